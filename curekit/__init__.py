@@ -1,0 +1,53 @@
+"""J and MJ tests for parametric survival models with a cure fraction."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from curekit._contract.distribution import Derivatives, Distribution, Nested
+    from curekit._contract.hooks import hookimpl
+    from curekit._contract.parameter import POSITIVE, REAL, UNIT, Parameter, Transform
+    from curekit._contract.statistic import Block, Outcome, Statistic, Verdict
+    from curekit._errors import CurekitError, InputError, PluginError
+
+__all__ = [
+    "POSITIVE",
+    "REAL",
+    "UNIT",
+    "Block",
+    "CurekitError",
+    "Derivatives",
+    "Distribution",
+    "InputError",
+    "Nested",
+    "Outcome",
+    "Parameter",
+    "PluginError",
+    "Statistic",
+    "Transform",
+    "Verdict",
+    "hookimpl",
+]
+
+# Names are imported on first use, so that `curekit --help` does not wait for NumPy and pandas.
+_HOMES = {
+    "_contract.distribution": ("Derivatives", "Distribution", "Nested"),
+    "_contract.hooks": ("hookimpl",),
+    "_contract.parameter": ("POSITIVE", "REAL", "UNIT", "Parameter", "Transform"),
+    "_contract.statistic": ("Block", "Outcome", "Statistic", "Verdict"),
+    "_errors": ("CurekitError", "InputError", "PluginError"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("curekit")
+    for home, names in _HOMES.items():
+        if name in names:
+            value = globals()[name] = getattr(import_module(f"curekit.{home}"), name)
+            return value
+    raise AttributeError(f"module 'curekit' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,128 @@
+"""The contract of a family of lifetime distributions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+
+from curekit._contract.arrays import Array
+from curekit._contract.inversion import solve_log_survival
+from curekit._contract.parameter import Parameter
+
+
+@frozen(eq=False)
+class Derivatives:
+    """A log-density or log-survival with its derivatives in the *transformed* parameters.
+
+    `first` is keyed by parameter name, and `second` by a pair of names in either order. Every entry
+    broadcasts against `value`. A parameter left out of `first` is differentiated numerically. A pair of
+    parameters that are both in `first`, left out of `second`, is zero.
+    """
+
+    value: Array
+    first: Mapping[str, Any]
+    second: Mapping[tuple[str, str], Any] = field(factory=dict)
+
+
+@frozen
+class Nested:
+    """A family that is a special or limiting case of another.
+
+    `family` is an instance or a registered name. `embed` takes its parameters by name and returns those
+    of the larger family. A limiting case returns the end of a range, such as 0 for a positive parameter.
+    """
+
+    family: "Distribution | str"
+    embed: Callable[..., Mapping[str, Any]]
+
+
+class Distribution(ABC):
+    """The lifetime distribution of the susceptible. curekit adds the cure fraction.
+
+    Set `name` and `parameters`, and write `log_survival`, `log_density`, `sample` and `initial`. The rest
+    is optional. Parameters arrive by name, as arrays that broadcast against `t` or `size`. Times are
+    positive and finite. No method may change its arguments.
+    """
+
+    name: str
+    parameters: tuple[Parameter, ...]
+
+    covariate_parameters: tuple[str, ...] = ()
+    """The parameters that covariates shift together, on the transformed scale. With none, covariates
+    stretch time (an accelerated failure time effect)."""
+
+    covariate_ratio: str | None = None
+    """What exp(coefficient) means for `covariate_parameters`, such as "hazard ratio"."""
+
+    # `*args: Any, **kwargs: Any` is how a type checker is told that overrides choose their own arguments.
+
+    @abstractmethod
+    def log_survival(self, t: Array, /, *args: Any, **parameters: Any) -> Array:
+        """log P(T > t)."""
+
+    @abstractmethod
+    def log_density(self, t: Array, /, *args: Any, **parameters: Any) -> Array:
+        """The log of the density at t."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, size: tuple[int, ...], /, *args: Any, **parameters: Any) -> Array:
+        """An array of lifetimes of shape `size`, drawn from `rng` alone."""
+
+    @abstractmethod
+    def initial(self, event_times: Array, /) -> Mapping[str, Any]:
+        """A rough value of every parameter, inside its range, from the observed event times."""
+
+    def density_derivatives(self, t: Array, log_t: Array, /, *args: Any, **parameters: Any) -> Derivatives:
+        """`log_density` with the derivatives that have a closed form. By default, none."""
+        return Derivatives(self.log_density(t, **parameters), {})
+
+    def survival_derivatives(self, t: Array, log_t: Array, /, *args: Any, **parameters: Any) -> Derivatives:
+        """`log_survival` with the derivatives that have a closed form. By default, none."""
+        return Derivatives(self.log_survival(t, **parameters), {})
+
+    def quantile(self, probability: Array, /, *args: Any, **parameters: Any) -> Array:
+        """The time by which `probability` have had the event. By default it is found numerically."""
+        with np.errstate(divide="ignore"):
+            return solve_log_survival(self.log_survival, np.log1p(-np.asarray(probability)), parameters)
+
+    def rescale(self, factor: float, /, *args: Any, **parameters: Any) -> Mapping[str, Any] | None:
+        """The parameters of the distribution of `factor` × T, or None if the family does not say.
+
+        A family that says is fitted in units of the median event time.
+        """
+        return None
+
+    def nested(self) -> Sequence[Nested]:
+        """The families directly inside this one. Their fits are starts for its own."""
+        return ()
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The fixed, unestimated values that define this instance, as its constructor's keywords.
+
+        They are stored as JSON, so they are numbers, text and lists of those.
+        """
+        return {}
+
+    def with_settings(self, **settings: Any) -> "Distribution":
+        """This family with some of its settings replaced."""
+        return type(self)(**{**self.settings, **settings}) if settings else self
+
+    def choose_settings(self, event_times: Array, /) -> Mapping[str, Any]:
+        """The settings to take from the observed sample. They stay fixed across its replicates."""
+        return {}
+
+    def rescale_settings(self, factor: float, /) -> Mapping[str, Any]:
+        """The settings that change when time is multiplied by `factor`."""
+        return {}
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{key}={value!r}" for key, value in self.settings.items())
+        return f"{type(self).__name__}({settings})"
+
+
+def overrides(family: Distribution, member: str) -> bool:
+    """Whether `family` has its own version of an optional method."""
+    return getattr(getattr(family, member), "__func__", None) is not getattr(Distribution, member)

@@ -1,0 +1,26 @@
+"""The hooks through which plugins are discovered."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from curekit._contract.distribution import Distribution
+    from curekit._contract.statistic import Statistic
+
+PROJECT = "curekit"
+hookimpl = pluggy.HookimplMarker(PROJECT)
+hookspec = pluggy.HookspecMarker(PROJECT)
+
+
+@hookspec
+def curekit_distributions() -> Iterable["Distribution"]:
+    """Return instances of the families that the plugin provides."""
+    return ()
+
+
+@hookspec
+def curekit_statistics() -> Iterable["Statistic"]:
+    """Return instances of the test statistics that the plugin provides."""
+    return ()

@@ -1,0 +1,107 @@
+"""The contract of a test statistic."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import cached_property, reduce
+
+import numpy as np
+from attrs import field, frozen
+
+from curekit._contract.arrays import Array
+
+
+@frozen(eq=False, slots=False)
+class Block:
+    """Every candidate's fit to a block of samples, seen from one null model.
+
+    The observed sample is a block of one row. A block of replicates holds only those in which every
+    candidate was fitted. Time is in units of the observed median event time wherever a family rescales.
+    """
+
+    null: str
+    """The candidate under test."""
+    loglik: Mapping[str, Array]
+    """Each candidate's pointwise log-likelihoods, (rows, subjects)."""
+    estimates: Mapping[str, Mapping[str, Array]]
+    """Each candidate's estimates on the natural scale, by name, (rows,). With covariates, they are the
+    parameters at the mean covariates, and the coefficients."""
+    _differentiate: Callable[[str], tuple[Array, Array]] = field(repr=False)
+
+    @property
+    def competitors(self) -> list[str]:
+        """The other candidates, sorted."""
+        return sorted(name for name in self.loglik if name != self.null)
+
+    @cached_property
+    def q(self) -> Array:
+        """The best competitor's log-likelihood minus the null's, subject by subject, (rows, subjects)."""
+        return reduce(np.maximum, (self.loglik[name] for name in self.competitors)) - self.loglik[self.null]
+
+    @cached_property
+    def q_mean(self) -> Array:
+        """The mean of `q`, (rows,)."""
+        return self.q.mean(axis=1)
+
+    @cached_property
+    def q_sd(self) -> Array:
+        """The standard deviation of `q`, with divisor n − 1, (rows,)."""
+        centred = self.q - self.q_mean[:, None]
+        return np.sqrt(np.vecdot(centred, centred) / (centred.shape[1] - 1))
+
+    def scores_and_information(self, candidate: str) -> tuple[Array, Array]:
+        """A candidate's scores (rows, parameters, subjects) and observed information (rows, parameters,
+        parameters), in one linear reparameterisation of the transformed scale. Computed when asked for."""
+        return self._differentiate(candidate)
+
+
+@frozen(eq=False, kw_only=True)
+class Outcome:
+    """The test of one null model. A value that does not exist is None, and `note` says why."""
+
+    statistic: float | None
+    p_bootstrap: float | None
+    p_asymptotic: float | None = None
+    replicates: Array | None = None
+    """The statistic in each replicate, NaN where it does not exist. It is stored and plotted."""
+    note: str | None = None
+    """A sentence for the user, shown as a warning."""
+
+
+@frozen(kw_only=True)
+class Verdict:
+    """The test of the whole candidate set, and the candidate that it selects."""
+
+    selected: str
+    statistic: float | None
+    p_bootstrap: float | None
+    p_asymptotic: float | None = None
+
+
+class Statistic(ABC):
+    """A test of one candidate against the others. Set `name`, and write `reduce` and `test`."""
+
+    name: str
+
+    @abstractmethod
+    def reduce(self, block: Block) -> Mapping[str, Array]:
+        """A few named numbers for each row of the block, each of shape (rows,). They are stored."""
+
+    @abstractmethod
+    def test(self, observed: Mapping[str, float], replicates: Mapping[str, Array], n: int) -> Outcome:
+        """The test, from what `reduce` gave for the observed sample of `n` subjects and its replicates."""
+
+    def combine(self, outcomes: Mapping[str, Outcome]) -> Verdict:
+        """The test of the whole set. It is called only if every candidate has a bootstrap p-value.
+
+        By default the candidate with the largest p-value is selected, and that p-value is the set's.
+        """
+        selected = max(
+            sorted(outcomes), key=lambda name: (outcomes[name].p_bootstrap, -(outcomes[name].statistic or 0))
+        )
+        best = outcomes[selected]
+        return Verdict(
+            selected=selected,
+            statistic=best.statistic,
+            p_bootstrap=best.p_bootstrap,
+            p_asymptotic=best.p_asymptotic,
+        )

@@ -1,0 +1,156 @@
+"""Discovery of the installed families and statistics."""
+
+from collections.abc import Iterable
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+import pluggy
+from attrs import frozen
+
+from curekit._contract import hooks
+from curekit._contract.distribution import Distribution
+from curekit._contract.statistic import Statistic
+from curekit._contract.validation import require_form
+from curekit._errors import InputError, PluginError, suggest
+
+
+@frozen
+class Source:
+    """The entry point that a plugin came from."""
+
+    entry_point: str
+    package: str
+    version: str
+
+    def __str__(self) -> str:
+        return f"'{self.entry_point}' of {self.package} {self.version}"
+
+
+@frozen
+class Entry:
+    """A family or a statistic, and where it came from."""
+
+    item: Any
+    source: Source
+
+
+@frozen
+class Failure:
+    """A plugin, or a part of one, that could not be loaded."""
+
+    source: Source
+    reason: str
+
+    def __str__(self) -> str:
+        return f"Plugin {self.source} could not be loaded: {self.reason}"
+
+
+@frozen
+class Registry:
+    """Everything that the installed plugins provide. A name may appear twice."""
+
+    families: tuple[Entry, ...]
+    statistics: tuple[Entry, ...]
+    failures: tuple[Failure, ...]
+
+    def family(self, given: object) -> Distribution:
+        """The family of that name, or the instance itself once its form is checked."""
+        if isinstance(given, str):
+            return self._find(given, self.families, "family")
+        require_form(given, Distribution)
+        assert isinstance(given, Distribution)
+        return given
+
+    def statistic(self, given: object) -> Statistic:
+        """The statistic of that name, or the instance itself once its form is checked."""
+        if isinstance(given, str):
+            return self._find(given, self.statistics, "statistic")
+        require_form(given, Statistic)
+        assert isinstance(given, Statistic)
+        return given
+
+    def source_of(self, item: Distribution | Statistic) -> Source | None:
+        """Where `item` was installed from, or None if it was defined on the spot."""
+        for entry in (*self.families, *self.statistics):
+            if type(entry.item) is type(item) and entry.item.name == item.name:
+                return entry.source
+        return None
+
+    def _find(self, name: str, entries: tuple[Entry, ...], noun: str) -> Any:
+        found = [entry for entry in entries if entry.item.name == name]
+        if len(found) > 1:
+            claimants = " and by plugin ".join(str(entry.source) for entry in found)
+            raise PluginError(
+                f"The {noun} name '{name}' is claimed by plugin {claimants}. Uninstall or rename one of them."
+            )
+        if not found:
+            choices = suggest(name, sorted({entry.item.name for entry in entries}))
+            raise InputError(" ".join([f"No {noun} is called '{name}'.", choices, *map(str, self.failures)]))
+        return found[0].item
+
+
+@cache
+def registry() -> Registry:
+    """The installed plugins, loaded once."""
+    return discover(entry_points(group=hooks.PROJECT))
+
+
+def discover(points: Iterable[EntryPoint]) -> Registry:
+    """Load entry points sorted and one at a time, so that a broken one spoils no other."""
+    found: dict[type, list[Entry]] = {Distribution: [], Statistic: []}
+    failures: list[Failure] = []
+    loaded: list[object] = []
+    for point in sorted(points, key=lambda point: (point.name, point.value)):
+        source = _source(point)
+        try:
+            plugin = point.load()
+            if any(plugin is other for other in loaded):
+                continue
+            loaded.append(plugin)
+            offers = _offers(plugin)
+        except (Exception, SystemExit) as error:
+            failures.append(Failure(source, f"{type(error).__name__}: {error}"))
+            continue
+        for kind, item in offers:
+            try:
+                require_form(item, kind)
+            except Exception as error:
+                failures.append(Failure(source, str(error)))
+            else:
+                found[kind].append(Entry(item, source))
+    return Registry(tuple(found[Distribution]), tuple(found[Statistic]), tuple(failures))
+
+
+def _source(point: EntryPoint) -> Source:
+    if point.dist is None:
+        return Source(point.name, point.module, "unknown")
+    return Source(point.name, *_name_and_version(point.dist))
+
+
+@cache
+def _name_and_version(distribution: Any) -> tuple[str, str]:
+    metadata = distribution.metadata  # parsed anew on every access
+    return metadata["Name"], metadata["Version"]
+
+
+def _offers(plugin: object) -> list[tuple[Any, object]]:
+    manager = pluggy.PluginManager(hooks.PROJECT)
+    manager.add_hookspecs(hooks)
+    manager.register(plugin)
+    manager.check_pending()
+    offers: list[tuple[Any, object]] = []
+    for kind, hook in (
+        (Distribution, manager.hook.curekit_distributions),
+        (Statistic, manager.hook.curekit_statistics),
+    ):
+        for result in hook():
+            if isinstance(result, str | dict) or not isinstance(result, Iterable):
+                raise PluginError(f"{hook.name} returned a {type(result).__name__}. Return a list of instances.")
+            offers += [(kind, item) for item in result]
+    if not offers:
+        raise PluginError(
+            "it provides nothing. Mark curekit_distributions or curekit_statistics with @curekit.hookimpl, "
+            "and return a list of instances."
+        )
+    return offers

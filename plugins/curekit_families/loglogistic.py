@@ -1,0 +1,79 @@
+"""The log-logistic family: S(t) = 1 / (1 + lam·t^k)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import curekit
+
+Array = NDArray[Any]
+
+
+def _log1p_exp(x: Array) -> Array:
+    """log(1 + e^x). The direct form is several times faster than `np.logaddexp`, but can overflow."""
+    if np.max(x, initial=0.0) < 700:
+        return np.log1p(np.exp(x))
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+class LogLogistic(curekit.Distribution):
+    name = "loglogistic"
+    parameters = (curekit.Parameter("k", curekit.POSITIVE), curekit.Parameter("lam", curekit.POSITIVE))
+    covariate_parameters = ("lam",)
+    covariate_ratio = "odds ratio"
+
+    def log_survival(self, t: Array, k: Array, lam: Array) -> Array:
+        return -_log1p_exp(k * np.log(t) + np.log(lam))
+
+    def log_density(self, t: Array, k: Array, lam: Array) -> Array:
+        log_t = np.log(t)
+        log_odds = k * log_t + np.log(lam)
+        return np.log(k) - log_t + log_odds - 2 * _log1p_exp(log_odds)
+
+    def sample(self, rng: np.random.Generator, size: tuple[int, ...], k: Array, lam: Array) -> Array:
+        uniform = rng.random(size)
+        return np.exp((np.log(uniform / (1 - uniform)) - np.log(lam)) / k)
+
+    def initial(self, event_times: Array) -> dict[str, float]:
+        # log T has standard deviation π/(k√3), and the odds of the event are 1 at the median.
+        k = np.pi / np.sqrt(3) / (np.std(np.log(event_times)) or 1.0)
+        return {"k": k, "lam": np.median(event_times) ** -k}
+
+    def survival_derivatives(self, t: Array, log_t: Array, k: Array, lam: Array) -> curekit.Derivatives:
+        log_power = k * log_t
+        log_odds = log_power + np.log(lam)
+        log_s = -_log1p_exp(log_odds)
+        by_lam = -np.exp(log_odds + log_s)
+        curvature = by_lam * (1 + by_lam)
+        by_k, mixed = log_power * by_lam, log_power * curvature
+        return curekit.Derivatives(
+            log_s,
+            first={"k": by_k, "lam": by_lam},
+            second={("k", "k"): by_k + log_power * mixed, ("k", "lam"): mixed, ("lam", "lam"): curvature},
+        )
+
+    def density_derivatives(self, t: Array, log_t: Array, k: Array, lam: Array) -> curekit.Derivatives:
+        log_power = k * log_t
+        log_odds = log_power + np.log(lam)
+        log_s = -_log1p_exp(log_odds)
+        twice_s = 2 * np.exp(log_s)
+        by_lam = twice_s - 1
+        curvature = twice_s * (0.5 * twice_s - 1)
+        shared, mixed = log_power * by_lam, log_power * curvature
+        return curekit.Derivatives(
+            2 * log_s + log_odds - log_t + np.log(k),
+            first={"k": 1 + shared, "lam": by_lam},
+            second={("k", "k"): shared + log_power * mixed, ("k", "lam"): mixed, ("lam", "lam"): curvature},
+        )
+
+    def quantile(self, probability: Array, k: Array, lam: Array) -> Array:
+        return (probability / (1 - probability) / lam) ** (1 / k)
+
+    def rescale(self, factor: float, k: Array, lam: Array) -> dict[str, Array]:
+        return {"k": k, "lam": np.exp(np.log(lam) - k * np.log(factor))}
+
+
+@curekit.hookimpl
+def curekit_distributions() -> list[curekit.Distribution]:
+    return [LogLogistic()]
