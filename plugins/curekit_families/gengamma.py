@@ -1,0 +1,43 @@
+"""The generalised gamma family in Prentice's form, with q of either sign."""
+
+import numpy as np
+
+import curekit
+from curekit_families._location_scale import Array, LogLocationScale
+from curekit_families._log_f import LogF
+from curekit_families.gamma import Gamma
+from curekit_families.lognormal import LogNormal
+from curekit_families.weibull import Weibull
+
+
+class GeneralisedGamma(LogLocationScale):
+    name = "gengamma"
+    parameters = (
+        curekit.Parameter("mu", curekit.REAL),
+        curekit.Parameter("sigma", curekit.POSITIVE),
+        # As |q| grows the density gains a sharp edge, which a fit can press against the outermost event.
+        curekit.Parameter("q", curekit.REAL, limits=(-12.0, 12.0)),
+    )
+
+    def _law(self, q: Array) -> LogF:
+        return LogF(q)
+
+    def initial(self, event_times: Array) -> dict[str, float]:
+        return {**super().initial(event_times), "q": 0.5}
+
+    def nested(self) -> list[curekit.Nested]:
+        return [
+            curekit.Nested(Weibull(), lambda k, lam: {"mu": -np.log(lam) / k, "sigma": 1 / k, "q": 1.0}),
+            curekit.Nested(LogNormal(), lambda mu, sigma: {"mu": mu, "sigma": sigma, "q": 0.0}),
+            curekit.Nested(Gamma(), _from_gamma),
+        ]
+
+
+def _from_gamma(shape: Array, rate: Array) -> dict[str, Array]:
+    q = 1 / np.sqrt(shape)
+    return {"mu": np.log(shape / rate), "sigma": q, "q": q}
+
+
+@curekit.hookimpl
+def curekit_distributions() -> list[curekit.Distribution]:
+    return [GeneralisedGamma()]

@@ -1,0 +1,45 @@
+"""The log-normal family: log T is normal with mean mu and standard deviation sigma."""
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr, ndtri
+
+import curekit
+from curekit_families._location_scale import Array, Curve, LogLocationScale
+
+_LOG_PEAK = -0.5 * np.log(2 * np.pi)
+# Beyond this, hazard − w loses half its digits, and the slope of the hazard is 1 to as many.
+_FAR_TAIL = 1e4
+
+
+class _Normal:
+    def log_density(self, w: Array) -> Array:
+        return _LOG_PEAK - 0.5 * w * w
+
+    def log_survival(self, w: Array) -> Array:
+        return log_ndtr(-w)
+
+    def density_curve(self, w: Array) -> Curve:
+        return Curve(self.log_density(w), -w, np.full(np.shape(w), -1.0))
+
+    def survival_curve(self, w: Array) -> Curve:
+        hazard = np.sqrt(2 / np.pi) / erfcx(w * np.sqrt(0.5))
+        return Curve(self.log_survival(w), -hazard, np.where(w > _FAR_TAIL, -1.0, hazard * (w - hazard)))
+
+    def quantile(self, probability: Array) -> Array:
+        return ndtri(probability)
+
+    def sample(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        return rng.standard_normal(size)
+
+
+class LogNormal(LogLocationScale):
+    name = "lognormal"
+    parameters = (curekit.Parameter("mu", curekit.REAL), curekit.Parameter("sigma", curekit.POSITIVE))
+
+    def _law(self) -> _Normal:
+        return _Normal()
+
+
+@curekit.hookimpl
+def curekit_distributions() -> list[curekit.Distribution]:
+    return [LogNormal()]
