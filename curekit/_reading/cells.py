@@ -1,0 +1,72 @@
+"""Single cells: which are empty, and how each is spelled in a label or a message."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+# "None" and "null" are absent because they are also the names of real groups, such as a treatment.
+_EMPTY = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT", "<NA>"})
+# What databases export for an empty cell. It counts as one wherever a label is not expected.
+NULLS = frozenset({"NULL", "null", "\\N"})
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+
+
+def tidy(cell: Any) -> Any:
+    """A cell without the spaces around it, in one Unicode form; None if it is empty."""
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="backslashreplace")
+    if isinstance(cell, str):
+        text = normalise(cell)
+        return None if text in _EMPTY else text
+    if isinstance(cell, Decimal):
+        return None if cell.is_nan() else float(cell)
+    return cell
+
+
+def normalise(text: str) -> str:
+    """Text without the differences that nobody can see."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE)).replace("\u00a0", " ")
+    return text.strip()
+
+
+def spell(cell: Any) -> str:
+    """A cell as text, alike from every format: 1.0 is "1", and a date at midnight has no time of day."""
+    if isinstance(cell, float | np.floating):
+        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else str(cell)
+    if isinstance(cell, np.datetime64):
+        cell = cell.astype("datetime64[s]").item()
+    if isinstance(cell, dt.datetime):
+        return str(cell).removesuffix(" 00:00:00")
+    return normalise(str(cell))
+
+
+def quote(cell: Any) -> str:
+    """A cell for a message: short, on one line, and with no control characters."""
+    text = spell(cell)
+    return repr(text if len(text) <= 60 else text[:60] + "…")
+
+
+def natural_key(label: str) -> tuple[Any, ...]:
+    """Sorts numbers by value, and "stage 2" before "stage 10"."""
+    if re.fullmatch(r"-?\d+(\.\d+)?(e[-+]\d+)?", label):
+        return (0, float(label), label)
+    parts = re.split(r"(\d+)", label.casefold())
+    return (1, [float(part) if index % 2 else part for index, part in enumerate(parts)], label)
+
+
+def listing(labels: Iterable[str], most: int = 20) -> str:
+    """The distinct labels in natural order, for a message."""
+    ordered = sorted(set(labels), key=natural_key)
+    rest = f" and {len(ordered) - most:,} more" if len(ordered) > most else ""
+    return ", ".join(map(quote, ordered[:most])) + rest if ordered else "no values"
+
+
+def count_rows(count: int) -> str:
+    """As in "1 row" and "1,200 rows"."""
+    return f"{count:,} row{'' if count == 1 else 's'}"

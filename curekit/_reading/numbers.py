@@ -1,0 +1,125 @@
+"""Numbers, however they are spelled. Each column settles its own decimal mark."""
+
+import math
+import re
+from numbers import Real
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from curekit._reading.cells import NULLS
+from curekit._reading.column import Column, Mask
+
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’\u202f\u2009]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}"
+    )
+    for mark, other in (".,", ",.")
+}
+_TO_PYTHON = {mark: str.maketrans(mark, ".", f"{other} '’\u202f\u2009") for mark, other in (".,", ",.")}
+_TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def parse_number(cell: Any, mark: str) -> float:
+    """A cell's value with `mark` as the decimal mark, or NaN if it is not a number."""
+    if not isinstance(cell, str):
+        return float(cell) if isinstance(cell, Real) and not isinstance(cell, bool) else math.nan
+    text = cell.replace("−", "-")
+    if _SPELLINGS[mark].fullmatch(text):
+        return float(text.translate(_TO_PYTHON[mark]))
+    return float(text) if _INFINITY.fullmatch(text) else math.nan
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return any(not math.isnan(parse_number(cell, mark)) for mark in ".,")
+
+
+@attrs.frozen
+class NumberReader:
+    """Reads columns as numbers, given --decimal and the file's separator, and adds to `warnings`."""
+
+    decimal: str | None
+    separator: str | None
+    warnings: list[str]
+
+    def read(self, column: Column) -> NDArray[np.float64]:
+        """The column's values (rows,), NaN where it is empty. Text and infinite values are errors."""
+        if column.value_labels:
+            column = self._resolve_labels(column)
+        if column.values.dtype.kind in "iuf":
+            values = column.values.astype(np.float64)
+        else:
+            values = self._parse(column)
+        column.refuse(np.isinf(values), "is infinite", "Correct the value, or empty the cell.")
+        return values
+
+    def _resolve_labels(self, column: Column) -> Column:
+        labels = {code: column.value_labels[code] for code in column.cells if code in column.value_labels}
+        if all(map(is_number, labels.values())):
+            return column.with_value_labels()
+        code, label = next(iter(labels.items()))
+        self.warnings.append(
+            f"Column '{column.name}' is read as numbers, though the file labels {code} as '{label}'. "
+            "If that is a code and not a measurement, declare it missing in the file."
+        )
+        return column
+
+    def _parse(self, column: Column) -> NDArray[np.float64]:
+        if column.values.dtype.kind != "O":
+            column.refuse(~column.empty, "is not a number", "Check that this is the right column.")
+            return np.full(len(column.values), np.nan)
+        mark = self.decimal or self._decimal_mark(column)
+        values = column.spread((parse_number(cell, mark) for cell in column.cells), np.nan, float)
+        unread = np.isnan(values) & ~column.empty
+        if unread.any():
+            unread &= ~column.spread((cell in NULLS for cell in column.cells), False, bool)
+            column.refuse(
+                unread & column.spread(map(is_number, column.cells), False, bool),
+                f"is not a number with a decimal {_MARK_NAMES[mark]}",
+                "Use one decimal mark throughout the column, and check --decimal.",
+            )
+            column.refuse(
+                unread, "is not a number", "Correct the value, or empty the cell to leave the row out."
+            )
+        return values
+
+    def _decimal_mark(self, column: Column) -> str:
+        """The mark of the first cell that has one reading only, such as 0.125 or 1,5."""
+        doubtful = []
+        for index, cell in enumerate(column.cells):
+            if isinstance(cell, str) and ("." in cell or "," in cell):
+                if _TWO_READINGS.fullmatch(cell):
+                    doubtful.append(index)
+                elif marks := [mark for mark in ".," if not math.isnan(parse_number(cell, mark))]:
+                    return marks[0]
+        return self._presumed_mark(column, doubtful) if doubtful else "."
+
+    def _presumed_mark(self, column: Column, doubtful: list[int]) -> str:
+        """For a column in which every mark is followed by three digits, so that it might group thousands."""
+        marks = {column.cells[index][-4] for index in doubtful}
+        mark = column.cells[doubtful[0]][-4]
+        if marks == {"."} and self.separator == ",":
+            return mark
+        rows: Mask = np.isin(column.codes, doubtful)
+        others = [parse_number(cell, mark) for cell in column.cells if not _TWO_READINGS.fullmatch(str(cell))]
+        usual = "," if self.separator == ";" else "."
+        if marks == {usual} and not any(abs(value) >= 100 for value in others):
+            return mark
+        if len(marks) == 1 and not others and self.separator not in {",", None}:
+            self.warnings.append(
+                f"Column '{column.name}' is read with a decimal {_MARK_NAMES[mark]}. If the mark in "
+                f"{column.show(rows.argmax())} groups thousands, give the decimal mark with --decimal."
+            )
+            return mark
+        column.refuse(
+            rows,
+            "could have a decimal mark or a thousands separator",
+            "Give the decimal mark with --decimal point or --decimal comma.",
+        )
+        return mark
