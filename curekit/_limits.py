@@ -1,4 +1,4 @@
-"""The stated limits. They lie well above real use, and turn a mistake or a hostile file into a quick refusal."""
+"""The stated limits. They lie well above real use, and turn a mistake or a bomb into a quick refusal."""
 
 from numbers import Integral
 

@@ -39,7 +39,7 @@ def read_covariate(
 
 
 def _is_labelled_factor(column: Column) -> bool:
-    """A measurement may have a label or two, such as 999 for "not asked"; a factor has them for most codes."""
+    """A measurement may have a label or two, such as 999 for "not asked"; a factor has many."""
     labelled = sum(cell in column.value_labels for cell in column.cells) if column.value_labels else 0
     return labelled > 0 and 2 * labelled >= len(column.cells)
 

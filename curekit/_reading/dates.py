@@ -113,7 +113,7 @@ def _refuse_unread(
     column.refuse(
         unread & column.spread(map(is_number, column.cells), False, bool),
         "is a number, not a date",
-        "If it is a spreadsheet's serial number, format the column as dates. Durations go in --time and --entry.",
+        "Format a spreadsheet's serial numbers as dates. Durations go in --time and --entry.",
     )
     column.refuse(unread, "is not a date", "Write it as 2020-12-31, or empty the cell to leave the row out.")
 

@@ -46,8 +46,8 @@ def _standard_events(column: Column) -> Mask:
     if column.value_labels and (meanings := _meanings(column)) is not None and _labels_agree(column):
         return column.spread(meanings, False, bool)
     raise InputError(
-        f"Column '{column.name}' holds {describe_values(column, _deciding_cells(column))}, so it is not clear "
-        "what means the event. Say which with --event-value, which takes one value or several."
+        f"Column '{column.name}' holds {describe_values(column, _deciding_cells(column))}, so it is not "
+        "clear what means the event. Say which with --event-value, which takes one value or several."
     )
 
 

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from curekit._reading.cells import NULLS
 from curekit._reading.column import Column, Mask
 
-_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_GROUPING = {".": ", '’\u202f\u2009", ",": ". '’\u202f\u2009"}
 _SPELLINGS = {
     mark: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’\u202f\u2009]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}"
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{gaps}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
     )
-    for mark, other in (".,", ",.")
+    for mark, gaps in _GROUPING.items()
 }
-_TO_PYTHON = {mark: str.maketrans(mark, ".", f"{other} '’\u202f\u2009") for mark, other in (".,", ",.")}
+_TO_PYTHON = {mark: str.maketrans(mark, ".", gaps) for mark, gaps in _GROUPING.items()}
 _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _MARK_NAMES = {".": "point", ",": "comma"}

@@ -51,7 +51,7 @@ def _key(title: str) -> str:
 class Table:
     """The wanted columns, under the names that were asked for.
 
-    `place` names a row in messages. `skipped` counts, by reason, rows of the file that are not in the columns.
+    `place` names a row in messages. `skipped` counts, by reason, the file's rows that were not kept.
     `separator` is a text file's, and `serial_origin` the day 0 of a workbook's dates, in days from 1970.
     """
 

@@ -48,7 +48,7 @@ class TimeReader:
                 exits,
                 late,
                 "is at or after the exit,",
-                "A subject must enter before leaving. Correct the row, or give --resolution if times are rounded.",
+                "Entry must come before exit. Correct the row, or give --resolution if times are rounded.",
             )
         return times
 

@@ -4,6 +4,7 @@ import codecs
 import csv
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
@@ -12,7 +13,7 @@ import attrs
 
 from curekit._errors import InputError
 from curekit._limits import MAX_LINE_LENGTH, require_rows
-from curekit._reading.formats.encodings import FALLBACK_ENCODING, note_fallback
+from curekit._reading.formats.encodings import read_decoded
 from curekit._reading.formats.grid import HEADER_SEARCH_ROWS, Row, collect, header_score
 from curekit._reading.table import Request, Table
 
@@ -29,18 +30,7 @@ _MARKS = {
 def read_delimited(path: Path, request: Request) -> Table:
     """Read a text file, finding its encoding, its separator and its header."""
     _require_few_lines(path)
-    known = request.encoding or _marked_encoding(path)
-    if known is None:
-        with suppress(UnicodeError):
-            return _read(path, "utf-8", request)
-    try:
-        table = _read(path, known or FALLBACK_ENCODING, request)
-    except UnicodeError:
-        raise InputError(
-            f"The file is not text in {known or 'UTF-8 or Windows-1252'}. "
-            "Name its encoding with --encoding, or save it as UTF-8."
-        ) from None
-    return table if known else note_fallback(table)
+    return read_decoded(partial(_read, path, request), request.encoding or _marked_encoding(path))
 
 
 def _require_few_lines(path: Path) -> None:
@@ -65,7 +55,7 @@ def _marked_encoding(path: Path) -> str | None:
     return None
 
 
-def _read(path: Path, encoding: str, request: Request) -> Table:
+def _read(path: Path, request: Request, encoding: str) -> Table:
     with path.open(encoding=encoding) as stream:
         lines = _lines(stream)
         top = list(islice(lines, HEADER_SEARCH_ROWS))
@@ -75,7 +65,7 @@ def _read(path: Path, encoding: str, request: Request) -> Table:
         _, header = next(rows, (0, []))
         table = collect(header, rows, request, ragged=False, word="line")
     warnings = [
-        f"A quoted cell from line {line} on takes in lines that look like rows. If they are, remove the quote."
+        f"A quoted cell on line {line} takes in lines that look like rows. If they are, remove the quote."
         for line in joined[:1]
     ]
     return attrs.evolve(table, separator=separator, warnings=(*table.warnings, *warnings))
@@ -105,22 +95,23 @@ def _reader(lines: Iterable[str], separator: str, *, strict: bool) -> Any:
 
 def _find_header(top: list[str], request: Request) -> tuple[str, int]:
     """The separator, and the number of lines above the header."""
-    best, found = (-1, False, -1), (",", 0)
+    best, found = (-1, -1), (",", 0)
     for separator in _SEPARATORS:
-        reader, skip = _reader(top, separator, strict=False), 0
-        with suppress(csv.Error):
-            for row in reader:
-                # Any title splits at spaces, so spaces are the separator only where nothing else is.
-                is_title = separator == " " and any(mark in top[skip] for mark in _SEPARATORS[:-1])
-                if not is_title and (len(row) > 1 or len(request.columns) == 1 or best[0] < 0):
-                    named, filled = header_score(row, request)
-                    score = (named if separator != " " or named == len(request.columns) else 0,)
-                    if (candidate := (*score, separator != " ", filled)) > best:
-                        best, found = candidate, (separator, skip)
-                skip = reader.line_num
-        if best[0] == len(request.columns) and best[2] > 1:
-            break
+        for skip, row in _top_rows(top, separator):
+            score = header_score(row, request)
+            complete = score[0] == len(request.columns)
+            # Any title splits at spaces, so spaces are the separator only if nothing else will do.
+            if score > best and (separator != " " or (complete and best[0] < score[0])):
+                best, found = score, (separator, skip)
     return found
+
+
+def _top_rows(top: list[str], separator: str) -> Iterator[tuple[int, Row]]:
+    """Each row with the number of lines above it. A title's stray quote must not hide the lines below."""
+    for skip, line in enumerate(top):
+        if skip == 0 or (separator in line and any(map(str.isalpha, line))):
+            with suppress(csv.Error):
+                yield skip, next(_reader(islice(top, skip, None), separator, strict=False))
 
 
 def _rows(lines: Iterable[str], separator: str, skip: int, joined: list[int]) -> Iterator[tuple[int, Row]]:

@@ -1,14 +1,31 @@
-"""Text whose encoding is not declared."""
+"""Text whose encoding may not be declared."""
+
+from collections.abc import Callable
+from contextlib import suppress
 
 import attrs
 
+from curekit._errors import InputError
 from curekit._reading.cells import quote
 from curekit._reading.table import Table
 
-FALLBACK_ENCODING = "cp1252"
+
+def read_decoded(read: Callable[[str], Table], known: str | None) -> Table:
+    """Read in the `known` encoding; without one, in UTF-8 or, failing that, Windows-1252."""
+    if known is None:
+        with suppress(UnicodeError):
+            return read("utf-8")
+    try:
+        table = read(known or "cp1252")
+    except UnicodeError:
+        raise InputError(
+            f"The file is not text in {known or 'UTF-8 or Windows-1252'}. "
+            "Name its encoding with --encoding, or save it as UTF-8."
+        ) from None
+    return table if known else _note_fallback(table)
 
 
-def note_fallback(table: Table) -> Table:
+def _note_fallback(table: Table) -> Table:
     """The table with a warning that its encoding was presumed, if that could have changed a cell."""
     for column in table.columns.values():
         for cell in column.cells:

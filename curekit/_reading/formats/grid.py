@@ -1,4 +1,4 @@
-"""What text files and worksheets share: a header somewhere near the top, empty rows, and notes at the foot."""
+"""What text files and worksheets share: a header near the top, empty rows, and notes at the foot."""
 
 from array import array
 from collections.abc import Iterable, Sequence
@@ -105,7 +105,9 @@ def _is_summary(row: Row) -> bool:
 
 def _footer_warning(held: Sequence[tuple[int, Row]], word: str) -> str:
     number, row = held[0]
-    return f"Left out {count_rows(len(held))} of notes or totals under the table, from {word} {number}: {quote(row[0])}."
+    return (
+        f"Left out {count_rows(len(held))} of notes or totals at the end ({word} {number}: {quote(row[0])})."
+    )
 
 
 def _uneven_row(place: str, found: int, expected: int) -> InputError:
