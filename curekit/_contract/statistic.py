@@ -3,11 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property, reduce
+from typing import ClassVar
 
 import numpy as np
 from attrs import field, frozen
 
 from curekit._contract.arrays import Array
+
+NO_VARIANCE = 1e-6
 
 
 @frozen(eq=False, slots=False)
@@ -17,6 +20,9 @@ class Block:
     The observed sample is a block of one row. A block of replicates holds only those in which every
     candidate was fitted. Time is in units of the observed median event time wherever a family rescales.
     """
+
+    NO_VARIANCE: ClassVar[float] = NO_VARIANCE
+    """Fits coincide if their log-likelihoods differ with a standard deviation of at most this."""
 
     null: str
     """The candidate under test."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood, for one sample or a block of them."""

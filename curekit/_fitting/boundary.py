@@ -1,0 +1,108 @@
+"""Telling a maximum on a boundary from a search that merely stalled near one.
+
+On the transformed scale the gradient vanishes towards every boundary, whether or not the likelihood is
+highest there. So a flat direction counts as a boundary only if the likelihood falls on moving inward.
+"""
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._fitting.newton import Effort, End, Search, maximise
+from curekit._fitting.problem import Problem, Space
+
+# A curvature of z² belongs to a maximum z standard errors from the boundary: here 0.01, or 0.00005 in
+# log-likelihood.
+_FLAT = 1e-4
+# The probes' distances from the anchor, towards the point. The last is close enough to the boundary to
+# show the slope there.
+_PROBES = (2.0, 9.0, 15.0)
+_RISE = 2e-8
+
+
+@frozen(eq=False)
+class Directions:
+    """The principal directions of the information at some points."""
+
+    vectors: Array
+    """(rows, size, directions)."""
+    curvatures: Array
+    """(rows, directions), rising."""
+    flat: Flags
+    """(rows, directions): those that the data do not determine."""
+    levelled: Flags
+    """(size, rows): the coordinates that are flat on their own."""
+
+
+def at_limit(x: Array, space: Space) -> Flags:
+    return (x <= space.lower / space.scale) | (x >= space.upper / space.scale)
+
+
+def principal_directions(search: Search, space: Space) -> Directions:
+    """Coordinates that are flat on their own, or at a limit, are kept apart as directions of their own."""
+    size = len(search.x)
+    levelled = np.abs(search.information.diagonal().T) < _FLAT
+    apart = levelled | at_limit(search.x, space)
+    distinct = np.eye(size)[:, :, None] * apart * (1e-3 * _FLAT * np.arange(1, size + 1) / size)[:, None]
+    information = search.information * ~(apart | apart[:, None]) + distinct
+    curvatures, vectors = np.linalg.eigh(information.transpose(2, 0, 1))
+    flat = curvatures < _FLAT
+    # A search that crept to a halt was on a ridge, however its curvature came out.
+    flat[np.arange(len(flat)), np.minimum(apart.sum(axis=0), size - 1)] |= (search.end == End.RIDGE) & (
+        curvatures[np.arange(len(flat)), np.minimum(apart.sum(axis=0), size - 1)] < 1
+    )
+    return Directions(vectors, curvatures, flat, levelled)
+
+
+def on_boundary(search: Search, space: Space) -> Flags:
+    """Which rows ended with a flat direction or at a limit."""
+    result = np.zeros(len(search.value), dtype=bool)
+    suspects = _suspects(search) | (search.found & at_limit(search.x, space).any(axis=0))
+    if suspects.any():
+        result[suspects] = principal_directions(search.take(suspects), space).flat.any(axis=1)
+    return result
+
+
+def climb(problem: Problem, start: Array, effort: Effort) -> Search:
+    """Maximise, and resume from inside wherever a boundary proves not to be the maximum."""
+    search = maximise(problem, start, effort)
+    rows = np.flatnonzero(_suspects(search))
+    for _ in range(3):
+        if not rows.size:
+            break
+        restart, risen = _probe(problem.take(rows), search.take(rows))
+        rows = rows[risen]
+        if rows.size:
+            search.put(rows, maximise(problem.take(rows), restart[:, risen], effort, extrapolate=False))
+            rows = rows[_suspects(search)[rows]]
+    return search
+
+
+def _suspects(search: Search) -> Flags:
+    return search.found & ((search.variance * len(search.x) > 1 / _FLAT) | (search.end == End.RIDGE))
+
+
+def _probe(problem: Problem, search: Search) -> tuple[Array, Flags]:
+    """The best point found by moving inward along each flat direction, and whether it is higher."""
+    directions = principal_directions(search, problem.space)
+    inward = problem.space.anchor / problem.space.scale - search.x
+    best, highest = search.x.copy(), search.value + _RISE
+    risen = np.zeros(len(highest), dtype=bool)
+    for d in np.flatnonzero(directions.flat.any(axis=0)):
+        rows = np.flatnonzero(directions.flat[:, d])
+        vector = directions.vectors[rows, :, d].T
+        distance = (vector * inward[:, rows]).sum(axis=0)
+        vector, distance = vector * np.where(distance < 0, -1, 1), np.abs(distance)
+        part = problem if rows.size == len(risen) else problem.take(rows)
+        for short_of in _PROBES:
+            # A point that is already near the anchor may be a saddle, which a short move reveals.
+            move = np.maximum(distance - short_of, 1 / short_of)
+            trial = search.x[:, rows] + move * vector
+            value = part.value(trial)
+            better = value > highest[rows]
+            best[:, rows[better]], highest[rows[better]], risen[rows[better]] = (
+                trial[:, better],
+                value[better],
+                True,
+            )
+    return best, risen

@@ -1,0 +1,103 @@
+"""Models that lie inside other models."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array
+from curekit._contract.distribution import Distribution
+from curekit._model.calls import call, fault, to_free
+from curekit._model.model import Model
+from curekit._model.structure import Mixture, NoCure
+from curekit._registry import registry
+
+Embed = Callable[..., Mapping[str, Any]]
+
+# This far from the anchor, a transformed parameter is at its boundary to within rounding.
+_EDGE = 30.0
+
+
+def same_family(a: Distribution, b: Distribution) -> bool:
+    return type(a) is type(b) and a.name == b.name and repr(a.settings) == repr(b.settings)
+
+
+def inner_families(family: Distribution) -> Iterator[tuple[Distribution, Embed]]:
+    """The families directly inside `family`, each with the map of its parameters."""
+    for nested in call(family, "nested"):
+        yield registry().family(nested.family), nested.embed
+
+
+def _route(inner: Distribution, outer: Distribution, depth: int = 0) -> list[Embed] | None:
+    if same_family(inner, outer):
+        return []
+    for family, embed in inner_families(outer) if depth < 8 else ():
+        if (route := _route(inner, family, depth + 1)) is not None:
+            return [*route, embed]
+    return None
+
+
+@frozen(eq=False)
+class Embedding:
+    """A map of one model's points to another's. It is exact only if their covariates allow."""
+
+    inner: Model
+    outer: Model
+    _route: list[Embed]
+
+    @classmethod
+    def between(cls, inner: Model, outer: Model) -> "Embedding | None":
+        structures = (inner.candidate.structure, outer.candidate.structure)
+        if structures[0] != structures[1] and structures != (NoCure.name, Mixture.name):
+            return None
+        route = _route(inner.candidate.family, outer.candidate.family)
+        return None if route is None else cls(inner, outer, route)
+
+    def exact(self, points: Array) -> Array:
+        """The outer model's points, (size, rows). A coordinate on a boundary is infinite."""
+        inner, outer = self.inner, self.outer
+        population = inner.population(points)
+        result = np.zeros((outer.size, points.shape[1]))
+        for j, values in enumerate(
+            to_free(outer.family, "a nested family's embed", self._map(population.parameters))
+        ):
+            values = np.broadcast_to(values, np.broadcast_shapes(values.shape, (points.shape[1], 1)))
+            result[j] = values.mean(axis=1)
+            if outer.latency and j in outer.acted_on and values.shape[1] > 1:
+                result[outer.latency_slice] = outer.latency.vectors @ values.T / values.shape[1]
+        if inner.stretches and outer.stretches:
+            assert inner.latency and outer.latency
+            overlap = outer.latency.vectors @ inner.latency.vectors.T / inner.latency.vectors.shape[1]
+            result[outer.latency_slice] = overlap @ points[inner.latency_slice]
+        if outer.structure.has_cure:
+            result[outer.shapes] = points[inner.shapes] if inner.structure.has_cure else -np.inf
+            if inner.structure.has_cure and inner.structure != outer.structure:
+                result[outer.shapes] = outer.structure.link.to_real(
+                    inner.structure.link.from_real(result[outer.shapes])
+                )
+        if inner.cure and outer.cure:
+            overlap = outer.cure.vectors @ inner.cure.vectors.T / inner.cure.vectors.shape[1]
+            result[outer.cure_slice] = overlap @ points[inner.cure_slice]
+        return result
+
+    def reachable(self, points: Array, anchor: Array) -> Array:
+        """As `exact`, with each boundary replaced by a finite value that is as good."""
+        exact = self.exact(points)
+        return np.where(np.isinf(exact), anchor + np.sign(exact) * _EDGE, exact)
+
+    def _map(self, parameters: Mapping[str, Any]) -> Mapping[str, Any]:
+        inner, outer = self.inner, self.outer
+        convert = inner.factor != outer.factor
+        if convert and inner.factor != 1:
+            parameters = call(inner.family, "rescale", 1 / inner.factor, **parameters)
+        for embed in self._route:
+            try:
+                parameters = embed(**parameters)
+            except Exception as error:
+                raise fault(
+                    outer.family, f"raised {type(error).__name__} in a nested embed: {error}"
+                ) from error
+        if convert and outer.factor != 1:
+            parameters = call(outer.candidate.family, "rescale", outer.factor, **parameters)
+        return parameters

@@ -1,0 +1,219 @@
+"""The fit to an observed sample, from many starts."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from attrs import evolve, frozen
+
+from curekit._contract.arrays import Array
+from curekit._contract.distribution import overrides
+from curekit._errors import PluginError
+from curekit._fitting.boundary import at_limit, climb, on_boundary
+from curekit._fitting.nesting import Embedding, inner_families, same_family
+from curekit._fitting.newton import Effort, Search
+from curekit._fitting.outcome import BOUNDARY, CONVERGED, FAILED, failure_reason
+from curekit._fitting.problem import Problem, Space
+from curekit._fitting.soundness import require_sound
+from curekit._fitting.starts import cold_starts, make_space, scattered_starts
+from curekit._model.candidate import Candidate
+from curekit._model.likelihood import Likelihood
+from curekit._model.model import Model, bind
+from curekit._sample.batch import Batch, make_batch
+from curekit._sample.sample import Sample
+
+_THOROUGH = Effort(shortcut=1e-7, creep=1e-5, passes=300)
+_STARTS_AT_ONCE = 400_000  # subjects × starts
+
+
+@frozen(eq=False)
+class Failure:
+    """A candidate that could not be fitted."""
+
+    candidate: Candidate
+    reason: str
+    status = FAILED
+
+
+@frozen(eq=False)
+class Fit:
+    """A model at its maximum."""
+
+    model: Model
+    space: Space
+    search: Search
+    """One row: the maximum, with the information there."""
+    status: str
+    loglik: float
+    """In the user's unit of time."""
+    n: int
+    cold_starts: Array
+    rivals: Array
+    """The other local maxima that were met, (size, count)."""
+
+    @property
+    def candidate(self) -> Candidate:
+        return self.model.candidate
+
+    @property
+    def point(self) -> Array:
+        """(size, 1)."""
+        return self.search.x * self.space.scale
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.model.size - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return self.model.size * float(np.log(self.n)) - 2 * self.loglik
+
+
+def fit_candidates(sample: Sample, candidates: Iterable[Candidate]) -> dict[str, Fit | Failure]:
+    """Fit each candidate, by label. The sample must have events at two or more times."""
+    fitter = _Fitter(sample)
+    with np.errstate(all="ignore"):
+        return {candidate.label: fitter.fit_and_check(candidate) for candidate in candidates}
+
+
+def observed_batch(sample: Sample, factor: float) -> Batch:
+    keep = sample.covariates is not None
+    return make_batch(
+        sample.time[None], sample.event[None], sample.entry, sample.grid, factor, keep_subjects=keep
+    )
+
+
+def unit_shift(model: Model, exact_events: int | Array) -> float | Array:
+    """What turns a log-likelihood in the unit of time of the fit into one in the user's."""
+    return exact_events * float(np.log(model.factor))
+
+
+class _Fitter:
+    """Fits candidates to one sample, and each family nested in them only once."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self.done: list[tuple[Candidate, Fit | Failure]] = []
+        self.batches: dict[float, Batch] = {}
+
+    def fit_and_check(self, candidate: Candidate) -> Fit | Failure:
+        fit = self.fit(candidate)
+        if isinstance(fit, Failure):
+            return Failure(candidate, fit.reason)
+        try:
+            require_sound(fit.model, fit.point[:, 0], self.sample)
+        except PluginError as error:
+            return Failure(candidate, str(error))
+        return evolve(fit, model=evolve(fit.model, candidate=evolve(fit.candidate, label=candidate.label)))
+
+    def fit(self, candidate: Candidate) -> Fit | Failure:
+        form = (candidate.structure, candidate.cure, candidate.latency)
+        for other, known in self.done:
+            if form == (other.structure, other.cure, other.latency) and (
+                other.family is candidate.family
+                or (same_family(other.family, candidate.family) and _plain(other))
+            ):
+                return known
+        # Entered first as a failure, so that families which claim to contain each other do not recurse.
+        position = len(self.done)
+        self.done.append((candidate, Failure(candidate, "It is nested in itself.")))
+        try:
+            result = self._search(bind(candidate, self.sample))
+        except PluginError as error:
+            result = Failure(candidate, str(error))
+        self.done[position] = (candidate, result)
+        return result
+
+    def _search(self, model: Model) -> Fit | Failure:
+        sample = self.sample
+        space = make_space(model, sample)
+        if model.factor not in self.batches:
+            self.batches[model.factor] = observed_batch(sample, model.factor)
+        problem = Problem(Likelihood.of(model, self.batches[model.factor]), space)
+        cold = cold_starts(model, sample, space)
+        inner = self._inner_points(model, space)
+        pulled_in = np.where(np.abs(inner - space.anchor) > 8 * space.scale, space.anchor, inner)
+        starts = np.concatenate(
+            [cold, pulled_in, scattered_starts(model, space, cold, _scatter(model))], axis=1
+        )
+        search = _climb_in_turn(problem, starts / space.scale)
+        floor = -np.inf
+        if inner.size:
+            values = np.nan_to_num(problem.value(inner / space.scale), nan=-np.inf, neginf=-np.inf)
+            floor = float(values.max())
+            if not (
+                search.found & ~at_limit(search.x, space).any(axis=0) & (search.value > floor - 1e-7)
+            ).any():
+                resumed = climb(problem, inner[:, [values.argmax()]] / space.scale, _THOROUGH)
+                search.put([np.argmin(np.where(search.found, search.value, -np.inf))], resumed)
+        row = _choose(search, space, floor)
+        if row is None:
+            row = int(np.argmax(np.nan_to_num(search.value, nan=-np.inf)))
+            return Failure(model.candidate, failure_reason(problem, search.end[row], search.value[row]))
+        best = search.take([row])
+        best.value, best.gradient, best.information = problem.derivatives(
+            best.x, best.information.diagonal().T
+        )
+        exact_events = sample.events if sample.grid is None else 0
+        return Fit(
+            model,
+            space,
+            best,
+            BOUNDARY if on_boundary(best, space)[0] else CONVERGED,
+            float(best.value[0] + unit_shift(model, exact_events)),
+            sample.n,
+            cold,
+            _rivals(search, row, space),
+        )
+
+    def _inner_points(self, model: Model, space: Space) -> Array:
+        """The fits of the families nested in this one, as its own points."""
+        points = [np.empty((model.size, 0))]
+        for family, _ in inner_families(model.candidate.family):
+            fit = self.fit(evolve(model.candidate, family=family))
+            if isinstance(fit, Fit) and (embedding := Embedding.between(fit.model, model)):
+                points.append(embedding.reachable(fit.point, space.anchor))
+        return np.concatenate(points, axis=1)
+
+
+def _plain(candidate: Candidate) -> bool:
+    """Whether the family's class and settings say all there is to say about it."""
+    return not getattr(candidate.family, "__dict__", None)
+
+
+def _scatter(model: Model) -> int:
+    """How many scattered starts to add. Few are needed where a small family's own guess is unit-free."""
+    if model.shapes <= 2 and overrides(model.family, "rescale"):
+        return 2 * (model.shapes - 1)
+    return 6 * model.shapes
+
+
+def _climb_in_turn(problem: Problem, starts: Array) -> Search:
+    """Climb from every start, a few at a time if the sample is large."""
+    width = max(1, _STARTS_AT_ONCE // problem.likelihood.n)
+    search = climb(problem, starts[:, :width], _THOROUGH)
+    if starts.shape[1] > width:
+        search = search.take(np.arange(starts.shape[1]) % width)
+        for first in range(width, starts.shape[1], width):
+            rows = slice(first, first + width)
+            search.put(rows, climb(problem, starts[:, rows], _THOROUGH))
+    return search
+
+
+def _choose(search: Search, space: Space, floor: float) -> int | None:
+    """The highest maximum, passing over those at a limit if another is as high as every nested family's."""
+    inside = search.found & ~at_limit(search.x, space).any(axis=0) & (search.value > floor - 1e-6)
+    eligible = inside if inside.any() else search.found
+    if not eligible.any():
+        return None
+    values = np.where(eligible, search.value, -np.inf)
+    # The first of equals, so that rounding does not choose among them.
+    return int(np.argmax(values > values.max() - 1e-7))
+
+
+def _rivals(search: Search, chosen: int, space: Space) -> Array:
+    rows: list[int] = [chosen]
+    for row in np.argsort(-search.value):
+        distinct = np.abs(search.value[rows] - search.value[row]).min() > 1e-3
+        if search.found[row] and distinct and not at_limit(search.x[:, [row]], space).any():
+            rows.append(int(row))
+    return search.x[:, rows[1:3]] * space.scale

@@ -1,0 +1,96 @@
+"""A likelihood as the optimiser sees it: well scaled, bounded, and safe from a family that raises."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from curekit._contract.arrays import Array
+from curekit._errors import PluginError
+from curekit._model.likelihood import Likelihood
+
+# Finite-difference steps, in units in which one subject's curvature is 1. The largest is reached where
+# the likelihood is flat, so that rounding noise does not pass for curvature there.
+_STEP, _LARGEST_STEP = 1e-4, 0.03
+
+
+@frozen(eq=False)
+class Space:
+    """Where a model's points are searched. Each array is (size, 1)."""
+
+    scale: Array
+    """A change of about this size matters to one subject. The optimiser works in point / scale."""
+    anchor: Array
+    """An ordinary point, well inside: the direction of "inward"."""
+    lower: Array
+    upper: Array
+
+    @property
+    def bounded(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+
+@frozen(eq=False)
+class Problem:
+    """Its arguments `x` are points divided by the space's scale, (size, rows)."""
+
+    likelihood: Likelihood
+    space: Space
+    faults: list[str] = field(factory=list)
+    """What the family raised. The rows concerned were given a log-likelihood of NaN."""
+
+    def take(self, rows: Any) -> "Problem":
+        return evolve(self, likelihood=self.likelihood.take(rows))
+
+    def value(self, x: Array) -> Array:
+        (value,) = self._isolated(
+            lambda likelihood, rows: [likelihood.value(x[:, rows] * self.space.scale)], x, [()]
+        )
+        return value
+
+    def pointwise(self, x: Array) -> Array:
+        """Each subject's log-likelihood, (rows, subjects)."""
+
+        def evaluate(likelihood: Likelihood, rows: slice) -> list[Array]:
+            return [likelihood.pointwise(x[:, rows] * self.space.scale).T]
+
+        return self._isolated(evaluate, x, [(self.likelihood.n,)])[0].T
+
+    def derivatives(self, x: Array, curvature: Array | None = None) -> tuple[Array, Array, Array]:
+        """The value, gradient and information. `curvature` is the information's diagonal at a nearby point."""
+        scale, steps = self.space.scale, self.steps(x, curvature)
+
+        def evaluate(likelihood: Likelihood, rows: slice) -> Any:
+            return likelihood.derivatives(x[:, rows] * scale, steps[:, rows])
+
+        value, gradient, information = self._isolated(evaluate, x, [(), (len(x),), (len(x), len(x))])
+        return value, gradient * scale, information * (scale * scale.T)[:, :, None]
+
+    def steps(self, x: Array, curvature: Array | None = None) -> Array:
+        """Finite-difference steps for the unscaled points."""
+        if curvature is None:
+            return np.broadcast_to(_STEP * self.space.scale, x.shape)
+        adapted = _STEP * np.sqrt(self.likelihood.n / np.abs(curvature))
+        return np.fmax(np.fmin(adapted, _LARGEST_STEP), 1e-8) * self.space.scale
+
+    def _isolated(
+        self, evaluate: Callable[[Likelihood, slice], Any], x: Array, shapes: list[tuple[int, ...]]
+    ) -> Any:
+        """Evaluate all rows. If the family raises, halve the block until the rows at fault stand alone."""
+
+        def attempt(start: int, stop: int) -> Any:
+            rows = slice(start, stop)
+            try:
+                return evaluate(
+                    self.likelihood if stop - start == x.shape[1] else self.likelihood.take(rows), rows
+                )
+            except PluginError as error:
+                self.faults[:] = [str(error)]
+            if stop - start == 1:
+                return [np.full((*shape, 1), np.nan) for shape in shapes]
+            middle = (start + stop) // 2
+            halves = zip(attempt(start, middle), attempt(middle, stop), strict=True)
+            return [np.concatenate(pair, axis=-1) for pair in halves]
+
+        return attempt(0, x.shape[1])

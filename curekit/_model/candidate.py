@@ -1,0 +1,120 @@
+"""What the user asks to have fitted: a family, a structure and formulas."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from attrs import frozen
+
+from curekit._contract.distribution import Distribution
+from curekit._errors import CurekitError, InputError, suggest
+from curekit._model.structure import Mixture, make_structure
+from curekit._registry import registry
+
+ModelSpec = str | Distribution | Mapping[str, Any]
+"""A name such as "family:structure", an instance, or a mapping with `model` and further keys."""
+
+_KEYS = ("model", "structure", "label", "cure", "latency")
+
+
+@frozen(eq=False)
+class Candidate:
+    label: str
+    family: Distribution
+    structure: str = Mixture.name
+    cure: str | None = None
+    """The formula for the logit of the cure fraction."""
+    latency: str | None = None
+    """The formula for the family's covariate parameters."""
+
+
+def resolve_candidates(
+    models: ModelSpec | Iterable[ModelSpec],
+    cure: str | None = None,
+    latency: str | None = None,
+    settings: Mapping[str, Mapping[str, Any]] | None = None,
+) -> tuple[Candidate, ...]:
+    """The candidates that the options describe, in the order given.
+
+    `cure` and `latency` serve those that have no formula of their own. `settings` holds further keys for
+    some of them, by label or by family.
+    """
+    if isinstance(models, str):
+        models = [name.strip() for name in models.split(",") if name.strip()]
+    elif isinstance(models, Mapping) or not isinstance(models, Iterable):
+        models = [models]
+    unused = set(settings or {})
+    candidates = []
+    for model in models:
+        keys = dict(model) if isinstance(model, Mapping) else {"model": model}
+        plain = _candidate({key: keys[key] for key in ("model", "structure", "label") if key in keys})
+        for name in (plain.label, plain.family.name):
+            if settings and name in settings:
+                if not isinstance(settings[name], Mapping):
+                    raise InputError(f"The settings of '{name}' must be a table of keys and values.")
+                keys = {**settings[name], **keys}
+                unused.discard(name)
+        candidates.append(_candidate(keys, cure, latency))
+    _require_distinct([candidate.label for candidate in candidates], unused)
+    if _formula(cure) and not any(make_structure(c.structure).has_cure for c in candidates):
+        raise InputError(
+            "--cure has nothing to act on, since no candidate has a cure fraction. Use --latency."
+        )
+    return tuple(candidates)
+
+
+def _candidate(keys: Mapping[str, Any], cure: str | None = None, latency: str | None = None) -> Candidate:
+    if "model" not in keys:
+        raise InputError("A model given as a table needs the key 'model', which names its family.")
+    given, structure = keys["model"], keys.get("structure")
+    if isinstance(given, str):
+        given, _, suffix = (part.strip() for part in given.partition(":"))
+        if suffix and structure not in (None, suffix):
+            raise InputError(
+                f"'{keys['model']}' is also given the structure '{structure}'. Keep one of the two."
+            )
+        structure = suffix or structure
+    family = configure(registry().family(given), {key: keys[key] for key in keys if key not in _KEYS})
+    form = make_structure(str(structure or Mixture.name))
+    label = str(keys.get("label") or (family.name if form == Mixture() else f"{family.name}:{form.name}"))
+    if not form.has_cure and _formula(keys.get("cure")):
+        raise InputError(f"'{label}' has no cure fraction, so it cannot take a cure formula.")
+    cure = _formula(keys.get("cure", cure)) if form.has_cure else None
+    return Candidate(label, family, form.name, cure, _formula(keys.get("latency", latency)))
+
+
+def configure(family: Distribution, settings: Mapping[str, Any]) -> Distribution:
+    """The family with the user's settings."""
+    if not settings:
+        return family
+    known = {*family.settings, *inspect.signature(type(family)).parameters}
+    for key in settings:
+        if key not in known:
+            raise InputError(
+                f"'{family.name}' has no setting '{key}'. {suggest(key, [*sorted(known), *_KEYS])}"
+            )
+    try:
+        return family.with_settings(**settings)
+    except CurekitError:
+        raise
+    except Exception as error:
+        raise InputError(f"'{family.name}' refuses the settings {dict(settings)}: {error}") from error
+
+
+def _formula(text: Any) -> str | None:
+    if text is not None and not isinstance(text, str):
+        raise InputError(f"A formula is text, such as 'group + age', not {text!r}.")
+    bare = (text or "").strip().removeprefix("~").strip()
+    return None if bare in ("", "1") else bare
+
+
+def _require_distinct(labels: list[str], unused_settings: set[str]) -> None:
+    if not labels:
+        raise InputError("No model is named. Give --models, and see `curekit plugins list` for the families.")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"Two candidates are called '{label}'. Drop one, or give each its own `label`.")
+        if label == "MJ":
+            raise InputError("A candidate cannot be called 'MJ', which names the test of the whole set.")
+    for name in sorted(unused_settings):
+        raise InputError(f"There are settings for '{name}', which is no candidate. {suggest(name, labels)}")

@@ -1,0 +1,97 @@
+"""A family's log-density or log-survival as a jet, with finite differences where it gives no formula."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from curekit._contract.arrays import Array
+from curekit._contract.distribution import Derivatives, Distribution, overrides
+from curekit._model.calls import call, fault, shaped, to_natural
+from curekit._model.jet import Jet
+from curekit._sample.batch import Part
+
+
+def family_jet(
+    family: Distribution, kind: str, part: Part, channels: Sequence[Array], steps: Sequence[Array] | None
+) -> Jet:
+    """The family's log-`kind` ("density" or "survival") at the part's times, (rows, columns).
+
+    `channels` are its transformed parameters, followed by the log of a stretch of time if there is one.
+    `steps` holds the finite-difference step of each channel, (rows, 1); with None, only the value is found.
+    """
+    shape = (len(channels[0]), part.t.shape[1])
+    method = f"{kind}_derivatives"
+    analytic = steps is not None and overrides(family, method)
+
+    def evaluate(at: Sequence[Array]) -> Jet:
+        t, log_t, stretch = part.t, part.log_t, None
+        if len(at) > len(family.parameters):
+            stretch = at[-1]
+            t, log_t = t * np.exp(-stretch), log_t - stretch
+        elif len(t) != shape[0]:
+            t, log_t = np.broadcast_to(t, shape), np.broadcast_to(log_t, shape)
+        natural = to_natural(family, at)
+        if analytic:
+            jet = _as_jet(family, method, call(family, method, t, log_t, **natural), shape)
+        else:
+            jet = Jet(shaped(family, f"log_{kind}", call(family, f"log_{kind}", t, **natural), shape))
+        return jet - Jet(stretch) if stretch is not None and kind == "density" else jet
+
+    jet = evaluate(channels)
+    if steps is None:
+        return jet
+    if len(jet.first) < len(channels):
+        jet = _complete(jet, evaluate, channels, steps)
+    if not jet.value.min() > -1e200:
+        # A probability that has vanished has no influence, but its derivatives may have overflowed.
+        vanished = jet.value < -500
+        cleared = jet.map(lambda entry: np.where(vanished, 0.0, entry))
+        jet = Jet(jet.value, cleared.first, cleared.second)
+    return jet
+
+
+def _as_jet(family: Distribution, method: str, given: Any, shape: tuple[int, ...]) -> Jet:
+    if not isinstance(given, Derivatives):
+        raise fault(family, f"returned a {type(given).__name__} from {method}, not curekit.Derivatives")
+    channel = {parameter.name: j for j, parameter in enumerate(family.parameters)}
+    try:
+        first = {channel[name]: entry for name, entry in given.first.items()}
+        second = {
+            (min(channel[a], channel[b]), max(channel[a], channel[b])): entry
+            for (a, b), entry in given.second.items()
+        }
+    except (KeyError, ValueError) as error:
+        raise fault(
+            family, f"returned a key from {method} that names no parameter or pair ({error})"
+        ) from error
+    return Jet(shaped(family, method, given.value, shape), first, second)
+
+
+def _complete(
+    centre: Jet, evaluate: Callable[[Sequence[Array]], Jet], channels: Sequence[Array], steps: Sequence[Array]
+) -> Jet:
+    """Add the missing derivatives by central differences, all of second order."""
+
+    def both_ways(*moved: int) -> list[Jet]:
+        return [
+            evaluate([x + sign * steps[j] if j in moved else x for j, x in enumerate(channels)])
+            for sign in (1, -1)
+        ]
+
+    first, second = dict(centre.first), dict(centre.second)
+    missing = [j for j in range(len(channels)) if j not in centre.first]
+    twice = 2 * centre.value
+    bend = {}
+    for j in missing:
+        up, down = both_ways(j)
+        bend[j] = up.value + down.value - twice
+        first[j] = (up.value - down.value) * (0.5 / steps[j])
+        second[j, j] = bend[j] * steps[j] ** -2
+        for k in centre.first:
+            second[min(j, k), max(j, k)] = (up.first[k] - down.first[k]) * (0.5 / steps[j])
+    for j, k in combinations(missing, 2):
+        up, down = both_ways(j, k)
+        second[j, k] = (up.value + down.value - twice - bend[j] - bend[k]) * (0.5 / (steps[j] * steps[k]))
+    return Jet(centre.value, first, second)

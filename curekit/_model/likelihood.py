@@ -1,0 +1,208 @@
+"""The log-likelihood of a block of samples, with its gradient and information."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array
+from curekit._model.differences import family_jet
+from curekit._model.jet import Jet
+from curekit._model.model import Model
+from curekit._sample.batch import Batch, Part, take_rows
+
+
+@frozen(eq=False)
+class _Channel:
+    """A linear predictor: the entries `positions` of a point, times `design` (rows, positions, columns).
+
+    Without a design it is the one entry itself.
+    """
+
+    positions: list[int]
+    design: Array | None = None
+
+    def at(self, points: Array) -> Array:
+        if self.design is None:
+            return points[self.positions[0], :, None]
+        return (points[self.positions].T[:, None, :] @ self.design)[:, 0]
+
+
+@frozen(eq=False)
+class Likelihood:
+    """A model and a batch in its unit of time. Points are (size, rows).
+
+    A batch of one row serves any number of points.
+    """
+
+    model: Model
+    batch: Batch
+    _designs: dict[str, tuple[Array | None, Array | None]]
+    """For each part, the latency's and the cure fraction's design, each led by a row of ones."""
+
+    @classmethod
+    def of(cls, model: Model, batch: Batch) -> "Likelihood":
+        designs = {}
+        for name in ("events", "censored", "entered"):
+            if part := getattr(batch, name):
+                latency, cure = (
+                    None if basis is None else _gather(basis.vectors, part)
+                    for basis in (model.latency, model.cure)
+                )
+                designs[name] = (latency, cure)
+        return cls(model, batch, designs)
+
+    def take(self, rows: Any) -> "Likelihood":
+        designs = {name: (take_rows(a, rows), take_rows(b, rows)) for name, (a, b) in self._designs.items()}
+        return Likelihood(self.model, self.batch.take(rows), designs)
+
+    @property
+    def n(self) -> int:
+        return self.batch.slots.shape[1]
+
+    def value(self, points: Array) -> Array:
+        """The log-likelihood of each row, (rows,)."""
+        return sum(_total(part.weight, jet.value) for part, jet, _ in self._terms(points, None))  # type: ignore[return-value]
+
+    def pointwise(self, points: Array) -> Array:
+        """Each subject's log-likelihood, (rows, subjects)."""
+        return self._by_subject([jet.value for _, jet, _ in self._terms(points, None)])
+
+    def derivatives(self, points: Array, steps: Array) -> tuple[Array, Array, Array]:
+        """The log-likelihood (rows,), its gradient (size, rows) and the information (size, size, rows).
+
+        `steps` (size, rows) are for what has to be differentiated numerically.
+        """
+        size, rows = points.shape
+        value, gradient, information = np.zeros(rows), np.zeros((size, rows)), np.zeros((size, size, rows))
+        for part, jet, channels in self._terms(points, steps):
+            value += _total(part.weight, jet.value)
+            if self.model.latency or self.model.cure:
+                _add_regression(part.weight, jet, channels, gradient, information)
+            else:
+                _add_plain(part.weight, jet, gradient, information)
+        return value, gradient, information
+
+    def scores(self, points: Array, steps: Array) -> Array:
+        """Each subject's gradient, (rows, size, subjects)."""
+        size, rows = points.shape
+        parts = []
+        for part, jet, channels in self._terms(points, steps):
+            scores = np.zeros((size, rows, part.t.shape[1]))
+            for j, entry in jet.first.items():
+                design = channels[j].design
+                scores[channels[j].positions] += entry if design is None else design.swapaxes(0, 1) * entry
+            parts.append(scores)
+        return np.stack([self._by_subject([scores[j] for scores in parts]) for j in range(size)], axis=1)
+
+    def _by_subject(self, parts: list[Array]) -> Array:
+        events, censored, *entered = parts
+        columns = np.concatenate([events, censored, np.zeros((len(events), 1))], axis=1)
+        values = columns.take(self.batch.slots + columns.shape[1] * np.arange(len(columns))[:, None])
+        if self.batch.entered:
+            values += np.where(self.batch.entered.weight > 0, entered[0], 0.0)
+        return values
+
+    def _terms(self, points: Array, steps: Array | None) -> Iterator[tuple[Part, Jet, list[_Channel]]]:
+        """The contributions of events, censorings and entries, each with the channels of its derivatives."""
+        for name, designs in self._designs.items():
+            channels = self._channels(*designs)
+            yield getattr(self.batch, name), self._term(name, channels, points, steps), channels
+
+    def _term(self, name: str, channels: list[_Channel], points: Array, steps: Array | None) -> Jet:
+        model, batch, structure = self.model, self.batch, self.model.structure
+        own = channels[: model.shapes + model.stretches]
+        values = [channel.at(points) for channel in own]
+        own_steps = None if steps is None else [steps[channel.positions[0], :, None] for channel in own]
+        cure = Jet(0.0)
+        if structure.has_cure:
+            cure = Jet(channels[-1].at(points), {} if steps is None else {len(own): 1.0})
+
+        def family(kind: str, part: Part) -> Jet:
+            return family_jet(model.family, kind, part, values, own_steps)
+
+        if name != "events":
+            survival = structure.log_survival(family("survival", getattr(batch, name)), cure)
+            return survival if name == "censored" else -survival
+        if batch.openings is None:
+            return structure.log_density(
+                family("density", batch.events), lambda: family("survival", batch.events), cure
+            )
+        after_zero = batch.openings.weight > 0
+        opening = family("survival", batch.openings).map(lambda entry: np.where(after_zero, entry, 0.0))
+        return structure.log_interval(opening, family("survival", batch.events), cure)
+
+    def _channels(self, latency: Array | None, cure: Array | None) -> list[_Channel]:
+        model = self.model
+        entries = list(range(model.size))
+        slopes = entries[model.latency_slice]
+        channels = [
+            _Channel([j, *slopes], latency) if j in model.acted_on else _Channel([j])
+            for j in range(model.shapes)
+        ]
+        if model.stretches:
+            assert latency is not None
+            channels.append(_Channel(slopes, latency[:, 1:]))
+        if model.structure.has_cure:
+            channels.append(_Channel([model.shapes, *entries[model.cure_slice]], cure))
+        return channels
+
+
+def _gather(vectors: Array, part: Part) -> Array:
+    assert part.subjects is not None
+    design = np.ones((len(part.subjects), len(vectors) + 1, part.subjects.shape[1]))
+    for j, vector in enumerate(vectors):
+        design[:, j + 1] = vector.take(part.subjects)
+    return design
+
+
+def _total(weight: Array, value: Array) -> Array:
+    total = np.vecdot(weight, value)
+    # An impossible value in a column that the row does not use must not count.
+    return np.vecdot(weight, np.where(weight > 0, value, 0.0)) if np.isnan(total).any() else total
+
+
+def _add_plain(weight: Array, jet: Jet, gradient: Array, information: Array) -> None:
+    """Add a part's sums where every channel is one entry of the point."""
+    count = None
+
+    def total(entry: Any) -> Array:
+        nonlocal count
+        if np.shape(entry)[-1:] == weight.shape[-1:]:
+            return np.vecdot(weight, entry)
+        if count is None:
+            count = weight.sum(axis=1)
+        return count * np.ravel(entry)
+
+    for j, entry in jet.first.items():
+        gradient[j] += total(entry)
+    for (j, k), entry in jet.second.items():
+        information[j, k] -= total(entry)
+        information[k, j] = information[j, k]
+
+
+def _add_regression(
+    weight: Array, jet: Jet, channels: list[_Channel], gradient: Array, information: Array
+) -> None:
+    """Add a part's sums through the channels' designs."""
+    shape = jet.value.shape
+
+    def weighted(entry: Any) -> Array:
+        return np.broadcast_to(weight * entry, shape)[:, None, :]
+
+    def against(left: Array, channel: _Channel) -> Array:
+        if channel.design is None:
+            return left.sum(axis=2, keepdims=True)
+        return left @ channel.design.swapaxes(1, 2)
+
+    for j, entry in jet.first.items():
+        gradient[channels[j].positions] += against(weighted(entry), channels[j])[:, 0].T
+    for (j, k), entry in jet.second.items():
+        a, b = (channels[j], channels[k]) if channels[j].design is None else (channels[k], channels[j])
+        block = against(weighted(entry) if a.design is None else weighted(entry) * a.design, b).transpose(
+            1, 2, 0
+        )
+        information[np.ix_(a.positions, b.positions)] -= block
+        if j != k:
+            information[np.ix_(b.positions, a.positions)] -= block.swapaxes(0, 1)

@@ -1,0 +1,119 @@
+"""A fully specified survival distribution, for drawing outcomes and for prediction."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array
+from curekit._contract.distribution import Distribution, overrides
+from curekit._contract.inversion import solve_log_survival
+from curekit._model.calls import call, fault, shaped, to_natural
+from curekit._model.jet import Jet
+from curekit._model.structure import Structure
+
+# Below this log-survival, 1 − S has too few digits left to be handed to a quantile function.
+_DEEP_TAIL = -20.0
+
+
+@frozen(eq=False)
+class Population:
+    """A family, a structure and their values, which broadcast against each other and against times.
+
+    Times given and returned are in the user's unit.
+    """
+
+    family: Distribution
+    structure: Structure
+    parameters: Mapping[str, Any]
+    cure: Any
+    """The cure fraction on the scale of the structure's link."""
+    speed: Any = 1.0
+    """The family's time for each unit of the user's."""
+
+    @classmethod
+    def shifted(
+        cls,
+        family: Distribution,
+        structure: Structure,
+        free: Any,
+        cure: Any,
+        latency: Any = None,
+        factor: float = 1.0,
+    ) -> "Population":
+        """From the family's transformed parameters and `latency`, the covariates' effect on the latency."""
+        speed: Any = factor
+        if latency is not None and family.covariate_parameters:
+            free = [
+                value + latency if parameter.name in family.covariate_parameters else value
+                for parameter, value in zip(family.parameters, free, strict=False)
+            ]
+        elif latency is not None:
+            speed = factor * np.exp(-latency)
+        return cls(family, structure, to_natural(family, free), cure, speed)
+
+    @np.errstate(all="ignore")
+    def log_cure(self) -> Array:
+        return self.structure.log_cure(self.cure)
+
+    @np.errstate(all="ignore")
+    def log_survival(self, t: Array) -> Array:
+        """For times from 0 to infinity."""
+        inside = (t > 0) & (t < np.inf)
+        log_s = np.where(inside, self._family("log_survival", np.where(inside, t, 1.0)), -np.inf)
+        return np.where(t == 0, 0.0, self.structure.log_survival(Jet(log_s), Jet(self.cure)).value)
+
+    @np.errstate(all="ignore")
+    def log_density(self, t: Array) -> Array:
+        """For positive, finite times."""
+        log_f = Jet(self._family("log_density", t) + np.log(self.speed))
+        return self.structure.log_density(
+            log_f, lambda: Jet(self._family("log_survival", t)), Jet(self.cure)
+        ).value
+
+    @np.errstate(all="ignore")
+    def time_at(self, log_survival: Array) -> Array:
+        """The time at which the log-survival falls to a level. It is infinite if it never does."""
+        log_s = self.structure.family_log_survival(log_survival, self.cure)
+        log_s = np.broadcast_to(log_s, self._shape(log_s))
+        times = np.where(log_s == 0, 0.0, np.where(np.isnan(log_s), np.nan, np.inf))
+        direct = (log_s < 0) & (log_s > _DEEP_TAIL) & overrides(self.family, "quantile")
+        if direct.any():
+            found = call(self.family, "quantile", -np.expm1(np.where(direct, log_s, -1)), **self.parameters)
+            times = np.where(direct, shaped(self.family, "quantile", found, log_s.shape), times)
+        searched = (log_s < 0) & (log_s > -np.inf) & ~direct
+        if searched.any():
+            function = partial(call, self.family, "log_survival")
+            times = np.where(searched, solve_log_survival(function, log_s * searched, self.parameters), times)
+        return times / self.speed
+
+    @np.errstate(all="ignore")
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], entry: Array | None = None) -> Array:
+        """Event times, given survival to `entry`. The cured have infinity. A faulty family may give NaN."""
+        if entry is not None:
+            reached = self.log_survival(entry) - rng.standard_exponential(shape)
+            return np.maximum(self.time_at(reached), np.nextafter(entry, np.inf))
+        if not self.structure.mixes:
+            times = self.time_at(-rng.standard_exponential(shape))
+        else:
+            cured = rng.random(shape) < np.exp(self.log_cure())
+            drawn = call(self.family, "sample", rng, shape, **self.parameters)
+            if np.shape(drawn) != shape:
+                raise fault(
+                    self.family, f"returned shape {np.shape(drawn)} from sample when asked for {shape}"
+                )
+            times = shaped(self.family, "sample", drawn, shape) / self.speed
+            np.putmask(times, cured, np.inf)
+        if not times.min() > 0:
+            # A draw can underflow to 0; a negative one is the family's fault.
+            times = np.where(times < 0, np.nan, np.maximum(times, 1e-300))
+        return times
+
+    def _shape(self, values: Any) -> tuple[int, ...]:
+        return np.broadcast_shapes(*map(np.shape, (values, self.speed, *self.parameters.values())))
+
+    def _family(self, method: str, t: Array) -> Array:
+        t = np.broadcast_to(t * self.speed, self._shape(t))
+        return shaped(self.family, method, call(self.family, method, t, **self.parameters), t.shape)

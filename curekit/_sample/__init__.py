@@ -1,0 +1,1 @@
+"""Survival data as the numerical stages see them."""

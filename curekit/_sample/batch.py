@@ -1,0 +1,114 @@
+"""A block of samples of the same subjects, laid out for the likelihood.
+
+Events and censorings go in separate rectangular arrays, so that each needs one formula and no mask.
+Rows have different numbers of each; the surplus columns repeat a real time and have weight 0.
+"""
+
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array, Flags, Indices
+from curekit._sample.grid import Grid
+
+
+def take_rows(values: Any, rows: Any) -> Any:
+    """Some rows of an array. One that has a single row serves every row, and is kept."""
+    return values if values is None or len(values) == 1 else values[rows]
+
+
+@frozen(eq=False)
+class Part:
+    """The times of one kind of contribution. Arrays are (rows, columns), or (1, columns) if shared."""
+
+    t: Array
+    log_t: Array
+    weight: Array
+    """How many subjects each column stands for."""
+    subjects: Indices | None
+    """Which subject each column is. Only covariates need it."""
+
+    def take(self, rows: Any) -> "Part":
+        return Part(*(take_rows(values, rows) for values in (self.t, self.log_t, self.weight, self.subjects)))
+
+
+@frozen(eq=False)
+class Batch:
+    """The parts of the likelihood of a block of samples, in one unit of time."""
+
+    events: Part
+    """Exact event times, or the closing ends of their intervals."""
+    censored: Part
+    openings: Part | None
+    """The opening ends of the events' intervals. Weight 0 marks one that opens at time 0."""
+    entered: Part | None
+    """Each subject's entry time. Weight 0 marks one who is observed from time 0."""
+    slots: Indices
+    """Each subject's column, (rows, subjects), among events, censored and then one column of zeros."""
+
+    def take(self, rows: Any) -> "Batch":
+        parts = (self.events, self.censored, self.openings, self.entered)
+        events, censored, openings, entered = (part and part.take(rows) for part in parts)
+        assert events is not None and censored is not None
+        return Batch(events, censored, openings, entered, take_rows(self.slots, rows))
+
+
+def make_batch(
+    time: Array, event: Flags, entry: Array | None, grid: Grid | None, factor: float, *, keep_subjects: bool
+) -> Batch:
+    """Lay out recorded times of shape (rows, subjects), multiplied by `factor`."""
+    if grid is None:
+        opening, closing, middle = None, time, time
+    else:
+        opening, closing = grid.interval(time, entry)
+        middle = (opening + closing) / 2
+    pool_ties = grid is not None and entry is None and not keep_subjects
+    slots = np.full(time.shape, -1)
+    # A subject censored at time 0 adds nothing, and keeps the slot of the zeros.
+    event_cells, event_weight = _arrange(event, closing, slots, 0, pool_ties)
+    censored_cells, censored_weight = _arrange(
+        ~event & (middle > 0), middle, slots, event_weight.shape[1], pool_ties
+    )
+    slots[slots < 0] = event_weight.shape[1] + censored_weight.shape[1]
+
+    def part(times: Array, cells: Indices, weight: Array) -> Part:
+        t = times.take(cells) * factor
+        if not t.all():
+            weight, t = weight * (t > 0), np.where(t > 0, t, t.max() or 1.0)
+        log_t = np.log(t)
+        t.flags.writeable = log_t.flags.writeable = False  # plugins see them
+        return Part(t, log_t, weight, cells % time.shape[1] if keep_subjects else None)
+
+    events = part(closing, event_cells, event_weight)
+    everyone = np.arange(time.shape[1])[None]
+    return Batch(
+        events,
+        part(middle, censored_cells, censored_weight),
+        None if opening is None else part(opening, event_cells, np.ones(event_cells.shape)),
+        None if entry is None else part(entry, everyone, np.ones(everyone.shape)),
+        slots,
+    )
+
+
+def _arrange(
+    member: Flags, time: Array, slots: Indices, offset: int, pool_ties: bool
+) -> tuple[Indices, Array]:
+    """Give the members columns from `offset` on. Returns each column's cell in `time`, and its weight."""
+    rows, n = member.shape
+    cells = np.flatnonzero(member)
+    counts = np.count_nonzero(member, axis=1)
+    width = max(int(counts.max()), 1)
+    if pool_ties and cells.size:
+        _, first, column = np.unique(time.take(cells), return_index=True, return_inverse=True)
+        if first.size < width:
+            slots.put(cells, offset + column)
+            weight = np.bincount(cells // n * first.size + column, minlength=rows * first.size)
+            return cells[first][None], weight.reshape(rows, -1).astype(float)
+    starts = np.cumsum(counts) - counts
+    slots.put(cells, np.arange(offset, offset + cells.size) - np.repeat(starts, counts))
+    columns = np.arange(width)
+    used = columns < counts[:, None]
+    if not cells.size:
+        return np.full((rows, 1), n - 1), np.zeros((rows, 1))
+    return cells.take(starts[:, None] + columns * used, mode="clip"), used.astype(float)
