@@ -1,0 +1,1 @@
+"""Drawing and fitting replicates under a null model."""

@@ -1,0 +1,126 @@
+"""The schemes by which replicates are censored."""
+
+import math
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._errors import InputError, suggest
+from curekit._sample.sample import Sample
+
+AUTO, EXPONENTIAL, CONDITIONAL = SCHEMES = ("auto", "exponential", "conditional")
+_LEVEL = 0.05
+
+
+@frozen(eq=False)
+class Exponential:
+    """Follow-up lasts an exponential time from entry."""
+
+    name = EXPONENTIAL
+    rate: float
+    entry: Array | float
+    unobserved: Flags
+    """The subjects censored at time 0. They tell nothing, in the sample or in a replicate."""
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+        times = rng.standard_exponential(shape) / self.rate if self.rate else np.full(shape, np.inf)
+        times[:, self.unobserved] = 0
+        return times + self.entry
+
+
+@frozen(eq=False)
+class Conditional:
+    """The censored keep their times. The others draw one, given that it comes after their event."""
+
+    name = CONDITIONAL
+    time: Array
+    event: Flags
+    support: Array
+    """The censoring times, then the largest observed time for the mass that is left."""
+    cumulative: Array
+    """Minus the log of the reverse Kaplan–Meier estimate at each censoring time."""
+    reached: Array
+    """The same at each event time."""
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+        levels = self.reached + rng.standard_exponential((shape[0], self.reached.size))
+        times = np.repeat(self.time[None], shape[0], axis=0)
+        times[:, self.event] = self.support[np.searchsorted(self.cumulative, levels, side="right")]
+        return times
+
+
+Scheme = Exponential | Conditional
+
+
+def require_scheme(name: str) -> None:
+    if name not in SCHEMES:
+        raise InputError(f"No censoring scheme is called '{name}'. {suggest(str(name), SCHEMES)}")
+
+
+def choose_scheme(sample: Sample, name: str) -> str:
+    """The scheme that `name` stands for on this sample."""
+    require_scheme(name)
+    if name != AUTO:
+        return name
+    p_value = exponentiality(sample)
+    return CONDITIONAL if p_value is not None and p_value <= _LEVEL else EXPONENTIAL
+
+
+def make_scheme(sample: Sample, name: str) -> Scheme:
+    time = _spread(sample)
+    entry = 0.0 if sample.entry is None else sample.entry
+    if choose_scheme(sample, name) == EXPONENTIAL:
+        censored = np.count_nonzero(~sample.event & (time > 0))
+        return Exponential(censored / float(np.sum(time - entry)), entry, time == 0)
+    times, counts = np.unique(time[~sample.event], return_counts=True)
+    # An event comes before a censoring at the same time, so its subject is no longer at risk of that one.
+    at_risk = time.size - np.searchsorted(np.sort(time), times, side="right") + counts
+    if sample.entry is not None:
+        at_risk -= time.size - np.searchsorted(np.sort(sample.entry), times)
+    # Where a risk set empties, a large finite step lets those who enter later still draw.
+    cumulative = np.cumsum(-np.log(np.maximum(1 - counts / np.maximum(at_risk, 1), 1e-20)))
+    reached = np.append(0.0, cumulative)[np.searchsorted(times, time[sample.event], side="right")]
+    return Conditional(time, sample.event, np.append(times, time.max()), cumulative, reached)
+
+
+def exponentiality(sample: Sample) -> float | None:
+    """The p-value of the likelihood-ratio test of a constant censoring hazard against a power of time.
+
+    None if nobody is censored.
+    """
+    duration = _spread(sample) - (0.0 if sample.entry is None else sample.entry)
+    log_duration = np.log(duration[duration > 0] / duration.max())
+    censored = ~sample.event[duration > 0]
+    count, total = int(censored.sum()), float(log_duration[censored].sum())
+    if not count:
+        return None
+
+    def profile(shape: float) -> tuple[float, float, float]:
+        """The log-likelihood with the rate at its best, and its first two derivatives."""
+        weights = np.exp(shape * log_duration)
+        exposure = weights.sum()
+        mean = weights @ log_duration / exposure
+        variance = weights @ (log_duration - mean) ** 2 / exposure
+        value = count * math.log(shape / exposure) + shape * total
+        return value, count / shape + total - count * mean, -count / shape**2 - count * variance
+
+    # The profile is concave. If everyone is censored at the last time, it rises for ever and p is near 0.
+    shape = 1.0
+    for _ in range(50):
+        value, slope, curvature = profile(shape)
+        if -slope * slope / curvature < 1e-12:
+            break
+        shape = max(shape - slope / curvature, shape / 4)
+    return math.erfc(math.sqrt(max(value - profile(1.0)[0], 0.0)))
+
+
+def _spread(sample: Sample) -> Array:
+    """The times, with each set of equal rounded ones spread evenly over its interval."""
+    if sample.grid is None:
+        return sample.time
+    opening, closing = sample.grid.interval(sample.time, sample.entry)
+    # The sample is sorted by time and then by event, so such a set is a run.
+    key = 2 * sample.grid.index(sample.time) + ~sample.event
+    first, last = np.searchsorted(key, key), np.searchsorted(key, key, side="right")
+    return opening + (closing - opening) * (np.arange(key.size) - first + 0.5) / (last - first)

@@ -1,0 +1,122 @@
+"""From the fits to a block of samples to a few numbers for each sample."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from curekit._contract.arrays import Array, Flags
+from curekit._contract.statistic import Block, Statistic
+from curekit._errors import PluginError
+from curekit._fitting.block import BlockFit
+from curekit._fitting.estimates import reported
+from curekit._fitting.observed import unit_shift
+from curekit._fitting.outcome import BOUNDARY, CONVERGED, FAILED
+from curekit._sample.sample import Sample
+
+Columns = dict[str, Any]
+"""Arrays of one length, by name:
+
+- `status`, and for a failed row its `reason` and, where one is at fault, the candidate `failed_model`;
+- `q_mean` and `q_sd`;
+- `fit.LABEL.status`, `fit.LABEL.loglik` and `fit.LABEL.estimate.NAME`, in the user's unit of time;
+- `statistic.NAME.KEY` for what each statistic's `reduce` gave, and `error.NAME` if it raised.
+"""
+
+
+def statistic_prefix(name: str) -> str:
+    return f"statistic.{name}."
+
+
+def unusable(reasons: Any, blamed: Any) -> Columns:
+    """Rows to which nothing could be fitted."""
+    status = np.full(len(reasons), FAILED, dtype=object)
+    blank = np.full(len(reasons), np.nan)
+    return {"status": status, "reason": reasons, "failed_model": blamed, "q_mean": blank, "q_sd": blank}
+
+
+def concatenate(parts: Sequence[Columns]) -> Columns:
+    """The rows of all parts. Where a part lacks a column, it holds NaN or None."""
+    if len(parts) == 1:
+        return parts[0]
+    kinds = {
+        name: column.dtype.kind
+        for part in sorted(parts, key=len, reverse=True)
+        for name, column in part.items()
+    }
+
+    def column(part: Columns, name: str) -> Any:
+        return (
+            part[name]
+            if name in part
+            else np.full(len(part["status"]), np.nan if kinds[name] == "f" else None)
+        )
+
+    return {name: np.concatenate([column(part, name) for part in parts]) for name in kinds}
+
+
+def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], event: Flags, rows: Flags) -> Block:
+    """What statistics see of the chosen rows."""
+    loglik, estimates = {}, {}
+    for label in sorted(fitted):
+        model, pointwise = fitted[label].problem.likelihood.model, fitted[label].pointwise
+        if sample.grid is None and model.factor != 1 / sample.unit:
+            pointwise = pointwise + event * np.log(model.factor * sample.unit)
+        loglik[label] = pointwise if rows.all() else pointwise[rows]
+        loglik[label].flags.writeable = False  # every statistic sees the same arrays
+        estimates[label] = model.estimates(fitted[label].points[:, rows])
+    return Block(null, loglik, estimates, lambda label: fitted[label].scores_and_information(rows))
+
+
+def reduce_block(
+    sample: Sample, null: str, fitted: Mapping[str, BlockFit], event: Flags, statistics: Sequence[Statistic]
+) -> Columns:
+    columns = unusable(np.full(len(event), None), np.full(len(event), None))
+    exact_events = np.count_nonzero(event, axis=1) if sample.grid is None else 0
+    complete, boundary = np.ones(len(event), dtype=bool), np.zeros(len(event), dtype=bool)
+    for label in sorted(fitted):
+        fit, model = fitted[label], fitted[label].problem.likelihood.model
+        columns[f"fit.{label}.status"] = _statuses(fit.search.found, fit.boundary)
+        columns[f"fit.{label}.loglik"] = fit.pointwise.sum(axis=1) + unit_shift(model, exact_events)
+        columns |= {
+            f"fit.{label}.estimate.{name}": value for name, value in reported(model, fit.points).items()
+        }
+        complete &= fit.search.found
+        boundary |= fit.boundary
+        for row, reason in fit.failures.items():
+            columns["reason"][row], columns["failed_model"][row] = reason, label
+    columns["status"] = _statuses(complete, boundary)
+    if not complete.any():
+        return columns
+    block = make_block(sample, null, fitted, event, complete)
+    numbers = {"q_mean": block.q_mean, "q_sd": block.q_sd}
+    for statistic in statistics:
+        try:
+            numbers |= _reduce(statistic, block)
+        except PluginError as error:
+            columns[f"error.{statistic.name}"] = np.full(len(event), str(error), dtype=object)
+    for name, values in numbers.items():
+        columns[name] = np.full(len(event), np.nan)
+        columns[name][complete] = values
+    return columns
+
+
+def _statuses(found: Flags, boundary: Flags) -> Any:
+    return np.array([FAILED, CONVERGED, BOUNDARY], dtype=object)[found * (1 + boundary)]
+
+
+def _reduce(statistic: Statistic, block: Block) -> dict[str, Array]:
+    rows = len(block.q_mean)
+    try:
+        numbers = {str(key): np.asarray(value, dtype=float) for key, value in statistic.reduce(block).items()}
+    except Exception as error:
+        raise PluginError(
+            f"Statistic '{statistic.name}' raised {type(error).__name__} in reduce: {error}"
+        ) from error
+    for key, values in numbers.items():
+        if values.shape != (rows,):
+            raise PluginError(
+                f"Statistic '{statistic.name}' returned shape {values.shape} for '{key}' from reduce. "
+                f"It must return one number for each row of the block, ({rows},)."
+            )
+    return {statistic_prefix(statistic.name) + key: values for key, values in numbers.items()}

@@ -1,0 +1,158 @@
+"""The tests of each null model and of the whole candidate set."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+
+from curekit._bootstrap.censoring import make_scheme
+from curekit._bootstrap.reduction import Columns, concatenate, reduce_block, statistic_prefix
+from curekit._bootstrap.replicates import Task, run_task, split
+from curekit._contract.statistic import NO_VARIANCE, Outcome, Statistic, Verdict
+from curekit._fitting.observed import Fit
+from curekit._fitting.outcome import FAILED
+from curekit._sample.sample import Sample
+from curekit._statistics.observed import observed_fits
+
+Runner = Callable[[Callable[[Task], Columns], Sequence[Task]], Iterable[Columns]]
+"""Applies a function to tasks and yields the results in order, as the built-in `map` does."""
+
+
+@frozen(eq=False)
+class NullTest:
+    """Everything about the test of one candidate."""
+
+    observed: Columns
+    """One row."""
+    replicates: Columns
+    outcomes: Mapping[str, Outcome]
+    """By statistic."""
+
+    @property
+    def q_mean(self) -> float:
+        return float(self.observed["q_mean"][0])
+
+    @property
+    def q_sd(self) -> float:
+        return float(self.observed["q_sd"][0])
+
+    @property
+    def failed(self) -> int:
+        return int((self.replicates["status"] == FAILED).sum())
+
+    @property
+    def bias(self) -> float | None:
+        """The mean of `q_mean` over the replicates that did not fail."""
+        means = self.replicates["q_mean"][self.replicates["status"] != FAILED]
+        return float(means.mean()) if means.size else None
+
+
+@frozen(eq=False)
+class Tests:
+    censoring: str
+    """The scheme that was used, never "auto"."""
+    nulls: Mapping[str, NullTest]
+    verdicts: Mapping[str, Verdict | None]
+    """By statistic. None unless every candidate was tested and has a p-value."""
+    notes: tuple[str, ...]
+
+
+@np.errstate(all="ignore")
+def run_tests(
+    sample: Sample,
+    fits: Mapping[str, Fit],
+    statistics: Sequence[Statistic],
+    censoring: str,
+    replicates: int,
+    seed: tuple[int, ...],
+    *,
+    nulls: Iterable[str] | None = None,
+    runner: Runner = map,
+) -> Tests:
+    """Test each of `nulls`, by default all of the two or more `fits`, against the other fits.
+
+    `seed` is the user's seed followed by any numbers below 2³² that set this bootstrap apart from others.
+    """
+    scheme, fitted = make_scheme(sample, censoring), observed_fits(sample, fits)
+    observed = {
+        null: reduce_block(sample, null, fitted, sample.event[None], statistics)
+        for null in (fits if nulls is None else nulls)
+    }
+    tasks = [
+        Task(sample, fits, statistics, scheme, null, seed, blocks)
+        for null, row in observed.items()
+        if row["q_sd"][0] > NO_VARIANCE
+        for blocks in split(sample.n, replicates)
+    ]
+    parts: dict[str, list[Columns]] = {null: [] for null in observed}
+    for task, columns in zip(tasks, runner(run_task, tasks), strict=True):
+        parts[task.null].append(columns)
+    tests = {}
+    for null, row in observed.items():
+        drawn = (
+            concatenate(parts[null]) if parts[null] else {name: column[:0] for name, column in row.items()}
+        )
+        tests[null] = NullTest(
+            row, drawn, {each.name: _test(each, row, drawn, sample.n) for each in statistics}
+        )
+    notes: list[str] = []
+    verdicts = {
+        each.name: _combine(each, tests, notes) if len(tests) == len(fits) else None for each in statistics
+    }
+    return Tests(scheme.name, tests, verdicts, tuple(notes))
+
+
+def _untested(note: str | None) -> Outcome:
+    return Outcome(statistic=None, p_bootstrap=None, note=note)
+
+
+def _test(statistic: Statistic, observed: Columns, replicates: Columns, n: int) -> Outcome:
+    kept = replicates["status"] != FAILED
+    if not kept.any():
+        return _untested("Every replicate failed, so there is no p-value." if kept.size else None)
+    for columns in (observed, replicates):
+        for error in columns.get(f"error.{statistic.name}", ()):
+            if error is not None:
+                return _untested(error)
+    prefix = statistic_prefix(statistic.name)
+    keys = [name.removeprefix(prefix) for name in observed if name.startswith(prefix)]
+    try:
+        outcome = statistic.test(
+            {key: observed[prefix + key][0] for key in keys},
+            {key: replicates[prefix + key][kept] for key in keys},
+            n,
+        )
+        if not isinstance(outcome, Outcome):
+            raise TypeError(f"it returned a {type(outcome).__name__}, not a curekit.Outcome")
+        values = np.full(kept.size, np.nan)
+        if outcome.replicates is not None:
+            values[kept] = outcome.replicates
+        return evolve(_checked(outcome), replicates=values)
+    except Exception as error:
+        return _untested(f"Statistic '{statistic.name}' raised {type(error).__name__} in test: {error}")
+
+
+def _combine(statistic: Statistic, tests: Mapping[str, NullTest], notes: list[str]) -> Verdict | None:
+    outcomes = {null: tests[null].outcomes[statistic.name] for null in sorted(tests)}
+    if any(outcome.p_bootstrap is None for outcome in outcomes.values()):
+        return None
+    try:
+        verdict = statistic.combine(outcomes)
+        if verdict.selected not in outcomes:
+            raise ValueError(f"it selected {verdict.selected!r}, which is no candidate")
+        return _checked(verdict)
+    except Exception as error:
+        notes.append(f"Statistic '{statistic.name}' raised {type(error).__name__} in combine: {error}")
+        return None
+
+
+def _checked(result: Any) -> Any:
+    """An outcome or a verdict with plain floats, once they are known to make sense."""
+    numbers = {name: getattr(result, name) for name in ("statistic", "p_bootstrap", "p_asymptotic")}
+    for name, value in numbers.items():
+        if value is not None and (np.isnan(value) or (name != "statistic" and not 0 <= value <= 1)):
+            raise ValueError(f"its {name} is {value}; give None where there is no value")
+    return evolve(
+        result, **{name: None if value is None else float(value) for name, value in numbers.items()}
+    )

@@ -1,0 +1,51 @@
+"""The J statistic over the partial information, which allows for the null's estimated parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import curekit
+from curekit_statistics.paper import Paper, calibrate
+
+Array = NDArray[Any]
+
+# A direction with less information than this is a boundary, where nothing is estimated.
+_FLAT = 1e-4
+
+
+class Sandwich(Paper):
+    """The denominator is var q − c′(K/n)⁻¹c, with c the covariance of q and the null's scores."""
+
+    name = "sandwich"
+
+    def reduce(self, block: curekit.Block) -> dict[str, Array]:
+        scores, information = block.scores_and_information(block.null)
+        n = block.q.shape[1]
+        covariance = np.vecdot(scores, (block.q - block.q_mean[:, None])[:, None]) / n
+        curvatures, directions = np.linalg.eigh(np.nan_to_num(information))
+        along = np.einsum("rjd,rj->rd", directions, covariance)
+        explained = n * (along**2 / np.where(curvatures > _FLAT, curvatures, np.inf)).sum(axis=1)
+        return {"mean": block.q_mean, "variance": block.q_sd**2 - explained}
+
+    def test(self, observed: Mapping[str, float], replicates: Mapping[str, Array], n: int) -> curekit.Outcome:
+        floor = curekit.Block.NO_VARIANCE**2
+        defined = replicates["variance"] > floor
+        if not (observed["variance"] > floor and defined.any()):
+            where = "in any replicate" if observed["variance"] > floor else "in the sample"
+            note = f"The sandwich denominator is not positive {where}, so there is no p-value. Use another statistic."
+            return curekit.Outcome(statistic=None, p_bootstrap=None, note=note)
+        bias = replicates["mean"].mean()
+        drawn = np.where(defined, n * (replicates["mean"] - bias) ** 2 / replicates["variance"], np.nan)
+        left_out = (
+            f"The sandwich denominator is not positive in {np.count_nonzero(~defined)} of {defined.size} "
+            "replicates. They are left out of its p-value."
+        )
+        j = n * (observed["mean"] - bias) ** 2 / observed["variance"]
+        return calibrate(j, drawn, None if defined.all() else left_out)
+
+
+@curekit.hookimpl
+def curekit_statistics() -> list[curekit.Statistic]:
+    return [Sandwich()]
