@@ -1,7 +1,6 @@
 """The piecewise exponential family: a constant hazard on each piece (a, b] between cut points."""
 
 from collections.abc import Iterable, Mapping
-from decimal import Decimal
 from itertools import pairwise
 from numbers import Real
 from typing import Any
@@ -131,7 +130,7 @@ def _sorted_cuts(given: Any) -> tuple[float, ...]:
 
 
 def _positive_time(cut: Any) -> float:
-    if isinstance(cut, bool) or not isinstance(cut, Real | Decimal):
+    if isinstance(cut, bool) or not isinstance(cut, Real):
         raise curekit.InputError(
             f"The piecewise `cuts` hold {cut!r}, which is not a number. Give times, such as cuts = [1, 2.5]."
         )
@@ -148,7 +147,7 @@ def _default_cuts(event_times: Array) -> list[float]:
     times = np.sort(np.asarray(event_times, dtype=float))
     cuts: list[float] = []
     for piece in range(1, _DEFAULT_PIECES):
-        # An integer index: a cut a rounding error below an event time would move that event to the next piece.
+        # In integers, as a cut a rounding error below an event time would put that event in the next piece.
         index, remainder = divmod(piece * (len(times) - 1), _DEFAULT_PIECES)
         cut = float(times[index])
         if remainder:

@@ -9,8 +9,8 @@ from curekit_families._log_f.shape import Shape, power_series, rows_with
 LARGEST_EXPONENT = 600.0
 """Where a ratio of exponentials has long reached its limit, and none of them overflows yet."""
 
-# Raised to this floor, p = 0 gives the limit of each 0/0 below.
-_TINY = 1e-290
+# Raised to this floor, p = 0 gives the limit of each 0/0 below: exactly, as it is a power of two.
+_TINY = 2.0**-900
 
 # The closed form is off by about |x|/delta rounding errors, so a series takes over where delta is small.
 _SERIES_DELTA = 0.125

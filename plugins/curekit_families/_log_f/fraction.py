@@ -10,6 +10,8 @@ from curekit_families._location_scale import Array
 from curekit_families._log_f.density import LARGEST_EXPONENT
 from curekit_families._log_f.shape import Shape
 
+_CENTRED_DELTA = 0.5
+
 
 def right_tail_hazard(shape: Shape, x: Array, depth: int) -> Array:
     """The density over the probability above x, for x of shape (rows, m).
@@ -17,7 +19,7 @@ def right_tail_hazard(shape: Shape, x: Array, depth: int) -> Array:
     The depth is fixed, so the result is smooth in x and the shape, and needs no test of convergence.
     """
     # The variable is e^(delta·x)/delta. Where delta is small, 1/delta moves from it to the offsets.
-    centred = shape.delta < 1
+    centred = shape.delta < _CENTRED_DELTA
     exponent = np.minimum(shape.delta * x, LARGEST_EXPONENT)
     power = np.exp(exponent)
     variable = np.where(centred, np.expm1(exponent), power) / shape.delta

@@ -94,7 +94,9 @@ def _log_gamma_over_mean(rng: np.random.Generator, size: tuple[int, ...], invers
     # G(s) is G(s + 1)·U^(1/s). In logs, that cannot underflow however small s is.
     draws = np.log(rng.standard_gamma(s + 1, size) / s) - rng.standard_exponential(size) / s
     huge = inverse_shape < 1 / _CUBE_FROM_SHAPE
-    if huge.any():
-        spread = np.sqrt(np.where(huge, inverse_shape, 0)) / 3
-        draws = np.where(huge, 3 * np.log1p(spread * (rng.standard_normal(size) - spread)), draws)
-    return draws
+    if not huge.any():
+        return draws
+    # The normal variates come from the same draws, so that one seed gives nearby shapes nearby samples.
+    drawn_spread, spread = np.sqrt(1 / s) / 3, np.sqrt(np.where(huge, inverse_shape, 0)) / 3
+    normal = np.expm1(draws / 3) / drawn_spread + drawn_spread
+    return np.where(huge, 3 * np.log1p(spread * (normal - spread)), draws)

@@ -14,18 +14,19 @@ from curekit_families._log_f.density import drop
 from curekit_families._log_f.fraction import right_tail_hazard
 from curekit_families._log_f.shape import Shape, rows_with
 
-# With both gamma shapes above this, the expansion serves to a normal score of ±4 and the fractions beyond.
-_NEARLY_NORMAL_SHAPE = 15.0
-_CENTRAL_DROP = 8.0
-_NEARLY_NORMAL_DEPTH = 28
+# With both gamma shapes above this, the expansion serves to a normal score of ±5 and the fractions beyond.
+_NEARLY_NORMAL_SHAPE = 20.0
+_CENTRAL_DROP = 12.5
+_NEARLY_NORMAL_DEPTH = 22
 
-# Otherwise the two fractions meet at beta odds (a + shift)/(b + shift).
-_MEETING_SHIFT = 3.0
-_RIGHT_DEPTH = 32
+# Otherwise the two fractions meet at beta odds (a + shift)/(b + shift). With a larger shift the left one
+# would cancel more digits, and with a smaller the right one would need more depth.
+_MEETING_SHIFT = 2.0
+_RIGHT_DEPTH = 40
 _LEFT_DEPTH = 18
 
 # A complement below this has lost too many digits. Only a small shape a leads to one.
-_SMALLEST_COMPLEMENT = 0.02
+_SMALLEST_COMPLEMENT = 0.01
 _GAMMA_LIMIT_B = 1e20
 _SMALLEST_LOG_GAMMA_VARIATE = -100.0
 
@@ -51,10 +52,11 @@ def tail(shape: Shape, x: Array, above: Array) -> Tail:
     is_outward = on_right == above
     log_probability = np.where(is_outward, log_outward, np.log1p(-np.exp(log_outward)))
 
-    inexact = ~is_outward & (log_outward > np.log1p(-_SMALLEST_COMPLEMENT))
+    inexact = log_outward > np.log1p(-_SMALLEST_COMPLEMENT)
     if inexact.any():
         few = shape.take(np.nonzero(inexact)[0])
-        log_probability[inexact] = _log_thin_right_tail(few, x[inexact][:, None])[:, 0]
+        right = _thin_right_tail(few, x[inexact][:, None])[:, 0]
+        log_probability[inexact] = np.where(is_outward[inexact], np.log1p(-right), np.log(right))
     return Tail(log_probability, np.where(is_outward, outward_hazard, np.exp(log_density - log_probability)))
 
 
@@ -83,8 +85,8 @@ def _fill(hazard: Array, chosen: Array, shape: Shape, x: Array, depth: int) -> N
         hazard[rows] = np.where(chosen[rows], found, hazard[rows])
 
 
-def _log_thin_right_tail(shape: Shape, x: Array) -> Array:
-    """log P(X > x) left of the meeting point, from SciPy, which is exact there though slow."""
+def _thin_right_tail(shape: Shape, x: Array) -> Array:
+    """P(X > x) left of the meeting point, from SciPy, which is exact there though slow."""
     a, b = 1 / (shape.alpha * shape.delta), np.minimum(1 / (shape.beta * shape.delta), _GAMMA_LIMIT_B)
     log_variate = np.log(a) + shape.delta * x
     # Below this floor the left tail is a pure power of the variate, which would underflow.
@@ -93,4 +95,4 @@ def _log_thin_right_tail(shape: Shape, x: Array) -> Array:
     right, is_gamma = np.empty(x.shape), b == _GAMMA_LIMIT_B
     right[is_gamma] = gammaincc(a[is_gamma], variate[is_gamma])
     right[~is_gamma] = betaincc(a[~is_gamma], b[~is_gamma], (variate / (b + variate))[~is_gamma])
-    return np.log(right - (1 - right) * np.expm1(a * (log_variate - floored)))
+    return right - (1 - right) * np.expm1(a * (log_variate - floored))
