@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from curekit_families._location_scale import Array
 
@@ -11,7 +10,9 @@ from curekit_families._location_scale import Array
 _SMALLEST_ALPHA = 1e-100
 
 # B(2k) / (2k·(2k − 1)): enough terms for full precision from _STIRLING_FROM on.
-_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156, -3617 / 122400)
+_STIRLING = np.array(
+    [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156, -3617 / 122400]
+)
 _STIRLING_FROM = 10
 
 
@@ -53,7 +54,7 @@ def rows_with(chosen: Array) -> Array | slice:
 
 
 def power_series(coefficients: Array, x: Array) -> Array:
-    """Σ coefficients[k]·x^k by Horner's rule, in place: twice as fast as `polyval` on a block."""
+    """Σ coefficients[k]·x^k by Horner's rule, in place, which is faster than `polyval` on a block."""
     total = coefficients[-1] * x
     for coefficient in coefficients[-2:0:-1]:
         total += coefficient
@@ -71,7 +72,7 @@ def _stirling_remainder(inverse: Array) -> Array:
     s = 1 / inverse[small]
     inverse = inverse.copy()
     inverse[small] = 1 / (s + _STIRLING_FROM)
-    remainder = inverse * polyval(inverse * inverse, _STIRLING)
+    remainder = inverse * power_series(_STIRLING, inverse * inverse)
     steps = s[:, None] + np.arange(_STIRLING_FROM)
     remainder[small] += np.sum((steps + 0.5) * np.log1p(1 / steps) - 1, axis=1)
     return remainder

@@ -9,25 +9,21 @@ import numpy as np
 from scipy.special import betaincc, gammaincc
 
 from curekit_families._location_scale import Array
-from curekit_families._log_f import central
+from curekit_families._log_f import central, fraction
 from curekit_families._log_f.density import drop
-from curekit_families._log_f.fraction import right_tail_hazard
 from curekit_families._log_f.shape import Shape, rows_with
 
 # With both gamma shapes above this, the expansion serves to a normal score of ±5 and the fractions beyond.
 _NEARLY_NORMAL_SHAPE = 20.0
 _CENTRAL_DROP = 12.5
-_NEARLY_NORMAL_DEPTH = 22
 
 # Otherwise the two fractions meet at beta odds (a + shift)/(b + shift). With a larger shift the left one
 # would cancel more digits, and with a smaller the right one would need more depth.
 _MEETING_SHIFT = 2.0
-_RIGHT_DEPTH = 40
-_LEFT_DEPTH = 18
 
 # A complement below this has lost too many digits. Only a small shape a leads to one.
 _SMALLEST_COMPLEMENT = 0.01
-_GAMMA_LIMIT_B = 1e20
+_GAMMA_LIMIT_B = 1e20  # from here on, the beta is the gamma to rounding
 _SMALLEST_LOG_GAMMA_VARIATE = -100.0
 
 
@@ -40,13 +36,7 @@ class Tail(NamedTuple):
 def tail(shape: Shape, x: Array, above: Array) -> Tail:
     """The tail above x where `above` holds, and the tail below x elsewhere."""
     fall = drop(shape, x)
-    on_right, outward_hazard = np.empty(x.shape, dtype=bool), np.empty(x.shape)
-    nearly_normal = shape.alpha * shape.delta < 1 / _NEARLY_NORMAL_SHAPE
-    for chosen, method in ((nearly_normal, _nearly_normal), (~nearly_normal, _skewed)):
-        if chosen.any():
-            rows = rows_with(chosen)
-            on_right[rows], outward_hazard[rows] = method(shape.take(rows), x[rows], fall[rows])
-
+    on_right, outward_hazard = _outward(shape, x, fall)
     log_density = shape.log_peak - fall
     log_outward = log_density - np.log(outward_hazard)
     is_outward = on_right == above
@@ -60,29 +50,19 @@ def tail(shape: Shape, x: Array, above: Array) -> Tail:
     return Tail(log_probability, np.where(is_outward, outward_hazard, np.exp(log_density - log_probability)))
 
 
-def _nearly_normal(shape: Shape, x: Array, fall: Array) -> tuple[Array, Array]:
-    on_right, far = x > 0, fall > _CENTRAL_DROP
-    hazard = central.outward_hazard(shape, x, fall)
-    _fill(hazard, far & on_right, shape, x, _NEARLY_NORMAL_DEPTH)
-    _fill(hazard, far & ~on_right, shape.mirrored(), -x, _NEARLY_NORMAL_DEPTH)
-    return on_right, hazard
-
-
-def _skewed(shape: Shape, x: Array, fall: Array) -> tuple[Array, Array]:
-    shift = _MEETING_SHIFT * shape.delta
+def _outward(shape: Shape, x: Array, fall: Array) -> tuple[Array, Array]:
+    """Whether each x is right of the meeting point, and the hazard in the tail that leads away from it."""
+    nearly_normal = shape.alpha * shape.delta < 1 / _NEARLY_NORMAL_SHAPE
+    shift = np.where(nearly_normal, 0.0, _MEETING_SHIFT * shape.delta)
     on_right = x > (np.log1p(shift * shape.alpha) - np.log1p(shift * shape.beta)) / shape.delta
+    is_central = nearly_normal & (fall < _CENTRAL_DROP)
     hazard = np.empty(x.shape)
-    _fill(hazard, on_right, shape, x, _RIGHT_DEPTH)
-    _fill(hazard, ~on_right, shape.mirrored(), -x, _LEFT_DEPTH)
+    if is_central.any():
+        rows = rows_with(is_central)
+        hazard[rows] = central.outward_hazard(shape.take(rows), x[rows], fall[rows])
+    if not is_central.all():
+        fraction.fill_outward_hazard(hazard, ~is_central, shape, x, fall, on_right)
     return on_right, hazard
-
-
-def _fill(hazard: Array, chosen: Array, shape: Shape, x: Array, depth: int) -> None:
-    """Set the chosen hazards from the fraction. Whole rows cost less than gathering their coefficients."""
-    if chosen.any():
-        rows = rows_with(chosen)
-        found = right_tail_hazard(shape.take(rows), x[rows], depth)
-        hazard[rows] = np.where(chosen[rows], found, hazard[rows])
 
 
 def _thin_right_tail(shape: Shape, x: Array) -> Array:
