@@ -1,0 +1,1 @@
+"""Running tasks in this process, on several cores or on a cluster."""

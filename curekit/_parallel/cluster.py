@@ -1,0 +1,152 @@
+"""Workers on a Dask cluster."""
+
+import io
+import pickle
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+import cloudpickle
+
+from curekit._contract.distribution import Distribution
+from curekit._contract.statistic import Statistic
+from curekit._errors import CurekitError, InputError
+from curekit._parallel.base import Task, WorkerPool
+from curekit._registry import registry
+
+CONNECT_SECONDS = 10.0
+WORKER_SECONDS = 30.0
+"""How long a cluster may be without a worker."""
+
+
+class Cluster(WorkerPool):
+    """Dask runs a lost worker's tasks again, and a task's result depends on the task alone."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise InputError(
+                "--scheduler needs Dask, which is not installed. Run: pip install 'curekit[dask]'"
+            ) from error
+        try:
+            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at '{address}' ({error}). Start one with `dask scheduler`, and "
+                "give the address that it prints."
+            ) from error
+        self._address = address
+        self._own_version = version("curekit")
+        self._threads, self._asked, self._staffed = 0, -float("inf"), time.monotonic()
+
+    def workers(self) -> int:
+        if time.monotonic() - self._asked > 1:
+            try:
+                if self._client.status != "running":
+                    raise OSError("the connection is closed")
+                self._threads = sum(self._client.nthreads().values())
+            except OSError as error:
+                raise self._lost(error) from error
+            self._asked = time.monotonic()
+            if self._threads:
+                self._staffed = self._asked
+            elif self._asked - self._staffed > WORKER_SECONDS:
+                raise CurekitError(
+                    f"The Dask scheduler at '{self._address}' has had no worker for {WORKER_SECONDS:g} seconds. "
+                    f"Start some with `dask worker {self._address}`, and run the same command again."
+                )
+        return self._threads
+
+    def submit(self, function: Callable[[Task], Any], task: Task) -> Any:
+        packer = _Packer(parcel := io.BytesIO())
+        try:
+            packer.dump((function, task))
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(
+                f"A family or a statistic cannot be sent to the cluster: {error}. Take that out of it."
+            ) from error
+        needs = {"curekit": self._own_version, **packer.packages}
+        try:
+            return self._client.submit(_courier(needs, parcel.getvalue()), pure=False)
+        except Exception as error:
+            raise self._lost(error) from error
+
+    def collect(self, future: Any) -> Any:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker
+
+        try:
+            problem, parcel = future.result()
+        except KilledWorker as error:
+            raise CurekitError(
+                "Several Dask workers in turn died on one task. Give them more memory, or look in their logs "
+                "for a plugin that crashes."
+            ) from error
+        except (CancelledError, OSError) as error:
+            raise self._lost(error) from error
+        if problem:
+            raise CurekitError(
+                f"{problem}. Every worker needs the same versions of curekit and of the plugins as this "
+                "machine: install them there, restart the worker, and run the same command again."
+            )
+        return pickle.loads(parcel)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _lost(self, error: BaseException) -> CurekitError:
+        return CurekitError(
+            f"The Dask scheduler at '{self._address}' was lost ({error}). Start it again, and run the same "
+            "command."
+        )
+
+
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    """A pickler that notes the installed plugins that it meets."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.packages: dict[str, str] = {}
+
+    def reducer_override(self, value: Any) -> Any:
+        source = registry().source_of(value) if isinstance(value, Distribution | Statistic) else None
+        if source and source.version != "unknown":
+            self.packages[source.package] = source.version
+        return super().reducer_override(value)
+
+
+def _courier(needs: dict[str, str], parcel: bytes) -> Callable[[], tuple[str, bytes]]:
+    """A function that checks its worker and then runs the task.
+
+    It is local and uses no global name, so it travels by value: the scheduler needs no curekit, and a worker
+    without it can say so. Checking with every task covers the workers that join late.
+    """
+
+    def curekit_task() -> tuple[str, bytes]:
+        import importlib.metadata as metadata
+
+        import cloudpickle as pickler
+        from distributed import get_worker
+
+        worker = f"The Dask worker at {get_worker().address}"
+        for package, wanted in needs.items():
+            named = package if package == "curekit" else f"the plugin {package}"
+            try:
+                found = metadata.version(package)
+            except metadata.PackageNotFoundError:
+                return f"{worker} lacks {named} {wanted}", b""
+            if found != wanted:
+                return f"{worker} has {named} {found}, not {wanted}", b""
+        try:
+            from threadpoolctl import threadpool_limits
+
+            function, task = pickler.loads(parcel)
+        except (ImportError, AttributeError) as error:
+            return f"{worker} lacks code that a family or a statistic needs ({error})", b""
+        threadpool_limits(1)  # not undone, since the worker's other threads may be running tasks too
+        return "", pickler.dumps(function(task))
+
+    return curekit_task
