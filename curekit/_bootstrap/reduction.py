@@ -49,7 +49,7 @@ def concatenate(parts: Sequence[Columns]) -> Columns:
         return (
             part[name]
             if name in part
-            else np.full(len(part["status"]), np.nan if kinds[name] == "f" else None)
+            else np.full(len(next(iter(part.values()))), np.nan if kinds[name] == "f" else None)
         )
 
     return {name: np.concatenate([column(part, name) for part in parts]) for name in kinds}

@@ -29,6 +29,10 @@ def inner_families(family: Distribution) -> Iterator[tuple[Distribution, Embed]]
         yield registry().family(nested.family), nested.embed
 
 
+def contains(outer: Distribution, inner: Distribution) -> bool:
+    return _route(inner, outer) is not None
+
+
 def _route(inner: Distribution, outer: Distribution, depth: int = 0) -> list[Embed] | None:
     if same_family(inner, outer):
         return []

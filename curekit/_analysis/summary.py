@@ -1,0 +1,136 @@
+"""One group's results in the form of `--json`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from attrs import asdict
+
+from curekit._analysis.cautions import advice, cautions
+from curekit._analysis.group import GroupAnalysis
+from curekit._analysis.settings import BootstrapSettings
+from curekit._bootstrap.censoring import exponentiality
+from curekit._contract.statistic import Outcome, Verdict
+from curekit._describe.group import Description
+from curekit._fitting.estimates import Estimate, estimates
+from curekit._fitting.observed import Failure, Fit
+from curekit._statistics.observed import pointwise, vuong_tests
+from curekit._statistics.tests import NullTest
+
+Record = dict[str, Any]
+
+
+def summarise(
+    group: GroupAnalysis, description: Description, settings: BootstrapSettings | None, shared: Sequence[str]
+) -> Record:
+    """`shared` holds the warnings about the data as a whole, which every group repeats."""
+    sample, tests = group.sample, group.tests
+    models = [_fit(label, fit) | description.models.get(label, {}) for label, fit in group.results.items()]
+    record: Record = {
+        "group": group.label,
+        "n": sample.n,
+        "events": sample.events,
+        "analysed": group.refusal is None,
+        "reason": group.refusal,
+        "models": models,
+    }
+    if settings:
+        for model in models:
+            model |= _test(tests.nulls.get(model["name"]) if tests else None, settings)
+        verdicts = {
+            s.name: _verdict(tests.verdicts[s.name] if tests else None, settings) for s in settings.statistics
+        }
+        record |= {
+            "censoring": tests and tests.censoring,
+            "censoring_p_value": exponentiality(sample) if tests else None,
+            "mj": next(iter(verdicts.values())),
+            "statistics": verdicts,
+            "vuong": [asdict(test) for test in vuong_tests(pointwise(sample, group.fits))],
+        }
+    record |= description.summary
+    own = [*sample.warnings, *cautions(group, record, settings), *description.warnings]
+    return record | {"warnings": list(dict.fromkeys([*shared, *own])), "advice": advice(group, record)}
+
+
+def _fit(label: str, fit: Fit | Failure) -> Record:
+    candidate = fit.candidate
+    record: Record = {
+        "name": label,
+        "family": candidate.family.name,
+        "structure": candidate.structure,
+        "formulas": {"cure": candidate.cure, "latency": candidate.latency},
+        "settings": candidate.family.settings,
+        "status": fit.status,
+    }
+    if isinstance(fit, Failure):
+        blank = dict.fromkeys(("loglik", "aic", "bic", "cure_fraction"))
+        return record | {"reason": fit.reason, "boundary": [], **blank, "parameters": {}}
+    table = estimates(fit)
+    parameters = {name: _parameter(name, estimate) for name, estimate in table.items()}
+    cure = parameters.get("cure", {"estimate": 0.0})["estimate"]
+    if fit.model.cure:
+        cure = np.exp(fit.model.population(fit.point[:, 0]).log_cure()).mean()
+    return record | {
+        "reason": None,
+        "boundary": [name for name, estimate in table.items() if estimate.boundary],
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "cure_fraction": cure,
+        "parameters": parameters,
+    }
+
+
+def _parameter(name: str, estimate: Estimate) -> Record:
+    record = asdict(estimate)
+    meaning = record.pop("ratio")
+    if ":" in name and meaning:
+        with np.errstate(over="ignore"):
+            ends = {key: record[key] for key in ("estimate", "lower", "upper")}
+            ratios = {
+                key: None if estimate.boundary or end is None else np.exp(end) for key, end in ends.items()
+            }
+        record["ratio"] = {"kind": meaning, **ratios}
+    return record
+
+
+def _test(test: NullTest | None, settings: BootstrapSettings) -> Record:
+    outcomes = {
+        s.name: _outcome(test.outcomes[s.name] if test else None, test, settings) for s in settings.statistics
+    }
+    return {
+        "q_mean": test and test.q_mean,
+        "q_sd": test and test.q_sd,
+        "bias": test and test.bias,
+        **next(iter(outcomes.values())),
+        "failed_replicates": test and test.failed,
+        "statistics": outcomes,
+    }
+
+
+def _outcome(outcome: Outcome | None, test: NullTest | None, settings: BootstrapSettings) -> Record:
+    undefined = None
+    if outcome and test and outcome.replicates is not None:
+        undefined = int(np.isnan(outcome.replicates).sum()) - test.failed
+    return {
+        "j": outcome and outcome.statistic,
+        **_p_values(outcome, settings),
+        "undefined_replicates": undefined,
+    }
+
+
+def _verdict(verdict: Verdict | None, settings: BootstrapSettings) -> Record:
+    return {
+        "statistic": verdict and verdict.statistic,
+        "selected": verdict and verdict.selected,
+        **_p_values(verdict, settings),
+    }
+
+
+def _p_values(result: Outcome | Verdict | None, settings: BootstrapSettings) -> Record:
+    p_bootstrap = result.p_bootstrap if result else None
+    return {
+        "p_bootstrap": p_bootstrap,
+        "p_asymptotic": result and result.p_asymptotic,
+        "rejected": None if p_bootstrap is None else p_bootstrap <= settings.alpha,
+    }
