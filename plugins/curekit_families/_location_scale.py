@@ -52,7 +52,7 @@ class LogLocationScale(curekit.Distribution):
     ) -> Array:
         return positive_times(mu + sigma * self._law(**shapes).sample(rng, size))
 
-    def initial(self, event_times: Array) -> dict[str, float]:
+    def initial(self, event_times: Array) -> dict[str, Any]:
         log_times = np.log(event_times)
         return {"mu": np.mean(log_times), "sigma": np.std(log_times) if np.ptp(log_times) else 1.0}
 

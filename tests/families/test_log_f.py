@@ -113,3 +113,9 @@ def test_nan_stays_in_its_place():
     law = LogF(column([0.5, np.nan, 0.5]), column([0.1, 0.1, np.nan]))
     for method in (law.log_survival, law.log_density, law.quantile):
         assert_array_equal(np.isfinite(method(np.array([0.3, np.nan]))), [[1, 0], [0, 0], [0, 0]])
+
+
+def test_infinite_w():
+    law, w = LogF(*map(column, zip(*SHAPES, strict=True))), np.array([-np.inf, np.inf])
+    assert np.all(law.log_survival(w) == [0, -np.inf])
+    assert np.all(law.log_density(w) == -np.inf)

@@ -24,7 +24,7 @@ def drop(shape: Shape, x: Array) -> Array:
     result = _growth(shape, x)
     if shape.beta.any():
         result = np.where(shape.beta > 0, np.log1p(product * result) / product, result)
-    overflowed = result == np.inf
+    overflowed = ~np.isfinite(result)
     if overflowed.any():
         result[overflowed] = _far_drop(shape.take(np.nonzero(overflowed)[0]), x[overflowed][:, None])[:, 0]
     return result
