@@ -13,7 +13,11 @@ import numpy as np
 _EMPTY = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT", "<NA>"})
 # What databases export for an empty cell. It counts as one wherever a label is not expected.
 NULLS = frozenset({"NULL", "null", "\\N"})
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_PLAIN: dict[int, int | str | None] = {
+    **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f")),
+    ord("\u00a0"): " ",
+    **{code + 0xFEE0: code for code in range(0x21, 0x7F)},  # the full-width forms of East Asian keyboards
+}
 
 
 def tidy(cell: Any) -> Any:
@@ -29,16 +33,16 @@ def tidy(cell: Any) -> Any:
 
 
 def normalise(text: str) -> str:
-    """Text without the differences that nobody can see."""
+    """Text without the differences that are only typography."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE)).replace("\u00a0", " ")
+        text = unicodedata.normalize("NFC", text.translate(_PLAIN))
     return text.strip()
 
 
 def spell(cell: Any) -> str:
     """A cell as text, alike from every format: 1.0 is "1", and a date at midnight has no time of day."""
     if isinstance(cell, float | np.floating):
-        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else str(cell)
+        return str(int(cell)) if cell.is_integer() and abs(float(cell)) < 1e16 else str(cell)
     if isinstance(cell, np.datetime64):
         cell = cell.astype("datetime64[s]").item()
     if isinstance(cell, dt.datetime):

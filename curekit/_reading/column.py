@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
 from curekit._errors import InputError
-from curekit._reading.cells import count_rows, quote, spell, tidy
+from curekit._reading.cells import count_rows, quote, tidy
 
 Mask = NDArray[np.bool_]
 
@@ -102,7 +102,7 @@ class Column:
         """The column with each labelled code replaced by its label."""
         if not self.value_labels:
             return self
-        named = {code: tidy(self.value_labels.get(code, spell(code))) for code in self.cells}
+        named = {code: tidy(self.value_labels.get(code, code)) for code in self.cells}
         order = tuple(named[code] for code in sorted(named))
         values = self.spread(named.values(), None, object)
         return attrs.evolve(self, values=values, value_labels={}, categories=order)

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from curekit._errors import InputError
+from curekit._limits import MAX_LEVELS
 from curekit._reading.cells import NULLS, spell
 from curekit._reading.column import Column
 from curekit._reading.groups import warn_of_case
@@ -45,7 +46,7 @@ def _is_labelled_factor(column: Column) -> bool:
 
 
 def _is_numeric(column: Column) -> bool:
-    """Whether at least half of the cells are numbers, so that any text among them is a slip."""
+    """Whether more than half of the cells are numbers, so that any text among them is a slip."""
     if column.values.dtype.kind != "O":
         return column.values.dtype.kind != "b"
     counts = np.bincount(column.codes[column.used] + 1, minlength=len(column.cells) + 1)[1:]
@@ -59,6 +60,11 @@ def _is_numeric(column: Column) -> bool:
 
 
 def _factor(column: Column, warnings: list[str]) -> pd.Categorical:
+    if (count := np.count_nonzero(column.used_cells)) > MAX_LEVELS:
+        raise InputError(
+            f"Column '{column.name}' has {count:,} different labels, more than the limit of {MAX_LEVELS} "
+            "for a factor. It looks like an identifier: take it out of the formula."
+        )
     labels = cell_labels(column)
     if column.categories is None:
         levels = sorted(set(labels))

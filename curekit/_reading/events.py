@@ -12,8 +12,8 @@ from curekit._reading.labels import cell_labels, describe_values, loose_key, row
 from curekit._reading.numbers import is_number
 
 _MEANINGS: dict[str | float, bool] = {
-    **dict.fromkeys((1.0, "true", "t", "yes", "y", "event", "dead", "died", "death", "deceased"), True),
-    **dict.fromkeys((0.0, "false", "f", "no", "n", "no event", "censored", "alive", "living"), False),
+    **dict.fromkeys((1.0, "t", "yes", "y", "event", "dead", "died", "death", "deceased"), True),
+    **dict.fromkeys((0.0, "f", "no", "n", "no event", "censored", "alive", "living"), False),
 }
 _NAMES_OF_THE_OPPOSITE = frozenset({"censored", "is_censored", "censor", "cnsr", "alive", "survived"})
 _UNKNOWN = frozenset({"unknown", "missing", "?", "-", "na", "#value!", "#ref!", "#div/0!"})
@@ -27,9 +27,9 @@ def read_events(column: Column, event_values: Sequence[str], warnings: list[str]
     empty = column.with_value_labels().empty
     if event_values:
         events = rows_holding(column, event_values, "--event-value")
-        _warn_of_unknown_status(column, ~events & ~empty, warnings)
+        _warn_of_odd_status(column, events, empty, warnings)
         return events, empty
-    events = _standard_events(column)
+    events = _standard_events(column, warnings)
     if column.name.casefold() in _NAMES_OF_THE_OPPOSITE and events.any():
         warnings.append(
             f"In column '{column.name}', {column.show(events.argmax())} is read as the event, though the "
@@ -38,12 +38,16 @@ def read_events(column: Column, event_values: Sequence[str], warnings: list[str]
     return events, empty
 
 
-def _standard_events(column: Column) -> Mask:
+def _standard_events(column: Column, warnings: list[str]) -> Mask:
     labelled = column.with_value_labels()
     meanings = _meanings(labelled)
     if meanings is not None:
         return labelled.spread(meanings, False, bool)
     if column.value_labels and (meanings := _meanings(column)) is not None and _labels_agree(column):
+        warnings.append(
+            f"Column '{column.name}' holds {describe_values(column)}, and code 1 is read as the event. "
+            "If that is wrong, name the event with --event-value."
+        )
         return column.spread(meanings, False, bool)
     raise InputError(
         f"Column '{column.name}' holds {describe_values(column, _deciding_cells(column))}, so it is not "
@@ -76,15 +80,28 @@ def _labels_agree(column: Column) -> bool:
     return True
 
 
-def _warn_of_unknown_status(column: Column, censored: Mask, warnings: list[str]) -> None:
+def _warn_of_odd_status(column: Column, events: Mask, empty: Mask, warnings: list[str]) -> None:
+    """With --event-value all else is censored, even "unknown", text among numbers, or a mistyped event."""
     labelled = column.with_value_labels()
-    labels = [spell(labelled.cells[code]) for code in np.unique(labelled.codes[censored & column.used])]
-    has_numbers = not column.value_labels and any(map(is_number, column.cells))
+
+    def labels_in(rows: Mask) -> list[str]:
+        return [spell(labelled.cells[code]) for code in np.unique(labelled.codes[rows & ~empty])]
+
+    is_numeric = not column.value_labels and any(map(is_number, column.cells))
+    event_words = {_letters(label) for label in labels_in(events) if not is_number(label)}
     odd = [
-        label for label in labels if label.casefold() in _UNKNOWN or (has_numbers and not is_number(label))
+        label
+        for label in labels_in(~events & column.used)
+        if label.casefold() in _UNKNOWN
+        or _letters(label) in event_words
+        or (is_numeric and not is_number(label))
     ]
     if odd:
         warnings.append(
             f"In column '{column.name}', rows that hold {listing(odd)} count as censored. "
-            "If their status is not known, empty those cells to leave the rows out."
+            "If that is wrong, correct those cells, or empty them to leave the rows out."
         )
+
+
+def _letters(label: str) -> str:
+    return "".join(filter(str.isalnum, label.casefold()))

@@ -1,6 +1,5 @@
 """Columns as labels: the same text from every format, and the rows that hold a given value."""
 
-import math
 import re
 from collections.abc import Sequence
 
@@ -9,17 +8,21 @@ import numpy as np
 from curekit._errors import InputError
 from curekit._reading.cells import listing, quote, spell
 from curekit._reading.column import Column, Mask
-from curekit._reading.numbers import is_number, parse_number
+from curekit._reading.numbers import parse_number
 
 # No leading zeros, which mark a code, and no "1,000", which may be a thousand.
 _PLAIN_NUMBER = re.compile(r"(?!-?[1-9]\d{0,2},\d{3}$)(-?(?:0|[1-9]\d*))(?:[.,](\d+))?")
+_SCIENTIFIC = re.compile(r"-?\d(\.\d+)?[eE][-+]\d+")
+_BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
 def cell_labels(column: Column) -> list[str]:
     """A label for each of the column's distinct cells, which does not depend on the file's format."""
     labels = [spell(cell) for cell in column.cells]
-    if all(label.casefold() in {"true", "false"} for label in labels):
+    if all(label.casefold() in _BOOLEANS for label in labels):
         return [label.capitalize() for label in labels]
+    if all(map(_SCIENTIFIC.fullmatch, labels)):
+        return [spell(float(label)) for label in labels]
     numbers = [match for label in labels if (match := _PLAIN_NUMBER.fullmatch(label))]
     if len(numbers) < len(labels):
         return labels
@@ -67,8 +70,9 @@ def rows_holding(column: Column, wanted: Sequence[str], flag: str, *, exact_firs
 
 def loose_key(label: str) -> str | float:
     """What is left of a label when letter case and the spelling of a number do not count."""
-    number = parse_number(label.replace(",", "."), ".") if is_number(label) and len(label) < 16 else math.nan
-    return label.casefold() if math.isnan(number) else number
+    number = parse_number(label.replace(",", "."), ".")
+    # Past 15 digits, different codes would round to one float.
+    return number if abs(number) < 1e15 else _BOOLEANS.get(label.casefold(), label.casefold())
 
 
 def _is_spelled(views: Sequence[Column], value: str) -> bool:

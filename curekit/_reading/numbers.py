@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -21,6 +22,7 @@ _SPELLINGS = {
 }
 _TO_PYTHON = {mark: str.maketrans(mark, ".", gaps) for mark, gaps in _GROUPING.items()}
 _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_PLAIN_CHARACTERS = re.compile(r"[-+.0-9eE]*")
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -33,6 +35,14 @@ def parse_number(cell: Any, mark: str) -> float:
     if _SPELLINGS[mark].fullmatch(text):
         return float(text.translate(_TO_PYTHON[mark]))
     return float(text) if _INFINITY.fullmatch(text) else math.nan
+
+
+def _parse_all(cells: list[Any], mark: str) -> list[float]:
+    """`parse_number` for each cell, with a short cut for the usual column of plain numbers."""
+    with suppress(TypeError, ValueError):
+        if mark == "." and _PLAIN_CHARACTERS.fullmatch("".join(cells)):
+            return list(map(float, cells))
+    return [parse_number(cell, mark) for cell in cells]
 
 
 def is_number(cell: Any) -> bool:
@@ -61,6 +71,8 @@ class NumberReader:
 
     def _resolve_labels(self, column: Column) -> Column:
         labels = {code: column.value_labels[code] for code in column.cells if code in column.value_labels}
+        if not labels:
+            return column
         if all(map(is_number, labels.values())):
             return column.with_value_labels()
         code, label = next(iter(labels.items()))
@@ -75,7 +87,7 @@ class NumberReader:
             column.refuse(~column.empty, "is not a number", "Check that this is the right column.")
             return np.full(len(column.values), np.nan)
         mark = self.decimal or self._decimal_mark(column)
-        values = column.spread((parse_number(cell, mark) for cell in column.cells), np.nan, float)
+        values = column.spread(_parse_all(column.cells, mark), np.nan, float)
         unread = np.isnan(values) & ~column.empty
         if unread.any():
             unread &= ~column.spread((cell in NULLS for cell in column.cells), False, bool)

@@ -55,14 +55,14 @@ class DataOptions:
     `time`, `event` and `entry` are each a column's name or an array with a value for every row.
     """
 
-    time: Any = attrs.field(default="time", converter=attrs.converters.default_if_none("time"))
-    event: Any = attrs.field(default="event", converter=attrs.converters.default_if_none("event"))
+    time: Any = "time"
+    event: Any = "event"
     event_value: tuple[str, ...] = attrs.field(default=None, converter=_event_values)
     by: str | None = None
     entry: Any = None
     start: str | None = None
     end: str | None = None
-    unit: str = attrs.field(default="years", converter=attrs.converters.default_if_none("years"))
+    unit: str = "years"
     where: dict[str, tuple[str, ...]] = attrs.field(default=None, converter=_conditions)
     example: str | None = None
     date_order: str | None = None
@@ -71,6 +71,9 @@ class DataOptions:
     sheet: str | int | None = None
 
     def __attrs_post_init__(self) -> None:
+        for name in ("time", "event", "unit"):
+            if getattr(self, name) is None:  # as from a command line on which the flag was not given
+                object.__setattr__(self, name, attrs.fields_dict(DataOptions)[name].default)
         for name in ("by", "start", "end", "example", "date_order", "encoding"):
             if not isinstance(getattr(self, name), str | None):
                 kind = type(getattr(self, name)).__name__
@@ -95,8 +98,8 @@ class DataOptions:
         """The options in force, ready for JSON. An array stands as the word "<array>"."""
         given = attrs.asdict(self, recurse=False)
         for role in ("time", "event", "entry"):
-            if not isinstance(given[role], str | None):
-                given[role] = "<array>"
+            if given[role] is not None:
+                given[role] = "<array>" if is_array(given[role]) else str(given[role])
         if self.start is not None:
             given["time"] = None
         elif self.unit == "years":

@@ -20,7 +20,7 @@ class Request:
 
     def locate(self, header: Sequence[str]) -> dict[str, int]:
         """The position of each wanted column. An exact name wins over one in another case or spacing."""
-        require_columns(len(header))
+        require_columns(sum(map(bool, header)))
         return {name: self._position(name, header) for name in self.columns}
 
     def count_found(self, header: Iterable[str]) -> int:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from curekit._errors import InputError
 from curekit._reading.column import Column, Mask
+from curekit._reading.date_spellings import date_readings
 from curekit._reading.dates import Dates, holds_dates, read_dates
 from curekit._reading.numbers import NumberReader, is_number
 from curekit._reading.options import DAYS_PER_UNIT, DataOptions
@@ -92,8 +93,8 @@ class TimeReader:
             days = (cell / np.timedelta64(1, "D") for cell in _as_timedelta64(column))
             values = column.spread(days, np.nan, float) / DAYS_PER_UNIT[self.options.unit]
         else:
-            if column.values.dtype.kind in "OM" and _starts_with_date(column):
-                column.refuse(~column.empty, "is a date, not a duration", "Dates need --start and --end.")
+            if column.values.dtype.kind in "OM" and any(map(_is_date, column.cells[:1])):
+                column.refuse(column.codes == 0, "is a date, not a duration", "Dates need --start and --end.")
             values = self.numbers.read(column)
         column.refuse(values < 0, "is a negative time", _REMEDY)
         return values + 0.0  # -0.0 becomes 0.0
@@ -109,9 +110,8 @@ def _as_timedelta64(column: Column) -> NDArray[np.timedelta64]:
     return np.array(column.cells, dtype="timedelta64[us]")
 
 
-def _starts_with_date(column: Column) -> bool:
-    first = attrs.evolve(column, values=column.values[:1])
-    return holds_dates(first, None) and not any(map(is_number, first.cells))
+def _is_date(cell: object) -> bool:
+    return not is_number(cell) and bool(date_readings(cell, None))
 
 
 def _refuse_pair(column: Column, other: Column, faulty: Mask, relation: str, remedy: str) -> None:

@@ -64,7 +64,7 @@ def read_file(path: Path, request: Request) -> Table:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"Cannot read '{path}': {error.strerror}.") from error
         raise InputError(
-            f"Cannot read '{path.name}' as a {title} file ({str(error)[:200] or type(error).__name__}). "
+            f"Cannot read '{path.name}' as {title} ({str(error)[:200] or type(error).__name__}). "
             "It may be damaged or cut short: export it again, as CSV if need be."
         ) from error
 
@@ -96,6 +96,6 @@ def _format_of(path: Path, name: str) -> str:
 
 def _refuse_idle_options(kind: str, title: str, request: Request) -> None:
     if request.sheet is not None and kind != "excel":
-        raise InputError(f"--sheet is for Excel workbooks, and this is a {title} file. Leave it out.")
+        raise InputError(f"--sheet is for Excel workbooks, and this file is {title}. Leave it out.")
     if request.encoding is not None and kind not in _WITH_ENCODING:
         raise InputError(f"--encoding has no effect on this {title} file, which has its own. Leave it out.")

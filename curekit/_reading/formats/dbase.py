@@ -6,7 +6,7 @@ decoded once. The established readers visit every field of every record, which t
 
 import codecs
 import struct
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -24,7 +24,7 @@ from curekit._reading.table import Request, Table
 
 _BLOCK_BYTES = 1 << 23
 _DELETED, _LIVE = b"*", b" \0"
-_FIRST_JULIAN_DAY_OF_1970 = 2_440_588
+_JULIAN_DAY_OF_1970 = 2_440_588
 # The header's language driver. 0x57 is left out: it means "whatever Windows uses here".
 _CODE_PAGES = {
     437: (0x01, 0x09, 0x0B, 0x0D, 0x0F, 0x11, 0x15, 0x18, 0x19, 0x1B),
@@ -77,9 +77,9 @@ def read_dbase(path: Path, request: Request) -> Table:
         layout = _read_layout(stream, path.stat().st_size)
         first_record = stream.tell()
 
-        def read(encoding: str) -> Table:
+        def read(encoding: str, errors: str) -> Table:
             stream.seek(first_record)
-            return _read_records(stream, layout, request, encoding)
+            return _read_records(stream, layout, request, lambda raw: raw.decode(encoding, errors))
 
         return read_decoded(read, request.encoding or _declared_encoding(path, layout.driver))
 
@@ -118,8 +118,10 @@ def _declared_encoding(path: Path, driver: int) -> str | None:
     return next((f"cp{page}" for page, drivers in _CODE_PAGES.items() if driver in drivers), None)
 
 
-def _read_records(stream: BinaryIO, layout: _Layout, request: Request, encoding: str) -> Table:
-    positions = request.locate([field.name.decode(encoding) for field in layout.fields])
+def _read_records(
+    stream: BinaryIO, layout: _Layout, request: Request, as_text: Callable[[bytes], str]
+) -> Table:
+    positions = request.locate([as_text(field.name) for field in layout.fields])
     wanted = {name: layout.fields[position] for name, position in positions.items()}
     marks = _Field(b"", "C", 0, 1)
     null_flags = [field for field in layout.fields if field.kind == "0"]
@@ -129,7 +131,7 @@ def _read_records(stream: BinaryIO, layout: _Layout, request: Request, encoding:
     live = np.flatnonzero(raw[marks][:, 0] != ord(_DELETED))
     columns = {}
     for name, field in wanted.items():
-        values = _decode(name, field, raw[field][live], encoding)
+        values = _decode(name, field, raw[field][live], as_text)
         if field.null_bit is not None and null_flags:
             byte, bit = divmod(field.null_bit, 8)
             values = values.mask(raw[null_flags[0]][live, byte] >> bit & 1 == 1)
@@ -154,7 +156,7 @@ def _cut(stream: BinaryIO, layout: _Layout, fields: set[_Field]) -> dict[_Field,
     return raw
 
 
-def _decode(name: str, field: _Field, raw: NDArray[np.uint8], encoding: str) -> pd.Series:
+def _decode(name: str, field: _Field, raw: NDArray[np.uint8], as_text: Callable[[bytes], str]) -> pd.Series:
     if (field.kind, field.width) in _BINARY:
         return _decode_binary(field.kind, raw.view(_BINARY[field.kind, field.width]))
     if field.kind not in "CNFDL":
@@ -163,7 +165,7 @@ def _decode(name: str, field: _Field, raw: NDArray[np.uint8], encoding: str) -> 
             "Export it as text or numbers."
         )
     distinct, codes = np.unique(raw.view(f"S{field.width}")[:, 0], return_inverse=True)
-    texts = (cell.split(b"\0")[0].decode(encoding).strip() for cell in distinct.tolist())
+    texts = (as_text(cell.split(b"\0")[0]).strip() for cell in distinct.tolist())
     cells = pd.Series([_cell(field.kind, text) for text in texts], dtype=object)
     return pd.Series((cells.infer_objects() if field.kind in "NF" else cells).to_numpy()[codes])
 
@@ -171,7 +173,7 @@ def _decode(name: str, field: _Field, raw: NDArray[np.uint8], encoding: str) -> 
 def _decode_binary(kind: str, numbers: NDArray[Any]) -> pd.Series:
     if kind == "T":
         days, milliseconds = numbers.astype(np.int64).T
-        moments = ((days - _FIRST_JULIAN_DAY_OF_1970) * 86_400_000 + milliseconds).astype("datetime64[ms]")
+        moments = ((days - _JULIAN_DAY_OF_1970) * 86_400_000 + milliseconds).astype("datetime64[ms]")
         return pd.Series(moments).mask((days == 0) | (days == 0x20202020))
     return pd.Series(numbers[:, 0] / 10_000 if kind == "Y" else numbers[:, 0])
 

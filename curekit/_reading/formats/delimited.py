@@ -55,8 +55,8 @@ def _marked_encoding(path: Path) -> str | None:
     return None
 
 
-def _read(path: Path, request: Request, encoding: str) -> Table:
-    with path.open(encoding=encoding) as stream:
+def _read(path: Path, request: Request, encoding: str, errors: str) -> Table:
+    with path.open(encoding=encoding, errors=errors) as stream:
         lines = _lines(stream)
         top = list(islice(lines, HEADER_SEARCH_ROWS))
         separator, skip = _find_header(top, request)
@@ -72,16 +72,16 @@ def _read(path: Path, request: Request, encoding: str) -> Table:
 
 
 def _lines(stream: TextIO) -> Iterator[str]:
-    while line := stream.readline(MAX_LINE_LENGTH + 1):
+    for number, line in enumerate(iter(partial(stream.readline, MAX_LINE_LENGTH + 1), ""), 1):
         if len(line) > MAX_LINE_LENGTH:
             raise InputError(
-                f"The file has a line longer than the limit of {MAX_LINE_LENGTH:,} characters. "
+                f"Line {number} is longer than the limit of {MAX_LINE_LENGTH:,} characters. "
                 "Check that it is a table with one row a line."
             )
         if "\0" in line:
             raise InputError(
-                "The file is not text, or is damaged. The formats that can be read are CSV, TSV, Parquet, "
-                "Excel (.xlsx), Stata (.dta), SPSS, SAS and dBase (.dbf)."
+                f"Line {number} holds a NUL byte, so the file is damaged or is not text. The formats that "
+                "can be read are CSV, TSV, Parquet, Excel (.xlsx), Stata (.dta), SPSS, SAS and dBase (.dbf)."
             )
         if line != "\x1a":  # the end-of-file mark of DOS
             yield line
@@ -95,6 +95,11 @@ def _reader(lines: Iterable[str], separator: str, *, strict: bool) -> Any:
 
 def _find_header(top: list[str], request: Request) -> tuple[str, int]:
     """The separator, and the number of lines above the header."""
+    count, found = _best_header(top[:3], request)  # where nearly every file has it
+    return found if count == len(request.columns) else _best_header(top, request)[1]
+
+
+def _best_header(top: list[str], request: Request) -> tuple[int, tuple[str, int]]:
     best, found = (-1, -1), (",", 0)
     for separator in _SEPARATORS:
         for skip, row in _top_rows(top, separator):
@@ -103,7 +108,7 @@ def _find_header(top: list[str], request: Request) -> tuple[str, int]:
             # Any title splits at spaces, so spaces are the separator only if nothing else will do.
             if score > best and (separator != " " or (complete and best[0] < score[0])):
                 best, found = score, (separator, skip)
-    return found
+    return best[0], found
 
 
 def _top_rows(top: list[str], separator: str) -> Iterator[tuple[int, Row]]:

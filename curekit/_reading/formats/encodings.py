@@ -1,5 +1,6 @@
 """Text whose encoding may not be declared."""
 
+import codecs
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -9,14 +10,27 @@ from curekit._errors import InputError
 from curekit._reading.cells import quote
 from curekit._reading.table import Table
 
+_LEGACY = "curekit-cp1252"
 
-def read_decoded(read: Callable[[str], Table], known: str | None) -> Table:
-    """Read in the `known` encoding; without one, in UTF-8 or, failing that, Windows-1252."""
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.start + 1].decode("cp1252"), error.start + 1
+
+
+codecs.register_error(_LEGACY, _as_cp1252)
+
+
+def read_decoded(read: Callable[[str, str], Table], known: str | None) -> Table:
+    """Call `read(encoding, errors)` with the `known` encoding, or else UTF-8.
+
+    Bytes that are not UTF-8 are taken as Windows-1252, which also serves a file that mixes the two.
+    """
     if known is None:
         with suppress(UnicodeError):
-            return read("utf-8")
+            return read("utf-8", "strict")
     try:
-        table = read(known or "cp1252")
+        table = read(known, "strict") if known else read("utf-8", _LEGACY)
     except UnicodeError:
         raise InputError(
             f"The file is not text in {known or 'UTF-8 or Windows-1252'}. "

@@ -12,11 +12,10 @@ import attrs
 import openpyxl
 
 from curekit._errors import InputError, suggest
-from curekit._reading.cells import listing
+from curekit._limits import MAX_SHEET_CELLS, MAX_SHEET_ROWS
+from curekit._reading.cells import listing, quote
 from curekit._reading.formats.grid import HEADER_SEARCH_ROWS, Row, collect, header_score
 from curekit._reading.table import Request, Table
-
-_ROWS_IN_A_SHEET = 1 << 20
 
 
 def read_excel(path: Path, request: Request) -> Table:
@@ -36,9 +35,14 @@ def read_excel(path: Path, request: Request) -> Table:
 
 def _rows(sheet: Any) -> Iterator[tuple[int, Row]]:
     sheet.reset_dimensions()  # some programs declare too small a range, which would cut the table short
+    cells = 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        if number > _ROWS_IN_A_SHEET:
-            raise ValueError(f"a sheet has more than the limit of {_ROWS_IN_A_SHEET:,} rows")
+        cells += len(row)
+        if number > MAX_SHEET_ROWS or cells > MAX_SHEET_CELLS:
+            raise InputError(
+                f"The sheet {quote(sheet.title)} is larger than the limit of {MAX_SHEET_ROWS:,} rows or "
+                f"{MAX_SHEET_CELLS:,} cells. Save the table as CSV."
+            )
         yield number, row
 
 

@@ -1,13 +1,13 @@
 """What text files and worksheets share: a header near the top, empty rows, and notes at the foot."""
 
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
 from curekit._errors import InputError
-from curekit._limits import MAX_ROWS, require_rows
+from curekit._limits import require_rows
 from curekit._reading.cells import count_rows, quote, spell
 from curekit._reading.column import Column, plain_place
 from curekit._reading.numbers import is_number
@@ -17,6 +17,7 @@ HEADER_SEARCH_ROWS = 100
 _SUMMARIES = frozenset({"total", "totals", "grand total", "sum", "mean", "average"})
 
 Row = Sequence[Any]
+Numbered = tuple[int, Row]
 
 
 def titles(row: Row) -> list[str]:
@@ -30,9 +31,7 @@ def header_score(row: Row, request: Request) -> tuple[int, int]:
     return request.count_found(names), sum(map(bool, names))
 
 
-def collect(
-    header: Row, rows: Iterable[tuple[int, Row]], request: Request, *, ragged: bool, word: str
-) -> Table:
+def collect(header: Row, rows: Iterable[Numbered], request: Request, *, ragged: bool, word: str) -> Table:
     """The wanted columns of the numbered `rows` under a header.
 
     A worksheet's rows may be `ragged`, since its cells cannot slip into another column. `word` is what the
@@ -40,48 +39,45 @@ def collect(
     """
     names = titles(header)
     positions = request.locate(names)
-    named = max(index for index, name in enumerate(names) if name) + 1
+    width, named = len(names), max(index for index, name in enumerate(names) if name) + 1
     cells: dict[int, list[Any]] = {position: [] for position in positions.values()}
     numbers = array("q")
-    # Rows that would be notes or totals if nothing but their like followed them.
-    held: list[tuple[int, Row]] = []
-    summaries_are_labels = False
-
-    def add(number: int, row: Row) -> None:
-        if len(row) != len(names):
-            if not ragged and (len(row) < named or any(titles(row[len(names) :]))):
-                raise _uneven_row(f"{word} {number}", len(row), len(names))
-            row = [*row, *[None] * (len(names) - len(row))]
+    footer: list[Numbered] = []
+    for number, row in _body(rows, footer, has_notes=named > 1):
+        if len(row) != width:
+            if not ragged and (len(row) < named or not _is_blank(row[width:])):
+                raise _uneven_row(f"{word} {number}", len(row), width)
+            row = [*row, *[None] * (width - len(row))]
         numbers.append(number)
         for position, column in cells.items():
             column.append(row[position])
+    require_rows(len(numbers))
+    return Table(
+        {name: Column.of(name, pd.Series(cells[index], dtype=object)) for name, index in positions.items()},
+        place=lambda row: f"{plain_place(row)} ({word} {numbers[row]})",
+        skipped={"notes or totals under the table": len(footer)} if footer else {},
+        warnings=(_footer_warning(footer, word),) if footer else (),
+    )
 
+
+def _body(rows: Iterable[Numbered], footer: list[Numbered], *, has_notes: bool) -> Iterator[Numbered]:
+    """The rows of data. Notes and totals wait in `footer`, and stay there unless data follow them."""
+    summaries: set[str] = set()
     for number, row in rows:
-        if number > MAX_ROWS:
-            require_rows(number - HEADER_SEARCH_ROWS)
         if _is_blank(row):
             continue
-        if len(held) < HEADER_SEARCH_ROWS and (
-            (named > 1 and _is_note(row)) or (not summaries_are_labels and _is_summary(row))
-        ):
-            held.append((number, row))
+        summary = _summary(row)
+        # A table has one total, so a "total" that occurs again is a label, as in "total gastrectomy".
+        is_footer = summary not in summaries if summary else has_notes and _is_note(row)
+        if summary:
+            summaries.add(summary)
+        if is_footer and len(footer) < HEADER_SEARCH_ROWS:
+            footer.append((number, row))
             continue
-        for earlier in held:
-            summaries_are_labels |= _is_summary(earlier[1])
-            add(*earlier)
-        held.clear()
-        add(number, row)
-
-    require_rows(len(numbers))
-    columns = {
-        name: Column.of(name, pd.Series(cells[index], dtype=object)) for name, index in positions.items()
-    }
-    return Table(
-        columns,
-        place=lambda row: f"{plain_place(row)} ({word} {numbers[row]})",
-        skipped={"notes or totals under the table": len(held)} if held else {},
-        warnings=(_footer_warning(held, word),) if held else (),
-    )
+        if footer:
+            yield from footer
+            footer.clear()
+        yield number, row
 
 
 def _is_filled(cell: Any) -> bool:
@@ -99,11 +95,13 @@ def _is_note(row: Row) -> bool:
     return isinstance(row[0], str) and _is_blank(row[1:]) and not is_number(row[0].strip())
 
 
-def _is_summary(row: Row) -> bool:
-    return isinstance(row[0], str) and row[0].strip(" :").lower() in _SUMMARIES
+def _summary(row: Row) -> str | None:
+    """The word, such as "total", with which a row of totals begins."""
+    word = row[0].strip(" :").lower() if isinstance(row[0], str) else None
+    return word if word in _SUMMARIES else None
 
 
-def _footer_warning(held: Sequence[tuple[int, Row]], word: str) -> str:
+def _footer_warning(held: Sequence[Numbered], word: str) -> str:
     number, row = held[0]
     return (
         f"Left out {count_rows(len(held))} of notes or totals at the end ({word} {number}: {quote(row[0])})."

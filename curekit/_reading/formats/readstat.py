@@ -41,5 +41,11 @@ def _read(function: str, path: Path, request: Request) -> Table:
 
 read_sav = partial(_read, "read_sav")
 read_por = partial(_read, "read_por")
-read_xport = partial(_read, "read_xport")
 read_sas7bdat = partial(_read, "read_sas7bdat")
+
+
+def read_xport(path: Path, request: Request) -> Table:
+    """A transport file does not count its rows, so only its length can show that it was cut short."""
+    if path.stat().st_size % 80:
+        raise ValueError("it is not a whole number of 80-byte records")
+    return _read("read_xport", path, request)
