@@ -30,7 +30,10 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 def parse_number(cell: Any, mark: str) -> float:
     """A cell's value with `mark` as the decimal mark, or NaN if it is not a number."""
     if not isinstance(cell, str):
-        return float(cell) if isinstance(cell, Real) and not isinstance(cell, bool) else math.nan
+        if not isinstance(cell, Real) or isinstance(cell, bool | np.timedelta64):
+            return math.nan
+        # An integer too large for a float is infinite, as it is when read from text.
+        return float(str(cell)) if isinstance(cell, int) else float(cell)
     text = cell.replace("−", "-")
     if _SPELLINGS[mark].fullmatch(text):
         return float(text.translate(_TO_PYTHON[mark]))

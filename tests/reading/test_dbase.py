@@ -92,3 +92,9 @@ def test_a_memo_matters_only_if_it_is_used(tmp_path):
     path = write_dbase(tmp_path / "d.dbf", [*SIMPLE[:2], ("NOTE", "M", 10, 0)], [[1, "T", "7"]])
     assert only(path).time.tolist() == [1]
     assert "memo" in refusal(path, by="NOTE")
+
+
+def test_padding_after_the_end_is_not_records(tmp_path):
+    path = write_dbase(tmp_path / "d.dbf", SIMPLE, [[1, "T", "a"]])
+    path.write_bytes(path.read_bytes() + bytes(100))
+    assert read(path).rows_read == 1

@@ -1,3 +1,5 @@
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -53,3 +55,8 @@ def test_mixed_decimal_marks(tmp_path):
 def test_every_digit_survives(values, mark):
     cells = [repr(value).replace(".", mark) for value in [*values, 0.5]]
     assert only(frame(time=cells)).time.tolist() == [*values, 0.5]
+
+
+def test_objects_that_only_look_like_numbers():
+    assert "is infinite" in refusal(frame(time=pd.Series([1, 10**400], dtype=object)))
+    assert "is not a number" in refusal(frame(time=pd.Series([1, np.timedelta64(3, "D")], dtype=object)))

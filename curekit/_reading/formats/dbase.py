@@ -1,7 +1,7 @@
 """dBase and FoxPro tables.
 
 Records have a fixed width, so NumPy can cut the wanted fields out of many at once and each distinct value is
-decoded once. The established readers visit every field of every record, which takes minutes on a registry.
+decoded once. dbfread visits every field of every record, and takes minutes to decode a registry.
 """
 
 import codecs
@@ -24,6 +24,7 @@ from curekit._reading.table import Request, Table
 
 _BLOCK_BYTES = 1 << 23
 _DELETED, _LIVE = b"*", b" \0"
+_END_OF_FILE = b"\x1a"
 _JULIAN_DAY_OF_1970 = 2_440_588
 # The header's language driver. 0x57 is left out: it means "whatever Windows uses here".
 _CODE_PAGES = {
@@ -66,6 +67,7 @@ class _Field:
 @attrs.frozen
 class _Layout:
     records: int
+    header_width: int
     record_width: int
     driver: int
     fields: tuple[_Field, ...]
@@ -75,10 +77,9 @@ def read_dbase(path: Path, request: Request) -> Table:
     """Read the wanted fields of the records that are not marked as deleted."""
     with path.open("rb") as stream:
         layout = _read_layout(stream, path.stat().st_size)
-        first_record = stream.tell()
 
         def read(encoding: str, errors: str) -> Table:
-            stream.seek(first_record)
+            stream.seek(layout.header_width)
             return _read_records(stream, layout, request, lambda raw: raw.decode(encoding, errors))
 
         return read_decoded(read, request.encoding or _declared_encoding(path, layout.driver))
@@ -93,9 +94,10 @@ def _read_layout(stream: BinaryIO, size: int) -> _Layout:
         raise ValueError("its fields do not add up to its records")
     require_rows(records)
     present = (size - header_width) // record_width
-    if present != records:
+    stream.seek(header_width + records * record_width)
+    if present != records and stream.read(1) != _END_OF_FILE:
         raise ValueError(f"its header counts {records:,} records, but it holds {max(present, 0):,}")
-    return _Layout(records, record_width, driver, fields)
+    return _Layout(records, header_width, record_width, driver, fields)
 
 
 def _read_fields(header: bytes, *, is_foxpro: bool) -> Iterable[_Field]:
