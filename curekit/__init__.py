@@ -4,6 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from curekit._api.analysis import compare, fit
+    from curekit._api.load import load
+    from curekit._api.results import CompareResult, FitResult
     from curekit._contract.distribution import Derivatives, Distribution, Nested
     from curekit._contract.hooks import hookimpl
     from curekit._contract.parameter import POSITIVE, REAL, UNIT, Parameter, Transform
@@ -15,9 +18,11 @@ __all__ = [
     "REAL",
     "UNIT",
     "Block",
+    "CompareResult",
     "CurekitError",
     "Derivatives",
     "Distribution",
+    "FitResult",
     "InputError",
     "Nested",
     "Outcome",
@@ -26,11 +31,17 @@ __all__ = [
     "Statistic",
     "Transform",
     "Verdict",
+    "compare",
+    "fit",
     "hookimpl",
+    "load",
 ]
 
 # Names are imported on first use, so that `curekit --help` does not wait for NumPy and pandas.
 _HOMES = {
+    "_api.analysis": ("compare", "fit"),
+    "_api.load": ("load",),
+    "_api.results": ("CompareResult", "FitResult"),
     "_contract.distribution": ("Derivatives", "Distribution", "Nested"),
     "_contract.hooks": ("hookimpl",),
     "_contract.parameter": ("POSITIVE", "REAL", "UNIT", "Parameter", "Transform"),

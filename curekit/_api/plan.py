@@ -1,0 +1,73 @@
+"""The options of `fit` or `compare`, merged with a config file and checked before any work is done."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from attrs import fields_dict, frozen
+
+from curekit._analysis.analyse import analyse
+from curekit._analysis.run import Run
+from curekit._analysis.settings import BootstrapSettings, FitSettings, bootstrap_settings, fit_settings
+from curekit._api.config import with_config
+from curekit._errors import InputError
+from curekit._parallel.pool import require_pool_options
+from curekit._reading.options import DataOptions
+from curekit._report.progress import progress_bar
+from curekit._storage.folder import require_writable
+from curekit._storage.paths import as_path
+
+_FITTING = ("models", "cure", "latency", "settings", "resolution", "rounding")
+_BOOTSTRAP = ("statistic", "replicates", "seed", "alpha", "censoring")
+_SYNONYMS = {"frame": "data", "model": "models"}
+
+
+@frozen(eq=False)
+class Plan:
+    options: Mapping[str, Any]
+    """Those that were given, directly or in the config file."""
+    reading: DataOptions
+    fitting: FitSettings
+    bootstrap: BootstrapSettings | None
+    out: Path | None
+
+    def carry_out(self, show_progress: bool) -> Run:
+        with progress_bar("Bootstrap", shown=show_progress and self.bootstrap is not None) as progress:
+            return analyse(
+                self.options.get("data"),
+                self.reading,
+                self.fitting,
+                self.bootstrap,
+                jobs=self.options.get("jobs"),
+                scheduler=self.options.get("scheduler"),
+                progress=progress,
+            )
+
+
+def make_plan(given: Mapping[str, Any], *, test: bool) -> Plan:
+    """An option that is None counts as not given. Without `test`, the bootstrap's options are ignored."""
+    options = {name: value for name, value in given.items() if value is not None}
+    for synonym, name in _SYNONYMS.items():
+        if synonym in options:
+            if name in options:
+                raise InputError(f"Give either {name} or {synonym}, not both. They mean the same.")
+            options[name] = options.pop(synonym)
+    if "config" in options:
+        options = with_config(as_path(options.pop("config"), "--config"), options)
+
+    def among(names: Any) -> dict[str, Any]:
+        return {name: options[name] for name in names if name in options}
+
+    if not isinstance(options.get("settings", {}), Mapping):
+        raise InputError('settings maps a model to its settings, as in {"NAME": {"cuts": [1, 3]}}.')
+    require_pool_options(options.get("jobs"), options.get("scheduler"))
+    plan = Plan(
+        options,
+        DataOptions(**among(fields_dict(DataOptions))),
+        fit_settings(**among(_FITTING)),
+        bootstrap_settings(**among(_BOOTSTRAP)) if test else None,
+        as_path(options["out"], "--out") if "out" in options else None,
+    )
+    if plan.out:
+        require_writable(plan.out)
+    return plan

@@ -1,0 +1,210 @@
+"""What `fit`, `compare` and `load` return."""
+
+import copy
+import os
+import pickle
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from attrs import frozen
+
+from curekit._analysis.run import Run
+from curekit._api import frames
+from curekit._errors import InputError
+from curekit._files import write_text
+from curekit._report import wording
+from curekit._storage.manifest import REPORT
+from curekit._storage.paths import as_path
+from curekit._storage.runs import write_run
+
+PathLike = str | os.PathLike[str]
+
+
+@frozen(eq=False, repr=False)
+class FitResult:
+    """Fitted models. It never changes: each table and dict that it gives is a copy."""
+
+    _run: Run
+
+    @property
+    def models(self) -> pd.DataFrame:
+        """A row for each group and model: status, log-likelihood, AIC, BIC and cure fraction."""
+        return frames.models(self._run.summary)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """A row for each parameter and coefficient, with its standard error, 95% interval and ratio."""
+        return frames.parameters(self._run.summary)
+
+    @property
+    def kaplan_meier(self) -> pd.DataFrame:
+        """Each group's Kaplan–Meier estimate with 95% intervals."""
+        return self._table("kaplan_meier")
+
+    @property
+    def warnings(self) -> list[str]:
+        """Everything to know before relying on the numbers."""
+        return wording.all_warnings(self._run.summary)
+
+    @property
+    def status(self) -> str:
+        """Of the only model: "converged", "boundary" or "failed"."""
+        return self._only_model("status", "models")["status"]
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """The only model's estimates by name. A coefficient on a boundary is NaN."""
+        parameters = self._only_fit("estimates", "parameters")["parameters"]
+        return {name: frames.estimate(name, parameter) for name, parameter in parameters.items()}
+
+    @property
+    def loglik(self) -> float:
+        """The only model's log-likelihood."""
+        return self._only_fit("loglik", "models")["loglik"]
+
+    @property
+    def aic(self) -> float:
+        """The only model's AIC."""
+        return self._only_fit("aic", "models")["aic"]
+
+    @property
+    def bic(self) -> float:
+        """The only model's BIC, which counts subjects."""
+        return self._only_fit("bic", "models")["bic"]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `--json` prints."""
+        return copy.deepcopy(self._run.summary)
+
+    def predict(
+        self,
+        times: float | Iterable[float] | None = None,
+        *,
+        quantiles: float | Iterable[float] | None = None,
+        new: Any = None,
+        models: Any = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Predictions with intervals, as a tidy table."""
+        from curekit._api.predicting import predictions
+
+        return predictions(self._run, times=times, quantiles=quantiles, new=new, models=models, level=level)
+
+    def save(self, folder: PathLike) -> Path:
+        """Store the run and its report in a folder that is new, is empty, or holds only an earlier run."""
+        path = as_path(folder, "save()")
+        write_run(self._run, path)
+        try:
+            self.report(path / REPORT)
+        except Exception as error:  # the run is safe, and matters more than its page
+            message = f"The run is stored in '{path}', but its report is not: {type(error).__name__}: {error}"
+            warnings.warn(message, stacklevel=2)
+        return path
+
+    def report(self, path: PathLike) -> Path:
+        """Write the report, one self-contained HTML file. In a folder, it is called report.html."""
+        from curekit._report.html import run_page
+
+        file = as_path(path, "report()")
+        if os.path.isdir(file):  # noqa: PTH112 (Path's own raises where it may not look)
+            file /= REPORT
+        write_text(file, run_page(self._run))
+        return file
+
+    def __repr__(self) -> str:
+        from curekit._report.text import run_text
+
+        return run_text(self._run.summary)
+
+    def _repr_html_(self) -> str:
+        from curekit._report.html import run_fragment
+
+        return run_fragment(self._run)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """By cloudpickle, since a family may be a class that cannot be imported."""
+        import cloudpickle
+
+        return _unpickle, (cloudpickle.dumps(self._run),)
+
+    def _table(self, name: str) -> pd.DataFrame:
+        table = self._run.tables.get(name)
+        return pd.DataFrame({"group": pd.Series(dtype="string")}) if table is None else table.copy()
+
+    def _only_group(self, name: str, table: str) -> Mapping[str, Any]:
+        return _only(self._run.summary["groups"], "group", name, table)
+
+    def _only_model(self, name: str, table: str) -> Mapping[str, Any]:
+        return _only(self._only_group(name, table)["models"], "model", name, table)
+
+    def _only_fit(self, name: str, table: str) -> Mapping[str, Any]:
+        model = self._only_model(name, table)
+        if model["loglik"] is None:
+            raise InputError(f"There is no .{name}, as '{model['name']}' was not fitted. {model['reason']}")
+        return model
+
+
+@frozen(eq=False, repr=False)
+class CompareResult(FitResult):
+    """Fitted candidates with their J and MJ tests."""
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """A row for each group, statistic and test. A test is a candidate's, or "MJ" for the whole set."""
+        return frames.tests(self._run.summary)
+
+    @property
+    def vuong(self) -> pd.DataFrame:
+        """Vuong's test of each pair. The statistic is positive where `first` fits better."""
+        return frames.vuong(self._run.summary)
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """A row for each group, null model and bootstrap replicate."""
+        return self._table("replicates")
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this result, whether it was given or drawn."""
+        return self._run.summary["seed"]
+
+    @property
+    def selected(self) -> str:
+        """The only group's closest candidate. It is adequate only if the set is not `rejected`."""
+        return self._verdict("selected")["selected"]
+
+    @property
+    def rejected(self) -> bool:
+        """Whether MJ rejects the only group's candidate set."""
+        return self._verdict("rejected")["rejected"]
+
+    @property
+    def p_value(self) -> float:
+        """The bootstrap p-value of the only group's MJ test."""
+        return self._verdict("p_value")["p_bootstrap"]
+
+    def _verdict(self, name: str) -> Mapping[str, Any]:
+        """Without a verdict this raises, since None would be read as "not rejected"."""
+        verdict = self._only_group(name, "tests")["mj"]
+        if verdict["rejected"] is None:
+            raise InputError(f"There is no .{name}, as not every candidate could be tested. See .warnings.")
+        return verdict
+
+
+def result_of(run: Run) -> FitResult:
+    return CompareResult(run) if run.kind == "compare" else FitResult(run)
+
+
+def _only(records: list[Any], noun: str, name: str, table: str) -> Mapping[str, Any]:
+    if len(records) != 1:
+        raise InputError(
+            f".{name} is for a result with one {noun}, and this has {len(records)}. Use the table .{table}."
+        )
+    return records[0]
+
+
+def _unpickle(run: bytes) -> FitResult:
+    return result_of(pickle.loads(run))

@@ -1,0 +1,77 @@
+"""The `curekit` program: its commands, and how it ends."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+import curekit
+from curekit._cli import analysis, stored
+from curekit._errors import CurekitError
+from curekit._report.characters import SPELL_OUT
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+app = typer.Typer(
+    name="curekit",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="rich",
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+for command in (analysis.compare, analysis.fit, stored.show, stored.report):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"curekit {curekit.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Test and select parametric survival models with a cure fraction.
+
+    To begin: curekit compare --example gbsg
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 0 when the work is done, whatever the verdict; 2 for bad input; 130 when interrupted."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="curekit")
+    except CurekitError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"'{error.filename}' cannot be used: {error.strerror}." if error.filename else f"{error}.")
+    except MemoryError:
+        _fail("There is not enough memory. Use fewer --jobs, or fewer rows or replicates.")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+
+
+def _fail(message: str) -> None:
+    from curekit._cli.output import tell
+
+    tell(f"Error: {message}")
+    sys.exit(BAD_INPUT)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    from curekit._cli.output import warn
+
+    warn([str(message)])

@@ -1,0 +1,54 @@
+"""Results go to standard output, and everything else to standard error."""
+
+import os
+import shutil
+import sys
+from collections.abc import Iterable
+from typing import Any, TextIO
+
+from curekit._errors import InputError
+from curekit._files import to_json
+from curekit._report.characters import printable
+from curekit._report.layout import Block, render
+
+_WIDEST = 100
+
+
+def print_blocks(blocks: Iterable[Block]) -> None:
+    """Wrapped and styled on a terminal. In a pipe or a file, each paragraph is one plain line."""
+    terminal = sys.stdout.isatty()
+    width = max(20, min(shutil.get_terminal_size().columns, _WIDEST)) if terminal else None
+    styled = terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM", "dumb") != "dumb"
+    print_text(render(blocks, width=width, styled=styled, encoding=sys.stdout.encoding or "utf-8"))
+
+
+def print_json(document: Any) -> None:
+    print_text(to_json(document))
+
+
+def print_text(text: str) -> None:
+    """A reader that has gone, as `head` does, is no error, and the command goes on to save its work."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        _discard(sys.stdout)
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"The results cannot be written to standard output: {error.strerror}.") from None
+
+
+def tell(message: str) -> None:
+    try:
+        print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        tell(f"Warning: {printable(message)}")
+
+
+def _discard(stream: TextIO) -> None:
+    """Python flushes the stream again on leaving, and would complain then."""
+    with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), stream.fileno())

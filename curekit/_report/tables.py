@@ -1,0 +1,159 @@
+"""A group's results as tables of strings, shared by the terminal and the HTML report.
+
+A table with no rows is false, and is not shown. Nothing here is escaped.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from attrs import field, frozen
+
+from curekit._report.wording import (
+    J_HYPOTHESIS,
+    MISSING,
+    MJ_HYPOTHESIS,
+    Record,
+    decision,
+    fixed,
+    interval,
+    number,
+    p_value,
+    percent,
+)
+
+Row = tuple[str, ...]
+
+
+def _rows(rows: Iterable[Sequence[str]]) -> tuple[Row, ...]:
+    return tuple(map(tuple, rows))
+
+
+@frozen
+class Table:
+    title: str
+    heads: Row
+    rows: tuple[Row, ...] = field(converter=_rows)
+    labels: int = 1
+    """How many leading columns hold words, and so are aligned left."""
+    notes: Row = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.rows)
+
+    def without_blank_columns(self) -> "Table":
+        kept = [
+            i
+            for i in range(len(self.heads))
+            if i < self.labels or any(row[i] != MISSING for row in self.rows)
+        ]
+        heads, *rows = (tuple(row[i] for i in kept) for row in (self.heads, *self.rows))
+        return Table(self.title, heads, rows, self.labels, self.notes)
+
+
+def estimates(group: Record) -> Table:
+    """The families' own parameters and the cure fraction."""
+    rows = [
+        (model, name, _estimate(value), number(value["se"], 3), interval(value["lower"], value["upper"]))
+        for model, name, value in _parameters(group)
+        if not _is_coefficient(name)
+    ]
+    notes = []
+    if any(_is_coefficient(name) for _, name, _ in _parameters(group)):
+        notes.append(
+            "These hold where each number in the formulas is 0 and each factor is at its first level."
+        )
+    heads = ("Model", "Parameter", "Estimate", "SE", "95% interval")
+    return Table("Estimates", heads, rows, 2, tuple(notes))
+
+
+def coefficients(group: Record) -> Table:
+    found = [(model, name, value) for model, name, value in _parameters(group) if _is_coefficient(name)]
+    rows = [(model, name, *_coefficient(value)) for model, name, value in found]
+    notes = []
+    if any(name.startswith("cure:") for _, name, _ in found):
+        notes.append("The odds ratio of a cure: term is for being cured.")
+    if any(value["boundary"] for _, _, value in found):
+        notes.append("A coefficient on a boundary has no finite estimate that the data determine.")
+    heads = ("Model", "Term", "Coefficient", "SE", "Ratio", "95% interval")
+    return Table("Coefficients", heads, rows, 2, tuple(notes))
+
+
+def fits(group: Record) -> Table:
+    """AIC and BIC, and how far each fitted curve lies from the Kaplan–Meier curve."""
+    rows = [
+        (
+            model["name"],
+            model["status"],
+            *(fixed(model[key]) for key in ("loglik", "aic", "bic")),
+            fixed(model["cure_fraction"], 3),
+        )
+        for model in group["models"]
+    ]
+    return Table("Fits", ("Model", "Status", "Log-lik.", "AIC", "BIC", "Cure"), rows, 2)
+
+
+def j_tests(summary: Record, group: Record) -> list[Table]:
+    """One table for each statistic, the verdict's first. None for a fit or a group that was not analysed."""
+    if summary["kind"] != "compare" or not group["analysed"]:
+        return []
+    return [_j_tests(summary, group, name) for name in summary["settings"]["statistic"]]
+
+
+def vuong(group: Record) -> Table:
+    rows = [
+        (pair["first"], pair["second"], fixed(pair["statistic"]), p_value(pair["p_value"]))
+        for pair in group.get("vuong", ())
+    ]
+    note = "z is positive where the first fits better. These compare two models, and test neither's adequacy."
+    return Table("Vuong tests", ("First", "Second", "z", "p"), rows, 2, (note,))
+
+
+def _j_tests(summary: Record, group: Record, statistic: str) -> Table:
+    names, alpha = summary["settings"]["statistic"], summary["settings"]["alpha"]
+
+    def cells(value: float | None, test: Record) -> Row:
+        p_values = p_value(test["p_bootstrap"], alpha), p_value(test["p_asymptotic"], alpha)
+        return fixed(value, 3), *p_values, decision(test["rejected"])
+
+    rows = []
+    for model in group["models"]:
+        test = model["statistics"][statistic]
+        rows.append((model["name"], *cells(test["j"], test), str(model["failed_replicates"] or MISSING)))
+    verdict = group["statistics"][statistic]
+    rows.append(("MJ (the set)", *cells(verdict["statistic"], verdict), MISSING))
+    heads = (
+        "Null model",
+        "J",
+        "p (bootstrap)",
+        "p (asymptotic)",
+        f"At {percent(alpha)}",
+        "Failed replicates",
+    )
+    notes = (J_HYPOTHESIS, MJ_HYPOTHESIS, "Decisions follow the bootstrap p-value.")
+    title = f"J and MJ tests ({statistic} statistic)"
+    return Table(title, heads, rows, 1, notes if statistic == names[0] else ()).without_blank_columns()
+
+
+def _parameters(group: Record) -> Iterator[tuple[str, str, Record]]:
+    for model in group["models"]:
+        for name, value in model["parameters"].items():
+            yield model["name"], name, value
+
+
+def _is_coefficient(name: str) -> bool:
+    return ":" in name
+
+
+def _estimate(value: Record) -> str:
+    if not value["boundary"]:
+        return number(value["estimate"])
+    return "boundary" if value["estimate"] is None else f"{number(value['estimate'])} (boundary)"
+
+
+def _coefficient(value: Record) -> Row:
+    """The interval is the ratio's, where the coefficient has one."""
+    if value["boundary"]:
+        return "boundary", MISSING, MISSING, MISSING
+    plain = number(value["estimate"]), number(value["se"], 3)
+    if not (ratio := value.get("ratio")):
+        return *plain, MISSING, interval(value["lower"], value["upper"])
+    return *plain, f"{ratio['kind']} {number(ratio['estimate'])}", interval(ratio["lower"], ratio["upper"])

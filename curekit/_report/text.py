@@ -1,0 +1,44 @@
+"""A run as text for the terminal."""
+
+from collections.abc import Iterator
+
+from curekit._report import tables, wording
+from curekit._report.layout import Block, Bullet, Heading, render
+from curekit._report.wording import Record
+
+
+def run_text(summary: Record) -> str:
+    """For `print`: with the warnings, which a command sends to standard error instead."""
+    return render([*run_blocks(summary), *warning_blocks(wording.all_warnings(summary))], width=100)
+
+
+def warning_blocks(warnings: list[str]) -> list[Block]:
+    return ["", Heading("Warnings"), *map(Bullet, warnings)] if warnings else []
+
+
+def run_blocks(summary: Record) -> Iterator[Block]:
+    """The verdict comes last in each group, where a terminal leaves it in view."""
+    yield wording.data_account(summary)
+    if summary["kind"] == "compare":
+        yield wording.bootstrap_account(summary)
+    for group in summary["groups"]:
+        yield from ("", Heading(wording.group_heading(summary, group), major=True))
+        if group["analysed"]:
+            for table in filter(None, _tables(summary, group)):
+                yield from ("", table)
+            if summary["kind"] == "compare":
+                yield wording.censoring_account(summary, group)
+        headline, *explanation = wording.verdict(summary, group)
+        yield from ("", Heading(headline))
+        if explanation:
+            yield " ".join(explanation)
+        yield from map(Bullet, group["advice"])
+
+
+def _tables(summary: Record, group: Record) -> list[tables.Table]:
+    return [
+        tables.estimates(group),
+        tables.coefficients(group),
+        tables.fits(group),
+        *tables.j_tests(summary, group),
+    ]

@@ -1,0 +1,117 @@
+"""A run's folder, which appears whole or not at all and replaces nothing but an earlier run."""
+
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from curekit._errors import InputError
+from curekit._files import is_leftover, unwritable
+from curekit._storage.manifest import MANIFEST, REPORT, STUDY, TABLES, read_manifest, table_file
+
+Move = tuple[Path, Path]
+
+
+def require_writable(folder: Path) -> None:
+    """Refuse a place where `staged` would fail. Nothing is left behind."""
+    try:
+        target = Path(os.path.realpath(folder))
+        _earlier_files(folder)
+        nearest = next(place for place in (target, *target.parents) if place.exists())
+        if not nearest.is_dir():
+            raise InputError(
+                f"'{folder}' cannot be made, because '{nearest}' is a file. Choose another place."
+            )
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise unwritable(folder, error) from error
+
+
+@contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """An empty folder to fill. It becomes `folder` only if the block ends without an error."""
+    require_writable(folder)
+    target = Path(os.path.realpath(folder))
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        in_place = _must_stay(target)
+        work = (target if in_place else target.parent) / f".curekit-{secrets.token_hex(6)}.tmp"
+        new, old = work / "new", work / "old"
+        moves: list[Move] = []
+        try:
+            new.mkdir(parents=True)
+            yield new
+            # Checked again, since someone may have put a file there meanwhile.
+            earlier = _earlier_files(folder)
+            moves = _file_moves(target, earlier, new, old) if in_place else _folder_moves(target, new, old)
+            for source, destination in moves:
+                source.rename(destination)
+        except BaseException:
+            _undo(moves)  # if even this fails, `work` stays, with the earlier run in it
+            shutil.rmtree(work, ignore_errors=True)
+            raise
+        shutil.rmtree(work, ignore_errors=True)
+    except OSError as error:
+        raise unwritable(folder, error) from error
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """The files of the run that is there now, if any. Anything else in the way is refused."""
+    if not folder.exists():
+        return []
+    if not folder.is_dir():
+        raise InputError(f"'{folder}' is a file, and a run is stored as a folder. Choose another name.")
+    present = [path for path in sorted(folder.iterdir()) if not is_leftover(path)]
+    own = _own_files(folder) if present else set()
+    for path in present:
+        if path.name not in own or not path.is_file():
+            raise InputError(
+                f"'{folder}' holds '{path.name}', which is not part of a run that curekit can replace, so "
+                "nothing was overwritten. Choose a new or empty folder."
+            )
+    return [path.name for path in present]
+
+
+def _own_files(folder: Path) -> set[str]:
+    try:
+        manifest = read_manifest(folder)
+    except InputError:
+        return set()
+    if manifest.get("kind") == STUDY:
+        raise InputError(f"'{folder}' holds a study, which is never overwritten. Choose another folder.")
+    if manifest.get("kind") not in ("fit", "compare") or not isinstance(manifest.get("tables"), dict):
+        return set()
+    return {MANIFEST, REPORT, *(table_file(name) for name in TABLES if name in manifest["tables"])}
+
+
+def _must_stay(target: Path) -> bool:
+    """Whether the folder itself cannot be swapped, or a shell would be left in one that is gone."""
+    return target.is_dir() and (
+        target.samefile(os.curdir) or os.path.ismount(target) or not os.access(target.parent, os.W_OK)
+    )
+
+
+def _folder_moves(target: Path, new: Path, old: Path) -> list[Move]:
+    if not target.exists():
+        return [(new, target)]
+    shutil.copymode(target, new)  # a folder that was kept private stays so
+    return [(target, old), (new, target)]
+
+
+def _file_moves(target: Path, earlier: Sequence[str], new: Path, old: Path) -> list[Move]:
+    """run.json leaves first and arrives last, so the files of two runs are never taken for one."""
+    old.mkdir()
+    leaving = sorted(earlier, key=lambda name: name != MANIFEST)
+    arriving = sorted(new.iterdir(), key=lambda path: path.name == MANIFEST)
+    return [(target / name, old / name) for name in leaving] + [
+        (path, target / path.name) for path in arriving
+    ]
+
+
+def _undo(moves: Sequence[Move]) -> None:
+    for source, destination in reversed(moves):
+        if destination.exists() and not source.exists():
+            destination.rename(source)

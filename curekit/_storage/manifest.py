@@ -1,0 +1,55 @@
+"""run.json, which says what a folder holds."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from curekit._errors import InputError
+
+FORMAT_VERSION = 1
+MANIFEST = "run.json"
+REPORT = "report.html"
+STUDY = "study"
+
+TABLES = ("data", "kaplan_meier", "curves", "differences", "hazard", "observed", "replicates")
+"""File names are made from these alone, never from anything that run.json says."""
+
+
+def table_file(name: str) -> str:
+    return f"{name}.parquet"
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """The contents of a run.json of any kind, in a format that this version reads."""
+    try:
+        if not folder.is_dir():
+            what = "is a file" if folder.exists() else "does not exist"
+            raise InputError(f"'{folder}' {what}. Give the folder that --out or save() wrote.")
+        if not (folder / MANIFEST).is_file():
+            raise InputError(f"'{folder}' holds no {MANIFEST}. Give the folder that --out or save() wrote.")
+        manifest = json.loads((folder / MANIFEST).read_bytes(), parse_constant=_refuse_constant)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"'{folder}' cannot be read: {error.strerror}. Check its permissions.") from None
+    except (ValueError, RecursionError) as error:
+        raise damaged(folder, f"{MANIFEST} is not valid JSON ({error})") from None
+    version = manifest.get("format_version") if isinstance(manifest, dict) else None
+    if type(version) is not int or version < 1:
+        raise damaged(folder, f"{MANIFEST} has no valid format_version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"'{folder}' is stored in format {version}, which is newer than the format {FORMAT_VERSION} that "
+            "this version of curekit reads. Upgrade curekit."
+        )
+    return manifest
+
+
+def damaged(folder: Path, fault: str) -> InputError:
+    return InputError(
+        f"The run in '{folder}' is damaged: {fault}. Restore it from a copy, or run the analysis again."
+    )
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"it holds {name}")

@@ -1,0 +1,90 @@
+"""The keys and types that run.json must have, so that damage is named at loading and not met later.
+
+A shape is a type, a union of types, a dict of required keys, `[shape]` for a list, or `{str: shape}` for a
+mapping with any keys. Further keys are allowed everywhere.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_NUMBER = int | float | None
+_TEXT = str | None
+
+_ENDS = dict.fromkeys(("estimate", "lower", "upper"), _NUMBER)
+_P_VALUES = {"p_bootstrap": _NUMBER, "p_asymptotic": _NUMBER, "rejected": bool | None}
+_VERDICT = {"statistic": _NUMBER, "selected": _TEXT, **_P_VALUES}
+
+_MODEL = {
+    **dict.fromkeys(("name", "family", "structure", "status"), str),
+    **dict.fromkeys(("loglik", "aic", "bic", "cure_fraction"), _NUMBER),
+    "formulas": {"cure": _TEXT, "latency": _TEXT},
+    "settings": dict,
+    "reason": _TEXT,
+    "boundary": [str],
+    "parameters": {str: {**_ENDS, "se": _NUMBER, "boundary": bool}},
+}
+_GROUP = {
+    "group": _TEXT,
+    "n": int,
+    "events": int,
+    "analysed": bool,
+    "reason": _TEXT,
+    "models": [_MODEL],
+    "warnings": [str],
+    "advice": [str],
+}
+_FIT = {
+    "settings": {"models": [{"label": str, "model": str}], "resolution": _NUMBER, "rounding": _TEXT},
+    "data": {
+        "source": _TEXT,
+        "hash": str,
+        "rows_read": int,
+        "rows_used": int,
+        "left_out": {str: int},
+        "time_unit": _TEXT,
+    },
+    "versions": {"curekit": str, "plugins": [dict]},
+    "warnings": [str],
+    "groups": [_GROUP],
+    "fitted": [{"group": _TEXT, "model": str, "record": dict}],
+    "tables": {str: {"rows": int, "columns": [str]}},
+}
+_TESTED_MODEL = {
+    **dict.fromkeys(("q_mean", "q_sd", "bias", "j", "failed_replicates"), _NUMBER),
+    **_P_VALUES,
+    "statistics": {str: {"j": _NUMBER, **_P_VALUES}},
+}
+_TESTED_GROUP = {
+    "models": [_TESTED_MODEL],
+    "censoring": _TEXT,
+    "censoring_p_value": _NUMBER,
+    "mj": _VERDICT,
+    "statistics": {str: _VERDICT},
+    "vuong": [{"first": str, "second": str, "statistic": _NUMBER, "p_value": _NUMBER}],
+}
+_TESTS = {
+    "seed": int,
+    "settings": {"replicates": int, "alpha": float, "censoring": str, "statistic": [str]},
+    "groups": [_TESTED_GROUP],
+}
+
+
+def fault_in(manifest: Mapping[str, Any]) -> str | None:
+    """The first thing that is missing or of the wrong type, in words."""
+    if manifest.get("kind") not in ("fit", "compare"):
+        return "kind is not 'fit', 'compare' or 'study'"
+    shapes = [_FIT, _TESTS] if manifest["kind"] == "compare" else [_FIT]
+    fault = next((fault for shape in shapes for fault in _faults(manifest, shape, "")), None)
+    return fault or (None if manifest["groups"] else "groups is empty")
+
+
+def _faults(value: Any, shape: Any, place: str) -> Iterator[str]:
+    if not isinstance(value, type(shape) if isinstance(shape, dict | list) else shape):
+        yield f"{place} has the wrong type"
+    elif isinstance(shape, list):
+        for position, item in enumerate(value):
+            yield from _faults(item, shape[0], f"{place}[{position}]")
+    elif isinstance(shape, dict):
+        for key, inner in (dict.fromkeys(value, shape[str]) if str in shape else shape).items():
+            where = f"{place}.{key}" if place else key
+            yield from _faults(value[key], inner, where) if key in value else [f"{where} is missing"]
