@@ -1,0 +1,122 @@
+"""The descriptive part of one group's analysis."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from attrs import asdict, frozen
+
+from curekit._contract.arrays import Array
+from curekit._describe.curves import fitted_curve
+from curekit._describe.follow_up import maller_zhou
+from curekit._describe.hazard import binned_hazard
+from curekit._describe.kaplan_meier import KaplanMeier, kaplan_meier, landmarks
+from curekit._describe.likelihood_ratio import likelihood_ratio
+from curekit._errors import PluginError
+from curekit._fitting.observed import Fit
+from curekit._sample.sample import Sample
+from curekit._statistics.observed import Nesting
+
+Columns = dict[str, Any]
+
+_CURVE_POINTS = 200
+_MOST_DIFFERENCES = 1000
+_FEW_AT_RISK = 5
+
+
+@frozen(eq=False)
+class Description:
+    summary: dict[str, Any]
+    """Keys of the group's JSON."""
+    models: dict[str, dict[str, Any]]
+    """Keys of each model's JSON, by label."""
+    warnings: tuple[str, ...]
+    tables: dict[str, Columns]
+    """`kaplan_meier` and `hazard`, and with a fit `curves` and `differences`."""
+
+
+def describe(sample: Sample, fits: Mapping[str, Fit], nestings: Sequence[Nesting]) -> Description:
+    """`fits` may be empty, and the sample need have no events."""
+    curve, follow_up = kaplan_meier(sample), maller_zhou(sample)
+    origin = 0.0 if sample.entry is None else float(sample.entry.min())
+    summary = {
+        "kaplan_meier": landmarks(sample, curve),
+        "kaplan_meier_origin": origin,
+        "median_survival": curve.median(),
+        "follow_up": follow_up,
+        "likelihood_ratio": [likelihood_ratio(nesting, fits) for nesting in nestings],
+    }
+    warnings = list(_about_entry(sample, curve, origin))
+    if follow_up["sufficient"] is False and any(fit.model.structure.has_cure for fit in fits.values()):
+        warnings.append(
+            f"Follow-up may be too short to speak of cure (Maller–Zhou p = {follow_up['p_value']:.2g}): "
+            f"the last event is at {follow_up['last_event']:.4g} and follow-up ends at "
+            f"{follow_up['last_time']:.4g}. The cure fraction then rests on the shape of the family, not on "
+            "a plateau in the data."
+        )
+    models, curves, differences = {}, [], []
+    times = _curve_times(sample, origin, float(curve.time[-1])) if fits else np.empty(0)
+    for label, fit in fits.items():
+        try:
+            models[label], drawn, gaps = _against_kaplan_meier(fit, sample, curve, times)
+        except PluginError as error:
+            models[label] = {"km_max_difference": None, "km_mean_difference": None}
+            warnings.append(f"The curve of '{label}' cannot be drawn. {error}")
+        else:
+            curves.append(_labelled(label, drawn))
+            differences.append(_labelled(label, gaps))
+    tables = {"kaplan_meier": asdict(curve), "hazard": binned_hazard(sample)}
+    if curves:
+        tables |= {"curves": _stacked(curves), "differences": _stacked(differences)}
+    return Description(summary, models, tuple(warnings), tables)
+
+
+def _curve_times(sample: Sample, origin: float, end: float) -> Array:
+    """Even steps, and more where the events are: a curve may fall within a sliver of the follow-up."""
+    among_events = np.quantile(sample.event_times, np.linspace(0, 1, _CURVE_POINTS // 4))
+    return np.union1d(np.linspace(origin, end, _CURVE_POINTS - among_events.size), among_events)
+
+
+def _against_kaplan_meier(
+    fit: Fit, sample: Sample, curve: KaplanMeier, drawn: Array
+) -> tuple[dict[str, Any], Columns, Columns]:
+    """The differences are taken at each distinct event time, after the step there."""
+    event_times, observed = curve.time[curve.events > 0], curve.survival[curve.events > 0]
+    shown = np.linspace(0, event_times.size - 1, min(event_times.size, _MOST_DIFFERENCES)).round().astype(int)
+    # An average over subjects is too dear to take at very many times, so it is interpolated between some.
+    times = np.union1d(drawn, event_times[shown] if fit.model.latency or fit.model.cure else event_times)
+    survival, hazard = fitted_curve(fit, sample, times)
+    difference = observed - np.interp(event_times, times, survival)
+    distance = np.abs(difference)
+    shown, rows = np.union1d(shown, distance.argmax()), np.searchsorted(times, drawn)
+    return (
+        {"km_max_difference": float(distance.max()), "km_mean_difference": float(distance.mean())},
+        {"time": drawn, "survival": survival[rows], "hazard": hazard[rows]},
+        {"time": event_times[shown], "difference": difference[shown]},
+    )
+
+
+def _about_entry(sample: Sample, curve: KaplanMeier, origin: float) -> Iterator[str]:
+    if sample.entry is None or not sample.events:
+        return
+    if origin > 0.05 * sample.unit:
+        yield (
+            f"Nobody is observed before {origin:.4g}, so Kaplan–Meier and the curves set against it are "
+            "conditional on surviving to that time. Estimates and predictions extrapolate back to time 0."
+        )
+    most_to_come = np.maximum.accumulate(curve.at_risk[::-1])[::-1]
+    thin = (curve.events > 0) & (curve.at_risk < _FEW_AT_RISK) & (most_to_come >= 2 * _FEW_AT_RISK)
+    if thin.any():
+        yield (
+            f"The event at {curve.time[thin][0]:.4g} has only {curve.at_risk[thin][0]} at risk, as most "
+            "subjects enter later. Kaplan–Meier drops steeply there and is unreliable from then on. The "
+            "fits do not use it."
+        )
+
+
+def _labelled(label: str, columns: Columns) -> Columns:
+    return {"model": np.full(columns["time"].size, label, dtype=object), **columns}
+
+
+def _stacked(parts: Sequence[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

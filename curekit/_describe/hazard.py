@@ -1,0 +1,45 @@
+"""The empirical hazard: events per unit of time at risk, in bins."""
+
+from typing import Any
+
+import numpy as np
+
+from curekit._contract.arrays import Array
+from curekit._describe.kaplan_meier import LEVEL
+from curekit._sample.sample import Sample
+
+_MOST_BINS = 30
+
+
+def binned_hazard(sample: Sample) -> dict[str, Any]:
+    """Bins (start, end] with about equal numbers of events, and exact Poisson intervals."""
+    from scipy.special import gammaincinv
+
+    edges = _edges(sample)
+    entry = 0.0 if sample.entry is None else sample.entry
+    exposure = np.diff([(np.clip(edge, entry, sample.point_time) - entry).sum() for edge in edges])
+    events = np.diff(np.searchsorted(np.sort(sample.event_times), edges, side="right"))
+    kept = exposure > 0
+    events, exposure = events[kept], exposure[kept]
+    tail = (1 - LEVEL) / 2
+    return {
+        "start": edges[:-1][kept],
+        "end": edges[1:][kept],
+        "events": events,
+        "exposure": exposure,
+        "hazard": events / exposure,
+        "lower": np.where(events > 0, gammaincinv(np.maximum(events, 1), tail), 0.0) / exposure,
+        "upper": gammaincinv(events + 1, 1 - tail) / exposure,
+    }
+
+
+def _edges(sample: Sample) -> Array:
+    exits = sample.time if sample.grid is None else sample.grid.interval(sample.time)[1]
+    event_times = np.sort(exits[sample.event])
+    bins = min(int(np.sqrt(event_times.size / 2)) + 1, _MOST_BINS)
+    first, last = 0.0 if sample.entry is None else sample.entry.min(), exits.max()
+    edges = np.unique([first, *event_times[np.arange(1, bins) * event_times.size // bins - 1], last])
+    # A plateau that is longer than the last bin's events gets a bin of its own, or it would hide them.
+    if event_times.size and edges.size > 1 and last - event_times[-1] > event_times[-1] - edges[-2]:
+        edges = np.unique([*edges, event_times[-1]])
+    return edges

@@ -1,0 +1,1 @@
+"""Predictions, with intervals, from the record of a fit."""
