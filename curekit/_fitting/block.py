@@ -11,6 +11,7 @@ from curekit._fitting.newton import Effort, End, Search
 from curekit._fitting.observed import Fit
 from curekit._fitting.outcome import failure_reason
 from curekit._fitting.problem import Problem
+from curekit._fitting.starts import own_starts
 from curekit._model.likelihood import Likelihood
 from curekit._sample.batch import Batch
 
@@ -55,10 +56,11 @@ def fit_block(fit: Fit, batch: Batch, start: Array, inner: Sequence[Array] = ())
     """
     problem, scale = Problem(Likelihood.of(fit.model, batch), fit.space), fit.space.scale
     rows = len(batch.slots)
-    search = climb(problem, np.repeat(start / scale, rows, axis=1), EFFORT)
+    search = climb(problem, np.repeat(start / scale, rows, axis=1), EFFORT, own_starts)
     doubtful = np.flatnonzero(~search.found | (search.variance > DOUBT) | (fit.rivals.size > 0))
     if doubtful.size:
-        for other in np.concatenate([fit.cold_starts[:, [0, -1]], pull_inside(fit, fit.rivals)], axis=1).T:
+        _challenge(problem, search, doubtful, own_starts(problem.take(doubtful)))
+        for other in np.concatenate([fit.cold_starts[:, [-1]], pull_inside(fit, fit.rivals)], axis=1).T:
             _challenge(problem, search, doubtful, np.repeat(other[:, None] / scale, doubtful.size, axis=1))
     for points in inner:
         lower = np.flatnonzero(

@@ -8,7 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._fitting.newton import Effort, End, Search, maximise
+from curekit._fitting.newton import Effort, End, Guess, Search, maximise
 from curekit._fitting.problem import Problem, Space
 
 # A curvature of z² belongs to a maximum z standard errors from the boundary: here 0.01, or 0.00005 in
@@ -17,7 +17,7 @@ _FLAT = 1e-4
 # The probes' distances from the anchor, towards the point. The last is close enough to the boundary to
 # show the slope there.
 _PROBES = (2.0, 9.0, 15.0)
-_RISE = 2e-8
+_RISE = 1e-6
 
 
 @frozen(eq=False)
@@ -63,9 +63,9 @@ def on_boundary(search: Search, space: Space) -> Flags:
     return result
 
 
-def climb(problem: Problem, start: Array, effort: Effort) -> Search:
+def climb(problem: Problem, start: Array, effort: Effort, guess: Guess | None = None) -> Search:
     """Maximise, and resume from inside wherever a boundary proves not to be the maximum."""
-    search = maximise(problem, start, effort)
+    search = maximise(problem, start, effort, guess=guess)
     rows = np.flatnonzero(_suspects(search))
     for _ in range(3):
         if not rows.size:
@@ -73,7 +73,7 @@ def climb(problem: Problem, start: Array, effort: Effort) -> Search:
         restart, risen = _probe(problem.take(rows), search.take(rows))
         rows = rows[risen]
         if rows.size:
-            search.put(rows, maximise(problem.take(rows), restart[:, risen], effort, extrapolate=False))
+            search.put(rows, maximise(problem.take(rows), restart[:, risen], effort, leap=False))
             rows = rows[_suspects(search)[rows]]
     return search
 

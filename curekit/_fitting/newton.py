@@ -1,5 +1,6 @@
 """The optimiser: Newton's method on every row of a block at once."""
 
+from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
 
@@ -8,13 +9,17 @@ from attrs import define, fields, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._fitting.problem import Problem
-from curekit._fitting.step import newton_step
+from curekit._fitting.step import edge_step, hold, newton_step
 
 _GAIN = 1e-9  # a step that promises less than this in log-likelihood is not worth taking
 _STUCK_GAIN = 1e-3  # no step goes uphill: a maximum if it promised less than this, else a failure
 _SHORT_STEP = 0.05  # within this distance the likelihood is taken to be nearly quadratic
-_RADIUS, _LARGEST_RADIUS = 1.0, 1e3
+_RADIUS, _LARGEST_RADIUS = 1.0, 10.0
+_CLIFF = 5.0  # a gradient for each subject that no start near a maximum has
+_SLIGHT = 0.05  # of the largest curvature
 _WINDOW = 20  # passes between two looks at whether a row is only creeping along a ridge
+
+Guess = Callable[[Problem], Array]
 
 
 class End(IntEnum):
@@ -74,19 +79,24 @@ class _Pace:
     """The Newton step that `move` was made from."""
     radius: Array
     boost: Array
-    """The factor on the steady coordinates of `move`. Below 1 it counts down a pause after an overshoot."""
+    """Above 1 if `move` is bolder than `step`. Below 1 it counts down the pause after an overshoot."""
     milestone: Array
 
     def take(self, rows: Flags) -> "_Pace":
         return _Pace(*(getattr(self, field.name)[..., rows] for field in fields(_Pace)))
 
 
-def maximise(problem: Problem, start: Array, effort: Effort, *, extrapolate: bool = True) -> Search:
-    """Climb from `start` (size, rows), dropping rows from the block as they finish."""
+def maximise(problem: Problem, start: Array, effort: Effort, *, leap: bool = True, guess: Guess | None = None) -> Search:
+    """Climb from `start` (size, rows), dropping rows from the block as they finish.
+
+    Without `leap`, no step heads for a boundary faster than Newton's own. `guess` gives other starts for
+    the rows that theirs does not suit.
+    """
     space, rows = problem.space, start.shape[1]
-    box = (space.lower / space.scale, space.upper / space.scale) if space.bounded else None
-    x = np.clip(start, *box) if box else start.copy()
+    x = space.confine(start.copy())
     result = Search(x, *problem.derivatives(x), np.full(rows, np.inf), np.full(rows, End.RUNNING.value))
+    if guess:
+        _mend_starts(problem, result, guess)
     result.end[~_finite(result.value, result.information)] = End.NO_START
     best = result
     pace = _Pace(
@@ -100,7 +110,7 @@ def maximise(problem: Problem, start: Array, effort: Effort, *, extrapolate: boo
     improved = result.end == End.RUNNING
     result.gradient[:, ~improved], result.information[:, :, ~improved] = 0, 0
     for done in range(1, effort.passes + 1):
-        _plan(best, pace, improved, box, effort, extrapolate)
+        _plan(best, pace, improved, problem, effort, leap)
         if done % _WINDOW == 0 or done == effort.passes:
             _review(best, pace, effort, last=done == effort.passes)
         running = best.end == End.RUNNING
@@ -110,17 +120,28 @@ def maximise(problem: Problem, start: Array, effort: Effort, *, extrapolate: boo
             if not running.any():
                 break
             best, pace, problem = best.take(running), pace.take(running), problem.take(running)
-        improved = _try(problem, best, pace, box)
+        improved = _try(problem, best, pace)
     return result
+
+
+def _mend_starts(problem: Problem, search: Search, guess: Guess) -> None:
+    """One outlying time can put a start so far down a cliff that Newton's method needs a hundred passes."""
+    rows = np.flatnonzero(~(np.abs(search.gradient).max(axis=0) < _CLIFF * problem.likelihood.n))
+    if rows.size:
+        part = problem.take(rows)
+        x = problem.space.confine(guess(part))
+        other = Search(x, *part.derivatives(x), search.variance[rows], search.end[rows])
+        better = np.isfinite(other.value) & ~(other.value < search.value[rows])
+        search.put(rows[better], other.take(better))
 
 
 def _finite(value: Array, information: Array) -> Flags:
     return np.isfinite(value + information.sum(axis=(0, 1)))
 
 
-def _try(problem: Problem, best: Search, pace: _Pace, box: tuple[Array, Array] | None) -> Flags:
+def _try(problem: Problem, best: Search, pace: _Pace) -> Flags:
     """Evaluate each row's next trial, and keep it where it is no worse."""
-    trial = np.clip(best.x + pace.move, *box) if box else best.x + pace.move
+    trial = problem.space.confine(best.x + pace.move)
     value, gradient, information = problem.derivatives(trial, best.information.diagonal().T)
     improved = _finite(value + gradient.sum(axis=0), information) & (
         value >= best.value - 1e-14 * np.abs(value)
@@ -135,29 +156,23 @@ def _try(problem: Problem, best: Search, pace: _Pace, box: tuple[Array, Array] |
     return improved
 
 
-def _plan(
-    best: Search,
-    pace: _Pace,
-    improved: Flags,
-    box: tuple[Array, Array] | None,
-    effort: Effort,
-    extrapolate: bool,
-) -> None:
+def _plan(best: Search, pace: _Pace, improved: Flags, problem: Problem, effort: Effort, leap: bool) -> None:
     """Choose each row's next move, or end its search."""
+    space = problem.space
     last_length = np.sqrt((pace.step**2).sum(axis=0))
     overshot = ~improved & (pace.boost > 1)
     grown = np.clip(2 * last_length, pace.radius, _LARGEST_RADIUS)
     shrunk = np.minimum(last_length, pace.radius) / 4
     pace.radius = np.where(improved, grown, np.where(overshot, pace.radius, shrunk))
 
-    gradient, information = _within(best, box) if box else (best.gradient, best.information)
+    gradient, information = _within(best, space.box) if space.box else (best.gradient, best.information)
     step, gain, best.variance = newton_step(gradient, information, pace.radius)
     length = np.abs(step).max(axis=0)
     # Near a maximum, a Newton step leaves an error of about its length times its size in standard errors.
     close = improved & (best.variance < np.inf) & (length < np.minimum(_SHORT_STEP, pace.radius / 2))
     close &= length * np.sqrt(2 * gain) < effort.shortcut
     if close.any():
-        np.copyto(best.x, np.clip(best.x + step, *box) if box else best.x + step, where=close)
+        np.copyto(best.x, space.confine(best.x + step), where=close)
         np.add(best.value, gain, out=best.value, where=close)
     running = best.end == End.RUNNING
     best.end[running & (close | (gain < _GAIN))] = End.MAXIMUM
@@ -165,32 +180,47 @@ def _plan(
         stuck = (best.end == End.RUNNING) & ~improved & ((step * gradient).sum(axis=0) < _GAIN)
         best.end[stuck] = np.where(gain[stuck] < _STUCK_GAIN, End.MAXIMUM, End.STUCK)
 
-    pace.move = _extrapolated(step, pace, improved, overshot) if extrapolate else step
+    # A move that overshot is followed by a few plain ones.
+    daring = improved & (pace.boost >= 1) & (best.end == End.RUNNING)
+    was_boosted = pace.boost > 2
+    pace.boost = np.where(overshot, -1.0, np.minimum(pace.boost + 1, 1))
+    pace.move = step
+    if daring.any():
+        if leap:
+            _extrapolate(step, pace, daring, was_boosted)
+        _follow_edges(best.x, gradient, information, pace, daring, problem, leap)
     pace.step = step
 
 
-def _extrapolated(step: Array, pace: _Pace, improved: Flags, overshot: Flags) -> Array:
-    """Lengthen the coordinates that repeat their last step.
-
-    On the way to a boundary the likelihood levels off exponentially, and Newton's method would take
-    twenty equal steps to get there.
-    """
+def _extrapolate(step: Array, pace: _Pace, daring: Flags, was_boosted: Flags) -> None:
+    """Lengthen the coordinates that repeat their last step, as they do along a ridge that levels off."""
     steady = np.abs(step - pace.step) < 0.3 * np.abs(step)
-    drifting = improved & (pace.boost >= 1) & (np.abs(step * steady).max(axis=0) > 0.4)
-    paused = np.where(overshot, -2.0, np.minimum(pace.boost + 1, 1))
-    if not drifting.any():
-        pace.boost = paused
-        return step
-    pace.boost = np.where(drifting, np.where(pace.boost > 1, 12.0, 5.0), paused)
-    return np.where(steady & drifting, step * pace.boost, step)
+    drifting = daring & (np.abs(step * steady).max(axis=0) > 0.4)
+    if drifting.any():
+        pace.boost = np.where(drifting, np.where(was_boosted, 12.0, 5.0), pace.boost)
+        pace.move = np.where(steady & drifting, step * pace.boost, step)
+
+
+def _follow_edges(
+    x: Array, gradient: Array, information: Array, pace: _Pace, daring: Flags, problem: Problem, leap: bool
+) -> None:
+    """Replace the move where a coordinate's slight influence shows that it is near the end of its range."""
+    space, n = problem.space, problem.likelihood.n
+    influence = np.abs(information.diagonal().T)
+    slight = (influence < _SLIGHT * np.minimum(influence.max(axis=0), n)) & (influence > _GAIN) & daring
+    if slight.any():
+        side = space.nearer_end(x)
+        # A steady, steep rise inward is no levelling off: the boundary is then far below.
+        side = side * (slight & (-side * gradient < np.maximum(2 * influence, 0.5)))
+        move, usable = edge_step(gradient, information, side, pace.radius)
+        usable &= side.any(axis=0) & (leap | ((side * move).max(axis=0) < 2))
+        pace.move, pace.boost = np.where(usable, move, pace.move), np.where(usable, 2.0, pace.boost)
 
 
 def _within(best: Search, box: tuple[Array, Array]) -> tuple[Array, Array]:
     """The gradient and information with the coordinates that press against a limit held fixed."""
     held = ((best.x <= box[0]) & (best.gradient < 0)) | ((best.x >= box[1]) & (best.gradient > 0))
-    free = ~held
-    identity = np.eye(len(held))[:, :, None]
-    return best.gradient * free, best.information * (free & free[:, None]) + identity * held
+    return best.gradient * ~held, hold(best.information, held)
 
 
 def _review(best: Search, pace: _Pace, effort: Effort, *, last: bool) -> None:

@@ -1,12 +1,13 @@
 """A likelihood as the optimiser sees it: well scaled, bounded, and safe from a family that raises."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from attrs import evolve, field, frozen
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Flags
 from curekit._errors import PluginError
 from curekit._model.likelihood import Likelihood
 
@@ -15,7 +16,7 @@ from curekit._model.likelihood import Likelihood
 _STEP, _LARGEST_STEP = 1e-4, 0.03
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Space:
     """Where a model's points are searched. Each array is (size, 1)."""
 
@@ -25,10 +26,22 @@ class Space:
     """An ordinary point, well inside: the direction of "inward"."""
     lower: Array
     upper: Array
+    finite_ends: tuple[Flags, Flags]
+    """Whether the natural value has a finite limit as the coordinate falls, and as it rises."""
 
-    @property
-    def bounded(self) -> bool:
-        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+    @cached_property
+    def box(self) -> tuple[Array, Array] | None:
+        """The limits in the optimiser's coordinates, if there are any."""
+        bounded = np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
+        return (self.lower / self.scale, self.upper / self.scale) if bounded else None
+
+    def confine(self, x: Array) -> Array:
+        return np.clip(x, *self.box) if self.box else x
+
+    def nearer_end(self, x: Array) -> Array:
+        """−1 or 1 for the side on which each coordinate's range has its nearer finite end, or else 0."""
+        below, above = self.finite_ends
+        return np.where(below & above, np.sign(x), 1.0 * above - below)
 
 
 @frozen(eq=False)

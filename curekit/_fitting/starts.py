@@ -1,13 +1,16 @@
 """Where to look for a model's maximum."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution, overrides
-from curekit._contract.parameter import POSITIVE, REAL, UNIT
+from curekit._contract.parameter import UNIT
 from curekit._errors import PluginError
-from curekit._fitting.problem import Space
-from curekit._model.calls import call, fault, shaped, to_free, to_natural
+from curekit._fitting.probing import natural_scale, reliable_range, rescue
+from curekit._fitting.problem import Problem, Space
+from curekit._model.calls import call, fault, to_free
 from curekit._model.model import Model
 from curekit._sample.risk import risk_table
 from curekit._sample.sample import Sample
@@ -20,9 +23,8 @@ def make_space(model: Model, sample: Sample) -> Space:
     own_scale = np.ones(model.shapes)
     if not (overrides(family, "rescale") and model.factor == 1 / sample.unit):
         # In the user's unit of time, nothing says that a guess is near or that 1 is a sensible step.
-        few = np.quantile(times, np.linspace(0.02, 0.98, 25))
-        free = _rescue(family, free, few)
-        own_scale = _natural_scale(family, free, few)
+        free = rescue(family, free, _few(times))
+        own_scale = natural_scale(family, free, _few(times))
     scale, anchor = np.ones(model.size), np.zeros(model.size)
     scale[: model.shapes], anchor[: model.shapes] = own_scale, free
     if model.acted_on:
@@ -30,12 +32,30 @@ def make_space(model: Model, sample: Sample) -> Space:
     if model.structure.has_cure:
         anchor[model.shapes] = model.structure.link.to_real(_plateau(sample))
     lower, upper = np.full(model.size, -np.inf), np.full(model.size, np.inf)
+    own_lower, own_upper = free_limits(family)
+    if not overrides(family, "survival_derivatives"):
+        # A family that has worked out its derivatives is trusted to have worked out its limiting cases.
+        lowest, highest = reliable_range(family, free, own_scale, _few(times))
+        own_lower, own_upper = np.maximum(own_lower, lowest), np.minimum(own_upper, highest)
+    lower[: model.shapes], upper[: model.shapes] = own_lower, own_upper
+    finite = np.zeros((2, model.size, 1), dtype=bool)
+    links = [model.structure.link] * model.structure.has_cure
+    for j, transform in enumerate([parameter.transform for parameter in family.parameters] + links):
+        if scale[j] == 1 and (j < model.shapes or transform is UNIT):
+            finite[:, j, 0] = np.isfinite(transform.from_real(np.array([-np.inf, np.inf])))
+    return Space(scale[:, None], anchor[:, None], lower[:, None], upper[:, None], (finite[0], finite[1]))
+
+
+def free_limits(family: Distribution) -> tuple[Array, Array]:
+    """The lower and the upper limit of each of the family's transformed parameters."""
+    lower, upper = np.full(len(family.parameters), -np.inf), np.full(len(family.parameters), np.inf)
     for j, parameter in enumerate(family.parameters):
-        rising = parameter.transform.from_real(np.float64(1)) > parameter.transform.from_real(np.float64(0))
-        for ends, limit in zip((lower, upper) if rising else (upper, lower), parameter.limits, strict=True):
+        transform = parameter.transform
+        for side, limit in enumerate(parameter.limits):
             if limit is not None:
-                ends[j] = parameter.transform.to_real(np.float64(limit))
-    return Space(scale[:, None], anchor[:, None], lower[:, None], upper[:, None])
+                rising = transform.from_real(np.float64(1)) > transform.from_real(np.float64(0))
+                (upper if side == rising else lower)[j] = transform.to_real(np.float64(limit))
+    return lower, upper
 
 
 def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
@@ -58,6 +78,16 @@ def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
     return starts
 
 
+def own_starts(problem: Problem) -> Array:
+    """For each row of a block, the family's guess from that row's events, in the optimiser's coordinates."""
+    model, batch, space = problem.likelihood.model, problem.likelihood.batch, problem.space
+    starts = np.repeat(space.anchor, len(batch.slots), axis=1)
+    for row, (times, counts) in enumerate(zip(*np.broadcast_arrays(batch.events.t, batch.events.weight), strict=True)):
+        with suppress(PluginError):
+            starts[: model.shapes, row] = _initial(model.family, np.repeat(times, counts.astype(int)))
+    return starts / space.scale
+
+
 def scattered_starts(model: Model, space: Space, centres: Array, count: int) -> Array:
     """Points (size, count) spread evenly and repeatably around the `centres`, in the family's parameters."""
     # Multiples of the powers of this root fill a cube of any dimension evenly.
@@ -66,9 +96,15 @@ def scattered_starts(model: Model, space: Space, centres: Array, count: int) -> 
         root = (1 + root) ** (1 / (model.shapes + 1))
     spread = (0.5 + np.outer(root ** -np.arange(1.0, model.shapes + 1), np.arange(1, count + 1))) % 1
     starts = centres[:, np.arange(count) % centres.shape[1]]
-    width = 1.0 if overrides(model.family, "nested") else 2.0
+    # With many parameters and no nested fits to start from, maxima hide far out on the ridges.
+    widths = [1.0] if overrides(model.family, "nested") else [2.0] if model.shapes < 3 else [2.0, 4.0]
+    width = np.resize(widths, count)
     starts[: model.shapes] += width * (2 * spread - 1) * space.scale[: model.shapes]
     return starts
+
+
+def _few(times: Array) -> Array:
+    return np.quantile(times, np.linspace(0.02, 0.98, 25))
 
 
 def _plateau(sample: Sample) -> float:
@@ -82,58 +118,3 @@ def _initial(family: Distribution, times: Array) -> Array:
     if any(np.size(value) != 1 or not np.isfinite(value).all() for value in free):
         raise fault(family, f"returned {dict(guess)} from initial; each must be one number inside its range")
     return np.array([value.item() for value in free])
-
-
-def _log_densities(family: Distribution, free: Array, times: Array) -> Array:
-    """For points (parameters, rows), the log-densities (rows, times). NaN where the family raises."""
-    shape = (free.shape[1], times.size)
-    try:
-        found = call(
-            family, "log_density", np.broadcast_to(times, shape), **to_natural(family, free[:, :, None])
-        )
-        return shaped(family, "log_density", found, shape)
-    except PluginError:
-        if shape[0] == 1:
-            return np.full(shape, np.nan)
-        return np.concatenate([_log_densities(family, point[:, None], times) for point in free.T])
-
-
-def _rescue(family: Distribution, free: Array, times: Array) -> Array:
-    """Mend a guess that is far off, such as one made for another unit of time. A fair one is kept."""
-    moves = np.array([1.0, 2, 4, 8, 16])
-    for _ in range(12):
-        trials = [free]
-        for j, parameter in enumerate(family.parameters):
-            values = [*(free[j] + moves), *(free[j] - moves)]
-            if parameter.transform is REAL:
-                values += [*(free[j] * 10.0 ** np.array([-4, -3, -2, -1, 1, 2, 3]))]
-            trials += [np.where(np.arange(free.size) == j, value, free) for value in values]
-        points = np.array(trials).T
-        scores = np.nan_to_num(_log_densities(family, points, times), nan=-1e300, neginf=-1e300).mean(axis=1)
-        # Of the moves that are about as good as the best, the shortest stays furthest from a boundary.
-        good = scores >= scores.max() - 0.5
-        if good[0]:
-            break
-        free = points[:, np.argmin(np.where(good, np.abs(points - free[:, None]).sum(axis=0), np.inf))]
-    return free
-
-
-def _natural_scale(family: Distribution, free: Array, times: Array) -> Array:
-    """For each parameter, the power of two that changes a typical log-density by about 1."""
-    sizes = 2.0 ** np.arange(-40, 41)
-    centre = _log_densities(family, free[:, None], times)
-    scale = np.ones(free.size)
-    for j, parameter in enumerate(family.parameters):
-        if parameter.transform in (POSITIVE, UNIT):
-            continue
-        moved = free[:, None] + np.outer(np.arange(free.size) == j, sizes)
-        change = np.sqrt(np.mean((_log_densities(family, moved, times) - centre) ** 2, axis=1))
-        large = ~(change < 1)
-        if large.any() and not large[0]:
-            scale[j] = sizes[np.argmax(large) - 1]
-        if (
-            parameter.transform is not REAL
-            and np.isfinite(parameter.transform.from_real(np.array([-np.inf, np.inf]))).any()
-        ):
-            scale[j] = min(scale[j], 1.0)
-    return scale

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Flags
 
 # Added to every curvature, so that a flat direction gives a small step and not 0/0.
 _FLOOR = 1e-8
@@ -17,6 +17,33 @@ def newton_step(gradient: Array, information: Array, radius: Array) -> tuple[Arr
     if hard.any():
         step[:, hard], gain[hard] = _by_direction(gradient[:, hard], information[:, :, hard], radius[hard])
     return step, gain, variance
+
+
+def edge_step(gradient: Array, information: Array, side: Array, radius: Array) -> tuple[Array, Flags]:
+    """A Newton step that measures some coordinates by their distance from a boundary, and where it is usable.
+
+    `side` is −1 or 1 for a coordinate x near the boundary at that infinity, and 0 for the others. There
+    the likelihood is nearly a parabola in u = exp(−side·x) and far from one in x. A step in u that would
+    cross 0 goes straight to the boundary, which steps in x take twenty passes to reach.
+    """
+    identity, outward = np.eye(len(side))[:, :, None], side * gradient
+    information = information - identity * outward
+    step, variance = _eliminate(gradient, information)
+    alone = outward > np.maximum(information.diagonal().T, 0)
+    arrives = np.where(variance < np.inf, side * step > 0.98, alone)
+    if arrives.any():
+        rest = gradient - (information * (side * arrives)).sum(axis=1)
+        step, variance = _eliminate(rest * ~arrives, hold(information, arrives))
+    usable = (variance < np.inf) & (np.abs(step * (side == 0)).max(axis=0) <= radius)
+    # Far enough that what is left to gain is below every tolerance.
+    to_boundary = np.clip(np.log(np.abs(gradient)) + 24, 2, 32)
+    along = np.where(arrives, to_boundary, -np.log1p(np.clip(-side * step, -0.98, 100)))
+    return np.where(side == 0, step, side * along), usable
+
+
+def hold(information: Array, held: Flags) -> Array:
+    """The information with some coordinates (size, rows) cut off from the others."""
+    return information * ~(held | held[:, None]) + np.eye(len(held))[:, :, None] * held
 
 
 def _eliminate(gradient: Array, information: Array) -> tuple[Array, Array]:

@@ -33,7 +33,7 @@ class Gompertz(curekit.Distribution):
     def initial(self, event_times: Array) -> dict[str, float]:
         # The narrower the times, the faster the hazard grows. The cap keeps alpha within floats.
         median, spread = np.median(event_times), np.std(event_times) / np.mean(event_times)
-        growth = np.clip(1.3 * (1 / max(spread, 1e-3) - 1), 0.15, 500)
+        growth = np.clip(1.3 * (1 / max(float(spread), 1e-3) - 1), 0.15, 500)
         return {"alpha": np.log(2) * growth / median / np.expm1(growth), "xi": growth / median}
 
     def survival_derivatives(self, t: Array, log_t: Array, alpha: Array, xi: Array) -> curekit.Derivatives:

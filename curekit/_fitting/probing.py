@@ -1,0 +1,117 @@
+"""What can be learnt by trying a family that says little about itself. Points are transformed parameters."""
+
+import numpy as np
+
+from curekit._contract.arrays import Array
+from curekit._contract.distribution import Distribution
+from curekit._contract.parameter import POSITIVE, REAL, UNIT
+from curekit._errors import PluginError
+from curekit._model.calls import call, shaped, to_natural
+
+# A guess is kept unless a move gains this much log-density for each event.
+_WORTH_MOVING = 0.5
+# A formula that is inconsistent nearer to the guess than the first of these is wrong, not short of digits.
+_DISTANCES = np.arange(8.0, 41)
+_STEP = 1e-5
+
+
+def rescue(family: Distribution, free: Array, times: Array) -> Array:
+    """Mend a guess that is far off, such as one made for another unit of time. A fair one is kept."""
+    if (j := _time_scale(family, free, times)) is not None:
+        # This moves the guess without changing its shape, so the unit of time hardly matters.
+        points = _along(free, j, np.append(0, np.arange(-30, 30, 0.25)))
+        scores = _scores(family, points, times)
+        if scores.max() > scores[0] + _WORTH_MOVING:
+            free = points[:, scores.argmax()]
+    moves = np.array([1.0, 2, 4, 8, 16])
+    for _ in range(12):
+        trials = [free[:, None]]
+        for j, parameter in enumerate(family.parameters):
+            trials.append(_along(free, j, np.append(moves, -moves)))
+            if parameter.transform is REAL:
+                trials.append(_along(free, j, free[j] * (10.0 ** np.array([-4, -3, -2, -1, 1, 2, 3]) - 1)))
+        points = np.concatenate(trials, axis=1)
+        scores = _scores(family, points, times)
+        # Of the moves that are about as good as the best, the shortest stays furthest from a boundary.
+        good = scores >= scores.max() - _WORTH_MOVING
+        if good[0]:
+            break
+        free = points[:, np.argmin(np.where(good, np.abs(points - free[:, None]).sum(axis=0), np.inf))]
+    return free
+
+
+def natural_scale(family: Distribution, free: Array, times: Array) -> Array:
+    """For each parameter, the power of two that changes a typical log-density by about 1."""
+    sizes = 2.0 ** np.arange(-40, 41)
+    centre = _evaluate(family, "log_density", free[:, None], times)
+    scale = np.ones(free.size)
+    for j, parameter in enumerate(family.parameters):
+        if parameter.transform in (POSITIVE, UNIT):
+            continue
+        moved = _evaluate(family, "log_density", _along(free, j, sizes), times)
+        large = ~(np.sqrt(np.mean((moved - centre) ** 2, axis=1)) < 1)
+        if large.any() and not large[0]:
+            scale[j] = sizes[np.argmax(large) - 1]
+        if np.isfinite(parameter.transform.from_real(np.array([-np.inf, np.inf]))).any():
+            scale[j] = min(scale[j], 1.0)
+    return scale
+
+
+def reliable_range(family: Distribution, free: Array, scale: Array, times: Array) -> tuple[Array, Array]:
+    """How far down and up each parameter can go before the family's formulas run out of digits.
+
+    A formula such as (exp(x·t) − 1)/x rounds to 0 as x → 0. Survival then stops falling while the density
+    stays, and a search would take that error for a higher likelihood.
+    """
+    ends = np.outer([-1, 1], np.full(free.size, np.inf))
+    times = np.unique(times) * 0.99873  # off the observed times, at which a hazard may jump
+    for j in range(free.size):
+        for side, sign in enumerate((-1, 1)):
+            points = _along(free, j, sign * scale[j] * _DISTANCES)
+            if first := int(np.argmax(_inconsistent(family, points, times))):
+                ends[side, j] = points[j, first - 1]
+    return ends[0], ends[1]
+
+
+def _inconsistent(family: Distribution, points: Array, times: Array) -> Array:
+    """For each point, whether the density and the slope of the survival function differ at many times."""
+    around = np.outer([1 - _STEP, 1, 1 + _STEP], times).ravel()
+    earlier, log_s, later = np.split(_evaluate(family, "log_survival", points, around), 3, axis=1)
+    slope = times * np.exp(_evaluate(family, "log_density", points, times) - log_s)
+    error = np.abs((earlier - later) / (2 * _STEP) - slope)
+    return ((log_s > -5) & (slope < 100) & (error > 1e-4 * slope + 1e-7)).sum(axis=1) > max(2, times.size / 4)
+
+
+def _time_scale(family: Distribution, free: Array, times: Array) -> int | None:
+    """The position of a parameter that only stretches time, such as a scale or a rate, if there is one."""
+    free = free + 0.1 + 0.07 * np.arange(free.size)  # at a shape of 1, other parameters may seem to do so
+    times = np.append(times, times / np.median(times))
+    original = _evaluate(family, "log_density", free[:, None], times)[0]
+    usable = np.isfinite(original)
+    for j in range(free.size if usable.any() else 0):
+        stretched = _evaluate(family, "log_density", _along(free, j, np.array([1.0, -1])), np.e * times) + 1
+        if np.isclose(stretched, original)[:, usable].mean(axis=1).max() > 0.9:
+            return j
+    return None
+
+
+def _along(free: Array, position: int, moves: Array) -> Array:
+    """Points (parameters, moves) that differ from `free` in one position."""
+    return free[:, None] + np.outer(np.arange(free.size) == position, moves)
+
+
+def _scores(family: Distribution, points: Array, times: Array) -> Array:
+    log_f = _evaluate(family, "log_density", points, times)
+    return np.nan_to_num(log_f, nan=-1e300, neginf=-1e300, posinf=-1e300).mean(axis=1)
+
+
+def _evaluate(family: Distribution, method: str, points: Array, times: Array) -> Array:
+    """For points (parameters, rows), the method's values (rows, times). NaN where the family raises."""
+    shape = (points.shape[1], times.size)
+    try:
+        found = call(family, method, np.broadcast_to(times, shape), **to_natural(family, points[:, :, None]))
+        return shaped(family, method, found, shape)
+    except PluginError:
+        if shape[0] == 1:
+            return np.full(shape, np.nan)
+        return np.concatenate([_evaluate(family, method, point[:, None], times) for point in points.T])
