@@ -21,7 +21,7 @@ def models(summary: Record) -> pd.DataFrame:
         {
             "group model family structure status": _TEXT,
             "n events n_parameters": _COUNT,
-            "loglik aic bic cure_fraction": _NUMBER,
+            "loglik aic bic cure_fraction km_max_difference km_mean_difference": _NUMBER,
             "reason": _TEXT,
         },
     )
@@ -72,6 +72,11 @@ def vuong(summary: Record) -> pd.DataFrame:
     return _frame(_each(summary, "vuong"), {"group first second": _TEXT, "statistic p_value": _NUMBER})
 
 
+def likelihood_ratio(summary: Record) -> pd.DataFrame:
+    types = {"group inner outer": _TEXT, "statistic": _NUMBER, "df": _COUNT, "p_value": _NUMBER}
+    return _frame(_each(summary, "likelihood_ratio"), types | {"reference note": _TEXT})
+
+
 def estimate(name: str, parameter: Record) -> float:
     """NaN for a coefficient on a boundary, whose value only shows where the search stopped."""
     unknown = parameter["estimate"] is None or (parameter["boundary"] and ":" in name)
@@ -89,7 +94,7 @@ def _each_model(summary: Record) -> Iterator[tuple[Record, Record]]:
 
 
 def _each(summary: Record, key: str) -> Iterator[Record]:
-    return (row | {"group": group["group"]} for group in summary["groups"] for row in group.get(key, ()))
+    return (row | {"group": group["group"]} for group in summary["groups"] for row in group[key])
 
 
 def _frame(rows: Iterable[Record], types: Mapping[str, str]) -> pd.DataFrame:

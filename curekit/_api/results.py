@@ -45,6 +45,11 @@ class FitResult:
         return self._table("kaplan_meier")
 
     @property
+    def likelihood_ratio(self) -> pd.DataFrame:
+        """The likelihood-ratio test of each model `inner` that is nested in a model `outer`."""
+        return frames.likelihood_ratio(self._run.summary)
+
+    @property
     def warnings(self) -> list[str]:
         """Everything to know before relying on the numbers."""
         return wording.all_warnings(self._run.summary)

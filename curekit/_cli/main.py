@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import curekit
-from curekit._cli import analysis, stored
+from curekit._cli import analysis, plugins, stored
 from curekit._errors import CurekitError
 from curekit._report.characters import SPELL_OUT
 
@@ -25,6 +25,7 @@ app = typer.Typer(
 )
 for command in (analysis.compare, analysis.fit, stored.show, stored.report):
     app.command()(command)
+app.add_typer(plugins.app, name="plugins")
 
 
 def _print_version(wanted: bool) -> None:

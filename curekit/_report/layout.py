@@ -57,8 +57,8 @@ def render(
             case Table():
                 paragraph(block.title, "bold")
                 console.print(_grid(block, encoding))
-                if block.notes:
-                    paragraph(" ".join(block.notes), "dim", " ")
+                for note in block.notes:
+                    paragraph(note, "dim", " ")
             case Heading():
                 paragraph(block.text, "bold")
                 if block.major:

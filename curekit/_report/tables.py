@@ -14,7 +14,9 @@ from curekit._report.wording import (
     Record,
     decision,
     fixed,
+    follow_up,
     interval,
+    median_survival,
     number,
     p_value,
     percent,
@@ -59,7 +61,7 @@ def estimates(group: Record) -> Table:
     notes = []
     if any(_is_coefficient(name) for _, name, _ in _parameters(group)):
         notes.append(
-            "These hold where each number in the formulas is 0 and each factor is at its first level."
+            "These are the values where every term of the formulas is 0, unless a warning says otherwise."
         )
     heads = ("Model", "Parameter", "Estimate", "SE", "95% interval")
     return Table("Estimates", heads, rows, 2, tuple(notes))
@@ -85,10 +87,15 @@ def fits(group: Record) -> Table:
             model["status"],
             *(fixed(model[key]) for key in ("loglik", "aic", "bic")),
             fixed(model["cure_fraction"], 3),
+            *(fixed(model.get(key), 3) for key in ("km_max_difference", "km_mean_difference")),
         )
         for model in group["models"]
     ]
-    return Table("Fits", ("Model", "Status", "Log-lik.", "AIC", "BIC", "Cure"), rows, 2)
+    heads = ("Model", "Status", "Log-lik.", "AIC", "BIC", "Cure", "Max gap", "Mean gap")
+    notes = ["A gap is the absolute difference from the Kaplan–Meier curve at an event time."]
+    if any(model["formulas"]["cure"] for model in group["models"]):
+        notes.append("With covariates, Cure is the mean over the subjects.")
+    return Table("Fits", heads, rows, 2, tuple(notes))
 
 
 def j_tests(summary: Record, group: Record) -> list[Table]:
@@ -105,6 +112,42 @@ def vuong(group: Record) -> Table:
     ]
     note = "z is positive where the first fits better. These compare two models, and test neither's adequacy."
     return Table("Vuong tests", ("First", "Second", "z", "p"), rows, 2, (note,))
+
+
+def likelihood_ratios(group: Record) -> Table:
+    tests = group["likelihood_ratio"]
+    rows = [
+        (
+            test["inner"],
+            test["outer"],
+            test["reference"],
+            fixed(test["statistic"], 3),
+            p_value(test["p_value"]),
+        )
+        for test in tests
+    ]
+    notes = (
+        "A small p-value rejects the smaller model in favour of the larger.",
+        *dict.fromkeys(test["note"] for test in tests if test["note"]),
+    )
+    return Table(
+        "Likelihood-ratio tests", ("Smaller", "Larger", "Reference", "Statistic", "p"), rows, 3, notes
+    )
+
+
+def kaplan_meier(group: Record) -> Table:
+    rows = [
+        (
+            f"{row['time']:g}",
+            f"{row['at_risk']:,}",
+            f"{row['events']:,}",
+            fixed(row["survival"], 3),
+            MISSING if row["lower"] is None else f"{fixed(row['lower'], 3)} to {fixed(row['upper'], 3)}",
+        )
+        for row in group["kaplan_meier"]
+    ]
+    heads = ("Time", "At risk", "Events so far", "Survival", "95% interval")
+    return Table("Kaplan–Meier estimates", heads, rows, 0, (median_survival(group), follow_up(group)))
 
 
 def _j_tests(summary: Record, group: Record, statistic: str) -> Table:

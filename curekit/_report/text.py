@@ -6,6 +6,9 @@ from curekit._report import tables, wording
 from curekit._report.layout import Block, Bullet, Heading, render
 from curekit._report.wording import Record
 
+# More Vuong tests than these would bury the rest. The JSON and the report have them all.
+_MOST_PAIRS = 6
+
 
 def run_text(summary: Record) -> str:
     """For `print`: with the warnings, which a command sends to standard error instead."""
@@ -24,21 +27,26 @@ def run_blocks(summary: Record) -> Iterator[Block]:
     for group in summary["groups"]:
         yield from ("", Heading(wording.group_heading(summary, group), major=True))
         if group["analysed"]:
-            for table in filter(None, _tables(summary, group)):
-                yield from ("", table)
             if summary["kind"] == "compare":
                 yield wording.censoring_account(summary, group)
+            for table in filter(None, _tables(summary, group)):
+                yield from ("", table)
         headline, *explanation = wording.verdict(summary, group)
         yield from ("", Heading(headline))
         if explanation:
             yield " ".join(explanation)
-        yield from map(Bullet, group["advice"])
+        if group["advice"]:
+            yield from ("", "What to try next:", *map(Bullet, group["advice"]))
 
 
 def _tables(summary: Record, group: Record) -> list[tables.Table]:
+    vuong = tables.vuong(group)
     return [
+        tables.kaplan_meier(group),
         tables.estimates(group),
         tables.coefficients(group),
         tables.fits(group),
+        tables.likelihood_ratios(group),
+        *([vuong] if len(vuong.rows) <= _MOST_PAIRS else []),
         *tables.j_tests(summary, group),
     ]

@@ -3,6 +3,7 @@
 `summary` is what `--json` prints, and `group` one of its groups. Nothing here is escaped.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -114,7 +115,25 @@ def censoring_account(summary: Record, group: Record) -> str:
     else:
         finding = "are compatible with" if scheme == "exponential" else "depart from"
         why = f"since the observed censoring times {finding} an exponential law ({p_equals(p, 0.05)})"
-    return f"Censoring scheme: {scheme}, {why}."
+    return f"The replicates are censored by the {scheme} scheme, {why}."
+
+
+def median_survival(group: Record) -> str:
+    median = group["median_survival"]
+    if median["estimate"] is None:
+        return "Median survival is not reached."
+    upper = "not reached" if median["upper"] is None else number(median["upper"])
+    ends = f"{number(median['lower'])} to {upper}"
+    return f"Median survival is {number(median['estimate'])} (95% interval {ends})."
+
+
+def follow_up(group: Record) -> str:
+    """Whether follow-up is long enough to speak of cure."""
+    test = group["follow_up"]
+    if test["sufficient"] is None:
+        return f"The length of follow-up was not tested. {test['note']}"
+    finding = "is long enough" if test["sufficient"] else "may be too short"
+    return f"Follow-up {finding} to show a plateau (Maller–Zhou test, {p_equals(test['p_value'], 0.05)})."
 
 
 def headline(summary: Record, group: Record) -> str:
@@ -147,7 +166,7 @@ def verdict(summary: Record, group: Record) -> list[str]:
     if mj["rejected"]:
         sentences.append(
             f"The data are evidence against the set as a whole: {mj['selected']} comes closest, "
-            "but is not adequate either."
+            "but does not fit well enough either."
         )
     else:
         sentences.append(
@@ -155,7 +174,7 @@ def verdict(summary: Record, group: Record) -> list[str]:
             "out other models."
         )
         sentences += _singly(group)
-    return sentences + _dissent(group)
+    return sentences + _dissent(group) + _close_call(summary, mj)
 
 
 def shared_warnings(summary: Record) -> list[str]:
@@ -196,6 +215,16 @@ def _singly(group: Record) -> list[str]:
         if names := [model["name"] for model in group["models"] if model["rejected"] is rejected]:
             parts.append(f"{listed(names)} {'is' if len(names) == 1 else 'are'} {decision(rejected)}")
     return [f"Tested one by one, {'; '.join(parts)}."] if parts else []
+
+
+def _close_call(summary: Record, mj: Record) -> list[str]:
+    """Within two Monte Carlo standard errors of the level."""
+    alpha, replicates = summary["settings"]["alpha"], summary["settings"]["replicates"]
+    if abs(mj["p_bootstrap"] - alpha) > 2 * math.sqrt(alpha * (1 - alpha) / replicates):
+        return []
+    return [
+        "The p-value is so near the level that another seed could change the verdict. Raise --replicates."
+    ]
 
 
 def _dissent(group: Record) -> list[str]:

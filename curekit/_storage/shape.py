@@ -32,6 +32,26 @@ _GROUP = {
     "models": [_MODEL],
     "warnings": [str],
     "advice": [str],
+    "kaplan_meier": [
+        {
+            "at_risk": int,
+            "events": int,
+            "time": int | float,
+            **dict.fromkeys(("survival", "lower", "upper"), _NUMBER),
+        }
+    ],
+    "median_survival": _ENDS,
+    "follow_up": {"p_value": _NUMBER, "sufficient": bool | None, "note": _TEXT},
+    "likelihood_ratio": [
+        {
+            "inner": str,
+            "outer": str,
+            "reference": str,
+            "statistic": _NUMBER,
+            "p_value": _NUMBER,
+            "note": _TEXT,
+        }
+    ],
 }
 _FIT = {
     "settings": {"models": [{"label": str, "model": str}], "resolution": _NUMBER, "rounding": _TEXT},
