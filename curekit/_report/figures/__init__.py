@@ -1,0 +1,1 @@
+"""Drawing on Matplotlib axes, without pyplot. `curekit.plots` and the HTML report share it."""

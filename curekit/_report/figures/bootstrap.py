@@ -1,0 +1,86 @@
+"""A statistic's bootstrap distribution under one null model, with its observed value."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.ticker import MaxNLocator
+
+from curekit._contract.arrays import Array
+from curekit._report.figures.group import GroupView
+from curekit._report.figures.style import GREY, INK, corner_note, frame, tick_text
+from curekit._report.figures.text import LITERAL, shortened
+
+# An observed value further off than this many widths of the histogram would squeeze it into a bar or two.
+_FURTHEST = 2.0
+
+
+def draw_bootstrap(ax: Axes, group: GroupView, model: str, statistic: str) -> None:
+    """Every replicate is either in a bar or counted in the note."""
+    frame(ax, f"J ({shortened(statistic, 24)} statistic)", "Replicates")
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
+    rows = group.table("replicates", null_model=model)
+    if not len(rows):
+        corner_note(ax, "No replicates were drawn.")
+        return
+    drawn, observed = (
+        rows[f"{column}.{statistic}"].to_numpy(dtype=float, na_value=np.nan) for column in ("j", "j_observed")
+    )
+    finite = drawn[np.isfinite(drawn)]
+    low, high = _span(finite, observed[0])
+    shown = finite[(finite >= low) & (finite <= high)]
+    counts, edges = np.histogram(shown, int(np.clip(1.5 * np.sqrt(shown.size), 10, 40)), (low, high))
+    colour = group.style(model)["color"]
+    ax.stairs(counts, edges, fill=True, facecolor=to_rgba(colour, 0.4), edgecolor=colour, linewidth=1.0)
+    ax.set_xlim(low, high + 0.04 * (high - low))
+    ax.set_ylim(0, 1.2 * max(counts.max(), 1))
+    _mark_observed(ax, observed[0], low, high)
+    missing = {
+        "beyond the axis": finite.size - shown.size,
+        "infinite": np.count_nonzero(np.isinf(drawn)),
+        "failed or undefined": np.count_nonzero(np.isnan(drawn)),
+    }
+    if lines := [f"{count:,} {why}" for why, count in missing.items() if count]:
+        ax.text(
+            0.98,
+            0.72,
+            "\n".join(["Not shown:", *lines]),
+            transform=ax.transAxes,
+            ha="right",
+            va="top",
+            color=GREY,
+            fontsize="small",
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5},
+            **LITERAL,
+        )
+
+
+def _span(finite: Array, observed: float) -> tuple[float, float]:
+    """The range of the bars: the replicates but for stragglers, and the observed value if it is near."""
+    low, high = 0.0, 0.0
+    if finite.size:
+        inner_low, inner_high = np.quantile(finite, [0.05, 0.95])
+        reach = 2 * (inner_high - inner_low)
+        near = finite[(finite >= inner_low - reach) & (finite <= inner_high + reach)]
+        low, high = min(near.min(), 0.0), near.max()
+    width = high - low or np.inf
+    if np.isfinite(observed) and low - _FURTHEST * width <= observed <= high + _FURTHEST * width:
+        low, high = min(low, observed), max(high, observed)
+    return low, high if high > low else low + 1.0
+
+
+def _mark_observed(ax: Axes, observed: float, low: float, high: float) -> None:
+    def write(text: str, x: float, side: str) -> None:
+        ax.text(x, 0.98, text, transform=ax.transAxes, ha=side, va="top", fontsize="small", **LITERAL)
+
+    if np.isnan(observed):
+        write("No observed value", 0.98, "right")
+        return
+    label = f"Observed: {tick_text(float(f'{observed:.3g}')).replace('inf', '∞')}"
+    if observed > high:
+        write(f"{label}, off the scale →", 1.0, "right")
+    elif observed < low:
+        write(f"← {label}, off the scale", 0.02, "left")
+    else:
+        ax.axvline(observed, color=INK, linewidth=1.4)
+        share = (observed - low) / (ax.get_xlim()[1] - low)
+        write(label, *((share + 0.02, "left") if share < 0.5 else (share - 0.02, "right")))

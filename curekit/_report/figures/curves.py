@@ -1,0 +1,138 @@
+"""The fitted curves against the data: survival, its differences, and the hazard."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from curekit._contract.arrays import Array, Indices
+from curekit._report.figures.group import GroupView
+from curekit._report.figures.style import GREY, INK, SHADE, Key, corner_note, frame
+from curekit._report.figures.thinning import visible
+from curekit._sample.grid import make_grid
+from curekit._sample.risk import at_risk
+
+# More marks than this merge into a thick line.
+_MOST_CENSORING_MARKS = 150
+# A curve that stays above this would be a flat line on the whole scale from 0 to 1.
+_ZOOM_ABOVE = 0.75
+
+
+def draw_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
+    """Kaplan–Meier with its band, and the fitted curves. With covariates, each is the subjects' average."""
+    _time_frame(ax, group, "Survival probability")
+    key = _kaplan_meier(ax, group.table("kaplan_meier")) + _fitted_lines(
+        ax, group, models, "curves", "survival"
+    )
+    lowest = ax.dataLim.y0
+    bottom = 1 - 1.3 * (1 - lowest) if _ZOOM_ABOVE < lowest < 1 else 0.0
+    ax.set_ylim(bottom, 1 + 0.02 * (1 - bottom))
+    return key
+
+
+def draw_differences(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
+    _time_frame(ax, group, "Kaplan–Meier minus fitted survival")
+    key = _fitted_lines(ax, group, models, "differences", "difference")
+    reach = max(np.abs(ax.dataLim.intervaly).max(), 1e-3) if key else 1.0
+    ax.axhline(0, color=INK, linewidth=0.8, zorder=1)
+    ax.set_ylim(-1.08 * reach, 1.08 * reach)
+    for line in ax.lines:
+        line.set_linewidth(min(line.get_linewidth(), 1.2))
+    return key
+
+
+def draw_hazard(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
+    """The population's hazard, over the events per unit of time at risk in each interval."""
+    unit = group.time_unit
+    _time_frame(ax, group, f"Hazard (per {unit.removesuffix('s') if unit else 'unit of time'})")
+    bins, key = group.table("hazard"), Key()
+    heights = []
+    if len(bins):
+        start, end, rate, lower, upper = _columns(bins, "start", "end", "hazard", "lower", "upper")
+        edges = np.column_stack([start, end]).ravel()
+        band = ax.fill_between(edges, lower.repeat(2), upper.repeat(2), color=SHADE, linewidth=0)
+        (line,) = ax.plot(edges, rate.repeat(2), color=INK, linewidth=1.0)
+        key.append(((band, line), "Observed rate, 95% interval"))
+        heights += [rate, np.minimum(upper, 2 * np.nanmax(rate, initial=0))]
+    key += _fitted_lines(ax, group, models, "curves", "hazard")
+    # A hazard may be infinite at time 0, so its first stretch does not set the scale.
+    for name in models:
+        if len(curve := group.table("curves", model=name)):
+            time, hazard = _columns(curve, "time", "hazard")
+            heights.append(hazard[time >= 0.03 * time.max()])
+    values = np.concatenate([[0.0], *heights])
+    ax.set_ylim(0, 1.08 * values[np.isfinite(values)].max() or 1.0)
+    if not key:
+        corner_note(ax, "There is no hazard to show.")
+    return key
+
+
+def draw_numbers_at_risk(ax: Axes, group: GroupView) -> float:
+    """A row under the time axis, with a number at each tick. Returns its height in points."""
+    size = ax.xaxis.label.get_fontproperties().get_size_in_points()
+    ticks = np.asarray(ax.get_xticks())
+    ticks = ticks[(ticks >= 0) & (ticks <= ax.get_xlim()[1])]
+
+    def write(text: str, time: float, lines_down: float, **properties: object) -> None:
+        ax.annotate(
+            text,
+            (time, 0.0),
+            xycoords=(ax.get_xaxis_transform(), ax.xaxis.label),
+            xytext=(0, -lines_down * size),
+            textcoords="offset points",
+            va="top",
+            fontsize=0.9 * size,
+            **properties,
+        )
+
+    write("Number at risk", 0.0, 0.0, ha="left", color=GREY)
+    for time, count in zip(ticks, _at_risk(group, ticks), strict=True):
+        write(f"{count:,}", time, 1.25, ha="center")
+    return 2.5 * size
+
+
+def _at_risk(group: GroupView, times: Array) -> Indices:
+    """Counted as in the table of Kaplan–Meier estimates: a rounded exit is at its interval's middle."""
+    data, settings = group.table("data"), group.run.summary["settings"]
+    exits = data["time"].to_numpy(dtype=float)
+    entry = data["entry"].to_numpy(dtype=float) if "entry" in data else None
+    if grid := make_grid(settings["resolution"], settings["rounding"]):
+        exits = np.mean(grid.interval(exits, entry), axis=0)
+    # A tick at 0.3 is 0.30000000000000004, and must not pass those who left at 0.3.
+    return at_risk(np.array([float(f"{time:.12g}") for time in times]), exits, entry)
+
+
+def _time_frame(ax: Axes, group: GroupView, y_label: str) -> None:
+    frame(ax, f"Time ({group.time_unit})" if group.time_unit else "Time", y_label)
+    ax.set_xlim(0, 1.02 * group.table("kaplan_meier")["time"].max() or 1.0)
+
+
+def _columns(rows: pd.DataFrame, *names: str) -> list[Array]:
+    return [rows[name].to_numpy(dtype=float, na_value=np.nan) for name in names]
+
+
+def _kaplan_meier(ax: Axes, estimate: pd.DataFrame) -> Key:
+    time, survival, lower, upper, censored = _columns(
+        estimate, "time", "survival", "lower", "upper", "censored"
+    )
+    kept = visible(time, survival)
+    steps, level, low, high = (column[kept] for column in (time, survival, lower, upper))
+    band = ax.fill_between(steps, low, high, step="post", color=SHADE, linewidth=0)
+    (line,) = ax.step(steps, level, where="post", color=INK, linewidth=1.0)
+    key: Key = [((band, line), "Kaplan–Meier, 95% interval")]
+    if 0 < np.count_nonzero(marked := censored > 0) <= _MOST_CENSORING_MARKS:
+        (marks,) = ax.plot(time[marked], survival[marked], "|", color=INK, markersize=4, markeredgewidth=0.6)
+        key.append((marks, "Censored"))
+    return key
+
+
+def _fitted_lines(ax: Axes, group: GroupView, models: Sequence[str], table: str, column: str) -> Key:
+    key = Key()
+    for name in models:
+        if len(rows := group.table(table, model=name)):
+            time, values = _columns(rows, "time", column)
+            kept = visible(time, values)
+            (line,) = ax.plot(time[kept], values[kept], label=name, **group.style(name))
+            key.append((line, name))
+    return key

@@ -1,0 +1,68 @@
+"""The look that all plots share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from curekit._report.figures.text import LITERAL, distinct
+
+Key = list[tuple[Artist | tuple[Artist, ...], str]]
+"""What a plot's legend should hold. The caller knows where there is room for it."""
+
+INK, GREY, SHADE = "#111111", "#666666", "#dedede"
+
+# The first six are Okabe and Ito's. No two candidates share a dash pattern, so colour is never needed.
+_COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
+    *("#332288", "#882255", "#999933", "#44aa99", "#aa4499", "#8c510a"),
+)
+_DASHES = (
+    *((5, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (11, 2), (4, 1, 1, 1, 1, 1), (2.5, 2.5)),
+    *((9, 1.5, 3, 1.5), (1, 3), (1, 1, 1, 3.5), (3, 1, 3, 4), (9, 1, 1, 1, 1, 1, 1, 1), (6, 5)),
+)
+_MARKERS = "os^vDPX<>ph*"
+
+
+def line_style(position: int) -> dict[str, Any]:
+    """Of the candidate at this position among those asked for. Later dozens pair the two anew."""
+    lap, index = divmod(position, len(_COLOURS))
+    dashes = _DASHES[(index + lap) % len(_DASHES)]
+    return {"color": _COLOURS[index], "linestyle": (0, dashes), "linewidth": 1.6}
+
+
+def marker(position: int) -> str:
+    return _MARKERS[position % len(_MARKERS)]
+
+
+def frame(ax: Axes, x_label: str, y_label: str) -> None:
+    """Label the axes, and write their numbers in full: an offset in a corner is easily missed."""
+    ax.set_xlabel(x_label, **LITERAL)
+    ax.set_ylabel(y_label, **LITERAL)
+    ax.spines[["top", "right"]].set_visible(False)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: tick_text(value)))
+
+
+def tick_text(value: float) -> str:
+    return f"{value + 0.0:g}".replace("-", "−")
+
+
+def corner_note(ax: Axes, text: str) -> None:
+    """Say why a plot is empty."""
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY, **LITERAL)
+
+
+def add_legend(parent: Axes | Figure, key: Key, **placement: Any) -> Legend:
+    """The labels are set afterwards, since Matplotlib drops one that starts with an underscore."""
+    handles: Sequence[Any] = [handle for handle, _ in key]
+    options = {"frameon": False, "handlelength": 3.2, "columnspacing": 1.4, "fontsize": "small"} | placement
+    legend = parent.legend(handles, ["label"] * len(key), **options)
+    for text, label in zip(legend.get_texts(), distinct([label for _, label in key]), strict=True):
+        text.set(text=label, **LITERAL)
+    return legend

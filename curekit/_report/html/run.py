@@ -1,0 +1,107 @@
+"""The page of a fit or a comparison."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from attrs import frozen
+
+from curekit._analysis.run import Run
+from curekit._report import tables, wording
+from curekit._report.html.methods import CITATION, run_methods
+from curekit._report.html.rendering import render
+from curekit._report.html.repeat import CONFIG_NAME, recipe, software
+from curekit._report.tables import Table
+from curekit._report.wording import Record
+
+if TYPE_CHECKING:
+    from curekit._report.html.run_pictures import GroupPictures
+
+_TITLES = {"fit": "Fitted cure models", "compare": "Comparison of cure models"}
+# With more groups than this, the verdicts open the page as one table.
+_MOST_VERDICTS = 4
+
+
+@frozen
+class Section:
+    """What is shown of one group."""
+
+    group: Record
+    tests: list[Table]
+    fits: list[Table]
+    data: list[Table]
+    pictures: "GroupPictures | None" = None
+
+
+def run_page(run: Run) -> str:
+    """A whole HTML file."""
+    from curekit._report.html.run_pictures import run_pictures
+
+    summary = run.summary
+    drawn = run_pictures(run)
+    return render(
+        "run.html",
+        title=_TITLES[run.kind],
+        summary=summary,
+        overview=_overview(summary) if len(summary["groups"]) > _MOST_VERDICTS else None,
+        sections=[_section(summary, *pair) for pair in zip(summary["groups"], drawn, strict=True)],
+        methods=run_methods(summary),
+        citation=CITATION,
+        recipe=recipe(summary),
+        config_name=CONFIG_NAME,
+        facts=list(_facts(summary)),
+    )
+
+
+def run_fragment(run: Run) -> str:
+    """For a notebook: no plots, and no styles that would reach the rest of its page."""
+    sections = [_section(run.summary, group) for group in run.summary["groups"]]
+    return render("fragment.html", summary=run.summary, sections=sections)
+
+
+def _section(summary: Record, group: Record, pictures: "GroupPictures | None" = None) -> Section:
+    if not group["analysed"]:
+        return Section(group, [], [], [tables.kaplan_meier(group)])
+    fits = [tables.fits, tables.estimates, tables.coefficients, tables.likelihood_ratios, tables.vuong]
+    return Section(
+        group,
+        tables.j_tests(summary, group),
+        [make(group) for make in fits],
+        [tables.kaplan_meier(group)],
+        pictures,
+    )
+
+
+def _overview(summary: Record) -> Table:
+    settings = summary["settings"]
+    rows = [
+        (group["group"], *_finding(summary, group), f"{group['n']:,}", f"{group['events']:,}")
+        for group in summary["groups"]
+    ]
+    if summary["kind"] == "fit":
+        note = "AIC ranks the models, and does not test whether any is adequate."
+        return Table("Each group", (settings["by"], "Lowest AIC", "Subjects", "Events"), rows, 2, (note,))
+    heads = (settings["by"], "Candidate set", "Selected", "p", "Subjects", "Events")
+    note = (
+        f"By the MJ test with the {settings['statistic'][0]} statistic, at the {wording.percent(settings['alpha'])} "
+        "level. The p-values are not adjusted for the number of groups."
+    )
+    return Table("The verdict in each group", heads, rows, 3, (note,))
+
+
+def _finding(summary: Record, group: Record) -> tuple[str, ...]:
+    if summary["kind"] == "fit":
+        fitted = [model for model in group["models"] if model["aic"] is not None]
+        return (min(fitted, key=lambda model: model["aic"])["name"] if fitted else "nothing was fitted",)
+    mj = group["mj"]
+    return (
+        wording.decision(mj["rejected"]) if group["analysed"] else "not analysed",
+        mj["selected"] if mj["rejected"] is False else wording.MISSING,
+        wording.p_value(mj["p_bootstrap"], summary["settings"]["alpha"]),
+    )
+
+
+def _facts(summary: Record) -> Iterator[tuple[str, str]]:
+    if summary["seed"] is not None:
+        yield "Seed", str(summary["seed"])
+    yield "Hash of the values used", summary["data"]["hash"]
+    yield from software(summary["versions"])
