@@ -101,7 +101,7 @@ def _assemble(
         description = describe(group.sample, group.fits, group.nestings)
         summaries.append(summarise(group, description, bootstrap, shared))
         fitted += [
-            {"group": group.label, "model": name, "record": fitted_record(fit)}
+            {"group": group.label, "model": name, "record": fitted_record(fit, group.sample)}
             for name, fit in group.fits.items()
         ]
         for name, columns in group_tables(group, description):

@@ -8,11 +8,9 @@ import numpy as np
 from curekit._analysis.group import GroupAnalysis
 from curekit._bootstrap.reduction import Columns
 from curekit._describe.group import Description
+from curekit._predict.record import COVARIATE
 from curekit._sample.sample import Sample
 from curekit._statistics.tests import NullTest
-
-COVARIATE = "covariate."
-"""Leads each covariate's name in the `data` table, so that none can clash with the other columns."""
 
 
 def group_tables(group: GroupAnalysis, description: Description) -> Iterator[tuple[str, Columns]]:

@@ -1,25 +1,24 @@
 """Fitting a model to a block of replicates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from attrs import frozen
 
-from curekit._contract.arrays import Array, Flags
+from curekit._contract.arrays import Array, Flags, Indices
 from curekit._fitting.boundary import at_limit, climb, on_boundary
 from curekit._fitting.newton import Effort, End, Search
 from curekit._fitting.observed import Fit
 from curekit._fitting.outcome import failure_reason
 from curekit._fitting.problem import Problem
-from curekit._fitting.starts import own_starts
+from curekit._fitting.starts import own_starts, scattered_starts
+from curekit._fitting.step import variances
 from curekit._model.likelihood import Likelihood
 from curekit._sample.batch import Batch
 
 EFFORT = Effort(shortcut=3e-4, creep=1e-4, passes=160)
-# With a variance above this on the transformed scale, the likelihood is too far from a parabola for one
-# start to be trusted.
-DOUBT = 1.0
-# Further than this from the anchor, a poorly determined coordinate is on or near a boundary.
+_DOUBT = 1.0  # a variance on the transformed scale
+# Further than this from the anchor, a coordinate may be on or near a boundary.
 _NEAR_EDGE = 3.0
 
 
@@ -57,11 +56,15 @@ def fit_block(fit: Fit, batch: Batch, start: Array, inner: Sequence[Array] = ())
     problem, scale = Problem(Likelihood.of(fit.model, batch), fit.space), fit.space.scale
     rows = len(batch.slots)
     search = climb(problem, np.repeat(start / scale, rows, axis=1), EFFORT, own_starts)
-    doubtful = np.flatnonzero(~search.found | (search.variance > DOUBT) | (fit.rivals.size > 0))
+    failed = np.flatnonzero(~search.found)
+    for other in fit.cold_starts.T if failed.size else ():
+        _challenge(problem, search, failed, _everywhere(other / scale[:, 0], failed))
+    doubtful = np.flatnonzero(_doubtful(fit, search))
     if doubtful.size:
-        _challenge(problem, search, doubtful, own_starts(problem.take(doubtful)))
-        for other in np.concatenate([fit.cold_starts[:, [-1]], pull_inside(fit, fit.rivals)], axis=1).T:
-            _challenge(problem, search, doubtful, np.repeat(other[:, None] / scale, doubtful.size, axis=1))
+        for other in _second_opinions(fit, problem.take(doubtful), search.x[:, doubtful]):
+            _challenge(problem, search, doubtful, other)
+    for rival in pull_inside(fit, fit.rivals).T:
+        _challenge(problem, search, np.arange(rows), _everywhere(rival / scale[:, 0], np.arange(rows)))
     for points in inner:
         lower = np.flatnonzero(
             problem.value(points / scale) > np.where(search.found, search.value, -np.inf) + 1e-6
@@ -97,7 +100,35 @@ def typical_point(fit: Fit, fitted: BlockFit) -> Array | None:
     return np.median(found, axis=1, keepdims=True) if found.size else None
 
 
-def _challenge(problem: Problem, search: Search, rows: Array, start: Array, *, always: bool = False) -> None:
+def _everywhere(x: Array, rows: Indices) -> Array:
+    return np.repeat(x[:, None], rows.size, axis=1)
+
+
+def _doubtful(fit: Fit, search: Search) -> Flags:
+    """The rows whose likelihood is too far from a parabola for one start to be trusted."""
+    if not (search.variance > _DOUBT).any():
+        return search.variance > _DOUBT
+    # Near the end of its range, a family's parameter is judged on its natural scale, where it may be
+    # well determined. The cure fraction is not: at 0 it often has a second maximum inside.
+    nearness = np.maximum(fit.space.nearer_end(search.x) * search.x, 0)
+    nearness[fit.model.shapes :] = 0
+    return search.found & (variances(search.information) * np.exp(-2 * nearness) > _DOUBT).any(axis=0)
+
+
+def _second_opinions(fit: Fit, problem: Problem, x: Array) -> Iterator[Array]:
+    """Other starts for rows that ended at `x`: one with the opposite reading of the plateau, and more for
+    a family with many shapes."""
+    model, scale = fit.model, fit.space.scale
+    high, low = own_starts(problem), fit.cold_starts[:, -1:] / scale
+    ended_low = x[model.shapes] < (high[model.shapes] + low[model.shapes]) / 2 if model.structure.has_cure else True
+    yield np.where(ended_low, high, low)
+    if model.shapes > 2:
+        yield np.where(ended_low, low, high)
+        for start in (scattered_starts(model, fit.space, fit.cold_starts[:, :1], 2) / scale).T:
+            yield np.repeat(start[:, None], x.shape[1], axis=1)
+
+
+def _challenge(problem: Problem, search: Search, rows: Indices, start: Array, *, always: bool = False) -> None:
     """Search some rows again, and keep the better result. One inside the limits beats one at a limit."""
     old, new = search.take(rows), climb(problem.take(rows), start, EFFORT)
     old_stopped, new_stopped = (at_limit(each.x, problem.space).any(axis=0) for each in (old, new))

@@ -46,7 +46,17 @@ def hold(information: Array, held: Flags) -> Array:
     return information * ~(held | held[:, None]) + np.eye(len(held))[:, :, None] * held
 
 
+def variances(information: Array) -> Array:
+    """Of each coordinate, (size, rows). They are infinite where the point is no strict maximum."""
+    return _solve(information[0], information)[1]
+
+
 def _eliminate(gradient: Array, information: Array) -> tuple[Array, Array]:
+    step, spread = _solve(gradient, information)
+    return step, spread.max(axis=0)
+
+
+def _solve(gradient: Array, information: Array) -> tuple[Array, Array]:
     """Gauss–Jordan elimination of all rows at once, which is far faster than LAPACK on 3 × 3 systems."""
     size, rows = gradient.shape
     identity = np.eye(size)[:, :, None]
@@ -58,7 +68,7 @@ def _eliminate(gradient: Array, information: Array) -> tuple[Array, Array]:
         unit_row = table[j] / table[j, j]
         table -= table[:, j, None] * unit_row
         table[j] = unit_row
-    return table[:, -1], np.where(definite, table[:, size:-1].diagonal().max(axis=1), np.inf)
+    return table[:, -1], np.where(definite, table[:, size:-1].diagonal().T, np.inf)
 
 
 def _by_direction(gradient: Array, information: Array, radius: Array) -> tuple[Array, Array]:

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import define, field
 
 from curekit._contract.arrays import Array
 
 Pair = tuple[int, int]
 
 
-@frozen(eq=False)
+@define(eq=False)  # never changed, but a frozen class is too slow to build in the inner loop
 class Jet:
     """A value, with derivatives keyed by channel and by ordered pair of channels. A missing key is zero.
 
