@@ -16,7 +16,7 @@ _PREFIX, _SUFFIX = ".curekit-", ".tmp"
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A temporary name to write to. The file takes the name `path` only if the block ends without an error."""
+    """A temporary name to write to. The file takes the name `path` only if the block ends well."""
     target = Path(path)
     # The leading dot hides it from whatever reads the folder as one Parquet table.
     temporary = target.with_name(f"{_PREFIX}{secrets.token_hex(6)}{_SUFFIX}")

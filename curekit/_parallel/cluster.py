@@ -54,7 +54,7 @@ class Cluster(WorkerPool):
                 self._staffed = self._asked
             elif self._asked - self._staffed > WORKER_SECONDS:
                 raise CurekitError(
-                    f"The Dask scheduler at '{self._address}' has had no worker for {WORKER_SECONDS:g} seconds. "
+                    f"The scheduler at '{self._address}' has had no worker for {WORKER_SECONDS:g} seconds. "
                     f"Start some with `dask worker {self._address}`, and run the same command again."
                 )
         return self._threads

@@ -1,0 +1,188 @@
+"""What `study` returns."""
+
+import copy
+import os
+import shutil
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from attrs import frozen
+
+from curekit._errors import InputError
+from curekit._files import write_json, write_parquet, write_text
+from curekit._storage.folder import staged
+from curekit._storage.manifest import REPORT, table_file
+from curekit._storage.paths import as_path
+from curekit._study.folder import RECORD, Record, malformed, read_record
+from curekit._study.parts import PARTS, REPLICATES, RUNS, read_runs
+from curekit._study.summary import summarise
+from curekit._study.tables import TABLE_NAMES, derive
+
+PathLike = str | os.PathLike[str]
+
+DERIVED_FILES = (REPORT, *map(table_file, TABLE_NAMES))
+
+
+@frozen(eq=False, repr=False)
+class StudyResult:
+    """A simulation study. It never changes: each table and dict that it gives is a copy.
+
+    Every table starts with `truth`, `n` and `follow_up`, and `se` is always a Monte Carlo standard error.
+    """
+
+    _folder: Path
+    _record: Record
+    _stored: Any
+    """The rows as an Arrow table, with those beyond the number of runs that was asked for."""
+    _tables: Mapping[str, pd.DataFrame]
+    _summary: dict[str, Any]
+
+    @property
+    def rejections(self) -> pd.DataFrame:
+        """The rejection `rate` of each test, for each statistic, censoring scheme and calibration."""
+        return self._tables["rejections"].copy()
+
+    @property
+    def selection(self) -> pd.DataFrame:
+        """The `share` of runs in which AIC, BIC and MJ select each model."""
+        return self._tables["selection"].copy()
+
+    @property
+    def pointwise(self) -> pd.DataFrame:
+        """Mean correlations and dominance shares of the candidates' pointwise log-likelihoods."""
+        return self._tables["pointwise"].copy()
+
+    @property
+    def means(self) -> pd.DataFrame:
+        """For each null, the means of `q_mean`, `q_sd`, `bias`, `z` and `j`, and its share of boundary fits."""
+        return self._tables["means"].copy()
+
+    @property
+    def schemes(self) -> pd.DataFrame:
+        """The `share` of runs in which "auto" picks each censoring scheme."""
+        return self._tables["schemes"].copy()
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """A row for each setting: its runs, failed runs, mean events and failed replicates."""
+        return self._tables["counts"].copy()
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """Why runs failed or had no p-value, and how many did."""
+        return self._tables["failures"].copy()
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """A row for each run, null, statistic and censoring scheme. The other tables derive from it."""
+        return _in_use(self._stored.to_pandas(), self._record)
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """A row for each bootstrap replicate, read from the study's folder."""
+        if not (self._folder / REPLICATES).is_file():
+            raise InputError(
+                f"There is no {REPLICATES}. A study that runs with keep_replicates=True writes it when it stops."
+            )
+        rows = _in_use(pd.read_parquet(self._folder / REPLICATES), self._record)
+        order = ["truth", "n", "follow_up", "run", "null_model", "scheme", "replicate"]
+        return rows.sort_values(order, ignore_index=True)
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this study, whether it was given or drawn."""
+        return self._record["seed"]
+
+    @property
+    def complete(self) -> bool:
+        """Whether every run that was asked for is done."""
+        return self._summary["complete"]
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        """The `wall` and `cpu` time spent on the stored runs, over every start and resumption."""
+        return dict(self._record["seconds"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Everything to know before relying on the numbers."""
+        return list(self._summary["warnings"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `--json` prints."""
+        return copy.deepcopy(self._summary)
+
+    def save(self, folder: PathLike) -> Path:
+        """Store the study in a new or empty folder, where it can be opened and extended."""
+        path = as_path(folder, "save()")
+        if os.path.realpath(path) == os.path.realpath(self._folder) and (path / RECORD).is_file():
+            return path
+        if (path / RECORD).exists():
+            raise InputError(
+                f"'{path}' holds a run already, and is left as it is. Choose a new or empty folder."
+            )
+        with staged(path) as new:
+            write_json(new / RECORD, self._record)
+            write_parquet(new / RUNS, self._stored)
+            if self._record["settings"]["keep_replicates"] and self._record["settings"]["replicates"]:
+                _copy_replicates(self._folder, new, self._stored)
+            write_derived(self, new)
+        return path
+
+    def report(self, path: PathLike) -> Path:
+        """Write the report, one self-contained HTML file. In a folder, it is called report.html."""
+        from curekit._report.html import study_page
+
+        file = as_path(path, "report()")
+        file = file / REPORT if file.is_dir() else file
+        write_text(file, study_page(self._summary, self._tables))
+        return file
+
+    def __repr__(self) -> str:
+        from curekit._api.study_text import study_blocks
+        from curekit._report.layout import render
+
+        return render([*study_blocks(self._summary), *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        from curekit._api.study_text import study_fragment
+
+        return study_fragment(self._summary)
+
+
+def load_study(folder: Path) -> StudyResult:
+    """The study in a folder, finished or not. No plugin is needed."""
+    record, stored = read_record(folder), read_runs(folder)
+    with malformed(folder):
+        rows = stored.to_pandas()
+        tables = derive(record["settings"], _in_use(rows, record))
+        summary = summarise(record, tables, len(rows.drop_duplicates(["setting", "run"])))
+    return StudyResult(folder.absolute(), record, stored, tables, summary)
+
+
+def write_derived(result: StudyResult, folder: Path) -> None:
+    for name in TABLE_NAMES:
+        write_parquet(folder / table_file(name), getattr(result, name))
+    try:
+        result.report(folder / REPORT)
+    except Exception as error:  # the runs are safe, and matter more than their page
+        warnings.warn(
+            f"The study is stored, but its report is not: {type(error).__name__}: {error}", stacklevel=3
+        )
+
+
+def _in_use(rows: pd.DataFrame, record: Record) -> pd.DataFrame:
+    return rows[rows["run"] <= record["settings"]["runs"]].reset_index(drop=True)
+
+
+def _copy_replicates(source: Path, target: Path, stored: Any) -> None:
+    if not stored.equals(read_runs(source)) or (source / PARTS).exists():
+        raise InputError(
+            f"The study in '{source}' is under way or has changed, so its replicates cannot be copied. Let it "
+            "finish, and load it again."
+        )
+    if (source / REPLICATES).exists():
+        shutil.copyfile(source / REPLICATES, target / REPLICATES)

@@ -1,0 +1,108 @@
+"""Running the part of a study that its folder does not hold yet."""
+
+import heapq
+import secrets
+import time
+from collections.abc import Callable, Iterator, Set
+from itertools import islice
+from pathlib import Path
+
+from curekit._analysis.provenance import versions
+from curekit._files import write_json
+from curekit._parallel.base import Pool
+from curekit._study.folder import FORMAT_VERSION, RECORD, Record, malformed, require_same
+from curekit._study.one_run import Finished, Task, run_task
+from curekit._study.parts import Key, keys_of, merge_parts, write_part
+from curekit._study.plan import Plan, Setting
+
+Progress = Callable[[int, int], None]
+"""Takes the number of runs that are done, and the number in all."""
+
+# Subjects × fits in a task: about half a second. A fit to the drawn sample costs about as much as _FIT_WORK.
+_TASK_WORK, _FIT_WORK = 4_000_000, 100_000
+_LONGEST_PAUSE = 15.0
+_MOST_HELD_REPLICATES = 50_000
+
+
+def make_record(plan: Plan, folder: Path, stored: Record | None) -> Record:
+    """The record of the plan, if it agrees with the one that is stored."""
+    families = [
+        f for each in plan.settings for f in (each.truth.family, *(c.family for c in each.candidates))
+    ]
+    with malformed(folder):
+        seed = stored["seed"] if stored else secrets.randbelow(2**31)
+        seconds = {key: float(stored["seconds"][key]) if stored else 0.0 for key in ("wall", "cpu")}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "kind": "study",
+        "name": plan.name,
+        "seed": seed if plan.seed is None else plan.seed,
+        "settings": plan.record(),
+        "versions": versions(families, plan.method.statistics),
+        "seconds": seconds,
+    }
+    if stored:
+        require_same(folder, stored, record)
+    return record
+
+
+def run_study(plan: Plan, folder: Path, record: Record, pool: Pool, progress: Progress) -> None:
+    """Add the missing runs to a folder that is claimed. What is finished is kept, however this ends."""
+    write_json(folder / RECORD, record)
+    done = keys_of(merge_parts(folder))
+    count, total = sum(run <= plan.runs for _, run in done), plan.runs * len(plan.settings)
+    progress(count, total)
+    writer = _Writer(folder, record)
+    try:
+        for finished in pool.map_unordered(run_task, _tasks(plan, record["seed"], done)):
+            writer.add(finished)
+            count += finished.runs
+            progress(count, total)
+    finally:
+        writer.flush()
+        merge_parts(folder)
+
+
+def _tasks(plan: Plan, seed: int, done: Set[Key]) -> Iterator[Task]:
+    """In the order of the runs' numbers, so that all settings advance together."""
+
+    def of_setting(setting: Setting) -> Iterator[Task]:
+        missing = (run for run in range(1, plan.runs + 1) if (setting.id, run) not in done)
+        size = _task_size(plan, setting)
+        while runs := list(islice(missing, size)):
+            yield Task(setting, plan.method, seed, runs)
+
+    return heapq.merge(*map(of_setting, plan.settings), key=lambda task: task.runs[0])
+
+
+def _task_size(plan: Plan, setting: Setting) -> int:
+    samples = plan.method.replicates * len(setting.nulls) * min(len(plan.method.censoring), 2)
+    work = len(setting.candidates) * (_FIT_WORK + setting.n * (samples + 10))
+    return max(1, min(_TASK_WORK // work, plan.runs // 8))
+
+
+class _Writer:
+    """Gathers finished runs into parts: at once at first, and less often as the study goes on."""
+
+    def __init__(self, folder: Path, record: Record) -> None:
+        self.folder, self.record = folder, record
+        self.held: list[Finished] = []
+        self.started = self.written = self.due = time.monotonic()
+
+    def add(self, finished: Finished) -> None:
+        self.held.append(finished)
+        replicates = sum(len(kept["replicate"]) for each in self.held for _, kept in each.replicates)
+        if time.monotonic() >= self.due or replicates > _MOST_HELD_REPLICATES:
+            self.flush()
+
+    def flush(self) -> None:
+        # Let go first: if the write is interrupted after it took effect, a second one would repeat its rows.
+        held, self.held = self.held, []
+        if not held:
+            return
+        write_part(self.folder, held)
+        now, seconds = time.monotonic(), self.record["seconds"]
+        seconds["wall"] += now - self.written
+        seconds["cpu"] += sum(each.cpu_seconds for each in held)
+        write_json(self.folder / RECORD, self.record)
+        self.written, self.due = now, now + min(_LONGEST_PAUSE, max(0.5, (now - self.started) / 10))

@@ -1,0 +1,80 @@
+"""A truth's covariates and their coefficients. No formula is evaluated for them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from attrs import frozen
+
+from curekit._contract.arrays import Array
+from curekit._contract.distribution import Distribution
+from curekit._errors import InputError, suggest
+from curekit._study import values
+from curekit._study.laws import COVARIATE_KINDS, Law, parse_law
+
+_OUTCOME_COLUMNS = ("time", "event", "entry")
+
+
+@frozen
+class Effect:
+    """A coefficient on a product of covariates."""
+
+    name: str
+    part: str
+    """Either "cure" or "latency"."""
+    factors: tuple[tuple[str, str | None], ...]
+    """Each covariate, with the level that it must have if it has levels."""
+    value: float
+
+
+def linear_predictor(effects: Iterable[Effect], part: str, covariates: Mapping[str, Array]) -> Array | None:
+    """The sum of the effects on `part`, (subjects,), or None if there are none."""
+    terms: list[Any] = [
+        effect.value
+        * math.prod(
+            covariates[name] if level is None else covariates[name] == level for name, level in effect.factors
+        )
+        for effect in effects
+        if effect.part == part
+    ]
+    return sum(terms[1:], terms[0]) if terms else None
+
+
+def parse_covariates(given: Any) -> dict[str, Law]:
+    laws = values.table(given, "'covariates'")
+    for name in laws:
+        if not name.isidentifier() or name in _OUTCOME_COLUMNS:
+            raise InputError(
+                f"A covariate cannot be called {name!r}. Use letters, digits and underscores, and none of "
+                f"{', '.join(_OUTCOME_COLUMNS)}."
+            )
+    return {name: parse_law(laws[name], f"the covariate '{name}'", COVARIATE_KINDS) for name in sorted(laws)}
+
+
+def parse_effects(given: Any, family: Distribution, covariates: Mapping[str, Law]) -> tuple[Effect, ...]:
+    """Coefficients are named as a fit reports them; "latency:" serves for any family."""
+    shifted = family.covariate_parameters
+    own = "time" if not shifted else shifted[0] if len(shifted) == 1 else "latency"
+    parts = {"cure": "cure", own: "latency", "latency": "latency"}
+    columns: dict[str, tuple[str, str | None]] = {}
+    for name, law in covariates.items():
+        columns |= {f"{name}[T.{level}]": (name, level) for level in law.levels[1:]} or {name: (name, None)}
+    effects: dict[str, Effect] = {}
+    for key, value in values.table(given, "'coefficients'").items():
+        prefix, *terms = (piece.strip() for piece in key.split(":"))
+        if prefix not in parts or not terms:
+            raise InputError(
+                f"The coefficient '{key}' must be named 'cure:COVARIATE' or '{own}:COVARIATE' for '{family.name}'."
+            )
+        for term in terms:
+            if term not in columns:
+                raise InputError(
+                    f"The coefficient '{key}' acts on '{term}', which is not among the covariates. "
+                    f"{suggest(term, columns)}"
+                )
+        name = ":".join(["cure" if parts[prefix] == "cure" else own, *sorted(terms)])
+        if name in effects:
+            raise InputError(f"The coefficient '{name}' is given twice. Keep one.")
+        factors = tuple(columns[term] for term in sorted(terms))
+        effects[name] = Effect(name, parts[prefix], factors, values.number(value, f"The coefficient '{key}'"))
+    return tuple(effects[name] for name in sorted(effects))

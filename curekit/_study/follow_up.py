@@ -1,0 +1,66 @@
+"""How simulated subjects are censored, and how their times are recorded."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array
+from curekit._errors import InputError
+from curekit._files import plain
+from curekit._sample.grid import Grid, make_grid
+from curekit._study import values
+from curekit._study.laws import TIME_KINDS, Law, parse_law
+
+_KEYS = (*TIME_KINDS, "resolution", "rounding", "ignore_resolution", "label")
+
+
+@frozen(eq=False)
+class FollowUp:
+    label: str
+    laws: tuple[Law, ...]
+    """Follow-up lasts from entry until the first of these times. With none, it never ends."""
+    grid: Grid | None
+    ignore_resolution: bool
+    """Whether the fits take the rounded times as exact."""
+    written: Mapping[str, Any]
+    """The table as the user gave it."""
+
+    def draw(self, rng: np.random.Generator, n: int) -> Array:
+        return np.min([np.full(n, np.inf), *(law.draw(rng, n) for law in self.laws)], axis=0)
+
+    def censoring(self) -> dict[str, Any]:
+        return {kind: value for law in self.laws for kind, value in law.content().items()}
+
+    def recording(self) -> dict[str, Any]:
+        return {
+            "resolution": self.grid and self.grid.step,
+            "rounding": self.grid and self.grid.rounding,
+            "ignore_resolution": self.ignore_resolution,
+        }
+
+
+def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) -> FollowUp:
+    """`resolution` and `rounding`, if given, replace the table's own."""
+    keys = values.table(given, "'follow_up'", _KEYS)
+    keys |= values.table({"resolution": resolution, "rounding": rounding}, "the options")
+    laws = tuple(
+        parse_law({kind: keys[kind]}, "'follow_up'", TIME_KINDS) for kind in TIME_KINDS if kind in keys
+    )
+    way = values.label(keys["rounding"], "'rounding'") if "rounding" in keys else None
+    grid = make_grid(keys.get("resolution"), way)
+    ignored = values.flag(keys.get("ignore_resolution", False), "'ignore_resolution'")
+    if ignored and grid is None:
+        raise InputError("'ignore_resolution' needs a 'resolution' to round the times to.")
+    if grid is not None and not isinstance(keys["resolution"], str):
+        keys["resolution"] = grid.step
+    words = [" and ".join(map(str, laws)) or "no censoring"]
+    if grid is not None:
+        words += [f"step {_step(grid.step)} {grid.rounding}", *["taken as exact"] * ignored]
+    return FollowUp(values.label(keys.get("label", ", ".join(words))), laws, grid, ignored, plain(keys))
+
+
+def _step(step: float) -> str:
+    parts = round(1 / step) if step > 1e-6 else 0
+    return f"1/{parts}" if parts > 1 and 1 / parts == step else f"{step:.12g}"

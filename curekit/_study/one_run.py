@@ -1,0 +1,190 @@
+"""One run of one setting: a sample is drawn, fitted and tested, and becomes rows."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+
+from curekit._bootstrap.censoring import choose_scheme, exponentiality
+from curekit._bootstrap.reduction import Columns
+from curekit._contract.arrays import Array
+from curekit._errors import CurekitError
+from curekit._fitting.estimates import reported
+from curekit._fitting.observed import Fit, fit_candidates
+from curekit._fitting.outcome import BOUNDARY, FAILED
+from curekit._sample.sample import Sample, make_sample, unfit_reason
+from curekit._statistics.observed import pointwise
+from curekit._statistics.tests import Tests, run_tests
+from curekit._study.plan import Method, Setting
+from curekit._study.truth import Drawn
+
+Row = dict[str, Any]
+
+
+@frozen(eq=False)
+class Task:
+    """Some runs of one setting. A run's rows depend on neither the task nor its other runs."""
+
+    setting: Setting
+    method: Method
+    seed: int
+    runs: Sequence[int]
+
+
+@frozen(eq=False)
+class Finished:
+    runs: int
+    rows: list[Row]
+    replicates: list[tuple[Row, Columns]] = field(factory=list)
+    """For each bootstrap that is kept, what identifies it and its columns."""
+    cpu_seconds: float = 0.0
+
+
+def run_task(task: Task) -> Finished:
+    started = time.thread_time()
+    done = [_run(task, run) for run in task.runs]
+    return Finished(
+        len(done),
+        [row for each in done for row in each.rows],
+        [kept for each in done for kept in each.replicates],
+        time.thread_time() - started,
+    )
+
+
+def draw(setting: Setting, seed: int, run: int) -> Drawn:
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*setting.stream, run)))
+    return setting.truth.draw(rng, setting.n, setting.follow_up)
+
+
+def as_sample(drawn: Drawn, setting: Setting) -> Sample:
+    frame = None
+    if any(each.cure or each.latency for each in setting.candidates):
+        import pandas as pd
+
+        frame = pd.DataFrame(drawn.covariates)
+    grid = None if setting.follow_up.ignore_resolution else setting.follow_up.grid
+    return make_sample(drawn.time, drawn.event, drawn.entry, frame, grid)
+
+
+def _run(task: Task, run: int) -> Finished:
+    setting = task.setting
+    # A truth that cannot be drawn from stops the study, since no run could succeed.
+    drawn = draw(setting, task.seed, run)
+    key = {"setting": setting.id, "truth": setting.truth.label, "n": setting.n}
+    key |= {"follow_up": setting.follow_up.label, "run": run}
+    try:
+        with np.errstate(all="ignore"):
+            rows, replicates = _analyse(task, run, as_sample(drawn, setting))
+    except MemoryError:
+        raise
+    except Exception as error:
+        # Raising would stop a study of hours at the same run, however often it was resumed.
+        reason = str(error) if isinstance(error, CurekitError) else f"{type(error).__name__}: {error}"
+        rows, replicates = _failed(task, reason), []
+    events = {"events": int(drawn.event.sum())}
+    return Finished(1, [key | events | row for row in rows], [(key | own, kept) for own, kept in replicates])
+
+
+def _row_keys(task: Task) -> Iterator[Row]:
+    """A row for each statistic and scheme of a tested candidate, and a single one for any other."""
+    method = task.method
+    for candidate in task.setting.candidates:
+        if not method.replicates or candidate.label not in task.setting.nulls:
+            yield {"null_model": candidate.label}
+            continue
+        for censoring in method.censoring:
+            for statistic in method.statistics:
+                yield {"null_model": candidate.label, "statistic": statistic.name, "censoring": censoring}
+
+
+def _failed(task: Task, reason: str, model: str | None = None) -> list[Row]:
+    return [key | {"status": FAILED, "reason": reason, "failed_model": model} for key in _row_keys(task)]
+
+
+def _analyse(task: Task, run: int, sample: Sample) -> tuple[list[Row], list[tuple[Row, Columns]]]:
+    setting, method = task.setting, task.method
+    if reason := unfit_reason(sample):
+        return _failed(task, reason), []
+    fits: dict[str, Fit] = {}
+    for label, fit in sorted(fit_candidates(sample, setting.candidates).items()):
+        if not isinstance(fit, Fit):
+            return _failed(task, fit.reason, label), []
+        fits[label] = fit
+    loglik = pointwise(sample, fits)
+    described = {label: _describe_fit(fit) | _contrast(label, loglik) for label, fit in fits.items()}
+    schemes = {name: choose_scheme(sample, name) for name in method.censoring if method.replicates}
+    seed = (task.seed, *setting.stream, run)
+    tests = {
+        scheme: run_tests(
+            sample, fits, method.statistics, scheme, method.replicates, seed, nulls=setting.nulls
+        )
+        for scheme in sorted(set(schemes.values()))
+    }
+    shared = {"status": "ok", "exponentiality_p": exponentiality(sample)}
+    rows = [key | shared | described[key["null_model"]] for key in _row_keys(task)]
+    for row in rows:
+        if "statistic" in row:
+            row |= _describe_test(
+                tests[schemes[row["censoring"]]], row["null_model"], row["statistic"], sample.n
+            )
+    return rows, [kept for each in tests.values() for kept in _replicates(each) if method.keep_replicates]
+
+
+def _describe_fit(fit: Fit) -> Row:
+    estimates = {
+        f"estimate.{name}": float(value[0]) for name, value in reported(fit.model, fit.point).items()
+    }
+    return {"fit_status": fit.status, "loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic, **estimates}
+
+
+def _contrast(null: str, loglik: Mapping[str, Array]) -> Row:
+    """How a candidate's pointwise log-likelihoods stand to the others'."""
+    own, others = loglik[null], {label: values for label, values in loglik.items() if label != null}
+    best = np.max(list(others.values()), axis=0)
+    row = {
+        "q_mean": float((best - own).mean()),
+        "q_sd": float((best - own).std(ddof=1)),
+        "best_correlation": float(np.corrcoef(own, best)[0, 1]),
+        "best_share": float((own >= best).mean()),
+    }
+    for label, other in others.items():
+        row[f"correlation.{label}"] = float(np.corrcoef(own, other)[0, 1])
+        row[f"dominance.{label}"] = float((own > other).mean())
+    return row
+
+
+def _describe_test(tests: Tests, null: str, statistic: str, n: int) -> Row:
+    test, verdict = tests.nulls[null], tests.verdicts[statistic]
+    outcome, status = test.outcomes[statistic], test.replicates["status"]
+    note = (
+        outcome.note if status.size else "The fit coincides with its best competitor's, so there is no test."
+    )
+    row = {
+        "scheme": tests.censoring,
+        "bias": test.bias,
+        "z": None if test.bias is None else math.sqrt(n) * (test.q_mean - test.bias) / test.q_sd,
+        "j": outcome.statistic,
+        "p_bootstrap": outcome.p_bootstrap,
+        "p_asymptotic": outcome.p_asymptotic,
+        "failed_replicates": test.failed,
+        "boundary_replicates": int((status == BOUNDARY).sum()),
+        "note": " ".join(filter(None, [note, *(text for text in tests.notes if f"'{statistic}'" in text)]))
+        or None,
+    }
+    if verdict is not None:
+        row |= {"mj": verdict.statistic, "selected": verdict.selected}
+        row |= {"mj_p_bootstrap": verdict.p_bootstrap, "mj_p_asymptotic": verdict.p_asymptotic}
+    return row
+
+
+def _replicates(tests: Tests) -> Iterator[tuple[Row, Columns]]:
+    for null, test in tests.nulls.items():
+        columns = {"replicate": np.arange(1, len(test.replicates["status"]) + 1)}
+        columns |= {name: column for name, column in test.replicates.items() if not name.startswith("error.")}
+        for position, (name, outcome) in enumerate(test.outcomes.items()):
+            if outcome.replicates is not None:
+                columns |= dict.fromkeys(["j"] * (position == 0) + [f"j.{name}"], outcome.replicates)
+        yield {"scheme": tests.censoring, "null_model": null}, columns

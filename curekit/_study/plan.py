@@ -1,0 +1,103 @@
+"""A study once it is checked: its settings, and what is done in each run."""
+
+import hashlib
+import json
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.statistic import Statistic
+from curekit._files import plain
+from curekit._model.candidate import Candidate
+from curekit._study.follow_up import FollowUp
+from curekit._study.truth import Truth
+
+
+def digest(content: Any) -> bytes:
+    return hashlib.sha256(json.dumps(plain(content), sort_keys=True).encode()).digest()
+
+
+@frozen(eq=False, slots=False)
+class Setting:
+    """One cell of the grid: a truth, a sample size and a follow-up."""
+
+    truth: Truth
+    n: int
+    follow_up: FollowUp
+    candidates: tuple[Candidate, ...]
+    true_models: tuple[str, ...]
+    """The candidates that hold the truth."""
+    nulls: tuple[str, ...]
+    """The candidates that are tested."""
+
+    @cached_property
+    def id(self) -> str:
+        return digest([self.truth.label, self.n, self.follow_up.label]).hex()[:12]
+
+    @cached_property
+    def stream(self) -> tuple[int, ...]:
+        """Sets this setting's random numbers apart. Labels, candidates and rounding are no part of it, so
+        settings that differ only in those see the same subjects."""
+        content = [self.truth.content(), self.n, self.follow_up.censoring()]
+        return tuple(np.frombuffer(digest(content)[:12], dtype="<u4").tolist())
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "truth": self.truth.label,
+            "n": self.n,
+            "follow_up": self.follow_up.written,
+            "follow_up_label": self.follow_up.label,
+            "data": self.truth.content()
+            | {"follow_up": self.follow_up.censoring()}
+            | self.follow_up.recording(),
+            "models": {
+                each.label: {
+                    "model": each.family.name,
+                    "structure": each.structure,
+                    "cure": each.cure,
+                    "latency": each.latency,
+                    "settings": each.family.settings,
+                }
+                for each in self.candidates
+            },
+            "nulls": self.nulls,
+            "true_models": self.true_models,
+        }
+
+
+@frozen(eq=False)
+class Method:
+    """How every sample is analysed."""
+
+    replicates: int
+    censoring: tuple[str, ...]
+    statistics: tuple[Statistic, ...]
+    keep_replicates: bool
+
+
+@frozen(eq=False)
+class Plan:
+    name: str | None
+    seed: int | None
+    """None until one is drawn, or taken from the folder that is resumed."""
+    runs: int
+    alpha: float
+    method: Method
+    settings: tuple[Setting, ...]
+
+    def record(self) -> dict[str, Any]:
+        method = self.method
+        return plain(
+            {
+                "runs": self.runs,
+                "replicates": method.replicates,
+                "alpha": self.alpha,
+                "censoring": method.censoring,
+                "statistics": [statistic.name for statistic in method.statistics],
+                "keep_replicates": method.keep_replicates,
+                "grid": [setting.record() for setting in self.settings],
+            }
+        )

@@ -1,0 +1,143 @@
+"""From a study file, or a mapping like one, to a plan."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from curekit import _defaults
+from curekit._analysis.settings import resolve_statistics
+from curekit._bootstrap.censoring import require_scheme
+from curekit._errors import InputError, suggest
+from curekit._fitting.nesting import same_family
+from curekit._limits import MAX_REPLICATES, MAX_ROWS
+from curekit._model.candidate import resolve_candidates
+from curekit._study import values
+from curekit._study.follow_up import parse_follow_up
+from curekit._study.plan import Method, Plan, Setting
+from curekit._study.true_models import true_models
+from curekit._study.truth import TRUTH_KEYS, parse_truth, require_follow_up, split_settings
+
+Spec = str | os.PathLike[str] | Mapping[str, Any]
+
+MAX_RUNS = 10_000_000
+MAX_SETTINGS = 10_000
+MAX_SEED = 2**63 - 1
+_MAX_FILE_BYTES = 10_000_000
+_DEFAULT_RUNS = 1000
+_SHIPPED = Path(__file__).parent.parent / "_studies"
+
+_GRID_KEYS = ("n", "follow_up", "models", "nulls")
+_KEYS = (
+    *("seed", "runs", "replicates", "alpha", "censoring", "statistics", "keep_replicates"),
+    *("cure", "latency", "resolution", "rounding", "truth", *_GRID_KEYS),
+)
+
+
+def shipped_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
+
+
+def make_plan(spec: Spec, **overrides: Any) -> Plan:
+    """`overrides` replace the study's keys of the same name, unless they are None."""
+    name, given = (None, spec) if isinstance(spec, Mapping) else _read(spec)
+    keys = values.table(given, "a study", _KEYS) | values.table(overrides, "the options", _KEYS)
+    alpha = values.number(keys.get("alpha", _defaults.ALPHA), "'alpha'")
+    if not 0 < alpha < 1:
+        raise InputError(f"'alpha' must lie between 0 and 1, as 0.05 does, not be {alpha:g}.")
+    return Plan(
+        name,
+        values.whole(keys["seed"], "'seed'", 0, MAX_SEED) if "seed" in keys else None,
+        values.whole(keys.get("runs", _DEFAULT_RUNS), "'runs'", 1, MAX_RUNS),
+        alpha,
+        _method(keys),
+        _settings(keys),
+    )
+
+
+def _read(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A study is a TOML file, the name of a shipped one or a mapping, not {source!r}.")
+    shipped, path = shipped_studies(), Path(source).expanduser()
+    try:
+        if isinstance(source, str) and source in shipped and not path.is_file():
+            path = shipped[source]
+        if not path.exists():
+            raise InputError(
+                f"'{source}' is neither a file nor a shipped study. {suggest(os.fspath(source), shipped)}"
+            )
+        with path.open("rb") as file:
+            content = file.read(_MAX_FILE_BYTES + 1)
+        if len(content) > _MAX_FILE_BYTES:
+            raise InputError(f"'{source}' is larger than the limit of 10 MB for a study file.")
+        return path.stem, tomllib.loads(content.decode("utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"The study file '{source}' cannot be read: {error.strerror}.") from error
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"The study file '{source}' is not TOML in UTF-8: {error}.") from error
+
+
+def _method(keys: Mapping[str, Any]) -> Method:
+    schemes = values.names(keys.get("censoring", _defaults.CENSORING), "'censoring'")
+    for scheme in schemes:
+        require_scheme(scheme)
+    return Method(
+        values.whole(keys.get("replicates", _defaults.REPLICATES), "'replicates'", 0, MAX_REPLICATES),
+        tuple(dict.fromkeys(schemes)),
+        resolve_statistics(keys.get("statistics", _defaults.STATISTIC)),
+        values.flag(keys.get("keep_replicates", False), "'keep_replicates'"),
+    )
+
+
+def _settings(keys: Mapping[str, Any]) -> tuple[Setting, ...]:
+    if "truth" not in keys:
+        raise InputError("The study has no [[truth]] table. Add one with 'model', 'parameters' and 'cure'.")
+    settings: dict[str, Setting] = {}
+    for position, given in enumerate(values.several(keys["truth"], "'truth'"), start=1):
+        own = values.table(given, "A truth")
+        with values.within(f"truth {position}" + (f" ({own['label']!r})" if "label" in own else "")):
+            for setting in _truth_settings(own, keys):
+                if settings.setdefault(setting.id, setting) is not setting:
+                    raise InputError(
+                        f"'{setting.truth.label}' with n = {setting.n} and the follow-up "
+                        f"'{setting.follow_up.label}' appears twice. Drop one, or give each its own 'label'."
+                    )
+                if len(settings) > MAX_SETTINGS:
+                    raise InputError(f"The study has more than the limit of {MAX_SETTINGS:,} settings.")
+    return tuple(settings.values())
+
+
+def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterator[Setting]:
+    truth = parse_truth(own, split_settings(own, (*TRUTH_KEYS, *_GRID_KEYS)))
+    grid = {key: source[key] for source in (shared, own) for key in _GRID_KEYS if key in source}
+    for key, example in (("n", "[100, 250]"), ("follow_up", "[{rate = 0.1}, {uniform = [2, 4]}]")):
+        if key not in grid:
+            raise InputError(
+                f"'{key}' is missing. Add `{key} = {example}` here or above the first [[truth]]."
+            )
+    candidates = resolve_candidates(
+        grid.get("models", _defaults.MODELS), shared.get("cure"), shared.get("latency")
+    )
+    if len(candidates) < 2:
+        raise InputError("The tests compare candidates, so 'models' needs two or more.")
+    labels = tuple(values.label(each.label) for each in candidates)
+    true = true_models(truth, candidates)
+    tested = values.label(grid.get("nulls", "all"), "'nulls'")
+    if tested not in ("all", "truth"):
+        raise InputError(f"'nulls' cannot be '{tested}'. {suggest(tested, ['all', 'truth'])}")
+    if tested == "truth":
+        if not true:
+            raise InputError('nulls = "truth" leaves nothing to test, since no candidate holds this truth.')
+        labels = tuple(
+            each.label for each in [c for c in true if same_family(c.family, truth.family)] or true
+        )
+    sizes = [values.whole(n, "'n'", 2, MAX_ROWS) for n in values.several(grid["n"], "'n'")]
+    follow_ups = [
+        parse_follow_up(each, shared.get("resolution"), shared.get("rounding"))
+        for each in values.several(grid["follow_up"], "'follow_up'")
+    ]
+    for n, follow_up in product(sizes, follow_ups):
+        require_follow_up(truth, follow_up)
+        yield Setting(truth, n, follow_up, candidates, tuple(each.label for each in true), labels)

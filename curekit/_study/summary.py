@@ -1,0 +1,62 @@
+"""A study's results as one document."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from curekit._files import plain
+from curekit._study.folder import Record
+
+_MANY_FAILED_REPLICATES = 0.01
+
+
+def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: int) -> dict[str, Any]:
+    """The time taken is left out, so that equal studies give equal documents."""
+    settings = record["settings"]
+    done, total = int(tables["counts"]["runs"].sum()), settings["runs"] * len(settings["grid"])
+    written = {
+        (each["truth"], each["n"], each["follow_up_label"]): each["follow_up"] for each in settings["grid"]
+    }
+
+    def document(row: dict[str, Any]) -> dict[str, Any]:
+        truth, n, label = (row.pop(key) for key in ("truth", "n", "follow_up"))
+        return {
+            "truth": truth,
+            "n": n,
+            "follow_up": written[truth, n, label],
+            "follow_up_label": label,
+            **row,
+        }
+
+    return plain(
+        {
+            **{key: record[key] for key in ("kind", "name", "seed", "settings", "versions")},
+            "complete": done == total,
+            "runs_done": done,
+            "runs_total": total,
+            "warnings": list(_warnings(tables, done, total, stored_runs)),
+            **{name: list(map(document, table.to_dict("records"))) for name, table in tables.items()},
+        }
+    )
+
+
+def _warnings(tables: Mapping[str, pd.DataFrame], done: int, total: int, stored: int) -> Iterator[str]:
+    counts, failures = tables["counts"], tables["failures"]
+    if done < total:
+        yield f"The study is unfinished: {done:,} of {total:,} runs are done. The same command resumes it."
+    if stored > done:
+        yield f"{stored - done:,} further runs are stored and not used here. Raise --runs to use them."
+    for outcome, lead in (
+        ("failed", f"{counts['failed'].sum():,} of {done:,} runs failed, and are left out of every rate."),
+        ("undefined", "In some runs a test has no p-value. They are left out of that test's rate."),
+    ):
+        reasons = failures[failures["outcome"] == outcome].groupby("reason")["runs"].sum()
+        if not reasons.empty:
+            yield f"{lead} The commonest reason: {reasons.idxmax()}"
+    troubled = counts[counts["failed_replicates"] > _MANY_FAILED_REPLICATES * counts["replicates"]]
+    if not troubled.empty:
+        yield (
+            f"In {len(troubled)} of {len(counts)} settings more than {_MANY_FAILED_REPLICATES:.0%} of the bootstrap "
+            "replicates failed. They are left out of the bias and of the p-values."
+        )

@@ -1,0 +1,186 @@
+"""The tables that are derived from a study's rows. Every mean and share has its Monte Carlo error."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from itertools import product
+from typing import Any
+
+import pandas as pd
+from attrs import frozen
+
+from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
+from curekit._fitting.outcome import BOUNDARY, FAILED
+
+Row = dict[str, Any]
+
+_CALIBRATIONS = {"FB": "p_bootstrap", "PB": "p_asymptotic"}
+
+
+@frozen(eq=False)
+class _Cell:
+    """One setting's record and rows, with the study's own settings."""
+
+    record: Mapping[str, Any]
+    study: Mapping[str, Any]
+    rows: pd.DataFrame
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """A row for each run."""
+        return self.rows.drop_duplicates("run")
+
+    def fits(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Each candidate, with a row for each run that did not fail."""
+        rows = self.rows[self.rows["status"] != FAILED].drop_duplicates(["run", "null_model"])
+        for model in self.record["models"]:
+            yield model, rows[rows["null_model"] == model]
+
+    def methods(self) -> Iterator[tuple[Row, pd.DataFrame]]:
+        """Each statistic and scheme, with a row for each run and tested null."""
+        pairs = product(self.study["statistics"], self.study["censoring"]) if self.study["replicates"] else ()
+        for statistic, censoring in pairs:
+            chosen = (self.rows["statistic"] == statistic) & (self.rows["censoring"] == censoring)
+            yield {"statistic": statistic, "censoring": censoring}, self.rows[chosen]
+
+    @property
+    def has_mj(self) -> bool:
+        return len(self.record["nulls"]) == len(self.record["models"])
+
+
+def _share(hits: pd.Series, name: str = "share") -> Row:
+    if hits.empty:
+        return {name: math.nan, "se": math.nan, "runs": 0}
+    share = float(hits.mean())
+    return {name: share, "se": math.sqrt(share * (1 - share) / hits.size), "runs": hits.size}
+
+
+def _mean(values: pd.Series) -> Row:
+    values = values[values.abs() < math.inf].astype(float)
+    return {"mean": float(values.mean()), "se": float(values.sem()), "runs": values.size}
+
+
+def _counts(cell: _Cell) -> Iterator[Row]:
+    runs = cell.runs
+    tested = cell.rows.dropna(subset="scheme").drop_duplicates(["run", "null_model", "scheme"])
+    events = _mean(runs["events"])
+    yield {
+        "runs": len(runs),
+        "failed": int((runs["status"] == FAILED).sum()),
+        "events": events["mean"],
+        "events_se": events["se"],
+        "replicates": int(tested["boundary_replicates"].count()) * cell.study["replicates"],
+        "failed_replicates": int(tested["failed_replicates"].sum()),
+    }
+
+
+def _rejections(cell: _Cell) -> Iterator[Row]:
+    true = cell.record["true_models"]
+    for method, rows in cell.methods():
+        tests = [(null, null in true, "", rows[rows["null_model"] == null]) for null in cell.record["nulls"]]
+        if cell.has_mj:
+            tests.append(("MJ", bool(true), "mj_", rows.drop_duplicates("run")))
+        for (test, is_true, prefix, own), (calibration, column) in product(tests, _CALIBRATIONS.items()):
+            if calibration == "PB" and rows[column].isna().all() and rows["p_bootstrap"].notna().any():
+                continue  # the statistic has no such p-value
+            p_values, failed = own[prefix + column].dropna(), int((own["status"] == FAILED).sum())
+            yield {
+                **method,
+                "test": test,
+                "null_is_true": is_true,
+                "calibration": calibration,
+                **_share(p_values <= cell.study["alpha"], "rate"),
+                "undefined": len(own) - failed - p_values.size,
+                "failed": failed,
+            }
+
+
+def _selection(cell: _Cell) -> Iterator[Row]:
+    fits = pd.concat([rows for _, rows in cell.fits()]).sort_values(["run", "null_model"])
+    choices: list[tuple[Row, pd.Series]] = [
+        (
+            {"criterion": name.upper()},
+            fits.sort_values(name, kind="stable").drop_duplicates("run")["null_model"],
+        )
+        for name in ("aic", "bic")
+    ]
+    for method, rows in cell.methods() if cell.has_mj else ():
+        choices.append(({"criterion": "MJ", **method}, rows.drop_duplicates("run")["selected"].dropna()))
+    for (criterion, chosen), model in product(choices, cell.record["models"]):
+        yield {**criterion, "model": model, **_share(chosen == model)}
+
+
+def _pointwise(cell: _Cell) -> Iterator[Row]:
+    for model, rows in cell.fits():
+        others = [other for other in cell.record["models"] if other != model]
+        for quantity, best in (("correlation", "best_correlation"), ("dominance", "best_share")):
+            for other in others:
+                column = rows.get(f"{quantity}.{other}", rows[best][:0])
+                yield {"model": model, "quantity": quantity, "other": other, **_mean(column)}
+            yield {"model": model, "quantity": best, **_mean(rows[best])}
+
+
+def _means(cell: _Cell) -> Iterator[Row]:
+    for model, rows in cell.fits():
+        for quantity in ("q_mean", "q_sd"):
+            yield {"model": model, "quantity": quantity, **_mean(rows[quantity])}
+        yield {"model": model, "quantity": BOUNDARY, **_share(rows["fit_status"] == BOUNDARY, "mean")}
+    for (method, rows), model, quantity in product(cell.methods(), cell.record["nulls"], ("bias", "z", "j")):
+        values = rows[quantity][rows["null_model"] == model]
+        yield {**method, "model": model, "quantity": quantity, **_mean(values)}
+
+
+def _schemes(cell: _Cell) -> Iterator[Row]:
+    if cell.study["replicates"] and AUTO in cell.study["censoring"]:
+        picked = cell.rows[cell.rows["censoring"] == AUTO].drop_duplicates("run")["scheme"].dropna()
+        for scheme in (EXPONENTIAL, CONDITIONAL):
+            yield {"scheme": scheme, **_share(picked == scheme)}
+
+
+def _failures(cell: _Cell) -> Iterator[Row]:
+    failed = cell.runs[cell.runs["status"] == FAILED]
+    rows = cell.rows[(cell.rows["status"] != FAILED) & cell.rows["note"].notna()]
+    undefined = rows[rows["p_bootstrap"].isna() | (cell.has_mj & rows["selected"].isna())]
+    for outcome, own, model, reason in (
+        (FAILED, failed, "failed_model", "reason"),
+        ("undefined", undefined, "null_model", "note"),
+    ):
+        for (name, text), runs in own.groupby([model, reason], dropna=False)["run"].nunique().items():
+            yield {"outcome": outcome, "model": name, "reason": text, "runs": runs}
+
+
+_TABLES: dict[str, tuple[Callable[[_Cell], Iterator[Row]], str]] = {
+    "counts": (_counts, "runs failed events events_se replicates failed_replicates"),
+    "rejections": (
+        _rejections,
+        "statistic censoring test null_is_true calibration rate se runs undefined failed",
+    ),
+    "selection": (_selection, "criterion statistic censoring model share se runs"),
+    "pointwise": (_pointwise, "model quantity other mean se runs"),
+    "means": (_means, "statistic censoring model quantity mean se runs"),
+    "schemes": (_schemes, "scheme share se runs"),
+    "failures": (_failures, "outcome model reason runs"),
+}
+TABLE_NAMES = tuple(_TABLES)
+SETTING_COLUMNS = ["truth", "n", "follow_up"]
+
+
+def derive(study: Mapping[str, Any], rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Every table, from the `settings` of a study's record and its rows."""
+    by_setting = dict(iter(rows.groupby("setting")))
+    cells = [_Cell(record, study, by_setting.get(record["id"], rows[:0])) for record in study["grid"]]
+    return {
+        name: pd.DataFrame(
+            [
+                {
+                    "truth": cell.record["truth"],
+                    "n": cell.record["n"],
+                    "follow_up": cell.record["follow_up_label"],
+                }
+                | row
+                for cell in cells
+                for row in make(cell)
+            ],
+            columns=[*SETTING_COLUMNS, *names.split()],
+        )
+        for name, (make, names) in _TABLES.items()
+    }

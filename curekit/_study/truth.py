@@ -1,0 +1,168 @@
+"""A model that data are drawn from."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from curekit._bootstrap.outcomes import observe
+from curekit._contract.arrays import Array, Flags
+from curekit._contract.distribution import Distribution
+from curekit._contract.parameter import UNIT
+from curekit._errors import InputError, suggest
+from curekit._files import plain
+from curekit._model.calls import fault, to_free
+from curekit._model.candidate import resolve_candidates
+from curekit._model.population import Population
+from curekit._model.structure import Mixture, NoCure, make_structure
+from curekit._study import values
+from curekit._study.effects import Effect, linear_predictor, parse_covariates, parse_effects
+from curekit._study.follow_up import FollowUp
+from curekit._study.laws import TIME_KINDS, Law, parse_law
+
+TRUTH_KEYS = ("label", "model", "structure", "cure", "parameters", "covariates", "coefficients", "entry")
+
+
+@frozen(eq=False)
+class Drawn:
+    """Simulated subjects. Every array is (subjects,)."""
+
+    time: Array
+    event: Flags
+    entry: Array | None
+    covariates: dict[str, Array]
+
+
+@frozen(eq=False)
+class Truth:
+    """`parameters` and `cure` hold where every covariate is 0."""
+
+    label: str
+    family: Distribution
+    structure: str
+    parameters: Mapping[str, float]
+    cure: float
+    covariates: Mapping[str, Law]
+    """Sorted by name, as the effects are, so that the order in a file changes no draw."""
+    effects: tuple[Effect, ...]
+    entry: Law | None
+
+    def content(self) -> dict[str, Any]:
+        """All that the data depend on. The seeds derive from it, so its form is part of the stored format."""
+        return {
+            "model": self.family.name,
+            "settings": plain(self.family.settings),
+            "structure": self.structure,
+            "parameters": dict(self.parameters),
+            "cure": self.cure,
+            "covariates": {name: law.content() for name, law in self.covariates.items()},
+            "coefficients": {effect.name: effect.value for effect in self.effects},
+            "entry": self.entry and self.entry.content(),
+        }
+
+    def draw_covariates(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
+        return {name: law.draw(rng, n) for name, law in self.covariates.items()}
+
+    @np.errstate(all="ignore")
+    def population(self, covariates: Mapping[str, Array]) -> Population:
+        cure = UNIT.to_real(self.cure) if self.cure else 0.0
+        if (shift := linear_predictor(self.effects, "cure", covariates)) is not None:
+            cure = cure + shift
+        structure = make_structure(self.structure if self.cure else NoCure.name)
+        free = to_free(self.family, "parameters", self.parameters)
+        latency = linear_predictor(self.effects, "latency", covariates)
+        return Population.shifted(self.family, structure, free, cure, latency)
+
+    def draw(self, rng: np.random.Generator, n: int, follow_up: FollowUp) -> Drawn:
+        """Outcomes are drawn given survival to entry, and follow-up starts at entry."""
+        covariates = self.draw_covariates(rng, n)
+        entry = None if self.entry is None else self.entry.draw(rng, n)
+        lifetime = self.population(covariates).draw(rng, (n,), entry)
+        if np.isnan(lifetime).any():
+            raise fault(self.family, f"drew times that are NaN or negative at {dict(self.parameters)}")
+        censoring = follow_up.draw(rng, n) + (0.0 if entry is None else entry)
+        return Drawn(*observe(lifetime, censoring, follow_up.grid), entry, covariates)
+
+
+def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
+    """`keys` are those of TRUTH_KEYS, and `settings` the family's own."""
+    if "model" not in keys:
+        raise InputError("'model' is missing. It names the family that the data are drawn from.")
+    [model] = resolve_candidates([{**settings, "model": keys["model"], "structure": keys.get("structure")}])
+    cure = _cure(keys.get("cure"), model.structure)
+    covariates = parse_covariates(keys.get("covariates", {}))
+    effects = parse_effects(keys.get("coefficients", {}), model.family, covariates)
+    if not cure and any(effect.part == "cure" for effect in effects):
+        raise InputError("There are coefficients for the cure fraction, but nobody is cured. Give 'cure'.")
+    return Truth(
+        values.label(keys.get("label", model.label)),
+        model.family,
+        model.structure,
+        _parameters(keys.get("parameters", {}), model.family),
+        cure,
+        covariates,
+        effects,
+        parse_law(keys["entry"], "'entry'", TIME_KINDS) if "entry" in keys else None,
+    )
+
+
+def split_settings(keys: Mapping[str, Any], known: Sequence[str]) -> dict[str, Any]:
+    """The keys beyond the `known` ones, which must be settings of the family."""
+    settings = {key: value for key, value in keys.items() if key not in known}
+    own: list[str] = []
+    if settings and "model" in keys:
+        family = resolve_candidates([{"model": keys["model"]}])[0].family
+        own = sorted({*family.settings, *inspect.signature(type(family)).parameters})
+    return values.table(settings, "a truth", [*known, *own])
+
+
+def require_follow_up(truth: Truth, follow_up: FollowUp) -> None:
+    """Refuse a follow-up that would give data that make no sense."""
+    if truth.cure and not follow_up.laws:
+        raise InputError(
+            "The cured never have the event, so their follow-up must end. Give the follow-up a 'rate' of "
+            "censoring, a 'uniform' range or a 'fixed' length."
+        )
+    if truth.entry and follow_up.ignore_resolution and follow_up.grid and follow_up.grid.rounding != "up":
+        raise InputError(
+            "Rounded times can fall before entry, so they cannot be taken as exact. Drop 'ignore_resolution', "
+            "or round up."
+        )
+
+
+def _cure(given: Any, structure: str) -> float:
+    if structure == NoCure.name:
+        if given is not None and values.number(given, "'cure'"):
+            raise InputError(f"The structure '{structure}' has no cure fraction. Leave 'cure' out.")
+        return 0.0
+    if given is None:
+        raise InputError("'cure' is missing. Give the cure fraction, such as 0.3, or 0 for none.")
+    cure = values.number(given, "'cure'")
+    if not 0 <= cure < 1 or (cure == 0 and structure != Mixture.name):
+        least = "at least" if structure == Mixture.name else "above"
+        raise InputError(f"'cure' is a share, so it must be {least} 0 and below 1, not {cure:g}.")
+    return cure
+
+
+def _parameters(given: Any, family: Distribution) -> dict[str, float]:
+    numbers, known = values.table(given, "'parameters'"), [parameter.name for parameter in family.parameters]
+    for name in numbers:
+        if name not in known:
+            hint = "Give it beside the parameters." if name == "cure" else suggest(name, known)
+            raise InputError(f"'{family.name}' has no parameter '{name}'. {hint}")
+    if missing := [name for name in known if name not in numbers]:
+        raise InputError(
+            f"'{family.name}' needs a value for each of its parameters: add {', '.join(missing)}."
+        )
+    natural = {name: values.number(numbers[name], f"The parameter '{name}'") for name in known}
+    with np.errstate(all="ignore"):
+        free = to_free(family, "parameters", natural)
+    for parameter, value in zip(family.parameters, free, strict=True):
+        if not np.isfinite(value):
+            raise InputError(
+                f"The parameter '{parameter.name}' of '{family.name}' is {natural[parameter.name]:g}, outside "
+                f"its range ({parameter.transform.name})."
+            )
+    return natural
