@@ -11,6 +11,7 @@ from curekit._contract.parameter import UNIT
 from curekit._fitting.boundary import at_limit, principal_directions
 from curekit._fitting.observed import Fit
 from curekit._model.model import Basis
+from curekit._model.structure import Structure
 from curekit._sample.sample import Sample
 
 COVARIATE = "covariate."
@@ -31,12 +32,11 @@ def fitted_record(fit: Fit, sample: Sample | None = None) -> dict[str, Any]:
     vectors, flat = directions.vectors[0], directions.flat[0]
     held = at_limit(fit.search.x, fit.space)[np.abs(vectors).argmax(axis=0), 0]
     vectors = model.to_coefficients @ (vectors * fit.space.scale)
-    link = "logit" if model.structure.link is UNIT else "log-log"
     return {
         "family": candidate.family.name,
         "settings": dict(candidate.family.settings),
         "structure": candidate.structure,
-        "link": link if model.structure.has_cure else None,
+        "link": link_name(model.structure),
         "latency": _part(candidate.latency, model.latency, sample),
         "cure": _part(candidate.cure, model.cure, sample),
         "time_factor": model.factor,
@@ -47,6 +47,13 @@ def fitted_record(fit: Fit, sample: Sample | None = None) -> dict[str, Any]:
         "spread": (vectors[:, ~flat] / np.sqrt(directions.curvatures[0, ~flat])).T.tolist(),
         "flat": vectors[:, flat & ~held].T.tolist(),
     }
+
+
+def link_name(structure: Structure) -> str | None:
+    """The scale of the cure fraction: its logit, or −log(−log cure)."""
+    if not structure.has_cure:
+        return None
+    return "logit" if structure.link is UNIT else "log-log"
 
 
 def _part(formula: str | None, basis: Basis | None, sample: Sample | None) -> dict[str, Any] | None:

@@ -1,0 +1,216 @@
+"""A run's predictions as one tidy table."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from statistics import NormalDist
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from curekit._contract.arrays import Array, Flags
+from curekit._contract.distribution import Distribution
+from curekit._describe.kaplan_meier import round_times
+from curekit._errors import CurekitError, InputError
+from curekit._fitting.outcome import BOUNDARY
+from curekit._predict import quantities
+from curekit._predict.cohort import Cohort
+from curekit._predict.options import Families, checked_level, choose_family, choose_models, numbers
+from curekit._predict.quantiles import quantile
+from curekit._predict.quantities import Band
+from curekit._predict.record import COVARIATE
+from curekit._predict.restore import PARTS, Record, Restored, restore, stored_sample
+from curekit._sample.design import formula_columns
+from curekit._sample.grid import make_grid
+from curekit._sample.transforms import level_label
+
+Quantity = tuple[str, Callable[[Cohort, Array, float], Band], Array]
+"""A name, what computes it, and the times or probabilities asked for."""
+
+MAX_PREDICTIONS = 20_000_000
+
+_QUARTILES = (0.25, 0.5, 0.75)
+_NUMBERS = ("estimate", "se", "lower", "upper")
+_HELD = "the interval takes the boundary as known"
+_UNDETERMINED = "not determined: it moves with a parameter on a boundary"
+_NOT_COMPUTABLE = "too far in the tail to compute"
+_UNSEEN = "no fitted subject of this group has this level"
+
+
+class Predictable(Protocol):
+    """What predictions need of a run."""
+
+    @property
+    def summary(self) -> Record: ...
+    @property
+    def fitted(self) -> Sequence[Record]: ...
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]: ...
+    @property
+    def families(self) -> Mapping[str, Distribution]: ...
+
+
+def needed_columns(run: Predictable) -> tuple[str, ...]:
+    """The columns that `new` needs for a prediction from every model."""
+    return _columns(run.fitted)
+
+
+@np.errstate(all="ignore")
+def predict(
+    run: Predictable,
+    *,
+    times: Any = None,
+    quantiles: Any = None,
+    new: pd.DataFrame | None = None,
+    models: str | Iterable[str] | None = None,
+    level: float = 0.95,
+    families: Families = None,
+) -> pd.DataFrame:
+    """A row for each group, model, subject, quantity and time or probability, in the order asked for.
+
+    The subjects are the rows of `new`, counted from 1. Without it, a row is for the group as a whole, and
+    so an average over the fitted subjects if there are covariates. `families` gives instances of those
+    that are not installed.
+    """
+    z = NormalDist().inv_cdf(0.5 + checked_level(level) / 2)
+    entries = choose_models(run.fitted, models)
+    wanted = _quantities(run, times, quantiles)
+    if new is not None:
+        _require_subjects(run, new)
+    count = len(entries) * (1 if new is None else len(new)) * sum(asked.size for *_, asked in wanted)
+    if count > MAX_PREDICTIONS:
+        raise InputError(
+            f"That is {count:,} predictions, more than the limit of {MAX_PREDICTIONS:,}. Ask for fewer "
+            "times, subjects or models at once."
+        )
+    fits = [_restored(run, entry, families) for entry in entries]
+    table = pd.concat(
+        [_table(run, entry, fit, new, wanted, z) for entry, fit in zip(entries, fits, strict=True)],
+        ignore_index=True,
+    )
+    if new is not None:
+        rows = table["subject"].to_numpy(dtype=int) - 1
+        for position, name in enumerate(_columns(entries), start=3):
+            table.insert(position, COVARIATE + name, new[name].array.take(rows))
+    return table.astype(
+        {"subject": "Int64"} | dict.fromkeys(("group", "model", "quantity", "note"), "string")
+    )
+
+
+def _columns(entries: Iterable[Record]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for part in _parts(entries) for name in formula_columns(part["formula"])))
+
+
+def _parts(entries: Iterable[Record]) -> Iterator[Record]:
+    return (entry["record"][part] for entry in entries for part in PARTS if entry["record"][part])
+
+
+def _quantities(run: Predictable, times: Any, quantiles: Any) -> list[Quantity]:
+    if times is None:
+        times = round_times(float(run.tables["data"]["time"].max()))
+    times = numbers(times, "--times", "finite times of 0 or more, such as 1,5,10", lambda t: 0 <= t < np.inf)
+    shares = numbers(
+        _QUARTILES if quantiles is None else quantiles,
+        "--quantiles",
+        "probabilities between 0 and 1, such as 0.5 for the median",
+        lambda p: 0 < p < 1,
+    )
+    wanted: list[Quantity] = [
+        ("cure", quantities.cured_given_survival, np.zeros(1)),
+        ("survival", quantities.survival, times),
+        ("hazard", quantities.hazard, times),
+        ("restricted_mean", quantities.restricted_mean, times),
+        ("cured_given_survival", quantities.cured_given_survival, times),
+        ("quantile", quantile, shares),
+    ]
+    return [item for item in wanted if item[2].size]
+
+
+def _require_subjects(run: Predictable, new: Any) -> None:
+    if not isinstance(new, pd.DataFrame):
+        raise InputError(
+            f"`new` must be a DataFrame with a row for each subject, not a {type(new).__name__}."
+        )
+    if not needed_columns(run):
+        raise InputError("No model of this run has covariates, so all subjects are alike. Leave out --new.")
+    if not len(new):
+        raise InputError("The new data have no rows. Give a row for each subject.")
+
+
+def _restored(run: Predictable, entry: Record, families: Families) -> Restored:
+    label = entry["model"]
+    try:
+        data, settings = run.tables["data"], run.summary["settings"]
+        rows = data["group"].isna() if entry["group"] is None else data["group"] == entry["group"]
+        grid = make_grid(settings["resolution"], settings["rounding"])
+        sample = stored_sample(data, rows.to_numpy(dtype=bool, na_value=False), grid)
+        family = choose_family(label, entry["record"]["family"], families, run.families)
+        return restore(label, entry["record"], family, sample)
+    except CurekitError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"The stored fit of '{label}' is damaged ({type(error).__name__}: {error}). Fit it again."
+        ) from error
+
+
+def _table(
+    run: Predictable, entry: Record, fit: Restored, new: pd.DataFrame | None, wanted: list[Quantity], z: float
+) -> pd.DataFrame:
+    known = np.ones(1, dtype=bool) if new is None else _has_known_levels(run, entry, new)
+    names = np.concatenate([np.full(asked.size, name) for name, _, asked in wanted])
+    asked = np.concatenate([asked for *_, asked in wanted])
+    columns = {name: np.full((known.size, names.size), np.nan) for name in _NUMBERS}
+    notes = np.full((known.size, names.size), _UNSEEN, dtype=object)
+    if known.any():
+        cohort = fit.average() if new is None else fit.subjects(_with_stand_ins(new, known))
+        band = _all_quantities(cohort, wanted, z)
+        for name in _NUMBERS:
+            columns[name][known] = np.where(band["undetermined"] & (name != "estimate"), np.nan, band[name])[
+                known
+            ]
+        usual: Any = _HELD if entry["record"]["status"] == BOUNDARY else None
+        noted = np.where(band["undetermined"], _UNDETERMINED, np.array(usual, dtype=object))
+        notes[known] = np.where(np.isnan(band["estimate"]), _NOT_COMPUTABLE, noted)[known]
+    return pd.DataFrame(
+        {
+            "group": entry["group"],
+            "model": entry["model"],
+            "subject": None if new is None else np.repeat(np.arange(1, known.size + 1), names.size),
+            "quantity": np.tile(names, known.size),
+            "time": np.tile(np.where(np.isin(names, ("cure", "quantile")), np.nan, asked), known.size),
+            "probability": np.tile(np.where(names == "quantile", asked, np.nan), known.size),
+            **{name: values.ravel() for name, values in columns.items()},
+            "note": notes.ravel(),
+        }
+    )
+
+
+def _all_quantities(cohort: Cohort, wanted: list[Quantity], z: float) -> dict[str, Any]:
+    """Each field of a Band as (rows, everything asked for)."""
+    fields: dict[str, list[Any]] = {name: [] for name in (*_NUMBERS, "undetermined")}
+    for _, compute, asked in wanted:
+        distinct, order = np.unique(asked, return_inverse=True)
+        # Subjects that are integrated together share their panels, so each one adds to the others' work.
+        together = 32 if compute is quantities.restricted_mean else 2048
+        bands = [
+            compute(part, distinct, z) for part in cohort.batches(min(together, 8192 // distinct.size + 1))
+        ]
+        for name, parts in fields.items():
+            parts.append(np.vstack([getattr(band, name) for band in bands])[:, order])
+    return {name: np.hstack(parts) for name, parts in fields.items()}
+
+
+def _has_known_levels(run: Predictable, entry: Record, new: pd.DataFrame) -> Flags:
+    """False for a subject with a level that only other groups had. One that none had is an error later."""
+    known = np.ones(len(new), dtype=bool)
+    for part in _parts([entry]):
+        for name, levels in part["levels"].items():
+            if list(new.columns).count(name) == 1:
+                elsewhere = {level for other in _parts(run.fitted) for level in other["levels"].get(name, ())}
+                known &= ~new[name].astype(object).map(level_label).isin(elsewhere - set(levels)).to_numpy()
+    return known
+
+
+def _with_stand_ins(new: pd.DataFrame, known: Flags) -> pd.DataFrame:
+    """A known subject in place of each other one, so that rows keep their numbers in messages."""
+    return new.iloc[np.where(known, np.arange(known.size), known.argmax())]

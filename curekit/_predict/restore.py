@@ -1,0 +1,131 @@
+"""A fit rebuilt from its record, its family and the stored rows, and checked against its log-likelihood."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from attrs import evolve, frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._contract.distribution import Distribution
+from curekit._describe.profiles import Profiles
+from curekit._errors import InputError, PluginError
+from curekit._files import plain
+from curekit._fitting.observed import observed_batch, unit_shift
+from curekit._model.calls import call
+from curekit._model.candidate import Candidate
+from curekit._model.likelihood import Likelihood
+from curekit._model.model import Basis, Model
+from curekit._predict.cohort import Cohort
+from curekit._predict.record import COVARIATE, link_name
+from curekit._sample.design import Design, build_design
+from curekit._sample.grid import Grid
+from curekit._sample.sample import Sample
+
+Record = Mapping[str, Any]
+
+PARTS = ("latency", "cure")
+
+
+@frozen(eq=False)
+class Restored:
+    """Its model's coordinates are the plain coefficients."""
+
+    model: Model
+    sample: Sample
+    point: Array
+    spread: Array
+    flat: Array
+    designs: Mapping[str, Design]
+
+    def average(self) -> Cohort:
+        """The fitted subjects as one row."""
+        model = self.model
+        bases = ((model.latency, model.latency_slice), (model.cure, model.cure_slice))
+        effects = [self.point[where] @ basis.vectors for basis, where in bases if basis]
+        if not effects:
+            return self._cohort(np.empty((1, 0)), np.empty((1, 0)))
+        profiles = Profiles.of(*effects)
+        columns = [profiles.means(basis.vectors if basis else np.empty((0, 0))) for basis, _ in bases]
+        return evolve(self._cohort(*columns), shares=profiles.size / self.sample.n)
+
+    def subjects(self, new: pd.DataFrame) -> Cohort:
+        bases = zip(PARTS, (self.model.latency, self.model.cure), strict=True)
+        return self._cohort(
+            *(
+                self.designs[part].apply(new) - basis.centre if basis else np.empty((len(new), 0))
+                for part, basis in bases
+            )
+        )
+
+    def _cohort(self, latency: Array, cure: Array) -> Cohort:
+        return Cohort.of(self.model, self.sample.unit, self.point, self.spread, self.flat, latency, cure)
+
+
+def stored_sample(data: pd.DataFrame, rows: Flags, grid: Grid | None) -> Sample:
+    """One group's rows of a run's `data` table."""
+    data = data[rows]
+    entry = data["entry"].fillna(0).to_numpy(dtype=float) if "entry" in data else np.zeros(0)
+    covariates = pd.DataFrame(
+        {name.removeprefix(COVARIATE): data[name] for name in data if name.startswith(COVARIATE)}
+    )
+    return Sample(
+        data["time"].to_numpy(dtype=float),
+        data["event"].to_numpy(dtype=bool),
+        entry if entry.any() else None,
+        None if covariates.empty else covariates.reset_index(drop=True),
+        grid,
+    )
+
+
+def restore(label: str, record: Record, family: Distribution, sample: Sample) -> Restored:
+    current = plain(dict(family.settings))
+    if changed := {key: value for key, value in record["settings"].items() if current.get(key) != value}:
+        family = call(family, "with_settings", **changed)
+    designs = {part: _design(label, record[part], sample) for part in PARTS if record[part]}
+    bases = {part: _basis(designs[part], record[part]) for part in designs}
+    model = Model(Candidate(label, family, record["structure"]), record["time_factor"], **bases)
+    if list(model.names) != record["names"]:
+        raise _changed(model, f"has the parameters {', '.join(model.names)}", ", ".join(record["names"]))
+    if link_name(model.structure) != record["link"]:
+        raise InputError(
+            f"'{label}' was stored with a link, {record['link']}, that is not known. Fit it again."
+        )
+    point = np.array(record["point"], dtype=float)
+    loglik = float(Likelihood.of(model, observed_batch(sample, model.factor)).value(point[:, None])[0])
+    loglik += float(unit_shift(model, sample.events if sample.grid is None else 0))
+    if not abs(loglik - record["loglik"]) <= 1e-5 + 1e-8 * sample.n:
+        raise _changed(
+            model, f"gives the stored rows a log-likelihood of {loglik:.6f}", f"{record['loglik']:.6f}"
+        )
+    spread, flat = (
+        np.array(record[key], dtype=float).reshape(-1, model.size).T for key in ("spread", "flat")
+    )
+    return Restored(model, sample, point, spread, flat, designs)
+
+
+def _design(label: str, part: Record, sample: Sample) -> Design:
+    frame = pd.DataFrame(sample.covariates, copy=True)
+    for name, levels in part["levels"].items():
+        frame[name] = pd.Categorical.from_codes(pd.Index(levels).get_indexer(frame[name].astype(str)), levels)
+    design = build_design(part["formula"], frame)
+    if list(design.names) != part["columns"]:
+        raise InputError(
+            f"The formula '{part['formula']}' of '{label}' no longer makes the columns that were fitted "
+            f"({', '.join(part['columns'])}). Fit the model again."
+        )
+    return design
+
+
+def _basis(design: Design, part: Record) -> Basis:
+    centre = np.array(part["centres"], dtype=float)
+    return Basis(design.names, centre, np.ascontiguousarray((design.matrix - centre).T), np.eye(centre.size))
+
+
+def _changed(model: Model, now: str, then: str) -> PluginError:
+    return PluginError(
+        f"With the present family '{model.family.name}', '{model.label}' {now}, but the stored fit has "
+        f"{then}. The family or the run has changed since. Install the version that run.json names, or fit "
+        "the model again."
+    )
