@@ -1,5 +1,7 @@
 """A statistic's bootstrap distribution under one null model, with its observed value."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
@@ -7,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from curekit._contract.arrays import Array
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.style import GREY, INK, corner_note, frame, tick_text
+from curekit._report.figures.style import GREY, INK, corner_note, frame
 from curekit._report.figures.text import LITERAL, shortened
 
 # An observed value further off than this many widths of the histogram would squeeze it into a bar or two.
@@ -33,25 +35,13 @@ def draw_bootstrap(ax: Axes, group: GroupView, model: str, statistic: str) -> No
     ax.stairs(counts, edges, fill=True, facecolor=to_rgba(colour, 0.4), edgecolor=colour, linewidth=1.0)
     ax.set_xlim(low, high + 0.04 * (high - low))
     ax.set_ylim(0, 1.2 * max(counts.max(), 1))
-    _mark_observed(ax, observed[0], low, high)
     missing = {
         "beyond the axis": finite.size - shown.size,
         "infinite": np.count_nonzero(np.isinf(drawn)),
         "failed or undefined": np.count_nonzero(np.isnan(drawn)),
     }
-    if lines := [f"{count:,} {why}" for why, count in missing.items() if count]:
-        ax.text(
-            0.98,
-            0.72,
-            "\n".join(["Not shown:", *lines]),
-            transform=ax.transAxes,
-            ha="right",
-            va="top",
-            color=GREY,
-            fontsize="small",
-            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5},
-            **LITERAL,
-        )
+    lines = [f"{count:,} {why}" for why, count in missing.items() if count]
+    _mark_observed(ax, observed[0], (low, high), "\n".join(["Not shown:", *lines]) if lines else None)
 
 
 def _span(finite: Array, observed: float) -> tuple[float, float]:
@@ -68,19 +58,23 @@ def _span(finite: Array, observed: float) -> tuple[float, float]:
     return low, high if high > low else low + 1.0
 
 
-def _mark_observed(ax: Axes, observed: float, low: float, high: float) -> None:
-    def write(text: str, x: float, side: str) -> None:
-        ax.text(x, 0.98, text, transform=ax.transAxes, ha=side, va="top", fontsize="small", **LITERAL)
-
+def _mark_observed(ax: Axes, observed: float, span: tuple[float, float], note: str | None) -> None:
+    """A line, or an arrow towards it. The label and the note go on the side that has room."""
+    low, high = span
+    label = f"Observed: {observed:.{3 if abs(observed) < 100 else 4}g}".replace("inf", "∞")
+    x, side = 1.0, "right"
     if np.isnan(observed):
-        write("No observed value", 0.98, "right")
-        return
-    label = f"Observed: {tick_text(float(f'{observed:.3g}')).replace('inf', '∞')}"
-    if observed > high:
-        write(f"{label}, off the scale →", 1.0, "right")
+        label = "No observed value"
+    elif observed > high:
+        label += ", off the scale →"
     elif observed < low:
-        write(f"← {label}, off the scale", 0.02, "left")
+        label, x, side = f"← {label}, off the scale", 0.02, "left"
     else:
         ax.axvline(observed, color=INK, linewidth=1.4)
         share = (observed - low) / (ax.get_xlim()[1] - low)
-        write(label, *((share + 0.02, "left") if share < 0.5 else (share - 0.02, "right")))
+        x, side = (share + 0.02, "left") if share < 0.55 else (share - 0.02, "right")
+    look: dict[str, Any] = {"ha": side, "va": "top", "fontsize": "small", **LITERAL}
+    text = ax.text(x, 0.98, label, transform=ax.transAxes, **look)
+    if note:
+        corner = (float(side == "right"), 0.0)
+        ax.annotate(note, corner, (0, -5), text, "offset points", color=GREY, **look)

@@ -28,6 +28,11 @@ class GroupView:
         return rows
 
     @property
+    def title(self) -> str | None:
+        label = self.record["group"]
+        return None if label is None else f"{self.run.summary['settings']['by']} = {label}"
+
+    @property
     def fitted(self) -> list[str]:
         """The candidates that have a fit."""
         return [model["name"] for model in self.record["models"] if model["loglik"] is not None]

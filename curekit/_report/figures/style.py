@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from curekit._report.figures.text import LITERAL, distinct
 
@@ -45,12 +45,8 @@ def frame(ax: Axes, x_label: str, y_label: str) -> None:
     ax.set_ylabel(y_label, **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: tick_text(value)))
-
-
-def tick_text(value: float) -> str:
-    return f"{value + 0.0:g}".replace("-", "−")
+        axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+    ax.ticklabel_format(useOffset=False, scilimits=(-6, 7))
 
 
 def corner_note(ax: Axes, text: str) -> None:

@@ -40,8 +40,8 @@ _SCHEMES = {
     ),
 }
 _AUTO = (
-    "The scheme was chosen from the data: exponential, unless a likelihood-ratio test against a power-law "
-    "censoring hazard rejected that at the 5% level."
+    "replicates were censored exponentially, unless a likelihood-ratio test against a power-law censoring hazard "
+    "rejected that at the 5% level, and conditionally if it did."
 )
 
 
@@ -51,15 +51,34 @@ def run_methods(summary: Record) -> list[str]:
     return [" ".join(sentences) for sentences in parts]
 
 
-def statistic_sentences(names: Iterable[str]) -> Iterator[str]:
+def study_methods(summary: Record) -> list[str]:
+    settings = summary["settings"]
+    design = (
+        f"With curekit {summary['versions']['curekit']}, we simulated {count(len(settings['grid']), 'setting')}, "
+        f"with {count(settings['runs'], 'sample')} {'' if summary['complete'] else 'planned '}for each (seed "
+        f"{summary['seed']}), and fitted the candidates to every sample by maximum likelihood. Runs in which a fit "
+        "failed were counted and left out."
+    )
+    if not settings["replicates"]:
+        return [f"{design} There was no bootstrap, and so no test."]
+    testing = [
+        f"The J and MJ tests (Tojeiro et al.) were made at the {percent(settings['alpha'])} level, with "
+        f"{count(settings['replicates'], 'bootstrap replicate')} under each null. A null counts as true if its "
+        "candidate, or for MJ any candidate, contains the model that the data were drawn from.",
+        *_statistics(settings["statistics"]),
+        *(
+            f"Under the auto scheme, {_AUTO}"
+            if scheme == "auto"
+            else f"Under the {scheme} scheme, replicates were censored {_SCHEMES[scheme]}."
+            for scheme in settings["censoring"]
+        ),
+    ]
+    return [design, " ".join(testing)]
+
+
+def _statistics(names: Iterable[str]) -> Iterator[str]:
     for name in names:
         yield _STATISTICS.get(name, f"The {name} statistic comes from a plugin, and is not in the paper.")
-
-
-def scheme_sentence(scheme: str, where: str = "") -> str:
-    if scheme == "auto":
-        return f"Replicates were censored {_SCHEMES['exponential']}, or {_SCHEMES['conditional']}. {_AUTO}"
-    return f"Replicates were censored{where} {_SCHEMES[scheme]}."
 
 
 def _fitting(summary: Record) -> Iterator[str]:
@@ -114,7 +133,7 @@ def _testing(summary: Record) -> Iterator[str]:
         "Each fitted candidate was tested against the others with a J test, and the set as a whole with the MJ "
         f"test (Tojeiro et al.), at the {percent(settings['alpha'])} level."
     )
-    yield from statistic_sentences(statistics)
+    yield from _statistics(statistics)
     if len(statistics) > 1:
         yield f"All statistics used the same replicates, and the verdict is that of {statistics[0]}."
     yield (
@@ -130,9 +149,9 @@ def _replicates(summary: Record) -> Iterator[str]:
     schemes = [group["censoring"] for group in tested]
     for scheme in dict.fromkeys(schemes):
         partly = f" in {schemes.count(scheme)} of the {len(schemes)} groups" * (len(set(schemes)) > 1)
-        yield scheme_sentence(scheme, partly)
+        yield f"Replicates were censored{partly} {_SCHEMES[scheme]}."
     if summary["settings"]["censoring"] == "auto":
-        yield _AUTO
+        yield f"The scheme followed a fixed rule: {_AUTO}"
     if failed := sum(model["failed_replicates"] or 0 for group in tested for model in group["models"]):
         yield f"In all, {count(failed, 'replicate')} could not be fitted, and none was redrawn or counted."
 

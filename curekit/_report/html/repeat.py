@@ -1,27 +1,28 @@
 """What is needed to repeat a run: a command, and a config file for what flags cannot say."""
 
-import json
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from attrs import frozen
 
 from curekit._model.structure import Mixture
+from curekit._report.html.toml_text import toml_text
 from curekit._report.wording import Record, listed
 
-CONFIG_NAME = "analysis.toml"
 _ARRAY, _STAND_IN = "<array>", "data.csv"
 
 
 @frozen
 class Recipe:
     command: str
-    config: str | None
     notes: list[str]
+    file_name: str | None = None
+    file_text: str | None = None
+    """Of the TOML file that the command reads."""
 
 
-def recipe(summary: Record) -> Recipe:
+def run_recipe(summary: Record) -> Recipe:
     """The seed is always given, also where it was drawn."""
     options = {name: value for name, value in summary["settings"].items() if value is not None}
     models = [_model(model) for model in options.pop("models")]
@@ -36,17 +37,27 @@ def recipe(summary: Record) -> Recipe:
     if arrays := [role for role in ("time", "event", "entry") if options.get(role) == _ARRAY]:
         options |= {role: role for role in arrays}
         notes.append(f"The arrays must be columns of the file, named {listed(arrays)}.")
-    if loose := [plugin["name"] for plugin in summary["versions"]["plugins"] if not plugin["package"]]:
-        notes.append(
-            f"No installed package provided {listed(loose)}. Install the same code as a plugin, or pass it in "
-            "Python as before."
-        )
+    notes += _loose_plugins(summary)
     if (flags := _flags(options, models)) is not None:
-        return Recipe(shlex.join([*words, *flags]), None, notes)
-    lines = [*_assignments(options)]
-    for model in models:
-        lines += ["", "[[models]]", *_assignments(model)]
-    return Recipe(shlex.join([*words, "--config", CONFIG_NAME]), "\n".join(lines), notes)
+        return Recipe(shlex.join([*words, *flags]), notes)
+    name = "analysis.toml"
+    return Recipe(shlex.join([*words, "--config", name]), notes, name, toml_text(options, "models", models))
+
+
+def study_recipe(summary: Record) -> Recipe:
+    """The study file is rebuilt from the record, since flags may have overridden the one that was used."""
+    keys = {"seed": summary["seed"], **summary["settings"]}
+    # Settings that differ in n alone become one table. Then so do those that differ in the follow-up alone.
+    truths = _merged(_merged(map(_truth, keys.pop("grid")), "n"), "follow_up")
+    shared = {
+        key: truths[0][key]
+        for key in ("models", "n", "follow_up")
+        if all(truth[key] == truths[0][key] for truth in truths)
+    }
+    own = [{key: value for key, value in truth.items() if key not in shared} for truth in truths]
+    name = "study.toml"
+    text = toml_text(keys | shared, "truth", own)
+    return Recipe(f"curekit study {name} --out study", _loose_plugins(summary), name, text)
 
 
 def software(versions: Record) -> list[tuple[str, str]]:
@@ -57,6 +68,38 @@ def software(versions: Record) -> list[tuple[str, str]]:
             origin = f"{plugin['package']} {plugin['version']}" if plugin["package"] else "not from a package"
             rows.append((f"{plugin['kind']} {plugin['name']}", origin))
     return rows
+
+
+def _loose_plugins(summary: Record) -> list[str]:
+    names = [plugin["name"] for plugin in summary["versions"]["plugins"] if not plugin["package"]]
+    advice = "Install the same code as a plugin, or pass it in Python as before."
+    return [f"No installed package provided {listed(names)}. {advice}"] if names else []
+
+
+def _truth(setting: Record) -> dict[str, Any]:
+    data = setting["data"]
+    models = [_model({"label": label, **model}) for label, model in setting["models"].items()]
+    return {
+        "label": setting["truth"],
+        "model": data["model"],
+        "structure": None if data["structure"] == Mixture.name else data["structure"],
+        **data["settings"],
+        "cure": data["cure"],
+        **{key: data[key] or None for key in ("parameters", "covariates", "coefficients", "entry")},
+        "models": [model["model"] if len(model) == 1 else model for model in models],
+        "nulls": "truth" if len(setting["nulls"]) < len(models) else None,
+        "n": [setting["n"]],
+        "follow_up": [setting["follow_up"]],
+    }
+
+
+def _merged(tables: Iterable[Record], key: str) -> list[dict[str, Any]]:
+    """Tables that agree in all but the list under `key` become one, with the lists joined."""
+    merged: dict[str, dict[str, Any]] = {}
+    for table in tables:
+        rest = {**table, key: []}
+        merged.setdefault(repr(rest), rest)[key] += table[key]
+    return list(merged.values())
 
 
 def _model(model: Record) -> dict[str, Any]:
@@ -93,18 +136,3 @@ def _flags(options: Record, models: list[dict[str, Any]]) -> list[str] | None:
             flags += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
     # A page cannot hold a control character so that it survives copying, but TOML can spell one.
     return flags if all(flag.isprintable() for flag in flags) else None
-
-
-def _assignments(keys: Record) -> Iterator[str]:
-    for key, value in keys.items():
-        if value is not None:
-            yield f"{key if key.isascii() and key.isidentifier() else _toml(key)} = {_toml(value)}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return f"{{{', '.join(_assignments(value))}}}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    # JSON spells text, numbers and truth values as TOML does, but lets the delete character through.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

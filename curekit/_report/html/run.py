@@ -9,7 +9,7 @@ from curekit._analysis.run import Run
 from curekit._report import tables, wording
 from curekit._report.html.methods import CITATION, run_methods
 from curekit._report.html.rendering import render
-from curekit._report.html.repeat import CONFIG_NAME, recipe, software
+from curekit._report.html.repeat import run_recipe, software
 from curekit._report.tables import Table
 from curekit._report.wording import Record
 
@@ -46,8 +46,7 @@ def run_page(run: Run) -> str:
         sections=[_section(summary, *pair) for pair in zip(summary["groups"], drawn, strict=True)],
         methods=run_methods(summary),
         citation=CITATION,
-        recipe=recipe(summary),
-        config_name=CONFIG_NAME,
+        recipe=run_recipe(summary),
         facts=list(_facts(summary)),
     )
 
