@@ -43,7 +43,7 @@ def study(
             a file. In a mapping, families and statistics may be instances.
         out: The folder that the runs are stored in as they finish. If it holds this study already, only the
             missing runs are computed. Without it, nothing is kept unless you call `save`.
-        runs: Samples for each setting. This and the options down to `keep_replicates` replace the study's own.
+        runs: Samples for each setting. The options from here to `keep_replicates` replace the study's.
         replicates: Bootstrap replicates under each null. With 0, there are diagnostics and no tests.
         seed: Fixes every number. If the study has none either, one is drawn and stored.
         alpha: The tests' level.

@@ -57,7 +57,7 @@ class StudyResult:
 
     @property
     def means(self) -> pd.DataFrame:
-        """For each null, the means of `q_mean`, `q_sd`, `bias`, `z` and `j`, and its share of boundary fits."""
+        """For each null, the means of `q_mean`, `q_sd`, `bias`, `z` and `j`, and the share on a boundary."""
         return self._tables["means"].copy()
 
     @property
@@ -85,7 +85,7 @@ class StudyResult:
         """A row for each bootstrap replicate, read from the study's folder."""
         if not (self._folder / REPLICATES).is_file():
             raise InputError(
-                f"There is no {REPLICATES}. A study that runs with keep_replicates=True writes it when it stops."
+                f"There is no {REPLICATES}. A study with keep_replicates=True writes it when it stops."
             )
         rows = _in_use(pd.read_parquet(self._folder / REPLICATES), self._record)
         order = ["truth", "n", "follow_up", "run", "null_model", "scheme", "replicate"]
@@ -142,13 +142,13 @@ class StudyResult:
         return file
 
     def __repr__(self) -> str:
-        from curekit._api.study_text import study_blocks
         from curekit._report.layout import render
+        from curekit._report.study_text import study_blocks
 
         return render([*study_blocks(self._summary), *(f"Warning: {text}" for text in self.warnings)])
 
     def _repr_html_(self) -> str:
-        from curekit._api.study_text import study_fragment
+        from curekit._report.html import study_fragment
 
         return study_fragment(self._summary)
 
@@ -181,8 +181,8 @@ def _in_use(rows: pd.DataFrame, record: Record) -> pd.DataFrame:
 def _copy_replicates(source: Path, target: Path, stored: Any) -> None:
     if not stored.equals(read_runs(source)) or (source / PARTS).exists():
         raise InputError(
-            f"The study in '{source}' is under way or has changed, so its replicates cannot be copied. Let it "
-            "finish, and load it again."
+            f"The study in '{source}' is under way or has changed, so its replicates cannot be copied. Let "
+            "it finish, and load it again."
         )
     if (source / REPLICATES).exists():
         shutil.copyfile(source / REPLICATES, target / REPLICATES)

@@ -91,8 +91,8 @@ def study(
 
 
 def print_study(summary: Mapping[str, Any], *, json: bool) -> None:
-    from curekit._api.study_text import study_blocks
     from curekit._cli.output import print_blocks, print_json, warn
+    from curekit._report.study_text import study_blocks
 
     if json:
         print_json(summary)

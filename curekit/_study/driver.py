@@ -14,6 +14,7 @@ from curekit._study.folder import FORMAT_VERSION, RECORD, Record, malformed, req
 from curekit._study.one_run import Finished, Task, run_task
 from curekit._study.parts import Key, keys_of, merge_parts, write_part
 from curekit._study.plan import Plan, Setting
+from curekit._study.recheck import require_same_code
 
 Progress = Callable[[int, int], None]
 """Takes the number of runs that are done, and the number in all."""
@@ -43,6 +44,7 @@ def make_record(plan: Plan, folder: Path, stored: Record | None) -> Record:
     }
     if stored:
         require_same(folder, stored, record)
+        require_same_code(plan, folder, seed)
     return record
 
 
@@ -87,17 +89,18 @@ class _Writer:
     def __init__(self, folder: Path, record: Record) -> None:
         self.folder, self.record = folder, record
         self.held: list[Finished] = []
+        self.replicates = 0
         self.started = self.written = self.due = time.monotonic()
 
     def add(self, finished: Finished) -> None:
         self.held.append(finished)
-        replicates = sum(len(kept["replicate"]) for each in self.held for _, kept in each.replicates)
-        if time.monotonic() >= self.due or replicates > _MOST_HELD_REPLICATES:
+        self.replicates += sum(len(kept["replicate"]) for _, kept in finished.replicates)
+        if time.monotonic() >= self.due or self.replicates > _MOST_HELD_REPLICATES:
             self.flush()
 
     def flush(self) -> None:
         # Let go first: if the write is interrupted after it took effect, a second one would repeat its rows.
-        held, self.held = self.held, []
+        held, self.held, self.replicates = self.held, [], 0
         if not held:
             return
         write_part(self.folder, held)

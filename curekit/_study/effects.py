@@ -63,9 +63,7 @@ def parse_effects(given: Any, family: Distribution, covariates: Mapping[str, Law
     for key, value in values.table(given, "'coefficients'").items():
         prefix, *terms = (piece.strip() for piece in key.split(":"))
         if prefix not in parts or not terms:
-            raise InputError(
-                f"The coefficient '{key}' must be named 'cure:COVARIATE' or '{own}:COVARIATE' for '{family.name}'."
-            )
+            raise InputError(f"The coefficient '{key}' must be named 'cure:COVARIATE' or '{own}:COVARIATE'.")
         for term in terms:
             if term not in columns:
                 raise InputError(

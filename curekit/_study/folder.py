@@ -59,8 +59,8 @@ def claim(folder: Path) -> Iterator[Record | None]:
         lock.acquire()
     except Timeout:
         raise InputError(
-            f"Another process is running the study in '{folder}'. Wait for it or stop it; `curekit show` reads "
-            "the runs that it has finished."
+            f"Another process is running the study in '{folder}'. Wait for it or stop it; `curekit show` "
+            "reads the runs that it has finished."
         ) from None
     except OSError as error:
         raise unwritable(folder, error) from error

@@ -76,9 +76,15 @@ def _pair(kind: str, value: Any, what: str, *, times: bool) -> tuple[float, ...]
 
 def _factor(shares: dict[str, Any], what: str) -> Law:
     levels = tuple(sorted(values.label(level, "A level") for level in shares))
+    for level in levels:
+        # A spreadsheet would run the first kind, and the second would split the name of a coefficient.
+        if level.lstrip()[0] in "=+-@" or ":" in level:
+            raise InputError(
+                f"The level '{level}' cannot start with =, +, - or @, or hold a colon. Rename it."
+            )
     numbers = tuple(values.number(shares[level], f"Each of {what}") for level in levels)
     if len(levels) < 2 or min(numbers) <= 0 or abs(sum(numbers) - 1) > 0.011:
         raise InputError(
-            f"{what} must give two or more levels positive shares that add up to 1, as in {{a = 0.3, b = 0.7}}."
+            f"{what} needs two or more levels whose shares add up to 1, as in {{a = 0.3, b = 0.7}}."
         )
     return Law("levels", numbers, levels)

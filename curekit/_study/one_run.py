@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import frozen
 
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
 from curekit._bootstrap.reduction import Columns
@@ -38,7 +38,7 @@ class Task:
 class Finished:
     runs: int
     rows: list[Row]
-    replicates: list[tuple[Row, Columns]] = field(factory=list)
+    replicates: list[tuple[Row, Columns]]
     """For each bootstrap that is kept, what identifies it and its columns."""
     cpu_seconds: float = 0.0
 

@@ -127,6 +127,6 @@ def _opened(path: Path) -> Iterator[pq.ParquetFile]:
         raise
     except (pa.ArrowException, OSError) as error:
         raise InputError(
-            f"'{path}' is damaged or cannot be read ({error}). Restore it, or delete it and run the study "
-            "again to compute its rows anew."
+            f"'{path}' is damaged or cannot be read ({error}). Restore it from a copy, or run the study "
+            "in another folder."
         ) from error

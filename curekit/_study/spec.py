@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,18 +13,17 @@ from curekit._bootstrap.censoring import require_scheme
 from curekit._errors import InputError, suggest
 from curekit._fitting.nesting import same_family
 from curekit._limits import MAX_REPLICATES, MAX_ROWS
-from curekit._model.candidate import resolve_candidates
+from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._study import values
 from curekit._study.follow_up import parse_follow_up
 from curekit._study.plan import Method, Plan, Setting
 from curekit._study.true_models import true_models
-from curekit._study.truth import TRUTH_KEYS, parse_truth, require_follow_up, split_settings
+from curekit._study.truth import TRUTH_KEYS, Truth, family_settings, parse_truth, require_follow_up
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
 
 MAX_RUNS = 10_000_000
 MAX_SETTINGS = 10_000
-MAX_SEED = 2**63 - 1
 _MAX_FILE_BYTES = 10_000_000
 _DEFAULT_RUNS = 1000
 _SHIPPED = Path(__file__).parent.parent / "_studies"
@@ -49,7 +48,7 @@ def make_plan(spec: Spec, **overrides: Any) -> Plan:
         raise InputError(f"'alpha' must lie between 0 and 1, as 0.05 does, not be {alpha:g}.")
     return Plan(
         name,
-        values.whole(keys["seed"], "'seed'", 0, MAX_SEED) if "seed" in keys else None,
+        values.whole(keys["seed"], "'seed'", 0, values.MAX_SEED) if "seed" in keys else None,
         values.whole(keys.get("runs", _DEFAULT_RUNS), "'runs'", 1, MAX_RUNS),
         alpha,
         _method(keys),
@@ -94,6 +93,8 @@ def _method(keys: Mapping[str, Any]) -> Method:
 def _settings(keys: Mapping[str, Any]) -> tuple[Setting, ...]:
     if "truth" not in keys:
         raise InputError("The study has no [[truth]] table. Add one with 'model', 'parameters' and 'cure'.")
+    if not isinstance(keys.get("cure", ""), str):
+        raise InputError("The study's own 'cure' is a formula. A cure fraction belongs in its [[truth]].")
     settings: dict[str, Setting] = {}
     for position, given in enumerate(values.several(keys["truth"], "'truth'"), start=1):
         own = values.table(given, "A truth")
@@ -110,7 +111,11 @@ def _settings(keys: Mapping[str, Any]) -> tuple[Setting, ...]:
 
 
 def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterator[Setting]:
-    truth = parse_truth(own, split_settings(own, (*TRUTH_KEYS, *_GRID_KEYS)))
+    known = (*TRUTH_KEYS, *_GRID_KEYS)
+    for key in own:
+        if key in _KEYS and key not in known:
+            raise InputError(f"'{key}' belongs to the whole study. Move it above the first [[truth]].")
+    truth = parse_truth(own, family_settings(own.get("model"), own, "a truth", known))
     grid = {key: source[key] for source in (shared, own) for key in _GRID_KEYS if key in source}
     for key, example in (("n", "[100, 250]"), ("follow_up", "[{rate = 0.1}, {uniform = [2, 4]}]")):
         if key not in grid:
@@ -122,17 +127,8 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
     )
     if len(candidates) < 2:
         raise InputError("The tests compare candidates, so 'models' needs two or more.")
-    labels = tuple(values.label(each.label) for each in candidates)
     true = true_models(truth, candidates)
-    tested = values.label(grid.get("nulls", "all"), "'nulls'")
-    if tested not in ("all", "truth"):
-        raise InputError(f"'nulls' cannot be '{tested}'. {suggest(tested, ['all', 'truth'])}")
-    if tested == "truth":
-        if not true:
-            raise InputError('nulls = "truth" leaves nothing to test, since no candidate holds this truth.')
-        labels = tuple(
-            each.label for each in [c for c in true if same_family(c.family, truth.family)] or true
-        )
+    nulls = _labels(_nulls(grid.get("nulls", "all"), truth, candidates, true))
     sizes = [values.whole(n, "'n'", 2, MAX_ROWS) for n in values.several(grid["n"], "'n'")]
     follow_ups = [
         parse_follow_up(each, shared.get("resolution"), shared.get("rounding"))
@@ -140,4 +136,22 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
     ]
     for n, follow_up in product(sizes, follow_ups):
         require_follow_up(truth, follow_up)
-        yield Setting(truth, n, follow_up, candidates, tuple(each.label for each in true), labels)
+        yield Setting(truth, n, follow_up, candidates, _labels(true), nulls)
+
+
+def _nulls(
+    given: Any, truth: Truth, candidates: Sequence[Candidate], true: Sequence[Candidate]
+) -> Sequence[Candidate]:
+    """With "truth", larger families that hold the truth are tested only if its own is no candidate."""
+    tested = values.label(given, "'nulls'")
+    if tested == "all":
+        return candidates
+    if tested != "truth":
+        raise InputError(f"'nulls' cannot be '{tested}'. {suggest(tested, ['all', 'truth'])}")
+    if not true:
+        raise InputError('nulls = "truth" leaves nothing to test, since no candidate holds this truth.')
+    return [each for each in true if same_family(each.family, truth.family)] or true
+
+
+def _labels(candidates: Sequence[Candidate]) -> tuple[str, ...]:
+    return tuple(values.label(each.label) for each in candidates)

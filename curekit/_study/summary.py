@@ -35,13 +35,22 @@ def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: i
             "complete": done == total,
             "runs_done": done,
             "runs_total": total,
-            "warnings": list(_warnings(tables, done, total, stored_runs)),
+            "warnings": [*_about_design(settings), *_about_runs(tables, done, total, stored_runs)],
             **{name: list(map(document, table.to_dict("records"))) for name, table in tables.items()},
         }
     )
 
 
-def _warnings(tables: Mapping[str, pd.DataFrame], done: int, total: int, stored: int) -> Iterator[str]:
+def _about_design(settings: Mapping[str, Any]) -> Iterator[str]:
+    replicates, alpha = settings["replicates"], settings["alpha"]
+    if replicates and 1 / (replicates + 1) > alpha:
+        yield (
+            f"With {replicates} replicates a bootstrap p-value is at least 1/{replicates + 1}, so FB can never "
+            f"reject at the {100 * alpha:g}% level. Use more --replicates."
+        )
+
+
+def _about_runs(tables: Mapping[str, pd.DataFrame], done: int, total: int, stored: int) -> Iterator[str]:
     counts, failures = tables["counts"], tables["failures"]
     if done < total:
         yield f"The study is unfinished: {done:,} of {total:,} runs are done. The same command resumes it."
@@ -57,6 +66,6 @@ def _warnings(tables: Mapping[str, pd.DataFrame], done: int, total: int, stored:
     troubled = counts[counts["failed_replicates"] > _MANY_FAILED_REPLICATES * counts["replicates"]]
     if not troubled.empty:
         yield (
-            f"In {len(troubled)} of {len(counts)} settings more than {_MANY_FAILED_REPLICATES:.0%} of the bootstrap "
+            f"In {len(troubled)} of {len(counts)} settings more than {_MANY_FAILED_REPLICATES:.0%} of the "
             "replicates failed. They are left out of the bias and of the p-values."
         )

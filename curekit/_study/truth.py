@@ -108,14 +108,14 @@ def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
     )
 
 
-def split_settings(keys: Mapping[str, Any], known: Sequence[str]) -> dict[str, Any]:
-    """The keys beyond the `known` ones, which must be settings of the family."""
-    settings = {key: value for key, value in keys.items() if key not in known}
+def family_settings(model: Any, given: Any, what: str, beside: Sequence[str] = ()) -> dict[str, Any]:
+    """The entries of `given` other than the keys `beside`. They must be settings of the family."""
+    settings = {key: value for key, value in values.table(given, what).items() if key not in beside}
     own: list[str] = []
-    if settings and "model" in keys:
-        family = resolve_candidates([{"model": keys["model"]}])[0].family
+    if settings and model is not None:
+        family = resolve_candidates([{"model": model}])[0].family
         own = sorted({*family.settings, *inspect.signature(type(family)).parameters})
-    return values.table(settings, "a truth", [*known, *own])
+    return values.table(settings, what, [*beside, *own])
 
 
 def require_follow_up(truth: Truth, follow_up: FollowUp) -> None:
@@ -127,8 +127,8 @@ def require_follow_up(truth: Truth, follow_up: FollowUp) -> None:
         )
     if truth.entry and follow_up.ignore_resolution and follow_up.grid and follow_up.grid.rounding != "up":
         raise InputError(
-            "Rounded times can fall before entry, so they cannot be taken as exact. Drop 'ignore_resolution', "
-            "or round up."
+            "Rounded times can fall before entry, so they cannot be taken as exact. Round up, or drop "
+            "'ignore_resolution'."
         )
 
 
@@ -162,7 +162,7 @@ def _parameters(given: Any, family: Distribution) -> dict[str, float]:
     for parameter, value in zip(family.parameters, free, strict=True):
         if not np.isfinite(value):
             raise InputError(
-                f"The parameter '{parameter.name}' of '{family.name}' is {natural[parameter.name]:g}, outside "
-                f"its range ({parameter.transform.name})."
+                f"The parameter '{parameter.name}' of '{family.name}' is {natural[parameter.name]:g}, "
+                f"outside its range ({parameter.transform.name})."
             )
     return natural

@@ -1,6 +1,5 @@
 """Checks of the single values in a study's description. `what` names the value for the user."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral, Real
@@ -9,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from curekit._errors import InputError, suggest
+
+MAX_SEED = 2**63 - 1
 
 
 @contextmanager
@@ -38,7 +39,7 @@ def number(value: Any, what: str) -> float:
     return float(value) + 0.0  # −0.0 is 0.0
 
 
-def whole(value: Any, what: str, least: int, most: float = math.inf) -> int:
+def whole(value: Any, what: str, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(
             f"{what} must be a whole number from {least} to the limit of {most:,}, not {value!r}."

@@ -1,0 +1,136 @@
+"""A study's results in words and tables of strings."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from curekit._report.layout import Block, Heading
+from curekit._report.tables import Table
+from curekit._report.wording import MISSING
+
+Row = Mapping[str, Any]
+
+_SETTING = {"truth": "Truth", "n": "n", "follow_up_label": "Follow-up"}
+_METHOD = {"statistic": "Statistic", "censoring": "Censoring"}
+_QUANTITIES = {"q_mean": "mean q", "q_sd": "sd q", "bias": "bias", "z": "Z", "j": "J"}
+_MOST_REASONS = 10
+
+
+def study_blocks(summary: Row) -> Iterator[Block]:
+    settings = summary["settings"]
+    yield Heading(f"Simulation study {summary['name'] or ''}".strip(), major=True)
+    done, total, runs = summary["runs_done"], summary["runs_total"], settings["runs"]
+    yield f"{done:,} of {total:,} runs, {runs:,} for each setting, with the seed {summary['seed']}."
+    if settings["replicates"]:
+        statistics, censoring = (", ".join(settings[key]) for key in ("statistics", "censoring"))
+        yield f"Replicates: {settings['replicates']:,}. Statistic: {statistics}. Censoring: {censoring}."
+    yield "Monte Carlo standard errors are in brackets."
+    for table in filter(None, study_tables(summary)):
+        yield from ("", table)
+
+
+def study_tables(summary: Row) -> Iterator[Table]:
+    settings = summary["settings"]
+    varied = {"statistic": settings["statistics"], "censoring": settings["censoring"]}
+    method = {key: head for key, head in _METHOD.items() if len(varied[key]) > 1}
+    yield _wide(
+        f"Rejection rates at the {100 * settings['alpha']:g}% level",
+        summary["rejections"],
+        method | {"calibration": "p-value"},
+        lambda row: (row["test"], _with_error(row, "rate") + ("*" if row["null_is_true"] else " ")),
+        "* The null is true, so the rate is a size; the others are powers.",
+        "FB is the bootstrap p-value and PB the chi-squared one.",
+    )
+    yield _wide(
+        "How often each model is selected",
+        summary["selection"],
+        {"criterion": "By"} | method,
+        lambda row: (row["model"], _with_error(row, "share")),
+    )
+    yield _wide(
+        "How often auto picks each censoring scheme",
+        summary["schemes"],
+        {},
+        lambda row: (row["scheme"], _with_error(row, "share")),
+    )
+    yield from _diagnostics(summary, method)
+    yield from _counts(summary)
+
+
+def _diagnostics(summary: Row, method: Mapping[str, str]) -> Iterator[Table]:
+    for title, tested in (("Means of the fits", False), ("Means of the tests", True)):
+        yield _wide(
+            title,
+            [row for row in summary["means"] if (row["statistic"] is not None) == tested],
+            {**(method if tested else {}), "model": "Null"},
+            lambda row: (_QUANTITIES.get(row["quantity"], "on a boundary"), _with_error(row, "mean", 4)),
+        )
+    for title, quantity, best in (
+        ("Correlation of the pointwise log-likelihoods with those of", "correlation", "best_correlation"),
+        ("Share of subjects whose log-likelihood is above that of", "dominance", "best_share"),
+    ):
+        yield _wide(
+            title,
+            [row for row in summary["pointwise"] if row["quantity"] in (quantity, best)],
+            {"model": "Model"},
+            lambda row: (row["other"] or "the best other", _with_error(row, "mean")),
+            columns=[row["model"] for row in summary["pointwise"]],
+        )
+
+
+def _counts(summary: Row) -> Iterator[Table]:
+    yield Table(
+        "Runs",
+        (*_SETTING.values(), "Runs", "Failed", "Events", "Failed replicates"),
+        [
+            (
+                *_labels(row, _SETTING),
+                f"{row['runs']:,}",
+                f"{row['failed']:,}",
+                _with_error({**row, "se": row["events_se"]}, "events", 1),
+                f"{row['failed_replicates']:,} of {row['replicates']:,}",
+            )
+            for row in summary["counts"]
+        ],
+        len(_SETTING),
+    )
+    keys = _SETTING | {"outcome": "Outcome", "model": "Model", "runs": "Runs", "reason": "Reason"}
+    commonest = sorted(summary["failures"], key=lambda row: -row["runs"])[:_MOST_REASONS]
+    rows = [_labels(row, keys) for row in commonest]
+    yield Table("The commonest reasons for having no p-value", tuple(keys.values()), rows, len(keys))
+
+
+def _wide(
+    title: str,
+    rows: Sequence[Row],
+    keys: Mapping[str, str],
+    cell: Callable[[Row], tuple[str, str]],
+    *notes: str,
+    columns: Sequence[str] = (),
+) -> Table:
+    """A line for each setting and value of `keys`. `cell` gives a row's column and text; `columns` lead."""
+    keys = {**_SETTING, **keys}
+    lines: dict[tuple[str, ...], dict[str, str]] = {}
+    for row in rows:
+        column, text = cell(row)
+        lines.setdefault(_labels(row, keys), {})[column] = text
+    columns = sorted(
+        dict.fromkeys([*columns, *(column for line in lines.values() for column in line)]),
+        key=lambda column: column in ("MJ", "the best other"),
+    )
+    return Table(
+        title,
+        (*keys.values(), *columns),
+        [(*labels, *(line.get(column, MISSING) for column in columns)) for labels, line in lines.items()],
+        len(keys),
+        notes,
+    )
+
+
+def _labels(row: Row, keys: Mapping[str, str]) -> tuple[str, ...]:
+    return tuple(MISSING if row[key] is None else str(row[key]) for key in keys)
+
+
+def _with_error(row: Row, key: str, digits: int = 3) -> str:
+    if row[key] is None:
+        return MISSING
+    return f"{row[key]:.{digits}f} ({MISSING if row['se'] is None else format(row['se'], f'.{digits}f')})"
