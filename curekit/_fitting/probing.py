@@ -1,5 +1,7 @@
 """What can be learnt by trying a family that says little about itself. Points are transformed parameters."""
 
+from itertools import product
+
 import numpy as np
 
 from curekit._contract.arrays import Array
@@ -17,12 +19,23 @@ _STEP = 1e-5
 
 def rescue(family: Distribution, free: Array, times: Array) -> Array:
     """Mend a guess that is far off, such as one made for another unit of time. A fair one is kept."""
-    if (j := _time_scale(family, free, times)) is not None:
+    if (direction := _stretch(family, free, times)) is not None:
         # This moves the guess without changing its shape, so the unit of time hardly matters.
-        points = _along(free, j, np.append(0, np.arange(-30, 30, 0.25)))
+        points = free[:, None] + np.outer(direction, np.append(0, np.arange(-30, 30, 0.25)))
         scores = _scores(family, points, times)
         if scores.max() > scores[0] + _WORTH_MOVING:
             free = points[:, scores.argmax()]
+    found = _leap(family, free, times)
+    # A leap may land deep in a flat region, near a boundary. Its edge is a better place to start from.
+    for j in np.flatnonzero(found != free):
+        points = _along(found, j, np.linspace(0, free[j] - found[j], 33))
+        scores = _scores(family, points, times)
+        found = points[:, np.flatnonzero(scores >= scores[0] - _WORTH_MOVING / 10)[-1]]
+    return found
+
+
+def _leap(family: Distribution, free: Array, times: Array) -> Array:
+    """Change one parameter at a time, by long moves, for as long as that is worth it."""
     moves = np.array([1.0, 2, 4, 8, 16])
     for _ in range(12):
         trials = [free[:, None]]
@@ -82,17 +95,19 @@ def _inconsistent(family: Distribution, points: Array, times: Array) -> Array:
     return ((log_s > -5) & (slope < 100) & (error > 1e-4 * slope + 1e-7)).sum(axis=1) > max(2, times.size / 4)
 
 
-def _time_scale(family: Distribution, free: Array, times: Array) -> int | None:
-    """The position of a parameter that only stretches time, such as a scale or a rate, if there is one."""
-    free = free + 0.1 + 0.07 * np.arange(free.size)  # at a shape of 1, other parameters may seem to do so
-    times = np.append(times, times / np.median(times))
+def _stretch(family: Distribution, free: Array, times: Array) -> Array | None:
+    """The move that only multiplies time by e, if some parameters are plain scales or rates."""
+    size = free.size
+    moves = np.array(list(product([0.0, 1, -1], repeat=size))).T if size <= 5 else np.eye(size)
+    free = free + 0.1 + 0.07 * np.arange(size)  # at a shape of 1, other moves may seem to do so
+    times = np.append(times, times / np.median(times))[::3]
     original = _evaluate(family, "log_density", free[:, None], times)[0]
     usable = np.isfinite(original)
-    for j in range(free.size if usable.any() else 0):
-        stretched = _evaluate(family, "log_density", _along(free, j, np.array([1.0, -1])), np.e * times) + 1
-        if np.isclose(stretched, original)[:, usable].mean(axis=1).max() > 0.9:
-            return j
-    return None
+    if not usable.any():
+        return None
+    stretched = _evaluate(family, "log_density", free[:, None] + moves, np.e * times) + 1
+    agreement = np.isclose(stretched, original)[:, usable].mean(axis=1)
+    return moves[:, agreement.argmax()] if agreement.max() > 0.9 else None
 
 
 def _along(free: Array, position: int, moves: Array) -> Array:

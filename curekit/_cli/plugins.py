@@ -1,0 +1,105 @@
+"""The `plugins` command: list, check and create plugins."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from curekit._report.layout import Block
+
+app = typer.Typer(help="List the installed families and statistics, check a family, or start a new one.")
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+
+
+@app.callback(invoke_without_command=True)
+def default(context: typer.Context, as_json: Json = False) -> None:
+    context.meta["plugins.json"] = as_json
+    if context.invoked_subcommand is None:
+        list_plugins(context)
+
+
+@app.command("list")
+def list_plugins(context: typer.Context, as_json: Json = False) -> None:
+    """List each family and statistic with its package, and any plugin that did not load."""
+    from curekit._cli.output import print_blocks, print_json
+    from curekit._plugin_tools.listing import describe_plugins
+    from curekit._registry import registry
+
+    found = describe_plugins(registry())
+    if as_json or context.meta["plugins.json"]:
+        print_json(found)
+    else:
+        print_blocks(_listing(found))
+
+
+@app.command()
+def check(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(help="An installed family.")],
+    as_json: Json = False,
+) -> None:
+    """Check that a family's methods agree with each other. Exits with 1 if any check fails."""
+    from attrs import asdict
+
+    from curekit._cli.output import print_blocks, print_json
+    from curekit.testing import check_distribution
+
+    report = check_distribution(name)
+    if as_json or context.meta["plugins.json"]:
+        print_json({"passed": report.passed, **asdict(report)})
+    else:
+        print_blocks(str(report).split("\n"))
+    if not report.passed:
+        raise typer.Exit(1)
+
+
+@app.command()
+def new(
+    name: Annotated[str, typer.Argument(help="The new family's name.")],
+    out: Annotated[Path | None, typer.Option(help="A new or empty folder. By default, NAME.")] = None,
+) -> None:
+    """Write an installable package with a working family and its tests."""
+    from curekit._cli.output import print_blocks
+    from curekit._plugin_tools.scaffold import write_package
+
+    folder = out or Path(name)
+    source = write_package(name, folder)
+    place = shlex.quote(str(folder) if folder.is_absolute() else f"./{folder.as_posix()}")
+    commands = [f"  python -m pip install -e {place}", f"  curekit plugins check {name}"]
+    print_blocks([f"Wrote {folder}. Put your formulas in {source}, then:", "", *commands])
+
+
+def _listing(found: dict[str, list[dict[str, Any]]]) -> "list[Block]":
+    from curekit._report.tables import Table
+
+    families = [
+        (each["name"], ", ".join(each["parameters"]), _package(each), "yes" if each["fast_path"] else "no")
+        for each in found["families"]
+    ]
+    statistics = [(each["name"], _package(each)) for each in found["statistics"]]
+    blocks: list[Block] = [
+        Table("Families", ("Name", "Parameters", "Package", "Fast path"), families, labels=4),
+        "",
+        Table("Statistics", ("Name", "Package"), statistics, labels=2),
+    ]
+    for clash in found["clashes"]:
+        claimants = " and by ".join(map(_plugin, clash["claimed_by"]))
+        blocks += [
+            "",
+            f"The {clash['kind']} name '{clash['name']}' is claimed by {claimants}. It cannot be used until "
+            "one of them is uninstalled or renamed.",
+        ]
+    for failure in found["failures"]:
+        blocks += ["", f"Failed to load {_plugin(failure)}: {failure['reason']}"]
+    return blocks
+
+
+def _package(source: dict[str, Any]) -> str:
+    return f"{source['package']} {source['version']}"
+
+
+def _plugin(source: dict[str, Any]) -> str:
+    return f"plugin '{source['entry_point']}' of {_package(source)}"

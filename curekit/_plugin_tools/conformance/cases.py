@@ -1,0 +1,169 @@
+"""The parameter values and the times at which a family is tried."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from curekit._contract.arrays import Array
+from curekit._contract.distribution import Distribution
+from curekit._errors import CurekitError
+from curekit._fitting.probing import natural_scale
+from curekit._fitting.starts import free_limits
+from curekit._model.calls import to_free, to_natural
+
+# The median and the Weibull shape of each set of event times. The last is in days.
+_DATA = ((2.7, 1.6), (0.45, 0.85), (420.0, 2.6))
+# Moves from the family's own guess, in transformed units. Each parameter reads a row from its own column
+# on, so that any two of them move both together and apart.
+_MOVES = np.array(
+    [
+        [0.37, -0.29, 0.23, 0.41, -0.33],
+        [-0.53, -0.43, 0.61, -0.31, 0.47],
+        [0.93, 0.71, -0.83, -0.67, 0.59],
+        [-0.97, 0.89, -0.73, 0.79, -0.87],
+    ]
+)
+# Cumulative hazards: the early tail, the body in steps of about 2.5% and the late tail.
+LEVELS = np.concatenate(
+    [np.geomspace(1e-6, 6e-3, 8), -np.log1p(-np.linspace(0.013, 0.981, 39)), np.geomspace(4.7, 100, 14)]
+)
+DECADES = 10.0 ** np.linspace(-40, 40, 161)
+
+
+class Broken(Exception):
+    """A check does not hold. The message says how."""
+
+
+def invoke(owner: object, method: str, /, *args: Any, **parameters: Any) -> Any:
+    """Call a method on copies of its arrays, so that one fault does not spread to other checks."""
+
+    def own(value: Any) -> Any:
+        return value.copy() if isinstance(value, np.ndarray) else value
+
+    try:
+        return getattr(owner, method)(*map(own, args), **{key: own(parameters[key]) for key in parameters})
+    except Exception as error:
+        raise Broken(f"{method} raised {type(error).__name__}: {error}") from error
+
+
+def numbers(method: str, result: Any, shape: tuple[int, ...]) -> Array:
+    """What a method returned, once it is known to be real numbers of the right shape."""
+    values = np.asarray(result)
+    if values.dtype.kind not in "fiu" or values.shape != shape:
+        found = f"{values.dtype} of shape {values.shape}" if values.ndim else repr(result)
+        raise Broken(f"{method} returned {found}, not real numbers of shape {shape}")
+    return values.astype(float)
+
+
+@frozen(eq=False, slots=False)
+class Case:
+    """A family at one value of its parameters."""
+
+    family: Distribution
+    free: Array
+    scale: Array
+    """For each transformed parameter, a change that matters."""
+
+    @cached_property
+    def parameters(self) -> dict[str, Array]:
+        return to_natural(self.family, self.free)
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name}={float(value):.4g}" for name, value in self.parameters.items())
+
+    def at(self, method: str, t: Array) -> Array:
+        return numbers(method, invoke(self.family, method, t, **self.parameters), t.shape)
+
+    def survival(self, t: Array) -> Array:
+        return np.exp(self.at("log_survival", t))
+
+    def moved(self, position: int, step: float) -> "Case":
+        """With one transformed parameter changed by `step` times its scale."""
+        return evolve(self, free=self.free + step * self.scale * (np.arange(self.free.size) == position))
+
+    def locate(self, levels: Array) -> Array:
+        """The times at which the cumulative hazard reaches `levels`, or NaN. Only log_survival is trusted."""
+        reached = np.fmax.accumulate(np.append(0, -self.at("log_survival", DECADES)))[1:]
+        index = np.searchsorted(reached, levels)
+        lower, upper = DECADES[np.maximum(index - 1, 0)], DECADES[np.minimum(index, DECADES.size - 1)]
+        inside = lower < upper
+        for _ in range(38):
+            middle = np.sqrt(lower * upper)
+            before = -self.at("log_survival", middle) < levels
+            lower, upper = np.where(before, middle, lower), np.where(before, upper, middle)
+        return np.where(inside, lower, np.nan)
+
+    @cached_property
+    def level_times(self) -> Array:
+        return self.locate(LEVELS)
+
+    def times(self, first: float = 0.0, last: float = np.inf) -> Array:
+        """Times at which the cumulative hazard is between `first` and `last`."""
+        t = self.level_times[(first <= LEVELS) & (last >= LEVELS)]
+        return t[~np.isnan(t)] if not np.isnan(t).all() else np.array([0.5, 2.0])
+
+    @cached_property
+    def body(self) -> Array:
+        """Times at which even a naive formula keeps its digits."""
+        return self.times(1e-3, 7)
+
+    @cached_property
+    def centre(self) -> float:
+        return float(np.median(self.body))
+
+
+@frozen(eq=False)
+class Scene:
+    """A family with the settings that it takes from some event times, and cases around its guess for them."""
+
+    family: Distribution
+    event_times: Array
+    cases: tuple[Case, ...]
+
+
+@frozen(eq=False)
+class Subject:
+    """The family under test."""
+
+    family: Distribution
+    scenes: tuple[Scene, ...]
+    notes: list[str] = field(factory=list)
+
+    @property
+    def cases(self) -> list[Case]:
+        return [case for scene in self.scenes for case in scene.cases]
+
+
+def make_subject(family: Distribution) -> Subject:
+    shares = (np.arange(1, 61) * 37 % 61) / 61  # evenly spread, and not sorted
+    samples = [median * (-np.log2(shares)) ** (1 / shape) for median, shape in _DATA]
+    return Subject(family, tuple(make_scene(family, times) for times in samples))
+
+
+def make_scene(family: Distribution, event_times: Array) -> Scene:
+    chosen: Mapping[str, Any] = invoke(family, "choose_settings", event_times)
+    if chosen:
+        family = invoke(family, "with_settings", **chosen)
+    size = len(family.parameters)
+    free, scale = np.zeros(size), np.ones(size)
+    # A faulty guess or transform has its own check, and should not keep the others from running.
+    with suppress(Broken, CurekitError, TypeError, ValueError):
+        guess = np.array(to_free(family, "initial", invoke(family, "initial", event_times))).reshape(size)
+        free = np.where(np.isfinite(guess), guess, 0.0)
+    with suppress(Broken, CurekitError, TypeError, ValueError):
+        scale = natural_scale(family, free, Case(family, free, scale).times(0.05, 3))
+    moves = _MOVES[:, np.arange(size) % _MOVES.shape[1]] * (1 if event_times.max() < 100 else 0.8)
+    lower, upper = free_limits(family)
+    cases = [Case(family, np.clip(free + move * scale, lower, upper), scale) for move in [0, *moves]]
+    return Scene(family, event_times, (cases[0], *filter(_within_reason, cases[1:])))
+
+
+def _within_reason(case: Case) -> bool:
+    try:
+        return 1e-12 < case.centre < 1e12
+    except Broken:
+        return True

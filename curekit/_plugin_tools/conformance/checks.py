@@ -1,0 +1,165 @@
+"""The list of checks, and running it."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.distribution import Distribution, overrides
+from curekit._contract.validation import require_form
+from curekit._errors import CurekitError, InputError, PluginError
+from curekit._plugin_tools.conformance import arrays, curves, form, optional, recovery, sampler
+from curekit._plugin_tools.conformance.cases import Broken, Subject, make_subject
+from curekit._plugin_tools.conformance.report import Finding, Report
+from curekit._registry import registry
+
+
+@frozen
+class Check:
+    name: str
+    run: Callable[[Subject], None]
+    remedy: str
+    members: tuple[str, ...] = ()
+    """It runs only if the family has one of these optional members."""
+    last: bool = False
+    """It runs only if all before it held, because any fault would fail it too."""
+
+
+CHECKS = (
+    Check("transforms", form.transforms, "Make to_real and from_real inverses on the whole real line."),
+    Check("initial", form.initial, "Return a number for each parameter, strictly inside its range."),
+    Check(
+        "starts-at-one", curves.starts_at_one, "Return the log of P(T > t), which tends to 0 as t tends to 0."
+    ),
+    Check("falls", curves.falls, "Return the log of P(T > t) from log_survival; look for a wrong sign."),
+    Check(
+        "tends-to-zero",
+        curves.tends_to_zero,
+        "Describe the susceptible only, as curekit adds the cure fraction. Narrow the range of a parameter "
+        "that lets some live for ever.",
+    ),
+    Check(
+        "density",
+        curves.density,
+        "Differentiate the survival function again; look for a lost constant or chain-rule factor.",
+    ),
+    Check(
+        "tails",
+        curves.tails,
+        "Work in logs (np.log1p, np.expm1, np.logaddexp), and return -inf where a probability is 0.",
+    ),
+    Check(
+        "sampler",
+        sampler.follows_survival,
+        "Draw independent lifetimes of shape `size`, in the parameterisation of log_survival (a rate is not "
+        "a scale).",
+    ),
+    Check(
+        "generator", sampler.uses_generator, "Draw from `rng` alone; give it to SciPy as random_state=rng."
+    ),
+    Check(
+        "broadcasting",
+        arrays.broadcasting,
+        "Treat every parameter as an array: use NumPy's functions and np.where, not math, float() or `if`.",
+    ),
+    Check("inputs-unchanged", arrays.inputs_unchanged, "Make new arrays: t = t / scale, not t /= scale."),
+    Check(
+        "settings",
+        form.settings,
+        "Return the constructor's keywords from `settings`, as numbers, text and lists of those.",
+    ),
+    Check("pickling", form.pickling, "Keep no open file, connection or lock in the instance."),
+    Check(
+        "derivatives",
+        optional.derivatives,
+        "Differentiate in the transformed parameters (log x for a POSITIVE x), and give every pair that is "
+        "not zero. A parameter left out of `first` is differentiated for you.",
+        ("density_derivatives", "survival_derivatives"),
+    ),
+    Check(
+        "quantile",
+        optional.quantile,
+        "Return the time at which survival is 1 − probability, or delete the method.",
+        ("quantile",),
+    ),
+    Check(
+        "rescale",
+        optional.rescaling,
+        "Return the parameters of factor × T, and from rescale_settings any setting that is a time.",
+        ("rescale",),
+    ),
+    Check(
+        "nested",
+        optional.nested,
+        "Have embed take the smaller family's parameters, as arrays, and return this family's.",
+        ("nested",),
+    ),
+    Check("identified", recovery.identified, "Drop or merge the parameter that adds nothing.", last=True),
+    Check(
+        "recovery",
+        recovery.recovers,
+        "Have initial return values that suit the event times, such as a scale near their median.",
+        last=True,
+    ),
+)
+
+
+def check_distribution(family: Distribution | str) -> Report:
+    """Run every conformance check on a family, given as an instance or a registered name.
+
+    The report lists each failure with what to mend, and is the same every time.
+    """
+    try:
+        found = _installed(family) if isinstance(family, str) else family
+        require_form(found, Distribution)
+    except PluginError as error:
+        return _unusable(str(getattr(family, "name", family)), str(error))
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            subject = make_subject(found)
+        except Exception as error:
+            return _unusable(found.name, _describe(error))
+        return _run(subject)
+
+
+def _installed(name: str) -> Distribution:
+    """The family of that name. A plugin of that name that did not load is at fault, and not unknown."""
+    plugins = registry()
+    if all(entry.item.name != name for entry in plugins.families):
+        for failure in plugins.failures:
+            if failure.source.entry_point == name:
+                raise PluginError(str(failure))
+        if any(entry.item.name == name for entry in plugins.statistics):
+            raise InputError(
+                f"'{name}' is a statistic, and the checks are for families. Measure a statistic's size and "
+                "power with `curekit study`."
+            )
+    return plugins.family(name)
+
+
+def _run(subject: Subject) -> Report:
+    held, failures, skipped = [], list[Finding](), []
+    for check in CHECKS:
+        absent = check.members and not any(overrides(subject.family, member) for member in check.members)
+        if absent or (check.last and failures):
+            skipped.append(check.name)
+            continue
+        try:
+            check.run(subject)
+        except Exception as error:
+            failures.append(Finding(check.name, _describe(error), check.remedy))
+        else:
+            held.append(check.name)
+    return Report(subject.family.name, tuple(held), tuple(failures), tuple(skipped), tuple(subject.notes[:1]))
+
+
+def _unusable(name: str, problem: str) -> Report:
+    finding = Finding("form", problem, "No other check can run until the family can be set up.")
+    return Report(name, failures=(finding,), skipped=tuple(each.name for each in CHECKS))
+
+
+def _describe(error: Exception) -> str:
+    text = str(error) if isinstance(error, Broken | CurekitError) else f"{type(error).__name__}: {error}"
+    return text.partition(" Run `")[0].rstrip(".") + "."

@@ -1,0 +1,68 @@
+"""Writing a new plugin package."""
+
+import re
+import shutil
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+from curekit._errors import InputError
+from curekit._registry import registry
+
+_FILES = {
+    "pyproject.toml": "pyproject.toml.in",
+    "README.md": "README.md.in",
+    "src/$module/__init__.py": "family.py.in",
+    "tests/test_$module.py": "test_family.py.in",
+}
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*")
+_LONGEST_NAME = 40
+
+
+def write_package(name: str, folder: Path) -> Path:
+    """Write a package with a family called `name` into a new or empty folder. Returns the family's file."""
+    words = _words(name)
+    try:
+        existed = folder.exists()
+        if existed and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(f"'{folder}' exists and is not an empty folder. Choose another with --out.")
+        try:
+            _write(folder, words)
+        except OSError:
+            shutil.rmtree(folder, ignore_errors=True)
+            if existed:
+                folder.mkdir(exist_ok=True)
+            raise
+    except OSError as error:
+        raise InputError(f"Cannot write '{folder}': {error.strerror}. Choose another with --out.") from error
+    return folder / "src" / words["module"] / "__init__.py"
+
+
+def _write(folder: Path, words: dict[str, str]) -> None:
+    for target, source in _FILES.items():
+        path = folder / Template(target).substitute(words)
+        template = (files(__package__) / "templates" / source).read_text(encoding="utf-8")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(Template(template).substitute(words), encoding="utf-8")
+
+
+def _words(name: str) -> dict[str, str]:
+    """What the templates call the family, its class, its module and its package."""
+    if not _NAME.fullmatch(name) or len(name) > _LONGEST_NAME:
+        raise InputError(
+            f"{name!r} cannot name a plugin. Start with a letter, and use at most {_LONGEST_NAME} letters and "
+            "digits, with single hyphens or underscores between them, as in 'inverse-weibull'."
+        )
+    parts = re.split("[-_]", name.lower())
+    module = "_".join(["curekit", *parts])
+    for entry in registry().families:
+        if entry.item.name == name:
+            raise InputError(f"The name '{name}' is taken by plugin {entry.source}. Choose another.")
+    if module in ("curekit_families", "curekit_statistics"):
+        raise InputError(f"The module '{module}' is part of curekit. Choose another name.")
+    return {
+        "name": name,
+        "family": "".join(part.capitalize() for part in parts) + "Family",
+        "module": module,
+        "package": module.replace("_", "-"),
+    }
