@@ -7,11 +7,15 @@ if TYPE_CHECKING:
     from curekit._api.analysis import compare, fit
     from curekit._api.load import load
     from curekit._api.results import CompareResult, FitResult
+    from curekit._api.simulate import simulate
+    from curekit._api.study import study
+    from curekit._api.study_result import StudyResult
     from curekit._contract.distribution import Derivatives, Distribution, Nested
     from curekit._contract.hooks import hookimpl
     from curekit._contract.parameter import POSITIVE, REAL, UNIT, Parameter, Transform
     from curekit._contract.statistic import Block, Outcome, Statistic, Verdict
     from curekit._errors import CurekitError, InputError, PluginError
+    from curekit._plugin_tools.scipy_adapter import from_scipy
 
 __all__ = [
     "POSITIVE",
@@ -29,12 +33,16 @@ __all__ = [
     "Parameter",
     "PluginError",
     "Statistic",
+    "StudyResult",
     "Transform",
     "Verdict",
     "compare",
     "fit",
+    "from_scipy",
     "hookimpl",
     "load",
+    "simulate",
+    "study",
 ]
 
 # Names are imported on first use, so that `curekit --help` does not wait for NumPy and pandas.
@@ -42,11 +50,15 @@ _HOMES = {
     "_api.analysis": ("compare", "fit"),
     "_api.load": ("load",),
     "_api.results": ("CompareResult", "FitResult"),
+    "_api.simulate": ("simulate",),
+    "_api.study": ("study",),
+    "_api.study_result": ("StudyResult",),
     "_contract.distribution": ("Derivatives", "Distribution", "Nested"),
     "_contract.hooks": ("hookimpl",),
     "_contract.parameter": ("POSITIVE", "REAL", "UNIT", "Parameter", "Transform"),
     "_contract.statistic": ("Block", "Outcome", "Statistic", "Verdict"),
     "_errors": ("CurekitError", "InputError", "PluginError"),
+    "_plugin_tools.scipy_adapter": ("from_scipy",),
 }
 
 

@@ -1,12 +1,13 @@
 """Options from a TOML file, under those that were given directly."""
 
-import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError, suggest
+from curekit._registry import registry
+from curekit._storage.paths import as_path
 
 Options = dict[str, Any]
 
@@ -37,18 +38,20 @@ _RIVALS = {
 }
 
 
-def with_config(path: str | os.PathLike[str], given: Mapping[str, Any]) -> Options:
+def with_config(path: Path, given: Mapping[str, Any]) -> Options:
     """The file's options, overridden by those `given`."""
-    stored = read_config(Path(path))
+    stored = read_config(path)
     overridden = {rival for name in given for rival in _RIVALS.get(name, ())}
     options = {name: value for name, value in stored.items() if name not in overridden} | dict(given)
-    settings = stored.get("settings", {})
+    defined, settings = _listed(stored.get("models", ())), stored.get("settings", {})
+    if direct := given.get("settings"):
+        defined = [_without(model, direct) for model in defined]
+        if "models" in stored:
+            options["models"] = defined
     if "models" in given:
-        options["models"] = _pick(given["models"], stored.get("models", ()))
-        names = {name for model in options["models"] for name in _names(model)}
-        settings = {name: table for name, table in settings.items() if name in names}
-    direct = given.get("settings", {})
-    return options | {"settings": settings | direct if isinstance(direct, dict) else direct}
+        options["models"] = _pick(_listed(given["models"]), defined)
+        settings = _still_needed(settings, options["models"], defined)
+    return options | {"settings": {**settings, **(direct or {})}}
 
 
 def read_config(path: Path) -> Options:
@@ -68,7 +71,7 @@ def read_config(path: Path) -> Options:
             raise InputError(f"'{path}' gives '{key}' twice, with - and with _. Keep one.")
         options[key] = value
     for key in options.keys() & {"data", "out"}:
-        options[key] = path.parent / os.path.expanduser(options[key])  # noqa: PTH111 (Path's can raise)
+        options[key] = path.parent / as_path(options[key], f"'{key}' in '{path}'")
     if isinstance(options.get("models"), dict):
         options["models"] = [_named_model(path, *pair) for pair in options["models"].items()]
     return options
@@ -92,14 +95,34 @@ def _named_model(path: Path, name: str, table: Any) -> Options:
     return {"label" if "model" in table else "model": name} | table
 
 
-def _pick(wanted: Any, defined: Any) -> list[Any]:
+def _listed(models: Any) -> list[Any]:
+    if isinstance(models, str):
+        return [name.strip() for name in models.split(",") if name.strip()]
+    return list(models) if isinstance(models, Iterable) and not isinstance(models, Mapping) else [models]
+
+
+def _without(model: Any, settings: Mapping[str, Any]) -> Any:
+    """A table of the file's without the keys that `settings` gives it."""
+    if not isinstance(model, dict):
+        return model
+    tables = [settings[name] for name in _names(model) if isinstance(settings.get(name), Mapping)]
+    return {key: value for key, value in model.items() if not any(key in table for table in tables)}
+
+
+def _pick(wanted: list[Any], defined: list[Any]) -> list[Any]:
     """The models that are wanted. One that the file defines under that name keeps its definition."""
-    if isinstance(wanted, str):
-        wanted = [name.strip() for name in wanted.split(",") if name.strip()]
-    elif isinstance(wanted, Mapping) or not isinstance(wanted, Iterable):
-        wanted = [wanted]
     tables = {_names(model)[0]: model for model in defined if isinstance(model, dict)}
+    for table in tables.values():
+        if "model" in table:
+            registry().family(_names(table)[1])  # or a mistyped table would be passed over in silence
     return [tables.get(model, model) if isinstance(model, str) else model for model in wanted]
+
+
+def _still_needed(settings: Options, chosen: list[Any], defined: list[Any]) -> Options:
+    """Without the settings of models that were left out. A name that means nothing stays, to be refused."""
+    known = {entry.item.name for entry in registry().families}.union(*map(_names, defined))
+    left_out = known.difference(*map(_names, chosen))
+    return {name: table for name, table in settings.items() if name not in left_out}
 
 
 def _names(model: Any) -> tuple[str, str]:

@@ -8,7 +8,7 @@ from curekit._storage.paths import as_path
 from curekit._storage.runs import read_run
 
 if TYPE_CHECKING:
-    from curekit._api.study import StudyResult
+    from curekit._api.study_result import StudyResult
 
 
 def load(folder: PathLike) -> "FitResult | CompareResult | StudyResult":
@@ -20,7 +20,7 @@ def load(folder: PathLike) -> "FitResult | CompareResult | StudyResult":
     path = as_path(folder, "A stored run")
     manifest = read_manifest(path)
     if manifest.get("kind") == STUDY:
-        from curekit._api.study import load_study
+        from curekit._api.study_result import load_study
 
         return load_study(path)
     return result_of(read_run(path, manifest))

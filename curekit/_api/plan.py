@@ -52,14 +52,14 @@ def make_plan(given: Mapping[str, Any], *, test: bool) -> Plan:
             if name in options:
                 raise InputError(f"Give either {name} or {synonym}, not both. They mean the same.")
             options[name] = options.pop(synonym)
+    if not isinstance(options.get("settings", {}), Mapping):
+        raise InputError('settings maps a model to its settings, as in {"NAME": {"cuts": [1, 3]}}.')
     if "config" in options:
         options = with_config(as_path(options.pop("config"), "--config"), options)
 
     def among(names: Any) -> dict[str, Any]:
         return {name: options[name] for name in names if name in options}
 
-    if not isinstance(options.get("settings", {}), Mapping):
-        raise InputError('settings maps a model to its settings, as in {"NAME": {"cuts": [1, 3]}}.')
     require_pool_options(options.get("jobs"), options.get("scheduler"))
     plan = Plan(
         options,

@@ -4,7 +4,7 @@ import copy
 import os
 import pickle
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,13 @@ from attrs import frozen
 
 from curekit._analysis.run import Run
 from curekit._api import frames
+from curekit._contract.distribution import Distribution
 from curekit._errors import InputError
 from curekit._files import write_text
+from curekit._reading.options import DataOptions
 from curekit._report import wording
 from curekit._storage.manifest import REPORT
-from curekit._storage.paths import as_path
+from curekit._storage.paths import as_path, report_path
 from curekit._storage.runs import write_run
 
 PathLike = str | os.PathLike[str]
@@ -42,7 +44,7 @@ class FitResult:
     @property
     def kaplan_meier(self) -> pd.DataFrame:
         """Each group's Kaplan–Meier estimate with 95% intervals."""
-        return self._table("kaplan_meier")
+        return self._run.tables["kaplan_meier"].copy()
 
     @property
     def likelihood_ratio(self) -> pd.DataFrame:
@@ -86,17 +88,52 @@ class FitResult:
 
     def predict(
         self,
-        times: float | Iterable[float] | None = None,
+        times: float | str | Iterable[float] | None = None,
         *,
-        quantiles: float | Iterable[float] | None = None,
+        quantiles: float | str | Iterable[float] | None = None,
         new: Any = None,
-        models: Any = None,
+        models: str | Iterable[str] | None = None,
         level: float = 0.95,
+        families: Distribution | Iterable[Distribution] | Mapping[str, Distribution] | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | int | None = None,
     ) -> pd.DataFrame:
-        """Predictions with intervals, as a tidy table."""
-        from curekit._api.predicting import predictions
+        """The cure fraction, survival, hazard, restricted mean, chance of cure and quantiles, with intervals.
 
-        return predictions(self._run, times=times, quantiles=quantiles, new=new, models=models, level=level)
+        There is a row for each group, model, subject, quantity and time or probability.
+
+        Args:
+            times: The times to predict at, in the order wanted. The default is a few round times.
+            quantiles: The probabilities of the quantiles. The default is the quartiles.
+            new: The covariates of subjects to predict for: a DataFrame, a mapping or a file's path.
+                Without it, predictions are averages over the fitted subjects.
+            models: The labels of the models to predict from. The default is all that were fitted.
+            level: The intervals' level.
+            families: For a run that was loaded, instances of the families that are not installed.
+            decimal: The decimal mark in `new`, where the numbers do not show it.
+            encoding: The encoding of the file `new`, where it is not detected.
+            sheet: The sheet of the workbook `new`.
+        """
+        from curekit._api.predicting import read_subjects
+        from curekit._predict.predictions import predict
+
+        if isinstance(models, Iterator):
+            models = list(models)
+        if new is not None:
+            options = DataOptions(decimal=decimal, encoding=encoding, sheet=sheet)
+            new, doubts = read_subjects(self._run, new, models, options)
+            for doubt in doubts:
+                warnings.warn(doubt, stacklevel=2)
+        return predict(
+            self._run,
+            times=times,
+            quantiles=quantiles,
+            new=new,
+            models=models,
+            level=level,
+            families=families,
+        )
 
     def save(self, folder: PathLike) -> Path:
         """Store the run and its report in a folder that is new, is empty, or holds only an earlier run."""
@@ -113,9 +150,7 @@ class FitResult:
         """Write the report, one self-contained HTML file. In a folder, it is called report.html."""
         from curekit._report.html import run_page
 
-        file = as_path(path, "report()")
-        if os.path.isdir(file):  # noqa: PTH112 (Path's own raises where it may not look)
-            file /= REPORT
+        file = report_path(path)
         write_text(file, run_page(self._run))
         return file
 
@@ -134,10 +169,6 @@ class FitResult:
         import cloudpickle
 
         return _unpickle, (cloudpickle.dumps(self._run),)
-
-    def _table(self, name: str) -> pd.DataFrame:
-        table = self._run.tables.get(name)
-        return pd.DataFrame({"group": pd.Series(dtype="string")}) if table is None else table.copy()
 
     def _only_group(self, name: str, table: str) -> Mapping[str, Any]:
         return _only(self._run.summary["groups"], "group", name, table)
@@ -169,7 +200,7 @@ class CompareResult(FitResult):
     @property
     def replicates(self) -> pd.DataFrame:
         """A row for each group, null model and bootstrap replicate."""
-        return self._table("replicates")
+        return self._run.tables["replicates"].copy()
 
     @property
     def seed(self) -> int:

@@ -77,9 +77,7 @@ def _analyse(flags: dict[str, Any], *, test: bool) -> None:
     from curekit._cli.stored import print_run
 
     given = {name: None if value is False or value == [] else value for name, value in flags.items()}
-    if given["models"]:
-        given["models"] = ",".join(given["models"])
-    plan = make_plan(given, test=test)
+    plan = make_plan(given | {"models": o.joined(flags["models"])}, test=test)
     if plan.bootstrap and "seed" not in plan.options:
         tell(f"Drew the seed {plan.bootstrap.seed}. Repeat this run with --seed {plan.bootstrap.seed}.")
     run = plan.carry_out(show_progress=True)

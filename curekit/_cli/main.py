@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import curekit
-from curekit._cli import analysis, plugins, stored
+from curekit._cli import analysis, plugins, predict, simulate, stored, study
 from curekit._errors import CurekitError
 from curekit._report.characters import SPELL_OUT
 
@@ -23,7 +23,15 @@ app = typer.Typer(
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-for command in (analysis.compare, analysis.fit, stored.show, stored.report):
+for command in (
+    analysis.compare,
+    analysis.fit,
+    stored.show,
+    stored.report,
+    predict.predict,
+    study.study,
+    simulate.simulate,
+):
     app.command()(command)
 app.add_typer(plugins.app, name="plugins")
 
@@ -37,7 +45,10 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _program(
     version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+        bool,
+        typer.Option(
+            "--version", metavar=" ", help="Print the version.", callback=_print_version, is_eager=True
+        ),
     ] = False,
 ) -> None:
     """Test and select parametric survival models with a cure fraction.
@@ -53,6 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(errors=SPELL_OUT)
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
             app(arguments, prog_name="curekit")
     except CurekitError as error:

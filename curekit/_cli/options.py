@@ -7,9 +7,14 @@ import typer
 from curekit import _defaults
 
 
-def _option(panel: str | None, name: str, metavar: str, text: str, default: object = None) -> Any:
+def option(panel: str | None, name: str, metavar: str, text: str, default: object = None) -> Any:
     suffix = "" if default is None else f" Default: {default}."
     return typer.Option(name, metavar=metavar, help=text + suffix, show_default=False, rich_help_panel=panel)
+
+
+def joined(values: list[str] | None) -> str | None:
+    """A list option as one text, so that `--models a --models b` means `--models a,b`."""
+    return ",".join(values) if values else None
 
 
 _DATA, _MODELS, _TESTS, _FILE = "Data", "Models", "Tests", "Dates and files"
@@ -25,54 +30,54 @@ Data = Annotated[
 Folder = Annotated[str, typer.Argument(metavar="DIR", help="A folder that --out wrote.", show_default=False)]
 
 Example = Annotated[
-    str | None, _option(_DATA, "--example", "NAME", "A bundled data set in place of DATA: gbsg or melanoma.")
+    str | None, option(_DATA, "--example", "NAME", "A bundled data set in place of DATA: gbsg or melanoma.")
 ]
-Time = Annotated[str | None, _option(_DATA, "--time", "COL", "The column of follow-up times.", "time")]
+Time = Annotated[str | None, option(_DATA, "--time", "COL", "The column of follow-up times.", "time")]
 Event = Annotated[
-    str | None, _option(_DATA, "--event", "COL", "The column that tells events from censorings.", "event")
+    str | None, option(_DATA, "--event", "COL", "The column that tells events from censorings.", "event")
 ]
 EventValue = Annotated[
-    list[str] | None, _option(_DATA, "--event-value", "V", "The value that means the event. May be repeated.")
+    list[str] | None, option(_DATA, "--event-value", "V", "The value that means the event. May be repeated.")
 ]
-By = Annotated[str | None, _option(_DATA, "--by", "COL", "Analyse each of this column's groups separately.")]
+By = Annotated[str | None, option(_DATA, "--by", "COL", "Analyse each of this column's groups separately.")]
 Where = Annotated[
-    list[str] | None, _option(_DATA, "--where", "COL=V", "Keep the rows with this value. May be repeated.")
+    list[str] | None, option(_DATA, "--where", "COL=V", "Keep the rows with this value. May be repeated.")
 ]
 Entry = Annotated[
-    str | None, _option(_DATA, "--entry", "COL", "The column of times at which observation began.")
+    str | None, option(_DATA, "--entry", "COL", "The column of times at which observation began.")
 ]
 Resolution = Annotated[
-    str | None, _option(_DATA, "--resolution", "STEP", "The step to which times are recorded, such as 1/12.")
+    str | None, option(_DATA, "--resolution", "STEP", "The step to which times are recorded, such as 1/12.")
 ]
 Rounding = Annotated[
-    str | None, _option(_DATA, "--rounding", "WAY", "How times were rounded: down, up or nearest.", "down")
+    str | None, option(_DATA, "--rounding", "WAY", "How times were rounded: down, up or nearest.", "down")
 ]
 
 Start = Annotated[
     str | None,
-    _option(_FILE, "--start", "COL", "The column of dates on which time starts, in place of --time."),
+    option(_FILE, "--start", "COL", "The column of dates on which time starts, in place of --time."),
 ]
-End = Annotated[str | None, _option(_FILE, "--end", "COL", "The column of dates on which follow-up ends.")]
+End = Annotated[str | None, option(_FILE, "--end", "COL", "The column of dates on which follow-up ends.")]
 Unit = Annotated[
-    str | None, _option(_FILE, "--unit", "UNIT", "What dates become: days, months or years.", "years")
+    str | None, option(_FILE, "--unit", "UNIT", "What dates become: days, months or years.", "years")
 ]
 DateOrder = Annotated[
     str | None,
-    _option(
+    option(
         _FILE, "--date-order", "ORDER", "dmy, mdy or ymd, if the dates do not show it; or COL=dmy,COL=mdy."
     ),
 ]
 Decimal = Annotated[
-    str | None, _option(_FILE, "--decimal", "MARK", "point or comma, if the numbers do not show it.")
+    str | None, option(_FILE, "--decimal", "MARK", "point or comma, if the numbers do not show it.")
 ]
 Encoding = Annotated[
-    str | None, _option(_FILE, "--encoding", "NAME", "The file's encoding, if it is not detected.")
+    str | None, option(_FILE, "--encoding", "NAME", "The file's encoding, if it is not detected.")
 ]
-Sheet = Annotated[str | None, _option(_FILE, "--sheet", "NAME", "The sheet of a workbook.")]
+Sheet = Annotated[str | None, option(_FILE, "--sheet", "NAME", "The sheet of a workbook.")]
 
 Models = Annotated[
     list[str] | None,
-    _option(
+    option(
         _MODELS,
         "--models",
         "A,B,C",
@@ -82,23 +87,23 @@ Models = Annotated[
     ),
 ]
 Cure = Annotated[
-    str | None, _option(_MODELS, "--cure", "FORMULA", 'Covariates of the cure fraction, such as "arm + age".')
+    str | None, option(_MODELS, "--cure", "FORMULA", 'Covariates of the cure fraction, such as "arm + age".')
 ]
 Latency = Annotated[
-    str | None, _option(_MODELS, "--latency", "FORMULA", "Covariates of the time to the event, if not cured.")
+    str | None, option(_MODELS, "--latency", "FORMULA", "Covariates of the time to the event, if not cured.")
 ]
 
 Replicates = Annotated[
     int | None,
-    _option(_TESTS, "--replicates", "B", "Bootstrap replicates under each candidate.", _defaults.REPLICATES),
+    option(_TESTS, "--replicates", "B", "Bootstrap replicates under each candidate.", _defaults.REPLICATES),
 ]
 Seed = Annotated[
-    int | None, _option(_TESTS, "--seed", "N", "Fixes the result. Without it, one is drawn and printed.")
+    int | None, option(_TESTS, "--seed", "N", "Fixes the result. Without it, one is drawn and printed.")
 ]
-Alpha = Annotated[float | None, _option(_TESTS, "--alpha", "LEVEL", "The tests' level.", _defaults.ALPHA)]
+Alpha = Annotated[float | None, option(_TESTS, "--alpha", "LEVEL", "The tests' level.", _defaults.ALPHA)]
 Statistic = Annotated[
     list[str] | None,
-    _option(
+    option(
         _TESTS,
         "--statistic",
         "A,B",
@@ -108,7 +113,7 @@ Statistic = Annotated[
 ]
 Censoring = Annotated[
     str | None,
-    _option(
+    option(
         _TESTS,
         "--censoring",
         "SCHEME",
@@ -117,14 +122,14 @@ Censoring = Annotated[
     ),
 ]
 Jobs = Annotated[
-    int | None, _option(_TESTS, "--jobs", "N", "The number of processes.", "every core, for a long run")
+    int | None, option(_TESTS, "--jobs", "N", "The number of processes.", "every core, for a long run")
 ]
 Scheduler = Annotated[
-    str | None, _option(_TESTS, "--scheduler", "ADDRESS", "Work on the Dask cluster with this scheduler.")
+    str | None, option(_TESTS, "--scheduler", "ADDRESS", "Work on the Dask cluster with this scheduler.")
 ]
 
 Config = Annotated[
-    str | None, _option(None, "--config", "FILE", "A TOML file of these options. Flags override it.")
+    str | None, option(None, "--config", "FILE", "A TOML file of these options. Flags override it.")
 ]
-Out = Annotated[str | None, _option(None, "--out", "DIR", "Store the run and its report in this folder.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
+Out = Annotated[str | None, option(None, "--out", "DIR", "Store the run and its report in this folder.")]
+Json = Annotated[bool, typer.Option("--json", metavar=" ", help="Print JSON in place of tables.")]

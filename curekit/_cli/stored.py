@@ -6,13 +6,15 @@ from typing import Annotated, Any
 import typer
 
 from curekit._cli import options as o
+from curekit._cli.study import print_study
 
 
 def show(folder: o.Folder, json: o.Json = False) -> None:
     """Print a stored run, without recomputing it."""
     from curekit._api.load import load
 
-    print_run(load(folder).to_dict(), json=json)
+    summary = load(folder).to_dict()
+    (print_study if summary["kind"] == "study" else print_run)(summary, json=json)
 
 
 def report(
@@ -25,8 +27,10 @@ def report(
     from curekit._api.load import load
     from curekit._cli.output import print_text
     from curekit._report.characters import printable
+    from curekit._storage.paths import report_path
 
-    print_text(printable(str(load(folder).report(folder if out is None else out))))
+    page = load(folder).report(report_path(folder if out is None else out))
+    print_text(printable(str(page)))
 
 
 def print_run(summary: Mapping[str, Any], *, json: bool) -> None:

@@ -19,8 +19,8 @@ def number(value: float | None, digits: int = 4) -> str:
     """To `digits` significant figures, with an exponent only for the very small and the very large."""
     if value is None:
         return MISSING
-    if value == 0:
-        return "0"
+    if value == 0 or math.isinf(value):
+        return f"{value:z.0f}"
     scientific = f"{value:.{digits - 1}e}"
     exponent = int(scientific.partition("e")[2] or 0)
     return f"{value:.{max(digits - 1 - exponent, 0)}f}" if -4 <= exponent < 7 else scientific

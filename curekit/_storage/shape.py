@@ -1,7 +1,7 @@
 """The keys and types that run.json must have, so that damage is named at loading and not met later.
 
-A shape is a type, a union of types, a dict of required keys, `[shape]` for a list, or `{str: shape}` for a
-mapping with any keys. Further keys are allowed everywhere.
+A shape is a type, a union of types, a dict of required keys, `[shape]` for a list, `{str: shape}` for a
+mapping with any keys, or `(shape,)` for one that may be null. Further keys are allowed everywhere.
 """
 
 from collections.abc import Iterator, Mapping
@@ -53,6 +53,7 @@ _GROUP = {
         }
     ],
 }
+_PART = {"formula": str, "levels": {str: [str]}}
 _FIT = {
     "settings": {"models": [{"label": str, "model": str}], "resolution": _NUMBER, "rounding": _TEXT},
     "data": {
@@ -66,7 +67,9 @@ _FIT = {
     "versions": {"curekit": str, "plugins": [dict]},
     "warnings": [str],
     "groups": [_GROUP],
-    "fitted": [{"group": _TEXT, "model": str, "record": dict}],
+    "fitted": [
+        {"group": _TEXT, "model": str, "record": {"status": str, "latency": (_PART,), "cure": (_PART,)}}
+    ],
     "tables": {str: {"rows": int, "columns": [str]}},
 }
 _TESTED_MODEL = {
@@ -95,11 +98,18 @@ def fault_in(manifest: Mapping[str, Any]) -> str | None:
         return "kind is not 'fit', 'compare' or 'study'"
     shapes = [_FIT, _TESTS] if manifest["kind"] == "compare" else [_FIT]
     fault = next((fault for shape in shapes for fault in _faults(manifest, shape, "")), None)
-    return fault or (None if manifest["groups"] else "groups is empty")
+    if fault or not manifest["groups"]:
+        return fault or "groups is empty"
+    if any(group["group"] is not None for group in manifest["groups"]) and "by" not in manifest["settings"]:
+        return "settings.by is missing"
+    needed = ["data", "kaplan_meier", *(["replicates"] if manifest["kind"] == "compare" else [])]
+    return next((f"tables.{name} is missing" for name in needed if name not in manifest["tables"]), None)
 
 
 def _faults(value: Any, shape: Any, place: str) -> Iterator[str]:
-    if not isinstance(value, type(shape) if isinstance(shape, dict | list) else shape):
+    if isinstance(shape, tuple):
+        yield from () if value is None else _faults(value, shape[0], place)
+    elif not isinstance(value, type(shape) if isinstance(shape, dict | list) else shape):
         yield f"{place} has the wrong type"
     elif isinstance(shape, list):
         for position, item in enumerate(value):

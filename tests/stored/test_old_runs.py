@@ -1,0 +1,52 @@
+"""Runs of every released format open whole, and give what they gave when they were made."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import curekit
+from curekit._storage.manifest import FORMAT_VERSION
+from tests.cli.running import command
+
+
+@pytest.fixture(
+    params=[f"format_{n + 1}/{kind}" for n in range(FORMAT_VERSION) for kind in ("compare", "fit")]
+)
+def folder(request):
+    return Path(__file__).parent / request.param
+
+
+def test_it_opens_whole(folder):
+    result, manifest = curekit.load(folder), json.loads((folder / "run.json").read_text())
+    assert result.to_dict()["groups"] == manifest["groups"]
+    assert {f"{name}.parquet" for name in result._run.tables} == {
+        path.name for path in folder.glob("*.parquet")
+    }
+    pd.testing.assert_frame_equal(result.kaplan_meier, pd.read_parquet(folder / "kaplan_meier.parquet"))
+    models = [model for group in manifest["groups"] for model in group["models"]]
+    assert list(result.models["aic"]) == [model["aic"] for model in models]
+    assert len(result.parameters) == sum(len(model["parameters"]) for model in models)
+    if folder.name == "compare":
+        assert (len(result.tests), len(result.vuong), len(result.replicates)) == (12, 2, 4 * 19)
+    assert all(f"{model['aic']:.2f}" in command("show", folder).out for model in models)
+
+
+def test_it_predicts_as_it_did(folder):
+    expected = json.loads(folder.with_name("predictions.json").read_text())[folder.name]
+    table = curekit.load(folder).predict([2000], quantiles=[0.1], new=expected["new"])
+    assert list(table["quantity"]) == expected["quantity"]
+    for key in ("estimate", "se"):
+        np.testing.assert_allclose(
+            table[key].replace(np.inf, np.nan), np.array(expected[key], float), rtol=1e-4
+        )
+
+
+def test_it_reports(folder, tmp_path):
+    copy = shutil.copytree(folder, tmp_path / "run")
+    assert command("report", copy) == (0, f"{copy / 'report.html'}\n", "")
+    page = (copy / "report.html").read_text(encoding="utf-8")
+    assert all(f"{aic:.2f}" in page for aic in curekit.load(copy).models["aic"])
