@@ -54,7 +54,7 @@ def fit_block(fit: Fit, batch: Batch, start: Array, inner: Sequence[Array] = ())
     `inner` holds the fits to these rows of the candidates nested in the model, as its own points.
     """
     problem, scale = Problem(Likelihood.of(fit.model, batch), fit.space), fit.space.scale
-    rows = len(batch.slots)
+    rows = len(batch.rows)
     search = climb(problem, np.repeat(start / scale, rows, axis=1), EFFORT, own_starts)
     failed = np.flatnonzero(~search.found)
     for other in fit.cold_starts.T if failed.size else ():
@@ -120,7 +120,9 @@ def _second_opinions(fit: Fit, problem: Problem, x: Array) -> Iterator[Array]:
     a family with many shapes."""
     model, scale = fit.model, fit.space.scale
     high, low = own_starts(problem), fit.cold_starts[:, -1:] / scale
-    ended_low = x[model.shapes] < (high[model.shapes] + low[model.shapes]) / 2 if model.structure.has_cure else True
+    ended_low = (
+        x[model.shapes] < (high[model.shapes] + low[model.shapes]) / 2 if model.structure.has_cure else True
+    )
     yield np.where(ended_low, high, low)
     if model.shapes > 2:
         yield np.where(ended_low, low, high)
@@ -128,7 +130,9 @@ def _second_opinions(fit: Fit, problem: Problem, x: Array) -> Iterator[Array]:
             yield np.repeat(start[:, None], x.shape[1], axis=1)
 
 
-def _challenge(problem: Problem, search: Search, rows: Indices, start: Array, *, always: bool = False) -> None:
+def _challenge(
+    problem: Problem, search: Search, rows: Indices, start: Array, *, always: bool = False
+) -> None:
     """Search some rows again, and keep the better result. One inside the limits beats one at a limit."""
     old, new = search.take(rows), climb(problem.take(rows), start, EFFORT)
     old_stopped, new_stopped = (at_limit(each.x, problem.space).any(axis=0) for each in (old, new))

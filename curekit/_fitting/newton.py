@@ -86,7 +86,9 @@ class _Pace:
         return _Pace(*(getattr(self, field.name)[..., rows] for field in fields(_Pace)))
 
 
-def maximise(problem: Problem, start: Array, effort: Effort, *, leap: bool = True, guess: Guess | None = None) -> Search:
+def maximise(
+    problem: Problem, start: Array, effort: Effort, *, leap: bool = True, guess: Guess | None = None
+) -> Search:
     """Climb from `start` (size, rows), dropping rows from the block as they finish.
 
     Without `leap`, no step heads for a boundary faster than Newton's own. `guess` gives other starts for

@@ -81,8 +81,10 @@ def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
 def own_starts(problem: Problem) -> Array:
     """For each row of a block, the family's guess from that row's events, in the optimiser's coordinates."""
     model, batch, space = problem.likelihood.model, problem.likelihood.batch, problem.space
-    starts = np.repeat(space.anchor, len(batch.slots), axis=1)
-    for row, (times, counts) in enumerate(zip(*np.broadcast_arrays(batch.events.t, batch.events.weight), strict=True)):
+    starts = np.repeat(space.anchor, len(batch.rows), axis=1)
+    for row, (times, counts) in enumerate(
+        zip(*np.broadcast_arrays(batch.events.t, batch.events.weight), strict=True)
+    ):
         with suppress(PluginError):
             starts[: model.shapes, row] = _initial(model.family, np.repeat(times, counts.astype(int)))
     return starts / space.scale

@@ -51,7 +51,9 @@ def family_jet(
             return
         stacked = evaluate([np.concatenate(channel) for channel in zip(*points, strict=True)])
         shape = stacked.value.shape
-        apart = Jet(stacked.value, stacked.first).map(lambda x: np.broadcast_to(x, shape).reshape(-1, rows, columns))
+        apart = Jet(stacked.value, stacked.first).map(
+            lambda x: np.broadcast_to(x, shape).reshape(-1, rows, columns)
+        )
         yield from (apart.map(itemgetter(position)) for position in range(len(points)))
 
     jet = evaluate(channels)

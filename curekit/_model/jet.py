@@ -61,6 +61,29 @@ class Jet:
         return Jet(value, {j: slope * entry for j, entry in self.first.items()}, second)
 
 
+@define(eq=False)
+class Composition:
+    """f(inner) + offset, with the chain rule still to be applied.
+
+    A sum over subjects can then take each product as it adds, without an array for every derivative.
+    """
+
+    value: Array
+    inner: Jet
+    slope: Any
+    curvature: Any
+    offset: Jet
+
+    def __sub__(self, other: Jet) -> "Composition":
+        return Composition(
+            self.value - other.value, self.inner, self.slope, self.curvature, self.offset - other
+        )
+
+    def expand(self) -> Jet:
+        jet = self.inner.compose(self.value, self.slope, self.curvature)
+        return Jet(self.value, _sum(jet.first, self.offset.first), _sum(jet.second, self.offset.second))
+
+
 def _sum(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
     return left | {key: left[key] + entry if key in left else entry for key, entry in right.items()}
 
@@ -81,17 +104,27 @@ def log(x: Jet) -> Jet:
 
 def log1p_exp(x: Jet) -> Jet:
     """log(1 + e^x)."""
-    if np.max(x.value) < 700:
+    value, slope, curvature = _log1p_exp(x)
+    return x.compose(value, slope, curvature)
+
+
+def deferred_log1p_exp(x: Jet) -> Composition:
+    value, slope, curvature = _log1p_exp(x)
+    return Composition(value, x, slope, curvature, Jet(0.0))
+
+
+def _log1p_exp(x: Jet) -> tuple[Array, Any, Any]:
+    if np.maximum.reduce(x.value, axis=None) < 700:
         odds = np.exp(x.value)
         value = np.log1p(odds)
     else:
         odds = np.exp(np.minimum(x.value, 700))
         value = np.logaddexp(0, x.value)
     if not x.first:
-        return Jet(value)
-    rest = 1 / (1 + odds)
-    share = odds * rest
-    return x.compose(value, share, share * rest)
+        return value, None, None
+    total = 1 + odds
+    share = odds / total
+    return value, share, share / total
 
 
 def log1m_exp(x: Jet) -> Jet:

@@ -8,25 +8,10 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array
 from curekit._model.differences import family_jet
-from curekit._model.jet import Jet
+from curekit._model.jet import Composition, Jet
 from curekit._model.model import Model
+from curekit._model.sums import Channel, add_plain, add_regression, expanded, total
 from curekit._sample.batch import Batch, Part, take_rows
-
-
-@frozen(eq=False)
-class _Channel:
-    """A linear predictor: the entries `positions` of a point, times `design` (rows, positions, columns).
-
-    Without a design it is the one entry itself.
-    """
-
-    positions: list[int]
-    design: Array | None = None
-
-    def at(self, points: Array) -> Array:
-        if self.design is None:
-            return points[self.positions[0], :, None]
-        return (points[self.positions].T[:, None, :] @ self.design)[:, 0]
 
 
 @frozen(eq=False)
@@ -63,7 +48,7 @@ class Likelihood:
 
     def value(self, points: Array) -> Array:
         """The log-likelihood of each row, (rows,)."""
-        return sum(_total(part.weight, jet.value) for part, jet, _ in self._terms(points, None))  # type: ignore[return-value]
+        return np.sum([total(part.weight, jet.value) for part, jet, _ in self._terms(points, None)], axis=0)
 
     def pointwise(self, points: Array) -> Array:
         """Each subject's log-likelihood, (rows, subjects)."""
@@ -77,11 +62,11 @@ class Likelihood:
         size, rows = points.shape
         value, gradient, information = np.zeros(rows), np.zeros((size, rows)), np.zeros((size, size, rows))
         for part, jet, channels in self._terms(points, steps):
-            value += _total(part.weight, jet.value)
+            value += total(part.weight, jet.value)
             if self.model.latency or self.model.cure:
-                _add_regression(part.weight, jet, channels, gradient, information)
+                add_regression(part.weight, expanded(jet), channels, gradient, information)
             else:
-                _add_plain(part.weight, jet, gradient, information)
+                add_plain(part.weight, jet, gradient, information)
         return value, gradient, information
 
     def scores(self, points: Array, steps: Array) -> Array:
@@ -90,7 +75,7 @@ class Likelihood:
         parts = []
         for part, jet, channels in self._terms(points, steps):
             scores = np.zeros((size, rows, part.t.shape[1]))
-            for j, entry in jet.first.items():
+            for j, entry in expanded(jet).first.items():
                 design = channels[j].design
                 scores[channels[j].positions] += entry if design is None else design.swapaxes(0, 1) * entry
             parts.append(scores)
@@ -99,18 +84,24 @@ class Likelihood:
     def _by_subject(self, parts: list[Array]) -> Array:
         events, censored, *entered = parts
         columns = np.concatenate([events, censored, np.zeros((len(events), 1))], axis=1)
-        values = columns.take(self.batch.slots + columns.shape[1] * np.arange(len(columns))[:, None])
+        values = columns.take(
+            self.batch.slots[self.batch.rows] + columns.shape[1] * np.arange(len(columns))[:, None]
+        )
         if self.batch.entered:
             values += np.where(self.batch.entered.weight > 0, entered[0], 0.0)
         return values
 
-    def _terms(self, points: Array, steps: Array | None) -> Iterator[tuple[Part, Jet, list[_Channel]]]:
+    def _terms(
+        self, points: Array, steps: Array | None
+    ) -> Iterator[tuple[Part, Jet | Composition, list[Channel]]]:
         """The contributions of events, censorings and entries, each with the channels of its derivatives."""
         for name, designs in self._designs.items():
             channels = self._channels(*designs)
             yield getattr(self.batch, name), self._term(name, channels, points, steps), channels
 
-    def _term(self, name: str, channels: list[_Channel], points: Array, steps: Array | None) -> Jet:
+    def _term(
+        self, name: str, channels: list[Channel], points: Array, steps: Array | None
+    ) -> Jet | Composition:
         model, batch, structure = self.model, self.batch, self.model.structure
         own = channels[: model.shapes + model.stretches]
         values = [channel.at(points) for channel in own]
@@ -122,9 +113,10 @@ class Likelihood:
         def family(kind: str, part: Part) -> Jet:
             return family_jet(model.family, kind, part, values, own_steps)
 
-        if name != "events":
-            survival = structure.log_survival(family("survival", getattr(batch, name)), cure)
-            return survival if name == "censored" else -survival
+        if name == "censored":
+            return structure.censored_term(family("survival", batch.censored), cure)
+        if batch.entered and name == "entered":
+            return -structure.log_survival(family("survival", batch.entered), cure)
         if batch.openings is None:
             return structure.log_density(
                 family("density", batch.events), lambda: family("survival", batch.events), cure
@@ -133,19 +125,19 @@ class Likelihood:
         opening = family("survival", batch.openings).map(lambda entry: np.where(after_zero, entry, 0.0))
         return structure.log_interval(opening, family("survival", batch.events), cure)
 
-    def _channels(self, latency: Array | None, cure: Array | None) -> list[_Channel]:
+    def _channels(self, latency: Array | None, cure: Array | None) -> list[Channel]:
         model = self.model
         entries = list(range(model.size))
         slopes = entries[model.latency_slice]
         channels = [
-            _Channel([j, *slopes], latency) if j in model.acted_on else _Channel([j])
+            Channel([j, *slopes], latency) if j in model.acted_on else Channel([j])
             for j in range(model.shapes)
         ]
         if model.stretches:
             assert latency is not None
-            channels.append(_Channel(slopes, latency[:, 1:]))
+            channels.append(Channel(slopes, latency[:, 1:]))
         if model.structure.has_cure:
-            channels.append(_Channel([model.shapes, *entries[model.cure_slice]], cure))
+            channels.append(Channel([model.shapes, *entries[model.cure_slice]], cure))
         return channels
 
 
@@ -155,54 +147,3 @@ def _gather(vectors: Array, part: Part) -> Array:
     for j, vector in enumerate(vectors):
         design[:, j + 1] = vector.take(part.subjects)
     return design
-
-
-def _total(weight: Array, value: Array) -> Array:
-    total = np.vecdot(weight, value)
-    # An impossible value in a column that the row does not use must not count.
-    return np.vecdot(weight, np.where(weight > 0, value, 0.0)) if np.isnan(total).any() else total
-
-
-def _add_plain(weight: Array, jet: Jet, gradient: Array, information: Array) -> None:
-    """Add a part's sums where every channel is one entry of the point."""
-    count = None
-
-    def total(entry: Any) -> Array:
-        nonlocal count
-        if np.shape(entry)[-1:] == weight.shape[-1:]:
-            return np.vecdot(weight, entry)
-        if count is None:
-            count = weight.sum(axis=1)
-        return count * np.ravel(entry)
-
-    for j, entry in jet.first.items():
-        gradient[j] += total(entry)
-    for (j, k), entry in jet.second.items():
-        information[j, k] -= total(entry)
-        information[k, j] = information[j, k]
-
-
-def _add_regression(
-    weight: Array, jet: Jet, channels: list[_Channel], gradient: Array, information: Array
-) -> None:
-    """Add a part's sums through the channels' designs."""
-    shape = jet.value.shape
-
-    def weighted(entry: Any) -> Array:
-        return np.broadcast_to(weight * entry, shape)[:, None, :]
-
-    def against(left: Array, channel: _Channel) -> Array:
-        if channel.design is None:
-            return left.sum(axis=2, keepdims=True)
-        return left @ channel.design.swapaxes(1, 2)
-
-    for j, entry in jet.first.items():
-        gradient[channels[j].positions] += against(weighted(entry), channels[j])[:, 0].T
-    for (j, k), entry in jet.second.items():
-        a, b = (channels[j], channels[k]) if channels[j].design is None else (channels[k], channels[j])
-        block = against(weighted(entry) if a.design is None else weighted(entry) * a.design, b).transpose(
-            1, 2, 0
-        )
-        information[np.ix_(a.positions, b.positions)] -= block
-        if j != k:
-            information[np.ix_(b.positions, a.positions)] -= block.swapaxes(0, 1)

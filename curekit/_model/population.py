@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution, overrides
@@ -18,6 +18,11 @@ from curekit._model.structure import Structure
 _DEEP_TAIL = -20.0
 
 
+def _finite_link(cure: Any) -> Any:
+    """A cure fraction of exactly 0 or 1 as one that differs from it by less than any float shows."""
+    return np.clip(cure, -690.0, 690.0)
+
+
 @frozen(eq=False)
 class Population:
     """A family, a structure and their values, which broadcast against each other and against times.
@@ -28,7 +33,7 @@ class Population:
     family: Distribution
     structure: Structure
     parameters: Mapping[str, Any]
-    cure: Any
+    cure: Any = field(converter=_finite_link)
     """The cure fraction on the scale of the structure's link."""
     speed: Any = 1.0
     """The family's time for each unit of the user's."""

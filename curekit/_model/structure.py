@@ -14,7 +14,7 @@ from attrs import frozen
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import UNIT, Transform
 from curekit._errors import InputError, suggest
-from curekit._model.jet import Jet, exp, expm1, log, log1m_exp, log1p_exp
+from curekit._model.jet import Composition, Jet, deferred_log1p_exp, exp, expm1, log, log1m_exp, log1p_exp
 
 
 class Structure(ABC):
@@ -42,6 +42,10 @@ class Structure(ABC):
     def family_log_survival(self, log_survival: Array, cure: Array) -> Array:
         """The inverse of `log_survival`. It is −∞ at and below the cure fraction."""
 
+    def censored_term(self, log_s: Jet, cure: Jet) -> Jet | Composition:
+        """`log_survival`, in whichever form is quickest to sum."""
+        return self.log_survival(log_s, cure)
+
     def log_cure(self, cure: Array) -> Array:
         return self.log_survival(Jet(-np.inf), Jet(cure)).value
 
@@ -57,8 +61,11 @@ class Mixture(Structure):
     name = "mixture"
 
     def log_survival(self, log_s: Jet, cure: Jet) -> Jet:
+        return self.censored_term(log_s, cure).expand()
+
+    def censored_term(self, log_s: Jet, cure: Jet) -> Composition:
         against = -cure
-        return log1p_exp(log_s + against) - log1p_exp(against)
+        return deferred_log1p_exp(log_s + against) - log1p_exp(against)
 
     def log_density(self, log_f: Jet, log_s: Callable[[], Jet], cure: Jet) -> Jet:
         return log_f - log1p_exp(cure)

@@ -46,12 +46,14 @@ class Batch:
     """Each subject's entry time. Weight 0 marks one who is observed from time 0."""
     slots: Indices
     """Each subject's column, (rows, subjects), among events, censored and then one column of zeros."""
+    rows: Indices
+    """The rows of `slots` that the parts hold. `slots` is seldom read, so it is not copied with them."""
 
     def take(self, rows: Any) -> "Batch":
         parts = (self.events, self.censored, self.openings, self.entered)
         events, censored, openings, entered = (part and part.take(rows) for part in parts)
         assert events is not None and censored is not None
-        return Batch(events, censored, openings, entered, take_rows(self.slots, rows))
+        return Batch(events, censored, openings, entered, self.slots, take_rows(self.rows, rows))
 
 
 def make_batch(
@@ -63,7 +65,7 @@ def make_batch(
     else:
         opening, closing = grid.interval(time, entry)
         middle = (opening + closing) / 2
-    pool_ties = grid is not None and entry is None and not keep_subjects
+    pool_ties = not keep_subjects and (grid is None or entry is None)
     slots = np.full(time.shape, -1)
     # A subject censored at time 0 adds nothing, and keeps the slot of the zeros.
     event_cells, event_weight = _arrange(event, closing, slots, 0, pool_ties)
@@ -88,6 +90,7 @@ def make_batch(
         None if opening is None else part(opening, event_cells, np.ones(event_cells.shape)),
         None if entry is None else part(entry, everyone, np.ones(everyone.shape)),
         slots,
+        np.arange(len(slots)),
     )
 
 
@@ -99,7 +102,8 @@ def _arrange(
     cells = np.flatnonzero(member)
     counts = np.count_nonzero(member, axis=1)
     width = max(int(counts.max()), 1)
-    if pool_ties and cells.size:
+    # Rounded times, or follow-up that ends on one day, leave few distinct values to evaluate.
+    if pool_ties and cells.size and np.unique(time.take(cells[:width])).size < 0.7 * width:
         _, first, column = np.unique(time.take(cells), return_index=True, return_inverse=True)
         if first.size < width:
             slots.put(cells, offset + column)
