@@ -1,0 +1,96 @@
+"""The block engine against a plain loop over the same replicates."""
+
+import numpy as np
+import pytest
+
+from curekit._bootstrap.censoring import make_scheme
+from curekit._bootstrap.replicates import Task, draw_block, run_task, split
+from curekit._sample.grid import Grid
+from curekit._sample.sample import make_sample
+from tests import oracle
+from tests.samples import fits_of, regression_frame, sample_of, weibull_sample
+
+NAMES = ["weibull", "gompertz", "loglogistic"]
+
+
+def task_for(sample, fits, null, rows):
+    return Task(sample, fits, [], make_scheme(sample, "auto"), null, (1,), [(0, rows)])
+
+
+def assert_agrees_with_a_loop(task, features=lambda time: {}):
+    columns = run_task(task)
+    for row, (time, event) in enumerate(zip(*draw_block(task, *task.blocks[0]), strict=True)):
+        loglik = {name: oracle.fit(name, time, event, **features(time))[1] for name in task.fits}
+        for name, values in loglik.items():
+            # SciPy stops a little short of a boundary, so only it may be the lower one.
+            assert -1e-6 < columns[f"fit.{name}.loglik"][row] - values.sum() < 1e-3
+        q = (
+            np.max([values for name, values in loglik.items() if name != task.null], axis=0)
+            - loglik[task.null]
+        )
+        assert columns["q_mean"][row] == pytest.approx(q.mean(), abs=2e-5)
+        assert columns["q_sd"][row] == pytest.approx(q.std(ddof=1), abs=2e-4)
+    return columns
+
+
+@pytest.mark.parametrize("null", NAMES)
+def test_interior_fits(null):
+    sample = weibull_sample(100, k=2.6, lam=1.4)
+    assert_agrees_with_a_loop(task_for(sample, fits_of(sample, NAMES), null, 5))
+
+
+@pytest.mark.parametrize(
+    ("sample", "name"),
+    [
+        (weibull_sample(100, k=0.75), "gompertz"),
+        (weibull_sample(100, lam=0.4, cure=0, follow_up=(1, 4)), "loglogistic"),
+    ],
+    ids=["xi at 0", "cure at 0"],
+)
+def test_replicates_leave_the_observed_fits_boundary(sample, name):
+    fits = fits_of(sample, NAMES)
+    assert fits[name].status == "boundary"
+    columns = assert_agrees_with_a_loop(task_for(sample, fits, name, 12))
+    assert set(columns[f"fit.{name}.status"]) == {"converged", "boundary"}
+
+
+def test_covariates_and_entry():
+    sample = sample_of(regression_frame(150), ["arm", "age"], entry=True)
+    fits = fits_of(sample, ["weibull", "loglogistic"], cure="arm + age", latency="arm + age")
+    columns = sample.covariates.to_numpy()
+    task = task_for(sample, fits, "weibull", 3)
+    assert (draw_block(task, 0, 50)[0] > sample.entry).all()
+    assert_agrees_with_a_loop(task, lambda time: {"entry": sample.entry, "latency": columns, "cure": columns})
+
+
+def test_rounded_times():
+    exact = weibull_sample(200)
+    sample = make_sample(np.floor(exact.time * 4) / 4, exact.event, grid=Grid(0.25))
+    task = task_for(sample, fits_of(sample, NAMES), "weibull", 3)
+    assert not (draw_block(task, 0, 20)[0] % 0.25).any()
+    assert_agrees_with_a_loop(task, lambda time: {"interval": (time, time + 0.25)})
+
+
+def test_a_replicate_never_scores_below_a_nested_candidate():
+    sample = weibull_sample(40, follow_up=(0.5, 3))
+    columns = run_task(task_for(sample, fits_of(sample, "weibull,lognormal,gengamma"), "lognormal", 30))
+    for inner in ("weibull", "lognormal"):
+        assert (columns["fit.gengamma.loglik"] > columns[f"fit.{inner}.loglik"] - 1e-5).all()
+
+
+def test_replicates_with_too_few_events_fail_in_place():
+    sample = make_sample(np.array([1.0, 2, *[9] * 20]), np.arange(22) < 2)
+    task = task_for(sample, fits_of(sample, "weibull,loglogistic"), "weibull", 60)
+    events = draw_block(task, 0, 60)[1].sum(axis=1)
+    columns = run_task(task)
+    assert 0 < (events < 2).sum() < 60
+    np.testing.assert_array_equal(columns["status"] == "failed", events < 2)
+    np.testing.assert_array_equal(np.isnan(columns["q_mean"]), events < 2)
+
+
+@pytest.mark.parametrize(("n", "replicates"), [(10, 1), (250, 499), (7150, 499), (10**6, 20)])
+def test_the_blocks_hold_every_replicate_once(n, replicates):
+    blocks = [block for task in split(n, replicates) for block in task]
+    assert sum(rows for _, rows in blocks) == replicates
+    assert [number for number, _ in blocks] == list(range(len(blocks)))
+    assert min(rows for _, rows in blocks) >= 1

@@ -1,0 +1,129 @@
+"""The likelihood and its derivatives against the oracle, for every combination of its features."""
+
+import numpy as np
+import pytest
+
+import curekit
+from curekit._model.candidate import resolve_candidates
+from curekit._model.likelihood import Likelihood
+from curekit._model.model import Model, make_basis
+from curekit._sample.batch import make_batch
+from curekit._sample.grid import Grid
+from tests import oracle
+from tests.samples import regression_frame, sample_of
+
+
+class PlainWeibull(curekit.Distribution):
+    name = "plain"
+    parameters = (curekit.Parameter("k", curekit.POSITIVE), curekit.Parameter("lam", curekit.POSITIVE))
+    covariate_parameters = ("lam",)
+
+    def log_survival(self, t, k, lam):
+        return oracle.weibull(t, k, lam)[1]
+
+    def log_density(self, t, k, lam):
+        return oracle.weibull(t, k, lam)[0]
+
+    def sample(self, rng, size, k, lam):
+        return rng.weibull(k, size) / lam ** (1 / k)
+
+    def initial(self, event_times):
+        return {"k": 1.0, "lam": 1.0}
+
+
+class StretchedWeibull(PlainWeibull):
+    covariate_parameters = ()
+
+
+def likelihood_of(sample, family, structure, covariates):
+    formula = "arm + age" if covariates else None
+    cure = None if structure == "nocure" else formula
+    (candidate,) = resolve_candidates([{"model": family, "structure": structure}], cure, formula)
+    model = Model(candidate, 1.0, make_basis(formula, sample), make_basis(cure, sample))
+    batch = make_batch(
+        sample.time[None], sample.event[None], sample.entry, sample.grid, 1.0, keep_subjects=covariates
+    )
+    return Likelihood.of(model, batch)
+
+
+def slopes(function, point, step=1e-5):
+    return np.array(
+        [(function(point + move) - function(point - move)) / (2 * step) for move in step * np.eye(len(point))]
+    )
+
+
+@pytest.mark.parametrize("family", ["weibull", "gompertz", "loglogistic", PlainWeibull()], ids=str)
+@pytest.mark.parametrize("structure", ["mixture", "nonmixture", "nocure"])
+@pytest.mark.parametrize("covariates", [False, True])
+@pytest.mark.parametrize("entry", [False, True])
+@pytest.mark.parametrize("rounded", [False, True])
+@np.errstate(all="ignore")
+def test_values_and_derivatives_match_the_oracle(family, structure, covariates, entry, rounded):
+    frame = regression_frame(60)
+    if rounded:
+        frame["time"] = np.floor(frame["time"] * 2) / 2
+    sample = sample_of(frame, ["arm", "age"], entry, Grid(0.5) if rounded else None)
+    likelihood = likelihood_of(sample, family, structure, covariates)
+    model = likelihood.model
+    centred = (sample.covariates - sample.covariates.mean()).to_numpy()
+    features = {
+        "structure": structure,
+        "entry": sample.entry,
+        "latency": centred if covariates else None,
+        "cure": centred if covariates and structure != "nocure" else None,
+        "interval": (np.maximum(sample.time, sample.entry if entry else 0), sample.time + 0.5)
+        if rounded
+        else None,
+    }
+
+    def expected(point):
+        free = model.to_coefficients @ point
+        if structure != "nocure":
+            free[2] = curekit.UNIT.to_real(model.structure.link.from_real(free[2]))
+        name = family if isinstance(family, str) else "weibull"
+        return oracle.pointwise(name, free, sample.time, sample.event, **features)
+
+    point = np.array([0.1, -0.9, -0.3, 0.2, -0.1, 0.3, 0.15])[: model.size]
+    steps = np.full((model.size, 1), 1e-4)
+    value, gradient, information = likelihood.derivatives(point[:, None], steps)
+
+    np.testing.assert_allclose(likelihood.pointwise(point[:, None])[0], expected(point), rtol=1e-9)
+    assert value[0] == pytest.approx(expected(point).sum(), rel=1e-10)
+    np.testing.assert_allclose(
+        likelihood.scores(point[:, None], steps)[0], slopes(expected, point), rtol=1e-5, atol=1e-6
+    )
+    np.testing.assert_allclose(gradient[:, 0], slopes(expected, point).sum(axis=1), rtol=1e-5, atol=1e-5)
+    hessian = slopes(lambda at: slopes(lambda x: expected(x).sum(), at, 3e-4), point, 3e-4)
+    np.testing.assert_allclose(information[:, :, 0], -hessian, rtol=1e-4, atol=1e-3)
+
+
+def test_stretching_time_is_the_weibulls_own_effect_on_another_scale():
+    sample = sample_of(regression_frame(60), ["arm", "age"], entry=True)
+    shifted, stretched = (
+        likelihood_of(sample, family, "mixture", True) for family in ("weibull", StretchedWeibull())
+    )
+    point = np.array([0.4, -0.5, -0.3, 0.2, -0.1, 0.3, 0.15])
+
+    def as_shift(at):
+        return np.concatenate([at[:3], -np.exp(at[0]) * at[3:5], at[5:]])[:, None]
+
+    value, gradient, _ = stretched.derivatives(point[:, None], np.full((7, 1), 1e-4))
+    assert value == pytest.approx(shifted.value(as_shift(point)))
+    np.testing.assert_allclose(
+        gradient[:, 0], slopes(lambda at: shifted.value(as_shift(at))[0], point), rtol=1e-5
+    )
+
+
+@pytest.mark.parametrize("decimals", [0, 12], ids=["pooled ties", "distinct times"])
+def test_rows_of_a_block_do_not_affect_each_other(decimals):
+    rng = np.random.default_rng(1)
+    time = np.round(rng.exponential(2, (5, 40)) + 1, decimals)
+    event = rng.random((5, 40)) < np.array([[0.1], [0.5], [0.9], [1.1], [0.5]])
+    time[4, ~event[4]] = 0
+    model = Model(resolve_candidates("weibull")[0], 1.0)
+    points = rng.normal(0, 0.3, (3, 5))
+    found = Likelihood.of(model, make_batch(time, event, None, None, 1.0, keep_subjects=False))
+    with np.errstate(all="ignore"):
+        expected = np.array([oracle.pointwise("weibull", points[:, r], time[r], event[r]) for r in range(5)])
+    np.testing.assert_allclose(found.pointwise(points), expected, atol=1e-12)
+    np.testing.assert_allclose(found.take([3, 1]).value(points[:, [3, 1]]), expected.sum(axis=1)[[3, 1]])
