@@ -162,7 +162,7 @@ def _table(
     columns = {name: np.full((known.size, names.size), np.nan) for name in _NUMBERS}
     notes = np.full((known.size, names.size), _UNSEEN, dtype=object)
     if known.any():
-        cohort = fit.average() if new is None else fit.subjects(_with_stand_ins(new, known))
+        cohort = fit.average() if new is None else _subjects(entry, fit, new, known)
         band = _all_quantities(cohort, wanted, z)
         for name in _NUMBERS:
             columns[name][known] = np.where(band["undetermined"] & (name != "estimate"), np.nan, band[name])[
@@ -211,6 +211,11 @@ def _has_known_levels(run: Predictable, entry: Record, new: pd.DataFrame) -> Fla
     return known
 
 
-def _with_stand_ins(new: pd.DataFrame, known: Flags) -> pd.DataFrame:
-    """A known subject in place of each other one, so that rows keep their numbers in messages."""
-    return new.iloc[np.where(known, np.arange(known.size), known.argmax())]
+def _subjects(entry: Record, fit: Restored, new: pd.DataFrame, known: Flags) -> Cohort:
+    """A known subject stands in for each other one, so that rows keep their numbers in messages."""
+    try:
+        return fit.subjects(new.iloc[np.where(known, np.arange(known.size), known.argmax())])
+    except InputError as error:
+        if entry["group"] is None:
+            raise
+        raise InputError(f"In group '{entry['group']}': {error}") from None

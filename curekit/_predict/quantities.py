@@ -1,7 +1,7 @@
 """Delta-method intervals, each formed on a scale on which it cannot leave the quantity's range."""
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._predict.cohort import Cohort, Linear, log_cure, log_density, log_event_later, log_survival
@@ -33,7 +33,7 @@ def restricted_mean(cohort: Cohort, times: Array, z: float) -> Band:
     """Divided by its horizon it is a mean survival, and gets the same kind of interval."""
     band = _share(cohort, log_mean_survival(cohort, times), z)
     return Band(
-        *(times * part for part in (band.estimate, band.se, band.lower, band.upper)), band.undetermined
+        times * band.estimate, times * band.se, times * band.lower, times * band.upper, band.undetermined
     )
 
 
@@ -55,16 +55,18 @@ def hazard(cohort: Cohort, times: Array, z: float) -> Band:
 
 def cured_given_survival(cohort: Cohort, times: Array, z: float) -> Band:
     """At time 0 it is the cure fraction."""
-    cured = cohort.linear(log_cure, times[None])
-    odds = cured - cohort.linear(log_event_later, times[None])
+    t = np.append(0.0, times)[None]
+    cured = cohort.linear(log_cure, t)
+    odds = cured - cohort.linear(log_event_later, t)
     none = cured.value == -np.inf
     logit = np.where(none, -np.inf, odds.value)
     error = np.where(np.isinf(logit), 0.0, cohort.error(odds.slopes))
     estimate, lower, upper = (_expit(logit + sign * z * error) for sign in (0, -1, 1))
-    band = Band(
-        estimate, estimate * _expit(-logit) * error, lower, upper, none & cohort.model.structure.has_cure
-    )
-    return evolve(band, undetermined=band.undetermined | (cohort.undetermined(odds.slopes) & ~none))
+    # It can only rise with time, though far in the tail its standard error outgrows its logit.
+    lower = np.maximum(lower, lower[:, :1])
+    undetermined = np.where(none, cohort.model.structure.has_cure, cohort.undetermined(odds.slopes))
+    se = estimate * _expit(-logit) * error
+    return Band(estimate[:, 1:], se[:, 1:], lower[:, 1:], upper[:, 1:], undetermined[:, 1:])
 
 
 def log_cumulative_hazard(log_share: Linear) -> Linear:

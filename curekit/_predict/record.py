@@ -18,7 +18,7 @@ COVARIATE = "covariate."
 """Leads a covariate's name in a table, so that none can clash with the other columns."""
 
 
-def fitted_record(fit: Fit, sample: Sample | None = None) -> dict[str, Any]:
+def fitted_record(fit: Fit, sample: Sample) -> dict[str, Any]:
     """The fit as JSON.
 
     `point` holds, in the order of `names`, the family's transformed parameters for times multiplied by
@@ -56,12 +56,12 @@ def link_name(structure: Structure) -> str | None:
     return "logit" if structure.link is UNIT else "log-log"
 
 
-def _part(formula: str | None, basis: Basis | None, sample: Sample | None) -> dict[str, Any] | None:
+def _part(formula: str | None, basis: Basis | None, sample: Sample) -> dict[str, Any] | None:
     if formula is None or basis is None:
         return None
     from curekit._sample.design import build_design
 
-    levels = build_design(formula, sample.covariates).levels if sample else {}
+    levels = build_design(formula, sample.covariates).levels
     return {
         "formula": formula,
         "columns": list(basis.names),

@@ -198,7 +198,7 @@ def _require_full_rank(formula: Formula, names: tuple[str, ...], matrix: Array) 
             raise _constant(name, formula)
     scaled = matrix / size
     spread = scaled.std(axis=0)
-    r = np.linalg.qr((scaled - scaled.mean(axis=0)) / (spread * np.sqrt(len(matrix))), mode="r")
+    r: Any = np.linalg.qr((scaled - scaled.mean(axis=0)) / (spread * np.sqrt(len(matrix))), mode="r")
     rounding = 4 * _EPSILON / spread
     for j in range(1, len(names)):
         weights = np.abs(np.linalg.solve(r[:j, :j], r[:j, j]))

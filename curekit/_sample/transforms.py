@@ -60,7 +60,7 @@ def level_label(value: Any) -> str:
 def elementwise(function: Callable[..., Any], *values: Any) -> Any:
     """Arithmetic in floats, which overflow where integers would grow without end."""
     if function in (np.equal, np.not_equal) and any(isinstance(value, Factor) for value in values):
-        texts = [
+        texts: list[Any] = [
             np.array(value.levels)[value.codes] if isinstance(value, Factor) else level_label(value)
             for value in values
         ]
@@ -78,7 +78,7 @@ def basis(name: str, state: dict[str, Any], values: Any, *args: Any, **options: 
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError(f"{name} needs one column of finite numbers.")
     for size in (*args[:1], *args[2:3], options.get("df"), options.get("degree")):
-        if isinstance(size, Real | np.ndarray) and np.any(np.greater(size, MAX_DESIGN_COLUMNS)):
+        if isinstance(size, Real | np.ndarray) and np.max(np.asarray(size)) > MAX_DESIGN_COLUMNS:
             raise InputError(f"{name} is asked for more than the limit of {MAX_DESIGN_COLUMNS} columns.")
     if name in ("cr", "cc"):
         # Unconstrained, their columns add up to the intercept.

@@ -1,0 +1,50 @@
+"""Samples, runs and a plugin that the tests of predictions and descriptions share."""
+
+import numpy as np
+import pandas as pd
+
+import curekit
+
+TEN = pd.DataFrame({"time": [1.0, 2, 3, 4, 5, 6, 8, 20, 20, 20], "event": [1] * 7 + [0] * 3})
+
+
+class Rayleigh(curekit.Distribution):
+    """A minimal plugin: covariates stretch its time, and it is fitted in the user's unit."""
+
+    name = "rayleigh"
+    parameters = (curekit.Parameter("sigma", curekit.POSITIVE),)
+
+    def log_survival(self, t, sigma):
+        return -0.5 * (t / sigma) ** 2
+
+    def log_density(self, t, sigma):
+        return np.log(t / sigma**2) + self.log_survival(t, sigma)
+
+    def sample(self, rng, size, sigma):
+        return rng.rayleigh(sigma, size)
+
+    def initial(self, event_times):
+        return {"sigma": np.median(event_times)}
+
+
+def trial(n=300, seed=1):
+    """A Weibull mixture with shape 1.5, `arm` and `age` on the cure fraction, and `age` on the hazard."""
+    rng = np.random.default_rng(seed)
+    arm, age = rng.choice(["placebo", "drug"], n), rng.normal(60, 10, n).round(1)
+    cured = rng.logistic(size=n) < -1 + (arm == "drug") - 0.03 * (age - 60)
+    lifetime = np.where(cured, np.inf, (rng.exponential(size=n) / np.exp(0.04 * (age - 60))) ** (1 / 1.5))
+    censoring = rng.uniform(1, 8, n)
+    time, event = np.minimum(lifetime, censoring), lifetime <= censoring
+    return pd.DataFrame({"time": time, "event": event, "arm": arm, "age": age})
+
+
+def run_of(frame, models, **options):
+    return curekit.fit(frame, models=models, **options)._run
+
+
+def parameters(run, model=0, key="estimate"):
+    return {name: item[key] for name, item in run.summary["groups"][0]["models"][model]["parameters"].items()}
+
+
+def pick(table, quantity, column="estimate"):
+    return table.loc[table["quantity"] == quantity, column].to_numpy()
