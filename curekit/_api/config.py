@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError, suggest
+from curekit._model.structure import Mixture
 from curekit._registry import registry
 from curekit._storage.paths import as_path
 
@@ -131,5 +132,5 @@ def _names(model: Any) -> tuple[str, str]:
     name = str(getattr(keys.get("model"), "name", keys.get("model")))
     family, _, structure = name.partition(":")
     structure = keys.get("structure", structure)
-    plain = structure in ("", "mixture")
+    plain = structure in ("", Mixture.name)
     return str(keys.get("label") or (family if plain else f"{family}:{structure}")), family

@@ -36,7 +36,8 @@ def run_blocks(summary: Record) -> Iterator[Block]:
         if explanation:
             yield " ".join(explanation)
         if group["advice"]:
-            yield from ("", "What to try next:", *map(Bullet, group["advice"]))
+            yield from ("", "What to try next:")
+            yield from map(Bullet, group["advice"])
 
 
 def _tables(summary: Record, group: Record) -> list[tables.Table]:
