@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from curekit._contract.parameter import UNIT
-from curekit._fitting.boundary import at_limit, principal_directions
+from curekit._fitting.boundary import principal_directions
 from curekit._fitting.observed import Fit
 from curekit._model.model import Basis
 from curekit._model.structure import Structure
@@ -30,7 +30,7 @@ def fitted_record(fit: Fit, sample: Sample) -> dict[str, Any]:
     model, candidate = fit.model, fit.candidate
     directions = principal_directions(fit.search, fit.space)
     vectors, flat = directions.vectors[0], directions.flat[0]
-    held = at_limit(fit.search.x, fit.space)[np.abs(vectors).argmax(axis=0), 0]
+    held = fit.space.degenerate(fit.search.x)[np.abs(vectors).argmax(axis=0), 0]
     vectors = model.to_coefficients @ (vectors * fit.space.scale)
     return {
         "family": candidate.family.name,

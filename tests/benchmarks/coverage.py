@@ -1,6 +1,6 @@
 """How often the intervals of predictions hold the truth.
 
-    python tests/benchmarks/coverage.py [RUNS]
+    python tests/benchmarks/coverage.py [RUNS [SETTING ...]]
 
 Samples and true values come from SciPy, not from curekit.
 """
@@ -65,7 +65,7 @@ SETTINGS = {
     "mixture": Setting(250),
     "small": Setting(60),
     "non-mixture": Setting(250, "nonmixture"),
-    "delayed entry": Setting(250, entry=True),
+    "delayed-entry": Setting(250, entry=True),
     "covariates": Setting(250, covariates=True),
 }
 
@@ -88,6 +88,6 @@ def coverage(setting, runs, level=0.95):
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
     print(f"{count} runs a setting, Monte Carlo standard error {np.sqrt(0.95 * 0.05 / count):.3f}")
-    for name, each in SETTINGS.items():
-        rates = coverage(each, count).groupby("quantity", sort=False)["covered"]
+    for name in sys.argv[2:] or SETTINGS:
+        rates = coverage(SETTINGS[name], count).groupby("quantity", sort=False)["covered"]
         print(f"\n{name}\n{rates.agg(['min', 'max']).to_string()}", flush=True)

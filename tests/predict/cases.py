@@ -1,4 +1,4 @@
-"""Samples, runs and a plugin that the tests of predictions and descriptions share."""
+"""Samples and runs that the tests of predictions and descriptions share."""
 
 import numpy as np
 import pandas as pd
@@ -6,25 +6,6 @@ import pandas as pd
 import curekit
 
 TEN = pd.DataFrame({"time": [1.0, 2, 3, 4, 5, 6, 8, 20, 20, 20], "event": [1] * 7 + [0] * 3})
-
-
-class Rayleigh(curekit.Distribution):
-    """A minimal plugin: covariates stretch its time, and it is fitted in the user's unit."""
-
-    name = "rayleigh"
-    parameters = (curekit.Parameter("sigma", curekit.POSITIVE),)
-
-    def log_survival(self, t, sigma):
-        return -0.5 * (t / sigma) ** 2
-
-    def log_density(self, t, sigma):
-        return np.log(t / sigma**2) + self.log_survival(t, sigma)
-
-    def sample(self, rng, size, sigma):
-        return rng.rayleigh(sigma, size)
-
-    def initial(self, event_times):
-        return {"sigma": np.median(event_times)}
 
 
 def trial(n=300, seed=1):

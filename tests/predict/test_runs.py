@@ -14,7 +14,8 @@ from curekit._describe import profiles
 from curekit._errors import InputError, PluginError
 from curekit._predict.predictions import needed_columns, predict
 from curekit._storage.runs import write_run
-from tests.predict.cases import TEN, Rayleigh, parameters, pick, run_of, trial
+from tests.plugin_tools.right import Rayleigh
+from tests.predict.cases import TEN, parameters, pick, run_of, trial
 
 NEW = pd.DataFrame({"age": [45, 72, 60], "arm": ["drug", "placebo", "drug"], "unused": 0}, index=[7, 7, 2])
 
