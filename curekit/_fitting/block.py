@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._fitting.boundary import at_limit, climb, on_boundary
+from curekit._fitting.boundary import climb, on_boundary
 from curekit._fitting.newton import Effort, End, Search
 from curekit._fitting.observed import Fit
 from curekit._fitting.outcome import failure_reason
@@ -42,8 +42,11 @@ class BlockFit:
         """(rows, size, subjects) and (rows, size, size), in the scaled coordinates."""
         problem, search = self.problem.take(rows), self.search.take(rows)
         curvature, scale = search.information.diagonal().T, problem.space.scale
-        free = ~at_limit(search.x, problem.space)
-        information = problem.derivatives(search.x, curvature)[2] * (free & free[:, None])
+        free = ~problem.space.at_limit(search.x)
+        information = problem.derivatives(search.x, curvature)[2]
+        information = np.where(np.isfinite(information), information, search.information) * (
+            free & free[:, None]
+        )
         scores = problem.likelihood.scores(search.x * scale, problem.steps(search.x, curvature))
         return scores * (scale * free).T[:, :, None], information.transpose(2, 0, 1)
 
@@ -135,7 +138,7 @@ def _challenge(
 ) -> None:
     """Search some rows again, and keep the better result. One inside the limits beats one at a limit."""
     old, new = search.take(rows), climb(problem.take(rows), start, EFFORT)
-    old_stopped, new_stopped = (at_limit(each.x, problem.space).any(axis=0) for each in (old, new))
+    old_stopped, new_stopped = (problem.space.degenerate(each.x).any(axis=0) for each in (old, new))
     higher = new.value > old.value + 1e-6
     better = higher if always else np.where(old_stopped == new_stopped, higher, old_stopped)
     better = new.found & (better | ~old.found)

@@ -34,30 +34,25 @@ class Directions:
     """(size, rows): the coordinates that are flat on their own."""
 
 
-def at_limit(x: Array, space: Space) -> Flags:
-    return (x <= space.lower / space.scale) | (x >= space.upper / space.scale)
-
-
 def principal_directions(search: Search, space: Space) -> Directions:
     """Coordinates that are flat on their own, or at a limit, are kept apart as directions of their own."""
     size = len(search.x)
     levelled = np.abs(search.information.diagonal().T) < _FLAT
-    apart = levelled | at_limit(search.x, space)
+    apart = levelled | space.at_limit(search.x)
     distinct = np.eye(size)[:, :, None] * apart * (1e-3 * _FLAT * np.arange(1, size + 1) / size)[:, None]
     information = search.information * ~(apart | apart[:, None]) + distinct
     curvatures, vectors = np.linalg.eigh(information.transpose(2, 0, 1))
     flat = curvatures < _FLAT
     # A search that crept to a halt was on a ridge, however its curvature came out.
-    flat[np.arange(len(flat)), np.minimum(apart.sum(axis=0), size - 1)] |= (search.end == End.RIDGE) & (
-        curvatures[np.arange(len(flat)), np.minimum(apart.sum(axis=0), size - 1)] < 1
-    )
+    weakest = np.arange(len(flat)), np.minimum(apart.sum(axis=0), size - 1)
+    flat[weakest] |= (search.end == End.RIDGE) & (curvatures[weakest] < 1)
     return Directions(vectors, curvatures, flat, levelled)
 
 
 def on_boundary(search: Search, space: Space) -> Flags:
     """Which rows ended with a flat direction or at a limit."""
     result = np.zeros(len(search.value), dtype=bool)
-    suspects = _suspects(search) | (search.found & at_limit(search.x, space).any(axis=0))
+    suspects = _suspects(search) | (search.found & space.at_limit(search.x).any(axis=0))
     if suspects.any():
         result[suspects] = principal_directions(search.take(suspects), space).flat.any(axis=1)
     return result

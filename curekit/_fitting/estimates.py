@@ -7,7 +7,7 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import REAL, UNIT, Transform
-from curekit._fitting.boundary import at_limit, principal_directions
+from curekit._fitting.boundary import principal_directions
 from curekit._fitting.observed import Fit
 from curekit._model.calls import call, to_free, to_natural
 from curekit._model.model import Model
@@ -56,8 +56,8 @@ def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
     moving = np.linalg.norm(jacobian @ flat, axis=1) > 0.01 * np.linalg.norm(jacobian * scale, axis=1)
     # A value beyond the range of floats has no Jacobian, so its own coordinate answers for it.
     moving |= ~np.isfinite(free) & (np.linalg.norm(flat, axis=1) > 0.01 * scale)
-    levelled = principal_directions(fit.search, fit.space).levelled[:, 0]
-    levelled &= ~at_limit(fit.search.x, fit.space)[:, 0]
+    levelled = principal_directions(fit.search, fit.space).levelled | fit.space.at_limit(fit.search.x)
+    levelled = (levelled & ~fit.space.degenerate(fit.search.x))[:, 0]
     outward = (fit.point - fit.space.anchor)[:, 0] / scale
     z = NormalDist().inv_cdf(0.5 + level / 2)
     table = {}

@@ -1,7 +1,6 @@
 """The optimiser: Newton's method on every row of a block at once."""
 
 from collections.abc import Callable
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -22,8 +21,8 @@ _WINDOW = 20  # passes between two looks at whether a row is only creeping along
 Guess = Callable[[Problem], Array]
 
 
-class End(IntEnum):
-    """How a row's search ended."""
+class End:
+    """How a row's search ended. These are plain integers, since NumPy is slow to compare with an Enum."""
 
     RUNNING = 0
     MAXIMUM = 1
@@ -96,7 +95,7 @@ def maximise(
     """
     space, rows = problem.space, start.shape[1]
     x = space.confine(start.copy())
-    result = Search(x, *problem.derivatives(x), np.full(rows, np.inf), np.full(rows, End.RUNNING.value))
+    result = Search(x, *problem.derivatives(x), np.full(rows, np.inf), np.full(rows, End.RUNNING))
     if guess:
         _mend_starts(problem, result, guess)
     result.end[~_finite(result.value, result.information)] = End.NO_START
@@ -163,7 +162,7 @@ def _plan(best: Search, pace: _Pace, improved: Flags, problem: Problem, effort: 
     space = problem.space
     last_length = np.sqrt((pace.step**2).sum(axis=0))
     overshot = ~improved & (pace.boost > 1)
-    grown = np.clip(2 * last_length, pace.radius, _LARGEST_RADIUS)
+    grown = np.minimum(np.maximum(2 * last_length, pace.radius), _LARGEST_RADIUS)
     shrunk = np.minimum(last_length, pace.radius) / 4
     pace.radius = np.where(improved, grown, np.where(overshot, pace.radius, shrunk))
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 from attrs import evolve, frozen
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import overrides
 from curekit._errors import PluginError
-from curekit._fitting.boundary import at_limit, climb, on_boundary
+from curekit._fitting.boundary import climb, on_boundary
 from curekit._fitting.nesting import Embedding, inner_families, same_family
 from curekit._fitting.newton import Effort, Search
 from curekit._fitting.outcome import BOUNDARY, CONVERGED, FAILED, failure_reason
@@ -22,6 +22,7 @@ from curekit._sample.batch import Batch, make_batch
 from curekit._sample.sample import Sample
 
 _THOROUGH = Effort(shortcut=1e-7, creep=1e-5, passes=300)
+_RIVAL_GAP = 20.0  # in log-likelihood: a maximum further down will not be a replicate's highest
 _STARTS_AT_ONCE = 400_000  # subjects × starts
 
 
@@ -136,23 +137,12 @@ class _Fitter:
             [cold, pulled_in, scattered_starts(model, space, cold, _scatter(model))], axis=1
         )
         search = _climb_in_turn(problem, starts / space.scale)
-        floor = -np.inf
-        if inner.size:
-            values = np.nan_to_num(problem.value(inner / space.scale), nan=-np.inf, neginf=-np.inf)
-            floor = float(values.max())
-            if not (
-                search.found & ~at_limit(search.x, space).any(axis=0) & (search.value > floor - 1e-7)
-            ).any():
-                resumed = climb(problem, inner[:, [values.argmax()]] / space.scale, _THOROUGH)
-                search.put([np.argmin(np.where(search.found, search.value, -np.inf))], resumed)
+        floor = _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
         row = _choose(search, space, floor)
         if row is None:
             row = int(np.argmax(np.nan_to_num(search.value, nan=-np.inf)))
             return Failure(model.candidate, failure_reason(problem, search.end[row], search.value[row]))
-        best = search.take([row])
-        best.value, best.gradient, best.information = problem.derivatives(
-            best.x, best.information.diagonal().T
-        )
+        best = _refreshed(problem, search.take([row]))
         exact_events = sample.events if sample.grid is None else 0
         return Fit(
             model,
@@ -199,9 +189,31 @@ def _climb_in_turn(problem: Problem, starts: Array) -> Search:
     return search
 
 
+def _regular(search: Search, space: Space, floor: float) -> Flags:
+    """The maxima that reach `floor` and at which the family does not degenerate."""
+    return search.found & ~space.degenerate(search.x).any(axis=0) & (search.value > floor - 1e-7)
+
+
+def _keep_above(problem: Problem, search: Search, inner: Array) -> float:
+    """Climb from the best nested fit itself if no start has matched it. Returns its log-likelihood."""
+    values = np.nan_to_num(problem.value(problem.space.confine(inner)), nan=-np.inf, neginf=-np.inf)
+    if not _regular(search, problem.space, values.max()).any():
+        worst = np.argmin(np.where(search.found, search.value, -np.inf))
+        search.put([worst], climb(problem, inner[:, [values.argmax()]], _THOROUGH))
+    return float(values.max())
+
+
+def _refreshed(problem: Problem, best: Search) -> Search:
+    """With the derivatives at the very last point, unless a finite difference overflows there."""
+    value, gradient, information = problem.derivatives(best.x, best.information.diagonal().T)
+    if not np.isfinite(information).all():
+        return best
+    return evolve(best, value=value, gradient=gradient, information=information)
+
+
 def _choose(search: Search, space: Space, floor: float) -> int | None:
     """The highest maximum, passing over those at a limit if another is as high as every nested family's."""
-    inside = search.found & ~at_limit(search.x, space).any(axis=0) & (search.value > floor - 1e-6)
+    inside = _regular(search, space, floor)
     eligible = inside if inside.any() else search.found
     if not eligible.any():
         return None
@@ -211,9 +223,8 @@ def _choose(search: Search, space: Space, floor: float) -> int | None:
 
 
 def _rivals(search: Search, chosen: int, space: Space) -> Array:
-    rows: list[int] = [chosen]
+    rows, near = [chosen], _regular(search, space, search.value[chosen] - _RIVAL_GAP)
     for row in np.argsort(-search.value):
-        distinct = np.abs(search.value[rows] - search.value[row]).min() > 1e-3
-        if search.found[row] and distinct and not at_limit(search.x[:, [row]], space).any():
+        if near[row] and np.abs(search.value[rows] - search.value[row]).min() > 1e-3:
             rows.append(int(row))
     return search.x[:, rows[1:3]] * space.scale

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._errors import PluginError
@@ -26,6 +26,9 @@ class Space:
     """An ordinary point, well inside: the direction of "inward"."""
     lower: Array
     upper: Array
+    """The limits: the family's own, or where its formulas run out of digits."""
+    declared: tuple[Array, Array]
+    """The family's own lower and upper limits, beyond which it degenerates."""
     finite_ends: tuple[Flags, Flags]
     """Whether the natural value has a finite limit as the coordinate falls, and as it rises."""
 
@@ -34,6 +37,13 @@ class Space:
         """The limits in the optimiser's coordinates, if there are any."""
         bounded = np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
         return (self.lower / self.scale, self.upper / self.scale) if bounded else None
+
+    def at_limit(self, x: Array) -> Flags:
+        return (x <= self.lower / self.scale) | (x >= self.upper / self.scale)
+
+    def degenerate(self, x: Array) -> Flags:
+        """Which coordinates are at a limit that the family declares."""
+        return (x <= self.declared[0] / self.scale) | (x >= self.declared[1] / self.scale)
 
     def confine(self, x: Array) -> Array:
         return np.clip(x, *self.box) if self.box else x
@@ -54,7 +64,7 @@ class Problem:
     """What the family raised. The rows concerned were given a log-likelihood of NaN."""
 
     def take(self, rows: Any) -> "Problem":
-        return evolve(self, likelihood=self.likelihood.take(rows))
+        return Problem(self.likelihood.take(rows), self.space, self.faults)
 
     def value(self, x: Array) -> Array:
         (value,) = self._isolated(

@@ -32,18 +32,21 @@ def make_space(model: Model, sample: Sample) -> Space:
     if model.structure.has_cure:
         anchor[model.shapes] = model.structure.link.to_real(_plateau(sample))
     lower, upper = np.full(model.size, -np.inf), np.full(model.size, np.inf)
-    own_lower, own_upper = free_limits(family)
+    lower[: model.shapes], upper[: model.shapes] = free_limits(family)
+    declared = (lower[:, None].copy(), upper[:, None].copy())
     if not overrides(family, "survival_derivatives"):
         # A family that has worked out its derivatives is trusted to have worked out its limiting cases.
         lowest, highest = reliable_range(family, free, own_scale, _few(times))
-        own_lower, own_upper = np.maximum(own_lower, lowest), np.minimum(own_upper, highest)
-    lower[: model.shapes], upper[: model.shapes] = own_lower, own_upper
+        lower[: model.shapes] = np.maximum(lower[: model.shapes], lowest)
+        upper[: model.shapes] = np.minimum(upper[: model.shapes], highest)
     finite = np.zeros((2, model.size, 1), dtype=bool)
     links = [model.structure.link] * model.structure.has_cure
     for j, transform in enumerate([parameter.transform for parameter in family.parameters] + links):
         if scale[j] == 1 and (j < model.shapes or transform is UNIT):
             finite[:, j, 0] = np.isfinite(transform.from_real(np.array([-np.inf, np.inf])))
-    return Space(scale[:, None], anchor[:, None], lower[:, None], upper[:, None], (finite[0], finite[1]))
+    return Space(
+        scale[:, None], anchor[:, None], lower[:, None], upper[:, None], declared, (finite[0], finite[1])
+    )
 
 
 def free_limits(family: Distribution) -> tuple[Array, Array]:
@@ -69,10 +72,8 @@ def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
     everyone = sample.point_time[sample.point_time > 0] * model.factor
     own = _initial(model.family, times)
     for column, (slower, share) in enumerate([(2 * times, 0.6), (2 * everyone, 0.1)], start=1):
-        try:
+        with suppress(PluginError):
             starts[: model.shapes, column] += _initial(model.family, slower) - own
-        except PluginError:
-            pass
         if model.structure.has_cure:
             starts[model.shapes, column] = model.structure.link.to_real(plateau * share)
     return starts
