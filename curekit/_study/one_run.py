@@ -113,7 +113,9 @@ def _analyse(task: Task, run: int, sample: Sample) -> tuple[list[Row], list[tupl
         if not isinstance(fit, Fit):
             return _failed(task, fit.reason, label), []
         fits[label] = fit
-    loglik = pointwise(sample, fits)
+    # Correlations depend on the unit of time, and the paper's are in the unit of the data.
+    shift = sample.event * math.log(sample.unit) if sample.grid is None else 0.0
+    loglik = {label: values - shift for label, values in pointwise(sample, fits).items()}
     described = {label: _describe_fit(fit) | _contrast(label, loglik) for label, fit in fits.items()}
     schemes = {name: choose_scheme(sample, name) for name in method.censoring if method.replicates}
     seed = (task.seed, *setting.stream, run)

@@ -41,8 +41,8 @@ def require_same_code(plan: Plan, folder: Path, seed: int) -> None:
         ):
             names = " or ".join(f"'{name}'" for name in dict.fromkeys(filter(None, foreign)))
             raise InputError(
-                f"Run {run} of '{setting.truth.label}' no longer gives the numbers that '{folder}' holds, so the "
-                f"code of {names} has changed. Restore it to resume the study, or choose another --out."
+                f"Run {run} of '{setting.truth.label}' no longer gives the numbers that '{folder}' "
+                f"holds, so the code of {names} has changed. Restore it to resume, or choose another --out."
             )
 
 

@@ -7,6 +7,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from curekit import _defaults
 from curekit._analysis.settings import resolve_statistics
 from curekit._bootstrap.censoring import require_scheme
@@ -134,8 +136,10 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
         parse_follow_up(each, shared.get("resolution"), shared.get("rounding"))
         for each in values.several(grid["follow_up"], "'follow_up'")
     ]
-    for n, follow_up in product(sizes, follow_ups):
+    for follow_up in follow_ups:
         require_follow_up(truth, follow_up)
+    truth.draw(np.random.default_rng(0), 10, follow_ups[0])  # fail now, before a folder is tied to this study
+    for n, follow_up in product(sizes, follow_ups):
         yield Setting(truth, n, follow_up, candidates, _labels(true), nulls)
 
 

@@ -45,8 +45,8 @@ def _about_design(settings: Mapping[str, Any]) -> Iterator[str]:
     replicates, alpha = settings["replicates"], settings["alpha"]
     if replicates and 1 / (replicates + 1) > alpha:
         yield (
-            f"With {replicates} replicates a bootstrap p-value is at least 1/{replicates + 1}, so FB can never "
-            f"reject at the {100 * alpha:g}% level. Use more --replicates."
+            f"With {replicates} replicates a bootstrap p-value is at least 1/{replicates + 1}, so FB can "
+            f"never reject at the {100 * alpha:g}% level. Use more --replicates."
         )
 
 
