@@ -16,7 +16,8 @@ from curekit._report.figures import curves
 from curekit._report.figures.bootstrap import draw_bootstrap
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.placing import axes, finish, make_room_below
-from curekit._report.figures.rejections import SETTING, draw_rejections, height_needed, setting_label, varying
+from curekit._report.figures.rates import SETTING, setting_label, varying
+from curekit._report.figures.rejections import draw_rejections, height_needed
 
 __all__ = ["bootstrap", "differences", "hazard", "rejections", "survival"]
 
@@ -96,7 +97,7 @@ def bootstrap(
     model = _choice("fitted model", model or selected or view.fitted[0], view.fitted)
     ax = axes(ax)
     draw_bootstrap(ax, view, model, statistic)
-    return finish(ax, [], ", ".join(filter(None, [view.title, f"null model {model}"])))
+    return finish(ax, [], f"Null model: {model}" + (f" ({view.title})" if view.title else ""))
 
 
 def rejections(

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from curekit._contract.arrays import Array
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.style import GREY, INK, corner_note, frame
+from curekit._report.figures.style import GREY, INK, Span, cover, explain_blank, frame
 from curekit._report.figures.text import LITERAL, shortened
 
 # An observed value further off than this many widths of the histogram would squeeze it into a bar or two.
@@ -22,7 +22,7 @@ def draw_bootstrap(ax: Axes, group: GroupView, model: str, statistic: str) -> No
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     rows = group.table("replicates", null_model=model)
     if not len(rows):
-        corner_note(ax, "No replicates were drawn.")
+        explain_blank(ax, "No replicates were drawn.")
         return
     drawn, observed = (
         rows[f"{column}.{statistic}"].to_numpy(dtype=float, na_value=np.nan) for column in ("j", "j_observed")
@@ -33,18 +33,18 @@ def draw_bootstrap(ax: Axes, group: GroupView, model: str, statistic: str) -> No
     counts, edges = np.histogram(shown, int(np.clip(1.5 * np.sqrt(shown.size), 10, 40)), (low, high))
     colour = group.style(model)["color"]
     ax.stairs(counts, edges, fill=True, facecolor=to_rgba(colour, 0.4), edgecolor=colour, linewidth=1.0)
-    ax.set_xlim(low, high + 0.04 * (high - low))
-    ax.set_ylim(0, 1.2 * max(counts.max(), 1))
+    cover(ax, x=(low - 0.025 * (high - low), high + 0.04 * (high - low)))
     missing = {
         "beyond the axis": finite.size - shown.size,
         "infinite": np.count_nonzero(np.isinf(drawn)),
         "failed or undefined": np.count_nonzero(np.isnan(drawn)),
     }
     lines = [f"{count:,} {why}" for why, count in missing.items() if count]
+    cover(ax, y=(0, (1.35 + 0.2 * len(lines) if lines else 1.2) * max(counts.max(), 1)))
     _mark_observed(ax, observed[0], (low, high), "\n".join(["Not shown:", *lines]) if lines else None)
 
 
-def _span(finite: Array, observed: float) -> tuple[float, float]:
+def _span(finite: Array, observed: float) -> Span:
     """The range of the bars: the replicates but for stragglers, and the observed value if it is near."""
     low, high = 0.0, 0.0
     if finite.size:
@@ -58,7 +58,7 @@ def _span(finite: Array, observed: float) -> tuple[float, float]:
     return low, high if high > low else low + 1.0
 
 
-def _mark_observed(ax: Axes, observed: float, span: tuple[float, float], note: str | None) -> None:
+def _mark_observed(ax: Axes, observed: float, span: Span, note: str | None) -> None:
     """A line, or an arrow towards it. The label and the note go on the side that has room."""
     low, high = span
     label = f"Observed: {observed:.{3 if abs(observed) < 100 else 4}g}".replace("inf", "∞")
@@ -71,7 +71,7 @@ def _mark_observed(ax: Axes, observed: float, span: tuple[float, float], note: s
         label, x, side = f"← {label}, off the scale", 0.02, "left"
     else:
         ax.axvline(observed, color=INK, linewidth=1.4)
-        share = (observed - low) / (ax.get_xlim()[1] - low)
+        share = float(np.interp(observed, ax.get_xlim(), (0, 1)))
         x, side = (share + 0.02, "left") if share < 0.55 else (share - 0.02, "right")
     look: dict[str, Any] = {"ha": side, "va": "top", "fontsize": "small", **LITERAL}
     text = ax.text(x, 0.98, label, transform=ax.transAxes, **look)

@@ -1,6 +1,7 @@
 """The fitted curves against the data: survival, its differences, and the hazard."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 
 from curekit._contract.arrays import Array, Indices
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.style import GREY, INK, SHADE, Key, corner_note, frame
+from curekit._report.figures.style import GREY, INK, SHADE, Key, cover, explain_blank, frame
 from curekit._report.figures.thinning import visible
 from curekit._sample.grid import make_grid
 from curekit._sample.risk import at_risk
@@ -27,7 +28,7 @@ def draw_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
     )
     lowest = ax.dataLim.y0
     bottom = 1 - 1.3 * (1 - lowest) if _ZOOM_ABOVE < lowest < 1 else 0.0
-    ax.set_ylim(bottom, 1 + 0.02 * (1 - bottom))
+    cover(ax, y=(bottom, 1 + 0.02 * (1 - bottom)))
     return key
 
 
@@ -36,7 +37,7 @@ def draw_differences(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
     key = _fitted_lines(ax, group, models, "differences", "difference")
     reach = max(np.abs(ax.dataLim.intervaly).max(), 1e-3) if key else 1.0
     ax.axhline(0, color=INK, linewidth=0.8, zorder=1)
-    ax.set_ylim(-1.08 * reach, 1.08 * reach)
+    cover(ax, y=(-1.08 * reach, 1.08 * reach))
     for line in ax.lines:
         line.set_linewidth(min(line.get_linewidth(), 1.2))
     return key
@@ -54,7 +55,7 @@ def draw_hazard(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
         band = ax.fill_between(edges, lower.repeat(2), upper.repeat(2), color=SHADE, linewidth=0)
         (line,) = ax.plot(edges, rate.repeat(2), color=INK, linewidth=1.0)
         key.append(((band, line), "Observed rate, 95% interval"))
-        heights += [rate, np.minimum(upper, 2 * np.nanmax(rate, initial=0))]
+        heights += [rate, np.minimum(upper, 3 * np.nanmax(rate, initial=0))]
     key += _fitted_lines(ax, group, models, "curves", "hazard")
     # A hazard may be infinite at time 0, so its first stretch does not set the scale.
     for name in models:
@@ -62,9 +63,9 @@ def draw_hazard(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
             time, hazard = _columns(curve, "time", "hazard")
             heights.append(hazard[time >= 0.03 * time.max()])
     values = np.concatenate([[0.0], *heights])
-    ax.set_ylim(0, 1.08 * values[np.isfinite(values)].max() or 1.0)
+    cover(ax, y=(0, 1.08 * values[np.isfinite(values)].max() or 1.0))
     if not key:
-        corner_note(ax, "There is no hazard to show.")
+        explain_blank(ax, "There is no hazard to show.")
     return key
 
 
@@ -74,7 +75,7 @@ def draw_numbers_at_risk(ax: Axes, group: GroupView) -> float:
     ticks = np.asarray(ax.get_xticks())
     ticks = ticks[(ticks >= 0) & (ticks <= ax.get_xlim()[1])]
 
-    def write(text: str, time: float, lines_down: float, **properties: object) -> None:
+    def write(text: str, time: float, lines_down: float, **properties: Any) -> None:
         ax.annotate(
             text,
             (time, 0.0),
@@ -105,7 +106,7 @@ def _at_risk(group: GroupView, times: Array) -> Indices:
 
 def _time_frame(ax: Axes, group: GroupView, y_label: str) -> None:
     frame(ax, f"Time ({group.time_unit})" if group.time_unit else "Time", y_label)
-    ax.set_xlim(0, 1.02 * group.table("kaplan_meier")["time"].max() or 1.0)
+    cover(ax, x=(0, 1.02 * group.table("kaplan_meier")["time"].max() or 1.0))
 
 
 def _columns(rows: pd.DataFrame, *names: str) -> list[Array]:

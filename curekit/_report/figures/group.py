@@ -49,5 +49,5 @@ class GroupView:
         return next(model for model in self.record["models"] if model["name"] == name)
 
     def style(self, name: str) -> dict[str, Any]:
-        """It follows the order in which the candidates were asked for, so it holds across plots and groups."""
+        """By the order in which the candidates were asked for, so it holds across plots and groups."""
         return line_style([model["label"] for model in self.run.summary["settings"]["models"]].index(name))

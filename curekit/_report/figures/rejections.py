@@ -1,5 +1,7 @@
 """A study's rejection rates, with their Monte Carlo intervals and the nominal level."""
 
+from collections.abc import Iterator
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -8,21 +10,22 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from curekit._report.figures.rates import SETTING, is_curve, setting_label, varying, wilson_interval
-from curekit._report.figures.style import GREY, INK, Key, frame, line_style, marker
+from curekit._report.figures.style import GREY, INK, Key, cover, frame, line_style, marker
 from curekit._report.figures.text import LITERAL, shortened
 from curekit._report.wording import Record, percent
 
 _MJ = "MJ"
-# In a list of settings, a label takes as much height as this many dots, and a dot this many inches.
-_LABEL_DOTS, _DOT_INCHES = 2.6, 0.105
+# In a list of settings, heights are counted in dots: the gap above a label, and each of its lines.
+_GAP, _LINE = 1.2, 1.4
+_DOT_INCHES = 0.105
 
 
 def height_needed(rows: pd.DataFrame) -> float:
     """Of the figure, in inches."""
     if is_curve(rows):
         return 3.0
-    slots = len(rows) + _LABEL_DOTS * len(rows.drop_duplicates(list(SETTING)))
-    return 0.8 + _DOT_INCHES * slots
+    dots = sum(_GAP + _LINE * len(lines) + len(own) for lines, own in _labelled(rows))
+    return 0.8 + _DOT_INCHES * dots
 
 
 def draw_rejections(ax: Axes, rows: pd.DataFrame, settings: Record) -> Key:
@@ -44,11 +47,11 @@ def draw_rejections(ax: Axes, rows: pd.DataFrame, settings: Record) -> Key:
     if is_curve(rows):
         frame(ax, "Sample size", label)
         key, line = _curves(ax, rows, styles), ax.axhline(alpha, **level)
-        ax.set_ylim(-0.02 * top, top)
+        cover(ax, y=(-0.02 * top, top))
     else:
         frame(ax, label, "")
         key, line = _list(ax, rows, styles), ax.axvline(alpha, **level)
-        ax.set_xlim(-0.02 * top, top)
+        cover(ax, x=(-0.02 * top, top))
     return [*key, (line, f"Nominal {percent(alpha)}")]
 
 
@@ -71,20 +74,22 @@ def _curves(ax: Axes, rows: pd.DataFrame, styles: Record) -> Key:
 
 def _list(ax: Axes, rows: pd.DataFrame, styles: Record) -> Key:
     """Each setting's label stands above its dots, where it takes no width from them."""
-    named, depth, placed = varying(rows) or ["truth", "n", "follow_up"], 0.0, []
-    for _, own in rows.groupby(list(SETTING), sort=False):
+    depth, placed = 0.0, []
+    for lines, own in _labelled(rows):
+        depth += _GAP + _LINE * len(lines)
         ax.text(
             0.0,
-            depth + _LABEL_DOTS - 0.9,
-            shortened(setting_label(own.iloc[0], named), 72),
+            depth - 0.15,
+            "\n".join(lines),
             transform=ax.get_yaxis_transform(),
-            va="center",
+            va="bottom",
             fontsize="small",
-            bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
+            in_layout=False,
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
             **LITERAL,
         )
-        placed.append(own.assign(depth=depth + _LABEL_DOTS + 0.5 + np.arange(len(own))))
-        depth += _LABEL_DOTS + len(own)
+        placed.append(own.assign(depth=depth + 0.5 + np.arange(len(own))))
+        depth += len(own)
     rows, key = pd.concat(placed), Key()
     for test, style in styles.items():
         own = rows[rows["test"] == test]
@@ -96,3 +101,10 @@ def _list(ax: Axes, rows: pd.DataFrame, styles: Record) -> Key:
     ax.grid(axis="x", color="#eeeeee")
     ax.set_axisbelow(True)
     return key
+
+
+def _labelled(rows: pd.DataFrame) -> Iterator[tuple[list[str], pd.DataFrame]]:
+    """The lines of each setting's label, and its rows."""
+    named = varying(rows) or ["truth", "n", "follow_up"]
+    for _, own in rows.groupby(list(SETTING), sort=False):
+        yield wrap(shortened(setting_label(own.iloc[0], named), 180), 64), own

@@ -14,6 +14,8 @@ from curekit._report.figures.text import LITERAL, distinct
 Key = list[tuple[Artist | tuple[Artist, ...], str]]
 """What a plot's legend should hold. The caller knows where there is room for it."""
 
+Span = tuple[float, float]
+
 INK, GREY, SHADE = "#111111", "#666666", "#dedede"
 
 # The first six are Okabe and Ito's. No two candidates share a dash pattern, so colour is never needed.
@@ -44,12 +46,24 @@ def frame(ax: Axes, x_label: str, y_label: str) -> None:
     ax.set_xlabel(x_label, **LITERAL)
     ax.set_ylabel(y_label, **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+    for axis, most in ((ax.xaxis, 7), (ax.yaxis, 9)):
+        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(useOffset=False, scilimits=(-6, 7))
 
 
-def corner_note(ax: Axes, text: str) -> None:
+def cover(ax: Axes, *, x: Span | None = None, y: Span | None = None) -> None:
+    """Set limits. Those that were set before are only widened, so that shared axes cut off no other plot."""
+    if x:
+        ax.set_xlim(x if ax.get_autoscalex_on() else _union(x, ax.get_xlim()))
+    if y:
+        ax.set_ylim(y if ax.get_autoscaley_on() else _union(y, ax.get_ylim()))
+
+
+def _union(first: Span, second: Span) -> Span:
+    return min(*first, *second), max(*first, *second)
+
+
+def explain_blank(ax: Axes, text: str) -> None:
     """Say why a plot is empty."""
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY, **LITERAL)
 
@@ -57,8 +71,8 @@ def corner_note(ax: Axes, text: str) -> None:
 def add_legend(parent: Axes | Figure, key: Key, **placement: Any) -> Legend:
     """The labels are set afterwards, since Matplotlib drops one that starts with an underscore."""
     handles: Sequence[Any] = [handle for handle, _ in key]
-    options = {"frameon": False, "handlelength": 3.2, "columnspacing": 1.4, "fontsize": "small"} | placement
-    legend = parent.legend(handles, ["label"] * len(key), **options)
+    look: dict[str, Any] = {"frameon": False, "handlelength": 3.2, "columnspacing": 1.4, "fontsize": "small"}
+    legend = parent.legend(handles, ["label"] * len(key), **look, **placement)
     for text, label in zip(legend.get_texts(), distinct([label for _, label in key]), strict=True):
         text.set(text=label, **LITERAL)
     return legend

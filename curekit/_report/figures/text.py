@@ -1,4 +1,4 @@
-"""Users' text in a plot. Matplotlib would read `$` as mathematics, and warn of a glyph that its font lacks."""
+"""Users' text in a plot. Matplotlib would read `$` as mathematics, and warn of a missing glyph."""
 
 import unicodedata
 from collections.abc import Iterable, Sequence

@@ -29,10 +29,12 @@ def run_recipe(summary: Record) -> Recipe:
     if summary["seed"] is not None:
         options["seed"] = summary["seed"]
     words, notes = ["curekit", summary["kind"]], []
-    if "example" not in options:
-        source = summary["data"]["source"] or _STAND_IN
+    if "example" in options:
+        words += ["--example", options.pop("example")]
+    elif source := summary["data"]["source"]:
         words.append(f"./{source}" if source.startswith("-") else source)
-    if "example" not in options and not summary["data"]["source"]:
+    else:
+        words.append(_STAND_IN)
         notes.append(f"The data were given in Python. Save them as {_STAND_IN} first.")
     if arrays := [role for role in ("time", "event", "entry") if options.get(role) == _ARRAY]:
         options |= {role: role for role in arrays}

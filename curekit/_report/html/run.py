@@ -81,8 +81,8 @@ def _overview(summary: Record) -> Table:
         return Table("Each group", (settings["by"], "Lowest AIC", "Subjects", "Events"), rows, 2, (note,))
     heads = (settings["by"], "Candidate set", "Selected", "p", "Subjects", "Events")
     note = (
-        f"By the MJ test with the {settings['statistic'][0]} statistic, at the {wording.percent(settings['alpha'])} "
-        "level. The p-values are not adjusted for the number of groups."
+        f"By the MJ test with the {settings['statistic'][0]} statistic, at the "
+        f"{wording.percent(settings['alpha'])} level. The p-values are not adjusted for the number of groups."
     )
     return Table("The verdict in each group", heads, rows, 3, (note,))
 

@@ -60,7 +60,7 @@ def _curves(group: GroupView) -> list[Picture]:
         first,
         picture(
             partial(draw_differences, group=group, models=models),
-            "Kaplan–Meier minus each fitted curve, at the event times. Above zero, a fit understates survival.",
+            "Kaplan–Meier minus each fitted curve, at the event times. Above zero, a fit is too low.",
             f"Differences from Kaplan–Meier against time. The largest is {wording.listed(gaps)}.",
             size,
         ),
@@ -85,8 +85,8 @@ def _bootstrap(group: GroupView) -> list[Picture]:
                     picture(
                         partial(draw_bootstrap, group=group, model=name, statistic=statistic),
                         f"Under {name}: {p_value}, {wording.decision(test['rejected'])}.",
-                        f"Histogram of the {statistic} statistic in the replicates under {name}. The observed "
-                        f"value is {wording.fixed(test['j'], 3)}.",
+                        f"Histogram of the {statistic} statistic in the replicates under {name}. "
+                        f"The observed value is {wording.fixed(test['j'], 3)}.",
                         (3.3, 2.3),
                     )
                 )

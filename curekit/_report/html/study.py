@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from curekit._api.study_text import _tables as study_tables
 from curekit._report.figures.rates import rate_range, wilson_interval
 from curekit._report.html.methods import CITATION, study_methods
 from curekit._report.html.rendering import render
 from curekit._report.html.repeat import software, study_recipe
+from curekit._report.study_text import study_tables
 from curekit._report.wording import Record, count, percent
 
 

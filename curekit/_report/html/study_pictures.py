@@ -45,6 +45,6 @@ def _picture(kind: str, rows: pd.DataFrame, settings: Record) -> Picture:
     return picture(
         partial(draw_rejections, rows=rows, settings=settings),
         caption,
-        f"{kind} of the tests of {listed(rows['test'].unique())}: {rate_range(rows)}. The table has each rate.",
+        f"{kind} of the tests of {listed(rows['test'].unique())}: {rate_range(rows)}. See the table.",
         (4.8, height_needed(rows)),
     )

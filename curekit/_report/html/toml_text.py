@@ -1,4 +1,4 @@
-"""Writing the little TOML that a page shows. Short lists and tables stay on one line, as people write them."""
+"""The TOML that a page shows. Lists and inner tables stay on one line, as people write them."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping

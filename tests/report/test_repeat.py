@@ -1,0 +1,97 @@
+"""What a page offers for repeating its run is given to a real shell, and must give the same results."""
+
+import json
+import shutil
+import subprocess
+import tomllib
+
+import pytest
+
+import curekit
+from curekit._cli.main import main
+from curekit._report.html import run_page, run_pictures
+from curekit._report.html.toml_text import toml_text
+from tests.report import results
+from tests.report.results import Page
+
+ODD = "it's $(echo x) `y`; *"
+
+
+@pytest.fixture(autouse=True)
+def _without_pictures(monkeypatch, tmp_path):
+    monkeypatch.setattr(run_pictures, "MOST_PICTURES", 0)
+    monkeypatch.chdir(tmp_path)
+
+
+def repeated(page, tmp_path, capsys):
+    if shutil.which("sh") is None:
+        pytest.skip("There is no POSIX shell on the PATH.")
+    if "file" in page.by_id:
+        (tmp_path / "analysis.toml").write_text(page.by_id["file"], encoding="utf-8")
+    echo = f"printf '%s\\0' {page.by_id['command']}"
+    words = subprocess.run(["sh", "-c", echo], capture_output=True, check=True).stdout.decode().split("\0")
+    with pytest.raises(SystemExit) as stopped:
+        main([*words[1:-1], "--json"])
+    assert not stopped.value.code
+    return json.loads(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(
+    ("options", "needs_file"),
+    [
+        ({"models": "weibull,lognormal:nonmixture", "cure": "sex + log(age)", "resolution": 1}, False),
+        ({"models": ["weibull", {"model": "piecewise", "cuts": [900], "label": 'a "b"\t\\'}]}, True),
+        (
+            {"models": ["weibull", {"model": "lognormal", "latency": "age"}], "statistic": "adjusted,paper"},
+            True,
+        ),
+        ({"models": "weibull,exponential", "where": {"a=b": "x, y"}}, True),
+    ],
+)
+def test_a_comparison_is_repeated(tmp_path, capsys, options, needs_file):
+    frame = results.example("melanoma").rename(columns={"time": ODD})
+    frame = frame.assign(event=-frame["event"], **{"a=b": "x, y"})
+    frame.to_csv(name := f"-{ODD}.csv", index=False)
+    options = {"time": ODD, "event_value": -1, "where": "ulcer=yes", "replicates": 5, "jobs": 1} | options
+    result = curekit.compare(name, seed=3, **options)
+    page = Page(run_page(result._run))
+    assert ("file" in page.by_id) == needs_file
+    assert repeated(page, tmp_path, capsys) == result.to_dict()
+
+
+def test_a_fit_of_arrays_is_repeated_from_a_file_as_the_page_says(tmp_path, capsys):
+    frame = results.example("melanoma")
+    result = curekit.fit(time=frame["time"].to_numpy(), event=frame["event"].to_numpy(), model="piecewise")
+    page = Page(run_page(result._run))
+    assert "Save them as data.csv" in page.text and "named time and event" in page.text
+    frame.to_csv("data.csv", index=False)
+    assert repeated(page, tmp_path, capsys)["groups"] == result.to_dict()["groups"]
+
+
+def test_a_family_that_no_package_provides_is_named():
+    assert "No installed package provided broken." in Page(run_page(results.hostile()._run)).text
+
+
+def test_a_study_is_repeated_with_the_options_that_overrode_its_file():
+    regression = results.WEIBULL | {
+        "label": "covariates",
+        "structure": "nonmixture",
+        "covariates": {"arm": {"levels": {"a": 0.5, "b c": 0.5}}},
+        "coefficients": {"cure:arm[T.b c]": 0.5},
+        "entry": {"uniform": [0, 0.2]},
+        "n": 60,
+        "models": ["exponential", {"model": "weibull:nonmixture", "cure": "arm"}],
+    }
+    steps = {"model": "piecewise", "cure": 0.2, "cuts": [1], "parameters": {"h1": 1, "h2": 2}, "n": 40}
+    steps["follow_up"] = [{"fixed": 3}, {"rate": 0.2, "label": "loss"}]
+    spec = results.STUDY | {"truth": [*results.STUDY["truth"], regression, steps]}
+    first = curekit.study(spec, runs=1, replicates=0, seed=7, resolution="1/12", jobs=1)
+    rebuilt = tomllib.loads(Page(results.study_html(first)).by_id["file"])
+    assert len(rebuilt["truth"]) == 4
+    assert curekit.study(rebuilt, jobs=1).to_dict() == first.to_dict()
+
+
+def test_any_text_survives_as_toml():
+    text = "".join(map(chr, [*range(0x250), 0x2028, 0x202E, 0x1F642]))
+    keys = {text: [text, 1e-300, True, {"é": 1}]}
+    assert tomllib.loads(toml_text(keys | {"gone": None}, "t", [keys])) == keys | {"t": [keys]}
