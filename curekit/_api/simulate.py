@@ -56,7 +56,7 @@ def simulate(
         InputError: A value is missing or outside its range.
         PluginError: The family cannot be drawn from.
     """
-    keys = {"model": model, "structure": structure, "cure": cure, "parameters": parameters}
+    keys: dict[str, Any] = {"model": model, "structure": structure, "cure": cure, "parameters": parameters}
     keys |= {"covariates": covariates, "coefficients": coefficients, "entry": entry}
     own = family_settings(model, {} if settings is None else settings, "'settings'")
     truth = parse_truth(values.table(keys, "the options"), own)

@@ -1,9 +1,11 @@
 """Workers on a Dask cluster."""
 
 import io
+import logging
 import pickle
 import time
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from importlib.metadata import version
 from typing import Any
 
@@ -18,6 +20,9 @@ from curekit._registry import registry
 CONNECT_SECONDS = 10.0
 WORKER_SECONDS = 30.0
 """How long a cluster may be without a worker."""
+_FETCH_SECONDS = 60.0
+# These log tracebacks about a lost connection, which is reported as an error anyway.
+_LOGGERS = ("distributed.client", "distributed.batched")
 
 
 class Cluster(WorkerPool):
@@ -37,6 +42,8 @@ class Cluster(WorkerPool):
                 f"No Dask scheduler answers at '{address}' ({error}). Start one with `dask scheduler`, and "
                 "give the address that it prints."
             ) from error
+        for name in _LOGGERS:
+            logging.getLogger(name).addFilter(_without_traceback)
         self._address = address
         self._own_version = version("curekit")
         self._threads, self._asked, self._staffed = 0, -float("inf"), time.monotonic()
@@ -74,12 +81,10 @@ class Cluster(WorkerPool):
             raise self._lost(error) from error
 
     def collect(self, future: Any) -> Any:
-        from concurrent.futures import CancelledError
-
         from distributed import KilledWorker
 
         try:
-            problem, parcel = future.result()
+            problem, parcel = self._fetch(future)
         except KilledWorker as error:
             raise CurekitError(
                 "Several Dask workers in turn died on one task. Give them more memory, or look in their logs "
@@ -96,12 +101,28 @@ class Cluster(WorkerPool):
 
     def close(self) -> None:
         self._client.close()
+        for name in _LOGGERS:
+            logging.getLogger(name).removeFilter(_without_traceback)
+
+    def _fetch(self, future: Any) -> Any:
+        """A result that dies with its worker is computed again, and there may be no worker left to do it."""
+        while True:
+            try:
+                return future.result(timeout=_FETCH_SECONDS)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                self.workers()
 
     def _lost(self, error: BaseException) -> CurekitError:
         return CurekitError(
-            f"The Dask scheduler at '{self._address}' was lost ({error}). Start it again, and run the same "
-            "command."
+            f"The Dask scheduler at '{self._address}' was lost ({type(error).__name__}). Start it again, and "
+            "run the same command."
         )
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]

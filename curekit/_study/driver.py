@@ -27,9 +27,7 @@ _MOST_HELD_REPLICATES = 50_000
 
 def make_record(plan: Plan, folder: Path, stored: Record | None) -> Record:
     """The record of the plan, if it agrees with the one that is stored."""
-    families = [
-        f for each in plan.settings for f in (each.truth.family, *(c.family for c in each.candidates))
-    ]
+    families = [family for setting in plan.settings for family in setting.families]
     with malformed(folder):
         seed = stored["seed"] if stored else secrets.randbelow(2**31)
         seconds = {key: float(stored["seconds"][key]) if stored else 0.0 for key in ("wall", "cpu")}

@@ -58,7 +58,8 @@ def parse_effects(given: Any, family: Distribution, covariates: Mapping[str, Law
     parts = {"cure": "cure", own: "latency", "latency": "latency"}
     columns: dict[str, tuple[str, str | None]] = {}
     for name, law in covariates.items():
-        columns |= {f"{name}[T.{level}]": (name, level) for level in law.levels[1:]} or {name: (name, None)}
+        for level in law.levels[1:] or [None]:
+            columns[name if level is None else f"{name}[T.{level}]"] = (name, level)
     effects: dict[str, Effect] = {}
     for key, value in values.table(given, "'coefficients'").items():
         prefix, *terms = (piece.strip() for piece in key.split(":"))

@@ -125,7 +125,7 @@ def _analyse(task: Task, run: int, sample: Sample) -> tuple[list[Row], list[tupl
         )
         for scheme in sorted(set(schemes.values()))
     }
-    shared = {"status": "ok", "exponentiality_p": exponentiality(sample)}
+    shared: Row = {"status": "ok", "exponentiality_p": exponentiality(sample)}
     rows = [key | shared | described[key["null_model"]] for key in _row_keys(task)]
     for row in rows:
         if "statistic" in row:
@@ -184,7 +184,7 @@ def _describe_test(tests: Tests, null: str, statistic: str, n: int) -> Row:
 
 def _replicates(tests: Tests) -> Iterator[tuple[Row, Columns]]:
     for null, test in tests.nulls.items():
-        columns = {"replicate": np.arange(1, len(test.replicates["status"]) + 1)}
+        columns: Columns = {"replicate": np.arange(1, len(test.replicates["status"]) + 1)}
         columns |= {name: column for name, column in test.replicates.items() if not name.startswith("error.")}
         for position, (name, outcome) in enumerate(test.outcomes.items()):
             if outcome.replicates is not None:

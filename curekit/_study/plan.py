@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
+from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
 from curekit._files import plain
 from curekit._model.candidate import Candidate
@@ -31,6 +32,11 @@ class Setting:
     """The candidates that hold the truth."""
     nulls: tuple[str, ...]
     """The candidates that are tested."""
+
+    @property
+    def families(self) -> tuple[Distribution, ...]:
+        """The truth's, then the candidates'."""
+        return (self.truth.family, *(each.family for each in self.candidates))
 
     @cached_property
     def id(self) -> str:

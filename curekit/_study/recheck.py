@@ -24,7 +24,7 @@ def require_same_code(plan: Plan, folder: Path, seed: int) -> None:
     """Repeat one stored run for each set of third-party plugins, and refuse if it comes out otherwise."""
     stored, checked = None, set()
     for setting in plan.settings:
-        used = (setting.truth.family, *(each.family for each in setting.candidates), *plan.method.statistics)
+        used: list[Distribution | Statistic] = [*setting.families, *plan.method.statistics]
         foreign = tuple(item.name if _foreign(item) else None for item in used)
         if not any(foreign) or foreign in checked:
             continue

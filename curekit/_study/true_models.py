@@ -44,7 +44,7 @@ def _allows(structure: str, truth: Truth) -> bool:
 
 
 def _expresses(formula: str | None, frame: pd.DataFrame, predictor: Array | None) -> bool:
-    columns = np.empty((_SUBJECTS, 0))
+    columns: Array = np.empty((_SUBJECTS, 0))
     if formula is not None:
         from curekit._sample.design import build_design
 

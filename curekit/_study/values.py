@@ -1,5 +1,6 @@
 """Checks of the single values in a study's description. `what` names the value for the user."""
 
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral, Real
@@ -34,7 +35,8 @@ def table(value: Any, what: str, keys: Iterable[str] | None = None) -> dict[str,
 
 
 def number(value: Any, what: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e308:
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    if not (real and abs(value) <= sys.float_info.max):
         raise InputError(f"{what} must be a finite number, not {value!r}.")
     return float(value) + 0.0  # −0.0 is 0.0
 

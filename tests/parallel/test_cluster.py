@@ -12,8 +12,9 @@ from pathlib import Path
 import pytest
 
 import curekit
-from curekit._api.study import study
+from curekit import study
 from curekit._parallel import cluster
+from curekit._parallel.pool import open_pool
 from curekit._registry import registry
 from curekit._study import driver
 from tests.study.designs import small, wait_for
@@ -49,6 +50,8 @@ def dask(folder, *words, site=None):
         "PYTHONPATH": str(site or folder / "late"),
         "DASK_TEMPORARY_DIRECTORY": str(folder),
     }
+    if words[0] == "scheduler":  # it would try to reach a killed worker for half a minute
+        environment["DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT"] = "2s"
     with subprocess.Popen(program, cwd=folder, env=environment, stderr=subprocess.DEVNULL) as process:
         try:
             yield process
@@ -72,16 +75,22 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="module")
-def address(folder):
-    """Of a scheduler that has no curekit, and needs none."""
+@contextmanager
+def scheduler(folder, name):
+    """The process and the address of a scheduler that has no curekit, and needs none."""
 
     def written():
         with suppress(OSError, ValueError):
-            return json.loads((folder / "scheduler.json").read_text())["address"]
+            return json.loads((folder / name).read_text())["address"]
 
-    with dask(folder, "scheduler", "--port", 0, "--scheduler-file", "scheduler.json", site=folder / "bare"):
-        yield wait_for(written, "the scheduler")
+    with dask(folder, "scheduler", "--port", 0, "--scheduler-file", name, site=folder / "bare") as process:
+        yield process, wait_for(written, "the scheduler")
+
+
+@pytest.fixture(scope="module")
+def address(folder):
+    with scheduler(folder, "shared.json") as (_, address):
+        yield address
 
 
 @pytest.fixture
@@ -133,6 +142,13 @@ def test_a_cluster_without_workers_is_not_waited_on_for_ever(address, monkeypatc
     monkeypatch.setattr(cluster, "WORKER_SECONDS", 0.5)
     with pytest.raises(curekit.CurekitError, match="has had no worker"):
         study(small(), scheduler=address)
+
+
+def test_a_scheduler_that_dies_is_reported(folder):
+    with scheduler(folder, "doomed.json") as (process, address), open_pool(scheduler=address) as pool:
+        process.kill()
+        with pytest.raises(curekit.CurekitError, match="was lost"):
+            list(pool.map(abs, [1]))
 
 
 def test_an_address_without_a_scheduler_is_named(monkeypatch):

@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import curekit
-from curekit._api.study import study
+from curekit import study
 from curekit._parallel import cores
 from curekit._parallel.pool import open_pool
 from tests.study.designs import power_family, small

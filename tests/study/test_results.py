@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import curekit
-from curekit._api.study import study
+from curekit import study
 from curekit._study.one_run import draw
 from curekit._study.spec import make_plan, shipped_studies
 from tests.study.designs import GOMPERTZ, WEIBULL, power_family, small, with_truth

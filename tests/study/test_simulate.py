@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import curekit
-from curekit._api.simulate import simulate
+from curekit import simulate
 from tests.cli.running import command
 from tests.study.designs import power_family
 
@@ -91,7 +91,7 @@ def test_rounding_changes_only_the_recorded_times(rounding, rule):
 
 
 def test_a_fit_reports_the_truth_under_the_same_names():
-    effects = {"cure:arm": 0.8, "lam:arm": -0.5}
+    effects, recorded = {"cure:arm": 0.8, "lam:arm": -0.5}, {"resolution": "1/12", "rounding": "up"}
     data = simulate(
         "weibull",
         PARAMETERS,
@@ -101,10 +101,10 @@ def test_a_fit_reports_the_truth_under_the_same_names():
         covariates={"arm": {"binary": 0.5}},
         coefficients=effects,
         entry={"uniform": [0, 0.5]},
-        resolution="1/12",
         seed=1,
+        **recorded,
     )
-    fit = curekit.fit(data, model="weibull", cure="arm", latency="arm", entry="entry", resolution="1/12")
+    fit = curekit.fit(data, model="weibull", cure="arm", latency="arm", entry="entry", **recorded)
     [model] = fit.to_dict()["groups"][0]["models"]
     for name, value in (PARAMETERS | effects | {"cure": 0.3}).items():
         assert abs(model["parameters"][name]["estimate"] - value) < 4 * model["parameters"][name]["se"]

@@ -13,8 +13,7 @@ import psutil
 import pytest
 
 import curekit
-from curekit._api.study import study
-from curekit._api.study_result import StudyResult
+from curekit import StudyResult, study
 from curekit._study import driver, parts
 from curekit._study.spec import make_plan
 from tests.cli.running import command
@@ -105,7 +104,7 @@ def test_a_kill_between_any_two_file_operations_changes_nothing(tmp_path, monkey
         resumed = study(spec, folder, jobs=1)
         assert resumed.runs.equals(unbroken.runs.query("run <= 2"))
         assert resumed.replicates.equals(unbroken.replicates.query("run <= 2"))
-        assert sorted(os.listdir(folder)) == sorted(os.listdir(out))
+        assert {path.name for path in folder.iterdir()} == {path.name for path in out.iterdir()}
 
 
 @pytest.mark.usefixtures("no_report")
