@@ -59,9 +59,7 @@ def _program(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 when the work is done, whatever the verdict; 2 for bad input; 130 when interrupted."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors=SPELL_OUT)
+    _prepare_streams()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
@@ -75,6 +73,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _fail("There is not enough memory. Use fewer --jobs, or fewer rows or replicates.")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+
+
+def _prepare_streams() -> None:
+    """No character can fail to print, and a stream that was closed from the start takes text all the same."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            setattr(sys, name, io.StringIO())
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)
 
 
 def _fail(message: str) -> None:

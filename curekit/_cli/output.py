@@ -4,12 +4,13 @@ import os
 import shutil
 import sys
 from collections.abc import Iterable
-from typing import Any, TextIO
+from typing import Any
 
 from curekit._errors import InputError
 from curekit._files import to_json
 from curekit._report.characters import printable
 from curekit._report.layout import Block, render
+from curekit._report.streams import discard
 
 _WIDEST = 100
 
@@ -31,7 +32,7 @@ def print_text(text: str) -> None:
     try:
         print(text, flush=True)
     except OSError as error:
-        _discard(sys.stdout)
+        discard(sys.stdout)
         if not isinstance(error, BrokenPipeError):
             raise InputError(f"The results cannot be written to standard output: {error.strerror}.") from None
 
@@ -40,15 +41,9 @@ def tell(message: str) -> None:
     try:
         print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
     except OSError:
-        _discard(sys.stderr)
+        discard(sys.stderr)
 
 
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
         tell(f"Warning: {printable(message)}")
-
-
-def _discard(stream: TextIO) -> None:
-    """Python flushes the stream again on leaving, and would complain then."""
-    with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-        os.dup2(nowhere.fileno(), stream.fileno())

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from curekit._report.streams import error_console
+
 
 @contextmanager
 def progress_bar(label: str, *, shown: bool) -> Iterator[Callable[[int, int], None] | None]:
@@ -10,10 +12,9 @@ def progress_bar(label: str, *, shown: bool) -> Iterator[Callable[[int, int], No
     if not shown:
         yield None
         return
-    from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-    console = Console(stderr=True)
+    console = error_console()
     columns = (
         TextColumn(label),
         BarColumn(),

@@ -11,8 +11,8 @@ Record = Mapping[str, Any]
 
 MISSING = "–"
 
-J_HYPOTHESIS = "Each J test takes as its null hypothesis that the data come from that candidate."
-MJ_HYPOTHESIS = "MJ takes as its null hypothesis that they come from one of the candidates."
+J_HYPOTHESIS = "The null hypothesis of a J test is that the data come from that candidate."
+MJ_HYPOTHESIS = "That of MJ is that they come from one of the candidates."
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -132,7 +132,7 @@ def follow_up(group: Record) -> str:
     test = group["follow_up"]
     if test["sufficient"] is None:
         return f"The length of follow-up was not tested. {test['note']}"
-    finding = "is long enough" if test["sufficient"] else "may be too short"
+    finding = "appears long enough" if test["sufficient"] else "may be too short"
     return f"Follow-up {finding} to show a plateau (Maller–Zhou test, {p_equals(test['p_value'], 0.05)})."
 
 

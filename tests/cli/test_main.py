@@ -1,5 +1,6 @@
 """The program as a shell meets it."""
 
+import json
 import os
 import signal
 import subprocess
@@ -9,6 +10,7 @@ from importlib.metadata import version
 import pytest
 
 import curekit
+from curekit._cli.main import main
 from tests.cli.running import command
 
 PROGRAM = [sys.executable, "-m", "curekit"]
@@ -49,6 +51,23 @@ def test_a_closed_pipe_is_quiet_and_the_run_is_still_stored(tmp_path):
     os.close(writing)
     assert (ended.returncode, ended.stderr) == (0, f"Stored the run in '{tmp_path}'.\n")
     assert curekit.load(tmp_path).status == "converged"
+
+
+@posix_only
+def test_the_work_goes_on_when_nobody_reads_its_progress():
+    reading, writing = os.pipe()
+    os.close(reading)
+    options = ["--example", "melanoma", "--replicates", "9", "--seed", "1"]
+    ended = subprocess.run([*PROGRAM, "compare", *options], stdout=subprocess.PIPE, stderr=writing, text=True)
+    os.close(writing)
+    assert (ended.returncode, ended.stdout) == (0, command("compare", *options).out)
+
+
+def test_with_standard_error_closed_the_json_stays_clean(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "stderr", None)
+    with pytest.raises(SystemExit, match="0"):
+        main(["compare", "--example", "melanoma", "--replicates", "9", "--json"])
+    assert json.loads(capsys.readouterr().out)["kind"] == "compare"
 
 
 @posix_only
