@@ -1,0 +1,193 @@
+"""Speed and memory, each as a ratio measured in this run. Run it on an idle machine: `tox -e benchmark`."""
+
+import argparse
+import subprocess
+import sys
+import time
+from functools import cache, partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import curekit
+from tests.benchmarks.baseline import NAMES, PEERS, peer_seconds_a_fit, scipy_seconds_a_fit
+
+B = 499
+FITS = 9 * B + 3
+SMALL = {"model": "weibull", "parameters": {"k": 2.6, "lam": 1.4}, "cure": 0.3}
+LARGE = {"model": "loglogistic", "parameters": {"k": 1.977, "lam": 0.342}, "cure": 0.453}
+
+
+@cache
+def small():
+    return curekit.simulate(**SMALL, n=250, follow_up={"rate": 0.1}, seed=1)
+
+
+@cache
+def large(n=7150):
+    return curekit.simulate(**LARGE, n=n, follow_up={"rate": 0.15}, seed=1)
+
+
+def seconds(work, repeats=5, clock=time.process_time):
+    """The median of some repeats."""
+    times = []
+    for _ in range(repeats):
+        began = clock()
+        work()
+        times.append(clock() - began)
+    return float(np.median(times))
+
+
+def compare(frame, replicates=B, **options):
+    return curekit.compare(frame, replicates=replicates, seed=1, jobs=1, censoring="exponential", **options)
+
+
+def against_scipy(frame, loops, repeats=5, covariates=(), **options):
+    """The loop and curekit take turns, so that a change in the machine's pace falls on both."""
+    compare(frame, 9, **options)
+    pairs = [
+        (scipy_seconds_a_fit(frame, loops, covariates) * FITS, seconds(partial(compare, frame, **options), 1))
+        for _ in range(repeats)
+    ]
+    loop, own = np.median(pairs, axis=0)
+    return loop / own, f"{own:.2f} s against {loop:.1f} s"
+
+
+def minimal(name):
+    """A built-in family cut down to the four required methods."""
+    full = curekit.fit(small(), model=name)._run.families[name]
+    members = {
+        member: getattr(full, member) for member in ("log_survival", "log_density", "sample", "initial")
+    }
+    return type(name, (curekit.Distribution,), {"name": name, "parameters": full.parameters, **members})()
+
+
+def three_candidates():
+    yield "n = 250: times faster than the SciPy loop", "at least 60", *against_scipy(small(), 20)
+    yield "n = 7,150: times faster", "at least 8", *against_scipy(large(), 8, 3)
+    plugins = [minimal(name) for name in NAMES]
+    yield "n = 250, no derivatives: times faster", "at least 15", *against_scipy(small(), 20, models=plugins)
+
+
+def six_candidates():
+    ratio, detail = against_scipy(small(), 100, 1, models=[*NAMES, "piecewise", "gengamma", "genf"])
+    yield "n = 250, six candidates: times the loop's for three", "at most 3", 1 / ratio, detail
+
+
+def regression():
+    frame = curekit.simulate(
+        **SMALL,
+        n=250,
+        follow_up={"rate": 0.1},
+        covariates={"arm": {"binary": 0.5}, "age": {"normal": [0, 1]}},
+        coefficients={"cure:arm": 0.5, "cure:age": -0.3, "lam:arm": -0.5, "lam:age": 0.3},
+        seed=1,
+    )
+    measured = against_scipy(frame, 8, 3, ("arm", "age"), cure="arm + age", latency="arm + age")
+    yield "n = 250, two covariates on both parts: times faster", "at least 20", *measured
+
+
+def peers():
+    own = seconds(partial(compare, small())) / FITS
+    cure = curekit.fit(small(), model="weibull").estimates["cure"]
+    for peer in PEERS:
+        if (theirs := peer_seconds_a_fit(peer, small(), cure)) is not None:
+            yield (
+                f"A fit: times faster than {peer}",
+                "",
+                theirs / own,
+                f"{own * 1e6:.0f} µs against {theirs * 1e3:.0f} ms",
+            )
+
+
+def study_design(runs, replicates=B):
+    design = {
+        "seed": 1,
+        "models": list(NAMES),
+        "n": [250],
+        "follow_up": [{"rate": 0.1}],
+        "censoring": "exponential",
+    }
+    return design | {"runs": runs, "replicates": replicates, "truth": [{"label": "W", **SMALL}]}
+
+
+def studies():
+    frames = [curekit.simulate(**SMALL, n=250, follow_up={"rate": 0.1}, seed=seed) for seed in range(40)]
+    curekit.study(study_design(1), jobs=1)
+    apart = seconds(lambda: [compare(frame) for frame in frames], 1) / len(frames)
+    runs = 300
+    began = time.process_time()
+    one = seconds(partial(curekit.study, study_design(runs), jobs=1), 1, time.perf_counter)
+    each = (time.process_time() - began) / runs
+    two = seconds(partial(curekit.study, study_design(runs), jobs=2), 1, time.perf_counter)
+    yield "A study's run: times a compare", "at most 1", each / apart, f"{each:.3f} s against {apart:.3f} s"
+    yield (
+        "A study on two cores: times faster than on one",
+        "at least 1.7",
+        one / two,
+        f"{two:.1f} s against {one:.1f} s",
+    )
+
+
+def in_new_process(statement):
+    """The CPU seconds of a statement, and the peak memory in MB of the process that runs it."""
+    script = (
+        "from tests.benchmarks.speed import *; compare(small(), 9); "
+        f"began = time.process_time(); {statement}; "
+        "peak = [line for line in open('/proc/self/status') if 'VmHWM' in line][0].split()[1]; "
+        "print(time.process_time() - began, int(peak) / 1024)"
+    )
+    return tuple(map(float, subprocess.check_output([sys.executable, "-c", script], text=True).split()))
+
+
+def scaling():
+    (short, low), (long, high) = (in_new_process(f"compare(large({n}))") for n in (7150, 71500))
+    yield (
+        "n = 71,500: times the time of 7,150",
+        "at most 12",
+        long / short,
+        f"{long:.1f} s against {short:.1f} s",
+    )
+    yield "n = 71,500: peak memory in MB", "under 1,000", high, f"{low:.0f} MB at 7,150"
+    for what, statement, counts in (
+        ("replicates", "compare(small(), {})", (B, 20 * B)),
+        ("runs", "curekit.study(study_design({}, 19), jobs=1)", (40, 400)),
+    ):
+        few, many = (in_new_process(statement.format(count))[1] for count in counts)
+        yield (
+            f"{counts[1]:,} {what}: times the memory of {counts[0]}",
+            "flat",
+            many / few,
+            f"{many:.0f} MB against {few:.0f} MB",
+        )
+
+
+def start_up():
+    own, imports = (
+        seconds(partial(subprocess.check_output, [sys.executable, *arguments]), 7, time.perf_counter)
+        for arguments in (["-m", "curekit", "--help"], ["-c", "import pandas, scipy.optimize"])
+    )
+    yield (
+        "--help: times importing pandas and scipy.optimize",
+        "under 1",
+        own / imports,
+        f"{own:.2f} s against {imports:.2f} s",
+    )
+
+
+PARTS = {
+    part.__name__: part
+    for part in (three_candidates, six_candidates, regression, peers, studies, scaling, start_up)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    print("| Measure | Target | Measured | From |\n|---|---|---|---|")
+    with threadpool_limits(1):
+        for name in parser.parse_args().parts or PARTS:
+            for measure, target, value, detail in PARTS[name]():
+                print(
+                    f"| {measure} | {target} | {value:,.{0 if value >= 100 else 1 if value >= 5 else 2}f} | {detail} |",
+                    flush=True,
+                )
