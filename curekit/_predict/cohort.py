@@ -17,6 +17,7 @@ LogQuantity = Callable[[Population, Array], Array]
 # A move along a flat direction costs no likelihood. What it shifts by more than this is not determined.
 DETERMINED = 0.01
 _NO_CURE = -9.2  # the logit of 0.0001
+_ZERO = -600.0  # a Population holds a cure fraction of 0 as a finite logit below this
 _STEP = 1e-4
 _VALUES_AT_ONCE = 250_000
 
@@ -37,7 +38,8 @@ class _PreciseMixture(Mixture):
     """Slower than the likelihood's, but it keeps its digits where S is near 1, and allows cure = 0."""
 
     def log_survival(self, log_s: Jet, cure: Jet) -> Jet:
-        log_cured, log_uncured = -np.logaddexp(0, -cure.value), -np.logaddexp(0, cure.value)
+        logit = np.where(cure.value < _ZERO, -np.inf, cure.value)
+        log_cured, log_uncured = -np.logaddexp(0, -logit), -np.logaddexp(0, logit)
         fallen = np.exp(log_uncured) * np.expm1(log_s.value)
         far = np.logaddexp(log_cured, log_uncured + log_s.value)
         return Jet(np.where(fallen > -0.5, np.log1p(fallen), far))

@@ -18,7 +18,7 @@ from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Basis, Model
 from curekit._predict.cohort import Cohort
-from curekit._predict.record import COVARIATE, link_name
+from curekit._predict.record import COVARIATE, central_survival, link_name
 from curekit._sample.design import Design, build_design
 from curekit._sample.grid import Grid
 from curekit._sample.sample import Sample
@@ -93,16 +93,25 @@ def restore(label: str, record: Record, family: Distribution, sample: Sample) ->
             f"'{label}' was stored with a link, {record['link']}, that is not known. Fit it again."
         )
     point = np.array(record["point"], dtype=float)
+    _require_same_fit(model, point, record, sample)
+    spread, flat = (
+        np.array(record[key], dtype=float).reshape(-1, model.size).T for key in ("spread", "flat")
+    )
+    return Restored(model, sample, point, spread, flat, designs)
+
+
+def _require_same_fit(model: Model, point: Array, record: Record, sample: Sample) -> None:
     loglik = float(Likelihood.of(model, observed_batch(sample, model.factor)).value(point[:, None])[0])
     loglik += float(unit_shift(model, sample.events if sample.grid is None else 0))
     if not abs(loglik - record["loglik"]) <= 1e-5 + 1e-8 * sample.n:
         raise _changed(
             model, f"gives the stored rows a log-likelihood of {loglik:.6f}", f"{record['loglik']:.6f}"
         )
-    spread, flat = (
-        np.array(record[key], dtype=float).reshape(-1, model.size).T for key in ("spread", "flat")
-    )
-    return Restored(model, sample, point, spread, flat, designs)
+    # The likelihood alone misses a changed survival function if everyone is censored on the plateau.
+    times, stored = (np.array(record["check"][key], dtype=float) for key in ("time", "survival"))
+    for time, now, then in zip(times, central_survival(model, point, times), stored, strict=True):
+        if abs(now - then) > 1e-7:
+            raise _changed(model, f"has a survival of {now:.7f} at {time:g}", f"{then:.7f}")
 
 
 def _design(label: str, part: Record, sample: Sample) -> Design:

@@ -113,10 +113,16 @@ def test_a_plugin_that_has_changed_is_refused(without_its_plugin):
         def log_survival(self, t, sigma):
             return -0.51 * (t / sigma) ** 2
 
-    with pytest.raises(PluginError, match="scale"):
+    class Thinned(Rayleigh):
+        def log_density(self, t, sigma):
+            return super().log_density(t, sigma) - 1e-4
+
+    with pytest.raises(PluginError, match="has a survival of"):
+        predict(without_its_plugin, families=[Reshaped()])
+    with pytest.raises(PluginError, match="has the parameters scale"):
         predict(without_its_plugin, families=[Renamed()])
     with pytest.raises(PluginError, match="log-likelihood"):
-        predict(without_its_plugin, families=[Reshaped()])
+        predict(without_its_plugin, families=[Thinned()])
 
 
 def test_a_stored_formula_is_checked_and_never_run(regression, tmp_path):
