@@ -50,8 +50,8 @@ def _words(name: str) -> dict[str, str]:
     """What the templates call the family, its class, its module and its package."""
     if not _NAME.fullmatch(name) or len(name) > _LONGEST_NAME:
         raise InputError(
-            f"{name!r} cannot name a plugin. Start with a letter, and use at most {_LONGEST_NAME} letters and "
-            "digits, with single hyphens or underscores between them, as in 'inverse-weibull'."
+            f"{name!r} cannot name a plugin. Start with a letter, and use at most {_LONGEST_NAME} letters "
+            "and digits, with single hyphens or underscores between them, as in 'inverse-weibull'."
         )
     parts = re.split("[-_]", name.lower())
     module = "_".join(["curekit", *parts])

@@ -200,11 +200,9 @@ def _require_positive_support(family: ScipyFamily) -> None:
     j = int(np.argmin(right))
     shapes = ", ".join(f"{name}={values[j]:.3g}" for name, values in family.shape_grid.items())
     found = "is not defined" if np.isnan(lower[j]) else f"has the support ({lower[j]:.3g}, {upper[j]:.3g})"
-    way_out = (
-        f"Narrow the ranges of its shapes, as in transforms={{'{family.parameters[0].name}': curekit.POSITIVE}}."
-        if right.any()
-        else "Choose another, or write a curekit.Distribution."
-    )
-    raise InputError(
-        f"'{family.distribution.name}' {found}{shapes and ' at ' + shapes}, but a lifetime needs (0, ∞). {way_out}"
-    )
+    way_out = "Choose another, or write a curekit.Distribution."
+    if right.any():
+        first = family.parameters[0].name
+        way_out = f"Narrow the ranges of its shapes, as in transforms={{'{first}': curekit.POSITIVE}}."
+    where = f" at {shapes}" if shapes else ""
+    raise InputError(f"'{family.distribution.name}' {found}{where}, but a lifetime needs (0, ∞). {way_out}")

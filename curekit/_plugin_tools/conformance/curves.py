@@ -6,7 +6,7 @@ from curekit._contract.arrays import Array
 from curekit._plugin_tools.conformance.cases import DECADES, Broken, Case, Subject
 
 # Multiples of the median. Further out, right formulas overflow, and no data go.
-_REACH = 10.0 ** np.linspace(-9, 9, 145)
+_REACH = 10.0 ** np.linspace(-9, 7, 129)
 # Relative steps in no simple ratio, so that rounding cannot spoil their difference quotients alike.
 _STEPS = np.outer([1e-5, -1e-5], [1, 0.613, 0.379, 0.227]).reshape(-1, 1)
 

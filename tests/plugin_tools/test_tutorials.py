@@ -1,0 +1,93 @@
+"""The two tutorials, run from their own text."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import curekit
+from tests.cli.running import command
+from tests.plugin_tools.installing import CHECKOUT, pip_install, python, visible
+
+
+class Reader:
+    """Follows a page. Its installs go to a folder, and are repeated after an edit, as if editable."""
+
+    def __init__(self, site):
+        self.site, self.package, self.edited = site, None, False
+        self.names, self.printed = {}, {}
+
+    def follow(self, page):
+        for language, block in blocks(page):
+            if target := re.match(r"# file: (\S+)", block):
+                Path(target[1]).parent.mkdir(parents=True, exist_ok=True)
+                Path(target[1]).write_text(block, encoding="utf-8")
+                self.edited = self.package is not None and Path(target[1]).is_relative_to(
+                    self.package / "src"
+                )
+            elif language == "python":
+                with visible(self.site):
+                    exec(block, self.names)
+            elif language == "sh":
+                for line in block.splitlines():
+                    self.run(line)
+
+    def run(self, line):
+        words = shlex.split(line)
+        if words[:5] == ["python", "-m", "pip", "install", "-e"]:
+            self.package, self.edited = Path(words[5]), True
+            return
+        if self.edited:
+            pip_install(self.package.resolve(), self.site)
+            self.edited = False
+        if words[0] == "python":
+            self.printed[line] = python(*words[1:], site=self.site)
+            return
+        assert words[0] == "curekit"
+        with visible(self.site):
+            ended = command(*words[1:], *(["--jobs", "1"] if words[1] in ("compare", "study") else []))
+        assert ended.code == 0, ended.out + ended.err
+        self.printed[line] = ended.out
+
+
+def blocks(page):
+    text = (CHECKOUT / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(r"^```(\w+)\n(.*?)^```$", text, re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def reader(tmp_path, monkeypatch):
+    (tmp_path / "empty").mkdir()
+    monkeypatch.chdir(tmp_path / "empty")
+    return Reader(tmp_path / "site")
+
+
+def test_the_family_tutorial_ends_in_a_j_test(reader):
+    reader.follow("plugin-tutorial.md")
+    assert "curekit-lindley 0.1.0" in reader.printed["curekit plugins list"]
+    assert "2 passed" in reader.printed["python -m pytest lindley"]
+    lindley = curekit.load("run").to_dict()["groups"][0]["models"][0]
+    assert list(lindley["parameters"]) == ["theta", "cure"]
+    assert 0 < lindley["p_bootstrap"] <= 1
+    assert Path("run/report.html").is_file()
+
+    module = reader.site / "curekit_lindley/__init__.py"
+    module.write_text(module.read_text(encoding="utf-8").replace(" + np.log1p(t)", ""), encoding="utf-8")
+    with visible(reader.site):
+        failed = command("plugins", "check", "lindley")
+    (shown,) = (block for language, block in blocks("plugin-tutorial.md") if language == "text")
+    assert failed.code == 1
+    assert " ".join(shown.split()) in " ".join(failed.out.split())
+
+
+def test_the_statistic_tutorial_measures_size_and_power(reader):
+    reader.follow("statistic-tutorial.md")
+    test = curekit.load("run").tests.query("statistic == 'gain' and test == 'weibull'").iloc[0]
+    drawn = reader.names["replicates"].query("null_model == 'weibull'")["statistic.gain.gain"]
+    loglik = curekit.load("run").models.set_index("model").loglik
+    gain = loglik.drop("weibull").max() - loglik["weibull"]
+    assert test.p_bootstrap == pytest.approx((1 + (drawn >= gain).sum()) / 100)
+    rates = reader.names["rejections"].query("statistic == 'gain'").set_index("test").rate
+    assert rates["weibull"] <= 0.25  # four standard errors above 5%
+    assert rates["loglogistic"] >= 0.4
