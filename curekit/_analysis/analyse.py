@@ -40,7 +40,9 @@ def analyse(
         raise InputError(
             "The tests need two or more candidates. Name more with --models, or use `fit` for one."
         )
-    dataset = read_dataset(data, options, fitting.columns, allow_entry_at_exit=fitting.grid is not None)
+    dataset = read_dataset(
+        data, options, fitting.columns, exit_slack=fitting.grid.slack if fitting.grid else 0.0
+    )
     groups = [
         fit_group(
             group.label,

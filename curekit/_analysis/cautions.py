@@ -1,6 +1,5 @@
 """The warnings and the advice that go with a group's results."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -10,8 +9,9 @@ from curekit._bootstrap.censoring import EXPONENTIAL
 from curekit._errors import CurekitError
 from curekit._fitting.nesting import contains
 from curekit._fitting.outcome import FAILED
+from curekit._model.calls import is_fault
 from curekit._registry import registry
-from curekit._statistics.tests import Tests
+from curekit._statistics.tests import Tests, commonest_reason
 
 Record = Mapping[str, Any]
 
@@ -103,11 +103,8 @@ def _about_candidates(group: GroupAnalysis, record: Record) -> Iterator[str]:
 
 def _about_replicates(tests: Tests, settings: BootstrapSettings) -> Iterator[str]:
     for null, test in tests.nulls.items():
-        failed = test.replicates["status"] == FAILED
-        reasons = Counter(test.replicates["reason"][failed])
-        faults = [reason for reason in reasons if "curekit plugins check" in reason]
-        if test.failed > _TOLERATED_FAILURES * settings.replicates or faults:
-            reason = faults[0] if faults else reasons.most_common(1)[0][0]
+        reason = commonest_reason(test.replicates)
+        if reason and (test.failed > _TOLERATED_FAILURES * settings.replicates or is_fault(reason)):
             yield (
                 f"{test.failed} of {settings.replicates} replicates under '{null}' failed and are left out, which "
                 f"may bias its p-value. One reason: {reason}"

@@ -84,12 +84,12 @@ def _fit(label: str, fit: Fit | Failure) -> Record:
 def _parameter(name: str, estimate: Estimate) -> Record:
     record = asdict(estimate)
     meaning = record.pop("ratio")
+    if ":" in name and estimate.boundary:
+        record["estimate"] = None  # it is infinite or undetermined; where the search stopped means nothing
     if ":" in name and meaning:
         with np.errstate(over="ignore"):
             ends = {key: record[key] for key in ("estimate", "lower", "upper")}
-            ratios = {
-                key: None if estimate.boundary or end is None else np.exp(end) for key, end in ends.items()
-            }
+            ratios = {key: None if end is None else np.exp(end) for key, end in ends.items()}
         record["ratio"] = {"kind": meaning, **ratios}
     return record
 

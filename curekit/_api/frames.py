@@ -77,16 +77,15 @@ def likelihood_ratio(summary: Record) -> pd.DataFrame:
     return _frame(_each(summary, "likelihood_ratio"), types | {"reference note": _TEXT})
 
 
-def estimate(name: str, parameter: Record) -> float:
-    """NaN for a coefficient on a boundary, whose value only shows where the search stopped."""
-    unknown = parameter["estimate"] is None or (parameter["boundary"] and ":" in name)
-    return float("nan") if unknown else parameter["estimate"]
+def estimate(parameter: Record) -> float:
+    """NaN for a coefficient on a boundary."""
+    return float("nan") if parameter["estimate"] is None else parameter["estimate"]
 
 
 def _parameter(name: str, parameter: Record) -> dict[str, Any]:
     ratio = parameter.get("ratio") or {}
     ratios = {f"ratio_{key}": ratio.get(key) for key in ("kind", "lower", "upper")}
-    return {**parameter, **ratios, "estimate": estimate(name, parameter), "ratio": ratio.get("estimate")}
+    return {**parameter, **ratios, "estimate": estimate(parameter), "ratio": ratio.get("estimate")}
 
 
 def _each_model(summary: Record) -> Iterator[tuple[Record, Record]]:

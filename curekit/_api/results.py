@@ -65,7 +65,7 @@ class FitResult:
     def estimates(self) -> dict[str, float]:
         """The only model's estimates by name. A coefficient on a boundary is NaN."""
         parameters = self._only_fit("estimates", "parameters")["parameters"]
-        return {name: frames.estimate(name, parameter) for name, parameter in parameters.items()}
+        return {name: frames.estimate(parameter) for name, parameter in parameters.items()}
 
     @property
     def loglik(self) -> float:

@@ -9,6 +9,8 @@ from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._errors import CurekitError, PluginError
 
+_WAY_OUT = "Run `curekit plugins check"
+
 
 def call(family: Distribution, method: str, /, *args: Any, **parameters: Any) -> Any:
     """Call one of the family's methods. Whatever it raises becomes a PluginError."""
@@ -21,9 +23,12 @@ def call(family: Distribution, method: str, /, *args: Any, **parameters: Any) ->
 
 
 def fault(family: Distribution, what: str) -> PluginError:
-    return PluginError(
-        f"Family '{family.name}' {what.rstrip('.')}. Run `curekit plugins check {family.name}`."
-    )
+    return PluginError(f"Family '{family.name}' {what.rstrip('.')}. {_WAY_OUT} {family.name}`.")
+
+
+def is_fault(reason: str) -> bool:
+    """Whether a failure's reason was written by `fault`."""
+    return _WAY_OUT in reason
 
 
 def shaped(family: Distribution, method: str, result: Any, shape: tuple[int, ...]) -> Array:

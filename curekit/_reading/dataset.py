@@ -48,12 +48,12 @@ class Dataset:
 
 
 def read_dataset(
-    data: Any, options: DataOptions, covariates: Sequence[str] = (), *, allow_entry_at_exit: bool = False
+    data: Any, options: DataOptions, covariates: Sequence[str] = (), *, exit_slack: float = 0.0
 ) -> Dataset:
     """Read a DataFrame, a file, or (with `data` None) an example or arrays.
 
-    `covariates` names the columns that formulas use. `allow_entry_at_exit` is for rounded times, where a
-    subject can enter and leave within one step.
+    `covariates` names the columns that formulas use. `exit_slack` is for rounded times: how far an exit
+    may lie beyond the time recorded for it.
     """
     source = open_source(data, options, covariates)
     table = source.table
@@ -65,7 +65,7 @@ def read_dataset(
 
     roles = {role: in_use(column) for role, column in source.roles.items()}
     numbers = NumberReader(options.decimal_mark, table.separator, warnings)
-    times = TimeReader(roles, options, numbers, table.serial_origin, warnings).read(allow_entry_at_exit)
+    times = TimeReader(roles, options, numbers, table.serial_origin, warnings).read(exit_slack)
     event, no_status = read_events(roles["event"], options.event_value, warnings)
     values = {name: read_covariate(in_use(table.columns[name]), numbers, warnings) for name in covariates}
     by = roles["by"].with_value_labels() if "by" in roles else None

@@ -38,11 +38,11 @@ class TimeReader:
     serial_origin: int | None
     warnings: list[str]
 
-    def read(self, allow_entry_at_exit: bool) -> Times:
+    def read(self, exit_slack: float) -> Times:
         """The checked times."""
         times = self._from_dates() if "start" in self.roles else self._from_durations()
         if times.entry is not None:
-            late = times.entry > times.time if allow_entry_at_exit else times.entry >= times.time
+            late = times.entry >= times.time + exit_slack
             exits = self.roles.get("end") or self.roles["time"]
             _refuse_pair(
                 self.roles["entry"],

@@ -11,7 +11,7 @@ from curekit._errors import InputError, suggest
 # How far below a recorded time its interval opens, in steps.
 _OFFSETS = {"down": 0.0, "nearest": 0.5, "up": 1.0}
 # Months written as years with two decimals are up to 0.06 of a step from the grid.
-_SLACK = 0.1
+_TOLERANCE = 0.1
 
 
 @frozen
@@ -20,6 +20,11 @@ class Grid:
 
     step: float
     rounding: str = "down"
+
+    @property
+    def slack(self) -> float:
+        """How far an exact time may lie beyond its record."""
+        return self.step * (1 - _OFFSETS[self.rounding])
 
     def index(self, recorded: Array) -> Array:
         """The whole number of steps in each recorded time."""
@@ -39,7 +44,7 @@ class Grid:
     def snap(self, time: Array) -> Array:
         """Recorded times placed exactly on the grid. Times that are not on it are refused."""
         steps = self.index(time)
-        astray = np.abs(time / self.step - steps) > _SLACK
+        astray = np.abs(time / self.step - steps) > _TOLERANCE
         if astray.any():
             raise InputError(
                 f"{astray.sum()} of {time.size} times, such as {time[astray][0]:g}, are not whole multiples of "
@@ -82,6 +87,6 @@ def coarse_step(time: Array, event_times: Array) -> float | None:
         return None
     step = float(gaps[steps == 1].mean())
     # A few odd values, such as zeros that were replaced by hand, do not hide a grid.
-    on_grid = (np.abs(gaps / step - np.rint(gaps / step)) < 2 * _SLACK) & (steps > 0)
+    on_grid = (np.abs(gaps / step - np.rint(gaps / step)) < 2 * _TOLERANCE) & (steps > 0)
     early = np.quantile(event_times, 0.25)
     return step if on_grid.mean() >= 0.85 and step > early / 20 else None

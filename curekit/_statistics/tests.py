@@ -1,5 +1,6 @@
 """The tests of each null model and of the whole candidate set."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from curekit._bootstrap.replicates import Task, run_task, split
 from curekit._contract.statistic import NO_VARIANCE, Outcome, Statistic, Verdict
 from curekit._fitting.observed import Fit
 from curekit._fitting.outcome import FAILED
+from curekit._model.calls import is_fault
 from curekit._sample.sample import Sample
 from curekit._statistics.observed import observed_fits
 
@@ -103,14 +105,22 @@ def run_tests(
     return Tests(scheme.name, tests, verdicts, tuple(notes))
 
 
+def commonest_reason(replicates: Columns) -> str | None:
+    """Why replicates failed. A family's fault comes before any other reason, since it can be mended."""
+    reasons = Counter(replicates["reason"][replicates["status"] == FAILED])
+    return max(reasons, key=lambda reason: (is_fault(reason), reasons[reason]), default=None)
+
+
 def _untested(note: str | None) -> Outcome:
     return Outcome(statistic=None, p_bootstrap=None, note=note)
 
 
 def _test(statistic: Statistic, observed: Columns, replicates: Columns, n: int) -> Outcome:
     kept = replicates["status"] != FAILED
+    if not kept.size:
+        return _untested(None)
     if not kept.any():
-        return _untested("Every replicate failed, so there is no p-value." if kept.size else None)
+        return _untested(f"Every replicate failed, so there is no p-value. {commonest_reason(replicates)}")
     for columns in (observed, replicates):
         for error in columns.get(f"error.{statistic.name}", ()):
             if error is not None:

@@ -116,9 +116,9 @@ def test_entry_must_come_before_exit():
     assert "row 2 (index '1'): '0' is at or after the exit, '0' in column 'time'" in refusal(
         tied, entry="into"
     )
-    assert read_dataset(tied, DataOptions(entry="into"), allow_entry_at_exit=True).groups[0].entry[1] == 0
+    assert read_dataset(tied, DataOptions(entry="into"), exit_slack=1.0).groups[0].entry[1] == 0
     with pytest.raises(InputError, match="after the exit"):
-        read_dataset(tied, DataOptions(entry=[3, 0]), allow_entry_at_exit=True)
+        read_dataset(tied, DataOptions(entry=[3, 0]), exit_slack=1.0)
     assert "negative" in refusal(tied, entry=[-1, 0])
 
 
