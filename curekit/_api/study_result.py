@@ -15,7 +15,7 @@ from curekit._errors import InputError
 from curekit._files import write_json, write_parquet, write_text
 from curekit._storage.folder import staged
 from curekit._storage.manifest import REPORT, table_file
-from curekit._storage.paths import as_path
+from curekit._storage.paths import as_path, report_path
 from curekit._study.folder import RECORD, Record, malformed, read_record
 from curekit._study.parts import PARTS, REPLICATES, RUNS, read_runs
 from curekit._study.summary import summarise
@@ -72,7 +72,7 @@ class StudyResult:
 
     @property
     def failures(self) -> pd.DataFrame:
-        """Why runs failed or had no p-value, and how many did."""
+        """Why runs failed, had no p-value or lost replicates, and how many runs did."""
         return self._tables["failures"].copy()
 
     @property
@@ -136,8 +136,7 @@ class StudyResult:
         """Write the report, one self-contained HTML file. In a folder, it is called report.html."""
         from curekit._report.html import study_page
 
-        file = as_path(path, "report()")
-        file = file / REPORT if file.is_dir() else file
+        file = report_path(path)
         write_text(file, study_page(self._summary, self._tables))
         return file
 

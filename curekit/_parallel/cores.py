@@ -6,8 +6,10 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from itertools import chain
 from pickle import PicklingError
+from queue import Empty
 from typing import Any
 
 from curekit._errors import CurekitError, InputError
@@ -59,8 +61,13 @@ class Cores(WorkerPool):
             ) from error
 
     def close(self) -> None:
-        if self._executor is not None:
-            self._executor.shutdown(wait=True, kill_workers=True)
+        if self._executor is None:
+            return
+        # On killing its workers, loky forgets the waiting tasks but not their numbers, and trips over those.
+        with suppress(Empty, AttributeError):
+            while True:
+                self._executor._work_ids.get_nowait()
+        self._executor.shutdown(wait=True, kill_workers=True)
 
     def _stream(
         self, function: Callable[[Task], Result], tasks: Iterable[Task], *, ordered: bool

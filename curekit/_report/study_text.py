@@ -96,7 +96,7 @@ def _counts(summary: Row) -> Iterator[Table]:
     keys = _SETTING | {"outcome": "Outcome", "model": "Model", "runs": "Runs", "reason": "Reason"}
     commonest = sorted(summary["failures"], key=lambda row: -row["runs"])[:_MOST_REASONS]
     rows = [_labels(row, keys) for row in commonest]
-    yield Table("The commonest reasons for having no p-value", tuple(keys.values()), rows, len(keys))
+    yield Table("The commonest reasons for failures", tuple(keys.values()), rows, len(keys))
 
 
 def _wide(

@@ -16,7 +16,8 @@ RUNS = pa.schema(
     | {"events": _WHOLE, "exponentiality_p": _REAL, "fit_status": _TEXT}
     | dict.fromkeys(("loglik", "aic", "bic", "q_mean", "q_sd", "bias", "z"), _REAL)
     | dict.fromkeys(("j", "p_bootstrap", "p_asymptotic", "mj", "mj_p_bootstrap", "mj_p_asymptotic"), _REAL)
-    | {"selected": _TEXT, "failed_replicates": _WHOLE, "boundary_replicates": _WHOLE, "note": _TEXT}
+    | {"selected": _TEXT, "failed_replicates": _WHOLE, "boundary_replicates": _WHOLE}
+    | dict.fromkeys(("replicate_reason", "note"), _TEXT)
     | dict.fromkeys(("best_correlation", "best_share"), _REAL)
 )
 """Columns named after candidates and their parameters follow these."""

@@ -17,7 +17,7 @@ from curekit._fitting.observed import Fit, fit_candidates
 from curekit._fitting.outcome import BOUNDARY, FAILED
 from curekit._sample.sample import Sample, make_sample, unfit_reason
 from curekit._statistics.observed import pointwise
-from curekit._statistics.tests import Tests, run_tests
+from curekit._statistics.tests import Tests, commonest_reason, run_tests
 from curekit._study.plan import Method, Setting
 from curekit._study.truth import Drawn
 
@@ -172,6 +172,7 @@ def _describe_test(tests: Tests, null: str, statistic: str, n: int) -> Row:
         "p_bootstrap": outcome.p_bootstrap,
         "p_asymptotic": outcome.p_asymptotic,
         "failed_replicates": test.failed,
+        "replicate_reason": commonest_reason(test.replicates),
         "boundary_replicates": int((status == BOUNDARY).sum()),
         "note": " ".join(filter(None, [note, *(text for text in tests.notes if f"'{statistic}'" in text)]))
         or None,

@@ -56,16 +56,18 @@ def _about_runs(tables: Mapping[str, pd.DataFrame], done: int, total: int, store
         yield f"The study is unfinished: {done:,} of {total:,} runs are done. The same command resumes it."
     if stored > done:
         yield f"{stored - done:,} further runs are stored and not used here. Raise --runs to use them."
-    for outcome, lead in (
-        ("failed", f"{counts['failed'].sum():,} of {done:,} runs failed, and are left out of every rate."),
-        ("undefined", "In some runs a test has no p-value. They are left out of that test's rate."),
-    ):
-        reasons = failures[failures["outcome"] == outcome].groupby("reason")["runs"].sum()
-        if not reasons.empty:
-            yield f"{lead} The commonest reason: {reasons.idxmax()}"
+    if failed := counts["failed"].sum():
+        yield f"{failed:,} of {done:,} runs failed, and are left out of every rate.{_why(failures, 'failed')}"
+    if why := _why(failures, "undefined"):
+        yield f"In some runs a test has no p-value. They are left out of that test's rate.{why}"
     troubled = counts[counts["failed_replicates"] > _MANY_FAILED_REPLICATES * counts["replicates"]]
     if not troubled.empty:
         yield (
             f"In {len(troubled)} of {len(counts)} settings more than {_MANY_FAILED_REPLICATES:.0%} of the "
-            "replicates failed. They are left out of the bias and of the p-values."
+            f"replicates failed, and are left out of the bias and p-values.{_why(failures, 'replicates')}"
         )
+
+
+def _why(failures: pd.DataFrame, outcome: str) -> str:
+    reasons = failures[failures["outcome"] == outcome].groupby("reason")["runs"].sum()
+    return "" if reasons.empty else f" The commonest reason: {reasons.idxmax()}"

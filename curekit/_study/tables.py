@@ -143,6 +143,7 @@ def _failures(cell: _Cell) -> Iterator[Row]:
     for outcome, own, model, reason in (
         (FAILED, failed, "failed_model", "reason"),
         ("undefined", undefined, "null_model", "note"),
+        ("replicates", cell.rows.dropna(subset="replicate_reason"), "null_model", "replicate_reason"),
     ):
         for (name, text), runs in own.groupby([model, reason], dropna=False)["run"].nunique().items():
             yield {"outcome": outcome, "model": name, "reason": text, "runs": runs}

@@ -84,3 +84,10 @@ def test_a_notebooks_family_gives_the_same_rows_on_two_cores():
     truth = {"model": family, "cure": 0.3, "parameters": {"scale": 1}}
     spec = small(runs=4, models=[family, "gompertz"], truth=[truth])
     assert study(spec, jobs=2).runs.equals(study(spec, jobs=1).runs)
+
+
+def test_leaving_with_tasks_still_queued_is_quiet():
+    with open_pool(2) as pool:
+        futures = [pool.submit(abs, number) for number in range(5000)]
+        assert pool.collect(futures[20]) == 20
+    assert all(future.done() for future in futures)

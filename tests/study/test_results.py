@@ -174,6 +174,16 @@ def test_a_candidate_that_raises_is_named_and_stays_text():
     assert "&lt;b&gt;odd" in result._repr_html_() and "<b>odd" not in result._repr_html_()
 
 
+def test_a_candidate_that_spoils_some_replicates_is_named():
+    family = power_family(name="odd")
+    sample = family.sample
+    family.sample = lambda rng, size, scale: sample(rng, size, scale) - 99.0 * (rng.random(size) < 0.005)
+    result = study(small(models=["weibull", family]), jobs=1)
+    assert "Family 'odd' drew times" in one(result.failures, outcome="replicates", model="odd")["reason"]
+    assert "Family 'odd' drew times" in result.warnings[0]
+    assert 0 < result.counts.failed_replicates[0] < 38 and result.rejections.rate.notna().all()
+
+
 def test_a_truth_that_raises_stops_the_study():
     family = power_family(name="odd")
     family.sample = lambda rng, size, scale: 1 / 0
@@ -199,5 +209,5 @@ def test_a_study_in_format_1_opens_and_its_seeds_still_hold():
     assert rate == (rows.p_bootstrap[rows.null_model == "gompertz"] <= 0.05).mean()
     assert (stored.seed, stored.complete, len(stored.replicates)) == (5, True, 3 * 2 * 19)
     again = study(small(runs=3), jobs=1).runs
-    assert list(again.columns) == list(rows.columns)
+    assert set(rows.columns) <= set(again.columns)
     np.testing.assert_allclose(again[["events", "loglik"]], rows[["events", "loglik"]], rtol=1e-6)
