@@ -91,7 +91,7 @@ def test_rounding_changes_only_the_recorded_times(rounding, rule):
 
 
 def test_a_fit_reports_the_truth_under_the_same_names():
-    effects, recorded = {"cure:arm": 0.8, "lam:arm": -0.5}, {"resolution": "1/12", "rounding": "up"}
+    effects, recorded = {"cure:arm": 0.8, "lam:arm": -0.5}, {"resolution": "1/12"}
     data = simulate(
         "weibull",
         PARAMETERS,
