@@ -18,6 +18,7 @@ from curekit._report.figures.group import GroupView
 from curekit._report.figures.placing import axes, finish, make_room_below
 from curekit._report.figures.rates import SETTING, setting_label, varying
 from curekit._report.figures.rejections import draw_rejections, height_needed
+from curekit._report.figures.text import shortened
 
 __all__ = ["bootstrap", "differences", "hazard", "rejections", "survival"]
 
@@ -97,7 +98,7 @@ def bootstrap(
     model = _choice("fitted model", model or selected or view.fitted[0], view.fitted)
     ax = axes(ax)
     draw_bootstrap(ax, view, model, statistic)
-    return finish(ax, [], f"Null model: {model}" + (f" ({view.title})" if view.title else ""))
+    return finish(ax, [], f"Null model: {shortened(model)}" + (f" ({view.title})" if view.title else ""))
 
 
 def rejections(

@@ -21,7 +21,7 @@ def study_page(summary: Record, tables: Mapping[str, pd.DataFrame]) -> str:
     pictures, cut_short = study_pictures(rates, summary["settings"])
     return render(
         "study.html",
-        title=f"Simulation study {summary['name'] or ''}".strip(),
+        title=": ".join(filter(None, ["Simulation study", summary["name"]])),
         summary=summary,
         findings=list(_findings(rates, summary["settings"])),
         pictures=pictures,
