@@ -27,7 +27,7 @@ def rescue(family: Distribution, free: Array, times: Array) -> Array:
             free = points[:, scores.argmax()]
     found = _leap(family, free, times)
     # A leap may land deep in a flat region, near a boundary. Its edge is a better place to start from.
-    for j in np.flatnonzero(found != free):
+    for j in np.flatnonzero(found != free).tolist():
         points = _along(found, j, np.linspace(0, free[j] - found[j], 33))
         scores = _scores(family, points, times)
         found = points[:, np.flatnonzero(scores >= scores[0] - _WORTH_MOVING / 10)[-1]]

@@ -149,7 +149,8 @@ def make_scene(family: Distribution, event_times: Array) -> Scene:
     if chosen:
         family = invoke(family, "with_settings", **chosen)
     size = len(family.parameters)
-    free, scale = np.zeros(size), np.ones(size)
+    free: Array = np.zeros(size)
+    scale: Array = np.ones(size)
     # A faulty guess or transform has its own check, and should not keep the others from running.
     with suppress(Broken, CurekitError, TypeError, ValueError):
         guess = np.array(to_free(family, "initial", invoke(family, "initial", event_times))).reshape(size)
