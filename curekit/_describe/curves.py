@@ -24,7 +24,7 @@ def fitted_curve(fit: Fit, sample: Sample, times: Array) -> tuple[Array, Array]:
     if profiles is None:
         return np.exp(log_survival[0] - log_survival[0, 0]), hazard[0]
     if sample.entry is None:
-        weight: Array = profiles.size[:, None] * np.exp(log_survival)
+        weight: Array = np.exp(log_survival) * profiles.size[:, None].astype(float)
         return weight.sum(axis=0) / sample.n, _mean(hazard, weight)
     weight = _under_observation(profiles, sample.entry, sample.point_time, times)
     steps = np.where(weight.any(axis=0), _mean(np.diff(log_survival), weight), 0.0)

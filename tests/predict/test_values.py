@@ -257,3 +257,13 @@ def test_intervals_cover_at_their_level():
     rates = coverage(SETTINGS["mixture"], runs, level=level)
     # One run's intervals tend to hit or miss together, so their mean is given a single rate's error.
     assert rates["covered"].mean() == pytest.approx(level, abs=2 * np.sqrt(level * (1 - level) / runs))
+
+
+def test_a_non_mixture_without_a_plateau_predicts_as_the_model_without_cure():
+    times = np.linspace(0.05, 3, 60)
+    frame = pd.DataFrame({"time": np.tile(times, 2), "event": 1, "x": np.repeat([0.0, 1.0], 60)})
+    table = predict(
+        run_of(frame, "weibull:nonmixture,weibull:nocure", cure="x"), times=[1.5, 2], quantiles=[]
+    )
+    ridge, limit = pick(table, "survival").reshape(2, -1)
+    assert_allclose(ridge, limit, atol=2e-3)
