@@ -18,6 +18,7 @@ Record = Mapping[str, Any]
 _TOLERATED_FAILURES = 0.01
 _CURE_SPREAD = 0.1
 _FEW_EVENTS = 20
+_NOTABLE_SHORTFALL = 0.01
 
 
 def cautions(group: GroupAnalysis, record: Record, settings: BootstrapSettings | None) -> Iterator[str]:
@@ -80,6 +81,11 @@ def _about_fit(group: GroupAnalysis, model: Record) -> Iterator[str]:
         yield (
             f"In this unit of time, {_quoted(lost)} of '{name}' is too small or large to be written as a number. "
             "The fit, tests and predictions are unaffected. To see it, choose a unit in which times are near 1."
+        )
+    if (shortfall := group.fits[name].shortfall) > _NOTABLE_SHORTFALL:
+        yield (
+            f"The fit of '{name}' is its best regular maximum. The log-likelihood is at least {shortfall:.2f} higher "
+            "where the family degenerates, is not smooth or overflows, so treat this fit and its AIC with caution."
         )
     if group.fits[name].model.stretches:
         yield f"Covariates stretch time in '{name}', and its own parameters are given at the mean covariates."

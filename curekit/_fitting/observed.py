@@ -50,6 +50,8 @@ class Fit:
     cold_starts: Array
     rivals: Array
     """The other local maxima that were met, (size, count)."""
+    shortfall: float
+    """How much higher the log-likelihood was where a search degenerated or could not settle."""
 
     @property
     def candidate(self) -> Candidate:
@@ -153,6 +155,7 @@ class _Fitter:
             sample.n,
             cold,
             _rivals(search, row, space),
+            float(search.value[np.isfinite(search.value)].max() - search.value[row]),
         )
 
     def _inner_points(self, model: Model, space: Space) -> Array:

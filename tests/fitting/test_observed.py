@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
+import curekit
 from curekit._fitting.estimates import estimates
 from curekit._reading.examples import load_example
 from curekit._sample.grid import Grid
@@ -147,3 +148,10 @@ def test_no_family_scores_below_one_that_it_contains(seed):
         ("gengamma", inner) for inner in ("weibull", "lognormal", "gamma")
     ]:
         assert fits[outer].loglik > fits[inner].loglik - 1e-6
+
+
+def test_a_higher_likelihood_at_a_degenerate_limit_is_disclosed():
+    # A uniform law that ends at the last event scores 7 log(0.7 / 8) + 3 log 0.3 = −20.66.
+    result = curekit.fit(time=[1, 2, 3, 4, 5, 6, 8, 20, 20, 20], event=[1] * 7 + [0] * 3, model="gengamma")
+    assert result.loglik == pytest.approx(-21.1947, abs=1e-3)
+    assert any("best regular maximum" in warning for warning in result.warnings)
