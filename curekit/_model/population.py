@@ -20,7 +20,7 @@ _DEEP_TAIL = -20.0
 
 def _finite_link(cure: Any) -> Any:
     """A cure fraction of exactly 0 or 1 as one that differs from it by less than any float shows."""
-    return np.clip(cure, -690.0, 690.0)
+    return np.nan_to_num(cure, nan=np.nan, posinf=690.0, neginf=-690.0)
 
 
 @frozen(eq=False)
