@@ -30,9 +30,7 @@ def require_replicates(count: int) -> None:
 def require_rows(count: int) -> None:
     """Refuse a table with too many rows."""
     if count > MAX_ROWS:
-        raise InputError(
-            f"The data have more than the limit of {MAX_ROWS:,} rows. Export only the rows to analyse."
-        )
+        raise InputError(f"The data have more than the limit of {MAX_ROWS:,} rows. Export only the rows to analyse.")
 
 
 def require_columns(count: int) -> None:

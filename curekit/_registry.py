@@ -146,9 +146,7 @@ def _offers(plugin: object) -> list[tuple[Any, object]]:
     ):
         for result in hook():
             if isinstance(result, str | dict) or not isinstance(result, Iterable):
-                raise PluginError(
-                    f"{hook.name} returned a {type(result).__name__}. Return a list of instances."
-                )
+                raise PluginError(f"{hook.name} returned a {type(result).__name__}. Return a list of instances.")
             offers += [(kind, item) for item in result]
     if not offers:
         raise PluginError(

@@ -53,9 +53,7 @@ def survival(
     return finish(ax, key, view.title)
 
 
-def differences(
-    result: FitResult, *, group: Any = None, models: _Names = None, ax: Axes | None = None
-) -> Axes:
+def differences(result: FitResult, *, group: Any = None, models: _Names = None, ax: Axes | None = None) -> Axes:
     """Kaplan–Meier minus each fitted curve, at the event times. The arguments are those of `survival`."""
     view = _group(result, group)
     names = _models(view, models)
@@ -131,9 +129,7 @@ def rejections(
     if rows.empty:
         raise InputError("The study has no rejection rates. They need replicates, and runs that do not fail.")
     columns = (*SETTING, "test", "calibration")
-    for column, given in zip(
-        columns, (truth, n, follow_up, statistic, censoring, tests, calibration), strict=True
-    ):
+    for column, given in zip(columns, (truth, n, follow_up, statistic, censoring, tests, calibration), strict=True):
         if given is not None:
             present = rows[column].astype(str)
             rows = rows[present.isin([_choice(column, each, present.unique()) for each in _several(given)])]
@@ -156,22 +152,14 @@ def _group(result: FitResult, label: object) -> GroupView:
     _require(result, FitResult, "curekit.fit or curekit.compare")
     groups = {record["group"]: record for record in result._run.summary["groups"]}
     if label is None and len(groups) > 1:
-        raise InputError(
-            f"The result has {len(groups)} groups. Name one, as in group={next(iter(groups))!r}."
-        )
+        raise InputError(f"The result has {len(groups)} groups. Name one, as in group={next(iter(groups))!r}.")
     if label is not None and None in groups:
         raise InputError("The result has no groups, as it was made without `by`. Leave `group` out.")
-    return GroupView(
-        result._run, groups[next(iter(groups)) if label is None else _choice("group", label, groups)]
-    )
+    return GroupView(result._run, groups[next(iter(groups)) if label is None else _choice("group", label, groups)])
 
 
 def _models(view: GroupView, given: _Names) -> Sequence[str]:
-    return (
-        view.fitted
-        if given is None
-        else [_choice("fitted model", name, view.fitted) for name in _several(given)]
-    )
+    return view.fitted if given is None else [_choice("fitted model", name, view.fitted) for name in _several(given)]
 
 
 def _several(given: object) -> Iterable[object]:

@@ -30,9 +30,7 @@ FAMILIES = {family.__name__: family for family in (weibull, gompertz, loglogisti
 SHIFTED = {"weibull": 1, "gompertz": 0, "loglogistic": 1, "lognormal": 0}
 
 
-def pointwise(
-    name, free, time, event, structure="mixture", entry=None, interval=None, latency=None, cure=None
-):
+def pointwise(name, free, time, event, structure="mixture", entry=None, interval=None, latency=None, cure=None):
     """`free` is two log parameters, the logit of the cure fraction, then latency and cure coefficients."""
     own, rest = [free[0], free[1]], list(free[2:])
     logit = rest.pop(0) if structure != "nocure" else -np.inf
@@ -52,9 +50,7 @@ def pointwise(
         values = np.where(event, np.log(weight) + log_f, np.log(survival(time)))
     else:
         opening, closing = interval
-        values = np.log(
-            np.where(event, survival(opening) - survival(closing), survival((opening + closing) / 2))
-        )
+        values = np.log(np.where(event, survival(opening) - survival(closing), survival((opening + closing) / 2)))
     return values if entry is None else values - np.log(survival(entry))
 
 
@@ -70,9 +66,7 @@ def fit(name, time, event, starts=None, **model):
 
     starts = starts or [[0.0, second, *cure] for second, cure in product([-1.5, 0.0], cures)]
     searches = [
-        optimize.minimize(
-            loss, [*start, *[0.0] * coefficients], method="BFGS", jac="3-point", options={"gtol": 1e-6}
-        )
+        optimize.minimize(loss, [*start, *[0.0] * coefficients], method="BFGS", jac="3-point", options={"gtol": 1e-6})
         for start in starts
     ]
     best = min(searches, key=lambda search: search.fun)

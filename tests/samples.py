@@ -25,9 +25,7 @@ def regression_frame(n, seed=0):
     censoring = rng.uniform(2, 6, n)
     time = np.minimum(lifetime, censoring)
     entry = np.where(rng.random(n) < 0.5, 0.0, 0.5 * rng.random(n) * np.minimum(time, 1))
-    return pd.DataFrame(
-        {"time": time, "event": lifetime <= censoring, "arm": arm * 1.0, "age": age, "entry": entry}
-    )
+    return pd.DataFrame({"time": time, "event": lifetime <= censoring, "arm": arm * 1.0, "age": age, "entry": entry})
 
 
 def sample_of(frame, covariates=(), entry=False, grid=None):

@@ -17,9 +17,7 @@ TUTORIALS = {"plugin-tutorial.md", "statistic-tutorial.md"}
 
 def examples(page):
     blocks = re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(encoding="utf-8"), flags=re.M | re.S)
-    return [
-        (language, code) for language, code in blocks if language in ("python", "sh") or "# file: " in code
-    ]
+    return [(language, code) for language, code in blocks if language in ("python", "sh") or "# file: " in code]
 
 
 @pytest.mark.parametrize(
@@ -51,9 +49,7 @@ def anchors(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_lead_somewhere(page):
-    for path, anchor in re.findall(
-        r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")
-    ):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"

@@ -20,9 +20,7 @@ def test_an_interrupted_write_keeps_the_old_file_and_leaves_nothing(tmp_path):
 
 
 def test_json_has_null_for_every_number_that_it_cannot_hold(tmp_path):
-    write_json(
-        tmp_path / "a.json", {"a": np.array([1.5, np.nan]), "b": (np.float64("-inf"), np.int8(2), "é")}
-    )
+    write_json(tmp_path / "a.json", {"a": np.array([1.5, np.nan]), "b": (np.float64("-inf"), np.int8(2), "é")})
     assert json.loads((tmp_path / "a.json").read_text("ascii")) == {"a": [1.5, None], "b": [None, 2, "é"]}
 
 

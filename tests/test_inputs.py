@@ -73,9 +73,7 @@ def test_the_unit_of_time_leaves_j_alone(family):
     np.testing.assert_allclose(large, small, rtol=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("codes", "event_values"), [([2] * 7 + [1] * 3, [2]), ([1, 2] * 3 + [2, 0, 0, 0], [1, 2])]
-)
+@pytest.mark.parametrize(("codes", "event_values"), [([2] * 7 + [1] * 3, [2]), ([1, 2] * 3 + [2, 0, 0, 0], [1, 2])])
 def test_status_codes_that_could_mean_either_need_event_value(run, codes, event_values):
     message = run(TIME, codes).refusal
     assert all(word in message for word in ["'event'", "--event-value", *map(str, set(codes))])
@@ -147,9 +145,7 @@ def test_three_events_close_together_have_a_finite_weibull_fit():
     events = np.array([25.9, 26.0, 26.1])
     fit = curekit.fit(time=[*events, 400], event=[1, 1, 1, 0], model="weibull")
     logs = np.log(events / 26)
-    shape = optimize.brentq(
-        lambda k: 1 / k + logs.mean() - np.average(logs, weights=np.exp(k * logs)), 1, 5000
-    )
+    shape = optimize.brentq(lambda k: 1 / k + logs.mean() - np.average(logs, weights=np.exp(k * logs)), 1, 5000)
     assert fit.status == "converged"
     assert fit.estimates["k"] == pytest.approx(shape, rel=1e-4)
     assert fit.estimates["cure"] == pytest.approx(0.25, abs=1e-6)
@@ -191,9 +187,7 @@ def test_a_piece_with_no_event_has_a_zero_hazard_on_its_boundary():
 def test_cuts_may_be_unsorted_whole_or_single(given, meant):
     fit = curekit.fit(time=TIME, event=EVENT, model={"model": "piecewise", "cuts": given})
     assert fit.to_dict()["groups"][0]["models"][0]["settings"] == {"cuts": meant}
-    assert (
-        fit.loglik == curekit.fit(time=TIME, event=EVENT, model={"model": "piecewise", "cuts": meant}).loglik
-    )
+    assert fit.loglik == curekit.fit(time=TIME, event=EVENT, model={"model": "piecewise", "cuts": meant}).loglik
 
 
 def test_predictions_start_at_one_and_come_in_the_order_asked(every_family):

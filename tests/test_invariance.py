@@ -114,9 +114,7 @@ def test_j_and_mj_follow_from_the_stored_means_and_deviations(stored):
             assert model["p_asymptotic"] == pytest.approx(stats.chi2.sf(observed[name], 1))
         best, second = sorted(observed, key=observed.get)[:2]
         assert group["mj"]["selected"] == best
-        assert group["mj"]["p_bootstrap"] == bootstrap_p(
-            drawn[best].clip(upper=observed[second]), observed[best]
-        )
+        assert group["mj"]["p_bootstrap"] == bootstrap_p(drawn[best].clip(upper=observed[second]), observed[best])
         assert group["mj"]["p_asymptotic"] == pytest.approx(stats.chi2.sf(observed[best], 1))
 
 

@@ -58,8 +58,7 @@ def by_name(result):
 
 def plugin(item, hook="curekit_distributions"):
     return (
-        "import curekit\nfrom tests.test_isolation import *\n"
-        f"@curekit.hookimpl\ndef {hook}():\n    return [{item}]\n"
+        f"import curekit\nfrom tests.test_isolation import *\n@curekit.hookimpl\ndef {hook}():\n    return [{item}]\n"
     )
 
 
@@ -129,9 +128,7 @@ def test_a_sampler_that_fails_costs_only_its_own_test(fault):
 def test_a_fault_in_every_replicate_keeps_the_fits(fault, tmp_path):
     place(tmp_path / "site", "flaky", plugin(f"Flaky({fault!r})"))
     with visible(tmp_path / "site"):
-        ended = command(
-            "compare", *FLAGS, "--models", "flaky,loglogistic", "--out", tmp_path / "run", "--json"
-        )
+        ended = command("compare", *FLAGS, "--models", "flaky,loglogistic", "--out", tmp_path / "run", "--json")
     assert "Family 'flaky'" in ended.err
     assert "Traceback" not in ended.err
     assert [model["status"] for model in ended.json["groups"][0]["models"]] == ["converged", "converged"]

@@ -37,12 +37,8 @@ def analyse(
 ) -> Run:
     """Fit the candidates to each group and, with `bootstrap`, test them."""
     if bootstrap and len(fitting.candidates) < 2:
-        raise InputError(
-            "The tests need two or more candidates. Name more with --models, or use `fit` for one."
-        )
-    dataset = read_dataset(
-        data, options, fitting.columns, exit_slack=fitting.grid.slack if fitting.grid else 0.0
-    )
+        raise InputError("The tests need two or more candidates. Name more with --models, or use `fit` for one.")
+    dataset = read_dataset(data, options, fitting.columns, exit_slack=fitting.grid.slack if fitting.grid else 0.0)
     groups = [
         fit_group(
             group.label,
@@ -113,9 +109,7 @@ def _assemble(
         "seed": bootstrap and bootstrap.seed,
         "settings": options.record() | fitting.record() | (bootstrap.record() if bootstrap else {}),
         "data": data_record(dataset, groups),
-        "versions": versions(
-            [c.family for c in fitting.candidates], bootstrap.statistics if bootstrap else ()
-        ),
+        "versions": versions([c.family for c in fitting.candidates], bootstrap.statistics if bootstrap else ()),
         "warnings": shared,
         "groups": summaries,
     }

@@ -41,15 +41,11 @@ def advice(group: GroupAnalysis, record: Record) -> list[str]:
         return []
     steps = ["Look at the differences from the Kaplan–Meier curve to see at which times the candidates miss."]
     if wider := _wider_families(group):
-        steps.append(
-            f"Try more flexible families, which contain some of these candidates: {', '.join(wider)}."
-        )
+        steps.append(f"Try more flexible families, which contain some of these candidates: {', '.join(wider)}.")
     if all(model["structure"] == record["models"][0]["structure"] for model in record["models"]):
         steps.append("Try another cure structure: write a candidate as FAMILY:nonmixture or FAMILY:nocure.")
     if group.sample.covariates is None:
-        steps.append(
-            "If the subjects differ in prognosis, split them with --by, or use --cure and --latency."
-        )
+        steps.append("If the subjects differ in prognosis, split them with --by, or use --cure and --latency.")
     if group.sample.grid is None:
         steps.append("If the times were rounded, to the month for example, say so with --resolution.")
     return steps
@@ -70,9 +66,7 @@ def _about_fit(group: GroupAnalysis, model: Record) -> Iterator[str]:
         boundary = [each for each in boundary if each.partition(":")[0] != "cure"]
         yield f"Under '{name}' the data show no cure fraction: cure is on its boundary at 0, with no standard error."
     if boundary:
-        cause = " A level or range of a covariate may have no events, or no plateau." * any(
-            ":" in b for b in boundary
-        )
+        cause = " A level or range of a covariate may have no events, or no plateau." * any(":" in b for b in boundary)
         yield (
             f"The fit of '{name}' is on a boundary in {_quoted(boundary)}: the likelihood is highest at the end "
             f"of the range, or level on the way there, so there is no standard error.{cause}"
@@ -131,9 +125,7 @@ def _about_verdict(record: Record, settings: BootstrapSettings) -> Iterator[str]
             "The censoring times are not exponential, and the exponential scheme then rejects a right model too "
             "often. Use --censoring auto or conditional."
         )
-    standing = {
-        model["name"]: model["cure_fraction"] for model in record["models"] if model["rejected"] is False
-    }
+    standing = {model["name"]: model["cure_fraction"] for model in record["models"] if model["rejected"] is False}
     if standing and record["mj"]["rejected"]:
         yield (
             f"The set is rejected although the test of {_quoted(standing)} alone is not. The verdict follows the "

@@ -31,9 +31,7 @@ class GroupAnalysis:
         return {label: fit for label, fit in self.results.items() if isinstance(fit, Fit)}
 
 
-def fit_group(
-    label: str | None, sample: Sample, candidates: Sequence[Candidate], needed: int
-) -> GroupAnalysis:
+def fit_group(label: str | None, sample: Sample, candidates: Sequence[Candidate], needed: int) -> GroupAnalysis:
     """The group is refused unless `needed` of the candidates can be fitted."""
     if reason := unfit_reason(sample):
         return GroupAnalysis(label, sample, refusal=reason)
@@ -43,9 +41,7 @@ def fit_group(
         # A covariate may be constant in this group alone.
         return GroupAnalysis(label, sample, refusal=str(error))
     if len(group.fits) < needed:
-        reasons = [
-            f"'{name}': {fit.reason}" for name, fit in group.results.items() if isinstance(fit, Failure)
-        ]
+        reasons = [f"'{name}': {fit.reason}" for name, fit in group.results.items() if isinstance(fit, Failure)]
         lead = f"The tests need two fitted candidates, and {len(group.fits)} could be fitted."
         return evolve(group, refusal=" ".join([lead, *reasons]))
     return evolve(group, nestings=nestings(sample, group.fits))

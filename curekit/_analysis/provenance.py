@@ -27,9 +27,7 @@ def data_record(dataset: Dataset, groups: Sequence[GroupAnalysis]) -> dict[str, 
             columns += [sample.covariates[name].to_numpy() for name in sorted(sample.covariates)]
         for column in columns:
             numeric = column.dtype.kind in "fiub"
-            digest.update(
-                np.asarray(column, dtype="<f8").tobytes() if numeric else repr(list(column)).encode()
-            )
+            digest.update(np.asarray(column, dtype="<f8").tobytes() if numeric else repr(list(column)).encode())
     return {
         "source": dataset.source,
         "hash": f"sha256:{digest.hexdigest()}",

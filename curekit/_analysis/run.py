@@ -46,9 +46,7 @@ class Tables(Mapping[str, "pd.DataFrame"]):
         if name not in self._frames:
             columns = concatenate(self._parts[name])
             text = [
-                key
-                for key in columns
-                if key in _TEXT or (key.endswith(".status") and columns[key].dtype == object)
+                key for key in columns if key in _TEXT or (key.endswith(".status") and columns[key].dtype == object)
             ]
             self._frames[name] = pd.DataFrame(columns).astype(dict.fromkeys(text, "string"))
         return self._frames[name]

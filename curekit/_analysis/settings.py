@@ -95,18 +95,14 @@ def bootstrap_settings(
         raise InputError(f"--seed must be a whole number, 0 or more, not {seed!r}.")
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise InputError(f"--alpha must lie between 0 and 1, as 0.05 does, not be {alpha!r}.")
-    return BootstrapSettings(
-        resolve_statistics(statistic), int(replicates), int(seed), float(alpha), censoring
-    )
+    return BootstrapSettings(resolve_statistics(statistic), int(replicates), int(seed), float(alpha), censoring)
 
 
 def resolve_statistics(given: str | Statistic | Iterable[str | Statistic]) -> tuple[Statistic, ...]:
     """From names, which may be joined by commas, and instances."""
     items: list[object] = []
     for item in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
-        items += (
-            [name.strip() for name in item.split(",") if name.strip()] if isinstance(item, str) else [item]
-        )
+        items += [name.strip() for name in item.split(",") if name.strip()] if isinstance(item, str) else [item]
     statistics = tuple(registry().statistic(item) for item in items)
     names = [statistic.name for statistic in statistics]
     if not names or len(set(names)) < len(names):

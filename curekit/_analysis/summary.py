@@ -37,9 +37,7 @@ def summarise(
     if settings:
         for model in models:
             model |= _test(tests.nulls.get(model["name"]) if tests else None, settings)
-        verdicts = {
-            s.name: _verdict(tests.verdicts[s.name] if tests else None, settings) for s in settings.statistics
-        }
+        verdicts = {s.name: _verdict(tests.verdicts[s.name] if tests else None, settings) for s in settings.statistics}
         record |= {
             "censoring": tests and tests.censoring,
             "censoring_p_value": exponentiality(sample) if tests else None,
@@ -95,9 +93,7 @@ def _parameter(name: str, estimate: Estimate) -> Record:
 
 
 def _test(test: NullTest | None, settings: BootstrapSettings) -> Record:
-    outcomes = {
-        s.name: _outcome(test.outcomes[s.name] if test else None, test, settings) for s in settings.statistics
-    }
+    outcomes = {s.name: _outcome(test.outcomes[s.name] if test else None, test, settings) for s in settings.statistics}
     return {
         "q_mean": test and test.q_mean,
         "q_sd": test and test.q_sd,

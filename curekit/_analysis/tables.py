@@ -37,9 +37,7 @@ def _data(sample: Sample) -> Columns:
 
 
 def _observed(null: str, test: NullTest) -> Columns:
-    numbers = {
-        name: column for name, column in test.observed.items() if name not in ("reason", "failed_model")
-    }
+    numbers = {name: column for name, column in test.observed.items() if name not in ("reason", "failed_model")}
     return {"null_model": _repeated(null, 1), **_without_errors(numbers)}
 
 
@@ -48,9 +46,7 @@ def _replicates(null: str, test: NullTest) -> Columns:
     statistics = {}
     for position, (name, outcome) in enumerate(test.outcomes.items()):
         for suffix in ["", f".{name}"] if position == 0 else [f".{name}"]:
-            statistics[f"j{suffix}"] = (
-                np.full(rows, np.nan) if outcome.replicates is None else outcome.replicates
-            )
+            statistics[f"j{suffix}"] = np.full(rows, np.nan) if outcome.replicates is None else outcome.replicates
             statistics[f"j_observed{suffix}"] = np.full(rows, outcome.statistic, dtype=float)
     leading = {name: test.replicates[name] for name in ("status", "q_mean", "q_sd")}
     identity = {"null_model": _repeated(null, rows), "replicate": np.arange(1, rows + 1)}

@@ -62,9 +62,7 @@ def read_config(path: Path) -> Options:
         key = spelling.replace("-", "_")
         if key not in _KEYS:
             hint = f" A model's settings go under [settings.{spelling}]." if isinstance(value, dict) else ""
-            raise InputError(
-                f"'{path}' has the unknown key '{spelling}'.{hint} {suggest(key, sorted(_KEYS))}"
-            )
+            raise InputError(f"'{path}' has the unknown key '{spelling}'.{hint} {suggest(key, sorted(_KEYS))}")
         kinds, expected = _KEYS[key]
         if type(value) not in kinds:
             raise InputError(f"In '{path}', '{spelling}' must be {expected}, not {value!r}.")

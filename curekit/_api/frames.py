@@ -51,8 +51,7 @@ def tests(summary: Record) -> pd.DataFrame:
         for statistic, verdict in group["statistics"].items():
             shared = {"group": group["group"], "statistic": statistic}
             rows += [
-                model | model["statistics"][statistic] | shared | {"test": model["name"]}
-                for model in group["models"]
+                model | model["statistics"][statistic] | shared | {"test": model["name"]} for model in group["models"]
             ]
             rows.append(verdict | shared | {"test": "MJ", "j": verdict["statistic"]})
     return _frame(

@@ -84,9 +84,7 @@ class StudyResult:
     def replicates(self) -> pd.DataFrame:
         """A row for each bootstrap replicate, read from the study's folder."""
         if not (self._folder / REPLICATES).is_file():
-            raise InputError(
-                f"There is no {REPLICATES}. A study with keep_replicates=True writes it when it stops."
-            )
+            raise InputError(f"There is no {REPLICATES}. A study with keep_replicates=True writes it when it stops.")
         rows = _in_use(pd.read_parquet(self._folder / REPLICATES), self._record)
         order = ["truth", "n", "follow_up", "run", "null_model", "scheme", "replicate"]
         return rows.sort_values(order, ignore_index=True)
@@ -121,9 +119,7 @@ class StudyResult:
         if os.path.realpath(path) == os.path.realpath(self._folder) and (path / RECORD).is_file():
             return path
         if (path / RECORD).exists():
-            raise InputError(
-                f"'{path}' holds a run already, and is left as it is. Choose a new or empty folder."
-            )
+            raise InputError(f"'{path}' holds a run already, and is left as it is. Choose a new or empty folder.")
         with staged(path) as new:
             write_json(new / RECORD, self._record)
             write_parquet(new / RUNS, self._stored)
@@ -168,9 +164,7 @@ def write_derived(result: StudyResult, folder: Path) -> None:
     try:
         result.report(folder / REPORT)
     except Exception as error:  # the runs are safe, and matter more than their page
-        warnings.warn(
-            f"The study is stored, but its report is not: {type(error).__name__}: {error}", stacklevel=3
-        )
+        warnings.warn(f"The study is stored, but its report is not: {type(error).__name__}: {error}", stacklevel=3)
 
 
 def _in_use(rows: pd.DataFrame, record: Record) -> pd.DataFrame:

@@ -39,11 +39,7 @@ def concatenate(parts: Sequence[Columns]) -> Columns:
     """The rows of all parts. Where a part lacks a column, it holds NaN or None."""
     if len(parts) == 1:
         return parts[0]
-    kinds = {
-        name: column.dtype.kind
-        for part in sorted(parts, key=len, reverse=True)
-        for name, column in part.items()
-    }
+    kinds = {name: column.dtype.kind for part in sorted(parts, key=len, reverse=True) for name, column in part.items()}
 
     def column(part: Columns, name: str) -> Any:
         return (
@@ -78,9 +74,7 @@ def reduce_block(
         fit, model = fitted[label], fitted[label].problem.likelihood.model
         columns[f"fit.{label}.status"] = _statuses(fit.search.found, fit.boundary)
         columns[f"fit.{label}.loglik"] = fit.pointwise.sum(axis=1) + unit_shift(model, exact_events)
-        columns |= {
-            f"fit.{label}.estimate.{name}": value for name, value in reported(model, fit.points).items()
-        }
+        columns |= {f"fit.{label}.estimate.{name}": value for name, value in reported(model, fit.points).items()}
         complete &= fit.search.found
         boundary |= fit.boundary
         for row, reason in fit.failures.items():
@@ -110,9 +104,7 @@ def _reduce(statistic: Statistic, block: Block) -> dict[str, Array]:
     try:
         numbers = {str(key): np.asarray(value, dtype=float) for key, value in statistic.reduce(block).items()}
     except Exception as error:
-        raise PluginError(
-            f"Statistic '{statistic.name}' raised {type(error).__name__} in reduce: {error}"
-        ) from error
+        raise PluginError(f"Statistic '{statistic.name}' raised {type(error).__name__} in reduce: {error}") from error
     for key, values in numbers.items():
         if values.shape != (rows,):
             raise PluginError(

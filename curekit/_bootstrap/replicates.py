@@ -116,9 +116,7 @@ def _screen(task: Task, time: Array, event: Flags) -> tuple[Any, Any]:
     reasons, blamed = np.full(len(time), None), np.full(len(time), None)
     rows = np.arange(len(time))
     first = time[rows, event.argmax(axis=1)]
-    reasons[~(event & (time != first[:, None])).any(axis=1)] = (
-        "It has events at fewer than two different times."
-    )
+    reasons[~(event & (time != first[:, None])).any(axis=1)] = "It has events at fewer than two different times."
     broken = np.isnan(time.sum(axis=1))
     if broken.any():
         reasons[broken] = str(fault(task.fits[task.null].model.family, "drew times that are NaN or negative"))

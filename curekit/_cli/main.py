@@ -46,9 +46,7 @@ def _print_version(wanted: bool) -> None:
 def _program(
     version: Annotated[
         bool,
-        typer.Option(
-            "--version", metavar=" ", help="Print the version.", callback=_print_version, is_eager=True
-        ),
+        typer.Option("--version", metavar=" ", help="Print the version.", callback=_print_version, is_eager=True),
     ] = False,
 ) -> None:
     """Test and select parametric survival models with a cure fraction.

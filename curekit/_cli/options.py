@@ -33,9 +33,7 @@ Example = Annotated[
     str | None, option(_DATA, "--example", "NAME", "A bundled data set in place of DATA: gbsg or melanoma.")
 ]
 Time = Annotated[str | None, option(_DATA, "--time", "COL", "The column of follow-up times.", "time")]
-Event = Annotated[
-    str | None, option(_DATA, "--event", "COL", "The column that tells events from censorings.", "event")
-]
+Event = Annotated[str | None, option(_DATA, "--event", "COL", "The column that tells events from censorings.", "event")]
 EventValue = Annotated[
     list[str] | None, option(_DATA, "--event-value", "V", "The value that means the event. May be repeated.")
 ]
@@ -43,9 +41,7 @@ By = Annotated[str | None, option(_DATA, "--by", "COL", "Analyse each of this co
 Where = Annotated[
     list[str] | None, option(_DATA, "--where", "COL=V", "Keep the rows with this value. May be repeated.")
 ]
-Entry = Annotated[
-    str | None, option(_DATA, "--entry", "COL", "The column of times at which observation began.")
-]
+Entry = Annotated[str | None, option(_DATA, "--entry", "COL", "The column of times at which observation began.")]
 Resolution = Annotated[
     str | None, option(_DATA, "--resolution", "STEP", "The step to which times are recorded, such as 1/12.")
 ]
@@ -58,21 +54,13 @@ Start = Annotated[
     option(_FILE, "--start", "COL", "The column of dates on which time starts, in place of --time."),
 ]
 End = Annotated[str | None, option(_FILE, "--end", "COL", "The column of dates on which follow-up ends.")]
-Unit = Annotated[
-    str | None, option(_FILE, "--unit", "UNIT", "What dates become: days, months or years.", "years")
-]
+Unit = Annotated[str | None, option(_FILE, "--unit", "UNIT", "What dates become: days, months or years.", "years")]
 DateOrder = Annotated[
     str | None,
-    option(
-        _FILE, "--date-order", "ORDER", "dmy, mdy or ymd, if the dates do not show it; or COL=dmy,COL=mdy."
-    ),
+    option(_FILE, "--date-order", "ORDER", "dmy, mdy or ymd, if the dates do not show it; or COL=dmy,COL=mdy."),
 ]
-Decimal = Annotated[
-    str | None, option(_FILE, "--decimal", "MARK", "point or comma, if the numbers do not show it.")
-]
-Encoding = Annotated[
-    str | None, option(_FILE, "--encoding", "NAME", "The file's encoding, if it is not detected.")
-]
+Decimal = Annotated[str | None, option(_FILE, "--decimal", "MARK", "point or comma, if the numbers do not show it.")]
+Encoding = Annotated[str | None, option(_FILE, "--encoding", "NAME", "The file's encoding, if it is not detected.")]
 Sheet = Annotated[str | None, option(_FILE, "--sheet", "NAME", "The sheet of a workbook.")]
 
 Models = Annotated[
@@ -81,8 +69,7 @@ Models = Annotated[
         _MODELS,
         "--models",
         "A,B,C",
-        "The candidates, each FAMILY, FAMILY:nonmixture or FAMILY:nocure. `curekit plugins list` names the "
-        "families.",
+        "The candidates, each FAMILY, FAMILY:nonmixture or FAMILY:nocure. `curekit plugins list` names the families.",
         ",".join(_defaults.MODELS),
     ),
 ]
@@ -97,9 +84,7 @@ Replicates = Annotated[
     int | None,
     option(_TESTS, "--replicates", "B", "Bootstrap replicates under each candidate.", _defaults.REPLICATES),
 ]
-Seed = Annotated[
-    int | None, option(_TESTS, "--seed", "N", "Fixes the result. Without it, one is drawn and printed.")
-]
+Seed = Annotated[int | None, option(_TESTS, "--seed", "N", "Fixes the result. Without it, one is drawn and printed.")]
 Alpha = Annotated[float | None, option(_TESTS, "--alpha", "LEVEL", "The tests' level.", _defaults.ALPHA)]
 Statistic = Annotated[
     list[str] | None,
@@ -121,15 +106,11 @@ Censoring = Annotated[
         _defaults.CENSORING,
     ),
 ]
-Jobs = Annotated[
-    int | None, option(_TESTS, "--jobs", "N", "The number of processes.", "every core, for a long run")
-]
+Jobs = Annotated[int | None, option(_TESTS, "--jobs", "N", "The number of processes.", "every core, for a long run")]
 Scheduler = Annotated[
     str | None, option(_TESTS, "--scheduler", "ADDRESS", "Work on the Dask cluster with this scheduler.")
 ]
 
-Config = Annotated[
-    str | None, option(None, "--config", "FILE", "A TOML file of these options. Flags override it.")
-]
+Config = Annotated[str | None, option(None, "--config", "FILE", "A TOML file of these options. Flags override it.")]
 Out = Annotated[str | None, option(None, "--out", "DIR", "Store the run and its report in this folder.")]
 Json = Annotated[bool, typer.Option("--json", metavar=" ", help="Print JSON in place of tables.")]

@@ -77,7 +77,5 @@ def _destination(out: str, folder: str, new: str | None) -> Path:
     inputs = [as_path(folder, "DIR") / table_file(name) for name in TABLES]
     inputs += [] if new is None else [as_path(new, "--new")]
     if file.exists() and any(path.exists() and file.samefile(path) for path in inputs):
-        raise InputError(
-            f"--out would overwrite '{file}', which the predictions are made from. Choose another."
-        )
+        raise InputError(f"--out would overwrite '{file}', which the predictions are made from. Choose another.")
     return file

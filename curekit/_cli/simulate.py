@@ -28,9 +28,7 @@ def _pairs(name: str, text: str) -> Any:
 def simulate(
     model: Annotated[
         str,
-        typer.Argument(
-            metavar="MODEL", help="FAMILY, FAMILY:nonmixture or FAMILY:nocure.", show_default=False
-        ),
+        typer.Argument(metavar="MODEL", help="FAMILY, FAMILY:nonmixture or FAMILY:nocure.", show_default=False),
     ],
     n: Annotated[int, _option("--n", "N", "The number of subjects.")],
     parameters: Annotated[_Table, _pairs("--parameters", "The family's, such as k=2.6,lam=1.4.")] = None,
@@ -39,17 +37,13 @@ def simulate(
         _Table, _pairs("--follow-up", 'The censoring: rate=0.1, "uniform=[2,4]", fixed=5, or several.')
     ] = None,
     settings: Annotated[_Table, _pairs("--settings", 'The family\'s own, such as "cuts=[1,2]".')] = None,
-    covariates: Annotated[
-        _Table, _pairs("--covariates", 'Such as "arm={binary=0.5},age={normal=[0,1]}".')
-    ] = None,
+    covariates: Annotated[_Table, _pairs("--covariates", 'Such as "arm={binary=0.5},age={normal=[0,1]}".')] = None,
     coefficients: Annotated[_Table, _pairs("--coefficients", "Such as cure:arm=0.7,latency:age=0.3.")] = None,
     entry: Annotated[_Table, _pairs("--entry", 'The entry times, such as "uniform=[0,1]".')] = None,
     resolution: Annotated[
         str | None, _option("--resolution", "STEP", "Round the times to a step, such as 1/12.")
     ] = None,
-    rounding: Annotated[
-        str | None, _option("--rounding", "WAY", "down (the default), up or nearest.")
-    ] = None,
+    rounding: Annotated[str | None, _option("--rounding", "WAY", "down (the default), up or nearest.")] = None,
     seed: Annotated[
         int | None, _option("--seed", "N", "Fixes the sample. Without it, one is drawn and printed.")
     ] = None,

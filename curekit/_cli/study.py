@@ -36,9 +36,7 @@ def _override(name: str, metavar: str | None, text: str) -> Any:
 def study(
     spec: _Spec,
     out: _Out,
-    runs: Annotated[
-        int | None, _override("--runs", "N", "Samples for each setting. Raise it to extend.")
-    ] = None,
+    runs: Annotated[int | None, _override("--runs", "N", "Samples for each setting. Raise it to extend.")] = None,
     replicates: Annotated[
         int | None, _override("--replicates", "B", "Bootstrap replicates; 0 for the diagnostics alone.")
     ] = None,

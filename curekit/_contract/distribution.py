@@ -67,9 +67,7 @@ class Distribution(ABC):
         """The log of the density at t."""
 
     @abstractmethod
-    def sample(
-        self, rng: np.random.Generator, size: tuple[int, ...], /, *args: Any, **parameters: Any
-    ) -> Array:
+    def sample(self, rng: np.random.Generator, size: tuple[int, ...], /, *args: Any, **parameters: Any) -> Array:
         """An array of lifetimes of shape `size`, drawn from `rng` alone."""
 
     @abstractmethod

@@ -11,9 +11,7 @@ _LOG_TIME_RANGE = 700.0  # exp of it is still a float
 _LOG_TIME_TOLERANCE = 1e-12
 
 
-def solve_log_survival(
-    log_survival: Callable[..., Array], target: Any, parameters: Mapping[str, Any]
-) -> Array:
+def solve_log_survival(log_survival: Callable[..., Array], target: Any, parameters: Mapping[str, Any]) -> Array:
     """The times at which `log_survival` equals `target`, which broadcasts against the parameters."""
     from scipy.optimize.elementwise import bracket_root, find_root
 

@@ -31,9 +31,7 @@ class Transform:
         if np.isinf(lower):
             return cls(lambda value: -np.log(upper - value), lambda free: upper - np.exp(-free), name)
         width = upper - lower
-        return cls(
-            lambda value: _logit((value - lower) / width), lambda free: lower + width * _expit(free), name
-        )
+        return cls(lambda value: _logit((value - lower) / width), lambda free: lower + width * _expit(free), name)
 
 
 def _logit(share: Any) -> Array:

@@ -16,9 +16,7 @@ def require_form(item: object, kind: type[Distribution] | type[Statistic]) -> No
         raise PluginError(f"Got a {type(item).__name__}, not an instance of curekit.{kind.__name__}.")
     name = getattr(item, "name", None)
     if not isinstance(name, str) or not name or name != name.strip() or set(name) & set(",:"):
-        raise PluginError(
-            f"{type(item).__name__}.name is {name!r}. Set it to a short text without commas or colons."
-        )
+        raise PluginError(f"{type(item).__name__}.name is {name!r}. Set it to a short text without commas or colons.")
     if isinstance(item, Distribution):
         _require_parameters(item)
 

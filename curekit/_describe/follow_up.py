@@ -17,9 +17,7 @@ def maller_zhou(sample: Sample) -> dict[str, Any]:
     last_event = float(sample.event_times.max()) if sample.events else None
     record = {"test": "Maller–Zhou", "last_event": last_event, "last_time": last_time}
     if last_event is None or sample.entry is not None:
-        reason = (
-            "There are no events." if last_event is None else "The test does not allow for delayed entry."
-        )
+        reason = "There are no events." if last_event is None else "The test does not allow for delayed entry."
         return record | {"statistic": None, "p_value": None, "sufficient": None, "note": reason}
     # The window is open on the left, where times in whole steps often fall but for a rounding error.
     count = int((sample.event_times > 2 * last_event - last_time + 1e-12 * last_time).sum())

@@ -42,9 +42,7 @@ class KaplanMeier:
 def kaplan_meier(sample: Sample) -> KaplanMeier:
     exit_time, entry = _observation(sample)
     time, row = np.unique(np.append(exit_time, 0.0), return_inverse=True)
-    events, censored = (
-        np.bincount(row[:-1][kind], minlength=time.size) for kind in (sample.event, ~sample.event)
-    )
+    events, censored = (np.bincount(row[:-1][kind], minlength=time.size) for kind in (sample.event, ~sample.event))
     risk = at_risk(time, exit_time, entry)
     share = events / np.maximum(risk, 1)
     survival = np.cumprod(1 - share)

@@ -23,13 +23,8 @@ class Profiles:
             return profiles
         # Half of the edges follow the subjects and half the range, so both bulk and tails are resolved.
         shares = np.linspace(0, 1, round(_MOST_PROFILES ** (1 / len(effects))) // 2)
-        edges = [
-            np.union1d(np.quantile(effect, shares), effect.min() + shares * np.ptp(effect))
-            for effect in effects
-        ]
-        return cls._joint(
-            [np.searchsorted(ends, effect) for ends, effect in zip(edges, effects, strict=True)]
-        )
+        edges = [np.union1d(np.quantile(effect, shares), effect.min() + shares * np.ptp(effect)) for effect in effects]
+        return cls._joint([np.searchsorted(ends, effect) for ends, effect in zip(edges, effects, strict=True)])
 
     @classmethod
     def _joint(cls, codes: list[Indices]) -> "Profiles":

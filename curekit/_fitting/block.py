@@ -44,9 +44,7 @@ class BlockFit:
         curvature, scale = search.information.diagonal().T, problem.space.scale
         free = ~problem.space.at_limit(search.x)
         information = problem.derivatives(search.x, curvature)[2]
-        information = np.where(np.isfinite(information), information, search.information) * (
-            free & free[:, None]
-        )
+        information = np.where(np.isfinite(information), information, search.information) * (free & free[:, None])
         scores = problem.likelihood.scores(search.x * scale, problem.steps(search.x, curvature))
         return scores * (scale * free).T[:, :, None], information.transpose(2, 0, 1)
 
@@ -69,9 +67,7 @@ def fit_block(fit: Fit, batch: Batch, start: Array, inner: Sequence[Array] = ())
     for rival in pull_inside(fit, fit.rivals).T:
         _challenge(problem, search, np.arange(rows), _everywhere(rival / scale[:, 0], np.arange(rows)))
     for points in inner:
-        lower = np.flatnonzero(
-            problem.value(points / scale) > np.where(search.found, search.value, -np.inf) + 1e-6
-        )
+        lower = np.flatnonzero(problem.value(points / scale) > np.where(search.found, search.value, -np.inf) + 1e-6)
         if lower.size:
             _challenge(problem, search, lower, points[:, lower] / scale, always=True)
     return conclude(problem, search)
@@ -123,9 +119,7 @@ def _second_opinions(fit: Fit, problem: Problem, x: Array) -> Iterator[Array]:
     a family with many shapes."""
     model, scale = fit.model, fit.space.scale
     high, low = own_starts(problem), fit.cold_starts[:, -1:] / scale
-    ended_low = (
-        x[model.shapes] < (high[model.shapes] + low[model.shapes]) / 2 if model.structure.has_cure else True
-    )
+    ended_low = x[model.shapes] < (high[model.shapes] + low[model.shapes]) / 2 if model.structure.has_cure else True
     yield np.where(ended_low, high, low)
     if model.shapes > 2:
         yield np.where(ended_low, low, high)
@@ -133,9 +127,7 @@ def _second_opinions(fit: Fit, problem: Problem, x: Array) -> Iterator[Array]:
             yield np.repeat(start[:, None], x.shape[1], axis=1)
 
 
-def _challenge(
-    problem: Problem, search: Search, rows: Indices, start: Array, *, always: bool = False
-) -> None:
+def _challenge(problem: Problem, search: Search, rows: Indices, start: Array, *, always: bool = False) -> None:
     """Search some rows again, and keep the better result. One inside the limits beats one at a limit."""
     old, new = search.take(rows), climb(problem.take(rows), start, EFFORT)
     old_stopped, new_stopped = (problem.space.degenerate(each.x).any(axis=0) for each in (old, new))

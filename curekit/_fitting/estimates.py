@@ -48,9 +48,7 @@ def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
     model, scale = fit.model, fit.space.scale[:, 0]
     free = _reported_free(model, fit.point)[:, 0]
     moves = 1e-5 * np.diag(scale)
-    jacobian = (_reported_free(model, fit.point + moves) - _reported_free(model, fit.point - moves)) / (
-        2e-5 * scale
-    )
+    jacobian = (_reported_free(model, fit.point + moves) - _reported_free(model, fit.point - moves)) / (2e-5 * scale)
     spread, flat = covariance(fit)
     free_se = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, spread, jacobian))
     moving = np.linalg.norm(jacobian @ flat, axis=1) > 0.01 * np.linalg.norm(jacobian * scale, axis=1)
@@ -61,9 +59,7 @@ def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
     outward = (fit.point - fit.space.anchor)[:, 0] / scale
     z = NormalDist().inv_cdf(0.5 + level / 2)
     table = {}
-    for j, (name, transform, ratio) in enumerate(
-        zip(model.names, _transforms(model), _ratios(model), strict=True)
-    ):
+    for j, (name, transform, ratio) in enumerate(zip(model.names, _transforms(model), _ratios(model), strict=True)):
         value = float(transform.from_real(free[j]))
         if moving[j]:
             end = float(transform.from_real(np.sign(outward[j]) * np.inf))
@@ -71,12 +67,8 @@ def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
             table[name] = Estimate(end if arrived else value, None, None, None, True, ratio)
         elif np.isfinite(free_se[j]):
             step = 1e-4 * min(scale[j], 1)
-            slope = abs(transform.from_real(free[j] + step) - transform.from_real(free[j] - step)) / (
-                2 * step
-            )
-            lower, upper = sorted(
-                float(transform.from_real(free[j] + sign * z * free_se[j])) for sign in (-1, 1)
-            )
+            slope = abs(transform.from_real(free[j] + step) - transform.from_real(free[j] - step)) / (2 * step)
+            lower, upper = sorted(float(transform.from_real(free[j] + sign * z * free_se[j])) for sign in (-1, 1))
             table[name] = Estimate(
                 value, float((1 if transform is REAL else slope) * free_se[j]), lower, upper, False, ratio
             )

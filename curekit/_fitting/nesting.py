@@ -63,9 +63,7 @@ class Embedding:
         inner, outer = self.inner, self.outer
         population = inner.population(points)
         result = np.zeros((outer.size, points.shape[1]))
-        for j, values in enumerate(
-            to_free(outer.family, "a nested family's embed", self._map(population.parameters))
-        ):
+        for j, values in enumerate(to_free(outer.family, "a nested family's embed", self._map(population.parameters))):
             values = np.broadcast_to(values, np.broadcast_shapes(values.shape, (points.shape[1], 1)))
             result[j] = values.mean(axis=1)
             if outer.latency and j in outer.acted_on and values.shape[1] > 1:
@@ -99,9 +97,7 @@ class Embedding:
             try:
                 parameters = embed(**parameters)
             except Exception as error:
-                raise fault(
-                    outer.family, f"raised {type(error).__name__} in a nested embed: {error}"
-                ) from error
+                raise fault(outer.family, f"raised {type(error).__name__} in a nested embed: {error}") from error
         if convert and outer.factor != 1:
             parameters = call(outer.candidate.family, "rescale", outer.factor, **parameters)
         return parameters

@@ -144,9 +144,7 @@ def _try(problem: Problem, best: Search, pace: _Pace) -> Flags:
     """Evaluate each row's next trial, and keep it where it is no worse."""
     trial = problem.space.confine(best.x + pace.move)
     value, gradient, information = problem.derivatives(trial, best.information.diagonal().T)
-    improved = _finite(value + gradient.sum(axis=0), information) & (
-        value >= best.value - 1e-14 * np.abs(value)
-    )
+    improved = _finite(value + gradient.sum(axis=0), information) & (value >= best.value - 1e-14 * np.abs(value))
     for kept, new in (
         (best.x, trial),
         (best.value, value),

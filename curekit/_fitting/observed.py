@@ -80,9 +80,7 @@ def fit_candidates(sample: Sample, candidates: Iterable[Candidate]) -> dict[str,
 
 def observed_batch(sample: Sample, factor: float) -> Batch:
     keep = sample.covariates is not None
-    return make_batch(
-        sample.time[None], sample.event[None], sample.entry, sample.grid, factor, keep_subjects=keep
-    )
+    return make_batch(sample.time[None], sample.event[None], sample.entry, sample.grid, factor, keep_subjects=keep)
 
 
 def unit_shift(model: Model, exact_events: int | Array) -> float | Array:
@@ -112,8 +110,7 @@ class _Fitter:
         form = (candidate.structure, candidate.cure, candidate.latency)
         for other, known in self.done:
             if form == (other.structure, other.cure, other.latency) and (
-                other.family is candidate.family
-                or (same_family(other.family, candidate.family) and _plain(other))
+                other.family is candidate.family or (same_family(other.family, candidate.family) and _plain(other))
             ):
                 return known
         # Entered first as a failure, so that families which claim to contain each other do not recurse.
@@ -135,9 +132,7 @@ class _Fitter:
         cold = cold_starts(model, sample, space)
         inner = self._inner_points(model, space)
         pulled_in = np.where(np.abs(inner - space.anchor) > 8 * space.scale, space.anchor, inner)
-        starts = np.concatenate(
-            [cold, pulled_in, scattered_starts(model, space, cold, _scatter(model))], axis=1
-        )
+        starts = np.concatenate([cold, pulled_in, scattered_starts(model, space, cold, _scatter(model))], axis=1)
         search = _climb_in_turn(problem, starts / space.scale)
         floor = _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
         row = _choose(search, space, floor)

@@ -16,13 +16,9 @@ def failure_reason(problem: Problem, end: int, value: float | Array) -> str:
     if problem.faults:
         return problem.faults[0]
     if end == End.RISING:
-        return (
-            f"The likelihood of '{family.name}' keeps rising without a maximum: the data are too few for it."
-        )
+        return f"The likelihood of '{family.name}' keeps rising without a maximum: the data are too few for it."
     if end == End.STUCK:
-        return str(
-            fault(family, "returned NaN, or a likelihood that is not smooth, on the way to its maximum")
-        )
+        return str(fault(family, "returned NaN, or a likelihood that is not smooth, on the way to its maximum"))
     if np.isneginf(value):
         return f"Family '{family.name}' gives some of the times a probability of 0 at every starting point."
     return str(fault(family, "returned NaN or infinity at every starting point"))

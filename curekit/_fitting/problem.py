@@ -67,9 +67,7 @@ class Problem:
         return Problem(self.likelihood.take(rows), self.space, self.faults)
 
     def value(self, x: Array) -> Array:
-        (value,) = self._isolated(
-            lambda likelihood, rows: [likelihood.value(x[:, rows] * self.space.scale)], x, [()]
-        )
+        (value,) = self._isolated(lambda likelihood, rows: [likelihood.value(x[:, rows] * self.space.scale)], x, [()])
         return value
 
     def pointwise(self, x: Array) -> Array:
@@ -97,17 +95,13 @@ class Problem:
         adapted = _STEP * np.sqrt(self.likelihood.n / np.abs(curvature))
         return np.fmax(np.fmin(adapted, _LARGEST_STEP), 1e-8) * self.space.scale
 
-    def _isolated(
-        self, evaluate: Callable[[Likelihood, slice], Any], x: Array, shapes: list[tuple[int, ...]]
-    ) -> Any:
+    def _isolated(self, evaluate: Callable[[Likelihood, slice], Any], x: Array, shapes: list[tuple[int, ...]]) -> Any:
         """Evaluate all rows. If the family raises, halve the block until the rows at fault stand alone."""
 
         def attempt(start: int, stop: int) -> Any:
             rows = slice(start, stop)
             try:
-                return evaluate(
-                    self.likelihood if stop - start == x.shape[1] else self.likelihood.take(rows), rows
-                )
+                return evaluate(self.likelihood if stop - start == x.shape[1] else self.likelihood.take(rows), rows)
             except PluginError as error:
                 self.faults[:] = [str(error)]
             if stop - start == 1:

@@ -44,9 +44,7 @@ def make_space(model: Model, sample: Sample) -> Space:
     for j, transform in enumerate([parameter.transform for parameter in family.parameters] + links):
         if scale[j] == 1 and (j < model.shapes or transform is UNIT):
             finite[:, j, 0] = np.isfinite(transform.from_real(np.array([-np.inf, np.inf])))
-    return Space(
-        scale[:, None], anchor[:, None], lower[:, None], upper[:, None], declared, (finite[0], finite[1])
-    )
+    return Space(scale[:, None], anchor[:, None], lower[:, None], upper[:, None], declared, (finite[0], finite[1]))
 
 
 def free_limits(family: Distribution) -> tuple[Array, Array]:
@@ -83,9 +81,7 @@ def own_starts(problem: Problem) -> Array:
     """For each row of a block, the family's guess from that row's events, in the optimiser's coordinates."""
     model, batch, space = problem.likelihood.model, problem.likelihood.batch, problem.space
     starts = np.repeat(space.anchor, len(batch.rows), axis=1)
-    for row, (times, counts) in enumerate(
-        zip(*np.broadcast_arrays(batch.events.t, batch.events.weight), strict=True)
-    ):
+    for row, (times, counts) in enumerate(zip(*np.broadcast_arrays(batch.events.t, batch.events.weight), strict=True)):
         with suppress(PluginError):
             starts[: model.shapes, row] = _initial(model.family, np.repeat(times, counts.astype(int)))
     return starts / space.scale

@@ -48,9 +48,7 @@ def shaped(family: Distribution, method: str, result: Any, shape: tuple[int, ...
 def to_natural(family: Distribution, free: Sequence[Any] | Array) -> dict[str, Array]:
     """The family's parameters by name, from the first of the `free` values."""
     try:
-        return {
-            p.name: p.transform.from_real(value) for p, value in zip(family.parameters, free, strict=False)
-        }
+        return {p.name: p.transform.from_real(value) for p, value in zip(family.parameters, free, strict=False)}
     except Exception as error:
         raise fault(family, f"raised {type(error).__name__} in a transform: {error}") from error
 

@@ -57,9 +57,7 @@ def resolve_candidates(
         candidates.append(_candidate(keys, cure, latency))
     _require_distinct([candidate.label for candidate in candidates], unused)
     if _formula(cure) and not any(make_structure(c.structure).has_cure for c in candidates):
-        raise InputError(
-            "--cure has nothing to act on, since no candidate has a cure fraction. Use --latency."
-        )
+        raise InputError("--cure has nothing to act on, since no candidate has a cure fraction. Use --latency.")
     return tuple(candidates)
 
 
@@ -70,9 +68,7 @@ def _candidate(keys: Mapping[str, Any], cure: str | None = None, latency: str | 
     if isinstance(given, str):
         given, _, suffix = (part.strip() for part in given.partition(":"))
         if suffix and structure not in (None, suffix):
-            raise InputError(
-                f"'{keys['model']}' is also given the structure '{structure}'. Keep one of the two."
-            )
+            raise InputError(f"'{keys['model']}' is also given the structure '{structure}'. Keep one of the two.")
         structure = suffix or structure
     family = configure(registry().family(given), {key: keys[key] for key in keys if key not in _KEYS})
     form = make_structure(str(structure or Mixture.name))
@@ -90,9 +86,7 @@ def configure(family: Distribution, settings: Mapping[str, Any]) -> Distribution
     known = {*family.settings, *inspect.signature(type(family)).parameters}
     for key in settings:
         if key not in known:
-            raise InputError(
-                f"'{family.name}' has no setting '{key}'. {suggest(key, [*sorted(known), *_KEYS])}"
-            )
+            raise InputError(f"'{family.name}' has no setting '{key}'. {suggest(key, [*sorted(known), *_KEYS])}")
     try:
         return family.with_settings(**settings)
     except CurekitError:

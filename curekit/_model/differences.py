@@ -51,9 +51,7 @@ def family_jet(
             return
         stacked = evaluate([np.concatenate(channel) for channel in zip(*points, strict=True)])
         shape = stacked.value.shape
-        apart = Jet(stacked.value, stacked.first).map(
-            lambda x: np.broadcast_to(x, shape).reshape(-1, rows, columns)
-        )
+        apart = Jet(stacked.value, stacked.first).map(lambda x: np.broadcast_to(x, shape).reshape(-1, rows, columns))
         yield from (apart.map(itemgetter(position)) for position in range(len(points)))
 
     jet = evaluate(channels)
@@ -76,13 +74,10 @@ def _as_jet(family: Distribution, method: str, given: Any, shape: tuple[int, ...
     try:
         first = {channel[name]: entry for name, entry in given.first.items()}
         second = {
-            (min(channel[a], channel[b]), max(channel[a], channel[b])): entry
-            for (a, b), entry in given.second.items()
+            (min(channel[a], channel[b]), max(channel[a], channel[b])): entry for (a, b), entry in given.second.items()
         }
     except (KeyError, ValueError) as error:
-        raise fault(
-            family, f"returned a key from {method} that names no parameter or pair ({error})"
-        ) from error
+        raise fault(family, f"returned a key from {method} that names no parameter or pair ({error})") from error
     return Jet(shaped(family, method, given.value, shape), first, second)
 
 

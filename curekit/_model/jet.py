@@ -75,9 +75,7 @@ class Composition:
     offset: Jet
 
     def __sub__(self, other: Jet) -> "Composition":
-        return Composition(
-            self.value - other.value, self.inner, self.slope, self.curvature, self.offset - other
-        )
+        return Composition(self.value - other.value, self.inner, self.slope, self.curvature, self.offset - other)
 
     def expand(self) -> Jet:
         jet = self.inner.compose(self.value, self.slope, self.curvature)

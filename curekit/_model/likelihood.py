@@ -32,8 +32,7 @@ class Likelihood:
         for name in ("events", "censored", "entered"):
             if part := getattr(batch, name):
                 latency, cure = (
-                    None if basis is None else _gather(basis.vectors, part)
-                    for basis in (model.latency, model.cure)
+                    None if basis is None else _gather(basis.vectors, part) for basis in (model.latency, model.cure)
                 )
                 designs[name] = (latency, cure)
         return cls(model, batch, designs)
@@ -84,24 +83,18 @@ class Likelihood:
     def _by_subject(self, parts: list[Array]) -> Array:
         events, censored, *entered = parts
         columns = np.concatenate([events, censored, np.zeros((len(events), 1))], axis=1)
-        values = columns.take(
-            self.batch.slots[self.batch.rows] + columns.shape[1] * np.arange(len(columns))[:, None]
-        )
+        values = columns.take(self.batch.slots[self.batch.rows] + columns.shape[1] * np.arange(len(columns))[:, None])
         if self.batch.entered:
             values += np.where(self.batch.entered.weight > 0, entered[0], 0.0)
         return values
 
-    def _terms(
-        self, points: Array, steps: Array | None
-    ) -> Iterator[tuple[Part, Jet | Composition, list[Channel]]]:
+    def _terms(self, points: Array, steps: Array | None) -> Iterator[tuple[Part, Jet | Composition, list[Channel]]]:
         """The contributions of events, censorings and entries, each with the channels of its derivatives."""
         for name, designs in self._designs.items():
             channels = self._channels(*designs)
             yield getattr(self.batch, name), self._term(name, channels, points, steps), channels
 
-    def _term(
-        self, name: str, channels: list[Channel], points: Array, steps: Array | None
-    ) -> Jet | Composition:
+    def _term(self, name: str, channels: list[Channel], points: Array, steps: Array | None) -> Jet | Composition:
         model, batch, structure = self.model, self.batch, self.model.structure
         own = channels[: model.shapes + model.stretches]
         values = [channel.at(points) for channel in own]
@@ -130,8 +123,7 @@ class Likelihood:
         entries = list(range(model.size))
         slopes = entries[model.latency_slice]
         channels = [
-            Channel([j, *slopes], latency) if j in model.acted_on else Channel([j])
-            for j in range(model.shapes)
+            Channel([j, *slopes], latency) if j in model.acted_on else Channel([j]) for j in range(model.shapes)
         ]
         if model.stretches:
             assert latency is not None

@@ -80,9 +80,7 @@ class Model:
 
     @cached_property
     def cure_slice(self) -> slice:
-        return slice(
-            self.latency_slice.stop, self.latency_slice.stop + (len(self.cure.names) if self.cure else 0)
-        )
+        return slice(self.latency_slice.stop, self.latency_slice.stop + (len(self.cure.names) if self.cure else 0))
 
     @property
     def size(self) -> int:
@@ -170,10 +168,6 @@ def _rescales(family: Distribution, factor: float, sample: Sample, *, covariates
     doubled = call(family, "rescale", 2.0, **to_natural(family, free))
     if doubled is None or not covariates:
         return doubled is not None
-    shift = np.array(
-        [0.5 * (parameter.name in family.covariate_parameters) for parameter in family.parameters]
-    )
+    shift = np.array([0.5 * (parameter.name in family.covariate_parameters) for parameter in family.parameters])
     shifted = call(family, "rescale", 2.0, **to_natural(family, free + shift))
-    return np.allclose(
-        np.subtract(to_free(family, "rescale", shifted), to_free(family, "rescale", doubled)), shift
-    )
+    return np.allclose(np.subtract(to_free(family, "rescale", shifted), to_free(family, "rescale", doubled)), shift)

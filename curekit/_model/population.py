@@ -74,9 +74,7 @@ class Population:
     def log_density(self, t: Array) -> Array:
         """For positive, finite times."""
         log_f = Jet(self._family("log_density", t) + np.log(self.speed))
-        return self.structure.log_density(
-            log_f, lambda: Jet(self._family("log_survival", t)), Jet(self.cure)
-        ).value
+        return self.structure.log_density(log_f, lambda: Jet(self._family("log_survival", t)), Jet(self.cure)).value
 
     @np.errstate(all="ignore")
     def time_at(self, log_survival: Array) -> Array:
@@ -106,9 +104,7 @@ class Population:
             cured = rng.random(shape) < np.exp(self.log_cure())
             drawn = call(self.family, "sample", rng, shape, **self.parameters)
             if np.shape(drawn) != shape:
-                raise fault(
-                    self.family, f"returned shape {np.shape(drawn)} from sample when asked for {shape}"
-                )
+                raise fault(self.family, f"returned shape {np.shape(drawn)} from sample when asked for {shape}")
             times = shaped(self.family, "sample", drawn, shape) / self.speed
             np.putmask(times, cured, np.inf)
         if not times.min() > 0:

@@ -71,9 +71,7 @@ def add_plain(weight: Array, term: Jet | Composition, gradient: Array, informati
         information[k, j] = information[j, k]
 
 
-def add_regression(
-    weight: Array, jet: Jet, channels: list[Channel], gradient: Array, information: Array
-) -> None:
+def add_regression(weight: Array, jet: Jet, channels: list[Channel], gradient: Array, information: Array) -> None:
     """Add a part's sums through the channels' designs."""
     shape = jet.value.shape
 
@@ -89,9 +87,7 @@ def add_regression(
         gradient[channels[j].positions] += against(weighted(entry), channels[j])[:, 0].T
     for (j, k), entry in jet.second.items():
         a, b = (channels[j], channels[k]) if channels[j].design is None else (channels[k], channels[j])
-        block = against(weighted(entry) if a.design is None else weighted(entry) * a.design, b).transpose(
-            1, 2, 0
-        )
+        block = against(weighted(entry) if a.design is None else weighted(entry) * a.design, b).transpose(1, 2, 0)
         information[np.ix_(a.positions, b.positions)] -= block
         if j != k:
             information[np.ix_(b.positions, a.positions)] -= block.swapaxes(0, 1)

@@ -18,9 +18,7 @@ class Pool(ABC):
     def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result, None, None]:
         """The results in the order of the tasks."""
 
-    def map_unordered(
-        self, function: Callable[[Task], Result], tasks: Iterable[Task]
-    ) -> Generator[Result, None, None]:
+    def map_unordered(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result, None, None]:
         """The results as they finish."""
         return self.map(function, tasks)
 
@@ -49,9 +47,7 @@ class WorkerPool(Pool):
     def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result, None, None]:
         return self._stream(function, tasks, ordered=True)
 
-    def map_unordered(
-        self, function: Callable[[Task], Result], tasks: Iterable[Task]
-    ) -> Generator[Result, None, None]:
+    def map_unordered(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result, None, None]:
         return self._stream(function, tasks, ordered=False)
 
     def _stream(

@@ -15,8 +15,7 @@ def require_pool_options(jobs: int | None, scheduler: str | None = None) -> None
     whole = isinstance(jobs, Integral) and not isinstance(jobs, bool)
     if jobs is not None and not (whole and (jobs == -1 or 1 <= jobs <= MAX_JOBS)):
         raise InputError(
-            f"--jobs must be a whole number from 1 to the limit of {MAX_JOBS:,}, or -1 for every core, "
-            f"not {jobs!r}."
+            f"--jobs must be a whole number from 1 to the limit of {MAX_JOBS:,}, or -1 for every core, not {jobs!r}."
         )
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
         raise InputError(f"--scheduler takes an address such as tcp://127.0.0.1:8786, not {scheduler!r}.")

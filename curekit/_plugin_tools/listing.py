@@ -10,9 +10,7 @@ def describe_plugins(registry: Registry) -> dict[str, list[dict[str, Any]]]:
     """The families, the statistics, the names that are claimed twice and the plugins that did not load."""
     return {
         "families": [_family(entry) for entry in _by_name(registry.families)],
-        "statistics": [
-            {"name": entry.item.name, **_source(entry.source)} for entry in _by_name(registry.statistics)
-        ],
+        "statistics": [{"name": entry.item.name, **_source(entry.source)} for entry in _by_name(registry.statistics)],
         "clashes": [*_clashes("family", registry.families), *_clashes("statistic", registry.statistics)],
         "failures": [{**_source(failure.source), "reason": failure.reason} for failure in registry.failures],
     }

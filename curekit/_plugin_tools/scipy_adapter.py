@@ -41,9 +41,7 @@ class ScipyFamily(Distribution):
     covariate_parameters = ("scale",)
     covariate_ratio = "time ratio"
 
-    def __init__(
-        self, distribution: Any, name: str, shapes: tuple[Parameter, ...], fixed: Mapping[str, float]
-    ) -> None:
+    def __init__(self, distribution: Any, name: str, shapes: tuple[Parameter, ...], fixed: Mapping[str, float]) -> None:
         self.distribution, self.name, self.fixed = distribution, name, fixed
         self.parameters = (*shapes, Parameter("scale", POSITIVE))
 
@@ -133,13 +131,9 @@ def _require_continuous(distribution: Any) -> None:
 
     unfrozen = getattr(distribution, "dist", distribution)
     if isinstance(unfrozen, rv_discrete):
-        raise InputError(
-            f"'{unfrozen.name}' is discrete. A lifetime needs a continuous distribution on (0, ∞)."
-        )
+        raise InputError(f"'{unfrozen.name}' is discrete. A lifetime needs a continuous distribution on (0, ∞).")
     if not isinstance(unfrozen, rv_continuous):
-        raise InputError(
-            f"from_scipy takes a continuous distribution such as scipy.stats.fisk, not {distribution!r}."
-        )
+        raise InputError(f"from_scipy takes a continuous distribution such as scipy.stats.fisk, not {distribution!r}.")
     if unfrozen is not distribution:
         raise InputError(
             f"This '{unfrozen.name}' has its parameters fixed, but curekit estimates them. Give "
@@ -154,9 +148,7 @@ def _shapes(distribution: Any, transforms: Mapping[str, Transform]) -> tuple[Par
             raise InputError(f"'{distribution.name}' has no shape '{name}'. {suggest(name, names)}")
     # SciPy states its own distributions' ranges here. In a subclass, shapes are positive by default.
     stated = {info.name: info for info in getattr(distribution, "_shape_info", list)()}
-    return tuple(
-        Parameter(name, transforms.get(name) or _transform(distribution, stated.get(name))) for name in names
-    )
+    return tuple(Parameter(name, transforms.get(name) or _transform(distribution, stated.get(name))) for name in names)
 
 
 def _transform(distribution: Any, info: Any) -> Transform:

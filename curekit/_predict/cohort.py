@@ -120,9 +120,7 @@ class Cohort:
         slopes = np.zeros((*value.shape, self.loadings.shape[2]))
         for k in np.flatnonzero(self.steps):
             move = np.eye(len(self.steps))[:, [k]] * self.steps[k]
-            rise = self._at(quantity, t, self.coordinates + move) - self._at(
-                quantity, t, self.coordinates - move
-            )
+            rise = self._at(quantity, t, self.coordinates + move) - self._at(quantity, t, self.coordinates - move)
             slope = np.where(np.isinf(each), 0.0, rise / (2 * self.steps[k]))
             if weight is None:
                 slopes += slope[:, :, None] * self.loadings[k][:, None]

@@ -38,17 +38,13 @@ def numbers(given: Any, option: str, expected: str, valid: Callable[[float], boo
     return np.array(values, dtype=float)
 
 
-def choose_models(
-    fitted: Sequence[Mapping[str, Any]], models: str | Iterable[str] | None
-) -> list[Mapping[str, Any]]:
+def choose_models(fitted: Sequence[Mapping[str, Any]], models: str | Iterable[str] | None) -> list[Mapping[str, Any]]:
     """The fits of the models asked for, group by group."""
     labels = list(dict.fromkeys(entry["model"] for entry in fitted))
     if not labels:
         raise InputError("No model of this run could be fitted, so there is nothing to predict from.")
     if isinstance(models, str):
-        models = (
-            [models] if models in labels else [name.strip() for name in models.split(",") if name.strip()]
-        )
+        models = [models] if models in labels else [name.strip() for name in models.split(",") if name.strip()]
     asked = labels if models is None else list(models) if isinstance(models, Iterable) else [models]
     for label in asked or [""]:
         if label not in labels:
@@ -58,17 +54,11 @@ def choose_models(
     return sorted(chosen, key=lambda entry: (groups.index(entry["group"]), asked.index(entry["model"])))
 
 
-def choose_family(
-    label: str, name: str, given: Families, in_memory: Mapping[str, Distribution]
-) -> Distribution:
+def choose_family(label: str, name: str, given: Families, in_memory: Mapping[str, Distribution]) -> Distribution:
     """The user's instance, or else the one that was fitted, or else the installed one."""
     if not isinstance(given, Mapping):
         items = (
-            []
-            if given is None
-            else given
-            if isinstance(given, Iterable) and not isinstance(given, str)
-            else [given]
+            [] if given is None else given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         )
         given = {family.name: family for family in map(registry().family, items)}
     for source, key in ((given, label), (given, name), (in_memory, label)):

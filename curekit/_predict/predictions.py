@@ -91,9 +91,7 @@ def predict(
         rows = table["subject"].to_numpy(dtype=int) - 1
         for position, name in enumerate(_columns(entries), start=3):
             table.insert(position, COVARIATE + name, new[name].array.take(rows))
-    return table.astype(
-        {"subject": "Int64"} | dict.fromkeys(("group", "model", "quantity", "note"), "string")
-    )
+    return table.astype({"subject": "Int64"} | dict.fromkeys(("group", "model", "quantity", "note"), "string"))
 
 
 def _columns(entries: Iterable[Record]) -> tuple[str, ...]:
@@ -127,9 +125,7 @@ def _quantities(run: Predictable, times: Any, quantiles: Any) -> list[Quantity]:
 
 def _require_subjects(run: Predictable, new: Any) -> None:
     if not isinstance(new, pd.DataFrame):
-        raise InputError(
-            f"`new` must be a DataFrame with a row for each subject, not a {type(new).__name__}."
-        )
+        raise InputError(f"`new` must be a DataFrame with a row for each subject, not a {type(new).__name__}.")
     if not needed_columns(run):
         raise InputError("No model of this run has covariates, so all subjects are alike. Leave out --new.")
     if not len(new):
@@ -165,9 +161,7 @@ def _table(
         cohort = fit.average() if new is None else _subjects(entry, fit, new, known)
         band = _all_quantities(cohort, wanted, z)
         for name in _NUMBERS:
-            columns[name][known] = np.where(band["undetermined"] & (name != "estimate"), np.nan, band[name])[
-                known
-            ]
+            columns[name][known] = np.where(band["undetermined"] & (name != "estimate"), np.nan, band[name])[known]
         usual: Any = _HELD if entry["record"]["status"] == BOUNDARY else None
         noted = np.where(band["undetermined"], _UNDETERMINED, np.array(usual, dtype=object))
         notes[known] = np.where(np.isnan(band["estimate"]), _NOT_COMPUTABLE, noted)[known]
@@ -192,9 +186,7 @@ def _all_quantities(cohort: Cohort, wanted: list[Quantity], z: float) -> dict[st
         distinct, order = np.unique(asked, return_inverse=True)
         # Subjects that are integrated together share their panels, so each one adds to the others' work.
         together = 32 if compute is quantities.restricted_mean else 2048
-        bands = [
-            compute(part, distinct, z) for part in cohort.batches(min(together, 8192 // distinct.size + 1))
-        ]
+        bands = [compute(part, distinct, z) for part in cohort.batches(min(together, 8192 // distinct.size + 1))]
         for name, parts in fields.items():
             parts.append(np.vstack([getattr(band, name) for band in bands])[:, order])
     return {name: np.hstack(parts) for name, parts in fields.items()}

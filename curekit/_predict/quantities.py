@@ -32,9 +32,7 @@ def survival(cohort: Cohort, times: Array, z: float) -> Band:
 def restricted_mean(cohort: Cohort, times: Array, z: float) -> Band:
     """Divided by its horizon it is a mean survival, and gets the same kind of interval."""
     band = _share(cohort, log_mean_survival(cohort, times), z)
-    return Band(
-        times * band.estimate, times * band.se, times * band.lower, times * band.upper, band.undetermined
-    )
+    return Band(times * band.estimate, times * band.se, times * band.lower, times * band.upper, band.undetermined)
 
 
 def hazard(cohort: Cohort, times: Array, z: float) -> Band:
@@ -72,9 +70,7 @@ def cured_given_survival(cohort: Cohort, times: Array, z: float) -> Band:
 def log_cumulative_hazard(log_share: Linear) -> Linear:
     """log(−log p) from log p. Where p is 0 or 1 to the last digit, nothing moves it."""
     value = np.log(-np.minimum(log_share.value, 0))
-    return Linear(
-        value, np.where(np.isinf(value)[..., None], 0.0, log_share.slopes / log_share.value[..., None])
-    )
+    return Linear(value, np.where(np.isinf(value)[..., None], 0.0, log_share.slopes / log_share.value[..., None]))
 
 
 def _share(cohort: Cohort, log_share: Linear, z: float) -> Band:

@@ -67,9 +67,7 @@ def stored_sample(data: pd.DataFrame, rows: Flags, grid: Grid | None) -> Sample:
     """One group's rows of a run's `data` table."""
     data = data[rows]
     entry = data["entry"].fillna(0).to_numpy(dtype=float) if "entry" in data else np.zeros(0)
-    covariates = pd.DataFrame(
-        {name.removeprefix(COVARIATE): data[name] for name in data if name.startswith(COVARIATE)}
-    )
+    covariates = pd.DataFrame({name.removeprefix(COVARIATE): data[name] for name in data if name.startswith(COVARIATE)})
     return Sample(
         data["time"].to_numpy(dtype=float),
         data["event"].to_numpy(dtype=bool),
@@ -89,14 +87,10 @@ def restore(label: str, record: Record, family: Distribution, sample: Sample) ->
     if list(model.names) != record["names"]:
         raise _changed(model, f"has the parameters {', '.join(model.names)}", ", ".join(record["names"]))
     if link_name(model.structure) != record["link"]:
-        raise InputError(
-            f"'{label}' was stored with a link, {record['link']}, that is not known. Fit it again."
-        )
+        raise InputError(f"'{label}' was stored with a link, {record['link']}, that is not known. Fit it again.")
     point = np.array(record["point"], dtype=float)
     _require_same_fit(model, point, record, sample)
-    spread, flat = (
-        np.array(record[key], dtype=float).reshape(-1, model.size).T for key in ("spread", "flat")
-    )
+    spread, flat = (np.array(record[key], dtype=float).reshape(-1, model.size).T for key in ("spread", "flat"))
     return Restored(model, sample, point, spread, flat, designs)
 
 
@@ -104,9 +98,7 @@ def _require_same_fit(model: Model, point: Array, record: Record, sample: Sample
     loglik = float(Likelihood.of(model, observed_batch(sample, model.factor)).value(point[:, None])[0])
     loglik += float(unit_shift(model, sample.events if sample.grid is None else 0))
     if not abs(loglik - record["loglik"]) <= 1e-5 + 1e-8 * sample.n:
-        raise _changed(
-            model, f"gives the stored rows a log-likelihood of {loglik:.6f}", f"{record['loglik']:.6f}"
-        )
+        raise _changed(model, f"gives the stored rows a log-likelihood of {loglik:.6f}", f"{record['loglik']:.6f}")
     # The likelihood alone misses a changed survival function if everyone is censored on the plateau.
     times, stored = (np.array(record["check"][key], dtype=float) for key in ("time", "survival"))
     for time, now, then in zip(times, central_survival(model, point, times), stored, strict=True):

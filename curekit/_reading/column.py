@@ -35,9 +35,7 @@ class Column:
     value_labels: Mapping[Any, str] = attrs.field(factory=dict)
     categories: tuple[Any, ...] | None = None
     place: Callable[[int], str] = plain_place
-    used: Mask = attrs.field(
-        default=attrs.Factory(lambda self: np.ones(len(self.values), dtype=bool), takes_self=True)
-    )
+    used: Mask = attrs.field(default=attrs.Factory(lambda self: np.ones(len(self.values), dtype=bool), takes_self=True))
 
     @classmethod
     def of(cls, name: str, series: pd.Series, value_labels: Mapping[Any, str] | None = None) -> Self:
@@ -83,16 +81,12 @@ class Column:
         """Raise an error that names the first used row among the `faulty`, if there is one."""
         positions = np.flatnonzero(faulty & self.used)
         if positions.size:
-            others = (
-                f" The same goes for {count_rows(positions.size - 1)} more." if positions.size > 1 else ""
-            )
+            others = f" The same goes for {count_rows(positions.size - 1)} more." if positions.size > 1 else ""
             self.refuse_row(positions[0], f"{problem}.{others} {remedy}")
 
     def refuse_row(self, position: int | np.intp, complaint: str) -> NoReturn:
         """Raise an error that names the column, the row and its value."""
-        raise InputError(
-            f"Column '{self.name}', {self.place(int(position))}: {self.show(position)} {complaint}"
-        )
+        raise InputError(f"Column '{self.name}', {self.place(int(position))}: {self.show(position)} {complaint}")
 
     def show(self, position: int | np.intp) -> str:
         """A row's cell, for a message."""

@@ -17,9 +17,7 @@ from curekit._reading.numbers import NumberReader, is_number
 _STAGE = re.compile(r"\d[A-Za-z+]{0,2}")
 
 
-def read_covariate(
-    column: Column, numbers: NumberReader, warnings: list[str]
-) -> NDArray[np.float64] | pd.Categorical:
+def read_covariate(column: Column, numbers: NumberReader, warnings: list[str]) -> NDArray[np.float64] | pd.Categorical:
     """The column as float64 if it is numeric, or else as a factor with text levels; NaN where it is empty."""
     if column.values.dtype.kind in "mM" or any(hasattr(cell, "isoformat") for cell in column.cells[:1]):
         raise InputError(
@@ -50,9 +48,7 @@ def _is_numeric(column: Column) -> bool:
     if column.values.dtype.kind != "O":
         return column.values.dtype.kind != "b"
     counts = np.bincount(column.codes[column.used] + 1, minlength=len(column.cells) + 1)[1:]
-    cells = {
-        cell: count for cell, count in zip(column.cells, counts, strict=True) if count and cell not in NULLS
-    }
+    cells = {cell: count for cell, count in zip(column.cells, counts, strict=True) if count and cell not in NULLS}
     texts = {cell: count for cell, count in cells.items() if not is_number(cell)}
     if texts and min(texts.values()) > 1 and all(_STAGE.fullmatch(spell(cell)) for cell in cells):
         return False  # stages such as 1, 2, 3, 4S

@@ -95,9 +95,7 @@ def _select(source: Source, options: DataOptions, warnings: list[str]) -> Mask:
     return selected
 
 
-def _leave_out(
-    selected: Mask, empty: Sequence[tuple[str, Mask]], warnings: list[str]
-) -> tuple[Mask, dict[str, int]]:
+def _leave_out(selected: Mask, empty: Sequence[tuple[str, Mask]], warnings: list[str]) -> tuple[Mask, dict[str, int]]:
     """The rows that are kept, and the others counted under the first reason that applies to each."""
     kept = selected.copy()
     gaps: dict[str, int] = {}

@@ -12,9 +12,7 @@ SECONDS_PER_DAY = 86_400
 _EPOCH = dt.datetime(1970, 1, 1)
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
-    spelling: number
-    for number, name in enumerate(_MONTHS.split(), 1)
-    for spelling in (name, name[:3], name[:4])
+    spelling: number for number, name in enumerate(_MONTHS.split(), 1) for spelling in (name, name[:3], name[:4])
 }
 _DATE_AND_CLOCK = re.compile(
     r"(.+?)(?:(?:T|:|,? )(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)? ?(Z|UTC|[-+]\d\d(?::?\d\d)?)?)?",
@@ -77,9 +75,7 @@ def _midnight(year: str, month: str, day: str) -> float | None:
     return (date - _EPOCH).total_seconds() if full_year >= 1000 and len(day) <= 2 else None
 
 
-def _clock(
-    hour: str | None, minute: str, second: str | None, half: str | None, zone: str | None
-) -> Moment | None:
+def _clock(hour: str | None, minute: str, second: str | None, half: str | None, zone: str | None) -> Moment | None:
     """Seconds after midnight and the offset from UTC, or None for an impossible time of day."""
     if hour is None:
         return 0.0, math.nan

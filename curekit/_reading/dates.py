@@ -88,9 +88,7 @@ def _settle_order(column: Column, readings: list[dict[str, Moment]]) -> str:
     orders = [order for order in DATE_ORDERS if unread[order] == min(unread.values())]
     orders = [order for order in orders if not _count_unread(readings, order)] or orders
     if not unread[orders[0]]:
-        differ = (
-            "" not in found and len({found[o][0] for o in orders if o in found}) > 1 for found in readings
-        )
+        differ = ("" not in found and len({found[o][0] for o in orders if o in found}) > 1 for found in readings)
         column.refuse(
             column.spread(differ, False, bool),
             f"could be {' or '.join(_ORDER_NAMES[order] for order in orders)}",
@@ -103,9 +101,7 @@ def _count_unread(readings: list[dict[str, Moment]], order: str) -> int:
     return sum(1 for found in readings if found and "" not in found and order not in found)
 
 
-def _refuse_unread(
-    column: Column, readings: list[dict[str, Moment]], unread: NDArray[np.bool_], order: str
-) -> None:
+def _refuse_unread(column: Column, readings: list[dict[str, Moment]], unread: NDArray[np.bool_], order: str) -> None:
     blank = (cell in NULLS or bool(_BLANK_DATE.fullmatch(spell(cell))) for cell in column.cells)
     unread = unread & ~column.spread(blank, True, bool)
     column.refuse(

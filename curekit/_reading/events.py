@@ -92,9 +92,7 @@ def _warn_of_odd_status(column: Column, events: Mask, empty: Mask, warnings: lis
     odd = [
         label
         for label in labels_in(~events & column.used)
-        if label.casefold() in _UNKNOWN
-        or _letters(label) in event_words
-        or (is_numeric and not is_number(label))
+        if label.casefold() in _UNKNOWN or _letters(label) in event_words or (is_numeric and not is_number(label))
     ]
     if odd:
         warnings.append(

@@ -99,9 +99,7 @@ class NumberReader:
                 f"is not a number with a decimal {_MARK_NAMES[mark]}",
                 "Use one decimal mark throughout the column, and check --decimal.",
             )
-            column.refuse(
-                unread, "is not a number", "Correct the value, or empty the cell to leave the row out."
-            )
+            column.refuse(unread, "is not a number", "Correct the value, or empty the cell to leave the row out.")
         return values
 
     def _decimal_mark(self, column: Column) -> str:

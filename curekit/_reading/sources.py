@@ -80,8 +80,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
         except ValueError as error:
             raise InputError(f"The mapping is not a table of columns: {error}.") from None
     raise InputError(
-        f"The data must be a DataFrame or a file's path, not a {type(data).__name__}. "
-        "Arrays go in time= and event=."
+        f"The data must be a DataFrame or a file's path, not a {type(data).__name__}. Arrays go in time= and event=."
     )
 
 
@@ -94,9 +93,7 @@ def _frame_table(frame: pd.DataFrame, request: Request) -> Table:
 
 def _array_column(role: str, values: Any) -> Column:
     if getattr(values, "ndim", 1) != 1 or isinstance(values, set | frozenset | Mapping):
-        raise InputError(
-            f"{role} must be a column's name, or a one-dimensional array with a value for each row."
-        )
+        raise InputError(f"{role} must be a column's name, or a one-dimensional array with a value for each row.")
     if isinstance(values, np.ndarray) and not values.dtype.isnative:
         values = values.astype(values.dtype.newbyteorder())
     series = pd.Series(values)

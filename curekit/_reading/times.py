@@ -103,9 +103,7 @@ class TimeReader:
 def _holds_timedeltas(column: Column) -> bool:
     if column.values.dtype.kind != "O":
         return column.values.dtype.kind == "m"
-    return bool(column.cells) and all(
-        isinstance(cell, dt.timedelta | np.timedelta64) for cell in column.cells
-    )
+    return bool(column.cells) and all(isinstance(cell, dt.timedelta | np.timedelta64) for cell in column.cells)
 
 
 def _as_timedelta64(column: Column) -> NDArray[np.timedelta64]:

@@ -27,9 +27,7 @@ Block = str | Heading | Bullet | Table
 """A string is a paragraph, and an empty one a blank line."""
 
 
-def render(
-    blocks: Iterable[Block], *, width: int | None = None, styled: bool = False, encoding: str = "utf-8"
-) -> str:
+def render(blocks: Iterable[Block], *, width: int | None = None, styled: bool = False, encoding: str = "utf-8") -> str:
     """Paragraphs are wrapped only if there is a `width`. Tables take the width that they need."""
     from rich.console import Console
     from rich.text import Text
@@ -79,9 +77,7 @@ def _grid(table: Table, encoding: str) -> object:
     rule = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
     grid = Grid(box=rule, show_edge=False, padding=(0, 0, 0, 1), header_style="")
     for position, head in enumerate(table.heads):
-        grid.add_column(
-            Text(printable(head, encoding)), justify="left" if position < table.labels else "right"
-        )
+        grid.add_column(Text(printable(head, encoding)), justify="left" if position < table.labels else "right")
     for row in table.rows:
         grid.add_row(*(Text(printable(cell, encoding)) for cell in row))
     return grid

@@ -44,9 +44,7 @@ def prediction_blocks(summary: Record, table: pd.DataFrame, level: float) -> Ite
     for title, found in groupby(_records(table.head(_MOST_ROWS)), key=lambda row: _title(summary, row)):
         rows = list(found)
         notes = list(dict.fromkeys(row["note"] for row in rows if row["note"]))
-        cells = [
-            (*_cells(row), f"[{notes.index(row['note']) + 1}]" if row["note"] else MISSING) for row in rows
-        ]
+        cells = [(*_cells(row), f"[{notes.index(row['note']) + 1}]" if row["note"] else MISSING) for row in rows]
         footnotes = tuple(f"[{position}] {note}" for position, note in enumerate(notes, start=1))
         yield from ("", Table(title, (*heads, "Note"), cells, 1, footnotes).without_blank_columns())
     if len(table) > _MOST_ROWS:

@@ -42,11 +42,7 @@ class Table:
         return bool(self.rows)
 
     def without_blank_columns(self) -> "Table":
-        kept = [
-            i
-            for i in range(len(self.heads))
-            if i < self.labels or any(row[i] != MISSING for row in self.rows)
-        ]
+        kept = [i for i in range(len(self.heads)) if i < self.labels or any(row[i] != MISSING for row in self.rows)]
         heads, *rows = (tuple(row[i] for i in kept) for row in (self.heads, *self.rows))
         return Table(self.title, heads, rows, self.labels, self.notes)
 
@@ -60,9 +56,7 @@ def estimates(group: Record) -> Table:
     ]
     notes = []
     if any(_is_coefficient(name) for _, name, _ in _parameters(group)):
-        notes.append(
-            "These are the values where every term of the formulas is 0, unless a warning says otherwise."
-        )
+        notes.append("These are the values where every term of the formulas is 0, unless a warning says otherwise.")
     heads = ("Model", "Parameter", "Estimate", "SE", "95% interval")
     return Table("Estimates", heads, rows, 2, tuple(notes))
 
@@ -130,9 +124,7 @@ def likelihood_ratios(group: Record) -> Table:
         "A small p-value rejects the smaller model in favour of the larger.",
         *dict.fromkeys(test["note"] for test in tests if test["note"]),
     )
-    return Table(
-        "Likelihood-ratio tests", ("Smaller", "Larger", "Reference", "Statistic", "p"), rows, 3, notes
-    )
+    return Table("Likelihood-ratio tests", ("Smaller", "Larger", "Reference", "Statistic", "p"), rows, 3, notes)
 
 
 def kaplan_meier(group: Record) -> Table:

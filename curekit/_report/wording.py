@@ -203,9 +203,7 @@ def _fit_headline(group: Record) -> str:
     if len(fitted) == 1:
         return f"Fitted {fitted[0]['name']}. Its adequacy was not tested."
     aic, bic = (min(fitted, key=lambda model: model[key])["name"] for key in ("aic", "bic"))
-    lowest = (
-        f"AIC and BIC are lowest for {aic}" if aic == bic else f"AIC is lowest for {aic}, and BIC for {bic}"
-    )
+    lowest = f"AIC and BIC are lowest for {aic}" if aic == bic else f"AIC is lowest for {aic}, and BIC for {bic}"
     return f"{lowest}. They rank the models, and do not test whether any is adequate."
 
 
@@ -222,9 +220,7 @@ def _close_call(summary: Record, mj: Record) -> list[str]:
     alpha, replicates = summary["settings"]["alpha"], summary["settings"]["replicates"]
     if abs(mj["p_bootstrap"] - alpha) > 2 * math.sqrt(alpha * (1 - alpha) / replicates):
         return []
-    return [
-        "The p-value is so near the level that another seed could change the verdict. Raise --replicates."
-    ]
+    return ["The p-value is so near the level that another seed could change the verdict. Raise --replicates."]
 
 
 def _dissent(group: Record) -> list[str]:

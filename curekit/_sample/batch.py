@@ -69,9 +69,7 @@ def make_batch(
     slots = np.full(time.shape, -1)
     # A subject censored at time 0 adds nothing, and keeps the slot of the zeros.
     event_cells, event_weight = _arrange(event, closing, slots, 0, pool_ties)
-    censored_cells, censored_weight = _arrange(
-        ~event & (middle > 0), middle, slots, event_weight.shape[1], pool_ties
-    )
+    censored_cells, censored_weight = _arrange(~event & (middle > 0), middle, slots, event_weight.shape[1], pool_ties)
     slots[slots < 0] = event_weight.shape[1] + censored_weight.shape[1]
 
     def part(times: Array, cells: Indices, weight: Array) -> Part:
@@ -94,9 +92,7 @@ def make_batch(
     )
 
 
-def _arrange(
-    member: Flags, time: Array, slots: Indices, offset: int, pool_ties: bool
-) -> tuple[Indices, Array]:
+def _arrange(member: Flags, time: Array, slots: Indices, offset: int, pool_ties: bool) -> tuple[Indices, Array]:
     """Give the members columns from `offset` on. Returns each column's cell in `time`, and its weight."""
     rows, n = member.shape
     cells = np.flatnonzero(member)

@@ -71,8 +71,7 @@ def build_design(formula: str, frame: pd.DataFrame) -> Design:
 def _build(formula: Formula, frame: pd.DataFrame) -> Design:
     columns = {name: _column(frame, name, formula, "data") for name in formula.columns}
     data = {
-        name: _numbers(column) if column.dtype.kind in "fiu" else Factor.of(column)
-        for name, column in columns.items()
+        name: _numbers(column) if column.dtype.kind in "fiu" else Factor.of(column) for name, column in columns.items()
     }
     memory: Memory = {}
     variables = _variables(formula, data, memory)
@@ -127,9 +126,7 @@ def _variables(formula: Formula, data: Mapping[str, Any], memory: Memory) -> dic
         try:
             variables[name] = value = step.run(data, memory)
         except Exception as error:  # formulaic's transforms raise many kinds
-            raise InputError(
-                f"'{name}' in the formula '{formula.text}' cannot be computed. {error}"
-            ) from None
+            raise InputError(f"'{name}' in the formula '{formula.text}' cannot be computed. {error}") from None
         if not isinstance(value, Factor | dict) and not (isinstance(value, np.ndarray) and value.ndim):
             raise _constant(name, formula)
     return variables

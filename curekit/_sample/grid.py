@@ -60,18 +60,14 @@ def make_grid(resolution: float | str | None, rounding: str | None = None) -> Gr
         raise InputError(f"No rounding is called '{rounding}'. {suggest(str(rounding), _OFFSETS)}")
     if resolution is None:
         if rounding not in (None, "down"):
-            raise InputError(
-                f"--rounding {rounding} needs the step that times are rounded to: add --resolution."
-            )
+            raise InputError(f"--rounding {rounding} needs the step that times are rounded to: add --resolution.")
         return None
     try:
         step = float(Fraction(resolution) if isinstance(resolution, str) else resolution)
     except (ValueError, TypeError, ZeroDivisionError, OverflowError):
         step = np.nan
     if isinstance(resolution, bool) or not 0 < step < np.inf:
-        raise InputError(
-            f"The resolution is {resolution!r}. Give a positive number or a fraction, such as 1/12."
-        )
+        raise InputError(f"The resolution is {resolution!r}. Give a positive number or a fraction, such as 1/12.")
     return Grid(step, rounding or "down")
 
 

@@ -105,9 +105,7 @@ def unfit_reason(sample: Sample) -> str | None:
             "column and --event-value."
         )
     if np.ptp(sample.time[sample.event]) == 0:
-        found = (
-            "There is only one event" if sample.events == 1 else f"All {sample.events} events are at one time"
-        )
+        found = "There is only one event" if sample.events == 1 else f"All {sample.events} events are at one time"
         return f"{found}, so no distribution can be estimated. A fit needs events at two or more different times."
     return None
 

@@ -61,8 +61,7 @@ def elementwise(function: Callable[..., Any], *values: Any) -> Any:
     """Arithmetic in floats, which overflow where integers would grow without end."""
     if function in (np.equal, np.not_equal) and any(isinstance(value, Factor) for value in values):
         texts: list[Any] = [
-            np.array(value.levels)[value.codes] if isinstance(value, Factor) else level_label(value)
-            for value in values
+            np.array(value.levels)[value.codes] if isinstance(value, Factor) else level_label(value) for value in values
         ]
         return function(*texts).astype(float)
     numbers = [_numbers(value) for value in values]
@@ -116,9 +115,7 @@ def as_factor(state: dict[str, Any], values: Any, contrasts: Any = None, *, leve
         state["levels"] = values.levels
         reference = getattr(contrasts, "base", None)
         if isinstance(reference, str) and reference not in values.levels:
-            raise InputError(
-                f"No subject has the reference level '{reference}'. {suggest(reference, values.levels)}"
-            )
+            raise InputError(f"No subject has the reference level '{reference}'. {suggest(reference, values.levels)}")
     return evolve(values.recoded(state["levels"], "was not seen in the fit"), contrast=contrasts)
 
 

@@ -45,13 +45,9 @@ class Nesting:
 @np.errstate(all="ignore")
 def observed_fits(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, BlockFit]:
     """The fits as blocks of one row."""
-    batches = {
-        factor: observed_batch(sample, factor) for factor in {fit.model.factor for fit in fits.values()}
-    }
+    batches = {factor: observed_batch(sample, factor) for factor in {fit.model.factor for fit in fits.values()}}
     return {
-        label: conclude(
-            Problem(Likelihood.of(fit.model, batches[fit.model.factor]), fit.space), fit.search.take([0])
-        )
+        label: conclude(Problem(Likelihood.of(fit.model, batches[fit.model.factor]), fit.space), fit.search.take([0]))
         for label, fit in fits.items()
     }
 

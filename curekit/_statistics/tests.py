@@ -92,16 +92,10 @@ def run_tests(
         parts[task.null].append(columns)
     tests = {}
     for null, row in observed.items():
-        drawn = (
-            concatenate(parts[null]) if parts[null] else {name: column[:0] for name, column in row.items()}
-        )
-        tests[null] = NullTest(
-            row, drawn, {each.name: _test(each, row, drawn, sample.n) for each in statistics}
-        )
+        drawn = concatenate(parts[null]) if parts[null] else {name: column[:0] for name, column in row.items()}
+        tests[null] = NullTest(row, drawn, {each.name: _test(each, row, drawn, sample.n) for each in statistics})
     notes: list[str] = []
-    verdicts = {
-        each.name: _combine(each, tests, notes) if len(tests) == len(fits) else None for each in statistics
-    }
+    verdicts = {each.name: _combine(each, tests, notes) if len(tests) == len(fits) else None for each in statistics}
     return Tests(scheme.name, tests, verdicts, tuple(notes))
 
 
@@ -163,6 +157,4 @@ def _checked(result: Any) -> Any:
     for name, value in numbers.items():
         if value is not None and (np.isnan(value) or (name != "statistic" and not 0 <= value <= 1)):
             raise ValueError(f"its {name} is {value}; give None where there is no value")
-    return evolve(
-        result, **{name: None if value is None else float(value) for name, value in numbers.items()}
-    )
+    return evolve(result, **{name: None if value is None else float(value) for name, value in numbers.items()})

@@ -22,9 +22,7 @@ def require_writable(folder: Path) -> None:
         _earlier_files(folder)
         nearest = next(place for place in (target, *target.parents) if place.exists())
         if not nearest.is_dir():
-            raise InputError(
-                f"'{folder}' cannot be made, because '{nearest}' is a file. Choose another place."
-            )
+            raise InputError(f"'{folder}' cannot be made, because '{nearest}' is a file. Choose another place.")
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise unwritable(folder, error) from error
@@ -106,9 +104,7 @@ def _file_moves(target: Path, earlier: Sequence[str], new: Path, old: Path) -> l
     old.mkdir()
     leaving = sorted(earlier, key=lambda name: name != MANIFEST)
     arriving = sorted(new.iterdir(), key=lambda path: path.name == MANIFEST)
-    return [(target / name, old / name) for name in leaving] + [
-        (path, target / path.name) for path in arriving
-    ]
+    return [(target / name, old / name) for name in leaving] + [(path, target / path.name) for path in arriving]
 
 
 def _undo(moves: Sequence[Move]) -> None:

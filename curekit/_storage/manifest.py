@@ -46,9 +46,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def damaged(folder: Path, fault: str) -> InputError:
-    return InputError(
-        f"The run in '{folder}' is damaged: {fault}. Restore it from a copy, or run the analysis again."
-    )
+    return InputError(f"The run in '{folder}' is damaged: {fault}. Restore it from a copy, or run the analysis again.")
 
 
 def _refuse_constant(name: str) -> None:

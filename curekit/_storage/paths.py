@@ -21,7 +21,5 @@ def report_path(given: object) -> Path:
     if os.path.isdir(path):  # noqa: PTH112 (Path's own raises where it may not look)
         return path / REPORT
     if os.path.lexists(path) and path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(
-            f"'{path}' exists and is not a page, so it is left as it is. Choose a name in .html."
-        )
+        raise InputError(f"'{path}' exists and is not a page, so it is left as it is. Choose a name in .html.")
     return path

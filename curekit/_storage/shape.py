@@ -67,9 +67,7 @@ _FIT = {
     "versions": {"curekit": str, "plugins": [dict]},
     "warnings": [str],
     "groups": [_GROUP],
-    "fitted": [
-        {"group": _TEXT, "model": str, "record": {"status": str, "latency": (_PART,), "cure": (_PART,)}}
-    ],
+    "fitted": [{"group": _TEXT, "model": str, "record": {"status": str, "latency": (_PART,), "cure": (_PART,)}}],
     "tables": {str: {"rows": int, "columns": [str]}},
 }
 _TESTED_MODEL = {

@@ -40,10 +40,7 @@ def conform(table: Any, schema: pa.Schema) -> pa.Table:
     """A table or a batch with exactly these columns. Those that it lacks are null."""
     present = set(table.schema.names)
     return pa.table(
-        [
-            table[field.name] if field.name in present else pa.nulls(len(table), field.type)
-            for field in schema
-        ],
+        [table[field.name] if field.name in present else pa.nulls(len(table), field.type) for field in schema],
         schema=schema,
     )
 
@@ -55,9 +52,7 @@ def stack(tables: Sequence[pa.Table], schema: pa.Schema) -> pa.Table:
 
 def runs_table(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
     schema = widen(RUNS, (pa.field(name, _REAL) for name in set().union(*rows)))
-    columns = [
-        pa.array([row.get(field.name) for row in rows], field.type, from_pandas=True) for field in schema
-    ]
+    columns = [pa.array([row.get(field.name) for row in rows], field.type, from_pandas=True) for field in schema]
     return pa.table(columns, schema=schema)
 
 

@@ -31,9 +31,7 @@ def linear_predictor(effects: Iterable[Effect], part: str, covariates: Mapping[s
     """The sum of the effects on `part`, (subjects,), or None if there are none."""
     terms: list[Any] = [
         effect.value
-        * math.prod(
-            covariates[name] if level is None else covariates[name] == level for name, level in effect.factors
-        )
+        * math.prod(covariates[name] if level is None else covariates[name] == level for name, level in effect.factors)
         for effect in effects
         if effect.part == part
     ]

@@ -113,16 +113,11 @@ def _fixed(record: Record) -> dict[str, Any]:
             for each in settings["grid"]
         },
         "the version of curekit": versions["curekit"],
-        **{
-            f"the version of the {each['kind']} '{each['name']}'": each["version"]
-            for each in versions["plugins"]
-        },
+        **{f"the version of the {each['kind']} '{each['name']}'": each["version"] for each in versions["plugins"]},
     }
 
 
-def _differences(
-    stored: Mapping[str, Any], wanted: Mapping[str, Any], path: tuple[str, ...]
-) -> Iterator[str]:
+def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
     for key in {**stored, **wanted}:
         first, *rest = here = (*path, key)
         name = f"{'.'.join(rest)} in {first}" if rest else first

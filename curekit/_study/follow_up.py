@@ -45,9 +45,7 @@ def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) ->
     """`resolution` and `rounding`, if given, replace the table's own."""
     keys = values.table(given, "'follow_up'", _KEYS)
     keys |= values.table({"resolution": resolution, "rounding": rounding}, "the options")
-    laws = tuple(
-        parse_law({kind: keys[kind]}, "'follow_up'", TIME_KINDS) for kind in TIME_KINDS if kind in keys
-    )
+    laws = tuple(parse_law({kind: keys[kind]}, "'follow_up'", TIME_KINDS) for kind in TIME_KINDS if kind in keys)
     way = values.label(keys["rounding"], "'rounding'") if "rounding" in keys else None
     grid = make_grid(keys.get("resolution"), way)
     ignored = values.flag(keys.get("ignore_resolution", False), "'ignore_resolution'")

@@ -79,12 +79,8 @@ def _factor(shares: dict[str, Any], what: str) -> Law:
     for level in levels:
         # A spreadsheet would run the first kind, and the second would split the name of a coefficient.
         if level.lstrip()[0] in "=+-@" or ":" in level:
-            raise InputError(
-                f"The level '{level}' cannot start with =, +, - or @, or hold a colon. Rename it."
-            )
+            raise InputError(f"The level '{level}' cannot start with =, +, - or @, or hold a colon. Rename it.")
     numbers = tuple(values.number(shares[level], f"Each of {what}") for level in levels)
     if len(levels) < 2 or min(numbers) <= 0 or abs(sum(numbers) - 1) > 0.011:
-        raise InputError(
-            f"{what} needs two or more levels whose shares add up to 1, as in {{a = 0.3, b = 0.7}}."
-        )
+        raise InputError(f"{what} needs two or more levels whose shares add up to 1, as in {{a = 0.3, b = 0.7}}.")
     return Law("levels", numbers, levels)

@@ -120,25 +120,19 @@ def _analyse(task: Task, run: int, sample: Sample) -> tuple[list[Row], list[tupl
     schemes = {name: choose_scheme(sample, name) for name in method.censoring if method.replicates}
     seed = (task.seed, *setting.stream, run)
     tests = {
-        scheme: run_tests(
-            sample, fits, method.statistics, scheme, method.replicates, seed, nulls=setting.nulls
-        )
+        scheme: run_tests(sample, fits, method.statistics, scheme, method.replicates, seed, nulls=setting.nulls)
         for scheme in sorted(set(schemes.values()))
     }
     shared: Row = {"status": "ok", "exponentiality_p": exponentiality(sample)}
     rows = [key | shared | described[key["null_model"]] for key in _row_keys(task)]
     for row in rows:
         if "statistic" in row:
-            row |= _describe_test(
-                tests[schemes[row["censoring"]]], row["null_model"], row["statistic"], sample.n
-            )
+            row |= _describe_test(tests[schemes[row["censoring"]]], row["null_model"], row["statistic"], sample.n)
     return rows, [kept for each in tests.values() for kept in _replicates(each) if method.keep_replicates]
 
 
 def _describe_fit(fit: Fit) -> Row:
-    estimates = {
-        f"estimate.{name}": float(value[0]) for name, value in reported(fit.model, fit.point).items()
-    }
+    estimates = {f"estimate.{name}": float(value[0]) for name, value in reported(fit.model, fit.point).items()}
     return {"fit_status": fit.status, "loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic, **estimates}
 
 
@@ -161,9 +155,7 @@ def _contrast(null: str, loglik: Mapping[str, Array]) -> Row:
 def _describe_test(tests: Tests, null: str, statistic: str, n: int) -> Row:
     test, verdict = tests.nulls[null], tests.verdicts[statistic]
     outcome, status = test.outcomes[statistic], test.replicates["status"]
-    note = (
-        outcome.note if status.size else "The fit coincides with its best competitor's, so there is no test."
-    )
+    note = outcome.note if status.size else "The fit coincides with its best competitor's, so there is no test."
     row = {
         "scheme": tests.censoring,
         "bias": test.bias,
@@ -174,8 +166,7 @@ def _describe_test(tests: Tests, null: str, statistic: str, n: int) -> Row:
         "failed_replicates": test.failed,
         "replicate_reason": commonest_reason(test.replicates),
         "boundary_replicates": int((status == BOUNDARY).sum()),
-        "note": " ".join(filter(None, [note, *(text for text in tests.notes if f"'{statistic}'" in text)]))
-        or None,
+        "note": " ".join(filter(None, [note, *(text for text in tests.notes if f"'{statistic}'" in text)])) or None,
     }
     if verdict is not None:
         row |= {"mj": verdict.statistic, "selected": verdict.selected}

@@ -47,9 +47,7 @@ def read_runs(folder: Path) -> pa.Table:
         merged.append(file.read())
     try:
         held = keys_of(merged[0]) if merged else set()
-        table = columns.stack(
-            [*merged, *(rows for key, rows in parts.items() if key not in held)], columns.RUNS
-        )
+        table = columns.stack([*merged, *(rows for key, rows in parts.items() if key not in held)], columns.RUNS)
     except (pa.ArrowException, KeyError) as error:
         raise InputError(f"The rows in '{folder}' are not those of a study: {error}") from error
     return table.sort_by([(name, "ascending") for name in columns.RUN_ORDER])

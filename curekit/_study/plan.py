@@ -56,9 +56,7 @@ class Setting:
             "n": self.n,
             "follow_up": self.follow_up.written,
             "follow_up_label": self.follow_up.label,
-            "data": self.truth.content()
-            | {"follow_up": self.follow_up.censoring()}
-            | self.follow_up.recording(),
+            "data": self.truth.content() | {"follow_up": self.follow_up.censoring()} | self.follow_up.recording(),
             "models": {
                 each.label: {
                     "model": each.family.name,

@@ -66,9 +66,7 @@ def _read(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
         if isinstance(source, str) and source in shipped and not path.is_file():
             path = shipped[source]
         if not path.exists():
-            raise InputError(
-                f"'{source}' is neither a file nor a shipped study. {suggest(os.fspath(source), shipped)}"
-            )
+            raise InputError(f"'{source}' is neither a file nor a shipped study. {suggest(os.fspath(source), shipped)}")
         with path.open("rb") as file:
             content = file.read(_MAX_FILE_BYTES + 1)
         if len(content) > _MAX_FILE_BYTES:
@@ -121,12 +119,8 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
     grid = {key: source[key] for source in (shared, own) for key in _GRID_KEYS if key in source}
     for key, example in (("n", "[100, 250]"), ("follow_up", "[{rate = 0.1}, {uniform = [2, 4]}]")):
         if key not in grid:
-            raise InputError(
-                f"'{key}' is missing. Add `{key} = {example}` here or above the first [[truth]]."
-            )
-    candidates = resolve_candidates(
-        grid.get("models", _defaults.MODELS), shared.get("cure"), shared.get("latency")
-    )
+            raise InputError(f"'{key}' is missing. Add `{key} = {example}` here or above the first [[truth]].")
+    candidates = resolve_candidates(grid.get("models", _defaults.MODELS), shared.get("cure"), shared.get("latency"))
     if len(candidates) < 2:
         raise InputError("The tests compare candidates, so 'models' needs two or more.")
     true = true_models(truth, candidates)
@@ -143,9 +137,7 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
         yield Setting(truth, n, follow_up, candidates, _labels(true), nulls)
 
 
-def _nulls(
-    given: Any, truth: Truth, candidates: Sequence[Candidate], true: Sequence[Candidate]
-) -> Sequence[Candidate]:
+def _nulls(given: Any, truth: Truth, candidates: Sequence[Candidate], true: Sequence[Candidate]) -> Sequence[Candidate]:
     """With "truth", larger families that hold the truth are tested only if its own is no candidate."""
     tested = values.label(given, "'nulls'")
     if tested == "all":

@@ -15,9 +15,7 @@ def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: i
     """The time taken is left out, so that equal studies give equal documents."""
     settings = record["settings"]
     done, total = int(tables["counts"]["runs"].sum()), settings["runs"] * len(settings["grid"])
-    written = {
-        (each["truth"], each["n"], each["follow_up_label"]): each["follow_up"] for each in settings["grid"]
-    }
+    written = {(each["truth"], each["n"], each["follow_up_label"]): each["follow_up"] for each in settings["grid"]}
 
     def document(row: dict[str, Any]) -> dict[str, Any]:
         truth, n, label = (row.pop(key) for key in ("truth", "n", "follow_up"))

@@ -28,11 +28,7 @@ def true_models(truth: Truth, candidates: Sequence[Candidate]) -> list[Candidate
                 _expresses(formula, frame, linear_predictor(truth.effects, part, covariates))
                 for part, formula in (("cure", candidate.cure), ("latency", candidate.latency))
             ]
-        if (
-            all(expressed)
-            and _allows(candidate.structure, truth)
-            and contains(candidate.family, truth.family)
-        ):
+        if all(expressed) and _allows(candidate.structure, truth) and contains(candidate.family, truth.family):
             found.append(candidate)
     return found
 

@@ -153,9 +153,7 @@ def _parameters(given: Any, family: Distribution) -> dict[str, float]:
             hint = "Give it beside the parameters." if name == "cure" else suggest(name, known)
             raise InputError(f"'{family.name}' has no parameter '{name}'. {hint}")
     if missing := [name for name in known if name not in numbers]:
-        raise InputError(
-            f"'{family.name}' needs a value for each of its parameters: add {', '.join(missing)}."
-        )
+        raise InputError(f"'{family.name}' needs a value for each of its parameters: add {', '.join(missing)}.")
     natural = {name: values.number(numbers[name], f"The parameter '{name}'") for name in known}
     with np.errstate(all="ignore"):
         free = to_free(family, "parameters", natural)

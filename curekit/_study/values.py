@@ -43,9 +43,7 @@ def number(value: Any, what: str) -> float:
 
 def whole(value: Any, what: str, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(
-            f"{what} must be a whole number from {least} to the limit of {most:,}, not {value!r}."
-        )
+        raise InputError(f"{what} must be a whole number from {least} to the limit of {most:,}, not {value!r}.")
     return int(value)
 
 

@@ -36,9 +36,7 @@ class Gamma(curekit.Distribution):
     def survival_derivatives(self, t: Array, log_t: Array, shape: Array, rate: Array) -> curekit.Derivatives:
         law, w = _standardised(log_t, shape, rate)
         value, slope, curvature = law.survival_curve(w)
-        return curekit.Derivatives(
-            value, {"rate": slope * np.sqrt(shape)}, {("rate", "rate"): curvature * shape}
-        )
+        return curekit.Derivatives(value, {"rate": slope * np.sqrt(shape)}, {("rate", "rate"): curvature * shape})
 
     def density_derivatives(self, t: Array, log_t: Array, shape: Array, rate: Array) -> curekit.Derivatives:
         minus_scaled_time = -rate * t

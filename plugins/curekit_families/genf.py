@@ -27,9 +27,7 @@ class GeneralisedF(LogLocationScale):
 
     def nested(self) -> list[curekit.Nested]:
         return [
-            curekit.Nested(
-                GeneralisedGamma(), lambda mu, sigma, q: {"mu": mu, "sigma": sigma, "q": q, "p": 0.0}
-            ),
+            curekit.Nested(GeneralisedGamma(), lambda mu, sigma, q: {"mu": mu, "sigma": sigma, "q": q, "p": 0.0}),
             curekit.Nested(LogLogistic(), _from_loglogistic),
         ]
 

@@ -51,15 +51,11 @@ class Piecewise(curekit.Distribution):
 
     def survival_derivatives(self, t: Array, log_t: Array, **hazards: Array) -> curekit.Derivatives:
         terms = self._log_survival_by_piece(t, hazards)
-        return curekit.Derivatives(
-            _total(terms.values()), terms, {(name, name): term for name, term in terms.items()}
-        )
+        return curekit.Derivatives(_total(terms.values()), terms, {(name, name): term for name, term in terms.items()})
 
     def density_derivatives(self, t: Array, log_t: Array, **hazards: Array) -> curekit.Derivatives:
         survival = self.survival_derivatives(t, log_t, **hazards)
-        first = {
-            name: survival.first[name] + ((t > lower) & (t <= upper)) for name, lower, upper in self._pieces()
-        }
+        first = {name: survival.first[name] + ((t > lower) & (t <= upper)) for name, lower, upper in self._pieces()}
         return curekit.Derivatives(self._log_hazard(t, hazards) + survival.value, first, survival.second)
 
     def quantile(self, probability: Array, **hazards: Array) -> Array:
@@ -92,9 +88,7 @@ class Piecewise(curekit.Distribution):
         return list(zip(self._names, (0.0, *self._cuts), (*self._cuts, np.inf), strict=True))
 
     def _log_survival_by_piece(self, t: Array, hazards: Mapping[str, Array]) -> dict[str, Array]:
-        return {
-            name: hazards[name] * (lower - np.clip(t, lower, upper)) for name, lower, upper in self._pieces()
-        }
+        return {name: hazards[name] * (lower - np.clip(t, lower, upper)) for name, lower, upper in self._pieces()}
 
     def _log_hazard(self, t: Array, hazards: Mapping[str, Array]) -> Array:
         with np.errstate(divide="ignore"):

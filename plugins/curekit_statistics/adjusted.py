@@ -38,9 +38,7 @@ class Adjusted(curekit.Statistic):
         # Where two fits coincide, their contrast holds no evidence either way.
         scaled = np.where(spreads > curekit.Block.NO_VARIANCE, _residuals(means, estimates) / spreads, 0.0)
         largest = (_standardised(scaled) ** 2).max(axis=1)
-        return curekit.Outcome(
-            statistic=largest[0], p_bootstrap=np.mean(largest >= largest[0]), replicates=largest[1:]
-        )
+        return curekit.Outcome(statistic=largest[0], p_bootstrap=np.mean(largest >= largest[0]), replicates=largest[1:])
 
 
 def _standardised(columns: Array) -> Array:

@@ -19,9 +19,7 @@ DATA = load_example("melanoma")
 
 @pytest.fixture(scope="module")
 def comparison():
-    return curekit.compare(
-        DATA, models="weibull,lognormal", statistic="paper,adjusted", replicates=19, seed=1
-    )
+    return curekit.compare(DATA, models="weibull,lognormal", statistic="paper,adjusted", replicates=19, seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -61,9 +59,7 @@ def test_the_scalars_of_one_fit(fit):
     loglik = events * (math.log(rate) - 1)
     assert fit.status == "converged"
     assert fit.estimates == pytest.approx({"rate": rate})
-    assert (fit.loglik, fit.aic, fit.bic) == pytest.approx(
-        (loglik, 2 - 2 * loglik, math.log(205) - 2 * loglik)
-    )
+    assert (fit.loglik, fit.aic, fit.bic) == pytest.approx((loglik, 2 - 2 * loglik, math.log(205) - 2 * loglik))
     assert fit.parameters["se"].item() == pytest.approx(rate / math.sqrt(events), rel=1e-4)
 
 

@@ -52,9 +52,7 @@ def scipy_seconds_a_fit(frame, replicates, covariates=()):
     for null in NAMES:
         a, b, cure = _predictors(fits[null], design)
         for _ in range(replicates):
-            lifetime = np.where(
-                rng.random(t.size) < cure, np.inf, _time_at(null, rng.exponential(size=t.size), a, b)
-            )
+            lifetime = np.where(rng.random(t.size) < cure, np.inf, _time_at(null, rng.exponential(size=t.size), a, b))
             censoring = rng.exponential(t.sum() / np.sum(~event), t.size)
             for name in NAMES:
                 _fit(name, np.minimum(lifetime, censoring), lifetime <= censoring, design, fits[name])

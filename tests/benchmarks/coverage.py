@@ -77,9 +77,7 @@ def coverage(setting, runs, level=0.95):
     truth = np.concatenate([setting.truth(*row) for row in ([(0, 0)] if new is None else new.to_numpy())])
     rng, hits = np.random.default_rng(1), np.zeros(truth.size)
     for _ in range(runs):
-        result = curekit.fit(
-            setting.sample(rng), model=f"weibull:{setting.structure}", entry="entry", **options
-        )
+        result = curekit.fit(setting.sample(rng), model=f"weibull:{setting.structure}", entry="entry", **options)
         table = predict(result._run, times=TIMES, quantiles=PROBABILITIES, new=new, level=level)
         hits += ((table["lower"] <= truth) & (truth <= table["upper"])).to_numpy()
     return table[["subject", "quantity", "time", "probability"]].assign(covered=hits / runs)

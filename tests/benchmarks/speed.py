@@ -56,9 +56,7 @@ def against_scipy(frame, loops, repeats=5, covariates=(), **options):
 def minimal(name):
     """A built-in family cut down to the four required methods."""
     full = curekit.fit(small(), model=name)._run.families[name]
-    members = {
-        member: getattr(full, member) for member in ("log_survival", "log_density", "sample", "initial")
-    }
+    members = {member: getattr(full, member) for member in ("log_survival", "log_density", "sample", "initial")}
     return type(name, (curekit.Distribution,), {"name": name, "parameters": full.parameters, **members})()
 
 
@@ -176,8 +174,7 @@ def start_up():
 
 
 PARTS = {
-    part.__name__: part
-    for part in (three_candidates, six_candidates, regression, peers, studies, scaling, start_up)
+    part.__name__: part for part in (three_candidates, six_candidates, regression, peers, studies, scaling, start_up)
 }
 
 if __name__ == "__main__":

@@ -35,9 +35,7 @@ def test_conditional_draws_follow_the_reverse_kaplan_meier():
 
 
 def test_conditional_risk_sets_hold_only_those_who_have_entered():
-    sample = make_sample(
-        np.array([1.0, 2, 3, 6]), np.array([1, 0, 0, 0], dtype=bool), np.array([0, 0, 0, 2.5])
-    )
+    sample = make_sample(np.array([1.0, 2, 3, 6]), np.array([1, 0, 0, 0], dtype=bool), np.array([0, 0, 0, 2.5]))
     assert shares(draw(sample, "conditional")[:, 0]) == pytest.approx({2: 0.5, 3: 0.25, 6: 0.25}, abs=0.01)
 
 

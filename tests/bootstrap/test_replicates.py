@@ -24,10 +24,7 @@ def assert_agrees_with_a_loop(task, features=lambda time: {}):
         for name, values in loglik.items():
             # SciPy stops a little short of a boundary, so only it may be the lower one.
             assert -1e-6 < columns[f"fit.{name}.loglik"][row] - values.sum() < 1e-3
-        q = (
-            np.max([values for name, values in loglik.items() if name != task.null], axis=0)
-            - loglik[task.null]
-        )
+        q = np.max([values for name, values in loglik.items() if name != task.null], axis=0) - loglik[task.null]
         assert columns["q_mean"][row] == pytest.approx(q.mean(), abs=2e-5)
         assert columns["q_sd"][row] == pytest.approx(q.std(ddof=1), abs=2e-4)
     return columns

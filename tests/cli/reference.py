@@ -11,9 +11,7 @@ MARK = "<!-- The rest of this page is written by tests/cli/reference.py. -->\n"
 
 
 def page():
-    lines = [
-        line for name, command in _commands(typer.main.get_command(app)) for line in _section(name, command)
-    ]
+    lines = [line for name, command in _commands(typer.main.get_command(app)) for line in _section(name, command)]
     return PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 
@@ -33,9 +31,7 @@ def _section(name, command):
         meaning = parameter.help + " Required." * parameter.required
         if parameter.show_default and parameter.default not in (None, False):
             meaning += f" Default: {parameter.default}."
-        yield (
-            "| " + " | ".join(cell.replace("|", r"\|") for cell in (f"`{_usage(parameter)}`", meaning)) + " |"
-        )
+        yield ("| " + " | ".join(cell.replace("|", r"\|") for cell in (f"`{_usage(parameter)}`", meaning)) + " |")
 
 
 def _usage(parameter):

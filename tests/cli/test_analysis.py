@@ -24,9 +24,9 @@ def test_json_has_the_promised_keys_and_is_what_python_gives():
 
 
 def test_a_fit_has_no_tests():
-    (group,) = command(
-        "fit", "--example", "melanoma", "--models", "gamma", "--models", "weibull", "--json"
-    ).json["groups"]
+    (group,) = command("fit", "--example", "melanoma", "--models", "gamma", "--models", "weibull", "--json").json[
+        "groups"
+    ]
     assert [model["name"] for model in group["models"]] == ["gamma", "weibull"]
     assert "mj" not in group
     assert "j" not in group["models"][0]
@@ -40,9 +40,7 @@ def test_a_drawn_seed_is_printed_and_repeats_the_run():
 
 
 def test_a_rejection_is_no_failure_and_is_put_in_words():
-    ended = command(
-        "compare", "--example", "gbsg", "--models", "weibull,gompertz", "--replicates", 99, "--seed", 1
-    )
+    ended = command("compare", "--example", "gbsg", "--models", "weibull,gompertz", "--replicates", 99, "--seed", 1)
     assert ended.code == 0
     for words in ("686 subjects, 299 events", "conditional scheme", "set is rejected", "What to try next"):
         assert words in ended.out
@@ -118,9 +116,7 @@ def test_labels_and_column_names_stay_text(tmp_path):
     labels = {"male": "[bold red]m[/] :smile: <b>", "female": "[/x]\x1b]0;title\x07"}
     data = load_example("melanoma")
     data.assign(**{"arm [code]": data["sex"].map(labels)}).to_csv(tmp_path / "data.csv", index=False)
-    ended = command(
-        "fit", tmp_path / "data.csv", "--by", "arm [code]", "--models", "weibull", "--cure", "ulcer"
-    )
+    ended = command("fit", tmp_path / "data.csv", "--by", "arm [code]", "--models", "weibull", "--cure", "ulcer")
     for words in ("arm [code] = [bold red]m[/] :smile: <b>", r"= [/x]\x1b]0;title\x07", "cure:ulcer[T.yes]"):
         assert words in ended.out
     refusal = command("fit", tmp_path / "data.csv", "--time", "[/b]\x1b[2J").refusal

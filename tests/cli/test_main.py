@@ -45,9 +45,7 @@ def test_a_narrow_ascii_pipe_gets_every_number():
 def test_a_closed_pipe_is_quiet_and_the_run_is_still_stored(tmp_path):
     reading, writing = os.pipe()
     os.close(reading)
-    ended = subprocess.run(
-        [*PROGRAM, *FIT, "--out", tmp_path], stdout=writing, stderr=subprocess.PIPE, text=True
-    )
+    ended = subprocess.run([*PROGRAM, *FIT, "--out", tmp_path], stdout=writing, stderr=subprocess.PIPE, text=True)
     os.close(writing)
     assert (ended.returncode, ended.stderr) == (0, f"Stored the run in '{tmp_path}'.\n")
     assert curekit.load(tmp_path).status == "converged"

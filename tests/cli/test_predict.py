@@ -32,9 +32,7 @@ def test_json_holds_the_table_and_tells_infinite_from_missing(result, folder):
     rows = command("predict", folder, *options).json["predictions"]
     table = result.predict([2000, 0], quantiles=0.99, models="weibull", level=0.9)
     survival = table.query("quantity == 'survival'")
-    assert [row["lower"] for row in rows if row["quantity"] == "survival"] == pytest.approx(
-        list(survival["lower"])
-    )
+    assert [row["lower"] for row in rows if row["quantity"] == "survival"] == pytest.approx(list(survival["lower"]))
     last = rows[-1]
     assert (last["probability"], last["estimate"], last["se"]) == (0.99, None, None)
     assert "estimate" in last["infinite"]
@@ -87,13 +85,9 @@ def test_out_never_replaces_an_input_and_needs_a_known_ending(folder, tmp_path):
     assert "would overwrite" in command("predict", folder, "--new", new, "--out", new).refusal
     assert "would overwrite" in command("predict", folder, "--out", folder / "data.parquet").refusal
     assert ".csv or .parquet" in command("predict", folder, "--out", tmp_path / "table.xlsx").refusal
-    assert (
-        "cannot be written" in command("predict", folder, "--out", tmp_path / "absent" / "table.csv").refusal
-    )
+    assert "cannot be written" in command("predict", folder, "--out", tmp_path / "absent" / "table.csv").refusal
 
 
 def test_predicting_from_a_rejected_model_is_warned_of(tmp_path):
-    write_run(
-        curekit.compare(example="gbsg", replicates=19, seed=1, models="gompertz,lognormal")._run, tmp_path
-    )
+    write_run(curekit.compare(example="gbsg", replicates=19, seed=1, models="gompertz,lognormal")._run, tmp_path)
     assert "rejected 'gompertz'" in command("predict", tmp_path, "--models", "gompertz").err

@@ -45,9 +45,7 @@ def test_with_covariates_the_curve_is_the_mean_over_subjects(latency):
     run = run_of(frame, "weibull", cure="age", latency=latency)
     p, curves, age = parameters(run), run.tables["curves"][1:], frame[["age"]].to_numpy()
     cure = special.expit(special.logit(p["cure"]) + p["cure:age"] * age)
-    survival, density = weibull(
-        p, curves["time"].to_numpy(), p["lam"] * np.exp(p.get("lam:age", 0) * age), cure
-    )
+    survival, density = weibull(p, curves["time"].to_numpy(), p["lam"] * np.exp(p.get("lam:age", 0) * age), cure)
     assert_allclose(curves["survival"], survival.mean(axis=0))
     assert_allclose(curves["hazard"], density.mean(axis=0) / survival.mean(axis=0))
 

@@ -115,8 +115,7 @@ def test_a_block_equals_its_elements_one_by_one(family, method):
     argument = np.array([0.02, 0.6, 0.999]) if method == "quantile" else np.array([0.01, 1.1, 70.0])
     by_subject = columns[covariate] * [1.0, 1.1, 0.8]
     expected = [
-        [function(argument[j], **{**row, covariate: by_subject[i, j]}) for j in range(3)]
-        for i, row in enumerate(rows)
+        [function(argument[j], **{**row, covariate: by_subject[i, j]}) for j in range(3)] for i, row in enumerate(rows)
     ]
     assert_allclose(function(argument, **{**columns, covariate: by_subject}), expected, rtol=1e-14)
     lying = {name: column.T for name, column in {**columns, covariate: by_subject}.items()}

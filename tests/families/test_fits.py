@@ -31,9 +31,7 @@ def test_small_sample_agrees_with_other_packages(model, status, factor):
 def test_piecewise_hazards_are_events_over_exposure():
     found = estimates(fit({"model": Piecewise([2, 2.5, 6]), "structure": "nocure"}))
     assert [found[name].boundary for name in ("h1", "h2", "h3", "h4")] == [False, True, False, False]
-    assert_allclose(
-        [found[name].estimate for name in ("h1", "h3", "h4")], [2 / 19, 4 / 22, 1 / 44], rtol=1e-5
-    )
+    assert_allclose([found[name].estimate for name in ("h1", "h3", "h4")], [2 / 19, 4 / 22, 1 / 44], rtol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -67,10 +65,7 @@ def test_maximum_and_standard_errors_agree_with_scipy(make_case, truth):
     gradient = [loglik(best + step) - loglik(best - step) for step in steps]
     assert_allclose(np.divide(gradient, 0.02), 0, atol=0.01)
     information = [
-        [
-            loglik(best + a - b) + loglik(best - a + b) - loglik(best + a + b) - loglik(best - a - b)
-            for a in steps
-        ]
+        [loglik(best + a - b) + loglik(best - a + b) - loglik(best + a + b) - loglik(best - a - b) for a in steps]
         for b in steps
     ]
     assert_allclose(0.02 * se * np.sqrt(np.diag(np.linalg.inv(information))), se, rtol=1e-3)

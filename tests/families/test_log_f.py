@@ -27,8 +27,7 @@ def column(values):
 def test_agrees_with_high_precision(q, p):
     law = LogF(q, p)
     density, survival = (
-        np.array([function(w, q, p) for w in POINTS])
-        for function in (precise.log_density, precise.log_survival)
+        np.array([function(w, q, p) for w in POINTS]) for function in (precise.log_density, precise.log_survival)
     )
     assert_allclose(law.log_density(POINTS), density, rtol=5e-14)
     assert_allclose(law.log_survival(POINTS), survival, rtol=5e-14, atol=2e-15)
@@ -63,9 +62,7 @@ def test_smooth_in_the_shapes(q, p):
             assert max(map(roughness, curve.slope.T)) < 2e-13
 
 
-@pytest.mark.parametrize(
-    ("q", "p"), [(0, 0), (0.1, 1e-3), (-0.22, 0), (0.23, 0), (-0.8, 0.4), (1, 0), (4, 1e-9)]
-)
+@pytest.mark.parametrize(("q", "p"), [(0, 0), (0.1, 1e-3), (-0.22, 0), (0.23, 0), (-0.8, 0.4), (1, 0), (4, 1e-9)])
 def test_no_jump_anywhere_in_w(q, p):
     """Whatever method serves each end of a short step, the hazard integrates to the fall of log S."""
     w, step = np.linspace(-8, 8, 2**15 + 1, retstep=True)

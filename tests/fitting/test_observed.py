@@ -75,10 +75,7 @@ def test_standard_errors_are_those_of_the_observed_information():
 
     moves = np.diag(1e-4 * np.abs(natural))
     hessian = np.array(
-        [
-            [sum(s * t * loglik(natural + s * a + t * b) for s in (1, -1) for t in (1, -1)) for a in moves]
-            for b in moves
-        ]
+        [[sum(s * t * loglik(natural + s * a + t * b) for s in (1, -1) for t in (1, -1)) for a in moves] for b in moves]
     ) / (4 * np.outer(moves.diagonal(), moves.diagonal()))
     se = np.sqrt(np.diag(np.linalg.inv(-hessian)))
     np.testing.assert_allclose([each.se for each in table.values()], se, rtol=2e-3)
@@ -132,9 +129,7 @@ def test_a_falling_hazard_puts_gompertz_on_its_boundary():
 @pytest.mark.parametrize("structure", ["mixture", "nonmixture"])
 def test_without_a_plateau_the_fit_is_the_one_without_cure(structure):
     times = pd.Series(np.random.default_rng(0).weibull(1.5, 200))
-    fits = fits_of(
-        make_sample(times.to_numpy(), np.ones(200, dtype=bool)), f"weibull:{structure},weibull:nocure"
-    )
+    fits = fits_of(make_sample(times.to_numpy(), np.ones(200, dtype=bool)), f"weibull:{structure},weibull:nocure")
     cured, plain = fits.values()
     assert cured.loglik > plain.loglik - 1e-4
     assert estimates(cured)["cure"].estimate < 1e-3

@@ -40,9 +40,7 @@ def likelihood_of(sample, family, structure, covariates):
     cure = None if structure == "nocure" else formula
     (candidate,) = resolve_candidates([{"model": family, "structure": structure}], cure, formula)
     model = Model(candidate, 1.0, make_basis(formula, sample), make_basis(cure, sample))
-    batch = make_batch(
-        sample.time[None], sample.event[None], sample.entry, sample.grid, 1.0, keep_subjects=covariates
-    )
+    batch = make_batch(sample.time[None], sample.event[None], sample.entry, sample.grid, 1.0, keep_subjects=covariates)
     return Likelihood.of(model, batch)
 
 
@@ -71,9 +69,7 @@ def test_values_and_derivatives_match_the_oracle(family, structure, covariates, 
         "entry": sample.entry,
         "latency": centred if covariates else None,
         "cure": centred if covariates and structure != "nocure" else None,
-        "interval": (np.maximum(sample.time, sample.entry if entry else 0), sample.time + 0.5)
-        if rounded
-        else None,
+        "interval": (np.maximum(sample.time, sample.entry if entry else 0), sample.time + 0.5) if rounded else None,
     }
 
     def expected(point):
@@ -99,9 +95,7 @@ def test_values_and_derivatives_match_the_oracle(family, structure, covariates, 
 
 def test_stretching_time_is_the_weibulls_own_effect_on_another_scale():
     sample = sample_of(regression_frame(60), ["arm", "age"], entry=True)
-    shifted, stretched = (
-        likelihood_of(sample, family, "mixture", True) for family in ("weibull", StretchedWeibull())
-    )
+    shifted, stretched = (likelihood_of(sample, family, "mixture", True) for family in ("weibull", StretchedWeibull()))
     point = np.array([0.4, -0.5, -0.3, 0.2, -0.1, 0.3, 0.15])
 
     def as_shift(at):
@@ -109,9 +103,7 @@ def test_stretching_time_is_the_weibulls_own_effect_on_another_scale():
 
     value, gradient, _ = stretched.derivatives(point[:, None], np.full((7, 1), 1e-4))
     assert value == pytest.approx(shifted.value(as_shift(point)))
-    np.testing.assert_allclose(
-        gradient[:, 0], slopes(lambda at: shifted.value(as_shift(at))[0], point), rtol=1e-5
-    )
+    np.testing.assert_allclose(gradient[:, 0], slopes(lambda at: shifted.value(as_shift(at))[0], point), rtol=1e-5)
 
 
 @pytest.mark.parametrize("decimals", [0, 12], ids=["pooled ties", "distinct times"])

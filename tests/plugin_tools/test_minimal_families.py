@@ -80,9 +80,7 @@ def test_rounding_error_in_a_naive_formula_is_not_taken_for_likelihood(factor):
 
 
 @pytest.mark.parametrize("factor", [1.0, 365.25])
-@pytest.mark.parametrize(
-    "family", [right.RateWeibull(), right.ScaleWeibull()], ids=lambda family: family.name
-)
+@pytest.mark.parametrize("family", [right.RateWeibull(), right.ScaleWeibull()], ids=lambda family: family.name)
 def test_a_restated_weibull_gives_the_built_in_results(family, factor):
     def numbers(model):
         result = curekit.compare(in_unit(factor), models=[model, "loglogistic"], replicates=5, seed=1, jobs=1)

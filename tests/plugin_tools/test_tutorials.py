@@ -23,9 +23,7 @@ class Reader:
             if target := re.match(r"# file: (\S+)", block):
                 Path(target[1]).parent.mkdir(parents=True, exist_ok=True)
                 Path(target[1]).write_text(block, encoding="utf-8")
-                self.edited = self.package is not None and Path(target[1]).is_relative_to(
-                    self.package / "src"
-                )
+                self.edited = self.package is not None and Path(target[1]).is_relative_to(self.package / "src")
             elif language == "python":
                 with visible(self.site):
                     exec(block, self.names)

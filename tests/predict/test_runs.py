@@ -66,9 +66,7 @@ def test_a_loaded_run_predicts_as_the_fresh_one(tmp_path):
         site=np.where(frame.index % 2, "north", "south"),
     )
     options = {"cure": "arm", "latency": "cr(age, df=2)", "by": "site", "entry": "entry"}
-    result = curekit.fit(
-        frame, models="piecewise,weibull:nocure", resolution="1/12", rounding="up", **options
-    )
+    result = curekit.fit(frame, models="piecewise,weibull:nocure", resolution="1/12", rounding="up", **options)
     assert "cure:arm[T.drug]" in parameters(result._run)
     write_run(result._run, tmp_path / "run")
     loaded = curekit.load(tmp_path / "run")._run

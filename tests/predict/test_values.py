@@ -199,9 +199,7 @@ def test_the_unit_of_time_does_not_matter(factor):
     models = ["weibull", "piecewise", Rayleigh()]
     plain = predict(run_of(TEN, models), times=[3, 9])
     scaled = predict(run_of(TEN.assign(time=TEN["time"] * factor), models), times=np.array([3, 9]) * factor)
-    power = (
-        plain["quantity"].map({"hazard": -1, "restricted_mean": 1, "quantile": 1}).fillna(0).to_numpy(float)
-    )
+    power = plain["quantity"].map({"hazard": -1, "restricted_mean": 1, "quantile": 1}).fillna(0).to_numpy(float)
     for end in ENDS:
         assert_allclose(scaled[end] / factor**power, plain[end], rtol=1e-3)
 
@@ -262,8 +260,6 @@ def test_intervals_cover_at_their_level():
 def test_a_non_mixture_without_a_plateau_predicts_as_the_model_without_cure():
     times = np.linspace(0.05, 3, 60)
     frame = pd.DataFrame({"time": np.tile(times, 2), "event": 1, "x": np.repeat([0.0, 1.0], 60)})
-    table = predict(
-        run_of(frame, "weibull:nonmixture,weibull:nocure", cure="x"), times=[1.5, 2], quantiles=[]
-    )
+    table = predict(run_of(frame, "weibull:nonmixture,weibull:nocure", cure="x"), times=[1.5, 2], quantiles=[])
     ridge, limit = pick(table, "survival").reshape(2, -1)
     assert_allclose(ridge, limit, atol=2e-3)

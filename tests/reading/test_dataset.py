@@ -27,9 +27,7 @@ def test_extension_dtypes(backend):
 
 @pytest.mark.parametrize("kind", [list, tuple, np.array, pd.Series])
 def test_arrays_alone_and_beside_a_frame(kind):
-    assert contents(read(None, time=kind([3, 1]), event=kind([True, False]))) == {
-        None: ([3, 1], [True, False])
-    }
+    assert contents(read(None, time=kind([3, 1]), event=kind([True, False]))) == {None: ([3, 1], [True, False])}
     assert contents(read(TABLE[["time", "arm"]], event=kind([1, 0, 1, 1, 0, 1]), by="arm")) == EXPECTED
 
 
@@ -113,9 +111,7 @@ def test_bad_times_name_column_row_and_value(value, cause):
 def test_entry_must_come_before_exit():
     assert only(frame(time=[2, 3], into=[0, 1.5]), entry="into").entry.tolist() == [0, 1.5]
     tied = frame(time=[2, 0], event=[1, 0], into=[1, 0])
-    assert "row 2 (index '1'): '0' is at or after the exit, '0' in column 'time'" in refusal(
-        tied, entry="into"
-    )
+    assert "row 2 (index '1'): '0' is at or after the exit, '0' in column 'time'" in refusal(tied, entry="into")
     assert read_dataset(tied, DataOptions(entry="into"), exit_slack=1.0).groups[0].entry[1] == 0
     with pytest.raises(InputError, match="after the exit"):
         read_dataset(tied, DataOptions(entry=[3, 0]), exit_slack=1.0)

@@ -82,9 +82,7 @@ def test_bad_dates(end, cause):
 
 
 def test_empty_dates_are_left_out():
-    table = frame(
-        a=pd.to_datetime(["2020-01-01"] * 3 + [None]), b=["2020-01-03", "  /  /", "NULL", "2020-01-03"]
-    )
+    table = frame(a=pd.to_datetime(["2020-01-01"] * 3 + [None]), b=["2020-01-03", "  /  /", "NULL", "2020-01-03"])
     assert read(table, **DATES).left_out == {"missing value in 'a'": 1, "missing value in 'b'": 2}
 
 

@@ -56,9 +56,7 @@ def test_the_binary_types_of_foxpro_agree_with_dbfread(tmp_path):
 
 def test_the_null_flags_of_foxpro(tmp_path):
     fields = [("TIME", "N", 2, 0, 2), ("EVENT", "N", 1, 0, 2), ("_NullFlags", "0", 1, 0, 5)]
-    path = write_dbase(
-        tmp_path / "v.dbf", fields, [[1, 1, b"\0"], [2, 0, b"\2"], [0, 1, b"\1"]], version=0x30
-    )
+    path = write_dbase(tmp_path / "v.dbf", fields, [[1, 1, b"\0"], [2, 0, b"\2"], [0, 1, b"\1"]], version=0x30)
     assert read(path).left_out == {"missing value in 'time'": 1, "missing value in 'event'": 1}
 
 
@@ -70,9 +68,7 @@ def test_the_code_pages_agree_with_dbfread(tmp_path):
 
 def test_empty_cells(tmp_path):
     rows = [["1.5", "T", "a"], ["", "T", "a"], ["*****", "F", "a"], ["2", "?", "a"], ["3,5", "n", "a"]]
-    assert contents(read(write_dbase(tmp_path / "d.dbf", SIMPLE, rows))) == {
-        None: ([1.5, 3.5], [True, False])
-    }
+    assert contents(read(write_dbase(tmp_path / "d.dbf", SIMPLE, rows))) == {None: ([1.5, 3.5], [True, False])}
 
 
 def test_an_error_counts_deleted_records_among_the_rows(tmp_path):

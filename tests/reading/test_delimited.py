@@ -17,10 +17,7 @@ SAVED = {
     "bars": TABLE.to_csv(index=False, sep="|"),
     "spaces": TABLE.to_csv(index=False, sep=" "),
     "an index": TABLE.to_csv(),
-    **{
-        name: CLEAN.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252")
-    },
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252")},
     "mixed encodings": CLEAN.encode().replace("ã".encode(), b"\xe3", 1),
     "CRLF": CLEAN.replace("\n", "\r\n") + "\x1a",
     "CR": CLEAN.replace("\n", "\r"),
@@ -78,9 +75,7 @@ def test_notes_and_totals_at_the_end_are_counted(tmp_path, footer):
     assert "line 8" in dataset.warnings[0]
 
 
-@pytest.mark.parametrize(
-    "kinds", [["total", "partial", "total"], ["partial", "total", "total"], ["total", "total"]]
-)
+@pytest.mark.parametrize("kinds", [["total", "partial", "total"], ["partial", "total", "total"], ["total", "total"]])
 def test_total_can_be_a_group(tmp_path, kinds):
     path = write(tmp_path, "surgery,time,event\n" + "".join(f"{kind},1,1\n" for kind in kinds))
     assert len(only(path).time) == len(kinds)

@@ -36,9 +36,7 @@ def test_every_format_gives_the_same_table(tmp_path, kind):
     path = save(tmp_path, kind)
     assert contents(read(path, by="arm")) == EXPECTED
     assert list(contents(read(path, by="dose"))) == ["1", "2.5"]
-    pd.testing.assert_frame_equal(
-        only(path, ["arm", "dose"]).covariates, only(TABLE, ["arm", "dose"]).covariates
-    )
+    pd.testing.assert_frame_equal(only(path, ["arm", "dose"]).covariates, only(TABLE, ["arm", "dose"]).covariates)
     packed = write(tmp_path, gzip.compress(path.read_bytes()), f"{path.name}.gz")
     assert contents(read(packed, by="arm")) == EXPECTED
 

@@ -44,9 +44,7 @@ def test_rows(tmp_path, monkeypatch, name, save):
 
 
 def test_rows_that_a_header_claims(tmp_path):
-    assert "limit of 10,000,000 rows" in refusal(
-        write(tmp_path, dbase_header([("A", "N", 1, 0)], 2**31), "a.dbf")
-    )
+    assert "limit of 10,000,000 rows" in refusal(write(tmp_path, dbase_header([("A", "N", 1, 0)], 2**31), "a.dbf"))
 
 
 def test_columns_and_line_length(tmp_path):

@@ -30,9 +30,7 @@ def test_spellings(tmp_path, separator, cells, values):
     assert only(file_of(tmp_path, separator, cells)).time.tolist() == values
 
 
-@pytest.mark.parametrize(
-    ("separator", "cell"), [(";", "1.234"), (",", "1,234"), (";", "1,234"), ("\t", "1.234")]
-)
+@pytest.mark.parametrize(("separator", "cell"), [(";", "1.234"), (",", "1,234"), (";", "1,234"), ("\t", "1.234")])
 def test_two_readings_need_the_option(tmp_path, separator, cell):
     path = file_of(tmp_path, separator, ["987", cell])
     assert f"row 2 (line 3): '{cell}' could have" in refusal(path)

@@ -151,9 +151,7 @@ def test_the_table_of_verdicts_selects_nothing_from_a_rejected_set(monkeypatch):
     groups[0]["mj"] |= {"rejected": True, "p_bootstrap": 0.01}
     groups[1]["mj"] |= {"rejected": False, "p_bootstrap": 0.4, "selected": "best"}
     text = Page(run_page(evolve(run, summary=run.summary | {"groups": [*groups, small]}))).text
-    assert all(
-        row in text for row in ("g0 rejected – 0.010", "g1 not rejected best 0.400", "not analysed – –")
-    )
+    assert all(row in text for row in ("g0 rejected – 0.010", "g1 not rejected best 0.400", "not analysed – –"))
 
 
 def test_a_large_sample_gives_a_small_page():

@@ -64,9 +64,7 @@ def test_numbers_at_risk_count_those_who_have_entered_and_not_left(ax):
 def test_numbers_at_risk_agree_with_the_table_for_rounded_times(ax):
     plots.survival(results.regression(), ax=ax)
     drawn = {text.xy[0]: int(text.get_text()) for text in ax.texts[2:]}
-    table = {
-        row["time"]: row["at_risk"] for row in results.regression().to_dict()["groups"][0]["kaplan_meier"]
-    }
+    table = {row["time"]: row["at_risk"] for row in results.regression().to_dict()["groups"][0]["kaplan_meier"]}
     shared = drawn.keys() & table.keys()
     assert len(shared) >= 3
     assert all(drawn[time] == table[time] for time in shared)

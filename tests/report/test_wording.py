@@ -95,8 +95,6 @@ def test_every_row_is_accounted_for():
     ],
 )
 def test_the_censoring_scheme_is_named_with_its_reason(asked, used, p, why):
-    text = wording.censoring_account(
-        {"settings": {"censoring": asked}}, {"censoring": used, "censoring_p_value": p}
-    )
+    text = wording.censoring_account({"settings": {"censoring": asked}}, {"censoring": used, "censoring_p_value": p})
     assert f"the {used} scheme" in text
     assert why in text

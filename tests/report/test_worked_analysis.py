@@ -8,9 +8,7 @@ def test_the_page_quotes_what_its_code_prints(tmp_path, capsys):
     printed = [line.split() for line in capsys.readouterr().out.splitlines()]
     quoted = "".join(text for language, text in blocks("worked-analysis.md") if language == "text")
     assert [line for line in quoted.splitlines() if line.split() not in printed] == []
-    assert {path.name for path in tmp_path.glob("*.png")} == {
-        path.name for path in DOCS.glob("images/gbsg-*")
-    }
+    assert {path.name for path in tmp_path.glob("*.png")} == {path.name for path in DOCS.glob("images/gbsg-*")}
 
 
 def test_every_picture_that_a_page_shows_is_saved_by_its_code_and_kept():

@@ -37,9 +37,7 @@ def rows(case):
         keys = [f"fit.{name}.estimate.{key}" for key in fit.model.names]
         natural = np.array([np.append(test.observed[key], test.replicates[key]) for key in keys])
         free[name] = np.log(natural / np.vstack([np.ones((2, B + 1)), 1 - natural[2]])).T
-    return [
-        (time, event, {name: free[name][row] for name in NAMES}) for row, (time, event) in enumerate(data)
-    ]
+    return [(time, event, {name: free[name][row] for name in NAMES}) for row, (time, event) in enumerate(data)]
 
 
 def contrasts(time, event, free):
@@ -63,23 +61,17 @@ def test_sandwich(case, rows):
         moves, q = 1e-4 * np.eye(3), contrasts(time, event, free)[2]
 
         def scores(at, time=time, event=event, moves=moves):
-            up, down = (
-                [oracle.pointwise("weibull", at + s * move, time, event) for move in moves] for s in (1, -1)
-            )
+            up, down = ([oracle.pointwise("weibull", at + s * move, time, event) for move in moves] for s in (1, -1))
             return np.subtract(up, down) / 2e-4
 
         point = free["weibull"]
-        information = -np.array(
-            [(scores(point + move) - scores(point - move)).mean(axis=1) / 2e-4 for move in moves]
-        )
+        information = -np.array([(scores(point + move) - scores(point - move)).mean(axis=1) / 2e-4 for move in moves])
         covariance = np.cov(q, scores(point), ddof=0)[0, 1:]
         means.append(q.mean())
         denominators.append(q.var(ddof=1) - covariance @ np.linalg.solve(information, covariance))
     test = case[2].nulls["weibull"]
     for key, expected in (("mean", means), ("variance", denominators)):
-        found = np.append(
-            *(columns[f"statistic.sandwich.{key}"] for columns in (test.observed, test.replicates))
-        )
+        found = np.append(*(columns[f"statistic.sandwich.{key}"] for columns in (test.observed, test.replicates)))
         np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-7)
     assert (test.outcomes["sandwich"].p_bootstrap is None) == (denominators[0] <= 0)
 
@@ -96,9 +88,7 @@ def test_a_sandwich_denominator_that_is_not_positive_is_counted():
 def test_adjusted(case, rows):
     q = np.array([contrasts(*row) for row in rows])
     k, lam, odds = np.exp([free["weibull"] for _, _, free in rows]).T
-    design = np.column_stack(
-        [np.ones(B + 1), k, lam * np.median(case[0].event_times) ** k, odds / (1 + odds)]
-    )
+    design = np.column_stack([np.ones(B + 1), k, lam * np.median(case[0].event_times) ** k, odds / (1 + odds)])
     residuals = q.mean(axis=2) - design @ np.linalg.pinv(design) @ q.mean(axis=2)
     largest = (stats.zscore(residuals / q.std(axis=2, ddof=1), ddof=1) ** 2).max(axis=1)
     outcome = case[2].nulls["weibull"].outcomes["adjusted"]

@@ -91,11 +91,7 @@ def test_a_faulty_manifest_is_named(folder, change, message):
 @pytest.mark.parametrize("name", ["run.json", "replicates.parquet"])
 @pytest.mark.parametrize("damage", ["removed", "cut short", "swapped"])
 def test_a_faulty_file_is_named(folder, name, damage):
-    content = (
-        (folder / name).read_bytes()[:900]
-        if damage == "cut short"
-        else (folder / "data.parquet").read_bytes()
-    )
+    content = (folder / name).read_bytes()[:900] if damage == "cut short" else (folder / "data.parquet").read_bytes()
     (folder / name).unlink()
     if damage != "removed":
         (folder / name).write_bytes(content)

@@ -13,9 +13,7 @@ from curekit._storage.manifest import FORMAT_VERSION
 from tests.cli.running import command
 
 
-@pytest.fixture(
-    params=[f"format_{n + 1}/{kind}" for n in range(FORMAT_VERSION) for kind in ("compare", "fit")]
-)
+@pytest.fixture(params=[f"format_{n + 1}/{kind}" for n in range(FORMAT_VERSION) for kind in ("compare", "fit")])
 def folder(request):
     return Path(__file__).parent / request.param
 
@@ -23,9 +21,7 @@ def folder(request):
 def test_it_opens_whole(folder):
     result, manifest = curekit.load(folder), json.loads((folder / "run.json").read_text())
     assert result.to_dict()["groups"] == manifest["groups"]
-    assert {f"{name}.parquet" for name in result._run.tables} == {
-        path.name for path in folder.glob("*.parquet")
-    }
+    assert {f"{name}.parquet" for name in result._run.tables} == {path.name for path in folder.glob("*.parquet")}
     pd.testing.assert_frame_equal(result.kaplan_meier, pd.read_parquet(folder / "kaplan_meier.parquet"))
     models = [model for group in manifest["groups"] for model in group["models"]]
     assert list(result.models["aic"]) == [model["aic"] for model in models]
@@ -40,9 +36,7 @@ def test_it_predicts_as_it_did(folder):
     table = curekit.load(folder).predict([2000], quantiles=[0.1], new=expected["new"])
     assert list(table["quantity"]) == expected["quantity"]
     for key in ("estimate", "se"):
-        np.testing.assert_allclose(
-            table[key].replace(np.inf, np.nan), np.array(expected[key], float), rtol=1e-4
-        )
+        np.testing.assert_allclose(table[key].replace(np.inf, np.nan), np.array(expected[key], float), rtol=1e-4)
 
 
 def test_it_reports(folder, tmp_path):

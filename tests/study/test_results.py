@@ -100,9 +100,7 @@ def test_p_values_follow_from_the_replicates(rich):
     for row in rich.runs.query("statistic == 'paper'").itertuples():
         own = drawn.get_group((row.truth, row.run, row.null_model, row.scheme))
         assert list(own.replicate) == list(range(1, 20))
-        assert (row.bias, row.p_bootstrap) == pytest.approx(
-            (own.q_mean.mean(), (1 + sum(own.j >= row.j)) / 20)
-        )
+        assert (row.bias, row.p_bootstrap) == pytest.approx((own.q_mean.mean(), (1 + sum(own.j >= row.j)) / 20))
 
 
 def test_auto_shares_the_bootstrap_of_the_scheme_that_it_picks(rich):

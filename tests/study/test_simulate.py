@@ -46,9 +46,7 @@ def test_the_first_of_several_ends_of_follow_up_counts():
 
 @pytest.mark.parametrize("model", SURVIVAL)
 def test_outcomes_are_drawn_given_survival_to_entry(model):
-    data = simulate(
-        model, PARAMETERS, cure=0.3, n=N, follow_up={"fixed": 1}, entry={"uniform": [0, 2]}, seed=1
-    )
+    data = simulate(model, PARAMETERS, cure=0.3, n=N, follow_up={"fixed": 1}, entry={"uniform": [0, 2]}, seed=1)
     assert (data.time > data.entry).all()
     assert data.time[data.event == 0].to_numpy() == pytest.approx(data.entry[data.event == 0].to_numpy() + 1)
     assert_share(data.event == 0, SURVIVAL[model](data.entry + 1) / SURVIVAL[model](data.entry))

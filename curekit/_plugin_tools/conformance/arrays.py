@@ -126,9 +126,7 @@ def inputs_unchanged(subject: Subject) -> None:
         family, count = scene.family, len(scene.cases)
         which = np.arange(count).repeat(count).reshape(count, count)
         for method in _methods(family):
-            _require_unchanged(
-                family, method, _arguments(method, _times(scene, which)), _stacked(scene, which)
-            )
+            _require_unchanged(family, method, _arguments(method, _times(scene, which)), _stacked(scene, which))
         _require_unchanged(family, "sample", (np.random.default_rng(0), which.shape), _stacked(scene, which))
         _require_unchanged(family, "initial", (scene.event_times.copy(),), {})
         _require_unchanged(subject.family, "choose_settings", (scene.event_times.copy(),), {})
@@ -138,9 +136,7 @@ def _require_unchanged(
     family: Distribution, method: str, args: tuple[Any, ...], parameters: Mapping[str, Array]
 ) -> None:
     labels = ("probabilities" if method == "quantile" else "times", "log times")
-    given = {
-        label: value for label, value in zip(labels, args, strict=False) if isinstance(value, np.ndarray)
-    }
+    given = {label: value for label, value in zip(labels, args, strict=False) if isinstance(value, np.ndarray)}
     given |= {f"parameter '{name}'": value for name, value in parameters.items()}
     before = {name: value.copy() for name, value in given.items()}
     with suppress(Exception):  # other checks report what it raises

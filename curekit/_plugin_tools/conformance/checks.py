@@ -29,9 +29,7 @@ class Check:
 CHECKS = (
     Check("transforms", form.transforms, "Make to_real and from_real inverses on the whole real line."),
     Check("initial", form.initial, "Return a number for each parameter, strictly inside its range."),
-    Check(
-        "starts-at-one", curves.starts_at_one, "Return the log of P(T > t), which tends to 0 as t tends to 0."
-    ),
+    Check("starts-at-one", curves.starts_at_one, "Return the log of P(T > t), which tends to 0 as t tends to 0."),
     Check("falls", curves.falls, "Return the log of P(T > t) from log_survival; look for a wrong sign."),
     Check(
         "tends-to-zero",
@@ -52,12 +50,9 @@ CHECKS = (
     Check(
         "sampler",
         sampler.follows_survival,
-        "Draw independent lifetimes of shape `size`, in the parameterisation of log_survival (a rate is not "
-        "a scale).",
+        "Draw independent lifetimes of shape `size`, in the parameterisation of log_survival (a rate is not a scale).",
     ),
-    Check(
-        "generator", sampler.uses_generator, "Draw from `rng` alone; give it to SciPy as random_state=rng."
-    ),
+    Check("generator", sampler.uses_generator, "Draw from `rng` alone; give it to SciPy as random_state=rng."),
     Check(
         "broadcasting",
         arrays.broadcasting,

@@ -39,9 +39,7 @@ def falls(subject: Subject) -> None:
         lowest = np.fmin.accumulate(np.append(1, survival))[:-1]
         if (rising := np.flatnonzero(survival > lowest + 1e-9)).size:
             j = rising[0]
-            raise Broken(
-                f"with {case}, survival rises from {lowest[j]:.9g} to {survival[j]:.9g} at t={t[j]:.4g}"
-            )
+            raise Broken(f"with {case}, survival rises from {lowest[j]:.9g} to {survival[j]:.9g} at t={t[j]:.4g}")
 
 
 def tails(subject: Subject) -> None:
@@ -94,6 +92,4 @@ def _require_no_jump(case: Case) -> None:
     explained = 1e-6 * case.body * np.exp(np.fmax(*case.at("log_density", sides)))
     if (jumps := np.flatnonzero(before - after > 1e-4 + explained)).size:
         j = jumps[0]
-        raise Broken(
-            f"with {case}, survival jumps from {before[j]:.4g} to {after[j]:.4g} at t={case.body[j]:.4g}"
-        )
+        raise Broken(f"with {case}, survival jumps from {before[j]:.4g} to {after[j]:.4g} at t={case.body[j]:.4g}")

@@ -133,7 +133,5 @@ def _require_embedding(inner: Case, special: Nested, outer: Case) -> None:
 
 def _free(case: Case, method: str, parameters: Any) -> Array:
     if not isinstance(parameters, Mapping) or set(parameters) != set(case.parameters):
-        raise Broken(
-            f"{method} returned {parameters!r}, not a dict with the keys {', '.join(case.parameters)}"
-        )
+        raise Broken(f"{method} returned {parameters!r}, not a dict with the keys {', '.join(case.parameters)}")
     return np.array(to_free(case.family, method, parameters))

@@ -45,9 +45,7 @@ def require_law(case: Case, draws: Array, where: str) -> Array:
     t = np.where(located, case.level_times[_TRIED], case.centre)
     beyond = draws.size - np.searchsorted(np.sort(draws, axis=None), t, side="right")
     expected = draws.size * case.survival(np.outer([1 + 1e-9, 1 - 1e-9], t))
-    tally = np.where(
-        located & ~np.isnan(expected.sum(axis=0)), [np.full(t.size, draws.size), beyond, *expected], 0
-    )
+    tally = np.where(located & ~np.isnan(expected.sum(axis=0)), [np.full(t.size, draws.size), beyond, *expected], 0)
     _require_agreement(tally, where)
     return tally
 

@@ -120,9 +120,7 @@ def _declared_encoding(path: Path, driver: int) -> str | None:
     return next((f"cp{page}" for page, drivers in _CODE_PAGES.items() if driver in drivers), None)
 
 
-def _read_records(
-    stream: BinaryIO, layout: _Layout, request: Request, as_text: Callable[[bytes], str]
-) -> Table:
+def _read_records(stream: BinaryIO, layout: _Layout, request: Request, as_text: Callable[[bytes], str]) -> Table:
     positions = request.locate([as_text(field.name) for field in layout.fields])
     wanted = {name: layout.fields[position] for name, position in positions.items()}
     marks = _Field(b"", "C", 0, 1)

@@ -126,9 +126,7 @@ def _rows(lines: Iterable[str], separator: str, skip: int, joined: list[int]) ->
     try:
         for row in reader:
             following = skip + reader.line_num + 1
-            if following > line + 1 and any(
-                "\n" in cell and cell.count(separator) >= len(row) - 1 for cell in row
-            ):
+            if following > line + 1 and any("\n" in cell and cell.count(separator) >= len(row) - 1 for cell in row):
                 joined.append(line)
             yield line, row
             line = following

@@ -22,9 +22,7 @@ def read_excel(path: Path, request: Request) -> Table:
     """Read the sheet that --sheet names, or else the only one that has the wanted columns."""
     with path.open("rb") as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # openpyxl's are about styles and extensions, which hold no data
-        with closing(
-            openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-        ) as book:
+        with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)) as book:
             sheet = _choose_sheet(book.worksheets, request)
             _, above = _find_header(sheet, request)
             rows = islice(_rows(sheet), above, None)
@@ -56,9 +54,7 @@ def _choose_sheet(sheets: list[Any], request: Request) -> Any:
     if request.sheet is not None:
         return _named_sheet(sheets, str(request.sheet))
     found = [_find_header(sheet, request)[0] for sheet in sheets]
-    complete = [
-        sheet.title for sheet, count in zip(sheets, found, strict=True) if count == len(request.columns)
-    ]
+    complete = [sheet.title for sheet, count in zip(sheets, found, strict=True) if count == len(request.columns)]
     if len(complete) > 1:
         raise InputError(f"The sheets {listing(complete)} all have the columns. Choose one with --sheet.")
     return sheets[found.index(max(found))]

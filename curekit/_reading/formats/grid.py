@@ -103,9 +103,7 @@ def _summary(row: Row) -> str | None:
 
 def _footer_warning(held: Sequence[Numbered], word: str) -> str:
     number, row = held[0]
-    return (
-        f"Left out {count_rows(len(held))} of notes or totals at the end ({word} {number}: {quote(row[0])})."
-    )
+    return f"Left out {count_rows(len(held))} of notes or totals at the end ({word} {number}: {quote(row[0])})."
 
 
 def _uneven_row(place: str, found: int, expected: int) -> InputError:

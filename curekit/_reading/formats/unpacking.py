@@ -57,9 +57,7 @@ def _head(path: Path) -> bytes:
 
 
 def _only_member(archive: zipfile.ZipFile) -> str:
-    names = [
-        name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")
-    ]
+    names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
     if "content.xml" in names:
         raise InputError("The file is an OpenDocument spreadsheet. Save it as CSV or .xlsx.")
     if len(names) != 1:

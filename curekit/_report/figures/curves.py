@@ -23,9 +23,7 @@ _ZOOM_ABOVE = 0.75
 def draw_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
     """Kaplan–Meier with its band, and the fitted curves. With covariates, each is the subjects' average."""
     _time_frame(ax, group, "Survival probability")
-    key = _kaplan_meier(ax, group.table("kaplan_meier")) + _fitted_lines(
-        ax, group, models, "curves", "survival"
-    )
+    key = _kaplan_meier(ax, group.table("kaplan_meier")) + _fitted_lines(ax, group, models, "curves", "survival")
     lowest = ax.dataLim.y0
     bottom = 1 - 1.3 * (1 - lowest) if _ZOOM_ABOVE < lowest < 1 else 0.0
     cover(ax, y=(bottom, 1 + 0.02 * (1 - bottom)))
@@ -114,9 +112,7 @@ def _columns(rows: pd.DataFrame, *names: str) -> list[Array]:
 
 
 def _kaplan_meier(ax: Axes, estimate: pd.DataFrame) -> Key:
-    time, survival, lower, upper, censored = _columns(
-        estimate, "time", "survival", "lower", "upper", "censored"
-    )
+    time, survival, lower, upper, censored = _columns(estimate, "time", "survival", "lower", "upper", "censored")
     kept = visible(time, survival)
     steps, level, low, high = (column[kept] for column in (time, survival, lower, upper))
     band = ax.fill_between(steps, low, high, step="post", color=SHADE, linewidth=0)

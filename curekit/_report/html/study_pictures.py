@@ -17,9 +17,7 @@ def study_pictures(rates: pd.DataFrame, settings: Record) -> tuple[dict[str, lis
     true = rates["null_is_true"].astype(bool)
     panels = {"Size": _panels(rates[true]), "Power": _panels(rates[~true])}
     most = MOST_PICTURES // len(panels)
-    drawn = {
-        kind: [_picture(kind, rows, settings) for rows in parts[:most]] for kind, parts in panels.items()
-    }
+    drawn = {kind: [_picture(kind, rows, settings) for rows in parts[:most]] for kind, parts in panels.items()}
     return drawn, any(len(parts) > most for parts in panels.values())
 
 

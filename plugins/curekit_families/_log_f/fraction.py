@@ -20,9 +20,7 @@ _SHALLOWEST = 3
 _DEPTH_TIMES_ROOT_DROP = 70
 
 
-def fill_outward_hazard(
-    hazard: Array, chosen: Array, shape: Shape, x: Array, drop: Array, on_right: Array
-) -> None:
+def fill_outward_hazard(hazard: Array, chosen: Array, shape: Shape, x: Array, drop: Array, on_right: Array) -> None:
     """Set `hazard`, where `chosen`, to the density over the probability beyond x. Arrays are (rows, m).
 
     That is the probability above x where `on_right` holds, and below x elsewhere.

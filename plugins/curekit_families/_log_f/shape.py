@@ -10,9 +10,7 @@ from curekit_families._location_scale import Array
 _SMALLEST_ALPHA = 1e-100
 
 # B(2k) / (2k·(2k − 1)): enough terms for full precision from _STIRLING_FROM on.
-_STIRLING = np.array(
-    [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156, -3617 / 122400]
-)
+_STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156, -3617 / 122400])
 _STIRLING_FROM = 10
 
 

@@ -37,18 +37,14 @@ class Burr(curekit.Distribution):
 
     # The rest is optional. Derivatives are taken in log c, log k and log scale.
 
-    def survival_derivatives(
-        self, t: Array, log_t: Array, c: Array, k: Array, scale: Array
-    ) -> curekit.Derivatives:
+    def survival_derivatives(self, t: Array, log_t: Array, c: Array, k: Array, scale: Array) -> curekit.Derivatives:
         z = c * (log_t - np.log(scale))
         rising, falling = _softplus(z)
         share = np.exp(-falling)
         log_s, slope = -k * rising, -k * share
         return _chain(log_s, log_s, slope, slope, slope * (1 - share), z, c)
 
-    def density_derivatives(
-        self, t: Array, log_t: Array, c: Array, k: Array, scale: Array
-    ) -> curekit.Derivatives:
+    def density_derivatives(self, t: Array, log_t: Array, c: Array, k: Array, scale: Array) -> curekit.Derivatives:
         z = c * (log_t - np.log(scale))
         rising, falling = _softplus(z)
         share, rest = np.exp(-falling), np.exp(-rising)
