@@ -49,7 +49,8 @@ def fit_group(label: str | None, sample: Sample, candidates: Sequence[Candidate]
 
 def test_group(group: GroupAnalysis, settings: BootstrapSettings, runner: Runner) -> GroupAnalysis:
     """A candidate that spoils most replicates of any null is withdrawn, so that the others are still tested."""
-    fits, withdrawn = group.fits, {}
+    fits = group.fits
+    withdrawn: dict[str, str] = {}
     while True:
         tests = run_tests(
             group.sample,

@@ -155,7 +155,7 @@ class _Fitter:
 
     def _inner_points(self, model: Model, space: Space) -> Array:
         """The fits of the families nested in this one, as its own points."""
-        points = [np.empty((model.size, 0))]
+        points: list[Array] = [np.empty((model.size, 0))]
         for family, _ in inner_families(model.candidate.family):
             fit = self.fit(evolve(model.candidate, family=family))
             if isinstance(fit, Fit) and (embedding := Embedding.between(fit.model, model)):

@@ -20,7 +20,7 @@ def make_space(model: Model, sample: Sample) -> Space:
     """The scale, anchor and limits of the search for a model's maximum."""
     family, times = model.family, sample.event_times * model.factor
     free = _initial(family, times)
-    own_scale = np.ones(model.shapes)
+    own_scale: Array = np.ones(model.shapes)
     if not (overrides(family, "rescale") and model.factor == 1 / sample.unit):
         # In the user's unit of time, nothing says that a guess is near or that 1 is a sensible step.
         free = rescue(family, free, _few(times))

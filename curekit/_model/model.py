@@ -126,7 +126,7 @@ class Model:
             return None if basis is None else points[where].T @ basis.vectors
 
         columns: Any = points if points.ndim == 1 else points[:, :, None]
-        cure = columns[self.shapes] if self.structure.has_cure else 0.0
+        cure: Any = columns[self.shapes] if self.structure.has_cure else 0.0
         if self.cure:
             cure = cure + effect(self.cure, self.cure_slice)
         latency = effect(self.latency, self.latency_slice)

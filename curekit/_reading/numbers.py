@@ -65,10 +65,7 @@ class NumberReader:
         """The column's values (rows,), NaN where it is empty. Text and infinite values are errors."""
         if column.value_labels:
             column = self._resolve_labels(column)
-        if column.values.dtype.kind in "iuf":
-            values = column.values.astype(np.float64)
-        else:
-            values = self._parse(column)
+        values = column.values.astype(np.float64) if column.values.dtype.kind in "iuf" else self._parse(column)
         column.refuse(np.isinf(values), "is infinite", "Correct the value, or empty the cell.")
         return values
 

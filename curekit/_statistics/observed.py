@@ -85,7 +85,7 @@ def nestings(sample: Sample, fits: Mapping[str, Fit]) -> list[Nesting]:
             fit.model.population(at[:, 0]).log_survival(times)
             for fit, at in ((inner, point), (outer, embedding.reachable(point, outer.space.anchor)))
         ]
-        if np.allclose(*curves, rtol=1e-6, atol=1e-9):
+        if np.allclose(curves[0], curves[1], rtol=1e-6, atol=1e-9):
             identified = inner.model.structure.has_cure or outer.model.cure is None
             constraints, edges = (
                 outer.model.size - inner.model.size,
