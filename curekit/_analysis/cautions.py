@@ -73,8 +73,9 @@ def _about_fit(group: GroupAnalysis, model: Record) -> Iterator[str]:
         )
     if lost := [key for key, value in parameters.items() if value["se"] is None and not value["boundary"]]:
         yield (
-            f"In this unit of time, {_quoted(lost)} of '{name}' is too small or large to be written as a number. "
-            "The fit, tests and predictions are unaffected. To see it, choose a unit in which times are near 1."
+            f"{_quoted(lost)} of '{name}' is too extreme to be written as a number. The fit, tests and predictions "
+            "are unaffected. To see it, choose a unit in which times are near 1, and centre any covariate that is "
+            "far from 0."
         )
     if (shortfall := group.fits[name].shortfall) > _NOTABLE_SHORTFALL:
         yield (

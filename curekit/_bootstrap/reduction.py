@@ -55,12 +55,12 @@ def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], event:
     """What statistics see of the chosen rows."""
     loglik, estimates = {}, {}
     for label in sorted(fitted):
-        model, pointwise = fitted[label].problem.likelihood.model, fitted[label].pointwise
+        model, pointwise = fitted[label].observed.model, fitted[label].pointwise
         if sample.grid is None and model.factor != 1 / sample.unit:
             pointwise = pointwise + event * np.log(model.factor * sample.unit)
         loglik[label] = pointwise if rows.all() else pointwise[rows]
         loglik[label].flags.writeable = False  # every statistic sees the same arrays
-        estimates[label] = model.estimates(fitted[label].points[:, rows])
+        estimates[label] = fitted[label].estimates(rows)
     return Block(null, loglik, estimates, lambda label: fitted[label].scores_and_information(rows))
 
 
@@ -71,7 +71,7 @@ def reduce_block(
     exact_events = np.count_nonzero(event, axis=1) if sample.grid is None else 0
     complete, boundary = np.ones(len(event), dtype=bool), np.zeros(len(event), dtype=bool)
     for label in sorted(fitted):
-        fit, model = fitted[label], fitted[label].problem.likelihood.model
+        fit, model = fitted[label], fitted[label].observed.model
         columns[f"fit.{label}.status"] = _statuses(fit.search.found, fit.boundary)
         columns[f"fit.{label}.loglik"] = fit.pointwise.sum(axis=1) + unit_shift(model, exact_events)
         columns |= {f"fit.{label}.estimate.{name}": value for name, value in reported(model, fit.points).items()}

@@ -3,14 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property, reduce
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Flags
 
-NO_VARIANCE = 1e-6
+
+def coincide(sd: Any, n: int) -> Any:
+    """Whether the log-likelihood ratio of two fits varies by less than a search along a ridge can resolve."""
+    return n * sd**2 <= 1e-3
 
 
 @frozen(eq=False, slots=False)
@@ -20,9 +23,6 @@ class Block:
     The observed sample is a block of one row. A block of replicates holds only those in which every
     candidate was fitted. Time is in units of the observed median event time wherever a family rescales.
     """
-
-    NO_VARIANCE: ClassVar[float] = NO_VARIANCE
-    """Fits coincide if their log-likelihoods differ with a standard deviation of at most this."""
 
     null: str
     """The candidate under test."""
@@ -53,6 +53,10 @@ class Block:
         """The standard deviation of `q`, with divisor n − 1, (rows,)."""
         centred = self.q - self.q_mean[:, None]
         return np.sqrt(np.vecdot(centred, centred) / (centred.shape[1] - 1))
+
+    def coincide(self, sd: Array) -> Flags:
+        """For a contrast's standard deviations, (rows,), where they are too small to tell the fits apart."""
+        return coincide(sd, self.q.shape[1])
 
     def scores_and_information(self, candidate: str) -> tuple[Array, Array]:
         """A candidate's scores (rows, parameters, subjects) and observed information (rows, parameters,

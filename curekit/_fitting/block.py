@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._fitting.boundary import climb, on_boundary
+from curekit._fitting.boundary import climb, on_boundary, settle
 from curekit._fitting.newton import Effort, End, Search
 from curekit._fitting.observed import Fit
 from curekit._fitting.outcome import failure_reason
@@ -26,6 +26,7 @@ _NEAR_EDGE = 3.0
 class BlockFit:
     """A model's fit to each row of a block. The rows that failed hold NaN."""
 
+    observed: Fit
     problem: Problem
     search: Search
     pointwise: Array
@@ -37,6 +38,10 @@ class BlockFit:
     @property
     def points(self) -> Array:
         return self.search.x * self.problem.space.scale
+
+    def estimates(self, rows: Flags) -> dict[str, Array]:
+        """The estimates that statistics see."""
+        return self.observed.model.estimates(settle(self.search.take(rows), self.observed.search, self.problem.space))
 
     def scores_and_information(self, rows: Flags) -> tuple[Array, Array]:
         """(rows, size, subjects) and (rows, size, size), in the scaled coordinates."""
@@ -70,17 +75,17 @@ def fit_block(fit: Fit, batch: Batch, start: Array, inner: Sequence[Array] = ())
         lower = np.flatnonzero(problem.value(points / scale) > np.where(search.found, search.value, -np.inf) + 1e-6)
         if lower.size:
             _challenge(problem, search, lower, points[:, lower] / scale, always=True)
-    return conclude(problem, search)
+    return conclude(fit, problem, search)
 
 
-def conclude(problem: Problem, search: Search) -> BlockFit:
+def conclude(fit: Fit, problem: Problem, search: Search) -> BlockFit:
     pointwise = problem.pointwise(search.x)
     search.end[search.found & ~np.isfinite(pointwise.sum(axis=1))] = End.STUCK
     failed = np.flatnonzero(~search.found)
     failures = {int(row): failure_reason(problem, search.end[row], search.value[row]) for row in failed}
     boundary = on_boundary(search, problem.space)
     search.x[:, failed] = pointwise[failed] = np.nan
-    return BlockFit(problem, search, pointwise, boundary, failures)
+    return BlockFit(fit, problem, search, pointwise, boundary, failures)
 
 
 def pull_inside(fit: Fit, points: Array) -> Array:

@@ -36,17 +36,18 @@ class Directions:
 
 def principal_directions(search: Search, space: Space) -> Directions:
     """Coordinates that are flat on their own, or at a limit, are kept apart as directions of their own."""
-    size = len(search.x)
-    levelled = np.abs(search.information.diagonal().T) < _FLAT
+    size, stretch = len(search.x), space.stretch(search.x)
+    information = search.information * (stretch * stretch[:, None])
+    levelled = np.abs(information.diagonal().T) < _FLAT
     apart = levelled | space.at_limit(search.x)
     distinct = np.eye(size)[:, :, None] * apart * (1e-3 * _FLAT * np.arange(1, size + 1) / size)[:, None]
-    information = search.information * ~(apart | apart[:, None]) + distinct
+    information = information * ~(apart | apart[:, None]) + distinct
     curvatures, vectors = np.linalg.eigh(information.transpose(2, 0, 1))
     flat = curvatures < _FLAT
     # A search that crept to a halt was on a ridge, however its curvature came out.
     weakest = np.arange(len(flat)), np.minimum(apart.sum(axis=0), size - 1)
-    flat[weakest] |= (search.end == End.RIDGE) & (curvatures[weakest] < 1)
-    return Directions(vectors, curvatures, flat, levelled)
+    flat[weakest] |= ((search.end == End.RIDGE) | (stretch.max(axis=0) > 10)) & (curvatures[weakest] < 1)
+    return Directions(vectors * stretch.T[:, :, None], curvatures, flat, levelled)
 
 
 def on_boundary(search: Search, space: Space) -> Flags:
@@ -56,6 +57,23 @@ def on_boundary(search: Search, space: Space) -> Flags:
     if suspects.any():
         result[suspects] = principal_directions(search.take(suspects), space).flat.any(axis=1)
     return result
+
+
+def settle(search: Search, observed: Search, space: Space) -> Array:
+    """The points of replicates, rid of what only shows where each search happened to stop.
+
+    A coordinate that has levelled off at a finite end of its range is put at that end. Along any other
+    direction that the observed sample leaves flat, every point is moved level with the observed one.
+    """
+    x, side = search.x, space.nearer_end(search.x)
+    if on_boundary(observed, space)[0]:
+        directions = principal_directions(observed, space)
+        flat = directions.vectors[0][:, directions.flat[0]]
+        has_end = directions.levelled & (space.nearer_end(observed.x) * observed.x > 0)
+        endless = flat[:, ~(np.abs(flat) * has_end).any(axis=0)]
+        x = x - endless @ np.linalg.pinv(endless) @ (x - observed.x)
+    arrived = (np.abs(search.information.diagonal().T) < _FLAT) & (side * (x - space.anchor) > _PROBES[1])
+    return np.where(arrived, side * np.inf, x) * space.scale
 
 
 def climb(problem: Problem, start: Array, effort: Effort, guess: Guess | None = None) -> Search:
@@ -86,6 +104,7 @@ def _probe(problem: Problem, search: Search) -> tuple[Array, Flags]:
     for d in np.flatnonzero(directions.flat.any(axis=0)):
         rows = np.flatnonzero(directions.flat[:, d])
         vector = directions.vectors[rows, :, d].T
+        vector = vector / np.linalg.norm(vector, axis=0)
         distance = (vector * inward[:, rows]).sum(axis=0)
         vector, distance = vector * np.where(distance < 0, -1, 1), np.abs(distance)
         part = problem if rows.size == len(risen) else problem.take(rows)
@@ -95,9 +114,6 @@ def _probe(problem: Problem, search: Search) -> tuple[Array, Flags]:
             trial = search.x[:, rows] + move * vector
             value = part.value(trial)
             better = value > highest[rows]
-            best[:, rows[better]], highest[rows[better]], risen[rows[better]] = (
-                trial[:, better],
-                value[better],
-                True,
-            )
+            chosen = rows[better]
+            best[:, chosen], highest[chosen], risen[chosen] = trial[:, better], value[better], True
     return best, risen

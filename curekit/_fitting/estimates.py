@@ -54,27 +54,39 @@ def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
     moving = np.linalg.norm(jacobian @ flat, axis=1) > 0.01 * np.linalg.norm(jacobian * scale, axis=1)
     # A value beyond the range of floats has no Jacobian, so its own coordinate answers for it.
     moving |= ~np.isfinite(free) & (np.linalg.norm(flat, axis=1) > 0.01 * scale)
-    levelled = principal_directions(fit.search, fit.space).levelled | fit.space.at_limit(fit.search.x)
-    levelled = (levelled & ~fit.space.degenerate(fit.search.x))[:, 0]
-    outward = (fit.point - fit.space.anchor)[:, 0] / scale
-    z = NormalDist().inv_cdf(0.5 + level / 2)
+    z, ends = NormalDist().inv_cdf(0.5 + level / 2), _ends_reached(fit)
     table = {}
     for j, (name, transform, ratio) in enumerate(zip(model.names, _transforms(model), _ratios(model), strict=True)):
         value = float(transform.from_real(free[j]))
         if moving[j]:
-            end = float(transform.from_real(np.sign(outward[j]) * np.inf))
-            arrived = levelled[j] and abs(outward[j]) > 5 and np.isfinite(end)
-            table[name] = Estimate(end if arrived else value, None, None, None, True, ratio)
-        elif np.isfinite(free_se[j]):
-            step = 1e-4 * min(scale[j], 1)
-            slope = abs(transform.from_real(free[j] + step) - transform.from_real(free[j] - step)) / (2 * step)
-            lower, upper = sorted(float(transform.from_real(free[j] + sign * z * free_se[j])) for sign in (-1, 1))
-            table[name] = Estimate(
-                value, float((1 if transform is REAL else slope) * free_se[j]), lower, upper, False, ratio
-            )
+            end = float(transform.from_real(ends[j]))
+            table[name] = Estimate(end if np.isfinite(end) else value, None, None, None, True, ratio)
         else:
-            table[name] = Estimate(value, None, None, None, False, ratio)
+            table[name] = Estimate(value, *_uncertainty(transform, free[j], free_se[j], z), False, ratio)
     return table
+
+
+def _ends_reached(fit: Fit) -> Array:
+    """±∞ for a parameter that has arrived at that end of its transformed range, and NaN for the others."""
+    space, x = fit.space, fit.search.x
+    stopped = (principal_directions(fit.search, space).levelled | space.at_limit(x)) & ~space.degenerate(x)
+    outward = (_at_zero_covariates(fit.model, fit.model.to_coefficients @ fit.point) - space.anchor) / space.scale
+    return np.where(stopped & (np.abs(outward) > 5), np.sign(outward) * np.inf, np.nan)[:, 0]
+
+
+def _uncertainty(
+    transform: Transform, free: float, free_se: float, z: float
+) -> tuple[float | None, float | None, float | None]:
+    """The standard error and the interval, or none if the natural value is beyond the range of floats."""
+    step = 1e-4 * min(free_se, 1)
+    slope = (
+        1 if transform is REAL else (transform.from_real(free + step) - transform.from_real(free - step)) / (2 * step)
+    )
+    se = float(abs(slope) * free_se)
+    if not 1e-300 < se < np.inf:
+        return None, None, None
+    lower, upper = sorted(float(transform.from_real(free + sign * z * free_se)) for sign in (-1, 1))
+    return se, lower, upper
 
 
 def _transforms(model: Model) -> list[Transform]:
@@ -100,11 +112,16 @@ def _reported_free(model: Model, points: Array) -> Array:
     if model.factor != 1:
         users = call(model.family, "rescale", 1 / model.factor, **to_natural(model.family, points))
         free[: model.shapes] = np.broadcast_arrays(*to_free(model.family, "rescale", users), points[0])[:-1]
+    if model.structure.link is not UNIT:
+        log_cure = model.structure.log_cure(points[model.shapes])
+        free[model.shapes] = log_cure - np.log(-np.expm1(log_cure))
+    return _at_zero_covariates(model, free)
+
+
+def _at_zero_covariates(model: Model, free: Array) -> Array:
+    """Move values at the mean covariates, followed by coefficients, in place."""
     if model.latency:
         free[model.acted_on] -= model.latency.centre @ free[model.latency_slice]
     if model.cure:
         free[model.shapes] -= model.cure.centre @ free[model.cure_slice]
-    elif model.structure.link is not UNIT:
-        log_cure = model.structure.log_cure(points[model.shapes])
-        free[model.shapes] = log_cure - np.log(-np.expm1(log_cure))
     return free

@@ -31,6 +31,8 @@ class Space:
     """The family's own lower and upper limits, beyond which it degenerates."""
     finite_ends: tuple[Flags, Flags]
     """Whether the natural value has a finite limit as the coordinate falls, and as it rises."""
+    proportional: tuple[int, ...] = ()
+    """Coordinates that matter only in proportion to the first of them, once that is far below 0."""
 
     @cached_property
     def box(self) -> tuple[Array, Array] | None:
@@ -44,6 +46,13 @@ class Space:
     def degenerate(self, x: Array) -> Flags:
         """Which coordinates are at a limit that the family declares."""
         return (x <= self.declared[0] / self.scale) | (x >= self.declared[1] / self.scale)
+
+    def stretch(self, x: Array) -> Array:
+        """How many times longer than usual a move in each coordinate must be to matter at `x`."""
+        factors = np.ones_like(x)
+        if self.proportional:
+            factors[list(self.proportional)] = np.maximum(-x[self.proportional[0]] / 10, 1)
+        return factors
 
     def confine(self, x: Array) -> Array:
         return np.clip(x, *self.box) if self.box else x

@@ -28,7 +28,9 @@ def require_sound(model: Model, point: Array, sample: Sample) -> None:
 
     earlier, log_s, later = evaluate("log_survival", np.outer([1 - _STEP, 1, 1 + _STEP], t))
     log_f = evaluate("log_density", t)
-    if log_s.max() > 1e-9 or _differ((earlier - later) / (2 * _STEP), t * np.exp(log_f - log_s)):
+    # With delayed entry only differences of log S count, so it may be too large to leave digits for a slope.
+    slope = np.where(log_s > -1e3, (earlier - later) / (2 * _STEP), np.nan)
+    if log_s.max() > 1e-9 or _differ(slope, t * np.exp(log_f - log_s)):
         raise fault(family, "has a density that is not the negative derivative of its survival function")
     for method, value in (("density_derivatives", log_f), ("survival_derivatives", log_s)):
         if overrides(family, method) and _differ(call(family, method, t, np.log(t), **natural).value, value):

@@ -44,7 +44,10 @@ def make_space(model: Model, sample: Sample) -> Space:
     for j, transform in enumerate([parameter.transform for parameter in family.parameters] + links):
         if scale[j] == 1 and (j < model.shapes or transform is UNIT):
             finite[:, j, 0] = np.isfinite(transform.from_real(np.array([-np.inf, np.inf])))
-    return Space(scale[:, None], anchor[:, None], lower[:, None], upper[:, None], declared, (finite[0], finite[1]))
+    # In a non-mixture the logit is minus the total hazard once that is large, and only ratios of it count.
+    logits = (model.shapes, *range(model.size)[model.cure_slice]) if model.cure and not model.structure.mixes else ()
+    ends = (finite[0], finite[1])
+    return Space(scale[:, None], anchor[:, None], lower[:, None], upper[:, None], declared, ends, logits)
 
 
 def free_limits(family: Distribution) -> tuple[Array, Array]:

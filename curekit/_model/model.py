@@ -134,7 +134,9 @@ class Model:
 
     def estimates(self, points: Array) -> dict[str, Array]:
         """Natural values at the mean covariates, in the unit of time of the fit, and the coefficients."""
-        values = dict(zip(self.names, self.to_coefficients @ points, strict=True))
+        first = self.latency_slice.start
+        coefficients = self.to_coefficients[first:, first:] @ points[first:]
+        values = dict(zip(self.names, [*points[:first], *coefficients], strict=True))
         values |= to_natural(self.family, points)
         if self.structure.has_cure:
             values["cure"] = self.structure.link.from_real(points[self.shapes])

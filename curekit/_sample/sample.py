@@ -67,7 +67,13 @@ def make_sample(
         entry = None
     if grid is not None:
         time = grid.snap(time)
-    elif event.any() and (step := coarse_step(time, time[event])):
+    step = coarse_step(time, time[event]) if event.any() else None
+    if step and grid and step > 1.5 * grid.step:
+        warnings.append(
+            f"The times lie on a grid with a step of {step:.4g}, which is coarser than the resolution "
+            f"{grid.step:.4g}. Check that --resolution is in the unit of the times."
+        )
+    elif step and not grid:
         warnings.append(
             f"The times lie on a grid with a step of {step:.4g}, which is coarse beside the early events. Taken "
             f"as exact, such times can get a right model rejected. If they were rounded, give --resolution "

@@ -9,7 +9,7 @@ from attrs import frozen
 
 from curekit._bootstrap.reduction import make_block
 from curekit._contract.arrays import Array
-from curekit._contract.statistic import NO_VARIANCE
+from curekit._contract.statistic import coincide
 from curekit._fitting.block import BlockFit, conclude
 from curekit._fitting.nesting import Embedding
 from curekit._fitting.observed import Fit, observed_batch
@@ -47,7 +47,9 @@ def observed_fits(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, BlockFit
     """The fits as blocks of one row."""
     batches = {factor: observed_batch(sample, factor) for factor in {fit.model.factor for fit in fits.values()}}
     return {
-        label: conclude(Problem(Likelihood.of(fit.model, batches[fit.model.factor]), fit.space), fit.search.take([0]))
+        label: conclude(
+            fit, Problem(Likelihood.of(fit.model, batches[fit.model.factor]), fit.space), fit.search.take([0])
+        )
         for label, fit in fits.items()
     }
 
@@ -65,7 +67,7 @@ def vuong_tests(loglik: Mapping[str, Array]) -> list[Vuong]:
     for first, second in combinations(loglik, 2):
         difference = loglik[first] - loglik[second]
         spread = float(difference.std(ddof=1))
-        z = math.sqrt(difference.size) * float(difference.mean()) / spread if spread > NO_VARIANCE else None
+        z = None if coincide(spread, difference.size) else math.sqrt(difference.size) * difference.mean() / spread
         tests.append(Vuong(first, second, z, None if z is None else math.erfc(abs(z) / math.sqrt(2))))
     return tests
 

@@ -10,7 +10,7 @@ from attrs import evolve, frozen
 from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.reduction import Columns, concatenate, reduce_block, statistic_prefix
 from curekit._bootstrap.replicates import Task, run_task, split
-from curekit._contract.statistic import NO_VARIANCE, Outcome, Statistic, Verdict
+from curekit._contract.statistic import Outcome, Statistic, Verdict, coincide
 from curekit._fitting.observed import Fit
 from curekit._fitting.outcome import FAILED
 from curekit._model.calls import is_fault
@@ -84,7 +84,7 @@ def run_tests(
     tasks = [
         Task(sample, fits, statistics, scheme, null, seed, blocks)
         for null, row in observed.items()
-        if row["q_sd"][0] > NO_VARIANCE
+        if not coincide(row["q_sd"][0], sample.n)
         for blocks in split(sample.n, replicates)
     ]
     parts: dict[str, list[Columns]] = {null: [] for null in observed}

@@ -18,11 +18,12 @@ class Adjusted(curekit.Statistic):
 
     def reduce(self, block: curekit.Block) -> dict[str, Array]:
         numbers = {f"estimate.{name}": values for name, values in block.estimates[block.null].items()}
-        for name in block.competitors:
-            q = block.loglik[name] - block.loglik[block.null]
-            numbers |= {f"mean.versus.{name}": q.mean(axis=1), f"sd.versus.{name}": q.std(axis=1, ddof=1)}
-        if len(block.competitors) > 1:
-            numbers |= {"mean.best": block.q_mean, "sd.best": block.q_sd}
+        contrasts = {f"versus.{name}": block.loglik[name] - block.loglik[block.null] for name in block.competitors}
+        if len(contrasts) > 1:
+            contrasts["best"] = block.q
+        for name, q in contrasts.items():
+            sd = q.std(axis=1, ddof=1)
+            numbers |= {f"mean.{name}": q.mean(axis=1), f"sd.{name}": np.where(block.coincide(sd), 0.0, sd)}
         return numbers
 
     def test(self, observed: Mapping[str, float], replicates: Mapping[str, Array], n: int) -> curekit.Outcome:
@@ -36,15 +37,15 @@ class Adjusted(curekit.Statistic):
             note = "There are too few replicates to regress on the estimates. Raise --replicates."
             return curekit.Outcome(statistic=None, p_bootstrap=None, note=note)
         # Where two fits coincide, their contrast holds no evidence either way.
-        scaled = np.where(spreads > curekit.Block.NO_VARIANCE, _residuals(means, estimates) / spreads, 0.0)
+        scaled = np.where(spreads > 0, _residuals(means, estimates) / spreads, 0.0)
         largest = (_standardised(scaled) ** 2).max(axis=1)
         return curekit.Outcome(statistic=largest[0], p_bootstrap=np.mean(largest >= largest[0]), replicates=largest[1:])
 
 
 def _standardised(columns: Array) -> Array:
-    """Columns with mean 0 and standard deviation 1. A constant one becomes 0."""
+    """Columns with mean 0 and standard deviation 1. One that is constant but for rounding becomes 0."""
     spread = columns.std(axis=0, ddof=1)
-    return (columns - columns.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
+    return (columns - columns.mean(axis=0)) / np.where(spread > 1e-10 * np.abs(columns).max(axis=0), spread, np.inf)
 
 
 def _residuals(responses: Array, regressors: Array) -> Array:

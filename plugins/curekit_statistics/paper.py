@@ -18,13 +18,13 @@ class Paper(curekit.Statistic):
     name = "paper"
 
     def reduce(self, block: curekit.Block) -> dict[str, Array]:
-        return {"mean": block.q_mean, "variance": block.q_sd**2}
+        return {"mean": block.q_mean, "variance": np.where(block.coincide(block.q_sd), 0.0, block.q_sd**2)}
 
     def test(self, observed: Mapping[str, float], replicates: Mapping[str, Array], n: int) -> curekit.Outcome:
         bias = replicates["mean"].mean()
         j = n * (observed["mean"] - bias) ** 2 / observed["variance"]
         # As two fits merge, J grows without bound. So such a replicate counts in the null's favour.
-        merged = replicates["variance"] <= curekit.Block.NO_VARIANCE**2
+        merged = replicates["variance"] == 0
         drawn = np.where(merged, np.inf, n * (replicates["mean"] - bias) ** 2 / replicates["variance"])
         note = None
         if merged.mean() > 0.01:

@@ -27,13 +27,12 @@ class Sandwich(Paper):
         curvatures, directions = np.linalg.eigh(np.nan_to_num(information))
         along = np.einsum("rjd,rj->rd", directions, covariance)
         explained = n * (along**2 / np.where(curvatures > _FLAT, curvatures, np.inf)).sum(axis=1)
-        return {"mean": block.q_mean, "variance": block.q_sd**2 - explained}
+        return {"mean": block.q_mean, "variance": np.where(block.coincide(block.q_sd), 0.0, block.q_sd**2 - explained)}
 
     def test(self, observed: Mapping[str, float], replicates: Mapping[str, Array], n: int) -> curekit.Outcome:
-        floor = curekit.Block.NO_VARIANCE**2
-        defined = replicates["variance"] > floor
-        if not (observed["variance"] > floor and defined.any()):
-            where = "in any replicate" if observed["variance"] > floor else "in the sample"
+        defined = replicates["variance"] > 0
+        if not (observed["variance"] > 0 and defined.any()):
+            where = "in any replicate" if observed["variance"] > 0 else "in the sample"
             note = f"The sandwich denominator is not positive {where}, so there is no p-value. Use another statistic."
             return curekit.Outcome(statistic=None, p_bootstrap=None, note=note)
         bias = replicates["mean"].mean()

@@ -58,3 +58,9 @@ def test_a_coarse_grid_is_named_and_a_fine_one_is_not(record, advice):
     exact = weibull_sample(2000, k=0.9, lam=0.9, cure=0.63, follow_up=(1, 11))
     about_grid = [text for text in make_sample(record(exact.time), exact.event).warnings if "grid" in text]
     assert [advice in text for text in about_grid] == ([True] if advice else [])
+
+
+def test_a_resolution_in_the_wrong_unit_is_noticed():
+    exact = weibull_sample(500)
+    (warning,) = make_sample(np.floor(exact.time * 12), exact.event, grid=make_grid("1/12")).warnings
+    assert "in the unit of the times" in warning
