@@ -51,7 +51,7 @@ def _words(name: str) -> dict[str, str]:
     if not _NAME.fullmatch(name) or len(name) > _LONGEST_NAME:
         raise InputError(
             f"{name!r} cannot name a plugin. Start with a letter, and use at most {_LONGEST_NAME} letters "
-            "and digits, with single hyphens or underscores between them, as in 'inverse-weibull'."
+            "and digits, with single hyphens or underscores between them, as in 'odd-lindley'."
         )
     parts = re.split("[-_]", name.lower())
     module = "_".join(["curekit", *parts])

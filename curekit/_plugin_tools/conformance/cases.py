@@ -15,7 +15,7 @@ from curekit._fitting.probing import natural_scale
 from curekit._fitting.starts import free_limits
 from curekit._model.calls import to_free, to_natural
 
-# The median and the Weibull shape of each set of event times. The last is in days.
+# The median of each set of event times, and the power of time in its cumulative hazard. The last is in days.
 _DATA = ((2.7, 1.6), (0.45, 0.85), (420.0, 2.6))
 # Moves from the family's own guess, in transformed units. Each parameter reads a row from its own column
 # on, so that any two of them move both together and apart.
