@@ -5,6 +5,7 @@ import math
 import numpy as np
 from attrs import frozen
 
+from curekit._bootstrap.lookup import Lookup
 from curekit._contract.arrays import Array, Flags
 from curekit._errors import InputError, suggest
 from curekit._sample.sample import Sample
@@ -24,9 +25,11 @@ class Exponential:
     """The subjects censored at time 0. They tell nothing, in the sample or in a replicate."""
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
-        times = rng.standard_exponential(shape) / self.rate if self.rate else np.full(shape, np.inf)
+        times = rng.standard_exponential(shape) if self.rate else np.full(shape, np.inf)
+        times /= self.rate or 1
         times[:, self.unobserved] = 0
-        return times + self.entry
+        times += self.entry
+        return times
 
 
 @frozen(eq=False)
@@ -38,7 +41,7 @@ class Conditional:
     event: Flags
     support: Array
     """The censoring times, then the largest observed time for the mass that is left."""
-    cumulative: Array
+    cumulative: Lookup
     """Minus the log of the reverse Kaplan–Meier estimate at each censoring time."""
     reached: Array
     """The same at each event time."""
@@ -46,7 +49,7 @@ class Conditional:
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
         levels = self.reached + rng.standard_exponential((shape[0], self.reached.size))
         times = np.repeat(self.time[None], shape[0], axis=0)
-        times[:, self.event] = self.support[np.searchsorted(self.cumulative, levels, side="right")]
+        times[:, self.event] = self.support.take(self.cumulative.count(levels))
         return times
 
 
@@ -81,7 +84,7 @@ def make_scheme(sample: Sample, name: str) -> Scheme:
     # Where a risk set empties, a large finite step lets those who enter later still draw.
     cumulative = np.cumsum(-np.log(np.maximum(1 - counts / np.maximum(at_risk, 1), 1e-20)))
     reached = np.append(0.0, cumulative)[np.searchsorted(times, time[sample.event], side="right")]
-    return Conditional(time, sample.event, np.append(times, time.max()), cumulative, reached)
+    return Conditional(time, sample.event, np.append(times, time.max()), Lookup.of(cumulative), reached)
 
 
 def exponentiality(sample: Sample) -> float | None:

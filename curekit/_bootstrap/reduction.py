@@ -53,15 +53,19 @@ def concatenate(parts: Sequence[Columns]) -> Columns:
 
 def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], event: Flags, rows: Flags) -> Block:
     """What statistics see of the chosen rows."""
-    loglik, estimates = {}, {}
+    loglik = {}
     for label in sorted(fitted):
         model, pointwise = fitted[label].observed.model, fitted[label].pointwise
         if sample.grid is None and model.factor != 1 / sample.unit:
             pointwise = pointwise + event * np.log(model.factor * sample.unit)
         loglik[label] = pointwise if rows.all() else pointwise[rows]
         loglik[label].flags.writeable = False  # every statistic sees the same arrays
-        estimates[label] = fitted[label].estimates(rows)
-    return Block(null, loglik, estimates, lambda label: fitted[label].scores_and_information(rows))
+    return Block(
+        null,
+        loglik,
+        lambda label: fitted[label].estimates(rows),
+        lambda label: fitted[label].scores_and_information(rows),
+    )
 
 
 def reduce_block(

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,11 @@ from curekit._model.calls import fault
 from curekit._sample.batch import Batch, make_batch
 from curekit._sample.sample import Sample
 
-# Large enough to spread NumPy's cost for each call, and small enough to stay in the processor's cache.
+# Each block of about this many values has its own random stream, so it is part of what a seed means.
 BLOCK_VALUES = 64_000
-_BLOCKS_PER_TASK = 8
+# Fitted together: enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
+_BLOCKS_AT_ONCE = 2
+_BLOCKS_PER_TASK = 20
 
 
 @frozen(eq=False)
@@ -64,13 +67,15 @@ def run_task(task: Task) -> Columns:
     """A row of columns for each replicate."""
     _keep_heap()
     starts = {label: fit.point for label, fit in task.fits.items()}
-    return concatenate([_run_block(task, number, rows, starts) for number, rows in task.blocks])
+    firsts = range(0, len(task.blocks), _BLOCKS_AT_ONCE)
+    return concatenate([_run_blocks(task, task.blocks[first : first + _BLOCKS_AT_ONCE], starts) for first in firsts])
 
 
-def _run_block(task: Task, number: int, rows: int, starts: dict[str, Array]) -> Columns:
+def _run_blocks(task: Task, blocks: Sequence[tuple[int, int]], starts: dict[str, Array]) -> Columns:
     try:
-        time, event = draw_block(task, number, rows)
+        time, event = map(np.concatenate, zip(*(draw_block(task, *block) for block in blocks), strict=True))
     except PluginError as error:
+        rows = sum(rows for _, rows in blocks)
         return unusable(np.full(rows, str(error), dtype=object), np.full(rows, task.null, dtype=object))
     reasons, blamed = _screen(task, time, event)
     usable = np.equal(reasons, None)  # type: ignore[call-overload]
@@ -124,6 +129,7 @@ def _screen(task: Task, time: Array, event: Flags) -> tuple[Any, Any]:
     return reasons, blamed
 
 
+@cache
 def _keep_heap() -> None:
     """Free one large array, which makes the GNU allocator keep memory of that size from then on.
 

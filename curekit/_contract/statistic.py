@@ -28,15 +28,19 @@ class Block:
     """The candidate under test."""
     loglik: Mapping[str, Array]
     """Each candidate's pointwise log-likelihoods, (rows, subjects)."""
-    estimates: Mapping[str, Mapping[str, Array]]
-    """Each candidate's estimates on the natural scale, by name, (rows,). With covariates, they are the
-    parameters at the mean covariates, and the coefficients."""
+    _estimate: Callable[[str], Mapping[str, Array]] = field(repr=False)
     _differentiate: Callable[[str], tuple[Array, Array]] = field(repr=False)
 
     @property
     def competitors(self) -> list[str]:
         """The other candidates, sorted."""
         return sorted(name for name in self.loglik if name != self.null)
+
+    @cached_property
+    def estimates(self) -> Mapping[str, Mapping[str, Array]]:
+        """Each candidate's estimates on the natural scale, by name, (rows,). With covariates, they are the
+        parameters at the mean covariates, and the coefficients."""
+        return {name: self._estimate(name) for name in self.loglik}
 
     @cached_property
     def q(self) -> Array:

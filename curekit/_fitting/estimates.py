@@ -1,6 +1,7 @@
 """Estimates in the user's unit of time, with standard errors and intervals."""
 
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -79,7 +80,7 @@ def _uncertainty(
 ) -> tuple[float | None, float | None, float | None]:
     """The standard error and the interval, or none if the natural value is beyond the range of floats."""
     step = 1e-4 * min(free_se, 1)
-    slope = (
+    slope: Any = (
         1 if transform is REAL else (transform.from_real(free + step) - transform.from_real(free - step)) / (2 * step)
     )
     se = float(abs(slope) * free_se)

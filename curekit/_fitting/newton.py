@@ -8,11 +8,12 @@ from attrs import define, fields, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._fitting.problem import Problem
-from curekit._fitting.step import edge_step, hold, newton_step
+from curekit._fitting.step import edge_step, hold, newton_step, variances
 
 _GAIN = 1e-9  # a step that promises less than this in log-likelihood is not worth taking
 _STUCK_GAIN = 1e-3  # no step goes uphill: a maximum if it promised less than this, else a failure
 _SHORT_STEP = 0.05  # within this distance the likelihood is taken to be nearly quadratic
+_LONG_STEP = 0.15
 _RADIUS, _LARGEST_RADIUS = 1.0, 10.0
 _CLIFF = 5.0  # a gradient for each subject that no start near a maximum has
 _SLIGHT = 0.05  # of the largest curvature
@@ -56,7 +57,8 @@ class Search:
     end: Indices
 
     def take(self, rows: Any) -> "Search":
-        return Search(*(getattr(self, field.name)[..., rows] for field in fields(Search)))
+        rows = np.arange(len(self.value))[rows]
+        return Search(*(getattr(self, field.name).take(rows, axis=-1) for field in fields(Search)))
 
     def put(self, rows: Any, other: "Search") -> None:
         for field in fields(Search):
@@ -81,8 +83,8 @@ class _Pace:
     """Above 1 if `move` is bolder than `step`. Below 1 it counts down the pause after an overshoot."""
     milestone: Array
 
-    def take(self, rows: Flags) -> "_Pace":
-        return _Pace(*(getattr(self, field.name)[..., rows] for field in fields(_Pace)))
+    def take(self, rows: Indices) -> "_Pace":
+        return _Pace(*(getattr(self, field.name).take(rows, axis=-1) for field in fields(_Pace)))
 
 
 def maximise(
@@ -98,8 +100,8 @@ def maximise(
     result = Search(x, *problem.derivatives(x), np.full(rows, np.inf), np.full(rows, End.RUNNING))
     if guess:
         _mend_starts(problem, result, guess)
-    result.end[~_finite(result.value, result.information)] = End.NO_START
-    best = result
+    result.end[~_finite(result.value, result.gradient, result.information)] = End.NO_START
+    best, one_sample = result, len(problem.likelihood.batch.rows) == 1
     pace = _Pace(
         np.arange(rows),
         np.zeros_like(x),
@@ -112,16 +114,19 @@ def maximise(
     result.gradient[:, ~improved], result.information[:, :, ~improved] = 0, 0
     for done in range(1, effort.passes + 1):
         _plan(best, pace, improved, problem, effort, leap)
+        if one_sample and best is not result:
+            _join(best, result)
         if done % _WINDOW == 0 or done == effort.passes:
             _review(best, pace, effort, last=done == effort.passes)
-        running = best.end == End.RUNNING
-        if not running.all():
+        running = np.flatnonzero(best.end == End.RUNNING)
+        if running.size < pace.row.size:
             if best is not result:
                 result.put(pace.row, best)
-            if not running.any():
+            if not running.size:
                 break
             best, pace, problem = best.take(running), pace.take(running), problem.take(running)
         improved = _try(problem, best, pace)
+    result.variance = variances(_within(result, space.box)[1] if space.box else result.information).max(axis=0)
     return result
 
 
@@ -136,66 +141,69 @@ def _mend_starts(problem: Problem, search: Search, guess: Guess) -> None:
         search.put(rows[better], other.take(better))
 
 
-def _finite(value: Array, information: Array) -> Flags:
-    return np.isfinite(value + information.sum(axis=(0, 1)))
+def _finite(value: Array, gradient: Array, information: Array) -> Flags:
+    return np.isfinite(value + np.add.reduce(gradient + np.add.reduce(information)))
 
 
 def _try(problem: Problem, best: Search, pace: _Pace) -> Flags:
     """Evaluate each row's next trial, and keep it where it is no worse."""
     trial = problem.space.confine(best.x + pace.move)
     value, gradient, information = problem.derivatives(trial, best.information.diagonal().T)
-    improved = _finite(value + gradient.sum(axis=0), information) & (value >= best.value - 1e-14 * np.abs(value))
-    for kept, new in (
-        (best.x, trial),
-        (best.value, value),
-        (best.gradient, gradient),
-        (best.information, information),
-    ):
-        np.copyto(kept, new, where=improved)
+    improved = _finite(value, gradient, information) & (value >= best.value - 1e-14 * np.abs(value))
+    new = (trial, value, gradient, information)
+    where = True if np.count_nonzero(improved) == improved.size else improved
+    for kept, found in zip((best.x, best.value, best.gradient, best.information), new, strict=True):
+        np.copyto(kept, found, where=where)
     return improved
 
 
 def _plan(best: Search, pace: _Pace, improved: Flags, problem: Problem, effort: Effort, leap: bool) -> None:
     """Choose each row's next move, or end its search."""
-    space = problem.space
-    last_length = np.sqrt((pace.step**2).sum(axis=0))
-    overshot = ~improved & (pace.boost > 1)
-    grown = np.minimum(np.maximum(2 * last_length, pace.radius), _LARGEST_RADIUS)
-    shrunk = np.minimum(last_length, pace.radius) / 4
-    pace.radius = np.where(improved, grown, np.where(overshot, pace.radius, shrunk))
-
+    space, was_boosted = problem.space, pace.boost > 2
+    daring = _adapt(pace, improved)
     gradient, information = _within(best, space.box) if space.box else (best.gradient, best.information)
-    step, gain, best.variance = newton_step(gradient, information, pace.radius)
-    length = np.abs(step).max(axis=0)
+    step, gain, concave = newton_step(gradient, information, pace.radius)
+    length = np.maximum.reduce(np.abs(step))
     # Near a maximum, a Newton step leaves an error of about its length times its size in standard errors.
-    close = improved & (best.variance < np.inf) & (length < np.minimum(_SHORT_STEP, pace.radius / 2))
-    close &= length * np.sqrt(2 * gain) < effort.shortcut
-    if close.any():
+    close = (length * np.sqrt(2 * gain) < effort.shortcut) & (length < np.minimum(_SHORT_STEP, pace.radius / 2))
+    close &= improved & concave
+    if np.count_nonzero(close):
         np.copyto(best.x, space.confine(best.x + step), where=close)
         np.add(best.value, gain, out=best.value, where=close)
     running = best.end == End.RUNNING
     best.end[running & (close | (gain < _GAIN))] = End.MAXIMUM
-    if not improved.all():
+    if np.count_nonzero(improved) < improved.size:
         stuck = (best.end == End.RUNNING) & ~improved & ((step * gradient).sum(axis=0) < _GAIN)
         best.end[stuck] = np.where(gain[stuck] < _STUCK_GAIN, End.MAXIMUM, End.STUCK)
-
-    # A move that overshot is followed by a few plain ones.
-    daring = improved & (pace.boost >= 1) & (best.end == End.RUNNING)
-    was_boosted = pace.boost > 2
-    pace.boost = np.where(overshot, -1.0, np.minimum(pace.boost + 1, 1))
     pace.move = step
-    if daring.any():
-        if leap:
+    # Only a long step can be part of a slow approach to a boundary or of a drift along a ridge.
+    daring &= (length > _LONG_STEP) & (best.end == End.RUNNING)
+    if np.count_nonzero(daring):
+        if leap and np.count_nonzero(pace.step):
             _extrapolate(step, pace, daring, was_boosted)
         _follow_edges(best.x, gradient, information, pace, daring, problem, leap)
     pace.step = step
+
+
+def _adapt(pace: _Pace, improved: Flags) -> Flags:
+    """Widen or narrow the radius after a trial, and say which rows may try a bold move next."""
+    last_length = np.sqrt(np.add.reduce(pace.step * pace.step))
+    radius = np.minimum(np.maximum(2 * last_length, pace.radius), _LARGEST_RADIUS)
+    daring, boost = improved & (pace.boost >= 1), np.minimum(pace.boost + 1, 1)
+    if np.count_nonzero(improved) < improved.size:
+        # A bold move that overshot is followed by a few plain ones, and says nothing about the radius.
+        overshot = ~improved & (pace.boost > 1)
+        radius = np.where(improved, radius, np.where(overshot, pace.radius, np.minimum(last_length, pace.radius) / 4))
+        boost[overshot] = -1
+    pace.radius, pace.boost = radius, boost
+    return daring
 
 
 def _extrapolate(step: Array, pace: _Pace, daring: Flags, was_boosted: Flags) -> None:
     """Lengthen the coordinates that repeat their last step, as they do along a ridge that levels off."""
     steady = np.abs(step - pace.step) < 0.3 * np.abs(step)
     drifting = daring & (np.abs(step * steady).max(axis=0) > 0.4)
-    if drifting.any():
+    if np.count_nonzero(drifting):
         pace.boost = np.where(drifting, np.where(was_boosted, 12.0, 5.0), pace.boost)
         pace.move = np.where(steady & drifting, step * pace.boost, step)
 
@@ -207,13 +215,26 @@ def _follow_edges(
     space, n = problem.space, problem.likelihood.n
     influence = np.abs(information.diagonal().T)
     slight = (influence < _SLIGHT * np.minimum(influence.max(axis=0), n)) & (influence > _GAIN) & daring
-    if slight.any():
+    if np.count_nonzero(slight):
         side = space.nearer_end(x)
         # A steady, steep rise inward is no levelling off: the boundary is then far below.
         side = side * (slight & (-side * gradient < np.maximum(2 * influence, 0.5)))
         move, usable = edge_step(gradient, information, side, pace.radius)
         usable &= side.any(axis=0) & (leap | ((side * move).max(axis=0) < 2))
         pace.move, pace.boost = np.where(usable, move, pace.move), np.where(usable, 2.0, pace.boost)
+
+
+def _join(best: Search, result: Search) -> None:
+    """With several starts on one sample, end those that have all but reached a peak that another has found."""
+    peaks = np.flatnonzero(result.end == End.MAXIMUM)
+    if peaks.size:
+        peak = result.take([peaks[result.value[peaks].argmax()]])
+        offset = best.x - peak.x
+        drop = 0.5 * (offset * (peak.information[:, :, 0] @ offset)).sum(axis=0)
+        # It is as far below the peak as the peak's own parabola predicts, so it is on that hill.
+        joined = (np.abs(offset).max(axis=0) < 0.5) & (np.abs(peak.value - best.value - drop) < 0.2 * drop)
+        if np.count_nonzero(joined):
+            best.put(joined, peak)
 
 
 def _within(best: Search, box: tuple[Array, Array]) -> tuple[Array, Array]:

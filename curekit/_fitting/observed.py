@@ -10,7 +10,7 @@ from curekit._contract.distribution import overrides
 from curekit._errors import PluginError
 from curekit._fitting.boundary import climb, on_boundary
 from curekit._fitting.nesting import Embedding, inner_families, same_family
-from curekit._fitting.newton import Effort, Search
+from curekit._fitting.newton import Effort, End, Search, maximise
 from curekit._fitting.outcome import BOUNDARY, CONVERGED, FAILED, failure_reason
 from curekit._fitting.problem import Problem, Space
 from curekit._fitting.soundness import require_sound
@@ -21,7 +21,9 @@ from curekit._model.model import Model, bind
 from curekit._sample.batch import Batch, make_batch
 from curekit._sample.sample import Sample
 
-_THOROUGH = Effort(shortcut=1e-7, creep=1e-5, passes=300)
+# The starts need only find their hills. The one that is chosen is then climbed to the top.
+_THOROUGH = Effort(shortcut=1e-4, creep=1e-5, passes=300)
+_POLISH = Effort(shortcut=1e-8, creep=1e-5, passes=4)
 _RIVAL_GAP = 20.0  # in log-likelihood: a maximum further down will not be a replicate's highest
 _STARTS_AT_ONCE = 400_000  # subjects × starts
 
@@ -202,7 +204,9 @@ def _keep_above(problem: Problem, search: Search, inner: Array) -> float:
 
 
 def _refreshed(problem: Problem, best: Search) -> Search:
-    """With the derivatives at the very last point, unless a finite difference overflows there."""
+    """At the very top, with derivatives from as near it as finite differences allow."""
+    if best.variance[0] < 100 and (polished := maximise(problem, best.x, _POLISH)).end[0] == End.MAXIMUM:
+        return polished
     value, gradient, information = problem.derivatives(best.x, best.information.diagonal().T)
     if not np.isfinite(information).all():
         return best

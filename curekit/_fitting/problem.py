@@ -40,6 +40,10 @@ class Space:
         bounded = np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
         return (self.lower / self.scale, self.upper / self.scale) if bounded else None
 
+    @cached_property
+    def unscaled(self) -> bool:
+        return bool((self.scale == 1).all())
+
     def at_limit(self, x: Array) -> Flags:
         return (x <= self.lower / self.scale) | (x >= self.upper / self.scale)
 
@@ -95,12 +99,14 @@ class Problem:
             return likelihood.derivatives(x[:, rows] * scale, steps[:, rows])
 
         value, gradient, information = self._isolated(evaluate, x, [(), (len(x),), (len(x), len(x))])
+        if self.space.unscaled:
+            return value, gradient, information
         return value, gradient * scale, information * (scale * scale.T)[:, :, None]
 
     def steps(self, x: Array, curvature: Array | None = None) -> Array:
         """Finite-difference steps for the unscaled points."""
         if curvature is None:
-            return np.broadcast_to(_STEP * self.space.scale, x.shape)
+            return np.repeat(_STEP * self.space.scale, x.shape[1], axis=1)
         adapted = _STEP * np.sqrt(self.likelihood.n / np.abs(curvature))
         return np.fmax(np.fmin(adapted, _LARGEST_STEP), 1e-8) * self.space.scale
 

@@ -15,6 +15,8 @@ from curekit._model.model import Model
 from curekit._sample.risk import risk_table
 from curekit._sample.sample import Sample
 
+_GUESSES = 8
+
 
 def make_space(model: Model, sample: Sample) -> Space:
     """The scale, anchor and limits of the search for a model's maximum."""
@@ -81,12 +83,17 @@ def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
 
 
 def own_starts(problem: Problem) -> Array:
-    """For each row of a block, the family's guess from that row's events, in the optimiser's coordinates."""
+    """For each row of a block, the family's guess from the block's own events, in the optimiser's coordinates.
+
+    Rows whose last events are alike share the guess of the latest among them, whose outlier is the worst.
+    """
     model, batch, space = problem.likelihood.model, problem.likelihood.batch, problem.space
-    starts = np.repeat(space.anchor, len(batch.rows), axis=1)
-    for row, (times, counts) in enumerate(zip(*np.broadcast_arrays(batch.events.t, batch.events.weight), strict=True)):
+    times, counts = np.broadcast_arrays(batch.events.t, batch.events.weight)
+    starts = np.repeat(space.anchor, len(times), axis=1)
+    for rows in np.array_split(np.argsort((times * (counts > 0)).max(axis=1)), min(len(times), _GUESSES)):
         with suppress(PluginError):
-            starts[: model.shapes, row] = _initial(model.family, np.repeat(times, counts.astype(int)))
+            events = np.repeat(times[rows[-1]], counts[rows[-1]].astype(int))
+            starts[: model.shapes, rows] = _initial(model.family, events)[:, None]
     return starts / space.scale
 
 

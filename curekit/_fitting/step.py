@@ -8,15 +8,16 @@ from curekit._contract.arrays import Array, Flags
 _FLOOR = 1e-8
 
 
-def newton_step(gradient: Array, information: Array, radius: Array) -> tuple[Array, Array, Array]:
-    """An uphill step (size, rows) within about `radius`, the gain that a full step promises, and the
-    largest variance of a coordinate. The variance is infinite where the point is no strict maximum."""
-    step, variance = _eliminate(gradient, information)
-    gain = 0.5 * (step * gradient).sum(axis=0)
-    hard = ~((variance < np.inf) & (np.abs(step).max(axis=0) <= radius))
-    if hard.any():
+def newton_step(gradient: Array, information: Array, radius: Array) -> tuple[Array, Array, Flags]:
+    """An uphill step (size, rows) within about `radius`, the gain that a full step promises, and whether
+    the likelihood is concave there."""
+    step, definite = _eliminate(gradient, information)
+    gain = 0.5 * np.add.reduce(step * gradient)
+    easy = definite & (np.maximum.reduce(np.abs(step)) <= radius)
+    if np.count_nonzero(easy) < easy.size:
+        hard = ~easy
         step[:, hard], gain[hard] = _by_direction(gradient[:, hard], information[:, :, hard], radius[hard])
-    return step, gain, variance
+    return step, gain, definite
 
 
 def edge_step(gradient: Array, information: Array, side: Array, radius: Array) -> tuple[Array, Flags]:
@@ -28,13 +29,13 @@ def edge_step(gradient: Array, information: Array, side: Array, radius: Array) -
     """
     identity, outward = np.eye(len(side))[:, :, None], side * gradient
     information = information - identity * outward
-    step, variance = _eliminate(gradient, information)
+    step, definite = _eliminate(gradient, information)
     alone = outward > np.maximum(information.diagonal().T, 0)
-    arrives = np.where(variance < np.inf, side * step > 0.98, alone)
+    arrives = np.where(definite, side * step > 0.98, alone)
     if arrives.any():
         rest = gradient - (information * (side * arrives)).sum(axis=1)
-        step, variance = _eliminate(rest * ~arrives, hold(information, arrives))
-    usable = (variance < np.inf) & (np.abs(step * (side == 0)).max(axis=0) <= radius)
+        step, definite = _eliminate(rest * ~arrives, hold(information, arrives))
+    usable = definite & (np.abs(step * (side == 0)).max(axis=0) <= radius)
     # Far enough that what is left to gain is below every tolerance.
     to_boundary = np.clip(np.log(np.abs(gradient)) + 24, 2, 32)
     along = np.where(arrives, to_boundary, -np.log1p(np.clip(-side * step, -0.98, 100)))
@@ -48,27 +49,26 @@ def hold(information: Array, held: Flags) -> Array:
 
 def variances(information: Array) -> Array:
     """Of each coordinate, (size, rows). They are infinite where the point is no strict maximum."""
-    return _solve(information[0], information)[1]
+    size, _, rows = information.shape
+    inverse, definite = _solve(information, np.broadcast_to(np.eye(size)[:, :, None], (size, size, rows)))
+    return np.where(definite, inverse.diagonal().T, np.inf)
 
 
-def _eliminate(gradient: Array, information: Array) -> tuple[Array, Array]:
-    step, spread = _solve(gradient, information)
-    return step, spread.max(axis=0)
+def _eliminate(gradient: Array, information: Array) -> tuple[Array, Flags]:
+    solution, definite = _solve(information, gradient[:, None])
+    return solution[:, 0], definite
 
 
-def _solve(gradient: Array, information: Array) -> tuple[Array, Array]:
+def _solve(information: Array, right: Array) -> tuple[Array, Flags]:
     """Gauss–Jordan elimination of all rows at once, which is far faster than LAPACK on 3 × 3 systems."""
-    size, rows = gradient.shape
-    identity = np.eye(size)[:, :, None]
-    table = np.empty((size, 2 * size + 1, rows))
-    table[:, :size], table[:, size:-1], table[:, -1] = information + _FLOOR * identity, identity, gradient
-    definite = np.ones(rows, dtype=bool)
+    size = len(information)
+    table = np.concatenate([information, right], axis=1)
+    pivots = np.empty((size, table.shape[2]))
     for j in range(size):
-        definite &= table[j, j] > 0
-        unit_row = table[j] / table[j, j]
-        table -= table[:, j, None] * unit_row
-        table[j] = unit_row
-    return table[:, -1], np.where(definite, table[:, size:-1].diagonal().T, np.inf)
+        unit_row = table[j, j + 1 :] / np.add(table[j, j], _FLOOR, out=pivots[j])
+        table[:, j + 1 :] -= table[:, j, None] * unit_row
+        table[j, j + 1 :] = unit_row
+    return table[:, size:], np.minimum.reduce(pivots) > 0
 
 
 def _by_direction(gradient: Array, information: Array, radius: Array) -> tuple[Array, Array]:

@@ -37,7 +37,7 @@ def family_jet(
             stretch = at[-1]
             t, log_t = t * np.exp(-stretch), log_t - stretch
         elif len(t) != shape[0]:
-            t, log_t = np.broadcast_to(t, shape), np.broadcast_to(log_t, shape)
+            t, log_t = t.repeat(shape[0], axis=0), log_t.repeat(shape[0], axis=0)
         natural = to_natural(family, at)
         if analytic:
             jet = _as_jet(family, method, call(family, method, t, log_t, **natural), shape)

@@ -10,6 +10,9 @@ from curekit._contract.arrays import Array
 
 Pair = tuple[int, int]
 
+_LARGEST = 200.0
+_SMALLEST_ODDS = np.exp(np.full(1, -_LARGEST))[0]
+
 
 @define(eq=False)  # never changed, but a frozen class is too slow to build in the inner loop
 class Jet:
@@ -29,7 +32,7 @@ class Jet:
         return self.map(np.negative)
 
     def __sub__(self, other: "Jet") -> "Jet":
-        return self + -other
+        return self + -other if other.first else Jet(self.value - other.value, self.first, self.second)
 
     def __mul__(self, other: "Jet") -> "Jet":
         left, right = self.map(lambda x: x * other.value), other.map(lambda x: x * self.value)
@@ -63,23 +66,27 @@ class Jet:
 
 @define(eq=False)
 class Composition:
-    """f(inner) + offset, with the chain rule still to be applied.
+    """f(inner) + offset, with the chain rule and the addition still to be done.
 
     A sum over subjects can then take each product as it adds, without an array for every derivative.
     """
 
-    value: Array
     inner: Jet
-    slope: Any
-    curvature: Any
+    outer: Array
+    """f(inner)."""
+    slope: Array | None
+    curvature: Array | None
+    """f′ and f″. They are None if f is the identity, or if there are no derivatives."""
     offset: Jet
 
-    def __sub__(self, other: Jet) -> "Composition":
-        return Composition(self.value - other.value, self.inner, self.slope, self.curvature, self.offset - other)
+    @property
+    def value(self) -> Array:
+        return self.outer + self.offset.value
 
     def expand(self) -> Jet:
-        jet = self.inner.compose(self.value, self.slope, self.curvature)
-        return Jet(self.value, _sum(jet.first, self.offset.first), _sum(jet.second, self.offset.second))
+        if self.slope is None or self.curvature is None:
+            return Jet(self.outer, self.inner.first, self.inner.second) + self.offset
+        return self.inner.compose(self.outer, self.slope, self.curvature) + self.offset
 
 
 def _sum(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
@@ -100,29 +107,35 @@ def log(x: Jet) -> Jet:
     return x.compose(np.log(x.value), 1 / x.value, -1 / x.value**2)
 
 
-def log1p_exp(x: Jet) -> Jet:
-    """log(1 + e^x)."""
-    value, slope, curvature = _log1p_exp(x)
-    return x.compose(value, slope, curvature)
-
-
-def deferred_log1p_exp(x: Jet) -> Composition:
-    value, slope, curvature = _log1p_exp(x)
-    return Composition(value, x, slope, curvature, Jet(0.0))
-
-
-def _log1p_exp(x: Jet) -> tuple[Array, Any, Any]:
-    if np.maximum.reduce(x.value, axis=None) < 700:
-        odds = np.exp(x.value)
-        value = np.log1p(odds)
-    else:
-        odds = np.exp(np.minimum(x.value, 700))
-        value = np.logaddexp(0, x.value)
+def log_expit(x: Jet, sign: int) -> Jet:
+    """−log(1 + e^(−sign·x))."""
+    value = -np.logaddexp(0.0, x.value if sign < 0 else -x.value)
     if not x.first:
-        return value, None, None
+        return Jet(value)
+    minus_rest = np.expm1(value)
+    return x.compose(value, minus_rest if sign < 0 else -minus_rest, minus_rest * np.exp(value))
+
+
+def plus(x: Jet, offset: Jet) -> Composition:
+    return Composition(x, x.value, None, None, offset)
+
+
+def log1p_exp_plus(x: Jet, offset: Jet) -> Composition:
+    """log(1 + e^x) + offset, fast for large arrays. Its error is 1e-16 absolute, not relative."""
+    capped = not np.maximum.reduce(x.value, axis=None) < _LARGEST
+    within = np.minimum(x.value, _LARGEST) if capped else x.value
+    if np.minimum.reduce(within, axis=None) > -_LARGEST:
+        odds = np.exp(within)
+    else:
+        # Exponentials that underflow are slow to compute and to multiply, so the smallest become exactly 0.
+        odds = np.exp(np.maximum(within, -_LARGEST))
+        odds -= _SMALLEST_ODDS
     total = 1 + odds
-    share = odds / total
-    return value, share, share / total
+    value = np.log(total) + np.maximum(x.value - _LARGEST, 0) if capped else np.log(total)
+    if not x.first:
+        return Composition(x, value, None, None, offset)
+    odds /= total
+    return Composition(x, value, odds, odds / total, offset)
 
 
 def log1m_exp(x: Jet) -> Jet:

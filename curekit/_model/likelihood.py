@@ -10,7 +10,7 @@ from curekit._contract.arrays import Array
 from curekit._model.differences import family_jet
 from curekit._model.jet import Composition, Jet
 from curekit._model.model import Model
-from curekit._model.sums import Channel, add_plain, add_regression, expanded, total
+from curekit._model.sums import Channel, PlainSums, add_regression, expanded, total
 from curekit._sample.batch import Batch, Part, take_rows
 
 
@@ -51,7 +51,8 @@ class Likelihood:
 
     def pointwise(self, points: Array) -> Array:
         """Each subject's log-likelihood, (rows, subjects)."""
-        return self._by_subject([jet.value for _, jet, _ in self._terms(points, None)])
+        terms = [term for _, term, _ in self._terms(points, None)]
+        return self._by_subject([(t.value, 0.0) if isinstance(t, Jet) else (t.outer, t.offset.value) for t in terms])
 
     def derivatives(self, points: Array, steps: Array) -> tuple[Array, Array, Array]:
         """The log-likelihood (rows,), its gradient (size, rows) and the information (size, size, rows).
@@ -59,13 +60,16 @@ class Likelihood:
         `steps` (size, rows) are for what has to be differentiated numerically.
         """
         size, rows = points.shape
+        if not (self.model.latency or self.model.cure):
+            sums = PlainSums(size, rows)
+            for part, term, _ in self._terms(points, steps):
+                sums.add(part, term)
+            return sums.result()
         value, gradient, information = np.zeros(rows), np.zeros((size, rows)), np.zeros((size, size, rows))
-        for part, jet, channels in self._terms(points, steps):
+        for part, term, channels in self._terms(points, steps):
+            jet = expanded(term)
             value += total(part.weight, jet.value)
-            if self.model.latency or self.model.cure:
-                add_regression(part.weight, expanded(jet), channels, gradient, information)
-            else:
-                add_plain(part.weight, jet, gradient, information)
+            add_regression(part.weight, jet, channels, gradient, information)
         return value, gradient, information
 
     def scores(self, points: Array, steps: Array) -> Array:
@@ -78,14 +82,19 @@ class Likelihood:
                 design = channels[j].design
                 scores[channels[j].positions] += entry if design is None else design.swapaxes(0, 1) * entry
             parts.append(scores)
-        return np.stack([self._by_subject([scores[j] for scores in parts]) for j in range(size)], axis=1)
+        return np.stack([self._by_subject([(scores[j], 0.0) for scores in parts]) for j in range(size)], axis=1)
 
-    def _by_subject(self, parts: list[Array]) -> Array:
+    def _by_subject(self, parts: list[tuple[Array, Any]]) -> Array:
+        """From each part's values by column, and what is still to be added to them."""
         events, censored, *entered = parts
-        columns = np.concatenate([events, censored, np.zeros((len(events), 1))], axis=1)
-        values = columns.take(self.batch.slots[self.batch.rows] + columns.shape[1] * np.arange(len(columns))[:, None])
+        rows, width = events[0].shape
+        table = np.empty((rows, width + censored[0].shape[1] + 1))
+        np.add(*events, out=table[:, :width])
+        np.add(*censored, out=table[:, width:-1])
+        table[:, -1] = 0
+        values = self.batch.by_subject(table)
         if self.batch.entered:
-            values += np.where(self.batch.entered.weight > 0, entered[0], 0.0)
+            values += np.where(self.batch.entered.weight > 0, np.add(*entered[0]), 0.0)
         return values
 
     def _terms(self, points: Array, steps: Array | None) -> Iterator[tuple[Part, Jet | Composition, list[Channel]]]:

@@ -16,6 +16,8 @@ from curekit._model.structure import Structure
 
 # Below this log-survival, 1 − S has too few digits left to be handed to a quantile function.
 _DEEP_TAIL = -20.0
+# Looked up by whether a subject is cured, which is faster than a mask that cannot be predicted.
+_NEVER = np.array([0.0, np.inf])
 
 
 def _finite_link(cure: Any) -> Any:
@@ -106,7 +108,7 @@ class Population:
             if np.shape(drawn) != shape:
                 raise fault(self.family, f"returned shape {np.shape(drawn)} from sample when asked for {shape}")
             times = shaped(self.family, "sample", drawn, shape) / self.speed
-            np.putmask(times, cured, np.inf)
+            times += _NEVER.take(cured)
         if not times.min() > 0:
             # A draw can underflow to 0; a negative one is the family's fault.
             times = np.where(times < 0, np.nan, np.maximum(times, 1e-300))

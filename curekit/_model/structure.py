@@ -14,7 +14,7 @@ from attrs import frozen
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import UNIT, Transform
 from curekit._errors import InputError, suggest
-from curekit._model.jet import Composition, Jet, deferred_log1p_exp, exp, expm1, log, log1m_exp, log1p_exp
+from curekit._model.jet import Composition, Jet, exp, expm1, log, log1m_exp, log1p_exp_plus, log_expit, plus
 
 
 class Structure(ABC):
@@ -31,7 +31,7 @@ class Structure(ABC):
     def log_survival(self, log_s: Jet, cure: Jet) -> Jet: ...
 
     @abstractmethod
-    def log_density(self, log_f: Jet, log_s: Callable[[], Jet], cure: Jet) -> Jet:
+    def log_density(self, log_f: Jet, log_s: Callable[[], Jet], cure: Jet) -> Jet | Composition:
         """`log_s` is called only if it is needed."""
 
     @abstractmethod
@@ -64,14 +64,13 @@ class Mixture(Structure):
         return self.censored_term(log_s, cure).expand()
 
     def censored_term(self, log_s: Jet, cure: Jet) -> Composition:
-        against = -cure
-        return deferred_log1p_exp(log_s + against) - log1p_exp(against)
+        return log1p_exp_plus(log_s - cure, log_expit(cure, 1))
 
-    def log_density(self, log_f: Jet, log_s: Callable[[], Jet], cure: Jet) -> Jet:
-        return log_f - log1p_exp(cure)
+    def log_density(self, log_f: Jet, log_s: Callable[[], Jet], cure: Jet) -> Composition:
+        return plus(log_f, log_expit(cure, -1))
 
     def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Jet:
-        return _log_mass(log_s_opening, log_s_closing) - log1p_exp(cure)
+        return _log_mass(log_s_opening, log_s_closing) + log_expit(cure, -1)
 
     def family_log_survival(self, log_survival: Array, cure: Array) -> Array:
         cured = np.minimum(self.log_cure(cure) - log_survival, 0)
@@ -106,7 +105,7 @@ class NonMixture(Structure):
         return UNIT if self.logit else _LOG_LOG
 
     def _total_hazard(self, cure: Jet) -> Jet:
-        return log1p_exp(-cure) if self.logit else exp(-cure)
+        return -log_expit(cure, 1) if self.logit else exp(-cure)
 
     def log_survival(self, log_s: Jet, cure: Jet) -> Jet:
         return self._total_hazard(cure) * expm1(log_s)

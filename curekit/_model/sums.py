@@ -7,6 +7,7 @@ from attrs import define
 
 from curekit._contract.arrays import Array
 from curekit._model.jet import Composition, Jet
+from curekit._sample.batch import Part
 
 
 @define(eq=False)
@@ -32,43 +33,66 @@ def expanded(term: Jet | Composition) -> Jet:
 def total(weight: Array, value: Array) -> Array:
     summed = np.vecdot(weight, value)
     # An impossible value in a column that the row does not use must not count.
-    return np.vecdot(weight, np.where(weight > 0, value, 0.0)) if np.isnan(summed).any() else summed
+    return np.vecdot(weight, np.where(weight > 0, value, 0.0)) if np.count_nonzero(summed != summed) else summed
 
 
 class _Weights:
     """Weights (rows, columns) that sum a derivative, which may be the same in every column."""
 
-    def __init__(self, values: Array) -> None:
-        self.values = values
-        self.sums: Array | None = None
+    def __init__(self, values: Array, sums: Array | None = None) -> None:
+        self.values, self.sums = values, sums
 
     def sum(self, entry: Any) -> Array:
-        if getattr(entry, "ndim", 0) and entry.shape[-1] == self.values.shape[-1]:
+        shape = getattr(entry, "shape", ())
+        if shape and shape[-1] == self.values.shape[-1]:
             return np.vecdot(self.values, entry)
         if self.sums is None:
             self.sums = self.values @ np.ones(self.values.shape[-1])
-        return self.sums * (entry[..., 0] if getattr(entry, "ndim", 0) else entry)
+        return self.sums * (entry[..., 0] if shape else entry)
 
 
-def add_plain(weight: Array, term: Jet | Composition, gradient: Array, information: Array) -> None:
-    """Add a part's sums where every channel is one entry of the point."""
-    if isinstance(term, Composition):
-        add_plain(weight, term.offset, gradient, information)
-        add_plain(weight * term.slope, term.inner, gradient, information)
-        first, curved = term.inner.first, weight * term.curvature
-        channels = sorted(first)
-        for position, j in enumerate(channels):
-            bent = _Weights(curved * first[j])
+class PlainSums:
+    """The sums for a model in which every channel is one entry of the point."""
+
+    def __init__(self, size: int, rows: int) -> None:
+        self._size = size
+        self._zero = np.zeros(rows)
+        self._sums: dict[Any, Array] = {}
+
+    def add(self, part: Part, term: Jet | Composition) -> None:
+        weights = _Weights(part.weight, part.count)
+        if isinstance(term, Jet):
+            self._add("value", total(part.weight, term.value))
+            self._add_derivatives(weights, term)
+            return
+        self._add("value", total(part.weight, term.outer) + weights.sum(term.offset.value))
+        self._add_derivatives(weights, term.offset)
+        if term.slope is None or term.curvature is None:
+            self._add_derivatives(weights, term.inner)
+            return
+        self._add_derivatives(_Weights(part.weight * term.slope), term.inner)
+        first, curved = term.inner.first, _Weights(part.weight * term.curvature)
+        *leading, last = channels = sorted(first)
+        for position, j in enumerate(leading):
+            bent = _Weights(curved.values * first[j])
             for k in channels[position:]:
-                information[j, k] -= bent.sum(first[k])
-                information[k, j] = information[j, k]
-        return
-    weights = _Weights(weight)
-    for j, entry in term.first.items():
-        gradient[j] += weights.sum(entry)
-    for (j, k), entry in term.second.items():
-        information[j, k] -= weights.sum(entry)
-        information[k, j] = information[j, k]
+                self._add((j, k), bent.sum(first[k]))
+        self._add((last, last), curved.sum(first[last] * first[last]))
+
+    def result(self) -> tuple[Array, Array, Array]:
+        """The value, the gradient and the information."""
+        get, zero, entries = self._sums.get, self._zero, range(self._size)
+        hessian = np.array([[get((j, k) if j < k else (k, j), zero) for k in entries] for j in entries])
+        return self._sums["value"], np.array([get(j, zero) for j in entries]), -hessian
+
+    def _add_derivatives(self, weights: _Weights, jet: Jet) -> None:
+        for key, entry in (*jet.first.items(), *jet.second.items()):
+            self._add(key, weights.sum(entry))
+
+    def _add(self, key: Any, summed: Array) -> None:
+        if len(summed) < len(self._zero):
+            summed = summed + self._zero
+        self._sums[key] = self._sums[key] + summed if key in self._sums else summed
 
 
 def add_regression(weight: Array, jet: Jet, channels: list[Channel], gradient: Array, information: Array) -> None:

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import cache
 from numbers import Integral
+from typing import Any
 
 from curekit._errors import InputError
 from curekit._parallel.base import InProcess, Pool
@@ -21,16 +23,22 @@ def require_pool_options(jobs: int | None, scheduler: str | None = None) -> None
         raise InputError(f"--scheduler takes an address such as tcp://127.0.0.1:8786, not {scheduler!r}.")
 
 
+@cache
+def _thread_pools() -> Any:
+    """Finding the loaded BLAS libraries is slow, and NumPy's is among them from the start."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 @contextmanager
 def open_pool(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
     """A Dask cluster if there is a `scheduler`, or else `jobs` processes; None and -1 mean every core.
 
     BLAS is held to one thread, so that no result depends on where it was computed.
     """
-    from threadpoolctl import threadpool_limits
-
     require_pool_options(jobs, scheduler)
-    with threadpool_limits(1):
+    with _thread_pools().limit(limits=1):
         if scheduler is not None:
             from curekit._parallel.cluster import Cluster
 

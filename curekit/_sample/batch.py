@@ -26,11 +26,14 @@ class Part:
     log_t: Array
     weight: Array
     """How many subjects each column stands for."""
+    count: Array
+    """The sum of each row's weights."""
     subjects: Indices | None
     """Which subject each column is. Only covariates need it."""
 
     def take(self, rows: Any) -> "Part":
-        return Part(*(take_rows(values, rows) for values in (self.t, self.log_t, self.weight, self.subjects)))
+        arrays = (self.t, self.log_t, self.weight, self.count, self.subjects)
+        return Part(*(take_rows(values, rows) for values in arrays))
 
 
 @frozen(eq=False)
@@ -45,9 +48,17 @@ class Batch:
     entered: Part | None
     """Each subject's entry time. Weight 0 marks one who is observed from time 0."""
     slots: Indices
-    """Each subject's column, (rows, subjects), among events, censored and then one column of zeros."""
+    """Each subject's place, (rows, subjects), in a flattened table with a row for each sample: its event
+    columns, its censored columns, and a column of zeros."""
     rows: Indices
     """The rows of `slots` that the parts hold. `slots` is seldom read, so it is not copied with them."""
+
+    def by_subject(self, table: Array) -> Array:
+        """Such a table's values for each subject, (rows, subjects)."""
+        positions = np.arange(len(table))
+        if np.array_equal(self.rows, positions):
+            return table.take(self.slots[: len(table)], mode="clip")
+        return table.take(self.slots[self.rows] + (table.shape[1] * (positions - self.rows))[:, None])
 
     def take(self, rows: Any) -> "Batch":
         parts = (self.events, self.censored, self.openings, self.entered)
@@ -70,7 +81,10 @@ def make_batch(
     # A subject censored at time 0 adds nothing, and keeps the slot of the zeros.
     event_cells, event_weight = _arrange(event, closing, slots, 0, pool_ties)
     censored_cells, censored_weight = _arrange(~event & (middle > 0), middle, slots, event_weight.shape[1], pool_ties)
-    slots[slots < 0] = event_weight.shape[1] + censored_weight.shape[1]
+    zeros = event_weight.shape[1] + censored_weight.shape[1]
+    if slots.min() < 0:
+        slots[slots < 0] = zeros
+    slots += (zeros + 1) * np.arange(len(slots))[:, None]
 
     def part(times: Array, cells: Indices, weight: Array) -> Part:
         t = times.take(cells) * factor
@@ -78,7 +92,9 @@ def make_batch(
             weight, t = weight * (t > 0), np.where(t > 0, t, t.max() or 1.0)
         log_t = np.log(t)
         t.flags.writeable = log_t.flags.writeable = False  # plugins see them
-        return Part(t, log_t, weight, cells % time.shape[1] if keep_subjects else None)
+        return Part(
+            t, log_t, weight, weight @ np.ones(weight.shape[1]), cells % time.shape[1] if keep_subjects else None
+        )
 
     events = part(closing, event_cells, event_weight)
     everyone = np.arange(time.shape[1])[None]
@@ -96,7 +112,7 @@ def _arrange(member: Flags, time: Array, slots: Indices, offset: int, pool_ties:
     """Give the members columns from `offset` on. Returns each column's cell in `time`, and its weight."""
     rows, n = member.shape
     cells = np.flatnonzero(member)
-    counts = np.count_nonzero(member, axis=1)
+    counts = np.diff(np.searchsorted(cells, n * np.arange(rows + 1)))
     width = max(int(counts.max()), 1)
     # Rounded times, or follow-up that ends on one day, leave few distinct values to evaluate.
     if pool_ties and cells.size and np.unique(time.take(cells[:width])).size < 0.7 * width:

@@ -44,7 +44,7 @@ class LogLogistic(curekit.Distribution):
         log_power = k * log_t
         log_odds = log_power + np.log(lam)
         log_s = -_log1p_exp(log_odds)
-        by_lam = -np.exp(log_odds + log_s)
+        by_lam = np.expm1(log_s)
         curvature = by_lam * (1 + by_lam)
         by_k, mixed = log_power * by_lam, log_power * curvature
         return curekit.Derivatives(

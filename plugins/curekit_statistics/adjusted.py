@@ -18,7 +18,9 @@ class Adjusted(curekit.Statistic):
 
     def reduce(self, block: curekit.Block) -> dict[str, Array]:
         numbers = {f"estimate.{name}": values for name, values in block.estimates[block.null].items()}
-        contrasts = {f"versus.{name}": block.loglik[name] - block.loglik[block.null] for name in block.competitors}
+        contrasts: dict[str, Array] = {
+            f"versus.{name}": block.loglik[name] - block.loglik[block.null] for name in block.competitors
+        }
         if len(contrasts) > 1:
             contrasts["best"] = block.q
         for name, q in contrasts.items():
