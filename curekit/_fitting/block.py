@@ -65,10 +65,8 @@ def fit_block(fit: Fit, batch: Batch, start: Array, inner: Sequence[Array] = ())
     failed = np.flatnonzero(~search.found)
     for other in fit.cold_starts.T if failed.size else ():
         _challenge(problem, search, failed, _everywhere(other / scale[:, 0], failed))
-    doubtful = np.flatnonzero(_doubtful(fit, search))
-    if doubtful.size:
-        for other in _second_opinions(fit, problem.take(doubtful), search.x[:, doubtful]):
-            _challenge(problem, search, doubtful, other)
+    for doubtful, other in _second_opinions(fit, problem, search):
+        _challenge(problem, search, doubtful, other)
     for rival in pull_inside(fit, fit.rivals).T:
         _challenge(problem, search, np.arange(rows), _everywhere(rival / scale[:, 0], np.arange(rows)))
     for points in inner:
@@ -108,28 +106,38 @@ def _everywhere(x: Array, rows: Indices) -> Array:
     return np.repeat(x[:, None], rows.size, axis=1)
 
 
-def _doubtful(fit: Fit, search: Search) -> Flags:
-    """The rows whose likelihood is too far from a parabola for one start to be trusted."""
-    if not (search.variance > _DOUBT).any():
-        return search.variance > _DOUBT
+def _doubts(fit: Fit, search: Search) -> Flags:
+    """The coordinates (size, rows) in which the likelihood is too far from a parabola to trust one start."""
     # Near the end of its range, a family's parameter is judged on its natural scale, where it may be
     # well determined. The cure fraction is not: at 0 it often has a second maximum inside.
     nearness = np.maximum(fit.space.nearer_end(search.x) * search.x, 0)
     nearness[fit.model.shapes :] = 0
-    return search.found & (variances(search.information) * np.exp(-2 * nearness) > _DOUBT).any(axis=0)
+    return search.found & (variances(search.information) * np.exp(-2 * nearness) > _DOUBT)
 
 
-def _second_opinions(fit: Fit, problem: Problem, x: Array) -> Iterator[Array]:
-    """Other starts for rows that ended at `x`: one with the opposite reading of the plateau, and more for
-    a family with many shapes."""
-    model, scale = fit.model, fit.space.scale
-    high, low = own_starts(problem), fit.cold_starts[:, -1:] / scale
-    ended_low = x[model.shapes] < (high[model.shapes] + low[model.shapes]) / 2 if model.structure.has_cure else True
-    yield np.where(ended_low, high, low)
+def _second_opinions(fit: Fit, problem: Problem, search: Search) -> Iterator[tuple[Indices, Array]]:
+    """Doubtful rows with other starts for them.
+
+    The first start has the opposite reading of the plateau. A family with many shapes gets one more, and
+    three more where the plateau itself is in doubt.
+    """
+    if not (search.variance > _DOUBT).any():
+        return
+    model, scale, doubts = fit.model, fit.space.scale, _doubts(fit, search)
+    rows = np.flatnonzero(doubts.any(axis=0))
+    if not rows.size:
+        return
+    high, low = own_starts(problem.take(rows)), fit.cold_starts[:, -1:] / scale
+    cure = model.shapes
+    ended_low = search.x[cure, rows] < (high[cure] + low[cure]) / 2 if model.structure.has_cure else True
+    yield rows, np.where(ended_low, high, low)
     if model.shapes > 2:
-        yield np.where(ended_low, low, high)
-        for start in (scattered_starts(model, fit.space, fit.cold_starts[:, :1], 2) / scale).T:
-            yield np.repeat(start[:, None], x.shape[1], axis=1)
+        yield rows, np.where(ended_low, low, high)
+        unsettled = np.flatnonzero(doubts[model.shapes :].any(axis=0))
+        for start in (
+            (scattered_starts(model, fit.space, fit.cold_starts[:, :1], 2) / scale).T if unsettled.size else ()
+        ):
+            yield unsettled, _everywhere(start, unsettled)
 
 
 def _challenge(problem: Problem, search: Search, rows: Indices, start: Array, *, always: bool = False) -> None:

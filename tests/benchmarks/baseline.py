@@ -68,7 +68,7 @@ def _lifelines(t, event):
 def _surpyval(t, event):
     from surpyval import Weibull
 
-    return 1 - Weibull.fit(t, c=1 - event.astype(int), lfp=True).p
+    return 1 - Weibull.fit(t, c=1 - event.astype(int), lfp=True).lfp_p
 
 
 PEERS = {"lifelines": _lifelines, "surpyval": _surpyval}
