@@ -13,6 +13,7 @@ from curekit._fitting.step import edge_step, hold, newton_step, variances
 _GAIN = 1e-9  # a step that promises less than this in log-likelihood is not worth taking
 _STUCK_GAIN = 1e-3  # no step goes uphill: a maximum if it promised less than this, else a failure
 _SHORT_STEP = 0.05  # within this distance the likelihood is taken to be nearly quadratic
+_WELL_DETERMINED = 0.2  # a standard error on the transformed scale
 _LONG_STEP = 0.15
 _RADIUS, _LARGEST_RADIUS = 1.0, 10.0
 _CLIFF = 5.0  # a gradient for each subject that no start near a maximum has
@@ -165,7 +166,10 @@ def _plan(best: Search, pace: _Pace, improved: Flags, problem: Problem, effort: 
     step, gain, concave = newton_step(gradient, information, pace.radius)
     length = np.maximum.reduce(np.abs(step))
     # Near a maximum, a Newton step leaves an error of about its length times its size in standard errors.
-    close = (length * np.sqrt(2 * gain) < effort.shortcut) & (length < np.minimum(_SHORT_STEP, pace.radius / 2))
+    # Along a poorly determined direction the likelihood bends more, and the error is larger.
+    size = np.sqrt(2 * gain)
+    error = length * np.maximum(size, (length / _WELL_DETERMINED) ** 2 / size)
+    close = (error < effort.shortcut) & (length < np.minimum(_SHORT_STEP, pace.radius / 2))
     close &= improved & concave
     if np.count_nonzero(close):
         np.copyto(best.x, space.confine(best.x + step), where=close)

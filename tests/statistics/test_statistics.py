@@ -6,6 +6,7 @@ from scipy import stats
 
 from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.replicates import Task, draw_block
+from curekit._fitting.newton import Effort
 from curekit._reading.examples import load_example
 from curekit._registry import registry
 from curekit._statistics.observed import nestings, pointwise, vuong_tests
@@ -155,3 +156,18 @@ def test_nesting_by_family_structure_and_covariates():
         ("loglogistic:nocure", "both"): (3, 1, True),
         ("loglogistic:nocure", "other"): (3, 1, False),
     }
+
+
+@pytest.mark.parametrize("example", ["gbsg", "melanoma"])
+def test_j_matches_a_tightly_converged_run_to_three_digits(example, monkeypatch):
+    sample = sample_of(load_example(example))
+    fits = fits_of(sample, NAMES)
+
+    def j_statistics():
+        tests = run_tests(sample, fits, STATISTICS[:1], "auto", 199, (1,))
+        return [test.outcomes["paper"].statistic for test in tests.nulls.values()]
+
+    usual = j_statistics()
+    monkeypatch.setattr("curekit._fitting.block.EFFORT", Effort(shortcut=0, creep=1e-8, passes=500))
+    # J is a squared difference, so near 0 it has decimals but no significant digits to hold.
+    assert usual == pytest.approx(j_statistics(), rel=5e-4, abs=5e-5)
