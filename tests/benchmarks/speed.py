@@ -42,7 +42,7 @@ def compare(frame, replicates=B, **options):
     return curekit.compare(frame, replicates=replicates, seed=1, jobs=1, censoring="exponential", **options)
 
 
-def against_scipy(frame, loops, repeats=5, covariates=(), **options):
+def against_scipy(frame, loops, repeats=11, covariates=(), **options):
     """The loop and curekit take turns, so that a change in the machine's pace falls on both."""
     compare(frame, 9, **options)
     pairs = [
@@ -62,7 +62,7 @@ def minimal(name):
 
 def three_candidates():
     yield "n = 250: times faster than the SciPy loop", "at least 60", *against_scipy(small(), 20)
-    yield "n = 7,150: times faster", "at least 8", *against_scipy(large(), 8, 3)
+    yield "n = 7,150: times faster", "at least 8", *against_scipy(large(), 8, 5)
     plugins = [minimal(name) for name in NAMES]
     yield "n = 250, no derivatives: times faster", "at least 15", *against_scipy(small(), 20, models=plugins)
 
