@@ -33,7 +33,7 @@ class Cluster(WorkerPool):
             from distributed import Client
         except ImportError as error:
             raise InputError(
-                "--scheduler needs Dask, which is not installed. Run: pip install 'curekit[dask]'"
+                "--scheduler needs Dask (the extra 'dask'), which is not installed. Run: pip install distributed"
             ) from error
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

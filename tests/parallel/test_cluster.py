@@ -162,5 +162,5 @@ def test_an_address_without_a_scheduler_is_named(monkeypatch):
 
 def test_without_the_extra_the_install_command_is_given(address, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(curekit.InputError, match=r"pip install 'curekit\[dask\]'"):
+    with pytest.raises(curekit.InputError, match="pip install distributed"):
         study(small(), scheduler=address)
