@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from curekit._analysis.group import GroupAnalysis, fit_group, test_group
 from curekit._analysis.provenance import data_record, versions
-from curekit._analysis.run import Run, Tables, plain
+from curekit._analysis.run import Run, Tables
 from curekit._analysis.settings import BootstrapSettings, FitSettings
 from curekit._analysis.summary import summarise
 from curekit._analysis.tables import group_tables
@@ -12,6 +12,7 @@ from curekit._bootstrap.reduction import Columns
 from curekit._bootstrap.replicates import Task
 from curekit._describe.group import describe
 from curekit._errors import InputError
+from curekit._files import plain
 from curekit._parallel.pool import open_pool
 from curekit._predict.record import fitted_record
 from curekit._reading.dataset import DataOptions, Dataset, read_dataset
@@ -114,4 +115,4 @@ def _assemble(
         "groups": summaries,
     }
     families = {candidate.label: candidate.family for candidate in fitting.candidates}
-    return Run(plain(summary), plain(fitted), Tables(parts), families)
+    return Run(plain(summary, repr), plain(fitted, repr), Tables(parts), families)

@@ -33,17 +33,7 @@ class FitSettings:
         return tuple(dict.fromkeys(name for formula in formulas for name in formula_columns(formula)))
 
     def record(self) -> dict[str, Any]:
-        models = [
-            {
-                "label": each.label,
-                "model": each.family.name,
-                "structure": each.structure,
-                "cure": each.cure,
-                "latency": each.latency,
-                "settings": each.family.settings,
-            }
-            for each in self.candidates
-        ]
+        models = [{"label": each.label, **each.record()} for each in self.candidates]
         grid = self.grid
         return {"models": models, "resolution": grid and grid.step, "rounding": grid and grid.rounding}
 

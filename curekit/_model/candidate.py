@@ -27,6 +27,16 @@ class Candidate:
     latency: str | None = None
     """The formula for the family's covariate parameters."""
 
+    def record(self) -> dict[str, Any]:
+        """What stored runs and studies keep of it. A study resumes only if this is unchanged."""
+        return {
+            "model": self.family.name,
+            "structure": self.structure,
+            "cure": self.cure,
+            "latency": self.latency,
+            "settings": self.family.settings,
+        }
+
 
 def resolve_candidates(
     models: ModelSpec | Iterable[ModelSpec],

@@ -57,16 +57,7 @@ class Setting:
             "follow_up": self.follow_up.written,
             "follow_up_label": self.follow_up.label,
             "data": self.truth.content() | {"follow_up": self.follow_up.censoring()} | self.follow_up.recording(),
-            "models": {
-                each.label: {
-                    "model": each.family.name,
-                    "structure": each.structure,
-                    "cure": each.cure,
-                    "latency": each.latency,
-                    "settings": each.family.settings,
-                }
-                for each in self.candidates
-            },
+            "models": {each.label: each.record() for each in self.candidates},
             "nulls": self.nulls,
             "true_models": self.true_models,
         }
