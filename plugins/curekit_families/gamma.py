@@ -1,7 +1,7 @@
 """The gamma family: density proportional to t^(shape − 1)·exp(−rate·t)."""
 
 import numpy as np
-from scipy.special import digamma, zeta
+import scipy
 
 import curekit
 from curekit_families._location_scale import Array, positive_times
@@ -40,12 +40,12 @@ class Gamma(curekit.Distribution):
 
     def density_derivatives(self, t: Array, log_t: Array, shape: Array, rate: Array) -> curekit.Derivatives:
         minus_scaled_time = -rate * t
-        by_shape = shape * (log_t + (np.log(rate) - digamma(shape)))
+        by_shape = shape * (log_t + (np.log(rate) - scipy.special.digamma(shape)))
         return curekit.Derivatives(
             _log_density(log_t, shape, rate),
             first={"shape": by_shape, "rate": shape + minus_scaled_time},
             second={
-                ("shape", "shape"): by_shape - shape**2 * zeta(2, shape),
+                ("shape", "shape"): by_shape - shape**2 * scipy.special.zeta(2, shape),
                 ("shape", "rate"): shape,
                 ("rate", "rate"): minus_scaled_time,
             },

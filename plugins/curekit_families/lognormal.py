@@ -1,7 +1,7 @@
 """The log-normal family: log T is normal with mean mu and standard deviation sigma."""
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr, ndtri
+import scipy
 
 import curekit
 from curekit_families._location_scale import Array, Curve, LogLocationScale
@@ -16,17 +16,17 @@ class _Normal:
         return _LOG_PEAK - 0.5 * w * w
 
     def log_survival(self, w: Array) -> Array:
-        return log_ndtr(-w)
+        return scipy.special.log_ndtr(-w)
 
     def density_curve(self, w: Array) -> Curve:
         return Curve(self.log_density(w), -w, np.full(np.shape(w), -1.0))
 
     def survival_curve(self, w: Array) -> Curve:
-        hazard = np.sqrt(2 / np.pi) / erfcx(w * np.sqrt(0.5))
+        hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(w * np.sqrt(0.5))
         return Curve(self.log_survival(w), -hazard, np.where(w > _FAR_TAIL, -1.0, hazard * (w - hazard)))
 
     def quantile(self, probability: Array) -> Array:
-        return ndtri(probability)
+        return scipy.special.ndtri(probability)
 
     def sample(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
         return rng.standard_normal(size)

@@ -7,7 +7,7 @@ integrates term by term to a normal tail plus a polynomial in z times the densit
 from functools import cache
 
 import numpy as np
-from scipy.special import erfcx
+import scipy
 
 from curekit_families._location_scale import Array
 from curekit_families._log_f.shape import Shape, power_series
@@ -20,7 +20,7 @@ def outward_hazard(shape: Shape, x: Array, drop: Array) -> Array:
     side = np.where(x > 0, 1.0, -1.0)
     root = np.sqrt(np.abs(drop))
     correction = power_series(_coefficients(shape), side * root * np.sqrt(2))
-    return 1 / (0.5 * np.exp(-shape.log_peak) * erfcx(root) + side * correction)
+    return 1 / (0.5 * np.exp(-shape.log_peak) * scipy.special.erfcx(root) + side * correction)
 
 
 def _coefficients(shape: Shape) -> Array:

@@ -1,7 +1,6 @@
 """The density, exp(log_peak − drop(x)). Arrays of x have shape (rows, m)."""
 
 import numpy as np
-from scipy.special import factorial
 
 from curekit_families._location_scale import Array
 from curekit_families._log_f.shape import Shape, power_series, rows_with
@@ -15,7 +14,7 @@ _TINY = 2.0**-900
 # The closed form is off by about |x|/delta rounding errors, so a series takes over where delta is small.
 _SERIES_DELTA = 0.125
 _SERIES_REACH = 0.25
-_SERIES_FACTORIALS = factorial(np.arange(2, 14))[:, None, None]
+_SERIES_FACTORIALS = np.cumprod(np.arange(2.0, 14))[:, None, None]
 
 
 def drop(shape: Shape, x: Array) -> Array:

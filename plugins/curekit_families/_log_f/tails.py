@@ -6,7 +6,7 @@ Each method finds the tail that points away from the centre. The other tail is i
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincc, gammaincc
+import scipy
 
 from curekit_families._location_scale import Array
 from curekit_families._log_f import central, fraction
@@ -73,6 +73,6 @@ def _thin_right_tail(shape: Shape, x: Array) -> Array:
     floored = np.maximum(log_variate, _SMALLEST_LOG_GAMMA_VARIATE + np.minimum(np.log(b), 0))
     variate = np.exp(floored)
     right, is_gamma = np.empty(x.shape), b == _GAMMA_LIMIT_B
-    right[is_gamma] = gammaincc(a[is_gamma], variate[is_gamma])
-    right[~is_gamma] = betaincc(a[~is_gamma], b[~is_gamma], (variate / (b + variate))[~is_gamma])
+    right[is_gamma] = scipy.special.gammaincc(a[is_gamma], variate[is_gamma])
+    right[~is_gamma] = scipy.special.betaincc(a[~is_gamma], b[~is_gamma], (variate / (b + variate))[~is_gamma])
     return right - (1 - right) * np.expm1(a * (log_variate - floored))
