@@ -34,6 +34,8 @@ class Gompertz(curekit.Distribution):
         # The narrower the times, the faster the hazard grows. The cap keeps alpha within floats.
         median, spread = np.median(event_times), np.std(event_times) / np.mean(event_times)
         growth = np.clip(1.3 * (1 / max(float(spread), 1e-3) - 1), 0.15, 500)
+        # Nor may it grow so fast that the last time is all but impossible.
+        growth = min(growth, 2.5 / max(np.max(event_times) / median - 1, 1e-3))
         return {"alpha": np.log(2) * growth / median / np.expm1(growth), "xi": growth / median}
 
     def survival_derivatives(self, t: Array, log_t: Array, alpha: Array, xi: Array) -> curekit.Derivatives:
