@@ -8,6 +8,7 @@ from curekit._fitting.estimates import estimates
 from curekit._fitting.observed import fit_candidates
 from curekit._model.candidate import resolve_candidates
 from curekit._sample.sample import make_sample
+from curekit_families.gompertz import Gompertz
 from curekit_families.piecewise import Piecewise
 from tests.families import cases
 
@@ -26,6 +27,12 @@ def test_small_sample_agrees_with_other_packages(model, status, factor):
     result = fit(model, TIME * factor)
     assert result.status == status
     assert result.loglik + 7 * np.log(factor) == pytest.approx(-21.1947, abs=1e-4)
+
+
+def test_the_gompertz_guess_leaves_one_late_event_possible():
+    times = np.r_[np.linspace(0.9, 1.1, 300), 3]
+    guess = Gompertz().initial(times)
+    assert guess["alpha"] / guess["xi"] * np.expm1(guess["xi"] * 3) < 50
 
 
 def test_piecewise_hazards_are_events_over_exposure():
