@@ -77,7 +77,7 @@ def reduce_block(
     for label in sorted(fitted):
         fit, model = fitted[label], fitted[label].observed.model
         columns[f"fit.{label}.status"] = _statuses(fit.search.found, fit.boundary)
-        columns[f"fit.{label}.loglik"] = fit.pointwise.sum(axis=1) + unit_shift(model, exact_events)
+        columns[f"fit.{label}.loglik"] = fit.loglik + unit_shift(model, exact_events)
         columns |= {f"fit.{label}.estimate.{name}": value for name, value in reported(model, fit.points).items()}
         complete &= fit.search.found
         boundary |= fit.boundary

@@ -20,11 +20,12 @@ from curekit._fitting.observed import Fit
 from curekit._model.calls import fault
 from curekit._sample.batch import Batch, make_batch
 from curekit._sample.sample import Sample
+from curekit._sample.sketch import sketch
 
 # Each block of about this many values has its own random stream, so it is part of what a seed means.
 BLOCK_VALUES = 64_000
 # Fitted together: enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
-_BLOCKS_AT_ONCE = 2
+_BLOCKS_AT_ONCE = 4
 _BLOCKS_PER_TASK = 20
 
 
@@ -99,20 +100,21 @@ def fit_all(
     sample: Sample, fits: Mapping[str, Fit], time: Array, event: Flags, starts: Mapping[str, Array]
 ) -> dict[str, BlockFit]:
     """Fit every candidate to every row, the smaller models first so that the larger can start from them."""
-    batches: dict[float, Batch] = {}
+    batches: dict[float, tuple[Batch, Batch | None]] = {}
     fitted: dict[str, BlockFit] = {}
     keep = any(fit.model.latency or fit.model.cure for fit in fits.values())
     for label in sorted(fits, key=lambda label: (fits[label].model.size, label)):
         fit = fits[label]
         factor = fit.model.factor
         if factor not in batches:
-            batches[factor] = make_batch(time, event, sample.entry, sample.grid, factor, keep_subjects=keep)
+            batch = make_batch(time, event, sample.entry, sample.grid, factor, keep_subjects=keep)
+            batches[factor] = batch, sketch(batch)
         inner = [
             embedding.reachable(block.points, fit.space.anchor)
             for other, block in fitted.items()
             if (embedding := Embedding.between(fits[other].model, fit.model))
         ]
-        fitted[label] = fit_block(fit, batches[factor], pull_inside(fit, starts[label]), inner)
+        fitted[label] = fit_block(fit, *batches[factor], pull_inside(fit, starts[label]), inner)
     return fitted
 
 

@@ -7,7 +7,7 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._fitting.boundary import climb, on_boundary, settle
-from curekit._fitting.newton import Effort, End, Search
+from curekit._fitting.newton import Effort, End, Search, ascend
 from curekit._fitting.observed import Fit
 from curekit._fitting.outcome import failure_reason
 from curekit._fitting.problem import Problem
@@ -17,6 +17,7 @@ from curekit._model.likelihood import Likelihood
 from curekit._sample.batch import Batch
 
 EFFORT = Effort(shortcut=3e-4, creep=1e-4, passes=160)
+_ROUGH = Effort(shortcut=1e-2, creep=1e-4, passes=10)
 _DOUBT = 1.0  # a variance on the transformed scale
 # Further than this from the anchor, a coordinate may be on or near a boundary.
 _NEAR_EDGE = 3.0
@@ -31,6 +32,8 @@ class BlockFit:
     search: Search
     pointwise: Array
     """(rows, subjects), in the unit of time of the fit."""
+    loglik: Array
+    """Their sums."""
     boundary: Flags
     failures: dict[int, str]
     """The reason for each row that failed."""
@@ -54,14 +57,16 @@ class BlockFit:
         return scores * (scale * free).T[:, :, None], information.transpose(2, 0, 1)
 
 
-def fit_block(fit: Fit, batch: Batch, start: Array, inner: Sequence[Array] = ()) -> BlockFit:
+def fit_block(fit: Fit, batch: Batch, sketch: Batch | None, start: Array, inner: Sequence[Array] = ()) -> BlockFit:
     """Fit the model of `fit` to every row, from the point `start` (size, 1).
 
-    `inner` holds the fits to these rows of the candidates nested in the model, as its own points.
+    `sketch` is the batch's, if it has one. `inner` holds the fits to these rows of the candidates nested in
+    the model, as its own points.
     """
     problem, scale = Problem(Likelihood.of(fit.model, batch), fit.space), fit.space.scale
     rows = len(batch.rows)
-    search = climb(problem, np.repeat(start / scale, rows, axis=1), EFFORT, own_starts)
+    starts = np.repeat(start / scale, rows, axis=1)
+    search = climb(problem, _approach(fit, sketch, starts) if sketch else starts, EFFORT, own_starts)
     failed = np.flatnonzero(~search.found)
     for other in fit.cold_starts.T if failed.size else ():
         _challenge(problem, search, failed, _everywhere(other / scale[:, 0], failed))
@@ -78,12 +83,13 @@ def fit_block(fit: Fit, batch: Batch, start: Array, inner: Sequence[Array] = ())
 
 def conclude(fit: Fit, problem: Problem, search: Search) -> BlockFit:
     pointwise = problem.pointwise(search.x)
-    search.end[search.found & ~np.isfinite(pointwise.sum(axis=1))] = End.STUCK
+    loglik = pointwise.sum(axis=1)
+    search.end[search.found & ~np.isfinite(loglik)] = End.STUCK
     failed = np.flatnonzero(~search.found)
     failures = {int(row): failure_reason(problem, search.end[row], search.value[row]) for row in failed}
     boundary = on_boundary(search, problem.space)
-    search.x[:, failed] = pointwise[failed] = np.nan
-    return BlockFit(fit, problem, search, pointwise, boundary, failures)
+    search.x[:, failed] = pointwise[failed] = loglik[failed] = np.nan
+    return BlockFit(fit, problem, search, pointwise, loglik, boundary, failures)
 
 
 def pull_inside(fit: Fit, points: Array) -> Array:
@@ -100,6 +106,15 @@ def typical_point(fit: Fit, fitted: BlockFit) -> Array | None:
     """The middle of a block's fits, which is a better start for the next block than the observed fit."""
     found = fitted.points[:, fitted.search.found]
     return np.median(found, axis=1, keepdims=True) if found.size else None
+
+
+def _approach(fit: Fit, sketch: Batch, starts: Array) -> Array:
+    """Move each start to the sketch's maximum, from which one pass over the whole sample is usually enough.
+
+    A sketch blurs the small differences between rival maxima, so a doubtful row keeps its start.
+    """
+    rough = ascend(Problem(Likelihood.of(fit.model, sketch), fit.space), starts, _ROUGH, guess=own_starts)
+    return np.where((rough.end == End.MAXIMUM) & ~_doubts(fit, rough).any(axis=0), rough.x, starts)
 
 
 def _everywhere(x: Array, rows: Indices) -> Array:

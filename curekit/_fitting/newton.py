@@ -96,6 +96,13 @@ def maximise(
     Without `leap`, no step heads for a boundary faster than Newton's own. `guess` gives other starts for
     the rows that theirs does not suit.
     """
+    search, box = ascend(problem, start, effort, leap=leap, guess=guess), problem.space.box
+    search.variance = variances(_within(search, box)[1] if box else search.information).max(axis=0)
+    return search
+
+
+def ascend(problem: Problem, start: Array, effort: Effort, *, leap: bool = True, guess: Guess | None = None) -> Search:
+    """`maximise` without the variances, which are left infinite."""
     space, rows = problem.space, start.shape[1]
     x = space.confine(start.copy())
     result = Search(x, *problem.derivatives(x), np.full(rows, np.inf), np.full(rows, End.RUNNING))
@@ -127,7 +134,6 @@ def maximise(
                 break
             best, pace, problem = best.take(running), pace.take(running), problem.take(running)
         improved = _try(problem, best, pace)
-    result.variance = variances(_within(result, space.box)[1] if space.box else result.information).max(axis=0)
     return result
 
 

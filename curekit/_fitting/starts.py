@@ -92,7 +92,7 @@ def own_starts(problem: Problem) -> Array:
     starts = np.repeat(space.anchor, len(times), axis=1)
     for rows in np.array_split(np.argsort((times * (counts > 0)).max(axis=1)), min(len(times), _GUESSES)):
         with suppress(PluginError):
-            events = np.repeat(times[rows[-1]], counts[rows[-1]].astype(int))
+            events = np.repeat(times[rows[-1]], np.ceil(counts[rows[-1]]).astype(int))
             starts[: model.shapes, rows] = _initial(model.family, events)[:, None]
     return starts / space.scale
 

@@ -30,8 +30,14 @@ def expanded(term: Jet | Composition) -> Jet:
     return term.expand() if isinstance(term, Composition) else term
 
 
+def _dot(left: Array, right: Array) -> Array:
+    """Of each row. `np.vecdot` makes one BLAS call a row, which is slow for many short rows."""
+    rows, columns = left.shape
+    return np.einsum("...j,...j", left, right) if columns < 50 < rows else np.vecdot(left, right)
+
+
 def total(weight: Array, value: Array) -> Array:
-    summed = np.vecdot(weight, value)
+    summed = _dot(weight, value)
     # An impossible value in a column that the row does not use must not count.
     return np.vecdot(weight, np.where(weight > 0, value, 0.0)) if np.count_nonzero(summed != summed) else summed
 
@@ -45,7 +51,7 @@ class _Weights:
     def sum(self, entry: Any) -> Array:
         shape = getattr(entry, "shape", ())
         if shape and shape[-1] == self.values.shape[-1]:
-            return np.vecdot(self.values, entry)
+            return _dot(self.values, entry)
         if self.sums is None:
             self.sums = self.values @ np.ones(self.values.shape[-1])
         return self.sums * (entry[..., 0] if shape else entry)

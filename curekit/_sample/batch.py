@@ -15,7 +15,13 @@ from curekit._sample.grid import Grid
 
 def take_rows(values: Any, rows: Any) -> Any:
     """Some rows of an array. One that has a single row serves every row, and is kept."""
-    return values if values is None or len(values) == 1 else values[rows]
+    if values is None or len(values) == 1:
+        return values
+    if isinstance(rows, slice):
+        return values[rows]
+    rows = np.arange(len(values))[rows]
+    # A sketch is stored by columns, so that NumPy's inner loops run along its long side. It stays that way.
+    return values.take(rows, axis=0) if values.flags.c_contiguous else values.T.take(rows, axis=-1).T
 
 
 @frozen(eq=False)

@@ -7,6 +7,7 @@ from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.replicates import Task, draw_block, run_task, split
 from curekit._sample.grid import Grid
 from curekit._sample.sample import make_sample
+from curekit._sample.sketch import sketch
 from tests import oracle
 from tests.samples import fits_of, regression_frame, sample_of, weibull_sample
 
@@ -66,6 +67,26 @@ def test_rounded_times():
     task = task_for(sample, fits_of(sample, NAMES), "weibull", 3)
     assert not (draw_block(task, 0, 20)[0] % 0.25).any()
     assert_agrees_with_a_loop(task, lambda time: {"interval": (time, time + 0.25)})
+
+
+@pytest.mark.parametrize(
+    ("models", "follow_up", "entry"),
+    [(NAMES, (2, 5), False), (NAMES, (0.3, 1.2), False), (NAMES, (2, 5), True), ("gamma,piecewise", (1, 3), False)],
+    ids=["plain", "short follow-up", "entry", "jumps"],
+)
+def test_the_sketch_changes_no_maximum(models, follow_up, entry, monkeypatch):
+    sample = sample_of(regression_frame(600), entry=True) if entry else weibull_sample(600, follow_up=follow_up)
+    fits = fits_of(sample, models)
+    task = task_for(sample, fits, next(iter(fits)), 40)
+    sketches = []
+    monkeypatch.setattr("curekit._bootstrap.replicates.sketch", lambda batch: sketches.append(sketch(batch)))
+    plain = run_task(task)
+    monkeypatch.undo()
+    assert sketches and all(sketches)
+    sketched = run_task(task)
+    for label in fits:
+        np.testing.assert_allclose(sketched[f"fit.{label}.loglik"], plain[f"fit.{label}.loglik"], atol=1e-4, rtol=0)
+    np.testing.assert_allclose(sketched["q_mean"], plain["q_mean"], atol=2e-5)
 
 
 def test_a_replicate_never_scores_below_a_nested_candidate():
