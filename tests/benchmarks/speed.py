@@ -110,15 +110,12 @@ def study_design(runs, replicates=B):
 
 
 def studies():
-    frames = [curekit.simulate(**SMALL, n=250, follow_up={"rate": 0.1}, seed=seed) for seed in range(40)]
+    frames = [curekit.simulate(**SMALL, n=250, follow_up={"rate": 0.1}, seed=seed) for seed in range(60)]
     curekit.study(study_design(1), jobs=1)
-    apart = seconds(lambda: [compare(frame) for frame in frames], 1) / len(frames)
-    runs = 300
-    began = time.process_time()
-    one = seconds(partial(curekit.study, study_design(runs), jobs=1), 1, time.perf_counter)
-    each = (time.process_time() - began) / runs
-    two = seconds(partial(curekit.study, study_design(runs), jobs=2), 1, time.perf_counter)
+    turns = (lambda: [compare(frame) for frame in frames], partial(curekit.study, study_design(len(frames)), jobs=1))
+    apart, each = np.median([[seconds(work, 1) for work in turns] for _ in range(5)], axis=0) / len(frames)
     yield "A study's run: times a compare", "at most 1", each / apart, f"{each:.3f} s against {apart:.3f} s"
+    one, two = (seconds(partial(curekit.study, study_design(300), jobs=jobs), 1, time.perf_counter) for jobs in (1, 2))
     yield (
         "A study on two cores: times faster than on one",
         "at least 1.7",
