@@ -78,7 +78,8 @@ def reduce_block(
         fit, model = fitted[label], fitted[label].observed.model
         columns[f"fit.{label}.status"] = _statuses(fit.search.found, fit.boundary)
         columns[f"fit.{label}.loglik"] = fit.loglik + unit_shift(model, exact_events)
-        columns |= {f"fit.{label}.estimate.{name}": value for name, value in reported(model, fit.points).items()}
+        for name, value in reported(model, fit.points).items():
+            columns[f"fit.{label}.estimate.{name}"] = np.where(fit.search.found, value, np.nan)
         complete &= fit.search.found
         boundary |= fit.boundary
         for row, reason in fit.failures.items():

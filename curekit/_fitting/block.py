@@ -25,7 +25,10 @@ _NEAR_EDGE = 3.0
 
 @frozen(eq=False)
 class BlockFit:
-    """A model's fit to each row of a block. The rows that failed hold NaN."""
+    """A model's fit to each row of a block.
+
+    A row that failed holds NaN, except that its point is the observed fit's: a family may refuse NaN.
+    """
 
     observed: Fit
     problem: Problem
@@ -67,6 +70,9 @@ def fit_block(fit: Fit, batch: Batch, sketch: Batch | None, start: Array, inner:
     rows = len(batch.rows)
     starts = np.repeat(start / scale, rows, axis=1)
     search = climb(problem, _approach(fit, sketch, starts) if sketch else starts, EFFORT, own_starts)
+    if sketch and (misled := np.flatnonzero(~search.found)).size:
+        # A sketch lacks the earliest and the latest time, which its maximum may make impossible.
+        search.put(misled, climb(problem.take(misled), starts[:, misled], EFFORT, own_starts))
     failed = np.flatnonzero(~search.found)
     for other in fit.cold_starts.T if failed.size else ():
         _challenge(problem, search, failed, _everywhere(other / scale[:, 0], failed))
@@ -88,7 +94,8 @@ def conclude(fit: Fit, problem: Problem, search: Search) -> BlockFit:
     failed = np.flatnonzero(~search.found)
     failures = {int(row): failure_reason(problem, search.end[row], search.value[row]) for row in failed}
     boundary = on_boundary(search, problem.space)
-    search.x[:, failed] = pointwise[failed] = loglik[failed] = np.nan
+    search.x[:, failed] = fit.search.x
+    pointwise[failed] = loglik[failed] = np.nan
     return BlockFit(fit, problem, search, pointwise, loglik, boundary, failures)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import define, fields, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._fitting.problem import Problem
+from curekit._fitting.problem import Problem, Space
 from curekit._fitting.step import edge_step, hold, newton_step, variances
 
 _GAIN = 1e-9  # a step that promises less than this in log-likelihood is not worth taking
@@ -17,6 +17,8 @@ _WELL_DETERMINED = 0.2  # a standard error on the transformed scale
 _LONG_STEP = 0.15
 _RADIUS, _LARGEST_RADIUS = 1.0, 10.0
 _CLIFF = 5.0  # a gradient for each subject that no start near a maximum has
+_IMPOSSIBLE = -1e100  # below this log-likelihood, derivatives may have been cleared as overflowing
+_CORNERED = 1e-3  # a radius that only a run of rejected steps leaves
 _SLIGHT = 0.05  # of the largest curvature
 _WINDOW = 20  # passes between two looks at whether a row is only creeping along a ridge
 
@@ -125,7 +127,7 @@ def ascend(problem: Problem, start: Array, effort: Effort, *, leap: bool = True,
         if one_sample and best is not result:
             _join(best, result)
         if done % _WINDOW == 0 or done == effort.passes:
-            _review(best, pace, effort, last=done == effort.passes)
+            _review(best, pace, space, effort, last=done == effort.passes)
         running = np.flatnonzero(best.end == End.RUNNING)
         if running.size < pace.row.size:
             if best is not result:
@@ -139,7 +141,8 @@ def ascend(problem: Problem, start: Array, effort: Effort, *, leap: bool = True,
 
 def _mend_starts(problem: Problem, search: Search, guess: Guess) -> None:
     """One outlying time can put a start so far down a cliff that Newton's method needs a hundred passes."""
-    rows = np.flatnonzero(~(np.abs(search.gradient).max(axis=0) < _CLIFF * problem.likelihood.n))
+    gentle = np.abs(search.gradient).max(axis=0) < _CLIFF * problem.likelihood.n
+    rows = np.flatnonzero(~(gentle & (search.value > _IMPOSSIBLE)))
     if rows.size:
         part = problem.take(rows)
         x = problem.space.confine(guess(part))
@@ -149,7 +152,7 @@ def _mend_starts(problem: Problem, search: Search, guess: Guess) -> None:
 
 
 def _finite(value: Array, gradient: Array, information: Array) -> Flags:
-    return np.isfinite(value + np.add.reduce(gradient + np.add.reduce(information)))
+    return np.isfinite(value + np.add.reduce(gradient + np.add.reduce(information))) & (value > _IMPOSSIBLE)
 
 
 def _try(problem: Problem, best: Search, pace: _Pace) -> Flags:
@@ -253,11 +256,15 @@ def _within(best: Search, box: tuple[Array, Array]) -> tuple[Array, Array]:
     return best.gradient * ~held, hold(best.information, held)
 
 
-def _review(best: Search, pace: _Pace, effort: Effort, *, last: bool) -> None:
+def _review(best: Search, pace: _Pace, space: Space, effort: Effort, *, last: bool) -> None:
     """End the rows that only creep, and after the last pass all the others."""
     running, progress = best.end == End.RUNNING, best.value - pace.milestone
+    # A row that is held back from a real gain, as by a wall of NaN, also makes no progress, but is on no ridge.
+    gradient, information = _within(best, space.box) if space.box else (best.gradient, best.information)
+    blocked = (pace.radius < _CORNERED) & (newton_step(gradient, information, pace.radius)[1] >= _STUCK_GAIN)
     if last:
         best.end[running] = np.where(progress[running] < 100 * effort.creep, End.RIDGE, End.RISING)
+        best.end[running & blocked] = End.STUCK
     else:
-        best.end[running & (progress < effort.creep)] = End.RIDGE
+        best.end[running & (progress < effort.creep) & ~blocked] = End.RIDGE
     pace.milestone = best.value.copy()

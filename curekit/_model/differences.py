@@ -15,6 +15,7 @@ from curekit._sample.batch import Part
 
 # Up to this many values, a stencil's points go to the family in one call, which costs less than several.
 _STACKED_VALUES = 20_000
+_HUGE = 1e120  # the product of two numbers below this is finite
 
 
 def family_jet(
@@ -59,10 +60,10 @@ def family_jet(
         return jet
     if len(jet.first) < len(channels):
         jet = _complete(jet, evaluate_each, channels, steps)
-    if not jet.value.min() > -1e200:
-        # A probability that has vanished has no influence, but its derivatives may have overflowed.
+    if not jet.value.min() > -_HUGE:
+        # Beside a cure fraction, a survival that has vanished has no influence, but its derivatives may overflow.
         vanished = jet.value < -500
-        cleared = jet.map(lambda entry: np.where(vanished, 0.0, entry))
+        cleared = jet.map(lambda entry: np.where(vanished & ~(np.abs(entry) < _HUGE), 0.0, entry))
         jet = Jet(jet.value, cleared.first, cleared.second)
     return jet
 

@@ -10,8 +10,10 @@ from curekit._contract.arrays import Array
 from curekit._model.differences import family_jet
 from curekit._model.jet import Composition, Jet
 from curekit._model.model import Model
-from curekit._model.sums import Channel, PlainSums, add_regression, expanded, total
+from curekit._model.sums import Channel, PlainSums, add_regression, expanded, total, used_only
 from curekit._sample.batch import Batch, Part, take_rows
+
+Terms = Iterator[tuple[Part, Jet | Composition, list[Channel]]]
 
 
 @frozen(eq=False)
@@ -59,18 +61,13 @@ class Likelihood:
 
         `steps` (size, rows) are for what has to be differentiated numerically.
         """
-        size, rows = points.shape
-        if not (self.model.latency or self.model.cure):
-            sums = PlainSums(size, rows)
-            for part, term, _ in self._terms(points, steps):
-                sums.add(part, term)
-            return sums.result()
-        value, gradient, information = np.zeros(rows), np.zeros((size, rows)), np.zeros((size, size, rows))
-        for part, term, channels in self._terms(points, steps):
-            jet = expanded(term)
-            value += total(part.weight, jet.value)
-            add_regression(part.weight, jet, channels, gradient, information)
-        return value, gradient, information
+        value, gradient, information = self._sum(self._terms(points, steps), *points.shape)
+        spoilt = np.isfinite(value) & ~np.isfinite(np.add.reduce(gradient + np.add.reduce(information)))
+        if not np.count_nonzero(spoilt):
+            return value, gradient, information
+        # A column that a row does not use may hold another row's time, at which its derivatives overflow.
+        terms = ((part, used_only(part, term), channels) for part, term, channels in self._terms(points, steps))
+        return self._sum(terms, *points.shape)
 
     def scores(self, points: Array, steps: Array) -> Array:
         """Each subject's gradient, (rows, size, subjects)."""
@@ -83,6 +80,19 @@ class Likelihood:
                 scores[channels[j].positions] += entry if design is None else design.swapaxes(0, 1) * entry
             parts.append(scores)
         return np.stack([self._by_subject([(scores[j], 0.0) for scores in parts]) for j in range(size)], axis=1)
+
+    def _sum(self, terms: Terms, size: int, rows: int) -> tuple[Array, Array, Array]:
+        if not (self.model.latency or self.model.cure):
+            sums = PlainSums(size, rows)
+            for part, term, _ in terms:
+                sums.add(part, term)
+            return sums.result()
+        value, gradient, information = np.zeros(rows), np.zeros((size, rows)), np.zeros((size, size, rows))
+        for part, term, channels in terms:
+            jet = expanded(term)
+            value += total(part.weight, jet.value)
+            add_regression(part.weight, jet, channels, gradient, information)
+        return value, gradient, information
 
     def _by_subject(self, parts: list[tuple[Array, Any]]) -> Array:
         """From each part's values by column, and what is still to be added to them."""
@@ -97,7 +107,7 @@ class Likelihood:
             values += np.where(self.batch.entered.weight > 0, np.add(*entered[0]), 0.0)
         return values
 
-    def _terms(self, points: Array, steps: Array | None) -> Iterator[tuple[Part, Jet | Composition, list[Channel]]]:
+    def _terms(self, points: Array, steps: Array | None) -> Terms:
         """The contributions of events, censorings and entries, each with the channels of its derivatives."""
         for name, designs in self._designs.items():
             channels = self._channels(*designs)

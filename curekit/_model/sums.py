@@ -30,6 +30,11 @@ def expanded(term: Jet | Composition) -> Jet:
     return term.expand() if isinstance(term, Composition) else term
 
 
+def used_only(part: Part, term: Jet | Composition) -> Jet:
+    """The term, with 0 in the columns that a row does not use."""
+    return expanded(term).map(lambda entry: np.where(part.weight > 0, entry, 0.0))
+
+
 def _dot(left: Array, right: Array) -> Array:
     """Of each row. `np.vecdot` makes one BLAS call a row, which is slow for many short rows."""
     rows, columns = left.shape

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import POSITIVE, REAL, UNIT, Parameter, Transform
 from curekit._contract.validation import require_form
@@ -18,6 +18,8 @@ from curekit._model.calls import to_natural
 _SHAPE_GRID = (0.7, -1.0, 0.1, 1.5, 2.5)
 # Many of SciPy's log-survivals are log(1 − CDF), which below this has lost half of its digits.
 _DEEP_TAIL = -18.0
+# Above this they have lost digits too, which the probability of an early interval needs.
+_EARLY = -1e-3
 _LAGUERRE = np.polynomial.laguerre.laggauss(6)
 
 
@@ -59,12 +61,15 @@ class ScipyFamily(Distribution):
             log_s = np.array(self._ask("logsf", t, **parameters), dtype=float)
         else:  # SciPy's fallback looks for the median at every element
             log_s = np.array(np.log(self._ask("sf", t, **parameters)))
-        deep = ~(log_s > _DEEP_TAIL)
+        early, deep = log_s > _EARLY, ~(log_s > _DEEP_TAIL)
+        if early.any() and self._defines("_cdf"):
+            times, there = _select(early, t, parameters)
+            failed = self._ask("cdf", times, **there)
+            log_s[early] = np.where(np.isfinite(failed), np.log1p(-failed), log_s[early])
         if deep.any():
-            t, *values = (np.broadcast_to(each, deep.shape)[deep] for each in (t, *parameters.values()))
-            there = dict(zip(parameters, values, strict=True))
-            integral = self._tail_integral(t, there)
-            stated = np.where(np.isnan(log_s[deep]), np.where(t < there["scale"], 0, -np.inf), log_s[deep])
+            times, there = _select(deep, t, parameters)
+            integral = self._tail_integral(times, there)
+            stated = np.where(np.isnan(log_s[deep]), np.where(times < there["scale"], 0, -np.inf), log_s[deep])
             log_s[deep] = np.where(integral < _DEEP_TAIL / 2, integral, stated)
         return np.minimum(log_s, 0.0)
 
@@ -124,6 +129,11 @@ class ScipyFamily(Distribution):
 
     def _ask(self, method: str, /, *args: Any, **keywords: Any) -> Array:
         return getattr(self.distribution, method)(*args, **keywords, **self.fixed)
+
+
+def _select(chosen: Flags, t: Array, parameters: Mapping[str, Array]) -> tuple[Array, dict[str, Array]]:
+    t, *values = (np.broadcast_to(each, chosen.shape)[chosen] for each in (t, *parameters.values()))
+    return t, dict(zip(parameters, values, strict=True))
 
 
 def _require_continuous(distribution: Any) -> None:

@@ -23,6 +23,12 @@ def test_an_adapted_distribution_conforms(name):
     assert_conforms(curekit.from_scipy(getattr(stats, name)))
 
 
+def test_the_log_survival_keeps_its_digits_at_early_times():
+    t = np.array([0.1, 0.3, 0.5])
+    log_s = curekit.from_scipy(stats.invweibull).log_survival(t, c=np.array(2.5), scale=np.array(1.0))
+    assert_allclose(log_s, np.log1p(-np.exp(-(t**-2.5))), rtol=1e-10)
+
+
 def test_a_subclass_without_a_sampler_conforms():
     assert_conforms(curekit.from_scipy(HalfLogistic(a=0), name="half-logistic"))
 
