@@ -16,6 +16,10 @@ class PluginError(CurekitError):
     """A plugin cannot be loaded or broke its contract."""
 
 
+class MachineError(CurekitError):
+    """The machine lacks memory or a module. No result may record that, since another machine's would differ."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest of `choices` to a mistyped `word`, and lists them."""
     known = list(choices)

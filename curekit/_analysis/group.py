@@ -34,7 +34,8 @@ class GroupAnalysis:
 def fit_group(label: str | None, sample: Sample, candidates: Sequence[Candidate], needed: int) -> GroupAnalysis:
     """The group is refused unless `needed` of the candidates can be fitted."""
     if reason := unfit_reason(sample):
-        return GroupAnalysis(label, sample, refusal=reason)
+        advice = "" if sample.events else " Check the event column and --event-value."
+        return GroupAnalysis(label, sample, refusal=reason + advice)
     try:
         group = GroupAnalysis(label, sample, fit_candidates(sample, candidates))
     except InputError as error:

@@ -16,8 +16,9 @@ from curekit._files import write_json, write_parquet, write_text
 from curekit._storage.folder import staged
 from curekit._storage.manifest import REPORT, table_file
 from curekit._storage.paths import as_path, report_path
+from curekit._study.columns import derived_table
 from curekit._study.folder import RECORD, Record, malformed, read_record
-from curekit._study.parts import PARTS, REPLICATES, RUNS, read_runs
+from curekit._study.parts import PARTS, REPLICATES, RUNS, has_unmerged_replicates, read_runs
 from curekit._study.summary import summarise
 from curekit._study.tables import TABLE_NAMES, derive
 
@@ -83,6 +84,11 @@ class StudyResult:
     @property
     def replicates(self) -> pd.DataFrame:
         """A row for each bootstrap replicate, read from the study's folder."""
+        if has_unmerged_replicates(self._folder):
+            raise InputError(
+                f"The study in '{self._folder}' is running or was killed, so {REPLICATES} lacks its newest runs. "
+                "Let it finish, or run the same command again."
+            )
         if not (self._folder / REPLICATES).is_file():
             raise InputError(f"There is no {REPLICATES}. A study with keep_replicates=True writes it when it stops.")
         rows = _in_use(pd.read_parquet(self._folder / REPLICATES), self._record)
@@ -160,7 +166,7 @@ def load_study(folder: Path) -> StudyResult:
 
 def write_derived(result: StudyResult, folder: Path) -> None:
     for name in TABLE_NAMES:
-        write_parquet(folder / table_file(name), getattr(result, name))
+        write_parquet(folder / table_file(name), derived_table(getattr(result, name)))
     try:
         result.report(folder / REPORT)
     except Exception as error:  # the runs are safe, and matter more than their page

@@ -1,15 +1,17 @@
 """Calls into a family, whose faults are reported under its name."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
-from curekit._errors import CurekitError, PluginError
+from curekit._errors import CurekitError, MachineError, PluginError
 
 _WAY_OUT = "Run `curekit plugins check"
+_OF_THE_MACHINE = re.compile(r"' raised (MemoryError|ImportError|ModuleNotFoundError) in ")
 
 
 def call(family: Distribution, method: str, /, *args: Any, **parameters: Any) -> Any:
@@ -29,6 +31,15 @@ def fault(family: Distribution, what: str) -> PluginError:
 def is_fault(reason: str) -> bool:
     """Whether a failure's reason was written by `fault`."""
     return _WAY_OUT in reason
+
+
+def require_no_machine_fault(reasons: Iterable[str | None]) -> None:
+    """Stop if a plugin failed for want of memory or of a module, which says nothing about the data."""
+    for reason in filter(_OF_THE_MACHINE.search, filter(None, reasons)):
+        raise MachineError(
+            f"{reason.partition(_WAY_OUT)[0].rstrip('. ')}. Every machine that does the work needs enough memory "
+            "and the modules that the plugins import. Mend that, and run the same command again."
+        )
 
 
 def shaped(family: Distribution, method: str, result: Any, shape: tuple[int, ...]) -> Array:

@@ -22,6 +22,10 @@ class Pool(ABC):
         """The results as they finish."""
         return self.map(function, tasks)
 
+    def workers(self) -> int:
+        """How many tasks can run at once."""
+        return 1
+
 
 class InProcess(Pool):
     def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result, None, None]:
@@ -42,7 +46,7 @@ class WorkerPool(Pool):
 
     @abstractmethod
     def workers(self) -> int:
-        """How many tasks can run at once. It is asked every second, and raises if there is no hope."""
+        """It is asked every second, and raises if there is no hope."""
 
     def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result, None, None]:
         return self._stream(function, tasks, ordered=True)

@@ -106,10 +106,7 @@ def make_sample(
 def unfit_reason(sample: Sample) -> str | None:
     """Why no model can be fitted to the sample, if that is so."""
     if sample.events == 0:
-        return (
-            f"There are no events among the {sample.n} subjects, so no model can be fitted. Check the event "
-            "column and --event-value."
-        )
+        return f"There are no events among the {sample.n} subjects, so no model can be fitted."
     if np.ptp(sample.time[sample.event]) == 0:
         found = "There is only one event" if sample.events == 1 else f"All {sample.events} events are at one time"
         return f"{found}, so no distribution can be estimated. A fit needs events at two or more different times."

@@ -13,7 +13,7 @@ from curekit._bootstrap.replicates import Task, run_task, split
 from curekit._contract.statistic import Outcome, Statistic, Verdict, coincide
 from curekit._fitting.observed import Fit
 from curekit._fitting.outcome import FAILED
-from curekit._model.calls import is_fault
+from curekit._model.calls import is_fault, require_no_machine_fault
 from curekit._sample.sample import Sample
 from curekit._statistics.observed import observed_fits
 
@@ -89,6 +89,8 @@ def run_tests(
     ]
     parts: dict[str, list[Columns]] = {null: [] for null in observed}
     for task, columns in zip(tasks, runner(run_task, tasks), strict=True):
+        for name in ("reason", *(f"error.{each.name}" for each in statistics)):
+            require_no_machine_fault(columns.get(name, ()))
         parts[task.null].append(columns)
     tests = {}
     for null, row in observed.items():

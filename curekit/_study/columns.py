@@ -26,6 +26,13 @@ REPLICATES = pa.schema(
     _KEY | {"scheme": _TEXT, "replicate": _WHOLE} | _FAILURE | dict.fromkeys(("q_mean", "q_sd", "j"), _REAL)
 )
 
+# Of the derived tables. Their other columns are text.
+_DERIVED = (
+    dict.fromkeys(("n", "runs", "failed", "undefined", "replicates", "failed_replicates"), _WHOLE)
+    | dict.fromkeys(("events", "events_se", "worst_failed_share", "rate", "share", "mean", "se"), _REAL)
+    | {"null_is_true": pa.bool_()}
+)
+
 RUN_ORDER = ("truth", "n", "follow_up", "run", "null_model", "statistic", "censoring")
 
 
@@ -54,6 +61,11 @@ def runs_table(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
     schema = widen(RUNS, (pa.field(name, _REAL) for name in set().union(*rows)))
     columns = [pa.array([row.get(field.name) for row in rows], field.type, from_pandas=True) for field in schema]
     return pa.table(columns, schema=schema)
+
+
+def derived_table(frame: Any) -> pa.Table:
+    """A DataFrame with the same types in every study, also where it or one of its columns is empty."""
+    return pa.table({name: pa.array(list(frame[name]), _DERIVED.get(name, _TEXT), from_pandas=True) for name in frame})
 
 
 def replicates_table(key: Mapping[str, Any], columns: Mapping[str, Any]) -> pa.Table:

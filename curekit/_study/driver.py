@@ -21,6 +21,8 @@ Progress = Callable[[int, int], None]
 
 # Subjects × fits in a task: about half a second. A fit to the drawn sample costs about as much as _FIT_WORK.
 _TASK_WORK, _FIT_WORK = 4_000_000, 100_000
+# Dask passes on some hundred tasks a second, so beyond this many workers the tasks grow longer.
+_WORKERS_FED = 32
 _LONGEST_PAUSE = 15.0
 _MOST_HELD_REPLICATES = 50_000
 
@@ -54,7 +56,7 @@ def run_study(plan: Plan, folder: Path, record: Record, pool: Pool, progress: Pr
     progress(count, total)
     writer = _Writer(folder, record)
     try:
-        for finished in pool.map_unordered(run_task, _tasks(plan, record["seed"], done)):
+        for finished in pool.map_unordered(run_task, _tasks(plan, record["seed"], done, pool.workers)):
             writer.add(finished)
             count += finished.runs
             progress(count, total)
@@ -63,22 +65,21 @@ def run_study(plan: Plan, folder: Path, record: Record, pool: Pool, progress: Pr
         merge_parts(folder)
 
 
-def _tasks(plan: Plan, seed: int, done: Set[Key]) -> Iterator[Task]:
+def _tasks(plan: Plan, seed: int, done: Set[Key], workers: Callable[[], int]) -> Iterator[Task]:
     """In the order of the runs' numbers, so that all settings advance together."""
 
     def of_setting(setting: Setting) -> Iterator[Task]:
         missing = (run for run in range(1, plan.runs + 1) if (setting.id, run) not in done)
-        size = _task_size(plan, setting)
-        while runs := list(islice(missing, size)):
+        while runs := list(islice(missing, _task_size(plan, setting, workers()))):
             yield Task(setting, plan.method, seed, runs)
 
     return heapq.merge(*map(of_setting, plan.settings), key=lambda task: task.runs[0])
 
 
-def _task_size(plan: Plan, setting: Setting) -> int:
+def _task_size(plan: Plan, setting: Setting, workers: int) -> int:
     samples = plan.method.replicates * len(setting.nulls) * min(len(plan.method.censoring), 2)
     work = len(setting.candidates) * (_FIT_WORK + setting.n * (samples + 10))
-    return max(1, min(_TASK_WORK // work, plan.runs // 8))
+    return max(1, min(_TASK_WORK * (1 + workers // _WORKERS_FED) // work, plan.runs // 8))
 
 
 class _Writer:

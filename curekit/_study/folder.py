@@ -60,7 +60,8 @@ def claim(folder: Path) -> Iterator[Record | None]:
     except Timeout:
         raise InputError(
             f"Another process is running the study in '{folder}'. Wait for it or stop it; `curekit show` "
-            "reads the runs that it has finished."
+            "reads the runs that it has finished. If there is no such process, this file system has no locks of its "
+            f"own: delete '{folder / LOCK}'."
         ) from None
     except OSError as error:
         raise unwritable(folder, error) from error
@@ -87,7 +88,7 @@ def _stored_record(folder: Path) -> Record | None:
 
 
 def require_same(folder: Path, stored: Record, wanted: Record) -> None:
-    """Refuse to mix runs of different studies. The number of runs and every order may change."""
+    """Refuse to mix runs of different studies. The number of runs and the order of things may change."""
     with malformed(folder):
         found = list(dict.fromkeys(_differences(_fixed(stored), _fixed(wanted), ())))
     if found:
@@ -103,7 +104,9 @@ def _fixed(record: Record) -> dict[str, Any]:
     return {
         "seed": record["seed"],
         **{key: settings[key] for key in ("replicates", "alpha", "keep_replicates")},
-        **{key: sorted(settings[key]) for key in ("censoring", "statistics")},
+        "censoring": sorted(settings["censoring"]),
+        # The first of them fills the replicates' column j.
+        "statistics": settings["statistics"] if settings["keep_replicates"] else sorted(settings["statistics"]),
         **{
             f"the setting '{each['truth']}' with n = {each['n']} and follow_up '{each['follow_up_label']}'": {
                 **each["data"],

@@ -11,10 +11,11 @@ from attrs import frozen
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
 from curekit._bootstrap.reduction import Columns
 from curekit._contract.arrays import Array
-from curekit._errors import CurekitError
+from curekit._errors import CurekitError, MachineError
 from curekit._fitting.estimates import reported
 from curekit._fitting.observed import Fit, fit_candidates
 from curekit._fitting.outcome import BOUNDARY, FAILED
+from curekit._model.calls import require_no_machine_fault
 from curekit._sample.sample import Sample, make_sample, unfit_reason
 from curekit._statistics.observed import pointwise
 from curekit._statistics.tests import Tests, commonest_reason, run_tests
@@ -78,12 +79,13 @@ def _run(task: Task, run: int) -> Finished:
     try:
         with np.errstate(all="ignore"):
             rows, replicates = _analyse(task, run, as_sample(drawn, setting))
-    except MemoryError:
+    except (MemoryError, ImportError, MachineError):
         raise
     except Exception as error:
         # Raising would stop a study of hours at the same run, however often it was resumed.
         reason = str(error) if isinstance(error, CurekitError) else f"{type(error).__name__}: {error}"
         rows, replicates = _failed(task, reason), []
+    require_no_machine_fault(row.get(name) for row in rows for name in ("reason", "note"))
     events = {"events": int(drawn.event.sum())}
     return Finished(1, [key | events | row for row in rows], [(key | own, kept) for own, kept in replicates])
 

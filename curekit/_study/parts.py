@@ -4,6 +4,7 @@ Finished runs are written in small parts, which are merged into one file when th
 a whole file that appears or disappears, and rows that a kill leaves in two places are counted once.
 """
 
+import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -58,6 +59,10 @@ def keys_of(table: pa.Table) -> set[Key]:
     return set(zip(distinct["setting"].to_pylist(), distinct["run"].to_pylist(), strict=True))
 
 
+def has_unmerged_replicates(folder: Path) -> bool:
+    return bool(_parts(folder, "replicates"))
+
+
 def merge_parts(folder: Path) -> pa.Table:
     """Fold the parts into the two files, and return the rows. Only the holder of the lock may."""
     table, parts = read_runs(folder), _parts(folder, "runs")
@@ -68,7 +73,10 @@ def merge_parts(folder: Path) -> pa.Table:
     if parts:
         write_parquet(folder / RUNS, table)
     for path in (*replicates, *parts, *filter(is_leftover, [*folder.iterdir(), *folder.glob(f"{PARTS}/*")])):
-        path.unlink()
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
     with suppress(OSError):
         (folder / PARTS).rmdir()
     return table
@@ -77,10 +85,9 @@ def merge_parts(folder: Path) -> pa.Table:
 def _merge_replicates(target: Path, parts: Sequence[Path]) -> None:
     """A batch at a time, since they need not fit in memory."""
     earlier = [target] if target.exists() else []
-    held: set[Key] = set()
-    for batch in _batches(earlier, ["setting", "run"]):
-        held |= keys_of(pa.table(batch))
-    new = [path for path in parts if _first_key(path) not in held]
+    held = _keys_in(earlier)
+    # A part's name will not do here, since its first run may have failed and have no replicates.
+    new = [path for path in parts if held.isdisjoint(_keys_in([path]))]
     if not new:
         return
     schema = columns.widen(columns.REPLICATES, _fields([*earlier, *new]))
@@ -91,6 +98,10 @@ def _merge_replicates(target: Path, parts: Sequence[Path]) -> None:
     ):
         for batch in _batches([*earlier, *new]):
             out.write_table(columns.conform(batch, schema))
+
+
+def _keys_in(paths: Sequence[Path]) -> set[Key]:
+    return {key for batch in _batches(paths, ["setting", "run"]) for key in keys_of(pa.table(batch))}
 
 
 def _fields(paths: Sequence[Path]) -> Iterator[pa.Field]:

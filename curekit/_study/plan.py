@@ -32,6 +32,8 @@ class Setting:
     """The candidates that hold the truth."""
     nulls: tuple[str, ...]
     """The candidates that are tested."""
+    nested: tuple[tuple[str, str], ...]
+    """Each candidate that another contains, with that other."""
 
     @property
     def families(self) -> tuple[Distribution, ...]:
@@ -60,6 +62,7 @@ class Setting:
             "models": {each.label: each.record() for each in self.candidates},
             "nulls": self.nulls,
             "true_models": self.true_models,
+            "nested": self.nested,
         }
 
 

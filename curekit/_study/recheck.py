@@ -17,7 +17,7 @@ from curekit._study.one_run import Task, run_task
 from curekit._study.parts import read_runs
 from curekit._study.plan import Plan
 
-_COMPARED = ("events", "loglik", "j", "p_bootstrap")
+_COMPARED = ("events", "loglik", "j", "p_bootstrap", "p_asymptotic", "mj", "mj_p_bootstrap", "mj_p_asymptotic")
 
 
 def require_same_code(plan: Plan, folder: Path, seed: int) -> None:

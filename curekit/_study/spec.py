@@ -19,7 +19,7 @@ from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._study import values
 from curekit._study.follow_up import parse_follow_up
 from curekit._study.plan import Method, Plan, Setting
-from curekit._study.true_models import true_models
+from curekit._study.true_models import nested_pairs, true_models
 from curekit._study.truth import TRUTH_KEYS, Truth, family_settings, parse_truth, require_follow_up
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
@@ -125,6 +125,7 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
         raise InputError("The tests compare candidates, so 'models' needs two or more.")
     true = true_models(truth, candidates)
     nulls = _labels(_nulls(grid.get("nulls", "all"), truth, candidates, true))
+    nested = nested_pairs(truth, candidates)
     sizes = [values.whole(n, "'n'", 2, MAX_ROWS) for n in values.several(grid["n"], "'n'")]
     follow_ups = [
         parse_follow_up(each, shared.get("resolution"), shared.get("rounding"))
@@ -134,7 +135,7 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
         require_follow_up(truth, follow_up)
     truth.draw(np.random.default_rng(0), 10, follow_ups[0])  # fail now, before a folder is tied to this study
     for n, follow_up in product(sizes, follow_ups):
-        yield Setting(truth, n, follow_up, candidates, _labels(true), nulls)
+        yield Setting(truth, n, follow_up, candidates, _labels(true), nulls, nested)
 
 
 def _nulls(given: Any, truth: Truth, candidates: Sequence[Candidate], true: Sequence[Candidate]) -> Sequence[Candidate]:

@@ -46,6 +46,8 @@ def _about_design(settings: Mapping[str, Any]) -> Iterator[str]:
             f"With {replicates} replicates a bootstrap p-value is at least 1/{replicates + 1}, so FB can "
             f"never reject at the {100 * alpha:g}% level. Use more --replicates."
         )
+    for inner, outer in sorted({tuple(pair) for each in settings["grid"] for pair in each.get("nested", ())}):
+        yield f"'{inner}' is nested in '{outer}', and the theory of the J tests assumes non-nested candidates."
 
 
 def _about_runs(tables: Mapping[str, pd.DataFrame], done: int, total: int, stored: int) -> Iterator[str]:
@@ -58,12 +60,15 @@ def _about_runs(tables: Mapping[str, pd.DataFrame], done: int, total: int, store
         yield f"{failed:,} of {done:,} runs failed, and are left out of every rate.{_why(failures, 'failed')}"
     if why := _why(failures, "undefined"):
         yield f"In some runs a test has no p-value. They are left out of that test's rate.{why}"
-    troubled = counts[counts["failed_replicates"] > _MANY_FAILED_REPLICATES * counts["replicates"]]
+    troubled = counts[counts["worst_failed_share"] > _MANY_FAILED_REPLICATES]
     if not troubled.empty:
         yield (
             f"In {len(troubled)} of {len(counts)} settings more than {_MANY_FAILED_REPLICATES:.0%} of the "
-            f"replicates failed, and are left out of the bias and p-values.{_why(failures, 'replicates')}"
+            "replicates failed under some null, and are left out of the bias and p-values."
+            f"{_why(failures, 'replicates')}"
         )
+    if why := _why(failures, "note"):
+        yield f"In some runs a p-value comes with a caution from its statistic.{why}"
 
 
 def _why(failures: pd.DataFrame, outcome: str) -> str:

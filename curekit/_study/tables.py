@@ -1,6 +1,7 @@
 """The tables that are derived from a study's rows. Every mean and share has its Monte Carlo error."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from itertools import product
 from typing import Any
@@ -14,6 +15,7 @@ from curekit._fitting.outcome import BOUNDARY, FAILED
 Row = dict[str, Any]
 
 _CALIBRATIONS = {"FB": "p_bootstrap", "PB": "p_asymptotic"}
+_COUNT = re.compile(r"\d+ of \d+")
 
 
 @frozen(eq=False)
@@ -62,14 +64,18 @@ def _mean(values: pd.Series) -> Row:
 def _counts(cell: _Cell) -> Iterator[Row]:
     runs = cell.runs
     tested = cell.rows.dropna(subset="scheme").drop_duplicates(["run", "null_model", "scheme"])
+    # Where two fits coincide, no replicate is drawn.
+    tested = tested[tested["bias"].notna() | (tested["failed_replicates"] > 0)]
+    by_null = tested.groupby(["null_model", "scheme"])["failed_replicates"].mean()
     events = _mean(runs["events"])
     yield {
         "runs": len(runs),
         "failed": int((runs["status"] == FAILED).sum()),
         "events": events["mean"],
         "events_se": events["se"],
-        "replicates": int(tested["boundary_replicates"].count()) * cell.study["replicates"],
+        "replicates": len(tested) * cell.study["replicates"],
         "failed_replicates": int(tested["failed_replicates"].sum()),
+        "worst_failed_share": float(by_null.max() / cell.study["replicates"]) if by_null.size else math.nan,
     }
 
 
@@ -138,11 +144,17 @@ def _schemes(cell: _Cell) -> Iterator[Row]:
 
 def _failures(cell: _Cell) -> Iterator[Row]:
     failed = cell.runs[cell.runs["status"] == FAILED]
-    rows = cell.rows[(cell.rows["status"] != FAILED) & cell.rows["note"].notna()]
-    undefined = rows[rows["p_bootstrap"].isna() | (cell.has_mj & rows["selected"].isna())]
+    rows = cell.rows[(cell.rows["status"] != FAILED) & cell.rows["statistic"].notna()]
+    untested = rows["p_bootstrap"].isna()
+    explained = untested.groupby([rows[key] for key in ("run", "statistic", "censoring")]).transform("any")
+    undefined = untested | (cell.has_mj & rows["selected"].isna() & ~explained)
+    # Notes that differ only in a count are one reason.
+    noted = rows[~undefined].dropna(subset="note")
+    noted = noted.assign(note=[_COUNT.sub("some", note) for note in noted["note"]])
     for outcome, own, model, reason in (
         (FAILED, failed, "failed_model", "reason"),
-        ("undefined", undefined, "null_model", "note"),
+        ("undefined", rows[undefined].dropna(subset="note"), "null_model", "note"),
+        ("note", noted, "null_model", "note"),
         ("replicates", cell.rows.dropna(subset="replicate_reason"), "null_model", "replicate_reason"),
     ):
         for (name, text), runs in own.groupby([model, reason], dropna=False)["run"].nunique().items():
@@ -150,7 +162,7 @@ def _failures(cell: _Cell) -> Iterator[Row]:
 
 
 _TABLES: dict[str, tuple[Callable[[_Cell], Iterator[Row]], str]] = {
-    "counts": (_counts, "runs failed events events_se replicates failed_replicates"),
+    "counts": (_counts, "runs failed events events_se replicates failed_replicates worst_failed_share"),
     "rejections": (
         _rejections,
         "statistic censoring test null_is_true calibration rate se runs undefined failed",

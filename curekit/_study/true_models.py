@@ -1,6 +1,7 @@
-"""Which candidates hold the model that the data are drawn from."""
+"""Which candidates hold the model that the data are drawn from, and which hold each other."""
 
 from collections.abc import Sequence
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from curekit._contract.arrays import Array
 from curekit._fitting.nesting import contains
 from curekit._model.candidate import Candidate
-from curekit._model.structure import NoCure, NonMixture
+from curekit._model.structure import Mixture, NoCure, NonMixture
 from curekit._study import values
 from curekit._study.effects import linear_predictor
 from curekit._study.truth import Truth
@@ -33,18 +34,40 @@ def true_models(truth: Truth, candidates: Sequence[Candidate]) -> list[Candidate
     return found
 
 
+def nested_pairs(truth: Truth, candidates: Sequence[Candidate]) -> tuple[tuple[str, str], ...]:
+    """The labels of each candidate and of a larger one that contains it."""
+    frame = pd.DataFrame(truth.draw_covariates(np.random.default_rng(0), _SUBJECTS))
+
+    def within(inner: Candidate, outer: Candidate) -> bool:
+        structures = (inner.structure, outer.structure)
+        formulas = ((_columns(inner.cure, frame), outer.cure), (_columns(inner.latency, frame), outer.latency))
+        return (
+            (structures[0] == structures[1] or structures == (NoCure.name, Mixture.name))
+            and contains(outer.family, inner.family)
+            and all(_expresses(formula, frame, column) for columns, formula in formulas for column in columns.T)
+        )
+
+    return tuple(
+        sorted((a.label, b.label) for a, b in permutations(candidates, 2) if within(a, b) and not within(b, a))
+    )
+
+
 def _allows(structure: str, truth: Truth) -> bool:
     if not truth.cure:
         return structure != NonMixture.name
     return structure == truth.structure != NoCure.name
 
 
-def _expresses(formula: str | None, frame: pd.DataFrame, predictor: Array | None) -> bool:
-    columns: Array = np.empty((_SUBJECTS, 0))
-    if formula is not None:
-        from curekit._sample.design import build_design
+def _columns(formula: str | None, frame: pd.DataFrame) -> Array:
+    if formula is None:
+        return np.empty((_SUBJECTS, 0))
+    from curekit._sample.design import build_design
 
-        columns = build_design(formula, frame).matrix
+    return build_design(formula, frame).matrix
+
+
+def _expresses(formula: str | None, frame: pd.DataFrame, predictor: Array | None) -> bool:
+    columns = _columns(formula, frame)
     if predictor is None or not np.ptp(predictor):
         return True
     basis = np.linalg.qr(columns - columns.mean(axis=0))[0]

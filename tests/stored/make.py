@@ -1,15 +1,19 @@
-"""Makes the stored runs that stand for a format: `python tests/stored/make.py`.
+"""Makes the stored runs that stand for a format: `python -m tests.stored.make`.
 
 Once a format is released, its folder is never made again, since it shows that old runs still open.
 """
 
 import json
+import shutil
 from pathlib import Path
 
 import curekit
+from curekit._api.study_result import DERIVED_FILES
 from curekit._files import to_json
 from curekit._storage.manifest import FORMAT_VERSION
 from curekit._storage.runs import write_run
+from curekit._study.folder import FORMAT_VERSION as STUDY_VERSION
+from tests.study.designs import small
 
 NEW = {"sex": ["male", "female"], "age": [45, 70]}
 
@@ -34,5 +38,14 @@ def make(folder):
     (folder / "predictions.json").write_text(json.dumps(json.loads(to_json(expected))) + "\n")
 
 
+def make_study(folder):
+    """Only the files from which the others derive."""
+    shutil.rmtree(folder, ignore_errors=True)
+    curekit.study(small(runs=3), folder, keep_replicates=True, jobs=1)
+    for name in (*DERIVED_FILES, ".lock"):
+        (folder / name).unlink(missing_ok=True)
+
+
 if __name__ == "__main__":
     make(Path(__file__).with_name(f"format_{FORMAT_VERSION}"))
+    make_study(Path(__file__).with_name(f"study-v{STUDY_VERSION}"))

@@ -11,11 +11,13 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
+from attrs import evolve
 
 import curekit
 from curekit import StudyResult, study
-from curekit._study import driver, parts
+from curekit._study import driver, one_run, parts
 from curekit._study.spec import make_plan
+from curekit_statistics.paper import Paper
 from tests.cli.running import command
 from tests.study.designs import GOMPERTZ, TOML, WEIBULL, power_family, small, wait_for
 
@@ -101,10 +103,49 @@ def test_a_kill_between_any_two_file_operations_changes_nothing(tmp_path, monkey
     assert len(moments) >= 10
     for folder in moments:
         (folder / ".curekit-0.tmp").write_text("half")
+        (folder / ".curekit-1.tmp" / "new").mkdir(parents=True)
         resumed = study(spec, folder, jobs=1)
         assert resumed.runs.equals(unbroken.runs.query("run <= 2"))
         assert resumed.replicates.equals(unbroken.replicates.query("run <= 2"))
         assert {path.name for path in folder.iterdir()} == {path.name for path in out.iterdir()}
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_part_that_starts_with_a_failed_run_is_merged_once(tmp_path, monkeypatch):
+    def killed_at_the_merge(path, table):
+        if path.name == parts.RUNS:
+            raise KeyboardInterrupt
+        write(path, table)
+
+    def first_run_fails(task, run, sample):
+        return analyse(task, run, sample) if run > 1 else (one_run._failed(task, "No luck."), [])
+
+    spec, write, analyse = small(runs=16, keep_replicates=True), parts.write_parquet, one_run._analyse
+    monkeypatch.setattr(one_run, "_analyse", first_run_fails)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(parts, "write_parquet", killed_at_the_merge)
+        study(spec, tmp_path, jobs=1)
+    with pytest.raises(curekit.InputError, match="running or was killed"):
+        _ = curekit.load(tmp_path).replicates
+    assert len(study(spec, tmp_path, jobs=1).replicates) == 15 * 2 * 19
+
+
+@pytest.mark.usefixtures("no_report")
+def test_the_statistic_in_the_replicates_column_j_cannot_change(tmp_path):
+    study(small(runs=1, keep_replicates=True), tmp_path, statistic="paper,adjusted", jobs=1)
+    with pytest.raises(curekit.InputError, match="statistics was"):
+        study(small(keep_replicates=True), tmp_path, statistic="adjusted,paper", jobs=1)
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_statistic_whose_verdict_changed_is_refused(tmp_path):
+    class Mine(Paper):
+        name = "mine"
+
+    study(small(runs=1), tmp_path, statistic=Mine(), jobs=1)
+    Mine.combine = lambda self, outcomes: evolve(Paper().combine(outcomes), p_bootstrap=0.0)
+    with pytest.raises(curekit.InputError, match="the code of 'mine' has changed"):
+        study(small(), tmp_path, statistic=Mine(), jobs=1)
 
 
 @pytest.mark.usefixtures("no_report")
@@ -135,10 +176,15 @@ def test_ctrl_c_keeps_what_is_finished(tmp_path, monkeypatch):
     assert set(pd.read_parquet(tmp_path / "out" / "runs.parquet").run) == {1, 2, 3}
 
 
+def test_a_large_cluster_gets_longer_tasks():
+    few, many = (next(driver._tasks(make_plan("paper-1"), 1, set(), lambda n=n: n)).runs for n in (2, 256))
+    assert len(many) >= 8 * len(few)
+
+
 def test_settings_advance_together():
     plan = make_plan(small(runs=1000, n=[50, 5000], truth=[WEIBULL, GOMPERTZ]))
     done = dict.fromkeys(plan.settings, 0)
-    for task in driver._tasks(plan, 1, set()):
+    for task in driver._tasks(plan, 1, set(), lambda: 2):
         done[task.setting] += len(task.runs)
         assert max(done.values()) - min(done.values()) <= 20
     assert set(done.values()) == {1000}
