@@ -25,7 +25,7 @@ from curekit._sample.sketch import sketch
 # Each block of about this many values has its own random stream, so it is part of what a seed means.
 BLOCK_VALUES = 64_000
 # Fitted together: enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
-_BLOCKS_AT_ONCE = 4
+_BLOCKS_AT_ONCE, _ROWS_AT_ONCE = 4, 512
 _BLOCKS_PER_TASK = 20
 
 
@@ -68,8 +68,9 @@ def run_task(task: Task) -> Columns:
     """A row of columns for each replicate."""
     _keep_heap()
     starts = {label: fit.point for label, fit in task.fits.items()}
-    firsts = range(0, len(task.blocks), _BLOCKS_AT_ONCE)
-    return concatenate([_run_blocks(task, task.blocks[first : first + _BLOCKS_AT_ONCE], starts) for first in firsts])
+    together = min(_BLOCKS_AT_ONCE, max(1, _ROWS_AT_ONCE // task.blocks[0][1]))
+    firsts = range(0, len(task.blocks), together)
+    return concatenate([_run_blocks(task, task.blocks[first : first + together], starts) for first in firsts])
 
 
 def _run_blocks(task: Task, blocks: Sequence[tuple[int, int]], starts: dict[str, Array]) -> Columns:
