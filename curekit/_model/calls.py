@@ -52,7 +52,9 @@ def shaped(family: Distribution, method: str, result: Any, shape: tuple[int, ...
             return np.broadcast_to(values.astype(float), shape)
     except ValueError:
         pass
-    found = f"shape {result.shape}" if isinstance(result, np.ndarray) else f"a {type(result).__name__}"
+    found = f"a {type(result).__name__}"
+    if isinstance(result, np.ndarray):
+        found = f"shape {result.shape}" if result.dtype.kind in "fiu" else f"{result.dtype} values"
     raise fault(family, f"returned {found} from {method}, not real numbers of shape {shape}")
 
 

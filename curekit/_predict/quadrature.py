@@ -9,7 +9,7 @@ from curekit._predict.cohort import Cohort, Linear, log_survival
 # Lobatto's rule has nodes at a panel's ends, so no fall of a monotone curve can hide between the nodes.
 _ORDER = 7
 _POLYNOMIAL = Legendre.basis(_ORDER - 1)
-_ROOTS = np.array([-1, *_POLYNOMIAL.deriv().roots(), 1])
+_ROOTS = np.array([-1, *_POLYNOMIAL.deriv().roots().real, 1])  # NumPy 2.5 gives even real roots a complex type
 _NODES, _WEIGHTS = (_ROOTS + 1) / 2, 1 / (_ORDER * (_ORDER - 1) * _POLYNOMIAL(_ROOTS) ** 2)
 
 _TOLERANCE = 1e-9
