@@ -197,7 +197,7 @@ def _regular(search: Search, space: Space, floor: float) -> Flags:
 def _keep_above(problem: Problem, search: Search, inner: Array) -> float:
     """Climb from the best nested fit itself if no start has matched it. Returns its log-likelihood."""
     values = np.nan_to_num(problem.value(problem.space.confine(inner)), nan=-np.inf, neginf=-np.inf)
-    if not _regular(search, problem.space, values.max()).any():
+    if not _regular(search, problem.space, float(values.max())).any():
         worst = np.argmin(np.where(search.found, search.value, -np.inf))
         search.put([worst], climb(problem, inner[:, [values.argmax()]], _THOROUGH))
     return float(values.max())

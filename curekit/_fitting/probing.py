@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import POSITIVE, REAL, UNIT
 from curekit._errors import PluginError
@@ -86,7 +86,7 @@ def reliable_range(family: Distribution, free: Array, scale: Array, times: Array
     return ends[0], ends[1]
 
 
-def _inconsistent(family: Distribution, points: Array, times: Array) -> Array:
+def _inconsistent(family: Distribution, points: Array, times: Array) -> Flags:
     """For each point, whether the density and the slope of the survival function differ at many times."""
     around = np.outer([1 - _STEP, 1, 1 + _STEP], times).ravel()
     earlier, log_s, later = np.split(_evaluate(family, "log_survival", points, around), 3, axis=1)

@@ -42,7 +42,7 @@ class Piecewise(curekit.Distribution):
 
     def initial(self, event_times: Array) -> dict[str, float]:
         # Half an event at the overall rate keeps a piece without events, or without exposure, off zero.
-        start = {}
+        start: dict[str, float] = {}
         for name, lower, upper in self._pieces():
             events = np.count_nonzero((event_times > lower) & (event_times <= upper))
             exposure = np.sum(np.clip(event_times, lower, upper) - lower)

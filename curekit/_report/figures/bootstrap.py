@@ -40,7 +40,7 @@ def draw_bootstrap(ax: Axes, group: GroupView, model: str, statistic: str) -> No
         "failed or undefined": np.count_nonzero(np.isnan(drawn)),
     }
     lines = [f"{count:,} {why}" for why, count in missing.items() if count]
-    cover(ax, y=(0, (1.35 + 0.2 * len(lines) if lines else 1.2) * max(counts.max(), 1)))
+    cover(ax, y=(0, (1.35 + 0.2 * len(lines) if lines else 1.2) * max(int(counts.max()), 1)))
     _mark_observed(ax, observed[0], (low, high), "\n".join(["Not shown:", *lines]) if lines else None)
 
 
