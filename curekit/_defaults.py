@@ -7,6 +7,9 @@ _NAMED = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="u
 
 MODELS: tuple[str, ...] = tuple(_NAMED["models"])
 STATISTIC: str = _NAMED["statistic"]
+VERDICT: str = _NAMED["verdict"]
+PLATEAU: tuple[str, ...] = tuple(_NAMED["plateau"])
+SETS: dict[str, list[str]] = _NAMED["sets"]
 REPLICATES = 499
 ALPHA = 0.05
 CENSORING = "auto"

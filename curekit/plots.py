@@ -82,14 +82,15 @@ def bootstrap(
     Args:
         result: Of `compare` or `load`.
         group: The group's label, if the result has several.
-        model: The null model. By default, the one that MJ selected.
+        model: The null model. By default, the one that the statistic selected.
         statistic: One of those that were computed. By default, the first.
         ax: The Axes to draw on.
     """
     _require(result, CompareResult, "curekit.compare")
     view = _group(result, group)
     computed = view.run.summary["settings"]["statistic"]
-    statistic = _choice("statistic", computed[0] if statistic is None else statistic, computed)
+    first = computed[0] if len(view.fitted) > 1 else view.record["verdict"]["statistic"]
+    statistic = _choice("statistic", first if statistic is None else statistic, computed)
     if not view.record["analysed"]:
         raise InputError(f"This group was not analysed, so it has no replicates. {view.record['reason']}")
     selected = view.record["statistics"][statistic]["selected"]

@@ -37,15 +37,18 @@ def analyse(
     progress: Progress | None = None,
 ) -> Run:
     """Fit the candidates to each group and, with `bootstrap`, test them."""
-    if bootstrap and len(fitting.candidates) < 2:
-        raise InputError("The tests need two or more candidates. Name more with --models, or use `fit` for one.")
+    if bootstrap and len(fitting.candidates) < bootstrap.fits_needed:
+        raise InputError(
+            f"The statistic '{bootstrap.deciding.name}' needs two or more candidates. Name more with --models, or "
+            "leave out --statistic to test one alone."
+        )
     dataset = read_dataset(data, options, fitting.columns, exit_slack=fitting.grid.slack if fitting.grid else 0.0)
     groups = [
         fit_group(
             group.label,
             make_sample(group.time, group.event, group.entry, group.covariates, fitting.grid),
             fitting.candidates,
-            needed=2 if bootstrap else 0,
+            needed=bootstrap.fits_needed if bootstrap else 0,
         )
         for group in dataset.groups
     ]

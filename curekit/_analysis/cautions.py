@@ -1,11 +1,15 @@
 """The warnings and the advice that go with a group's results."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
+
+import numpy as np
 
 from curekit._analysis.group import GroupAnalysis
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import EXPONENTIAL
+from curekit._describe.follow_up import NOT_SHOWN
 from curekit._errors import CurekitError
 from curekit._fitting.nesting import contains
 from curekit._fitting.outcome import FAILED
@@ -19,6 +23,9 @@ _TOLERATED_FAILURES = 0.01
 _CURE_SPREAD = 0.1
 _FEW_EVENTS = 20
 _NOTABLE_SHORTFALL = 0.01
+_FAR_BEHIND = 10  # in AIC
+_MOST_ALIKE = 3  # more warnings of one kind than these become one, so that they do not bury the others
+_NO_CURE = 0.005
 
 
 def cautions(group: GroupAnalysis, record: Record, settings: BootstrapSettings | None) -> Iterator[str]:
@@ -27,25 +34,37 @@ def cautions(group: GroupAnalysis, record: Record, settings: BootstrapSettings |
         return
     if group.sample.events < _FEW_EVENTS:
         yield f"There are only {group.sample.events} events. Intervals and p-values are rough with so few."
+    yield from _about_heaps(group)
+    if record["follow_up"]["finding"] == NOT_SHOWN and any(fit.model.structure.has_cure for fit in group.fits.values()):
+        yield (
+            "Follow-up may be too short to speak of cure: the data do not show a plateau. A cure fraction then "
+            "rests on the shape of the family, and another family can give a very different one."
+        )
+    yield from _about_boundaries(record["models"])
     for model in record["models"]:
         yield from _about_fit(group, model)
     if settings and group.tests:
-        yield from _about_candidates(group, record)
+        yield from _about_candidates(group, record, settings)
         yield from _about_replicates(group.tests, settings)
         yield from _about_verdict(record, settings)
 
 
 def advice(group: GroupAnalysis, record: Record) -> list[str]:
     """What to try next, if the candidate set was rejected."""
-    if not record.get("mj", {}).get("rejected"):
+    if not record.get("verdict", {}).get("rejected"):
         return []
-    steps = ["Look at the differences from the Kaplan–Meier curve to see at which times the candidates miss."]
-    if wider := _wider_families(group):
+    steps = []
+    wider, others = _untried_families(group)
+    if wider:
         steps.append(f"Try more flexible families, which contain some of these candidates: {', '.join(wider)}.")
+    if others:
+        steps.append(f"Try families of another shape: {', '.join(others)}.")
     if all(model["structure"] == record["models"][0]["structure"] for model in record["models"]):
         steps.append("Try another cure structure: write a candidate as FAMILY:nonmixture or FAMILY:nocure.")
     if group.sample.covariates is None:
         steps.append("If the subjects differ in prognosis, split them with --by, or use --cure and --latency.")
+    else:
+        steps.append("Try other terms in --cure and --latency: a wrong covariate effect is a misfit too.")
     if group.sample.grid is None:
         steps.append("If the times were rounded, to the month for example, say so with --resolution.")
     return steps
@@ -56,21 +75,49 @@ def _quoted(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def _about_heaps(group: GroupAnalysis) -> Iterator[str]:
+    sample = group.sample
+    if heaps := sample.heaps:
+        largest, step = heaps.events.argmax(), np.median(np.diff(heaps.time))
+        yield (
+            f"The event times are heaped: {heaps.events.sum() / sample.events:.0%} of them lie in {heaps.time.size} "
+            f"piles about {step:.3g} apart, such as {heaps.events[largest]:,} events at {heaps.time[largest]:.4g}. "
+            "Dates known only to the month, or scheduled visits, do that. No smooth family has such piles, so a "
+            "right one can be rejected. Round the times to that step, and give it as --resolution."
+        )
+
+
+def _about_boundaries(models: Sequence[Record]) -> Iterator[str]:
+    no_cure, others = [], {}
+    for model in models:
+        boundary = model["boundary"]
+        if "cure" in boundary and model["cure_fraction"] < _NO_CURE:
+            boundary = [each for each in boundary if each.partition(":")[0] != "cure"]
+            no_cure.append(model["name"])
+        if boundary:
+            others[model["name"]] = boundary
+    if no_cure:
+        yield (
+            f"Under {_quoted(no_cure)} the data show no cure fraction: cure is on its boundary at 0, with no "
+            "standard error."
+        )
+    if others:
+        (first, names), *rest = others.items()
+        also = "".join(f", and that of '{name}' in {_quoted(boundary)}" for name, boundary in rest)
+        coefficient = any(":" in name for boundary in others.values() for name in boundary)
+        yield (
+            f"The fit of '{first}' is on a boundary in {_quoted(names)}{also}: the likelihood is highest at the end "
+            "of the range, or level on the way there, so there is no standard error."
+            + " A level or range of a covariate may have no events, or no plateau."
+            * coefficient
+        )
+
+
 def _about_fit(group: GroupAnalysis, model: Record) -> Iterator[str]:
     name, parameters = model["name"], model["parameters"]
     if model["status"] == FAILED:
         yield f"'{name}' could not be fitted and is left out. {model['reason']}"
         return
-    boundary = list(model["boundary"])
-    if "cure" in boundary and model["cure_fraction"] < 1e-4:
-        boundary = [each for each in boundary if each.partition(":")[0] != "cure"]
-        yield f"Under '{name}' the data show no cure fraction: cure is on its boundary at 0, with no standard error."
-    if boundary:
-        cause = " A level or range of a covariate may have no events, or no plateau." * any(":" in b for b in boundary)
-        yield (
-            f"The fit of '{name}' is on a boundary in {_quoted(boundary)}: the likelihood is highest at the end "
-            f"of the range, or level on the way there, so there is no standard error.{cause}"
-        )
     if lost := [key for key, value in parameters.items() if value["se"] is None and not value["boundary"]]:
         yield (
             f"{_quoted(lost)} of '{name}' is too extreme to be written as a number. The fit, tests and predictions "
@@ -86,20 +133,26 @@ def _about_fit(group: GroupAnalysis, model: Record) -> Iterator[str]:
         yield f"Covariates stretch time in '{name}', and its own parameters are given at the mean covariates."
 
 
-def _about_candidates(group: GroupAnalysis, record: Record) -> Iterator[str]:
+def _about_candidates(group: GroupAnalysis, record: Record, settings: BootstrapSettings) -> Iterator[str]:
     for name, reason in group.withdrawn.items():
         yield f"'{name}' failed in most replicates, so the others were tested without it. {reason}"
-    for nesting in group.nestings:
+    if not any(statistic.needs_competitor for statistic in settings.statistics):
+        return
+    unharmed = "" if settings.deciding.needs_competitor else " The verdict is not affected."
+    if nested := [f"'{each.inner}' is nested in '{each.outer}'" for each in group.nestings]:
         yield (
-            f"'{nesting.inner}' is nested in '{nesting.outer}', and the theory of the J tests assumes non-nested "
-            "candidates. The likelihood-ratio test is made for such a pair."
+            f"{_some(nested)}, and the theory of the J tests assumes non-nested candidates. The likelihood-ratio "
+            f"test is made for such a pair.{unharmed}"
         )
-    for pair in record["vuong"]:
-        if pair["statistic"] is None:
-            yield (
-                f"The fits of '{pair['first']}' and '{pair['second']}' coincide, so neither can be tested against "
-                "the other. Drop one of them, or put a different family in its place."
-            )
+    if same := [f"'{pair['first']}' and '{pair['second']}'" for pair in record["vuong"] if pair["statistic"] is None]:
+        way_out = unharmed or " Drop one of them, or put a different family in its place."
+        yield f"The fits of {_some(same)} coincide, so neither can be tested against the other.{way_out}"
+
+
+def _some(pairs: Sequence[str]) -> str:
+    if len(pairs) > _MOST_ALIKE:
+        return f"{pairs[0]} (as with {len(pairs) - 1} more pairs)"
+    return "; ".join(pairs)
 
 
 def _about_replicates(tests: Tests, settings: BootstrapSettings) -> Iterator[str]:
@@ -110,7 +163,14 @@ def _about_replicates(tests: Tests, settings: BootstrapSettings) -> Iterator[str
                 f"{test.failed} of {settings.replicates} replicates under '{null}' failed and are left out, which "
                 f"may bias its p-value. One reason: {reason}"
             )
-        yield from (f"Testing '{null}': {outcome.note}" for outcome in test.outcomes.values() if outcome.note)
+    for statistic in settings.statistics:
+        notes = {null: note for null, test in tests.nulls.items() if (note := test.outcomes[statistic.name].note)}
+        aside = "" if statistic is settings.deciding else f" by the {statistic.name} statistic"
+        if len(notes) > _MOST_ALIKE:
+            null, note = next(iter(notes.items()))
+            yield f"Testing '{null}'{aside}: {note} The JSON has notes on {len(notes) - 1} more candidates."
+        else:
+            yield from (f"Testing '{null}'{aside}: {note}" for null, note in notes.items())
     yield from tests.notes
     if 1 / (settings.replicates + 1) > settings.alpha:
         yield (
@@ -126,27 +186,39 @@ def _about_verdict(record: Record, settings: BootstrapSettings) -> Iterator[str]
             "The censoring times are not exponential, and the exponential scheme then rejects a right model too "
             "often. Use --censoring auto or conditional."
         )
-    standing = {model["name"]: model["cure_fraction"] for model in record["models"] if model["rejected"] is False}
-    if standing and record["mj"]["rejected"]:
+    verdict, models = record["verdict"], {model["name"]: model for model in record["models"]}
+    kept = [name for name, p_value in verdict["p_values"].items() if p_value is not None and p_value > settings.alpha]
+    standing = {name: models[name]["cure_fraction"] for name in kept}
+    if standing and verdict["rejected"]:
         yield (
             f"The set is rejected although the test of {_quoted(standing)} alone is not. The verdict follows the "
             "candidate with the smallest statistic, which need not have the largest p-value."
         )
+    if verdict["selected"]:
+        best = min((model for model in models.values() if model["aic"] is not None), key=lambda model: model["aic"])
+        if (behind := models[verdict["selected"]]["aic"] - best["aic"]) > _FAR_BEHIND:
+            way_out = " Leave out --statistic for a test that sees more." * settings.deciding.needs_competitor
+            yield (
+                f"The {verdict['statistic']} statistic selects '{verdict['selected']}', which is {behind:.0f} AIC "
+                f"points behind '{best['name']}'. Do not take it as adequate on this test alone.{way_out}"
+            )
     if standing and max(standing.values()) - min(standing.values()) > _CURE_SPREAD:
-        listed = ", ".join(f"{cure:.2f} under '{name}'" for name, cure in standing.items())
+        ordered = sorted(standing, key=standing.__getitem__)
+        listed = " to ".join(f"{standing[name]:.2f} under '{name}'" for name in (ordered[0], ordered[-1]))
         yield (
-            f"The cure fraction differs much between the candidates that were not rejected: {listed}. "
+            f"The cure fraction differs much between the candidates that were not rejected: from {listed}. "
             "The data do not settle it, so report the range."
         )
 
 
-def _wider_families(group: GroupAnalysis) -> list[str]:
-    tried = [fit.candidate.family for fit in group.fits.values()]
-    wider = []
-    for entry in registry().families:
-        try:
-            if entry.item.name not in {f.name for f in tried} and any(contains(entry.item, f) for f in tried):
-                wider.append(entry.item.name)
-        except CurekitError:
-            continue  # a broken family that was not asked for must not spoil this run
-    return sorted(set(wider))
+def _untried_families(group: GroupAnalysis) -> tuple[list[str], list[str]]:
+    """The installed families that contain a candidate's, and those that are unrelated to all of them."""
+    tried = [fit.candidate.family for fit in group.results.values()]
+    wider: set[str] = set()
+    others: set[str] = set()
+    for family in (entry.item for entry in registry().families):
+        # A broken family that was not asked for must not spoil this run.
+        with suppress(CurekitError):
+            if not any(family.name == each.name or contains(each, family) for each in tried):
+                (wider if any(contains(family, each) for each in tried) else others).add(family.name)
+    return sorted(wider), sorted(others)

@@ -44,6 +44,7 @@ def fit_group(label: str | None, sample: Sample, candidates: Sequence[Candidate]
     if len(group.fits) < needed:
         reasons = [f"'{name}': {fit.reason}" for name, fit in group.results.items() if isinstance(fit, Failure)]
         lead = f"The tests need two fitted candidates, and {len(group.fits)} could be fitted."
+        lead = lead if needed > 1 else "No candidate could be fitted."
         return evolve(group, refusal=" ".join([lead, *reasons]))
     return evolve(group, nestings=nestings(sample, group.fits))
 
@@ -63,7 +64,7 @@ def test_group(group: GroupAnalysis, settings: BootstrapSettings, runner: Runner
             runner=runner,
         )
         count, culprit, reason = _worst_failure(tests)
-        if count <= settings.replicates / 2 or len(fits) == 2:
+        if count <= settings.replicates / 2 or len(fits) <= 2:
             return evolve(group, tests=tests, withdrawn=withdrawn)
         withdrawn[culprit] = reason
         fits = {label: fit for label, fit in fits.items() if label != culprit}

@@ -49,7 +49,7 @@ def versions(families: Sequence[Distribution], statistics: Sequence[Statistic]) 
                 "name": item.name,
                 "package": source and source.package,
                 "version": source and source.version,
-            }
+            } | ({"description": str(item.description)} if isinstance(item, Statistic) else {})
     return _environment() | {"plugins": list(plugins.values())}
 
 

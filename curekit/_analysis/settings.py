@@ -41,11 +41,17 @@ class FitSettings:
 @frozen(eq=False)
 class BootstrapSettings:
     statistics: tuple[Statistic, ...]
-    """The first gives the verdict."""
+    """The first fills `mj`, `j` and `p_bootstrap`."""
+    deciding: Statistic
+    """The one that gives the verdict."""
     replicates: int
     seed: int
     alpha: float
     censoring: str
+
+    @property
+    def fits_needed(self) -> int:
+        return 2 if self.deciding.needs_competitor else 1
 
     def record(self) -> dict[str, Any]:
         names = [statistic.name for statistic in self.statistics]
@@ -70,7 +76,7 @@ def fit_settings(
 
 
 def bootstrap_settings(
-    statistic: str | Statistic | Iterable[str | Statistic] = _defaults.STATISTIC,
+    statistic: str | Statistic | Iterable[str | Statistic] | None = None,
     replicates: int = _defaults.REPLICATES,
     seed: int | None = None,
     alpha: float = _defaults.ALPHA,
@@ -85,7 +91,9 @@ def bootstrap_settings(
         raise InputError(f"--seed must be a whole number, 0 or more, not {seed!r}.")
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise InputError(f"--alpha must lie between 0 and 1, as 0.05 does, not be {alpha!r}.")
-    return BootstrapSettings(resolve_statistics(statistic), int(replicates), int(seed), float(alpha), censoring)
+    statistics = resolve_statistics([_defaults.STATISTIC, _defaults.VERDICT] if statistic is None else statistic)
+    deciding = statistics[-1 if statistic is None else 0]
+    return BootstrapSettings(statistics, deciding, int(replicates), int(seed), float(alpha), censoring)
 
 
 def resolve_statistics(given: str | Statistic | Iterable[str | Statistic]) -> tuple[Statistic, ...]:

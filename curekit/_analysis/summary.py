@@ -4,20 +4,28 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from attrs import asdict
+from attrs import asdict, evolve
 
 from curekit._analysis.cautions import advice, cautions
 from curekit._analysis.group import GroupAnalysis
 from curekit._analysis.settings import BootstrapSettings
+from curekit._analysis.verdict import decide, selected
 from curekit._bootstrap.censoring import exponentiality
-from curekit._contract.statistic import Outcome, Verdict
+from curekit._contract.statistic import Outcome, Statistic, Verdict
+from curekit._describe.cure import PROFILE, cure_fraction
 from curekit._describe.group import Description
-from curekit._fitting.estimates import Estimate, estimates
+from curekit._fitting.estimates import Estimate, covariance, estimates
 from curekit._fitting.observed import Failure, Fit
+from curekit._fitting.outcome import BOUNDARY
+from curekit._sample.sample import Sample
 from curekit._statistics.observed import pointwise, vuong_tests
 from curekit._statistics.tests import NullTest
 
 Record = dict[str, Any]
+
+# On the search's scale. A maximum with this variance is 0.045 standard errors from the end of its range, and
+# higher than the likelihood there by 0.001 on the log scale.
+_AS_GOOD_AS_AT_THE_END = 500.0
 
 
 def summarise(
@@ -25,7 +33,7 @@ def summarise(
 ) -> Record:
     """`shared` holds the warnings about the data as a whole, which every group repeats."""
     sample, tests = group.sample, group.tests
-    models = [_fit(label, fit) | description.models.get(label, {}) for label, fit in group.results.items()]
+    models = [_fit(label, fit, sample) | description.models.get(label, {}) for label, fit in group.results.items()]
     record: Record = {
         "group": group.label,
         "n": sample.n,
@@ -37,8 +45,9 @@ def summarise(
     if settings:
         for model in models:
             model |= _test(tests.nulls.get(model["name"]) if tests else None, settings)
-        verdicts = {s.name: _verdict(tests.verdicts[s.name] if tests else None, settings) for s in settings.statistics}
+        verdicts = {s.name: _verdict(group, s, settings) for s in settings.statistics}
         record |= {
+            "verdict": asdict(decide(group, description, settings)),
             "censoring": tests and tests.censoring,
             "censoring_p_value": exponentiality(sample) if tests else None,
             "mj": next(iter(verdicts.values())),
@@ -50,7 +59,7 @@ def summarise(
     return record | {"warnings": list(dict.fromkeys([*shared, *own])), "advice": advice(group, record)}
 
 
-def _fit(label: str, fit: Fit | Failure) -> Record:
+def _fit(label: str, fit: Fit | Failure, sample: Sample) -> Record:
     candidate = fit.candidate
     record: Record = {
         "name": label,
@@ -61,22 +70,34 @@ def _fit(label: str, fit: Fit | Failure) -> Record:
         "status": fit.status,
     }
     if isinstance(fit, Failure):
-        blank = dict.fromkeys(("loglik", "aic", "bic", "cure_fraction"))
+        blank = dict.fromkeys(("loglik", "aic", "bic", "cure_fraction", "cure_interval"))
         return record | {"reason": fit.reason, "boundary": [], **blank, "parameters": {}}
-    table = estimates(fit)
-    parameters = {name: _parameter(name, estimate) for name, estimate in table.items()}
-    cure = parameters.get("cure", {"estimate": 0.0})["estimate"]
-    if fit.model.cure:
-        cure = np.exp(fit.model.population(fit.point[:, 0]).log_cure()).mean()
+    table = _estimates(fit)
+    cure, interval = cure_fraction(fit, sample, table["cure"]) if "cure" in table else (0.0, None)
+    if interval and interval.method == PROFILE:
+        table["cure"] = evolve(table["cure"], lower=interval.lower, upper=interval.upper)
+    boundary = [name for name, estimate in table.items() if estimate.boundary]
     return record | {
+        "status": BOUNDARY if boundary else fit.status,
         "reason": None,
-        "boundary": [name for name, estimate in table.items() if estimate.boundary],
+        "boundary": boundary,
         "loglik": fit.loglik,
         "aic": fit.aic,
         "bic": fit.bic,
         "cure_fraction": cure,
-        "parameters": parameters,
+        "cure_interval": interval and asdict(interval),
+        "parameters": {name: _parameter(name, estimate) for name, estimate in table.items()},
     }
+
+
+def _estimates(fit: Fit) -> dict[str, Estimate]:
+    """A parameter that the data cannot tell from the end of its range is reported as on that boundary."""
+    table, space, x = estimates(fit), fit.space, fit.search.x
+    outward = (space.nearer_end(x) * (x - space.anchor / space.scale))[:, 0] > 2
+    vague = covariance(fit)[0].diagonal() > _AS_GOOD_AS_AT_THE_END * space.scale[:, 0] ** 2
+    for name in np.array(list(table))[outward & vague]:
+        table[name] = evolve(table[name], se=None, lower=None, upper=None, boundary=True)
+    return table
 
 
 def _parameter(name: str, estimate: Estimate) -> Record:
@@ -98,7 +119,7 @@ def _test(test: NullTest | None, settings: BootstrapSettings) -> Record:
         "q_mean": test and test.q_mean,
         "q_sd": test and test.q_sd,
         "bias": test and test.bias,
-        **next(iter(outcomes.values())),
+        **{key: value for key, value in next(iter(outcomes.values())).items() if key != "note"},
         "failed_replicates": test and test.failed,
         "statistics": outcomes,
     }
@@ -112,13 +133,15 @@ def _outcome(outcome: Outcome | None, test: NullTest | None, settings: Bootstrap
         "j": outcome and outcome.statistic,
         **_p_values(outcome, settings),
         "undefined_replicates": undefined,
+        "note": outcome and outcome.note,
     }
 
 
-def _verdict(verdict: Verdict | None, settings: BootstrapSettings) -> Record:
+def _verdict(group: GroupAnalysis, statistic: Statistic, settings: BootstrapSettings) -> Record:
+    verdict = group.tests.verdicts[statistic.name] if group.tests else None
     return {
         "statistic": verdict and verdict.statistic,
-        "selected": verdict and verdict.selected,
+        "selected": selected(group, statistic, settings.alpha),
         **_p_values(verdict, settings),
     }
 

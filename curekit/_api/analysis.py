@@ -51,7 +51,8 @@ def fit(
         event: The column that tells events from censorings (default "event"), or an array.
         model: One model: "FAMILY", "FAMILY:nonmixture", "FAMILY:nocure", a `Distribution`, or a mapping
             with the key "model" and any of "label", "structure", "cure", "latency" and its settings.
-        models: Several of those, in place of `model`. The default is the three of the paper.
+        models: Several of those, in place of `model`, or the set "paper" or "standard". The default is the
+            three of the paper's simulations.
         cure: A formula for the logit of the cure fraction, such as "arm + age".
         latency: A formula for the time to the event among the susceptible.
         settings: The settings of some of the models, by label or family: {"NAME": {"cuts": [1, 3]}}.
@@ -115,7 +116,7 @@ def compare(
     out: PathLike | None = None,
     frame: Any = None,
 ) -> CompareResult:
-    """Fit two or more candidates, test each with a J test, and test the whole set with MJ.
+    """Fit the candidates, test each and the whole set, and select one.
 
     The options for the data and the models are those of `fit`. An option left at None takes its value from
     `config`, or else its default.
@@ -125,6 +126,7 @@ def compare(
         seed: Fixes the result. Without it one is drawn, and kept as the result's `seed`.
         alpha: The level of the tests (default 0.05).
         statistic: One or more statistics, by name or as `Statistic` instances. The first gives the verdict.
+            Without it, the paper's J and MJ are computed beside "omnibus", which gives the verdict.
         censoring: How replicates are censored: "auto" (the default), "exponential" or "conditional".
         jobs: The number of processes. The default uses every core when the work is long enough to gain.
         scheduler: The address of a Dask scheduler to work on.

@@ -1,12 +1,12 @@
 """Options from a TOML file, under those that were given directly."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError, suggest
-from curekit._model.structure import Mixture
+from curekit._model.candidate import listed_models, model_names
 from curekit._registry import registry
 from curekit._storage.paths import as_path
 
@@ -44,13 +44,13 @@ def with_config(path: Path, given: Mapping[str, Any]) -> Options:
     stored = read_config(path)
     overridden = {rival for name in given for rival in _RIVALS.get(name, ())}
     options = {name: value for name, value in stored.items() if name not in overridden} | dict(given)
-    defined, settings = _listed(stored.get("models", ())), stored.get("settings", {})
+    defined, settings = listed_models(stored.get("models", ())), stored.get("settings", {})
     if direct := given.get("settings"):
         defined = [_without(model, direct) for model in defined]
         if "models" in stored:
             options["models"] = defined
     if "models" in given:
-        options["models"] = _pick(_listed(given["models"]), defined)
+        options["models"] = _pick(listed_models(given["models"]), defined)
         settings = _still_needed(settings, options["models"], defined)
     return options | {"settings": {**settings, **(direct or {})}}
 
@@ -94,41 +94,25 @@ def _named_model(path: Path, name: str, table: Any) -> Options:
     return {"label" if "model" in table else "model": name} | table
 
 
-def _listed(models: Any) -> list[Any]:
-    if isinstance(models, str):
-        return [name.strip() for name in models.split(",") if name.strip()]
-    return list(models) if isinstance(models, Iterable) and not isinstance(models, Mapping) else [models]
-
-
 def _without(model: Any, settings: Mapping[str, Any]) -> Any:
     """A table of the file's without the keys that `settings` gives it."""
     if not isinstance(model, dict):
         return model
-    tables = [settings[name] for name in _names(model) if isinstance(settings.get(name), Mapping)]
+    tables = [settings[name] for name in model_names(model) if isinstance(settings.get(name), Mapping)]
     return {key: value for key, value in model.items() if not any(key in table for table in tables)}
 
 
 def _pick(wanted: list[Any], defined: list[Any]) -> list[Any]:
     """The models that are wanted. One that the file defines under that name keeps its definition."""
-    tables = {_names(model)[0]: model for model in defined if isinstance(model, dict)}
+    tables = {model_names(model)[0]: model for model in defined if isinstance(model, dict)}
     for table in tables.values():
         if "model" in table:
-            registry().family(_names(table)[1])  # or a mistyped table would be passed over in silence
+            registry().family(model_names(table)[1])  # or a mistyped table would be passed over in silence
     return [tables.get(model, model) if isinstance(model, str) else model for model in wanted]
 
 
 def _still_needed(settings: Options, chosen: list[Any], defined: list[Any]) -> Options:
     """Without the settings of models that were left out. A name that means nothing stays, to be refused."""
-    known = {entry.item.name for entry in registry().families}.union(*map(_names, defined))
-    left_out = known.difference(*map(_names, chosen))
+    known = {entry.item.name for entry in registry().families}.union(*map(model_names, defined))
+    left_out = known.difference(*map(model_names, chosen))
     return {name: table for name, table in settings.items() if name not in left_out}
-
-
-def _names(model: Any) -> tuple[str, str]:
-    """A candidate's label and its family's name."""
-    keys = model if isinstance(model, Mapping) else {"model": model}
-    name = str(getattr(keys.get("model"), "name", keys.get("model")))
-    family, _, structure = name.partition(":")
-    structure = keys.get("structure", structure)
-    plain = structure in ("", Mixture.name)
-    return str(keys.get("label") or (family if plain else f"{family}:{structure}")), family

@@ -67,6 +67,11 @@ def tests(summary: Record) -> pd.DataFrame:
     )
 
 
+def verdict(summary: Record) -> pd.DataFrame:
+    rows = (group["verdict"] | {"group": group["group"]} for group in summary["groups"])
+    return _frame(rows, {"group statistic": _TEXT, "p_value": _NUMBER, "rejected": _FLAG, "selected": _TEXT})
+
+
 def vuong(summary: Record) -> pd.DataFrame:
     return _frame(_each(summary, "vuong"), {"group first second": _TEXT, "statistic p_value": _NUMBER})
 

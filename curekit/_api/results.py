@@ -185,7 +185,12 @@ class FitResult:
 
 @frozen(eq=False, repr=False)
 class CompareResult(FitResult):
-    """Fitted candidates with their J and MJ tests."""
+    """Fitted candidates with their tests and the verdict."""
+
+    @property
+    def verdict(self) -> pd.DataFrame:
+        """A row for each group: the `statistic` that decides, its `p_value`, `rejected` and `selected`."""
+        return frames.verdict(self._run.summary)
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -209,22 +214,22 @@ class CompareResult(FitResult):
 
     @property
     def selected(self) -> str:
-        """The only group's closest candidate. It is adequate only if the set is not `rejected`."""
+        """The only group's selected candidate. It is adequate only if the set is not `rejected`."""
         return self._verdict("selected")["selected"]
 
     @property
     def rejected(self) -> bool:
-        """Whether MJ rejects the only group's candidate set."""
+        """Whether the verdict rejects the only group's candidate set."""
         return self._verdict("rejected")["rejected"]
 
     @property
     def p_value(self) -> float:
-        """The bootstrap p-value of the only group's MJ test."""
-        return self._verdict("p_value")["p_bootstrap"]
+        """The bootstrap p-value of the only group's verdict."""
+        return self._verdict("p_value")["p_value"]
 
     def _verdict(self, name: str) -> Mapping[str, Any]:
         """Without a verdict this raises, since None would be read as "not rejected"."""
-        verdict = self._only_group(name, "tests")["mj"]
+        verdict = self._only_group(name, "verdict")["verdict"]
         if verdict["rejected"] is None:
             raise InputError(f"There is no .{name}, as not every candidate could be tested. See .warnings.")
         return verdict

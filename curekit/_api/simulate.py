@@ -1,7 +1,7 @@
 """`simulate`."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,8 @@ from curekit._study.truth import family_settings, parse_truth, require_follow_up
 
 
 def simulate(
-    model: str | Distribution,
-    parameters: Mapping[str, float],
+    model: str | Distribution | Sequence[Mapping[str, Any]],
+    parameters: Mapping[str, float] | None = None,
     *,
     n: int,
     cure: float | None = None,
@@ -33,7 +33,8 @@ def simulate(
     """Draw a sample from a cure model.
 
     Args:
-        model: A family's name, which may end in ":nonmixture" or ":nocure", or an instance.
+        model: A family's name, which may end in ":nonmixture" or ":nocure", or an instance. A list
+            blends families: each entry has a "model", its "parameters", its "share", and may have a "shift" in time.
         parameters: A value for each of the family's parameters.
         n: The number of subjects.
         cure: The cure fraction, or 0 for none. Like the parameters, it holds where every covariate is 0.

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Block, Statistic
@@ -51,7 +52,50 @@ def concatenate(parts: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([column(part, name) for part in parts]) for name in kinds}
 
 
-def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], event: Flags, rows: Flags) -> Block:
+@frozen(eq=False)
+class _Source:
+    """The chosen rows of some samples and of their fits, with time in units of the median event time."""
+
+    sample: Sample
+    fitted: Mapping[str, BlockFit]
+    time: Array
+    event: Flags
+    rows: Flags
+
+    def bounds(self) -> tuple[Array, Array]:
+        time, event, sample = self.time[self.rows], self.event[self.rows], self.sample
+        if sample.grid is None:
+            lower = time * (1 / sample.unit)
+            upper = lower / event if lower.all() else np.where(event, lower, np.inf)
+        else:
+            opening, closing = (end / sample.unit for end in sample.grid.interval(time, sample.entry))
+            lower, upper = np.where(event, opening, (opening + closing) / 2), np.where(event, closing, np.inf)
+        lower.flags.writeable = upper.flags.writeable = False  # every statistic sees the same arrays
+        return lower, upper
+
+    def entry(self) -> Array:
+        entry = np.zeros(self.sample.n) if self.sample.entry is None else self.sample.entry / self.sample.unit
+        entry.flags.writeable = False
+        return entry
+
+    def family_parameters(self, candidate: str) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.fitted[candidate].observed.model.family.parameters)
+
+    def estimates(self, candidate: str) -> Mapping[str, Array]:
+        return self.fitted[candidate].estimates(self.rows)
+
+    def log_survival(self, candidate: str, t: Array) -> Array:
+        fit = self.fitted[candidate]
+        population = fit.observed.model.population(fit.points[:, self.rows])
+        return evolve(population, speed=population.speed * self.sample.unit).log_survival(t)
+
+    def scores_and_information(self, candidate: str) -> tuple[Array, Array]:
+        return self.fitted[candidate].scores_and_information(self.rows)
+
+
+def make_block(
+    sample: Sample, null: str, fitted: Mapping[str, BlockFit], time: Array, event: Flags, rows: Flags
+) -> Block:
     """What statistics see of the chosen rows."""
     loglik = {}
     for label in sorted(fitted):
@@ -60,16 +104,16 @@ def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], event:
             pointwise = pointwise + event * np.log(model.factor * sample.unit)
         loglik[label] = pointwise if rows.all() else pointwise[rows]
         loglik[label].flags.writeable = False  # every statistic sees the same arrays
-    return Block(
-        null,
-        loglik,
-        lambda label: fitted[label].estimates(rows),
-        lambda label: fitted[label].scores_and_information(rows),
-    )
+    return Block(null, loglik, _Source(sample, fitted, time, event, rows))
 
 
 def reduce_block(
-    sample: Sample, null: str, fitted: Mapping[str, BlockFit], event: Flags, statistics: Sequence[Statistic]
+    sample: Sample,
+    null: str,
+    fitted: Mapping[str, BlockFit],
+    time: Array,
+    event: Flags,
+    statistics: Sequence[Statistic],
 ) -> Columns:
     columns = unusable(np.full(len(event), None), np.full(len(event), None))
     exact_events = np.count_nonzero(event, axis=1) if sample.grid is None else 0
@@ -87,9 +131,11 @@ def reduce_block(
     columns["status"] = _statuses(complete, boundary)
     if not complete.any():
         return columns
-    block = make_block(sample, null, fitted, event, complete)
-    numbers = {"q_mean": block.q_mean, "q_sd": block.q_sd}
+    block = make_block(sample, null, fitted, time, event, complete)
+    numbers = {"q_mean": block.q_mean, "q_sd": block.q_sd} if block.competitors else {}
     for statistic in statistics:
+        if statistic.needs_competitor and not block.competitors:
+            continue
         try:
             numbers |= _reduce(statistic, block)
         except PluginError as error:
@@ -105,7 +151,7 @@ def _statuses(found: Flags, boundary: Flags) -> Any:
 
 
 def _reduce(statistic: Statistic, block: Block) -> dict[str, Array]:
-    rows = len(block.q_mean)
+    rows = len(block.loglik[block.null])
     try:
         numbers = {str(key): np.asarray(value, dtype=float) for key, value in statistic.reduce(block).items()}
     except Exception as error:

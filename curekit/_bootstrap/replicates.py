@@ -89,7 +89,7 @@ def _run_blocks(task: Task, blocks: Sequence[tuple[int, int]], starts: dict[str,
     for label, block in fitted.items():
         if (point := typical_point(task.fits[label], block)) is not None:
             starts[label] = point
-    columns = reduce_block(task.sample, task.null, fitted, event, task.statistics)
+    columns = reduce_block(task.sample, task.null, fitted, time, event, task.statistics)
     if usable.all():
         return columns
     order = np.argsort(np.concatenate([np.flatnonzero(usable), np.flatnonzero(~usable)]))

@@ -69,7 +69,8 @@ Models = Annotated[
         _MODELS,
         "--models",
         "A,B,C",
-        "The candidates, each FAMILY, FAMILY:nonmixture or FAMILY:nocure. `curekit plugins list` names the families.",
+        f"The candidates, each FAMILY, FAMILY:nonmixture or FAMILY:nocure, or the set {' or '.join(_defaults.SETS)}. "
+        "`curekit plugins list` names the families.",
         ",".join(_defaults.MODELS),
     ),
 ]
@@ -93,7 +94,7 @@ Statistic = Annotated[
         "--statistic",
         "A,B",
         "One or more statistics, computed from the same replicates. The first gives the verdict.",
-        _defaults.STATISTIC,
+        f"{_defaults.STATISTIC} and {_defaults.VERDICT}, with the verdict by {_defaults.VERDICT}",
     ),
 ]
 Censoring = Annotated[

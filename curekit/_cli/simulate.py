@@ -28,7 +28,11 @@ def _pairs(name: str, text: str) -> Any:
 def simulate(
     model: Annotated[
         str,
-        typer.Argument(metavar="MODEL", help="FAMILY, FAMILY:nonmixture or FAMILY:nocure.", show_default=False),
+        typer.Argument(
+            metavar="MODEL",
+            help="FAMILY, FAMILY:nonmixture or FAMILY:nocure, or a list of components as in a study file.",
+            show_default=False,
+        ),
     ],
     n: Annotated[int, _option("--n", "N", "The number of subjects.")],
     parameters: Annotated[_Table, _pairs("--parameters", "The family's, such as k=2.6,lam=1.4.")] = None,
@@ -59,7 +63,7 @@ def simulate(
 
     target = None if out is None else _target(out, force=force)
     frame = draw(
-        model,
+        _value(model) if model.startswith("[") else model,
         _table(parameters, "--parameters") or {},
         n=n,
         cure=cure,

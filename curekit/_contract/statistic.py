@@ -1,9 +1,9 @@
 """The contract of a test statistic."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from attrs import field, frozen
@@ -14,6 +14,17 @@ from curekit._contract.arrays import Array, Flags
 def coincide(sd: Any, n: int) -> Any:
     """Whether the log-likelihood ratio of two fits varies by less than a search along a ridge can resolve."""
     return n * sd**2 <= 1e-3
+
+
+class Source(Protocol):
+    """What a block computes only when it is asked."""
+
+    def bounds(self) -> tuple[Array, Array]: ...
+    def entry(self) -> Array: ...
+    def family_parameters(self, candidate: str) -> tuple[str, ...]: ...
+    def estimates(self, candidate: str) -> Mapping[str, Array]: ...
+    def log_survival(self, candidate: str, t: Array) -> Array: ...
+    def scores_and_information(self, candidate: str) -> tuple[Array, Array]: ...
 
 
 @frozen(eq=False, slots=False)
@@ -28,19 +39,43 @@ class Block:
     """The candidate under test."""
     loglik: Mapping[str, Array]
     """Each candidate's pointwise log-likelihoods, (rows, subjects)."""
-    _estimate: Callable[[str], Mapping[str, Array]] = field(repr=False)
-    _differentiate: Callable[[str], tuple[Array, Array]] = field(repr=False)
+    _source: Source = field(repr=False)
 
     @property
     def competitors(self) -> list[str]:
-        """The other candidates, sorted."""
+        """The other candidates, sorted. There may be none if the statistic does not need a competitor."""
         return sorted(name for name in self.loglik if name != self.null)
 
     @cached_property
     def estimates(self) -> Mapping[str, Mapping[str, Array]]:
         """Each candidate's estimates on the natural scale, by name, (rows,). With covariates, they are the
         parameters at the mean covariates, and the coefficients."""
-        return {name: self._estimate(name) for name in self.loglik}
+        return {name: self._source.estimates(name) for name in self.loglik}
+
+    def family_parameters(self, candidate: str) -> tuple[str, ...]:
+        """Which of a candidate's estimates are its family's own: neither the cure fraction nor coefficients."""
+        return self._source.family_parameters(candidate)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The times (lower, upper) between which each subject's event lies, each (rows, subjects).
+
+        They are equal for an exact event. `upper` is infinite for a censored subject, who may be cured.
+        """
+        return self._source.bounds()
+
+    @cached_property
+    def entry(self) -> Array:
+        """When each subject came under observation, (subjects,). It is 0 without delayed entry."""
+        return self._source.entry()
+
+    def log_survival(self, candidate: str, t: Any) -> Array:
+        """Each subject's log-survival under each row's fit, at times that broadcast to (rows, subjects).
+
+        It is the whole population's, so at an infinite time it is the log of the cure fraction. Where all
+        subjects share one value, the result has one column.
+        """
+        return self._source.log_survival(candidate, np.atleast_2d(np.asarray(t, dtype=float)))
 
     @cached_property
     def q(self) -> Array:
@@ -60,12 +95,12 @@ class Block:
 
     def coincide(self, sd: Array) -> Flags:
         """For a contrast's standard deviations, (rows,), where they are too small to tell the fits apart."""
-        return coincide(sd, self.q.shape[1])
+        return coincide(sd, self.loglik[self.null].shape[1])
 
     def scores_and_information(self, candidate: str) -> tuple[Array, Array]:
         """A candidate's scores (rows, parameters, subjects) and observed information (rows, parameters,
         parameters), in one linear reparameterisation of the transformed scale. Computed when asked for."""
-        return self._differentiate(candidate)
+        return self._source.scores_and_information(candidate)
 
 
 @frozen(eq=False, kw_only=True)
@@ -92,9 +127,15 @@ class Verdict:
 
 
 class Statistic(ABC):
-    """A test of one candidate against the others. Set `name`, and write `reduce` and `test`."""
+    """A test of one candidate. Set `name`, and write `reduce` and `test`."""
 
     name: str
+    description: str = ""
+    """A few sentences for the methods section of a report."""
+    needs_competitor: bool = True
+    """If so, a candidate is not tested when it stands alone, or when its fit coincides with its best competitor's."""
+    selects_by_aic: bool = False
+    """If so, the verdict selects the lowest AIC among the candidates not rejected, whatever `combine` selects."""
 
     @abstractmethod
     def reduce(self, block: Block) -> Mapping[str, Array]:

@@ -1,10 +1,62 @@
-"""Maller and Zhou's test of whether follow-up is long enough to show a cure fraction."""
+"""Whether follow-up is long enough to show a cure fraction."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from curekit._sample.sample import Sample
+import numpy as np
+from attrs import evolve
 
-_ALPHA = 0.05
+from curekit import _defaults
+from curekit._fitting.nesting import same_family
+from curekit._fitting.observed import Fit, fit_candidates
+from curekit._model.candidate import Candidate, resolve_candidates
+from curekit._model.structure import NoCure
+from curekit._sample.sample import Sample, unfit_reason
+
+SHOWN, UNCERTAIN, NOT_SHOWN = "shown", "uncertain", "not shown"
+
+# The rule follows RECeUS (Selukar and Othus 2023), with a band of doubt beyond its threshold.
+LEAST_CURE, _SHOWN_BELOW, _UNCERTAIN_UP_TO = 0.025, 0.05, 0.15
+
+
+def follow_up(sample: Sample, fits: Iterable[Fit]) -> dict[str, Any]:
+    """`fits` are those that the sample has already. They save work, and do not change the result."""
+    return maller_zhou(sample) | plateau(sample, fits)
+
+
+@np.errstate(all="ignore")
+def plateau(sample: Sample, fits: Iterable[Fit] = ()) -> dict[str, Any]:
+    """By the reference model with the lowest AIC: is anyone cured, and have the others had their events?
+
+    It is about the group as a whole, so covariates are ignored. With delayed entry, it is about those who
+    survive to the earliest entry.
+    """
+    references = _reference_fits(sample, list(fits))
+    if not references:
+        return dict.fromkeys(("sufficient", "finding", "ratio", "model", "cure"))
+    name = min(references, key=lambda name: (round(references[name].aic, 6), name))
+    population = references[name].model.population(references[name].point[:, 0])
+    ends = np.array([0.0 if sample.entry is None else sample.entry.min(), sample.point_time.max()])
+    everyone, susceptible = (each.log_survival(ends) for each in (population, evolve(population, structure=NoCure())))
+    cure = float(np.exp(population.log_cure() - everyone[0]))
+    ratio = float(np.exp(np.diff(susceptible) - np.diff(everyone))[0]) if cure else 1.0
+    finding = NOT_SHOWN
+    if cure > LEAST_CURE and ratio <= _UNCERTAIN_UP_TO:
+        finding = SHOWN if ratio < _SHOWN_BELOW else UNCERTAIN
+    return {"sufficient": finding == SHOWN, "finding": finding, "ratio": ratio, "model": name, "cure": cure}
+
+
+def _reference_fits(sample: Sample, known: list[Fit]) -> dict[str, Fit]:
+    if unfit_reason(sample):
+        return {}
+    wanted = resolve_candidates([name + suffix for name in _defaults.PLATEAU for suffix in ("", f":{NoCure.name}")])
+    found = {each.label: fit for each in wanted for fit in known if _same_model(fit.candidate, each)}
+    missing = fit_candidates(evolve(sample, covariates=None), [each for each in wanted if each.label not in found])
+    return found | {label: fit for label, fit in missing.items() if isinstance(fit, Fit)}
+
+
+def _same_model(one: Candidate, other: Candidate) -> bool:
+    return one.structure == other.structure and not (one.cure or one.latency) and same_family(one.family, other.family)
 
 
 def maller_zhou(sample: Sample) -> dict[str, Any]:
@@ -18,8 +70,8 @@ def maller_zhou(sample: Sample) -> dict[str, Any]:
     record = {"test": "Maller–Zhou", "last_event": last_event, "last_time": last_time}
     if last_event is None or sample.entry is not None:
         reason = "There are no events." if last_event is None else "The test does not allow for delayed entry."
-        return record | {"statistic": None, "p_value": None, "sufficient": None, "note": reason}
+        return record | {"statistic": None, "p_value": None, "note": reason}
     # The window is open on the left, where times in whole steps often fall but for a rounding error.
     count = int((sample.event_times > 2 * last_event - last_time + 1e-12 * last_time).sum())
     p_value = (1 - count / sample.n) ** sample.n
-    return record | {"statistic": count, "p_value": p_value, "sufficient": p_value <= _ALPHA, "note": None}
+    return record | {"statistic": count, "p_value": p_value, "note": None}

@@ -8,10 +8,11 @@ from attrs import asdict, frozen
 
 from curekit._contract.arrays import Array
 from curekit._describe.curves import fitted_curve
-from curekit._describe.follow_up import maller_zhou
+from curekit._describe.follow_up import follow_up
 from curekit._describe.hazard import binned_hazard
 from curekit._describe.kaplan_meier import KaplanMeier, kaplan_meier, landmarks
 from curekit._describe.likelihood_ratio import likelihood_ratio
+from curekit._describe.misfit import Misfit, largest_miss
 from curekit._errors import PluginError
 from curekit._fitting.observed import Fit
 from curekit._sample.sample import Sample
@@ -30,6 +31,7 @@ class Description:
     """Keys of the group's JSON."""
     models: dict[str, dict[str, Any]]
     """Keys of each model's JSON, by label."""
+    misfits: dict[str, Misfit]
     warnings: tuple[str, ...]
     tables: dict[str, Columns]
     """`kaplan_meier` and `hazard`, and with a fit `curves` and `differences`."""
@@ -37,28 +39,21 @@ class Description:
 
 def describe(sample: Sample, fits: Mapping[str, Fit], nestings: Sequence[Nesting]) -> Description:
     """`fits` may be empty, and the sample need have no events."""
-    curve, follow_up = kaplan_meier(sample), maller_zhou(sample)
+    curve = kaplan_meier(sample)
     origin = 0.0 if sample.entry is None else float(sample.entry.min())
     summary = {
         "kaplan_meier": landmarks(sample, curve),
         "kaplan_meier_origin": origin,
         "median_survival": curve.median(),
-        "follow_up": follow_up,
+        "follow_up": follow_up(sample, fits.values()),
         "likelihood_ratio": [likelihood_ratio(nesting, fits) for nesting in nestings],
     }
     warnings = list(_about_entry(sample, curve, origin))
-    if follow_up["sufficient"] is False and any(fit.model.structure.has_cure for fit in fits.values()):
-        warnings.append(
-            f"Follow-up may be too short to speak of cure (Maller–Zhou p = {follow_up['p_value']:.2g}): "
-            f"the last event is at {follow_up['last_event']:.4g} and follow-up ends at "
-            f"{follow_up['last_time']:.4g}. The cure fraction then rests on the shape of the family, not on "
-            "a plateau in the data."
-        )
-    models, curves, differences = {}, [], []
+    models, misfits, curves, differences = {}, {}, [], []
     times = _curve_times(sample, origin, float(curve.time[-1])) if fits else np.empty(0)
     for label, fit in fits.items():
         try:
-            models[label], drawn, gaps = _against_kaplan_meier(fit, sample, curve, times)
+            models[label], misfits[label], drawn, gaps = _against_kaplan_meier(fit, sample, curve, times)
         except PluginError as error:
             models[label] = {"km_max_difference": None, "km_mean_difference": None}
             warnings.append(f"The curve of '{label}' cannot be drawn. {error}")
@@ -68,7 +63,7 @@ def describe(sample: Sample, fits: Mapping[str, Fit], nestings: Sequence[Nesting
     tables = {"kaplan_meier": asdict(curve), "hazard": binned_hazard(sample)}
     if curves:
         tables |= {"curves": _stacked(curves), "differences": _stacked(differences)}
-    return Description(summary, models, tuple(warnings), tables)
+    return Description(summary, models, misfits, tuple(warnings), tables)
 
 
 def _curve_times(sample: Sample, origin: float, end: float) -> Array:
@@ -79,7 +74,7 @@ def _curve_times(sample: Sample, origin: float, end: float) -> Array:
 
 def _against_kaplan_meier(
     fit: Fit, sample: Sample, curve: KaplanMeier, drawn: Array
-) -> tuple[dict[str, Any], Columns, Columns]:
+) -> tuple[dict[str, Any], Misfit, Columns, Columns]:
     """The differences are taken at each distinct event time, after the step there."""
     event_times, observed = curve.time[curve.events > 0], curve.survival[curve.events > 0]
     shown = np.linspace(0, event_times.size - 1, min(event_times.size, _MOST_DIFFERENCES)).round().astype(int)
@@ -89,8 +84,12 @@ def _against_kaplan_meier(
     difference = observed - np.interp(event_times, times, survival)
     distance = np.abs(difference)
     shown, rows = np.union1d(shown, distance.argmax()), np.searchsorted(times, drawn)
+    # A smooth curve cannot follow a step, so one that passes through it has not missed.
+    before = np.append(1.0, observed[:-1]) if sample.grid is None else observed
+    fitted = observed - difference
     return (
         {"km_max_difference": float(distance.max()), "km_mean_difference": float(distance.mean())},
+        largest_miss(event_times, np.clip(fitted, observed, before), fitted, curve.at_risk[curve.events > 0]),
         {"time": drawn, "survival": survival[rows], "hazard": hazard[rows]},
         {"time": event_times[shown], "difference": difference[shown]},
     )

@@ -38,7 +38,13 @@ def _edges(sample: Sample) -> Array:
     event_times = np.sort(exits[sample.event])
     bins = min(int(np.sqrt(event_times.size / 2)) + 1, _MOST_BINS)
     first, last = 0.0 if sample.entry is None else sample.entry.min(), exits.max()
-    edges = np.unique([first, *event_times[np.arange(1, bins) * event_times.size // bins - 1], last])
+    inner = event_times[np.arange(1, bins) * event_times.size // bins - 1]
+    if sample.heaps and sample.grid is None:
+        # A bin that holds a heap without the empty time around it would show a spike.
+        between = (sample.heaps.time[:-1] + sample.heaps.time[1:]) / 2
+        nearest = between[np.abs(inner[:, None] - between).argmin(axis=1)]
+        inner = np.where(inner <= 2 * sample.heaps.time[-1] - between[-1], nearest, inner)
+    edges = np.unique([first, *inner[inner > first], last])
     # A plateau that is longer than the last bin's events gets a bin of its own, or it would hide them.
     if event_times.size and edges.size > 1 and last - event_times[-1] > event_times[-1] - edges[-2]:
         edges = np.unique([*edges, event_times[-1]])

@@ -6,6 +6,7 @@ from typing import Any
 
 from attrs import frozen
 
+from curekit import _defaults
 from curekit._contract.distribution import Distribution
 from curekit._errors import CurekitError, InputError, suggest
 from curekit._model.structure import Mixture, make_structure
@@ -49,13 +50,9 @@ def resolve_candidates(
     `cure` and `latency` serve those that have no formula of their own. `settings` holds further keys for
     some of them, by label or by family.
     """
-    if isinstance(models, str):
-        models = [name.strip() for name in models.split(",") if name.strip()]
-    elif isinstance(models, Mapping) or not isinstance(models, Iterable):
-        models = [models]
     unused = set(settings or {})
     candidates = []
-    for model in models:
+    for model in listed_models(models):
         keys = dict(model) if isinstance(model, Mapping) else {"model": model}
         plain = _candidate({key: keys[key] for key in ("model", "structure", "label") if key in keys})
         for name in (plain.label, plain.family.name):
@@ -69,6 +66,35 @@ def resolve_candidates(
     if _formula(cure) and not any(make_structure(c.structure).has_cure for c in candidates):
         raise InputError("--cure has nothing to act on, since no candidate has a cure fraction. Use --latency.")
     return tuple(candidates)
+
+
+def listed_models(models: Any) -> list[Any]:
+    """One entry for each candidate. A set's name stands for those of its members that are not named beside it."""
+    if isinstance(models, str):
+        models = [name.strip() for name in models.split(",") if name.strip()]
+    given = list(models) if isinstance(models, Iterable) and not isinstance(models, Mapping) else [models]
+    families = {entry.item.name for entry in registry().families}  # a plugin may be called as a set is
+
+    def is_set(model: Any) -> bool:
+        return isinstance(model, str) and model in _defaults.SETS and model not in families
+
+    listed: list[Any] = []
+    named = {model_names(model)[0] for model in given if not is_set(model)}
+    for model in given:
+        members = [name for name in _defaults.SETS[model] if name not in named] if is_set(model) else None
+        listed += [model] if members is None else members
+        named.update(members or ())
+    return listed
+
+
+def model_names(model: Any) -> tuple[str, str]:
+    """A candidate's label and its family's name, without checking either."""
+    keys = model if isinstance(model, Mapping) else {"model": model}
+    name = str(getattr(keys.get("model"), "name", keys.get("model")))
+    family, _, structure = name.partition(":")
+    structure = keys.get("structure", structure)
+    plain = structure in ("", Mixture.name)
+    return str(keys.get("label") or (family if plain else f"{family}:{structure}")), family
 
 
 def _candidate(keys: Mapping[str, Any], cure: str | None = None, latency: str | None = None) -> Candidate:

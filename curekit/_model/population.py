@@ -68,6 +68,8 @@ class Population:
     @np.errstate(all="ignore")
     def log_survival(self, t: Array) -> Array:
         """For times from 0 to infinity."""
+        if np.size(t) and np.min(t) > 0 and np.max(t) < np.inf:
+            return self.structure.log_survival(Jet(self._family("log_survival", t)), Jet(self.cure)).value
         inside = (t > 0) & (t < np.inf)
         log_s = np.where(inside, self._family("log_survival", np.where(inside, t, 1.0)), -np.inf)
         return np.where(t == 0, 0.0, self.structure.log_survival(Jet(log_s), Jet(self.cure)).value)

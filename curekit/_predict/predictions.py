@@ -6,12 +6,16 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from attrs import evolve
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
-from curekit._describe.kaplan_meier import round_times
+from curekit._describe.cure import PROFILE
+from curekit._describe.kaplan_meier import LEVEL, round_times
 from curekit._errors import CurekitError, InputError
+from curekit._fitting.observed import Fit, fit_candidates
 from curekit._fitting.outcome import BOUNDARY
+from curekit._fitting.profile import cure_limits
 from curekit._predict import quantities
 from curekit._predict.cohort import Cohort
 from curekit._predict.options import Families, checked_level, choose_family, choose_models, numbers
@@ -71,7 +75,7 @@ def predict(
     so an average over the fitted subjects if there are covariates. `families` gives instances of those
     that are not installed.
     """
-    z = NormalDist().inv_cdf(0.5 + checked_level(level) / 2)
+    level = checked_level(level)
     entries = choose_models(run.fitted, models)
     wanted = _quantities(run, times, quantiles)
     if new is not None:
@@ -84,7 +88,7 @@ def predict(
         )
     fits = [_restored(run, entry, families) for entry in entries]
     table = pd.concat(
-        [_table(run, entry, fit, new, wanted, z) for entry, fit in zip(entries, fits, strict=True)],
+        [_table(run, entry, fit, new, wanted, level) for entry, fit in zip(entries, fits, strict=True)],
         ignore_index=True,
     )
     if new is not None:
@@ -150,7 +154,7 @@ def _restored(run: Predictable, entry: Record, families: Families) -> Restored:
 
 
 def _table(
-    run: Predictable, entry: Record, fit: Restored, new: pd.DataFrame | None, wanted: list[Quantity], z: float
+    run: Predictable, entry: Record, fit: Restored, new: pd.DataFrame | None, wanted: list[Quantity], level: float
 ) -> pd.DataFrame:
     known = np.ones(1, dtype=bool) if new is None else _has_known_levels(run, entry, new)
     names = np.concatenate([np.full(asked.size, name) for name, _, asked in wanted])
@@ -159,12 +163,20 @@ def _table(
     notes = np.full((known.size, names.size), _UNSEEN, dtype=object)
     if known.any():
         cohort = fit.average() if new is None else _subjects(entry, fit, new, known)
-        band = _all_quantities(cohort, wanted, z)
+        band = _all_quantities(cohort, wanted, NormalDist().inv_cdf(0.5 + level / 2))
         for name in _NUMBERS:
             columns[name][known] = np.where(band["undetermined"] & (name != "estimate"), np.nan, band[name])[known]
         usual: Any = _HELD if entry["record"]["status"] == BOUNDARY else None
         noted = np.where(band["undetermined"], _UNDETERMINED, np.array(usual, dtype=object))
         notes[known] = np.where(np.isnan(band["estimate"]), _NOT_COMPUTABLE, noted)[known]
+        if limits := _profile_limits(run, entry, fit, level):
+            # The chance of cure starts at the cure fraction and only rises, unless nobody is cured.
+            later = known[:, None] & np.isin(names, ("cure", "cured_given_survival"))
+            itself = later & (asked == 0)
+            for name, limit in zip(("lower", "upper"), limits, strict=True):
+                columns[name][later] = np.maximum(columns[name][later], limit) * (limit > 0)
+                columns[name][itself] = limit
+            notes[itself] = None
     return pd.DataFrame(
         {
             "group": entry["group"],
@@ -177,6 +189,19 @@ def _table(
             "note": notes.ravel(),
         }
     )
+
+
+def _profile_limits(run: Predictable, entry: Record, fit: Restored, level: float) -> tuple[float, float] | None:
+    """The cure fraction's, if the run holds such an interval. At another level they are found anew."""
+    [group] = (group for group in run.summary["groups"] if group["group"] == entry["group"])
+    [held] = (model["cure_interval"] for model in group["models"] if model["name"] == entry["model"])
+    if held is None or held["method"] != PROFILE:
+        return None
+    if level == LEVEL:
+        return held["lower"], held["upper"]
+    latency = entry["record"]["latency"]
+    [again] = fit_candidates(fit.sample, [evolve(fit.model.candidate, latency=latency and latency["formula"])]).values()
+    return cure_limits(again, fit.sample, level) if isinstance(again, Fit) else None
 
 
 def _all_quantities(cohort: Cohort, wanted: list[Quantity], z: float) -> dict[str, Any]:

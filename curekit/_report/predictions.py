@@ -30,9 +30,11 @@ def rejected_models(summary: Record, table: pd.DataFrame) -> list[str]:
     """A warning for each group in which a model that is predicted from was rejected."""
     used, warnings = set(table["model"]), []
     for group in summary["groups"]:
-        if names := [f"'{m['name']}'" for m in group["models"] if m.get("rejected") and m["name"] in used]:
+        p_values = group["verdict"]["p_values"] if "verdict" in group else {}
+        tested = {name: p_value for name, p_value in p_values.items() if name in used and p_value is not None}
+        if names := [f"'{name}'" for name, p_value in tested.items() if p_value <= summary["settings"]["alpha"]]:
             where = "" if group["group"] is None else f" in group '{group['group']}'"
-            warnings.append(f"The J test rejected {listed(names)}{where}. Such predictions may mislead.")
+            warnings.append(f"The comparison rejected {listed(names)}{where}. Such predictions may mislead.")
     return warnings
 
 

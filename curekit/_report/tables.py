@@ -7,15 +7,15 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from attrs import field, frozen
 
+from curekit import _defaults
+from curekit._describe.cure import PROFILE
 from curekit._report.wording import (
-    J_HYPOTHESIS,
     MISSING,
-    MJ_HYPOTHESIS,
     Record,
     decision,
     fixed,
-    follow_up,
     interval,
+    maller_zhou,
     median_survival,
     number,
     p_value,
@@ -57,6 +57,8 @@ def estimates(group: Record) -> Table:
     notes = []
     if any(_is_coefficient(name) for _, name, _ in _parameters(group)):
         notes.append("These are the values where every term of the formulas is 0, unless a warning says otherwise.")
+    if any((model["cure_interval"] or {}).get("method") == PROFILE for model in group["models"]):
+        notes.append("The interval for cure is from the profile likelihood.")
     heads = ("Model", "Parameter", "Estimate", "SE", "95% interval")
     return Table("Estimates", heads, rows, 2, tuple(notes))
 
@@ -96,7 +98,12 @@ def j_tests(summary: Record, group: Record) -> list[Table]:
     """One table for each statistic, the verdict's first. None for a fit or a group that was not analysed."""
     if summary["kind"] != "compare" or not group["analysed"]:
         return []
-    return [_j_tests(summary, group, name) for name in summary["settings"]["statistic"]]
+    deciding = group["verdict"]["statistic"]
+    first, *rest = group["models"]
+    others = [
+        name for name, test in first["statistics"].items() if name != deciding and (rest or test["j"] is not None)
+    ]
+    return [_j_tests(summary, group, name) for name in [deciding, *others]]
 
 
 def vuong(group: Record) -> Table:
@@ -139,11 +146,11 @@ def kaplan_meier(group: Record) -> Table:
         for row in group["kaplan_meier"]
     ]
     heads = ("Time", "At risk", "Events so far", "Survival", "95% interval")
-    return Table("Kaplan–Meier estimates", heads, rows, 0, (median_survival(group), follow_up(group)))
+    return Table("Kaplan–Meier estimates", heads, rows, 0, (median_survival(group), maller_zhou(group)))
 
 
 def _j_tests(summary: Record, group: Record, statistic: str) -> Table:
-    names, alpha = summary["settings"]["statistic"], summary["settings"]["alpha"]
+    alpha, papers = summary["settings"]["alpha"], statistic == _defaults.STATISTIC
 
     def cells(value: float | None, test: Record) -> Row:
         p_values = p_value(test["p_bootstrap"], alpha), p_value(test["p_asymptotic"], alpha)
@@ -154,18 +161,24 @@ def _j_tests(summary: Record, group: Record, statistic: str) -> Table:
         test = model["statistics"][statistic]
         rows.append((model["name"], *cells(test["j"], test), str(model["failed_replicates"] or MISSING)))
     verdict = group["statistics"][statistic]
-    rows.append(("MJ (the set)", *cells(verdict["statistic"], verdict), MISSING))
+    if len(rows) > 1:
+        rows.append(("MJ (the set)" if papers else "The set", *cells(verdict["statistic"], verdict), MISSING))
     heads = (
         "Null model",
-        "J",
+        "J" if papers else "Statistic",
         "p (bootstrap)",
         "p (asymptotic)",
         f"At {percent(alpha)}",
         "Failed replicates",
     )
-    notes = (J_HYPOTHESIS, MJ_HYPOTHESIS, "Decisions follow the bootstrap p-value.")
-    title = f"J and MJ tests ({statistic} statistic)"
-    return Table(title, heads, rows, 1, notes if statistic == names[0] else ()).without_blank_columns()
+    title = f"{'J and MJ tests' if papers else 'Tests'} ({statistic} statistic)"
+    notes: Row = ()
+    if statistic == group["verdict"]["statistic"]:
+        notes = (
+            "The null hypothesis is that the data come from that candidate or, for the set, from one of them.",
+            "The verdict follows these bootstrap p-values.",
+        )
+    return Table(title, heads, rows, 1, notes).without_blank_columns()
 
 
 def _parameters(group: Record) -> Iterator[tuple[str, str, Record]]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from curekit._report import tables, wording
+from curekit._report.answer import answer
 from curekit._report.layout import Block, Bullet, Heading, render
 from curekit._report.wording import Record
 
@@ -20,34 +21,37 @@ def warning_blocks(warnings: list[str]) -> list[Block]:
 
 
 def run_blocks(summary: Record) -> Iterator[Block]:
-    """The verdict comes last in each group, where a terminal leaves it in view."""
+    """Every group's answer, and then the detail."""
+    for group in summary["groups"]:
+        headline, *lines = answer(summary, group)
+        if group["group"] is not None:
+            yield Heading(wording.group_heading(summary, group), major=True)
+        yield Heading(headline)
+        yield from (*lines, "")
+        if group["advice"]:
+            yield "What to try next:"
+            yield from map(Bullet, group["advice"])
+            yield ""
     yield wording.data_account(summary)
     if summary["kind"] == "compare":
         yield wording.bootstrap_account(summary)
     for group in summary["groups"]:
-        yield from ("", Heading(wording.group_heading(summary, group), major=True))
         if group["analysed"]:
+            yield from ("", Heading(wording.group_heading(summary, group), major=True))
             if summary["kind"] == "compare":
                 yield wording.censoring_account(summary, group)
             for table in filter(None, _tables(summary, group)):
                 yield from ("", table)
-        headline, *explanation = wording.verdict(summary, group)
-        yield from ("", Heading(headline))
-        if explanation:
-            yield " ".join(explanation)
-        if group["advice"]:
-            yield from ("", "What to try next:")
-            yield from map(Bullet, group["advice"])
 
 
 def _tables(summary: Record, group: Record) -> list[tables.Table]:
     vuong = tables.vuong(group)
     return [
-        tables.kaplan_meier(group),
+        *tables.j_tests(summary, group),
+        tables.fits(group),
         tables.estimates(group),
         tables.coefficients(group),
-        tables.fits(group),
+        tables.kaplan_meier(group),
         tables.likelihood_ratios(group),
         *([vuong] if len(vuong.rows) <= _MOST_PAIRS else []),
-        *tables.j_tests(summary, group),
     ]

@@ -11,9 +11,6 @@ Record = Mapping[str, Any]
 
 MISSING = "–"
 
-J_HYPOTHESIS = "The null hypothesis of a J test is that the data come from that candidate."
-MJ_HYPOTHESIS = "That of MJ is that they come from one of the candidates."
-
 
 def number(value: float | None, digits: int = 4) -> str:
     """To `digits` significant figures, with an exponent only for the very small and the very large."""
@@ -127,54 +124,11 @@ def median_survival(group: Record) -> str:
     return f"Median survival is {number(median['estimate'])} (95% interval {ends})."
 
 
-def follow_up(group: Record) -> str:
-    """Whether follow-up is long enough to speak of cure."""
+def maller_zhou(group: Record) -> str:
     test = group["follow_up"]
-    if test["sufficient"] is None:
-        return f"The length of follow-up was not tested. {test['note']}"
-    finding = "appears long enough" if test["sufficient"] else "may be too short"
-    return f"Follow-up {finding} to show a plateau (Maller–Zhou test, {p_equals(test['p_value'], 0.05)})."
-
-
-def headline(summary: Record, group: Record) -> str:
-    """The main finding in one sentence."""
-    if not group["analysed"]:
-        return "This group was not analysed."
-    if summary["kind"] == "fit":
-        return _fit_headline(group)
-    mj, alpha = group["mj"], summary["settings"]["alpha"]
-    if mj["rejected"] is None:
-        return "There is no verdict, because not every candidate could be tested."
-    first = summary["settings"]["statistic"]
-    name = f", {first[0]} statistic" if len(first) > 1 else ""
-    return (
-        f"The candidate set is {decision(mj['rejected'])} at the {percent(alpha)} level "
-        f"(MJ test{name}, {p_equals(mj['p_bootstrap'], alpha)})."
-    )
-
-
-def verdict(summary: Record, group: Record) -> list[str]:
-    """The headline, and then the sentences that explain it."""
-    sentences = [headline(summary, group)]
-    if not group["analysed"]:
-        return [*sentences, group["reason"]]
-    if summary["kind"] == "fit":
-        return sentences
-    mj = group["mj"]
-    if mj["rejected"] is None:
-        return [*sentences, *_singly(group), "The warnings say why."]
-    if mj["rejected"]:
-        sentences.append(
-            f"The data are evidence against the set as a whole: {mj['selected']} comes closest, "
-            "but does not fit well enough either."
-        )
-    else:
-        sentences.append(
-            f"The selected model is {mj['selected']}: the data are compatible with it, which does not rule "
-            "out other models."
-        )
-        sentences += _singly(group)
-    return sentences + _dissent(group) + _close_call(summary, mj)
+    if test["p_value"] is None:
+        return f"There is no Maller–Zhou test. {test['note']}"
+    return f"The Maller–Zhou test, which rests on the last event alone, has {p_equals(test['p_value'])}."
 
 
 def shared_warnings(summary: Record) -> list[str]:
@@ -194,42 +148,3 @@ def all_warnings(summary: Record) -> list[str]:
         lead = "" if group["group"] is None else f"Group '{group['group']}': "
         texts += [lead + text for text in own_warnings(summary, group)]
     return texts
-
-
-def _fit_headline(group: Record) -> str:
-    fitted = [model for model in group["models"] if model["aic"] is not None]
-    if not fitted:
-        return "No model could be fitted."
-    if len(fitted) == 1:
-        return f"Fitted {fitted[0]['name']}. Its adequacy was not tested."
-    aic, bic = (min(fitted, key=lambda model: model[key])["name"] for key in ("aic", "bic"))
-    lowest = f"AIC and BIC are lowest for {aic}" if aic == bic else f"AIC is lowest for {aic}, and BIC for {bic}"
-    return f"{lowest}. They rank the models, and do not test whether any is adequate."
-
-
-def _singly(group: Record) -> list[str]:
-    parts = []
-    for rejected in (True, False):
-        if names := [model["name"] for model in group["models"] if model["rejected"] is rejected]:
-            parts.append(f"{listed(names)} {'is' if len(names) == 1 else 'are'} {decision(rejected)}")
-    return [f"Tested one by one, {'; '.join(parts)}."] if parts else []
-
-
-def _close_call(summary: Record, mj: Record) -> list[str]:
-    """Within two Monte Carlo standard errors of the level."""
-    alpha, replicates = summary["settings"]["alpha"], summary["settings"]["replicates"]
-    if abs(mj["p_bootstrap"] - alpha) > 2 * math.sqrt(alpha * (1 - alpha) / replicates):
-        return []
-    return ["The p-value is so near the level that another seed could change the verdict. Raise --replicates."]
-
-
-def _dissent(group: Record) -> list[str]:
-    """Where a further statistic comes to another conclusion than the first."""
-    mj = group["mj"]
-    sentences = []
-    for name, other in group["statistics"].items():
-        if other["rejected"] not in (None, mj["rejected"]):
-            sentences.append(f"With the {name} statistic, however, the set is {decision(other['rejected'])}.")
-        elif other["rejected"] is False and other["selected"] != mj["selected"]:
-            sentences.append(f"The {name} statistic selects {other['selected']} instead.")
-    return sentences

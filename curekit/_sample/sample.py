@@ -10,6 +10,7 @@ from attrs import frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._errors import InputError
 from curekit._sample.grid import Grid, coarse_step
+from curekit._sample.heaps import Heaps, find_heaps
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +53,10 @@ class Sample:
     def unit(self) -> float:
         """The median event time."""
         return float(np.median(self.event_times))
+
+    @cached_property
+    def heaps(self) -> Heaps | None:
+        return find_heaps(self.time[self.event])
 
 
 def make_sample(

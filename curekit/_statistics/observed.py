@@ -57,7 +57,8 @@ def observed_fits(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, BlockFit
 @np.errstate(all="ignore")
 def pointwise(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, Array]:
     """Each subject's log-likelihood (subjects,) under each fit, with time in units of the median event time."""
-    block = make_block(sample, "", observed_fits(sample, fits), sample.event[None], np.ones(1, dtype=bool))
+    fitted = observed_fits(sample, fits)
+    block = make_block(sample, "", fitted, sample.time[None], sample.event[None], np.ones(1, dtype=bool))
     return {label: block.loglik[label][0] for label in fits}
 
 

@@ -30,6 +30,8 @@ class NullTest:
     replicates: Columns
     outcomes: Mapping[str, Outcome]
     """By statistic."""
+    has_rival: bool
+    """False if the candidate stands alone, or its fit coincides with its best competitor's."""
 
     @property
     def q_mean(self) -> float:
@@ -47,7 +49,7 @@ class NullTest:
     def bias(self) -> float | None:
         """The mean of `q_mean` over the replicates that did not fail."""
         means = self.replicates["q_mean"][self.replicates["status"] != FAILED]
-        return float(means.mean()) if means.size else None
+        return float(means.mean()) if means.size and self.has_rival else None
 
 
 @frozen(eq=False)
@@ -72,19 +74,21 @@ def run_tests(
     nulls: Iterable[str] | None = None,
     runner: Runner = map,
 ) -> Tests:
-    """Test each of `nulls`, by default all of the two or more `fits`, against the other fits.
+    """Test each of `nulls`, by default all of the `fits`, against the other fits.
 
     `seed` is the user's seed followed by any numbers below 2³² that set this bootstrap apart from others.
     """
     scheme, fitted = make_scheme(sample, censoring), observed_fits(sample, fits)
     observed = {
-        null: reduce_block(sample, null, fitted, sample.event[None], statistics)
+        null: reduce_block(sample, null, fitted, sample.time[None], sample.event[None], statistics)
         for null in (fits if nulls is None else nulls)
     }
+    rivalled = {null: len(fits) > 1 and not coincide(row["q_sd"][0], sample.n) for null, row in observed.items()}
+    usable = {null: [each for each in statistics if rivalled[null] or not each.needs_competitor] for null in observed}
     tasks = [
-        Task(sample, fits, statistics, scheme, null, seed, blocks)
-        for null, row in observed.items()
-        if not coincide(row["q_sd"][0], sample.n)
+        Task(sample, fits, usable[null], scheme, null, seed, blocks)
+        for null in observed
+        if usable[null]
         for blocks in split(sample.n, replicates)
     ]
     parts: dict[str, list[Columns]] = {null: [] for null in observed}
@@ -95,10 +99,17 @@ def run_tests(
     tests = {}
     for null, row in observed.items():
         drawn = concatenate(parts[null]) if parts[null] else {name: column[:0] for name, column in row.items()}
-        tests[null] = NullTest(row, drawn, {each.name: _test(each, row, drawn, sample.n) for each in statistics})
+        found = {each.name: _test(each, row, drawn, sample.n) for each in usable[null]}
+        outcomes = {each.name: found.get(each.name, _untested(None)) for each in statistics}
+        tests[null] = NullTest(row, drawn, outcomes, rivalled[null])
     notes: list[str] = []
     verdicts = {each.name: _combine(each, tests, notes) if len(tests) == len(fits) else None for each in statistics}
     return Tests(scheme.name, tests, verdicts, tuple(notes))
+
+
+def lowest_aic_kept(aic: Mapping[str, float], p_values: Mapping[str, float], alpha: float) -> str:
+    """The candidate with the lowest AIC among those not rejected, or among all if none is left."""
+    return min(p_values, key=lambda name: (p_values[name] <= alpha, round(aic[name], 6), name))
 
 
 def commonest_reason(replicates: Columns) -> str | None:
@@ -113,8 +124,6 @@ def _untested(note: str | None) -> Outcome:
 
 def _test(statistic: Statistic, observed: Columns, replicates: Columns, n: int) -> Outcome:
     kept = replicates["status"] != FAILED
-    if not kept.size:
-        return _untested(None)
     if not kept.any():
         return _untested(f"Every replicate failed, so there is no p-value. {commonest_reason(replicates)}")
     for columns in (observed, replicates):

@@ -6,7 +6,7 @@ from typing import Any
 
 from curekit._errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "run.json"
 REPORT = "report.html"
 STUDY = "study"

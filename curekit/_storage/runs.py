@@ -8,6 +8,7 @@ from curekit._analysis.run import Run
 from curekit._files import write_json, write_parquet
 from curekit._storage.folder import staged
 from curekit._storage.manifest import FORMAT_VERSION, MANIFEST, TABLES, damaged, table_file
+from curekit._storage.migration import migrate
 from curekit._storage.shape import fault_in
 
 if TYPE_CHECKING:
@@ -27,10 +28,11 @@ def write_run(run: Run, folder: Path) -> None:
         write_json(new / MANIFEST, manifest)
 
 
-def read_run(folder: Path, manifest: Mapping[str, Any]) -> Run:
+def read_run(folder: Path, manifest: dict[str, Any]) -> Run:
     """Everything is read at once, so that the run does not change if its folder is replaced."""
     if fault := fault_in(manifest):
         raise damaged(folder, f"in {MANIFEST}, {fault}")
+    migrate(manifest)
     listed = manifest["tables"]
     tables = {name: _read_table(folder, name, listed[name]) for name in TABLES if name in listed}
     summary = {key: value for key, value in manifest.items() if key not in _STORAGE_KEYS}

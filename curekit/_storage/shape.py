@@ -88,16 +88,33 @@ _TESTS = {
     "settings": {"replicates": int, "alpha": float, "censoring": str, "statistic": [str]},
     "groups": [_TESTED_GROUP],
 }
+_SINCE_FORMAT_2 = {
+    "follow_up": {"finding": _TEXT, "ratio": _NUMBER, "model": _TEXT, "cure": _NUMBER},
+    "models": [{"cure_interval": ({"lower": _NUMBER, "upper": _NUMBER, "method": str},)}],
+}
+_VERDICT_SINCE_FORMAT_2 = {
+    "statistic": str,
+    "p_value": _NUMBER,
+    "rejected": bool | None,
+    "selected": _TEXT,
+    "p_values": {str: _NUMBER},
+    "misfit": (dict.fromkeys(("time", "observed", "fitted", "start", "end"), int | float),),
+}
 
 
 def fault_in(manifest: Mapping[str, Any]) -> str | None:
     """The first thing that is missing or of the wrong type, in words."""
     if manifest.get("kind") not in ("fit", "compare"):
         return "kind is not 'fit', 'compare' or 'study'"
-    shapes = [_FIT, _TESTS] if manifest["kind"] == "compare" else [_FIT]
+    tested = manifest["kind"] == "compare"
+    shapes = [_FIT, _TESTS] if tested else [_FIT]
+    if manifest["format_version"] >= 2:
+        shapes.append({"groups": [_SINCE_FORMAT_2 | ({"verdict": _VERDICT_SINCE_FORMAT_2} if tested else {})]})
     fault = next((fault for shape in shapes for fault in _faults(manifest, shape, "")), None)
     if fault or not manifest["groups"]:
         return fault or "groups is empty"
+    if tested and not manifest["settings"]["statistic"]:
+        return "settings.statistic is empty"
     if any(group["group"] is not None for group in manifest["groups"]) and "by" not in manifest["settings"]:
         return "settings.by is missing"
     needed = ["data", "kaplan_meier", *(["replicates"] if manifest["kind"] == "compare" else [])]

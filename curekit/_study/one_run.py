@@ -141,6 +141,8 @@ def _describe_fit(fit: Fit) -> Row:
 def _contrast(null: str, loglik: Mapping[str, Array]) -> Row:
     """How a candidate's pointwise log-likelihoods stand to the others'."""
     own, others = loglik[null], {label: values for label, values in loglik.items() if label != null}
+    if not others:
+        return {}
     best = np.max(list(others.values()), axis=0)
     row = {
         "q_mean": float((best - own).mean()),
@@ -157,7 +159,9 @@ def _contrast(null: str, loglik: Mapping[str, Array]) -> Row:
 def _describe_test(tests: Tests, null: str, statistic: str, n: int) -> Row:
     test, verdict = tests.nulls[null], tests.verdicts[statistic]
     outcome, status = test.outcomes[statistic], test.replicates["status"]
-    note = outcome.note if status.size else "The fit coincides with its best competitor's, so there is no test."
+    note = outcome.note
+    if not (note or test.has_rival) and outcome.p_bootstrap is None:
+        note = "The fit coincides with its best competitor's, so there is no test."
     row = {
         "scheme": tests.censoring,
         "bias": test.bias,

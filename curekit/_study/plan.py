@@ -38,7 +38,8 @@ class Setting:
     @property
     def families(self) -> tuple[Distribution, ...]:
         """The truth's, then the candidates'."""
-        return (self.truth.family, *(each.family for each in self.candidates))
+        true = [each.family for each in self.truth.components] or [self.truth.family]
+        return (*true, *(each.family for each in self.candidates))
 
     @cached_property
     def id(self) -> str:
@@ -95,6 +96,7 @@ class Plan:
                 "alpha": self.alpha,
                 "censoring": method.censoring,
                 "statistics": [statistic.name for statistic in method.statistics],
+                "selects_by_aic": [statistic.name for statistic in method.statistics if statistic.selects_by_aic],
                 "keep_replicates": method.keep_replicates,
                 "grid": [setting.record() for setting in self.settings],
             }

@@ -12,6 +12,7 @@ import numpy as np
 from curekit import _defaults
 from curekit._analysis.settings import resolve_statistics
 from curekit._bootstrap.censoring import require_scheme
+from curekit._contract.statistic import Statistic
 from curekit._errors import InputError, suggest
 from curekit._fitting.nesting import same_family
 from curekit._limits import MAX_REPLICATES, MAX_ROWS
@@ -48,13 +49,14 @@ def make_plan(spec: Spec, **overrides: Any) -> Plan:
     alpha = values.number(keys.get("alpha", _defaults.ALPHA), "'alpha'")
     if not 0 < alpha < 1:
         raise InputError(f"'alpha' must lie between 0 and 1, as 0.05 does, not be {alpha:g}.")
+    method = _method(keys)
     return Plan(
         name,
         values.whole(keys["seed"], "'seed'", 0, values.MAX_SEED) if "seed" in keys else None,
         values.whole(keys.get("runs", _DEFAULT_RUNS), "'runs'", 1, MAX_RUNS),
         alpha,
-        _method(keys),
-        _settings(keys),
+        method,
+        _settings(keys, method.statistics),
     )
 
 
@@ -90,7 +92,7 @@ def _method(keys: Mapping[str, Any]) -> Method:
     )
 
 
-def _settings(keys: Mapping[str, Any]) -> tuple[Setting, ...]:
+def _settings(keys: Mapping[str, Any], statistics: Sequence[Statistic]) -> tuple[Setting, ...]:
     if "truth" not in keys:
         raise InputError("The study has no [[truth]] table. Add one with 'model', 'parameters' and 'cure'.")
     if not isinstance(keys.get("cure", ""), str):
@@ -99,7 +101,7 @@ def _settings(keys: Mapping[str, Any]) -> tuple[Setting, ...]:
     for position, given in enumerate(values.several(keys["truth"], "'truth'"), start=1):
         own = values.table(given, "A truth")
         with values.within(f"truth {position}" + (f" ({own['label']!r})" if "label" in own else "")):
-            for setting in _truth_settings(own, keys):
+            for setting in _truth_settings(own, keys, statistics):
                 if settings.setdefault(setting.id, setting) is not setting:
                     raise InputError(
                         f"'{setting.truth.label}' with n = {setting.n} and the follow-up "
@@ -110,7 +112,9 @@ def _settings(keys: Mapping[str, Any]) -> tuple[Setting, ...]:
     return tuple(settings.values())
 
 
-def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterator[Setting]:
+def _truth_settings(
+    own: Mapping[str, Any], shared: Mapping[str, Any], statistics: Sequence[Statistic]
+) -> Iterator[Setting]:
     known = (*TRUTH_KEYS, *_GRID_KEYS)
     for key in own:
         if key in _KEYS and key not in known:
@@ -121,8 +125,11 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
         if key not in grid:
             raise InputError(f"'{key}' is missing. Add `{key} = {example}` here or above the first [[truth]].")
     candidates = resolve_candidates(grid.get("models", _defaults.MODELS), shared.get("cure"), shared.get("latency"))
-    if len(candidates) < 2:
-        raise InputError("The tests compare candidates, so 'models' needs two or more.")
+    if len(candidates) < 2 and (rivals := [each.name for each in statistics if each.needs_competitor]):
+        raise InputError(
+            f"The statistic '{rivals[0]}' compares candidates, so 'models' needs two or more. "
+            f'To test one alone, set statistics = ["{_defaults.VERDICT}"].'
+        )
     true = true_models(truth, candidates)
     nulls = _labels(_nulls(grid.get("nulls", "all"), truth, candidates, true))
     nested = nested_pairs(truth, candidates)

@@ -11,6 +11,7 @@ from attrs import frozen
 
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
 from curekit._fitting.outcome import BOUNDARY, FAILED
+from curekit._statistics.tests import lowest_aic_kept
 
 Row = dict[str, Any]
 
@@ -63,9 +64,10 @@ def _mean(values: pd.Series) -> Row:
 
 def _counts(cell: _Cell) -> Iterator[Row]:
     runs = cell.runs
-    tested = cell.rows.dropna(subset="scheme").drop_duplicates(["run", "null_model", "scheme"])
-    # Where two fits coincide, no replicate is drawn.
-    tested = tested[tested["bias"].notna() | (tested["failed_replicates"] > 0)]
+    tested = cell.rows.dropna(subset="scheme")
+    # Where two fits coincide, no replicate may have been drawn.
+    tested = tested[tested["bias"].notna() | tested["p_bootstrap"].notna() | (tested["failed_replicates"] > 0)]
+    tested = tested.drop_duplicates(["run", "null_model", "scheme"])
     by_null = tested.groupby(["null_model", "scheme"])["failed_replicates"].mean()
     events = _mean(runs["events"])
     yield {
@@ -111,8 +113,19 @@ def _selection(cell: _Cell) -> Iterator[Row]:
     ]
     for method, rows in cell.methods() if cell.has_mj else ():
         choices.append(({"criterion": "MJ", **method}, rows.drop_duplicates("run")["selected"].dropna()))
+        if method["statistic"] in cell.study.get("selects_by_aic", ()):
+            choices.append(({"criterion": "verdict", **method}, _lowest_aic_kept(rows, cell.study["alpha"])))
     for (criterion, chosen), model in product(choices, cell.record["models"]):
         yield {**criterion, "model": model, **_share(chosen == model)}
+
+
+def _lowest_aic_kept(rows: pd.DataFrame, alpha: float) -> pd.Series:
+    """What the verdict selects in each run that has one."""
+    runs: dict[int, tuple[dict[str, float], dict[str, float]]] = {}
+    for row in rows.dropna(subset="selected")[["run", "null_model", "aic", "p_bootstrap"]].itertuples():
+        aic, p_values = runs.setdefault(row.run, ({}, {}))
+        aic[row.null_model], p_values[row.null_model] = row.aic, row.p_bootstrap
+    return pd.Series([lowest_aic_kept(*run, alpha) for run in runs.values()], dtype=object)
 
 
 def _pointwise(cell: _Cell) -> Iterator[Row]:

@@ -14,10 +14,11 @@ from curekit._contract.parameter import UNIT
 from curekit._errors import InputError, suggest
 from curekit._files import plain
 from curekit._model.calls import fault, to_free
-from curekit._model.candidate import resolve_candidates
+from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.population import Population
 from curekit._model.structure import Mixture, NoCure, make_structure
 from curekit._study import values
+from curekit._study.blend import Blend, Component
 from curekit._study.effects import Effect, linear_predictor, parse_covariates, parse_effects
 from curekit._study.follow_up import FollowUp
 from curekit._study.laws import TIME_KINDS, Law, parse_law
@@ -49,10 +50,14 @@ class Truth:
     effects: tuple[Effect, ...]
     entry: Law | None
 
+    @property
+    def components(self) -> tuple[Component, ...]:
+        return self.family.components if isinstance(self.family, Blend) else ()
+
     def content(self) -> dict[str, Any]:
         """All that the data depend on. The seeds derive from it, so its form is part of the stored format."""
         return {
-            "model": self.family.name,
+            "model": [each.content() for each in self.components] or self.family.name,
             "settings": plain(self.family.settings),
             "structure": self.structure,
             "parameters": dict(self.parameters),
@@ -90,7 +95,11 @@ def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
     """`keys` are those of TRUTH_KEYS, and `settings` the family's own."""
     if "model" not in keys:
         raise InputError("'model' is missing. It names the family that the data are drawn from.")
-    [model] = resolve_candidates([{**settings, "model": keys["model"], "structure": keys.get("structure")}])
+    if isinstance(keys["model"], list | tuple):
+        blend, structure = _blend(keys["model"]), make_structure(str(keys.get("structure", Mixture.name)))
+        model = Candidate(blend.name, blend, structure.name)
+    else:
+        [model] = resolve_candidates([{**settings, "model": keys["model"], "structure": keys.get("structure")}])
     cure = _cure(keys.get("cure"), model.structure)
     covariates = parse_covariates(keys.get("covariates", {}))
     effects = parse_effects(keys.get("coefficients", {}), model.family, covariates)
@@ -112,7 +121,7 @@ def family_settings(model: Any, given: Any, what: str, beside: Sequence[str] = (
     """The entries of `given` other than the keys `beside`. They must be settings of the family."""
     settings = {key: value for key, value in values.table(given, what).items() if key not in beside}
     own: list[str] = []
-    if settings and model is not None:
+    if settings and not isinstance(model, list | tuple | None):
         family = resolve_candidates([{"model": model}])[0].family
         own = sorted({*family.settings, *inspect.signature(type(family)).parameters})
     return values.table(settings, what, [*beside, *own])
@@ -130,6 +139,31 @@ def require_follow_up(truth: Truth, follow_up: FollowUp) -> None:
             "Rounded times can fall before entry, so they cannot be taken as exact. Round up, or drop "
             "'ignore_resolution'."
         )
+
+
+def _blend(tables: Sequence[Any]) -> Blend:
+    components = []
+    for position, given in enumerate(values.several(tables, "'model'"), start=1):
+        with values.within(f"component {position} of 'model'"):
+            keys = values.table(given, "A component")
+            own = family_settings(keys.get("model"), keys, "a component", ("model", "parameters", "share", "shift"))
+            [model] = resolve_candidates([{**own, **({"model": keys["model"]} if "model" in keys else {})}])
+            if model.structure != Mixture.name:
+                raise InputError("A component has no structure of its own. Give 'structure' beside 'model'.")
+            share, shift = (
+                values.number(keys.get("share", 1), "'share'"),
+                values.number(keys.get("shift", 0), "'shift'"),
+            )
+            if share <= 0 or shift < 0:
+                raise InputError("'share' must be positive, and 'shift' cannot be negative.")
+            components.append(
+                Component(model.family, _parameters(keys.get("parameters", {}), model.family), share, shift)
+            )
+    if abs((total := sum(each.share for each in components)) - 1) > 1e-6:
+        raise InputError(f"The shares of the components of 'model' add up to {total:g}. They must add up to 1.")
+    if len(components) == 1 and not components[0].shift:
+        raise InputError("A single component without a 'shift' is its family. Give the family's name as 'model'.")
+    return Blend(components)
 
 
 def _cure(given: Any, structure: str) -> float:

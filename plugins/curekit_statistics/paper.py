@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import curekit
-
-Array = NDArray[Any]
+from curekit_statistics._rows import Array
 
 
 class Paper(curekit.Statistic):
     """J = n (mean q − bias)² / var q, where the bias is the mean of the replicates' mean q."""
 
     name = "paper"
+    description = (
+        "The statistic “paper” is the J of Tojeiro et al.: the mean over subjects of the best competitor's "
+        "log-likelihood minus the candidate's, corrected by its bootstrap mean, standardised and squared. "
+        "Its MJ is the smallest J, and selects that candidate."
+    )
 
     def reduce(self, block: curekit.Block) -> dict[str, Array]:
         return {"mean": block.q_mean, "variance": np.where(block.coincide(block.q_sd), 0.0, block.q_sd**2)}

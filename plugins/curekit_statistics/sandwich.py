@@ -1,15 +1,12 @@
 """The J statistic over the partial information, which allows for the null's estimated parameters."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 import curekit
+from curekit_statistics._rows import Array
 from curekit_statistics.paper import Paper, calibrate
-
-Array = NDArray[Any]
 
 # A direction with less information than this is a boundary, where nothing is estimated.
 _FLAT = 1e-4
@@ -19,6 +16,11 @@ class Sandwich(Paper):
     """The denominator is var q − c′(K/n)⁻¹c, with c the covariance of q and the null's scores."""
 
     name = "sandwich"
+    description = (
+        "The statistic “sandwich” divides the numerator of J by the partial information given by Tojeiro "
+        "et al., which allows for the candidate's estimated parameters; replicates in which that is not "
+        "positive are left out. Its MJ is the smallest J, and selects that candidate."
+    )
 
     def reduce(self, block: curekit.Block) -> dict[str, Array]:
         scores, information = block.scores_and_information(block.null)

@@ -4,7 +4,6 @@ Once a format is released, its folder is never made again, since it shows that o
 """
 
 import json
-import shutil
 from pathlib import Path
 
 import curekit
@@ -25,7 +24,6 @@ def make(folder):
         models="weibull,lognormal:nonmixture",
         cure="sex",
         latency="scale(age)",
-        statistic="paper,adjusted",
         replicates=19,
         seed=1,
     )
@@ -40,7 +38,6 @@ def make(folder):
 
 def make_study(folder):
     """Only the files from which the others derive."""
-    shutil.rmtree(folder, ignore_errors=True)
     curekit.study(small(runs=3), folder, keep_replicates=True, jobs=1)
     for name in (*DERIVED_FILES, ".lock"):
         (folder / name).unlink(missing_ok=True)
@@ -48,4 +45,5 @@ def make_study(folder):
 
 if __name__ == "__main__":
     make(Path(__file__).with_name(f"format_{FORMAT_VERSION}"))
-    make_study(Path(__file__).with_name(f"study-v{STUDY_VERSION}"))
+    if not (study := Path(__file__).with_name(f"study-v{STUDY_VERSION}")).exists():
+        make_study(study)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.ticker import MaxNLocator
 
+from curekit import _defaults
 from curekit._contract.arrays import Array
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import GREY, INK, Span, cover, explain_blank, frame
@@ -18,7 +19,11 @@ _FURTHEST = 2.0
 
 def draw_bootstrap(ax: Axes, group: GroupView, model: str, statistic: str) -> None:
     """Every replicate is either in a bar or counted in the note."""
-    frame(ax, f"J ({shortened(statistic, 24)} statistic)", "Replicates")
+    frame(
+        ax,
+        f"{'J' if statistic == _defaults.STATISTIC else 'Value'} ({shortened(statistic, 24)} statistic)",
+        "Replicates",
+    )
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     rows = group.table("replicates", null_model=model)
     if not len(rows):

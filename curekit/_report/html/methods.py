@@ -1,9 +1,12 @@
 """The methods section, in words that are true of the options that were used."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
+from curekit import _defaults
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
+from curekit._describe.cure import PROFILE
 from curekit._model.structure import Mixture, NoCure, NonMixture
+from curekit._registry import registry
 from curekit._report.wording import Record, count, listed, percent
 
 CITATION = (
@@ -17,24 +20,6 @@ _STRUCTURES = {
     Mixture.name: ("as a mixture cure model", "as mixture cure models"),
     NonMixture.name: ("as a non-mixture cure model", "as non-mixture cure models"),
     NoCure.name: ("without a cure fraction", "without a cure fraction"),
-}
-_STATISTICS = {
-    "paper": (
-        "The statistic “paper” is the J of Tojeiro et al.: the mean over subjects of the best competitor's "
-        "log-likelihood minus the candidate's, corrected by its bootstrap mean, standardised and squared. "
-        "Its MJ is the smallest J, and selects that candidate."
-    ),
-    "sandwich": (
-        "The statistic “sandwich” divides the numerator of J by the partial information given by Tojeiro "
-        "et al., which allows for the candidate's estimated parameters; replicates in which that is not "
-        "positive are left out. Its MJ is the smallest J, and selects that candidate."
-    ),
-    "adjusted": (
-        "The statistic “adjusted” is curekit's own, is not in the paper, and is supported by simulation "
-        "only. It is the largest squared standardised contrast with the competitors, after regression on "
-        "the candidate's estimates across replicates. The candidate with the largest p-value is selected, "
-        "and gives the set its p-value."
-    ),
 }
 _SCHEMES = {
     EXPONENTIAL: "at exponential times, at the rate observed in the sample, as in the paper",
@@ -70,7 +55,7 @@ def study_methods(summary: Record) -> list[str]:
         f"Tests (Tojeiro et al.) were made at the {percent(settings['alpha'])} level, with "
         f"{count(settings['replicates'], 'bootstrap replicate')} under each null. A null counts as true if "
         "its candidate, or for MJ any candidate, contains the model that the data were drawn from.",
-        *_statistics(settings["statistics"]),
+        *_statistics(summary),
         *(
             f"Under the scheme “{scheme}”, replicates were censored {_SCHEMES[scheme]}."
             for scheme in settings["censoring"]
@@ -79,9 +64,14 @@ def study_methods(summary: Record) -> list[str]:
     return [design, " ".join(testing)]
 
 
-def _statistics(names: Iterable[str]) -> Iterator[str]:
-    for name in names:
-        yield _STATISTICS.get(name, f"The statistic “{name}” comes from a plugin, and is not in the paper.")
+def _statistics(summary: Record) -> Iterator[str]:
+    """Each describes itself. A run of format 1 stored no descriptions, so the installed plugin is asked."""
+    installed = {(entry.item.name, entry.source.package): entry.item for entry in registry().statistics}
+    for plugin in summary["versions"]["plugins"]:
+        if plugin["kind"] == "statistic":
+            today = getattr(installed.get((plugin["name"], plugin["package"])), "description", "")
+            unknown = f"The statistic “{plugin['name']}” comes from a plugin, and is not in the paper."
+            yield plugin.get("description", today) or unknown
 
 
 def _fitting(summary: Record) -> Iterator[str]:
@@ -110,6 +100,16 @@ def _fitting(summary: Record) -> Iterator[str]:
         "parameter's transformed scale. BIC counts subjects. Kaplan–Meier intervals use Greenwood's variance "
         "on the log(−log) scale."
     )
+    groups = summary["groups"]
+    if any((model["cure_interval"] or {}).get("method") == PROFILE for group in groups for model in group["models"]):
+        yield "A cure fraction without covariates has a profile-likelihood interval instead."
+    if any(group["follow_up"]["finding"] for group in groups):
+        yield (
+            "The plateau was judged, after Selukar and Othus (2023), by the model with the lowest AIC among "
+            f"{listed(_defaults.PLATEAU)}, each with and without cure and without covariates. It is shown if that "
+            "model's cure fraction is above 0.025 and, at the last observed time, the survival of the susceptible "
+            "is under 0.05 of the population's. Up to 0.15 it is uncertain."
+        )
     yield from _left_out(summary)
 
 
@@ -140,14 +140,11 @@ def _left_out(summary: Record) -> Iterator[str]:
 
 def _testing(summary: Record) -> Iterator[str]:
     settings = summary["settings"]
-    statistics = settings["statistic"]
-    yield (
-        "Each fitted candidate was tested against the others with a J test, and the set as a whole with the "
-        f"MJ test (Tojeiro et al.), at the {percent(settings['alpha'])} level."
-    )
-    yield from _statistics(statistics)
-    if len(statistics) > 1:
-        yield f"All statistics used the same replicates, and the verdict is that of “{statistics[0]}”."
+    level, deciding = percent(settings["alpha"]), summary["groups"][0]["verdict"]["statistic"]
+    yield f"Each fitted candidate, and the set as a whole, was tested at the {level} level (Tojeiro et al.)."
+    yield from _statistics(summary)
+    if len(settings["statistic"]) > 1:
+        yield f"All statistics used the same replicates, and the verdict is that of “{deciding}”."
     yield (
         f"Bootstrap p-values come from {count(settings['replicates'], 'replicate')} drawn from each "
         f"candidate's fit (seed {summary['seed']}), to which the candidates were refitted."

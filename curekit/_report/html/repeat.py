@@ -28,6 +28,8 @@ def run_recipe(summary: Record) -> Recipe:
     models = [_model(model) for model in options.pop("models")]
     if summary["seed"] is not None:
         options["seed"] = summary["seed"]
+        if summary["groups"][0]["verdict"]["statistic"] != options["statistic"][0]:
+            del options["statistic"]  # only the default gives the verdict to one that is not the first
     words, notes = ["curekit", summary["kind"]], []
     if "example" in options:
         words += ["--example", options.pop("example")]
@@ -48,7 +50,7 @@ def run_recipe(summary: Record) -> Recipe:
 
 def study_recipe(summary: Record) -> Recipe:
     """The study file is rebuilt from the record, since flags may have overridden the one that was used."""
-    keys = {"seed": summary["seed"], **summary["settings"]}
+    keys = {"seed": summary["seed"], **summary["settings"], "selects_by_aic": None}
     # Settings that differ in n alone become one table. Then so do those that differ in the follow-up alone.
     truths = _merged(_merged(map(_truth, keys.pop("grid")), "n"), "follow_up")
     shared = {

@@ -7,6 +7,7 @@ from attrs import frozen
 
 from curekit._analysis.run import Run
 from curekit._report import tables, wording
+from curekit._report.answer import cure_with_interval, lowest, set_test
 from curekit._report.html.methods import CITATION, run_methods
 from curekit._report.html.rendering import render
 from curekit._report.html.repeat import run_recipe, software
@@ -76,26 +77,37 @@ def _overview(summary: Record) -> Table:
         (group["group"], *_finding(summary, group), f"{group['n']:,}", f"{group['events']:,}")
         for group in summary["groups"]
     ]
+    after = ("Plateau", "Cure (95% interval)", "Subjects", "Events")
     if summary["kind"] == "fit":
         note = "AIC ranks the models, and does not test whether any is adequate."
-        return Table("Each group", (settings["by"], "Lowest AIC", "Subjects", "Events"), rows, 2, (note,))
-    heads = (settings["by"], "Candidate set", "Selected", "p", "Subjects", "Events")
+        return Table("Each group", (settings["by"], "Lowest AIC", *after), rows, 3, (note,))
     note = (
-        f"By the MJ test with the {settings['statistic'][0]} statistic, at the "
+        f"By the {set_test(summary['groups'][0]['verdict']['statistic'])}, at the "
         f"{wording.percent(settings['alpha'])} level. The p-values are not adjusted for the number of groups."
     )
-    return Table("The verdict in each group", heads, rows, 3, (note,))
+    return Table(
+        "The verdict in each group", (settings["by"], "Candidate set", "Selected", "p", *after), rows, 3, (note,)
+    )
 
 
 def _finding(summary: Record, group: Record) -> tuple[str, ...]:
+    cells: tuple[str, ...]
     if summary["kind"] == "fit":
-        fitted = [model for model in group["models"] if model["aic"] is not None]
-        return (min(fitted, key=lambda model: model["aic"])["name"] if fitted else "nothing was fitted",)
-    mj = group["mj"]
+        model = lowest(group, "aic")
+        cells = (model["name"] if model else "nothing was fitted",)
+    else:
+        verdict = group["verdict"]
+        chosen = verdict["selected"] if verdict["rejected"] is False else None
+        model = next((model for model in group["models"] if model["name"] == chosen), None)
+        cells = (
+            wording.decision(verdict["rejected"]) if group["analysed"] else "not analysed",
+            chosen or wording.MISSING,
+            wording.p_value(verdict["p_value"], summary["settings"]["alpha"]),
+        )
     return (
-        wording.decision(mj["rejected"]) if group["analysed"] else "not analysed",
-        mj["selected"] if mj["rejected"] is False else wording.MISSING,
-        wording.p_value(mj["p_bootstrap"], summary["settings"]["alpha"]),
+        *cells,
+        group["follow_up"]["finding"] or wording.MISSING,
+        cure_with_interval(model) if model else wording.MISSING,
     )
 
 

@@ -76,7 +76,9 @@ def _curves(group: GroupView) -> list[Picture]:
 def _bootstrap(group: GroupView) -> list[Picture]:
     settings = group.run.summary["settings"]
     pictures = []
-    for statistic in settings.get("statistic", ()):
+    for statistic in sorted(
+        settings.get("statistic", ()), key=lambda name: name != group.record["verdict"]["statistic"]
+    ):
         for name in group.fitted:
             test = group.model(name)["statistics"][statistic]
             if test["p_bootstrap"] is not None:
