@@ -60,10 +60,11 @@ class WorkerPool(Pool):
         waiting = iter(tasks)
         flying: deque[Any] = deque()
         landings: SimpleQueue[Any] = SimpleQueue()
-        # In order, one slow task holds back the results behind it, so more are needed to keep workers busy.
-        depth = 4 if ordered else 2
         while True:
-            for task in islice(waiting, max(0, depth * max(1, self.workers()) - len(flying))):
+            # Each worker has a task in hand and one in reserve. As many results again may wait behind a slow one.
+            busy = 2 * max(1, self.workers())
+            room = min(busy - sum(not future.done() for future in flying), (2 if ordered else 1) * busy - len(flying))
+            for task in islice(waiting, max(0, room)):
                 flying.append(self.submit(function, task))
                 flying[-1].add_done_callback(lambda _: landings.put(None))
             if not flying:

@@ -1,15 +1,14 @@
 """Worker processes on this machine."""
 
+import atexit
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor
-from contextlib import suppress
 from itertools import chain
 from pickle import PicklingError
-from queue import Empty
 from typing import Any
 
 from curekit._errors import CurekitError, InputError
@@ -28,6 +27,7 @@ class Cores(WorkerPool):
     def __init__(self, jobs: int | None) -> None:
         self._jobs = jobs
         self._executor: Any = None
+        self._unfinished: set[Any] = set()
         self._alone = 0.0 if jobs is None else _HEAD_START
 
     def workers(self) -> int:
@@ -45,9 +45,12 @@ class Cores(WorkerPool):
                 self.workers(), initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
             )
         try:
-            return self._executor.submit(function, task)
+            future = self._executor.submit(function, task)
         except BrokenExecutor as error:
             raise _lost(error) from error
+        self._unfinished.add(future)
+        future.add_done_callback(self._unfinished.discard)
+        return future
 
     def collect(self, future: Any) -> Any:
         try:
@@ -63,11 +66,10 @@ class Cores(WorkerPool):
     def close(self) -> None:
         if self._executor is None:
             return
-        # On killing its workers, loky forgets the waiting tasks but not their numbers, and trips over those.
-        with suppress(Empty, AttributeError):
-            while True:
-                self._executor._work_ids.get_nowait()
-        self._executor.shutdown(wait=True, kill_workers=True)
+        # A kill makes loky trip over any task that it has not yet passed on. It passes on two a worker at once.
+        while not all(future.running() or future.done() for future in self._unfinished.copy()):
+            time.sleep(0.001)
+        self._executor.shutdown(wait=True, kill_workers=bool(self._unfinished))
 
     def _stream(
         self, function: Callable[[Task], Result], tasks: Iterable[Task], *, ordered: bool
@@ -93,6 +95,7 @@ def _lost(error: BrokenExecutor) -> CurekitError:
 def _serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    atexit.register(os._exit, 0)  # the parent would wait a third of a second for the modules to be unloaded
 
     def watch() -> None:
         while os.getppid() == parent:
