@@ -1,40 +1,80 @@
-"""Files that appear whole or not at all."""
+"""Files that appear whole or not at all, in folders that other programs use too."""
 
 import json
 import math
 import os
 import secrets
+import shutil
+import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError
 
 _PREFIX, _SUFFIX = ".curekit-", ".tmp"
+# What systems, file managers and viewers put in a folder unasked, in lower case.
+_CLUTTER = (
+    *(".ds_store", "._*", ".localized", "icon\r", ".fseventsd", ".spotlight-v100", ".trash*", ".temporaryitems"),
+    *("thumbs.db", "ehthumbs.db", "desktop.ini", "$recycle.bin", "system volume information", "~$*"),
+    *(".directory", "lost+found", ".nfs????????*", ".fuse_hidden*", ".~lock.*#", "@eadir", ".ipynb_checkpoints"),
+)
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary name to write to. The file takes the name `path` only if the block ends well."""
     target = Path(path)
-    # The leading dot hides it from whatever reads the folder as one Parquet table.
-    temporary = target.with_name(f"{_PREFIX}{secrets.token_hex(6)}{_SUFFIX}")
+    temporary = temporary_in(target.parent)
     try:
         yield temporary
-        with temporary.open("rb+") as written:
+        with patiently(temporary.open, "rb+") as written:
             os.fsync(written.fileno())
-        temporary.replace(target)
+        patiently(temporary.replace, target)
     except OSError as error:
         raise unwritable(target, error) from error
     finally:
-        if os.path.lexists(temporary):
-            temporary.unlink()
+        with suppress(OSError):
+            remove(temporary)
+
+
+def temporary_in(folder: Path) -> Path:
+    """The leading dot hides it from whatever reads the folder as one Parquet table."""
+    return folder / f"{_PREFIX}{secrets.token_hex(6)}{_SUFFIX}"
+
+
+def try_writing(folder: Path) -> None:
+    """Raise OSError if the folder takes no new entry.
+
+    On Windows os.access ignores access lists, and tempfile, which trusts it, tries two billion names.
+    """
+    trial = temporary_in(folder)
+    trial.mkdir()
+    remove(trial)
+
+
+def patiently(operation: Callable[..., Any], *arguments: Any) -> Any:
+    """Windows refuses to move or delete a file that is open, and scanners and sync clients open each new one."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return operation(*arguments)
+        time.sleep(pause)
+    return operation(*arguments)
+
+
+def remove(path: Path) -> None:
+    """Delete a file or a whole folder, if it is there."""
+    with suppress(FileNotFoundError):
+        patiently(shutil.rmtree if path.is_dir() else Path.unlink, path)
 
 
 def unwritable(path: Path, error: OSError) -> InputError:
+    held = " Close any program that has it open." if isinstance(error, PermissionError) else ""
     return InputError(
-        f"'{path}' cannot be written: {error.strerror or error}. Check the place, its permissions and its "
+        f"'{path}' cannot be written: {error.strerror or error}.{held} Check the place, its permissions and its "
         "free space, or choose another."
     )
 
@@ -42,6 +82,15 @@ def unwritable(path: Path, error: OSError) -> InputError:
 def is_leftover(path: Path) -> bool:
     """Whether this is the temporary file of a process that was killed while it wrote."""
     return path.name.startswith(_PREFIX) and path.name.endswith(_SUFFIX)
+
+
+def is_clutter(path: Path) -> bool:
+    return any(fnmatchcase(path.name.lower(), pattern) for pattern in _CLUTTER)
+
+
+def contents(folder: Path) -> list[Path]:
+    """What someone meant to put in a folder."""
+    return sorted(path for path in folder.iterdir() if not is_leftover(path) and not is_clutter(path))
 
 
 def plain(value: Any, otherwise: Callable[[Any], Any] = lambda value: value) -> Any:
@@ -69,6 +118,11 @@ def to_json(value: Any) -> str:
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="")
+
+
+def write_csv(path: str | os.PathLike[str], text: str) -> None:
+    """Excel reads UTF-8 only after a byte-order mark. ASCII needs none, and some other readers trip over one."""
+    write_text(path, text if text.isascii() else f"\N{BYTE ORDER MARK}{text}")
 
 
 def write_json(path: str | os.PathLike[str], value: Any) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from curekit._api.study_progress import study_progress
 from curekit._api.study_result import DERIVED_FILES, PathLike, StudyResult, load_study, write_derived
 from curekit._contract.statistic import Statistic
+from curekit._files import remove
 from curekit._parallel.pool import open_pool, require_pool_options
 from curekit._storage.paths import as_path
 from curekit._study.driver import make_record, run_study
@@ -93,7 +94,7 @@ def _carry_out(
         record = make_record(plan, folder, stored)
         with open_pool(jobs, scheduler) as pool, study_progress(shown=progress) as advance:
             for name in DERIVED_FILES:  # they would be out of date if the work were stopped
-                (folder / name).unlink(missing_ok=True)
+                remove(folder / name)
             run_study(plan, folder, record, pool, advance)
         result = load_study(folder)
         if derived:

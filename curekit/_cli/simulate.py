@@ -99,14 +99,13 @@ def _target(out: str, *, force: bool) -> Path:
 
 
 def _write(frame: Any, path: Path) -> None:
-    from curekit._files import atomic_path, write_parquet
+    from curekit._files import write_csv, write_parquet
 
     separator = _SEPARATORS[path.suffix.lower()]
     if separator is None:
         write_parquet(path, frame)
-        return
-    with atomic_path(path) as temporary:
-        frame.to_csv(temporary, index=False, sep=separator, lineterminator="\n")
+    else:
+        write_csv(path, frame.to_csv(index=False, sep=separator, lineterminator="\n"))
 
 
 def _table(texts: _Table, option: str) -> dict[str, Any] | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from curekit._errors import InputError
-from curekit._files import write_parquet, write_text
+from curekit._files import write_csv, write_parquet
 
 # What a spreadsheet would run as a formula. A signed number is not one.
 _FORMULA = re.compile(r"[\t\r]|\s*(?![-+]\d+(?:\.\d+)?\Z)[=+\-@＝＋－＠]")
@@ -26,7 +26,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     texts = {name: column.map(_inert) for name, column in table.items() if column.dtype.kind in "OU"}
     safe = table.assign(**texts).rename(columns=_inert)
     # With this ending, a cell that holds either of its characters is quoted, and so cannot start a row.
-    write_text(path, safe.to_csv(index=False, lineterminator="\r\n"))
+    write_csv(path, safe.to_csv(index=False, lineterminator="\r\n"))
 
 
 def _inert(cell: object) -> object:

@@ -1,15 +1,13 @@
 """A run's folder, which appears whole or not at all and replaces nothing but an earlier run."""
 
 import os
-import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from curekit._errors import InputError
-from curekit._files import is_leftover, unwritable
+from curekit._files import contents, is_clutter, patiently, remove, temporary_in, try_writing, unwritable
 from curekit._storage.manifest import MANIFEST, REPORT, STUDY, TABLES, read_manifest, table_file
 
 Move = tuple[Path, Path]
@@ -23,7 +21,7 @@ def require_writable(folder: Path) -> None:
         nearest = next(place for place in (target, *target.parents) if place.exists())
         if not nearest.is_dir():
             raise InputError(f"'{folder}' cannot be made, because '{nearest}' is a file. Choose another place.")
-        tempfile.TemporaryFile(dir=nearest).close()
+        try_writing(nearest)
     except OSError as error:
         raise unwritable(folder, error) from error
 
@@ -36,7 +34,7 @@ def staged(folder: Path) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         in_place = _must_stay(target)
-        work = (target if in_place else target.parent) / f".curekit-{secrets.token_hex(6)}.tmp"
+        work = temporary_in(target if in_place else target.parent)
         new, old = work / "new", work / "old"
         moves: list[Move] = []
         try:
@@ -46,12 +44,14 @@ def staged(folder: Path) -> Iterator[Path]:
             earlier = _earlier_files(folder)
             moves = _file_moves(target, earlier, new, old) if in_place else _folder_moves(target, new, old)
             for source, destination in moves:
-                source.rename(destination)
+                patiently(source.rename, destination)
         except BaseException:
             _undo(moves)  # if even this fails, `work` stays, with the earlier run in it
-            shutil.rmtree(work, ignore_errors=True)
+            with suppress(OSError):
+                remove(work)
             raise
-        shutil.rmtree(work, ignore_errors=True)
+        with suppress(OSError):
+            remove(work)
     except OSError as error:
         raise unwritable(folder, error) from error
 
@@ -62,7 +62,7 @@ def _earlier_files(folder: Path) -> list[str]:
         return []
     if not folder.is_dir():
         raise InputError(f"'{folder}' is a file, and a run is stored as a folder. Choose another name.")
-    present = [path for path in sorted(folder.iterdir()) if not is_leftover(path)]
+    present = contents(folder)
     own = _own_files(folder) if present else set()
     for path in present:
         if path.name not in own or not path.is_file():
@@ -86,10 +86,14 @@ def _own_files(folder: Path) -> set[str]:
 
 
 def _must_stay(target: Path) -> bool:
-    """Whether the folder itself cannot be swapped, or a shell would be left in one that is gone."""
-    return target.is_dir() and (
-        target.samefile(os.curdir) or os.path.ismount(target) or not os.access(target.parent, os.W_OK)
-    )
+    """Whether the folder cannot be swapped, or that would strand a shell or take other programs' files along."""
+    if not target.is_dir():
+        return False
+    try:
+        try_writing(target.parent)
+    except OSError:
+        return True
+    return target.samefile(os.curdir) or os.path.ismount(target) or any(map(is_clutter, target.iterdir()))
 
 
 def _folder_moves(target: Path, new: Path, old: Path) -> list[Move]:
@@ -103,11 +107,11 @@ def _file_moves(target: Path, earlier: Sequence[str], new: Path, old: Path) -> l
     """run.json leaves first and arrives last, so the files of two runs are never taken for one."""
     old.mkdir()
     leaving = sorted(earlier, key=lambda name: name != MANIFEST)
-    arriving = sorted(new.iterdir(), key=lambda path: path.name == MANIFEST)
+    arriving = sorted(contents(new), key=lambda path: path.name == MANIFEST)
     return [(target / name, old / name) for name in leaving] + [(path, target / path.name) for path in arriving]
 
 
 def _undo(moves: Sequence[Move]) -> None:
     for source, destination in reversed(moves):
         if destination.exists() and not source.exists():
-            destination.rename(source)
+            patiently(destination.rename, source)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError
-from curekit._files import is_leftover, unwritable
+from curekit._files import contents, try_writing, unwritable
 
 FORMAT_VERSION = 1
 RECORD, LOCK = "run.json", ".lock"
@@ -56,6 +56,7 @@ def claim(folder: Path) -> Iterator[Record | None]:
     try:
         _stored_record(folder)  # before the lock's file is put among someone's own
         folder.mkdir(parents=True, exist_ok=True)
+        try_writing(folder)  # on Windows, filelock may take a denial for another process's lock
         lock.acquire()
     except Timeout:
         raise InputError(
@@ -76,7 +77,7 @@ def _stored_record(folder: Path) -> Record | None:
         return None
     if not folder.is_dir():
         raise InputError(f"'{folder}' is a file, and a study needs a folder. Choose another --out.")
-    names = sorted(path.name for path in folder.iterdir() if path.name != LOCK and not is_leftover(path))
+    names = [path.name for path in contents(folder) if path.name != LOCK]
     if RECORD in names:
         return read_record(folder)
     if names:

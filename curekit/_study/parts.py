@@ -4,7 +4,6 @@ Finished runs are written in small parts, which are merged into one file when th
 a whole file that appears or disappears, and rows that a kill leaves in two places are counted once.
 """
 
-import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from curekit._errors import InputError
-from curekit._files import atomic_path, is_leftover, unwritable, write_parquet
+from curekit._files import atomic_path, contents, is_leftover, remove, unwritable, write_parquet
 from curekit._study import columns
 from curekit._study.one_run import Finished
 
@@ -72,13 +71,11 @@ def merge_parts(folder: Path) -> pa.Table:
         _merge_replicates(folder / REPLICATES, [path for path in replicates if _first_key(path) in done])
     if parts:
         write_parquet(folder / RUNS, table)
-    for path in (*replicates, *parts, *filter(is_leftover, [*folder.iterdir(), *folder.glob(f"{PARTS}/*")])):
-        if path.is_dir():
-            shutil.rmtree(path)
-        else:
-            path.unlink()
+    for path in (*replicates, *parts, *filter(is_leftover, folder.iterdir())):
+        remove(path)
     with suppress(OSError):
-        (folder / PARTS).rmdir()
+        if not contents(folder / PARTS):
+            remove(folder / PARTS)
     return table
 
 

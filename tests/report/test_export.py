@@ -13,7 +13,7 @@ HARMLESS = ["-1", "+2.5", "a=b", "a\r=1", "é"]
 def test_only_text_that_a_spreadsheet_would_run_is_changed(tmp_path, dtype):
     table = pd.DataFrame({"=head": pd.Series(FORMULAS + HARMLESS, dtype=dtype), "value": -1.5e-9})
     write_table(tmp_path / "table.csv", table)
-    with (tmp_path / "table.csv").open(newline="", encoding="utf-8") as file:
+    with (tmp_path / "table.csv").open(newline="", encoding="utf-8-sig") as file:
         texts, values = zip(*csv.reader(file), strict=True)
     assert list(texts) == [f"'{text}" for text in ["=head", *FORMULAS]] + HARMLESS
     assert set(values[1:]) == {"-1.5e-09"}
