@@ -4,6 +4,7 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from typing import Annotated, Any
 
 import typer
@@ -12,6 +13,7 @@ import curekit
 from curekit._cli import analysis, plugins, predict, simulate, stored, study
 from curekit._errors import CurekitError
 from curekit._report.characters import SPELL_OUT
+from curekit._report.streams import Persevering
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -57,12 +59,17 @@ def _program(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 when the work is done, whatever the verdict; 2 for bad input; 130 when interrupted."""
-    _prepare_streams()
+    with redirect_stdout(_prepared(sys.stdout, results=True)), redirect_stderr(_prepared(sys.stderr, results=False)):
+        _run(arguments)
+
+
+def _run(arguments: Sequence[str] | None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
-            app(arguments, prog_name="curekit")
+            # On Windows, Click would expand the ~ and * of a formula as if it were a path.
+            app(arguments, prog_name="curekit", windows_expand_args=False)
     except CurekitError as error:
         _fail(str(error))
     except OSError as error:
@@ -73,14 +80,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(INTERRUPTED)
 
 
-def _prepare_streams() -> None:
-    """No character can fail to print, and a stream that was closed from the start takes text all the same."""
-    for name in ("stdout", "stderr"):
-        stream = getattr(sys, name)
-        if stream is None:
-            setattr(sys, name, io.StringIO())
-        elif isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors=SPELL_OUT)
+def _prepared(stream: Any, *, results: bool) -> Any:
+    """No character can fail to print, and a stream that is closed, now or later, takes text all the same."""
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(errors=SPELL_OUT)
+    return Persevering(stream or io.StringIO(), results=results)
 
 
 def _fail(message: str) -> None:

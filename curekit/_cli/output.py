@@ -6,11 +6,9 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from curekit._errors import InputError
 from curekit._files import to_json
 from curekit._report.characters import printable
 from curekit._report.layout import Block, render
-from curekit._report.streams import discard
 
 _WIDEST = 100
 
@@ -28,20 +26,11 @@ def print_json(document: Any) -> None:
 
 
 def print_text(text: str) -> None:
-    """A reader that has gone, as `head` does, is no error, and the command goes on to save its work."""
-    try:
-        print(text, flush=True)
-    except OSError as error:
-        discard(sys.stdout)
-        if not isinstance(error, BrokenPipeError):
-            raise InputError(f"The results cannot be written to standard output: {error.strerror}.") from None
+    print(text, flush=True)
 
 
 def tell(message: str) -> None:
-    try:
-        print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
-    except OSError:
-        discard(sys.stderr)
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 
 
 def warn(messages: Iterable[str]) -> None:

@@ -64,11 +64,16 @@ def new(
     """Write an installable package with a working family and its tests."""
     from curekit._cli.output import print_blocks
     from curekit._plugin_tools.scaffold import write_package
+    from curekit._report.characters import shell_word
+    from curekit._storage.paths import as_path
 
-    folder = out or Path(name)
+    folder = as_path(out, "--out") if out else Path(name)
     source = write_package(name, folder)
-    place = shlex.quote(str(folder) if folder.is_absolute() else f"./{folder.as_posix()}")
-    commands = [f"  python -m pip install -e {place}", f"  curekit plugins check {name}"]
+    place = str(folder) if folder.is_absolute() else f"./{folder.as_posix()}"
+    commands = [
+        f"  python -m pip install -e {shell_word(place) or shlex.quote(place)}",
+        f"  curekit plugins check {name}",
+    ]
     print_blocks([f"Wrote {folder}. Put your formulas in {source}, then:", "", *commands])
 
 

@@ -1,9 +1,11 @@
 """A progress bar on standard error."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import IO, cast
 
-from curekit._report.streams import error_console
+from curekit._report.streams import Persevering
 
 
 @contextmanager
@@ -12,9 +14,10 @@ def progress_bar(label: str, *, shown: bool) -> Iterator[Callable[[int, int], No
     if not shown:
         yield None
         return
+    from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-    console = error_console()
+    console = Console(file=cast(IO[str], Persevering(sys.stderr)))
     columns = (
         TextColumn(label),
         BarColumn(),

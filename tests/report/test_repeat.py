@@ -14,7 +14,8 @@ from curekit._report.html.toml_text import toml_text
 from tests.report import results
 from tests.report.results import Page
 
-ODD = "it's $(echo x) `y`; *"
+ODD = "it's (a) b\\c; * & <é> ^ #~{}|"
+"""Every shell passes this on between double quotes."""
 
 
 @pytest.fixture(autouse=True)
@@ -28,6 +29,9 @@ def repeated(page, tmp_path, capsys):
         pytest.skip("There is no POSIX shell on the PATH.")
     if "file" in page.by_id:
         (tmp_path / "analysis.toml").write_text(page.by_id["file"], encoding="utf-8")
+    # cmd knows no single quotes, and it or PowerShell acts on these signs within double ones.
+    assert "'" not in "".join(page.by_id["command"].split('"')[::2])
+    assert not set("$`%!“”") & set(page.by_id["command"])
     echo = f"printf '%s\\0' {page.by_id['command']}"
     words = subprocess.run(["sh", "-c", echo], capture_output=True, check=True).stdout.decode().split("\0")
     with pytest.raises(SystemExit) as stopped:
@@ -51,11 +55,22 @@ def repeated(page, tmp_path, capsys):
 def test_a_comparison_is_repeated(tmp_path, capsys, options, needs_file):
     frame = results.example("melanoma").rename(columns={"time": ODD})
     frame = frame.assign(event=-frame["event"], **{"a=b": "x, y"})
-    frame.to_csv(name := f"-{ODD}.csv", index=False)
+    frame.to_csv(name := f"-{ODD}.csv".replace("\\", ""), index=False)
     options = {"time": ODD, "event_value": -1, "where": "ulcer=yes", "replicates": 5, "jobs": 1} | options
     result = curekit.compare(name, seed=3, **options)
     page = Page(run_page(result._run))
     assert ("file" in page.by_id) == needs_file
+    assert repeated(page, tmp_path, capsys) == result.to_dict()
+
+
+@pytest.mark.parametrize("text", ["$(echo x)", "`y`", "%PATH%", "a!b", "“b”", 'a"b', "a\\"])
+@pytest.mark.parametrize("named", ["column", "file"])
+def test_what_no_quoting_protects_in_every_shell_goes_in_the_file(tmp_path, capsys, text, named):
+    column, name = (text, "data.csv") if named == "column" else ("time", f"{text}.csv".replace("\\", "\\\\"))
+    results.example("melanoma").rename(columns={"time": column}).to_csv(tmp_path / name, index=False)
+    result = curekit.fit(tmp_path / name, time=column, model="exponential")
+    page = Page(run_page(result._run))
+    assert "file" in page.by_id
     assert repeated(page, tmp_path, capsys) == result.to_dict()
 
 

@@ -1,12 +1,12 @@
 """What is needed to repeat a run: a command, and a config file for what flags cannot say."""
 
-import shlex
 from collections.abc import Iterable
 from typing import Any
 
 from attrs import frozen
 
 from curekit._model.structure import Mixture
+from curekit._report.characters import shell_word
 from curekit._report.html.toml_text import toml_text
 from curekit._report.wording import Record, listed
 
@@ -23,7 +23,7 @@ class Recipe:
 
 
 def run_recipe(summary: Record) -> Recipe:
-    """The seed is always given, also where it was drawn."""
+    """The seed is always given, also where it was drawn. What some shell would alter goes in the file."""
     options = {name: value for name, value in summary["settings"].items() if value is not None}
     models = [_model(model) for model in options.pop("models")]
     if summary["seed"] is not None:
@@ -34,7 +34,11 @@ def run_recipe(summary: Record) -> Recipe:
     if "example" in options:
         words += ["--example", options.pop("example")]
     elif source := summary["data"]["source"]:
-        words.append(f"./{source}" if source.startswith("-") else source)
+        path = f"./{source}" if source.startswith("-") else source
+        if word := shell_word(path):
+            words.append(word)
+        else:
+            options["data"] = path
     else:
         words.append(_STAND_IN)
         notes.append(f"The data were given in Python. Save them as {_STAND_IN} first.")
@@ -42,10 +46,10 @@ def run_recipe(summary: Record) -> Recipe:
         options |= {role: role for role in arrays}
         notes.append(f"The arrays must be columns of the file, named {listed(arrays)}.")
     notes += _loose_plugins(summary)
-    if (flags := _flags(options, models)) is not None:
-        return Recipe(shlex.join([*words, *flags]), notes)
+    if "data" not in options and (flags := _flags(options, models)) is not None:
+        return Recipe(" ".join([*words, *flags]), notes)
     name = "analysis.toml"
-    return Recipe(shlex.join([*words, "--config", name]), notes, name, toml_text(options, "models", models))
+    return Recipe(" ".join([*words, "--config", name]), notes, name, toml_text(options, "models", models))
 
 
 def study_recipe(summary: Record) -> Recipe:
@@ -66,7 +70,8 @@ def study_recipe(summary: Record) -> Recipe:
 
 def software(versions: Record) -> list[tuple[str, str]]:
     """The name and version of each program, and of each plugin that another package provided."""
-    rows = [(name, str(version)) for name, version in versions.items() if name != "plugins"]
+    rows = [(name, str(version)) for name, version in versions.items() if name not in ("plugins", "earlier")]
+    rows += [("earlier runs", str(library)) for library in versions.get("earlier", ())]
     for plugin in versions.get("plugins", ()):
         if plugin["package"] != "curekit":
             origin = f"{plugin['package']} {plugin['version']}" if plugin["package"] else "not from a package"
@@ -119,7 +124,7 @@ def _model(model: Record) -> dict[str, Any]:
 
 
 def _flags(options: Record, models: list[dict[str, Any]]) -> list[str] | None:
-    """None if a candidate has keys of its own, or if a flag would split or trim a value."""
+    """None if a candidate has keys of its own, or if a flag would split or trim a value, or a shell alter it."""
     shared = {key: value for key, value in models[0].items() if key in ("cure", "latency")}
     if any(model != {"model": model["model"], **shared} for model in models):
         return None
@@ -138,5 +143,5 @@ def _flags(options: Record, models: list[dict[str, Any]]) -> list[str] | None:
         flag = f"--{name.replace('_', '-')}"
         for text in map(str, values if isinstance(values, list) else [values]):
             flags += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
-    # A page cannot hold a control character so that it survives copying, but TOML can spell one.
-    return flags if all(flag.isprintable() for flag in flags) else None
+    words = list(filter(None, map(shell_word, flags)))
+    return words if len(words) == len(flags) else None
