@@ -14,7 +14,7 @@ from curekit._study.folder import FORMAT_VERSION, RECORD, Record, malformed, req
 from curekit._study.one_run import Finished, Task, run_task
 from curekit._study.parts import Key, keys_of, merge_parts, write_part
 from curekit._study.plan import Plan, Setting
-from curekit._study.recheck import require_same_code
+from curekit._study.recheck import require_same_numbers
 
 Progress = Callable[[int, int], None]
 """Takes the number of runs that are done, and the number in all."""
@@ -44,7 +44,7 @@ def make_record(plan: Plan, folder: Path, stored: Record | None) -> Record:
     }
     if stored:
         require_same(folder, stored, record)
-        require_same_code(plan, folder, seed)
+        require_same_numbers(plan, folder, stored, record)
     return record
 
 
