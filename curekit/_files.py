@@ -56,6 +56,14 @@ def try_writing(folder: Path) -> None:
     remove(trial)
 
 
+def exists(path: Path) -> bool:
+    """Raises OSError where it cannot look. Since Python 3.14, Path's own says no."""
+    with suppress(FileNotFoundError, NotADirectoryError):
+        path.stat()
+        return True
+    return False
+
+
 def patiently(operation: Callable[..., Any], *arguments: Any) -> Any:
     """Windows refuses to move or delete a file that is open, and scanners and sync clients open each new one."""
     for pause in _PAUSES:

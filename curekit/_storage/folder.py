@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from curekit._errors import InputError
-from curekit._files import contents, is_clutter, patiently, remove, temporary_in, try_writing, unwritable
+from curekit._files import contents, exists, is_clutter, patiently, remove, temporary_in, try_writing, unwritable
 from curekit._storage.manifest import MANIFEST, REPORT, STUDY, TABLES, read_manifest, table_file
 
 Move = tuple[Path, Path]
@@ -18,7 +18,7 @@ def require_writable(folder: Path) -> None:
     try:
         target = Path(os.path.realpath(folder))
         _earlier_files(folder)
-        nearest = next(place for place in (target, *target.parents) if place.exists())
+        nearest = next(place for place in (target, *target.parents) if exists(place))
         if not nearest.is_dir():
             raise InputError(f"'{folder}' cannot be made, because '{nearest}' is a file. Choose another place.")
         try_writing(nearest)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError
+from curekit._files import exists
 
 FORMAT_VERSION = 2
 MANIFEST = "run.json"
@@ -23,9 +24,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     """The contents of a run.json of any kind, in a format that this version reads."""
     try:
         if not folder.is_dir():
-            what = "is a file" if folder.exists() else "does not exist"
+            what = "is a file" if exists(folder) else "does not exist"
             raise InputError(f"'{folder}' {what}. Give the folder that --out or save() wrote.")
-        if not (folder / MANIFEST).is_file():
+        if not exists(folder / MANIFEST) or not (folder / MANIFEST).is_file():
             raise InputError(f"'{folder}' holds no {MANIFEST}. Give the folder that --out or save() wrote.")
         manifest = json.loads((folder / MANIFEST).read_bytes(), parse_constant=_refuse_constant)
     except InputError:
