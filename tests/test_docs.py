@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+import curekit
 from tests.cli.running import command
 
 ROOT = Path(__file__).parents[1]
@@ -55,9 +56,16 @@ def test_the_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text(encoding="utf-8")))
-    assert listed == {page.name for page in PAGES[1:]}
+def test_the_index_lists_every_page():
+    listed = set(re.findall(r"\]\(([\w-]+\.md)", (ROOT / "docs" / "index.md").read_text(encoding="utf-8")))
+    assert listed == {page.name for page in PAGES[1:]} - {"index.md"}
+
+
+def test_every_formula_of_the_grammar_can_be_fitted():
+    formulas = re.findall(r"^\| `(.*?)` \|", (ROOT / "docs" / "formulas.md").read_text(encoding="utf-8"), flags=re.M)
+    assert formulas
+    for formula in formulas:
+        assert curekit.fit(example="gbsg", model="exponential:nocure", latency=formula).status == "converged", formula
 
 
 def test_the_readmes_test_command_is_the_one_that_ci_runs():
