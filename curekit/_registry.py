@@ -70,6 +70,11 @@ class Registry:
         assert isinstance(given, Statistic)
         return given
 
+    def built_in(self, name: str) -> Any:
+        """The family or statistic of that name that curekit ships, whichever other plugin claims the name too."""
+        own = tuple(entry for entry in (*self.families, *self.statistics) if entry.source.package == hooks.PROJECT)
+        return self._find(name, own, "built-in plugin")
+
     def source_of(self, item: Distribution | Statistic) -> Source | None:
         """Where `item` was installed from, or None if it was defined on the spot."""
         for entry in (*self.families, *self.statistics):

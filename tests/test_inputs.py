@@ -127,7 +127,8 @@ def test_with_nobody_censored_cure_is_on_its_boundary(run):
     for model in group["models"]:
         assert model["status"] == "boundary"
         cure = model["parameters"]["cure"]
-        assert [cure[key] for key in ("estimate", "se", "lower", "upper")] == [0, None, None, None]
+        assert [cure[key] for key in ("estimate", "se", "lower")] == [0, None, 0]
+        assert cure["upper"] == pytest.approx(1 - np.exp(-stats.chi2.ppf(0.95, 1) / 14), abs=1e-4)  # (1 − cure)⁷
     shape, _, scale = stats.weibull_min.fit(time, floc=0)
     expected = stats.weibull_min.logpdf(time, shape, scale=scale).sum()
     assert group["models"][0]["loglik"] == pytest.approx(expected, abs=1e-5)

@@ -91,7 +91,8 @@ def bootstrap_settings(
         raise InputError(f"--seed must be a whole number, 0 or more, not {seed!r}.")
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise InputError(f"--alpha must lie between 0 and 1, as 0.05 does, not be {alpha!r}.")
-    statistics = resolve_statistics([_defaults.STATISTIC, _defaults.VERDICT] if statistic is None else statistic)
+    defaults = map(registry().built_in, (_defaults.STATISTIC, _defaults.VERDICT))
+    statistics = resolve_statistics(defaults if statistic is None else statistic)
     deciding = statistics[-1 if statistic is None else 0]
     return BootstrapSettings(statistics, deciding, int(replicates), int(seed), float(alpha), censoring)
 

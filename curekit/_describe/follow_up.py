@@ -11,6 +11,7 @@ from curekit._fitting.nesting import same_family
 from curekit._fitting.observed import Fit, fit_candidates
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.structure import NoCure
+from curekit._registry import registry
 from curekit._sample.sample import Sample, unfit_reason
 
 SHOWN, UNCERTAIN, NOT_SHOWN = "shown", "uncertain", "not shown"
@@ -49,7 +50,8 @@ def plateau(sample: Sample, fits: Iterable[Fit] = ()) -> dict[str, Any]:
 def _reference_fits(sample: Sample, known: list[Fit]) -> dict[str, Fit]:
     if unfit_reason(sample):
         return {}
-    wanted = resolve_candidates([name + suffix for name in _defaults.PLATEAU for suffix in ("", f":{NoCure.name}")])
+    families = map(registry().built_in, _defaults.PLATEAU)
+    wanted = resolve_candidates({"model": each, "structure": form} for each in families for form in (None, NoCure.name))
     found = {each.label: fit for each in wanted for fit in known if _same_model(fit.candidate, each)}
     missing = fit_candidates(evolve(sample, covariates=None), [each for each in wanted if each.label not in found])
     return found | {label: fit for label, fit in missing.items() if isinstance(fit, Fit)}

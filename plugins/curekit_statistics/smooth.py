@@ -55,7 +55,9 @@ def sum_of_squares(observed: Mapping[str, float], replicates: Mapping[str, Array
     scores, estimates = (stacked(observed, replicates, prefix) for prefix in ("component.", "estimate."))
     left = standardised(residuals(scores, estimates))
     directions, spreads, _ = np.linalg.svd(left, full_matrices=False)
-    return (len(left) - 1) * (directions[:, spreads > _NOISE * spreads[0]] ** 2).sum(axis=1)
+    # With about as many directions as rows, whitening would put every row equally far out.
+    directions = directions[:, spreads > _NOISE * spreads[0]][:, : len(left) // 3]
+    return (len(left) - 1) * (directions**2).sum(axis=1)
 
 
 @cache

@@ -109,7 +109,8 @@ def test_a_scalar_of_several_groups_or_models_names_the_table(comparison):
 
 
 def test_no_verdict_cannot_be_read_as_not_rejected():
-    twins = curekit.compare(DATA, models=["weibull", {"model": "weibull", "label": "twin"}], replicates=9)
+    models = ["weibull", {"model": "weibull", "label": "twin"}]
+    twins = curekit.compare(DATA, models=models, replicates=9, statistic="paper")
     with pytest.raises(curekit.InputError, match="warnings"):
         _ = twins.rejected
     assert twins.replicates.empty

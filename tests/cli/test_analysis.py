@@ -88,7 +88,7 @@ def test_the_results_are_printed_if_saving_fails(tmp_path, monkeypatch):
     ("options", "words"),
     [
         (["--models", "weibul,gamma"], "Did you mean 'weibull'"),
-        (["--models", "weibull"], "two or more"),
+        (["--models", "weibull", "--statistic", "paper"], "two or more"),
         (["--models", ""], "No model"),
         (["--replicates", "0"], "--replicates"),
         (["--replicates", "many"], "Invalid value"),

@@ -47,7 +47,8 @@ def test_a_closed_pipe_is_quiet_and_the_run_is_still_stored(tmp_path):
     os.close(reading)
     ended = subprocess.run([*PROGRAM, *FIT, "--out", tmp_path], stdout=writing, stderr=subprocess.PIPE, text=True)
     os.close(writing)
-    assert (ended.returncode, ended.stderr) == (0, f"Stored the run in '{tmp_path}'.\n")
+    warnings = "".join(f"Warning: {text}\n" for text in curekit.load(tmp_path).warnings)
+    assert (ended.returncode, ended.stderr) == (0, f"{warnings}Stored the run in '{tmp_path}'.\n")
     assert curekit.load(tmp_path).status == "converged"
 
 

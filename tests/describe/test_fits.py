@@ -72,7 +72,7 @@ def test_a_right_model_follows_kaplan_meier_when_entry_depends_on_a_covariate():
 
 def test_short_follow_up_is_warned_of_only_where_a_cure_fraction_is_fitted():
     def warned(frame, model):
-        return any("Maller–Zhou" in text for text in run_of(frame, model).summary["groups"][0]["warnings"])
+        return any("too short" in text for text in run_of(frame, model).summary["groups"][0]["warnings"])
 
     assert warned(TEN[:7], "weibull")
     assert not warned(TEN[:7], "weibull:nocure")

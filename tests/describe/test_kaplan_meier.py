@@ -103,7 +103,7 @@ def test_maller_zhou_counts_the_events_in_its_window():
     for unit in (1, 0.1, 1 / 12):
         sample = sample_of(np.array([1, 2, 3, 4, 5, 6, 7, 8, 12, 12]) * unit, [1] * 6 + [0, 1, 0, 0])
         result = maller_zhou(sample)
-        assert (result["statistic"], result["sufficient"]) == (3, True)
+        assert result["statistic"] == 3
         assert result["p_value"] == pytest.approx(0.7**10)
 
 

@@ -223,8 +223,9 @@ def test_a_cure_fraction_on_its_boundary_is_zero_however_far_one_looks():
             assert_allclose(pick(bound, quantity, end), pick(without, quantity, end), rtol=1e-2, atol=1e-30)
         assert all("boundary as known" in note for note in pick(bound, quantity, "note"))
     assert pick(bound, "cured_given_survival").tolist() == [0, 0]
-    assert np.isnan(pick(bound, "cure", "upper"))
-    assert "not determined" in pick(bound, "cure", "note")[0]
+    assert pick(bound, "cure", "lower") == 0
+    assert_allclose(pick(bound, "cure", "upper"), 1 - np.exp(-stats.chi2.ppf(0.95, 1) / 14), atol=1e-4)  # (1 − cure)⁷
+    assert "not determined" in pick(bound, "cured_given_survival", "note")[0]
 
 
 def test_a_level_without_events_loses_its_interval_and_the_others_keep_theirs():
@@ -234,7 +235,10 @@ def test_a_level_without_events_loses_its_interval_and_the_others_keep_theirs():
     alone = predict(run_of(frame[frame["arm"] == "placebo"], "weibull"), times=2)
     assert pick(table, "survival")[0] == pytest.approx(1, abs=1e-5)
     assert np.isnan(pick(table, "survival", "lower")[0])
-    assert_allclose(table.loc[table["subject"] == 2, list(ENDS)], alone[list(ENDS)], rtol=1e-3)
+    placebo = table[table["subject"] == 2].reset_index()
+    wald = alone["quantity"] != "cure"  # without covariates, cure has the profile interval
+    assert_allclose(placebo.loc[wald, list(ENDS)], alone.loc[wald, list(ENDS)], rtol=1e-3)
+    assert_allclose(placebo[["estimate", "se"]], alone[["estimate", "se"]], rtol=1e-3)
 
 
 @pytest.mark.parametrize("structure", ["mixture", "nonmixture", "nocure"])

@@ -20,8 +20,11 @@ def test_the_page_opens_with_the_verdict_and_keeps_its_order():
     parts = [
         "The candidate set is not rejected at the 5% level",
         f"p = {result.p_value:.3f}",
+        "Cure fraction under",
+        "Plateau: not shown",
+        "The Kaplan–Meier estimate with its pointwise",
         "J and MJ tests (paper statistic)",
-        "J and MJ tests (adjusted statistic)",
+        "Tests (adjusted statistic)",
         f"{result.models['aic'][0]:.2f}",
         "Bootstrap distributions",
         "Cribari-Neto",
@@ -69,7 +72,9 @@ def test_a_rejected_set_comes_with_advice():
 
 def test_fits_that_coincide_give_no_verdict_and_no_histogram():
     models = ["weibull", {"model": "weibull", "label": "twin"}]
-    page = Page(run_page(curekit.compare(example="melanoma", models=models, replicates=9, jobs=1)._run))
+    page = Page(
+        run_page(curekit.compare(example="melanoma", models=models, replicates=9, statistic="paper", jobs=1)._run)
+    )
     assert "There is no verdict" in page.text
     assert len(page.images) == 3
     assert not re.search(r"\b(None|nan)\b", page.text)
@@ -138,7 +143,8 @@ def test_many_groups_open_with_a_table_and_share_a_limit_on_plots(monkeypatch):
     monkeypatch.setattr(run_pictures, "MOST_PICTURES", 3)
     frame = results.example("gbsg").assign(site=lambda rows: rows.index % 6)
     page = Page(run_page(curekit.fit(frame, by="site", model="weibull")._run))
-    assert "site Lowest AIC Subjects Events 0 weibull 115" in page.text
+    heads = re.escape("site Lowest AIC Plateau Cure (95% interval) Subjects Events")
+    assert re.search(heads + r" 0 weibull [a-z ]+ 0\.\d+ \(0\.\d+ to 0\.\d+\) 115", page.text)
     assert len(page.images) == 3
     assert page.text.count("plots are left out") == 5
 
@@ -148,8 +154,9 @@ def test_the_table_of_verdicts_selects_nothing_from_a_rejected_set(monkeypatch):
     run = results.hostile()._run
     small, analysed = sorted(run.summary["groups"], key=lambda group: group["n"])
     groups = [copy.deepcopy(analysed) | {"group": f"g{index}"} for index in range(4)]
-    groups[0]["mj"] |= {"rejected": True, "p_bootstrap": 0.01}
-    groups[1]["mj"] |= {"rejected": False, "p_bootstrap": 0.4, "selected": "best"}
+    groups[0]["verdict"] |= {"rejected": True, "p_value": 0.01}
+    groups[1]["verdict"] |= {"rejected": False, "p_value": 0.4, "selected": "best"}
+    groups[1]["models"][1]["name"] = "best"
     text = Page(run_page(evolve(run, summary=run.summary | {"groups": [*groups, small]}))).text
     assert all(row in text for row in ("g0 rejected – 0.010", "g1 not rejected best 0.400", "not analysed – –"))
 

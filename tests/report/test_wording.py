@@ -1,6 +1,7 @@
 import pytest
 
 from curekit._report import wording
+from curekit._report.answer import answer
 
 
 @pytest.mark.parametrize(
@@ -40,14 +41,15 @@ def verdict(p, second=None):
     def test(p):
         return {"selected": "a", "p_bootstrap": p, "rejected": None if p is None else p <= 0.05}
 
-    statistics = {"first": test(p)} | ({"second": test(second)} if second else {})
-    summary = {
-        "kind": "compare",
-        "settings": {"alpha": 0.05, "replicates": 499, "statistic": list(statistics)},
+    model = {"structure": "mixture", "formulas": {"cure": None}, "cure_fraction": 0.3, "cure_interval": None}
+    group = {
+        "analysed": True,
+        "verdict": test(p) | {"statistic": "paper", "p_value": p, "p_values": {"a": p, "b": 0.01}, "misfit": None},
+        "statistics": {"paper": test(p)} | ({"second": test(second)} if second else {}),
+        "models": [model | {"name": name} for name in "ab"],
+        "follow_up": {"finding": "shown", "ratio": 0.01, "cure": 0.3},
     }
-    models = [{"name": "a", "rejected": test(p)["rejected"]}, {"name": "b", "rejected": True}]
-    group = {"analysed": True, "mj": test(p), "statistics": statistics, "models": models}
-    return " ".join(wording.verdict(summary, group))
+    return " ".join(answer({"kind": "compare", "settings": {"alpha": 0.05, "replicates": 499}}, group))
 
 
 def test_a_set_that_stands_is_not_called_true():
@@ -71,7 +73,7 @@ def test_a_verdict_that_the_seed_could_turn_says_so():
 
 
 def test_a_statistic_that_disagrees_is_named():
-    assert "second statistic, however, the set is rejected" in verdict(0.4, 0.01)
+    assert "second test disagrees: it rejects the set" in verdict(0.4, 0.01)
     assert "second" not in verdict(0.4, 0.3)
 
 

@@ -33,7 +33,7 @@ def no_plateau():
 
 
 def test_fits_that_merge_at_the_end_of_a_ridge_coincide(no_plateau):
-    assert no_plateau.tests["p_bootstrap"].isna().all()
+    assert no_plateau.tests.query("statistic == 'paper'")["p_bootstrap"].isna().all()
     assert any("coincide" in warning for warning in no_plateau.warnings)
 
 

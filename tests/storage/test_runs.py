@@ -70,7 +70,7 @@ def test_no_file_name_comes_from_the_manifest(result, folder):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda run: run.update(format_version=2), "format 2.*Upgrade"),
+        (lambda run: run.update(format_version=99), "format 99.*Upgrade"),
         (lambda run: run.update(format_version="1"), "damaged.*format_version"),
         (lambda run: run.update(kind="other"), "damaged.*kind"),
         (lambda run: run.update(groups=[]), "groups is empty"),

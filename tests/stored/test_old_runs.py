@@ -18,9 +18,31 @@ def folder(request):
     return Path(__file__).parent / request.param
 
 
+def as_stored(value, stored):
+    """Without the keys that a migration has added."""
+    if isinstance(stored, dict):
+        return {key: as_stored(value[key], stored[key]) for key in stored}
+    return [as_stored(*pair) for pair in zip(value, stored, strict=True)] if isinstance(stored, list) else value
+
+
+def test_a_run_of_format_1_keeps_the_verdict_that_it_had():
+    folder = Path(__file__).parent / "format_1" / "compare"
+    groups, shown = json.loads((folder / "run.json").read_text())["groups"], command("show", folder).out
+    for group, row in zip(groups, curekit.load(folder).verdict.itertuples(), strict=True):
+        mj = group["mj"]
+        assert row[2:] == ("paper", mj["p_bootstrap"], mj["rejected"], mj["selected"])
+        assert f"(MJ test, p = {mj['p_bootstrap']:.3f})" in shown
+    assert "Plateau:" not in shown
+
+
+def test_a_run_of_format_1_is_saved_again_in_todays_format(tmp_path):
+    old = curekit.load(Path(__file__).parent / "format_1" / "compare")
+    assert curekit.load(old.save(tmp_path)).to_dict() == old.to_dict()
+
+
 def test_it_opens_whole(folder):
     result, manifest = curekit.load(folder), json.loads((folder / "run.json").read_text())
-    assert result.to_dict()["groups"] == manifest["groups"]
+    assert as_stored(result.to_dict()["groups"], manifest["groups"]) == manifest["groups"]
     assert {f"{name}.parquet" for name in result._run.tables} == {path.name for path in folder.glob("*.parquet")}
     pd.testing.assert_frame_equal(result.kaplan_meier, pd.read_parquet(folder / "kaplan_meier.parquet"))
     models = [model for group in manifest["groups"] for model in group["models"]]

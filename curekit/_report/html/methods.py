@@ -65,13 +65,13 @@ def study_methods(summary: Record) -> list[str]:
 
 
 def _statistics(summary: Record) -> Iterator[str]:
-    """Each describes itself. A run of format 1 stored no descriptions, so the installed plugin is asked."""
-    installed = {(entry.item.name, entry.source.package): entry.item for entry in registry().statistics}
+    """Each describes itself. A run of format 1 stored no descriptions, so the built-ins are asked."""
     for plugin in summary["versions"]["plugins"]:
         if plugin["kind"] == "statistic":
-            today = getattr(installed.get((plugin["name"], plugin["package"])), "description", "")
-            unknown = f"The statistic “{plugin['name']}” comes from a plugin, and is not in the paper."
-            yield plugin.get("description", today) or unknown
+            text = plugin.get("description")
+            if text is None and plugin["package"] == "curekit":
+                text = registry().built_in(plugin["name"]).description
+            yield text or f"The statistic “{plugin['name']}” comes from a plugin, and is not in the paper."
 
 
 def _fitting(summary: Record) -> Iterator[str]:
