@@ -117,7 +117,8 @@ def test_with_covariates_on_it_the_mean_cure_fraction_has_the_interval_that_pred
 
 
 def test_a_cure_fraction_that_cannot_be_told_from_zero_is_a_boundary():
-    result = curekit.fit(ideal(0.001, 1.5, 400, stats.expon), models="exponential,exponential:nocure")
+    frame = ideal(0.001, stats.expon.ppf(0.8 / 0.999), 400, stats.expon)  # follow-up ends after 80% of the events
+    result = curekit.fit(frame, models="exponential,exponential:nocure")
     model = result.to_dict()["groups"][0]["models"][0]
     assert model["cure_fraction"] > 1e-4 and 0 < -np.diff(result.models["loglik"])[0] < 0.001
     assert (model["status"], model["boundary"]) == ("boundary", ["cure"])
