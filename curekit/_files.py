@@ -1,7 +1,6 @@
 """Files that appear whole or not at all, in folders that other programs use too."""
 
 import json
-import math
 import os
 import secrets
 import shutil
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError
+from curekit._results.document import plain
 
 _PREFIX, _SUFFIX = ".curekit-", ".tmp"
 # What systems, file managers and viewers put in a folder unasked, in lower case.
@@ -99,23 +99,6 @@ def is_clutter(path: Path) -> bool:
 def contents(folder: Path) -> list[Path]:
     """What someone meant to put in a folder."""
     return sorted(path for path in folder.iterdir() if not is_leftover(path) and not is_clutter(path))
-
-
-def plain(value: Any, otherwise: Callable[[Any], Any] = lambda value: value) -> Any:
-    """`value` in JSON's types, with None for NaN and the infinities. `otherwise` gets what has no such type."""
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if value is None or type(value) in (str, int, bool):
-        return value
-    if isinstance(value, Mapping):
-        return {str(key): plain(item, otherwise) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item, otherwise) for item in value]
-    if hasattr(value, "tolist") and type(listed := value.tolist()) is not type(value):
-        return plain(listed, otherwise)
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return value if isinstance(value, str | int) else otherwise(value)
 
 
 def to_json(value: Any) -> str:

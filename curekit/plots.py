@@ -19,6 +19,7 @@ from curekit._report.figures.placing import axes, finish, make_room_below
 from curekit._report.figures.rates import SETTING, setting_label, varying
 from curekit._report.figures.rejections import draw_rejections, height_needed
 from curekit._report.figures.text import shortened
+from curekit._results.records import TestedGroup
 
 __all__ = ["bootstrap", "differences", "hazard", "rejections", "survival"]
 
@@ -88,12 +89,14 @@ def bootstrap(
     """
     _require(result, CompareResult, "curekit.compare")
     view = _group(result, group)
-    computed = view.run.summary["settings"]["statistic"]
-    first = computed[0] if len(view.fitted) > 1 else view.record["verdict"]["statistic"]
+    record = view.record
+    assert isinstance(record, TestedGroup)
+    computed = list(record.statistics)
+    first = computed[0] if len(view.fitted) > 1 else record.verdict.statistic
     statistic = _choice("statistic", first if statistic is None else statistic, computed)
-    if not view.record["analysed"]:
-        raise InputError(f"This group was not analysed, so it has no replicates. {view.record['reason']}")
-    selected = view.record["statistics"][statistic]["selected"]
+    if not record.analysed:
+        raise InputError(f"This group was not analysed, so it has no replicates. {record.reason}")
+    selected = record.statistics[statistic].selected
     model = _choice("fitted model", model or selected or view.fitted[0], view.fitted)
     ax = axes(ax)
     draw_bootstrap(ax, view, model, statistic)
@@ -151,12 +154,14 @@ def _require(result: object, kind: type, source: str) -> None:
 
 def _group(result: FitResult, label: object) -> GroupView:
     _require(result, FitResult, "curekit.fit or curekit.compare")
-    groups = {record["group"]: record for record in result._run.summary["groups"]}
+    groups = {record.group: record for record in result._run.summary.groups}
     if label is None and len(groups) > 1:
         raise InputError(f"The result has {len(groups)} groups. Name one, as in group={next(iter(groups))!r}.")
     if label is not None and None in groups:
         raise InputError("The result has no groups, as it was made without `by`. Leave `group` out.")
-    return GroupView(result._run, groups[next(iter(groups)) if label is None else _choice("group", label, groups)])
+    return GroupView(
+        result._run, groups[next(iter(groups)) if label is None else _choice("group", label, map(str, groups))]
+    )
 
 
 def _models(view: GroupView, given: _Names) -> Sequence[str]:

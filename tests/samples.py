@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from curekit._bootstrap.replicates import run_task
 from curekit._fitting.observed import fit_candidates
 from curekit._model.candidate import resolve_candidates
 from curekit._sample.sample import make_sample
+from curekit._statistics.tests import Bootstrap
 
 
 def weibull_sample(n, k=1.5, lam=1.0, cure=0.3, follow_up=(2, 5), seed=0):
@@ -41,3 +43,8 @@ def fits_of(sample, models, **options):
 def fit_of(sample, model, **options):
     (fit,) = fits_of(sample, [model], **options).values()
     return fit
+
+
+def run_tests(*arguments, runner=map, **options):
+    bootstrap = Bootstrap(*arguments, **options)
+    return bootstrap.conclude(runner(run_task, bootstrap.tasks))

@@ -1,23 +1,22 @@
 """The warnings and the advice that go with a group's results."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
+from attrs import evolve
 
 from curekit._analysis.group import GroupAnalysis
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import EXPONENTIAL
-from curekit._describe.follow_up import NOT_SHOWN
+from curekit._describe.group import Description
 from curekit._errors import CurekitError
 from curekit._fitting.nesting import contains
 from curekit._fitting.outcome import FAILED
 from curekit._model.calls import is_fault
 from curekit._registry import registry
+from curekit._results.records import ABOUT_THE_DATA, NOT_SHOWN, GroupResult, ModelResult, TestedGroup
 from curekit._statistics.tests import Tests, commonest_reason
-
-Record = Mapping[str, Any]
 
 _TOLERATED_FAILURES = 0.01
 _CURE_SPREAD = 0.1
@@ -28,38 +27,45 @@ _MOST_ALIKE = 3  # more warnings of one kind than these become one, so that they
 _NO_CURE = 0.005
 
 
-def cautions(group: GroupAnalysis, record: Record, settings: BootstrapSettings | None) -> Iterator[str]:
+def with_cautions(
+    result: GroupResult,
+    group: GroupAnalysis,
+    description: Description,
+    settings: BootstrapSettings | None,
+    shared: Sequence[str],
+) -> GroupResult:
+    """`shared` holds the warnings about the data as a whole. A kind is part of the JSON, so it stays for good."""
+    found: list[tuple[str, Iterable[str]]] = [(ABOUT_THE_DATA, shared), ("times", group.sample.warnings)]
     if group.refusal:
-        yield f"This group was not analysed. {group.refusal}"
-        return
-    if group.sample.events < _FEW_EVENTS:
-        yield f"There are only {group.sample.events} events. Intervals and p-values are rough with so few."
-    yield from _about_heaps(group)
-    if record["follow_up"]["finding"] == NOT_SHOWN and any(fit.model.structure.has_cure for fit in group.fits.values()):
-        yield (
-            "Follow-up may be too short to speak of cure: the data do not show a plateau. A cure fraction then "
-            "rests on the shape of the family, and another family can give a very different one."
-        )
-    yield from _about_boundaries(record["models"])
-    for model in record["models"]:
-        yield from _about_fit(group, model)
-    if settings and group.tests:
-        yield from _about_candidates(group, record, settings)
-        yield from _about_replicates(group.tests, settings)
-        yield from _about_verdict(record, settings)
+        found.append(("not analysed", [f"This group was not analysed. {group.refusal}"]))
+    else:
+        found += [
+            ("few events", _about_events(result)),
+            ("times", _about_heaps(group)),
+            ("follow-up", _about_follow_up(group, result)),
+            ("boundary", _about_boundaries(result.models)),
+            *(("fit", _about_fit(group, model)) for model in result.models),
+        ]
+    if settings and group.tests and isinstance(result, TestedGroup):
+        found += [
+            ("candidates", _about_candidates(group, result, settings)),
+            ("replicates", _about_replicates(group.tests, settings)),
+            ("verdict", _about_verdict(result, settings)),
+        ]
+    kinds = {text: kind for kind, texts in [*found, *description.warnings.items()] for text in texts}
+    advice = _advice(group, result) if isinstance(result, TestedGroup) and result.verdict.rejected else []
+    return evolve(result, warnings=tuple(kinds), warning_kinds=tuple(kinds.values()), advice=tuple(advice))
 
 
-def advice(group: GroupAnalysis, record: Record) -> list[str]:
-    """What to try next, if the candidate set was rejected."""
-    if not record.get("verdict", {}).get("rejected"):
-        return []
+def _advice(group: GroupAnalysis, record: GroupResult) -> list[str]:
+    """What to try next."""
     steps = []
     wider, others = _untried_families(group)
     if wider:
         steps.append(f"Try more flexible families, which contain some of these candidates: {', '.join(wider)}.")
     if others:
         steps.append(f"Try families of another shape: {', '.join(others)}.")
-    if all(model["structure"] == record["models"][0]["structure"] for model in record["models"]):
+    if all(model.structure == record.models[0].structure for model in record.models):
         steps.append("Try another cure structure: write a candidate as FAMILY:nonmixture or FAMILY:nocure.")
     if group.sample.covariates is None:
         steps.append("If the subjects differ in prognosis, split them with --by, or use --cure and --latency.")
@@ -75,6 +81,19 @@ def _quoted(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def _about_events(result: GroupResult) -> Iterator[str]:
+    if result.events < _FEW_EVENTS:
+        yield f"There are only {result.events} events. Intervals and p-values are rough with so few."
+
+
+def _about_follow_up(group: GroupAnalysis, result: GroupResult) -> Iterator[str]:
+    if result.follow_up.finding == NOT_SHOWN and any(fit.model.structure.has_cure for fit in group.fits.values()):
+        yield (
+            "Follow-up may be too short to speak of cure: the data do not show a plateau. A cure fraction then "
+            "rests on the shape of the family, and another family can give a very different one."
+        )
+
+
 def _about_heaps(group: GroupAnalysis) -> Iterator[str]:
     sample = group.sample
     if heaps := sample.heaps:
@@ -87,15 +106,15 @@ def _about_heaps(group: GroupAnalysis) -> Iterator[str]:
         )
 
 
-def _about_boundaries(models: Sequence[Record]) -> Iterator[str]:
+def _about_boundaries(models: Sequence[ModelResult]) -> Iterator[str]:
     no_cure, others = [], {}
     for model in models:
-        boundary = model["boundary"]
-        if "cure" in boundary and model["cure_fraction"] < _NO_CURE:
-            boundary = [each for each in boundary if each.partition(":")[0] != "cure"]
-            no_cure.append(model["name"])
+        boundary = model.boundary
+        if "cure" in boundary and (model.cure_fraction or 0) < _NO_CURE:
+            boundary = tuple(each for each in boundary if each.partition(":")[0] != "cure")
+            no_cure.append(model.name)
         if boundary:
-            others[model["name"]] = boundary
+            others[model.name] = boundary
     if no_cure:
         yield (
             f"Under {_quoted(no_cure)} the data show no cure fraction: cure is on its boundary at 0, with no "
@@ -113,12 +132,12 @@ def _about_boundaries(models: Sequence[Record]) -> Iterator[str]:
         )
 
 
-def _about_fit(group: GroupAnalysis, model: Record) -> Iterator[str]:
-    name, parameters = model["name"], model["parameters"]
-    if model["status"] == FAILED:
-        yield f"'{name}' could not be fitted and is left out. {model['reason']}"
+def _about_fit(group: GroupAnalysis, model: ModelResult) -> Iterator[str]:
+    name, parameters = model.name, model.parameters
+    if model.status == FAILED:
+        yield f"'{name}' could not be fitted and is left out. {model.reason}"
         return
-    if lost := [key for key, value in parameters.items() if value["se"] is None and not value["boundary"]]:
+    if lost := [key for key, value in parameters.items() if value.se is None and not value.boundary]:
         yield (
             f"{_quoted(lost)} of '{name}' is too extreme to be written as a number. The fit, tests and predictions "
             "are unaffected. To see it, choose a unit in which times are near 1, and centre any covariate that is "
@@ -133,7 +152,7 @@ def _about_fit(group: GroupAnalysis, model: Record) -> Iterator[str]:
         yield f"Covariates stretch time in '{name}', and its own parameters are given at the mean covariates."
 
 
-def _about_candidates(group: GroupAnalysis, record: Record, settings: BootstrapSettings) -> Iterator[str]:
+def _about_candidates(group: GroupAnalysis, record: TestedGroup, settings: BootstrapSettings) -> Iterator[str]:
     for name, reason in group.withdrawn.items():
         yield f"'{name}' failed in most replicates, so the others were tested without it. {reason}"
     if not any(statistic.needs_competitor for statistic in settings.statistics):
@@ -144,7 +163,7 @@ def _about_candidates(group: GroupAnalysis, record: Record, settings: BootstrapS
             f"{_some(nested)}, and the theory of the J tests assumes non-nested candidates. The likelihood-ratio "
             f"test is made for such a pair.{unharmed}"
         )
-    if same := [f"'{pair['first']}' and '{pair['second']}'" for pair in record["vuong"] if pair["statistic"] is None]:
+    if same := [f"'{pair.first}' and '{pair.second}'" for pair in record.vuong if pair.statistic is None]:
         way_out = unharmed or " Drop one of them, or put a different family in its place."
         yield f"The fits of {_some(same)} coincide, so neither can be tested against the other.{way_out}"
 
@@ -171,7 +190,7 @@ def _about_replicates(tests: Tests, settings: BootstrapSettings) -> Iterator[str
             yield f"Testing '{null}'{aside}: {note} The JSON has notes on {len(notes) - 1} more candidates."
         else:
             yield from (f"Testing '{null}'{aside}: {note}" for null, note in notes.items())
-    yield from tests.notes
+    yield from tests.notes.values()
     if 1 / (settings.replicates + 1) > settings.alpha:
         yield (
             f"With {settings.replicates} replicates no p-value can be as small as {settings.alpha:g}, so nothing "
@@ -179,28 +198,28 @@ def _about_replicates(tests: Tests, settings: BootstrapSettings) -> Iterator[str
         )
 
 
-def _about_verdict(record: Record, settings: BootstrapSettings) -> Iterator[str]:
-    p_value = record["censoring_p_value"]
-    if record["censoring"] == EXPONENTIAL and p_value is not None and p_value <= 0.05:
+def _about_verdict(record: TestedGroup, settings: BootstrapSettings) -> Iterator[str]:
+    p_value = record.censoring_p_value
+    if record.censoring == EXPONENTIAL and p_value is not None and p_value <= 0.05:
         yield (
             "The censoring times are not exponential, and the exponential scheme then rejects a right model too "
             "often. Use --censoring auto or conditional."
         )
-    verdict, models = record["verdict"], {model["name"]: model for model in record["models"]}
-    kept = [name for name, p_value in verdict["p_values"].items() if p_value is not None and p_value > settings.alpha]
-    standing = {name: models[name]["cure_fraction"] for name in kept}
-    if standing and verdict["rejected"]:
+    verdict = record.verdict
+    kept = verdict.candidates(settings.alpha, rejected=False)
+    standing = {name: record.model(name).cure_fraction or 0.0 for name in kept}
+    if standing and verdict.rejected:
         yield (
             f"The set is rejected although the test of {_quoted(standing)} alone is not. The verdict follows the "
             "candidate with the smallest statistic, which need not have the largest p-value."
         )
-    if verdict["selected"]:
-        best = min((model for model in models.values() if model["aic"] is not None), key=lambda model: model["aic"])
-        if (behind := models[verdict["selected"]]["aic"] - best["aic"]) > _FAR_BEHIND:
+    if verdict.selected and (best := record.lowest("aic")):
+        behind = (record.model(verdict.selected).aic or 0) - (best.aic or 0)
+        if behind > _FAR_BEHIND:
             way_out = " Leave out --statistic for a test that sees more." * settings.deciding.needs_competitor
             yield (
-                f"The {verdict['statistic']} statistic selects '{verdict['selected']}', which is {behind:.0f} AIC "
-                f"points behind '{best['name']}'. Do not take it as adequate on this test alone.{way_out}"
+                f"The {verdict.statistic} statistic selects '{verdict.selected}', which is {behind:.0f} AIC "
+                f"points behind '{best.name}'. Do not take it as adequate on this test alone.{way_out}"
             )
     if standing and max(standing.values()) - min(standing.values()) > _CURE_SPREAD:
         ordered = sorted(standing, key=standing.__getitem__)

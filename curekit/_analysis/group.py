@@ -1,25 +1,27 @@
-"""Fitting and testing one group."""
+"""The one path from a sample to its tests. A comparison takes each group along it, and a study each run."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import islice
 
 from attrs import evolve, field, frozen
 
 from curekit._analysis.settings import BootstrapSettings
+from curekit._bootstrap.replicates import run_task
 from curekit._errors import InputError
 from curekit._fitting.observed import Failure, Fit, fit_candidates
 from curekit._model.candidate import Candidate
 from curekit._sample.sample import Sample, unfit_reason
 from curekit._statistics.observed import Nesting, nestings
-from curekit._statistics.tests import Runner, Tests, run_tests
+from curekit._statistics.tests import Bootstrap, Runner, Tests
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class GroupAnalysis:
     label: str | None
     sample: Sample
     results: Mapping[str, Fit | Failure] = field(factory=dict)
-    nestings: Sequence[Nesting] = ()
     refusal: str | None = None
     """Why the group could not be analysed."""
     tests: Tests | None = None
@@ -30,44 +32,58 @@ class GroupAnalysis:
     def fits(self) -> dict[str, Fit]:
         return {label: fit for label, fit in self.results.items() if isinstance(fit, Fit)}
 
+    @property
+    def failures(self) -> dict[str, Failure]:
+        return {label: fit for label, fit in self.results.items() if isinstance(fit, Failure)}
 
-def fit_group(label: str | None, sample: Sample, candidates: Sequence[Candidate], needed: int) -> GroupAnalysis:
+    @cached_property
+    def nestings(self) -> list[Nesting]:
+        return nestings(self.sample, self.fits)
+
+
+def fit_group(label: str | None, sample: Sample, candidates: Sequence[Candidate], needed: int = 0) -> GroupAnalysis:
     """The group is refused unless `needed` of the candidates can be fitted."""
     if reason := unfit_reason(sample):
-        advice = "" if sample.events else " Check the event column and --event-value."
-        return GroupAnalysis(label, sample, refusal=reason + advice)
+        return GroupAnalysis(label, sample, refusal=reason)
     try:
         group = GroupAnalysis(label, sample, fit_candidates(sample, candidates))
     except InputError as error:
         # A covariate may be constant in this group alone.
         return GroupAnalysis(label, sample, refusal=str(error))
-    if len(group.fits) < needed:
-        reasons = [f"'{name}': {fit.reason}" for name, fit in group.results.items() if isinstance(fit, Failure)]
-        lead = f"The tests need two fitted candidates, and {len(group.fits)} could be fitted."
-        lead = lead if needed > 1 else "No candidate could be fitted."
-        return evolve(group, refusal=" ".join([lead, *reasons]))
-    return evolve(group, nestings=nestings(sample, group.fits))
+    if len(group.fits) >= needed:
+        return group
+    lead = f"The tests need two fitted candidates, and {len(group.fits)} could be fitted."
+    reasons = [f"'{name}': {failure.reason}" for name, failure in group.failures.items()]
+    return evolve(group, refusal=" ".join([lead if needed > 1 else "No candidate could be fitted.", *reasons]))
 
 
-def test_group(group: GroupAnalysis, settings: BootstrapSettings, runner: Runner) -> GroupAnalysis:
-    """A candidate that spoils most replicates of any null is withdrawn, so that the others are still tested."""
-    fits = group.fits
-    withdrawn: dict[str, str] = {}
-    while True:
-        tests = run_tests(
-            group.sample,
-            fits,
-            settings.statistics,
-            settings.censoring,
-            settings.replicates,
-            (settings.seed,),
-            runner=runner,
-        )
-        count, culprit, reason = _worst_failure(tests)
-        if count <= settings.replicates / 2 or len(fits) <= 2:
-            return evolve(group, tests=tests, withdrawn=withdrawn)
-        withdrawn[culprit] = reason
-        fits = {label: fit for label, fit in fits.items() if label != culprit}
+def test_groups(
+    groups: Sequence[GroupAnalysis], settings: BootstrapSettings, runner: Runner = map
+) -> list[GroupAnalysis]:
+    """The replicates of all groups go to the `runner` together, so that they run side by side."""
+    tested, waiting = list(groups), [position for position, group in enumerate(groups) if not group.refusal]
+    while waiting:
+        bootstraps = {position: _bootstrap(tested[position], settings) for position in waiting}
+        results = iter(runner(run_task, [task for each in bootstraps.values() for task in each.tasks]))
+        waiting = []
+        for position, bootstrap in bootstraps.items():
+            group, tests = tested[position], bootstrap.conclude(islice(results, len(bootstrap.tasks)))
+            count, culprit, reason = _worst_failure(tests)
+            # A candidate that spoils most replicates of any null is withdrawn, so that the others are still tested.
+            if settings.withdraws and count > settings.replicates / 2 and len(bootstrap.fits) > 2:
+                tested[position] = evolve(group, withdrawn={**group.withdrawn, culprit: reason})
+                waiting.append(position)
+            else:
+                tested[position] = evolve(group, tests=tests)
+    return tested
+
+
+def _bootstrap(group: GroupAnalysis, settings: BootstrapSettings) -> Bootstrap:
+    fits = {label: fit for label, fit in group.fits.items() if label not in group.withdrawn}
+    seed = (settings.seed, *settings.stream)
+    return Bootstrap(
+        group.sample, fits, settings.statistics, settings.censoring, settings.replicates, seed, settings.nulls
+    )
 
 
 def _worst_failure(tests: Tests) -> tuple[int, str, str]:

@@ -14,10 +14,10 @@ from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
 from curekit._reading.dataset import Dataset
 from curekit._registry import registry
+from curekit._results.records import DataAccount, PluginVersion, Versions
 
 
-def data_record(dataset: Dataset, groups: Sequence[GroupAnalysis]) -> dict[str, Any]:
-    """The hash is of the values used, so the file's format and the order of its rows do not change it."""
+def data_record(dataset: Dataset, groups: Sequence[GroupAnalysis]) -> DataAccount:
     digest = hashlib.sha256()
     for group in groups:
         sample = group.sample
@@ -28,38 +28,24 @@ def data_record(dataset: Dataset, groups: Sequence[GroupAnalysis]) -> dict[str, 
         for column in columns:
             numeric = column.dtype.kind in "fiub"
             digest.update(np.asarray(column, dtype="<f8").tobytes() if numeric else repr(list(column)).encode())
-    return {
-        "source": dataset.source,
-        "hash": f"sha256:{digest.hexdigest()}",
-        "rows_read": dataset.rows_read,
-        "rows_used": sum(group.sample.n for group in groups),
-        "left_out": dataset.left_out,
-        "time_unit": dataset.time_unit,
-    }
+    used = sum(group.sample.n for group in groups)
+    hashed = f"sha256:{digest.hexdigest()}"
+    return DataAccount(dataset.source, hashed, dataset.rows_read, used, dataset.left_out, dataset.time_unit)
 
 
-def versions(families: Sequence[Distribution], statistics: Sequence[Statistic]) -> dict[str, Any]:
-    """A plugin that was defined on the spot has no package or version."""
+def versions(families: Sequence[Distribution], statistics: Sequence[Statistic]) -> Versions:
     plugins = {}
     for kind, items in (("family", families), ("statistic", statistics)):
         for item in items:
             source = registry().source_of(item)
-            plugins[kind, item.name] = {
-                "kind": kind,
-                "name": item.name,
-                "package": source and source.package,
-                "version": source and source.version,
-            } | ({"description": str(item.description)} if isinstance(item, Statistic) else {})
-    return _environment() | {"plugins": list(plugins.values())}
+            package, release = (source.package, source.version) if source else (None, None)
+            description = str(item.description) if isinstance(item, Statistic) else None
+            plugins[kind, item.name] = PluginVersion(kind, item.name, package, release, description)
+    return Versions(*_environment(), tuple(plugins.values()))
 
 
 @cache
-def _environment() -> dict[str, Any]:
+def _environment() -> tuple[str, str, str, str]:
     import scipy
 
-    return {
-        "curekit": version("curekit"),
-        "python": platform.python_version(),
-        "numpy": np.__version__,
-        "scipy": scipy.__version__,
-    }
+    return version("curekit"), platform.python_version(), np.__version__, scipy.__version__

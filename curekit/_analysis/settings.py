@@ -48,6 +48,12 @@ class BootstrapSettings:
     seed: int
     alpha: float
     censoring: str
+    stream: tuple[int, ...] = ()
+    """Sets a study's run apart from the others with its seed."""
+    nulls: tuple[str, ...] | None = None
+    """The candidates to test, if not all."""
+    withdraws: bool = True
+    """Whether a candidate that spoils most replicates is dropped. A study counts its failures instead."""
 
     @property
     def fits_needed(self) -> int:

@@ -1,27 +1,26 @@
-"""One group's results in the form of `--json`."""
+"""One group's fits and tests as the records that are reported."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from attrs import asdict, evolve
 
-from curekit._analysis.cautions import advice, cautions
 from curekit._analysis.group import GroupAnalysis
 from curekit._analysis.settings import BootstrapSettings
-from curekit._analysis.verdict import decide, selected
 from curekit._bootstrap.censoring import exponentiality
 from curekit._contract.statistic import Outcome, Statistic, Verdict
-from curekit._describe.cure import PROFILE, cure_fraction
-from curekit._describe.group import Description
+from curekit._describe.cure import cure_fraction
+from curekit._describe.follow_up import follow_up
+from curekit._describe.group import Description, Gaps
+from curekit._describe.kaplan_meier import landmarks
+from curekit._describe.likelihood_ratio import likelihood_ratio
 from curekit._fitting.estimates import Estimate, covariance, estimates
 from curekit._fitting.observed import Failure, Fit
 from curekit._fitting.outcome import BOUNDARY
+from curekit._results import records
 from curekit._sample.sample import Sample
 from curekit._statistics.observed import pointwise, vuong_tests
-from curekit._statistics.tests import NullTest
-
-Record = dict[str, Any]
+from curekit._statistics.tests import NullTest, lowest_aic_kept
 
 # On the search's scale. A maximum with this variance is 0.045 standard errors from the end of its range, and
 # higher than the likelihood there by 0.001 on the log scale.
@@ -29,65 +28,81 @@ _AS_GOOD_AS_AT_THE_END = 500.0
 
 
 def summarise(
-    group: GroupAnalysis, description: Description, settings: BootstrapSettings | None, shared: Sequence[str]
-) -> Record:
-    """`shared` holds the warnings about the data as a whole, which every group repeats."""
-    sample, tests = group.sample, group.tests
-    models = [_fit(label, fit, sample) | description.models.get(label, {}) for label, fit in group.results.items()]
-    record: Record = {
-        "group": group.label,
-        "n": sample.n,
-        "events": sample.events,
-        "analysed": group.refusal is None,
-        "reason": group.refusal,
-        "models": models,
-    }
-    if settings:
-        for model in models:
-            model |= _test(tests.nulls.get(model["name"]) if tests else None, settings)
-        verdicts = {s.name: _verdict(group, s, settings) for s in settings.statistics}
-        record |= {
-            "verdict": asdict(decide(group, description, settings)),
-            "censoring": tests and tests.censoring,
-            "censoring_p_value": exponentiality(sample) if tests else None,
-            "mj": next(iter(verdicts.values())),
-            "statistics": verdicts,
-            "vuong": [asdict(test) for test in vuong_tests(pointwise(sample, group.fits))],
-        }
-    record |= description.summary
-    own = [*sample.warnings, *cautions(group, record, settings), *description.warnings]
-    return record | {"warnings": list(dict.fromkeys([*shared, *own])), "advice": advice(group, record)}
+    group: GroupAnalysis, description: Description, settings: BootstrapSettings | None
+) -> records.GroupResult:
+    """Without its warnings and advice, which are drawn from it."""
+    sample, fits, tests = group.sample, group.fits, group.tests
+    result = records.GroupResult(
+        group=group.label,
+        n=sample.n,
+        events=sample.events,
+        analysed=group.refusal is None,
+        reason=group.refusal,
+        models=tuple(_model(fit, sample, description.gaps.get(label, Gaps())) for label, fit in group.results.items()),
+        kaplan_meier=landmarks(sample, description.curve),
+        kaplan_meier_origin=description.origin,
+        median_survival=description.curve.median(),
+        follow_up=follow_up(sample, fits.values()),
+        likelihood_ratio=tuple(likelihood_ratio(each, fits) for each in ([] if group.refusal else group.nestings)),
+        warnings=(),
+        warning_kinds=(),
+        advice=(),
+    )
+    if settings is None:
+        return result
+    models = tuple(_tested(model, tests.nulls.get(model.name) if tests else None, settings) for model in result.models)
+    whole = {each.name: _set_test(group, models, each, settings.alpha) for each in settings.statistics}
+    deciding, p_values = whole[settings.deciding.name], _p_values(models, settings.deciding)
+    selected = None if deciding.rejected is None else deciding.selected
+    misfit = description.gaps.get(selected, Gaps()).misfit if deciding.rejected and selected else None
+    return records.TestedGroup(
+        **asdict(evolve(result, models=models), recurse=False),
+        verdict=records.GroupVerdict(
+            settings.deciding.name, deciding.p_bootstrap, deciding.rejected, selected, p_values, misfit
+        ),
+        censoring=tests.censoring if tests else None,
+        censoring_p_value=exponentiality(sample) if tests else None,
+        mj=next(iter(whole.values())),
+        statistics=whole,
+        vuong=tuple(vuong_tests(pointwise(sample, fits))),
+    )
 
 
-def _fit(label: str, fit: Fit | Failure, sample: Sample) -> Record:
+def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResult:
     candidate = fit.candidate
-    record: Record = {
-        "name": label,
-        "family": candidate.family.name,
-        "structure": candidate.structure,
-        "formulas": {"cure": candidate.cure, "latency": candidate.latency},
-        "settings": candidate.family.settings,
-        "status": fit.status,
-    }
+    unfitted = records.ModelResult(
+        name=candidate.label,
+        family=candidate.family.name,
+        structure=candidate.structure,
+        formulas=records.Formulas(candidate.cure, candidate.latency),
+        settings=dict(candidate.family.settings),
+        status=fit.status,
+        loglik=None,
+        aic=None,
+        bic=None,
+        cure_fraction=None,
+        parameters={},
+    )
     if isinstance(fit, Failure):
-        blank = dict.fromkeys(("loglik", "aic", "bic", "cure_fraction", "cure_interval"))
-        return record | {"reason": fit.reason, "boundary": [], **blank, "parameters": {}}
+        return evolve(unfitted, reason=fit.reason)
     table = _estimates(fit)
     cure, interval = cure_fraction(fit, sample, table["cure"]) if "cure" in table else (0.0, None)
-    if interval and interval.method == PROFILE:
+    if interval and interval.method == records.PROFILE:
         table["cure"] = evolve(table["cure"], lower=interval.lower, upper=interval.upper)
-    boundary = [name for name, estimate in table.items() if estimate.boundary]
-    return record | {
-        "status": BOUNDARY if boundary else fit.status,
-        "reason": None,
-        "boundary": boundary,
-        "loglik": fit.loglik,
-        "aic": fit.aic,
-        "bic": fit.bic,
-        "cure_fraction": cure,
-        "cure_interval": interval and asdict(interval),
-        "parameters": {name: _parameter(name, estimate) for name, estimate in table.items()},
-    }
+    boundary = tuple(name for name, estimate in table.items() if estimate.boundary)
+    return evolve(
+        unfitted,
+        status=BOUNDARY if boundary else fit.status,
+        boundary=boundary,
+        loglik=fit.loglik,
+        aic=fit.aic,
+        bic=fit.bic,
+        cure_fraction=cure,
+        cure_interval=interval,
+        parameters={name: _parameter(estimate, coefficient=":" in name) for name, estimate in table.items()},
+        km_max_difference=gaps.largest,
+        km_mean_difference=gaps.mean,
+    )
 
 
 def _estimates(fit: Fit) -> dict[str, Estimate]:
@@ -100,56 +115,60 @@ def _estimates(fit: Fit) -> dict[str, Estimate]:
     return table
 
 
-def _parameter(name: str, estimate: Estimate) -> Record:
-    record = asdict(estimate)
-    meaning = record.pop("ratio")
-    if ":" in name and estimate.boundary:
-        record["estimate"] = None  # it is infinite or undetermined; where the search stopped means nothing
-    if ":" in name and meaning:
-        with np.errstate(over="ignore"):
-            ends = {key: record[key] for key in ("estimate", "lower", "upper")}
-            ratios = {key: None if end is None else np.exp(end) for key, end in ends.items()}
-        record["ratio"] = {"kind": meaning, **ratios}
-    return record
+@np.errstate(over="ignore")
+def _parameter(found: Estimate, *, coefficient: bool) -> records.ParameterResult:
+    # A coefficient on a boundary is infinite or undetermined, so where the search stopped means nothing.
+    ends = (None if coefficient and found.boundary else found.estimate, found.lower, found.upper)
+    estimate, lower, upper = (None if end is None else np.exp(end) for end in ends)
+    ratio = records.Ratio(estimate, lower, upper, found.ratio) if found.ratio else None
+    return records.ParameterResult(*ends, found.se, found.boundary, ratio)
 
 
-def _test(test: NullTest | None, settings: BootstrapSettings) -> Record:
-    outcomes = {s.name: _outcome(test.outcomes[s.name] if test else None, test, settings) for s in settings.statistics}
-    return {
-        "q_mean": test and test.q_mean,
-        "q_sd": test and test.q_sd,
-        "bias": test and test.bias,
-        **{key: value for key, value in next(iter(outcomes.values())).items() if key != "note"},
-        "failed_replicates": test and test.failed,
-        "statistics": outcomes,
-    }
+def _tested(model: records.ModelResult, test: NullTest | None, settings: BootstrapSettings) -> records.TestedModel:
+    by_statistic = {each.name: _candidate_test(test, each, settings.alpha) for each in settings.statistics}
+    first = asdict(next(iter(by_statistic.values())), filter=lambda field, _: field.name != "note")
+    return records.TestedModel(
+        **asdict(model, recurse=False),
+        **first,
+        q_mean=test.q_mean if test else None,
+        q_sd=test.q_sd if test else None,
+        bias=test.bias if test else None,
+        failed_replicates=test.failed if test else None,
+        statistics=by_statistic,
+    )
 
 
-def _outcome(outcome: Outcome | None, test: NullTest | None, settings: BootstrapSettings) -> Record:
+def _candidate_test(test: NullTest | None, statistic: Statistic, alpha: float) -> records.CandidateTest:
+    outcome = test.outcomes[statistic.name] if test else Outcome(statistic=None, p_bootstrap=None)
     undefined = None
-    if outcome and test and outcome.replicates is not None:
+    if test and outcome.replicates is not None:
         undefined = int(np.isnan(outcome.replicates).sum()) - test.failed
-    return {
-        "j": outcome and outcome.statistic,
-        **_p_values(outcome, settings),
-        "undefined_replicates": undefined,
-        "note": outcome and outcome.note,
-    }
+    return records.CandidateTest(
+        **_decision(outcome, alpha), j=outcome.statistic, undefined_replicates=undefined, note=outcome.note
+    )
 
 
-def _verdict(group: GroupAnalysis, statistic: Statistic, settings: BootstrapSettings) -> Record:
+def _set_test(
+    group: GroupAnalysis, models: tuple[records.TestedModel, ...], statistic: Statistic, alpha: float
+) -> records.SetTest:
     verdict = group.tests.verdicts[statistic.name] if group.tests else None
-    return {
-        "statistic": verdict and verdict.statistic,
-        "selected": selected(group, statistic, settings.alpha),
-        **_p_values(verdict, settings),
-    }
+    if verdict is None:
+        return records.SetTest(**_decision(None, alpha), statistic=None, selected=None)
+    selected = verdict.selected
+    if statistic.selects_by_aic:
+        p_values = {name: p for name, p in _p_values(models, statistic).items() if p is not None}
+        selected = lowest_aic_kept({label: fit.aic for label, fit in group.fits.items()}, p_values, alpha)
+    return records.SetTest(**_decision(verdict, alpha), statistic=verdict.statistic, selected=selected)
 
 
-def _p_values(result: Outcome | Verdict | None, settings: BootstrapSettings) -> Record:
-    p_bootstrap = result.p_bootstrap if result else None
+def _p_values(models: tuple[records.TestedModel, ...], statistic: Statistic) -> dict[str, float | None]:
+    return {model.name: model.statistics[statistic.name].p_bootstrap for model in models}
+
+
+def _decision(result: Outcome | Verdict | None, alpha: float) -> dict[str, Any]:
+    p_bootstrap, p_asymptotic = (result.p_bootstrap, result.p_asymptotic) if result else (None, None)
     return {
         "p_bootstrap": p_bootstrap,
-        "p_asymptotic": result and result.p_asymptotic,
-        "rejected": None if p_bootstrap is None else p_bootstrap <= settings.alpha,
+        "p_asymptotic": p_asymptotic,
+        "rejected": None if p_bootstrap is None else p_bootstrap <= alpha,
     }

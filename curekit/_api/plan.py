@@ -7,13 +7,13 @@ from typing import Any
 from attrs import fields_dict, frozen
 
 from curekit._analysis.analyse import analyse
-from curekit._analysis.run import Run
 from curekit._analysis.settings import BootstrapSettings, FitSettings, bootstrap_settings, fit_settings
 from curekit._api.config import with_config
 from curekit._errors import InputError
 from curekit._parallel.pool import require_pool_options
 from curekit._reading.options import DataOptions
 from curekit._report.progress import progress_bar
+from curekit._results.run import Run
 from curekit._storage.folder import require_writable
 from curekit._storage.paths import as_path
 

@@ -7,17 +7,16 @@ from typing import Any
 import pandas as pd
 from attrs import evolve
 
-from curekit._analysis.run import Run
 from curekit._errors import InputError
 from curekit._predict.options import choose_models
 from curekit._predict.predictions import needed_columns
-from curekit._predict.restore import PARTS
 from curekit._reading.column import Column
 from curekit._reading.formats import read_file
 from curekit._reading.labels import cell_labels, loose_key
 from curekit._reading.numbers import NumberReader
 from curekit._reading.options import DataOptions, is_array
 from curekit._reading.table import Request, Table
+from curekit._results.run import Run
 from curekit._storage.paths import as_path
 
 
@@ -52,8 +51,8 @@ def _table(new: Any, request: Request) -> Table:
 
 
 def _fitted_levels(run: Run, name: str) -> list[str]:
-    parts = (entry["record"][part] for entry in run.fitted for part in PARTS if entry["record"][part])
-    return list(dict.fromkeys(level for part in parts for level in part["levels"].get(name, ())))
+    parts = (part for stored in run.fitted for part in stored.record.formulas)
+    return list(dict.fromkeys(level for part in parts for level in part.levels.get(name, ())))
 
 
 def _as_levels(column: Column, levels: Sequence[str]) -> Any:

@@ -1,28 +1,31 @@
 """What `fit`, `compare` and `load` return."""
 
-import copy
+import math
 import os
 import pickle
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 from attrs import frozen
 
-from curekit._analysis.run import Run
-from curekit._api import frames
 from curekit._contract.distribution import Distribution
 from curekit._errors import InputError
 from curekit._files import write_text
 from curekit._reading.options import DataOptions
 from curekit._report import wording
+from curekit._results import frames
+from curekit._results.document import plain
+from curekit._results.records import Comparison, GroupVerdict, ModelResult
+from curekit._results.run import Run
 from curekit._storage.manifest import REPORT
 from curekit._storage.paths import as_path, report_path
 from curekit._storage.runs import write_run
 
 PathLike = str | os.PathLike[str]
+Item = TypeVar("Item")
 
 
 @frozen(eq=False, repr=False)
@@ -59,32 +62,32 @@ class FitResult:
     @property
     def status(self) -> str:
         """Of the only model: "converged", "boundary" or "failed"."""
-        return self._only_model("status", "models")["status"]
+        return self._only_model("status", "models").status
 
     @property
     def estimates(self) -> dict[str, float]:
         """The only model's estimates by name. A coefficient on a boundary is NaN."""
-        parameters = self._only_fit("estimates", "parameters")["parameters"]
-        return {name: frames.estimate(parameter) for name, parameter in parameters.items()}
+        parameters = self._only_fit("estimates", "parameters").parameters
+        return {name: math.nan if each.estimate is None else each.estimate for name, each in parameters.items()}
 
     @property
     def loglik(self) -> float:
         """The only model's log-likelihood."""
-        return self._only_fit("loglik", "models")["loglik"]
+        return cast(float, self._only_fit("loglik", "models").loglik)
 
     @property
     def aic(self) -> float:
         """The only model's AIC."""
-        return self._only_fit("aic", "models")["aic"]
+        return cast(float, self._only_fit("aic", "models").aic)
 
     @property
     def bic(self) -> float:
         """The only model's BIC, which counts subjects."""
-        return self._only_fit("bic", "models")["bic"]
+        return cast(float, self._only_fit("bic", "models").bic)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
-        return copy.deepcopy(self._run.summary)
+        return plain(self._run.summary)
 
     def predict(
         self,
@@ -170,16 +173,13 @@ class FitResult:
 
         return _unpickle, (cloudpickle.dumps(self._run),)
 
-    def _only_group(self, name: str, table: str) -> Mapping[str, Any]:
-        return _only(self._run.summary["groups"], "group", name, table)
+    def _only_model(self, name: str, table: str) -> ModelResult:
+        return _only(_only(self._run.summary.groups, "group", name, table).models, "model", name, table)
 
-    def _only_model(self, name: str, table: str) -> Mapping[str, Any]:
-        return _only(self._only_group(name, table)["models"], "model", name, table)
-
-    def _only_fit(self, name: str, table: str) -> Mapping[str, Any]:
+    def _only_fit(self, name: str, table: str) -> ModelResult:
         model = self._only_model(name, table)
-        if model["loglik"] is None:
-            raise InputError(f"There is no .{name}, as '{model['name']}' was not fitted. {model['reason']}")
+        if model.loglik is None:
+            raise InputError(f"There is no .{name}, as '{model.name}' was not fitted. {model.reason}")
         return model
 
 
@@ -190,17 +190,17 @@ class CompareResult(FitResult):
     @property
     def verdict(self) -> pd.DataFrame:
         """A row for each group: the `statistic` that decides, its `p_value`, `rejected` and `selected`."""
-        return frames.verdict(self._run.summary)
+        return frames.verdict(self._summary)
 
     @property
     def tests(self) -> pd.DataFrame:
         """A row for each group, statistic and test. A test is a candidate's, or "MJ" for the whole set."""
-        return frames.tests(self._run.summary)
+        return frames.tests(self._summary)
 
     @property
     def vuong(self) -> pd.DataFrame:
         """Vuong's test of each pair. The statistic is positive where `first` fits better."""
-        return frames.vuong(self._run.summary)
+        return frames.vuong(self._summary)
 
     @property
     def replicates(self) -> pd.DataFrame:
@@ -210,36 +210,40 @@ class CompareResult(FitResult):
     @property
     def seed(self) -> int:
         """The seed that repeats this result, whether it was given or drawn."""
-        return self._run.summary["seed"]
+        return self._summary.seed
 
     @property
     def selected(self) -> str:
         """The only group's selected candidate. It is adequate only if the set is not `rejected`."""
-        return self._verdict("selected")["selected"]
+        return str(self._verdict("selected").selected)
 
     @property
     def rejected(self) -> bool:
         """Whether the verdict rejects the only group's candidate set."""
-        return self._verdict("rejected")["rejected"]
+        return bool(self._verdict("rejected").rejected)
 
     @property
     def p_value(self) -> float:
         """The bootstrap p-value of the only group's verdict."""
-        return self._verdict("p_value")["p_value"]
+        return cast(float, self._verdict("p_value").p_value)
 
-    def _verdict(self, name: str) -> Mapping[str, Any]:
+    @property
+    def _summary(self) -> Comparison:
+        return cast(Comparison, self._run.summary)
+
+    def _verdict(self, name: str) -> GroupVerdict:
         """Without a verdict this raises, since None would be read as "not rejected"."""
-        verdict = self._only_group(name, "verdict")["verdict"]
-        if verdict["rejected"] is None:
+        verdict = _only(self._summary.groups, "group", name, "verdict").verdict
+        if verdict.rejected is None:
             raise InputError(f"There is no .{name}, as not every candidate could be tested. See .warnings.")
         return verdict
 
 
 def result_of(run: Run) -> FitResult:
-    return CompareResult(run) if run.kind == "compare" else FitResult(run)
+    return CompareResult(run) if isinstance(run.summary, Comparison) else FitResult(run)
 
 
-def _only(records: list[Any], noun: str, name: str, table: str) -> Mapping[str, Any]:
+def _only(records: Sequence[Item], noun: str, name: str, table: str) -> Item:
     if len(records) != 1:
         raise InputError(
             f".{name} is for a result with one {noun}, and this has {len(records)}. Use the table .{table}."

@@ -1,4 +1,10 @@
-"""From the fits to a block of samples to a few numbers for each sample."""
+"""From the fits to a block of samples to a few numbers for each sample. The columns are:
+
+- `status`, and for a failed row its `reason` and, where one is at fault, the candidate `failed_model`;
+- `q_mean` and `q_sd`;
+- `fit.LABEL.status`, `fit.LABEL.loglik` and `fit.LABEL.estimate.NAME`, in the user's unit of time;
+- `statistic.NAME.KEY` for what each statistic's `reduce` gave, and `error.NAME` if it raised.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,16 +19,8 @@ from curekit._fitting.block import BlockFit
 from curekit._fitting.estimates import reported
 from curekit._fitting.observed import unit_shift
 from curekit._fitting.outcome import BOUNDARY, CONVERGED, FAILED
+from curekit._results.run import Columns
 from curekit._sample.sample import Sample
-
-Columns = dict[str, Any]
-"""Arrays of one length, by name:
-
-- `status`, and for a failed row its `reason` and, where one is at fault, the candidate `failed_model`;
-- `q_mean` and `q_sd`;
-- `fit.LABEL.status`, `fit.LABEL.loglik` and `fit.LABEL.estimate.NAME`, in the user's unit of time;
-- `statistic.NAME.KEY` for what each statistic's `reduce` gave, and `error.NAME` if it raised.
-"""
 
 
 def statistic_prefix(name: str) -> str:
@@ -34,22 +32,6 @@ def unusable(reasons: Any, blamed: Any) -> Columns:
     status = np.full(len(reasons), FAILED, dtype=object)
     blank = np.full(len(reasons), np.nan)
     return {"status": status, "reason": reasons, "failed_model": blamed, "q_mean": blank, "q_sd": blank}
-
-
-def concatenate(parts: Sequence[Columns]) -> Columns:
-    """The rows of all parts. Where a part lacks a column, it holds NaN or None."""
-    if len(parts) == 1:
-        return parts[0]
-    kinds = {name: column.dtype.kind for part in sorted(parts, key=len, reverse=True) for name, column in part.items()}
-
-    def column(part: Columns, name: str) -> Any:
-        return (
-            part[name]
-            if name in part
-            else np.full(len(next(iter(part.values()))), np.nan if kinds[name] == "f" else None)
-        )
-
-    return {name: np.concatenate([column(part, name) for part in parts]) for name in kinds}
 
 
 @frozen(eq=False)

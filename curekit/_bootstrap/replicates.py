@@ -10,7 +10,7 @@ from attrs import frozen
 
 from curekit._bootstrap.censoring import Scheme
 from curekit._bootstrap.outcomes import observe
-from curekit._bootstrap.reduction import Columns, concatenate, reduce_block, unusable
+from curekit._bootstrap.reduction import reduce_block, unusable
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Statistic
 from curekit._errors import PluginError
@@ -18,6 +18,7 @@ from curekit._fitting.block import BlockFit, fit_block, pull_inside, typical_poi
 from curekit._fitting.nesting import Embedding
 from curekit._fitting.observed import Fit
 from curekit._model.calls import fault
+from curekit._results.run import Columns, concatenate
 from curekit._sample.batch import Batch, make_batch
 from curekit._sample.sample import Sample
 from curekit._sample.sketch import sketch

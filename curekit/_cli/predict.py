@@ -56,7 +56,7 @@ def predict(
         encoding=encoding,
         sheet=sheet,
     )
-    summary = result.to_dict()
+    summary = result._run.summary
     if file:
         write_table(file, table)
         tell(f"Wrote {len(table):,} predictions to '{file}'.")

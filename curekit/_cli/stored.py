@@ -1,6 +1,5 @@
 """`curekit show` and `curekit report`."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any
 
 import typer
@@ -12,9 +11,12 @@ from curekit._cli.study import print_study
 def show(folder: o.Folder, json: o.Json = False) -> None:
     """Print a stored run, without recomputing it."""
     from curekit._api.load import load
+    from curekit._api.results import FitResult
 
-    summary = load(folder).to_dict()
-    (print_study if summary["kind"] == "study" else print_run)(summary, json=json)
+    if isinstance(result := load(folder), FitResult):
+        print_run(result._run.summary, json=json)
+    else:
+        print_study(result.to_dict(), json=json)
 
 
 def report(
@@ -33,7 +35,7 @@ def report(
     print_text(printable(str(page)))
 
 
-def print_run(summary: Mapping[str, Any], *, json: bool) -> None:
+def print_run(summary: Any, *, json: bool) -> None:
     from curekit._cli.output import print_blocks, print_json, warn
     from curekit._report.text import run_blocks
     from curekit._report.wording import all_warnings

@@ -3,7 +3,6 @@
 from statistics import NormalDist
 
 import numpy as np
-from attrs import frozen
 
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import UNIT
@@ -11,16 +10,8 @@ from curekit._describe.kaplan_meier import LEVEL
 from curekit._fitting.estimates import Estimate, covariance
 from curekit._fitting.observed import Fit
 from curekit._fitting.profile import cure_limits
+from curekit._results.records import PROFILE, WALD, CureInterval
 from curekit._sample.sample import Sample
-
-PROFILE, WALD = "profile", "wald"
-
-
-@frozen
-class CureInterval:
-    lower: float | None
-    upper: float | None
-    method: str
 
 
 def cure_fraction(fit: Fit, sample: Sample, wald: Estimate) -> tuple[float, CureInterval]:

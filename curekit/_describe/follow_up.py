@@ -1,7 +1,6 @@
 """Whether follow-up is long enough to show a cure fraction."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from attrs import evolve
@@ -12,29 +11,24 @@ from curekit._fitting.observed import Fit, fit_candidates
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.structure import NoCure
 from curekit._registry import registry
+from curekit._results.records import NOT_SHOWN, SHOWN, UNCERTAIN, FollowUpResult
 from curekit._sample.sample import Sample, unfit_reason
-
-SHOWN, UNCERTAIN, NOT_SHOWN = "shown", "uncertain", "not shown"
 
 # The rule follows RECeUS (Selukar and Othus 2023), with a band of doubt beyond its threshold.
 LEAST_CURE, _SHOWN_BELOW, _UNCERTAIN_UP_TO = 0.025, 0.05, 0.15
 
 
-def follow_up(sample: Sample, fits: Iterable[Fit]) -> dict[str, Any]:
-    """`fits` are those that the sample has already. They save work, and do not change the result."""
-    return maller_zhou(sample) | plateau(sample, fits)
-
-
 @np.errstate(all="ignore")
-def plateau(sample: Sample, fits: Iterable[Fit] = ()) -> dict[str, Any]:
-    """By the reference model with the lowest AIC: is anyone cured, and have the others had their events?
+def follow_up(sample: Sample, fits: Iterable[Fit]) -> FollowUpResult:
+    """The plateau finding, by the reference model with the lowest AIC: is anyone cured, and have the others had
+    their events? `fits` are those that the sample has already. They save work, and do not change the result.
 
     It is about the group as a whole, so covariates are ignored. With delayed entry, it is about those who
     survive to the earliest entry.
     """
     references = _reference_fits(sample, list(fits))
     if not references:
-        return dict.fromkeys(("sufficient", "finding", "ratio", "model", "cure"))
+        return maller_zhou(sample)
     name = min(references, key=lambda name: (round(references[name].aic, 6), name))
     population = references[name].model.population(references[name].point[:, 0])
     ends = np.array([0.0 if sample.entry is None else sample.entry.min(), sample.point_time.max()])
@@ -44,7 +38,7 @@ def plateau(sample: Sample, fits: Iterable[Fit] = ()) -> dict[str, Any]:
     finding = NOT_SHOWN
     if cure > LEAST_CURE and ratio <= _UNCERTAIN_UP_TO:
         finding = SHOWN if ratio < _SHOWN_BELOW else UNCERTAIN
-    return {"sufficient": finding == SHOWN, "finding": finding, "ratio": ratio, "model": name, "cure": cure}
+    return evolve(maller_zhou(sample), sufficient=finding == SHOWN, finding=finding, ratio=ratio, model=name, cure=cure)
 
 
 def _reference_fits(sample: Sample, known: list[Fit]) -> dict[str, Fit]:
@@ -61,7 +55,7 @@ def _same_model(one: Candidate, other: Candidate) -> bool:
     return one.structure == other.structure and not (one.cure or one.latency) and same_family(one.family, other.family)
 
 
-def maller_zhou(sample: Sample) -> dict[str, Any]:
+def maller_zhou(sample: Sample) -> FollowUpResult:
     """The null hypothesis is that follow-up is too short, so a small p-value speaks for a plateau.
 
     The statistic counts the events in a window that ends at the last event and is as long as the
@@ -69,11 +63,10 @@ def maller_zhou(sample: Sample) -> dict[str, Any]:
     """
     last_time = float(sample.point_time.max())
     last_event = float(sample.event_times.max()) if sample.events else None
-    record = {"test": "Maller–Zhou", "last_event": last_event, "last_time": last_time}
     if last_event is None or sample.entry is not None:
         reason = "There are no events." if last_event is None else "The test does not allow for delayed entry."
-        return record | {"statistic": None, "p_value": None, "note": reason}
+        return FollowUpResult(last_event=last_event, last_time=last_time, note=reason)
     # The window is open on the left, where times in whole steps often fall but for a rounding error.
     count = int((sample.event_times > 2 * last_event - last_time + 1e-12 * last_time).sum())
     p_value = (1 - count / sample.n) ** sample.n
-    return record | {"statistic": count, "p_value": p_value, "note": None}
+    return FollowUpResult(last_event=last_event, last_time=last_time, statistic=count, p_value=p_value)

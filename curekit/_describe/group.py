@@ -1,69 +1,65 @@
 """The descriptive part of one group's analysis."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from attrs import asdict, frozen
 
 from curekit._contract.arrays import Array
 from curekit._describe.curves import fitted_curve
-from curekit._describe.follow_up import follow_up
 from curekit._describe.hazard import binned_hazard
-from curekit._describe.kaplan_meier import KaplanMeier, kaplan_meier, landmarks
-from curekit._describe.likelihood_ratio import likelihood_ratio
-from curekit._describe.misfit import Misfit, largest_miss
+from curekit._describe.kaplan_meier import KaplanMeier, kaplan_meier
+from curekit._describe.misfit import largest_miss
 from curekit._errors import PluginError
 from curekit._fitting.observed import Fit
+from curekit._results.records import Misfit
+from curekit._results.run import Columns, concatenate
 from curekit._sample.sample import Sample
-from curekit._statistics.observed import Nesting
-
-Columns = dict[str, Any]
 
 _CURVE_POINTS = 200
 _MOST_DIFFERENCES = 1000
 _FEW_AT_RISK = 5
 
 
+@frozen
+class Gaps:
+    """How far a fitted curve lies from Kaplan–Meier."""
+
+    largest: float | None = None
+    mean: float | None = None
+    misfit: Misfit | None = None
+
+
 @frozen(eq=False)
 class Description:
-    summary: dict[str, Any]
-    """Keys of the group's JSON."""
-    models: dict[str, dict[str, Any]]
-    """Keys of each model's JSON, by label."""
-    misfits: dict[str, Misfit]
-    warnings: tuple[str, ...]
+    curve: KaplanMeier
+    origin: float
+    gaps: dict[str, Gaps]
+    warnings: dict[str, list[str]]
+    """By kind."""
     tables: dict[str, Columns]
     """`kaplan_meier` and `hazard`, and with a fit `curves` and `differences`."""
 
 
-def describe(sample: Sample, fits: Mapping[str, Fit], nestings: Sequence[Nesting]) -> Description:
+def describe(sample: Sample, fits: Mapping[str, Fit]) -> Description:
     """`fits` may be empty, and the sample need have no events."""
     curve = kaplan_meier(sample)
     origin = 0.0 if sample.entry is None else float(sample.entry.min())
-    summary = {
-        "kaplan_meier": landmarks(sample, curve),
-        "kaplan_meier_origin": origin,
-        "median_survival": curve.median(),
-        "follow_up": follow_up(sample, fits.values()),
-        "likelihood_ratio": [likelihood_ratio(nesting, fits) for nesting in nestings],
-    }
-    warnings = list(_about_entry(sample, curve, origin))
-    models, misfits, curves, differences = {}, {}, [], []
+    gaps, curves, differences, undrawn = {}, [], [], []
     times = _curve_times(sample, origin, float(curve.time[-1])) if fits else np.empty(0)
     for label, fit in fits.items():
         try:
-            models[label], misfits[label], drawn, gaps = _against_kaplan_meier(fit, sample, curve, times)
+            gaps[label], drawn, apart = _against_kaplan_meier(fit, sample, curve, times)
         except PluginError as error:
-            models[label] = {"km_max_difference": None, "km_mean_difference": None}
-            warnings.append(f"The curve of '{label}' cannot be drawn. {error}")
+            undrawn.append(f"The curve of '{label}' cannot be drawn. {error}")
         else:
             curves.append(_labelled(label, drawn))
-            differences.append(_labelled(label, gaps))
+            differences.append(_labelled(label, apart))
     tables = {"kaplan_meier": asdict(curve), "hazard": binned_hazard(sample)}
     if curves:
-        tables |= {"curves": _stacked(curves), "differences": _stacked(differences)}
-    return Description(summary, models, misfits, tuple(warnings), tables)
+        tables |= {"curves": concatenate(curves), "differences": concatenate(differences)}
+    warnings = {"late entry": list(_about_entry(sample, curve, origin)), "plugin": undrawn}
+    return Description(curve, origin, gaps, warnings, tables)
 
 
 def _curve_times(sample: Sample, origin: float, end: float) -> Array:
@@ -72,9 +68,7 @@ def _curve_times(sample: Sample, origin: float, end: float) -> Array:
     return np.union1d(np.linspace(origin, end, _CURVE_POINTS - among_events.size), among_events)
 
 
-def _against_kaplan_meier(
-    fit: Fit, sample: Sample, curve: KaplanMeier, drawn: Array
-) -> tuple[dict[str, Any], Misfit, Columns, Columns]:
+def _against_kaplan_meier(fit: Fit, sample: Sample, curve: KaplanMeier, drawn: Array) -> tuple[Gaps, Columns, Columns]:
     """The differences are taken at each distinct event time, after the step there."""
     event_times, observed = curve.time[curve.events > 0], curve.survival[curve.events > 0]
     shown = np.linspace(0, event_times.size - 1, min(event_times.size, _MOST_DIFFERENCES)).round().astype(int)
@@ -87,9 +81,9 @@ def _against_kaplan_meier(
     # A smooth curve cannot follow a step, so one that passes through it has not missed.
     before = np.append(1.0, observed[:-1]) if sample.grid is None else observed
     fitted = observed - difference
+    misfit = largest_miss(event_times, np.clip(fitted, observed, before), fitted, curve.at_risk[curve.events > 0])
     return (
-        {"km_max_difference": float(distance.max()), "km_mean_difference": float(distance.mean())},
-        largest_miss(event_times, np.clip(fitted, observed, before), fitted, curve.at_risk[curve.events > 0]),
+        Gaps(float(distance.max()), float(distance.mean()), misfit),
         {"time": drawn, "survival": survival[rows], "hazard": hazard[rows]},
         {"time": event_times[shown], "difference": difference[shown]},
     )
@@ -115,7 +109,3 @@ def _about_entry(sample: Sample, curve: KaplanMeier, origin: float) -> Iterator[
 
 def _labelled(label: str, columns: Columns) -> Columns:
     return {"model": np.full(columns["time"].size, label, dtype=object), **columns}
-
-
-def _stacked(parts: Sequence[Columns]) -> Columns:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

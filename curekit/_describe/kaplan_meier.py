@@ -2,12 +2,12 @@
 
 import math
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Indices
+from curekit._results.records import Interval, Landmark
 from curekit._sample.risk import at_risk
 from curekit._sample.sample import Sample
 
@@ -27,15 +27,14 @@ class KaplanMeier:
     upper: Array
     """The interval is NaN once the estimate is 0."""
 
-    def median(self) -> dict[str, float | None]:
+    def median(self) -> Interval:
         """The first times at which the estimate and its limits are ½ or less, or None."""
 
         def crossing(curve: Array) -> float | None:
             reached = curve <= 0.5 + 1e-12
             return float(self.time[reached.argmax()]) if reached.any() else None
 
-        curves = {"estimate": self.survival, "lower": np.nan_to_num(self.lower), "upper": self.upper}
-        return {name: crossing(curve) for name, curve in curves.items()}
+        return Interval(*map(crossing, (self.survival, np.nan_to_num(self.lower), self.upper)))
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -51,21 +50,17 @@ def kaplan_meier(sample: Sample) -> KaplanMeier:
     return KaplanMeier(time, risk, events, censored, survival, survival**power, survival ** (1 / power))
 
 
-def landmarks(sample: Sample, curve: KaplanMeier) -> list[dict[str, Any]]:
+def landmarks(sample: Sample, curve: KaplanMeier) -> tuple[Landmark, ...]:
     """The estimate and the number at risk at a few round times."""
     times = round_times(float(sample.point_time.max()))
     # Twelve steps of 1/12 must count as reaching 1, however they were rounded.
     rows = np.searchsorted(curve.time, times * (1 + 1e-12), side="right") - 1
     risk = at_risk(times, sample.point_time, sample.entry)
-    return [
-        {
-            "time": float(time),
-            "at_risk": int(count),
-            "events": int(curve.events[: row + 1].sum()),
-            **{name: _number(getattr(curve, name)[row]) for name in ("survival", "lower", "upper")},
-        }
+    events = curve.events.cumsum()
+    return tuple(
+        Landmark(time, int(count), int(events[row]), curve.survival[row], curve.lower[row], curve.upper[row])
         for time, count, row in zip(times, risk, rows, strict=True)
-    ]
+    )
 
 
 def round_times(longest: float) -> Array:
@@ -86,7 +81,3 @@ def _observation(sample: Sample) -> tuple[Array, Array | None]:
     closing = grid.interval(sample.time)[1]
     # An entry at a closing end must not slip into that interval through a rounding error.
     return closing, None if entry is None else np.minimum(entry * (1 + 1e-12), np.nextafter(closing, 0))
-
-
-def _number(value: float) -> float | None:
-    return None if math.isnan(value) else float(value)

@@ -10,6 +10,7 @@ from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._errors import InputError, PluginError, suggest
 from curekit._registry import registry
+from curekit._results.records import StoredFit
 
 Families = Distribution | Iterable[Distribution] | Mapping[str, Distribution] | None
 """Instances, which are matched by name, or a mapping from the models' labels to instances."""
@@ -38,9 +39,9 @@ def numbers(given: Any, option: str, expected: str, valid: Callable[[float], boo
     return np.array(values, dtype=float)
 
 
-def choose_models(fitted: Sequence[Mapping[str, Any]], models: str | Iterable[str] | None) -> list[Mapping[str, Any]]:
+def choose_models(fitted: Sequence[StoredFit], models: str | Iterable[str] | None) -> list[StoredFit]:
     """The fits of the models asked for, group by group."""
-    labels = list(dict.fromkeys(entry["model"] for entry in fitted))
+    labels = list(dict.fromkeys(stored.model for stored in fitted))
     if not labels:
         raise InputError("No model of this run could be fitted, so there is nothing to predict from.")
     if isinstance(models, str):
@@ -49,9 +50,9 @@ def choose_models(fitted: Sequence[Mapping[str, Any]], models: str | Iterable[st
     for label in asked or [""]:
         if label not in labels:
             raise InputError(f"The run has no fitted model called '{label}'. {suggest(str(label), labels)}")
-    groups = list(dict.fromkeys(entry["group"] for entry in fitted))
-    chosen = [entry for entry in fitted if entry["model"] in asked]
-    return sorted(chosen, key=lambda entry: (groups.index(entry["group"]), asked.index(entry["model"])))
+    groups = list(dict.fromkeys(stored.group for stored in fitted))
+    chosen = [stored for stored in fitted if stored.model in asked]
+    return sorted(chosen, key=lambda stored: (groups.index(stored.group), asked.index(stored.model)))
 
 
 def choose_family(label: str, name: str, given: Families, in_memory: Mapping[str, Distribution]) -> Distribution:

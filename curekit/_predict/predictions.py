@@ -1,16 +1,14 @@
 """A run's predictions as one tidy table."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from statistics import NormalDist
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from attrs import evolve
 
 from curekit._contract.arrays import Array, Flags
-from curekit._contract.distribution import Distribution
-from curekit._describe.cure import PROFILE
 from curekit._describe.kaplan_meier import LEVEL, round_times
 from curekit._errors import CurekitError, InputError
 from curekit._fitting.observed import Fit, fit_candidates
@@ -22,7 +20,9 @@ from curekit._predict.options import Families, checked_level, choose_family, cho
 from curekit._predict.quantiles import quantile
 from curekit._predict.quantities import Band
 from curekit._predict.record import COVARIATE
-from curekit._predict.restore import PARTS, Record, Restored, restore, stored_sample
+from curekit._predict.restore import Restored, restore, stored_sample
+from curekit._results.records import StoredFit, StoredFormula
+from curekit._results.run import Run
 from curekit._sample.design import formula_columns
 from curekit._sample.grid import make_grid
 from curekit._sample.transforms import level_label
@@ -40,27 +40,14 @@ _NOT_COMPUTABLE = "too far in the tail to compute"
 _UNSEEN = "no fitted subject of this group has this level"
 
 
-class Predictable(Protocol):
-    """What predictions need of a run."""
-
-    @property
-    def summary(self) -> Record: ...
-    @property
-    def fitted(self) -> Sequence[Record]: ...
-    @property
-    def tables(self) -> Mapping[str, pd.DataFrame]: ...
-    @property
-    def families(self) -> Mapping[str, Distribution]: ...
-
-
-def needed_columns(run: Predictable) -> tuple[str, ...]:
+def needed_columns(run: Run) -> tuple[str, ...]:
     """The columns that `new` needs for a prediction from every model."""
     return _columns(run.fitted)
 
 
 @np.errstate(all="ignore")
 def predict(
-    run: Predictable,
+    run: Run,
     *,
     times: Any = None,
     quantiles: Any = None,
@@ -86,9 +73,9 @@ def predict(
             f"That is {count:,} predictions, more than the limit of {MAX_PREDICTIONS:,}. Ask for fewer "
             "times, subjects or models at once."
         )
-    fits = [_restored(run, entry, families) for entry in entries]
+    fits = [_restored(run, stored, families) for stored in entries]
     table = pd.concat(
-        [_table(run, entry, fit, new, wanted, level) for entry, fit in zip(entries, fits, strict=True)],
+        [_table(run, stored, fit, new, wanted, level) for stored, fit in zip(entries, fits, strict=True)],
         ignore_index=True,
     )
     if new is not None:
@@ -98,15 +85,15 @@ def predict(
     return table.astype({"subject": "Int64"} | dict.fromkeys(("group", "model", "quantity", "note"), "string"))
 
 
-def _columns(entries: Iterable[Record]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for part in _parts(entries) for name in formula_columns(part["formula"])))
+def _columns(entries: Iterable[StoredFit]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for part in _parts(entries) for name in formula_columns(part.formula)))
 
 
-def _parts(entries: Iterable[Record]) -> Iterator[Record]:
-    return (entry["record"][part] for entry in entries for part in PARTS if entry["record"][part])
+def _parts(entries: Iterable[StoredFit]) -> Iterator[StoredFormula]:
+    return (part for stored in entries for part in stored.record.formulas)
 
 
-def _quantities(run: Predictable, times: Any, quantiles: Any) -> list[Quantity]:
+def _quantities(run: Run, times: Any, quantiles: Any) -> list[Quantity]:
     if times is None:
         times = round_times(float(run.tables["data"]["time"].max()))
     times = numbers(times, "--times", "finite times of 0 or more, such as 1,5,10", lambda t: 0 <= t < np.inf)
@@ -127,7 +114,7 @@ def _quantities(run: Predictable, times: Any, quantiles: Any) -> list[Quantity]:
     return [item for item in wanted if item[2].size]
 
 
-def _require_subjects(run: Predictable, new: Any) -> None:
+def _require_subjects(run: Run, new: Any) -> None:
     if not isinstance(new, pd.DataFrame):
         raise InputError(f"`new` must be a DataFrame with a row for each subject, not a {type(new).__name__}.")
     if not needed_columns(run):
@@ -136,15 +123,15 @@ def _require_subjects(run: Predictable, new: Any) -> None:
         raise InputError("The new data have no rows. Give a row for each subject.")
 
 
-def _restored(run: Predictable, entry: Record, families: Families) -> Restored:
-    label = entry["model"]
+def _restored(run: Run, stored: StoredFit, families: Families) -> Restored:
+    label = stored.model
     try:
-        data, settings = run.tables["data"], run.summary["settings"]
-        rows = data["group"].isna() if entry["group"] is None else data["group"] == entry["group"]
+        data, settings = run.tables["data"], run.summary.settings.options
+        rows = data["group"].isna() if stored.group is None else data["group"] == stored.group
         grid = make_grid(settings["resolution"], settings["rounding"])
         sample = stored_sample(data, rows.to_numpy(dtype=bool, na_value=False), grid)
-        family = choose_family(label, entry["record"]["family"], families, run.families)
-        return restore(label, entry["record"], family, sample)
+        family = choose_family(label, stored.record.family, families, run.families)
+        return restore(label, stored.record, family, sample)
     except CurekitError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
@@ -154,22 +141,22 @@ def _restored(run: Predictable, entry: Record, families: Families) -> Restored:
 
 
 def _table(
-    run: Predictable, entry: Record, fit: Restored, new: pd.DataFrame | None, wanted: list[Quantity], level: float
+    run: Run, stored: StoredFit, fit: Restored, new: pd.DataFrame | None, wanted: list[Quantity], level: float
 ) -> pd.DataFrame:
-    known = np.ones(1, dtype=bool) if new is None else _has_known_levels(run, entry, new)
+    known = np.ones(1, dtype=bool) if new is None else _has_known_levels(run, stored, new)
     names = np.concatenate([np.full(asked.size, name) for name, _, asked in wanted])
     asked = np.concatenate([asked for *_, asked in wanted])
     columns = {name: np.full((known.size, names.size), np.nan) for name in _NUMBERS}
     notes = np.full((known.size, names.size), _UNSEEN, dtype=object)
     if known.any():
-        cohort = fit.average() if new is None else _subjects(entry, fit, new, known)
+        cohort = fit.average() if new is None else _subjects(stored, fit, new, known)
         band = _all_quantities(cohort, wanted, NormalDist().inv_cdf(0.5 + level / 2))
         for name in _NUMBERS:
             columns[name][known] = np.where(band["undetermined"] & (name != "estimate"), np.nan, band[name])[known]
-        usual: Any = _HELD if entry["record"]["status"] == BOUNDARY else None
+        usual: Any = _HELD if stored.record.status == BOUNDARY else None
         noted = np.where(band["undetermined"], _UNDETERMINED, np.array(usual, dtype=object))
         notes[known] = np.where(np.isnan(band["estimate"]), _NOT_COMPUTABLE, noted)[known]
-        if limits := _profile_limits(run, entry, fit, level):
+        if limits := _profile_limits(run, stored, fit, level):
             # The chance of cure starts at the cure fraction and only rises, unless nobody is cured.
             later = known[:, None] & np.isin(names, ("cure", "cured_given_survival"))
             itself = later & (asked == 0)
@@ -179,8 +166,8 @@ def _table(
             notes[itself] = None
     return pd.DataFrame(
         {
-            "group": entry["group"],
-            "model": entry["model"],
+            "group": stored.group,
+            "model": stored.model,
             "subject": None if new is None else np.repeat(np.arange(1, known.size + 1), names.size),
             "quantity": np.tile(names, known.size),
             "time": np.tile(np.where(np.isin(names, ("cure", "quantile")), np.nan, asked), known.size),
@@ -191,16 +178,14 @@ def _table(
     )
 
 
-def _profile_limits(run: Predictable, entry: Record, fit: Restored, level: float) -> tuple[float, float] | None:
+def _profile_limits(run: Run, stored: StoredFit, fit: Restored, level: float) -> tuple[float, float] | None:
     """The cure fraction's, if the run holds such an interval. At another level they are found anew."""
-    [group] = (group for group in run.summary["groups"] if group["group"] == entry["group"])
-    [held] = (model["cure_interval"] for model in group["models"] if model["name"] == entry["model"])
-    if held is None or held["method"] != PROFILE:
+    model = run.summary.group(stored.group).model(stored.model)
+    if not (model.has_profile_interval and model.cure_interval):
         return None
     if level == LEVEL:
-        return held["lower"], held["upper"]
-    latency = entry["record"]["latency"]
-    [again] = fit_candidates(fit.sample, [evolve(fit.model.candidate, latency=latency and latency["formula"])]).values()
+        return model.cure_interval.lower or 0.0, model.cure_interval.upper or 0.0
+    [again] = fit_candidates(fit.sample, [evolve(fit.model.candidate, latency=model.formulas.latency)]).values()
     return cure_limits(again, fit.sample, level) if isinstance(again, Fit) else None
 
 
@@ -217,22 +202,22 @@ def _all_quantities(cohort: Cohort, wanted: list[Quantity], z: float) -> dict[st
     return {name: np.hstack(parts) for name, parts in fields.items()}
 
 
-def _has_known_levels(run: Predictable, entry: Record, new: pd.DataFrame) -> Flags:
+def _has_known_levels(run: Run, stored: StoredFit, new: pd.DataFrame) -> Flags:
     """False for a subject with a level that only other groups had. One that none had is an error later."""
     known = np.ones(len(new), dtype=bool)
-    for part in _parts([entry]):
-        for name, levels in part["levels"].items():
+    for part in _parts([stored]):
+        for name, levels in part.levels.items():
             if list(new.columns).count(name) == 1:
-                elsewhere = {level for other in _parts(run.fitted) for level in other["levels"].get(name, ())}
+                elsewhere = {level for other in _parts(run.fitted) for level in other.levels.get(name, ())}
                 known &= ~new[name].astype(object).map(level_label).isin(elsewhere - set(levels)).to_numpy()
     return known
 
 
-def _subjects(entry: Record, fit: Restored, new: pd.DataFrame, known: Flags) -> Cohort:
+def _subjects(stored: StoredFit, fit: Restored, new: pd.DataFrame, known: Flags) -> Cohort:
     """A known subject stands in for each other one, so that rows keep their numbers in messages."""
     try:
         return fit.subjects(new.iloc[np.where(known, np.arange(known.size), known.argmax())])
     except InputError as error:
-        if entry["group"] is None:
+        if stored.group is None:
             raise
-        raise InputError(f"In group '{entry['group']}': {error}") from None
+        raise InputError(f"In group '{stored.group}': {error}") from None

@@ -3,8 +3,6 @@
 Stored runs hold these keys for good. Nothing in them depends on how the maximum was searched for.
 """
 
-from typing import Any
-
 import numpy as np
 
 from curekit._contract.arrays import Array
@@ -14,22 +12,14 @@ from curekit._fitting.observed import Fit
 from curekit._model.model import Basis, Model
 from curekit._model.population import Population
 from curekit._model.structure import Structure
+from curekit._results.records import FitRecord, StoredCurve, StoredFormula
 from curekit._sample.sample import Sample
 
 COVARIATE = "covariate."
 """Leads a covariate's name in a table, so that none can clash with the other columns."""
 
 
-def fitted_record(fit: Fit, sample: Sample) -> dict[str, Any]:
-    """The fit as JSON.
-
-    `point` holds, in the order of `names`, the family's transformed parameters for times multiplied by
-    `time_factor` and the cure fraction on the scale of `link`, both at the columns' `centres`, and then
-    the coefficients. Its covariance is the sum of the outer products of the vectors in `spread`, a form
-    that keeps its precision when columns are nearly collinear. The data do not determine it along the
-    vectors in `flat`. A parameter that stopped at one of its limits is in neither, and so counts as known.
-    `loglik` and `check` show later whether the family is still the same.
-    """
+def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
     model, candidate = fit.model, fit.candidate
     directions = principal_directions(fit.search, fit.space)
     vectors, flat = directions.vectors[0], directions.flat[0]
@@ -37,22 +27,22 @@ def fitted_record(fit: Fit, sample: Sample) -> dict[str, Any]:
     vectors = model.to_coefficients @ (vectors * fit.space.scale)
     point = model.to_coefficients @ fit.point[:, 0]
     times = np.array([sample.event_times.min(), sample.unit, sample.event_times.max()])
-    return {
-        "family": candidate.family.name,
-        "settings": dict(candidate.family.settings),
-        "structure": candidate.structure,
-        "link": link_name(model.structure),
-        "latency": _part(candidate.latency, model.latency, sample),
-        "cure": _part(candidate.cure, model.cure, sample),
-        "time_factor": model.factor,
-        "status": fit.status,
-        "loglik": fit.loglik,
-        "names": list(model.names),
-        "point": point.tolist(),
-        "spread": (vectors[:, ~flat] / np.sqrt(directions.curvatures[0, ~flat])).T.tolist(),
-        "flat": vectors[:, flat & ~held].T.tolist(),
-        "check": {"time": times.tolist(), "survival": central_survival(model, point, times).tolist()},
-    }
+    return FitRecord(
+        family=candidate.family.name,
+        settings=dict(candidate.family.settings),
+        structure=candidate.structure,
+        link=link_name(model.structure),
+        latency=_part(candidate.latency, model.latency, sample),
+        cure=_part(candidate.cure, model.cure, sample),
+        time_factor=model.factor,
+        status=fit.status,
+        loglik=fit.loglik,
+        names=model.names,
+        point=tuple(point),
+        spread=tuple(map(tuple, (vectors[:, ~flat] / np.sqrt(directions.curvatures[0, ~flat])).T)),
+        flat=tuple(map(tuple, vectors[:, flat & ~held].T)),
+        check=StoredCurve(tuple(times), tuple(central_survival(model, point, times))),
+    )
 
 
 def central_survival(model: Model, point: Array, times: Array) -> Array:
@@ -69,15 +59,11 @@ def link_name(structure: Structure) -> str | None:
     return "logit" if structure.link is UNIT else "log-log"
 
 
-def _part(formula: str | None, basis: Basis | None, sample: Sample) -> dict[str, Any] | None:
+def _part(formula: str | None, basis: Basis | None, sample: Sample) -> StoredFormula | None:
     if formula is None or basis is None:
         return None
     from curekit._sample.design import build_design
 
-    levels = build_design(formula, sample.covariates).levels
-    return {
-        "formula": formula,
-        "columns": list(basis.names),
-        "centres": basis.centre.tolist(),
-        "levels": {name: list(order) for name, order in levels.items()},
-    }
+    return StoredFormula(
+        formula, basis.names, tuple(basis.centre), dict(build_design(formula, sample.covariates).levels)
+    )

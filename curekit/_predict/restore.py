@@ -1,7 +1,6 @@
 """A fit rebuilt from its record, its family and the stored rows, and checked against its log-likelihood."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
 from curekit._describe.profiles import Profiles
 from curekit._errors import InputError, PluginError
-from curekit._files import plain
 from curekit._fitting.observed import observed_batch, unit_shift
 from curekit._model.calls import call
 from curekit._model.candidate import Candidate
@@ -19,11 +17,11 @@ from curekit._model.likelihood import Likelihood
 from curekit._model.model import Basis, Model
 from curekit._predict.cohort import Cohort
 from curekit._predict.record import COVARIATE, central_survival, link_name
+from curekit._results.document import plain
+from curekit._results.records import FitRecord, StoredFormula
 from curekit._sample.design import Design, build_design
 from curekit._sample.grid import Grid
 from curekit._sample.sample import Sample
-
-Record = Mapping[str, Any]
 
 PARTS = ("latency", "cure")
 
@@ -77,50 +75,51 @@ def stored_sample(data: pd.DataFrame, rows: Flags, grid: Grid | None) -> Sample:
     )
 
 
-def restore(label: str, record: Record, family: Distribution, sample: Sample) -> Restored:
+def restore(label: str, record: FitRecord, family: Distribution, sample: Sample) -> Restored:
     current = plain(dict(family.settings))
-    if changed := {key: value for key, value in record["settings"].items() if current.get(key) != value}:
+    if changed := {key: value for key, value in record.settings.items() if current.get(key) != value}:
         family = call(family, "with_settings", **changed)
-    designs = {part: _design(label, record[part], sample) for part in PARTS if record[part]}
-    bases = {part: _basis(designs[part], record[part]) for part in designs}
-    model = Model(Candidate(label, family, record["structure"]), record["time_factor"], **bases)
-    if list(model.names) != record["names"]:
-        raise _changed(model, f"has the parameters {', '.join(model.names)}", ", ".join(record["names"]))
-    if link_name(model.structure) != record["link"]:
-        raise InputError(f"'{label}' was stored with a link, {record['link']}, that is not known. Fit it again.")
-    point = np.array(record["point"], dtype=float)
+    stored = {part: formula for part in PARTS if (formula := getattr(record, part))}
+    designs = {part: _design(label, formula, sample) for part, formula in stored.items()}
+    bases = {part: _basis(designs[part], formula) for part, formula in stored.items()}
+    model = Model(Candidate(label, family, record.structure), record.time_factor, **bases)
+    if model.names != record.names:
+        raise _changed(model, f"has the parameters {', '.join(model.names)}", ", ".join(record.names))
+    if link_name(model.structure) != record.link:
+        raise InputError(f"'{label}' was stored with a link, {record.link}, that is not known. Fit it again.")
+    point = np.array(record.point, dtype=float)
     _require_same_fit(model, point, record, sample)
-    spread, flat = (np.array(record[key], dtype=float).reshape(-1, model.size).T for key in ("spread", "flat"))
+    spread, flat = (np.array(each, dtype=float).reshape(-1, model.size).T for each in (record.spread, record.flat))
     return Restored(model, sample, point, spread, flat, designs)
 
 
-def _require_same_fit(model: Model, point: Array, record: Record, sample: Sample) -> None:
+def _require_same_fit(model: Model, point: Array, record: FitRecord, sample: Sample) -> None:
     loglik = float(Likelihood.of(model, observed_batch(sample, model.factor)).value(point[:, None])[0])
     loglik += float(unit_shift(model, sample.events if sample.grid is None else 0))
-    if not abs(loglik - record["loglik"]) <= 1e-5 + 1e-8 * sample.n:
-        raise _changed(model, f"gives the stored rows a log-likelihood of {loglik:.6f}", f"{record['loglik']:.6f}")
+    if not abs(loglik - record.loglik) <= 1e-5 + 1e-8 * sample.n:
+        raise _changed(model, f"gives the stored rows a log-likelihood of {loglik:.6f}", f"{record.loglik:.6f}")
     # The likelihood alone misses a changed survival function if everyone is censored on the plateau.
-    times, stored = (np.array(record["check"][key], dtype=float) for key in ("time", "survival"))
+    times, stored = (np.array(each, dtype=float) for each in (record.check.time, record.check.survival))
     for time, now, then in zip(times, central_survival(model, point, times), stored, strict=True):
         if abs(now - then) > 1e-7:
             raise _changed(model, f"has a survival of {now:.7f} at {time:g}", f"{then:.7f}")
 
 
-def _design(label: str, part: Record, sample: Sample) -> Design:
+def _design(label: str, part: StoredFormula, sample: Sample) -> Design:
     frame = pd.DataFrame(sample.covariates, copy=True)
-    for name, levels in part["levels"].items():
+    for name, levels in part.levels.items():
         frame[name] = pd.Categorical.from_codes(pd.Index(levels).get_indexer(frame[name].astype(str)), levels)
-    design = build_design(part["formula"], frame)
-    if list(design.names) != part["columns"]:
+    design = build_design(part.formula, frame)
+    if design.names != part.columns:
         raise InputError(
-            f"The formula '{part['formula']}' of '{label}' no longer makes the columns that were fitted "
-            f"({', '.join(part['columns'])}). Fit the model again."
+            f"The formula '{part.formula}' of '{label}' no longer makes the columns that were fitted "
+            f"({', '.join(part.columns)}). Fit the model again."
         )
     return design
 
 
-def _basis(design: Design, part: Record) -> Basis:
-    centre = np.array(part["centres"], dtype=float)
+def _basis(design: Design, part: StoredFormula) -> Basis:
+    centre = np.array(part.centres, dtype=float)
     return Basis(design.names, centre, np.ascontiguousarray((design.matrix - centre).T), np.eye(centre.size))
 
 

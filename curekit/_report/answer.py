@@ -1,39 +1,45 @@
 """The few lines with which every output opens: the verdict, the model, its cure fraction and the plateau.
 
-`summary` is what `--json` prints, and `group` one of its groups. Nothing here is escaped.
+Nothing here is escaped.
 """
 
 import math
 
 from curekit import _defaults
-from curekit._describe.follow_up import LEAST_CURE, NOT_SHOWN, SHOWN, UNCERTAIN
+from curekit._describe.follow_up import LEAST_CURE
 from curekit._model.structure import NoCure
-from curekit._report.wording import Record, count, decision, fixed, listed, number, p_equals, percent
+from curekit._report.wording import count, decision, fixed, listed, number, p_equals, percent
+from curekit._results.records import (
+    NOT_SHOWN,
+    SHOWN,
+    UNCERTAIN,
+    Comparison,
+    GroupResult,
+    GroupVerdict,
+    ModelResult,
+    Summary,
+    TestedGroup,
+)
 
 _SLIGHT_MISS = 0.02  # in survival
 _MOST_NAMES = 6
 
 
-def answer(summary: Record, group: Record) -> list[str]:
+def answer(summary: Summary, group: GroupResult) -> list[str]:
     """The headline, and then a short paragraph on each further point."""
-    if not group["analysed"]:
-        return ["This group was not analysed.", group["reason"]]
-    if summary["kind"] == "fit":
-        best = lowest(group, "aic")
+    if not group.analysed:
+        return ["This group was not analysed.", str(group.reason)]
+    if not (isinstance(summary, Comparison) and isinstance(group, TestedGroup)):
+        best = group.lowest("aic")
         return [_fit_headline(group), *([_cure(best)] if best else []), plateau(group)]
-    verdict, alpha = group["verdict"], summary["settings"]["alpha"]
-    if verdict["rejected"] is None:
+    verdict, alpha = group.verdict, summary.settings.alpha
+    if verdict.selected is None:
         lead = "There is no verdict, because not every candidate could be tested."
         return [lead, " ".join([*_singly(verdict, alpha), "The warnings say why."]), plateau(group)]
-    model = next(model for model in group["models"] if model["name"] == verdict["selected"])
+    model = group.model(verdict.selected)
     asides = " ".join([*_dissent(group), *_close_call(summary, verdict)])
     lines = [_headline(summary, group), _selection(group, model, alpha), _cure(model), plateau(group), asides]
     return [line for line in lines if line]
-
-
-def lowest(group: Record, criterion: str) -> Record | None:
-    fitted = [model for model in group["models"] if model[criterion] is not None]
-    return min(fitted, key=lambda model: round(model[criterion], 6), default=None)
 
 
 def set_test(statistic: str) -> str:
@@ -41,112 +47,111 @@ def set_test(statistic: str) -> str:
     return "MJ test" if statistic == _defaults.STATISTIC else f"{statistic} test"
 
 
-def cure_with_interval(model: Record) -> str:
-    ends = model["cure_interval"]
-    limits = f" ({fixed(ends['lower'], 3)} to {fixed(ends['upper'], 3)})" if ends and ends["lower"] is not None else ""
-    return fixed(model["cure_fraction"], 3) + limits
+def cure_with_interval(model: ModelResult) -> str:
+    ends = model.cure_interval
+    limits = f" ({fixed(ends.lower, 3)} to {fixed(ends.upper, 3)})" if ends and ends.lower is not None else ""
+    return fixed(model.cure_fraction, 3) + limits
 
 
-def plateau(group: Record) -> str:
-    found = group["follow_up"]
-    if found["finding"] is None and found["sufficient"] is None:
+def plateau(group: GroupResult) -> str:
+    found = group.follow_up
+    if found.finding is None and found.sufficient is None:
         return "Whether there is a plateau was not assessed."
-    if found["finding"] is None:  # a run of format 1
-        finding = "appears long enough" if found["sufficient"] else "may be too short"
-        return f"Follow-up {finding} to show a plateau (Maller–Zhou test, {p_equals(found['p_value'], 0.05)})."
-    if found["cure"] <= LEAST_CURE:
+    if found.finding is None:  # a run of format 1
+        finding = "appears long enough" if found.sufficient else "may be too short"
+        return f"Follow-up {finding} to show a plateau (Maller–Zhou test, {p_equals(found.p_value, 0.05)})."
+    if (found.cure or 0) <= LEAST_CURE:
         return f"Plateau: {NOT_SHOWN}. The data are described as well with next to nobody cured."
     why = {
         SHOWN: "Follow-up outlasts the events",
         UNCERTAIN: "Events have slowed, but may not be over when follow-up ends",
         NOT_SHOWN: "Follow-up ends while events are still to be expected",
     }
-    return f"Plateau: {found['finding']}. {why[found['finding']]} (ratio {fixed(found['ratio'], 3)})."
+    return f"Plateau: {found.finding}. {why[found.finding]} (ratio {fixed(found.ratio, 3)})."
 
 
-def _fit_headline(group: Record) -> str:
-    aic, bic = lowest(group, "aic"), lowest(group, "bic")
+def _fit_headline(group: GroupResult) -> str:
+    aic, bic = group.lowest("aic"), group.lowest("bic")
     if aic is None or bic is None:
         return "No model could be fitted."
-    if sum(model["aic"] is not None for model in group["models"]) == 1:
-        return f"Fitted {aic['name']}. Its adequacy was not tested."
-    text = f"AIC is lowest for {aic['name']}, and BIC for {bic['name']}"
-    text = f"AIC and BIC are lowest for {aic['name']}" if aic is bic else text
+    if sum(model.aic is not None for model in group.models) == 1:
+        return f"Fitted {aic.name}. Its adequacy was not tested."
+    text = f"AIC is lowest for {aic.name}, and BIC for {bic.name}"
+    text = f"AIC and BIC are lowest for {aic.name}" if aic is bic else text
     return f"{text}. They rank the models, and do not test whether any is adequate."
 
 
-def _headline(summary: Record, group: Record) -> str:
-    verdict, alpha = group["verdict"], summary["settings"]["alpha"]
-    subject = "The candidate set" if len(group["models"]) > 1 else f"The model {verdict['selected']}"
+def _headline(summary: Comparison, group: TestedGroup) -> str:
+    verdict, alpha = group.verdict, summary.settings.alpha
+    subject = "The candidate set" if len(group.models) > 1 else f"The model {verdict.selected}"
     return (
-        f"{subject} is {decision(verdict['rejected'])} at the {percent(alpha)} level "
-        f"({set_test(verdict['statistic'])}, {p_equals(verdict['p_value'], alpha)})."
+        f"{subject} is {decision(verdict.rejected)} at the {percent(alpha)} level "
+        f"({set_test(verdict.statistic)}, {p_equals(verdict.p_value, alpha)})."
     )
 
 
-def _selection(group: Record, model: Record, alpha: float) -> str:
-    verdict, name, several = group["verdict"], model["name"], len(group["models"]) > 1
-    if not verdict["rejected"]:
+def _selection(group: TestedGroup, model: ModelResult, alpha: float) -> str:
+    verdict, name, several = group.verdict, model.name, len(group.models) > 1
+    if not verdict.rejected:
         lead = f"The selected model is {name}: the" if several else "The"
         sentences = [f"{lead} data are compatible with it, which does not rule out other models."]
         return " ".join(sentences + _singly(verdict, alpha) * several)
     sentences = [f"No candidate is adequate: {name} is only the closest."] * several
-    if (miss := verdict["misfit"]) and miss["fitted"] != miss["observed"]:
-        gap = miss["fitted"] - miss["observed"]
-        span = f"between times {number(miss['start'], 3)} and {number(miss['end'], 3)}"
-        where = span if miss["start"] < miss["end"] else f"at time {number(miss['time'], 3)}"
+    if (miss := verdict.misfit) and miss.fitted != miss.observed:
+        gap = miss.fitted - miss.observed
+        span = f"between times {number(miss.start, 3)} and {number(miss.end, 3)}"
+        where = span if miss.start < miss.end else f"at time {number(miss.time, 3)}"
         sentences.append(
             f"It misses most {where}, where its survival is up to {100 * abs(gap):.1f} points too "
-            f"{'high' if gap > 0 else 'low'} ({fixed(miss['fitted'], 3)} at {number(miss['time'], 3)}, against "
-            f"{fixed(miss['observed'], 3)} by Kaplan–Meier)."
+            f"{'high' if gap > 0 else 'low'} ({fixed(miss.fitted, 3)} at {number(miss.time, 3)}, against "
+            f"{fixed(miss.observed, 3)} by Kaplan–Meier)."
         )
-        if any(model["formulas"].values()):
+        if model.formulas.cure or model.formulas.latency:
             sentences.append("That is on average over the subjects, so it may miss by more for some of them.")
-        elif abs(gap) < _SLIGHT_MISS or group["events"] >= 1000:
+        elif abs(gap) < _SLIGHT_MISS or group.events >= 1000:
             sentences.append(
-                f"With {count(group['events'], 'event')} even a small misfit is rejected, so judge whether this one "
+                f"With {count(group.events, 'event')} even a small misfit is rejected, so judge whether this one "
                 "matters for your purpose."
             )
     return " ".join(sentences)
 
 
-def _cure(model: Record) -> str:
-    if model["structure"] == NoCure.name:
-        return f"Cure fraction: none, since {model['name']} has no cured class."
-    text = f"Cure fraction under {model['name']}: {fixed(model['cure_fraction'], 3)}"
-    if model["formulas"]["cure"]:
+def _cure(model: ModelResult) -> str:
+    if model.structure == NoCure.name:
+        return f"Cure fraction: none, since {model.name} has no cured class."
+    text = f"Cure fraction under {model.name}: {fixed(model.cure_fraction, 3)}"
+    if model.formulas.cure:
         text += " on average"
-    if (ends := model["cure_interval"]) and ends["lower"] is not None:
-        text += f" (95% interval {fixed(ends['lower'], 3)} to {fixed(ends['upper'], 3)})"
+    if (ends := model.cure_interval) and ends.lower is not None:
+        text += f" (95% interval {fixed(ends.lower, 3)} to {fixed(ends.upper, 3)})"
     return f"{text}."
 
 
-def _singly(verdict: Record, alpha: float) -> list[str]:
+def _singly(verdict: GroupVerdict, alpha: float) -> list[str]:
     parts = []
     for rejected in (True, False):
-        names = [name for name, p in verdict["p_values"].items() if p is not None and (p <= alpha) == rejected]
-        if names:
+        if names := verdict.candidates(alpha, rejected=rejected):
             who = listed(names) if len(names) <= _MOST_NAMES else count(len(names), "candidate")
             parts.append(f"{who} {'is' if len(names) == 1 else 'are'} {decision(rejected)}")
     return [f"Tested one by one, {'; '.join(parts)}."] if parts else []
 
 
-def _close_call(summary: Record, verdict: Record) -> list[str]:
+def _close_call(summary: Comparison, verdict: GroupVerdict) -> list[str]:
     """Within two Monte Carlo standard errors of the level."""
-    alpha, replicates = summary["settings"]["alpha"], summary["settings"]["replicates"]
-    if abs(verdict["p_value"] - alpha) > 2 * math.sqrt(alpha * (1 - alpha) / replicates):
+    alpha, replicates = summary.settings.alpha, summary.settings.replicates
+    if abs((verdict.p_value or 0) - alpha) > 2 * math.sqrt(alpha * (1 - alpha) / replicates):
         return []
     return ["The p-value is so near the level that another seed could change the verdict. Raise --replicates."]
 
 
-def _dissent(group: Record) -> list[str]:
+def _dissent(group: TestedGroup) -> list[str]:
     """Where another statistic comes to another conclusion than the verdict's."""
-    verdict, sentences = group["verdict"], []
-    for name, other in group["statistics"].items():
+    verdict, sentences = group.verdict, []
+    for name, other in group.statistics.items():
         test = f"The paper's {set_test(name)}" if name == _defaults.STATISTIC else f"The {set_test(name)}"
-        if other["rejected"] not in (None, verdict["rejected"]):
-            finding = "rejects the set" if other["rejected"] else f"keeps the set, with {other['selected']}"
-            sentences.append(f"{test} disagrees: it {finding} ({p_equals(other['p_bootstrap'])}).")
-        elif other["rejected"] is False and other["selected"] != verdict["selected"]:
-            sentences.append(f"{test} selects {other['selected']} instead.")
+        if other.rejected not in (None, verdict.rejected):
+            finding = "rejects the set" if other.rejected else f"keeps the set, with {other.selected}"
+            sentences.append(f"{test} disagrees: it {finding} ({p_equals(other.p_bootstrap)}).")
+        elif other.rejected is False and other.selected != verdict.selected:
+            sentences.append(f"{test} selects {other.selected} instead.")
     return sentences

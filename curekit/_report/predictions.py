@@ -10,37 +10,42 @@ import pandas as pd
 from curekit._predict.record import COVARIATE
 from curekit._report.layout import Block
 from curekit._report.tables import Table
-from curekit._report.wording import MISSING, Record, interval, listed, number, percent
+from curekit._report.wording import MISSING, Document, interval, listed, number, percent
+from curekit._results.records import (
+    Comparison,
+    Summary,
+)
 
 _MOST_ROWS = 2000
 
 
-def prediction_document(summary: Record, table: pd.DataFrame, level: float) -> dict[str, Any]:
+def prediction_document(summary: Summary, table: pd.DataFrame, level: float) -> dict[str, Any]:
     """JSON has no infinity, so each row's `infinite` names the keys whose null stands for it."""
     rows = [row | {"infinite": [key for key in row if row[key] == math.inf]} for row in _records(table)]
     return {
         "level": level,
-        "time_unit": summary["data"]["time_unit"],
+        "time_unit": summary.data.time_unit,
         "warnings": rejected_models(summary, table),
         "predictions": rows,
     }
 
 
-def rejected_models(summary: Record, table: pd.DataFrame) -> list[str]:
+def rejected_models(summary: Summary, table: pd.DataFrame) -> list[str]:
     """A warning for each group in which a model that is predicted from was rejected."""
+    if not isinstance(summary, Comparison):
+        return []
     used, warnings = set(table["model"]), []
-    for group in summary["groups"]:
-        p_values = group["verdict"]["p_values"] if "verdict" in group else {}
-        tested = {name: p_value for name, p_value in p_values.items() if name in used and p_value is not None}
-        if names := [f"'{name}'" for name, p_value in tested.items() if p_value <= summary["settings"]["alpha"]]:
-            where = "" if group["group"] is None else f" in group '{group['group']}'"
+    for group in summary.groups:
+        rejected = group.verdict.candidates(summary.settings.alpha, rejected=True)
+        if names := [f"'{name}'" for name in rejected if name in used]:
+            where = "" if group.group is None else f" in group '{group.group}'"
             warnings.append(f"The comparison rejected {listed(names)}{where}. Such predictions may mislead.")
     return warnings
 
 
-def prediction_blocks(summary: Record, table: pd.DataFrame, level: float) -> Iterator[Block]:
+def prediction_blocks(summary: Summary, table: pd.DataFrame, level: float) -> Iterator[Block]:
     """A table for each group, model and subject."""
-    unit = summary["data"]["time_unit"] or "the unit of the data"
+    unit = summary.data.time_unit or "the unit of the data"
     yield f"Times are in {unit}. A quantile is the time by which that share has the event."
     heads = ("Quantity", "At", "Estimate", "SE", f"{percent(level)} interval")
     for title, found in groupby(_records(table.head(_MOST_ROWS)), key=lambda row: _title(summary, row)):
@@ -60,10 +65,10 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def _title(summary: Record, row: Record) -> str:
+def _title(summary: Summary, row: Document) -> str:
     parts = [row["model"]]
     if row["group"] is not None:
-        parts.append(f"{summary['settings']['by']} = {row['group']}")
+        parts.append(f"{summary.settings.by} = {row['group']}")
     if row["subject"] is not None:
         values = ", ".join(
             f"{key.removeprefix(COVARIATE)} = {format(value, '.10g' if isinstance(value, float) else '')}"
@@ -74,7 +79,7 @@ def _title(summary: Record, row: Record) -> str:
     return "; ".join(parts)
 
 
-def _cells(row: Record) -> tuple[str, ...]:
+def _cells(row: Document) -> tuple[str, ...]:
     at = "" if row["time"] is None else f"{row['time']:.10g}"
     return (
         row["quantity"],

@@ -8,10 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from attrs import field, frozen
 
 from curekit import _defaults
-from curekit._describe.cure import PROFILE
 from curekit._report.wording import (
     MISSING,
-    Record,
     decision,
     fixed,
     interval,
@@ -20,6 +18,14 @@ from curekit._report.wording import (
     number,
     p_value,
     percent,
+)
+from curekit._results.records import (
+    Comparison,
+    Decision,
+    GroupResult,
+    ParameterResult,
+    Summary,
+    TestedGroup,
 )
 
 Row = tuple[str, ...]
@@ -47,122 +53,121 @@ class Table:
         return Table(self.title, heads, rows, self.labels, self.notes)
 
 
-def estimates(group: Record) -> Table:
+def estimates(group: GroupResult) -> Table:
     """The families' own parameters and the cure fraction."""
     rows = [
-        (model, name, _estimate(value), number(value["se"], 3), interval(value["lower"], value["upper"]))
+        (model, name, _estimate(value), number(value.se, 3), interval(value.lower, value.upper))
         for model, name, value in _parameters(group)
         if not _is_coefficient(name)
     ]
     notes = []
     if any(_is_coefficient(name) for _, name, _ in _parameters(group)):
         notes.append("These are the values where every term of the formulas is 0, unless a warning says otherwise.")
-    if any((model["cure_interval"] or {}).get("method") == PROFILE for model in group["models"]):
+    if any(model.has_profile_interval for model in group.models):
         notes.append("The interval for cure is from the profile likelihood.")
     heads = ("Model", "Parameter", "Estimate", "SE", "95% interval")
     return Table("Estimates", heads, rows, 2, tuple(notes))
 
 
-def coefficients(group: Record) -> Table:
+def coefficients(group: GroupResult) -> Table:
     found = [(model, name, value) for model, name, value in _parameters(group) if _is_coefficient(name)]
     rows = [(model, name, *_coefficient(value)) for model, name, value in found]
     notes = []
     if any(name.startswith("cure:") for _, name, _ in found):
         notes.append("The odds ratio of a cure: term is for being cured.")
-    if any(value["boundary"] for _, _, value in found):
+    if any(value.boundary for _, _, value in found):
         notes.append("A coefficient on a boundary has no finite estimate that the data determine.")
     heads = ("Model", "Term", "Coefficient", "SE", "Ratio", "95% interval")
     return Table("Coefficients", heads, rows, 2, tuple(notes))
 
 
-def fits(group: Record) -> Table:
+def fits(group: GroupResult) -> Table:
     """AIC and BIC, and how far each fitted curve lies from the Kaplan–Meier curve."""
     rows = [
         (
-            model["name"],
-            model["status"],
-            *(fixed(model[key]) for key in ("loglik", "aic", "bic")),
-            fixed(model["cure_fraction"], 3),
-            *(fixed(model.get(key), 3) for key in ("km_max_difference", "km_mean_difference")),
+            model.name,
+            model.status,
+            *map(fixed, (model.loglik, model.aic, model.bic)),
+            fixed(model.cure_fraction, 3),
+            fixed(model.km_max_difference, 3),
+            fixed(model.km_mean_difference, 3),
         )
-        for model in group["models"]
+        for model in group.models
     ]
     heads = ("Model", "Status", "Log-lik.", "AIC", "BIC", "Cure", "Max gap", "Mean gap")
     notes = ["A gap is the absolute difference from the Kaplan–Meier curve at an event time."]
-    if any(model["formulas"]["cure"] for model in group["models"]):
+    if any(model.formulas.cure for model in group.models):
         notes.append("With covariates, Cure is the mean over the subjects.")
     return Table("Fits", heads, rows, 2, tuple(notes))
 
 
-def j_tests(summary: Record, group: Record) -> list[Table]:
+def j_tests(summary: Summary, group: GroupResult) -> list[Table]:
     """One table for each statistic, the verdict's first. None for a fit or a group that was not analysed."""
-    if summary["kind"] != "compare" or not group["analysed"]:
+    if not (isinstance(summary, Comparison) and isinstance(group, TestedGroup) and group.analysed):
         return []
-    deciding = group["verdict"]["statistic"]
-    first, *rest = group["models"]
-    others = [
-        name for name, test in first["statistics"].items() if name != deciding and (rest or test["j"] is not None)
-    ]
+    deciding = group.verdict.statistic
+    first, *rest = group.models
+    others = [name for name, test in first.statistics.items() if name != deciding and (rest or test.j is not None)]
     return [_j_tests(summary, group, name) for name in [deciding, *others]]
 
 
-def vuong(group: Record) -> Table:
+def vuong(group: GroupResult) -> Table:
     rows = [
-        (pair["first"], pair["second"], fixed(pair["statistic"]), p_value(pair["p_value"]))
-        for pair in group.get("vuong", ())
+        (pair.first, pair.second, fixed(pair.statistic), p_value(pair.p_value))
+        for pair in (group.vuong if isinstance(group, TestedGroup) else ())
     ]
     note = "z is positive where the first fits better. These compare two models, and test neither's adequacy."
     return Table("Vuong tests", ("First", "Second", "z", "p"), rows, 2, (note,))
 
 
-def likelihood_ratios(group: Record) -> Table:
-    tests = group["likelihood_ratio"]
+def likelihood_ratios(group: GroupResult) -> Table:
+    tests = group.likelihood_ratio
     rows = [
         (
-            test["inner"],
-            test["outer"],
-            test["reference"],
-            fixed(test["statistic"], 3),
-            p_value(test["p_value"]),
+            test.inner,
+            test.outer,
+            test.reference,
+            fixed(test.statistic, 3),
+            p_value(test.p_value),
         )
         for test in tests
     ]
     notes = (
         "A small p-value rejects the smaller model in favour of the larger.",
-        *dict.fromkeys(test["note"] for test in tests if test["note"]),
+        *dict.fromkeys(test.note for test in tests if test.note),
     )
     return Table("Likelihood-ratio tests", ("Smaller", "Larger", "Reference", "Statistic", "p"), rows, 3, notes)
 
 
-def kaplan_meier(group: Record) -> Table:
+def kaplan_meier(group: GroupResult) -> Table:
     rows = [
         (
-            f"{row['time']:g}",
-            f"{row['at_risk']:,}",
-            f"{row['events']:,}",
-            fixed(row["survival"], 3),
-            MISSING if row["lower"] is None else f"{fixed(row['lower'], 3)} to {fixed(row['upper'], 3)}",
+            f"{row.time:g}",
+            f"{row.at_risk:,}",
+            f"{row.events:,}",
+            fixed(row.survival, 3),
+            MISSING if row.lower is None else f"{fixed(row.lower, 3)} to {fixed(row.upper, 3)}",
         )
-        for row in group["kaplan_meier"]
+        for row in group.kaplan_meier
     ]
     heads = ("Time", "At risk", "Events so far", "Survival", "95% interval")
     return Table("Kaplan–Meier estimates", heads, rows, 0, (median_survival(group), maller_zhou(group)))
 
 
-def _j_tests(summary: Record, group: Record, statistic: str) -> Table:
-    alpha, papers = summary["settings"]["alpha"], statistic == _defaults.STATISTIC
+def _j_tests(summary: Comparison, group: TestedGroup, statistic: str) -> Table:
+    alpha, papers = summary.settings.alpha, statistic == _defaults.STATISTIC
 
-    def cells(value: float | None, test: Record) -> Row:
-        p_values = p_value(test["p_bootstrap"], alpha), p_value(test["p_asymptotic"], alpha)
-        return fixed(value, 3), *p_values, decision(test["rejected"])
+    def cells(value: float | None, test: Decision) -> Row:
+        p_values = p_value(test.p_bootstrap, alpha), p_value(test.p_asymptotic, alpha)
+        return fixed(value, 3), *p_values, decision(test.rejected)
 
     rows = []
-    for model in group["models"]:
-        test = model["statistics"][statistic]
-        rows.append((model["name"], *cells(test["j"], test), str(model["failed_replicates"] or MISSING)))
-    verdict = group["statistics"][statistic]
+    for model in group.models:
+        test = model.statistics[statistic]
+        rows.append((model.name, *cells(test.j, test), str(model.failed_replicates or MISSING)))
+    verdict = group.statistics[statistic]
     if len(rows) > 1:
-        rows.append(("MJ (the set)" if papers else "The set", *cells(verdict["statistic"], verdict), MISSING))
+        rows.append(("MJ (the set)" if papers else "The set", *cells(verdict.statistic, verdict), MISSING))
     heads = (
         "Null model",
         "J" if papers else "Statistic",
@@ -173,7 +178,7 @@ def _j_tests(summary: Record, group: Record, statistic: str) -> Table:
     )
     title = f"{'J and MJ tests' if papers else 'Tests'} ({statistic} statistic)"
     notes: Row = ()
-    if statistic == group["verdict"]["statistic"]:
+    if statistic == group.verdict.statistic:
         notes = (
             "The null hypothesis is that the data come from that candidate or, for the set, from one of them.",
             "The verdict follows these bootstrap p-values.",
@@ -181,27 +186,27 @@ def _j_tests(summary: Record, group: Record, statistic: str) -> Table:
     return Table(title, heads, rows, 1, notes).without_blank_columns()
 
 
-def _parameters(group: Record) -> Iterator[tuple[str, str, Record]]:
-    for model in group["models"]:
-        for name, value in model["parameters"].items():
-            yield model["name"], name, value
+def _parameters(group: GroupResult) -> Iterator[tuple[str, str, ParameterResult]]:
+    for model in group.models:
+        for name, value in model.parameters.items():
+            yield model.name, name, value
 
 
 def _is_coefficient(name: str) -> bool:
     return ":" in name
 
 
-def _estimate(value: Record) -> str:
-    if not value["boundary"]:
-        return number(value["estimate"])
-    return "boundary" if value["estimate"] is None else f"{number(value['estimate'])} (boundary)"
+def _estimate(value: ParameterResult) -> str:
+    if not value.boundary:
+        return number(value.estimate)
+    return "boundary" if value.estimate is None else f"{number(value.estimate)} (boundary)"
 
 
-def _coefficient(value: Record) -> Row:
+def _coefficient(value: ParameterResult) -> Row:
     """The interval is the ratio's, where the coefficient has one."""
-    if value["boundary"]:
+    if value.boundary:
         return "boundary", MISSING, MISSING, MISSING
-    plain = number(value["estimate"]), number(value["se"], 3)
-    if not (ratio := value.get("ratio")):
-        return *plain, MISSING, interval(value["lower"], value["upper"])
-    return *plain, f"{ratio['kind']} {number(ratio['estimate'])}", interval(ratio["lower"], ratio["upper"])
+    plain = number(value.estimate), number(value.se, 3)
+    if not (ratio := value.ratio):
+        return *plain, MISSING, interval(value.lower, value.upper)
+    return *plain, f"{ratio.kind} {number(ratio.estimate)}", interval(ratio.lower, ratio.upper)

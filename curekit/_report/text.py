@@ -5,13 +5,18 @@ from collections.abc import Iterator
 from curekit._report import tables, wording
 from curekit._report.answer import answer
 from curekit._report.layout import Block, Bullet, Heading, render
-from curekit._report.wording import Record
+from curekit._results.records import (
+    Comparison,
+    GroupResult,
+    Summary,
+    TestedGroup,
+)
 
 # More Vuong tests than these would bury the rest. The JSON and the report have them all.
 _MOST_PAIRS = 6
 
 
-def run_text(summary: Record) -> str:
+def run_text(summary: Summary) -> str:
     """For `print`: with the warnings, which a command sends to standard error instead."""
     return render([*run_blocks(summary), *warning_blocks(wording.all_warnings(summary))], width=100)
 
@@ -20,31 +25,31 @@ def warning_blocks(warnings: list[str]) -> list[Block]:
     return ["", Heading("Warnings"), *map(Bullet, warnings)] if warnings else []
 
 
-def run_blocks(summary: Record) -> Iterator[Block]:
+def run_blocks(summary: Summary) -> Iterator[Block]:
     """Every group's answer, and then the detail."""
-    for group in summary["groups"]:
+    for group in summary.groups:
         headline, *lines = answer(summary, group)
-        if group["group"] is not None:
+        if group.group is not None:
             yield Heading(wording.group_heading(summary, group), major=True)
         yield Heading(headline)
         yield from (*lines, "")
-        if group["advice"]:
+        if group.advice:
             yield "What to try next:"
-            yield from map(Bullet, group["advice"])
+            yield from map(Bullet, group.advice)
             yield ""
     yield wording.data_account(summary)
-    if summary["kind"] == "compare":
+    if isinstance(summary, Comparison):
         yield wording.bootstrap_account(summary)
-    for group in summary["groups"]:
-        if group["analysed"]:
+    for group in summary.groups:
+        if group.analysed:
             yield from ("", Heading(wording.group_heading(summary, group), major=True))
-            if summary["kind"] == "compare":
+            if isinstance(summary, Comparison) and isinstance(group, TestedGroup):
                 yield wording.censoring_account(summary, group)
             for table in filter(None, _tables(summary, group)):
                 yield from ("", table)
 
 
-def _tables(summary: Record, group: Record) -> list[tables.Table]:
+def _tables(summary: Summary, group: GroupResult) -> list[tables.Table]:
     vuong = tables.vuong(group)
     return [
         *tables.j_tests(summary, group),

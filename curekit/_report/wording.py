@@ -1,13 +1,19 @@
-"""A run's numbers and conclusions as plain text, shared by the terminal and the HTML report.
-
-`summary` is what `--json` prints, and `group` one of its groups. Nothing here is escaped.
-"""
+"""A run's numbers and conclusions as plain text, shared by the terminal and the HTML report. Nothing is escaped."""
 
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-Record = Mapping[str, Any]
+from curekit._results.records import (
+    ABOUT_THE_DATA,
+    Comparison,
+    GroupResult,
+    Summary,
+    TestedGroup,
+)
+
+Document = Mapping[str, Any]
+"""A study's summary, or a part of it."""
 
 MISSING = "–"
 
@@ -71,25 +77,25 @@ def decision(rejected: bool | None) -> str:
     return {True: "rejected", False: "not rejected", None: "not tested"}[rejected]
 
 
-def group_heading(summary: Record, group: Record) -> str:
+def group_heading(summary: Summary, group: GroupResult) -> str:
     """Such as "arm = A: 246 subjects, 94 events"."""
-    counts = f"{count(group['n'], 'subject')}, {count(group['events'], 'event')}"
-    return counts if group["group"] is None else f"{summary['settings']['by']} = {group['group']}: {counts}"
+    counts = f"{count(group.n, 'subject')}, {count(group.events, 'event')}"
+    return counts if group.group is None else f"{summary.settings.by} = {group.group}: {counts}"
 
 
-def data_account(summary: Record) -> str:
+def data_account(summary: Summary) -> str:
     """Where the data came from, and what became of each row."""
-    data, settings = summary["data"], summary["settings"]
-    source = f" from {data['source']}" if data["source"] else ""
-    text = f"Read {count(data['rows_read'], 'row')}{source}"
-    if data["left_out"]:
-        reasons = "; ".join(f"{rows:,} {reason}" for reason, rows in data["left_out"].items())
-        text += f", used {data['rows_used']:,} and left out {sum(data['left_out'].values()):,} ({reasons})."
+    data, settings = summary.data, summary.settings.options
+    source = f" from {data.source}" if data.source else ""
+    text = f"Read {count(data.rows_read, 'row')}{source}"
+    if data.left_out:
+        reasons = "; ".join(f"{rows:,} {reason}" for reason, rows in data.left_out.items())
+        text += f", used {data.rows_used:,} and left out {sum(data.left_out.values()):,} ({reasons})."
     else:
         text += " and left none out."
-    if data["time_unit"]:
-        text += f" Times are in {data['time_unit']}."
-    if step := settings["resolution"]:
+    if data.time_unit:
+        text += f" Times are in {data.time_unit}."
+    if step := settings.get("resolution"):
         way = "to the nearest" if settings["rounding"] == "nearest" else f"{settings['rounding']} to a"
         text += f" Times are taken as rounded {way} multiple of {step:.4g}."
     if settings.get("entry"):
@@ -97,15 +103,15 @@ def data_account(summary: Record) -> str:
     return text
 
 
-def bootstrap_account(summary: Record) -> str:
-    replicates = count(summary["settings"]["replicates"], "replicate")
-    return f"Bootstrap: {replicates} under each candidate, seed {summary['seed']}."
+def bootstrap_account(summary: Comparison) -> str:
+    replicates = count(summary.settings.replicates, "replicate")
+    return f"Bootstrap: {replicates} under each candidate, seed {summary.seed}."
 
 
-def censoring_account(summary: Record, group: Record) -> str:
+def censoring_account(summary: Comparison, group: TestedGroup) -> str:
     """The scheme by which the replicates were censored, and why."""
-    scheme, p = group["censoring"], group["censoring_p_value"]
-    if summary["settings"]["censoring"] != "auto":
+    scheme, p = group.censoring, group.censoring_p_value
+    if summary.settings.censoring != "auto":
         why = "as asked"
     elif p is None:
         why = "since nobody is censored"
@@ -115,36 +121,31 @@ def censoring_account(summary: Record, group: Record) -> str:
     return f"The replicates are censored by the {scheme} scheme, {why}."
 
 
-def median_survival(group: Record) -> str:
-    median = group["median_survival"]
-    if median["estimate"] is None:
+def median_survival(group: GroupResult) -> str:
+    median = group.median_survival
+    if median.estimate is None:
         return "Median survival is not reached."
-    upper = "not reached" if median["upper"] is None else number(median["upper"])
-    ends = f"{number(median['lower'])} to {upper}"
-    return f"Median survival is {number(median['estimate'])} (95% interval {ends})."
+    upper = "not reached" if median.upper is None else number(median.upper)
+    ends = f"{number(median.lower)} to {upper}"
+    return f"Median survival is {number(median.estimate)} (95% interval {ends})."
 
 
-def maller_zhou(group: Record) -> str:
-    test = group["follow_up"]
-    if test["p_value"] is None:
-        return f"There is no Maller–Zhou test. {test['note']}"
-    return f"The Maller–Zhou test, which rests on the last event alone, has {p_equals(test['p_value'])}."
+def maller_zhou(group: GroupResult) -> str:
+    test = group.follow_up
+    if test.p_value is None:
+        return f"There is no Maller–Zhou test. {test.note}"
+    return f"The Maller–Zhou test, which rests on the last event alone, has {p_equals(test.p_value)}."
 
 
-def shared_warnings(summary: Record) -> list[str]:
-    """The warnings about the data as a whole."""
-    return list(summary["warnings"])
-
-
-def own_warnings(summary: Record, group: Record) -> list[str]:
+def own_warnings(group: GroupResult) -> list[str]:
     """The group's warnings, without those about the data as a whole."""
-    return [text for text in group["warnings"] if text not in summary["warnings"]]
+    return [text for text, kind in zip(group.warnings, group.warning_kinds, strict=False) if kind != ABOUT_THE_DATA]
 
 
-def all_warnings(summary: Record) -> list[str]:
+def all_warnings(summary: Summary) -> list[str]:
     """Every warning once, led by the group's label where it concerns one of several groups."""
-    texts = shared_warnings(summary)
-    for group in summary["groups"]:
-        lead = "" if group["group"] is None else f"Group '{group['group']}': "
-        texts += [lead + text for text in own_warnings(summary, group)]
+    texts = list(summary.warnings)
+    for group in summary.groups:
+        lead = "" if group.group is None else f"Group '{group.group}': "
+        texts += [lead + text for text in own_warnings(group)]
     return texts

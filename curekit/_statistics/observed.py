@@ -15,17 +15,8 @@ from curekit._fitting.nesting import Embedding
 from curekit._fitting.observed import Fit, observed_batch
 from curekit._fitting.problem import Problem
 from curekit._model.likelihood import Likelihood
+from curekit._results.records import Vuong
 from curekit._sample.sample import Sample
-
-
-@frozen
-class Vuong:
-    """Vuong's statistic, positive where `first` fits better. None where the two fits coincide."""
-
-    first: str
-    second: str
-    statistic: float | None
-    p_value: float | None
 
 
 @frozen

@@ -8,12 +8,13 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._bootstrap.censoring import make_scheme
-from curekit._bootstrap.reduction import Columns, concatenate, reduce_block, statistic_prefix
-from curekit._bootstrap.replicates import Task, run_task, split
+from curekit._bootstrap.reduction import reduce_block, statistic_prefix
+from curekit._bootstrap.replicates import Task, split
 from curekit._contract.statistic import Outcome, Statistic, Verdict, coincide
 from curekit._fitting.observed import Fit
 from curekit._fitting.outcome import FAILED
 from curekit._model.calls import is_fault, require_no_machine_fault
+from curekit._results.run import Columns, concatenate
 from curekit._sample.sample import Sample
 from curekit._statistics.observed import observed_fits
 
@@ -51,6 +52,17 @@ class NullTest:
         means = self.replicates["q_mean"][self.replicates["status"] != FAILED]
         return float(means.mean()) if means.size and self.has_rival else None
 
+    def table(self) -> Columns:
+        """A row for each replicate, as it is stored. `j` repeats the first statistic's column."""
+        rows = len(self.replicates["status"])
+        columns: Columns = {"replicate": np.arange(1, rows + 1)}
+        columns |= {name: self.replicates[name] for name in ("status", "q_mean", "q_sd")}
+        for position, (name, outcome) in enumerate(self.outcomes.items()):
+            for suffix in ["", f".{name}"] if position == 0 else [f".{name}"]:
+                columns[f"j{suffix}"] = np.full(rows, np.nan) if outcome.replicates is None else outcome.replicates
+                columns[f"j_observed{suffix}"] = np.full(rows, outcome.statistic, dtype=float)
+        return columns | {name: column for name, column in self.replicates.items() if not name.startswith("error.")}
+
 
 @frozen(eq=False)
 class Tests:
@@ -59,52 +71,65 @@ class Tests:
     nulls: Mapping[str, NullTest]
     verdicts: Mapping[str, Verdict | None]
     """By statistic. None unless every candidate was tested and has a p-value."""
-    notes: tuple[str, ...]
+    notes: Mapping[str, str]
+    """For a statistic that failed to combine its tests, why."""
 
 
-@np.errstate(all="ignore")
-def run_tests(
-    sample: Sample,
-    fits: Mapping[str, Fit],
-    statistics: Sequence[Statistic],
-    censoring: str,
-    replicates: int,
-    seed: tuple[int, ...],
-    *,
-    nulls: Iterable[str] | None = None,
-    runner: Runner = map,
-) -> Tests:
-    """Test each of `nulls`, by default all of the `fits`, against the other fits.
+class Bootstrap:
+    """The tests of some of the `fits` of one sample, by default all, against the other fits.
 
-    `seed` is the user's seed followed by any numbers below 2³² that set this bootstrap apart from others.
+    Its `tasks` may be run anywhere, and beside those of other samples. `seed` is the user's seed followed by any
+    numbers below 2³² that set this bootstrap apart from others.
     """
-    scheme, fitted = make_scheme(sample, censoring), observed_fits(sample, fits)
-    observed = {
-        null: reduce_block(sample, null, fitted, sample.time[None], sample.event[None], statistics)
-        for null in (fits if nulls is None else nulls)
-    }
-    rivalled = {null: len(fits) > 1 and not coincide(row["q_sd"][0], sample.n) for null, row in observed.items()}
-    usable = {null: [each for each in statistics if rivalled[null] or not each.needs_competitor] for null in observed}
-    tasks = [
-        Task(sample, fits, usable[null], scheme, null, seed, blocks)
-        for null in observed
-        if usable[null]
-        for blocks in split(sample.n, replicates)
-    ]
-    parts: dict[str, list[Columns]] = {null: [] for null in observed}
-    for task, columns in zip(tasks, runner(run_task, tasks), strict=True):
-        for name in ("reason", *(f"error.{each.name}" for each in statistics)):
-            require_no_machine_fault(columns.get(name, ()))
-        parts[task.null].append(columns)
-    tests = {}
-    for null, row in observed.items():
-        drawn = concatenate(parts[null]) if parts[null] else {name: column[:0] for name, column in row.items()}
-        found = {each.name: _test(each, row, drawn, sample.n) for each in usable[null]}
-        outcomes = {each.name: found.get(each.name, _untested(None)) for each in statistics}
-        tests[null] = NullTest(row, drawn, outcomes, rivalled[null])
-    notes: list[str] = []
-    verdicts = {each.name: _combine(each, tests, notes) if len(tests) == len(fits) else None for each in statistics}
-    return Tests(scheme.name, tests, verdicts, tuple(notes))
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self,
+        sample: Sample,
+        fits: Mapping[str, Fit],
+        statistics: Sequence[Statistic],
+        censoring: str,
+        replicates: int,
+        seed: tuple[int, ...],
+        nulls: Iterable[str] | None = None,
+    ) -> None:
+        self.n, self.fits, self.statistics, self.scheme = sample.n, fits, statistics, make_scheme(sample, censoring)
+        fitted = observed_fits(sample, fits)
+        self.observed = {
+            null: reduce_block(sample, null, fitted, sample.time[None], sample.event[None], statistics)
+            for null in (fits if nulls is None else nulls)
+        }
+        self.tasks = [
+            Task(sample, fits, usable, self.scheme, null, seed, blocks)
+            for null in self.observed
+            if (usable := self._usable(null))
+            for blocks in split(sample.n, replicates)
+        ]
+
+    @np.errstate(all="ignore")
+    def conclude(self, results: Iterable[Columns]) -> Tests:
+        """From the tasks' results, in their order."""
+        parts: dict[str, list[Columns]] = {null: [] for null in self.observed}
+        for task, columns in zip(self.tasks, results, strict=True):
+            for name in ("reason", *(f"error.{each.name}" for each in self.statistics)):
+                require_no_machine_fault(columns.get(name, ()))
+            parts[task.null].append(columns)
+        tests = {}
+        for null, row in self.observed.items():
+            drawn = concatenate(parts[null]) if parts[null] else {name: column[:0] for name, column in row.items()}
+            found = {each.name: _test(each, row, drawn, self.n) for each in self._usable(null)}
+            outcomes = {each.name: found.get(each.name, _untested(None)) for each in self.statistics}
+            tests[null] = NullTest(row, drawn, outcomes, self._has_rival(null))
+        notes: dict[str, str] = {}
+        whole = len(tests) == len(self.fits)
+        verdicts = {each.name: _combine(each, tests, notes) if whole else None for each in self.statistics}
+        return Tests(self.scheme.name, tests, verdicts, notes)
+
+    def _has_rival(self, null: str) -> bool:
+        return len(self.fits) > 1 and not coincide(self.observed[null]["q_sd"][0], self.n)
+
+    def _usable(self, null: str) -> list[Statistic]:
+        return [each for each in self.statistics if self._has_rival(null) or not each.needs_competitor]
 
 
 def lowest_aic_kept(aic: Mapping[str, float], p_values: Mapping[str, float], alpha: float) -> str:
@@ -148,7 +173,7 @@ def _test(statistic: Statistic, observed: Columns, replicates: Columns, n: int) 
         return _untested(f"Statistic '{statistic.name}' raised {type(error).__name__} in test: {error}")
 
 
-def _combine(statistic: Statistic, tests: Mapping[str, NullTest], notes: list[str]) -> Verdict | None:
+def _combine(statistic: Statistic, tests: Mapping[str, NullTest], notes: dict[str, str]) -> Verdict | None:
     outcomes = {null: tests[null].outcomes[statistic.name] for null in sorted(tests)}
     if any(outcome.p_bootstrap is None for outcome in outcomes.values()):
         return None
@@ -158,7 +183,7 @@ def _combine(statistic: Statistic, tests: Mapping[str, NullTest], notes: list[st
             raise ValueError(f"it selected {verdict.selected!r}, which is no candidate")
         return _checked(verdict)
     except Exception as error:
-        notes.append(f"Statistic '{statistic.name}' raised {type(error).__name__} in combine: {error}")
+        notes[statistic.name] = f"Statistic '{statistic.name}' raised {type(error).__name__} in combine: {error}"
         return None
 
 

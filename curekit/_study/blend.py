@@ -8,8 +8,8 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
-from curekit._files import plain
 from curekit._model.calls import call, shaped
+from curekit._results.document import plain
 
 
 @frozen(eq=False)

@@ -10,6 +10,7 @@ from pathlib import Path
 from curekit._analysis.provenance import versions
 from curekit._files import write_json
 from curekit._parallel.base import Pool
+from curekit._results.document import plain
 from curekit._study.folder import FORMAT_VERSION, RECORD, Record, malformed, require_same
 from curekit._study.one_run import Finished, Task, run_task
 from curekit._study.parts import Key, keys_of, merge_parts, write_part
@@ -39,7 +40,7 @@ def make_record(plan: Plan, folder: Path, stored: Record | None) -> Record:
         "name": plan.name,
         "seed": seed if plan.seed is None else plan.seed,
         "settings": plan.record(),
-        "versions": versions(families, plan.method.statistics),
+        "versions": plain(versions(families, plan.method.statistics)),
         "seconds": seconds,
     }
     if stored:

@@ -8,7 +8,7 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
-from curekit._files import plain
+from curekit._results.document import plain
 from curekit._sample.grid import Grid, make_grid
 from curekit._study import values
 from curekit._study.laws import TIME_KINDS, Law, parse_law

@@ -6,19 +6,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
+from curekit._analysis.group import fit_group, test_groups
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
-from curekit._bootstrap.reduction import Columns
 from curekit._contract.arrays import Array
 from curekit._errors import CurekitError, MachineError
 from curekit._fitting.estimates import reported
-from curekit._fitting.observed import Fit, fit_candidates
+from curekit._fitting.observed import Fit
 from curekit._fitting.outcome import BOUNDARY, FAILED
 from curekit._model.calls import require_no_machine_fault
-from curekit._sample.sample import Sample, make_sample, unfit_reason
+from curekit._results.run import Columns
+from curekit._sample.sample import Sample, make_sample
 from curekit._statistics.observed import pointwise
-from curekit._statistics.tests import Tests, commonest_reason, run_tests
+from curekit._statistics.tests import Tests, commonest_reason
 from curekit._study.plan import Method, Setting
 from curekit._study.truth import Drawn
 
@@ -108,23 +109,23 @@ def _failed(task: Task, reason: str, model: str | None = None) -> list[Row]:
 
 def _analyse(task: Task, run: int, sample: Sample) -> tuple[list[Row], list[tuple[Row, Columns]]]:
     setting, method = task.setting, task.method
-    if reason := unfit_reason(sample):
-        return _failed(task, reason), []
-    fits: dict[str, Fit] = {}
-    for label, fit in sorted(fit_candidates(sample, setting.candidates).items()):
-        if not isinstance(fit, Fit):
-            return _failed(task, fit.reason, label), []
-        fits[label] = fit
+    group = fit_group(None, sample, setting.candidates)
+    if group.refusal:
+        return _failed(task, group.refusal), []
+    for label, failure in sorted(group.failures.items()):
+        return _failed(task, failure.reason, label), []
+    fits = group.fits
     # Correlations depend on the unit of time, and the paper's are in the unit of the data.
     shift = sample.event * math.log(sample.unit) if sample.grid is None else 0.0
     loglik = {label: values - shift for label, values in pointwise(sample, fits).items()}
     described = {label: _describe_fit(fit) | _contrast(label, loglik) for label, fit in fits.items()}
     schemes = {name: choose_scheme(sample, name) for name in method.censoring if method.replicates}
-    seed = (task.seed, *setting.stream, run)
-    tests = {
-        scheme: run_tests(sample, fits, method.statistics, scheme, method.replicates, seed, nulls=setting.nulls)
-        for scheme in sorted(set(schemes.values()))
-    }
+    tests = {}
+    for scheme in sorted(set(schemes.values())):
+        settings = evolve(method.bootstrap(task.seed, scheme), stream=(*setting.stream, run), nulls=setting.nulls)
+        [tested] = test_groups([group], settings)
+        assert tested.tests
+        tests[scheme] = tested.tests
     shared: Row = {"status": "ok", "exponentiality_p": exponentiality(sample)}
     rows = [key | shared | described[key["null_model"]] for key in _row_keys(task)]
     for row in rows:
@@ -172,7 +173,7 @@ def _describe_test(tests: Tests, null: str, statistic: str, n: int) -> Row:
         "failed_replicates": test.failed,
         "replicate_reason": commonest_reason(test.replicates),
         "boundary_replicates": int((status == BOUNDARY).sum()),
-        "note": " ".join(filter(None, [note, *(text for text in tests.notes if f"'{statistic}'" in text)])) or None,
+        "note": " ".join(filter(None, [note, tests.notes.get(statistic)])) or None,
     }
     if verdict is not None:
         row |= {"mj": verdict.statistic, "selected": verdict.selected}
@@ -182,9 +183,5 @@ def _describe_test(tests: Tests, null: str, statistic: str, n: int) -> Row:
 
 def _replicates(tests: Tests) -> Iterator[tuple[Row, Columns]]:
     for null, test in tests.nulls.items():
-        columns: Columns = {"replicate": np.arange(1, len(test.replicates["status"]) + 1)}
-        columns |= {name: column for name, column in test.replicates.items() if not name.startswith("error.")}
-        for position, (name, outcome) in enumerate(test.outcomes.items()):
-            if outcome.replicates is not None:
-                columns |= dict.fromkeys(["j"] * (position == 0) + [f"j.{name}"], outcome.replicates)
+        columns = {name: column for name, column in test.table().items() if not name.startswith("j_observed")}
         yield {"scheme": tests.censoring, "null_model": null}, columns

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
+from curekit._analysis.settings import BootstrapSettings
 from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
-from curekit._files import plain
 from curekit._model.candidate import Candidate
+from curekit._results.document import plain
 from curekit._study.follow_up import FollowUp
 from curekit._study.truth import Truth
 
@@ -75,6 +76,10 @@ class Method:
     censoring: tuple[str, ...]
     statistics: tuple[Statistic, ...]
     keep_replicates: bool
+
+    def bootstrap(self, seed: int, scheme: str) -> BootstrapSettings:
+        """The level plays no part until the rows are tabulated."""
+        return BootstrapSettings(self.statistics, self.statistics[0], self.replicates, seed, 0, scheme, withdraws=False)
 
 
 @frozen(eq=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from curekit._files import plain
+from curekit._results.document import plain
 from curekit._study.folder import Record
 
 _MANY_FAILED_REPLICATES = 0.01

@@ -12,11 +12,11 @@ from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import UNIT
 from curekit._errors import InputError, suggest
-from curekit._files import plain
 from curekit._model.calls import fault, to_free
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.population import Population
 from curekit._model.structure import Mixture, NoCure, make_structure
+from curekit._results.document import plain
 from curekit._study import values
 from curekit._study.blend import Blend, Component
 from curekit._study.effects import Effect, linear_predictor, parse_covariates, parse_effects

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from curekit._describe.likelihood_ratio import likelihood_ratio
+from curekit._results.document import plain
 from curekit._statistics.observed import Nesting
 from tests.predict.cases import TEN, parameters, run_of, trial
 
@@ -21,7 +22,7 @@ def weibull(p, t, lam=None, cure=None):
 
 
 def first_model(run):
-    return run.summary["groups"][0]["models"][0]
+    return plain(run.summary)["groups"][0]["models"][0]
 
 
 @pytest.mark.parametrize("n", [100, 3000])
@@ -55,7 +56,7 @@ def test_under_delayed_entry_the_curve_starts_at_the_first_entry():
     run = run_of(frame, "weibull", entry="entry")
     curves = run.tables["curves"]
     expected = weibull(parameters(run), curves["time"].to_numpy())[0]
-    assert curves["time"][0] == run.summary["groups"][0]["kaplan_meier_origin"] == 0.5
+    assert curves["time"][0] == plain(run.summary)["groups"][0]["kaplan_meier_origin"] == 0.5
     assert_allclose(curves["survival"], expected / expected[0])
 
 
@@ -72,7 +73,7 @@ def test_a_right_model_follows_kaplan_meier_when_entry_depends_on_a_covariate():
 
 def test_short_follow_up_is_warned_of_only_where_a_cure_fraction_is_fitted():
     def warned(frame, model):
-        return any("too short" in text for text in run_of(frame, model).summary["groups"][0]["warnings"])
+        return any("too short" in text for text in plain(run_of(frame, model).summary)["groups"][0]["warnings"])
 
     assert warned(TEN[:7], "weibull")
     assert not warned(TEN[:7], "weibull:nocure")
@@ -80,7 +81,7 @@ def test_short_follow_up_is_warned_of_only_where_a_cure_fraction_is_fitted():
 
 
 def test_nested_candidates_get_the_reference_that_their_constraints_call_for():
-    group = run_of(trial(), "exponential,weibull,gompertz,weibull:nocure").summary["groups"][0]
+    group = plain(run_of(trial(), "exponential,weibull,gompertz,weibull:nocure").summary)["groups"][0]
     loglik = {model["name"]: model["loglik"] for model in group["models"]}
     share = {
         ("exponential", "weibull"): 1,
@@ -96,7 +97,7 @@ def test_nested_candidates_get_the_reference_that_their_constraints_call_for():
 
 def ratio(statistic, df, on_boundary, identified=True, status="converged"):
     fits = {"a": SimpleNamespace(loglik=0, status=status), "b": SimpleNamespace(loglik=statistic / 2)}
-    return likelihood_ratio(Nesting("a", "b", df, on_boundary, identified), fits)
+    return plain(likelihood_ratio(Nesting("a", "b", df, on_boundary, identified), fits))
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from curekit._analysis.group import GroupAnalysis
+from curekit._analysis.summary import summarise
 from curekit._describe.follow_up import maller_zhou
 from curekit._describe.group import describe
 from curekit._describe.hazard import binned_hazard
 from curekit._describe.kaplan_meier import kaplan_meier, landmarks, round_times
+from curekit._results.document import plain
 from curekit._sample.grid import Grid
 from curekit._sample.sample import make_sample
 
@@ -37,7 +40,7 @@ def test_estimates_and_intervals_match_scipy_with_ties(seed):
     assert_allclose(curve.lower, interval.low.evaluate(curve.time))
     assert_allclose(curve.upper, interval.high.evaluate(curve.time))
     limits = {"estimate": expected, "lower": interval.low, "upper": interval.high}
-    assert curve.median() == {key: f.quantiles[f.probabilities <= 0.5][0] for key, f in limits.items()}
+    assert plain(curve.median()) == {key: f.quantiles[f.probabilities <= 0.5][0] for key, f in limits.items()}
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -68,7 +71,7 @@ def test_whoever_enters_as_an_interval_closes_is_not_at_risk_in_it():
 
 def test_landmarks_read_completed_steps_as_lying_beyond_their_recorded_time():
     sample = sample_of([0, 0.2, 0.3, 0.3, 0.5], [1, 1, 1, 0, 0], grid=Grid(0.1))
-    at = {row["time"]: row for row in landmarks(sample, kaplan_meier(sample))}
+    at = {row["time"]: row for row in plain(landmarks(sample, kaplan_meier(sample)))}
     assert [(at[t]["at_risk"], at[t]["events"]) for t in (0.1, 0.3, 0.4)] == [(4, 1), (3, 2), (1, 3)]
     assert at[0.3]["survival"] == pytest.approx(0.6)
 
@@ -103,29 +106,31 @@ def test_maller_zhou_counts_the_events_in_its_window():
     for unit in (1, 0.1, 1 / 12):
         sample = sample_of(np.array([1, 2, 3, 4, 5, 6, 7, 8, 12, 12]) * unit, [1] * 6 + [0, 1, 0, 0])
         result = maller_zhou(sample)
-        assert result["statistic"] == 3
-        assert result["p_value"] == pytest.approx(0.7**10)
+        assert result.statistic == 3
+        assert result.p_value == pytest.approx(0.7**10)
 
 
 def test_maller_zhou_without_a_plateau_and_with_delayed_entry():
-    assert maller_zhou(sample_of([1, 2, 3], [1, 0, 1]))["p_value"] == 1
+    assert maller_zhou(sample_of([1, 2, 3], [1, 0, 1])).p_value == 1
     delayed = maller_zhou(tied(0, delayed=True))
-    assert delayed["p_value"] is None
-    assert "delayed entry" in delayed["note"]
+    assert delayed.p_value is None
+    assert "delayed entry" in delayed.note
 
 
 @pytest.mark.parametrize(
     ("time", "event", "last"), [([1, 2], [0, 0], 1), ([3], [1], 0), ([0, 0], [1, 0], 0.5), ([0], [0], 1)]
 )
 def test_samples_too_poor_to_fit_are_still_described(time, event, last):
-    description = describe(sample_of(time, event), {}, [])
-    assert json.loads(json.dumps(description.summary, allow_nan=False))["likelihood_ratio"] == []
+    sample = sample_of(time, event)
+    description = describe(sample, {})
+    result = plain(summarise(GroupAnalysis(None, sample), description, None))
+    assert json.loads(json.dumps(result, allow_nan=False))["likelihood_ratio"] == []
     assert set(description.tables) == {"kaplan_meier", "hazard"}
     assert description.tables["kaplan_meier"]["survival"][-1] == last
 
 
 def test_late_entry_and_a_thin_early_risk_set_are_warned_of():
     sample = sample_of([2, 2.5, *range(4, 24)], [1] * 22, [1, 1] + [3] * 20)
-    origin, thin = describe(sample, {}, []).warnings
+    origin, thin = describe(sample, {}).warnings["late entry"]
     assert "Nobody is observed before 1," in origin
     assert "The event at 2 has only 2 at risk" in thin

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import curekit
+from curekit._results.document import plain
 
 TEN = pd.DataFrame({"time": [1.0, 2, 3, 4, 5, 6, 8, 20, 20, 20], "event": [1] * 7 + [0] * 3})
 
@@ -24,7 +25,7 @@ def run_of(frame, models, **options):
 
 
 def parameters(run, model=0, key="estimate"):
-    return {name: item[key] for name, item in run.summary["groups"][0]["models"][model]["parameters"].items()}
+    return {name: item[key] for name, item in plain(run.summary)["groups"][0]["models"][model]["parameters"].items()}
 
 
 def pick(table, quantity, column="estimate"):

@@ -1,6 +1,6 @@
 """The table, its options, and the rebuilding of a stored fit."""
 
-import copy
+import json
 
 import numpy as np
 import pandas as pd
@@ -123,19 +123,25 @@ def test_a_plugin_that_has_changed_is_refused(without_its_plugin):
         predict(without_its_plugin, families=[Thinned()])
 
 
+def tampered(run, folder, change):
+    write_run(run, folder)
+    manifest = json.loads((folder / "run.json").read_text())
+    change(manifest["fitted"][0]["record"])
+    (folder / "run.json").write_text(json.dumps(manifest))
+    return curekit.load(folder)
+
+
 def test_a_stored_formula_is_checked_and_never_run(regression, tmp_path):
-    fitted = copy.deepcopy(regression.fitted)
-    fitted[0]["record"]["cure"]["formula"] = f"open({str(tmp_path / 'made')!r}, 'w')"
+    formula = f"open({str(tmp_path / 'made')!r}, 'w')"
     with pytest.raises(InputError, match="'open' is not among the allowed transforms"):
-        predict(evolve(regression, fitted=fitted))
-    assert not list(tmp_path.iterdir())
+        tampered(regression, tmp_path / "run", lambda record: record["cure"].update(formula=formula)).predict()
+    assert not (tmp_path / "made").exists()
 
 
 @pytest.mark.parametrize("damage", [{"point": [1.0]}, {"spread": "x"}, {"settings": None}])
-def test_a_damaged_record_is_refused(regression, damage):
-    fitted = [regression.fitted[0] | {"record": regression.fitted[0]["record"] | damage}]
+def test_a_damaged_record_is_refused(regression, damage, tmp_path):
     with pytest.raises(InputError, match="damaged"):
-        predict(evolve(regression, fitted=fitted))
+        tampered(regression, tmp_path, lambda record: record.update(damage)).predict()
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ from attrs import evolve
 
 import curekit
 from curekit._report.html import run_fragment, run_page, run_pictures, study_fragment, study_page
+from curekit._results.document import read
+from curekit._results.records import Comparison
 from tests.report import results
 from tests.report.results import HANDLER, LABELS, SCRIPT, Page, html_of
 
@@ -152,12 +154,13 @@ def test_many_groups_open_with_a_table_and_share_a_limit_on_plots(monkeypatch):
 def test_the_table_of_verdicts_selects_nothing_from_a_rejected_set(monkeypatch):
     monkeypatch.setattr(run_pictures, "MOST_PICTURES", 0)
     run = results.hostile()._run
-    small, analysed = sorted(run.summary["groups"], key=lambda group: group["n"])
+    document = results.hostile().to_dict()
+    small, analysed = sorted(document["groups"], key=lambda group: group["n"])
     groups = [copy.deepcopy(analysed) | {"group": f"g{index}"} for index in range(4)]
     groups[0]["verdict"] |= {"rejected": True, "p_value": 0.01}
     groups[1]["verdict"] |= {"rejected": False, "p_value": 0.4, "selected": "best"}
     groups[1]["models"][1]["name"] = "best"
-    text = Page(run_page(evolve(run, summary=run.summary | {"groups": [*groups, small]}))).text
+    text = Page(run_page(evolve(run, summary=read(Comparison, document | {"groups": [*groups, small]})))).text
     assert all(row in text for row in ("g0 rejected – 0.010", "g1 not rejected best 0.400", "not analysed – –"))
 
 

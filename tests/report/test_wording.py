@@ -2,6 +2,9 @@ import pytest
 
 from curekit._report import wording
 from curekit._report.answer import answer
+from curekit._results.document import read
+from curekit._results.records import Comparison
+from tests.report import results
 
 
 @pytest.mark.parametrize(
@@ -37,25 +40,29 @@ def test_a_p_value_stays_on_its_side_of_the_level(value, alpha, text):
     assert wording.p_value(value, alpha) == text
 
 
+def summary_with(group=None, **keys):
+    """A real comparison's, with some keys replaced."""
+    document = results.melanoma().to_dict()
+    document["groups"][0] |= group or {}
+    return read(Comparison, document | {key: document[key] | value for key, value in keys.items()})
+
+
 def verdict(p, second=None):
     def test(p):
-        return {"selected": "a", "p_bootstrap": p, "rejected": None if p is None else p <= 0.05}
+        return {"selected": "weibull", "p_bootstrap": p, "rejected": None if p is None else p <= 0.05}
 
-    model = {"structure": "mixture", "formulas": {"cure": None}, "cure_fraction": 0.3, "cure_interval": None}
-    group = {
-        "analysed": True,
-        "verdict": test(p) | {"statistic": "paper", "p_value": p, "p_values": {"a": p, "b": 0.01}, "misfit": None},
-        "statistics": {"paper": test(p)} | ({"second": test(second)} if second else {}),
-        "models": [model | {"name": name} for name in "ab"],
-        "follow_up": {"finding": "shown", "ratio": 0.01, "cure": 0.3},
-    }
-    return " ".join(answer({"kind": "compare", "settings": {"alpha": 0.05, "replicates": 499}}, group))
+    blank = {"statistic": None, "p_asymptotic": None}
+    found = test(p) | {"statistic": "paper", "p_value": p, "p_values": {"weibull": p, "gompertz": 0.01}}
+    statistics = {"paper": test(p) | blank} | ({"second": test(second) | blank} if second else {})
+    group = {"verdict": found | ({} if p else {"selected": None}), "statistics": statistics}
+    summary = summary_with(group, settings={"replicates": 499})
+    return " ".join(answer(summary, summary.groups[0]))
 
 
 def test_a_set_that_stands_is_not_called_true():
     text = verdict(0.4)
     assert "is not rejected at the 5% level (MJ test, p = 0.400)" in text
-    assert "b is rejected; a is not rejected" in text
+    assert "gompertz is rejected; weibull is not rejected" in text
     assert not any(word in text for word in ("true", "correct", "accepted"))
 
 
@@ -80,7 +87,9 @@ def test_a_statistic_that_disagrees_is_named():
 def test_every_row_is_accounted_for():
     data = {"source": "a.csv", "rows_read": 1500, "rows_used": 298, "time_unit": "years"}
     left_out = {"not matching --where": 1200, "missing value in 'age'": 2}
-    summary = {"data": data | {"left_out": left_out}, "settings": {"resolution": 0.25, "rounding": "up"}}
+    summary = summary_with(
+        data=data | {"left_out": left_out, "status": None}, settings={"resolution": 0.25, "rounding": "up"}
+    )
     assert wording.data_account(summary) == (
         "Read 1,500 rows from a.csv, used 298 and left out 1,202 (1,200 not matching --where; 2 missing "
         "value in 'age'). Times are in years. Times are taken as rounded up to a multiple of 0.25."
@@ -97,6 +106,7 @@ def test_every_row_is_accounted_for():
     ],
 )
 def test_the_censoring_scheme_is_named_with_its_reason(asked, used, p, why):
-    text = wording.censoring_account({"settings": {"censoring": asked}}, {"censoring": used, "censoring_p_value": p})
+    summary = summary_with({"censoring": used, "censoring_p_value": p}, settings={"censoring": asked})
+    text = wording.censoring_account(summary, summary.groups[0])
     assert f"the {used} scheme" in text
     assert why in text

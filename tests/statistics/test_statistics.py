@@ -10,9 +10,8 @@ from curekit._fitting.newton import Effort
 from curekit._reading.examples import load_example
 from curekit._registry import registry
 from curekit._statistics.observed import nestings, pointwise, vuong_tests
-from curekit._statistics.tests import run_tests
 from tests import oracle
-from tests.samples import fits_of, regression_frame, sample_of, weibull_sample
+from tests.samples import fits_of, regression_frame, run_tests, sample_of, weibull_sample
 
 NAMES = ["weibull", "gompertz", "loglogistic"]
 STATISTICS = [registry().statistic(name) for name in ("paper", "sandwich", "adjusted")]

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import curekit
+from curekit._results.document import plain
 from curekit._storage import runs
 from curekit._storage.folder import require_writable
 
@@ -40,7 +41,7 @@ def folder(request, earlier, tmp_path, monkeypatch):
 def test_an_earlier_run_is_replaced_whole(folder, later):
     folder.chmod(0o700)
     runs.write_run(later, folder)
-    assert curekit.load(folder).to_dict() == later.summary
+    assert curekit.load(folder).to_dict() == plain(later.summary)
     assert set(contents(folder)) == {"run.json", *(f"{name}.parquet" for name in later.tables)}
     assert list(folder.parent.iterdir()) == [folder]
     assert folder.stat().st_mode & 0o777 == 0o700
@@ -117,7 +118,7 @@ def test_a_link_to_a_folder_stays_a_link(folder, later):
     link.symlink_to(folder)
     runs.write_run(later, link)
     assert link.is_symlink()
-    assert curekit.load(folder).to_dict() == later.summary
+    assert curekit.load(folder).to_dict() == plain(later.summary)
 
 
 def test_the_check_makes_nothing_and_writing_makes_the_parents(tmp_path, later):

@@ -93,7 +93,7 @@ def draw_numbers_at_risk(ax: Axes, group: GroupView) -> float:
 
 def _at_risk(group: GroupView, times: Array) -> Indices:
     """Counted as in the table of Kaplan–Meier estimates: a rounded exit is at its interval's middle."""
-    data, settings = group.table("data"), group.run.summary["settings"]
+    data, settings = group.table("data"), group.run.summary.settings.options
     exits = data["time"].to_numpy(dtype=float)
     entry = data["entry"].to_numpy(dtype=float) if "entry" in data else None
     if grid := make_grid(settings["resolution"], settings["rounding"]):

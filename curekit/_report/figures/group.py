@@ -1,53 +1,49 @@
 """One group of a run, as the plots need it."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 from attrs import frozen
 
-from curekit._analysis.run import Run
 from curekit._report.figures.style import line_style
+from curekit._results.records import GroupResult
+from curekit._results.run import Run
 
 
 @frozen(eq=False)
 class GroupView:
     run: Run
-    record: Mapping[str, Any]
-    """The group's part of the summary."""
+    record: GroupResult
 
     def table(self, name: str, **wanted: str) -> pd.DataFrame:
         """The group's rows of a table, with the wanted value in other columns. It may be empty."""
         rows = self.run.tables.get(name)
         if rows is None:
             return pd.DataFrame()
-        if self.record["group"] is not None:
-            wanted = {"group": self.record["group"], **wanted}
+        if self.record.group is not None:
+            wanted = {"group": self.record.group, **wanted}
         for column, value in wanted.items():
             rows = rows[(rows[column] == value).to_numpy(dtype=bool, na_value=False)]
         return rows
 
     @property
     def title(self) -> str | None:
-        label = self.record["group"]
-        return None if label is None else f"{self.run.summary['settings']['by']} = {label}"
+        label = self.record.group
+        return None if label is None else f"{self.run.summary.settings.by} = {label}"
 
     @property
     def fitted(self) -> list[str]:
         """The candidates that have a fit."""
-        return [model["name"] for model in self.record["models"] if model["loglik"] is not None]
+        return [model.name for model in self.record.models if model.loglik is not None]
 
     @property
     def has_covariates(self) -> bool:
-        return any(model["cure"] or model["latency"] for model in self.run.summary["settings"]["models"])
+        return any(model.cure or model.latency for model in self.run.summary.settings.models)
 
     @property
     def time_unit(self) -> str | None:
-        return self.run.summary["data"]["time_unit"]
-
-    def model(self, name: str) -> Mapping[str, Any]:
-        return next(model for model in self.record["models"] if model["name"] == name)
+        return self.run.summary.data.time_unit
 
     def style(self, name: str) -> dict[str, Any]:
         """By the order in which the candidates were asked for, so it holds across plots and groups."""
-        return line_style([model["label"] for model in self.run.summary["settings"]["models"]].index(name))
+        return line_style([model.label for model in self.run.summary.settings.models].index(name))

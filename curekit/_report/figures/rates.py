@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from curekit._contract.arrays import Array
-from curekit._report.wording import Record
+from curekit._report.wording import Document
 
 SETTING = ("truth", "n", "follow_up", "statistic", "censoring")
 """The columns of `rejections` that, with the test and the calibration, tell its rows apart."""
@@ -22,7 +22,7 @@ def varying(rows: pd.DataFrame) -> list[str]:
     return [column for column in SETTING if rows[column].nunique() > 1]
 
 
-def setting_label(row: Record, columns: Sequence[str]) -> str:
+def setting_label(row: Document, columns: Sequence[str]) -> str:
     forms = {"n": "n = {:,}", "statistic": "{} statistic", "censoring": "{} scheme"}
     return ", ".join(forms.get(column, "{}").format(row[column]) for column in columns)
 

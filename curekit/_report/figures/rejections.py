@@ -12,7 +12,7 @@ from matplotlib.ticker import NullLocator
 from curekit._report.figures.rates import SETTING, is_curve, setting_label, varying, wilson_interval
 from curekit._report.figures.style import GREY, INK, Key, cover, frame, line_style, marker
 from curekit._report.figures.text import LITERAL, shortened
-from curekit._report.wording import Record, percent
+from curekit._report.wording import Document, percent
 
 _MJ = "MJ"
 # In a list of settings, heights are counted in dots: the gap above a label, and each of its lines.
@@ -28,7 +28,7 @@ def height_needed(rows: pd.DataFrame) -> float:
     return 0.8 + _DOT_INCHES * dots
 
 
-def draw_rejections(ax: Axes, rows: pd.DataFrame, settings: Record) -> Key:
+def draw_rejections(ax: Axes, rows: pd.DataFrame, settings: Document) -> Key:
     """Curves over the sample size, or else a list of the settings. `rows` have a rate and one calibration."""
     models = list(dict.fromkeys(model for setting in settings["grid"] for model in setting["models"]))
     styles = {name: line_style(at) | {"marker": marker(at)} for at, name in enumerate(models)}
@@ -55,7 +55,7 @@ def draw_rejections(ax: Axes, rows: pd.DataFrame, settings: Record) -> Key:
     return [*key, (line, f"Nominal {percent(alpha)}")]
 
 
-def _curves(ax: Axes, rows: pd.DataFrame, styles: Record) -> Key:
+def _curves(ax: Axes, rows: pd.DataFrame, styles: Document) -> Key:
     key = Key()
     for place, (test, style) in enumerate(styles.items()):
         own = rows[rows["test"] == test].sort_values("n")
@@ -72,7 +72,7 @@ def _curves(ax: Axes, rows: pd.DataFrame, styles: Record) -> Key:
     return key
 
 
-def _list(ax: Axes, rows: pd.DataFrame, styles: Record) -> Key:
+def _list(ax: Axes, rows: pd.DataFrame, styles: Document) -> Key:
     """Each setting's label stands above its dots, where it takes no width from them."""
     depth, placed = 0.0, []
     for lines, own in _labelled(rows):

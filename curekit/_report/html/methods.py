@@ -4,10 +4,16 @@ from collections.abc import Iterator
 
 from curekit import _defaults
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
-from curekit._describe.cure import PROFILE
 from curekit._model.structure import Mixture, NoCure, NonMixture
 from curekit._registry import registry
-from curekit._report.wording import Record, count, listed, percent
+from curekit._report.wording import Document, count, listed, percent
+from curekit._results.records import (
+    Comparison,
+    ModelSetting,
+    Settings,
+    Summary,
+    Versions,
+)
 
 CITATION = (
     "Cynthia A. V. Tojeiro, Francisco Cribari-Neto, Tatiene C. Souza and Tarciana L. Pereira. "
@@ -34,17 +40,17 @@ _SCHEMES = {
 }
 
 
-def run_methods(summary: Record) -> list[str]:
+def run_methods(summary: Summary) -> list[str]:
     """A paragraph on the fits and, for a comparison, one on the tests."""
-    parts = [_fitting(summary), *([_testing(summary)] if summary["kind"] == "compare" else [])]
+    parts = [_fitting(summary), *([_testing(summary)] if isinstance(summary, Comparison) else [])]
     return [" ".join(sentences) for sentences in parts]
 
 
-def study_methods(summary: Record) -> list[str]:
+def study_methods(summary: Document, versions: Versions) -> list[str]:
     settings = summary["settings"]
     samples = count(settings["runs"], "sample") + ("" if summary["complete"] else " planned")
     design = (
-        f"With curekit {summary['versions']['curekit']}, we simulated "
+        f"With curekit {versions.curekit}, we simulated "
         f"{count(len(settings['grid']), 'setting')}, with {samples} for each (seed {summary['seed']}), and "
         "fitted the candidates to every sample by maximum likelihood. Runs in which a fit failed were "
         "counted and left out."
@@ -55,7 +61,7 @@ def study_methods(summary: Record) -> list[str]:
         f"Tests (Tojeiro et al.) were made at the {percent(settings['alpha'])} level, with "
         f"{count(settings['replicates'], 'bootstrap replicate')} under each null. A null counts as true if "
         "its candidate, or for MJ any candidate, contains the model that the data were drawn from.",
-        *_statistics(summary),
+        *_statistics(versions),
         *(
             f"Under the scheme “{scheme}”, replicates were censored {_SCHEMES[scheme]}."
             for scheme in settings["censoring"]
@@ -64,34 +70,34 @@ def study_methods(summary: Record) -> list[str]:
     return [design, " ".join(testing)]
 
 
-def _statistics(summary: Record) -> Iterator[str]:
+def _statistics(versions: Versions) -> Iterator[str]:
     """Each describes itself. A run of format 1 stored no descriptions, so the built-ins are asked."""
-    for plugin in summary["versions"]["plugins"]:
-        if plugin["kind"] == "statistic":
-            text = plugin.get("description")
-            if text is None and plugin["package"] == "curekit":
-                text = registry().built_in(plugin["name"]).description
-            yield text or f"The statistic “{plugin['name']}” comes from a plugin, and is not in the paper."
+    for plugin in versions.plugins:
+        if plugin.kind == "statistic":
+            text = plugin.description
+            if text is None and plugin.package == "curekit":
+                text = registry().built_in(plugin.name).description
+            yield text or f"The statistic “{plugin.name}” comes from a plugin, and is not in the paper."
 
 
-def _fitting(summary: Record) -> Iterator[str]:
-    settings = summary["settings"]
-    models = settings["models"]
+def _fitting(summary: Summary) -> Iterator[str]:
+    settings = summary.settings
+    models = settings.models
     ways = []
     for structure, forms in _STRUCTURES.items():
-        if names := [_described(model) for model in models if model["structure"] == structure]:
+        if names := [_described(model) for model in models if model.structure == structure]:
             ways.append(f"{listed(names)} {forms[len(names) > 1]}")
-    apart = f", separately for each value of {settings['by']}" if settings.get("by") else ""
+    apart = f", separately for each value of {settings.by}" if settings.by else ""
     yield (
-        f"With curekit {summary['versions']['curekit']}, we fitted {'; '.join(ways)}, by maximum likelihood "
+        f"With curekit {summary.versions.curekit}, we fitted {'; '.join(ways)}, by maximum likelihood "
         f"for right-censored data{apart}."
     )
     yield from _covariates(models)
-    if settings.get("entry"):
+    if settings.options.get("entry"):
         yield "To allow for delayed entry, each subject's contribution was conditioned on survival to entry."
-    if step := settings["resolution"]:
+    if step := settings.options.get("resolution"):
         yield (
-            f"Times were taken as recorded in steps of {step:.4g} (rounding: {settings['rounding']}), so an "
+            f"Times were taken as recorded in steps of {step:.4g} (rounding: {settings.options['rounding']}), so an "
             "event contributed the probability of its interval, and a censored subject the survival at its "
             "interval's middle."
         )
@@ -100,10 +106,10 @@ def _fitting(summary: Record) -> Iterator[str]:
         "parameter's transformed scale. BIC counts subjects. Kaplan–Meier intervals use Greenwood's variance "
         "on the log(−log) scale."
     )
-    groups = summary["groups"]
-    if any((model["cure_interval"] or {}).get("method") == PROFILE for group in groups for model in group["models"]):
+    groups = summary.groups
+    if any(model.has_profile_interval for group in groups for model in group.models):
         yield "A cure fraction without covariates has a profile-likelihood interval instead."
-    if any(group["follow_up"]["finding"] for group in groups):
+    if any(group.follow_up.finding for group in groups):
         yield (
             "The plateau was judged, after Selukar and Othus (2023), by the model with the lowest AIC among "
             f"{listed(_defaults.PLATEAU)}, each with and without cure and without covariates. It is shown if that "
@@ -113,71 +119,71 @@ def _fitting(summary: Record) -> Iterator[str]:
     yield from _left_out(summary)
 
 
-def _described(model: Record) -> str:
-    label, family = model["label"], model["model"]
+def _described(model: ModelSetting) -> str:
+    label, family = model.label, model.model
     return label if label.partition(":")[0] == family else f"{label} ({family})"
 
 
-def _covariates(models: list[Record]) -> Iterator[str]:
+def _covariates(models: tuple[ModelSetting, ...]) -> Iterator[str]:
     for part, words in (("cure", "The logit of the cure fraction"), ("latency", "The time to the event")):
-        for formula in dict.fromkeys(model[part] for model in models if model[part]):
-            names = [model["label"] for model in models if model[part] == formula]
+        for formula in filter(None, dict.fromkeys(getattr(model, part) for model in models)):
+            names = [model.label for model in models if getattr(model, part) == formula]
             where = f" in {listed(names)}" if len(names) < len(models) else ""
             yield f"{words} depended on {formula}{where}."
-    if any(model["cure"] or model["latency"] for model in models):
+    if any(model.cure or model.latency for model in models):
         yield "Fitted curves are averages over the subjects."
 
 
-def _left_out(summary: Record) -> Iterator[str]:
-    analysed = [group for group in summary["groups"] if group["analysed"]]
-    if skipped := len(summary["groups"]) - len(analysed):
+def _left_out(summary: Summary) -> Iterator[str]:
+    analysed = [group for group in summary.groups if group.analysed]
+    if skipped := len(summary.groups) - len(analysed):
         yield f"{count(skipped, 'group')} could not be analysed."
-    failed = [model["name"] for group in analysed for model in group["models"] if model["loglik"] is None]
+    failed = [model.name for group in analysed for model in group.models if model.loglik is None]
     if failed:
         where = " in one or more groups" if len(analysed) > 1 else ""
         yield f"No fit was obtained for {listed(dict.fromkeys(failed))}{where}."
 
 
-def _testing(summary: Record) -> Iterator[str]:
-    settings = summary["settings"]
-    level, deciding = percent(settings["alpha"]), summary["groups"][0]["verdict"]["statistic"]
+def _testing(summary: Comparison) -> Iterator[str]:
+    settings = summary.settings
+    level, deciding = percent(settings.alpha), summary.deciding
     yield f"Each fitted candidate, and the set as a whole, was tested at the {level} level (Tojeiro et al.)."
-    yield from _statistics(summary)
-    if len(settings["statistic"]) > 1:
+    yield from _statistics(summary.versions)
+    if len(settings.statistic) > 1:
         yield f"All statistics used the same replicates, and the verdict is that of “{deciding}”."
     yield (
-        f"Bootstrap p-values come from {count(settings['replicates'], 'replicate')} drawn from each "
-        f"candidate's fit (seed {summary['seed']}), to which the candidates were refitted."
+        f"Bootstrap p-values come from {count(settings.replicates, 'replicate')} drawn from each "
+        f"candidate's fit (seed {summary.seed}), to which the candidates were refitted."
     )
     yield from _replicates(summary)
     yield from _extensions(settings)
 
 
-def _replicates(summary: Record) -> Iterator[str]:
-    tested = [group for group in summary["groups"] if group["censoring"]]
-    schemes = [group["censoring"] for group in tested]
+def _replicates(summary: Comparison) -> Iterator[str]:
+    tested = [group for group in summary.groups if group.censoring]
+    schemes = [group.censoring for group in tested if group.censoring]
     for scheme in dict.fromkeys(schemes):
         partly = f" in {schemes.count(scheme)} of the {len(schemes)} groups" if len(set(schemes)) > 1 else ""
         yield f"Replicates were censored{partly} {_SCHEMES[scheme]}."
-    if summary["settings"]["censoring"] == AUTO:
+    if summary.settings.censoring == AUTO:
         yield "A likelihood-ratio test of a constant censoring hazard, at the 5% level, chose the scheme."
-    if failed := sum(model["failed_replicates"] or 0 for group in tested for model in group["models"]):
+    if failed := sum(model.failed_replicates or 0 for group in tested for model in group.models):
         yield f"Replicates that could not be fitted ({failed:,} in all) were left out, and not redrawn."
 
 
-def _extensions(settings: Record) -> Iterator[str]:
-    models = settings["models"]
+def _extensions(settings: Settings) -> Iterator[str]:
+    models = settings.models
     used = {
-        "covariates": any(model["cure"] or model["latency"] for model in models),
-        "entry times": settings.get("entry"),
+        "covariates": any(model.cure or model.latency for model in models),
+        "entry times": settings.options.get("entry"),
     }
     if kept := [name for name, present in used.items() if present]:
         yield f"Replicates kept the subjects' {listed(kept)}."
-    if settings["resolution"]:
+    if settings.options.get("resolution"):
         yield "Replicates were rounded as the data were."
     used |= {
-        "rounded times": settings["resolution"],
-        "structures other than the mixture": any(model["structure"] != Mixture.name for model in models),
+        "rounded times": settings.options.get("resolution"),
+        "structures other than the mixture": any(model.structure != Mixture.name for model in models),
     }
     if beyond := [name for name, present in used.items() if present]:
         yield f"The use of these tests with {listed(beyond)} is curekit's extension of the paper."

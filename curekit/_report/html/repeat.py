@@ -8,7 +8,13 @@ from attrs import frozen
 from curekit._model.structure import Mixture
 from curekit._report.characters import shell_word
 from curekit._report.html.toml_text import toml_text
-from curekit._report.wording import Record, listed
+from curekit._report.wording import Document, listed
+from curekit._results.document import plain
+from curekit._results.records import (
+    Comparison,
+    Summary,
+    Versions,
+)
 
 _ARRAY, _STAND_IN = "<array>", "data.csv"
 
@@ -22,18 +28,18 @@ class Recipe:
     """Of the TOML file that the command reads."""
 
 
-def run_recipe(summary: Record) -> Recipe:
+def run_recipe(summary: Summary) -> Recipe:
     """The seed is always given, also where it was drawn. What some shell would alter goes in the file."""
-    options = {name: value for name, value in summary["settings"].items() if value is not None}
+    options = {name: value for name, value in plain(summary.settings).items() if value is not None}
     models = [_model(model) for model in options.pop("models")]
-    if summary["seed"] is not None:
-        options["seed"] = summary["seed"]
-        if summary["groups"][0]["verdict"]["statistic"] != options["statistic"][0]:
+    if isinstance(summary, Comparison):
+        options["seed"] = summary.seed
+        if summary.deciding != options["statistic"][0]:
             del options["statistic"]  # only the default gives the verdict to one that is not the first
-    words, notes = ["curekit", summary["kind"]], []
+    words, notes = ["curekit", summary.kind], []
     if "example" in options:
         words += ["--example", options.pop("example")]
-    elif source := summary["data"]["source"]:
+    elif source := summary.data.source:
         path = f"./{source}" if source.startswith("-") else source
         if word := shell_word(path):
             words.append(word)
@@ -45,14 +51,14 @@ def run_recipe(summary: Record) -> Recipe:
     if arrays := [role for role in ("time", "event", "entry") if options.get(role) == _ARRAY]:
         options |= {role: role for role in arrays}
         notes.append(f"The arrays must be columns of the file, named {listed(arrays)}.")
-    notes += _loose_plugins(summary)
+    notes += _loose_plugins(summary.versions)
     if "data" not in options and (flags := _flags(options, models)) is not None:
         return Recipe(" ".join([*words, *flags]), notes)
     name = "analysis.toml"
     return Recipe(" ".join([*words, "--config", name]), notes, name, toml_text(options, "models", models))
 
 
-def study_recipe(summary: Record) -> Recipe:
+def study_recipe(summary: Document, versions: Versions) -> Recipe:
     """The study file is rebuilt from the record, since flags may have overridden the one that was used."""
     keys = {"seed": summary["seed"], **summary["settings"], "selects_by_aic": None}
     # Settings that differ in n alone become one table. Then so do those that differ in the follow-up alone.
@@ -65,27 +71,27 @@ def study_recipe(summary: Record) -> Recipe:
     own = [{key: value for key, value in truth.items() if key not in shared} for truth in truths]
     name = "study.toml"
     text = toml_text(keys | shared, "truth", own)
-    return Recipe(f"curekit study {name} --out study", _loose_plugins(summary), name, text)
+    return Recipe(f"curekit study {name} --out study", _loose_plugins(versions), name, text)
 
 
-def software(versions: Record) -> list[tuple[str, str]]:
+def software(versions: Versions) -> list[tuple[str, str]]:
     """The name and version of each program, and of each plugin that another package provided."""
-    rows = [(name, str(version)) for name, version in versions.items() if name not in ("plugins", "earlier")]
-    rows += [("earlier runs", str(library)) for library in versions.get("earlier", ())]
-    for plugin in versions.get("plugins", ()):
-        if plugin["package"] != "curekit":
-            origin = f"{plugin['package']} {plugin['version']}" if plugin["package"] else "not from a package"
-            rows.append((f"{plugin['kind']} {plugin['name']}", origin))
+    rows = [(name, getattr(versions, name)) for name in ("curekit", "python", "numpy", "scipy")]
+    rows += [("earlier runs", library) for library in versions.earlier or ()]
+    for plugin in versions.plugins:
+        if plugin.package != "curekit":
+            origin = f"{plugin.package} {plugin.version}" if plugin.package else "not from a package"
+            rows.append((f"{plugin.kind} {plugin.name}", origin))
     return rows
 
 
-def _loose_plugins(summary: Record) -> list[str]:
-    names = [plugin["name"] for plugin in summary["versions"]["plugins"] if not plugin["package"]]
+def _loose_plugins(versions: Versions) -> list[str]:
+    names = [plugin.name for plugin in versions.plugins if not plugin.package]
     advice = "Install the same code as a plugin, or pass it in Python as before."
     return [f"No installed package provided {listed(names)}. {advice}"] if names else []
 
 
-def _truth(setting: Record) -> dict[str, Any]:
+def _truth(setting: Document) -> dict[str, Any]:
     data = setting["data"]
     models = [_model({"label": label, **model}) for label, model in setting["models"].items()]
     return {
@@ -102,7 +108,7 @@ def _truth(setting: Record) -> dict[str, Any]:
     }
 
 
-def _merged(tables: Iterable[Record], key: str) -> list[dict[str, Any]]:
+def _merged(tables: Iterable[Document], key: str) -> list[dict[str, Any]]:
     """Tables that agree in all but the list under `key` become one, with the lists joined."""
     merged: dict[str, dict[str, Any]] = {}
     for table in tables:
@@ -111,7 +117,7 @@ def _merged(tables: Iterable[Record], key: str) -> list[dict[str, Any]]:
     return list(merged.values())
 
 
-def _model(model: Record) -> dict[str, Any]:
+def _model(model: Document) -> dict[str, Any]:
     name = model["model"] + ("" if model["structure"] == Mixture.name else f":{model['structure']}")
     keys = {
         "model": name,
@@ -123,7 +129,7 @@ def _model(model: Record) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not None}
 
 
-def _flags(options: Record, models: list[dict[str, Any]]) -> list[str] | None:
+def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
     """None if a candidate has keys of its own, or if a flag would split or trim a value, or a shell alter it."""
     shared = {key: value for key, value in models[0].items() if key in ("cure", "latency")}
     if any(model != {"model": model["model"], **shared} for model in models):

@@ -5,13 +5,17 @@ from functools import partial
 from attrs import frozen
 from matplotlib.axes import Axes
 
-from curekit._analysis.run import Run
 from curekit._report import wording
 from curekit._report.figures.bootstrap import draw_bootstrap
 from curekit._report.figures.curves import draw_differences, draw_hazard, draw_numbers_at_risk, draw_survival
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import Key
 from curekit._report.html.pictures import MOST_PICTURES, Picture, picture
+from curekit._results.records import (
+    Comparison,
+    TestedGroup,
+)
+from curekit._results.run import Run
 
 
 @frozen
@@ -24,8 +28,8 @@ def run_pictures(run: Run) -> list[GroupPictures | None]:
     """For each group. Once there are many, the later groups get none."""
     drawn: list[GroupPictures | None] = []
     total = 0
-    for record in run.summary["groups"]:
-        if record["analysed"] and total < MOST_PICTURES:
+    for record in run.summary.groups:
+        if record.analysed and total < MOST_PICTURES:
             group = GroupView(run, record)
             drawn.append(pictures := GroupPictures(_curves(group), _bootstrap(group)))
             total += len(pictures.curves) + len(pictures.bootstrap)
@@ -44,7 +48,7 @@ def _curves(group: GroupView) -> list[Picture]:
         return key
 
     notes = " Each fitted curve is an average over the subjects." * group.has_covariates
-    if origin := group.record["kaplan_meier_origin"]:
+    if origin := group.record.kaplan_meier_origin:
         notes += f" All are conditional on survival to the first entry, at {origin:.4g}."
     size = (4.8, 3.6)
     first = picture(
@@ -55,7 +59,7 @@ def _curves(group: GroupView) -> list[Picture]:
     )
     if not models:
         return [first]
-    gaps = (f"{wording.fixed(group.model(name)['km_max_difference'], 3)} for {name}" for name in models)
+    gaps = (f"{wording.fixed(group.record.model(name).km_max_difference, 3)} for {name}" for name in models)
     return [
         first,
         picture(
@@ -74,22 +78,19 @@ def _curves(group: GroupView) -> list[Picture]:
 
 
 def _bootstrap(group: GroupView) -> list[Picture]:
-    settings = group.run.summary["settings"]
-    pictures = []
-    for statistic in sorted(
-        settings.get("statistic", ()), key=lambda name: name != group.record["verdict"]["statistic"]
-    ):
-        for name in group.fitted:
-            test = group.model(name)["statistics"][statistic]
-            if test["p_bootstrap"] is not None:
-                p_value = wording.p_equals(test["p_bootstrap"], settings["alpha"])
-                pictures.append(
-                    picture(
-                        partial(draw_bootstrap, group=group, model=name, statistic=statistic),
-                        f"Under {name}: {p_value}, {wording.decision(test['rejected'])}.",
-                        f"Histogram of the {statistic} statistic in the replicates under {name}. "
-                        f"The observed value is {wording.fixed(test['j'], 3)}.",
-                        (3.3, 2.3),
-                    )
-                )
-    return pictures
+    summary, record = group.run.summary, group.record
+    if not (isinstance(summary, Comparison) and isinstance(record, TestedGroup)):
+        return []
+    return [
+        picture(
+            partial(draw_bootstrap, group=group, model=model.name, statistic=statistic),
+            f"Under {model.name}: {wording.p_equals(test.p_bootstrap, summary.settings.alpha)}, "
+            f"{wording.decision(test.rejected)}.",
+            f"Histogram of the {statistic} statistic in the replicates under {model.name}. "
+            f"The observed value is {wording.fixed(test.j, 3)}.",
+            (3.3, 2.3),
+        )
+        for statistic in sorted(summary.settings.statistic, key=lambda name: name != summary.deciding)
+        for model in record.models
+        if (test := model.statistics[statistic]).p_bootstrap is not None
+    ]

@@ -9,16 +9,19 @@ from curekit._report.html.methods import CITATION, study_methods
 from curekit._report.html.rendering import render
 from curekit._report.html.repeat import software, study_recipe
 from curekit._report.study_text import study_tables
-from curekit._report.wording import Record, count, percent
+from curekit._report.wording import Document, count, percent
+from curekit._results.document import read
+from curekit._results.records import Versions
 
 
-def study_page(summary: Record, tables: Mapping[str, pd.DataFrame]) -> str:
+def study_page(summary: Document, tables: Mapping[str, pd.DataFrame]) -> str:
     """A whole HTML file. Its findings and plots use the bootstrap p-value; its tables have both."""
     from curekit._report.html.study_pictures import study_pictures
 
     rates = tables["rejections"]
     rates = rates[(rates["calibration"] == "FB") & rates["rate"].notna()]
     pictures, cut_short = study_pictures(rates, summary["settings"])
+    versions = read(Versions, summary["versions"])
     return render(
         "study.html",
         title=": ".join(filter(None, ["Simulation study", summary["name"]])),
@@ -27,19 +30,19 @@ def study_page(summary: Record, tables: Mapping[str, pd.DataFrame]) -> str:
         pictures=pictures,
         cut_short=cut_short,
         tables=list(study_tables(summary)),
-        methods=study_methods(summary),
+        methods=study_methods(summary, versions),
         citation=CITATION,
-        recipe=study_recipe(summary),
-        facts=[("Seed", str(summary["seed"])), *software(summary["versions"])],
+        recipe=study_recipe(summary, versions),
+        facts=[("Seed", str(summary["seed"])), *software(versions)],
     )
 
 
-def study_fragment(summary: Record) -> str:
+def study_fragment(summary: Document) -> str:
     """For a notebook: the tables alone."""
     return render("study_fragment.html", summary=summary, tables=list(study_tables(summary)))
 
 
-def _findings(rates: pd.DataFrame, settings: Record) -> Iterator[tuple[str, list[str]]]:
+def _findings(rates: pd.DataFrame, settings: Document) -> Iterator[tuple[str, list[str]]]:
     """For each statistic and scheme, its name and what was found."""
     level = percent(settings["alpha"])
     for (statistic, scheme), rows in rates.groupby(["statistic", "censoring"], sort=False):

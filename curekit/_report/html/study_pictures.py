@@ -7,12 +7,12 @@ import pandas as pd
 from curekit._report.figures.rates import SETTING, is_curve, rate_range, setting_label, varying
 from curekit._report.figures.rejections import draw_rejections, height_needed
 from curekit._report.html.pictures import MOST_PICTURES, Picture, picture
-from curekit._report.wording import Record, listed
+from curekit._report.wording import Document, listed
 
 _MOST_CURVES, _SETTINGS_IN_A_LIST = 24, 8
 
 
-def study_pictures(rates: pd.DataFrame, settings: Record) -> tuple[dict[str, list[Picture]], bool]:
+def study_pictures(rates: pd.DataFrame, settings: Document) -> tuple[dict[str, list[Picture]], bool]:
     """Those of size and those of power, and whether any were left out."""
     true = rates["null_is_true"].astype(bool)
     panels = {"Size": _panels(rates[true]), "Power": _panels(rates[~true])}
@@ -37,7 +37,7 @@ def _panels(rates: pd.DataFrame) -> list[pd.DataFrame]:
     return curves + lists
 
 
-def _picture(kind: str, rows: pd.DataFrame, settings: Record) -> Picture:
+def _picture(kind: str, rows: pd.DataFrame, settings: Document) -> Picture:
     fixed = [column for column in SETTING if column not in varying(rows)]
     caption = f"{kind}: {setting_label(rows.iloc[0], fixed)}."
     return picture(

@@ -3,33 +3,30 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from attrs import field, frozen
 
-from curekit._bootstrap.reduction import Columns, concatenate
 from curekit._contract.distribution import Distribution
+from curekit._results.records import StoredFit, Summary
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Columns = dict[str, Any]
+"""Arrays of one length, by name."""
 
 _TEXT = ("group", "model", "null_model", "status", "reason", "failed_model")
 
 
 @frozen(eq=False)
 class Run:
-    summary: dict[str, Any]
-    """What `--json` prints: JSON's own types, with None for a value that is missing or not finite."""
-    fitted: Sequence[Mapping[str, Any]]
-    """What predictions need of each fit, as JSON: its `group`, its `model`, and its `record`."""
+    summary: Summary
+    fitted: Sequence[StoredFit]
     tables: Mapping[str, "pd.DataFrame"]
     """`data`, `kaplan_meier`, `curves`, `differences`, `hazard`, and for a comparison `replicates` and
     `observed`. Each has a `group` column, which is null without `by`. A table without rows may be absent."""
     families: Mapping[str, Distribution] = field(factory=dict)
     """The candidates' families by label. A run that was loaded has none."""
-
-    @property
-    def kind(self) -> str:
-        """Either "fit" or "compare"."""
-        return self.summary["kind"]
 
 
 class Tables(Mapping[str, "pd.DataFrame"]):
@@ -55,3 +52,19 @@ class Tables(Mapping[str, "pd.DataFrame"]):
 
     def __len__(self) -> int:
         return len(self._parts)
+
+
+def concatenate(parts: Sequence[Columns]) -> Columns:
+    """The rows of all parts. Where a part lacks a column, it holds NaN or None."""
+    if len(parts) == 1:
+        return parts[0]
+    kinds = {name: column.dtype.kind for part in sorted(parts, key=len, reverse=True) for name, column in part.items()}
+
+    def column(part: Columns, name: str) -> Any:
+        return (
+            part[name]
+            if name in part
+            else np.full(len(next(iter(part.values()))), np.nan if kinds[name] == "f" else None)
+        )
+
+    return {name: np.concatenate([column(part, name) for part in parts]) for name in kinds}

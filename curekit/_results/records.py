@@ -1,0 +1,391 @@
+"""Everything that a fit or a comparison reports. These classes define `--json` and the stored run.json.
+
+A field's name is a released key, so it stays for good. A field with a default may be absent from a stored run.
+A number that does not exist, or is not finite, is None.
+"""
+
+from typing import Any
+
+from attrs import frozen
+
+from curekit._results.document import omitted, remainder
+
+Number = float | None
+PROFILE, WALD = "profile", "wald"
+SHOWN, UNCERTAIN, NOT_SHOWN = "shown", "uncertain", "not shown"
+ABOUT_THE_DATA = "data"
+"""The kind of the warnings about the data as a whole, which every group repeats."""
+
+
+# One candidate in one group.
+
+
+@frozen
+class Interval:
+    estimate: Number
+    lower: Number
+    upper: Number
+
+
+@frozen
+class Ratio(Interval):
+    """The exponential of a coefficient."""
+
+    kind: str
+
+
+@frozen
+class ParameterResult(Interval):
+    se: Number
+    boundary: bool
+    ratio: Ratio | None = omitted()
+
+
+@frozen
+class CureInterval:
+    lower: Number
+    upper: Number
+    method: str
+
+
+@frozen
+class Formulas:
+    cure: str | None
+    latency: str | None
+
+
+@frozen(kw_only=True)
+class ModelResult:
+    name: str
+    family: str
+    structure: str
+    formulas: Formulas
+    settings: dict[str, Any]
+    status: str
+    reason: str | None = None
+    boundary: tuple[str, ...] = ()
+    loglik: Number
+    aic: Number
+    bic: Number
+    cure_fraction: Number
+    cure_interval: CureInterval | None = None
+    parameters: dict[str, ParameterResult]
+    km_max_difference: Number = None
+    km_mean_difference: Number = None
+
+    @property
+    def has_profile_interval(self) -> bool:
+        return self.cure_interval is not None and self.cure_interval.method == PROFILE
+
+
+@frozen(kw_only=True)
+class Decision:
+    p_bootstrap: Number
+    p_asymptotic: Number
+    rejected: bool | None
+
+
+@frozen(kw_only=True)
+class CandidateTest(Decision):
+    j: Number
+    undefined_replicates: int | None
+    note: str | None = None
+
+
+@frozen(kw_only=True)
+class TestedModel(ModelResult):
+    """From `j` to `undefined_replicates`, it repeats the first of its `statistics`."""
+
+    q_mean: Number
+    q_sd: Number
+    bias: Number
+    j: Number
+    p_bootstrap: Number
+    p_asymptotic: Number
+    rejected: bool | None
+    undefined_replicates: int | None
+    failed_replicates: int | None
+    statistics: dict[str, CandidateTest]
+
+
+# One group.
+
+
+@frozen
+class Landmark:
+    """The Kaplan–Meier estimate at a round time."""
+
+    time: float
+    at_risk: int
+    events: int
+    survival: Number
+    lower: Number
+    upper: Number
+
+
+@frozen(kw_only=True)
+class FollowUpResult:
+    """Maller and Zhou's test, and from `sufficient` on the plateau finding."""
+
+    test: str = "Maller–Zhou"
+    last_event: Number
+    last_time: Number
+    statistic: int | None = None
+    p_value: Number = None
+    note: str | None = None
+    sufficient: bool | None = None
+    finding: str | None = None
+    ratio: Number = None
+    model: str | None = None
+    cure: Number = None
+
+
+@frozen
+class LikelihoodRatio:
+    inner: str
+    outer: str
+    statistic: Number
+    df: int
+    reference: str = "none"
+    p_value: Number = None
+    note: str | None = None
+
+
+@frozen(kw_only=True)
+class GroupResult:
+    group: str | None
+    n: int
+    events: int
+    analysed: bool
+    reason: str | None
+    models: tuple[ModelResult, ...]
+    kaplan_meier: tuple[Landmark, ...]
+    kaplan_meier_origin: float
+    median_survival: Interval
+    follow_up: FollowUpResult
+    likelihood_ratio: tuple[LikelihoodRatio, ...]
+    warnings: tuple[str, ...]
+    warning_kinds: tuple[str, ...]
+    """One for each warning."""
+    advice: tuple[str, ...]
+
+    def model(self, name: str) -> ModelResult:
+        return next(model for model in self.models if model.name == name)
+
+    def lowest(self, criterion: str) -> ModelResult | None:
+        """The best model by "aic" or "bic"."""
+        fitted = [model for model in self.models if model.loglik is not None]
+        return min(fitted, key=lambda model: round(getattr(model, criterion), 6), default=None)
+
+
+@frozen
+class Misfit:
+    """Where a fitted curve is furthest from Kaplan–Meier: the time, and the two survivals there."""
+
+    time: float
+    observed: float
+    fitted: float
+    start: float
+    end: float
+    """The event times around it between which the gap stays at least half as wide."""
+
+
+@frozen
+class GroupVerdict:
+    """`p_value`, `rejected` and `selected` are None unless every candidate in the tests has a p-value."""
+
+    statistic: str
+    p_value: Number
+    rejected: bool | None
+    selected: str | None
+    p_values: dict[str, Number]
+    misfit: Misfit | None = None
+
+    def candidates(self, alpha: float, *, rejected: bool) -> list[str]:
+        return [name for name, p in self.p_values.items() if p is not None and (p <= alpha) == rejected]
+
+
+@frozen(kw_only=True)
+class SetTest(Decision):
+    statistic: Number
+    selected: str | None
+
+
+@frozen
+class Vuong:
+    """Vuong's statistic, positive where `first` fits better. None where the two fits coincide."""
+
+    first: str
+    second: str
+    statistic: Number
+    p_value: Number
+
+
+@frozen(kw_only=True)
+class TestedGroup(GroupResult):
+    models: tuple[TestedModel, ...]
+    verdict: GroupVerdict
+    censoring: str | None
+    censoring_p_value: Number
+    mj: SetTest
+    """The first of `statistics`."""
+    statistics: dict[str, SetTest]
+    vuong: tuple[Vuong, ...]
+
+
+# The whole run.
+
+
+@frozen
+class ModelSetting:
+    label: str
+    model: str
+    structure: str
+    cure: str | None
+    latency: str | None
+    settings: dict[str, Any]
+
+
+@frozen(kw_only=True)
+class Settings:
+    options: dict[str, Any] = remainder()
+    """The other stored options, by name."""
+    models: tuple[ModelSetting, ...]
+
+    @property
+    def by(self) -> str | None:
+        return self.options.get("by")
+
+
+@frozen(kw_only=True)
+class TestSettings(Settings):
+    replicates: int
+    alpha: float
+    censoring: str
+    statistic: tuple[str, ...]
+
+
+@frozen
+class StatusAccount:
+    """How often each value of the status column was taken in each way."""
+
+    column: str
+    event: dict[str, int]
+    censored: dict[str, int]
+    missing: dict[str, int]
+
+
+@frozen
+class DataAccount:
+    source: str | None
+    hash: str
+    """Of the values used, so the file's format and the order of its rows do not change it."""
+    rows_read: int
+    rows_used: int
+    left_out: dict[str, int]
+    time_unit: str | None
+    status: StatusAccount | None = omitted()
+
+
+@frozen
+class PluginVersion:
+    """A plugin that was defined on the spot has no package or version."""
+
+    kind: str
+    name: str
+    package: str | None
+    version: str | None
+    description: str | None = omitted()
+
+
+@frozen
+class Versions:
+    curekit: str
+    python: str
+    numpy: str
+    scipy: str
+    plugins: tuple[PluginVersion, ...]
+    earlier: tuple[str, ...] | None = omitted()
+    """The libraries that a study had before it was resumed."""
+
+
+@frozen(kw_only=True)
+class Summary:
+    """What `--json` prints for a fit."""
+
+    kind: str
+    seed: int | None
+    settings: Settings
+    data: DataAccount
+    versions: Versions
+    warnings: tuple[str, ...]
+    groups: tuple[GroupResult, ...]
+
+    def group(self, label: str | None) -> GroupResult:
+        return next(group for group in self.groups if group.group == label)
+
+
+@frozen(kw_only=True)
+class Comparison(Summary):
+    seed: int
+    settings: TestSettings
+    groups: tuple[TestedGroup, ...]
+
+    @property
+    def deciding(self) -> str:
+        """The statistic that gives the verdict."""
+        return self.groups[0].verdict.statistic
+
+
+SUMMARIES: dict[str, type[Summary]] = {"fit": Summary, "compare": Comparison}
+
+
+# What a run keeps of a fit, so that it can predict later. Nothing in it depends on how the maximum was found.
+
+
+@frozen
+class StoredFormula:
+    formula: str
+    columns: tuple[str, ...]
+    centres: tuple[float, ...]
+    levels: dict[str, tuple[str, ...]]
+
+
+@frozen
+class StoredCurve:
+    time: tuple[float, ...]
+    survival: tuple[Number, ...]
+
+
+@frozen(kw_only=True)
+class FitRecord:
+    family: str
+    settings: dict[str, Any]
+    structure: str
+    link: str | None
+    latency: StoredFormula | None
+    cure: StoredFormula | None
+    time_factor: float
+    status: str
+    loglik: float
+    names: tuple[str, ...]
+    point: tuple[Number, ...]
+    """In the order of `names`: the family's transformed parameters for times multiplied by `time_factor` and the
+    cure fraction on the scale of `link`, both at the columns' centres, and then the coefficients."""
+    spread: tuple[tuple[Number, ...], ...]
+    """The covariance is the sum of these vectors' outer products, which keeps its precision near collinearity."""
+    flat: tuple[tuple[Number, ...], ...]
+    """The directions that the data do not determine. A parameter at one of its limits counts as known."""
+    check: StoredCurve
+    """With `loglik`, it shows later whether the family is still the same."""
+
+    @property
+    def formulas(self) -> list[StoredFormula]:
+        return [formula for formula in (self.latency, self.cure) if formula]
+
+
+@frozen
+class StoredFit:
+    group: str | None
+    model: str
+    record: FitRecord
