@@ -14,7 +14,7 @@ from curekit._errors import CurekitError, InputError
 from curekit._fitting.observed import Fit, fit_candidates
 from curekit._fitting.outcome import BOUNDARY
 from curekit._fitting.profile import cure_limits
-from curekit._predict import quantities
+from curekit._predict import infinity, quantities
 from curekit._predict.cohort import Cohort
 from curekit._predict.options import Families, checked_level, choose_family, choose_models, numbers
 from curekit._predict.quantiles import quantile
@@ -96,7 +96,7 @@ def _parts(entries: Iterable[StoredFit]) -> Iterator[StoredFormula]:
 def _quantities(run: Run, times: Any, quantiles: Any) -> list[Quantity]:
     if times is None:
         times = round_times(float(run.tables["data"]["time"].max()))
-    times = numbers(times, "--times", "finite times of 0 or more, such as 1,5,10", lambda t: 0 <= t < np.inf)
+    times = numbers(times, "--times", "times of 0 or more, such as 1,5,10 or inf", lambda t: t >= 0)
     shares = numbers(
         _QUARTILES if quantiles is None else quantiles,
         "--quantiles",
@@ -105,10 +105,10 @@ def _quantities(run: Run, times: Any, quantiles: Any) -> list[Quantity]:
     )
     wanted: list[Quantity] = [
         ("cure", quantities.cured_given_survival, np.zeros(1)),
-        ("survival", quantities.survival, times),
-        ("hazard", quantities.hazard, times),
-        ("restricted_mean", quantities.restricted_mean, times),
-        ("cured_given_survival", quantities.cured_given_survival, times),
+        ("survival", infinity.survival, times),
+        ("hazard", infinity.hazard, times),
+        ("restricted_mean", infinity.restricted_mean, times),
+        ("cured_given_survival", infinity.cured_given_survival, times),
         ("quantile", quantile, shares),
     ]
     return [item for item in wanted if item[2].size]
@@ -159,7 +159,7 @@ def _table(
         if limits := _profile_limits(run, stored, fit, level):
             # The chance of cure starts at the cure fraction and only rises, unless nobody is cured.
             later = known[:, None] & np.isin(names, ("cure", "cured_given_survival"))
-            itself = later & (asked == 0)
+            itself = (later & (asked == 0)) | (known[:, None] & (names == "survival") & np.isinf(asked))
             for name, limit in zip(("lower", "upper"), limits, strict=True):
                 columns[name][later] = np.maximum(columns[name][later], limit) * (limit > 0)
                 columns[name][itself] = limit
@@ -195,7 +195,7 @@ def _all_quantities(cohort: Cohort, wanted: list[Quantity], z: float) -> dict[st
     for _, compute, asked in wanted:
         distinct, order = np.unique(asked, return_inverse=True)
         # Subjects that are integrated together share their panels, so each one adds to the others' work.
-        together = 32 if compute is quantities.restricted_mean else 2048
+        together = 32 if compute is infinity.restricted_mean else 2048
         bands = [compute(part, distinct, z) for part in cohort.batches(min(together, 8192 // distinct.size + 1))]
         for name, parts in fields.items():
             parts.append(np.vstack([getattr(band, name) for band in bands])[:, order])

@@ -23,7 +23,7 @@ def quantile(cohort: Cohort, probabilities: Array, z: float) -> Band:
     cured = cohort.value(log_cure, probabilities[None])
     infinite = cured >= target
     plateau = np.log1p((1 - _ALMOST_OVER) * np.expm1(cured))
-    log_time = _log_time_at(cohort, np.where(infinite, plateau, target))
+    log_time = log_time_at(cohort, np.where(infinite, plateau, target))
     estimate = np.where(infinite, np.inf, np.exp(log_time))
     log_time = np.clip(log_time, -_LOG_TIME_RANGE, _LOG_TIME_RANGE)
 
@@ -48,7 +48,7 @@ def quantile(cohort: Cohort, probabilities: Array, z: float) -> Band:
     )
 
 
-def _log_time_at(cohort: Cohort, target: Array) -> Array:
+def log_time_at(cohort: Cohort, target: Array) -> Array:
     def excess(log_t: Array) -> Array:
         return cohort.value(log_survival, np.exp(log_t)) - target
 

@@ -148,7 +148,7 @@ def test_a_damaged_record_is_refused(regression, damage, tmp_path):
     ("options", "message"),
     [
         ({"times": [1, -1]}, "--times takes .* not '-1'"),
-        ({"times": np.inf}, "--times takes finite"),
+        ({"times": np.nan}, "--times takes times"),
         ({"times": "1;2"}, "not '1;2'"),
         ({"times": [[1, 2]]}, "--times"),
         ({"quantiles": 50}, "--quantiles takes probabilities"),
