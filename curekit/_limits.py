@@ -12,6 +12,7 @@ MAX_SHEET_ROWS = 1_048_576  # Excel's own
 MAX_SHEET_CELLS = 200_000_000
 MAX_GROUPS = 200
 MAX_LEVELS = 500
+MAX_DESIGN_COLUMNS = 200
 MAX_REPLICATES = 1_000_000
 
 # Real tables pack to a fiftieth at best. A small one may do as it likes, since it can do no harm.

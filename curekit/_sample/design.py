@@ -11,9 +11,10 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array
 from curekit._errors import InputError, suggest
+from curekit._limits import MAX_DESIGN_COLUMNS
 from curekit._sample.expression import Step
 from curekit._sample.formula import Formula, parse_formula
-from curekit._sample.transforms import MAX_DESIGN_COLUMNS, Factor
+from curekit._sample.transforms import Factor
 
 Memory = dict[Step, dict[str, Any]]
 
@@ -177,8 +178,9 @@ def _require_few_columns(formula: Formula, variables: Mapping[str, Any]) -> None
     count = max(sum(widths(1)), max(widths(0), default=0) - 1)
     if count > MAX_DESIGN_COLUMNS:
         raise InputError(
-            f"The formula '{formula.text}' makes {count:,} or more columns, and the limit is "
-            f"{MAX_DESIGN_COLUMNS}. Is an identifier or a measurement taken as a factor?"
+            f"The formula '{formula.text}' makes {count:,} or more columns, and the limit is {MAX_DESIGN_COLUMNS}. "
+            "A factor makes one for each level but the first. Merge levels or drop terms, and check that no "
+            "identifier or measurement is taken as a factor."
         )
 
 

@@ -35,6 +35,18 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.BitOr: np.logical_or,
     ast.Invert: np.logical_not,
 }
+_FROM_R = {
+    **dict.fromkeys(
+        ("factor", "ordered", "character"),
+        "For a factor, write C(x), or C(x, levels=['a', 'b']) to order its levels.",
+    ),
+    "relevel": "For a reference level, write C(x, contr.treatment('Poor')).",
+    **dict.fromkeys(("ns", "nsk", "rcs", "pspline", "s"), "For a natural cubic spline, write cr(x, df=3)."),
+    "strata": "To analyse each stratum apart, give --by COLUMN. For a shift in each, write C(x).",
+    "cluster": "Subjects are taken as independent. To count a subject's repeated rows once, give --id COLUMN.",
+    "numeric": "A column of numbers is numeric as it is, so give its name alone.",
+    "ifelse": "A comparison is the number 0 or 1, so write I(age > 50).",
+}
 
 
 @frozen(eq=False)
@@ -48,12 +60,16 @@ class Step:
     options: Mapping[str, "Step"] = field(factory=dict)
     learns: bool = False
     """Whether the action remembers something of the fitted data, such as knots or levels."""
+    takes_labels: bool = False
+    """Whether the action takes its inputs as levels, whatever they hold."""
 
-    def columns(self) -> Iterator[str]:
+    def columns(self, *, bare: bool = False) -> Iterator[str]:
+        """With `bare`, not those that are only taken as levels."""
         if self.column is not None:
             yield self.column
         for step in (*self.inputs, *self.options.values()):
-            yield from step.columns()
+            if not (bare and self.takes_labels and step.column is not None):
+                yield from step.columns(bare=bare)
 
     def run(self, data: Mapping[str, Any], memory: dict["Step", dict[str, Any]]) -> Any:
         """The step's value. What it learns from the first data is kept in `memory` and used from then on."""
@@ -108,7 +124,9 @@ def _dotted(node: ast.expr) -> str | None:
 
 
 def _operation(operator: ast.AST, *inputs: Step) -> Step:
-    return Step(action=partial(transforms.elementwise, _OPERATORS[type(operator)]), inputs=inputs)
+    with_text = any(isinstance(step.constant, str) for step in inputs)
+    action = partial(transforms.elementwise, _OPERATORS[type(operator)])
+    return Step(action=action, inputs=inputs, takes_labels=with_text)
 
 
 def _call(name: str, inputs: tuple[Step, ...], options: Mapping[str, Step]) -> Step:
@@ -119,9 +137,11 @@ def _call(name: str, inputs: tuple[Step, ...], options: Mapping[str, Step]) -> S
     if name == "I" and len(inputs) == 1 and not options:
         return inputs[0]
     if name == "C":
-        return Step(action=transforms.as_factor, inputs=inputs, options=options, learns=True)
+        return Step(action=transforms.as_factor, inputs=inputs, options=options, learns=True, takes_labels=True)
     if name in transforms.BASES:
         return Step(action=partial(transforms.basis, name), inputs=inputs, options=options, learns=True)
     if name in transforms.CONTRASTS:
         return Step(action=partial(transforms.contrast, name), inputs=inputs, options=options)
+    if name in _FROM_R:
+        raise InputError(f"'{name}' is R's. {_FROM_R[name]}")
     raise InputError(f"'{name}' is not among the allowed transforms. {suggest(name, transforms.NAMES)}")

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -13,7 +14,11 @@ from curekit._sample.expression import Step, translate
 
 _MAX_LENGTH = 10_000
 _MAX_EXPANSION = 5_000
-_QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`([^`]+)`""")
+# Text in quotes, a name in backticks, a package before a function, or a name that is not a function's.
+_NAMED = re.compile(
+    r"""'[^']*'|"[^"]*"|`(?P<ticked>[^`]+)`"""
+    r"|(?P<package>\b(?:splines|survival|rms)::|\bas\.(?=\w+\())|(?<![\w.])(?P<plain>[^\W\d][\w.]*+)(?!\s*\()"
+)
 _STAND_IN = re.compile(r"_quoted_\d+_")
 
 
@@ -28,27 +33,42 @@ class Formula:
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for step in self.variables.values() for name in step.columns()))
 
+    @property
+    def bare_columns(self) -> set[str]:
+        """The columns that are used other than as the levels of C(...) or in a comparison with text."""
+        return {name for step in self.variables.values() for name in step.columns(bare=True)}
+
 
 @lru_cache(maxsize=256)
 def parse_formula(text: str) -> Formula:
     if len(text) > _MAX_LENGTH:
         raise InputError(f"A formula is longer than the limit of {_MAX_LENGTH:,} characters.")
     quoted: dict[str, str] = {}
+    unticked: set[str] = set()
 
     def stand_in(match: re.Match[str]) -> str:
-        if match[1] is None:
+        if match["package"]:
+            return ""  # as in R's splines::ns and as.factor, so that the message is about the function
+        # Python's parser would fold a name such as nº into no.
+        if match["plain"] and not unicodedata.is_normalized("NFKC", match[0]):
+            unticked.add(match[0])
+        elif not match["ticked"]:
             return match[0]
-        known = {name: key for key, name in quoted.items()}
-        key = known.get(match[1], f"_quoted_{len(quoted)}_")
-        quoted[key] = match[1]
+        name = match["ticked"] or match[0]
+        key = next((key for key in quoted if quoted[key] == name), f"_quoted_{len(quoted)}_")
+        quoted[key] = name
         return key
 
     def restore(code: str, mark: str = "`") -> str:
-        return _STAND_IN.sub(lambda key: mark + quoted.get(key[0], key[0]) + mark, code)
+        def spelled(key: re.Match[str]) -> str:
+            name = quoted.get(key[0], key[0])
+            return name if name in unticked else mark + name + mark
+
+        return _STAND_IN.sub(spelled, code)
 
     try:
         terms, variables = [], {}
-        for factors in _terms(_QUOTED.sub(stand_in, text.strip().removeprefix("~"))):
+        for factors in _terms(_NAMED.sub(stand_in, text.strip().removeprefix("~"))):
             names = [restore(code, "" if is_column else "`") for code, is_column in factors]
             for name, (code, is_column) in zip(names, factors, strict=True):
                 tree = ast.Name(code) if is_column else ast.parse(code, mode="eval").body

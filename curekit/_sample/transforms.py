@@ -10,8 +10,7 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Indices
 from curekit._errors import InputError, suggest
-
-MAX_DESIGN_COLUMNS = 200
+from curekit._limits import MAX_DESIGN_COLUMNS
 
 ELEMENTWISE: dict[str, np.ufunc] = {
     name: getattr(np, name)

@@ -163,3 +163,26 @@ def test_bad_new_data_are_refused(frame, change, message):
     design = build_design("group + C(year) + bs(age, df=3)", frame)
     with pytest.raises(InputError, match=message):
         design.apply(frame[:2].assign(**change))
+
+
+@pytest.mark.parametrize(
+    ("formula", "pointer"),
+    [
+        ("factor(year)", "C(x)"),
+        ("as.factor(year)", "C(x)"),
+        ("ns(age, df=3)", "cr(x, df=3)"),
+        ("splines::ns(age, 3)", "cr(x, df=3)"),
+        ("age + strata(sex)", "--by"),
+    ],
+)
+def test_the_functions_of_r_point_to_ours(formula, pointer):
+    with pytest.raises(InputError) as caught:
+        formula_columns(formula)
+    assert pointer in str(caught.value)
+
+
+@pytest.mark.parametrize("name", ["nº", "m²", "dose.µg", "ﬁbre"])
+def test_names_that_python_would_fold(frame, name):
+    design = build_design(f"log({name}) + {name}", frame.assign(no=1.0, **{name: frame["age"]}))
+    assert design.names == (f"log({name})", name)
+    assert_allclose(design.matrix[:, 0], np.log(frame["age"]))
