@@ -46,7 +46,8 @@ def analyse(
             f"The statistic '{bootstrap.deciding.name}' needs two or more candidates. Name more with --models, or "
             "leave out --statistic to test one alone."
         )
-    dataset = read_dataset(data, options, fitting.columns, exit_slack=fitting.grid.slack if fitting.grid else 0.0)
+    slack = fitting.grid.slack if fitting.grid else 0.0
+    dataset = read_dataset(data, options, fitting.columns, factors=fitting.factors, exit_slack=slack)
     groups = [
         fit_group(
             group.label,
@@ -66,7 +67,7 @@ def analyse(
     if bootstrap:
         with open_pool(jobs, scheduler) as pool:
             groups = test_groups(groups, bootstrap, _counting(pool, progress) if progress else pool.map)
-    return _assemble(dataset, options, fitting, bootstrap, groups)
+    return _assemble(dataset, fitting, bootstrap, groups)
 
 
 def _counting(pool: Pool, progress: Progress) -> Runner:
@@ -86,7 +87,6 @@ def _counting(pool: Pool, progress: Progress) -> Runner:
 
 def _assemble(
     dataset: Dataset,
-    options: DataOptions,
     fitting: FitSettings,
     bootstrap: BootstrapSettings | None,
     groups: Sequence[GroupAnalysis],
@@ -104,7 +104,7 @@ def _assemble(
     summary = {
         "kind": kind,
         "seed": bootstrap and bootstrap.seed,
-        "settings": options.record() | fitting.record() | (bootstrap.record() if bootstrap else {}),
+        "settings": dataset.options.record() | fitting.record() | (bootstrap.record() if bootstrap else {}),
         "data": data_record(dataset, groups),
         "versions": versions([c.family for c in fitting.candidates], bootstrap.statistics if bootstrap else ()),
         "warnings": shared,

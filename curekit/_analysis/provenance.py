@@ -14,7 +14,7 @@ from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
 from curekit._reading.dataset import Dataset
 from curekit._registry import registry
-from curekit._results.records import DataAccount, PluginVersion, Versions
+from curekit._results.records import DataAccount, PluginVersion, StatusAccount, Versions
 
 
 def data_record(dataset: Dataset, groups: Sequence[GroupAnalysis]) -> DataAccount:
@@ -30,7 +30,8 @@ def data_record(dataset: Dataset, groups: Sequence[GroupAnalysis]) -> DataAccoun
             digest.update(np.asarray(column, dtype="<f8").tobytes() if numeric else repr(list(column)).encode())
     used = sum(group.sample.n for group in groups)
     hashed = f"sha256:{digest.hexdigest()}"
-    return DataAccount(dataset.source, hashed, dataset.rows_read, used, dataset.left_out, dataset.time_unit)
+    status = StatusAccount(**dataset.status)
+    return DataAccount(dataset.source, hashed, dataset.rows_read, used, dataset.left_out, dataset.time_unit, status)
 
 
 def versions(families: Sequence[Distribution], statistics: Sequence[Statistic]) -> Versions:

@@ -25,12 +25,17 @@ class FitSettings:
     @property
     def columns(self) -> tuple[str, ...]:
         """The columns that any candidate's formulas use. A row that lacks one is left out for all."""
-        formulas = [text for each in self.candidates for text in (each.cure, each.latency) if text]
-        if not formulas:
-            return ()
-        from curekit._sample.design import formula_columns
+        return tuple(dict.fromkeys(name for formula in self._formulas() for name in formula.columns))
 
-        return tuple(dict.fromkeys(name for formula in formulas for name in formula_columns(formula)))
+    @property
+    def factors(self) -> set[str]:
+        """Those of the columns that the formulas take only as levels, as C(grade) does."""
+        return set(self.columns).difference(*(formula.bare_columns for formula in self._formulas()))
+
+    def _formulas(self) -> list[Any]:
+        from curekit._sample.formula import parse_formula
+
+        return [parse_formula(text) for each in self.candidates for text in (each.cure, each.latency) if text]
 
     def record(self) -> dict[str, Any]:
         models = [{"label": each.label, **each.record()} for each in self.candidates]

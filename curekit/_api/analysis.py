@@ -27,6 +27,9 @@ def fit(
     event_value: Any = None,
     by: str | None = None,
     where: str | Iterable[str] | Mapping[str, Any] | None = None,
+    id: str | None = None,
+    missing: Any = None,
+    not_missing: Any = None,
     entry: Any = None,
     start: str | None = None,
     end: str | None = None,
@@ -47,7 +50,7 @@ def fit(
 
     Args:
         data: A DataFrame or the path of a data file. Leave it out with `example` or with arrays.
-        time: The column of follow-up times (default "time"), or an array.
+        time: The column of follow-up times (default "time"), or an array. With "A,B", the first that is filled.
         event: The column that tells events from censorings (default "event"), or an array.
         model: One model: "FAMILY", "FAMILY:nonmixture", "FAMILY:nocure", a `Distribution`, or a mapping
             with the key "model" and any of "label", "structure", "cure", "latency" and its settings.
@@ -59,7 +62,11 @@ def fit(
         example: The name of a bundled data set, in place of `data`.
         event_value: The value, or values, of `event` that mean the event.
         by: A column whose groups are analysed separately.
-        where: The rows to keep, as "COLUMN=VALUE", several of those, or a mapping.
+        where: The rows to keep, as "COLUMN=VALUE", several of those, or a mapping. Text may have !=, <, <=, > or
+            >= in place of =.
+        id: The column that names the subjects. A subject's rows count once, and must agree.
+        missing: Further values that mean missing: one, several, or a mapping from columns to values.
+        not_missing: Values such as "NA" that are labels, given in the same ways.
         entry: The column, or array, of times at which subjects came under observation.
         start: The column of dates on which time starts, in place of `time`.
         end: The column of dates on which follow-up ends.
@@ -99,6 +106,9 @@ def compare(
     event_value: Any = None,
     by: str | None = None,
     where: str | Iterable[str] | Mapping[str, Any] | None = None,
+    id: str | None = None,
+    missing: Any = None,
+    not_missing: Any = None,
     entry: Any = None,
     start: str | None = None,
     end: str | None = None,

@@ -15,11 +15,12 @@ Options = dict[str, Any]
 _TEXT = ((str,), "text in quotes")
 _WHOLE = ((int,), "a whole number")
 _KEYS: dict[str, tuple[tuple[type, ...], str]] = {
-    **dict.fromkeys(("data", "example", "time", "event", "by", "entry", "start", "end", "unit"), _TEXT),
+    **dict.fromkeys(("data", "example", "time", "event", "by", "id", "entry", "start", "end", "unit"), _TEXT),
     **dict.fromkeys(("date_order", "decimal", "encoding", "cure", "latency", "rounding"), _TEXT),
     **dict.fromkeys(("censoring", "scheduler", "out"), _TEXT),
     **dict.fromkeys(("replicates", "seed", "jobs"), _WHOLE),
     "event_value": ((str, int, float, bool, list), "a value or a list of values"),
+    **dict.fromkeys(("missing", "not_missing"), ((str, int, float, list, dict), "a value, a list or a table")),
     "where": ((str, list, dict), '"COLUMN=VALUE", a list of those, or a table'),
     "sheet": ((str, int), "a name or a number"),
     "models": ((str, list, dict), "a list of names or tables"),

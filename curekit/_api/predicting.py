@@ -12,10 +12,12 @@ from curekit._predict.options import choose_models
 from curekit._predict.predictions import needed_columns
 from curekit._reading.column import Column
 from curekit._reading.formats import read_file
+from curekit._reading.formats.frames import is_frame, read_frame
 from curekit._reading.labels import cell_labels, loose_key
+from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import NumberReader
 from curekit._reading.options import DataOptions, is_array
-from curekit._reading.table import Request, Table
+from curekit._reading.table import Need, Request, Table
 from curekit._results.run import Run
 from curekit._storage.paths import as_path
 
@@ -25,14 +27,20 @@ def read_subjects(run: Run, new: Any, models: Any, options: DataOptions) -> tupl
     names = needed_columns(evolve(run, fitted=choose_models(run.fitted, models))) or needed_columns(run)
     if not names:
         return pd.DataFrame(), []  # the prediction says why this is no use
-    table = _table(new, Request(dict.fromkeys(names, "a formula"), options.encoding, options.sheet))
+    needs = [Need("a formula", ((name,),)) for name in names]
+    table = _table(new, Request(needs, options.encoding, options.sheet, may_have_totals=False))
     warnings = list(table.warnings)
     numbers = NumberReader(options.decimal_mark, table.separator, warnings)
+    settings = run.summary.settings.options
+    rule = MissingRule.of(
+        list(table.columns.values()), settings.get("missing", ()), settings.get("not_missing", ()), []
+    )
     columns = {}
     for name in names:
-        column = evolve(table.columns[name], place=table.place)
-        levels = _fitted_levels(run, name)
-        columns[name] = _as_levels(column, levels) if levels else numbers.read(column)
+        if levels := _fitted_levels(run, name):
+            columns[name] = _as_levels(rule.keeping(name, levels).in_labels(table.column(name)), levels)
+        else:
+            columns[name] = numbers.read(rule.in_quantities(table.column(name)), "Correct the value.")
     return pd.DataFrame(columns), warnings
 
 
@@ -44,10 +52,9 @@ def _table(new: Any, request: Request) -> Table:
             new = pd.DataFrame(dict(new) if any(map(is_array, new.values())) else [dict(new)])
         except ValueError as error:
             raise InputError(f"`new` is not a table of columns: {error}.") from None
-    if not isinstance(new, pd.DataFrame):
+    if not is_frame(new):
         raise InputError(f"`new` takes a DataFrame, a mapping or a file's path, not a {type(new).__name__}.")
-    positions = request.locate([str(title) for title in new.columns])
-    return Table({name: Column.of(name, new.iloc[:, position]) for name, position in positions.items()})
+    return read_frame(new, request)
 
 
 def _fitted_levels(run: Run, name: str) -> list[str]:

@@ -23,7 +23,7 @@ Data = Annotated[
     str | None,
     typer.Argument(
         metavar="DATA",
-        help="A CSV, TSV, Parquet, Excel, Stata, SPSS, SAS or dBase file, with a row for each subject.",
+        help="A CSV, TSV, Parquet, Excel, Stata, SPSS, SAS, R or dBase file, with a row for each subject.",
         show_default=False,
     ),
 ]
@@ -32,14 +32,29 @@ Folder = Annotated[str, typer.Argument(metavar="DIR", help="A folder that --out 
 Example = Annotated[
     str | None, option(_DATA, "--example", "NAME", "A bundled data set in place of DATA: gbsg or melanoma.")
 ]
-Time = Annotated[str | None, option(_DATA, "--time", "COL", "The column of follow-up times.", "time")]
+Time = Annotated[
+    str | None,
+    option(_DATA, "--time", "COL", "The column of follow-up times. With A,B, the first that is filled.", "time"),
+]
 Event = Annotated[str | None, option(_DATA, "--event", "COL", "The column that tells events from censorings.", "event")]
 EventValue = Annotated[
     list[str] | None, option(_DATA, "--event-value", "V", "The value that means the event. May be repeated.")
 ]
 By = Annotated[str | None, option(_DATA, "--by", "COL", "Analyse each of this column's groups separately.")]
 Where = Annotated[
-    list[str] | None, option(_DATA, "--where", "COL=V", "Keep the rows with this value. May be repeated.")
+    list[str] | None,
+    option(_DATA, "--where", "COL=V", "Keep the rows with this value; or use !=, <, <=, > or >=. May be repeated."),
+]
+Id = Annotated[
+    str | None, option(_DATA, "--id", "COL", "The column that names the subjects. Rows that agree count once.")
+]
+Missing = Annotated[
+    list[str] | None,
+    option(_DATA, "--missing", "V", "A value that means missing; COL=V for one column. May be repeated."),
+]
+NotMissing = Annotated[
+    list[str] | None,
+    option(_DATA, "--not-missing", "V", "A value such as NA that is a label; COL=V for one column. May be repeated."),
 ]
 Entry = Annotated[str | None, option(_DATA, "--entry", "COL", "The column of times at which observation began.")]
 Resolution = Annotated[
@@ -53,7 +68,10 @@ Start = Annotated[
     str | None,
     option(_FILE, "--start", "COL", "The column of dates on which time starts, in place of --time."),
 ]
-End = Annotated[str | None, option(_FILE, "--end", "COL", "The column of dates on which follow-up ends.")]
+End = Annotated[
+    str | None,
+    option(_FILE, "--end", "COL", "The column of dates on which follow-up ends. With A,B, the first that is filled."),
+]
 Unit = Annotated[str | None, option(_FILE, "--unit", "UNIT", "What dates become: days, months or years.", "years")]
 DateOrder = Annotated[
     str | None,

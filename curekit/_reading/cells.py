@@ -1,4 +1,4 @@
-"""Single cells: which are empty, and how each is spelled in a label or a message."""
+"""Single cells: how each is spelled in a label or a message."""
 
 import datetime as dt
 import re
@@ -9,10 +9,6 @@ from typing import Any
 
 import numpy as np
 
-# "None" and "null" are absent because they are also the names of real groups, such as a treatment.
-_EMPTY = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT", "<NA>"})
-# What databases export for an empty cell. It counts as one wherever a label is not expected.
-NULLS = frozenset({"NULL", "null", "\\N"})
 _PLAIN: dict[int, int | str | None] = {
     **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f")),
     ord("\u00a0"): " ",
@@ -25,8 +21,7 @@ def tidy(cell: Any) -> Any:
     if isinstance(cell, bytes):
         cell = cell.decode(errors="backslashreplace")
     if isinstance(cell, str):
-        text = normalise(cell)
-        return None if text in _EMPTY else text
+        return normalise(cell) or None
     if isinstance(cell, Decimal):
         return None if cell.is_nan() else float(cell)
     return cell
@@ -54,6 +49,11 @@ def quote(cell: Any) -> str:
     """A cell for a message: short, on one line, and with no control characters."""
     text = spell(cell)
     return repr(text if len(text) <= 60 else text[:60] + "…")
+
+
+def typed(argument: str) -> str:
+    """An option's value for a message, in the quotes that the shells of every system understand."""
+    return argument if re.fullmatch(r"[\w=.:+-]+", argument) else f'"{argument}"'
 
 
 def natural_key(label: str) -> tuple[Any, ...]:

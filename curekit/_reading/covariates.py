@@ -1,40 +1,83 @@
 """Covariate columns: numbers or factors."""
 
 import re
+from collections.abc import Sequence
+from itertools import compress
+from operator import itemgetter
+from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from curekit._errors import InputError
 from curekit._limits import MAX_LEVELS
-from curekit._reading.cells import NULLS, spell
+from curekit._reading.cells import spell
 from curekit._reading.column import Column
 from curekit._reading.groups import warn_of_case
 from curekit._reading.labels import cell_labels
-from curekit._reading.numbers import NumberReader, is_number
+from curekit._reading.missing import MissingRule
+from curekit._reading.numbers import REMEDY, NumberReader, is_number
+from curekit._reading.suspects import warn_of_codes_and_slips
 
 _STAGE = re.compile(r"\d[A-Za-z+]{0,2}")
+_WITH_UNIT = re.compile(r"[<>]?\d+([.,]\d+)?\+? ?([A-Za-z]{2,}|%)")
+_PADDED = re.compile(r"0\d")
+_NULLS = {"NULL", "null"}
+# More different numbers than these are a measurement, however many rows hold some text in their place.
+_MOST_CODES = 8
 
 
-def read_covariate(column: Column, numbers: NumberReader, warnings: list[str]) -> NDArray[np.float64] | pd.Categorical:
-    """The column as float64 if it is numeric, or else as a factor with text levels; NaN where it is empty."""
-    if column.values.dtype.kind in "mM" or any(hasattr(cell, "isoformat") for cell in column.cells[:1]):
+def settle_covariate(column: Column, rule: MissingRule, *, as_labels: bool) -> Column:
+    """The column with its missing cells emptied, and with `categories` if it is a factor.
+
+    With `as_labels` the formulas take it only as levels, so "Unknown" is one even among numbers.
+    """
+    measured = rule.in_quantities(column)
+    kind = measured.values.dtype.kind
+    if kind in "mM" or (kind == "O" and any(hasattr(cell, "isoformat") for cell in measured.cells[:1])):
         raise InputError(
             f"Column '{column.name}' holds dates or durations, which cannot be a covariate. "
             "Add a column with a number, such as the year."
         )
-    if _is_labelled_factor(column):
-        column = column.with_value_labels()
-    if column.categories is not None or not _is_numeric(column):
-        return _factor(column, warnings)
-    padded = next((cell for cell in column.cells if isinstance(cell, str) and re.match(r"0\d", cell)), None)
-    if padded is not None:
-        warnings.append(
-            f"Column '{column.name}' is read as numbers, though '{padded}' looks like a code. "
-            f"For a factor, write C({column.name}) in the formula."
-        )
-    return numbers.read(column)
+    labelled = rule.in_labels(column)
+    if _is_labelled_factor(labelled):
+        labelled = labelled.with_value_labels()
+    if labelled.categories is not None:
+        return labelled
+    if _is_numeric(measured):
+        if not as_labels:
+            return measured
+        if (texts := _texts(labelled).keys()) <= _NULLS:
+            return measured if texts else labelled
+    _require_few_levels(labelled)
+    in_order = sorted(zip(cell_labels(labelled), labelled.cells, strict=True), key=itemgetter(0))
+    return attrs.evolve(labelled, categories=tuple(cell for _, cell in in_order))
+
+
+def read_covariate(column: Column, numbers: NumberReader, *, as_labels: bool) -> NDArray[np.float64] | pd.Categorical:
+    """A settled column as float64, or as a factor with text levels; NaN where it is empty."""
+    as_factor = f"C({column.name if column.name.isidentifier() else f'`{column.name}`'})"
+    if column.categories is not None:
+        factor = _factor(column, column.categories, numbers.warnings)
+        amounts = [level for level in factor.categories if _WITH_UNIT.fullmatch(level)]
+        if not as_labels and len(amounts) > 2 * _MOST_CODES:
+            numbers.warnings.append(
+                f"Column '{column.name}' is read as a factor of {len(factor.categories)} levels, though "
+                f"'{amounts[0]}' looks like a measurement. Remove the unit for a slope, or write {as_factor}."
+            )
+        return factor
+    values = numbers.read(column, f"{REMEDY} For a factor, write {as_factor} in the formula.")
+    if not as_labels:
+        cells = column.cells if column.values.dtype.kind == "O" else ()
+        if padded := next((cell for cell in cells if isinstance(cell, str) and _PADDED.match(cell)), None):
+            numbers.warnings.append(
+                f"Column '{column.name}' is read as numbers, though '{padded}' looks like a code. "
+                f"For a factor, write {as_factor} in the formula."
+            )
+        warn_of_codes_and_slips(column, values, numbers.warnings)
+    return values
 
 
 def _is_labelled_factor(column: Column) -> bool:
@@ -43,30 +86,39 @@ def _is_labelled_factor(column: Column) -> bool:
     return labelled > 0 and 2 * labelled >= len(column.cells)
 
 
+def _texts(column: Column) -> dict[Any, int]:
+    """The cells in use that are not numbers, and how many rows hold each."""
+    if column.values.dtype.kind != "O":
+        return {}
+    return {cell: n for cell, n in zip(column.cells, column.counts.tolist(), strict=True) if n and not is_number(cell)}
+
+
 def _is_numeric(column: Column) -> bool:
-    """Whether more than half of the cells are numbers, so that any text among them is a slip."""
+    """Whether the column is one of numbers, so that any text among them is a slip or stands for a missing one."""
     if column.values.dtype.kind != "O":
         return column.values.dtype.kind != "b"
-    counts = np.bincount(column.codes[column.used] + 1, minlength=len(column.cells) + 1)[1:]
-    cells = {cell: count for cell, count in zip(column.cells, counts, strict=True) if count and cell not in NULLS}
-    texts = {cell: count for cell, count in cells.items() if not is_number(cell)}
-    if texts and min(texts.values()) > 1 and all(_STAGE.fullmatch(spell(cell)) for cell in cells):
+    texts, used = _texts(column), column.used_cells
+    numbers = np.count_nonzero(used) - len(texts)
+    if not texts:
+        return bool(numbers > ("-" in column.emptied))  # "1" beside "-" is a tick and its absence
+    if min(texts.values()) > 1 and all(_STAGE.fullmatch(spell(cell)) for cell in compress(column.cells, used)):
         return False  # stages such as 1, 2, 3, 4S
-    return 2 * sum(texts.values()) < sum(cells.values()) or not texts
+    return bool(2 * sum(texts.values()) < column.counts.sum() or numbers > max(_MOST_CODES, 2 * len(texts)))
 
 
-def _factor(column: Column, warnings: list[str]) -> pd.Categorical:
+def _require_few_levels(column: Column) -> None:
     if (count := np.count_nonzero(column.used_cells)) > MAX_LEVELS:
         raise InputError(
             f"Column '{column.name}' has {count:,} different labels, more than the limit of {MAX_LEVELS} "
             "for a factor. It looks like an identifier: take it out of the formula."
         )
+
+
+def _factor(column: Column, order: Sequence[Any], warnings: list[str]) -> pd.Categorical:
+    _require_few_levels(column)
     labels = cell_labels(column)
-    if column.categories is None:
-        levels = sorted(set(labels))
-    else:
-        label_of = dict(zip(column.cells, labels, strict=True))
-        levels = list(dict.fromkeys(label_of[cell] for cell in column.categories if cell in label_of))
+    label_of = dict(zip(column.cells, labels, strict=True))
+    levels = list(dict.fromkeys(label_of[cell] for cell in order if cell in label_of))
     warn_of_case(column.name, levels, warnings)
     position = {level: index for index, level in enumerate(levels)}
     return pd.Categorical.from_codes(column.spread(map(position.get, labels), -1, np.intp), levels)

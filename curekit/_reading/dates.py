@@ -9,13 +9,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from curekit._reading.cells import NULLS, spell
 from curekit._reading.column import Column
 from curekit._reading.date_spellings import SECONDS_PER_DAY, Moment, date_readings
-from curekit._reading.numbers import is_number
+from curekit._reading.numbers import REMEDY, is_number
 from curekit._reading.options import DATE_ORDERS
 
-_BLANK_DATE = re.compile(r"[-/. ]+")
 _ORDER_NAMES = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 
 _NO_MOMENT = (math.nan, math.nan)
@@ -39,19 +37,19 @@ class Dates:
 
 def holds_dates(column: Column, serial_origin: int | None) -> bool:
     """Whether a column that may hold either dates or durations holds dates."""
-    if column.values.dtype.kind in "mM":
-        return column.values.dtype.kind == "M"
+    if column.values.dtype.kind in "mM" or column.is_years:
+        return column.values.dtype.kind != "m"
     return any(date_readings(cell, serial_origin) for cell in column.cells[:100])
 
 
 def read_dates(column: Column, order: str | None, serial_origin: int | None, warnings: list[str]) -> Dates:
     """The column's dates. `order` is --date-order, and `serial_origin` a workbook's day 0."""
-    dates = _parse(column, order, serial_origin, warnings)
-    column.refuse(dates.seconds >= _FAR_FUTURE, "is not a real date", "Correct it, or empty the cell.")
+    dates = _parse(column.as_dates(), order, serial_origin, warnings)
+    column.refuse(dates.seconds >= _FAR_FUTURE, "is not a real date", REMEDY)
     if (zero := np.isin(dates.seconds, _ZERO_DATES) & column.used).any():
         warnings.append(
             f"Column '{column.name}' holds {column.show(zero.argmax())}, which often stands for an unknown "
-            "date. If it does here, empty those cells."
+            "date. If it does here, name it with --missing."
         )
     return dates
 
@@ -102,8 +100,7 @@ def _count_unread(readings: list[dict[str, Moment]], order: str) -> int:
 
 
 def _refuse_unread(column: Column, readings: list[dict[str, Moment]], unread: NDArray[np.bool_], order: str) -> None:
-    blank = (cell in NULLS or bool(_BLANK_DATE.fullmatch(spell(cell))) for cell in column.cells)
-    unread = unread & ~column.spread(blank, True, bool)
+    unread = unread & ~column.empty
     column.refuse(
         unread & column.spread(map(bool, readings), False, bool),
         f"is not a date in the order {_ORDER_NAMES[order]}",
@@ -114,7 +111,7 @@ def _refuse_unread(column: Column, readings: list[dict[str, Moment]], unread: ND
         "is a number, not a date",
         "Format a spreadsheet's serial numbers as dates. Durations go in --time and --entry.",
     )
-    column.refuse(unread, "is not a date", "Write it as 2020-12-31, or empty the cell to leave the row out.")
+    column.refuse(unread, "is not a date", "Write it as 2020-12-31, or name it with --missing to leave such rows out.")
 
 
 def _has_short_year(cell: Any) -> bool:

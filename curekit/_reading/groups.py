@@ -17,7 +17,9 @@ _FEWEST_IDENTIFIERS = 5
 def split_rows(column: Column, kept: Mask, warnings: list[str]) -> dict[str, NDArray[np.intp]]:
     """The positions of the kept rows in each group, with the groups in natural order."""
     positions = np.flatnonzero(kept)
-    codes, labels = pd.factorize(column.spread(cell_labels(column), None, object)[positions])
+    of_cell, names = pd.factorize(np.array(cell_labels(column), dtype=object))
+    codes, present = pd.factorize(of_cell[column.codes[positions]])
+    labels = names[present]
     _require_grouping(column.name, len(labels), len(positions))
     warn_of_case(column.name, list(labels), warnings)
     order = sorted(range(len(labels)), key=lambda code: natural_key(labels[code]))

@@ -49,6 +49,7 @@ def rows_holding(column: Column, wanted: Sequence[str], flag: str, *, exact_firs
     if no row has the very spelling. "a,b" is two values unless the column holds that text.
     """
     views = [column.with_value_labels(), column] if column.value_labels else [column]
+    views += [column.as_dates()] if column.is_years else []
     rows = np.zeros(len(column.values), dtype=bool)
     for value in wanted:
         whole = _find(views, value, exact_first) if "," not in value or _is_spelled(views, value) else None

@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from curekit._reading.cells import NULLS
 from curekit._reading.column import Column, Mask
 
 _GROUPING = {".": ", '’\u202f\u2009", ",": ". '’\u202f\u2009"}
@@ -25,6 +24,8 @@ _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _PLAIN_CHARACTERS = re.compile(r"[-+.0-9eE]*")
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _MARK_NAMES = {".": "point", ",": "comma"}
+
+REMEDY = "Correct the value, or name it with --missing to leave such rows out."
 
 
 def parse_number(cell: Any, mark: str) -> float:
@@ -50,7 +51,7 @@ def _parse_all(cells: list[Any], mark: str) -> list[float]:
 
 def is_number(cell: Any) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return any(not math.isnan(parse_number(cell, mark)) for mark in ".,")
+    return not (math.isnan(parse_number(cell, ".")) and math.isnan(parse_number(cell, ",")))
 
 
 @attrs.frozen
@@ -61,12 +62,12 @@ class NumberReader:
     separator: str | None
     warnings: list[str]
 
-    def read(self, column: Column) -> NDArray[np.float64]:
+    def read(self, column: Column, remedy: str = REMEDY) -> NDArray[np.float64]:
         """The column's values (rows,), NaN where it is empty. Text and infinite values are errors."""
         if column.value_labels:
             column = self._resolve_labels(column)
-        values = column.values.astype(np.float64) if column.values.dtype.kind in "iuf" else self._parse(column)
-        column.refuse(np.isinf(values), "is infinite", "Correct the value, or empty the cell.")
+        values = column.values.astype(np.float64) if column.values.dtype.kind in "iuf" else self._parse(column, remedy)
+        column.refuse(np.isinf(values), "is infinite", REMEDY)
         return values
 
     def _resolve_labels(self, column: Column) -> Column:
@@ -78,11 +79,11 @@ class NumberReader:
         code, label = next(iter(labels.items()))
         self.warnings.append(
             f"Column '{column.name}' is read as numbers, though the file labels {code} as '{label}'. "
-            "If that is a code and not a measurement, declare it missing in the file."
+            "If that is a code and not a measurement, name it with --missing."
         )
         return column
 
-    def _parse(self, column: Column) -> NDArray[np.float64]:
+    def _parse(self, column: Column, remedy: str) -> NDArray[np.float64]:
         if column.values.dtype.kind != "O":
             column.refuse(~column.empty, "is not a number", "Check that this is the right column.")
             return np.full(len(column.values), np.nan)
@@ -90,13 +91,12 @@ class NumberReader:
         values = column.spread(_parse_all(column.cells, mark), np.nan, float)
         unread = np.isnan(values) & ~column.empty
         if unread.any():
-            unread &= ~column.spread((cell in NULLS for cell in column.cells), False, bool)
             column.refuse(
                 unread & column.spread(map(is_number, column.cells), False, bool),
                 f"is not a number with a decimal {_MARK_NAMES[mark]}",
                 "Use one decimal mark throughout the column, and check --decimal.",
             )
-            column.refuse(unread, "is not a number", "Correct the value, or empty the cell to leave the row out.")
+            column.refuse(unread, "is not a number", remedy)
         return values
 
     def _decimal_mark(self, column: Column) -> str:

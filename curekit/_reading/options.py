@@ -1,8 +1,9 @@
 """What to read from the data, and how."""
 
 import io
+import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -12,35 +13,60 @@ from curekit._reading.cells import spell
 DAYS_PER_UNIT = {"days": 1.0, "months": 365.25 / 12, "years": 365.25}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
+_SIGN = re.compile("[<>!]=|[<>=]")
+
+
+class Condition(NamedTuple):
+    """One condition of --where."""
+
+    column: str
+    sign: str
+    value: str
+
+    def __str__(self) -> str:
+        return "".join(self)
 
 
 def _several(given: Any) -> list[Any]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
 
 
-def _event_values(given: Any) -> tuple[str, ...]:
+def _values(given: Any) -> tuple[str, ...]:
     return () if given is None else tuple(spell(value) for value in _several(given))
 
 
-def _conditions(given: Any) -> dict[str, tuple[str, ...]]:
-    """The values wanted in each column, from "COL=VALUE", several of those, or a mapping."""
-    if given is None:
-        return {}
-    pairs = given.items() if isinstance(given, Mapping) else map(_split_condition, _several(given))
-    conditions: dict[str, tuple[str, ...]] = {}
-    for column, values in pairs:
-        conditions[str(column)] = (*conditions.get(str(column), ()), *map(spell, _several(values)))
-    return conditions
+def _missing_values(given: Any) -> tuple[str, ...]:
+    """From VALUE or COLUMN=VALUE, several of those, or a mapping from columns to values."""
+    if isinstance(given, Mapping):
+        return tuple(f"{column}={value}" for column, values in given.items() for value in _values(values))
+    return _values(given)
 
 
-def _split_condition(condition: object) -> tuple[str, str]:
-    column, _, value = (part.strip() for part in str(condition).partition("="))
-    if not isinstance(condition, str) or not column or not value or column[-1] in "<>!":
-        raise InputError(
-            f"--where takes COLUMN=VALUE, as in --where site=C53, not '{condition}'. "
-            "It keeps the rows that hold the value, and makes no other comparison."
+def _conditions(given: Any) -> tuple[tuple[Condition, ...], ...]:
+    """The readings of each condition, from text such as "COL=VALUE", several of those, or a mapping."""
+    if isinstance(given, Mapping):
+        return tuple(
+            (Condition(str(column), "=", spell(value)),)
+            for column in given
+            for value in _several(given[column]) or [""]
         )
-    return column, value
+    return () if given is None else tuple(map(_readings, _several(given)))
+
+
+def _readings(text: Any) -> tuple[Condition, ...]:
+    """Names and values may hold signs too, so the header decides. The first "=" leads, and then the longest name."""
+    if isinstance(text, tuple) and text and all(isinstance(each, Condition) for each in text):
+        return text
+    signs = list(_SIGN.finditer(text)) if isinstance(text, str) else []
+    first = [sign for sign in signs if "=" in sign[0]][:1]
+    ordered = [*(sign for sign in first if sign[0] == "="), *reversed(signs)]
+    splits = (Condition(text[: sign.start()].strip(), sign[0], spell(text[sign.end() :])) for sign in ordered)
+    if readings := tuple(dict.fromkeys(each for each in splits if each.column and each.value)):
+        return readings
+    raise InputError(
+        f"--where takes COLUMN=VALUE, as in --where site=C53, not '{text}'. "
+        "In place of = it takes !=, <, <=, > or >=, in quotes to keep them from the shell."
+    )
 
 
 def _require_choice(flag: str, given: object, choices: Iterable[str]) -> None:
@@ -52,18 +78,22 @@ def _require_choice(flag: str, given: object, choices: Iterable[str]) -> None:
 class DataOptions:
     """The options that say which columns and rows to use, and that settle an ambiguous file.
 
-    `time`, `event` and `entry` are each a column's name or an array with a value for every row.
+    `time`, `event` and `entry` are each a column's name or an array with a value for every row. `where` holds
+    the ways in which each condition can be read, until the data's header has settled on one.
     """
 
     time: Any = "time"
     event: Any = "event"
-    event_value: tuple[str, ...] = attrs.field(default=None, converter=_event_values)
+    event_value: tuple[str, ...] = attrs.field(default=None, converter=_values)
     by: str | None = None
     entry: Any = None
     start: str | None = None
     end: str | None = None
     unit: str = "years"
-    where: dict[str, tuple[str, ...]] = attrs.field(default=None, converter=_conditions)
+    where: tuple[tuple[Condition, ...], ...] = attrs.field(default=None, converter=_conditions)
+    id: str | None = None
+    missing: tuple[str, ...] = attrs.field(default=None, converter=_missing_values)
+    not_missing: tuple[str, ...] = attrs.field(default=None, converter=_missing_values)
     example: str | None = None
     date_order: str | None = None
     decimal: str | None = None
@@ -74,7 +104,7 @@ class DataOptions:
         for name in ("time", "event", "unit"):
             if getattr(self, name) is None:  # as from a command line on which the flag was not given
                 object.__setattr__(self, name, attrs.fields_dict(DataOptions)[name].default)
-        for name in ("by", "start", "end", "example", "date_order", "encoding"):
+        for name in ("by", "id", "start", "end", "example", "date_order", "encoding"):
             if not isinstance(getattr(self, name), str | None):
                 kind = type(getattr(self, name)).__name__
                 raise InputError(f"--{name.replace('_', '-')} takes one name, as text, not a {kind}.")
@@ -88,6 +118,19 @@ class DataOptions:
     def decimal_mark(self) -> str | None:
         """The decimal mark asked for, "." or ","."""
         return _DECIMAL_MARKS.get(self.decimal or "")
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """Each condition of --where in its first reading."""
+        return [readings[0] for readings in self.where]
+
+    def values_asked(self, sign: str) -> dict[str, list[str]]:
+        """For each column, its values in the conditions with this sign."""
+        asked: dict[str, list[str]] = {}
+        for condition in self.conditions:
+            if condition.sign == sign:
+                asked.setdefault(condition.column, []).append(condition.value)
+        return asked
 
     def date_order_of(self, column: str | None) -> str | None:
         """The order of day, month and year asked for in a column, if any."""
@@ -104,8 +147,10 @@ class DataOptions:
             given["time"] = None
         elif self.unit == "years":
             given["unit"] = None
-        given["event_value"] = list(self.event_value) or None
-        given["where"] = {column: list(values) for column, values in self.where.items()} or None
+        for name in ("event_value", "missing", "not_missing"):
+            given[name] = list(given[name]) or None
+        compares = any(condition.sign != "=" for condition in self.conditions)
+        given["where"] = list(map(str, self.conditions)) if compares else self.values_asked("=") or None
         return {name: value for name, value in given.items() if value is not None}
 
     def _date_orders(self) -> dict[str, str]:
@@ -116,15 +161,16 @@ class DataOptions:
     def _check_dates(self) -> None:
         if (self.start is None) != (self.end is None):
             raise InputError("--start and --end go together: name the column of each date.")
-        if self.start is None:
-            if self.date_order is not None:
-                raise InputError("--date-order has no effect without --start and --end. Leave it out.")
-            return
-        if not (isinstance(self.time, str) and self.time == "time"):
-            raise InputError("Give either --time, or --start and --end, not both.")
-        if self.start == self.end:
-            raise InputError(f"--start and --end both name '{self.start}'. Name two columns of dates.")
-        dated = [name for name in (self.start, self.end, self.entry) if isinstance(name, str)]
+        dated = [each.column for readings in self.where for each in readings if each.sign[0] in "<>"]
+        if self.start is not None and self.end is not None:
+            if not (isinstance(self.time, str) and self.time == "time"):
+                raise InputError("Give either --time, or --start and --end, not both.")
+            if self.start == self.end:
+                raise InputError(f"--start and --end both name '{self.start}'. Name two columns of dates.")
+            dated += [self.start, *(name for names in alternatives(self.end) for name in names)]
+            dated += [self.entry] if isinstance(self.entry, str) else []
+        if self.date_order is not None and not dated:
+            raise InputError("--date-order has no effect without --start and --end. Leave it out.")
         for column, order in self._date_orders().items():
             _require_choice("--date-order", order, DATE_ORDERS)
             if column:
@@ -137,6 +183,12 @@ class DataOptions:
             raise InputError(
                 f"--encoding cannot be '{self.encoding}'. Use a name such as utf-8, cp1252 or cp850."
             ) from None
+
+
+def alternatives(name: str) -> tuple[tuple[str, ...], ...]:
+    """The readings of --time or --end: one column's name, or else several with commas between them."""
+    parts = tuple(part.strip() for part in name.split(","))
+    return ((name,), parts) if len(parts) > 1 and all(parts) else ((name,),)
 
 
 def is_array(given: object) -> bool:

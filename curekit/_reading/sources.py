@@ -1,7 +1,8 @@
 """From whatever was given (a path, a DataFrame, arrays or an example) to a table of the columns in use."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,84 +12,103 @@ import pandas as pd
 
 from curekit._errors import InputError
 from curekit._limits import require_rows
-from curekit._reading.cells import quote
-from curekit._reading.column import Column, plain_place
+from curekit._reading.column import Column
 from curekit._reading.examples import load_example
 from curekit._reading.formats import read_file
-from curekit._reading.options import DataOptions, is_array
-from curekit._reading.table import Request, Table
+from curekit._reading.formats.frames import is_frame, read_frame
+from curekit._reading.options import DataOptions, alternatives, is_array
+from curekit._reading.subjects import likely_identifier
+from curekit._reading.table import Need, Picker, Request, Table
 
 
 @attrs.frozen
 class Source:
-    """A table, the columns that play each role ("time", "event", "by" and so on), and the data's name."""
+    """A table, and the options with each condition in the reading that its header bears out.
+
+    `roles` has the columns of "event", "by" and so on, and `exits` those of --time or --end. `read_spare` goes
+    back to the data for more columns.
+    """
 
     table: Table
+    options: DataOptions
     roles: Mapping[str, Column]
+    exits: Sequence[Column]
     name: str | None
+    read_spare: Callable[[Picker], Mapping[str, Any]]
 
 
 def open_source(data: Any, options: DataOptions, covariates: Sequence[str]) -> Source:
     """Read the columns that the options and the formulas use."""
-    exit_roles = ("time",) if options.start is None else ("start", "end")
-    given = {role: getattr(options, role) for role in (*exit_roles, "event", "entry", "by")}
+    exit_role = "time" if options.start is None else "end"
+    given = {role: getattr(options, role) for role in ("start", exit_role, "event", "entry", "by", "id")}
     arrays = {role: value for role, value in given.items() if is_array(value)}
     names = {role: str(value) for role, value in given.items() if value is not None and role not in arrays}
-    wanted = dict.fromkeys(covariates, "a formula") | dict.fromkeys(options.where, "--where")
-    wanted |= {name: f"--{role}" for role, name in names.items()}
-    table, name = _read_table(data, options, Request(wanted, options.encoding, options.sheet))
-    roles = {role: table.columns[name] for role, name in names.items()}
-    roles |= {role: _array_column(role, values) for role, values in arrays.items()}
-    _require_same_rows([*table.columns.values(), *roles.values()])
-    _require_same_index([data, *arrays.values()])
-    if "time" in names and names["time"] == names.get("event"):
-        raise InputError(f"--time and --event both name '{names['time']}'. Name a column for each.")
-    return Source(table, roles, name)
-
-
-def _read_table(data: Any, options: DataOptions, request: Request) -> tuple[Table, str | None]:
+    by_role = {
+        role: Need(f"--{role}", alternatives(name) if role == exit_role else ((name,),)) for role, name in names.items()
+    }
+    needs = [
+        *(Need("a formula", ((name,),)) for name in covariates),
+        *(Need("--where", tuple((each.column,) for each in readings)) for readings in options.where),
+        *by_role.values(),
+    ]
+    request = Request(needs, options.encoding, options.sheet, None if options.id else likely_identifier)
     if options.example is not None:
         if data is not None:
             raise InputError("Give either data or --example, not both.")
         data = load_example(options.example)
-    if isinstance(data, str | os.PathLike):
-        if not request.columns:
-            raise InputError("The times and events are arrays, so nothing would be read from the file.")
-        return read_file(Path(data), request), Path(data).name
-    for flag in ("encoding", "sheet"):
-        if getattr(request, flag) is not None:
-            raise InputError(f"--{flag} has no effect unless the data are a file. Leave it out.")
-    if data is not None:
-        return _frame_table(_as_frame(data), request), options.example
-    if request.columns:
-        name, purpose = next(iter(request.columns.items()))
-        raise InputError(
-            f"There are no data in which to find the column '{name}' for {purpose}. Give a data file, a "
-            "DataFrame or --example gbsg; in Python, time and event may also be arrays."
-        )
-    return Table({}), None
+    table = _read_table(data, request)
 
-
-def _as_frame(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    if hasattr(data, "to_pandas"):
-        return data.to_pandas()
-    if isinstance(data, Mapping):
-        try:
-            return pd.DataFrame(dict(data))
-        except ValueError as error:
-            raise InputError(f"The mapping is not a table of columns: {error}.") from None
-    raise InputError(
-        f"The data must be a DataFrame or a file's path, not a {type(data).__name__}. Arrays go in time= and event=."
+    has = table.columns.__contains__
+    found = {role: [table.columns[name] for name in need.among(has)] for role, need in by_role.items()}
+    found |= {role: [_array_column(role, values)] for role, values in arrays.items()}
+    _require_same_rows([*table.columns.values(), *(columns[0] for columns in found.values())])
+    _require_same_index([data, *arrays.values()])
+    if "time" in names and names.get("event") in by_role["time"].among(has):
+        raise InputError(f"--time and --event both name '{names['event']}'. Name a column for each.")
+    where = [(next(each for each in readings if has(each.column)),) for readings in options.where]
+    return Source(
+        table,
+        attrs.evolve(options, where=where),
+        {role: columns[0] for role, columns in found.items() if role != exit_role},
+        found[exit_role],
+        Path(data).name if isinstance(data, str | os.PathLike) else options.example,
+        partial(_read_spare, data, request),
     )
 
 
-def _frame_table(frame: pd.DataFrame, request: Request) -> Table:
-    require_rows(len(frame))
-    positions = request.locate([str(title) for title in frame.columns])
-    columns = {name: Column.of(name, frame.iloc[:, position]) for name, position in positions.items()}
-    return Table(columns, lambda row: f"{plain_place(row)} (index {quote(frame.index[row])})")
+def _read_table(data: Any, request: Request) -> Table:
+    if isinstance(data, str | os.PathLike):
+        if not request.needs:
+            raise InputError("The times and events are arrays, so nothing would be read from the file.")
+        return read_file(Path(data), request)
+    for flag in ("encoding", "sheet"):
+        if getattr(request, flag) is not None:
+            raise InputError(f"--{flag} has no effect unless the data are a file. Leave it out.")
+    if isinstance(data, Mapping):
+        try:
+            data = pd.DataFrame(dict(data))
+        except ValueError as error:
+            raise InputError(f"The mapping is not a table of columns: {error}.") from None
+    if is_frame(data):
+        return read_frame(data, request)
+    if data is not None:
+        raise InputError(
+            f"The data must be a DataFrame or a file's path, not a {type(data).__name__}. "
+            "Arrays go in time= and event=."
+        )
+    if request.needs:
+        need = request.needs[0]
+        raise InputError(
+            f"There are no data in which to find the column '{need.readings[0][0]}' for {need.purpose}. Give a data "
+            "file, a DataFrame or --example gbsg; in Python, time and event may also be arrays."
+        )
+    return Table({})
+
+
+def _read_spare(data: Any, request: Request, pick: Picker) -> Mapping[str, Any]:
+    if isinstance(data, str | os.PathLike) and not Path(data).expanduser().is_file():
+        return {}  # a pipe can be read only once
+    return _read_table(data, attrs.evolve(request, spare=pick)).spare
 
 
 def _array_column(role: str, values: Any) -> Column:

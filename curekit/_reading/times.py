@@ -1,7 +1,8 @@
 """Exit and entry times, from numbers, durations or dates."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial, reduce
 
 import attrs
 import numpy as np
@@ -11,11 +12,11 @@ from curekit._errors import InputError
 from curekit._reading.column import Column, Mask
 from curekit._reading.date_spellings import date_readings
 from curekit._reading.dates import Dates, holds_dates, read_dates
-from curekit._reading.numbers import NumberReader, is_number
+from curekit._reading.numbers import REMEDY, NumberReader, is_number
 from curekit._reading.options import DAYS_PER_UNIT, DataOptions
+from curekit._reading.suspects import warn_of_codes
 
 Floats = NDArray[np.float64]
-_REMEDY = "Correct the value, or empty the cell to leave the row out."
 
 
 @attrs.frozen(eq=False)
@@ -30,49 +31,72 @@ class Times:
 
 @attrs.frozen
 class TimeReader:
-    """Reads the times from the columns that play the roles "time", or "start" and "end", and "entry"."""
+    """Reads the times from the `exits` of --time or --end, and from the columns of the roles "start" and "entry"."""
 
+    exits: Sequence[Column]
     roles: Mapping[str, Column]
     options: DataOptions
     numbers: NumberReader
     serial_origin: int | None
     warnings: list[str]
 
-    def read(self, exit_slack: float) -> Times:
+    @property
+    def exit_name(self) -> str:
+        return ",".join(column.name for column in self.exits)
+
+    def read(self) -> Times:
         """The checked times."""
-        times = self._from_dates() if "start" in self.roles else self._from_durations()
-        if times.entry is not None:
-            late = times.entry >= times.time + exit_slack
-            exits = self.roles.get("end") or self.roles["time"]
+        return self._from_dates() if "start" in self.roles else self._from_durations()
+
+    def never_at_risk(self, times: Times, event: Mask, exit_slack: float) -> Mask:
+        """The rows that are censored as they enter, and so add nothing. Any other entry must come before its exit."""
+        if times.entry is None:
+            return np.zeros_like(event)
+        latest = times.time + exit_slack
+        tied = times.entry == latest
+        # An event at time 0 is later moved off it.
+        late = (times.entry > latest) | (tied & event & (latest > 0))
+        for exits in self._exits_in_turn():
             _refuse_pair(
                 self.roles["entry"],
                 exits,
-                late,
+                late & exits.used & ~exits.empty,
                 "is at or after the exit,",
                 "Entry must come before exit. Correct the row, or give --resolution if times are rounded.",
             )
-        return times
+        return tied & ~event
+
+    def _exits_in_turn(self) -> Iterator[Column]:
+        """Each column, in use only in the rows that those before it leave empty."""
+        column, *others = self.exits
+        yield column
+        for other in others:
+            column = attrs.evolve(other, used=column.used & column.empty)
+            yield column
+
+    def _first_filled(self, read: Callable[[Column], Floats]) -> Floats:
+        return reduce(lambda time, later: np.where(np.isnan(time), later, time), map(read, self._exits_in_turn()))
 
     def _from_durations(self) -> Times:
-        column = self.roles["time"]
-        time = self._durations(column)
-        empty = {column.name: np.isnan(time)}
-        entry = None
-        if (entries := self.roles.get("entry")) is not None:
-            if _holds_timedeltas(entries) != _holds_timedeltas(column):
+        first, *others = [*self.exits, *filter(None, [self.roles.get("entry")])]
+        for other in others:
+            if _holds_timedeltas(other) != _holds_timedeltas(first):
                 raise InputError(
-                    f"Only one of the columns '{column.name}' and '{entries.name}' holds durations with a "
+                    f"Only one of the columns '{first.name}' and '{other.name}' holds durations with a "
                     "unit, so they cannot be compared. Give both as durations, or both as numbers."
                 )
+        time = self._first_filled(self._durations)
+        empty = {self.exit_name: np.isnan(time)}
+        entry = None
+        if (entries := self.roles.get("entry")) is not None:
             entry = self._durations(entries)
             empty[entries.name] = np.isnan(entry)
-        return Times(time, entry, empty, self.options.unit if _holds_timedeltas(column) else None)
+        return Times(time, entry, empty, self.options.unit if _holds_timedeltas(first) else None)
 
     def _from_dates(self) -> Times:
         start = self._dates(self.roles["start"])
-        empty = {self.roles["start"].name: np.isnan(start.seconds)}
-        time = self._since(start, self.roles["end"])
-        empty[self.roles["end"].name] = np.isnan(time)
+        time = self._first_filled(partial(self._since, start))
+        empty = {self.roles["start"].name: np.isnan(start.seconds), self.exit_name: np.isnan(time)}
         entry = None
         if (entries := self.roles.get("entry")) is not None:
             is_dated = holds_dates(entries, self.serial_origin)
@@ -85,7 +109,7 @@ class TimeReader:
 
     def _since(self, start: Dates, column: Column) -> Floats:
         days = self._dates(column).days_since(start)
-        _refuse_pair(column, self.roles["start"], days < 0, "gives a negative time: it is before", _REMEDY)
+        _refuse_pair(column, self.roles["start"], days < 0, "gives a negative time: it is before", REMEDY)
         return days / DAYS_PER_UNIT[self.options.unit]
 
     def _durations(self, column: Column) -> Floats:
@@ -96,7 +120,8 @@ class TimeReader:
             if column.values.dtype.kind in "OM" and any(map(_is_date, column.cells[:1])):
                 column.refuse(column.codes == 0, "is a date, not a duration", "Dates need --start and --end.")
             values = self.numbers.read(column)
-        column.refuse(values < 0, "is a negative time", _REMEDY)
+            warn_of_codes(column, values, self.warnings)
+        column.refuse(values < 0, "is a negative time", REMEDY)
         return values + 0.0  # -0.0 becomes 0.0
 
 

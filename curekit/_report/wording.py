@@ -16,6 +16,7 @@ Document = Mapping[str, Any]
 """A study's summary, or a part of it."""
 
 MISSING = "–"
+_MOST_VALUES = 8
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -93,6 +94,10 @@ def data_account(summary: Summary) -> str:
         text += f", used {data.rows_used:,} and left out {sum(data.left_out.values()):,} ({reasons})."
     else:
         text += " and left none out."
+    if status := data.status:
+        taken = {"event": status.event, "censored": status.censored, "missing": status.missing}
+        kinds = [f"{kind}: {_tally(counts)}" for kind, counts in taken.items() if counts]
+        text += f" Status in '{status.column}' was read as {'; '.join(kinds)}."
     if data.time_unit:
         text += f" Times are in {data.time_unit}."
     if step := settings.get("resolution"):
@@ -101,6 +106,14 @@ def data_account(summary: Summary) -> str:
     if settings.get("entry"):
         text += " Subjects are at risk from their entry times."
     return text
+
+
+def _tally(counts: Mapping[str, int]) -> str:
+    ordered = sorted(counts, key=lambda value: (-counts[value], value))
+    shown = [f"{repr(value) if value else 'empty'} ({counts[value]:,})" for value in ordered[:_MOST_VALUES]]
+    if rest := ordered[_MOST_VALUES:]:
+        shown.append(f"{len(rest):,} more ({sum(map(counts.__getitem__, rest)):,})")
+    return ", ".join(shown)
 
 
 def bootstrap_account(summary: Comparison) -> str:

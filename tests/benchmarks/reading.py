@@ -10,7 +10,6 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from itertools import islice
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -85,19 +84,6 @@ def measure(path, options):
     )
 
 
-def measure_dbfread(path, rows=20_000):
-    """`raw` is its fastest mode, which leaves every cell undecoded."""
-    from dbfread import DBF
-
-    lines = []
-    for raw in (False, True):
-        cpu = time.process_time()
-        count = sum(1 for _ in islice(DBF(path, raw=raw), rows))
-        whole = (time.process_time() - cpu) * REGISTRY_ROWS / count
-        lines.append(f"dbfread, raw={raw}: {whole:.0f} s of CPU, scaled up from the first {count:,} rows")
-    return "\n".join(lines)
-
-
 def in_new_process(function, *arguments):
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
@@ -108,7 +94,6 @@ def main():
         path = Path(folder, "registry.dbf")
         in_new_process(write_registry, path)
         print(in_new_process(measure, path, REGISTRY))
-        print(in_new_process(measure_dbfread, path))
         for rows in (100_000, 1_000_000):
             path = Path(folder, f"{rows}.csv")
             in_new_process(write_csv, path, rows)

@@ -54,8 +54,8 @@ def test_arrays_alone_and_beside_a_frame(kind):
         (TABLE, {"sheet": "a"}, "no effect"),
         (TABLE, {"encoding": "klingon"}, "--encoding cannot be"),
         (TABLE, {"by": ["arm", "dose"]}, "one name"),
-        (TABLE, {"where": "dose>1"}, "COLUMN=VALUE"),
-        (TABLE, {"where": "dose>=1"}, "COLUMN=VALUE"),
+        (TABLE, {"where": "dose"}, "COLUMN=VALUE"),
+        (TABLE, {"where": "dose>="}, "COLUMN=VALUE"),
     ],
 )
 def test_unusable_requests(data, options, cause):
@@ -110,11 +110,13 @@ def test_bad_times_name_column_row_and_value(value, cause):
 
 def test_entry_must_come_before_exit():
     assert only(frame(time=[2, 3], into=[0, 1.5]), entry="into").entry.tolist() == [0, 1.5]
-    tied = frame(time=[2, 0], event=[1, 0], into=[1, 0])
-    assert "row 2 (index '1'): '0' is at or after the exit, '0' in column 'time'" in refusal(tied, entry="into")
-    assert read_dataset(tied, DataOptions(entry="into"), exit_slack=1.0).groups[0].entry[1] == 0
+    tied = frame(time=[2, 3], event=[1, 1], into=[1, 3])
+    assert "row 2 (index '1'): '3' is at or after the exit, '3' in column 'time'" in refusal(tied, entry="into")
+    assert read(tied.assign(event=[1, 0]), entry="into").left_out == {"censored at entry": 1}
+    assert only(frame(time=[2, 0], into=0), entry="into").time.tolist() == [2, 0]
+    assert read_dataset(tied, DataOptions(entry="into"), exit_slack=1.0).groups[0].entry[1] == 3
     with pytest.raises(InputError, match="after the exit"):
-        read_dataset(tied, DataOptions(entry=[3, 0]), exit_slack=1.0)
+        read_dataset(tied, DataOptions(entry=[4, 0]), exit_slack=1.0)
     assert "negative" in refusal(tied, entry=[-1, 0])
 
 

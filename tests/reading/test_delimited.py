@@ -1,4 +1,5 @@
 import bz2
+import csv
 import gzip
 import lzma
 import os
@@ -28,6 +29,18 @@ SAVED = {
     "an untidy header": " TIME , Event,ARM\u00a0,dose\n" + BODY,
     "trailing separators": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "a repeated column that is not used": CLEAN.replace("\n", ",dose\n"),
+    **{
+        f"row names and {separator!r}": TABLE.set_axis(list("352641")).to_csv(
+            sep=separator, index_label=False, quoting=csv.QUOTE_NONNUMERIC
+        )
+        for separator in " ,;\t|"
+    },
+    "row names without quotes": TABLE.set_axis(range(1, 7)).to_csv(index_label=False),
+    "R's escaped quotes": HEADER + ",note\n" + BODY.replace("\n", ',"a \\"big\\" one"\n'),
+    "comments that repeat the header": "#Id,Time,Event,Arm,Dose\n#TEXT,NUMBER,NUMBER,TEXT,NUMBER\n" + TABLE.to_csv(),
+    "a long preamble": "# a comment\n" * 300 + CLEAN,
+    "a commented header": "# " + TABLE.to_csv(index=False, sep=" "),
+    "TCGA's headings": HEADER + "\nt,e,a,d\nCDE_ID:1,CDE_ID:,CDE_ID:3,CDE_ID:4\n" + BODY,
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
@@ -82,6 +95,37 @@ def test_total_can_be_a_group(tmp_path, kinds):
 
 
 @pytest.mark.parametrize(
+    ("last", "is_subject"),
+    [("Total,9,1", True), ("Average,2,0", True), ("Total,21,1", False), ("Total,6,3", False), ("Mean,3.5,1", False)],
+)
+def test_a_last_row_that_may_only_look_like_a_total(tmp_path, last, is_subject):
+    path = write(tmp_path, "surgery,time,event\n" + "".join(f"None,{t},{t % 2}\n" for t in range(1, 7)) + last)
+    dataset = read(path, ["surgery"])
+    assert (len(dataset.groups[0].time), bool(dataset.warnings)) == (6 + is_subject, not is_subject)
+
+
+@pytest.mark.parametrize("comment", ["# checked", "#checked, twice", "# a, b, c", "#7,9,1", "# 7,9,1", "#,,", "#"])
+def test_comments_among_the_rows_are_counted(tmp_path, comment):
+    dataset = read(write(tmp_path, f"id,time,event\n{comment}\n1,1,1\n2,2,0\n{comment}\n3,3,1\n"))
+    assert (dataset.groups[0].time.tolist(), dataset.left_out) == ([1, 2, 3], {"marked as comments": 2})
+
+
+@pytest.mark.parametrize(
+    ("firsts", "warnings"),
+    [(["#1", "#2", "#3"], 0), (["# 1", "# 2", "# 3"], 0), ([1, "#N/A", 3], 0), (["a", "#b", "c"], 1)],
+)
+def test_data_may_begin_as_a_comment_does(tmp_path, firsts, warnings):
+    dataset = read(write(tmp_path, "tag,time,event\n" + "".join(f"{first},1,1\n" for first in firsts)))
+    assert (len(dataset.groups[0].time), len(dataset.warnings)) == (3, warnings)
+
+
+def test_row_names_that_might_be_a_column_get_a_warning(tmp_path):
+    dataset = read(write(tmp_path, "time\tevent\nann\t3\t1\nbob\t4\t0\n"))
+    assert dataset.groups[0].time.tolist() == [3, 4]
+    assert "'ann' on line 2" in dataset.warnings[0]
+
+
+@pytest.mark.parametrize(
     ("content", "cause"),
     [
         ("time,event\n1,1\n2,5,1\n", "Line 3 has 3 fields, but the header has 2"),
@@ -95,7 +139,11 @@ def test_total_can_be_a_group(tmp_path, kinds):
         ("", "is empty"),
         ("\n\n", "no column"),
         (b"\x00\x01\x02\x00\x00\x00", "not text"),
-        (b"\xd0\xcf\x11\xe0", "Save it as CSV"),
+        (b"\xd0\xcf\x11\xe0", "password"),
+        (b"%PDF", "Save it as CSV"),
+        ("time,event\n2,5,1\n3,25,0\n", "Line 2 has 3 fields"),
+        ("id,time,event\n1,2,5,1\n2,3,5,0\n", "Line 2 has 4 fields"),
+        ("id time event arm\n1 2.5 1 arm A\n2 1 0 arm B\n", "Line 2 has 5 fields"),
         (gzip.compress(CLEAN.encode())[:-12], "cut short"),
     ],
     ids=lambda value: value if isinstance(value, str) else "bytes",

@@ -56,13 +56,43 @@ def test_empty_status_is_left_out_and_not_censored():
 
 @pytest.mark.parametrize(
     ("codes", "value"),
-    [(["dead", "alive", "Unknown"], "dead"), ([2, 1, "x"], 2), (["dead", "alive", "dead."], "dead")],
+    [
+        ([1, 0, 9], 1),
+        (["a", "a", "-"], "a"),
+        (["a", "b", "Not applicable"], "a"),
+        ([2, 1, "x"], 2),
+        (["dead", "alive", "dead."], "dead"),
+    ],
 )
 def test_doubtful_censoring_gets_a_warning(codes, value):
     (warning,) = read(frame(event=codes), event_value=value).warnings
     assert f"hold '{codes[2]}' count as censored" in warning
 
 
-def test_a_column_named_for_censoring_gets_a_warning():
-    assert "suggests the opposite" in read(frame(CNSR=[0, 1]), event="CNSR").warnings[0]
-    assert not read(frame(CNSR=[0, 1]), event="CNSR", event_value=0).warnings
+@pytest.mark.parametrize(
+    "unknown", ["Unknown", "Not Reported", "-", "9 = Unknown", "Dead (missing/unknown COD)", "N/A not first tumor"]
+)
+def test_an_unknown_status_is_never_censoring(unknown):
+    table = frame(event=["Dead", "Alive", unknown, "", "Dead"])
+    counts = {"column": "event", "event": {"Dead": 2}, "censored": {"Alive": 1}, "missing": {unknown: 1, "": 1}}
+    assert read(table).status == read(table, event_value="dead").status == counts
+    assert read(table, event_value="dead", not_missing=unknown).status["censored"] == {"Alive": 1, unknown: 1}
+    assert read(table, event_value=["dead", unknown]).status["event"] == {"Dead": 2, unknown: 1}
+
+
+@pytest.mark.parametrize("known", ["Alive, disease status unknown", "Cancer of unknown primary", "Lost", 9])
+def test_a_known_status_is_censoring(known):
+    dataset = read(frame(event=["Dead", known]), event_value="dead")
+    assert (dataset.status["censored"], dataset.warnings) == ({str(known): 1}, ())
+
+
+@pytest.mark.parametrize("name", ["CNSR", "OS_CNSR", "pfscnsr", "isCensored", "os.cens", "Censoring flag", "is alive"])
+def test_a_column_named_for_censoring_gets_a_warning(name):
+    assert "suggests the opposite" in read(frame(**{name: [0, 1]}), event=name).warnings[0]
+    assert not read(frame(**{name: [0, 1]}), event=name, event_value=0).warnings
+    assert not read(frame(**{name: ["censored", "event"]}), event=name).warnings
+
+
+@pytest.mark.parametrize("name", ["uncensored", "not_censored", "census_death", "dead_or_alive"])
+def test_a_name_that_only_resembles_one_gets_none(name):
+    assert not read(frame(**{name: [0, 1]}), event=name).warnings

@@ -1,9 +1,13 @@
 import datetime as dt
 import gzip
 import sys
+import zipfile
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pyreadstat
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
@@ -11,6 +15,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from tests.reading.dbase_files import write_dbase
 from tests.reading.support import EXPECTED, TABLE, contents, frame, only, read, refusal, write
 
+FILES = Path(__file__).parent / "files"  # each was written by a script beside it
 FIELDS = [("TIME", "N", 8, 2), ("EVENT", "N", 1, 0), ("ARM", "C", 12, 0), ("DOSE", "N", 5, 2)]
 WRITERS = {
     "parquet": lambda table, path: table.to_parquet(path),
@@ -103,9 +108,15 @@ def test_values_are_asked_for_by_code_or_by_label(labelled, value, where):
 
 
 def test_a_label_on_a_measurement_gets_a_warning(labelled):
-    dataset = read(labelled(frame(age=[50, 61, 999]), age={999: "not asked"}), ["age"])
+    dataset = read(labelled(frame(age=[50, 61, 999]), age={999: "too old"}), ["age"])
     assert dataset.groups[0].covariates["age"].tolist() == [50, 61, 999]
-    assert "not asked" in dataset.warnings[0]
+    assert "too old" in dataset.warnings[0]
+
+
+def test_a_label_can_say_that_a_value_is_missing(labelled):
+    table = frame(age=[50, 61, 999, 70], event=[1, 0, 1, 9])
+    path = labelled(table, age={999: "not asked"}, event={0: "Alive", 1: "Dead", 9: "Unknown"})
+    assert only(path, ["age"]).time.tolist() == only(path, ["age"], event_value=1).time.tolist() == [1, 2]
 
 
 def test_user_missing_values_of_spss(tmp_path):
@@ -113,10 +124,10 @@ def test_user_missing_values_of_spss(tmp_path):
     assert read(tmp_path / "data.sav").left_out == {"missing value in 'time'": 1}
 
 
-def test_the_missing_extra_is_named(tmp_path, monkeypatch):
-    path = save(tmp_path, "sav")
-    monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    assert "pip install pyreadstat" in refusal(path)
+@pytest.mark.parametrize(("name", "package"), [("table.sas7bdat", "pyreadstat"), ("table.rds", "rdata")])
+def test_the_missing_extra_is_named(monkeypatch, name, package):
+    monkeypatch.setitem(sys.modules, package, None)
+    assert f"pip install {package}" in refusal(FILES / name)
 
 
 def test_the_sheet_with_the_columns_is_found_or_asked_for(tmp_path):
@@ -139,3 +150,92 @@ def test_serial_dates_follow_the_workbook(tmp_path, epoch, serial):
     book.active.append([serial, dt.date(2020, 1, 11), 1])
     book.save(tmp_path / "book.xlsx")
     assert only(tmp_path / "book.xlsx", start="a", end="b", unit="days").time.tolist() == [10]
+
+
+@pytest.mark.parametrize("name", ["table.sas7bdat", "table.rds", "table.xls"])
+def test_files_that_other_programs_wrote(tmp_path, name):
+    assert contents(read(FILES / name, by="arm")) == EXPECTED
+    assert only(FILES / name, start="first", end="last", unit="days").time.tolist() == [2, 1, 366, 3, 4]
+    content = (FILES / name).read_bytes()
+    assert "cut short" in refusal(write(tmp_path, content[: len(content) // 2], name))
+
+
+def test_the_cells_of_an_old_workbook():
+    assert only(FILES / "table.xls", event="died", sheet="data").event.tolist() == TABLE["event"].tolist()
+    assert only(FILES / "table.xls", ["ratio"]).covariates["ratio"].tolist() == [0.5]
+
+
+def test_the_classes_of_r():
+    path = FILES / "table.rds"
+    stage = only(path, ["stage"]).covariates["stage"]
+    assert (stage.tolist(), list(stage.cat.categories)) == (["low", "high", "low", "high", "low"], ["low", "high"])
+    assert only(path, ["site", "nodes", "row"]).covariates.to_dict("list") == {
+        "site": list("ababa"),
+        "nodes": [3, 0, 1, 2, 5],
+        "row": [1, 3, 4, 5, 6],
+    }
+    assert only(path, event="died").event.tolist() == only(path, event="vital").event.tolist() == [1, 0, 1, 0, 1]
+    assert only(path, time="span", unit="days").time.tolist() == [7, 14, 28, 35, 42]
+    assert only(path, start="first", end="seen", unit="days").time[0] == 2.5
+    assert "'patient' repeats" in read(path).warnings[0]
+    assert "a matrix" in refusal(path, time="both")
+    assert "no data frame" in refusal(FILES / "vector.rds")
+
+
+def test_a_strict_workbook(tmp_path):
+    book = openpyxl.Workbook(iso_dates=True)
+    for row in (["a", "b", "event"], [dt.date(2020, 1, 1), dt.datetime(2020, 1, 11, 12), "dead"]):
+        book.active.append(row)
+    book.save(tmp_path / "usual.xlsx")
+    # As ISO/IEC 29500 names them. The package's own namespaces are the same in both kinds.
+    strict = {
+        "spreadsheetml/2006/main": "spreadsheetml/main",
+        "officeDocument/2006/relationships": "officeDocument/relationships",
+        "officeDocument/2006/extended-properties": "officeDocument/extendedProperties",
+        "drawingml/2006/main": "drawingml/main",
+    }
+    with zipfile.ZipFile(tmp_path / "usual.xlsx") as usual, zipfile.ZipFile(tmp_path / "strict.xlsx", "w") as archive:
+        for name in usual.namelist():
+            text = usual.read(name).decode().replace("<workbook ", '<workbook conformance="strict" ')
+            for old, new in strict.items():
+                text = text.replace(f"schemas.openxmlformats.org/{old}", f"purl.oclc.org/ooxml/{new}")
+            archive.writestr(name, text.replace("<workbookPr ", '<workbookPr dateCompatibility="0" '))
+    assert only(tmp_path / "strict.xlsx", start="a", end="b", unit="days").time.tolist() == [10.5]
+
+
+@pytest.mark.parametrize("cells", [[10, 2, 1], [10.0, 2.0, 1.0]])
+def test_categorical_numbers_in_parquet(tmp_path, cells):
+    covariates = only(save(tmp_path, "parquet", frame(x=pd.Categorical(cells), y=cells)), ["x", "y"]).covariates
+    assert (list(covariates["x"].cat.categories), covariates["y"].tolist()) == (["1", "2", "10"], [10, 2, 1])
+
+
+@pytest.mark.parametrize(("kind", "levels"), [(pl.Categorical, "abc"), (pl.Enum(list("bca")), "bca")])
+def test_the_levels_of_polars_do_not_depend_on_the_order_of_the_rows(tmp_path, kind, levels):
+    table = pl.DataFrame({"time": [1, 2, 3], "event": 1, "x": pl.Series(list("cab"), dtype=kind)})
+    table.write_parquet(tmp_path / "a.parquet")
+    signed = pa.field("x", pa.dictionary(pa.int32(), pa.string()), metadata=table.to_arrow().field("x").metadata)
+    arrow = table.to_arrow()
+    arrow = arrow.cast(arrow.schema.set(2, signed))  # older versions of Arrow give pandas no unsigned codes
+    for data in (table, arrow, tmp_path / "a.parquet"):
+        column = only(data, ["x"]).covariates["x"]
+        assert (column.tolist(), list(column.cat.categories)) == (list("cab"), list(levels))
+
+
+def test_the_years_of_stata_are_numbers_that_can_serve_as_dates(tmp_path):
+    days = pd.to_datetime(["2001-01-01", "2003-01-01", None])
+    path = tmp_path / "a.dta"
+    frame(year=days, day=days, last=pd.Timestamp("2003-01-11")).to_stata(
+        path, convert_dates={"year": "ty", "day": "td"}
+    )
+    assert only(path, ["year"]).covariates["year"].tolist() == [2001, 2003]
+    assert list(contents(read(path, by="year", where="year>2001"))) == ["2003"]
+    assert only(path, start="year", end="last", unit="days").time.tolist() == [740, 10]
+    assert "holds dates" in refusal(path, ["day"])
+
+
+def test_stata_may_repeat_a_label_among_codes_that_no_row_has(tmp_path):
+    labels = {"x": {1: "low", 2: "high", 8: "other", 9: "other"}}
+    frame(x=[2, 1]).to_stata(tmp_path / "a.dta", value_labels=labels)
+    assert only(tmp_path / "a.dta", ["x"]).covariates["x"].tolist() == ["high", "low"]
+    frame(x=[8, 9]).to_stata(tmp_path / "a.dta", value_labels=labels)
+    assert "same value label" in refusal(tmp_path / "a.dta", ["x"])

@@ -82,3 +82,41 @@ def test_a_sheet_that_is_vast_and_nearly_empty(tmp_path, monkeypatch):
         book.active.append(row)
     book.save(tmp_path / "a.xlsx")
     assert "larger than the limit" in refusal(tmp_path / "a.xlsx")
+
+
+def test_a_long_cell(tmp_path):
+    def with_note(length):
+        return write(tmp_path, f"time,event,note\n1,1,{'x' * length}\n")
+
+    assert read(with_note(131_072)).rows_read == 1
+    assert "Line 2" in (message := refusal(with_note(131_073))) and "limit of 131,072 characters" in message
+
+
+@pytest.mark.parametrize(
+    ("name", "save", "slow"),
+    [
+        ("a.csv", pd.DataFrame.to_csv, "curekit._reading.formats.delimited.collect"),
+        ("a.dta", pd.DataFrame.to_stata, "pandas.io.stata.StataReader.read"),
+        ("a.dta", lambda table, path: table.to_stata(path, version=118), "pandas.io.stata.StataReader.read"),
+        ("a.xlsx", pd.DataFrame.to_excel, "openpyxl.load_workbook"),
+    ],
+)
+def test_one_row_too_many_is_refused_before_any_is_parsed(tmp_path, monkeypatch, name, save, slow):
+    save(frame(time=range(30)), tmp_path / name)
+    monkeypatch.setattr(_limits, "MAX_ROWS", 29)
+    monkeypatch.setattr(excel, "MAX_SHEET_ROWS", 29)
+    monkeypatch.setattr(slow, None)
+    assert "limit of 29 rows" in refusal(tmp_path / name)
+
+
+def test_too_wide_a_sheet_is_refused_unopened_unless_another_may_be_meant(tmp_path, monkeypatch):
+    book = openpyxl.Workbook()
+    book.active.append([f"gene{index}" for index in range(10_001)])
+    book.save(tmp_path / "one.xlsx")
+    sheet = book.create_sheet()
+    for row in (["time", "event"], [3, 1]):
+        sheet.append(row)
+    book.save(tmp_path / "two.xlsx")
+    assert read(tmp_path / "two.xlsx").rows_read == 1
+    monkeypatch.setattr(openpyxl, "load_workbook", None)
+    assert "10,001 columns" in refusal(tmp_path / "one.xlsx")

@@ -50,6 +50,7 @@ def repeated(page, tmp_path, capsys):
             True,
         ),
         ({"models": "weibull,exponential", "where": {"a=b": "x, y"}}, True),
+        ({"models": "weibull,exponential", "where": ["age>=30", "a=b=x, y"], "missing": {"age": [-9, 52]}}, False),
     ],
 )
 def test_a_comparison_is_repeated(tmp_path, capsys, options, needs_file):

@@ -1,7 +1,10 @@
 """The file formats. A file is known by its content, since extensions are often wrong."""
 
 import importlib
+from contextlib import suppress
 from pathlib import Path
+
+import attrs
 
 from curekit._errors import CurekitError, InputError
 from curekit._reading.formats.unpacking import is_workbook, unpacked
@@ -15,12 +18,12 @@ _SIGNATURES = {
     b"$FL3": "sav",
     b"HEADER RECORD*******LIB": "xport",
     _SAS_MAGIC: "sas7bdat",
+    b"\xd0\xcf\x11\xe0": "xls",
+    b"X\n\x00\x00": "rds",
 }
 _UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel workbook",
     b"%PDF": "a PDF document",
     b"RDX": "an R workspace",
-    b"X\n\x00\x00": "an R data file",
     b"ARROW1": "an Arrow (Feather) file",
     b"SQLite format": "an SQLite database",
     b"**COMPRESSED**": "a SAS CPORT file",
@@ -39,6 +42,8 @@ _READERS = {
     "text": ("text", "delimited", "read_delimited"),
     "parquet": ("Parquet", "parquet", "read_parquet"),
     "excel": ("Excel", "excel", "read_excel"),
+    "xls": ("Excel", "excel", "read_xls"),
+    "rds": ("R data", "rds", "read_rds"),
     "dbase": ("dBase", "dbase", "read_dbase"),
     "stata": ("Stata", "stata", "read_stata"),
     "sav": ("SPSS", "readstat", "read_sav"),
@@ -46,6 +51,7 @@ _READERS = {
     "xport": ("SAS", "readstat", "read_xport"),
     "sas7bdat": ("SAS", "readstat", "read_sas7bdat"),
 }
+_DECODING_SPARE = {"parquet", "stata", "sav", "por", "xport", "sas7bdat", "rds"}
 _WITH_ENCODING = {"text", "dbase", "sav", "xport", "sas7bdat"}
 
 
@@ -57,7 +63,12 @@ def read_file(path: Path, request: Request) -> Table:
             kind = _format_of(plain, path.name)
             title, module, function = _READERS[kind]
             _refuse_idle_options(kind, title, request)
-            return getattr(importlib.import_module(f"{__name__}.{module}"), function)(plain, request)
+            read = getattr(importlib.import_module(f"{__name__}.{module}"), function)
+            if request.spare and kind in _DECODING_SPARE:
+                with suppress(Exception):  # a column that nobody asked for must not stop the reading
+                    return read(plain, request)
+                request = attrs.evolve(request, spare=None)
+            return read(plain, request)
     except (CurekitError, MemoryError, ImportError):
         raise
     except Exception as error:  # each library has errors of its own for a damaged file, and leaks others
@@ -95,7 +106,7 @@ def _format_of(path: Path, name: str) -> str:
 
 
 def _refuse_idle_options(kind: str, title: str, request: Request) -> None:
-    if request.sheet is not None and kind != "excel":
+    if request.sheet is not None and kind not in {"excel", "xls"}:
         raise InputError(f"--sheet is for Excel workbooks, and this file is {title}. Leave it out.")
     if request.encoding is not None and kind not in _WITH_ENCODING:
         raise InputError(f"--encoding has no effect on this {title} file, which has its own. Leave it out.")

@@ -121,11 +121,13 @@ def _declared_encoding(path: Path, driver: int) -> str | None:
 
 
 def _read_records(stream: BinaryIO, layout: _Layout, request: Request, as_text: Callable[[bytes], str]) -> Table:
-    positions = request.locate([as_text(field.name) for field in layout.fields])
-    wanted = {name: layout.fields[position] for name, position in positions.items()}
+    header = [as_text(field.name) for field in layout.fields]
+    wanted = {name: layout.fields[position] for name, position in request.locate(header).items()}
+    spare = {title: layout.fields[position] for title, position in request.locate_spare(header).items()}
+    spare = {title: field for title, field in spare.items() if field.kind in "CNF" and field.width}
     marks = _Field(b"", "C", 0, 1)
     null_flags = [field for field in layout.fields if field.kind == "0"]
-    raw = _cut(stream, layout, {marks, *null_flags, *wanted.values()})
+    raw = _cut(stream, layout, {marks, *null_flags, *wanted.values(), *spare.values()})
     if not np.isin(raw[marks], list(_DELETED + _LIVE)).all():
         raise ValueError("its records are out of step with its header")
     live = np.flatnonzero(raw[marks][:, 0] != ord(_DELETED))
@@ -141,6 +143,7 @@ def _read_records(stream: BinaryIO, layout: _Layout, request: Request, as_text: 
         columns,
         place=lambda row: plain_place(int(live[row])),
         skipped={"marked as deleted": deleted} if deleted else {},
+        spare={title: raw[field].view(f"S{field.width}")[live, 0] for title, field in spare.items()},
     )
 
 

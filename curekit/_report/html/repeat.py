@@ -135,13 +135,14 @@ def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
     if any(model != {"model": model["model"], **shared} for model in models):
         return None
     where = options.get("where", {})
+    comparisons, where = (where, {}) if isinstance(where, list) else ([], where)  # a list is in the flag's own form
     cells = [*options.get("event_value", ()), *(value for values in where.values() for value in values)]
     if any(not text or text != text.strip() or "," in text for text in [*cells, *where]):
         return None
     if any("=" in column or column[-1] in "<>!" for column in where) or isinstance(options.get("sheet"), int):
         return None
     given = {**options, "models": ",".join(model["model"] for model in models), **shared}
-    given["where"] = [f"{column}={value}" for column, values in where.items() for value in values]
+    given["where"] = comparisons or [f"{column}={value}" for column, values in where.items() for value in values]
     if "statistic" in given:
         given["statistic"] = ",".join(given["statistic"])
     flags = []

@@ -1,0 +1,139 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from tests.reading.support import contents, frame, only, read, refusal, write
+
+MARKS = ["NA", ".", "[Not Available]", "[Not Applicable]", "[Unknown]", "'--", "UNK", "Blank(s)", "\\N"]
+WORDS = ["Unknown", "unk", "not reported", "NULL", "NASK", "?", "--", ".a", "#VALUE!", "n.a."]
+AGES = [float(age) for age in range(40, 80)]
+
+
+@pytest.mark.parametrize("spelling", MARKS + WORDS)
+@pytest.mark.parametrize("column", ["time", "event", "age", "into"])
+def test_a_spelling_is_missing_among_numbers(spelling, column):
+    cells = {"time": ["5", "6", "7"], "event": ["1", "0", "1"], "age": ["50", "61", "43"], "into": ["0", "1", "2"]}
+    cells[column][2] = spelling
+    dataset = read(pd.DataFrame(cells), ["age"], entry="into")
+    assert dataset.left_out == {f"missing value in '{column}'": 1}
+    assert dataset.groups[0].covariates["age"].tolist() == [50, 61]
+
+
+@pytest.mark.parametrize("spelling", [*MARKS, *WORDS, "  /  /"])
+def test_a_spelling_is_missing_among_dates(spelling):
+    table = frame(a=["2020-01-01"] * 2, b=[spelling, "2020-01-31"])
+    assert only(table, start="a", end="b", unit="days").time.tolist() == [30]
+
+
+@pytest.mark.parametrize("spelling", MARKS)
+def test_a_mark_is_missing_among_labels_unless_it_is_kept(spelling):
+    table = frame(g=["EU", spelling])
+    assert list(contents(read(table, by="g"))) == ["EU"]
+    assert "--not-missing" in read(table, ["g"]).warnings[0]
+    assert only(table, ["g"], not_missing=spelling).covariates["g"].tolist() == ["EU", spelling]
+    assert only(table, where={"g": spelling}, by="g").label == spelling
+
+
+@pytest.mark.parametrize("spelling", WORDS)
+def test_a_word_is_a_label_in_a_group_or_a_factor(spelling):
+    assert set(contents(read(frame(g=["1", "2", spelling]), by="g"))) == {"1", "2", spelling}
+    assert only(frame(g=["a", spelling]), ["g"]).covariates["g"].tolist() == ["a", spelling]
+
+
+def test_keeping_a_label_leaves_the_same_text_missing_elsewhere():
+    table = frame(region=["NA"] * 5, age=["NA", "50", "60", "70", "80"], event=["1", "NA", "0", "1", "1"])
+    dataset = read(table, ["region", "age"], not_missing="NA", event_value=1)
+    assert dataset.groups[0].time.tolist() == [3, 4, 5]
+
+
+def test_a_mostly_missing_number_is_never_a_factor():
+    cells = [str(age) for age in range(50, 60)]
+    assert only(frame(age=["Unknown"] * 30 + cells), ["age"]).covariates["age"].tolist() == list(range(50, 60))
+    unheard_of = frame(age=["ignorado"] * 30 + cells)
+    assert "'ignorado' is not a number" in refusal(unheard_of, ["age"])
+    assert only(unheard_of, ["age"], missing="Ignorado").covariates["age"].tolist() == list(range(50, 60))
+
+
+def test_numbers_with_a_unit_get_a_warning():
+    assert "looks like a measurement" in read(frame(x=[f"{age} years" for age in range(40, 60)]), ["x"]).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("missing", "times"),
+    [
+        (99, [1, 4]),
+        ("age=99", [1, 99, 4]),
+        ({"AGE": [99.0, 40]}, [99, 4]),
+        ("40,99", [4]),
+        (["time=1", "time=4"], [2, 99]),
+    ],
+)
+@pytest.mark.parametrize("kind", [int, float, str])
+def test_declared_values(missing, times, kind):
+    table = frame(time=[1, 2, 99, 4], age=[40, 99, 50, 60]).astype(kind)
+    assert only(table, ["age"], missing=missing).time.tolist() == times
+
+
+def test_declared_values_that_may_not_be_what_was_meant():
+    table = frame(time=[1, 2, 99], age=[40, 99, 50])
+    assert "each of the columns 'age', 'time'" in read(table, ["age"], missing=99).warnings[0]
+    assert "no effect" in read(table, ["age"], missing="aeg=99").warnings[0]
+    assert "both name" in refusal(table, missing=9, not_missing=9)
+    assert only(table, ["age"], missing=99, not_missing="time=99").time.tolist() == [1, 99]
+
+
+def test_a_declared_date_and_a_decimal_comma(tmp_path):
+    dates = frame(a=pd.to_datetime(["1900-01-01", "2020-01-01"]), b=["2020-01-03"] * 2)
+    assert only(dates, start="a", end="b", unit="days", missing="1900-01-01").time.tolist() == [2]
+    path = write(tmp_path, "time;event\n9;1\n5;1\n9,5;1\n")
+    assert only(path, missing="9,5").time.tolist() == [9, 5]
+
+
+@pytest.mark.parametrize(
+    ("values", "codes"),
+    [
+        ([*AGES, 999], "'999'"),
+        ([*AGES, 998, 999, 999], "'998', '999'"),
+        ([*AGES, *[99] * 6], "'99'"),
+        ([*AGES, -99], "'-99'"),
+        ([*AGES, -1], "'-1'"),
+        ([0, 1, 0, 1, 9, 9], "'9'"),
+        ([*range(100, 3000, 7), *[999] * 9], "'999'"),
+    ],
+)
+def test_a_code_gets_a_warning(values, codes):
+    (warning,) = read(frame(time=[1] * len(values), x=values), ["x"]).warnings
+    assert f"holds {codes} in" in warning and "--missing" in warning
+
+
+@pytest.mark.parametrize("wild", [630, 54321, -450])
+def test_a_wild_value_gets_a_warning(wild):
+    (warning,) = read(frame(x=[*AGES, wild]), ["x"]).warnings
+    assert f"'{wild}', first in row 41" in warning and "from 40 to 79" in warning
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [*AGES, 99],
+        [-1, 0, 1] * 9,
+        [*range(-9, 10)],
+        [*range(900, 1000)],
+        [0, 1, 2, 5, 10, 100] * 9,
+        [0] * 99 + [1],
+        [*range(50, 99), *[99] * 20],
+        stats.lognorm.ppf((np.arange(200) + 0.5) / 200, 3),
+    ],
+    ids=["old", "contrast", "score", "up to 999", "doses", "rare", "capped", "skewed"],
+)
+def test_honest_numbers_get_none(values):
+    assert not read(frame(time=[1] * len(values), x=values), ["x"]).warnings
+
+
+def test_rows_that_are_left_out_are_said_to_share_a_status():
+    table = frame(time=[1, 2, None, None, None], event=["dead", "alive", "alive", "alive", "dead"])
+    assert len(read(table).warnings) == 1
+    assert "All 2 rows left out for a missing value in 'time' share one status" in read(table[:4]).warnings[1]
+    assert "the last 2 that are censored" in read(table.drop(1)).warnings[1]
+    assert "No row is censored" in read(frame(event=[1, 1, None])).warnings[1]
