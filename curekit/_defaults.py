@@ -1,4 +1,4 @@
-"""The defaults of the options that the functions and the commands share."""
+"""The names of the plugins that are used unless others are asked for."""
 
 import tomllib
 from pathlib import Path
@@ -10,6 +10,3 @@ STATISTIC: str = _NAMED["statistic"]
 VERDICT: str = _NAMED["verdict"]
 PLATEAU: tuple[str, ...] = tuple(_NAMED["plateau"])
 SETS: dict[str, list[str]] = _NAMED["sets"]
-REPLICATES = 499
-ALPHA = 0.05
-CENSORING = "auto"

@@ -1,7 +1,5 @@
 """The stated limits. They lie well above real use, and turn a mistake or a bomb into a quick refusal."""
 
-from numbers import Integral
-
 from curekit._errors import InputError
 
 MAX_ROWS = 10_000_000
@@ -14,18 +12,12 @@ MAX_GROUPS = 200
 MAX_LEVELS = 500
 MAX_DESIGN_COLUMNS = 200
 MAX_REPLICATES = 1_000_000
+MAX_RUNS = 10_000_000
+MAX_JOBS = 1024
 
 # Real tables pack to a fiftieth at best. A small one may do as it likes, since it can do no harm.
 MAX_PACKING_RATIO = 200
 ALWAYS_UNPACKED_BYTES = 100_000_000
-
-
-def require_replicates(count: int) -> None:
-    """Refuse a number of bootstrap replicates that is not a whole number within the limits."""
-    if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= MAX_REPLICATES:
-        raise InputError(
-            f"--replicates must be a whole number from 1 to the limit of {MAX_REPLICATES:,}, not {count!r}."
-        )
 
 
 def require_rows(count: int) -> None:

@@ -2,17 +2,15 @@
 
 import secrets
 from collections.abc import Iterable, Mapping
-from numbers import Integral, Real
 from typing import Any
 
 from attrs import frozen
 
 from curekit import _defaults
-from curekit._bootstrap.censoring import require_scheme
 from curekit._contract.statistic import Statistic
 from curekit._errors import InputError
-from curekit._limits import require_replicates
-from curekit._model.candidate import Candidate, ModelSpec, resolve_candidates
+from curekit._model.candidate import Candidate, resolve_candidates
+from curekit._options import MODELS, RECORDING, TESTS, settle
 from curekit._registry import registry
 from curekit._sample.grid import Grid, make_grid
 
@@ -74,38 +72,23 @@ class BootstrapSettings:
         }
 
 
-def fit_settings(
-    models: ModelSpec | Iterable[ModelSpec] | None = None,
-    cure: str | None = None,
-    latency: str | None = None,
-    settings: Mapping[str, Mapping[str, Any]] | None = None,
-    resolution: float | str | None = None,
-    rounding: str | None = None,
-) -> FitSettings:
-    candidates = resolve_candidates(_defaults.MODELS if models is None else models, cure, latency, settings)
-    return FitSettings(candidates, make_grid(resolution, rounding))
+def fit_settings(given: Mapping[str, Any]) -> FitSettings:
+    recording = settle(RECORDING, given)
+    return FitSettings(resolve_candidates(**settle(MODELS, given)), make_grid(**recording))
 
 
-def bootstrap_settings(
-    statistic: str | Statistic | Iterable[str | Statistic] | None = None,
-    replicates: int = _defaults.REPLICATES,
-    seed: int | None = None,
-    alpha: float = _defaults.ALPHA,
-    censoring: str = _defaults.CENSORING,
-) -> BootstrapSettings:
+def bootstrap_settings(given: Mapping[str, Any]) -> BootstrapSettings:
     """Without a seed, one is drawn."""
-    require_replicates(replicates)
-    require_scheme(censoring)
-    if seed is None:
-        seed = secrets.randbelow(2**31)
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"--seed must be a whole number, 0 or more, not {seed!r}.")
-    if not isinstance(alpha, Real) or not 0 < alpha < 1:
-        raise InputError(f"--alpha must lie between 0 and 1, as 0.05 does, not be {alpha!r}.")
+    options = settle(TESTS, given)
+    named = options.pop("statistic")
     defaults = map(registry().built_in, (_defaults.STATISTIC, _defaults.VERDICT))
-    statistics = resolve_statistics(defaults if statistic is None else statistic)
-    deciding = statistics[-1 if statistic is None else 0]
-    return BootstrapSettings(statistics, deciding, int(replicates), int(seed), float(alpha), censoring)
+    statistics = resolve_statistics(defaults if named is None else named)
+    options["seed"] = seed_or_new(options["seed"])
+    return BootstrapSettings(statistics, statistics[-1 if named is None else 0], **options)
+
+
+def seed_or_new(seed: int | None) -> int:
+    return secrets.randbelow(2**31) if seed is None else seed
 
 
 def resolve_statistics(given: str | Statistic | Iterable[str | Statistic]) -> tuple[Statistic, ...]:

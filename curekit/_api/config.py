@@ -7,43 +7,20 @@ from typing import Any
 
 from curekit._errors import InputError, suggest
 from curekit._model.candidate import listed_models, model_names
+from curekit._options import COMPARE
 from curekit._registry import registry
 from curekit._storage.paths import as_path
 
 Options = dict[str, Any]
 
-_TEXT = ((str,), "text in quotes")
-_WHOLE = ((int,), "a whole number")
-_KEYS: dict[str, tuple[tuple[type, ...], str]] = {
-    **dict.fromkeys(("data", "example", "time", "event", "by", "id", "entry", "start", "end", "unit"), _TEXT),
-    **dict.fromkeys(("date_order", "decimal", "encoding", "cure", "latency", "rounding"), _TEXT),
-    **dict.fromkeys(("censoring", "scheduler", "out"), _TEXT),
-    **dict.fromkeys(("replicates", "seed", "jobs"), _WHOLE),
-    "event_value": ((str, int, float, bool, list), "a value or a list of values"),
-    **dict.fromkeys(("missing", "not_missing"), ((str, int, float, list, dict), "a value, a list or a table")),
-    "where": ((str, list, dict), '"COLUMN=VALUE", a list of those, or a table'),
-    "sheet": ((str, int), "a name or a number"),
-    "models": ((str, list, dict), "a list of names or tables"),
-    "settings": ((dict,), "a table for each model, as in [settings.NAME]"),
-    "resolution": ((str, int, float), 'a number, or a fraction in quotes such as "1/12"'),
-    "alpha": ((int, float), "a number"),
-    "statistic": ((str, list), "a name or a list of names"),
-    "json": ((bool,), "true or false"),
-}
-
-# Giving an option directly also overrides the file's other ways of saying the same thing.
-_RIVALS = {
-    "data": ("example",),
-    "example": ("data", "encoding", "sheet"),
-    "time": ("start", "end", "unit", "date_order"),
-    "start": ("time",),
-}
+_KEYS = {option.name: option for option in COMPARE if option.form.config}
+_ALIASES = {"statistics": "statistic"}  # as a study file calls it
 
 
 def with_config(path: Path, given: Mapping[str, Any]) -> Options:
     """The file's options, overridden by those `given`."""
     stored = read_config(path)
-    overridden = {rival for name in given for rival in _RIVALS.get(name, ())}
+    overridden = {rival for name in given.keys() & _KEYS.keys() for rival in _KEYS[name].replaces}
     options = {name: value for name, value in stored.items() if name not in overridden} | dict(given)
     defined, settings = listed_models(stored.get("models", ())), stored.get("settings", {})
     if direct := given.get("settings"):
@@ -60,15 +37,15 @@ def read_config(path: Path) -> Options:
     """Keys may be spelt with - or _. Paths are taken from the file's own folder."""
     options: Options = {}
     for spelling, value in _parse(path).items():
-        key = spelling.replace("-", "_")
+        key = _ALIASES.get(spelling, spelling.replace("-", "_"))
         if key not in _KEYS:
             hint = f" A model's settings go under [settings.{spelling}]." if isinstance(value, dict) else ""
             raise InputError(f"'{path}' has the unknown key '{spelling}'.{hint} {suggest(key, sorted(_KEYS))}")
-        kinds, expected = _KEYS[key]
-        if type(value) not in kinds:
-            raise InputError(f"In '{path}', '{spelling}' must be {expected}, not {value!r}.")
+        form = _KEYS[key].form
+        if type(value) not in form.config:
+            raise InputError(f"In '{path}', '{spelling}' must be {form.expected}, not {value!r}.")
         if key in options:
-            raise InputError(f"'{path}' gives '{key}' twice, with - and with _. Keep one.")
+            raise InputError(f"'{path}' gives '{key}' twice, in two spellings. Keep one.")
         options[key] = value
     for key in options.keys() & {"data", "out"}:
         options[key] = path.parent / as_path(options[key], f"'{key}' in '{path}'")

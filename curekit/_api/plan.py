@@ -4,22 +4,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from attrs import fields_dict, frozen
+from attrs import frozen
 
 from curekit._analysis.analyse import analyse
 from curekit._analysis.settings import BootstrapSettings, FitSettings, bootstrap_settings, fit_settings
 from curekit._api.config import with_config
 from curekit._errors import InputError
-from curekit._parallel.pool import require_pool_options
+from curekit._options import READING, SYNONYMS, WORKERS, settle
 from curekit._reading.options import DataOptions
 from curekit._report.progress import progress_bar
 from curekit._results.run import Run
 from curekit._storage.folder import require_writable
 from curekit._storage.paths import as_path
-
-_FITTING = ("models", "cure", "latency", "settings", "resolution", "rounding")
-_BOOTSTRAP = ("statistic", "replicates", "seed", "alpha", "censoring")
-_SYNONYMS = {"frame": "data", "model": "models"}
 
 
 @frozen(eq=False)
@@ -47,7 +43,7 @@ class Plan:
 def make_plan(given: Mapping[str, Any], *, test: bool) -> Plan:
     """An option that is None counts as not given. Without `test`, the bootstrap's options are ignored."""
     options = {name: value for name, value in given.items() if value is not None}
-    for synonym, name in _SYNONYMS.items():
+    for synonym, name in SYNONYMS.items():
         if synonym in options:
             if name in options:
                 raise InputError(f"Give either {name} or {synonym}, not both. They mean the same.")
@@ -57,15 +53,12 @@ def make_plan(given: Mapping[str, Any], *, test: bool) -> Plan:
     if "config" in options:
         options = with_config(as_path(options.pop("config"), "--config"), options)
 
-    def among(names: Any) -> dict[str, Any]:
-        return {name: options[name] for name in names if name in options}
-
-    require_pool_options(options.get("jobs"), options.get("scheduler"))
+    settle(WORKERS, options)
     plan = Plan(
         options,
-        DataOptions(**among(fields_dict(DataOptions))),
-        fit_settings(**among(_FITTING)),
-        bootstrap_settings(**among(_BOOTSTRAP)) if test else None,
+        DataOptions(**settle(READING, options)),
+        fit_settings(options),
+        bootstrap_settings(options) if test else None,
         as_path(options["out"], "--out") if "out" in options else None,
     )
     if plan.out:

@@ -14,8 +14,11 @@ from attrs import frozen
 from curekit._contract.distribution import Distribution
 from curekit._errors import InputError
 from curekit._files import write_text
+from curekit._options import PREDICT, documented
 from curekit._reading.options import DataOptions
 from curekit._report import wording
+from curekit._report.layout import Block, render
+from curekit._report.text import run_blocks, warning_blocks
 from curekit._results import frames
 from curekit._results.document import plain
 from curekit._results.records import Comparison, GroupVerdict, ModelResult
@@ -89,6 +92,7 @@ class FitResult:
         """The document that `--json` prints."""
         return plain(self._run.summary)
 
+    @documented(PREDICT)
     def predict(
         self,
         times: float | str | Iterable[float] | None = None,
@@ -107,16 +111,6 @@ class FitResult:
         There is a row for each group, model, subject, quantity and time or probability.
 
         Args:
-            times: The times to predict at, in the order wanted. The default is a few round times.
-            quantiles: The probabilities of the quantiles. The default is the quartiles.
-            new: The covariates of subjects to predict for: a DataFrame, a mapping or a file's path.
-                Without it, predictions are averages over the fitted subjects.
-            models: The labels of the models to predict from. The default is all that were fitted.
-            level: The intervals' level.
-            families: For a run that was loaded, instances of the families that are not installed.
-            decimal: The decimal mark in `new`, where the numbers do not show it.
-            encoding: The encoding of the file `new`, where it is not detected.
-            sheet: The sheet of the workbook `new`.
         """
         from curekit._api.predicting import read_subjects
         from curekit._predict.predictions import predict
@@ -158,9 +152,10 @@ class FitResult:
         return file
 
     def __repr__(self) -> str:
-        from curekit._report.text import run_text
+        return render([*self._blocks(), *warning_blocks(self.warnings)], width=100)
 
-        return run_text(self._run.summary)
+    def _blocks(self) -> Iterator[Block]:
+        return run_blocks(self._run.summary)
 
     def _repr_html_(self) -> str:
         from curekit._report.html import run_fragment

@@ -10,7 +10,8 @@ from curekit._api.study_progress import study_progress
 from curekit._api.study_result import DERIVED_FILES, PathLike, StudyResult, load_study, write_derived
 from curekit._contract.statistic import Statistic
 from curekit._files import remove
-from curekit._parallel.pool import open_pool, require_pool_options
+from curekit._options import STUDY, STUDY_KEYS, WORKERS, documented, settle
+from curekit._parallel.pool import open_pool
 from curekit._storage.paths import as_path
 from curekit._study.driver import make_record, run_study
 from curekit._study.folder import claim
@@ -20,6 +21,7 @@ from curekit._study.spec import Spec, make_plan
 __all__ = ["StudyResult", "load_study", "study"]
 
 
+@documented(STUDY)
 def study(
     spec: Spec,
     out: PathLike | None = None,
@@ -40,40 +42,14 @@ def study(
     """Measure the size and power of the tests by simulation.
 
     Args:
-        spec: A TOML file, the name of a shipped study such as "paper-1", or a mapping with the keys of such
-            a file. In a mapping, families and statistics may be instances.
-        out: The folder that the runs are stored in as they finish. If it holds this study already, only the
-            missing runs are computed. Without it, nothing is kept unless you call `save`.
-        runs: Samples for each setting. The options from here to `keep_replicates` replace the study's.
-        replicates: Bootstrap replicates under each null. With 0, there are diagnostics and no tests.
-        seed: Fixes every number. If the study has none either, one is drawn and stored.
-        alpha: The tests' level.
-        statistic: One or more statistics, computed from the same replicates.
-        censoring: One or more schemes for censoring the replicates, applied to the same samples.
-        resolution: The step that the times of every setting are rounded to, such as "1/12".
-        rounding: "down", "up" or "nearest".
-        keep_replicates: Whether to store a row for every replicate too.
-        jobs: The number of processes. By default, every core.
-        scheduler: The address of a Dask scheduler to work on instead.
-        progress: Whether to show progress and the time left on standard error.
 
     Raises:
         InputError: The study is not valid, or `out` holds something else or is in use.
         PluginError: A truth's family cannot be drawn from. A candidate that fails is counted instead.
     """
-    plan = make_plan(
-        spec,
-        runs=runs,
-        replicates=replicates,
-        seed=seed,
-        alpha=alpha,
-        statistics=statistic,
-        censoring=censoring,
-        resolution=resolution,
-        rounding=rounding,
-        keep_replicates=keep_replicates,
-    )
-    require_pool_options(jobs, scheduler)
+    given = locals()
+    plan = make_plan(spec, **{option.name: given[option.name] for option in STUDY_KEYS})
+    settle(WORKERS, given)
     if out is not None:
         return _carry_out(plan, as_path(out, "--out"), jobs, scheduler, progress=progress, derived=True)
     folder = Path(tempfile.mkdtemp(prefix="curekit-study-"))

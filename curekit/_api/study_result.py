@@ -4,7 +4,7 @@ import copy
 import os
 import shutil
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,8 @@ from attrs import frozen
 
 from curekit._errors import InputError
 from curekit._files import write_json, write_parquet, write_text
+from curekit._report.layout import Block, render
+from curekit._report.study_text import study_blocks
 from curekit._storage.folder import staged
 from curekit._storage.manifest import REPORT, table_file
 from curekit._storage.paths import as_path, report_path
@@ -143,10 +145,10 @@ class StudyResult:
         return file
 
     def __repr__(self) -> str:
-        from curekit._report.layout import render
-        from curekit._report.study_text import study_blocks
+        return render([*self._blocks(), *(f"Warning: {text}" for text in self.warnings)])
 
-        return render([*study_blocks(self._summary), *(f"Warning: {text}" for text in self.warnings)])
+    def _blocks(self) -> Iterator[Block]:
+        return study_blocks(self._summary)
 
     def _repr_html_(self) -> str:
         from curekit._report.html import study_fragment

@@ -7,10 +7,10 @@ from attrs import frozen
 
 from curekit._bootstrap.lookup import Lookup
 from curekit._contract.arrays import Array, Flags
-from curekit._errors import InputError, suggest
+from curekit._options import SCHEMES
 from curekit._sample.sample import Sample
 
-AUTO, EXPONENTIAL, CONDITIONAL = SCHEMES = ("auto", "exponential", "conditional")
+AUTO, EXPONENTIAL, CONDITIONAL = SCHEMES
 _LEVEL = 0.05
 
 
@@ -56,14 +56,8 @@ class Conditional:
 Scheme = Exponential | Conditional
 
 
-def require_scheme(name: str) -> None:
-    if name not in SCHEMES:
-        raise InputError(f"No censoring scheme is called '{name}'. {suggest(str(name), SCHEMES)}")
-
-
 def choose_scheme(sample: Sample, name: str) -> str:
     """The scheme that `name` stands for on this sample."""
-    require_scheme(name)
     if name != AUTO:
         return name
     p_value = exponentiality(sample)

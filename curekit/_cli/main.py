@@ -1,16 +1,18 @@
 """The `curekit` program: its commands, and how it ends."""
 
+import inspect
 import io
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from typing import Annotated, Any
 
 import typer
 
 import curekit
-from curekit._cli import analysis, plugins, predict, simulate, stored, study
+from curekit import _options
+from curekit._cli import commands, plugins, simulate
 from curekit._errors import CurekitError
 from curekit._report.characters import SPELL_OUT
 from curekit._report.streams import Persevering
@@ -25,16 +27,45 @@ app = typer.Typer(
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-for command in (
-    analysis.compare,
-    analysis.fit,
-    stored.show,
-    stored.report,
-    predict.predict,
-    study.study,
-    simulate.simulate,
-):
-    app.command()(command)
+
+
+def _add(function: Callable[..., None], declared: Sequence[_options.Option]) -> None:
+    """Make a command whose flags are the declared options."""
+    options = [option for option in declared if option.form.flag]
+
+    def command(**flags: Any) -> None:
+        for option in options:
+            if flags[option.name] is False or flags[option.name] == []:
+                flags[option.name] = None
+            elif option.form.joined and flags[option.name]:
+                flags[option.name] = ",".join(flags[option.name])
+        function(**flags)
+
+    parameters = list(map(_parameter, options))
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    app.command(function.__name__, help=function.__doc__)(command)
+
+
+def _parameter(option: _options.Option) -> inspect.Parameter:
+    look: dict[str, Any] = {"metavar": option.metavar or None, "help": option.meaning, "show_default": False}
+    how = (
+        typer.Argument(**look) if option.argument else typer.Option(option.flag, rich_help_panel=option.section, **look)
+    )
+    default = inspect.Parameter.empty if option.required else False if option.form.flag is bool else None
+    kind = option.form.flag | None if default is None else option.form.flag
+    return inspect.Parameter(
+        option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, how]
+    )
+
+
+_add(commands.compare, _options.COMPARE)
+_add(commands.fit, _options.FIT)
+_add(commands.show, _options.SHOW)
+_add(commands.report, _options.REPORT)
+_add(commands.predict, _options.PREDICT)
+_add(commands.study, _options.STUDY)
+_add(simulate.simulate, _options.SIMULATE)
 app.add_typer(plugins.app, name="plugins")
 
 

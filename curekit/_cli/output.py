@@ -13,6 +13,15 @@ from curekit._report.layout import Block, render
 _WIDEST = 100
 
 
+def print_result(result: Any, *, json: bool | None) -> None:
+    """A fit, a comparison or a study."""
+    if json:
+        print_json(result.to_dict())
+    else:
+        print_blocks(result._blocks())
+    warn(result.warnings)
+
+
 def print_blocks(blocks: Iterable[Block]) -> None:
     """Wrapped and styled on a terminal. In a pipe or a file, each paragraph is one plain line."""
     terminal = sys.stdout.isatty()

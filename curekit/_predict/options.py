@@ -1,7 +1,6 @@
 """The options of a prediction, checked before any work is done."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,6 @@ from curekit._results.records import StoredFit
 
 Families = Distribution | Iterable[Distribution] | Mapping[str, Distribution] | None
 """Instances, which are matched by name, or a mapping from the models' labels to instances."""
-
-
-def checked_level(level: Any) -> float:
-    if not isinstance(level, Real) or not 0 < float(level) < 1:
-        raise InputError(f"--level must lie between 0 and 1, as 0.95 does, not be {level!r}.")
-    return float(level)
 
 
 def numbers(given: Any, option: str, expected: str, valid: Callable[[float], bool]) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from attrs import evolve
 
+from curekit import _options
 from curekit._contract.arrays import Array, Flags
 from curekit._describe.kaplan_meier import LEVEL, round_times
 from curekit._errors import CurekitError, InputError
@@ -16,7 +17,7 @@ from curekit._fitting.outcome import BOUNDARY
 from curekit._fitting.profile import cure_limits
 from curekit._predict import infinity, quantities
 from curekit._predict.cohort import Cohort
-from curekit._predict.options import Families, checked_level, choose_family, choose_models, numbers
+from curekit._predict.options import Families, choose_family, choose_models, numbers
 from curekit._predict.quantiles import quantile
 from curekit._predict.quantities import Band
 from curekit._predict.record import COVARIATE
@@ -62,7 +63,7 @@ def predict(
     so an average over the fitted subjects if there are covariates. `families` gives instances of those
     that are not installed.
     """
-    level = checked_level(level)
+    level = _options.LEVEL.settle(level)
     entries = choose_models(run.fitted, models)
     wanted = _quantities(run, times, quantiles)
     if new is not None:

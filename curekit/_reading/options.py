@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from curekit._errors import InputError, suggest
+from curekit._errors import InputError
+from curekit._options import READING
 from curekit._reading.cells import spell
+from curekit._values import choice
 
 DAYS_PER_UNIT = {"days": 1.0, "months": 365.25 / 12, "years": 365.25}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -69,11 +71,6 @@ def _readings(text: Any) -> tuple[Condition, ...]:
     )
 
 
-def _require_choice(flag: str, given: object, choices: Iterable[str]) -> None:
-    if not isinstance(given, str) or given not in choices:
-        raise InputError(f"{flag} cannot be '{given}'. {suggest(str(given), choices)}")
-
-
 @attrs.frozen(kw_only=True, eq=False)
 class DataOptions:
     """The options that say which columns and rows to use, and that settle an ambiguous file.
@@ -82,14 +79,14 @@ class DataOptions:
     the ways in which each condition can be read, until the data's header has settled on one.
     """
 
-    time: Any = "time"
-    event: Any = "event"
+    time: Any = None
+    event: Any = None
     event_value: tuple[str, ...] = attrs.field(default=None, converter=_values)
     by: str | None = None
     entry: Any = None
     start: str | None = None
     end: str | None = None
-    unit: str = "years"
+    unit: Any = None
     where: tuple[tuple[Condition, ...], ...] = attrs.field(default=None, converter=_conditions)
     id: str | None = None
     missing: tuple[str, ...] = attrs.field(default=None, converter=_missing_values)
@@ -101,16 +98,8 @@ class DataOptions:
     sheet: str | int | None = None
 
     def __attrs_post_init__(self) -> None:
-        for name in ("time", "event", "unit"):
-            if getattr(self, name) is None:  # as from a command line on which the flag was not given
-                object.__setattr__(self, name, attrs.fields_dict(DataOptions)[name].default)
-        for name in ("by", "id", "start", "end", "example", "date_order", "encoding"):
-            if not isinstance(getattr(self, name), str | None):
-                kind = type(getattr(self, name)).__name__
-                raise InputError(f"--{name.replace('_', '-')} takes one name, as text, not a {kind}.")
-        _require_choice("--unit", self.unit, DAYS_PER_UNIT)
-        if self.decimal is not None:
-            _require_choice("--decimal", self.decimal, _DECIMAL_MARKS)
+        for option in READING:
+            object.__setattr__(self, option.name, option.settle(getattr(self, option.name)))
         self._check_dates()
         self._check_encoding()
 
@@ -172,9 +161,9 @@ class DataOptions:
         if self.date_order is not None and not dated:
             raise InputError("--date-order has no effect without --start and --end. Leave it out.")
         for column, order in self._date_orders().items():
-            _require_choice("--date-order", order, DATE_ORDERS)
+            choice(order, "--date-order", DATE_ORDERS)
             if column:
-                _require_choice("The column in --date-order", column, dated)
+                choice(column, "The column in --date-order", dated)
 
     def _check_encoding(self) -> None:
         try:

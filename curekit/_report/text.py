@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from curekit._report import tables, wording
 from curekit._report.answer import answer
-from curekit._report.layout import Block, Bullet, Heading, render
+from curekit._report.layout import Block, Bullet, Heading
 from curekit._results.records import (
     Comparison,
     GroupResult,
@@ -14,11 +14,6 @@ from curekit._results.records import (
 
 # More Vuong tests than these would bury the rest. The JSON and the report have them all.
 _MOST_PAIRS = 6
-
-
-def run_text(summary: Summary) -> str:
-    """For `print`: with the warnings, which a command sends to standard error instead."""
-    return render([*run_blocks(summary), *warning_blocks(wording.all_warnings(summary))], width=100)
 
 
 def warning_blocks(warnings: list[str]) -> list[Block]:

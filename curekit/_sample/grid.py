@@ -1,12 +1,11 @@
 """Times that are recorded in whole steps, such as months."""
 
-from fractions import Fraction
-
 import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array
-from curekit._errors import InputError, suggest
+from curekit._errors import InputError
+from curekit._options import RECORDING, settle
 
 # How far below a recorded time its interval opens, in steps.
 _OFFSETS = {"down": 0.0, "nearest": 0.5, "up": 1.0}
@@ -56,19 +55,10 @@ class Grid:
 
 def make_grid(resolution: float | str | None, rounding: str | None = None) -> Grid | None:
     """The grid that the options describe. `resolution` may be a fraction such as "1/12"."""
-    if rounding is not None and rounding not in _OFFSETS:
-        raise InputError(f"No rounding is called '{rounding}'. {suggest(str(rounding), _OFFSETS)}")
-    if resolution is None:
-        if rounding not in (None, "down"):
-            raise InputError(f"--rounding {rounding} needs the step that times are rounded to: add --resolution.")
-        return None
-    try:
-        step = float(Fraction(resolution) if isinstance(resolution, str) else resolution)
-    except (ValueError, TypeError, ZeroDivisionError, OverflowError):
-        step = np.nan
-    if isinstance(resolution, bool) or not 0 < step < np.inf:
-        raise InputError(f"The resolution is {resolution!r}. Give a positive number or a fraction, such as 1/12.")
-    return Grid(step, rounding or "down")
+    step, way = settle(RECORDING, {"resolution": resolution, "rounding": rounding}).values()
+    if step is None and way != "down":
+        raise InputError(f"--rounding {rounding} needs the step that times are rounded to: add --resolution.")
+    return step and Grid(step, way)
 
 
 def coarse_step(time: Array, event_times: Array) -> float | None:

@@ -1,13 +1,13 @@
 """Running the part of a study that its folder does not hold yet."""
 
 import heapq
-import secrets
 import time
 from collections.abc import Callable, Iterator, Set
 from itertools import islice
 from pathlib import Path
 
 from curekit._analysis.provenance import versions
+from curekit._analysis.settings import seed_or_new
 from curekit._files import write_json
 from curekit._parallel.base import Pool
 from curekit._results.document import plain
@@ -32,7 +32,7 @@ def make_record(plan: Plan, folder: Path, stored: Record | None) -> Record:
     """The record of the plan, if it agrees with the one that is stored."""
     families = [family for setting in plan.settings for family in setting.families]
     with malformed(folder):
-        seed = stored["seed"] if stored else secrets.randbelow(2**31)
+        seed = stored["seed"] if stored else seed_or_new(None)
         seconds = {key: float(stored["seconds"][key]) if stored else 0.0 for key in ("wall", "cpu")}
     record = {
         "format_version": FORMAT_VERSION,

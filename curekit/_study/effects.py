@@ -6,10 +6,10 @@ from typing import Any
 
 from attrs import frozen
 
+from curekit import _values as values
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._errors import InputError, suggest
-from curekit._study import values
 from curekit._study.laws import COVARIATE_KINDS, Law, parse_law
 
 _OUTCOME_COLUMNS = ("time", "event", "entry")

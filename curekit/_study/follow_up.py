@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
+from curekit import _values as values
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
 from curekit._results.document import plain
 from curekit._sample.grid import Grid, make_grid
-from curekit._study import values
 from curekit._study.laws import TIME_KINDS, Law, parse_law
 
 _KEYS = (*TIME_KINDS, "resolution", "rounding", "ignore_resolution", "label")

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
+from curekit import _values as values
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
-from curekit._study import values
 
 TIME_KINDS = ("rate", "uniform", "fixed")
 COVARIATE_KINDS = ("binary", "normal", "uniform", "rate", "levels")

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from curekit import _defaults
+from curekit import _values as values
 from curekit._analysis.settings import resolve_statistics
-from curekit._bootstrap.censoring import require_scheme
 from curekit._contract.statistic import Statistic
 from curekit._errors import InputError, suggest
 from curekit._fitting.nesting import same_family
-from curekit._limits import MAX_REPLICATES, MAX_ROWS
+from curekit._limits import MAX_ROWS
 from curekit._model.candidate import Candidate, resolve_candidates
-from curekit._study import values
+from curekit._options import STUDY_KEYS
 from curekit._study.follow_up import parse_follow_up
 from curekit._study.plan import Method, Plan, Setting
 from curekit._study.true_models import nested_pairs, true_models
@@ -25,17 +25,12 @@ from curekit._study.truth import TRUTH_KEYS, Truth, family_settings, parse_truth
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
 
-MAX_RUNS = 10_000_000
 MAX_SETTINGS = 10_000
 _MAX_FILE_BYTES = 10_000_000
-_DEFAULT_RUNS = 1000
 _SHIPPED = Path(__file__).parent.parent / "_studies"
 
 _GRID_KEYS = ("n", "follow_up", "models", "nulls")
-_KEYS = (
-    *("seed", "runs", "replicates", "alpha", "censoring", "statistics", "keep_replicates"),
-    *("cure", "latency", "resolution", "rounding", "truth", *_GRID_KEYS),
-)
+_KEYS = (*(option.name for option in STUDY_KEYS), "statistics", "cure", "latency", "truth", *_GRID_KEYS)
 
 
 def shipped_studies() -> dict[str, Path]:
@@ -45,19 +40,15 @@ def shipped_studies() -> dict[str, Path]:
 def make_plan(spec: Spec, **overrides: Any) -> Plan:
     """`overrides` replace the study's keys of the same name, unless they are None."""
     name, given = (None, spec) if isinstance(spec, Mapping) else _read(spec)
-    keys = values.table(given, "a study", _KEYS) | values.table(overrides, "the options", _KEYS)
-    alpha = values.number(keys.get("alpha", _defaults.ALPHA), "'alpha'")
-    if not 0 < alpha < 1:
-        raise InputError(f"'alpha' must lie between 0 and 1, as 0.05 does, not be {alpha:g}.")
-    method = _method(keys)
-    return Plan(
-        name,
-        values.whole(keys["seed"], "'seed'", 0, values.MAX_SEED) if "seed" in keys else None,
-        values.whole(keys.get("runs", _DEFAULT_RUNS), "'runs'", 1, MAX_RUNS),
-        alpha,
-        method,
-        _settings(keys, method.statistics),
-    )
+    keys: dict[str, Any] = {}
+    for source in (values.table(given, "a study", _KEYS), values.table(overrides, "the options", _KEYS)):
+        if {"statistic", "statistics"} <= source.keys():
+            raise InputError("'statistic' and 'statistics' mean the same. Keep one.")
+        keys |= {"statistic" if key == "statistics" else key: value for key, value in source.items()}
+    own = {option.name: option.settle(keys.get(option.name), f"'{option.name}'") for option in STUDY_KEYS}
+    schemes, statistics = tuple(dict.fromkeys(own["censoring"])), resolve_statistics(own["statistic"])
+    method = Method(own["replicates"], schemes, statistics, bool(own["keep_replicates"]))
+    return Plan(name, own["seed"], own["runs"], own["alpha"], method, _settings(keys, statistics))
 
 
 def _read(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
@@ -78,18 +69,6 @@ def _read(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
         raise InputError(f"The study file '{source}' cannot be read: {error.strerror}.") from error
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(f"The study file '{source}' is not TOML in UTF-8: {error}.") from error
-
-
-def _method(keys: Mapping[str, Any]) -> Method:
-    schemes = values.names(keys.get("censoring", _defaults.CENSORING), "'censoring'")
-    for scheme in schemes:
-        require_scheme(scheme)
-    return Method(
-        values.whole(keys.get("replicates", _defaults.REPLICATES), "'replicates'", 0, MAX_REPLICATES),
-        tuple(dict.fromkeys(schemes)),
-        resolve_statistics(keys.get("statistics", _defaults.STATISTIC)),
-        values.flag(keys.get("keep_replicates", False), "'keep_replicates'"),
-    )
 
 
 def _settings(keys: Mapping[str, Any], statistics: Sequence[Statistic]) -> tuple[Setting, ...]:

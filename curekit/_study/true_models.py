@@ -6,11 +6,11 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
+from curekit import _values as values
 from curekit._contract.arrays import Array
 from curekit._fitting.nesting import contains
 from curekit._model.candidate import Candidate
 from curekit._model.structure import Mixture, NoCure, NonMixture
-from curekit._study import values
 from curekit._study.effects import linear_predictor
 from curekit._study.truth import Truth
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
+from curekit import _values as values
 from curekit._bootstrap.outcomes import observe
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
@@ -17,7 +18,6 @@ from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.population import Population
 from curekit._model.structure import Mixture, NoCure, make_structure
 from curekit._results.document import plain
-from curekit._study import values
 from curekit._study.blend import Blend, Component
 from curekit._study.effects import Effect, linear_predictor, parse_covariates, parse_effects
 from curekit._study.follow_up import FollowUp

@@ -11,6 +11,7 @@ import pytest
 
 from curekit import _limits
 from curekit._errors import InputError
+from curekit._options import REPLICATES
 from curekit._reading.formats import excel, readstat
 from tests.reading.dbase_files import dbase_header
 from tests.reading.support import frame, read, refusal, write
@@ -18,9 +19,9 @@ from tests.reading.support import frame, read, refusal, write
 
 @pytest.mark.parametrize("count", [0, -1, 1_000_001, 2.5, True, "9"])
 def test_replicates_out_of_range(count):
-    _limits.require_replicates(np.int64(1_000_000))
+    REPLICATES.settle(np.int64(1_000_000))
     with pytest.raises(InputError, match="--replicates"):
-        _limits.require_replicates(count)
+        REPLICATES.settle(count)
 
 
 @pytest.mark.parametrize(

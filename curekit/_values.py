@@ -1,16 +1,14 @@
-"""Checks of the single values in a study's description. `what` names the value for the user."""
+"""Checks of the single values that users give. `what` names the value in a message."""
 
+import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
-import numpy as np
-
 from curekit._errors import InputError, suggest
-
-MAX_SEED = 2**63 - 1
 
 
 @contextmanager
@@ -41,14 +39,44 @@ def number(value: Any, what: str) -> float:
     return float(value) + 0.0  # −0.0 is 0.0
 
 
-def whole(value: Any, what: str, least: int, most: int) -> int:
+def whole(value: Any, what: str, least: int, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{what} must be a whole number from {least} to the limit of {most:,}, not {value!r}.")
+        span = f" from {least} to the limit of {most:,}" if most < math.inf else f", {least} or more"
+        raise InputError(f"{what} must be a whole number{span}, not {value!r}.")
     return int(value)
 
 
+def share(value: Any, what: str, usual: float) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{what} must lie between 0 and 1, as {usual} does, not be {value!r}.")
+    return float(value)
+
+
+def choice(value: Any, what: str, choices: Iterable[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{what} cannot be '{value}'. {suggest(str(value), choices)}")
+    return value
+
+
+def name(value: Any, what: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{what} takes one name, as text, not a {type(value).__name__}.")
+    return value
+
+
+def step(value: Any, what: str) -> float:
+    """A positive number, which may be written as a fraction."""
+    try:
+        found = float(Fraction(value) if isinstance(value, str) else value)
+    except (ValueError, TypeError, ZeroDivisionError, OverflowError):
+        found = math.nan
+    if isinstance(value, bool) or not 0 < found < math.inf:
+        raise InputError(f"{what} is {value!r}. Give a positive number or a fraction, such as 1/12.")
+    return found
+
+
 def flag(value: Any, what: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if type(value).__name__ != "bool":  # NumPy's has that name too
         raise InputError(f"{what} must be true or false, not {value!r}.")
     return bool(value)
 
@@ -74,5 +102,5 @@ def names(value: Any, what: str) -> list[Any]:
     return [
         part
         for item in items
-        for part in ([name.strip() for name in item.split(",")] if isinstance(item, str) else [item])
+        for part in ([each.strip() for each in item.split(",")] if isinstance(item, str) else [item])
     ]

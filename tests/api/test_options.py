@@ -1,0 +1,41 @@
+"""The written-out signatures say what the declarations do."""
+
+import inspect
+
+import attrs
+import pytest
+
+import curekit
+from curekit import _options
+from curekit._reading.options import DataOptions
+from tests.study.designs import small
+
+FUNCTIONS = [
+    (curekit.fit, _options.FIT),
+    (curekit.compare, _options.COMPARE),
+    (curekit.FitResult.predict, _options.PREDICT),
+    (curekit.study, _options.STUDY),
+    (curekit.simulate, _options.SIMULATE),
+]
+
+
+@pytest.mark.parametrize(("function", "declared"), FUNCTIONS)
+def test_a_function_takes_and_documents_the_declared_options(function, declared):
+    keywords = {option.name: option for option in declared if option.python is not None}
+    parameters = {name: each for name, each in inspect.signature(function).parameters.items() if name != "self"}
+    assert parameters.keys() == keywords.keys()
+    for name, parameter in parameters.items():
+        assert parameter.default in (None, False, keywords[name].default, inspect.Parameter.empty)
+        assert f"{name}: {keywords[name].help}" in " ".join(function.__doc__.split())
+
+
+def test_the_reader_holds_the_declared_options():
+    assert attrs.fields_dict(DataOptions).keys() == {option.name for option in _options.READING}
+
+
+def test_a_comparison_and_a_study_take_the_same_seeds_and_spellings(tmp_path):
+    (tmp_path / "a.toml").write_text('statistics = ["adjusted"]')
+    compared = curekit.compare(example="melanoma", config=tmp_path / "a.toml", replicates=1, seed=2**70)
+    studied = curekit.study(small(runs=1, statistic="adjusted"), replicates=1, seed=2**70, jobs=1)
+    assert compared.seed == studied.seed == 2**70
+    assert compared.to_dict()["settings"]["statistic"] == studied.to_dict()["settings"]["statistics"] == ["adjusted"]
