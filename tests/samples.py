@@ -7,8 +7,13 @@ from scipy.special import expit
 from curekit._bootstrap.replicates import run_task
 from curekit._fitting.observed import fit_candidates
 from curekit._model.candidate import resolve_candidates
-from curekit._sample.sample import make_sample
+from curekit._sample import sample
 from curekit._statistics.tests import Bootstrap
+
+
+def make_sample(time, event, entry=None, covariates=None, grid=None):
+    columns = {} if entry is None else {"entry": entry}
+    return sample.make_sample(time, event, columns, covariates, grid and grid.options())
 
 
 def weibull_sample(n, k=1.5, lam=1.0, cure=0.3, follow_up=(2, 5), seed=0):

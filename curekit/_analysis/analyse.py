@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
 from attrs import evolve
 
 from curekit._analysis.cautions import with_cautions
@@ -46,12 +47,12 @@ def analyse(
             f"The statistic '{bootstrap.deciding.name}' needs two or more candidates. Name more with --models, or "
             "leave out --statistic to test one alone."
         )
-    slack = fitting.grid.slack if fitting.grid else 0.0
+    slack = float(fitting.observation.see(np.zeros(1), np.ones(1, dtype=bool)).closing[0])  # of a record of 0
     dataset = read_dataset(data, options, fitting.columns, factors=fitting.factors, exit_slack=slack)
     groups = [
         fit_group(
             group.label,
-            make_sample(group.time, group.event, group.entry, group.covariates, fitting.grid),
+            make_sample(group.time, group.event, group.columns, group.covariates, fitting.observation.options()),
             fitting.candidates,
             needed=bootstrap.fits_needed if bootstrap else 0,
         )

@@ -71,9 +71,7 @@ def _advice(group: GroupAnalysis, record: GroupResult) -> list[str]:
         steps.append("If the subjects differ in prognosis, split them with --by, or use --cure and --latency.")
     else:
         steps.append("Try other terms in --cure and --latency: a wrong covariate effect is a misfit too.")
-    if group.sample.grid is None:
-        steps.append("If the times were rounded, to the month for example, say so with --resolution.")
-    return steps
+    return steps + [kind.advice for kind in group.sample.observation.kinds if kind.advice]
 
 
 def _quoted(names: Iterable[str]) -> str:

@@ -5,7 +5,6 @@ import platform
 from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from curekit._contract.statistic import Statistic
 from curekit._reading.dataset import Dataset
 from curekit._registry import registry
 from curekit._results.records import DataAccount, PluginVersion, StatusAccount, Versions
+from curekit._sample.sample import COVARIATE
 
 
 def data_record(dataset: Dataset, groups: Sequence[GroupAnalysis]) -> DataAccount:
@@ -22,10 +22,9 @@ def data_record(dataset: Dataset, groups: Sequence[GroupAnalysis]) -> DataAccoun
     for group in groups:
         sample = group.sample
         digest.update(repr((group.label, sample.n)).encode())
-        columns: list[Any] = [sample.time, sample.event, *([] if sample.entry is None else [sample.entry])]
-        if sample.covariates is not None:
-            columns += [sample.covariates[name].to_numpy() for name in sorted(sample.covariates)]
-        for column in columns:
+        table = sample.table()
+        covariates = sorted(name for name in table if name.startswith(COVARIATE))
+        for column in (table[name] for name in [*(name for name in table if name not in covariates), *covariates]):
             numeric = column.dtype.kind in "fiub"
             digest.update(np.asarray(column, dtype="<f8").tobytes() if numeric else repr(list(column)).encode())
     used = sum(group.sample.n for group in groups)

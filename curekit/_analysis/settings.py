@@ -10,15 +10,16 @@ from curekit import _defaults
 from curekit._contract.statistic import Statistic
 from curekit._errors import InputError
 from curekit._model.candidate import Candidate, resolve_candidates
-from curekit._options import MODELS, RECORDING, TESTS, settle
+from curekit._options import MODELS, TESTS, settle
 from curekit._registry import registry
-from curekit._sample.grid import Grid, make_grid
+from curekit._sample.kinds import Observation
 
 
 @frozen(eq=False)
 class FitSettings:
     candidates: tuple[Candidate, ...]
-    grid: Grid | None
+    observation: Observation
+    """As far as the options say, without the columns of any group."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -37,8 +38,7 @@ class FitSettings:
 
     def record(self) -> dict[str, Any]:
         models = [{"label": each.label, **each.record()} for each in self.candidates]
-        grid = self.grid
-        return {"models": models, "resolution": grid and grid.step, "rounding": grid and grid.rounding}
+        return {"models": models, **self.observation.options()}
 
 
 @frozen(eq=False)
@@ -73,8 +73,7 @@ class BootstrapSettings:
 
 
 def fit_settings(given: Mapping[str, Any]) -> FitSettings:
-    recording = settle(RECORDING, given)
-    return FitSettings(resolve_candidates(**settle(MODELS, given)), make_grid(**recording))
+    return FitSettings(resolve_candidates(**settle(MODELS, given)), Observation.of({}, given))
 
 
 def bootstrap_settings(given: Mapping[str, Any]) -> BootstrapSettings:

@@ -12,7 +12,7 @@ from curekit._contract.statistic import Outcome, Statistic, Verdict
 from curekit._describe.cure import cure_fraction
 from curekit._describe.follow_up import follow_up
 from curekit._describe.group import Description, Gaps
-from curekit._describe.kaplan_meier import landmarks
+from curekit._describe.kaplan_meier import landmarks, median
 from curekit._describe.likelihood_ratio import likelihood_ratio
 from curekit._fitting.estimates import Estimate, covariance, estimates
 from curekit._fitting.observed import Failure, Fit
@@ -39,9 +39,9 @@ def summarise(
         analysed=group.refusal is None,
         reason=group.refusal,
         models=tuple(_model(fit, sample, description.gaps.get(label, Gaps())) for label, fit in group.results.items()),
-        kaplan_meier=landmarks(sample, description.curve),
-        kaplan_meier_origin=description.origin,
-        median_survival=description.curve.median(),
+        kaplan_meier=landmarks(sample),
+        kaplan_meier_origin=sample.seen.origin,
+        median_survival=median(sample.curve),
         follow_up=follow_up(sample, fits.values()),
         likelihood_ratio=tuple(likelihood_ratio(each, fits) for each in ([] if group.refusal else group.nestings)),
         warnings=(),

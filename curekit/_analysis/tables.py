@@ -4,28 +4,17 @@ import numpy as np
 
 from curekit._analysis.group import GroupAnalysis
 from curekit._describe.group import Description
-from curekit._predict.record import COVARIATE
 from curekit._results.run import Columns
-from curekit._sample.sample import Sample
 from curekit._statistics.tests import NullTest
 
 
 def group_tables(group: GroupAnalysis, description: Description) -> list[tuple[str, Columns]]:
     """The name and the columns of each part. A table may have several parts."""
-    parts = [("data", _data(group.sample)), *description.tables.items()]
+    parts = [("data", group.sample.table()), *description.tables.items()]
     for null, test in group.tests.nulls.items() if group.tests else ():
         tables = {"observed": _observed(test), "replicates": test.table()}
         parts += [(name, _led_by("null_model", null, columns)) for name, columns in tables.items()]
     return [(name, _led_by("group", group.label, columns)) for name, columns in parts]
-
-
-def _data(sample: Sample) -> Columns:
-    columns = {"time": sample.time, "event": sample.event}
-    if sample.entry is not None:
-        columns["entry"] = sample.entry
-    if sample.covariates is not None:
-        columns |= {COVARIATE + name: column.to_numpy() for name, column in sample.covariates.items()}
-    return columns
 
 
 def _observed(test: NullTest) -> Columns:

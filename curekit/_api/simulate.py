@@ -50,8 +50,7 @@ def simulate(
     require_follow_up(truth, censoring)
     seed = seed_or_new(SEED.settle(seed, "'seed'"))
     drawn = truth.draw(np.random.default_rng(seed), SIZE.settle(n, "'n'"), censoring)
-    entered = {} if drawn.entry is None else {"entry": drawn.entry}
     columns = {name: drawn.covariates[name] for name in covariates or () if name in drawn.covariates}
-    frame = pd.DataFrame({"time": drawn.time, "event": drawn.event.astype(np.int64), **entered, **columns})
+    frame = pd.DataFrame({"time": drawn.time, "event": drawn.event.astype(np.int64), **drawn.columns, **columns})
     frame.attrs["seed"] = seed
     return frame

@@ -20,7 +20,7 @@ class Exponential:
 
     name = EXPONENTIAL
     rate: float
-    entry: Array | float
+    entry: Array
     unobserved: Flags
     """The subjects censored at time 0. They tell nothing, in the sample or in a replicate."""
 
@@ -65,16 +65,14 @@ def choose_scheme(sample: Sample, name: str) -> str:
 
 
 def make_scheme(sample: Sample, name: str) -> Scheme:
-    time = _spread(sample)
-    entry = 0.0 if sample.entry is None else sample.entry
+    time, entry = _spread(sample), sample.seen.entry
     if choose_scheme(sample, name) == EXPONENTIAL:
         censored = np.count_nonzero(~sample.event & (time > 0))
         return Exponential(censored / float(np.sum(time - entry)), entry, time == 0)
     times, counts = np.unique(time[~sample.event], return_counts=True)
     # An event comes before a censoring at the same time, so its subject is no longer at risk of that one.
     at_risk = time.size - np.searchsorted(np.sort(time), times, side="right") + counts
-    if sample.entry is not None:
-        at_risk -= time.size - np.searchsorted(np.sort(sample.entry), times)
+    at_risk -= sample.seen.yet_to_enter(times)
     # Where a risk set empties, a large finite step lets those who enter later still draw.
     cumulative = np.cumsum(-np.log(np.maximum(1 - counts / np.maximum(at_risk, 1), 1e-20)))
     reached = np.append(0.0, cumulative)[np.searchsorted(times, time[sample.event], side="right")]
@@ -86,7 +84,7 @@ def exponentiality(sample: Sample) -> float | None:
 
     None if nobody is censored.
     """
-    duration = _spread(sample) - (0.0 if sample.entry is None else sample.entry)
+    duration = _spread(sample) - sample.seen.entry
     log_duration = np.log(duration[duration > 0] / duration.max())
     censored = ~sample.event[duration > 0]
     count, total = int(censored.sum()), float(log_duration[censored].sum())
@@ -113,11 +111,11 @@ def exponentiality(sample: Sample) -> float | None:
 
 
 def _spread(sample: Sample) -> Array:
-    """The times, with each set of equal rounded ones spread evenly over its interval."""
-    if sample.grid is None:
-        return sample.time
-    opening, closing = sample.grid.interval(sample.time, sample.entry)
+    """The exits, with those of each set of equal records spread evenly over their interval."""
+    opening, closing = sample.seen.opening, sample.seen.closing
+    if sample.seen.exact:
+        return closing
     # The sample is sorted by time and then by event, so such a set is a run.
-    key = 2 * sample.grid.index(sample.time) + ~sample.event
+    key = 2 * np.unique(sample.time, return_inverse=True)[1] + ~sample.event
     first, last = np.searchsorted(key, key), np.searchsorted(key, key, side="right")
     return opening + (closing - opening) * (np.arange(key.size) - first + 0.5) / (last - first)

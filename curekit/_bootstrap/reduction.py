@@ -17,10 +17,10 @@ from curekit._contract.statistic import Block, Statistic
 from curekit._errors import PluginError
 from curekit._fitting.block import BlockFit
 from curekit._fitting.estimates import reported
-from curekit._fitting.observed import unit_shift
 from curekit._fitting.outcome import BOUNDARY, CONVERGED, FAILED
 from curekit._results.run import Columns
 from curekit._sample.sample import Sample
+from curekit._sample.seen import Seen
 
 
 def statistic_prefix(name: str) -> str:
@@ -40,25 +40,20 @@ class _Source:
 
     sample: Sample
     fitted: Mapping[str, BlockFit]
-    time: Array
-    event: Flags
+    seen: Seen
     rows: Flags
 
     def bounds(self) -> tuple[Array, Array]:
-        time, event, sample = self.time[self.rows], self.event[self.rows], self.sample
-        if sample.grid is None:
-            lower = time * (1 / sample.unit)
-            upper = lower / event if lower.all() else np.where(event, lower, np.inf)
-        else:
-            opening, closing = (end / sample.unit for end in sample.grid.interval(time, sample.entry))
-            lower, upper = np.where(event, opening, (opening + closing) / 2), np.where(event, closing, np.inf)
-        lower.flags.writeable = upper.flags.writeable = False  # every statistic sees the same arrays
+        lower, upper = (self._shown(_chosen(np.atleast_2d(end), self.rows)) for end in self.seen.bounds())
         return lower, upper
 
     def entry(self) -> Array:
-        entry = np.zeros(self.sample.n) if self.sample.entry is None else self.sample.entry / self.sample.unit
-        entry.flags.writeable = False
-        return entry
+        return self._shown(self.seen.entry)
+
+    def _shown(self, times: Array) -> Array:
+        times = times * (1 / self.sample.unit)
+        times.flags.writeable = False  # every statistic sees the same arrays
+        return times
 
     def family_parameters(self, candidate: str) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.fitted[candidate].observed.model.family.parameters)
@@ -75,35 +70,32 @@ class _Source:
         return self.fitted[candidate].scores_and_information(self.rows)
 
 
-def make_block(
-    sample: Sample, null: str, fitted: Mapping[str, BlockFit], time: Array, event: Flags, rows: Flags
-) -> Block:
+def _chosen(values: Array, rows: Flags) -> Array:
+    return values if rows.all() else values[rows]
+
+
+def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: Seen, rows: Flags) -> Block:
     """What statistics see of the chosen rows."""
     loglik = {}
     for label in sorted(fitted):
         model, pointwise = fitted[label].observed.model, fitted[label].pointwise
-        if sample.grid is None and model.factor != 1 / sample.unit:
-            pointwise = pointwise + event * np.log(model.factor * sample.unit)
-        loglik[label] = pointwise if rows.all() else pointwise[rows]
+        if model.factor != 1 / sample.unit:
+            pointwise = pointwise + seen.densities * np.log(model.factor * sample.unit)
+        loglik[label] = _chosen(pointwise, rows)
         loglik[label].flags.writeable = False  # every statistic sees the same arrays
-    return Block(null, loglik, _Source(sample, fitted, time, event, rows))
+    return Block(null, loglik, _Source(sample, fitted, seen, rows))
 
 
 def reduce_block(
-    sample: Sample,
-    null: str,
-    fitted: Mapping[str, BlockFit],
-    time: Array,
-    event: Flags,
-    statistics: Sequence[Statistic],
+    sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: Seen, statistics: Sequence[Statistic]
 ) -> Columns:
-    columns = unusable(np.full(len(event), None), np.full(len(event), None))
-    exact_events = np.count_nonzero(event, axis=1) if sample.grid is None else 0
-    complete, boundary = np.ones(len(event), dtype=bool), np.zeros(len(event), dtype=bool)
+    count = len(fitted[null].loglik)
+    columns = unusable(np.full(count, None), np.full(count, None))
+    complete, boundary = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
     for label in sorted(fitted):
         fit, model = fitted[label], fitted[label].observed.model
         columns[f"fit.{label}.status"] = _statuses(fit.search.found, fit.boundary)
-        columns[f"fit.{label}.loglik"] = fit.loglik + unit_shift(model, exact_events)
+        columns[f"fit.{label}.loglik"] = fit.loglik + model.unit_shift(seen)
         for name, value in reported(model, fit.points).items():
             columns[f"fit.{label}.estimate.{name}"] = np.where(fit.search.found, value, np.nan)
         complete &= fit.search.found
@@ -113,7 +105,7 @@ def reduce_block(
     columns["status"] = _statuses(complete, boundary)
     if not complete.any():
         return columns
-    block = make_block(sample, null, fitted, time, event, complete)
+    block = make_block(sample, null, fitted, seen, complete)
     numbers = {"q_mean": block.q_mean, "q_sd": block.q_sd} if block.competitors else {}
     for statistic in statistics:
         if statistic.needs_competitor and not block.competitors:
@@ -121,9 +113,9 @@ def reduce_block(
         try:
             numbers |= _reduce(statistic, block)
         except PluginError as error:
-            columns[f"error.{statistic.name}"] = np.full(len(event), str(error), dtype=object)
+            columns[f"error.{statistic.name}"] = np.full(count, str(error), dtype=object)
     for name, values in numbers.items():
-        columns[name] = np.full(len(event), np.nan)
+        columns[name] = np.full(count, np.nan)
         columns[name][complete] = values
     return columns
 

@@ -9,7 +9,6 @@ import numpy as np
 from attrs import frozen
 
 from curekit._bootstrap.censoring import Scheme
-from curekit._bootstrap.outcomes import observe
 from curekit._bootstrap.reduction import reduce_block, unusable
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Statistic
@@ -60,8 +59,8 @@ def draw_block(task: Task, number: int, rows: int) -> tuple[Array, Flags]:
     sample, null = task.sample, task.fits[task.null]
     key = (*task.seed[1:], zlib.crc32(task.null.encode()), number)
     rng = np.random.default_rng(np.random.SeedSequence(task.seed[0], spawn_key=key))
-    lifetime = null.model.population(null.point[:, 0]).draw(rng, (rows, sample.n), sample.entry)
-    return observe(lifetime, task.scheme.draw(rng, (rows, sample.n)), sample.grid)
+    lifetime = null.model.population(null.point[:, 0]).draw(rng, (rows, sample.n), sample.seen.entry)
+    return sample.observation.record(lifetime, task.scheme.draw(rng, (rows, sample.n)))
 
 
 @np.errstate(all="ignore")
@@ -90,7 +89,7 @@ def _run_blocks(task: Task, blocks: Sequence[tuple[int, int]], starts: dict[str,
     for label, block in fitted.items():
         if (point := typical_point(task.fits[label], block)) is not None:
             starts[label] = point
-    columns = reduce_block(task.sample, task.null, fitted, time, event, task.statistics)
+    columns = reduce_block(task.sample, task.null, fitted, task.sample.observation.see(time, event), task.statistics)
     if usable.all():
         return columns
     order = np.argsort(np.concatenate([np.flatnonzero(usable), np.flatnonzero(~usable)]))
@@ -109,7 +108,7 @@ def fit_all(
         fit = fits[label]
         factor = fit.model.factor
         if factor not in batches:
-            batch = make_batch(time, event, sample.entry, sample.grid, factor, keep_subjects=keep)
+            batch = make_batch(sample.observation.see(time, event), factor, keep_subjects=keep)
             batches[factor] = batch, sketch(batch)
         inner = [
             embedding.reachable(block.points, fit.space.anchor)

@@ -6,11 +6,11 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import UNIT
-from curekit._describe.kaplan_meier import LEVEL
 from curekit._fitting.estimates import Estimate, covariance
 from curekit._fitting.observed import Fit
 from curekit._fitting.profile import cure_limits
 from curekit._results.records import PROFILE, WALD, CureInterval
+from curekit._sample.kinds.right_censored import LEVEL
 from curekit._sample.sample import Sample
 
 

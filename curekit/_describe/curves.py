@@ -23,10 +23,10 @@ def fitted_curve(fit: Fit, sample: Sample, times: Array) -> tuple[Array, Array]:
     hazard = np.where(times > 0, np.exp(log_hazard), np.nan)
     if profiles is None:
         return np.exp(log_survival[0] - log_survival[0, 0]), hazard[0]
-    if sample.entry is None:
+    if not sample.seen.truncated:
         weight: Array = np.exp(log_survival) * profiles.size[:, None].astype(float)
         return weight.sum(axis=0) / sample.n, _mean(hazard, weight)
-    weight = _under_observation(profiles, sample.entry, sample.point_time, times)
+    weight = _under_observation(profiles, sample, times)
     steps = np.where(weight.any(axis=0), _mean(np.diff(log_survival), weight), 0.0)
     return np.exp(np.cumsum(np.append(0.0, steps))), _mean(hazard, np.hstack([weight[:, :1], weight]))
 
@@ -45,10 +45,9 @@ def _profiles(fit: Fit) -> tuple[Population, Profiles | None]:
     return Population.shifted(model.family, model.structure, point, cure, latency, model.factor), profiles
 
 
-def _under_observation(profiles: Profiles, entry: Array, exit_time: Array, times: Array) -> Array:
+def _under_observation(profiles: Profiles, sample: Sample, times: Array) -> Array:
     """How many of each profile are at risk at some point between neighbouring times, (profiles, gaps)."""
-    first = np.searchsorted(times, entry, side="right") - 1
-    beyond = np.searchsorted(times, exit_time)
+    first, beyond = sample.seen.watched(times)
     changes = np.zeros((profiles.size.size, times.size))
     np.add.at(changes, (profiles.member, first), 1)
     np.add.at(changes, (profiles.member, beyond), -1)

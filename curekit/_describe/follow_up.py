@@ -31,7 +31,7 @@ def follow_up(sample: Sample, fits: Iterable[Fit]) -> FollowUpResult:
         return maller_zhou(sample)
     name = min(references, key=lambda name: (round(references[name].aic, 6), name))
     population = references[name].model.population(references[name].point[:, 0])
-    ends = np.array([0.0 if sample.entry is None else sample.entry.min(), sample.point_time.max()])
+    ends = np.array([sample.seen.origin, sample.seen.exit.max()])
     everyone, susceptible = (each.log_survival(ends) for each in (population, evolve(population, structure=NoCure())))
     cure = float(np.exp(population.log_cure() - everyone[0]))
     ratio = float(np.exp(np.diff(susceptible) - np.diff(everyone))[0]) if cure else 1.0
@@ -61,9 +61,9 @@ def maller_zhou(sample: Sample) -> FollowUpResult:
     The statistic counts the events in a window that ends at the last event and is as long as the
     event-free stretch after it.
     """
-    last_time = float(sample.point_time.max())
+    last_time = float(sample.seen.exit.max())
     last_event = float(sample.event_times.max()) if sample.events else None
-    if last_event is None or sample.entry is not None:
+    if last_event is None or sample.seen.truncated:
         reason = "There are no events." if last_event is None else "The test does not allow for delayed entry."
         return FollowUpResult(last_event=last_event, last_time=last_time, note=reason)
     # The window is open on the left, where times in whole steps often fall but for a rounding error.

@@ -1,6 +1,6 @@
 """The descriptive part of one group's analysis."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from attrs import asdict, frozen
@@ -8,7 +8,6 @@ from attrs import asdict, frozen
 from curekit._contract.arrays import Array
 from curekit._describe.curves import fitted_curve
 from curekit._describe.hazard import binned_hazard
-from curekit._describe.kaplan_meier import KaplanMeier, kaplan_meier
 from curekit._describe.misfit import largest_miss
 from curekit._errors import PluginError
 from curekit._fitting.observed import Fit
@@ -18,7 +17,6 @@ from curekit._sample.sample import Sample
 
 _CURVE_POINTS = 200
 _MOST_DIFFERENCES = 1000
-_FEW_AT_RISK = 5
 
 
 @frozen
@@ -32,8 +30,6 @@ class Gaps:
 
 @frozen(eq=False)
 class Description:
-    curve: KaplanMeier
-    origin: float
     gaps: dict[str, Gaps]
     warnings: dict[str, list[str]]
     """By kind."""
@@ -43,13 +39,12 @@ class Description:
 
 def describe(sample: Sample, fits: Mapping[str, Fit]) -> Description:
     """`fits` may be empty, and the sample need have no events."""
-    curve = kaplan_meier(sample)
-    origin = 0.0 if sample.entry is None else float(sample.entry.min())
+    curve = sample.curve
     gaps, curves, differences, undrawn = {}, [], [], []
-    times = _curve_times(sample, origin, float(curve.time[-1])) if fits else np.empty(0)
+    times = _curve_times(sample) if fits else np.empty(0)
     for label, fit in fits.items():
         try:
-            gaps[label], drawn, apart = _against_kaplan_meier(fit, sample, curve, times)
+            gaps[label], drawn, apart = _against_kaplan_meier(fit, sample, times)
         except PluginError as error:
             undrawn.append(f"The curve of '{label}' cannot be drawn. {error}")
         else:
@@ -58,18 +53,21 @@ def describe(sample: Sample, fits: Mapping[str, Fit]) -> Description:
     tables = {"kaplan_meier": asdict(curve), "hazard": binned_hazard(sample)}
     if curves:
         tables |= {"curves": concatenate(curves), "differences": concatenate(differences)}
-    warnings = {"late entry": list(_about_entry(sample, curve, origin)), "plugin": undrawn}
-    return Description(curve, origin, gaps, warnings, tables)
+    doubts = [text for kind in sample.observation.kinds for text in kind.doubts(sample.seen, curve)]
+    return Description(gaps, {"curve": doubts, "plugin": undrawn}, tables)
 
 
-def _curve_times(sample: Sample, origin: float, end: float) -> Array:
+def _curve_times(sample: Sample) -> Array:
     """Even steps, and more where the events are: a curve may fall within a sliver of the follow-up."""
     among_events = np.quantile(sample.event_times, np.linspace(0, 1, _CURVE_POINTS // 4))
-    return np.union1d(np.linspace(origin, end, _CURVE_POINTS - among_events.size), among_events)
+    return np.union1d(
+        np.linspace(sample.seen.origin, sample.curve.time[-1], _CURVE_POINTS - among_events.size), among_events
+    )
 
 
-def _against_kaplan_meier(fit: Fit, sample: Sample, curve: KaplanMeier, drawn: Array) -> tuple[Gaps, Columns, Columns]:
+def _against_kaplan_meier(fit: Fit, sample: Sample, drawn: Array) -> tuple[Gaps, Columns, Columns]:
     """The differences are taken at each distinct event time, after the step there."""
+    curve = sample.curve
     event_times, observed = curve.time[curve.events > 0], curve.survival[curve.events > 0]
     shown = np.linspace(0, event_times.size - 1, min(event_times.size, _MOST_DIFFERENCES)).round().astype(int)
     # An average over subjects is too dear to take at very many times, so it is interpolated between some.
@@ -79,7 +77,7 @@ def _against_kaplan_meier(fit: Fit, sample: Sample, curve: KaplanMeier, drawn: A
     distance = np.abs(difference)
     shown, rows = np.union1d(shown, distance.argmax()), np.searchsorted(times, drawn)
     # A smooth curve cannot follow a step, so one that passes through it has not missed.
-    before = np.append(1.0, observed[:-1]) if sample.grid is None else observed
+    before = np.append(1.0, observed[:-1]) if sample.seen.exact else observed
     fitted = observed - difference
     misfit = largest_miss(event_times, np.clip(fitted, observed, before), fitted, curve.at_risk[curve.events > 0])
     return (
@@ -87,24 +85,6 @@ def _against_kaplan_meier(fit: Fit, sample: Sample, curve: KaplanMeier, drawn: A
         {"time": drawn, "survival": survival[rows], "hazard": hazard[rows]},
         {"time": event_times[shown], "difference": difference[shown]},
     )
-
-
-def _about_entry(sample: Sample, curve: KaplanMeier, origin: float) -> Iterator[str]:
-    if sample.entry is None or not sample.events:
-        return
-    if origin > 0.05 * sample.unit:
-        yield (
-            f"Nobody is observed before {origin:.4g}, so Kaplan–Meier and the curves set against it are "
-            "conditional on surviving to that time. Estimates and predictions extrapolate back to time 0."
-        )
-    most_to_come = np.maximum.accumulate(curve.at_risk[::-1])[::-1]
-    thin = (curve.events > 0) & (curve.at_risk < _FEW_AT_RISK) & (most_to_come >= 2 * _FEW_AT_RISK)
-    if thin.any():
-        yield (
-            f"The event at {curve.time[thin][0]:.4g} has only {curve.at_risk[thin][0]} at risk, as most "
-            "subjects enter later. Kaplan–Meier drops steeply there and is unreliable from then on. The "
-            "fits do not use it."
-        )
 
 
 def _labelled(label: str, columns: Columns) -> Columns:

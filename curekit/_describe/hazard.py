@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from curekit._contract.arrays import Array
-from curekit._describe.kaplan_meier import LEVEL
+from curekit._sample.kinds.right_censored import LEVEL
 from curekit._sample.sample import Sample
 
 _MOST_BINS = 30
@@ -16,8 +16,7 @@ def binned_hazard(sample: Sample) -> dict[str, Any]:
     from scipy.special import gammaincinv
 
     edges = _edges(sample)
-    entry = 0.0 if sample.entry is None else sample.entry
-    exposure = np.diff([(np.clip(edge, entry, sample.point_time) - entry).sum() for edge in edges])
+    exposure = np.diff([sample.seen.exposure(edge) for edge in edges])
     events = np.diff(np.searchsorted(np.sort(sample.event_times), edges, side="right"))
     kept = exposure > 0
     events, exposure = events[kept], exposure[kept]
@@ -34,12 +33,12 @@ def binned_hazard(sample: Sample) -> dict[str, Any]:
 
 
 def _edges(sample: Sample) -> Array:
-    exits = sample.time if sample.grid is None else sample.grid.interval(sample.time)[1]
+    exits = sample.seen.closing
     event_times = np.sort(exits[sample.event])
     bins = min(int(np.sqrt(event_times.size / 2)) + 1, _MOST_BINS)
-    first, last = 0.0 if sample.entry is None else sample.entry.min(), exits.max()
+    first, last = sample.seen.origin, exits.max()
     inner = event_times[np.arange(1, bins) * event_times.size // bins - 1]
-    if sample.heaps and sample.grid is None:
+    if sample.heaps and sample.seen.exact:
         # A bin that holds a heap without the empty time around it would show a spike.
         between = (sample.heaps.time[:-1] + sample.heaps.time[1:]) / 2
         nearest = between[np.abs(inner[:, None] - between).argmin(axis=1)]

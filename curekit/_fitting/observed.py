@@ -81,13 +81,7 @@ def fit_candidates(sample: Sample, candidates: Iterable[Candidate]) -> dict[str,
 
 
 def observed_batch(sample: Sample, factor: float) -> Batch:
-    keep = sample.covariates is not None
-    return make_batch(sample.time[None], sample.event[None], sample.entry, sample.grid, factor, keep_subjects=keep)
-
-
-def unit_shift(model: Model, exact_events: int | Array) -> float | Array:
-    """What turns a log-likelihood in the unit of time of the fit into one in the user's."""
-    return exact_events * float(np.log(model.factor))
+    return make_batch(sample.seen, factor, keep_subjects=sample.covariates is not None)
 
 
 class _Fitter:
@@ -142,13 +136,12 @@ class _Fitter:
             row = int(np.argmax(np.nan_to_num(search.value, nan=-np.inf)))
             return Failure(model.candidate, failure_reason(problem, search.end[row], search.value[row]))
         best = _refreshed(problem, search.take([row]))
-        exact_events = sample.events if sample.grid is None else 0
         return Fit(
             model,
             space,
             best,
             BOUNDARY if on_boundary(best, space)[0] else CONVERGED,
-            float(best.value[0] + unit_shift(model, exact_events)),
+            float(best.value[0] + model.unit_shift(sample.seen)),
             sample.n,
             cold,
             _rivals(search, row, space),

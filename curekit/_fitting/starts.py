@@ -12,7 +12,6 @@ from curekit._fitting.probing import natural_scale, reliable_range, rescue
 from curekit._fitting.problem import Problem, Space
 from curekit._model.calls import call, fault, to_free
 from curekit._model.model import Model
-from curekit._sample.risk import risk_table
 from curekit._sample.sample import Sample
 
 _GUESSES = 8
@@ -72,7 +71,7 @@ def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
     """
     starts = np.repeat(space.anchor, 3, axis=1)
     times, plateau = sample.event_times * model.factor, _plateau(sample)
-    everyone = sample.point_time[sample.point_time > 0] * model.factor
+    everyone = sample.seen.exit[sample.seen.exit > 0] * model.factor
     own = _initial(model.family, times)
     for column, (slower, share) in enumerate([(2 * times, 0.6), (2 * everyone, 0.1)], start=1):
         with suppress(PluginError):
@@ -117,8 +116,8 @@ def _few(times: Array) -> Array:
 
 
 def _plateau(sample: Sample) -> float:
-    _, events, at_risk = risk_table(sample.point_time, sample.event, sample.entry)
-    return float(np.clip(np.prod(1 - events / at_risk), 0.05, 1 - 0.5 / sample.n))
+    times, events = np.unique(sample.event_times, return_counts=True)
+    return float(np.clip(np.prod(1 - events / sample.seen.at_risk(times)), 0.05, 1 - 0.5 / sample.n))
 
 
 def _initial(family: Distribution, times: Array) -> Array:

@@ -13,6 +13,7 @@ from curekit._model.candidate import Candidate
 from curekit._model.population import Population
 from curekit._model.structure import Structure, make_structure
 from curekit._sample.sample import Sample
+from curekit._sample.seen import Seen
 
 
 @frozen(eq=False)
@@ -118,6 +119,10 @@ class Model:
             if basis:
                 matrix[where, where] = basis.to_coefficients
         return matrix
+
+    def unit_shift(self, seen: Seen) -> Any:
+        """For each sample, what turns a log-likelihood in the unit of time of the fit into one in the user's."""
+        return np.count_nonzero(seen.densities, axis=-1) * float(np.log(self.factor))
 
     def population(self, points: Array) -> Population:
         """The sample's subjects at one point (size,), or at a block of points with a row for each."""

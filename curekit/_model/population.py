@@ -97,11 +97,11 @@ class Population:
         return times / self.speed
 
     @np.errstate(all="ignore")
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], entry: Array | None = None) -> Array:
-        """Event times, given survival to `entry`. The cured have infinity. A faulty family may give NaN."""
-        if entry is not None:
-            reached = self.log_survival(entry) - rng.standard_exponential(shape)
-            return np.maximum(self.time_at(reached), np.nextafter(entry, np.inf))
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], after: Any = 0.0) -> Array:
+        """Event times, given that they come `after` those times. The cured have infinity, and a fault gives NaN."""
+        if np.any(after):
+            reached = self.log_survival(after) - rng.standard_exponential(shape)
+            return np.maximum(self.time_at(reached), np.nextafter(after, np.inf))
         if not self.structure.mixes:
             times = self.time_at(-rng.standard_exponential(shape))
         else:

@@ -10,7 +10,7 @@ from attrs import evolve
 
 from curekit import _options
 from curekit._contract.arrays import Array, Flags
-from curekit._describe.kaplan_meier import LEVEL, round_times
+from curekit._describe.kaplan_meier import round_times
 from curekit._errors import CurekitError, InputError
 from curekit._fitting.observed import Fit, fit_candidates
 from curekit._fitting.outcome import BOUNDARY
@@ -20,12 +20,12 @@ from curekit._predict.cohort import Cohort
 from curekit._predict.options import Families, choose_family, choose_models, numbers
 from curekit._predict.quantiles import quantile
 from curekit._predict.quantities import Band
-from curekit._predict.record import COVARIATE
-from curekit._predict.restore import Restored, restore, stored_sample
+from curekit._predict.restore import Restored, restore
 from curekit._results.records import StoredFit, StoredFormula
 from curekit._results.run import Run
 from curekit._sample.design import formula_columns
-from curekit._sample.grid import make_grid
+from curekit._sample.kinds.right_censored import LEVEL
+from curekit._sample.sample import COVARIATE
 from curekit._sample.transforms import level_label
 
 Quantity = tuple[str, Callable[[Cohort, Array, float], Band], Array]
@@ -127,10 +127,7 @@ def _require_subjects(run: Run, new: Any) -> None:
 def _restored(run: Run, stored: StoredFit, families: Families) -> Restored:
     label = stored.model
     try:
-        data, settings = run.tables["data"], run.summary.settings.options
-        rows = data["group"].isna() if stored.group is None else data["group"] == stored.group
-        grid = make_grid(settings["resolution"], settings["rounding"])
-        sample = stored_sample(data, rows.to_numpy(dtype=bool, na_value=False), grid)
+        sample = run.sample(stored.group)
         family = choose_family(label, stored.record.family, families, run.families)
         return restore(label, stored.record, family, sample)
     except CurekitError:

@@ -15,9 +15,6 @@ from curekit._model.structure import Structure
 from curekit._results.records import FitRecord, StoredCurve, StoredFormula
 from curekit._sample.sample import Sample
 
-COVARIATE = "covariate."
-"""Leads a covariate's name in a table, so that none can clash with the other columns."""
-
 
 def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
     model, candidate = fit.model, fit.candidate

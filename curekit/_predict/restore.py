@@ -6,21 +6,20 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from curekit._contract.arrays import Array, Flags
+from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._describe.profiles import Profiles
 from curekit._errors import InputError, PluginError
-from curekit._fitting.observed import observed_batch, unit_shift
+from curekit._fitting.observed import observed_batch
 from curekit._model.calls import call
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Basis, Model
 from curekit._predict.cohort import Cohort
-from curekit._predict.record import COVARIATE, central_survival, link_name
+from curekit._predict.record import central_survival, link_name
 from curekit._results.document import plain
 from curekit._results.records import FitRecord, StoredFormula
 from curekit._sample.design import Design, build_design
-from curekit._sample.grid import Grid
 from curekit._sample.sample import Sample
 
 PARTS = ("latency", "cure")
@@ -61,20 +60,6 @@ class Restored:
         return Cohort.of(self.model, self.sample.unit, self.point, self.spread, self.flat, latency, cure)
 
 
-def stored_sample(data: pd.DataFrame, rows: Flags, grid: Grid | None) -> Sample:
-    """One group's rows of a run's `data` table."""
-    data = data[rows]
-    entry = data["entry"].fillna(0).to_numpy(dtype=float) if "entry" in data else np.zeros(0)
-    covariates = pd.DataFrame({name.removeprefix(COVARIATE): data[name] for name in data if name.startswith(COVARIATE)})
-    return Sample(
-        data["time"].to_numpy(dtype=float),
-        data["event"].to_numpy(dtype=bool),
-        entry if entry.any() else None,
-        None if covariates.empty else covariates.reset_index(drop=True),
-        grid,
-    )
-
-
 def restore(label: str, record: FitRecord, family: Distribution, sample: Sample) -> Restored:
     current = plain(dict(family.settings))
     if changed := {key: value for key, value in record.settings.items() if current.get(key) != value}:
@@ -95,7 +80,7 @@ def restore(label: str, record: FitRecord, family: Distribution, sample: Sample)
 
 def _require_same_fit(model: Model, point: Array, record: FitRecord, sample: Sample) -> None:
     loglik = float(Likelihood.of(model, observed_batch(sample, model.factor)).value(point[:, None])[0])
-    loglik += float(unit_shift(model, sample.events if sample.grid is None else 0))
+    loglik += float(model.unit_shift(sample.seen))
     if not abs(loglik - record.loglik) <= 1e-5 + 1e-8 * sample.n:
         raise _changed(model, f"gives the stored rows a log-likelihood of {loglik:.6f}", f"{record.loglik:.6f}")
     # The likelihood alone misses a changed survival function if everyone is censored on the plateau.

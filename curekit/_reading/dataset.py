@@ -33,7 +33,8 @@ class Group:
     label: str | None
     time: NDArray[np.float64]
     event: NDArray[np.bool_]
-    entry: NDArray[np.float64] | None = None
+    columns: dict[str, NDArray[np.float64]]
+    """The further times that say how they were observed."""
     covariates: pd.DataFrame | None = None
 
 
@@ -173,8 +174,8 @@ def _group(
         name: values[rows].remove_unused_categories() if isinstance(values, pd.Categorical) else values[rows]
         for name, values in covariates.items()
     }
-    entry = None if times.entry is None else times.entry[rows]
-    return Group(label, times.time[rows], event[rows], entry, pd.DataFrame(columns) if columns else None)
+    further = {} if times.entry is None else {"entry": times.entry[rows]}
+    return Group(label, times.time[rows], event[rows], further, pd.DataFrame(columns) if columns else None)
 
 
 def _time_unit(times: Times, options: DataOptions) -> str | None:

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from curekit._predict.record import COVARIATE
 from curekit._report.layout import Block
 from curekit._report.tables import Table
 from curekit._report.wording import MISSING, Document, interval, listed, number, percent
@@ -15,6 +14,7 @@ from curekit._results.records import (
     Comparison,
     Summary,
 )
+from curekit._sample.sample import COVARIATE
 
 _MOST_ROWS = 2000
 

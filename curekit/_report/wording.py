@@ -11,6 +11,7 @@ from curekit._results.records import (
     Summary,
     TestedGroup,
 )
+from curekit._sample.kinds import words
 
 Document = Mapping[str, Any]
 """A study's summary, or a part of it."""
@@ -86,7 +87,7 @@ def group_heading(summary: Summary, group: GroupResult) -> str:
 
 def data_account(summary: Summary) -> str:
     """Where the data came from, and what became of each row."""
-    data, settings = summary.data, summary.settings.options
+    data = summary.data
     source = f" from {data.source}" if data.source else ""
     text = f"Read {count(data.rows_read, 'row')}{source}"
     if data.left_out:
@@ -100,12 +101,7 @@ def data_account(summary: Summary) -> str:
         text += f" Status in '{status.column}' was read as {'; '.join(kinds)}."
     if data.time_unit:
         text += f" Times are in {data.time_unit}."
-    if step := settings.get("resolution"):
-        way = "to the nearest" if settings["rounding"] == "nearest" else f"{settings['rounding']} to a"
-        text += f" Times are taken as rounded {way} multiple of {step:.4g}."
-    if settings.get("entry"):
-        text += " Subjects are at risk from their entry times."
-    return text
+    return " ".join([text, *(each.account for each in words(summary.settings.options))])
 
 
 def _tally(counts: Mapping[str, int]) -> str:

@@ -8,6 +8,7 @@ from attrs import field, frozen
 
 from curekit._contract.distribution import Distribution
 from curekit._results.records import StoredFit, Summary
+from curekit._sample.sample import Sample
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +28,12 @@ class Run:
     `observed`. Each has a `group` column, which is null without `by`. A table without rows may be absent."""
     families: Mapping[str, Distribution] = field(factory=dict)
     """The candidates' families by label. A run that was loaded has none."""
+
+    def sample(self, group: str | None) -> Sample:
+        """A group's subjects, as they were analysed."""
+        data = self.tables["data"]
+        rows = data["group"].isna() if group is None else data["group"] == group
+        return Sample.from_table(data[rows.to_numpy(dtype=bool, na_value=False)], self.summary.settings.options)
 
 
 class Tables(Mapping[str, "pd.DataFrame"]):

@@ -10,7 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._sample.grid import Grid
+from curekit._sample.seen import Seen
 
 
 def take_rows(values: Any, rows: Any) -> Any:
@@ -73,17 +73,11 @@ class Batch:
         return Batch(events, censored, openings, entered, self.slots, take_rows(self.rows, rows))
 
 
-def make_batch(
-    time: Array, event: Flags, entry: Array | None, grid: Grid | None, factor: float, *, keep_subjects: bool
-) -> Batch:
-    """Lay out recorded times of shape (rows, subjects), multiplied by `factor`."""
-    if grid is None:
-        opening, closing, middle = None, time, time
-    else:
-        opening, closing = grid.interval(time, entry)
-        middle = (opening + closing) / 2
-    pool_ties = not keep_subjects and (grid is None or entry is None)
-    slots = np.full(time.shape, -1)
+def make_batch(seen: Seen, factor: float, *, keep_subjects: bool) -> Batch:
+    """Lay out one sample, or a block of them, with its times multiplied by `factor`."""
+    closing, middle, event = np.atleast_2d(seen.closing), np.atleast_2d(seen.exit), np.atleast_2d(seen.event)
+    pool_ties = not keep_subjects and seen.ties_are_alike
+    slots = np.full(event.shape, -1)
     # A subject censored at time 0 adds nothing, and keeps the slot of the zeros.
     event_cells, event_weight = _arrange(event, closing, slots, 0, pool_ties)
     censored_cells, censored_weight = _arrange(~event & (middle > 0), middle, slots, event_weight.shape[1], pool_ties)
@@ -99,16 +93,16 @@ def make_batch(
         log_t = np.log(t)
         t.flags.writeable = log_t.flags.writeable = False  # plugins see them
         return Part(
-            t, log_t, weight, weight @ np.ones(weight.shape[1]), cells % time.shape[1] if keep_subjects else None
+            t, log_t, weight, weight @ np.ones(weight.shape[1]), cells % event.shape[1] if keep_subjects else None
         )
 
     events = part(closing, event_cells, event_weight)
-    everyone = np.arange(time.shape[1])[None]
+    everyone = np.arange(event.shape[1])[None]
     return Batch(
         events,
         part(middle, censored_cells, censored_weight),
-        None if opening is None else part(opening, event_cells, np.ones(event_cells.shape)),
-        None if entry is None else part(entry, everyone, np.ones(everyone.shape)),
+        None if seen.exact else part(seen.opening, event_cells, np.ones(event_cells.shape)),
+        part(seen.entry, everyone, np.ones(everyone.shape)) if seen.truncated else None,
         slots,
         np.arange(len(slots)),
     )

@@ -1,6 +1,6 @@
 """One group's survival data, in a canonical order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,23 +8,26 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._errors import InputError
-from curekit._sample.grid import Grid, coarse_step
-from curekit._sample.heaps import Heaps, find_heaps
+from curekit._sample.kinds import Observation
+from curekit._sample.kinds.base import Curve
+from curekit._sample.patterns import Heaps, find_heaps
+from curekit._sample.seen import Seen
 
 if TYPE_CHECKING:
     import pandas as pd
 
+COVARIATE = "covariate."
+"""Leads a covariate's name in a table, so that none can clash with the other columns."""
+
 
 @frozen(eq=False, slots=False)
 class Sample:
-    """Right-censored times, each of shape (subjects,). With a grid, they are the recorded times."""
+    """The times and events as they were recorded, each (subjects,). `seen` is what they tell."""
 
     time: Array
     event: Flags
-    entry: Array | None = None
+    observation: Observation
     covariates: "pd.DataFrame | None" = None
-    grid: Grid | None = None
     warnings: tuple[str, ...] = ()
 
     @property
@@ -36,16 +39,16 @@ class Sample:
         return int(self.event.sum())
 
     @cached_property
-    def point_time(self) -> Array:
-        """The times, with the middle of its interval in place of each rounded one."""
-        if self.grid is None:
-            return self.time
-        opening, closing = self.grid.interval(self.time, self.entry)
-        return (opening + closing) / 2
+    def seen(self) -> Seen:
+        return self.observation.see(self.time, self.event)
+
+    @cached_property
+    def curve(self) -> Curve:
+        return self.observation.curve(self.seen)
 
     @cached_property
     def event_times(self) -> Array:
-        times = self.point_time[self.event]
+        times = self.seen.exit[self.event]
         times.flags.writeable = False  # plugins see it
         return times
 
@@ -58,52 +61,45 @@ class Sample:
     def heaps(self) -> Heaps | None:
         return find_heaps(self.time[self.event])
 
+    def table(self) -> dict[str, Any]:
+        """The columns that a run stores."""
+        covariates = {} if self.covariates is None else self.covariates
+        named = {COVARIATE + name: column.to_numpy() for name, column in covariates.items()}
+        return {"time": self.time, "event": self.event, **self.observation.columns(), **named}
+
+    @classmethod
+    def from_table(cls, table: "pd.DataFrame", options: Mapping[str, Any]) -> "Sample":
+        covariates = table.filter([name for name in table if name.startswith(COVARIATE)])
+        columns = {name: table[name].to_numpy(dtype=float) for name in table.columns.drop(["group", *covariates])}
+        covariates = covariates.rename(columns=lambda name: name.removeprefix(COVARIATE)).reset_index(drop=True)
+        observation = Observation.of(columns, options)
+        return cls(columns["time"], columns["event"] > 0, observation, None if covariates.empty else covariates)
+
 
 def make_sample(
     time: Array,
     event: Flags,
-    entry: Array | None = None,
+    columns: Mapping[str, Array] | None = None,
     covariates: "pd.DataFrame | None" = None,
-    grid: Grid | None = None,
+    options: Mapping[str, Any] | None = None,
 ) -> Sample:
-    """A sample from valid columns. Its order depends on their content alone, so a seed fixes a result."""
-    warnings = []
-    if entry is not None and not entry.any():
-        entry = None
-    if grid is not None:
-        time = grid.snap(time)
-    step = coarse_step(time, time[event]) if event.any() else None
-    if step and grid and step > 1.5 * grid.step:
-        warnings.append(
-            f"The times lie on a grid with a step of {step:.4g}, which is coarser than the resolution "
-            f"{grid.step:.4g}. Check that --resolution is in the unit of the times."
-        )
-    elif step and not grid:
-        warnings.append(
-            f"The times lie on a grid with a step of {step:.4g}, which is coarse beside the early events. Taken "
-            f"as exact, such times can get a right model rejected. If they were rounded, give --resolution "
-            f"{_as_option(step)} and say how with --rounding."
-        )
-    at_zero = event & (time == 0)
-    if at_zero.any() and (time > 0).any() and (grid is None or grid.rounding == "up"):
-        moved_to = time[time > 0].min() / 2 if grid is None else grid.step
-        time = np.where(at_zero, moved_to, time)
-        where = "half the smallest positive time" if grid is None else "the first step"
-        count = f"{at_zero.sum()} events at time 0 were" if at_zero.sum() > 1 else "1 event at time 0 was"
-        warnings.append(f"{count} moved to {moved_to:g}, {where}.")
-    if grid is not None and entry is not None:
-        _require_entry_before_exit(entry, time, grid)
+    """A sample from valid columns. Its order depends on their content alone, so a seed fixes a result.
 
-    keys: list[Any] = [time, ~event, *([] if entry is None else [entry])]
-    if covariates is not None:
-        keys += _covariate_keys(covariates, time)
+    The further `columns` and the `options` say how it was observed.
+    """
+    observation, warnings = Observation.of(columns or {}, options or {}), list[str]()
+    for kind in observation.kinds:
+        time, said = kind.checked(time, event)
+        warnings += said
+    observation.see(time, event)  # a kind may refuse what the others make of a record
+    own = observation.columns()
+    keys: list[Any] = [time, ~event, *own.values(), *(() if covariates is None else _covariate_keys(covariates, time))]
     order = np.lexsort(keys[::-1])
     return Sample(
         time[order],
         event[order],
-        None if entry is None else entry[order],
+        Observation.of({name: column[order] for name, column in own.items()}, options or {}),
         None if covariates is None else covariates.iloc[order].reset_index(drop=True),
-        grid,
         tuple(warnings),
     )
 
@@ -116,20 +112,6 @@ def unfit_reason(sample: Sample) -> str | None:
         found = "There is only one event" if sample.events == 1 else f"All {sample.events} events are at one time"
         return f"{found}, so no distribution can be estimated. A fit needs events at two or more different times."
     return None
-
-
-def _as_option(step: float) -> str:
-    parts = round(1 / step)
-    return f"1/{parts}" if parts > 1 and abs(parts * step - 1) < 0.02 else f"{step:.6g}"
-
-
-def _require_entry_before_exit(entry: Array, time: Array, grid: Grid) -> None:
-    late = (entry > 0) & (entry >= grid.interval(time)[1])
-    if late.any():
-        raise InputError(
-            f"{late.sum()} subjects enter at or after their exit, such as one with entry {entry[late][0]:g} and "
-            f"time {time[late][0]:g} (rounded {grid.rounding}). Correct those rows or leave them out."
-        )
 
 
 def _covariate_keys(covariates: "pd.DataFrame", time: Array) -> Iterator[Any]:

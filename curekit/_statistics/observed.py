@@ -49,7 +49,7 @@ def observed_fits(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, BlockFit
 def pointwise(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, Array]:
     """Each subject's log-likelihood (subjects,) under each fit, with time in units of the median event time."""
     fitted = observed_fits(sample, fits)
-    block = make_block(sample, "", fitted, sample.time[None], sample.event[None], np.ones(1, dtype=bool))
+    block = make_block(sample, "", fitted, sample.seen, np.ones(1, dtype=bool))
     return {label: block.loglik[label][0] for label in fits}
 
 

@@ -96,7 +96,7 @@ class Bootstrap:
         self.n, self.fits, self.statistics, self.scheme = sample.n, fits, statistics, make_scheme(sample, censoring)
         fitted = observed_fits(sample, fits)
         self.observed = {
-            null: reduce_block(sample, null, fitted, sample.time[None], sample.event[None], statistics)
+            null: reduce_block(sample, null, fitted, sample.seen, statistics)
             for null in (fits if nulls is None else nulls)
         }
         self.tasks = [

@@ -10,7 +10,7 @@ from curekit import _values as values
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
 from curekit._results.document import plain
-from curekit._sample.grid import Grid, make_grid
+from curekit._sample.kinds import Observation
 from curekit._study.laws import TIME_KINDS, Law, parse_law
 
 _KEYS = (*TIME_KINDS, "resolution", "rounding", "ignore_resolution", "label")
@@ -21,7 +21,8 @@ class FollowUp:
     label: str
     laws: tuple[Law, ...]
     """Follow-up lasts from entry until the first of these times. With none, it never ends."""
-    grid: Grid | None
+    observation: Observation
+    """How the times are recorded."""
     ignore_resolution: bool
     """Whether the fits take the rounded times as exact."""
     written: Mapping[str, Any]
@@ -30,15 +31,15 @@ class FollowUp:
     def draw(self, rng: np.random.Generator, n: int) -> Array:
         return np.min([np.full(n, np.inf), *(law.draw(rng, n) for law in self.laws)], axis=0)
 
+    def as_analysed(self) -> dict[str, Any]:
+        """The options that the fits are given."""
+        return {} if self.ignore_resolution else self.observation.options()
+
     def censoring(self) -> dict[str, Any]:
         return {kind: value for law in self.laws for kind, value in law.content().items()}
 
     def recording(self) -> dict[str, Any]:
-        return {
-            "resolution": self.grid and self.grid.step,
-            "rounding": self.grid and self.grid.rounding,
-            "ignore_resolution": self.ignore_resolution,
-        }
+        return self.observation.options() | {"ignore_resolution": self.ignore_resolution}
 
 
 def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) -> FollowUp:
@@ -46,17 +47,16 @@ def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) ->
     keys = values.table(given, "'follow_up'", _KEYS)
     keys |= values.table({"resolution": resolution, "rounding": rounding}, "the options")
     laws = tuple(parse_law({kind: keys[kind]}, "'follow_up'", TIME_KINDS) for kind in TIME_KINDS if kind in keys)
-    way = values.label(keys["rounding"], "'rounding'") if "rounding" in keys else None
-    grid = make_grid(keys.get("resolution"), way)
+    observation = Observation.of({}, keys)
+    step, rounding = observation.options().values()
     ignored = values.flag(keys.get("ignore_resolution", False), "'ignore_resolution'")
-    if ignored and grid is None:
+    if ignored and step is None:
         raise InputError("'ignore_resolution' needs a 'resolution' to round the times to.")
-    if grid is not None and not isinstance(keys["resolution"], str):
-        keys["resolution"] = grid.step
     words = [" and ".join(map(str, laws)) or "no censoring"]
-    if grid is not None:
-        words += [f"step {_step(grid.step)} {grid.rounding}", *["taken as exact"] * ignored]
-    return FollowUp(values.label(keys.get("label", ", ".join(words))), laws, grid, ignored, plain(keys))
+    if step is not None:
+        keys["resolution"] = keys["resolution"] if isinstance(keys["resolution"], str) else step
+        words += [f"step {_step(step)} {rounding}", *["taken as exact"] * ignored]
+    return FollowUp(values.label(keys.get("label", ", ".join(words))), laws, observation, ignored, plain(keys))
 
 
 def _step(step: float) -> str:

@@ -67,8 +67,7 @@ def as_sample(drawn: Drawn, setting: Setting) -> Sample:
         import pandas as pd
 
         frame = pd.DataFrame(drawn.covariates)
-    grid = None if setting.follow_up.ignore_resolution else setting.follow_up.grid
-    return make_sample(drawn.time, drawn.event, drawn.entry, frame, grid)
+    return make_sample(drawn.time, drawn.event, drawn.columns, frame, setting.follow_up.as_analysed())
 
 
 def _run(task: Task, run: int) -> Finished:
@@ -116,7 +115,7 @@ def _analyse(task: Task, run: int, sample: Sample) -> tuple[list[Row], list[tupl
         return _failed(task, failure.reason, label), []
     fits = group.fits
     # Correlations depend on the unit of time, and the paper's are in the unit of the data.
-    shift = sample.event * math.log(sample.unit) if sample.grid is None else 0.0
+    shift = sample.seen.densities * math.log(sample.unit)
     loglik = {label: values - shift for label, values in pointwise(sample, fits).items()}
     described = {label: _describe_fit(fit) | _contrast(label, loglik) for label, fit in fits.items()}
     schemes = {name: choose_scheme(sample, name) for name in method.censoring if method.replicates}

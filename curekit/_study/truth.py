@@ -8,7 +8,6 @@ import numpy as np
 from attrs import frozen
 
 from curekit import _values as values
-from curekit._bootstrap.outcomes import observe
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import UNIT
@@ -32,7 +31,8 @@ class Drawn:
 
     time: Array
     event: Flags
-    entry: Array | None
+    columns: dict[str, Array]
+    """The further times that say how they were observed."""
     covariates: dict[str, Array]
 
 
@@ -83,12 +83,12 @@ class Truth:
     def draw(self, rng: np.random.Generator, n: int, follow_up: FollowUp) -> Drawn:
         """Outcomes are drawn given survival to entry, and follow-up starts at entry."""
         covariates = self.draw_covariates(rng, n)
-        entry = None if self.entry is None else self.entry.draw(rng, n)
+        columns = {"entry": self.entry.draw(rng, n)} if self.entry else {}
+        entry = columns.get("entry", 0.0)
         lifetime = self.population(covariates).draw(rng, (n,), entry)
         if np.isnan(lifetime).any():
             raise fault(self.family, f"drew times that are NaN or negative at {dict(self.parameters)}")
-        censoring = follow_up.draw(rng, n) + (0.0 if entry is None else entry)
-        return Drawn(*observe(lifetime, censoring, follow_up.grid), entry, covariates)
+        return Drawn(*follow_up.observation.record(lifetime, follow_up.draw(rng, n) + entry), columns, covariates)
 
 
 def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
@@ -134,7 +134,7 @@ def require_follow_up(truth: Truth, follow_up: FollowUp) -> None:
             "The cured never have the event, so their follow-up must end. Give the follow-up a 'rate' of "
             "censoring, a 'uniform' range or a 'fixed' length."
         )
-    if truth.entry and follow_up.ignore_resolution and follow_up.grid and follow_up.grid.rounding != "up":
+    if truth.entry and follow_up.ignore_resolution and follow_up.observation.options()["rounding"] != "up":
         raise InputError(
             "Rounded times can fall before entry, so they cannot be taken as exact. Round up, or drop "
             "'ignore_resolution'."

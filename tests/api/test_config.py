@@ -1,11 +1,12 @@
 import inspect
 
 import pytest
+import typer
 
 import curekit
 from curekit._api import config
 from curekit._api.plan import make_plan
-from curekit._cli import analysis
+from curekit._cli.main import app
 from curekit._reading.examples import load_example
 from tests.cli.running import command
 
@@ -25,7 +26,8 @@ def candidates(plan):
 
 @pytest.mark.parametrize("name", ["fit", "compare"])
 def test_the_command_the_function_and_the_file_have_the_same_options(name):
-    flags, keywords = (set(inspect.signature(getattr(home, name)).parameters) for home in (analysis, curekit))
+    flags = {parameter.name for parameter in typer.main.get_command(app).commands[name].params}
+    keywords = set(inspect.signature(getattr(curekit, name)).parameters)
     assert flags - {"json"} == keywords - {"frame", "model", "settings", "progress"}
     if name == "compare":
         assert flags - {"config"} == set(config._KEYS) - {"settings"}

@@ -16,9 +16,9 @@ from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.replicates import Task, draw_block, fit_all, split
 from curekit._fitting.observed import fit_candidates
 from curekit._model.candidate import resolve_candidates
-from curekit._sample.sample import make_sample
 from curekit_families.exponential import Exponential
 from curekit_families.weibull import Weibull
+from tests.samples import make_sample
 
 SUBJECTS, REPLICATES, REPEATS = 250, 2000, 5
 EXAMPLE = Path(__file__).parents[2] / "plugins/example/src/curekit_burr/__init__.py"

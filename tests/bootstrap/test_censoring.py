@@ -3,9 +3,8 @@ import pytest
 from scipy import stats
 
 from curekit._bootstrap.censoring import choose_scheme, exponentiality, make_scheme
-from curekit._sample.grid import Grid
-from curekit._sample.sample import make_sample
-from tests.samples import weibull_sample
+from curekit._sample.kinds.rounded import Rounded
+from tests.samples import make_sample, weibull_sample
 
 DRAWS = 40_000
 
@@ -21,7 +20,7 @@ def shares(values):
 
 def test_exponential_follow_up_starts_at_entry_with_the_observed_rate():
     sample = make_sample(np.array([2.0, 3, 6]), np.array([True, False, False]), np.array([0, 1.0, 2]))
-    waits = draw(sample, "exponential") - sample.entry
+    waits = draw(sample, "exponential") - sample.seen.entry
     assert stats.kstest(waits.ravel(), stats.expon(scale=8 / 2).cdf).pvalue > 1e-3
 
 
@@ -40,7 +39,7 @@ def test_conditional_risk_sets_hold_only_those_who_have_entered():
 
 
 def test_rounded_censoring_times_are_spread_over_their_interval():
-    sample = make_sample(np.array([0.0, 1, 3, 3, 3, 3]), np.arange(6) < 2, grid=Grid(1.0))
+    sample = make_sample(np.array([0.0, 1, 3, 3, 3, 3]), np.arange(6) < 2, grid=Rounded(1.0))
     np.testing.assert_allclose(draw(sample, "conditional")[0, 2:], [3.125, 3.375, 3.625, 3.875])
 
 

@@ -5,11 +5,10 @@ import pytest
 
 from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.replicates import Task, draw_block, run_task, split
-from curekit._sample.grid import Grid
-from curekit._sample.sample import make_sample
+from curekit._sample.kinds.rounded import Rounded
 from curekit._sample.sketch import sketch
 from tests import oracle
-from tests.samples import fits_of, regression_frame, sample_of, weibull_sample
+from tests.samples import fits_of, make_sample, regression_frame, sample_of, weibull_sample
 
 NAMES = ["weibull", "gompertz", "loglogistic"]
 
@@ -57,13 +56,13 @@ def test_covariates_and_entry():
     fits = fits_of(sample, ["weibull", "loglogistic"], cure="arm + age", latency="arm + age")
     columns = sample.covariates.to_numpy()
     task = task_for(sample, fits, "weibull", 3)
-    assert (draw_block(task, 0, 50)[0] > sample.entry).all()
-    assert_agrees_with_a_loop(task, lambda time: {"entry": sample.entry, "latency": columns, "cure": columns})
+    assert (draw_block(task, 0, 50)[0] > sample.seen.entry).all()
+    assert_agrees_with_a_loop(task, lambda time: {"entry": sample.seen.entry, "latency": columns, "cure": columns})
 
 
 def test_rounded_times():
     exact = weibull_sample(200)
-    sample = make_sample(np.floor(exact.time * 4) / 4, exact.event, grid=Grid(0.25))
+    sample = make_sample(np.floor(exact.time * 4) / 4, exact.event, grid=Rounded(0.25))
     task = task_for(sample, fits_of(sample, NAMES), "weibull", 3)
     assert not (draw_block(task, 0, 20)[0] % 0.25).any()
     assert_agrees_with_a_loop(task, lambda time: {"interval": (time, time + 0.25)})

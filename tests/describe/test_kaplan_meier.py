@@ -12,10 +12,10 @@ from curekit._analysis.summary import summarise
 from curekit._describe.follow_up import maller_zhou
 from curekit._describe.group import describe
 from curekit._describe.hazard import binned_hazard
-from curekit._describe.kaplan_meier import kaplan_meier, landmarks, round_times
+from curekit._describe.kaplan_meier import landmarks, median, round_times
 from curekit._results.document import plain
-from curekit._sample.grid import Grid
-from curekit._sample.sample import make_sample
+from curekit._sample.kinds.rounded import Rounded
+from tests.samples import make_sample
 
 
 def sample_of(time, event, entry=None, grid=None):
@@ -33,23 +33,23 @@ def tied(seed, delayed=False):
 @pytest.mark.parametrize("seed", range(3))
 def test_estimates_and_intervals_match_scipy_with_ties(seed):
     sample = tied(seed)
-    curve = kaplan_meier(sample)
+    curve = sample.curve
     expected = stats.ecdf(stats.CensoredData.right_censored(sample.time, ~sample.event)).sf
     interval = expected.confidence_interval(method="log-log")
     assert_allclose(curve.survival, expected.evaluate(curve.time))
     assert_allclose(curve.lower, interval.low.evaluate(curve.time))
     assert_allclose(curve.upper, interval.high.evaluate(curve.time))
     limits = {"estimate": expected, "lower": interval.low, "upper": interval.high}
-    assert plain(curve.median()) == {key: f.quantiles[f.probabilities <= 0.5][0] for key, f in limits.items()}
+    assert plain(median(curve)) == {key: f.quantiles[f.probabilities <= 0.5][0] for key, f in limits.items()}
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_delayed_entry_matches_a_plain_loop(seed):
     sample = tied(seed, delayed=True)
-    curve, survival = kaplan_meier(sample), 1.0
-    assert (curve.time[0], curve.at_risk[0], curve.survival[0]) == (0, (sample.entry == 0).sum(), 1)
+    curve, survival = sample.curve, 1.0
+    assert (curve.time[0], curve.at_risk[0], curve.survival[0]) == (0, (sample.seen.entry == 0).sum(), 1)
     for row, t in enumerate(sorted(set(sample.time)), start=1):
-        at_risk = sum(entry < t <= time for entry, time in zip(sample.entry, sample.time, strict=True))
+        at_risk = sum(entry < t <= time for entry, time in zip(sample.seen.entry, sample.time, strict=True))
         leaving = sample.event[sample.time == t]
         survival *= 1 - leaving.sum() / at_risk
         assert (curve.time[row], curve.at_risk[row], curve.censored[row]) == (t, at_risk, (~leaving).sum())
@@ -59,19 +59,19 @@ def test_delayed_entry_matches_a_plain_loop(seed):
 @pytest.mark.parametrize(("rounding", "shift"), [("down", 1), ("nearest", 0.5), ("up", 0)])
 def test_rounded_times_step_at_the_closing_ends(rounding, shift):
     exact = tied(0)
-    curve = kaplan_meier(sample_of(exact.time / 12, exact.event, grid=Grid(1 / 12, rounding)))
+    curve = sample_of(exact.time / 12, exact.event, grid=Rounded(1 / 12, rounding)).curve
     assert_allclose(curve.time[1:], (np.unique(exact.time) + shift) / 12)
-    assert_allclose(curve.survival, kaplan_meier(exact).survival)
+    assert_allclose(curve.survival, exact.curve.survival)
 
 
 def test_whoever_enters_as_an_interval_closes_is_not_at_risk_in_it():
-    curve = kaplan_meier(sample_of([0.2, 0.5, 0.5], [1, 0, 0], [0, 0, 0.3], Grid(0.1)))
+    curve = sample_of([0.2, 0.5, 0.5], [1, 0, 0], [0, 0, 0.3], Rounded(0.1)).curve
     assert curve.at_risk.tolist() == [2, 2, 2]
 
 
 def test_landmarks_read_completed_steps_as_lying_beyond_their_recorded_time():
-    sample = sample_of([0, 0.2, 0.3, 0.3, 0.5], [1, 1, 1, 0, 0], grid=Grid(0.1))
-    at = {row["time"]: row for row in plain(landmarks(sample, kaplan_meier(sample)))}
+    sample = sample_of([0, 0.2, 0.3, 0.3, 0.5], [1, 1, 1, 0, 0], grid=Rounded(0.1))
+    at = {row["time"]: row for row in plain(landmarks(sample))}
     assert [(at[t]["at_risk"], at[t]["events"]) for t in (0.1, 0.3, 0.4)] == [(4, 1), (3, 2), (1, 3)]
     assert at[0.3]["survival"] == pytest.approx(0.6)
 
@@ -89,7 +89,7 @@ def test_binned_hazard_is_events_over_exposure_with_poisson_limits():
     assert bins["events"].sum() == sample.events
     for start, end, events, exposure, hazard, lower, upper in zip(*bins.values(), strict=True):
         assert events == (sample.event & (sample.time > start) & (sample.time <= end)).sum()
-        assert exposure == np.maximum(np.minimum(sample.time, end) - np.maximum(sample.entry, start), 0).sum()
+        assert exposure == np.maximum(np.minimum(sample.time, end) - np.maximum(sample.seen.entry, start), 0).sum()
         assert hazard == events / exposure
         assert stats.poisson.cdf(events, upper * exposure) == pytest.approx(0.025)
         assert stats.poisson.sf(events - 1, lower * exposure) == pytest.approx(0.025 if events else 1)
@@ -97,7 +97,7 @@ def test_binned_hazard_is_events_over_exposure_with_poisson_limits():
 
 def test_binned_hazard_of_rounded_times_recovers_a_constant_rate():
     time = np.random.default_rng(0).exponential(2, 40_000)
-    bins = binned_hazard(sample_of(np.floor(np.minimum(time, 4) * 4) / 4, time < 4, grid=Grid(0.25)))
+    bins = binned_hazard(sample_of(np.floor(np.minimum(time, 4) * 4) / 4, time < 4, grid=Rounded(0.25)))
     assert_allclose(bins["hazard"][:8], 0.5, rtol=0.08)
 
 
@@ -131,6 +131,6 @@ def test_samples_too_poor_to_fit_are_still_described(time, event, last):
 
 def test_late_entry_and_a_thin_early_risk_set_are_warned_of():
     sample = sample_of([2, 2.5, *range(4, 24)], [1] * 22, [1, 1] + [3] * 20)
-    origin, thin = describe(sample, {}).warnings["late entry"]
+    origin, thin = describe(sample, {}).warnings["curve"]
     assert "Nobody is observed before 1," in origin
     assert "The event at 2 has only 2 at risk" in thin

@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from curekit._fitting.estimates import estimates
 from curekit._fitting.observed import fit_candidates
 from curekit._model.candidate import resolve_candidates
-from curekit._sample.sample import make_sample
 from curekit_families.gompertz import Gompertz
 from curekit_families.piecewise import Piecewise
 from tests.families import cases
+from tests.samples import make_sample
 
 TIME = np.array([1.0, 2, 3, 4, 5, 6, 8, 20, 20, 20])
 EVENT = TIME < 20

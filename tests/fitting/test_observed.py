@@ -6,10 +6,9 @@ from scipy.special import expit
 import curekit
 from curekit._fitting.estimates import estimates
 from curekit._reading.examples import load_example
-from curekit._sample.grid import Grid
-from curekit._sample.sample import make_sample
+from curekit._sample.kinds.rounded import Rounded
 from tests import oracle
-from tests.samples import fit_of, fits_of, regression_frame, sample_of, weibull_sample
+from tests.samples import fit_of, fits_of, make_sample, regression_frame, sample_of, weibull_sample
 
 # R flexsurvcure 1.3.3, best of 11 starts: the log-likelihood, and the cure fraction with its standard
 # error where it is well determined. The breast cancer fits are for time in years of 365 days.
@@ -52,7 +51,7 @@ def test_regression_with_entry_agrees_with_scipy(name, structure):
     columns = sample.covariates.to_numpy()
     model = {
         "structure": structure,
-        "entry": sample.entry,
+        "entry": sample.seen.entry,
         "latency": columns,
         "cure": columns if cure else None,
     }
@@ -87,7 +86,7 @@ def test_standard_errors_are_those_of_the_observed_information():
 def test_rounded_times_agree_with_scipy(rounding, offset):
     exact = weibull_sample(400, k=0.9)
     recorded = np.floor(exact.time * 4 + offset) / 4
-    sample = make_sample(recorded, exact.event, grid=Grid(0.25, rounding))
+    sample = make_sample(recorded, exact.event, grid=Rounded(0.25, rounding))
     interval = (np.maximum(recorded - offset / 4, 0), recorded + (1 - offset) / 4)
     expected = oracle.fit("weibull", recorded, exact.event, interval=interval)[1].sum()
     assert fit_of(sample, "weibull").loglik == pytest.approx(expected, abs=1e-5)

@@ -7,10 +7,9 @@ from scipy import stats
 
 import curekit
 from curekit._bootstrap.replicates import fit_all
-from curekit._sample.grid import Grid
-from curekit._sample.sample import make_sample
+from curekit._sample.kinds.rounded import Rounded
 from curekit_families.weibull import Weibull
-from tests.samples import fits_of, weibull_sample
+from tests.samples import fits_of, make_sample, weibull_sample
 
 
 @np.errstate(all="ignore")
@@ -25,7 +24,7 @@ def test_another_rows_rounded_times_have_no_effect(model):
     time[0, :2] = 1, 3  # all but impossible under the other rows' fits
     time, event = np.minimum(time, 30), (time < 30) & (rng.random(time.shape) < 0.9)
     event[0, :2] = True
-    samples = [make_sample(*row, grid=Grid(1.0)) for row in zip(time, event, strict=True)]
+    samples = [make_sample(*row, grid=Rounded(1.0)) for row in zip(time, event, strict=True)]
     (block,) = fit_rows(samples[1], fits_of(samples[1], [model]), time, event).values()
     alone = [fit.loglik for sample in samples[1:] for fit in fits_of(sample, [model]).values()]
     assert_allclose(block.loglik[1:], alone, atol=1e-3, rtol=0)

@@ -8,7 +8,8 @@ from curekit._model.candidate import resolve_candidates
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model, make_basis
 from curekit._sample.batch import make_batch
-from curekit._sample.grid import Grid
+from curekit._sample.kinds import Observation
+from curekit._sample.kinds.rounded import Rounded
 from tests import oracle
 from tests.samples import regression_frame, sample_of
 
@@ -40,7 +41,7 @@ def likelihood_of(sample, family, structure, covariates):
     cure = None if structure == "nocure" else formula
     (candidate,) = resolve_candidates([{"model": family, "structure": structure}], cure, formula)
     model = Model(candidate, 1.0, make_basis(formula, sample), make_basis(cure, sample))
-    batch = make_batch(sample.time[None], sample.event[None], sample.entry, sample.grid, 1.0, keep_subjects=covariates)
+    batch = make_batch(sample.seen, 1.0, keep_subjects=covariates)
     return Likelihood.of(model, batch)
 
 
@@ -60,16 +61,18 @@ def test_values_and_derivatives_match_the_oracle(family, structure, covariates, 
     frame = regression_frame(60)
     if rounded:
         frame["time"] = np.floor(frame["time"] * 2) / 2
-    sample = sample_of(frame, ["arm", "age"], entry, Grid(0.5) if rounded else None)
+    sample = sample_of(frame, ["arm", "age"], entry, Rounded(0.5) if rounded else None)
     likelihood = likelihood_of(sample, family, structure, covariates)
     model = likelihood.model
     centred = (sample.covariates - sample.covariates.mean()).to_numpy()
     features = {
         "structure": structure,
-        "entry": sample.entry,
+        "entry": sample.seen.entry,
         "latency": centred if covariates else None,
         "cure": centred if covariates and structure != "nocure" else None,
-        "interval": (np.maximum(sample.time, sample.entry if entry else 0), sample.time + 0.5) if rounded else None,
+        "interval": (np.maximum(sample.time, sample.seen.entry if entry else 0), sample.time + 0.5)
+        if rounded
+        else None,
     }
 
     def expected(point):
@@ -114,7 +117,7 @@ def test_rows_of_a_block_do_not_affect_each_other(decimals):
     time[4, ~event[4]] = 0
     model = Model(resolve_candidates("weibull")[0], 1.0)
     points = rng.normal(0, 0.3, (3, 5))
-    found = Likelihood.of(model, make_batch(time, event, None, None, 1.0, keep_subjects=False))
+    found = Likelihood.of(model, make_batch(Observation.of({}, {}).see(time, event), 1.0, keep_subjects=False))
     with np.errstate(all="ignore"):
         expected = np.array([oracle.pointwise("weibull", points[:, r], time[r], event[r]) for r in range(5)])
     np.testing.assert_allclose(found.pointwise(points), expected, atol=1e-12)

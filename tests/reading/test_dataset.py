@@ -109,12 +109,12 @@ def test_bad_times_name_column_row_and_value(value, cause):
 
 
 def test_entry_must_come_before_exit():
-    assert only(frame(time=[2, 3], into=[0, 1.5]), entry="into").entry.tolist() == [0, 1.5]
+    assert only(frame(time=[2, 3], into=[0, 1.5]), entry="into").columns["entry"].tolist() == [0, 1.5]
     tied = frame(time=[2, 3], event=[1, 1], into=[1, 3])
     assert "row 2 (index '1'): '3' is at or after the exit, '3' in column 'time'" in refusal(tied, entry="into")
     assert read(tied.assign(event=[1, 0]), entry="into").left_out == {"censored at entry": 1}
     assert only(frame(time=[2, 0], into=0), entry="into").time.tolist() == [2, 0]
-    assert read_dataset(tied, DataOptions(entry="into"), exit_slack=1.0).groups[0].entry[1] == 3
+    assert read_dataset(tied, DataOptions(entry="into"), exit_slack=1.0).groups[0].columns["entry"][1] == 3
     with pytest.raises(InputError, match="after the exit"):
         read_dataset(tied, DataOptions(entry=[4, 0]), exit_slack=1.0)
     assert "negative" in refusal(tied, entry=[-1, 0])

@@ -94,7 +94,7 @@ def test_suspect_dates_get_warnings():
 
 @pytest.mark.parametrize("entry", [["13/02/2019", "28/02/2020"], [10, 0]])
 def test_entry_as_a_date_or_a_duration(entry):
-    assert only(frame(a=STARTS, b=ENDS, c=entry), **DATES, entry="c").entry.tolist() == [10, 0]
+    assert only(frame(a=STARTS, b=ENDS, c=entry), **DATES, entry="c").columns["entry"].tolist() == [10, 0]
 
 
 def test_dates_and_durations_are_not_confused():

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from curekit._sample.batch import make_batch
-from curekit._sample.grid import Grid
+from curekit._sample.kinds.rounded import Rounded
 from curekit._sample.sketch import sketch
 
 ROWS, N = 6, 600
@@ -72,5 +72,5 @@ def test_there_is_none_where_it_cannot_help():
     time, event, _ = block("plain")
     assert sketch(batch_of(time[:, :20], event[:, :20])) is None
     assert sketch(batch_of(time, event, keep_subjects=True)) is None
-    assert sketch(batch_of(np.floor(time * 1000) / 1000, event, grid=Grid(0.001))) is None
+    assert sketch(batch_of(np.floor(time * 1000) / 1000, event, grid=Rounded(0.001))) is None
     assert sketch(batch_of(np.where(event, 1.0, time), event)) is None

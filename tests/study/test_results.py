@@ -138,7 +138,7 @@ def test_a_run_is_what_fit_gives_for_its_sample(ignored):
         follow_up={"rate": 0.1, "resolution": 0.25, "rounding": "up", "ignore_resolution": ignored},
     ) | {"latency": "x", "runs": 1}
     drawn = draw(make_plan(spec).settings[0], 5, 1)
-    frame = pd.DataFrame({"time": drawn.time, "event": drawn.event, "entry": drawn.entry, **drawn.covariates})
+    frame = pd.DataFrame({"time": drawn.time, "event": drawn.event, **drawn.columns, **drawn.covariates})
     stated = {} if ignored else {"resolution": 0.25, "rounding": "up"}
     fit = curekit.fit(frame, model="weibull", latency="x", entry="entry", **stated)
     row = one(study(spec, jobs=1).runs, null_model="weibull")

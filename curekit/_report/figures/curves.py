@@ -11,8 +11,6 @@ from curekit._contract.arrays import Array, Indices
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import GREY, INK, SHADE, Key, cover, explain_blank, frame
 from curekit._report.figures.thinning import visible
-from curekit._sample.grid import make_grid
-from curekit._sample.risk import at_risk
 
 # More marks than this merge into a thick line.
 _MOST_CENSORING_MARKS = 150
@@ -93,13 +91,8 @@ def draw_numbers_at_risk(ax: Axes, group: GroupView) -> float:
 
 def _at_risk(group: GroupView, times: Array) -> Indices:
     """Counted as in the table of Kaplan–Meier estimates: a rounded exit is at its interval's middle."""
-    data, settings = group.table("data"), group.run.summary.settings.options
-    exits = data["time"].to_numpy(dtype=float)
-    entry = data["entry"].to_numpy(dtype=float) if "entry" in data else None
-    if grid := make_grid(settings["resolution"], settings["rounding"]):
-        exits = np.mean(grid.interval(exits, entry), axis=0)
     # A tick at 0.3 is 0.30000000000000004, and must not pass those who left at 0.3.
-    return at_risk(np.array([float(f"{time:.12g}") for time in times]), exits, entry)
+    return group.run.sample(group.record.group).seen.at_risk(np.array([float(f"{time:.12g}") for time in times]))
 
 
 def _time_frame(ax: Axes, group: GroupView, y_label: str) -> None:

@@ -14,6 +14,7 @@ from curekit._results.records import (
     Summary,
     Versions,
 )
+from curekit._sample.kinds import words
 
 CITATION = (
     "Cynthia A. V. Tojeiro, Francisco Cribari-Neto, Tatiene C. Souza and Tarciana L. Pereira. "
@@ -93,14 +94,7 @@ def _fitting(summary: Summary) -> Iterator[str]:
         f"for right-censored data{apart}."
     )
     yield from _covariates(models)
-    if settings.options.get("entry"):
-        yield "To allow for delayed entry, each subject's contribution was conditioned on survival to entry."
-    if step := settings.options.get("resolution"):
-        yield (
-            f"Times were taken as recorded in steps of {step:.4g} (rounding: {settings.options['rounding']}), so an "
-            "event contributed the probability of its interval, and a censored subject the survival at its "
-            "interval's middle."
-        )
+    yield from (each.method for each in words(settings.options))
     yield (
         "Standard errors come from the observed information, and 95% intervals were formed on each "
         "parameter's transformed scale. BIC counts subjects. Kaplan–Meier intervals use Greenwood's variance "
@@ -125,11 +119,11 @@ def _described(model: ModelSetting) -> str:
 
 
 def _covariates(models: tuple[ModelSetting, ...]) -> Iterator[str]:
-    for part, words in (("cure", "The logit of the cure fraction"), ("latency", "The time to the event")):
+    for part, subject in (("cure", "The logit of the cure fraction"), ("latency", "The time to the event")):
         for formula in filter(None, dict.fromkeys(getattr(model, part) for model in models)):
             names = [model.label for model in models if getattr(model, part) == formula]
             where = f" in {listed(names)}" if len(names) < len(models) else ""
-            yield f"{words} depended on {formula}{where}."
+            yield f"{subject} depended on {formula}{where}."
     if any(model.cure or model.latency for model in models):
         yield "Fitted curves are averages over the subjects."
 
@@ -172,18 +166,11 @@ def _replicates(summary: Comparison) -> Iterator[str]:
 
 
 def _extensions(settings: Settings) -> Iterator[str]:
-    models = settings.models
-    used = {
-        "covariates": any(model.cure or model.latency for model in models),
-        "entry times": settings.options.get("entry"),
-    }
-    if kept := [name for name, present in used.items() if present]:
-        yield f"Replicates kept the subjects' {listed(kept)}."
-    if settings.options.get("resolution"):
-        yield "Replicates were rounded as the data were."
-    used |= {
-        "rounded times": settings.options.get("resolution"),
-        "structures other than the mixture": any(model.structure != Mixture.name for model in models),
-    }
-    if beyond := [name for name, present in used.items() if present]:
+    models, observed = settings.models, words(settings.options)
+    covariates = ["covariates"] * any(model.cure or model.latency for model in models)
+    structures = ["structures other than the mixture"] * any(model.structure != Mixture.name for model in models)
+    if covariates:
+        yield "Replicates kept the subjects' covariates."
+    yield from (each.replicates for each in observed)
+    if beyond := [*covariates, *(each.name for each in observed), *structures]:
         yield f"The use of these tests with {listed(beyond)} is curekit's extension of the paper."

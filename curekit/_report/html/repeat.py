@@ -48,7 +48,7 @@ def run_recipe(summary: Summary) -> Recipe:
     else:
         words.append(_STAND_IN)
         notes.append(f"The data were given in Python. Save them as {_STAND_IN} first.")
-    if arrays := [role for role in ("time", "event", "entry") if options.get(role) == _ARRAY]:
+    if arrays := [role for role, value in options.items() if value == _ARRAY]:
         options |= {role: role for role in arrays}
         notes.append(f"The arrays must be columns of the file, named {listed(arrays)}.")
     notes += _loose_plugins(summary.versions)

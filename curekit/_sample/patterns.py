@@ -1,4 +1,4 @@
-"""Times at which events pile up: dates known only to the month, scheduled visits, or round numbers."""
+"""Signs that times are not exact: a coarse grid, or heaps from dates known to the month, visits or round numbers."""
 
 import numpy as np
 from attrs import frozen
@@ -6,10 +6,28 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from curekit._contract.arrays import Array, Indices
 
+OFF_GRID = 0.1  # of a step. Months written as years with two decimals are up to 0.06 from their grid
 _REACH = 8  # distinct times on either side: more than half of those in a heap
 _LEAST_HEAP = 12  # events. Chance empties a stretch that should hold so many once in 160,000 times
 _TOWERING = 6  # times as many events as the distinct times around it have
 _NOTABLE = 0.1  # of all events
+
+
+def coarse_step(time: Array, event_times: Array) -> float | None:
+    """The step of a grid that the times lie on, if it is coarse beside the early events."""
+    levels = np.unique(time)
+    if levels.size < 4 or not event_times.size or np.unique(event_times).size > 0.9 * event_times.size:
+        return None
+    gaps = np.diff(levels)
+    usual = np.median(gaps[: max(3, gaps.size // 4)])
+    steps = np.rint(gaps / usual)
+    if not (steps == 1).any():
+        return None
+    step = float(gaps[steps == 1].mean())
+    # A few odd values, such as zeros that were replaced by hand, do not hide a grid.
+    on_grid = (np.abs(gaps / step - np.rint(gaps / step)) < 2 * OFF_GRID) & (steps > 0)
+    early = np.quantile(event_times, 0.25)
+    return step if on_grid.mean() >= 0.85 and step > early / 20 else None
 
 
 @frozen(eq=False)

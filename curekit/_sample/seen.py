@@ -1,0 +1,69 @@
+"""What was seen of some lifetimes, in the one form that every stage reads, however they were observed."""
+
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array, Flags, Indices
+
+
+@frozen(eq=False, slots=False)
+class Seen:
+    """Each subject is watched from `entry` until an exit that lies between `opening` and `closing`.
+
+    Arrays are (subjects,) for one sample and (rows, subjects) for a block. `entry` is always (subjects,).
+    """
+
+    opening: Array
+    closing: Array
+    event: Flags
+    """Whether the exit is the event. If not, the subject is censored."""
+    entry: Array
+    exact: bool = True
+    """Whether the two ends are the same, so that an event contributes a density."""
+    ties_are_alike: bool = True
+    """Whether subjects with one closing end have one opening end too."""
+
+    @cached_property
+    def exit(self) -> Array:
+        """The exact time, or the middle of its interval."""
+        return self.closing if self.exact else (self.opening + self.closing) / 2
+
+    @property
+    def densities(self) -> Flags:
+        """The subjects whose term is a density, and so changes with the unit of time."""
+        return self.event if self.exact else np.zeros_like(self.event)
+
+    @property
+    def origin(self) -> float:
+        """Before this time nobody is watched."""
+        return float(self.entry.min())
+
+    @property
+    def truncated(self) -> bool:
+        """Whether an early event could have kept anyone out of the sample."""
+        return bool(self.entry.any())
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The times between which each event lies. The upper one is infinite for the censored."""
+        lower = self.exit if self.exact else np.where(self.event, self.opening, self.exit)
+        with np.errstate(divide="ignore"):  # a division is quicker than a choice that cannot be predicted
+            upper = self.closing / self.event if self.closing.all() else np.where(self.event, self.closing, np.inf)
+        return lower, upper
+
+    def at_risk(self, times: Array) -> Indices:
+        """How many subjects of one sample have entry < t ≤ exit. Those who enter at 0 are at risk at 0."""
+        return self.exit.size - np.searchsorted(np.sort(self.exit), times) - self.yet_to_enter(times)
+
+    def yet_to_enter(self, times: Array) -> Indices:
+        late = np.sort(self.entry[self.entry > 0])
+        return late.size - np.searchsorted(late, times)
+
+    def exposure(self, until: float) -> float:
+        """The time that the subjects of one sample have spent at risk."""
+        return float((np.clip(until, self.entry, self.exit) - self.entry).sum())
+
+    def watched(self, times: Array) -> tuple[Indices, Indices]:
+        """For each subject, the first gap between these times in which they are at risk, and the one after the last."""
+        return np.searchsorted(times, self.entry, side="right") - 1, np.searchsorted(times, self.exit)
