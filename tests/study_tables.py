@@ -13,8 +13,8 @@ SETTING = ["truth", "n", "follow_up"]
 
 def markdown(rows):
     frame = pd.DataFrame(rows).fillna("")
-    lines = [frame.columns, ["---"] * frame.shape[1], *frame.to_numpy()]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    head, *body = ("| " + " | ".join(map(str, line)) + " |" for line in [frame.columns, *frame.to_numpy()])
+    return "\n".join([head, "|---" * frame.shape[1] + "|", *body])
 
 
 def beside_the_paper(name, result):
@@ -44,21 +44,43 @@ def replication(name, result):
         yield table.query("n == 250").round(3).to_string()
 
 
-def rates_by(result, rows, columns):
-    rates = result.rejections.query("calibration == 'FB'")
-    for key, own in rates.groupby(rows, sort=False):
-        cells = own.assign(column=own[columns].agg(" ".join, axis=1)).set_index("column")["rate"]
-        yield dict(zip(rows, key, strict=True)) | cells.map("{:.3f}".format).to_dict()
+def rate_table(rates, rows, column, *, bold_sizes=False):
+    """One rate in a cell. `rows` gives the head of each column that names a row."""
+    table = []
+    for key, own in rates.groupby(list(rows), sort=False):
+        cells = {
+            row[column] if row[column] == "MJ" else f"`{row[column]}`": (
+                f"**{row['rate']:.3f}**" if bold_sizes and row["null_is_true"] else f"{row['rate']:.3f}"
+            )
+            for row in own.to_dict("records")
+        }
+        table.append(dict(zip(rows.values(), key, strict=True)) | cells)
+    return markdown(table)
+
+
+def misfit(rates):
+    whole_set = rates.query("test == 'MJ'")
+    means = whole_set.groupby("statistic", sort=False)["rate"].mean().reset_index().assign(truth="Mean", n="")
+    return rate_table(pd.concat([whole_set, means]), {"truth": "Truth", "n": "n"}, "statistic")
 
 
 def tables(result):
-    name = result.to_dict()["name"]
+    name, rates = result.to_dict()["name"], result.rejections.query("calibration == 'FB'")
     if name in TESTS:
         yield from replication(name, result)
+    elif name == "misfit":
+        yield misfit(rates)
     elif name == "validity":
-        yield markdown(rates_by(result, SETTING, ["statistic", "censoring"]))
+        for scheme, own in rates.groupby("censoring"):
+            yield f"### Under `{scheme}`"
+            yield rate_table(own, {"truth": "Truth", "n": "n", "follow_up": "Follow-up"}, "statistic")
+    elif name == "power":
+        rows = {"truth": "Truth", "follow_up": "Follow-up", "named": "Statistic"}
+        yield rate_table(rates.assign(named="`" + rates["statistic"] + "`"), rows, "test", bold_sizes=True)
     else:
-        yield markdown(rates_by(result, [*SETTING, "test", "null_is_true"], ["statistic"]))
+        named = rates["test"].where(rates["test"] == "MJ", "`" + rates["test"] + "`")
+        rates = rates.assign(named=named, holds=rates["null_is_true"].map({True: "true", False: "false"}))
+        yield rate_table(rates, {"truth": "Truth", "named": "Test", "holds": "Its null is"}, "statistic")
     yield result.counts.to_string()
     yield f"Seconds: {result.seconds}"
 
