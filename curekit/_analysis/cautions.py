@@ -85,7 +85,8 @@ def _about_events(result: GroupResult) -> Iterator[str]:
 
 
 def _about_follow_up(group: GroupAnalysis, result: GroupResult) -> Iterator[str]:
-    if result.follow_up.finding == NOT_SHOWN and any(fit.model.structure.has_cure for fit in group.fits.values()):
+    cured = any(fit.model.structure.has_cure for fit in group.fits.values())
+    if cured and result.follow_up.finding == NOT_SHOWN and result.events < result.n:
         yield (
             "Follow-up may be too short to speak of cure: the data do not show a plateau. A cure fraction then "
             "rests on the shape of the family, and another family can give a very different one."

@@ -138,8 +138,8 @@ def _singly(verdict: GroupVerdict, alpha: float) -> list[str]:
 
 def _close_call(summary: Comparison, verdict: GroupVerdict) -> list[str]:
     """Within two Monte Carlo standard errors of the level."""
-    alpha, replicates = summary.settings.alpha, summary.settings.replicates
-    if abs((verdict.p_value or 0) - alpha) > 2 * math.sqrt(alpha * (1 - alpha) / replicates):
+    p = verdict.p_value or 0
+    if abs(p - summary.settings.alpha) > 2 * math.sqrt(p * (1 - p) / summary.settings.replicates):
         return []
     return ["The p-value is so near the level that another seed could change the verdict. Raise --replicates."]
 

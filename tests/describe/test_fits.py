@@ -75,8 +75,10 @@ def test_short_follow_up_is_warned_of_only_where_a_cure_fraction_is_fitted():
     def warned(frame, model):
         return any("too short" in text for text in plain(run_of(frame, model).summary)["groups"][0]["warnings"])
 
-    assert warned(TEN[:7], "weibull")
-    assert not warned(TEN[:7], "weibull:nocure")
+    short = TEN.assign(time=TEN["time"].clip(upper=8))
+    assert warned(short, "weibull")
+    assert not warned(short, "weibull:nocure")
+    assert not warned(TEN[:7], "weibull")  # everyone had the event, so no follow-up could be longer
     assert not warned(TEN, "weibull")
 
 
