@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from curekit._api.analysis import compare, fit
-    from curekit._api.load import load
-    from curekit._api.results import CompareResult, FitResult
+    from curekit._api.results import CompareResult, FitResult, load
     from curekit._api.simulate import simulate
     from curekit._api.study import study
     from curekit._api.study_result import StudyResult
@@ -48,8 +47,7 @@ __all__ = [
 # Names are imported on first use, so that `curekit --help` does not wait for NumPy and pandas.
 _HOMES = {
     "_api.analysis": ("compare", "fit"),
-    "_api.load": ("load",),
-    "_api.results": ("CompareResult", "FitResult"),
+    "_api.results": ("CompareResult", "FitResult", "load"),
     "_api.simulate": ("simulate",),
     "_api.study": ("study",),
     "_api.study_result": ("StudyResult",),

@@ -15,9 +15,9 @@ from curekit._errors import InputError, suggest
 from curekit._report.figures import curves
 from curekit._report.figures.bootstrap import draw_bootstrap
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.placing import axes, finish, make_room_below
 from curekit._report.figures.rates import SETTING, setting_label, varying
 from curekit._report.figures.rejections import draw_rejections, height_needed
+from curekit._report.figures.style import axes, finish, make_room_below
 from curekit._report.figures.text import shortened
 from curekit._results.records import TestedGroup
 

@@ -5,25 +5,23 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from attrs import evolve
 
-from curekit._analysis.cautions import with_cautions
-from curekit._analysis.group import GroupAnalysis, fit_group, test_groups
+from curekit._analysis.comparison import GroupAnalysis, fit_group, test_groups
 from curekit._analysis.provenance import data_record, versions
 from curekit._analysis.settings import BootstrapSettings, FitSettings
 from curekit._analysis.summary import summarise
-from curekit._analysis.tables import group_tables
+from curekit._analysis.warnings import with_warnings
 from curekit._bootstrap.replicates import Task
-from curekit._describe.group import describe
+from curekit._describe.curves import Description, describe
 from curekit._errors import InputError
-from curekit._parallel.base import Pool
-from curekit._parallel.pool import open_pool
-from curekit._predict.record import fitted_record
+from curekit._parallel.pool import Pool, open_pool
+from curekit._predict.stored_fit import fitted_record
 from curekit._reading.dataset import DataOptions, Dataset, read_dataset
 from curekit._registry import registry
 from curekit._results.document import plain, read
 from curekit._results.records import SUMMARIES, StoredFit
 from curekit._results.run import Columns, Run, Tables
 from curekit._sample.sample import make_sample
-from curekit._statistics.tests import Runner
+from curekit._statistics.tests import NullTest, Runner
 
 Progress = Callable[[int, int], None]
 """Called with the number of replicates that are done, and the number planned."""
@@ -97,7 +95,7 @@ def _assemble(
     parts: dict[str, list[Columns]] = {}
     for group in groups:
         description = describe(group.sample, group.fits)
-        results.append(with_cautions(summarise(group, description, bootstrap), group, description, bootstrap, shared))
+        results.append(with_warnings(summarise(group, description, bootstrap), group, description, bootstrap, shared))
         fitted += [StoredFit(group.label, name, fitted_record(fit, group.sample)) for name, fit in group.fits.items()]
         for name, columns in group_tables(group, description):
             parts.setdefault(name, []).append(columns)
@@ -118,3 +116,21 @@ def _assemble(
         Tables(parts),
         {candidate.label: candidate.family for candidate in fitting.candidates},
     )
+
+
+def group_tables(group: GroupAnalysis, description: Description) -> list[tuple[str, Columns]]:
+    """The name and the columns of each part. A table may have several parts."""
+    parts = [("data", group.sample.table()), *description.tables.items()]
+    for null, test in group.tests.nulls.items() if group.tests else ():
+        tables = {"observed": _observed(test), "replicates": test.table()}
+        parts += [(name, _led_by("null_model", null, columns)) for name, columns in tables.items()]
+    return [(name, _led_by("group", group.label, columns)) for name, columns in parts]
+
+
+def _observed(test: NullTest) -> Columns:
+    left_out = ("reason", "failed_model", "error")
+    return {name: column for name, column in test.observed.items() if name.partition(".")[0] not in left_out}
+
+
+def _led_by(name: str, text: str | None, columns: Columns) -> Columns:
+    return {name: np.full(len(next(iter(columns.values()))), text, dtype=object), **columns}

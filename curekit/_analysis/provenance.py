@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 import numpy as np
 
-from curekit._analysis.group import GroupAnalysis
+from curekit._analysis.comparison import GroupAnalysis
 from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
 from curekit._reading.dataset import Dataset

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 from attrs import asdict, evolve
 
-from curekit._analysis.group import GroupAnalysis
+from curekit._analysis.comparison import GroupAnalysis
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import exponentiality
 from curekit._contract.statistic import Outcome, Statistic, Verdict
-from curekit._describe.cure import cure_fraction
-from curekit._describe.follow_up import follow_up
-from curekit._describe.group import Description, Gaps
-from curekit._describe.kaplan_meier import landmarks, median
+from curekit._describe.cure import cure_fraction, follow_up
+from curekit._describe.curves import Description, Gaps
+from curekit._describe.empirical import landmarks, median
 from curekit._describe.likelihood_ratio import likelihood_ratio
 from curekit._fitting.estimates import Estimate, covariance, estimates
 from curekit._fitting.observed import Failure, Fit

@@ -19,7 +19,7 @@ from curekit._reading.numbers import NumberReader
 from curekit._reading.options import DataOptions, is_array
 from curekit._reading.table import Need, Request, Table
 from curekit._results.run import Run
-from curekit._storage.paths import as_path
+from curekit._storage.folder import as_path
 
 
 def read_subjects(run: Run, new: Any, models: Any, options: DataOptions) -> tuple[pd.DataFrame, list[str]]:

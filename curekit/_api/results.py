@@ -6,7 +6,7 @@ import pickle
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import pandas as pd
 from attrs import frozen
@@ -23,12 +23,14 @@ from curekit._results import frames
 from curekit._results.document import plain
 from curekit._results.records import Comparison, GroupVerdict, ModelResult
 from curekit._results.run import Run
-from curekit._storage.manifest import REPORT
-from curekit._storage.paths import as_path, report_path
-from curekit._storage.runs import write_run
+from curekit._storage.folder import as_path, report_path
+from curekit._storage.manifest import REPORT, STUDY, read_manifest
+from curekit._storage.runs import read_run, write_run
 
 PathLike = str | os.PathLike[str]
 Item = TypeVar("Item")
+if TYPE_CHECKING:
+    from curekit._api.study_result import StudyResult
 
 
 @frozen(eq=False, repr=False)
@@ -145,7 +147,7 @@ class FitResult:
 
     def report(self, path: PathLike) -> Path:
         """Write the report, one self-contained HTML file. In a folder, it is called report.html."""
-        from curekit._report.html import run_page
+        from curekit._report.html.pages import run_page
 
         file = report_path(path)
         write_text(file, run_page(self._run))
@@ -158,7 +160,7 @@ class FitResult:
         return run_blocks(self._run.summary)
 
     def _repr_html_(self) -> str:
-        from curekit._report.html import run_fragment
+        from curekit._report.html.pages import run_fragment
 
         return run_fragment(self._run)
 
@@ -248,3 +250,18 @@ def _only(records: Sequence[Item], noun: str, name: str, table: str) -> Item:
 
 def _unpickle(run: bytes) -> FitResult:
     return result_of(pickle.loads(run))
+
+
+def load(folder: PathLike) -> "FitResult | CompareResult | StudyResult":
+    """Open a stored fit, comparison or study. No plugin is needed, and no formula is evaluated.
+
+    Raises:
+        InputError: The folder holds no run, a damaged one, or one of a newer format.
+    """
+    path = as_path(folder, "A stored run")
+    manifest = read_manifest(path)
+    if manifest.get("kind") == STUDY:
+        from curekit._api.study_result import load_study
+
+        return load_study(path)
+    return result_of(read_run(path, manifest))

@@ -6,13 +6,13 @@ import weakref
 from collections.abc import Iterable
 from pathlib import Path
 
-from curekit._api.study_progress import study_progress
 from curekit._api.study_result import DERIVED_FILES, PathLike, StudyResult, load_study, write_derived
 from curekit._contract.statistic import Statistic
 from curekit._files import remove
 from curekit._options import STUDY, STUDY_KEYS, WORKERS, documented, settle
 from curekit._parallel.pool import open_pool
-from curekit._storage.paths import as_path
+from curekit._report.progress import study_progress
+from curekit._storage.folder import as_path
 from curekit._study.driver import make_record, run_study
 from curekit._study.folder import claim
 from curekit._study.plan import Plan

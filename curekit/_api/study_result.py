@@ -15,12 +15,10 @@ from curekit._errors import InputError
 from curekit._files import write_json, write_parquet, write_text
 from curekit._report.layout import Block, render
 from curekit._report.study_text import study_blocks
-from curekit._storage.folder import staged
+from curekit._storage.folder import as_path, report_path, staged
 from curekit._storage.manifest import REPORT, table_file
-from curekit._storage.paths import as_path, report_path
-from curekit._study.columns import derived_table
 from curekit._study.folder import RECORD, Record, malformed, read_record
-from curekit._study.parts import PARTS, REPLICATES, RUNS, has_unmerged_replicates, read_runs
+from curekit._study.stored_rows import PARTS, REPLICATES, RUNS, derived_table, has_unmerged_replicates, read_runs
 from curekit._study.summary import summarise
 from curekit._study.tables import TABLE_NAMES, derive
 
@@ -138,7 +136,7 @@ class StudyResult:
 
     def report(self, path: PathLike) -> Path:
         """Write the report, one self-contained HTML file. In a folder, it is called report.html."""
-        from curekit._report.html import study_page
+        from curekit._report.html.pages import study_page
 
         file = report_path(path)
         write_text(file, study_page(self._summary, self._tables))
@@ -151,7 +149,7 @@ class StudyResult:
         return study_blocks(self._summary)
 
     def _repr_html_(self) -> str:
-        from curekit._report.html import study_fragment
+        from curekit._report.html.pages import study_fragment
 
         return study_fragment(self._summary)
 

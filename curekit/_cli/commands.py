@@ -39,7 +39,7 @@ def _analyse(flags: dict[str, Any], *, test: bool) -> None:
 
 def show(folder: str, json: bool | None) -> None:
     """Print a stored run, without recomputing it."""
-    from curekit._api.load import load
+    from curekit._api.results import load
     from curekit._cli.output import print_result
 
     print_result(load(folder), json=json)
@@ -47,21 +47,19 @@ def show(folder: str, json: bool | None) -> None:
 
 def report(folder: str, out: str | None) -> None:
     """Write a stored run's report, one self-contained HTML file, and print its path."""
-    from curekit._api.load import load
+    from curekit._api.results import load
     from curekit._cli.output import print_text
     from curekit._report.characters import printable
-    from curekit._storage.paths import report_path
+    from curekit._storage.folder import report_path
 
     print_text(printable(str(load(folder).report(report_path(folder if out is None else out)))))
 
 
 def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> None:
     """Predict survival, hazard, restricted mean, quantiles and the chance of cure from a stored run."""
-    from curekit._api.load import load
-    from curekit._api.results import FitResult
+    from curekit._api.results import FitResult, load
     from curekit._cli.output import print_blocks, print_json, tell, warn
-    from curekit._report.export import write_table
-    from curekit._report.predictions import prediction_blocks, prediction_document, rejected_models
+    from curekit._report.predictions import prediction_blocks, prediction_document, rejected_models, write_table
 
     result = load(folder)
     if not isinstance(result, FitResult):
@@ -79,9 +77,9 @@ def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> No
 
 
 def _destination(out: str, folder: str, new: str | None) -> Path:
-    from curekit._report.export import require_table_name
+    from curekit._report.predictions import require_table_name
+    from curekit._storage.folder import as_path
     from curekit._storage.manifest import TABLES, table_file
-    from curekit._storage.paths import as_path
 
     file = as_path(out, "--out")
     require_table_name(file)

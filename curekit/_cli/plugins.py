@@ -65,7 +65,7 @@ def new(
     from curekit._cli.output import print_blocks
     from curekit._plugin_tools.scaffold import write_package
     from curekit._report.characters import shell_word
-    from curekit._storage.paths import as_path
+    from curekit._storage.folder import as_path
 
     folder = as_path(out, "--out") if out else Path(name)
     source = write_package(name, folder)

@@ -34,7 +34,7 @@ def simulate(model: str, out: str | None, force: bool | None, **flags: Any) -> N
 
 
 def _target(out: str, *, force: bool) -> Path:
-    from curekit._storage.paths import as_path
+    from curekit._storage.folder import as_path
 
     path = as_path(out, "--out")
     if path.suffix.lower() not in _SEPARATORS:

@@ -1,12 +1,96 @@
-"""A fit's counterpart of the Kaplan–Meier curve."""
+"""Each fit's curve, and how far and where it lies from the Kaplan–Meier curve."""
+
+from collections.abc import Mapping
 
 import numpy as np
+from attrs import asdict, frozen
 
-from curekit._contract.arrays import Array
-from curekit._describe.profiles import Profiles
+from curekit._contract.arrays import Array, Indices
+from curekit._describe.empirical import binned_hazard
+from curekit._describe.risk_groups import RiskGroups
+from curekit._errors import PluginError
 from curekit._fitting.observed import Fit
 from curekit._model.population import Population
+from curekit._results.records import Misfit
+from curekit._results.run import Columns, concatenate
 from curekit._sample.sample import Sample
+
+_CURVE_POINTS = 200
+_MOST_DIFFERENCES = 1000
+# Where fewer than this share of the largest risk set is left, a gap is mostly noise.
+_WELL_OBSERVED = 0.1
+
+
+@frozen
+class Gaps:
+    """How far a fitted curve lies from Kaplan–Meier."""
+
+    largest: float | None = None
+    mean: float | None = None
+    misfit: Misfit | None = None
+
+
+@frozen(eq=False)
+class Description:
+    gaps: dict[str, Gaps]
+    warnings: dict[str, list[str]]
+    """By kind."""
+    tables: dict[str, Columns]
+    """`kaplan_meier` and `hazard`, and with a fit `curves` and `differences`."""
+
+
+def describe(sample: Sample, fits: Mapping[str, Fit]) -> Description:
+    """`fits` may be empty, and the sample need have no events."""
+    curve = sample.curve
+    gaps, curves, differences, undrawn = {}, [], [], []
+    times = _curve_times(sample) if fits else np.empty(0)
+    for label, fit in fits.items():
+        try:
+            gaps[label], drawn, apart = _against_kaplan_meier(fit, sample, times)
+        except PluginError as error:
+            undrawn.append(f"The curve of '{label}' cannot be drawn. {error}")
+        else:
+            curves.append(_labelled(label, drawn))
+            differences.append(_labelled(label, apart))
+    tables = {"kaplan_meier": asdict(curve), "hazard": binned_hazard(sample)}
+    if curves:
+        tables |= {"curves": concatenate(curves), "differences": concatenate(differences)}
+    doubts = [text for kind in sample.observation.kinds for text in kind.doubts(sample.seen, curve)]
+    return Description(gaps, {"curve": doubts, "plugin": undrawn}, tables)
+
+
+def _curve_times(sample: Sample) -> Array:
+    """Even steps, and more where the events are: a curve may fall within a sliver of the follow-up."""
+    among_events = np.quantile(sample.event_times, np.linspace(0, 1, _CURVE_POINTS // 4))
+    return np.union1d(
+        np.linspace(sample.seen.origin, sample.curve.time[-1], _CURVE_POINTS - among_events.size), among_events
+    )
+
+
+def _against_kaplan_meier(fit: Fit, sample: Sample, drawn: Array) -> tuple[Gaps, Columns, Columns]:
+    """The differences are taken at each distinct event time, after the step there."""
+    curve = sample.curve
+    event_times, observed = curve.time[curve.events > 0], curve.survival[curve.events > 0]
+    shown = np.linspace(0, event_times.size - 1, min(event_times.size, _MOST_DIFFERENCES)).round().astype(int)
+    # An average over subjects is too dear to take at very many times, so it is interpolated between some.
+    times = np.union1d(drawn, event_times[shown] if fit.model.latency or fit.model.cure else event_times)
+    survival, hazard = fitted_curve(fit, sample, times)
+    difference = observed - np.interp(event_times, times, survival)
+    distance = np.abs(difference)
+    shown, rows = np.union1d(shown, distance.argmax()), np.searchsorted(times, drawn)
+    # A smooth curve cannot follow a step, so one that passes through it has not missed.
+    before = np.append(1.0, observed[:-1]) if sample.seen.exact else observed
+    fitted = observed - difference
+    misfit = largest_miss(event_times, np.clip(fitted, observed, before), fitted, curve.at_risk[curve.events > 0])
+    return (
+        Gaps(float(distance.max()), float(distance.mean()), misfit),
+        {"time": drawn, "survival": survival[rows], "hazard": hazard[rows]},
+        {"time": event_times[shown], "difference": difference[shown]},
+    )
+
+
+def _labelled(label: str, columns: Columns) -> Columns:
+    return {"model": np.full(columns["time"].size, label, dtype=object), **columns}
 
 
 @np.errstate(all="ignore")
@@ -17,42 +101,53 @@ def fitted_curve(fit: Fit, sample: Sample, times: Array) -> tuple[Array, Array]:
     only those who lived to enter and that mean is too high. There the hazard is averaged over those at
     risk at each time, which is what Kaplan–Meier estimates.
     """
-    population, profiles = _profiles(fit)
+    population, groups = _risk_groups(fit)
     log_survival = np.atleast_2d(population.log_survival(times))
     log_hazard = population.log_density(np.where(times > 0, times, times[-1])) - log_survival
     hazard = np.where(times > 0, np.exp(log_hazard), np.nan)
-    if profiles is None:
+    if groups is None:
         return np.exp(log_survival[0] - log_survival[0, 0]), hazard[0]
     if not sample.seen.truncated:
-        weight: Array = np.exp(log_survival) * profiles.size[:, None].astype(float)
+        weight: Array = np.exp(log_survival) * groups.size[:, None].astype(float)
         return weight.sum(axis=0) / sample.n, _mean(hazard, weight)
-    weight = _under_observation(profiles, sample, times)
+    weight = _under_observation(groups, sample, times)
     steps = np.where(weight.any(axis=0), _mean(np.diff(log_survival), weight), 0.0)
     return np.exp(np.cumsum(np.append(0.0, steps))), _mean(hazard, np.hstack([weight[:, :1], weight]))
 
 
-def _profiles(fit: Fit) -> tuple[Population, Profiles | None]:
+def _risk_groups(fit: Fit) -> tuple[Population, RiskGroups | None]:
     """The population with a row for each kind of subject."""
     model, point = fit.model, fit.point[:, 0]
     parts = {"latency": (model.latency, model.latency_slice), "cure": (model.cure, model.cure_slice)}
     effects = {name: point[where] @ basis.vectors for name, (basis, where) in parts.items() if basis}
     if not effects:
         return model.population(point), None
-    profiles = Profiles.of(*effects.values())
-    mean = {name: profiles.means(effect[None]) for name, effect in effects.items()}
+    groups = RiskGroups.of(*effects.values())
+    mean = {name: groups.means(effect[None]) for name, effect in effects.items()}
     cure = (point[model.shapes] if model.structure.has_cure else 0.0) + mean.get("cure", 0.0)
     latency = mean.get("latency")
-    return Population.shifted(model.family, model.structure, point, cure, latency, model.factor), profiles
+    return Population.shifted(model.family, model.structure, point, cure, latency, model.factor), groups
 
 
-def _under_observation(profiles: Profiles, sample: Sample, times: Array) -> Array:
-    """How many of each profile are at risk at some point between neighbouring times, (profiles, gaps)."""
+def _under_observation(groups: RiskGroups, sample: Sample, times: Array) -> Array:
+    """How many of each group are at risk at some point between neighbouring times, (groups, gaps)."""
     first, beyond = sample.seen.watched(times)
-    changes = np.zeros((profiles.size.size, times.size))
-    np.add.at(changes, (profiles.member, first), 1)
-    np.add.at(changes, (profiles.member, beyond), -1)
+    changes = np.zeros((groups.size.size, times.size))
+    np.add.at(changes, (groups.member, first), 1)
+    np.add.at(changes, (groups.member, beyond), -1)
     return changes.cumsum(axis=1)[:, :-1]
 
 
 def _mean(values: Array, weight: Array) -> Array:
     return np.where(weight > 0, values * weight, 0.0).sum(axis=0) / weight.sum(axis=0)
+
+
+def largest_miss(times: Array, observed: Array, fitted: Array, at_risk: Indices) -> Misfit | None:
+    """From values at each distinct event time."""
+    gap = observed - fitted
+    if np.isnan(gap).any():
+        return None
+    worst = int(np.argmax(np.abs(gap) * (at_risk >= _WELL_OBSERVED * at_risk.max())))
+    narrow = np.flatnonzero(gap * np.sign(gap[worst]) < abs(gap[worst]) / 2)
+    first, last = narrow[narrow < worst].max(initial=-1) + 1, narrow[narrow > worst].min(initial=gap.size) - 1
+    return Misfit(*map(float, (times[worst], observed[worst], fitted[worst], times[first], times[last])))

@@ -8,8 +8,7 @@ import numpy as np
 from attrs import field, frozen
 
 from curekit._contract.arrays import Array
-from curekit._contract.distribution import Distribution, overrides
-from curekit._contract.inversion import solve_log_survival
+from curekit._contract.distribution import Distribution, overrides, solve_log_survival
 from curekit._model.calls import call, fault, shaped, to_natural
 from curekit._model.jet import Jet
 from curekit._model.structure import Structure

@@ -14,7 +14,7 @@ import cloudpickle
 from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
 from curekit._errors import CurekitError, InputError
-from curekit._parallel.base import Task, WorkerPool
+from curekit._parallel.pool import Task, WorkerPool
 from curekit._registry import registry
 
 CONNECT_SECONDS = 10.0

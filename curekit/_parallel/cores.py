@@ -12,7 +12,7 @@ from pickle import PicklingError
 from typing import Any
 
 from curekit._errors import CurekitError, InputError
-from curekit._parallel.base import Result, Task, WorkerPool
+from curekit._parallel.pool import Result, Task, WorkerPool
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"

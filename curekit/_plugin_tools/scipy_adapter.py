@@ -10,9 +10,9 @@ import numpy as np
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import POSITIVE, REAL, UNIT, Parameter, Transform
-from curekit._contract.validation import require_form
 from curekit._errors import InputError, suggest
 from curekit._model.calls import to_natural
+from curekit._registry import require_form
 
 # Transformed values at which each shape is tried, for its support and for a first guess.
 _SHAPE_GRID = (0.7, -1.0, 0.1, 1.5, 2.5)

@@ -12,9 +12,8 @@ from attrs import astuple, evolve
 from curekit._contract.arrays import Array, Flags
 from curekit._predict import quantities
 from curekit._predict.cohort import Cohort, log_cure, log_density, log_survival
-from curekit._predict.quadrature import log_mean_survival
 from curekit._predict.quantiles import log_time_at
-from curekit._predict.quantities import Band
+from curekit._predict.quantities import Band, log_mean_survival
 
 Compute = Callable[[Cohort, Array, float], Band]
 

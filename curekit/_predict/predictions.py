@@ -10,7 +10,7 @@ from attrs import evolve
 
 from curekit import _options
 from curekit._contract.arrays import Array, Flags
-from curekit._describe.kaplan_meier import round_times
+from curekit._describe.empirical import round_times
 from curekit._errors import CurekitError, InputError
 from curekit._fitting.observed import Fit, fit_candidates
 from curekit._fitting.outcome import BOUNDARY
@@ -20,7 +20,7 @@ from curekit._predict.cohort import Cohort
 from curekit._predict.options import Families, choose_family, choose_models, numbers
 from curekit._predict.quantiles import quantile
 from curekit._predict.quantities import Band
-from curekit._predict.restore import Restored, restore
+from curekit._predict.stored_fit import Restored, restore
 from curekit._results.records import StoredFit, StoredFormula
 from curekit._results.run import Run
 from curekit._sample.design import formula_columns

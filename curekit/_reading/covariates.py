@@ -15,10 +15,10 @@ from curekit._errors import InputError
 from curekit._limits import MAX_LEVELS
 from curekit._reading.cells import spell
 from curekit._reading.column import Column
-from curekit._reading.groups import warn_of_case
 from curekit._reading.labels import cell_labels
 from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import REMEDY, NumberReader, is_number
+from curekit._reading.rows import warn_of_case
 from curekit._reading.suspects import warn_of_codes_and_slips
 
 _STAGE = re.compile(r"\d[A-Za-z+]{0,2}")

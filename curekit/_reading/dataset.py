@@ -13,13 +13,11 @@ from curekit._reading.account import Account
 from curekit._reading.column import Column, Mask
 from curekit._reading.covariates import read_covariate, settle_covariate
 from curekit._reading.events import read_events, settle_status, status_record
-from curekit._reading.examples import EXAMPLE_UNIT
-from curekit._reading.filters import select_rows
-from curekit._reading.groups import split_rows
 from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import NumberReader
 from curekit._reading.options import DataOptions
-from curekit._reading.sources import Source, open_source
+from curekit._reading.rows import select_rows, split_rows
+from curekit._reading.sources import EXAMPLE_UNIT, Source, open_source
 from curekit._reading.subjects import Subjects, warn_of_repeats
 from curekit._reading.times import TimeReader, Times
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,17 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from curekit._errors import InputError
+from curekit._errors import InputError, suggest
 from curekit._limits import require_rows
 from curekit._reading.column import Column
-from curekit._reading.examples import load_example
 from curekit._reading.formats import read_file
 from curekit._reading.formats.frames import is_frame, read_frame
 from curekit._reading.options import DataOptions, alternatives, is_array
 from curekit._reading.subjects import likely_identifier
 from curekit._reading.table import Need, Picker, Request, Table
+
+EXAMPLES = ("gbsg", "melanoma")
+EXAMPLE_UNIT = "days"
 
 
 @attrs.frozen
@@ -141,3 +144,11 @@ def _require_same_index(given: Sequence[Any]) -> None:
             "The Series and the DataFrame given do not share one index, so their rows cannot be paired. "
             "Align them, or pass .to_numpy() to pair them by position."
         )
+
+
+def load_example(name: str) -> pd.DataFrame:
+    """A bundled data set, `gbsg` or `melanoma`, with `time` in days, `event` as 0 or 1, and covariates."""
+    if name not in EXAMPLES:
+        raise InputError(f"There is no example called '{name}'. {suggest(str(name), EXAMPLES)}")
+    with (files("curekit") / "_examples" / f"{name}.csv").open("rb") as stream:
+        return pd.read_csv(stream)

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from curekit._errors import InputError
 from curekit._reading.column import Column, Mask
-from curekit._reading.date_spellings import date_readings
-from curekit._reading.dates import Dates, holds_dates, read_dates
+from curekit._reading.dates import Dates, date_readings, holds_dates, read_dates
 from curekit._reading.numbers import REMEDY, NumberReader, is_number
 from curekit._reading.options import DAYS_PER_UNIT, DataOptions
 from curekit._reading.suspects import warn_of_codes

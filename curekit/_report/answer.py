@@ -6,7 +6,7 @@ Nothing here is escaped.
 import math
 
 from curekit import _defaults
-from curekit._describe.follow_up import LEAST_CURE
+from curekit._describe.cure import LEAST_CURE
 from curekit._model.structure import NoCure
 from curekit._report.wording import count, decision, fixed, listed, number, p_equals, percent
 from curekit._results.records import (

@@ -1,22 +1,25 @@
-"""A table of predictions as text and as JSON."""
+"""A table of predictions as text, as JSON and as a file."""
 
 import math
+import re
 from collections.abc import Iterator
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from curekit._errors import InputError
+from curekit._files import write_csv, write_parquet
 from curekit._report.layout import Block
 from curekit._report.tables import Table
 from curekit._report.wording import MISSING, Document, interval, listed, number, percent
-from curekit._results.records import (
-    Comparison,
-    Summary,
-)
+from curekit._results.records import Comparison, Summary
 from curekit._sample.sample import COVARIATE
 
 _MOST_ROWS = 2000
+# What a spreadsheet would run as a formula. A signed number is not one.
+_FORMULA = re.compile(r"[\t\r]|\s*(?![-+]\d+(?:\.\d+)?\Z)[=+\-@＝＋－＠]")
 
 
 def prediction_document(summary: Summary, table: pd.DataFrame, level: float) -> dict[str, Any]:
@@ -88,3 +91,24 @@ def _cells(row: Document) -> tuple[str, ...]:
         number(row["se"], 3),
         interval(row["lower"], row["upper"]),
     )
+
+
+def require_table_name(path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"'{path}' must end in .csv or .parquet, which says how the table is written.")
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """In CSV, text that would be taken for a formula is led by an apostrophe. Parquet keeps it as it is."""
+    require_table_name(path)
+    if path.suffix.lower() == ".parquet":
+        write_parquet(path, table)
+        return
+    texts = {name: column.map(_inert) for name, column in table.items() if column.dtype.kind in "OU"}
+    safe = table.assign(**texts).rename(columns=_inert)
+    # With this ending, a cell that holds either of its characters is quoted, and so cannot start a row.
+    write_csv(path, safe.to_csv(index=False, lineterminator="\r\n"))
+
+
+def _inert(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

@@ -19,14 +19,7 @@ from curekit._report.wording import (
     p_value,
     percent,
 )
-from curekit._results.records import (
-    Comparison,
-    Decision,
-    GroupResult,
-    ParameterResult,
-    Summary,
-    TestedGroup,
-)
+from curekit._results.records import Comparison, Decision, GroupResult, ParameterResult, Summary, TestedGroup
 
 Row = tuple[str, ...]
 

@@ -5,12 +5,7 @@ from collections.abc import Iterator
 from curekit._report import tables, wording
 from curekit._report.answer import answer
 from curekit._report.layout import Block, Bullet, Heading
-from curekit._results.records import (
-    Comparison,
-    GroupResult,
-    Summary,
-    TestedGroup,
-)
+from curekit._results.records import Comparison, GroupResult, Summary, TestedGroup
 
 # More Vuong tests than these would bury the rest. The JSON and the report have them all.
 _MOST_PAIRS = 6

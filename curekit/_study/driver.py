@@ -9,13 +9,13 @@ from pathlib import Path
 from curekit._analysis.provenance import versions
 from curekit._analysis.settings import seed_or_new
 from curekit._files import write_json
-from curekit._parallel.base import Pool
+from curekit._parallel.pool import Pool
 from curekit._results.document import plain
 from curekit._study.folder import FORMAT_VERSION, RECORD, Record, malformed, require_same
 from curekit._study.one_run import Finished, Task, run_task
-from curekit._study.parts import Key, keys_of, merge_parts, write_part
 from curekit._study.plan import Plan, Setting
 from curekit._study.recheck import require_same_numbers
+from curekit._study.stored_rows import Key, keys_of, merge_parts, write_part
 
 Progress = Callable[[int, int], None]
 """Takes the number of runs that are done, and the number in all."""

@@ -11,7 +11,7 @@ from curekit._contract.arrays import Array
 from curekit._errors import InputError
 from curekit._results.document import plain
 from curekit._sample.kinds import Observation
-from curekit._study.laws import TIME_KINDS, Law, parse_law
+from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, parse_distribution
 
 _KEYS = (*TIME_KINDS, "resolution", "rounding", "ignore_resolution", "label")
 
@@ -19,7 +19,7 @@ _KEYS = (*TIME_KINDS, "resolution", "rounding", "ignore_resolution", "label")
 @frozen(eq=False)
 class FollowUp:
     label: str
-    laws: tuple[Law, ...]
+    distributions: tuple[SimpleDistribution, ...]
     """Follow-up lasts from entry until the first of these times. With none, it never ends."""
     observation: Observation
     """How the times are recorded."""
@@ -29,14 +29,14 @@ class FollowUp:
     """The table as the user gave it."""
 
     def draw(self, rng: np.random.Generator, n: int) -> Array:
-        return np.min([np.full(n, np.inf), *(law.draw(rng, n) for law in self.laws)], axis=0)
+        return np.min([np.full(n, np.inf), *(each.draw(rng, n) for each in self.distributions)], axis=0)
 
     def as_analysed(self) -> dict[str, Any]:
         """The options that the fits are given."""
         return {} if self.ignore_resolution else self.observation.options()
 
     def censoring(self) -> dict[str, Any]:
-        return {kind: value for law in self.laws for kind, value in law.content().items()}
+        return {kind: value for each in self.distributions for kind, value in each.content().items()}
 
     def recording(self) -> dict[str, Any]:
         return self.observation.options() | {"ignore_resolution": self.ignore_resolution}
@@ -46,17 +46,19 @@ def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) ->
     """`resolution` and `rounding`, if given, replace the table's own."""
     keys = values.table(given, "'follow_up'", _KEYS)
     keys |= values.table({"resolution": resolution, "rounding": rounding}, "the options")
-    laws = tuple(parse_law({kind: keys[kind]}, "'follow_up'", TIME_KINDS) for kind in TIME_KINDS if kind in keys)
+    distributions = tuple(
+        parse_distribution({kind: keys[kind]}, "'follow_up'", TIME_KINDS) for kind in TIME_KINDS if kind in keys
+    )
     observation = Observation.of({}, keys)
     step, rounding = observation.options().values()
     ignored = values.flag(keys.get("ignore_resolution", False), "'ignore_resolution'")
     if ignored and step is None:
         raise InputError("'ignore_resolution' needs a 'resolution' to round the times to.")
-    words = [" and ".join(map(str, laws)) or "no censoring"]
+    words = [" and ".join(map(str, distributions)) or "no censoring"]
     if step is not None:
         keys["resolution"] = keys["resolution"] if isinstance(keys["resolution"], str) else step
         words += [f"step {_step(step)} {rounding}", *["taken as exact"] * ignored]
-    return FollowUp(values.label(keys.get("label", ", ".join(words))), laws, observation, ignored, plain(keys))
+    return FollowUp(values.label(keys.get("label", ", ".join(words))), distributions, observation, ignored, plain(keys))
 
 
 def _step(step: float) -> str:

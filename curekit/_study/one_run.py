@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from curekit._analysis.group import fit_group, test_groups
+from curekit._analysis.comparison import fit_group, test_groups
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
 from curekit._contract.arrays import Array
 from curekit._errors import CurekitError, MachineError

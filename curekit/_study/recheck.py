@@ -14,11 +14,10 @@ from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
 from curekit._errors import InputError
 from curekit._registry import registry
-from curekit._study.columns import RUN_ORDER, runs_table
 from curekit._study.folder import Record, malformed
 from curekit._study.one_run import Task, run_task
-from curekit._study.parts import read_runs
 from curekit._study.plan import Plan, Setting
+from curekit._study.stored_rows import RUN_ORDER, read_runs, runs_table
 
 _LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy"}
 _COMPARED = ("events", "loglik", "j", "p_bootstrap", "p_asymptotic", "mj", "mj_p_bootstrap", "mj_p_asymptotic")

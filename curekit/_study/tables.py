@@ -20,7 +20,7 @@ _COUNT = re.compile(r"\d+ of \d+")
 
 
 @frozen(eq=False)
-class _Cell:
+class _SettingRows:
     """One setting's record and rows, with the study's own settings."""
 
     record: Mapping[str, Any]
@@ -62,9 +62,9 @@ def _mean(values: pd.Series) -> Row:
     return {"mean": float(values.mean()), "se": float(values.sem()), "runs": values.size}
 
 
-def _counts(cell: _Cell) -> Iterator[Row]:
-    runs = cell.runs
-    tested = cell.rows.dropna(subset="scheme")
+def _counts(setting: _SettingRows) -> Iterator[Row]:
+    runs = setting.runs
+    tested = setting.rows.dropna(subset="scheme")
     # Where two fits coincide, no replicate may have been drawn.
     tested = tested[tested["bias"].notna() | tested["p_bootstrap"].notna() | (tested["failed_replicates"] > 0)]
     tested = tested.drop_duplicates(["run", "null_model", "scheme"])
@@ -75,17 +75,17 @@ def _counts(cell: _Cell) -> Iterator[Row]:
         "failed": int((runs["status"] == FAILED).sum()),
         "events": events["mean"],
         "events_se": events["se"],
-        "replicates": len(tested) * cell.study["replicates"],
+        "replicates": len(tested) * setting.study["replicates"],
         "failed_replicates": int(tested["failed_replicates"].sum()),
-        "worst_failed_share": float(by_null.max() / cell.study["replicates"]) if by_null.size else math.nan,
+        "worst_failed_share": float(by_null.max() / setting.study["replicates"]) if by_null.size else math.nan,
     }
 
 
-def _rejections(cell: _Cell) -> Iterator[Row]:
-    true = cell.record["true_models"]
-    for method, rows in cell.methods():
-        tests = [(null, null in true, "", rows[rows["null_model"] == null]) for null in cell.record["nulls"]]
-        if cell.has_mj:
+def _rejections(setting: _SettingRows) -> Iterator[Row]:
+    true = setting.record["true_models"]
+    for method, rows in setting.methods():
+        tests = [(null, null in true, "", rows[rows["null_model"] == null]) for null in setting.record["nulls"]]
+        if setting.has_mj:
             tests.append(("MJ", bool(true), "mj_", rows.drop_duplicates("run")))
         for (test, is_true, prefix, own), (calibration, column) in product(tests, _CALIBRATIONS.items()):
             if calibration == "PB" and rows[column].isna().all() and rows["p_bootstrap"].notna().any():
@@ -96,14 +96,14 @@ def _rejections(cell: _Cell) -> Iterator[Row]:
                 "test": test,
                 "null_is_true": is_true,
                 "calibration": calibration,
-                **_share(p_values <= cell.study["alpha"], "rate"),
+                **_share(p_values <= setting.study["alpha"], "rate"),
                 "undefined": len(own) - failed - p_values.size,
                 "failed": failed,
             }
 
 
-def _selection(cell: _Cell) -> Iterator[Row]:
-    fits = pd.concat([rows for _, rows in cell.fits()]).sort_values(["run", "null_model"])
+def _selection(setting: _SettingRows) -> Iterator[Row]:
+    fits = pd.concat([rows for _, rows in setting.fits()]).sort_values(["run", "null_model"])
     choices: list[tuple[Row, pd.Series]] = [
         (
             {"criterion": name.upper()},
@@ -111,11 +111,11 @@ def _selection(cell: _Cell) -> Iterator[Row]:
         )
         for name in ("aic", "bic")
     ]
-    for method, rows in cell.methods() if cell.has_mj else ():
+    for method, rows in setting.methods() if setting.has_mj else ():
         choices.append(({"criterion": "MJ", **method}, rows.drop_duplicates("run")["selected"].dropna()))
-        if method["statistic"] in cell.study.get("selects_by_aic", ()):
-            choices.append(({"criterion": "verdict", **method}, _lowest_aic_kept(rows, cell.study["alpha"])))
-    for (criterion, chosen), model in product(choices, cell.record["models"]):
+        if method["statistic"] in setting.study.get("selects_by_aic", ()):
+            choices.append(({"criterion": "verdict", **method}, _lowest_aic_kept(rows, setting.study["alpha"])))
+    for (criterion, chosen), model in product(choices, setting.record["models"]):
         yield {**criterion, "model": model, **_share(chosen == model)}
 
 
@@ -128,9 +128,9 @@ def _lowest_aic_kept(rows: pd.DataFrame, alpha: float) -> pd.Series:
     return pd.Series([lowest_aic_kept(*run, alpha) for run in runs.values()], dtype=object)
 
 
-def _pointwise(cell: _Cell) -> Iterator[Row]:
-    for model, rows in cell.fits():
-        others = [other for other in cell.record["models"] if other != model]
+def _pointwise(setting: _SettingRows) -> Iterator[Row]:
+    for model, rows in setting.fits():
+        others = [other for other in setting.record["models"] if other != model]
         for quantity, best in (("correlation", "best_correlation"), ("dominance", "best_share")):
             for other in others:
                 column = rows.get(f"{quantity}.{other}", rows[best][:0])
@@ -138,29 +138,29 @@ def _pointwise(cell: _Cell) -> Iterator[Row]:
             yield {"model": model, "quantity": best, **_mean(rows[best])}
 
 
-def _means(cell: _Cell) -> Iterator[Row]:
-    for model, rows in cell.fits():
+def _means(setting: _SettingRows) -> Iterator[Row]:
+    for model, rows in setting.fits():
         for quantity in ("q_mean", "q_sd"):
             yield {"model": model, "quantity": quantity, **_mean(rows[quantity])}
         yield {"model": model, "quantity": BOUNDARY, **_share(rows["fit_status"] == BOUNDARY, "mean")}
-    for (method, rows), model, quantity in product(cell.methods(), cell.record["nulls"], ("bias", "z", "j")):
+    for (method, rows), model, quantity in product(setting.methods(), setting.record["nulls"], ("bias", "z", "j")):
         values = rows[quantity][rows["null_model"] == model]
         yield {**method, "model": model, "quantity": quantity, **_mean(values)}
 
 
-def _schemes(cell: _Cell) -> Iterator[Row]:
-    if cell.study["replicates"] and AUTO in cell.study["censoring"]:
-        picked = cell.rows[cell.rows["censoring"] == AUTO].drop_duplicates("run")["scheme"].dropna()
+def _schemes(setting: _SettingRows) -> Iterator[Row]:
+    if setting.study["replicates"] and AUTO in setting.study["censoring"]:
+        picked = setting.rows[setting.rows["censoring"] == AUTO].drop_duplicates("run")["scheme"].dropna()
         for scheme in (EXPONENTIAL, CONDITIONAL):
             yield {"scheme": scheme, **_share(picked == scheme)}
 
 
-def _failures(cell: _Cell) -> Iterator[Row]:
-    failed = cell.runs[cell.runs["status"] == FAILED]
-    rows = cell.rows[(cell.rows["status"] != FAILED) & cell.rows["statistic"].notna()]
+def _failures(setting: _SettingRows) -> Iterator[Row]:
+    failed = setting.runs[setting.runs["status"] == FAILED]
+    rows = setting.rows[(setting.rows["status"] != FAILED) & setting.rows["statistic"].notna()]
     untested = rows["p_bootstrap"].isna()
     explained = untested.groupby([rows[key] for key in ("run", "statistic", "censoring")]).transform("any")
-    undefined = untested | (cell.has_mj & rows["selected"].isna() & ~explained)
+    undefined = untested | (setting.has_mj & rows["selected"].isna() & ~explained)
     # Notes that differ only in a count are one reason.
     noted = rows[~undefined].dropna(subset="note")
     noted = noted.assign(note=[_COUNT.sub("some", note) for note in noted["note"]])
@@ -168,13 +168,13 @@ def _failures(cell: _Cell) -> Iterator[Row]:
         (FAILED, failed, "failed_model", "reason"),
         ("undefined", rows[undefined].dropna(subset="note"), "null_model", "note"),
         ("note", noted, "null_model", "note"),
-        ("replicates", cell.rows.dropna(subset="replicate_reason"), "null_model", "replicate_reason"),
+        ("replicates", setting.rows.dropna(subset="replicate_reason"), "null_model", "replicate_reason"),
     ):
         for (name, text), runs in own.groupby([model, reason], dropna=False)["run"].nunique().items():
             yield {"outcome": outcome, "model": name, "reason": text, "runs": runs}
 
 
-_TABLES: dict[str, tuple[Callable[[_Cell], Iterator[Row]], str]] = {
+_TABLES: dict[str, tuple[Callable[[_SettingRows], Iterator[Row]], str]] = {
     "counts": (_counts, "runs failed events events_se replicates failed_replicates worst_failed_share"),
     "rejections": (
         _rejections,
@@ -193,18 +193,18 @@ SETTING_COLUMNS = ["truth", "n", "follow_up"]
 def derive(study: Mapping[str, Any], rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Every table, from the `settings` of a study's record and its rows."""
     by_setting = dict(iter(rows.groupby("setting")))
-    cells = [_Cell(record, study, by_setting.get(record["id"], rows[:0])) for record in study["grid"]]
+    settings = [_SettingRows(record, study, by_setting.get(record["id"], rows[:0])) for record in study["grid"]]
     return {
         name: pd.DataFrame(
             [
                 {
-                    "truth": cell.record["truth"],
-                    "n": cell.record["n"],
-                    "follow_up": cell.record["follow_up_label"],
+                    "truth": setting.record["truth"],
+                    "n": setting.record["n"],
+                    "follow_up": setting.record["follow_up_label"],
                 }
                 | row
-                for cell in cells
-                for row in make(cell)
+                for setting in settings
+                for row in make(setting)
             ],
             columns=[*SETTING_COLUMNS, *names.split()],
         )

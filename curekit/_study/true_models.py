@@ -11,7 +11,7 @@ from curekit._contract.arrays import Array
 from curekit._fitting.nesting import contains
 from curekit._model.candidate import Candidate
 from curekit._model.structure import Mixture, NoCure, NonMixture
-from curekit._study.effects import linear_predictor
+from curekit._study.coefficients import linear_predictor
 from curekit._study.truth import Truth
 
 _SUBJECTS = 1000

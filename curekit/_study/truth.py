@@ -18,9 +18,9 @@ from curekit._model.population import Population
 from curekit._model.structure import Mixture, NoCure, make_structure
 from curekit._results.document import plain
 from curekit._study.blend import Blend, Component
-from curekit._study.effects import Effect, linear_predictor, parse_covariates, parse_effects
+from curekit._study.coefficients import Effect, linear_predictor, parse_covariates, parse_effects
 from curekit._study.follow_up import FollowUp
-from curekit._study.laws import TIME_KINDS, Law, parse_law
+from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, parse_distribution
 
 TRUTH_KEYS = ("label", "model", "structure", "cure", "parameters", "covariates", "coefficients", "entry")
 
@@ -45,10 +45,10 @@ class Truth:
     structure: str
     parameters: Mapping[str, float]
     cure: float
-    covariates: Mapping[str, Law]
+    covariates: Mapping[str, SimpleDistribution]
     """Sorted by name, as the effects are, so that the order in a file changes no draw."""
     effects: tuple[Effect, ...]
-    entry: Law | None
+    entry: SimpleDistribution | None
 
     @property
     def components(self) -> tuple[Component, ...]:
@@ -62,13 +62,13 @@ class Truth:
             "structure": self.structure,
             "parameters": dict(self.parameters),
             "cure": self.cure,
-            "covariates": {name: law.content() for name, law in self.covariates.items()},
+            "covariates": {name: each.content() for name, each in self.covariates.items()},
             "coefficients": {effect.name: effect.value for effect in self.effects},
             "entry": self.entry and self.entry.content(),
         }
 
     def draw_covariates(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
-        return {name: law.draw(rng, n) for name, law in self.covariates.items()}
+        return {name: each.draw(rng, n) for name, each in self.covariates.items()}
 
     @np.errstate(all="ignore")
     def population(self, covariates: Mapping[str, Array]) -> Population:
@@ -113,7 +113,7 @@ def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
         cure,
         covariates,
         effects,
-        parse_law(keys["entry"], "'entry'", TIME_KINDS) if "entry" in keys else None,
+        parse_distribution(keys["entry"], "'entry'", TIME_KINDS) if "entry" in keys else None,
     )
 
 
@@ -129,7 +129,7 @@ def family_settings(model: Any, given: Any, what: str, beside: Sequence[str] = (
 
 def require_follow_up(truth: Truth, follow_up: FollowUp) -> None:
     """Refuse a follow-up that would give data that make no sense."""
-    if truth.cure and not follow_up.laws:
+    if truth.cure and not follow_up.distributions:
         raise InputError(
             "The cured never have the event, so their follow-up must end. Give the follow-up a 'rate' of "
             "censoring, a 'uniform' range or a 'fixed' length."

@@ -4,10 +4,9 @@ import pytest
 import typer
 
 import curekit
-from curekit._api import config
-from curekit._api.plan import make_plan
+from curekit._api.plan import _KEYS, make_plan
 from curekit._cli.main import app
-from curekit._reading.examples import load_example
+from curekit._reading.sources import load_example
 from tests.cli.running import command
 
 
@@ -30,7 +29,7 @@ def test_the_command_the_function_and_the_file_have_the_same_options(name):
     keywords = set(inspect.signature(getattr(curekit, name)).parameters)
     assert flags - {"json"} == keywords - {"frame", "model", "settings", "progress"}
     if name == "compare":
-        assert flags - {"config"} == set(config._KEYS) - {"settings"}
+        assert flags - {"config"} == set(_KEYS) - {"settings"}
 
 
 def test_a_file_gives_what_the_flags_give_and_its_paths_are_its_own(tmp_path):

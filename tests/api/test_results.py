@@ -9,7 +9,7 @@ import pytest
 
 import curekit
 from curekit._api import results
-from curekit._reading.examples import load_example
+from curekit._reading.sources import load_example
 from curekit._report import html
 from curekit._storage.runs import write_run
 from tests.cli.running import command

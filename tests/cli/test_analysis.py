@@ -4,7 +4,7 @@ import pytest
 
 import curekit
 from curekit._api import plan, results
-from curekit._reading.examples import load_example
+from curekit._reading.sources import load_example
 from tests.cli.running import command
 
 QUICK = ("compare", "--example", "melanoma", "--replicates", 19)

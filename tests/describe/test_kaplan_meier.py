@@ -7,12 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from curekit._analysis.group import GroupAnalysis
+from curekit._analysis.comparison import GroupAnalysis
 from curekit._analysis.summary import summarise
-from curekit._describe.follow_up import maller_zhou
-from curekit._describe.group import describe
-from curekit._describe.hazard import binned_hazard
-from curekit._describe.kaplan_meier import landmarks, median, round_times
+from curekit._describe.cure import maller_zhou
+from curekit._describe.curves import describe
+from curekit._describe.empirical import binned_hazard, landmarks, median, round_times
 from curekit._results.document import plain
 from curekit._sample.kinds.rounded import Rounded
 from tests.samples import make_sample

@@ -5,7 +5,7 @@ from scipy.special import expit
 
 import curekit
 from curekit._fitting.estimates import estimates
-from curekit._reading.examples import load_example
+from curekit._reading.sources import load_example
 from curekit._sample.kinds.rounded import Rounded
 from tests import oracle
 from tests.samples import fit_of, fits_of, make_sample, regression_frame, sample_of, weibull_sample

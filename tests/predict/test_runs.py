@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import curekit
-from curekit._describe import profiles
+from curekit._describe import risk_groups
 from curekit._errors import InputError, PluginError
 from curekit._predict.predictions import needed_columns, predict
 from curekit._storage.runs import write_run
@@ -88,7 +88,7 @@ def test_an_average_over_very_many_subjects_is_close_to_the_exact_one(monkeypatc
     frame = trial(6000).assign(x=np.random.default_rng(2).normal(size=6000))
     run = run_of(frame, "weibull", cure="age + x", latency="age + arm")
     binned = predict(run, times=1, quantiles=[])
-    monkeypatch.setattr(profiles, "_MOST_PROFILES", 10**6)
+    monkeypatch.setattr(risk_groups, "_MOST_GROUPS", 10**6)
     exact = predict(run, times=1, quantiles=[])
     assert not binned["estimate"].equals(exact["estimate"])
     assert_allclose(binned[["estimate", "lower", "upper"]], exact[["estimate", "lower", "upper"]], atol=1e-4)

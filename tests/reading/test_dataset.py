@@ -6,7 +6,7 @@ import pytest
 
 from curekit._errors import InputError
 from curekit._reading.dataset import DataOptions, read_dataset
-from curekit._reading.examples import load_example
+from curekit._reading.sources import load_example
 from tests.reading.support import EXPECTED, TABLE, contents, frame, only, read, refusal, write
 
 

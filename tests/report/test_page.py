@@ -10,7 +10,8 @@ import pytest
 from attrs import evolve
 
 import curekit
-from curekit._report.html import run_fragment, run_page, run_pictures, study_fragment, study_page
+from curekit._report.html import pictures
+from curekit._report.html.pages import run_fragment, run_page, study_fragment, study_page
 from curekit._results.document import read
 from curekit._results.records import Comparison
 from tests.report import results
@@ -142,7 +143,7 @@ def test_a_stored_run_gives_the_same_page_whatever_the_users_settings(tmp_path):
 
 
 def test_many_groups_open_with_a_table_and_share_a_limit_on_plots(monkeypatch):
-    monkeypatch.setattr(run_pictures, "MOST_PICTURES", 3)
+    monkeypatch.setattr(pictures, "MOST_PICTURES", 3)
     frame = results.example("gbsg").assign(site=lambda rows: rows.index % 6)
     page = Page(run_page(curekit.fit(frame, by="site", model="weibull")._run))
     heads = re.escape("site Lowest AIC Plateau Cure (95% interval) Subjects Events")
@@ -152,7 +153,7 @@ def test_many_groups_open_with_a_table_and_share_a_limit_on_plots(monkeypatch):
 
 
 def test_the_table_of_verdicts_selects_nothing_from_a_rejected_set(monkeypatch):
-    monkeypatch.setattr(run_pictures, "MOST_PICTURES", 0)
+    monkeypatch.setattr(pictures, "MOST_PICTURES", 0)
     run = results.hostile()._run
     document = results.hostile().to_dict()
     small, analysed = sorted(document["groups"], key=lambda group: group["n"])

@@ -9,8 +9,9 @@ import pytest
 
 import curekit
 from curekit._cli.main import main
-from curekit._report.html import run_page, run_pictures
-from curekit._report.html.toml_text import toml_text
+from curekit._report.html import pictures
+from curekit._report.html.pages import run_page
+from curekit._report.html.repeat import toml_text
 from tests.report import results
 from tests.report.results import Page
 
@@ -20,7 +21,7 @@ ODD = "it's (a) b\\c; * & <é> ^ #~{}|"
 
 @pytest.fixture(autouse=True)
 def _without_pictures(monkeypatch, tmp_path):
-    monkeypatch.setattr(run_pictures, "MOST_PICTURES", 0)
+    monkeypatch.setattr(pictures, "MOST_PICTURES", 0)
     monkeypatch.chdir(tmp_path)
 
 

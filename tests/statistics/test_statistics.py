@@ -7,7 +7,7 @@ from scipy import stats
 from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.replicates import Task, draw_block
 from curekit._fitting.newton import Effort
-from curekit._reading.examples import load_example
+from curekit._reading.sources import load_example
 from curekit._registry import registry
 from curekit._statistics.observed import nestings, pointwise, vuong_tests
 from tests import oracle

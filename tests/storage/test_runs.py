@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import curekit
-from curekit._reading.examples import load_example
+from curekit._reading.sources import load_example
 from curekit._storage.runs import write_run
 from tests.cli.running import command
 

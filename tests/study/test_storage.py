@@ -15,7 +15,7 @@ from attrs import evolve
 
 import curekit
 from curekit import StudyResult, study
-from curekit._study import driver, one_run, parts
+from curekit._study import driver, one_run, stored_rows
 from curekit._study.spec import make_plan
 from curekit_statistics.paper import Paper
 from tests.cli.running import command
@@ -96,8 +96,8 @@ def test_a_kill_between_any_two_file_operations_changes_nothing(tmp_path, monkey
         return watched
 
     with monkeypatch.context() as patch:
-        patch.setattr(parts, "_merge_replicates", copying_first(parts._merge_replicates))
-        patch.setattr(parts, "write_parquet", copying_first(parts.write_parquet))
+        patch.setattr(stored_rows, "_merge_replicates", copying_first(stored_rows._merge_replicates))
+        patch.setattr(stored_rows, "write_parquet", copying_first(stored_rows.write_parquet))
         patch.setattr(Path, "unlink", copying_first(Path.unlink))
         study(spec, out, jobs=1)
     assert len(moments) >= 10
@@ -113,17 +113,17 @@ def test_a_kill_between_any_two_file_operations_changes_nothing(tmp_path, monkey
 @pytest.mark.usefixtures("no_report")
 def test_a_part_that_starts_with_a_failed_run_is_merged_once(tmp_path, monkeypatch):
     def killed_at_the_merge(path, table):
-        if path.name == parts.RUNS:
+        if path.name == stored_rows.RUNS:
             raise KeyboardInterrupt
         write(path, table)
 
     def first_run_fails(task, run, sample):
         return analyse(task, run, sample) if run > 1 else (one_run._failed(task, "No luck."), [])
 
-    spec, write, analyse = small(runs=16, keep_replicates=True), parts.write_parquet, one_run._analyse
+    spec, write, analyse = small(runs=16, keep_replicates=True), stored_rows.write_parquet, one_run._analyse
     monkeypatch.setattr(one_run, "_analyse", first_run_fails)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(parts, "write_parquet", killed_at_the_merge)
+        patch.setattr(stored_rows, "write_parquet", killed_at_the_merge)
         study(spec, tmp_path, jobs=1)
     with pytest.raises(curekit.InputError, match="running or was killed"):
         _ = curekit.load(tmp_path).replicates

@@ -7,12 +7,11 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.distribution import Distribution, overrides
-from curekit._contract.validation import require_form
 from curekit._errors import CurekitError, InputError, PluginError
 from curekit._plugin_tools.conformance import arrays, curves, form, optional, recovery, sampler
 from curekit._plugin_tools.conformance.cases import Broken, Subject, make_subject
 from curekit._plugin_tools.conformance.report import Finding, Report
-from curekit._registry import registry
+from curekit._registry import registry, require_form
 
 
 @frozen

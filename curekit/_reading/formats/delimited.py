@@ -19,7 +19,7 @@ from curekit._errors import InputError
 from curekit._limits import MAX_LINE_LENGTH, require_rows
 from curekit._reading.cells import quote
 from curekit._reading.formats.encodings import read_decoded
-from curekit._reading.formats.grid import (
+from curekit._reading.formats.layout import (
     HEADER_SEARCH_ROWS,
     HeaderScore,
     Numbered,

@@ -19,7 +19,7 @@ import attrs
 from curekit._errors import InputError, suggest
 from curekit._limits import MAX_COLUMNS, MAX_SHEET_CELLS, MAX_SHEET_ROWS, require_columns
 from curekit._reading.cells import listing, quote
-from curekit._reading.formats.grid import HEADER_SEARCH_ROWS, Row, collect, header_score
+from curekit._reading.formats.layout import HEADER_SEARCH_ROWS, Row, collect, header_score
 from curekit._reading.table import Request, Table
 
 # Strict Open XML differs from the usual kind in its namespaces, and in writing dates as text, which openpyxl reads.

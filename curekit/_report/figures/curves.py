@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from curekit._contract.arrays import Array, Indices
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import GREY, INK, SHADE, Key, cover, explain_blank, frame
-from curekit._report.figures.thinning import visible
 
 # More marks than this merge into a thick line.
 _MOST_CENSORING_MARKS = 150
 # A curve that stays above this would be a flat line on the whole scale from 0 to 1.
 _ZOOM_ABOVE = 0.75
+_SLICES = 400
 
 
 def draw_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
@@ -126,3 +127,17 @@ def _fitted_lines(ax: Axes, group: GroupView, models: Sequence[str], table: str,
             (line,) = ax.plot(time[kept], values[kept], label=name, **group.style(name))
             key.append((line, name))
     return key
+
+
+def visible(x: Array, y: Array) -> NDArray[np.intp]:
+    """The positions of the first, last, lowest and highest point in each narrow slice of the sorted `x`.
+
+    So no peak is lost, as it could be by taking every tenth point.
+    """
+    if x.size <= 2 * _SLICES or x[-1] == x[0]:
+        return np.arange(x.size)
+    slices = np.floor((x - x[0]) / (x[-1] - x[0]) * _SLICES)
+    first = np.flatnonzero(np.diff(slices, prepend=-1))
+    last = np.append(first[1:], x.size) - 1
+    by_height = np.lexsort((y, slices))
+    return np.unique(np.concatenate([first, last, by_height[first], by_height[last]]))

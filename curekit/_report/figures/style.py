@@ -1,6 +1,7 @@
-"""The look that all plots share."""
+"""The look that all plots share, and fitting a plot into a user's figure or a new one."""
 
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.ticker import MaxNLocator
 
-from curekit._report.figures.text import LITERAL, distinct
+from curekit._report.figures.text import LITERAL, distinct, shortened, supply_glyphs
 
 Key = list[tuple[Artist | tuple[Artist, ...], str]]
 """What a plot's legend should hold. The caller knows where there is room for it."""
@@ -28,6 +29,8 @@ _DASHES = (
     *((9, 1.5, 3, 1.5), (1, 3), (1, 1, 1, 3.5), (3, 1, 3, 4), (9, 1, 1, 1, 1, 1, 1, 1), (6, 5)),
 )
 _MARKERS = "os^vDPX<>ph*"
+# A longer legend would cover the curves, wherever inside it was put.
+_MOST_INSIDE = 6
 
 
 def line_style(position: int) -> dict[str, Any]:
@@ -76,3 +79,42 @@ def add_legend(parent: Axes | Figure, key: Key, **placement: Any) -> Legend:
     for text, label in zip(legend.get_texts(), distinct([label for _, label in key]), strict=True):
         text.set(text=label, **LITERAL)
     return legend
+
+
+def axes(given: Axes | None, height: float = 4.4) -> Axes:
+    if given is not None:
+        return given
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=(6.8, height), layout="constrained").add_subplot()
+
+
+def make_room_below(ax: Axes, points: float) -> None:
+    """Without a layout engine nothing else would, so take the room from the Axes, as a colour bar does."""
+    if not ax.figure.figure.get_layout_engine():
+        _shrink(ax, bottom=points / 72 * ax.figure.dpi)
+
+
+def finish(ax: Axes, key: Key, title: str | None, *, legend_outside: bool = False) -> Axes:
+    """Add the legend and the title, and see that every text can be drawn."""
+    texts = [*ax.texts, ax.xaxis.label]
+    if title:
+        texts.append(ax.set_title(fill(shortened(title, 120), 64), loc="left", fontsize="medium", **LITERAL))
+    outside = legend_outside or len(key) > _MOST_INSIDE
+    place = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)} if outside else {"loc": "best"}
+    legend = add_legend(ax, key, **place) if key else None
+    supply_glyphs([*texts, *(legend.get_texts() if legend else ())])
+    if legend and outside and not ax.figure.figure.get_layout_engine():
+        _shrink(ax, right=legend.get_window_extent().width)
+    return ax
+
+
+def _shrink(ax: Axes, bottom: float = 0.0, right: float = 0.0) -> None:
+    """By so many pixels, and by half at most."""
+    x, y, width, height = ax.get_position().bounds
+    lost_width, lost_height = (
+        min(right / ax.bbox.width, 0.5) * width,
+        min(bottom / ax.bbox.height, 0.5) * height,
+    )
+    ax.set_position((x, y + lost_height, width - lost_width, height - lost_height))
+    ax.set_in_layout(True)  # or a later tight_layout would pass it over

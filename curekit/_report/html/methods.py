@@ -7,13 +7,7 @@ from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
 from curekit._model.structure import Mixture, NoCure, NonMixture
 from curekit._registry import registry
 from curekit._report.wording import Document, count, listed, percent
-from curekit._results.records import (
-    Comparison,
-    ModelSetting,
-    Settings,
-    Summary,
-    Versions,
-)
+from curekit._results.records import Comparison, ModelSetting, Settings, Summary, Versions
 from curekit._sample.kinds import words
 
 CITATION = (

@@ -1,17 +1,28 @@
-"""Plots as images that live inside the page."""
+"""The pictures in the page of a run or a study, with their captions."""
 
 import base64
 import io
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import matplotlib.style
+import pandas as pd
 from attrs import frozen
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from curekit._report import wording
+from curekit._report.figures.bootstrap import draw_bootstrap
+from curekit._report.figures.curves import draw_differences, draw_hazard, draw_numbers_at_risk, draw_survival
+from curekit._report.figures.group import GroupView
+from curekit._report.figures.rates import SETTING, is_curve, rate_range, setting_label, varying
+from curekit._report.figures.rejections import draw_rejections, height_needed
 from curekit._report.figures.style import Key, add_legend
 from curekit._report.figures.text import shortened
+from curekit._report.wording import Document, listed
+from curekit._results.records import Comparison, TestedGroup
+from curekit._results.run import Run
 
 # The browser draws the text, so it finds a font for any script. The salt fixes the SVG's identifiers.
 _LOOK = {
@@ -24,6 +35,7 @@ _LEGEND_ROW, _PIXELS_PER_INCH = 0.19, 96
 
 MOST_PICTURES = 60
 """A page starts no further set of plots once it has this many, so that it stays quick and small."""
+_MOST_CURVES, _SETTINGS_IN_A_LIST = 24, 8
 
 
 @frozen
@@ -60,3 +72,117 @@ def _columns(key: Key, inches: float) -> int:
     """As many as fit, reckoning with wide letters."""
     longest = max(len(shortened(label)) for _, label in key)
     return int(min(max(inches // (0.6 + 0.065 * longest), 1), len(key)))
+
+
+@frozen
+class GroupPictures:
+    curves: list[Picture]
+    bootstrap: list[Picture]
+
+
+def run_pictures(run: Run) -> list[GroupPictures | None]:
+    """For each group. Once there are many, the later groups get none."""
+    drawn: list[GroupPictures | None] = []
+    total = 0
+    for record in run.summary.groups:
+        if record.analysed and total < MOST_PICTURES:
+            group = GroupView(run, record)
+            drawn.append(pictures := GroupPictures(_curves(group), _bootstrap(group)))
+            total += len(pictures.curves) + len(pictures.bootstrap)
+        else:
+            drawn.append(None)
+    return drawn
+
+
+def _curves(group: GroupView) -> list[Picture]:
+    models = group.fitted
+    fits = wording.listed(models)
+
+    def survival(ax: Axes) -> Key:
+        key = draw_survival(ax, group, models)
+        draw_numbers_at_risk(ax, group)
+        return key
+
+    notes = " Each fitted curve is an average over the subjects." * group.has_covariates
+    if origin := group.record.kaplan_meier_origin:
+        notes += f" All are conditional on survival to the first entry, at {origin:.4g}."
+    size = (4.8, 3.6)
+    first = picture(
+        survival,
+        f"The Kaplan–Meier estimate with its pointwise 95% interval, and the fitted survival curves.{notes}",
+        f"Survival against time: Kaplan–Meier and the fits of {fits}. The tables give its values.",
+        size,
+    )
+    if not models:
+        return [first]
+    gaps = (f"{wording.fixed(group.record.model(name).km_max_difference, 3)} for {name}" for name in models)
+    return [
+        first,
+        picture(
+            partial(draw_differences, group=group, models=models),
+            "Kaplan–Meier minus each fitted curve, at the event times. Above zero, a fit is too low.",
+            f"Differences from Kaplan–Meier against time. The largest is {wording.listed(gaps)}.",
+            size,
+        ),
+        picture(
+            partial(draw_hazard, group=group, models=models),
+            "The fitted hazards of all who are at risk, over the events per time at risk in each interval.",
+            f"Hazard against time: observed rates and the fits of {fits}.",
+            size,
+        ),
+    ]
+
+
+def _bootstrap(group: GroupView) -> list[Picture]:
+    summary, record = group.run.summary, group.record
+    if not (isinstance(summary, Comparison) and isinstance(record, TestedGroup)):
+        return []
+    return [
+        picture(
+            partial(draw_bootstrap, group=group, model=model.name, statistic=statistic),
+            f"Under {model.name}: {wording.p_equals(test.p_bootstrap, summary.settings.alpha)}, "
+            f"{wording.decision(test.rejected)}.",
+            f"Histogram of the {statistic} statistic in the replicates under {model.name}. "
+            f"The observed value is {wording.fixed(test.j, 3)}.",
+            (3.3, 2.3),
+        )
+        for statistic in sorted(summary.settings.statistic, key=lambda name: name != summary.deciding)
+        for model in record.models
+        if (test := model.statistics[statistic]).p_bootstrap is not None
+    ]
+
+
+def study_pictures(rates: pd.DataFrame, settings: Document) -> tuple[dict[str, list[Picture]], bool]:
+    """Those of size and those of power, and whether any were left out."""
+    true = rates["null_is_true"].astype(bool)
+    panels = {"Size": _panels(rates[true]), "Power": _panels(rates[~true])}
+    most = MOST_PICTURES // len(panels)
+    drawn = {kind: [_picture(kind, rows, settings) for rows in parts[:most]] for kind, parts in panels.items()}
+    return drawn, any(len(parts) > most for parts in panels.values())
+
+
+def _panels(rates: pd.DataFrame) -> list[pd.DataFrame]:
+    """The rows of each plot: a curve wherever n varies, unless that makes too many, and lists of the rest."""
+    apart = [column for column in SETTING if column != "n"]
+    curves = [rows for _, rows in rates.groupby(apart, sort=False) if is_curve(rows)]
+    if len(curves) > _MOST_CURVES:
+        curves = []
+    rest = rates.drop(index=[label for rows in curves for label in rows.index])
+    lists = []
+    for _, rows in rest.groupby(["statistic", "censoring"], sort=False):
+        position = rows.groupby(list(SETTING), sort=False).ngroup()
+        settings = position.max() + 1
+        plots = -(-settings // _SETTINGS_IN_A_LIST)
+        lists += [part for _, part in rows.groupby(position * plots // settings)]
+    return curves + lists
+
+
+def _picture(kind: str, rows: pd.DataFrame, settings: Document) -> Picture:
+    fixed = [column for column in SETTING if column not in varying(rows)]
+    caption = f"{kind}: {setting_label(rows.iloc[0], fixed)}."
+    return picture(
+        partial(draw_rejections, rows=rows, settings=settings),
+        caption,
+        f"{kind} of the tests of {listed(rows['test'].unique())}: {rate_range(rows)}. See the table.",
+        (4.8, height_needed(rows)),
+    )

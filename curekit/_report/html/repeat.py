@@ -1,20 +1,16 @@
 """What is needed to repeat a run: a command, and a config file for what flags cannot say."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from attrs import frozen
 
 from curekit._model.structure import Mixture
 from curekit._report.characters import shell_word
-from curekit._report.html.toml_text import toml_text
 from curekit._report.wording import Document, listed
 from curekit._results.document import plain
-from curekit._results.records import (
-    Comparison,
-    Summary,
-    Versions,
-)
+from curekit._results.records import Comparison, Summary, Versions
 
 _ARRAY, _STAND_IN = "<array>", "data.csv"
 
@@ -152,3 +148,27 @@ def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
             flags += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
     words = list(filter(None, map(shell_word, flags)))
     return words if len(words) == len(flags) else None
+
+
+def toml_text(keys: Mapping[str, Any], name: str, tables: Iterable[Mapping[str, Any]]) -> str:
+    """The keys, and then each table under [[name]]. A key whose value is None is left out."""
+    lines = [*_assignments(keys)]
+    for table in tables:
+        lines += ["", f"[[{name}]]", *_assignments(table)]
+    return "\n".join(lines)
+
+
+def _assignments(keys: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in keys.items():
+        if value is not None:
+            yield f"{key if key.isascii() and key.isidentifier() else _value(key)} = {_value(value)}"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(_assignments(value))}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    # JSON spells text, numbers and truth values as TOML does, but lets some invisible characters through.
+    spelt = json.dumps(value, ensure_ascii=False)
+    return "".join(each if each.isprintable() else f"\\U{ord(each):08x}" for each in spelt)

@@ -6,10 +6,10 @@ from contextlib import suppress
 import numpy as np
 from attrs import evolve
 
-from curekit._analysis.group import GroupAnalysis
+from curekit._analysis.comparison import GroupAnalysis
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import EXPONENTIAL
-from curekit._describe.group import Description
+from curekit._describe.curves import Description
 from curekit._errors import CurekitError
 from curekit._fitting.nesting import contains
 from curekit._fitting.outcome import FAILED
@@ -27,7 +27,7 @@ _MOST_ALIKE = 3  # more warnings of one kind than these become one, so that they
 _NO_CURE = 0.005
 
 
-def with_cautions(
+def with_warnings(
     result: GroupResult,
     group: GroupAnalysis,
     description: Description,

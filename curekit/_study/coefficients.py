@@ -10,7 +10,7 @@ from curekit import _values as values
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._errors import InputError, suggest
-from curekit._study.laws import COVARIATE_KINDS, Law, parse_law
+from curekit._study.simple_distributions import COVARIATE_KINDS, SimpleDistribution, parse_distribution
 
 _OUTCOME_COLUMNS = ("time", "event", "entry")
 
@@ -38,25 +38,28 @@ def linear_predictor(effects: Iterable[Effect], part: str, covariates: Mapping[s
     return sum(terms[1:], terms[0]) if terms else None
 
 
-def parse_covariates(given: Any) -> dict[str, Law]:
-    laws = values.table(given, "'covariates'")
-    for name in laws:
+def parse_covariates(given: Any) -> dict[str, SimpleDistribution]:
+    distributions = values.table(given, "'covariates'")
+    for name in distributions:
         if not name.isidentifier() or name in _OUTCOME_COLUMNS:
             raise InputError(
                 f"A covariate cannot be called {name!r}. Use letters, digits and underscores, and none of "
                 f"{', '.join(_OUTCOME_COLUMNS)}."
             )
-    return {name: parse_law(laws[name], f"the covariate '{name}'", COVARIATE_KINDS) for name in sorted(laws)}
+    return {
+        name: parse_distribution(distributions[name], f"the covariate '{name}'", COVARIATE_KINDS)
+        for name in sorted(distributions)
+    }
 
 
-def parse_effects(given: Any, family: Distribution, covariates: Mapping[str, Law]) -> tuple[Effect, ...]:
+def parse_effects(given: Any, family: Distribution, covariates: Mapping[str, SimpleDistribution]) -> tuple[Effect, ...]:
     """Coefficients are named as a fit reports them; "latency:" serves for any family."""
     shifted = family.covariate_parameters
     own = "time" if not shifted else shifted[0] if len(shifted) == 1 else "latency"
     parts = {"cure": "cure", own: "latency", "latency": "latency"}
     columns: dict[str, tuple[str, str | None]] = {}
-    for name, law in covariates.items():
-        for level in law.levels[1:] or [None]:
+    for name, each in covariates.items():
+        for level in each.levels[1:] or [None]:
             columns[name if level is None else f"{name}[T.{level}]"] = (name, level)
     effects: dict[str, Effect] = {}
     for key, value in values.table(given, "'coefficients'").items():

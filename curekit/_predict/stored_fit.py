@@ -1,4 +1,4 @@
-"""A fit rebuilt from its record, its family and the stored rows, and checked against its log-likelihood."""
+"""What a run keeps of a fit so that it can predict later, and the fit rebuilt from that and checked."""
 
 from collections.abc import Mapping
 
@@ -8,21 +8,74 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
-from curekit._describe.profiles import Profiles
+from curekit._contract.parameter import UNIT
+from curekit._describe.risk_groups import RiskGroups
 from curekit._errors import InputError, PluginError
-from curekit._fitting.observed import observed_batch
+from curekit._fitting.boundary import principal_directions
+from curekit._fitting.observed import Fit, observed_batch
 from curekit._model.calls import call
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Basis, Model
+from curekit._model.population import Population
+from curekit._model.structure import Structure
 from curekit._predict.cohort import Cohort
-from curekit._predict.record import central_survival, link_name
 from curekit._results.document import plain
-from curekit._results.records import FitRecord, StoredFormula
+from curekit._results.records import FitRecord, StoredCurve, StoredFormula
 from curekit._sample.design import Design, build_design
 from curekit._sample.sample import Sample
 
 PARTS = ("latency", "cure")
+
+
+def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
+    model, candidate = fit.model, fit.candidate
+    directions = principal_directions(fit.search, fit.space)
+    vectors, flat = directions.vectors[0], directions.flat[0]
+    held = fit.space.degenerate(fit.search.x)[np.abs(vectors).argmax(axis=0), 0]
+    vectors = model.to_coefficients @ (vectors * fit.space.scale)
+    point = model.to_coefficients @ fit.point[:, 0]
+    times = np.array([sample.event_times.min(), sample.unit, sample.event_times.max()])
+    return FitRecord(
+        family=candidate.family.name,
+        settings=dict(candidate.family.settings),
+        structure=candidate.structure,
+        link=link_name(model.structure),
+        latency=_part(candidate.latency, model.latency, sample),
+        cure=_part(candidate.cure, model.cure, sample),
+        time_factor=model.factor,
+        status=fit.status,
+        loglik=fit.loglik,
+        names=model.names,
+        point=tuple(point),
+        spread=tuple(map(tuple, (vectors[:, ~flat] / np.sqrt(directions.curvatures[0, ~flat])).T)),
+        flat=tuple(map(tuple, vectors[:, flat & ~held].T)),
+        check=StoredCurve(tuple(times), tuple(central_survival(model, point, times))),
+    )
+
+
+def central_survival(model: Model, point: Array, times: Array) -> Array:
+    """The survival at the columns' centres."""
+    cure = point[model.shapes] if model.structure.has_cure else 0.0
+    population = Population.shifted(model.family, model.structure, point, cure, factor=model.factor)
+    return np.exp(population.log_survival(times))
+
+
+def link_name(structure: Structure) -> str | None:
+    """The scale of the cure fraction: its logit, or −log(−log cure)."""
+    if not structure.has_cure:
+        return None
+    return "logit" if structure.link is UNIT else "log-log"
+
+
+def _part(formula: str | None, basis: Basis | None, sample: Sample) -> StoredFormula | None:
+    if formula is None or basis is None:
+        return None
+    from curekit._sample.design import build_design
+
+    return StoredFormula(
+        formula, basis.names, tuple(basis.centre), dict(build_design(formula, sample.covariates).levels)
+    )
 
 
 @frozen(eq=False)
@@ -43,9 +96,9 @@ class Restored:
         effects = [self.point[where] @ basis.vectors for basis, where in bases if basis]
         if not effects:
             return self._cohort(np.empty((1, 0)), np.empty((1, 0)))
-        profiles = Profiles.of(*effects)
-        columns = [profiles.means(basis.vectors if basis else np.empty((0, 0))) for basis, _ in bases]
-        return evolve(self._cohort(*columns), shares=profiles.size / self.sample.n)
+        groups = RiskGroups.of(*effects)
+        columns = [groups.means(basis.vectors if basis else np.empty((0, 0))) for basis, _ in bases]
+        return evolve(self._cohort(*columns), shares=groups.size / self.sample.n)
 
     def subjects(self, new: pd.DataFrame) -> Cohort:
         bases = zip(PARTS, (self.model.latency, self.model.cure), strict=True)

@@ -15,7 +15,7 @@ COVARIATE_KINDS = ("binary", "normal", "uniform", "rate", "levels")
 
 
 @frozen
-class Law:
+class SimpleDistribution:
     kind: str
     numbers: tuple[float, ...]
     levels: tuple[str, ...] = ()
@@ -46,7 +46,7 @@ class Law:
         return f"{self.kind} {shown}" if len(self.numbers) == 1 else f"{self.kind} ({shown})"
 
 
-def parse_law(given: Any, what: str, kinds: Sequence[str]) -> Law:
+def parse_distribution(given: Any, what: str, kinds: Sequence[str]) -> SimpleDistribution:
     entries = values.table(given, what, kinds)
     if len(entries) != 1:
         raise InputError(f"{what} needs exactly one of {', '.join(kinds)}, as in {{uniform = [0, 2]}}.")
@@ -55,13 +55,13 @@ def parse_law(given: Any, what: str, kinds: Sequence[str]) -> Law:
     if kind == "levels":
         return _factor(values.table(value, what), what)
     if kind in ("uniform", "normal"):
-        return Law(kind, _pair(kind, value, what, times=kinds == TIME_KINDS))
+        return SimpleDistribution(kind, _pair(kind, value, what, times=kinds == TIME_KINDS))
     number = values.number(value, what)
     if kind == "binary" and not 0 < number < 1:
         raise InputError(f"{what} is the probability of a 1, so it must lie between 0 and 1, not {number:g}.")
     if number <= 0:
         raise InputError(f"{what} must be positive, not {number:g}.")
-    return Law(kind, (number,))
+    return SimpleDistribution(kind, (number,))
 
 
 def _pair(kind: str, value: Any, what: str, *, times: bool) -> tuple[float, ...]:
@@ -74,7 +74,7 @@ def _pair(kind: str, value: Any, what: str, *, times: bool) -> tuple[float, ...]
     return pair
 
 
-def _factor(shares: dict[str, Any], what: str) -> Law:
+def _factor(shares: dict[str, Any], what: str) -> SimpleDistribution:
     levels = tuple(sorted(values.label(level, "A level") for level in shares))
     for level in levels:
         # A spreadsheet would run the first kind, and the second would split the name of a coefficient.
@@ -83,4 +83,4 @@ def _factor(shares: dict[str, Any], what: str) -> Law:
     numbers = tuple(values.number(shares[level], f"Each of {what}") for level in levels)
     if len(levels) < 2 or min(numbers) <= 0 or abs(sum(numbers) - 1) > 0.011:
         raise InputError(f"{what} needs two or more levels whose shares add up to 1, as in {{a = 0.3, b = 0.7}}.")
-    return Law("levels", numbers, levels)
+    return SimpleDistribution("levels", numbers, levels)

@@ -4,22 +4,47 @@ Finished runs are written in small parts, which are merged into one file when th
 a whole file that appears or disappears, and rows that a kill leaves in two places are counted once.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from curekit._errors import InputError
 from curekit._files import atomic_path, contents, is_leftover, remove, unwritable, write_parquet
-from curekit._study import columns
 from curekit._study.one_run import Finished
 
 RUNS, REPLICATES, PARTS = "runs.parquet", "replicates.parquet", "parts"
 
 Key = tuple[str, int]
 """A setting and a run."""
+_TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
+_KEY = {"setting": _TEXT, "truth": _TEXT, "n": _WHOLE, "follow_up": _TEXT, "run": _WHOLE, "null_model": _TEXT}
+_FAILURE = dict.fromkeys(("status", "reason", "failed_model"), _TEXT)
+_RUN_COLUMNS = pa.schema(
+    _KEY
+    | dict.fromkeys(("statistic", "censoring", "scheme"), _TEXT)
+    | _FAILURE
+    | {"events": _WHOLE, "exponentiality_p": _REAL, "fit_status": _TEXT}
+    | dict.fromkeys(("loglik", "aic", "bic", "q_mean", "q_sd", "bias", "z"), _REAL)
+    | dict.fromkeys(("j", "p_bootstrap", "p_asymptotic", "mj", "mj_p_bootstrap", "mj_p_asymptotic"), _REAL)
+    | {"selected": _TEXT, "failed_replicates": _WHOLE, "boundary_replicates": _WHOLE}
+    | dict.fromkeys(("replicate_reason", "note"), _TEXT)
+    | dict.fromkeys(("best_correlation", "best_share"), _REAL)
+)
+"""Columns named after candidates and their parameters follow these."""
+_REPLICATE_COLUMNS = pa.schema(
+    _KEY | {"scheme": _TEXT, "replicate": _WHOLE} | _FAILURE | dict.fromkeys(("q_mean", "q_sd", "j"), _REAL)
+)
+# Of the derived tables. Their other columns are text.
+_DERIVED = (
+    dict.fromkeys(("n", "runs", "failed", "undefined", "replicates", "failed_replicates"), _WHOLE)
+    | dict.fromkeys(("events", "events_se", "worst_failed_share", "rate", "share", "mean", "se"), _REAL)
+    | {"null_is_true": pa.bool_()}
+)
+RUN_ORDER = ("truth", "n", "follow_up", "run", "null_model", "statistic", "censoring")
 
 
 def write_part(folder: Path, finished: Sequence[Finished]) -> None:
@@ -30,10 +55,10 @@ def write_part(folder: Path, finished: Sequence[Finished]) -> None:
         (folder / PARTS).mkdir(exist_ok=True)
     except OSError as error:
         raise unwritable(folder / PARTS, error) from error
-    kept = [columns.replicates_table(*bootstrap) for each in finished for bootstrap in each.replicates]
+    kept = [replicates_table(*bootstrap) for each in finished for bootstrap in each.replicates]
     if kept:
-        write_parquet(folder / PARTS / f"replicates-{name}", columns.stack(kept, columns.REPLICATES))
-    write_parquet(folder / PARTS / f"runs-{name}", columns.runs_table(rows))
+        write_parquet(folder / PARTS / f"replicates-{name}", stack(kept, _REPLICATE_COLUMNS))
+    write_parquet(folder / PARTS / f"runs-{name}", runs_table(rows))
 
 
 def read_runs(folder: Path) -> pa.Table:
@@ -47,10 +72,10 @@ def read_runs(folder: Path) -> pa.Table:
         merged.append(file.read())
     try:
         held = keys_of(merged[0]) if merged else set()
-        table = columns.stack([*merged, *(rows for key, rows in parts.items() if key not in held)], columns.RUNS)
+        table = stack([*merged, *(rows for key, rows in parts.items() if key not in held)], _RUN_COLUMNS)
     except (pa.ArrowException, KeyError) as error:
         raise InputError(f"The rows in '{folder}' are not those of a study: {error}") from error
-    return table.sort_by([(name, "ascending") for name in columns.RUN_ORDER])
+    return table.sort_by([(name, "ascending") for name in RUN_ORDER])
 
 
 def keys_of(table: pa.Table) -> set[Key]:
@@ -87,14 +112,14 @@ def _merge_replicates(target: Path, parts: Sequence[Path]) -> None:
     new = [path for path in parts if held.isdisjoint(_keys_in([path]))]
     if not new:
         return
-    schema = columns.widen(columns.REPLICATES, _fields([*earlier, *new]))
+    schema = widen(_REPLICATE_COLUMNS, _fields([*earlier, *new]))
     with (
         atomic_path(target) as temporary,
         temporary.open("wb") as file,
         pq.ParquetWriter(file, schema) as out,
     ):
         for batch in _batches([*earlier, *new]):
-            out.write_table(columns.conform(batch, schema))
+            out.write_table(conform(batch, schema))
 
 
 def _keys_in(paths: Sequence[Path]) -> set[Key]:
@@ -136,3 +161,46 @@ def _opened(path: Path) -> Iterator[pq.ParquetFile]:
             f"'{path}' is damaged or cannot be read ({error}). Restore it from a copy, or run the study "
             "in another folder."
         ) from error
+
+
+def widen(schema: pa.Schema, others: Iterable[pa.Field]) -> pa.Schema:
+    """`schema`, then the other columns in the order of their names."""
+    known = set(schema.names)
+    extra = {field.name: field for field in others if field.name not in known}
+    return pa.schema([*schema, *(extra[name] for name in sorted(extra))])
+
+
+def conform(table: Any, schema: pa.Schema) -> pa.Table:
+    """A table or a batch with exactly these columns. Those that it lacks are null."""
+    present = set(table.schema.names)
+    return pa.table(
+        [table[field.name] if field.name in present else pa.nulls(len(table), field.type) for field in schema],
+        schema=schema,
+    )
+
+
+def stack(tables: Sequence[pa.Table], schema: pa.Schema) -> pa.Table:
+    schema = widen(schema, (field for table in tables for field in table.schema))
+    return pa.concat_tables([conform(table, schema) for table in tables or [schema.empty_table()]])
+
+
+def runs_table(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
+    schema = widen(_RUN_COLUMNS, (pa.field(name, _REAL) for name in set().union(*rows)))
+    columns = [pa.array([row.get(field.name) for row in rows], field.type, from_pandas=True) for field in schema]
+    return pa.table(columns, schema=schema)
+
+
+def derived_table(frame: Any) -> pa.Table:
+    """A DataFrame with the same types in every study, also where it or one of its columns is empty."""
+    return pa.table({name: pa.array(list(frame[name]), _DERIVED.get(name, _TEXT), from_pandas=True) for name in frame})
+
+
+def replicates_table(key: Mapping[str, Any], columns: Mapping[str, Any]) -> pa.Table:
+    rows = len(columns["replicate"])
+    return pa.table(
+        {name: pa.repeat(value, rows) for name, value in key.items()}
+        | {
+            name: pa.array(column, _TEXT if column.dtype.kind == "O" else None, from_pandas=True)
+            for name, column in columns.items()
+        }
+    )
