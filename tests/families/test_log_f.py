@@ -8,7 +8,7 @@ from numpy.polynomial import Chebyshev
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from curekit_families._log_f import LogF
+from curekit_families._log_f import LogF, tails
 from tests.families import precise
 
 SHAPES = [
@@ -66,9 +66,28 @@ def test_smooth_in_the_shapes(q, p):
 def test_no_jump_anywhere_in_w(q, p):
     """Whatever method serves each end of a short step, the hazard integrates to the fall of log S."""
     w, step = np.linspace(-8, 8, 2**15 + 1, retstep=True)
-    value, slope, curvature = LogF(q, p).survival_curve(w)
+    # In short rows, so that each value comes from its own method and none from a series.
+    curve = LogF(np.full((331, 1), q), p).survival_curve(w.reshape(331, 99))
+    value, slope, curvature = map(np.ravel, curve)
     integral = step / 2 * (slope[1:] + slope[:-1]) - step**2 / 12 * np.diff(curvature)
     assert np.max(np.abs(np.diff(value) - integral) / np.maximum(1, -value[1:])) < 1e-13
+
+
+@pytest.mark.parametrize(("q", "p"), SHAPES)
+def test_long_rows_agree_with_high_precision(q, p):
+    w = np.append(POINTS, np.random.default_rng(0).normal(0, 0.7, 2000))
+    law, expected = LogF(q, p), [precise.log_survival(each, q, p) for each in w[10:13]]
+    assert_allclose(law.log_survival(w)[10:13], expected, rtol=2e-12)
+    short = LogF(np.full((201, 1), q), p).survival_curve(w.reshape(201, 10))
+    for found, alone in zip(law.survival_curve(w), short, strict=True):
+        assert_allclose(found, alone.ravel(), rtol=1e-9, atol=1e-11)
+
+
+def test_long_rows_of_ordinary_shapes_need_few_direct_values(monkeypatch):
+    sizes, direct = [], tails.direct_tail
+    monkeypatch.setattr(tails, "direct_tail", lambda shape, x, *more: sizes.append(x.size) or direct(shape, x, *more))
+    LogF(column([-0.5, 0, 1]), column([0, 1, 0.2])).survival_curve(np.random.default_rng(0).normal(0, 1, (3, 2000)))
+    assert sum(sizes) < 600
 
 
 def test_a_row_does_not_depend_on_its_neighbours():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from curekit_families._location_scale import Array
+from curekit_families._location_scale import Array, Curve
 from curekit_families._log_f.shape import Shape, power_series, rows_with
 
 LARGEST_EXPONENT = 600.0
@@ -17,45 +17,44 @@ _SERIES_REACH = 0.25
 _SERIES_FACTORIALS = np.cumprod(np.arange(2.0, 14))[:, None, None]
 
 
-def drop(shape: Shape, x: Array) -> Array:
-    """log((alpha·e^(−beta·x) + beta·e^(alpha·x))/delta) / (alpha·beta), which is x²/2 in the normal case."""
-    product = np.maximum(shape.alpha * shape.beta, _TINY)
-    result = _growth(shape, x)
+def drop(shape: Shape, x: Array, rise: Array | None = None) -> Array:
+    """log((alpha·e^(−beta·x) + beta·e^(alpha·x))/delta) / (alpha·beta), which is x²/2 in the normal case.
+
+    `rise` is expm1(delta·x), if that is at hand.
+    """
+    alpha, beta, delta = shape.alpha, np.maximum(shape.beta, _TINY), shape.delta
+    rise = np.expm1(delta * x) if rise is None else rise
+    result = rise / delta
     if shape.beta.any():
-        result = np.where(shape.beta > 0, np.log1p(product * result) / product, result)
+        result = np.where(shape.beta > 0, np.log1p(beta * result) / beta, result)
+    result -= x
+    result /= alpha
+    if (nearly_normal := delta < _SERIES_DELTA).any():
+        rows = rows_with(nearly_normal)
+        result[rows] = _near_mode(shape.take(rows), x[rows], result[rows])
     overflowed = ~np.isfinite(result)
     if overflowed.any():
         result[overflowed] = _far_drop(shape.take(np.nonzero(overflowed)[0]), x[overflowed][:, None])[:, 0]
     return result
 
 
-def drop_derivatives(shape: Shape, x: Array) -> tuple[Array, Array]:
-    """The first two derivatives of `drop` in x."""
-    rise = np.expm1(np.minimum(shape.delta * x, LARGEST_EXPONENT))
-    damping = 1 / (1 + shape.beta / shape.delta * rise)
-    return rise * damping / shape.delta, (1 + rise) * damping * damping
+def drop_curve(shape: Shape, x: Array) -> Curve:
+    """`drop`, with its first two derivatives in x."""
+    rise = np.expm1(shape.delta * x)
+    capped = np.minimum(rise, np.exp(LARGEST_EXPONENT))
+    damping = 1 / (1 + shape.beta / shape.delta * capped)
+    return Curve(drop(shape, x, rise), capped * damping / shape.delta, (1 + capped) * damping * damping)
 
 
-def _growth(shape: Shape, x: Array) -> Array:
-    """expm1(alpha·beta·drop) / (alpha·beta)."""
-    alpha, beta, delta = shape.alpha, np.maximum(shape.beta, _TINY), shape.delta
-    growth = np.expm1(alpha * x) / alpha
-    growth += np.expm1(-beta * x) / beta if shape.beta.any() else -x
-    growth /= delta
-    nearly_normal = delta < _SERIES_DELTA
-    if nearly_normal.any():
-        rows = rows_with(nearly_normal)
-        growth[rows] = _near_mode(shape.take(rows), x[rows], growth[rows])
-    return growth
-
-
-def _near_mode(shape: Shape, x: Array, growth: Array) -> Array:
-    """`growth`, with its power series in place of the values near x = 0."""
+def _near_mode(shape: Shape, x: Array, closed: Array) -> Array:
+    """The `closed` form of the drop, replaced near x = 0 through the series of expm1(alpha·beta·drop)/(alpha·beta)."""
     shares = np.stack([shape.alpha, -shape.beta]) / shape.delta
     powers = np.cumprod(np.broadcast_to(shares, (len(_SERIES_FACTORIALS), *shares.shape)), axis=0)
-    scaled = shape.delta * x
-    series = power_series((powers[:, 0] - powers[:, 1]) / _SERIES_FACTORIALS, scaled)
-    return np.where(np.abs(scaled) < _SERIES_REACH, series * x * x, growth)
+    scaled, product = shape.delta * x, np.maximum(shape.alpha * shape.beta, _TINY)
+    series = power_series((powers[:, 0] - powers[:, 1]) / _SERIES_FACTORIALS, scaled) * x * x
+    if shape.beta.any():
+        series = np.where(shape.beta > 0, np.log1p(product * series) / product, series)
+    return np.where(np.abs(scaled) < _SERIES_REACH, series, closed)
 
 
 def _far_drop(shape: Shape, x: Array) -> Array:

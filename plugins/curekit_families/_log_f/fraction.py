@@ -12,50 +12,30 @@ from curekit_families._log_f.shape import Shape
 
 _CENTRED_DELTA = 0.5
 
-# The depths that reach rounding error wherever the fraction is used. Far out, where the density has fallen
-# by e^drop, fewer levels do.
-_DEEPEST_RIGHT = 40
-_DEEPEST_LEFT = 22
-_SHALLOWEST = 3
-_DEPTH_TIMES_ROOT_DROP = 70
+# The depths that reach rounding error wherever the fraction is used, in the shorter tail and in the longer.
+RIGHT_DEPTH, LEFT_DEPTH = 40, 22
 
 
-def fill_outward_hazard(hazard: Array, chosen: Array, shape: Shape, x: Array, drop: Array, on_right: Array) -> None:
-    """Set `hazard`, where `chosen`, to the density over the probability beyond x. Arrays are (rows, m).
+def right_tail_hazard(shape: Shape, x: Array, depth: int) -> Array:
+    """The density over the probability above x, (rows, m). A left tail is the right tail of the mirrored law.
 
-    That is the probability above x where `on_right` holds, and below x elsewhere.
+    Every x gets every level. Picking out those that need one costs more than the level does.
     """
-    deepest = np.where(on_right, _DEEPEST_RIGHT, _DEEPEST_LEFT)
-    depth = np.fmin(_SHALLOWEST + _DEPTH_TIMES_ROOT_DROP / np.sqrt(drop), deepest).astype(np.int8) * chosen
-    order = np.argsort(-depth, axis=None, kind="stable")[: np.count_nonzero(chosen)]
-
-    # A left tail is the right tail of the mirrored law, whose rows follow the law's own.
-    both = Shape(*map(np.concatenate, zip(shape, shape.mirrored(), strict=True)))
-    rows = np.arange(len(x))[:, None] + len(x) * ~on_right
-    outward = np.where(on_right, x, -x)
-    hazard.put(order, _right_tail_hazard(both, rows.take(order), outward.take(order), depth.take(order)))
-
-
-def _right_tail_hazard(shape: Shape, rows: Array, x: Array, depth: Array) -> Array:
-    """The fraction at each x, with the shape in its row. The arrays are flat, and `depth` never rises."""
+    if len(x) > x.shape[1]:
+        x = np.asfortranarray(x)  # NumPy's inner loops then run along the long side
     # The variable is e^(delta·x)/delta. Where delta is small, 1/delta moves from it to the offsets.
     centred = shape.delta < _CENTRED_DELTA
-    delta = shape.delta.take(rows)
-    exponent = np.minimum(delta * x, LARGEST_EXPONENT)
+    exponent = np.minimum(shape.delta * x, LARGEST_EXPONENT)
     power = np.exp(exponent)
-    variable = np.where(centred.take(rows), np.expm1(exponent), power) / delta
-    numerators, offsets = _coefficients(shape, centred, int(depth[0]))
-
-    fraction = variable + offsets[depth, rows, 0]
-    at_work = np.searchsorted(-depth, -np.arange(depth[0], dtype=depth.dtype)).tolist()
-    for level in reversed(range(depth[0])):
-        count = at_work[level]
-        part, own_rows = fraction[:count], rows[:count]
-        # No index wraps: that mode only skips the check of the bounds.
-        np.divide(numerators[level].take(own_rows, mode="wrap"), part, out=part)
-        part += offsets[level].take(own_rows, mode="wrap")
-        part += variable[:count]
-    return fraction * delta / (shape.alpha.take(rows) + shape.beta.take(rows) * power)
+    variable = np.expm1(exponent, out=power.copy(order="K"), where=centred) if centred.any() else power
+    variable = variable / shape.delta
+    numerators, offsets = _coefficients(shape, centred, depth)
+    fraction = variable + offsets[depth]
+    for numerator, offset in zip(numerators[::-1], offsets[-2::-1], strict=True):
+        np.divide(numerator, fraction, out=fraction)
+        fraction += offset
+        fraction += variable
+    return fraction * shape.delta / (shape.alpha + shape.beta * power)
 
 
 def _coefficients(shape: Shape, centred: Array, depth: int) -> tuple[Array, Array]:
@@ -72,7 +52,9 @@ def _coefficients(shape: Shape, centred: Array, depth: int) -> tuple[Array, Arra
     even = n[1:] * (1 + n[:-1] * (alpha * beta)) / (at_2n_plus_1[:-1] * at_2n[1:])
 
     # (odd + 1)/delta, with the cancellation done by hand.
-    odd_centred = ((n + 1) * alpha * at_n + beta * (n + (2 * n + 1) * at_2n)) / divisor
-    offsets = np.where(centred, odd_centred, odd / delta)
+    offsets = odd / delta
+    if centred.any():
+        odd_centred = ((n + 1) * alpha * at_n + beta * (n + (2 * n + 1) * at_2n)) / divisor
+        offsets = np.where(centred, odd_centred, offsets)
     offsets[1:] += even * delta
     return -odd[:-1] * even, offsets

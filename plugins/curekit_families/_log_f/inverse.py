@@ -4,7 +4,7 @@ import numpy as np
 
 from curekit_families._location_scale import Array
 from curekit_families._log_f.shape import Shape, rows_with
-from curekit_families._log_f.tails import tail
+from curekit_families._log_f.tails import direct_tail
 
 _MOST_STEPS = 100
 # One more Newton step from a gap this small, in log probability, leaves only rounding error.
@@ -24,7 +24,7 @@ def point_with_tail(shape: Shape, log_probability: Array, above: Array) -> Array
         if not active.any():
             break
         rows = rows_with(active)
-        found = tail(shape.take(rows), outward[rows] * distance[rows], above[rows])
+        found = direct_tail(shape.take(rows), outward[rows] * distance[rows], above[rows])
         gap = found.log_probability - log_probability[rows]
         stepped = np.minimum(distance[rows] + gap / found.hazard, limit[rows])
         distance[rows] = np.where(active[rows], stepped, distance[rows])

@@ -6,15 +6,15 @@ from math import prod
 import numpy as np
 
 from curekit_families._location_scale import Array, Curve
-from curekit_families._log_f.density import drop, drop_derivatives
+from curekit_families._log_f.density import drop, drop_curve
 from curekit_families._log_f.inverse import point_with_tail
 from curekit_families._log_f.shape import Shape
-from curekit_families._log_f.tails import tail
+from curekit_families._log_f.tails import log_tail, tail
 
 _Formula = Callable[[Shape, Array], tuple[Array, ...]]
 
-# Bounds the memory that the coefficients of each row take.
-_MOST_ROWS = 2048
+# Keeps the coefficients of the rows in the processor's cache.
+_MOST_ROWS = 512
 
 # Below this log-survival, hazard − slope loses half its digits. The density's curvature is right to as many.
 _FAR_LOG_SURVIVAL = -1e8
@@ -33,7 +33,7 @@ class LogF:
         return self._by_rows(lambda shape, w: (shape.log_peak - drop(shape, shape.sign * w),), w)[0]
 
     def log_survival(self, w: Array) -> Array:
-        return self._by_rows(lambda shape, w: tail(shape, shape.sign * w, shape.sign > 0)[:1], w)[0]
+        return self._by_rows(lambda shape, w: (log_tail(shape, shape.sign * w, shape.sign > 0),), w)[0]
 
     def density_curve(self, w: Array) -> Curve:
         return Curve(*self._by_rows(_density_curve, w))
@@ -69,15 +69,14 @@ class LogF:
 
 
 def _density_curve(shape: Shape, w: Array) -> Curve:
-    x = shape.sign * w
-    slope, curvature = drop_derivatives(shape, x)
-    return Curve(shape.log_peak - drop(shape, x), -shape.sign * slope, -curvature)
+    fall, slope, curvature = drop_curve(shape, shape.sign * w)
+    return Curve(shape.log_peak - fall, -shape.sign * slope, -curvature)
 
 
 def _survival_curve(shape: Shape, w: Array) -> Curve:
     x = shape.sign * w
-    log_survival, hazard = tail(shape, x, shape.sign > 0)
-    slope, curvature = drop_derivatives(shape, x)
+    fall, slope, curvature = drop_curve(shape, x)
+    log_survival, hazard = tail(shape, x, shape.sign > 0, fall)
     exact = hazard * (shape.sign * slope - hazard)
     return Curve(log_survival, -hazard, np.where(log_survival < _FAR_LOG_SURVIVAL, -curvature, exact))
 

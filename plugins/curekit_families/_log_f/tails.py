@@ -26,6 +26,15 @@ _SMALLEST_COMPLEMENT = 0.01
 _GAMMA_LIMIT_B = 1e20  # from here on, the beta is the gamma to rounding
 _SMALLEST_LOG_GAMMA_VARIATE = -100.0
 
+# From this many values in a row, a series through a few exact ones is the cheaper way to all of them.
+_LONG_ROW, _TERMS = 500, 64
+_CACHED_VALUES = 12_000  # the recurrence's four arrays then stay in the processor's cache
+_BULK = 2.0  # in standard deviations from a row's mean
+_ANGLES = np.pi * (np.arange(_TERMS) + 0.5) / _TERMS
+_TO_SERIES = np.cos(np.outer(_ANGLES, np.arange(_TERMS))) * np.append(1, np.full(_TERMS - 1, 2)) / _TERMS
+_NEGLIGIBLE, _SPARE_TERMS = 1e-13, 4  # a series has converged if this many of its last terms are below that
+_DEEPEST = -100.0  # below this log P, a hazard taken as a ratio has too few digits for its slope
+
 
 class Tail(NamedTuple):
     log_probability: Array
@@ -33,9 +42,71 @@ class Tail(NamedTuple):
     """The density over the probability."""
 
 
-def tail(shape: Shape, x: Array, above: Array) -> Tail:
-    """The tail above x where `above` holds, and the tail below x elsewhere."""
-    fall = drop(shape, x)
+def log_tail(shape: Shape, x: Array, above: Array) -> Array:
+    """The log-probability above x where `above` holds, and below x elsewhere."""
+    log_probability, left = _interpolated(shape, x, above)
+    if left.any():
+        rows = rows_with(left)
+        log_probability[rows] = direct_tail(shape.take(rows), x[rows], above[rows]).log_probability
+    return log_probability
+
+
+def tail(shape: Shape, x: Array, above: Array, fall: Array) -> Tail:
+    """`log_tail` with its hazard, given the drop at x."""
+    log_probability, left = _interpolated(shape, x, above)
+    if left.all():
+        return direct_tail(shape, x, above, fall)
+    left |= ~(log_probability.min(axis=1, keepdims=True) > _DEEPEST)
+    hazard = np.exp(shape.log_peak - fall - log_probability)
+    if left.any():
+        rows = rows_with(left)
+        log_probability[rows], hazard[rows] = direct_tail(shape.take(rows), x[rows], above[rows], fall[rows])
+    return Tail(log_probability, hazard)
+
+
+def _interpolated(shape: Shape, x: Array, above: Array) -> tuple[Array, Array]:
+    """`log_tail` for long rows, and the rows (rows, 1) that are left since this does not reach rounding error.
+
+    The bulk of a row comes from a Chebyshev series of log(−log P). Outliers would slow its convergence, so they
+    are found on their own, along with the values that the series passes through.
+    """
+    if x.shape[1] < _LONG_ROW:
+        return np.empty(x.shape), np.ones((len(x), 1), dtype=bool)
+    mean, reach = x.mean(axis=1, keepdims=True), _BULK * x.std(axis=1, keepdims=True)
+    low, high = (
+        np.maximum(x.min(axis=1, keepdims=True), mean - reach),
+        np.minimum(x.max(axis=1, keepdims=True), mean + reach),
+    )
+    middle, half = (low + high) / 2, (high - low) / 2
+    inside = (x >= low) & (x <= high)
+    outliers = np.argsort(inside, axis=1, kind="stable")[:, : x.shape[1] - np.count_nonzero(inside, axis=1).min()]
+    at = np.hstack([middle + half * np.cos(_ANGLES), np.take_along_axis(x, outliers, axis=1)])
+    through, apart = np.hsplit(direct_tail(shape, at, above).log_probability, [_TERMS])
+    series = np.log(-through) @ _TO_SERIES
+    series[np.abs(series) < _NEGLIGIBLE] = 0
+    left = series[:, -_SPARE_TERMS:].any(axis=1) | ~(half[:, 0] > 0)
+    series[left] = 0
+    result, step = (x - middle) * (2 / half), max(1, _CACHED_VALUES // x.shape[1])
+    for rows in (slice(first, first + step) for first in range(0, len(x), step)):
+        result[rows] = -np.exp(_clenshaw(series[rows], result[rows]))
+    np.put_along_axis(result, outliers, apart, axis=1)
+    return result, left[:, None]
+
+
+def _clenshaw(series: Array, twice_u: Array) -> Array:
+    """Each row's Chebyshev series at u, in place, which is faster than `chebval` on a block."""
+    total, last, spare = np.zeros((3, *twice_u.shape))
+    for k in range(np.flatnonzero(series.any(axis=0)).max(initial=0), -1, -1):
+        np.multiply(total, twice_u if k else twice_u / 2, out=spare)
+        spare -= last
+        spare += series[:, k, None]
+        total, last, spare = spare, total, last
+    return total
+
+
+def direct_tail(shape: Shape, x: Array, above: Array, fall: Array | None = None) -> Tail:
+    """`tail`, with each x on its own."""
+    fall = drop(shape, x) if fall is None else fall
     on_right, outward_hazard = _outward(shape, x, fall)
     log_density = shape.log_peak - fall
     log_outward = log_density - np.log(outward_hazard)
@@ -60,8 +131,15 @@ def _outward(shape: Shape, x: Array, fall: Array) -> tuple[Array, Array]:
     if is_central.any():
         rows = rows_with(is_central)
         hazard[rows] = central.outward_hazard(shape.take(rows), x[rows], fall[rows])
-    if not is_central.all():
-        fraction.fill_outward_hazard(hazard, ~is_central, shape, x, fall, on_right)
+    for side, law, sign, depth in (
+        (on_right, shape, 1, fraction.RIGHT_DEPTH),
+        (~on_right, shape.mirrored(), -1, fraction.LEFT_DEPTH),
+    ):
+        if (chosen := side & ~is_central).any():
+            rows, columns = rows_with(chosen), np.flatnonzero(chosen.any(axis=0))
+            part = rows, slice(columns[0], columns[-1] + 1)
+            found = fraction.right_tail_hazard(law.take(rows), sign * x[part], depth)
+            hazard[part] = np.where(chosen[part], found, hazard[part])
     return on_right, hazard
 
 
