@@ -12,7 +12,7 @@ from curekit._bootstrap.censoring import EXPONENTIAL
 from curekit._describe.follow_up import NOT_SHOWN
 from curekit._errors import CurekitError
 from curekit._fitting.nesting import contains
-from curekit._fitting.outcome import FAILED
+from curekit._fitting.observed import FAILED
 from curekit._model.calls import is_fault
 from curekit._registry import registry
 from curekit._statistics.tests import Tests, commonest_reason

@@ -15,8 +15,7 @@ from curekit._contract.statistic import Outcome, Statistic, Verdict
 from curekit._describe.cure import PROFILE, cure_fraction
 from curekit._describe.group import Description
 from curekit._fitting.estimates import Estimate, covariance, estimates
-from curekit._fitting.observed import Failure, Fit
-from curekit._fitting.outcome import BOUNDARY
+from curekit._fitting.observed import BOUNDARY, Failure, Fit
 from curekit._sample.sample import Sample
 from curekit._statistics.observed import pointwise, vuong_tests
 from curekit._statistics.tests import NullTest

@@ -1,17 +1,54 @@
-"""The schemes by which replicates are censored."""
+"""The schemes by which replicates are censored, and what is then observed of them."""
 
 import math
 
 import numpy as np
 from attrs import frozen
 
-from curekit._bootstrap.lookup import Lookup
-from curekit._contract.arrays import Array, Flags
+from curekit._contract.arrays import Array, Flags, Indices
 from curekit._errors import InputError, suggest
+from curekit._sample.grid import Grid
 from curekit._sample.sample import Sample
 
 AUTO, EXPONENTIAL, CONDITIONAL = SCHEMES = ("auto", "exponential", "conditional")
-_LEVEL = 0.05
+_LEVEL = 0.05  # at which `auto` tests for exponential censoring
+_BUCKETS_PER_VALUE = 16
+
+
+def observe(lifetime: Array, censoring: Array, grid: Grid | None) -> tuple[Array, Flags]:
+    """The recorded times and event indicators, for arrays with subjects on the last axis."""
+    time, event = np.minimum(lifetime, censoring), lifetime <= censoring
+    if not time.max() < np.inf:
+        # With nobody censored in the sample, a cured subject would be followed for ever.
+        endless = time == np.inf
+        last = np.where(np.isfinite(time), time, 0).max(axis=-1, keepdims=True)
+        time, event = np.where(endless, last, time), event & ~endless
+    return time if grid is None else grid.record(time), event
+
+
+@frozen(eq=False)
+class Lookup:
+    """A faster `np.searchsorted` for many keys in random order. Equal buckets give a count that is seldom short."""
+
+    values: Array
+    """Rising and not negative, followed by infinity."""
+    width: float
+    counts: Indices
+    """For each bucket, how many values lie in earlier ones."""
+
+    @classmethod
+    def of(cls, values: Array) -> "Lookup":
+        buckets = _BUCKETS_PER_VALUE * values.size + 1
+        width = (values[-1] if values.size and values[-1] else 1.0) / buckets
+        counts = np.searchsorted((values / width).astype(np.intp), np.arange(buckets + 2))
+        return cls(np.append(values, np.inf), width, counts)
+
+    def count(self, keys: Array) -> Indices:
+        counts = self.counts.take((keys / self.width).astype(np.intp), mode="clip")
+        counts += self.values.take(counts) <= keys
+        short = self.values.take(counts) <= keys
+        counts[short] = np.searchsorted(self.values, keys[short], side="right")
+        return counts
 
 
 @frozen(eq=False)

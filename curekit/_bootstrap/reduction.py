@@ -11,8 +11,7 @@ from curekit._contract.statistic import Block, Statistic
 from curekit._errors import PluginError
 from curekit._fitting.block import BlockFit
 from curekit._fitting.estimates import reported
-from curekit._fitting.observed import unit_shift
-from curekit._fitting.outcome import BOUNDARY, CONVERGED, FAILED
+from curekit._fitting.observed import BOUNDARY, CONVERGED, FAILED, unit_shift
 from curekit._sample.sample import Sample
 
 Columns = dict[str, Any]

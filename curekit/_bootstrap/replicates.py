@@ -8,25 +8,29 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from curekit._bootstrap.censoring import Scheme
-from curekit._bootstrap.outcomes import observe
+from curekit._bootstrap.censoring import Scheme, observe
 from curekit._bootstrap.reduction import Columns, concatenate, reduce_block, unusable
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Statistic
 from curekit._errors import PluginError
-from curekit._fitting.block import BlockFit, fit_block, pull_inside, typical_point
+from curekit._fitting.block import BlockFit, fit_block
 from curekit._fitting.nesting import Embedding
 from curekit._fitting.observed import Fit
+from curekit._fitting.problem import Problem
+from curekit._fitting.search import Ladder
 from curekit._model.calls import fault
-from curekit._sample.batch import Batch, make_batch
+from curekit._model.likelihood import Likelihood
+from curekit._sample.batch import Batch, make_batch, row_chunks
+from curekit._sample.nodes import coarser
 from curekit._sample.sample import Sample
-from curekit._sample.sketch import sketch
 
 # Each block of about this many values has its own random stream, so it is part of what a seed means.
 BLOCK_VALUES = 64_000
-# Fitted together: enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
-_BLOCKS_AT_ONCE, _ROWS_AT_ONCE = 4, 512
+# A task's blocks are fitted together, so that their slow rows share the calls that they need.
 _BLOCKS_PER_TASK = 20
+# In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
+_BUFFER = 256
+_REDUCED_AT_ONCE = 260_000  # values: few enough for a statistic's temporaries to stay in the processor's cache
 
 
 @frozen(eq=False)
@@ -67,29 +71,23 @@ def draw_block(task: Task, number: int, rows: int) -> tuple[Array, Flags]:
 def run_task(task: Task) -> Columns:
     """A row of columns for each replicate."""
     _keep_heap()
-    starts = {label: fit.point for label, fit in task.fits.items()}
-    together = min(_BLOCKS_AT_ONCE, max(1, _ROWS_AT_ONCE // task.blocks[0][1]))
-    firsts = range(0, len(task.blocks), together)
-    return concatenate([_run_blocks(task, task.blocks[first : first + together], starts) for first in firsts])
-
-
-def _run_blocks(task: Task, blocks: Sequence[tuple[int, int]], starts: dict[str, Array]) -> Columns:
+    np.setbufsize(_BUFFER)  # until this function returns, as with the error state
     try:
-        time, event = map(np.concatenate, zip(*(draw_block(task, *block) for block in blocks), strict=True))
+        time, event = map(np.concatenate, zip(*(draw_block(task, *block) for block in task.blocks), strict=True))
     except PluginError as error:
-        rows = sum(rows for _, rows in blocks)
-        return unusable(np.full(rows, str(error), dtype=object), np.full(rows, task.null, dtype=object))
+        return unusable(*(np.full(task.replicates, each, dtype=object) for each in (str(error), task.null)))
     reasons, blamed = _screen(task, time, event)
     usable = np.equal(reasons, None)  # type: ignore[call-overload]
     if not usable.any():
         return unusable(reasons, blamed)
     if not usable.all():
         time, event = time[usable], event[usable]
-    fitted = fit_all(task.sample, task.fits, time, event, starts)
-    for label, block in fitted.items():
-        if (point := typical_point(task.fits[label], block)) is not None:
-            starts[label] = point
-    columns = reduce_block(task.sample, task.null, fitted, time, event, task.statistics)
+    fitted = fit_all(task.sample, task.fits, time, event)
+    parts = []
+    for rows in row_chunks(len(time), task.sample.n, _REDUCED_AT_ONCE):
+        chunk = {label: block.take(rows) for label, block in fitted.items()}
+        parts.append(reduce_block(task.sample, task.null, chunk, time[rows], event[rows], task.statistics))
+    columns = concatenate(parts)
     if usable.all():
         return columns
     order = np.argsort(np.concatenate([np.flatnonzero(usable), np.flatnonzero(~usable)]))
@@ -97,25 +95,27 @@ def _run_blocks(task: Task, blocks: Sequence[tuple[int, int]], starts: dict[str,
     return {name: column[order] for name, column in joined.items()}
 
 
-def fit_all(
-    sample: Sample, fits: Mapping[str, Fit], time: Array, event: Flags, starts: Mapping[str, Array]
-) -> dict[str, BlockFit]:
+def fit_all(sample: Sample, fits: Mapping[str, Fit], time: Array, event: Flags) -> dict[str, BlockFit]:
     """Fit every candidate to every row, the smaller models first so that the larger can start from them."""
-    batches: dict[float, tuple[Batch, Batch | None]] = {}
+    batches: dict[float, Batch] = {}
+    nodes: dict[Any, list[Batch]] = {}
     fitted: dict[str, BlockFit] = {}
     keep = any(fit.model.latency or fit.model.cure for fit in fits.values())
     for label in sorted(fits, key=lambda label: (fits[label].model.size, label)):
         fit = fits[label]
-        factor = fit.model.factor
+        model, factor = fit.model, fit.model.factor
         if factor not in batches:
-            batch = make_batch(time, event, sample.entry, sample.grid, factor, keep_subjects=keep)
-            batches[factor] = batch, sketch(batch)
+            batches[factor] = make_batch(time, event, sample.entry, sample.grid, factor, keep_subjects=keep)
+        key = factor, model.breaks.tobytes(), None if model.strata is None else model.strata.tobytes()
+        if key not in nodes:
+            nodes[key] = coarser(batches[factor], model.strata, model.breaks)
+        ladder = Ladder.of(Problem(Likelihood.of(model, batches[factor]), fit.space), nodes[key])
         inner = [
             embedding.reachable(block.points, fit.space.anchor)
             for other, block in fitted.items()
             if (embedding := Embedding.between(fits[other].model, fit.model))
         ]
-        fitted[label] = fit_block(fit, *batches[factor], pull_inside(fit, starts[label]), inner)
+        fitted[label] = fit_block(fit, ladder, inner)
     return fitted
 
 

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from curekit._fitting.observed import Fit
-from curekit._fitting.outcome import BOUNDARY
+from curekit._fitting.observed import BOUNDARY, Fit
 from curekit._statistics.observed import Nesting
 
 # How closely a search finds a maximum on a boundary, and one inside, in twice the log-likelihood.

@@ -1,39 +1,61 @@
-"""The optimiser: Newton's method on every row of a block at once."""
+"""Newton's method on every row of a block at once, up to the nearest top. Rows are on the last axis.
 
-from collections.abc import Callable
-from typing import Any
+`search.py` tells where this stands in the whole search. Lengths are in the optimiser's coordinates, in which a change
+of 1 matters to one subject. Gains are in log-likelihood.
+"""
+
+from functools import cache
+from typing import Any, Self
 
 import numpy as np
 from attrs import define, fields, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._fitting.problem import Problem, Space
-from curekit._fitting.step import edge_step, hold, newton_step, variances
 
-_GAIN = 1e-9  # a step that promises less than this in log-likelihood is not worth taking
-_STUCK_GAIN = 1e-3  # no step goes uphill: a maximum if it promised less than this, else a failure
-_SHORT_STEP = 0.05  # within this distance the likelihood is taken to be nearly quadratic
-_WELL_DETERMINED = 0.2  # a standard error on the transformed scale
-_LONG_STEP = 0.15
-_RADIUS, _LARGEST_RADIUS = 1.0, 10.0
-_CLIFF = 5.0  # a gradient for each subject that no start near a maximum has
-_IMPOSSIBLE = -1e100  # below this log-likelihood, derivatives may have been cleared as overflowing
+# When to stop.
+_NO_GAIN = 1e-9  # a step that promises less is not worth taking
+_STUCK_GAIN = 1e-3  # where no step goes uphill, the point is a maximum if they promised less than this
+_SHORT_STEP = 0.05  # within this distance the likelihood is taken to be nearly a parabola
+_WELL_DETERMINED = 0.2  # a standard error above which it bends more than that
+_WINDOW = 20  # passes between two looks at whether a row only creeps along a ridge
+_LAST_WINDOW = 100  # when the passes run out, this many times the usual creep still counts as a ridge
+
+# When to give up beside a rival, a maximum that is already known.
+_SAME_PEAK = 0.1  # a step that ends this near it leads to it
+_LAST_GAIN = 1e-3  # a step that promises less is one of the last
+_RIDGE_GAIN = 30.0  # along a ridge, what is left to gain can be many times what one step promises
+_NO_HIGHER = 2e-4  # a top that is higher by less than this is not worth the passes
+
+# When to give up on nodes.
+_CHECK_EVERY = 5  # passes between two comparisons with finer ones. An ordinary search is over by then
+_RESOLVED = 0.03  # a larger error can lead a search astray, once it also exceeds what the step promises
+
+# How far to trust a step.
+_FIRST_RADIUS, _LARGEST_RADIUS = 1.0, 10.0
+_WIDEN, _NARROW = 2.0, 0.25  # the next radius over the length of a step that was accepted, or rejected
 _CORNERED = 1e-3  # a radius that only a run of rejected steps leaves
-_SLIGHT = 0.05  # of the largest curvature
-_WINDOW = 20  # passes between two looks at whether a row is only creeping along a ridge
 
-Guess = Callable[[Problem], Array]
+# Leaps along a ridge that levels off, where Newton's steps keep one length for twenty passes.
+_DRIFT, _STEADY = 0.4, 0.3  # a drift is a step this long that differs from the last by less than this share
+_FIRST_LEAP, _NEXT_LEAP = 5.0, 12.0  # in steps
+_PAUSE = 2  # plain steps after a leap that overshot
+
+# Faces.
+_FAR_GAIN = 2.0  # with this much to gain in one coordinate, the parabola says nothing yet about a face
+_ON_FACE = -11.0  # the log of a distance from a face at which rounding hides the curvature across it
+_ARRIVED = -24.0  # the log of what is left to gain where a step to a face ends: far below every tolerance
+
+# Floating point.
+_ROUNDING = 1e-14  # a relative fall in log-likelihood that is no fall
+_FLOOR = 1e-8  # added to every curvature, so that a flat direction gives a small step and not 0/0
+IMPOSSIBLE = -1e100  # below this log-likelihood, derivatives may have been cleared as overflowing
 
 
 class End:
     """How a row's search ended. These are plain integers, since NumPy is slow to compare with an Enum."""
 
-    RUNNING = 0
-    MAXIMUM = 1
-    RIDGE = 2
-    NO_START = 3
-    STUCK = 4
-    RISING = 5
+    RUNNING, MAXIMUM, RIDGE, NO_START, STUCK, RISING, BEATEN, UNRESOLVED = range(8)
 
 
 @frozen
@@ -48,223 +70,265 @@ class Effort:
 
 
 @define(eq=False)
-class Search:
-    """The best point so far of each row, with rows on the last axis."""
+class _Rows:
+    """A record of arrays that have rows on their last axis."""
+
+    def take(self, rows: Indices | list[int]) -> Self:
+        return type(self)(*(getattr(self, field.name).take(rows, axis=-1) for field in fields(type(self))))
+
+    def put(self, rows: Any, other: Self) -> None:
+        for field in fields(type(self)):
+            getattr(self, field.name)[..., rows] = getattr(other, field.name)
+
+
+@define(eq=False)
+class Search(_Rows):
+    """The best point so far of each row."""
 
     x: Array
     value: Array
     gradient: Array
     information: Array
-    variance: Array
-    """The largest variance of a coordinate: a measure of how poorly the point is determined."""
     end: Indices
 
-    def take(self, rows: Any) -> "Search":
-        rows = np.arange(len(self.value))[rows]
-        return Search(*(getattr(self, field.name).take(rows, axis=-1) for field in fields(Search)))
-
-    def put(self, rows: Any, other: "Search") -> None:
-        for field in fields(Search):
-            getattr(self, field.name)[..., rows] = getattr(other, field.name)
+    @classmethod
+    def at(cls, problem: Problem, x: Array, curvature: Array | None = None) -> "Search":
+        """One pass over the data. `curvature` is the information's diagonal at a nearby point."""
+        x = problem.space.confine(x)
+        value, gradient, information = problem.derivatives(x, curvature)
+        sound = np.isfinite(value + np.add.reduce(gradient + np.add.reduce(information))) & (value > IMPOSSIBLE)
+        if not sound.all():
+            gradient[:, ~sound], information[:, :, ~sound] = 0, 0
+        return cls(x, value, gradient, information, np.where(sound, End.RUNNING, End.NO_START))
 
     @property
     def found(self) -> Flags:
         return self.end <= End.RIDGE
 
+    @property
+    def curvature(self) -> Array:
+        return self.information.diagonal().T
+
+    def within(self, space: Space) -> tuple[Array, Array]:
+        """The gradient and information with the coordinates that press against a limit held fixed."""
+        if not space.box:
+            return self.gradient, self.information
+        held = ((self.x <= space.box[0]) & (self.gradient < 0)) | ((self.x >= space.box[1]) & (self.gradient > 0))
+        return _hold(self.gradient, self.information, held)
+
 
 @define(eq=False)
-class _Pace:
-    """What each running row remembers of its last steps."""
+class _Pace(_Rows):
+    """What each running row remembers of its last passes."""
 
     row: Indices
-    move: Array
-    """From the best point to the next trial."""
     step: Array
-    """The Newton step that `move` was made from."""
+    """The last Newton step."""
     radius: Array
-    boost: Array
-    """Above 1 if `move` is bolder than `step`. Below 1 it counts down the pause after an overshoot."""
+    leap: Array
+    """How many such steps the last move was. Below 1, it counts down the pause after an overshoot."""
+    corrected: Flags
+    """Whether the last move was the correction of a rejected one."""
     milestone: Array
-
-    def take(self, rows: Indices) -> "_Pace":
-        return _Pace(*(getattr(self, field.name).take(rows, axis=-1) for field in fields(_Pace)))
+    """The value at the start of this window."""
 
 
-def maximise(
-    problem: Problem, start: Array, effort: Effort, *, leap: bool = True, guess: Guess | None = None
+def ascend(
+    problem: Problem, search: Search, effort: Effort, rival: Search | None = None, finer: Problem | None = None
 ) -> Search:
-    """Climb from `start` (size, rows), dropping rows from the block as they finish.
+    """Carry each row of `search` uphill, in place, dropping rows from the block as they finish.
 
-    Without `leap`, no step heads for a boundary faster than Newton's own. `guess` gives other starts for
-    the rows that theirs does not suit.
+    A row that heads for its `rival` ends as BEATEN, and one whose value a `finer` problem belies as UNRESOLVED.
     """
-    search, box = ascend(problem, start, effort, leap=leap, guess=guess), problem.space.box
-    search.variance = variances(_within(search, box)[1] if box else search.information).max(axis=0)
+    space, rows = problem.space, len(search.value)
+    radius, corrected = np.full(rows, _FIRST_RADIUS), np.zeros(rows, dtype=bool)
+    pace = _Pace(np.arange(rows), np.zeros_like(search.x), radius, np.ones(rows), corrected, search.value.copy())
+    best, trial, accepted = search, search, search.end == End.RUNNING
+    for done in range(1, effort.passes + 1):
+        target, gain = _plan(space, best, trial, accepted, pace, effort)
+        if rival:
+            _meet(space, best, rival.take(pace.row), target, gain, accepted)
+        if finer and done % _CHECK_EVERY == 0 and (going := np.flatnonzero(best.end == End.RUNNING)).size:
+            error = np.abs(finer.take(pace.row[going]).value(best.x[:, going]) - best.value[going])
+            best.end[going[error > np.maximum(gain[going], _RESOLVED)]] = End.UNRESOLVED
+        if done % _WINDOW == 0 or done == effort.passes:
+            _review(best, pace, gain, effort, last=done == effort.passes)
+        running = np.flatnonzero(best.end == End.RUNNING)
+        if running.size < pace.row.size:
+            if best is not search:
+                search.put(pace.row, best)
+            if not running.size:
+                break
+            best, pace, problem, target = (
+                best.take(running),
+                pace.take(running),
+                problem.take(running),
+                target.take(running, axis=1),
+            )
+        trial = Search.at(problem, target, best.curvature)
+        accepted = (trial.end == End.RUNNING) & (trial.value >= best.value - _ROUNDING * np.abs(trial.value))
+        where = True if accepted.all() else accepted
+        for name in ("x", "value", "gradient", "information"):
+            np.copyto(getattr(best, name), getattr(trial, name), where=where)
     return search
 
 
-def ascend(problem: Problem, start: Array, effort: Effort, *, leap: bool = True, guess: Guess | None = None) -> Search:
-    """`maximise` without the variances, which are left infinite."""
-    space, rows = problem.space, start.shape[1]
-    x = space.confine(start.copy())
-    result = Search(x, *problem.derivatives(x), np.full(rows, np.inf), np.full(rows, End.RUNNING))
-    if guess:
-        _mend_starts(problem, result, guess)
-    result.end[~_finite(result.value, result.gradient, result.information)] = End.NO_START
-    best, one_sample = result, len(problem.likelihood.batch.rows) == 1
-    pace = _Pace(
-        np.arange(rows),
-        np.zeros_like(x),
-        np.zeros_like(x),
-        np.full(rows, _RADIUS),
-        np.ones(rows),
-        result.value.copy(),
-    )
-    improved = result.end == End.RUNNING
-    result.gradient[:, ~improved], result.information[:, :, ~improved] = 0, 0
-    for done in range(1, effort.passes + 1):
-        _plan(best, pace, improved, problem, effort, leap)
-        if one_sample and best is not result:
-            _join(best, result)
-        if done % _WINDOW == 0 or done == effort.passes:
-            _review(best, pace, space, effort, last=done == effort.passes)
-        running = np.flatnonzero(best.end == End.RUNNING)
-        if running.size < pace.row.size:
-            if best is not result:
-                result.put(pace.row, best)
-            if not running.size:
-                break
-            best, pace, problem = best.take(running), pace.take(running), problem.take(running)
-        improved = _try(problem, best, pace)
-    return result
+def _plan(
+    space: Space, best: Search, trial: Search, accepted: Flags, pace: _Pace, effort: Effort
+) -> tuple[Array, Array]:
+    """Each row's next trial, and the gain that a full step promises. Rows that have arrived are ended."""
+    correction, correcting = _correct(space, best, trial, ~accepted & ~pace.corrected)
+    length = np.sqrt(np.add.reduce(pace.step * pace.step))
+    # A leap that overshot says nothing about the radius, and a correction may yet vindicate its step.
+    narrowed = np.where(correcting | (pace.leap > 1), pace.radius, _NARROW * np.minimum(length, pace.radius))
+    pace.radius = np.where(accepted, np.minimum(np.maximum(_WIDEN * length, pace.radius), _LARGEST_RADIUS), narrowed)
 
-
-def _mend_starts(problem: Problem, search: Search, guess: Guess) -> None:
-    """One outlying time can put a start so far down a cliff that Newton's method needs a hundred passes."""
-    gentle = np.abs(search.gradient).max(axis=0) < _CLIFF * problem.likelihood.n
-    rows = np.flatnonzero(~(gentle & (search.value > _IMPOSSIBLE)))
-    if rows.size:
-        part = problem.take(rows)
-        x = problem.space.confine(guess(part))
-        other = Search(x, *part.derivatives(x), search.variance[rows], search.end[rows])
-        better = np.isfinite(other.value) & ~(other.value < search.value[rows])
-        search.put(rows[better], other.take(better))
-
-
-def _finite(value: Array, gradient: Array, information: Array) -> Flags:
-    return np.isfinite(value + np.add.reduce(gradient + np.add.reduce(information))) & (value > _IMPOSSIBLE)
-
-
-def _try(problem: Problem, best: Search, pace: _Pace) -> Flags:
-    """Evaluate each row's next trial, and keep it where it is no worse."""
-    trial = problem.space.confine(best.x + pace.move)
-    value, gradient, information = problem.derivatives(trial, best.information.diagonal().T)
-    improved = _finite(value, gradient, information) & (value >= best.value - 1e-14 * np.abs(value))
-    new = (trial, value, gradient, information)
-    where = True if np.count_nonzero(improved) == improved.size else improved
-    for kept, found in zip((best.x, best.value, best.gradient, best.information), new, strict=True):
-        np.copyto(kept, found, where=where)
-    return improved
-
-
-def _plan(best: Search, pace: _Pace, improved: Flags, problem: Problem, effort: Effort, leap: bool) -> None:
-    """Choose each row's next move, or end its search."""
-    space, was_boosted = problem.space, pace.boost > 2
-    daring = _adapt(pace, improved)
-    gradient, information = _within(best, space.box) if space.box else (best.gradient, best.information)
-    step, gain, concave = newton_step(gradient, information, pace.radius)
-    length = np.maximum.reduce(np.abs(step))
-    # Near a maximum, a Newton step leaves an error of about its length times its size in standard errors.
-    # Along a poorly determined direction the likelihood bends more, and the error is larger.
-    size = np.sqrt(2 * gain)
+    gradient, information = best.within(space)
+    step, move, gain, rise, concave = _step(space, best.x, gradient, information, pace.radius)
+    # Near a maximum, a step leaves an error of about its length times its size in standard errors.
+    length, size = np.maximum.reduce(np.abs(move)), np.sqrt(2 * gain)
     error = length * np.maximum(size, (length / _WELL_DETERMINED) ** 2 / size)
-    close = (error < effort.shortcut) & (length < np.minimum(_SHORT_STEP, pace.radius / 2))
-    close &= improved & concave
-    if np.count_nonzero(close):
-        np.copyto(best.x, space.confine(best.x + step), where=close)
-        np.add(best.value, gain, out=best.value, where=close)
     running = best.end == End.RUNNING
-    best.end[running & (close | (gain < _GAIN))] = End.MAXIMUM
-    if np.count_nonzero(improved) < improved.size:
-        stuck = (best.end == End.RUNNING) & ~improved & ((step * gradient).sum(axis=0) < _GAIN)
-        best.end[stuck] = np.where(gain[stuck] < _STUCK_GAIN, End.MAXIMUM, End.STUCK)
-    pace.move = step
-    # Only a long step can be part of a slow approach to a boundary or of a drift along a ridge.
-    daring &= (length > _LONG_STEP) & (best.end == End.RUNNING)
-    if np.count_nonzero(daring):
-        if leap and np.count_nonzero(pace.step):
-            _extrapolate(step, pace, daring, was_boosted)
-        _follow_edges(best.x, gradient, information, pace, daring, problem, leap)
-    pace.step = step
+    close = (
+        running & accepted & concave & (error < effort.shortcut) & (length < np.minimum(_SHORT_STEP, pace.radius / 2))
+    )
+    target = best.x + move
+    if close.any():
+        np.copyto(best.x, space.confine(target), where=close)
+        np.add(best.value, gain, out=best.value, where=close)
+    stuck = running & ~accepted & (rise < _NO_GAIN)
+    best.end[stuck] = End.STUCK
+    best.end[close | (running & (gain < np.where(stuck, _STUCK_GAIN, _NO_GAIN)))] = End.MAXIMUM
+
+    if not (best.end == End.RUNNING).any():
+        return target, gain
+    steady = (np.abs(step - pace.step) < _STEADY * np.abs(step)) & (step == move)
+    drifting = accepted & (pace.leap >= 1) & (np.maximum.reduce(np.abs(step * steady)) > _DRIFT)
+    leap = np.where(~accepted & (pace.leap > 1), 1 - _PAUSE, np.minimum(pace.leap + 1, 1))
+    if drifting.any():
+        leap = np.where(drifting, np.where(pace.leap > 1, _NEXT_LEAP, _FIRST_LEAP), leap)
+        target = np.where(steady & drifting, best.x + leap * step, target)
+    if correcting.any():
+        target[:, correcting] = correction
+        step, leap = np.where(correcting, pace.step, step), np.where(correcting, pace.leap, leap)
+    pace.step, pace.leap, pace.corrected = step, leap, correcting
+    return target, gain
 
 
-def _adapt(pace: _Pace, improved: Flags) -> Flags:
-    """Widen or narrow the radius after a trial, and say which rows may try a bold move next."""
-    last_length = np.sqrt(np.add.reduce(pace.step * pace.step))
-    radius = np.minimum(np.maximum(2 * last_length, pace.radius), _LARGEST_RADIUS)
-    daring, boost = improved & (pace.boost >= 1), np.minimum(pace.boost + 1, 1)
-    if np.count_nonzero(improved) < improved.size:
-        # A bold move that overshot is followed by a few plain ones, and says nothing about the radius.
-        overshot = ~improved & (pace.boost > 1)
-        radius = np.where(improved, radius, np.where(overshot, pace.radius, np.minimum(last_length, pace.radius) / 4))
-        boost[overshot] = -1
-    pace.radius, pace.boost = radius, boost
-    return daring
+def _correct(space: Space, best: Search, trial: Search, rejected: Flags) -> tuple[Array, Flags]:
+    """Points that should redeem rejected trials, and the rows that have one.
+
+    A straight step along a curved ridge falls off its side. The coordinate that moved most stays where the
+    step put it, and the others climb back.
+    """
+    correcting = np.zeros_like(rejected)
+    if not rejected.any():
+        return trial.x[:, :0], correcting
+    rows = np.flatnonzero(rejected & (trial.end == End.RUNNING))
+    trial = trial.take(rows)
+    moved = np.abs(trial.x - best.x[:, rows])
+    longest = moved.max(axis=0)
+    gradient, information = _hold(*trial.within(space), moved == longest)
+    step, concave = _solve(information, gradient[:, None])
+    step = step[:, 0]
+    promising = concave & (trial.value + 0.5 * (step * gradient).sum(axis=0) > best.value[rows])
+    promising &= np.abs(step).max(axis=0) < longest
+    correcting[rows[promising]] = True
+    return (trial.x + step)[:, promising], correcting
 
 
-def _extrapolate(step: Array, pace: _Pace, daring: Flags, was_boosted: Flags) -> None:
-    """Lengthen the coordinates that repeat their last step, as they do along a ridge that levels off."""
-    steady = np.abs(step - pace.step) < 0.3 * np.abs(step)
-    drifting = daring & (np.abs(step * steady).max(axis=0) > 0.4)
-    if np.count_nonzero(drifting):
-        pace.boost = np.where(drifting, np.where(was_boosted, 12.0, 5.0), pace.boost)
-        pace.move = np.where(steady & drifting, step * pace.boost, step)
+def _step(
+    space: Space, x: Array, gradient: Array, information: Array, radius: Array
+) -> tuple[Array, Array, Array, Array, Flags]:
+    """A Newton step, the move in `x` that makes it, the gain that a full step promises, the rise along the
+    tangent of this one, and whether the likelihood is concave.
+
+    Towards a face the likelihood levels off in x, but is nearly a parabola in the distance from that face. So the
+    step is taken in `Space.straight` coordinates, and if it would cross a face it ends on it.
+    """
+    depth = space.inward * (x - space.knee)
+    near = np.logical_and.reduce(gradient * gradient <= 2 * _FAR_GAIN * (np.abs(information.diagonal().T) + _FLOOR))
+    bent = (space.inward != 0) & (depth > _ON_FACE) & (depth < -_ON_FACE) & near
+    if not bent.any():
+        step, gain, concave = _newton(gradient, information, radius)
+        return step, step, gain, np.add.reduce(step * gradient), concave
+    odds = np.exp(depth, out=np.ones_like(x), where=bent)
+    distance, stretch = np.log1p(odds), 1 + bent / odds
+    information = information + _identity(len(x)) * (space.inward * gradient * bent / (1 + odds))
+    gradient = gradient * stretch
+    step, gain, concave = _newton(gradient, information * (stretch * stretch[:, None]), radius)
+    used = -space.inward * bent * step / distance
+    most = np.maximum(np.maximum.reduce(used), 1)
+    step /= most
+    ends = np.log(np.expm1(distance + space.inward * step))
+    if (arrives := used >= most).any():
+        ends = np.where(arrives, _ARRIVED - np.log(np.maximum(np.abs(gradient), 1)), ends)
+    return step, np.where(bent, space.inward * (ends - depth), step), gain, np.add.reduce(step * gradient), concave
 
 
-def _follow_edges(
-    x: Array, gradient: Array, information: Array, pace: _Pace, daring: Flags, problem: Problem, leap: bool
-) -> None:
-    """Replace the move where a coordinate's slight influence shows that it is near the end of its range."""
-    space, n = problem.space, problem.likelihood.n
-    influence = np.abs(information.diagonal().T)
-    slight = (influence < _SLIGHT * np.minimum(influence.max(axis=0), n)) & (influence > _GAIN) & daring
-    if np.count_nonzero(slight):
-        side = space.nearer_end(x)
-        # A steady, steep rise inward is no levelling off: the boundary is then far below.
-        side = side * (slight & (-side * gradient < np.maximum(2 * influence, 0.5)))
-        move, usable = edge_step(gradient, information, side, pace.radius)
-        usable &= side.any(axis=0) & (leap | ((side * move).max(axis=0) < 2))
-        pace.move, pace.boost = np.where(usable, move, pace.move), np.where(usable, 2.0, pace.boost)
+def _newton(gradient: Array, information: Array, radius: Array) -> tuple[Array, Array, Flags]:
+    """An uphill step within about `radius`, the gain that a full step promises, and whether that is a maximum."""
+    solution, concave = _solve(information, gradient[:, None])
+    step = solution[:, 0]
+    gain = 0.5 * np.add.reduce(step * gradient)
+    hard = np.flatnonzero(~(concave & (np.maximum.reduce(np.abs(step)) <= radius)))
+    if hard.size:
+        # Each principal direction is taken apart, so that a flat or convex one does not hold back the rest.
+        curvatures, directions = np.linalg.eigh(information[:, :, hard].transpose(2, 0, 1))
+        slopes = np.einsum("rjd,jr->rd", directions, gradient[:, hard])
+        lengths, reach = slopes / (np.abs(curvatures) + _FLOOR), radius[hard, None]
+        step[:, hard] = np.einsum("rjd,rd->jr", directions, np.maximum(np.minimum(lengths, reach), -reach))
+        gain[hard] = 0.5 * np.vecdot(slopes, lengths)
+    return step, gain, concave
 
 
-def _join(best: Search, result: Search) -> None:
-    """With several starts on one sample, end those that have all but reached a peak that another has found."""
-    peaks = np.flatnonzero(result.end == End.MAXIMUM)
-    if peaks.size:
-        peak = result.take([peaks[result.value[peaks].argmax()]])
-        offset = best.x - peak.x
-        drop = 0.5 * (offset * (peak.information[:, :, 0] @ offset)).sum(axis=0)
-        # It is as far below the peak as the peak's own parabola predicts, so it is on that hill.
-        joined = (np.abs(offset).max(axis=0) < 0.5) & (np.abs(peak.value - best.value - drop) < 0.2 * drop)
-        if np.count_nonzero(joined):
-            best.put(joined, peak)
+def _meet(space: Space, best: Search, rival: Search, target: Array, gain: Array, accepted: Flags) -> None:
+    """End the rows that head for their rival, and those that are all but at a top which is no higher."""
+    running = accepted & (best.end == End.RUNNING)
+    best.end[running & (gain < _LAST_GAIN) & (best.value + _RIDGE_GAIN * gain < rival.value + _NO_HIGHER)] = End.MAXIMUM
+    best.end[running & (np.abs(space.straight(target) - space.straight(rival.x)).max(axis=0) < _SAME_PEAK)] = End.BEATEN
 
 
-def _within(best: Search, box: tuple[Array, Array]) -> tuple[Array, Array]:
-    """The gradient and information with the coordinates that press against a limit held fixed."""
-    held = ((best.x <= box[0]) & (best.gradient < 0)) | ((best.x >= box[1]) & (best.gradient > 0))
-    return best.gradient * ~held, hold(best.information, held)
-
-
-def _review(best: Search, pace: _Pace, space: Space, effort: Effort, *, last: bool) -> None:
+def _review(best: Search, pace: _Pace, gain: Array, effort: Effort, *, last: bool) -> None:
     """End the rows that only creep, and after the last pass all the others."""
-    running, progress = best.end == End.RUNNING, best.value - pace.milestone
+    running = best.end == End.RUNNING
+    creeping = best.value - pace.milestone < effort.creep * (_LAST_WINDOW if last else 1)
     # A row that is held back from a real gain, as by a wall of NaN, also makes no progress, but is on no ridge.
-    gradient, information = _within(best, space.box) if space.box else (best.gradient, best.information)
-    blocked = (pace.radius < _CORNERED) & (newton_step(gradient, information, pace.radius)[1] >= _STUCK_GAIN)
+    blocked = (pace.radius < _CORNERED) & (gain >= _STUCK_GAIN)
     if last:
-        best.end[running] = np.where(progress[running] < 100 * effort.creep, End.RIDGE, End.RISING)
-        best.end[running & blocked] = End.STUCK
-    else:
-        best.end[running & (progress < effort.creep) & ~blocked] = End.RIDGE
+        best.end[running] = np.where(blocked[running], End.STUCK, End.RISING)
+    best.end[running & creeping & ~blocked] = End.RIDGE
     pace.milestone = best.value.copy()
+
+
+def variances(information: Array) -> Array:
+    """Of each coordinate, (size, rows). They are infinite where the point is no strict maximum."""
+    inverse, concave = _solve(information, np.broadcast_to(_identity(len(information)), information.shape))
+    return np.where(concave, inverse.diagonal().T, np.inf)
+
+
+def _hold(gradient: Array, information: Array, held: Flags) -> tuple[Array, Array]:
+    """With some coordinates (size, rows) fixed, and cut off from the others."""
+    if not held.any():
+        return gradient, information
+    return gradient * ~held, information * ~(held | held[:, None]) + _identity(len(held)) * held
+
+
+@cache
+def _identity(size: int) -> Array:
+    return np.eye(size)[:, :, None]
+
+
+def _solve(information: Array, right: Array) -> tuple[Array, Flags]:
+    """The solutions, and where the information is positive definite.
+
+    Gauss–Jordan elimination of all rows at once is far faster than LAPACK on 3 × 3 systems.
+    """
+    size = len(information)
+    table = np.concatenate([information, right], axis=1)
+    pivots = np.empty((size, table.shape[2]))
+    for j in range(size):
+        unit_row = table[j, j + 1 :] / np.add(table[j, j], _FLOOR, out=pivots[j])
+        table[:, j + 1 :] -= table[:, j, None] * unit_row
+        table[j, j + 1 :] = unit_row
+    return table[:, size:], np.minimum.reduce(pivots) > 0

@@ -8,24 +8,32 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import overrides
 from curekit._errors import PluginError
-from curekit._fitting.boundary import climb, on_boundary
+from curekit._fitting.boundary import on_boundary
 from curekit._fitting.nesting import Embedding, inner_families, same_family
-from curekit._fitting.newton import Effort, End, Search, maximise
-from curekit._fitting.outcome import BOUNDARY, CONVERGED, FAILED, failure_reason
+from curekit._fitting.newton import Effort, End, Search, ascend, variances
 from curekit._fitting.problem import Problem, Space
+from curekit._fitting.search import Ladder, confirm, failure_reason, maximise
 from curekit._fitting.soundness import require_sound
-from curekit._fitting.starts import cold_starts, make_space, scattered_starts
+from curekit._fitting.starts import cold_starts, limit_starts, make_space, scattered_starts
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model, bind
 from curekit._sample.batch import Batch, make_batch
+from curekit._sample.nodes import coarser
 from curekit._sample.sample import Sample
+
+CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
 
 # The starts need only find their hills. The one that is chosen is then climbed to the top.
 _THOROUGH = Effort(shortcut=1e-4, creep=1e-5, passes=300)
 _POLISH = Effort(shortcut=1e-8, creep=1e-5, passes=4)
 _RIVAL_GAP = 20.0  # in log-likelihood: a maximum further down will not be a replicate's highest
-_STARTS_AT_ONCE = 400_000  # subjects × starts
+_SAME_HEIGHT, _RIVAL_APART = 1e-7, 1e-3  # in log-likelihood: equal but for rounding, and surely not the same maximum
+_MOST_RIVALS = 2  # each is another start for every replicate
+_NEAR_FACE = 8.0  # a nested fit this far from the anchor is on a boundary, where a search would stay
+_POLISHABLE = 100.0  # with a larger variance, a few more steps would only drift
+_FEW_STARTS, _MANY_STARTS = 2, 6  # scattered ones, for each parameter
+_WORTH_NODES = 2000  # columns: with fewer, a pass over a few starts costs little more than its calls
 
 
 @frozen(eq=False)
@@ -133,9 +141,15 @@ class _Fitter:
         problem = Problem(Likelihood.of(model, self.batches[model.factor]), space)
         cold = cold_starts(model, sample, space)
         inner = self._inner_points(model, space)
-        pulled_in = np.where(np.abs(inner - space.anchor) > 8 * space.scale, space.anchor, inner)
+        pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
         starts = np.concatenate([cold, pulled_in, scattered_starts(model, space, cold, _scatter(model))], axis=1)
-        search = _climb_in_turn(problem, starts / space.scale)
+        batch = problem.likelihood.batch
+        nodes = coarser(batch, model.strata, model.breaks) if batch.columns >= _WORTH_NODES else []
+        if not nodes:
+            starts = np.hstack([starts, limit_starts(space)])
+        search = maximise(Ladder.of(problem, nodes), starts / space.scale, _THOROUGH)
+        if nodes:
+            confirm(problem, search, _THOROUGH)
         floor = _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
         row = _choose(search, space, floor)
         if row is None:
@@ -172,26 +186,14 @@ def _plain(candidate: Candidate) -> bool:
 
 def _scatter(model: Model) -> int:
     """How many scattered starts to add. Few are needed where a small family's own guess is unit-free."""
-    if model.shapes <= 2 and overrides(model.family, "rescale"):
-        return 2 * (model.shapes - 1)
-    return 6 * model.shapes
-
-
-def _climb_in_turn(problem: Problem, starts: Array) -> Search:
-    """Climb from every start, a few at a time if the sample is large."""
-    width = max(1, _STARTS_AT_ONCE // problem.likelihood.n)
-    search = climb(problem, starts[:, :width], _THOROUGH)
-    if starts.shape[1] > width:
-        search = search.take(np.arange(starts.shape[1]) % width)
-        for first in range(width, starts.shape[1], width):
-            rows = slice(first, first + width)
-            search.put(rows, climb(problem, starts[:, rows], _THOROUGH))
-    return search
+    if not model.many_shapes and overrides(model.family, "rescale"):
+        return _FEW_STARTS * (model.shapes - 1)
+    return _MANY_STARTS * model.shapes
 
 
 def _regular(search: Search, space: Space, floor: float) -> Flags:
     """The maxima that reach `floor` and at which the family does not degenerate."""
-    return search.found & ~space.degenerate(search.x).any(axis=0) & (search.value > floor - 1e-7)
+    return search.found & ~space.degenerate(search.x).any(axis=0) & (search.value > floor - _SAME_HEIGHT)
 
 
 def _keep_above(problem: Problem, search: Search, inner: Array) -> float:
@@ -199,18 +201,20 @@ def _keep_above(problem: Problem, search: Search, inner: Array) -> float:
     values = np.nan_to_num(problem.value(problem.space.confine(inner)), nan=-np.inf, neginf=-np.inf)
     if not _regular(search, problem.space, float(values.max())).any():
         worst = np.argmin(np.where(search.found, search.value, -np.inf))
-        search.put([worst], climb(problem, inner[:, [values.argmax()]], _THOROUGH))
+        search.put([worst], maximise(Ladder([problem]), inner[:, [values.argmax()]], _THOROUGH))
     return float(values.max())
 
 
 def _refreshed(problem: Problem, best: Search) -> Search:
     """At the very top, with derivatives from as near it as finite differences allow."""
-    if best.variance[0] < 100 and (polished := maximise(problem, best.x, _POLISH)).end[0] == End.MAXIMUM:
-        return polished
-    value, gradient, information = problem.derivatives(best.x, best.information.diagonal().T)
-    if not np.isfinite(information).all():
+    fresh = Search.at(problem, best.x, best.curvature)
+    if not fresh.found[0]:
         return best
-    return evolve(best, value=value, gradient=gradient, information=information)
+    if variances(best.within(problem.space)[1]).max() < _POLISHABLE:
+        polished = ascend(problem, fresh.take([0]), _POLISH)
+        if polished.end[0] == End.MAXIMUM:
+            return polished
+    return evolve(fresh, end=best.end)
 
 
 def _choose(search: Search, space: Space, floor: float) -> int | None:
@@ -221,12 +225,12 @@ def _choose(search: Search, space: Space, floor: float) -> int | None:
         return None
     values = np.where(eligible, search.value, -np.inf)
     # The first of equals, so that rounding does not choose among them.
-    return int(np.argmax(values > values.max() - 1e-7))
+    return int(np.argmax(values > values.max() - _SAME_HEIGHT))
 
 
 def _rivals(search: Search, chosen: int, space: Space) -> Array:
     rows, near = [chosen], _regular(search, space, search.value[chosen] - _RIVAL_GAP)
     for row in np.argsort(-search.value):
-        if near[row] and np.abs(search.value[rows] - search.value[row]).min() > 1e-3:
+        if near[row] and np.abs(search.value[rows] - search.value[row]).min() > _RIVAL_APART:
             rows.append(int(row))
-    return search.x[:, rows[1:3]] * space.scale
+    return search.x[:, rows[1 : 1 + _MOST_RIVALS]] * space.scale

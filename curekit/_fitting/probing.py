@@ -14,7 +14,10 @@ from curekit._model.calls import call, shaped, to_natural
 _WORTH_MOVING = 0.5
 # A formula that is inconsistent nearer to the guess than the first of these is wrong, not short of digits.
 _DISTANCES = np.arange(8.0, 41)
-_STEP = 1e-5
+_STEP = 1e-5  # of a time, for the slope of the log-survival
+_OFF_TIMES = 0.99873  # moves times off the observed ones, at which a hazard may jump
+# Between these distances from the guess, a log-density that has levelled off changes by less than this.
+_TOWARDS_END, _LEVELLED = np.array([9.0, 12.0]), 0.05
 
 
 def rescue(family: Distribution, free: Array, times: Array) -> Array:
@@ -77,13 +80,26 @@ def reliable_range(family: Distribution, free: Array, scale: Array, times: Array
     stays, and a search would take that error for a higher likelihood.
     """
     ends = np.outer([-1, 1], np.full(free.size, np.inf))
-    times = np.unique(times) * 0.99873  # off the observed times, at which a hazard may jump
+    times = np.unique(times) * _OFF_TIMES
     for j in range(free.size):
         for side, sign in enumerate((-1, 1)):
             points = _along(free, j, sign * scale[j] * _DISTANCES)
             if first := int(np.argmax(_inconsistent(family, points, times))):
                 ends[side, j] = points[j, first - 1]
     return ends[0], ends[1]
+
+
+def faces(family: Distribution, free: Array, finite_ends: Flags, times: Array) -> Array:
+    """1 or −1 for each parameter whose density levels off towards its lower or upper end, and else 0.
+
+    `finite_ends`, (2, parameters), says which ends to try.
+    """
+    inward = np.zeros(free.size)
+    for side, j in np.argwhere(finite_ends)[::-1].tolist():
+        near, nearer = _evaluate(family, "log_density", _along(free, j, (2 * side - 1) * _TOWARDS_END), times)
+        if np.abs(nearer - near).max() < _LEVELLED:
+            inward[j] = 1 - 2 * side
+    return inward
 
 
 def _inconsistent(family: Distribution, points: Array, times: Array) -> Flags:

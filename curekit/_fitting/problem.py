@@ -1,24 +1,27 @@
 """A likelihood as the optimiser sees it: well scaled, bounded, and safe from a family that raises."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
-from curekit._contract.arrays import Array, Flags
+from curekit._contract.arrays import Array, Flags, Indices
 from curekit._errors import PluginError
 from curekit._model.likelihood import Likelihood
+from curekit._sample.batch import row_chunks
 
 # Finite-difference steps, in units in which one subject's curvature is 1. The largest is reached where
 # the likelihood is flat, so that rounding noise does not pass for curvature there.
-_STEP, _LARGEST_STEP = 1e-4, 0.03
+_STEP, _SMALLEST_STEP, _LARGEST_STEP = 1e-4, 1e-8, 0.03
+# Evaluated together: enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
+_VALUES_AT_ONCE = 128_000
+_FAR_BELOW = -10.0  # a logit from which it is minus a total hazard, to four digits
 
 
 @frozen(eq=False, slots=False)
 class Space:
-    """Where a model's points are searched. Each array is (size, 1)."""
+    """Where a model's points are searched. Arrays are (size, 1)."""
 
     scale: Array
     """A change of about this size matters to one subject. The optimiser works in point / scale."""
@@ -31,6 +34,14 @@ class Space:
     """The family's own lower and upper limits, beyond which it degenerates."""
     finite_ends: tuple[Flags, Flags]
     """Whether the natural value has a finite limit as the coordinate falls, and as it rises."""
+    inward: Array
+    """1 or −1 for a coordinate with a face at −∞ or +∞, and 0 for the others. A face is an end of a parameter's
+    range at which the model is still a model, such as a cure fraction of 0."""
+    knee: Array
+    """The x at which a coordinate with a face turns from the log of its distance from it into that distance."""
+    bulk: Array
+    """The moves (size, size) that each change a typical subject's predictors by about 1. They are the coordinates
+    themselves, unless an outlying covariate has set those coordinates' scale."""
     proportional: tuple[int, ...] = ()
     """Coordinates that matter only in proportion to the first of them, once that is far below 0."""
 
@@ -55,11 +66,16 @@ class Space:
         """How many times longer than usual a move in each coordinate must be to matter at `x`."""
         factors = np.ones_like(x)
         if self.proportional:
-            factors[list(self.proportional)] = np.maximum(-x[self.proportional[0]] / 10, 1)
+            factors[list(self.proportional)] = np.maximum(x[self.proportional[0]] / _FAR_BELOW, 1)
         return factors
 
     def confine(self, x: Array) -> Array:
-        return np.clip(x, *self.box) if self.box else x
+        return np.minimum(np.maximum(x, self.box[0]), self.box[1]) if self.box else x.copy()
+
+    def straight(self, x: Array) -> Array:
+        """Coordinates in which each face is at 0. For a mixture's cure fraction it is −log(1 − cure), so the ridge
+        on which fewer susceptible subjects make up for a higher hazard is straight."""
+        return np.where(self.inward == 0, x, np.logaddexp(0, self.inward * (x - self.knee)))
 
     def nearer_end(self, x: Array) -> Array:
         """−1 or 1 for the side on which each coordinate's range has its nearer finite end, or else 0."""
@@ -75,32 +91,39 @@ class Problem:
     space: Space
     faults: list[str] = field(factory=list)
     """What the family raised. The rows concerned were given a log-likelihood of NaN."""
+    rows: Indices | None = None
+    """The likelihood's row for each column of x, if they differ. Rows may repeat, so they are not copied."""
 
-    def take(self, rows: Any) -> "Problem":
-        return Problem(self.likelihood.take(rows), self.space, self.faults)
+    def take(self, rows: Indices) -> "Problem":
+        if self.rows is not None:
+            rows = self.rows[rows]
+        same = len(rows) == len(self.likelihood.batch.rows) and np.array_equal(rows, np.arange(len(rows)))
+        return evolve(self, rows=None if same else rows)
 
     def value(self, x: Array) -> Array:
-        (value,) = self._isolated(lambda likelihood, rows: [likelihood.value(x[:, rows] * self.space.scale)], x, [()])
+        value = np.empty(x.shape[1])
+        self._fill([value], lambda likelihood, points: [likelihood.value(points)], x * self.space.scale)
         return value
 
     def pointwise(self, x: Array) -> Array:
         """Each subject's log-likelihood, (rows, subjects)."""
+        values = np.empty((x.shape[1], self.likelihood.n))
+        self._fill([values.T], lambda likelihood, points: [likelihood.pointwise(points).T], x * self.space.scale)
+        return values
 
-        def evaluate(likelihood: Likelihood, rows: slice) -> list[Array]:
-            return [likelihood.pointwise(x[:, rows] * self.space.scale).T]
-
-        return self._isolated(evaluate, x, [(self.likelihood.n,)])[0].T
+    def scores(self, x: Array, curvature: Array) -> Array:
+        """Each subject's gradient, (rows, size, subjects)."""
+        scale, values = self.space.scale, np.empty((*x.T.shape, self.likelihood.n))
+        self._fill([values.T], lambda *given: [Likelihood.scores(*given).T], x * scale, self.steps(x, curvature))
+        return values * scale
 
     def derivatives(self, x: Array, curvature: Array | None = None) -> tuple[Array, Array, Array]:
         """The value, gradient and information. `curvature` is the information's diagonal at a nearby point."""
-        scale, steps = self.space.scale, self.steps(x, curvature)
-
-        def evaluate(likelihood: Likelihood, rows: slice) -> Any:
-            return likelihood.derivatives(x[:, rows] * scale, steps[:, rows])
-
-        value, gradient, information = self._isolated(evaluate, x, [(), (len(x),), (len(x), len(x))])
+        scale = self.space.scale
+        results = value, gradient, information = np.empty(x.shape[1]), np.empty(x.shape), np.empty((len(x), *x.shape))
+        self._fill(results, Likelihood.derivatives, x * scale, self.steps(x, curvature))
         if self.space.unscaled:
-            return value, gradient, information
+            return results
         return value, gradient * scale, information * (scale * scale.T)[:, :, None]
 
     def steps(self, x: Array, curvature: Array | None = None) -> Array:
@@ -108,21 +131,24 @@ class Problem:
         if curvature is None:
             return np.repeat(_STEP * self.space.scale, x.shape[1], axis=1)
         adapted = _STEP * np.sqrt(self.likelihood.n / np.abs(curvature))
-        return np.fmax(np.fmin(adapted, _LARGEST_STEP), 1e-8) * self.space.scale
+        return np.fmax(np.fmin(adapted, _LARGEST_STEP), _SMALLEST_STEP) * self.space.scale
 
-    def _isolated(self, evaluate: Callable[[Likelihood, slice], Any], x: Array, shapes: list[tuple[int, ...]]) -> Any:
-        """Evaluate all rows. If the family raises, halve the block until the rows at fault stand alone."""
-
-        def attempt(start: int, stop: int) -> Any:
-            rows = slice(start, stop)
+    def _fill(self, results: Sequence[Array], evaluate: Callable[..., Sequence[Array]], *arguments: Array) -> None:
+        """Evaluate a chunk of rows at a time. If the family raises, halve it until the rows at fault stand alone."""
+        count = results[0].shape[-1]
+        chunks = row_chunks(count, self.likelihood.batch.columns, _VALUES_AT_ONCE)
+        whole = self.rows is None and len(chunks) == 1
+        while chunks:
+            chunk = chunks.pop()
+            likelihood = (
+                self.likelihood if whole else self.likelihood.take(chunk if self.rows is None else self.rows[chunk])
+            )
             try:
-                return evaluate(self.likelihood if stop - start == x.shape[1] else self.likelihood.take(rows), rows)
+                for result, found in zip(results, evaluate(likelihood, *(a[:, chunk] for a in arguments)), strict=True):
+                    result[..., chunk] = found
             except PluginError as error:
-                self.faults[:] = [str(error)]
-            if stop - start == 1:
-                return [np.full((*shape, 1), np.nan) for shape in shapes]
-            middle = (start + stop) // 2
-            halves = zip(attempt(start, middle), attempt(middle, stop), strict=True)
-            return [np.concatenate(pair, axis=-1) for pair in halves]
-
-        return attempt(0, x.shape[1])
+                self.faults[:], whole = [str(error)], False
+                for result in results:
+                    result[..., chunk] = np.nan
+                if (middle := (chunk.start + chunk.stop) // 2) > chunk.start:
+                    chunks += [slice(chunk.start, middle), slice(middle, chunk.stop)]

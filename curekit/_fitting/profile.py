@@ -7,9 +7,10 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array
 from curekit._fitting.estimates import covariance
-from curekit._fitting.newton import Effort, maximise
+from curekit._fitting.newton import Effort
 from curekit._fitting.observed import Fit, observed_batch
 from curekit._fitting.problem import Problem
+from curekit._fitting.search import Ladder, maximise
 from curekit._model.likelihood import Likelihood
 from curekit._sample.sample import Sample
 
@@ -92,7 +93,8 @@ class _Profile:
         starts = near + self.follow * (cure - near[j])
         if not self.regular:
             starts = np.hstack([starts, fit.cold_starts[:, [0, -1]] / fit.space.scale])
-        search = maximise(Problem(self.likelihood, evolve(fit.space, lower=lower, upper=upper)), starts, _EFFORT)
+        problem = Problem(self.likelihood, evolve(fit.space, lower=lower, upper=upper))
+        search = maximise(Ladder([problem]), starts, _EFFORT)
         values = np.where(np.isfinite(search.value), search.value, -np.inf)
         best = int(values.argmax())
         if values[best] == -np.inf:

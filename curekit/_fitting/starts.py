@@ -8,14 +8,24 @@ from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution, overrides
 from curekit._contract.parameter import UNIT
 from curekit._errors import PluginError
-from curekit._fitting.probing import natural_scale, reliable_range, rescue
+from curekit._fitting.probing import faces, natural_scale, reliable_range, rescue
 from curekit._fitting.problem import Problem, Space
 from curekit._model.calls import call, fault, to_free
-from curekit._model.model import Model
+from curekit._model.model import Basis, Model
 from curekit._sample.risk import risk_table
 from curekit._sample.sample import Sample
 
-_GUESSES = 8
+_GUESSES = 8  # calls of a family's `initial` for one block
+_KNEE = 0.7  # inward of the guess: twice its distance from the face, where a cure fraction's is at a half
+_LOWEST_PLATEAU = 0.05  # a start any lower would be too near the boundary to leave it
+# The other readings of a plateau: events this many times later, and the cure fraction these shares of the last
+# Kaplan–Meier value.
+_LATER, _LOWER_PLATEAUS = 2.0, (0.6, 0.1)
+# Half the side of the cube of scattered starts. With many parameters and no nested fits to start from, maxima hide
+# far out on the ridges.
+_NEAR, _WIDE, _WIDEST = 1.0, 2.0, 4.0
+_OUTLYING = 30.0  # a covariate this many median distances from its median is an outlier
+_SAME_VALUE = 1e-12  # of a column's range: a difference that is only rounding
 
 
 def make_space(model: Model, sample: Sample) -> Space:
@@ -49,7 +59,38 @@ def make_space(model: Model, sample: Sample) -> Space:
     # In a non-mixture the logit is minus the total hazard once that is large, and only ratios of it count.
     logits = (model.shapes, *range(model.size)[model.cure_slice]) if model.cure and not model.structure.mixes else ()
     ends = (finite[0], finite[1])
-    return Space(scale[:, None], anchor[:, None], lower[:, None], upper[:, None], declared, ends, logits)
+    inward, knee = np.zeros((2, model.size, 1))
+    inward[: model.shapes, 0] = faces(family, free, finite[:, : model.shapes, 0], _few(times))
+    knee[: model.shapes] = free[:, None] + _KNEE * inward[: model.shapes]
+    inward[model.shapes : model.latency_slice.start] = model.structure.mixes and not model.cure
+    bulk = np.eye(model.size)
+    for basis, intercepts, slopes in (
+        (model.latency, model.acted_on, model.latency_slice),
+        (model.cure, [model.shapes], model.cure_slice),
+    ):
+        if basis:
+            bulk[intercepts, slopes], bulk[slopes, slopes] = _typical_moves(basis)
+    bulk *= scale / scale[:, None]
+    return Space(
+        scale[:, None], anchor[:, None], lower[:, None], upper[:, None], declared, ends, inward, knee, bulk, logits
+    )
+
+
+def _typical_moves(basis: Basis) -> tuple[Array, Array]:
+    """The moves of the intercept and of the basis's coordinates that make up the basis of its columns with their
+    outliers drawn in. One age of 99999 would otherwise make every real effect of age look like a flat direction."""
+    columns = np.linalg.solve(basis.to_coefficients.T, basis.vectors)
+    drawn_in = columns.copy()
+    for column in drawn_in:
+        middle = np.median(column)
+        distance = np.abs(column - middle)
+        reach = _OUTLYING * np.median(distance[distance > _SAME_VALUE * distance.max()])
+        np.clip(column, middle - reach, middle + reach, out=column)
+    if np.array_equal(drawn_in, columns):
+        return np.zeros(len(columns)), np.eye(len(columns))
+    centre = drawn_in.mean(axis=1)
+    coefficients = np.linalg.pinv(np.linalg.qr((drawn_in.T - centre) / np.sqrt(columns.shape[1]), mode="r"), rcond=0)
+    return -centre @ coefficients, np.linalg.solve(basis.to_coefficients, coefficients)
 
 
 def free_limits(family: Distribution) -> tuple[Array, Array]:
@@ -74,11 +115,23 @@ def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
     times, plateau = sample.event_times * model.factor, _plateau(sample)
     everyone = sample.point_time[sample.point_time > 0] * model.factor
     own = _initial(model.family, times)
-    for column, (slower, share) in enumerate([(2 * times, 0.6), (2 * everyone, 0.1)], start=1):
+    for column, (read, share) in enumerate(zip((times, everyone), _LOWER_PLATEAUS, strict=True), start=1):
         with suppress(PluginError):
-            starts[: model.shapes, column] += _initial(model.family, slower) - own
+            starts[: model.shapes, column] += _initial(model.family, _LATER * read) - own
         if model.structure.has_cure:
             starts[model.shapes, column] = model.structure.link.to_real(plateau * share)
+    return starts
+
+
+def limit_starts(space: Space) -> Array:
+    """Points (size, starts) halfway from the anchor to each limit at which the family degenerates.
+
+    A small sample's likelihood is often highest at such a limit, and the user is told if it is.
+    """
+    limits = np.hstack(space.declared)
+    positions, sides = np.nonzero(np.isfinite(limits))
+    starts = np.repeat(space.anchor, positions.size, axis=1)
+    starts[positions, np.arange(positions.size)] = (space.anchor[positions, 0] + limits[positions, sides]) / 2
     return starts
 
 
@@ -87,8 +140,11 @@ def own_starts(problem: Problem) -> Array:
 
     Rows whose last events are alike share the guess of the latest among them, whose outlier is the worst.
     """
-    model, batch, space = problem.likelihood.model, problem.likelihood.batch, problem.space
-    times, counts = np.broadcast_arrays(batch.events.t, batch.events.weight)
+    model, space, part = problem.likelihood.model, problem.space, problem.likelihood.batch.events
+    times, counts = (
+        values[slice(None) if problem.rows is None else problem.rows]
+        for values in np.broadcast_arrays(part.t, part.weight)
+    )
     starts = np.repeat(space.anchor, len(times), axis=1)
     for rows in np.array_split(np.argsort((times * (counts > 0)).max(axis=1)), min(len(times), _GUESSES)):
         with suppress(PluginError):
@@ -105,20 +161,20 @@ def scattered_starts(model: Model, space: Space, centres: Array, count: int) -> 
         root = (1 + root) ** (1 / (model.shapes + 1))
     spread = (0.5 + np.outer(root ** -np.arange(1.0, model.shapes + 1), np.arange(1, count + 1))) % 1
     starts = centres[:, np.arange(count) % centres.shape[1]]
-    # With many parameters and no nested fits to start from, maxima hide far out on the ridges.
-    widths = [1.0] if overrides(model.family, "nested") else [2.0] if model.shapes < 3 else [2.0, 4.0]
+    widths = [_NEAR] if overrides(model.family, "nested") else [_WIDE, _WIDEST] if model.many_shapes else [_WIDE]
     width = np.resize(widths, count)
     starts[: model.shapes] += width * (2 * spread - 1) * space.scale[: model.shapes]
     return starts
 
 
 def _few(times: Array) -> Array:
+    """Enough of the times to try a family on."""
     return np.quantile(times, np.linspace(0.02, 0.98, 25))
 
 
 def _plateau(sample: Sample) -> float:
     _, events, at_risk = risk_table(sample.point_time, sample.event, sample.entry)
-    return float(np.clip(np.prod(1 - events / at_risk), 0.05, 1 - 0.5 / sample.n))
+    return float(np.clip(np.prod(1 - events / at_risk), _LOWEST_PLATEAU, 1 - 0.5 / sample.n))
 
 
 def _initial(family: Distribution, times: Array) -> Array:

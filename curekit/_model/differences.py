@@ -1,6 +1,6 @@
 """A family's log-density or log-survival as a jet, with finite differences where it gives no formula."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from operator import itemgetter
 from typing import Any
@@ -19,12 +19,18 @@ _HUGE = 1e120  # the product of two numbers below this is finite
 
 
 def family_jet(
-    family: Distribution, kind: str, part: Part, channels: Sequence[Array], steps: Sequence[Array] | None
+    family: Distribution,
+    kind: str,
+    part: Part,
+    channels: Sequence[Array],
+    steps: Sequence[Array] | None,
+    lacking: dict[str, list[int]],
 ) -> Jet:
     """The family's log-`kind` ("density" or "survival") at the part's times, (rows, columns).
 
     `channels` are its transformed parameters, followed by the log of a stretch of time if there is one.
     `steps` holds the finite-difference step of each channel, (rows, 1); with None, only the value is found.
+    `lacking` remembers by kind which channels had no formula, so that a point and its neighbours can share a call.
     """
     rows, columns = len(channels[0]), part.t.shape[1]
     method = f"{kind}_derivatives"
@@ -47,19 +53,26 @@ def family_jet(
         return jet - Jet(stretch) if stretch is not None and kind == "density" else jet
 
     def evaluate_each(points: Sequence[Sequence[Array]]) -> Iterator[Jet]:
-        if len(points) * rows * columns > _STACKED_VALUES:
+        if len(points) == 1 or len(points) * rows * columns > _STACKED_VALUES:
             yield from map(evaluate, points)
             return
         stacked = evaluate([np.concatenate(channel) for channel in zip(*points, strict=True)])
         shape = stacked.value.shape
-        apart = Jet(stacked.value, stacked.first).map(lambda x: np.broadcast_to(x, shape).reshape(-1, rows, columns))
+        apart = stacked.map(
+            lambda x: (x if np.shape(x) == shape else np.broadcast_to(x, shape)).reshape(-1, rows, columns)
+        )
         yield from (apart.map(itemgetter(position)) for position in range(len(points)))
 
-    jet = evaluate(channels)
     if steps is None:
-        return jet
-    if len(jet.first) < len(channels):
-        jet = _complete(jet, evaluate_each, channels, steps)
+        return evaluate(channels)
+    expected = lacking.get(kind, [])
+    jets = evaluate_each([channels, *_stencil(channels, steps, expected)])
+    jet = next(jets)
+    missing = lacking[kind] = [j for j in range(len(channels)) if j not in jet.first]
+    if missing:
+        jet = _complete(
+            jet, jets if missing == expected else evaluate_each(_stencil(channels, steps, missing)), missing, steps
+        )
     if not jet.value.min() > -_HUGE:
         # Beside a cure fraction, a survival that has vanished has no influence, but its derivatives may overflow.
         vanished = jet.value < -500
@@ -82,22 +95,17 @@ def _as_jet(family: Distribution, method: str, given: Any, shape: tuple[int, ...
     return Jet(shaped(family, method, given.value, shape), first, second)
 
 
-def _complete(
-    centre: Jet,
-    evaluate_each: Callable[[Sequence[Sequence[Array]]], Iterator[Jet]],
-    channels: Sequence[Array],
-    steps: Sequence[Array],
-) -> Jet:
-    """Add the missing derivatives by central differences, all of second order."""
-    missing = [j for j in range(len(channels)) if j not in centre.first]
-    pairs = list(combinations(missing, 2))
-    neighbours = evaluate_each(
-        [
-            [x + sign * steps[j] if j in moved else x for j, x in enumerate(channels)]
-            for moved in [*((j,) for j in missing), *pairs]
-            for sign in (1, -1)
-        ]
-    )
+def _stencil(channels: Sequence[Array], steps: Sequence[Array], missing: list[int]) -> list[list[Array]]:
+    """The points on either side in each missing channel, and then in each pair of them."""
+    return [
+        [x + sign * steps[j] if j in moved else x for j, x in enumerate(channels)]
+        for moved in [*combinations(missing, 1), *combinations(missing, 2)]
+        for sign in (1, -1)
+    ]
+
+
+def _complete(centre: Jet, neighbours: Iterator[Jet], missing: list[int], steps: Sequence[Array]) -> Jet:
+    """Add the missing derivatives by central differences over the stencil, all of second order."""
     first, second = dict(centre.first), dict(centre.second)
     twice = 2 * centre.value
     bend = {}
@@ -108,7 +116,7 @@ def _complete(
         second[j, j] = bend[j] * steps[j] ** -2
         for k in centre.first:
             second[min(j, k), max(j, k)] = (up.first[k] - down.first[k]) * (0.5 / steps[j])
-    for j, k in pairs:
+    for j, k in combinations(missing, 2):
         up, down = next(neighbours), next(neighbours)
         second[j, k] = (up.value + down.value - twice - bend[j] - bend[k]) * (0.5 / (steps[j] * steps[k]))
     return Jet(centre.value, first, second)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from curekit._contract.arrays import Array
 from curekit._model.differences import family_jet
@@ -27,6 +27,7 @@ class Likelihood:
     batch: Batch
     _designs: dict[str, tuple[Array | None, Array | None]]
     """For each part, the latency's and the cure fraction's design, each led by a row of ones."""
+    _lacking: dict[str, list[int]] = field(factory=dict)
 
     @classmethod
     def of(cls, model: Model, batch: Batch) -> "Likelihood":
@@ -41,7 +42,7 @@ class Likelihood:
 
     def take(self, rows: Any) -> "Likelihood":
         designs = {name: (take_rows(a, rows), take_rows(b, rows)) for name, (a, b) in self._designs.items()}
-        return Likelihood(self.model, self.batch.take(rows), designs)
+        return Likelihood(self.model, self.batch.take(rows), designs, self._lacking)
 
     @property
     def n(self) -> int:
@@ -123,7 +124,7 @@ class Likelihood:
             cure = Jet(channels[-1].at(points), {} if steps is None else {len(own): 1.0})
 
         def family(kind: str, part: Part) -> Jet:
-            return family_jet(model.family, kind, part, values, own_steps)
+            return family_jet(model.family, kind, part, values, own_steps, self._lacking)
 
         if name == "censored":
             return structure.censored_term(family("survival", batch.censored), cure)

@@ -1,12 +1,13 @@
 """A candidate bound to a sample: its settings, its unit of time and the layout of its parameters."""
 
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution, overrides
 from curekit._model.calls import call, to_free, to_natural
 from curekit._model.candidate import Candidate
@@ -73,6 +74,11 @@ class Model:
         """The number of the family's own parameters. The cure fraction, if any, has this position."""
         return len(self.family.parameters)
 
+    @property
+    def many_shapes(self) -> bool:
+        """Whether the family has more than a location and a spread, so that it often has several maxima."""
+        return self.shapes > 2
+
     @cached_property
     def latency_slice(self) -> slice:
         start = self.shapes + self.structure.has_cure
@@ -118,6 +124,19 @@ class Model:
             if basis:
                 matrix[where, where] = basis.to_coefficients
         return matrix
+
+    @cached_property
+    def strata(self) -> Indices | None:
+        """For each subject, a number that is shared by those with the same covariates."""
+        vectors = [vector for basis in (self.latency, self.cure) if basis for vector in basis.vectors]
+        # Rounded, since making the columns orthogonal may tell equal rows apart in their last digits.
+        return np.unique(np.round(vectors, 10), axis=1, return_inverse=True)[1].ravel() if vectors else None
+
+    @cached_property
+    def breaks(self) -> Array:
+        """The times at which the family may have a jump or a kink: any positive number among its settings."""
+        values = [each for value in self.family.settings.values() for each in np.ravel(np.array(value, dtype=object))]
+        return np.unique([float(each) for each in values if isinstance(each, Real) and float(each) > 0])
 
     def population(self, points: Array) -> Population:
         """The sample's subjects at one point (size,), or at a block of points with a row for each."""

@@ -23,6 +23,8 @@ class Channel:
     def at(self, points: Array) -> Array:
         if self.design is None:
             return points[self.positions[0], :, None]
+        if len(self.design) == 1:
+            return (self.design[0].T @ points[self.positions]).T
         return (points[self.positions].T[:, None, :] @ self.design)[:, 0]
 
 
@@ -32,7 +34,7 @@ def expanded(term: Jet | Composition) -> Jet:
 
 def used_only(part: Part, term: Jet | Composition) -> Jet:
     """The term, with 0 in the columns that a row does not use."""
-    return expanded(term).map(lambda entry: np.where(part.weight > 0, entry, 0.0))
+    return expanded(term).map(lambda entry: np.where(part.weight != 0, entry, 0.0))
 
 
 def _dot(left: Array, right: Array) -> Array:
@@ -44,7 +46,7 @@ def _dot(left: Array, right: Array) -> Array:
 def total(weight: Array, value: Array) -> Array:
     summed = _dot(weight, value)
     # An impossible value in a column that the row does not use must not count.
-    return np.vecdot(weight, np.where(weight > 0, value, 0.0)) if np.count_nonzero(summed != summed) else summed
+    return np.vecdot(weight, np.where(weight != 0, value, 0.0)) if np.count_nonzero(summed != summed) else summed
 
 
 class _Weights:
@@ -108,21 +110,29 @@ class PlainSums:
 
 def add_regression(weight: Array, jet: Jet, channels: list[Channel], gradient: Array, information: Array) -> None:
     """Add a part's sums through the channels' designs."""
-    shape = jet.value.shape
+    ones = np.ones((1, 1, weight.shape[1]))
+    designs = [ones if channel.design is None else channel.design for channel in channels]
 
-    def weighted(entry: Any) -> Array:
-        return np.broadcast_to(weight * entry, shape)[:, None, :]
-
-    def against(left: Array, channel: Channel) -> Array:
-        if channel.design is None:
-            return left.sum(axis=2, keepdims=True)
-        return left @ channel.design.swapaxes(1, 2)
+    def summed(entry: Any, left: Array, right: Array) -> Array:
+        """Of weight × entry × each pair of the designs' columns, (left, right, rows)."""
+        weighted = np.broadcast_to(weight * entry, jet.value.shape)
+        if len(left) == len(right) == 1:
+            return ((left[0, :, None] * right[0]).reshape(-1, weighted.shape[1]) @ weighted.T).reshape(
+                left.shape[1], right.shape[1], -1
+            )
+        return ((weighted[:, None] if left is ones else weighted[:, None] * left) @ right.swapaxes(1, 2)).transpose(
+            1, 2, 0
+        )
 
     for j, entry in jet.first.items():
-        gradient[channels[j].positions] += against(weighted(entry), channels[j])[:, 0].T
-    for (j, k), entry in jet.second.items():
-        a, b = (channels[j], channels[k]) if channels[j].design is None else (channels[k], channels[j])
-        block = against(weighted(entry) if a.design is None else weighted(entry) * a.design, b).transpose(1, 2, 0)
-        information[np.ix_(a.positions, b.positions)] -= block
+        gradient[channels[j].positions] += summed(entry, ones, designs[j])[0]
+    for pair, entry in jet.second.items():
+        j, k = pair if designs[pair[0]] is ones else pair[::-1]
+        block, rows, columns = (
+            summed(entry, designs[j], designs[k]),
+            np.array(channels[j].positions)[:, None],
+            channels[k].positions,
+        )
+        information[rows, columns] -= block
         if j != k:
-            information[np.ix_(b.positions, a.positions)] -= block.swapaxes(0, 1)
+            information[columns, rows] -= block

@@ -13,8 +13,7 @@ from curekit._contract.distribution import Distribution
 from curekit._describe.cure import PROFILE
 from curekit._describe.kaplan_meier import LEVEL, round_times
 from curekit._errors import CurekitError, InputError
-from curekit._fitting.observed import Fit, fit_candidates
-from curekit._fitting.outcome import BOUNDARY
+from curekit._fitting.observed import BOUNDARY, Fit, fit_candidates
 from curekit._fitting.profile import cure_limits
 from curekit._predict import quantities
 from curekit._predict.cohort import Cohort

@@ -19,9 +19,14 @@ def take_rows(values: Any, rows: Any) -> Any:
         return values
     if isinstance(rows, slice):
         return values[rows]
-    rows = np.arange(len(values))[rows]
-    # A sketch is stored by columns, so that NumPy's inner loops run along its long side. It stays that way.
+    # Nodes are stored by columns, and stay that way.
     return values.take(rows, axis=0) if values.flags.c_contiguous else values.T.take(rows, axis=-1).T
+
+
+def row_chunks(rows: int, columns: int, values: int) -> list[slice]:
+    """Even runs of rows, each with at most about that many values."""
+    count = min(rows, -(-rows * columns // values))
+    return [slice(rows * chunk // count, rows * (chunk + 1) // count) for chunk in range(count)]
 
 
 @frozen(eq=False)
@@ -37,9 +42,19 @@ class Part:
     subjects: Indices | None
     """Which subject each column is. Only covariates need it."""
 
+    @property
+    def columns(self) -> int:
+        return self.t.shape[1]
+
     def take(self, rows: Any) -> "Part":
         arrays = (self.t, self.log_t, self.weight, self.count, self.subjects)
         return Part(*(take_rows(values, rows) for values in arrays))
+
+
+def make_part(t: Array, weight: Array, subjects: Indices | None) -> Part:
+    log_t = np.log(t)
+    t.flags.writeable = log_t.flags.writeable = False  # plugins see them
+    return Part(t, log_t, weight, weight @ np.ones(weight.shape[1]), subjects)
 
 
 @frozen(eq=False)
@@ -58,6 +73,17 @@ class Batch:
     columns, its censored columns, and a column of zeros."""
     rows: Indices
     """The rows of `slots` that the parts hold. `slots` is seldom read, so it is not copied with them."""
+
+    @property
+    def columns(self) -> int:
+        """A measure of the work in a pass over one row."""
+        return sum(part.columns for part in (self.events, self.censored, self.openings, self.entered) if part)
+
+    @property
+    def single_times(self) -> dict[str, Part]:
+        """By name, the parts whose terms each depend on one time."""
+        parts = {"events": None if self.openings else self.events, "censored": self.censored, "entered": self.entered}
+        return {name: part for name, part in parts.items() if part}
 
     def by_subject(self, table: Array) -> Array:
         """Such a table's values for each subject, (rows, subjects)."""
@@ -96,11 +122,7 @@ def make_batch(
         t = times.take(cells) * factor
         if not t.all():
             weight, t = weight * (t > 0), np.where(t > 0, t, t.max() or 1.0)
-        log_t = np.log(t)
-        t.flags.writeable = log_t.flags.writeable = False  # plugins see them
-        return Part(
-            t, log_t, weight, weight @ np.ones(weight.shape[1]), cells % time.shape[1] if keep_subjects else None
-        )
+        return make_part(t, weight, cells % time.shape[1] if keep_subjects else None)
 
     events = part(closing, event_cells, event_weight)
     everyone = np.arange(time.shape[1])[None]
@@ -134,3 +156,13 @@ def _arrange(member: Flags, time: Array, slots: Indices, offset: int, pool_ties:
     if not cells.size:
         return np.full((rows, 1), n - 1), np.zeros((rows, 1))
     return cells.take(starts[:, None] + columns * used, mode="clip"), used.astype(float)
+
+
+def pack(member: Flags) -> tuple[Indices, Flags]:
+    """The flat cells of each row's members, moved to the left of a rectangle, and the columns that each row uses."""
+    rows, n = member.shape
+    cells = np.flatnonzero(member)
+    edges = np.searchsorted(cells, n * np.arange(rows + 1))
+    columns = np.arange(np.diff(edges).max())
+    used = columns < np.diff(edges)[:, None]
+    return cells.take(edges[:-1, None] + columns * used, mode="clip"), used

@@ -11,8 +11,7 @@ from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.reduction import Columns, concatenate, reduce_block, statistic_prefix
 from curekit._bootstrap.replicates import Task, run_task, split
 from curekit._contract.statistic import Outcome, Statistic, Verdict, coincide
-from curekit._fitting.observed import Fit
-from curekit._fitting.outcome import FAILED
+from curekit._fitting.observed import FAILED, Fit
 from curekit._model.calls import is_fault, require_no_machine_fault
 from curekit._sample.sample import Sample
 from curekit._statistics.observed import observed_fits

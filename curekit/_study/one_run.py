@@ -13,8 +13,7 @@ from curekit._bootstrap.reduction import Columns
 from curekit._contract.arrays import Array
 from curekit._errors import CurekitError, MachineError
 from curekit._fitting.estimates import reported
-from curekit._fitting.observed import Fit, fit_candidates
-from curekit._fitting.outcome import BOUNDARY, FAILED
+from curekit._fitting.observed import BOUNDARY, FAILED, Fit, fit_candidates
 from curekit._model.calls import require_no_machine_fault
 from curekit._sample.sample import Sample, make_sample, unfit_reason
 from curekit._statistics.observed import pointwise

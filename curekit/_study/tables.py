@@ -10,7 +10,7 @@ import pandas as pd
 from attrs import frozen
 
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
-from curekit._fitting.outcome import BOUNDARY, FAILED
+from curekit._fitting.observed import BOUNDARY, FAILED
 from curekit._statistics.tests import lowest_aic_kept
 
 Row = dict[str, Any]

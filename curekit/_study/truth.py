@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from curekit._bootstrap.outcomes import observe
+from curekit._bootstrap.censoring import observe
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import UNIT

@@ -36,11 +36,11 @@ def seconds(family, sample):
     fits = fit_candidates(sample, resolve_candidates([family]))
     task = Task(sample, fits, (), make_scheme(sample, "exponential"), family.name, (1,), ())
     blocks = [draw_block(task, *block) for part in split(SUBJECTS, REPLICATES) for block in part]
-    starts, times = {family.name: fits[family.name].point}, []
+    times = []
     for _ in range(REPEATS):
         began = time.process_time()
         for block in blocks:
-            fit_all(sample, fits, *block, starts)
+            fit_all(sample, fits, *block)
         times.append(time.process_time() - began)
     return min(times)
 

@@ -2,12 +2,17 @@
 
 import numpy as np
 import pytest
+from attrs import evolve
 
+import curekit
 from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.replicates import Task, draw_block, run_task, split
+from curekit._sample.batch import make_part
 from curekit._sample.grid import Grid
+from curekit._sample.nodes import coarser
 from curekit._sample.sample import make_sample
-from curekit._sample.sketch import sketch
+from curekit_families.piecewise import Piecewise
+from curekit_families.weibull import Weibull
 from tests import oracle
 from tests.samples import fits_of, regression_frame, sample_of, weibull_sample
 
@@ -69,24 +74,65 @@ def test_rounded_times():
     assert_agrees_with_a_loop(task, lambda time: {"interval": (time, time + 0.25)})
 
 
-@pytest.mark.parametrize(
-    ("models", "follow_up", "entry"),
-    [(NAMES, (2, 5), False), (NAMES, (0.3, 1.2), False), (NAMES, (2, 5), True), ("gamma,piecewise", (1, 3), False)],
-    ids=["plain", "short follow-up", "entry", "jumps"],
-)
-def test_the_sketch_changes_no_maximum(models, follow_up, entry, monkeypatch):
-    sample = sample_of(regression_frame(600), entry=True) if entry else weibull_sample(600, follow_up=follow_up)
-    fits = fits_of(sample, models)
-    task = task_for(sample, fits, next(iter(fits)), 40)
-    sketches = []
-    monkeypatch.setattr("curekit._bootstrap.replicates.sketch", lambda batch: sketches.append(sketch(batch)))
+def minimal(family):
+    """Cut down to the four required methods, so that nothing tells of any cuts."""
+    members = {name: getattr(family, name) for name in ("log_survival", "log_density", "sample", "initial")}
+    return type("Minimal", (curekit.Distribution,), {"name": "minimal", "parameters": family.parameters, **members})()
+
+
+def sharp_sample(n):
+    """The log times have a Laplace distribution, whose peak no polynomial follows."""
+    rng = np.random.default_rng(0)
+    lifetime, censoring = np.exp(rng.laplace(0, 0.5, n)), rng.uniform(3, 8, n)
+    lifetime[rng.random(n) < 0.3] = np.inf
+    return make_sample(np.minimum(lifetime, censoring), lifetime <= censoring)
+
+
+def rounded(sample, step):
+    return make_sample(np.floor(sample.time / step) * step, sample.event, grid=Grid(step))
+
+
+BY_ARM = {"cure": "arm", "latency": "arm"}
+# The first model is the null.
+WITH_NODES = {
+    "plain": (weibull_sample(600), NAMES, {}),
+    "a long plateau": (weibull_sample(300, k=3, follow_up=(0, 60)), NAMES, {}),
+    "short follow-up": (weibull_sample(600, follow_up=(0.3, 1.2)), NAMES, {}),
+    "no cure": (weibull_sample(600, lam=0.1, cure=0), NAMES, {}),
+    "entry": (sample_of(regression_frame(600), entry=True), NAMES, {}),
+    "rounded": (rounded(weibull_sample(900, lam=4, follow_up=(0, 20)), 0.05), NAMES, {}),
+    "a factor": (sample_of(regression_frame(600), ["arm"], entry=True), NAMES, BY_ARM),
+    "a factor that stretches time": (sample_of(regression_frame(600), ["arm"]), [minimal(Weibull()), "gamma"], BY_ARM),
+    "cuts": (weibull_sample(600, follow_up=(1, 3)), "gamma,piecewise", {}),
+    "hidden cuts": (weibull_sample(600, k=3, follow_up=(0.2, 3)), [minimal(Piecewise([0.5, 1])), "weibull"], {}),
+    "a sharp peak": (sharp_sample(500), "genf,loglogistic", {}),
+}
+
+
+@pytest.mark.parametrize("case", WITH_NODES)
+def test_nodes_change_no_maximum(case, monkeypatch):
+    sample, models, formulas = WITH_NODES[case]
+    fits = fits_of(sample, models, **formulas)
+    task = task_for(sample, fits, next(iter(fits)), 10 if "genf" in fits else 40)
+    withheld = []
+    monkeypatch.setattr("curekit._bootstrap.replicates.coarser", lambda *given: withheld.append(coarser(*given)) or [])
     plain = run_task(task)
     monkeypatch.undo()
-    assert sketches and all(sketches)
-    sketched = run_task(task)
+    assert withheld and all(withheld)
+    found = run_task(task)
     for label in fits:
-        np.testing.assert_allclose(sketched[f"fit.{label}.loglik"], plain[f"fit.{label}.loglik"], atol=1e-4, rtol=0)
-    np.testing.assert_allclose(sketched["q_mean"], plain["q_mean"], atol=2e-5)
+        np.testing.assert_allclose(found[f"fit.{label}.loglik"], plain[f"fit.{label}.loglik"], atol=1e-4, rtol=0)
+    np.testing.assert_allclose(found["q_mean"], plain["q_mean"], atol=2e-5)
+
+
+def test_the_subjects_overrule_nodes_that_agree_on_a_wrong_answer(monkeypatch):
+    def stretched(batch, strata, breaks):
+        late = evolve(batch, events=make_part(1.05 * batch.events.t, batch.events.weight, None))
+        return coarser(late, strata, breaks)[:2]
+
+    sample = weibull_sample(300)
+    monkeypatch.setattr("curekit._bootstrap.replicates.coarser", stretched)
+    assert_agrees_with_a_loop(task_for(sample, fits_of(sample, NAMES), "weibull", 3))
 
 
 def test_a_replicate_never_scores_below_a_nested_candidate():

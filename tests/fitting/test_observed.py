@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize
 from scipy.special import expit
 
 import curekit
@@ -150,3 +151,34 @@ def test_a_higher_likelihood_at_a_degenerate_limit_is_disclosed():
     result = curekit.fit(time=[1, 2, 3, 4, 5, 6, 8, 20, 20, 20], event=[1] * 7 + [0] * 3, model="gengamma")
     assert result.loglik == pytest.approx(-21.1947, abs=1e-3)
     assert any("best regular maximum" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("code", [9999.0, 99999.0])
+def test_one_absurd_covariate_makes_no_boundary(code):
+    """The subject is censored and sure to be cured, and so has no say in the latency."""
+    frame = regression_frame(200)
+    frame["age"] = 60 - 10 * frame["age"]
+    odd = frame.index[~frame["event"]][0]
+    frame.loc[odd, "age"] = code
+    fit = fit_of(sample_of(frame, ["arm", "age"]), "weibull", latency="arm + age")
+    assert fit.status == "converged"
+
+    design = frame[["arm", "age"]].to_numpy() - [0, 60]
+
+    def loglik(free):
+        with np.errstate(all="ignore"):
+            return oracle.pointwise(
+                "weibull", free, frame["time"].to_numpy(), frame["event"].to_numpy(), latency=design
+            ).sum()
+
+    best = minimize(
+        lambda free: -loglik(free), [0.4, 0, -0.3, 0.5, 0.03], method="Nelder-Mead", tol=1e-9, options={"maxiter": 5000}
+    )
+    steps = np.diag([1e-3, 1e-3, 1e-3, 1e-3, 1e-4])
+    bends = [
+        [sum(s * t * loglik(best.x + s * a + t * b) for s in (1, -1) for t in (1, -1)) for a in steps] for b in steps
+    ]
+    information = -np.array(bends) / (4 * np.outer(steps.diagonal(), steps.diagonal()))
+    age = estimates(fit)["lam:age"]
+    assert fit.loglik == pytest.approx(-best.fun, abs=1e-5)
+    assert (age.estimate, age.se) == pytest.approx((best.x[4], np.linalg.inv(information)[4, 4] ** 0.5), rel=1e-3)

@@ -15,7 +15,7 @@ from tests.samples import fits_of, weibull_sample
 
 @np.errstate(all="ignore")
 def fit_rows(sample, fits, time, event):
-    return fit_all(sample, fits, time, event, {label: fit.point for label, fit in fits.items()})
+    return fit_all(sample, fits, time, event)
 
 
 @pytest.mark.parametrize("model", ["gengamma", curekit.from_scipy(stats.invweibull)], ids=["gengamma", "Fréchet"])

@@ -169,6 +169,6 @@ def test_j_matches_a_tightly_converged_run_to_three_digits(example, monkeypatch)
 
     usual = j_statistics()
     monkeypatch.setattr("curekit._fitting.block.EFFORT", Effort(shortcut=0, creep=1e-8, passes=500))
-    monkeypatch.setattr("curekit._bootstrap.replicates.sketch", lambda batch: None)
+    monkeypatch.setattr("curekit._bootstrap.replicates.coarser", lambda *_: [])
     # J is a squared difference, so near 0 it has decimals but no significant digits to hold.
     assert usual == pytest.approx(j_statistics(), rel=5e-4, abs=5e-5)

@@ -6,10 +6,11 @@ from attrs import evolve
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import UNIT
 from curekit._fitting.block import EFFORT
-from curekit._fitting.boundary import climb
 from curekit._fitting.nesting import same_family
+from curekit._fitting.newton import variances
 from curekit._fitting.observed import Failure, fit_candidates, observed_batch
 from curekit._fitting.problem import Problem
+from curekit._fitting.search import Ladder, maximise
 from curekit._fitting.starts import make_space
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
@@ -62,8 +63,8 @@ def recovers(subject: Subject) -> None:
         if (miss := _miss(truth, sample, float(problem.value(point)[0]))) is None:
             continue
         miss = f"on {_SUBJECTS} subjects drawn with {truth} and cure={_CURE}, {miss.rstrip('.')}"
-        search = climb(problem, point, EFFORT)
-        if search.found[0] and search.variance[0] < np.inf:
+        search = maximise(Ladder([problem]), point, EFFORT)
+        if search.found[0] and variances(search.within(problem.space)[1]).max() < np.inf:
             misses.append(miss)
         else:
             subject.notes.append(
