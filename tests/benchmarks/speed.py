@@ -1,21 +1,29 @@
 """Speed and memory, each as a ratio measured in this run. Run it on an idle machine: `tox -e benchmark`."""
 
 import argparse
+import json
 import subprocess
 import sys
+import tempfile
 import time
 from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import curekit
+from curekit._reading.examples import load_example
 from tests.benchmarks.baseline import NAMES, PEERS, peer_seconds_a_fit, scipy_seconds_a_fit
 
 B = 499
 FITS = 9 * B + 3
 SMALL = {"model": "weibull", "parameters": {"k": 2.6, "lam": 1.4}, "cure": 0.3}
 LARGE = {"model": "loglogistic", "parameters": {"k": 1.977, "lam": 0.342}, "cure": 0.453}
+NO_PLATEAU = {"model": "weibull:nocure", "parameters": {"k": 1.18, "lam": 0.00035}}
+# Spelt out, since an earlier install may not know the sets' names.
+PAPER = [*NAMES, "piecewise", "gengamma", "genf"]
+STANDARD = [*NAMES, "exponential", "lognormal", "gamma", "gengamma"]
 
 
 @cache
@@ -61,15 +69,40 @@ def minimal(name):
 
 
 def three_candidates():
-    yield "n = 250: times faster than the SciPy loop", "at least 60", *against_scipy(small(), 20)
-    yield "n = 7,150: times faster", "at least 8", *against_scipy(large(), 8, 5)
+    yield "n = 250: times faster than the SciPy loop", *against_scipy(small(), 20)
+    yield "n = 7,150: times faster", *against_scipy(large(), 8, 5)
+    yield "n = 7,150, `paper` alone: times faster", *against_scipy(large(), 8, 5, statistic="paper")
     plugins = [minimal(name) for name in NAMES]
-    yield "n = 250, no derivatives: times faster", "at least 15", *against_scipy(small(), 20, models=plugins)
+    yield "n = 250, no derivatives: times faster", *against_scipy(small(), 20, models=plugins)
 
 
-def six_candidates():
-    ratio, detail = against_scipy(small(), 100, 1, models=[*NAMES, "piecewise", "gengamma", "genf"])
-    yield "n = 250, six candidates: times the loop's for three", "at most 3", 1 / ratio, detail
+def real_comparisons(other=None):
+    """With default options, here and in the install of the interpreter `other`, each in a new process."""
+    trial = load_example("gbsg")
+    registry = curekit.simulate(**LARGE, n=7150, follow_up={"uniform": [0.5, 10]}, seed=1)
+    cohort = curekit.simulate(**NO_PLATEAU, n=1384, follow_up={"uniform": [1, 200]}, seed=1)
+    script = Path(__file__).with_name("one_comparison.py")
+    for name, frame, options in (
+        ("`gbsg`, the paper's six families", trial, {"models": PAPER}),
+        ("n = 7,150, the paper's six", registry, {"models": PAPER}),
+        ("`gbsg`, the seven standard families with cure", trial, {"models": STANDARD}),
+        ("n = 1,384 with no plateau, three families", cohort, {}),
+        ("`gbsg`, three families, `grade` on both parts", trial, {"cure": "grade", "latency": "grade"}),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            frame.to_csv(path := Path(folder) / "data.csv", index=False)
+            own, *theirs = (
+                float(subprocess.check_output([python, script, path, json.dumps(options)], cwd=folder))
+                for python in filter(None, (sys.executable, other))
+            )
+        if theirs:
+            yield (
+                f"{name}: times faster than the other install",
+                theirs[0] / own,
+                f"{own:.1f} s against {theirs[0]:.1f} s",
+            )
+        else:
+            yield f"{name}: seconds", own, ""
 
 
 def regression():
@@ -82,7 +115,7 @@ def regression():
         seed=1,
     )
     measured = against_scipy(frame, 8, 3, ("arm", "age"), cure="arm + age", latency="arm + age")
-    yield "n = 250, two covariates on both parts: times faster", "at least 20", *measured
+    yield "n = 250, two covariates on both parts: times faster", *measured
 
 
 def peers():
@@ -92,7 +125,6 @@ def peers():
         if (theirs := peer_seconds_a_fit(peer, small(), cure)) is not None:
             yield (
                 f"A fit: times faster than {peer}",
-                "",
                 theirs / own,
                 f"{own * 1e6:.0f} µs against {theirs * 1e3:.0f} ms",
             )
@@ -109,16 +141,20 @@ def study_design(runs, replicates=B):
     return design | {"runs": runs, "replicates": replicates, "truth": [{"label": "W", **SMALL}]}
 
 
-def studies():
-    frames = [curekit.simulate(**SMALL, n=250, follow_up={"rate": 0.1}, seed=seed) for seed in range(60)]
+def study_run():
     curekit.study(study_design(1), jobs=1)
-    turns = (lambda: [compare(frame) for frame in frames], partial(curekit.study, study_design(len(frames)), jobs=1))
-    apart, each = np.median([[seconds(work, 1) for work in turns] for _ in range(5)], axis=0) / len(frames)
-    yield "A study's run: times a compare", "at most 1", each / apart, f"{each:.3f} s against {apart:.3f} s"
+    pairs = [
+        (scipy_seconds_a_fit(small(), 20) * FITS, seconds(partial(curekit.study, study_design(40), jobs=1), 1) / 40)
+        for _ in range(5)
+    ]
+    loop, own = np.median(pairs, axis=0)
+    yield "A study's run at n = 250: times faster than the SciPy loop", loop / own, f"{own:.3f} s against {loop:.1f} s"
+
+
+def two_cores():
     one, two = (seconds(partial(curekit.study, study_design(300), jobs=jobs), 1, time.perf_counter) for jobs in (1, 2))
     yield (
         "A study on two cores: times faster than on one",
-        "at least 1.7",
         one / two,
         f"{two:.1f} s against {one:.1f} s",
     )
@@ -139,11 +175,10 @@ def scaling():
     (short, low), (long, high) = (in_new_process(f"compare(large({n}))") for n in (7150, 71500))
     yield (
         "n = 71,500: times the time of 7,150",
-        "at most 12",
         long / short,
         f"{long:.1f} s against {short:.1f} s",
     )
-    yield "n = 71,500: peak memory in MB", "under 1,000", high, f"{low:.0f} MB at 7,150"
+    yield "n = 71,500: peak memory in MB", high, f"{low:.0f} MB at 7,150"
     for what, statement, counts in (
         ("replicates", "compare(small(), {})", (B, 20 * B)),
         ("runs", "curekit.study(study_design({}, 19), jobs=1)", (40, 400)),
@@ -151,7 +186,6 @@ def scaling():
         few, many = (in_new_process(statement.format(count))[1] for count in counts)
         yield (
             f"{counts[1]:,} {what}: times the memory of {counts[0]}",
-            "flat",
             many / few,
             f"{many:.0f} MB against {few:.0f} MB",
         )
@@ -164,24 +198,27 @@ def start_up():
     )
     yield (
         "--help: times importing pandas and scipy.optimize",
-        "under 1",
         own / imports,
         f"{own:.2f} s against {imports:.2f} s",
     )
 
 
 PARTS = {
-    part.__name__: part for part in (three_candidates, six_candidates, regression, peers, studies, scaling, start_up)
+    part.__name__: part
+    for part in (real_comparisons, three_candidates, study_run, regression, peers, two_cores, scaling, start_up)
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
-    print("| Measure | Target | Measured | From |\n|---|---|---|---|")
+    parser.add_argument("--against", metavar="PYTHON", help="an interpreter with another version of curekit")
+    given = parser.parse_args()
+    PARTS["real_comparisons"] = partial(real_comparisons, given.against)
+    print("| Measure | Measured | From |\n|---|---|---|")
     with threadpool_limits(1):
-        for name in parser.parse_args().parts or PARTS:
-            for measure, target, value, detail in PARTS[name]():
+        for name in given.parts or PARTS:
+            for measure, value, detail in PARTS[name]():
                 print(
-                    f"| {measure} | {target} | {value:,.{0 if value >= 100 else 1 if value >= 5 else 2}f} | {detail} |",
+                    f"| {measure} | {value:,.{0 if value >= 100 else 1 if value >= 5 else 2}f} | {detail} |",
                     flush=True,
                 )
