@@ -14,8 +14,7 @@ from curekit._describe.curves import Description, Gaps
 from curekit._describe.empirical import landmarks, median
 from curekit._describe.likelihood_ratio import likelihood_ratio
 from curekit._fitting.estimates import Estimate, covariance, estimates
-from curekit._fitting.observed import Failure, Fit
-from curekit._fitting.outcome import BOUNDARY
+from curekit._fitting.observed import BOUNDARY, Failure, Fit
 from curekit._results import records
 from curekit._sample.sample import Sample
 from curekit._statistics.observed import pointwise, vuong_tests

@@ -12,7 +12,7 @@ from curekit._bootstrap.censoring import EXPONENTIAL
 from curekit._describe.curves import Description
 from curekit._errors import CurekitError
 from curekit._fitting.nesting import contains
-from curekit._fitting.outcome import FAILED
+from curekit._fitting.observed import FAILED
 from curekit._model.calls import is_fault
 from curekit._registry import registry
 from curekit._results.records import ABOUT_THE_DATA, NOT_SHOWN, GroupResult, ModelResult, TestedGroup

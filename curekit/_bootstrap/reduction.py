@@ -17,7 +17,7 @@ from curekit._contract.statistic import Block, Statistic
 from curekit._errors import PluginError
 from curekit._fitting.block import BlockFit
 from curekit._fitting.estimates import reported
-from curekit._fitting.outcome import BOUNDARY, CONVERGED, FAILED
+from curekit._fitting.observed import BOUNDARY, CONVERGED, FAILED
 from curekit._results.run import Columns
 from curekit._sample.sample import Sample
 from curekit._sample.seen import Seen

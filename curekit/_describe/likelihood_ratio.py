@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 from attrs import evolve
 
-from curekit._fitting.observed import Fit
-from curekit._fitting.outcome import BOUNDARY
+from curekit._fitting.observed import BOUNDARY, Fit
 from curekit._results.records import LikelihoodRatio
 from curekit._statistics.observed import Nesting
 

@@ -12,8 +12,7 @@ from curekit import _options
 from curekit._contract.arrays import Array, Flags
 from curekit._describe.empirical import round_times
 from curekit._errors import CurekitError, InputError
-from curekit._fitting.observed import Fit, fit_candidates
-from curekit._fitting.outcome import BOUNDARY
+from curekit._fitting.observed import BOUNDARY, Fit, fit_candidates
 from curekit._fitting.profile import cure_limits
 from curekit._predict import infinity, quantities
 from curekit._predict.cohort import Cohort
