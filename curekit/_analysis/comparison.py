@@ -92,5 +92,5 @@ def _worst_failure(tests: Tests) -> tuple[int, str, str]:
     for test in tests.nulls.values():
         blamed = test.replicates["failed_model"]
         for culprit, count in Counter(blamed[blamed.astype(bool)]).items():
-            worst = max(worst, (count, culprit, test.replicates["reason"][blamed == culprit][0]))
+            worst = max(worst, (count, culprit, str(test.replicates["reason"][blamed == culprit][0])))
     return worst

@@ -82,7 +82,7 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
         parameters={},
     )
     if isinstance(fit, Failure):
-        return evolve(unfitted, reason=fit.reason)
+        return evolve(unfitted, reason=str(fit.reason))
     table = _estimates(fit)
     cure, interval = cure_fraction(fit, sample, table["cure"]) if "cure" in table else (0.0, None)
     if interval and interval.method == records.PROFILE:

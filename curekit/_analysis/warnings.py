@@ -10,10 +10,9 @@ from curekit._analysis.comparison import GroupAnalysis
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import EXPONENTIAL
 from curekit._describe.curves import Description
-from curekit._errors import CurekitError
+from curekit._errors import Cause, CurekitError
 from curekit._fitting.nesting import contains
 from curekit._fitting.observed import FAILED
-from curekit._model.calls import is_fault
 from curekit._registry import registry
 from curekit._results.records import ABOUT_THE_DATA, NOT_SHOWN, GroupResult, ModelResult, TestedGroup
 from curekit._statistics.tests import Tests, commonest_reason
@@ -176,7 +175,7 @@ def _some(pairs: Sequence[str]) -> str:
 def _about_replicates(tests: Tests, settings: BootstrapSettings) -> Iterator[str]:
     for null, test in tests.nulls.items():
         reason = commonest_reason(test.replicates)
-        if reason and (test.failed > _TOLERATED_FAILURES * settings.replicates or is_fault(reason)):
+        if reason and (test.failed > _TOLERATED_FAILURES * settings.replicates or reason.cause is Cause.PLUGIN):
             yield (
                 f"{test.failed} of {settings.replicates} replicates under '{null}' failed and are left out, which "
                 f"may bias its p-value. One reason: {reason}"

@@ -14,7 +14,7 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Block, Statistic
-from curekit._errors import PluginError
+from curekit._errors import PluginError, Reason
 from curekit._fitting.block import BlockFit
 from curekit._fitting.estimates import reported
 from curekit._fitting.observed import BOUNDARY, CONVERGED, FAILED
@@ -25,6 +25,12 @@ from curekit._sample.seen import Seen
 
 def statistic_prefix(name: str) -> str:
     return f"statistic.{name}."
+
+
+def statistic_fault(statistic: Statistic, method: str, error: Exception) -> PluginError:
+    fault = PluginError(f"Statistic '{statistic.name}' raised {type(error).__name__} in {method}: {error}")
+    fault.__cause__ = error
+    return fault
 
 
 def unusable(reasons: Any, blamed: Any) -> Columns:
@@ -113,7 +119,7 @@ def reduce_block(
         try:
             numbers |= _reduce(statistic, block)
         except PluginError as error:
-            columns[f"error.{statistic.name}"] = np.full(count, str(error), dtype=object)
+            columns[f"error.{statistic.name}"] = np.full(count, Reason.of(error).unless_of_the_machine())
     for name, values in numbers.items():
         columns[name] = np.full(count, np.nan)
         columns[name][complete] = values
@@ -129,7 +135,7 @@ def _reduce(statistic: Statistic, block: Block) -> dict[str, Array]:
     try:
         numbers = {str(key): np.asarray(value, dtype=float) for key, value in statistic.reduce(block).items()}
     except Exception as error:
-        raise PluginError(f"Statistic '{statistic.name}' raised {type(error).__name__} in reduce: {error}") from error
+        raise statistic_fault(statistic, "reduce", error) from error
     for key, values in numbers.items():
         if values.shape != (rows,):
             raise PluginError(

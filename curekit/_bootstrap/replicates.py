@@ -12,7 +12,7 @@ from curekit._bootstrap.censoring import Scheme
 from curekit._bootstrap.reduction import reduce_block, unusable
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Statistic
-from curekit._errors import PluginError
+from curekit._errors import PluginError, Reason
 from curekit._fitting.block import BlockFit, fit_block
 from curekit._fitting.nesting import Embedding
 from curekit._fitting.observed import Fit
@@ -76,7 +76,7 @@ def run_task(task: Task) -> Columns:
     try:
         time, event = map(np.concatenate, zip(*(draw_block(task, *block) for block in task.blocks), strict=True))
     except PluginError as error:
-        return unusable(*(np.full(task.replicates, each, dtype=object) for each in (str(error), task.null)))
+        return unusable(*(np.full(task.replicates, each, dtype=object) for each in (Reason.of(error), task.null)))
     reasons, blamed = _screen(task, time, event)
     usable = np.equal(reasons, None)  # type: ignore[call-overload]
     if not usable.any():
@@ -126,10 +126,12 @@ def _screen(task: Task, time: Array, event: Flags) -> tuple[Any, Any]:
     reasons, blamed = np.full(len(time), None), np.full(len(time), None)
     rows = np.arange(len(time))
     first = time[rows, event.argmax(axis=1)]
-    reasons[~(event & (time != first[:, None])).any(axis=1)] = "It has events at fewer than two different times."
+    reasons[~(event & (time != first[:, None])).any(axis=1)] = Reason(
+        "It has events at fewer than two different times."
+    )
     broken = np.isnan(time.sum(axis=1))
     if broken.any():
-        reasons[broken] = str(fault(task.fits[task.null].model.family, "drew times that are NaN or negative"))
+        reasons[broken] = Reason.of(fault(task.fits[task.null].model.family, "drew times that are NaN or negative"))
         blamed[broken] = task.null
     return reasons, blamed
 

@@ -118,15 +118,11 @@ def fitted_curve(fit: Fit, sample: Sample, times: Array) -> tuple[Array, Array]:
 def _risk_groups(fit: Fit) -> tuple[Population, RiskGroups | None]:
     """The population with a row for each kind of subject."""
     model, point = fit.model, fit.point[:, 0]
-    parts = {"latency": (model.latency, model.latency_slice), "cure": (model.cure, model.cure_slice)}
-    effects = {name: point[where] @ basis.vectors for name, (basis, where) in parts.items() if basis}
-    if not effects:
+    effects = model.effects(point)
+    if not model.regressions:
         return model.population(point), None
-    groups = RiskGroups.of(*effects.values())
-    mean = {name: groups.means(effect[None]) for name, effect in effects.items()}
-    cure = (point[model.shapes] if model.structure.has_cure else 0.0) + mean.get("cure", 0.0)
-    latency = mean.get("latency")
-    return Population.shifted(model.family, model.structure, point, cure, latency, model.factor), groups
+    groups = RiskGroups.of(*(effect for effect in effects if effect is not None))
+    return model.population(point, [None if each is None else groups.means(each[None]) for each in effects]), groups
 
 
 def _under_observation(groups: RiskGroups, sample: Sample, times: Array) -> Array:

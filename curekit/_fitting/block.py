@@ -6,6 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
+from curekit._errors import Reason
 from curekit._fitting.boundary import on_boundary, settle
 from curekit._fitting.newton import Effort, End, Search, variances
 from curekit._fitting.observed import Fit
@@ -35,7 +36,7 @@ class BlockFit:
     loglik: Array
     """Their sums."""
     boundary: Flags
-    failures: dict[int, str]
+    failures: dict[int, Reason]
     """The reason for each row that failed."""
 
     @property
@@ -111,8 +112,8 @@ def _doubts(fit: Fit, search: Search) -> Flags:
     """The coordinates (size, rows) in which the likelihood is too far from a parabola to trust one start."""
     # Near the end of its range, a family's parameter is judged on its natural scale, where it may be
     # well determined. The cure fraction is not: at 0 it often has a second maximum inside.
-    nearness = np.maximum(fit.space.nearer_end(search.x) * search.x, 0)
-    nearness[fit.model.shapes :] = 0
+    nearness, own = np.zeros_like(search.x), fit.model.layout.family
+    nearness[own] = np.maximum(fit.space.nearer_end(search.x) * search.x, 0)[own]
     return search.found & (variances(search.information) * np.exp(-2 * nearness) > _DOUBT)
 
 
@@ -127,12 +128,11 @@ def _other_starts(fit: Fit, problem: Problem, search: Search) -> Iterator[tuple[
         return
     # First the reading of the plateau that is opposite to the one at which the search ended.
     high, low = own_starts(problem.take(rows)), fit.cold_starts[:, -1:] / scale
-    cure = model.shapes
-    ended_low = search.x[cure, rows] < (high[cure] + low[cure]) / 2 if model.structure.has_cure else True
+    ended_low = (search.x[:, rows] < (high + low) / 2)[model.layout.cure].all(axis=0)
     yield rows, np.where(ended_low, high, low)
     if model.many_shapes:
         yield rows, np.where(ended_low, low, high)
-        unsettled = np.flatnonzero(doubts[cure:].any(axis=0))
+        unsettled = np.flatnonzero(np.delete(doubts, model.layout.family, axis=0).any(axis=0))
         for start in (scattered_starts(model, fit.space, fit.cold_starts[:, :1], _SCATTERED) / scale).T:
             yield unsettled, _everywhere(start, unsettled)
 

@@ -91,14 +91,14 @@ def _uncertainty(
 
 
 def _transforms(model: Model) -> list[Transform]:
-    own = [parameter.transform for parameter in model.family.parameters] + [UNIT] * model.structure.has_cure
-    return own + [REAL] * (model.size - len(own))
+    own = {parameter.name: parameter.transform for parameter in model.family.parameters} | {"cure": UNIT}
+    return [own.get(name, REAL) for name in model.names]
 
 
 def _ratios(model: Model) -> list[str | None]:
     ratios: list[str | None] = [None] * model.size
     latency = "time ratio" if model.stretches else model.family.covariate_ratio
-    for where, ratio in ((model.latency_slice, latency), (model.cure_slice, "odds ratio")):
+    for where, ratio in ((model.layout.latency_terms, latency), (model.layout.cure_terms, "odds ratio")):
         ratios[where] = [ratio] * (where.stop - where.start)
     return ratios
 
@@ -111,18 +111,16 @@ def _reported_free(model: Model, points: Array) -> Array:
     """
     free = model.to_coefficients @ points
     if model.factor != 1:
-        users = call(model.family, "rescale", 1 / model.factor, **to_natural(model.family, points))
-        free[: model.shapes] = np.broadcast_arrays(*to_free(model.family, "rescale", users), points[0])[:-1]
+        users = call(model.family, "rescale", 1 / model.factor, **to_natural(model.family, points[model.layout.family]))
+        free[model.layout.family] = np.broadcast_arrays(*to_free(model.family, "rescale", users), points[0])[:-1]
     if model.structure.link is not UNIT:
-        log_cure = model.structure.log_cure(points[model.shapes])
-        free[model.shapes] = log_cure - np.log(-np.expm1(log_cure))
+        log_cure = model.structure.log_cure(points[model.layout.cure])
+        free[model.layout.cure] = log_cure - np.log(-np.expm1(log_cure))
     return _at_zero_covariates(model, free)
 
 
 def _at_zero_covariates(model: Model, free: Array) -> Array:
     """Move values at the mean covariates, followed by coefficients, in place."""
-    if model.latency:
-        free[model.acted_on] -= model.latency.centre @ free[model.latency_slice]
-    if model.cure:
-        free[model.shapes] -= model.cure.centre @ free[model.cure_slice]
+    for basis, intercepts, terms in model.regressions:
+        free[intercepts] -= basis.centre @ free[terms]
     return free

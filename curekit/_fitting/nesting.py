@@ -66,21 +66,21 @@ class Embedding:
         for j, values in enumerate(to_free(outer.family, "a nested family's embed", self._map(population.parameters))):
             values = np.broadcast_to(values, np.broadcast_shapes(values.shape, (points.shape[1], 1)))
             result[j] = values.mean(axis=1)
-            if outer.latency and j in outer.acted_on and values.shape[1] > 1:
-                result[outer.latency_slice] = outer.latency.vectors @ values.T / values.shape[1]
+            if outer.latency and j in outer.layout.shifted and values.shape[1] > 1:
+                result[outer.layout.latency_terms] = outer.latency.vectors @ values.T / values.shape[1]
         if inner.stretches and outer.stretches:
             assert inner.latency and outer.latency
             overlap = outer.latency.vectors @ inner.latency.vectors.T / inner.latency.vectors.shape[1]
-            result[outer.latency_slice] = overlap @ points[inner.latency_slice]
+            result[outer.layout.latency_terms] = overlap @ points[inner.layout.latency_terms]
         if outer.structure.has_cure:
-            result[outer.shapes] = points[inner.shapes] if inner.structure.has_cure else -np.inf
+            result[outer.layout.cure] = points[inner.layout.cure] if inner.structure.has_cure else -np.inf
             if inner.structure.has_cure and inner.structure != outer.structure:
-                result[outer.shapes] = outer.structure.link.to_real(
-                    inner.structure.link.from_real(result[outer.shapes])
+                result[outer.layout.cure] = outer.structure.link.to_real(
+                    inner.structure.link.from_real(result[outer.layout.cure])
                 )
         if inner.cure and outer.cure:
             overlap = outer.cure.vectors @ inner.cure.vectors.T / inner.cure.vectors.shape[1]
-            result[outer.cure_slice] = overlap @ points[inner.cure_slice]
+            result[outer.layout.cure_terms] = overlap @ points[inner.layout.cure_terms]
         return result
 
     def reachable(self, points: Array, anchor: Array) -> Array:

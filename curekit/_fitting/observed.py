@@ -7,7 +7,7 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import overrides
-from curekit._errors import PluginError
+from curekit._errors import Cause, PluginError, Reason
 from curekit._fitting.boundary import on_boundary
 from curekit._fitting.nesting import Embedding, inner_families, same_family
 from curekit._fitting.newton import Effort, End, Search, ascend, variances
@@ -41,7 +41,7 @@ class Failure:
     """A candidate that could not be fitted."""
 
     candidate: Candidate
-    reason: str
+    reason: Reason
     status = FAILED
 
 
@@ -107,7 +107,7 @@ class _Fitter:
         try:
             require_sound(fit.model, fit.point[:, 0], self.sample)
         except PluginError as error:
-            return Failure(candidate, str(error))
+            return Failure(candidate, Reason.of(error))
         return evolve(fit, model=evolve(fit.model, candidate=evolve(fit.candidate, label=candidate.label)))
 
     def fit(self, candidate: Candidate) -> Fit | Failure:
@@ -119,11 +119,11 @@ class _Fitter:
                 return known
         # Entered first as a failure, so that families which claim to contain each other do not recurse.
         position = len(self.done)
-        self.done.append((candidate, Failure(candidate, "It is nested in itself.")))
+        self.done.append((candidate, Failure(candidate, Reason("It is nested in itself.", Cause.PLUGIN))))
         try:
             result = self._search(bind(candidate, self.sample))
         except PluginError as error:
-            result = Failure(candidate, str(error))
+            result = Failure(candidate, Reason.of(error))
         self.done[position] = (candidate, result)
         return result
 

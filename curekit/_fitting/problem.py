@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._errors import PluginError
+from curekit._errors import PluginError, Reason
 from curekit._model.likelihood import Likelihood
 from curekit._sample.batch import row_chunks
 
@@ -89,7 +89,7 @@ class Problem:
 
     likelihood: Likelihood
     space: Space
-    faults: list[str] = field(factory=list)
+    faults: list[Reason] = field(factory=list)
     """What the family raised. The rows concerned were given a log-likelihood of NaN."""
     rows: Indices | None = None
     """The likelihood's row for each column of x, if they differ. Rows may repeat, so they are not copied."""
@@ -147,7 +147,7 @@ class Problem:
                 for result, found in zip(results, evaluate(likelihood, *(a[:, chunk] for a in arguments)), strict=True):
                     result[..., chunk] = found
             except PluginError as error:
-                self.faults[:], whole = [str(error)], False
+                self.faults[:], whole = [Reason.of(error)], False
                 for result in results:
                     result[..., chunk] = np.nan
                 if (middle := (chunk.start + chunk.stop) // 2) > chunk.start:

@@ -49,7 +49,7 @@ def cure_limits(fit: Fit, sample: Sample, level: float) -> tuple[float, float] |
 
 class _Profile:
     def __init__(self, fit: Fit, sample: Sample, z: float) -> None:
-        self.fit, self.z, self.link, self.j = fit, z, fit.model.structure.link, fit.model.shapes
+        self.fit, self.z, self.link, self.j = fit, z, fit.model.structure.link, fit.model.layout.cure[0]
         self.likelihood = Likelihood.of(fit.model, observed_batch(sample, fit.model.factor))
         spread, flat = covariance(fit)
         self.se = float(np.sqrt(spread[self.j, self.j]))

@@ -29,6 +29,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
+from curekit._errors import Reason
 from curekit._fitting.boundary import probe
 from curekit._fitting.newton import IMPOSSIBLE, Effort, End, Search, ascend
 from curekit._fitting.problem import Problem, Space
@@ -178,15 +179,15 @@ def _contenders(rung: Problem, search: Search, rival: Search, rows: Indices) -> 
     return rows[~hopeless]
 
 
-def failure_reason(problem: Problem, end: int, value: float | Array) -> str:
+def failure_reason(problem: Problem, end: int, value: float | Array) -> Reason:
     """Why a search found no maximum."""
     family = problem.likelihood.model.family
     if problem.faults:
         return problem.faults[0]
     if end == End.RISING:
-        return f"The likelihood of '{family.name}' keeps rising without a maximum: the data are too few for it."
+        return Reason(f"The likelihood of '{family.name}' keeps rising without a maximum: the data are too few for it.")
     if end == End.STUCK:
-        return str(fault(family, "returned NaN, or a likelihood that is not smooth, on the way to its maximum"))
+        return Reason.of(fault(family, "returned NaN, or a likelihood that is not smooth, on the way to its maximum"))
     if np.isneginf(value):
-        return f"Family '{family.name}' gives some of the times a probability of 0 at every starting point."
-    return str(fault(family, "returned NaN or infinity at every starting point"))
+        return Reason(f"Family '{family.name}' gives some of the times a probability of 0 at every starting point.")
+    return Reason.of(fault(family, "returned NaN or infinity at every starting point"))

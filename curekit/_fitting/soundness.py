@@ -19,7 +19,7 @@ _STEP = 1e-5
 
 def require_sound(model: Model, point: Array, sample: Sample) -> None:
     """Raise a PluginError if the density, survival, derivatives, quantile, sampler or rescaling disagree."""
-    family, natural = model.family, to_natural(model.family, point)
+    family, natural = model.family, to_natural(model.family, point[model.layout.family])
     # Off the observed times, which may be the very cuts at which a hazard jumps.
     t = np.sort(sample.event_times)[np.linspace(0, sample.events - 1, 9).astype(int)] * model.factor * 0.99873
 

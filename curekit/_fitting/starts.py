@@ -36,39 +36,33 @@ def make_space(model: Model, sample: Sample) -> Space:
         # In the user's unit of time, nothing says that a guess is near or that 1 is a sensible step.
         free = rescue(family, free, _few(times))
         own_scale = natural_scale(family, free, _few(times))
+    layout, own = model.layout, model.layout.family
     scale, anchor = np.ones(model.size), np.zeros(model.size)
-    scale[: model.shapes], anchor[: model.shapes] = own_scale, free
-    if model.acted_on:
-        scale[model.latency_slice] = own_scale[model.acted_on[0]]
-    if model.structure.has_cure:
-        anchor[model.shapes] = model.structure.link.to_real(_plateau(sample))
+    scale[own], anchor[own] = own_scale, free
+    anchor[layout.cure] = model.structure.link.to_real(_plateau(sample))
+    if layout.shifted:
+        scale[layout.latency_terms] = scale[layout.shifted[0]]
     lower, upper = np.full(model.size, -np.inf), np.full(model.size, np.inf)
-    lower[: model.shapes], upper[: model.shapes] = free_limits(family)
+    lower[own], upper[own] = free_limits(family)
     declared = (lower[:, None].copy(), upper[:, None].copy())
     if not overrides(family, "survival_derivatives"):
         # A family that has worked out its derivatives is trusted to have worked out its limiting cases.
         lowest, highest = reliable_range(family, free, own_scale, _few(times))
-        lower[: model.shapes] = np.maximum(lower[: model.shapes], lowest)
-        upper[: model.shapes] = np.minimum(upper[: model.shapes], highest)
+        lower[own], upper[own] = np.maximum(lower[own], lowest), np.minimum(upper[own], highest)
     finite = np.zeros((2, model.size, 1), dtype=bool)
-    links = [model.structure.link] * model.structure.has_cure
-    for j, transform in enumerate([parameter.transform for parameter in family.parameters] + links):
-        if scale[j] == 1 and (j < model.shapes or transform is UNIT):
-            finite[:, j, 0] = np.isfinite(transform.from_real(np.array([-np.inf, np.inf])))
+    reached = np.isfinite([each.transform.from_real(np.array([-np.inf, np.inf])) for each in family.parameters])
+    finite[:, own, 0], finite[:, layout.cure] = reached.T & (own_scale == 1), model.structure.link is UNIT
     # In a non-mixture the logit is minus the total hazard once that is large, and only ratios of it count.
-    logits = (model.shapes, *range(model.size)[model.cure_slice]) if model.cure and not model.structure.mixes else ()
+    proportional = model.cure and not model.structure.mixes
+    logits = (*layout.cure, *range(model.size)[layout.cure_terms]) if proportional else ()
     ends = (finite[0], finite[1])
     inward, knee = np.zeros((2, model.size, 1))
-    inward[: model.shapes, 0] = faces(family, free, finite[:, : model.shapes, 0], _few(times))
-    knee[: model.shapes] = free[:, None] + _KNEE * inward[: model.shapes]
-    inward[model.shapes : model.latency_slice.start] = model.structure.mixes and not model.cure
+    inward[own, 0] = faces(family, free, finite[:, own, 0], _few(times))
+    knee[own] = free[:, None] + _KNEE * inward[own]
+    inward[layout.cure] = model.structure.mixes and not model.cure
     bulk = np.eye(model.size)
-    for basis, intercepts, slopes in (
-        (model.latency, model.acted_on, model.latency_slice),
-        (model.cure, [model.shapes], model.cure_slice),
-    ):
-        if basis:
-            bulk[intercepts, slopes], bulk[slopes, slopes] = _typical_moves(basis)
+    for basis, intercepts, terms in model.regressions:
+        bulk[intercepts, terms], bulk[terms, terms] = _typical_moves(basis)
     bulk *= scale / scale[:, None]
     return Space(
         scale[:, None], anchor[:, None], lower[:, None], upper[:, None], declared, ends, inward, knee, bulk, logits
@@ -116,9 +110,8 @@ def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
     own = _initial(model.family, times)
     for column, (read, share) in enumerate(zip((times, everyone), _LOWER_PLATEAUS, strict=True), start=1):
         with suppress(PluginError):
-            starts[: model.shapes, column] += _initial(model.family, _LATER * read) - own
-        if model.structure.has_cure:
-            starts[model.shapes, column] = model.structure.link.to_real(plateau * share)
+            starts[model.layout.family, column] += _initial(model.family, _LATER * read) - own
+        starts[model.layout.cure, column] = model.structure.link.to_real(plateau * share)
     return starts
 
 
@@ -148,7 +141,7 @@ def own_starts(problem: Problem) -> Array:
     for rows in np.array_split(np.argsort((times * (counts > 0)).max(axis=1)), min(len(times), _GUESSES)):
         with suppress(PluginError):
             events = np.repeat(times[rows[-1]], np.ceil(counts[rows[-1]]).astype(int))
-            starts[: model.shapes, rows] = _initial(model.family, events)[:, None]
+            starts[model.layout.family, rows] = _initial(model.family, events)[:, None]
     return starts / space.scale
 
 
@@ -162,7 +155,7 @@ def scattered_starts(model: Model, space: Space, centres: Array, count: int) -> 
     starts = centres[:, np.arange(count) % centres.shape[1]]
     widths = [_NEAR] if overrides(model.family, "nested") else [_WIDE, _WIDEST] if model.many_shapes else [_WIDE]
     width = np.resize(widths, count)
-    starts[: model.shapes] += width * (2 * spread - 1) * space.scale[: model.shapes]
+    starts[model.layout.family] += width * (2 * spread - 1) * space.scale[model.layout.family]
     return starts
 
 

@@ -1,17 +1,13 @@
 """Calls into a family, whose faults are reported under its name."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
-from curekit._errors import CurekitError, MachineError, PluginError
-
-_WAY_OUT = "Run `curekit plugins check"
-_OF_THE_MACHINE = re.compile(r"' raised (MemoryError|ImportError|ModuleNotFoundError) in ")
+from curekit._errors import CurekitError, FamilyFault, PluginError
 
 
 def call(family: Distribution, method: str, /, *args: Any, **parameters: Any) -> Any:
@@ -25,21 +21,7 @@ def call(family: Distribution, method: str, /, *args: Any, **parameters: Any) ->
 
 
 def fault(family: Distribution, what: str) -> PluginError:
-    return PluginError(f"Family '{family.name}' {what.rstrip('.')}. {_WAY_OUT} {family.name}`.")
-
-
-def is_fault(reason: str) -> bool:
-    """Whether a failure's reason was written by `fault`."""
-    return _WAY_OUT in reason
-
-
-def require_no_machine_fault(reasons: Iterable[str | None]) -> None:
-    """Stop if a plugin failed for want of memory or of a module, which says nothing about the data."""
-    for reason in filter(_OF_THE_MACHINE.search, filter(None, reasons)):
-        raise MachineError(
-            f"{reason.partition(_WAY_OUT)[0].rstrip('. ')}. Every machine that does the work needs enough memory "
-            "and the modules that the plugins import. Mend that, and run the same command again."
-        )
+    return FamilyFault(f"Family '{family.name}' {what.rstrip('.')}.", f"Run `curekit plugins check {family.name}`.")
 
 
 def shaped(family: Distribution, method: str, result: Any, shape: tuple[int, ...]) -> Array:
@@ -59,9 +41,9 @@ def shaped(family: Distribution, method: str, result: Any, shape: tuple[int, ...
 
 
 def to_natural(family: Distribution, free: Sequence[Any] | Array) -> dict[str, Array]:
-    """The family's parameters by name, from the first of the `free` values."""
+    """The family's parameters by name, from their transformed values."""
     try:
-        return {p.name: p.transform.from_real(value) for p, value in zip(family.parameters, free, strict=False)}
+        return {p.name: p.transform.from_real(value) for p, value in zip(family.parameters, free, strict=True)}
     except Exception as error:
         raise fault(family, f"raised {type(error).__name__} in a transform: {error}") from error
 

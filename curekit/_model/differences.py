@@ -45,7 +45,7 @@ def family_jet(
             t, log_t = t * np.exp(-stretch), log_t - stretch
         elif len(t) != shape[0]:
             t, log_t = t.repeat(shape[0], axis=0), log_t.repeat(shape[0], axis=0)
-        natural = to_natural(family, at)
+        natural = to_natural(family, at[: len(family.parameters)])
         if analytic:
             jet = _as_jet(family, method, call(family, method, t, log_t, **natural), shape)
         else:

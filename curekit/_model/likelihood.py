@@ -141,15 +141,16 @@ class Likelihood:
     def _channels(self, latency: Array | None, cure: Array | None) -> list[Channel]:
         model = self.model
         entries = list(range(model.size))
-        slopes = entries[model.latency_slice]
+        slopes = entries[model.layout.latency_terms]
         channels = [
-            Channel([j, *slopes], latency) if j in model.acted_on else Channel([j]) for j in range(model.shapes)
+            Channel([j, *slopes], latency) if j in model.layout.shifted else Channel([j])
+            for j in entries[model.layout.family]
         ]
         if model.stretches:
             assert latency is not None
             channels.append(Channel(slopes, latency[:, 1:]))
         if model.structure.has_cure:
-            channels.append(Channel([model.shapes, *entries[model.cure_slice]], cure))
+            channels.append(Channel([*model.layout.cure, *entries[model.layout.cure_terms]], cure))
         return channels
 
 

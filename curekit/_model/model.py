@@ -1,8 +1,10 @@
 """A candidate bound to a sample: its settings, its unit of time and the layout of its parameters."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import evolve, frozen
@@ -33,10 +35,13 @@ class Basis:
 def make_basis(formula: str | None, sample: Sample) -> Basis | None:
     if formula is None:
         return None
+    import pandas as pd
+
     from curekit._sample.design import build_design
 
-    assert sample.covariates is not None
-    design = build_design(formula, sample.covariates)
+    design = build_design(
+        formula, pd.DataFrame(index=range(sample.n)) if sample.covariates is None else sample.covariates
+    )
     if not design.names:
         return None
     centre = design.matrix.mean(axis=0)
@@ -44,12 +49,26 @@ def make_basis(formula: str | None, sample: Sample) -> Basis | None:
     return Basis(design.names, centre, np.ascontiguousarray(q.T) * np.sqrt(sample.n), np.linalg.inv(r))
 
 
+class Layout(NamedTuple):
+    """Where each part of a model stands in a point, (size,), or in a block of points, (size, rows).
+
+    Nothing else knows the order. It is also that of a stored fit's `names`, so it stays for good.
+    """
+
+    family: slice
+    """The family's transformed parameters, at the mean covariates."""
+    cure: list[int]
+    """The cure fraction on its link's scale, likewise, if the structure has one."""
+    latency_terms: slice
+    cure_terms: slice
+    """The coordinates in each formula's basis."""
+    shifted: list[int]
+    """Those of the family's parameters that the latency's covariates act on."""
+    size: int
+
+
 @frozen(eq=False, slots=False)
 class Model:
-    """A point of the model is a vector: the family's transformed parameters and the cure fraction's, at the
-    mean covariates, then the coordinates in `latency`, then those in `cure`. A block of points is
-    (size, rows)."""
-
     candidate: Candidate
     """With its settings fixed, in the user's unit of time."""
     factor: float
@@ -72,7 +91,7 @@ class Model:
 
     @cached_property
     def shapes(self) -> int:
-        """The number of the family's own parameters. The cure fraction, if any, has this position."""
+        """The number of the family's own parameters."""
         return len(self.family.parameters)
 
     @property
@@ -81,28 +100,29 @@ class Model:
         return self.shapes > 2
 
     @cached_property
-    def latency_slice(self) -> slice:
-        start = self.shapes + self.structure.has_cure
-        return slice(start, start + (len(self.latency.names) if self.latency else 0))
-
-    @cached_property
-    def cure_slice(self) -> slice:
-        return slice(self.latency_slice.stop, self.latency_slice.stop + (len(self.cure.names) if self.cure else 0))
+    def layout(self) -> Layout:
+        terms = [len(basis.names) if basis else 0 for basis in (self.latency, self.cure)]
+        cure, latency, cure_terms, size = accumulate([self.shapes, self.structure.has_cure, *terms])
+        acted_on = self.family.covariate_parameters if self.latency else ()
+        shifted = [j for j, parameter in enumerate(self.family.parameters) if parameter.name in acted_on]
+        own = slice(0, cure), list(range(cure, latency))
+        return Layout(*own, slice(latency, cure_terms), slice(cure_terms, size), shifted, size)
 
     @property
     def size(self) -> int:
-        return self.cure_slice.stop
+        return self.layout.size
+
+    @property
+    def regressions(self) -> list[tuple[Basis, list[int], slice]]:
+        """For each formula: its basis, and the positions of the intercepts that it shifts and of its own terms."""
+        layout = self.layout
+        parts = (self.latency, layout.shifted, layout.latency_terms), (self.cure, layout.cure, layout.cure_terms)
+        return [(basis, intercepts, terms) for basis, intercepts, terms in parts if basis]
 
     @property
     def stretches(self) -> bool:
         """Whether covariates stretch time, for want of a covariate parameter."""
         return self.latency is not None and not self.family.covariate_parameters
-
-    @cached_property
-    def acted_on(self) -> list[int]:
-        """The positions of the family's parameters that covariates shift."""
-        names = self.family.covariate_parameters if self.latency else ()
-        return [j for j, parameter in enumerate(self.family.parameters) if parameter.name in names]
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -121,9 +141,8 @@ class Model:
     def to_coefficients(self) -> Array:
         """The matrix that replaces a point's coordinates by coefficients and keeps the rest."""
         matrix = np.eye(self.size)
-        for basis, where in ((self.latency, self.latency_slice), (self.cure, self.cure_slice)):
-            if basis:
-                matrix[where, where] = basis.to_coefficients
+        for basis, _, terms in self.regressions:
+            matrix[terms, terms] = basis.to_coefficients
         return matrix
 
     def unit_shift(self, seen: Seen) -> Any:
@@ -143,27 +162,37 @@ class Model:
         values = [each for value in self.family.settings.values() for each in np.ravel(np.array(value, dtype=object))]
         return np.unique([float(each) for each in values if isinstance(each, Real) and float(each) > 0])
 
-    def population(self, points: Array) -> Population:
-        """The sample's subjects at one point (size,), or at a block of points with a row for each."""
+    def effects(self, points: Array) -> tuple[Array | None, Array | None]:
+        """Each subject's effect on the latency and on the cure fraction, (subjects,) or (rows, subjects)."""
+        parts = (self.latency, self.layout.latency_terms), (self.cure, self.layout.cure_terms)
+        latency, cure = (None if basis is None else points[terms].T @ basis.vectors for basis, terms in parts)
+        return latency, cure
 
-        def effect(basis: Basis | None, where: slice) -> Array | None:
-            return None if basis is None else points[where].T @ basis.vectors
-
+    def population(self, points: Array, effects: Sequence[Array | None] | None = None) -> Population:
+        """The sample's subjects, or others with the given `effects`, at one point or with a row for each of a block."""
+        latency, on_cure = effects or self.effects(points)
         columns: Any = points if points.ndim == 1 else points[:, :, None]
-        cure: Any = columns[self.shapes] if self.structure.has_cure else 0.0
-        if self.cure:
-            cure = cure + effect(self.cure, self.cure_slice)
-        latency = effect(self.latency, self.latency_slice)
-        return Population.shifted(self.family, self.structure, columns, cure, latency, self.factor)
+        cure: Any = columns[self.layout.cure][0] if self.structure.has_cure else 0.0
+        cure = cure if on_cure is None else cure + on_cure
+        return Population.shifted(self.family, self.structure, columns[self.layout.family], cure, latency, self.factor)
+
+    def predictors(self, points: Array, latency: Array, cure: Array) -> Array:
+        """For subjects with these rows of the two bases: the family's parameters, the cure fraction on its link's
+        scale and the effect on the latency, (shapes + 2, subjects, points). They are linear in the points."""
+        layout = self.layout
+        values = np.zeros((self.shapes + 2, len(latency), points.shape[1]))
+        values[:-2] = points[layout.family, None]
+        values[-2] = points[layout.cure].sum(axis=0) + cure @ points[layout.cure_terms]
+        values[-1] = latency @ points[layout.latency_terms]
+        return values
 
     def estimates(self, points: Array) -> dict[str, Array]:
         """Natural values at the mean covariates, in the unit of time of the fit, and the coefficients."""
-        first = self.latency_slice.start
-        coefficients = self.to_coefficients[first:, first:] @ points[first:]
-        values = dict(zip(self.names, [*points[:first], *coefficients], strict=True))
-        values |= to_natural(self.family, points)
+        values = dict(zip(self.names, points, strict=True)) | to_natural(self.family, points[self.layout.family])
+        for basis, _, terms in self.regressions:
+            values |= zip(self.names[terms], basis.to_coefficients @ points[terms], strict=True)
         if self.structure.has_cure:
-            values["cure"] = self.structure.link.from_real(points[self.shapes])
+            values["cure"] = self.structure.link.from_real(values["cure"])
         return values
 
 

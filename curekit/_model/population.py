@@ -54,7 +54,7 @@ class Population:
         if latency is not None and family.covariate_parameters:
             free = [
                 value + latency if parameter.name in family.covariate_parameters else value
-                for parameter, value in zip(family.parameters, free, strict=False)
+                for parameter, value in zip(family.parameters, free, strict=True)
             ]
         elif latency is not None:
             speed = factor * np.exp(-latency)

@@ -70,20 +70,17 @@ class Cohort:
     ) -> "Cohort":
         """`spread` and `flat` are (size, directions). The designs are centred, (subjects, columns)."""
         columns = np.column_stack([point, spread, flat])
-        local = np.zeros((model.shapes + 2, len(latency), columns.shape[1]))
-        own = model.latency_slice.start
-        local[:own] = columns[:own, None]
-        local[-2] += cure @ columns[model.cure_slice]
-        local[-1] = latency @ columns[model.latency_slice]
+        local = model.predictors(columns, latency, cure)
         coordinates, loadings, rank = local[..., 0], local[..., 1:], spread.shape[1]
         if model.structure.has_cure and model.structure.mixes:
             # Left at the 1e-9 where the search stopped, it would be all that survives far beyond the data.
             drifting = (np.abs(loadings[-2, :, rank:]) > DETERMINED).any(axis=1)
             coordinates[-2, drifting & (coordinates[-2] < _NO_CURE)] = -np.inf
-        steps = np.zeros(len(local))
-        steps[:own] = _STEP * np.minimum(10 * np.linalg.norm(columns[:own, 1:], axis=1), 1 + abs(point[:own]))
+        # The steps are sized at the centres of the columns.
+        central = model.predictors(columns, 0 * latency[:1], 0 * cure[:1])[:, 0]
+        steps = _STEP * np.minimum(10 * np.linalg.norm(central[:, 1:], axis=1), 1 + abs(central[:, 0]))
         if model.latency:
-            steps[-1] = max(steps[model.acted_on], default=0) or _STEP
+            steps[-1] = max(steps[model.layout.shifted], default=0) or _STEP
         return cls(model, unit, coordinates, loadings, steps, rank)
 
     @property

@@ -17,7 +17,6 @@ from curekit._model.calls import call
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Basis, Model
-from curekit._model.population import Population
 from curekit._model.structure import Structure
 from curekit._predict.cohort import Cohort
 from curekit._results.document import plain
@@ -56,9 +55,7 @@ def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
 
 def central_survival(model: Model, point: Array, times: Array) -> Array:
     """The survival at the columns' centres."""
-    cure = point[model.shapes] if model.structure.has_cure else 0.0
-    population = Population.shifted(model.family, model.structure, point, cure, factor=model.factor)
-    return np.exp(population.log_survival(times))
+    return np.exp(model.population(point, (None, None)).log_survival(times))
 
 
 def link_name(structure: Structure) -> str | None:
@@ -71,8 +68,6 @@ def link_name(structure: Structure) -> str | None:
 def _part(formula: str | None, basis: Basis | None, sample: Sample) -> StoredFormula | None:
     if formula is None or basis is None:
         return None
-    from curekit._sample.design import build_design
-
     return StoredFormula(
         formula, basis.names, tuple(basis.centre), dict(build_design(formula, sample.covariates).levels)
     )
@@ -92,12 +87,10 @@ class Restored:
     def average(self) -> Cohort:
         """The fitted subjects as one row."""
         model = self.model
-        bases = ((model.latency, model.latency_slice), (model.cure, model.cure_slice))
-        effects = [self.point[where] @ basis.vectors for basis, where in bases if basis]
-        if not effects:
+        if not model.regressions:
             return self._cohort(np.empty((1, 0)), np.empty((1, 0)))
-        groups = RiskGroups.of(*effects)
-        columns = [groups.means(basis.vectors if basis else np.empty((0, 0))) for basis, _ in bases]
+        groups = RiskGroups.of(*(effect for effect in model.effects(self.point) if effect is not None))
+        columns = [groups.means(basis.vectors if basis else np.empty((0, 0))) for basis in (model.latency, model.cure)]
         return evolve(self._cohort(*columns), shares=groups.size / self.sample.n)
 
     def subjects(self, new: pd.DataFrame) -> Cohort:

@@ -8,11 +8,11 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._bootstrap.censoring import make_scheme
-from curekit._bootstrap.reduction import reduce_block, statistic_prefix
+from curekit._bootstrap.reduction import reduce_block, statistic_fault, statistic_prefix
 from curekit._bootstrap.replicates import Task, split
 from curekit._contract.statistic import Outcome, Statistic, Verdict, coincide
+from curekit._errors import Cause, Reason
 from curekit._fitting.observed import FAILED, Fit
-from curekit._model.calls import is_fault, require_no_machine_fault
 from curekit._results.run import Columns, concatenate
 from curekit._sample.sample import Sample
 from curekit._statistics.observed import observed_fits
@@ -60,7 +60,8 @@ class NullTest:
             for suffix in ["", f".{name}"] if position == 0 else [f".{name}"]:
                 columns[f"j{suffix}"] = np.full(rows, np.nan) if outcome.replicates is None else outcome.replicates
                 columns[f"j_observed{suffix}"] = np.full(rows, outcome.statistic, dtype=float)
-        return columns | {name: column for name, column in self.replicates.items() if not name.startswith("error.")}
+        columns |= {name: column for name, column in self.replicates.items() if not name.startswith("error.")}
+        return columns | {"reason": np.array([each and str(each) for each in columns["reason"]], dtype=object)}
 
 
 @frozen(eq=False)
@@ -110,8 +111,8 @@ class Bootstrap:
         """From the tasks' results, in their order."""
         parts: dict[str, list[Columns]] = {null: [] for null in self.observed}
         for task, columns in zip(self.tasks, results, strict=True):
-            for name in ("reason", *(f"error.{each.name}" for each in self.statistics)):
-                require_no_machine_fault(columns.get(name, ()))
+            for reason in filter(None, columns["reason"]):
+                reason.unless_of_the_machine()
             parts[task.null].append(columns)
         tests = {}
         for null, row in self.observed.items():
@@ -136,10 +137,14 @@ def lowest_aic_kept(aic: Mapping[str, float], p_values: Mapping[str, float], alp
     return min(p_values, key=lambda name: (p_values[name] <= alpha, round(aic[name], 6), name))
 
 
-def commonest_reason(replicates: Columns) -> str | None:
+def commonest_reason(replicates: Columns) -> Reason | None:
     """Why replicates failed. A family's fault comes before any other reason, since it can be mended."""
     reasons = Counter(replicates["reason"][replicates["status"] == FAILED])
-    return max(reasons, key=lambda reason: (is_fault(reason), reasons[reason]), default=None)
+    return max(reasons, key=lambda reason: (reason.cause is Cause.PLUGIN, reasons[reason]), default=None)
+
+
+def _raised(statistic: Statistic, method: str, error: Exception) -> str:
+    return str(Reason.of(statistic_fault(statistic, method, error)).unless_of_the_machine())
 
 
 def _untested(note: str | None) -> Outcome:
@@ -153,7 +158,7 @@ def _test(statistic: Statistic, observed: Columns, replicates: Columns, n: int) 
     for columns in (observed, replicates):
         for error in columns.get(f"error.{statistic.name}", ()):
             if error is not None:
-                return _untested(error)
+                return _untested(str(error))
     prefix = statistic_prefix(statistic.name)
     keys = [name.removeprefix(prefix) for name in observed if name.startswith(prefix)]
     try:
@@ -169,7 +174,7 @@ def _test(statistic: Statistic, observed: Columns, replicates: Columns, n: int) 
             values[kept] = outcome.replicates
         return evolve(_checked(outcome), replicates=values)
     except Exception as error:
-        return _untested(f"Statistic '{statistic.name}' raised {type(error).__name__} in test: {error}")
+        return _untested(_raised(statistic, "test", error))
 
 
 def _combine(statistic: Statistic, tests: Mapping[str, NullTest], notes: dict[str, str]) -> Verdict | None:
@@ -182,7 +187,7 @@ def _combine(statistic: Statistic, tests: Mapping[str, NullTest], notes: dict[st
             raise ValueError(f"it selected {verdict.selected!r}, which is no candidate")
         return _checked(verdict)
     except Exception as error:
-        notes[statistic.name] = f"Statistic '{statistic.name}' raised {type(error).__name__} in combine: {error}"
+        notes[statistic.name] = _raised(statistic, "combine", error)
         return None
 
 

@@ -14,7 +14,6 @@ from curekit._contract.arrays import Array
 from curekit._errors import CurekitError, MachineError
 from curekit._fitting.estimates import reported
 from curekit._fitting.observed import BOUNDARY, FAILED, Fit
-from curekit._model.calls import require_no_machine_fault
 from curekit._results.run import Columns
 from curekit._sample.sample import Sample, make_sample
 from curekit._statistics.observed import pointwise
@@ -84,7 +83,6 @@ def _run(task: Task, run: int) -> Finished:
         # Raising would stop a study of hours at the same run, however often it was resumed.
         reason = str(error) if isinstance(error, CurekitError) else f"{type(error).__name__}: {error}"
         rows, replicates = _failed(task, reason), []
-    require_no_machine_fault(row.get(name) for row in rows for name in ("reason", "note"))
     events = {"events": int(drawn.event.sum())}
     return Finished(1, [key | events | row for row in rows], [(key | own, kept) for own, kept in replicates])
 
@@ -111,7 +109,7 @@ def _analyse(task: Task, run: int, sample: Sample) -> tuple[list[Row], list[tupl
     if group.refusal:
         return _failed(task, group.refusal), []
     for label, failure in sorted(group.failures.items()):
-        return _failed(task, failure.reason, label), []
+        return _failed(task, str(failure.reason.unless_of_the_machine()), label), []
     fits = group.fits
     # Correlations depend on the unit of time, and the paper's are in the unit of the data.
     shift = sample.seen.densities * math.log(sample.unit)
@@ -169,7 +167,7 @@ def _describe_test(tests: Tests, null: str, statistic: str, n: int) -> Row:
         "p_bootstrap": outcome.p_bootstrap,
         "p_asymptotic": outcome.p_asymptotic,
         "failed_replicates": test.failed,
-        "replicate_reason": commonest_reason(test.replicates),
+        "replicate_reason": str(commonest_reason(test.replicates) or "") or None,
         "boundary_replicates": int((status == BOUNDARY).sum()),
         "note": " ".join(filter(None, [note, tests.notes.get(statistic)])) or None,
     }

@@ -38,5 +38,5 @@ class WrongRescale(PlainWeibull):
 def test_a_family_that_contradicts_itself_gets_no_fit(family, message):
     fit = fit_of(weibull_sample(200, k=2, lam=3), family)
     assert isinstance(fit, Failure)
-    assert message in fit.reason
-    assert "'plain'" in fit.reason
+    assert message in str(fit.reason)
+    assert "'plain'" in str(fit.reason)

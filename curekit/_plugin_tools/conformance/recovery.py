@@ -98,7 +98,7 @@ def _miss(truth: Case, sample: Sample, true_loglik: float) -> str | None:
     """How a fit from the family's own guess fails to agree with the truth, if it does."""
     (fit,) = fit_candidates(sample, [Candidate(truth.family.name, truth.family)]).values()
     if isinstance(fit, Failure):
-        return f"the fit failed: {fit.reason.partition(' Run `')[0]}"
+        return f"the fit failed: {fit.reason.what}"
     if not same_family(fit.candidate.family, truth.family):
         return None  # it took new settings from this sample, and so no longer holds the truth
     gain = fit.loglik - true_loglik
