@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from curekit._bootstrap.p_values import Bootstrap
 from curekit._bootstrap.replicates import run_task
-from curekit._fitting.observed import fit_candidates
+from curekit._data import sample
+from curekit._fit.observed import fit_candidates
 from curekit._model.candidate import resolve_candidates
-from curekit._sample import sample
-from curekit._statistics.tests import Bootstrap
 
 
 def make_sample(time, event, entry=None, covariates=None, grid=None):

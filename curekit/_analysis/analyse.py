@@ -10,7 +10,9 @@ from curekit._analysis.provenance import data_record, versions
 from curekit._analysis.settings import BootstrapSettings, FitSettings
 from curekit._analysis.summary import summarise
 from curekit._analysis.warnings import with_warnings
+from curekit._bootstrap.p_values import NullTest, Runner
 from curekit._bootstrap.replicates import Task
+from curekit._data.sample import make_sample
 from curekit._describe.curves import Description, describe
 from curekit._errors import InputError
 from curekit._parallel.pool import Pool, open_pool
@@ -20,8 +22,6 @@ from curekit._registry import registry
 from curekit._results.document import plain, read
 from curekit._results.records import SUMMARIES, StoredFit
 from curekit._results.run import Columns, Run, Tables
-from curekit._sample.sample import make_sample
-from curekit._statistics.tests import NullTest, Runner
 
 Progress = Callable[[int, int], None]
 """Called with the number of replicates that are done, and the number planned."""

@@ -8,13 +8,13 @@ from itertools import islice
 from attrs import evolve, field, frozen
 
 from curekit._analysis.settings import BootstrapSettings
+from curekit._bootstrap.p_values import Bootstrap, Runner, Tests
 from curekit._bootstrap.replicates import run_task
+from curekit._data.sample import Sample, unfit_reason
+from curekit._describe.pairs import Nesting, nestings
 from curekit._errors import InputError
-from curekit._fitting.observed import Failure, Fit, fit_candidates
+from curekit._fit.observed import Failure, Fit, fit_candidates
 from curekit._model.candidate import Candidate
-from curekit._sample.sample import Sample, unfit_reason
-from curekit._statistics.observed import Nesting, nestings
-from curekit._statistics.tests import Bootstrap, Runner, Tests
 
 
 @frozen(eq=False, slots=False)

@@ -11,10 +11,10 @@ import numpy as np
 from curekit._analysis.comparison import GroupAnalysis
 from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
+from curekit._data.sample import COVARIATE
 from curekit._reading.dataset import Dataset
 from curekit._registry import registry
 from curekit._results.records import DataAccount, PluginVersion, StatusAccount, Versions
-from curekit._sample.sample import COVARIATE
 
 
 def data_record(dataset: Dataset, groups: Sequence[GroupAnalysis]) -> DataAccount:

@@ -8,11 +8,12 @@ from attrs import frozen
 
 from curekit import _defaults
 from curekit._contract.statistic import Statistic
+from curekit._data.kinds import Observation
 from curekit._errors import InputError
 from curekit._model.candidate import Candidate, resolve_candidates
-from curekit._options import MODELS, TESTS, settle
+from curekit._options import settle
+from curekit._options.analysis import MODELS, TESTS
 from curekit._registry import registry
-from curekit._sample.kinds import Observation
 
 
 @frozen(eq=False)
@@ -32,7 +33,7 @@ class FitSettings:
         return set(self.columns).difference(*(formula.bare_columns for formula in self._formulas()))
 
     def _formulas(self) -> list[Any]:
-        from curekit._sample.formula import parse_formula
+        from curekit._data.formula import parse_formula
 
         return [parse_formula(text) for each in self.candidates for text in (each.cure, each.latency) if text]
 

@@ -8,17 +8,16 @@ from attrs import asdict, evolve
 from curekit._analysis.comparison import GroupAnalysis
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import exponentiality
+from curekit._bootstrap.p_values import NullTest, lowest_aic_kept
 from curekit._contract.statistic import Outcome, Statistic, Verdict
+from curekit._data.sample import Sample
 from curekit._describe.cure import cure_fraction, follow_up
 from curekit._describe.curves import Description, Gaps
 from curekit._describe.empirical import landmarks, median
-from curekit._describe.likelihood_ratio import likelihood_ratio
-from curekit._fitting.estimates import Estimate, covariance, estimates
-from curekit._fitting.observed import BOUNDARY, Failure, Fit
+from curekit._describe.pairs import likelihood_ratio, pointwise, vuong_tests
+from curekit._fit.estimates import Estimate, covariance, estimates
+from curekit._fit.observed import BOUNDARY, Failure, Fit
 from curekit._results import records
-from curekit._sample.sample import Sample
-from curekit._statistics.observed import pointwise, vuong_tests
-from curekit._statistics.tests import NullTest, lowest_aic_kept
 
 # On the search's scale. A maximum with this variance is 0.045 standard errors from the end of its range, and
 # higher than the likelihood there by 0.001 on the log scale.

@@ -9,13 +9,13 @@ from attrs import evolve
 from curekit._analysis.comparison import GroupAnalysis
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import EXPONENTIAL
+from curekit._bootstrap.p_values import Tests, commonest_reason
 from curekit._describe.curves import Description
 from curekit._errors import Cause, CurekitError
-from curekit._fitting.nesting import contains
-from curekit._fitting.observed import FAILED
+from curekit._fit.nesting import contains
+from curekit._fit.observed import FAILED
 from curekit._registry import registry
 from curekit._results.records import ABOUT_THE_DATA, NOT_SHOWN, GroupResult, ModelResult, TestedGroup
-from curekit._statistics.tests import Tests, commonest_reason
 
 _TOLERATED_FAILURES = 0.01
 _CURE_SPREAD = 0.1

@@ -9,7 +9,8 @@ from curekit._api.results import CompareResult, FitResult, PathLike
 from curekit._contract.statistic import Statistic
 from curekit._errors import CurekitError
 from curekit._model.candidate import ModelSpec
-from curekit._options import COMPARE, FIT, documented
+from curekit._options import documented
+from curekit._options.analysis import COMPARE, FIT
 
 Result = TypeVar("Result", bound=FitResult)
 

@@ -11,7 +11,8 @@ from curekit._analysis.analyse import analyse
 from curekit._analysis.settings import BootstrapSettings, FitSettings, bootstrap_settings, fit_settings
 from curekit._errors import InputError, suggest
 from curekit._model.candidate import listed_models, model_names
-from curekit._options import COMPARE, READING, SYNONYMS, WORKERS, settle
+from curekit._options import settle
+from curekit._options.analysis import COMPARE, READING, SYNONYMS, WORKERS
 from curekit._reading.options import DataOptions
 from curekit._registry import registry
 from curekit._report.progress import progress_bar

@@ -14,7 +14,8 @@ from attrs import frozen
 from curekit._contract.distribution import Distribution
 from curekit._errors import InputError
 from curekit._files import write_text
-from curekit._options import PREDICT, documented
+from curekit._options import documented
+from curekit._options.prediction import PREDICT
 from curekit._reading.options import DataOptions
 from curekit._report import wording
 from curekit._report.layout import Block, render

@@ -9,7 +9,9 @@ import pandas as pd
 from curekit import _values as values
 from curekit._analysis.settings import seed_or_new
 from curekit._contract.distribution import Distribution
-from curekit._options import SEED, SIMULATE, SIZE, documented
+from curekit._options import documented
+from curekit._options.analysis import SEED
+from curekit._options.simulation import SIMULATE, SIZE
 from curekit._study.follow_up import parse_follow_up
 from curekit._study.truth import family_settings, parse_truth, require_follow_up
 

@@ -9,7 +9,9 @@ from pathlib import Path
 from curekit._api.study_result import DERIVED_FILES, PathLike, StudyResult, load_study, write_derived
 from curekit._contract.statistic import Statistic
 from curekit._files import remove
-from curekit._options import STUDY, STUDY_KEYS, WORKERS, documented, settle
+from curekit._options import documented, settle
+from curekit._options.analysis import WORKERS
+from curekit._options.simulation import STUDY, STUDY_KEYS
 from curekit._parallel.pool import open_pool
 from curekit._report.progress import study_progress
 from curekit._storage.folder import as_path

@@ -6,8 +6,8 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._options import SCHEMES
-from curekit._sample.sample import Sample
+from curekit._data.sample import Sample
+from curekit._options.analysis import SCHEMES
 
 AUTO, EXPONENTIAL, CONDITIONAL = SCHEMES
 _LEVEL = 0.05  # at which `auto` tests for exponential censoring

@@ -14,13 +14,13 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Block, Statistic
+from curekit._data.sample import Sample
+from curekit._data.seen import Seen
 from curekit._errors import PluginError, Reason
-from curekit._fitting.block import BlockFit
-from curekit._fitting.estimates import reported
-from curekit._fitting.observed import BOUNDARY, CONVERGED, FAILED
+from curekit._fit.block import BlockFit
+from curekit._fit.estimates import reported
+from curekit._fit.observed import BOUNDARY, CONVERGED, FAILED
 from curekit._results.run import Columns
-from curekit._sample.sample import Sample
-from curekit._sample.seen import Seen
 
 
 def statistic_prefix(name: str) -> str:

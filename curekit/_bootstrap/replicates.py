@@ -12,18 +12,18 @@ from curekit._bootstrap.censoring import Scheme
 from curekit._bootstrap.reduction import reduce_block, unusable
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Statistic
+from curekit._data.batch import Batch, make_batch, row_chunks
+from curekit._data.nodes import coarser
+from curekit._data.sample import Sample
 from curekit._errors import PluginError, Reason
-from curekit._fitting.block import BlockFit, fit_block
-from curekit._fitting.nesting import Embedding
-from curekit._fitting.observed import Fit
-from curekit._fitting.problem import Problem
-from curekit._fitting.search import Ladder
+from curekit._fit.block import BlockFit, fit_block
+from curekit._fit.nesting import Embedding
+from curekit._fit.observed import Fit
+from curekit._fit.problem import Problem
+from curekit._fit.search import Ladder
 from curekit._model.calls import fault
 from curekit._model.likelihood import Likelihood
 from curekit._results.run import Columns, concatenate
-from curekit._sample.batch import Batch, make_batch, row_chunks
-from curekit._sample.nodes import coarser
-from curekit._sample.sample import Sample
 
 # Each block of about this many values has its own random stream, so it is part of what a seed means.
 BLOCK_VALUES = 64_000

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError
-from curekit._options import LEVEL
+from curekit._options.prediction import LEVEL
 
 
 def compare(**flags: Any) -> None:

@@ -11,9 +11,9 @@ from typing import Annotated, Any
 import typer
 
 import curekit
-from curekit import _options
 from curekit._cli import commands, plugins, simulate
 from curekit._errors import CurekitError
+from curekit._options import Option, analysis, prediction, simulation
 from curekit._report.characters import SPELL_OUT
 from curekit._report.streams import Persevering
 
@@ -29,7 +29,7 @@ app = typer.Typer(
 )
 
 
-def _add(function: Callable[..., None], declared: Sequence[_options.Option]) -> None:
+def _add(function: Callable[..., None], declared: Sequence[Option]) -> None:
     """Make a command whose flags are the declared options."""
     options = [option for option in declared if option.form.flag]
 
@@ -47,7 +47,7 @@ def _add(function: Callable[..., None], declared: Sequence[_options.Option]) -> 
     app.command(function.__name__, help=function.__doc__)(command)
 
 
-def _parameter(option: _options.Option) -> inspect.Parameter:
+def _parameter(option: Option) -> inspect.Parameter:
     look: dict[str, Any] = {"metavar": option.metavar or None, "help": option.meaning, "show_default": False}
     how = (
         typer.Argument(**look) if option.argument else typer.Option(option.flag, rich_help_panel=option.section, **look)
@@ -59,13 +59,13 @@ def _parameter(option: _options.Option) -> inspect.Parameter:
     )
 
 
-_add(commands.compare, _options.COMPARE)
-_add(commands.fit, _options.FIT)
-_add(commands.show, _options.SHOW)
-_add(commands.report, _options.REPORT)
-_add(commands.predict, _options.PREDICT)
-_add(commands.study, _options.STUDY)
-_add(simulate.simulate, _options.SIMULATE)
+_add(commands.compare, analysis.COMPARE)
+_add(commands.fit, analysis.FIT)
+_add(commands.show, analysis.SHOW)
+_add(commands.report, analysis.REPORT)
+_add(commands.predict, prediction.PREDICT)
+_add(commands.study, simulation.STUDY)
+_add(simulate.simulate, simulation.SIMULATE)
 app.add_typer(plugins.app, name="plugins")
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError
-from curekit._options import PAIRS, SIMULATE
+from curekit._options import PAIRS
+from curekit._options.simulation import SIMULATE
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".parquet": None}
 _ROWS_AT_ONCE = 50_000

@@ -9,16 +9,16 @@ from attrs import evolve
 from curekit import _defaults
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import UNIT
-from curekit._fitting.estimates import Estimate, covariance
-from curekit._fitting.nesting import same_family
-from curekit._fitting.observed import Fit, fit_candidates
-from curekit._fitting.profile import cure_limits
+from curekit._data.kinds.right_censored import LEVEL
+from curekit._data.sample import Sample, unfit_reason
+from curekit._fit.estimates import Estimate, covariance
+from curekit._fit.nesting import same_family
+from curekit._fit.observed import Fit, fit_candidates
+from curekit._fit.profile import cure_limits
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.structure import NoCure
 from curekit._registry import registry
 from curekit._results.records import NOT_SHOWN, PROFILE, SHOWN, UNCERTAIN, WALD, CureInterval, FollowUpResult
-from curekit._sample.kinds.right_censored import LEVEL
-from curekit._sample.sample import Sample, unfit_reason
 
 # The rule follows RECeUS (Selukar and Othus 2023), with a band of doubt beyond its threshold.
 LEAST_CURE, _SHOWN_BELOW, _UNCERTAIN_UP_TO = 0.025, 0.05, 0.15

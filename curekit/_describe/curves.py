@@ -6,14 +6,14 @@ import numpy as np
 from attrs import asdict, frozen
 
 from curekit._contract.arrays import Array, Indices
+from curekit._data.sample import Sample
 from curekit._describe.empirical import binned_hazard
 from curekit._describe.risk_groups import RiskGroups
 from curekit._errors import PluginError
-from curekit._fitting.observed import Fit
+from curekit._fit.observed import Fit
 from curekit._model.population import Population
 from curekit._results.records import Misfit
 from curekit._results.run import Columns, concatenate
-from curekit._sample.sample import Sample
 
 _CURVE_POINTS = 200
 _MOST_DIFFERENCES = 1000

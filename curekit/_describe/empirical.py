@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from curekit._contract.arrays import Array
+from curekit._data.kinds.base import Curve
+from curekit._data.kinds.right_censored import LEVEL
+from curekit._data.sample import Sample
 from curekit._results.records import Interval, Landmark
-from curekit._sample.kinds.base import Curve
-from curekit._sample.kinds.right_censored import LEVEL
-from curekit._sample.sample import Sample
 
 _MOST_BINS = 30
 

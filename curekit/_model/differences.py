@@ -9,9 +9,9 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Derivatives, Distribution, overrides
+from curekit._data.batch import Part
 from curekit._model.calls import call, fault, shaped, to_natural
 from curekit._model.jet import Jet
-from curekit._sample.batch import Part
 
 # Up to this many values, a stencil's points go to the family in one call, which costs less than several.
 _STACKED_VALUES = 20_000

@@ -7,11 +7,11 @@ import numpy as np
 from attrs import field, frozen
 
 from curekit._contract.arrays import Array
+from curekit._data.batch import Batch, Part, take_rows
 from curekit._model.differences import family_jet
 from curekit._model.jet import Composition, Jet
 from curekit._model.model import Model
 from curekit._model.sums import Channel, PlainSums, add_regression, expanded, total, used_only
-from curekit._sample.batch import Batch, Part, take_rows
 
 Terms = Iterator[tuple[Part, Jet | Composition, list[Channel]]]
 

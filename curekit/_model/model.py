@@ -11,12 +11,12 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution, overrides
+from curekit._data.sample import Sample
+from curekit._data.seen import Seen
 from curekit._model.calls import call, to_free, to_natural
 from curekit._model.candidate import Candidate
 from curekit._model.population import Population
 from curekit._model.structure import Structure, make_structure
-from curekit._sample.sample import Sample
-from curekit._sample.seen import Seen
 
 
 @frozen(eq=False)
@@ -37,7 +37,7 @@ def make_basis(formula: str | None, sample: Sample) -> Basis | None:
         return None
     import pandas as pd
 
-    from curekit._sample.design import build_design
+    from curekit._data.design import build_design
 
     design = build_design(
         formula, pd.DataFrame(index=range(sample.n)) if sample.covariates is None else sample.covariates

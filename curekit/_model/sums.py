@@ -6,8 +6,8 @@ import numpy as np
 from attrs import define
 
 from curekit._contract.arrays import Array
+from curekit._data.batch import Part
 from curekit._model.jet import Composition, Jet
-from curekit._sample.batch import Part
 
 
 @define(eq=False)

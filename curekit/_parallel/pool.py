@@ -9,7 +9,8 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from curekit._options import WORKERS, settle
+from curekit._options import settle
+from curekit._options.analysis import WORKERS
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

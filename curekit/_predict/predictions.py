@@ -8,12 +8,16 @@ import numpy as np
 import pandas as pd
 from attrs import evolve
 
-from curekit import _options
 from curekit._contract.arrays import Array, Flags
+from curekit._data.design import formula_columns
+from curekit._data.kinds.right_censored import LEVEL
+from curekit._data.sample import COVARIATE
+from curekit._data.transforms import level_label
 from curekit._describe.empirical import round_times
 from curekit._errors import CurekitError, InputError
-from curekit._fitting.observed import BOUNDARY, Fit, fit_candidates
-from curekit._fitting.profile import cure_limits
+from curekit._fit.observed import BOUNDARY, Fit, fit_candidates
+from curekit._fit.profile import cure_limits
+from curekit._options import prediction
 from curekit._predict import infinity, quantities
 from curekit._predict.cohort import Cohort
 from curekit._predict.options import Families, choose_family, choose_models, numbers
@@ -22,10 +26,6 @@ from curekit._predict.quantities import Band
 from curekit._predict.stored_fit import Restored, restore
 from curekit._results.records import StoredFit, StoredFormula
 from curekit._results.run import Run
-from curekit._sample.design import formula_columns
-from curekit._sample.kinds.right_censored import LEVEL
-from curekit._sample.sample import COVARIATE
-from curekit._sample.transforms import level_label
 
 Quantity = tuple[str, Callable[[Cohort, Array, float], Band], Array]
 """A name, what computes it, and the times or probabilities asked for."""
@@ -62,7 +62,7 @@ def predict(
     so an average over the fitted subjects if there are covariates. `families` gives instances of those
     that are not installed.
     """
-    level = _options.LEVEL.settle(level)
+    level = prediction.LEVEL.settle(level)
     entries = choose_models(run.fitted, models)
     wanted = _quantities(run, times, quantiles)
     if new is not None:

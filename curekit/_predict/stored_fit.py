@@ -9,10 +9,12 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import UNIT
+from curekit._data.design import Design, build_design
+from curekit._data.sample import Sample
 from curekit._describe.risk_groups import RiskGroups
 from curekit._errors import InputError, PluginError
-from curekit._fitting.boundary import principal_directions
-from curekit._fitting.observed import Fit, observed_batch
+from curekit._fit.boundary import principal_directions
+from curekit._fit.observed import Fit, observed_batch
 from curekit._model.calls import call
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
@@ -21,8 +23,6 @@ from curekit._model.structure import Structure
 from curekit._predict.cohort import Cohort
 from curekit._results.document import plain
 from curekit._results.records import FitRecord, StoredCurve, StoredFormula
-from curekit._sample.design import Design, build_design
-from curekit._sample.sample import Sample
 
 PARTS = ("latency", "cure")
 

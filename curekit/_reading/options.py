@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import attrs
 
 from curekit._errors import InputError
-from curekit._options import READING
+from curekit._options.analysis import READING
 from curekit._reading.cells import spell
 from curekit._values import choice
 

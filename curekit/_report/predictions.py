@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from curekit._data.sample import COVARIATE
 from curekit._errors import InputError
 from curekit._files import write_csv, write_parquet
 from curekit._report.layout import Block
 from curekit._report.tables import Table
 from curekit._report.wording import MISSING, Document, interval, listed, number, percent
 from curekit._results.records import Comparison, Summary
-from curekit._sample.sample import COVARIATE
 
 _MOST_ROWS = 2000
 # What a spreadsheet would run as a formula. A signed number is not one.

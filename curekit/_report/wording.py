@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from curekit._data.kinds import words
 from curekit._results.records import ABOUT_THE_DATA, Comparison, GroupResult, Summary, TestedGroup
-from curekit._sample.kinds import words
 
 Document = Mapping[str, Any]
 """A study's summary, or a part of it."""

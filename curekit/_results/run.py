@@ -7,8 +7,8 @@ import numpy as np
 from attrs import field, frozen
 
 from curekit._contract.distribution import Distribution
+from curekit._data.sample import Sample
 from curekit._results.records import StoredFit, Summary
-from curekit._sample.sample import Sample
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,9 +8,9 @@ from attrs import frozen
 
 from curekit import _values as values
 from curekit._contract.arrays import Array
+from curekit._data.kinds import Observation
 from curekit._errors import InputError
 from curekit._results.document import plain
-from curekit._sample.kinds import Observation
 from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, parse_distribution
 
 _KEYS = (*TIME_KINDS, "resolution", "rounding", "ignore_resolution", "label")

@@ -10,14 +10,14 @@ from attrs import evolve, frozen
 
 from curekit._analysis.comparison import fit_group, test_groups
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
+from curekit._bootstrap.p_values import Tests, commonest_reason
 from curekit._contract.arrays import Array
+from curekit._data.sample import Sample, make_sample
+from curekit._describe.pairs import pointwise
 from curekit._errors import CurekitError, MachineError
-from curekit._fitting.estimates import reported
-from curekit._fitting.observed import BOUNDARY, FAILED, Fit
+from curekit._fit.estimates import reported
+from curekit._fit.observed import BOUNDARY, FAILED, Fit
 from curekit._results.run import Columns
-from curekit._sample.sample import Sample, make_sample
-from curekit._statistics.observed import pointwise
-from curekit._statistics.tests import Tests, commonest_reason
 from curekit._study.plan import Method, Setting
 from curekit._study.truth import Drawn
 

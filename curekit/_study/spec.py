@@ -14,10 +14,10 @@ from curekit import _values as values
 from curekit._analysis.settings import resolve_statistics
 from curekit._contract.statistic import Statistic
 from curekit._errors import InputError, suggest
-from curekit._fitting.nesting import same_family
+from curekit._fit.nesting import same_family
 from curekit._limits import MAX_ROWS
 from curekit._model.candidate import Candidate, resolve_candidates
-from curekit._options import STUDY_KEYS
+from curekit._options.simulation import STUDY_KEYS
 from curekit._study.follow_up import parse_follow_up
 from curekit._study.plan import Method, Plan, Setting
 from curekit._study.true_models import nested_pairs, true_models

@@ -10,8 +10,8 @@ import pandas as pd
 from attrs import frozen
 
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
-from curekit._fitting.observed import BOUNDARY, FAILED
-from curekit._statistics.tests import lowest_aic_kept
+from curekit._bootstrap.p_values import lowest_aic_kept
+from curekit._fit.observed import BOUNDARY, FAILED
 
 Row = dict[str, Any]
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from curekit import _values as values
 from curekit._contract.arrays import Array
-from curekit._fitting.nesting import contains
+from curekit._fit.nesting import contains
 from curekit._model.candidate import Candidate
 from curekit._model.structure import Mixture, NoCure, NonMixture
 from curekit._study.coefficients import linear_predictor
@@ -61,7 +61,7 @@ def _allows(structure: str, truth: Truth) -> bool:
 def _columns(formula: str | None, frame: pd.DataFrame) -> Array:
     if formula is None:
         return np.empty((_SUBJECTS, 0))
-    from curekit._sample.design import build_design
+    from curekit._data.design import build_design
 
     return build_design(formula, frame).matrix
 

@@ -6,16 +6,16 @@ import attrs
 import pytest
 
 import curekit
-from curekit import _options
+from curekit._options import analysis, prediction, simulation
 from curekit._reading.options import DataOptions
 from tests.study.designs import small
 
 FUNCTIONS = [
-    (curekit.fit, _options.FIT),
-    (curekit.compare, _options.COMPARE),
-    (curekit.FitResult.predict, _options.PREDICT),
-    (curekit.study, _options.STUDY),
-    (curekit.simulate, _options.SIMULATE),
+    (curekit.fit, analysis.FIT),
+    (curekit.compare, analysis.COMPARE),
+    (curekit.FitResult.predict, prediction.PREDICT),
+    (curekit.study, simulation.STUDY),
+    (curekit.simulate, simulation.SIMULATE),
 ]
 
 
@@ -30,7 +30,7 @@ def test_a_function_takes_and_documents_the_declared_options(function, declared)
 
 
 def test_the_reader_holds_the_declared_options():
-    assert attrs.fields_dict(DataOptions).keys() == {option.name for option in _options.READING}
+    assert attrs.fields_dict(DataOptions).keys() == {option.name for option in analysis.READING}
 
 
 def test_a_comparison_and_a_study_take_the_same_seeds_and_spellings(tmp_path):

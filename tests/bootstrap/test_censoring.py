@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from curekit._bootstrap.censoring import choose_scheme, exponentiality, make_scheme
-from curekit._sample.kinds.rounded import Rounded
+from curekit._data.kinds.rounded import Rounded
 from tests.samples import make_sample, weibull_sample
 
 DRAWS = 40_000

@@ -7,9 +7,9 @@ from attrs import evolve
 import curekit
 from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.replicates import Task, draw_block, run_task, split
-from curekit._sample.batch import make_part
-from curekit._sample.kinds.rounded import Rounded
-from curekit._sample.nodes import coarser
+from curekit._data.batch import make_part
+from curekit._data.kinds.rounded import Rounded
+from curekit._data.nodes import coarser
 from curekit_families.piecewise import Piecewise
 from curekit_families.weibull import Weibull
 from tests import oracle

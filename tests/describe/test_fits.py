@@ -8,9 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from curekit._describe.likelihood_ratio import likelihood_ratio
+from curekit._describe.pairs import Nesting, likelihood_ratio
 from curekit._results.document import plain
-from curekit._statistics.observed import Nesting
 from tests.predict.cases import TEN, parameters, run_of, trial
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from curekit._fitting.estimates import estimates
-from curekit._fitting.observed import fit_candidates
+from curekit._fit.estimates import estimates
+from curekit._fit.observed import fit_candidates
 from curekit._model.candidate import resolve_candidates
 from curekit_families.gompertz import Gompertz
 from curekit_families.piecewise import Piecewise

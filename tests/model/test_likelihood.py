@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import curekit
+from curekit._data.batch import make_batch
+from curekit._data.kinds import Observation
+from curekit._data.kinds.rounded import Rounded
 from curekit._model.candidate import resolve_candidates
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model, make_basis
-from curekit._sample.batch import make_batch
-from curekit._sample.kinds import Observation
-from curekit._sample.kinds.rounded import Rounded
 from tests import oracle
 from tests.samples import regression_frame, sample_of
 

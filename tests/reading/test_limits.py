@@ -11,7 +11,7 @@ import pytest
 
 from curekit import _limits
 from curekit._errors import InputError
-from curekit._options import REPLICATES
+from curekit._options.analysis import REPLICATES
 from curekit._reading.formats import excel, readstat
 from tests.reading.dbase_files import dbase_header
 from tests.reading.support import frame, read, refusal, write

@@ -11,8 +11,8 @@ from attrs import evolve, field, frozen
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._errors import CurekitError
-from curekit._fitting.probing import natural_scale
-from curekit._fitting.starts import free_limits
+from curekit._fit.exploring import natural_scale
+from curekit._fit.starts import free_limits
 from curekit._model.calls import to_free, to_natural
 
 # The median of each set of event times, and the power of time in its cumulative hazard. The last is in days.

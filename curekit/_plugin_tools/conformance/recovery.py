@@ -5,19 +5,19 @@ from attrs import evolve
 
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import UNIT
-from curekit._fitting.block import EFFORT
-from curekit._fitting.nesting import same_family
-from curekit._fitting.newton import variances
-from curekit._fitting.observed import Failure, fit_candidates, observed_batch
-from curekit._fitting.problem import Problem
-from curekit._fitting.search import Ladder, maximise
-from curekit._fitting.starts import make_space
+from curekit._data.sample import Sample, make_sample
+from curekit._fit.block import EFFORT
+from curekit._fit.nesting import same_family
+from curekit._fit.newton import variances
+from curekit._fit.observed import Failure, fit_candidates, observed_batch
+from curekit._fit.problem import Problem
+from curekit._fit.search import Ladder, maximise
+from curekit._fit.starts import make_space
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model
 from curekit._plugin_tools.conformance.cases import DECADES, Broken, Case, Subject
 from curekit._plugin_tools.conformance.sampler import draw
-from curekit._sample.sample import Sample, make_sample
 
 _SUBJECTS, _CURE = 300, 0.3
 # A fit may end on a second maximum that is this far below the truth's log-likelihood.

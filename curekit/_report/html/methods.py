@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from curekit import _defaults
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
+from curekit._data.kinds import words
 from curekit._model.structure import Mixture, NoCure, NonMixture
 from curekit._registry import registry
 from curekit._report.wording import Document, count, listed, percent
 from curekit._results.records import Comparison, ModelSetting, Settings, Summary, Versions
-from curekit._sample.kinds import words
 
 CITATION = (
     "Cynthia A. V. Tojeiro, Francisco Cribari-Neto, Tatiene C. Souza and Tarciana L. Pereira. "

@@ -1,0 +1,200 @@
+"""The tests of each null model and of the whole candidate set."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+
+from curekit._bootstrap.censoring import make_scheme
+from curekit._bootstrap.reduction import reduce_block, statistic_fault, statistic_prefix
+from curekit._bootstrap.replicates import Task, split
+from curekit._contract.statistic import Outcome, Statistic, Verdict, coincide
+from curekit._data.sample import Sample
+from curekit._errors import Cause, Reason
+from curekit._fit.block import observed_fits
+from curekit._fit.observed import FAILED, Fit
+from curekit._results.run import Columns, concatenate
+
+Runner = Callable[[Callable[[Task], Columns], Sequence[Task]], Iterable[Columns]]
+"""Applies a function to tasks and yields the results in order, as the built-in `map` does."""
+
+
+@frozen(eq=False)
+class NullTest:
+    """Everything about the test of one candidate."""
+
+    observed: Columns
+    """One row."""
+    replicates: Columns
+    outcomes: Mapping[str, Outcome]
+    """By statistic."""
+    has_rival: bool
+    """False if the candidate stands alone, or its fit coincides with its best competitor's."""
+
+    @property
+    def q_mean(self) -> float:
+        return float(self.observed["q_mean"][0])
+
+    @property
+    def q_sd(self) -> float:
+        return float(self.observed["q_sd"][0])
+
+    @property
+    def failed(self) -> int:
+        return int((self.replicates["status"] == FAILED).sum())
+
+    @property
+    def bias(self) -> float | None:
+        """The mean of `q_mean` over the replicates that did not fail."""
+        means = self.replicates["q_mean"][self.replicates["status"] != FAILED]
+        return float(means.mean()) if means.size and self.has_rival else None
+
+    def table(self) -> Columns:
+        """A row for each replicate, as it is stored. `j` repeats the first statistic's column."""
+        rows = len(self.replicates["status"])
+        columns: Columns = {"replicate": np.arange(1, rows + 1)}
+        columns |= {name: self.replicates[name] for name in ("status", "q_mean", "q_sd")}
+        for position, (name, outcome) in enumerate(self.outcomes.items()):
+            for suffix in ["", f".{name}"] if position == 0 else [f".{name}"]:
+                columns[f"j{suffix}"] = np.full(rows, np.nan) if outcome.replicates is None else outcome.replicates
+                columns[f"j_observed{suffix}"] = np.full(rows, outcome.statistic, dtype=float)
+        columns |= {name: column for name, column in self.replicates.items() if not name.startswith("error.")}
+        return columns | {"reason": np.array([each and str(each) for each in columns["reason"]], dtype=object)}
+
+
+@frozen(eq=False)
+class Tests:
+    censoring: str
+    """The scheme that was used, never "auto"."""
+    nulls: Mapping[str, NullTest]
+    verdicts: Mapping[str, Verdict | None]
+    """By statistic. None unless every candidate was tested and has a p-value."""
+    notes: Mapping[str, str]
+    """For a statistic that failed to combine its tests, why."""
+
+
+class Bootstrap:
+    """The tests of some of the `fits` of one sample, by default all, against the other fits.
+
+    Its `tasks` may be run anywhere, and beside those of other samples. `seed` is the user's seed followed by any
+    numbers below 2³² that set this bootstrap apart from others.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self,
+        sample: Sample,
+        fits: Mapping[str, Fit],
+        statistics: Sequence[Statistic],
+        censoring: str,
+        replicates: int,
+        seed: tuple[int, ...],
+        nulls: Iterable[str] | None = None,
+    ) -> None:
+        self.n, self.fits, self.statistics, self.scheme = sample.n, fits, statistics, make_scheme(sample, censoring)
+        fitted = observed_fits(sample, fits)
+        self.observed = {
+            null: reduce_block(sample, null, fitted, sample.seen, statistics)
+            for null in (fits if nulls is None else nulls)
+        }
+        self.tasks = [
+            Task(sample, fits, usable, self.scheme, null, seed, blocks)
+            for null in self.observed
+            if (usable := self._usable(null))
+            for blocks in split(sample.n, replicates)
+        ]
+
+    @np.errstate(all="ignore")
+    def conclude(self, results: Iterable[Columns]) -> Tests:
+        """From the tasks' results, in their order."""
+        parts: dict[str, list[Columns]] = {null: [] for null in self.observed}
+        for task, columns in zip(self.tasks, results, strict=True):
+            for reason in filter(None, columns["reason"]):
+                reason.unless_of_the_machine()
+            parts[task.null].append(columns)
+        tests = {}
+        for null, row in self.observed.items():
+            drawn = concatenate(parts[null]) if parts[null] else {name: column[:0] for name, column in row.items()}
+            found = {each.name: _test(each, row, drawn, self.n) for each in self._usable(null)}
+            outcomes = {each.name: found.get(each.name, _untested(None)) for each in self.statistics}
+            tests[null] = NullTest(row, drawn, outcomes, self._has_rival(null))
+        notes: dict[str, str] = {}
+        whole = len(tests) == len(self.fits)
+        verdicts = {each.name: _combine(each, tests, notes) if whole else None for each in self.statistics}
+        return Tests(self.scheme.name, tests, verdicts, notes)
+
+    def _has_rival(self, null: str) -> bool:
+        return len(self.fits) > 1 and not coincide(self.observed[null]["q_sd"][0], self.n)
+
+    def _usable(self, null: str) -> list[Statistic]:
+        return [each for each in self.statistics if self._has_rival(null) or not each.needs_competitor]
+
+
+def lowest_aic_kept(aic: Mapping[str, float], p_values: Mapping[str, float], alpha: float) -> str:
+    """The candidate with the lowest AIC among those not rejected, or among all if none is left."""
+    return min(p_values, key=lambda name: (p_values[name] <= alpha, round(aic[name], 6), name))
+
+
+def commonest_reason(replicates: Columns) -> Reason | None:
+    """Why replicates failed. A family's fault comes before any other reason, since it can be mended."""
+    reasons = Counter(replicates["reason"][replicates["status"] == FAILED])
+    return max(reasons, key=lambda reason: (reason.cause is Cause.PLUGIN, reasons[reason]), default=None)
+
+
+def _raised(statistic: Statistic, method: str, error: Exception) -> str:
+    return str(Reason.of(statistic_fault(statistic, method, error)).unless_of_the_machine())
+
+
+def _untested(note: str | None) -> Outcome:
+    return Outcome(statistic=None, p_bootstrap=None, note=note)
+
+
+def _test(statistic: Statistic, observed: Columns, replicates: Columns, n: int) -> Outcome:
+    kept = replicates["status"] != FAILED
+    if not kept.any():
+        return _untested(f"Every replicate failed, so there is no p-value. {commonest_reason(replicates)}")
+    for columns in (observed, replicates):
+        for error in columns.get(f"error.{statistic.name}", ()):
+            if error is not None:
+                return _untested(str(error))
+    prefix = statistic_prefix(statistic.name)
+    keys = [name.removeprefix(prefix) for name in observed if name.startswith(prefix)]
+    try:
+        outcome = statistic.test(
+            {key: observed[prefix + key][0] for key in keys},
+            {key: replicates[prefix + key][kept] for key in keys},
+            n,
+        )
+        if not isinstance(outcome, Outcome):
+            raise TypeError(f"it returned a {type(outcome).__name__}, not a curekit.Outcome")
+        values = np.full(kept.size, np.nan)
+        if outcome.replicates is not None:
+            values[kept] = outcome.replicates
+        return evolve(_checked(outcome), replicates=values)
+    except Exception as error:
+        return _untested(_raised(statistic, "test", error))
+
+
+def _combine(statistic: Statistic, tests: Mapping[str, NullTest], notes: dict[str, str]) -> Verdict | None:
+    outcomes = {null: tests[null].outcomes[statistic.name] for null in sorted(tests)}
+    if any(outcome.p_bootstrap is None for outcome in outcomes.values()):
+        return None
+    try:
+        verdict = statistic.combine(outcomes)
+        if verdict.selected not in outcomes:
+            raise ValueError(f"it selected {verdict.selected!r}, which is no candidate")
+        return _checked(verdict)
+    except Exception as error:
+        notes[statistic.name] = _raised(statistic, "combine", error)
+        return None
+
+
+def _checked(result: Any) -> Any:
+    """An outcome or a verdict with plain floats, once they are known to make sense."""
+    numbers = {name: getattr(result, name) for name in ("statistic", "p_bootstrap", "p_asymptotic")}
+    for name, value in numbers.items():
+        if value is not None and (np.isnan(value) or (name != "statistic" and not 0 <= value <= 1)):
+            raise ValueError(f"its {name} is {value}; give None where there is no value")
+    return evolve(result, **{name: None if value is None else float(value) for name, value in numbers.items()})

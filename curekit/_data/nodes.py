@@ -1,0 +1,159 @@
+"""A block of samples boiled down to a few weighted times each, on which a pass costs the same at any n.
+
+A part of the log-likelihood is the sum of one function of time over its subjects. Where that function is smooth, it
+is all but equal to the polynomial that interpolates it at some Chebyshev nodes, and the sum of that polynomial is a
+weighted sum over the nodes. The weights depend on the sample alone, so they serve every family and every pass.
+
+Some weights are negative, and nothing here knows whether a function is smooth. The search checks what it finds.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from curekit._contract.arrays import Array, Indices
+from curekit._data.batch import Batch, Part, make_part, pack, row_chunks
+
+# The polynomials of degree below _FINE are products of two sets of _ROOT, so one matrix product gives their sums.
+# On real data, rough nodes are typically within 1e-4 of a log-likelihood, and fine ones within 1e-8.
+_ROOT = 6
+_ROUGH, _FINE = 16, _ROOT * _ROOT
+# Nodes are densest among the late events, where a survival curve bends most sharply onto its plateau: this many
+# standard deviations of the log event times above their mean, and for about as many to either side.
+_FOCUS = 1.3
+_SURVEYED = 16  # the rows from which that mean and standard deviation are taken
+_NO_SPREAD = 1e-6  # in log time: the times are all the same
+_SAVING = 0.7  # a batch is worth having if it has at most this share of the columns of the next finer one
+_CACHED_VALUES = 12_000  # the 2·_ROOT arrays of this size stay in the processor's cache
+
+
+def coarser(batch: Batch, strata: Indices | None, breaks: Array) -> list[Batch]:
+    """Cheaper stand-ins for the batch, the coarsest first. There are none for a small sample.
+
+    They are rough nodes, fine nodes, and fine nodes for all but the events, since a density is less smooth than its
+    integral. Each of the subjects' `strata`, and each stretch of time between `breaks`, has nodes of its own.
+    """
+    log_t, weight = batch.events.log_t[:_SURVEYED], batch.events.weight[:_SURVEYED]
+    mean = np.vecdot(weight, log_t).sum() / weight.sum()
+    sd = np.sqrt(np.vecdot(weight, (log_t - mean) ** 2).sum() / weight.sum())
+    groups = (1 if strata is None else strata.max() + 1) * (breaks.size + 1)
+    if not sd > _NO_SPREAD or groups * _ROUGH > _SAVING * batch.columns:
+        return []
+    rough: dict[str, Any] = {}
+    fine: dict[str, Any] = {}
+    for name, part in batch.single_times.items():
+        if part.count.any():
+            rough[name], fine[name] = _condense(part, strata, breaks, mean + _FOCUS * sd, _FOCUS * sd)
+    batches = [batch]
+    for parts in ({name: part for name, part in fine.items() if name != "events"}, fine, rough):
+        if (candidate := evolve(batch, **parts)).columns <= _SAVING * batches[0].columns:
+            batches.insert(0, candidate)
+    return batches[:-1]
+
+
+def _condense(part: Part, strata: Indices | None, breaks: Array, centre: float, width: float) -> Iterator[Part]:
+    """The part on rough nodes, and on fine ones. A group with fewer times than nodes keeps its times."""
+    groups = [
+        (group, _fine_weights(group, centre, width) if group.columns > _ROUGH else None)
+        for group in _groups(part, strata, breaks)
+    ]
+    for size in (_ROUGH, _FINE):
+        times, weights, subjects = [], [], []
+        for group, found in groups:
+            t, weight = group.t, group.weight
+            if found is not None and group.columns > size:
+                ends, weight = found[0], found[1] @ _from_fine(size)
+                low, high = _warp(np.log(ends), centre, width)
+                # The clip keeps rounding from carrying an end across a break.
+                t = np.clip(np.exp(_unwarp(low + (high - low) * (1 + _nodes(size)) / 2, centre, width)), *ends)
+            times.append(np.broadcast_to(t, weight.shape).T)
+            weights.append(weight.T)
+            subjects.append(np.full(weight.shape[1], 0 if group.subjects is None else group.subjects[0, 0]))
+        # Stored by columns, so that NumPy's inner loops run along the long side.
+        t, weight = (np.ascontiguousarray(np.concatenate(arrays)).T for arrays in (times, weights))
+        yield make_part(t, weight, None if strata is None else np.concatenate(subjects)[None])
+
+
+def _groups(part: Part, strata: Indices | None, breaks: Array) -> Iterator[Part]:
+    """The part split by stratum and at the breaks. One subject stands for all of a group's."""
+    if strata is None and not breaks.size:
+        yield part
+        return
+    labels = np.zeros(part.weight.shape, np.intp)
+    if strata is not None:
+        labels += strata[part.subjects] * (breaks.size + 1)
+    for time in breaks:
+        labels += part.t > time
+    labels[part.weight == 0] = -1
+    for label in range(labels.max() + 1):
+        if (member := labels == label).any():
+            cells, used = pack(member)
+            own = cells % part.t.size
+            subject = None if part.subjects is None else part.subjects.take([[member.argmax()]])
+            weight = part.weight.take(cells) * used  # a surplus column has a time of the group
+            yield Part(part.t.take(own), part.log_t.take(own), weight, weight.sum(axis=1), subject)
+
+
+def _fine_weights(part: Part, centre: float, width: float) -> tuple[Array, Array]:
+    """Each row's first and last time, (2, rows, 1), and the weights of the fine nodes that span them."""
+    ends = np.array([part.t.min(axis=1), part.t.max(axis=1)])[:, :, None]
+    low, high = _warp(np.log(ends), centre, width)
+    middle, stretch = (low + high) / 2, 2 / np.maximum(high - low, _NO_SPREAD)
+    if len(part.t) == 1:
+        return ends, part.weight @ _products((_warp(part.log_t, centre, width) - middle) * stretch) @ _from_moments()
+    moments = np.empty((len(part.t), _ROOT, _ROOT))
+    for rows in row_chunks(len(part.t), part.columns, _CACHED_VALUES):
+        u = _warp(part.log_t[rows], centre, width)
+        u -= middle[rows]
+        u *= stretch[rows]
+        slow, fast = _factors(u, part.weight[rows])
+        np.matmul(slow.transpose(1, 0, 2), fast.transpose(1, 2, 0), out=moments[rows])
+    return ends, moments.reshape(-1, _FINE) @ _from_moments()
+
+
+def _warp(log_t: Array, centre: float, width: float) -> Array:
+    """Log time squeezed into (−1, 1), the more the further it is from the centre."""
+    z = log_t - centre
+    return z / (width + np.sqrt(z * z + width * width))
+
+
+def _unwarp(u: Array, centre: float, width: float) -> Array:
+    return centre + 2 * width * u / (1 - u * u)
+
+
+def _factors(u: Array, weight: Array | float) -> Array:
+    """weight·u^j and T(u)^j for j below _ROOT, where T is the Chebyshev polynomial of that degree."""
+    factors = np.empty((2, _ROOT, *u.shape))
+    square = u * u
+    cubic = u * (4 * square - 3)
+    factors[0, 0], factors[1, 0] = weight, 1
+    for powers, base in zip(factors, (u, 2 * cubic * cubic - 1), strict=True):
+        for j in range(1, _ROOT):
+            np.multiply(powers[j - 1], base, out=powers[j])
+    return factors
+
+
+def _products(u: Array) -> Array:
+    """The basis of the polynomials at each value, (values, _FINE)."""
+    return np.einsum("iv,jv->vij", *_factors(u.ravel(), 1.0)).reshape(-1, _FINE)
+
+
+@cache
+def _nodes(size: int) -> Array:
+    """On [−1, 1], with both ends: a family under which the first or last time is impossible then shows it."""
+    return -np.cos(np.linspace(0, np.pi, size))
+
+
+@cache
+def _from_moments() -> Array:
+    return np.linalg.inv(_products(_nodes(_FINE)))
+
+
+@cache
+def _from_fine(size: int) -> Array:
+    """The matrix that turns the fine nodes' weights into those of `size` nodes."""
+    fine, own = (np.polynomial.chebyshev.chebvander(_nodes(count), size - 1) for count in (_FINE, size))
+    return fine @ np.linalg.inv(own)

@@ -1,0 +1,125 @@
+"""One group's survival data, in a canonical order."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._data.kinds import Observation
+from curekit._data.kinds.base import Curve
+from curekit._data.patterns import Heaps, find_heaps
+from curekit._data.seen import Seen
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COVARIATE = "covariate."
+"""Leads a covariate's name in a table, so that none can clash with the other columns."""
+
+
+@frozen(eq=False, slots=False)
+class Sample:
+    """The times and events as they were recorded, each (subjects,). `seen` is what they tell."""
+
+    time: Array
+    event: Flags
+    observation: Observation
+    covariates: "pd.DataFrame | None" = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def n(self) -> int:
+        return self.time.size
+
+    @property
+    def events(self) -> int:
+        return int(self.event.sum())
+
+    @cached_property
+    def seen(self) -> Seen:
+        return self.observation.see(self.time, self.event)
+
+    @cached_property
+    def curve(self) -> Curve:
+        return self.observation.curve(self.seen)
+
+    @cached_property
+    def event_times(self) -> Array:
+        times = self.seen.exit[self.event]
+        times.flags.writeable = False  # plugins see it
+        return times
+
+    @cached_property
+    def unit(self) -> float:
+        """The median event time."""
+        return float(np.median(self.event_times))
+
+    @cached_property
+    def heaps(self) -> Heaps | None:
+        return find_heaps(self.time[self.event])
+
+    def table(self) -> dict[str, Any]:
+        """The columns that a run stores."""
+        covariates = {} if self.covariates is None else self.covariates
+        named = {COVARIATE + name: column.to_numpy() for name, column in covariates.items()}
+        return {"time": self.time, "event": self.event, **self.observation.columns(), **named}
+
+    @classmethod
+    def from_table(cls, table: "pd.DataFrame", options: Mapping[str, Any]) -> "Sample":
+        covariates = table.filter([name for name in table if name.startswith(COVARIATE)])
+        columns = {name: table[name].to_numpy(dtype=float) for name in table.columns.drop(["group", *covariates])}
+        covariates = covariates.rename(columns=lambda name: name.removeprefix(COVARIATE)).reset_index(drop=True)
+        observation = Observation.of(columns, options)
+        return cls(columns["time"], columns["event"] > 0, observation, None if covariates.empty else covariates)
+
+
+def make_sample(
+    time: Array,
+    event: Flags,
+    columns: Mapping[str, Array] | None = None,
+    covariates: "pd.DataFrame | None" = None,
+    options: Mapping[str, Any] | None = None,
+) -> Sample:
+    """A sample from valid columns. Its order depends on their content alone, so a seed fixes a result.
+
+    The further `columns` and the `options` say how it was observed.
+    """
+    observation, warnings = Observation.of(columns or {}, options or {}), list[str]()
+    for kind in observation.kinds:
+        time, said = kind.checked(time, event)
+        warnings += said
+    observation.see(time, event)  # a kind may refuse what the others make of a record
+    own = observation.columns()
+    keys: list[Any] = [time, ~event, *own.values(), *(() if covariates is None else _covariate_keys(covariates, time))]
+    order = np.lexsort(keys[::-1])
+    return Sample(
+        time[order],
+        event[order],
+        Observation.of({name: column[order] for name, column in own.items()}, options or {}),
+        None if covariates is None else covariates.iloc[order].reset_index(drop=True),
+        tuple(warnings),
+    )
+
+
+def unfit_reason(sample: Sample) -> str | None:
+    """Why no model can be fitted to the sample, if that is so."""
+    if sample.events == 0:
+        return f"There are no events among the {sample.n} subjects, so no model can be fitted."
+    if np.ptp(sample.time[sample.event]) == 0:
+        found = "There is only one event" if sample.events == 1 else f"All {sample.events} events are at one time"
+        return f"{found}, so no distribution can be estimated. A fit needs events at two or more different times."
+    return None
+
+
+def _covariate_keys(covariates: "pd.DataFrame", time: Array) -> Iterator[Any]:
+    """Keys that break ties alike however a covariate is shifted or rescaled, even by a negative factor."""
+    time_rank = np.unique(time, return_inverse=True)[1]
+    for name in sorted(covariates.columns):
+        column = covariates[name]
+        values = column.to_numpy() if column.dtype.kind in "fiub" else column.astype(str).to_numpy(dtype=str)
+        rank = np.unique(values, return_inverse=True)[1]
+        association = rank.size * int(rank @ time_rank) - int(rank.sum()) * int(time_rank.sum())
+        yield rank if association >= 0 else -rank

@@ -1,0 +1,166 @@
+"""Fitting a model to a block of replicates. The observed sample is a block of one row."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array, Flags, Indices
+from curekit._data.sample import Sample
+from curekit._errors import Reason
+from curekit._fit.boundary import on_boundary, settle
+from curekit._fit.newton import Effort, End, Search, variances
+from curekit._fit.observed import Fit, observed_batch
+from curekit._fit.problem import Problem
+from curekit._fit.search import HIGHER, Ladder, confirm, failure_reason, maximise
+from curekit._fit.starts import own_starts, scattered_starts
+from curekit._model.likelihood import Likelihood
+
+EFFORT = Effort(shortcut=3e-4, creep=1e-4, passes=160)
+_DOUBT = 1.0  # with a larger variance on the transformed scale, one start is not trusted
+_SCATTERED = 2  # further starts where both the plateau and many shapes are in doubt
+# Further than this from the anchor, a coordinate may be on or near a boundary.
+_NEAR_EDGE = 3.0
+
+
+@frozen(eq=False)
+class BlockFit:
+    """A model's fit to each row of a block.
+
+    A row that failed holds NaN, except that its point is the observed fit's: a family may refuse NaN.
+    """
+
+    observed: Fit
+    problem: Problem
+    search: Search
+    pointwise: Array
+    """(rows, subjects), in the unit of time of the fit."""
+    loglik: Array
+    """Their sums."""
+    boundary: Flags
+    failures: dict[int, Reason]
+    """The reason for each row that failed."""
+
+    @property
+    def points(self) -> Array:
+        return self.search.x * self.problem.space.scale
+
+    def take(self, rows: slice) -> "BlockFit":
+        chosen = np.arange(len(self.loglik))[rows]
+        failures = {row - rows.start: why for row, why in self.failures.items() if rows.start <= row < rows.stop}
+        numbers = (self.pointwise[rows], self.loglik[rows], self.boundary[rows])
+        return BlockFit(self.observed, self.problem.take(chosen), self.search.take(chosen), *numbers, failures)
+
+    def estimates(self, rows: Flags) -> dict[str, Array]:
+        """The estimates that statistics see."""
+        return self.observed.model.estimates(
+            settle(self.search.take(np.flatnonzero(rows)), self.observed.search, self.problem.space)
+        )
+
+    def scores_and_information(self, rows: Flags) -> tuple[Array, Array]:
+        """(rows, size, subjects) and (rows, size, size), in the scaled coordinates."""
+        problem, search = self.problem.take(np.flatnonzero(rows)), self.search.take(np.flatnonzero(rows))
+        free = ~problem.space.at_limit(search.x)
+        information = problem.derivatives(search.x, search.curvature)[2]
+        information = np.where(np.isfinite(information), information, search.information) * (free & free[:, None])
+        return problem.scores(search.x, search.curvature) * free.T[:, :, None], information.transpose(2, 0, 1)
+
+
+def fit_block(fit: Fit, ladder: Ladder, inner: Sequence[Array] = ()) -> BlockFit:
+    """Fit the model of `fit` to every row.
+
+    `inner` holds the fits to these rows of the candidates nested in the model, as its own points.
+    """
+    scale, rows = fit.space.scale, ladder.subjects.likelihood.batch.rows
+    search = maximise(ladder, _everywhere(_pull_inside(fit, fit.point) / scale, rows), EFFORT, guess=own_starts)
+    _challenge(ladder, search, list(_other_starts(fit, ladder.subjects, search)))
+    for points in inner:
+        lower = np.flatnonzero(ladder.value(points / scale) > np.where(search.found, search.value, -np.inf) + HIGHER)
+        if lower.size:
+            # On the subjects, where no step can end below its start.
+            new = maximise(Ladder([ladder.subjects.take(lower)]), points[:, lower] / scale, EFFORT)
+            better = np.flatnonzero(new.found & ~(search.found[lower] & (new.value < search.value[lower])))
+            search.put(lower[better], new.take(better))
+    return conclude(fit, ladder.subjects, search)
+
+
+def conclude(fit: Fit, problem: Problem, search: Search) -> BlockFit:
+    pointwise = confirm(problem, search, EFFORT)
+    loglik = pointwise.sum(axis=1)
+    search.end[search.found & ~np.isfinite(loglik)] = End.STUCK
+    failed = np.flatnonzero(~search.found)
+    failures = {int(row): failure_reason(problem, search.end[row], search.value[row]) for row in failed}
+    boundary = on_boundary(search, problem.space)
+    search.x[:, failed] = fit.search.x
+    pointwise[failed] = loglik[failed] = np.nan
+    return BlockFit(fit, problem, search, pointwise, loglik, boundary, failures)
+
+
+def _pull_inside(fit: Fit, points: Array) -> Array:
+    """Points from which a search may start.
+
+    At a boundary the gradient vanishes on the transformed scale, so a search that starts there stays there.
+    """
+    space = fit.space
+    offset = (points - space.anchor) / space.scale
+    return np.where(np.abs(offset) > _NEAR_EDGE, space.anchor, points)
+
+
+def _everywhere(x: Array, rows: Indices) -> Array:
+    return np.repeat(x.reshape(-1, 1), rows.size, axis=1)
+
+
+def _doubts(fit: Fit, search: Search) -> Flags:
+    """The coordinates (size, rows) in which the likelihood is too far from a parabola to trust one start."""
+    # Near the end of its range, a family's parameter is judged on its natural scale, where it may be
+    # well determined. The cure fraction is not: at 0 it often has a second maximum inside.
+    nearness, own = np.zeros_like(search.x), fit.model.layout.family
+    nearness[own] = np.maximum(fit.space.nearer_end(search.x) * search.x, 0)[own]
+    return search.found & (variances(search.information) * np.exp(-2 * nearness) > _DOUBT)
+
+
+def _other_starts(fit: Fit, problem: Problem, search: Search) -> Iterator[tuple[Indices, Array]]:
+    """Rows whose first search is not to be trusted, each time with another start for each."""
+    model, scale, doubts = fit.model, fit.space.scale, _doubts(fit, search)
+    failed, everyone = np.flatnonzero(~search.found), np.arange(len(search.value))
+    for rows, points in ((failed, fit.cold_starts), (everyone, _pull_inside(fit, fit.rivals))):
+        yield from ((rows, _everywhere(start, rows)) for start in (points / scale).T)
+    rows = np.flatnonzero(doubts.any(axis=0))
+    if not rows.size:
+        return
+    # First the reading of the plateau that is opposite to the one at which the search ended.
+    high, low = own_starts(problem.take(rows)), fit.cold_starts[:, -1:] / scale
+    ended_low = (search.x[:, rows] < (high + low) / 2)[model.layout.cure].all(axis=0)
+    yield rows, np.where(ended_low, high, low)
+    if model.many_shapes:
+        yield rows, np.where(ended_low, low, high)
+        unsettled = np.flatnonzero(np.delete(doubts, model.layout.family, axis=0).any(axis=0))
+        for start in (scattered_starts(model, fit.space, fit.cold_starts[:, :1], _SCATTERED) / scale).T:
+            yield unsettled, _everywhere(start, unsettled)
+
+
+def _challenge(ladder: Ladder, search: Search, starts: Sequence[tuple[Indices, Array]]) -> None:
+    """Search some rows again, all together, and keep the better results. One inside the limits beats one at a limit."""
+    if not any(rows.size for rows, _ in starts):
+        return
+    every, points = (np.concatenate(each, axis=-1) for each in zip(*starts, strict=True))
+    found = maximise(ladder.take(every), points, EFFORT, rival=search.take(every))
+    first = 0
+    for rows, _ in starts:
+        old, new = search.take(rows), found.take(np.arange(first, first := first + rows.size))
+        old_stopped, new_stopped = (ladder.space.degenerate(each.x).any(axis=0) for each in (old, new))
+        better = np.where(old_stopped == new_stopped, new.value > old.value + HIGHER, old_stopped)
+        better = np.flatnonzero(new.found & (better | ~old.found))
+        search.put(rows[better], new.take(better))
+
+
+@np.errstate(all="ignore")
+def observed_fits(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, BlockFit]:
+    """The fits as blocks of one row."""
+    batches = {factor: observed_batch(sample, factor) for factor in {fit.model.factor for fit in fits.values()}}
+    return {
+        label: conclude(
+            fit, Problem(Likelihood.of(fit.model, batches[fit.model.factor]), fit.space), fit.search.take([0])
+        )
+        for label, fit in fits.items()
+    }

@@ -1,0 +1,126 @@
+"""Estimates in the user's unit of time, with standard errors and intervals."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array
+from curekit._contract.parameter import REAL, UNIT, Transform
+from curekit._fit.boundary import principal_directions
+from curekit._fit.observed import Fit
+from curekit._model.calls import call, to_free, to_natural
+from curekit._model.model import Model
+
+
+@frozen
+class Estimate:
+    """A parameter or a coefficient. One on a boundary has no standard error or interval."""
+
+    estimate: float
+    se: float | None
+    lower: float | None
+    upper: float | None
+    boundary: bool
+    ratio: str | None = None
+    """For a coefficient, what its exponential means."""
+
+
+def reported(model: Model, points: Array) -> dict[str, Array]:
+    """Each parameter on its natural scale and each coefficient, (rows,), by name."""
+    free = _reported_free(model, points)
+    return {
+        name: transform.from_real(row)
+        for name, transform, row in zip(model.names, _transforms(model), free, strict=True)
+    }
+
+
+def covariance(fit: Fit) -> tuple[Array, Array]:
+    """The covariance (size, size) of the fit's point, and the flat directions (size, count) that it leaves out."""
+    directions = principal_directions(fit.search, fit.space)
+    vectors, flat = directions.vectors[0] * fit.space.scale, directions.flat[0]
+    return (vectors[:, ~flat] / directions.curvatures[0, ~flat]) @ vectors[:, ~flat].T, vectors[:, flat]
+
+
+@np.errstate(all="ignore")
+def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
+    """Standard errors come from the observed information, and intervals are formed on the transformed scale."""
+    model, scale = fit.model, fit.space.scale[:, 0]
+    free = _reported_free(model, fit.point)[:, 0]
+    moves = 1e-5 * np.diag(scale)
+    jacobian = (_reported_free(model, fit.point + moves) - _reported_free(model, fit.point - moves)) / (2e-5 * scale)
+    spread, flat = covariance(fit)
+    free_se = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, spread, jacobian))
+    moving = np.linalg.norm(jacobian @ flat, axis=1) > 0.01 * np.linalg.norm(jacobian * scale, axis=1)
+    # A value beyond the range of floats has no Jacobian, so its own coordinate answers for it.
+    moving |= ~np.isfinite(free) & (np.linalg.norm(flat, axis=1) > 0.01 * scale)
+    z, ends = NormalDist().inv_cdf(0.5 + level / 2), _ends_reached(fit)
+    table = {}
+    for j, (name, transform, ratio) in enumerate(zip(model.names, _transforms(model), _ratios(model), strict=True)):
+        value = float(transform.from_real(free[j]))
+        if moving[j]:
+            end = float(transform.from_real(ends[j]))
+            table[name] = Estimate(end if np.isfinite(end) else value, None, None, None, True, ratio)
+        else:
+            table[name] = Estimate(value, *_uncertainty(transform, free[j], free_se[j], z), False, ratio)
+    return table
+
+
+def _ends_reached(fit: Fit) -> Array:
+    """±∞ for a parameter that has arrived at that end of its transformed range, and NaN for the others."""
+    space, x = fit.space, fit.search.x
+    stopped = (principal_directions(fit.search, space).levelled | space.at_limit(x)) & ~space.degenerate(x)
+    outward = (_at_zero_covariates(fit.model, fit.model.to_coefficients @ fit.point) - space.anchor) / space.scale
+    return np.where(stopped & (np.abs(outward) > 5), np.sign(outward) * np.inf, np.nan)[:, 0]
+
+
+def _uncertainty(
+    transform: Transform, free: float, free_se: float, z: float
+) -> tuple[float | None, float | None, float | None]:
+    """The standard error and the interval, or none if the natural value is beyond the range of floats."""
+    step = 1e-4 * min(free_se, 1)
+    slope: Any = (
+        1 if transform is REAL else (transform.from_real(free + step) - transform.from_real(free - step)) / (2 * step)
+    )
+    se = float(abs(slope) * free_se)
+    if not 1e-300 < se < np.inf:
+        return None, None, None
+    lower, upper = sorted(float(transform.from_real(free + sign * z * free_se)) for sign in (-1, 1))
+    return se, lower, upper
+
+
+def _transforms(model: Model) -> list[Transform]:
+    own = {parameter.name: parameter.transform for parameter in model.family.parameters} | {"cure": UNIT}
+    return [own.get(name, REAL) for name in model.names]
+
+
+def _ratios(model: Model) -> list[str | None]:
+    ratios: list[str | None] = [None] * model.size
+    latency = "time ratio" if model.stretches else model.family.covariate_ratio
+    for where, ratio in ((model.layout.latency_terms, latency), (model.layout.cure_terms, "odds ratio")):
+        ratios[where] = [ratio] * (where.stop - where.start)
+    return ratios
+
+
+def _reported_free(model: Model, points: Array) -> Array:
+    """The transformed values in the user's unit of time with every covariate at 0, and the coefficients.
+
+    Where covariates stretch time, the family's parameters stay at the mean covariates, because a family
+    need not hold its own stretched copies.
+    """
+    free = model.to_coefficients @ points
+    if model.factor != 1:
+        users = call(model.family, "rescale", 1 / model.factor, **to_natural(model.family, points[model.layout.family]))
+        free[model.layout.family] = np.broadcast_arrays(*to_free(model.family, "rescale", users), points[0])[:-1]
+    if model.structure.link is not UNIT:
+        log_cure = model.structure.log_cure(points[model.layout.cure])
+        free[model.layout.cure] = log_cure - np.log(-np.expm1(log_cure))
+    return _at_zero_covariates(model, free)
+
+
+def _at_zero_covariates(model: Model, free: Array) -> Array:
+    """Move values at the mean covariates, followed by coefficients, in place."""
+    for basis, intercepts, terms in model.regressions:
+        free[intercepts] -= basis.centre @ free[terms]
+    return free

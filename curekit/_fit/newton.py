@@ -1,0 +1,334 @@
+"""Newton's method on every row of a block at once, up to the nearest top. Rows are on the last axis.
+
+`search.py` tells where this stands in the whole search. Lengths are in the optimiser's coordinates, in which a change
+of 1 matters to one subject. Gains are in log-likelihood.
+"""
+
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from attrs import define, fields, frozen
+
+from curekit._contract.arrays import Array, Flags, Indices
+from curekit._fit.problem import Problem, Space
+
+# When to stop.
+_NO_GAIN = 1e-9  # a step that promises less is not worth taking
+_STUCK_GAIN = 1e-3  # where no step goes uphill, the point is a maximum if they promised less than this
+_SHORT_STEP = 0.05  # within this distance the likelihood is taken to be nearly a parabola
+_WELL_DETERMINED = 0.2  # a standard error above which it bends more than that
+_WINDOW = 20  # passes between two looks at whether a row only creeps along a ridge
+_LAST_WINDOW = 100  # when the passes run out, this many times the usual creep still counts as a ridge
+
+# When to give up beside a rival, a maximum that is already known.
+_SAME_PEAK = 0.1  # a step that ends this near it leads to it
+_LAST_GAIN = 1e-3  # a step that promises less is one of the last
+_RIDGE_GAIN = 30.0  # along a ridge, what is left to gain can be many times what one step promises
+_NO_HIGHER = 2e-4  # a top that is higher by less than this is not worth the passes
+
+# When to give up on nodes.
+_CHECK_EVERY = 5  # passes between two comparisons with finer ones. An ordinary search is over by then
+_RESOLVED = 0.03  # a larger error can lead a search astray, once it also exceeds what the step promises
+
+# How far to trust a step.
+_FIRST_RADIUS, _LARGEST_RADIUS = 1.0, 10.0
+_WIDEN, _NARROW = 2.0, 0.25  # the next radius over the length of a step that was accepted, or rejected
+_CORNERED = 1e-3  # a radius that only a run of rejected steps leaves
+
+# Leaps along a ridge that levels off, where Newton's steps keep one length for twenty passes.
+_DRIFT, _STEADY = 0.4, 0.3  # a drift is a step this long that differs from the last by less than this share
+_FIRST_LEAP, _NEXT_LEAP = 5.0, 12.0  # in steps
+_PAUSE = 2  # plain steps after a leap that overshot
+
+# Faces.
+_FAR_GAIN = 2.0  # with this much to gain in one coordinate, the parabola says nothing yet about a face
+_ON_FACE = -11.0  # the log of a distance from a face at which rounding hides the curvature across it
+_ARRIVED = -24.0  # the log of what is left to gain where a step to a face ends: far below every tolerance
+
+# Floating point.
+_ROUNDING = 1e-14  # a relative fall in log-likelihood that is no fall
+_FLOOR = 1e-8  # added to every curvature, so that a flat direction gives a small step and not 0/0
+IMPOSSIBLE = -1e100  # below this log-likelihood, derivatives may have been cleared as overflowing
+
+
+class End:
+    """How a row's search ended. These are plain integers, since NumPy is slow to compare with an Enum."""
+
+    RUNNING, MAXIMUM, RIDGE, NO_START, STUCK, RISING, BEATEN, UNRESOLVED = range(8)
+
+
+@frozen
+class Effort:
+    """How hard to search."""
+
+    shortcut: float
+    """Take the last step unchecked if it should end within this many standard errors of the maximum."""
+    creep: float
+    """A gain below this over a window of passes ends the search, on a ridge."""
+    passes: int
+
+
+@define(eq=False)
+class _Rows:
+    """A record of arrays that have rows on their last axis."""
+
+    def take(self, rows: Indices | list[int]) -> Self:
+        return type(self)(*(getattr(self, field.name).take(rows, axis=-1) for field in fields(type(self))))
+
+    def put(self, rows: Any, other: Self) -> None:
+        for field in fields(type(self)):
+            getattr(self, field.name)[..., rows] = getattr(other, field.name)
+
+
+@define(eq=False)
+class Search(_Rows):
+    """The best point so far of each row."""
+
+    x: Array
+    value: Array
+    gradient: Array
+    information: Array
+    end: Indices
+
+    @classmethod
+    def at(cls, problem: Problem, x: Array, curvature: Array | None = None) -> "Search":
+        """One pass over the data. `curvature` is the information's diagonal at a nearby point."""
+        x = problem.space.confine(x)
+        value, gradient, information = problem.derivatives(x, curvature)
+        sound = np.isfinite(value + np.add.reduce(gradient + np.add.reduce(information))) & (value > IMPOSSIBLE)
+        if not sound.all():
+            gradient[:, ~sound], information[:, :, ~sound] = 0, 0
+        return cls(x, value, gradient, information, np.where(sound, End.RUNNING, End.NO_START))
+
+    @property
+    def found(self) -> Flags:
+        return self.end <= End.RIDGE
+
+    @property
+    def curvature(self) -> Array:
+        return self.information.diagonal().T
+
+    def within(self, space: Space) -> tuple[Array, Array]:
+        """The gradient and information with the coordinates that press against a limit held fixed."""
+        if not space.box:
+            return self.gradient, self.information
+        held = ((self.x <= space.box[0]) & (self.gradient < 0)) | ((self.x >= space.box[1]) & (self.gradient > 0))
+        return _hold(self.gradient, self.information, held)
+
+
+@define(eq=False)
+class _Pace(_Rows):
+    """What each running row remembers of its last passes."""
+
+    row: Indices
+    step: Array
+    """The last Newton step."""
+    radius: Array
+    leap: Array
+    """How many such steps the last move was. Below 1, it counts down the pause after an overshoot."""
+    corrected: Flags
+    """Whether the last move was the correction of a rejected one."""
+    milestone: Array
+    """The value at the start of this window."""
+
+
+def ascend(
+    problem: Problem, search: Search, effort: Effort, rival: Search | None = None, finer: Problem | None = None
+) -> Search:
+    """Carry each row of `search` uphill, in place, dropping rows from the block as they finish.
+
+    A row that heads for its `rival` ends as BEATEN, and one whose value a `finer` problem belies as UNRESOLVED.
+    """
+    space, rows = problem.space, len(search.value)
+    radius, corrected = np.full(rows, _FIRST_RADIUS), np.zeros(rows, dtype=bool)
+    pace = _Pace(np.arange(rows), np.zeros_like(search.x), radius, np.ones(rows), corrected, search.value.copy())
+    best, trial, accepted = search, search, search.end == End.RUNNING
+    for done in range(1, effort.passes + 1):
+        target, gain = _plan(space, best, trial, accepted, pace, effort)
+        if rival:
+            _meet(space, best, rival.take(pace.row), target, gain, accepted)
+        if finer and done % _CHECK_EVERY == 0 and (going := np.flatnonzero(best.end == End.RUNNING)).size:
+            error = np.abs(finer.take(pace.row[going]).value(best.x[:, going]) - best.value[going])
+            best.end[going[error > np.maximum(gain[going], _RESOLVED)]] = End.UNRESOLVED
+        if done % _WINDOW == 0 or done == effort.passes:
+            _review(best, pace, gain, effort, last=done == effort.passes)
+        running = np.flatnonzero(best.end == End.RUNNING)
+        if running.size < pace.row.size:
+            if best is not search:
+                search.put(pace.row, best)
+            if not running.size:
+                break
+            best, pace, problem, target = (
+                best.take(running),
+                pace.take(running),
+                problem.take(running),
+                target.take(running, axis=1),
+            )
+        trial = Search.at(problem, target, best.curvature)
+        accepted = (trial.end == End.RUNNING) & (trial.value >= best.value - _ROUNDING * np.abs(trial.value))
+        where = True if accepted.all() else accepted
+        for name in ("x", "value", "gradient", "information"):
+            np.copyto(getattr(best, name), getattr(trial, name), where=where)
+    return search
+
+
+def _plan(
+    space: Space, best: Search, trial: Search, accepted: Flags, pace: _Pace, effort: Effort
+) -> tuple[Array, Array]:
+    """Each row's next trial, and the gain that a full step promises. Rows that have arrived are ended."""
+    correction, correcting = _correct(space, best, trial, ~accepted & ~pace.corrected)
+    length = np.sqrt(np.add.reduce(pace.step * pace.step))
+    # A leap that overshot says nothing about the radius, and a correction may yet vindicate its step.
+    narrowed = np.where(correcting | (pace.leap > 1), pace.radius, _NARROW * np.minimum(length, pace.radius))
+    pace.radius = np.where(accepted, np.minimum(np.maximum(_WIDEN * length, pace.radius), _LARGEST_RADIUS), narrowed)
+
+    gradient, information = best.within(space)
+    step, move, gain, rise, concave = _step(space, best.x, gradient, information, pace.radius)
+    # Near a maximum, a step leaves an error of about its length times its size in standard errors.
+    length, size = np.maximum.reduce(np.abs(move)), np.sqrt(2 * gain)
+    error = length * np.maximum(size, (length / _WELL_DETERMINED) ** 2 / size)
+    running = best.end == End.RUNNING
+    close = (
+        running & accepted & concave & (error < effort.shortcut) & (length < np.minimum(_SHORT_STEP, pace.radius / 2))
+    )
+    target = best.x + move
+    if close.any():
+        np.copyto(best.x, space.confine(target), where=close)
+        np.add(best.value, gain, out=best.value, where=close)
+    stuck = running & ~accepted & (rise < _NO_GAIN)
+    best.end[stuck] = End.STUCK
+    best.end[close | (running & (gain < np.where(stuck, _STUCK_GAIN, _NO_GAIN)))] = End.MAXIMUM
+
+    if not (best.end == End.RUNNING).any():
+        return target, gain
+    steady = (np.abs(step - pace.step) < _STEADY * np.abs(step)) & (step == move)
+    drifting = accepted & (pace.leap >= 1) & (np.maximum.reduce(np.abs(step * steady)) > _DRIFT)
+    leap = np.where(~accepted & (pace.leap > 1), 1 - _PAUSE, np.minimum(pace.leap + 1, 1))
+    if drifting.any():
+        leap = np.where(drifting, np.where(pace.leap > 1, _NEXT_LEAP, _FIRST_LEAP), leap)
+        target = np.where(steady & drifting, best.x + leap * step, target)
+    if correcting.any():
+        target[:, correcting] = correction
+        step, leap = np.where(correcting, pace.step, step), np.where(correcting, pace.leap, leap)
+    pace.step, pace.leap, pace.corrected = step, leap, correcting
+    return target, gain
+
+
+def _correct(space: Space, best: Search, trial: Search, rejected: Flags) -> tuple[Array, Flags]:
+    """Points that should redeem rejected trials, and the rows that have one.
+
+    A straight step along a curved ridge falls off its side. The coordinate that moved most stays where the
+    step put it, and the others climb back.
+    """
+    correcting = np.zeros_like(rejected)
+    if not rejected.any():
+        return trial.x[:, :0], correcting
+    rows = np.flatnonzero(rejected & (trial.end == End.RUNNING))
+    trial = trial.take(rows)
+    moved = np.abs(trial.x - best.x[:, rows])
+    longest = moved.max(axis=0)
+    gradient, information = _hold(*trial.within(space), moved == longest)
+    step, concave = _solve(information, gradient[:, None])
+    step = step[:, 0]
+    promising = concave & (trial.value + 0.5 * (step * gradient).sum(axis=0) > best.value[rows])
+    promising &= np.abs(step).max(axis=0) < longest
+    correcting[rows[promising]] = True
+    return (trial.x + step)[:, promising], correcting
+
+
+def _step(
+    space: Space, x: Array, gradient: Array, information: Array, radius: Array
+) -> tuple[Array, Array, Array, Array, Flags]:
+    """A Newton step, the move in `x` that makes it, the gain that a full step promises, the rise along the
+    tangent of this one, and whether the likelihood is concave.
+
+    Towards a face the likelihood levels off in x, but is nearly a parabola in the distance from that face. So the
+    step is taken in `Space.straight` coordinates, and if it would cross a face it ends on it.
+    """
+    depth = space.inward * (x - space.knee)
+    near = np.logical_and.reduce(gradient * gradient <= 2 * _FAR_GAIN * (np.abs(information.diagonal().T) + _FLOOR))
+    bent = (space.inward != 0) & (depth > _ON_FACE) & (depth < -_ON_FACE) & near
+    if not bent.any():
+        step, gain, concave = _newton(gradient, information, radius)
+        return step, step, gain, np.add.reduce(step * gradient), concave
+    odds = np.exp(depth, out=np.ones_like(x), where=bent)
+    distance, stretch = np.log1p(odds), 1 + bent / odds
+    information = information + _identity(len(x)) * (space.inward * gradient * bent / (1 + odds))
+    gradient = gradient * stretch
+    step, gain, concave = _newton(gradient, information * (stretch * stretch[:, None]), radius)
+    used = -space.inward * bent * step / distance
+    most = np.maximum(np.maximum.reduce(used), 1)
+    step /= most
+    ends = np.log(np.expm1(distance + space.inward * step))
+    if (arrives := used >= most).any():
+        ends = np.where(arrives, _ARRIVED - np.log(np.maximum(np.abs(gradient), 1)), ends)
+    return step, np.where(bent, space.inward * (ends - depth), step), gain, np.add.reduce(step * gradient), concave
+
+
+def _newton(gradient: Array, information: Array, radius: Array) -> tuple[Array, Array, Flags]:
+    """An uphill step within about `radius`, the gain that a full step promises, and whether that is a maximum."""
+    solution, concave = _solve(information, gradient[:, None])
+    step = solution[:, 0]
+    gain = 0.5 * np.add.reduce(step * gradient)
+    hard = np.flatnonzero(~(concave & (np.maximum.reduce(np.abs(step)) <= radius)))
+    if hard.size:
+        # Each principal direction is taken apart, so that a flat or convex one does not hold back the rest.
+        curvatures, directions = np.linalg.eigh(information[:, :, hard].transpose(2, 0, 1))
+        slopes = np.einsum("rjd,jr->rd", directions, gradient[:, hard])
+        lengths, reach = slopes / (np.abs(curvatures) + _FLOOR), radius[hard, None]
+        step[:, hard] = np.einsum("rjd,rd->jr", directions, np.maximum(np.minimum(lengths, reach), -reach))
+        gain[hard] = 0.5 * np.vecdot(slopes, lengths)
+    return step, gain, concave
+
+
+def _meet(space: Space, best: Search, rival: Search, target: Array, gain: Array, accepted: Flags) -> None:
+    """End the rows that head for their rival, and those that are all but at a top which is no higher."""
+    running = accepted & (best.end == End.RUNNING)
+    best.end[running & (gain < _LAST_GAIN) & (best.value + _RIDGE_GAIN * gain < rival.value + _NO_HIGHER)] = End.MAXIMUM
+    best.end[running & (np.abs(space.straight(target) - space.straight(rival.x)).max(axis=0) < _SAME_PEAK)] = End.BEATEN
+
+
+def _review(best: Search, pace: _Pace, gain: Array, effort: Effort, *, last: bool) -> None:
+    """End the rows that only creep, and after the last pass all the others."""
+    running = best.end == End.RUNNING
+    creeping = best.value - pace.milestone < effort.creep * (_LAST_WINDOW if last else 1)
+    # A row that is held back from a real gain, as by a wall of NaN, also makes no progress, but is on no ridge.
+    blocked = (pace.radius < _CORNERED) & (gain >= _STUCK_GAIN)
+    if last:
+        best.end[running] = np.where(blocked[running], End.STUCK, End.RISING)
+    best.end[running & creeping & ~blocked] = End.RIDGE
+    pace.milestone = best.value.copy()
+
+
+def variances(information: Array) -> Array:
+    """Of each coordinate, (size, rows). They are infinite where the point is no strict maximum."""
+    inverse, concave = _solve(information, np.broadcast_to(_identity(len(information)), information.shape))
+    return np.where(concave, inverse.diagonal().T, np.inf)
+
+
+def _hold(gradient: Array, information: Array, held: Flags) -> tuple[Array, Array]:
+    """With some coordinates (size, rows) fixed, and cut off from the others."""
+    if not held.any():
+        return gradient, information
+    return gradient * ~held, information * ~(held | held[:, None]) + _identity(len(held)) * held
+
+
+@cache
+def _identity(size: int) -> Array:
+    return np.eye(size)[:, :, None]
+
+
+def _solve(information: Array, right: Array) -> tuple[Array, Flags]:
+    """The solutions, and where the information is positive definite.
+
+    Gauss–Jordan elimination of all rows at once is far faster than LAPACK on 3 × 3 systems.
+    """
+    size = len(information)
+    table = np.concatenate([information, right], axis=1)
+    pivots = np.empty((size, table.shape[2]))
+    for j in range(size):
+        unit_row = table[j, j + 1 :] / np.add(table[j, j], _FLOOR, out=pivots[j])
+        table[:, j + 1 :] -= table[:, j, None] * unit_row
+        table[j, j + 1 :] = unit_row
+    return table[:, size:], np.minimum.reduce(pivots) > 0

@@ -1,0 +1,229 @@
+"""The fit to an observed sample, from many starts."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from attrs import evolve, frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._contract.distribution import overrides
+from curekit._data.batch import Batch, make_batch
+from curekit._data.nodes import coarser
+from curekit._data.sample import Sample
+from curekit._errors import Cause, PluginError, Reason
+from curekit._fit.boundary import on_boundary
+from curekit._fit.consistency import require_consistent
+from curekit._fit.nesting import Embedding, inner_families, same_family
+from curekit._fit.newton import Effort, End, Search, ascend, variances
+from curekit._fit.problem import Problem, Space
+from curekit._fit.search import Ladder, confirm, failure_reason, maximise
+from curekit._fit.starts import cold_starts, limit_starts, make_space, scattered_starts
+from curekit._model.candidate import Candidate
+from curekit._model.likelihood import Likelihood
+from curekit._model.model import Model, bind
+
+CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
+
+# The starts need only find their hills. The one that is chosen is then climbed to the top.
+_THOROUGH = Effort(shortcut=1e-4, creep=1e-5, passes=300)
+_POLISH = Effort(shortcut=1e-8, creep=1e-5, passes=4)
+_RIVAL_GAP = 20.0  # in log-likelihood: a maximum further down will not be a replicate's highest
+_SAME_HEIGHT, _RIVAL_APART = 1e-7, 1e-3  # in log-likelihood: equal but for rounding, and surely not the same maximum
+_MOST_RIVALS = 2  # each is another start for every replicate
+_NEAR_FACE = 8.0  # a nested fit this far from the anchor is on a boundary, where a search would stay
+_POLISHABLE = 100.0  # with a larger variance, a few more steps would only drift
+_FEW_STARTS, _MANY_STARTS = 2, 6  # scattered ones, for each parameter
+_WORTH_NODES = 2000  # columns: with fewer, a pass over a few starts costs little more than its calls
+
+
+@frozen(eq=False)
+class Failure:
+    """A candidate that could not be fitted."""
+
+    candidate: Candidate
+    reason: Reason
+    status = FAILED
+
+
+@frozen(eq=False)
+class Fit:
+    """A model at its maximum."""
+
+    model: Model
+    space: Space
+    search: Search
+    """One row: the maximum, with the information there."""
+    status: str
+    loglik: float
+    """In the user's unit of time."""
+    n: int
+    cold_starts: Array
+    rivals: Array
+    """The other local maxima that were met, (size, count)."""
+    shortfall: float
+    """How much higher the log-likelihood was where a search degenerated or could not settle."""
+
+    @property
+    def candidate(self) -> Candidate:
+        return self.model.candidate
+
+    @property
+    def point(self) -> Array:
+        """(size, 1)."""
+        return self.search.x * self.space.scale
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.model.size - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return self.model.size * float(np.log(self.n)) - 2 * self.loglik
+
+
+def fit_candidates(sample: Sample, candidates: Iterable[Candidate]) -> dict[str, Fit | Failure]:
+    """Fit each candidate, by label. The sample must have events at two or more times."""
+    fitter = _Fitter(sample)
+    with np.errstate(all="ignore"):
+        return {candidate.label: fitter.fit_and_check(candidate) for candidate in candidates}
+
+
+def observed_batch(sample: Sample, factor: float) -> Batch:
+    return make_batch(sample.seen, factor, keep_subjects=sample.covariates is not None)
+
+
+class _Fitter:
+    """Fits candidates to one sample, and each family nested in them only once."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self.done: list[tuple[Candidate, Fit | Failure]] = []
+        self.batches: dict[float, Batch] = {}
+
+    def fit_and_check(self, candidate: Candidate) -> Fit | Failure:
+        fit = self.fit(candidate)
+        if isinstance(fit, Failure):
+            return Failure(candidate, fit.reason)
+        try:
+            require_consistent(fit.model, fit.point[:, 0], self.sample)
+        except PluginError as error:
+            return Failure(candidate, Reason.of(error))
+        return evolve(fit, model=evolve(fit.model, candidate=evolve(fit.candidate, label=candidate.label)))
+
+    def fit(self, candidate: Candidate) -> Fit | Failure:
+        form = (candidate.structure, candidate.cure, candidate.latency)
+        for other, known in self.done:
+            if form == (other.structure, other.cure, other.latency) and (
+                other.family is candidate.family or (same_family(other.family, candidate.family) and _plain(other))
+            ):
+                return known
+        # Entered first as a failure, so that families which claim to contain each other do not recurse.
+        position = len(self.done)
+        self.done.append((candidate, Failure(candidate, Reason("It is nested in itself.", Cause.PLUGIN))))
+        try:
+            result = self._search(bind(candidate, self.sample))
+        except PluginError as error:
+            result = Failure(candidate, Reason.of(error))
+        self.done[position] = (candidate, result)
+        return result
+
+    def _search(self, model: Model) -> Fit | Failure:
+        sample = self.sample
+        space = make_space(model, sample)
+        if model.factor not in self.batches:
+            self.batches[model.factor] = observed_batch(sample, model.factor)
+        problem = Problem(Likelihood.of(model, self.batches[model.factor]), space)
+        cold = cold_starts(model, sample, space)
+        inner = self._inner_points(model, space)
+        pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
+        starts = np.concatenate([cold, pulled_in, scattered_starts(model, space, cold, _scatter(model))], axis=1)
+        batch = problem.likelihood.batch
+        nodes = coarser(batch, model.strata, model.breaks) if batch.columns >= _WORTH_NODES else []
+        if not nodes:
+            starts = np.hstack([starts, limit_starts(space)])
+        search = maximise(Ladder.of(problem, nodes), starts / space.scale, _THOROUGH)
+        if nodes:
+            confirm(problem, search, _THOROUGH)
+        floor = _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
+        row = _choose(search, space, floor)
+        if row is None:
+            row = int(np.argmax(np.nan_to_num(search.value, nan=-np.inf)))
+            return Failure(model.candidate, failure_reason(problem, search.end[row], search.value[row]))
+        best = _refreshed(problem, search.take([row]))
+        return Fit(
+            model,
+            space,
+            best,
+            BOUNDARY if on_boundary(best, space)[0] else CONVERGED,
+            float(best.value[0] + model.unit_shift(sample.seen)),
+            sample.n,
+            cold,
+            _rivals(search, row, space),
+            float(search.value[np.isfinite(search.value)].max() - search.value[row]),
+        )
+
+    def _inner_points(self, model: Model, space: Space) -> Array:
+        """The fits of the families nested in this one, as its own points."""
+        points: list[Array] = [np.empty((model.size, 0))]
+        for family, _ in inner_families(model.candidate.family):
+            fit = self.fit(evolve(model.candidate, family=family))
+            if isinstance(fit, Fit) and (embedding := Embedding.between(fit.model, model)):
+                points.append(embedding.reachable(fit.point, space.anchor))
+        return np.concatenate(points, axis=1)
+
+
+def _plain(candidate: Candidate) -> bool:
+    """Whether the family's class and settings say all there is to say about it."""
+    return not getattr(candidate.family, "__dict__", None)
+
+
+def _scatter(model: Model) -> int:
+    """How many scattered starts to add. Few are needed where a small family's own guess is unit-free."""
+    if not model.many_shapes and overrides(model.family, "rescale"):
+        return _FEW_STARTS * (model.shapes - 1)
+    return _MANY_STARTS * model.shapes
+
+
+def _regular(search: Search, space: Space, floor: float) -> Flags:
+    """The maxima that reach `floor` and at which the family does not degenerate."""
+    return search.found & ~space.degenerate(search.x).any(axis=0) & (search.value > floor - _SAME_HEIGHT)
+
+
+def _keep_above(problem: Problem, search: Search, inner: Array) -> float:
+    """Climb from the best nested fit itself if no start has matched it. Returns its log-likelihood."""
+    values = np.nan_to_num(problem.value(problem.space.confine(inner)), nan=-np.inf, neginf=-np.inf)
+    if not _regular(search, problem.space, float(values.max())).any():
+        worst = np.argmin(np.where(search.found, search.value, -np.inf))
+        search.put([worst], maximise(Ladder([problem]), inner[:, [values.argmax()]], _THOROUGH))
+    return float(values.max())
+
+
+def _refreshed(problem: Problem, best: Search) -> Search:
+    """At the very top, with derivatives from as near it as finite differences allow."""
+    fresh = Search.at(problem, best.x, best.curvature)
+    if not fresh.found[0]:
+        return best
+    if variances(best.within(problem.space)[1]).max() < _POLISHABLE:
+        polished = ascend(problem, fresh.take([0]), _POLISH)
+        if polished.end[0] == End.MAXIMUM:
+            return polished
+    return evolve(fresh, end=best.end)
+
+
+def _choose(search: Search, space: Space, floor: float) -> int | None:
+    """The highest maximum, passing over those at a limit if another is as high as every nested family's."""
+    inside = _regular(search, space, floor)
+    eligible = inside if inside.any() else search.found
+    if not eligible.any():
+        return None
+    values = np.where(eligible, search.value, -np.inf)
+    # The first of equals, so that rounding does not choose among them.
+    return int(np.argmax(values > values.max() - _SAME_HEIGHT))
+
+
+def _rivals(search: Search, chosen: int, space: Space) -> Array:
+    rows, near = [chosen], _regular(search, space, search.value[chosen] - _RIVAL_GAP)
+    for row in np.argsort(-search.value):
+        if near[row] and np.abs(search.value[rows] - search.value[row]).min() > _RIVAL_APART:
+            rows.append(int(row))
+    return search.x[:, rows[1 : 1 + _MOST_RIVALS]] * space.scale

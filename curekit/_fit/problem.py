@@ -1,0 +1,154 @@
+"""A likelihood as the optimiser sees it: well scaled, bounded, and safe from a family that raises."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from curekit._contract.arrays import Array, Flags, Indices
+from curekit._data.batch import row_chunks
+from curekit._errors import PluginError, Reason
+from curekit._model.likelihood import Likelihood
+
+# Finite-difference steps, in units in which one subject's curvature is 1. The largest is reached where
+# the likelihood is flat, so that rounding noise does not pass for curvature there.
+_STEP, _SMALLEST_STEP, _LARGEST_STEP = 1e-4, 1e-8, 0.03
+# Evaluated together: enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
+_VALUES_AT_ONCE = 128_000
+_FAR_BELOW = -10.0  # a logit from which it is minus a total hazard, to four digits
+
+
+@frozen(eq=False, slots=False)
+class Space:
+    """Where a model's points are searched. Arrays are (size, 1)."""
+
+    scale: Array
+    """A change of about this size matters to one subject. The optimiser works in point / scale."""
+    anchor: Array
+    """An ordinary point, well inside: the direction of "inward"."""
+    lower: Array
+    upper: Array
+    """The limits: the family's own, or where its formulas run out of digits."""
+    declared: tuple[Array, Array]
+    """The family's own lower and upper limits, beyond which it degenerates."""
+    finite_ends: tuple[Flags, Flags]
+    """Whether the natural value has a finite limit as the coordinate falls, and as it rises."""
+    inward: Array
+    """1 or −1 for a coordinate with a face at −∞ or +∞, and 0 for the others. A face is an end of a parameter's
+    range at which the model is still a model, such as a cure fraction of 0."""
+    knee: Array
+    """The x at which a coordinate with a face turns from the log of its distance from it into that distance."""
+    bulk: Array
+    """The moves (size, size) that each change a typical subject's predictors by about 1. They are the coordinates
+    themselves, unless an outlying covariate has set those coordinates' scale."""
+    proportional: tuple[int, ...] = ()
+    """Coordinates that matter only in proportion to the first of them, once that is far below 0."""
+
+    @cached_property
+    def box(self) -> tuple[Array, Array] | None:
+        """The limits in the optimiser's coordinates, if there are any."""
+        bounded = np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
+        return (self.lower / self.scale, self.upper / self.scale) if bounded else None
+
+    @cached_property
+    def unscaled(self) -> bool:
+        return bool((self.scale == 1).all())
+
+    def at_limit(self, x: Array) -> Flags:
+        return (x <= self.lower / self.scale) | (x >= self.upper / self.scale)
+
+    def degenerate(self, x: Array) -> Flags:
+        """Which coordinates are at a limit that the family declares."""
+        return (x <= self.declared[0] / self.scale) | (x >= self.declared[1] / self.scale)
+
+    def stretch(self, x: Array) -> Array:
+        """How many times longer than usual a move in each coordinate must be to matter at `x`."""
+        factors = np.ones_like(x)
+        if self.proportional:
+            factors[list(self.proportional)] = np.maximum(x[self.proportional[0]] / _FAR_BELOW, 1)
+        return factors
+
+    def confine(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.box[0]), self.box[1]) if self.box else x.copy()
+
+    def straight(self, x: Array) -> Array:
+        """Coordinates in which each face is at 0. For a mixture's cure fraction it is −log(1 − cure), so the ridge
+        on which fewer susceptible subjects make up for a higher hazard is straight."""
+        return np.where(self.inward == 0, x, np.logaddexp(0, self.inward * (x - self.knee)))
+
+    def nearer_end(self, x: Array) -> Array:
+        """−1 or 1 for the side on which each coordinate's range has its nearer finite end, or else 0."""
+        below, above = self.finite_ends
+        return np.where(below & above, np.sign(x), 1.0 * above - below)
+
+
+@frozen(eq=False)
+class Problem:
+    """Its arguments `x` are points divided by the space's scale, (size, rows)."""
+
+    likelihood: Likelihood
+    space: Space
+    faults: list[Reason] = field(factory=list)
+    """What the family raised. The rows concerned were given a log-likelihood of NaN."""
+    rows: Indices | None = None
+    """The likelihood's row for each column of x, if they differ. Rows may repeat, so they are not copied."""
+
+    def take(self, rows: Indices) -> "Problem":
+        if self.rows is not None:
+            rows = self.rows[rows]
+        same = len(rows) == len(self.likelihood.batch.rows) and np.array_equal(rows, np.arange(len(rows)))
+        return evolve(self, rows=None if same else rows)
+
+    def value(self, x: Array) -> Array:
+        value = np.empty(x.shape[1])
+        self._fill([value], lambda likelihood, points: [likelihood.value(points)], x * self.space.scale)
+        return value
+
+    def pointwise(self, x: Array) -> Array:
+        """Each subject's log-likelihood, (rows, subjects)."""
+        values = np.empty((x.shape[1], self.likelihood.n))
+        self._fill([values.T], lambda likelihood, points: [likelihood.pointwise(points).T], x * self.space.scale)
+        return values
+
+    def scores(self, x: Array, curvature: Array) -> Array:
+        """Each subject's gradient, (rows, size, subjects)."""
+        scale, values = self.space.scale, np.empty((*x.T.shape, self.likelihood.n))
+        self._fill([values.T], lambda *given: [Likelihood.scores(*given).T], x * scale, self.steps(x, curvature))
+        return values * scale
+
+    def derivatives(self, x: Array, curvature: Array | None = None) -> tuple[Array, Array, Array]:
+        """The value, gradient and information. `curvature` is the information's diagonal at a nearby point."""
+        scale = self.space.scale
+        results = value, gradient, information = np.empty(x.shape[1]), np.empty(x.shape), np.empty((len(x), *x.shape))
+        self._fill(results, Likelihood.derivatives, x * scale, self.steps(x, curvature))
+        if self.space.unscaled:
+            return results
+        return value, gradient * scale, information * (scale * scale.T)[:, :, None]
+
+    def steps(self, x: Array, curvature: Array | None = None) -> Array:
+        """Finite-difference steps for the unscaled points."""
+        if curvature is None:
+            return np.repeat(_STEP * self.space.scale, x.shape[1], axis=1)
+        adapted = _STEP * np.sqrt(self.likelihood.n / np.abs(curvature))
+        return np.fmax(np.fmin(adapted, _LARGEST_STEP), _SMALLEST_STEP) * self.space.scale
+
+    def _fill(self, results: Sequence[Array], evaluate: Callable[..., Sequence[Array]], *arguments: Array) -> None:
+        """Evaluate a chunk of rows at a time. If the family raises, halve it until the rows at fault stand alone."""
+        count = results[0].shape[-1]
+        chunks = row_chunks(count, self.likelihood.batch.columns, _VALUES_AT_ONCE)
+        whole = self.rows is None and len(chunks) == 1
+        while chunks:
+            chunk = chunks.pop()
+            likelihood = (
+                self.likelihood if whole else self.likelihood.take(chunk if self.rows is None else self.rows[chunk])
+            )
+            try:
+                for result, found in zip(results, evaluate(likelihood, *(a[:, chunk] for a in arguments)), strict=True):
+                    result[..., chunk] = found
+            except PluginError as error:
+                self.faults[:], whole = [Reason.of(error)], False
+                for result in results:
+                    result[..., chunk] = np.nan
+                if (middle := (chunk.start + chunk.stop) // 2) > chunk.start:
+                    chunks += [slice(chunk.start, middle), slice(middle, chunk.stop)]

@@ -1,0 +1,193 @@
+"""The search for a maximum. Every fit, of the observed sample or of a replicate, goes through `maximise`.
+
+A *row* is one sample with one start, and all the rows of a block are searched at once. A *pass* evaluates each
+running row's log-likelihood, gradient and information. The search has four levels, from the inside out.
+
+1. Newton's method (`newton.ascend`) carries a row to the nearest top, within a trust radius and the family's limits.
+   Three things keep it from creeping. A step that would cross a *face*, such as a cure fraction of 0, ends on it. A
+   step that falls off the side of a curved ridge is corrected and not retracted. Steps that repeat themselves along
+   a ridge that levels off are replaced by one leap.
+
+2. The gradient vanishes on every boundary, whether or not the likelihood is highest there. So a top with a flat
+   direction is probed inward (`boundary.probe`), and the ascent resumes from any higher point.
+
+3. Both are done on the rungs of a `Ladder`, which are ever dearer and truer versions of the same likelihood: rough
+   nodes, fine nodes, the events themselves with fine nodes for the rest, and the subjects. A row starts on the
+   first. It moves up when it reaches a top, or when the next rung shows that its own no longer resolves the
+   likelihood, as at a sharp peak. It stops on the first rung that agrees with the one below, or has the events
+   themselves. That is nearly always the second, after one pass. `confirm` then takes each subject's log-likelihood,
+   which the statistics need anyway, and goes on with the subjects wherever their sum belies the nodes.
+
+4. The starts. The observed sample has many (`observed.py`). A replicate has one, at the observed fit, and further
+   ones only where there is reason to doubt its maximum (`block.py`). In both, a maximum inside the family's limits is
+   preferred to one at them, and no model is left below the fit of a model that it contains.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from attrs import evolve, frozen
+
+from curekit._contract.arrays import Array, Indices
+from curekit._data.batch import Batch
+from curekit._errors import Reason
+from curekit._fit.boundary import probe
+from curekit._fit.newton import IMPOSSIBLE, Effort, End, Search, ascend
+from curekit._fit.problem import Problem, Space
+from curekit._model.calls import fault
+from curekit._model.likelihood import Likelihood
+
+HIGHER = 1e-6  # a smaller difference in log-likelihood does not rank two maxima
+_CLIFF = 5.0  # a gradient for each subject that no start near a maximum has
+_PROBINGS = 3  # a row may leave one false boundary for another, but seldom does
+_ROUGH = Effort(shortcut=1e-2, creep=1e-3, passes=60)  # on rough nodes, whose own error is about as large
+
+# Gaps in log-likelihood between two rungs at one point. An error of e puts a maximum off by about e standard errors.
+_AGREED = 0.1  # the finer rung's error is then about the cube of this
+_MISLED = 5.0  # the coarser rung has made up its top, and the row starts afresh
+_PROMISE = 10.0  # the finer rung's top is at most this many times the gap's square above the point
+_CONFIRMED = 3e-4  # with the subjects: as much as a replicate's last step may be off
+_TRIAL_SIZE, _MOST_LEEWAY = 700, 3.0  # those gaps are for this many subjects, and grow with the root of n up to this
+
+
+@frozen(eq=False)
+class Ladder:
+    """One problem at rising cost and accuracy. The last rung has the subjects themselves."""
+
+    rungs: Sequence[Problem]
+
+    @classmethod
+    def of(cls, problem: Problem, coarser: Sequence[Batch]) -> "Ladder":
+        model = problem.likelihood.model
+        return cls([*(evolve(problem, likelihood=Likelihood.of(model, batch)) for batch in coarser), problem])
+
+    @property
+    def subjects(self) -> Problem:
+        return self.rungs[-1]
+
+    @property
+    def space(self) -> Space:
+        return self.subjects.space
+
+    def take(self, rows: Indices) -> "Ladder":
+        return Ladder([rung.take(rows) for rung in self.rungs])
+
+    def value(self, x: Array) -> Array:
+        """Each row's log-likelihood, on the first rung that agrees with the one below."""
+        value, rows = np.full(x.shape[1], np.nan), np.arange(x.shape[1])
+        for rung in self.rungs:
+            coarse, value[rows] = value[rows], rung.take(rows).value(x[:, rows])
+            if not (rows := rows[~(np.abs(value[rows] - coarse) < _AGREED)]).size:
+                break
+        return value
+
+
+def maximise(
+    ladder: Ladder,
+    start: Array,
+    effort: Effort,
+    *,
+    guess: Callable[[Problem], Array] | None = None,
+    rival: Search | None = None,
+) -> Search:
+    """The maximum that each row's `start` (size, rows) leads to.
+
+    `guess` gives other starts to the rows that theirs does not suit. With `rival`, the maxima that are already known,
+    a row is given up as soon as it leads to its rival or cannot beat it.
+    """
+    space, rungs = ladder.space, ladder.rungs
+    search = Search.at(rungs[0], start)
+    if guess:
+        _mend_starts(ladder, search, guess)
+    start = search.x.copy()
+    rows: Indices = np.arange(len(search.value))
+    if rival:
+        # A rival at a limit loses even to a lower maximum inside.
+        bar = np.where(rival.found & ~space.degenerate(rival.x).any(axis=0), rival.value, -np.inf)
+        rival = evolve(rival, x=np.where(rival.found, rival.x, np.nan), value=bar)
+    if len(rungs) == 1:
+        return _to_the_top(rungs[0], search, effort, rival)
+    _to_the_top(rungs[0], search, _ROUGH, rival, rungs[1])
+    for level, rung in enumerate(rungs[1:], start=2):
+        if rival:
+            rows = _contenders(rung, search, rival, rows[search.end[rows] != End.BEATEN])
+        if not rows.size:
+            break
+        part, coarse = rung.take(rows), search.take(rows)
+        fine = Search.at(part, coarse.x, coarse.curvature)
+        gap = coarse.value - fine.value
+        if (misled := np.flatnonzero(~(gap < _MISLED) | (fine.end == End.NO_START))).size:
+            fine.put(misled, Search.at(part.take(misled), start[:, rows[misled]]))
+        own_events = rung.likelihood.batch.events is ladder.subjects.likelihood.batch.events
+        finer = None if own_events else rungs[level].take(rows)
+        search.put(rows, _to_the_top(part, fine, effort, rival and rival.take(rows), finer))
+        rows = rows[~(fine.found & (own_events | (coarse.found & (np.abs(gap) < _AGREED * _leeway(rung)))))]
+    return search
+
+
+def confirm(subjects: Problem, search: Search, effort: Effort) -> Array:
+    """Each subject's log-likelihood (rows, subjects), once any row at which it belies the search is searched again."""
+    pointwise = subjects.pointwise(search.x)
+    rows = np.flatnonzero(
+        search.found & ~(np.abs(pointwise.sum(axis=1) - search.value) < _CONFIRMED * _leeway(subjects))
+    )
+    if rows.size:
+        part = subjects.take(rows)
+        again = Search.at(part, search.x[:, rows], search.curvature[:, rows])
+        search.put(rows, _to_the_top(part, again, effort))
+        pointwise[rows] = part.pointwise(again.x)
+    return pointwise
+
+
+def _leeway(problem: Problem) -> float:
+    """A large sample's peak is narrow, so the same gap moves it by fewer standard errors."""
+    return float(np.clip(np.sqrt(problem.likelihood.n / _TRIAL_SIZE), 1, _MOST_LEEWAY))
+
+
+def _to_the_top(
+    problem: Problem, search: Search, effort: Effort, rival: Search | None = None, finer: Problem | None = None
+) -> Search:
+    """Ascend, and resume from inside wherever a boundary proves not to be the maximum."""
+    resumed, rows = ascend(problem, search, effort, rival, finer), np.arange(len(search.value))
+    for _ in range(_PROBINGS):
+        risen, inside = probe(problem, resumed)
+        if not risen.size:
+            break
+        rows, problem = rows[risen], problem.take(risen)
+        rival, finer = rival and rival.take(risen), finer and finer.take(risen)
+        search.put(rows, resumed := ascend(problem, Search.at(problem, inside), effort, rival, finer))
+    return search
+
+
+def _mend_starts(ladder: Ladder, search: Search, guess: Callable[[Problem], Array]) -> None:
+    """One outlying time can put a start so far down a cliff that Newton's method needs a hundred passes."""
+    gentle = np.abs(search.gradient).max(axis=0) < _CLIFF * ladder.subjects.likelihood.n
+    rows = np.flatnonzero(~(gentle & (search.value > IMPOSSIBLE)))
+    if rows.size:
+        other = Search.at(ladder.rungs[0].take(rows), guess(ladder.subjects.take(rows)))
+        better = np.isfinite(other.value) & ~(other.value < search.value[rows])
+        search.put(rows[better], other.take(np.flatnonzero(better)))
+
+
+def _contenders(rung: Problem, search: Search, rival: Search, rows: Indices) -> Indices:
+    """Those of the rows that a search on this rung might raise above their rivals. The others are given up."""
+    if not rows.size:
+        return rows
+    value = rung.take(rows).value(search.x[:, rows])
+    hopeless = search.found[rows] & (value + _PROMISE * (value - search.value[rows]) ** 2 < rival.value[rows] + HIGHER)
+    search.end[rows[hopeless]] = End.BEATEN
+    return rows[~hopeless]
+
+
+def failure_reason(problem: Problem, end: int, value: float | Array) -> Reason:
+    """Why a search found no maximum."""
+    family = problem.likelihood.model.family
+    if problem.faults:
+        return problem.faults[0]
+    if end == End.RISING:
+        return Reason(f"The likelihood of '{family.name}' keeps rising without a maximum: the data are too few for it.")
+    if end == End.STUCK:
+        return Reason.of(fault(family, "returned NaN, or a likelihood that is not smooth, on the way to its maximum"))
+    if np.isneginf(value):
+        return Reason(f"Family '{family.name}' gives some of the times a probability of 0 at every starting point.")
+    return Reason.of(fault(family, "returned NaN or infinity at every starting point"))

@@ -1,0 +1,128 @@
+"""The options of `fit` and `compare`, and of the commands that print their runs."""
+
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+from curekit import _defaults
+from curekit import _values as values
+from curekit._errors import InputError
+from curekit._limits import MAX_JOBS, MAX_REPLICATES
+from curekit._options import NAMES, NUMBER, PYTHON_ONLY, SWITCH, VALUES, WHOLE, Form, Option, one_of, section, whole
+
+
+def _jobs(value: Any, what: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not (value == -1 or 1 <= int(value) <= MAX_JOBS):
+        raise InputError(
+            f"{what} must be a whole number from 1 to the limit of {MAX_JOBS:,}, or -1 for every core, not {value!r}."
+        )
+    return int(value)
+
+
+def _address(value: Any, what: str) -> str:
+    if not (isinstance(value, str) and value.strip()):
+        raise InputError(f"{what} takes an address such as tcp://127.0.0.1:8786, not {value!r}.")
+    return value
+
+
+_Name = partial(Option, check=values.name)
+_ARRAY = "It may be an array."
+_BY_COLUMN = "It may be a list, or a mapping from columns to values."
+
+# fmt: off
+DATA = Option(
+    "data", "DATA", "A CSV, TSV, Parquet, Excel, Stata, SPSS, SAS, R or dBase file, with a row for each subject.",
+    python="It may be a data frame. Leave it out with `example` or with arrays.", replaces=("example",), argument=True,
+)
+COLUMNS = section(
+    "Data",
+    _Name("example", "NAME", "A bundled data set in place of DATA: gbsg or melanoma.",
+          replaces=("data", "encoding", "sheet")),
+    Option("time", "COL", "The column of follow-up times. With A,B, the first that is filled.", default="time",
+           python=_ARRAY, replaces=("start", "end", "unit", "date_order")),
+    Option("event", "COL", "The column that tells events from censorings.", default="event", python=_ARRAY),
+    Option("event_value", "V", "The value that means the event. May be repeated.",
+           Form(list[str], (str, int, float, bool, list), "a value or a list of values"), python="It may be a list."),
+    _Name("by", "COL", "Analyse each of this column's groups separately."),
+    Option("where", "COL=V", "Keep the rows with this value; or use !=, <, <=, > or >=. May be repeated.",
+           Form(list[str], (str, list, dict), '"COLUMN=VALUE", a list of those, or a table'), python=_BY_COLUMN),
+    _Name("id", "COL", "The column that names the subjects. Rows that agree count once."),
+    Option("missing", "V", "A value that means missing; COL=V for one column. May be repeated.", VALUES,
+           python=_BY_COLUMN),
+    Option("not_missing", "V", "A value such as NA that is a label; COL=V for one column. May be repeated.", VALUES,
+           python=_BY_COLUMN),
+    Option("entry", "COL", "The column of times at which observation began.", python=_ARRAY),
+)
+RECORDING = section(
+    "Data",
+    Option("resolution", "STEP", "The step to which times are recorded, such as 1/12.",
+           Form(str, (str, int, float), 'a number, or a fraction in quotes such as "1/12"'), check=values.step),
+    Option("rounding", "WAY", "How times were rounded: down, up or nearest.", default="down",
+           check=one_of("down", "nearest", "up")),
+)
+DATES = section(
+    "Dates and files",
+    _Name("start", "COL", "The column of dates on which time starts, in place of --time.", replaces=("time",)),
+    _Name("end", "COL", "The column of dates on which follow-up ends. With A,B, the first that is filled."),
+    Option("unit", "UNIT", "What dates become: days, months or years.", default="years",
+           check=one_of("days", "months", "years")),
+    _Name("date_order", "ORDER", "dmy, mdy or ymd, if the dates do not show it; or COL=dmy,COL=mdy."),
+)
+FILES = section(
+    "Dates and files",
+    Option("decimal", "MARK", "point or comma, if the numbers do not show it.",
+           check=one_of(".", ",", "point", "comma")),
+    _Name("encoding", "NAME", "The file's encoding, if it is not detected."),
+    Option("sheet", "NAME", "The sheet of a workbook.", Form(str, (str, int), "a name or a number")),
+)
+READING = (*COLUMNS, *DATES, *FILES)
+
+MODELS = section(
+    "Models",
+    Option("models", "A,B,C",
+           f"The candidates, each FAMILY, FAMILY:nonmixture or FAMILY:nocure, or the set {' or '.join(_defaults.SETS)}."
+           " `curekit plugins list` names the families.",
+           Form(list[str], (str, list, dict), "a list of names or tables", joined=True), ",".join(_defaults.MODELS),
+           python='Each may be a `Distribution`, or a mapping with the key "model" and any of "label", "structure", '
+           '"cure", "latency" and its settings.'),
+    Option("cure", "FORMULA", 'Covariates of the cure fraction, such as "arm + age".'),
+    Option("latency", "FORMULA", "Covariates of the time to the event, if not cured."),
+    Option("settings", "", 'The settings of some of the models, by label or family: {"NAME": {"cuts": [1, 3]}}.',
+           Form(None, (dict,), "a table for each model, as in [settings.NAME]")),
+)
+
+REPLICATES = Option("replicates", "B", "Bootstrap replicates under each candidate.", WHOLE, 499,
+                    check=whole(1, MAX_REPLICATES))
+SEED = Option("seed", "N", "Fixes the result. Without it, one is drawn and reported.", WHOLE,
+              check=partial(values.whole, least=0))
+ALPHA = Option("alpha", "LEVEL", "The tests' level.", NUMBER, 0.05, check=partial(values.share, usual=0.05))
+STATISTIC = Option(
+    "statistic", "A,B", "One or more statistics, computed from the same replicates. The first gives the verdict.",
+    NAMES, usual=f"{_defaults.STATISTIC} and {_defaults.VERDICT}, with the verdict by {_defaults.VERDICT}",
+    python="Each may be a `Statistic`.",
+)
+SCHEMES = ("auto", "exponential", "conditional")
+CENSORING = Option("censoring", "SCHEME", "How replicates are censored: auto, exponential or conditional.",
+                   default="auto", check=one_of(*SCHEMES))
+TESTS = section("Tests", REPLICATES, SEED, ALPHA, STATISTIC, CENSORING)
+WORKERS = section(
+    "Tests",
+    Option("jobs", "N", "The number of processes.", WHOLE, usual="every core, for a long run", check=_jobs),
+    Option("scheduler", "ADDRESS", "Work on the Dask cluster with this scheduler.", check=_address),
+)
+PROGRESS = Option("progress", "", "Whether to show progress and the time left on standard error.", PYTHON_ONLY)
+JSON = Option("json", " ", "Print JSON in place of tables.", SWITCH, python=None)
+FOLDER = Option("folder", "DIR", "A folder that --out wrote.", python=None, argument=True, required=True)
+OUTPUT = (
+    Option("config", "FILE", "A TOML file of these options. Flags override it.", Form(str)),
+    Option("out", "DIR", "Store the run and its report in this folder."),
+    JSON,
+)
+SYNONYMS = {"frame": "data", "model": "models"}
+_FRAME, _MODEL = (Option(name, "", f"Another name for `{other}`.", PYTHON_ONLY) for name, other in SYNONYMS.items())
+
+FIT = (DATA, *COLUMNS, *RECORDING, *MODELS, _MODEL, *DATES, *FILES, *OUTPUT, _FRAME)
+COMPARE = (DATA, *COLUMNS, *RECORDING, *MODELS, *TESTS, *WORKERS, PROGRESS, *DATES, *FILES, *OUTPUT, _FRAME)
+SHOW = (FOLDER, JSON)
+REPORT = (FOLDER, Option("out", "FILE", "Write it here.", usual="DIR/report.html"))
+# fmt: on

@@ -1,0 +1,54 @@
+"""The options of `study` and `simulate`."""
+
+from functools import partial
+
+from curekit import _defaults
+from curekit import _values as values
+from curekit._limits import MAX_REPLICATES, MAX_ROWS, MAX_RUNS
+from curekit._options import NAMES, NUMBER, PAIRS, PYTHON_ONLY, SWITCH, WHOLE, Option, section, whole
+from curekit._options.analysis import ALPHA, CENSORING, JSON, PROGRESS, RECORDING, REPLICATES, SEED, STATISTIC, WORKERS
+
+# fmt: off
+# A study file has these keys too, and a flag replaces the file's value.
+STUDY_KEYS = section(
+    "In place of the study's own",
+    Option("runs", "N", "Samples for each setting. Raise it to extend.", WHOLE, 1000, check=whole(1, MAX_RUNS)),
+    REPLICATES._replace(help="Bootstrap replicates; 0 for the diagnostics alone.", check=whole(0, MAX_REPLICATES)),
+    SEED,
+    ALPHA,
+    STATISTIC._replace(help="Statistics, computed from the same replicates.", default=_defaults.STATISTIC, usual=""),
+    CENSORING._replace(
+        metavar="A,B", help="One or more of auto, exponential and conditional.", form=NAMES, default=("auto",),
+        usual="auto", check=lambda given, what: [CENSORING.settle(each, what) for each in values.names(given, what)],
+    ),
+    *RECORDING,
+    Option("keep_replicates", "", "Store a row for every replicate too.", SWITCH, check=values.flag),
+)
+STUDY = (
+    Option("spec", "STUDY", "A TOML file, or a shipped study such as paper-1 or paper-2.", argument=True, required=True,
+           python="It may be a mapping with a file's keys, in which families and statistics may be instances."),
+    Option("out", "DIR", "Store the runs here, or resume the study that is here.", required=True,
+           python="Without it, nothing is kept unless you call `save`."),
+    *STUDY_KEYS, *WORKERS, PROGRESS, JSON,
+)
+
+SIZE = Option("n", "N", "The number of subjects.", WHOLE, check=whole(1, MAX_ROWS), required=True)
+_Table = partial(Option, metavar="KEY=VALUE", form=PAIRS, python="It is a mapping.")
+SIMULATE = (
+    Option("model", "MODEL", "FAMILY, FAMILY:nonmixture or FAMILY:nocure, or a list of components as in a study file.",
+           python="It may be a `Distribution`.", argument=True, required=True),
+    SIZE,
+    _Table("parameters", help="The family's, such as k=2.6,lam=1.4. They hold where every covariate is 0."),
+    Option("cure", "SHARE", "The cure fraction, or 0 for none.", NUMBER),
+    _Table("follow_up", help='The censoring, counted from entry: rate=0.1, "uniform=[2,4]", fixed=5, or several.'),
+    _Table("settings", help='The family\'s own, such as "cuts=[1,2]".'),
+    Option("structure", "", '"mixture", "nonmixture" or "nocure", for a model that has no name.', PYTHON_ONLY),
+    _Table("covariates", help='Such as "arm={binary=0.5},age={normal=[0,1]}".'),
+    _Table("coefficients", help="Named as a fit reports them, such as cure:arm=0.7,latency:age=0.3."),
+    _Table("entry", help='The entry times, such as "uniform=[0,1]". Outcomes are drawn given survival to entry.'),
+    *(option._replace(section=None) for option in RECORDING),
+    SEED._replace(python='Either way it is kept in `.attrs["seed"]`.'),
+    Option("out", "FILE", "A .csv, .tsv or .parquet file.", usual="CSV on standard output", python=None),
+    Option("force", "", "Replace the file if it exists.", SWITCH, python=None),
+)
+# fmt: on

@@ -1,1 +1,0 @@
-"""From replicates to p-values."""
