@@ -1,0 +1,114 @@
+"""The general population's mortality: a table of it, and what that holds in store for some subjects."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array, Flags, Indices
+
+YEARS_PER_UNIT = {"days": 1 / 365.25, "months": 1 / 12, "years": 1.0}
+# Ages and times that are written with a few decimals must not miss a birthday by a rounding error.
+_SLACK = 1e-9
+
+
+@frozen(eq=False)
+class LifeTable:
+    hazard: Array
+    """Per year, (sexes, calendar years, ages). It is constant within each whole year of age and of the calendar."""
+    first_age: int = 0
+    first_year: int | None = None
+    """None if the table is the same in every year."""
+    sexes: tuple[str, ...] = ("",)
+    """The one empty label stands for a table that is the same for everyone."""
+
+    @property
+    def last_age(self) -> int:
+        return self.first_age + self.hazard.shape[2] - 1
+
+    def beyond(self, age: Array, year: Array) -> Flags:
+        """Where an attained age or calendar year lies outside the table, so that its nearest row is used."""
+        outside = (age + _SLACK < self.first_age) | (age + _SLACK >= self.last_age + 1)
+        if self.first_year is None:
+            return outside
+        return outside | (year + _SLACK < self.first_year) | (year + _SLACK >= self.first_year + self.hazard.shape[1])
+
+    def ahead(self, age: Any, sex: Any, year: Any, unit: str, until: float) -> "Mortality":
+        """For subjects with these ages, positions in `sexes` and decimal calendar years at time 0, each (subjects,).
+
+        Times are in `unit`. From `until` on, each subject's hazard stays as it is.
+        """
+        given = np.stack(np.broadcast_arrays(*(np.atleast_1d(each).astype(float) for each in (age, sex, year))))
+        (age, sex, year), path = np.unique(given, axis=1, return_inverse=True)
+        scale = YEARS_PER_UNIT[unit]
+        years = np.arange(1, int(until * scale) + 2)
+        turns = [years - (start[:, None] + _SLACK) % 1 + _SLACK for start in (age, year)]
+        starts = np.sort(np.hstack([np.zeros((age.size, 1)), *turns]), axis=1)
+        cells = [
+            np.clip(np.floor(start[:, None] + starts + _SLACK).astype(np.intp) - first, 0, size - 1)
+            for start, first, size in zip(
+                (year, age), (self.first_year or 0, self.first_age), self.hazard.shape[1:], strict=True
+            )
+        ]
+        hazard = self.hazard[sex.astype(np.intp)[:, None], *cells]
+        cumulative = np.cumsum(np.hstack([starts[:, :1], hazard[:, :-1] * np.diff(starts)]), axis=1)
+        phases = (np.array([age, year]) + _SLACK)[:, path.ravel()] % 1
+        return Mortality(starts / scale, hazard * scale, cumulative, path.ravel(), phases, scale)
+
+    def table(self) -> dict[str, Any]:
+        """The columns that a run stores. `year` is NaN in a table without years."""
+        sex, year, age = (index.ravel() for index in np.indices(self.hazard.shape))
+        return {
+            "sex": np.array(self.sexes, dtype=object)[sex],
+            "year": year + (np.nan if self.first_year is None else float(self.first_year)),
+            "age": age + self.first_age,
+            "hazard": self.hazard.ravel(),
+        }
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> "LifeTable":
+        sexes, age, year = tuple(dict.fromkeys(table["sex"])), np.asarray(table["age"]), np.asarray(table["year"])
+        hazard = np.asarray(table["hazard"], dtype=float).reshape(len(sexes), -1, np.unique(age).size)
+        return cls(hazard, int(age[0]), None if np.isnan(year[0]) else int(year[0]), sexes)
+
+
+@frozen(eq=False)
+class Mortality:
+    """Each subject's hazard of death from other causes. It steps at every birthday and every new year.
+
+    Subjects who are alike share a path. The methods' arguments broadcast against (subjects,).
+    """
+
+    starts: Array
+    """When each step begins, (paths, steps)."""
+    _hazard: Array
+    _cumulative: Array
+    _path: Indices
+    _phases: Array
+    """How far each subject is into a year of age, and of the calendar, at time 0."""
+    _years_per_unit: float
+
+    def hazard(self, t: Array) -> Array:
+        return self._hazard.take(self._cell(t))
+
+    def cumulative(self, t: Array) -> Array:
+        cell = self._cell(t)
+        return self._cumulative.take(cell) + self._hazard.take(cell) * (t - self.starts.take(cell))
+
+    @np.errstate(divide="ignore")
+    def time_at(self, cumulative: Array) -> Array:
+        """The inverse of `cumulative`. It is infinite where the hazard ends at 0."""
+        steps = self.starts.shape[1]
+        cell = np.broadcast_to(self._path * steps, np.broadcast_shapes(self._path.shape, np.shape(cumulative)))
+        last = cell + steps - 1
+        for stride in 2 ** np.arange(steps.bit_length())[::-1]:
+            later = np.minimum(cell + stride, last)
+            cell = np.where(self._cumulative.take(later) <= cumulative, later, cell)
+        return self.starts.take(cell) + (cumulative - self._cumulative.take(cell)) / self._hazard.take(cell)
+
+    def _cell(self, t: Array) -> Indices:
+        steps = self.starts.shape[1]
+        years = np.minimum(t * self._years_per_unit, steps)
+        turns = sum((phase + years).astype(np.intp) for phase in self._phases)
+        return self._path * steps + np.minimum(turns, steps - 1)
