@@ -14,6 +14,8 @@ MAX_DESIGN_COLUMNS = 200
 MAX_REPLICATES = 1_000_000
 MAX_RUNS = 10_000_000
 MAX_JOBS = 1024
+MAX_AGE = 150
+YEARS = (1500, 2500)
 
 # Real tables pack to a fiftieth at best. A small one may do as it likes, since it can do no harm.
 MAX_PACKING_RATIO = 200

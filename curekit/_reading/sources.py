@@ -15,7 +15,7 @@ from curekit._errors import InputError, suggest
 from curekit._limits import require_rows
 from curekit._reading.column import Column
 from curekit._reading.formats import read_file
-from curekit._reading.formats.frames import is_frame, read_frame
+from curekit._reading.formats.frames import as_frame, is_frame, read_frame
 from curekit._reading.options import DataOptions, alternatives, is_array
 from curekit._reading.subjects import likely_identifier
 from curekit._reading.table import Need, Picker, Request, Table
@@ -87,12 +87,7 @@ def _read_table(data: Any, request: Request) -> Table:
     for flag in ("encoding", "sheet"):
         if getattr(request, flag) is not None:
             raise InputError(f"--{flag} has no effect unless the data are a file. Leave it out.")
-    if isinstance(data, Mapping):
-        try:
-            data = pd.DataFrame(dict(data))
-        except ValueError as error:
-            raise InputError(f"The mapping is not a table of columns: {error}.") from None
-    if is_frame(data):
+    if is_frame(data := as_frame(data)):
         return read_frame(data, request)
     if data is not None:
         raise InputError(

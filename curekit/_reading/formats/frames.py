@@ -1,10 +1,12 @@
 """Tables in memory: those of pandas, polars and Arrow."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import pandas as pd
 
+from curekit._errors import InputError
 from curekit._limits import require_rows
 from curekit._reading.cells import natural_key, quote, spell
 from curekit._reading.column import Column, plain_place
@@ -14,6 +16,14 @@ from curekit._reading.table import Request, Table
 def is_frame(data: Any) -> bool:
     """A Series of polars has `to_pandas` too, but one dimension."""
     return isinstance(data, pd.DataFrame) or (hasattr(data, "to_pandas") and len(getattr(data, "shape", ())) != 1)
+
+
+def as_frame(data: Any) -> Any:
+    """A mapping of columns as a DataFrame. Anything else is left as it is."""
+    try:
+        return pd.DataFrame(dict(data)) if isinstance(data, Mapping) else data
+    except ValueError as error:
+        raise InputError(f"The mapping is not a table of columns: {error}.") from None
 
 
 def read_frame(data: Any, request: Request) -> Table:

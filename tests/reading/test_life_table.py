@@ -1,0 +1,156 @@
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from curekit import InputError
+from curekit._reading.life_table import read_life_table, sex_position
+from tests.reading.support import write
+
+AGES, YEARS = np.arange(111), (2000, 2001)
+RATES = np.array([[1e-3 + b * (1 - year / 10) * np.exp(AGES / 10) for year in (0, 1)] for b in (2e-5, 3e-5)]).round(6)
+
+
+def long(sexes=("female", "male"), **columns):
+    index = pd.MultiIndex.from_product([sexes, YEARS, AGES], names=["sex", "year", "age"])
+    return pd.DataFrame(columns or {"hazard": RATES.ravel()}, index=index).reset_index()
+
+
+def read(source):
+    return read_life_table(source, [])
+
+
+def refusal(source):
+    with pytest.raises(InputError, match="life table") as caught:
+        read(source)
+    return str(caught.value)
+
+
+def hmd(title, header, cells):
+    rows = [
+        f"  {year}        {'110+' if age == 110 else age:>4}    " + "    ".join(f"{c:>12}" for c in cells(y, age))
+        for y, year in enumerate(YEARS)
+        for age in AGES
+    ]
+    lines = [f"Utopia, {title}\tLast modified: 01 Jan 2020;  Methods Protocol: v6 (2017)", "", header, *rows]
+    return "\r\n".join(lines) + "\r\n"
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        long(),
+        long().sample(frac=1, random_state=1),
+        long(("F", "M"), Mx=RATES.ravel()).rename(columns=str.upper),
+        long(qx=-np.expm1(-RATES.ravel())),
+        long(prob=np.exp(-RATES.ravel())).rename(columns={"age": "_age", "year": "_year"}),
+        long(qx=0.5, mx=RATES.ravel()),
+        pd.concat([long(), long(("Total",), hazard=0.1)]),
+        long().pivot(index=["year", "age"], columns="sex", values="hazard").iloc[:, ::-1].reset_index(),
+        long(qx=-np.expm1(-RATES.ravel())).pivot(index=["year", "age"], columns="sex", values="qx")
+        .add_prefix("qx_").reset_index(),
+    ],
+)  # fmt: skip
+def test_every_layout_gives_the_same_table(table, tmp_path):
+    table.to_csv(tmp_path / "a.csv", sep=";", decimal=",", index=False)
+    for found in map(read, (table, tmp_path / "a.csv")):
+        assert (found.first_age, found.first_year, found.sexes) == (0, 2000, ("female", "male"))
+        assert_allclose(found.hazard, RATES, rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["to_excel:xlsx", "to_parquet:parquet", "to_stata:dta"])
+def test_other_formats(tmp_path, name):
+    method, suffix = name.split(":")
+    getattr(long(), method)(tmp_path / f"a.{suffix}")
+    assert_allclose(read(tmp_path / f"a.{suffix}").hazard, RATES)
+
+
+def test_sex_and_year_may_be_absent_and_years_may_be_spans():
+    table = read({"age": [60, 61], "hazard": [0, 0]})
+    assert (table.hazard.tolist(), table.first_age, table.first_year, table.sexes) == ([[[0, 0]]], 60, None, ("",))
+    table = read(long().replace({"year": {2000: "2000-2002", 2001: "2003-2004"}}))
+    assert_allclose(table.hazard, RATES[:, [0, 0, 0, 1, 1]])
+
+
+def test_the_death_rates_of_the_human_mortality_database(tmp_path):
+    def cells(year, age):
+        return [RATES[0, year, age], "." if age > 107 else RATES[1, year, age], 0.1]
+
+    text = hmd("Death rates (period 1x1), ", "  Year          Age         Female        Male       Total", cells)
+    table = read_life_table(write(tmp_path, text, "Mx_1x1.txt"), warnings := [])
+    assert table.sexes == ("female", "male")
+    assert_allclose(table.hazard, [RATES[0], RATES[1][:, np.minimum(AGES, 107)]])
+    assert len(warnings) == 1 and "'Male' has empty cells from age 108" in warnings[0]
+    assert "years of birth" in refusal(write(tmp_path, text.replace("period", "cohort")))
+
+
+def test_its_life_tables_have_their_sex_in_the_title(tmp_path):
+    header = "  Year     Age     mx     qx    ax    lx    dx    Lx    Tx    ex"
+    text = hmd("Life tables (period 1x1), Females", header, lambda y, age: [RATES[0, y, age], 0.5, *[9] * 6])
+    table = read(write(tmp_path, gzip.compress(text.encode()), "fltper_1x1.txt.gz"))
+    assert table.sexes == ("female",)
+    assert_allclose(table.hazard, RATES[:1])
+
+
+@pytest.mark.parametrize("title", ["qx", "female"])
+def test_a_closing_row_is_past_the_edge(title):
+    table = read({"age": [70, 71, 72], title: [0.1, 0.2, 1]})
+    assert_allclose(table.hazard, -np.log([[[0.9, 0.8]]]))
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        (long().drop(index=150), "Age 39 of sex 'female' in 2001 has no row. Fill"),
+        (long().iloc[:-1], "Age 110 of sex 'male' in 2001 has no row"),
+        (long().replace({"year": {2001: 2010}}), "in 2001 has no row, nor have 1,997 more"),
+        (long().iloc[[*range(444), 5]], "Age 5 of sex 'female' in 2000 is repeated, in row 6 (index '5') and row 445"),
+        (long().rename(columns={"sex": "kon"}), "Column 'kon' tells them apart"),
+        (long(hazard=(RATES.ravel() * 1e5).round()), "row 1 (index '0'): '102' gives too high"),
+        (long(hazard=RATES.ravel() * 1e3), "per 100, 1,000 or 100,000"),
+        (long(hazard=RATES.ravel() * 100), "per 100, 1,000 or 100,000"),
+        (long(qx=RATES.ravel() * 1e3), "is not a probability"),
+        (long(qx=np.exp(-RATES.ravel())), "chances of surviving 'px'"),
+        (long(hazard=RATES.ravel() / 365.25), "multiply them by 365.25"),
+        (long(hazard=np.log(RATES.ravel())), "is negative"),
+        (long(hazard=np.where(np.arange(444) == 50, np.nan, 0.1)), "no rate for age 50, in row 51"),
+        (long(hazard=np.nan), "no rate for age 0"),
+        (long().assign(age=lambda table: table.age * 365.25), "in days"),
+        (long().assign(age=lambda table: table.age + 0.5), "not a whole number"),
+        (long().query("age % 5 == 0 or age == 1"), "it runs 0, 1, 5, 10 and so on"),
+        ({"age": ["0", "1-4", "5-9"], "mx": [0.1] * 3}, "'1-4' is a group of ages"),
+        ({"age": [1, None], "mx": [0.1] * 2}, "'age' is empty in row 2"),
+        (long().assign(year=lambda table: table.year - 1990), "is not a calendar year"),
+        (long(deaths=1), "A life table needs 'age'"),
+        (long().iloc[:0], "no rows"),
+        ("nowhere.csv", "does not exist"),
+    ],
+)
+def test_bad_tables(table, words):
+    assert words in refusal(table)
+
+
+@pytest.mark.parametrize("sexes", [("female", "male"), ("F", "M"), (2, 1), ("Women", "Men")])
+def test_the_usual_codings_match_each_other(sexes):
+    table = read(long(sexes))
+    assert_allclose(table.hazard, RATES)
+    assert [sex_position(table, each) for each in ("female", "f", 2, "2.0", "MALE", "M", 1.0)] == [0] * 4 + [1] * 3
+    for value, words in ((0, "either may mean female"), ("other", "not a sex of the life table"), (None, "Say which")):
+        with pytest.raises(InputError, match=words):
+            sex_position(table, value)
+
+
+def test_zero_and_one_match_only_themselves():
+    table = read(long((0, 1)))
+    assert [sex_position(table, each) for each in ("0", 1)] == [0, 1]
+    with pytest.raises(InputError, match="either may mean female"):
+        sex_position(table, "male")
+
+
+def test_the_example_follows_its_formula_and_says_that_it_is_made_up():
+    table = read_life_table("example", warnings := [])
+    growth = np.exp(0.1 * (np.arange(110) + 0.5))
+    assert_allclose(table.hazard[:, 0], [3e-4 + 1.5e-5 * growth, 5e-4 + 2.5e-5 * growth], atol=5e-7)
+    assert "made up" in warnings[0]
