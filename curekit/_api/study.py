@@ -41,7 +41,7 @@ def study(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> StudyResult:
-    """Measure the size and power of the tests by simulation.
+    """Measure by simulation the size and power of the tests, and the bias and coverage of the estimates.
 
     Args:
 

@@ -47,6 +47,11 @@ class StudyResult:
         return self._tables["rejections"].copy()
 
     @property
+    def estimates(self) -> pd.DataFrame:
+        """The `bias`, `rmse` and `coverage` of `cure` under each model, and of the true model's other parameters."""
+        return self._tables["estimates"].copy()
+
+    @property
     def selection(self) -> pd.DataFrame:
         """The `share` of runs in which AIC, BIC and MJ select each model."""
         return self._tables["selection"].copy()

@@ -13,10 +13,11 @@ from curekit._options.analysis import ALPHA, CENSORING, JSON, PROGRESS, RECORDIN
 STUDY_KEYS = section(
     "In place of the study's own",
     Option("runs", "N", "Samples for each setting. Raise it to extend.", WHOLE, 1000, check=whole(1, MAX_RUNS)),
-    REPLICATES._replace(help="Bootstrap replicates; 0 for the diagnostics alone.", check=whole(0, MAX_REPLICATES)),
+    REPLICATES._replace(help="Bootstrap replicates; 0 for estimates and no tests.", check=whole(0, MAX_REPLICATES)),
     SEED,
     ALPHA,
-    STATISTIC._replace(help="Statistics, computed from the same replicates.", default=_defaults.STATISTIC, usual=""),
+    STATISTIC._replace(help="Statistics, computed from the same replicates.",
+                       usual=f"{_defaults.STATISTIC}, or {_defaults.VERDICT} if a setting has one model"),
     CENSORING._replace(
         metavar="A,B", help="One or more of auto, exponential and conditional.", form=NAMES, default=("auto",),
         usual="auto", check=lambda given, what: [CENSORING.settle(each, what) for each in values.names(given, what)],

@@ -1,5 +1,6 @@
 """A study's results in words and tables of strings."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -40,9 +41,10 @@ def study_tables(summary: Row) -> Iterator[Table]:
         "* The null is true, so the rate is a size; the others are powers.",
         "FB is the bootstrap p-value and PB the chi-squared one.",
     )
+    yield _estimates(summary["estimates"])
     yield _wide(
         "How often each model is selected",
-        summary["selection"],
+        summary["selection"] if any(len(each["models"]) > 1 for each in settings["grid"]) else [],
         {"criterion": "By"} | method,
         lambda row: (row["model"], _with_error(row, "share")),
     )
@@ -56,13 +58,30 @@ def study_tables(summary: Row) -> Iterator[Table]:
     yield from _counts(summary)
 
 
+def _estimates(rows: Sequence[Row]) -> Table:
+    def cells(row: Row) -> Iterator[str]:
+        yield from _labels(row, _SETTING)
+        yield from (row["model"] + "*" * row["model_is_true"], row["parameter"], f"{row['true']:.4g}")
+        # Three digits of the RMSE, whatever the parameter's scale.
+        digits = 2 - math.floor(math.log10(row["rmse"])) if row["rmse"] else 3
+        form = f".{max(digits, 0)}f" if -4 < digits < 8 else ".2e"
+        for key, own in (("bias", form), ("rmse", form), ("coverage", ".3f")):
+            yield _with_error({**row, "se": row[f"{key}_se"]}, key, own)
+
+    heads = (*_SETTING.values(), "Model", "Parameter", "True", "Bias", "RMSE", "Coverage")
+    notes = ["* The model holds the truth.", "Coverage is that of the 95% intervals that a fit reports."]
+    if any(":" in row["parameter"] for row in rows):
+        notes.append("With covariates, cure is the mean over the subjects.")
+    return Table("Estimates", heads, [tuple(cells(row)) for row in rows], len(_SETTING) + 2, tuple(notes))
+
+
 def _diagnostics(summary: Row, method: Mapping[str, str]) -> Iterator[Table]:
     for title, tested in (("Means of the fits", False), ("Means of the tests", True)):
         yield _wide(
             title,
             [row for row in summary["means"] if (row["statistic"] is not None) == tested],
             {**(method if tested else {}), "model": "Null"},
-            lambda row: (_QUANTITIES.get(row["quantity"], "on a boundary"), _with_error(row, "mean", 4)),
+            lambda row: (_QUANTITIES.get(row["quantity"], "on a boundary"), _with_error(row, "mean", ".4f")),
         )
     for title, quantity, best in (
         ("Correlation of the pointwise log-likelihoods with those of", "correlation", "best_correlation"),
@@ -86,7 +105,7 @@ def _counts(summary: Row) -> Iterator[Table]:
                 *_labels(row, _SETTING),
                 f"{row['runs']:,}",
                 f"{row['failed']:,}",
-                _with_error({**row, "se": row["events_se"]}, "events", 1),
+                _with_error({**row, "se": row["events_se"]}, "events", ".1f"),
                 f"{row['failed_replicates']:,} of {row['replicates']:,}",
             )
             for row in summary["counts"]
@@ -130,7 +149,7 @@ def _labels(row: Row, keys: Mapping[str, str]) -> tuple[str, ...]:
     return tuple(MISSING if row[key] is None else str(row[key]) for key in keys)
 
 
-def _with_error(row: Row, key: str, digits: int = 3) -> str:
+def _with_error(row: Row, key: str, form: str = ".3f") -> str:
     if row[key] is None:
         return MISSING
-    return f"{row[key]:.{digits}f} ({MISSING if row['se'] is None else format(row['se'], f'.{digits}f')})"
+    return f"{row[key]:{form}} ({MISSING if row['se'] is None else format(row['se'], form)})"

@@ -116,8 +116,13 @@ def _fixed(record: Record) -> dict[str, Any]:
             }
             for each in settings["grid"]
         },
-        "the version of curekit": versions["curekit"],
-        **{f"the version of the {each['kind']} '{each['name']}'": each["version"] for each in versions["plugins"]},
+        # Whether another version of curekit and its own plugins may go on is found by repeating stored runs.
+        **{
+            f"the version of the {each['kind']} '{each['name']}'": None
+            if each["package"] == "curekit"
+            else each["version"]
+            for each in versions["plugins"]
+        },
     }
 
 

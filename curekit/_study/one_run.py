@@ -19,6 +19,7 @@ from curekit._fit.estimates import reported
 from curekit._fit.observed import BOUNDARY, FAILED, Fit
 from curekit._results.run import Columns
 from curekit._study.plan import Method, Setting
+from curekit._study.scores import score
 from curekit._study.truth import Drawn
 
 Row = dict[str, Any]
@@ -76,7 +77,7 @@ def _run(task: Task, run: int) -> Finished:
     key |= {"follow_up": setting.follow_up.label, "run": run}
     try:
         with np.errstate(all="ignore"):
-            rows, replicates = _analyse(task, run, as_sample(drawn, setting))
+            rows, replicates = _analyse(task, run, drawn)
     except (MemoryError, ImportError, MachineError):
         raise
     except Exception as error:
@@ -103,8 +104,8 @@ def _failed(task: Task, reason: str, model: str | None = None) -> list[Row]:
     return [key | {"status": FAILED, "reason": reason, "failed_model": model} for key in _row_keys(task)]
 
 
-def _analyse(task: Task, run: int, sample: Sample) -> tuple[list[Row], list[tuple[Row, Columns]]]:
-    setting, method = task.setting, task.method
+def _analyse(task: Task, run: int, drawn: Drawn) -> tuple[list[Row], list[tuple[Row, Columns]]]:
+    setting, method, sample = task.setting, task.method, as_sample(drawn, task.setting)
     group = fit_group(None, sample, setting.candidates)
     if group.refusal:
         return _failed(task, group.refusal), []
@@ -114,7 +115,11 @@ def _analyse(task: Task, run: int, sample: Sample) -> tuple[list[Row], list[tupl
     # Correlations depend on the unit of time, and the paper's are in the unit of the data.
     shift = sample.seen.densities * math.log(sample.unit)
     loglik = {label: values - shift for label, values in pointwise(sample, fits).items()}
-    described = {label: _describe_fit(fit) | _contrast(label, loglik) for label, fit in fits.items()}
+    cure = setting.truth.mean_cure(drawn.covariates)
+    described = {
+        label: _describe_fit(fit) | score(fit, sample, setting, cure) | _contrast(label, loglik)
+        for label, fit in fits.items()
+    }
     schemes = {name: choose_scheme(sample, name) for name in method.censoring if method.replicates}
     tests = {}
     for scheme in sorted(set(schemes.values())):

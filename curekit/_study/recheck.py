@@ -19,7 +19,7 @@ from curekit._study.one_run import Task, run_task
 from curekit._study.plan import Plan, Setting
 from curekit._study.stored_rows import RUN_ORDER, read_runs, runs_table
 
-_LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy"}
+_LIBRARIES = {"curekit": "curekit", "numpy": "NumPy", "scipy": "SciPy"}
 _COMPARED = ("events", "loglik", "j", "p_bootstrap", "p_asymptotic", "mj", "mj_p_bootstrap", "mj_p_asymptotic")
 
 

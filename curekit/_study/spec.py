@@ -46,9 +46,21 @@ def make_plan(spec: Spec, **overrides: Any) -> Plan:
             raise InputError("'statistic' and 'statistics' mean the same. Keep one.")
         keys |= {"statistic" if key == "statistics" else key: value for key, value in source.items()}
     own = {option.name: option.settle(keys.get(option.name), f"'{option.name}'") for option in STUDY_KEYS}
-    schemes, statistics = tuple(dict.fromkeys(own["censoring"])), resolve_statistics(own["statistic"])
-    method = Method(own["replicates"], schemes, statistics, bool(own["keep_replicates"]))
-    return Plan(name, own["seed"], own["runs"], own["alpha"], method, _settings(keys, statistics))
+    settings = _settings(keys)
+    statistics = _statistics(own["statistic"], settings if own["replicates"] else ())
+    method = Method(own["replicates"], tuple(dict.fromkeys(own["censoring"])), statistics, bool(own["keep_replicates"]))
+    return Plan(name, own["seed"], own["runs"], own["alpha"], method, settings)
+
+
+def _statistics(given: Any, tested: Sequence[Setting]) -> tuple[Statistic, ...]:
+    alone = [each.truth.label for each in tested if len(each.candidates) == 1 and each.nulls]
+    statistics = resolve_statistics((_defaults.VERDICT if alone else _defaults.STATISTIC) if given is None else given)
+    if alone and (rivals := [each.name for each in statistics if each.needs_competitor]):
+        raise InputError(
+            f"The statistic '{rivals[0]}' compares candidates, so 'models' needs two or more for '{alone[0]}'. "
+            f'To test one alone, set statistics = ["{_defaults.VERDICT}"]; for its estimates only, replicates = 0.'
+        )
+    return statistics
 
 
 def _read(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
@@ -71,7 +83,7 @@ def _read(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
         raise InputError(f"The study file '{source}' is not TOML in UTF-8: {error}.") from error
 
 
-def _settings(keys: Mapping[str, Any], statistics: Sequence[Statistic]) -> tuple[Setting, ...]:
+def _settings(keys: Mapping[str, Any]) -> tuple[Setting, ...]:
     if "truth" not in keys:
         raise InputError("The study has no [[truth]] table. Add one with 'model', 'parameters' and 'cure'.")
     if not isinstance(keys.get("cure", ""), str):
@@ -80,7 +92,7 @@ def _settings(keys: Mapping[str, Any], statistics: Sequence[Statistic]) -> tuple
     for position, given in enumerate(values.several(keys["truth"], "'truth'"), start=1):
         own = values.table(given, "A truth")
         with values.within(f"truth {position}" + (f" ({own['label']!r})" if "label" in own else "")):
-            for setting in _truth_settings(own, keys, statistics):
+            for setting in _truth_settings(own, keys):
                 if settings.setdefault(setting.id, setting) is not setting:
                     raise InputError(
                         f"'{setting.truth.label}' with n = {setting.n} and the follow-up "
@@ -91,9 +103,7 @@ def _settings(keys: Mapping[str, Any], statistics: Sequence[Statistic]) -> tuple
     return tuple(settings.values())
 
 
-def _truth_settings(
-    own: Mapping[str, Any], shared: Mapping[str, Any], statistics: Sequence[Statistic]
-) -> Iterator[Setting]:
+def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterator[Setting]:
     known = (*TRUTH_KEYS, *_GRID_KEYS)
     for key in own:
         if key in _KEYS and key not in known:
@@ -104,11 +114,6 @@ def _truth_settings(
         if key not in grid:
             raise InputError(f"'{key}' is missing. Add `{key} = {example}` here or above the first [[truth]].")
     candidates = resolve_candidates(grid.get("models", _defaults.MODELS), shared.get("cure"), shared.get("latency"))
-    if len(candidates) < 2 and (rivals := [each.name for each in statistics if each.needs_competitor]):
-        raise InputError(
-            f"The statistic '{rivals[0]}' compares candidates, so 'models' needs two or more. "
-            f'To test one alone, set statistics = ["{_defaults.VERDICT}"].'
-        )
     true = true_models(truth, candidates)
     nulls = _labels(_nulls(grid.get("nulls", "all"), truth, candidates, true))
     nested = nested_pairs(truth, candidates)

@@ -40,9 +40,10 @@ _REPLICATE_COLUMNS = pa.schema(
 )
 # Of the derived tables. Their other columns are text.
 _DERIVED = (
-    dict.fromkeys(("n", "runs", "failed", "undefined", "replicates", "failed_replicates"), _WHOLE)
+    dict.fromkeys(("n", "runs", "failed", "undefined", "replicates", "failed_replicates", "no_interval"), _WHOLE)
     | dict.fromkeys(("events", "events_se", "worst_failed_share", "rate", "share", "mean", "se"), _REAL)
-    | {"null_is_true": pa.bool_()}
+    | dict.fromkeys(("true", "bias", "bias_se", "rmse", "rmse_se", "coverage", "coverage_se"), _REAL)
+    | dict.fromkeys(("null_is_true", "model_is_true"), pa.bool_())
 )
 RUN_ORDER = ("truth", "n", "follow_up", "run", "null_model", "statistic", "censoring")
 

@@ -7,8 +7,10 @@ import pandas as pd
 
 from curekit._results.document import plain
 from curekit._study.folder import Record
+from curekit._study.scores import CURE
+from curekit._study.tables import SETTING_COLUMNS
 
-_MANY_FAILED_REPLICATES = 0.01
+_MANY = 0.01  # a share of runs or replicates that is worth a warning
 
 
 def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: int) -> dict[str, Any]:
@@ -46,7 +48,8 @@ def _about_design(settings: Mapping[str, Any]) -> Iterator[str]:
             f"With {replicates} replicates a bootstrap p-value is at least 1/{replicates + 1}, so FB can "
             f"never reject at the {100 * alpha:g}% level. Use more --replicates."
         )
-    for inner, outer in sorted({tuple(pair) for each in settings["grid"] for pair in each.get("nested", ())}):
+    tested = settings["grid"] if replicates else ()
+    for inner, outer in sorted({tuple(pair) for each in tested for pair in each.get("nested", ())}):
         yield f"'{inner}' is nested in '{outer}', and the theory of the J tests assumes non-nested candidates."
 
 
@@ -58,17 +61,35 @@ def _about_runs(tables: Mapping[str, pd.DataFrame], done: int, total: int, store
         yield f"{stored - done:,} further runs are stored and not used here. Raise --runs to use them."
     if failed := counts["failed"].sum():
         yield f"{failed:,} of {done:,} runs failed, and are left out of every rate.{_why(failures, 'failed')}"
+    yield from _about_estimates(tables["estimates"], done - failed)
     if why := _why(failures, "undefined"):
         yield f"In some runs a test has no p-value. They are left out of that test's rate.{why}"
-    troubled = counts[counts["worst_failed_share"] > _MANY_FAILED_REPLICATES]
+    troubled = counts[counts["worst_failed_share"] > _MANY]
     if not troubled.empty:
         yield (
-            f"In {len(troubled)} of {len(counts)} settings more than {_MANY_FAILED_REPLICATES:.0%} of the "
+            f"In {len(troubled)} of {len(counts)} settings more than {_MANY:.0%} of the "
             "replicates failed under some null, and are left out of the bias and p-values."
             f"{_why(failures, 'replicates')}"
         )
     if why := _why(failures, "note"):
         yield f"In some runs a p-value comes with a caution from its statistic.{why}"
+
+
+def _about_estimates(estimates: pd.DataFrame, fitted: int) -> Iterator[str]:
+    scored = estimates[estimates["parameter"] == CURE].drop_duplicates(SETTING_COLUMNS)["runs"].sum()
+    if scored < fitted:
+        yield (
+            f"{fitted - scored:,} runs were stored by an earlier release, which scored no estimates. They are left "
+            "out of the bias and coverage. To score them, run the study in a new folder."
+        )
+    lacking = estimates[estimates["coverage"].notna() & (estimates["no_interval"] > _MANY * estimates["runs"])]
+    if not lacking.empty:
+        worst = lacking.loc[(lacking["no_interval"] / lacking["runs"]).idxmax()]
+        yield (
+            "An estimate on a boundary has no interval, and counts as not covered. That is most common for "
+            f"'{worst['parameter']}' of '{worst['model']}': {worst['no_interval']:,} of {worst['runs']:,} runs of "
+            f"'{worst['truth']}' with n = {worst['n']:,}."
+        )
 
 
 def _why(failures: pd.DataFrame, outcome: str) -> str:

@@ -12,6 +12,8 @@ from attrs import frozen
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
 from curekit._bootstrap.p_values import lowest_aic_kept
 from curekit._fit.observed import BOUNDARY, FAILED
+from curekit._model.structure import NoCure
+from curekit._study.scores import CURE
 
 Row = dict[str, Any]
 
@@ -44,6 +46,11 @@ class _SettingRows:
         for statistic, censoring in pairs:
             chosen = (self.rows["statistic"] == statistic) & (self.rows["censoring"] == censoring)
             yield {"statistic": statistic, "censoring": censoring}, self.rows[chosen]
+
+    @property
+    def compares(self) -> bool:
+        """Whether there are likelihoods to set against each other."""
+        return len(self.record["models"]) > 1
 
     @property
     def has_mj(self) -> bool:
@@ -102,6 +109,33 @@ def _rejections(setting: _SettingRows) -> Iterator[Row]:
             }
 
 
+def _estimates(setting: _SettingRows) -> Iterator[Row]:
+    names = [column.removeprefix("true.") for column in setting.rows if column.startswith("true.")]
+    for (model, fits), name in product(setting.fits(), sorted(names, key=lambda name: (name != CURE, ":" in name))):
+        rows = fits.dropna(subset=f"true.{name}")
+        if rows.empty:
+            continue
+        true, error, covered = (rows[f"{kind}.{name}"] for kind in ("true", "error", "covered"))
+        bias, square = _mean(error), _mean(error**2)
+        rmse = math.sqrt(square["mean"])
+        fixed_at_zero = name == CURE and setting.record["models"][model]["structure"] == NoCure.name
+        coverage = _share((covered[:0] if fixed_at_zero else covered) == 1)
+        yield {
+            "model": model,
+            "model_is_true": model in setting.record["true_models"],
+            "parameter": name,
+            "true": float(true.iloc[0] if true.nunique() == 1 else true.mean()),
+            "bias": bias["mean"],
+            "bias_se": bias["se"],
+            "rmse": rmse,
+            "rmse_se": square["se"] / (2 * rmse) if rmse else square["se"],  # by the delta method
+            "coverage": coverage["share"],
+            "coverage_se": coverage["se"],
+            "runs": len(rows),
+            "no_interval": int(covered.isna().sum()),
+        }
+
+
 def _selection(setting: _SettingRows) -> Iterator[Row]:
     fits = pd.concat([rows for _, rows in setting.fits()]).sort_values(["run", "null_model"])
     choices: list[tuple[Row, pd.Series]] = [
@@ -129,7 +163,7 @@ def _lowest_aic_kept(rows: pd.DataFrame, alpha: float) -> pd.Series:
 
 
 def _pointwise(setting: _SettingRows) -> Iterator[Row]:
-    for model, rows in setting.fits():
+    for model, rows in setting.fits() if setting.compares else ():
         others = [other for other in setting.record["models"] if other != model]
         for quantity, best in (("correlation", "best_correlation"), ("dominance", "best_share")):
             for other in others:
@@ -140,7 +174,7 @@ def _pointwise(setting: _SettingRows) -> Iterator[Row]:
 
 def _means(setting: _SettingRows) -> Iterator[Row]:
     for model, rows in setting.fits():
-        for quantity in ("q_mean", "q_sd"):
+        for quantity in ("q_mean", "q_sd") if setting.compares else ():
             yield {"model": model, "quantity": quantity, **_mean(rows[quantity])}
         yield {"model": model, "quantity": BOUNDARY, **_share(rows["fit_status"] == BOUNDARY, "mean")}
     for (method, rows), model, quantity in product(setting.methods(), setting.record["nulls"], ("bias", "z", "j")):
@@ -179,6 +213,10 @@ _TABLES: dict[str, tuple[Callable[[_SettingRows], Iterator[Row]], str]] = {
     "rejections": (
         _rejections,
         "statistic censoring test null_is_true calibration rate se runs undefined failed",
+    ),
+    "estimates": (
+        _estimates,
+        "model model_is_true parameter true bias bias_se rmse rmse_se coverage coverage_se runs no_interval",
     ),
     "selection": (_selection, "criterion statistic censoring model share se runs"),
     "pointwise": (_pointwise, "model quantity other mean se runs"),

@@ -80,6 +80,12 @@ class Truth:
         latency = linear_predictor(self.effects, "latency", covariates)
         return Population.shifted(self.family, structure, free, cure, latency)
 
+    def mean_cure(self, covariates: Mapping[str, Array]) -> float:
+        """Of these subjects."""
+        if not any(effect.part == "cure" for effect in self.effects):
+            return self.cure
+        return float(np.exp(self.population(covariates).log_cure()).mean())
+
     def draw(self, rng: np.random.Generator, n: int, follow_up: FollowUp) -> Drawn:
         """Outcomes are drawn given survival to entry, and follow-up starts at entry."""
         covariates = self.draw_covariates(rng, n)

@@ -63,4 +63,4 @@ def test_a_study_tests_one_candidate_if_its_statistics_need_no_competitor():
     result = curekit.study(spec, runs=2, replicates=19, statistic="omnibus", jobs=1)
     assert result.rejections["runs"].tolist() == [2, 2] and "Rejection rates" in repr(result)
     with pytest.raises(curekit.InputError, match="two or more"):
-        curekit.study(spec)
+        curekit.study(spec | {"statistic": "paper"})

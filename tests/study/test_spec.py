@@ -24,7 +24,7 @@ X = {"covariates": {"x": {"normal": [0, 1]}, "z": {"binary": 0.5}}}
         (small(truth=None), r"no \[\[truth\]\]"),
         (small(cure=0.3), r"belongs in its \[\[truth\]\]"),
         (small(cure="age"), "'weibull': The formula 'age' uses 'age', which is no column"),
-        (small(models=["weibull"]), "two or more"),
+        (small(models=["weibull"], statistics="paper"), "two or more"),
         (small(models=["weibul", "gompertz"]), "Did you mean 'weibull'"),
         (small(censoring=["auto", "conditonal"]), "Did you mean 'conditional'"),
         (small(statistics=["adjustd"]), "Did you mean 'adjusted'"),

@@ -1,4 +1,4 @@
-"""Reading the rows of a study's `rejections` table."""
+"""Reading the rows of a study's `rejections` and `estimates` tables."""
 
 from collections.abc import Sequence
 from statistics import NormalDist
@@ -18,8 +18,13 @@ def is_curve(rows: pd.DataFrame) -> bool:
     return varying(rows) == ["n"]
 
 
+def naming(rows: pd.DataFrame) -> list[str]:
+    """The columns that name a setting in this table."""
+    return [column for column in SETTING if column in rows]
+
+
 def varying(rows: pd.DataFrame) -> list[str]:
-    return [column for column in SETTING if rows[column].nunique() > 1]
+    return [column for column in naming(rows) if rows[column].nunique() > 1]
 
 
 def setting_label(row: Document, columns: Sequence[str]) -> str:

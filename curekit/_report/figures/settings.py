@@ -1,0 +1,109 @@
+"""One figure of a study across its settings: curves over the sample size, or else a list of dots.
+
+The rows have the columns that name a setting, and `series`, `value`, `lower` and `upper`.
+"""
+
+from collections.abc import Iterator
+from textwrap import wrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from curekit._report.figures.rates import is_curve, naming, setting_label, varying
+from curekit._report.figures.style import GREY, Key, Span, cover, frame, line_style, marker
+from curekit._report.figures.text import LITERAL, shortened
+from curekit._report.wording import Document
+
+# In a list of settings, heights are counted in dots: the gap above a label, and each of its lines.
+_GAP, _LINE = 1.2, 1.4
+_DOT_INCHES = 0.105
+
+
+def height_needed(rows: pd.DataFrame) -> float:
+    """Of the figure, in inches."""
+    if is_curve(rows):
+        return 3.0
+    dots = sum(_GAP + _LINE * len(lines) + len(own) for lines, own in _labelled(rows))
+    return 0.8 + _DOT_INCHES * dots
+
+
+def model_styles(settings: Document) -> dict[str, dict[str, Any]]:
+    """A candidate keeps its look in every plot of a study."""
+    models = dict.fromkeys(model for setting in settings["grid"] for model in setting["models"])
+    return {name: line_style(at) | {"marker": marker(at)} for at, name in enumerate(models)}
+
+
+def draw_over_settings(
+    ax: Axes, rows: pd.DataFrame, styles: Document, label: str, span: Span, aim: float
+) -> tuple[Key, Artist]:
+    """The key of the series, and the line that marks the value `aim`."""
+    styles = {name: style for name, style in styles.items() if (rows["series"] == name).any()}
+    look: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 1}
+    if is_curve(rows):
+        frame(ax, "Sample size", label)
+        drawn = _curves(ax, rows, styles), ax.axhline(aim, **look)
+        cover(ax, y=span)
+    else:
+        frame(ax, label, "")
+        drawn = _list(ax, rows, styles), ax.axvline(aim, **look)
+        cover(ax, x=span)
+    return drawn
+
+
+def _curves(ax: Axes, rows: pd.DataFrame, styles: Document) -> Key:
+    key = Key()
+    for place, (name, style) in enumerate(styles.items()):
+        own = rows[rows["series"] == name].sort_values("n")
+        # Side by side, since MJ often has the very rate of one candidate.
+        shift = (rows["n"].max() / rows["n"].min()) ** (0.018 * (place - (len(styles) - 1) / 2))
+        sizes = own["n"].to_numpy(dtype=float) * shift
+        ax.vlines(sizes, own["lower"], own["upper"], color=style["color"], linewidth=1.0)
+        key.append((ax.plot(sizes, own["value"].to_numpy(), markersize=5, label=name, **style)[0], name))
+    ticks = np.unique(rows["n"])
+    ticks = ticks[:: -(-ticks.size // 7)]
+    ax.set_xscale("log")
+    ax.set_xticks(ticks, [f"{n:,}" for n in ticks])
+    ax.xaxis.set_minor_locator(NullLocator())
+    return key
+
+
+def _list(ax: Axes, rows: pd.DataFrame, styles: Document) -> Key:
+    """Each setting's label stands above its dots, where it takes no width from them."""
+    depth, placed = 0.0, []
+    for lines, own in _labelled(rows):
+        depth += _GAP + _LINE * len(lines)
+        ax.text(
+            0.0,
+            depth - 0.15,
+            "\n".join(lines),
+            transform=ax.get_yaxis_transform(),
+            va="bottom",
+            fontsize="small",
+            in_layout=False,
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
+            **LITERAL,
+        )
+        placed.append(own.assign(depth=depth + 0.5 + np.arange(len(own))))
+        depth += len(own)
+    rows, key = pd.concat(placed), Key()
+    for name, style in styles.items():
+        own = rows[rows["series"] == name]
+        values, depths = own["value"].to_numpy(), own["depth"].to_numpy()
+        ax.hlines(depths, own["lower"], own["upper"], color=style["color"], linewidth=1.0)
+        key.append((ax.plot(values, depths, markersize=5, label=name, **style | {"linestyle": ""})[0], name))
+    ax.set(ylim=(depth + 0.8, 0), yticks=[])
+    ax.spines["left"].set_visible(False)
+    ax.grid(axis="x", color="#eeeeee")
+    ax.set_axisbelow(True)
+    return key
+
+
+def _labelled(rows: pd.DataFrame) -> Iterator[tuple[list[str], pd.DataFrame]]:
+    """The lines of each setting's label, and its rows."""
+    named = varying(rows) or ["truth", "n", "follow_up"]
+    for _, own in rows.groupby(naming(rows), sort=False):
+        yield wrap(shortened(setting_label(own.iloc[0], named), 180), 64), own

@@ -1,0 +1,105 @@
+"""How far one run's estimates are from the truth, and whether the intervals that `fit` reports hold it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from curekit._analysis.summary import _estimates
+from curekit._contract.arrays import Array
+from curekit._contract.parameter import UNIT
+from curekit._data.kinds.right_censored import LEVEL
+from curekit._data.sample import Sample
+from curekit._describe.cure import cure_fraction
+from curekit._fit.estimates import Estimate, covariance
+from curekit._fit.nesting import same_family
+from curekit._fit.observed import Fit, observed_batch
+from curekit._fit.problem import Problem
+from curekit._model.calls import call, to_free, to_natural
+from curekit._model.likelihood import Likelihood
+from curekit._model.model import Basis, Model
+from curekit._study.coefficients import linear_predictor
+from curekit._study.plan import Setting
+from curekit._study.truth import Truth
+
+CURE, BASELINE_CURE = "cure", "baseline_cure"
+"""The mean cure fraction of the subjects, and that of one whose covariates are all 0."""
+
+_GREATEST_FALL = NormalDist().inv_cdf(0.5 + LEVEL / 2) ** 2 / 2  # of the log-likelihood, within a profile interval
+
+
+def score(fit: Fit, sample: Sample, setting: Setting, true_cure: float) -> dict[str, Any]:
+    """The columns `true.NAME`, `error.NAME` and `covered.NAME`. The last is NaN where there is no interval."""
+    table, truth = _estimates(fit), setting.truth
+    scored = {CURE: (true_cure, *_cure(fit, sample, table.get("cure"), true_cure))}
+    if fit.candidate.label in setting.true_models and same_family(fit.candidate.family, truth.family):
+        for name, true in _true_values(truth, fit.model, sample):
+            found = table["cure" if name == BASELINE_CURE else name]
+            # As in a fit's report, a coefficient on a boundary has no estimate.
+            estimate = math.nan if found.boundary and ":" in name else found.estimate
+            scored[name] = (true, estimate, _holds(found.lower, found.upper, true))
+    return {
+        f"{kind}.{name}": value
+        for name, (true, estimate, covered) in scored.items()
+        for kind, value in (("true", true), ("error", estimate - true), ("covered", covered))
+    }
+
+
+def _holds(lower: float | None, upper: float | None, true: float) -> float:
+    return math.nan if lower is None or upper is None else float(lower <= true <= upper)
+
+
+def _cure(fit: Fit, sample: Sample, wald: Estimate | None, true: float) -> tuple[float, float]:
+    """The estimate, and whether its interval covers. The profile's limits are dear, and seldom needed for that."""
+    if wald is None:
+        return 0.0, math.nan
+    if true and not fit.model.cure and _surely_kept(fit, sample, true):
+        return wald.estimate, 1.0
+    estimate, interval = cure_fraction(fit, sample, wald)
+    return estimate, _holds(interval.lower, interval.upper, true)
+
+
+def _surely_kept(fit: Fit, sample: Sample, cure: float) -> bool:
+    """Whether one point with this cure fraction is high enough: the profile there can only be higher."""
+    [j], spread = fit.model.layout.cure, covariance(fit)[0]
+    point = fit.point + spread[:, [j]] / spread[j, j] * (fit.model.structure.link.to_real(cure) - fit.point[j])
+    if not np.isfinite(point).all():
+        return False
+    problem = Problem(Likelihood.of(fit.model, observed_batch(sample, fit.model.factor)), fit.space)
+    return bool(fit.search.value[0] - problem.value(point / fit.space.scale)[0] < _GREATEST_FALL)
+
+
+def _true_values(truth: Truth, model: Model, sample: Sample) -> Iterator[tuple[str, float]]:
+    """The truth as this model would report it. Its formulas may code or centre the covariates in their own way."""
+    family, layout = truth.family, model.layout
+    own: Mapping[str, Any] = truth.parameters
+    if model.latency:
+        at_mean, at_zero, coefficients = _in_basis(truth, "latency", model.latency, sample)
+        yield from zip(model.names[layout.latency_terms], coefficients, strict=True)
+        if model.stretches and at_mean:
+            own = call(family, "rescale", math.exp(at_mean), **own) or {}
+        elif at_zero:
+            free = np.array(to_free(family, "parameters", own), dtype=float)
+            free[layout.shifted] += at_zero
+            own = to_natural(family, free)
+    yield from ((name, float(value)) for name, value in own.items())
+    if model.cure and truth.cure:
+        _, at_zero, coefficients = _in_basis(truth, "cure", model.cure, sample)
+        yield from zip(model.names[layout.cure_terms], coefficients, strict=True)
+        yield BASELINE_CURE, float(UNIT.from_real(UNIT.to_real(truth.cure) + at_zero)) if at_zero else truth.cure
+
+
+def _in_basis(truth: Truth, part: str, basis: Basis, sample: Sample) -> tuple[float, float, list[float]]:
+    """The true effects at the mean of a formula's columns and where they are all 0, and the columns' coefficients."""
+    assert sample.covariates is not None
+    covariates: dict[str, Array] = {name: column.to_numpy() for name, column in sample.covariates.items()}
+    effects = linear_predictor(truth.effects, part, covariates)
+    if effects is None:
+        return 0.0, 0.0, [0.0] * len(basis.names)
+    at_mean, *coordinates = np.linalg.lstsq(np.vstack([np.ones(effects.size), basis.vectors]).T, effects)[0]
+    coefficients = basis.to_coefficients @ coordinates
+    # Rounded, so that a coefficient of 0.7 or 0 is just that in every run.
+    found = (np.round([at_mean, at_mean - basis.centre @ coefficients, *coefficients], 12) + 0.0).tolist()
+    return found[0], found[1], found[2:]
