@@ -12,8 +12,8 @@ from curekit._analysis.settings import BootstrapSettings, FitSettings, bootstrap
 from curekit._errors import InputError, suggest
 from curekit._model.candidate import listed_models, model_names
 from curekit._options import settle
-from curekit._options.analysis import COMPARE, READING, SYNONYMS, WORKERS
-from curekit._reading.options import DataOptions
+from curekit._options.analysis import COMPARE, EXAMPLE_TABLE, READING, SYNONYMS, WORKERS
+from curekit._reading.options import DataOptions, require_compatible
 from curekit._registry import registry
 from curekit._report.progress import progress_bar
 from curekit._results.run import Run
@@ -60,9 +60,15 @@ def make_plan(given: Mapping[str, Any], *, test: bool) -> Plan:
         options = with_config(as_path(options.pop("config"), "--config"), options)
 
     settle(WORKERS, options)
+    require_compatible(options)
+    if test and "background_hazard" in options:
+        raise InputError(
+            "--background-hazard is enough for `fit`, but replicates need each subject's hazard at every time. "
+            "Give `compare` a --life-table, with --age, --sex and --year."
+        )
     plan = Plan(
         options,
-        DataOptions(**settle(READING, options)),
+        DataOptions(**{option.name: options.get(option.name) for option in READING}),
         fit_settings(options),
         bootstrap_settings(options) if test else None,
         as_path(options["out"], "--out") if "out" in options else None,
@@ -76,6 +82,8 @@ def with_config(path: Path, given: Mapping[str, Any]) -> Options:
     """The file's options, overridden by those `given`."""
     stored = read_config(path)
     overridden = {rival for name in given.keys() & _KEYS.keys() for rival in _KEYS[name].replaces}
+    if "start" in overridden & stored.keys():
+        overridden |= {"unit", "date_order"}  # they were meant for the dates
     options = {name: value for name, value in stored.items() if name not in overridden} | dict(given)
     defined, settings = listed_models(stored.get("models", ())), stored.get("settings", {})
     if direct := given.get("settings"):
@@ -102,8 +110,9 @@ def read_config(path: Path) -> Options:
         if key in options:
             raise InputError(f"'{path}' gives '{key}' twice, in two spellings. Keep one.")
         options[key] = value
-    for key in options.keys() & {"data", "out"}:
-        options[key] = path.parent / as_path(options[key], f"'{key}' in '{path}'")
+    for key in options.keys() & {"data", "out", "life_table"}:
+        if (key, options[key]) != ("life_table", EXAMPLE_TABLE):
+            options[key] = path.parent / as_path(options[key], f"'{key}' in '{path}'")
     if isinstance(options.get("models"), dict):
         options["models"] = [_named_model(path, *pair) for pair in options["models"].items()]
     return options

@@ -1,6 +1,7 @@
 """The options of `fit` and `compare`, and of the commands that print their runs."""
 
 from functools import partial
+from itertools import pairwise
 from numbers import Integral
 from typing import Any
 
@@ -25,6 +26,18 @@ def _address(value: Any, what: str) -> str:
     return value
 
 
+def _visits(value: Any, what: str) -> list[float]:
+    """A visit at time 0 can show nothing, and is dropped."""
+    parts = values.names(value, what)
+    parts = parts[1:] if len(parts) > 1 and parts[0] in (0, "0", "0.0") else parts
+    times = [values.step(part, f"A time in {what}") for part in parts]
+    for earlier, later in pairwise(times):
+        if later <= earlier:
+            raise InputError(f"{what} has {later:g} after {earlier:g}. Give rising times since time 0, as in 3,6,12.")
+    return times
+
+
+EXAMPLE_TABLE = "example"
 _Name = partial(Option, check=values.name)
 _ARRAY = "It may be an array."
 _BY_COLUMN = "It may be a list, or a mapping from columns to values."
@@ -39,7 +52,7 @@ COLUMNS = section(
     _Name("example", "NAME", "A bundled data set in place of DATA: gbsg or melanoma.",
           replaces=("data", "encoding", "sheet")),
     Option("time", "COL", "The column of follow-up times. With A,B, the first that is filled.", default="time",
-           python=_ARRAY, replaces=("start", "end", "unit", "date_order")),
+           python=_ARRAY, replaces=("start", "end", "lower", "upper", "visits")),
     Option("event", "COL", "The column that tells events from censorings.", default="event", python=_ARRAY),
     Option("event_value", "V", "The value that means the event. May be repeated.",
            Form(list[str], (str, int, float, bool, list), "a value or a list of values"), python="It may be a list."),
@@ -60,12 +73,38 @@ RECORDING = section(
     Option("rounding", "WAY", "How times were rounded: down, up or nearest.", default="down",
            check=one_of("down", "nearest", "up")),
 )
+INTERVALS = section(
+    "Intervals and weights",
+    Option("lower", "COL", "The column of last times without the event, in place of --time and --event.",
+           python=_ARRAY, replaces=("time", "end", "event", "event_value", "resolution", "rounding")),
+    Option("upper", "COL", "The column of first times with the event. Empty or infinite means censored.",
+           python=_ARRAY),
+    Option("visits", "T1,T2", "The times of the visits, if all subjects have one schedule.",
+           Form(list[str], (str, int, float, list), "a list of times", joined=True), check=_visits,
+           python="It may be a list."),
+    Option("weights", "COL", "The column of counts or sampling weights. A 0 leaves the row out.", python=_ARRAY),
+    Option("weight_kind", "KIND", "frequency or sampling.", usual="frequency, if all are whole numbers",
+           check=one_of("frequency", "sampling")),
+)
+_PERSON = Form(str, (str, int, float), "a column's name or one value")
+BACKGROUND = section(
+    "Background mortality",
+    Option("life_table", "FILE", "The population's death rates by age, sex and year; or example, a made-up one.",
+           python="It may be a data frame.", replaces=("background_hazard",)),
+    Option("age", "COL", "The column of ages in years at time 0, or one age for all.", _PERSON, python=_ARRAY),
+    Option("sex", "COL", "The column of sexes, or female or male for all.", _PERSON, python=_ARRAY),
+    Option("year", "COL", "The column of calendar years or dates at time 0, or one year for all.", _PERSON,
+           usual="that of --start", python=_ARRAY),
+    Option("background_hazard", "COL", "The column of the population's hazard at exit, in the times' unit. For `fit`.",
+           python=_ARRAY, replaces=("life_table", "age", "sex", "year")),
+)
 DATES = section(
     "Dates and files",
     _Name("start", "COL", "The column of dates on which time starts, in place of --time.", replaces=("time",)),
-    _Name("end", "COL", "The column of dates on which follow-up ends. With A,B, the first that is filled."),
-    Option("unit", "UNIT", "What dates become: days, months or years.", default="years",
-           check=one_of("days", "months", "years")),
+    _Name("end", "COL", "The column of dates on which follow-up ends. With A,B, the first that is filled.",
+          replaces=("lower", "upper", "visits")),
+    Option("unit", "UNIT", "days, months or years: what numeric times are in, and what dates become.",
+           usual="years for dates", check=one_of("days", "months", "years")),
     _Name("date_order", "ORDER", "dmy, mdy or ymd, if the dates do not show it; or COL=dmy,COL=mdy."),
 )
 FILES = section(
@@ -75,7 +114,8 @@ FILES = section(
     _Name("encoding", "NAME", "The file's encoding, if it is not detected."),
     Option("sheet", "NAME", "The sheet of a workbook.", Form(str, (str, int), "a name or a number")),
 )
-READING = (*COLUMNS, *DATES, *FILES)
+_FURTHER = (*INTERVALS, *BACKGROUND)
+READING = (*COLUMNS, *_FURTHER, *DATES, *FILES)
 
 MODELS = section(
     "Models",
@@ -121,8 +161,10 @@ OUTPUT = (
 SYNONYMS = {"frame": "data", "model": "models"}
 _FRAME, _MODEL = (Option(name, "", f"Another name for `{other}`.", PYTHON_ONLY) for name, other in SYNONYMS.items())
 
-FIT = (DATA, *COLUMNS, *RECORDING, *MODELS, _MODEL, *DATES, *FILES, *OUTPUT, _FRAME)
-COMPARE = (DATA, *COLUMNS, *RECORDING, *MODELS, *TESTS, *WORKERS, PROGRESS, *DATES, *FILES, *OUTPUT, _FRAME)
+FIT = (DATA, *COLUMNS, *RECORDING, *MODELS, _MODEL, *_FURTHER, *DATES, *FILES, *OUTPUT, _FRAME)
+COMPARE = (
+    DATA, *COLUMNS, *RECORDING, *MODELS, *TESTS, *WORKERS, PROGRESS, *_FURTHER, *DATES, *FILES, *OUTPUT, _FRAME
+)
 SHOW = (FOLDER, JSON)
 REPORT = (FOLDER, Option("out", "FILE", "Write it here.", usual="DIR/report.html"))
 # fmt: on

@@ -49,7 +49,7 @@ class Account:
         for name, rows in lost.items():
             if bias := self._bias(name, rows, status, event):
                 remedy = " If another column has their times, name both, with a comma between them."
-                warnings.append(bias + (remedy if name == exit_name else ""))
+                warnings.append(bias + (remedy if name == exit_name != status.name else ""))
         return warnings
 
     def _bias(self, name: str, rows: Mask, status: Column, event: Mask) -> str | None:

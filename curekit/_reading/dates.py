@@ -49,6 +49,12 @@ class Dates:
         shift = np.nan_to_num(self.offsets - start.offsets)
         return (self.seconds - start.seconds - shift) / SECONDS_PER_DAY
 
+    def decimal_years(self) -> NDArray[np.float64]:
+        """1 January 2020 is 2020.0."""
+        year = np.nan_to_num(self.seconds).astype(np.int64).astype("datetime64[s]").astype("datetime64[Y]")
+        first, following = (each.astype("datetime64[s]").astype(float) for each in (year, year + 1))
+        return 1970 + year.astype(float) + (self.seconds - first) / (following - first)
+
 
 def holds_dates(column: Column, serial_origin: int | None) -> bool:
     """Whether a column that may hold either dates or durations holds dates."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from curekit._contract.arrays import Array
 from curekit._errors import InputError
 from curekit._reading.cells import listing, natural_key, quote, spell
 from curekit._reading.column import Column, Mask
@@ -70,20 +71,23 @@ def read_events(column: Column, event_values: Sequence[str], warnings: list[str]
     return events
 
 
-def status_record(column: Column, events: Mask, kept: Mask, considered: Mask) -> dict[str, Any]:
-    """How many `kept` rows hold each value taken as event or censored, and how many `considered` each missing one."""
+def status_record(column: Column, events: Mask, kept: Mask, considered: Mask, subjects: Array) -> dict[str, Any]:
+    """How many `kept` subjects hold each value taken as event or censored, and how many `considered` each missing one.
+
+    `subjects` (rows,) is how many each row stands for.
+    """
     labelled = column.with_value_labels()
     labels = cell_labels(labelled)
 
     def tally(rows: Mask) -> dict[str, int]:
         counts: Counter[str] = Counter()
-        for label, count in zip(labels, np.bincount(labelled.codes[rows], minlength=len(labels)), strict=True):
+        for label, count in zip(labels, np.bincount(labelled.codes[rows], subjects[rows], len(labels)), strict=True):
             counts[label] += int(count)
         return {label: counts[label] for label in sorted(+counts, key=natural_key)}
 
     gaps = considered & column.empty
-    missing = {label: int(np.count_nonzero(gaps & rows)) for label, rows in sorted(column.emptied.items())}
-    missing[""] = int(np.count_nonzero(gaps)) - sum(missing.values())
+    missing = {label: int(subjects[gaps & rows].sum()) for label, rows in sorted(column.emptied.items())}
+    missing[""] = int(subjects[gaps].sum()) - sum(missing.values())
     return {
         "column": column.name,
         "event": tally(kept & events),

@@ -16,6 +16,7 @@ from curekit._contract.arrays import Array, Indices
 from curekit._data.life_table import LifeTable
 from curekit._errors import InputError
 from curekit._limits import MAX_AGE, YEARS, require_columns
+from curekit._options.analysis import EXAMPLE_TABLE
 from curekit._reading.cells import listing, natural_key, spell
 from curekit._reading.column import Column
 from curekit._reading.formats import read_file
@@ -28,9 +29,8 @@ from curekit._reading.sexes import WORDS, meanings, sex_position
 from curekit._reading.table import Need, Request, Table
 from curekit._values import within
 
-__all__ = ["EXAMPLE", "read_life_table", "sex_position"]
+__all__ = ["read_life_table", "sex_position"]
 
-EXAMPLE = "example"
 
 # Titles in lower case, with only their letters and digits. Of several that a header has, the first is used.
 _AGES = ("age", "agex", "ageyears", "attainedage", "exactage", "x")
@@ -56,13 +56,13 @@ _LIKE_MONTHLY, _LIKE_DAILY = 0.015, 0.001
 
 def read_life_table(source: Any, warnings: list[str]) -> LifeTable:
     """From a path, a data frame, or the word "example"."""
-    if isinstance(source, str) and source == EXAMPLE:
+    if isinstance(source, str) and source == EXAMPLE_TABLE:
         warnings.append("The example life table is made up. For real work, give that of the subjects' population.")
         with (files("curekit") / "_examples" / "life_table.csv").open("rb") as stream:
             source = pd.read_csv(stream)
     is_file = isinstance(source, str | os.PathLike)
     if is_file and not Path(source).expanduser().exists():
-        raise InputError(f"The life table '{source}' does not exist. Check the path, or try --life-table {EXAMPLE}.")
+        raise InputError(f"The life table '{source}' does not exist. Check the path, or try --life-table example.")
     if not (is_file or is_frame(source) or isinstance(source, Mapping)):
         raise InputError(f"--life-table takes a file's path or a data frame, not a {type(source).__name__}.")
     place = f"the life table '{Path(source).name}'" if is_file else "the life table"

@@ -22,7 +22,7 @@ _SPELLINGS = {
 _TO_PYTHON = {mark: str.maketrans(mark, ".", gaps) for mark, gaps in _GROUPING.items()}
 _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _PLAIN_CHARACTERS = re.compile(r"[-+.0-9eE]*")
-_INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
+_INFINITY = re.compile(r"[-+]?(inf(inity)?|∞)", re.IGNORECASE)
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 REMEDY = "Correct the value, or name it with --missing to leave such rows out."
@@ -38,7 +38,7 @@ def parse_number(cell: Any, mark: str) -> float:
     text = cell.replace("−", "-")
     if _SPELLINGS[mark].fullmatch(text):
         return float(text.translate(_TO_PYTHON[mark]))
-    return float(text) if _INFINITY.fullmatch(text) else math.nan
+    return float(text.replace("∞", "inf")) if _INFINITY.fullmatch(text) else math.nan
 
 
 def _parse_all(cells: list[Any], mark: str) -> list[float]:

@@ -1,19 +1,42 @@
 """What to read from the data, and how."""
 
 import io
+import os
 import re
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import attrs
 
 from curekit._errors import InputError
-from curekit._options.analysis import READING
+from curekit._options.analysis import EXAMPLE_TABLE, READING
 from curekit._reading.cells import spell
 from curekit._values import choice
 
 DAYS_PER_UNIT = {"days": 1.0, "months": 365.25 / 12, "years": 365.25}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+PERSON = ("age", "sex", "year")
+ARRAY_ROLES = ("time", "event", "entry", "lower", "upper", "weights", *PERSON, "background_hazard")
+# The first option says in another way what each of the others does, or cannot be computed with it.
+_RIVALS = {
+    ("lower", "time"): "The two ends take the place of the time.",
+    ("lower", "end"): "With --start, the two ends are dates, and take the place of the last one.",
+    ("lower", "event"): "A row is an event if it has an upper end.",
+    ("lower", "event_value"): "A row is an event if it has an upper end.",
+    ("lower", "resolution"): "The two ends already say how closely each time is known.",
+    ("background_hazard", "life_table"): "Each gives the background mortality.",
+    ("background_hazard", "lower"): "An interval needs the hazard all through it, which --life-table gives.",
+    ("background_hazard", "resolution"): "A rounded time needs the hazard all through it, which --life-table gives.",
+}
+_NEEDS = {
+    "lower": "upper",
+    "upper": "lower",
+    "visits": "lower",
+    "weight_kind": "weights",
+    "life_table": "age",
+    **dict.fromkeys(PERSON, "life_table"),
+}
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 _SIGN = re.compile("[<>!]=|[<>=]")
 
@@ -75,8 +98,8 @@ def _readings(text: Any) -> tuple[Condition, ...]:
 class DataOptions:
     """The options that say which columns and rows to use, and that settle an ambiguous file.
 
-    `time`, `event` and `entry` are each a column's name or an array with a value for every row. `where` holds
-    the ways in which each condition can be read, until the data's header has settled on one.
+    Each of ARRAY_ROLES is a column's name or an array with a value for every row. With `lower` there is no `time`
+    or `event`. `where` holds the ways in which each condition can be read, until the data's header has settled on one.
     """
 
     time: Any = None
@@ -84,9 +107,19 @@ class DataOptions:
     event_value: tuple[str, ...] = attrs.field(default=None, converter=_values)
     by: str | None = None
     entry: Any = None
+    lower: Any = None
+    upper: Any = None
+    visits: Any = None
+    weights: Any = None
+    weight_kind: str | None = None
+    life_table: Any = None
+    age: Any = None
+    sex: Any = None
+    year: Any = None
+    background_hazard: Any = None
     start: str | None = None
     end: str | None = None
-    unit: Any = None
+    unit: str | None = None
     where: tuple[tuple[Condition, ...], ...] = attrs.field(default=None, converter=_conditions)
     id: str | None = None
     missing: tuple[str, ...] = attrs.field(default=None, converter=_missing_values)
@@ -98,10 +131,17 @@ class DataOptions:
     sheet: str | int | None = None
 
     def __attrs_post_init__(self) -> None:
+        require_compatible(attrs.asdict(self, recurse=False))
         for option in READING:
-            object.__setattr__(self, option.name, option.settle(getattr(self, option.name)))
+            if self.lower is None or option.name not in ("time", "event"):
+                object.__setattr__(self, option.name, option.settle(getattr(self, option.name)))
         self._check_dates()
         self._check_encoding()
+
+    @property
+    def date_unit(self) -> str:
+        """What dates and durations become."""
+        return self.unit or "years"
 
     @property
     def decimal_mark(self) -> str | None:
@@ -127,15 +167,15 @@ class DataOptions:
         return orders.get(column or "", orders.get(""))
 
     def record(self) -> dict[str, Any]:
-        """The options in force, ready for JSON. An array stands as the word "<array>"."""
+        """The options in force, ready for JSON. An array stands as "<array>", and a data frame as "<table>"."""
         given = attrs.asdict(self, recurse=False)
-        for role in ("time", "event", "entry"):
+        for role in ARRAY_ROLES:
             if given[role] is not None:
                 given[role] = "<array>" if is_array(given[role]) else str(given[role])
         if self.start is not None:
-            given["time"] = None
-        elif self.unit == "years":
-            given["unit"] = None
+            given |= {"time": None, "unit": self.date_unit}
+        if self.life_table is not None:
+            given["life_table"] = _table_name(self.life_table)
         for name in ("event_value", "missing", "not_missing"):
             given[name] = list(given[name]) or None
         compares = any(condition.sign != "=" for condition in self.conditions)
@@ -148,7 +188,7 @@ class DataOptions:
         return {column.strip(): order.strip().lower() for column, _, order in parts}
 
     def _check_dates(self) -> None:
-        if (self.start is None) != (self.end is None):
+        if self.lower is None and (self.start is None) != (self.end is None):
             raise InputError("--start and --end go together: name the column of each date.")
         dated = [each.column for readings in self.where for each in readings if each.sign[0] in "<>"]
         if self.start is not None and self.end is not None:
@@ -156,9 +196,10 @@ class DataOptions:
                 raise InputError("Give either --time, or --start and --end, not both.")
             if self.start == self.end:
                 raise InputError(f"--start and --end both name '{self.start}'. Name two columns of dates.")
-            dated += [self.start, *(name for names in alternatives(self.end) for name in names)]
-            dated += [self.entry] if isinstance(self.entry, str) else []
-        if self.date_order is not None and not dated:
+            dated += [name for names in alternatives(self.end) for name in names]
+        others = [self.year] if self.start is None else [self.start, self.lower, self.upper, self.entry, self.year]
+        dated += [name for name in others if isinstance(name, str)]
+        if self.date_order is not None and not dated and self.year is None:
             raise InputError("--date-order has no effect without --start and --end. Leave it out.")
         for column, order in self._date_orders().items():
             choice(order, "--date-order", DATE_ORDERS)
@@ -174,6 +215,30 @@ class DataOptions:
             ) from None
 
 
+def require_compatible(given: Mapping[str, Any]) -> None:
+    """Refuse options that cannot be combined, and one that lacks its partner."""
+    named = {
+        name for name, value in given.items() if value is not None and not (isinstance(value, tuple) and not value)
+    }
+    for (name, other), reason in _RIVALS.items():
+        if {name, other} <= named:
+            raise InputError(f"{flag_of(name)} cannot be combined with {flag_of(other)}. {reason} Leave one out.")
+    for name, other in _NEEDS.items():
+        if name in named and other not in named:
+            raise InputError(f"{flag_of(name)} needs {flag_of(other)}. Give both, or neither.")
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _table_name(source: Any) -> str:
+    if not isinstance(source, str | os.PathLike):
+        return "<table>"
+    name = Path(source).name
+    return f"./{name}" if name == EXAMPLE_TABLE != source else name
+
+
 def alternatives(name: str) -> tuple[tuple[str, ...], ...]:
     """The readings of --time or --end: one column's name, or else several with commas between them."""
     parts = tuple(part.strip() for part in name.split(","))
@@ -181,5 +246,5 @@ def alternatives(name: str) -> tuple[tuple[str, ...], ...]:
 
 
 def is_array(given: object) -> bool:
-    """Whether `time`, `event` or `entry` was given as values, and not as a column's name."""
+    """Whether one of ARRAY_ROLES was given as values, and not as a column's name."""
     return isinstance(given, Iterable) and not isinstance(given, str)

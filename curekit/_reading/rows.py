@@ -79,13 +79,13 @@ def _compare(column: Column, condition: Condition, table: Table, options: DataOp
     return holds(values, bound)
 
 
-def split_rows(column: Column, kept: Mask, warnings: list[str]) -> dict[str, NDArray[np.intp]]:
-    """The positions of the kept rows in each group, with the groups in natural order."""
+def split_rows(column: Column, kept: Mask, subjects: int, warnings: list[str]) -> dict[str, NDArray[np.intp]]:
+    """The positions of the kept rows, which stand for `subjects`, in each group. The groups are in natural order."""
     positions = np.flatnonzero(kept)
     of_cell, names = pd.factorize(np.array(cell_labels(column), dtype=object))
     codes, present = pd.factorize(of_cell[column.codes[positions]])
     labels = names[present]
-    _require_grouping(column.name, len(labels), len(positions))
+    _require_grouping(column.name, len(labels), len(positions), subjects)
     warn_of_case(column.name, list(labels), warnings)
     order = sorted(range(len(labels)), key=lambda code: natural_key(labels[code]))
     return {labels[code]: positions[codes == code] for code in order}
@@ -103,10 +103,10 @@ def warn_of_case(name: str, labels: list[str], warnings: list[str]) -> None:
         )
 
 
-def _require_grouping(name: str, groups: int, rows: int) -> None:
+def _require_grouping(name: str, groups: int, rows: int, subjects: int) -> None:
     if groups > MAX_GROUPS:
         problem = f"more than the limit of {MAX_GROUPS} groups"
-    elif groups >= _FEWEST_IDENTIFIERS and 2 * groups > rows:
+    elif groups >= _FEWEST_IDENTIFIERS and 2 * groups > subjects:
         problem = "so that nearly every row would be its own group"
     else:
         return

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+from curekit._contract.arrays import Array
 from curekit._data.life_table import LifeTable
 from curekit._errors import InputError
 from curekit._reading.cells import listing, quote, spell
-from curekit._reading.labels import loose_key
+from curekit._reading.column import Column
+from curekit._reading.labels import cell_labels, loose_key
 
 WORDS = {
     **dict.fromkeys(("female", "females", "f", "woman", "women", "w"), "female"),
@@ -14,6 +16,7 @@ WORDS = {
 }
 # ISO 5218, which registries follow. No such convention exists for 0 and 1.
 _CODES: dict[str | float, str] = {1.0: "male", 2.0: "female"}
+_FLAGS: dict[str | float, bool] = {1.0: True, "yes": True, 0.0: False, "no": False}
 
 
 def meanings(labels: Sequence[str]) -> list[str | None]:
@@ -30,9 +33,38 @@ def sex_positions(table: LifeTable, labels: Sequence[str]) -> list[int | None]:
     spelt = {loose_key(sex): position for position, sex in enumerate(table.sexes)}
     meant = {meaning: position for position, meaning in enumerate(meanings(table.sexes)) if meaning}
     keys = [loose_key(label) for label in labels]
-    if 0.0 in keys and 0.0 not in spelt:
+    if any(code in keys and code not in spelt and other in spelt for code, other in ((0.0, 2.0), (2.0, 0.0))):
         spelt.pop(1.0, None)  # the 1 of 0/1 need not be the 1 of 1/2
     return [spelt.get(key, meant.get(meaning or "")) for key, meaning in zip(keys, meanings(labels), strict=True)]
+
+
+def read_sexes(column: Column, table: LifeTable, warnings: list[str]) -> Array:
+    """Each row's position in `table.sexes`, and NaN where the column is empty."""
+    readings = [(view, _labels(view, table)) for view in (column.with_value_labels(), column)]
+    matched = (each for each in readings if any(position is not None for position in sex_positions(table, each[1])))
+    view, labels = next(matched, readings[0])
+    positions = sex_positions(table, labels)
+    view.refuse(
+        view.spread((position is None for position in positions), False, bool),
+        _lacking(table),
+        f"{_way_to_match(table, labels)} Name a code for unknown with --missing.",
+    )
+    pairs = ((label, table.sexes[at]) for label, at in zip(labels, positions, strict=True) if at is not None)
+    if any((loose_key(label) in _CODES) != (loose_key(sex) in _CODES) for label, sex in pairs):
+        warnings.append(
+            f"To match column '{column.name}' with the life table, 1 is read as male and 2 as female. If that is "
+            "wrong, write the words in both."
+        )
+    return view.spread(positions, None, float)
+
+
+def _labels(column: Column, table: LifeTable) -> list[str]:
+    """A column that is named for a sex says what its 1 means."""
+    labels, named = cell_labels(column), column.name.casefold().removeprefix("is").strip(" _.")
+    flags = [_FLAGS.get(loose_key(label)) for label in labels]
+    if named not in ("female", "male") or None in flags or not any(meanings(table.sexes)):
+        return labels
+    return ["male" if flag == (named == "male") else "female" for flag in flags]
 
 
 def sex_position(table: LifeTable, value: Any) -> int:
@@ -41,15 +73,15 @@ def sex_position(table: LifeTable, value: Any) -> int:
         raise InputError(f"The life table has the sexes {listing(table.sexes)}. Say which with --sex.")
     (position,) = [0] if value is None else sex_positions(table, [spell(value)])
     if position is None:
-        raise InputError(f"--sex {quote(value)} {lacking(table)}. {way_to_match(table, [spell(value)])}")
+        raise InputError(f"--sex {quote(value)} {_lacking(table)}. {_way_to_match(table, [spell(value)])}")
     return position
 
 
-def lacking(table: LifeTable) -> str:
+def _lacking(table: LifeTable) -> str:
     return f"is not a sex of the life table, which has {listing(table.sexes)}"
 
 
-def way_to_match(table: LifeTable, labels: Sequence[str]) -> str:
+def _way_to_match(table: LifeTable, labels: Sequence[str]) -> str:
     if 0.0 in map(loose_key, [*labels, *table.sexes]):
         return "With the codes 0 and 1, either may mean female: write female and male, or the same codes in both."
     return "Spell the sexes alike in both, or use a table that has this one."

@@ -16,20 +16,24 @@ from curekit._limits import require_rows
 from curekit._reading.column import Column
 from curekit._reading.formats import read_file
 from curekit._reading.formats.frames import as_frame, is_frame, read_frame
-from curekit._reading.options import DataOptions, alternatives, is_array
+from curekit._reading.numbers import is_number
+from curekit._reading.options import ARRAY_ROLES, PERSON, DataOptions, alternatives, flag_of, is_array
+from curekit._reading.sexes import WORDS
 from curekit._reading.subjects import likely_identifier
 from curekit._reading.table import Need, Picker, Request, Table
 
 EXAMPLES = ("gbsg", "melanoma")
 EXAMPLE_UNIT = "days"
+# No column can serve as two of these.
+_DISTINCT = ("time", "event", "weights", "background_hazard", *PERSON)
 
 
 @attrs.frozen
 class Source:
     """A table, and the options with each condition in the reading that its header bears out.
 
-    `roles` has the columns of "event", "by" and so on, and `exits` those of --time or --end. `read_spare` goes
-    back to the data for more columns.
+    `roles` has the columns of "event", "by" and so on, and `exits` those of --time or --end, or of --upper and
+    --lower. `read_spare` goes back to the data for more columns.
     """
 
     table: Table
@@ -42,13 +46,12 @@ class Source:
 
 def open_source(data: Any, options: DataOptions, covariates: Sequence[str]) -> Source:
     """Read the columns that the options and the formulas use."""
-    exit_role = "time" if options.start is None else "end"
-    given = {role: getattr(options, role) for role in ("start", exit_role, "event", "entry", "by", "id")}
+    exit_roles = ["upper", "lower"] if options.lower is not None else ["time" if options.start is None else "end"]
+    others = [role for role in ("event", "entry", "by", "id", *ARRAY_ROLES) if role not in ("time", "lower", "upper")]
+    given = {role: getattr(options, role) for role in ("start", *exit_roles[::-1], *others)}
     arrays = {role: value for role, value in given.items() if is_array(value)}
     names = {role: str(value) for role, value in given.items() if value is not None and role not in arrays}
-    by_role = {
-        role: Need(f"--{role}", alternatives(name) if role == exit_role else ((name,),)) for role, name in names.items()
-    }
+    by_role = {role: Need(flag_of(role), _readings(role, name)) for role, name in names.items()}
     needs = [
         *(Need("a formula", ((name,),)) for name in covariates),
         *(Need("--where", tuple((each.column,) for each in readings)) for readings in options.where),
@@ -63,20 +66,40 @@ def open_source(data: Any, options: DataOptions, covariates: Sequence[str]) -> S
 
     has = table.columns.__contains__
     found = {role: [table.columns[name] for name in need.among(has)] for role, need in by_role.items()}
+    _require_distinct(found)
     found |= {role: [_array_column(role, values)] for role, values in arrays.items()}
-    _require_same_rows([*table.columns.values(), *(columns[0] for columns in found.values())])
+    _require_same_rows([*table.columns.values(), *(column for columns in found.values() for column in columns)])
     _require_same_index([data, *arrays.values()])
-    if "time" in names and names.get("event") in by_role["time"].among(has):
-        raise InputError(f"--time and --event both name '{names['event']}'. Name a column for each.")
+    exits = [column for role in exit_roles for column in found.pop(role)]
+    for role in [role for role, columns in found.items() if not columns]:
+        found[role] = [Column(flag_of(role), np.full(len(exits[0].values), names[role], dtype=object))]
     where = [(next(each for each in readings if has(each.column)),) for readings in options.where]
     return Source(
         table,
         attrs.evolve(options, where=where),
-        {role: columns[0] for role, columns in found.items() if role != exit_role},
-        found[exit_role],
+        {role: columns[0] for role, columns in found.items()},
+        exits,
         Path(data).name if isinstance(data, str | os.PathLike) else options.example,
         partial(_read_spare, data, request),
     )
+
+
+def _readings(role: str, name: str) -> tuple[tuple[str, ...], ...]:
+    """An age, a sex or a year that is no column's name is everyone's."""
+    if role in ("time", "end"):
+        return alternatives(name)
+    is_value = name.casefold() in WORDS if role == "sex" else role in PERSON and is_number(name)
+    return ((name,), ()) if is_value else ((name,),)
+
+
+def _require_distinct(named: Mapping[str, Sequence[Column]]) -> None:
+    for roles in (_DISTINCT, *((end, *_DISTINCT) for end in ("lower", "upper"))):
+        role_of: dict[str, str] = {}
+        for role, column in [(each, column) for each in roles for column in named.get(each, ())]:
+            if (other := role_of.setdefault(column.name, role)) != role:
+                raise InputError(
+                    f"{flag_of(other)} and {flag_of(role)} both name '{column.name}'. Name a column for each."
+                )
 
 
 def _read_table(data: Any, request: Request) -> Table:
@@ -94,8 +117,7 @@ def _read_table(data: Any, request: Request) -> Table:
             f"The data must be a DataFrame or a file's path, not a {type(data).__name__}. "
             "Arrays go in time= and event=."
         )
-    if request.needs:
-        need = request.needs[0]
+    for need in (need for need in request.needs if all(need.readings)):
         raise InputError(
             f"There are no data in which to find the column '{need.readings[0][0]}' for {need.purpose}. Give a data "
             "file, a DataFrame or --example gbsg; in Python, time and event may also be arrays."

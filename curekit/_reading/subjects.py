@@ -68,10 +68,14 @@ class Subjects:
         """The rows whose subject has an earlier row."""
         return (self.codes >= 0) & pd.Index(self.codes).duplicated()
 
-    def completed(self, column: Column, warnings: list[str]) -> Column:
-        """An empty cell takes the subject's value, since a longitudinal export has each field in one row only."""
-        donors = self._first(~column.empty)
-        gaps = column.empty & (donors >= 0)
+    def completed(self, column: Column, warnings: list[str], empty: Mask | None = None) -> Column:
+        """An empty cell takes the subject's value, since a longitudinal export has each field in one row only.
+
+        `empty` marks the rows without a value, where an empty cell may itself be one.
+        """
+        empty = column.empty if empty is None else empty
+        donors = self._first(~empty)
+        gaps = empty & (donors >= 0) & ~column.empty[donors]
         if not gaps.any():
             return column
         warnings.append(
@@ -80,11 +84,11 @@ class Subjects:
         )
         return attrs.evolve(column, values=column.values[np.where(gaps, donors, np.arange(len(gaps)))])
 
-    def require_agreement(self, values: Mapping[str, Any]) -> None:
-        """Refuse a subject whose rows differ in any of `values`, each (rows,)."""
+    def require_agreement(self, values: Iterable[tuple[str, Any]]) -> None:
+        """Refuse a subject whose rows differ in any of the named `values`, each (rows,)."""
         rows = np.flatnonzero(self.repeats)
         firsts = self._first(self.codes >= 0)[rows]
-        for name, read in values.items():
+        for name, read in values:
             codes = pd.factorize(read)[0]
             if (differ := codes[rows] != codes[firsts]).any():
                 first, row, place = firsts[differ.argmax()], rows[differ.argmax()], self.identifier.place

@@ -20,11 +20,12 @@ class Need:
 
     purpose: str
     readings: tuple[tuple[str, ...], ...]
+    """An empty one, which every header has, makes the column optional."""
 
     def among(self, has: Callable[[str], bool]) -> tuple[str, ...]:
         """The reading that is meant. If none is whole, the one that comes nearest, for an error to name."""
         whole = (names for names in self.readings if all(map(has, names)))
-        return next(whole, None) or max(self.readings, key=lambda names: sum(map(has, names)))
+        return next(whole, max(self.readings, key=lambda names: sum(map(has, names))))
 
 
 @attrs.frozen

@@ -1,8 +1,8 @@
 """Exit and entry times, from numbers, durations or dates."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial, reduce
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, reduce
 
 import attrs
 import numpy as np
@@ -26,9 +26,11 @@ class Times:
     entry: Floats | None
     empty: dict[str, Mask]
     unit: str | None
+    lower: Floats | None = None
+    """Of intervals, whose upper end is `time`."""
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class TimeReader:
     """Reads the times from the `exits` of --time or --end, and from the columns of the roles "start" and "entry"."""
 
@@ -47,6 +49,10 @@ class TimeReader:
         """The checked times."""
         return self._from_dates() if "start" in self.roles else self._from_durations()
 
+    def times_in(self, column: Column) -> Floats:
+        """Of a column that is like the exits: dates with --start, and durations without."""
+        return self._since(self._start, column) if "start" in self.roles else self._durations(column)
+
     def never_at_risk(self, times: Times, event: Mask, exit_slack: float) -> Mask:
         """The rows that are censored as they enter, and so add nothing. Any other entry must come before its exit."""
         if times.entry is None:
@@ -55,13 +61,14 @@ class TimeReader:
         tied = times.entry == latest
         # An event at time 0 is later moved off it.
         late = (times.entry > latest) | (tied & event & (latest > 0))
+        rounded = ", or give --resolution if times are rounded" if times.lower is None else ""
         for exits in self._exits_in_turn():
-            _refuse_pair(
+            refuse_pair(
                 self.roles["entry"],
                 exits,
                 late & exits.used & ~exits.empty,
                 "is at or after the exit,",
-                "Entry must come before exit. Correct the row, or give --resolution if times are rounded.",
+                f"Entry must come before exit. Correct the row{rounded}.",
             )
         return tied & ~event
 
@@ -73,51 +80,57 @@ class TimeReader:
             column = attrs.evolve(other, used=column.used & column.empty)
             yield column
 
-    def _first_filled(self, read: Callable[[Column], Floats]) -> Floats:
-        return reduce(lambda time, later: np.where(np.isnan(time), later, time), map(read, self._exits_in_turn()))
+    def _first_filled(self) -> Floats:
+        each = map(self.times_in, self._exits_in_turn())
+        return reduce(lambda time, later: np.where(np.isnan(time), later, time), each)
 
     def _from_durations(self) -> Times:
-        first, *others = [*self.exits, *filter(None, [self.roles.get("entry")])]
+        columns = [*self.exits, *filter(None, [self.roles.get("entry")])]
+        first, *others = [column for column in columns if not column.empty.all()] or columns
         for other in others:
             if _holds_timedeltas(other) != _holds_timedeltas(first):
                 raise InputError(
                     f"Only one of the columns '{first.name}' and '{other.name}' holds durations with a "
                     "unit, so they cannot be compared. Give both as durations, or both as numbers."
                 )
-        time = self._first_filled(self._durations)
+        time = self._first_filled()
         empty = {self.exit_name: np.isnan(time)}
         entry = None
         if (entries := self.roles.get("entry")) is not None:
             entry = self._durations(entries)
             empty[entries.name] = np.isnan(entry)
-        return Times(time, entry, empty, self.options.unit if _holds_timedeltas(first) else None)
+        return Times(time, entry, empty, self.options.date_unit if _holds_timedeltas(first) else self.options.unit)
 
     def _from_dates(self) -> Times:
-        start = self._dates(self.roles["start"])
-        time = self._first_filled(partial(self._since, start))
+        start, time = self._start, self._first_filled()
         empty = {self.roles["start"].name: np.isnan(start.seconds), self.exit_name: np.isnan(time)}
         entry = None
         if (entries := self.roles.get("entry")) is not None:
             is_dated = holds_dates(entries, self.serial_origin)
             entry = self._since(start, entries) if is_dated else self._durations(entries)
             empty[entries.name] = np.isnan(entry)
-        return Times(time, entry, empty, self.options.unit)
+        return Times(time, entry, empty, self.options.date_unit)
 
-    def _dates(self, column: Column) -> Dates:
+    @cached_property
+    def _start(self) -> Dates:
+        return self.dates_in(self.roles["start"])
+
+    def dates_in(self, column: Column) -> Dates:
         return read_dates(column, self.options.date_order_of(column.name), self.serial_origin, self.warnings)
 
     def _since(self, start: Dates, column: Column) -> Floats:
-        days = self._dates(column).days_since(start)
-        _refuse_pair(column, self.roles["start"], days < 0, "gives a negative time: it is before", REMEDY)
-        return days / DAYS_PER_UNIT[self.options.unit]
+        days = self.dates_in(column).days_since(start)
+        refuse_pair(column, self.roles["start"], days < 0, "gives a negative time: it is before", REMEDY)
+        return days / DAYS_PER_UNIT[self.options.date_unit]
 
     def _durations(self, column: Column) -> Floats:
         if _holds_timedeltas(column):
             days = (cell / np.timedelta64(1, "D") for cell in _as_timedelta64(column))
-            values = column.spread(days, np.nan, float) / DAYS_PER_UNIT[self.options.unit]
+            values = column.spread(days, np.nan, float) / DAYS_PER_UNIT[self.options.date_unit]
         else:
             if column.values.dtype.kind in "OM" and any(map(_is_date, column.cells[:1])):
-                column.refuse(column.codes == 0, "is a date, not a duration", "Dates need --start and --end.")
+                remedy = "Dates need --start and --end." if self.options.lower is None else "Dates need --start."
+                column.refuse(column.codes == 0, "is a date, not a duration", remedy)
             values = self.numbers.read(column)
             warn_of_codes(column, values, self.warnings)
         column.refuse(values < 0, "is a negative time", REMEDY)
@@ -138,6 +151,6 @@ def _is_date(cell: object) -> bool:
     return not is_number(cell) and bool(date_readings(cell, None))
 
 
-def _refuse_pair(column: Column, other: Column, faulty: Mask, relation: str, remedy: str) -> None:
+def refuse_pair(column: Column, other: Column, faulty: Mask, relation: str, remedy: str) -> None:
     if (faulty := faulty & column.used).any():
         column.refuse(faulty, f"{relation} {other.show(faulty.argmax())} in column '{other.name}'", remedy)

@@ -49,7 +49,6 @@ def test_arrays_alone_and_beside_a_frame(kind):
         (TABLE, {"start": "a", "end": "b", "time": "dose"}, "not both"),
         (TABLE, {"start": "a", "end": "b", "date_order": "dym"}, "--date-order cannot be"),
         (TABLE, {"unit": "weeks"}, "days, months, years"),
-        (TABLE, {"unit": "days"}, "no effect"),
         (TABLE, {"date_order": "dmy"}, "no effect"),
         (TABLE, {"sheet": "a"}, "no effect"),
         (TABLE, {"encoding": "klingon"}, "--encoding cannot be"),

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tomllib
 
+import pandas as pd
 import pytest
 
 import curekit
@@ -83,6 +84,20 @@ def test_a_fit_of_arrays_is_repeated_from_a_file_as_the_page_says(tmp_path, caps
     assert "Save them as data.csv" in page.text and "named time and event" in page.text
     frame.to_csv("data.csv", index=False)
     assert repeated(page, tmp_path, capsys)["groups"] == result.to_dict()["groups"]
+
+
+def test_intervals_weights_and_a_life_table_are_repeated(tmp_path, capsys):
+    frame = results.example("melanoma").assign(a=lambda rows: rows["time"] // 500 * 500, n=2)
+    frame.assign(b=(frame["a"] + 500).where(frame["event"] == 1)).to_csv("data.csv", index=False)
+    table = pd.DataFrame({"age": range(111), "hazard": 1e-3})
+    options = {"lower": "a", "upper": "b", "visits": range(500, 6000, 500), "weights": "n", "unit": "days"}
+    result = curekit.fit("data.csv", model="exponential", life_table=table, age="age", **options)
+    page = Page(run_page(result._run))
+    assert "Save it as life_table.csv" in page.text and "--visits " in page.by_id["command"]
+    table.to_csv("life_table.csv", index=False)
+    again = repeated(page, tmp_path, capsys)
+    assert again["groups"] == result.to_dict()["groups"]
+    assert again["settings"] == result.to_dict()["settings"] | {"life_table": "life_table.csv"}
 
 
 def test_a_family_that_no_package_provides_is_named():

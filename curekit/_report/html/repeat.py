@@ -13,6 +13,7 @@ from curekit._results.document import plain
 from curekit._results.records import Comparison, Summary, Versions
 
 _ARRAY, _STAND_IN = "<array>", "data.csv"
+_TABLE, _TABLE_STAND_IN = "<table>", "life_table.csv"
 
 
 @frozen
@@ -47,6 +48,9 @@ def run_recipe(summary: Summary) -> Recipe:
     if arrays := [role for role, value in options.items() if value == _ARRAY]:
         options |= {role: role for role in arrays}
         notes.append(f"The arrays must be columns of the file, named {listed(arrays)}.")
+    if options.get("life_table") == _TABLE:
+        options["life_table"] = _TABLE_STAND_IN
+        notes.append(f"The life table was given in Python. Save it as {_TABLE_STAND_IN} first.")
     notes += _loose_plugins(summary.versions)
     if "data" not in options and (flags := _flags(options, models)) is not None:
         return Recipe(" ".join([*words, *flags]), notes)
@@ -139,8 +143,8 @@ def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
         return None
     given = {**options, "models": ",".join(model["model"] for model in models), **shared}
     given["where"] = comparisons or [f"{column}={value}" for column, values in where.items() for value in values]
-    if "statistic" in given:
-        given["statistic"] = ",".join(given["statistic"])
+    for name in given.keys() & {"statistic", "visits"}:
+        given[name] = ",".join(map(str, given[name]))
     flags = []
     for name, values in given.items():
         flag = f"--{name.replace('_', '-')}"

@@ -1,0 +1,37 @@
+"""--weights: counts of like subjects, or sampling weights."""
+
+import attrs
+import numpy as np
+
+from curekit._contract.arrays import Array
+from curekit._errors import InputError
+from curekit._limits import MAX_ROWS
+from curekit._reading.column import Column, Mask
+from curekit._reading.numbers import NumberReader
+
+# A count that a spreadsheet worked out from a share is whole only to this.
+_WHOLE = 1e-9
+
+
+def read_weights(column: Column, numbers: NumberReader) -> Array:
+    """(rows,), and NaN where the column is empty."""
+    weight = numbers.read(column)
+    column.refuse(weight < 0, "is a negative weight", "Correct it, or give the row a weight of 0 to leave it out.")
+    return weight
+
+
+def settle_weights(column: Column, weight: Array, kept: Mask, kind: str | None) -> tuple[Array, str]:
+    """The weights and their kind. Unless it is given, the `kept` rows decide it."""
+    whole = np.rint(weight)
+    is_part = kept & (np.abs(weight - whole) > _WHOLE * whole)
+    if kind == "sampling" or (kind is None and is_part.any()):
+        return weight, "sampling"
+    attrs.evolve(column, used=kept).refuse(
+        is_part, "is not a whole number of subjects", "Correct it, or give --weight-kind sampling."
+    )
+    if (total := whole[kept].sum()) > MAX_ROWS:
+        raise InputError(
+            f"The counts in column '{column.name}' add up to {total:,.10g} subjects, more than the limit of "
+            f"{MAX_ROWS:,}. If they are a survey's weights, give --weight-kind sampling."
+        )
+    return whole, "frequency"

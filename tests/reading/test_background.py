@@ -1,0 +1,116 @@
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import curekit
+from curekit._api.plan import make_plan
+from tests.reading.support import frame, only, read, refusal
+from tests.reading.test_life_table import long
+
+GIVEN = {"life_table": long(), "age": "age", "sex": "sex", "year": "year", "unit": "months"}
+
+
+def people(**columns):
+    return frame(**{"age": [60, 70.5], "sex": ["M", "F"], "year": [2000, 2000.5], **columns})
+
+
+def columns(table, covariates=(), **options):
+    return {name: each.tolist() for name, each in only(table, covariates, **GIVEN | options).columns.items()}
+
+
+def test_each_subjects_place_in_the_table():
+    dataset = read(people(), ["age", "sex"], **GIVEN)
+    assert columns(people(), ["age", "sex"]) == {"age": [60, 70.5], "sex": [1, 0], "year": [2000, 2000.5]}
+    assert (dataset.time_unit, dataset.warnings, dataset.life_table.first_year) == ("months", (), 2000)
+    assert dataset.options.record() == {"time": "time", "event": "event", **GIVEN, "life_table": "<table>"}
+    assert [group.columns["sex"].tolist() for group in read(people(), by="sex", **GIVEN).groups] == [[0], [1]]
+
+
+def test_arrays_and_one_value_for_all():
+    expected = {"age": [50, 50], "sex": [0, 0], "year": [2001, 2001]}
+    assert columns(people(), age=50, sex="female", year="2001") == expected
+    assert columns(None, time=[1, 2], event=[1, 0], age=[50, 50], sex="F", year=2001) == expected
+
+
+@pytest.mark.parametrize("dates", [["2000-07-02", "1969-01-01"], pd.to_datetime(["2000-07-02", "1969-01-01"])])
+def test_a_year_may_be_a_date_and_is_by_default_the_start(dates):
+    assert_allclose(columns(people(year=dates))["year"], [2000 + 183 / 366, 1969])
+    dated = columns(people(s=dates, e="2001-01-01"), start="s", end="e", year=None, unit=None)
+    assert_allclose(dated["year"], [2000 + 183 / 366, 1969])
+
+
+def test_codes_for_the_sexes(tmp_path):
+    assert columns(people(sex=[1, 2]))["sex"] == [1, 0]
+    assert "1 is read as male" in read(people(sex=[1, 2]), **GIVEN).warnings[0]
+    assert columns(people(male=[1, 0]), sex="male")["sex"] == [1, 0]
+    assert columns(people(is_female=[True, False]), sex="is_female")["sex"] == [0, 1]
+    people(sex=[1, 2]).to_stata(tmp_path / "a.dta", value_labels={"sex": {1: "Female", 2: "Male"}})
+    assert columns(tmp_path / "a.dta")["sex"] == [0, 1]
+    for table in (long(), long((1, 2))):
+        assert "either may mean female" in refusal(people(sex=[1, 0]), where="sex=1", **GIVEN | {"life_table": table})
+
+
+def test_what_the_table_lacks_is_not_needed():
+    table = long().query("sex == 'male' and year == 2001")
+    assert columns(people(), life_table=table, sex=None, year=None)["year"] == [0, 0]
+    dataset = read(people(sex=None), **GIVEN | {"life_table": table[["age", "hazard"]]})
+    assert dataset.groups[0].columns["sex"].tolist() == [0, 0] and "--sex has no effect" in dataset.warnings[0]
+
+
+def test_rows_with_gaps_are_left_out_and_those_past_the_edge_counted():
+    table = frame(age=[110.99, 50, 50, 50, None], sex="F", year=[2000, 1999, 2001.9, 2000, 1900], n=[1, 2, 4, 8, 16])
+    dataset = read(table, weights="n", **GIVEN)
+    assert dataset.left_out == {"missing value in 'age'": 1}
+    assert "7 of 15 subjects are followed past the edge" in dataset.warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "words"),
+    [
+        (people(), {"unit": None}, "Give --unit"),
+        (people(), {"age": None}, "--life-table needs --age"),
+        (people(), {"sex": None}, "with --sex"),
+        (people(), {"year": None}, "with --year"),
+        (people(), {"life_table": None}, "--age needs --life-table"),
+        (people(), {"background_hazard": "age"}, "cannot be combined with --life-table"),
+        (people(), {"year": "age"}, "--age and --year both name"),
+        (people(sex=["M", "X"]), {}, "row 2 (index '1'): 'X' is not a sex of the life table"),
+        (people(age=[60, 21915]), {}, "row 2 (index '1'): '21915' is no age in years. If the ages are in days"),
+        (people(age=[-1, 5]), {}, "no age in years"),
+        (people(year=[85, 86]), {}, "not a calendar year"),
+        (people(time=[1, 900]), {"unit": "years"}, "make an age of 970"),
+    ],
+)
+def test_bad_input(table, options, words):
+    assert words in refusal(table, **GIVEN | options)
+
+
+def test_a_column_of_hazards():
+    dataset = read(frame(event=[1, 0, 1], h=[0.1, None, None]), background_hazard="h")
+    assert dataset.groups[0].columns["background_hazard"].tolist() == [0.1, 0]
+    assert "negative hazard" in refusal(frame(h=[-1]), background_hazard="h")
+    assert "not per year if they are days" in refusal(frame(time=[900], h=[0.05]), background_hazard="h")
+    assert "more deaths" in read(frame(h=[0.9] * 20, time=9), background_hazard="h").warnings[0]
+    with pytest.raises(curekit.InputError, match="enough for `fit`"):
+        curekit.compare(frame(h=[0.1]), background_hazard="h")
+    with pytest.raises(curekit.InputError, match="cannot be combined with --resolution"):
+        curekit.fit(frame(h=[0.1]), background_hazard="h", resolution=1)
+
+
+def test_the_unit_labels_numbers_and_converts_none():
+    dataset = read(frame(time=[30]), unit="years")
+    assert (dataset.time_unit, dataset.options.record()["unit"], dataset.groups[0].time[0]) == ("years", "years", 30)
+    assert read(frame(time=[30])).time_unit is None
+    example = read(None, example="melanoma", unit="years")
+    assert example.time_unit == example.options.unit == "days" and "no effect" in example.warnings[0]
+
+
+def test_a_config_file_finds_its_table_and_keeps_its_unit(tmp_path):
+    config = tmp_path / "a.toml"
+    for name, source in (("t.csv", tmp_path / "t.csv"), ("example", "example")):
+        config.write_text(
+            f'life_table = "{name}"\nage = 60\nunit = "days"\nlower = "a"\nupper = "b"\nvisits = [1, 2.5]'
+        )
+        assert make_plan({"config": config}, test=True).reading.record()["visits"] == [1, 2.5]
+        reading = make_plan({"config": config, "time": "t"}, test=True).reading
+        assert (reading.life_table, reading.record()["life_table"], reading.unit) == (source, name, "days")
