@@ -188,3 +188,8 @@ def test_examples_have_their_published_counts(name, rows, events):
         "days",
     )
     assert not load_example(name).isna().any().any()
+
+
+def test_the_melanoma_causes_agree_with_its_events():
+    table = load_example("melanoma")
+    assert table.groupby(["event", "cause"]).size().to_dict() == {(0, 0): 134, (0, 2): 14, (1, 1): 57}
