@@ -80,7 +80,7 @@ def _years(column: Column, reader: TimeReader) -> Array:
         year = reader.dates_in(column).decimal_years()
     else:
         year = reader.numbers.read(column)
-    remedy = "Write it as 2020, 2020.5 or 2020-07-01. Name a code for unknown with --missing."
+    remedy = "Write it as 2020, 2020.5 or 2020-07-01, not as a serial number. Name a code for unknown with --missing."
     column.refuse((year < YEARS[0]) | (year > YEARS[1]), "is not a calendar year", remedy)
     return year
 

@@ -9,7 +9,7 @@ import numpy as np
 from curekit._reading.cells import count_rows, listing
 from curekit._reading.column import Column, Mask
 from curekit._reading.missing import STANDARD_MARKS
-from curekit._reading.numbers import parse_number
+from curekit._reading.numbers import without_infinity
 from curekit._reading.times import Floats, TimeReader, Times, refuse_pair
 
 _KINDS = np.array([None, "right-censored", "exact", "left-censored", "in an interval"])
@@ -27,10 +27,7 @@ def open_ends(ends: Sequence[Column], warnings: list[str]) -> list[Column]:
                 f"In column '{column.name}', {listing(unusual)} counts as empty, so those rows are {meaning}-censored. "
                 "If the end is only unknown, leave them out with --where."
             )
-        if column.values.dtype.kind in "fO":
-            found = [index for index, cell in enumerate(column.cells) if parse_number(cell, ".") == infinity]
-            column = column.without(found)
-        opened.append(attrs.evolve(column, emptied={}))
+        opened.append(attrs.evolve(without_infinity(column, infinity), emptied={}))
     return opened
 
 

@@ -1,5 +1,6 @@
 """A life table from a file or a data frame: a yearly hazard for every age, and for every sex and year that it has."""
 
+import math
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,16 +16,16 @@ import pandas as pd
 from curekit._contract.arrays import Array, Indices
 from curekit._data.life_table import LifeTable
 from curekit._errors import InputError
-from curekit._limits import MAX_AGE, YEARS, require_columns
+from curekit._limits import MAX_AGE, YEARS, require_columns, require_rows
 from curekit._options.analysis import EXAMPLE_TABLE
-from curekit._reading.cells import listing, natural_key, spell
+from curekit._reading.cells import listing, natural_key, quote, spell
 from curekit._reading.column import Column
 from curekit._reading.formats import read_file
 from curekit._reading.formats.frames import as_frame, is_frame, read_frame
 from curekit._reading.formats.unpacking import unpacked
 from curekit._reading.labels import cell_labels
 from curekit._reading.missing import MissingRule
-from curekit._reading.numbers import NumberReader, parse_number
+from curekit._reading.numbers import NumberReader, parse_number, without_infinity
 from curekit._reading.sexes import WORDS, meanings, sex_position
 from curekit._reading.table import Need, Request, Table
 from curekit._values import within
@@ -41,15 +42,18 @@ _SURVIVALS = ("px", "prob")
 _MEASURES = (*_RATES, "qx", *_SURVIVALS)
 _EVERYONE = ("total", "t", "both", "bothsexes", "all", "persons")
 
+_RESCALE = "If the values are per 100, 1,000 or 100,000, divide them by that."
+
 _SPAN = re.compile(r"(\d+) ?(?:[-–]|to) ?(\d+)")
 _OPEN_AGE = re.compile(r"(?:>= ?|≥ ?)?(\d+) ?(?:\+|(?:and|or) (?:over|older))?")
 _HMD_TITLE = re.compile(rb"\((period|cohort) \d+x\d+\)(?:, *(Female|Male))?")
+_ADVICE = re.compile(r"(?<=\. )[A-Z][^.]*--(sheet|decimal|encoding|missing)\b[^.]*\.")
 # From this age on, a small population can have nobody left, or more deaths than years lived.
 _VERY_OLD = 85
 # From this age on, it can have nobody of one age and somebody of the next.
 _SPARSE = 95
-# No population's rate is this high below _VERY_OLD. A chance of surviving the year is higher.
-_HIGHEST_RATE = 0.9
+# Below _VERY_OLD, a rate is this high only in the odd year of a famine. A chance of surviving the year is higher.
+_HIGH_RATE, _ODD_SHARE, _HIGHEST_RATE = 0.9, 0.02, 3
 # Yearly rates in people's eighties are 0.04 or more everywhere. A twelfth and a 365th of any lie below these.
 _LIKE_MONTHLY, _LIKE_DAILY = 0.015, 0.001
 
@@ -68,11 +72,19 @@ def read_life_table(source: Any, warnings: list[str]) -> LifeTable:
     place = f"the life table '{Path(source).name}'" if is_file else "the life table"
     request = _EveryColumn([Need("its ages", ()), Need("its rates", ())], may_have_totals=False)
     with within(place):
-        table = read_file(Path(source), request) if is_file else read_frame(as_frame(source), request)
-        said = list(table.warnings)
-        found = _Reader(table, said).read(_sex_in_title(Path(source)) if is_file else "")
-    warnings += [f"In {place}: {each}" for each in dict.fromkeys(said)]
+        try:
+            table = read_file(Path(source), request) if is_file else read_frame(as_frame(source), request)
+            said = list(table.warnings)
+            found = _Reader(table, said).read(_sex_in_title(Path(source)) if is_file else "")
+        except InputError as error:
+            raise InputError(_without_options(str(error))) from error
+    warnings += [f"In {place}: {_without_options(each)}" for each in dict.fromkeys(said)]
     return found
+
+
+def _without_options(message: str) -> str:
+    """The readers of files advise options that act on the subjects' data alone."""
+    return _ADVICE.sub("Save the one table as a CSV file in UTF-8, with plain numbers and decimal points.", message)
 
 
 class _Values(NamedTuple):
@@ -155,7 +167,9 @@ class _Reader:
         first, last = self._years(age.size)
         sexes, sex = self._sexes(age.size, only_sex) if not values[0].sex else ([""], np.zeros_like(age))
         # A row for a span of years stands for each of them.
-        rows = np.repeat(np.arange(age.size), np.where(sex < 0, 0, last - first + 1))
+        spans = np.where(sex < 0, 0, last - first + 1)
+        require_rows(int(spans.sum()))
+        rows = np.repeat(np.arange(age.size), spans)
         year = first[rows] + np.arange(rows.size) - np.searchsorted(rows, rows)
         grid = _Grid(sexes, int(year.min()), int(age[rows].min()))
         row_of = self._arranged(grid, rows, np.stack([sex[rows], year - grid.year, age[rows] - grid.age]))
@@ -221,7 +235,15 @@ class _Reader:
         # The order is the same in every coding, so that a seed gives one result.
         meant = dict(zip(apart, meanings(apart), strict=True))
         apart.sort(key=lambda label: natural_key(meant[label] or label))
-        return apart, column.spread((apart.index(each) if each in meant else -1 for each in labels), -1, np.intp)
+        positions = {label: position for position, label in enumerate(apart)}
+        sex = column.spread((positions.get(each, -1) for each in labels), -1, np.intp)
+        counts = np.bincount(sex[sex >= 0])
+        column.refuse(
+            (sex >= 0) & (2 * counts[sex] < counts.max()),
+            "has far fewer rows than another sex",
+            "Correct its spelling, or give each sex the same ages and years.",
+        )
+        return apart, sex
 
     def _arranged(self, grid: "_Grid", rows: Indices, cells: Indices) -> Indices:
         """The row of each (sex, year, age), from the `cells` (3, rows) that the `rows` fill."""
@@ -259,26 +281,20 @@ class _Reader:
         """(sexes, years, ages), with NaN at the oldest ages where the table gives none."""
         column = self._settled(values.title)
         column = attrs.evolve(column, used=np.isin(np.arange(age.size), row_of))
+        is_empty, column = column.empty, without_infinity(column, math.inf)
         given = NumberReader(None, self.table.separator, self.warnings).read(column, "Correct it.")
         column.refuse(given < 0, "is negative", "Give the rate itself, not its logarithm.")
         measure = values.measure or self._presumed_measure(given[row_of])
-        scaled = "If the values are per 100, 1,000 or 100,000, divide them by that."
         hazard = given
         if measure not in _RATES:
-            column.refuse(given > 1, "is not a probability", scaled)
+            column.refuse(given > 1, "is not a probability", _RESCALE)
             with np.errstate(divide="ignore", invalid="ignore"):
                 hazard = 0.0 - (np.log(given) if measure in _SURVIVALS else np.log1p(-given))
-        is_all_high = not (hazard[row_of] <= _HIGHEST_RATE).any()
-        column.refuse(
-            (hazard > _HIGHEST_RATE) & ((age < _VERY_OLD) | is_all_high) & ~(np.isinf(hazard) & (age == age.max())),
-            "gives too high a death rate for one person in one year",
-            f"{scaled} Call chances of dying 'qx', and chances of surviving 'px'.",
-        )
-        self._check_yearly(column, hazard, age)
         hazard = np.where(np.isinf(hazard), np.nan, hazard)  # a table is closed with qx = 1
+        self._check_scale(column, hazard, age)
         is_known = ~np.isnan(hazard[row_of])
         is_tail = np.cumsum(is_known[..., ::-1], axis=-1)[..., ::-1] == 0
-        is_closing = (age[row_of] >= _VERY_OLD) | ~column.empty[row_of]
+        is_closing = (age[row_of] >= _VERY_OLD) | (~is_empty & (age == age.max()))[row_of]
         if (gaps := ~is_known & ~(is_tail & is_closing & is_known[..., :1]) & (age[row_of] < _SPARSE)).any():
             row = int(row_of[gaps].min())
             raise InputError(
@@ -287,7 +303,7 @@ class _Reader:
             )
         if not is_known[..., 0].all():
             raise InputError(f"Column '{column.name}' gives no rate for the first age, {age.min()}. Fill it in.")
-        if (empty := column.empty & column.used).any():
+        if (empty := is_empty & column.used).any():
             self.warnings.append(
                 f"Column '{column.name}' has empty cells from age {age[empty].min()} on. Each takes the rate of the "
                 "age before it."
@@ -305,9 +321,16 @@ class _Reader:
             )
         return "mx"
 
-    def _check_yearly(self, column: Column, hazard: Array, age: Indices) -> None:
-        """R's rate tables are per day. A table that does not rise with age is no population's, and is left alone."""
-        known = column.used & np.isfinite(hazard)
+    def _check_scale(self, column: Column, hazard: Array, age: Indices) -> None:
+        known = column.used & ~np.isnan(hazard)
+        judged = known & (age < max(_VERY_OLD, age.min() + 1))
+        high = judged & (hazard > _HIGH_RATE)
+        column.refuse(
+            high if high.sum() > _ODD_SHARE * judged.sum() else high & (hazard > _HIGHEST_RATE),
+            "gives too high a death rate for one person in one year",
+            f"{_RESCALE} Call chances of dying 'qx', and chances of surviving 'px'.",
+        )
+        # R's rate tables are per day. One that does not rise with age is no population's, and is left alone.
         old, younger = hazard[known & (age // 10 == 8)], hazard[known & (age < 80)]
         if not (old.size and younger.size and np.median(younger) < (typical := np.median(old)) < _LIKE_MONTHLY):
             return
@@ -325,7 +348,7 @@ class _Grid(NamedTuple):
     age: int
 
     def name(self, sex: Any, year: Any, age: Any) -> str:
-        of_sex = f" of sex '{self.sexes[sex]}'" if self.sexes[sex] else ""
+        of_sex = f" of sex {quote(self.sexes[sex])}" if self.sexes[sex] else ""
         return f"Age {self.age + age}{of_sex}" + (f" in {self.year + year}" if self.year else "")
 
 

@@ -54,6 +54,12 @@ def is_number(cell: Any) -> bool:
     return not (math.isnan(parse_number(cell, ".")) and math.isnan(parse_number(cell, ",")))
 
 
+def without_infinity(column: Column, infinity: float) -> Column:
+    """The column, empty where it holds that infinity in any spelling."""
+    cells = column.cells if column.values.dtype.kind in "fO" else ()
+    return column.without([index for index, cell in enumerate(cells) if parse_number(cell, ".") == infinity])
+
+
 @attrs.frozen
 class NumberReader:
     """Reads columns as numbers, given --decimal and the file's separator, and adds to `warnings`."""

@@ -100,6 +100,18 @@ def test_a_closing_row_is_past_the_edge(title):
     assert_allclose(table.hazard, -np.log([[[0.9, 0.8]]]))
 
 
+def test_an_infinite_hazard_closes_a_table_and_one_famine_does_not_spoil_it():
+    assert read({"age": [70, 71], "hazard": [0.1, np.inf]}).hazard.tolist() == [[[0.1]]]
+    assert read(long(hazard=np.where(np.arange(444) == 0, 1.1, RATES.ravel()))).hazard[0, 0, 0] == 1.1
+
+
+def test_no_option_of_the_data_is_advised(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        for name in "ab":
+            long()[:3].to_excel(book, sheet_name=name)
+    assert "all have the columns. Save the one table as a CSV file" in refusal(tmp_path / "a.xlsx")
+
+
 @pytest.mark.parametrize(
     ("table", "words"),
     [
@@ -123,6 +135,9 @@ def test_a_closing_row_is_past_the_edge(title):
         ({"age": ["0", "1-4", "5-9"], "mx": [0.1] * 3}, "'1-4' is a group of ages"),
         ({"age": [1, None], "mx": [0.1] * 2}, "'age' is empty in row 2"),
         (long().assign(year=lambda table: table.year - 1990), "is not a calendar year"),
+        (long().replace({"hazard": {RATES[0, 0, 60]: 9.1}}), "row 61 (index '60'): '9.1' gives too high"),
+        (long().assign(sex=lambda table: table.sex.mask(table.index == 7, "femal")), "row 8 (index '7'): 'femal' has"),
+        (long(qx=np.where(np.arange(444) == 50, 1, 0.1)), "no rate for age 50, in row 51"),
         (long(deaths=1), "A life table needs 'age'"),
         (long().iloc[:0], "no rows"),
         ("nowhere.csv", "does not exist"),
