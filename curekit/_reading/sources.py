@@ -14,6 +14,7 @@ import pandas as pd
 from curekit._errors import InputError, suggest
 from curekit._limits import require_rows
 from curekit._reading.column import Column
+from curekit._reading.dates import date_readings
 from curekit._reading.formats import read_file
 from curekit._reading.formats.frames import as_frame, is_frame, read_frame
 from curekit._reading.numbers import is_number
@@ -88,8 +89,12 @@ def _readings(role: str, name: str) -> tuple[tuple[str, ...], ...]:
     """An age, a sex or a year that is no column's name is everyone's."""
     if role in ("time", "end"):
         return alternatives(name)
-    is_value = name.casefold() in WORDS if role == "sex" else role in PERSON and is_number(name)
-    return ((name,), ()) if is_value else ((name,),)
+    is_value = {
+        "age": is_number(name),
+        "sex": name.casefold() in WORDS,
+        "year": is_number(name) or "" in date_readings(name, None),
+    }
+    return ((name,), ()) if is_value.get(role) else ((name,),)
 
 
 def _require_distinct(named: Mapping[str, Sequence[Column]]) -> None:

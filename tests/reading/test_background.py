@@ -28,7 +28,7 @@ def test_each_subjects_place_in_the_table():
 
 def test_arrays_and_one_value_for_all():
     expected = {"age": [50, 50], "sex": [0, 0], "year": [2001, 2001]}
-    assert columns(people(), age=50, sex="female", year="2001") == expected
+    assert columns(people(), age=50, sex="female", year="2001-01-01") == expected
     assert columns(None, time=[1, 2], event=[1, 0], age=[50, 50], sex="F", year=2001) == expected
 
 
