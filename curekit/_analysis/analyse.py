@@ -12,6 +12,7 @@ from curekit._analysis.summary import summarise
 from curekit._analysis.warnings import with_warnings
 from curekit._bootstrap.p_values import NullTest, Runner
 from curekit._bootstrap.replicates import Task
+from curekit._data.kinds import curve_name
 from curekit._data.sample import make_sample
 from curekit._describe.curves import Description, describe
 from curekit._errors import InputError
@@ -47,10 +48,12 @@ def analyse(
         )
     slack = float(fitting.observation.see(np.zeros(1), np.ones(1, dtype=bool)).closing[0])  # of a record of 0
     dataset = read_dataset(data, options, fitting.columns, factors=fitting.factors, exit_slack=slack)
+    observed = dataset.options.record() | fitting.observation.options()
+    observed |= {"rates": dataset.life_table, "unit": dataset.time_unit}
     groups = [
         fit_group(
             group.label,
-            make_sample(group.time, group.event, group.columns, group.covariates, fitting.observation.options()),
+            make_sample(group.time, group.event, group.columns, group.covariates, observed),
             fitting.candidates,
             needed=bootstrap.fits_needed if bootstrap else 0,
         )
@@ -92,10 +95,12 @@ def _assemble(
 ) -> Run:
     shared = [*dataset.warnings, *map(str, registry().failures)]
     results, fitted = [], []
-    parts: dict[str, list[Columns]] = {}
+    parts: dict[str, list[Columns]] = {"life_table": [dataset.life_table.table()]} if dataset.life_table else {}
+    settings = dataset.options.record() | fitting.record() | (bootstrap.record() if bootstrap else {})
     for group in groups:
         description = describe(group.sample, group.fits)
-        results.append(with_warnings(summarise(group, description, bootstrap), group, description, bootstrap, shared))
+        result = summarise(group, description, bootstrap, curve_name(settings))
+        results.append(with_warnings(result, group, description, bootstrap, shared))
         fitted += [StoredFit(group.label, name, fitted_record(fit, group.sample)) for name, fit in group.fits.items()]
         for name, columns in group_tables(group, description):
             parts.setdefault(name, []).append(columns)
@@ -103,7 +108,7 @@ def _assemble(
     summary = {
         "kind": kind,
         "seed": bootstrap and bootstrap.seed,
-        "settings": dataset.options.record() | fitting.record() | (bootstrap.record() if bootstrap else {}),
+        "settings": settings,
         "data": data_record(dataset, groups),
         "versions": versions([c.family for c in fitting.candidates], bootstrap.statistics if bootstrap else ()),
         "warnings": shared,

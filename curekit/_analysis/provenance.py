@@ -27,9 +27,11 @@ def data_record(dataset: Dataset, groups: Sequence[GroupAnalysis]) -> DataAccoun
         for column in (table[name] for name in [*(name for name in table if name not in covariates), *covariates]):
             numeric = column.dtype.kind in "fiub"
             digest.update(np.asarray(column, dtype="<f8").tobytes() if numeric else repr(list(column)).encode())
-    used = sum(group.sample.n for group in groups)
+    if dataset.life_table:
+        digest.update(dataset.life_table.hazard.astype("<f8").tobytes())
+    used = sum(group.time.size for group in dataset.groups)
     hashed = f"sha256:{digest.hexdigest()}"
-    status = StatusAccount(**dataset.status)
+    status = StatusAccount(**dataset.status) if dataset.status else None
     return DataAccount(dataset.source, hashed, dataset.rows_read, used, dataset.left_out, dataset.time_unit, status)
 
 

@@ -25,7 +25,7 @@ _AS_GOOD_AS_AT_THE_END = 500.0
 
 
 def summarise(
-    group: GroupAnalysis, description: Description, settings: BootstrapSettings | None
+    group: GroupAnalysis, description: Description, settings: BootstrapSettings | None, estimator: str
 ) -> records.GroupResult:
     """Without its warnings and advice, which are drawn from it."""
     sample, fits, tests = group.sample, group.fits, group.tests
@@ -36,6 +36,7 @@ def summarise(
         analysed=group.refusal is None,
         reason=group.refusal,
         models=tuple(_model(fit, sample, description.gaps.get(label, Gaps())) for label, fit in group.results.items()),
+        estimator=estimator,
         kaplan_meier=landmarks(sample),
         kaplan_meier_origin=sample.seen.origin,
         median_survival=median(sample.curve),
@@ -86,14 +87,15 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
     cure, interval = cure_fraction(fit, sample, table["cure"]) if "cure" in table else (0.0, None)
     if interval and interval.method == records.PROFILE:
         table["cure"] = evolve(table["cure"], lower=interval.lower, upper=interval.upper)
+    scaled = fit.loglik * (sample.mean_weight - 1)
     boundary = tuple(name for name, estimate in table.items() if estimate.boundary)
     return evolve(
         unfitted,
         status=BOUNDARY if boundary else fit.status,
         boundary=boundary,
-        loglik=fit.loglik,
-        aic=fit.aic,
-        bic=fit.bic,
+        loglik=fit.loglik + scaled,
+        aic=fit.aic - 2 * scaled,
+        bic=fit.bic - 2 * scaled,
         cure_fraction=cure,
         cure_interval=interval,
         parameters={name: _parameter(estimate, coefficient=":" in name) for name, estimate in table.items()},

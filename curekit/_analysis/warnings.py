@@ -41,6 +41,7 @@ def with_warnings(
         found += [
             ("few events", _about_events(result)),
             ("times", _about_heaps(group)),
+            ("weights", _about_weights(group)),
             ("follow-up", _about_follow_up(group, result)),
             ("boundary", _about_boundaries(result.models)),
             *(("fit", _about_fit(group, model)) for model in result.models),
@@ -70,7 +71,7 @@ def _advice(group: GroupAnalysis, record: GroupResult) -> list[str]:
         steps.append("If the subjects differ in prognosis, split them with --by, or use --cure and --latency.")
     else:
         steps.append("Try other terms in --cure and --latency: a wrong covariate effect is a misfit too.")
-    return steps + [kind.advice for kind in group.sample.observation.kinds if kind.advice]
+    return steps + group.sample.observation.said("advice")
 
 
 def _quoted(names: Iterable[str]) -> str:
@@ -101,6 +102,21 @@ def _about_heaps(group: GroupAnalysis) -> Iterator[str]:
             f"piles about {step:.3g} apart, such as {heaps.events[largest]:,} events at {heaps.time[largest]:.4g}. "
             "Dates known only to the month, or scheduled visits, do that. No smooth family has such piles, so a "
             "right one can be rejected. Round the times to that step, and give it as --resolution."
+        )
+
+
+def _about_weights(group: GroupAnalysis) -> Iterator[str]:
+    if (weight := group.sample.seen.weight) is None:
+        return
+    yield (
+        "With sampling weights, AIC, BIC and likelihood ratios lose their usual meaning, and the plateau finding "
+        "is only a guide. Compare the models by their gaps to the weighted curve."
+    )
+    events = weight[group.sample.event]
+    if (effective := events.sum() ** 2 / (events @ events)) < min(_FEW_EVENTS, events.size / 2):
+        yield (
+            f"The weights are so unequal that the events count for only {effective:.0f}. Sandwich intervals are too "
+            "narrow with so few."
         )
 
 

@@ -5,38 +5,14 @@ import math
 import numpy as np
 from attrs import frozen
 
-from curekit._contract.arrays import Array, Flags, Indices
+from curekit._contract.arrays import Array, Flags
+from curekit._data.lookup import Lookup
 from curekit._data.sample import Sample
+from curekit._errors import InputError
 from curekit._options.analysis import SCHEMES
 
 AUTO, EXPONENTIAL, CONDITIONAL = SCHEMES
 _LEVEL = 0.05  # at which `auto` tests for exponential censoring
-_BUCKETS_PER_VALUE = 16
-
-
-@frozen(eq=False)
-class Lookup:
-    """A faster `np.searchsorted` for many keys in random order. Equal buckets give a count that is seldom short."""
-
-    values: Array
-    """Rising and not negative, followed by infinity."""
-    width: float
-    counts: Indices
-    """For each bucket, how many values lie in earlier ones."""
-
-    @classmethod
-    def of(cls, values: Array) -> "Lookup":
-        buckets = _BUCKETS_PER_VALUE * values.size + 1
-        width = (values[-1] if values.size and values[-1] else 1.0) / buckets
-        counts = np.searchsorted((values / width).astype(np.intp), np.arange(buckets + 2))
-        return cls(np.append(values, np.inf), width, counts)
-
-    def count(self, keys: Array) -> Indices:
-        counts = self.counts.take((keys / self.width).astype(np.intp), mode="clip")
-        counts += self.values.take(counts) <= keys
-        short = self.values.take(counts) <= keys
-        counts[short] = np.searchsorted(self.values, keys[short], side="right")
-        return counts
 
 
 @frozen(eq=False)
@@ -83,6 +59,10 @@ Scheme = Exponential | Conditional
 
 def choose_scheme(sample: Sample, name: str) -> str:
     """The scheme that `name` stands for on this sample."""
+    for kind in sample.observation.kinds:
+        if kind.scheme and name not in (AUTO, kind.scheme):
+            raise InputError(f"With {kind.departure}, replicates need --censoring {kind.scheme}. Leave the option out.")
+        name = kind.scheme or name
     if name != AUTO:
         return name
     p_value = exponentiality(sample)
@@ -90,7 +70,7 @@ def choose_scheme(sample: Sample, name: str) -> str:
 
 
 def make_scheme(sample: Sample, name: str) -> Scheme:
-    time, entry = _spread(sample), sample.seen.entry
+    time, entry = sample.followed, sample.seen.entry
     if choose_scheme(sample, name) == EXPONENTIAL:
         censored = np.count_nonzero(~sample.event & (time > 0))
         return Exponential(censored / float(np.sum(time - entry)), entry, time == 0)
@@ -101,15 +81,19 @@ def make_scheme(sample: Sample, name: str) -> Scheme:
     # Where a risk set empties, a large finite step lets those who enter later still draw.
     cumulative = np.cumsum(-np.log(np.maximum(1 - counts / np.maximum(at_risk, 1), 1e-20)))
     reached = np.append(0.0, cumulative)[np.searchsorted(times, time[sample.event], side="right")]
-    return Conditional(time, sample.event, np.append(times, time.max()), Lookup.of(cumulative), reached)
+    return Conditional(
+        time, sample.event, np.append(times, max(time.max(), sample.time.max())), Lookup.of(cumulative), reached
+    )
 
 
 def exponentiality(sample: Sample) -> float | None:
     """The p-value of the likelihood-ratio test of a constant censoring hazard against a power of time.
 
-    None if nobody is censored.
+    None if nobody is censored, or there is no choice of scheme.
     """
-    duration = _spread(sample) - sample.seen.entry
+    if sample.observation.said("scheme"):
+        return None
+    duration = sample.followed - sample.seen.entry
     log_duration = np.log(duration[duration > 0] / duration.max())
     censored = ~sample.event[duration > 0]
     count, total = int(censored.sum()), float(log_duration[censored].sum())
@@ -133,14 +117,3 @@ def exponentiality(sample: Sample) -> float | None:
             break
         shape = max(shape - slope / curvature, shape / 4)
     return math.erfc(math.sqrt(max(value - profile(1.0)[0], 0.0)))
-
-
-def _spread(sample: Sample) -> Array:
-    """The exits, with those of each set of equal records spread evenly over their interval."""
-    opening, closing = sample.seen.opening, sample.seen.closing
-    if sample.seen.exact:
-        return closing
-    # The sample is sorted by time and then by event, so such a set is a run.
-    key = 2 * np.unique(sample.time, return_inverse=True)[1] + ~sample.event
-    first, last = np.searchsorted(key, key), np.searchsorted(key, key, side="right")
-    return opening + (closing - opening) * (np.arange(key.size) - first + 0.5) / (last - first)

@@ -12,7 +12,7 @@ from curekit._bootstrap.reduction import reduce_block, statistic_fault, statisti
 from curekit._bootstrap.replicates import Task, split
 from curekit._contract.statistic import Outcome, Statistic, Verdict, coincide
 from curekit._data.sample import Sample
-from curekit._errors import Cause, Reason
+from curekit._errors import Cause, InputError, Reason
 from curekit._fit.block import observed_fits
 from curekit._fit.observed import FAILED, Fit
 from curekit._results.run import Columns, concatenate
@@ -93,6 +93,8 @@ class Bootstrap:
         seed: tuple[int, ...],
         nulls: Iterable[str] | None = None,
     ) -> None:
+        for reason in sample.observation.said("untestable"):
+            raise InputError(reason)
         self.n, self.fits, self.statistics, self.scheme = sample.n, fits, statistics, make_scheme(sample, censoring)
         fitted = observed_fits(sample, fits)
         self.observed = {

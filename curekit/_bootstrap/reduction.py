@@ -56,6 +56,14 @@ class _Source:
     def entry(self) -> Array:
         return self._shown(self.seen.entry)
 
+    def background(self) -> Array | None:
+        seen = self.seen
+        if seen.background is None:
+            return None
+        return _chosen(
+            np.atleast_2d(seen.background * np.where(seen.densities, self.sample.unit, seen.event)), self.rows
+        )
+
     def _shown(self, times: Array) -> Array:
         times = times * (1 / self.sample.unit)
         times.flags.writeable = False  # every statistic sees the same arrays

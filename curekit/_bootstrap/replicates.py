@@ -15,6 +15,7 @@ from curekit._contract.statistic import Statistic
 from curekit._data.batch import Batch, make_batch, row_chunks
 from curekit._data.nodes import coarser
 from curekit._data.sample import Sample
+from curekit._data.seen import Seen
 from curekit._errors import PluginError, Reason
 from curekit._fit.block import BlockFit, fit_block
 from curekit._fit.nesting import Embedding
@@ -56,16 +57,20 @@ def split(n: int, replicates: int) -> list[list[tuple[int, int]]]:
     """The blocks of each task. They depend on the sample's size alone, never on the number of workers."""
     count = min(replicates, -(-replicates * n // BLOCK_VALUES))
     blocks = [(number, (replicates + number) // count) for number in range(count)]
-    return [blocks[first : first + _BLOCKS_PER_TASK] for first in range(0, count, _BLOCKS_PER_TASK)]
+    together = max(_BLOCKS_PER_TASK * BLOCK_VALUES // max(n, BLOCK_VALUES), 1)
+    return [blocks[first : first + together] for first in range(0, count, together)]
 
 
-def draw_block(task: Task, number: int, rows: int) -> tuple[Array, Flags]:
-    """Recorded times and event indicators, (rows, subjects)."""
+def draw_block(task: Task, number: int, rows: int) -> Columns:
+    """The records: `time`, `event` and whatever else the sample's kinds of observation draw, each (rows, subjects)."""
     sample, null = task.sample, task.fits[task.null]
     key = (*task.seed[1:], zlib.crc32(task.null.encode()), number)
     rng = np.random.default_rng(np.random.SeedSequence(task.seed[0], spawn_key=key))
     lifetime = null.model.population(null.point[:, 0]).draw(rng, (rows, sample.n), sample.seen.entry)
-    return sample.observation.record(lifetime, task.scheme.draw(rng, (rows, sample.n)))
+    censoring = task.scheme.draw(rng, (rows, sample.n))
+    records = sample.observation.replicate(rng, sample.seen, lifetime=lifetime, censoring=censoring)
+    records["time"][np.isnan(lifetime.min(axis=1))] = np.nan
+    return records
 
 
 @np.errstate(all="ignore")
@@ -74,21 +79,21 @@ def run_task(task: Task) -> Columns:
     _keep_heap()
     np.setbufsize(_BUFFER)  # until this function returns, as with the error state
     try:
-        time, event = map(np.concatenate, zip(*(draw_block(task, *block) for block in task.blocks), strict=True))
+        records = concatenate([draw_block(task, *block) for block in task.blocks])
     except PluginError as error:
         return unusable(*(np.full(task.replicates, each, dtype=object) for each in (Reason.of(error), task.null)))
-    reasons, blamed = _screen(task, time, event)
+    reasons, blamed = _screen(task, records["time"], records["event"])
     usable = np.equal(reasons, None)  # type: ignore[call-overload]
     if not usable.any():
         return unusable(reasons, blamed)
     if not usable.all():
-        time, event = time[usable], event[usable]
-    fitted = fit_all(task.sample, task.fits, time, event)
+        records = {name: values[usable] for name, values in records.items()}
+    seen = task.sample.observation.see(**records)
+    fitted = fit_all(task.fits, seen)
     parts = []
-    for rows in row_chunks(len(time), task.sample.n, _REDUCED_AT_ONCE):
+    for rows in row_chunks(len(seen.event), task.sample.n, _REDUCED_AT_ONCE):
         chunk = {label: block.take(rows) for label, block in fitted.items()}
-        seen = task.sample.observation.see(time[rows], event[rows])
-        parts.append(reduce_block(task.sample, task.null, chunk, seen, task.statistics))
+        parts.append(reduce_block(task.sample, task.null, chunk, seen.take(rows), task.statistics))
     columns = concatenate(parts)
     if usable.all():
         return columns
@@ -97,7 +102,7 @@ def run_task(task: Task) -> Columns:
     return {name: column[order] for name, column in joined.items()}
 
 
-def fit_all(sample: Sample, fits: Mapping[str, Fit], time: Array, event: Flags) -> dict[str, BlockFit]:
+def fit_all(fits: Mapping[str, Fit], seen: Seen) -> dict[str, BlockFit]:
     """Fit every candidate to every row, the smaller models first so that the larger can start from them."""
     batches: dict[float, Batch] = {}
     nodes: dict[Any, list[Batch]] = {}
@@ -107,7 +112,7 @@ def fit_all(sample: Sample, fits: Mapping[str, Fit], time: Array, event: Flags) 
         fit = fits[label]
         model, factor = fit.model, fit.model.factor
         if factor not in batches:
-            batches[factor] = make_batch(sample.observation.see(time, event), factor, keep_subjects=keep)
+            batches[factor] = make_batch(seen, factor, keep_subjects=keep)
         key = factor, model.breaks.tobytes(), None if model.strata is None else model.strata.tobytes()
         if key not in nodes:
             nodes[key] = coarser(batches[factor], model.strata, model.breaks)

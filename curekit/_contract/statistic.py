@@ -21,6 +21,7 @@ class Source(Protocol):
 
     def bounds(self) -> tuple[Array, Array]: ...
     def entry(self) -> Array: ...
+    def background(self) -> Array | None: ...
     def family_parameters(self, candidate: str) -> tuple[str, ...]: ...
     def estimates(self, candidate: str) -> Mapping[str, Array]: ...
     def log_survival(self, candidate: str, t: Array) -> Array: ...
@@ -68,6 +69,13 @@ class Block:
     def entry(self) -> Array:
         """When each subject came under observation, (subjects,). It is 0 without delayed entry."""
         return self._source.entry()
+
+    @cached_property
+    def background(self) -> Array | None:
+        """What deaths from other causes add to each subject's likelihood, as a multiple of the survival at the lower
+        bound, (rows, subjects): their hazard at an exact event, their chance within an interval, and 0 for the
+        censored. It is None without background mortality. With it, `log_survival` is net survival."""
+        return self._source.background()
 
     def log_survival(self, candidate: str, t: Any) -> Array:
         """Each subject's log-survival under each row's fit, at times that broadcast to (rows, subjects).

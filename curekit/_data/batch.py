@@ -1,9 +1,11 @@
 """A block of samples of the same subjects, laid out for the likelihood.
 
-Events and censorings go in separate rectangular arrays, so that each needs one formula and no mask.
-Rows have different numbers of each; the surplus columns repeat a real time and have weight 0.
+Each role in the likelihood has a rectangular array of its own, so that it needs one formula and no mask.
+Rows have different numbers in each; the surplus columns repeat a real time and have weight 0.
 """
 
+from collections.abc import Iterator
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,9 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._data.seen import Seen
+
+_IRRATIONAL = np.pi / 7  # so that one number tells two intervals apart
+_FEW_DISTINCT = 0.7  # of the first row's times: then it pays to look for the ties of all rows
 
 
 def take_rows(values: Any, rows: Any) -> Any:
@@ -29,10 +34,25 @@ def row_chunks(rows: int, columns: int, values: int) -> list[slice]:
     return [slice(rows * chunk // count, rows * (chunk + 1) // count) for chunk in range(count)]
 
 
+class Role(Enum):
+    """What a term of the likelihood is the probability of."""
+
+    EXACT = auto()
+    """An event at a time."""
+    BEFORE = auto()
+    """An event by a time."""
+    BETWEEN = auto()
+    """An event after an opening, and by a time."""
+    CENSORED = auto()
+    ENTERED = auto()
+    """Survival to entry, which divides the rest."""
+
+
 @frozen(eq=False)
 class Part:
-    """The times of one kind of contribution. Arrays are (rows, columns), or (1, columns) if shared."""
+    """The terms in one role. Arrays are (rows, columns), or (1, columns) if shared."""
 
+    role: Role
     t: Array
     log_t: Array
     weight: Array
@@ -41,49 +61,72 @@ class Part:
     """The sum of each row's weights."""
     subjects: Indices | None
     """Which subject each column is. Only covariates need it."""
+    opening: Array | None = None
+    log_opening: Array | None = None
+    log_background: Array | None = None
+    """Of `Seen.background`, in the batch's unit of time."""
 
     @property
     def columns(self) -> int:
         return self.t.shape[1]
 
+    @property
+    def holds_events(self) -> bool:
+        return self.role not in (Role.CENSORED, Role.ENTERED)
+
+    @property
+    def single(self) -> bool:
+        """Whether each term depends on one time alone."""
+        return self.opening is None and self.log_background is None
+
     def take(self, rows: Any) -> "Part":
-        arrays = (self.t, self.log_t, self.weight, self.count, self.subjects)
-        return Part(*(take_rows(values, rows) for values in arrays))
+        arrays = self.t, self.log_t, self.weight, self.count, self.subjects
+        further = self.opening, self.log_opening, self.log_background
+        return Part(self.role, *(take_rows(values, rows) for values in (*arrays, *further)))
 
 
-def make_part(t: Array, weight: Array, subjects: Indices | None) -> Part:
-    log_t = np.log(t)
-    t.flags.writeable = log_t.flags.writeable = False  # plugins see them
-    return Part(t, log_t, weight, weight @ np.ones(weight.shape[1]), subjects)
+def make_part(
+    role: Role,
+    t: Array,
+    weight: Array,
+    subjects: Indices | None,
+    opening: Array | None = None,
+    log_background: Array | None = None,
+) -> Part:
+    log_t, log_opening = np.log(t), None if opening is None else np.log(opening)
+    for times in (t, log_t, opening, log_opening):
+        if times is not None:
+            times.flags.writeable = False  # plugins see them
+    count = weight @ np.ones(weight.shape[1])
+    return Part(role, t, log_t, weight, count, subjects, opening, log_opening, log_background)
 
 
 @frozen(eq=False)
 class Batch:
     """The parts of the likelihood of a block of samples, in one unit of time."""
 
-    events: Part
-    """Exact event times, or the closing ends of their intervals."""
-    censored: Part
-    openings: Part | None
-    """The opening ends of the events' intervals. Weight 0 marks one that opens at time 0."""
-    entered: Part | None
-    """Each subject's entry time. Weight 0 marks one who is observed from time 0."""
+    parts: tuple[Part, ...]
+    """Events come first. Entries come last, with a column for each subject: weight 0 marks one at time 0."""
     slots: Indices
-    """Each subject's place, (rows, subjects), in a flattened table with a row for each sample: its event
-    columns, its censored columns, and a column of zeros."""
+    """Each subject's place, (rows, subjects), in a flattened table with a row for each sample: the columns of each
+    part but the entries, and a column of zeros."""
     rows: Indices
     """The rows of `slots` that the parts hold. `slots` is seldom read, so it is not copied with them."""
+    weight: Array | None = None
+    """Each subject's, which the parts' weights include."""
 
     @property
     def columns(self) -> int:
         """A measure of the work in a pass over one row."""
-        return sum(part.columns for part in (self.events, self.censored, self.openings, self.entered) if part)
+        return sum(part.columns * (1 if part.single else 2) for part in self.parts)
 
     @property
-    def single_times(self) -> dict[str, Part]:
-        """By name, the parts whose terms each depend on one time."""
-        parts = {"events": None if self.openings else self.events, "censored": self.censored, "entered": self.entered}
-        return {name: part for name, part in parts.items() if part}
+    def events(self) -> list[Part]:
+        return [part for part in self.parts if part.holds_events]
+
+    def total(self, pointwise: Array) -> Array:
+        """The log-likelihood of each row, from its subjects'."""
+        return pointwise.sum(axis=1) if self.weight is None else pointwise @ self.weight
 
     def by_subject(self, table: Array) -> Array:
         """Such a table's values for each subject, (rows, subjects)."""
@@ -93,63 +136,72 @@ class Batch:
         return table.take(self.slots[self.rows] + (table.shape[1] * (positions - self.rows))[:, None])
 
     def take(self, rows: Any) -> "Batch":
-        parts = (self.events, self.censored, self.openings, self.entered)
-        events, censored, openings, entered = (part and part.take(rows) for part in parts)
-        assert events is not None and censored is not None
-        return Batch(events, censored, openings, entered, self.slots, take_rows(self.rows, rows))
+        return Batch(tuple(part.take(rows) for part in self.parts), self.slots, take_rows(self.rows, rows), self.weight)
 
 
 def make_batch(seen: Seen, factor: float, *, keep_subjects: bool) -> Batch:
     """Lay out one sample, or a block of them, with its times multiplied by `factor`."""
-    closing, middle, event = np.atleast_2d(seen.closing), np.atleast_2d(seen.exit), np.atleast_2d(seen.event)
-    pool_ties = not keep_subjects and seen.ties_are_alike
-    slots = np.full(event.shape, -1)
-    # A subject censored at time 0 adds nothing, and keeps the slot of the zeros.
-    event_cells, event_weight = _arrange(event, closing, slots, 0, pool_ties)
-    censored_cells, censored_weight = _arrange(~event & (middle > 0), middle, slots, event_weight.shape[1], pool_ties)
-    zeros = event_weight.shape[1] + censored_weight.shape[1]
+    n = seen.entry.size
+    slots, offset, parts = np.full(np.atleast_2d(seen.event).shape, -1), 0, []
+    for role, member, time in _members(seen):
+        if not member.any():
+            continue
+        background = None if role is Role.CENSORED else seen.background
+        key = time + _IRRATIONAL * seen.opening if role is Role.BETWEEN else time
+        pooled = not keep_subjects and background is None
+        cells, weight = _arrange(np.atleast_2d(member), key if pooled else None, seen.weight, slots, offset)
+        offset += weight.shape[1]
+        opening = seen.opening.take(cells) * factor if role is Role.BETWEEN else None
+        if background is not None:
+            with np.errstate(divide="ignore"):
+                background = np.log(background.take(cells) / (factor if role is Role.EXACT else 1))
+        subjects = cells % n if keep_subjects else None
+        parts.append(make_part(role, time.take(cells) * factor, weight, subjects, opening, background))
     if slots.min() < 0:
-        slots[slots < 0] = zeros
-    slots += (zeros + 1) * np.arange(len(slots))[:, None]
-
-    def part(times: Array, cells: Indices, weight: Array) -> Part:
-        t = times.take(cells) * factor
-        if not t.all():
-            weight, t = weight * (t > 0), np.where(t > 0, t, t.max() or 1.0)
-        return make_part(t, weight, cells % event.shape[1] if keep_subjects else None)
-
-    events = part(closing, event_cells, event_weight)
-    everyone = np.arange(event.shape[1])[None]
-    return Batch(
-        events,
-        part(middle, censored_cells, censored_weight),
-        None if seen.exact else part(seen.opening, event_cells, np.ones(event_cells.shape)),
-        part(seen.entry, everyone, np.ones(everyone.shape)) if seen.truncated else None,
-        slots,
-        np.arange(len(slots)),
-    )
+        slots[slots < 0] = offset  # a subject censored at time 0 adds nothing
+    slots += (offset + 1) * np.arange(len(slots))[:, None]
+    if seen.truncated:
+        late, subjects = seen.entry[None] > 0, np.arange(n)[None] if keep_subjects else None
+        entry = np.where(late, seen.entry, seen.entry.max()) * factor
+        parts.append(make_part(Role.ENTERED, entry, late * seen.weights, subjects))
+    return Batch(tuple(parts), slots, np.arange(len(slots)), seen.weight)
 
 
-def _arrange(member: Flags, time: Array, slots: Indices, offset: int, pool_ties: bool) -> tuple[Indices, Array]:
-    """Give the members columns from `offset` on. Returns each column's cell in `time`, and its weight."""
+def _members(seen: Seen) -> Iterator[tuple[Role, Flags, Array]]:
+    """Who has each role, and with which time."""
+    yield Role.EXACT, seen.densities, seen.closing
+    if not seen.exact:
+        vague, from_zero = seen.event & ~seen.densities, seen.opening == 0
+        yield Role.BEFORE, vague & from_zero, seen.closing
+        yield Role.BETWEEN, vague & ~from_zero, seen.closing
+    yield Role.CENSORED, ~seen.event & (seen.exit > 0), seen.exit
+
+
+def _arrange(
+    member: Flags, key: Array | None, weight: Array | None, slots: Indices, offset: int
+) -> tuple[Indices, Array]:
+    """Give the members columns from `offset` on. Returns each column's flat cell, and its weight.
+
+    Members with one `key` may share a column.
+    """
     rows, n = member.shape
     cells = np.flatnonzero(member)
     counts = np.diff(np.searchsorted(cells, n * np.arange(rows + 1)))
-    width = max(int(counts.max()), 1)
+    width = int(counts.max())
     # Rounded times, or follow-up that ends on one day, leave few distinct values to evaluate.
-    if pool_ties and cells.size and np.unique(time.take(cells[:width])).size < 0.7 * width:
-        _, first, column = np.unique(time.take(cells), return_index=True, return_inverse=True)
+    if key is not None and np.unique(key.take(cells[:width])).size < _FEW_DISTINCT * width:
+        _, first, column = np.unique(key.take(cells), return_index=True, return_inverse=True)
         if first.size < width:
             slots.put(cells, offset + column)
-            weight = np.bincount(cells // n * first.size + column, minlength=rows * first.size)
-            return cells[first][None], weight.reshape(rows, -1).astype(float)
+            each = None if weight is None else weight[cells % n]
+            pooled = np.bincount(cells // n * first.size + column, each, minlength=rows * first.size)
+            return cells[first][None], pooled.reshape(rows, -1).astype(float)
     starts = np.cumsum(counts) - counts
     slots.put(cells, np.arange(offset, offset + cells.size) - np.repeat(starts, counts))
     columns = np.arange(width)
     used = columns < counts[:, None]
-    if not cells.size:
-        return np.full((rows, 1), n - 1), np.zeros((rows, 1))
-    return cells.take(starts[:, None] + columns * used, mode="clip"), used.astype(float)
+    cells = cells.take(starts[:, None] + columns * used, mode="clip")
+    return cells, used.astype(float) if weight is None else used * weight[cells % n]
 
 
 def pack(member: Flags) -> tuple[Indices, Flags]:

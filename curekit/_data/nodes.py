@@ -9,13 +9,13 @@ Some weights are negative, and nothing here knows whether a function is smooth. 
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
 import numpy as np
 from attrs import evolve
 
 from curekit._contract.arrays import Array, Indices
 from curekit._data.batch import Batch, Part, make_part, pack, row_chunks
+from curekit._data.clouds import cloud
 
 # The polynomials of degree below _FINE are products of two sets of _ROOT, so one matrix product gives their sums.
 # On real data, rough nodes are typically within 1e-4 of a log-likelihood, and fine ones within 1e-8.
@@ -35,21 +35,28 @@ def coarser(batch: Batch, strata: Indices | None, breaks: Array) -> list[Batch]:
 
     They are rough nodes, fine nodes, and fine nodes for all but the events, since a density is less smooth than its
     integral. Each of the subjects' `strata`, and each stretch of time between `breaks`, has nodes of its own.
+    Terms that depend on more than one time have a rough stand-in (`clouds.py`), and no fine one.
     """
-    log_t, weight = batch.events.log_t[:_SURVEYED], batch.events.weight[:_SURVEYED]
-    mean = np.vecdot(weight, log_t).sum() / weight.sum()
-    sd = np.sqrt(np.vecdot(weight, (log_t - mean) ** 2).sum() / weight.sum())
+    surveyed = [np.broadcast_arrays(part.log_t[:_SURVEYED], part.weight[:_SURVEYED]) for part in batch.events]
+    log_t, weight = (np.concatenate(arrays, axis=None) for arrays in zip(*surveyed, strict=True))
+    mean = weight @ log_t / weight.sum()
+    sd = np.sqrt(weight @ (log_t - mean) ** 2 / weight.sum())
     groups = (1 if strata is None else strata.max() + 1) * (breaks.size + 1)
     if not sd > _NO_SPREAD or groups * _ROUGH > _SAVING * batch.columns:
         return []
-    rough: dict[str, Any] = {}
-    fine: dict[str, Any] = {}
-    for name, part in batch.single_times.items():
-        if part.count.any():
-            rough[name], fine[name] = _condense(part, strata, breaks, mean + _FOCUS * sd, _FOCUS * sd)
+    rough, fine = zip(
+        *(
+            _condense(part, strata, breaks, mean + _FOCUS * sd, _FOCUS * sd)
+            if part.single
+            else (cloud(part, strata), part)
+            for part in batch.parts
+        ),
+        strict=True,
+    )
+    own_events = tuple(part if part.holds_events else nodes for part, nodes in zip(batch.parts, fine, strict=True))
     batches = [batch]
-    for parts in ({name: part for name, part in fine.items() if name != "events"}, fine, rough):
-        if (candidate := evolve(batch, **parts)).columns <= _SAVING * batches[0].columns:
+    for parts in (own_events, fine, rough):
+        if (candidate := evolve(batch, parts=parts)).columns <= _SAVING * batches[0].columns:
             batches.insert(0, candidate)
     return batches[:-1]
 
@@ -74,7 +81,7 @@ def _condense(part: Part, strata: Indices | None, breaks: Array, centre: float, 
             subjects.append(np.full(weight.shape[1], 0 if group.subjects is None else group.subjects[0, 0]))
         # Stored by columns, so that NumPy's inner loops run along the long side.
         t, weight = (np.ascontiguousarray(np.concatenate(arrays)).T for arrays in (times, weights))
-        yield make_part(t, weight, None if strata is None else np.concatenate(subjects)[None])
+        yield make_part(part.role, t, weight, None if strata is None else np.concatenate(subjects)[None])
 
 
 def _groups(part: Part, strata: Indices | None, breaks: Array) -> Iterator[Part]:
@@ -94,7 +101,7 @@ def _groups(part: Part, strata: Indices | None, breaks: Array) -> Iterator[Part]
             own = cells % part.t.size
             subject = None if part.subjects is None else part.subjects.take([[member.argmax()]])
             weight = part.weight.take(cells) * used  # a surplus column has a time of the group
-            yield Part(part.t.take(own), part.log_t.take(own), weight, weight.sum(axis=1), subject)
+            yield Part(part.role, part.t.take(own), part.log_t.take(own), weight, weight.sum(axis=1), subject)
 
 
 def _fine_weights(part: Part, centre: float, width: float) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from attrs import frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._data.kinds import Observation
 from curekit._data.kinds.base import Curve
+from curekit._data.kinds.weighted import Counted
 from curekit._data.patterns import Heaps, find_heaps
 from curekit._data.seen import Seen
 
@@ -59,7 +60,20 @@ class Sample:
 
     @cached_property
     def heaps(self) -> Heaps | None:
-        return find_heaps(self.time[self.event])
+        return None if self.seen.inspected else find_heaps(self.time[self.event])
+
+    @cached_property
+    def followed(self) -> Array:
+        """How long each subject's follow-up is known to have lasted."""
+        time = self.time
+        for kind in self.observation.kinds:
+            time = kind.followed(self.seen, time)
+        return time
+
+    @property
+    def mean_weight(self) -> float:
+        """What turns a log-likelihood under the weights of `seen` into one under the user's."""
+        return float(np.mean(self.observation.columns().get("weight", 1.0)))
 
     def table(self) -> dict[str, Any]:
         """The columns that a run stores."""
@@ -87,7 +101,11 @@ def make_sample(
 
     The further `columns` and the `options` say how it was observed.
     """
-    observation, warnings = Observation.of(columns or {}, options or {}), list[str]()
+    columns, options = columns or {}, options or {}
+    if (rows := Counted.repeats(columns, options)) is not None:
+        time, event, columns = time[rows], event[rows], {name: column[rows] for name, column in columns.items()}
+        covariates = None if covariates is None else covariates.iloc[rows]
+    observation, warnings = Observation.of({**columns, "time": time}, options), list[str]()
     for kind in observation.kinds:
         time, said = kind.checked(time, event)
         warnings += said
@@ -98,7 +116,7 @@ def make_sample(
     return Sample(
         time[order],
         event[order],
-        Observation.of({name: column[order] for name, column in own.items()}, options or {}),
+        Observation.of({name: column[order] for name, column in (own | {"time": time}).items()}, options),
         None if covariates is None else covariates.iloc[order].reset_index(drop=True),
         tuple(warnings),
     )
@@ -108,7 +126,7 @@ def unfit_reason(sample: Sample) -> str | None:
     """Why no model can be fitted to the sample, if that is so."""
     if sample.events == 0:
         return f"There are no events among the {sample.n} subjects, so no model can be fitted."
-    if np.ptp(sample.time[sample.event]) == 0:
+    if np.ptp(sample.event_times) == 0 and np.ptp(sample.time[sample.event]) == 0:
         found = "There is only one event" if sample.events == 1 else f"All {sample.events} events are at one time"
         return f"{found}, so no distribution can be estimated. A fit needs events at two or more different times."
     return None

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from attrs import frozen
+from attrs import asdict, evolve, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 
@@ -21,19 +21,43 @@ class Seen:
     """Whether the exit is the event. If not, the subject is censored."""
     entry: Array
     exact: bool = True
-    """Whether the two ends are the same, so that an event contributes a density."""
-    ties_are_alike: bool = True
-    """Whether subjects with one closing end have one opening end too."""
+    """Whether the two ends are the same for everyone. Where they are, an event contributes a density."""
+    inspected: bool = False
+    """Whether the ends are visits, which may be so far apart that the middle says little about an event's time."""
+    weight: Array | None = None
+    """Sampling weights with a mean of 1, (subjects,)."""
+    background: Array | None = None
+    """What other causes add to an event's likelihood, as a multiple of the survival at its opening: their hazard
+    for an exact time, and otherwise the chance that they strike within the interval."""
 
     @cached_property
     def exit(self) -> Array:
         """The exact time, or the middle of its interval."""
         return self.closing if self.exact else (self.opening + self.closing) / 2
 
-    @property
+    @cached_property
     def densities(self) -> Flags:
         """The subjects whose term is a density, and so changes with the unit of time."""
-        return self.event if self.exact else np.zeros_like(self.event)
+        return self.event if self.exact else self.event & (self.opening == self.closing)
+
+    @property
+    def last(self) -> float:
+        """When follow-up ends."""
+        return float((self.closing if self.inspected else self.exit).max())
+
+    @property
+    def weights(self) -> Array:
+        """How much each subject counts."""
+        return np.ones(self.entry.size) if self.weight is None else self.weight
+
+    def total(self, values: Array | Flags) -> Array:
+        """The sum over subjects, who are on the last axis."""
+        return values.sum(axis=-1) if self.weight is None else values @ self.weight
+
+    def take(self, rows: slice) -> "Seen":
+        """Some rows of a block."""
+        arrays = {name: value for name, value in asdict(self, recurse=False).items() if np.ndim(value) == 2}
+        return evolve(self, **{name: value[rows] for name, value in arrays.items()})
 
     @property
     def origin(self) -> float:
@@ -62,7 +86,7 @@ class Seen:
 
     def exposure(self, until: float) -> float:
         """The time that the subjects of one sample have spent at risk."""
-        return float((np.clip(until, self.entry, self.exit) - self.entry).sum())
+        return float(self.total(np.clip(until, self.entry, self.exit) - self.entry))
 
     def watched(self, times: Array) -> tuple[Indices, Indices]:
         """For each subject, the first gap between these times in which they are at risk, and the one after the last."""

@@ -27,18 +27,18 @@ LEAST_CURE, _SHOWN_BELOW, _UNCERTAIN_UP_TO = 0.025, 0.05, 0.15
 def cure_fraction(fit: Fit, sample: Sample, wald: Estimate) -> tuple[float, CureInterval]:
     """With covariates on it, it is the mean over the subjects. `wald` is the parameter `cure`."""
     if fit.model.cure:
-        return _mean_over_subjects(fit)
+        return _mean_over_subjects(fit, sample)
     if limits := cure_limits(fit, sample, LEVEL):
         return wald.estimate, CureInterval(*limits, PROFILE)
     return wald.estimate, CureInterval(wald.lower, wald.upper, WALD)
 
 
 @np.errstate(all="ignore")
-def _mean_over_subjects(fit: Fit) -> tuple[float, CureInterval]:
+def _mean_over_subjects(fit: Fit, sample: Sample) -> tuple[float, CureInterval]:
     """By the delta method on the logit scale."""
 
     def mean(point: Array) -> float:
-        return float(np.exp(fit.model.population(point).log_cure()).mean())
+        return float(sample.seen.total(np.exp(fit.model.population(point).log_cure()))) / sample.n
 
     point, steps = fit.point[:, 0], 1e-5 * fit.space.scale[:, 0]
     up, down = (UNIT.to_real(np.array([mean(point + sign * move) for move in np.diag(steps)])) for sign in (1, -1))
@@ -63,7 +63,7 @@ def follow_up(sample: Sample, fits: Iterable[Fit]) -> FollowUpResult:
         return maller_zhou(sample)
     name = min(references, key=lambda name: (round(references[name].aic, 6), name))
     population = references[name].model.population(references[name].point[:, 0])
-    ends = np.array([sample.seen.origin, sample.seen.exit.max()])
+    ends = np.array([sample.seen.origin, sample.seen.last])
     everyone, susceptible = (each.log_survival(ends) for each in (population, evolve(population, structure=NoCure())))
     cure = float(np.exp(population.log_cure() - everyone[0]))
     ratio = float(np.exp(np.diff(susceptible) - np.diff(everyone))[0]) if cure else 1.0
@@ -93,10 +93,10 @@ def maller_zhou(sample: Sample) -> FollowUpResult:
     The statistic counts the events in a window that ends at the last event and is as long as the
     event-free stretch after it.
     """
-    last_time = float(sample.seen.exit.max())
+    last_time = sample.seen.last
     last_event = float(sample.event_times.max()) if sample.events else None
-    if last_event is None or sample.seen.truncated:
-        reason = "There are no events." if last_event is None else "The test does not allow for delayed entry."
+    if last_event is None or (departures := sample.observation.said("departure")):
+        reason = "There are no events." if last_event is None else f"The test does not allow for {departures[0]}."
         return FollowUpResult(last_event=last_event, last_time=last_time, note=reason)
     # The window is open on the left, where times in whole steps often fall but for a rounding error.
     count = int((sample.event_times > 2 * last_event - last_time + 1e-12 * last_time).sum())

@@ -1,4 +1,4 @@
-"""Each fit's curve, and how far and where it lies from the Kaplan–Meier curve."""
+"""Each fit's curve, and how far and where it lies from the non-parametric one."""
 
 from collections.abc import Mapping
 
@@ -6,6 +6,7 @@ import numpy as np
 from attrs import asdict, frozen
 
 from curekit._contract.arrays import Array, Indices
+from curekit._data.kinds.base import OtherCauses
 from curekit._data.sample import Sample
 from curekit._describe.empirical import binned_hazard
 from curekit._describe.risk_groups import RiskGroups
@@ -23,7 +24,7 @@ _WELL_OBSERVED = 0.1
 
 @frozen
 class Gaps:
-    """How far a fitted curve lies from Kaplan–Meier."""
+    """How far a fitted curve lies from the non-parametric one."""
 
     largest: float | None = None
     mean: float | None = None
@@ -36,7 +37,7 @@ class Description:
     warnings: dict[str, list[str]]
     """By kind."""
     tables: dict[str, Columns]
-    """`kaplan_meier` and `hazard`, and with a fit `curves` and `differences`."""
+    """`kaplan_meier` and `hazard`, with a fit `curves` and `differences`, and with a life table `net_survival`."""
 
 
 def describe(sample: Sample, fits: Mapping[str, Fit]) -> Description:
@@ -44,9 +45,11 @@ def describe(sample: Sample, fits: Mapping[str, Fit]) -> Description:
     curve = sample.curve
     gaps, curves, differences, undrawn = {}, [], [], []
     times = _curve_times(sample) if fits else np.empty(0)
+    kinds = sample.observation.kinds if fits else ()
+    others = next(filter(None, (kind.other_causes(sample.seen, curve, times) for kind in kinds)), None)
     for label, fit in fits.items():
         try:
-            gaps[label], drawn, apart = _against_kaplan_meier(fit, sample, times)
+            gaps[label], drawn, apart = _against_the_data(fit, sample, times, others)
         except PluginError as error:
             undrawn.append(f"The curve of '{label}' cannot be drawn. {error}")
         else:
@@ -55,6 +58,8 @@ def describe(sample: Sample, fits: Mapping[str, Fit]) -> Description:
     tables = {"kaplan_meier": asdict(curve), "hazard": binned_hazard(sample)}
     if curves:
         tables |= {"curves": concatenate(curves), "differences": concatenate(differences)}
+    if others:
+        tables["net_survival"] = asdict(others)
     doubts = [text for kind in sample.observation.kinds for text in kind.doubts(sample.seen, curve)]
     return Description(gaps, {"curve": doubts, "plugin": undrawn}, tables)
 
@@ -67,24 +72,38 @@ def _curve_times(sample: Sample) -> Array:
     )
 
 
-def _against_kaplan_meier(fit: Fit, sample: Sample, drawn: Array) -> tuple[Gaps, Columns, Columns]:
+def _against_the_data(
+    fit: Fit, sample: Sample, drawn: Array, others: OtherCauses | None
+) -> tuple[Gaps, Columns, Columns]:
     """The differences are taken at each distinct event time, after the step there."""
-    curve = sample.curve
-    event_times, observed = curve.time[curve.events > 0], curve.survival[curve.events > 0]
+    curve, seen = sample.curve, sample.seen
+    steps = np.diff(curve.survival, prepend=1.0) < 0 if seen.inspected else curve.events > 0
+    event_times, observed = curve.time[steps], curve.survival[steps]
     shown = np.linspace(0, event_times.size - 1, min(event_times.size, _MOST_DIFFERENCES)).round().astype(int)
     # An average over subjects is too dear to take at very many times, so it is interpolated between some.
     times = np.union1d(drawn, event_times[shown] if fit.model.latency or fit.model.cure else event_times)
     survival, hazard = fitted_curve(fit, sample, times)
+    rows = np.searchsorted(times, drawn)
+    if seen.background is not None and others is None:
+        nowhere = {"time": np.empty(0), "difference": np.empty(0)}
+        return Gaps(), {"time": drawn, "survival": survival[rows], "hazard": hazard[rows]}, nowhere
+    net = {}
+    if others:
+        net, cumulative = {"net": survival[rows]}, -np.log(np.maximum(others.expected, 1e-300))
+        if fit.model.regressions and not seen.inspected:
+            survival, hazard = fitted_curve(fit, sample, times, at_risk=True)
+        survival = survival * np.exp(-np.interp(times, drawn, cumulative))
+        hazard = hazard + np.interp(times, drawn, np.gradient(cumulative, drawn))
     difference = observed - np.interp(event_times, times, survival)
     distance = np.abs(difference)
-    shown, rows = np.union1d(shown, distance.argmax()), np.searchsorted(times, drawn)
+    shown = np.union1d(shown, distance.argmax())
     # A smooth curve cannot follow a step, so one that passes through it has not missed.
-    before = np.append(1.0, observed[:-1]) if sample.seen.exact else observed
+    before = np.append(1.0, observed[:-1]) if seen.exact or seen.inspected else observed
     fitted = observed - difference
-    misfit = largest_miss(event_times, np.clip(fitted, observed, before), fitted, curve.at_risk[curve.events > 0])
+    misfit = largest_miss(event_times, np.clip(fitted, observed, before), fitted, curve.at_risk[steps])
     return (
         Gaps(float(distance.max()), float(distance.mean()), misfit),
-        {"time": drawn, "survival": survival[rows], "hazard": hazard[rows]},
+        {"time": drawn, "survival": survival[rows], "hazard": hazard[rows], **net},
         {"time": event_times[shown], "difference": difference[shown]},
     )
 
@@ -94,12 +113,12 @@ def _labelled(label: str, columns: Columns) -> Columns:
 
 
 @np.errstate(all="ignore")
-def fitted_curve(fit: Fit, sample: Sample, times: Array) -> tuple[Array, Array]:
+def fitted_curve(fit: Fit, sample: Sample, times: Array, *, at_risk: bool = False) -> tuple[Array, Array]:
     """Survival and hazard at rising `times`, given survival to the first. The hazard at 0 is NaN.
 
     With covariates it is the mean of the subjects' curves. With delayed entry as well, the sample holds
     only those who lived to enter and that mean is too high. There the hazard is averaged over those at
-    risk at each time, which is what Kaplan–Meier estimates.
+    risk at each time, which is what Kaplan–Meier estimates. `at_risk` asks for that in any case.
     """
     population, groups = _risk_groups(fit)
     log_survival = np.atleast_2d(population.log_survival(times))
@@ -107,8 +126,8 @@ def fitted_curve(fit: Fit, sample: Sample, times: Array) -> tuple[Array, Array]:
     hazard = np.where(times > 0, np.exp(log_hazard), np.nan)
     if groups is None:
         return np.exp(log_survival[0] - log_survival[0, 0]), hazard[0]
-    if not sample.seen.truncated:
-        weight: Array = np.exp(log_survival) * groups.size[:, None].astype(float)
+    if not (sample.seen.truncated or at_risk):
+        weight: Array = np.exp(log_survival) * np.bincount(groups.member, sample.seen.weights)[:, None]
         return weight.sum(axis=0) / sample.n, _mean(hazard, weight)
     weight = _under_observation(groups, sample, times)
     steps = np.where(weight.any(axis=0), _mean(np.diff(log_survival), weight), 0.0)
@@ -129,9 +148,9 @@ def _under_observation(groups: RiskGroups, sample: Sample, times: Array) -> Arra
     """How many of each group are at risk at some point between neighbouring times, (groups, gaps)."""
     first, beyond = sample.seen.watched(times)
     changes = np.zeros((groups.size.size, times.size))
-    np.add.at(changes, (groups.member, first), 1)
-    np.add.at(changes, (groups.member, beyond), -1)
-    return changes.cumsum(axis=1)[:, :-1]
+    np.add.at(changes, (groups.member, first), sample.seen.weights)
+    np.add.at(changes, (groups.member, beyond), -sample.seen.weights)
+    return changes.cumsum(axis=1)[:, :-1].round(9)  # an empty group is 0, whatever rounding leaves
 
 
 def _mean(values: Array, weight: Array) -> Array:

@@ -1,4 +1,4 @@
-"""What the data say without a model: the Kaplan–Meier curve's median and landmarks, and the hazard in bins."""
+"""What the data say without a model: the non-parametric curve's median and landmarks, and the hazard in bins."""
 
 import math
 from typing import Any
@@ -16,17 +16,19 @@ _MOST_BINS = 30
 
 def median(curve: Curve) -> Interval:
     """The first times at which the estimate and its limits are ½ or less, or None."""
-    reached = (each <= 0.5 + 1e-12 for each in (curve.survival, np.nan_to_num(curve.lower), curve.upper))
+    lower = curve.lower if np.isnan(curve.lower).all() else np.nan_to_num(curve.lower)
+    reached = (each <= 0.5 + 1e-12 for each in (curve.survival, lower, curve.upper))
     return Interval(*(float(curve.time[each.argmax()]) if each.any() else None for each in reached))
 
 
 def landmarks(sample: Sample) -> tuple[Landmark, ...]:
-    times, curve = round_times(float(sample.seen.exit.max())), sample.curve
+    times, curve = round_times(sample.seen.last), sample.curve
     # Twelve steps of 1/12 must count as reaching 1, however they were rounded.
-    rows, events = np.searchsorted(curve.time, times * (1 + 1e-12), side="right") - 1, curve.events.cumsum()
+    rows = np.searchsorted(curve.time, times * (1 + 1e-12), side="right") - 1
+    events = np.searchsorted(np.sort(sample.seen.closing[sample.event]), times * (1 + 1e-12), side="right")
     return tuple(
-        Landmark(time, int(count), int(events[row]), curve.survival[row], curve.lower[row], curve.upper[row])
-        for time, count, row in zip(times, sample.seen.at_risk(times), rows, strict=True)
+        Landmark(time, int(count), int(found), curve.survival[row], curve.lower[row], curve.upper[row])
+        for time, count, found, row in zip(times, sample.seen.at_risk(times), events, rows, strict=True)
     )
 
 
@@ -40,31 +42,37 @@ def round_times(longest: float) -> Array:
     return times[times <= longest]
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def binned_hazard(sample: Sample) -> dict[str, Any]:
-    """Bins (start, end] with about equal numbers of events, and exact Poisson intervals."""
+    """Bins (start, end] with about equal numbers of events, and exact Poisson intervals.
+
+    With sampling weights, an interval is that of as many equal events as would give the same relative variance.
+    Between visits there is no time at risk to count, so the hazard is the non-parametric curve's, with no interval.
+    """
     from scipy.special import gammaincinv
 
-    edges = _edges(sample)
-    exposure = np.diff([sample.seen.exposure(edge) for edge in edges])
-    events = np.diff(np.searchsorted(np.sort(sample.event_times), edges, side="right"))
-    kept = exposure > 0
-    events, exposure = events[kept], exposure[kept]
-    tail = (1 - LEVEL) / 2
-    return {
-        "start": edges[:-1][kept],
-        "end": edges[1:][kept],
-        "events": events,
-        "exposure": exposure,
-        "hazard": events / exposure,
-        "lower": np.where(events > 0, gammaincinv(np.maximum(events, 1), tail), 0.0) / exposure,
-        "upper": gammaincinv(events + 1, 1 - tail) / exposure,
-    }
+    seen, edges, tail = sample.seen, _edges(sample), (1 - LEVEL) / 2
+    exposure = np.diff([seen.exposure(edge) for edge in edges])
+    bins, weight = np.searchsorted(edges, sample.event_times), seen.weights[sample.event]
+    events, total, squares = (np.bincount(bins, each, edges.size)[1:] for each in (None, weight, weight**2))
+    size = np.where(events > 0, squares / total, 1.0)
+    hazard, count = total / exposure, total / size
+    lower = np.where(events > 0, gammaincinv(np.maximum(count, 1), tail), 0.0) * size / exposure
+    upper = gammaincinv(count + 1, 1 - tail) * size / exposure
+    if seen.inspected:
+        hazard = -np.diff(np.log(np.interp(edges, sample.curve.time, sample.curve.survival))) / np.diff(edges)
+        lower = upper = np.full(hazard.size, np.nan)
+    columns = {"start": edges[:-1], "end": edges[1:], "events": events, "exposure": exposure}
+    columns |= {"hazard": hazard, "lower": lower, "upper": upper}
+    return {name: column[(exposure > 0) & np.isfinite(hazard)] for name, column in columns.items()}
 
 
 def _edges(sample: Sample) -> Array:
     exits = sample.seen.closing
     event_times = np.sort(exits[sample.event])
     bins = min(int(np.sqrt(event_times.size / 2)) + 1, _MOST_BINS)
+    if sample.seen.inspected:
+        bins = int(np.cbrt(event_times.size / 2)) + 1  # as that curve converges
     first, last = sample.seen.origin, exits.max()
     inner = event_times[np.arange(1, bins) * event_times.size // bins - 1]
     if sample.heaps and sample.seen.exact:

@@ -88,6 +88,8 @@ def likelihood_ratio(nesting: Nesting, fits: Mapping[str, Fit]) -> LikelihoodRat
     if gain < -_SHORTFALL:
         note = f"'{nesting.outer}' scores below a model that it contains, so its fit is only a local maximum."
         return evolve(record, statistic=None, note=note)
+    if outer.score_spread is not None:
+        return evolve(record, statistic=None, note="There is no such test with sampling weights.")
     if not nesting.identified:
         note = (
             f"The cure coefficients of '{nesting.outer}' mean nothing without a cure fraction, so no "

@@ -86,7 +86,7 @@ def fit_block(fit: Fit, ladder: Ladder, inner: Sequence[Array] = ()) -> BlockFit
 
 def conclude(fit: Fit, problem: Problem, search: Search) -> BlockFit:
     pointwise = confirm(problem, search, EFFORT)
-    loglik = pointwise.sum(axis=1)
+    loglik = problem.likelihood.batch.total(pointwise)
     search.end[search.found & ~np.isfinite(loglik)] = End.STUCK
     failed = np.flatnonzero(~search.found)
     failures = {int(row): failure_reason(problem, search.end[row], search.value[row]) for row in failed}

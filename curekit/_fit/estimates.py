@@ -36,11 +36,22 @@ def reported(model: Model, points: Array) -> dict[str, Array]:
     }
 
 
-def covariance(fit: Fit) -> tuple[Array, Array]:
-    """The covariance (size, size) of the fit's point, and the flat directions (size, count) that it leaves out."""
+def spread(fit: Fit) -> tuple[Array, Array]:
+    """Vectors (size, count) whose outer products add up to the covariance of the fit's point, and the flat directions
+    (size, count) that it leaves out."""
     directions = principal_directions(fit.search, fit.space)
-    vectors, flat = directions.vectors[0] * fit.space.scale, directions.flat[0]
-    return (vectors[:, ~flat] / directions.curvatures[0, ~flat]) @ vectors[:, ~flat].T, vectors[:, flat]
+    vectors, flat = directions.vectors[0], directions.flat[0]
+    root = vectors[:, ~flat] / np.sqrt(directions.curvatures[0, ~flat])
+    if fit.score_spread is not None:
+        sizes, turn = np.linalg.eigh(root.T @ fit.score_spread @ root)
+        root = root @ (turn * np.sqrt(np.maximum(sizes, 0)))
+    return root * fit.space.scale, vectors[:, flat] * fit.space.scale
+
+
+def covariance(fit: Fit) -> tuple[Array, Array]:
+    """(size, size), with the flat directions."""
+    root, flat = spread(fit)
+    return root @ root.T, flat
 
 
 @np.errstate(all="ignore")
@@ -50,8 +61,8 @@ def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
     free = _reported_free(model, fit.point)[:, 0]
     moves = 1e-5 * np.diag(scale)
     jacobian = (_reported_free(model, fit.point + moves) - _reported_free(model, fit.point - moves)) / (2e-5 * scale)
-    spread, flat = covariance(fit)
-    free_se = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, spread, jacobian))
+    root, flat = spread(fit)
+    free_se = np.linalg.norm(jacobian @ root, axis=1)
     moving = np.linalg.norm(jacobian @ flat, axis=1) > 0.01 * np.linalg.norm(jacobian * scale, axis=1)
     # A value beyond the range of floats has no Jacobian, so its own coordinate answers for it.
     moving |= ~np.isfinite(free) & (np.linalg.norm(flat, axis=1) > 0.01 * scale)

@@ -55,13 +55,15 @@ class Fit:
     """One row: the maximum, with the information there."""
     status: str
     loglik: float
-    """In the user's unit of time."""
+    """In the user's unit of time. Sampling weights are scaled to a mean of 1."""
     n: int
     cold_starts: Array
     rivals: Array
     """The other local maxima that were met, (size, count)."""
     shortfall: float
     """How much higher the log-likelihood was where a search degenerated or could not settle."""
+    score_spread: Array | None = None
+    """With sampling weights, the covariance of the gradient in the optimiser's coordinates, for the sandwich."""
 
     @property
     def candidate(self) -> Candidate:
@@ -160,6 +162,7 @@ class _Fitter:
             cold,
             _rivals(search, row, space),
             float(search.value[np.isfinite(search.value)].max() - search.value[row]),
+            None if batch.weight is None else _score_spread(problem, best, batch.weight),
         )
 
     def _inner_points(self, model: Model, space: Space) -> Array:
@@ -170,6 +173,11 @@ class _Fitter:
             if isinstance(fit, Fit) and (embedding := Embedding.between(fit.model, model)):
                 points.append(embedding.reachable(fit.point, space.anchor))
         return np.concatenate(points, axis=1)
+
+
+def _score_spread(problem: Problem, best: Search, weight: Array) -> Array:
+    scores = problem.scores(best.x, best.curvature)[0] * weight
+    return scores @ scores.T
 
 
 def _plain(candidate: Candidate) -> bool:

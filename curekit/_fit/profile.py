@@ -39,7 +39,12 @@ class _Unreachable(Exception):
 
 @np.errstate(all="ignore")
 def cure_limits(fit: Fit, sample: Sample, level: float) -> tuple[float, float] | None:
-    """The smallest and the largest cure fraction that a likelihood-ratio test keeps. None if a search fails."""
+    """The smallest and the largest cure fraction that a likelihood-ratio test keeps.
+
+    None if a search fails, or with sampling weights, under which that test has no known distribution.
+    """
+    if fit.score_spread is not None:
+        return None
     profile = _Profile(fit, sample, NormalDist().inv_cdf(0.5 + level / 2))
     try:
         return profile.limit(-1), profile.limit(1)

@@ -118,7 +118,7 @@ def maximise(
         gap = coarse.value - fine.value
         if (misled := np.flatnonzero(~(gap < _MISLED) | (fine.end == End.NO_START))).size:
             fine.put(misled, Search.at(part.take(misled), start[:, rows[misled]]))
-        own_events = rung.likelihood.batch.events is ladder.subjects.likelihood.batch.events
+        own_events = rung.likelihood.batch.events == ladder.subjects.likelihood.batch.events
         finer = None if own_events else rungs[level].take(rows)
         search.put(rows, _to_the_top(part, fine, effort, rival and rival.take(rows), finer))
         rows = rows[~(fine.found & (own_events | (coarse.found & (np.abs(gap) < _AGREED * _leeway(rung)))))]
@@ -128,9 +128,8 @@ def maximise(
 def confirm(subjects: Problem, search: Search, effort: Effort) -> Array:
     """Each subject's log-likelihood (rows, subjects), once any row at which it belies the search is searched again."""
     pointwise = subjects.pointwise(search.x)
-    rows = np.flatnonzero(
-        search.found & ~(np.abs(pointwise.sum(axis=1) - search.value) < _CONFIRMED * _leeway(subjects))
-    )
+    gap = subjects.likelihood.batch.total(pointwise) - search.value
+    rows = np.flatnonzero(search.found & ~(np.abs(gap) < _CONFIRMED * _leeway(subjects)))
     if rows.size:
         part = subjects.take(rows)
         again = Search.at(part, search.x[:, rows], search.curvature[:, rows])

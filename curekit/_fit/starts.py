@@ -132,11 +132,10 @@ def own_starts(problem: Problem) -> Array:
 
     Rows whose last events are alike share the guess of the latest among them, whose outlier is the worst.
     """
-    model, space, part = problem.likelihood.model, problem.space, problem.likelihood.batch.events
-    times, counts = (
-        values[slice(None) if problem.rows is None else problem.rows]
-        for values in np.broadcast_arrays(part.t, part.weight)
-    )
+    model, space, batch = problem.likelihood.model, problem.space, problem.likelihood.batch
+    parts = [np.broadcast_arrays(part.t, part.weight) for part in batch.events]
+    chosen = slice(None) if problem.rows is None else problem.rows
+    times, counts = (np.hstack([values[chosen] for values in each]) for each in zip(*parts, strict=True))
     starts = np.repeat(space.anchor, len(times), axis=1)
     for rows in np.array_split(np.argsort((times * (counts > 0)).max(axis=1)), min(len(times), _GUESSES)):
         with suppress(PluginError):

@@ -9,7 +9,6 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Derivatives, Distribution, overrides
-from curekit._data.batch import Part
 from curekit._model.calls import call, fault, shaped, to_natural
 from curekit._model.jet import Jet
 
@@ -21,25 +20,26 @@ _HUGE = 1e120  # the product of two numbers below this is finite
 def family_jet(
     family: Distribution,
     kind: str,
-    part: Part,
+    times: Array,
+    log_times: Array,
     channels: Sequence[Array],
     steps: Sequence[Array] | None,
     lacking: dict[str, list[int]],
 ) -> Jet:
-    """The family's log-`kind` ("density" or "survival") at the part's times, (rows, columns).
+    """The family's log-`kind` ("density" or "survival") at the times, (rows, columns).
 
     `channels` are its transformed parameters, followed by the log of a stretch of time if there is one.
     `steps` holds the finite-difference step of each channel, (rows, 1); with None, only the value is found.
     `lacking` remembers by kind which channels had no formula, so that a point and its neighbours can share a call.
     """
-    rows, columns = len(channels[0]), part.t.shape[1]
+    rows, columns = len(channels[0]), times.shape[1]
     method = f"{kind}_derivatives"
     analytic = steps is not None and overrides(family, method)
 
     def evaluate(at: Sequence[Array]) -> Jet:
-        t, log_t, stretch, shape = part.t, part.log_t, None, (len(at[0]), columns)
+        t, log_t, stretch, shape = times, log_times, None, (len(at[0]), columns)
         if 1 < len(t) < shape[0]:
-            t, log_t = (np.tile(times, (shape[0] // rows, 1)) for times in (t, log_t))
+            t, log_t = (np.tile(each, (shape[0] // rows, 1)) for each in (t, log_t))
         if len(at) > len(family.parameters):
             stretch = at[-1]
             t, log_t = t * np.exp(-stretch), log_t - stretch

@@ -32,7 +32,7 @@ class Jet:
         return self.map(np.negative)
 
     def __sub__(self, other: "Jet") -> "Jet":
-        return self + -other if other.first else Jet(self.value - other.value, self.first, self.second)
+        return Jet(self.value - other.value, _less(self.first, other.first), _less(self.second, other.second))
 
     def __mul__(self, other: "Jet") -> "Jet":
         left, right = self.map(lambda x: x * other.value), other.map(lambda x: x * self.value)
@@ -49,6 +49,10 @@ class Jet:
             {key: linear(entry) for key, entry in self.first.items()},
             {key: linear(entry) for key, entry in self.second.items()},
         )
+
+    def only(self, where: Any) -> "Jet":
+        """With 0 elsewhere."""
+        return self.map(lambda entry: np.where(where, entry, 0.0))
 
     def compose(self, value: Array, slope: Array, curvature: Array) -> "Jet":
         """f(self), given f, f′ and f″ at this value."""
@@ -91,6 +95,10 @@ class Composition:
 
 def _sum(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
     return left | {key: left[key] + entry if key in left else entry for key, entry in right.items()}
+
+
+def _less(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
+    return left | {key: left[key] - entry if key in left else -entry for key, entry in right.items()}
 
 
 def exp(x: Jet) -> Jet:
@@ -138,10 +146,33 @@ def log1p_exp_plus(x: Jet, offset: Jet) -> Composition:
     return Composition(x, value, odds, odds / total, offset)
 
 
-def log1m_exp(x: Jet) -> Jet:
-    """log(1 − e^x), for negative x."""
-    value = np.log(-np.expm1(x.value))
+def log1m_exp_plus(x: Jet, offset: Jet) -> Composition:
+    """log(1 − e^x) + offset, for negative x."""
+    rest = -np.expm1(x.value)
     if not x.first:
+        return Composition(x, np.log(rest), None, None, offset)
+    slope = 1 - 1 / rest
+    return Composition(x, np.log(rest), slope, slope / rest, offset)
+
+
+def log_add(x: Jet, y: Jet) -> Jet:
+    """log(e^x + e^y). Either may be −∞."""
+    top = np.maximum(np.maximum(x.value, y.value), -np.finfo(float).max)
+    left, right = np.exp(x.value - top), np.exp(y.value - top)
+    total = left + right
+    value = np.log(total) + top
+    if not (x.first or y.first):
         return Jet(value)
-    slope = -1 / np.expm1(-x.value)
-    return x.compose(value, slope, slope * (1 - slope))
+    left, right = left / total, right / total
+    if not (left.min() > 0 and right.min() > 0):
+        # A term that has vanished may have derivatives that are no numbers.
+        x, y = x.only(left > 0), y.only(right > 0)
+    apart = {j: x.first.get(j, 0.0) - y.first.get(j, 0.0) for j in sorted(x.first.keys() | y.first.keys())}
+    second = _sum(
+        *({key: share * entry for key, entry in each.second.items()} for each, share in ((x, left), (y, right)))
+    )
+    first = {j: left * entry for j, entry in apart.items()}
+    for j in apart:
+        bent = right * first[j]
+        second = _sum(second, {(j, k): bent * entry for k, entry in apart.items() if k >= j})
+    return Jet(value, _sum(first, y.first), second)

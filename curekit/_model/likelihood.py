@@ -7,10 +7,10 @@ import numpy as np
 from attrs import field, frozen
 
 from curekit._contract.arrays import Array
-from curekit._data.batch import Batch, Part, take_rows
+from curekit._data.batch import Batch, Part, Role, take_rows
 from curekit._model.differences import family_jet
-from curekit._model.jet import Composition, Jet
-from curekit._model.model import Model
+from curekit._model.jet import Composition, Jet, log_add
+from curekit._model.model import Basis, Model
 from curekit._model.sums import Channel, PlainSums, add_regression, expanded, total, used_only
 
 Terms = Iterator[tuple[Part, Jet | Composition, list[Channel]]]
@@ -25,23 +25,16 @@ class Likelihood:
 
     model: Model
     batch: Batch
-    _designs: dict[str, tuple[Array | None, Array | None]]
+    _designs: list[tuple[Array | None, Array | None]]
     """For each part, the latency's and the cure fraction's design, each led by a row of ones."""
     _lacking: dict[str, list[int]] = field(factory=dict)
 
     @classmethod
     def of(cls, model: Model, batch: Batch) -> "Likelihood":
-        designs = {}
-        for name in ("events", "censored", "entered"):
-            if part := getattr(batch, name):
-                latency, cure = (
-                    None if basis is None else _gather(basis.vectors, part) for basis in (model.latency, model.cure)
-                )
-                designs[name] = (latency, cure)
-        return cls(model, batch, designs)
+        return cls(model, batch, [(_gather(model.latency, part), _gather(model.cure, part)) for part in batch.parts])
 
     def take(self, rows: Any) -> "Likelihood":
-        designs = {name: (take_rows(a, rows), take_rows(b, rows)) for name, (a, b) in self._designs.items()}
+        designs = [(take_rows(a, rows), take_rows(b, rows)) for a, b in self._designs]
         return Likelihood(self.model, self.batch.take(rows), designs, self._lacking)
 
     @property
@@ -95,27 +88,28 @@ class Likelihood:
             add_regression(part.weight, jet, channels, gradient, information)
         return value, gradient, information
 
-    def _by_subject(self, parts: list[tuple[Array, Any]]) -> Array:
+    def _by_subject(self, terms: list[tuple[Array, Any]]) -> Array:
         """From each part's values by column, and what is still to be added to them."""
-        events, censored, *entered = parts
-        rows, width = events[0].shape
-        table = np.empty((rows, width + censored[0].shape[1] + 1))
-        np.add(*events, out=table[:, :width])
-        np.add(*censored, out=table[:, width:-1])
+        last = self.batch.parts[-1]
+        entered = terms.pop() if last.role is Role.ENTERED else None
+        edges = np.cumsum([0, *(values.shape[1] for values, _ in terms)])
+        table = np.empty((len(terms[0][0]), edges[-1] + 1))
+        for term, first, beyond in zip(terms, edges, edges[1:], strict=False):
+            np.add(*term, out=table[:, first:beyond])
         table[:, -1] = 0
         values = self.batch.by_subject(table)
-        if self.batch.entered:
-            values += np.where(self.batch.entered.weight > 0, np.add(*entered[0]), 0.0)
+        if entered:
+            values += np.where(last.weight > 0, np.add(*entered), 0.0)
         return values
 
     def _terms(self, points: Array, steps: Array | None) -> Terms:
-        """The contributions of events, censorings and entries, each with the channels of its derivatives."""
-        for name, designs in self._designs.items():
+        """The contributions of each part, with the channels of their derivatives."""
+        for part, designs in zip(self.batch.parts, self._designs, strict=True):
             channels = self._channels(*designs)
-            yield getattr(self.batch, name), self._term(name, channels, points, steps), channels
+            yield part, self._term(part, channels, points, steps), channels
 
-    def _term(self, name: str, channels: list[Channel], points: Array, steps: Array | None) -> Jet | Composition:
-        model, batch, structure = self.model, self.batch, self.model.structure
+    def _term(self, part: Part, channels: list[Channel], points: Array, steps: Array | None) -> Jet | Composition:
+        model, structure = self.model, self.model.structure
         own = channels[: model.shapes + model.stretches]
         values = [channel.at(points) for channel in own]
         own_steps = None if steps is None else [steps[channel.positions[0], :, None] for channel in own]
@@ -123,20 +117,25 @@ class Likelihood:
         if structure.has_cure:
             cure = Jet(channels[-1].at(points), {} if steps is None else {len(own): 1.0})
 
-        def family(kind: str, part: Part) -> Jet:
-            return family_jet(model.family, kind, part, values, own_steps, self._lacking)
+        def family(kind: str, t: Any = part.t, log_t: Any = part.log_t) -> Jet:
+            return family_jet(model.family, kind, t, log_t, values, own_steps, self._lacking)
 
-        if name == "censored":
-            return structure.censored_term(family("survival", batch.censored), cure)
-        if batch.entered and name == "entered":
-            return -structure.log_survival(family("survival", batch.entered), cure)
-        if batch.openings is None:
-            return structure.log_density(
-                family("density", batch.events), lambda: family("survival", batch.events), cure
-            )
-        after_zero = batch.openings.weight > 0
-        opening = family("survival", batch.openings).map(lambda entry: np.where(after_zero, entry, 0.0))
-        return structure.log_interval(opening, family("survival", batch.events), cure)
+        if part.role is Role.CENSORED:
+            return structure.censored_term(family("survival"), cure)
+        if part.role is Role.ENTERED:
+            return -structure.log_survival(family("survival"), cure)
+        if part.role is Role.EXACT:
+            opening = None if part.log_background is None else family("survival")
+            term = structure.log_density(family("density"), lambda: opening or family("survival"), cure)
+        else:
+            opening = Jet(0.0) if part.role is Role.BEFORE else family("survival", part.opening, part.log_opening)
+            term = structure.log_interval(opening, family("survival"), cure)
+        if part.log_background is None or opening is None:
+            return term
+        # Other causes add their own chance of the event, and within an interval they may come before the model's.
+        spared = Jet(0.0 if part.role is Role.EXACT else np.log1p(-np.exp(np.minimum(part.log_background, 0))))
+        other = Jet(0.0) if part.role is Role.BEFORE else structure.log_survival(opening, cure)
+        return log_add(expanded(term) + spared, other + Jet(part.log_background))
 
     def _channels(self, latency: Array | None, cure: Array | None) -> list[Channel]:
         model = self.model
@@ -154,9 +153,11 @@ class Likelihood:
         return channels
 
 
-def _gather(vectors: Array, part: Part) -> Array:
+def _gather(basis: Basis | None, part: Part) -> Array | None:
+    if basis is None:
+        return None
     assert part.subjects is not None
-    design = np.ones((len(part.subjects), len(vectors) + 1, part.subjects.shape[1]))
-    for j, vector in enumerate(vectors):
+    design = np.ones((len(part.subjects), len(basis.vectors) + 1, part.subjects.shape[1]))
+    for j, vector in enumerate(basis.vectors):
         design[:, j + 1] = vector.take(part.subjects)
     return design

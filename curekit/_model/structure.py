@@ -14,7 +14,7 @@ from attrs import frozen
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import UNIT, Transform
 from curekit._errors import InputError, suggest
-from curekit._model.jet import Composition, Jet, exp, expm1, log, log1m_exp, log1p_exp_plus, log_expit, plus
+from curekit._model.jet import Composition, Jet, exp, expm1, log, log1m_exp_plus, log1p_exp_plus, log_expit, plus
 
 
 class Structure(ABC):
@@ -35,7 +35,7 @@ class Structure(ABC):
         """`log_s` is called only if it is needed."""
 
     @abstractmethod
-    def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Jet:
+    def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Composition:
         """The log of the probability of an event within an interval."""
 
     @abstractmethod
@@ -50,8 +50,8 @@ class Structure(ABC):
         return self.log_survival(Jet(-np.inf), Jet(cure)).value
 
 
-def _log_mass(log_s_opening: Jet, log_s_closing: Jet) -> Jet:
-    return log_s_opening + log1m_exp(log_s_closing - log_s_opening)
+def _log_mass(log_s_opening: Jet, log_s_closing: Jet) -> Composition:
+    return log1m_exp_plus(log_s_closing - log_s_opening, log_s_opening)
 
 
 @frozen
@@ -69,8 +69,8 @@ class Mixture(Structure):
     def log_density(self, log_f: Jet, log_s: Callable[[], Jet], cure: Jet) -> Composition:
         return plus(log_f, log_expit(cure, -1))
 
-    def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Jet:
-        return _log_mass(log_s_opening, log_s_closing) + log_expit(cure, -1)
+    def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Composition:
+        return log1m_exp_plus(log_s_closing - log_s_opening, log_s_opening + log_expit(cure, -1))
 
     def family_log_survival(self, log_survival: Array, cure: Array) -> Array:
         cured = np.minimum(self.log_cure(cure) - log_survival, 0)
@@ -114,9 +114,9 @@ class NonMixture(Structure):
         total = self._total_hazard(cure)
         return log(total) + log_f + total * expm1(log_s())
 
-    def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Jet:
-        within = self._total_hazard(cure) * exp(_log_mass(log_s_opening, log_s_closing))
-        return self.log_survival(log_s_opening, cure) + log1m_exp(-within)
+    def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Composition:
+        within = self._total_hazard(cure) * exp(_log_mass(log_s_opening, log_s_closing).expand())
+        return log1m_exp_plus(-within, self.log_survival(log_s_opening, cure))
 
     def family_log_survival(self, log_survival: Array, cure: Array) -> Array:
         return np.log1p(np.maximum(log_survival / self._total_hazard(Jet(cure)).value, -1))
@@ -135,7 +135,7 @@ class NoCure(Structure):
     def log_density(self, log_f: Jet, log_s: Callable[[], Jet], cure: Jet) -> Jet:
         return log_f
 
-    def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Jet:
+    def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Composition:
         return _log_mass(log_s_opening, log_s_closing)
 
     def family_log_survival(self, log_survival: Array, cure: Array) -> Array:

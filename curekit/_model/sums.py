@@ -34,7 +34,7 @@ def expanded(term: Jet | Composition) -> Jet:
 
 def used_only(part: Part, term: Jet | Composition) -> Jet:
     """The term, with 0 in the columns that a row does not use."""
-    return expanded(term).map(lambda entry: np.where(part.weight != 0, entry, 0.0))
+    return expanded(term).only(part.weight != 0)
 
 
 def _dot(left: Array, right: Array) -> Array:
@@ -78,7 +78,10 @@ class PlainSums:
             self._add("value", total(part.weight, term.value))
             self._add_derivatives(weights, term)
             return
-        self._add("value", total(part.weight, term.outer) + weights.sum(term.offset.value))
+        if np.shape(term.offset.value) == term.outer.shape:
+            self._add("value", total(part.weight, term.value))
+        else:
+            self._add("value", total(part.weight, term.outer) + weights.sum(term.offset.value))
         self._add_derivatives(weights, term.offset)
         if term.slope is None or term.curvature is None:
             self._add_derivatives(weights, term.inner)

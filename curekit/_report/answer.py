@@ -31,14 +31,14 @@ def answer(summary: Summary, group: GroupResult) -> list[str]:
         return ["This group was not analysed.", str(group.reason)]
     if not (isinstance(summary, Comparison) and isinstance(group, TestedGroup)):
         best = group.lowest("aic")
-        return [_fit_headline(group), *([_cure(best)] if best else []), plateau(group)]
+        return [_fit_headline(summary, group), *([_cure(summary, best)] if best else []), plateau(group)]
     verdict, alpha = group.verdict, summary.settings.alpha
     if verdict.selected is None:
         lead = "There is no verdict, because not every candidate could be tested."
         return [lead, " ".join([*_singly(verdict, alpha), "The warnings say why."]), plateau(group)]
     model = group.model(verdict.selected)
     asides = " ".join([*_dissent(group), *_close_call(summary, verdict)])
-    lines = [_headline(summary, group), _selection(group, model, alpha), _cure(model), plateau(group), asides]
+    lines = [_headline(summary, group), _selection(group, model, alpha), _cure(summary, model), plateau(group), asides]
     return [line for line in lines if line]
 
 
@@ -70,12 +70,14 @@ def plateau(group: GroupResult) -> str:
     return f"Plateau: {found.finding}. {why[found.finding]} (ratio {fixed(found.ratio, 3)})."
 
 
-def _fit_headline(group: GroupResult) -> str:
+def _fit_headline(summary: Summary, group: GroupResult) -> str:
     aic, bic = group.lowest("aic"), group.lowest("bic")
     if aic is None or bic is None:
         return "No model could be fitted."
     if sum(model.aic is not None for model in group.models) == 1:
         return f"Fitted {aic.name}. Its adequacy was not tested."
+    if summary.settings.sampling_weights:
+        return f"The weighted AIC is lowest for {aic.name}. With sampling weights that is a rough guide, and no test."
     text = f"AIC is lowest for {aic.name}, and BIC for {bic.name}"
     text = f"AIC and BIC are lowest for {aic.name}" if aic is bic else text
     return f"{text}. They rank the models, and do not test whether any is adequate."
@@ -104,7 +106,7 @@ def _selection(group: TestedGroup, model: ModelResult, alpha: float) -> str:
         sentences.append(
             f"It misses most {where}, where its survival is up to {100 * abs(gap):.1f} points too "
             f"{'high' if gap > 0 else 'low'} ({fixed(miss.fitted, 3)} at {number(miss.time, 3)}, against "
-            f"{fixed(miss.observed, 3)} by Kaplan–Meier)."
+            f"{fixed(miss.observed, 3)} by {group.estimator})."
         )
         if model.formulas.cure or model.formulas.latency:
             sentences.append("That is on average over the subjects, so it may miss by more for some of them.")
@@ -116,7 +118,7 @@ def _selection(group: TestedGroup, model: ModelResult, alpha: float) -> str:
     return " ".join(sentences)
 
 
-def _cure(model: ModelResult) -> str:
+def _cure(summary: Summary, model: ModelResult) -> str:
     if model.structure == NoCure.name:
         return f"Cure fraction: none, since {model.name} has no cured class."
     text = f"Cure fraction under {model.name}: {fixed(model.cure_fraction, 3)}"
@@ -124,7 +126,7 @@ def _cure(model: ModelResult) -> str:
         text += " on average"
     if (ends := model.cure_interval) and ends.lower is not None:
         text += f" (95% interval {fixed(ends.lower, 3)} to {fixed(ends.upper, 3)})"
-    return f"{text}."
+    return f"{text}." + " It is the share with no risk beyond the population's." * summary.settings.net
 
 
 def _singly(verdict: GroupVerdict, alpha: float) -> list[str]:

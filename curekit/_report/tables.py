@@ -75,7 +75,7 @@ def coefficients(group: GroupResult) -> Table:
 
 
 def fits(group: GroupResult) -> Table:
-    """AIC and BIC, and how far each fitted curve lies from the Kaplan–Meier curve."""
+    """AIC and BIC, and how far each fitted curve lies from the non-parametric one."""
     rows = [
         (
             model.name,
@@ -88,7 +88,7 @@ def fits(group: GroupResult) -> Table:
         for model in group.models
     ]
     heads = ("Model", "Status", "Log-lik.", "AIC", "BIC", "Cure", "Max gap", "Mean gap")
-    notes = ["A gap is the absolute difference from the Kaplan–Meier curve at an event time."]
+    notes = [f"A gap is the absolute difference from the {group.estimator} curve at an event time."]
     if any(model.formulas.cure for model in group.models):
         notes.append("With covariates, Cure is the mean over the subjects.")
     return Table("Fits", heads, rows, 2, tuple(notes))
@@ -144,7 +144,8 @@ def kaplan_meier(group: GroupResult) -> Table:
         for row in group.kaplan_meier
     ]
     heads = ("Time", "At risk", "Events so far", "Survival", "95% interval")
-    return Table("Kaplan–Meier estimates", heads, rows, 0, (median_survival(group), maller_zhou(group)))
+    table = Table(f"{group.estimator} estimates", heads, rows, 0, (median_survival(group), maller_zhou(group)))
+    return table.without_blank_columns()
 
 
 def _j_tests(summary: Comparison, group: TestedGroup, statistic: str) -> Table:

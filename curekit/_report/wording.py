@@ -116,6 +116,8 @@ def censoring_account(summary: Comparison, group: TestedGroup) -> str:
     scheme, p = group.censoring, group.censoring_p_value
     if summary.settings.censoring != "auto":
         why = "as asked"
+    elif p is None and scheme == "conditional":
+        why = "as visits require"
     elif p is None:
         why = "since nobody is censored"
     else:
@@ -128,6 +130,8 @@ def median_survival(group: GroupResult) -> str:
     median = group.median_survival
     if median.estimate is None:
         return "Median survival is not reached."
+    if median.lower is None:
+        return f"Median survival is {number(median.estimate)}."
     upper = "not reached" if median.upper is None else number(median.upper)
     ends = f"{number(median.lower)} to {upper}"
     return f"Median survival is {number(median.estimate)} (95% interval {ends})."

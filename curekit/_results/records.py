@@ -159,6 +159,8 @@ class GroupResult:
     analysed: bool
     reason: str | None
     models: tuple[ModelResult, ...]
+    estimator: str = "Kaplan–Meier"
+    """Of the non-parametric curve, which the keys that are named after Kaplan and Meier hold."""
     kaplan_meier: tuple[Landmark, ...]
     kaplan_meier_origin: float
     median_survival: Interval
@@ -255,6 +257,15 @@ class Settings:
     @property
     def by(self) -> str | None:
         return self.options.get("by")
+
+    @property
+    def sampling_weights(self) -> bool:
+        return self.options.get("weight_kind") == "sampling"
+
+    @property
+    def net(self) -> bool:
+        """Whether the models are of net survival, beside deaths from other causes."""
+        return bool(self.options.get("life_table") or self.options.get("background_hazard"))
 
 
 @frozen(kw_only=True)

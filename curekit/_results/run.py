@@ -7,6 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from curekit._contract.distribution import Distribution
+from curekit._data.life_table import LifeTable
 from curekit._data.sample import Sample
 from curekit._results.records import StoredFit, Summary
 
@@ -25,7 +26,8 @@ class Run:
     fitted: Sequence[StoredFit]
     tables: Mapping[str, "pd.DataFrame"]
     """`data`, `kaplan_meier`, `curves`, `differences`, `hazard`, and for a comparison `replicates` and
-    `observed`. Each has a `group` column, which is null without `by`. A table without rows may be absent."""
+    `observed`. Each has a `group` column, which is null without `by`. A table without rows may be absent.
+    With a life table there are `net_survival` and `life_table` too, and the last has no groups."""
     families: Mapping[str, Distribution] = field(factory=dict)
     """The candidates' families by label. A run that was loaded has none."""
 
@@ -33,7 +35,13 @@ class Run:
         """A group's subjects, as they were analysed."""
         data = self.tables["data"]
         rows = data["group"].isna() if group is None else data["group"] == group
-        return Sample.from_table(data[rows.to_numpy(dtype=bool, na_value=False)], self.summary.settings.options)
+        options = self.summary.settings.options | {"rates": self.life_table, "unit": self.summary.data.time_unit}
+        return Sample.from_table(data[rows.to_numpy(dtype=bool, na_value=False)], options)
+
+    @property
+    def life_table(self) -> LifeTable | None:
+        """The one that the models were fitted with."""
+        return LifeTable.from_table(self.tables["life_table"]) if "life_table" in self.tables else None
 
 
 class Tables(Mapping[str, "pd.DataFrame"]):

@@ -12,7 +12,17 @@ MANIFEST = "run.json"
 REPORT = "report.html"
 STUDY = "study"
 
-TABLES = ("data", "kaplan_meier", "curves", "differences", "hazard", "observed", "replicates")
+TABLES = (
+    "data",
+    "kaplan_meier",
+    "curves",
+    "differences",
+    "hazard",
+    "observed",
+    "replicates",
+    "net_survival",
+    "life_table",
+)
 """File names are made from these alone, never from anything that run.json says."""
 
 

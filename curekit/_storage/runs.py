@@ -61,7 +61,8 @@ def _records(manifest: dict[str, Any]) -> tuple[Summary, _Contents]:
         raise Malformed("groups is empty")
     if summary.groups[0].group is not None and summary.settings.by is None:
         raise Malformed("settings.by is missing")
-    for name in ("data", "kaplan_meier", *["replicates"] * isinstance(summary, Comparison)):
+    further = {"replicates": isinstance(summary, Comparison), "life_table": summary.settings.options.get("life_table")}
+    for name in ("data", "kaplan_meier", *filter(further.get, further)):
         if name not in contents.tables:
             raise Malformed(f"tables.{name} is missing")
     return summary, contents

@@ -44,7 +44,7 @@ def components(block: curekit.Block) -> dict[str, Array]:
     """The scores of the orders d + 1 to d + 4, summed over subjects. The fit has spent the first d."""
     spent = len(block.family_parameters(block.null))
     lower, upper = block.bounds
-    moments = _moments(block, lower, upper, spent + _COMPONENTS)
+    moments = _moments(block, lower, upper, spent + _COMPONENTS, block.background)
     if block.entry.any():
         moments -= _moments(block, block.entry[None], np.full((1, 1), np.inf), spent + _COMPONENTS)
     return {f"component.{j}": _legendre(j) @ moments[: j + 1] for j in range(spent + 1, spent + _COMPONENTS + 1)}
@@ -66,13 +66,14 @@ def _legendre(order: int) -> Array:
     return leg2poly(np.eye(order + 1)[order])
 
 
-def _moments(block: curekit.Block, lower: Array, upper: Array, degree: int) -> Array:
+def _moments(block: curekit.Block, lower: Array, upper: Array, degree: int, background: Array | None = None) -> Array:
     """Σ over subjects of E[x^k; not cured], given an event between the bounds: (degree + 1, rows)."""
     cure = np.exp(block.log_survival(block.null, np.inf))
     survival = np.exp(block.log_survival(block.null, lower))
     within = (lower < upper) & (upper < np.inf)
     closing = np.exp(block.log_survival(block.null, np.where(within, upper, 1.0))) if within.any() else None
     cure, upper = np.broadcast_to(cure, (len(survival), cure.shape[1])), np.broadcast_to(upper, survival.shape)
+    elsewhere = None if background is None else _other_cause(block, background * survival)
     sums = np.empty((degree + 1, len(survival)))
     step = max(1, _VALUES_AT_ONCE // survival.shape[1])
     for rows in (slice(first, first + step) for first in range(0, len(survival), step)):
@@ -81,9 +82,22 @@ def _moments(block: curekit.Block, lower: Array, upper: Array, degree: int) -> A
         end = np.maximum(start, 2 * censored - 1)
         if closing is not None:
             end = np.where(within[rows], _level(closing[rows], cure[rows]), end)
-        not_cured = 1 - censored * (cure[rows] / np.maximum(survival[rows], 1e-300))
-        sums[:, rows] = _mean_powers(start, end, not_cured, degree)
+        cured = cure[rows] / np.maximum(survival[rows], 1e-300)
+        if elsewhere is None:
+            sums[:, rows] = _mean_powers(start, end, 1 - censored * cured, degree)
+        else:
+            # Whoever died of another cause was censored, as far as the model is concerned.
+            sums[:, rows] = _mean_powers(start, end, (1 - elsewhere[rows]) * (1 - censored * cured), degree)
+            sums[:, rows] += _mean_powers(start, 1.0, elsewhere[rows] * (1 - cured), degree)
     return sums
+
+
+def _other_cause(block: curekit.Block, part: Array) -> Array:
+    """The share of each subject's likelihood that is this `part` of it."""
+    log_likelihood = block.loglik[block.null]
+    if block.entry.any():
+        log_likelihood = log_likelihood + block.log_survival(block.null, block.entry)
+    return np.minimum(part / np.maximum(np.exp(log_likelihood), 1e-300), 1)
 
 
 def _level(survival: Array, cure: Array) -> Array:
@@ -91,7 +105,7 @@ def _level(survival: Array, cure: Array) -> Array:
     return np.clip(1 - (survival - cure) * (2 / np.maximum(1 - cure, 1e-300)), -1, 1)
 
 
-def _mean_powers(start: Array, end: Array, weight: Array, degree: int) -> Array:
+def _mean_powers(start: Array, end: Array | float, weight: Array, degree: int) -> Array:
     """Each row's weighted sum of the mean of x^k from start to end, which is Σ start^i·end^(k−i) / (k + 1).
 
     That form needs no division by the width, so it holds for an exact time too.

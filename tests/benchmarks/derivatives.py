@@ -40,7 +40,7 @@ def seconds(family, sample):
     for _ in range(REPEATS):
         began = time.process_time()
         for block in blocks:
-            fit_all(sample, fits, *block)
+            fit_all(fits, sample.observation.see(**block))
         times.append(time.process_time() - began)
     return min(times)
 

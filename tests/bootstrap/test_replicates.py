@@ -24,7 +24,7 @@ def task_for(sample, fits, null, rows):
 
 def assert_agrees_with_a_loop(task, features=lambda time: {}):
     columns = run_task(task)
-    for row, (time, event) in enumerate(zip(*draw_block(task, *task.blocks[0]), strict=True)):
+    for row, (time, event) in enumerate(zip(*draw_block(task, *task.blocks[0]).values(), strict=True)):
         loglik = {name: oracle.fit(name, time, event, **features(time))[1] for name in task.fits}
         for name, values in loglik.items():
             # SciPy stops a little short of a boundary, so only it may be the lower one.
@@ -61,7 +61,7 @@ def test_covariates_and_entry():
     fits = fits_of(sample, ["weibull", "loglogistic"], cure="arm + age", latency="arm + age")
     columns = sample.covariates.to_numpy()
     task = task_for(sample, fits, "weibull", 3)
-    assert (draw_block(task, 0, 50)[0] > sample.seen.entry).all()
+    assert (draw_block(task, 0, 50)["time"] > sample.seen.entry).all()
     assert_agrees_with_a_loop(task, lambda time: {"entry": sample.seen.entry, "latency": columns, "cure": columns})
 
 
@@ -69,7 +69,7 @@ def test_rounded_times():
     exact = weibull_sample(200)
     sample = make_sample(np.floor(exact.time * 4) / 4, exact.event, grid=Rounded(0.25))
     task = task_for(sample, fits_of(sample, NAMES), "weibull", 3)
-    assert not (draw_block(task, 0, 20)[0] % 0.25).any()
+    assert not (draw_block(task, 0, 20)["time"] % 0.25).any()
     assert_agrees_with_a_loop(task, lambda time: {"interval": (time, time + 0.25)})
 
 
@@ -126,7 +126,8 @@ def test_nodes_change_no_maximum(case, monkeypatch):
 
 def test_the_subjects_overrule_nodes_that_agree_on_a_wrong_answer(monkeypatch):
     def stretched(batch, strata, breaks):
-        late = evolve(batch, events=make_part(1.05 * batch.events.t, batch.events.weight, None))
+        events, *others = batch.parts
+        late = evolve(batch, parts=(make_part(events.role, 1.05 * events.t, events.weight, None), *others))
         return coarser(late, strata, breaks)[:2]
 
     sample = weibull_sample(300)
@@ -144,7 +145,7 @@ def test_a_replicate_never_scores_below_a_nested_candidate():
 def test_replicates_with_too_few_events_fail_in_place():
     sample = make_sample(np.array([1.0, 2, *[9] * 20]), np.arange(22) < 2)
     task = task_for(sample, fits_of(sample, "weibull,loglogistic"), "weibull", 60)
-    events = draw_block(task, 0, 60)[1].sum(axis=1)
+    events = draw_block(task, 0, 60)["event"].sum(axis=1)
     columns = run_task(task)
     assert 0 < (events < 2).sum() < 60
     np.testing.assert_array_equal(columns["status"] == "failed", events < 2)

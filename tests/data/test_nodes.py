@@ -45,9 +45,12 @@ def test_nodes_give_the_sum_of_a_smooth_function(kind):
     time, event, entry = block(kind)
     rough, fine, *_ = coarser(batch_of(time, event, entry), None, NO_BREAKS)
     for nodes, most, tolerance in ((rough, 16, 0.05), (fine, 36, 1e-6)):
-        parts = [(nodes.events, time, event), (nodes.censored, time, ~event)]
+        parts = [
+            (nodes.parts[0], time, event),
+            *[(nodes.parts[-1 - (entry is not None)], time, ~event)] * (not event.all()),
+        ]
         if entry is not None:
-            parts.append((nodes.entered, np.where(entry > 0, entry, 1)[None], entry[None] > 0))
+            parts.append((nodes.parts[-1], np.where(entry > 0, entry, 1)[None], entry[None] > 0))
         for part, times, members in parts:
             assert part.columns <= most
             assert_allclose(np.log(part.t), part.log_t)
@@ -58,7 +61,7 @@ def test_nodes_give_the_sum_of_a_smooth_function(kind):
 
 def test_a_rows_nodes_span_its_own_times():
     time, event, _ = block()
-    events = coarser(batch_of(time, event), None, NO_BREAKS)[0].events
+    events = coarser(batch_of(time, event), None, NO_BREAKS)[0].parts[0]
     assert_allclose(events.t.min(axis=1), np.where(event, time, np.inf).min(axis=1))
     assert_allclose(events.t.max(axis=1), np.where(event, time, 0).max(axis=1))
 
@@ -72,7 +75,7 @@ def test_a_jump_at_a_break_is_kept_even_for_times_on_it(kind):
     def jumping(t):
         return curve(t) + 5 * np.searchsorted(breaks, t)
 
-    events = coarser(batch_of(time, event), None, breaks)[1 if kind == "plain" else 0].events
+    events = coarser(batch_of(time, event), None, breaks)[1 if kind == "plain" else 0].parts[0]
     found = (events.weight * jumping(events.t)).sum(axis=1)
     assert_allclose(found, (event * jumping(time)).sum(axis=1), atol=1e-6 if kind == "plain" else 1e-3, rtol=0)
 
@@ -80,7 +83,7 @@ def test_a_jump_at_a_break_is_kept_even_for_times_on_it(kind):
 def test_each_stratum_has_its_own_nodes():
     time, event, _ = block()
     strata = np.append(np.arange(N - 2) % 2, [2, 2])  # the last has no event in some rows
-    events = coarser(batch_of(time, event, keep_subjects=True), strata, NO_BREAKS)[1].events
+    events = coarser(batch_of(time, event, keep_subjects=True), strata, NO_BREAKS)[1].parts[0]
     found = (events.weight * curve(events.t * (1 + strata[events.subjects]))).sum(axis=1)
     assert_allclose(found, (event * curve(time * (1 + strata))).sum(axis=1), atol=1e-5, rtol=0)
 
@@ -88,21 +91,21 @@ def test_each_stratum_has_its_own_nodes():
 def test_the_last_stand_in_keeps_the_events():
     batch = batch_of(*block())
     last = coarser(batch, None, NO_BREAKS)[-1]
-    assert last.events is batch.events and last.censored.columns == 36
+    assert last.parts[0] is batch.parts[0] and last.parts[1].columns == 36
 
 
 def test_intervals_keep_their_ends():
     time, event, _ = block()
     batch = batch_of(np.floor(time * 100) / 100, event & (time < 0.5), grid=Rounded(0.01))
     stand_ins = coarser(batch, None, NO_BREAKS)
-    assert stand_ins and all(each.events is batch.events for each in stand_ins)
+    assert stand_ins and all(each.events == batch.events for each in stand_ins)
 
 
 def test_taking_rows_keeps_their_values():
     nodes = coarser(batch_of(*block()), None, NO_BREAKS)[0]
     for rows in (np.array([4, 1, 1]), slice(2, 4)):
-        taken = nodes.take(rows).events
-        assert_array_equal([taken.t, taken.weight], [nodes.events.t[rows], nodes.events.weight[rows]])
+        taken = nodes.take(rows).parts[0]
+        assert_array_equal([taken.t, taken.weight], [nodes.parts[0].t[rows], nodes.parts[0].weight[rows]])
 
 
 def test_there_are_none_where_they_cannot_help():

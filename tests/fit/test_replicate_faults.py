@@ -14,7 +14,7 @@ from tests.samples import fits_of, make_sample, weibull_sample
 
 @np.errstate(all="ignore")
 def fit_rows(sample, fits, time, event):
-    return fit_all(sample, fits, time, event)
+    return fit_all(fits, sample.observation.see(time, event))
 
 
 @pytest.mark.parametrize("model", ["gengamma", curekit.from_scipy(stats.invweibull)], ids=["gengamma", "Fréchet"])

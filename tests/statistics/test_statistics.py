@@ -30,7 +30,7 @@ def rows(case):
     """For the sample and each Weibull replicate: its times and events, and each candidate's free parameters."""
     sample, fits, tests = case
     task = Task(sample, fits, [], make_scheme(sample, "conditional"), "weibull", (1,), [])
-    data = [(sample.time, sample.event), *zip(*draw_block(task, 0, B), strict=True)]
+    data = [(sample.time, sample.event), *zip(*draw_block(task, 0, B).values(), strict=True)]
     test = tests.nulls["weibull"]
     free = {}
     for name, fit in fits.items():

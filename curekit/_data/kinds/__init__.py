@@ -7,15 +7,28 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._data.kinds.base import Curve, Kind, Words
+from curekit._data.kinds.background import ExitHazard, LifeTableHazard
+from curekit._data.kinds.base import Columns, Curve, Kind, Words
+from curekit._data.kinds.intervals import Intervals
 from curekit._data.kinds.late_entry import LateEntry
 from curekit._data.kinds.right_censored import RightCensored
 from curekit._data.kinds.rounded import Exact, Rounded
+from curekit._data.kinds.weighted import Counted, Sampled
 from curekit._data.seen import Seen
 from curekit._options.analysis import RECORDING
 
-KINDS: tuple[type[Kind], ...] = (RightCensored, Exact, Rounded, LateEntry)
-"""In the order in which they act."""
+KINDS: tuple[type[Kind], ...] = (
+    RightCensored,
+    Exact,
+    Rounded,
+    Intervals,
+    LateEntry,
+    Counted,
+    Sampled,
+    LifeTableHazard,
+    ExitHazard,
+)
+"""In the order in which they make sense of a record. They draw a replicate in the opposite order."""
 
 
 @frozen(eq=False)
@@ -25,7 +38,7 @@ class Observation:
     kinds: tuple[Kind, ...]
 
     @classmethod
-    def of(cls, columns: Mapping[str, Array], options: Mapping[str, Any]) -> "Observation":
+    def of(cls, columns: Columns, options: Mapping[str, Any]) -> "Observation":
         return cls(tuple(filter(None, (kind.of(columns, options) for kind in KINDS))))
 
     def columns(self) -> dict[str, Array]:
@@ -35,11 +48,11 @@ class Observation:
         unused = dict.fromkeys(option.name for option in RECORDING)
         return unused | {name: value for kind in self.kinds for name, value in kind.options().items()}
 
-    def see(self, time: Array, event: Flags) -> Seen:
+    def see(self, time: Array, event: Flags, **drawn: Array) -> Seen:
         """From the records of one sample, or of a block."""
         seen = Seen(time, time, event, np.zeros(time.shape[-1]))
         for kind in self.kinds:
-            seen = kind.see(seen)
+            seen = kind.see(seen, drawn)
         return seen
 
     def record(self, lifetime: Array, censoring: Array) -> tuple[Array, Flags]:
@@ -49,6 +62,17 @@ class Observation:
             outcome = kind.record(*outcome)
         return outcome
 
+    def replicate(self, rng: np.random.Generator, sample: Seen, **drawn: Array) -> dict[str, Any]:
+        """The records of a block of replicates, for `see`, from the model's `lifetime` and the scheme's `censoring`."""
+        for kind in reversed(self.kinds):
+            drawn |= kind.draw(rng, sample, drawn)
+        time, event = self.record(drawn.pop("lifetime"), drawn.pop("censoring"))
+        return {"time": time, "event": event, **drawn}
+
+    def said(self, what: str) -> list[str]:
+        """The kinds' values of one of their texts, such as "advice"."""
+        return [text for kind in self.kinds if (text := getattr(kind, what))]
+
     def curve(self, seen: Seen) -> Curve:
         return next(filter(None, (kind.curve(seen) for kind in reversed(self.kinds))))
 
@@ -56,3 +80,8 @@ class Observation:
 def words(options: Mapping[str, Any]) -> list[Words]:
     """What there is to say of the way in which a run's data were observed."""
     return list(filter(None, (kind.words(options) for kind in KINDS)))
+
+
+def curve_name(options: Mapping[str, Any]) -> str:
+    """What a run's non-parametric estimate is called."""
+    return next((each.curve for each in words(options) if each.curve), "Kaplan–Meier")

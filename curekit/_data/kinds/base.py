@@ -3,22 +3,25 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._data.seen import Seen
+
+Columns = Mapping[str, Array]
 
 
 @frozen(eq=False)
 class Curve:
     """A non-parametric estimate of survival, with a row for time 0 and for each distinct time.
 
-    It holds from its row's time to the next. The interval is NaN once the estimate is 0.
+    It holds from its row's time to the next. The interval is NaN once the estimate is 0, or if there is none.
     """
 
     time: Array
     at_risk: Indices
-    events: Indices
+    events: Indices | Array
     censored: Indices
     survival: Array
     lower: Array
@@ -33,6 +36,23 @@ class Words(NamedTuple):
     """For the account of the data."""
     method: str
     replicates: str
+    curve: str = ""
+    """The name of its non-parametric estimate, if it has its own."""
+    curve_limits: str = ""
+    """How that estimate's intervals are formed."""
+
+
+@frozen(eq=False)
+class OtherCauses:
+    """What deaths from other causes do to a sample, at rising times."""
+
+    time: Array
+    expected: Array
+    """The survival of the general population, matched to the subjects."""
+    survival: Array
+    lower: Array
+    upper: Array
+    """The sample's net survival, which it would have if nobody died of them, with its interval."""
 
 
 class Kind:
@@ -40,10 +60,16 @@ class Kind:
 
     advice: ClassVar[str] = ""
     """What to try if every model is rejected."""
+    departure: ClassVar[str] = ""
+    """What it is called, if methods that are made for right-censored data alone do not allow for it."""
+    scheme: ClassVar[str] = ""
+    """The one censoring scheme that its replicates can have, if it is particular."""
+    untestable: ClassVar[str] = ""
+    """Why it has no replicates, if that is so."""
 
     @classmethod
-    def of(cls, columns: Mapping[str, Array], options: Mapping[str, Any]) -> Self | None:
-        """None unless the further columns of the data, or the options, ask for this kind."""
+    def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
+        """None unless the columns of the data, or the options, ask for this kind. There may be no columns yet."""
         return cls()
 
     @classmethod
@@ -63,9 +89,20 @@ class Kind:
         """The recorded times as they are to be used, and any warnings. It raises an InputError for impossible ones."""
         return time, ()
 
-    def see(self, seen: Seen) -> Seen:
-        """What a record really tells, and so each subject's term in the likelihood."""
+    def see(self, seen: Seen, drawn: Columns) -> Seen:
+        """What a record really tells, and so each subject's term in the likelihood.
+
+        For a block of replicates, `drawn` holds the further columns that `draw` gave.
+        """
         return seen
+
+    def followed(self, seen: Seen, time: Array) -> Array:
+        """From one sample, how long each subject's follow-up is known to have lasted, for the censoring schemes."""
+        return time
+
+    def draw(self, rng: np.random.Generator, sample: Seen, drawn: Columns) -> Columns:
+        """Its changes and additions to the `lifetime` and `censoring` of a block of the sample's replicates."""
+        return {}
 
     def record(self, time: Array, event: Flags) -> tuple[Array, Flags]:
         """What would be recorded of drawn outcomes."""
@@ -78,3 +115,7 @@ class Kind:
     def doubts(self, seen: Seen, curve: Curve) -> Iterable[str]:
         """Warnings about that estimate."""
         return ()
+
+    def other_causes(self, seen: Seen, curve: Curve, times: Array) -> OtherCauses | None:
+        """For a kind in which the model is not the only cause of events."""
+        return None

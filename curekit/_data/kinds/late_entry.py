@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array
-from curekit._data.kinds.base import Curve, Kind, Words
+from curekit._data.kinds.base import Columns, Curve, Kind, Words
 from curekit._data.seen import Seen
 from curekit._errors import InputError
 
@@ -18,10 +18,11 @@ _FEW_AT_RISK = 5
 class LateEntry(Kind):
     """Each term, and each draw of a replicate, is conditional on survival to entry."""
 
+    departure = "delayed entry"
     entry: Array
 
     @classmethod
-    def of(cls, columns: Mapping[str, Array], options: Mapping[str, Any]) -> Self | None:
+    def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
         entry = np.nan_to_num(columns.get("entry", 0.0))  # in a stored table, a group without any has blanks
         return cls(entry) if entry.any() else None
 
@@ -38,7 +39,7 @@ class LateEntry(Kind):
     def columns(self) -> dict[str, Array]:
         return {"entry": self.entry}
 
-    def see(self, seen: Seen) -> Seen:
+    def see(self, seen: Seen, drawn: Columns) -> Seen:
         if seen.exact:
             return evolve(seen, entry=self.entry)
         if seen.closing.ndim == 1 and (late := (self.entry > 0) & (self.entry >= seen.closing)).any():
@@ -46,14 +47,14 @@ class LateEntry(Kind):
                 f"{late.sum()} subjects enter at or after their exit, such as one with entry {self.entry[late][0]:g} "
                 f"whose exit is no later than {seen.closing[late][0]:g}. Correct those rows or leave them out."
             )
-        return evolve(seen, opening=np.maximum(seen.opening, self.entry), entry=self.entry, ties_are_alike=False)
+        return evolve(seen, opening=np.maximum(seen.opening, self.entry), entry=self.entry)
 
     def doubts(self, seen: Seen, curve: Curve) -> Iterator[str]:
         if not seen.event.any():
             return
         if seen.origin > 0.05 * np.median(seen.exit[seen.event]):
             yield (
-                f"Nobody is observed before {seen.origin:.4g}, so Kaplan–Meier and the curves set against it are "
+                f"Nobody is observed before {seen.origin:.4g}, so the observed curve and those set against it are "
                 "conditional on surviving to that time. Estimates and predictions extrapolate back to time 0."
             )
         most_to_come = np.maximum.accumulate(curve.at_risk[::-1])[::-1]
@@ -61,6 +62,6 @@ class LateEntry(Kind):
         if thin.any():
             yield (
                 f"The event at {curve.time[thin][0]:.4g} has only {curve.at_risk[thin][0]} at risk, as most "
-                "subjects enter later. Kaplan–Meier drops steeply there and is unreliable from then on. The "
-                "fits do not use it."
+                "subjects enter later. The observed curve drops steeply there and is unreliable from then on. "
+                "The fits do not use it."
             )

@@ -7,7 +7,8 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._data.kinds.base import Kind, Words
+from curekit._data.kinds.base import Columns, Kind, Words
+from curekit._data.kinds.intervals import has_intervals
 from curekit._data.patterns import OFF_GRID, coarse_step
 from curekit._data.seen import Seen
 from curekit._errors import InputError
@@ -22,8 +23,8 @@ class Exact(Kind):
     advice = "If the times were rounded, to the month for example, say so with --resolution."
 
     @classmethod
-    def of(cls, columns: Mapping[str, Array], options: Mapping[str, Any]) -> Self | None:
-        return cls() if options.get("resolution") is None else None
+    def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
+        return cls() if options.get("resolution") is None and not has_intervals(columns) else None
 
     def checked(self, time: Array, event: Flags) -> tuple[Array, list[str]]:
         warnings = []
@@ -36,7 +37,7 @@ class Exact(Kind):
                 f"{option} and say how with --rounding."
             )
         least = float(np.min(time, where=time > 0, initial=np.inf))
-        return _moved_from_zero(time, event, least / 2, "half the smallest positive time", warnings)
+        return moved_from_zero(time, event, least / 2, "half the smallest positive time", warnings)
 
 
 @frozen
@@ -47,7 +48,7 @@ class Rounded(Kind):
     rounding: str = "down"
 
     @classmethod
-    def of(cls, columns: Mapping[str, Array], options: Mapping[str, Any]) -> Self | None:
+    def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
         step, rounding = settle(RECORDING, options).values()
         if step is None and rounding != "down":
             raise InputError(f"--rounding {rounding} needs the step that times are rounded to: add --resolution.")
@@ -87,11 +88,18 @@ class Rounded(Kind):
             )
         if self.rounding != "up":
             return time, warnings
-        return _moved_from_zero(time, event, self.step, "the first step", warnings)
+        return moved_from_zero(time, event, self.step, "the first step", warnings)
 
-    def see(self, seen: Seen) -> Seen:
+    def see(self, seen: Seen, drawn: Columns) -> Seen:
         steps = np.rint(seen.closing / self.step) - _OFFSETS[self.rounding]
         return evolve(seen, opening=np.maximum(steps * self.step, 0.0), closing=(steps + 1) * self.step, exact=False)
+
+    def followed(self, seen: Seen, time: Array) -> Array:
+        """The exits of each set of equal records are spread evenly over their interval."""
+        # The sample is sorted by time and then by event, so such a set is a run.
+        key = 2 * np.unique(time, return_inverse=True)[1] + ~seen.event
+        first, last = np.searchsorted(key, key), np.searchsorted(key, key, side="right")
+        return seen.opening + (seen.closing - seen.opening) * (np.arange(key.size) - first + 0.5) / (last - first)
 
     def record(self, time: Array, event: Flags) -> tuple[Array, Flags]:
         if self.rounding == "up":
@@ -99,7 +107,7 @@ class Rounded(Kind):
         return np.floor(time / self.step + _OFFSETS[self.rounding]) * self.step, event
 
 
-def _moved_from_zero(time: Array, event: Flags, to: float, where: str, warnings: list[str]) -> tuple[Array, list[str]]:
+def moved_from_zero(time: Array, event: Flags, to: float, where: str, warnings: list[str]) -> tuple[Array, list[str]]:
     """No family has an event at time 0."""
     at_zero = event & (time == 0)
     if not (at_zero.any() and time.any()):

@@ -20,17 +20,35 @@ _SLICES = 400
 
 
 def draw_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
-    """Kaplan–Meier with its band, and the fitted curves. With covariates, each is the subjects' average."""
+    """The non-parametric estimate and the fitted curves. With covariates, each is the subjects' average."""
     _time_frame(ax, group, "Survival probability")
-    key = _kaplan_meier(ax, group.table("kaplan_meier")) + _fitted_lines(ax, group, models, "curves", "survival")
+    key = _observed(ax, group.table("kaplan_meier"), group.record.estimator)
+    key += _fitted_lines(ax, group, models, "curves", "survival")
+    if len(others := group.table("net_survival")):
+        (line,) = ax.plot(*_columns(others, "time", "expected"), color=GREY, linewidth=1.0, linestyle=":")
+        key.append((line, "General population"))
     lowest = ax.dataLim.y0
     bottom = 1 - 1.3 * (1 - lowest) if _ZOOM_ABOVE < lowest < 1 else 0.0
     cover(ax, y=(bottom, 1 + 0.02 * (1 - bottom)))
     return key
 
 
+def draw_net_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
+    """For a run with a life table: survival if nobody died of other causes, which is what the models are of."""
+    _time_frame(ax, group, "Net survival")
+    time, survival, lower, upper = _columns(group.table("net_survival"), "time", "survival", "lower", "upper")
+    band = ax.fill_between(time, lower, upper, color=SHADE, linewidth=0)
+    (line,) = ax.plot(time, survival, color=INK, linewidth=1.0)
+    ratio = f"{group.record.estimator} over the general population"
+    key: Key = [(line, ratio) if np.isnan(lower).all() else ((band, line), "Pohar Perme, 95% interval")]
+    key += _fitted_lines(ax, group, models, "curves", "net")
+    # The estimate may rise, and late in follow-up wildly so.
+    cover(ax, y=(0, 1.02 * float(np.clip(np.nanmax(survival), 1, 1.2))))
+    return key
+
+
 def draw_differences(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
-    _time_frame(ax, group, "Kaplan–Meier minus fitted survival")
+    _time_frame(ax, group, f"{group.record.estimator} minus fitted survival")
     key = _fitted_lines(ax, group, models, "differences", "difference")
     reach = max(np.abs(ax.dataLim.intervaly).max(), 1e-3) if key else 1.0
     ax.axhline(0, color=INK, linewidth=0.8, zorder=1)
@@ -51,7 +69,7 @@ def draw_hazard(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
         edges = np.column_stack([start, end]).ravel()
         band = ax.fill_between(edges, lower.repeat(2), upper.repeat(2), color=SHADE, linewidth=0)
         (line,) = ax.plot(edges, rate.repeat(2), color=INK, linewidth=1.0)
-        key.append(((band, line), "Observed rate, 95% interval"))
+        key.append((line, "Observed rate") if np.isnan(lower).all() else ((band, line), "Observed rate, 95% interval"))
         heights += [rate, np.minimum(upper, 3 * np.nanmax(rate, initial=0))]
     key += _fitted_lines(ax, group, models, "curves", "hazard")
     # A hazard may be infinite at time 0, so its first stretch does not set the scale.
@@ -105,13 +123,19 @@ def _columns(rows: pd.DataFrame, *names: str) -> list[Array]:
     return [rows[name].to_numpy(dtype=float, na_value=np.nan) for name in names]
 
 
-def _kaplan_meier(ax: Axes, estimate: pd.DataFrame) -> Key:
+def _observed(ax: Axes, estimate: pd.DataFrame, name: str) -> Key:
     time, survival, lower, upper, censored = _columns(estimate, "time", "survival", "lower", "upper", "censored")
+    if np.isnan(lower).all():
+        # Where within a box the curve falls, the data do not say.
+        boxes = ax.fill_between(
+            time.repeat(2)[1:-1], survival[:-1].repeat(2), survival[1:].repeat(2), color=SHADE, lw=0
+        )
+        return [((boxes, *ax.plot(time, survival, color=INK, linewidth=1.0)), name)]
     kept = visible(time, survival)
     steps, level, low, high = (column[kept] for column in (time, survival, lower, upper))
     band = ax.fill_between(steps, low, high, step="post", color=SHADE, linewidth=0)
     (line,) = ax.step(steps, level, where="post", color=INK, linewidth=1.0)
-    key: Key = [((band, line), "Kaplan–Meier, 95% interval")]
+    key: Key = [((band, line), f"{name}, 95% interval")]
     if 0 < np.count_nonzero(marked := censored > 0) <= _MOST_CENSORING_MARKS:
         (marks,) = ax.plot(time[marked], survival[marked], "|", color=INK, markersize=4, markeredgewidth=0.6)
         key.append((marks, "Censored"))

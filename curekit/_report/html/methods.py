@@ -83,17 +83,14 @@ def _fitting(summary: Summary) -> Iterator[str]:
         if names := [_described(model) for model in models if model.structure == structure]:
             ways.append(f"{listed(names)} {forms[len(names) > 1]}")
     apart = f", separately for each value of {settings.by}" if settings.by else ""
-    yield (
-        f"With curekit {summary.versions.curekit}, we fitted {'; '.join(ways)}, by maximum likelihood "
-        f"for right-censored data{apart}."
-    )
+    yield f"With curekit {summary.versions.curekit}, we fitted {'; '.join(ways)}, by maximum likelihood{apart}."
     yield from _covariates(models)
-    yield from (each.method for each in words(settings.options))
-    yield (
-        "Standard errors come from the observed information, and 95% intervals were formed on each "
-        "parameter's transformed scale. BIC counts subjects. Kaplan–Meier intervals use Greenwood's variance "
-        "on the log(−log) scale."
-    )
+    observed = words(settings.options)
+    yield from (each.method for each in observed)
+    source = "" if settings.sampling_weights else "Standard errors come from the observed information. "
+    yield f"{source}95% intervals were formed on each parameter's transformed scale. BIC counts subjects."
+    greenwood = "Kaplan–Meier intervals use Greenwood's variance on the log(−log) scale."
+    yield next((each.curve_limits for each in observed if each.curve_limits), greenwood)
     groups = summary.groups
     if any(model.has_profile_interval for group in groups for model in group.models):
         yield "A cure fraction without covariates has a profile-likelihood interval instead."
@@ -153,14 +150,14 @@ def _replicates(summary: Comparison) -> Iterator[str]:
     for scheme in dict.fromkeys(schemes):
         partly = f" in {schemes.count(scheme)} of the {len(schemes)} groups" if len(set(schemes)) > 1 else ""
         yield f"Replicates were censored{partly} {_SCHEMES[scheme]}."
-    if summary.settings.censoring == AUTO:
+    if summary.settings.censoring == AUTO and any(group.censoring_p_value is not None for group in tested):
         yield "A likelihood-ratio test of a constant censoring hazard, at the 5% level, chose the scheme."
     if failed := sum(model.failed_replicates or 0 for group in tested for model in group.models):
         yield f"Replicates that could not be fitted ({failed:,} in all) were left out, and not redrawn."
 
 
 def _extensions(settings: Settings) -> Iterator[str]:
-    models, observed = settings.models, words(settings.options)
+    models, observed = settings.models, [each for each in words(settings.options) if each.replicates]
     covariates = ["covariates"] * any(model.cure or model.latency for model in models)
     structures = ["structures other than the mixture"] * any(model.structure != Mixture.name for model in models)
     if covariates:

@@ -1,0 +1,149 @@
+"""Deaths from other causes, whose hazard is known and is added to the model's. The model is then of net survival.
+
+The likelihood leaves out the other causes' survival up to each exit's opening, which no parameter changes.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from itertools import pairwise
+from statistics import NormalDist
+from typing import Any, Self
+
+import numpy as np
+from attrs import evolve, frozen
+
+from curekit._contract.arrays import Array
+from curekit._data.kinds.base import Columns, Curve, Kind, OtherCauses, Words
+from curekit._data.kinds.right_censored import LEVEL
+from curekit._data.life_table import LifeTable, Mortality
+from curekit._data.seen import Seen
+
+_METHOD = (
+    "The hazard was the general population's, {source}, plus the model's. So the model is of net survival, and the "
+    "cure fraction is the share with no excess risk. Log-likelihoods leave out the population's cumulative hazard."
+)
+_HORIZON = 2.0  # times the last exit. A replicate's follow-up seldom lasts longer, and then the hazard stays level
+
+
+@frozen(eq=False, slots=False)
+class LifeTableHazard(Kind):
+    advice = "Check that the life table suits the subjects. They may be frailer than the population for other reasons."
+    departure = "deaths from other causes"
+    table: LifeTable
+    subjects: Columns
+    """`age`, `sex` and `year`, at time 0."""
+    unit: str
+    last: float
+
+    @classmethod
+    def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
+        if options.get("rates") is None or "age" not in columns:
+            return None
+        subjects = {name: columns[name] for name in ("age", "sex", "year")}
+        return cls(options["rates"], subjects, options["unit"], float(columns["time"].max()))
+
+    @classmethod
+    def words(cls, options: Mapping[str, Any]) -> Words | None:
+        words = Words(
+            "background mortality",
+            "Deaths from other causes follow the life table, so the models are of net survival.",
+            _METHOD.format(source="from a life table by attained age and calendar year"),
+            "Each subject of a replicate could also die of other causes, at the life table's rates.",
+        )
+        return words if options.get("life_table") else None
+
+    @cached_property
+    def mortality(self) -> Mortality:
+        return self.table.ahead(**self.subjects, unit=self.unit, until=_HORIZON * self.last)
+
+    def columns(self) -> dict[str, Array]:
+        return dict(self.subjects)
+
+    def see(self, seen: Seen, drawn: Columns) -> Seen:
+        if not self.table.hazard.any():
+            return seen
+        background = self.mortality.hazard(seen.closing)
+        if not seen.exact:
+            within = self.mortality.cumulative(seen.closing) - self.mortality.cumulative(seen.opening)
+            background = np.where(seen.densities, background, -np.expm1(-within))
+        return evolve(seen, background=background)
+
+    def draw(self, rng: np.random.Generator, sample: Seen, drawn: Columns) -> Columns:
+        if not self.table.hazard.any():
+            return {}
+        lifetime, mortality = drawn["lifetime"], self.mortality
+        reached = rng.standard_exponential(lifetime.shape) + mortality.cumulative(sample.entry)
+        return {"lifetime": np.minimum(lifetime, mortality.time_at(reached))}
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def other_causes(self, seen: Seen, curve: Curve, times: Array) -> OtherCauses:
+        """Ederer's second estimate of the expected survival, and Pohar Perme's of the net, in steps between `times`.
+
+        Between visits nobody knows who is at risk. There the expected survival is the mean of everyone's, and the net
+        survival is the observed over that.
+        """
+        if seen.inspected:
+            since = self.mortality.cumulative(np.maximum(seen.entry, times[0]))
+            means = [seen.total(np.exp(np.minimum(since - self.mortality.cumulative(t), 0))) for t in times]
+            expected, blank = np.array(means) / seen.entry.size, np.full(times.size, np.nan)
+            observed = curve.survival[np.searchsorted(curve.time, times, side="right") - 1]
+            return OtherCauses(times, expected, observed / expected, blank, blank)
+        steps = np.nan_to_num(np.array([(0.0, 0.0, 0.0), *self._steps(seen, times)]))
+        expected, excess, variance = steps.cumsum(axis=0).T
+        reach = NormalDist().inv_cdf(0.5 + LEVEL / 2) * np.sqrt(variance)
+        return OtherCauses(times, *np.exp(-np.array([expected, excess, excess + reach, excess - reach])))
+
+    def _steps(self, seen: Seen, times: Array) -> Iterator[tuple[float, float, float]]:
+        """Over each gap: the rise in the expected cumulative hazard, in the excess one, and in its variance."""
+        exits, weight = seen.exit, seen.weights
+        opened = np.clip(times[0], seen.entry, exits)
+        before = self.mortality.cumulative(opened)
+        for start, end in pairwise(times):
+            closed = np.clip(end, seen.entry, exits)
+            after = self.mortality.cumulative(closed)
+            at_risk, rise = (closed - opened) / (end - start), after - before
+            # Whoever was likely to have died of other causes by now stands for those who did.
+            inflated = weight * np.exp(np.minimum((before + after) / 2, 50))
+            deaths = (weight * np.exp(np.minimum(after, 50)))[seen.event & (at_risk > 0) & (exits <= end)]
+            risk = inflated @ at_risk
+            yield weight @ rise / (weight @ at_risk), (deaths.sum() - inflated @ rise) / risk, deaths @ deaths / risk**2
+            opened, before = closed, after
+
+
+@frozen(eq=False)
+class ExitHazard(Kind):
+    """The other causes' hazard is known at each exit alone, which is enough for the likelihood."""
+
+    departure = LifeTableHazard.departure
+    untestable = (
+        "The tests draw each subject's death from other causes, which --background-hazard does not say enough for. "
+        "Give --life-table with --age, --sex and --year, or use `fit`."
+    )
+    hazard: Array
+
+    @classmethod
+    def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
+        return cls(columns["background_hazard"]) if "background_hazard" in columns else None
+
+    @classmethod
+    def words(cls, options: Mapping[str, Any]) -> Words | None:
+        words = Words(
+            "background mortality",
+            "Deaths from other causes have the given hazard, so the models are of net survival.",
+            _METHOD.format(source="as given for each subject's exit"),
+            "",
+        )
+        return words if options.get("background_hazard") else None
+
+    def columns(self) -> dict[str, Array]:
+        return {"background_hazard": self.hazard}
+
+    def see(self, seen: Seen, drawn: Columns) -> Seen:
+        return evolve(seen, background=self.hazard) if self.hazard.any() else seen
+
+    def doubts(self, seen: Seen, curve: Curve) -> Iterator[str]:
+        if seen.background is not None:
+            yield (
+                "The fitted curves are of net survival and Kaplan–Meier is of all causes, so they are not meant to "
+                "meet, and no gap is given. With --life-table, they can be compared."
+            )

@@ -1,0 +1,88 @@
+"""Events that are found at visits, so that each is known to lie between two of them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._data.kinds.base import Columns, Curve, Kind, Words
+from curekit._data.seen import Seen
+from curekit._data.turnbull import turnbull
+from curekit._data.visits import Visits, off_schedule
+
+_MOSTLY = 0.2  # of the visits: with more off the schedule, it is not theirs
+
+
+def has_intervals(columns: Columns) -> bool:
+    """Without any, the data are those of exact times, however they were given."""
+    return "lower" in columns and bool((columns["lower"] < columns["time"]).any())
+
+
+@frozen(eq=False)
+class Intervals(Kind):
+    """An event lies after `lower` and no later than the recorded time, or at it if they are equal.
+
+    A censored subject's time is their last visit.
+    """
+
+    departure = "interval censoring"
+    scheme = "conditional"
+    lower: Array
+    schedule: Array | None = None
+    _visits: list[Visits] = field(factory=list, init=False)
+    """Made at the first draw, and kept for the others."""
+
+    @classmethod
+    def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
+        schedule = None if options.get("visits") is None else np.array(options["visits"], dtype=float)
+        return cls(columns["lower"], schedule) if has_intervals(columns) else None
+
+    @classmethod
+    def words(cls, options: Mapping[str, Any]) -> Words | None:
+        others = "followed the given schedule" if options.get("visits") else "were drawn from the intervals seen"
+        words = Words(
+            "interval censoring",
+            "Events lie between two visits.",
+            "An event that was found at a visit contributed the probability of the interval since the visit before.",
+            f"In a replicate, each subject kept the visits on record, and any others {others}.",
+            "Turnbull",
+            "Turnbull's estimate has no intervals, since it does not converge at the usual rate.",
+        )
+        return words if options.get("lower") else None
+
+    def columns(self) -> dict[str, Array]:
+        return {"lower": self.lower}
+
+    def checked(self, time: Array, event: Flags) -> tuple[Array, list[str]]:
+        if not (at_zero := event & (time == 0)).any():
+            return time, []
+        first = float(time[time > 0].min())
+        said = f"Events at time 0 ({at_zero.sum():,}) were taken to lie before {first:g}, the first positive time."
+        return np.where(at_zero, first, time), [said]
+
+    def see(self, seen: Seen, drawn: Columns) -> Seen:
+        return evolve(seen, opening=drawn.get("lower", self.lower), exact=False, inspected=True)
+
+    def followed(self, seen: Seen, time: Array) -> Array:
+        """The visit that found an event may have been the last."""
+        return np.where(seen.event & ~seen.densities, time * (1 - 1e-9), time)
+
+    def draw(self, rng: np.random.Generator, sample: Seen, drawn: Columns) -> Columns:
+        if not self._visits:
+            self._visits.append(Visits.of(sample, self.schedule))
+        lower, upper = self._visits[0].around(rng, drawn["lifetime"], drawn["censoring"])
+        # Whoever is never found to have had the event is censored at the last visit.
+        return {"lifetime": upper, "censoring": np.where(upper == np.inf, lower, np.inf), "lower": lower}
+
+    def curve(self, seen: Seen) -> Curve:
+        return turnbull(seen)
+
+    def doubts(self, seen: Seen, curve: Curve) -> Iterator[str]:
+        if self.schedule is not None and (share := off_schedule(seen, self.schedule)) > _MOSTLY:
+            yield (
+                f"{share:.0%} of the visits on record are far from any of --visits, which runs from "
+                f"{self.schedule[0]:g} to {self.schedule[-1]:g}. Check its unit and that it covers all of follow-up, "
+                "or leave it out. Replicates with the wrong visits give wrong p-values."
+            )

@@ -1,0 +1,155 @@
+"""The visits of a replicate's subjects. A file holds two of each subject's at most, and a replicate needs them all.
+
+Those two are kept. The others are found by walking forward, from the start or from the later of the two, in steps
+like those that were seen to begin at about the same time. So a visit that came late is followed by a short gap if
+visits keep to a calendar, and by an ordinary one if they come at random.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._data.lookup import Lookup
+from curekit._data.seen import Seen
+
+_NEIGHBOURS = 30  # intervals that lend their widths to a step
+_WIDTHS = 64  # equally likely values that stand for those
+_MOST_STARTS = 512  # times with widths of their own
+_LONG_WALK, _RUN_UP = 40, 8  # after this many steps a walk skips ahead, to that many short of the event
+_DIGITS = 1e9  # steps such as 0.1 are rounded, so that they add up to equal visits
+
+Step = Callable[[np.random.Generator, Array], tuple[Array, Array]]
+"""From some visits: the next ones, and how soon after those another can come."""
+
+
+@frozen(eq=False)
+class Visits:
+    sample: Seen
+    step: Step | None
+    """None if each subject is inspected once."""
+    exact: tuple[Array, Array] | None
+    """Some times, and at each the share of events whose own time is recorded."""
+
+    @classmethod
+    def of(cls, sample: Seen, schedule: Array | None) -> "Visits":
+        found = sample.event & ~sample.densities
+        if schedule is not None:
+            step: Step | None = partial(_scheduled, schedule)
+        elif sample.densities.any() or (sample.opening > sample.entry)[found].any():
+            step = _Borrowed.of(sample.opening[found], sample.closing[found], sample.weights[found])
+        else:
+            step = None
+        return cls(sample, step, _exact_shares(sample) if sample.densities.any() else None)
+
+    def around(self, rng: np.random.Generator, lifetime: Array, last: Array) -> tuple[Array, Array]:
+        """The visits on either side of each lifetime, (rows, subjects). After the `last`, the upper is infinite."""
+        sample, found = self.sample, self.sample.event & ~self.sample.densities
+        if self.step is None:
+            before = lifetime <= sample.closing
+            return np.where(before, sample.entry, sample.closing), np.where(before, sample.closing, np.inf)
+        last = self._last(rng, last, found)
+        first, second = np.where(found, sample.opening, 0.0), np.where(found, sample.closing, 0.0)
+        early, late, unseen = lifetime <= first, lifetime > second, lifetime > last
+        lower = np.where(unseen, last, np.maximum(np.where(late, second, first * ~early), sample.entry))
+        upper = np.where(unseen, np.inf, np.where(late, last, np.where(early, first, second)))
+        walking = (early | late) & ~unseen
+        if self.exact:
+            exact = ~unseen & (rng.random(lifetime.shape) < np.interp(lifetime, *self.exact))
+            lower[exact] = upper[exact] = lifetime[exact]
+            walking &= ~exact
+        lower[walking], upper[walking] = self._walk(rng, lifetime[walking], lower[walking], upper[walking])
+        return lower, upper
+
+    def _last(self, rng: np.random.Generator, last: Array, found: Flags) -> Array:
+        """A last visit that is drawn too soon after the one on record is that one."""
+        assert self.step
+        recorded = self.sample.closing
+        return np.where(found & (last < recorded + self.step(rng, recorded)[1]), recorded, last)
+
+    def _walk(self, rng: np.random.Generator, lifetime: Array, start: Array, end: Array) -> tuple[Array, Array]:
+        """The visits on either side of each lifetime, which lies between the visits `start` and `end`."""
+        assert self.step
+        lower, upper, active = start.copy(), end.copy(), np.arange(lifetime.size)
+        steps = 0
+        while active.size:
+            if (steps := steps + 1) == _LONG_WALK:
+                gap = np.median([self.step(rng, lifetime)[0] - lifetime for _ in range(_RUN_UP + 1)], axis=0)
+                start = start + np.nan_to_num(np.maximum((lifetime - start) // gap - _RUN_UP, 0) * gap)
+            following, soonest = self.step(rng, start)
+            following = np.where(following + soonest > end * (1 + 1 / _DIGITS), end, following)
+            lower[active], upper[active] = start, following
+            going = np.flatnonzero(following < lifetime)
+            active, lifetime, start, end = active[going], lifetime[going], following[going], end[going]
+        return lower, upper
+
+
+@frozen(eq=False)
+class _Borrowed:
+    """Steps as long as the intervals that opened nearest in time."""
+
+    between: Lookup
+    """The times halfway between those that have widths."""
+    widths: Array
+    """(times, _WIDTHS), rising."""
+    grain: float
+
+    @classmethod
+    def of(cls, opening: Array, closing: Array, weight: Array) -> "_Borrowed":
+        order = np.argsort(opening, kind="stable")
+        opening, closing = opening[order], closing[order]
+        width = closing - opening
+        # An interval is on record because an event fell in it, so one that holds more events stands for fewer.
+        chance = weight[order] / _events_within(opening, closing)
+        starts = np.unique(np.quantile(opening, np.linspace(0, 1, _MOST_STARTS), method="nearest"))
+        count, levels = min(_NEIGHBOURS, opening.size), (np.arange(_WIDTHS) + 0.5) / _WIDTHS
+        widths = np.empty((starts.size, _WIDTHS))
+        for row, start in enumerate(starts):
+            middle = np.searchsorted(opening, start)
+            reach = np.sort(np.abs(opening[max(middle - count, 0) : middle + count] - start))[count - 1]
+            reach = reach * (1 + 1 / _DIGITS) * (np.count_nonzero(opening == start) < count / 3)
+            near = slice(np.searchsorted(opening, start - reach), np.searchsorted(opening, start + reach, side="right"))
+            widths[row] = np.quantile(width[near], levels, weights=chance[near], method="inverted_cdf")
+        grain = 10.0 ** np.floor(np.log10(width.min())) / _DIGITS
+        return cls(Lookup.of((starts[:-1] + starts[1:]) / 2), widths, float(grain))
+
+    def __call__(self, rng: np.random.Generator, visits: Array) -> tuple[Array, Array]:
+        row = self.between.count(visits) * _WIDTHS
+        following = visits + self.widths.take(row + rng.integers(_WIDTHS, size=visits.size, dtype=np.uint8))
+        return np.maximum(np.rint(following / self.grain) * self.grain, visits * (1 + 1e-12)), self.widths.take(row)
+
+
+def _events_within(opening: Array, closing: Array) -> Array:
+    """How many events each interval would hold if each event were spread evenly over its own."""
+    ends, place = np.unique([opening, closing], return_inverse=True)
+    first, last = place.reshape(2, -1)
+    rate = 1 / (closing - opening)
+    density = np.cumsum(np.bincount(first, rate, ends.size) - np.bincount(last, rate, ends.size))[:-1]
+    cumulative = np.append(0.0, np.cumsum(density * np.diff(ends)))
+    return np.maximum(cumulative[last] - cumulative[first], 1.0)
+
+
+def _scheduled(schedule: Array, rng: np.random.Generator, visits: Array) -> tuple[Array, Array]:
+    """A visit stands for the nearest one of the schedule, or for the start."""
+    times = np.append(0.0, schedule)
+    following = np.searchsorted((times[:-1] + times[1:]) / 2, visits) + 1
+    gaps = np.diff(times)
+    return np.append(times, np.inf)[following], gaps[np.minimum(following, gaps.size - 1)] / 2
+
+
+def off_schedule(sample: Seen, schedule: Array) -> float:
+    """The share of the visits around events that are more than a quarter of a gap from the schedule."""
+    found, times = sample.event & ~sample.densities, np.append(0.0, schedule)
+    visits = np.append(sample.opening[found & (sample.opening > sample.entry)], sample.closing[found])
+    cell = np.clip(np.searchsorted(times, visits), 1, schedule.size)
+    distance = np.minimum(np.abs(visits - times[cell - 1]), np.abs(visits - times[cell]))
+    return float(np.mean(distance > np.diff(times)[cell - 1] / 4))
+
+
+def _exact_shares(sample: Seen) -> tuple[Array, Array]:
+    order = np.argsort(sample.exit[sample.event], kind="stable")
+    runs = np.array_split(order, max(order.size // _NEIGHBOURS, 1))
+    times, exact = sample.exit[sample.event], sample.densities[sample.event]
+    return np.array([times[run].mean() for run in runs]), np.array([exact[run].mean() for run in runs])
