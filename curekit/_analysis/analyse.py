@@ -99,7 +99,7 @@ def _assemble(
     settings = dataset.options.record() | fitting.record() | (bootstrap.record() if bootstrap else {})
     for group in groups:
         description = describe(group.sample, group.fits)
-        result = summarise(group, description, bootstrap, curve_name(settings))
+        result = evolve(summarise(group, description, bootstrap), estimator=curve_name(settings))
         results.append(with_warnings(result, group, description, bootstrap, shared))
         fitted += [StoredFit(group.label, name, fitted_record(fit, group.sample)) for name, fit in group.fits.items()]
         for name, columns in group_tables(group, description):

@@ -25,7 +25,7 @@ _AS_GOOD_AS_AT_THE_END = 500.0
 
 
 def summarise(
-    group: GroupAnalysis, description: Description, settings: BootstrapSettings | None, estimator: str
+    group: GroupAnalysis, description: Description, settings: BootstrapSettings | None
 ) -> records.GroupResult:
     """Without its warnings and advice, which are drawn from it."""
     sample, fits, tests = group.sample, group.fits, group.tests
@@ -36,7 +36,6 @@ def summarise(
         analysed=group.refusal is None,
         reason=group.refusal,
         models=tuple(_model(fit, sample, description.gaps.get(label, Gaps())) for label, fit in group.results.items()),
-        estimator=estimator,
         kaplan_meier=landmarks(sample),
         kaplan_meier_origin=sample.seen.origin,
         median_survival=median(sample.curve),

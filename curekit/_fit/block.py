@@ -89,7 +89,7 @@ def conclude(fit: Fit, problem: Problem, search: Search) -> BlockFit:
     loglik = problem.likelihood.batch.total(pointwise)
     search.end[search.found & ~np.isfinite(loglik)] = End.STUCK
     failed = np.flatnonzero(~search.found)
-    failures = {int(row): failure_reason(problem, search.end[row], search.value[row]) for row in failed}
+    failures = {int(row): failure_reason(problem, search, int(row)) for row in failed}
     boundary = on_boundary(search, problem.space)
     search.x[:, failed] = fit.search.x
     pointwise[failed] = loglik[failed] = np.nan

@@ -150,7 +150,7 @@ class _Fitter:
         row = _choose(search, space, floor)
         if row is None:
             row = int(np.argmax(np.nan_to_num(search.value, nan=-np.inf)))
-            return Failure(model.candidate, failure_reason(problem, search.end[row], search.value[row]))
+            return Failure(model.candidate, failure_reason(problem, search, row))
         best = _refreshed(problem, search.take([row]))
         return Fit(
             model,

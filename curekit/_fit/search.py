@@ -39,6 +39,7 @@ from curekit._model.likelihood import Likelihood
 
 HIGHER = 1e-6  # a smaller difference in log-likelihood does not rank two maxima
 _CLIFF = 5.0  # a gradient for each subject that no start near a maximum has
+_OVERFLOWING = 300.0  # a search that is stuck this far out has met the end of the floats, and no fault of the family
 _PROBINGS = 3  # a row may leave one false boundary for another, but seldom does
 _ROUGH = Effort(shortcut=1e-2, creep=1e-3, passes=60)  # on rough nodes, whose own error is about as large
 
@@ -178,12 +179,12 @@ def _contenders(rung: Problem, search: Search, rival: Search, rows: Indices) -> 
     return rows[~hopeless]
 
 
-def failure_reason(problem: Problem, end: int, value: float | Array) -> Reason:
+def failure_reason(problem: Problem, search: Search, row: int) -> Reason:
     """Why a search found no maximum."""
-    family = problem.likelihood.model.family
+    family, end, value = problem.likelihood.model.family, search.end[row], search.value[row]
     if problem.faults:
         return problem.faults[0]
-    if end == End.RISING:
+    if end == End.RISING or (end == End.STUCK and np.abs(search.x[:, row]).max() > _OVERFLOWING):
         return Reason(f"The likelihood of '{family.name}' keeps rising without a maximum: the data are too few for it.")
     if end == End.STUCK:
         return Reason.of(fault(family, "returned NaN, or a likelihood that is not smooth, on the way to its maximum"))

@@ -36,6 +36,8 @@ def residuals(responses: Array, regressors: Array) -> Array:
     """Of least squares on an intercept and, if there are enough rows, the regressors."""
     if not can_regress(regressors):
         return responses - responses.mean(axis=0)
+    # A fit that degenerates into a step can have a parameter beyond the range of floats.
+    regressors = np.clip(np.nan_to_num(regressors), -1e100, 1e100)
     design = np.column_stack([np.ones(len(responses)), standardised(regressors)])  # for accuracy alone
     return responses - design @ np.linalg.lstsq(design, responses)[0]
 

@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from curekit._data.batch import make_batch
 from curekit._data.kinds import Observation
-from curekit._data.kinds.rounded import Rounded
 from curekit._data.nodes import coarser
 
 ROWS, N = 6, 2000
@@ -94,11 +93,21 @@ def test_the_last_stand_in_keeps_the_events():
     assert last.parts[0] is batch.parts[0] and last.parts[1].columns == 36
 
 
-def test_intervals_keep_their_ends():
+def test_intervals_have_a_rough_stand_in_and_keep_their_ends_in_the_finer():
     time, event, _ = block()
-    batch = batch_of(np.floor(time * 100) / 100, event & (time < 0.5), grid=Rounded(0.01))
-    stand_ins = coarser(batch, None, NO_BREAKS)
-    assert stand_ins and all(each.events == batch.events for each in stand_ins)
+    lower = time * np.random.default_rng(1).uniform(0.5, 0.9, time.shape)
+    observation = Observation.of({"lower": lower[0], "time": time[0]}, {})
+    batch = make_batch(observation.see(time, event, lower=np.where(event, lower, time)), 1.0, keep_subjects=False)
+    rough, *finer = coarser(batch, None, NO_BREAKS)
+    assert all(each.events == batch.events for each in finer)
+    [cloud], [subjects] = rough.events, batch.events
+    assert cloud.columns == 24
+
+    def quadratic(part):
+        width = np.log(part.log_t - part.log_opening)
+        return (part.weight * (1 + part.log_t * (part.log_t - 3 * width) + width**2 - width)).sum(axis=1)
+
+    assert_allclose(quadratic(cloud), quadratic(subjects), rtol=1e-7)
 
 
 def test_taking_rows_keeps_their_values():

@@ -97,7 +97,10 @@ def test_nested_candidates_get_the_reference_that_their_constraints_call_for():
 
 
 def ratio(statistic, df, on_boundary, identified=True, status="converged"):
-    fits = {"a": SimpleNamespace(loglik=0, status=status), "b": SimpleNamespace(loglik=statistic / 2)}
+    fits = {
+        "a": SimpleNamespace(score_spread=None, loglik=0, status=status),
+        "b": SimpleNamespace(score_spread=None, loglik=statistic / 2),
+    }
     return plain(likelihood_ratio(Nesting("a", "b", df, on_boundary, identified), fits))
 
 
