@@ -23,6 +23,7 @@ def test_a_right_family_passes_however_naive_or_unusual(family):
     report = check_distribution(family)
     assert report.passed, str(report)
     assert set(report.skipped) == {"derivatives", "quantile", "rescale", "nested"}
+    assert ("no scale parameter" in str(report)) == (family.name == "lindley")
 
 
 @pytest.mark.parametrize("name", broken.BROKEN)

@@ -8,6 +8,7 @@ from attrs import frozen
 
 from curekit._contract.distribution import Distribution, overrides
 from curekit._errors import CurekitError, InputError, PluginError
+from curekit._fit.unit_dependence import cannot_stretch
 from curekit._plugin_tools.conformance import arrays, curves, form, optional, recovery, sampler
 from curekit._plugin_tools.conformance.cases import Broken, Subject, make_subject
 from curekit._plugin_tools.conformance.report import Finding, Report
@@ -98,6 +99,12 @@ CHECKS = (
     ),
 )
 
+_NO_SCALE = (
+    "The family has no scale parameter, so its fit depends on the unit of time: in days and in years it is a different "
+    "model, with other estimates, AIC and tests. To remove that, add a parameter that divides t, and put any fixed "
+    "time, such as a cut, in `settings`."
+)
+
 
 def check_distribution(family: Distribution | str) -> Report:
     """Run every conformance check on a family, given as an instance or a registered name.
@@ -146,7 +153,10 @@ def _run(subject: Subject) -> Report:
             failures.append(Finding(check.name, _describe(error), check.remedy))
         else:
             held.append(check.name)
-    return Report(subject.family.name, tuple(held), tuple(failures), tuple(skipped), tuple(subject.notes[:1]))
+    notes = subject.notes[:1]
+    if not failures and any(cannot_stretch(case.family, case.free) for case in subject.cases):
+        notes.append(_NO_SCALE)
+    return Report(subject.family.name, tuple(held), tuple(failures), tuple(skipped), tuple(notes))
 
 
 def _unusable(name: str, problem: str) -> Report:
