@@ -10,7 +10,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import curekit
-from curekit_families.spline import Spline1, Spline2, Spline3
+from curekit_families.spline1 import Spline1
+from curekit_families.spline2 import Spline2
+from curekit_families.spline3 import Spline3
 from curekit_families.weibull import Weibull
 from tests.samples import fit_of, make_sample, regression_frame, weibull_sample
 

@@ -9,7 +9,7 @@ from curekit.testing import check_distribution
 from curekit_families.genf import GeneralisedF
 from curekit_families.gompertz import Gompertz
 from curekit_families.piecewise import Piecewise
-from curekit_families.spline import Spline2
+from curekit_families.spline2 import Spline2
 from curekit_families.weibull import Weibull
 from tests.plugin_tools import right
 from tests.samples import fit_of, make_sample, weibull_sample

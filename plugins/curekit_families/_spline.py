@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import curekit
-from curekit_families.spline_curve import RisingSpline, combine
+from curekit_families._spline_curve import RisingSpline, combine
 from curekit_families.weibull import Weibull
 
 Array = NDArray[Any]
@@ -18,7 +18,7 @@ Array = NDArray[Any]
 _TIED = 1e-4  # knots coincide if they are closer than this share of the range of the log event times
 
 
-class _Spline(curekit.Distribution):
+class Spline(curekit.Distribution):
     """`k1`, `k2`, … are a Weibull shape for each piece between knots, and `lam` is the cumulative hazard at the last
     inner knot. Any positive values give a cumulative hazard that rises at all times.
 
@@ -188,38 +188,6 @@ class _Spline(curekit.Distribution):
         return sorted(map(float, times))
 
 
-class Spline1(_Spline):
-    """One inner knot, by default at the median event time."""
-
-    name, _inner = "spline1", 1
-
-
-class Spline2(_Spline):
-    """Two inner knots, by default at the tertiles of the log event times."""
-
-    name, _inner = "spline2", 2
-
-
-class Spline3(_Spline):
-    """Three inner knots, by default at the quartiles of the log event times."""
-
-    name, _inner = "spline3", 3
-
-    def nested(self) -> list[curekit.Nested]:
-        inner = Spline1(self._knots and self._knots[1], self._ends)
-
-        def embed(lam: Array, **shapes: Array) -> dict[str, Array]:
-            knots = self._curve.knots
-            ends = [inner._curve_at(knot, shapes)[1] for knot in knots]
-            middles = [inner._curve_at(x, shapes)[1] for x in (knots[:-1] + knots[1:]) / 2]
-            bends = [2 * middles[j] - (ends[j] + ends[j + 1]) / 2 for j in (1, 2)]
-            found = self._curve.shapes([shapes["k1"], *bends, shapes["k2"]])
-            level = lam * np.exp(inner._curve_at(knots[-2], shapes)[0])
-            return dict(zip(self._shapes, found, strict=True)) | {"lam": level}
-
-        return [*super().nested(), curekit.Nested(inner, embed)]
-
-
 def _log(slope: Array) -> Array:
     """Where the slope touches 0, rounding may put it just below."""
     with np.errstate(divide="ignore"):
@@ -242,8 +210,3 @@ def _default_knots(times: Array, ends: list[float], count: int) -> list[float]:
         if values.size and np.diff([first, *(knots := np.quantile(values, shares)), last]).min() > tied:
             return np.exp(knots).tolist()
     return np.exp(first + shares * (last - first)).tolist()
-
-
-@curekit.hookimpl
-def curekit_distributions() -> list[curekit.Distribution]:
-    return [Spline1(), Spline2(), Spline3()]
