@@ -16,6 +16,7 @@ from curekit_families.weibull import Weibull
 Array = NDArray[Any]
 
 _TIED = 1e-4  # knots coincide if they are closer than this share of the range of the log event times
+_ONE_TIME = 1e-6  # a range of the log event times that leaves no room for knots
 
 
 class Spline(curekit.Distribution):
@@ -105,7 +106,7 @@ class Spline(curekit.Distribution):
 
     def choose_settings(self, event_times: Array) -> dict[str, list[float]]:
         times = np.asarray(event_times, dtype=float)
-        ends = self._ends or [float(times.min()), float(times.max())]
+        ends = self._ends or _default_ends(times)
         chosen = {"knots": self._knots or _default_knots(times, ends, self._inner), "boundary_knots": ends}
         return {key: value for key, value in chosen.items() if self.settings[key] is None}
 
@@ -198,6 +199,11 @@ def _listed(times: Iterable[float]) -> str:
     return ", ".join(f"{time:g}" for time in times)
 
 
+def _default_ends(times: Array) -> list[float]:
+    first, last = float(times.min()), float(times.max())
+    return [first, last] if last > first * (1 + _ONE_TIME) else [first / 2, last * 2]
+
+
 def _default_knots(times: Array, ends: list[float], count: int) -> list[float]:
     """Equally spaced quantiles of the log event times between the ends. If ties make two knots coincide, each
     distinct time counts once."""
@@ -208,5 +214,7 @@ def _default_knots(times: Array, ends: list[float], count: int) -> list[float]:
     distinct = every[np.diff(every, prepend=-np.inf) > tied]
     for values in (log_t, distinct):
         if values.size and np.diff([first, *(knots := np.quantile(values, shares)), last]).min() > tied:
-            return np.exp(knots).tolist()
-    return np.exp(first + shares * (last - first)).tolist()
+            break
+    else:
+        knots = first + shares * (last - first)
+    return [float(f"{time:.14g}") for time in np.exp(knots)]  # exp(log(18)) is not quite 18

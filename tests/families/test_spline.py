@@ -196,6 +196,11 @@ def test_tied_quantiles_give_way_to_those_of_the_distinct_times(times, expected)
     assert chosen["boundary_knots"] == [1, 16]
 
 
+def test_events_at_one_time_still_get_distinct_knots():
+    family = Spline2(**Spline2().choose_settings(np.array([0.3, 0.1 + 0.2])))
+    assert np.diff(log_knots(family.settings)).min() > 0.1
+
+
 def test_knots_that_were_given_are_kept():
     times = np.array([1.0, 2, 4, 8, 64])
     assert Spline2([5, 3]).choose_settings(times) == {"boundary_knots": [1, 64]}
