@@ -64,12 +64,24 @@ def misfit(rates):
     return rate_table(pd.concat([whole_set, means]), {"truth": "Truth", "n": "n"}, "statistic")
 
 
+def observation(rates, estimates):
+    """A row for each setting: the size, the power against each wrong family, and the true model's `cure`."""
+    tests = rates.query("test != 'MJ'")
+    for row in estimates.query("model_is_true and parameter == 'cure'").itertuples():
+        own = tests[(tests["truth"] == row.truth) & (tests["follow_up"] == row.follow_up)]
+        heads = ["Size" if test.null_is_true else f"Power, `{test.test}`" for test in own.itertuples()]
+        cells = dict(zip(heads, own["rate"], strict=True)) | {"Bias of `cure`": row.bias, "Coverage": row.coverage}
+        yield {"Data": row.truth, "Follow-up": row.follow_up} | {head: f"{cell:.3f}" for head, cell in cells.items()}
+
+
 def tables(result):
     name, rates = result.to_dict()["name"], result.rejections.query("calibration == 'FB'")
     if name in TESTS:
         yield from replication(name, result)
     elif name == "misfit":
         yield misfit(rates)
+    elif name == "observation":
+        yield markdown(observation(rates, result.estimates))
     elif name == "validity":
         for scheme, own in rates.groupby("censoring"):
             yield f"### Under `{scheme}`"

@@ -1,5 +1,6 @@
 """`simulate`."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,8 +13,9 @@ from curekit._contract.distribution import Distribution
 from curekit._options import documented
 from curekit._options.analysis import SEED
 from curekit._options.simulation import SIMULATE, SIZE
+from curekit._study.drawing import as_frame, draw_subjects, fit_options, require_follow_up
 from curekit._study.follow_up import parse_follow_up
-from curekit._study.truth import family_settings, parse_truth, require_follow_up
+from curekit._study.truth import family_settings, parse_truth
 
 
 @documented(SIMULATE)
@@ -32,13 +34,18 @@ def simulate(
     covariates: Mapping[str, Mapping[str, Any]] | None = None,
     coefficients: Mapping[str, float] | None = None,
     entry: Mapping[str, Any] | None = None,
+    life_table: str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | None = None,
+    unit: str | None = None,
+    sampling: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Draw a sample from a cure model.
 
     Args:
 
     Returns:
-        The columns `time` and `event` (1 or 0), then `entry` and the covariates if there are any.
+        The columns `time` and `event` (1 or 0), then `entry`, `weight` and the covariates if there are any. With
+        visits, `lower` and `upper` replace `time`. `.attrs["options"]` holds the keywords that tell `fit` and
+        `compare` how the data were observed.
 
     Raises:
         InputError: A value is missing or outside its range.
@@ -46,13 +53,13 @@ def simulate(
     """
     keys: dict[str, Any] = {"model": model, "structure": structure, "cure": cure, "parameters": parameters}
     keys |= {"covariates": covariates, "coefficients": coefficients, "entry": entry}
+    keys |= {"life_table": life_table, "unit": unit, "sampling": sampling}
     own = family_settings(model, {} if settings is None else settings, "'settings'")
     truth = parse_truth(values.table(keys, "the options"), own)
     censoring = parse_follow_up({} if follow_up is None else follow_up, resolution, rounding)
     require_follow_up(truth, censoring)
     seed = seed_or_new(SEED.settle(seed, "'seed'"))
-    drawn = truth.draw(np.random.default_rng(seed), SIZE.settle(n, "'n'"), censoring)
-    columns = {name: drawn.covariates[name] for name in covariates or () if name in drawn.covariates}
-    frame = pd.DataFrame({"time": drawn.time, "event": drawn.event.astype(np.int64), **drawn.columns, **columns})
-    frame.attrs["seed"] = seed
+    drawn = draw_subjects(truth, censoring, np.random.default_rng(seed), SIZE.settle(n, "'n'"))
+    frame = as_frame(drawn, [name for name in covariates or () if name in drawn.covariates])
+    frame.attrs |= {"seed": seed, "options": fit_options(drawn, truth, censoring)}
     return frame

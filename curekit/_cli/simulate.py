@@ -1,6 +1,7 @@
 """`curekit simulate`."""
 
 import os
+import shlex
 import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,16 +16,32 @@ _SEPARATORS = {".csv": ",", ".tsv": "\t", ".parquet": None}
 _ROWS_AT_ONCE = 50_000
 
 
-def simulate(model: str, out: str | None, force: bool | None, **flags: Any) -> None:
+def simulate(model: str, out: str | None, life_table_out: str | None, force: bool | None, **flags: Any) -> None:
     """Draw a sample from a cure model, as a data file."""
     from curekit._api.simulate import simulate as draw
     from curekit._cli.output import print_text, tell
 
-    target = None if out is None else _target(out, force=bool(force))
+    target = None if out is None else _target(out, "--out", force=bool(force))
+    table_target = None if life_table_out is None else _target(life_table_out, "--life-table-out", force=bool(force))
+    if (source := flags["life_table"]) and "=" in source and not os.path.lexists(source):
+        flags["life_table"] = _table([source.removeprefix("{")[:-1] if source[0] == "{" else source], "--life-table")
+    if table_target and not isinstance(flags["life_table"], dict):
+        raise InputError("--life-table-out writes a made-up table. Give one, as in --life-table rate=3e-5,slope=0.095.")
+    if table_target and target and table_target.resolve() == target.resolve():
+        raise InputError("--out and --life-table-out name the same file. Give each its own.")
     flags |= {option.name: _table(flags[option.name], option.flag) for option in SIMULATE if option.form is PAIRS}
     frame = draw(_value(model) if model.startswith("[") else model, **flags)
     if flags["seed"] is None:
         tell(f"Drew the seed {frame.attrs['seed']}. Repeat this sample with --seed {frame.attrs['seed']}.")
+    options = frame.attrs.pop("options")
+    if table_target and "life_table" in options:
+        _write(type(frame)(options["life_table"]), table_target)
+        options["life_table"] = life_table_out
+    elif isinstance(options.get("life_table"), dict):
+        tell("To get the made-up life table as a FILE, add --life-table-out.")
+        options["life_table"] = "FILE"
+    if options.keys() - {"entry", "resolution", "rounding"}:
+        tell(f"Analyse it with: {_flags(options)}")
     if target is not None:
         _write(frame, target)
         tell(f"Wrote {len(frame):,} subjects with {frame['event'].sum():,} events to '{target}'.")
@@ -34,12 +51,19 @@ def simulate(model: str, out: str | None, force: bool | None, **flags: Any) -> N
         print_text(rows.to_csv(index=False, header=not first, lineterminator="\n").removesuffix("\n"))
 
 
-def _target(out: str, *, force: bool) -> Path:
+def _flags(options: dict[str, Any]) -> str:
+    texts = {
+        name: ",".join(map(str, value)) if isinstance(value, list) else str(value) for name, value in options.items()
+    }
+    return shlex.join(word for name, text in texts.items() for word in (f"--{name.replace('_', '-')}", text))
+
+
+def _target(out: str, flag: str, *, force: bool) -> Path:
     from curekit._storage.folder import as_path
 
-    path = as_path(out, "--out")
+    path = as_path(out, flag)
     if path.suffix.lower() not in _SEPARATORS:
-        raise InputError(f"--out must end in one of {', '.join(_SEPARATORS)}, and '{out}' does not.")
+        raise InputError(f"{flag} must end in one of {', '.join(_SEPARATORS)}, and '{out}' does not.")
     if os.path.lexists(path) and not force:
         raise InputError(f"'{out}' exists, and is left as it is. Choose another name, or add --force.")
     return path

@@ -41,15 +41,22 @@ SIMULATE = (
     SIZE,
     _Table("parameters", help="The family's, such as k=2.6,lam=1.4. They hold where every covariate is 0."),
     Option("cure", "SHARE", "The cure fraction, or 0 for none.", NUMBER),
-    _Table("follow_up", help='The censoring, counted from entry: rate=0.1, "uniform=[2,4]", fixed=5, or several.'),
+    _Table("follow_up", help='The censoring, counted from entry: rate=0.1, "uniform=[2,4]", fixed=5, or several. '
+           'Add "visits=[1,2,4]" or "visits={every=0.5}" to find events at visits only.'),
     _Table("settings", help='The family\'s own, such as "cuts=[1,2]".'),
     Option("structure", "", '"mixture", "nonmixture" or "nocure", for a model that has no name.', PYTHON_ONLY),
     _Table("covariates", help='Such as "arm={binary=0.5},age={normal=[0,1]}".'),
     _Table("coefficients", help="Named as a fit reports them, such as cure:arm=0.7,latency:age=0.3."),
     _Table("entry", help='The entry times, such as "uniform=[0,1]". Outcomes are drawn given survival to entry.'),
+    Option("life_table", "FILE", "Add deaths from other causes: a life table, or a made-up one such as "
+           "rate=3e-5,slope=0.095. It is looked up by the covariates age, sex and year.",
+           python="It may be a data frame, and a made-up one is a mapping."),
+    Option("unit", "UNIT", "What the times are in, for the life table: days, months or years."),
+    _Table("sampling", help='The chances of being kept, which give weights: censored=0.25, or "arm={0=0.5}".'),
     *(option._replace(section=None) for option in RECORDING),
     SEED._replace(python='Either way it is kept in `.attrs["seed"]`.'),
     Option("out", "FILE", "A .csv, .tsv or .parquet file.", usual="CSV on standard output", python=None),
-    Option("force", "", "Replace the file if it exists.", SWITCH, python=None),
+    Option("life_table_out", "FILE", "Write a made-up life table here, to analyse the sample with.", python=None),
+    Option("force", "", "Replace files that exist.", SWITCH, python=None),
 )
 # fmt: on

@@ -1,4 +1,4 @@
-"""How simulated subjects are censored, and how their times are recorded."""
+"""How simulated subjects are censored, how their times are recorded, and what the fits are told of that."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,8 +12,18 @@ from curekit._data.kinds import Observation
 from curekit._errors import InputError
 from curekit._results.document import plain
 from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, parse_distribution
+from curekit._study.visits import Visits, parse_visits
 
-_KEYS = (*TIME_KINDS, "resolution", "rounding", "ignore_resolution", "label")
+# What the fits are told of the data, or not told, with its words in a label.
+_SWITCHES = {
+    "ignore_resolution": "taken as exact",
+    "known_visits": "schedule known",
+    "ignore_intervals": "midpoints taken as exact",
+    "ignore_life_table": "life table ignored",
+    "ignore_weights": "weights ignored",
+}
+_ROUNDING = ("resolution", "rounding")
+_KEYS = (*TIME_KINDS, *_ROUNDING, "visits", *_SWITCHES, "label")
 
 
 @frozen(eq=False)
@@ -23,23 +33,36 @@ class FollowUp:
     """Follow-up lasts from entry until the first of these times. With none, it never ends."""
     observation: Observation
     """How the times are recorded."""
-    ignore_resolution: bool
-    """Whether the fits take the rounded times as exact."""
+    visits: Visits | None
     written: Mapping[str, Any]
     """The table as the user gave it."""
+    ignore_resolution: bool
+    known_visits: bool
+    ignore_intervals: bool
+    ignore_life_table: bool
+    ignore_weights: bool
 
     def draw(self, rng: np.random.Generator, n: int) -> Array:
         return np.min([np.full(n, np.inf), *(each.draw(rng, n) for each in self.distributions)], axis=0)
 
-    def as_analysed(self) -> dict[str, Any]:
-        """The options that the fits are given."""
-        return {} if self.ignore_resolution else self.observation.options()
+    def as_analysed(self, last_time: float) -> dict[str, Any]:
+        """The options that tell the fits how the times were recorded."""
+        if self.visits:
+            return {"visits": self.visits.schedule(last_time)} if self.known_visits else {}
+        return {} if self.ignore_resolution or not self.rounding["resolution"] else self.rounding
+
+    @property
+    def rounding(self) -> dict[str, Any]:
+        return _rounding(self.observation)
 
     def censoring(self) -> dict[str, Any]:
         return {kind: value for each in self.distributions for kind, value in each.content().items()}
 
     def recording(self) -> dict[str, Any]:
-        return self.observation.options() | {"ignore_resolution": self.ignore_resolution}
+        """Later keys are there only if they are used, so that studies stored without them still compare equal."""
+        used = {key: True for key in _SWITCHES if getattr(self, key)}
+        visits = {"visits": self.visits.content()} if self.visits else {}
+        return self.rounding | {"ignore_resolution": False} | visits | used
 
 
 def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) -> FollowUp:
@@ -49,16 +72,36 @@ def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) ->
     distributions = tuple(
         parse_distribution({kind: keys[kind]}, "'follow_up'", TIME_KINDS) for kind in TIME_KINDS if kind in keys
     )
-    observation = Observation.of({}, keys)
-    step, rounding = observation.options().values()
-    ignored = values.flag(keys.get("ignore_resolution", False), "'ignore_resolution'")
-    if ignored and step is None:
-        raise InputError("'ignore_resolution' needs a 'resolution' to round the times to.")
-    words = [" and ".join(map(str, distributions)) or "no censoring"]
+    observation = Observation.of({}, {key: keys.get(key) for key in _ROUNDING})
+    step, rounding = _rounding(observation).values()
+    visits = parse_visits(keys["visits"]) if "visits" in keys else None
+    switches = {key: values.flag(keys.get(key, False), f"'{key}'") for key in _SWITCHES}
+    _require_sense(switches, step, visits)
+    words = [" and ".join(map(str, distributions)) or ("" if visits else "no censoring"), str(visits or "")]
     if step is not None:
         keys["resolution"] = keys["resolution"] if isinstance(keys["resolution"], str) else step
-        words += [f"step {_step(step)} {rounding}", *["taken as exact"] * ignored]
-    return FollowUp(values.label(keys.get("label", ", ".join(words))), distributions, observation, ignored, plain(keys))
+        words.append(f"step {_step(step)} {rounding}")
+    if visits:
+        keys["visits"] = keys["visits"] if isinstance(keys["visits"], Mapping | list) else list(visits.at)
+    label = ", ".join(filter(None, [*words, *(said for key, said in _SWITCHES.items() if switches[key])]))
+    return FollowUp(values.label(keys.get("label", label)), distributions, observation, visits, plain(keys), **switches)
+
+
+def _rounding(observation: Observation) -> dict[str, Any]:
+    return {key: observation.options()[key] for key in _ROUNDING}
+
+
+def _require_sense(switches: Mapping[str, bool], step: float | None, visits: Visits | None) -> None:
+    if switches["ignore_resolution"] and step is None:
+        raise InputError("'ignore_resolution' needs a 'resolution' to round the times to.")
+    if visits and step is not None:
+        raise InputError("'visits' and 'resolution' both say how times are recorded. Keep one.")
+    if switches["ignore_intervals"] and not visits:
+        raise InputError("'ignore_intervals' needs the 'visits' that give the intervals.")
+    if switches["known_visits"] and not (visits and visits.scheduled):
+        raise InputError("'known_visits' needs 'visits' on a schedule: a list of times, or one with 'every'.")
+    if switches["known_visits"] and switches["ignore_intervals"]:
+        raise InputError("With 'ignore_intervals' the fits have no use for 'known_visits'. Keep one.")
 
 
 def _step(step: float) -> str:

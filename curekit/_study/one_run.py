@@ -12,15 +12,15 @@ from curekit._analysis.comparison import fit_group, test_groups
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
 from curekit._bootstrap.p_values import Tests, commonest_reason
 from curekit._contract.arrays import Array
-from curekit._data.sample import Sample, make_sample
+from curekit._data.sample import Sample
 from curekit._describe.pairs import pointwise
 from curekit._errors import CurekitError, MachineError
 from curekit._fit.estimates import reported
 from curekit._fit.observed import BOUNDARY, FAILED, Fit
 from curekit._results.run import Columns
+from curekit._study.drawing import Drawn, as_sample, draw_subjects
 from curekit._study.plan import Method, Setting
 from curekit._study.scores import score
-from curekit._study.truth import Drawn
 
 Row = dict[str, Any]
 
@@ -57,16 +57,7 @@ def run_task(task: Task) -> Finished:
 
 def draw(setting: Setting, seed: int, run: int) -> Drawn:
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*setting.stream, run)))
-    return setting.truth.draw(rng, setting.n, setting.follow_up)
-
-
-def as_sample(drawn: Drawn, setting: Setting) -> Sample:
-    frame = None
-    if any(each.cure or each.latency for each in setting.candidates):
-        import pandas as pd
-
-        frame = pd.DataFrame(drawn.covariates)
-    return make_sample(drawn.time, drawn.event, drawn.columns, frame, setting.follow_up.as_analysed())
+    return draw_subjects(setting.truth, setting.follow_up, rng, setting.n)
 
 
 def _run(task: Task, run: int) -> Finished:
@@ -105,21 +96,23 @@ def _failed(task: Task, reason: str, model: str | None = None) -> list[Row]:
 
 
 def _analyse(task: Task, run: int, drawn: Drawn) -> tuple[list[Row], list[tuple[Row, Columns]]]:
-    setting, method, sample = task.setting, task.method, as_sample(drawn, task.setting)
+    setting, method = task.setting, task.method
+    covariates = any(each.cure or each.latency for each in setting.candidates)
+    sample = as_sample(drawn, setting.truth, setting.follow_up, covariates=covariates)
     group = fit_group(None, sample, setting.candidates)
     if group.refusal:
         return _failed(task, group.refusal), []
     for label, failure in sorted(group.failures.items()):
         return _failed(task, str(failure.reason.unless_of_the_machine()), label), []
     fits = group.fits
+    cure = setting.truth.mean_cure(drawn.covariates, drawn.columns.get("weight"))
+    described = {label: _describe_fit(fit, sample) | score(fit, sample, setting, cure) for label, fit in fits.items()}
+    if setting.weighted:
+        return [key | {"status": "ok"} | described[key["null_model"]] for key in _row_keys(task)], []
     # Correlations depend on the unit of time, and the paper's are in the unit of the data.
     shift = sample.seen.densities * math.log(sample.unit)
     loglik = {label: values - shift for label, values in pointwise(sample, fits).items()}
-    cure = setting.truth.mean_cure(drawn.covariates)
-    described = {
-        label: _describe_fit(fit) | score(fit, sample, setting, cure) | _contrast(label, loglik)
-        for label, fit in fits.items()
-    }
+    described = {label: row | _contrast(label, loglik) for label, row in described.items()}
     schemes = {name: choose_scheme(sample, name) for name in method.censoring if method.replicates}
     tests = {}
     for scheme in sorted(set(schemes.values())):
@@ -135,9 +128,11 @@ def _analyse(task: Task, run: int, drawn: Drawn) -> tuple[list[Row], list[tuple[
     return rows, [kept for each in tests.values() for kept in _replicates(each) if method.keep_replicates]
 
 
-def _describe_fit(fit: Fit) -> Row:
+def _describe_fit(fit: Fit, sample: Sample) -> Row:
     estimates = {f"estimate.{name}": float(value[0]) for name, value in reported(fit.model, fit.point).items()}
-    return {"fit_status": fit.status, "loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic, **estimates}
+    scaled = fit.loglik * (sample.mean_weight - 1)  # the search has weights with a mean of 1
+    criteria = {"loglik": fit.loglik + scaled, "aic": fit.aic - 2 * scaled, "bic": fit.bic - 2 * scaled}
+    return {"fit_status": fit.status, **criteria, **estimates}
 
 
 def _contrast(null: str, loglik: Mapping[str, Array]) -> Row:

@@ -13,6 +13,7 @@ from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
 from curekit._model.candidate import Candidate
 from curekit._results.document import plain
+from curekit._study.drawing import is_weighted
 from curekit._study.follow_up import FollowUp
 from curekit._study.truth import Truth
 
@@ -42,14 +43,19 @@ class Setting:
         true = [each.family for each in self.truth.components] or [self.truth.family]
         return (*true, *(each.family for each in self.candidates))
 
+    @property
+    def weighted(self) -> bool:
+        """Whether the fits have sampling weights, and so neither a test nor a likelihood to compare."""
+        return is_weighted(self.truth, self.follow_up)
+
     @cached_property
     def id(self) -> str:
         return digest([self.truth.label, self.n, self.follow_up.label]).hex()[:12]
 
     @cached_property
     def stream(self) -> tuple[int, ...]:
-        """Sets this setting's random numbers apart. Labels, candidates and rounding are no part of it, so
-        settings that differ only in those see the same subjects."""
+        """Sets this setting's random numbers apart. Labels, candidates, rounding and visits are no part of it,
+        so settings that differ only in those see the same subjects."""
         content = [self.truth.content(), self.n, self.follow_up.censoring()]
         return tuple(np.frombuffer(digest(content)[:12], dtype="<u4").tolist())
 
@@ -65,6 +71,8 @@ class Setting:
             "nulls": self.nulls,
             "true_models": self.true_models,
             "nested": self.nested,
+            **({"written": written} if (written := self.truth.written()) else {}),
+            **({"weighted": True} if self.weighted else {}),
         }
 
 

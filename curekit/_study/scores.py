@@ -55,7 +55,7 @@ def _cure(fit: Fit, sample: Sample, wald: Estimate | None, true: float) -> tuple
     """The estimate, and whether its interval covers. The profile's limits are dear, and seldom needed for that."""
     if wald is None:
         return 0.0, math.nan
-    if true and not fit.model.cure and _surely_kept(fit, sample, true):
+    if true and not fit.model.cure and fit.score_spread is None and _surely_kept(fit, sample, true):
         return wald.estimate, 1.0
     estimate, interval = cure_fraction(fit, sample, wald)
     return estimate, _holds(interval.lower, interval.upper, true)

@@ -11,7 +11,7 @@ from curekit._contract.arrays import Array
 from curekit._errors import InputError
 
 TIME_KINDS = ("rate", "uniform", "fixed")
-COVARIATE_KINDS = ("binary", "normal", "uniform", "rate", "levels")
+COVARIATE_KINDS = ("binary", "normal", "uniform", "rate", "levels", "fixed")
 
 
 @frozen
@@ -59,7 +59,7 @@ def parse_distribution(given: Any, what: str, kinds: Sequence[str]) -> SimpleDis
     number = values.number(value, what)
     if kind == "binary" and not 0 < number < 1:
         raise InputError(f"{what} is the probability of a 1, so it must lie between 0 and 1, not {number:g}.")
-    if number <= 0:
+    if number <= 0 and (kind != "fixed" or kinds == TIME_KINDS):
         raise InputError(f"{what} must be positive, not {number:g}.")
     return SimpleDistribution(kind, (number,))
 

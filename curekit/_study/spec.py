@@ -17,11 +17,13 @@ from curekit._errors import InputError, suggest
 from curekit._fit.nesting import same_family
 from curekit._limits import MAX_ROWS
 from curekit._model.candidate import Candidate, resolve_candidates
+from curekit._options.analysis import EXAMPLE_TABLE
 from curekit._options.simulation import STUDY_KEYS
+from curekit._study.drawing import as_sample, draw_subjects, is_weighted, require_follow_up
 from curekit._study.follow_up import parse_follow_up
 from curekit._study.plan import Method, Plan, Setting
 from curekit._study.true_models import nested_pairs, true_models
-from curekit._study.truth import TRUTH_KEYS, Truth, family_settings, parse_truth, require_follow_up
+from curekit._study.truth import TRUTH_KEYS, Truth, family_settings, parse_truth
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -76,11 +78,20 @@ def _read(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
             content = file.read(_MAX_FILE_BYTES + 1)
         if len(content) > _MAX_FILE_BYTES:
             raise InputError(f"'{source}' is larger than the limit of 10 MB for a study file.")
-        return path.stem, tomllib.loads(content.decode("utf-8-sig"))
+        return path.stem, _with_paths_from(path.parent, tomllib.loads(content.decode("utf-8-sig")))
     except OSError as error:
         raise InputError(f"The study file '{source}' cannot be read: {error.strerror}.") from error
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(f"The study file '{source}' is not TOML in UTF-8: {error}.") from error
+
+
+def _with_paths_from(folder: Path, keys: dict[str, Any]) -> dict[str, Any]:
+    """A life table's path starts at the study file."""
+    truths = keys.get("truth")
+    for truth in truths if isinstance(truths, list) else [truths]:
+        if isinstance(truth, dict) and isinstance(name := truth.get("life_table"), str) and name != EXAMPLE_TABLE:
+            truth["life_table"] = folder / Path(name).expanduser()
+    return keys
 
 
 def _settings(keys: Mapping[str, Any]) -> tuple[Setting, ...]:
@@ -115,7 +126,6 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
             raise InputError(f"'{key}' is missing. Add `{key} = {example}` here or above the first [[truth]].")
     candidates = resolve_candidates(grid.get("models", _defaults.MODELS), shared.get("cure"), shared.get("latency"))
     true = true_models(truth, candidates)
-    nulls = _labels(_nulls(grid.get("nulls", "all"), truth, candidates, true))
     nested = nested_pairs(truth, candidates)
     sizes = [values.whole(n, "'n'", 2, MAX_ROWS) for n in values.several(grid["n"], "'n'")]
     follow_ups = [
@@ -124,9 +134,11 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
     ]
     for follow_up in follow_ups:
         require_follow_up(truth, follow_up)
-    truth.draw(np.random.default_rng(0), 10, follow_ups[0])  # fail now, before a folder is tied to this study
+        # Fail now, before a folder is tied to this study.
+        as_sample(draw_subjects(truth, follow_up, np.random.default_rng(0), 10), truth, follow_up, covariates=False)
     for n, follow_up in product(sizes, follow_ups):
-        yield Setting(truth, n, follow_up, candidates, _labels(true), nulls, nested)
+        nulls = () if is_weighted(truth, follow_up) else _nulls(grid.get("nulls", "all"), truth, candidates, true)
+        yield Setting(truth, n, follow_up, candidates, _labels(true), _labels(nulls), nested)
 
 
 def _nulls(given: Any, truth: Truth, candidates: Sequence[Candidate], true: Sequence[Candidate]) -> Sequence[Candidate]:

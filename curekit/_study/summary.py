@@ -48,7 +48,12 @@ def _about_design(settings: Mapping[str, Any]) -> Iterator[str]:
             f"With {replicates} replicates a bootstrap p-value is at least 1/{replicates + 1}, so FB can "
             f"never reject at the {100 * alpha:g}% level. Use more --replicates."
         )
-    tested = settings["grid"] if replicates else ()
+    if replicates and (weighted := dict.fromkeys(each["truth"] for each in settings["grid"] if each.get("weighted"))):
+        yield (
+            f"With sampling weights ({', '.join(map(repr, weighted))}) there are estimates only, and no tests or "
+            "selection: replicates cannot copy how the subjects were sampled, and AIC loses its meaning."
+        )
+    tested = [each for each in settings["grid"] if replicates and each["nulls"]]
     for inner, outer in sorted({tuple(pair) for each in tested for pair in each.get("nested", ())}):
         yield f"'{inner}' is nested in '{outer}', and the theory of the J tests assumes non-nested candidates."
 

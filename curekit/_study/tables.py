@@ -42,15 +42,19 @@ class _SettingRows:
 
     def methods(self) -> Iterator[tuple[Row, pd.DataFrame]]:
         """Each statistic and scheme, with a row for each run and tested null."""
-        pairs = product(self.study["statistics"], self.study["censoring"]) if self.study["replicates"] else ()
+        pairs = product(self.study["statistics"], self.study["censoring"]) if self.tested else ()
         for statistic, censoring in pairs:
             chosen = (self.rows["statistic"] == statistic) & (self.rows["censoring"] == censoring)
             yield {"statistic": statistic, "censoring": censoring}, self.rows[chosen]
 
     @property
+    def tested(self) -> bool:
+        return bool(self.study["replicates"] and self.record["nulls"])
+
+    @property
     def compares(self) -> bool:
         """Whether there are likelihoods to set against each other."""
-        return len(self.record["models"]) > 1
+        return len(self.record["models"]) > 1 and not self.record.get("weighted")
 
     @property
     def has_mj(self) -> bool:
@@ -137,6 +141,8 @@ def _estimates(setting: _SettingRows) -> Iterator[Row]:
 
 
 def _selection(setting: _SettingRows) -> Iterator[Row]:
+    if setting.record.get("weighted"):
+        return
     fits = pd.concat([rows for _, rows in setting.fits()]).sort_values(["run", "null_model"])
     choices: list[tuple[Row, pd.Series]] = [
         (
@@ -183,7 +189,7 @@ def _means(setting: _SettingRows) -> Iterator[Row]:
 
 
 def _schemes(setting: _SettingRows) -> Iterator[Row]:
-    if setting.study["replicates"] and AUTO in setting.study["censoring"]:
+    if setting.tested and AUTO in setting.study["censoring"]:
         picked = setting.rows[setting.rows["censoring"] == AUTO].drop_duplicates("run")["scheme"].dropna()
         for scheme in (EXPONENTIAL, CONDITIONAL):
             yield {"scheme": scheme, **_share(picked == scheme)}

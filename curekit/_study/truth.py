@@ -8,7 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit import _values as values
-from curekit._contract.arrays import Array, Flags
+from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import UNIT
 from curekit._errors import InputError, suggest
@@ -17,23 +17,25 @@ from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.population import Population
 from curekit._model.structure import Mixture, NoCure, make_structure
 from curekit._results.document import plain
+from curekit._study.background import Background, parse_background, possible_ages
 from curekit._study.blend import Blend, Component
 from curekit._study.coefficients import Effect, linear_predictor, parse_covariates, parse_effects
-from curekit._study.follow_up import FollowUp
+from curekit._study.sampling import Sampling, parse_sampling
 from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, parse_distribution
 
-TRUTH_KEYS = ("label", "model", "structure", "cure", "parameters", "covariates", "coefficients", "entry")
-
-
-@frozen(eq=False)
-class Drawn:
-    """Simulated subjects. Every array is (subjects,)."""
-
-    time: Array
-    event: Flags
-    columns: dict[str, Array]
-    """The further times that say how they were observed."""
-    covariates: dict[str, Array]
+TRUTH_KEYS = (
+    "label",
+    "model",
+    "structure",
+    "cure",
+    "parameters",
+    "covariates",
+    "coefficients",
+    "entry",
+    "life_table",
+    "unit",
+    "sampling",
+)
 
 
 @frozen(eq=False)
@@ -49,6 +51,8 @@ class Truth:
     """Sorted by name, as the effects are, so that the order in a file changes no draw."""
     effects: tuple[Effect, ...]
     entry: SimpleDistribution | None
+    background: Background | None
+    sampling: Sampling | None
 
     @property
     def components(self) -> tuple[Component, ...]:
@@ -65,10 +69,18 @@ class Truth:
             "covariates": {name: each.content() for name, each in self.covariates.items()},
             "coefficients": {effect.name: effect.value for effect in self.effects},
             "entry": self.entry and self.entry.content(),
+            **(self.background.content() if self.background else {}),
+            **({"sampling": self.sampling.content} if self.sampling else {}),
         }
 
+    def written(self) -> dict[str, Any]:
+        """The keys of a study file that `content` may lack, or holds in another form."""
+        sampling = {"sampling": self.sampling.content} if self.sampling else {}
+        return (self.background.written() if self.background else {}) | sampling
+
     def draw_covariates(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
-        return {name: each.draw(rng, n) for name, each in self.covariates.items()}
+        drawn = {name: each.draw(rng, n) for name, each in self.covariates.items()}
+        return drawn | {"age": possible_ages(drawn["age"])} if self.background else drawn
 
     @np.errstate(all="ignore")
     def population(self, covariates: Mapping[str, Array]) -> Population:
@@ -80,21 +92,18 @@ class Truth:
         latency = linear_predictor(self.effects, "latency", covariates)
         return Population.shifted(self.family, structure, free, cure, latency)
 
-    def mean_cure(self, covariates: Mapping[str, Array]) -> float:
-        """Of these subjects."""
+    def mean_cure(self, covariates: Mapping[str, Array], weights: Array | None) -> float:
+        """Of these subjects, or of those whom they stand for."""
         if not any(effect.part == "cure" for effect in self.effects):
             return self.cure
-        return float(np.exp(self.population(covariates).log_cure()).mean())
+        return float(np.average(np.exp(self.population(covariates).log_cure()), weights=weights))
 
-    def draw(self, rng: np.random.Generator, n: int, follow_up: FollowUp) -> Drawn:
-        """Outcomes are drawn given survival to entry, and follow-up starts at entry."""
-        covariates = self.draw_covariates(rng, n)
-        columns = {"entry": self.entry.draw(rng, n)} if self.entry else {}
-        entry = columns.get("entry", 0.0)
-        lifetime = self.population(covariates).draw(rng, (n,), entry)
+    def draw_lifetimes(self, rng: np.random.Generator, covariates: Mapping[str, Array], entry: Array) -> Array:
+        """Under the model alone, given survival to entry. Those of the cured are infinite."""
+        lifetime = self.population(covariates).draw(rng, entry.shape, entry)
         if np.isnan(lifetime).any():
             raise fault(self.family, f"drew times that are NaN or negative at {dict(self.parameters)}")
-        return Drawn(*follow_up.observation.record(lifetime, follow_up.draw(rng, n) + entry), columns, covariates)
+        return lifetime
 
 
 def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
@@ -120,6 +129,8 @@ def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
         covariates,
         effects,
         parse_distribution(keys["entry"], "'entry'", TIME_KINDS) if "entry" in keys else None,
+        parse_background(keys.get("life_table"), keys.get("unit"), covariates),
+        parse_sampling(keys["sampling"], covariates) if "sampling" in keys else None,
     )
 
 
@@ -131,20 +142,6 @@ def family_settings(model: Any, given: Any, what: str, beside: Sequence[str] = (
         family = resolve_candidates([{"model": model}])[0].family
         own = sorted({*family.settings, *inspect.signature(type(family)).parameters})
     return values.table(settings, what, [*beside, *own])
-
-
-def require_follow_up(truth: Truth, follow_up: FollowUp) -> None:
-    """Refuse a follow-up that would give data that make no sense."""
-    if truth.cure and not follow_up.distributions:
-        raise InputError(
-            "The cured never have the event, so their follow-up must end. Give the follow-up a 'rate' of "
-            "censoring, a 'uniform' range or a 'fixed' length."
-        )
-    if truth.entry and follow_up.ignore_resolution and follow_up.observation.options()["rounding"] != "up":
-        raise InputError(
-            "Rounded times can fall before entry, so they cannot be taken as exact. Round up, or drop "
-            "'ignore_resolution'."
-        )
 
 
 def _blend(tables: Sequence[Any]) -> Blend:

@@ -1,0 +1,167 @@
+"""Deaths from other causes, which simulated subjects meet as the general population does."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from curekit import _values as values
+from curekit._contract.arrays import Array
+from curekit._data.life_table import YEARS_PER_UNIT, LifeTable
+from curekit._errors import InputError
+from curekit._limits import MAX_AGE, YEARS
+from curekit._reading.life_table import read_life_table
+from curekit._reading.sexes import sex_positions
+from curekit._results.document import plain
+from curekit._study.simple_distributions import SimpleDistribution
+
+_LAW_KEYS = ("rate", "slope")
+_OLDEST = 110
+_SUBJECTS_AT_ONCE = 10_000  # each has a row with two steps for every year ahead
+_EXAMPLES = {
+    "age": "age = {uniform = [60, 85]}",
+    "sex": "sex = {levels = {female = 0.5, male = 0.5}}",
+    "year": "year = {uniform = [2000, 2010]}",
+}
+
+
+@frozen(eq=False)
+class Background:
+    """It is looked up by the covariates `age`, `sex` and `year`, which hold at time 0."""
+
+    table: LifeTable
+    unit: str
+    sexes: Mapping[str, int]
+    """Where each level of `sex` is in the table. It is empty if the table needs none."""
+    source: Any
+    """What the user gave: a file's path, a data frame, or the parameters of a law."""
+
+    @property
+    def is_law(self) -> bool:
+        return _is_law(self.source)
+
+    @property
+    def covariates(self) -> list[str]:
+        return ["age", *["sex"] * bool(self.sexes), *["year"] * (self.table.first_year is not None)]
+
+    def content(self) -> dict[str, Any]:
+        """A file counts by its rates, wherever it is kept."""
+        table = self.table
+        shape = repr((table.hazard.shape, table.first_age, table.first_year, table.sexes))
+        # Single precision, since the last digits of a hazard that comes from a probability depend on the machine.
+        rates = hashlib.sha256(shape.encode() + table.hazard.astype("<f4").tobytes()).hexdigest()[:16]
+        return {"life_table": plain(self.source) if self.is_law else f"sha256:{rates}", "unit": self.unit}
+
+    def written(self) -> dict[str, Any]:
+        """The keys of a study file that give it."""
+        if isinstance(self.source, str | os.PathLike):
+            return {"life_table": os.fspath(self.source), "unit": self.unit}
+        return {"life_table": plain(self.source) if self.is_law else self.rows(), "unit": self.unit}
+
+    def rows(self) -> dict[str, list[Any]]:
+        """The table's columns, as `--life-table` reads them."""
+        unused = ["sex"] * (self.table.sexes == ("",)) + ["year"] * (self.table.first_year is None)
+        return {name: column.tolist() for name, column in self.table.table().items() if name not in unused}
+
+    def columns(self, covariates: Mapping[str, Array]) -> dict[str, Array]:
+        """As a sample holds them."""
+        age = covariates["age"]
+        sex = sum((place * (covariates["sex"] == level) for level, place in self.sexes.items()), np.zeros(age.size))
+        return {"age": age, "sex": sex, "year": covariates["year"] if "year" in self.covariates else np.zeros(age.size)}
+
+    def draw(self, rng: np.random.Generator, covariates: Mapping[str, Array], after: Array, end: Array) -> Array:
+        """The times of death, given survival to `after`. They are right up to `end`, beyond which nobody looks."""
+        columns, levels, deaths = self.columns(covariates), rng.standard_exponential(end.size), np.empty(end.size)
+        for first in range(0, end.size, _SUBJECTS_AT_ONCE):
+            part = slice(first, first + _SUBJECTS_AT_ONCE)
+            until = min(float(end[part].max()), MAX_AGE / YEARS_PER_UNIT[self.unit])
+            age, sex, year = (column[part] for column in columns.values())
+            mortality = self.table.ahead(age, sex, year, self.unit, until)
+            deaths[part] = mortality.time_at(mortality.cumulative(after[part]) + levels[part])
+        return deaths
+
+
+def possible_ages(ages: Array) -> Array:
+    """A normal distribution has tails that no person is in."""
+    return np.clip(ages, 0, _OLDEST)
+
+
+def parse_background(source: Any, unit: Any, covariates: Mapping[str, SimpleDistribution]) -> Background | None:
+    if source is None:
+        if unit is not None:
+            raise InputError("'unit' relates the times to a 'life_table', and there is none. Leave it out.")
+        return None
+    if unit is None:
+        raise InputError("A 'life_table' needs the 'unit' of the model's times: days, months or years.")
+    table = _gompertz(source) if _is_law(source) else _read(source)
+    needed = ["age", *["sex"] * (len(table.sexes) > 1), *["year"] * (table.first_year is not None)]
+    if missing := [name for name in needed if name not in covariates]:
+        raise InputError(
+            f"The life table is looked up by {', '.join(needed)}. Add to 'covariates', for example, "
+            f"{', '.join(_EXAMPLES[name] for name in missing)}."
+        )
+    for name, (least, most) in (("age", (0, _OLDEST)), ("year", YEARS)):
+        if name in needed and not _mostly_within(covariates[name], least, most):
+            raise InputError(
+                f"The life table needs the covariate '{name}' in years, between {least} and {most}, as in "
+                f"{_EXAMPLES[name]}."
+            )
+    sexes = _sexes(table, covariates["sex"]) if "sex" in needed else {}
+    return Background(table, values.choice(unit, "'unit'", YEARS_PER_UNIT), sexes, source)
+
+
+def _is_law(source: Any) -> bool:
+    """Any other mapping holds a table's columns."""
+    return isinstance(source, Mapping) and all(isinstance(value, Real | str | Mapping) for value in source.values())
+
+
+def _read(source: Any) -> LifeTable:
+    said: list[str] = []
+    table = read_life_table(source, said)
+    for text in said:
+        warnings.warn(text, stacklevel=2)
+    return table
+
+
+def _gompertz(given: Mapping[str, Any]) -> LifeTable:
+    """The yearly hazard is rate·exp(slope·age) in the middle of each year of age, and at most 0.7."""
+    keys = values.table(given, "a made-up 'life_table'", _LAW_KEYS)
+    if len(keys) < len(_LAW_KEYS):
+        raise InputError(
+            "A made-up 'life_table' has the yearly hazard rate·exp(slope·age), as in {rate = 3e-5, slope = 0.095}."
+        )
+    by_sex = keys["rate"] if isinstance(keys["rate"], Mapping) and keys["rate"] else None
+    sexes = tuple(sorted(values.label(sex, "A sex") for sex in by_sex)) if by_sex else ("",)
+    rates = np.array(
+        [values.number(by_sex[sex] if by_sex else keys["rate"], "'rate' of 'life_table'") for sex in sexes]
+    )
+    slope = values.number(keys["slope"], "'slope' of 'life_table'")
+    if not (rates.min() >= 0 and rates.max() <= 0.7 and 0 <= slope <= 1):
+        raise InputError(
+            "In 'life_table', 'rate' is the yearly hazard at birth, from 0 to 0.7, and 'slope' the yearly rise of its "
+            "logarithm, from 0 to 1. People have about {rate = 3e-5, slope = 0.095}."
+        )
+    hazard = rates[:, None, None] * np.exp(slope * (np.arange(_OLDEST + 1) + 0.5))
+    return LifeTable(np.minimum(hazard, 0.7), sexes=sexes)
+
+
+def _mostly_within(distribution: SimpleDistribution, least: float, most: float) -> bool:
+    if distribution.kind in ("levels", "binary"):
+        return False
+    low, high = np.quantile(distribution.draw(np.random.default_rng(0), 1000), [0.02, 0.98])
+    return bool(least <= low and high <= most)
+
+
+def _sexes(table: LifeTable, sex: SimpleDistribution) -> dict[str, int]:
+    places = dict(zip(sex.levels, sex_positions(table, sex.levels), strict=True))
+    if not places or None in places.values():
+        shares = ", ".join(f"{name} = {1 / len(table.sexes):.2g}" for name in table.sexes)
+        raise InputError(
+            f"The covariate 'sex' must have the life table's sexes, as in sex = {{levels = {{{shares}}}}}."
+        )
+    return {level: place or 0 for level, place in places.items()}
