@@ -27,7 +27,7 @@ from curekit._results.run import Columns, Run, Tables
 Progress = Callable[[int, int], None]
 """Called with the number of replicates that are done, and the number planned."""
 
-_NO_EVENTS = "Check the event column and --event-value."
+_NO_EVENTS = "Check the columns that tell events from censorings, and any --event-value."
 
 
 def analyse(

@@ -61,11 +61,6 @@ def make_plan(given: Mapping[str, Any], *, test: bool) -> Plan:
 
     settle(WORKERS, options)
     require_compatible(options)
-    if test and "background_hazard" in options:
-        raise InputError(
-            "--background-hazard is enough for `fit`, but replicates need each subject's hazard at every time. "
-            "Give `compare` a --life-table, with --age, --sex and --year."
-        )
     plan = Plan(
         options,
         DataOptions(**{option.name: options.get(option.name) for option in READING}),

@@ -1,7 +1,7 @@
 """Turnbull's estimate: the survival curve of highest likelihood when events are known only to lie in intervals.
 
-The curve can fall only within the innermost intervals, each of which runs from some event's opening to the very
-next closing. In the cumulative hazard H after each of those, the log-likelihood is concave, delayed entry included:
+The curve can fall only within the innermost intervals, each of which runs from some opening to the very next
+closing or entry (Frydman 1994). In the cumulative hazard H after each of those, the log-likelihood is concave, delayed entry included:
 an event adds log(1 − exp(H(opening) − H(closing))), and everyone adds H(entry) − H(opening). It is maximised by
 turns of the self-consistency step and the iterative convex minorant (Wellner and Zhan 1997).
 """
@@ -27,8 +27,10 @@ def turnbull(seen: Seen) -> Curve:
     """It has rows at both ends of each fall. When within them the curve falls, the data do not say."""
     # An exact time is an interval too narrow to hold any other end.
     opening = np.where(seen.densities, np.nextafter(seen.closing, 0), seen.opening)
-    # Whoever enters, or is last seen, at a time is known to have outlived it, as at an opening.
-    openings, closings = np.unique(np.append(opening, seen.entry)), np.unique(seen.closing[seen.event])
+    openings, closings = (
+        np.unique(opening),
+        np.union1d(seen.closing[seen.event], seen.entry[seen.entry > opening.min()]),
+    )
     before, first = np.unique(np.searchsorted(openings, closings) - 1, return_index=True)
     starts, ends = openings[before], closings[first]
     cells = [np.searchsorted(ends, times, side="right") for times in (seen.entry, opening, seen.closing)]

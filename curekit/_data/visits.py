@@ -17,6 +17,7 @@ from curekit._data.seen import Seen
 
 _NEIGHBOURS = 30  # intervals that lend their widths to a step
 _WIDTHS = 64  # equally likely values that stand for those
+_SHARINGS = 8  # of the events over their intervals. Many more would leave only spikes
 _MOST_STARTS = 512  # times with widths of their own
 _LONG_WALK, _RUN_UP = 40, 8  # after this many steps a walk skips ahead, to that many short of the event
 _DIGITS = 1e9  # steps such as 0.1 are rounded, so that they add up to equal visits
@@ -64,7 +65,7 @@ class Visits:
         return lower, upper
 
     def _last(self, rng: np.random.Generator, last: Array, found: Flags) -> Array:
-        """A last visit that is drawn too soon after the one on record is that one."""
+        """A last visit that is drawn before the one that found the event, or too soon after it, is that one."""
         assert self.step
         recorded = self.sample.closing
         return np.where(found & (last < recorded + self.step(rng, recorded)[1]), recorded, last)
@@ -122,13 +123,16 @@ class _Borrowed:
 
 
 def _events_within(opening: Array, closing: Array) -> Array:
-    """How many events each interval would hold if each event were spread evenly over its own."""
+    """How many events each interval holds, by a few steps from an even spread towards Turnbull's estimate."""
     ends, place = np.unique([opening, closing], return_inverse=True)
-    first, last = place.reshape(2, -1)
-    rate = 1 / (closing - opening)
-    density = np.cumsum(np.bincount(first, rate, ends.size) - np.bincount(last, rate, ends.size))[:-1]
-    cumulative = np.append(0.0, np.cumsum(density * np.diff(ends)))
-    return np.maximum(cumulative[last] - cumulative[first], 1.0)
+    (first, last), mass = place.reshape(2, -1), np.diff(ends)
+    for _ in range(_SHARINGS):
+        cumulative = np.append(0.0, np.cumsum(mass))
+        within = np.maximum(cumulative[last] - cumulative[first], 1e-12 * cumulative[-1])
+        mass = (
+            mass * np.cumsum(np.bincount(first, 1 / within, ends.size) - np.bincount(last, 1 / within, ends.size))[:-1]
+        )
+    return np.maximum(within, 1.0)
 
 
 def _scheduled(schedule: Array, rng: np.random.Generator, visits: Array) -> tuple[Array, Array]:

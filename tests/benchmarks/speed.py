@@ -10,10 +10,10 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from curekit._reading.examples import load_example
 from threadpoolctl import threadpool_limits
 
 import curekit
+from curekit._reading.sources import load_example
 from tests.benchmarks.baseline import NAMES, PEERS, peer_seconds_a_fit, scipy_seconds_a_fit
 
 B = 499

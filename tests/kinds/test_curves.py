@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize
@@ -47,11 +47,12 @@ def test_no_curve_has_a_higher_likelihood_than_turnbulls(rows, late):
         ends = [np.interp(times, grid, survival, right=0) for times in (opening, upper, entry)]
         return weight @ np.log(np.maximum(ends[0] - ends[1], 1e-300) / np.maximum(ends[2], 1e-300))
 
-    def loss(rises):
-        return -loglik(np.exp(-np.append(0, rises).cumsum()))
-
-    best = optimize.minimize(loss, np.full(grid.size - 1, 0.1), bounds=[(1e-12, 5)] * (grid.size - 1))
-    assert loglik(at(turnbull(lower, upper, entry=entry, weight=weight), grid)) > -best.fun - 1e-5
+    survival = at(turnbull(lower, upper, entry=entry, weight=weight), grid)
+    assume(survival[grid == entry.max()] > 0)  # or the curve says nothing of those who enter last
+    # The log-likelihood is concave in the hazards, so it is enough that no single one can be bettered.
+    hazards = np.diff(-np.log(np.maximum(survival, 1e-30)), prepend=0)
+    for move in np.vstack([np.eye(grid.size)[1:] * step for step in (1e-3, -1e-3, -30)]):
+        assert loglik(np.exp(-np.maximum(hazards + move, 0).cumsum())) < loglik(survival) + 1e-6
 
 
 @pytest.mark.parametrize("late", [False, True])

@@ -66,8 +66,8 @@ class Intervals(Kind):
         return evolve(seen, opening=drawn.get("lower", self.lower), exact=False, inspected=True)
 
     def followed(self, seen: Seen, time: Array) -> Array:
-        """The visit that found an event may have been the last."""
-        return np.where(seen.event & ~seen.densities, time * (1 - 1e-9), time)
+        """Whoever had an event was followed beyond the visit before it, and the next may have been the last."""
+        return np.where(seen.event & ~seen.densities, np.nextafter(seen.opening, np.inf), time)
 
     def draw(self, rng: np.random.Generator, sample: Seen, drawn: Columns) -> Columns:
         if not self._visits:
