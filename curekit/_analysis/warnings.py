@@ -14,6 +14,7 @@ from curekit._describe.curves import Description
 from curekit._errors import Cause, CurekitError
 from curekit._fit.nesting import contains
 from curekit._fit.observed import FAILED
+from curekit._fit.unit_dependence import depends_on_unit
 from curekit._registry import registry
 from curekit._results.records import ABOUT_THE_DATA, NOT_SHOWN, GroupResult, ModelResult, TestedGroup
 
@@ -161,6 +162,11 @@ def _about_fit(group: GroupAnalysis, model: ModelResult) -> Iterator[str]:
         yield (
             f"The fit of '{name}' is its best regular maximum. The log-likelihood is at least {shortfall:.2f} higher "
             "where the family degenerates, is not smooth or overflows, so treat this fit and its AIC with caution."
+        )
+    if depends_on_unit(group.fits[name], group.sample):
+        yield (
+            f"'{name}' has no scale parameter, so its fit depends on the unit of time: in days and in years it is a "
+            "different model, with other estimates, AIC and tests. Report the unit, or give the family a scale."
         )
     if group.fits[name].model.stretches:
         yield f"Covariates stretch time in '{name}', and its own parameters are given at the mean covariates."

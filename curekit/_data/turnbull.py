@@ -1,9 +1,9 @@
 """Turnbull's estimate: the survival curve of highest likelihood when events are known only to lie in intervals.
 
-The curve can fall only within the innermost intervals, each of which runs from some opening to the very next
-closing or entry (Frydman 1994). In the cumulative hazard H after each of those, the log-likelihood is concave, delayed entry included:
-an event adds log(1 − exp(H(opening) − H(closing))), and everyone adds H(entry) − H(opening). It is maximised by
-turns of the self-consistency step and the iterative convex minorant (Wellner and Zhan 1997).
+The curve can fall only within the innermost intervals, each of which runs from some opening to the very next closing
+or entry (Frydman 1994). In the cumulative hazard H after each of those, the log-likelihood is concave, delayed entry
+included: an event adds log(1 − exp(H(opening) − H(closing))), and everyone adds H(entry) − H(opening). It is
+maximised by turns of the self-consistency step and the iterative convex minorant (Wellner and Zhan 1997).
 """
 
 from collections.abc import Sequence

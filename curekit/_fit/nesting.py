@@ -90,7 +90,8 @@ class Embedding:
 
     def _map(self, parameters: Mapping[str, Any]) -> Mapping[str, Any]:
         inner, outer = self.inner, self.outer
-        convert = inner.factor != outer.factor
+        # An embed may read the outer family's settings, which are in the user's unit.
+        convert = inner.factor != outer.factor or outer.family is not outer.candidate.family
         if convert and inner.factor != 1:
             parameters = call(inner.family, "rescale", 1 / inner.factor, **parameters)
         for embed in self._route:

@@ -173,7 +173,6 @@ def test_a_comparison_ranks_nested_splines_and_loses_no_replicate():
     assert [model["failed_replicates"] for model in group["models"]] == [0, 0, 0]
 
 
-@pytest.mark.xfail(strict=True, reason="Embedding hands an embed that uses settings parameters in the fit's unit")
 def test_a_fit_tests_the_weibull_against_a_spline():
     sample = weibull_sample(150)
     result = curekit.fit(pd.DataFrame({"time": 365 * sample.time, "event": sample.event}), models="weibull,spline2")

@@ -92,7 +92,7 @@ def test_a_column_of_hazards():
     assert "not per year if they are days" in refusal(frame(time=[900], h=[0.05]), background_hazard="h")
     assert "more deaths" in read(frame(h=[0.9] * 20, time=9), background_hazard="h").warnings[0]
     with pytest.raises(curekit.InputError, match="Give --life-table"):
-        curekit.compare(frame(h=[0.1]), background_hazard="h")
+        curekit.compare(frame(h=[0.1] * 3, time=[1, 2, 3]), background_hazard="h")
     with pytest.raises(curekit.InputError, match="cannot be combined with --resolution"):
         curekit.fit(frame(h=[0.1]), background_hazard="h", resolution=1)
 
