@@ -9,20 +9,36 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from curekit._api.predicting import Asked, ask_to_horizon, warn
 from curekit._api.results import CompareResult, FitResult
 from curekit._api.study_result import StudyResult
 from curekit._errors import InputError, suggest
-from curekit._report.figures import curves
+from curekit._predict.contrasts import reference, require_levels
+from curekit._predict.options import AVERAGE
+from curekit._report.figures import curves, projections
 from curekit._report.figures.bootstrap import draw_bootstrap
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.rates import SETTING, setting_label, varying
 from curekit._report.figures.rejections import draw_rejections, height_needed
 from curekit._report.figures.style import axes, finish, make_room_below
 from curekit._report.figures.text import shortened
+from curekit._report.figures.traces import Panel, common_model, draw_panel
 from curekit._results.records import TestedGroup
 
-__all__ = ["bootstrap", "differences", "hazard", "rejections", "survival"]
+__all__ = [
+    "bootstrap",
+    "differences",
+    "extrapolation",
+    "groups",
+    "hazard",
+    "hazard_ratio",
+    "levels",
+    "net_survival",
+    "rejections",
+    "survival",
+]
 
+_PROJECTING = ("average", "life_table", "age", "sex", "year", "mortality", "unit", "level", "families")
 _Names = str | Iterable[str] | None
 
 
@@ -54,6 +70,16 @@ def survival(
     return finish(ax, key, view.title)
 
 
+def net_survival(result: FitResult, *, group: Any = None, models: _Names = None, ax: Axes | None = None) -> Axes:
+    """For a run with a life table, the fits over the Pohar Perme estimate. The arguments are those of `survival`."""
+    view = _group(result, group)
+    names = _models(view, models)
+    if not len(view.table("net_survival")):
+        raise InputError("Net survival needs a fit that was made with `life_table`. Use plots.survival.")
+    ax = axes(ax)
+    return finish(ax, curves.draw_net_survival(ax, view, names), view.title)
+
+
 def differences(result: FitResult, *, group: Any = None, models: _Names = None, ax: Axes | None = None) -> Axes:
     """Kaplan–Meier minus each fitted curve, at the event times. The arguments are those of `survival`."""
     view = _group(result, group)
@@ -68,6 +94,95 @@ def hazard(result: FitResult, *, group: Any = None, models: _Names = None, ax: A
     names = _models(view, models)
     ax = axes(ax)
     return finish(ax, curves.draw_hazard(ax, view, names), view.title)
+
+
+def extrapolation(
+    result: FitResult,
+    horizon: float | None = None,
+    *,
+    group: Any = None,
+    models: _Names = None,
+    quantity: str = "survival",
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Every candidate up to a horizon, over Kaplan–Meier and, with a life table, the general population.
+
+    Args:
+        result: Of `fit`, `compare` or `load`.
+        horizon: The last time to draw. By default, the end of the data.
+        group: The group's label, if the result has several.
+        models: The candidates to draw. By default, all that were fitted.
+        quantity: "survival" or "hazard".
+        ax: The Axes to draw on.
+        options: As for `predict`: `average`, `life_table`, `age`, `sex`, `year`, `mortality`, `unit`, `level` and
+            `families`.
+    """
+    view, asked = _group(result, group), _asked(result, horizon, options, models=models)
+    warn(asked.warnings)
+    return _draw(ax, projections.candidates_panel(asked.projection, view.record.group, _quantity(quantity)), view.title)
+
+
+def groups(
+    result: FitResult,
+    horizon: float | None = None,
+    *,
+    model: str | None = None,
+    quantity: str = "survival",
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """One model in every group, each with its Kaplan–Meier estimate.
+
+    `model` may be "average". By default it is the one with the lowest total AIC, among those that are rejected in
+    the fewest groups. The other arguments are those of `extrapolation`.
+    """
+    asked, model = _asked_of_one(result, horizon, model, options)
+    if result._run.summary.settings.by is None:
+        raise InputError("The result has no groups, as it was made without `by`. For a covariate, use plots.levels.")
+    warn(asked.warnings)
+    return _draw(ax, projections.groups_panel(asked.projection, model, _quantity(quantity)), f"Model: {model}")
+
+
+def levels(
+    result: FitResult,
+    covariate: str,
+    horizon: float | None = None,
+    *,
+    group: Any = None,
+    model: str | None = None,
+    quantity: str = "survival",
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """One model for the subjects of each level of a covariate, with their Kaplan–Meier estimate.
+
+    The other arguments are those of `extrapolation` and `groups`.
+    """
+    view, (asked, model) = _group(result, group), _asked_of_one(result, horizon, model, options)
+    column, found = require_levels(asked.projection, str(covariate), "plots.levels")
+    warn(asked.warnings)
+    panel = projections.levels_panel(asked.projection, view.record.group, model, column, found, _quantity(quantity))
+    return _draw(ax, panel, f"Model: {model}" + (f" ({view.title})" if view.title else ""))
+
+
+def hazard_ratio(
+    result: FitResult,
+    versus: Any,
+    horizon: float | None = None,
+    *,
+    model: str | None = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """The other groups' or levels' hazards over those of `versus`, with pointwise intervals.
+
+    `versus` is as for `contrasts`. The other arguments are those of `extrapolation` and `groups`.
+    """
+    asked, model = _asked_of_one(result, horizon, model, options, versus=versus)
+    warn(asked.warnings)
+    panel = projections.ratio_panel(asked.projection, asked.versus or reference(asked.projection, versus), model)
+    return _draw(ax, panel, f"Model: {model}")
 
 
 def bootstrap(
@@ -147,6 +262,35 @@ def rejections(
     return finish(ax, key, title + ", asymptotic p-value" * (calibration == "PB"), legend_outside=True)
 
 
+def _asked(result: FitResult, horizon: float | None, options: dict[str, Any], **more: Any) -> Asked:
+    _require(result, FitResult, "curekit.fit or curekit.compare")
+    for name in options:
+        if name not in _PROJECTING:
+            raise InputError(f"This plot has no option '{name}'. {suggest(name, _PROJECTING)}")
+    return ask_to_horizon(result._run, {**options, **more, "horizon": horizon})
+
+
+def _asked_of_one(
+    result: FitResult, horizon: float | None, model: str | None, options: dict[str, Any], **more: Any
+) -> tuple[Asked, str]:
+    """The average needs every model's family, and a single model only its own."""
+    _require(result, FitResult, "curekit.fit or curekit.compare")
+    labels = [stored.model for stored in result._run.fitted]
+    if (model == AVERAGE and AVERAGE not in labels) or (model is None and options.get("average")):
+        return _asked(result, horizon, options | {"average": True}, **more), AVERAGE
+    model = common_model(result._run) if model is None else model
+    return _asked(result, horizon, options, models=None if model is None else [model], **more), str(model)
+
+
+def _quantity(given: str) -> str:
+    return _choice("quantity", given, ("survival", "hazard"))
+
+
+def _draw(ax: Axes | None, panel: Panel, title: str | None) -> Axes:
+    ax = axes(ax)
+    return finish(ax, draw_panel(ax, panel), title)
+
+
 def _require(result: object, kind: type, source: str) -> None:
     if not isinstance(result, kind):
         raise InputError(f"This plot needs the result of {source}, not a {type(result).__name__}.")
@@ -154,13 +298,13 @@ def _require(result: object, kind: type, source: str) -> None:
 
 def _group(result: FitResult, label: object) -> GroupView:
     _require(result, FitResult, "curekit.fit or curekit.compare")
-    groups = {record.group: record for record in result._run.summary.groups}
-    if label is None and len(groups) > 1:
-        raise InputError(f"The result has {len(groups)} groups. Name one, as in group={next(iter(groups))!r}.")
-    if label is not None and None in groups:
+    known = {record.group: record for record in result._run.summary.groups}
+    if label is None and len(known) > 1:
+        raise InputError(f"The result has {len(known)} groups. Name one, as in group={next(iter(known))!r}.")
+    if label is not None and None in known:
         raise InputError("The result has no groups, as it was made without `by`. Leave `group` out.")
     return GroupView(
-        result._run, groups[next(iter(groups)) if label is None else _choice("group", label, map(str, groups))]
+        result._run, known[next(iter(known)) if label is None else _choice("group", label, map(str, known))]
     )
 
 

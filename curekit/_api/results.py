@@ -15,8 +15,7 @@ from curekit._contract.distribution import Distribution
 from curekit._errors import InputError
 from curekit._files import write_text
 from curekit._options import documented
-from curekit._options.prediction import PREDICT
-from curekit._reading.options import DataOptions
+from curekit._options.prediction import CONTRASTS, EXPORT, PREDICT, PROJECTED
 from curekit._report import wording
 from curekit._report.layout import Block, render
 from curekit._report.text import run_blocks, warning_blocks
@@ -29,6 +28,8 @@ from curekit._storage.manifest import REPORT, STUDY, read_manifest
 from curekit._storage.runs import read_run, write_run
 
 PathLike = str | os.PathLike[str]
+Numbers = float | str | Iterable[float] | None
+Families = Distribution | Iterable[Distribution] | Mapping[str, Distribution] | None
 Item = TypeVar("Item")
 if TYPE_CHECKING:
     from curekit._api.study_result import StudyResult
@@ -98,42 +99,108 @@ class FitResult:
     @documented(PREDICT)
     def predict(
         self,
-        times: float | str | Iterable[float] | None = None,
+        times: Numbers = None,
         *,
-        quantiles: float | str | Iterable[float] | None = None,
+        quantiles: Numbers = None,
         new: Any = None,
         models: str | Iterable[str] | None = None,
         level: float = 0.95,
-        families: Distribution | Iterable[Distribution] | Mapping[str, Distribution] | None = None,
+        average: bool = False,
+        discount: float | None = None,
+        unit: str | None = None,
+        life_table: Any = None,
+        age: float | None = None,
+        sex: Any = None,
+        year: Any = None,
+        mortality: str | None = None,
+        families: Families = None,
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | int | None = None,
     ) -> pd.DataFrame:
-        """The cure fraction, survival, hazard, restricted mean, chance of cure and quantiles, with intervals.
+        """The cure fraction, survival, hazard, means, chance of cure and quantiles, with intervals.
 
         There is a row for each group, model, subject, quantity and time or probability.
 
         Args:
         """
-        from curekit._api.predicting import read_subjects
-        from curekit._predict.predictions import predict
+        from curekit._api.predicting import ask, warn
+        from curekit._predict.predictions import predictions
 
-        if isinstance(models, Iterator):
-            models = list(models)
-        if new is not None:
-            options = DataOptions(decimal=decimal, encoding=encoding, sheet=sheet)
-            new, doubts = read_subjects(self._run, new, models, options)
-            for doubt in doubts:
-                warnings.warn(doubt, stacklevel=2)
-        return predict(
-            self._run,
-            times=times,
-            quantiles=quantiles,
-            new=new,
-            models=models,
-            level=level,
-            families=families,
-        )
+        asked = ask(self._run, locals())
+        warn(asked.warnings)
+        return predictions(asked.projection)
+
+    @documented(CONTRASTS)
+    def contrasts(
+        self,
+        versus: Any,
+        times: Numbers = None,
+        *,
+        new: Any = None,
+        models: str | Iterable[str] | None = None,
+        level: float = 0.95,
+        average: bool = False,
+        discount: float | None = None,
+        unit: str | None = None,
+        life_table: Any = None,
+        age: float | None = None,
+        sex: Any = None,
+        year: Any = None,
+        mortality: str | None = None,
+        families: Families = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | int | None = None,
+    ) -> pd.DataFrame:
+        """Differences in cure, survival and the means from a reference, and the hazard ratio, with intervals.
+
+        There is a row for each other group or level, model, subject, quantity and time.
+
+        Args:
+        """
+        from curekit._api.predicting import ask, warn
+        from curekit._predict.contrasts import contrasts, reference
+
+        asked = ask(self._run, locals())
+        warn(asked.warnings)
+        return contrasts(asked.projection, asked.versus or reference(asked.projection, versus))
+
+    @documented(EXPORT)
+    def export(
+        self,
+        out: PathLike,
+        *,
+        draws: int = 1000,
+        seed: int | None = None,
+        times: Numbers = None,
+        quantiles: Numbers = None,
+        versus: Any = None,
+        new: Any = None,
+        models: str | Iterable[str] | None = None,
+        level: float = 0.95,
+        average: bool = False,
+        discount: float | None = None,
+        unit: str | None = None,
+        life_table: Any = None,
+        age: float | None = None,
+        sex: Any = None,
+        year: Any = None,
+        mortality: str | None = None,
+        families: Families = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | int | None = None,
+    ) -> Path:
+        """Write a workbook with the parameters, their covariance and draws, the curves and their formulas.
+
+        Args:
+        """
+        from curekit._api.predicting import export, warn
+
+        path, _, doubts = export(self._run, locals())
+        warn(doubts)
+        return path
 
     def save(self, folder: PathLike) -> Path:
         """Store the run and its report in a folder that is new, is empty, or holds only an earlier run."""
@@ -146,12 +213,41 @@ class FitResult:
             warnings.warn(message, stacklevel=2)
         return path
 
-    def report(self, path: PathLike) -> Path:
-        """Write the report, one self-contained HTML file. In a folder, it is called report.html."""
+    @documented(PROJECTED)
+    def report(
+        self,
+        path: PathLike,
+        *,
+        horizon: float | None = None,
+        versus: Any = None,
+        models: str | Iterable[str] | None = None,
+        average: bool = False,
+        discount: float | None = None,
+        unit: str | None = None,
+        life_table: Any = None,
+        age: float | None = None,
+        sex: Any = None,
+        year: Any = None,
+        mortality: str | None = None,
+        families: Families = None,
+    ) -> Path:
+        """Write the report, one self-contained HTML file. In a folder, it is called report.html.
+
+        Any option adds a projection to it, which needs the models' families.
+
+        Args:
+        """
+        options = locals().copy()
         from curekit._report.html.pages import run_page
 
-        file = report_path(path)
-        write_text(file, run_page(self._run))
+        file, projected = report_path(path), None
+        if any(options[each.name] is not None and options[each.name] is not False for each in PROJECTED):
+            from curekit._api.predicting import ask_to_horizon
+            from curekit._report.html.projected import projected_section
+
+            asked = ask_to_horizon(self._run, options)
+            projected = projected_section(asked.projection, asked.versus, asked.all_warnings)
+        write_text(file, run_page(self._run, projected))
         return file
 
     def __repr__(self) -> str:

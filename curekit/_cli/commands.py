@@ -5,10 +5,12 @@ Each imports what it needs, so that `--help` does not wait for NumPy and pandas.
 
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from curekit._errors import InputError
-from curekit._options.prediction import LEVEL
+
+if TYPE_CHECKING:
+    from curekit._api.results import FitResult
 
 
 def compare(**flags: Any) -> None:
@@ -45,49 +47,79 @@ def show(folder: str, json: bool | None) -> None:
     print_result(load(folder), json=json)
 
 
-def report(folder: str, out: str | None) -> None:
+def report(folder: str, out: str | None, **flags: Any) -> None:
     """Write a stored run's report, one self-contained HTML file, and print its path."""
     from curekit._api.results import load
     from curekit._cli.output import print_text
     from curekit._report.characters import printable
     from curekit._storage.folder import report_path
 
-    print_text(printable(str(load(folder).report(report_path(folder if out is None else out)))))
+    given = {name: value for name, value in flags.items() if value is not None}
+    result = _fitted(folder) if given else load(folder)
+    print_text(printable(str(result.report(report_path(folder if out is None else out), **given))))
 
 
 def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> None:
-    """Predict survival, hazard, restricted mean, quantiles and the chance of cure from a stored run."""
-    from curekit._api.results import FitResult, load
-    from curekit._cli.output import print_blocks, print_json, tell, warn
-    from curekit._report.predictions import prediction_blocks, prediction_document, rejected_models, write_table
+    """Predict survival, hazard, means, quantiles and the chance of cure from a stored run, and contrast groups."""
+    from curekit._api.predicting import ask
+    from curekit._cli.output import print_blocks, print_text, tell, warn
+    from curekit._predict.contrasts import contrasts
+    from curekit._predict.predictions import predictions
+    from curekit._report.assumptions import projection_notes
+    from curekit._report.predictions import prediction_blocks, prediction_json, write_table
 
-    result = load(folder)
-    if not isinstance(result, FitResult):
-        raise InputError(f"'{folder}' holds a study. Predictions need a run of `fit` or `compare`.")
-    file = None if out is None else _destination(out, folder, flags["new"])
-    table, summary, level = result.predict(**flags), result._run.summary, LEVEL.settle(flags["level"])
-    if file:
-        write_table(file, table)
-        tell(f"Wrote {len(table):,} predictions to '{file}'.")
+    run = _fitted(folder)._run
+    files = {} if out is None else _destinations(out, folder, flags)
+    asked = ask(run, flags)
+    projection, versus = asked.projection, asked.versus
+    tables = {"predictions": predictions(projection)} | ({"contrasts": contrasts(projection, versus)} if versus else {})
+    notes = projection_notes(projection, versus)
+    for name, file in files.items():
+        write_table(file, tables[name])
+        tell(f"Wrote {len(tables[name]):,} {name} to '{file}'.")
     if json:
-        print_json(prediction_document(summary, table, level))
-    elif not file:
-        print_blocks(prediction_blocks(summary, table, level))
-    warn(rejected_models(summary, table))
+        print_text(prediction_json(projection, tables, notes, asked.all_warnings))
+    elif not files:
+        print_blocks(prediction_blocks(projection, versus, tables, notes))
+    for note in notes if json or files else ():
+        tell(f"Note: {note}")
+    warn(asked.all_warnings)
 
 
-def _destination(out: str, folder: str, new: str | None) -> Path:
+def export(folder: str, **flags: Any) -> None:
+    """Write a workbook for a spreadsheet model: parameters, covariance, draws, curves and their formulas."""
+    from curekit._api.predicting import export
+    from curekit._cli.output import tell, warn
+
+    path, seed, doubts = export(_fitted(folder)._run, flags)
+    if flags["seed"] is None:
+        tell(f"Drew the seed {seed}. Repeat these draws with --seed {seed}.")
+    tell(f"Wrote the workbook '{path}'.")
+    warn(doubts)
+
+
+def _fitted(folder: str) -> "FitResult":
+    from curekit._api.results import FitResult, load
+
+    if not isinstance(result := load(folder), FitResult):
+        raise InputError(f"'{folder}' holds a study. Predictions need a run of `fit` or `compare`.")
+    return result
+
+
+def _destinations(out: str, folder: str, flags: dict[str, Any]) -> dict[str, Path]:
+    """Differences have a file of their own, so that none is ever taken for a survival."""
+    from curekit._api.predicting import destination
     from curekit._report.predictions import require_table_name
     from curekit._storage.folder import as_path
     from curekit._storage.manifest import TABLES, table_file
 
     file = as_path(out, "--out")
     require_table_name(file)
-    inputs = [as_path(folder, "DIR") / table_file(name) for name in TABLES]
-    inputs += [] if new is None else [as_path(new, "--new")]
-    if file.exists() and any(path.exists() and file.samefile(path) for path in inputs):
-        raise InputError(f"--out would overwrite '{file}', which the predictions are made from. Choose another.")
-    return file
+    files = {"predictions": file}
+    if flags["versus"] is not None:
+        files["contrasts"] = file.with_stem(f"{file.stem}-contrasts")
+    stored = [as_path(folder, "DIR") / table_file(name) for name in TABLES]
+    return {name: destination(each, flags, stored) for name, each in files.items()}
 
 
 def study(json: bool | None, **flags: Any) -> None:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from attrs import field, frozen
@@ -57,6 +57,18 @@ class Distribution(ABC):
 
     covariate_ratio: str | None = None
     """What exp(coefficient) means for `covariate_parameters`, such as "hazard ratio"."""
+
+    if TYPE_CHECKING:  # so that an attribute and a property may both override it
+
+        @property
+        def formula(self) -> str | None:
+            """The survival as a spreadsheet would compute it, in `t` and the parameters' names, for `curekit export`.
+
+            It uses Excel's functions and `^`, and has the settings written in as numbers.
+            """
+
+    else:
+        formula = None
 
     # `*args: Any, **kwargs: Any` is how a type checker is told that overrides choose their own arguments.
 

@@ -1,24 +1,98 @@
-"""The options of `predict`."""
+"""The options of `predict`, and of what else projects a stored run: its contrasts, its workbook and its report."""
 
+import datetime
 from functools import partial
+from typing import Any
 
 from curekit import _values as values
-from curekit._options import NAMES, NUMBER, PYTHON_ONLY, Option
+from curekit._errors import InputError
+from curekit._limits import YEARS
+from curekit._options import NAMES, NUMBER, PYTHON_ONLY, SWITCH, WHOLE, Option, analysis, one_of, section, whole
 from curekit._options.analysis import FILES, FOLDER, JSON
 
+MAX_DRAWS = 100_000
+
+
+def _rate(value: Any, what: str) -> float:
+    rate = values.number(value, what)
+    if not 0 <= rate < 1:
+        meant = f"For {rate:g}%, give {rate / 100:g}." if 1 <= rate < 100 else "For 3.5%, give 0.035."
+        raise InputError(f"{what} is a yearly rate from 0 to below 1, not {rate:g}. {meant}")
+    return rate
+
+
+def _year(value: Any, what: str) -> float:
+    """As a decimal. A whole year stands for its first day."""
+    year = value
+    if isinstance(value, str):
+        try:
+            year = datetime.date.fromisoformat(value) if value.count("-") == 2 else float(value)
+        except ValueError:
+            year = None
+    if isinstance(year, datetime.date) and year.year < YEARS[1]:
+        year = year.year + (year.timetuple().tm_yday - 1) / datetime.date(year.year, 12, 31).timetuple().tm_yday
+    if not hasattr(year, "__float__") or not YEARS[0] <= float(year) <= YEARS[1]:
+        raise InputError(f"{what} takes a calendar year such as 2020, or a date such as 2020-07-01, not {value!r}.")
+    return float(year)
+
+
+def _horizon(value: Any, what: str) -> float:
+    if (horizon := values.number(value, what)) <= 0:
+        raise InputError(f"{what} must be a positive time in the data's unit, such as 40, not {horizon:g}.")
+    return horizon
+
+
 # fmt: off
+TIMES = Option("times", "1,5,10", "The times to predict at. A range such as 0:40:1/12 includes its end.", NAMES,
+               usual="a few round times")
+QUANTILES = Option("quantiles", "P,Q", "The quantiles to give.", NAMES, usual="0.25,0.5,0.75")
+NEW = Option("new", "FILE", "A data file with the covariates of subjects to predict for.",
+             usual="the average over the fitted subjects", python="It may be a data frame or a mapping.")
+MODELS = Option("models", "A,B", "The models to predict from.", NAMES, usual="all")
 LEVEL = Option("level", "LEVEL", "The intervals' level.", NUMBER, 0.95, check=partial(values.share, usual=0.95))
-PREDICT = (
-    FOLDER,
-    Option("times", "1,5,10", "The times to predict at.", NAMES, usual="a few round times"),
-    Option("quantiles", "P,Q", "The quantiles to give.", NAMES, usual="0.25,0.5,0.75"),
-    Option("new", "FILE", "A data file with the covariates of subjects to predict for.",
-           usual="the average over the fitted subjects", python="It may be a data frame or a mapping."),
-    Option("models", "A,B", "The models to predict from.", NAMES, usual="all"),
-    LEVEL,
-    Option("families", "", "For a run that was loaded, instances of the families that are not installed.", PYTHON_ONLY),
-    Option("out", "FILE", "Write the table to a .csv or .parquet file.", python=None),
-    JSON,
-    *FILES,
+FAMILIES = Option("families", "", "For a run that was loaded, instances of the families that are not installed.",
+                  PYTHON_ONLY)
+AVERAGE = Option("average", " ", "Add the average, by Akaike weights, of the models that were not rejected.", SWITCH,
+                 check=values.flag)
+VERSUS = Option("versus", "LEVEL", "Contrast the other groups with this one; or, as COL=LEVEL, a covariate's levels.")
+
+DISCOUNT = Option("discount", "RATE", "Add the mean discounted at this yearly rate, such as 0.035.", NUMBER,
+                  check=_rate)
+UNIT = Option("unit", "UNIT", "What the run's times are in, if it does not say: days, months or years.",
+              check=one_of("days", "months", "years"))
+AGE = Option("age", "YEARS", "The age at time 0, for the life table.", NUMBER, check=values.number)
+YEAR = Option("year", "YEAR", "The calendar year or date at time 0, if the life table has years.", check=_year)
+MORTALITY = Option("mortality", "WAY", "add the population's hazard to the model's, or make it the floor.",
+                   usual="add", check=one_of("add", "floor"))
+LIFETIME = section(
+    "Over a lifetime",
+    DISCOUNT,
+    UNIT,
+    Option("life_table", "FILE", "The general population's mortality, so that the cured die too.",
+           python="It may be a data frame."),
+    AGE,
+    Option("sex", "SEX", "Whose rates to take, if the life table has several sexes."),
+    YEAR,
+    MORTALITY,
 )
+
+DRAWS = Option("draws", "N", "How many draws of each model's parameters to give.", WHOLE, 1000,
+               check=whole(0, MAX_DRAWS))
+SEED = analysis.SEED._replace(help="Fixes the draws. Without it, one is drawn and written in the notes.")
+HORIZON = Option("horizon", "TIME", "Add a projection of the models up to this time.", NUMBER, check=_horizon)
+
+_SHARED = (TIMES, NEW, MODELS, LEVEL, AVERAGE, FAMILIES, *LIFETIME, *FILES)
+PREDICT = (
+    FOLDER, *_SHARED, QUANTILES, VERSUS._replace(python=None),
+    Option("out", "FILE", "Write the table to a .csv or .parquet file, and any contrasts to one beside it.",
+           python=None),
+    JSON,
+)
+CONTRASTS = (VERSUS, *_SHARED)
+EXPORT = (
+    FOLDER, Option("out", "FILE", "The workbook to write, ending in .xlsx.", required=True), DRAWS, SEED,
+    *_SHARED, QUANTILES, VERSUS,
+)
+PROJECTED = (HORIZON, MODELS, AVERAGE, VERSUS, FAMILIES, *LIFETIME)
+REPORT = (*analysis.REPORT, *PROJECTED)
 # fmt: on

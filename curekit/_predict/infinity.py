@@ -9,99 +9,122 @@ from typing import Any
 import numpy as np
 from attrs import astuple, evolve
 
-from curekit._contract.arrays import Array, Flags
+from curekit._contract.arrays import Array
 from curekit._predict import quantities
-from curekit._predict.cohort import Cohort, log_cure, log_density, log_survival
+from curekit._predict.area import area_under
+from curekit._predict.outlook import Outlook, log_cure, log_density, log_survival
 from curekit._predict.quantiles import log_time_at
-from curekit._predict.quantities import Band, log_mean_survival
+from curekit._predict.quantities import Band, on_log_scale
 
-Compute = Callable[[Cohort, Array, float], Band]
+Compute = Callable[[Outlook, Array, float], Band]
 
 _NO_CURE = -600.0  # a Population holds a cure fraction of 0 as a log below this
 # The cumulative hazards at which the tail is read. For the hazard it is as deep as log f − log S keeps its digits.
 _DEEP, _ALL_BUT_OVER = 1e7, 500.0
 _FURTHEST = 300.0  # the log of the latest time that is looked at, in typical event times
+_NEGLIGIBLE = float(np.log(np.finfo(float).eps))
 _SETTLED = 1e-6  # a change in the log-hazard, over a tenfold time, that is only rounding
 
 
-def survival(cohort: Cohort, times: Array, z: float) -> Band:
-    if np.isfinite(times[-1]):
-        return quantities.survival(cohort, times, z)
-    return _ending_in(quantities.cured_given_survival(cohort, np.zeros(1), z), quantities.survival, cohort, times, z)
+def survival(outlook: Outlook, times: Array, z: float) -> Band:
+    if np.isfinite(times[-1]) or outlook.background:
+        return quantities.survival(outlook, times, z)
+    return _ending_in(quantities.cured_given_survival(outlook, np.zeros(1), z), quantities.survival, outlook, times, z)
 
 
-def hazard(cohort: Cohort, times: Array, z: float) -> Band:
-    return _with_limit(quantities.hazard, 0.0, _last_hazard, cohort, times, z)
+def hazard(outlook: Outlook, times: Array, z: float) -> Band:
+    """A background is applied to the estimate and the limits of the fitted hazard."""
+    own = _with_limit(quantities.hazard, 0.0, _last_hazard, outlook.fitted, times, z)
+    if not (background := outlook.background):
+        return own
+    estimate, lower, upper = (background.joined(each, times) for each in (own.estimate, own.lower, own.upper))
+    if not background.floor:
+        return evolve(own, estimate=estimate, lower=lower, upper=upper)
+    # An average's models are floored one by one, so its hazard is not the floor of their average.
+    inside = (times > 0) & np.isfinite(times)
+    floored = quantities.hazard(outlook, np.where(inside, times, outlook.unit), z)
+    slopes = np.where(inside[:, None], floored.slopes, own.slopes * (estimate == own.estimate)[..., None])
+    estimate = np.where(inside, floored.estimate, estimate)
+    se = np.where(np.isnan(own.se), np.nan, outlook.error(slopes))
+    return Band(estimate, se, np.minimum(lower, estimate), np.maximum(upper, estimate), own.undetermined, slopes)
 
 
-def restricted_mean(cohort: Cohort, times: Array, z: float) -> Band:
-    return _with_limit(quantities.restricted_mean, np.inf, _mean, cohort, times, z)
+def restricted_mean(outlook: Outlook, times: Array, z: float) -> Band:
+    return _with_limit(quantities.restricted_mean, np.inf, _mean, outlook, times, z)
 
 
-def cured_given_survival(cohort: Cohort, times: Array, z: float) -> Band:
-    return _with_limit(quantities.cured_given_survival, 1.0, lambda each, _: _certain(each, 0.0), cohort, times, z)
+def cured_given_survival(outlook: Outlook, times: Array, z: float) -> Band:
+    """A background falls alike on the cured and the others, so it leaves this as it is."""
+    finite = quantities.cured_given_survival
+    return _with_limit(finite, 1.0, lambda each, _: _certain(each, 0.0), outlook.fitted, times, z)
 
 
 def _with_limit(
-    finite: Compute, if_cured: float, otherwise: Callable[[Cohort, float], Band], cohort: Cohort, times: Array, z: float
+    finite: Compute,
+    if_cured: float,
+    otherwise: Callable[[Outlook, float], Band],
+    outlook: Outlook,
+    times: Array,
+    z: float,
 ) -> Band:
     """The `times` rise, so only the last can be infinite."""
     if np.isfinite(times[-1]):
-        return finite(cohort, times, z)
-    cured = cohort.value(log_cure, np.ones((1, 1))) > _NO_CURE
-    limit = _certain(cohort, if_cured)
+        return finite(outlook, times, z)
+    cured = outlook.value(log_cure, np.ones((1, 1))) > _NO_CURE
+    limit = _certain(outlook, if_cured)
     if not cured.all():
-        limit = _joined(lambda pair: np.where(cured, *pair), limit, otherwise(cohort, z))
-    # The limit jumps where the cure fraction leaves 0, so it is no better determined than that is.
-    doubtful = quantities.cured_given_survival(cohort, np.zeros(1), z).undetermined
-    return _ending_in(evolve(limit, undetermined=limit.undetermined | doubtful), finite, cohort, times, z)
+        limit = _joined(lambda pair: np.where(cured.T, pair[0].T, pair[1].T).T, limit, otherwise(outlook, z))
+    if outlook.log_ceiling(times[None, -1:]) > _NO_CURE:
+        # The limit jumps where the cure fraction leaves 0, so it is no better determined than that is.
+        doubtful = quantities.cured_given_survival(outlook.fitted, np.zeros(1), z).undetermined
+        limit = evolve(limit, undetermined=limit.undetermined | doubtful)
+    return _ending_in(limit, finite, outlook, times, z)
 
 
-def _ending_in(limit: Band, finite: Compute, cohort: Cohort, times: Array, z: float) -> Band:
-    return limit if times.size == 1 else _joined(np.hstack, finite(cohort, times[:-1], z), limit)
+def _ending_in(limit: Band, finite: Compute, outlook: Outlook, times: Array, z: float) -> Band:
+    return limit if times.size == 1 else _joined(np.hstack, finite(outlook, times[:-1], z), limit)
 
 
 def _joined(join: Callable[[Any], Any], *bands: Band) -> Band:
     return Band(*map(join, zip(*map(astuple, bands), strict=True)))
 
 
-def _certain(cohort: Cohort, value: float) -> Band:
+def _certain(outlook: Outlook, value: float) -> Band:
     """A limit that the estimates do not move. As for a hazard at time 0, it has no interval."""
-    estimate = np.full((cohort.rows, 1), value)
-    return Band(estimate, estimate * np.nan, estimate * np.nan, estimate * np.nan, np.zeros_like(estimate, dtype=bool))
+    estimate = np.full((outlook.rows, 1), value)
+    slopes = np.zeros_like(outlook.linear(log_cure, np.ones((1, 1))).slopes)
+    return Band(estimate, estimate * np.nan, estimate * np.nan, estimate * np.nan, np.isnan(estimate), slopes)
 
 
-def _time_at(cohort: Cohort, cumulative_hazard: float) -> Array:
-    log_time = log_time_at(cohort, np.full((cohort.rows, 1), -cumulative_hazard))
-    return np.exp(np.minimum(log_time, np.log(cohort.unit) + _FURTHEST))
+def _time_at(outlook: Outlook, cumulative_hazard: float) -> Array:
+    log_time = log_time_at(outlook, np.full((outlook.rows, 1), -cumulative_hazard))
+    return np.exp(np.minimum(log_time, np.log(outlook.unit) + _FURTHEST))
 
 
-def _last_hazard(cohort: Cohort, z: float) -> Band:
+def _last_hazard(outlook: Outlook, z: float) -> Band:
     """It has a finite limit above 0 if its changes over successive tenfold times die away."""
-    t = _time_at(cohort, _DEEP) * np.array([0.01, 0.1, 1.0])
-    log_hazard = cohort.linear(log_density, t) - cohort.linear(log_survival, t)
+    t = _time_at(outlook, _DEEP) * np.array([0.01, 0.1, 1.0])
+    log_hazard = outlook.linear(log_density, t) - outlook.linear(log_survival, t)
     earlier, later = np.hsplit(np.diff(log_hazard.value), 2)
     settles = np.abs(later) < np.maximum(_SETTLED, np.abs(earlier) / 5)
     value = np.where(settles, log_hazard.value[:, -1:], np.sign(later) * np.inf)
-    return _on_log_scale(cohort, value, log_hazard.slopes[:, -1:], settles, z)
+    return on_log_scale(outlook, value, log_hazard.slopes[:, -1:], settles, z)
 
 
-def _mean(cohort: Cohort, z: float) -> Band:
+def _mean(outlook: Outlook, z: float) -> Band:
     """The area up to a far horizon T, and beyond it that of a tail S ∝ t^−a, which is T·S(T) / (a − 1)."""
-    horizon = _time_at(cohort, _ALL_BUT_OVER).max(keepdims=True)
-    head, log_s = log_mean_survival(cohort, horizon[0]), cohort.linear(log_survival, horizon)
-    log_hazard = cohort.linear(log_density, horizon) - log_s
+    far = outlook.unit * 2.0 ** np.arange(-10, 60)
+    if (ended := outlook.log_ceiling(far[None])[0] < _NEGLIGIBLE).any():
+        return quantities.restricted_mean(outlook, far[ended][:1], z)  # by a background
+    horizon = _time_at(outlook, _ALL_BUT_OVER).max(keepdims=True)
+    (share, whole), log_s = area_under(outlook, horizon[0]), outlook.linear(log_survival, horizon)
+    head = evolve(share, value=share.value + np.log(whole / horizon))
+    log_hazard = outlook.linear(log_density, horizon) - log_s
     power = horizon * np.exp(log_hazard.value)
-    has_tail = log_s.value - head.value > np.log(np.finfo(float).eps)
+    has_tail = log_s.value - head.value > _NEGLIGIBLE
     is_finite = ~has_tail | (power > 1)
     ratio = np.where(has_tail, np.exp(log_s.value - head.value) / (power - 1), 0.0)
     tail_slopes = log_s.slopes - (power / (power - 1))[..., None] * log_hazard.slopes
     slopes = head.slopes + np.where(has_tail[..., None], ratio[..., None] * tail_slopes, 0.0)
     value = np.where(is_finite, np.log(horizon) + head.value + np.log1p(ratio), np.inf)
-    return _on_log_scale(cohort, value, slopes / (1 + ratio[..., None]), is_finite, z)
-
-
-def _on_log_scale(cohort: Cohort, value: Array, slopes: Array, has_interval: Flags, z: float) -> Band:
-    error = np.where(has_interval, cohort.error(slopes), np.nan)
-    estimate, lower, upper = np.exp(value), np.exp(value - z * error), np.exp(value + z * error)
-    return Band(estimate, estimate * error, lower, upper, cohort.undetermined(slopes) & has_interval)
+    return on_log_scale(outlook, value, slopes / (1 + ratio[..., None]), is_finite, z)

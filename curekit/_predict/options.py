@@ -1,6 +1,8 @@
 """The options of a prediction, checked before any work is done."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,9 @@ from curekit._contract.distribution import Distribution
 from curekit._errors import InputError, PluginError, suggest
 from curekit._registry import registry
 from curekit._results.records import StoredFit
+
+AVERAGE = "average"
+MAX_TIMES = 100_000
 
 Families = Distribution | Iterable[Distribution] | Mapping[str, Distribution] | None
 """Instances, which are matched by name, or a mapping from the models' labels to instances."""
@@ -32,6 +37,47 @@ def numbers(given: Any, option: str, expected: str, valid: Callable[[float], boo
     return np.array(values, dtype=float)
 
 
+def listed_times(given: Any) -> Array:
+    """As `numbers`, where a text may also be a fraction or a range FIRST:LAST:STEP."""
+    if isinstance(given, str):
+        given = [given]
+    if isinstance(given, Iterable) and not isinstance(given, np.ndarray):
+        texts = (item.split(",") if isinstance(item, str) else [item] for item in given)
+        given = [time for items in texts for item in items for time in _written(item)]
+    expected = "times of 0 or more, such as 1,5,10 or inf, or a range such as 0:40:1/12"
+    return numbers(given, "--times", expected, lambda t: t >= 0) + 0.0
+
+
+def _written(item: Any) -> list[Any]:
+    if not isinstance(item, str):
+        return [item]
+    parts = [_exact(part) for part in item.split(":")]
+    if len(parts) == 1:
+        return [] if not item.strip() else [item.strip() if parts[0] is None or parts[0] < 0 else parts[0]]
+    first, last, step = (*parts, None)[:3]
+    if len(parts) != 3 or first is None or last is None or step is None or not (0 <= first <= last and step > 0):
+        raise InputError(
+            f"--times has the range '{item.strip()}'. Write it as FIRST:LAST:STEP, with 0 <= FIRST <= LAST and a "
+            "positive step, as in 0:40:1/12."
+        )
+    # A step that was rounded, such as 0.08333333, must not put a second time just short of the end.
+    count = math.ceil((last - first) / step - Fraction(1, 1000))
+    if count > MAX_TIMES:
+        raise InputError(
+            f"The range '{item.strip()}' has more than the limit of {MAX_TIMES:,} steps. Use a longer step."
+        )
+    return [*(first + step * i for i in range(max(count, int(first < last)))), last]
+
+
+def _exact(text: str) -> Fraction | None:
+    """A decimal number or a ratio of two, without rounding, so that twelve steps of 1/12 make 1."""
+    above, bar, below = text.partition("/")
+    try:
+        return Fraction(repr(float(above))) / (Fraction(repr(float(below))) if bar else 1)
+    except (ValueError, ZeroDivisionError):
+        return None
+
+
 def choose_models(fitted: Sequence[StoredFit], models: str | Iterable[str] | None) -> list[StoredFit]:
     """The fits of the models asked for, group by group."""
     labels = list(dict.fromkeys(stored.model for stored in fitted))
@@ -40,6 +86,8 @@ def choose_models(fitted: Sequence[StoredFit], models: str | Iterable[str] | Non
     if isinstance(models, str):
         models = [models] if models in labels else [name.strip() for name in models.split(",") if name.strip()]
     asked = labels if models is None else list(models) if isinstance(models, Iterable) else [models]
+    if AVERAGE not in labels and AVERAGE in asked:
+        raise InputError(f"'{AVERAGE}' is no candidate. Give --average, and name in --models those to be averaged.")
     for label in asked or [""]:
         if label not in labels:
             raise InputError(f"The run has no fitted model called '{label}'. {suggest(str(label), labels)}")

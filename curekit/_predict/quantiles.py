@@ -8,77 +8,98 @@ from collections.abc import Callable
 
 import numpy as np
 
-from curekit._contract.arrays import Array, Indices
-from curekit._predict.cohort import Cohort, log_cure, log_density, log_survival
+from curekit._contract.arrays import Array
+from curekit._predict.outlook import Linear, Outlook, log_cure, log_density, log_survival
 from curekit._predict.quantities import Band, log_cumulative_hazard
 
 _LOG_TIME_RANGE = 700.0  # exp of it is still a float
-_LOG_TIME_TOLERANCE = 1e-10
-_STRIDES = 0.25 * 2.0 ** np.arange(14)
+_LOG_TIME_TOLERANCE = 1e-6  # of the last bracket, within which a secant is all but exact
+_NEAR_STRIDES, _FAR_STRIDES = np.append(0, 0.25 * 2.0 ** np.arange(5)), 4 * 2.0 ** np.arange(10)
+_AROUND = np.array([-0.2, -0.02, 0.02, 0.2])
+_FAR = 100.0  # a margin is kept within this, so that a secant is finite
+_MOST_ROUNDS = 40
 _ALMOST_OVER = 1e-9  # the share of events still to come at the time that stands in for infinity
 
 
-def quantile(cohort: Cohort, probabilities: Array, z: float) -> Band:
+def quantile(outlook: Outlook, probabilities: Array, z: float) -> Band:
     target = np.log1p(-probabilities)
-    cured = cohort.value(log_cure, probabilities[None])
+    cured = outlook.value(log_cure, probabilities[None])
     infinite = cured >= target
     plateau = np.log1p((1 - _ALMOST_OVER) * np.expm1(cured))
-    log_time = log_time_at(cohort, np.where(infinite, plateau, target))
+    log_time = log_time_at(outlook, np.where(infinite, plateau, target))
     estimate = np.where(infinite, np.inf, np.exp(log_time))
     log_time = np.clip(log_time, -_LOG_TIME_RANGE, _LOG_TIME_RANGE)
 
     sides = np.repeat([-1.0, 1.0], target.size)
 
     def margin(log_t: Array) -> Array:
-        scaled = log_cumulative_hazard(cohort.linear(log_survival, np.exp(log_t)))
-        return z * cohort.error(scaled.slopes) - sides * (scaled.value - np.tile(np.log(-target), 2))
+        """The interval for survival is formed on its share of the ceiling."""
+        t = np.exp(log_t).reshape(len(log_t), -1)
+        log_s, ceiling = outlook.linear(log_survival, t), outlook.log_ceiling(t)
+        scaled = log_cumulative_hazard(Linear(log_s.value - ceiling, log_s.slopes))
+        value, error, ceiling = (
+            each.reshape(log_t.shape) for each in (scaled.value, outlook.error(scaled.slopes), ceiling)
+        )
+        return z * error - sides * (value - np.log(np.maximum(ceiling - np.tile(target, 2), 0)))
 
     start = np.tile(log_time, 2)
     lower, upper = np.hsplit(np.exp(_first_exit(margin, start, sides)), 2)
-    surely_infinite = infinite & (margin(start)[:, : target.size] <= 0)
+    surely_infinite = infinite & (margin(start[:, None])[:, 0, : target.size] <= 0) if infinite.any() else infinite
 
-    log_s = cohort.linear(log_survival, np.exp(log_time))
-    se = cohort.error(log_s.slopes) * np.exp(log_s.value - cohort.value(log_density, np.exp(log_time)))
+    log_s = outlook.linear(log_survival, np.exp(log_time))
+    slopes = log_s.slopes * np.exp(log_s.value - outlook.value(log_density, np.exp(log_time)))[..., None]
     return Band(
         estimate,
-        np.where(np.isinf(estimate), np.nan, se),
+        np.where(np.isinf(estimate), np.nan, outlook.error(slopes)),
         np.where(surely_infinite, np.inf, lower),
         np.where(np.isinf(estimate), np.inf, upper),
-        cohort.undetermined(log_cumulative_hazard(log_s).slopes),
+        outlook.undetermined(log_cumulative_hazard(log_s).slopes),
+        slopes,
     )
 
 
-def log_time_at(cohort: Cohort, target: Array) -> Array:
+def log_time_at(outlook: Outlook, target: Array) -> Array:
     def excess(log_t: Array) -> Array:
-        return cohort.value(log_survival, np.exp(log_t)) - target
+        """In the log of the cumulative hazard, which is nearly straight in log time."""
+        log_s = outlook.value(log_survival, np.exp(log_t).reshape(len(log_t), -1)).reshape(log_t.shape)
+        return np.log(-target[:, None]) - np.log(np.maximum(-log_s, 0))
 
-    start = np.full(target.shape, np.log(cohort.unit))
-    direction = np.where(excess(start) > 0, 1.0, -1.0)
-    return _first_exit(lambda log_t: direction * excess(log_t), start, direction)
+    start = np.full(target.shape, np.log(outlook.unit))
+    direction = np.where(excess(start[:, None]) > 0, 1.0, -1.0)
+    return _first_exit(lambda log_t: direction * excess(log_t), start, direction[:, 0])
 
 
 def _first_exit(margin: Callable[[Array], Array], start: Array, direction: Array) -> Array:
-    """Where `margin` first stops being positive on the way from `start`: ±∞ if it never does."""
-    from scipy.optimize.elementwise import find_root
+    """Where `margin` first stops being positive on the way from `start`, (rows, columns): ±∞ if it never does.
 
-    inside, outside = start, np.full(start.shape, np.nan)
-    for stride in _STRIDES:
-        searching = np.isnan(outside)
-        if not searching.any():
+    It takes several trials at once, (rows, trials, columns), since a call costs far more than a value does.
+    """
+
+    def measured(distances: Array) -> tuple[Array, Array]:
+        log_t = np.clip(start[:, None] + direction[..., None, :] * distances, -_LOG_TIME_RANGE, _LOG_TIME_RANGE)
+        return np.broadcast_to(distances, log_t.shape), np.fmin(np.fmax(margin(log_t), -_FAR), _FAR)
+
+    def bracket(distances: Array, values: Array) -> tuple[Array, Array]:
+        """The trials on either side of the first exit. Where there is none, both are the last."""
+        first = (values > 0).cumprod(axis=1).sum(axis=1, keepdims=True)
+        ends = np.clip(first + np.array([[-1], [0]]), 0, values.shape[1] - 1)
+        return np.take_along_axis(distances, ends, axis=1), np.take_along_axis(values, ends, axis=1)
+
+    ends, values = bracket(*measured(_NEAR_STRIDES[:, None]))
+    if (further := values[:, 1:] > 0).any():
+        ends, values = np.where(further, bracket(*measured(_FAR_STRIDES[:, None])), (ends, values))
+    never = values[:, 1] > 0
+    for _ in range(_MOST_ROUNDS):
+        width = np.diff(ends, axis=1)
+        secant = np.where(width > 0, values[:, :1] / -np.diff(values, axis=1), 0.0)
+        if width.max() < _LOG_TIME_TOLERANCE:
             break
-        ahead = np.clip(start + direction * stride, -_LOG_TIME_RANGE, _LOG_TIME_RANGE)
-        trial = np.where(searching, ahead, inside)
-        holds = margin(trial) > 0
-        inside, outside = np.where(holds, trial, inside), np.where(searching & ~holds, trial, outside)
-    never = np.isnan(outside)
-    outside = np.where(never, inside, outside)
-
-    def unfinished(log_t: Array, cells: Indices) -> Array:
-        trial = inside.copy()
-        trial.put(cells, log_t)
-        return np.clip(np.nan_to_num(margin(trial).take(cells), nan=-np.inf), -100, 100)
-
-    bracket = np.minimum(inside, outside), np.maximum(inside, outside)
-    cells = np.arange(start.size).reshape(start.shape)
-    root = find_root(unfinished, bracket, args=(cells,), tolerances={"xatol": _LOG_TIME_TOLERANCE})
-    return np.where(never, direction * np.inf, np.where(root.success, root.x, inside))
+        # The secant misses by about the square of the width. The middle makes sure of progress where it does not.
+        around = secant + np.minimum(width, 1) * _AROUND[:, None]
+        shares = np.sort(np.hstack([np.clip(around, 0, 1), np.full_like(secant, 0.5)]), axis=1)
+        inner = measured(ends[:, :1] + width * shares)
+        ends, values = bracket(
+            *(np.hstack([old[:, :1], new, old[:, 1:]]) for old, new in zip((ends, values), inner, strict=True))
+        )
+    found = start + direction * (ends[:, :1] + width * np.nan_to_num(secant).clip(0, 1))[:, 0]
+    return np.where(never, direction * np.inf, found)

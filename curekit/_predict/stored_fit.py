@@ -1,12 +1,13 @@
 """What a run keeps of a fit so that it can predict later, and the fit rebuilt from that and checked."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import UNIT
 from curekit._data.design import Design, build_design
@@ -84,23 +85,41 @@ class Restored:
     flat: Array
     designs: Mapping[str, Design]
 
-    def average(self) -> Cohort:
-        """The fitted subjects as one row."""
-        model = self.model
-        if not model.regressions:
+    def average(self, fixed: Mapping[str, Any] | None = None) -> Cohort:
+        """The fitted subjects as one row. With `fixed`, as if all had these values of some covariates."""
+        if not self.model.regressions:
             return self._cohort(np.empty((1, 0)), np.empty((1, 0)))
-        groups = RiskGroups.of(*(effect for effect in model.effects(self.point) if effect is not None))
-        columns = [groups.means(basis.vectors if basis else np.empty((0, 0))) for basis in (model.latency, model.cure)]
-        return evolve(self._cohort(*columns), shares=groups.size / self.sample.n)
+        return self._pooled(self._columns(self.covariates.assign(**fixed) if fixed else None), slice(None))
+
+    def part(self, kept: Flags) -> Cohort:
+        """Some of the fitted subjects as one row."""
+        return self._pooled(self._columns(None), kept) if self.model.regressions else self.average()
 
     def subjects(self, new: pd.DataFrame) -> Cohort:
-        bases = zip(PARTS, (self.model.latency, self.model.cure), strict=True)
-        return self._cohort(
-            *(
-                self.designs[part].apply(new) - basis.centre if basis else np.empty((len(new), 0))
-                for part, basis in bases
-            )
-        )
+        return self._cohort(*self._columns(new))
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        return pd.DataFrame(self.sample.covariates)
+
+    def _columns(self, frame: pd.DataFrame | None) -> list[Array]:
+        """The centred designs of both parts, (subjects, columns), for the fitted subjects or for others."""
+        return [
+            np.empty((self.sample.n if frame is None else len(frame), 0))
+            if basis is None
+            else basis.vectors.T
+            if frame is None
+            else self.designs[part].apply(frame) - basis.centre
+            for part, basis in zip(PARTS, (self.model.latency, self.model.cure), strict=True)
+        ]
+
+    def _pooled(self, designs: list[Array], kept: Flags | slice) -> Cohort:
+        designs, layout = [design[kept] for design in designs], self.model.layout
+        terms = zip(designs, (layout.latency_terms, layout.cure_terms), strict=True)
+        groups = RiskGroups.of(*(design @ self.point[own] for design, own in terms if design.size))
+        cohort = self._cohort(*(groups.means(design.T) for design in designs))
+        weights = np.bincount(groups.member, self.sample.seen.weights[kept])
+        return evolve(cohort, shares=weights / weights.sum())
 
     def _cohort(self, latency: Array, cure: Array) -> Cohort:
         return Cohort.of(self.model, self.sample.unit, self.point, self.spread, self.flat, latency, cure)

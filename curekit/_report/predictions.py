@@ -1,77 +1,100 @@
-"""A table of predictions as text, as JSON and as a file."""
+"""Tables of predictions and contrasts as text, as JSON and as a file."""
 
+import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from curekit._data.sample import COVARIATE
 from curekit._errors import InputError
-from curekit._files import write_csv, write_parquet
+from curekit._files import to_json, write_csv, write_parquet
+from curekit._predict.contrasts import Versus
+from curekit._predict.projection import Projection
 from curekit._report.layout import Block
 from curekit._report.tables import Table
-from curekit._report.wording import MISSING, Document, interval, listed, number, percent
-from curekit._results.records import Comparison, Summary
+from curekit._report.wording import MISSING, Document, interval, number, percent
+from curekit._results.document import plain
 
 _MOST_ROWS = 2000
 # What a spreadsheet would run as a formula. A signed number is not one.
 _FORMULA = re.compile(r"[\t\r]|\s*(?![-+]\d+(?:\.\d+)?\Z)[=+\-@＝＋－＠]")
 
 
-def prediction_document(summary: Summary, table: pd.DataFrame, level: float) -> dict[str, Any]:
-    """JSON has no infinity, so each row's `infinite` names the keys whose null stands for it."""
-    rows = [row | {"infinite": [key for key in row if row[key] == math.inf]} for row in _records(table)]
-    return {
-        "level": level,
-        "time_unit": summary.data.time_unit,
-        "warnings": rejected_models(summary, table),
-        "predictions": rows,
+def prediction_json(
+    projection: Projection, tables: Mapping[str, pd.DataFrame], notes: Sequence[str], warnings: Sequence[str]
+) -> str:
+    """Each row of a table has a line. JSON has no infinity, so `infinite` names the keys whose null stands for it."""
+    head: dict[str, Any] = {
+        "level": projection.level,
+        "time_unit": projection.unit,
+        "warnings": warnings,
+        "notes": notes,
     }
+    if projection.weights:
+        shares = ((group, *each) for group, own in projection.weights.items() for each in own.items())
+        head["weights"] = [dict(zip(("group", "model", "weight"), each, strict=True)) for each in shares]
+    parts = [f'  "{name}": [\n' + ",\n".join(_json_rows(table)) + "\n  ]" for name, table in tables.items()]
+    return ",\n".join([to_json(head).removesuffix("\n}"), *parts]) + "\n}"
 
 
-def rejected_models(summary: Summary, table: pd.DataFrame) -> list[str]:
-    """A warning for each group in which a model that is predicted from was rejected."""
-    if not isinstance(summary, Comparison):
-        return []
-    used, warnings = set(table["model"]), []
-    for group in summary.groups:
-        rejected = group.verdict.candidates(summary.settings.alpha, rejected=True)
-        if names := [f"'{name}'" for name in rejected if name in used]:
-            where = "" if group.group is None else f" in group '{group.group}'"
-            warnings.append(f"The comparison rejected {listed(names)}{where}. Such predictions may mislead.")
-    return warnings
+def _json_rows(table: pd.DataFrame) -> Iterator[str]:
+    """Column by column, as a monthly table has a million cells and few distinct labels."""
+    columns, infinite = [], [list[str]() for _ in range(len(table))]
+    for name, column in table.items():
+        codes, distinct = pd.factorize(column)
+        values, key = distinct.tolist(), f"{json.dumps(name)}: "
+        if column.dtype == float:
+            texts = [key + repr(value) if math.isfinite(value) else key + "null" for value in values]
+            for row in np.flatnonzero(np.isinf(column)):
+                infinite[row].append(name)
+        else:
+            texts = [key + json.dumps(plain(value)) for value in values]
+        columns.append(np.array([*texts, key + "null"], dtype=object)[codes].tolist())
+    columns.append([f'"infinite": {json.dumps(keys)}' if keys else '"infinite": []' for keys in infinite])
+    return (f"    {{{', '.join(cells)}}}" for cells in zip(*columns, strict=True))
 
 
-def prediction_blocks(summary: Summary, table: pd.DataFrame, level: float) -> Iterator[Block]:
-    """A table for each group, model and subject."""
-    unit = summary.data.time_unit or "the unit of the data"
+def prediction_blocks(
+    projection: Projection, versus: Versus | None, tables: Mapping[str, pd.DataFrame], notes: Sequence[str]
+) -> Iterator[Block]:
+    unit = projection.unit or "the unit of the data"
     yield f"Times are in {unit}. A quantile is the time by which that share has the event."
-    heads = ("Quantity", "At", "Estimate", "SE", f"{percent(level)} interval")
-    for title, found in groupby(_records(table.head(_MOST_ROWS)), key=lambda row: _title(summary, row)):
+    yield from notes
+    for name, table in tables.items():
+        for each in _tables(projection, versus if name == "contrasts" else None, table.head(_MOST_ROWS)):
+            yield from ("", each)
+        if len(table) > _MOST_ROWS:
+            yield from ("", f"These are the first {_MOST_ROWS:,} of {len(table):,} rows. For all, use --out or --json.")
+
+
+def _tables(projection: Projection, versus: Versus | None, table: pd.DataFrame) -> Iterator[Table]:
+    """A table for each group, model and subject. With `versus`, the rows are contrasts."""
+    heads = ("Quantity", "At", "Estimate", "SE", f"{percent(projection.level)} interval")
+    by = projection.run.summary.settings.by
+    for title, found in groupby(records(table), key=lambda row: row_title(by, versus, row)):
         rows = list(found)
         notes = list(dict.fromkeys(row["note"] for row in rows if row["note"]))
         cells = [(*_cells(row), f"[{notes.index(row['note']) + 1}]" if row["note"] else MISSING) for row in rows]
         footnotes = tuple(f"[{position}] {note}" for position, note in enumerate(notes, start=1))
-        yield from ("", Table(title, (*heads, "Note"), cells, 1, footnotes).without_blank_columns())
-    if len(table) > _MOST_ROWS:
-        yield from (
-            "",
-            f"These are the first {_MOST_ROWS:,} of {len(table):,} rows. For all, use --out or --json.",
-        )
+        yield Table(title, (*heads, "Note"), cells, 1, footnotes).without_blank_columns()
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def _title(summary: Summary, row: Document) -> str:
+def row_title(by: str | None, versus: Versus | None, row: Document) -> str:
     parts = [row["model"]]
-    if row["group"] is not None:
-        parts.append(f"{summary.settings.by} = {row['group']}")
+    if (group := row["within" if versus else "group"]) is not None:
+        parts.append(f"{by} = {group}")
+    if versus:
+        parts.append(f"{versus.column} = {row['group']} versus {versus.label}")
     if row["subject"] is not None:
         values = ", ".join(
             f"{key.removeprefix(COVARIATE)} = {format(value, '.10g' if isinstance(value, float) else '')}"
@@ -86,7 +109,7 @@ def _cells(row: Document) -> tuple[str, ...]:
     at = "" if row["time"] is None else f"{row['time']:.10g}"
     return (
         row["quantity"],
-        at if row["probability"] is None else percent(row["probability"]),
+        at if row.get("probability") is None else percent(row["probability"]),
         number(row["estimate"]),
         number(row["se"], 3),
         interval(row["lower"], row["upper"]),

@@ -13,6 +13,7 @@ Array = NDArray[Any]
 class Exponential(curekit.Distribution):
     name = "exponential"
     parameters = (curekit.Parameter("rate", curekit.POSITIVE),)
+    formula = "EXP(-rate*t)"
     covariate_parameters = ("rate",)
     covariate_ratio = "hazard ratio"
 

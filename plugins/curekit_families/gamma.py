@@ -12,6 +12,7 @@ from curekit_families.exponential import Exponential
 class Gamma(curekit.Distribution):
     name = "gamma"
     parameters = (curekit.Parameter("shape", curekit.POSITIVE), curekit.Parameter("rate", curekit.POSITIVE))
+    formula = "1 - GAMMA.DIST(rate*t, shape, 1, TRUE)"
     covariate_parameters = ("rate",)
     covariate_ratio = "rate ratio"
 

@@ -10,6 +10,15 @@ from curekit_families._log_f import LogF
 from curekit_families.gengamma import GeneralisedGamma
 from curekit_families.loglogistic import LogLogistic
 
+_DELTA = "SQRT(q^2 + 2*p)"
+_S1, _S2 = (f"2/({_DELTA}*({_DELTA} {sign} q))" for sign in "+-")
+_LOGIT = f"({_DELTA}*(LN(t) - mu)/sigma + LN(({_DELTA} - q)/({_DELTA} + q)))"
+
+
+def _tail(a: str, b: str) -> str:
+    """The smaller tail keeps its digits. Below e^−600, where a spreadsheet's EXP soon fails, it is a power."""
+    return f"BETA.DIST(1/(1 + EXP(MIN(ABS{_LOGIT}, 600))), {a}, {b}, TRUE)*EXP(MIN(600 - ABS{_LOGIT}, 0)*{a})"
+
 
 class GeneralisedF(LogLocationScale):
     name = "genf"
@@ -18,6 +27,7 @@ class GeneralisedF(LogLocationScale):
         # As p grows the density of log T gains a sharp peak, which a fit can set on one event.
         curekit.Parameter("p", curekit.POSITIVE, limits=(None, 1000.0)),
     )
+    formula = f"IF(p < 1E-7, {GeneralisedGamma.formula}, IF({_LOGIT} > 0, {_tail(_S2, _S1)}, 1 - {_tail(_S1, _S2)}))"
 
     def _law(self, q: Array, p: Array) -> LogF:
         return LogF(q, p)

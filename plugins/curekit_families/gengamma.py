@@ -9,6 +9,10 @@ from curekit_families.gamma import Gamma
 from curekit_families.lognormal import LogNormal
 from curekit_families.weibull import Weibull
 
+# A spreadsheet's EXP fails beyond ±709. Below e^−600 the incomplete gamma function goes on as a power.
+_W = "(LN(t) - mu)/sigma"
+_GAMMA = f"GAMMA.DIST(EXP(MAX(MIN(q*{_W}, 600), -600))/q^2, 1/q^2, 1, TRUE)*EXP(MIN(q*{_W} + 600, 0)/q^2)"
+
 
 class GeneralisedGamma(LogLocationScale):
     name = "gengamma"
@@ -18,6 +22,7 @@ class GeneralisedGamma(LogLocationScale):
         # As |q| grows the density gains a sharp edge, which a fit can press against the outermost event.
         curekit.Parameter("q", curekit.REAL, limits=(-12.0, 12.0)),
     )
+    formula = f"IF(ABS(q) < 1E-4, 1 - NORM.S.DIST({_W}, TRUE), ABS(IF(q > 0, 1, 0) - {_GAMMA}))"
 
     def _law(self, q: Array) -> LogF:
         return LogF(q)

@@ -17,6 +17,7 @@ _SMALLEST_XI = 1e-100
 class Gompertz(curekit.Distribution):
     name = "gompertz"
     parameters = (curekit.Parameter("alpha", curekit.POSITIVE), curekit.Parameter("xi", curekit.POSITIVE))
+    formula = "EXP(-alpha*IF(xi*t < 1E-8, t, (EXP(MIN(xi*t, 600)) - 1)/xi))"
     covariate_parameters = ("alpha",)
     covariate_ratio = "hazard ratio"
 

@@ -24,6 +24,7 @@ def _log1p_exp(x: Array) -> tuple[Array, Array]:
 class LogLogistic(curekit.Distribution):
     name = "loglogistic"
     parameters = (curekit.Parameter("k", curekit.POSITIVE), curekit.Parameter("lam", curekit.POSITIVE))
+    formula = "1/(1 + lam*t^k)"
     covariate_parameters = ("lam",)
     covariate_ratio = "odds ratio"
 

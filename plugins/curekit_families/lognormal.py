@@ -35,6 +35,7 @@ class _Normal:
 class LogNormal(LogLocationScale):
     name = "lognormal"
     parameters = (curekit.Parameter("mu", curekit.REAL), curekit.Parameter("sigma", curekit.POSITIVE))
+    formula = "NORM.S.DIST((mu - LN(t))/sigma, TRUE)"
 
     def _law(self) -> _Normal:
         return _Normal()

@@ -69,6 +69,15 @@ class Piecewise(curekit.Distribution):
         return [curekit.Nested(Exponential(), lambda rate: dict.fromkeys(self._names, rate))]
 
     @property
+    def formula(self) -> str | None:
+        if self._cuts is None:
+            return None
+        ends = (
+            (name, lower, "t" if upper == np.inf else f"MIN(t, {upper!r})") for name, lower, upper in self._pieces()
+        )
+        return f"EXP(-({' + '.join(f'{name}*MAX({end} - {lower!r}, 0)' for name, lower, end in ends)}))"
+
+    @property
     def settings(self) -> dict[str, list[float] | None]:
         return {"cuts": None if self._cuts is None else list(self._cuts)}
 

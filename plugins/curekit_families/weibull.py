@@ -14,6 +14,7 @@ Array = NDArray[Any]
 class Weibull(curekit.Distribution):
     name = "weibull"
     parameters = (curekit.Parameter("k", curekit.POSITIVE), curekit.Parameter("lam", curekit.POSITIVE))
+    formula = "EXP(-lam*t^k)"
     covariate_parameters = ("lam",)
     covariate_ratio = "hazard ratio"
 

@@ -14,6 +14,8 @@ FUNCTIONS = [
     (curekit.fit, analysis.FIT),
     (curekit.compare, analysis.COMPARE),
     (curekit.FitResult.predict, prediction.PREDICT),
+    (curekit.FitResult.contrasts, prediction.CONTRASTS),
+    (curekit.FitResult.export, prediction.EXPORT),
     (curekit.study, simulation.STUDY),
     (curekit.simulate, simulation.SIMULATE),
 ]

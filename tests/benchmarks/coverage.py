@@ -13,7 +13,6 @@ from attrs import frozen
 from scipy import integrate, special, stats
 
 import curekit
-from curekit._predict.predictions import predict
 
 TIMES = (0.5, 1.0, 2.0)
 PROBABILITIES = (0.25, 0.5)
@@ -78,7 +77,7 @@ def coverage(setting, runs, level=0.95):
     rng, hits = np.random.default_rng(1), np.zeros(truth.size)
     for _ in range(runs):
         result = curekit.fit(setting.sample(rng), model=f"weibull:{setting.structure}", entry="entry", **options)
-        table = predict(result._run, times=TIMES, quantiles=PROBABILITIES, new=new, level=level)
+        table = result.predict(times=TIMES, quantiles=PROBABILITIES, new=new, level=level)
         hits += ((table["lower"] <= truth) & (truth <= table["upper"])).to_numpy()
     return table[["subject", "quantity", "time", "probability"]].assign(covered=hits / runs)
 

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 import curekit
+from curekit._predict.predictions import predictions
+from curekit._predict.projection import project
 from curekit._results.document import plain
 
 TEN = pd.DataFrame({"time": [1.0, 2, 3, 4, 5, 6, 8, 20, 20, 20], "event": [1] * 7 + [0] * 3})
@@ -22,6 +24,10 @@ def trial(n=300, seed=1):
 
 def run_of(frame, models, **options):
     return curekit.fit(frame, models=models, **options)._run
+
+
+def predict(run, **options):
+    return predictions(project(run, **options))
 
 
 def parameters(run, model=0, key="estimate"):

@@ -12,10 +12,10 @@ from pandas.testing import assert_frame_equal
 import curekit
 from curekit._describe import risk_groups
 from curekit._errors import InputError, PluginError
-from curekit._predict.predictions import needed_columns, predict
+from curekit._predict.projection import needed_columns
 from curekit._storage.runs import write_run
 from tests.plugin_tools.right import Rayleigh
-from tests.predict.cases import TEN, parameters, pick, run_of, trial
+from tests.predict.cases import TEN, parameters, pick, predict, run_of, trial
 
 NEW = pd.DataFrame({"age": [45, 72, 60], "arm": ["drug", "placebo", "drug"], "unused": 0}, index=[7, 7, 2])
 
@@ -32,7 +32,7 @@ def without_its_plugin():
 
 def test_the_table_is_tidy_and_in_the_order_asked(regression):
     table = predict(regression, times="2, 1", quantiles=[0.2], new=NEW, models=["exponential", "weibull"])
-    assert needed_columns(regression) == ("age", "arm")
+    assert needed_columns(regression.fitted) == ("age", "arm")
     assert list(table) == [
         *("group", "model", "subject", "covariate.age", "covariate.arm", "quantity", "time", "probability"),
         *("estimate", "se", "lower", "upper", "note"),

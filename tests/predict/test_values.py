@@ -6,10 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
-from curekit._predict.predictions import predict
 from tests.benchmarks.coverage import SETTINGS, coverage
 from tests.plugin_tools.right import Rayleigh
-from tests.predict.cases import TEN, parameters, pick, run_of, trial
+from tests.predict.cases import TEN, parameters, pick, predict, run_of, trial
 
 TIMES = np.array([0.3, 1.0, 2.5])
 ENDS = ("lower", "estimate", "upper")

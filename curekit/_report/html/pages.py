@@ -23,6 +23,7 @@ from curekit._results.run import Run
 
 if TYPE_CHECKING:
     from curekit._report.html.pictures import GroupPictures
+    from curekit._report.html.projected import Projected
 
 _TITLES = {"fit": "Fitted cure models", "compare": "Comparison of cure models"}
 # With more groups than this, the verdicts open the page as one table.
@@ -40,9 +41,9 @@ class Section:
     pictures: "GroupPictures | None" = None
 
 
-def run_page(run: Run) -> str:
+def run_page(run: Run, projected: "Projected | None" = None) -> str:
     """A whole HTML file."""
-    from curekit._report.html.pictures import run_pictures
+    from curekit._report.html.pictures import group_comparison, run_pictures
 
     summary = run.summary
     drawn = run_pictures(run)
@@ -52,6 +53,8 @@ def run_page(run: Run) -> str:
         summary=summary,
         overview=_overview(summary) if len(summary.groups) > _MOST_VERDICTS else None,
         sections=[_section(summary, *pair) for pair in zip(summary.groups, drawn, strict=True)],
+        together=group_comparison(run),
+        projected=projected,
         methods=run_methods(summary),
         citation=CITATION,
         recipe=run_recipe(summary),

@@ -12,14 +12,22 @@ from attrs import frozen
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from curekit._predict.general_population import is_net
 from curekit._report import wording
 from curekit._report.figures.bootstrap import draw_bootstrap
-from curekit._report.figures.curves import draw_differences, draw_hazard, draw_numbers_at_risk, draw_survival
+from curekit._report.figures.curves import (
+    draw_differences,
+    draw_hazard,
+    draw_net_survival,
+    draw_numbers_at_risk,
+    draw_survival,
+)
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.rates import SETTING, is_curve, rate_range, setting_label, varying
 from curekit._report.figures.rejections import draw_rejections, height_needed
 from curekit._report.figures.style import Key, add_legend
 from curekit._report.figures.text import shortened
+from curekit._report.figures.traces import Panel, common_model, draw_panel, stored_panels
 from curekit._report.wording import Document, listed
 from curekit._results.records import Comparison, TestedGroup
 from curekit._results.run import Run
@@ -35,6 +43,8 @@ _LEGEND_ROW, _PIXELS_PER_INCH = 0.19, 96
 
 MOST_PICTURES = 60
 """A page starts no further set of plots once it has this many, so that it stays quick and small."""
+MOST_TRACES = 8
+"""With more groups or levels than this, one plot of them all cannot be read."""
 _MOST_CURVES, _SETTINGS_IN_A_LIST = 24, 8
 
 
@@ -94,6 +104,26 @@ def run_pictures(run: Run) -> list[GroupPictures | None]:
     return drawn
 
 
+def panel_picture(panel: Panel, caption: str) -> Picture:
+    description = (
+        f"{panel.quantity.replace('_', ' ').capitalize()} against time: {listed(t.label for t in panel.traces)}."
+    )
+    return picture(partial(draw_panel, panel=panel), caption, description, (4.8, 3.6))
+
+
+def group_comparison(run: Run) -> list[Picture]:
+    """All groups on one plot, within the data."""
+    model = common_model(run)
+    if model is None or len(run.summary.groups) > MOST_TRACES:
+        return []
+    captions = (
+        f"Each group's survival under {model}.",
+        f"Each group's hazard under {model}.",
+        "The ratio of those hazards. It is level only if they are proportional.",
+    )
+    return list(map(panel_picture, stored_panels(run, model), captions))
+
+
 def _curves(group: GroupView) -> list[Picture]:
     models = group.fitted
     fits = wording.listed(models)
@@ -106,31 +136,34 @@ def _curves(group: GroupView) -> list[Picture]:
     notes = " Each fitted curve is an average over the subjects." * group.has_covariates
     if origin := group.record.kaplan_meier_origin:
         notes += f" All are conditional on survival to the first entry, at {origin:.4g}."
-    size = (4.8, 3.6)
-    first = picture(
-        survival,
-        f"The Kaplan–Meier estimate with its pointwise 95% interval, and the fitted survival curves.{notes}",
-        f"Survival against time: Kaplan–Meier and the fits of {fits}. The tables give its values.",
-        size,
-    )
-    if not models:
-        return [first]
-    gaps = (f"{wording.fixed(group.record.model(name).km_max_difference, 3)} for {name}" for name in models)
-    return [
-        first,
+    size, name = (4.8, 3.6), group.record.estimator
+    limits = " with its pointwise 95% interval" * bool(group.table("kaplan_meier")["lower"].notna().any())
+    if has_life_table := len(group.table("net_survival")) > 0:
+        notes += " The fits include the general population's mortality."
+    elif is_net(group.run):
+        notes += " The fits are of net survival, so they lie above the estimate, which counts deaths from all causes."
+    drawn = [
         picture(
-            partial(draw_differences, group=group, models=models),
-            "Kaplan–Meier minus each fitted curve, at the event times. Above zero, a fit is too low.",
-            f"Differences from Kaplan–Meier against time. The largest is {wording.listed(gaps)}.",
+            survival,
+            f"The {name} estimate{limits}, and the fitted survival curves.{notes}",
+            f"Survival against time: {name} and the fits of {fits}. The tables give its values.",
             size,
-        ),
-        picture(
-            partial(draw_hazard, group=group, models=models),
-            "The fitted hazards of all who are at risk, over the events per time at risk in each interval.",
-            f"Hazard against time: observed rates and the fits of {fits}.",
-            size,
-        ),
+        )
     ]
+    if not models:
+        return drawn
+    if has_life_table:
+        caption = "Net survival, as if no other cause of death acted: without a model, and as fitted."
+        description = f"Net survival against time: its non-parametric estimate and the fits of {fits}."
+        drawn.append(picture(partial(draw_net_survival, group=group, models=models), caption, description, size))
+    if len(group.table("differences")):
+        gaps = (f"{wording.fixed(group.record.model(each).km_max_difference, 3)} for {each}" for each in models)
+        caption = f"{name} minus each fitted curve, at the event times. Above zero, a fit is too low."
+        description = f"Differences from {name} against time. The largest is {wording.listed(gaps)}."
+        drawn.append(picture(partial(draw_differences, group=group, models=models), caption, description, size))
+    caption = "The fitted hazards of all who are at risk, over the events per time at risk in each interval."
+    description = f"Hazard against time: observed rates and the fits of {fits}."
+    return [*drawn, picture(partial(draw_hazard, group=group, models=models), caption, description, size)]
 
 
 def _bootstrap(group: GroupView) -> list[Picture]:

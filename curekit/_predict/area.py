@@ -1,0 +1,78 @@
+"""The area under a survival curve, by adaptive quadrature."""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import Legendre
+
+from curekit._contract.arrays import Array
+from curekit._predict.outlook import Linear, Outlook, log_survival
+
+# Many horizons make thin panels, which need fewer nodes each.
+_NODES, _NODES_IF_THIN, _MANY_HORIZONS = 7, 4, 100
+_TOLERANCE = 1e-9
+_MOST_HALVINGS = 50
+
+
+def area_under(outlook: Outlook, horizons: Array) -> tuple[Linear, Array]:
+    """From 0 to each of the rising `horizons`: the log of its share of the area under the ceiling, and that area."""
+    order = _NODES if horizons.size < _MANY_HORIZONS else _NODES_IF_THIN
+    edges = _edges(outlook, horizons, order)
+    widths = np.diff(edges)
+    t = _nodes(edges[:-1], widths, order)
+    log_s, log_ceiling = outlook.linear(log_survival, t), outlook.log_ceiling(t)
+
+    def integral(values: Array) -> Array:
+        by_panel = values.reshape(len(values), -1, order, *values.shape[2:])
+        panels = np.einsum("rpn...,n,p->rp...", by_panel, _lobatto(order)[1], widths)
+        return panels.cumsum(axis=1)[:, np.searchsorted(edges[1:], horizons)]
+
+    survival, ceiling = np.exp(log_s.value), np.exp(log_ceiling)
+    whole = integral(ceiling) * (horizons > 0) if log_ceiling.any() else horizons[None]
+    lived, lost = integral(survival), integral(np.where(ceiling > 0, ceiling * -np.expm1(log_s.value - log_ceiling), 0))
+    value = np.where(lost < lived, np.log1p(-lost / whole), np.log(lived / whole))
+    moves = np.where(survival[..., None] > 0, survival[..., None] * log_s.slopes, 0.0)
+    slopes = integral(moves) / lived[..., None]
+    return Linear(np.where(horizons > 0, value, 0.0), np.where(horizons[:, None] > 0, slopes, 0.0)), whole
+
+
+@cache
+def _lobatto(order: int) -> tuple[Array, Array]:
+    """Nodes and weights on (0, 1). The rule has nodes at the ends, so no fall of a curve can hide between nodes."""
+    polynomial = Legendre.basis(order - 1)
+    roots = np.array([-1, *polynomial.deriv().roots().real, 1])  # NumPy 2.5 gives even real roots a complex type
+    return (roots + 1) / 2, 1 / (order * (order - 1) * polynomial(roots) ** 2)
+
+
+def _nodes(starts: Array, widths: Array, order: int) -> Array:
+    return (starts[:, None] + widths[:, None] * _lobatto(order)[0]).reshape(1, -1)
+
+
+def _edges(outlook: Outlook, horizons: Array, order: int) -> Array:
+    """Panels that grow geometrically and end at a life table's steps, each halved until its area is settled."""
+
+    def area(starts: Array, widths: Array) -> Array:
+        t = _nodes(starts, widths, order)
+        survival = np.exp(np.vstack([outlook.value(log_survival, t), outlook.log_ceiling(t)]))
+        return survival.reshape(len(survival), -1, order) @ _lobatto(order)[1] * widths
+
+    positive = horizons[horizons > 0] if horizons.any() else np.array([outlook.unit])
+    first, last = np.log([min(outlook.unit, positive[0]), positive[-1]])
+    steps = outlook.background.steps if outlook.background else np.empty(0)
+    edges = np.unique(
+        np.concatenate([[0.0], np.exp(np.arange(first - 10, last)), positive, steps[steps < positive[-1]]])
+    )
+    starts, widths = edges[:-1], np.diff(edges)
+    whole = area(starts, widths)
+    allowed = _TOLERANCE * whole.cumsum(axis=1)
+    found = [edges]
+    for _ in range(_MOST_HALVINGS):
+        widths = widths / 2
+        left, right = np.hsplit(area(np.append(starts, starts + widths), np.tile(widths, 2)), 2)
+        rough = (np.abs(left + right - whole) > allowed).any(axis=0)
+        if not rough.any():
+            break
+        found.append((starts + widths)[rough])
+        starts, widths = np.append(starts[rough], found[-1]), np.tile(widths[rough], 2)
+        whole, allowed = np.hstack([left[:, rough], right[:, rough]]), np.tile(allowed[:, rough], 2)
+    return np.unique(np.concatenate(found))

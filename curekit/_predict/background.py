@@ -1,0 +1,167 @@
+"""A known hazard beside the model's: the general population's mortality, or a rate of discount."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve, frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._data.life_table import LifeTable, Mortality
+from curekit._predict.outlook import Linear, LogQuantity, Outlook, log_cure, log_density, log_survival
+
+_FOREVER = 1e200  # stands in for an infinite time, at which a hazard of 0 must still add up to 0
+# Two hazards are taken to cross at most once in a cell. Cells end at a table's steps, and span this ratio at most.
+_CELL_RATIO = 1.04
+_SMALLEST_CELL, _LAST_CELL = 1e-7, 1e4  # in typical event times
+_INSIDE = 1e-6  # of a cell's width: how far from its ends the hazards are compared, to stay clear of a step
+_SECTIONS, _ROUNDS = 16, 6  # these place a crossing within 1e-7 of its cell's width
+_ROWS_AT_ONCE = 64
+
+
+@frozen(eq=False)
+class Background:
+    """The same for every row."""
+
+    mortality: Mortality
+    floor: bool = False
+    """Whether it is the least that the hazard can be. If not, it is added."""
+
+    @classmethod
+    def of_discount(cls, rate: float, unit: str) -> "Background":
+        """(1 + rate)^−years is the survival under a constant hazard."""
+        return cls(LifeTable(np.full((1, 1, 1), np.log1p(rate))).ahead(0, 0, 0, unit, 0))
+
+    @property
+    def steps(self) -> Array:
+        """The times at which the hazard may change."""
+        return np.unique(self.mortality.starts)
+
+    def hazard(self, t: Array) -> Array:
+        return self.mortality.hazard(np.fmin(t, _FOREVER))
+
+    def log_survival(self, t: Array) -> Array:
+        return -self.mortality.cumulative(np.fmin(t, _FOREVER))
+
+    def joined(self, hazard: Array, t: Array) -> Array:
+        """A model's hazard with this one."""
+        return (np.maximum if self.floor else np.add)(hazard, self.hazard(t))
+
+    def under(self, outlook: Outlook) -> Outlook:
+        return (_Floored if self.floor else _Added)(outlook, self)
+
+
+@frozen(eq=False, slots=False)
+class _Added(Outlook):
+    inner: Outlook
+    known: Background
+
+    @property
+    def rows(self) -> int:
+        return self.inner.rows
+
+    @property
+    def unit(self) -> float:
+        return self.inner.unit
+
+    @property
+    def rank(self) -> int:
+        return self.inner.rank
+
+    @property
+    def has_cure(self) -> bool:
+        return self.inner.has_cure
+
+    @property
+    def fitted(self) -> Outlook:
+        return self.inner.fitted
+
+    @property
+    def background(self) -> Background:
+        """A life table's, if it is discounted too."""
+        return self.inner.background or self.known
+
+    def batches(self, size: int) -> Sequence[Outlook]:
+        parts = self.inner.batches(size)
+        return [self] if len(parts) == 1 else [evolve(self, inner=part) for part in parts]
+
+    def log_ceiling(self, t: Array) -> Array:
+        return self.inner.log_ceiling(t) + self.known.log_survival(t)
+
+    def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
+        if quantity is log_cure:
+            return self._log_survival(np.full(t.shape, np.inf), slopes)
+        if quantity is log_survival:
+            return self._log_survival(t, slopes)
+        assert quantity is log_density
+        log_s = self._log_survival(t, slopes)
+        own = self.inner.read(log_density, t, slopes=slopes) - self.inner.read(log_survival, t, slopes=slopes)
+        log_known = np.log(self.known.hazard(t))
+        total = (np.maximum if self.known.floor else np.logaddexp)(own.value, log_known)
+        share = (own.value > log_known if self.known.floor else np.exp(own.value - total))[..., None]
+        value = np.where(log_s.value == -np.inf, -np.inf, log_s.value + total)
+        return Linear(value, log_s.slopes + np.where(share > 0, share * own.slopes, 0.0))
+
+    def _log_survival(self, t: Array, slopes: bool) -> Linear:
+        own = self.inner.read(log_survival, t, slopes=slopes)
+        return Linear(own.value + self.known.log_survival(t), own.slopes)
+
+
+@frozen(eq=False, slots=False)
+class _Floored(_Added):
+    """Between the times at which the two hazards cross, the log-survival falls as the faster of the two does."""
+
+    def batches(self, size: int) -> Sequence[Outlook]:
+        return super().batches(min(size, _ROWS_AT_ONCE))
+
+    def _log_survival(self, t: Array, slopes: bool) -> Linear:
+        knots, at_knots, floored = self._pieces
+        width = at_knots.slopes.shape[2] * slopes
+        t = np.broadcast_to(t, (self.rows, t.shape[1]))
+        at = (
+            np.arange(self.rows)[:, None],
+            np.array([np.searchsorted(*row, "right") - 1 for row in zip(knots, t, strict=True)]),
+        )
+        before = Linear(at_knots.value[at], at_knots.slopes[at][..., :width])
+        fall = self._fall(knots[at], before, t, self.inner.read(log_survival, t, slopes=slopes))
+        return Linear(floored.value[at] + fall.value, floored.slopes[at][..., :width] + fall.slopes)
+
+    def _fall(self, start: Array, before: Linear, end: Array, after: Linear) -> Linear:
+        own, known = after - before, self.known.log_survival(end) - self.known.log_survival(start)
+        value = np.where(after.value == -np.inf, -np.inf, np.minimum(own.value, known))
+        return Linear(value, np.where((own.value < known)[..., None], own.slopes, 0.0))
+
+    @cached_property
+    def _pieces(self) -> tuple[Array, Linear, Linear]:
+        """Each row's knots, and the log-survival at them without the floor and with it."""
+        knots = self._knots()
+        own = self.inner.linear(log_survival, knots)
+        earlier = np.append(0, np.arange(knots.shape[1] - 1))
+        fall = self._fall(knots[:, earlier], Linear(own.value[:, earlier], own.slopes[:, earlier]), knots, own)
+        return knots, own, Linear(fall.value.cumsum(axis=1), fall.slopes.cumsum(axis=1))
+
+    def _knots(self) -> Array:
+        """(rows, knots): 0, the cells' ends at which the higher hazard changes, and the crossings within cells."""
+        ends = self.unit * np.exp(np.arange(np.log(_SMALLEST_CELL), np.log(_LAST_CELL), np.log(_CELL_RATIO)))
+        ends = np.union1d(ends, self.known.steps)
+        inset = _INSIDE * np.diff(ends)
+        low, high = ends[None, :-1] + inset, ends[None, 1:] - inset
+        at_low, at_high = self._is_above(low), self._is_above(high)
+        turns = ends[1:-1][(at_high[:, :-1] != at_low[:, 1:]).any(axis=0)]
+        knots = np.tile(np.concatenate([[0.0], turns, ends[-1:]]), (self.rows, 1))
+        crossed = at_low != at_high
+        if not crossed.any():
+            return knots
+        cells = np.argsort(~crossed, axis=1, kind="stable")[:, : crossed.sum(axis=1).max()]
+        start, width, side = low[0][cells], (high - low)[0][cells], np.take_along_axis(at_low, cells, axis=1)
+        for _ in range(_ROUNDS):
+            width = width / _SECTIONS
+            trials = start[..., None] + width[..., None] * np.arange(1, _SECTIONS)
+            same = self._is_above(trials.reshape(self.rows, -1)).reshape(trials.shape) == side[..., None]
+            start = start + width * same.cumprod(axis=2).sum(axis=2)
+        return np.sort(np.hstack([knots, start]), axis=1)
+
+    def _is_above(self, t: Array) -> Flags:
+        """A hazard that is too high to compute counts as above."""
+        log_hazard = self.inner.value(log_density, t) - self.inner.value(log_survival, t)
+        return ~(log_hazard <= np.log(self.known.hazard(t)))

@@ -1,0 +1,268 @@
+"""Differences between the groups of a run, or between the levels of a covariate, and their hazard ratio."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from attrs import frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._data.transforms import level_label
+from curekit._errors import InputError, suggest
+from curekit._predict import quantities
+from curekit._predict.outlook import DETERMINED, Linear
+from curekit._predict.predictions import require_few, tidy
+from curekit._predict.projection import Projection, Source, needed_columns
+from curekit._predict.values import HELD, NOT_COMPUTABLE, UNDETERMINED, Values, asked, band, notes, reported, values
+
+HAZARD_RATIO = "hazard_ratio"
+MOST_VALUES = 12
+"""A covariate in numbers has levels only if it takes this many values at most."""
+
+_DIFFERENCES = ("cure", "survival", "restricted_mean", "discounted_mean")
+_NO_TERM = "the model has no term for this covariate"
+_NO_LIMIT = "it has no limit that can be computed: both values are 0 or both are infinite"
+_BOTH_FLOORED = "both hazards are at the floor"
+_ROUNDING = 1e-12
+_SMALLEST_HAZARD = 1e-250  # below this a hazard's slopes lose their digits, and its log is used
+
+
+@frozen
+class Versus:
+    """The reference."""
+
+    column: str
+    label: str
+    levels: Mapping[str, Any] | None = None
+    """A covariate's values by their labels. None for the groups of --by."""
+
+
+@frozen
+class Pair:
+    """A model's outlooks for a group or level, and for the reference."""
+
+    label: str
+    within: str | None
+    """For a level, the group of --by."""
+    model: str
+    sources: tuple[Source, Source]
+    has_term: bool = True
+
+
+def covariate_levels(projection: Projection, column: str) -> dict[str, Any]:
+    """A covariate's values by their labels. There are none if it is a measurement."""
+    fits = projection.fits.values()
+    named = [level for fit in fits for design in fit.designs.values() for level in design.levels.get(column, ())]
+    if named:
+        return {level: level for level in named}
+    numbers = np.unique(np.concatenate([fit.covariates[column].to_numpy(dtype=float) for fit in fits]))
+    return {level_label(value): value for value in numbers} if numbers.size <= MOST_VALUES else {}
+
+
+def require_levels(projection: Projection, column: str, option: str) -> tuple[str, dict[str, Any]]:
+    """The covariate as the run spells it, and its levels."""
+    covariates = needed_columns(projection.entries)
+    found = _match(column, covariates)
+    if found is None:
+        by = projection.run.summary.settings.by
+        known = [*covariates, *([by] if by and option == "--versus" else [])]
+        way_out = suggest(column, known) if known else "Fit again with it in --by, or in --cure or --latency."
+        raise InputError(f"{option} names '{column}', which is no covariate of these models. {way_out}")
+    if not (levels := covariate_levels(projection, found)):
+        raise InputError(
+            f"{option} needs a covariate with levels, and '{found}' takes more than {MOST_VALUES} values. Predict "
+            "for chosen values with --new, or fit again with it cut into classes."
+        )
+    return found, levels
+
+
+def reference(projection: Projection, versus: Any) -> Versus:
+    """From LEVEL, COL=LEVEL or a mapping of one column to its level."""
+    if isinstance(versus, Mapping) and len(versus) == 1:
+        [(column, value)] = versus.items()
+        return _in_column(projection, str(column), level_label(value))
+    if versus is None or (isinstance(versus, Iterable) and not isinstance(versus, str)):
+        raise InputError(f"--versus takes one group, or COL=LEVEL for one level of a covariate, not {versus!r}.")
+    text, summary = level_label(versus), projection.run.summary
+    by, covariates = summary.settings.by, needed_columns(projection.entries)
+    if by and _match(text, [str(group.group) for group in summary.groups]):
+        return _in_column(projection, by, text)
+    for cut in (position for position, character in enumerate(text) if character == "="):
+        if _match(text[:cut].strip(), [*covariates, by or ""]):
+            return _in_column(projection, text[:cut].strip(), text[cut + 1 :].strip())
+    levels = {name: covariate_levels(projection, name) for name in covariates}
+    holders = [name for name in covariates if _match(text, levels[name])]
+    if len(holders) == 1 and not by:
+        return _in_column(projection, holders[0], text)
+    if holders:
+        raise InputError(
+            f"--versus '{text}' is a level of '{holders[0]}'. If that is meant, write {holders[0]}={text}."
+        )
+    if "=" in text[1:]:
+        return _in_column(projection, *(part.strip() for part in text.split("=", 1)))
+    known = [str(group.group) for group in summary.groups if by]
+    known += [f"{name}={level}" for name in covariates for level in levels[name]]
+    if not known:
+        raise InputError(
+            "--versus has nothing to contrast, as the run has no groups and these models no covariate with levels. "
+            "Fit again with --by COL, or with COL in --cure or --latency."
+        )
+    raise InputError(f"--versus '{text}' is no group or level of this run. {suggest(text, known)}")
+
+
+def _in_column(projection: Projection, column: str, level: str) -> Versus:
+    summary, levels = projection.run.summary, None
+    if by := _match(column, [summary.settings.by or ""]):
+        column, labels = by, [str(group.group) for group in summary.groups]
+    else:
+        column, levels = require_levels(projection, column, "--versus")
+        labels = list(levels)
+    if (label := _match(level, labels)) is None:
+        raise InputError(f"--versus: '{column}' has no level '{level}'. {suggest(level, labels)}")
+    return Versus(column, label, levels)
+
+
+def _match(text: str, labels: Iterable[str]) -> str | None:
+    """Another spelling, such as 2.0 or TRUE, is accepted if it can mean only one label."""
+
+    def loose(label: str) -> Any:
+        try:
+            return float(label)
+        except ValueError:
+            return label.casefold()
+
+    known = list(labels)
+    alike = [text] if text in known else [label for label in known if loose(label) == loose(text)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def pairs(projection: Projection, versus: Versus) -> list[Pair]:
+    """Those that have the same model on both sides."""
+    source, found = projection.source, []
+    for group, models in projection.models.items():
+        if versus.levels is None:
+            shared = [model for model in models if model in projection.models.get(versus.label, ())]
+            if group != versus.label:
+                found += [Pair(str(group), None, m, (source(group, m), source(versus.label, m))) for m in shared]
+            continue
+        present = levels_in(projection, group, versus.column, versus.levels)
+        for label in (each for each in present if each != versus.label and versus.label in present):
+            for model in models:
+                one, other = (source(group, model, {versus.column: present[each]}) for each in (label, versus.label))
+                members = projection.members(group, model)
+                used = needed_columns(e for e in projection.entries if e.group == group and e.model in members)
+                found.append(Pair(label, group, model, (one, other), versus.column in used))
+    if not found:
+        raise InputError(
+            f"--versus has nothing to contrast with '{versus.label}': no model was fitted both to it and to another "
+            f"value of '{versus.column}'. See the run's warnings."
+        )
+    return found
+
+
+def levels_in(projection: Projection, group: str | None, column: str, levels: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that some subject of the group has."""
+    fit = projection.fits[group, projection.models[group][0]]
+    present = set(map(level_label, fit.covariates[column].unique()))
+    return {label: value for label, value in levels.items() if label in present}
+
+
+@np.errstate(all="ignore")
+def contrasts(projection: Projection, versus: Versus) -> pd.DataFrame:
+    """A row for each other group or level, model, subject, quantity and time."""
+    wanted = {name: at for name, at in asked(projection).items() if name in _DIFFERENCES}
+    wanted |= {HAZARD_RATIO: projection.times} if projection.times.size else {}
+    found = pairs(projection, versus)
+    require_few(projection, len(found), wanted)
+    parts = (
+        (
+            {"group": pair.label, "versus": versus.label, "within": pair.within, "model": pair.model},
+            [contrast(projection, pair, name, paired=versus.levels is not None) for name in wanted],
+        )
+        for pair in found
+    )
+    covariates = [name for name in needed_columns(projection.entries) if name != versus.column]
+    return tidy(projection, wanted, parts, covariates).drop(columns="probability")
+
+
+@np.errstate(all="ignore")
+def contrast(projection: Projection, pair: Pair, name: str, *, paired: bool) -> Values:
+    """Levels are `paired`: both move with the same estimates. Groups are independent."""
+    compute = _ratio if name == HAZARD_RATIO else _difference
+    found = compute(projection, pair, name, paired)
+    if not pair.has_term:
+        nothing = np.full(found.estimate.shape, np.nan)
+        same = np.full(nothing.shape, float(name == HAZARD_RATIO))
+        found = Values(same, nothing, nothing, nothing, notes(same.shape, _NO_TERM))
+    return reported(projection, name, found, pair.sources[0].known & pair.sources[1].known)
+
+
+def _error(pair: Pair, one: Array, other: Array, paired: bool) -> Array:
+    """The standard error of the difference of two things with these slopes."""
+    first, second = (source.outlook for source in pair.sources)
+    return first.error(one - other) if paired else np.hypot(first.error(one), second.error(other))
+
+
+def _noted(pair: Pair, estimate: Array, numbers: Iterable[Array], undetermined: Flags, times: Array) -> Values:
+    note = notes(estimate.shape, HELD if any(source.on_boundary for source in pair.sources) else None)
+    note[undetermined] = UNDETERMINED
+    note[np.isnan(estimate)] = NOT_COMPUTABLE
+    note[np.isnan(estimate) & np.isinf(times)] = _NO_LIMIT
+    se, lower, upper = (np.where(undetermined | ~np.isfinite(estimate), np.nan, each) for each in numbers)
+    return Values(estimate, se, lower, upper, note)
+
+
+def _difference(projection: Projection, pair: Pair, name: str, paired: bool) -> Values:
+    one, other = (band(projection, source, name, slopes=True) for source in pair.sources)
+    estimate, se = one.estimate - other.estimate, _error(pair, one.slopes, other.slopes, paired)
+    lower, upper = estimate - projection.z * se, estimate + projection.z * se
+    at = asked(projection)[name]
+    most = np.where(name.endswith("_mean"), at, 1.0)
+    found = _noted(
+        pair, estimate, (se, lower.clip(-most), upper.clip(None, most)), one.undetermined | other.undetermined, at
+    )
+    is_cure = np.isinf(at) & (name == "survival" and not projection.population) | (name == "cure")
+    if is_cure.any() and not paired:
+        # Near 0 a cure fraction's interval is far from symmetric, so its limits are combined (Zou and Donner's way).
+        first, second = (values(projection, source, name) for source in pair.sources)
+        below = np.hypot(first.estimate - first.lower, second.upper - second.estimate)
+        above = np.hypot(first.upper - first.estimate, second.estimate - second.lower)
+        found.lower[:, is_cure], found.upper[:, is_cure] = (
+            (estimate - below)[:, is_cure],
+            (estimate + above)[:, is_cure],
+        )
+        found.note[is_cure & np.equal(first.note, np.array(None)) & np.equal(second.note, np.array(None))] = None
+    return found
+
+
+def _ratio(projection: Projection, pair: Pair, _: str, paired: bool) -> Values:
+    times = projection.times
+    one, other = (band(projection, source, "hazard", slopes=True) for source in pair.sources)
+    first, second = (Linear(np.log(each.estimate), each.slopes / each.estimate[..., None]) for each in (one, other))
+    value = first.value - second.value
+    error = np.where(np.isinf(value), np.nan, _error(pair, first.slopes, second.slopes, paired))
+    # Hazards that are 0 or infinite, at time 0 or to the last digit, may still have a ratio.
+    lost = np.isfinite(times) & ((np.minimum(one.estimate, other.estimate) < _SMALLEST_HAZARD) | ~np.isfinite(value))
+    if (again := lost.any(axis=0)).any():
+        (one_log, one_drift), (other_log, other_drift) = (
+            quantities.log_hazard(source.outlook.fitted, times[again]) for source in pair.sources
+        )
+        limit, unbounded = quantities.at_limit(one_log.value - other_log.value, one_drift - other_drift)
+        spread = np.where(unbounded, np.nan, _error(pair, one_log.slopes, other_log.slopes, paired))
+        value[:, again] = np.where(lost[:, again], limit, value[:, again])
+        error[:, again] = np.where(lost[:, again], spread, error[:, again])
+    estimate, reach = np.exp(value), projection.z * error
+    undetermined = one.undetermined | other.undetermined
+    if paired:
+        undetermined &= ~(np.abs(first.slopes - second.slopes)[..., pair.sources[0].outlook.rank :] <= DETERMINED).all(
+            -1
+        )
+    found = _noted(
+        pair, estimate, (estimate * error, np.exp(value - reach), np.exp(value + reach)), undetermined, times
+    )
+    if projection.population and projection.population.floor:
+        floored = (np.abs(value) < _ROUNDING) & (error < _ROUNDING)
+        found.estimate[floored], found.note[floored] = 1.0, _BOTH_FLOORED
+        found.se[floored] = found.lower[floored] = found.upper[floored] = np.nan
+    return found

@@ -1,0 +1,158 @@
+"""A fit's parameters as a spreadsheet needs them: in the data's unit, with their covariance and with draws."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._contract.parameter import REAL, Transform
+from curekit._fit.estimates import _reported_free, _transforms
+from curekit._model.calls import to_free
+from curekit._model.population import Population
+from curekit._predict.stored_fit import Restored, central_survival
+from curekit._results.records import ModelResult
+
+_STEP = 1e-5
+_SAME_CURVE = 1e-5  # in survival
+_NO_VARIANCE = 1e-6  # a standard error that is only what rounding leaves of a direction that was left out
+# With a standard error above this, a log or logit spans more than a factor of 350 between its 95% limits.
+_WIDE = 1.5
+_BENT = 0.25  # in standard errors: how far, on average, a draw lies from its linear approximation
+_RISE = 1e-9
+
+
+@frozen(eq=False)
+class Spread:
+    """Arrays have a row for each of `names`. The covariance is of the transformed values, `free`."""
+
+    names: tuple[str, ...]
+    transforms: list[Transform]
+    estimate: Array
+    free: Array
+    fixed: Flags
+    factor: Array
+    """(names, directions). Times its own transpose it is the covariance."""
+    draws: Array
+    """(names, draws), on the natural scale."""
+    log_cure: Array | None
+    """At the estimate and in each draw, if the curve depends on a cure fraction that is too small for a float."""
+    wide: list[str]
+    """The parameters that are known too roughly for a normal distribution to describe."""
+    bent: bool
+    """Whether normal draws of `free` would give other curves than `draws` do."""
+    invalid: int
+    """How many draws give no survival curve."""
+    rebuilds: bool
+    """Whether `estimate` gives the fitted curve. It may lie beyond the range of floats."""
+
+    def cholesky(self, order: list[int]) -> Array:
+        """The lower triangle for the names in this order. The row and column of a fixed one are 0."""
+        lower = np.zeros((len(order),) * 2)
+        varying = np.flatnonzero(~self.fixed[order])
+        # By QR, since forming the covariance would square its condition number.
+        upper: Any = np.linalg.qr(self.factor[order][varying].T, mode="r")
+        lower[np.ix_(varying, varying[: len(upper)])] = upper.T * np.where(upper.diagonal() < 0, -1, 1)
+        return lower + 0.0
+
+
+def stream(seed: int, group: str | None, model: str) -> np.random.Generator:
+    """Independent for each group and model, and the same whichever others are exported."""
+    digest = hashlib.sha256(json.dumps([group, model]).encode()).digest()
+    return np.random.default_rng([int.from_bytes(digest), seed])
+
+
+@np.errstate(all="ignore")
+def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Generator) -> Spread:
+    """The draws are normal on the scale of the fit and are then converted, so no unit of time changes their curves."""
+    model, point = fit.model, fit.point[:, None]
+    free, transforms = _reported_free(model, point)[:, 0], _transforms(model)
+    boundary = np.array([result.parameters[name].boundary for name in model.names])
+
+    def slopes(directions: Array) -> Array:
+        moves = _STEP * directions
+        return (_reported_free(model, point + moves) - _reported_free(model, point - moves)) / (2 * _STEP)
+
+    factor, flat = (np.nan_to_num(slopes(each), posinf=0, neginf=0) for each in (fit.spread, fit.flat))
+    held = _held(fit, flat, boundary)
+    # A move along a flat direction costs nothing. This one leaves to the others what the data do determine.
+    along = np.linalg.pinv(flat[held]) @ factor[held]
+    factor, directions = factor - flat @ along, fit.spread - fit.flat @ along
+    fixed = held | (boundary & (np.linalg.norm(factor, axis=1) < _NO_VARIANCE))
+    factor[fixed] = 0
+
+    normal = rng.standard_normal((count, directions.shape[1])).T
+    points = point + directions @ normal
+    drawn = _reported_free(model, points)
+    estimate = np.array([transform.from_real(value) for transform, value in zip(transforms, free, strict=True)])
+    log_cure = None
+    if model.structure.has_cure and not model.structure.mixes and not estimate[model.layout.cure] > 1e-300:
+        log_cure = None if model.cure else model.structure.log_cure(np.hstack([point, points])[model.layout.cure][0])
+    for j in np.flatnonzero(fixed):
+        # The end of its range, which the run reports, in place of wherever the search stopped on the way there.
+        end = estimate.copy()
+        end[j] = np.nan if (given := result.parameters[model.names[j]].estimate) is None else given
+        estimate = end if _rebuilds(fit, end, log_cure) else estimate
+    draws = np.array([transform.from_real(row) for transform, row in zip(transforms, drawn, strict=True)])
+    missed = np.linalg.pinv(factor) @ np.nan_to_num(drawn - free[:, None] - factor @ normal)
+    roughly = (np.linalg.norm(directions, axis=1) > _WIDE) & ~fixed
+    return Spread(
+        model.names,
+        transforms,
+        estimate,
+        free,
+        fixed,
+        factor,
+        np.where(fixed[:, None], estimate[:, None], draws),
+        log_cure,
+        [
+            name
+            for name, scale, flag in zip(model.names, transforms, roughly, strict=True)
+            if flag and scale is not REAL
+        ],
+        bool(np.sum(missed**2) > count * _BENT**2),
+        _invalid(fit, points),
+        _rebuilds(fit, estimate, log_cure),
+    )
+
+
+def _held(fit: Restored, flat: Array, boundary: Flags) -> Flags:
+    """For each flat direction, the parameter that moves most along it. The cure fraction wins a near tie."""
+    preference = np.where(boundary, 1.0, 1e-6)
+    preference[fit.model.layout.cure] *= 2
+    held, left = np.zeros(len(flat), dtype=bool), flat * preference[:, None]
+    for _ in range(flat.shape[1]):
+        lengths = np.linalg.norm(left, axis=1)
+        j = lengths.argmax()
+        if lengths[j] > 0:
+            held[j], left = True, left - np.outer(left @ left[j], left[j]) / lengths[j] ** 2
+    return held
+
+
+def _rebuilds(fit: Restored, estimate: Array, log_cure: Array | None) -> bool:
+    """Whether natural values in the data's unit give the fit's curve at the columns' centres."""
+    model, times = fit.model, np.quantile(fit.sample.event_times, [0.1, 0.5, 1])
+    family, layout = model.candidate.family, model.layout
+    free = estimate.copy()
+    free[layout.family] = to_free(family, "rescale", dict(zip(model.names, estimate, strict=True)))
+    free[layout.cure] = (
+        model.structure.link.to_real(estimate[layout.cure]) if log_cure is None else fit.point[layout.cure]
+    )
+    for basis, intercepts, terms in model.regressions:
+        free[intercepts] += basis.centre @ estimate[terms]
+    # Where the subjects lie apart from the centres, an end of the range could stand for some and not for others.
+    if model.regressions and not np.isfinite(free[[j for _, own, _ in model.regressions for j in own]]).all():
+        return False
+    population = Population.shifted(family, model.structure, free[layout.family], free[layout.cure].sum())
+    gaps = np.exp(population.log_survival(times)) - central_survival(model, fit.point, times)
+    return bool((np.abs(gaps) < _SAME_CURVE).all())
+
+
+def _invalid(fit: Restored, points: Array) -> int:
+    if not points.size:
+        return 0
+    times = fit.sample.unit * np.geomspace(1e-2, 1e2, 50)[None]
+    survival = np.exp(fit.model.population(points, (None, None)).log_survival(times))
+    return int(np.sum(~(np.diff(survival, prepend=1.0) <= _RISE).all(axis=1)))

@@ -1,0 +1,116 @@
+"""A survival curve for each of some rows, and how it moves with the estimates. Every quantity is read from one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from attrs import evolve, frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._model.jet import Jet
+from curekit._model.population import Population
+from curekit._model.structure import NoCure
+
+if TYPE_CHECKING:
+    from curekit._predict.background import Background
+
+LogQuantity = Callable[[Population, Array], Array]
+
+# A move along a flat direction costs no likelihood. What it shifts by more than this is not determined.
+DETERMINED = 0.01
+
+
+@frozen(eq=False)
+class Linear:
+    """Values (rows, columns) and their slopes (rows, columns, directions) along an outlook's directions."""
+
+    value: Array
+    slopes: Array
+
+    def __sub__(self, other: "Linear") -> "Linear":
+        return Linear(self.value - other.value, self.slopes - other.slopes)
+
+
+class Outlook(ABC):
+    @property
+    @abstractmethod
+    def rows(self) -> int:
+        """How many rows a result has."""
+
+    @property
+    @abstractmethod
+    def unit(self) -> float:
+        """A typical event time."""
+
+    @property
+    @abstractmethod
+    def rank(self) -> int:
+        """The first `rank` directions are independent standard errors. The rest are flat."""
+
+    @property
+    @abstractmethod
+    def has_cure(self) -> bool:
+        """Whether a cure fraction was estimated."""
+
+    @abstractmethod
+    def batches(self, size: int) -> Sequence["Outlook"]:
+        """The rows in order, with at most `size` in each."""
+
+    @abstractmethod
+    def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
+        """The log of a quantity at times of shape (1, columns) or (rows, columns). Without `slopes`, there are no
+        directions."""
+
+    @property
+    def fitted(self) -> "Outlook":
+        """As the models have it, with no background."""
+        return self
+
+    @property
+    def background(self) -> "Background | None":
+        return None
+
+    def log_ceiling(self, t: Array) -> Array:
+        """What the log-survival would be if nobody had the event. It is known without error."""
+        return np.zeros_like(t)
+
+    def value(self, quantity: LogQuantity, t: Array) -> Array:
+        return self.read(quantity, t, slopes=False).value
+
+    def linear(self, quantity: LogQuantity, t: Array) -> Linear:
+        return self.read(quantity, t, slopes=True)
+
+    def error(self, slopes: Array) -> Array:
+        """The delta method's standard error."""
+        return np.linalg.norm(slopes[..., : self.rank], axis=-1)
+
+    def undetermined(self, slopes: Array) -> Flags:
+        return np.asarray((np.abs(slopes[..., self.rank :]) > DETERMINED).any(axis=-1))
+
+
+def log_mean(logs: Array, shares: Array) -> Array:
+    """The log of a weighted mean along the first axis. It keeps its digits near 0 and far below."""
+    top = logs.max(axis=0)
+    top = np.where(np.isfinite(top), top, 0.0)
+    mean = top + np.log(np.tensordot(shares, np.exp(logs - top), 1))
+    return np.where(np.abs(mean) < 0.5, np.log1p(np.tensordot(shares, np.expm1(logs), 1)), mean)
+
+
+def log_survival(population: Population, t: Array) -> Array:
+    return population.log_survival(t)
+
+
+def log_density(population: Population, t: Array) -> Array:
+    return population.log_density(t)
+
+
+def log_cure(population: Population, t: Array) -> Array:
+    return population.log_cure()
+
+
+def log_event_later(population: Population, t: Array) -> Array:
+    """log(S − cure), with no subtraction to lose its digits on the plateau."""
+    log_s: Any = evolve(population, structure=NoCure()).log_survival(t)
+    later = population.structure.log_interval(Jet(log_s), Jet(-np.inf), Jet(population.cure)).value
+    return np.where(log_s == -np.inf, -np.inf, later)

@@ -1,0 +1,264 @@
+"""What is asked of a run, checked: the models, the times, and what is assumed beyond the data."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from attrs import evolve, field, frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._data.design import formula_columns
+from curekit._data.kinds.right_censored import LEVEL
+from curekit._data.sample import Sample
+from curekit._data.transforms import level_label
+from curekit._describe.empirical import round_times
+from curekit._errors import CurekitError, InputError
+from curekit._fit.observed import BOUNDARY, Fit, fit_candidates
+from curekit._fit.profile import cure_limits
+from curekit._options import prediction
+from curekit._predict.average import Average, akaike_weights
+from curekit._predict.background import Background
+from curekit._predict.cohort import Cohort
+from curekit._predict.general_population import GeneralPopulation, time_unit
+from curekit._predict.options import AVERAGE, Families, choose_family, choose_models, listed_times, numbers
+from curekit._predict.outlook import Outlook
+from curekit._predict.stored_fit import Restored, restore
+from curekit._results.records import Comparison, StoredFit, StoredFormula
+from curekit._results.run import Run
+
+_QUARTILES = (0.25, 0.5, 0.75)
+# With less of an average's weight than this, a model on a boundary does not earn it a note.
+_SOME_WEIGHT = 0.05
+
+
+@frozen(eq=False)
+class Source:
+    """One model's outlook for one group, and what else its intervals need."""
+
+    outlook: Outlook
+    known: Flags
+    """False for a new subject whom the model cannot predict for. Another's values stand in that row."""
+    on_boundary: bool
+    cure_limits: tuple[float, float] | None = None
+    """The profile-likelihood ones."""
+    may_lack_cure: bool = False
+    """Of an average: whether models that allow no cure have so much weight that its lower limit is 0."""
+    found: dict[str, Any] = field(factory=dict)
+    """What was computed from it and will be needed again."""
+
+
+@frozen(eq=False, slots=False)
+class Projection:
+    run: Run
+    fits: Mapping[tuple[str | None, str], Restored]
+    """By group and model, in the order of the tables."""
+    weights: Mapping[str | None, Mapping[str, float]] | None
+    """Of each group's average, if that is asked for. A group without one has no weights."""
+    times: Array
+    probabilities: Array
+    level: float
+    unit: str | None
+    discount: float | None
+    population: GeneralPopulation | None
+    new: pd.DataFrame | None
+    _sources: dict[Any, Source] = field(factory=dict, init=False)
+
+    @property
+    def z(self) -> float:
+        return NormalDist().inv_cdf(0.5 + self.level / 2)
+
+    @cached_property
+    def models(self) -> dict[str | None, list[str]]:
+        """Each group's, and its average last."""
+        models: dict[str | None, list[str]] = {}
+        for group, model in self.fits:
+            models.setdefault(group, []).append(model)
+        return {group: own + [AVERAGE] * bool((self.weights or {}).get(group)) for group, own in models.items()}
+
+    @property
+    def entries(self) -> list[StoredFit]:
+        stored = {(each.group, each.model): each for each in self.run.fitted}
+        return [stored[key] for key in self.fits]
+
+    def members(self, group: str | None, model: str) -> Mapping[str, float]:
+        """The candidates that a model is made of, with their weights."""
+        return self.weights[group] if self.weights and model == AVERAGE else {model: 1.0}
+
+    def outlook(self, group: str | None, model: str, cohort: Callable[[Restored], Cohort]) -> Outlook:
+        """For the subjects that `cohort` picks from each fit."""
+        weights = self.members(group, model)
+        members = [cohort(self.fits[group, name]) for name in weights]
+        return _averaged(list(map(self.population.background.under, members)) if self.population else members, weights)
+
+    def source(self, group: str | None, model: str, fixed: Mapping[str, Any] | None = None) -> Source:
+        """For the new subjects, or else the average of the fitted ones. `fixed` replaces some of their covariates."""
+        key = group, model, *(fixed or {}).items()
+        if key not in self._sources:
+            weights = self.members(group, model)
+            single = list(weights) == [model]
+            self._sources[key] = self._single(group, model, fixed or {}) if single else self._average(group, fixed)
+        return self._sources[key]
+
+    def discounted(self, outlook: Outlook) -> Outlook:
+        assert self.unit and self.discount is not None
+        return Background.of_discount(self.discount, self.unit).under(outlook)
+
+    def _average(self, group: str | None, fixed: Mapping[str, Any] | None) -> Source:
+        weights = self.members(group, AVERAGE)
+        members = [self.source(group, name, fixed) for name in weights]
+        if len(members) == 1:
+            return members[0]
+        shares = np.array(list(weights.values()))
+        no_cure = [not each.outlook.has_cure or (each.cure_limits or (1,))[0] == 0 for each in members]
+        return Source(
+            _averaged([member.outlook for member in members], weights),
+            np.all([member.known for member in members], axis=0),
+            bool(shares @ [member.on_boundary for member in members] > _SOME_WEIGHT),
+            may_lack_cure=bool(shares @ no_cure > (1 - self.level) / 2),
+        )
+
+    def _single(self, group: str | None, model: str, fixed: Mapping[str, Any]) -> Source:
+        known, cohort = np.ones(1, dtype=bool), lambda fit: fit.average(fixed)
+        if self.new is not None:
+            new = self.new.assign(**fixed)
+            known = _has_known_levels(self.run, self.fits[group, model], new)
+            cohort = lambda fit: _subjects(group, fit, new, known)  # noqa: E731
+        on_boundary = self.run.summary.group(group).model(model).status == BOUNDARY
+        return Source(self.outlook(group, model, cohort), known, on_boundary, self._profile_limits(group, model))
+
+    def _profile_limits(self, group: str | None, label: str) -> tuple[float, float] | None:
+        """The cure fraction's, if the run holds such an interval. At another level they are found anew."""
+        model, fit = self.run.summary.group(group).model(label), self.fits[group, label]
+        if not (model.has_profile_interval and model.cure_interval):
+            return None
+        if self.level == LEVEL:
+            return model.cure_interval.lower or 0.0, model.cure_interval.upper or 0.0
+        [again] = fit_candidates(fit.sample, [evolve(fit.model.candidate, latency=model.formulas.latency)]).values()
+        return cure_limits(again, fit.sample, self.level) if isinstance(again, Fit) else None
+
+
+@np.errstate(all="ignore")
+def project(
+    run: Run,
+    *,
+    times: Any = None,
+    quantiles: Any = None,
+    new: pd.DataFrame | None = None,
+    models: str | Iterable[str] | None = None,
+    level: float | None = None,
+    families: Families = None,
+    discount: float | None = None,
+    average: bool | None = None,
+    unit: str | None = None,
+    population: GeneralPopulation | None = None,
+) -> Projection:
+    """`families` gives instances of those that are not installed."""
+    level, discount = prediction.LEVEL.settle(level), prediction.DISCOUNT.settle(discount)
+    entries = choose_models(run.fitted, models)
+    unit = time_unit(run, unit, None if discount is None else "--discount")
+    times = listed_times(round_times(follow_up(run)) if times is None else times)
+    expected = "probabilities between 0 and 1, such as 0.5 for the median"
+    shares = numbers(_QUARTILES if quantiles is None else quantiles, "--quantiles", expected, lambda p: 0 < p < 1)
+    if new is not None:
+        _require_subjects(run, new)
+    samples = {group: run.sample(group) for group in dict.fromkeys(stored.group for stored in entries)}
+    weights = _weights(run, entries, samples.values()) if prediction.AVERAGE.settle(average) else None
+    fits = {(each.group, each.model): _restored(run, each, samples[each.group], families) for each in entries}
+    return Projection(run, fits, weights, times, shares, level, unit, discount, population, new)
+
+
+def follow_up(run: Run) -> float:
+    """The last time at which anyone was seen."""
+    return float(run.tables["kaplan_meier"]["time"].max())
+
+
+def needed_columns(entries: Iterable[StoredFit]) -> tuple[str, ...]:
+    """The covariates that these fits use."""
+    return tuple(dict.fromkeys(name for part in _parts(entries) for name in formula_columns(part.formula)))
+
+
+def rejected(run: Run, group: str | None) -> list[str]:
+    """The candidates that the verdict rejects."""
+    summary = run.summary
+    if not isinstance(summary, Comparison):
+        return []
+    [verdict] = (each.verdict for each in summary.groups if each.group == group)
+    return verdict.candidates(summary.settings.alpha, rejected=True)
+
+
+def _weights(run: Run, entries: Sequence[StoredFit], samples: Iterable[Sample]) -> dict[str | None, dict[str, float]]:
+    if any(sample.seen.weight is not None for sample in samples):
+        raise InputError(
+            "--average weighs the models by AIC, which has no meaning with sampling weights. Leave it out, and report "
+            "several models."
+        )
+    if any(stored.model == AVERAGE for stored in entries):
+        raise InputError(f"--average adds a model called '{AVERAGE}', as a candidate is. Give that another label.")
+    aic: dict[str | None, dict[str, float]] = {stored.group: {} for stored in entries}
+    for stored in entries:
+        value = run.summary.group(stored.group).model(stored.model).aic
+        if value is not None and stored.model not in rejected(run, stored.group):
+            aic[stored.group][stored.model] = value
+    if not any(aic.values()):
+        raise InputError(
+            "--average has nothing to average, since the comparison rejected every one of these candidates. Compare "
+            "more flexible ones, or use `curekit fit`, after which all are averaged."
+        )
+    weights = {group: akaike_weights(own) if own else {} for group, own in aic.items()}
+    return {group: {model: weight for model, weight in own.items() if weight > 0} for group, own in weights.items()}
+
+
+def _averaged(members: Sequence[Outlook], weights: Mapping[str, float]) -> Outlook:
+    return members[0] if len(members) == 1 else Average(members, np.array(list(weights.values())))
+
+
+def _parts(entries: Iterable[StoredFit]) -> Iterable[StoredFormula]:
+    return (part for stored in entries for part in stored.record.formulas)
+
+
+def _require_subjects(run: Run, new: Any) -> None:
+    if not isinstance(new, pd.DataFrame):
+        raise InputError(f"`new` must be a DataFrame with a row for each subject, not a {type(new).__name__}.")
+    if not needed_columns(run.fitted):
+        raise InputError("No model of this run has covariates, so all subjects are alike. Leave out --new.")
+    if not len(new):
+        raise InputError("The new data have no rows. Give a row for each subject.")
+
+
+def _restored(run: Run, stored: StoredFit, sample: Sample, families: Families) -> Restored:
+    label = stored.model
+    try:
+        family = choose_family(label, stored.record.family, families, run.families)
+        return restore(label, stored.record, family, sample)
+    except CurekitError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"The stored fit of '{label}' is damaged ({type(error).__name__}: {error}). Fit it again."
+        ) from error
+
+
+def _has_known_levels(run: Run, fit: Restored, new: pd.DataFrame) -> Flags:
+    """False for a subject with a level that only other groups had. One that none had is an error later."""
+    known = np.ones(len(new), dtype=bool)
+    for design in fit.designs.values():
+        for name, levels in design.levels.items():
+            if list(new.columns).count(name) == 1:
+                elsewhere = {level for other in _parts(run.fitted) for level in other.levels.get(name, ())}
+                known &= ~new[name].astype(object).map(level_label).isin(elsewhere - set(levels)).to_numpy()
+    return known
+
+
+def _subjects(group: str | None, fit: Restored, new: pd.DataFrame, known: Flags) -> Cohort:
+    """A known subject stands in for each other one, so that rows keep their numbers in messages."""
+    if not known.any():
+        return fit.subjects(fit.covariates.iloc[np.zeros(known.size, dtype=int)])
+    try:
+        return fit.subjects(new.iloc[np.where(known, np.arange(known.size), known.argmax())])
+    except InputError as error:
+        if group is None:
+            raise
+        raise InputError(f"In group '{group}': {error}") from None

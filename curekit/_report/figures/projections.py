@@ -1,0 +1,151 @@
+"""The panels that need the models themselves: beyond the data, by level, and ratios with their intervals."""
+
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from curekit._data.sample import Sample
+from curekit._data.transforms import level_label
+from curekit._errors import InputError
+from curekit._predict import infinity
+from curekit._predict.contrasts import HAZARD_RATIO, Versus, contrast, levels_in, pairs
+from curekit._predict.general_population import is_net
+from curekit._predict.options import AVERAGE
+from curekit._predict.outlook import Outlook, log_survival
+from curekit._predict.projection import Projection, follow_up
+from curekit._report.assumptions import described
+from curekit._report.figures.group import GroupView
+from curekit._report.figures.style import GREY, INK, line_style
+from curekit._report.figures.traces import Observed, Panel, Trace, common_model
+
+_AVERAGE = {"color": INK, "linestyle": (0, (4, 1)), "linewidth": 2.4}
+_POPULATION = {"color": GREY, "linewidth": 3.0, "alpha": 0.45, "zorder": 1}
+
+
+def shown_model(projection: Projection) -> str:
+    """The one model of a plot of several groups or levels."""
+    if projection.weights:
+        return AVERAGE
+    return str(common_model(projection.run, [model for _, model in projection.fits]))
+
+
+def candidates_panel(projection: Projection, group: str | None, quantity: str) -> Panel:
+    """Every model of one group."""
+    view, traces = GroupView(projection.run, projection.run.summary.group(group)), list[Trace]()
+    if group not in projection.models:
+        raise InputError(f"None of these models was fitted in the group '{group}', so there is nothing to draw.")
+    for model in projection.models[group]:
+        style = view.style(model) if (group, model) in projection.fits else _AVERAGE
+        outlook, origin = projection.source(group, model).outlook, view.record.kaplan_meier_origin
+        traces.append(
+            _trace(
+                projection,
+                model,
+                outlook,
+                quantity,
+                style,
+                origin,
+                None if traces else Observed.of(view, net=_net(projection)),
+            )
+        )
+    return _panel(projection, quantity, traces, float(view.table("kaplan_meier")["time"].max()))
+
+
+def groups_panel(projection: Projection, model: str, quantity: str) -> Panel:
+    traces = []
+    for position, record in enumerate(projection.run.summary.groups):
+        if model in projection.models.get(record.group, ()):
+            view, outlook = GroupView(projection.run, record), projection.source(record.group, model).outlook
+            style, origin = line_style(position), record.kaplan_meier_origin
+            traces.append(
+                _trace(
+                    projection,
+                    str(view.title),
+                    outlook,
+                    quantity,
+                    style,
+                    origin,
+                    Observed.of(view, net=_net(projection)),
+                )
+            )
+    return _panel(projection, quantity, traces, follow_up(projection.run))
+
+
+def levels_panel(
+    projection: Projection, group: str | None, model: str, column: str, levels: dict[str, Any], quantity: str
+) -> Panel:
+    """Each level's own subjects, so that its curve can be held against their non-parametric estimate."""
+    if model not in projection.models.get(group, ()):
+        raise InputError(f"The group '{group}' has no model '{model}', so there is nothing to draw. Name another.")
+    fit, traces = projection.fits[group, projection.models[group][0]], []
+    name = projection.run.summary.group(group).estimator
+    labels = fit.covariates[column].map(level_label).to_numpy()
+    for label in levels_in(projection, group, column, levels):
+        kept = labels == label
+        sample = _part(projection, group, kept)
+        outlook = projection.outlook(group, model, lambda each, kept=kept: each.part(kept))  # type: ignore[misc]
+        style, origin = line_style(list(levels).index(label)), sample.seen.origin
+        observed = Observed(name, sample.curve.time, sample.curve.survival, not sample.seen.inspected)
+        traces.append(
+            _trace(
+                projection,
+                f"{column} = {label}",
+                outlook,
+                quantity,
+                style,
+                origin,
+                None if _net(projection) else observed,
+            )
+        )
+    return _panel(projection, quantity, traces, float(fit.sample.curve.time[-1]))
+
+
+def ratio_panel(projection: Projection, versus: Versus, model: str) -> Panel:
+    traces, by = list[Trace](), projection.run.summary.settings.by
+    labels = list(versus.levels or [group.group for group in projection.run.summary.groups])
+    for pair in pairs(projection, versus):
+        if pair.model == model:
+            ratio = contrast(projection, pair, HAZARD_RATIO, paired=versus.levels is not None)
+            within = "" if pair.within is None else f" ({by} = {pair.within})"
+            style = line_style(labels.index(pair.label) if pair.within is None else len(traces))
+            label, limits = f"{pair.label} over {versus.label}{within}", (ratio.lower[0], ratio.upper[0])
+            traces.append(Trace(label, projection.times, ratio.estimate[0], style, limits))
+    return Panel(HAZARD_RATIO, traces, projection.unit, follow_up(projection.run))
+
+
+def _net(projection: Projection) -> bool:
+    return is_net(projection.run) and not projection.population
+
+
+def _part(projection: Projection, group: str | None, kept: Any) -> Sample:
+    run = projection.run
+    rows = GroupView(run, run.summary.group(group)).table("data")[kept]
+    return evolve(run, tables={**run.tables, "data": rows}).sample(group)
+
+
+@np.errstate(all="ignore")
+def _trace(
+    projection: Projection,
+    label: str,
+    outlook: Outlook,
+    quantity: str,
+    style: Any,
+    origin: float,
+    observed: Observed | None,
+) -> Trace:
+    """Like the observed curve, a fitted one is conditional on survival to the first entry."""
+    times = projection.times
+    if quantity == "hazard":
+        return Trace(label, times, infinity.hazard(outlook, times, projection.z).estimate[0], style)
+    times = np.append(origin, times[times > origin])
+    log_s = outlook.value(log_survival, times[None])[0]
+    return Trace(label, times, np.exp(log_s - log_s[0]), style, observed=observed)
+
+
+def _panel(projection: Projection, quantity: str, traces: list[Trace], last: float) -> Panel:
+    if population := projection.population:
+        times, background = projection.times, population.background
+        value = background.hazard(times) if quantity == "hazard" else np.exp(background.log_survival(times))
+        traces.append(Trace(f"Population: {described(population)}", times, value, _POPULATION))
+    return Panel(quantity, traces, projection.unit, last)

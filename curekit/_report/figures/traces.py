@@ -1,0 +1,161 @@
+"""Several groups, levels or models on one plot: their survival, their hazards, or the ratio of those."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from curekit._contract.arrays import Array
+from curekit._predict.general_population import is_net
+from curekit._report.figures.curves import visible
+from curekit._report.figures.group import GroupView
+from curekit._report.figures.style import GREY, INK, Key, cover, explain_blank, frame, line_style
+from curekit._results.records import Comparison
+from curekit._results.run import Run
+
+# A hazard or a ratio may be infinite at time 0, so this first share of the data's span does not set the scale.
+_EARLY = 0.03
+_WIDEST_RATIO = 100.0
+
+
+@frozen(eq=False)
+class Observed:
+    """A non-parametric estimate of survival."""
+
+    name: str
+    time: Array
+    survival: Array
+    in_steps: bool
+
+    @classmethod
+    def of(cls, group: GroupView, *, net: bool = False) -> "Observed | None":
+        """Of net survival, the run holds one only if it had a life table."""
+        rows = group.table("net_survival" if net else "kaplan_meier")
+        if not len(rows):
+            return None
+        has_limits, name = rows["lower"].notna().any(), group.record.estimator
+        if net:
+            name = "Pohar Perme" if has_limits else f"{name} over the general population"
+        return cls(name, rows["time"].to_numpy(), rows["survival"].to_numpy(), has_limits and not net)
+
+
+@frozen(eq=False)
+class Trace:
+    label: str
+    time: Array
+    value: Array
+    style: dict[str, Any]
+    limits: tuple[Array, Array] | None = None
+    observed: Observed | None = None
+
+
+@frozen(eq=False)
+class Panel:
+    quantity: str
+    """"survival", "hazard" or "hazard_ratio"."""
+    traces: Sequence[Trace]
+    unit: str | None
+    last: float
+    """Where the data end."""
+
+
+def draw_panel(ax: Axes, panel: Panel) -> Key:
+    per = panel.unit.removesuffix("s") if panel.unit else "unit of time"
+    label = {"survival": "Survival probability", "hazard": f"Hazard (per {per})"}.get(panel.quantity, "Hazard ratio")
+    frame(ax, f"Time ({panel.unit})" if panel.unit else "Time", label)
+    if not panel.traces:
+        explain_blank(ax, "There is no curve to show.")
+        return []
+    horizon = max(trace.time[-1] for trace in panel.traces)
+    cover(ax, x=(0, 1.02 * horizon))
+    key = [(_line(ax, trace), trace.label) for trace in panel.traces]
+    key += _observed(ax, panel)
+    if horizon > 1.05 * panel.last:
+        key.append((ax.axvline(panel.last, color=GREY, linewidth=0.6, linestyle=(0, (1, 2))), "End of the data"))
+    shown = np.concatenate([each.value[each.time >= _EARLY * min(panel.last, horizon)] for each in panel.traces])
+    shown = shown[np.isfinite(shown) & (shown > 0)]
+    if panel.quantity == "survival":
+        cover(ax, y=(0, 1.02))
+    elif panel.quantity == "hazard":
+        cover(ax, y=(0, 1.08 * shown.max(initial=0) or 1.0))
+    else:
+        _ratio_axis(ax, shown)
+    return key
+
+
+def _line(ax: Axes, trace: Trace) -> Any:
+    (line,) = ax.plot(trace.time, np.where(np.isfinite(trace.value), trace.value, np.nan), **trace.style)
+    line.set_label(trace.label)
+    if trace.limits:
+        lower, upper = (np.clip(each, 1e-12, 1e12) for each in trace.limits)  # within reach of a log scale
+        return ax.fill_between(trace.time, lower, upper, color=trace.style["color"], alpha=0.15, linewidth=0), line
+    return line
+
+
+def _observed(ax: Axes, panel: Panel) -> Key:
+    """In its trace's colour if there are several."""
+    own = [(each.observed, each.style["color"]) for each in panel.traces if each.observed]
+    for curve, colour in own:
+        kept = visible(curve.time, curve.survival)
+        colour, steps = colour if len(own) > 1 else INK, "steps-post" if curve.in_steps else "default"
+        ax.plot(curve.time[kept], curve.survival[kept], color=colour, drawstyle=steps, linewidth=0.9, zorder=1.5)
+    return [(Line2D([], [], color=INK, linewidth=0.9), own[0][0].name)] if own else []
+
+
+def _ratio_axis(ax: Axes, shown: Array) -> None:
+    low = max(shown.min(initial=1) / 2, 1 / _WIDEST_RATIO)
+    high = min(shown.max(initial=1) * 2, _WIDEST_RATIO)
+    ax.set_yscale("log")
+    ax.axhline(1, color=INK, linewidth=0.8, zorder=1)
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    cover(ax, y=(low, high))
+
+
+def common_model(run: Run, among: Sequence[str] | None = None) -> str | None:
+    """The one to show for all groups: fitted in the most, then rejected in the fewest, then the lowest total AIC."""
+    summary = run.summary
+    rejections = []
+    if isinstance(summary, Comparison):
+        rejections = [g.verdict.candidates(summary.settings.alpha, rejected=True) for g in summary.groups]
+    aic: dict[str, list[float]] = {}
+    for model in (model for group in summary.groups for model in group.models):
+        if model.aic is not None and (among is None or model.name in among):
+            aic.setdefault(model.name, []).append(model.aic)
+
+    def rank(name: str) -> tuple[int, int, float]:
+        return -len(aic[name]), sum(name in names for names in rejections), round(sum(aic[name]), 6)
+
+    return min(aic, key=rank, default=None)
+
+
+def stored_panels(run: Run, model: str) -> list[Panel]:
+    """The groups' survival, hazards and ratios over the first one's, from the curves that the run holds."""
+    views = [GroupView(run, record) for record in run.summary.groups]
+    survival, hazards = [], []
+    for position, view in enumerate(views):
+        if len(rows := view.table("curves", model=model)):
+            time, label, style = rows["time"].to_numpy(), str(view.title), line_style(position)
+            # With only each subject's hazard at exit, the stored curve is of net survival.
+            observed = Observed.of(view, net=is_net(run) and "net_survival" not in run.tables)
+            survival.append(Trace(label, time, rows["survival"].to_numpy(), style, observed=observed))
+            hazards.append(Trace(label, time, rows["hazard"].to_numpy(), style))
+    if len(survival) < 2:
+        return []
+    ratios = [_ratio(trace, hazards[0]) for trace in hazards[1:]]
+    last = max(trace.time[-1] for trace in survival)
+    panels = {"survival": survival, "hazard": hazards, "hazard_ratio": ratios}
+    return [Panel(name, traces, run.summary.data.time_unit, last) for name, traces in panels.items()]
+
+
+@np.errstate(all="ignore")
+def _ratio(one: Trace, other: Trace) -> Trace:
+    """Where both were seen. A log-hazard is nearly straight in log time, so that is how one is interpolated."""
+    known = other.time > 0
+    log_other = np.interp(np.log(one.time), np.log(other.time[known]), np.log(other.value[known]), np.nan, np.nan)
+    return Trace(f"{one.label} over {other.label}", one.time, one.value / np.exp(log_other), one.style)

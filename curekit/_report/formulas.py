@@ -1,0 +1,82 @@
+"""A fitted model's survival as spreadsheet formulas, and the scales of its parameters."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from curekit._contract.parameter import Transform
+from curekit._model.calls import fault
+from curekit._model.model import Basis, Model
+
+_STRUCTURES = {"mixture": "cure + (1 - cure)*({})", "nonmixture": "cure^(1 - ({}))", "nocure": "{}"}
+_BY_LOG_CURE = "EXP(log_cure*(1 - ({})))"
+_PROBES = np.array([-2.3, -0.4, 0.0, 0.7, 3.1])
+
+
+class Scale(NamedTuple):
+    """A transform's name, and formulas with {} for the value that they convert."""
+
+    name: str
+    to_real: str
+    from_real: str
+
+
+@np.errstate(all="ignore")
+def scale(transform: Transform) -> Scale:
+    """Known by what it does, since a plugin may build its own."""
+    values = transform.from_real(_PROBES)
+    lower, upper = (float(end) for end in transform.from_real(np.array([-np.inf, np.inf])))
+    if np.allclose(values, _PROBES):
+        return Scale("identity", "{}", "{}")
+    bounded = lower < upper and (np.isfinite(lower) or np.isfinite(upper))
+    if not (bounded and np.allclose(values, Transform.between(lower, upper).from_real(_PROBES))):
+        return Scale(f"the family's own: {transform.name}", "TO_REAL({})", "FROM_REAL({})")
+    if (lower, upper) == (0, np.inf):
+        return Scale("log", "LN({})", "EXP({})")
+    if (lower, upper) == (0, 1):
+        return Scale("logit", "LN({0}/(1 - {0}))", "1/(1 + EXP(-({})))")
+    a, b = f"({lower!r})", f"({upper!r})"
+    if np.isinf(upper):
+        to_real, from_real = f"LN({{}} - {a})", f"{a} + EXP({{}})"
+    elif np.isinf(lower):
+        to_real, from_real = f"-LN({b} - {{}})", f"{b} - EXP(-({{}}))"
+    else:
+        to_real, from_real = f"LN(({{0}} - {a})/({b} - {{0}}))", f"{a} + ({b} - {a})/(1 + EXP(-({{}})))"
+    return Scale(to_real.format("x"), to_real, from_real)
+
+
+def family_formula(model: Model) -> str | None:
+    """None if it is only inherited by a family that has changed the survival."""
+    family = model.candidate.family
+    owners = [getattr(family, "__dict__", {}), *map(vars, type(family).__mro__)]
+    if "formula" not in next(own for own in owners if "formula" in own or "log_survival" in own):
+        return None
+    try:
+        formula = family.formula
+    except Exception as error:
+        raise fault(family, f"raised {type(error).__name__} in formula: {error}") from error
+    return formula if isinstance(formula, str) and formula.strip() else None
+
+
+def survival_formula(model: Model, *, by_log_cure: bool) -> str | None:
+    """Of the whole population. Where the family gives none, S0(t) stands for its survival."""
+    structure = _BY_LOG_CURE if by_log_cure else _STRUCTURES.get(model.structure.name)
+    return structure and structure.format(family_formula(model) or "S0(t)")
+
+
+def covariate_formulas(model: Model, transforms: list[Transform]) -> Iterator[tuple[str, str]]:
+    """What replaces each name in the survival formula, for a subject. Braces hold a coefficient or a column."""
+
+    def effect(basis: Basis, terms: slice, *, centred: bool = False) -> str:
+        columns = [f"{{{name}}}" for name in basis.names]
+        if centred:
+            columns = [f"({name} - ({float(mean)!r}))" for name, mean in zip(columns, basis.centre, strict=True)]
+        return " + ".join(f"{{{name}}}*{column}" for name, column in zip(model.names[terms], columns, strict=True))
+
+    for basis, intercepts, terms in model.regressions:
+        if not intercepts:
+            yield "t", f"t*EXP(-({effect(basis, terms, centred=True)}))"
+        for j in intercepts:
+            own = scale(transforms[j])
+            yield model.names[j], own.from_real.format(f"{own.to_real.format(model.names[j])} + {effect(basis, terms)}")

@@ -1,0 +1,77 @@
+"""The section of a run's page that projects its models."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby, islice
+
+import numpy as np
+import pandas as pd
+from attrs import evolve, frozen
+
+from curekit._predict.contrasts import Versus, contrasts, covariate_levels
+from curekit._predict.predictions import predictions
+from curekit._predict.projection import Projection, needed_columns
+from curekit._report.assumptions import projection_notes
+from curekit._report.figures.projections import candidates_panel, groups_panel, levels_panel, ratio_panel, shown_model
+from curekit._report.figures.traces import Panel
+from curekit._report.html.pictures import MOST_PICTURES, MOST_TRACES, Picture, panel_picture
+from curekit._report.predictions import records, row_title
+from curekit._report.tables import Table
+from curekit._report.wording import interval, number, percent
+
+_HEADS = {"cure": "Cure", "survival": "Survival", "restricted_mean": "Mean", "discounted_mean": "Discounted mean"}
+
+
+@frozen
+class Projected:
+    title: str
+    notes: Sequence[str]
+    warnings: Sequence[str]
+    pictures: list[Picture]
+    tables: list[Table]
+
+
+def projected_section(projection: Projection, versus: Versus | None, warnings: Sequence[str]) -> Projected:
+    """The projection's times run up to the horizon, at which alone the tables are."""
+    at_horizon = evolve(projection, times=np.array(projection.times[-1:]))
+    tables = [_table("Contrasts at the horizon", at_horizon, versus, contrasts(at_horizon, versus))] if versus else []
+    tables.append(_table("At the horizon", at_horizon, None, predictions(at_horizon)))
+    pictures = [panel_picture(*each) for each in islice(_panels(projection, versus), MOST_PICTURES)]
+    title = f"Projection to {projection.times[-1]:.10g} {projection.unit or ''}".strip()
+    return Projected(title, projection_notes(projection, versus), warnings, pictures, tables)
+
+
+def _table(title: str, projection: Projection, versus: Versus | None, table: pd.DataFrame) -> Table:
+    """A row for each model and group, and a column for each quantity."""
+    by, rows = projection.run.summary.settings.by, []
+    table = table[table["quantity"].isin(list(_HEADS))]
+    for label, found in groupby(records(table), key=lambda row: row_title(by, versus, row)):
+        cells = (f"{number(row['estimate'], 3)} ({interval(row['lower'], row['upper'], 3)})" for row in found)
+        rows.append((label, *cells))
+    heads = [_HEADS[name] for name in table["quantity"].unique()]
+    return Table(title, ("Model", *heads), rows, 1, (f"With {percent(projection.level)} intervals.",))
+
+
+def _panels(projection: Projection, versus: Versus | None) -> Iterator[tuple[Panel, str]]:
+    by, model = projection.run.summary.settings.by, shown_model(projection)
+
+    def where(group: str | None) -> str:
+        return "" if group is None else f" for {by} = {group}"
+
+    if 1 < len(projection.models) <= MOST_TRACES:
+        for quantity in ("survival", "hazard"):
+            yield groups_panel(projection, model, quantity), f"Each group's {quantity} under {model}."
+    if versus:
+        caption = f"The hazard ratio under {model}, with its pointwise {percent(projection.level)} interval."
+        yield ratio_panel(projection, versus, model), caption
+    for group in projection.models:
+        for quantity in ("survival", "hazard"):
+            yield candidates_panel(projection, group, quantity), f"Every model's {quantity}{where(group)}."
+    for column in needed_columns(projection.entries):
+        levels = covariate_levels(projection, column)
+        for group in (group for group, models in projection.models.items() if model in models):
+            if 1 < len(levels) <= MOST_TRACES:
+                for quantity in ("survival", "hazard"):
+                    caption = (
+                        f"The {quantity} of each level of {column}{where(group)} under {model}, for its own subjects."
+                    )
+                    yield levels_panel(projection, group, model, column, levels, quantity), caption

@@ -1,0 +1,263 @@
+"""One workbook from which a spreadsheet model can rebuild every curve, and vary it."""
+
+import io
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import curekit
+from curekit._errors import InputError
+from curekit._files import atomic_path
+from curekit._limits import MAX_SHEET_ROWS
+from curekit._predict.contrasts import Versus, contrasts
+from curekit._predict.draws import Spread, spread, stream
+from curekit._predict.general_population import GeneralPopulation
+from curekit._predict.predictions import predictions
+from curekit._predict.projection import Projection, rejected
+from curekit._report.assumptions import projection_notes
+from curekit._report.characters import printable
+from curekit._report.formulas import covariate_formulas, family_formula, scale, survival_formula
+from curekit._report.wording import all_warnings, listed
+from curekit._results import frames
+from curekit._results.records import Comparison
+
+Key = tuple[str | None, str]
+Row = Sequence[Any]
+
+_LOG_CURE = "log_cure"
+_SHEETS = {
+    "fits": "Each model's fit. `weight` is its share of the average, if there is one.",
+    "parameters": "`estimate` is on the natural scale, in the data's unit, with every covariate at 0. `transformed` is "
+    "its value on `scale`. Intervals are at 95%. A `fixed` parameter is on a boundary, and is the same in every draw.",
+    "covariance": "Of the transformed values. For a draw, add to each `transformed` the SUMPRODUCT of its `cholesky` "
+    "row and one row of standard normal numbers, and undo the scale.",
+    "curves": "The table of `curekit predict`. Infinity is written as the text inf.",
+    "draws": "On the natural scale, and independent between groups and models. They are normal for times in units of "
+    "the median event time and are then converted, so they have the stated covariance to first order.",
+}
+
+
+def require_workbook_name(path: Path) -> None:
+    if path.suffix.lower() != ".xlsx":
+        raise InputError(f"'{path}' must end in .xlsx, since it will be a workbook.")
+
+
+def write_workbook(
+    path: Path, projection: Projection, versus: Versus | None, draws: int, seed: int, warnings: Sequence[str]
+) -> list[str]:
+    """The `warnings` go in the notes. Returns the further ones that concern the draws and the formulas."""
+    _require_rows("draws", draws * len(projection.fits), "Ask for fewer --draws or --models.")
+    summary = projection.run.summary
+    spreads = {
+        key: spread(fit, summary.group(key[0]).model(key[1]), draws, stream(seed, *key))
+        for key, fit in projection.fits.items()
+    }
+    tables = {"curves": predictions(projection)} | ({"contrasts": contrasts(projection, versus)} if versus else {})
+    for name, table in tables.items():
+        _require_rows(name, len(table), "Ask for fewer --times or --models, or use `curekit predict --out`.")
+    names = list(dict.fromkeys(name for each in spreads.values() for name in each.names))
+    doubts = [(key, text) for key, each in spreads.items() for text in _doubts(each, draws)]
+    sheets: dict[str, Iterable[Row]] = {
+        "fits": _rows(_fits(projection)),
+        "parameters": _parameters(projection, spreads),
+        "covariance": _covariance(spreads, names),
+        **{name: _rows(table) for name, table in tables.items()},
+        **({"population": _population(projection.population)} if projection.population else {}),
+        "draws": _draws(spreads, names),
+        "notes": [
+            ("group", "model", "item", "text"),
+            *((None, None, "warning", text) for text in [*all_warnings(summary), *warnings]),
+            *((*key, "warning", text) for key, text in doubts),
+            *((None, None, *note) for note in _general_notes(projection, versus, seed)),
+            *((*key, *note) for key, each in spreads.items() for note in _model_notes(projection, key, each)),
+        ],
+    }
+    _write(path, sheets)
+    return [
+        f"'{model}'" + ("" if group is None else f" in group '{group}'") + f": {text}"
+        for (group, model), text in doubts
+    ]
+
+
+def _require_rows(sheet: str, rows: int, way_out: str) -> None:
+    if rows >= MAX_SHEET_ROWS:
+        raise InputError(f"The sheet '{sheet}' would have {rows:,} rows, and Excel takes {MAX_SHEET_ROWS:,}. {way_out}")
+
+
+def _rows(table: pd.DataFrame) -> Iterator[Row]:
+    yield list(table)
+    yield from table.astype(object).where(table.notna(), None).itertuples(index=False, name=None)
+
+
+def _fits(projection: Projection) -> pd.DataFrame:
+    run, table = projection.run, frames.models(projection.run.summary)
+    keys = [
+        (None if group is pd.NA else group, model) for group, model in zip(table["group"], table["model"], strict=True)
+    ]
+    if isinstance(run.summary, Comparison):
+        verdicts = {group.group: group.verdict for group in run.summary.groups}
+        table["p_value"] = [verdicts[group].p_values.get(model) for group, model in keys]
+        table["rejected"] = pd.Series([model in rejected(run, group) for group, model in keys], dtype=object).where(
+            table["p_value"].notna()
+        )
+        table["selected"] = [model == verdicts[group].selected for group, model in keys]
+    if projection.weights:
+        table["weight"] = [projection.weights.get(group, {}).get(model, 0.0) for group, model in keys]
+    return table[np.array([key in projection.fits for key in keys]) | table["loglik"].isna()]
+
+
+def _parameters(projection: Projection, spreads: Mapping[Key, Spread]) -> Iterator[Row]:
+    yield "group", "model", "parameter", "estimate", "se", "lower", "upper", "scale", "transformed", "boundary", "fixed"
+    for (group, model), each in spreads.items():
+        results = projection.run.summary.group(group).model(model).parameters
+        for j, name in enumerate(each.names):
+            own = results[name]
+            scaled = scale(each.transforms[j]).name, each.free[j]
+            yield (
+                group,
+                model,
+                name,
+                each.estimate[j],
+                own.se,
+                own.lower,
+                own.upper,
+                *scaled,
+                own.boundary,
+                each.fixed[j],
+            )
+        if each.log_cure is not None:
+            yield group, model, _LOG_CURE, each.log_cure[0], None, None, None, "identity", each.log_cure[0], True, True
+
+
+def _heads(leading: Sequence[str], names: Iterable[str]) -> list[str]:
+    return [*leading, *(f"{name} (parameter)" if name in leading else name for name in names)]
+
+
+def _covariance(spreads: Mapping[Key, Spread], names: Sequence[str]) -> Iterator[Row]:
+    yield _heads(("group", "model", "matrix", "parameter"), names)
+    for key, each in spreads.items():
+        own = [name for name in names if name in each.names]
+        lower = each.cholesky([each.names.index(name) for name in own])
+        for kind, matrix in (("covariance", lower @ lower.T), ("cholesky", lower)):
+            for name, row in zip(own, matrix, strict=True):
+                yield *key, kind, name, *map(dict(zip(own, row, strict=True)).get, names)
+
+
+def _draws(spreads: Mapping[Key, Spread], names: Sequence[str]) -> Iterator[Row]:
+    names = [*names, *[_LOG_CURE] * any(each.log_cure is not None for each in spreads.values())]
+    yield _heads(("group", "model", "draw"), names)
+    for key, each in spreads.items():
+        columns = dict(zip(each.names, each.draws.tolist(), strict=True))
+        columns |= {} if each.log_cure is None else {_LOG_CURE: each.log_cure[1:].tolist()}
+        for i in range(each.draws.shape[1]):
+            yield *key, i + 1, *(columns[name][i] if name in columns else None for name in names)
+
+
+def _population(population: GeneralPopulation) -> Iterator[Row]:
+    background = population.background
+    starts = background.steps
+    within = (starts + np.append(starts[1:], np.inf)) / 2
+    yield "start", "hazard", "survival"
+    yield from zip(starts, background.hazard(within), np.exp(background.log_survival(starts)), strict=True)
+
+
+def _doubts(each: Spread, draws: int) -> Iterator[str]:
+    if not each.rebuilds:
+        yield "Its parameters are too extreme to give its curve in this unit of time. Take the curve from `curves`."
+    if each.wide and draws:
+        yield (
+            f"The data say little of {listed(each.wide)}, and normal draws describe that badly. Compare their range "
+            "with the intervals in `curves`, or use a simpler model."
+        )
+    if each.invalid:
+        yield f"{each.invalid:,} of its {draws:,} draws give a curve that does not fall throughout. Leave those out."
+
+
+def _general_notes(projection: Projection, versus: Versus | None, seed: int) -> Iterator[tuple[str, str]]:
+    data = projection.run.summary.data
+    yield "time", f"t and every rate are in {projection.unit or 'the unit of the data'}. Formulas hold for t > 0."
+    yield "seed", str(seed)
+    yield "level", f"The intervals of the curves are at the level {projection.level:g}."
+    yield from (("assumption", text) for text in projection_notes(projection, versus))
+    yield from _SHEETS.items()
+    if projection.population:
+        use = (
+            "Over each step, take the smaller of its ratio of survivals and"
+            if projection.population.floor
+            else "Multiply"
+        )
+        yield (
+            "population",
+            "The general population's survival at t is survival*EXP(-hazard*(t - start)), from the last row that "
+            f"starts by t. The formulas leave it out. {use} the formula's"
+            + ("." if projection.population.floor else " by it."),
+        )
+    if projection.weights:
+        yield (
+            "average",
+            "Its survival is the sum of each model's times its `weight`. For a draw, pick a model by weight.",
+        )
+    if any(fit.model.regressions for fit in projection.fits.values()):
+        yield (
+            "covariates",
+            "For a subject, put the formulas 'for a subject' into S(t). Braces hold a coefficient, or the subject's "
+            "value of a column of the design: arm[T.b] is 1 if arm is b, and otherwise 0. Without new subjects, "
+            "`curves` has the average of the fitted subjects' curves.",
+        )
+    yield "source", f"Written by curekit {curekit.__version__} from data with the hash {data.hash}."
+
+
+def _model_notes(projection: Projection, key: Key, each: Spread) -> Iterator[tuple[str, str]]:
+    model = projection.fits[key].model
+    if formula := survival_formula(model, by_log_cure=each.log_cure is not None):
+        yield "S(t)", formula
+    if not (formula and family_formula(model)):
+        lacking = f"family '{model.family.name}'" if formula else f"structure '{model.structure.name}'"
+        yield "formula", f"The {lacking} gives no formula. See its documentation, or take the curve from `curves`."
+    yield from ((f"{name} for a subject", text) for name, text in covariate_formulas(model, each.transforms))
+    yield "scales", "; ".join(f"{n}: {scale(t).name}" for n, t in zip(each.names, each.transforms, strict=True))
+    if settings := model.candidate.family.settings:
+        yield "settings", "; ".join(f"{name} = {value}" for name, value in settings.items())
+    if fixed := [name for name, flag in zip(each.names, each.fixed, strict=True) if flag]:
+        yield "boundary", f"On a boundary, and held fixed: {listed(fixed)}. So the draws understate the uncertainty."
+    if each.bent:
+        yield (
+            "cholesky",
+            "On these scales the estimates are far from normal, as they often are with times in days. Draws made from "
+            "the Cholesky factor would scatter the curves too widely. Use the sheet `draws`.",
+        )
+
+
+def _write(path: Path, sheets: Mapping[str, Iterable[Row]]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    book = Workbook(write_only=True)
+
+    def cell(sheet: Any, value: Any) -> Any:
+        """Text is marked as text, so that it is never taken for a formula or an error, even when it is edited."""
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, float) and not math.isfinite(value):
+            return None if math.isnan(value) else str(value)
+        if not isinstance(value, str) or (value.isascii() and value.isidentifier()):
+            return value
+        text = WriteOnlyCell(sheet, printable(value).replace("\ufffe", "\\ufffe").replace("\uffff", "\\uffff"))
+        text.data_type = "s"
+        if value.lstrip()[:1] in tuple("=+-@#'"):
+            text.quotePrefix = True
+        return text
+
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for letter in "ABCD":
+            sheet.column_dimensions[letter].width = 120 if (name, letter) == ("notes", "D") else 20
+        for row in rows:
+            sheet.append([cell(sheet, value) for value in row])
+    book.save(buffer := io.BytesIO())
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(buffer.getvalue())
