@@ -53,7 +53,7 @@ def run_page(run: Run, projected: "Projected | None" = None) -> str:
         summary=summary,
         overview=_overview(summary) if len(summary.groups) > _MOST_VERDICTS else None,
         sections=[_section(summary, *pair) for pair in zip(summary.groups, drawn, strict=True)],
-        together=group_comparison(run),
+        together=group_comparison(run, drawn),
         projected=projected,
         methods=run_methods(summary),
         citation=CITATION,

@@ -111,10 +111,10 @@ def panel_picture(panel: Panel, caption: str) -> Picture:
     return picture(partial(draw_panel, panel=panel), caption, description, (4.8, 3.6))
 
 
-def group_comparison(run: Run) -> list[Picture]:
+def group_comparison(run: Run, drawn: list[GroupPictures | None]) -> list[Picture]:
     """All groups on one plot, within the data."""
-    model = common_model(run)
-    if model is None or len(run.summary.groups) > MOST_TRACES:
+    model, total = common_model(run), sum(len(each.curves) + len(each.bootstrap) for each in drawn if each)
+    if model is None or len(drawn) > MOST_TRACES or total >= MOST_PICTURES:
         return []
     captions = (
         f"Each group's survival under {model}.",
