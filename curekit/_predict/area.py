@@ -10,6 +10,7 @@ from curekit._predict.outlook import Linear, Outlook, log_survival
 
 # Many horizons make thin panels, which need fewer nodes each.
 _NODES, _NODES_IF_THIN, _MANY_HORIZONS = 7, 4, 100
+_LOG_WIDTHS = {_NODES: 1.0, _NODES_IF_THIN: 0.2}  # of the first panels, so that few need halving
 _TOLERANCE = 1e-9
 _MOST_HALVINGS = 50
 
@@ -60,7 +61,9 @@ def _edges(outlook: Outlook, horizons: Array, order: int) -> Array:
     first, last = np.log([min(outlook.unit, positive[0]), positive[-1]])
     steps = outlook.background.steps if outlook.background else np.empty(0)
     edges = np.unique(
-        np.concatenate([[0.0], np.exp(np.arange(first - 10, last)), positive, steps[steps < positive[-1]]])
+        np.concatenate(
+            [[0.0], np.exp(np.arange(first - 10, last, _LOG_WIDTHS[order])), positive, steps[steps < positive[-1]]]
+        )
     )
     starts, widths = edges[:-1], np.diff(edges)
     whole = area(starts, widths)

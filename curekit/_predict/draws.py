@@ -20,6 +20,9 @@ _SAME_CURVE = 1e-5  # in survival
 _NO_VARIANCE = 1e-6  # a standard error that is only what rounding leaves of a direction that was left out
 # With a standard error above this, a log or logit spans more than a factor of 350 between its 95% limits.
 _WIDE = 1.5
+_BIASED = 0.5  # in standard errors: how far the mean of the drawn curves may lie from the fitted one
+_TRIALS = 1000
+_SAME_VALUE = 1e-3  # on the transformed scale, after a round trip
 _BENT = 0.25  # in standard errors: how far, on average, a draw lies from its linear approximation
 _RISE = 1e-9
 
@@ -39,14 +42,14 @@ class Spread:
     """(names, draws), on the natural scale."""
     log_cure: Array | None
     """At the estimate and in each draw, if the curve depends on a cure fraction that is too small for a float."""
-    wide: list[str]
-    """The parameters that are known too roughly for a normal distribution to describe."""
+    misleading: bool
+    """Whether the estimates are too uncertain for normal draws to describe."""
     bent: bool
     """Whether normal draws of `free` would give other curves than `draws` do."""
     invalid: int
     """How many draws give no survival curve."""
     rebuilds: bool
-    """Whether `estimate` gives the fitted curve. It may lie beyond the range of floats."""
+    """Whether the natural values give their curves. They may be too near an end of their range for a float."""
 
     def cholesky(self, order: list[int]) -> Array:
         """The lower triangle for the names in this order. The row and column of a fixed one are 0."""
@@ -97,7 +100,9 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
         estimate = end if _rebuilds(fit, end, log_cure) else estimate
     draws = np.array([transform.from_real(row) for transform, row in zip(transforms, drawn, strict=True)])
     missed = np.linalg.pinv(factor) @ np.nan_to_num(drawn - free[:, None] - factor @ normal)
-    roughly = (np.linalg.norm(directions, axis=1) > _WIDE) & ~fixed
+    kept = np.array([transform.to_real(row) for transform, row in zip(transforms, draws, strict=True)]) - drawn
+    bounded = np.array([transform is not REAL for transform in transforms])
+    is_wide = (np.linalg.norm(directions, axis=1) > _WIDE)[bounded & ~fixed].any()
     return Spread(
         model.names,
         transforms,
@@ -107,14 +112,10 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
         factor,
         np.where(fixed[:, None], estimate[:, None], draws),
         log_cure,
-        [
-            name
-            for name, scale, flag in zip(model.names, transforms, roughly, strict=True)
-            if flag and scale is not REAL
-        ],
+        bool(is_wide or _is_biased(fit, directions)),
         bool(np.sum(missed**2) > count * _BENT**2),
         _invalid(fit, points),
-        _rebuilds(fit, estimate, log_cure),
+        _rebuilds(fit, estimate, log_cure) and bool((np.abs(kept[~fixed]) < _SAME_VALUE).all()),
     )
 
 
@@ -150,9 +151,23 @@ def _rebuilds(fit: Restored, estimate: Array, log_cure: Array | None) -> bool:
     return bool((np.abs(gaps) < _SAME_CURVE).all())
 
 
+def _is_biased(fit: Restored, directions: Array) -> bool:
+    """Judged on draws of its own, so that neither the user's seed nor their number of draws decides."""
+    times, point = np.quantile(fit.sample.event_times, [0.5, 1]), fit.point[:, None]
+    normal = np.random.default_rng(0).standard_normal((directions.shape[1], _TRIALS // 2))
+    drawn = _survival(fit, point + directions @ np.hstack([normal, -normal]), times)
+    fitted = _survival(fit, point, times)
+    se = np.linalg.norm(_survival(fit, point + _STEP * directions, times) - fitted, axis=0) / _STEP
+    return bool((np.abs(drawn.mean(axis=0) - fitted) > _BIASED * se + _SAME_CURVE).any())
+
+
 def _invalid(fit: Restored, points: Array) -> int:
-    if not points.size:
-        return 0
-    times = fit.sample.unit * np.geomspace(1e-2, 1e2, 50)[None]
-    survival = np.exp(fit.model.population(points, (None, None)).log_survival(times))
+    survival = _survival(fit, points, fit.sample.unit * np.geomspace(1e-2, 1e2, 50))
     return int(np.sum(~(np.diff(survival, prepend=1.0) <= _RISE).all(axis=1)))
+
+
+def _survival(fit: Restored, points: Array, times: Array) -> Array:
+    """At the columns' centres, (points, times)."""
+    if not points.size:
+        return np.empty((0, times.size))
+    return np.exp(fit.model.population(points, (None, None)).log_survival(times[None]))

@@ -13,6 +13,7 @@ from curekit._report.wording import listed, number, percent
 
 _FAR = 2.0  # a horizon this many times the follow-up is far past it
 _SOME_CURED = 0.001
+_LEAST_WEIGHT = 0.001
 _HIGH_DISCOUNT = 0.15
 # The share of those left at the end of follow-up who are not cured. Above it, differences were seen to undercover.
 _STILL_AT_RISK = 0.15
@@ -27,8 +28,10 @@ def projection_notes(projection: Projection, versus: Versus | None = None) -> li
         )
     for group, weights in (projection.weights or {}).items():
         if weights:
-            shares = listed(f"{name} {weights[name]:.1%}" for name in sorted(weights, key=lambda name: -weights[name]))
-            notes.append(f"The average{_where(group)} has the Akaike weights {shares}.")
+            ranked = sorted(weights, key=lambda name: -weights[name])
+            shares = [f"{name} {weights[name]:.1%}" for name in ranked if weights[name] >= _LEAST_WEIGHT]
+            shares += [f"{len(ranked) - len(shares)} more under 0.1%"] * (len(shares) < len(ranked))
+            notes.append(f"The average{_where(group)} has the Akaike weights {listed(shares)}.")
     if versus:
         notes.append(
             f"A contrast is another value of '{versus.column}' minus '{versus.label}'; a hazard ratio is over it."

@@ -167,11 +167,14 @@ def _population(population: GeneralPopulation) -> Iterator[Row]:
 
 def _doubts(each: Spread, draws: int) -> Iterator[str]:
     if not each.rebuilds:
-        yield "Its parameters are too extreme to give its curve in this unit of time. Take the curve from `curves`."
-    if each.wide and draws:
         yield (
-            f"The data say little of {listed(each.wide)}, and normal draws describe that badly. Compare their range "
-            "with the intervals in `curves`, or use a simpler model."
+            "Its parameters are too near an end of their range to give its curves. Fit it again with any covariates "
+            "centred and the times in years, or take the curve from `curves`."
+        )
+    if each.misleading and draws:
+        yield (
+            "The data say little of its parameters, and normal draws describe that badly. Hold the drawn curves "
+            "against the intervals in `curves`, or use a simpler model."
         )
     if each.invalid:
         yield f"{each.invalid:,} of its {draws:,} draws give a curve that does not fall throughout. Leave those out."

@@ -73,7 +73,7 @@ def test_every_built_in_family_is_rebuilt_from_its_formula(tmp_path):
     result = curekit.fit(in_days(trial()), models=[*BUILT_IN, "weibull:nonmixture", "lognormal:nocure"])
     sheets = book(result, tmp_path, times=[3, 100, 300, 700, 2000, 5000])
     assert list(sheets) == ["fits", "parameters", "covariance", "curves", "draws", "notes"]
-    assert sheets["curves"]["model"].nunique() == len(BUILT_IN) + 2 >= 11
+    assert sheets["curves"]["model"].nunique() == len(BUILT_IN) + 2 >= 14
     assert_rebuilds(sheets, atol=1e-6)
     inside = ~result.parameters["boundary"]
     assert_allclose(sheets["parameters"]["estimate"][inside], result.parameters["estimate"][inside], rtol=1e-9)
@@ -142,6 +142,21 @@ def test_a_boundary_is_held_and_flagged_and_the_rest_still_vary(tmp_path):
     model = "weibull:nonmixture"
     curves = [rebuilt(sheets, model, 2, row) for row in of(sheets["draws"], model).iloc[:, 3:].to_dict("records")]
     assert np.std(curves) == pytest.approx(pick(of(sheets["curves"], model), "survival", "se")[1], rel=0.15)
+
+
+def test_a_level_without_events_leaves_the_others_their_uncertainty(tmp_path):
+    data = trial().assign(event=lambda rows: rows["event"] & (rows["arm"] == "placebo"))
+    sheets = book(curekit.fit(data, model="weibull", cure="arm"), tmp_path, draws=400, times=2, new={"arm": "placebo"})
+    assert_rebuilds(sheets, subject := {"arm[T.placebo]": 1}, atol=1e-4)
+    curves = [rebuilt(sheets, "weibull", 2, row, subject) for row in sheets["draws"].iloc[:, 3:].to_dict("records")]
+    assert np.std(curves) == pytest.approx(pick(sheets["curves"], "survival", "se")[0], rel=0.15)
+
+
+def test_draws_that_would_mislead_are_warned_of(tmp_path):
+    with pytest.warns(UserWarning, match="covariates centred"):
+        book(curekit.fit(trial().assign(age=lambda rows: rows["age"] + 1900), model="weibull", cure="age"), tmp_path)
+    with pytest.warns(UserWarning, match="normal draws describe that badly"):
+        book(curekit.fit(example="melanoma", model="gengamma"), tmp_path)
 
 
 def test_the_general_population_can_be_multiplied_in(tmp_path):
