@@ -242,10 +242,11 @@ class FitResult:
 
         file, projected = report_path(path), None
         if any(options[each.name] is not None and options[each.name] is not False for each in PROJECTED):
-            from curekit._api.predicting import ask_to_horizon
+            from curekit._api.predicting import ask_to_horizon, warn
             from curekit._report.html.projected import projected_section
 
             asked = ask_to_horizon(self._run, options)
+            warn(asked.warnings)
             projected = projected_section(asked.projection, asked.versus, asked.all_warnings)
         write_text(file, run_page(self._run, projected))
         return file

@@ -12,6 +12,7 @@ from curekit._predict.outlook import DETERMINED, Linear, LogQuantity, Outlook, l
 
 _NO_CURE = -9.2  # the logit of 0.0001
 _ZERO = -600.0  # a Population holds a cure fraction of 0 as a finite logit below this
+_SAME = 1e-13  # effects on the latency that differ by no more than rounding, as when all are given one level
 _STEP = 1e-4
 _VALUES_AT_ONCE = 250_000
 
@@ -112,6 +113,6 @@ class Cohort(Outlook):
     def _at(self, quantity: LogQuantity, t: Array, free: Array, coordinates: Array) -> Array:
         model, (cure, latency) = self.model, coordinates[-2:, :, None]
         structure = _PreciseMixture() if model.structure == Mixture() else model.structure
-        latency = latency if model.latency else None
+        latency = None if not model.latency else latency if np.ptp(latency) > _SAME else latency[:1]
         population = Population.shifted(model.family, structure, free[:, :, None], cure, latency, model.factor)
         return np.broadcast_to(quantity(population, t), (coordinates.shape[1], t.shape[1]))

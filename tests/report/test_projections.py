@@ -51,7 +51,7 @@ def test_both_arms_and_their_ratio():
     assert legend[:2] == ["arm = _$x^{$", "arm = placebo"]
     expected = pick(arms().predict(10, models="weibull"), "survival")
     assert [lines[label][1][-1] for label in legend[:2]] == pytest.approx(expected)
-    time, ratio = drawn(plots.hazard_ratio, arms(), "_$x^{$", 4)[0]["placebo over _$x^{$"]
+    time, ratio = drawn(plots.hazard_ratio, arms(), "_$x^{$", 4)[0]["arm = placebo over _$x^{$"]
     assert_allclose(ratio[1:], pick(arms().contrasts("_$x^{$", time[1:], models="weibull"), "hazard_ratio"))
     [stored] = stored_panels(arms()._run, "weibull")[2].traces
     assert_allclose(np.interp([0.5, 1, 2], stored.time, stored.value), np.interp([0.5, 1, 2], time, ratio), rtol=0.01)
@@ -84,7 +84,7 @@ def test_a_plot_that_cannot_be_drawn_names_the_way_out(plot, message):
 def test_a_report_has_the_groups_together_and_a_projection_if_asked(tmp_path):
     assert "Each group's survival under weibull" in Page(arms().report(tmp_path).read_text(encoding="utf-8")).text
     folder = regression().save(tmp_path / "run")
-    assert command("report", folder, "--horizon", 40, "--versus", "placebo").code == 0
+    assert "cured never die" in command("report", folder, "--horizon", 40, "--versus", "placebo").err
     page = Page((folder / "report.html").read_text(encoding="utf-8"))
     with pytest.warns(UserWarning, match="cured never die"):
         gain = pick(regression().contrasts("placebo", 40), "restricted_mean")[0]

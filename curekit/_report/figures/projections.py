@@ -109,9 +109,12 @@ def ratio_panel(projection: Projection, versus: Versus, model: str) -> Panel:
             ratio = contrast(projection, pair, HAZARD_RATIO, paired=versus.levels is not None)
             within = "" if pair.within is None else f" ({by} = {pair.within})"
             style = line_style(labels.index(pair.label) if pair.within is None else len(traces))
-            label, limits = f"{pair.label} over {versus.label}{within}", (ratio.lower[0], ratio.upper[0])
+            label, limits = (
+                f"{versus.column} = {pair.label} over {versus.label}{within}",
+                (ratio.lower[0], ratio.upper[0]),
+            )
             traces.append(Trace(label, projection.times, ratio.estimate[0], style, limits))
-    return Panel(HAZARD_RATIO, traces, projection.unit, follow_up(projection.run))
+    return Panel(HAZARD_RATIO, traces, projection.unit, follow_up(projection.run), _net(projection))
 
 
 def _net(projection: Projection) -> bool:
@@ -148,4 +151,4 @@ def _panel(projection: Projection, quantity: str, traces: list[Trace], last: flo
         times, background = projection.times, population.background
         value = background.hazard(times) if quantity == "hazard" else np.exp(background.log_survival(times))
         traces.append(Trace(f"Population: {described(population)}", times, value, _POPULATION))
-    return Panel(quantity, traces, projection.unit, last)
+    return Panel(quantity, traces, projection.unit, last, _net(projection))

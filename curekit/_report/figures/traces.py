@@ -61,11 +61,13 @@ class Panel:
     unit: str | None
     last: float
     """Where the data end."""
+    is_net: bool = False
 
 
 def draw_panel(ax: Axes, panel: Panel) -> Key:
     per = panel.unit.removesuffix("s") if panel.unit else "unit of time"
     label = {"survival": "Survival probability", "hazard": f"Hazard (per {per})"}.get(panel.quantity, "Hazard ratio")
+    label = f"Net {label.lower()}" if panel.is_net else label
     frame(ax, f"Time ({panel.unit})" if panel.unit else "Time", label)
     if not panel.traces:
         explain_blank(ax, "There is no curve to show.")
@@ -75,7 +77,9 @@ def draw_panel(ax: Axes, panel: Panel) -> Key:
     key = [(_line(ax, trace), trace.label) for trace in panel.traces]
     key += _observed(ax, panel)
     if horizon > 1.05 * panel.last:
-        key.append((ax.axvline(panel.last, color=GREY, linewidth=0.6, linestyle=(0, (1, 2))), "End of the data"))
+        ax.axvline(panel.last, color=GREY, linewidth=0.6, linestyle=(0, (1, 2)))
+        place: dict[str, Any] = {"xycoords": ax.get_xaxis_transform(), "xytext": (2, 3), "textcoords": "offset points"}
+        ax.annotate("data end", (panel.last, 0), color=GREY, fontsize="x-small", **place)
     shown = np.concatenate([each.value[each.time >= _EARLY * min(panel.last, horizon)] for each in panel.traces])
     shown = shown[np.isfinite(shown) & (shown > 0)]
     if panel.quantity == "survival":
@@ -138,11 +142,11 @@ def stored_panels(run: Run, model: str) -> list[Panel]:
     """The groups' survival, hazards and ratios over the first one's, from the curves that the run holds."""
     views = [GroupView(run, record) for record in run.summary.groups]
     survival, hazards = [], []
+    net = is_net(run) and "net_survival" not in run.tables  # with a life table, the stored curves are of all causes
     for position, view in enumerate(views):
         if len(rows := view.table("curves", model=model)):
             time, label, style = rows["time"].to_numpy(), str(view.title), line_style(position)
-            # With only each subject's hazard at exit, the stored curve is of net survival.
-            observed = Observed.of(view, net=is_net(run) and "net_survival" not in run.tables)
+            observed = Observed.of(view, net=net)
             survival.append(Trace(label, time, rows["survival"].to_numpy(), style, observed=observed))
             hazards.append(Trace(label, time, rows["hazard"].to_numpy(), style))
     if len(survival) < 2:
@@ -150,7 +154,7 @@ def stored_panels(run: Run, model: str) -> list[Panel]:
     ratios = [_ratio(trace, hazards[0]) for trace in hazards[1:]]
     last = max(trace.time[-1] for trace in survival)
     panels = {"survival": survival, "hazard": hazards, "hazard_ratio": ratios}
-    return [Panel(name, traces, run.summary.data.time_unit, last) for name, traces in panels.items()]
+    return [Panel(name, traces, run.summary.data.time_unit, last, net) for name, traces in panels.items()]
 
 
 @np.errstate(all="ignore")
