@@ -148,8 +148,8 @@ def _poor_coverage(projection: Projection, horizon: float) -> Iterator[str]:
         if doubtful:
             yield (
                 f"Under {listed(doubtful)}{_where(group)}, follow-up ends before the plateau or the fit is on a "
-                "boundary. There, intervals for differences beyond the data hold the truth less often than they "
-                "claim. Report several models, and do not rest a decision on one interval."
+                "boundary. There, intervals for differences beyond the data can hold the truth less often than "
+                "they claim. Report several models, and do not rest a decision on one interval."
             )
 
 
