@@ -1,5 +1,6 @@
 """The options of `fit` and `compare`, and of the commands that print their runs."""
 
+from collections import Counter
 from functools import partial
 from itertools import pairwise
 from numbers import Integral
@@ -8,7 +9,7 @@ from typing import Any
 from curekit import _defaults
 from curekit import _values as values
 from curekit._errors import InputError
-from curekit._limits import MAX_JOBS, MAX_REPLICATES
+from curekit._limits import MAX_CAUSES, MAX_JOBS, MAX_REPLICATES
 from curekit._options import NAMES, NUMBER, PYTHON_ONLY, SWITCH, VALUES, WHOLE, Form, Option, one_of, section, whole
 
 
@@ -37,6 +38,20 @@ def _visits(value: Any, what: str) -> list[float]:
     return times
 
 
+def _causes(value: Any, what: str) -> tuple[str, ...]:
+    """One text is split at its commas. Each of several is one cause, so that a name may hold a comma."""
+    given = values.several(value, what)
+    parts = values.names(given, what) if len(given) == 1 else given
+    causes = tuple(str(int(each) if isinstance(each, float) and each.is_integer() else each).strip() for each in parts)
+    if not all(causes):
+        raise InputError(f"{what} has an empty value. Give the causes with commas between them, as in 1,2.")
+    if repeated := [each for each, count in Counter(causes).items() if count > 1]:
+        raise InputError(f"{what} has '{repeated[0]}' more than once. Name each cause once.")
+    if len(causes) > MAX_CAUSES:
+        raise InputError(f"{what} has {len(causes):,} values, more than the limit of {MAX_CAUSES}. Merge rare causes.")
+    return causes
+
+
 EXAMPLE_TABLE = "example"
 _Name = partial(Option, check=values.name)
 _ARRAY = "It may be an array."
@@ -55,7 +70,11 @@ COLUMNS = section(
            python=_ARRAY, replaces=("start", "end", "lower", "upper", "visits")),
     Option("event", "COL", "The column that tells events from censorings.", default="event", python=_ARRAY),
     Option("event_value", "V", "The value that means the event. May be repeated.",
-           Form(list[str], (str, int, float, bool, list), "a value or a list of values"), python="It may be a list."),
+           Form(list[str], (str, int, float, bool, list), "a value or a list of values"), python="It may be a list.",
+           replaces=("causes",)),
+    Option("causes", "A,B", "The values of --event that are competing causes. The one other value means censored.",
+           Form(list[str], (str, int, float, list), "a value or a list of values"), check=_causes,
+           python="It may be a list.", replaces=("event_value",)),
     _Name("by", "COL", "Analyse each of this column's groups separately."),
     Option("where", "COL=V", "Keep the rows with this value; or use !=, <, <=, > or >=. May be repeated.",
            Form(list[str], (str, list, dict), '"COLUMN=VALUE", a list of those, or a table'), python=_BY_COLUMN),
@@ -76,7 +95,7 @@ RECORDING = section(
 INTERVALS = section(
     "Intervals and weights",
     Option("lower", "COL", "The column of last times without the event, in place of --time and --event.",
-           python=_ARRAY, replaces=("time", "end", "event", "event_value", "resolution", "rounding")),
+           python=_ARRAY, replaces=("time", "end", "event", "event_value", "causes", "resolution", "rounding")),
     Option("upper", "COL", "The column of first times with the event. Empty or infinite means censored.",
            python=_ARRAY),
     Option("visits", "T1,T2", "The times of the visits, if all subjects have one schedule.",

@@ -14,13 +14,14 @@ from curekit._data.life_table import LifeTable
 from curekit._errors import InputError
 from curekit._reading.account import Account
 from curekit._reading.background import open_life_table, read_hazards, read_positions, warn_of_edge
+from curekit._reading.causes import read_causes, require_each_cause
 from curekit._reading.column import Column, Mask
 from curekit._reading.covariates import read_covariate, settle_covariate
 from curekit._reading.events import read_events, settle_status, status_record
 from curekit._reading.intervals import IntervalReader, open_ends
 from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import NumberReader
-from curekit._reading.options import DataOptions
+from curekit._reading.options import PERSON, DataOptions
 from curekit._reading.rows import select_rows, split_rows
 from curekit._reading.sources import EXAMPLE_UNIT, Source, open_source
 from curekit._reading.subjects import Subjects, warn_of_repeats
@@ -30,7 +31,7 @@ from curekit._reading.weights import read_weights, settle_weights
 __all__ = ["DataOptions", "Dataset", "Group", "read_dataset"]
 
 # The option that names each of a group's further columns.
-_ROLES = {"weight": "weights", **{name: name for name in ("entry", "age", "sex", "year", "background_hazard")}}
+_ROLES = {"weight": "weights", "cause": "event"} | {name: name for name in ("entry", *PERSON, "background_hazard")}
 
 
 @attrs.frozen(eq=False)
@@ -41,8 +42,9 @@ class Group:
     time: Array
     event: NDArray[np.bool_]
     columns: dict[str, Array]
-    """What else says how they were observed: any of "entry", "lower", "weight", "age", "sex", "year" and
-    "background_hazard". An interval's upper end is its `time`, and "lower" equals `time` where there is no interval."""
+    """What else says how they were observed: any of "entry", "lower", "weight", "age", "sex", "year",
+    "background_hazard" and "cause". An interval's upper end is its `time`, and "lower" equals `time` where there is no
+    interval. A cause is its place in `options.causes`, counted from 1, and 0 is censored."""
     covariates: pd.DataFrame | None = None
 
 
@@ -98,14 +100,13 @@ def read_dataset(
         used.exits, used.roles, options, numbers, table.serial_origin, warnings
     )
     times = _in_example_unit(reader.read(), options, warnings)
-    if isinstance(reader, IntervalReader):
-        status, event = reader.status(times)
-    else:
-        status, event = used.roles["event"], read_events(used.roles["event"], options.event_value, warnings)
-    further = _further_columns(reader, times, event, life_table)
+    status, event, cause = _outcomes(reader, times)
+    further = _further_columns(reader, times, event, life_table) | cause
     values = {name: read_covariate(used.covariates[name], numbers, as_labels=name in factors) for name in covariates}
 
-    named = [(used.roles[role].name, further[key]) for key, role in _ROLES.items() if role in used.roles]
+    named = [
+        (used.roles[role].name, further[key]) for key, role in _ROLES.items() if role in used.roles and key in further
+    ]
     if subjects is not None:
         lower = [] if times.lower is None else [(reader.exit_name, times.lower)]
         subjects.require_agreement(
@@ -121,6 +122,8 @@ def read_dataset(
     if not (kept := account.kept).any():
         raise InputError("No rows are left, since each is censored as it enters. Check --entry.")
 
+    if options.causes:
+        require_each_cause(status, further["cause"], kept, options.causes)
     if "weight" in further:
         further["weight"], kind = settle_weights(used.roles["weights"], further["weight"], kept, options.weight_kind)
         options = attrs.evolve(options, weight_kind=kind)
@@ -161,6 +164,17 @@ def _leave_out_weightless(source: Source, rule: MissingRule, numbers: NumberRead
     account.leave_out(read_weights(column, numbers) == 0, "with a weight of 0")
     if not account.kept.any():
         raise InputError(f"No rows are left, since each has a weight of 0. Check column '{column.name}'.")
+
+
+def _outcomes(reader: TimeReader, times: Times) -> tuple[Column, Mask, dict[str, Array]]:
+    """The status column, the rows that are events, and the further column of their causes if there are any."""
+    if isinstance(reader, IntervalReader):
+        return *reader.status(times), {}
+    status, options = reader.roles["event"], reader.options
+    if options.causes:
+        cause = read_causes(status, options.causes, reader.warnings)
+        return status, cause > 0, {"cause": cause}
+    return status, read_events(status, options.event_value, reader.warnings), {}
 
 
 def _further_columns(reader: TimeReader, times: Times, event: Mask, life_table: LifeTable | None) -> dict[str, Array]:
@@ -205,7 +219,7 @@ def _settled_columns(
 ) -> _Columns:
     in_use = partial(attrs.evolve, used=selected, place=source.table.place)
     settle: dict[str, Callable[[Column], Column]] = {
-        "event": lambda column: settle_status(column, source.options.event_value, rule),
+        "event": lambda column: settle_status(column, source.options.causes or source.options.event_value, rule),
         "by": lambda column: rule.in_labels(column).with_value_labels(),
         "id": rule.in_labels,
         "sex": rule.in_labels,

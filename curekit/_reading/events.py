@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,11 @@ def read_events(column: Column, event_values: Sequence[str], warnings: list[str]
     return events
 
 
+def usual_meaning(label: str) -> bool | None:
+    """Whether a value usually stands for an event or for censoring, if for either."""
+    return _MEANINGS.get(loose_key(label))
+
+
 def status_record(column: Column, events: Mask, kept: Mask, considered: Mask, subjects: Array) -> dict[str, Any]:
     """How many `kept` subjects hold each value taken as event or censored, and how many `considered` each missing one.
 
@@ -107,10 +113,13 @@ def _standard_events(column: Column, warnings: list[str]) -> Mask:
             "If that is wrong, name the event with --event-value."
         )
         return column.spread(meanings, False, bool)
+    deciding = _deciding_cells(column)
+    codes = {loose_key(label) for label in compress(cell_labels(column), deciding)}
+    competing = "If there are competing causes, list them with --causes. " if len(codes) > 2 else ""
     raise InputError(
-        f"Column '{column.name}' holds {describe_values(column, _deciding_cells(column))}, so it is not "
+        f"Column '{column.name}' holds {describe_values(column, deciding)}, so it is not "
         "clear what means the event. Say which with --event-value, which takes one value or several. "
-        "Name any that means unknown with --missing."
+        f"{competing}Name any that means unknown with --missing."
     )
 
 

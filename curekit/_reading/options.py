@@ -25,6 +25,10 @@ _RIVALS = {
     ("lower", "event"): "A row is an event if it has an upper end.",
     ("lower", "event_value"): "A row is an event if it has an upper end.",
     ("lower", "resolution"): "The two ends already say how closely each time is known.",
+    ("causes", "event_value"): "The causes are the values that mean an event.",
+    ("causes", "lower"): "Competing risks are not fitted to intervals.",
+    ("causes", "life_table"): "Background mortality stands in for causes of death that are not known.",
+    ("causes", "background_hazard"): "Background mortality stands in for causes of death that are not known.",
     ("background_hazard", "life_table"): "Each gives the background mortality.",
     ("background_hazard", "lower"): "An interval needs the hazard all through it, which --life-table gives.",
     ("background_hazard", "resolution"): "A rounded time needs the hazard all through it, which --life-table gives.",
@@ -105,6 +109,7 @@ class DataOptions:
     time: Any = None
     event: Any = None
     event_value: tuple[str, ...] = attrs.field(default=None, converter=_values)
+    causes: tuple[str, ...] | None = None
     by: str | None = None
     entry: Any = None
     lower: Any = None
@@ -176,8 +181,8 @@ class DataOptions:
             given |= {"time": None, "unit": self.date_unit}
         if self.life_table is not None:
             given["life_table"] = _table_name(self.life_table)
-        for name in ("event_value", "missing", "not_missing"):
-            given[name] = list(given[name]) or None
+        for name in ("event_value", "causes", "missing", "not_missing"):
+            given[name] = list(given[name] or ()) or None
         compares = any(condition.sign != "=" for condition in self.conditions)
         given["where"] = list(map(str, self.conditions)) if compares else self.values_asked("=") or None
         return {name: value for name, value in given.items() if value is not None}

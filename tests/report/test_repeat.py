@@ -100,6 +100,14 @@ def test_intervals_weights_and_a_life_table_are_repeated(tmp_path, capsys):
     assert again["settings"] == result.to_dict()["settings"] | {"life_table": "life_table.csv"}
 
 
+@pytest.mark.parametrize("causes", [["tumour", "-1"], ["heart, lung", "other"]])
+def test_causes_are_repeated(tmp_path, capsys, causes):
+    frame = results.example("melanoma")
+    frame.assign(cause=frame["cause"].map(dict(enumerate(["alive", *causes])))).to_csv("data.csv", index=False)
+    result = curekit.fit("data.csv", model="exponential", event="cause", causes=causes)
+    assert repeated(Page(run_page(result._run)), tmp_path, capsys) == result.to_dict()
+
+
 def test_a_family_that_no_package_provides_is_named():
     assert "No installed package provided broken." in Page(run_page(results.hostile()._run)).text
 

@@ -123,6 +123,7 @@ def _model(model: Document) -> dict[str, Any]:
         "model": name,
         "label": None if model["label"] == name else model["label"],
         "cure": model["cure"],
+        "shares": model.get("shares"),
         "latency": model["latency"],
         **model["settings"],
     }
@@ -131,7 +132,7 @@ def _model(model: Document) -> dict[str, Any]:
 
 def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
     """None if a candidate has keys of its own, or if a flag would split or trim a value, or a shell alter it."""
-    shared = {key: value for key, value in models[0].items() if key in ("cure", "latency")}
+    shared = {key: value for key, value in models[0].items() if key in ("cure", "shares", "latency")}
     if any(model != {"model": model["model"], **shared} for model in models):
         return None
     where = options.get("where", {})
@@ -145,6 +146,8 @@ def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
     given["where"] = comparisons or [f"{column}={value}" for column, values in where.items() for value in values]
     for name in given.keys() & {"statistic", "visits"}:
         given[name] = ",".join(map(str, given[name]))
+    if "causes" in given and not any("," in cause for cause in given["causes"]):
+        given["causes"] = ",".join(given["causes"])
     flags = []
     for name, values in given.items():
         flag = f"--{name.replace('_', '-')}"
