@@ -12,6 +12,7 @@ from curekit._analysis.comparison import GroupAnalysis
 from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
 from curekit._data.sample import COVARIATE
+from curekit._model.causes import lifetimes
 from curekit._reading.dataset import Dataset
 from curekit._registry import registry
 from curekit._results.records import DataAccount, PluginVersion, StatusAccount, Versions
@@ -37,7 +38,10 @@ def data_record(dataset: Dataset, groups: Sequence[GroupAnalysis]) -> DataAccoun
 
 def versions(families: Sequence[Distribution], statistics: Sequence[Statistic]) -> Versions:
     plugins = {}
-    for kind, items in (("family", families), ("statistic", statistics)):
+    for kind, items in (
+        ("family", [each.family for family in families for each in lifetimes(family)]),
+        ("statistic", statistics),
+    ):
         for item in items:
             source = registry().source_of(item)
             package, release = (source.package, source.version) if source else (None, None)

@@ -12,7 +12,7 @@ from curekit._data.kinds import Observation
 from curekit._errors import InputError
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._options import settle
-from curekit._options.analysis import MODELS, TESTS
+from curekit._options.analysis import MODELS, READING, TESTS
 from curekit._registry import registry
 
 
@@ -35,7 +35,7 @@ class FitSettings:
     def _formulas(self) -> list[Any]:
         from curekit._data.formula import parse_formula
 
-        return [parse_formula(text) for each in self.candidates for text in (each.cure, each.latency) if text]
+        return [parse_formula(text) for each in self.candidates for text in each.formulas if text]
 
     def record(self) -> dict[str, Any]:
         models = [{"label": each.label, **each.record()} for each in self.candidates]
@@ -74,7 +74,8 @@ class BootstrapSettings:
 
 
 def fit_settings(given: Mapping[str, Any]) -> FitSettings:
-    return FitSettings(resolve_candidates(**settle(MODELS, given)), Observation.of({}, given))
+    causes = settle(READING, given)["causes"]
+    return FitSettings(resolve_candidates(**settle(MODELS, given), causes=causes), Observation.of({}, given))
 
 
 def bootstrap_settings(given: Mapping[str, Any]) -> BootstrapSettings:

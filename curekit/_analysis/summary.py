@@ -13,7 +13,7 @@ from curekit._contract.statistic import Outcome, Statistic, Verdict
 from curekit._data.sample import Sample
 from curekit._describe.cure import cure_fraction, follow_up
 from curekit._describe.curves import Description, Gaps
-from curekit._describe.empirical import landmarks, median
+from curekit._describe.empirical import landmark_rows, landmarks, median
 from curekit._describe.pairs import likelihood_ratio, pointwise, vuong_tests
 from curekit._fit.estimates import Estimate, covariance, estimates
 from curekit._fit.observed import BOUNDARY, Failure, Fit
@@ -37,6 +37,7 @@ def summarise(
         reason=group.refusal,
         models=tuple(_model(fit, sample, description.gaps.get(label, Gaps())) for label, fit in group.results.items()),
         kaplan_meier=landmarks(sample),
+        causes=_causes(sample, description) or None,
         kaplan_meier_origin=sample.seen.origin,
         median_survival=median(sample.curve),
         follow_up=follow_up(sample, fits.values()),
@@ -51,11 +52,21 @@ def summarise(
     whole = {each.name: _set_test(group, models, each, settings.alpha) for each in settings.statistics}
     deciding, p_values = whole[settings.deciding.name], _p_values(models, settings.deciding)
     selected = None if deciding.rejected is None else deciding.selected
-    misfit = description.gaps.get(selected, Gaps()).misfit if deciding.rejected and selected else None
+    misfit, misfitted = None, None
+    if deciding.rejected and selected:
+        own = (
+            next(model for model in models if model.name == selected).statistics[settings.deciding.name].cause_p_values
+        )
+        misfitted = tuple(cause for cause, p_value in own.items() if p_value <= settings.alpha) if own else None
+        misfit = min(
+            description.gaps.get(selected, Gaps()).misfits,
+            key=lambda each: (bool(misfitted) and (own or {}).get(str(each.cause)), -abs(each.fitted - each.observed)),
+            default=None,
+        )
     return records.TestedGroup(
         **asdict(evolve(result, models=models), recurse=False),
         verdict=records.GroupVerdict(
-            settings.deciding.name, deciding.p_bootstrap, deciding.rejected, selected, p_values, misfit
+            settings.deciding.name, deciding.p_bootstrap, deciding.rejected, selected, p_values, misfit, misfitted
         ),
         censoring=tests.censoring if tests else None,
         censoring_p_value=exponentiality(sample) if tests else None,
@@ -65,13 +76,25 @@ def summarise(
     )
 
 
+def _causes(sample: Sample, description: Description) -> tuple[records.CauseResult, ...]:
+    rows = landmark_rows(sample)
+    return tuple(
+        records.CauseResult(
+            each.cause,
+            sample.times_of(position).size,
+            tuple(records.Interval(each.incidence[row], each.lower[row], each.upper[row]) for row in rows),
+        )
+        for position, each in enumerate(description.incidence, start=1)
+    )
+
+
 def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResult:
     candidate = fit.candidate
     unfitted = records.ModelResult(
         name=candidate.label,
         family=candidate.family.name,
         structure=candidate.structure,
-        formulas=records.Formulas(candidate.cure, candidate.latency),
+        formulas=records.Formulas(candidate.cure, candidate.latency, candidate.shares),
         settings=dict(candidate.family.settings),
         status=fit.status,
         loglik=None,
@@ -82,7 +105,7 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
     )
     if isinstance(fit, Failure):
         return evolve(unfitted, reason=str(fit.reason))
-    table = _estimates(fit)
+    table = reported_estimates(fit)
     cure, interval = cure_fraction(fit, sample, table["cure"]) if "cure" in table else (0.0, None)
     if interval and interval.method == records.PROFILE:
         table["cure"] = evolve(table["cure"], lower=interval.lower, upper=interval.upper)
@@ -103,12 +126,12 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
     )
 
 
-def _estimates(fit: Fit) -> dict[str, Estimate]:
+def reported_estimates(fit: Fit) -> dict[str, Estimate]:
     """A parameter that the data cannot tell from the end of its range is reported as on that boundary."""
     table, space, x = estimates(fit), fit.space, fit.search.x
     outward = (space.nearer_end(x) * (x - space.anchor / space.scale))[:, 0] > 2
     vague = covariance(fit)[0].diagonal() > _AS_GOOD_AS_AT_THE_END * space.scale[:, 0] ** 2
-    for name in np.array(list(table))[outward & vague]:
+    for name in table.keys() & np.array(fit.model.names)[outward & vague]:
         table[name] = evolve(table[name], se=None, lower=None, upper=None, boundary=True)
     return table
 
@@ -124,7 +147,9 @@ def _parameter(found: Estimate, *, coefficient: bool) -> records.ParameterResult
 
 def _tested(model: records.ModelResult, test: NullTest | None, settings: BootstrapSettings) -> records.TestedModel:
     by_statistic = {each.name: _candidate_test(test, each, settings.alpha) for each in settings.statistics}
-    first = asdict(next(iter(by_statistic.values())), filter=lambda field, _: field.name != "note")
+    first = asdict(
+        next(iter(by_statistic.values())), filter=lambda field, _: field.name not in ("note", "cause_p_values")
+    )
     return records.TestedModel(
         **asdict(model, recurse=False),
         **first,
@@ -142,7 +167,11 @@ def _candidate_test(test: NullTest | None, statistic: Statistic, alpha: float) -
     if test and outcome.replicates is not None:
         undefined = int(np.isnan(outcome.replicates).sum()) - test.failed
     return records.CandidateTest(
-        **_decision(outcome, alpha), j=outcome.statistic, undefined_replicates=undefined, note=outcome.note
+        **_decision(outcome, alpha),
+        j=outcome.statistic,
+        undefined_replicates=undefined,
+        note=outcome.note,
+        cause_p_values=None if outcome.cause_p_values is None else dict(outcome.cause_p_values),
     )
 
 

@@ -15,6 +15,7 @@ from curekit._errors import Cause, CurekitError
 from curekit._fit.nesting import contains
 from curekit._fit.observed import FAILED
 from curekit._fit.unit_dependence import depends_on_unit
+from curekit._model.causes import lifetimes
 from curekit._registry import registry
 from curekit._results.records import ABOUT_THE_DATA, NOT_SHOWN, GroupResult, ModelResult, TestedGroup
 
@@ -67,7 +68,8 @@ def _advice(group: GroupAnalysis, record: GroupResult) -> list[str]:
     if others:
         steps.append(f"Try families of another shape: {', '.join(others)}.")
     if all(model.structure == record.models[0].structure for model in record.models):
-        steps.append("Try another cure structure: write a candidate as FAMILY:nonmixture or FAMILY:nocure.")
+        forms = "FAMILY:nocure" if record.causes else "FAMILY:nonmixture or FAMILY:nocure"
+        steps.append(f"Try another cure structure: write a candidate as {forms}.")
     if group.sample.covariates is None:
         steps.append("If the subjects differ in prognosis, split them with --by, or use --cure and --latency.")
     else:
@@ -83,6 +85,8 @@ def _quoted(names: Iterable[str]) -> str:
 def _about_events(result: GroupResult) -> Iterator[str]:
     if result.events < _FEW_EVENTS:
         yield f"There are only {result.events} events. Intervals and p-values are rough with so few."
+    elif few := [f"'{each.cause}' has only {each.events}" for each in result.causes or () if each.events < _FEW_EVENTS]:
+        yield f"Of the causes, {' and '.join(few)} events. A distribution is poorly determined by so few."
 
 
 def _about_follow_up(group: GroupAnalysis, result: GroupResult) -> Iterator[str]:
@@ -252,7 +256,7 @@ def _about_verdict(record: TestedGroup, settings: BootstrapSettings) -> Iterator
 
 def _untried_families(group: GroupAnalysis) -> tuple[list[str], list[str]]:
     """The installed families that contain a candidate's, and those that are unrelated to all of them."""
-    tried = [fit.candidate.family for fit in group.results.values()]
+    tried = [each.family for fit in group.results.values() for each in lifetimes(fit.candidate.family)]
     wider: set[str] = set()
     others: set[str] = set()
     for family in (entry.item for entry in registry().families):

@@ -69,16 +69,33 @@ class _Source:
         times.flags.writeable = False  # every statistic sees the same arrays
         return times
 
-    def family_parameters(self, candidate: str) -> tuple[str, ...]:
-        return tuple(parameter.name for parameter in self.fitted[candidate].observed.model.family.parameters)
+    def causes(self) -> dict[str, Flags]:
+        competing = self.sample.observation.competing
+        if competing is None or self.seen.cause is None:
+            return {}
+        cause = _chosen(np.atleast_2d(self.seen.cause), self.rows)
+        return {label: cause == position for position, label in enumerate(competing.labels, start=1)}
+
+    def family_parameters(self, candidate: str, cause: str | None) -> tuple[str, ...]:
+        model = self.fitted[candidate].observed.model
+        own = model.layout.family if cause is None else model.lifetimes[self._position(cause)].own
+        return model.names[own]
+
+    def _position(self, cause: str) -> int:
+        competing = self.sample.observation.competing
+        return (competing.labels if competing else ()).index(cause)
 
     def estimates(self, candidate: str) -> Mapping[str, Array]:
         return self.fitted[candidate].estimates(self.rows)
 
-    def log_survival(self, candidate: str, t: Array) -> Array:
+    def log_survival(self, candidate: str, t: Array, cause: str | None) -> Array:
         fit = self.fitted[candidate]
         population = fit.observed.model.population(fit.points[:, self.rows])
-        return evolve(population, speed=population.speed * self.sample.unit).log_survival(t)
+        population = evolve(population, speed=population.speed * self.sample.unit)
+        if cause is None:
+            return population.log_survival(t)
+        log_share, own = population.by_cause()[self._position(cause)]
+        return log_share + own.log_survival(t)
 
     def scores_and_information(self, candidate: str) -> tuple[Array, Array]:
         return self.fitted[candidate].scores_and_information(self.rows)

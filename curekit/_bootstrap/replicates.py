@@ -13,6 +13,7 @@ from curekit._bootstrap.reduction import reduce_block, unusable
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Statistic
 from curekit._data.batch import Batch, make_batch, row_chunks
+from curekit._data.kinds.competing import Competing
 from curekit._data.nodes import coarser
 from curekit._data.sample import Sample
 from curekit._data.seen import Seen
@@ -23,6 +24,7 @@ from curekit._fit.observed import Fit
 from curekit._fit.problem import Problem
 from curekit._fit.search import Ladder
 from curekit._model.calls import fault
+from curekit._model.causes import JOIN
 from curekit._model.likelihood import Likelihood
 from curekit._results.run import Columns, concatenate
 
@@ -64,13 +66,28 @@ def split(n: int, replicates: int) -> list[list[tuple[int, int]]]:
 def draw_block(task: Task, number: int, rows: int) -> Columns:
     """The records: `time`, `event` and whatever else the sample's kinds of observation draw, each (rows, subjects)."""
     sample, null = task.sample, task.fits[task.null]
-    key = (*task.seed[1:], zlib.crc32(task.null.encode()), number)
+    competing, shape = sample.observation.competing, (rows, sample.n)
+    key = (*task.seed[1:], zlib.crc32(_stream(task.null, competing).encode()), number)
     rng = np.random.default_rng(np.random.SeedSequence(task.seed[0], spawn_key=key))
-    lifetime = null.model.population(null.point[:, 0]).draw(rng, (rows, sample.n), sample.seen.entry)
-    censoring = task.scheme.draw(rng, (rows, sample.n))
-    records = sample.observation.replicate(rng, sample.seen, lifetime=lifetime, censoring=censoring)
+    population, drawn = null.model.population(null.point[:, 0]), dict[str, Any]()
+    if competing:
+        lifetime, drawn["cause"] = population.draw_causes(rng, shape, sample.seen.entry, competing.order)
+    else:
+        lifetime = population.draw(rng, shape, sample.seen.entry)
+    records = sample.observation.replicate(
+        rng, sample.seen, lifetime=lifetime, censoring=task.scheme.draw(rng, shape), **drawn
+    )
     records["time"][np.isnan(lifetime.min(axis=1))] = np.nan
     return records
+
+
+def _stream(label: str, competing: Competing | None) -> str:
+    """A null's label, with any family for each cause put in the causes' own order."""
+    name, colon, structure = label.partition(":")
+    families = name.split(JOIN)
+    if competing and len(families) == len(competing.order):
+        name = JOIN.join(families[cause - 1] for cause in competing.order)
+    return name + colon + structure
 
 
 @np.errstate(all="ignore")
@@ -82,7 +99,7 @@ def run_task(task: Task) -> Columns:
         records = concatenate([draw_block(task, *block) for block in task.blocks])
     except PluginError as error:
         return unusable(*(np.full(task.replicates, each, dtype=object) for each in (Reason.of(error), task.null)))
-    reasons, blamed = _screen(task, records["time"], records["event"])
+    reasons, blamed = _screen(task, **records)
     usable = np.equal(reasons, None)  # type: ignore[call-overload]
     if not usable.any():
         return unusable(reasons, blamed)
@@ -107,7 +124,7 @@ def fit_all(fits: Mapping[str, Fit], seen: Seen) -> dict[str, BlockFit]:
     batches: dict[float, Batch] = {}
     nodes: dict[Any, list[Batch]] = {}
     fitted: dict[str, BlockFit] = {}
-    keep = any(fit.model.latency or fit.model.cure for fit in fits.values())
+    keep = any(fit.model.regressions for fit in fits.values())
     for label in sorted(fits, key=lambda label: (fits[label].model.size, label)):
         fit = fits[label]
         model, factor = fit.model, fit.model.factor
@@ -126,14 +143,18 @@ def fit_all(fits: Mapping[str, Fit], seen: Seen) -> dict[str, BlockFit]:
     return fitted
 
 
-def _screen(task: Task, time: Array, event: Flags) -> tuple[Any, Any]:
+def _screen(task: Task, time: Array, event: Flags, cause: Array | None = None, **_: Array) -> tuple[Any, Any]:
     """For each row that no model can be fitted to, the reason and the candidate at fault if there is one."""
     reasons, blamed = np.full(len(time), None), np.full(len(time), None)
-    rows = np.arange(len(time))
-    first = time[rows, event.argmax(axis=1)]
-    reasons[~(event & (time != first[:, None])).any(axis=1)] = Reason(
-        "It has events at fewer than two different times."
-    )
+    competing = task.sample.observation.competing
+    kinds = {"events": event}
+    for position, label in enumerate(competing.labels if competing else (), start=1):
+        kinds[f"events of cause '{label}'"] = event & (cause == position)
+    for name, member in kinds.items():
+        first = time[np.arange(len(time)), member.argmax(axis=1)]
+        reasons[~(member & (time != first[:, None])).any(axis=1)] = Reason(
+            f"It has {name} at fewer than two different times."
+        )
     broken = np.isnan(time.sum(axis=1))
     if broken.any():
         reasons[broken] = Reason.of(fault(task.fits[task.null].model.family, "drew times that are NaN or negative"))

@@ -22,9 +22,10 @@ class Source(Protocol):
     def bounds(self) -> tuple[Array, Array]: ...
     def entry(self) -> Array: ...
     def background(self) -> Array | None: ...
-    def family_parameters(self, candidate: str) -> tuple[str, ...]: ...
+    def causes(self) -> Mapping[str, Flags]: ...
+    def family_parameters(self, candidate: str, cause: str | None) -> tuple[str, ...]: ...
     def estimates(self, candidate: str) -> Mapping[str, Array]: ...
-    def log_survival(self, candidate: str, t: Array) -> Array: ...
+    def log_survival(self, candidate: str, t: Array, cause: str | None) -> Array: ...
     def scores_and_information(self, candidate: str) -> tuple[Array, Array]: ...
 
 
@@ -53,9 +54,15 @@ class Block:
         parameters at the mean covariates, and the coefficients."""
         return {name: self._source.estimates(name) for name in self.loglik}
 
-    def family_parameters(self, candidate: str) -> tuple[str, ...]:
-        """Which of a candidate's estimates are its family's own: neither the cure fraction nor coefficients."""
-        return self._source.family_parameters(candidate)
+    def family_parameters(self, candidate: str, cause: str | None = None) -> tuple[str, ...]:
+        """Which of a candidate's estimates are its family's own, or those of one cause's family: neither the cure
+        fraction nor coefficients."""
+        return self._source.family_parameters(candidate, cause)
+
+    @cached_property
+    def causes(self) -> Mapping[str, Flags]:
+        """For each competing cause, by label, who had an event of it, (rows, subjects). It is empty without any."""
+        return self._source.causes()
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
@@ -77,13 +84,14 @@ class Block:
         censored. It is None without background mortality. With it, `log_survival` is net survival."""
         return self._source.background()
 
-    def log_survival(self, candidate: str, t: Any) -> Array:
+    def log_survival(self, candidate: str, t: Any, cause: str | None = None) -> Array:
         """Each subject's log-survival under each row's fit, at times that broadcast to (rows, subjects).
 
         It is the whole population's, so at an infinite time it is the log of the cure fraction. Where all
-        subjects share one value, the result has one column.
+        subjects share one value, the result has one column. With a `cause`, it is the log of the chance that an
+        event of that cause is still to come.
         """
-        return self._source.log_survival(candidate, np.atleast_2d(np.asarray(t, dtype=float)))
+        return self._source.log_survival(candidate, np.atleast_2d(np.asarray(t, dtype=float)), cause)
 
     @cached_property
     def q(self) -> Array:
@@ -122,6 +130,8 @@ class Outcome:
     """The statistic in each replicate, NaN where it does not exist. It is stored and plotted."""
     note: str | None = None
     """A sentence for the user, shown as a warning."""
+    cause_p_values: Mapping[str, float] | None = None
+    """With competing causes, a test of each one's fit, by label. The verdict then says which are misfitted."""
 
 
 @frozen(kw_only=True)

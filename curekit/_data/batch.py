@@ -53,6 +53,8 @@ class Part:
     """The terms in one role. Arrays are (rows, columns), or (1, columns) if shared."""
 
     role: Role
+    cause: int
+    """Of its events, if causes compete, and otherwise 0."""
     t: Array
     log_t: Array
     weight: Array
@@ -82,11 +84,12 @@ class Part:
     def take(self, rows: Any) -> "Part":
         arrays = self.t, self.log_t, self.weight, self.count, self.subjects
         further = self.opening, self.log_opening, self.log_background
-        return Part(self.role, *(take_rows(values, rows) for values in (*arrays, *further)))
+        return Part(self.role, self.cause, *(take_rows(values, rows) for values in (*arrays, *further)))
 
 
 def make_part(
     role: Role,
+    cause: int,
     t: Array,
     weight: Array,
     subjects: Indices | None,
@@ -98,7 +101,7 @@ def make_part(
         if times is not None:
             times.flags.writeable = False  # plugins see them
     count = weight @ np.ones(weight.shape[1])
-    return Part(role, t, log_t, weight, count, subjects, opening, log_opening, log_background)
+    return Part(role, cause, t, log_t, weight, count, subjects, opening, log_opening, log_background)
 
 
 @frozen(eq=False)
@@ -143,7 +146,7 @@ def make_batch(seen: Seen, factor: float, *, keep_subjects: bool) -> Batch:
     """Lay out one sample, or a block of them, with its times multiplied by `factor`."""
     n = seen.entry.size
     slots, offset, parts = np.full(np.atleast_2d(seen.event).shape, -1), 0, []
-    for role, member, time in _members(seen):
+    for role, cause, member, time in _members(seen):
         if not member.any():
             continue
         background = None if role is Role.CENSORED else seen.background
@@ -156,25 +159,30 @@ def make_batch(seen: Seen, factor: float, *, keep_subjects: bool) -> Batch:
             with np.errstate(divide="ignore"):
                 background = np.log(background.take(cells) / (factor if role is Role.EXACT else 1))
         subjects = cells % n if keep_subjects else None
-        parts.append(make_part(role, time.take(cells) * factor, weight, subjects, opening, background))
+        parts.append(make_part(role, cause, time.take(cells) * factor, weight, subjects, opening, background))
     if slots.min() < 0:
         slots[slots < 0] = offset  # a subject censored at time 0 adds nothing
     slots += (offset + 1) * np.arange(len(slots))[:, None]
     if seen.truncated:
         late, subjects = seen.entry[None] > 0, np.arange(n)[None] if keep_subjects else None
         entry = np.where(late, seen.entry, seen.entry.max()) * factor
-        parts.append(make_part(Role.ENTERED, entry, late * seen.weights, subjects))
+        parts.append(make_part(Role.ENTERED, 0, entry, late * seen.weights, subjects))
     return Batch(tuple(parts), slots, np.arange(len(slots)), seen.weight)
 
 
-def _members(seen: Seen) -> Iterator[tuple[Role, Flags, Array]]:
-    """Who has each role, and with which time."""
-    yield Role.EXACT, seen.densities, seen.closing
+def _members(seen: Seen) -> Iterator[tuple[Role, int, Flags, Array]]:
+    """Who has each role and cause, and with which time."""
+    events = {Role.EXACT: seen.densities}
     if not seen.exact:
         vague, from_zero = seen.event & ~seen.densities, seen.opening == 0
-        yield Role.BEFORE, vague & from_zero, seen.closing
-        yield Role.BETWEEN, vague & ~from_zero, seen.closing
-    yield Role.CENSORED, ~seen.event & (seen.exit > 0), seen.exit
+        events |= {Role.BEFORE: vague & from_zero, Role.BETWEEN: vague & ~from_zero}
+    for role, member in events.items():
+        if seen.cause is None:
+            yield role, 0, member, seen.closing
+        else:
+            causes = range(1, seen.cause.max() + 1)
+            yield from ((role, cause, member & (seen.cause == cause), seen.closing) for cause in causes)
+    yield Role.CENSORED, 0, ~seen.event & (seen.exit > 0), seen.exit
 
 
 def _arrange(

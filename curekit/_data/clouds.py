@@ -42,7 +42,7 @@ def cloud(part: Part, strata: Indices | None) -> Part:
     background = None if part.log_background is None else others[-1]
     subjects = None if strata is None else np.unique(strata, return_index=True)[1].repeat(_SLICES * 2 * rank)[None]
     shares = np.ascontiguousarray(weight.T.repeat(2 * rank, axis=0) / (2 * rank)).T
-    return make_part(part.role, np.exp(log_t), shares, subjects, opening, background)
+    return make_part(part.role, part.cause, np.exp(log_t), shares, subjects, opening, background)
 
 
 def _slices(part: Part) -> Indices:

@@ -81,7 +81,7 @@ def _condense(part: Part, strata: Indices | None, breaks: Array, centre: float, 
             subjects.append(np.full(weight.shape[1], 0 if group.subjects is None else group.subjects[0, 0]))
         # Stored by columns, so that NumPy's inner loops run along the long side.
         t, weight = (np.ascontiguousarray(np.concatenate(arrays)).T for arrays in (times, weights))
-        yield make_part(part.role, t, weight, None if strata is None else np.concatenate(subjects)[None])
+        yield make_part(part.role, part.cause, t, weight, None if strata is None else np.concatenate(subjects)[None])
 
 
 def _groups(part: Part, strata: Indices | None, breaks: Array) -> Iterator[Part]:
@@ -101,7 +101,9 @@ def _groups(part: Part, strata: Indices | None, breaks: Array) -> Iterator[Part]
             own = cells % part.t.size
             subject = None if part.subjects is None else part.subjects.take([[member.argmax()]])
             weight = part.weight.take(cells) * used  # a surplus column has a time of the group
-            yield Part(part.role, part.t.take(own), part.log_t.take(own), weight, weight.sum(axis=1), subject)
+            yield Part(
+                part.role, part.cause, part.t.take(own), part.log_t.take(own), weight, weight.sum(axis=1), subject
+            )
 
 
 def _fine_weights(part: Part, centre: float, width: float) -> tuple[Array, Array]:

@@ -53,6 +53,10 @@ class Sample:
         times.flags.writeable = False  # plugins see it
         return times
 
+    def times_of(self, cause: int) -> Array:
+        """The event times of one competing cause, or with 0 of all."""
+        return self.seen.exit[self.seen.cause == cause] if cause else self.event_times
+
     @cached_property
     def unit(self) -> float:
         """The median event time."""
@@ -111,7 +115,8 @@ def make_sample(
         warnings += said
     observation.see(time, event)  # a kind may refuse what the others make of a record
     own = observation.columns()
-    keys: list[Any] = [time, ~event, *own.values(), *(() if covariates is None else _covariate_keys(covariates, time))]
+    keys: list[Any] = [time, ~event, *(key for kind in observation.kinds for key in kind.sort_keys())]
+    keys += () if covariates is None else _covariate_keys(covariates, time)
     order = np.lexsort(keys[::-1])
     return Sample(
         time[order],
@@ -129,7 +134,7 @@ def unfit_reason(sample: Sample) -> str | None:
     if np.ptp(sample.event_times) == 0 and np.ptp(sample.time[sample.event]) == 0:
         found = "There is only one event" if sample.events == 1 else f"All {sample.events} events are at one time"
         return f"{found}, so no distribution can be estimated. A fit needs events at two or more different times."
-    return None
+    return next(filter(None, (kind.unfit(sample.time) for kind in sample.observation.kinds)), None)
 
 
 def _covariate_keys(covariates: "pd.DataFrame", time: Array) -> Iterator[Any]:

@@ -29,6 +29,8 @@ class Seen:
     background: Array | None = None
     """What other causes add to an event's likelihood, as a multiple of the survival at its opening: their hazard
     for an exact time, and otherwise the chance that they strike within the interval."""
+    cause: Indices | None = None
+    """Which of the competing causes each event has, counted from 1. It is 0 for the censored."""
 
     @cached_property
     def exit(self) -> Array:

@@ -9,7 +9,7 @@ from attrs import evolve
 from curekit import _defaults
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import UNIT
-from curekit._data.kinds.right_censored import LEVEL
+from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample, unfit_reason
 from curekit._fit.estimates import Estimate, covariance
 from curekit._fit.nesting import same_family
@@ -84,7 +84,7 @@ def _reference_fits(sample: Sample, known: list[Fit]) -> dict[str, Fit]:
 
 
 def _same_model(one: Candidate, other: Candidate) -> bool:
-    return one.structure == other.structure and not (one.cure or one.latency) and same_family(one.family, other.family)
+    return one.structure == other.structure and not any(one.formulas) and same_family(one.family, other.family)
 
 
 def maller_zhou(sample: Sample) -> FollowUpResult:

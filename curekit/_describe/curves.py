@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 
 import numpy as np
-from attrs import asdict, frozen
+from attrs import asdict, evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._data.kinds.base import OtherCauses
 from curekit._data.sample import Sample
 from curekit._describe.empirical import binned_hazard
-from curekit._describe.risk_groups import RiskGroups
+from curekit._describe.incidence import Incidence, aalen_johansen, fitted_incidence, fitted_with_limits
+from curekit._describe.risk_groups import Averaging
 from curekit._errors import PluginError
 from curekit._fit.observed import Fit
-from curekit._model.population import Population
 from curekit._results.records import Misfit
 from curekit._results.run import Columns, concatenate
 
@@ -28,7 +28,8 @@ class Gaps:
 
     largest: float | None = None
     mean: float | None = None
-    misfit: Misfit | None = None
+    misfits: tuple[Misfit, ...] = ()
+    """The worst place, or with competing causes each one's."""
 
 
 @frozen(eq=False)
@@ -37,19 +38,25 @@ class Description:
     warnings: dict[str, list[str]]
     """By kind."""
     tables: dict[str, Columns]
-    """`kaplan_meier` and `hazard`, with a fit `curves` and `differences`, and with a life table `net_survival`."""
+    """`kaplan_meier` and `hazard`, with a fit `curves` and `differences`, and with a life table `net_survival`.
+    With competing causes there are `incidence` and `incidence_curves`."""
+    incidence: list[Incidence]
 
 
 def describe(sample: Sample, fits: Mapping[str, Fit]) -> Description:
     """`fits` may be empty, and the sample need have no events."""
     curve = sample.curve
-    gaps, curves, differences, undrawn = {}, [], [], []
+    gaps, curves, differences, by_cause, undrawn = {}, [], [], list[Columns](), []
+    incidence = aalen_johansen(sample)
     times = _curve_times(sample) if fits else np.empty(0)
     kinds = sample.observation.kinds if fits else ()
     others = next(filter(None, (kind.other_causes(sample.seen, curve, times) for kind in kinds)), None)
     for label, fit in fits.items():
         try:
             gaps[label], drawn, apart = _against_the_data(fit, sample, times, others)
+            if incidence:
+                gaps[label] = _by_cause(fit, sample, times, incidence)
+                by_cause += [_labelled(label, each.table()) for each in fitted_with_limits(fit, sample, times)]
         except PluginError as error:
             undrawn.append(f"The curve of '{label}' cannot be drawn. {error}")
         else:
@@ -58,10 +65,12 @@ def describe(sample: Sample, fits: Mapping[str, Fit]) -> Description:
     tables = {"kaplan_meier": asdict(curve), "hazard": binned_hazard(sample)}
     if curves:
         tables |= {"curves": concatenate(curves), "differences": concatenate(differences)}
+    for name, parts in (("incidence", [each.table() for each in incidence]), ("incidence_curves", by_cause)):
+        tables |= {name: concatenate(parts)} if parts else {}
     if others:
         tables["net_survival"] = asdict(others)
     doubts = [text for kind in sample.observation.kinds for text in kind.doubts(sample.seen, curve)]
-    return Description(gaps, {"curve": doubts, "plugin": undrawn}, tables)
+    return Description(gaps, {"curve": doubts, "plugin": undrawn}, tables, incidence)
 
 
 def _curve_times(sample: Sample) -> Array:
@@ -81,7 +90,7 @@ def _against_the_data(
     event_times, observed = curve.time[steps], curve.survival[steps]
     shown = np.linspace(0, event_times.size - 1, min(event_times.size, _MOST_DIFFERENCES)).round().astype(int)
     # An average over subjects is too dear to take at very many times, so it is interpolated between some.
-    times = np.union1d(drawn, event_times[shown] if fit.model.latency or fit.model.cure else event_times)
+    times = np.union1d(drawn, event_times[shown] if fit.model.regressions else event_times)
     survival, hazard = fitted_curve(fit, sample, times)
     rows = np.searchsorted(times, drawn)
     if seen.background is not None and others is None:
@@ -102,7 +111,7 @@ def _against_the_data(
     fitted = observed - difference
     misfit = largest_miss(event_times, np.clip(fitted, observed, before), fitted, curve.at_risk[steps])
     return (
-        Gaps(float(distance.max()), float(distance.mean()), misfit),
+        Gaps(float(distance.max()), float(distance.mean()), (misfit,) if misfit else ()),
         {"time": drawn, "survival": survival[rows], "hazard": hazard[rows], **net},
         {"time": event_times[shown], "difference": difference[shown]},
     )
@@ -116,45 +125,37 @@ def _labelled(label: str, columns: Columns) -> Columns:
 def fitted_curve(fit: Fit, sample: Sample, times: Array, *, at_risk: bool = False) -> tuple[Array, Array]:
     """Survival and hazard at rising `times`, given survival to the first. The hazard at 0 is NaN.
 
-    With covariates it is the mean of the subjects' curves. With delayed entry as well, the sample holds
-    only those who lived to enter and that mean is too high. There the hazard is averaged over those at
-    risk at each time, which is what Kaplan–Meier estimates. `at_risk` asks for that in any case.
+    With covariates they are averages, which `at_risk` takes over those at risk even without delayed entry.
     """
-    population, groups = _risk_groups(fit)
+    averaging = Averaging.of(fit, sample)
+    population = averaging.population(fit.point[:, 0])
     log_survival = np.atleast_2d(population.log_survival(times))
     log_hazard = population.log_density(np.where(times > 0, times, times[-1])) - log_survival
     hazard = np.where(times > 0, np.exp(log_hazard), np.nan)
-    if groups is None:
+    if averaging.groups is None:
         return np.exp(log_survival[0] - log_survival[0, 0]), hazard[0]
     if not (sample.seen.truncated or at_risk):
-        weight: Array = np.exp(log_survival) * np.bincount(groups.member, sample.seen.weights)[:, None]
-        return weight.sum(axis=0) / sample.n, _mean(hazard, weight)
-    weight = _under_observation(groups, sample, times)
-    steps = np.where(weight.any(axis=0), _mean(np.diff(log_survival), weight), 0.0)
-    return np.exp(np.cumsum(np.append(0.0, steps))), _mean(hazard, np.hstack([weight[:, :1], weight]))
+        weight: Array = np.exp(log_survival) * np.bincount(averaging.groups.member, sample.seen.weights)[:, None]
+        return weight.sum(axis=0) / sample.n, averaging.mean(hazard, weight)
+    weight = averaging.weights(times, log_survival, at_risk=True)
+    steps = np.where(weight.any(axis=0), averaging.mean(np.diff(log_survival), weight), 0.0)
+    return np.exp(np.cumsum(np.append(0.0, steps))), averaging.mean(hazard, np.hstack([weight[:, :1], weight]))
 
 
-def _risk_groups(fit: Fit) -> tuple[Population, RiskGroups | None]:
-    """The population with a row for each kind of subject."""
-    model, point = fit.model, fit.point[:, 0]
-    effects = model.effects(point)
-    if not model.regressions:
-        return model.population(point), None
-    groups = RiskGroups.of(*(effect for effect in effects if effect is not None))
-    return model.population(point, [None if each is None else groups.means(each[None]) for each in effects]), groups
-
-
-def _under_observation(groups: RiskGroups, sample: Sample, times: Array) -> Array:
-    """How many of each group are at risk at some point between neighbouring times, (groups, gaps)."""
-    first, beyond = sample.seen.watched(times)
-    changes = np.zeros((groups.size.size, times.size))
-    np.add.at(changes, (groups.member, first), sample.seen.weights)
-    np.add.at(changes, (groups.member, beyond), -sample.seen.weights)
-    return changes.cumsum(axis=1)[:, :-1].round(9)  # an empty group is 0, whatever rounding leaves
-
-
-def _mean(values: Array, weight: Array) -> Array:
-    return np.where(weight > 0, values * weight, 0.0).sum(axis=0) / weight.sum(axis=0)
+def _by_cause(fit: Fit, sample: Sample, drawn: Array, observed: list[Incidence]) -> Gaps:
+    """The gaps of each cause's incidence, at the times of its events."""
+    steps = [np.flatnonzero(np.diff(each.incidence, prepend=0) > 0) for each in observed]
+    event_times = sample.curve.time[sample.curve.events > 0]
+    times = np.union1d(drawn, event_times[:: 1 + event_times.size // _MOST_DIFFERENCES])
+    distances, misfits = [], {}
+    for each, rows, curve in zip(observed, steps, fitted_incidence(fit, sample, times), strict=True):
+        after, fitted = each.incidence[rows], np.interp(each.time[rows], times, curve)
+        distances.append(np.abs(after - fitted))
+        nearest = np.clip(fitted, np.append(0.0, after[:-1]) if sample.seen.exact else after, after)
+        if miss := largest_miss(each.time[rows], nearest, fitted, sample.curve.at_risk[rows]):
+            misfits[each.cause] = evolve(miss, cause=each.cause)
+    everywhere = np.concatenate(distances)
+    return Gaps(float(everywhere.max()), float(everywhere.mean()), tuple(misfits.values()))
 
 
 def largest_miss(times: Array, observed: Array, fitted: Array, at_risk: Indices) -> Misfit | None:
@@ -165,4 +166,4 @@ def largest_miss(times: Array, observed: Array, fitted: Array, at_risk: Indices)
     worst = int(np.argmax(np.abs(gap) * (at_risk >= _WELL_OBSERVED * at_risk.max())))
     narrow = np.flatnonzero(gap * np.sign(gap[worst]) < abs(gap[worst]) / 2)
     first, last = narrow[narrow < worst].max(initial=-1) + 1, narrow[narrow > worst].min(initial=gap.size) - 1
-    return Misfit(*map(float, (times[worst], observed[worst], fitted[worst], times[first], times[last])))
+    return Misfit(float(times[worst]), observed[worst], fitted[worst], float(times[first]), float(times[last]))

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Indices
 from curekit._data.kinds.base import Curve
-from curekit._data.kinds.right_censored import LEVEL
+from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
 from curekit._results.records import Interval, Landmark
 
@@ -21,10 +21,14 @@ def median(curve: Curve) -> Interval:
     return Interval(*(float(curve.time[each.argmax()]) if each.any() else None for each in reached))
 
 
+def landmark_rows(sample: Sample) -> Indices:
+    """The curve's row at each landmark. Twelve steps of 1/12 must count as reaching 1, however they were rounded."""
+    return np.searchsorted(sample.curve.time, round_times(sample.seen.last) * (1 + 1e-12), side="right") - 1
+
+
 def landmarks(sample: Sample) -> tuple[Landmark, ...]:
     times, curve = round_times(sample.seen.last), sample.curve
-    # Twelve steps of 1/12 must count as reaching 1, however they were rounded.
-    rows = np.searchsorted(curve.time, times * (1 + 1e-12), side="right") - 1
+    rows = landmark_rows(sample)
     events = np.searchsorted(np.sort(sample.seen.closing[sample.event]), times * (1 + 1e-12), side="right")
     return tuple(
         Landmark(time, int(count), int(found), curve.survival[row], curve.lower[row], curve.upper[row])

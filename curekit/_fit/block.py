@@ -12,7 +12,7 @@ from curekit._fit.boundary import on_boundary, settle
 from curekit._fit.newton import Effort, End, Search, variances
 from curekit._fit.observed import Fit, observed_batch
 from curekit._fit.problem import Problem
-from curekit._fit.search import HIGHER, Ladder, confirm, failure_reason, maximise
+from curekit._fit.search import HIGHER, Ladder, accept_steps, confirm, failure_reason, maximise
 from curekit._fit.starts import own_starts, scattered_starts
 from curekit._model.likelihood import Likelihood
 
@@ -81,6 +81,7 @@ def fit_block(fit: Fit, ladder: Ladder, inner: Sequence[Array] = ()) -> BlockFit
             new = maximise(Ladder([ladder.subjects.take(lower)]), points[:, lower] / scale, EFFORT)
             better = np.flatnonzero(new.found & ~(search.found[lower] & (new.value < search.value[lower])))
             search.put(lower[better], new.take(better))
+    accept_steps(ladder.subjects, search)
     return conclude(fit, ladder.subjects, search)
 
 
@@ -132,6 +133,8 @@ def _other_starts(fit: Fit, problem: Problem, search: Search) -> Iterator[tuple[
     high, low = own_starts(problem.take(rows)), fit.cold_starts[:, -1:] / scale
     ended_low = (search.x[:, rows] < (high + low) / 2)[model.layout.cure].all(axis=0)
     yield rows, np.where(ended_low, high, low)
+    for start in (fit.cold_starts[:, 2:-1] / scale).T:  # with competing causes, each as the late one
+        yield rows, _everywhere(start, rows)
     if model.many_shapes:
         yield rows, np.where(ended_low, low, high)
         unsettled = np.flatnonzero(np.delete(doubts, model.layout.family, axis=0).any(axis=0))

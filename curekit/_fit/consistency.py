@@ -6,30 +6,42 @@ It is a last guard against a wrong number, and no substitute for the conformance
 import numpy as np
 
 from curekit._contract.arrays import Array
-from curekit._contract.distribution import overrides
+from curekit._contract.distribution import Distribution, overrides
 from curekit._data.sample import Sample
+from curekit._fit.exploring import OFF_TIMES
 from curekit._model.calls import call, fault, shaped, to_free, to_natural
+from curekit._model.causes import lifetimes
 from curekit._model.model import Model
 
 _DRAWS = 2000
 # A right sampler strays this far from its survival function less than once in 10^12 checks.
 _LARGEST_GAP = np.sqrt(np.log(2e12) / (2 * _DRAWS))
-_STEP = 1e-5
+_STEP = 1e-5  # of a time, for the slope of the log-survival
+_NO_DIGITS = -1e3  # a log-survival too large to leave any for that slope
+_WRITABLE = 600  # a transformed parameter whose exponential is still a float
+_RELATIVE, _ABSOLUTE = 1e-3, 1e-7  # a larger difference is no rounding error
+_SPOILT = 2  # the points that a kink or a far tail may spoil
 
 
 def require_consistent(model: Model, point: Array, sample: Sample) -> None:
     """Raise a PluginError if the density, survival, derivatives, quantile, sampler or rescaling disagree."""
-    family, natural = model.family, to_natural(model.family, point[model.layout.family])
-    # Off the observed times, which may be the very cuts at which a hazard jumps.
-    t = np.sort(sample.event_times)[np.linspace(0, sample.events - 1, 9).astype(int)] * model.factor * 0.99873
+    for own, users in zip(model.lifetimes, lifetimes(model.candidate.family), strict=True):
+        times = np.sort(sample.times_of(own.cause))
+        # Off the observed times, which may be the very cuts at which a hazard jumps.
+        t = times[np.linspace(0, times.size - 1, 9).astype(int)] * model.factor * OFF_TIMES
+        _require(own.family, to_natural(own.family, point[own.own]), t, users.family, model.factor)
 
+
+def _require(
+    family: Distribution, natural: dict[str, Array], t: Array, in_users_unit: Distribution, factor: float
+) -> None:
     def evaluate(method: str, at: Array) -> Array:
         return shaped(family, method, call(family, method, at, **natural), at.shape)
 
     earlier, log_s, later = evaluate("log_survival", np.outer([1 - _STEP, 1, 1 + _STEP], t))
     log_f = evaluate("log_density", t)
     # With delayed entry only differences of log S count, so it may be too large to leave digits for a slope.
-    slope = np.where(log_s > -1e3, (earlier - later) / (2 * _STEP), np.nan)
+    slope = np.where(log_s > _NO_DIGITS, (earlier - later) / (2 * _STEP), np.nan)
     if log_s.max() > 1e-9 or _differ(slope, t * np.exp(log_f - log_s)):
         raise fault(family, "has a density that is not the negative derivative of its survival function")
     for method, value in (("density_derivatives", log_f), ("survival_derivatives", log_s)):
@@ -45,14 +57,13 @@ def require_consistent(model: Model, point: Array, sample: Sample) -> None:
     draws = shaped(family, "sample", draws, (_DRAWS,))
     if np.abs((draws > t[:, None]).mean(axis=1) - np.exp(log_s)).max() > _LARGEST_GAP:
         raise fault(family, "has a sampler that does not follow its survival function")
-    if model.factor != 1:
-        users = call(family, "rescale", 1 / model.factor, **natural)
-        if np.all(np.abs(to_free(family, "rescale", users)) < 600) and _differ(
-            call(model.candidate.family, "log_survival", t / model.factor, **users), log_s
+    if factor != 1:
+        users = call(family, "rescale", 1 / factor, **natural)
+        if np.all(np.abs(to_free(family, "rescale", users)) < _WRITABLE) and _differ(
+            call(in_users_unit, "log_survival", t / factor, **users), log_s
         ):
             raise fault(family, "returns parameters from rescale that are not those of the rescaled time")
 
 
 def _differ(found: Array, expected: Array) -> bool:
-    """Whether they differ at more than two points. A kink or a far tail may spoil a point or two."""
-    return int((np.abs(found - expected) > 1e-3 * np.abs(expected) + 1e-7).sum()) > 2
+    return int((np.abs(found - expected) > _RELATIVE * np.abs(expected) + _ABSOLUTE).sum()) > _SPOILT

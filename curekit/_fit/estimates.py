@@ -13,6 +13,10 @@ from curekit._fit.observed import Fit
 from curekit._model.calls import call, to_free, to_natural
 from curekit._model.model import Model
 
+_STEP = 1e-5  # in the optimiser's coordinates, for the slopes of what is reported
+_MOVING = 0.01  # an estimate with more than this share of its slope along flat directions is undetermined
+_ARRIVED = 5.0  # a coordinate that has levelled off this far from the anchor is at the end of its range
+
 
 @frozen
 class Estimate:
@@ -30,10 +34,7 @@ class Estimate:
 def reported(model: Model, points: Array) -> dict[str, Array]:
     """Each parameter on its natural scale and each coefficient, (rows,), by name."""
     free = _reported_free(model, points)
-    return {
-        name: transform.from_real(row)
-        for name, transform, row in zip(model.names, _transforms(model), free, strict=True)
-    }
+    return {name: _transform(model, name).from_real(free[row]) for name, row in _rows(model).items()}
 
 
 def spread(fit: Fit) -> tuple[Array, Array]:
@@ -59,19 +60,23 @@ def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
     """Standard errors come from the observed information, and intervals are formed on the transformed scale."""
     model, scale = fit.model, fit.space.scale[:, 0]
     free = _reported_free(model, fit.point)[:, 0]
-    moves = 1e-5 * np.diag(scale)
-    jacobian = (_reported_free(model, fit.point + moves) - _reported_free(model, fit.point - moves)) / (2e-5 * scale)
+    moves = _STEP * np.diag(scale)
+    jacobian = (_reported_free(model, fit.point + moves) - _reported_free(model, fit.point - moves)) / (
+        2 * _STEP * scale
+    )
     root, flat = spread(fit)
     free_se = np.linalg.norm(jacobian @ root, axis=1)
-    moving = np.linalg.norm(jacobian @ flat, axis=1) > 0.01 * np.linalg.norm(jacobian * scale, axis=1)
+    moving = np.linalg.norm(jacobian @ flat, axis=1) > _MOVING * np.linalg.norm(jacobian * scale, axis=1)
     # A value beyond the range of floats has no Jacobian, so its own coordinate answers for it.
-    moving |= ~np.isfinite(free) & (np.linalg.norm(flat, axis=1) > 0.01 * scale)
+    moving[: model.size] |= ~np.isfinite(free[: model.size]) & (np.linalg.norm(flat, axis=1) > _MOVING * scale)
     z, ends = NormalDist().inv_cdf(0.5 + level / 2), _ends_reached(fit)
     table = {}
-    for j, (name, transform, ratio) in enumerate(zip(model.names, _transforms(model), _ratios(model), strict=True)):
+    ratios = {name: each.ratio for each in model.regressions for name in model.names[each.terms]}
+    for name, j in _rows(model).items():
+        transform, ratio = _transform(model, name), ratios.get(name)
         value = float(transform.from_real(free[j]))
         if moving[j]:
-            end = float(transform.from_real(ends[j]))
+            end = float(transform.from_real(ends[j])) if j < model.size else value
             table[name] = Estimate(end if np.isfinite(end) else value, None, None, None, True, ratio)
         else:
             table[name] = Estimate(value, *_uncertainty(transform, free[j], free_se[j], z), False, ratio)
@@ -83,7 +88,7 @@ def _ends_reached(fit: Fit) -> Array:
     space, x = fit.space, fit.search.x
     stopped = (principal_directions(fit.search, space).levelled | space.at_limit(x)) & ~space.degenerate(x)
     outward = (_at_zero_covariates(fit.model, fit.model.to_coefficients @ fit.point) - space.anchor) / space.scale
-    return np.where(stopped & (np.abs(outward) > 5), np.sign(outward) * np.inf, np.nan)[:, 0]
+    return np.where(stopped & (np.abs(outward) > _ARRIVED), np.sign(outward) * np.inf, np.nan)[:, 0]
 
 
 def _uncertainty(
@@ -101,37 +106,52 @@ def _uncertainty(
     return se, lower, upper
 
 
-def _transforms(model: Model) -> list[Transform]:
-    own = {parameter.name: parameter.transform for parameter in model.family.parameters} | {"cure": UNIT}
-    return [own.get(name, REAL) for name in model.names]
+def _shares(model: Model) -> list[str]:
+    return [f"share{each.tag}" for each in model.lifetimes if each.cause and (model.odds or model.structure.has_cure)]
 
 
-def _ratios(model: Model) -> list[str | None]:
-    ratios: list[str | None] = [None] * model.size
-    latency = "time ratio" if model.stretches else model.family.covariate_ratio
-    for where, ratio in ((model.layout.latency_terms, latency), (model.layout.cure_terms, "odds ratio")):
-        ratios[where] = [ratio] * (where.stop - where.start)
-    return ratios
+def _rows(model: Model) -> dict[str, int]:
+    """What is reported, with its row in `_reported_free`. The causes' shares take the place of their log odds."""
+    rows = list(enumerate(model.names))
+    rows[model.odds.start : model.odds.stop] = enumerate(_shares(model), model.size)
+    return {name: row for row, name in rows}
+
+
+def _transform(model: Model, name: str) -> Transform:
+    own = {parameter.name: parameter.transform for parameter in model.family.parameters}
+    return own.get(name, UNIT if name in ("cure", *_shares(model)) else REAL)
 
 
 def _reported_free(model: Model, points: Array) -> Array:
-    """The transformed values in the user's unit of time with every covariate at 0, and the coefficients.
+    """The transformed values in the user's unit of time with every covariate at 0, then the coefficients, and last
+    the logits of the shares of any competing causes.
 
     Where covariates stretch time, the family's parameters stay at the mean covariates, because a family
     need not hold its own stretched copies.
     """
-    free = model.to_coefficients @ points
+    free: Array = model.to_coefficients @ points
     if model.factor != 1:
         users = call(model.family, "rescale", 1 / model.factor, **to_natural(model.family, points[model.layout.family]))
         free[model.layout.family] = np.broadcast_arrays(*to_free(model.family, "rescale", users), points[0])[:-1]
     if model.structure.link is not UNIT:
         log_cure = model.structure.log_cure(points[model.layout.cure])
         free[model.layout.cure] = log_cure - np.log(-np.expm1(log_cure))
-    return _at_zero_covariates(model, free)
+    free = _at_zero_covariates(model, free)
+    return np.vstack([free, *_share_logits(model, free)])
+
+
+def _share_logits(model: Model, free: Array) -> list[Array]:
+    """Of each competing cause's share of all subjects, so that those shares and the cure fraction add up to 1."""
+    if not _shares(model):
+        return []
+    odds = np.vstack([np.zeros(free.shape[1]), free[model.odds]])
+    cure = free[model.layout.cure[0]] if model.structure.has_cure else -np.inf
+    log_shares = odds - np.logaddexp.reduce(odds) - np.logaddexp(0, cure)
+    return list(log_shares - np.log(-np.expm1(log_shares)))
 
 
 def _at_zero_covariates(model: Model, free: Array) -> Array:
     """Move values at the mean covariates, followed by coefficients, in place."""
-    for basis, intercepts, terms in model.regressions:
-        free[intercepts] -= basis.centre @ free[terms]
+    for each in model.regressions:
+        free[each.intercepts] -= each.basis.centre @ free[each.terms]
     return free

@@ -15,7 +15,14 @@ _WORTH_MOVING = 0.5
 # A formula that is inconsistent nearer to the guess than the first of these is wrong, not short of digits.
 _DISTANCES = np.arange(8.0, 41)
 _STEP = 1e-5  # of a time, for the slope of the log-survival
-_OFF_TIMES = 0.99873  # moves times off the observed ones, at which a hazard may jump
+OFF_TIMES = 0.99873  # moves times off the observed ones, at which a hazard may jump
+_STRETCHES = np.arange(-30, 30, 0.25)  # logs of the factors that a guess's times are tried with: seconds to millennia
+_LEAPS, _MOST_LEAPS = np.array([1.0, 2, 4, 8, 16]), 12
+_ORDERS = 10.0 ** np.array([-4, -3, -2, -1, 1, 2, 3])  # factors for a parameter that is not on a log scale
+_SIZES = 2.0 ** np.arange(-40, 41)  # the scales that a parameter may have
+# A slope is judged where survival and hazard leave it digits, and is wrong if it is off by more than these.
+_LOWEST_SURVIVAL, _STEEPEST, _RELATIVE, _ABSOLUTE = -5, 100, 1e-4, 1e-7
+_MOST_COMBINED = 5  # parameters: with more, their 3^n joint moves are too many to try
 # Between these distances from the guess, a log-density that has levelled off changes by less than this.
 _TOWARDS_END, _LEVELLED = np.array([9.0, 12.0]), 0.05
 
@@ -24,7 +31,7 @@ def rescue(family: Distribution, free: Array, times: Array) -> Array:
     """Mend a guess that is far off, such as one made for another unit of time. A fair one is kept."""
     if (direction := _stretch(family, free, times)) is not None:
         # This moves the guess without changing its shape, so the unit of time hardly matters.
-        points = free[:, None] + np.outer(direction, np.append(0, np.arange(-30, 30, 0.25)))
+        points = free[:, None] + np.outer(direction, np.append(0, _STRETCHES))
         scores = _scores(family, points, times)
         if scores.max() > scores[0] + _WORTH_MOVING:
             free = points[:, scores.argmax()]
@@ -39,13 +46,12 @@ def rescue(family: Distribution, free: Array, times: Array) -> Array:
 
 def _leap(family: Distribution, free: Array, times: Array) -> Array:
     """Change one parameter at a time, by long moves, for as long as that is worth it."""
-    moves = np.array([1.0, 2, 4, 8, 16])
-    for _ in range(12):
+    for _ in range(_MOST_LEAPS):
         trials = [free[:, None]]
         for j, parameter in enumerate(family.parameters):
-            trials.append(_along(free, j, np.append(moves, -moves)))
+            trials.append(_along(free, j, np.append(_LEAPS, -_LEAPS)))
             if parameter.transform is REAL:
-                trials.append(_along(free, j, free[j] * (10.0 ** np.array([-4, -3, -2, -1, 1, 2, 3]) - 1)))
+                trials.append(_along(free, j, free[j] * (_ORDERS - 1)))
         points = np.concatenate(trials, axis=1)
         scores = _scores(family, points, times)
         # Of the moves that are about as good as the best, the shortest stays furthest from a boundary.
@@ -58,16 +64,15 @@ def _leap(family: Distribution, free: Array, times: Array) -> Array:
 
 def natural_scale(family: Distribution, free: Array, times: Array) -> Array:
     """For each parameter, the power of two that changes a typical log-density by about 1."""
-    sizes = 2.0 ** np.arange(-40, 41)
     centre = _evaluate(family, "log_density", free[:, None], times)
     scale = np.ones(free.size)
     for j, parameter in enumerate(family.parameters):
         if parameter.transform in (POSITIVE, UNIT):
             continue
-        moved = _evaluate(family, "log_density", _along(free, j, sizes), times)
+        moved = _evaluate(family, "log_density", _along(free, j, _SIZES), times)
         large = ~(np.sqrt(np.mean((moved - centre) ** 2, axis=1)) < 1)
         if large.any() and not large[0]:
-            scale[j] = sizes[np.argmax(large) - 1]
+            scale[j] = _SIZES[np.argmax(large) - 1]
         if np.isfinite(parameter.transform.from_real(np.array([-np.inf, np.inf]))).any():
             scale[j] = min(scale[j], 1.0)
     return scale
@@ -80,7 +85,7 @@ def reliable_range(family: Distribution, free: Array, scale: Array, times: Array
     stays, and a search would take that error for a higher likelihood.
     """
     ends = np.outer([-1, 1], np.full(free.size, np.inf))
-    times = np.unique(times) * _OFF_TIMES
+    times = np.unique(times) * OFF_TIMES
     for j in range(free.size):
         for side, sign in enumerate((-1, 1)):
             points = _along(free, j, sign * scale[j] * _DISTANCES)
@@ -108,13 +113,14 @@ def _inconsistent(family: Distribution, points: Array, times: Array) -> Flags:
     earlier, log_s, later = np.split(_evaluate(family, "log_survival", points, around), 3, axis=1)
     slope = times * np.exp(_evaluate(family, "log_density", points, times) - log_s)
     error = np.abs((earlier - later) / (2 * _STEP) - slope)
-    return ((log_s > -5) & (slope < 100) & (error > 1e-4 * slope + 1e-7)).sum(axis=1) > max(2, times.size / 4)
+    judged = (log_s > _LOWEST_SURVIVAL) & (slope < _STEEPEST)
+    return (judged & (error > _RELATIVE * slope + _ABSOLUTE)).sum(axis=1) > max(2, times.size / 4)
 
 
 def _stretch(family: Distribution, free: Array, times: Array) -> Array | None:
     """The move that only multiplies time by e, if some parameters are plain scales or rates."""
     size = free.size
-    moves = np.array(list(product([0.0, 1, -1], repeat=size))).T if size <= 5 else np.eye(size)
+    moves = np.array(list(product([0.0, 1, -1], repeat=size))).T if size <= _MOST_COMBINED else np.eye(size)
     free = free + 0.1 + 0.07 * np.arange(size)  # at a shape of 1, other moves may seem to do so
     times = np.append(times, times / np.median(times))[::3]
     original = _evaluate(family, "log_density", free[:, None], times)[0]

@@ -1,14 +1,17 @@
 """Models that lie inside other models."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array
-from curekit._contract.distribution import Distribution
+from curekit._contract.distribution import Distribution, Nested
 from curekit._model.calls import call, fault, to_free
+from curekit._model.causes import Causes
 from curekit._model.model import Model
 from curekit._model.structure import Mixture, NoCure
 from curekit._registry import registry
@@ -26,7 +29,7 @@ def same_family(a: Distribution, b: Distribution) -> bool:
 def inner_families(family: Distribution) -> Iterator[tuple[Distribution, Embed]]:
     """The families directly inside `family`, each with the map of its parameters."""
     for nested in call(family, "nested"):
-        yield registry().family(nested.family), nested.embed
+        yield nested.family if isinstance(family, Causes) else registry().family(nested.family), nested.embed
 
 
 def contains(outer: Distribution, inner: Distribution) -> bool:
@@ -36,10 +39,20 @@ def contains(outer: Distribution, inner: Distribution) -> bool:
 def _route(inner: Distribution, outer: Distribution, depth: int = 0) -> list[Embed] | None:
     if same_family(inner, outer):
         return []
+    if isinstance(inner, Causes) and isinstance(outer, Causes):
+        routes = [_route(*pair) for pair in zip(inner.families, outer.families, strict=True)]
+        parts = [Nested(own, partial(_follow, route or [])) for own, route in zip(inner.families, routes, strict=True)]
+        return None if None in routes else [outer.containing(parts).embed]
     for family, embed in inner_families(outer) if depth < 8 else ():
         if (route := _route(inner, family, depth + 1)) is not None:
             return [*route, embed]
     return None
+
+
+def _follow(route: list[Embed], /, **parameters: Any) -> Mapping[str, Any]:
+    for embed in route:
+        parameters = dict(embed(**parameters))
+    return parameters
 
 
 @frozen(eq=False)
@@ -66,21 +79,20 @@ class Embedding:
         for j, values in enumerate(to_free(outer.family, "a nested family's embed", self._map(population.parameters))):
             values = np.broadcast_to(values, np.broadcast_shapes(values.shape, (points.shape[1], 1)))
             result[j] = values.mean(axis=1)
-            if outer.latency and j in outer.layout.shifted and values.shape[1] > 1:
-                result[outer.layout.latency_terms] = outer.latency.vectors @ values.T / values.shape[1]
-        if inner.stretches and outer.stretches:
-            assert inner.latency and outer.latency
-            overlap = outer.latency.vectors @ inner.latency.vectors.T / inner.latency.vectors.shape[1]
-            result[outer.layout.latency_terms] = overlap @ points[inner.layout.latency_terms]
+            for each in outer.regressions:
+                if j in each.intercepts and values.shape[1] > 1:
+                    result[each.terms] = each.basis.vectors @ values.T / values.shape[1]
+        # The others act on no parameter of the family.
+        for source, target in product(inner.regressions, outer.regressions):
+            if source.name == target.name and (target.part == "cure" or not (source.intercepts or target.intercepts)):
+                overlap = target.basis.vectors @ source.basis.vectors.T / source.basis.vectors.shape[1]
+                result[target.terms] = overlap @ points[source.terms]
         if outer.structure.has_cure:
             result[outer.layout.cure] = points[inner.layout.cure] if inner.structure.has_cure else -np.inf
             if inner.structure.has_cure and inner.structure != outer.structure:
                 result[outer.layout.cure] = outer.structure.link.to_real(
                     inner.structure.link.from_real(result[outer.layout.cure])
                 )
-        if inner.cure and outer.cure:
-            overlap = outer.cure.vectors @ inner.cure.vectors.T / inner.cure.vectors.shape[1]
-            result[outer.layout.cure_terms] = overlap @ points[inner.layout.cure_terms]
         return result
 
     def reachable(self, points: Array, anchor: Array) -> Array:
@@ -94,11 +106,10 @@ class Embedding:
         convert = inner.factor != outer.factor or outer.family is not outer.candidate.family
         if convert and inner.factor != 1:
             parameters = call(inner.family, "rescale", 1 / inner.factor, **parameters)
-        for embed in self._route:
-            try:
-                parameters = embed(**parameters)
-            except Exception as error:
-                raise fault(outer.family, f"raised {type(error).__name__} in a nested embed: {error}") from error
+        try:
+            parameters = _follow(self._route, **parameters)
+        except Exception as error:
+            raise fault(outer.family, f"raised {type(error).__name__} in a nested embed: {error}") from error
         if convert and outer.factor != 1:
             parameters = call(outer.candidate.family, "rescale", outer.factor, **parameters)
         return parameters

@@ -6,7 +6,6 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._contract.distribution import overrides
 from curekit._data.batch import Batch, make_batch
 from curekit._data.nodes import coarser
 from curekit._data.sample import Sample
@@ -16,9 +15,10 @@ from curekit._fit.consistency import require_consistent
 from curekit._fit.nesting import Embedding, inner_families, same_family
 from curekit._fit.newton import Effort, End, Search, ascend, variances
 from curekit._fit.problem import Problem, Space
-from curekit._fit.search import Ladder, confirm, failure_reason, maximise
+from curekit._fit.search import Ladder, accept_steps, confirm, failure_reason, maximise
 from curekit._fit.starts import cold_starts, limit_starts, make_space, scattered_starts
 from curekit._model.candidate import Candidate
+from curekit._model.causes import all_override
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model, bind
 
@@ -113,9 +113,9 @@ class _Fitter:
         return evolve(fit, model=evolve(fit.model, candidate=evolve(fit.candidate, label=candidate.label)))
 
     def fit(self, candidate: Candidate) -> Fit | Failure:
-        form = (candidate.structure, candidate.cure, candidate.latency)
+        form = (candidate.structure, candidate.formulas)
         for other, known in self.done:
-            if form == (other.structure, other.cure, other.latency) and (
+            if form == (other.structure, other.formulas) and (
                 other.family is candidate.family or (same_family(other.family, candidate.family) and _plain(other))
             ):
                 return known
@@ -146,6 +146,8 @@ class _Fitter:
         search = maximise(Ladder.of(problem, nodes), starts / space.scale, _THOROUGH)
         if nodes:
             confirm(problem, search, _THOROUGH)
+        if not search.found.any():
+            accept_steps(problem, search)
         floor = _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
         row = _choose(search, space, floor)
         if row is None:
@@ -187,7 +189,7 @@ def _plain(candidate: Candidate) -> bool:
 
 def _scatter(model: Model) -> int:
     """How many scattered starts to add. Few are needed where a small family's own guess is unit-free."""
-    if not model.many_shapes and overrides(model.family, "rescale"):
+    if not model.many_shapes and all_override(model.family, "rescale"):
         return _FEW_STARTS * (model.shapes - 1)
     return _MANY_STARTS * model.shapes
 

@@ -28,8 +28,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from attrs import evolve, frozen
 
-from curekit._contract.arrays import Array, Indices
-from curekit._data.batch import Batch
+from curekit._contract.arrays import Array, Flags, Indices
+from curekit._data.batch import Batch, Role
 from curekit._errors import Reason
 from curekit._fit.boundary import probe
 from curekit._fit.newton import IMPOSSIBLE, Effort, End, Search, ascend
@@ -179,12 +179,25 @@ def _contenders(rung: Problem, search: Search, rival: Search, rows: Indices) -> 
     return rows[~hopeless]
 
 
+def accept_steps(problem: Problem, search: Search) -> None:
+    """Without an exact event the likelihood is a probability, so a row that keeps rising is near its bound.
+
+    That is a curve that falls in one step between two visits. It is a boundary, and no failure.
+    """
+    if all(part.role is not Role.EXACT for part in problem.likelihood.batch.parts):
+        search.end[_rising(search)] = End.RIDGE
+
+
+def _rising(search: Search) -> Flags:
+    return (search.end == End.RISING) | ((search.end == End.STUCK) & (np.abs(search.x).max(axis=0) > _OVERFLOWING))
+
+
 def failure_reason(problem: Problem, search: Search, row: int) -> Reason:
     """Why a search found no maximum."""
     family, end, value = problem.likelihood.model.family, search.end[row], search.value[row]
     if problem.faults:
         return problem.faults[0]
-    if end == End.RISING or (end == End.STUCK and np.abs(search.x[:, row]).max() > _OVERFLOWING):
+    if _rising(search)[row]:
         return Reason(f"The likelihood of '{family.name}' keeps rising without a maximum: the data are too few for it.")
     if end == End.STUCK:
         return Reason.of(fault(family, "returned NaN, or a likelihood that is not smooth, on the way to its maximum"))

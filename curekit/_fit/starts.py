@@ -1,6 +1,8 @@
 """Where to look for a model's maximum."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from curekit._errors import PluginError
 from curekit._fit.exploring import faces, natural_scale, reliable_range, rescue
 from curekit._fit.problem import Problem, Space
 from curekit._model.calls import call, fault, to_free
+from curekit._model.causes import Lifetime, all_override
 from curekit._model.model import Basis, Model
 
 _GUESSES = 8  # calls of a family's `initial` for one block
@@ -29,44 +32,46 @@ _SAME_VALUE = 1e-12  # of a column's range: a difference that is only rounding
 
 def make_space(model: Model, sample: Sample) -> Space:
     """The scale, anchor and limits of the search for a model's maximum."""
-    family, times = model.family, sample.event_times * model.factor
-    free = _initial(family, times)
-    own_scale: Array = np.ones(model.shapes)
-    if not (overrides(family, "rescale") and model.factor == 1 / sample.unit):
-        # In the user's unit of time, nothing says that a guess is near or that 1 is a sensible step.
-        free = rescue(family, free, _few(times))
-        own_scale = natural_scale(family, free, _few(times))
-    layout, own = model.layout, model.layout.family
-    scale, anchor = np.ones(model.size), np.zeros(model.size)
-    scale[own], anchor[own] = own_scale, free
+    layout, size = model.layout, model.size
+    scale, (anchor, inward, knee) = np.ones(size), np.zeros((3, size))
+    declared, limits = np.outer([-1, 1], np.full(size, np.inf)), np.outer([-1, 1], np.full(size, np.inf))
+    finite = np.zeros((2, size), dtype=bool)
+    for family, own, cause, _ in model.lifetimes:
+        times = sample.times_of(cause) * model.factor
+        free, few = _initial(family, times), _few(times)
+        if not (overrides(family, "rescale") and model.factor == 1 / sample.unit):
+            # In the user's unit of time, nothing says that a guess is near or that 1 is a sensible step.
+            free = rescue(family, free, few)
+            scale[own] = natural_scale(family, free, few)
+        anchor[own] = free
+        declared[:, own] = limits[:, own] = free_limits(family)
+        if not overrides(family, "survival_derivatives"):
+            # A family that has worked out its derivatives is trusted to have worked out its limiting cases.
+            lowest, highest = reliable_range(family, free, scale[own], few)
+            limits[:, own] = np.maximum(declared[0, own], lowest), np.minimum(declared[1, own], highest)
+        reached = np.isfinite([each.transform.from_real(np.array([-np.inf, np.inf])) for each in family.parameters])
+        finite[:, own] = reached.T & (scale[own] == 1)
+        inward[own] = faces(family, free, finite[:, own], few)
+        knee[own] = free + _KNEE * inward[own]
+    anchor[model.odds] = _log_odds([sample.times_of(each.cause).size for each in model.lifetimes])
     anchor[layout.cure] = model.structure.link.to_real(_plateau(sample))
-    if layout.shifted:
-        scale[layout.latency_terms] = scale[layout.shifted[0]]
-    lower, upper = np.full(model.size, -np.inf), np.full(model.size, np.inf)
-    lower[own], upper[own] = free_limits(family)
-    declared = (lower[:, None].copy(), upper[:, None].copy())
-    if not overrides(family, "survival_derivatives"):
-        # A family that has worked out its derivatives is trusted to have worked out its limiting cases.
-        lowest, highest = reliable_range(family, free, own_scale, _few(times))
-        lower[own], upper[own] = np.maximum(lower[own], lowest), np.minimum(upper[own], highest)
-    finite = np.zeros((2, model.size, 1), dtype=bool)
-    reached = np.isfinite([each.transform.from_real(np.array([-np.inf, np.inf])) for each in family.parameters])
-    finite[:, own, 0], finite[:, layout.cure] = reached.T & (own_scale == 1), model.structure.link is UNIT
+    finite[:, layout.cure] = model.structure.link is UNIT
+    inward[layout.cure] = model.structure.mixes and not model.cure
     # In a non-mixture the logit is minus the total hazard once that is large, and only ratios of it count.
     proportional = model.cure and not model.structure.mixes
-    logits = (*layout.cure, *range(model.size)[layout.cure_terms]) if proportional else ()
-    ends = (finite[0], finite[1])
-    inward, knee = np.zeros((2, model.size, 1))
-    inward[own, 0] = faces(family, free, finite[:, own, 0], _few(times))
-    knee[own] = free[:, None] + _KNEE * inward[own]
-    inward[layout.cure] = model.structure.mixes and not model.cure
-    bulk = np.eye(model.size)
-    for basis, intercepts, terms in model.regressions:
-        bulk[intercepts, terms], bulk[terms, terms] = _typical_moves(basis)
+    logits = (*layout.cure, *range(size)[layout.cure_terms]) if proportional else ()
+    bulk = np.eye(size)
+    for each in model.regressions:
+        scale[each.terms] = scale[each.intercepts[0]] if each.intercepts else 1
+        bulk[each.intercepts, each.terms], bulk[each.terms, each.terms] = _typical_moves(each.basis)
     bulk *= scale / scale[:, None]
-    return Space(
-        scale[:, None], anchor[:, None], lower[:, None], upper[:, None], declared, ends, inward, knee, bulk, logits
-    )
+    scale, anchor, inward, knee, lower, upper = (each[:, None] for each in (scale, anchor, inward, knee, *limits))
+    own_limits, ends = ((pair[0, :, None], pair[1, :, None]) for pair in (declared, finite))
+    return Space(scale, anchor, lower, upper, own_limits, ends, inward, knee, bulk, logits)
+
+
+def _log_odds(shares: Any) -> Array:
+    return np.log(shares[1:]) - np.log(shares[0])
 
 
 def _typical_moves(basis: Basis) -> tuple[Array, Array]:
@@ -102,17 +107,28 @@ def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
     """Points (size, starts) that owe nothing to a fit.
 
     The first reads the survival curve's last value as the cure fraction. The others put the plateau
-    lower and later, because short follow-up often gives the likelihood a second maximum there.
+    lower and later, because short follow-up often gives the likelihood a second maximum there. With competing
+    causes, any one of them may be the late one that takes the plateau's place.
     """
-    starts = np.repeat(space.anchor, 3, axis=1)
-    times, plateau = sample.event_times * model.factor, _plateau(sample)
-    everyone = sample.seen.exit[sample.seen.exit > 0] * model.factor
-    own = _initial(model.family, times)
-    for column, (read, share) in enumerate(zip((times, everyone), _LOWER_PLATEAUS, strict=True), start=1):
-        with suppress(PluginError):
-            starts[model.layout.family, column] += _initial(model.family, _LATER * read) - own
-        starts[model.layout.cure, column] = model.structure.link.to_real(plateau * share)
-    return starts
+    plateau, everyone = _plateau(sample), sample.seen.exit[sample.seen.exit > 0] * model.factor
+    nearer, further = _LOWER_PLATEAUS
+
+    def later(late: Sequence[Lifetime], share: float, read: Array | None) -> Array:
+        start = space.anchor[:, 0].copy()
+        for family, own, cause, _ in late:
+            times = sample.times_of(cause) * model.factor
+            with suppress(PluginError):
+                start[own] += _initial(family, _LATER * (times if read is None else read)) - _initial(family, times)
+        start[model.layout.cure] = model.structure.link.to_real(plateau * share)
+        if len(late) < len(model.lifetimes):
+            shares = np.array([sample.times_of(each.cause).size for each in model.lifetimes]) / sample.events
+            shares[late[0].cause - 1] += plateau * (1 - share) / (1 - plateau)
+            start[model.odds] = _log_odds(shares)
+        return start
+
+    one_late = [later([each], further, everyone) for each in model.lifetimes if model.odds]
+    all_late = later(model.lifetimes, nearer, None), later(model.lifetimes, further, everyone)
+    return np.column_stack([space.anchor, all_late[0], *one_late, all_late[1]])
 
 
 def limit_starts(space: Space) -> Array:
@@ -133,14 +149,15 @@ def own_starts(problem: Problem) -> Array:
     Rows whose last events are alike share the guess of the latest among them, whose outlier is the worst.
     """
     model, space, batch = problem.likelihood.model, problem.space, problem.likelihood.batch
-    parts = [np.broadcast_arrays(part.t, part.weight) for part in batch.events]
     chosen = slice(None) if problem.rows is None else problem.rows
-    times, counts = (np.hstack([values[chosen] for values in each]) for each in zip(*parts, strict=True))
-    starts = np.repeat(space.anchor, len(times), axis=1)
-    for rows in np.array_split(np.argsort((times * (counts > 0)).max(axis=1)), min(len(times), _GUESSES)):
-        with suppress(PluginError):
-            events = np.repeat(times[rows[-1]], np.ceil(counts[rows[-1]]).astype(int))
-            starts[model.layout.family, rows] = _initial(model.family, events)[:, None]
+    starts = np.repeat(space.anchor, len(batch.rows[chosen]), axis=1)
+    for family, own, cause, _ in model.lifetimes:
+        parts = [np.broadcast_arrays(part.t, part.weight) for part in batch.events if cause in (0, part.cause)]
+        times, counts = (np.hstack([values[chosen] for values in each]) for each in zip(*parts, strict=True))
+        for rows in np.array_split(np.argsort((times * (counts > 0)).max(axis=1)), min(len(times), _GUESSES)):
+            with suppress(PluginError):
+                events = np.repeat(times[rows[-1]], np.ceil(counts[rows[-1]]).astype(int))
+                starts[own, rows] = _initial(family, events)[:, None]
     return starts / space.scale
 
 
@@ -152,7 +169,7 @@ def scattered_starts(model: Model, space: Space, centres: Array, count: int) -> 
         root = (1 + root) ** (1 / (model.shapes + 1))
     spread = (0.5 + np.outer(root ** -np.arange(1.0, model.shapes + 1), np.arange(1, count + 1))) % 1
     starts = centres[:, np.arange(count) % centres.shape[1]]
-    widths = [_NEAR] if overrides(model.family, "nested") else [_WIDE, _WIDEST] if model.many_shapes else [_WIDE]
+    widths = [_NEAR] if all_override(model.family, "nested") else [_WIDE, _WIDEST] if model.many_shapes else [_WIDE]
     width = np.resize(widths, count)
     starts[model.layout.family] += width * (2 * spread - 1) * space.scale[model.layout.family]
     return starts

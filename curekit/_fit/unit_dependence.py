@@ -35,13 +35,14 @@ def depends_on_unit(fit: Fit, sample: Sample) -> bool:
     Where times are large or small numbers, the fitted values may be in a corner where the family is all but closed, as
     a Lindley in seconds is a gamma. So its guess for times around 1 is tried as well.
     """
-    family = fit.model.family
-    points = [fit.point[fit.model.layout.family, 0]]
-    if not overrides(family, "rescale"):
-        with suppress(CurekitError, ValueError):
-            guess = to_free(family, "initial", call(family, "initial", sample.event_times / sample.unit))
-            points.append(np.reshape(guess, -1))
-    return any(cannot_stretch(family, free) for free in points)
+    points = []
+    for family, own, cause, _ in fit.model.lifetimes:
+        points.append((family, fit.point[own, 0]))
+        if not overrides(family, "rescale"):
+            with suppress(CurekitError, ValueError):
+                guess = to_free(family, "initial", call(family, "initial", sample.times_of(cause) / sample.unit))
+                points.append((family, np.reshape(guess, -1)))
+    return any(cannot_stretch(family, free) for family, free in points)
 
 
 @np.errstate(all="ignore")

@@ -1,7 +1,7 @@
 """What the user asks to have fitted: a family, a structure and formulas."""
 
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from attrs import frozen
@@ -9,13 +9,14 @@ from attrs import frozen
 from curekit import _defaults
 from curekit._contract.distribution import Distribution
 from curekit._errors import CurekitError, InputError, suggest
+from curekit._model.causes import JOIN, Causes, lifetimes
 from curekit._model.structure import Mixture, make_structure
 from curekit._registry import registry
 
 ModelSpec = str | Distribution | Mapping[str, Any]
 """A name such as "family:structure", an instance, or a mapping with `model` and further keys."""
 
-_KEYS = ("model", "structure", "label", "cure", "latency")
+_KEYS = ("model", "structure", "label", "cure", "latency", "shares")
 
 
 @frozen(eq=False)
@@ -27,6 +28,12 @@ class Candidate:
     """The formula for the logit of the cure fraction."""
     latency: str | None = None
     """The formula for the family's covariate parameters."""
+    shares: str | None = None
+    """The formula for the log odds of competing causes."""
+
+    @property
+    def formulas(self) -> tuple[str | None, ...]:
+        return self.latency, self.cure, self.shares
 
     def record(self) -> dict[str, Any]:
         """What stored runs and studies keep of it. A study resumes only if this is unchanged."""
@@ -36,7 +43,7 @@ class Candidate:
             "cure": self.cure,
             "latency": self.latency,
             "settings": self.family.settings,
-        }
+        } | ({"shares": self.shares} if self.shares else {})
 
 
 def resolve_candidates(
@@ -44,31 +51,41 @@ def resolve_candidates(
     cure: str | None = None,
     latency: str | None = None,
     settings: Mapping[str, Mapping[str, Any]] | None = None,
+    shares: str | None = None,
+    causes: Sequence[str] | None = None,
 ) -> tuple[Candidate, ...]:
     """The candidates that the options describe, in the order given.
 
-    `cure` and `latency` serve those that have no formula of their own. `settings` holds further keys for
-    some of them, by label or by family.
+    `cure`, `latency` and `shares` serve those that have no formula of their own. `settings` holds further keys for
+    some of them, by label or by family. With `causes`, each has a family for every one of those.
     """
     unused = set(settings or {})
     candidates = []
-    for model in listed_models(models):
+    for model in listed_models(models, mixtures_only=bool(causes)):
         keys = dict(model) if isinstance(model, Mapping) else {"model": model}
-        plain = _candidate({key: keys[key] for key in ("model", "structure", "label") if key in keys})
+        plain = _candidate({key: keys[key] for key in ("model", "structure", "label") if key in keys}, {}, causes)
         for name in (plain.label, plain.family.name):
             if settings and name in settings:
                 if not isinstance(settings[name], Mapping):
                     raise InputError(f"The settings of '{name}' must be a table of keys and values.")
                 keys = {**settings[name], **keys}
                 unused.discard(name)
-        candidates.append(_candidate(keys, cure, latency))
+        for each in lifetimes(plain.family):
+            if (
+                settings
+                and each.family.name != plain.family.name
+                and isinstance(settings.get(each.family.name), Mapping)
+            ):
+                keys = each.tagged(settings[each.family.name]) | keys
+                unused.discard(each.family.name)
+        candidates.append(_candidate(keys, {"cure": cure, "latency": latency, "shares": shares}, causes))
     _require_distinct([candidate.label for candidate in candidates], unused)
     if _formula(cure) and not any(make_structure(c.structure).has_cure for c in candidates):
         raise InputError("--cure has nothing to act on, since no candidate has a cure fraction. Use --latency.")
     return tuple(candidates)
 
 
-def listed_models(models: Any) -> list[Any]:
+def listed_models(models: Any, *, mixtures_only: bool = False) -> list[Any]:
     """One entry for each candidate. A set's name stands for those of its members that are not named beside it."""
     if isinstance(models, str):
         models = [name.strip() for name in models.split(",") if name.strip()]
@@ -82,6 +99,8 @@ def listed_models(models: Any) -> list[Any]:
     named = {model_names(model)[0] for model in given if not is_set(model)}
     for model in given:
         members = [name for name in _defaults.SETS[model] if name not in named] if is_set(model) else None
+        if members and mixtures_only:
+            members = [name for name in members if make_structure(name.partition(":")[2] or Mixture.name).mixes]
         listed += [model] if members is None else members
         named.update(members or ())
     return listed
@@ -97,7 +116,7 @@ def model_names(model: Any) -> tuple[str, str]:
     return str(keys.get("label") or (family if plain else f"{family}:{structure}")), family
 
 
-def _candidate(keys: Mapping[str, Any], cure: str | None = None, latency: str | None = None) -> Candidate:
+def _candidate(keys: Mapping[str, Any], formulas: Mapping[str, str | None], causes: Sequence[str] | None) -> Candidate:
     if "model" not in keys:
         raise InputError("A model given as a table needs the key 'model', which names its family.")
     given, structure = keys["model"], keys.get("structure")
@@ -106,19 +125,52 @@ def _candidate(keys: Mapping[str, Any], cure: str | None = None, latency: str | 
         if suffix and structure not in (None, suffix):
             raise InputError(f"'{keys['model']}' is also given the structure '{structure}'. Keep one of the two.")
         structure = suffix or structure
-    family = configure(registry().family(given), {key: keys[key] for key in keys if key not in _KEYS})
+    family = configure(find_family(given, causes), {key: keys[key] for key in keys if key not in _KEYS})
     form = make_structure(str(structure or Mixture.name))
     label = str(keys.get("label") or (family.name if form == Mixture() else f"{family.name}:{form.name}"))
     if not form.has_cure and _formula(keys.get("cure")):
         raise InputError(f"'{label}' has no cure fraction, so it cannot take a cure formula.")
-    cure = _formula(keys.get("cure", cure)) if form.has_cure else None
-    return Candidate(label, family, form.name, cure, _formula(keys.get("latency", latency)))
+    if causes and not form.mixes:
+        raise InputError(f"'{label}' cannot have competing causes, whose model is a mixture. Leave out :{form.name}.")
+    cure, latency, shares = (_formula(keys.get(part, formulas.get(part))) for part in ("cure", "latency", "shares"))
+    if shares and len(causes or ()) < 2:
+        raise InputError("--shares acts on the odds between competing causes. Name two or more with --causes.")
+    return Candidate(label, family, form.name, cure if form.has_cure else None, latency, shares)
+
+
+def find_family(given: Any, causes: Sequence[str] | None) -> Distribution:
+    """From a name or an instance. With causes, it may be one for each: a list, or names joined by a plus sign."""
+    parts = list(given) if isinstance(given, list | tuple) else [given]
+    if isinstance(given, str) and all(entry.item.name != given for entry in registry().families):
+        parts = [name.strip() for name in given.split(JOIN)]
+    families = [registry().family(part) for part in parts]
+    if len(families) in (1, len(causes or "1")):
+        return Causes(families * (len(causes) // len(families)), causes) if causes else families[0]
+    name = JOIN.join(family.name for family in families)
+    if not causes:
+        raise InputError(
+            f"'{name}' has a family for each of {len(families)} competing causes. Name them with --causes, or put "
+            "commas between separate candidates."
+        )
+    raise InputError(
+        f"'{name}' has {len(families)} families, and --causes has {len(causes)} ({', '.join(causes)}). Give a family "
+        "for each cause, in that order, or one name for all."
+    )
 
 
 def configure(family: Distribution, settings: Mapping[str, Any]) -> Distribution:
     """The family with the user's settings."""
     if not settings:
         return family
+    if isinstance(family, Causes):
+        # A key with no cause's tag is for every cause.
+        tags = tuple(each.tag for each in family.lifetimes)
+        shared = {key: value for key, value in settings.items() if not key.endswith(tags)}
+        own = [{key.removesuffix(tag): settings[key] for key in settings if key.endswith(tag)} for tag in tags]
+        return Causes(
+            [configure(*pair) for pair in zip(family.families, (shared | each for each in own), strict=True)],
+            family.labels,
+        )
     known = {*family.settings, *inspect.signature(type(family)).parameters}
     for key in settings:
         if key not in known:

@@ -50,6 +50,11 @@ class Jet:
             {key: linear(entry) for key, entry in self.second.items()},
         )
 
+    def in_channels(self, channels: list[int]) -> "Jet":
+        """With channel j called `channels[j]`, which rise."""
+        first = {channels[j]: entry for j, entry in self.first.items()}
+        return Jet(self.value, first, {(channels[j], channels[k]): entry for (j, k), entry in self.second.items()})
+
     def only(self, where: Any) -> "Jet":
         """With 0 elsewhere."""
         return self.map(lambda entry: np.where(where, entry, 0.0))

@@ -1,6 +1,7 @@
 """The log-likelihood of a block of samples, with its gradient and information."""
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from attrs import field, frozen
 
 from curekit._contract.arrays import Array
 from curekit._data.batch import Batch, Part, Role, take_rows
+from curekit._model.causes import Causes
 from curekit._model.differences import family_jet
 from curekit._model.jet import Composition, Jet, log_add
 from curekit._model.model import Basis, Model
@@ -25,16 +27,17 @@ class Likelihood:
 
     model: Model
     batch: Batch
-    _designs: list[tuple[Array | None, Array | None]]
-    """For each part, the latency's and the cure fraction's design, each led by a row of ones."""
-    _lacking: dict[str, list[int]] = field(factory=dict)
+    _designs: list[dict[str, Array]]
+    """For each part, the design of each of the model's formulas, led by a row of ones."""
+    _lacking: dict[int, dict[str, list[int]]] = field(factory=dict)
 
     @classmethod
     def of(cls, model: Model, batch: Batch) -> "Likelihood":
-        return cls(model, batch, [(_gather(model.latency, part), _gather(model.cure, part)) for part in batch.parts])
+        bases = {each.part: each.basis for each in model.regressions}
+        return cls(model, batch, [{name: _gather(bases[name], part) for name in bases} for part in batch.parts])
 
     def take(self, rows: Any) -> "Likelihood":
-        designs = [(take_rows(a, rows), take_rows(b, rows)) for a, b in self._designs]
+        designs = [{name: take_rows(design, rows) for name, design in each.items()} for each in self._designs]
         return Likelihood(self.model, self.batch.take(rows), designs, self._lacking)
 
     @property
@@ -76,7 +79,7 @@ class Likelihood:
         return np.stack([self._by_subject([(scores[j], 0.0) for scores in parts]) for j in range(size)], axis=1)
 
     def _sum(self, terms: Terms, size: int, rows: int) -> tuple[Array, Array, Array]:
-        if not (self.model.latency or self.model.cure):
+        if not self.model.regressions:
             sums = PlainSums(size, rows)
             for part, term, _ in terms:
                 sums.add(part, term)
@@ -105,12 +108,12 @@ class Likelihood:
     def _terms(self, points: Array, steps: Array | None) -> Terms:
         """The contributions of each part, with the channels of their derivatives."""
         for part, designs in zip(self.batch.parts, self._designs, strict=True):
-            channels = self._channels(*designs)
+            channels = self._channels(designs)
             yield part, self._term(part, channels, points, steps), channels
 
     def _term(self, part: Part, channels: list[Channel], points: Array, steps: Array | None) -> Jet | Composition:
         model, structure = self.model, self.model.structure
-        own = channels[: model.shapes + model.stretches]
+        own = channels[: model.shapes + len(model.stretches)]
         values = [channel.at(points) for channel in own]
         own_steps = None if steps is None else [steps[channel.positions[0], :, None] for channel in own]
         cure = Jet(0.0)
@@ -118,7 +121,9 @@ class Likelihood:
             cure = Jet(channels[-1].at(points), {} if steps is None else {len(own): 1.0})
 
         def family(kind: str, t: Any = part.t, log_t: Any = part.log_t) -> Jet:
-            return family_jet(model.family, kind, t, log_t, values, own_steps, self._lacking)
+            if isinstance(model.family, Causes):
+                return self._causes(kind, part.cause, t, log_t, values, own_steps)
+            return family_jet(model.family, kind, t, log_t, values, own_steps, self._lacking.setdefault(0, {}))
 
         if part.role is Role.CENSORED:
             return structure.censored_term(family("survival"), cure)
@@ -128,7 +133,10 @@ class Likelihood:
             opening = None if part.log_background is None else family("survival")
             term = structure.log_density(family("density"), lambda: opening or family("survival"), cure)
         else:
-            opening = Jet(0.0) if part.role is Role.BEFORE else family("survival", part.opening, part.log_opening)
+            if part.role is Role.BETWEEN:
+                opening = family("survival", part.opening, part.log_opening)
+            else:
+                opening = self._log_shares(values, steps is not None)[part.cause - 1 if model.odds else 0]
             term = structure.log_interval(opening, family("survival"), cure)
         if part.log_background is None or opening is None:
             return term
@@ -137,25 +145,39 @@ class Likelihood:
         other = Jet(0.0) if part.role is Role.BEFORE else structure.log_survival(opening, cure)
         return log_add(expanded(term) + spared, other + Jet(part.log_background))
 
-    def _channels(self, latency: Array | None, cure: Array | None) -> list[Channel]:
+    def _causes(
+        self, kind: str, cause: int, t: Array, log_t: Array, values: list[Array], steps: list[Array] | None
+    ) -> Jet:
+        """The log-density or log-survival of one cause times its share, or with cause 0 the sum over all."""
+        model, terms = self.model, []
+        for each, log_share in zip(model.lifetimes, self._log_shares(values, steps is not None), strict=True):
+            if cause in (0, each.cause):
+                own = [*range(each.own.start, each.own.stop)]
+                own += [j for j, stretch in enumerate(model.stretches, model.shapes) if stretch.cause == each.cause]
+                at, own_steps = [values[j] for j in own], steps and [steps[j] for j in own]
+                jet = family_jet(each.family, kind, t, log_t, at, own_steps, self._lacking.setdefault(each.cause, {}))
+                terms.append(jet.in_channels(own) + log_share)
+        return reduce(log_add, terms)
+
+    def _log_shares(self, values: list[Array], derivatives: bool) -> list[Jet]:
+        odds = [Jet(0.0), *(Jet(values[j], {j: 1.0} if derivatives else {}) for j in self.model.odds)]
+        total = reduce(log_add, odds)
+        return [each - total for each in odds]
+
+    def _channels(self, designs: dict[str, Array]) -> list[Channel]:
+        """The family's parameters, then any stretches of time, and last the cure fraction."""
         model = self.model
-        entries = list(range(model.size))
-        slopes = entries[model.layout.latency_terms]
-        channels = [
-            Channel([j, *slopes], latency) if j in model.layout.shifted else Channel([j])
-            for j in entries[model.layout.family]
-        ]
-        if model.stretches:
-            assert latency is not None
-            channels.append(Channel(slopes, latency[:, 1:]))
-        if model.structure.has_cure:
-            channels.append(Channel([*model.layout.cure, *entries[model.layout.cure_terms]], cure))
-        return channels
+        channels = [Channel([j]) for j in range(model.shapes + model.structure.has_cure)]
+        stretches = []
+        for each in model.regressions:
+            slopes, design = list(range(each.terms.start, each.terms.stop)), designs[each.part]
+            for j in each.intercepts:
+                channels[j] = Channel([j, *slopes], design)
+            stretches += [] if each.intercepts else [Channel(slopes, design[:, 1:])]
+        return [*channels[: model.shapes], *stretches, *channels[model.shapes :]]
 
 
-def _gather(basis: Basis | None, part: Part) -> Array | None:
-    if basis is None:
-        return None
+def _gather(basis: Basis, part: Part) -> Array:
     assert part.subjects is not None
     design = np.ones((len(part.subjects), len(basis.vectors) + 1, part.subjects.shape[1]))
     for j, vector in enumerate(basis.vectors):

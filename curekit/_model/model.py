@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise, starmap
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,13 +10,17 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
-from curekit._contract.distribution import Distribution, overrides
+from curekit._contract.distribution import Distribution
 from curekit._data.sample import Sample
 from curekit._data.seen import Seen
 from curekit._model.calls import call, to_free, to_natural
 from curekit._model.candidate import Candidate
+from curekit._model.causes import STRETCH, Lifetime, all_override, lifetimes
 from curekit._model.population import Population
 from curekit._model.structure import Structure, make_structure
+
+PARTS = ("latency", "cure", "shares")
+"""What a formula can act on."""
 
 
 @frozen(eq=False)
@@ -61,10 +65,25 @@ class Layout(NamedTuple):
     """The cure fraction on its link's scale, likewise, if the structure has one."""
     latency_terms: slice
     cure_terms: slice
-    """The coordinates in each formula's basis."""
-    shifted: list[int]
-    """Those of the family's parameters that the latency's covariates act on."""
+    share_terms: slice
+    """The coordinates in each formula's basis. With competing causes, the first and last hold a run for each."""
     size: int
+
+
+class Regression(NamedTuple):
+    """One linear predictor, made by one of the model's formulas."""
+
+    part: str
+    """Which formula: one of `PARTS`."""
+    basis: Basis
+    terms: slice
+    intercepts: list[int]
+    """The positions that it shifts. With none, it stretches time."""
+    name: str
+    """What leads the names of its coefficients."""
+    ratio: str | None
+    """What their exponentials mean."""
+    cause: int = 0
 
 
 @frozen(eq=False, slots=False)
@@ -75,6 +94,7 @@ class Model:
     """Times are multiplied by this for fitting."""
     latency: Basis | None = None
     cure: Basis | None = None
+    shares: Basis | None = None
 
     @property
     def label(self) -> str:
@@ -97,52 +117,79 @@ class Model:
     @property
     def many_shapes(self) -> bool:
         """Whether the family has more than a location and a spread, so that it often has several maxima."""
-        return self.shapes > 2
+        return any(len(each.family.parameters) > 2 for each in self.lifetimes)
+
+    @cached_property
+    def lifetimes(self) -> Sequence[Lifetime]:
+        """One, or with competing causes one for each."""
+        return lifetimes(self.family)
+
+    @property
+    def odds(self) -> range:
+        """The positions of the log odds of each later cause against the first."""
+        return range(self.lifetimes[-1].own.stop, self.shapes)
 
     @cached_property
     def layout(self) -> Layout:
-        terms = [len(basis.names) if basis else 0 for basis in (self.latency, self.cure)]
-        cure, latency, cure_terms, size = accumulate([self.shapes, self.structure.has_cure, *terms])
-        acted_on = self.family.covariate_parameters if self.latency else ()
-        shifted = [j for j, parameter in enumerate(self.family.parameters) if parameter.name in acted_on]
-        own = slice(0, cure), list(range(cure, latency))
-        return Layout(*own, slice(latency, cure_terms), slice(cure_terms, size), shifted, size)
+        runs = (len(self.lifetimes), 1, len(self.odds))
+        terms = [count * len(basis.names) if basis else 0 for count, basis in zip(runs, self.bases, strict=True)]
+        cure, *ends = accumulate([self.shapes, self.structure.has_cure, *terms])
+        latency, on_cure, shares = starmap(slice, pairwise(ends))
+        return Layout(slice(0, cure), list(range(cure, ends[0])), latency, on_cure, shares, ends[-1])
 
     @property
     def size(self) -> int:
         return self.layout.size
 
     @property
-    def regressions(self) -> list[tuple[Basis, list[int], slice]]:
-        """For each formula: its basis, and the positions of the intercepts that it shifts and of its own terms."""
-        layout = self.layout
-        parts = (self.latency, layout.shifted, layout.latency_terms), (self.cure, layout.cure, layout.cure_terms)
-        return [(basis, intercepts, terms) for basis, intercepts, terms in parts if basis]
+    def bases(self) -> tuple[Basis | None, ...]:
+        """In the order of `PARTS`."""
+        return self.latency, self.cure, self.shares
 
-    @property
-    def stretches(self) -> bool:
-        """Whether covariates stretch time, for want of a covariate parameter."""
-        return self.latency is not None and not self.family.covariate_parameters
+    @cached_property
+    def regressions(self) -> list[Regression]:
+        """In the order of their terms."""
+        found: list[Regression] = []
+
+        def add(part: str, basis: Basis, *others: Any) -> None:
+            first = found[-1].terms.stop if found else self.layout.latency_terms.start
+            found.append(Regression(part, basis, slice(first, first + len(basis.names)), *others))
+
+        for family, own, cause, tag in self.lifetimes if self.latency else ():
+            acted_on = family.covariate_parameters
+            shifted = [j for j, parameter in enumerate(family.parameters, own.start) if parameter.name in acted_on]
+            name = STRETCH if not acted_on else acted_on[0] if len(acted_on) == 1 else "latency"
+            assert self.latency
+            add(
+                "latency", self.latency, shifted, name + tag, family.covariate_ratio if shifted else "time ratio", cause
+            )
+        if self.cure:
+            add("cure", self.cure, self.layout.cure, "cure", "odds ratio")
+        for position, each in zip(self.odds, self.lifetimes[1:], strict=True):
+            if self.shares:
+                add("shares", self.shares, [position], f"share{each.tag}", "odds ratio", each.cause)
+        return found
+
+    @cached_property
+    def stretches(self) -> list[Regression]:
+        """Those that stretch time, for want of a covariate parameter."""
+        return [each for each in self.regressions if not each.intercepts]
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """The names under which the parameters and coefficients are reported."""
-        own = [parameter.name for parameter in self.family.parameters]
-        shifted = self.family.covariate_parameters
-        prefix = "time" if not shifted else shifted[0] if len(shifted) == 1 else "latency"
+        """The names of the parameters and coefficients."""
         return (
-            *own,
+            *(parameter.name for parameter in self.family.parameters),
             *(["cure"] if self.structure.has_cure else []),
-            *(f"{prefix}:{name}" for name in (self.latency.names if self.latency else ())),
-            *(f"cure:{name}" for name in (self.cure.names if self.cure else ())),
+            *(f"{each.name}:{column}" for each in self.regressions for column in each.basis.names),
         )
 
     @cached_property
     def to_coefficients(self) -> Array:
         """The matrix that replaces a point's coordinates by coefficients and keeps the rest."""
         matrix = np.eye(self.size)
-        for basis, _, terms in self.regressions:
-            matrix[terms, terms] = basis.to_coefficients
+        for each in self.regressions:
+            matrix[each.terms, each.terms] = each.basis.to_coefficients
         return matrix
 
     def unit_shift(self, seen: Seen) -> Any:
@@ -152,7 +199,7 @@ class Model:
     @cached_property
     def strata(self) -> Indices | None:
         """For each subject, a number that is shared by those with the same covariates."""
-        vectors = [vector for basis in (self.latency, self.cure) if basis for vector in basis.vectors]
+        vectors = [vector for basis in self.bases if basis for vector in basis.vectors]
         # Rounded, since making the columns orthogonal may tell equal rows apart in their last digits.
         return np.unique(np.round(vectors, 10), axis=1, return_inverse=True)[1].ravel() if vectors else None
 
@@ -162,35 +209,45 @@ class Model:
         values = [each for value in self.family.settings.values() for each in np.ravel(np.array(value, dtype=object))]
         return np.unique([float(each) for each in values if isinstance(each, Real) and float(each) > 0])
 
-    def effects(self, points: Array) -> tuple[Array | None, Array | None]:
-        """Each subject's effect on the latency and on the cure fraction, (subjects,) or (rows, subjects)."""
-        parts = (self.latency, self.layout.latency_terms), (self.cure, self.layout.cure_terms)
-        latency, cure = (None if basis is None else points[terms].T @ basis.vectors for basis, terms in parts)
-        return latency, cure
+    def effects(self, points: Array) -> list[Array]:
+        """Each subject's value of each of the `regressions`, (subjects,) or (rows, subjects)."""
+        return [points[each.terms].T @ each.basis.vectors for each in self.regressions]
 
-    def population(self, points: Array, effects: Sequence[Array | None] | None = None) -> Population:
-        """The sample's subjects, or others with the given `effects`, at one point or with a row for each of a block."""
-        latency, on_cure = effects or self.effects(points)
+    def population(self, points: Array, effects: Sequence[Any] | None = None) -> Population:
+        """The sample's subjects, or others with the given `effects`, at one point or with a row for each of a block.
+
+        With an empty list of effects, it is a subject at the mean covariates.
+        """
         columns: Any = points if points.ndim == 1 else points[:, :, None]
-        cure: Any = columns[self.layout.cure][0] if self.structure.has_cure else 0.0
-        cure = cure if on_cure is None else cure + on_cure
-        return Population.shifted(self.family, self.structure, columns[self.layout.family], cure, latency, self.factor)
+        return self.population_at(self._predictors(columns, self.effects(points) if effects is None else effects))
 
-    def predictors(self, points: Array, latency: Array, cure: Array) -> Array:
-        """For subjects with these rows of the two bases: the family's parameters, the cure fraction on its link's
-        scale and the effect on the latency, (shapes + 2, subjects, points). They are linear in the points."""
-        layout = self.layout
-        values = np.zeros((self.shapes + 2, len(latency), points.shape[1]))
-        values[:-2] = points[layout.family, None]
-        values[-2] = points[layout.cure].sum(axis=0) + cure @ points[layout.cure_terms]
-        values[-1] = latency @ points[layout.latency_terms]
+    def predictors(self, points: Array, *designs: Array) -> Array:
+        """For subjects with these rows of the bases, in the order of `PARTS`: the family's parameters, the cure
+        fraction on its link's scale if there is one, and any effects on the latency, (count, subjects, points). They
+        are linear in the points."""
+        rows = dict(zip(PARTS, designs, strict=True))
+        values = self._predictors(points[:, None], [rows[each.part] @ points[each.terms] for each in self.regressions])
+        return np.array([np.broadcast_to(each, (len(designs[0]), points.shape[1])) for each in values])
+
+    def population_at(self, predictors: Sequence[Any]) -> Population:
+        free, others = predictors[: self.shapes], list(predictors[self.shapes :])
+        cure = others.pop(0) if self.structure.has_cure else 0.0
+        return Population.shifted(self.family, self.structure, free, cure, others, self.factor)
+
+    def _predictors(self, points: Array, effects: Sequence[Any]) -> list[Any]:
+        values = list(points[: self.shapes + self.structure.has_cure])
+        for each, effect in zip(self.regressions, effects, strict=False):
+            if each.part == "latency":
+                values.append(effect)
+            else:
+                values[each.intercepts[0]] = values[each.intercepts[0]] + effect
         return values
 
     def estimates(self, points: Array) -> dict[str, Array]:
         """Natural values at the mean covariates, in the unit of time of the fit, and the coefficients."""
         values = dict(zip(self.names, points, strict=True)) | to_natural(self.family, points[self.layout.family])
-        for basis, _, terms in self.regressions:
-            values |= zip(self.names[terms], basis.to_coefficients @ points[terms], strict=True)
+        for each in self.regressions:
+            values |= zip(self.names[each.terms], each.basis.to_coefficients @ points[each.terms], strict=True)
         if self.structure.has_cure:
             values["cure"] = self.structure.link.from_real(values["cure"])
         return values
@@ -199,13 +256,14 @@ class Model:
 def bind(candidate: Candidate, sample: Sample) -> Model:
     """The model of a candidate for a sample."""
     family = candidate.family
-    if chosen := call(family, "choose_settings", sample.event_times):
-        family = call(family, "with_settings", **chosen)
-    latency, cure = make_basis(candidate.latency, sample), make_basis(candidate.cure, sample)
+    for each in lifetimes(family):
+        if chosen := call(each.family, "choose_settings", sample.times_of(each.cause)):
+            family = call(family, "with_settings", **each.tagged(chosen))
+    latency, cure, shares = (make_basis(getattr(candidate, part), sample) for part in PARTS)
     factor = 1 / sample.unit
     if not _rescales(family, factor, sample, covariates=latency is not None):
         factor = 1.0
-    return Model(evolve(candidate, family=family), factor, latency, cure)
+    return Model(evolve(candidate, family=family), factor, latency, cure, shares)
 
 
 def in_unit(family: Distribution, factor: float) -> Distribution:
@@ -216,13 +274,14 @@ def in_unit(family: Distribution, factor: float) -> Distribution:
 
 def _rescales(family: Distribution, factor: float, sample: Sample, *, covariates: bool) -> bool:
     """Whether the family says how it rescales, in a way that leaves its coefficients as they are."""
-    if not overrides(family, "rescale"):
+    if not all_override(family, "rescale"):
         return False
     family = in_unit(family, factor)
     free = np.array(to_free(family, "initial", call(family, "initial", sample.event_times * factor)))
     doubled = call(family, "rescale", 2.0, **to_natural(family, free))
     if doubled is None or not covariates:
         return doubled is not None
-    shift = np.array([0.5 * (parameter.name in family.covariate_parameters) for parameter in family.parameters])
+    acted_on = [name + each.tag for each in lifetimes(family) for name in each.family.covariate_parameters]
+    shift = np.array([0.5 * (parameter.name in acted_on) for parameter in family.parameters])
     shifted = call(family, "rescale", 2.0, **to_natural(family, free + shift))
     return np.allclose(np.subtract(to_free(family, "rescale", shifted), to_free(family, "rescale", doubled)), shift)

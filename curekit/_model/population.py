@@ -1,17 +1,18 @@
 """A fully specified survival distribution, for drawing outcomes and for prediction."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution, overrides, solve_log_survival
 from curekit._model.calls import call, fault, shaped, to_natural
+from curekit._model.causes import STRETCH, Causes, lifetimes
 from curekit._model.jet import Jet
-from curekit._model.structure import Structure
+from curekit._model.structure import NoCure, Structure
 
 # Below this log-survival, 1 − S has too few digits left to be handed to a quantile function.
 _DEEP_TAIL = -20.0
@@ -22,6 +23,11 @@ _NEVER = np.array([0.0, np.inf])
 def _finite_link(cure: Any) -> Any:
     """A cure fraction of exactly 0 or 1 as one that differs from it by less than any float shows."""
     return np.nan_to_num(cure, nan=np.nan, posinf=690.0, neginf=-690.0)
+
+
+def _positive(times: Array) -> Array:
+    """A draw can underflow to 0; a negative one is the family's fault."""
+    return times if times.min() > 0 else np.where(times < 0, np.nan, np.maximum(times, 1e-300))
 
 
 @frozen(eq=False)
@@ -49,16 +55,32 @@ class Population:
         latency: Any = None,
         factor: float = 1.0,
     ) -> "Population":
-        """From the family's transformed parameters and `latency`, the covariates' effect on the latency."""
-        speed: Any = factor
-        if latency is not None and family.covariate_parameters:
-            free = [
-                value + latency if parameter.name in family.covariate_parameters else value
-                for parameter, value in zip(family.parameters, free, strict=True)
-            ]
-        elif latency is not None:
-            speed = factor * np.exp(-latency)
-        return cls(family, structure, to_natural(family, free), cure, speed)
+        """From the family's transformed parameters and `latency`, the covariates' effect on the latency.
+
+        With competing causes, that is a list of the effect on each.
+        """
+        free, speed, stretches = list(free), factor, {}
+        effects = () if latency is None else latency if isinstance(latency, list) else [latency]
+        for each, effect in zip(lifetimes(family), effects, strict=False):
+            for j, parameter in enumerate(each.family.parameters, start=each.own.start):
+                if parameter.name in each.family.covariate_parameters:
+                    free[j] = free[j] + effect
+            if each.cause and not each.family.covariate_parameters:
+                stretches[STRETCH + each.tag] = effect
+            elif not each.family.covariate_parameters:
+                speed = factor * np.exp(-effect)
+        return cls(family, structure, to_natural(family, free) | stretches, cure, speed)
+
+    @np.errstate(all="ignore")
+    def by_cause(self) -> list[tuple[Array, "Population"]]:
+        """For each cause: the log of the share who will have it, and the time to it among those."""
+        family, uncured = self.family, np.log(-np.expm1(self.log_cure()))
+        assert isinstance(family, Causes)
+        speeds = (self.speed * np.exp(-self.parameters.get(STRETCH + each.tag, 0.0)) for each in family.lifetimes)
+        return [
+            (uncured + log_share, Population(each.family, NoCure(), each.untagged(self.parameters), 0.0, speed))
+            for each, log_share, speed in zip(family.lifetimes, family.log_shares(self.parameters), speeds, strict=True)
+        ]
 
     @np.errstate(all="ignore")
     def log_cure(self) -> Array:
@@ -102,18 +124,35 @@ class Population:
             reached = self.log_survival(after) - rng.standard_exponential(shape)
             return np.maximum(self.time_at(reached), np.nextafter(after, np.inf))
         if not self.structure.mixes:
-            times = self.time_at(-rng.standard_exponential(shape))
-        else:
-            cured = rng.random(shape) < np.exp(self.log_cure())
-            drawn = call(self.family, "sample", rng, shape, **self.parameters)
-            if np.shape(drawn) != shape:
-                raise fault(self.family, f"returned shape {np.shape(drawn)} from sample when asked for {shape}")
-            times = shaped(self.family, "sample", drawn, shape) / self.speed
-            times += _NEVER.take(cured)
-        if not times.min() > 0:
-            # A draw can underflow to 0; a negative one is the family's fault.
-            times = np.where(times < 0, np.nan, np.maximum(times, 1e-300))
-        return times
+            return _positive(self.time_at(-rng.standard_exponential(shape)))
+        cured = rng.random(shape) < np.exp(self.log_cure())
+        times = self._sample(rng, shape)
+        times += _NEVER.take(cured)
+        return _positive(times)
+
+    @np.errstate(all="ignore")
+    def draw_causes(
+        self, rng: np.random.Generator, shape: tuple[int, ...], after: Any, order: Sequence[int]
+    ) -> tuple[Array, Indices]:
+        """As `draw`, with the cause of each event, counted from 1. The causes take their turns in this `order`."""
+        after, causes = np.asarray(after, dtype=float), self.by_cause()
+        if len(causes) == 1 and after.any():
+            return self.draw(rng, shape, after), np.ones(shape, np.intp)
+        left = rng.random(shape) * np.exp(self.log_survival(after)) - np.exp(self.log_cure())
+        times, cause = np.full(shape, np.inf), np.zeros(shape, np.intp)
+        for position in order:
+            log_share, own = causes[position - 1]
+            drawn = own.draw(rng, shape, after) if after.any() else _positive(own._sample(rng, shape))
+            reached = left >= 0
+            times, cause = np.where(reached, drawn, times), np.where(reached, position, cause)
+            left -= np.exp(log_share + own.log_survival(after))
+        return times, cause
+
+    def _sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        drawn = call(self.family, "sample", rng, shape, **self.parameters)
+        if np.shape(drawn) != shape:
+            raise fault(self.family, f"returned shape {np.shape(drawn)} from sample when asked for {shape}")
+        return shaped(self.family, "sample", drawn, shape) / self.speed
 
     def _shape(self, values: Any) -> tuple[int, ...]:
         return np.broadcast_shapes(*map(np.shape, (values, self.speed, *self.parameters.values())))

@@ -140,12 +140,13 @@ MODELS = section(
     "Models",
     Option("models", "A,B,C",
            f"The candidates, each FAMILY, FAMILY:nonmixture or FAMILY:nocure, or the set {' or '.join(_defaults.SETS)}."
-           " `curekit plugins list` names the families.",
+           " `curekit plugins list` names the families. With --causes, A+B gives a family for each cause.",
            Form(list[str], (str, list, dict), "a list of names or tables", joined=True), ",".join(_defaults.MODELS),
            python='Each may be a `Distribution`, or a mapping with the key "model" and any of "label", "structure", '
            '"cure", "latency" and its settings.'),
     Option("cure", "FORMULA", 'Covariates of the cure fraction, such as "arm + age".'),
     Option("latency", "FORMULA", "Covariates of the time to the event, if not cured."),
+    Option("shares", "FORMULA", "With --causes, covariates of the odds of each cause against the first."),
     Option("settings", "", 'The settings of some of the models, by label or family: {"NAME": {"cuts": [1, 3]}}.',
            Form(None, (dict,), "a table for each model, as in [settings.NAME]")),
 )

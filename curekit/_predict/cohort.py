@@ -6,7 +6,6 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array
 from curekit._model.jet import Jet
 from curekit._model.model import Model
-from curekit._model.population import Population
 from curekit._model.structure import Mixture
 from curekit._predict.outlook import DETERMINED, Linear, LogQuantity, Outlook, log_mean
 
@@ -32,7 +31,7 @@ class _PreciseMixture(Mixture):
 @frozen(eq=False)
 class Cohort(Outlook):
     """Each subject is described by a few coordinates, however many coefficients there are: the family's
-    transformed parameters, the cure fraction on its link's scale, and the effect on the latency."""
+    transformed parameters, the cure fraction on its link's scale, and the effect on each cause's latency."""
 
     model: Model
     unit: float
@@ -47,22 +46,21 @@ class Cohort(Outlook):
     """The subjects' weights, if their average is wanted in place of a row for each."""
 
     @classmethod
-    def of(
-        cls, model: Model, unit: float, point: Array, spread: Array, flat: Array, latency: Array, cure: Array
-    ) -> "Cohort":
+    def of(cls, model: Model, unit: float, point: Array, spread: Array, flat: Array, *designs: Array) -> "Cohort":
         """`spread` and `flat` are (size, directions). The designs are centred, (subjects, columns)."""
         columns = np.column_stack([point, spread, flat])
-        local = model.predictors(columns, latency, cure)
+        local = model.predictors(columns, *designs)
         coordinates, loadings, rank = local[..., 0], local[..., 1:], spread.shape[1]
-        if model.structure.has_cure and model.structure.mixes:
+        for j in model.layout.cure if model.structure.mixes else ():
             # Left at the 1e-9 where the search stopped, it would be all that survives far beyond the data.
-            drifting = (np.abs(loadings[-2, :, rank:]) > DETERMINED).any(axis=1)
-            coordinates[-2, drifting & (coordinates[-2] < _NO_CURE)] = -np.inf
+            drifting = (np.abs(loadings[j, :, rank:]) > DETERMINED).any(axis=1)
+            coordinates[j, drifting & (coordinates[j] < _NO_CURE)] = -np.inf
         # The steps are sized at the centres of the columns.
-        central = model.predictors(columns, 0 * latency[:1], 0 * cure[:1])[:, 0]
+        central = model.predictors(columns, *(0 * design[:1] for design in designs))[:, 0]
         steps = _STEP * np.minimum(10 * np.linalg.norm(central[:, 1:], axis=1), 1 + abs(central[:, 0]))
-        if model.latency:
-            steps[-1] = max(steps[model.layout.shifted], default=0) or _STEP
+        on_latency = [each for each in model.regressions if each.part == "latency"]
+        for j, each in enumerate(on_latency, steps.size - len(on_latency)):
+            steps[j] = max(steps[each.intercepts], default=0) or _STEP
         return cls(model, unit, coordinates, loadings, steps, rank)
 
     @property
@@ -105,14 +103,15 @@ class Cohort(Outlook):
         """The quantity after each of the moves, (coordinates, count). One subject's are the rows of one call."""
         if self.coordinates.shape[1] == 1:
             points = self.coordinates + moves
-            return list(self._at(quantity, t, points[:-2], points)[:, None])
+            return list(self._at(quantity, t, points, slice(None))[:, None])
         # What no covariate moves is given once, so that the family is not called for each subject in vain.
-        each = (self.coordinates + move[:, None] for move in moves.T)
-        return [self._at(quantity, t, points[:-2, :1], points) for points in each]
+        return [self._at(quantity, t, self.coordinates + move[:, None], slice(1)) for move in moves.T]
 
-    def _at(self, quantity: LogQuantity, t: Array, free: Array, coordinates: Array) -> Array:
-        model, (cure, latency) = self.model, coordinates[-2:, :, None]
-        structure = _PreciseMixture() if model.structure == Mixture() else model.structure
-        latency = None if not model.latency else latency if np.ptp(latency) > _SAME else latency[:1]
-        population = Population.shifted(model.family, structure, free[:, :, None], cure, latency, model.factor)
+    def _at(self, quantity: LogQuantity, t: Array, coordinates: Array, shared: slice) -> Array:
+        model, own = self.model, self.model.odds.start
+        latency = model.shapes + model.structure.has_cure
+        effects = (each if np.ptp(each) > _SAME else each[:1] for each in coordinates[latency:, :, None])
+        population = model.population_at([*coordinates[:own, shared, None], *coordinates[own:latency, :, None], *effects])
+        if model.structure == Mixture():
+            population = evolve(population, structure=_PreciseMixture())
         return np.broadcast_to(quantity(population, t), (coordinates.shape[1], t.shape[1]))

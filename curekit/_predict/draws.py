@@ -9,7 +9,7 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.parameter import REAL, Transform
-from curekit._fit.estimates import _reported_free, _transforms
+from curekit._fit.estimates import _reported_free, _transform
 from curekit._model.calls import to_free
 from curekit._model.population import Population
 from curekit._predict.stored_fit import Restored, central_survival
@@ -71,7 +71,7 @@ def stream(seed: int, group: str | None, model: str) -> np.random.Generator:
 def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Generator) -> Spread:
     """The draws are normal on the scale of the fit and are then converted, so no unit of time changes their curves."""
     model, point = fit.model, fit.point[:, None]
-    free, transforms = _reported_free(model, point)[:, 0], _transforms(model)
+    free, transforms = _reported_free(model, point)[:, 0], [_transform(model, name) for name in model.names]
     boundary = np.array([result.parameters[name].boundary for name in model.names])
 
     def slopes(directions: Array) -> Array:
@@ -141,10 +141,10 @@ def _rebuilds(fit: Restored, estimate: Array, log_cure: Array | None) -> bool:
     free[layout.cure] = (
         model.structure.link.to_real(estimate[layout.cure]) if log_cure is None else fit.point[layout.cure]
     )
-    for basis, intercepts, terms in model.regressions:
-        free[intercepts] += basis.centre @ estimate[terms]
+    for each in model.regressions:
+        free[each.intercepts] += each.basis.centre @ estimate[each.terms]
     # Where the subjects lie apart from the centres, an end of the range could stand for some and not for others.
-    if model.regressions and not np.isfinite(free[[j for _, own, _ in model.regressions for j in own]]).all():
+    if model.regressions and not np.isfinite(free[[j for each in model.regressions for j in each.intercepts]]).all():
         return False
     population = Population.shifted(family, model.structure, free[layout.family], free[layout.cure].sum())
     gaps = np.exp(population.log_survival(times)) - central_survival(model, fit.point, times)
@@ -170,4 +170,4 @@ def _survival(fit: Restored, points: Array, times: Array) -> Array:
     """At the columns' centres, (points, times)."""
     if not points.size:
         return np.empty((0, times.size))
-    return np.exp(fit.model.population(points, (None, None)).log_survival(times[None]))
+    return np.exp(fit.model.population(points, ()).log_survival(times[None]))

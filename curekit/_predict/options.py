@@ -10,8 +10,11 @@ import numpy as np
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._errors import InputError, PluginError, suggest
+from curekit._model.candidate import find_family
+from curekit._model.causes import JOIN
 from curekit._registry import registry
 from curekit._results.records import StoredFit
+from curekit._results.run import Run
 
 AVERAGE = "average"
 MAX_TIMES = 100_000
@@ -96,16 +99,24 @@ def choose_models(fitted: Sequence[StoredFit], models: str | Iterable[str] | Non
     return sorted(chosen, key=lambda stored: (groups.index(stored.group), asked.index(stored.model)))
 
 
-def choose_family(label: str, name: str, given: Families, in_memory: Mapping[str, Distribution]) -> Distribution:
+def choose_family(label: str, name: str, given: Families, run: Run) -> Distribution:
     """The user's instance, or else the one that was fitted, or else the installed one."""
     if not isinstance(given, Mapping):
         items = (
             [] if given is None else given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         )
         given = {family.name: family for family in map(registry().family, items)}
-    for source, key in ((given, label), (given, name), (in_memory, label)):
-        if key in source:
-            return registry().family(source[key])
+    causes = run.summary.settings.causes
+    if label in given or name in given:
+        return find_family(given.get(label, given.get(name)), causes)
+    if label in run.families:
+        return run.families[label]
+    return find_family(
+        [given.get(each) or _installed(label, each) for each in (name.split(JOIN) if causes else [name])], causes
+    )
+
+
+def _installed(label: str, name: str) -> Distribution:
     try:
         return registry().family(name)
     except InputError:

@@ -11,7 +11,7 @@ from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._data.design import formula_columns
-from curekit._data.kinds.right_censored import LEVEL
+from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
 from curekit._data.transforms import level_label
 from curekit._describe.empirical import round_times
@@ -136,7 +136,9 @@ class Projection:
             return None
         if self.level == LEVEL:
             return model.cure_interval.lower or 0.0, model.cure_interval.upper or 0.0
-        [again] = fit_candidates(fit.sample, [evolve(fit.model.candidate, latency=model.formulas.latency)]).values()
+        [again] = fit_candidates(
+            fit.sample, [evolve(fit.model.candidate, latency=model.formulas.latency, shares=model.formulas.shares)]
+        ).values()
         return cure_limits(again, fit.sample, self.level) if isinstance(again, Fit) else None
 
 
@@ -231,7 +233,7 @@ def _require_subjects(run: Run, new: Any) -> None:
 def _restored(run: Run, stored: StoredFit, sample: Sample, families: Families) -> Restored:
     label = stored.model
     try:
-        family = choose_family(label, stored.record.family, families, run.families)
+        family = choose_family(label, stored.record.family, families, run)
         return restore(label, stored.record, family, sample)
     except CurekitError:
         raise

@@ -15,17 +15,16 @@ from curekit._data.sample import Sample
 from curekit._describe.risk_groups import RiskGroups
 from curekit._errors import InputError, PluginError
 from curekit._fit.boundary import principal_directions
+from curekit._fit.estimates import spread
 from curekit._fit.observed import Fit, observed_batch
 from curekit._model.calls import call
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
-from curekit._model.model import Basis, Model
+from curekit._model.model import PARTS, Basis, Model
 from curekit._model.structure import Structure
 from curekit._predict.cohort import Cohort
 from curekit._results.document import plain
 from curekit._results.records import FitRecord, StoredCurve, StoredFormula
-
-PARTS = ("latency", "cure")
 
 
 def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
@@ -33,7 +32,7 @@ def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
     directions = principal_directions(fit.search, fit.space)
     vectors, flat = directions.vectors[0], directions.flat[0]
     held = fit.space.degenerate(fit.search.x)[np.abs(vectors).argmax(axis=0), 0]
-    vectors = model.to_coefficients @ (vectors * fit.space.scale)
+    vectors, root = (model.to_coefficients @ each for each in (vectors * fit.space.scale, spread(fit)[0]))
     point = model.to_coefficients @ fit.point[:, 0]
     times = np.array([sample.event_times.min(), sample.unit, sample.event_times.max()])
     return FitRecord(
@@ -43,12 +42,13 @@ def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
         link=link_name(model.structure),
         latency=_part(candidate.latency, model.latency, sample),
         cure=_part(candidate.cure, model.cure, sample),
+        shares=_part(candidate.shares, model.shares, sample),
         time_factor=model.factor,
         status=fit.status,
         loglik=fit.loglik,
         names=model.names,
         point=tuple(point),
-        spread=tuple(map(tuple, (vectors[:, ~flat] / np.sqrt(directions.curvatures[0, ~flat])).T)),
+        spread=tuple(map(tuple, root.T)),
         flat=tuple(map(tuple, vectors[:, flat & ~held].T)),
         check=StoredCurve(tuple(times), tuple(central_survival(model, point, times))),
     )
@@ -56,7 +56,7 @@ def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
 
 def central_survival(model: Model, point: Array, times: Array) -> Array:
     """The survival at the columns' centres."""
-    return np.exp(model.population(point, (None, None)).log_survival(times))
+    return np.exp(model.population(point, ()).log_survival(times))
 
 
 def link_name(structure: Structure) -> str | None:
@@ -88,7 +88,7 @@ class Restored:
     def average(self, fixed: Mapping[str, Any] | None = None) -> Cohort:
         """The fitted subjects as one row. With `fixed`, as if all had these values of some covariates."""
         if not self.model.regressions:
-            return self._cohort(np.empty((1, 0)), np.empty((1, 0)))
+            return self._cohort(*np.empty((len(PARTS), 1, 0)))
         return self._pooled(self._columns(self.covariates.assign(**fixed) if fixed else None), slice(None))
 
     def part(self, kept: Flags) -> Cohort:
@@ -103,26 +103,27 @@ class Restored:
         return pd.DataFrame(self.sample.covariates)
 
     def _columns(self, frame: pd.DataFrame | None) -> list[Array]:
-        """The centred designs of both parts, (subjects, columns), for the fitted subjects or for others."""
+        """The centred designs of all parts, (subjects, columns), for the fitted subjects or for others."""
         return [
             np.empty((self.sample.n if frame is None else len(frame), 0))
             if basis is None
             else basis.vectors.T
             if frame is None
             else self.designs[part].apply(frame) - basis.centre
-            for part, basis in zip(PARTS, (self.model.latency, self.model.cure), strict=True)
+            for part, basis in zip(PARTS, self.model.bases, strict=True)
         ]
 
     def _pooled(self, designs: list[Array], kept: Flags | slice) -> Cohort:
-        designs, layout = [design[kept] for design in designs], self.model.layout
-        terms = zip(designs, (layout.latency_terms, layout.cure_terms), strict=True)
-        groups = RiskGroups.of(*(design @ self.point[own] for design, own in terms if design.size))
+        designs = [design[kept] for design in designs]
+        groups = RiskGroups.of(
+            *(designs[PARTS.index(each.part)] @ self.point[each.terms] for each in self.model.regressions)
+        )
         cohort = self._cohort(*(groups.means(design.T) for design in designs))
         weights = np.bincount(groups.member, self.sample.seen.weights[kept])
         return evolve(cohort, shares=weights / weights.sum())
 
-    def _cohort(self, latency: Array, cure: Array) -> Cohort:
-        return Cohort.of(self.model, self.sample.unit, self.point, self.spread, self.flat, latency, cure)
+    def _cohort(self, *designs: Array) -> Cohort:
+        return Cohort.of(self.model, self.sample.unit, self.point, self.spread, self.flat, *designs)
 
 
 def restore(label: str, record: FitRecord, family: Distribution, sample: Sample) -> Restored:

@@ -4,6 +4,7 @@ Nothing here is escaped.
 """
 
 import math
+from collections.abc import Iterable
 
 from curekit import _defaults
 from curekit._describe.cure import LEAST_CURE
@@ -19,6 +20,7 @@ from curekit._results.records import (
     ModelResult,
     Summary,
     TestedGroup,
+    TestedModel,
 )
 
 _SLIGHT_MISS = 0.02  # in survival
@@ -99,16 +101,19 @@ def _selection(group: TestedGroup, model: ModelResult, alpha: float) -> str:
         sentences = [f"{lead} data are compatible with it, which does not rule out other models."]
         return " ".join(sentences + _singly(verdict, alpha) * several)
     sentences = [f"No candidate is adequate: {name} is only the closest."] * several
+    if verdict.misfitted_causes is not None and len(group.causes or ()) > 1:
+        sentences.append(_misfitted(model, verdict, alpha))
     if (miss := verdict.misfit) and miss.fitted != miss.observed:
         gap = miss.fitted - miss.observed
         span = f"between times {number(miss.start, 3)} and {number(miss.end, 3)}"
+        curve = "survival" if miss.cause is None else f"incidence of cause '{miss.cause}'"
         where = span if miss.start < miss.end else f"at time {number(miss.time, 3)}"
         sentences.append(
-            f"It misses most {where}, where its survival is up to {100 * abs(gap):.1f} points too "
+            f"It misses most {where}, where its {curve} is up to {100 * abs(gap):.1f} points too "
             f"{'high' if gap > 0 else 'low'} ({fixed(miss.fitted, 3)} at {number(miss.time, 3)}, against "
             f"{fixed(miss.observed, 3)} by {group.estimator})."
         )
-        if model.formulas.cure or model.formulas.latency:
+        if model.formulas:
             sentences.append("That is on average over the subjects, so it may miss by more for some of them.")
         elif abs(gap) < _SLIGHT_MISS or group.events >= 1000:
             sentences.append(
@@ -116,6 +121,19 @@ def _selection(group: TestedGroup, model: ModelResult, alpha: float) -> str:
                 "matters for your purpose."
             )
     return " ".join(sentences)
+
+
+def _misfitted(model: ModelResult, verdict: GroupVerdict, alpha: float) -> str:
+    assert isinstance(model, TestedModel)
+    p_values, causes = model.statistics[verdict.statistic].cause_p_values or {}, verdict.misfitted_causes or ()
+
+    def named(wanted: Iterable[str]) -> str:
+        return listed(f"cause '{cause}' ({p_equals(p_values[cause], alpha)})" for cause in wanted)
+
+    if not causes:
+        return f"The misfit is not clearly in one cause: it fits {named(p_values)} when each is tested alone."
+    others = [cause for cause in p_values if cause not in causes]
+    return f"It misfits {named(causes)}" + f", and not {named(others)}" * bool(others) + "."
 
 
 def _cure(summary: Summary, model: ModelResult) -> str:

@@ -74,7 +74,7 @@ def covariate_formulas(model: Model, transforms: list[Transform]) -> Iterator[tu
             columns = [f"({name} - ({float(mean)!r}))" for name, mean in zip(columns, basis.centre, strict=True)]
         return " + ".join(f"{{{name}}}*{column}" for name, column in zip(model.names[terms], columns, strict=True))
 
-    for basis, intercepts, terms in model.regressions:
+    for _, basis, terms, intercepts, *_ in model.regressions:
         if not intercepts:
             yield "t", f"t*EXP(-({effect(basis, terms, centred=True)}))"
         for j in intercepts:

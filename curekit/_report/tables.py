@@ -19,7 +19,7 @@ from curekit._report.wording import (
     p_value,
     percent,
 )
-from curekit._results.records import Comparison, Decision, GroupResult, ParameterResult, Summary, TestedGroup
+from curekit._results.records import Comparison, Decision, GroupResult, Interval, ParameterResult, Summary, TestedGroup
 
 Row = tuple[str, ...]
 
@@ -56,6 +56,8 @@ def estimates(group: GroupResult) -> Table:
     notes = []
     if any(_is_coefficient(name) for _, name, _ in _parameters(group)):
         notes.append("These are the values where every term of the formulas is 0, unless a warning says otherwise.")
+    if group.causes:
+        notes.append("A cause's share is of all subjects, so the shares and cure add up to 1.")
     if any(model.has_profile_interval for model in group.models):
         notes.append("The interval for cure is from the profile likelihood.")
     heads = ("Model", "Parameter", "Estimate", "SE", "95% interval")
@@ -68,6 +70,8 @@ def coefficients(group: GroupResult) -> Table:
     notes = []
     if any(name.startswith("cure:") for _, name, _ in found):
         notes.append("The odds ratio of a cure: term is for being cured.")
+    if group.causes and any(name.startswith("share[") for _, name, _ in found):
+        notes.append(f"That of a share term is for its cause against '{group.causes[0].cause}', among those not cured.")
     if any(value.boundary for _, _, value in found):
         notes.append("A coefficient on a boundary has no finite estimate that the data determine.")
     heads = ("Model", "Term", "Coefficient", "SE", "Ratio", "95% interval")
@@ -133,7 +137,7 @@ def likelihood_ratios(group: GroupResult) -> Table:
 
 
 def kaplan_meier(group: GroupResult) -> Table:
-    rows = [
+    rows: list[Row] = [
         (
             f"{row.time:g}",
             f"{row.at_risk:,}",
@@ -143,9 +147,18 @@ def kaplan_meier(group: GroupResult) -> Table:
         )
         for row in group.kaplan_meier
     ]
-    heads = ("Time", "At risk", "Events so far", "Survival", "95% interval")
-    table = Table(f"{group.estimator} estimates", heads, rows, 0, (median_survival(group), maller_zhou(group)))
-    return table.without_blank_columns()
+    heads: Row = ("Time", "At risk", "Events so far", "Survival", "95% interval")
+    notes = [median_survival(group), maller_zhou(group)]
+    if group.causes:
+        heads = (*heads[:3], "No event", *(f"Cause {each.cause}" for each in group.causes))
+        cells = zip(*(map(_with_limits, each.incidence) for each in group.causes), strict=True)
+        rows = [(*row[:4], *more) for row, more in zip(rows, cells, strict=True)]
+        notes.insert(0, "Under each cause is its cumulative incidence, with the 95% interval.")
+    return Table(f"{group.estimator} estimates", heads, rows, 0, tuple(notes)).without_blank_columns()
+
+
+def _with_limits(value: Interval) -> str:
+    return f"{fixed(value.estimate, 3)} ({fixed(value.lower, 3)} to {fixed(value.upper, 3)})"
 
 
 def _j_tests(summary: Comparison, group: TestedGroup, statistic: str) -> Table:

@@ -52,6 +52,10 @@ class CureInterval:
 class Formulas:
     cure: str | None
     latency: str | None
+    shares: str | None = omitted()
+
+    def __bool__(self) -> bool:
+        return bool(self.cure or self.latency or self.shares)
 
 
 @frozen(kw_only=True)
@@ -74,6 +78,11 @@ class ModelResult:
     km_mean_difference: Number = None
 
     @property
+    def free_parameters(self) -> int:
+        """The shares of competing causes add up to 1 with the cure fraction, so one of them is not free."""
+        return len(self.parameters) - any(name.startswith("share[") for name in self.parameters)
+
+    @property
     def has_profile_interval(self) -> bool:
         return self.cure_interval is not None and self.cure_interval.method == PROFILE
 
@@ -90,6 +99,7 @@ class CandidateTest(Decision):
     j: Number
     undefined_replicates: int | None
     note: str | None = None
+    cause_p_values: dict[str, float] | None = omitted()
 
 
 @frozen(kw_only=True)
@@ -121,6 +131,15 @@ class Landmark:
     survival: Number
     lower: Number
     upper: Number
+
+
+@frozen
+class CauseResult:
+    """One of the competing causes, with its Aalen–Johansen incidence at the times of the landmarks."""
+
+    cause: str
+    events: int
+    incidence: tuple[Interval, ...]
 
 
 @frozen(kw_only=True)
@@ -162,6 +181,7 @@ class GroupResult:
     estimator: str = "Kaplan–Meier"
     """Of the non-parametric curve, which the keys that are named after Kaplan and Meier hold."""
     kaplan_meier: tuple[Landmark, ...]
+    causes: tuple[CauseResult, ...] | None = omitted()
     kaplan_meier_origin: float
     median_survival: Interval
     follow_up: FollowUpResult
@@ -190,6 +210,8 @@ class Misfit:
     start: float
     end: float
     """The event times around it between which the gap stays at least half as wide."""
+    cause: str | None = omitted()
+    """With competing causes, the one whose incidences `observed` and `fitted` are."""
 
 
 @frozen
@@ -202,6 +224,8 @@ class GroupVerdict:
     selected: str | None
     p_values: dict[str, Number]
     misfit: Misfit | None = None
+    misfitted_causes: tuple[str, ...] | None = omitted()
+    """After a rejection with competing causes: those whose own test rejects the selected candidate too."""
 
     def candidates(self, alpha: float, *, rejected: bool) -> list[str]:
         return [name for name, p in self.p_values.items() if p is not None and (p <= alpha) == rejected]
@@ -246,6 +270,11 @@ class ModelSetting:
     cure: str | None
     latency: str | None
     settings: dict[str, Any]
+    shares: str | None = omitted()
+
+    @property
+    def has_covariates(self) -> bool:
+        return bool(self.cure or self.latency or self.shares)
 
 
 @frozen(kw_only=True)
@@ -257,6 +286,10 @@ class Settings:
     @property
     def by(self) -> str | None:
         return self.options.get("by")
+
+    @property
+    def causes(self) -> list[str]:
+        return self.options.get("causes") or []
 
     @property
     def sampling_weights(self) -> bool:
@@ -376,6 +409,7 @@ class FitRecord:
     link: str | None
     latency: StoredFormula | None
     cure: StoredFormula | None
+    shares: StoredFormula | None = omitted()
     time_factor: float
     status: str
     loglik: float
@@ -392,7 +426,7 @@ class FitRecord:
 
     @property
     def formulas(self) -> list[StoredFormula]:
-        return [formula for formula in (self.latency, self.cure) if formula]
+        return [formula for formula in (self.latency, self.cure, self.shares) if formula]
 
 
 @frozen

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Columns = dict[str, Any]
 """Arrays of one length, by name."""
 
-_TEXT = ("group", "model", "null_model", "status", "reason", "failed_model")
+_TEXT = ("group", "model", "cause", "null_model", "status", "reason", "failed_model")
 
 
 @frozen(eq=False)
@@ -57,7 +57,7 @@ class Tables(Mapping[str, "pd.DataFrame"]):
         if name not in self._frames:
             columns = concatenate(self._parts[name])
             text = [
-                key for key in columns if key in _TEXT or (key.endswith(".status") and columns[key].dtype == object)
+                key for key in columns if columns[key].dtype == object and (key in _TEXT or key.endswith(".status"))
             ]
             self._frames[name] = pd.DataFrame(columns).astype(dict.fromkeys(text, "string"))
         return self._frames[name]

@@ -22,6 +22,8 @@ TABLES = (
     "replicates",
     "net_survival",
     "life_table",
+    "incidence",
+    "incidence_curves",
 )
 """File names are made from these alone, never from anything that run.json says."""
 

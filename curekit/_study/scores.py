@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from curekit._analysis.summary import _estimates
+from curekit._analysis.summary import reported_estimates
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import UNIT
-from curekit._data.kinds.right_censored import LEVEL
+from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
 from curekit._describe.cure import cure_fraction
 from curekit._fit.estimates import Estimate, covariance
@@ -32,7 +32,7 @@ _GREATEST_FALL = NormalDist().inv_cdf(0.5 + LEVEL / 2) ** 2 / 2  # of the log-li
 
 def score(fit: Fit, sample: Sample, setting: Setting, true_cure: float) -> dict[str, Any]:
     """The columns `true.NAME`, `error.NAME` and `covered.NAME`. The last is NaN where there is no interval."""
-    table, truth = _estimates(fit), setting.truth
+    table, truth = reported_estimates(fit), setting.truth
     scored = {CURE: (true_cure, *_cure(fit, sample, table.get("cure"), true_cure))}
     if fit.candidate.label in setting.true_models and same_family(fit.candidate.family, truth.family):
         for name, true in _true_values(truth, fit.model, sample):
@@ -82,7 +82,7 @@ def _true_values(truth: Truth, model: Model, sample: Sample) -> Iterator[tuple[s
             own = call(family, "rescale", math.exp(at_mean), **own) or {}
         elif at_zero:
             free = np.array(to_free(family, "parameters", own), dtype=float)
-            free[layout.shifted] += at_zero
+            free[model.regressions[0].intercepts] += at_zero
             own = to_natural(family, free)
     yield from ((name, float(value)) for name, value in own.items())
     if model.cure and truth.cure:

@@ -42,6 +42,9 @@ def residuals(responses: Array, regressors: Array) -> Array:
     return responses - design @ np.linalg.lstsq(design, responses)[0]
 
 
-def ranked(values: Array) -> curekit.Outcome:
+def ranked(values: Array, cause_p_values: Mapping[str, float] | None = None) -> curekit.Outcome:
     """The test whose p-value is the share of rows at or above the observed one."""
-    return curekit.Outcome(statistic=values[0], p_bootstrap=np.mean(values >= values[0]), replicates=values[1:])
+    p_value = np.mean(values >= values[0])
+    return curekit.Outcome(
+        statistic=values[0], p_bootstrap=p_value, replicates=values[1:], cause_p_values=cause_p_values
+    )

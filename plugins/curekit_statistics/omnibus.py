@@ -7,7 +7,7 @@ import numpy as np
 import curekit
 from curekit_statistics._rows import Array, null_estimates, ranked
 from curekit_statistics.adjusted import contrasts, largest_contrast
-from curekit_statistics.smooth import components, sum_of_squares
+from curekit_statistics.smooth import cause_p_values, components, sum_of_squares
 
 
 class Omnibus(curekit.Statistic):
@@ -28,12 +28,12 @@ class Omnibus(curekit.Statistic):
         return null_estimates(block) | contrasts(block) | components(block)
 
     def test(self, observed: Mapping[str, float], replicates: Mapping[str, Array], n: int) -> curekit.Outcome:
-        smooth = sum_of_squares(observed, replicates)
+        smooth, by_cause = sum_of_squares(observed, replicates), cause_p_values(observed, replicates)
         if not any(key.startswith("mean.") for key in observed):
-            return ranked(smooth)
+            return ranked(smooth, by_cause)
         # Whole numbers are multiplied, so that equal products are exactly equal.
         product = _at_or_above(smooth) * _at_or_above(largest_contrast(observed, replicates))
-        return ranked(np.log(smooth.size**2 / product))
+        return ranked(np.log(smooth.size**2 / product), by_cause)
 
 
 def _at_or_above(values: Array) -> Array:

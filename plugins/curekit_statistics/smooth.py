@@ -37,17 +37,33 @@ class Smooth(curekit.Statistic):
         return null_estimates(block) | components(block)
 
     def test(self, observed: Mapping[str, float], replicates: Mapping[str, Array], n: int) -> curekit.Outcome:
-        return ranked(sum_of_squares(observed, replicates))
+        return ranked(sum_of_squares(observed, replicates), cause_p_values(observed, replicates))
 
 
 def components(block: curekit.Block) -> dict[str, Array]:
-    """The scores of the orders d + 1 to d + 4, summed over subjects. The fit has spent the first d."""
-    spent = len(block.family_parameters(block.null))
-    lower, upper = block.bounds
-    moments = _moments(block, lower, upper, spent + _COMPONENTS, block.background)
-    if block.entry.any():
-        moments -= _moments(block, block.entry[None], np.full((1, 1), np.inf), spent + _COMPONENTS)
-    return {f"component.{j}": _legendre(j) @ moments[: j + 1] for j in range(spent + 1, spent + _COMPONENTS + 1)}
+    """The scores of the orders d + 1 to d + 4, summed over subjects. The fit has spent the first d.
+
+    Each competing cause has its own, for a tilt of its own density.
+    """
+    scores: dict[str, Array] = {}
+    for cause in block.causes or [None]:
+        spent = len(block.family_parameters(block.null, cause))
+        degree, tag = spent + _COMPONENTS, "" if cause is None else f".{cause}"
+        moments = _moments(block, *block.bounds, degree, cause, block.background)
+        if block.entry.any():
+            moments -= _moments(block, block.entry[None], np.full((1, 1), np.inf), degree, cause)
+        scores |= {f"component.{j}{tag}": _legendre(j) @ moments[: j + 1] for j in range(spent + 1, degree + 1)}
+    return scores
+
+
+def cause_p_values(observed: Mapping[str, float], replicates: Mapping[str, Array]) -> dict[str, float] | None:
+    """The smooth test of each competing cause alone."""
+    causes = {key: key.split(".", 2)[2] for key in observed if key.startswith("component.") and key.count(".") > 1}
+    p_values = {}
+    for cause in dict.fromkeys(causes.values()):
+        values = sum_of_squares({key: observed[key] for key in observed if causes.get(key, cause) == cause}, replicates)
+        p_values[cause] = float(np.mean(values >= values[0]))
+    return p_values or None
 
 
 def sum_of_squares(observed: Mapping[str, float], replicates: Mapping[str, Array]) -> Array:
@@ -66,29 +82,38 @@ def _legendre(order: int) -> Array:
     return leg2poly(np.eye(order + 1)[order])
 
 
-def _moments(block: curekit.Block, lower: Array, upper: Array, degree: int, background: Array | None = None) -> Array:
+def _moments(
+    block: curekit.Block, lower: Array, upper: Array, degree: int, cause: str | None, background: Array | None = None
+) -> Array:
     """Σ over subjects of E[x^k; not cured], given an event between the bounds: (degree + 1, rows)."""
-    cure = np.exp(block.log_survival(block.null, np.inf))
-    survival = np.exp(block.log_survival(block.null, lower))
+
+    def chance(t: Array | float, of: str | None = cause) -> Array:
+        return np.exp(block.log_survival(block.null, t, of))
+
+    # For one cause, these are the chances that it is still to come: none in the end, and its share at first.
+    first, last, opening = chance(0.0), chance(np.inf), chance(lower)
+    survival = opening if cause is None else chance(lower, None)
     within = (lower < upper) & (upper < np.inf)
-    closing = np.exp(block.log_survival(block.null, np.where(within, upper, 1.0))) if within.any() else None
-    cure, upper = np.broadcast_to(cure, (len(survival), cure.shape[1])), np.broadcast_to(upper, survival.shape)
+    closing = chance(np.where(within, upper, 1.0)) if within.any() else None
     elsewhere = None if background is None else _other_cause(block, background * survival)
+    slope, upper = 2 / np.maximum(first - last, 1e-300), np.broadcast_to(upper, survival.shape)
+    own = block.causes[cause] if cause is not None and (upper < np.inf).any() else None
     sums = np.empty((degree + 1, len(survival)))
     step = max(1, _VALUES_AT_ONCE // survival.shape[1])
-    for rows in (slice(first, first + step) for first in range(0, len(survival), step)):
-        censored = (upper[rows] == np.inf).astype(float)
-        start = _level(survival[rows], cure[rows])
+    for rows in (slice(row, row + step) for row in range(0, len(survival), step)):
+        censored, left = (upper[rows] == np.inf).astype(float), opening[rows] - last[rows]
+        start = _level(left, slope[rows])
         end = np.maximum(start, 2 * censored - 1)
         if closing is not None:
-            end = np.where(within[rows], _level(closing[rows], cure[rows]), end)
-        cured = cure[rows] / np.maximum(survival[rows], 1e-300)
+            end = np.where(within[rows], _level(closing[rows] - last[rows], slope[rows]), end)
+        to_come = left / np.maximum(survival[rows], 1e-300)
+        weight = censored * to_come + (1 - censored if own is None else own[rows])
         if elsewhere is None:
-            sums[:, rows] = _mean_powers(start, end, 1 - censored * cured, degree)
+            sums[:, rows] = _mean_powers(start, end, weight, degree)
         else:
             # Whoever died of another cause was censored, as far as the model is concerned.
-            sums[:, rows] = _mean_powers(start, end, (1 - elsewhere[rows]) * (1 - censored * cured), degree)
-            sums[:, rows] += _mean_powers(start, 1.0, elsewhere[rows] * (1 - cured), degree)
+            sums[:, rows] = _mean_powers(start, end, (1 - elsewhere[rows]) * weight, degree)
+            sums[:, rows] += _mean_powers(start, 1.0, elsewhere[rows] * to_come, degree)
     return sums
 
 
@@ -100,9 +125,9 @@ def _other_cause(block: curekit.Block, part: Array) -> Array:
     return np.minimum(part / np.maximum(np.exp(log_likelihood), 1e-300), 1)
 
 
-def _level(survival: Array, cure: Array) -> Array:
-    """x = 2F − 1. It may be anything for a subject who is sure to be cured."""
-    return np.clip(1 - (survival - cure) * (2 / np.maximum(1 - cure, 1e-300)), -1, 1)
+def _level(left: Array, slope: Array) -> Array:
+    """x = 2F − 1, from the chance that the event is still to come. It may be anything if nobody will have it."""
+    return np.clip(1 - left * slope, -1, 1)
 
 
 def _mean_powers(start: Array, end: Array | float, weight: Array, degree: int) -> Array:

@@ -127,7 +127,7 @@ def test_nodes_change_no_maximum(case, monkeypatch):
 def test_the_subjects_overrule_nodes_that_agree_on_a_wrong_answer(monkeypatch):
     def stretched(batch, strata, breaks):
         events, *others = batch.parts
-        late = evolve(batch, parts=(make_part(events.role, 1.05 * events.t, events.weight, None), *others))
+        late = evolve(batch, parts=(make_part(events.role, 0, 1.05 * events.t, events.weight, None), *others))
         return coarser(late, strata, breaks)[:2]
 
     sample = weibull_sample(300)

@@ -9,6 +9,7 @@ from attrs import frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._data.kinds.background import ExitHazard, LifeTableHazard
 from curekit._data.kinds.base import Columns, Curve, Kind, Words
+from curekit._data.kinds.competing import Competing
 from curekit._data.kinds.intervals import Intervals
 from curekit._data.kinds.late_entry import LateEntry
 from curekit._data.kinds.right_censored import RightCensored
@@ -27,6 +28,7 @@ KINDS: tuple[type[Kind], ...] = (
     Sampled,
     LifeTableHazard,
     ExitHazard,
+    Competing,
 )
 """In the order in which they make sense of a record. They draw a replicate in the opposite order."""
 
@@ -68,6 +70,10 @@ class Observation:
             drawn |= kind.draw(rng, sample, drawn)
         time, event = self.record(drawn.pop("lifetime"), drawn.pop("censoring"))
         return {"time": time, "event": event, **drawn}
+
+    @property
+    def competing(self) -> Competing | None:
+        return next((kind for kind in self.kinds if isinstance(kind, Competing)), None)
 
     def said(self, what: str) -> list[str]:
         """The kinds' values of one of their texts, such as "advice"."""

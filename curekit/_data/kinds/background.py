@@ -14,8 +14,8 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array
 from curekit._data.kinds.base import Columns, Curve, Kind, OtherCauses, Words
-from curekit._data.kinds.right_censored import LEVEL
 from curekit._data.life_table import LifeTable, Mortality
+from curekit._data.risk_sets import LEVEL
 from curekit._data.seen import Seen
 
 _METHOD = (

@@ -81,6 +81,14 @@ class Kind:
         """Its values for each subject. They are stored with the data, and `of` gets them back."""
         return {}
 
+    def sort_keys(self) -> list[Array]:
+        """What orders the subjects whose times are equal."""
+        return list(self.columns().values())
+
+    def unfit(self, time: Array) -> str | None:
+        """Why no model can be fitted to a sample with these recorded times, if that is so."""
+        return None
+
     def options(self) -> dict[str, Any]:
         """The options that it was made from, as they are stored."""
         return {}

@@ -36,8 +36,9 @@ class Intervals(Kind):
 
     @classmethod
     def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
-        schedule = None if options.get("visits") is None else np.array(options["visits"], dtype=float)
-        return cls(columns["lower"], schedule) if has_intervals(columns) else None
+        if not has_intervals(columns):
+            return None
+        return cls(columns["lower"], None if options.get("visits") is None else np.array(options["visits"], float))
 
     @classmethod
     def words(cls, options: Mapping[str, Any]) -> Words | None:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from curekit._contract.arrays import Array
-from curekit._data.kinds.right_censored import LEVEL
+from curekit._data.risk_sets import LEVEL
 from curekit._report.figures.rates import wilson_interval
 from curekit._report.figures.settings import draw_over_settings, model_styles
 from curekit._report.figures.style import Key

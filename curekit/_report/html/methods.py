@@ -110,12 +110,16 @@ def _described(model: ModelSetting) -> str:
 
 
 def _covariates(models: tuple[ModelSetting, ...]) -> Iterator[str]:
-    for part, subject in (("cure", "The logit of the cure fraction"), ("latency", "The time to the event")):
+    for part, subject in (
+        ("cure", "The logit of the cure fraction"),
+        ("latency", "The time to the event"),
+        ("shares", "The log odds between the causes"),
+    ):
         for formula in filter(None, dict.fromkeys(getattr(model, part) for model in models)):
             names = [model.label for model in models if getattr(model, part) == formula]
             where = f" in {listed(names)}" if len(names) < len(models) else ""
             yield f"{subject} depended on {formula}{where}."
-    if any(model.cure or model.latency for model in models):
+    if any(model.has_covariates for model in models):
         yield "Fitted curves are averages over the subjects."
 
 
@@ -158,7 +162,7 @@ def _replicates(summary: Comparison) -> Iterator[str]:
 
 def _extensions(settings: Settings) -> Iterator[str]:
     models, observed = settings.models, [each for each in words(settings.options) if each.replicates]
-    covariates = ["covariates"] * any(model.cure or model.latency for model in models)
+    covariates = ["covariates"] * any(model.has_covariates for model in models)
     structures = ["structures other than the mixture"] * any(model.structure != Mixture.name for model in models)
     if covariates:
         yield "Replicates kept the subjects' covariates."
