@@ -194,11 +194,16 @@ def test_each_cause_has_the_scores_of_its_own_tilt():
 
 
 def test_the_verdict_says_which_cause_is_misfitted():
-    frame = transplants(600, second=lambda rng, n: np.where(rng.random(n) < 0.5, 0.2, 2) * rng.weibull(4, n))
-    result = curekit.compare(frame, models="weibull", **CAUSES, **TESTS | {"replicates": 99})
-    verdict = result.to_dict()["groups"][0]["verdict"]
-    assert (verdict["rejected"], verdict["misfitted_causes"], verdict["misfit"]["cause"]) == (True, ["2"], "2")
-    assert "It misfits cause '2'" in " ".join(repr(result).split())
+    named = []
+    for seed in range(6):
+        frame = transplants(400, seed, second=lambda rng, n: np.where(rng.random(n) < 0.5, 0.2, 2) * rng.weibull(4, n))
+        result = curekit.compare(frame, models="weibull", **CAUSES, **TESTS)
+        verdict = result.to_dict()["groups"][0]["verdict"]
+        assert verdict["rejected"] and verdict["misfit"]["cause"] == "2"
+        named += verdict["misfitted_causes"]
+    # The right family is named by chance in one sample of twenty.
+    assert named.count("2") == 6 and named.count("1") <= 2
+    assert "cause '2' (p = 0.050)" in " ".join(repr(result).split())
 
 
 def test_a_family_is_nested_cause_by_cause():
