@@ -66,7 +66,7 @@ def family_jet(
     if steps is None:
         return evaluate(channels)
     expected = lacking.get(kind, [])
-    jets = evaluate_each([channels, *_stencil(channels, steps, expected)])
+    jets = evaluate_each([channels, *_stencil(channels, steps, expected)]) if expected else iter([evaluate(channels)])
     jet = next(jets)
     missing = lacking[kind] = [j for j in range(len(channels)) if j not in jet.first]
     if missing:

@@ -168,6 +168,8 @@ class Likelihood:
         """The family's parameters, then any stretches of time, and last the cure fraction."""
         model = self.model
         channels = [Channel([j]) for j in range(model.shapes + model.structure.has_cure)]
+        if not designs:
+            return channels
         stretches = []
         for each in model.regressions:
             slopes, design = list(range(each.terms.start, each.terms.stop)), designs[each.part]
