@@ -1,4 +1,4 @@
-"""Redraw docs/images by running the code of the pages that show them: `python tests/make_pictures.py`."""
+"""Redraw docs/images by running the code of the pages that show them: `python tests/make_pictures.py [PAGE ...]`."""
 
 import re
 import shlex
@@ -13,7 +13,7 @@ import matplotlib.pyplot as plt
 from PIL import Image
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
-PAGES = ("worked-analysis.md", "registry-recipe.md")
+PAGES = sorted(page.name for page in DOCS.glob("*.md") if "](images/" in page.read_text(encoding="utf-8"))
 
 
 def blocks(page):
@@ -38,7 +38,7 @@ def run_examples(page, folder):
 
 
 def main():
-    for page in PAGES:
+    for page in sys.argv[1:] or PAGES:
         with tempfile.TemporaryDirectory() as folder:
             run_examples(page, folder)
             for path in Path(folder).glob("*.png"):

@@ -27,6 +27,10 @@ nav:
       - Read your data: data.md
       - Choose a statistic and a scheme: choosing.md
       - Add covariates or delayed entry: regression.md
+      - Analyse events found at visits: intervals.md
+      - Use weights: weights.md
+      - Allow for background mortality: relative-survival.md
+      - Analyse competing risks: competing-risks.md
       - Check a fit: checks.md
       - Predict: predictions.md
       - Plot and report: reports.md

@@ -21,11 +21,11 @@ _SLICES = 400
 
 def draw_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
     """The non-parametric estimate and the fitted curves. With covariates, each is the subjects' average."""
-    _time_frame(ax, group, "Survival probability")
+    time_frame(ax, group, "Survival probability")
     key = _observed(ax, group.table("kaplan_meier"), group.record.estimator)
     key += _fitted_lines(ax, group, models, "curves", "survival")
     if len(others := group.table("net_survival")):
-        (line,) = ax.plot(*_columns(others, "time", "expected"), color=GREY, linewidth=1.0, linestyle=":")
+        (line,) = ax.plot(*columns(others, "time", "expected"), color=GREY, linewidth=1.0, linestyle=":")
         key.append((line, "General population"))
     lowest = ax.dataLim.y0
     bottom = 1 - 1.3 * (1 - lowest) if _ZOOM_ABOVE < lowest < 1 else 0.0
@@ -35,8 +35,8 @@ def draw_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
 
 def draw_net_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
     """For a run with a life table: survival if nobody died of other causes, which is what the models are of."""
-    _time_frame(ax, group, "Net survival")
-    time, survival, lower, upper = _columns(group.table("net_survival"), "time", "survival", "lower", "upper")
+    time_frame(ax, group, "Net survival")
+    time, survival, lower, upper = columns(group.table("net_survival"), "time", "survival", "lower", "upper")
     band = ax.fill_between(time, lower, upper, color=SHADE, linewidth=0)
     (line,) = ax.plot(time, survival, color=INK, linewidth=1.0)
     ratio = f"{group.record.estimator} over the general population"
@@ -48,7 +48,7 @@ def draw_net_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
 
 
 def draw_differences(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
-    _time_frame(ax, group, f"{group.record.estimator} minus fitted survival")
+    time_frame(ax, group, f"{group.record.estimator} minus fitted survival")
     key = _fitted_lines(ax, group, models, "differences", "difference")
     reach = max(np.abs(ax.dataLim.intervaly).max(), 1e-3) if key else 1.0
     ax.axhline(0, color=INK, linewidth=0.8, zorder=1)
@@ -61,11 +61,11 @@ def draw_differences(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
 def draw_hazard(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
     """The population's hazard, over the events per unit of time at risk in each interval."""
     unit = group.time_unit
-    _time_frame(ax, group, f"Hazard (per {unit.removesuffix('s') if unit else 'unit of time'})")
+    time_frame(ax, group, f"Hazard (per {unit.removesuffix('s') if unit else 'unit of time'})")
     bins, key = group.table("hazard"), Key()
     heights = []
     if len(bins):
-        start, end, rate, lower, upper = _columns(bins, "start", "end", "hazard", "lower", "upper")
+        start, end, rate, lower, upper = columns(bins, "start", "end", "hazard", "lower", "upper")
         edges = np.column_stack([start, end]).ravel()
         band = ax.fill_between(edges, lower.repeat(2), upper.repeat(2), color=SHADE, linewidth=0)
         (line,) = ax.plot(edges, rate.repeat(2), color=INK, linewidth=1.0)
@@ -75,7 +75,7 @@ def draw_hazard(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
     # A hazard may be infinite at time 0, so its first stretch does not set the scale.
     for name in models:
         if len(curve := group.table("curves", model=name)):
-            time, hazard = _columns(curve, "time", "hazard")
+            time, hazard = columns(curve, "time", "hazard")
             heights.append(hazard[time >= 0.03 * time.max()])
     values = np.concatenate([[0.0], *heights])
     cover(ax, y=(0, 1.08 * values[np.isfinite(values)].max() or 1.0))
@@ -114,17 +114,17 @@ def _at_risk(group: GroupView, times: Array) -> Indices:
     return group.run.sample(group.record.group).seen.at_risk(np.array([float(f"{time:.12g}") for time in times]))
 
 
-def _time_frame(ax: Axes, group: GroupView, y_label: str) -> None:
+def time_frame(ax: Axes, group: GroupView, y_label: str) -> None:
     frame(ax, f"Time ({group.time_unit})" if group.time_unit else "Time", y_label)
     cover(ax, x=(0, 1.02 * group.table("kaplan_meier")["time"].max() or 1.0))
 
 
-def _columns(rows: pd.DataFrame, *names: str) -> list[Array]:
+def columns(rows: pd.DataFrame, *names: str) -> list[Array]:
     return [rows[name].to_numpy(dtype=float, na_value=np.nan) for name in names]
 
 
 def _observed(ax: Axes, estimate: pd.DataFrame, name: str) -> Key:
-    time, survival, lower, upper, censored = _columns(estimate, "time", "survival", "lower", "upper", "censored")
+    time, survival, lower, upper, censored = columns(estimate, "time", "survival", "lower", "upper", "censored")
     if np.isnan(lower).all():
         # Where within a box the curve falls, the data do not say.
         boxes = ax.fill_between(
@@ -146,7 +146,7 @@ def _fitted_lines(ax: Axes, group: GroupView, models: Sequence[str], table: str,
     key = Key()
     for name in models:
         if len(rows := group.table(table, model=name)):
-            time, values = _columns(rows, "time", column)
+            time, values = columns(rows, "time", column)
             kept = visible(time, values)
             (line,) = ax.plot(time[kept], values[kept], label=name, **group.style(name))
             key.append((line, name))
