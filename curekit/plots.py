@@ -17,9 +17,11 @@ from curekit._predict.contrasts import reference, require_levels
 from curekit._predict.options import AVERAGE
 from curekit._report.figures import curves, projections
 from curekit._report.figures.bootstrap import draw_bootstrap
+from curekit._report.figures.estimates import MEASURES, draw_estimates
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.rates import SETTING, setting_label, varying
-from curekit._report.figures.rejections import draw_rejections, height_needed
+from curekit._report.figures.rates import SETTING, naming, setting_label, varying
+from curekit._report.figures.rejections import draw_rejections
+from curekit._report.figures.settings import height_needed
 from curekit._report.figures.style import axes, finish, make_room_below
 from curekit._report.figures.text import shortened
 from curekit._report.figures.traces import Panel, common_model, draw_panel
@@ -28,12 +30,15 @@ from curekit._results.records import TestedGroup
 __all__ = [
     "bootstrap",
     "differences",
+    "estimates",
     "extrapolation",
     "groups",
     "hazard",
     "hazard_ratio",
+    "incidence",
     "levels",
     "net_survival",
+    "outcomes",
     "rejections",
     "survival",
 ]
@@ -248,10 +253,7 @@ def rejections(
     if rows.empty:
         raise InputError("The study has no rejection rates. They need replicates, and runs that do not fail.")
     columns = (*SETTING, "test", "calibration")
-    for column, given in zip(columns, (truth, n, follow_up, statistic, censoring, tests, calibration), strict=True):
-        if given is not None:
-            present = rows[column].astype(str)
-            rows = rows[present.isin([_choice(column, each, present.unique()) for each in _several(given)])]
+    rows = _kept(rows, zip(columns, (truth, n, follow_up, statistic, censoring, tests, calibration), strict=True))
     if kind is not None:
         rows = rows[rows["null_is_true"] == (_choice("kind", kind, ["size", "power"]) == "size")]
     if rows.empty or rows["calibration"].nunique() > 1:
@@ -260,6 +262,49 @@ def rejections(
     key = draw_rejections(ax, rows, result.to_dict()["settings"])
     title = setting_label(rows.iloc[0], [column for column in SETTING if column not in varying(rows)])
     return finish(ax, key, title + ", asymptotic p-value" * (calibration == "PB"), legend_outside=True)
+
+
+def estimates(
+    result: StudyResult,
+    *,
+    parameter: str = "cure",
+    measure: str = "bias",
+    truth: _Names = None,
+    n: int | Iterable[int] | None = None,
+    follow_up: _Names = None,
+    models: _Names = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A study's bias, RMSE or coverage for one parameter, with 95% Monte Carlo intervals.
+
+    It is laid out as `rejections` is. `truth`, `n`, `follow_up` and `models` choose rows of `result.estimates`.
+
+    Args:
+        result: Of `study` or `load`.
+        parameter: One that was scored.
+        measure: "bias", "rmse" or "coverage".
+        ax: The Axes to draw on.
+    """
+    _require(result, StudyResult, "curekit.study")
+    rows = result.estimates.dropna(subset=_choice("measure", measure, MEASURES))
+    if rows.empty:
+        raise InputError(f"The study has no {measure} to plot. See result.estimates and result.warnings.")
+    chosen = {"parameter": str(parameter), "truth": truth, "n": n, "follow_up": follow_up, "model": models}
+    rows = _kept(rows, chosen.items())
+    if rows.empty:
+        raise InputError("These choices must leave some rows. See result.estimates.")
+    ax = axes(ax, height=min(height_needed(rows) + 0.6, 60.0))
+    key = draw_estimates(ax, rows, result.to_dict()["settings"], measure)
+    title = setting_label(rows.iloc[0], [column for column in naming(rows) if column not in varying(rows)])
+    return finish(ax, key, title, legend_outside=True)
+
+
+def _kept(rows: Any, choices: Iterable[tuple[str, object]]) -> Any:
+    for column, given in choices:
+        if given is not None:
+            present = rows[column].astype(str)
+            rows = rows[present.isin([_choice(column, each, present.unique()) for each in _several(given)])]
+    return rows
 
 
 def _asked(result: FitResult, horizon: float | None, options: dict[str, Any], **more: Any) -> Asked:

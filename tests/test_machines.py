@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import typer.core
+from attrs import evolve
 
 import curekit
 from curekit import StudyResult, study
@@ -218,7 +219,7 @@ def test_excel_reads_our_accents_and_plain_files_get_no_mark(tmp_path, level):
 
 def upgrade(monkeypatch, library):
     versions = driver.versions
-    monkeypatch.setattr(driver, "versions", lambda *used: versions(*used) | {library.lower(): "99.0"})
+    monkeypatch.setattr(driver, "versions", lambda *used: evolve(versions(*used), **{library.lower(): "99.0"}))
 
 
 @pytest.mark.parametrize("library", ["NumPy", "SciPy"])

@@ -102,7 +102,7 @@ def study():
 
 
 def study_html(result):
-    return study_page(result.to_dict(), {"rejections": result.rejections})
+    return study_page(result.to_dict(), {"rejections": result.rejections, "estimates": result.estimates})
 
 
 @cache

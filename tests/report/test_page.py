@@ -187,18 +187,22 @@ def test_a_study_opens_with_its_size_and_power():
         own = rates["rate"][rates["null_is_true"] == true]
         ends = re.search(f"{words} was rejected in (.*?) of runs", page.text)[1].split(" to ")
         assert (ends[0], ends[-1]) == (f"{own.min():.1%}", f"{own.max():.1%}")
-    assert [image["alt"].split()[0] for image in page.images] == ["Size", "Size", "Power"]
+    assert [image["alt"].split()[0] for image in page.images] == ["Size", "Size", "Power", *["Bias", "Coverage"] * 2]
 
 
 def test_a_study_says_when_a_size_is_too_large():
     rates = results.study().rejections.query("calibration == 'FB' and test == 'weibull'")
     rates = rates.assign(rate=[0.11, 0.13, 0.05], runs=1000)
-    text = Page(study_page(results.study().to_dict(), {"rejections": rates})).text
+    text = Page(
+        study_page(results.study().to_dict(), {"rejections": rates, "estimates": results.study().estimates})
+    ).text
     assert "above 10% by more than Monte Carlo error in 1 of 3 cases" in text
 
 
-def test_a_study_without_replicates_has_tables_and_no_plots():
+def test_a_study_without_replicates_opens_with_its_estimates():
     result = curekit.study(results.STUDY, replicates=0, runs=1, jobs=1)
     page = Page(results.study_html(result))
     assert "There are no rejection rates." in page.text and "How often each model is selected" in page.text
-    assert not page.images
+    bias = result.estimates.query("model_is_true and parameter == 'cure'")["bias"].min()
+    assert f"Under a true model, the bias of the cure fraction was {bias:.3f}".replace("-", "−") in page.text
+    assert {image["alt"].split()[0] for image in page.images} == {"Bias", "Coverage"}

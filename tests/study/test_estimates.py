@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from scipy import special, stats
 
 import curekit
-from curekit import study
-from curekit._report.figures.estimates import draw_estimates
+from curekit import plots, study
 from curekit._study.one_run import draw
 from curekit._study.spec import make_plan
 from tests.study.designs import WEIBULL, power_family, small, with_truth
@@ -119,7 +118,7 @@ def test_one_model_is_tested_without_a_competitor_and_shown_everywhere(tmp_path)
 def test_the_plot_shows_the_table(n):
     result = study(small(n=n, runs=3), replicates=0, jobs=1)
     rows, ax = result.estimates.query("parameter == 'cure'"), Figure().add_subplot()
-    key = {label: line for line, label in draw_estimates(ax, rows, result.to_dict()["settings"], "bias")}
+    key = {line.get_label(): line for line in plots.estimates(result, ax=ax).lines}
     assert list(key["gompertz"].get_data()[n != 60]) == list(rows.bias[rows.model == "gompertz"])
 
 

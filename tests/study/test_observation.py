@@ -1,6 +1,8 @@
 """Simulated visits, background mortality and sampling: against formulas, and through `fit`."""
 
+import html
 import shlex
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -167,6 +169,14 @@ def test_a_life_table_is_found_beside_the_study_file_and_may_not_change(tmp_path
     pd.DataFrame({"age": range(100), "hazard": 0.06}).to_csv(tmp_path / "table.csv", index=False)
     with pytest.raises(curekit.InputError, match="life_table in the setting 'W'"):
         study(tmp_path / "a.toml", tmp_path / "out", runs=1, replicates=0, jobs=1)
+
+
+def test_the_study_file_in_the_report_repeats_the_study(tmp_path):
+    follow_up = [{"fixed": 4, "ignore_weights": True}, {"fixed": 4}]
+    first = study(with_truth(**OLD, sampling={"censored": 0.5}, follow_up=follow_up), replicates=0, runs=1, jobs=1)
+    page = first.report(tmp_path).read_text(encoding="utf-8")
+    spec = tomllib.loads(html.unescape(page.partition('<pre id="file">')[2].partition("</pre>")[0]))
+    assert study(spec, jobs=1).estimates.equals(first.estimates) and "Bias and coverage" in page
 
 
 def visits(given, **more):

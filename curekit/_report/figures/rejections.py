@@ -4,11 +4,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from curekit._report.figures.rates import wilson_interval
-from curekit._report.figures.settings import draw_over_settings, height_needed, model_styles
+from curekit._report.figures.settings import draw_over_settings, model_styles
 from curekit._report.figures.style import INK, Key
 from curekit._report.wording import Document, percent
-
-__all__ = ["draw_rejections", "height_needed"]
 
 _WHOLE_SET = {"MJ": {"color": INK, "linestyle": "-", "linewidth": 1.1, "marker": "o", "markerfacecolor": "white"}}
 

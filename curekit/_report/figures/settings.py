@@ -21,6 +21,24 @@ from curekit._report.wording import Document
 # In a list of settings, heights are counted in dots: the gap above a label, and each of its lines.
 _GAP, _LINE = 1.2, 1.4
 _DOT_INCHES = 0.105
+_MOST_CURVES, _SETTINGS_IN_A_LIST = 24, 8
+
+
+def panels(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """The rows of each plot: a curve wherever n varies, unless that makes too many, and lists of the rest."""
+    apart = [column for column in naming(table) if column != "n"]
+    curves = [rows for _, rows in table.groupby(apart, sort=False) if is_curve(rows)]
+    if len(curves) > _MOST_CURVES:
+        curves = []
+    rest = table.drop(index=[label for rows in curves for label in rows.index])
+    lists = []
+    methods = [column for column in ("statistic", "censoring") if column in rest]
+    for _, rows in rest.groupby(methods or np.zeros(len(rest)), sort=False):
+        position = rows.groupby(naming(rows), sort=False).ngroup()
+        settings = position.max() + 1
+        plots = -(-settings // _SETTINGS_IN_A_LIST)
+        lists += [part for _, part in rows.groupby(position * plots // settings)]
+    return curves + lists
 
 
 def height_needed(rows: pd.DataFrame) -> float:

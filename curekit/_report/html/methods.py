@@ -48,7 +48,8 @@ def study_methods(summary: Document, versions: Versions) -> list[str]:
         f"With curekit {versions.curekit}, we simulated "
         f"{count(len(settings['grid']), 'setting')}, with {samples} for each (seed {summary['seed']}), and "
         "fitted the candidates to every sample by maximum likelihood. Runs in which a fit failed were "
-        "counted and left out."
+        "counted and left out. Coverage is that of the 95% intervals of each fit, and a missing interval counted as "
+        "a miss."
     )
     if not settings["replicates"]:
         return [f"{design} There was no bootstrap, and so no test."]

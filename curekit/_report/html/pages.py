@@ -128,10 +128,12 @@ def _facts(summary: Summary) -> Iterator[tuple[str, str]]:
 def study_page(summary: Document, tables: Mapping[str, pd.DataFrame]) -> str:
     """A whole HTML file. Its findings and plots use the bootstrap p-value; its tables have both."""
     from curekit._report.html.pictures import study_pictures
+    from curekit._report.html.study_estimates import estimate_findings, estimate_pictures
 
     rates = tables["rejections"]
     rates = rates[(rates["calibration"] == "FB") & rates["rate"].notna()]
     pictures, cut_short = study_pictures(rates, summary["settings"])
+    estimated, more = estimate_pictures(tables["estimates"], summary["settings"])
     versions = read(Versions, summary["versions"])
     return render(
         "study.html",
@@ -139,7 +141,9 @@ def study_page(summary: Document, tables: Mapping[str, pd.DataFrame]) -> str:
         summary=summary,
         findings=list(_findings(rates, summary["settings"])),
         pictures=pictures,
-        cut_short=cut_short,
+        estimate_findings=estimate_findings(tables["estimates"]),
+        estimate_pictures=estimated,
+        cut_short=cut_short or more,
         tables=list(study_tables(summary)),
         methods=study_methods(summary, versions),
         citation=CITATION,

@@ -23,8 +23,9 @@ from curekit._report.figures.curves import (
     draw_survival,
 )
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.rates import SETTING, is_curve, rate_range, setting_label, varying
-from curekit._report.figures.rejections import draw_rejections, height_needed
+from curekit._report.figures.rates import SETTING, rate_range, setting_label, varying
+from curekit._report.figures.rejections import draw_rejections
+from curekit._report.figures.settings import height_needed, panels
 from curekit._report.figures.style import Key, add_legend
 from curekit._report.figures.text import shortened
 from curekit._report.figures.traces import Panel, common_model, draw_panel, stored_panels
@@ -45,7 +46,6 @@ MOST_PICTURES = 60
 """A page starts no further set of plots once it has this many, so that it stays quick and small."""
 MOST_TRACES = 8
 """With more groups or levels than this, one plot of them all cannot be read."""
-_MOST_CURVES, _SETTINGS_IN_A_LIST = 24, 8
 
 
 @frozen
@@ -188,26 +188,10 @@ def _bootstrap(group: GroupView) -> list[Picture]:
 def study_pictures(rates: pd.DataFrame, settings: Document) -> tuple[dict[str, list[Picture]], bool]:
     """Those of size and those of power, and whether any were left out."""
     true = rates["null_is_true"].astype(bool)
-    panels = {"Size": _panels(rates[true]), "Power": _panels(rates[~true])}
-    most = MOST_PICTURES // len(panels)
-    drawn = {kind: [_picture(kind, rows, settings) for rows in parts[:most]] for kind, parts in panels.items()}
-    return drawn, any(len(parts) > most for parts in panels.values())
-
-
-def _panels(rates: pd.DataFrame) -> list[pd.DataFrame]:
-    """The rows of each plot: a curve wherever n varies, unless that makes too many, and lists of the rest."""
-    apart = [column for column in SETTING if column != "n"]
-    curves = [rows for _, rows in rates.groupby(apart, sort=False) if is_curve(rows)]
-    if len(curves) > _MOST_CURVES:
-        curves = []
-    rest = rates.drop(index=[label for rows in curves for label in rows.index])
-    lists = []
-    for _, rows in rest.groupby(["statistic", "censoring"], sort=False):
-        position = rows.groupby(list(SETTING), sort=False).ngroup()
-        settings = position.max() + 1
-        plots = -(-settings // _SETTINGS_IN_A_LIST)
-        lists += [part for _, part in rows.groupby(position * plots // settings)]
-    return curves + lists
+    kinds = {"Size": panels(rates[true]), "Power": panels(rates[~true])}
+    most = MOST_PICTURES // len(kinds)
+    drawn = {kind: [_picture(kind, rows, settings) for rows in parts[:most]] for kind, parts in kinds.items()}
+    return drawn, any(len(parts) > most for parts in kinds.values())
 
 
 def _picture(kind: str, rows: pd.DataFrame, settings: Document) -> Picture:

@@ -101,8 +101,9 @@ def _truth(setting: Document) -> dict[str, Any]:
         **data["settings"],
         "cure": data["cure"],
         **{key: data[key] or None for key in ("parameters", "covariates", "coefficients", "entry")},
+        **setting.get("written", {}),
         "models": [model["model"] if len(model) == 1 else model for model in models],
-        "nulls": "truth" if len(setting["nulls"]) < len(models) else None,
+        "nulls": "truth" if 0 < len(setting["nulls"]) < len(models) else None,
         "n": [setting["n"]],
         "follow_up": [setting["follow_up"]],
     }
