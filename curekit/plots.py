@@ -15,7 +15,7 @@ from curekit._api.study_result import StudyResult
 from curekit._errors import InputError, suggest
 from curekit._predict.contrasts import reference, require_levels
 from curekit._predict.options import AVERAGE
-from curekit._report.figures import curves, projections
+from curekit._report.figures import causes, curves, projections
 from curekit._report.figures.bootstrap import draw_bootstrap
 from curekit._report.figures.estimates import MEASURES, draw_estimates
 from curekit._report.figures.group import GroupView
@@ -83,6 +83,35 @@ def net_survival(result: FitResult, *, group: Any = None, models: _Names = None,
         raise InputError("Net survival needs a fit that was made with `life_table`. Use plots.survival.")
     ax = axes(ax)
     return finish(ax, curves.draw_net_survival(ax, view, names), view.title)
+
+
+def incidence(
+    result: FitResult, *, cause: Any = None, group: Any = None, models: _Names = None, ax: Axes | None = None
+) -> Axes:
+    """For a run with competing causes, one cause's fitted incidences over the Aalen–Johansen estimate and its interval.
+
+    `cause` is by default the first. A single model is drawn with its own interval. The other arguments are those of
+    `survival`.
+    """
+    view, known = _group(result, group), _causes(result)
+    names, cause = _models(view, models), known[0] if cause is None else _choice("cause", cause, known)
+    ax = axes(ax)
+    title = f"Cause {shortened(cause)}" + (f" ({view.title})" if view.title else "")
+    return finish(ax, causes.draw_incidence(ax, view, names, cause), title)
+
+
+def outcomes(result: FitResult, *, group: Any = None, model: str | None = None, ax: Axes | None = None) -> Axes:
+    """For a run with competing causes, one model's outcomes stacked: each cause, those yet to have one, and the cured.
+
+    `model` is by default the selected one, or after `fit` that with the lowest AIC.
+    """
+    view, _ = _group(result, group), _causes(result)
+    if view.leading is None:
+        raise InputError("No model was fitted, so there are no outcomes to plot. See result.warnings.")
+    model = _choice("fitted model", view.leading if model is None else model, view.fitted)
+    ax = axes(ax)
+    title = f"Model: {shortened(model)}" + (f" ({view.title})" if view.title else "")
+    return finish(ax, causes.draw_outcomes(ax, view, model), title)
 
 
 def differences(result: FitResult, *, group: Any = None, models: _Names = None, ax: Axes | None = None) -> Axes:
@@ -325,6 +354,12 @@ def _asked_of_one(
         return _asked(result, horizon, options | {"average": True}, **more), AVERAGE
     model = common_model(result._run) if model is None else model
     return _asked(result, horizon, options, models=None if model is None else [model], **more), str(model)
+
+
+def _causes(result: FitResult) -> list[str]:
+    if not (known := result._run.summary.settings.causes):
+        raise InputError("This plot needs a fit that was made with `causes`. Use plots.survival.")
+    return known
 
 
 def _quantity(given: str) -> str:

@@ -14,7 +14,7 @@ from attrs import frozen
 from curekit._errors import InputError
 from curekit._options import prediction
 from curekit._predict.contrasts import Versus, reference
-from curekit._predict.general_population import GeneralPopulation, is_net, time_unit
+from curekit._predict.general_population import GeneralPopulation, time_unit
 from curekit._predict.options import choose_models
 from curekit._predict.projection import Projection, follow_up, needed_columns, project
 from curekit._reading.column import Column
@@ -106,10 +106,15 @@ def _general_population(run: Run, options: Mapping[str, Any], doubts: list[str])
     given = [f"--{key}" for key in ("age", "sex", "year", "mortality") if options.get(key) is not None]
     if source is None and not given:
         return None
+    if run.summary.settings.causes:
+        raise InputError(
+            "A life table cannot be added to competing causes, whose incidences would no longer add up. Count other "
+            "deaths as a cause, or fit all deaths as one event."
+        )
     table = run.life_table if source is None else read_life_table(source, doubts)
     if table is None:
         raise InputError(f"{given[0]} has no effect without a life table. Add --life-table FILE, or leave it out.")
-    if way == "floor" and is_net(run):
+    if way == "floor" and run.summary.settings.net:
         raise InputError(
             "--mortality floor is for a model of all deaths. This run was fitted with background mortality, so its "
             "hazard is the excess over the population's, and the two add up. Leave it out."

@@ -53,8 +53,15 @@ class FitResult:
 
     @property
     def kaplan_meier(self) -> pd.DataFrame:
-        """Each group's Kaplan–Meier estimate with 95% intervals."""
+        """Each group's Kaplan–Meier estimate with 95% intervals, or for intervals Turnbull's, which has none."""
         return self._run.tables["kaplan_meier"].copy()
+
+    @property
+    def aalen_johansen(self) -> pd.DataFrame:
+        """With competing causes, each group's and cause's cumulative incidence with 95% intervals."""
+        if "incidence" not in self._run.tables:
+            raise InputError(".aalen_johansen is for a result that was made with `causes`. Use .kaplan_meier.")
+        return self._run.tables["incidence"].copy()
 
     @property
     def likelihood_ratio(self) -> pd.DataFrame:

@@ -34,7 +34,7 @@ class Estimate:
 def reported(model: Model, points: Array) -> dict[str, Array]:
     """Each parameter on its natural scale and each coefficient, (rows,), by name."""
     free = _reported_free(model, points)
-    return {name: _transform(model, name).from_real(free[row]) for name, row in _rows(model).items()}
+    return {name: transform_of(model, name).from_real(free[row]) for name, row in _rows(model).items()}
 
 
 def spread(fit: Fit) -> tuple[Array, Array]:
@@ -73,7 +73,7 @@ def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
     table = {}
     ratios = {name: each.ratio for each in model.regressions for name in model.names[each.terms]}
     for name, j in _rows(model).items():
-        transform, ratio = _transform(model, name), ratios.get(name)
+        transform, ratio = transform_of(model, name), ratios.get(name)
         value = float(transform.from_real(free[j]))
         if moving[j]:
             end = float(transform.from_real(ends[j])) if j < model.size else value
@@ -117,14 +117,19 @@ def _rows(model: Model) -> dict[str, int]:
     return {name: row for row, name in rows}
 
 
-def _transform(model: Model, name: str) -> Transform:
+def transform_of(model: Model, name: str) -> Transform:
     own = {parameter.name: parameter.transform for parameter in model.family.parameters}
     return own.get(name, UNIT if name in ("cure", *_shares(model)) else REAL)
 
 
 def _reported_free(model: Model, points: Array) -> Array:
-    """The transformed values in the user's unit of time with every covariate at 0, then the coefficients, and last
-    the logits of the shares of any competing causes.
+    """As `in_users_terms`, followed by the logits of the shares of any competing causes."""
+    free = in_users_terms(model, points)
+    return np.vstack([free, *_share_logits(model, free)])
+
+
+def in_users_terms(model: Model, points: Array) -> Array:
+    """The transformed values in the user's unit of time with every covariate at 0, and the coefficients.
 
     Where covariates stretch time, the family's parameters stay at the mean covariates, because a family
     need not hold its own stretched copies.
@@ -136,8 +141,7 @@ def _reported_free(model: Model, points: Array) -> Array:
     if model.structure.link is not UNIT:
         log_cure = model.structure.log_cure(points[model.layout.cure])
         free[model.layout.cure] = log_cure - np.log(-np.expm1(log_cure))
-    free = _at_zero_covariates(model, free)
-    return np.vstack([free, *_share_logits(model, free)])
+    return _at_zero_covariates(model, free)
 
 
 def _share_logits(model: Model, free: Array) -> list[Array]:

@@ -45,7 +45,8 @@ def _causes(value: Any, what: str) -> tuple[str, ...]:
     causes = tuple(str(int(each) if isinstance(each, float) and each.is_integer() else each).strip() for each in parts)
     if not all(causes):
         raise InputError(f"{what} has an empty value. Give the causes with commas between them, as in 1,2.")
-    if repeated := [each for each, count in Counter(causes).items() if count > 1]:
+    # A colon becomes a semicolon in the names of a cause's parameters.
+    if repeated := [each for each, count in Counter(each.replace(":", ";") for each in causes).items() if count > 1]:
         raise InputError(f"{what} has '{repeated[0]}' more than once. Name each cause once.")
     if len(causes) > MAX_CAUSES:
         raise InputError(f"{what} has {len(causes):,} values, more than the limit of {MAX_CAUSES}. Merge rare causes.")

@@ -111,7 +111,9 @@ class Cohort(Outlook):
         model, own = self.model, self.model.odds.start
         latency = model.shapes + model.structure.has_cure
         effects = (each if np.ptp(each) > _SAME else each[:1] for each in coordinates[latency:, :, None])
-        population = model.population_at([*coordinates[:own, shared, None], *coordinates[own:latency, :, None], *effects])
+        population = model.population_at(
+            [*coordinates[:own, shared, None], *coordinates[own:latency, :, None], *effects]
+        )
         if model.structure == Mixture():
             population = evolve(population, structure=_PreciseMixture())
         return np.broadcast_to(quantity(population, t), (coordinates.shape[1], t.shape[1]))

@@ -14,13 +14,24 @@ from curekit._predict import quantities
 from curekit._predict.outlook import DETERMINED, Linear
 from curekit._predict.predictions import require_few, tidy
 from curekit._predict.projection import Projection, Source, needed_columns
-from curekit._predict.values import HELD, NOT_COMPUTABLE, UNDETERMINED, Values, asked, band, notes, reported, values
+from curekit._predict.values import (
+    HELD,
+    INCIDENCE,
+    NOT_COMPUTABLE,
+    UNDETERMINED,
+    Values,
+    asked,
+    band,
+    notes,
+    reported,
+    values,
+)
 
 HAZARD_RATIO = "hazard_ratio"
 MOST_VALUES = 12
 """A covariate in numbers has levels only if it takes this many values at most."""
 
-_DIFFERENCES = ("cure", "survival", "restricted_mean", "discounted_mean")
+_DIFFERENCES = ("cure", "survival", "restricted_mean", "discounted_mean", INCIDENCE)
 _NO_TERM = "the model has no term for this covariate"
 _NO_LIMIT = "it has no limit that can be computed: both values are 0 or both are infinite"
 _BOTH_FLOORED = "both hazards are at the floor"
@@ -171,7 +182,7 @@ def levels_in(projection: Projection, group: str | None, column: str, levels: Ma
 @np.errstate(all="ignore")
 def contrasts(projection: Projection, versus: Versus) -> pd.DataFrame:
     """A row for each other group or level, model, subject, quantity and time."""
-    wanted = {name: at for name, at in asked(projection).items() if name in _DIFFERENCES}
+    wanted = {name: at for name, at in asked(projection).items() if name.partition(":")[0] in _DIFFERENCES}
     wanted |= {HAZARD_RATIO: projection.times} if projection.times.size else {}
     found = pairs(projection, versus)
     require_few(projection, len(found), wanted)
@@ -218,7 +229,7 @@ def _difference(projection: Projection, pair: Pair, name: str, paired: bool) -> 
     estimate, se = one.estimate - other.estimate, _error(pair, one.slopes, other.slopes, paired)
     lower, upper = estimate - projection.z * se, estimate + projection.z * se
     at = asked(projection)[name]
-    most = np.where(name.endswith("_mean"), at, 1.0)
+    most = np.where(name in ("restricted_mean", "discounted_mean"), at, 1.0)
     found = _noted(
         pair, estimate, (se, lower.clip(-most), upper.clip(None, most)), one.undetermined | other.undetermined, at
     )

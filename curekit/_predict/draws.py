@@ -9,7 +9,7 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.parameter import REAL, Transform
-from curekit._fit.estimates import _reported_free, _transform
+from curekit._fit.estimates import in_users_terms, transform_of
 from curekit._model.calls import to_free
 from curekit._model.population import Population
 from curekit._predict.stored_fit import Restored, central_survival
@@ -71,12 +71,12 @@ def stream(seed: int, group: str | None, model: str) -> np.random.Generator:
 def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Generator) -> Spread:
     """The draws are normal on the scale of the fit and are then converted, so no unit of time changes their curves."""
     model, point = fit.model, fit.point[:, None]
-    free, transforms = _reported_free(model, point)[:, 0], [_transform(model, name) for name in model.names]
-    boundary = np.array([result.parameters[name].boundary for name in model.names])
+    free, transforms = in_users_terms(model, point)[:, 0], [transform_of(model, name) for name in model.names]
+    boundary = np.isin(model.names, result.boundary)
 
     def slopes(directions: Array) -> Array:
         moves = _STEP * directions
-        return (_reported_free(model, point + moves) - _reported_free(model, point - moves)) / (2 * _STEP)
+        return (in_users_terms(model, point + moves) - in_users_terms(model, point - moves)) / (2 * _STEP)
 
     factor, flat = (np.nan_to_num(slopes(each), posinf=0, neginf=0) for each in (fit.spread, fit.flat))
     held = _held(fit, flat, boundary)
@@ -88,7 +88,7 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
 
     normal = rng.standard_normal((count, directions.shape[1])).T
     points = point + directions @ normal
-    drawn = _reported_free(model, points)
+    drawn = in_users_terms(model, points)
     estimate = np.array([transform.from_real(value) for transform, value in zip(transforms, free, strict=True)])
     log_cure = None
     if model.structure.has_cure and not model.structure.mixes and not estimate[model.layout.cure] > 1e-300:
@@ -96,7 +96,8 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
     for j in np.flatnonzero(fixed):
         # The end of its range, which the run reports, in place of wherever the search stopped on the way there.
         end = estimate.copy()
-        end[j] = np.nan if (given := result.parameters[model.names[j]].estimate) is None else given
+        given = result.parameters.get(model.names[j])
+        end[j] = np.nan if given is None or given.estimate is None else given.estimate
         estimate = end if _rebuilds(fit, end, log_cure) else estimate
     draws = np.array([transform.from_real(row) for transform, row in zip(transforms, drawn, strict=True)])
     missed = np.linalg.pinv(factor) @ np.nan_to_num(drawn - free[:, None] - factor @ normal)

@@ -56,11 +56,6 @@ class GeneralPopulation:
         return Background(self.table.ahead(self.age, self.sex, year, self.unit, until), self.floor)
 
 
-def is_net(run: Run) -> bool:
-    """Whether the run was fitted with background mortality, so that its models are of net survival."""
-    return any(run.summary.settings.options.get(key) for key in ("life_table", "background_hazard"))
-
-
 def time_unit(run: Run, given: str | None, needed_by: str | None) -> str | None:
     """The unit of the run's times, if it is known."""
     own, given = run.summary.data.time_unit, prediction.UNIT.settle(given)

@@ -114,3 +114,9 @@ def log_event_later(population: Population, t: Array) -> Array:
     log_s: Any = evolve(population, structure=NoCure()).log_survival(t)
     later = population.structure.log_interval(Jet(log_s), Jet(-np.inf), Jet(population.cure)).value
     return np.where(log_s == -np.inf, -np.inf, later)
+
+
+def log_incidence(position: int, population: Population, t: Array) -> Array:
+    """Of the competing cause at that position."""
+    log_share, own = population.by_cause()[position]
+    return log_share + np.log(-np.expm1(own.log_survival(t)))

@@ -67,7 +67,10 @@ def tidy(
     columns["subject"] = pd.arrays.IntegerArray(subject.astype(np.int64) + 1, np.full(subject.size, new is None))
     if new is not None:
         columns |= {COVARIATE + name: new[name].array.take(subject) for name in covariates}
-    columns["quantity"] = texts(names.tolist(), cell)
+    quantities, _, causes = zip(*(name.partition(":") for name in names.tolist()), strict=True)
+    columns["quantity"] = texts(quantities, cell)
+    if projection.run.summary.settings.causes:
+        columns["cause"] = texts((cause or None for cause in causes), cell)
     columns["time"] = np.where(np.isin(names, ("cure", "quantile")), np.nan, at)[cell]
     columns["probability"] = np.where(names == "quantile", at, np.nan)[cell]
     return pd.DataFrame(columns | {key: joined(key) for key in NUMBERS} | {"note": pd.array(joined("note"), "string")})

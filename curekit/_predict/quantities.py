@@ -1,11 +1,21 @@
 """Delta-method intervals, each formed on a scale on which it cannot leave the quantity's range."""
 
+from functools import partial
+
 import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._predict.area import area_under
-from curekit._predict.outlook import Linear, Outlook, log_cure, log_density, log_event_later, log_survival
+from curekit._predict.outlook import (
+    Linear,
+    Outlook,
+    log_cure,
+    log_density,
+    log_event_later,
+    log_incidence,
+    log_survival,
+)
 
 # Two times, in median event times, from which the hazard's limit at 0 is read.
 _NEAR_ZERO = (1e-20, 1e-40)
@@ -32,6 +42,11 @@ def survival(outlook: Outlook, times: Array, z: float) -> Band:
     log_s, ceiling = outlook.linear(log_survival, times[None]), outlook.log_ceiling(times[None])
     share = np.where(ceiling == -np.inf, 0.0, log_s.value - ceiling)
     return _share(outlook, Linear(share, log_s.slopes), np.exp(ceiling), z)
+
+
+def incidence(position: int, outlook: Outlook, times: Array, z: float) -> Band:
+    """At an infinite time it is the cause's share."""
+    return _share(outlook, outlook.linear(partial(log_incidence, position), times[None]), np.ones(1), z)
 
 
 def restricted_mean(outlook: Outlook, times: Array, z: float) -> Band:

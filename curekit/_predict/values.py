@@ -1,6 +1,7 @@
 """A quantity as it is reported: its estimates with their intervals, and a note wherever one is due."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,12 @@ from attrs import astuple, evolve, frozen
 
 from curekit._contract.arrays import Array
 from curekit._predict import infinity
-from curekit._predict.general_population import is_net
 from curekit._predict.outlook import Outlook
 from curekit._predict.projection import Projection, Source
 from curekit._predict.quantiles import quantile
-from curekit._predict.quantities import Band
+from curekit._predict.quantities import Band, incidence
 
+INCIDENCE = "incidence"
 NUMBERS = ("estimate", "se", "lower", "upper")
 HELD = "the interval takes the boundary as known"
 UNDETERMINED = "not determined: it moves with a parameter on a boundary"
@@ -46,8 +47,12 @@ class Values:
 
 
 def asked(projection: Projection) -> dict[str, Array]:
-    """Each quantity with the times or probabilities at which it is wanted, in the order of the table."""
+    """Each quantity with the times or probabilities at which it is wanted, in the order of the table.
+
+    A quantity of one competing cause is called NAME:CAUSE.
+    """
     wanted = dict.fromkeys(_COMPUTE, projection.times) | {"cure": np.zeros(1), "quantile": projection.probabilities}
+    wanted |= {f"{INCIDENCE}:{cause}": projection.times for cause in projection.run.summary.settings.causes}
     if projection.discount is None:
         del wanted["discounted_mean"]
     return {name: at for name, at in wanted.items() if at.size}
@@ -57,7 +62,9 @@ def band(projection: Projection, source: Source, name: str, *, slopes: bool = Fa
     """One row's is kept, since a contrast or a workbook asks for it again."""
     if name in source.found:
         return source.found[name]
-    outlook, compute = source.outlook, _COMPUTE[name]
+    outlook, (_, of_cause, cause) = source.outlook, name.partition(":")
+    causes = projection.run.summary.settings.causes
+    compute = partial(incidence, causes.index(cause)) if of_cause else _COMPUTE[name]
     outlook = projection.discounted(outlook) if name == "discounted_mean" else outlook
     distinct, order = np.unique(asked(projection)[name], return_inverse=True)
     size = min(_CELLS_AT_ONCE // distinct.size + 1, _INTEGRATED_TOGETHER if name.endswith("_mean") else 2048)
@@ -104,7 +111,7 @@ def notes(shape: tuple[int, ...], text: str | None) -> Any:
 
 
 def _kind(projection: Projection) -> str | None:
-    if is_net(projection.run):
+    if projection.run.summary.settings.net:
         return "from all causes" if projection.population else "net: as if no other cause of death acted"
     if not projection.population:
         return None

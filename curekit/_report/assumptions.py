@@ -6,7 +6,7 @@ import numpy as np
 
 from curekit._fit.observed import BOUNDARY
 from curekit._predict.contrasts import Versus
-from curekit._predict.general_population import GeneralPopulation, is_net
+from curekit._predict.general_population import GeneralPopulation
 from curekit._predict.outlook import log_cure, log_event_later, log_survival
 from curekit._predict.projection import Projection, follow_up, rejected
 from curekit._report.wording import listed, number, percent
@@ -46,7 +46,7 @@ def projection_notes(projection: Projection, versus: Versus | None = None) -> li
 def _mortality_notes(projection: Projection) -> Iterator[str]:
     population = projection.population
     if population is None:
-        if is_net(projection.run):
+        if projection.run.summary.settings.net:
             yield (
                 "The run was fitted with background mortality, so this is net survival: as if no other cause of death "
                 "acted. For survival from all causes, give --age and the rest that the life table needs."
@@ -54,7 +54,7 @@ def _mortality_notes(projection: Projection) -> Iterator[str]:
         return
     table = f", by the life table '{population.source}'" * bool(population.source)
     yield f"The general population is {described(population)}{table}. Its rates are taken as known."
-    if is_net(projection.run):
+    if projection.run.summary.settings.net:
         yield "Survival is from all causes: the fitted net survival times the general population's."
     elif population.floor:
         yield "The hazard is the model's, or the general population's wherever that is higher."
@@ -105,10 +105,11 @@ def projection_warnings(projection: Projection, *, contrasted: bool = False) -> 
     if projection.population:
         warnings += _outside_the_table(projection.population, horizon)
     elif horizon > _FAR * last and _some_cured(projection):
-        way_out = "--age" if is_net(projection.run) else "--life-table and --age"
+        way_out = "--age" if projection.run.summary.settings.net else "--life-table and --age"
+        way_out = "" if projection.run.summary.settings.causes else f" Add background mortality with {way_out}."
         warnings.append(
             f"The data end at {number(last)} and these predictions run to {horizon:g}. The cured never die in these "
-            f"models, so survival and the means are too high that far out. Add background mortality with {way_out}."
+            f"models, so survival and the means are too high that far out.{way_out}"
         )
     if contrasted:
         warnings += _poor_coverage(projection, horizon)

@@ -1,12 +1,15 @@
 """A fitted model's survival as spreadsheet formulas, and the scales of its parameters."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import Transform
 from curekit._model.calls import fault
+from curekit._model.causes import STRETCH, lifetimes
 from curekit._model.model import Basis, Model
 
 _STRUCTURES = {"mixture": "cure + (1 - cure)*({})", "nonmixture": "cure^(1 - ({}))", "nocure": "{}"}
@@ -46,9 +49,8 @@ def scale(transform: Transform) -> Scale:
     return Scale(to_real.format("x"), to_real, from_real)
 
 
-def family_formula(model: Model) -> str | None:
+def family_formula(family: Distribution) -> str | None:
     """None if it is only inherited by a family that has changed the survival."""
-    family = model.candidate.family
     owners = [getattr(family, "__dict__", {}), *map(vars, type(family).__mro__)]
     if "formula" not in next(own for own in owners if "formula" in own or "log_survival" in own):
         return None
@@ -62,7 +64,27 @@ def family_formula(model: Model) -> str | None:
 def survival_formula(model: Model, *, by_log_cure: bool) -> str | None:
     """Of the whole population. Where the family gives none, S0(t) stands for its survival."""
     structure = _BY_LOG_CURE if by_log_cure else _STRUCTURES.get(model.structure.name)
-    return structure and structure.format(family_formula(model) or "S0(t)")
+    if not model.lifetimes[0].cause:
+        return structure and structure.format(family_formula(model.candidate.family) or "S0(t)")
+    return structure and structure.format(" + ".join(f"{share}*({own})" for _, share, own in _causes(model)))
+
+
+def incidence_formulas(model: Model) -> Iterator[tuple[str, str]]:
+    """Of each competing cause. Braces hold a parameter's name."""
+    for tag, share, own in _causes(model) if model.lifetimes[0].cause else ():
+        yield f"incidence{tag}", "(1 - cure)*" * model.structure.has_cure + f"{share}*(1 - ({own}))"
+
+
+def _causes(model: Model) -> Iterator[tuple[str, str, str]]:
+    """Each one's tag, its share of those who are not cured, and its survival."""
+    odds = ["1", *(f"EXP({{{model.names[j]}}})" for j in model.odds)]
+    for each, own_odds in zip(lifetimes(model.candidate.family), odds, strict=True):
+        names = [parameter.name for parameter in each.family.parameters]
+        names += ["t"] * any(stretch.cause == each.cause for stretch in model.stretches)
+        formula = family_formula(each.family) or f"S{each.cause}(t)"
+        pieces = re.split(rf"\b({'|'.join(map(re.escape, names))})\b", formula)
+        pieces[1::2] = (f"{{{name}{each.tag}}}" for name in pieces[1::2])
+        yield each.tag, f"{own_odds}/({' + '.join(odds)})", "".join(pieces)
 
 
 def covariate_formulas(model: Model, transforms: list[Transform]) -> Iterator[tuple[str, str]]:
@@ -74,9 +96,10 @@ def covariate_formulas(model: Model, transforms: list[Transform]) -> Iterator[tu
             columns = [f"({name} - ({float(mean)!r}))" for name, mean in zip(columns, basis.centre, strict=True)]
         return " + ".join(f"{{{name}}}*{column}" for name, column in zip(model.names[terms], columns, strict=True))
 
-    for _, basis, terms, intercepts, *_ in model.regressions:
-        if not intercepts:
-            yield "t", f"t*EXP(-({effect(basis, terms, centred=True)}))"
-        for j in intercepts:
-            own = scale(transforms[j])
-            yield model.names[j], own.from_real.format(f"{own.to_real.format(model.names[j])} + {effect(basis, terms)}")
+    for each in model.regressions:
+        if not each.intercepts:
+            yield "t" + each.name.removeprefix(STRETCH), f"t*EXP(-({effect(each.basis, each.terms, centred=True)}))"
+        for j in each.intercepts:
+            own, name = scale(transforms[j]), model.names[j]
+            moved = own.to_real.format(name if name.isidentifier() else f"{{{name}}}")
+            yield name, own.from_real.format(f"{moved} + {effect(each.basis, each.terms)}")

@@ -108,7 +108,7 @@ def row_title(by: str | None, versus: Versus | None, row: Document) -> str:
 def _cells(row: Document) -> tuple[str, ...]:
     at = "" if row["time"] is None else f"{row['time']:.10g}"
     return (
-        row["quantity"],
+        row["quantity"] + (f" of cause {row['cause']}" if row.get("cause") else ""),
         at if row.get("probability") is None else percent(row["probability"]),
         number(row["estimate"]),
         number(row["se"], 3),

@@ -13,6 +13,7 @@ import curekit
 from curekit._errors import InputError
 from curekit._files import atomic_path
 from curekit._limits import MAX_SHEET_ROWS
+from curekit._model.causes import lifetimes
 from curekit._predict.contrasts import Versus, contrasts
 from curekit._predict.draws import Spread, spread, stream
 from curekit._predict.general_population import GeneralPopulation
@@ -20,10 +21,10 @@ from curekit._predict.predictions import predictions
 from curekit._predict.projection import Projection, rejected
 from curekit._report.assumptions import projection_notes
 from curekit._report.characters import printable
-from curekit._report.formulas import covariate_formulas, family_formula, scale, survival_formula
+from curekit._report.formulas import covariate_formulas, family_formula, incidence_formulas, scale, survival_formula
 from curekit._report.wording import all_warnings, listed
 from curekit._results import frames
-from curekit._results.records import Comparison
+from curekit._results.records import Comparison, ParameterResult
 
 Key = tuple[str | None, str]
 Row = Sequence[Any]
@@ -115,7 +116,9 @@ def _parameters(projection: Projection, spreads: Mapping[Key, Spread]) -> Iterat
     for (group, model), each in spreads.items():
         results = projection.run.summary.group(group).model(model).parameters
         for j, name in enumerate(each.names):
-            own = results[name]
+            se = float(np.linalg.norm(each.factor[j]))
+            # The log odds between causes are no result of a fit, which reports the shares.
+            own = results.get(name) or ParameterResult(None, None, None, se or None, bool(each.fixed[j]))
             scaled = scale(each.transforms[j]).name, each.free[j]
             yield (
                 group,
@@ -218,7 +221,8 @@ def _model_notes(projection: Projection, key: Key, each: Spread) -> Iterator[tup
     model = projection.fits[key].model
     if formula := survival_formula(model, by_log_cure=each.log_cure is not None):
         yield "S(t)", formula
-    if not (formula and family_formula(model)):
+    yield from incidence_formulas(model)
+    if not (formula and all(family_formula(each.family) for each in lifetimes(model.candidate.family))):
         lacking = f"family '{model.family.name}'" if formula else f"structure '{model.structure.name}'"
         yield "formula", f"The {lacking} gives no formula. See its documentation, or take the curve from `curves`."
     yield from ((f"{name} for a subject", text) for name, text in covariate_formulas(model, each.transforms))

@@ -21,6 +21,7 @@ nav:
       - Getting started: getting-started.md
       - A worked analysis: worked-analysis.md
       - From a registry to a report: registry-recipe.md
+      - Life years gained: life-years.md
       - Write a family: plugin-tutorial.md
       - Write a statistic: statistic-tutorial.md
   - Guides:
@@ -45,6 +46,7 @@ nav:
       - Formulas: formulas.md
       - Families: families.md
       - Study results: study-results.md
+      - The workbook: workbook.md
       - Stored runs: stored-runs.md
       - Plugins: plugin-reference.md
       - Replication of the paper: replication.md

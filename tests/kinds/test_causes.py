@@ -1,14 +1,19 @@
 """Competing causes, against a plain likelihood, and against the identities that they must keep."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special
 
 import curekit
+from curekit import plots
 from tests.kinds.test_fits import FourMethods
 from tests.oracle import FAMILIES, SHIFTED
+from tests.report.test_workbook import evaluate
 
 TESTS = {"replicates": 19, "seed": 3, "jobs": 1}
 CAUSES = {"event": "cause", "causes": "1,2"}
@@ -228,6 +233,7 @@ def test_each_cause_has_its_own_settings():
         ({"models": "weibull+gamma", "causes": None, "event_value": 1}, "Name them with --causes"),
         ({"models": "weibull:nonmixture"}, "Leave out :nonmixture"),
         ({"shares": "arm", "causes": None, "event_value": 1}, "Name two or more with --causes"),
+        ({"causes": "a:b,a;b"}, "more than once"),
         ({"causes": "1,2,3"}, "The cause '3' has only 2 events, .* Recode it"),
     ],
 )
@@ -249,3 +255,56 @@ def test_a_stored_run_opens_and_predicts(tmp_path):
     loaded = curekit.load(tmp_path / "run")
     assert loaded.to_dict() == result.to_dict()
     pd.testing.assert_frame_equal(loaded.predict([1, 3]), result.predict([1, 3]))
+
+
+def test_predicted_incidences_follow_the_formula_and_add_up_with_survival():
+    result = curekit.fit(FRAME, model="weibull+lognormal", **CAUSES)
+    table, p, t = result.predict([0, 1, 3, np.inf]), result.estimates, np.array([0, 1, 3, np.inf])
+    first, second = (table.query(f"cause == '{cause}'").reset_index() for cause in (1, 2))
+    survival, cured = (
+        table.query(f"quantity == '{name}'")["estimate"].to_numpy() for name in ("survival", "cured_given_survival")
+    )
+    assert_allclose(first["estimate"], p["share[1]"] * -np.expm1(-p["lam[1]"] * t ** p["k[1]"]), atol=1e-12)
+    assert_allclose(first["estimate"] + second["estimate"] + survival, 1)
+    assert_allclose(cured, p["cure"] / survival)
+    assert second["se"][3] == pytest.approx(result.parameters.set_index("parameter")["se"]["share[2]"], rel=1e-4)
+    assert set(table["quantity"][table["cause"].notna()]) == {"incidence"}
+    drawn = result._run.tables["incidence_curves"].query("cause == '2'").iloc[[60, 150]]
+    again = result.predict(drawn["time"]).query("cause == '2'")
+    assert_allclose(drawn[["incidence", "lower", "upper"]], again[["estimate", "lower", "upper"]], rtol=1e-4)
+
+
+def test_incidence_is_predicted_and_contrasted_for_each_level():
+    result = curekit.fit(FRAME, model={"model": [FourMethods(), "lognormal"]}, shares="arm", latency="arm", **CAUSES)
+    p = result.estimates
+    odds = p["share[2]"] / p["share[1]"] * np.exp(p["share[2]:arm"] * np.arange(2))
+    level = special.ndtr((np.log(2) - p["mu[2]"] - p["mu[2]:arm"] * np.arange(2)) / p["sigma[2]"])
+    expected = (1 - p["cure"]) * odds / (1 + odds) * level
+    assert_allclose(result.predict(2, new={"arm": [0, 1]}).query("cause == '2'")["estimate"], expected)
+    assert_allclose(result.predict(2).query("cause == '2'")["estimate"], expected[FRAME["arm"]].mean())
+    assert_allclose(result.contrasts("arm=0", times=2).query("cause == '2'")["estimate"], np.diff(expected))
+    with pytest.raises(curekit.InputError, match="cannot be added to competing causes"):
+        result.predict(2, life_table="example", age=60, sex="male", unit="years")
+
+
+def test_a_workbook_rebuilds_each_incidence(tmp_path):
+    result = curekit.fit(FRAME, model="weibull+lognormal", **CAUSES)
+    sheets = pd.read_excel(result.export(tmp_path / "book.xlsx", times=[2], draws=5, seed=1), sheet_name=None)
+    notes, values = sheets["notes"].set_index("item")["text"], sheets["parameters"].set_index("parameter")["estimate"]
+    wanted = sheets["curves"].query("quantity in ('survival', 'incidence')")["estimate"]
+    formulas = [notes[item] for item in ("S(t)", "incidence[1]", "incidence[2]")]
+    filled = [re.sub(r"\{(.*?)\}", lambda name: f"({float(values[name[1]])!r})", each) for each in formulas]
+    assert_allclose([evaluate(each, {"t": 2, "cure": values["cure"]}) for each in filled], wanted, atol=1e-9)
+
+
+def test_the_plots_show_each_incidence_and_the_outcomes_fill_the_frame():
+    result = curekit.fit(FRAME, models="weibull+lognormal,gompertz", **CAUSES)
+    ax = plots.incidence(result, cause=2, ax=Figure().add_subplot())
+    observed, *fitted = (line.get_ydata()[-1] for line in ax.lines)
+    assert observed == result.aalen_johansen.query("cause == '2'")["incidence"].iloc[-1]
+    assert_allclose(fitted, [observed] * 2, atol=0.02)
+    ax = plots.outcomes(result, ax=Figure().add_subplot())
+    tops = [area.get_paths()[0].vertices[:, 1].max() for area in ax.collections]
+    assert tops == sorted(tops) and tops[2:] == pytest.approx([1 - result.models["cure_fraction"][0], 1])
+    with pytest.raises(curekit.InputError, match="made with `causes`"):
+        plots.incidence(curekit.fit(example="melanoma", model="weibull"))

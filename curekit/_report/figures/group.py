@@ -6,7 +6,7 @@ import pandas as pd
 from attrs import frozen
 
 from curekit._report.figures.style import line_style
-from curekit._results.records import GroupResult
+from curekit._results.records import GroupResult, TestedGroup
 from curekit._results.run import Run
 
 
@@ -37,8 +37,14 @@ class GroupView:
         return [model.name for model in self.record.models if model.loglik is not None]
 
     @property
+    def leading(self) -> str | None:
+        """The selected candidate, or without a verdict that with the lowest AIC."""
+        best = self.record.lowest("aic")
+        return (isinstance(self.record, TestedGroup) and self.record.verdict.selected) or (best.name if best else None)
+
+    @property
     def has_covariates(self) -> bool:
-        return any(model.cure or model.latency for model in self.run.summary.settings.models)
+        return any(model.has_covariates for model in self.run.summary.settings.models)
 
     @property
     def time_unit(self) -> str | None:

@@ -10,7 +10,6 @@ from curekit._data.transforms import level_label
 from curekit._errors import InputError
 from curekit._predict import infinity
 from curekit._predict.contrasts import HAZARD_RATIO, Versus, contrast, levels_in, pairs
-from curekit._predict.general_population import is_net
 from curekit._predict.options import AVERAGE
 from curekit._predict.outlook import Outlook, log_survival
 from curekit._predict.projection import Projection, follow_up
@@ -118,7 +117,7 @@ def ratio_panel(projection: Projection, versus: Versus, model: str) -> Panel:
 
 
 def _net(projection: Projection) -> bool:
-    return is_net(projection.run) and not projection.population
+    return projection.run.summary.settings.net and not projection.population
 
 
 def _part(projection: Projection, group: str | None, kept: Any) -> Sample:

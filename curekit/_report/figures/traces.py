@@ -10,7 +10,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from curekit._contract.arrays import Array
-from curekit._predict.general_population import is_net
 from curekit._report.figures.curves import visible
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import GREY, INK, Key, cover, explain_blank, frame, line_style
@@ -142,7 +141,9 @@ def stored_panels(run: Run, model: str) -> list[Panel]:
     """The groups' survival, hazards and ratios over the first one's, from the curves that the run holds."""
     views = [GroupView(run, record) for record in run.summary.groups]
     survival, hazards = [], []
-    net = is_net(run) and "net_survival" not in run.tables  # with a life table, the stored curves are of all causes
+    net = (
+        run.summary.settings.net and "net_survival" not in run.tables
+    )  # with a life table, the stored curves are of all causes
     for position, view in enumerate(views):
         if len(rows := view.table("curves", model=model)):
             time, label, style = rows["time"].to_numpy(), str(view.title), line_style(position)

@@ -12,9 +12,9 @@ from attrs import frozen
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from curekit._predict.general_population import is_net
 from curekit._report import wording
 from curekit._report.figures.bootstrap import draw_bootstrap
+from curekit._report.figures.causes import draw_incidence, draw_outcomes
 from curekit._report.figures.curves import (
     draw_differences,
     draw_hazard,
@@ -97,7 +97,7 @@ def run_pictures(run: Run) -> list[GroupPictures | None]:
     for record in run.summary.groups:
         if record.analysed and total < MOST_PICTURES:
             group = GroupView(run, record)
-            drawn.append(pictures := GroupPictures(_curves(group), _bootstrap(group)))
+            drawn.append(pictures := GroupPictures([*_causes(group), *_curves(group)], _bootstrap(group)))
             total += len(pictures.curves) + len(pictures.bootstrap)
         else:
             drawn.append(None)
@@ -124,6 +124,24 @@ def group_comparison(run: Run, drawn: list[GroupPictures | None]) -> list[Pictur
     return list(map(panel_picture, stored_panels(run, model), captions))
 
 
+def _causes(group: GroupView) -> list[Picture]:
+    causes, models, size = group.run.summary.settings.causes, group.fitted, (4.8, 3.6)
+    drawn = [
+        picture(
+            partial(draw_incidence, group=group, models=models, cause=cause),
+            f"The cumulative incidence of cause {cause}: by Aalen–Johansen with its 95% interval, and as fitted.",
+            f"Incidence of cause {cause} against time: Aalen–Johansen and the fits of {listed(models)}.",
+            size,
+        )
+        for cause in causes
+    ]
+    if not (causes and group.leading and len(group.table("incidence_curves", model=group.leading))):
+        return drawn
+    caption = f"Where the subjects are at each time under {group.leading}. The steps are Aalen–Johansen's."
+    description = f"The incidences of {listed(causes)} stacked against time, below those with no event."
+    return [*drawn, picture(partial(draw_outcomes, group=group, model=group.leading), caption, description, size)]
+
+
 def _curves(group: GroupView) -> list[Picture]:
     models = group.fitted
     fits = wording.listed(models)
@@ -140,7 +158,7 @@ def _curves(group: GroupView) -> list[Picture]:
     limits = " with its pointwise 95% interval" * bool(group.table("kaplan_meier")["lower"].notna().any())
     if has_life_table := len(group.table("net_survival")) > 0:
         notes += " The fits include the general population's mortality."
-    elif is_net(group.run):
+    elif group.run.summary.settings.net:
         notes += " The fits are of net survival, so they lie above the estimate, which counts deaths from all causes."
     drawn = [
         picture(
@@ -157,7 +175,10 @@ def _curves(group: GroupView) -> list[Picture]:
         description = f"Net survival against time: its non-parametric estimate and the fits of {fits}."
         drawn.append(picture(partial(draw_net_survival, group=group, models=models), caption, description, size))
     if len(group.table("differences")):
-        gaps = (f"{wording.fixed(group.record.model(each).km_max_difference, 3)} for {each}" for each in models)
+        largest = (
+            group.table("differences").groupby("model", sort=False)["difference"].agg(lambda each: each.abs().max())
+        )
+        gaps = (f"{wording.fixed(gap, 3)} for {model}" for model, gap in largest.items())
         caption = f"{name} minus each fitted curve, at the event times. Above zero, a fit is too low."
         description = f"Differences from {name} against time. The largest is {wording.listed(gaps)}."
         drawn.append(picture(partial(draw_differences, group=group, models=models), caption, description, size))
