@@ -74,6 +74,17 @@ def observation(rates, estimates):
         yield {"Data": row.truth, "Follow-up": row.follow_up} | {head: f"{cell:.3f}" for head, cell in cells.items()}
 
 
+def competing(rates, causes):
+    """A row for each tested candidate: how often it is rejected, and how often each cause is named as misfitted."""
+    for test in rates.query("test != 'MJ'").itertuples():
+        own = causes[(causes["truth"] == test.truth) & (causes["model"] == test.test)]
+        cells = {"Rejected": (test.rate, test.null_is_true)}
+        cells |= {f"Names cause {row.cause}": (row.named, row.cause_is_true) for row in own.itertuples()}
+        yield {"Truth": test.truth, "Candidate": f"`{test.test}`"} | {
+            head: f"**{rate:.3f}**" if true else f"{rate:.3f}" for head, (rate, true) in cells.items()
+        }
+
+
 def tables(result):
     name, rates = result.to_dict()["name"], result.rejections.query("calibration == 'FB'")
     if name in TESTS:
@@ -82,6 +93,8 @@ def tables(result):
         yield misfit(rates)
     elif name == "observation":
         yield markdown(observation(rates, result.estimates))
+    elif name == "competing":
+        yield markdown(competing(rates, result.causes))
     elif name == "validity":
         for scheme, own in rates.groupby("censoring"):
             yield f"### Under `{scheme}`"

@@ -20,11 +20,12 @@ from curekit._study.truth import family_settings, parse_truth
 
 @documented(SIMULATE)
 def simulate(
-    model: str | Distribution | Sequence[Mapping[str, Any]],
+    model: str | Distribution | Sequence[Mapping[str, Any]] | Sequence[str | Distribution],
     parameters: Mapping[str, float] | None = None,
     *,
     n: int,
     cure: float | None = None,
+    causes: str | Sequence[str | int] | None = None,
     follow_up: Mapping[str, Any] | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -43,8 +44,8 @@ def simulate(
     Args:
 
     Returns:
-        The columns `time` and `event` (1 or 0), then `entry`, `weight` and the covariates if there are any. With
-        visits, `lower` and `upper` replace `time`. `.attrs["options"]` holds the keywords that tell `fit` and
+        The columns `time` and `event` (1 or 0), then `cause`, `entry`, `weight` and the covariates if there are any.
+        With visits, `lower` and `upper` replace `time`. `.attrs["options"]` holds the keywords that tell `fit` and
         `compare` how the data were observed.
 
     Raises:
@@ -53,13 +54,13 @@ def simulate(
     """
     keys: dict[str, Any] = {"model": model, "structure": structure, "cure": cure, "parameters": parameters}
     keys |= {"covariates": covariates, "coefficients": coefficients, "entry": entry}
-    keys |= {"life_table": life_table, "unit": unit, "sampling": sampling}
-    own = family_settings(model, {} if settings is None else settings, "'settings'")
+    keys |= {"life_table": life_table, "unit": unit, "sampling": sampling, "causes": causes}
+    own = family_settings(model, {} if settings is None else settings, "'settings'", causes=causes)
     truth = parse_truth(values.table(keys, "the options"), own)
     censoring = parse_follow_up({} if follow_up is None else follow_up, resolution, rounding)
     require_follow_up(truth, censoring)
     seed = seed_or_new(SEED.settle(seed, "'seed'"))
     drawn = draw_subjects(truth, censoring, np.random.default_rng(seed), SIZE.settle(n, "'n'"))
-    frame = as_frame(drawn, [name for name in covariates or () if name in drawn.covariates])
+    frame = as_frame(drawn, [name for name in covariates or () if name in drawn.covariates], truth.causes)
     frame.attrs |= {"seed": seed, "options": fit_options(drawn, truth, censoring)}
     return frame

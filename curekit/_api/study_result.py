@@ -47,6 +47,11 @@ class StudyResult:
         return self._tables["rejections"].copy()
 
     @property
+    def causes(self) -> pd.DataFrame:
+        """With competing causes, the `rate` at which each one's own test rejects, and how often it is `named`."""
+        return self._tables["causes"].copy()
+
+    @property
     def estimates(self) -> pd.DataFrame:
         """The `bias`, `rmse` and `coverage` of `cure` under each model, and of the true model's other parameters."""
         return self._tables["estimates"].copy()
@@ -170,7 +175,7 @@ def load_study(folder: Path) -> StudyResult:
 
 
 def write_derived(result: StudyResult, folder: Path) -> None:
-    for name in TABLE_NAMES:
+    for name in filter(result._summary.__contains__, TABLE_NAMES):
         write_parquet(folder / table_file(name), derived_table(getattr(result, name)))
     try:
         result.report(folder / REPORT)

@@ -52,10 +52,14 @@ def simulate(model: str, out: str | None, life_table_out: str | None, force: boo
 
 
 def _flags(options: dict[str, Any]) -> str:
-    texts = {
-        name: ",".join(map(str, value)) if isinstance(value, list) else str(value) for name, value in options.items()
-    }
-    return shlex.join(word for name, text in texts.items() for word in (f"--{name.replace('_', '-')}", text))
+    words = []
+    for name, value in options.items():
+        texts = list(map(str, value if isinstance(value, list) else [value]))
+        flag = f"--{name.replace('_', '-')}"
+        # A cause whose label holds a comma needs a flag of its own.
+        for text in texts if any("," in text for text in texts) else [",".join(texts)]:
+            words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+    return shlex.join(words)
 
 
 def _target(out: str, flag: str, *, force: bool) -> Path:

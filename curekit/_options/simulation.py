@@ -6,7 +6,18 @@ from curekit import _defaults
 from curekit import _values as values
 from curekit._limits import MAX_REPLICATES, MAX_ROWS, MAX_RUNS
 from curekit._options import NAMES, NUMBER, PAIRS, PYTHON_ONLY, SWITCH, WHOLE, Option, section, whole
-from curekit._options.analysis import ALPHA, CENSORING, JSON, PROGRESS, RECORDING, REPLICATES, SEED, STATISTIC, WORKERS
+from curekit._options.analysis import (
+    ALPHA,
+    CENSORING,
+    COLUMNS,
+    JSON,
+    PROGRESS,
+    RECORDING,
+    REPLICATES,
+    SEED,
+    STATISTIC,
+    WORKERS,
+)
 
 # fmt: off
 # A study file has these keys too, and a flag replaces the file's value.
@@ -34,13 +45,20 @@ STUDY = (
 )
 
 SIZE = Option("n", "N", "The number of subjects.", WHOLE, check=whole(1, MAX_ROWS), required=True)
+CAUSES = next(option for option in COLUMNS if option.name == "causes")._replace(
+    help="The labels of competing causes.", usual="1,2,... for a model such as weibull+lognormal", replaces=(),
+    section=None,
+)
 _Table = partial(Option, metavar="KEY=VALUE", form=PAIRS, python="It is a mapping.")
 SIMULATE = (
-    Option("model", "MODEL", "FAMILY, FAMILY:nonmixture or FAMILY:nocure, or a list of components as in a study file.",
-           python="It may be a `Distribution`.", argument=True, required=True),
+    Option("model", "MODEL", "FAMILY, FAMILY:nonmixture or FAMILY:nocure, or a list of components as in a study file. "
+           "A+B gives a family for each competing cause.",
+           python="It may be a `Distribution`, or with `causes` a list of one for each.", argument=True, required=True),
     SIZE,
-    _Table("parameters", help="The family's, such as k=2.6,lam=1.4. They hold where every covariate is 0."),
+    _Table("parameters", help="The family's, such as k=2.6,lam=1.4. They hold where every covariate is 0. "
+           'With causes: "k[1]=2.6,share[1]=0.4" and so on.'),
     Option("cure", "SHARE", "The cure fraction, or 0 for none.", NUMBER),
+    CAUSES,
     _Table("follow_up", help='The censoring, counted from entry: rate=0.1, "uniform=[2,4]", fixed=5, or several. '
            'Add "visits=[1,2,4]" or "visits={every=0.5}" to find events at visits only.'),
     _Table("settings", help='The family\'s own, such as "cuts=[1,2]".'),

@@ -41,6 +41,7 @@ def study_tables(summary: Row) -> Iterator[Table]:
         "* The null is true, so the rate is a size; the others are powers.",
         "FB is the bootstrap p-value and PB the chi-squared one.",
     )
+    yield _causes(summary.get("causes", ()), method)
     yield _estimates(summary["estimates"])
     yield _wide(
         "How often each model is selected",
@@ -56,6 +57,24 @@ def study_tables(summary: Row) -> Iterator[Table]:
     )
     yield from _diagnostics(summary, method)
     yield from _counts(summary)
+
+
+def _causes(rows: Sequence[Row], method: Mapping[str, str]) -> Table:
+    keys = {**_SETTING, **method, "model": "Model"}
+    lines = [
+        (
+            *_labels(row, keys),
+            row["cause"] + "*" * row["cause_is_true"],
+            _with_error(row, "rate"),
+            _with_error({**row, "se": row["named_se"]}, "named"),
+        )
+        for row in rows
+    ]
+    notes = (
+        "* The model holds the true distribution of this cause's times.",
+        "A cause is named as misfitted if both the model's test and the cause's own test reject.",
+    )
+    return Table("The test of each cause", (*keys.values(), "Cause", "Rejected", "Named"), lines, len(keys) + 1, notes)
 
 
 def _estimates(rows: Sequence[Row]) -> Table:

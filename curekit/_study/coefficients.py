@@ -10,6 +10,7 @@ from curekit import _values as values
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._errors import InputError, suggest
+from curekit._model.causes import STRETCH, lifetimes
 from curekit._study.simple_distributions import COVARIATE_KINDS, SimpleDistribution, parse_distribution
 
 _OUTCOME_COLUMNS = ("time", "event", "entry")
@@ -21,19 +22,23 @@ class Effect:
 
     name: str
     part: str
-    """Either "cure" or "latency"."""
+    """One of "cure", "latency" and "shares"."""
+    cause: int
+    """The competing cause that it acts on, counted from 1, or else 0."""
     factors: tuple[tuple[str, str | None], ...]
     """Each covariate, with the level that it must have if it has levels."""
     value: float
 
 
-def linear_predictor(effects: Iterable[Effect], part: str, covariates: Mapping[str, Array]) -> Array | None:
+def linear_predictor(
+    effects: Iterable[Effect], part: str, covariates: Mapping[str, Array], cause: int = 0
+) -> Array | None:
     """The sum of the effects on `part`, (subjects,), or None if there are none."""
     terms: list[Any] = [
         effect.value
         * math.prod(covariates[name] if level is None else covariates[name] == level for name, level in effect.factors)
         for effect in effects
-        if effect.part == part
+        if (effect.part, effect.cause) == (part, cause)
     ]
     return sum(terms[1:], terms[0]) if terms else None
 
@@ -54,9 +59,7 @@ def parse_covariates(given: Any) -> dict[str, SimpleDistribution]:
 
 def parse_effects(given: Any, family: Distribution, covariates: Mapping[str, SimpleDistribution]) -> tuple[Effect, ...]:
     """Coefficients are named as a fit reports them; "latency:" serves for any family."""
-    shifted = family.covariate_parameters
-    own = "time" if not shifted else shifted[0] if len(shifted) == 1 else "latency"
-    parts = {"cure": "cure", own: "latency", "latency": "latency"}
+    targets = _targets(family)
     columns: dict[str, tuple[str, str | None]] = {}
     for name, each in covariates.items():
         for level in each.levels[1:] or [None]:
@@ -64,17 +67,33 @@ def parse_effects(given: Any, family: Distribution, covariates: Mapping[str, Sim
     effects: dict[str, Effect] = {}
     for key, value in values.table(given, "'coefficients'").items():
         prefix, *terms = (piece.strip() for piece in key.split(":"))
-        if prefix not in parts or not terms:
-            raise InputError(f"The coefficient '{key}' must be named 'cure:COVARIATE' or '{own}:COVARIATE'.")
+        if prefix not in targets or not terms:
+            names = dict.fromkeys(f"'{name}:COVARIATE'" for each in targets.values() for name, _, _ in each)
+            why = " A coefficient of a share acts on the odds against the first cause." * prefix.startswith("share")
+            raise InputError(f"The coefficient '{key}' must be named {' or '.join(names)}.{why}")
         for term in terms:
             if term not in columns:
                 raise InputError(
                     f"The coefficient '{key}' acts on '{term}', which is not among the covariates. "
                     f"{suggest(term, columns)}"
                 )
-        name = ":".join(["cure" if parts[prefix] == "cure" else own, *sorted(terms)])
-        if name in effects:
-            raise InputError(f"The coefficient '{name}' is given twice. Keep one.")
         factors = tuple(columns[term] for term in sorted(terms))
-        effects[name] = Effect(name, parts[prefix], factors, values.number(value, f"The coefficient '{key}'"))
+        for own, part, cause in targets[prefix]:
+            name = ":".join([own, *sorted(terms)])
+            if name in effects:
+                raise InputError(f"The coefficient '{name}' is given twice. Keep one.")
+            effects[name] = Effect(name, part, cause, factors, values.number(value, f"The coefficient '{key}'"))
     return tuple(effects[name] for name in sorted(effects))
+
+
+def _targets(family: Distribution) -> dict[str, list[tuple[str, str, int]]]:
+    """For each word that may lead a coefficient's name, what it acts on: the name in a fit, the part and the cause."""
+    targets, every = {"cure": [("cure", "cure", 0)]}, []
+    for each in lifetimes(family):
+        shifted = each.family.covariate_parameters
+        own = (STRETCH if not shifted else shifted[0] if len(shifted) == 1 else "latency") + each.tag
+        every.append((own, "latency", each.cause))
+        targets[own] = targets[f"latency{each.tag}"] = every[-1:]
+        if each.cause > 1:
+            targets[f"share{each.tag}"] = [(f"share{each.tag}", "shares", each.cause)]
+    return targets | {"latency": every}

@@ -10,6 +10,7 @@ from attrs import frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._data.sample import Sample, make_sample
 from curekit._errors import InputError
+from curekit._study.causes import cause_column
 from curekit._study.follow_up import FollowUp
 from curekit._study.truth import Truth
 
@@ -24,7 +25,7 @@ class Drawn:
     time: Array
     event: Flags
     columns: dict[str, Array]
-    """What says how they were observed: any of `entry`, `lower` and `weight`."""
+    """What says how they were observed: any of `entry`, `lower`, `weight` and `cause`, which counts from 1."""
     covariates: dict[str, Array]
 
 
@@ -57,7 +58,7 @@ def _draw_batch(truth: Truth, follow_up: FollowUp, rng: np.random.Generator, n: 
     covariates = truth.draw_covariates(rng, n)
     columns = {"entry": truth.entry.draw(rng, n)} if truth.entry else {}
     entry = columns.get("entry", np.zeros(n))
-    lifetime, length = truth.draw_lifetimes(rng, covariates, entry), follow_up.draw(rng, n)
+    (lifetime, cause), length = truth.draw_lifetimes(rng, covariates, entry), follow_up.draw(rng, n)
     if truth.background:
         lifetime = np.minimum(lifetime, truth.background.draw(rng, covariates, entry, entry + length))
     kept = np.ones(n, dtype=bool)
@@ -69,6 +70,8 @@ def _draw_batch(truth: Truth, follow_up: FollowUp, rng: np.random.Generator, n: 
         columns |= {} if follow_up.ignore_intervals else {"lower": entry + lower}
     else:
         time, event = follow_up.observation.record(lifetime, length + entry)
+    if cause is not None:
+        columns = {"cause": np.where(event, cause, 0.0), **columns}
     if truth.sampling:
         chances = truth.sampling.chances(event, covariates)
         columns["weight"] = 1 / chances
@@ -91,16 +94,20 @@ def as_sample(drawn: Drawn, truth: Truth, follow_up: FollowUp, *, covariates: bo
     if truth.background and not follow_up.ignore_life_table:
         columns |= truth.background.columns(drawn.covariates)
         options |= {"rates": truth.background.table, "unit": truth.background.unit}
+    if truth.causes:
+        options["causes"] = truth.causes
     return make_sample(
         drawn.time, drawn.event, columns, pd.DataFrame(drawn.covariates) if covariates else None, options
     )
 
 
-def as_frame(drawn: Drawn, covariates: Sequence[str]) -> pd.DataFrame:
+def as_frame(drawn: Drawn, covariates: Sequence[str], causes: Sequence[str] | None = None) -> pd.DataFrame:
     """Events between visits have no `time`, so that no analysis takes them as exact by mistake."""
     columns, times = dict(drawn.columns), {"time": drawn.time}
     if "lower" in columns:
         times = {"lower": columns.pop("lower"), "upper": np.where(drawn.event, drawn.time, np.nan)}
+    if causes:
+        columns["cause"] = cause_column(columns["cause"], causes)
     named = {name: drawn.covariates[name] for name in covariates}
     return pd.DataFrame({**times, "event": drawn.event.astype(np.int64), **columns, **named})
 
@@ -115,12 +122,18 @@ def fit_options(drawn: Drawn, truth: Truth, follow_up: FollowUp) -> dict[str, An
         options |= truth.background.written()
         options |= {"life_table": truth.background.rows()} if truth.background.is_law else {}
         names += truth.background.covariates
-    return {name: name for name in names} | options
+    causes = {"event": "cause", "causes": list(truth.causes)} if truth.causes else {}
+    return causes | {name: name for name in names} | options
 
 
 def require_follow_up(truth: Truth, follow_up: FollowUp) -> None:
     """Refuse a follow-up that would give data that make no sense."""
     visits, endless = follow_up.visits, not follow_up.distributions
+    if visits and truth.causes:
+        raise InputError(
+            "Competing causes are not fitted to the intervals between 'visits'. Drop them, or round the times with "
+            "'resolution'."
+        )
     mortal = truth.background and truth.background.table.hazard[..., -1].all()
     if endless and (visits.endless if visits else truth.cure and not mortal):
         why = "These visits go on for ever, so" if visits else "The cured never have the event, so their"
@@ -139,6 +152,6 @@ def require_follow_up(truth: Truth, follow_up: FollowUp) -> None:
         raise InputError("'ignore_life_table' needs a truth with a 'life_table' to draw other deaths from.")
     if follow_up.ignore_weights and not truth.sampling:
         raise InputError("'ignore_weights' needs a truth with 'sampling', which gives the weights.")
-    for name in [*["lower", "upper"] * bool(visits), *["weight"] * bool(truth.sampling)]:
-        if name in truth.covariates:
+    for name, made in {"lower": visits, "upper": visits, "weight": truth.sampling, "cause": truth.causes}.items():
+        if made and name in truth.covariates:
             raise InputError(f"These data have a column '{name}' of their own, so rename the covariate '{name}'.")

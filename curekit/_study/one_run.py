@@ -97,7 +97,7 @@ def _failed(task: Task, reason: str, model: str | None = None) -> list[Row]:
 
 def _analyse(task: Task, run: int, drawn: Drawn) -> tuple[list[Row], list[tuple[Row, Columns]]]:
     setting, method = task.setting, task.method
-    covariates = any(each.cure or each.latency for each in setting.candidates)
+    covariates = any(any(each.formulas) for each in setting.candidates)
     sample = as_sample(drawn, setting.truth, setting.follow_up, covariates=covariates)
     group = fit_group(None, sample, setting.candidates)
     if group.refusal:
@@ -171,6 +171,7 @@ def _describe_test(tests: Tests, null: str, statistic: str, n: int) -> Row:
         "boundary_replicates": int((status == BOUNDARY).sum()),
         "note": " ".join(filter(None, [note, tests.notes.get(statistic)])) or None,
     }
+    row |= {f"cause_p.{cause}": p_value for cause, p_value in (outcome.cause_p_values or {}).items()}
     if verdict is not None:
         row |= {"mj": verdict.statistic, "selected": verdict.selected}
         row |= {"mj_p_bootstrap": verdict.p_bootstrap, "mj_p_asymptotic": verdict.p_asymptotic}

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ from curekit._analysis.settings import BootstrapSettings
 from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
 from curekit._model.candidate import Candidate
+from curekit._model.causes import lifetimes
 from curekit._results.document import plain
 from curekit._study.drawing import is_weighted
 from curekit._study.follow_up import FollowUp
@@ -36,12 +38,15 @@ class Setting:
     """The candidates that are tested."""
     nested: tuple[tuple[str, str], ...]
     """Each candidate that another contains, with that other."""
+    true_causes: Mapping[str, tuple[str, ...]]
+    """With competing causes, those of each candidate whose time to the event holds the truth's."""
 
     @property
     def families(self) -> tuple[Distribution, ...]:
-        """The truth's, then the candidates'."""
+        """The truth's, then the candidates', cause by cause."""
         true = [each.family for each in self.truth.components] or [self.truth.family]
-        return (*true, *(each.family for each in self.candidates))
+        whole = (*true, *(each.family for each in self.candidates))
+        return tuple(each.family for family in whole for each in lifetimes(family))
 
     @property
     def weighted(self) -> bool:
@@ -72,6 +77,7 @@ class Setting:
             "true_models": self.true_models,
             "nested": self.nested,
             **({"written": written} if (written := self.truth.written()) else {}),
+            **({"true_causes": self.true_causes} if self.true_causes else {}),
             **({"weighted": True} if self.weighted else {}),
         }
 

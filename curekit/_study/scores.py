@@ -9,6 +9,7 @@ import numpy as np
 
 from curekit._analysis.summary import reported_estimates
 from curekit._contract.arrays import Array
+from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import UNIT
 from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
@@ -18,8 +19,10 @@ from curekit._fit.nesting import same_family
 from curekit._fit.observed import Fit, observed_batch
 from curekit._fit.problem import Problem
 from curekit._model.calls import call, to_free, to_natural
+from curekit._model.causes import lifetimes
 from curekit._model.likelihood import Likelihood
-from curekit._model.model import Basis, Model
+from curekit._model.model import Model, Regression
+from curekit._study.causes import log_odds
 from curekit._study.coefficients import linear_predictor
 from curekit._study.plan import Setting
 from curekit._study.truth import Truth
@@ -73,29 +76,42 @@ def _surely_kept(fit: Fit, sample: Sample, cure: float) -> bool:
 
 def _true_values(truth: Truth, model: Model, sample: Sample) -> Iterator[tuple[str, float]]:
     """The truth as this model would report it. Its formulas may code or centre the covariates in their own way."""
-    family, layout = truth.family, model.layout
-    own: Mapping[str, Any] = truth.parameters
-    if model.latency:
-        at_mean, at_zero, coefficients = _in_basis(truth, "latency", model.latency, sample)
-        yield from zip(model.names[layout.latency_terms], coefficients, strict=True)
-        if model.stretches and at_mean:
-            own = call(family, "rescale", math.exp(at_mean), **own) or {}
-        elif at_zero:
-            free = np.array(to_free(family, "parameters", own), dtype=float)
-            free[model.regressions[0].intercepts] += at_zero
-            own = to_natural(family, free)
+    own, odds, cure = dict(truth.parameters), log_odds(truth.family, truth.shares), truth.cure
+    for each in model.regressions:
+        if each.part == "cure" and not truth.cure:
+            continue
+        at_mean, at_zero, coefficients = _in_basis(truth, each, sample)
+        yield from zip(model.names[each.terms], coefficients, strict=True)
+        if each.part == "cure":
+            cure = float(UNIT.from_real(UNIT.to_real(cure) + at_zero)) if at_zero else cure
+            yield BASELINE_CURE, cure
+        elif each.part == "shares":
+            odds[model.names[each.intercepts[0]]] += at_zero
+        else:
+            lifetime = lifetimes(truth.family)[max(each.cause - 1, 0)]
+            values = {name: own.pop(name + lifetime.tag) for name in lifetime.untagged(truth.parameters)}
+            own |= lifetime.tagged(_moved(lifetime.family, values, at_mean, at_zero))
     yield from ((name, float(value)) for name, value in own.items())
-    if model.cure and truth.cure:
-        _, at_zero, coefficients = _in_basis(truth, "cure", model.cure, sample)
-        yield from zip(model.names[layout.cure_terms], coefficients, strict=True)
-        yield BASELINE_CURE, float(UNIT.from_real(UNIT.to_real(truth.cure) + at_zero)) if at_zero else truth.cure
+    if odds or (truth.shares and model.structure.has_cure):
+        weights = np.exp([0.0, *odds.values()])
+        yield from zip(truth.shares, np.round((1 - cure) * weights / weights.sum(), 12).tolist(), strict=True)
 
 
-def _in_basis(truth: Truth, part: str, basis: Basis, sample: Sample) -> tuple[float, float, list[float]]:
+def _moved(family: Distribution, own: Mapping[str, Any], at_mean: float, at_zero: float) -> Mapping[str, Any]:
+    """The parameters where a fit reports them: at covariates of 0, or at their mean if they stretch time."""
+    if not family.covariate_parameters:
+        return (call(family, "rescale", math.exp(at_mean), **own) or {}) if at_mean else own
+    if not at_zero:
+        return own
+    shift = [at_zero * (parameter.name in family.covariate_parameters) for parameter in family.parameters]
+    return to_natural(family, np.array(to_free(family, "parameters", own), dtype=float) + shift)
+
+
+def _in_basis(truth: Truth, regression: Regression, sample: Sample) -> tuple[float, float, list[float]]:
     """The true effects at the mean of a formula's columns and where they are all 0, and the columns' coefficients."""
     assert sample.covariates is not None
     covariates: dict[str, Array] = {name: column.to_numpy() for name, column in sample.covariates.items()}
-    effects = linear_predictor(truth.effects, part, covariates)
+    basis, effects = regression.basis, linear_predictor(truth.effects, regression.part, covariates, regression.cause)
     if effects is None:
         return 0.0, 0.0, [0.0] * len(basis.names)
     at_mean, *coordinates = np.linalg.lstsq(np.vstack([np.ones(effects.size), basis.vectors]).T, effects)[0]

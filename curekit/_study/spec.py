@@ -17,12 +17,13 @@ from curekit._errors import InputError, suggest
 from curekit._fit.nesting import same_family
 from curekit._limits import MAX_ROWS
 from curekit._model.candidate import Candidate, resolve_candidates
+from curekit._model.model import PARTS
 from curekit._options.analysis import EXAMPLE_TABLE
 from curekit._options.simulation import STUDY_KEYS
 from curekit._study.drawing import as_sample, draw_subjects, is_weighted, require_follow_up
 from curekit._study.follow_up import parse_follow_up
 from curekit._study.plan import Method, Plan, Setting
-from curekit._study.true_models import nested_pairs, true_models
+from curekit._study.true_models import nested_pairs, true_causes, true_models
 from curekit._study.truth import TRUTH_KEYS, Truth, family_settings, parse_truth
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
@@ -32,7 +33,7 @@ _MAX_FILE_BYTES = 10_000_000
 _SHIPPED = Path(__file__).parent.parent / "_studies"
 
 _GRID_KEYS = ("n", "follow_up", "models", "nulls")
-_KEYS = (*(option.name for option in STUDY_KEYS), "statistics", "cure", "latency", "truth", *_GRID_KEYS)
+_KEYS = (*(option.name for option in STUDY_KEYS), "statistics", "cure", "latency", "shares", "truth", *_GRID_KEYS)
 
 
 def shipped_studies() -> dict[str, Path]:
@@ -116,17 +117,24 @@ def _settings(keys: Mapping[str, Any]) -> tuple[Setting, ...]:
 
 def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterator[Setting]:
     known = (*TRUTH_KEYS, *_GRID_KEYS)
+    if "shares" in own:
+        raise InputError(
+            "'shares' is a formula for the candidates, and belongs above the first [[truth]]. A truth's shares are "
+            "among its 'parameters', as in \"share[1]\" = 0.4."
+        )
     for key in own:
         if key in _KEYS and key not in known:
             raise InputError(f"'{key}' belongs to the whole study. Move it above the first [[truth]].")
-    truth = parse_truth(own, family_settings(own.get("model"), own, "a truth", known))
+    truth = parse_truth(own, family_settings(own.get("model"), own, "a truth", known, own.get("causes")))
     grid = {key: source[key] for source in (shared, own) for key in _GRID_KEYS if key in source}
     for key, example in (("n", "[100, 250]"), ("follow_up", "[{rate = 0.1}, {uniform = [2, 4]}]")):
         if key not in grid:
             raise InputError(f"'{key}' is missing. Add `{key} = {example}` here or above the first [[truth]].")
-    candidates = resolve_candidates(grid.get("models", _defaults.MODELS), shared.get("cure"), shared.get("latency"))
+    formulas = {part: shared.get(part) for part in PARTS}
+    candidates = resolve_candidates(grid.get("models", _defaults.MODELS), **formulas, causes=truth.causes)
     true = true_models(truth, candidates)
     nested = nested_pairs(truth, candidates)
+    by_cause = {each.label: true_causes(truth, each) for each in candidates if truth.causes}
     sizes = [values.whole(n, "'n'", 2, MAX_ROWS) for n in values.several(grid["n"], "'n'")]
     follow_ups = [
         parse_follow_up(each, shared.get("resolution"), shared.get("rounding"))
@@ -138,7 +146,7 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
         as_sample(draw_subjects(truth, follow_up, np.random.default_rng(0), 10), truth, follow_up, covariates=False)
     for n, follow_up in product(sizes, follow_ups):
         nulls = () if is_weighted(truth, follow_up) else _nulls(grid.get("nulls", "all"), truth, candidates, true)
-        yield Setting(truth, n, follow_up, candidates, _labels(true), _labels(nulls), nested)
+        yield Setting(truth, n, follow_up, candidates, _labels(true), _labels(nulls), nested, by_cause)
 
 
 def _nulls(given: Any, truth: Truth, candidates: Sequence[Candidate], true: Sequence[Candidate]) -> Sequence[Candidate]:

@@ -34,7 +34,7 @@ _RUN_COLUMNS = pa.schema(
     | dict.fromkeys(("replicate_reason", "note"), _TEXT)
     | dict.fromkeys(("best_correlation", "best_share"), _REAL)
 )
-"""Columns named after candidates and their parameters follow these."""
+"""Columns named after candidates, their parameters and causes follow these."""
 _REPLICATE_COLUMNS = pa.schema(
     _KEY | {"scheme": _TEXT, "replicate": _WHOLE} | _FAILURE | dict.fromkeys(("q_mean", "q_sd", "j"), _REAL)
 )
@@ -42,8 +42,10 @@ _REPLICATE_COLUMNS = pa.schema(
 _DERIVED = (
     dict.fromkeys(("n", "runs", "failed", "undefined", "replicates", "failed_replicates", "no_interval"), _WHOLE)
     | dict.fromkeys(("events", "events_se", "worst_failed_share", "rate", "share", "mean", "se"), _REAL)
-    | dict.fromkeys(("true", "bias", "bias_se", "rmse", "rmse_se", "coverage", "coverage_se"), _REAL)
-    | dict.fromkeys(("null_is_true", "model_is_true"), pa.bool_())
+    | dict.fromkeys(
+        ("true", "bias", "bias_se", "rmse", "rmse_se", "coverage", "coverage_se", "named", "named_se"), _REAL
+    )
+    | dict.fromkeys(("null_is_true", "model_is_true", "cause_is_true"), pa.bool_())
 )
 RUN_ORDER = ("truth", "n", "follow_up", "run", "null_model", "statistic", "censoring")
 

@@ -18,6 +18,8 @@ def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: i
     settings = record["settings"]
     done, total = int(tables["counts"]["runs"].sum()), settings["runs"] * len(settings["grid"])
     written = {(each["truth"], each["n"], each["follow_up_label"]): each["follow_up"] for each in settings["grid"]}
+    competing = any("causes" in each["data"] for each in settings["grid"])
+    listed = {name: table for name, table in tables.items() if competing or name != "causes"}
 
     def document(row: dict[str, Any]) -> dict[str, Any]:
         truth, n, label = (row.pop(key) for key in ("truth", "n", "follow_up"))
@@ -36,7 +38,7 @@ def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: i
             "runs_done": done,
             "runs_total": total,
             "warnings": [*_about_design(settings), *_about_runs(tables, done, total, stored_runs)],
-            **{name: list(map(document, table.to_dict("records"))) for name, table in tables.items()},
+            **{name: list(map(document, table.to_dict("records"))) for name, table in listed.items()},
         }
     )
 

@@ -113,6 +113,25 @@ def _rejections(setting: _SettingRows) -> Iterator[Row]:
             }
 
 
+def _causes(setting: _SettingRows) -> Iterator[Row]:
+    """A verdict names a cause only if it rejects the candidate too."""
+    record, alpha = setting.record, setting.study["alpha"]
+    for (method, rows), model, cause in product(setting.methods(), record["nulls"], record["data"].get("causes", ())):
+        column = f"cause_p.{cause}"
+        if column not in rows or (own := rows[rows["null_model"] == model].dropna(subset=column)).empty:
+            continue  # the statistic does not test each cause
+        named = _share((own[column] <= alpha) & (own["p_bootstrap"] <= alpha))
+        yield {
+            **method,
+            "model": model,
+            "cause": cause,
+            "cause_is_true": cause in record["true_causes"][model],
+            **_share(own[column] <= alpha, "rate"),
+            "named": named["share"],
+            "named_se": named["se"],
+        }
+
+
 def _estimates(setting: _SettingRows) -> Iterator[Row]:
     names = [column.removeprefix("true.") for column in setting.rows if column.startswith("true.")]
     for (model, fits), name in product(setting.fits(), sorted(names, key=lambda name: (name != CURE, ":" in name))):
@@ -220,6 +239,7 @@ _TABLES: dict[str, tuple[Callable[[_SettingRows], Iterator[Row]], str]] = {
         _rejections,
         "statistic censoring test null_is_true calibration rate se runs undefined failed",
     ),
+    "causes": (_causes, "statistic censoring model cause cause_is_true rate se named named_se runs"),
     "estimates": (
         _estimates,
         "model model_is_true parameter true bias bias_se rmse rmse_se coverage coverage_se runs no_interval",

@@ -1,7 +1,7 @@
 """Which candidates hold the model that the data are drawn from, and which hold each other."""
 
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from curekit import _values as values
 from curekit._contract.arrays import Array
 from curekit._fit.nesting import contains
 from curekit._model.candidate import Candidate
+from curekit._model.causes import lifetimes
+from curekit._model.model import PARTS
 from curekit._model.structure import Mixture, NoCure, NonMixture
 from curekit._study.coefficients import linear_predictor
 from curekit._study.truth import Truth
@@ -26,12 +28,26 @@ def true_models(truth: Truth, candidates: Sequence[Candidate]) -> list[Candidate
     for candidate in candidates:
         with values.within(f"the model '{candidate.label}'"):
             expressed = [
-                _expresses(formula, frame, linear_predictor(truth.effects, part, covariates))
-                for part, formula in (("cure", candidate.cure), ("latency", candidate.latency))
+                _expresses(getattr(candidate, part), frame, linear_predictor(truth.effects, part, covariates, cause))
+                for part, cause in product(PARTS, range(len(truth.causes or ()) + 1))
             ]
         if all(expressed) and _allows(candidate.structure, truth) and contains(candidate.family, truth.family):
             found.append(candidate)
     return found
+
+
+def true_causes(truth: Truth, candidate: Candidate) -> tuple[str, ...]:
+    """The competing causes whose time to the event the candidate holds, whatever it makes of the others."""
+    if not truth.causes:
+        return ()
+    covariates = truth.draw_covariates(np.random.default_rng(0), _SUBJECTS)
+    frame = pd.DataFrame(covariates)
+    return tuple(
+        label
+        for label, true, own in zip(truth.causes, lifetimes(truth.family), lifetimes(candidate.family), strict=True)
+        if contains(own.family, true.family)
+        and _expresses(candidate.latency, frame, linear_predictor(truth.effects, "latency", covariates, true.cause))
+    )
 
 
 def nested_pairs(truth: Truth, candidates: Sequence[Candidate]) -> tuple[tuple[str, str], ...]:
@@ -40,7 +56,7 @@ def nested_pairs(truth: Truth, candidates: Sequence[Candidate]) -> tuple[tuple[s
 
     def within(inner: Candidate, outer: Candidate) -> bool:
         structures = (inner.structure, outer.structure)
-        formulas = ((_columns(inner.cure, frame), outer.cure), (_columns(inner.latency, frame), outer.latency))
+        formulas = ((_columns(own, frame), other) for own, other in zip(inner.formulas, outer.formulas, strict=True))
         return (
             (structures[0] == structures[1] or structures == (NoCure.name, Mixture.name))
             and contains(outer.family, inner.family)

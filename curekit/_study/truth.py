@@ -8,17 +8,19 @@ import numpy as np
 from attrs import frozen
 
 from curekit import _values as values
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import UNIT
 from curekit._errors import InputError, suggest
 from curekit._model.calls import fault, to_free
 from curekit._model.candidate import Candidate, resolve_candidates
+from curekit._model.causes import Causes, lifetimes
 from curekit._model.population import Population
 from curekit._model.structure import Mixture, NoCure, make_structure
 from curekit._results.document import plain
 from curekit._study.background import Background, parse_background, possible_ages
 from curekit._study.blend import Blend, Component
+from curekit._study.causes import log_odds, parse_causes, parse_shares, share_names
 from curekit._study.coefficients import Effect, linear_predictor, parse_covariates, parse_effects
 from curekit._study.sampling import Sampling, parse_sampling
 from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, parse_distribution
@@ -26,6 +28,7 @@ from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, 
 TRUTH_KEYS = (
     "label",
     "model",
+    "causes",
     "structure",
     "cure",
     "parameters",
@@ -40,12 +43,15 @@ TRUTH_KEYS = (
 
 @frozen(eq=False)
 class Truth:
-    """`parameters` and `cure` hold where every covariate is 0."""
+    """`parameters`, `shares` and `cure` hold where every covariate is 0."""
 
     label: str
     family: Distribution
     structure: str
     parameters: Mapping[str, float]
+    """Those of the lifetimes."""
+    shares: Mapping[str, float]
+    """Of all subjects, for each competing cause."""
     cure: float
     covariates: Mapping[str, SimpleDistribution]
     """Sorted by name, as the effects are, so that the order in a file changes no draw."""
@@ -58,25 +64,31 @@ class Truth:
     def components(self) -> tuple[Component, ...]:
         return self.family.components if isinstance(self.family, Blend) else ()
 
+    @property
+    def causes(self) -> tuple[str, ...] | None:
+        return self.family.labels if isinstance(self.family, Causes) else None
+
     def content(self) -> dict[str, Any]:
         """All that the data depend on. The seeds derive from it, so its form is part of the stored format."""
         return {
             "model": [each.content() for each in self.components] or self.family.name,
             "settings": plain(self.family.settings),
             "structure": self.structure,
-            "parameters": dict(self.parameters),
+            "parameters": {**self.parameters, **self.shares},
             "cure": self.cure,
             "covariates": {name: each.content() for name, each in self.covariates.items()},
             "coefficients": {effect.name: effect.value for effect in self.effects},
             "entry": self.entry and self.entry.content(),
             **(self.background.content() if self.background else {}),
             **({"sampling": self.sampling.content} if self.sampling else {}),
+            **({"causes": list(self.causes)} if self.causes else {}),
         }
 
     def written(self) -> dict[str, Any]:
         """The keys of a study file that `content` may lack, or holds in another form."""
         sampling = {"sampling": self.sampling.content} if self.sampling else {}
-        return (self.background.written() if self.background else {}) | sampling
+        causes = {"causes": list(self.causes)} if self.causes else {}
+        return (self.background.written() if self.background else {}) | sampling | causes
 
     def draw_covariates(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
         drawn = {name: each.draw(rng, n) for name, each in self.covariates.items()}
@@ -88,8 +100,12 @@ class Truth:
         if (shift := linear_predictor(self.effects, "cure", covariates)) is not None:
             cure = cure + shift
         structure = make_structure(self.structure if self.cure else NoCure.name)
-        free = to_free(self.family, "parameters", self.parameters)
-        latency = linear_predictor(self.effects, "latency", covariates)
+        free = list(to_free(self.family, "parameters", {**self.parameters, **log_odds(self.family, self.shares)}))
+        for cause, position in enumerate(range(len(self.parameters), len(free)), start=2):
+            if (shift := linear_predictor(self.effects, "shares", covariates, cause)) is not None:
+                free[position] = free[position] + shift
+        shifts = [linear_predictor(self.effects, "latency", covariates, each.cause) for each in lifetimes(self.family)]
+        latency = [0.0 if each is None else each for each in shifts] if self.causes else shifts[0]
         return Population.shifted(self.family, structure, free, cure, latency)
 
     def mean_cure(self, covariates: Mapping[str, Array], weights: Array | None) -> float:
@@ -98,33 +114,48 @@ class Truth:
             return self.cure
         return float(np.average(np.exp(self.population(covariates).log_cure()), weights=weights))
 
-    def draw_lifetimes(self, rng: np.random.Generator, covariates: Mapping[str, Array], entry: Array) -> Array:
-        """Under the model alone, given survival to entry. Those of the cured are infinite."""
-        lifetime = self.population(covariates).draw(rng, entry.shape, entry)
+    def draw_lifetimes(
+        self, rng: np.random.Generator, covariates: Mapping[str, Array], entry: Array
+    ) -> tuple[Array, Indices | None]:
+        """Under the model alone, given survival to entry, with any causes. Those of the cured are infinite."""
+        population, cause = self.population(covariates), None
+        if self.causes:
+            lifetime, cause = population.draw_causes(rng, entry.shape, entry, range(1, len(self.causes) + 1))
+        else:
+            lifetime = population.draw(rng, entry.shape, entry)
         if np.isnan(lifetime).any():
             raise fault(self.family, f"drew times that are NaN or negative at {dict(self.parameters)}")
-        return lifetime
+        return lifetime, cause
 
 
 def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
     """`keys` are those of TRUTH_KEYS, and `settings` the family's own."""
     if "model" not in keys:
         raise InputError("'model' is missing. It names the family that the data are drawn from.")
-    if isinstance(keys["model"], list | tuple):
+    causes = parse_causes(keys["model"], keys.get("causes"))
+    if causes and "life_table" in keys:
+        raise InputError(
+            "A 'life_table' stands in for causes of death that are not known, so it cannot go with competing causes. "
+            "Make the other deaths a cause of their own."
+        )
+    if _is_blend(keys["model"], causes):
         blend, structure = _blend(keys["model"]), make_structure(str(keys.get("structure", Mixture.name)))
         model = Candidate(blend.name, blend, structure.name)
     else:
-        [model] = resolve_candidates([{**settings, "model": keys["model"], "structure": keys.get("structure")}])
+        own = {**settings, "model": keys["model"], "structure": keys.get("structure")}
+        [model] = resolve_candidates([own], causes=causes)
     cure = _cure(keys.get("cure"), model.structure)
     covariates = parse_covariates(keys.get("covariates", {}))
     effects = parse_effects(keys.get("coefficients", {}), model.family, covariates)
     if not cure and any(effect.part == "cure" for effect in effects):
         raise InputError("There are coefficients for the cure fraction, but nobody is cured. Give 'cure'.")
+    parameters = values.table(keys.get("parameters", {}), "'parameters'")
     return Truth(
         values.label(keys.get("label", model.label)),
         model.family,
         model.structure,
-        _parameters(keys.get("parameters", {}), model.family),
+        _parameters(parameters, model.family),
+        parse_shares(parameters, model.family, cure),
         cure,
         covariates,
         effects,
@@ -134,14 +165,29 @@ def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
     )
 
 
-def family_settings(model: Any, given: Any, what: str, beside: Sequence[str] = ()) -> dict[str, Any]:
-    """The entries of `given` other than the keys `beside`. They must be settings of the family."""
+def family_settings(
+    model: Any, given: Any, what: str, beside: Sequence[str] = (), causes: Any = None
+) -> dict[str, Any]:
+    """The entries of `given` other than the keys `beside`. They must be settings of the family, or of a cause's."""
     settings = {key: value for key, value in values.table(given, what).items() if key not in beside}
-    own: list[str] = []
-    if settings and not isinstance(model, list | tuple | None):
-        family = resolve_candidates([{"model": model}])[0].family
-        own = sorted({*family.settings, *inspect.signature(type(family)).parameters})
-    return values.table(settings, what, [*beside, *own])
+    own: set[str] = set()
+    causes = parse_causes(model, causes)
+    if settings and model is not None and not _is_blend(model, causes):
+        for each in lifetimes(resolve_candidates([{"model": model}], causes=causes)[0].family):
+            names = {*each.family.settings, *inspect.signature(type(each.family)).parameters}
+            own |= names | {name + each.tag for name in names}
+    return values.table(settings, what, [*beside, *sorted(own)])
+
+
+def _is_blend(model: Any, causes: Sequence[str] | None) -> bool:
+    """With causes, a list holds the family of each."""
+    listed = isinstance(model, list | tuple)
+    if listed and causes and any(isinstance(each, Mapping) for each in model):
+        raise InputError(
+            "A blend of components cannot have competing causes. Give a family for each cause, as in "
+            "'weibull+lognormal'."
+        )
+    return listed and not causes
 
 
 def _blend(tables: Sequence[Any]) -> Blend:
@@ -149,6 +195,8 @@ def _blend(tables: Sequence[Any]) -> Blend:
     for position, given in enumerate(values.several(tables, "'model'"), start=1):
         with values.within(f"component {position} of 'model'"):
             keys = values.table(given, "A component")
+            if parse_causes(keys.get("model"), None):
+                raise InputError("A component of a blend cannot have competing causes. Give it one family.")
             own = family_settings(keys.get("model"), keys, "a component", ("model", "parameters", "share", "shift"))
             [model] = resolve_candidates([{**own, **({"model": keys["model"]} if "model" in keys else {})}])
             if model.structure != Mixture.name:
@@ -184,16 +232,20 @@ def _cure(given: Any, structure: str) -> float:
 
 
 def _parameters(given: Any, family: Distribution) -> dict[str, float]:
-    numbers, known = values.table(given, "'parameters'"), [parameter.name for parameter in family.parameters]
+    """Those of the lifetimes. Any shares of causes are passed over."""
+    numbers, odds = values.table(given, "'parameters'"), family.odds if isinstance(family, Causes) else []
+    known, shares = [each.name for each in family.parameters if each.name not in odds], share_names(family)
     for name in numbers:
-        if name not in known:
-            hint = "Give it beside the parameters." if name == "cure" else suggest(name, known)
+        if name not in (*known, *shares):
+            hint = "Give it beside the parameters." if name == "cure" else suggest(name, [*known, *shares])
+            if name.endswith("]") and not name.endswith(tuple(each.tag for each in lifetimes(family) if each.tag)):
+                hint += " The label of a competing cause must be listed in 'causes'."
             raise InputError(f"'{family.name}' has no parameter '{name}'. {hint}")
     if missing := [name for name in known if name not in numbers]:
         raise InputError(f"'{family.name}' needs a value for each of its parameters: add {', '.join(missing)}.")
     natural = {name: values.number(numbers[name], f"The parameter '{name}'") for name in known}
     with np.errstate(all="ignore"):
-        free = to_free(family, "parameters", natural)
+        free = to_free(family, "parameters", natural | dict.fromkeys(odds, 0.0))
     for parameter, value in zip(family.parameters, free, strict=True):
         if not np.isfinite(value):
             raise InputError(

@@ -145,7 +145,7 @@ def test_a_run_is_what_fit_gives_for_its_sample(truth, follow_up):
 @pytest.mark.parametrize(
     "flags",
     [
-        "--follow-up 'uniform=[3,6],visits={every=0.5,jitter=0.1}'",
+        "--follow-up 'uniform=[3,6],visits={every=0.5,jitter=0.1},known_visits=true'",
         "--follow-up fixed=6 --life-table rate=5e-5,slope=0.095 --life-table-out table.csv --unit years "
         "--covariates 'age={uniform=[70,90]}'",
         "--follow-up fixed=6 --sampling censored=0.25",
