@@ -80,7 +80,7 @@ def competing(rates, causes):
         own = causes[(causes["truth"] == test.truth) & (causes["model"] == test.test)]
         cells = {"Rejected": (test.rate, test.null_is_true)}
         cells |= {f"Names cause {row.cause}": (row.named, row.cause_is_true) for row in own.itertuples()}
-        yield {"Truth": test.truth, "Candidate": f"`{test.test}`"} | {
+        yield {"Truth": test.truth, "n": test.n, "Candidate": f"`{test.test}`"} | {
             head: f"**{rate:.3f}**" if true else f"{rate:.3f}" for head, (rate, true) in cells.items()
         }
 

@@ -76,6 +76,6 @@ def test_every_studys_tables_have_the_same_types(tmp_path, monkeypatch):
     monkeypatch.setattr(StudyResult, "report", lambda self, path: path)
     study(small(censoring="auto"), tmp_path / "tests", jobs=1)
     study(small(replicates=0, n=2, runs=4), tmp_path / "failures", jobs=1)
-    for name in TABLE_NAMES:
+    for name in set(TABLE_NAMES) - {"causes"}:  # only a study with causes has that one
         one, other = (pq.read_schema(tmp_path / folder / f"{name}.parquet") for folder in ("tests", "failures"))
         assert one == other and "null" not in map(str, one.types)
