@@ -123,7 +123,7 @@ def _destinations(out: str, folder: str, flags: dict[str, Any]) -> dict[str, Pat
 
 
 def study(json: bool | None, **flags: Any) -> None:
-    """Measure the tests' size and power by simulation. The same command resumes a study that was stopped."""
+    """Measure size, power, bias and coverage by simulation. The same command resumes a study that was stopped."""
     from curekit._api.study import study as run
     from curekit._cli.output import print_result, tell
 
