@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 from curekit._bootstrap.p_values import Bootstrap
-from curekit._bootstrap.replicates import draw_block, run_task
+from curekit._bootstrap.replicates import run_task
 from curekit._data import sample
 from curekit._fit.observed import fit_candidates
 from curekit._model.candidate import resolve_candidates
@@ -53,12 +53,3 @@ def fit_of(sample, model, **options):
 def run_tests(*arguments, runner=map, **options):
     bootstrap = Bootstrap(*arguments, **options)
     return bootstrap.conclude(runner(run_task, bootstrap.tasks))
-
-
-def drawn_block(task, number, rows):
-    return draw_block(task, *task.nulls, number, rows)
-
-
-def run_null(task):
-    [columns] = run_task(task).values()
-    return columns

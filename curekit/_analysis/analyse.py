@@ -1,7 +1,6 @@
 """From a data set and settings to a run."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from attrs import evolve
@@ -76,7 +75,7 @@ def analyse(
 def _counting(pool: Pool, progress: Progress) -> Runner:
     done = 0
 
-    def runner(function: Callable[[Task], Any], tasks: Sequence[Task]) -> Iterator[Any]:
+    def runner(function: Callable[[Task], Columns], tasks: Sequence[Task]) -> Iterator[Columns]:
         nonlocal done
         planned = done + sum(task.replicates for task in tasks)
         progress(done, planned)

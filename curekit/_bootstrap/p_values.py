@@ -9,7 +9,7 @@ from attrs import evolve, frozen
 
 from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.reduction import reduce_block, statistic_fault, statistic_prefix
-from curekit._bootstrap.replicates import Task, share_a_task, split
+from curekit._bootstrap.replicates import Task, split
 from curekit._contract.statistic import Outcome, Statistic, Verdict, coincide
 from curekit._data.sample import Sample
 from curekit._errors import Cause, InputError, Reason
@@ -17,7 +17,7 @@ from curekit._fit.block import observed_fits
 from curekit._fit.observed import FAILED, Fit
 from curekit._results.run import Columns, concatenate
 
-Runner = Callable[[Callable[[Task], Any], Sequence[Task]], Iterable[Any]]
+Runner = Callable[[Callable[[Task], Columns], Sequence[Task]], Iterable[Columns]]
 """Applies a function to tasks and yields the results in order, as the built-in `map` does."""
 
 
@@ -101,22 +101,21 @@ class Bootstrap:
             null: reduce_block(sample, null, fitted, sample.seen, statistics)
             for null in (fits if nulls is None else nulls)
         }
-        tested = {null: usable for null in sorted(self.observed) if (usable := self._usable(null))}
-        together = [tested] if share_a_task(fits, sample.n, replicates) else [{null: tested[null]} for null in tested]
         self.tasks = [
-            Task(sample, fits, nulls, self.scheme, seed, blocks)
-            for nulls in filter(None, together)
+            Task(sample, fits, usable, self.scheme, null, seed, blocks)
+            for null in self.observed
+            if (usable := self._usable(null))
             for blocks in split(sample.n, replicates)
         ]
 
     @np.errstate(all="ignore")
-    def conclude(self, results: Iterable[Mapping[str, Columns]]) -> Tests:
+    def conclude(self, results: Iterable[Columns]) -> Tests:
         """From the tasks' results, in their order."""
         parts: dict[str, list[Columns]] = {null: [] for null in self.observed}
-        for null, columns in (pair for result in results for pair in result.items()):
+        for task, columns in zip(self.tasks, results, strict=True):
             for reason in filter(None, columns["reason"]):
                 reason.unless_of_the_machine()
-            parts[null].append(columns)
+            parts[task.null].append(columns)
         tests = {}
         for null, row in self.observed.items():
             drawn = concatenate(parts[null]) if parts[null] else {name: column[:0] for name, column in row.items()}

@@ -1,4 +1,4 @@
-"""Replicates under the null models: drawn, fitted by every candidate and reduced, a block at a time."""
+"""Replicates under one null model: drawn, fitted by every candidate and reduced, a block at a time."""
 
 import zlib
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from curekit._bootstrap.censoring import Scheme
 from curekit._bootstrap.reduction import reduce_block, unusable
@@ -34,37 +34,25 @@ BLOCK_VALUES = 64_000
 _BLOCKS_PER_TASK = 20
 # In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
 _BUFFER = 256
-_QUICK = 2_000_000  # terms of the likelihood, over all fits: about half a second's work
 _REDUCED_AT_ONCE = 260_000  # values: few enough for a statistic's temporaries to stay in the processor's cache
 
 
 @frozen(eq=False)
 class Task:
-    """Some blocks of replicates under each of some nulls. Its result depends on nothing else."""
+    """Some blocks of replicates under one null. Its result depends on nothing else."""
 
     sample: Sample
     fits: Mapping[str, Fit]
-    nulls: Mapping[str, Sequence[Statistic]]
-    """Each with the statistics that can test it."""
+    statistics: Sequence[Statistic]
     scheme: Scheme
+    null: str
     seed: tuple[int, ...]
     blocks: Sequence[tuple[int, int]]
     """The number and the size of each."""
 
     @property
-    def rows(self) -> int:
-        """Under each null."""
-        return sum(rows for _, rows in self.blocks)
-
-    @property
     def replicates(self) -> int:
-        return self.rows * len(self.nulls)
-
-
-def share_a_task(fits: Mapping[str, Fit], n: int, replicates: int) -> bool:
-    """Whether the whole bootstrap is so quick that fewer, larger calls gain more than further cores would."""
-    simple = not any(fit.model.many_shapes or fit.model.regressions for fit in fits.values())
-    return simple and len(fits) ** 2 * n * replicates <= _QUICK
+        return sum(rows for _, rows in self.blocks)
 
 
 def split(n: int, replicates: int) -> list[list[tuple[int, int]]]:
@@ -75,11 +63,11 @@ def split(n: int, replicates: int) -> list[list[tuple[int, int]]]:
     return [blocks[first : first + together] for first in range(0, count, together)]
 
 
-def draw_block(task: Task, label: str, number: int, rows: int) -> Columns:
+def draw_block(task: Task, number: int, rows: int) -> Columns:
     """The records: `time`, `event` and whatever else the sample's kinds of observation draw, each (rows, subjects)."""
-    sample, null = task.sample, task.fits[label]
+    sample, null = task.sample, task.fits[task.null]
     competing, shape = sample.observation.competing, (rows, sample.n)
-    key = (*task.seed[1:], zlib.crc32(_stream(label, competing).encode()), number)
+    key = (*task.seed[1:], zlib.crc32(_stream(task.null, competing).encode()), number)
     rng = np.random.default_rng(np.random.SeedSequence(task.seed[0], spawn_key=key))
     population, drawn = null.model.population(null.point[:, 0]), dict[str, Any]()
     if competing:
@@ -103,55 +91,32 @@ def _stream(label: str, competing: Competing | None) -> str:
 
 
 @np.errstate(all="ignore")
-def run_task(task: Task) -> dict[str, Columns]:
-    """For each null, a row of columns for each replicate."""
+def run_task(task: Task) -> Columns:
+    """A row of columns for each replicate."""
     _keep_heap()
     np.setbufsize(_BUFFER)  # until this function returns, as with the error state
-    drawn = {null: _draw(task, null) for null in task.nulls}
-    parts: dict[str, list[Columns]] = {null: [] for null in drawn}
-    if records := [each.usable for each in drawn.values() if each.usable]:
-        seen = task.sample.observation.see(**concatenate(records))
-        fitted, first = fit_all(task.fits, seen), 0
-        for null, each in drawn.items():
-            for own in row_chunks(int(each.kept.sum()), task.sample.n, _REDUCED_AT_ONCE):
-                rows = slice(first, first := first + own.stop - own.start)
-                chunk = {label: block.take(rows) for label, block in fitted.items()}
-                parts[null].append(reduce_block(task.sample, null, chunk, seen.take(rows), task.nulls[null]))
-    return {null: each.with_the_rest(parts[null]) for null, each in drawn.items()}
-
-
-@frozen(eq=False)
-class _Drawn:
-    """One null's replicates."""
-
-    usable: Columns
-    """The records of those that models can be fitted to. It is empty if there are none."""
-    reasons: Any
-    blamed: Any
-    """For each of the others, why not, and the candidate at fault if there is one. For a usable one they are None."""
-
-    @property
-    def kept(self) -> Flags:
-        return np.equal(self.reasons, None)  # type: ignore[call-overload]
-
-    def with_the_rest(self, fitted: list[Columns]) -> Columns:
-        kept = self.kept
-        if kept.all():
-            return concatenate(fitted)
-        order = np.argsort(np.concatenate([np.flatnonzero(kept), np.flatnonzero(~kept)]))
-        joined = concatenate([*fitted, unusable(self.reasons[~kept], self.blamed[~kept])])
-        return {name: column[order] for name, column in joined.items()}
-
-
-def _draw(task: Task, null: str) -> _Drawn:
     try:
-        records = concatenate([draw_block(task, null, *block) for block in task.blocks])
+        records = concatenate([draw_block(task, *block) for block in task.blocks])
     except PluginError as error:
-        return _Drawn({}, *(np.full(task.rows, each, dtype=object) for each in (Reason.of(error), null)))
-    drawn = _Drawn(records, *_screen(task, null, **records))
-    if (kept := drawn.kept).all():
-        return drawn
-    return evolve(drawn, usable={name: values[kept] for name, values in records.items() if kept.any()})
+        return unusable(*(np.full(task.replicates, each, dtype=object) for each in (Reason.of(error), task.null)))
+    reasons, blamed = _screen(task, **records)
+    usable = np.equal(reasons, None)  # type: ignore[call-overload]
+    if not usable.any():
+        return unusable(reasons, blamed)
+    if not usable.all():
+        records = {name: values[usable] for name, values in records.items()}
+    seen = task.sample.observation.see(**records)
+    fitted = fit_all(task.fits, seen)
+    parts = []
+    for rows in row_chunks(len(seen.event), task.sample.n, _REDUCED_AT_ONCE):
+        chunk = {label: block.take(rows) for label, block in fitted.items()}
+        parts.append(reduce_block(task.sample, task.null, chunk, seen.take(rows), task.statistics))
+    columns = concatenate(parts)
+    if usable.all():
+        return columns
+    order = np.argsort(np.concatenate([np.flatnonzero(usable), np.flatnonzero(~usable)]))
+    joined = concatenate([columns, unusable(reasons[~usable], blamed[~usable])])
+    return {name: column[order] for name, column in joined.items()}
 
 
 def fit_all(fits: Mapping[str, Fit], seen: Seen) -> dict[str, BlockFit]:
@@ -178,9 +143,7 @@ def fit_all(fits: Mapping[str, Fit], seen: Seen) -> dict[str, BlockFit]:
     return fitted
 
 
-def _screen(
-    task: Task, null: str, time: Array, event: Flags, cause: Array | None = None, **_: Array
-) -> tuple[Any, Any]:
+def _screen(task: Task, time: Array, event: Flags, cause: Array | None = None, **_: Array) -> tuple[Any, Any]:
     """For each row that no model can be fitted to, the reason and the candidate at fault if there is one."""
     reasons, blamed = np.full(len(time), None), np.full(len(time), None)
     competing = task.sample.observation.competing
@@ -194,8 +157,8 @@ def _screen(
         )
     broken = np.isnan(time.sum(axis=1))
     if broken.any():
-        reasons[broken] = Reason.of(fault(task.fits[null].model.family, "drew times that are NaN or negative"))
-        blamed[broken] = null
+        reasons[broken] = Reason.of(fault(task.fits[task.null].model.family, "drew times that are NaN or negative"))
+        blamed[broken] = task.null
     return reasons, blamed
 
 

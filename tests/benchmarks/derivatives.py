@@ -13,12 +13,12 @@ from threadpoolctl import threadpool_limits
 
 import curekit
 from curekit._bootstrap.censoring import make_scheme
-from curekit._bootstrap.replicates import Task, fit_all, split
+from curekit._bootstrap.replicates import Task, draw_block, fit_all, split
 from curekit._fit.observed import fit_candidates
 from curekit._model.candidate import resolve_candidates
 from curekit_families.exponential import Exponential
 from curekit_families.weibull import Weibull
-from tests.samples import drawn_block, make_sample
+from tests.samples import make_sample
 
 SUBJECTS, REPLICATES, REPEATS = 250, 2000, 5
 EXAMPLE = Path(__file__).parents[2] / "plugins/example/src/curekit_burr/__init__.py"
@@ -34,8 +34,8 @@ def without_derivatives(family):
 
 def seconds(family, sample):
     fits = fit_candidates(sample, resolve_candidates([family]))
-    task = Task(sample, fits, {family.name: []}, make_scheme(sample, "exponential"), (1,), ())
-    blocks = [drawn_block(task, *block) for part in split(SUBJECTS, REPLICATES) for block in part]
+    task = Task(sample, fits, (), make_scheme(sample, "exponential"), family.name, (1,), ())
+    blocks = [draw_block(task, *block) for part in split(SUBJECTS, REPLICATES) for block in part]
     times = []
     for _ in range(REPEATS):
         began = time.process_time()

@@ -6,33 +6,30 @@ from attrs import evolve
 
 import curekit
 from curekit._bootstrap.censoring import make_scheme
-from curekit._bootstrap.replicates import Task, split
+from curekit._bootstrap.replicates import Task, draw_block, run_task, split
 from curekit._data.batch import make_part
 from curekit._data.kinds.rounded import Rounded
 from curekit._data.nodes import coarser
 from curekit_families.piecewise import Piecewise
 from curekit_families.weibull import Weibull
 from tests import oracle
-from tests.samples import drawn_block, fits_of, make_sample, regression_frame, run_null, sample_of, weibull_sample
+from tests.samples import fits_of, make_sample, regression_frame, sample_of, weibull_sample
 
 NAMES = ["weibull", "gompertz", "loglogistic"]
 
 
 def task_for(sample, fits, null, rows):
-    return Task(sample, fits, {null: []}, make_scheme(sample, "auto"), (1,), [(0, rows)])
+    return Task(sample, fits, [], make_scheme(sample, "auto"), null, (1,), [(0, rows)])
 
 
 def assert_agrees_with_a_loop(task, features=lambda time: {}):
-    columns = run_null(task)
-    for row, (time, event) in enumerate(zip(*drawn_block(task, *task.blocks[0]).values(), strict=True)):
+    columns = run_task(task)
+    for row, (time, event) in enumerate(zip(*draw_block(task, *task.blocks[0]).values(), strict=True)):
         loglik = {name: oracle.fit(name, time, event, **features(time))[1] for name in task.fits}
         for name, values in loglik.items():
             # SciPy stops a little short of a boundary, so only it may be the lower one.
             assert -1e-6 < columns[f"fit.{name}.loglik"][row] - values.sum() < 1e-3
-        q = (
-            np.max([values for name, values in loglik.items() if name != next(iter(task.nulls))], axis=0)
-            - loglik[next(iter(task.nulls))]
-        )
+        q = np.max([values for name, values in loglik.items() if name != task.null], axis=0) - loglik[task.null]
         assert columns["q_mean"][row] == pytest.approx(q.mean(), abs=2e-5)
         assert columns["q_sd"][row] == pytest.approx(q.std(ddof=1), abs=2e-4)
     return columns
@@ -64,7 +61,7 @@ def test_covariates_and_entry():
     fits = fits_of(sample, ["weibull", "loglogistic"], cure="arm + age", latency="arm + age")
     columns = sample.covariates.to_numpy()
     task = task_for(sample, fits, "weibull", 3)
-    assert (drawn_block(task, 0, 50)["time"] > sample.seen.entry).all()
+    assert (draw_block(task, 0, 50)["time"] > sample.seen.entry).all()
     assert_agrees_with_a_loop(task, lambda time: {"entry": sample.seen.entry, "latency": columns, "cure": columns})
 
 
@@ -72,7 +69,7 @@ def test_rounded_times():
     exact = weibull_sample(200)
     sample = make_sample(np.floor(exact.time * 4) / 4, exact.event, grid=Rounded(0.25))
     task = task_for(sample, fits_of(sample, NAMES), "weibull", 3)
-    assert not (drawn_block(task, 0, 20)["time"] % 0.25).any()
+    assert not (draw_block(task, 0, 20)["time"] % 0.25).any()
     assert_agrees_with_a_loop(task, lambda time: {"interval": (time, time + 0.25)})
 
 
@@ -118,10 +115,10 @@ def test_nodes_change_no_maximum(case, monkeypatch):
     task = task_for(sample, fits, next(iter(fits)), 10 if "genf" in fits else 40)
     withheld = []
     monkeypatch.setattr("curekit._bootstrap.replicates.coarser", lambda *given: withheld.append(coarser(*given)) or [])
-    plain = run_null(task)
+    plain = run_task(task)
     monkeypatch.undo()
     assert withheld and all(withheld)
-    found = run_null(task)
+    found = run_task(task)
     for label in fits:
         np.testing.assert_allclose(found[f"fit.{label}.loglik"], plain[f"fit.{label}.loglik"], atol=1e-4, rtol=0)
     np.testing.assert_allclose(found["q_mean"], plain["q_mean"], atol=2e-5)
@@ -140,7 +137,7 @@ def test_the_subjects_overrule_nodes_that_agree_on_a_wrong_answer(monkeypatch):
 
 def test_a_replicate_never_scores_below_a_nested_candidate():
     sample = weibull_sample(40, follow_up=(0.5, 3))
-    columns = run_null(task_for(sample, fits_of(sample, "weibull,lognormal,gengamma"), "lognormal", 30))
+    columns = run_task(task_for(sample, fits_of(sample, "weibull,lognormal,gengamma"), "lognormal", 30))
     for inner in ("weibull", "lognormal"):
         assert (columns["fit.gengamma.loglik"] > columns[f"fit.{inner}.loglik"] - 1e-5).all()
 
@@ -148,8 +145,8 @@ def test_a_replicate_never_scores_below_a_nested_candidate():
 def test_replicates_with_too_few_events_fail_in_place():
     sample = make_sample(np.array([1.0, 2, *[9] * 20]), np.arange(22) < 2)
     task = task_for(sample, fits_of(sample, "weibull,loglogistic"), "weibull", 60)
-    events = drawn_block(task, 0, 60)["event"].sum(axis=1)
-    columns = run_null(task)
+    events = draw_block(task, 0, 60)["event"].sum(axis=1)
+    columns = run_task(task)
     assert 0 < (events < 2).sum() < 60
     np.testing.assert_array_equal(columns["status"] == "failed", events < 2)
     np.testing.assert_array_equal(np.isnan(columns["q_mean"]), events < 2)

@@ -8,9 +8,9 @@ from scipy import integrate, special, stats
 
 import curekit
 from curekit._bootstrap.censoring import make_scheme
-from curekit._bootstrap.replicates import Task
+from curekit._bootstrap.replicates import Task, draw_block, run_task
 from tests.kinds.cases import INTERVALS, RELATIVE, cohort, likelihood, maximum, other_cumulative, other_hazard
-from tests.samples import drawn_block, fits_of, run_null
+from tests.samples import fits_of
 
 STEPS = np.arange(1, 41)
 VISITS = {
@@ -25,12 +25,12 @@ VISITS = {
 def task_of(frame, rows, **options):
     sample = curekit.fit(frame, model="exponential", **options)._run.sample(None)
     fits = fits_of(sample, "weibull,loglogistic")
-    return Task(sample, fits, {"weibull": []}, make_scheme(sample, "auto"), (1,), [(0, rows)])
+    return Task(sample, fits, [], make_scheme(sample, "auto"), "weibull", (1,), [(0, rows)])
 
 
 @pytest.mark.parametrize("kind", VISITS)
 def test_a_replicates_intervals_are_like_those_of_another_sample(kind):
-    drawn = drawn_block(task_of(cohort(3000, visits=VISITS[kind]), 5, **INTERVALS), 0, 5)
+    drawn = draw_block(task_of(cohort(3000, visits=VISITS[kind]), 5, **INTERVALS), 0, 5)
     fresh = cohort(15000, seed=1, visits=VISITS[kind])
     event, found = drawn["event"], np.isfinite(fresh["upper"])
     pairs = [
@@ -46,7 +46,7 @@ def test_a_replicates_intervals_are_like_those_of_another_sample(kind):
 def test_a_known_schedule_is_kept_and_a_wrong_one_is_pointed_out():
     schedule = [0.25, 0.5, 1, 2, 3, 5, 7]
     frame = cohort(200, visits=lambda rng, n: np.tile(schedule, (n, 1)))
-    drawn = drawn_block(task_of(frame, 20, visits=schedule, **INTERVALS), 0, 20)
+    drawn = draw_block(task_of(frame, 20, visits=schedule, **INTERVALS), 0, 20)
     pairs = set(zip(drawn["lower"][drawn["event"]], drawn["time"][drawn["event"]], strict=True))
     assert pairs == set(zip([0, *schedule], schedule, strict=False))
     in_months = curekit.fit(frame, model="weibull", visits=[12 * each for each in schedule], **INTERVALS)
@@ -55,13 +55,13 @@ def test_a_known_schedule_is_kept_and_a_wrong_one_is_pointed_out():
 
 def test_one_inspection_is_kept():
     task = task_of(cohort(100, visits=VISITS["one each"]), 10, **INTERVALS)
-    assert (drawn_block(task, 0, 10)["time"] == task.sample.time).all()
+    assert (draw_block(task, 0, 10)["time"] == task.sample.time).all()
 
 
 def test_daily_visits_do_not_make_a_long_walk():
     frame = cohort(200)
     frame = frame.assign(lower=frame["time"] // 1e-4 * 1e-4)
-    drawn = drawn_block(
+    drawn = draw_block(
         task_of(frame.assign(upper=np.where(frame["event"], frame["lower"] + 1e-4, np.inf)), 5, **INTERVALS), 0, 5
     )
     assert_allclose(np.median((drawn["time"] - drawn["lower"])[drawn["event"]]), 1e-4, rtol=1e-3)
@@ -85,7 +85,7 @@ def test_subjects_die_of_other_causes_at_their_own_rates():
 @pytest.mark.parametrize(("options", "mortal"), [(INTERVALS, False), (RELATIVE, True), (INTERVALS | RELATIVE, True)])
 def test_each_replicate_reaches_scipys_maximum(options, mortal):
     task = task_of(cohort(400, mortal=mortal), 3, **options)
-    drawn, found, columns = drawn_block(task, 0, 3), run_null(task), task.sample.observation.columns()
+    drawn, found, columns = draw_block(task, 0, 3), run_task(task), task.sample.observation.columns()
     for row, (time, event) in enumerate(zip(drawn["time"], drawn["event"], strict=True)):
         frame = pd.DataFrame(columns).assign(sex=np.where(columns.get("sex", np.zeros(400)), "male", "female"))
         frame = frame.assign(lower=drawn.get("lower", drawn["time"])[row], upper=np.where(event, time, np.inf))

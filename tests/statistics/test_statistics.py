@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 from curekit._bootstrap.censoring import make_scheme
-from curekit._bootstrap.replicates import Task
+from curekit._bootstrap.replicates import Task, draw_block
 from curekit._describe.pairs import nestings, pointwise, vuong_tests
 from curekit._fit.newton import Effort
 from curekit._reading.sources import load_example
 from curekit._registry import registry
 from tests import oracle
-from tests.samples import drawn_block, fits_of, regression_frame, run_tests, sample_of, weibull_sample
+from tests.samples import fits_of, regression_frame, run_tests, sample_of, weibull_sample
 
 NAMES = ["weibull", "gompertz", "loglogistic"]
 STATISTICS = [registry().statistic(name) for name in ("paper", "sandwich", "adjusted")]
@@ -29,8 +29,8 @@ def case():
 def rows(case):
     """For the sample and each Weibull replicate: its times and events, and each candidate's free parameters."""
     sample, fits, tests = case
-    task = Task(sample, fits, {"weibull": []}, make_scheme(sample, "conditional"), (1,), [])
-    data = [(sample.time, sample.event), *zip(*drawn_block(task, 0, B).values(), strict=True)]
+    task = Task(sample, fits, [], make_scheme(sample, "conditional"), "weibull", (1,), [])
+    data = [(sample.time, sample.event), *zip(*draw_block(task, 0, B).values(), strict=True)]
     test = tests.nulls["weibull"]
     free = {}
     for name, fit in fits.items():
