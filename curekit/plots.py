@@ -111,7 +111,7 @@ def outcomes(result: FitResult, *, group: Any = None, model: str | None = None, 
     model = _choice("fitted model", view.leading if model is None else model, view.fitted)
     ax = axes(ax)
     title = f"Model: {shortened(model)}" + (f" ({view.title})" if view.title else "")
-    return finish(ax, causes.draw_outcomes(ax, view, model), title)
+    return finish(ax, causes.draw_outcomes(ax, view, model), title, legend_outside=True)
 
 
 def differences(result: FitResult, *, group: Any = None, models: _Names = None, ax: Axes | None = None) -> Axes:
