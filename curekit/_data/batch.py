@@ -14,6 +14,8 @@ from attrs import frozen
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._data.seen import Seen
 
+NO_HAZARD = 1e-300
+"""Stands for a background of 0, so that its log is finite."""
 _IRRATIONAL = np.pi / 7  # so that one number tells two intervals apart
 _FEW_DISTINCT = 0.7  # of the first row's times: then it pays to look for the ties of all rows
 
@@ -156,8 +158,7 @@ def make_batch(seen: Seen, factor: float, *, keep_subjects: bool) -> Batch:
         offset += weight.shape[1]
         opening = seen.opening.take(cells) * factor if role is Role.BETWEEN else None
         if background is not None:
-            with np.errstate(divide="ignore"):
-                background = np.log(background.take(cells) / (factor if role is Role.EXACT else 1))
+            background = np.log(np.maximum(background.take(cells) / (factor if role is Role.EXACT else 1), NO_HAZARD))
         subjects = cells % n if keep_subjects else None
         parts.append(make_part(role, cause, time.take(cells) * factor, weight, subjects, opening, background))
     if slots.min() < 0:

@@ -1,11 +1,11 @@
 """The log-likelihood of a block of samples, with its gradient and information."""
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array
 from curekit._data.batch import Batch, Part, Role, take_rows
@@ -13,6 +13,7 @@ from curekit._model.causes import Causes
 from curekit._model.differences import family_jet
 from curekit._model.jet import Composition, Jet, log_add
 from curekit._model.model import Basis, Model
+from curekit._model.structure import NoCure, Structure
 from curekit._model.sums import Channel, PlainSums, add_regression, expanded, total, used_only
 
 Terms = Iterator[tuple[Part, Jet | Composition, list[Channel]]]
@@ -129,21 +130,27 @@ class Likelihood:
             return structure.censored_term(family("survival"), cure)
         if part.role is Role.ENTERED:
             return -structure.log_survival(family("survival"), cure)
-        if part.role is Role.EXACT:
-            opening = None if part.log_background is None else family("survival")
-            term = structure.log_density(family("density"), lambda: opening or family("survival"), cure)
-        else:
-            if part.role is Role.BETWEEN:
-                opening = family("survival", part.opening, part.log_opening)
-            else:
-                opening = self._log_shares(values, steps is not None)[part.cause - 1 if model.odds else 0]
-            term = structure.log_interval(opening, family("survival"), cure)
-        if part.log_background is None or opening is None:
-            return term
+        log_s = cache(partial(family, "survival"))
+        if part.role is Role.BETWEEN:
+            opening = family("survival", part.opening, part.log_opening)
+        elif part.role is Role.BEFORE:
+            opening = self._log_shares(values, steps is not None)[part.cause - 1 if model.odds else 0]
+
+        def event(structure: Structure) -> Jet | Composition:
+            if part.role is Role.EXACT:
+                return structure.log_density(family("density"), log_s, cure)
+            return structure.log_interval(opening, log_s(), cure)
+
+        if part.log_background is None:
+            return event(structure)
         # Other causes add their own chance of the event, and within an interval they may come before the model's.
-        spared = Jet(0.0 if part.role is Role.EXACT else np.log1p(-np.exp(np.minimum(part.log_background, 0))))
-        other = Jet(0.0) if part.role is Role.BEFORE else structure.log_survival(opening, cure)
-        return log_add(expanded(term) + spared, other + Jet(part.log_background))
+        inner, background = NoCure() if structure.mixes else structure, Jet(part.log_background)
+        spared = 0.0 if part.role is Role.EXACT else np.log1p(-np.exp(np.minimum(background.value, 0)))
+        alive = inner.log_survival(log_s() if part.role is Role.EXACT else opening, cure)
+        relative = log_add(expanded(event(inner)) + Jet(spared - background.value), alive)
+        # In a mixture the cure fraction can join last, as it joins a survival, which takes half the work.
+        term = structure.censored_term(relative, cure) if structure.mixes else relative
+        return term + background if isinstance(term, Jet) else evolve(term, offset=term.offset + background)
 
     def _causes(
         self, kind: str, cause: int, t: Array, log_t: Array, values: list[Array], steps: list[Array] | None

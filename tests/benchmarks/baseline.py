@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 NAMES = ("weibull", "gompertz", "loglogistic")
 
 
-def _hazards(name, t, a, b):
+def hazards(name, t, a, b):
     """The log hazard and the cumulative hazard, from the logs of the two parameters."""
     if name == "gompertz":
         growth = np.exp(a) * t
@@ -35,7 +35,7 @@ def _predictors(x, design):
 def _fit(name, t, event, design, start):
     def loss(x):
         a, b, cure = _predictors(x, design)
-        log_hazard, cumulative = _hazards(name, t, a, b)
+        log_hazard, cumulative = hazards(name, t, a, b)
         susceptible = np.log(1 - cure) - cumulative
         return -np.mean(np.where(event, susceptible + log_hazard, np.log(cure + np.exp(susceptible))))
 

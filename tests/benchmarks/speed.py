@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 import curekit
 from curekit._reading.sources import load_example
 from tests.benchmarks.baseline import NAMES, PEERS, peer_seconds_a_fit, scipy_seconds_a_fit
+from tests.benchmarks.kinds import other_kinds
 
 B = 499
 FITS = 9 * B + 3
@@ -191,6 +192,11 @@ def scaling():
         )
 
 
+def counts():
+    spent, peak = in_new_process("from tests.benchmarks.kinds import a_million_counted; a_million_counted()")
+    yield "Counts of a million subjects: peak memory in MB", peak, f"{spent:.0f} s with 3 replicates"
+
+
 def start_up():
     own, imports = (
         seconds(partial(subprocess.check_output, [sys.executable, *arguments]), 7, time.perf_counter)
@@ -205,7 +211,18 @@ def start_up():
 
 PARTS = {
     part.__name__: part
-    for part in (real_comparisons, three_candidates, study_run, regression, peers, two_cores, scaling, start_up)
+    for part in (
+        real_comparisons,
+        three_candidates,
+        study_run,
+        regression,
+        other_kinds,
+        peers,
+        two_cores,
+        scaling,
+        counts,
+        start_up,
+    )
 }
 
 if __name__ == "__main__":

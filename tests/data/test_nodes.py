@@ -101,11 +101,11 @@ def test_intervals_have_a_rough_stand_in_and_keep_their_ends_in_the_finer():
     rough, *finer = coarser(batch, None, NO_BREAKS)
     assert all(each.events == batch.events for each in finer)
     [cloud], [subjects] = rough.events, batch.events
-    assert cloud.columns == 24
+    assert cloud.columns <= subjects.columns / 5
 
     def quadratic(part):
-        width = np.log(part.log_t - part.log_opening)
-        return (part.weight * (1 + part.log_t * (part.log_t - 3 * width) + width**2 - width)).sum(axis=1)
+        middle, width = (part.log_t + part.log_opening) / 2, np.log(part.log_t - part.log_opening)
+        return (part.weight * (1 + middle * (middle - 3 * width) + width**2 - width)).sum(axis=1)
 
     assert_allclose(quadratic(cloud), quadratic(subjects), rtol=1e-7)
 

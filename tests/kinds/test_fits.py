@@ -111,6 +111,13 @@ def test_the_hazard_at_exit_fits_as_the_table_does_but_is_not_tested():
         curekit.compare(frame, background_hazard="rate", **TESTS)
 
 
+def test_a_hazard_of_zero_for_some_leaves_their_terms_plain():
+    frame = as_exact(MORTAL).assign(rate=other_hazard(MORTAL, MORTAL["time"].to_numpy()) * MORTAL["arm"])
+    plain, mortal = likelihood(frame), likelihood(frame, mortal=True)
+    expected = maximum(lambda free: np.where(frame["arm"], mortal(free), plain(free)), 3)[1]
+    assert curekit.fit(frame, model="weibull", background_hazard="rate").loglik == pytest.approx(expected, abs=1e-6)
+
+
 def test_relative_survival_does_not_depend_on_the_unit():
     years = curekit.fit(MORTAL, model="weibull", **RELATIVE)
     months = curekit.fit(MORTAL.assign(time=12 * MORTAL["time"]), model="weibull", **RELATIVE | {"unit": "months"})
