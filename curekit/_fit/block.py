@@ -81,12 +81,13 @@ def fit_block(fit: Fit, ladder: Ladder, inner: Sequence[Array] = ()) -> BlockFit
             new = maximise(Ladder([ladder.subjects.take(lower)]), points[:, lower] / scale, EFFORT)
             better = np.flatnonzero(new.found & ~(search.found[lower] & (new.value < search.value[lower])))
             search.put(lower[better], new.take(better))
-    accept_steps(ladder.subjects, search)
     return conclude(fit, ladder.subjects, search)
 
 
 def conclude(fit: Fit, problem: Problem, search: Search) -> BlockFit:
+    accept_steps(problem, search)
     pointwise = confirm(problem, search, EFFORT)
+    accept_steps(problem, search)
     loglik = problem.likelihood.batch.total(pointwise)
     search.end[search.found & ~np.isfinite(loglik)] = End.STUCK
     failed = np.flatnonzero(~search.found)

@@ -140,12 +140,15 @@ def ascend(
 
     A row that heads for its `rival` ends as BEATEN, and one whose value a `finer` problem belies as UNRESOLVED.
     """
-    space, rows = problem.space, len(search.value)
+    space, rows, bounded = problem.space, len(search.value), problem.bounded
     radius, corrected = np.full(rows, _FIRST_RADIUS), np.zeros(rows, dtype=bool)
     pace = _Pace(np.arange(rows), np.zeros_like(search.x), radius, np.ones(rows), corrected, search.value.copy())
     best, trial, accepted = search, search, search.end == End.RUNNING
     for done in range(1, effort.passes + 1):
         target, gain = _plan(space, best, trial, accepted, pace, effort)
+        if bounded:
+            # The way to a step between two visits is long and curved, and gains ever less.
+            best.end[(best.end == End.RUNNING) & problem.steep(best.x)] = End.RISING
         if rival:
             _meet(space, best, rival.take(pace.row), target, gain, accepted)
         if finer and done % _CHECK_EVERY == 0 and (going := np.flatnonzero(best.end == End.RUNNING)).size:

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._data.batch import row_chunks
+from curekit._data.batch import Role, row_chunks
 from curekit._errors import PluginError, Reason
 from curekit._model.likelihood import Likelihood
 
@@ -16,6 +16,7 @@ from curekit._model.likelihood import Likelihood
 _STEP, _SMALLEST_STEP, _LARGEST_STEP = 1e-4, 1e-8, 0.03
 # Evaluated together: enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
 _VALUES_AT_ONCE = 128_000
+_STEEP = 60.0  # such as the log of a rate, whose shape is then about a hundred
 _FAR_BELOW = -10.0  # a logit from which it is minus a total hazard, to four digits
 
 
@@ -93,6 +94,16 @@ class Problem:
     """What the family raised. The rows concerned were given a log-likelihood of NaN."""
     rows: Indices | None = None
     """The likelihood's row for each column of x, if they differ. Rows may repeat, so they are not copied."""
+
+    @property
+    def bounded(self) -> bool:
+        """Whether no event has an exact time, so that the likelihood is a probability."""
+        return all(part.role is not Role.EXACT for part in self.likelihood.batch.parts)
+
+    def steep(self, x: Array) -> Flags:
+        """The rows whose family is so far from its guess that its curve is all but one step."""
+        own = self.likelihood.model.layout.family
+        return np.abs(x[own] - (self.space.anchor / self.space.scale)[own]).max(axis=0) > _STEEP
 
     def take(self, rows: Indices) -> "Problem":
         if self.rows is not None:

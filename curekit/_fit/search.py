@@ -29,7 +29,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._data.batch import Batch, Role
+from curekit._data.batch import Batch
 from curekit._errors import Reason
 from curekit._fit.boundary import probe
 from curekit._fit.newton import IMPOSSIBLE, Effort, End, Search, ascend
@@ -184,7 +184,7 @@ def accept_steps(problem: Problem, search: Search) -> None:
 
     That is a curve that falls in one step between two visits. It is a boundary, and no failure.
     """
-    if all(part.role is not Role.EXACT for part in problem.likelihood.batch.parts):
+    if problem.bounded:
         search.end[_rising(search)] = End.RIDGE
 
 

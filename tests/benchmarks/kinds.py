@@ -13,7 +13,7 @@ from curekit._bootstrap.replicates import Task, draw_block
 from tests.benchmarks.baseline import NAMES, hazards
 from tests.samples import fits_of
 
-B = 199
+B = 499
 TRUTH = {"model": "weibull", "parameters": {"k": 1.5, "lam": 0.7}, "cure": 0.3}
 FOLLOWED = {"uniform": [4, 8]}
 INTERVALS = {"lower": "lower", "upper": "upper"}
@@ -40,9 +40,9 @@ def cases(n):
 
 
 def seconds_a_fit(frame, **options):
-    """Of a whole comparison: the draws and the statistics are in it."""
+    """Of a whole comparison by the paper's statistic: the fits to the sample and the draws are in it."""
     began = time.process_time()
-    curekit.compare(frame, replicates=B, seed=1, jobs=1, **options)
+    curekit.compare(frame, replicates=B, seed=1, jobs=1, statistic="paper", **options)
     return (time.process_time() - began) / (9 * B + 3)
 
 
@@ -67,7 +67,7 @@ def _loss(name, seen):
 
 
 @np.errstate(all="ignore")
-def scipy_seconds_a_fit(frame, replicates=4, **options):
+def scipy_seconds_a_fit(frame, replicates=8, **options):
     """One BFGS call from the fit to the sample. The replicates are curekit's, and drawing them is not timed."""
     sample = curekit.fit(frame, model="exponential", **options)._run.sample(None)
     causes = ["1", "2"] if "causes" in options else None
@@ -83,7 +83,7 @@ def scipy_seconds_a_fit(frame, replicates=4, **options):
 
 
 def _ratios(name, frame, options, plain, against):
-    own, ordinary = np.min([(seconds_a_fit(frame, **options), seconds_a_fit(plain)) for _ in range(2)], axis=0)
+    own, ordinary = seconds_a_fit(frame, **options), seconds_a_fit(plain)
     loop = scipy_seconds_a_fit(frame, **options)
     yield f"{name}: times the cost of {against}", own / ordinary, f"{own * 1e6:.0f} µs against {ordinary * 1e6:.0f} µs"
     yield f"{name}: times faster than the SciPy loop", loop / own, f"against {loop * 1e3:.1f} ms"

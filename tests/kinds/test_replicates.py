@@ -58,6 +58,14 @@ def test_one_inspection_is_kept():
     assert (draw_block(task, 0, 10)["time"] == task.sample.time).all()
 
 
+def test_a_replicate_that_is_fitted_best_by_a_step_is_a_boundary():
+    frame = cohort(60, visits=VISITS["one each"])
+    replicates = curekit.compare(frame, models="weibull", replicates=99, seed=1, **INTERVALS).replicates
+    steps = replicates["fit.weibull.estimate.k"] > 50
+    assert steps.any() and (replicates["status"][steps] == "boundary").all()
+    assert not (replicates["status"] == "failed").any()
+
+
 def test_daily_visits_do_not_make_a_long_walk():
     frame = cohort(200)
     frame = frame.assign(lower=frame["time"] // 1e-4 * 1e-4)
