@@ -12,7 +12,6 @@ from curekit._analysis.summary import summarise
 from curekit._analysis.warnings import with_warnings
 from curekit._bootstrap.p_values import NullTest, Runner
 from curekit._bootstrap.replicates import Task
-from curekit._data.kinds import curve_name
 from curekit._data.sample import make_sample
 from curekit._describe.curves import Description, describe
 from curekit._errors import InputError
@@ -99,7 +98,7 @@ def _assemble(
     settings = dataset.options.record() | fitting.record() | (bootstrap.record() if bootstrap else {})
     for group in groups:
         description = describe(group.sample, group.fits)
-        result = evolve(summarise(group, description, bootstrap), estimator=curve_name(settings))
+        result = summarise(group, description, bootstrap)
         results.append(with_warnings(result, group, description, bootstrap, shared))
         fitted += [StoredFit(group.label, name, fitted_record(fit, group.sample)) for name, fit in group.fits.items()]
         for name, columns in group_tables(group, description):

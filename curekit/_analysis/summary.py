@@ -13,7 +13,7 @@ from curekit._contract.statistic import Outcome, Statistic, Verdict
 from curekit._data.sample import Sample
 from curekit._describe.cure import cure_fraction, follow_up
 from curekit._describe.curves import Description, Gaps
-from curekit._describe.empirical import landmark_rows, landmarks, median
+from curekit._describe.empirical import landmark_rows, landmarks, median, median_between
 from curekit._describe.pairs import likelihood_ratio, pointwise, vuong_tests
 from curekit._fit.estimates import Estimate, covariance, estimates
 from curekit._fit.observed import BOUNDARY, Failure, Fit
@@ -36,10 +36,12 @@ def summarise(
         analysed=group.refusal is None,
         reason=group.refusal,
         models=tuple(_model(fit, sample, description.gaps.get(label, Gaps())) for label, fit in group.results.items()),
+        estimator=sample.observation.said("estimator")[-1],
         kaplan_meier=landmarks(sample),
         causes=_causes(sample, description) or None,
         kaplan_meier_origin=sample.seen.origin,
-        median_survival=median(sample.curve),
+        median_survival=median(sample),
+        median_between=median_between(sample),
         follow_up=follow_up(sample, fits.values()),
         likelihood_ratio=tuple(likelihood_ratio(each, fits) for each in ([] if group.refusal else group.nestings)),
         warnings=(),

@@ -7,6 +7,8 @@ from attrs import asdict, evolve, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 
+_ENOUGH_ENTERED = 20
+
 
 @frozen(eq=False, slots=False)
 class Seen:
@@ -63,8 +65,9 @@ class Seen:
 
     @property
     def origin(self) -> float:
-        """Before this time nobody is watched."""
-        return float(self.entry.min())
+        """Where curves start: before it nobody is watched, or too few to tell when between visits an event came."""
+        rank = min(_ENOUGH_ENTERED, self.entry.size // 4) if self.inspected else 0
+        return float(np.partition(self.entry, rank)[rank])
 
     @property
     def truncated(self) -> bool:
@@ -92,4 +95,4 @@ class Seen:
 
     def watched(self, times: Array) -> tuple[Indices, Indices]:
         """For each subject, the first gap between these times in which they are at risk, and the one after the last."""
-        return np.searchsorted(times, self.entry, side="right") - 1, np.searchsorted(times, self.exit)
+        return np.searchsorted(times[1:], self.entry, side="right"), np.searchsorted(times, self.exit)

@@ -34,10 +34,11 @@ def turnbull(seen: Seen) -> Curve:
     before, first = np.unique(np.searchsorted(openings, closings) - 1, return_index=True)
     starts, ends = openings[before], closings[first]
     cells = [np.searchsorted(ends, times, side="right") for times in (seen.entry, opening, seen.closing)]
-    survival = np.exp(-_Likelihood.of(cells, seen, ends.size).maximum()) if ends.size else np.ones(1)
+    hazard = _Likelihood.of(cells, seen, ends.size).maximum() if ends.size else np.zeros(1)
+    survival = np.exp(np.minimum(hazard[np.searchsorted(ends, seen.origin, side="right")] - hazard, 0))
     survival[survival < _NO_MASS] = 0
     falls = -np.diff(survival) > _NO_MASS
-    time = np.unique([0.0, *starts[falls & (np.nextafter(starts, np.inf) < ends)], *ends[falls], seen.last])
+    time = np.unique([0.0, *np.maximum(starts[falls], seen.origin), *ends[falls], seen.last])
     level, risk = survival[np.searchsorted(ends, time, side="right")], seen.at_risk(time)
     censored = np.bincount(np.searchsorted(time, seen.closing[~seen.event]), minlength=time.size)
     events = np.bincount(np.searchsorted(time, seen.closing[seen.event]), minlength=time.size)

@@ -7,6 +7,7 @@ visits keep to a calendar, and by an ordinary one if they come at random.
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -18,6 +19,7 @@ from curekit._data.seen import Seen
 _NEIGHBOURS = 30  # intervals that lend their widths to a step
 _WIDTHS = 64  # equally likely values that stand for those
 _SHARINGS = 8  # of the events over their intervals. Many more would leave only spikes
+_FEW = 0.1  # with no more of the events than this known to come after some visit, a subject has one inspection
 _MOST_STARTS = 512  # times with widths of their own
 _LONG_WALK, _RUN_UP = 40, 8  # after this many steps a walk skips ahead, to that many short of the event
 _DIGITS = 1e9  # steps such as 0.1 are rounded, so that they add up to equal visits
@@ -30,7 +32,7 @@ Step = Callable[[np.random.Generator, Array], tuple[Array, Array]]
 class Visits:
     sample: Seen
     step: Step | None
-    """None if each subject is inspected once."""
+    """None if the visits on record are all that there were."""
     exact: tuple[Array, Array] | None
     """Some times, and at each the share of events whose own time is recorded."""
 
@@ -39,7 +41,7 @@ class Visits:
         found = sample.event & ~sample.densities
         if schedule is not None:
             step: Step | None = partial(_scheduled, schedule)
-        elif sample.densities.any() or (sample.opening > sample.entry)[found].any():
+        elif (sample.opening > sample.entry)[sample.event].mean() > _FEW:
             step = _Borrowed.of(sample.opening[found], sample.closing[found], sample.weights[found])
         else:
             step = None
@@ -49,8 +51,10 @@ class Visits:
         """The visits on either side of each lifetime, (rows, subjects). After the `last`, the upper is infinite."""
         sample, found = self.sample, self.sample.event & ~self.sample.densities
         if self.step is None:
-            before = lifetime <= sample.closing
-            return np.where(before, sample.entry, sample.closing), np.where(before, sample.closing, np.inf)
+            first = np.where(found, sample.opening, sample.entry)
+            passed = (lifetime > first).astype(np.intp) + (lifetime > sample.closing)
+            visits: list[Any] = [sample.entry, first, sample.closing, np.inf]
+            return np.choose(passed, visits), np.choose(passed + 1, visits)
         last = self._last(rng, last, found)
         first, second = np.where(found, sample.opening, 0.0), np.where(found, sample.closing, 0.0)
         early, late, unseen = lifetime <= first, lifetime > second, lifetime > last

@@ -94,7 +94,11 @@ def maller_zhou(sample: Sample) -> FollowUpResult:
     event-free stretch after it.
     """
     last_time = sample.seen.last
-    last_event = float(sample.event_times.max()) if sample.events else None
+    last_event = (
+        float((sample.time if sample.seen.inspected else sample.seen.exit)[sample.event].max())
+        if sample.events
+        else None
+    )
     if last_event is None or (departures := sample.observation.said("departure")):
         reason = "There are no events." if last_event is None else f"The test does not allow for {departures[0]}."
         return FollowUpResult(last_event=last_event, last_time=last_time, note=reason)

@@ -68,14 +68,16 @@ def describe(sample: Sample, fits: Mapping[str, Fit]) -> Description:
     for name, parts in (("incidence", [each.table() for each in incidence]), ("incidence_curves", by_cause)):
         tables |= {name: concatenate(parts)} if parts else {}
     if others:
-        tables["net_survival"] = asdict(others)
+        tables["net_survival"] = asdict(others, filter=lambda field, _: field.name != "all_causes")
     doubts = [text for kind in sample.observation.kinds for text in kind.doubts(sample.seen, curve)]
     return Description(gaps, {"curve": doubts, "plugin": undrawn}, tables, incidence)
 
 
 def _curve_times(sample: Sample) -> Array:
     """Even steps, and more where the events are: a curve may fall within a sliver of the follow-up."""
-    among_events = np.quantile(sample.event_times, np.linspace(0, 1, _CURVE_POINTS // 4))
+    among_events = np.quantile(
+        np.maximum(sample.event_times, sample.seen.origin), np.linspace(0, 1, _CURVE_POINTS // 4)
+    )
     return np.union1d(
         np.linspace(sample.seen.origin, sample.curve.time[-1], _CURVE_POINTS - among_events.size), among_events
     )
@@ -87,6 +89,7 @@ def _against_the_data(
     """The differences are taken at each distinct event time, after the step there."""
     curve, seen = sample.curve, sample.seen
     steps = np.diff(curve.survival, prepend=1.0) < 0 if seen.inspected else curve.events > 0
+    steps[-1] |= not steps.any()
     event_times, observed = curve.time[steps], curve.survival[steps]
     shown = np.linspace(0, event_times.size - 1, min(event_times.size, _MOST_DIFFERENCES)).round().astype(int)
     # An average over subjects is too dear to take at very many times, so it is interpolated between some.
@@ -97,9 +100,15 @@ def _against_the_data(
         nowhere = {"time": np.empty(0), "difference": np.empty(0)}
         return Gaps(), {"time": drawn, "survival": survival[rows], "hazard": hazard[rows]}, nowhere
     net = {}
-    if others:
+    if others and others.all_causes:
+        averaging = Averaging.of(fit, sample)
+        log_net = np.atleast_2d(averaging.population(fit.point[:, 0]).log_survival(drawn))
+        whole = others.all_causes(log_net, averaging.groups.member if averaging.groups else np.zeros(1, np.intp))
+        net, cumulative = {"net": survival[rows]}, -np.log(np.maximum(whole, 1e-300))
+        survival, hazard = np.interp(times, drawn, whole), np.interp(times, drawn, np.gradient(cumulative, drawn))
+    elif others:
         net, cumulative = {"net": survival[rows]}, -np.log(np.maximum(others.expected, 1e-300))
-        if fit.model.regressions and not seen.inspected:
+        if fit.model.regressions:
             survival, hazard = fitted_curve(fit, sample, times, at_risk=True)
         survival = survival * np.exp(-np.interp(times, drawn, cumulative))
         hazard = hazard + np.interp(times, drawn, np.gradient(cumulative, drawn))

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 
 from curekit._contract.arrays import Array, Indices
-from curekit._data.kinds.base import Curve
 from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
 from curekit._results.records import Interval, Landmark
@@ -14,11 +14,23 @@ from curekit._results.records import Interval, Landmark
 _MOST_BINS = 30
 
 
-def median(curve: Curve) -> Interval:
+def median(sample: Sample) -> Interval:
     """The first times at which the estimate and its limits are ½ or less, or None."""
-    lower = curve.lower if np.isnan(curve.lower).all() else np.nan_to_num(curve.lower)
+    curve = sample.curve
+    if ends := median_between(sample):
+        return Interval(float(np.interp(-0.5, -np.interp(ends, curve.time, curve.survival), ends)), None, None)
+    lower = curve.lower if sample.seen.inspected else np.nan_to_num(curve.lower)
     reached = (each <= 0.5 + 1e-12 for each in (curve.survival, lower, curve.upper))
     return Interval(*(float(curve.time[each.argmax()]) if each.any() else None for each in reached))
+
+
+def median_between(sample: Sample) -> tuple[float, float] | None:
+    """The two visits, if all that is known is that the curve passes ½ between them."""
+    curve = sample.curve
+    row = int(np.argmax(curve.survival <= 0.5 + 1e-12))
+    if sample.seen.inspected and row and curve.time[row - 1] < curve.time[row] * (1 - 1e-9):
+        return float(curve.time[row - 1]), float(curve.time[row])
+    return None
 
 
 def landmark_rows(sample: Sample) -> Indices:
@@ -30,10 +42,14 @@ def landmarks(sample: Sample) -> tuple[Landmark, ...]:
     times, curve = round_times(sample.seen.last), sample.curve
     rows = landmark_rows(sample)
     events = np.searchsorted(np.sort(sample.seen.closing[sample.event]), times * (1 + 1e-12), side="right")
-    return tuple(
-        Landmark(time, int(count), int(found), curve.survival[row], curve.lower[row], curve.upper[row])
-        for time, count, found, row in zip(times, sample.seen.at_risk(times), events, rows, strict=True)
-    )
+    found = []
+    for time, count, so_far, row in zip(times, sample.seen.at_risk(times), events, rows, strict=True):
+        mark = Landmark(time, int(count), int(so_far), curve.survival[row], curve.lower[row], curve.upper[row])
+        level = float(np.interp(time, curve.time, curve.survival))
+        if sample.seen.inspected and level < curve.survival[row] - 1e-9:
+            mark = evolve(mark, survival=level, between=(curve.survival[row + 1], curve.survival[row]))
+        found.append(mark)
+    return tuple(found)
 
 
 def round_times(longest: float) -> Array:

@@ -142,13 +142,15 @@ def kaplan_meier(group: GroupResult) -> Table:
             f"{row.time:g}",
             f"{row.at_risk:,}",
             f"{row.events:,}",
-            fixed(row.survival, 3),
+            " to ".join(fixed(each, 3) for each in row.between or [row.survival]),
             MISSING if row.lower is None else f"{fixed(row.lower, 3)} to {fixed(row.upper, 3)}",
         )
         for row in group.kaplan_meier
     ]
     heads: Row = ("Time", "At risk", "Events so far", "Survival", "95% interval")
     notes = [median_survival(group), maller_zhou(group)]
+    if any(row.between for row in group.kaplan_meier):
+        notes.insert(0, "A range is where the curve falls between two visits, and the data do not say when.")
     if group.causes:
         heads = (*heads[:3], "No event", *(f"Cause {each.cause}" for each in group.causes))
         cells = zip(*(map(_with_limits, each.incidence) for each in group.causes), strict=True)

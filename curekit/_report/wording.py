@@ -130,6 +130,8 @@ def median_survival(group: GroupResult) -> str:
     median = group.median_survival
     if median.estimate is None:
         return "Median survival is not reached."
+    if visits := group.median_between:
+        return f"Median survival lies between {number(visits[0])} and {number(visits[1])}."
     if median.lower is None:
         return f"Median survival is {number(median.estimate)}."
     upper = "not reached" if median.upper is None else number(median.upper)

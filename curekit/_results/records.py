@@ -131,6 +131,8 @@ class Landmark:
     survival: Number
     lower: Number
     upper: Number
+    between: tuple[float, ...] | None = omitted()
+    """Where the curve falls between two visits: the least and the most that it may be. `survival` is interpolated."""
 
 
 @frozen
@@ -184,6 +186,7 @@ class GroupResult:
     causes: tuple[CauseResult, ...] | None = omitted()
     kaplan_meier_origin: float
     median_survival: Interval
+    median_between: tuple[float, ...] | None = omitted()
     follow_up: FollowUpResult
     likelihood_ratio: tuple[LikelihoodRatio, ...]
     warnings: tuple[str, ...]

@@ -1,15 +1,16 @@
 """The non-parametric estimates, against their definitions."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, special
 
 import curekit
 from curekit._data.sample import make_sample
-from tests.kinds.cases import RELATIVE, cohort, other_cumulative, other_hazard
+from tests.kinds.cases import INTERVALS, RELATIVE, TABLE, as_exact, cohort, other_cumulative, other_hazard
 
 SAMPLING = {"weight_kind": "sampling"}
 
@@ -49,6 +50,7 @@ def test_no_curve_has_a_higher_likelihood_than_turnbulls(rows, late):
 
     survival = at(turnbull(lower, upper, entry=entry, weight=weight), grid)
     assume(survival[grid == entry.max()] > 0)  # or the curve says nothing of those who enter last
+    assume(np.mean(entry == 0) > 0.25)  # or it starts later
     # The log-likelihood is concave in the hazards, so it is enough that no single one can be bettered.
     hazards = np.diff(-np.log(np.maximum(survival, 1e-30)), prepend=0)
     for move in np.vstack([np.eye(grid.size)[1:] * step for step in (1e-3, -1e-3, -30)]):
@@ -103,3 +105,57 @@ def test_the_fitted_curve_is_of_all_causes_and_the_net_one_is_the_models(relativ
     row = curves.iloc[np.searchsorted(curves["time"], 4)]
     assert row["survival"] == pytest.approx(row["net"] * np.exp(-other_cumulative(frame, row["time"])).mean(), abs=0.01)
     assert result.to_dict()["groups"][0]["models"][0]["km_max_difference"] < 0.04
+
+
+@pytest.mark.parametrize("step", [None, 1])
+def test_without_other_deaths_net_survival_is_kaplan_meier(step):
+    frame = cohort(200)
+    frame = frame.assign(time=frame["time"] // 1) if step else frame
+    options = RELATIVE | {"life_table": TABLE.assign(hazard=0.0), "resolution": step}
+    tables = curekit.fit(frame, model="weibull", **options)._run.tables
+    net, observed = tables["net_survival"], tables["kaplan_meier"]
+    rows = np.searchsorted(observed["time"], net["time"], side="right") - 1
+    assert_allclose(net["survival"], observed["survival"][rows])
+
+
+def test_with_intervals_the_curve_of_all_causes_is_the_mean_of_each_subjects():
+    frame = cohort(150, mortal=True)
+    frame = frame.assign(old=(frame["age"] > 70) * 1)
+    result = curekit.fit(frame, model="weibull", cure="old", **INTERVALS, **RELATIVE)
+    row, p = result._run.tables["curves"].iloc[150], result.estimates
+    cure = special.expit(special.logit(p["cure"]) + p["cure:old"] * frame["old"])
+    net = cure + (1 - cure) * np.exp(-p["lam"] * row["time"] ** p["k"])
+    assert row["survival"] == pytest.approx((net * np.exp(-other_cumulative(frame, row["time"]))).mean())
+
+
+def test_those_yet_to_enter_do_not_raise_the_expected_survival():
+    options = RELATIVE | {"life_table": TABLE.assign(hazard=0.1), "entry": "entry"}
+    net = curekit.fit(cohort(150), model="weibull", **INTERVALS, **options)._run.tables["net_survival"]
+    assert_allclose(net["expected"], np.exp(-0.1 * net["time"]))
+
+
+def test_turnbull_does_not_collapse_on_the_first_to_enter():
+    frame = cohort(200)
+    frame = frame[frame["lower"] > 0].assign(entry=lambda rows: rows["lower"] * np.linspace(0.1, 0.5, len(rows)))
+    early = frame.assign(
+        **{name: [first, *frame[name][1:]] for name, first in (("entry", 0.001), ("lower", 0.001), ("upper", 0.9))}
+    )
+    result = curekit.fit(early, model="weibull", entry="entry", **INTERVALS)
+    assert result.models["km_max_difference"][0] < 0.15
+    assert any("Few are observed before" in warning for warning in result.warnings)
+
+
+def test_what_falls_between_two_visits_is_given_as_a_range():
+    frame = pd.DataFrame({"lower": [0] * 6 + [3, 5, 5, 5], "upper": [3] * 6 + [5] + [np.inf] * 3})
+    result = curekit.fit(frame, model="exponential", **INTERVALS)
+    [group] = result.to_dict()["groups"]
+    marks = {mark["time"]: mark for mark in group["kaplan_meier"]}
+    assert marks[1]["between"] == pytest.approx([0.4, 1], abs=1e-5) and "between" not in marks[3]
+    assert group["median_between"] == [0, 3] and "0.400 to 1.000" in repr(result)
+
+
+def test_each_group_is_told_whose_curve_it_has():
+    frame = cohort(100)
+    frame = pd.concat([frame[frame["arm"] == 0], as_exact(frame[frame["arm"] == 1])])
+    groups = curekit.fit(frame, model="weibull", by="arm", **INTERVALS).to_dict()["groups"]
+    assert [group["estimator"] for group in groups] == ["Turnbull", "Kaplan–Meier"]

@@ -58,6 +58,13 @@ def test_one_inspection_is_kept():
     assert (draw_block(task, 0, 10)["time"] == task.sample.time).all()
 
 
+def test_one_odd_row_gives_the_others_no_further_visits():
+    frame = cohort(100, visits=VISITS["one each"])
+    frame.loc[0, ["lower", "upper"]] = 1.0, 2.0
+    drawn = draw_block(task_of(frame, 10, **INTERVALS), 0, 10)
+    assert set(drawn["lower"][drawn["event"]]) <= {0, 1}
+
+
 def test_a_replicate_that_is_fitted_best_by_a_step_is_a_boundary():
     frame = cohort(60, visits=VISITS["one each"])
     replicates = curekit.compare(frame, models="weibull", replicates=99, seed=1, **INTERVALS).replicates

@@ -86,8 +86,3 @@ class Observation:
 def words(options: Mapping[str, Any]) -> list[Words]:
     """What there is to say of the way in which a run's data were observed."""
     return list(filter(None, (kind.words(options) for kind in KINDS)))
-
-
-def curve_name(options: Mapping[str, Any]) -> str:
-    """What a run's non-parametric estimate is called."""
-    return next((each.curve for each in words(options) if each.curve), "Kaplan–Meier")

@@ -4,7 +4,7 @@ The likelihood leaves out the other causes' survival up to each exit's opening, 
 """
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from statistics import NormalDist
 from typing import Any, Self
@@ -12,16 +12,17 @@ from typing import Any, Self
 import numpy as np
 from attrs import evolve, frozen
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Indices
 from curekit._data.kinds.base import Columns, Curve, Kind, OtherCauses, Words
 from curekit._data.life_table import LifeTable, Mortality
-from curekit._data.risk_sets import LEVEL
+from curekit._data.risk_sets import LEVEL, at_closings
 from curekit._data.seen import Seen
 
 _METHOD = (
     "The hazard was the general population's, {source}, plus the model's. So the model is of net survival, and the "
     "cure fraction is the share with no excess risk. Log-likelihoods leave out the population's cumulative hazard."
 )
+_MOST_EXITS = 1000  # with more, net survival is taken in the steps of the curves, and not at every exit
 _HORIZON = 2.0  # times the last exit. A replicate's follow-up seldom lasts longer, and then the hazard stays level
 
 
@@ -77,19 +78,19 @@ class LifeTableHazard(Kind):
 
     @np.errstate(divide="ignore", invalid="ignore")
     def other_causes(self, seen: Seen, curve: Curve, times: Array) -> OtherCauses:
-        """Ederer's second estimate of the expected survival, and Pohar Perme's of the net, in steps between `times`.
+        """Ederer's second estimate of the expected survival, and Pohar Perme's of the net.
 
-        Between visits nobody knows who is at risk. There the expected survival is the mean of everyone's, and the net
-        survival is the observed over that.
+        Between visits nobody knows who is at risk, so there is neither. The expected survival is then that of all
+        who have entered.
         """
         if seen.inspected:
-            since = self.mortality.cumulative(np.maximum(seen.entry, times[0]))
-            means = [seen.total(np.exp(np.minimum(since - self.mortality.cumulative(t), 0))) for t in times]
-            expected, blank = np.array(means) / seen.entry.size, np.full(times.size, np.nan)
-            observed = curve.survival[np.searchsorted(curve.time, times, side="right") - 1]
-            return OtherCauses(times, expected, observed / expected, blank, blank)
-        steps = np.nan_to_num(np.array([(0.0, 0.0, 0.0), *self._steps(seen, times)]))
-        expected, excess, variance = steps.cumsum(axis=0).T
+            blank = np.full(times.size, np.nan)
+            all_causes = partial(self._all_causes, seen, times)
+            expected = all_causes(np.zeros((1, times.size)), np.zeros(1, np.intp))
+            return OtherCauses(times, expected, blank, blank, blank, all_causes)
+        ends = np.union1d(times, curve.time[curve.time > times[0]]) if curve.time.size <= _MOST_EXITS else times
+        steps = np.nan_to_num(np.array([(0.0, 0.0, 0.0), *self._steps(at_closings(seen), ends)]))
+        expected, excess, variance = steps.cumsum(axis=0)[np.searchsorted(ends, times)].T
         reach = NormalDist().inv_cdf(0.5 + LEVEL / 2) * np.sqrt(variance)
         return OtherCauses(times, *np.exp(-np.array([expected, excess, excess + reach, excess - reach])))
 
@@ -103,11 +104,23 @@ class LifeTableHazard(Kind):
             after = self.mortality.cumulative(closed)
             at_risk, rise = (closed - opened) / (end - start), after - before
             # Whoever was likely to have died of other causes by now stands for those who did.
-            inflated = weight * np.exp(np.minimum((before + after) / 2, 50))
-            deaths = (weight * np.exp(np.minimum(after, 50)))[seen.event & (at_risk > 0) & (exits <= end)]
-            risk = inflated @ at_risk
-            yield weight @ rise / (weight @ at_risk), (deaths.sum() - inflated @ rise) / risk, deaths @ deaths / risk**2
+            inflated, dying = weight * np.exp(np.minimum(after, 50)), seen.event & (at_risk > 0) & (exits <= end)
+            deaths = inflated[dying] / (inflated @ np.where(dying, 1.0, at_risk))
+            excess = -np.log1p(-min(deaths.sum(), 1 - 1e-12)) - inflated @ rise / (inflated @ at_risk)
+            yield weight @ rise / (weight @ at_risk), excess, deaths @ deaths
             opened, before = closed, after
+
+    def _all_causes(self, seen: Seen, times: Array, log_net: Array, group: Indices) -> Array:
+        """The subjects' survival if each has the net survival of their group, (groups, times)."""
+        alive, steps, before = np.zeros(seen.entry.size), [], self.mortality.cumulative(times[0])
+        first = np.searchsorted(times, seen.entry)
+        for gap, fall in enumerate(np.nan_to_num(np.diff(log_net).T, nan=-np.inf)):
+            alive += seen.weights * (first == gap)
+            after = self.mortality.cumulative(times[gap + 1])
+            left = alive * np.exp(fall[group] + before - after)
+            steps.append(left.sum() / alive.sum() if alive.any() else 1.0)
+            alive, before = left, after
+        return np.cumprod([1.0, *steps])
 
 
 @frozen(eq=False)

@@ -1,6 +1,6 @@
 """What a way of observing lifetimes has to say. A kind overrides the members that concern it, and no others."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -36,10 +36,8 @@ class Words(NamedTuple):
     """For the account of the data."""
     method: str
     replicates: str
-    curve: str = ""
-    """The name of its non-parametric estimate, if it has its own."""
     curve_limits: str = ""
-    """How that estimate's intervals are formed."""
+    """How the intervals of its non-parametric estimate are formed, if it has its own."""
 
 
 @frozen(eq=False)
@@ -53,6 +51,9 @@ class OtherCauses:
     lower: Array
     upper: Array
     """The sample's net survival, which it would have if nobody died of them, with its interval."""
+    all_causes: Callable[[Array, Indices], Array] | None = None
+    """Where it is not known who is at risk: the subjects' survival, from the log net survival of some groups at
+    these times and each subject's group."""
 
 
 class Kind:
@@ -62,6 +63,8 @@ class Kind:
     """What to try if every model is rejected."""
     departure: ClassVar[str] = ""
     """What it is called, if methods that are made for right-censored data alone do not allow for it."""
+    estimator: ClassVar[str] = ""
+    """The name of its non-parametric estimate, if it has its own."""
     scheme: ClassVar[str] = ""
     """The one censoring scheme that its replicates can have, if it is particular."""
     untestable: ClassVar[str] = ""

@@ -17,6 +17,7 @@ FEWEST_TIMES = 3
 @frozen(eq=False)
 class Competing(Kind):
     advice = "Give each cause its own family, as in --models A+B, and a more flexible one to a cause that is misfitted."
+    estimator = "Aalen–Johansen"
     labels: tuple[str, ...]
     cause: Array
     order: tuple[int, ...]
@@ -39,7 +40,6 @@ class Competing(Kind):
             "The causes were competing risks in Larson and Dinse's mixture: a share of the subjects is bound for each "
             "cause, with its own distribution of times, and the rest are cured.",
             "Each event of a replicate had a cause.",
-            "Aalen–Johansen",
             "Aalen–Johansen intervals use the infinitesimal jackknife on the log(−log) scale.",
         )
         return words if options.get("causes") else None

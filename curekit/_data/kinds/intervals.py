@@ -28,6 +28,7 @@ class Intervals(Kind):
     """
 
     departure = "interval censoring"
+    estimator = "Turnbull"
     scheme = "conditional"
     lower: Array
     schedule: Array | None = None
@@ -48,7 +49,6 @@ class Intervals(Kind):
             "Events lie between two visits.",
             "An event that was found at a visit contributed the probability of the interval since the visit before.",
             f"In a replicate, each subject kept the visits on record, and any others {others}.",
-            "Turnbull",
             "Turnbull's estimate has no intervals, since it does not converge at the usual rate.",
         )
         return words if options.get("lower") else None

@@ -53,12 +53,17 @@ class LateEntry(Kind):
         if not seen.event.any():
             return
         if seen.origin > 0.05 * np.median(seen.exit[seen.event]):
+            who = "Nobody is" if seen.origin == self.entry.min() else "Few are"
             yield (
-                f"Nobody is observed before {seen.origin:.4g}, so the observed curve and those set against it are "
+                f"{who} observed before {seen.origin:.4g}, so the observed curve and those set against it are "
                 "conditional on surviving to that time. Estimates and predictions extrapolate back to time 0."
             )
         most_to_come = np.maximum.accumulate(curve.at_risk[::-1])[::-1]
-        thin = (curve.events > 0) & (curve.at_risk < _FEW_AT_RISK) & (most_to_come >= 2 * _FEW_AT_RISK)
+        thin = (
+            (np.diff(curve.survival, prepend=1.0) < 0)
+            & (curve.at_risk < _FEW_AT_RISK)
+            & (most_to_come >= 2 * _FEW_AT_RISK)
+        )
         if thin.any():
             yield (
                 f"The event at {curve.time[thin][0]:.4g} has only {curve.at_risk[thin][0]} at risk, as most "

@@ -9,6 +9,8 @@ from curekit._data.seen import Seen
 
 
 class RightCensored(Kind):
+    estimator = "Kaplan–Meier"
+
     def record(self, time: Array, event: Flags) -> tuple[Array, Flags]:
         if time.max() < np.inf:
             return time, event

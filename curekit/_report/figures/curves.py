@@ -37,13 +37,13 @@ def draw_net_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
     """For a run with a life table: survival if nobody died of other causes, which is what the models are of."""
     time_frame(ax, group, "Net survival")
     time, survival, lower, upper = columns(group.table("net_survival"), "time", "survival", "lower", "upper")
-    band = ax.fill_between(time, lower, upper, color=SHADE, linewidth=0)
-    (line,) = ax.plot(time, survival, color=INK, linewidth=1.0)
-    ratio = f"{group.record.estimator} over the general population"
-    key: Key = [(line, ratio) if np.isnan(lower).all() else ((band, line), "Pohar Perme, 95% interval")]
+    key = Key()
+    if not np.isnan(survival).all():
+        band = ax.fill_between(time, lower, upper, color=SHADE, linewidth=0)
+        key.append(((band, *ax.plot(time, survival, color=INK, linewidth=1.0)), "Pohar Perme, 95% interval"))
     key += _fitted_lines(ax, group, models, "curves", "net")
     # The estimate may rise, and late in follow-up wildly so.
-    cover(ax, y=(0, 1.02 * float(np.clip(np.nanmax(survival), 1, 1.2))))
+    cover(ax, y=(0, 1.02 * float(np.clip(np.nan_to_num(survival).max(), 1, 1.2))))
     return key
 
 

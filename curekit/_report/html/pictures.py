@@ -152,10 +152,10 @@ def _curves(group: GroupView) -> list[Picture]:
         return key
 
     notes = " Each fitted curve is an average over the subjects." * group.has_covariates
-    if origin := group.record.kaplan_meier_origin:
-        notes += f" All are conditional on survival to the first entry, at {origin:.4g}."
     size, name = (4.8, 3.6), group.record.estimator
     limits = " with its pointwise 95% interval" * bool(group.table("kaplan_meier")["lower"].notna().any())
+    if origin := group.record.kaplan_meier_origin:
+        notes += f" All are conditional on survival to {'the first entry, at ' * bool(limits)}{origin:.4g}."
     if has_life_table := len(group.table("net_survival")) > 0:
         notes += " The fits include the general population's mortality."
     elif group.run.summary.settings.net:
@@ -171,8 +171,8 @@ def _curves(group: GroupView) -> list[Picture]:
     if not models:
         return drawn
     if has_life_table:
-        caption = "Net survival, as if no other cause of death acted: without a model, and as fitted."
-        description = f"Net survival against time: its non-parametric estimate and the fits of {fits}."
+        caption = "Net survival, as if no other cause of death acted."
+        description = f"Net survival against time: the fits of {fits}."
         drawn.append(picture(partial(draw_net_survival, group=group, models=models), caption, description, size))
     if len(group.table("differences")):
         largest = (
