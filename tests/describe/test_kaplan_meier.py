@@ -39,9 +39,7 @@ def test_estimates_and_intervals_match_scipy_with_ties(seed):
     assert_allclose(curve.lower, interval.low.evaluate(curve.time))
     assert_allclose(curve.upper, interval.high.evaluate(curve.time))
     limits = {"estimate": expected, "lower": interval.low, "upper": interval.high}
-    assert plain(median(sample_of(time, event))) == {
-        key: f.quantiles[f.probabilities <= 0.5][0] for key, f in limits.items()
-    }
+    assert plain(median(sample)) == {key: f.quantiles[f.probabilities <= 0.5][0] for key, f in limits.items()}
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -9,6 +9,7 @@ from pathlib import Path
 import curekit
 from curekit._api.study_result import DERIVED_FILES
 from curekit._files import to_json
+from curekit._reading.sources import load_example
 from curekit._storage.manifest import FORMAT_VERSION
 from curekit._storage.runs import write_run
 from curekit._study.folder import FORMAT_VERSION as STUDY_VERSION
@@ -28,8 +29,21 @@ def make(folder):
         seed=1,
     )
     fit = curekit.fit(example="melanoma", models="piecewise,gompertz,exponential:nocure", resolution=1)
+    causes = curekit.fit(example="melanoma", event="cause", causes="1,2", model="weibull+exponential", shares="sex")
+    subjects = load_example("melanoma")
+    found = subjects["cause"] > 0
+    lower = subjects["time"].where(~found, subjects["time"] // 180 * 180)
+    visits = curekit.fit(
+        subjects.assign(lower=lower, upper=(lower + 180).where(found), weight=subjects["thickness"] ** 0.2),
+        **{name: name for name in ("lower", "upper", "age", "sex")},
+        weights="weight",
+        life_table="example",
+        unit="days",
+        model="weibull",
+    )
     expected = {}
-    for name, result, new in (("compare", comparison, NEW), ("fit", fit, None)):
+    runs = (("compare", comparison, NEW), ("fit", fit, None), ("causes", causes, NEW), ("visits", visits, None))
+    for name, result, new in runs:
         write_run(result._run, folder / name)
         table = result.predict([2000], quantiles=[0.1], new=new)
         expected[name] = {"new": new, **{key: table[key] for key in ("quantity", "estimate", "se")}}

@@ -12,10 +12,16 @@ import curekit
 from curekit._storage.manifest import FORMAT_VERSION
 from tests.cli.running import command
 
+RUNS = sorted(path.parent for path in Path(__file__).parent.glob("format_*/*/run.json"))
 
-@pytest.fixture(params=[f"format_{n + 1}/{kind}" for n in range(FORMAT_VERSION) for kind in ("compare", "fit")])
+
+@pytest.fixture(params=RUNS, ids=lambda path: f"{path.parent.name}/{path.name}")
 def folder(request):
-    return Path(__file__).parent / request.param
+    return request.param
+
+
+def test_every_format_has_its_runs():
+    assert {path.parent.name for path in RUNS} == {f"format_{n + 1}" for n in range(FORMAT_VERSION)}
 
 
 def as_stored(value, stored):
