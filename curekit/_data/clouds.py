@@ -13,7 +13,7 @@ import numpy as np
 from curekit._contract.arrays import Array, Indices
 from curekit._data.batch import NO_HAZARD, Part, make_part
 
-_SHAPES = ((6, 1), (10, 1), (8, 2), (10, 3))  # slices of time, and layers of the next axis
+_SHAPES = ((6, 1), (10, 1), (8, 2), (10, 3), (12, 4))  # slices of time, and layers of the next axis
 _COLUMNS_A_POINT = 5  # a part gets the finest of those that leaves it this many
 _REACH = 2.2  # standard deviations to either side of the mean, over which the slices are even
 _SURVEYED = 16  # the rows from which those are taken

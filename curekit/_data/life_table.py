@@ -97,10 +97,10 @@ class Mortality:
         return self._cumulative.take(cell) + self._hazard.take(cell) * (t - self.starts.take(cell))
 
     @np.errstate(divide="ignore")
-    def time_at(self, cumulative: Array) -> Array:
-        """The inverse of `cumulative`. It is infinite where the hazard ends at 0."""
-        steps = self.starts.shape[1]
-        cell = np.broadcast_to(self._path * steps, np.broadcast_shapes(self._path.shape, np.shape(cumulative)))
+    def time_at(self, cumulative: Array, subjects: Indices | slice = slice(None)) -> Array:
+        """The inverse of `cumulative`, for all subjects or some. It is infinite where the hazard ends at 0."""
+        steps, path = self.starts.shape[1], self._path[subjects]
+        cell = np.broadcast_to(path * steps, np.broadcast_shapes(path.shape, np.shape(cumulative)))
         last = cell + steps - 1
         for stride in 2 ** np.arange(steps.bit_length())[::-1]:
             later = np.minimum(cell + stride, last)
@@ -109,6 +109,6 @@ class Mortality:
 
     def _cell(self, t: Array) -> Indices:
         steps = self.starts.shape[1]
-        years = np.minimum(t * self._years_per_unit, steps)
+        years = np.fmin(t * self._years_per_unit, steps)
         turns = sum((phase + years).astype(np.intp) for phase in self._phases)
         return self._path * steps + np.minimum(turns, steps - 1)

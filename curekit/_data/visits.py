@@ -85,8 +85,10 @@ class Visits:
                 start = start + np.nan_to_num(np.maximum((lifetime - start) // gap - _RUN_UP, 0) * gap)
             following, soonest = self.step(rng, start)
             following = np.where(following + soonest > end * (1 + 1 / _DIGITS), end, following)
-            lower[active], upper[active] = start, following
-            going = np.flatnonzero(following < lifetime)
+            short = following < lifetime
+            going, there = np.flatnonzero(short), np.flatnonzero(~short)
+            done = active[there]
+            lower[done], upper[done] = start[there], following[there]
             active, lifetime, start, end = active[going], lifetime[going], following[going], end[going]
         return lower, upper
 

@@ -74,7 +74,14 @@ class LifeTableHazard(Kind):
             return {}
         lifetime, mortality = drawn["lifetime"], self.mortality
         reached = rng.standard_exponential(lifetime.shape) + mortality.cumulative(sample.entry)
-        return {"lifetime": np.minimum(lifetime, mortality.time_at(reached))}
+        # The time is dear to find, and matters only to those who would still have been watched.
+        watched = lifetime if sample.inspected else np.fmin(lifetime, drawn["censoring"])
+        cells = np.flatnonzero(~(mortality.cumulative(watched) < reached))
+        first = lifetime.copy()
+        first.put(
+            cells, np.minimum(lifetime.take(cells), mortality.time_at(reached.take(cells), cells % sample.entry.size))
+        )
+        return {"lifetime": first}
 
     @np.errstate(divide="ignore", invalid="ignore")
     def other_causes(self, seen: Seen, curve: Curve, times: Array) -> OtherCauses:
