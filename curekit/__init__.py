@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from curekit._contract.hooks import hookimpl
     from curekit._contract.parameter import POSITIVE, REAL, UNIT, Parameter, Transform
     from curekit._contract.statistic import Block, Outcome, Statistic, Verdict
+    from curekit._contract.structure import Structure
     from curekit._errors import CurekitError, InputError, PluginError
     from curekit._plugin_tools.scipy_adapter import from_scipy
 
@@ -32,6 +33,7 @@ __all__ = [
     "Parameter",
     "PluginError",
     "Statistic",
+    "Structure",
     "StudyResult",
     "Transform",
     "Verdict",
@@ -55,6 +57,7 @@ _HOMES = {
     "_contract.hooks": ("hookimpl",),
     "_contract.parameter": ("POSITIVE", "REAL", "UNIT", "Parameter", "Transform"),
     "_contract.statistic": ("Block", "Outcome", "Statistic", "Verdict"),
+    "_contract.structure": ("Structure",),
     "_errors": ("CurekitError", "InputError", "PluginError"),
     "_plugin_tools.scipy_adapter": ("from_scipy",),
 }

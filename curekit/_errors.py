@@ -22,8 +22,8 @@ class MachineError(CurekitError):
     """The machine lacks memory or a module. No result may record that, since another machine's would differ."""
 
 
-class FamilyFault(PluginError):
-    """A family did what its contract forbids. Its arguments are what it did, and the way out."""
+class PluginFault(PluginError):
+    """A family or a structure did what its contract forbids. Its arguments are what it did, and the way out."""
 
     def __str__(self) -> str:
         return " ".join(self.args)
@@ -46,7 +46,7 @@ class Reason:
     @classmethod
     def of(cls, error: PluginError) -> "Reason":
         cause = Cause.MACHINE if isinstance(error.__cause__, MemoryError | ImportError) else Cause.PLUGIN
-        return cls(error.args[0], cause, error.args[1]) if isinstance(error, FamilyFault) else cls(str(error), cause)
+        return cls(error.args[0], cause, error.args[1]) if isinstance(error, PluginFault) else cls(str(error), cause)
 
     def unless_of_the_machine(self) -> "Reason":
         """Stop if a plugin failed for want of memory or of a module, which says nothing about the data."""

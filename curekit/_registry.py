@@ -1,4 +1,4 @@
-"""Finding the installed families and statistics, and checking the form of any before it is used."""
+"""Finding the installed families, structures and statistics, and checking the form of any before it is used."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -12,7 +12,10 @@ from curekit._contract import hooks
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import Parameter, Transform
 from curekit._contract.statistic import Statistic
+from curekit._contract.structure import Structure
 from curekit._errors import InputError, PluginError, suggest
+
+Plugin = Distribution | Structure | Statistic
 
 _RESERVED = ("cure", "self")
 
@@ -31,7 +34,7 @@ class Source:
 
 @frozen
 class Entry:
-    """A family or a statistic, and where it came from."""
+    """A family, a structure or a statistic, and where it came from."""
 
     item: Any
     source: Source
@@ -54,6 +57,7 @@ class Registry:
 
     families: tuple[Entry, ...]
     statistics: tuple[Entry, ...]
+    structures: tuple[Entry, ...]
     failures: tuple[Failure, ...]
 
     def family(self, given: object) -> Distribution:
@@ -72,28 +76,44 @@ class Registry:
         assert isinstance(given, Statistic)
         return given
 
+    def structure(self, given: object) -> Structure:
+        """The structure of that name, or the instance itself once its form is checked."""
+        if isinstance(given, str):
+            return self._find(given, self.structures, "cure structure")
+        require_form(given, Structure)
+        assert isinstance(given, Structure)
+        return given
+
+    @property
+    def entries(self) -> tuple[Entry, ...]:
+        return (*self.families, *self.statistics, *self.structures)
+
     def built_in(self, name: str) -> Any:
-        """The family or statistic of that name that curekit ships, whichever other plugin claims the name too."""
-        own = tuple(entry for entry in (*self.families, *self.statistics) if entry.source.package == hooks.PROJECT)
+        """The plugin of that name that curekit ships, whichever other claims the name too."""
+        own = tuple(entry for entry in self.entries if entry.source.package == hooks.PROJECT)
         return self._find(name, own, "built-in plugin")
 
-    def source_of(self, item: Distribution | Statistic) -> Source | None:
+    def is_built_in(self, item: Plugin) -> bool:
+        source = self.source_of(item)
+        return source is not None and source.package == hooks.PROJECT
+
+    def source_of(self, item: Plugin) -> Source | None:
         """Where `item` was installed from, or None if it was defined on the spot."""
-        for entry in (*self.families, *self.statistics):
+        for entry in self.entries:
             if type(entry.item) is type(item) and entry.item.name == item.name:
                 return entry.source
         return None
 
-    def _find(self, name: str, entries: tuple[Entry, ...], noun: str) -> Any:
+    def _find(self, name: str, entries: tuple[Entry, ...], kind: str) -> Any:
         found = [entry for entry in entries if entry.item.name == name]
         if len(found) > 1:
             claimants = " and by plugin ".join(str(entry.source) for entry in found)
             raise PluginError(
-                f"The {noun} name '{name}' is claimed by plugin {claimants}. Uninstall or rename one of them."
+                f"The {kind} name '{name}' is claimed by plugin {claimants}. Uninstall or rename one of them."
             )
         if not found:
             choices = suggest(name, sorted({entry.item.name for entry in entries}))
-            raise InputError(" ".join([f"No {noun} is called '{name}'.", choices, *map(str, self.failures)]))
+            raise InputError(" ".join([f"No {kind} is called '{name}'.", choices, *map(str, self.failures)]))
         return found[0].item
 
 
@@ -105,7 +125,7 @@ def registry() -> Registry:
 
 def discover(points: Iterable[EntryPoint]) -> Registry:
     """Load entry points sorted and one at a time, so that a broken one spoils no other."""
-    found: dict[type, list[Entry]] = {Distribution: [], Statistic: []}
+    found: dict[type, list[Entry]] = {Distribution: [], Statistic: [], Structure: []}
     failures: list[Failure] = []
     loaded: list[object] = []
     for point in sorted(points, key=lambda point: (point.name, point.value)):
@@ -126,7 +146,7 @@ def discover(points: Iterable[EntryPoint]) -> Registry:
                 failures.append(Failure(source, str(error)))
             else:
                 found[kind].append(Entry(item, source))
-    return Registry(tuple(found[Distribution]), tuple(found[Statistic]), tuple(failures))
+    return Registry(tuple(found[Distribution]), tuple(found[Statistic]), tuple(found[Structure]), tuple(failures))
 
 
 def _source(point: EntryPoint) -> Source:
@@ -150,6 +170,7 @@ def _offers(plugin: object) -> list[tuple[Any, object]]:
     for kind, hook in (
         (Distribution, manager.hook.curekit_distributions),
         (Statistic, manager.hook.curekit_statistics),
+        (Structure, manager.hook.curekit_structures),
     ):
         for result in hook():
             if isinstance(result, str | dict) or not isinstance(result, Iterable):
@@ -157,13 +178,13 @@ def _offers(plugin: object) -> list[tuple[Any, object]]:
             offers += [(kind, item) for item in result]
     if not offers:
         raise PluginError(
-            "it provides nothing. Mark curekit_distributions or curekit_statistics with @curekit.hookimpl, "
-            "and return a list of instances."
+            "it provides nothing. Mark curekit_distributions, curekit_structures or curekit_statistics with "
+            "@curekit.hookimpl, and return a list of instances."
         )
     return offers
 
 
-def require_form(item: object, kind: type[Distribution] | type[Statistic]) -> None:
+def require_form(item: object, kind: type[Plugin]) -> None:
     """Raise a PluginError unless `item` is a well-formed instance of `kind`."""
     if isinstance(item, type) and issubclass(item, kind):
         raise PluginError(f"{item.__name__} is a class, not an instance. Write {item.__name__}().")
@@ -172,28 +193,39 @@ def require_form(item: object, kind: type[Distribution] | type[Statistic]) -> No
     name = getattr(item, "name", None)
     if not isinstance(name, str) or not name or name != name.strip() or set(name) & set(",:"):
         raise PluginError(f"{type(item).__name__}.name is {name!r}. Set it to a short text without commas or colons.")
+    if isinstance(item, Structure):
+        _require_parameters(item, (*_RESERVED, "log_s", "S0", "t"))
     if isinstance(item, Distribution):
-        _require_parameters(item)
+        _require_parameters(item, _RESERVED)
+        _require_covariate_parameters(item)
 
 
-def _require_parameters(family: Distribution) -> None:
-    parameters = getattr(family, "parameters", None)
+def noun(item: Plugin) -> str:
+    return "family" if isinstance(item, Distribution) else "structure" if isinstance(item, Structure) else "statistic"
+
+
+def _require_parameters(item: Distribution | Structure, reserved: tuple[str, ...]) -> None:
+    parameters, whose = getattr(item, "parameters", None), f"{noun(item).capitalize()} '{item.name}'"
     if not (
         isinstance(parameters, tuple | list)
-        and parameters
+        and (parameters or isinstance(item, Structure))
         and all(isinstance(p, Parameter) and isinstance(p.transform, Transform) for p in parameters)
     ):
         raise PluginError(
-            f"Family '{family.name}' needs `parameters`: a tuple of curekit.Parameter(name, transform). "
+            f"{whose} needs `parameters`: a tuple of curekit.Parameter(name, transform). "
             "A tuple of one needs its trailing comma."
         )
     names = [parameter.name for parameter in parameters]
     for name in names:
-        if not str(name).isidentifier() or name in _RESERVED or names.count(name) > 1:
+        if not str(name).isidentifier() or name in reserved or names.count(name) > 1:
             raise PluginError(
-                f"Family '{family.name}' cannot call a parameter {name!r}. Names are distinct Python "
-                "identifiers, and 'cure' is taken by the cure fraction."
+                f"{whose} cannot call a parameter {name!r}. Names are distinct Python identifiers other than "
+                f"{', '.join(reserved)}. curekit adds the cure fraction."
             )
+
+
+def _require_covariate_parameters(family: Distribution) -> None:
+    names = [parameter.name for parameter in family.parameters]
     acted_on = family.covariate_parameters
     if isinstance(acted_on, str) or not set(acted_on) <= set(names):
         raise PluginError(

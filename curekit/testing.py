@@ -1,15 +1,21 @@
-"""Conformance checks for the authors of families."""
+"""Conformance checks for the authors of families and cure structures."""
 
 from curekit._contract.distribution import Distribution
+from curekit._contract.structure import Structure
 from curekit._plugin_tools.conformance.checks import check_distribution
 from curekit._plugin_tools.conformance.report import Finding, Report
+from curekit._plugin_tools.conformance.running import names_only_a_structure
+from curekit._plugin_tools.conformance.structures import check_structure
 
-__all__ = ["Finding", "Report", "assert_conforms", "check_distribution"]
+__all__ = ["Finding", "Report", "assert_conforms", "check_distribution", "check_structure"]
 
 
-def assert_conforms(family: Distribution | str) -> None:
-    """Raise an AssertionError that lists every failed check, with what to mend. For use in a test."""
+def assert_conforms(family: Distribution | Structure | str) -> None:
+    """Raise an AssertionError that lists every failed check of a family or a structure, with what to mend."""
     __tracebackhide__ = True  # pytest then points at the caller
-    report = check_distribution(family)
+    if isinstance(family, Structure) or (isinstance(family, str) and names_only_a_structure(family)):
+        report = check_structure(family)
+    else:
+        report = check_distribution(family)
     if not report.passed:
         raise AssertionError(str(report))

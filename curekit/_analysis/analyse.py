@@ -103,13 +103,14 @@ def _assemble(
         fitted += [StoredFit(group.label, name, fitted_record(fit, group.sample)) for name, fit in group.fits.items()]
         for name, columns in group_tables(group, description):
             parts.setdefault(name, []).append(columns)
+    plugins = [plugin for candidate in fitting.candidates for plugin in candidate.plugins]
     kind = "compare" if bootstrap else "fit"
     summary = {
         "kind": kind,
         "seed": bootstrap and bootstrap.seed,
         "settings": settings,
         "data": data_record(dataset, groups),
-        "versions": versions([c.family for c in fitting.candidates], bootstrap.statistics if bootstrap else ()),
+        "versions": versions([*plugins, *(bootstrap.statistics if bootstrap else ())]),
         "warnings": shared,
         "groups": results,
     }
@@ -119,6 +120,7 @@ def _assemble(
         [read(StoredFit, plain(fit, repr)) for fit in fitted],
         Tables(parts),
         {candidate.label: candidate.family for candidate in fitting.candidates},
+        {candidate.label: candidate.structure.plugin for candidate in fitting.candidates},
     )
 
 

@@ -2,19 +2,18 @@
 
 import hashlib
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.metadata import version
 
 import numpy as np
 
 from curekit._analysis.comparison import GroupAnalysis
-from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
+from curekit._contract.structure import Structure
 from curekit._data.sample import COVARIATE
-from curekit._model.causes import lifetimes
 from curekit._reading.dataset import Dataset
-from curekit._registry import registry
+from curekit._registry import Plugin, noun, registry
 from curekit._results.records import DataAccount, PluginVersion, StatusAccount, Versions
 
 
@@ -36,17 +35,16 @@ def data_record(dataset: Dataset, groups: Sequence[GroupAnalysis]) -> DataAccoun
     return DataAccount(dataset.source, hashed, dataset.rows_read, used, dataset.left_out, dataset.time_unit, status)
 
 
-def versions(families: Sequence[Distribution], statistics: Sequence[Statistic]) -> Versions:
+def versions(used: Iterable[Plugin]) -> Versions:
+    """The built-in structures are left out, as they are in runs of format 1."""
     plugins = {}
-    for kind, items in (
-        ("family", [each.family for family in families for each in lifetimes(family)]),
-        ("statistic", statistics),
-    ):
-        for item in items:
-            source = registry().source_of(item)
-            package, release = (source.package, source.version) if source else (None, None)
-            description = str(item.description) if isinstance(item, Statistic) else None
-            plugins[kind, item.name] = PluginVersion(kind, item.name, package, release, description)
+    for item in used:
+        if isinstance(item, Structure) and registry().is_built_in(item):
+            continue
+        source = registry().source_of(item)
+        package, release = (source.package, source.version) if source else (None, None)
+        description = str(item.description) if isinstance(item, Statistic) else None
+        plugins[noun(item), item.name] = PluginVersion(noun(item), item.name, package, release, description)
     return Versions(*_environment(), tuple(plugins.values()))
 
 

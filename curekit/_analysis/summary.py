@@ -95,7 +95,7 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
     unfitted = records.ModelResult(
         name=candidate.label,
         family=candidate.family.name,
-        structure=candidate.structure,
+        structure=candidate.structure.name,
         formulas=records.Formulas(candidate.cure, candidate.latency, candidate.shares),
         settings=dict(candidate.family.settings),
         status=fit.status,

@@ -16,6 +16,7 @@ from curekit._fit.nesting import contains
 from curekit._fit.observed import FAILED
 from curekit._fit.unit_dependence import depends_on_unit
 from curekit._model.causes import lifetimes
+from curekit._model.structure import Form
 from curekit._registry import registry
 from curekit._results.records import ABOUT_THE_DATA, NOT_SHOWN, GroupResult, ModelResult, TestedGroup
 
@@ -68,8 +69,13 @@ def _advice(group: GroupAnalysis, record: GroupResult) -> list[str]:
     if others:
         steps.append(f"Try families of another shape: {', '.join(others)}.")
     if all(model.structure == record.models[0].structure for model in record.models):
-        forms = "FAMILY:nocure" if record.causes else "FAMILY:nonmixture or FAMILY:nocure"
-        steps.append(f"Try another cure structure: write a candidate as {forms}.")
+        forms = (Form(entry.item) for entry in registry().structures)
+        others = [
+            f"FAMILY:{each.name}"
+            for each in forms
+            if each.name != record.models[0].structure and (each.mixes or not record.causes)
+        ]
+        steps.append(f"Try another cure structure: write a candidate as {' or '.join(others)}.")
     if group.sample.covariates is None:
         steps.append("If the subjects differ in prognosis, split them with --by, or use --cure and --latency.")
     else:

@@ -12,6 +12,7 @@ import pandas as pd
 from attrs import frozen
 
 from curekit._contract.distribution import Distribution
+from curekit._contract.structure import Structure
 from curekit._errors import InputError
 from curekit._files import write_text
 from curekit._options import documented
@@ -29,7 +30,7 @@ from curekit._storage.runs import read_run, write_run
 
 PathLike = str | os.PathLike[str]
 Numbers = float | str | Iterable[float] | None
-Families = Distribution | Iterable[Distribution] | Mapping[str, Distribution] | None
+Families = Distribution | Structure | Iterable[Distribution | Structure] | Mapping[str, Distribution | Structure] | None
 Item = TypeVar("Item")
 if TYPE_CHECKING:
     from curekit._api.study_result import StudyResult

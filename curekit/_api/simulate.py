@@ -10,6 +10,7 @@ import pandas as pd
 from curekit import _values as values
 from curekit._analysis.settings import seed_or_new
 from curekit._contract.distribution import Distribution
+from curekit._contract.structure import Structure
 from curekit._options import documented
 from curekit._options.analysis import SEED
 from curekit._options.simulation import SIMULATE, SIZE
@@ -29,7 +30,7 @@ def simulate(
     follow_up: Mapping[str, Any] | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
-    structure: str | None = None,
+    structure: str | Structure | None = None,
     resolution: float | str | None = None,
     rounding: str | None = None,
     covariates: Mapping[str, Mapping[str, Any]] | None = None,

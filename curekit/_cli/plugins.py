@@ -9,7 +9,7 @@ import typer
 if TYPE_CHECKING:
     from curekit._report.layout import Block
 
-app = typer.Typer(help="List the installed families and statistics, check a family, or start a new one.")
+app = typer.Typer(help="List the installed plugins, check a family or a cure structure, or start a new one.")
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 
@@ -23,7 +23,7 @@ def default(context: typer.Context, as_json: Json = False) -> None:
 
 @app.command("list")
 def list_plugins(context: typer.Context, as_json: Json = False) -> None:
-    """List each family and statistic with its package, and any plugin that did not load."""
+    """List each family, structure and statistic with its package, and any plugin that did not load."""
     from curekit._cli.output import print_blocks, print_json
     from curekit._plugin_tools.listing import describe_plugins
     from curekit._registry import registry
@@ -38,16 +38,20 @@ def list_plugins(context: typer.Context, as_json: Json = False) -> None:
 @app.command()
 def check(
     context: typer.Context,
-    name: Annotated[str, typer.Argument(help="An installed family.")],
+    name: Annotated[str, typer.Argument(help="An installed family or structure.")],
+    structure: Annotated[
+        bool, typer.Option("--structure", help="The structure, if a family has its name too.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
-    """Check that a family's methods agree with each other. Exits with 1 if any check fails."""
+    """Check that a plugin's methods agree with each other. Exits with 1 if any check fails."""
     from attrs import asdict
 
     from curekit._cli.output import print_blocks, print_json
-    from curekit.testing import check_distribution
+    from curekit._plugin_tools.conformance.running import names_only_a_structure
+    from curekit.testing import check_distribution, check_structure
 
-    report = check_distribution(name)
+    report = check_structure(name) if structure or names_only_a_structure(name) else check_distribution(name)
     if as_json or context.meta["plugins.json"]:
         print_json({"passed": report.passed, **asdict(report)})
     else:
@@ -58,17 +62,18 @@ def check(
 
 @app.command()
 def new(
-    name: Annotated[str, typer.Argument(help="The new family's name.")],
+    name: Annotated[str, typer.Argument(help="The new plugin's name.")],
     out: Annotated[Path | None, typer.Option(help="A new or empty folder. By default, NAME.")] = None,
+    structure: Annotated[bool, typer.Option("--structure", help="Write a cure structure, and not a family.")] = False,
 ) -> None:
-    """Write an installable package with a working family and its tests."""
+    """Write an installable package with a working family or structure, and its tests."""
     from curekit._cli.output import print_blocks
     from curekit._plugin_tools.scaffold import write_package
     from curekit._report.characters import shell_word
     from curekit._storage.folder import as_path
 
     folder = as_path(out, "--out") if out else Path(name)
-    source = write_package(name, folder)
+    source = write_package(name, folder, "structure" if structure else "family")
     place = str(folder) if folder.is_absolute() else f"./{folder.as_posix()}"
     commands = [
         f"  python -m pip install -e {shell_word(place) or shlex.quote(place)}",
@@ -80,13 +85,18 @@ def new(
 def _listing(found: dict[str, list[dict[str, Any]]]) -> "list[Block]":
     from curekit._report.tables import Table
 
-    families = [
-        (each["name"], ", ".join(each["parameters"]), _package(each), "yes" if each["fast_path"] else "no")
-        for each in found["families"]
-    ]
+    def table(kind: str) -> Table:
+        rows = [
+            (each["name"], ", ".join(each["parameters"]), _package(each), "yes" if each["fast_path"] else "no")
+            for each in found[kind]
+        ]
+        return Table(kind.capitalize(), ("Name", "Parameters", "Package", "Fast path"), rows, labels=4)
+
     statistics = [(each["name"], _package(each)) for each in found["statistics"]]
     blocks: list[Block] = [
-        Table("Families", ("Name", "Parameters", "Package", "Fast path"), families, labels=4),
+        table("families"),
+        "",
+        table("structures"),
         "",
         Table("Statistics", ("Name", "Package"), statistics, labels=2),
     ]

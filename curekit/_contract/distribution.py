@@ -10,6 +10,9 @@ from attrs import field, frozen
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import Parameter
 
+if TYPE_CHECKING:
+    from curekit._contract.structure import Structure
+
 _LOG_TIME_RANGE = 700.0  # exp of it is still a float
 _LOG_TIME_TOLERANCE = 1e-12
 
@@ -30,13 +33,13 @@ class Derivatives:
 
 @frozen
 class Nested:
-    """A family that is a special or limiting case of another.
+    """A family that is a special or limiting case of another, or a structure that is one of another structure.
 
     `family` is an instance or a registered name. `embed` takes its parameters by name and returns those
-    of the larger family. A limiting case returns the end of a range, such as 0 for a positive parameter.
+    of the larger one. A limiting case returns the end of a range, such as 0 for a positive parameter.
     """
 
-    family: "Distribution | str"
+    family: "Distribution | Structure | str"
     embed: Callable[..., Mapping[str, Any]]
 
 
@@ -137,9 +140,10 @@ class Distribution(ABC):
         return f"{type(self).__name__}({settings})"
 
 
-def overrides(family: Distribution, member: str) -> bool:
-    """Whether `family` has its own version of an optional method."""
-    return getattr(getattr(family, member), "__func__", None) is not getattr(Distribution, member)
+def overrides(plugin: "Distribution | Structure", member: str) -> bool:
+    """Whether a family or a structure has its own version of an optional method."""
+    function = getattr(getattr(plugin, member), "__func__", None)
+    return getattr(function, "__globals__", {}).get("__package__") != __package__
 
 
 def solve_log_survival(log_survival: Callable[..., Array], target: Any, parameters: Mapping[str, Any]) -> Array:

@@ -8,6 +8,7 @@ import pluggy
 if TYPE_CHECKING:
     from curekit._contract.distribution import Distribution
     from curekit._contract.statistic import Statistic
+    from curekit._contract.structure import Structure
 
 PROJECT = "curekit"
 hookimpl = pluggy.HookimplMarker(PROJECT)
@@ -23,4 +24,10 @@ def curekit_distributions() -> Iterable["Distribution"]:
 @hookspec
 def curekit_statistics() -> Iterable["Statistic"]:
     """Return instances of the test statistics that the plugin provides."""
+    return ()
+
+
+@hookspec
+def curekit_structures() -> Iterable["Structure"]:
+    """Return instances of the cure structures that the plugin provides."""
     return ()

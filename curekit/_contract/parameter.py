@@ -53,7 +53,7 @@ UNIT = Transform(_logit, _expit, "in (0, 1)")
 
 @frozen
 class Parameter:
-    """A named parameter of a family.
+    """A named parameter of a family or a structure.
 
     `limits` keeps the search within (lower, upper), on the natural scale; None leaves an end open. It is
     for a shape parameter along which the family degenerates. A fit that stops at a limit is reported as

@@ -16,7 +16,7 @@ from curekit._fit.nesting import same_family
 from curekit._fit.observed import Fit, fit_candidates
 from curekit._fit.profile import cure_limits
 from curekit._model.candidate import Candidate, resolve_candidates
-from curekit._model.structure import NoCure
+from curekit._model.structure import no_cure
 from curekit._registry import registry
 from curekit._results.records import NOT_SHOWN, PROFILE, SHOWN, UNCERTAIN, WALD, CureInterval, FollowUpResult
 
@@ -64,7 +64,7 @@ def follow_up(sample: Sample, fits: Iterable[Fit]) -> FollowUpResult:
     name = min(references, key=lambda name: (round(references[name].aic, 6), name))
     population = references[name].model.population(references[name].point[:, 0])
     ends = np.array([sample.seen.origin, sample.seen.last])
-    everyone, susceptible = (each.log_survival(ends) for each in (population, evolve(population, structure=NoCure())))
+    everyone, susceptible = (each.log_survival(ends) for each in (population, population.susceptible()))
     cure = float(np.exp(population.log_cure() - everyone[0]))
     ratio = float(np.exp(np.diff(susceptible) - np.diff(everyone))[0]) if cure else 1.0
     finding = NOT_SHOWN
@@ -77,14 +77,16 @@ def _reference_fits(sample: Sample, known: list[Fit]) -> dict[str, Fit]:
     if unfit_reason(sample):
         return {}
     families = map(registry().built_in, _defaults.PLATEAU)
-    wanted = resolve_candidates({"model": each, "structure": form} for each in families for form in (None, NoCure.name))
+    wanted = resolve_candidates(
+        {"model": each, "structure": form} for each in families for form in (None, no_cure().plugin)
+    )
     found = {each.label: fit for each in wanted for fit in known if _same_model(fit.candidate, each)}
     missing = fit_candidates(evolve(sample, covariates=None), [each for each in wanted if each.label not in found])
     return found | {label: fit for label, fit in missing.items() if isinstance(fit, Fit)}
 
 
 def _same_model(one: Candidate, other: Candidate) -> bool:
-    return one.structure == other.structure and not any(one.formulas) and same_family(one.family, other.family)
+    return one.structure.same(other.structure) and not any(one.formulas) and same_family(one.family, other.family)
 
 
 def maller_zhou(sample: Sample) -> FollowUpResult:

@@ -116,7 +116,7 @@ def _doubts(fit: Fit, search: Search) -> Flags:
     """The coordinates (size, rows) in which the likelihood is too far from a parabola to trust one start."""
     # Near the end of its range, a family's parameter is judged on its natural scale, where it may be
     # well determined. The cure fraction is not: at 0 it often has a second maximum inside.
-    nearness, own = np.zeros_like(search.x), fit.model.layout.family
+    nearness, own = np.zeros_like(search.x), list(fit.model.free_parameters)
     nearness[own] = np.maximum(fit.space.nearer_end(search.x) * search.x, 0)[own]
     return search.found & (variances(search.information) * np.exp(-2 * nearness) > _DOUBT)
 
@@ -138,7 +138,7 @@ def _other_starts(fit: Fit, problem: Problem, search: Search) -> Iterator[tuple[
         yield rows, _everywhere(start, rows)
     if model.many_shapes:
         yield rows, np.where(ended_low, low, high)
-        unsettled = np.flatnonzero(np.delete(doubts, model.layout.family, axis=0).any(axis=0))
+        unsettled = np.flatnonzero(np.delete(doubts, list(model.free_parameters), axis=0).any(axis=0))
         for start in (scattered_starts(model, fit.space, fit.cold_starts[:, :1], _SCATTERED) / scale).T:
             yield unsettled, _everywhere(start, unsettled)
 

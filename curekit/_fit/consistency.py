@@ -1,17 +1,21 @@
-"""A quick check, at the fitted values, that a family's methods describe one distribution.
+"""A quick check, at the fitted values, that a model's plugins describe one distribution.
 
 It is a last guard against a wrong number, and no substitute for the conformance check.
 """
+
+from functools import lru_cache
 
 import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution, overrides
+from curekit._contract.parameter import UNIT
 from curekit._data.sample import Sample
-from curekit._fit.exploring import OFF_TIMES
+from curekit._fit.exploring import OFF_TIMES, structure_guess, structure_is_inconsistent
 from curekit._model.calls import call, fault, shaped, to_free, to_natural
 from curekit._model.causes import lifetimes
 from curekit._model.model import Model
+from curekit._model.structure import Form, Values
 
 _DRAWS = 2000
 # A right sampler strays this far from its survival function less than once in 10^12 checks.
@@ -30,6 +34,32 @@ def require_consistent(model: Model, point: Array, sample: Sample) -> None:
         # Off the observed times, which may be the very cuts at which a hazard jumps.
         t = times[np.linspace(0, times.size - 1, 9).astype(int)] * model.factor * OFF_TIMES
         _require(own.family, to_natural(own.family, point[own.own]), t, users.family, model.factor)
+    if model.structure.plugin.parameters:
+        _require_structure(model.candidate.structure, point[model.layout.structure])
+
+
+@lru_cache(maxsize=64)
+def require_sound(structure: Form) -> None:
+    """As `require_consistent`, before any search, so that a structure's fault is not laid to the family."""
+    _require_structure(structure, structure_guess(structure))
+
+
+def _require_structure(structure: Form, own: Array) -> None:
+    plugin, logit, log_s = structure.plugin, np.array([-0.6]), -np.geomspace(0.05, 3, 9)
+    start, end, *log_survival = structure.at("survival", np.append([0, -np.inf], log_s), logit, *own).value
+    log_slope = structure.at("slope", log_s, logit, *own).value
+    if not np.isfinite([*log_survival, *log_slope]).all():
+        raise fault(plugin, "returned NaN or infinity at ordinary values")
+    if not abs(start) < _RELATIVE:
+        raise fault(plugin, "has a survival that does not start at 1")
+    if not abs(np.exp(end) - UNIT.from_real(logit[0]) * structure.has_cure) < _RELATIVE:
+        raise fault(plugin, f"has a survival that does not end at {'the cure fraction' if structure.has_cure else 0}")
+    if structure_is_inconsistent(structure, own[:, None])[0]:
+        raise fault(plugin, "has a log_slope that is not the derivative of its survival")
+    if overrides(plugin, "inverse"):
+        found = structure.family_log_survival(np.array(log_survival), Values([logit, *own]))
+        if _differ(structure.at("survival", found, logit, *own).value, np.array(log_survival)) or np.isnan(found).any():
+            raise fault(plugin, "has an inverse that does not invert its survival")
 
 
 def _require(

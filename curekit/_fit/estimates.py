@@ -118,7 +118,7 @@ def _rows(model: Model) -> dict[str, int]:
 
 
 def transform_of(model: Model, name: str) -> Transform:
-    own = {parameter.name: parameter.transform for parameter in model.family.parameters}
+    own = {parameter.name: parameter.transform for parameter in model.free_parameters.values()}
     return own.get(name, UNIT if name in ("cure", *_shares(model)) else REAL)
 
 
@@ -138,9 +138,7 @@ def in_users_terms(model: Model, points: Array) -> Array:
     if model.factor != 1:
         users = call(model.family, "rescale", 1 / model.factor, **to_natural(model.family, points[model.layout.family]))
         free[model.layout.family] = np.broadcast_arrays(*to_free(model.family, "rescale", users), points[0])[:-1]
-    if model.structure.link is not UNIT:
-        log_cure = model.structure.log_cure(points[model.layout.cure])
-        free[model.layout.cure] = log_cure - np.log(-np.expm1(log_cure))
+    free[model.layout.cure] = model.structure.logit(points[model.layout.cure])
     return _at_zero_covariates(model, free)
 
 

@@ -1,5 +1,7 @@
-"""What can be learnt by trying a family that says little about itself. Points are transformed parameters."""
+"""What can be learnt by trying a plugin that says little about itself. Points are transformed parameters."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -7,8 +9,10 @@ import numpy as np
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import POSITIVE, REAL, UNIT
+from curekit._contract.structure import Structure
 from curekit._errors import PluginError
 from curekit._model.calls import call, shaped, to_natural
+from curekit._model.structure import Form
 
 # A guess is kept unless a move gains this much log-density for each event.
 _WORTH_MOVING = 0.5
@@ -25,6 +29,9 @@ _LOWEST_SURVIVAL, _STEEPEST, _RELATIVE, _ABSOLUTE = -5, 100, 1e-4, 1e-7
 _MOST_COMBINED = 5  # parameters: with more, their 3^n joint moves are too many to try
 # Between these distances from the guess, a log-density that has levelled off changes by less than this.
 _TOWARDS_END, _LEVELLED = np.array([9.0, 12.0]), 0.05
+# Where a structure's parameters start. It avoids 0 and 1, at which a formula is often 0/0.
+_STRUCTURE_GUESS = 0.3
+_LOG_S, _LOGIT = -np.geomspace(0.02, 4, 12), -0.6  # where a structure is tried
 
 
 def rescue(family: Distribution, free: Array, times: Array) -> Array:
@@ -78,40 +85,86 @@ def natural_scale(family: Distribution, free: Array, times: Array) -> Array:
     return scale
 
 
-def reliable_range(family: Distribution, free: Array, scale: Array, times: Array) -> tuple[Array, Array]:
-    """How far down and up each parameter can go before the family's formulas run out of digits.
+def reliable_range(is_inconsistent: Callable[[Array], Flags], free: Array, scale: Array) -> tuple[Array, Array]:
+    """How far down and up each parameter can go before a plugin's formulas run out of digits.
 
     A formula such as (exp(x·t) − 1)/x rounds to 0 as x → 0. Survival then stops falling while the density
     stays, and a search would take that error for a higher likelihood.
     """
     ends = np.outer([-1, 1], np.full(free.size, np.inf))
-    times = np.unique(times) * OFF_TIMES
     for j in range(free.size):
         for side, sign in enumerate((-1, 1)):
             points = _along(free, j, sign * scale[j] * _DISTANCES)
-            if first := int(np.argmax(_inconsistent(family, points, times))):
+            if first := int(np.argmax(is_inconsistent(points))):
                 ends[side, j] = points[j, first - 1]
     return ends[0], ends[1]
 
 
-def faces(family: Distribution, free: Array, finite_ends: Flags, times: Array) -> Array:
+def faces(log_density: Callable[[Array], Array], free: Array, finite_ends: Flags) -> Array:
     """1 or −1 for each parameter whose density levels off towards its lower or upper end, and else 0.
 
     `finite_ends`, (2, parameters), says which ends to try.
     """
     inward = np.zeros(free.size)
     for side, j in np.argwhere(finite_ends)[::-1].tolist():
-        near, nearer = _evaluate(family, "log_density", _along(free, j, (2 * side - 1) * _TOWARDS_END), times)
+        near, nearer = log_density(_along(free, j, (2 * side - 1) * _TOWARDS_END))
         if np.abs(nearer - near).max() < _LEVELLED:
             inward[j] = 1 - 2 * side
     return inward
 
 
-def _inconsistent(family: Distribution, points: Array, times: Array) -> Flags:
-    """For each point, whether the density and the slope of the survival function differ at many times."""
-    around = np.outer([1 - _STEP, 1, 1 + _STEP], times).ravel()
-    earlier, log_s, later = np.split(_evaluate(family, "log_survival", points, around), 3, axis=1)
-    slope = times * np.exp(_evaluate(family, "log_density", points, times) - log_s)
+def family_density(family: Distribution, times: Array, points: Array) -> Array:
+    return _evaluate(family, "log_density", points, times)
+
+
+def family_is_inconsistent(family: Distribution, times: Array, points: Array) -> Flags:
+    times = np.unique(times) * OFF_TIMES
+    return _inconsistent(
+        partial(_evaluate, family, "log_survival", points), family_density(family, times, points), times
+    )
+
+
+def structure_guess(structure: Form) -> Array:
+    lower, upper = free_limits(structure.plugin)
+    room = np.minimum((upper - lower) / 2, 1)
+    return np.clip(_STRUCTURE_GUESS, lower + room, upper - room)
+
+
+def structure_density(structure: Form, points: Array) -> Array:
+    """With a standard exponential family, as in `structure_is_inconsistent`."""
+    return _structure_at(structure, "slope", points, -_LOG_S) + _LOG_S
+
+
+def structure_is_inconsistent(structure: Form, points: Array) -> Flags:
+    return _inconsistent(
+        partial(_structure_at, structure, "survival", points), structure_density(structure, points), -_LOG_S
+    )
+
+
+def free_limits(plugin: Distribution | Structure) -> tuple[Array, Array]:
+    """The lower and the upper limit of each transformed parameter."""
+    lower, upper = np.full(len(plugin.parameters), -np.inf), np.full(len(plugin.parameters), np.inf)
+    for j, parameter in enumerate(plugin.parameters):
+        transform = parameter.transform
+        for side, limit in enumerate(parameter.limits):
+            if limit is not None:
+                rising = transform.from_real(np.float64(1)) > transform.from_real(np.float64(0))
+                (upper if side == rising else lower)[j] = transform.to_real(np.float64(limit))
+    return lower, upper
+
+
+def _structure_at(structure: Form, kind: str, points: Array, times: Array) -> Array:
+    logits = np.full((points.shape[1], 1), _LOGIT)
+    try:
+        return structure.at(kind, -times, logits, *points[:, :, None]).value
+    except PluginError:
+        return logits * times * np.nan
+
+
+def _inconsistent(log_survival: Callable[[Array], Array], log_density: Array, times: Array) -> Flags:
+    """For each row, whether the density and the slope of the survival function differ at many times."""
+    earlier, log_s, later = np.split(log_survival(np.outer([1 - _STEP, 1, 1 + _STEP], times).ravel()), 3, axis=1)
+    slope = times * np.exp(log_density - log_s)
     error = np.abs((earlier - later) / (2 * _STEP) - slope)
     judged = (log_s > _LOWEST_SURVIVAL) & (slope < _STEEPEST)
     return (judged & (error > _RELATIVE * slope + _ABSOLUTE)).sum(axis=1) > max(2, times.size / 4)

@@ -10,16 +10,17 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution, Nested
-from curekit._model.calls import call, fault, to_free
+from curekit._model.calls import call, fault, to_free, to_natural
 from curekit._model.causes import Causes
 from curekit._model.model import Model
-from curekit._model.structure import Mixture, NoCure
+from curekit._model.structure import Form, make_form
 from curekit._registry import registry
 
 Embed = Callable[..., Mapping[str, Any]]
 
 # This far from the anchor, a transformed parameter is at its boundary to within rounding.
 _EDGE = 30.0
+_DEEPEST = 8  # ends the search among plugins that claim to contain each other
 
 
 def same_family(a: Distribution, b: Distribution) -> bool:
@@ -43,10 +44,33 @@ def _route(inner: Distribution, outer: Distribution, depth: int = 0) -> list[Emb
         routes = [_route(*pair) for pair in zip(inner.families, outer.families, strict=True)]
         parts = [Nested(own, partial(_follow, route or [])) for own, route in zip(inner.families, routes, strict=True)]
         return None if None in routes else [outer.containing(parts).embed]
-    for family, embed in inner_families(outer) if depth < 8 else ():
+    for family, embed in inner_families(outer) if depth < _DEEPEST else ():
         if (route := _route(inner, family, depth + 1)) is not None:
             return [*route, embed]
     return None
+
+
+def inner_structures(structure: Form) -> Iterator[tuple[Form, Embed]]:
+    """The structures directly inside this one, each with the map of its parameters."""
+    for nested in call(structure.plugin, "nested"):
+        yield make_form(nested.family), nested.embed
+
+
+def structure_route(inner: Form, outer: Form, depth: int = 0) -> list[Embed] | None:
+    """The maps from one structure's parameters to another's, if that contains it. A mixture does so with no cure."""
+    if inner.same(outer) or (inner.mixes and outer.mixes and outer.has_cure >= inner.has_cure):
+        return []
+    for structure, embed in inner_structures(outer) if depth < _DEEPEST else ():
+        if (route := structure_route(inner, structure, depth + 1)) is not None:
+            return [*route, embed]
+    return None
+
+
+def embedded_structure(route: list[Embed], outer: Form, parameters: Mapping[str, Any]) -> Mapping[str, Any]:
+    try:
+        return _follow(route, **parameters)
+    except Exception as error:
+        raise fault(outer.plugin, f"raised {type(error).__name__} in a nested embed: {error}") from error
 
 
 def _follow(route: list[Embed], /, **parameters: Any) -> Mapping[str, Any]:
@@ -62,14 +86,14 @@ class Embedding:
     inner: Model
     outer: Model
     _route: list[Embed]
+    _structure_route: list[Embed]
 
     @classmethod
     def between(cls, inner: Model, outer: Model) -> "Embedding | None":
-        structures = (inner.candidate.structure, outer.candidate.structure)
-        if structures[0] != structures[1] and structures != (NoCure.name, Mixture.name):
+        if (by_structure := structure_route(inner.structure, outer.structure)) is None:
             return None
         route = _route(inner.candidate.family, outer.candidate.family)
-        return None if route is None else cls(inner, outer, route)
+        return None if route is None else cls(inner, outer, route, by_structure)
 
     def exact(self, points: Array) -> Array:
         """The outer model's points, (size, rows). A coordinate on a boundary is infinite."""
@@ -88,11 +112,17 @@ class Embedding:
                 overlap = target.basis.vectors @ source.basis.vectors.T / source.basis.vectors.shape[1]
                 result[target.terms] = overlap @ points[source.terms]
         if outer.structure.has_cure:
-            result[outer.layout.cure] = points[inner.layout.cure] if inner.structure.has_cure else -np.inf
-            if inner.structure.has_cure and inner.structure != outer.structure:
-                result[outer.layout.cure] = outer.structure.link.to_real(
-                    inner.structure.link.from_real(result[outer.layout.cure])
-                )
+            cure = points[inner.layout.cure] if inner.structure.has_cure else np.full(1, -np.inf)
+            same_link = inner.structure.link is outer.structure.link
+            result[outer.layout.cure] = cure if same_link else outer.structure.from_logit(inner.structure.logit(cure))
+        natural = to_natural(inner.structure.plugin, points[inner.layout.structure])
+        own = to_free(
+            outer.structure.plugin,
+            "a nested embed",
+            embedded_structure(self._structure_route, outer.structure, natural),
+        )
+        for j, values in enumerate(own, outer.layout.structure.start):
+            result[j] = values
         return result
 
     def reachable(self, points: Array, anchor: Array) -> Array:

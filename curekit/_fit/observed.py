@@ -11,8 +11,8 @@ from curekit._data.nodes import coarser
 from curekit._data.sample import Sample
 from curekit._errors import Cause, PluginError, Reason
 from curekit._fit.boundary import on_boundary
-from curekit._fit.consistency import require_consistent
-from curekit._fit.nesting import Embedding, inner_families, same_family
+from curekit._fit.consistency import require_consistent, require_sound
+from curekit._fit.nesting import Embedding, inner_families, inner_structures, same_family
 from curekit._fit.newton import Effort, End, Search, ascend, variances
 from curekit._fit.problem import Problem, Space
 from curekit._fit.search import Ladder, accept_steps, confirm, failure_reason, maximise
@@ -113,9 +113,8 @@ class _Fitter:
         return evolve(fit, model=evolve(fit.model, candidate=evolve(fit.candidate, label=candidate.label)))
 
     def fit(self, candidate: Candidate) -> Fit | Failure:
-        form = (candidate.structure, candidate.formulas)
         for other, known in self.done:
-            if form == (other.structure, other.formulas) and (
+            if (candidate.structure.same(other.structure) and candidate.formulas == other.formulas) and (
                 other.family is candidate.family or (same_family(other.family, candidate.family) and _plain(other))
             ):
                 return known
@@ -123,6 +122,7 @@ class _Fitter:
         position = len(self.done)
         self.done.append((candidate, Failure(candidate, Reason("It is nested in itself.", Cause.PLUGIN))))
         try:
+            require_sound(candidate.structure)
             result = self._search(bind(candidate, self.sample))
         except PluginError as error:
             result = Failure(candidate, Reason.of(error))
@@ -168,10 +168,12 @@ class _Fitter:
         )
 
     def _inner_points(self, model: Model, space: Space) -> Array:
-        """The fits of the families nested in this one, as its own points."""
-        points: list[Array] = [np.empty((model.size, 0))]
-        for family, _ in inner_families(model.candidate.family):
-            fit = self.fit(evolve(model.candidate, family=family))
+        """The fits with a family or a structure that is nested in this one's, as its own points."""
+        candidate, points = model.candidate, list[Array]([np.empty((model.size, 0))])
+        inner = [evolve(candidate, family=family) for family, _ in inner_families(candidate.family)]
+        for structure, _ in inner_structures(candidate.structure):
+            inner.append(evolve(candidate, structure=structure, cure=candidate.cure if structure.has_cure else None))
+        for fit in map(self.fit, inner):
             if isinstance(fit, Fit) and (embedding := Embedding.between(fit.model, model)):
                 points.append(embedding.reachable(fit.point, space.anchor))
         return np.concatenate(points, axis=1)
@@ -191,7 +193,7 @@ def _scatter(model: Model) -> int:
     """How many scattered starts to add. Few are needed where a small family's own guess is unit-free."""
     if not model.many_shapes and all_override(model.family, "rescale"):
         return _FEW_STARTS * (model.shapes - 1)
-    return _MANY_STARTS * model.shapes
+    return _MANY_STARTS * len(model.free_parameters)
 
 
 def _regular(search: Search, space: Space, floor: float) -> Flags:

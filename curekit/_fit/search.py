@@ -36,6 +36,7 @@ from curekit._fit.newton import IMPOSSIBLE, Effort, End, Search, ascend
 from curekit._fit.problem import Problem, Space
 from curekit._model.calls import fault
 from curekit._model.likelihood import Likelihood
+from curekit._registry import registry
 
 HIGHER = 1e-6  # a smaller difference in log-likelihood does not rank two maxima
 _CLIFF = 5.0  # a gradient for each subject that no start near a maximum has
@@ -199,6 +200,8 @@ def failure_reason(problem: Problem, search: Search, row: int) -> Reason:
         return problem.faults[0]
     if _rising(search)[row]:
         return Reason(f"The likelihood of '{family.name}' keeps rising without a maximum: the data are too few for it.")
+    if not registry().is_built_in(structure := problem.likelihood.model.structure.plugin):
+        return Reason.of(fault(structure, f"or family '{family.name}' gave no finite, smooth likelihood to maximise"))
     if end == End.STUCK:
         return Reason.of(fault(family, "returned NaN, or a likelihood that is not smooth, on the way to its maximum"))
     if np.isneginf(value):

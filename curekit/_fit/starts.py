@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution, overrides
 from curekit._contract.parameter import UNIT
+from curekit._contract.structure import Structure
 from curekit._data.sample import Sample
 from curekit._errors import PluginError
-from curekit._fit.exploring import faces, natural_scale, reliable_range, rescue
+from curekit._fit import exploring
 from curekit._fit.problem import Problem, Space
 from curekit._model.calls import call, fault, to_free
 from curekit._model.causes import Lifetime, all_override
@@ -26,6 +28,7 @@ _LATER, _LOWER_PLATEAUS = 2.0, (0.6, 0.1)
 # Half the side of the cube of scattered starts. With many parameters and no nested fits to start from, maxima hide
 # far out on the ridges.
 _NEAR, _WIDE, _WIDEST = 1.0, 2.0, 4.0
+_PLAIN_LOGITS = np.array([[-300.0], [20.0]])  # beyond these, a formula in the cure fraction itself has too few digits
 _OUTLYING = 30.0  # a covariate this many median distances from its median is an outlier
 _SAME_VALUE = 1e-12  # of a column's range: a difference that is only rounding
 
@@ -36,29 +39,42 @@ def make_space(model: Model, sample: Sample) -> Space:
     scale, (anchor, inward, knee) = np.ones(size), np.zeros((3, size))
     declared, limits = np.outer([-1, 1], np.full(size, np.inf)), np.outer([-1, 1], np.full(size, np.inf))
     finite = np.zeros((2, size), dtype=bool)
+
+    def explore(plugin: Distribution | Structure, own: slice, free: Array, density: Any, is_inconsistent: Any) -> None:
+        anchor[own] = free
+        declared[:, own] = limits[:, own] = exploring.free_limits(plugin)
+        if not overrides(plugin, "survival_derivatives"):
+            # A plugin that has worked out its derivatives is trusted to have worked out its limiting cases.
+            lowest, highest = exploring.reliable_range(is_inconsistent, free, scale[own])
+            limits[:, own] = np.maximum(declared[0, own], lowest), np.minimum(declared[1, own], highest)
+        reached = np.isfinite([each.transform.from_real(np.array([-np.inf, np.inf])) for each in plugin.parameters])
+        finite[:, own] = reached.T & (scale[own] == 1)
+        inward[own] = exploring.faces(density, free, finite[:, own])
+        knee[own] = free + _KNEE * inward[own]
+
     for family, own, cause, _ in model.lifetimes:
         times = sample.times_of(cause) * model.factor
         free, few = _initial(family, times), _few(times)
         if not (overrides(family, "rescale") and model.factor == 1 / sample.unit):
             # In the user's unit of time, nothing says that a guess is near or that 1 is a sensible step.
-            free = rescue(family, free, few)
-            scale[own] = natural_scale(family, free, few)
-        anchor[own] = free
-        declared[:, own] = limits[:, own] = free_limits(family)
-        if not overrides(family, "survival_derivatives"):
-            # A family that has worked out its derivatives is trusted to have worked out its limiting cases.
-            lowest, highest = reliable_range(family, free, scale[own], few)
-            limits[:, own] = np.maximum(declared[0, own], lowest), np.minimum(declared[1, own], highest)
-        reached = np.isfinite([each.transform.from_real(np.array([-np.inf, np.inf])) for each in family.parameters])
-        finite[:, own] = reached.T & (scale[own] == 1)
-        inward[own] = faces(family, free, finite[:, own], few)
-        knee[own] = free + _KNEE * inward[own]
+            free = exploring.rescue(family, free, few)
+            scale[own] = exploring.natural_scale(family, free, few)
+        trials = (partial(each, family, few) for each in (exploring.family_density, exploring.family_is_inconsistent))
+        explore(family, own, free, *trials)
+    structure = model.structure
+    if structure.plugin.parameters:
+        probes = (
+            partial(each, structure) for each in (exploring.structure_density, exploring.structure_is_inconsistent)
+        )
+        explore(structure.plugin, layout.structure, exploring.structure_guess(structure), *probes)
     anchor[model.odds] = _log_odds([sample.times_of(each.cause).size for each in model.lifetimes])
-    anchor[layout.cure] = model.structure.link.to_real(_plateau(sample))
-    finite[:, layout.cure] = model.structure.link is UNIT
-    inward[layout.cure] = model.structure.mixes and not model.cure
-    # In a non-mixture the logit is minus the total hazard once that is large, and only ratios of it count.
-    proportional = model.cure and not model.structure.mixes
+    anchor[layout.cure] = structure.link.to_real(_plateau(sample))
+    finite[:, layout.cure] = structure.link is UNIT
+    inward[layout.cure] = structure.mixes and not model.cure
+    if not (structure.has_derivatives or structure.mixes):
+        limits[:, layout.cure] = structure.from_logit(_PLAIN_LOGITS)
+    # With a proportional structure the logit is minus the total hazard once that is large, and only its ratios count.
+    proportional = model.cure and structure.proportional
     logits = (*layout.cure, *range(size)[layout.cure_terms]) if proportional else ()
     bulk = np.eye(size)
     for each in model.regressions:
@@ -89,18 +105,6 @@ def _typical_moves(basis: Basis) -> tuple[Array, Array]:
     centre = drawn_in.mean(axis=1)
     coefficients = np.linalg.pinv(np.linalg.qr((drawn_in.T - centre) / np.sqrt(columns.shape[1]), mode="r"), rcond=0)
     return -centre @ coefficients, np.linalg.solve(basis.to_coefficients, coefficients)
-
-
-def free_limits(family: Distribution) -> tuple[Array, Array]:
-    """The lower and the upper limit of each of the family's transformed parameters."""
-    lower, upper = np.full(len(family.parameters), -np.inf), np.full(len(family.parameters), np.inf)
-    for j, parameter in enumerate(family.parameters):
-        transform = parameter.transform
-        for side, limit in enumerate(parameter.limits):
-            if limit is not None:
-                rising = transform.from_real(np.float64(1)) > transform.from_real(np.float64(0))
-                (upper if side == rising else lower)[j] = transform.to_real(np.float64(limit))
-    return lower, upper
 
 
 def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
@@ -162,16 +166,18 @@ def own_starts(problem: Problem) -> Array:
 
 
 def scattered_starts(model: Model, space: Space, centres: Array, count: int) -> Array:
-    """Points (size, count) spread evenly and repeatably around the `centres`, in the family's parameters."""
+    """Points (size, count) spread evenly and repeatably around the `centres`, in the plugins' parameters."""
+    positions = list(model.free_parameters)
     # Multiples of the powers of this root fill a cube of any dimension evenly.
     root = 2.0
     for _ in range(20):
-        root = (1 + root) ** (1 / (model.shapes + 1))
-    spread = (0.5 + np.outer(root ** -np.arange(1.0, model.shapes + 1), np.arange(1, count + 1))) % 1
+        root = (1 + root) ** (1 / (len(positions) + 1))
+    spread = (0.5 + np.outer(root ** -np.arange(1.0, len(positions) + 1), np.arange(1, count + 1))) % 1
     starts = centres[:, np.arange(count) % centres.shape[1]]
     widths = [_NEAR] if all_override(model.family, "nested") else [_WIDE, _WIDEST] if model.many_shapes else [_WIDE]
-    width = np.resize(widths, count)
-    starts[model.layout.family] += width * (2 * spread - 1) * space.scale[model.layout.family]
+    width = np.tile(np.resize(widths, count), (len(positions), 1))
+    width[model.shapes :] = _WIDE
+    starts[positions] += width * (2 * spread - 1) * space.scale[positions]
     return starts
 
 

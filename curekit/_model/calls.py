@@ -1,4 +1,4 @@
-"""Calls into a family, whose faults are reported under its name."""
+"""Calls into a family or a structure, whose faults are reported under its name."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,24 +7,27 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
-from curekit._errors import CurekitError, FamilyFault, PluginError
+from curekit._contract.structure import Structure
+from curekit._errors import CurekitError, PluginError, PluginFault
+from curekit._registry import noun
 
 
-def call(family: Distribution, method: str, /, *args: Any, **parameters: Any) -> Any:
-    """Call one of the family's methods. Whatever it raises becomes a PluginError."""
+def call(plugin: Distribution | Structure, method: str, /, *args: Any, **parameters: Any) -> Any:
+    """Call one of the plugin's methods. Whatever it raises becomes a PluginError."""
     try:
-        return getattr(family, method)(*args, **parameters)
+        return getattr(plugin, method)(*args, **parameters)
     except CurekitError:
         raise
     except Exception as error:
-        raise fault(family, f"raised {type(error).__name__} in {method}: {error}") from error
+        raise fault(plugin, f"raised {type(error).__name__} in {method}: {error}") from error
 
 
-def fault(family: Distribution, what: str) -> PluginError:
-    return FamilyFault(f"Family '{family.name}' {what.rstrip('.')}.", f"Run `curekit plugins check {family.name}`.")
+def fault(plugin: Distribution | Structure, what: str) -> PluginError:
+    whose = f"{noun(plugin).capitalize()} '{plugin.name}'"
+    return PluginFault(f"{whose} {what.rstrip('.')}.", f"Run `curekit plugins check {plugin.name}`.")
 
 
-def shaped(family: Distribution, method: str, result: Any, shape: tuple[int, ...]) -> Array:
+def shaped(plugin: Distribution | Structure, method: str, result: Any, shape: tuple[int, ...]) -> Array:
     """What a method returned, as floats of the expected shape."""
     if isinstance(result, np.ndarray) and result.shape == shape and result.dtype == float:
         return result
@@ -37,24 +40,24 @@ def shaped(family: Distribution, method: str, result: Any, shape: tuple[int, ...
     found = f"a {type(result).__name__}"
     if isinstance(result, np.ndarray):
         found = f"shape {result.shape}" if result.dtype.kind in "fiu" else f"{result.dtype} values"
-    raise fault(family, f"returned {found} from {method}, not real numbers of shape {shape}")
+    raise fault(plugin, f"returned {found} from {method}, not real numbers of shape {shape}")
 
 
-def to_natural(family: Distribution, free: Sequence[Any] | Array) -> dict[str, Array]:
-    """The family's parameters by name, from their transformed values."""
+def to_natural(plugin: Distribution | Structure, free: Sequence[Any] | Array) -> dict[str, Array]:
+    """The plugin's parameters by name, from their transformed values."""
     try:
-        return {p.name: p.transform.from_real(value) for p, value in zip(family.parameters, free, strict=True)}
+        return {p.name: p.transform.from_real(value) for p, value in zip(plugin.parameters, free, strict=True)}
     except Exception as error:
-        raise fault(family, f"raised {type(error).__name__} in a transform: {error}") from error
+        raise fault(plugin, f"raised {type(error).__name__} in a transform: {error}") from error
 
 
-def to_free(family: Distribution, method: str, natural: Mapping[str, Any]) -> list[Array]:
+def to_free(plugin: Distribution | Structure, method: str, natural: Mapping[str, Any]) -> list[Array]:
     """The transformed values of the parameters that `method` returned."""
     try:
-        return [p.transform.to_real(np.asarray(natural[p.name], dtype=float)) for p in family.parameters]
+        return [p.transform.to_real(np.asarray(natural[p.name], dtype=float)) for p in plugin.parameters]
     except Exception as error:
-        names = ", ".join(p.name for p in family.parameters)
+        names = ", ".join(p.name for p in plugin.parameters)
         raise fault(
-            family,
+            plugin,
             f"must return a number for each of {names} from {method} ({type(error).__name__}: {error})",
         ) from error

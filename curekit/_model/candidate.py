@@ -4,13 +4,14 @@ import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from attrs import frozen
+from attrs import field, frozen
 
 from curekit import _defaults
 from curekit._contract.distribution import Distribution
+from curekit._contract.structure import Structure
 from curekit._errors import CurekitError, InputError, suggest
 from curekit._model.causes import JOIN, Causes, lifetimes
-from curekit._model.structure import Mixture, make_structure
+from curekit._model.structure import Form, make_form
 from curekit._registry import registry
 
 ModelSpec = str | Distribution | Mapping[str, Any]
@@ -23,7 +24,7 @@ _KEYS = ("model", "structure", "label", "cure", "latency", "shares")
 class Candidate:
     label: str
     family: Distribution
-    structure: str = Mixture.name
+    structure: Form = field(factory=make_form)
     cure: str | None = None
     """The formula for the logit of the cure fraction."""
     latency: str | None = None
@@ -35,11 +36,15 @@ class Candidate:
     def formulas(self) -> tuple[str | None, ...]:
         return self.latency, self.cure, self.shares
 
+    @property
+    def plugins(self) -> list[Distribution | Structure]:
+        return [*(each.family for each in lifetimes(self.family)), self.structure.plugin]
+
     def record(self) -> dict[str, Any]:
         """What stored runs and studies keep of it. A study resumes only if this is unchanged."""
         return {
             "model": self.family.name,
-            "structure": self.structure,
+            "structure": self.structure.name,
             "cure": self.cure,
             "latency": self.latency,
             "settings": self.family.settings,
@@ -80,7 +85,7 @@ def resolve_candidates(
                 unused.discard(each.family.name)
         candidates.append(_candidate(keys, {"cure": cure, "latency": latency, "shares": shares}, causes))
     _require_distinct([candidate.label for candidate in candidates], unused)
-    if _formula(cure) and not any(make_structure(c.structure).has_cure for c in candidates):
+    if _formula(cure) and not any(c.structure.has_cure for c in candidates):
         raise InputError("--cure has nothing to act on, since no candidate has a cure fraction. Use --latency.")
     return tuple(candidates)
 
@@ -100,7 +105,7 @@ def listed_models(models: Any, *, mixtures_only: bool = False) -> list[Any]:
     for model in given:
         members = [name for name in _defaults.SETS[model] if name not in named] if is_set(model) else None
         if members and mixtures_only:
-            members = [name for name in members if make_structure(name.partition(":")[2] or Mixture.name).mixes]
+            members = [name for name in members if make_form(name.partition(":")[2] or None).mixes]
         listed += [model] if members is None else members
         named.update(members or ())
     return listed
@@ -110,9 +115,9 @@ def model_names(model: Any) -> tuple[str, str]:
     """A candidate's label and its family's name, without checking either."""
     keys = model if isinstance(model, Mapping) else {"model": model}
     name = str(getattr(keys.get("model"), "name", keys.get("model")))
-    family, _, structure = name.partition(":")
-    structure = keys.get("structure", structure)
-    plain = structure in ("", Mixture.name)
+    family, _, suffix = name.partition(":")
+    structure = getattr(keys.get("structure"), "name", keys.get("structure", suffix))
+    plain = structure in ("", None, _defaults.STRUCTURE)
     return str(keys.get("label") or (family if plain else f"{family}:{structure}")), family
 
 
@@ -122,12 +127,14 @@ def _candidate(keys: Mapping[str, Any], formulas: Mapping[str, str | None], caus
     given, structure = keys["model"], keys.get("structure")
     if isinstance(given, str):
         given, _, suffix = (part.strip() for part in given.partition(":"))
-        if suffix and structure not in (None, suffix):
+        if suffix and getattr(structure, "name", structure) not in (None, suffix):
             raise InputError(f"'{keys['model']}' is also given the structure '{structure}'. Keep one of the two.")
-        structure = suffix or structure
+        structure = structure or suffix
     family = configure(find_family(given, causes), {key: keys[key] for key in keys if key not in _KEYS})
-    form = make_structure(str(structure or Mixture.name))
-    label = str(keys.get("label") or (family.name if form == Mixture() else f"{family.name}:{form.name}"))
+    form = make_form(structure or None)
+    label = str(
+        keys.get("label") or (family.name if form.name == _defaults.STRUCTURE else f"{family.name}:{form.name}")
+    )
     if not form.has_cure and _formula(keys.get("cure")):
         raise InputError(f"'{label}' has no cure fraction, so it cannot take a cure formula.")
     if causes and not form.mixes:
@@ -135,7 +142,7 @@ def _candidate(keys: Mapping[str, Any], formulas: Mapping[str, str | None], caus
     cure, latency, shares = (_formula(keys.get(part, formulas.get(part))) for part in ("cure", "latency", "shares"))
     if shares and len(causes or ()) < 2:
         raise InputError("--shares acts on the odds between competing causes. Name two or more with --causes.")
-    return Candidate(label, family, form.name, cure if form.has_cure else None, latency, shares)
+    return Candidate(label, family, form, cure if form.has_cure else None, latency, shares)
 
 
 def find_family(given: Any, causes: Sequence[str] | None) -> Distribution:

@@ -9,6 +9,7 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Derivatives, Distribution, overrides
+from curekit._contract.structure import Structure
 from curekit._model.calls import call, fault, shaped, to_natural
 from curekit._model.jet import Jet
 
@@ -47,7 +48,7 @@ def family_jet(
             t, log_t = t.repeat(shape[0], axis=0), log_t.repeat(shape[0], axis=0)
         natural = to_natural(family, at[: len(family.parameters)])
         if analytic:
-            jet = _as_jet(family, method, call(family, method, t, log_t, **natural), shape)
+            jet = as_jet(family, method, call(family, method, t, log_t, **natural), shape)
         else:
             jet = Jet(shaped(family, f"log_{kind}", call(family, f"log_{kind}", t, **natural), shape))
         return jet - Jet(stretch) if stretch is not None and kind == "density" else jet
@@ -66,12 +67,12 @@ def family_jet(
     if steps is None:
         return evaluate(channels)
     expected = lacking.get(kind, [])
-    jets = evaluate_each([channels, *_stencil(channels, steps, expected)]) if expected else iter([evaluate(channels)])
+    jets = evaluate_each([channels, *stencil(channels, steps, expected)]) if expected else iter([evaluate(channels)])
     jet = next(jets)
     missing = lacking[kind] = [j for j in range(len(channels)) if j not in jet.first]
     if missing:
-        jet = _complete(
-            jet, jets if missing == expected else evaluate_each(_stencil(channels, steps, missing)), missing, steps
+        jet = complete(
+            jet, jets if missing == expected else evaluate_each(stencil(channels, steps, missing)), missing, steps
         )
     if not jet.value.min() > -_HUGE:
         # Beside a cure fraction, a survival that has vanished has no influence, but its derivatives may overflow.
@@ -81,21 +82,24 @@ def family_jet(
     return jet
 
 
-def _as_jet(family: Distribution, method: str, given: Any, shape: tuple[int, ...]) -> Jet:
+def as_jet(
+    plugin: Distribution | Structure, method: str, given: Any, shape: tuple[int, ...], leading: Sequence[str] = ()
+) -> Jet:
+    """Its channels are those named in `leading`, and then the plugin's parameters."""
     if not isinstance(given, Derivatives):
-        raise fault(family, f"returned a {type(given).__name__} from {method}, not curekit.Derivatives")
-    channel = {parameter.name: j for j, parameter in enumerate(family.parameters)}
+        raise fault(plugin, f"returned a {type(given).__name__} from {method}, not curekit.Derivatives")
+    channel = {name: j for j, name in enumerate([*leading, *(parameter.name for parameter in plugin.parameters)])}
     try:
         first = {channel[name]: entry for name, entry in given.first.items()}
         second = {
             (min(channel[a], channel[b]), max(channel[a], channel[b])): entry for (a, b), entry in given.second.items()
         }
     except (KeyError, ValueError) as error:
-        raise fault(family, f"returned a key from {method} that names no parameter or pair ({error})") from error
-    return Jet(shaped(family, method, given.value, shape), first, second)
+        raise fault(plugin, f"returned a key from {method} that names no parameter or pair ({error})") from error
+    return Jet(shaped(plugin, method, given.value, shape), first, second)
 
 
-def _stencil(channels: Sequence[Array], steps: Sequence[Array], missing: list[int]) -> list[list[Array]]:
+def stencil(channels: Sequence[Array], steps: Sequence[Array], missing: list[int]) -> list[list[Array]]:
     """The points on either side in each missing channel, and then in each pair of them."""
     return [
         [x + sign * steps[j] if j in moved else x for j, x in enumerate(channels)]
@@ -104,7 +108,7 @@ def _stencil(channels: Sequence[Array], steps: Sequence[Array], missing: list[in
     ]
 
 
-def _complete(centre: Jet, neighbours: Iterator[Jet], missing: list[int], steps: Sequence[Array]) -> Jet:
+def complete(centre: Jet, neighbours: Iterator[Jet], missing: list[int], steps: Sequence[Array]) -> Jet:
     """Add the missing derivatives by central differences over the stencil, all of second order."""
     first, second = dict(centre.first), dict(centre.second)
     twice = 2 * centre.value

@@ -10,15 +10,12 @@ from curekit._contract.arrays import Array
 
 Pair = tuple[int, int]
 
-_LARGEST = 200.0
-_SMALLEST_ODDS = np.exp(np.full(1, -_LARGEST))[0]
-
 
 @define(eq=False)  # never changed, but a frozen class is too slow to build in the inner loop
 class Jet:
     """A value, with derivatives keyed by channel and by ordered pair of channels. A missing key is zero.
 
-    A channel is a linear predictor: a transformed parameter, the cure fraction's, or a stretch of time.
+    A channel is a linear predictor: a transformed parameter, the cure fraction, or a stretch of time.
     """
 
     value: Any
@@ -33,14 +30,6 @@ class Jet:
 
     def __sub__(self, other: "Jet") -> "Jet":
         return Jet(self.value - other.value, _less(self.first, other.first), _less(self.second, other.second))
-
-    def __mul__(self, other: "Jet") -> "Jet":
-        left, right = self.map(lambda x: x * other.value), other.map(lambda x: x * self.value)
-        second = _sum(left.second, right.second)
-        for j, by_j in self.first.items():
-            for k, by_k in other.first.items():
-                second = _sum(second, {(min(j, k), max(j, k)): by_j * by_k * (2 if j == k else 1)})
-        return Jet(left.value, _sum(left.first, right.first), second)
 
     def map(self, linear: Callable[[Any], Any]) -> "Jet":
         """The same linear operation applied to the value and every derivative."""
@@ -69,7 +58,7 @@ class Jet:
             for k in channels[position:]:
                 entry = second[j, k] = bent * self.first[k]
                 if (j, k) in self.second:
-                    entry += slope * self.second[j, k]
+                    second[j, k] = entry + slope * self.second[j, k]
         return Jet(value, {j: slope * entry for j, entry in self.first.items()}, second)
 
 
@@ -83,10 +72,12 @@ class Composition:
     inner: Jet
     outer: Array
     """f(inner)."""
-    slope: Array | None
-    curvature: Array | None
+    slope: Any
+    curvature: Any
     """f′ and f″. They are None if f is the identity, or if there are no derivatives."""
     offset: Jet
+    cross: dict[int, Any] = field(factory=dict)
+    """Where f depends on later channels too: the derivatives of f′ in them. Those of f itself are in `offset`."""
 
     @property
     def value(self) -> Array:
@@ -95,7 +86,13 @@ class Composition:
     def expand(self) -> Jet:
         if self.slope is None or self.curvature is None:
             return Jet(self.outer, self.inner.first, self.inner.second) + self.offset
-        return self.inner.compose(self.outer, self.slope, self.curvature) + self.offset
+        jet = self.inner.compose(self.outer, self.slope, self.curvature)
+        jet.second |= {(j, k): by_j * by_k for j, by_j in self.inner.first.items() for k, by_k in self.cross.items()}
+        return jet + self.offset
+
+
+def expanded(term: Jet | Composition) -> Jet:
+    return term.expand() if isinstance(term, Composition) else term
 
 
 def _sum(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
@@ -106,49 +103,8 @@ def _less(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
     return left | {key: left[key] - entry if key in left else -entry for key, entry in right.items()}
 
 
-def exp(x: Jet) -> Jet:
-    value = np.exp(x.value)
-    return x.compose(value, value, value)
-
-
-def expm1(x: Jet) -> Jet:
-    value = np.expm1(x.value)
-    return x.compose(value, value + 1, value + 1) if x.first else Jet(value)
-
-
-def log(x: Jet) -> Jet:
-    return x.compose(np.log(x.value), 1 / x.value, -1 / x.value**2)
-
-
-def log_expit(x: Jet, sign: int) -> Jet:
-    """−log(1 + e^(−sign·x))."""
-    value = -np.logaddexp(0.0, x.value if sign < 0 else -x.value)
-    if not x.first:
-        return Jet(value)
-    minus_rest = np.expm1(value)
-    return x.compose(value, minus_rest if sign < 0 else -minus_rest, minus_rest * np.exp(value))
-
-
 def plus(x: Jet, offset: Jet) -> Composition:
     return Composition(x, x.value, None, None, offset)
-
-
-def log1p_exp_plus(x: Jet, offset: Jet) -> Composition:
-    """log(1 + e^x) + offset, fast for large arrays. Its error is 1e-16 absolute, not relative."""
-    capped = not np.maximum.reduce(x.value, axis=None) < _LARGEST
-    within = np.minimum(x.value, _LARGEST) if capped else x.value
-    if np.minimum.reduce(within, axis=None) > -_LARGEST:
-        odds = np.exp(within)
-    else:
-        # Exponentials that underflow are slow to compute and to multiply, so the smallest become exactly 0.
-        odds = np.exp(np.maximum(within, -_LARGEST))
-        odds -= _SMALLEST_ODDS
-    total = 1 + odds
-    value = np.log(total) + np.maximum(x.value - _LARGEST, 0) if capped else np.log(total)
-    if not x.first:
-        return Composition(x, value, None, None, offset)
-    odds /= total
-    return Composition(x, value, odds, odds / total, offset)
 
 
 def log1m_exp_plus(x: Jet, offset: Jet) -> Composition:

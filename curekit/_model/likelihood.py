@@ -11,10 +11,10 @@ from curekit._contract.arrays import Array
 from curekit._data.batch import Batch, Part, Role, take_rows
 from curekit._model.causes import Causes
 from curekit._model.differences import family_jet
-from curekit._model.jet import Composition, Jet, log_add
+from curekit._model.jet import Composition, Jet, expanded, log_add
 from curekit._model.model import Basis, Model
-from curekit._model.structure import NoCure, Structure
-from curekit._model.sums import Channel, PlainSums, add_regression, expanded, total, used_only
+from curekit._model.structure import Form, Values, no_cure
+from curekit._model.sums import Channel, PlainSums, add_regression, total, used_only
 
 Terms = Iterator[tuple[Part, Jet | Composition, list[Channel]]]
 
@@ -117,9 +117,7 @@ class Likelihood:
         own = channels[: model.shapes + len(model.stretches)]
         values = [channel.at(points) for channel in own]
         own_steps = None if steps is None else [steps[channel.positions[0], :, None] for channel in own]
-        cure = Jet(0.0)
-        if structure.has_cure:
-            cure = Jet(channels[-1].at(points), {} if steps is None else {len(own): 1.0})
+        cure = self._structure_values(channels[len(own) :], len(own), points, steps)
 
         def family(kind: str, t: Any = part.t, log_t: Any = part.log_t) -> Jet:
             if isinstance(model.family, Causes):
@@ -127,16 +125,16 @@ class Likelihood:
             return family_jet(model.family, kind, t, log_t, values, own_steps, self._lacking.setdefault(0, {}))
 
         if part.role is Role.CENSORED:
-            return structure.censored_term(family("survival"), cure)
+            return structure.log_survival(family("survival"), cure)
         if part.role is Role.ENTERED:
-            return -structure.log_survival(family("survival"), cure)
+            return -expanded(structure.log_survival(family("survival"), cure))
         log_s = cache(partial(family, "survival"))
         if part.role is Role.BETWEEN:
             opening = family("survival", part.opening, part.log_opening)
         elif part.role is Role.BEFORE:
             opening = self._log_shares(values, steps is not None)[part.cause - 1 if model.odds else 0]
 
-        def event(structure: Structure) -> Jet | Composition:
+        def event(structure: Form) -> Jet | Composition:
             if part.role is Role.EXACT:
                 return structure.log_density(family("density"), log_s, cure)
             return structure.log_interval(opening, log_s(), cure)
@@ -144,13 +142,22 @@ class Likelihood:
         if part.log_background is None:
             return event(structure)
         # Other causes add their own chance of the event, and within an interval they may come before the model's.
-        inner, background = NoCure() if structure.mixes else structure, Jet(part.log_background)
+        inner, background = no_cure() if structure.mixes else structure, Jet(part.log_background)
         spared = 0.0 if part.role is Role.EXACT else np.log1p(-np.exp(np.minimum(background.value, 0)))
-        alive = inner.log_survival(log_s() if part.role is Role.EXACT else opening, cure)
+        alive = expanded(inner.log_survival(log_s() if part.role is Role.EXACT else opening, cure))
         relative = log_add(expanded(event(inner)) + Jet(spared - background.value), alive)
         # In a mixture the cure fraction can join last, as it joins a survival, which takes half the work.
-        term = structure.censored_term(relative, cure) if structure.mixes else relative
+        term = structure.log_survival(relative, cure) if structure.mixes else relative
         return term + background if isinstance(term, Jet) else evolve(term, offset=term.offset + background)
+
+    def _structure_values(self, channels: list[Channel], first: int, points: Array, steps: Array | None) -> Values:
+        """From the last channels, which are numbered from `first`."""
+        free: list[Any] = [channel.at(points) for channel in channels]
+        own_steps: list[Any] = [steps[channel.positions[0], :, None] for channel in channels if steps is not None]
+        numbers: list[int | None] = [*range(first, first + len(channels))]
+        if not self.model.structure.has_cure:
+            free, own_steps, numbers = [0.0, *free], [0.0, *own_steps], [None, *numbers]
+        return Values(free, None if steps is None else own_steps, numbers)
 
     def _causes(
         self, kind: str, cause: int, t: Array, log_t: Array, values: list[Array], steps: list[Array] | None
@@ -172,9 +179,9 @@ class Likelihood:
         return [each - total for each in odds]
 
     def _channels(self, designs: dict[str, Array]) -> list[Channel]:
-        """The family's parameters, then any stretches of time, and last the cure fraction."""
+        """The family's parameters, then any stretches of time, and last the cure fraction and the structure's own."""
         model = self.model
-        channels = [Channel([j]) for j in range(model.shapes + model.structure.has_cure)]
+        channels = [Channel([j]) for j in range(model.layout.structure.stop)]
         if not designs:
             return channels
         stretches = []

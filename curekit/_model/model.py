@@ -11,13 +11,14 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution
+from curekit._contract.parameter import Parameter
 from curekit._data.sample import Sample
 from curekit._data.seen import Seen
 from curekit._model.calls import call, to_free, to_natural
 from curekit._model.candidate import Candidate
 from curekit._model.causes import STRETCH, Lifetime, all_override, lifetimes
 from curekit._model.population import Population
-from curekit._model.structure import Structure, make_structure
+from curekit._model.structure import Form
 
 PARTS = ("latency", "cure", "shares")
 """What a formula can act on."""
@@ -63,6 +64,8 @@ class Layout(NamedTuple):
     """The family's transformed parameters, at the mean covariates."""
     cure: list[int]
     """The cure fraction on its link's scale, likewise, if the structure has one."""
+    structure: slice
+    """The structure's own transformed parameters."""
     latency_terms: slice
     cure_terms: slice
     share_terms: slice
@@ -106,8 +109,9 @@ class Model:
         return in_unit(self.candidate.family, self.factor)
 
     @cached_property
-    def structure(self) -> Structure:
-        return make_structure(self.candidate.structure, covariates=self.cure is not None)
+    def structure(self) -> Form:
+        form = self.candidate.structure
+        return evolve(form, on_logit=False) if form.proportional and not self.cure else form
 
     @cached_property
     def shapes(self) -> int:
@@ -116,8 +120,8 @@ class Model:
 
     @property
     def many_shapes(self) -> bool:
-        """Whether the family has more than a location and a spread, so that it often has several maxima."""
-        return any(len(each.family.parameters) > 2 for each in self.lifetimes)
+        """Whether the curve has more than a location, a spread and a plateau, so that it often has several maxima."""
+        return bool(self.structure.plugin.parameters) or any(len(each.family.parameters) > 2 for each in self.lifetimes)
 
     @cached_property
     def lifetimes(self) -> Sequence[Lifetime]:
@@ -133,9 +137,16 @@ class Model:
     def layout(self) -> Layout:
         runs = (len(self.lifetimes), 1, len(self.odds))
         terms = [count * len(basis.names) if basis else 0 for count, basis in zip(runs, self.bases, strict=True)]
-        cure, *ends = accumulate([self.shapes, self.structure.has_cure, *terms])
-        latency, on_cure, shares = starmap(slice, pairwise(ends))
-        return Layout(slice(0, cure), list(range(cure, ends[0])), latency, on_cure, shares, ends[-1])
+        cure, *ends = accumulate([self.shapes, self.structure.has_cure, len(self.structure.plugin.parameters), *terms])
+        own, latency, on_cure, shares = starmap(slice, pairwise(ends))
+        return Layout(slice(0, cure), list(range(cure, ends[0])), own, latency, on_cure, shares, ends[-1])
+
+    @cached_property
+    def free_parameters(self) -> dict[int, Parameter]:
+        """The family's and the structure's by position, under the names that are reported."""
+        own = zip(self.structure.plugin.parameters, self.structure.names(self.family), strict=True)
+        renamed = (evolve(parameter, name=name) for parameter, name in own)
+        return dict(enumerate(self.family.parameters)) | dict(enumerate(renamed, self.layout.structure.start))
 
     @property
     def size(self) -> int:
@@ -181,6 +192,7 @@ class Model:
         return (
             *(parameter.name for parameter in self.family.parameters),
             *(["cure"] if self.structure.has_cure else []),
+            *self.structure.names(self.family),
             *(f"{each.name}:{column}" for each in self.regressions for column in each.basis.names),
         )
 
@@ -223,19 +235,20 @@ class Model:
 
     def predictors(self, points: Array, *designs: Array) -> Array:
         """For subjects with these rows of the bases, in the order of `PARTS`: the family's parameters, the cure
-        fraction on its link's scale if there is one, and any effects on the latency, (count, subjects, points). They
-        are linear in the points."""
+        fraction on its link's scale if there is one, the structure's parameters and any effects on the latency,
+        (count, subjects, points). They are linear in the points."""
         rows = dict(zip(PARTS, designs, strict=True))
         values = self._predictors(points[:, None], [rows[each.part] @ points[each.terms] for each in self.regressions])
         return np.array([np.broadcast_to(each, (len(designs[0]), points.shape[1])) for each in values])
 
     def population_at(self, predictors: Sequence[Any]) -> Population:
-        free, others = predictors[: self.shapes], list(predictors[self.shapes :])
-        cure = others.pop(0) if self.structure.has_cure else 0.0
-        return Population.shifted(self.family, self.structure, free, cure, others, self.factor)
+        layout = self.layout
+        cure = [predictors[layout.cure[0]] if layout.cure else 0.0, *predictors[layout.structure]]
+        latency = list(predictors[layout.structure.stop :])
+        return Population.shifted(self.family, self.structure, predictors[layout.family], cure, latency, self.factor)
 
     def _predictors(self, points: Array, effects: Sequence[Any]) -> list[Any]:
-        values = list(points[: self.shapes + self.structure.has_cure])
+        values = list(points[: self.layout.structure.stop])
         for each, effect in zip(self.regressions, effects, strict=False):
             if each.part == "latency":
                 values.append(effect)
@@ -245,7 +258,8 @@ class Model:
 
     def estimates(self, points: Array) -> dict[str, Array]:
         """Natural values at the mean covariates, in the unit of time of the fit, and the coefficients."""
-        values = dict(zip(self.names, points, strict=True)) | to_natural(self.family, points[self.layout.family])
+        values = dict(zip(self.names, points, strict=True))
+        values |= {each.name: each.transform.from_real(points[j]) for j, each in self.free_parameters.items()}
         for each in self.regressions:
             values |= zip(self.names[each.terms], each.basis.to_coefficients @ points[each.terms], strict=True)
         if self.structure.has_cure:

@@ -5,24 +5,25 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution, overrides, solve_log_survival
 from curekit._model.calls import call, fault, shaped, to_natural
 from curekit._model.causes import STRETCH, Causes, lifetimes
 from curekit._model.jet import Jet
-from curekit._model.structure import NoCure, Structure
+from curekit._model.structure import Form, Values, no_cure
 
 # Below this log-survival, 1 − S has too few digits left to be handed to a quantile function.
 _DEEP_TAIL = -20.0
 # Looked up by whether a subject is cured, which is faster than a mask that cannot be predicted.
 _NEVER = np.array([0.0, np.inf])
+_NO_VALUES = Values([0.0])
 
 
-def _finite_link(cure: Any) -> Any:
-    """A cure fraction of exactly 0 or 1 as one that differs from it by less than any float shows."""
-    return np.nan_to_num(cure, nan=np.nan, posinf=690.0, neginf=-690.0)
+def _finite_link(free: Sequence[Any]) -> Values:
+    """With a cure fraction of exactly 0 or 1 as one that differs from it by less than any float shows."""
+    return Values([np.nan_to_num(free[0], nan=np.nan, posinf=690.0, neginf=-690.0), *free[1:]])
 
 
 def _positive(times: Array) -> Array:
@@ -38,10 +39,10 @@ class Population:
     """
 
     family: Distribution
-    structure: Structure
+    structure: Form
     parameters: Mapping[str, Any]
-    cure: Any = field(converter=_finite_link)
-    """The cure fraction on the scale of the structure's link."""
+    cure: Values
+    """Of the structure."""
     speed: Any = 1.0
     """The family's time for each unit of the user's."""
 
@@ -49,15 +50,15 @@ class Population:
     def shifted(
         cls,
         family: Distribution,
-        structure: Structure,
+        structure: Form,
         free: Any,
-        cure: Any,
+        cure: Sequence[Any],
         latency: Any = None,
         factor: float = 1.0,
     ) -> "Population":
-        """From the family's transformed parameters and `latency`, the covariates' effect on the latency.
+        """`free` are the family's transformed parameters, and `cure` the structure's `Values.free`.
 
-        With competing causes, that is a list of the effect on each.
+        `latency` is the covariates' effect on the latency. With competing causes, it is a list of the effect on each.
         """
         free, speed, stretches = list(free), factor, {}
         effects = () if latency is None else latency if isinstance(latency, list) else [latency]
@@ -69,7 +70,11 @@ class Population:
                 stretches[STRETCH + each.tag] = effect
             elif not each.family.covariate_parameters:
                 speed = factor * np.exp(-effect)
-        return cls(family, structure, to_natural(family, free) | stretches, cure, speed)
+        return cls(family, structure, to_natural(family, free) | stretches, _finite_link(cure), speed)
+
+    def susceptible(self) -> "Population":
+        """With the family's own distribution."""
+        return evolve(self, structure=no_cure(), cure=_NO_VALUES)
 
     @np.errstate(all="ignore")
     def by_cause(self) -> list[tuple[Array, "Population"]]:
@@ -78,28 +83,35 @@ class Population:
         assert isinstance(family, Causes)
         speeds = (self.speed * np.exp(-self.parameters.get(STRETCH + each.tag, 0.0)) for each in family.lifetimes)
         return [
-            (uncured + log_share, Population(each.family, NoCure(), each.untagged(self.parameters), 0.0, speed))
+            (uncured + log_share, Population(each.family, no_cure(), each.untagged(self.parameters), _NO_VALUES, speed))
             for each, log_share, speed in zip(family.lifetimes, family.log_shares(self.parameters), speeds, strict=True)
         ]
 
     @np.errstate(all="ignore")
     def log_cure(self) -> Array:
-        return self.structure.log_cure(self.cure)
+        return self.structure.log_cure(self.cure.free[0])
 
     @np.errstate(all="ignore")
     def log_survival(self, t: Array) -> Array:
         """For times from 0 to infinity."""
         if np.size(t) and np.min(t) > 0 and np.max(t) < np.inf:
-            return self.structure.log_survival(Jet(self._family("log_survival", t)), Jet(self.cure)).value
+            return self.structure.log_survival(Jet(self._family("log_survival", t)), self.cure).value
         inside = (t > 0) & (t < np.inf)
-        log_s = np.where(inside, self._family("log_survival", np.where(inside, t, 1.0)), -np.inf)
-        return np.where(t == 0, 0.0, self.structure.log_survival(Jet(log_s), Jet(self.cure)).value)
+        found = self.structure.log_survival(Jet(self._family("log_survival", np.where(inside, t, 1.0))), self.cure)
+        return np.where(inside, found.value, np.where(t == 0, 0.0, self.log_cure()))
 
     @np.errstate(all="ignore")
     def log_density(self, t: Array) -> Array:
         """For positive, finite times."""
         log_f = Jet(self._family("log_density", t) + np.log(self.speed))
-        return self.structure.log_density(log_f, lambda: Jet(self._family("log_survival", t)), Jet(self.cure)).value
+        return self.structure.log_density(log_f, lambda: Jet(self._family("log_survival", t)), self.cure).value
+
+    @np.errstate(all="ignore")
+    def log_event_later(self, t: Array) -> Array:
+        """log(S − cure), with no subtraction to lose its digits on the plateau."""
+        log_s = self.susceptible().log_survival(t)
+        later = self.structure.log_interval(Jet(log_s), Jet(np.full_like(log_s, -np.inf)), self.cure).value
+        return np.where(log_s == -np.inf, -np.inf, later)
 
     @np.errstate(all="ignore")
     def time_at(self, log_survival: Array) -> Array:

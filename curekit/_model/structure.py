@@ -1,80 +1,32 @@
-"""The ways in which a cure fraction and a family make a population.
+"""A cure structure as the engine uses it: on the scale of a search, with derivatives, and known by what it does.
 
-Arguments called `log_s` and `log_f` are the family's; results are the population's. `cure` is the cure
-fraction on the scale of the structure's `link`.
+Arguments called `log_s` and `log_f` are the family's, and results are the population's.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
+from curekit import _defaults
 from curekit._contract.arrays import Array
+from curekit._contract.distribution import Distribution, overrides
 from curekit._contract.parameter import UNIT, Transform
-from curekit._errors import InputError, suggest
-from curekit._model.jet import Composition, Jet, exp, expm1, log, log1m_exp_plus, log1p_exp_plus, log_expit, plus
+from curekit._contract.structure import Structure
+from curekit._errors import PluginError
+from curekit._model.calls import call, fault, shaped, to_natural
+from curekit._model.differences import as_jet, complete, stencil
+from curekit._model.jet import Composition, Jet, expanded, log1m_exp_plus, log_add, plus
+from curekit._registry import registry
 
-
-class Structure(ABC):
-    name: ClassVar[str]
-    has_cure: ClassVar[bool] = True
-    mixes: ClassVar[bool] = True
-    """Whether each subject is either cured or has a lifetime drawn from the family."""
-
-    @property
-    def link(self) -> Transform:
-        return UNIT
-
-    @abstractmethod
-    def log_survival(self, log_s: Jet, cure: Jet) -> Jet: ...
-
-    @abstractmethod
-    def log_density(self, log_f: Jet, log_s: Callable[[], Jet], cure: Jet) -> Jet | Composition:
-        """`log_s` is called only if it is needed."""
-
-    @abstractmethod
-    def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Composition:
-        """The log of the probability of an event within an interval."""
-
-    @abstractmethod
-    def family_log_survival(self, log_survival: Array, cure: Array) -> Array:
-        """The inverse of `log_survival`. It is −∞ at and below the cure fraction."""
-
-    def censored_term(self, log_s: Jet, cure: Jet) -> Jet | Composition:
-        """`log_survival`, in whichever form is quickest to sum."""
-        return self.log_survival(log_s, cure)
-
-    def log_cure(self, cure: Array) -> Array:
-        return self.log_survival(Jet(-np.inf), Jet(cure)).value
-
-
-def _log_mass(log_s_opening: Jet, log_s_closing: Jet) -> Composition:
-    return log1m_exp_plus(log_s_closing - log_s_opening, log_s_opening)
-
-
-@frozen
-class Mixture(Structure):
-    """S = cure + (1 − cure)·S*."""
-
-    name = "mixture"
-
-    def log_survival(self, log_s: Jet, cure: Jet) -> Jet:
-        return self.censored_term(log_s, cure).expand()
-
-    def censored_term(self, log_s: Jet, cure: Jet) -> Composition:
-        return log1p_exp_plus(log_s - cure, log_expit(cure, 1))
-
-    def log_density(self, log_f: Jet, log_s: Callable[[], Jet], cure: Jet) -> Composition:
-        return plus(log_f, log_expit(cure, -1))
-
-    def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Composition:
-        return log1m_exp_plus(log_s_closing - log_s_opening, log_s_opening + log_expit(cure, -1))
-
-    def family_log_survival(self, log_survival: Array, cure: Array) -> Array:
-        cured = np.minimum(self.log_cure(cure) - log_survival, 0)
-        return np.minimum(log_survival + np.log(-np.expm1(cured)) + np.logaddexp(0, cure), 0)
+_LOG_S, _CURE = 0, 1  # the first channels of a structure's own jets
+_STEP = 3e-4  # of log S*, for finite differences, which so never cross 0
+_NEAR_ONE, _VANISHED = -1e-100, -1e100  # beyond these, such a step has no square
+_NARROW = 1e-6  # a smaller fall in log S keeps too few digits, so an interval is taken from the slope
+_NONE = -600.0  # a logit that stands for a cure fraction of 0
+_TRIAL_LOG_S, _TRIAL_LOGITS = -np.geomspace(1e-3, 30, 8), np.array([[-3.0], [-0.6], [1.4]])
 
 
 def _to_log_log(share: Any) -> Array:
@@ -88,63 +40,210 @@ def _from_log_log(free: Any) -> Array:
 _LOG_LOG = Transform(_to_log_log, _from_log_log, "in (0, 1)")
 
 
-@frozen
-class NonMixture(Structure):
-    """S = cure^(1 − S*).
+class Values(NamedTuple):
+    """Where a structure is evaluated."""
 
-    Without a plateau the fit runs along a ridge on which −log(cure) grows as the family's hazard shrinks.
-    That ridge is straight in log(−log cure), so that is the link unless covariates need the logit.
-    """
+    free: Sequence[Any]
+    """The cure fraction on the scale of the link, which is 0 if there is none, and the transformed parameters."""
+    steps: Sequence[Any] | None = None
+    """For finite differences in each. With None, no derivatives are found."""
+    channels: Sequence[int | None] = ()
+    """Of each, in the jets that are returned. They come after all of the family's."""
 
-    name = "nonmixture"
-    mixes = False
-    logit: bool = True
+
+@frozen(eq=False, slots=False)
+class Form:
+    plugin: Structure
+    on_logit: bool = True
+    """Whether covariates act on the cure fraction, so that its link must be the logit."""
+    careful: bool = False
+    """Whether to keep the digits of a mixture's survival near 1, and a cure fraction of 0, at some cost in speed."""
+
+    @property
+    def name(self) -> str:
+        return self.plugin.name
+
+    @property
+    def has_cure(self) -> bool:
+        return bool(self.plugin.has_cure)
+
+    def same(self, other: "Form") -> bool:
+        return type(self.plugin) is type(other.plugin) and self.name == other.name
+
+    @cached_property
+    def mixes(self) -> bool:
+        """Whether each subject is either cured or has a lifetime drawn from the family."""
+        uncured = UNIT.from_real(-_TRIAL_LOGITS) if self.has_cure else 1.0
+        return bool(np.allclose(np.exp(self._trial("slope")), uncured, rtol=1e-9, atol=0))
+
+    @cached_property
+    def proportional(self) -> bool:
+        """Whether the hazard is in proportion to −log(cure).
+
+        Without a plateau, a fit then runs along a ridge on which that grows as the family's hazard shrinks.
+        """
+        share = self._trial("survival") / np.logaddexp(0, -_TRIAL_LOGITS)
+        return self.has_cure and bool(np.allclose(share, share[0], rtol=1e-9, atol=0))
 
     @property
     def link(self) -> Transform:
-        return UNIT if self.logit else _LOG_LOG
+        """That ridge is straight in log(−log cure), which is the link unless covariates need the logit."""
+        return _LOG_LOG if not self.on_logit and self.proportional else UNIT
 
-    def _total_hazard(self, cure: Jet) -> Jet:
-        return -log_expit(cure, 1) if self.logit else exp(-cure)
+    @cached_property
+    def has_derivatives(self) -> bool:
+        return overrides(self.plugin, "survival_derivatives") and overrides(self.plugin, "slope_derivatives")
 
-    def log_survival(self, log_s: Jet, cure: Jet) -> Jet:
-        return self._total_hazard(cure) * expm1(log_s)
+    @cached_property
+    def made_careful(self) -> "Form":
+        return evolve(self, careful=True) if self.mixes else self
 
-    def log_density(self, log_f: Jet, log_s: Callable[[], Jet], cure: Jet) -> Jet:
-        total = self._total_hazard(cure)
-        return log(total) + log_f + total * expm1(log_s())
+    def names(self, family: Distribution) -> list[str]:
+        """Of its own parameters. One that the family has too is told apart by the structure's name."""
+        taken = {parameter.name for parameter in family.parameters}
+        return [each.name + f"[{self.name}]" * (each.name in taken) for each in self.plugin.parameters]
 
-    def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Composition:
-        within = self._total_hazard(cure) * exp(_log_mass(log_s_opening, log_s_closing).expand())
-        return log1m_exp_plus(-within, self.log_survival(log_s_opening, cure))
+    def logit(self, cure: Any) -> Any:
+        """Of a cure fraction on the link's scale."""
+        if self.link is UNIT:
+            return cure
+        total = np.exp(-cure)
+        return -total - np.log(-np.expm1(-total))
 
-    def family_log_survival(self, log_survival: Array, cure: Array) -> Array:
-        return np.log1p(np.maximum(log_survival / self._total_hazard(Jet(cure)).value, -1))
+    def from_logit(self, logit: Any) -> Any:
+        return logit if self.link is UNIT else -np.log(np.logaddexp(0, -logit))
+
+    def log_cure(self, cure: Any) -> Array:
+        if not self.has_cure:
+            return np.full(np.shape(cure), -np.inf)
+        if self.link is _LOG_LOG:
+            return -np.exp(-cure)
+        return -np.logaddexp(0, -(np.where(cure < _NONE, -np.inf, cure) if self.careful else cure))
+
+    def log_survival(self, log_s: Jet, values: Values) -> Jet | Composition:
+        if self.careful:
+            found = call(self.plugin, "log_survival", log_s.value, np.exp(self.log_cure(values.free[0])))
+            return Jet(np.asarray(found, dtype=float))
+        return self._composed("survival", log_s, values)
+
+    def log_density(self, log_f: Jet, log_s: Callable[[], Jet], values: Values) -> Jet | Composition:
+        """`log_s` is called only if it is needed."""
+        if self.mixes:
+            return plus(log_f, self._log_uncured(values))
+        slope = self._composed("slope", log_s(), values)
+        return evolve(slope, offset=slope.offset + log_f) if isinstance(slope, Composition) else slope + log_f
+
+    def log_interval(self, opening: Jet, closing: Jet, values: Values) -> Jet | Composition:
+        """The log of the probability of an event between two values of log S*."""
+        if self.mixes:
+            return log1m_exp_plus(closing - opening, opening + self._log_uncured(values))
+        before, after = (expanded(self._composed("survival", each, values)) for each in (opening, closing))
+        fall = after - before
+        narrow = fall.value > -_NARROW
+        if not narrow.any():
+            return log1m_exp_plus(fall, before)
+        mass, middle = log1m_exp_plus(closing - opening, opening).expand(), log_add(opening, closing) - Jet(np.log(2))
+        by_slope = expanded(self._composed("slope", middle, values)) + mass
+        return log1m_exp_plus(fall, before).expand().only(~narrow) + by_slope.only(narrow)
+
+    def family_log_survival(self, log_survival: Array, values: Values) -> Array:
+        """The inverse of `log_survival`. It is −∞ at and below the cure fraction."""
+        logit, *own = self.logit(values.free[0]), *values.free[1:]
+        shape = np.broadcast_shapes(*map(np.shape, (log_survival, logit, *own)))
+        found = call(
+            self.plugin, "inverse", np.broadcast_to(log_survival, shape), logit, **to_natural(self.plugin, own)
+        )
+        return np.minimum(shaped(self.plugin, "inverse", found, shape), 0)
+
+    def at(self, kind: str, log_s: Any, logit: Any, *own: Any, order: int = 0) -> Jet:
+        """The plugin's log-`kind` ("survival" or "slope"), with such derivatives as it gives, in its arguments."""
+        plugin, method = self.plugin, f"{kind}_derivatives"
+        shape = np.broadcast(log_s, logit, *own).shape
+        log_s = log_s if np.shape(log_s) == shape else np.broadcast_to(log_s, shape)
+        named = method if self.has_derivatives else f"log_{kind}"
+        try:
+            given = getattr(plugin, method)(log_s, logit, order, **to_natural(plugin, own))
+        except Exception as error:
+            raise fault(plugin, f"raised {type(error).__name__} in {named}: {error}") from error
+        if np.shape(getattr(given, "value", log_s)) != shape:
+            given = evolve(given, value=self._spread(named, given.value, shape))
+        jet = as_jet(plugin, named, given, shape, ("log_s", "cure"))
+        return jet if order else Jet(jet.value)
+
+    def _spread(self, method: str, value: Any, shape: tuple[int, ...]) -> Array:
+        """A result need not depend on every argument."""
+        try:
+            return np.broadcast_to(value, shape)
+        except ValueError:
+            raise fault(self.plugin, f"returned shape {np.shape(value)} from {method}, not {shape}") from None
+
+    @np.errstate(all="ignore")
+    def _trial(self, kind: str) -> Array:
+        """NaN for a structure with parameters, whose nature may change with them, and for one that raises."""
+        nothing = np.full((_TRIAL_LOGITS.size, _TRIAL_LOG_S.size), np.nan)
+        try:
+            return nothing if self.plugin.parameters else self.at(kind, _TRIAL_LOG_S, _TRIAL_LOGITS).value
+        except PluginError:
+            return nothing
+
+    def _log_uncured(self, values: Values) -> Jet:
+        if not self.has_cure:
+            return Jet(0.0)
+        value = -np.logaddexp(0.0, values.free[0])
+        if values.steps is None or (k := values.channels[0]) is None:
+            return Jet(value)
+        minus_cure = np.expm1(value)
+        return Jet(value, {k: minus_cure}, {(k, k): minus_cure * np.exp(value)})
+
+    def _composed(self, kind: str, log_s: Jet, values: Values) -> Jet | Composition:
+        logit, *own = self.logit(values.free[0]), *values.free[1:]
+        jet = self.at(kind, log_s.value, logit, *own, order=0 if values.steps is None else 2)
+        if jet.value is log_s.value:
+            return log_s
+        if values.steps is None:
+            return jet
+        # How fast the logit moves with the link's scale.
+        total = None if self.link is UNIT else np.exp(-values.free[0])
+        pace = 1.0 if total is None else -total / np.expm1(-total)
+        channels = {j: k for j, k in enumerate(values.channels, _CURE) if k is not None}
+        if missing := [j for j in (_LOG_S, *channels) if j not in jet.first]:
+            jet = self._completed(
+                kind, jet, [log_s.value, logit, *own], [values.steps[0] * pace, *values.steps[1:]], missing
+            )
+        first, second = jet.first, jet.second
+        if total is not None:
+            bend = first[_CURE] * pace * (pace * np.exp(-total) - 1)
+            second[_CURE, _CURE] = second.get((_CURE, _CURE), 0.0) * pace * pace + bend
+            second[_LOG_S, _CURE] = second.get((_LOG_S, _CURE), 0.0) * pace
+            first[_CURE] = first[_CURE] * pace
+        offset = Jet(
+            0.0,
+            {k: first[j] for j, k in channels.items()},
+            {(channels[j], channels[k]): entry for (j, k), entry in second.items() if j in channels and k in channels},
+        )
+        if not log_s.first:
+            return Jet(jet.value, offset.first, offset.second)
+        cross = {k: second[_LOG_S, j] for j, k in channels.items() if (_LOG_S, j) in second}
+        return Composition(log_s, jet.value, first[_LOG_S], second.get((_LOG_S, _LOG_S), 0.0), offset, cross)
+
+    def _completed(self, kind: str, jet: Jet, arguments: list[Any], steps: list[Any], missing: list[int]) -> Jet:
+        log_s = np.clip(given := arguments[0], _VANISHED, _NEAR_ONE)
+        arguments, steps = [log_s, *arguments[1:]], [-_STEP * log_s, *steps]
+        around = (self.at(kind, *each, order=2) for each in stencil(arguments, steps, missing))
+        centre = jet if np.array_equal(log_s, given) else self.at(kind, *arguments, order=2)
+        return evolve(complete(centre, around, missing, steps), value=jet.value)
 
 
-@frozen
-class NoCure(Structure):
-    """S = S*."""
-
-    name = "nocure"
-    has_cure = False
-
-    def log_survival(self, log_s: Jet, cure: Jet) -> Jet:
-        return log_s
-
-    def log_density(self, log_f: Jet, log_s: Callable[[], Jet], cure: Jet) -> Jet:
-        return log_f
-
-    def log_interval(self, log_s_opening: Jet, log_s_closing: Jet, cure: Jet) -> Composition:
-        return _log_mass(log_s_opening, log_s_closing)
-
-    def family_log_survival(self, log_survival: Array, cure: Array) -> Array:
-        return log_survival
+def make_form(given: Structure | str | None = None) -> Form:
+    """Of a structure or its name. With none, the default."""
+    return _built_in(_defaults.STRUCTURE) if given is None else Form(registry().structure(given))
 
 
-def make_structure(name: str, *, covariates: bool = True) -> Structure:
-    """The structure of that name. `covariates` says whether any act on the cure fraction."""
-    structures = {item.name: item for item in (Mixture(), NonMixture(logit=covariates), NoCure())}
-    if name not in structures:
-        raise InputError(f"No cure structure is called '{name}'. {suggest(name, structures)}")
-    return structures[name]
+def no_cure() -> Form:
+    """The form that leaves a family as it is."""
+    return _built_in(_defaults.NO_CURE)
+
+
+@cache
+def _built_in(name: str) -> Form:
+    return Form(registry().built_in(name))

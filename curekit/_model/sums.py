@@ -7,7 +7,7 @@ from attrs import define
 
 from curekit._contract.arrays import Array
 from curekit._data.batch import Part
-from curekit._model.jet import Composition, Jet
+from curekit._model.jet import Composition, Jet, expanded
 
 
 @define(eq=False)
@@ -26,10 +26,6 @@ class Channel:
         if len(self.design) == 1:
             return (self.design[0].T @ points[self.positions]).T
         return (points[self.positions].T[:, None, :] @ self.design)[:, 0]
-
-
-def expanded(term: Jet | Composition) -> Jet:
-    return term.expand() if isinstance(term, Composition) else term
 
 
 def used_only(part: Part, term: Jet | Composition) -> Jet:
@@ -94,6 +90,10 @@ class PlainSums:
             for k in channels[position:]:
                 self._add((j, k), bent.sum(first[k]))
         self._add((last, last), curved.sum(first[last] * first[last]))
+        for k, entry in term.cross.items():
+            crossed = _Weights(part.weight * entry)
+            for j in channels:
+                self._add((j, k), crossed.sum(first[j]))
 
     def result(self) -> tuple[Array, Array, Array]:
         """The value, the gradient and the information."""

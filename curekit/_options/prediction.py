@@ -50,7 +50,7 @@ NEW = Option("new", "FILE", "A data file with the covariates of subjects to pred
              usual="the average over the fitted subjects", python="It may be a data frame or a mapping.")
 MODELS = Option("models", "A,B", "The models to predict from.", NAMES, usual="all")
 LEVEL = Option("level", "LEVEL", "The intervals' level.", NUMBER, 0.95, check=partial(values.share, usual=0.95))
-FAMILIES = Option("families", "", "For a run that was loaded, instances of the families that are not installed.",
+FAMILIES = Option("families", "", "For a run that was loaded, any families and structures that are not installed.",
                   PYTHON_ONLY)
 AVERAGE = Option("average", " ", "Add the average, by Akaike weights, of the models that were not rejected.", SWITCH,
                  check=values.flag)

@@ -11,11 +11,9 @@ from typing import Any
 
 import cloudpickle
 
-from curekit._contract.distribution import Distribution
-from curekit._contract.statistic import Statistic
 from curekit._errors import CurekitError, InputError
 from curekit._parallel.pool import Task, WorkerPool
-from curekit._registry import registry
+from curekit._registry import Plugin, registry
 
 CONNECT_SECONDS = 10.0
 WORKER_SECONDS = 30.0
@@ -133,7 +131,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         self.packages: dict[str, str] = {}
 
     def reducer_override(self, value: Any) -> Any:
-        source = registry().source_of(value) if isinstance(value, Distribution | Statistic) else None
+        source = registry().source_of(value) if isinstance(value, Plugin) else None
         if source and source.version != "unknown":
             self.packages[source.package] = source.version
         return super().reducer_override(value)

@@ -3,15 +3,17 @@
 from typing import Any
 
 from curekit._contract.distribution import overrides
-from curekit._registry import Entry, Registry, Source
+from curekit._registry import Entry, Registry, Source, noun
 
 
 def describe_plugins(registry: Registry) -> dict[str, list[dict[str, Any]]]:
-    """The families, the statistics, the names that are claimed twice and the plugins that did not load."""
+    """The plugins of each kind, the names that are claimed twice and the plugins that did not load."""
+    kinds = (registry.families, registry.structures, registry.statistics)
     return {
-        "families": [_family(entry) for entry in _by_name(registry.families)],
+        "families": [_with_parameters(entry, "density_derivatives") for entry in _by_name(registry.families)],
+        "structures": [_with_parameters(entry, "slope_derivatives") for entry in _by_name(registry.structures)],
         "statistics": [{"name": entry.item.name, **_source(entry.source)} for entry in _by_name(registry.statistics)],
-        "clashes": [*_clashes("family", registry.families), *_clashes("statistic", registry.statistics)],
+        "clashes": [clash for entries in kinds for clash in _clashes(entries)],
         "failures": [{**_source(failure.source), "reason": failure.reason} for failure in registry.failures],
     }
 
@@ -24,18 +26,20 @@ def _source(source: Source) -> dict[str, str]:
     return {"package": source.package, "version": source.version, "entry_point": source.entry_point}
 
 
-def _family(entry: Entry) -> dict[str, Any]:
-    family = entry.item
+def _with_parameters(entry: Entry, derivatives: str) -> dict[str, Any]:
+    plugin = entry.item
     return {
-        "name": family.name,
-        "parameters": [parameter.name for parameter in family.parameters],
-        "fast_path": overrides(family, "density_derivatives") and overrides(family, "survival_derivatives"),
+        "name": plugin.name,
+        "parameters": [parameter.name for parameter in plugin.parameters],
+        "fast_path": overrides(plugin, derivatives) and overrides(plugin, "survival_derivatives"),
         **_source(entry.source),
     }
 
 
-def _clashes(kind: str, entries: tuple[Entry, ...]) -> list[dict[str, Any]]:
+def _clashes(entries: tuple[Entry, ...]) -> list[dict[str, Any]]:
     claims: dict[str, list[dict[str, str]]] = {}
     for entry in _by_name(entries):
         claims.setdefault(entry.item.name, []).append(_source(entry.source))
-    return [{"kind": kind, "name": name, "claimed_by": by} for name, by in claims.items() if len(by) > 1]
+    return [
+        {"kind": noun(entries[0].item), "name": name, "claimed_by": by} for name, by in claims.items() if len(by) > 1
+    ]

@@ -6,22 +6,23 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from curekit import _defaults
 from curekit._errors import InputError
 from curekit._registry import registry
 
 _FILES = {
     "pyproject.toml": "pyproject.toml.in",
     "README.md": "README.md.in",
-    "src/$module/__init__.py": "family.py.in",
-    "tests/test_$module.py": "test_family.py.in",
+    "src/$module/__init__.py": "$kind.py.in",
+    "tests/test_$module.py": "test_$kind.py.in",
 }
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*")
 _LONGEST_NAME = 40
 
 
-def write_package(name: str, folder: Path) -> Path:
-    """Write a package with a family called `name` into a new or empty folder. Returns the family's file."""
-    words = _words(name)
+def write_package(name: str, folder: Path, kind: str = "family") -> Path:
+    """Write a package with a family or a structure called `name` into a new or empty folder. Returns its source."""
+    words = _words(name, kind)
     try:
         existed = folder.exists()
         if existed and (not folder.is_dir() or any(folder.iterdir())):
@@ -41,13 +42,13 @@ def write_package(name: str, folder: Path) -> Path:
 def _write(folder: Path, words: dict[str, str]) -> None:
     for target, source in _FILES.items():
         path = folder / Template(target).substitute(words)
-        template = (files(__package__) / "templates" / source).read_text(encoding="utf-8")
+        template = (files(__package__) / "templates" / Template(source).substitute(words)).read_text(encoding="utf-8")
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(Template(template).substitute(words), encoding="utf-8")
 
 
-def _words(name: str) -> dict[str, str]:
-    """What the templates call the family, its class, its module and its package."""
+def _words(name: str, kind: str) -> dict[str, str]:
+    """What the templates call the plugin, its class, its module and its package."""
     if not _NAME.fullmatch(name) or len(name) > _LONGEST_NAME:
         raise InputError(
             f"{name!r} cannot name a plugin. Start with a letter, and use at most {_LONGEST_NAME} letters "
@@ -55,14 +56,17 @@ def _words(name: str) -> dict[str, str]:
         )
     parts = re.split("[-_]", name.lower())
     module = "_".join(["curekit", *parts])
-    for entry in registry().families:
+    for entry in (*registry().families, *registry().structures):
         if entry.item.name == name:
             raise InputError(f"The name '{name}' is taken by plugin {entry.source}. Choose another.")
-    if module in ("curekit_families", "curekit_statistics"):
+    if module in ("curekit_families", "curekit_statistics", "curekit_structures"):
         raise InputError(f"The module '{module}' is part of curekit. Choose another name.")
     return {
         "name": name,
-        "family": "".join(part.capitalize() for part in parts) + "Family",
+        "kind": kind,
+        "candidate": name if kind == "family" else f"{_defaults.MODELS[0]}:{name}",
+        "rival": _defaults.MODELS[0],
+        "type": "".join(part.capitalize() for part in [*parts, kind]),
         "module": module,
         "package": module.replace("_", "-"),
     }

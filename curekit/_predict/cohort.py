@@ -4,34 +4,20 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array
-from curekit._model.jet import Jet
 from curekit._model.model import Model
-from curekit._model.structure import Mixture
 from curekit._predict.outlook import DETERMINED, Linear, LogQuantity, Outlook, log_mean
 
 _NO_CURE = -9.2  # the logit of 0.0001
-_ZERO = -600.0  # a Population holds a cure fraction of 0 as a finite logit below this
 _SAME = 1e-13  # effects on the latency that differ by no more than rounding, as when all are given one level
 _STEP = 1e-4
 _VALUES_AT_ONCE = 250_000
 
 
-@frozen
-class _PreciseMixture(Mixture):
-    """Slower than the likelihood's, but it keeps its digits where S is near 1, and allows cure = 0."""
-
-    def log_survival(self, log_s: Jet, cure: Jet) -> Jet:
-        logit = np.where(cure.value < _ZERO, -np.inf, cure.value)
-        log_cured, log_uncured = -np.logaddexp(0, -logit), -np.logaddexp(0, logit)
-        fallen = np.exp(log_uncured) * np.expm1(log_s.value)
-        far = np.logaddexp(log_cured, log_uncured + log_s.value)
-        return Jet(np.where(fallen > -0.5, np.log1p(fallen), far))
-
-
 @frozen(eq=False)
 class Cohort(Outlook):
     """Each subject is described by a few coordinates, however many coefficients there are: the family's
-    transformed parameters, the cure fraction on its link's scale, and the effect on each cause's latency."""
+    transformed parameters, the cure fraction on its link's scale, the structure's parameters, and the effect on each
+    cause's latency."""
 
     model: Model
     unit: float
@@ -109,11 +95,10 @@ class Cohort(Outlook):
 
     def _at(self, quantity: LogQuantity, t: Array, coordinates: Array, shared: slice) -> Array:
         model, own = self.model, self.model.odds.start
-        latency = model.shapes + model.structure.has_cure
+        latency = model.layout.structure.stop
         effects = (each if np.ptp(each) > _SAME else each[:1] for each in coordinates[latency:, :, None])
         population = model.population_at(
             [*coordinates[:own, shared, None], *coordinates[own:latency, :, None], *effects]
         )
-        if model.structure == Mixture():
-            population = evolve(population, structure=_PreciseMixture())
+        population = evolve(population, structure=model.structure.made_careful)
         return np.broadcast_to(quantity(population, t), (coordinates.shape[1], t.shape[1]))

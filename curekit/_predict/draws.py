@@ -91,7 +91,7 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
     drawn = in_users_terms(model, points)
     estimate = np.array([transform.from_real(value) for transform, value in zip(transforms, free, strict=True)])
     log_cure = None
-    if model.structure.has_cure and not model.structure.mixes and not estimate[model.layout.cure] > 1e-300:
+    if model.structure.proportional and not estimate[model.layout.cure] > 1e-300:
         log_cure = None if model.cure else model.structure.log_cure(np.hstack([point, points])[model.layout.cure][0])
     for j in np.flatnonzero(fixed):
         # The end of its range, which the run reports, in place of wherever the search stopped on the way there.
@@ -142,12 +142,17 @@ def _rebuilds(fit: Restored, estimate: Array, log_cure: Array | None) -> bool:
     free[layout.cure] = (
         model.structure.link.to_real(estimate[layout.cure]) if log_cure is None else fit.point[layout.cure]
     )
+    free[layout.structure] = [
+        transform_of(model, model.names[j]).to_real(estimate[j]) for j in range(model.size)[layout.structure]
+    ]
     for each in model.regressions:
         free[each.intercepts] += each.basis.centre @ estimate[each.terms]
     # Where the subjects lie apart from the centres, an end of the range could stand for some and not for others.
     if model.regressions and not np.isfinite(free[[j for each in model.regressions for j in each.intercepts]]).all():
         return False
-    population = Population.shifted(family, model.structure, free[layout.family], free[layout.cure].sum())
+    population = Population.shifted(
+        family, model.structure, free[layout.family], [free[layout.cure].sum(), *free[layout.structure]]
+    )
     gaps = np.exp(population.log_survival(times)) - central_survival(model, fit.point, times)
     return bool((np.abs(gaps) < _SAME_CURVE).all())
 

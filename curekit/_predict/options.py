@@ -9,9 +9,11 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
+from curekit._contract.structure import Structure
 from curekit._errors import InputError, PluginError, suggest
 from curekit._model.candidate import find_family
 from curekit._model.causes import JOIN
+from curekit._model.structure import Form
 from curekit._registry import registry
 from curekit._results.records import StoredFit
 from curekit._results.run import Run
@@ -19,7 +21,7 @@ from curekit._results.run import Run
 AVERAGE = "average"
 MAX_TIMES = 100_000
 
-Families = Distribution | Iterable[Distribution] | Mapping[str, Distribution] | None
+Families = Distribution | Structure | Iterable[Distribution | Structure] | Mapping[str, Distribution | Structure] | None
 """Instances, which are matched by name, or a mapping from the models' labels to instances."""
 
 
@@ -101,27 +103,42 @@ def choose_models(fitted: Sequence[StoredFit], models: str | Iterable[str] | Non
 
 def choose_family(label: str, name: str, given: Families, run: Run) -> Distribution:
     """The user's instance, or else the one that was fitted, or else the installed one."""
-    if not isinstance(given, Mapping):
-        items = (
-            [] if given is None else given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        )
-        given = {family.name: family for family in map(registry().family, items)}
+    given = _by_name(given, Distribution)
     causes = run.summary.settings.causes
     if label in given or name in given:
         return find_family(given.get(label, given.get(name)), causes)
     if label in run.families:
         return run.families[label]
     return find_family(
-        [given.get(each) or _installed(label, each) for each in (name.split(JOIN) if causes else [name])], causes
+        [given.get(each) or _installed(label, each, "family") for each in (name.split(JOIN) if causes else [name])],
+        causes,
     )
 
 
-def _installed(label: str, name: str) -> Distribution:
+def choose_structure(label: str, name: str, given: Families, run: Run) -> Form:
+    """Likewise."""
+    return Form(
+        _by_name(given, Structure).get(name) or run.structures.get(label) or _installed(label, name, "structure")
+    )
+
+
+def _by_name(given: Families, kind: type) -> dict[str, Any]:
+    """The families or the structures among those given."""
+    if not isinstance(given, Mapping):
+        items = (
+            [] if given is None else given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        )
+        found = (item if isinstance(item, Structure) else registry().family(item) for item in items)
+        return {item.name: item for item in found if isinstance(item, kind)}
+    return {name: item for name, item in given.items() if isinstance(item, Structure) == (kind is Structure)}
+
+
+def _installed(label: str, name: str, kind: str) -> Any:
     try:
-        return registry().family(name)
+        return getattr(registry(), kind)(name)
     except InputError:
         lead = (
-            f"'{label}' needs the family '{name}', which is not installed. Install its plugin, leave it out "
+            f"'{label}' needs the {kind} '{name}', which is not installed. Install its plugin, leave it out "
             "with --models, or in Python pass an instance: families=[...]."
         )
         raise PluginError(" ".join([lead, *map(str, registry().failures)])) from None

@@ -2,15 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._model.jet import Jet
 from curekit._model.population import Population
-from curekit._model.structure import NoCure
 
 if TYPE_CHECKING:
     from curekit._predict.background import Background
@@ -110,10 +108,7 @@ def log_cure(population: Population, t: Array) -> Array:
 
 
 def log_event_later(population: Population, t: Array) -> Array:
-    """log(S − cure), with no subtraction to lose its digits on the plateau."""
-    log_s: Any = evolve(population, structure=NoCure()).log_survival(t)
-    later = population.structure.log_interval(Jet(log_s), Jet(-np.inf), Jet(population.cure)).value
-    return np.where(log_s == -np.inf, -np.inf, later)
+    return population.log_event_later(t)
 
 
 def log_incidence(position: int, population: Population, t: Array) -> Array:

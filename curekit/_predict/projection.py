@@ -23,7 +23,15 @@ from curekit._predict.average import Average, akaike_weights
 from curekit._predict.background import Background
 from curekit._predict.cohort import Cohort
 from curekit._predict.general_population import GeneralPopulation, time_unit
-from curekit._predict.options import AVERAGE, Families, choose_family, choose_models, listed_times, numbers
+from curekit._predict.options import (
+    AVERAGE,
+    Families,
+    choose_family,
+    choose_models,
+    choose_structure,
+    listed_times,
+    numbers,
+)
 from curekit._predict.outlook import Outlook
 from curekit._predict.stored_fit import Restored, restore
 from curekit._results.records import Comparison, StoredFit, StoredFormula
@@ -234,7 +242,8 @@ def _restored(run: Run, stored: StoredFit, sample: Sample, families: Families) -
     label = stored.model
     try:
         family = choose_family(label, stored.record.family, families, run)
-        return restore(label, stored.record, family, sample)
+        structure = choose_structure(label, stored.record.structure, families, run)
+        return restore(label, stored.record, family, structure, sample)
     except CurekitError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:

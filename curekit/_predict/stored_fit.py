@@ -21,7 +21,7 @@ from curekit._model.calls import call
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import PARTS, Basis, Model
-from curekit._model.structure import Structure
+from curekit._model.structure import Form
 from curekit._predict.cohort import Cohort
 from curekit._results.document import plain
 from curekit._results.records import FitRecord, StoredCurve, StoredFormula
@@ -38,7 +38,7 @@ def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
     return FitRecord(
         family=candidate.family.name,
         settings=dict(candidate.family.settings),
-        structure=candidate.structure,
+        structure=candidate.structure.name,
         link=link_name(model.structure),
         latency=_part(candidate.latency, model.latency, sample),
         cure=_part(candidate.cure, model.cure, sample),
@@ -59,7 +59,7 @@ def central_survival(model: Model, point: Array, times: Array) -> Array:
     return np.exp(model.population(point, ()).log_survival(times))
 
 
-def link_name(structure: Structure) -> str | None:
+def link_name(structure: Form) -> str | None:
     """The scale of the cure fraction: its logit, or −log(−log cure)."""
     if not structure.has_cure:
         return None
@@ -126,14 +126,14 @@ class Restored:
         return Cohort.of(self.model, self.sample.unit, self.point, self.spread, self.flat, *designs)
 
 
-def restore(label: str, record: FitRecord, family: Distribution, sample: Sample) -> Restored:
+def restore(label: str, record: FitRecord, family: Distribution, structure: Form, sample: Sample) -> Restored:
     current = plain(dict(family.settings))
     if changed := {key: value for key, value in record.settings.items() if current.get(key) != value}:
         family = call(family, "with_settings", **changed)
     stored = {part: formula for part in PARTS if (formula := getattr(record, part))}
     designs = {part: _design(label, formula, sample) for part, formula in stored.items()}
     bases = {part: _basis(designs[part], formula) for part, formula in stored.items()}
-    model = Model(Candidate(label, family, record.structure), record.time_factor, **bases)
+    model = Model(Candidate(label, family, structure), record.time_factor, **bases)
     if model.names != record.names:
         raise _changed(model, f"has the parameters {', '.join(model.names)}", ", ".join(record.names))
     if link_name(model.structure) != record.link:
@@ -176,7 +176,7 @@ def _basis(design: Design, part: StoredFormula) -> Basis:
 
 def _changed(model: Model, now: str, then: str) -> PluginError:
     return PluginError(
-        f"With the present family '{model.family.name}', '{model.label}' {now}, but the stored fit has "
-        f"{then}. The family or the run has changed since. Install the version that run.json names, or fit "
-        "the model again."
+        f"With the present family '{model.family.name}' and structure '{model.structure.name}', '{model.label}' {now}, "
+        f"but the stored fit has {then}. A plugin or the run has changed since. Install the version that run.json "
+        "names, or fit the model again."
     )

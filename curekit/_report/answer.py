@@ -8,7 +8,6 @@ from collections.abc import Iterable
 
 from curekit import _defaults
 from curekit._describe.cure import LEAST_CURE
-from curekit._model.structure import NoCure
 from curekit._report.wording import count, decision, fixed, listed, number, p_equals, percent
 from curekit._results.records import (
     NOT_SHOWN,
@@ -137,7 +136,7 @@ def _misfitted(model: ModelResult, verdict: GroupVerdict, alpha: float) -> str:
 
 
 def _cure(summary: Summary, model: ModelResult) -> str:
-    if model.structure == NoCure.name:
+    if "cure" not in model.parameters:
         return f"Cure fraction: none, since {model.name} has no cured class."
     text = f"Cure fraction under {model.name}: {fixed(model.cure_fraction, 3)}"
     if model.formulas.cure:

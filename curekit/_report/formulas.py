@@ -8,12 +8,11 @@ import numpy as np
 
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import Transform
+from curekit._contract.structure import Structure
 from curekit._model.calls import fault
 from curekit._model.causes import STRETCH, lifetimes
 from curekit._model.model import Basis, Model
 
-_STRUCTURES = {"mixture": "cure + (1 - cure)*({})", "nonmixture": "cure^(1 - ({}))", "nocure": "{}"}
-_BY_LOG_CURE = "EXP(log_cure*(1 - ({})))"
 _PROBES = np.array([-2.3, -0.4, 0.0, 0.7, 3.1])
 
 
@@ -49,24 +48,31 @@ def scale(transform: Transform) -> Scale:
     return Scale(to_real.format("x"), to_real, from_real)
 
 
-def family_formula(family: Distribution) -> str | None:
-    """None if it is only inherited by a family that has changed the survival."""
-    owners = [getattr(family, "__dict__", {}), *map(vars, type(family).__mro__)]
+def own_formula(plugin: Distribution | Structure) -> str | None:
+    """None if it is only inherited by a plugin that has changed the survival."""
+    owners = [getattr(plugin, "__dict__", {}), *map(vars, type(plugin).__mro__)]
     if "formula" not in next(own for own in owners if "formula" in own or "log_survival" in own):
         return None
     try:
-        formula = family.formula
+        formula = plugin.formula
     except Exception as error:
-        raise fault(family, f"raised {type(error).__name__} in formula: {error}") from error
+        raise fault(plugin, f"raised {type(error).__name__} in formula: {error}") from error
     return formula if isinstance(formula, str) and formula.strip() else None
 
 
 def survival_formula(model: Model, *, by_log_cure: bool) -> str | None:
     """Of the whole population. Where the family gives none, S0(t) stands for its survival."""
-    structure = _BY_LOG_CURE if by_log_cure else _STRUCTURES.get(model.structure.name)
-    if not model.lifetimes[0].cause:
-        return structure and structure.format(family_formula(model.candidate.family) or "S0(t)")
-    return structure and structure.format(" + ".join(f"{share}*({own})" for _, share, own in _causes(model)))
+    plugin, outer = model.structure.plugin, own_formula(model.structure.plugin)
+    if outer is None:
+        return None
+    if by_log_cure:
+        outer = re.sub(r"^cure\^(\(.*\))$", r"EXP(log_cure*\1)", outer)
+    inner = own_formula(model.candidate.family) or "S0(t)"
+    if model.lifetimes[0].cause:
+        inner = " + ".join(f"{share}*({own})" for _, share, own in _causes(model))
+    names = zip(plugin.parameters, model.structure.names(model.family), strict=True)
+    words = {each.name: f"{{{name}}}" for each, name in names if name != each.name} | {"S0": f"({inner})"}
+    return inner if outer == "S0" else re.sub(r"\w+", lambda word: words.get(word[0], word[0]), outer)
 
 
 def incidence_formulas(model: Model) -> Iterator[tuple[str, str]]:
@@ -81,7 +87,7 @@ def _causes(model: Model) -> Iterator[tuple[str, str, str]]:
     for each, own_odds in zip(lifetimes(model.candidate.family), odds, strict=True):
         names = [parameter.name for parameter in each.family.parameters]
         names += ["t"] * any(stretch.cause == each.cause for stretch in model.stretches)
-        formula = family_formula(each.family) or f"S{each.cause}(t)"
+        formula = own_formula(each.family) or f"S{each.cause}(t)"
         pieces = re.split(rf"\b({'|'.join(map(re.escape, names))})\b", formula)
         pieces[1::2] = (f"{{{name}{each.tag}}}" for name in pieces[1::2])
         yield each.tag, f"{own_odds}/({' + '.join(odds)})", "".join(pieces)

@@ -21,7 +21,7 @@ from curekit._predict.predictions import predictions
 from curekit._predict.projection import Projection, rejected
 from curekit._report.assumptions import projection_notes
 from curekit._report.characters import printable
-from curekit._report.formulas import covariate_formulas, family_formula, incidence_formulas, scale, survival_formula
+from curekit._report.formulas import covariate_formulas, incidence_formulas, own_formula, scale, survival_formula
 from curekit._report.wording import all_warnings, listed
 from curekit._results import frames
 from curekit._results.records import Comparison, ParameterResult
@@ -222,7 +222,7 @@ def _model_notes(projection: Projection, key: Key, each: Spread) -> Iterator[tup
     if formula := survival_formula(model, by_log_cure=each.log_cure is not None):
         yield "S(t)", formula
     yield from incidence_formulas(model)
-    if not (formula and all(family_formula(each.family) for each in lifetimes(model.candidate.family))):
+    if not (formula and all(own_formula(each.family) for each in lifetimes(model.candidate.family))):
         lacking = f"family '{model.family.name}'" if formula else f"structure '{model.structure.name}'"
         yield "formula", f"The {lacking} gives no formula. See its documentation, or take the curve from `curves`."
     yield from ((f"{name} for a subject", text) for name, text in covariate_formulas(model, each.transforms))

@@ -7,6 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from curekit._contract.distribution import Distribution
+from curekit._contract.structure import Structure
 from curekit._data.life_table import LifeTable
 from curekit._data.sample import Sample
 from curekit._results.records import StoredFit, Summary
@@ -29,7 +30,8 @@ class Run:
     `observed`. Each has a `group` column, which is null without `by`. A table without rows may be absent.
     With a life table there are `net_survival` and `life_table` too, and the last has no groups."""
     families: Mapping[str, Distribution] = field(factory=dict)
-    """The candidates' families by label. A run that was loaded has none."""
+    structures: Mapping[str, Structure] = field(factory=dict)
+    """The candidates' plugins by label. A run that was loaded has none."""
 
     def sample(self, group: str | None) -> Sample:
         """A group's subjects, as they were analysed."""

@@ -30,7 +30,7 @@ _MOST_HELD_REPLICATES = 50_000
 
 def make_record(plan: Plan, folder: Path, stored: Record | None) -> Record:
     """The record of the plan, if it agrees with the one that is stored."""
-    families = [family for setting in plan.settings for family in setting.families]
+    plugins = [plugin for setting in plan.settings for plugin in setting.plugins]
     with malformed(folder):
         seed = stored["seed"] if stored else seed_or_new(None)
         seconds = {key: float(stored["seconds"][key]) if stored else 0.0 for key in ("wall", "cpu")}
@@ -40,7 +40,7 @@ def make_record(plan: Plan, folder: Path, stored: Record | None) -> Record:
         "name": plan.name,
         "seed": seed if plan.seed is None else plan.seed,
         "settings": plan.record(),
-        "versions": plain(versions(families, plan.method.statistics)),
+        "versions": plain(versions([*plugins, *plan.method.statistics])),
         "seconds": seconds,
     }
     if stored:

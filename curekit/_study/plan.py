@@ -12,6 +12,7 @@ from attrs import frozen
 from curekit._analysis.settings import BootstrapSettings
 from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
+from curekit._contract.structure import Structure
 from curekit._model.candidate import Candidate
 from curekit._model.causes import lifetimes
 from curekit._results.document import plain
@@ -42,11 +43,10 @@ class Setting:
     """With competing causes, those of each candidate whose time to the event holds the truth's."""
 
     @property
-    def families(self) -> tuple[Distribution, ...]:
-        """The truth's, then the candidates', cause by cause."""
-        true = [each.family for each in self.truth.components] or [self.truth.family]
-        whole = (*true, *(each.family for each in self.candidates))
-        return tuple(each.family for family in whole for each in lifetimes(family))
+    def plugins(self) -> list[Distribution | Structure]:
+        """The truth's, then the candidates'."""
+        true = [each.family for each in self.truth.components or lifetimes(self.truth.family)]
+        return [*true, self.truth.structure.plugin, *(plugin for each in self.candidates for plugin in each.plugins)]
 
     @property
     def weighted(self) -> bool:

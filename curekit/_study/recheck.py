@@ -10,10 +10,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from curekit._contract.distribution import Distribution
-from curekit._contract.statistic import Statistic
 from curekit._errors import InputError
-from curekit._registry import registry
+from curekit._registry import Plugin, registry
 from curekit._study.folder import Record, malformed
 from curekit._study.one_run import Task, run_task
 from curekit._study.plan import Plan, Setting
@@ -36,8 +34,8 @@ def require_same_numbers(plan: Plan, folder: Path, stored: Record, record: Recor
     change = f"was run under {' and '.join(old)}, and this is {' and '.join(new)}"
     runs, checked = None, set()
     for setting in plan.settings:
-        used: list[Distribution | Statistic] = [*setting.families, *plan.method.statistics]
-        foreign = tuple(item.name if _foreign(item) else None for item in used)
+        used: list[Plugin] = [*setting.plugins, *plan.method.statistics]
+        foreign = tuple(None if registry().is_built_in(item) else item.name for item in used)
         if not changed and (not any(foreign) or foreign in checked):
             continue
         runs = read_runs(folder) if runs is None else runs
@@ -68,11 +66,6 @@ def _repeats(plan: Plan, setting: Setting, seed: int, run: int, rows: pa.Table) 
     before = rows.filter(np.equal(rows["run"], run))
     again = runs_table(run_task(Task(setting, plan.method, seed, [run])).rows)
     return np.allclose(_numbers(before), _numbers(again), 1e-3, 1e-4, equal_nan=True)
-
-
-def _foreign(item: Distribution | Statistic) -> bool:
-    source = registry().source_of(item)
-    return source is None or source.package != "curekit"
 
 
 def _numbers(rows: pa.Table) -> list[np.ndarray]:

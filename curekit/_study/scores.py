@@ -15,7 +15,7 @@ from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
 from curekit._describe.cure import cure_fraction
 from curekit._fit.estimates import Estimate, covariance
-from curekit._fit.nesting import same_family
+from curekit._fit.nesting import embedded_structure, same_family, structure_route
 from curekit._fit.observed import Fit, observed_batch
 from curekit._fit.problem import Problem
 from curekit._model.calls import call, to_free, to_natural
@@ -92,6 +92,10 @@ def _true_values(truth: Truth, model: Model, sample: Sample) -> Iterator[tuple[s
             values = {name: own.pop(name + lifetime.tag) for name in lifetime.untagged(truth.parameters)}
             own |= lifetime.tagged(_moved(lifetime.family, values, at_mean, at_zero))
     yield from ((name, float(value)) for name, value in own.items())
+    route = structure_route(truth.form, model.structure) or []
+    natural = embedded_structure(route, model.structure, truth.structure_parameters)
+    for name, parameter in zip(model.names[model.layout.structure], model.structure.plugin.parameters, strict=True):
+        yield name, float(natural[parameter.name])
     if odds or (truth.shares and model.structure.has_cure):
         weights = np.exp([0.0, *odds.values()])
         yield from zip(truth.shares, np.round((1 - cure) * weights / weights.sum(), 12).tolist(), strict=True)

@@ -12,7 +12,6 @@ from attrs import frozen
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
 from curekit._bootstrap.p_values import lowest_aic_kept
 from curekit._fit.observed import BOUNDARY, FAILED
-from curekit._model.structure import NoCure
 from curekit._study.scores import CURE
 
 Row = dict[str, Any]
@@ -141,7 +140,7 @@ def _estimates(setting: _SettingRows) -> Iterator[Row]:
         true, error, covered = (rows[f"{kind}.{name}"] for kind in ("true", "error", "covered"))
         bias, square = _mean(error), _mean(error**2)
         rmse = math.sqrt(square["mean"])
-        fixed_at_zero = name == CURE and setting.record["models"][model]["structure"] == NoCure.name
+        fixed_at_zero = name == CURE and (error == -true).all() and covered.isna().all()
         coverage = _share((covered[:0] if fixed_at_zero else covered) == 1)
         yield {
             "model": model,

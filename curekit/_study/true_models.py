@@ -8,11 +8,10 @@ import pandas as pd
 
 from curekit import _values as values
 from curekit._contract.arrays import Array
-from curekit._fit.nesting import contains
+from curekit._fit.nesting import contains, structure_route
 from curekit._model.candidate import Candidate
 from curekit._model.causes import lifetimes
 from curekit._model.model import PARTS
-from curekit._model.structure import Mixture, NoCure, NonMixture
 from curekit._study.coefficients import linear_predictor
 from curekit._study.truth import Truth
 
@@ -31,7 +30,8 @@ def true_models(truth: Truth, candidates: Sequence[Candidate]) -> list[Candidate
                 _expresses(getattr(candidate, part), frame, linear_predictor(truth.effects, part, covariates, cause))
                 for part, cause in product(PARTS, range(len(truth.causes or ()) + 1))
             ]
-        if all(expressed) and _allows(candidate.structure, truth) and contains(candidate.family, truth.family):
+        allowed = structure_route(truth.form, candidate.structure) is not None
+        if all(expressed) and allowed and contains(candidate.family, truth.family):
             found.append(candidate)
     return found
 
@@ -55,10 +55,9 @@ def nested_pairs(truth: Truth, candidates: Sequence[Candidate]) -> tuple[tuple[s
     frame = pd.DataFrame(truth.draw_covariates(np.random.default_rng(0), _SUBJECTS))
 
     def within(inner: Candidate, outer: Candidate) -> bool:
-        structures = (inner.structure, outer.structure)
         formulas = ((_columns(own, frame), other) for own, other in zip(inner.formulas, outer.formulas, strict=True))
         return (
-            (structures[0] == structures[1] or structures == (NoCure.name, Mixture.name))
+            structure_route(inner.structure, outer.structure) is not None
             and contains(outer.family, inner.family)
             and all(_expresses(formula, frame, column) for columns, formula in formulas for column in columns.T)
         )
@@ -66,12 +65,6 @@ def nested_pairs(truth: Truth, candidates: Sequence[Candidate]) -> tuple[tuple[s
     return tuple(
         sorted((a.label, b.label) for a, b in permutations(candidates, 2) if within(a, b) and not within(b, a))
     )
-
-
-def _allows(structure: str, truth: Truth) -> bool:
-    if not truth.cure:
-        return structure != NonMixture.name
-    return structure == truth.structure != NoCure.name
 
 
 def _columns(formula: str | None, frame: pd.DataFrame) -> Array:

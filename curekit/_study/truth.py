@@ -16,7 +16,7 @@ from curekit._model.calls import fault, to_free
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.causes import Causes, lifetimes
 from curekit._model.population import Population
-from curekit._model.structure import Mixture, NoCure, make_structure
+from curekit._model.structure import Form, make_form, no_cure
 from curekit._results.document import plain
 from curekit._study.background import Background, parse_background, possible_ages
 from curekit._study.blend import Blend, Component
@@ -47,9 +47,11 @@ class Truth:
 
     label: str
     family: Distribution
-    structure: str
+    structure: Form
     parameters: Mapping[str, float]
     """Those of the lifetimes."""
+    own: Mapping[str, float]
+    """The structure's, under the names that a fit reports."""
     shares: Mapping[str, float]
     """Of all subjects, for each competing cause."""
     cure: float
@@ -68,13 +70,25 @@ class Truth:
     def causes(self) -> tuple[str, ...] | None:
         return self.family.labels if isinstance(self.family, Causes) else None
 
+    @property
+    def form(self) -> Form:
+        """The structure in effect: a mixture in which nobody is cured has no cure."""
+        return no_cure() if self.structure.mixes and not self.cure else self.structure
+
+    @property
+    def structure_parameters(self) -> dict[str, float]:
+        """Under the structure's own names."""
+        return {
+            each.name: value for each, value in zip(self.structure.plugin.parameters, self.own.values(), strict=True)
+        }
+
     def content(self) -> dict[str, Any]:
         """All that the data depend on. The seeds derive from it, so its form is part of the stored format."""
         return {
             "model": [each.content() for each in self.components] or self.family.name,
             "settings": plain(self.family.settings),
-            "structure": self.structure,
-            "parameters": {**self.parameters, **self.shares},
+            "structure": self.structure.name,
+            "parameters": {**self.parameters, **self.own, **self.shares},
             "cure": self.cure,
             "covariates": {name: each.content() for name, each in self.covariates.items()},
             "coefficients": {effect.name: effect.value for effect in self.effects},
@@ -99,14 +113,14 @@ class Truth:
         cure = UNIT.to_real(self.cure) if self.cure else 0.0
         if (shift := linear_predictor(self.effects, "cure", covariates)) is not None:
             cure = cure + shift
-        structure = make_structure(self.structure if self.cure else NoCure.name)
         free = list(to_free(self.family, "parameters", {**self.parameters, **log_odds(self.family, self.shares)}))
         for cause, position in enumerate(range(len(self.parameters), len(free)), start=2):
             if (shift := linear_predictor(self.effects, "shares", covariates, cause)) is not None:
                 free[position] = free[position] + shift
         shifts = [linear_predictor(self.effects, "latency", covariates, each.cause) for each in lifetimes(self.family)]
         latency = [0.0 if each is None else each for each in shifts] if self.causes else shifts[0]
-        return Population.shifted(self.family, structure, free, cure, latency)
+        own = to_free(self.structure.plugin, "parameters", self.structure_parameters)
+        return Population.shifted(self.family, self.form, free, [cure, *own], latency)
 
     def mean_cure(self, covariates: Mapping[str, Array], weights: Array | None) -> float:
         """Of these subjects, or of those whom they stand for."""
@@ -139,8 +153,8 @@ def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
             "Make the other deaths a cause of their own."
         )
     if _is_blend(keys["model"], causes):
-        blend, structure = _blend(keys["model"]), make_structure(str(keys.get("structure", Mixture.name)))
-        model = Candidate(blend.name, blend, structure.name)
+        blend = _blend(keys["model"])
+        model = Candidate(blend.name, blend, make_form(keys.get("structure")))
     else:
         own = {**settings, "model": keys["model"], "structure": keys.get("structure")}
         [model] = resolve_candidates([own], causes=causes)
@@ -150,11 +164,14 @@ def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
     if not cure and any(effect.part == "cure" for effect in effects):
         raise InputError("There are coefficients for the cure fraction, but nobody is cured. Give 'cure'.")
     parameters = values.table(keys.get("parameters", {}), "'parameters'")
+    numbers = _parameters(parameters, model.family, model.structure)
+    of_structure = {name: numbers.pop(name) for name in model.structure.names(model.family)}
     return Truth(
         values.label(keys.get("label", model.label)),
         model.family,
         model.structure,
-        _parameters(parameters, model.family),
+        numbers,
+        of_structure,
         parse_shares(parameters, model.family, cure),
         cure,
         covariates,
@@ -199,7 +216,7 @@ def _blend(tables: Sequence[Any]) -> Blend:
                 raise InputError("A component of a blend cannot have competing causes. Give it one family.")
             own = family_settings(keys.get("model"), keys, "a component", ("model", "parameters", "share", "shift"))
             [model] = resolve_candidates([{**own, **({"model": keys["model"]} if "model" in keys else {})}])
-            if model.structure != Mixture.name:
+            if not model.structure.same(make_form()):
                 raise InputError("A component has no structure of its own. Give 'structure' beside 'model'.")
             share, shift = (
                 values.number(keys.get("share", 1), "'share'"),
@@ -208,7 +225,9 @@ def _blend(tables: Sequence[Any]) -> Blend:
             if share <= 0 or shift < 0:
                 raise InputError("'share' must be positive, and 'shift' cannot be negative.")
             components.append(
-                Component(model.family, _parameters(keys.get("parameters", {}), model.family), share, shift)
+                Component(
+                    model.family, _parameters(keys.get("parameters", {}), model.family, model.structure), share, shift
+                )
             )
     if abs((total := sum(each.share for each in components)) - 1) > 1e-6:
         raise InputError(f"The shares of the components of 'model' add up to {total:g}. They must add up to 1.")
@@ -217,39 +236,41 @@ def _blend(tables: Sequence[Any]) -> Blend:
     return Blend(components)
 
 
-def _cure(given: Any, structure: str) -> float:
-    if structure == NoCure.name:
+def _cure(given: Any, structure: Form) -> float:
+    if not structure.has_cure:
         if given is not None and values.number(given, "'cure'"):
-            raise InputError(f"The structure '{structure}' has no cure fraction. Leave 'cure' out.")
+            raise InputError(f"The structure '{structure.name}' has no cure fraction. Leave 'cure' out.")
         return 0.0
     if given is None:
         raise InputError("'cure' is missing. Give the cure fraction, such as 0.3, or 0 for none.")
     cure = values.number(given, "'cure'")
-    if not 0 <= cure < 1 or (cure == 0 and structure != Mixture.name):
-        least = "at least" if structure == Mixture.name else "above"
+    if not 0 <= cure < 1 or (cure == 0 and not structure.mixes):
+        least = "at least" if structure.mixes else "above"
         raise InputError(f"'cure' is a share, so it must be {least} 0 and below 1, not {cure:g}.")
     return cure
 
 
-def _parameters(given: Any, family: Distribution) -> dict[str, float]:
-    """Those of the lifetimes. Any shares of causes are passed over."""
+def _parameters(given: Any, family: Distribution, structure: Form) -> dict[str, float]:
+    """Those of the lifetimes and of the structure. Any shares of causes are passed over."""
     numbers, odds = values.table(given, "'parameters'"), family.odds if isinstance(family, Causes) else []
-    known, shares = [each.name for each in family.parameters if each.name not in odds], share_names(family)
+    ranges = {each.name: each.transform for each in family.parameters if each.name not in odds}
+    ranges |= zip(structure.names(family), (each.transform for each in structure.plugin.parameters), strict=True)
+    known, shares = list(ranges), share_names(family)
+    whose = family.name + f":{structure.name}" * bool(structure.plugin.parameters)
     for name in numbers:
         if name not in (*known, *shares):
             hint = "Give it beside the parameters." if name == "cure" else suggest(name, [*known, *shares])
             if name.endswith("]") and not name.endswith(tuple(each.tag for each in lifetimes(family) if each.tag)):
                 hint += " The label of a competing cause must be listed in 'causes'."
-            raise InputError(f"'{family.name}' has no parameter '{name}'. {hint}")
+            raise InputError(f"'{whose}' has no parameter '{name}'. {hint}")
     if missing := [name for name in known if name not in numbers]:
-        raise InputError(f"'{family.name}' needs a value for each of its parameters: add {', '.join(missing)}.")
+        raise InputError(f"'{whose}' needs a value for each of its parameters: add {', '.join(missing)}.")
     natural = {name: values.number(numbers[name], f"The parameter '{name}'") for name in known}
-    with np.errstate(all="ignore"):
-        free = to_free(family, "parameters", natural | dict.fromkeys(odds, 0.0))
-    for parameter, value in zip(family.parameters, free, strict=True):
-        if not np.isfinite(value):
+    for name, value in natural.items():
+        with np.errstate(all="ignore"):
+            inside = np.isfinite(ranges[name].to_real(np.float64(value)))
+        if not inside:
             raise InputError(
-                f"The parameter '{parameter.name}' of '{family.name}' is {natural[parameter.name]:g}, "
-                f"outside its range ({parameter.transform.name})."
+                f"The parameter '{name}' of '{whose}' is {value:g}, outside its range ({ranges[name].name})."
             )
     return natural

@@ -6,7 +6,7 @@ from curekit._model.candidate import resolve_candidates
 
 def test_names_structures_and_formulas():
     models = ["weibull", "weibull:nocure", {"model": "gamma", "label": "plain", "cure": "1"}]
-    found = [(c.label, c.structure, c.cure, c.latency) for c in resolve_candidates(models, "age", "~ arm")]
+    found = [(c.label, c.structure.name, c.cure, c.latency) for c in resolve_candidates(models, "age", "~ arm")]
     assert found == [
         ("weibull", "mixture", "age", "arm"),
         ("weibull:nocure", "nocure", None, "arm"),

@@ -10,6 +10,7 @@ from curekit._data.kinds.rounded import Rounded
 from curekit._model.candidate import resolve_candidates
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model, make_basis
+from curekit._model.structure import make_form
 from tests import oracle
 from tests.samples import regression_frame, sample_of
 
@@ -38,7 +39,7 @@ class StretchedWeibull(PlainWeibull):
 
 def likelihood_of(sample, family, structure, covariates):
     formula = "arm + age" if covariates else None
-    cure = None if structure == "nocure" else formula
+    cure = formula if make_form(structure).has_cure else None
     (candidate,) = resolve_candidates([{"model": family, "structure": structure}], cure, formula)
     model = Model(candidate, 1.0, make_basis(formula, sample), make_basis(cure, sample))
     batch = make_batch(sample.seen, 1.0, keep_subjects=covariates)

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.special import logit
 
 from curekit._model.population import Population
-from curekit._model.structure import make_structure
+from curekit._model.structure import Values, make_form
 from curekit._registry import registry
 from tests.model.test_likelihood import PlainWeibull
 
@@ -17,7 +17,7 @@ SURVIVAL = {
 
 def population(structure, family=None):
     family = family or registry().family("weibull")
-    return Population(family, make_structure(structure), {"k": 2.0, "lam": 0.25}, logit(0.3))
+    return Population(family, make_form(structure), {"k": 2.0, "lam": 0.25}, Values([logit(0.3)]))
 
 
 @pytest.mark.parametrize("structure", SURVIVAL)

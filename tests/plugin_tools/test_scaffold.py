@@ -11,14 +11,16 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_the_package_passes_its_tests_installs_and_conforms(tmp_path):
-    made = command("plugins", "new", "My-law_2")
+@pytest.mark.parametrize(("name", "flags"), [("My-law_2", ()), ("My-form", ("--structure",))])
+def test_the_package_passes_its_tests_installs_and_conforms(name, flags, tmp_path):
+    made = command("plugins", "new", name, *flags)
     assert made.code == 0
-    assert "pip install -e ./My-law_2" in made.out
-    assert "2 passed" in python("-m", "pytest", "-p", "no:cacheprovider", cwd="My-law_2")
-    pip_install(tmp_path / "My-law_2", tmp_path / "site")
+    assert f"pip install -e ./{name}" in made.out
+    assert "2 passed" in python("-m", "pytest", "-p", "no:cacheprovider", cwd=name)
+    pip_install(tmp_path / name, tmp_path / "site")
     with visible(tmp_path / "site"):
-        assert command("plugins", "check", "My-law_2").code == 0
+        assert command("plugins", "check", name).code == 0
+        assert command("fit", "--example", "melanoma", "--models", "weibull:" * len(flags) + name).code == 0
 
 
 def test_the_package_does_not_ask_an_index_for_curekit(tmp_path):

@@ -11,8 +11,7 @@ from attrs import evolve, field, frozen
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._errors import CurekitError
-from curekit._fit.exploring import natural_scale
-from curekit._fit.starts import free_limits
+from curekit._fit.exploring import free_limits, natural_scale
 from curekit._model.calls import to_free, to_natural
 
 # The median of each set of event times, and the power of time in its cumulative hazard. The last is in days.
@@ -157,9 +156,9 @@ def make_scene(family: Distribution, event_times: Array) -> Scene:
         free = np.where(np.isfinite(guess), guess, 0.0)
     with suppress(Broken, CurekitError, TypeError, ValueError):
         scale = natural_scale(family, free, Case(family, free, scale).times(0.05, 3))
-    moves = _MOVES[:, np.arange(size) % _MOVES.shape[1]] * (1 if event_times.max() < 100 else 0.8)
+    near = moves(size) * (1 if event_times.max() < 100 else 0.8)
     lower, upper = free_limits(family)
-    cases = [Case(family, np.clip(free + move * scale, lower, upper), scale) for move in [0, *moves]]
+    cases = [Case(family, np.clip(free + move * scale, lower, upper), scale) for move in [0, *near]]
     return Scene(family, event_times, (cases[0], *filter(_within_reason, cases[1:])))
 
 
@@ -168,3 +167,8 @@ def _within_reason(case: Case) -> bool:
         return 1e-12 < case.centre < 1e12
     except Broken:
         return True
+
+
+def moves(size: int) -> Array:
+    """Rows of moves in that many transformed parameters."""
+    return _MOVES[:, np.arange(size) % _MOVES.shape[1]]

@@ -1,30 +1,11 @@
-"""The list of checks, and running it."""
+"""The checks of a family."""
 
-import warnings
-from collections.abc import Callable
-
-import numpy as np
-from attrs import frozen
-
-from curekit._contract.distribution import Distribution, overrides
-from curekit._errors import CurekitError, InputError, PluginError
+from curekit._contract.distribution import Distribution
 from curekit._fit.unit_dependence import cannot_stretch
 from curekit._plugin_tools.conformance import arrays, curves, form, optional, recovery, sampler
-from curekit._plugin_tools.conformance.cases import Broken, Subject, make_subject
-from curekit._plugin_tools.conformance.report import Finding, Report
-from curekit._registry import registry, require_form
-
-
-@frozen
-class Check:
-    name: str
-    run: Callable[[Subject], None]
-    remedy: str
-    members: tuple[str, ...] = ()
-    """It runs only if the family has one of these optional members."""
-    last: bool = False
-    """It runs only if all before it held, because any fault would fail it too."""
-
+from curekit._plugin_tools.conformance.cases import Subject, make_subject
+from curekit._plugin_tools.conformance.report import Report
+from curekit._plugin_tools.conformance.running import Check, run_checks
 
 CHECKS = (
     Check("transforms", form.transforms, "Make to_real and from_real inverses on the whole real line."),
@@ -111,59 +92,9 @@ def check_distribution(family: Distribution | str) -> Report:
 
     The report lists each failure with what to mend, and is the same every time.
     """
-    try:
-        found = _installed(family) if isinstance(family, str) else family
-        require_form(found, Distribution)
-    except PluginError as error:
-        return _unusable(str(getattr(family, "name", family)), str(error))
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            subject = make_subject(found)
-        except Exception as error:
-            return _unusable(found.name, _describe(error))
-        return _run(subject)
+    return run_checks(family, Distribution, CHECKS, make_subject, _notes)
 
 
-def _installed(name: str) -> Distribution:
-    """The family of that name. A plugin of that name that did not load is at fault, and not unknown."""
-    plugins = registry()
-    if all(entry.item.name != name for entry in plugins.families):
-        for failure in plugins.failures:
-            if failure.source.entry_point == name:
-                raise PluginError(str(failure))
-        if any(entry.item.name == name for entry in plugins.statistics):
-            raise InputError(
-                f"'{name}' is a statistic, and the checks are for families. Measure a statistic's size and "
-                "power with `curekit study`."
-            )
-    return plugins.family(name)
-
-
-def _run(subject: Subject) -> Report:
-    held, failures, skipped = [], list[Finding](), []
-    for check in CHECKS:
-        absent = check.members and not any(overrides(subject.family, member) for member in check.members)
-        if absent or (check.last and failures):
-            skipped.append(check.name)
-            continue
-        try:
-            check.run(subject)
-        except Exception as error:
-            failures.append(Finding(check.name, _describe(error), check.remedy))
-        else:
-            held.append(check.name)
-    notes = subject.notes[:1]
-    if not failures and any(cannot_stretch(case.family, case.free) for case in subject.cases):
-        notes.append(_NO_SCALE)
-    return Report(subject.family.name, tuple(held), tuple(failures), tuple(skipped), tuple(notes))
-
-
-def _unusable(name: str, problem: str) -> Report:
-    finding = Finding("form", problem, "No other check can run until the family can be set up.")
-    return Report(name, failures=(finding,), skipped=tuple(each.name for each in CHECKS))
-
-
-def _describe(error: Exception) -> str:
-    text = str(error) if isinstance(error, Broken | CurekitError) else f"{type(error).__name__}: {error}"
-    return text.partition(" Run `")[0].rstrip(".") + "."
+def _notes(subject: Subject, passed: bool) -> list[str]:
+    unscaled = passed and any(cannot_stretch(case.family, case.free) for case in subject.cases)
+    return subject.notes[:1] + [_NO_SCALE] * unscaled

@@ -1,16 +1,22 @@
 """Checks of a family's transforms, guess and settings."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from curekit._contract.parameter import Parameter
 from curekit._plugin_tools.conformance.cases import Broken, Subject, invoke, numbers
+from curekit._registry import Plugin, noun
 
 
 def transforms(subject: Subject) -> None:
+    require_transforms(subject.scenes[0].family.parameters)
+
+
+def require_transforms(parameters: Sequence[Parameter]) -> None:
     free = np.linspace(-3, 3, 24).reshape(2, 12)
-    for parameter in subject.scenes[0].family.parameters:
+    for parameter in parameters:
         name, transform = parameter.name, parameter.transform
         natural = numbers(f"from_real of '{name}'", invoke(transform, "from_real", free), free.shape)
         back = numbers(f"to_real of '{name}'", invoke(transform, "to_real", natural), free.shape)
@@ -57,10 +63,14 @@ def settings(subject: Subject) -> None:
 
 
 def pickling(subject: Subject) -> None:
+    for scene in subject.scenes:
+        require_pickling(scene.family)
+
+
+def require_pickling(plugin: Plugin) -> None:
     import cloudpickle
 
-    for scene in subject.scenes:
-        try:
-            cloudpickle.loads(cloudpickle.dumps(scene.family))
-        except Exception as error:
-            raise Broken(f"the family cannot be sent to another process: {error}") from error
+    try:
+        cloudpickle.loads(cloudpickle.dumps(plugin))
+    except Exception as error:
+        raise Broken(f"the {noun(plugin)} cannot be sent to another process: {error}") from error

@@ -14,13 +14,14 @@ class Finding:
 
 @frozen
 class Report:
-    """The outcome of every check of one family. It is true if none failed."""
+    """The outcome of every check of one family or structure. It is true if none failed."""
 
     family: str
+    """The name of what was checked."""
     held: tuple[str, ...] = ()
     failures: tuple[Finding, ...] = ()
     skipped: tuple[str, ...] = ()
-    """The checks of members that the family lacks, and those that wait for a failure to be mended."""
+    """The checks of members that it lacks, and those that wait for a failure to be mended."""
     notes: tuple[str, ...] = ()
     """What its author should know, though it is no fault."""
 

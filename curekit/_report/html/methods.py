@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from curekit import _defaults
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
 from curekit._data.kinds import words
-from curekit._model.structure import Mixture, NoCure, NonMixture
 from curekit._registry import registry
 from curekit._report.wording import Document, count, listed, percent
 from curekit._results.records import Comparison, ModelSetting, Settings, Summary, Versions
@@ -16,12 +15,6 @@ CITATION = (
     "A Score Test Approach."
 )
 
-# For one candidate, and for several.
-_STRUCTURES = {
-    Mixture.name: ("as a mixture cure model", "as mixture cure models"),
-    NonMixture.name: ("as a non-mixture cure model", "as non-mixture cure models"),
-    NoCure.name: ("without a cure fraction", "without a cure fraction"),
-}
 _SCHEMES = {
     EXPONENTIAL: "at exponential times, at the rate observed in the sample, as in the paper",
     CONDITIONAL: (
@@ -80,7 +73,8 @@ def _fitting(summary: Summary) -> Iterator[str]:
     settings = summary.settings
     models = settings.models
     ways = []
-    for structure, forms in _STRUCTURES.items():
+    others = {model.structure: [f"with the cure structure “{model.structure}”"] * 2 for model in models}
+    for structure, forms in (_defaults.WORDING | others | _defaults.WORDING).items():
         if names := [_described(model) for model in models if model.structure == structure]:
             ways.append(f"{listed(names)} {forms[len(names) > 1]}")
     apart = f", separately for each value of {settings.by}" if settings.by else ""
@@ -164,7 +158,7 @@ def _replicates(summary: Comparison) -> Iterator[str]:
 def _extensions(settings: Settings) -> Iterator[str]:
     models, observed = settings.models, [each for each in words(settings.options) if each.replicates]
     covariates = ["covariates"] * any(model.has_covariates for model in models)
-    structures = ["structures other than the mixture"] * any(model.structure != Mixture.name for model in models)
+    structures = ["structures other than the mixture"] * any(model.structure != _defaults.STRUCTURE for model in models)
     if covariates:
         yield "Replicates kept the subjects' covariates."
     yield from (each.replicates for each in observed)

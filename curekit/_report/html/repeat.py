@@ -6,7 +6,7 @@ from typing import Any
 
 from attrs import frozen
 
-from curekit._model.structure import Mixture
+from curekit import _defaults
 from curekit._report.characters import shell_word
 from curekit._report.wording import Document, listed
 from curekit._results.document import plain
@@ -97,7 +97,7 @@ def _truth(setting: Document) -> dict[str, Any]:
     return {
         "label": setting["truth"],
         "model": data["model"],
-        "structure": None if data["structure"] == Mixture.name else data["structure"],
+        "structure": None if data["structure"] == _defaults.STRUCTURE else data["structure"],
         **data["settings"],
         "cure": data["cure"],
         **{key: data[key] or None for key in ("parameters", "covariates", "coefficients", "entry")},
@@ -119,7 +119,7 @@ def _merged(tables: Iterable[Document], key: str) -> list[dict[str, Any]]:
 
 
 def _model(model: Document) -> dict[str, Any]:
-    name = model["model"] + ("" if model["structure"] == Mixture.name else f":{model['structure']}")
+    name = model["model"] + ("" if model["structure"] == _defaults.STRUCTURE else f":{model['structure']}")
     keys = {
         "model": name,
         "label": None if model["label"] == name else model["label"],

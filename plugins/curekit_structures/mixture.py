@@ -1,0 +1,70 @@
+"""The mixture cure model: S = cure + (1 − cure)·S*."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import curekit
+
+Array = NDArray[Any]
+
+_LARGEST = 200.0
+_SMALLEST_ODDS = np.exp(np.full(1, -_LARGEST))[0]
+
+
+class Mixture(curekit.Structure):
+    name = "mixture"
+    formula = "cure + (1 - cure)*S0"
+
+    def log_survival(self, log_s: Array, cure: Array) -> Array:
+        fallen = (1 - cure) * np.expm1(log_s)
+        return np.where(fallen > -0.5, np.log1p(fallen), np.logaddexp(np.log(cure), np.log1p(-cure) + log_s))
+
+    def log_slope(self, log_s: Array, cure: Array) -> Array:
+        return np.log1p(-cure) + np.zeros_like(log_s)
+
+    def survival_derivatives(self, log_s: Array, logit: Array, order: int) -> curekit.Derivatives:
+        """Fast for large arrays. Its error is 1e-16 absolute, not relative."""
+        log_odds, log_cure = log_s - logit, -np.logaddexp(0.0, -logit)
+        capped = not np.maximum.reduce(log_odds, axis=None) < _LARGEST
+        odds = _exp(np.minimum(log_odds, _LARGEST) if capped else log_odds)
+        total = 1 + odds
+        value = np.log(total)
+        value += np.maximum(log_odds - _LARGEST, 0) + log_cure if capped else log_cure
+        if not order:
+            return curekit.Derivatives(value, {})
+        uncured, susceptible = -np.expm1(log_cure), odds / total
+        spread = susceptible / total
+        return curekit.Derivatives(
+            value,
+            {"log_s": susceptible, "cure": uncured - susceptible},
+            {
+                ("log_s", "log_s"): spread,
+                ("log_s", "cure"): -spread,
+                ("cure", "cure"): spread - uncured * np.exp(log_cure),
+            },
+        )
+
+    def slope_derivatives(self, log_s: Array, logit: Array, order: int) -> curekit.Derivatives:
+        value = -np.logaddexp(0.0, logit)
+        by_logit = np.expm1(value)
+        return curekit.Derivatives(
+            value, {"log_s": 0.0, "cure": by_logit}, {("cure", "cure"): by_logit * np.exp(value)}
+        )
+
+    def inverse(self, log_survival: Array, logit: Array) -> Array:
+        cured = np.minimum(-np.logaddexp(0, -logit) - log_survival, 0)
+        return log_survival + np.log(-np.expm1(cured)) + np.logaddexp(0, logit)
+
+
+def _exp(x: Array) -> Array:
+    """Exponentials that underflow are slow to compute and to multiply, so the smallest become exactly 0."""
+    if np.minimum.reduce(x, axis=None) > -_LARGEST:
+        return np.exp(x)
+    return np.exp(np.maximum(x, -_LARGEST)) - _SMALLEST_ODDS
+
+
+@curekit.hookimpl
+def curekit_structures() -> list[curekit.Structure]:
+    return [Mixture()]
