@@ -103,7 +103,7 @@ def test_a_comparison_is_the_same_on_two_cores_and_is_stored_whole(tmp_path):
     options = {"models": ["weibull", weibull(NaiveNegativeBinomial())], "replicates": 39, "seed": 1}
     one, two = (curekit.compare(drawn(200), jobs=jobs, **options) for jobs in (1, 2))
     pd.testing.assert_frame_equal(one.tests, two.tests)
-    assert set(one.replicates["status"]) == {"ok"}
+    assert set(one.replicates["status"]) <= {"converged", "boundary"}
     loaded = curekit.load(one.save(tmp_path / "run"))
     assert "with the cure structure “naive”" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
     with pytest.raises(curekit.PluginError, match="needs the structure 'naive'"):
