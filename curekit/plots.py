@@ -13,9 +13,11 @@ from curekit._api.predicting import Asked, ask_to_horizon, warn
 from curekit._api.results import CompareResult, FitResult
 from curekit._api.study_result import StudyResult
 from curekit._errors import InputError, suggest
+from curekit._options.prediction import ENVELOPE
 from curekit._predict.contrasts import reference, require_levels
-from curekit._predict.options import AVERAGE
-from curekit._report.figures import causes, curves, projections
+from curekit._predict.options import AVERAGE, Families
+from curekit._predict.residuals import residuals
+from curekit._report.figures import causes, curves, diagnostics, projections
 from curekit._report.figures.bootstrap import draw_bootstrap
 from curekit._report.figures.estimates import MEASURES, draw_estimates
 from curekit._report.figures.group import GroupView
@@ -24,11 +26,12 @@ from curekit._report.figures.rejections import draw_rejections
 from curekit._report.figures.settings import height_needed
 from curekit._report.figures.style import axes, finish, make_room_below
 from curekit._report.figures.text import shortened
-from curekit._report.figures.traces import Panel, common_model, draw_panel
+from curekit._report.figures.traces import Panel, common_model, draw_panel, group_traces
 from curekit._results.records import TestedGroup
 
 __all__ = [
     "bootstrap",
+    "cox_snell",
     "differences",
     "estimates",
     "extrapolation",
@@ -37,8 +40,10 @@ __all__ = [
     "hazard_ratio",
     "incidence",
     "levels",
+    "log_cumulative_hazard",
     "net_survival",
     "outcomes",
+    "qq",
     "rejections",
     "survival",
 ]
@@ -106,12 +111,9 @@ def outcomes(result: FitResult, *, group: Any = None, model: str | None = None, 
     `model` is by default the selected one, or after `fit` that with the lowest AIC.
     """
     view, _ = _group(result, group), _causes(result)
-    if view.leading is None:
-        raise InputError("No model was fitted, so there are no outcomes to plot. See result.warnings.")
-    model = _choice("fitted model", view.leading if model is None else model, view.fitted)
+    model = _model(view, model)
     ax = axes(ax)
-    title = f"Model: {shortened(model)}" + (f" ({view.title})" if view.title else "")
-    return finish(ax, causes.draw_outcomes(ax, view, model), title, legend_outside=True)
+    return finish(ax, causes.draw_outcomes(ax, view, model), _model_title(view, model), legend_outside=True)
 
 
 def differences(result: FitResult, *, group: Any = None, models: _Names = None, ax: Axes | None = None) -> Axes:
@@ -128,6 +130,71 @@ def hazard(result: FitResult, *, group: Any = None, models: _Names = None, ax: A
     names = _models(view, models)
     ax = axes(ax)
     return finish(ax, curves.draw_hazard(ax, view, names), view.title)
+
+
+def log_cumulative_hazard(
+    result: FitResult, *, group: Any = None, models: _Names = None, ax: Axes | None = None
+) -> Axes:
+    """The observed and fitted cumulative hazards against time, on log scales.
+
+    Without `group`, all the groups are drawn, under the one model that is named or that `groups` would choose.
+    """
+    _require(result, FitResult, "curekit.fit or curekit.compare")
+    run = result._run
+    if group is None and len(run.summary.groups) > 1:
+        known = dict.fromkeys(stored.model for stored in run.fitted)
+        model = common_model(
+            run, None if models is None else [_choice("fitted model", x, known) for x in _several(models)]
+        )
+        traces, title = (group_traces(run, model), f"Model: {shortened(model)}") if model else ([], None)
+    else:
+        view = _group(result, group)
+        traces, title = diagnostics.candidate_traces(view, _models(view, models)), view.title
+    ax = axes(ax)
+    return finish(ax, diagnostics.draw_log_cumulative_hazard(ax, traces, run.summary.data.time_unit), title)
+
+
+def qq(
+    result: FitResult,
+    *,
+    group: Any = None,
+    model: str | None = None,
+    envelope: int = 199,
+    seed: int = 1,
+    families: Families = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A normal QQ plot of one model's randomised quantile residuals, with a simulated pointwise 95% envelope.
+
+    Args:
+        result: Of `fit`, `compare` or `load`.
+        group: The group's label, if the result has several.
+        model: By default the selected one, or after `fit` that with the lowest AIC.
+        envelope: How many samples to draw from the model and fit anew. With 0, there is no envelope.
+        seed: As for `result.residuals`, whose values are the ones drawn.
+        families: As for `predict`.
+        ax: The Axes to draw on.
+    """
+    view, replicates = _group(result, group), ENVELOPE.settle(envelope, "`envelope`")
+    model = _model(view, model)
+    plot = residuals(result._run, [model], seed, families)[view.record.group][model].qq(replicates)
+    warn(filter(None, [plot.note]))
+    ax = axes(ax)
+    return finish(ax, diagnostics.draw_qq(ax, plot, view.style(model)["color"]), _model_title(view, model))
+
+
+def cox_snell(
+    result: FitResult, *, group: Any = None, models: _Names = None, families: Families = None, ax: Axes | None = None
+) -> Axes:
+    """The cumulative hazard of each model's Cox–Snell residuals, which under a right model follows the diagonal.
+
+    A single model is drawn with its 95% interval. The arguments are those of `survival`, and `families` of `predict`.
+    """
+    view = _group(result, group)
+    found = residuals(result._run, _models(view, models) or [_model(view, None)], None, families)[view.record.group]
+    ax = axes(ax)
+    key = diagnostics.draw_cox_snell(ax, view, {name: own.cox_snell_curve() for name, own in found.items()})
+    return finish(ax, key, view.title)
 
 
 def extrapolation(
@@ -197,7 +264,7 @@ def levels(
     column, found = require_levels(asked.projection, str(covariate), "plots.levels")
     warn(asked.warnings)
     panel = projections.levels_panel(asked.projection, view.record.group, model, column, found, _quantity(quantity))
-    return _draw(ax, panel, f"Model: {model}" + (f" ({view.title})" if view.title else ""))
+    return _draw(ax, panel, _model_title(view, model))
 
 
 def hazard_ratio(
@@ -390,6 +457,16 @@ def _group(result: FitResult, label: object) -> GroupView:
 
 def _models(view: GroupView, given: _Names) -> Sequence[str]:
     return view.fitted if given is None else [_choice("fitted model", name, view.fitted) for name in _several(given)]
+
+
+def _model(view: GroupView, given: str | None) -> str:
+    if view.leading is None:
+        raise InputError("No model was fitted, so there is nothing to plot. See result.warnings.")
+    return _choice("fitted model", view.leading if given is None else given, view.fitted)
+
+
+def _model_title(view: GroupView, model: str) -> str:
+    return f"Model: {shortened(model)}" + (f" ({view.title})" if view.title else "")
 
 
 def _several(given: object) -> Iterable[object]:

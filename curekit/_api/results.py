@@ -16,10 +16,11 @@ from curekit._contract.structure import Structure
 from curekit._errors import InputError
 from curekit._files import write_text
 from curekit._options import documented
-from curekit._options.prediction import CONTRASTS, EXPORT, PREDICT, PROJECTED
+from curekit._options.prediction import CONTRASTS, DIAGNOSTICS, ENVELOPE, EXPORT, PREDICT, PROJECTED, RESIDUALS
 from curekit._report import wording
+from curekit._report.latex import latex
 from curekit._report.layout import Block, render
-from curekit._report.text import run_blocks, warning_blocks
+from curekit._report.text import run_blocks, run_tables, warning_blocks
 from curekit._results import frames
 from curekit._results.document import plain
 from curekit._results.records import Comparison, GroupVerdict, ModelResult
@@ -103,6 +104,10 @@ class FitResult:
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
         return plain(self._run.summary)
+
+    def to_latex(self) -> str:
+        """The tables that `--latex` prints."""
+        return latex(run_tables(self._run.summary), self.warnings)
 
     @documented(PREDICT)
     def predict(
@@ -210,6 +215,18 @@ class FitResult:
         warn(doubts)
         return path
 
+    @documented(RESIDUALS)
+    def residuals(
+        self, *, models: str | Iterable[str] | None = None, seed: int = 1, families: Families = None
+    ) -> pd.DataFrame:
+        """A row for each group, model and subject: their data, and the `cox_snell` and `quantile` residuals.
+
+        Args:
+        """
+        from curekit._predict.residuals import residual_table, residuals
+
+        return residual_table(residuals(self._run, models, seed, families))
+
     def save(self, folder: PathLike) -> Path:
         """Store the run and its report in a folder that is new, is empty, or holds only an earlier run."""
         path = as_path(folder, "save()")
@@ -221,11 +238,12 @@ class FitResult:
             warnings.warn(message, stacklevel=2)
         return path
 
-    @documented(PROJECTED)
+    @documented([DIAGNOSTICS, *PROJECTED])
     def report(
         self,
         path: PathLike,
         *,
+        diagnostics: bool = False,
         horizon: float | None = None,
         versus: Any = None,
         models: str | Iterable[str] | None = None,
@@ -241,22 +259,31 @@ class FitResult:
     ) -> Path:
         """Write the report, one self-contained HTML file. In a folder, it is called report.html.
 
-        Any option adds a projection to it, which needs the models' families.
+        Any option but `diagnostics` adds a projection to it. Both need the models' families.
 
         Args:
         """
         options = locals().copy()
         from curekit._report.html.pages import run_page
 
-        file, projected = report_path(path), None
-        if any(options[each.name] is not None and options[each.name] is not False for each in PROJECTED):
+        file, projected, checks = report_path(path), None, []
+        given = {each.name for each in PROJECTED if options[each.name] is not None and options[each.name] is not False}
+        if isinstance(models, Iterator):
+            models = options["models"] = list(models)
+        if DIAGNOSTICS.settle(diagnostics):
+            from curekit._predict.residuals import residuals
+            from curekit._report.html.diagnostics import diagnostic_pictures
+
+            checks = diagnostic_pictures(self._run, residuals(self._run, models, None, families), ENVELOPE.default)
+            given -= {"models", "families"}
+        if given:
             from curekit._api.predicting import ask_to_horizon, warn
             from curekit._report.html.projected import projected_section
 
             asked = ask_to_horizon(self._run, options)
             warn(asked.warnings)
             projected = projected_section(asked.projection, asked.versus, asked.all_warnings)
-        write_text(file, run_page(self._run, projected))
+        write_text(file, run_page(self._run, projected, checks))
         return file
 
     def __repr__(self) -> str:

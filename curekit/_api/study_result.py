@@ -13,8 +13,9 @@ from attrs import frozen
 
 from curekit._errors import InputError
 from curekit._files import write_json, write_parquet, write_text
+from curekit._report.latex import latex
 from curekit._report.layout import Block, render
-from curekit._report.study_text import study_blocks
+from curekit._report.study_text import lone_tables, study_blocks
 from curekit._storage.folder import as_path, report_path, staged
 from curekit._storage.manifest import REPORT, table_file
 from curekit._study.folder import RECORD, Record, malformed, read_record
@@ -128,6 +129,10 @@ class StudyResult:
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
         return copy.deepcopy(self._summary)
+
+    def to_latex(self) -> str:
+        """The tables that `--latex` prints."""
+        return latex(((self._summary["name"], table) for table in lone_tables(self._summary)), self.warnings)
 
     def save(self, folder: PathLike) -> Path:
         """Store the study in a new or empty folder, where it can be opened and extended."""

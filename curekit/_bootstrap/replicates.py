@@ -95,17 +95,10 @@ def run_task(task: Task) -> Columns:
     """A row of columns for each replicate."""
     _keep_heap()
     np.setbufsize(_BUFFER)  # until this function returns, as with the error state
-    try:
-        records = concatenate([draw_block(task, *block) for block in task.blocks])
-    except PluginError as error:
-        return unusable(*(np.full(task.replicates, each, dtype=object) for each in (Reason.of(error), task.null)))
-    reasons, blamed = _screen(task, **records)
-    usable = np.equal(reasons, None)  # type: ignore[call-overload]
-    if not usable.any():
+    seen, reasons, blamed = draw_usable(task)
+    if seen is None:
         return unusable(reasons, blamed)
-    if not usable.all():
-        records = {name: values[usable] for name, values in records.items()}
-    seen = task.sample.observation.see(**records)
+    usable = np.equal(reasons, None)  # type: ignore[call-overload]
     fitted = fit_all(task.fits, seen)
     parts = []
     for rows in row_chunks(len(seen.event), task.sample.n, _REDUCED_AT_ONCE):
@@ -117,6 +110,20 @@ def run_task(task: Task) -> Columns:
     order = np.argsort(np.concatenate([np.flatnonzero(usable), np.flatnonzero(~usable)]))
     joined = concatenate([columns, unusable(reasons[~usable], blamed[~usable])])
     return {name: column[order] for name, column in joined.items()}
+
+
+def draw_usable(task: Task) -> tuple[Seen | None, Any, Any]:
+    """The replicates that can be fitted, if any. And for every replicate, what `_screen` says."""
+    try:
+        records = concatenate([draw_block(task, *block) for block in task.blocks])
+    except PluginError as error:
+        reasons, blamed = (np.full(task.replicates, each, dtype=object) for each in (Reason.of(error), task.null))
+        return None, reasons, blamed
+    reasons, blamed = _screen(task, **records)
+    usable = np.equal(reasons, None)  # type: ignore[call-overload]
+    if not usable.all():
+        records = {name: values[usable] for name, values in records.items()}
+    return task.sample.observation.see(**records) if usable.any() else None, reasons, blamed
 
 
 def fit_all(fits: Mapping[str, Fit], seen: Seen) -> dict[str, BlockFit]:

@@ -26,25 +26,26 @@ def fit(**flags: Any) -> None:
 def _analyse(flags: dict[str, Any], *, test: bool) -> None:
     from curekit._api.plan import make_plan
     from curekit._api.results import result_of
-    from curekit._cli.output import print_result, tell
+    from curekit._cli.output import printer, tell
 
     plan = make_plan(flags, test=test)
+    print_result = printer(plan.options)
     if plan.bootstrap and "seed" not in plan.options:
         tell(f"Drew the seed {plan.bootstrap.seed}. Repeat this run with --seed {plan.bootstrap.seed}.")
     result = result_of(plan.carry_out(show_progress=True))
     try:
-        print_result(result, json=plan.options.get("json"))
+        print_result(result)
     finally:
         if plan.out:
             tell(f"Stored the run in '{result.save(plan.out)}'.")
 
 
-def show(folder: str, json: bool | None) -> None:
+def show(folder: str, **flags: Any) -> None:
     """Print a stored run, without recomputing it."""
     from curekit._api.results import load
-    from curekit._cli.output import print_result
+    from curekit._cli.output import printer
 
-    print_result(load(folder), json=json)
+    printer(flags)(load(folder))
 
 
 def report(folder: str, out: str | None, **flags: Any) -> None:
@@ -98,11 +99,26 @@ def export(folder: str, **flags: Any) -> None:
     warn(doubts)
 
 
+def residuals(folder: str, out: str | None, **flags: Any) -> None:
+    """Give each subject's Cox–Snell and randomised quantile residuals under a stored run's models."""
+    from curekit._cli.output import print_file, tell
+    from curekit._report.characters import printable
+    from curekit._report.predictions import csv_text, write_table
+
+    file = None if out is None else _destinations(out, folder, flags)["predictions"]
+    table = _fitted(folder).residuals(**flags)
+    if file is None:
+        print_file("\n".join(map(printable, csv_text(table).removesuffix("\r\n").split("\r\n"))))
+    else:
+        write_table(file, table)
+        tell(f"Wrote {len(table):,} rows to '{file}'.")
+
+
 def _fitted(folder: str) -> "FitResult":
     from curekit._api.results import FitResult, load
 
     if not isinstance(result := load(folder), FitResult):
-        raise InputError(f"'{folder}' holds a study. Predictions need a run of `fit` or `compare`.")
+        raise InputError(f"'{folder}' holds a study. This needs a run of `fit` or `compare`.")
     return result
 
 
@@ -116,22 +132,23 @@ def _destinations(out: str, folder: str, flags: dict[str, Any]) -> dict[str, Pat
     file = as_path(out, "--out")
     require_table_name(file)
     files = {"predictions": file}
-    if flags["versus"] is not None:
+    if flags.get("versus") is not None:
         files["contrasts"] = file.with_stem(f"{file.stem}-contrasts")
     stored = [as_path(folder, "DIR") / table_file(name) for name in TABLES]
     return {name: destination(each, flags, stored) for name, each in files.items()}
 
 
-def study(json: bool | None, **flags: Any) -> None:
+def study(json: bool | None, latex: bool | None, **flags: Any) -> None:
     """Measure size, power, bias and coverage by simulation. The same command resumes a study that was stopped."""
     from curekit._api.study import study as run
-    from curekit._cli.output import print_result, tell
+    from curekit._cli.output import printer, tell
 
+    print_result = printer({"json": json, "latex": latex})
     try:
         result = run(**flags, progress=True)
     except KeyboardInterrupt:
         tell("Stopped. The runs that were finished are stored, and the same command resumes the study.")
         raise
-    print_result(result, json=json)
+    print_result(result)
     wall, cpu = (timedelta(seconds=round(result.seconds[key])) for key in ("wall", "cpu"))
     tell(f"Stored the study in '{flags['out']}'. Its runs took {wall}, and {cpu} of CPU time.")

@@ -3,23 +3,32 @@
 import os
 import shutil
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from curekit._errors import InputError
 from curekit._files import to_json
-from curekit._report.characters import printable
+from curekit._report.characters import SPELL_OUT, printable
 from curekit._report.layout import Block, render
 
 _WIDEST = 100
 
 
-def print_result(result: Any, *, json: bool | None) -> None:
-    """A fit, a comparison or a study."""
-    if json:
-        print_json(result.to_dict())
-    else:
-        print_blocks(result._blocks())
-    warn(result.warnings)
+def printer(options: Mapping[str, Any]) -> Callable[[Any], None]:
+    """What prints a fit, a comparison or a study. It is chosen before the work, so that none is lost to a slip."""
+    if options.get("json") and options.get("latex"):
+        raise InputError("Give --json or --latex, not both. With --out, `curekit show` prints the other one later.")
+
+    def print_result(result: Any) -> None:
+        if options.get("json"):
+            print_json(result.to_dict())
+        elif options.get("latex"):
+            print_file(result.to_latex())
+        else:
+            print_blocks(result._blocks())
+        warn(result.warnings)
+
+    return print_result
 
 
 def print_blocks(blocks: Iterable[Block]) -> None:
@@ -36,6 +45,13 @@ def print_json(document: Any) -> None:
 
 def print_text(text: str) -> None:
     print(text, flush=True)
+
+
+def print_file(text: str) -> None:
+    """Text that is meant for a file, and so is UTF-8 whatever the terminal's encoding."""
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(encoding="utf-8", errors=SPELL_OUT)
+    print_text(text.removesuffix("\n"))
 
 
 def tell(message: str) -> None:

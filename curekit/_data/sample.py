@@ -79,11 +79,14 @@ class Sample:
         """What turns a log-likelihood under the weights of `seen` into one under the user's."""
         return float(np.mean(self.observation.columns().get("weight", 1.0)))
 
-    def table(self) -> dict[str, Any]:
-        """The columns that a run stores."""
+    def table(self, *, readable: bool = False) -> dict[str, Any]:
+        """The columns that a run stores, or that a user is shown."""
         covariates = {} if self.covariates is None else self.covariates
         named = {COVARIATE + name: column.to_numpy() for name, column in covariates.items()}
-        return {"time": self.time, "event": self.event, **self.observation.columns(), **named}
+        own = self.observation.columns()
+        for kind in self.observation.kinds if readable else ():
+            own |= kind.readable()
+        return {"time": self.time, "event": self.event, **own, **named}
 
     @classmethod
     def from_table(cls, table: "pd.DataFrame", options: Mapping[str, Any]) -> "Sample":

@@ -180,7 +180,7 @@ def _stretch(family: Distribution, free: Array, times: Array) -> Array | None:
     usable = np.isfinite(original)
     if not usable.any():
         return None
-    stretched = _evaluate(family, "log_density", free[:, None] + moves, np.e * times) + 1
+    stretched = _evaluate(family, "log_density", free[:, None] + moves, np.exp(1) * times) + 1
     agreement = np.isclose(stretched, original)[:, usable].mean(axis=1)
     return moves[:, agreement.argmax()] if agreement.max() > 0.9 else None
 

@@ -173,11 +173,13 @@ WORKERS = section(
 )
 PROGRESS = Option("progress", "", "Whether to show progress and the time left on standard error.", PYTHON_ONLY)
 JSON = Option("json", " ", "Print JSON in place of tables.", SWITCH, python=None)
+LATEX = Option("latex", " ", "Print the tables as LaTeX.", SWITCH, python=None)
 FOLDER = Option("folder", "DIR", "A folder that --out wrote.", python=None, argument=True, required=True)
 OUTPUT = (
     Option("config", "FILE", "A TOML file of these options. Flags override it.", Form(str)),
     Option("out", "DIR", "Store the run and its report in this folder."),
     JSON,
+    LATEX,
 )
 SYNONYMS = {"frame": "data", "model": "models"}
 _FRAME, _MODEL = (Option(name, "", f"Another name for `{other}`.", PYTHON_ONLY) for name, other in SYNONYMS.items())
@@ -186,6 +188,6 @@ FIT = (DATA, *COLUMNS, *RECORDING, *MODELS, _MODEL, *_FURTHER, *DATES, *FILES, *
 COMPARE = (
     DATA, *COLUMNS, *RECORDING, *MODELS, *TESTS, *WORKERS, PROGRESS, *_FURTHER, *DATES, *FILES, *OUTPUT, _FRAME
 )
-SHOW = (FOLDER, JSON)
+SHOW = (FOLDER, JSON, LATEX)
 REPORT = (FOLDER, Option("out", "FILE", "Write it here.", usual="DIR/report.html"))
 # fmt: on

@@ -1,4 +1,4 @@
-"""The options of `predict`, and of what else projects a stored run: its contrasts, its workbook and its report."""
+"""The options of `predict`, and of what else uses a stored fit: contrasts, residuals, workbook and report."""
 
 import datetime
 from functools import partial
@@ -94,5 +94,14 @@ EXPORT = (
     *_SHARED, QUANTILES, VERSUS,
 )
 PROJECTED = (HORIZON, MODELS, AVERAGE, VERSUS, FAMILIES, *LIFETIME)
-REPORT = (*analysis.REPORT, *PROJECTED)
+DIAGNOSTICS = Option("diagnostics", " ", "Add plots of the residuals and the log cumulative hazard.", SWITCH,
+                     check=values.flag)
+REPORT = (*analysis.REPORT, DIAGNOSTICS, *PROJECTED)
+
+RESIDUAL_SEED = analysis.SEED._replace(help="Fixes the random part of the quantile residuals.", default=1, usual="")
+ENVELOPE = Option("envelope", "B", "The replicates of the envelope.", WHOLE, 199, check=whole(0, MAX_DRAWS))
+RESIDUALS = (
+    FOLDER, MODELS._replace(help="The models whose residuals to give."), RESIDUAL_SEED, FAMILIES,
+    Option("out", "FILE", "Write the table to a .csv or .parquet file.", usual="print it as CSV", python=None),
+)
 # fmt: on

@@ -11,6 +11,7 @@ from curekit._options.analysis import (
     CENSORING,
     COLUMNS,
     JSON,
+    LATEX,
     PROGRESS,
     RECORDING,
     REPLICATES,
@@ -41,7 +42,7 @@ STUDY = (
            python="It may be a mapping with a file's keys, in which families and statistics may be instances."),
     Option("out", "DIR", "Store the runs here, or resume the study that is here.", required=True,
            python="Without it, nothing is kept unless you call `save`."),
-    *STUDY_KEYS, *WORKERS, PROGRESS, JSON,
+    *STUDY_KEYS, *WORKERS, PROGRESS, JSON, LATEX,
 )
 
 SIZE = Option("n", "N", "The number of subjects.", WHOLE, check=whole(1, MAX_ROWS), required=True)

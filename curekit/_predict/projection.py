@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._data.design import formula_columns
@@ -16,7 +16,7 @@ from curekit._data.sample import Sample
 from curekit._data.transforms import level_label
 from curekit._describe.empirical import round_times
 from curekit._errors import CurekitError, InputError
-from curekit._fit.observed import BOUNDARY, Fit, fit_candidates
+from curekit._fit.observed import BOUNDARY, Fit
 from curekit._fit.profile import cure_limits
 from curekit._options import prediction
 from curekit._predict.average import Average, akaike_weights
@@ -144,9 +144,7 @@ class Projection:
             return None
         if self.level == LEVEL:
             return model.cure_interval.lower or 0.0, model.cure_interval.upper or 0.0
-        [again] = fit_candidates(
-            fit.sample, [evolve(fit.model.candidate, latency=model.formulas.latency, shares=model.formulas.shares)]
-        ).values()
+        again = fit.refitted()
         return cure_limits(again, fit.sample, self.level) if isinstance(again, Fit) else None
 
 

@@ -16,7 +16,7 @@ from curekit._describe.risk_groups import RiskGroups
 from curekit._errors import InputError, PluginError
 from curekit._fit.boundary import principal_directions
 from curekit._fit.estimates import spread
-from curekit._fit.observed import Fit, observed_batch
+from curekit._fit.observed import Failure, Fit, fit_candidates, observed_batch
 from curekit._model.calls import call
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
@@ -98,6 +98,10 @@ class Restored:
     def subjects(self, new: pd.DataFrame) -> Cohort:
         return self._cohort(*self._columns(new))
 
+    def refitted(self) -> Fit | Failure:
+        """For what needs the search's own state."""
+        return fit_candidates(self.sample, [self.model.candidate])[self.model.label]
+
     @property
     def covariates(self) -> pd.DataFrame:
         return pd.DataFrame(self.sample.covariates)
@@ -133,7 +137,8 @@ def restore(label: str, record: FitRecord, family: Distribution, structure: Form
     stored = {part: formula for part in PARTS if (formula := getattr(record, part))}
     designs = {part: _design(label, formula, sample) for part, formula in stored.items()}
     bases = {part: _basis(designs[part], formula) for part, formula in stored.items()}
-    model = Model(Candidate(label, family, structure), record.time_factor, **bases)
+    formulas = {part: formula.formula for part, formula in stored.items()}
+    model = Model(Candidate(label, family, structure, **formulas), record.time_factor, **bases)
     if model.names != record.names:
         raise _changed(model, f"has the parameters {', '.join(model.names)}", ", ".join(record.names))
     if link_name(model.structure) != record.link:

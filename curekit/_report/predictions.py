@@ -122,15 +122,18 @@ def require_table_name(path: Path) -> None:
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    """In CSV, text that would be taken for a formula is led by an apostrophe. Parquet keeps it as it is."""
     require_table_name(path)
     if path.suffix.lower() == ".parquet":
         write_parquet(path, table)
-        return
+    else:
+        write_csv(path, csv_text(table))
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """Text that would be taken for a formula is led by an apostrophe."""
     texts = {name: column.map(_inert) for name, column in table.items() if column.dtype.kind in "OU"}
-    safe = table.assign(**texts).rename(columns=_inert)
     # With this ending, a cell that holds either of its characters is quoted, and so cannot start a row.
-    write_csv(path, safe.to_csv(index=False, lineterminator="\r\n"))
+    return table.assign(**texts).rename(columns=_inert).to_csv(index=False, lineterminator="\r\n")
 
 
 def _inert(cell: object) -> object:

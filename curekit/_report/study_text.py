@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from attrs import evolve
+
 from curekit._report.layout import Block, Heading
 from curekit._report.tables import Table
 from curekit._report.wording import MISSING
@@ -14,6 +16,7 @@ _SETTING = {"truth": "Truth", "n": "n", "follow_up_label": "Follow-up"}
 _METHOD = {"statistic": "Statistic", "censoring": "Censoring"}
 _QUANTITIES = {"q_mean": "mean q", "q_sd": "sd q", "bias": "bias", "z": "Z", "j": "J"}
 _MOST_REASONS = 10
+_ERRORS = "Monte Carlo standard errors are in brackets."
 
 
 def study_blocks(summary: Row) -> Iterator[Block]:
@@ -24,9 +27,16 @@ def study_blocks(summary: Row) -> Iterator[Block]:
     if settings["replicates"]:
         statistics, censoring = (", ".join(settings[key]) for key in ("statistics", "censoring"))
         yield f"Replicates: {settings['replicates']:,}. Statistic: {statistics}. Censoring: {censoring}."
-    yield "Monte Carlo standard errors are in brackets."
+    yield _ERRORS
     for table in filter(None, study_tables(summary)):
         yield from ("", table)
+
+
+def lone_tables(summary: Row) -> Iterator[Table]:
+    """The tables with all that a reader needs who sees only one."""
+    for table in study_tables(summary):
+        has_errors = any("(" in cell for row in table.rows for cell in row[table.labels :])
+        yield evolve(table, notes=(*table.notes, _ERRORS)) if has_errors else table
 
 
 def study_tables(summary: Row) -> Iterator[Table]:

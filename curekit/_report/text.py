@@ -1,5 +1,6 @@
 """A run as text for the terminal."""
 
+import math
 from collections.abc import Iterator
 
 from curekit._report import tables, wording
@@ -39,7 +40,14 @@ def run_blocks(summary: Summary) -> Iterator[Block]:
                 yield from ("", table)
 
 
-def _tables(summary: Summary, group: GroupResult) -> list[tables.Table]:
+def run_tables(summary: Summary) -> Iterator[tuple[str | None, tables.Table]]:
+    """Every table, with the name of its group."""
+    for group in summary.groups:
+        heading = None if group.group is None else f"{summary.settings.by} = {group.group}"
+        yield from ((heading, table) for table in _tables(summary, group, math.inf) if group.analysed)
+
+
+def _tables(summary: Summary, group: GroupResult, most_pairs: float = _MOST_PAIRS) -> list[tables.Table]:
     vuong = tables.vuong(group)
     return [
         *tables.j_tests(summary, group),
@@ -48,5 +56,5 @@ def _tables(summary: Summary, group: GroupResult) -> list[tables.Table]:
         tables.coefficients(group),
         tables.kaplan_meier(group),
         tables.likelihood_ratios(group),
-        *([vuong] if len(vuong.rows) <= _MOST_PAIRS else []),
+        *([vuong] if len(vuong.rows) <= most_pairs else []),
     ]

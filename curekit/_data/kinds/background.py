@@ -60,6 +60,12 @@ class LifeTableHazard(Kind):
     def columns(self) -> dict[str, Array]:
         return dict(self.subjects)
 
+    def readable(self) -> Mapping[str, Any]:
+        return self.columns() | {"sex": np.array(self.table.sexes, dtype=object)[self.subjects["sex"].astype(np.intp)]}
+
+    def other_hazard(self, t: Array) -> Array:
+        return self.mortality.cumulative(t)
+
     def see(self, seen: Seen, drawn: Columns) -> Seen:
         if not self.table.hazard.any():
             return seen
@@ -160,6 +166,9 @@ class ExitHazard(Kind):
 
     def see(self, seen: Seen, drawn: Columns) -> Seen:
         return evolve(seen, background=self.hazard) if self.hazard.any() else seen
+
+    def other_hazard(self, t: Array) -> float | None:
+        return None if self.hazard.any() else 0.0
 
     def doubts(self, seen: Seen, curve: Curve) -> Iterator[str]:
         if seen.background is not None:

@@ -84,6 +84,10 @@ class Kind:
         """Its values for each subject. They are stored with the data, and `of` gets them back."""
         return {}
 
+    def readable(self) -> Mapping[str, Any]:
+        """The same for a user, with labels in place of codes."""
+        return self.columns()
+
     def sort_keys(self) -> list[Array]:
         """What orders the subjects whose times are equal."""
         return list(self.columns().values())
@@ -130,3 +134,7 @@ class Kind:
     def other_causes(self, seen: Seen, curve: Curve, times: Array) -> OtherCauses | None:
         """For a kind in which the model is not the only cause of events."""
         return None
+
+    def other_hazard(self, t: Array) -> Array | float | None:
+        """The cumulative hazard of those other causes, with subjects on the last axis. None if it is not known."""
+        return 0.0

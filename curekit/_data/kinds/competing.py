@@ -47,6 +47,9 @@ class Competing(Kind):
     def columns(self) -> dict[str, Array]:
         return {"cause": self.cause}
 
+    def readable(self) -> Mapping[str, Any]:
+        return {"cause": np.array([None, *self.labels], dtype=object)[self.cause.astype(np.intp)]}
+
     def sort_keys(self) -> list[Array]:
         return [np.argsort([0, *self.order])[self.cause.astype(np.intp)].astype(float)]
 

@@ -73,8 +73,7 @@ def draw_panel(ax: Axes, panel: Panel) -> Key:
         return []
     horizon = max(trace.time[-1] for trace in panel.traces)
     cover(ax, x=(0, 1.02 * horizon))
-    key = [(_line(ax, trace), trace.label) for trace in panel.traces]
-    key += _observed(ax, panel)
+    key = draw_traces(ax, panel.traces)
     if horizon > 1.05 * panel.last:
         ax.axvline(panel.last, color=GREY, linewidth=0.6, linestyle=(0, (1, 2)))
         place: dict[str, Any] = {"xycoords": ax.get_xaxis_transform(), "xytext": (2, 3), "textcoords": "offset points"}
@@ -90,6 +89,10 @@ def draw_panel(ax: Axes, panel: Panel) -> Key:
     return key
 
 
+def draw_traces(ax: Axes, traces: Sequence[Trace]) -> Key:
+    return [*((_line(ax, trace), trace.label) for trace in traces), *_observed(ax, traces)]
+
+
 def _line(ax: Axes, trace: Trace) -> Any:
     (line,) = ax.plot(trace.time, np.where(np.isfinite(trace.value), trace.value, np.nan), **trace.style)
     line.set_label(trace.label)
@@ -99,9 +102,9 @@ def _line(ax: Axes, trace: Trace) -> Any:
     return line
 
 
-def _observed(ax: Axes, panel: Panel) -> Key:
+def _observed(ax: Axes, traces: Sequence[Trace]) -> Key:
     """In its trace's colour if there are several."""
-    own = [(each.observed, each.style["color"]) for each in panel.traces if each.observed]
+    own = [(each.observed, each.style["color"]) for each in traces if each.observed]
     for curve, colour in own:
         kept = visible(curve.time, curve.survival)
         colour, steps = colour if len(own) > 1 else INK, "steps-post" if curve.in_steps else "default"
@@ -137,25 +140,36 @@ def common_model(run: Run, among: Sequence[str] | None = None) -> str | None:
     return min(aic, key=rank, default=None)
 
 
+def stored_trace(
+    group: GroupView, model: str, label: str, style: dict[str, Any], quantity: str = "survival"
+) -> Trace | None:
+    """From the curves that the run holds."""
+    if not len(rows := group.table("curves", model=model)):
+        return None
+    observed = Observed.of(group, net=_holds_net(group.run)) if quantity == "survival" else None
+    return Trace(label, rows["time"].to_numpy(), rows[quantity].to_numpy(), style, observed=observed)
+
+
+def group_traces(run: Run, model: str, quantity: str = "survival") -> list[Trace]:
+    views = enumerate(GroupView(run, record) for record in run.summary.groups)
+    traces = (stored_trace(view, model, str(view.title), line_style(place), quantity) for place, view in views)
+    return list(filter(None, traces))
+
+
+def _holds_net(run: Run) -> bool:
+    """With a life table, the stored curves are of all causes."""
+    return run.summary.settings.net and "net_survival" not in run.tables
+
+
 def stored_panels(run: Run, model: str) -> list[Panel]:
-    """The groups' survival, hazards and ratios over the first one's, from the curves that the run holds."""
-    views = [GroupView(run, record) for record in run.summary.groups]
-    survival, hazards = [], []
-    net = (
-        run.summary.settings.net and "net_survival" not in run.tables
-    )  # with a life table, the stored curves are of all causes
-    for position, view in enumerate(views):
-        if len(rows := view.table("curves", model=model)):
-            time, label, style = rows["time"].to_numpy(), str(view.title), line_style(position)
-            observed = Observed.of(view, net=net)
-            survival.append(Trace(label, time, rows["survival"].to_numpy(), style, observed=observed))
-            hazards.append(Trace(label, time, rows["hazard"].to_numpy(), style))
+    """The groups' survival, hazards and ratios over the first one's."""
+    survival, hazards = (group_traces(run, model, quantity) for quantity in ("survival", "hazard"))
     if len(survival) < 2:
         return []
     ratios = [_ratio(trace, hazards[0]) for trace in hazards[1:]]
     last = max(trace.time[-1] for trace in survival)
     panels = {"survival": survival, "hazard": hazards, "hazard_ratio": ratios}
-    return [Panel(name, traces, run.summary.data.time_unit, last, net) for name, traces in panels.items()]
+    return [Panel(name, traces, run.summary.data.time_unit, last, _holds_net(run)) for name, traces in panels.items()]
 
 
 @np.errstate(all="ignore")

@@ -1,6 +1,6 @@
 """The pages of a fit, a comparison and a study. Every value in them is escaped."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +22,7 @@ from curekit._results.records import Comparison, GroupResult, Summary, TestedGro
 from curekit._results.run import Run
 
 if TYPE_CHECKING:
-    from curekit._report.html.pictures import GroupPictures
+    from curekit._report.html.pictures import GroupPictures, Picture
     from curekit._report.html.projected import Projected
 
 _TITLES = {"fit": "Fitted cure models", "compare": "Comparison of cure models"}
@@ -41,7 +41,7 @@ class Section:
     pictures: "GroupPictures | None" = None
 
 
-def run_page(run: Run, projected: "Projected | None" = None) -> str:
+def run_page(run: Run, projected: "Projected | None" = None, diagnostics: Sequence["Picture"] = ()) -> str:
     """A whole HTML file."""
     from curekit._report.html.pictures import group_comparison, run_pictures
 
@@ -55,6 +55,7 @@ def run_page(run: Run, projected: "Projected | None" = None) -> str:
         sections=[_section(summary, *pair) for pair in zip(summary.groups, drawn, strict=True)],
         together=group_comparison(run, drawn),
         projected=projected,
+        diagnostics=diagnostics,
         methods=run_methods(summary),
         citation=CITATION,
         recipe=run_recipe(summary),

@@ -1,0 +1,161 @@
+"""Each subject's residuals under a stored fit, and what they would look like if the model were right.
+
+Both come from H, the fitted cumulative hazard of any event from entry to exit. Under the true model it is a unit
+exponential that is censored as the time is (Cox and Snell). Drawn at random from what the censoring leaves open, and
+put on the normal scale, it is the randomised quantile residual (Dunn and Smyth).
+"""
+
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from attrs import evolve, frozen
+from scipy.special import ndtr, ndtri, ndtri_exp
+
+from curekit._bootstrap.censoring import AUTO, make_scheme
+from curekit._bootstrap.replicates import Task, draw_usable, fit_all, split
+from curekit._contract.arrays import Array, Indices
+from curekit._data.kinds import Observation
+from curekit._data.kinds.base import Curve
+from curekit._data.kinds.right_censored import RightCensored
+from curekit._data.risk_sets import LEVEL
+from curekit._data.seen import Seen
+from curekit._data.turnbull import turnbull
+from curekit._errors import InputError
+from curekit._fit.observed import Fit
+from curekit._model.population import Population
+from curekit._options.prediction import RESIDUAL_SEED
+from curekit._predict.options import Families
+from curekit._predict.projection import project
+from curekit._predict.stored_fit import Restored
+from curekit._results.run import Run
+
+_MOST_POINTS = 400  # of a QQ plot. They are evenly spaced on the normal scale, so its tails are complete
+_MOST_LOST = 0.1  # of an envelope's replicates: with more, those that are left may not be typical
+
+
+@frozen(eq=False)
+class QQ:
+    expected: Array
+    observed: Array
+    envelope: tuple[Array, Array] | None
+    note: str = ""
+    """Why there is no envelope, if one was asked for."""
+
+
+@frozen(eq=False, slots=False)
+class Residuals:
+    group: str | None
+    fit: Restored
+    seed: int
+    censoring: str
+    """The scheme of the envelope's replicates."""
+
+    @cached_property
+    def cox_snell(self) -> tuple[Array, Array]:
+        """The ends between which each lies. The upper one is infinite for the censored."""
+        sample = self.fit.sample
+        return _cumulative_hazards(self.fit.model.population(self.fit.point), sample.observation, sample.seen)
+
+    @cached_property
+    def quantile(self) -> Array:
+        """Every model of a group has the same random numbers, so that only the fits make them differ."""
+        return _normal_scores(*self.cox_snell, self._rng(0))
+
+    def cox_snell_curve(self) -> Curve:
+        """The non-parametric estimate of their survival."""
+        (lower, upper), seen = self.cox_snell, self.fit.sample.seen
+        ends = lower, np.where(seen.event, upper, lower)
+        own = Seen(*ends, seen.event, np.zeros(lower.size), seen.exact, not seen.exact, seen.weight)
+        return RightCensored().curve(own) if seen.exact else turnbull(own)
+
+    def qq(self, replicates: int) -> QQ:
+        sample, order = self.fit.sample, np.argsort(self.quantile)
+        ranks, weights = _ranks(sample.n), sample.seen.weights[order]
+        plot = QQ(ndtri((weights.cumsum() - weights / 2) / weights.sum())[ranks], self.quantile[order][ranks], None)
+        if not replicates:
+            return plot
+        if sample.observation.said("untestable"):
+            return evolve(plot, note="There is no envelope, since replicates of such data cannot be drawn.")
+        drawn = np.vstack([np.empty((0, ranks.size)), *self._replicates(replicates, ranks)])
+        if (lost := replicates - len(drawn)) > _MOST_LOST * replicates:
+            return evolve(plot, note=f"There is no envelope, since {lost} of {replicates} replicates were not fitted.")
+        lower, upper = np.quantile(drawn, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0, method="weibull")
+        return evolve(plot, envelope=(lower, upper))
+
+    def _replicates(self, count: int, ranks: Indices) -> Iterator[Array]:
+        """Each is fitted anew, since a fit draws its own residuals towards the line."""
+        fit, sample, rng = self.fit.refitted(), self.fit.sample, self._rng(1)
+        if not isinstance(fit, Fit):
+            return
+        fits, scheme = {fit.model.label: fit}, make_scheme(sample, self.censoring)
+        for blocks in split(sample.n, count):
+            with np.errstate(all="ignore"):
+                seen = draw_usable(Task(sample, fits, (), scheme, fit.model.label, self._key(2), blocks))[0]
+                if seen is None:
+                    continue
+                [block] = fit_all(fits, seen).values()
+                hazards = _cumulative_hazards(fit.model.population(block.points), sample.observation, seen)
+            yield np.sort(_normal_scores(*hazards, rng)[block.search.found])[:, ranks]
+
+    def _key(self, stream: int) -> tuple[int, ...]:
+        return self.seed, zlib.crc32(repr(self.group).encode()), stream
+
+    def _rng(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng(self._key(stream))
+
+
+def residuals(
+    run: Run, models: str | Iterable[str] | None, seed: int | None, families: Families
+) -> dict[str | None, dict[str, Residuals]]:
+    """By group and model."""
+    found: dict[str | None, dict[str, Residuals]] = {}
+    for (group, model), fit in project(run, models=models, families=families).fits.items():
+        scheme = getattr(run.summary.group(group), "censoring", None) or AUTO
+        found.setdefault(group, {})[model] = Residuals(group, fit, RESIDUAL_SEED.settle(seed), scheme)
+    return found
+
+
+def residual_table(found: Mapping[str | None, Mapping[str, Residuals]]) -> pd.DataFrame:
+    parts = (
+        {"group": group, "model": model, **own.fit.sample.table(readable=True)}
+        | {"cox_snell": own.cox_snell[0], "cox_snell_upper": own.cox_snell[1], "quantile": own.quantile}
+        for group, models in found.items()
+        for model, own in models.items()
+    )
+    return pd.concat(map(pd.DataFrame, parts), ignore_index=True).astype({"group": "string", "model": "string"})
+
+
+@np.errstate(all="ignore")
+def _cumulative_hazards(population: Population, observation: Observation, seen: Seen) -> tuple[Array, Array]:
+    population = evolve(population, structure=population.structure.made_careful)
+
+    def reached(t: Array) -> Array:
+        others = [kind.other_hazard(t) for kind in observation.kinds]
+        if any(each is None for each in others):
+            raise InputError(
+                "Residuals need each subject's chance of dying of other causes all through follow-up, and "
+                "--background-hazard gives it at the exit alone. Fit with --life-table, --age, --sex and --year."
+            )
+        return sum(others, start=-population.log_survival(t))  # type: ignore[arg-type]
+
+    (lower, upper), at_entry = seen.bounds(), reached(seen.entry) if seen.truncated else 0.0
+    opening = np.maximum(reached(lower) - at_entry, 0)
+    closing = opening if seen.exact else np.maximum(reached(np.where(seen.event, upper, lower)) - at_entry, opening)
+    return opening, np.where(seen.event, closing, np.inf)
+
+
+@np.errstate(all="ignore")
+def _normal_scores(lower: Array, upper: Array, rng: np.random.Generator) -> Array:
+    """The censored share all that is left of the distribution, the mass of the cured included."""
+    hazard = lower - np.log1p(rng.random(lower.shape) * np.expm1(lower - upper))
+    return -ndtri_exp(-np.maximum(hazard, np.finfo(float).tiny))
+
+
+def _ranks(n: int) -> Indices:
+    if n <= _MOST_POINTS:
+        return np.arange(n)
+    reach = ndtri(0.5 / n)
+    return np.unique((n * ndtr(np.linspace(reach, -reach, _MOST_POINTS))).astype(np.intp))
