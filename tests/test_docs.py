@@ -13,7 +13,7 @@ from tests.cli.running import command
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These install packages, so tests/plugin_tools/test_tutorials.py runs them.
-TUTORIALS = {"plugin-tutorial.md", "statistic-tutorial.md"}
+TUTORIALS = {"plugin-tutorial.md", "statistic-tutorial.md", "structure-tutorial.md"}
 
 
 def examples(page):

@@ -140,8 +140,9 @@ READING = (*COLUMNS, *_FURTHER, *DATES, *FILES)
 MODELS = section(
     "Models",
     Option("models", "A,B,C",
-           f"The candidates, each FAMILY, FAMILY:nonmixture or FAMILY:nocure, or the set {' or '.join(_defaults.SETS)}."
-           " `curekit plugins list` names the families. With --causes, A+B gives a family for each cause.",
+           "The candidates, each FAMILY or FAMILY:STRUCTURE, as in NAME:nonmixture, or the set "
+           f"{' or '.join(_defaults.SETS)}. `curekit plugins list` names the families and structures. "
+           "With --causes, A+B gives a family for each cause.",
            Form(list[str], (str, list, dict), "a list of names or tables", joined=True), ",".join(_defaults.MODELS),
            python='Each may be a `Distribution`, or a mapping with the key "model" and any of "label", "structure", '
            '"cure", "latency" and its settings.'),

@@ -52,7 +52,7 @@ CAUSES = next(option for option in COLUMNS if option.name == "causes")._replace(
 )
 _Table = partial(Option, metavar="KEY=VALUE", form=PAIRS, python="It is a mapping.")
 SIMULATE = (
-    Option("model", "MODEL", "FAMILY, FAMILY:nonmixture or FAMILY:nocure, or a list of components as in a study file. "
+    Option("model", "MODEL", "FAMILY or FAMILY:STRUCTURE, or a list of components as in a study file. "
            "A+B gives a family for each competing cause.",
            python="It may be a `Distribution`, or with `causes` a list of one for each.", argument=True, required=True),
     SIZE,

@@ -23,6 +23,7 @@ nav:
       - From a registry to a report: registry-recipe.md
       - Life years gained: life-years.md
       - Write a family: plugin-tutorial.md
+      - Write a cure structure: structure-tutorial.md
       - Write a statistic: statistic-tutorial.md
   - Guides:
       - Read your data: data.md
@@ -33,6 +34,7 @@ nav:
       - Allow for background mortality: relative-survival.md
       - Analyse competing risks: competing-risks.md
       - Check a fit: checks.md
+      - Look at residuals: diagnostics.md
       - Predict: predictions.md
       - Plot and report: reports.md
       - Run a simulation study: studies.md

@@ -1,12 +1,16 @@
-"""The two tutorials, run from their own text."""
+"""The tutorials, run from their own text."""
 
 import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy import optimize, stats
+from scipy.special import expit
 
 import curekit
+from curekit._reading.sources import load_example
 from tests.cli.running import command
 from tests.plugin_tools.installing import CHECKOUT, pip_install, python, visible
 
@@ -89,3 +93,19 @@ def test_the_statistic_tutorial_measures_size_and_power(reader):
     rates = reader.names["rejections"].query("statistic == 'gain'").set_index("test").rate
     assert rates["weibull"] <= 0.25  # four standard errors above 5%
     assert rates["loglogistic"] >= 0.4
+
+
+def test_the_structure_tutorial_reaches_scipys_maximum_and_ends_in_a_papers_tables(reader):
+    reader.follow("structure-tutorial.md")
+    data = load_example("gbsg")
+    t, event = data["time"].to_numpy(), data["event"].to_numpy(bool)
+
+    def loss(free):
+        latency, cure = stats.lognorm(np.exp(free[1]), scale=np.exp(free[0])), expit(free[2])
+        density = -np.log(cure) * cure ** latency.sf(t) * latency.pdf(t)
+        return -np.log(np.where(event, density, 1 + cure - cure ** latency.sf(t))).sum()
+
+    best = optimize.minimize(loss, [7, 0, -1], method="Nelder-Mead")
+    assert curekit.load("run").models["loglik"][1] == pytest.approx(-best.fun, abs=1e-3)
+    assert len(reader.names["fits"].likelihood_ratio) == 1
+    assert "Coverage" in reader.printed["curekit study bias.toml --out bias --latex"]
