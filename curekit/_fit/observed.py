@@ -15,7 +15,7 @@ from curekit._fit.consistency import require_consistent, require_sound
 from curekit._fit.nesting import Embedding, inner_families, inner_structures, same_family
 from curekit._fit.newton import Effort, End, Search, ascend, variances
 from curekit._fit.problem import Problem, Space
-from curekit._fit.search import Ladder, accept_steps, confirm, failure_reason, maximise
+from curekit._fit.search import Ladder, accept_steps, confirm, failure_reason, maximise, rising
 from curekit._fit.starts import cold_starts, limit_starts, make_space, scattered_starts
 from curekit._model.candidate import Candidate
 from curekit._model.causes import all_override
@@ -27,6 +27,7 @@ CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
 # The starts need only find their hills. The one that is chosen is then climbed to the top.
 _THOROUGH = Effort(shortcut=1e-4, creep=1e-5, passes=300)
 _POLISH = Effort(shortcut=1e-8, creep=1e-5, passes=4)
+_PATIENT = Effort(shortcut=1e-4, creep=1e-4, passes=300)  # as ready to see a ridge as a replicate's search is
 _RIVAL_GAP = 20.0  # in log-likelihood: a maximum further down will not be a replicate's highest
 _SAME_HEIGHT, _RIVAL_APART = 1e-7, 1e-3  # in log-likelihood: equal but for rounding, and surely not the same maximum
 _MOST_RIVALS = 2  # each is another start for every replicate
@@ -149,6 +150,7 @@ class _Fitter:
         if not search.found.any():
             accept_steps(problem, search)
         floor = _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
+        _follow_ridge(problem, search, floor)
         row = _choose(search, space, floor)
         if row is None:
             row = int(np.argmax(np.nan_to_num(search.value, nan=-np.inf)))
@@ -208,6 +210,21 @@ def _keep_above(problem: Problem, search: Search, inner: Array) -> float:
         worst = np.argmin(np.where(search.found, search.value, -np.inf))
         search.put([worst], maximise(Ladder([problem]), inner[:, [values.argmax()]], _THOROUGH))
     return float(values.max())
+
+
+def _follow_ridge(problem: Problem, search: Search, floor: float) -> None:
+    """If no maximum reaches `floor`, go on with the highest search that was still rising, to see whether it levels off.
+
+    A model can approach its best fit only in a limit, along a curved ridge on which it gains ever less.
+    """
+    high = search.value > floor - _SAME_HEIGHT
+    if (search.found & high).any() or not (rows := high & rising(search)).any():
+        return
+    row = int(np.argmax(np.where(rows, search.value, -np.inf)))
+    if search.end[row] == End.RISING:
+        search.put([row], ascend(problem, Search.at(problem, search.x[:, [row]], search.curvature[:, [row]]), _PATIENT))
+    elif search.value[row] < floor + _RIVAL_APART:
+        search.end[row] = End.RIDGE  # the nested fit itself, which is so far out that floats allow no step from it
 
 
 def _refreshed(problem: Problem, best: Search) -> Search:

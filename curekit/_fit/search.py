@@ -186,10 +186,11 @@ def accept_steps(problem: Problem, search: Search) -> None:
     That is a curve that falls in one step between two visits. It is a boundary, and no failure.
     """
     if problem.bounded:
-        search.end[_rising(search)] = End.RIDGE
+        search.end[rising(search)] = End.RIDGE
 
 
-def _rising(search: Search) -> Flags:
+def rising(search: Search) -> Flags:
+    """The rows that ran out of passes, or of floats, on their way up."""
     return (search.end == End.RISING) | ((search.end == End.STUCK) & (np.abs(search.x).max(axis=0) > _OVERFLOWING))
 
 
@@ -198,7 +199,7 @@ def failure_reason(problem: Problem, search: Search, row: int) -> Reason:
     family, end, value = problem.likelihood.model.family, search.end[row], search.value[row]
     if problem.faults:
         return problem.faults[0]
-    if _rising(search)[row]:
+    if rising(search)[row]:
         return Reason(f"The likelihood of '{family.name}' keeps rising without a maximum: the data are too few for it.")
     if not registry().is_built_in(structure := problem.likelihood.model.structure.plugin):
         return Reason.of(fault(structure, f"or family '{family.name}' gave no finite, smooth likelihood to maximise"))

@@ -4,10 +4,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 from scipy.special import expit
 
 import curekit
+from curekit._reading.sources import load_example
 from curekit._registry import registry
 from tests.structures.cases import (
     SURVIVAL,
@@ -170,3 +171,22 @@ def test_a_broken_structure_stops_nothing_else(structure, reason):
     assert f"Structure '{structure.name}'" in broken["reason"]
     assert reason in broken["reason"]
     assert result.p_value == curekit.compare(models="weibull,lognormal", **options).p_value
+
+
+def test_a_best_fit_in_a_limit_is_not_left_below_the_nested_structures():
+    """On gbsg the likelihood rises for ever towards the Burr law that a gamma frailty makes of a Weibull."""
+    data = load_example("gbsg")
+    time, event = data["time"].to_numpy() / 365, data["event"].to_numpy()
+
+    def minus_loglik(x):
+        c, d, scale = np.exp(x)
+        return -np.where(
+            event, stats.burr12.logpdf(time, c, d, 0, scale), stats.burr12.logsf(time, c, d, 0, scale)
+        ).sum()
+
+    limit = -optimize.minimize(minus_loglik, [1, -1, 0], method="Nelder-Mead").fun
+    models = ["lognormal", "lognormal:nonmixture", "lognormal:negbin"]
+    table = curekit.fit(pd.DataFrame({"time": time, "event": event}), models=models).models
+    assert table["loglik"].iloc[2] == pytest.approx(limit, abs=0.05)
+    assert table["loglik"].iloc[2] > table["loglik"].iloc[:2].max()
+    assert table["status"].tolist() == ["converged", "converged", "boundary"]
