@@ -40,6 +40,7 @@ nav:
       - Run a simulation study: studies.md
       - Use cores and clusters: clusters.md
       - Work on your own machine: platforms.md
+      - Upgrade from 0.1: upgrading.md
       - Develop curekit: development.md
   - Reference:
       - The method: method.md
