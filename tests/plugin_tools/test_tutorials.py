@@ -105,7 +105,10 @@ def test_the_structure_tutorial_reaches_scipys_maximum_and_ends_in_a_papers_tabl
         density = -np.log(cure) * cure ** latency.sf(t) * latency.pdf(t)
         return -np.log(np.where(event, density, 1 + cure - cure ** latency.sf(t))).sum()
 
-    best = optimize.minimize(loss, [7, 0, -1], method="Nelder-Mead")
-    assert curekit.load("run").models["loglik"][1] == pytest.approx(-best.fun, abs=1e-3)
+    # There is a maximum near cure = 0.33, and a higher one towards 0, which is followed down to a logit of −300.
+    bounds = [(None, None), (None, None), (-300, 20)]
+    inside, edge = (optimize.minimize(loss, x, method="Nelder-Mead", bounds=bounds) for x in ([7, 0, -1], [4, 0.5, -8]))
+    assert edge.fun < inside.fun - 3
+    assert curekit.load("run").models["loglik"][1] == pytest.approx(-edge.fun, abs=1e-3)
     assert len(reader.names["fits"].likelihood_ratio) == 1
     assert "Coverage" in reader.printed["curekit study bias.toml --out bias --latex"]
