@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.legendre import leg2poly
 
 import curekit
-from curekit_statistics._rows import Array, null_estimates, ranked, residuals, stacked, standardised
+from curekit_statistics._rows import Array, null_estimates, ranked, stacked, standardised, studentised
 
 _COMPONENTS = 4
 # A direction with less than this share of the leading one's spread is rounding error, or the optimiser's.
@@ -69,7 +69,7 @@ def cause_p_values(observed: Mapping[str, float], replicates: Mapping[str, Array
 def sum_of_squares(observed: Mapping[str, float], replicates: Mapping[str, Array]) -> Array:
     """The statistic of the observed sample, and then of each replicate."""
     scores, estimates = (stacked(observed, replicates, prefix) for prefix in ("component.", "estimate."))
-    left = standardised(residuals(scores, estimates))
+    left = standardised(studentised(scores, estimates))
     directions, spreads, _ = np.linalg.svd(left, full_matrices=False)
     # With about as many directions as rows, whitening would put every row equally far out.
     directions = directions[:, spreads > _NOISE * spreads[0]][:, : len(left) // 3]

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import curekit
+from curekit_statistics.smooth import Smooth
 from tests.samples import regression_frame
 
 FRAME = regression_frame(60)
@@ -74,12 +75,24 @@ def statistic_of(result, name):
     return np.append(rows[f"j_observed.{name}"].iloc[0], rows[f"j.{name}"])
 
 
-def test_smooth_is_the_mahalanobis_distance_of_the_residuals(result):
+def test_smooth_is_the_mahalanobis_distance_of_the_studentised_residuals(result):
     scores = rows_of(result, "statistic.smooth.component.")
     design = np.column_stack([np.ones(60), rows_of(result, "statistic.smooth.estimate.")])
-    left = scores - design @ np.linalg.pinv(design) @ scores
+    hat = design @ np.linalg.pinv(design)
+    left = (scores - hat @ scores) / np.sqrt(1 - hat.diagonal())[:, None]
+    left -= left.mean(axis=0)
     assert scores.shape == (60, 4)
     assert_allclose(statistic_of(result, "smooth"), [row @ np.linalg.solve(np.cov(left.T), row) for row in left])
+
+
+def test_many_estimates_and_few_replicates_keep_the_level():
+    """The sample's estimates are at the centre of the replicates'. Plain residuals reject too often then."""
+    rng, smooth, runs = np.random.default_rng(0), Smooth(), 1500
+    p_values = np.empty(runs)
+    for run in range(runs):
+        observed = {f"estimate.{j}": 0.0 for j in range(10)} | {f"component.{j}": rng.normal() for j in range(4)}
+        p_values[run] = smooth.test(observed, {key: rng.normal(size=49) for key in observed}, 100).p_bootstrap
+    assert np.mean(p_values <= 0.2) == pytest.approx(0.2, abs=3 * np.sqrt(0.2 * 0.8 / runs))
 
 
 def test_omnibus_ranks_the_product_of_two_rank_p_values(result):
