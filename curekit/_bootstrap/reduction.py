@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from curekit._contract.arrays import Array, Flags
+from curekit._contract.arrays import Array, Flags, Indices
 from curekit._contract.statistic import Block, Statistic
+from curekit._data.batch import row_chunks
 from curekit._data.sample import Sample
 from curekit._data.seen import Seen
 from curekit._errors import PluginError, Reason
@@ -21,6 +22,8 @@ from curekit._fit.block import BlockFit
 from curekit._fit.estimates import reported
 from curekit._fit.observed import BOUNDARY, CONVERGED, FAILED
 from curekit._results.run import Columns
+
+_REDUCED_AT_ONCE = 130_000  # values: few enough for a statistic's temporaries to stay in the processor's cache
 
 
 def statistic_prefix(name: str) -> str:
@@ -36,21 +39,21 @@ def statistic_fault(statistic: Statistic, method: str, error: Exception) -> Plug
 def unusable(reasons: Any, blamed: Any) -> Columns:
     """Rows to which nothing could be fitted."""
     status = np.full(len(reasons), FAILED, dtype=object)
-    blank = np.full(len(reasons), np.nan)
-    return {"status": status, "reason": reasons, "failed_model": blamed, "q_mean": blank, "q_sd": blank}
+    mean, sd = np.full((2, len(reasons)), np.nan)
+    return {"status": status, "reason": reasons, "failed_model": blamed, "q_mean": mean, "q_sd": sd}
 
 
 @frozen(eq=False)
 class _Source:
-    """The chosen rows of some samples and of their fits, with time in units of the median event time."""
+    """Some samples and their `rows` of the fits, with time in units of the median event time."""
 
     sample: Sample
     fitted: Mapping[str, BlockFit]
     seen: Seen
-    rows: Flags
+    rows: Indices
 
     def bounds(self) -> tuple[Array, Array]:
-        lower, upper = (self._shown(_chosen(np.atleast_2d(end), self.rows)) for end in self.seen.bounds())
+        lower, upper = (self._shown(np.atleast_2d(end)) for end in self.seen.bounds())
         return lower, upper
 
     def entry(self) -> Array:
@@ -60,9 +63,7 @@ class _Source:
         seen = self.seen
         if seen.background is None:
             return None
-        return _chosen(
-            np.atleast_2d(seen.background * np.where(seen.densities, self.sample.unit, seen.event)), self.rows
-        )
+        return np.atleast_2d(seen.background * np.where(seen.densities, self.sample.unit, seen.event))
 
     def _shown(self, times: Array) -> Array:
         times = times * (1 / self.sample.unit)
@@ -73,7 +74,7 @@ class _Source:
         competing = self.sample.observation.competing
         if competing is None or self.seen.cause is None:
             return {}
-        cause = _chosen(np.atleast_2d(self.seen.cause), self.rows)
+        cause = np.atleast_2d(self.seen.cause)
         return {label: cause == position for position, label in enumerate(competing.labels, start=1)}
 
     def family_parameters(self, candidate: str, cause: str | None) -> tuple[str, ...]:
@@ -86,7 +87,7 @@ class _Source:
         return (competing.labels if competing else ()).index(cause)
 
     def estimates(self, candidate: str) -> Mapping[str, Array]:
-        return self.fitted[candidate].estimates(self.rows)
+        return {name: values[self.rows] for name, values in self.fitted[candidate].estimates.items()}
 
     def log_survival(self, candidate: str, t: Array, cause: str | None) -> Array:
         fit = self.fitted[candidate]
@@ -101,19 +102,16 @@ class _Source:
         return self.fitted[candidate].scores_and_information(self.rows)
 
 
-def _chosen(values: Array, rows: Flags) -> Array:
-    return values if rows.all() else values[rows]
-
-
-def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: Seen, rows: Flags) -> Block:
-    """What statistics see of the chosen rows."""
-    loglik = {}
+def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: Seen, rows: Indices) -> Block:
+    """What statistics see of some rising rows."""
+    chosen = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < rows.size else rows  # a slice copies nothing
+    seen, loglik = seen.take(chosen), {}
     for label in sorted(fitted):
-        model, pointwise = fitted[label].observed.model, fitted[label].pointwise
+        model, pointwise = fitted[label].observed.model, fitted[label].pointwise[chosen]
         if model.factor != 1 / sample.unit:
             pointwise = pointwise + seen.densities * np.log(model.factor * sample.unit)
-        loglik[label] = _chosen(pointwise, rows)
-        loglik[label].flags.writeable = False  # every statistic sees the same arrays
+        pointwise.flags.writeable = False  # every statistic sees the same arrays
+        loglik[label] = pointwise
     return Block(null, loglik, _Source(sample, fitted, seen, rows))
 
 
@@ -134,20 +132,19 @@ def reduce_block(
         for row, reason in fit.failures.items():
             columns["reason"][row], columns["failed_model"][row] = reason, label
     columns["status"] = _statuses(complete, boundary)
-    if not complete.any():
-        return columns
-    block = make_block(sample, null, fitted, seen, complete)
-    numbers = {"q_mean": block.q_mean, "q_sd": block.q_sd} if block.competitors else {}
-    for statistic in statistics:
-        if statistic.needs_competitor and not block.competitors:
-            continue
-        try:
-            numbers |= _reduce(statistic, block)
-        except PluginError as error:
-            columns[f"error.{statistic.name}"] = np.full(count, Reason.of(error).unless_of_the_machine())
-    for name, values in numbers.items():
-        columns[name] = np.full(count, np.nan)
-        columns[name][complete] = values
+    rows = np.flatnonzero(complete)
+    for chunk in row_chunks(rows.size, sample.n, _REDUCED_AT_ONCE):
+        block = make_block(sample, null, fitted, seen, rows[chunk])
+        numbers = {"q_mean": block.q_mean, "q_sd": block.q_sd} if block.competitors else {}
+        for statistic in statistics:
+            if statistic.needs_competitor and not block.competitors:
+                continue
+            try:
+                numbers |= _reduce(statistic, block)
+            except PluginError as error:
+                columns[f"error.{statistic.name}"] = np.full(count, Reason.of(error).unless_of_the_machine())
+        for name, values in numbers.items():
+            columns.setdefault(name, np.full(count, np.nan))[rows[chunk]] = values
     return columns
 
 

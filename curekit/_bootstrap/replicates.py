@@ -12,7 +12,7 @@ from curekit._bootstrap.censoring import Scheme
 from curekit._bootstrap.reduction import reduce_block, unusable
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Statistic
-from curekit._data.batch import Batch, make_batch, row_chunks
+from curekit._data.batch import Batch, make_batch
 from curekit._data.kinds.competing import Competing
 from curekit._data.nodes import coarser
 from curekit._data.sample import Sample
@@ -31,10 +31,9 @@ from curekit._results.run import Columns, concatenate
 # Each block of about this many values has its own random stream, so it is part of what a seed means.
 BLOCK_VALUES = 64_000
 # A task's blocks are fitted together, so that their slow rows share the calls that they need.
-_BLOCKS_PER_TASK = 20
+_BLOCKS_PER_TASK = 12
 # In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
 _BUFFER = 256
-_REDUCED_AT_ONCE = 260_000  # values: few enough for a statistic's temporaries to stay in the processor's cache
 
 
 @frozen(eq=False)
@@ -99,12 +98,7 @@ def run_task(task: Task) -> Columns:
     if seen is None:
         return unusable(reasons, blamed)
     usable = np.equal(reasons, None)  # type: ignore[call-overload]
-    fitted = fit_all(task.fits, seen)
-    parts = []
-    for rows in row_chunks(len(seen.event), task.sample.n, _REDUCED_AT_ONCE):
-        chunk = {label: block.take(rows) for label, block in fitted.items()}
-        parts.append(reduce_block(task.sample, task.null, chunk, seen.take(rows), task.statistics))
-    columns = concatenate(parts)
+    columns = reduce_block(task.sample, task.null, fit_all(task.fits, seen), seen, task.statistics)
     if usable.all():
         return columns
     order = np.argsort(np.concatenate([np.flatnonzero(usable), np.flatnonzero(~usable)]))

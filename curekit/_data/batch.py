@@ -6,7 +6,8 @@ Rows have different numbers in each; the surplus columns repeat a real time and 
 
 from collections.abc import Iterator
 from enum import Enum, auto
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import frozen
@@ -106,7 +107,7 @@ def make_part(
     return Part(role, cause, t, log_t, weight, count, subjects, opening, log_opening, log_background)
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Batch:
     """The parts of the likelihood of a block of samples, in one unit of time."""
 
@@ -120,7 +121,7 @@ class Batch:
     weight: Array | None = None
     """Each subject's, which the parts' weights include."""
 
-    @property
+    @cached_property
     def columns(self) -> int:
         """A measure of the work in a pass over one row."""
         return sum(part.columns * (1 if part.single else 2) for part in self.parts)
@@ -131,14 +132,14 @@ class Batch:
 
     def total(self, pointwise: Array) -> Array:
         """The log-likelihood of each row, from its subjects'."""
-        return pointwise.sum(axis=1) if self.weight is None else pointwise @ self.weight
+        return np.vecdot(pointwise, np.ones(pointwise.shape[1]) if self.weight is None else self.weight)
 
     def by_subject(self, table: Array) -> Array:
         """Such a table's values for each subject, (rows, subjects)."""
-        positions = np.arange(len(table))
-        if np.array_equal(self.rows, positions):
-            return table.take(self.slots[: len(table)], mode="clip")
-        return table.take(self.slots[self.rows] + (table.shape[1] * (positions - self.rows))[:, None])
+        moved = self.rows - np.arange(len(table))
+        run = len(self.rows) == len(table) and (moved == moved[0]).all()
+        slots = self.slots[slice(moved[0], moved[0] + len(table)) if run else self.rows]
+        return table.take(slots - table.shape[1] * moved[:, None] if moved.any() else slots, mode="clip")
 
     def take(self, rows: Any) -> "Batch":
         return Batch(tuple(part.take(rows) for part in self.parts), self.slots, take_rows(self.rows, rows), self.weight)
@@ -147,23 +148,23 @@ class Batch:
 def make_batch(seen: Seen, factor: float, *, keep_subjects: bool) -> Batch:
     """Lay out one sample, or a block of them, with its times multiplied by `factor`."""
     n = seen.entry.size
-    slots, offset, parts = np.full(np.atleast_2d(seen.event).shape, -1), 0, []
+    parts, places = [], []
     for role, cause, member, time in _members(seen):
         if not member.any():
             continue
         background = None if role is Role.CENSORED else seen.background
         key = time + _IRRATIONAL * seen.opening if role is Role.BETWEEN else time
         pooled = not keep_subjects and background is None
-        cells, weight = _arrange(np.atleast_2d(member), key if pooled else None, seen.weight, slots, offset)
-        offset += weight.shape[1]
+        cells, weight, place = _arrange(np.atleast_2d(member), key if pooled else None, seen.weight)
+        places.append(place)
         opening = seen.opening.take(cells) * factor if role is Role.BETWEEN else None
         if background is not None:
             background = np.log(np.maximum(background.take(cells) / (factor if role is Role.EXACT else 1), NO_HAZARD))
         subjects = cells % n if keep_subjects else None
-        parts.append(make_part(role, cause, time.take(cells) * factor, weight, subjects, opening, background))
-    if slots.min() < 0:
-        slots[slots < 0] = offset  # a subject censored at time 0 adds nothing
-    slots += (offset + 1) * np.arange(len(slots))[:, None]
+        t = time.take(cells)
+        t *= factor
+        parts.append(make_part(role, cause, t, weight, subjects, opening, background))
+    slots = _slots(places, [part.columns for part in parts], n)
     if seen.truncated:
         late, subjects = seen.entry[None] > 0, np.arange(n)[None] if keep_subjects else None
         entry = np.where(late, seen.entry, seen.entry.max()) * factor
@@ -186,38 +187,56 @@ def _members(seen: Seen) -> Iterator[tuple[Role, int, Flags, Array]]:
     yield Role.CENSORED, 0, ~seen.event & (seen.exit > 0), seen.exit
 
 
-def _arrange(
-    member: Flags, key: Array | None, weight: Array | None, slots: Indices, offset: int
-) -> tuple[Indices, Array]:
-    """Give the members columns from `offset` on. Returns each column's flat cell, and its weight.
+class Members(NamedTuple):
+    """Those of a block's subjects who have something in common."""
 
-    Members with one `key` may share a column.
-    """
-    rows, n = member.shape
-    cells = np.flatnonzero(member)
-    counts = np.diff(np.searchsorted(cells, n * np.arange(rows + 1)))
-    width = int(counts.max())
+    cells: Indices
+    """Their flat positions in the block, rising."""
+    counts: Indices
+    """How many each row has."""
+    columns: Indices | None = None
+    """The column of each, if they are not side by side."""
+
+    @classmethod
+    def of(cls, member: Flags) -> "Members":
+        rows, n = member.shape
+        cells = np.flatnonzero(member)
+        return cls(cells, np.diff(np.searchsorted(cells, n * np.arange(rows + 1))))
+
+    def packed(self) -> tuple[Indices, Flags]:
+        """The cells moved to the left of a rectangle, and the columns that each row uses."""
+        used = np.arange(self.counts.max()) < self.counts[:, None]
+        cells = np.empty(used.shape, np.intp)
+        cells[:] = self.cells.take(np.cumsum(self.counts) - self.counts, mode="clip")[:, None]
+        cells[used] = self.cells
+        return cells, used
+
+
+def _arrange(member: Flags, key: Array | None, weight: Array | None) -> tuple[Indices, Array, Members]:
+    """Give the members columns. Returns each column's flat cell and its weight. Those with one `key` may share one."""
+    (rows, n), members = member.shape, Members.of(member)
+    cells, width = members.cells, int(members.counts.max())
     # Rounded times, or follow-up that ends on one day, leave few distinct values to evaluate.
-    if key is not None and np.unique(key.take(cells[:width])).size < _FEW_DISTINCT * width:
+    if key is not None and np.count_nonzero(np.diff(np.sort(key.take(cells[:width])))) < _FEW_DISTINCT * width:
         _, first, column = np.unique(key.take(cells), return_index=True, return_inverse=True)
         if first.size < width:
-            slots.put(cells, offset + column)
             each = None if weight is None else weight[cells % n]
             pooled = np.bincount(cells // n * first.size + column, each, minlength=rows * first.size)
-            return cells[first][None], pooled.reshape(rows, -1).astype(float)
-    starts = np.cumsum(counts) - counts
-    slots.put(cells, np.arange(offset, offset + cells.size) - np.repeat(starts, counts))
-    columns = np.arange(width)
-    used = columns < counts[:, None]
-    cells = cells.take(starts[:, None] + columns * used, mode="clip")
-    return cells, used.astype(float) if weight is None else used * weight[cells % n]
+            return cells[first][None], pooled.reshape(rows, -1).astype(float), members._replace(columns=column)
+    cells, used = members.packed()
+    return cells, used.astype(float) if weight is None else used * weight[cells % n], members
 
 
-def pack(member: Flags) -> tuple[Indices, Flags]:
-    """The flat cells of each row's members, moved to the left of a rectangle, and the columns that each row uses."""
-    rows, n = member.shape
-    cells = np.flatnonzero(member)
-    edges = np.searchsorted(cells, n * np.arange(rows + 1))
-    columns = np.arange(np.diff(edges).max())
-    used = columns < np.diff(edges)[:, None]
-    return cells.take(edges[:-1, None] + columns * used, mode="clip"), used
+def _slots(places: list[Members], widths: list[int], n: int) -> Indices:
+    """`Batch.slots`. A subject censored at time 0 is in no part, and gets the column of zeros."""
+    *offsets, last = np.cumsum([0, *widths])
+    row_starts = (last + 1) * np.arange(len(places[0].counts))
+    slots = np.empty((len(row_starts), n), np.intp)
+    if sum(each.cells.size for each in places) < slots.size:
+        slots[:] = row_starts[:, None] + last
+    for (cells, counts, columns), offset in zip(places, offsets, strict=True):
+        earlier = np.cumsum(counts) - counts if columns is None else 0
+        own = np.repeat(row_starts + offset - earlier, counts)
+        own += np.arange(cells.size) if columns is None else columns
+        slots.reshape(-1)[cells] = own
+    return slots

@@ -21,13 +21,14 @@ class Lookup:
     @classmethod
     def of(cls, values: Array) -> "Lookup":
         buckets = _BUCKETS_PER_VALUE * values.size + 1
-        width = (values[-1] if values.size and values[-1] else 1.0) / buckets
-        counts = np.searchsorted((values / width).astype(np.intp), np.arange(buckets + 2))
+        # The last value may lie far beyond the rest, so it falls outside the buckets.
+        width = (values[-2] if values.size > 1 and values[-2] else 1.0) / buckets
+        counts = np.searchsorted(np.floor(values / width), np.arange(buckets + 2))
         return cls(np.append(values, np.inf), width, counts)
 
     def count(self, keys: Array) -> Indices:
-        counts = self.counts.take((keys / self.width).astype(np.intp), mode="clip")
+        counts = self.counts.take(np.minimum(keys / self.width, self.counts.size - 1).astype(np.intp))
         counts += self.values.take(counts) <= keys
-        short = self.values.take(counts) <= keys
-        counts[short] = np.searchsorted(self.values, keys[short], side="right")
+        short = np.flatnonzero(self.values.take(counts) <= keys)
+        counts.put(short, np.searchsorted(self.values, keys.take(short), side="right"))
         return counts

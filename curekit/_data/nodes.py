@@ -14,7 +14,7 @@ import numpy as np
 from attrs import evolve
 
 from curekit._contract.arrays import Array, Indices
-from curekit._data.batch import Batch, Part, make_part, pack, row_chunks
+from curekit._data.batch import Batch, Members, Part, make_part, row_chunks
 from curekit._data.clouds import cloud
 
 # The polynomials of degree below _FINE are products of two sets of _ROOT, so one matrix product gives their sums.
@@ -22,8 +22,8 @@ from curekit._data.clouds import cloud
 _ROOT = 6
 _ROUGH, _FINE = 16, _ROOT * _ROOT
 # Nodes are densest among the late events, where a survival curve bends most sharply onto its plateau: this many
-# standard deviations of the log event times above their mean, and for about as many to either side.
-_FOCUS = 1.3
+# standard deviations of the log event times above their mean, and for about _BREADTH of them to either side.
+_FOCUS, _BREADTH = 1.3, 1.1
 _SURVEYED = 16  # the rows from which that mean and standard deviation are taken
 _NO_SPREAD = 1e-6  # in log time: the times are all the same
 _SAVING = 0.7  # a batch is worth having if it has at most this share of the columns of the next finer one
@@ -46,7 +46,7 @@ def coarser(batch: Batch, strata: Indices | None, breaks: Array) -> list[Batch]:
         return []
     rough, fine = zip(
         *(
-            _condense(part, strata, breaks, mean + _FOCUS * sd, _FOCUS * sd)
+            _condense(part, strata, breaks, mean + _FOCUS * sd, _BREADTH * sd)
             if part.single
             else (cloud(part, strata), part)
             for part in batch.parts
@@ -97,7 +97,7 @@ def _groups(part: Part, strata: Indices | None, breaks: Array) -> Iterator[Part]
     labels[part.weight == 0] = -1
     for label in range(labels.max() + 1):
         if (member := labels == label).any():
-            cells, used = pack(member)
+            cells, used = Members.of(member).packed()
             own = cells % part.t.size
             subject = None if part.subjects is None else part.subjects.take([[member.argmax()]])
             weight = part.weight.take(cells) * used  # a surplus column has a time of the group
@@ -126,7 +126,11 @@ def _fine_weights(part: Part, centre: float, width: float) -> tuple[Array, Array
 def _warp(log_t: Array, centre: float, width: float) -> Array:
     """Log time squeezed into (−1, 1), the more the further it is from the centre."""
     z = log_t - centre
-    return z / (width + np.sqrt(z * z + width * width))
+    divisor = z * z
+    divisor += width * width
+    np.sqrt(divisor, out=divisor)
+    divisor += width
+    return np.divide(z, divisor, out=z)
 
 
 def _unwarp(u: Array, centre: float, width: float) -> Array:
@@ -135,13 +139,18 @@ def _unwarp(u: Array, centre: float, width: float) -> Array:
 
 def _factors(u: Array, weight: Array | float) -> Array:
     """weight·u^j and T(u)^j for j below _ROOT, where T is the Chebyshev polynomial of that degree."""
-    factors = np.empty((2, _ROOT, *u.shape))
-    square = u * u
-    cubic = u * (4 * square - 3)
-    factors[0, 0], factors[1, 0] = weight, 1
-    for powers, base in zip(factors, (u, 2 * cubic * cubic - 1), strict=True):
-        for j in range(1, _ROOT):
-            np.multiply(powers[j - 1], base, out=powers[j])
+    slow, fast = factors = np.empty((2, _ROOT, *u.shape))
+    slow[0], fast[0] = weight, 1
+    # T(u) = 32·u²·(u² − ¾)² − 1, in place.
+    square = np.square(u, out=fast[2])
+    np.square(np.subtract(square, 0.75, out=fast[1]), out=fast[1])
+    square *= 32
+    fast[1] *= square
+    fast[1] -= 1
+    for j in range(1, _ROOT):
+        np.multiply(slow[j - 1], u, out=slow[j])
+    for j in range(2, _ROOT):
+        np.multiply(fast[j - 1], fast[1], out=fast[j])
     return factors
 
 

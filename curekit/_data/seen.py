@@ -44,6 +44,10 @@ class Seen:
         """The subjects whose term is a density, and so changes with the unit of time."""
         return self.event if self.exact else self.event & (self.opening == self.closing)
 
+    @cached_property
+    def density_count(self) -> Array:
+        return self.total(self.densities)
+
     @property
     def last(self) -> float:
         """When follow-up ends."""
@@ -58,8 +62,8 @@ class Seen:
         """The sum over subjects, who are on the last axis."""
         return values.sum(axis=-1) if self.weight is None else values @ self.weight
 
-    def take(self, rows: slice) -> "Seen":
-        """Some rows of a block."""
+    def take(self, rows: slice | Indices) -> "Seen":
+        """Some rows of a block. One sample stays as it is."""
         arrays = {name: value for name, value in asdict(self, recurse=False).items() if np.ndim(value) == 2}
         return evolve(self, **{name: value[rows] for name, value in arrays.items()})
 

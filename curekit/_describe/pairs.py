@@ -39,7 +39,7 @@ class Nesting:
 def pointwise(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, Array]:
     """Each subject's log-likelihood (subjects,) under each fit, with time in units of the median event time."""
     fitted = observed_fits(sample, fits)
-    block = make_block(sample, "", fitted, sample.seen, np.ones(1, dtype=bool))
+    block = make_block(sample, "", fitted, sample.seen, np.arange(1))
     return {label: block.loglik[label][0] for label in fits}
 
 

@@ -1,6 +1,7 @@
 """Fitting a model to a block of replicates. The observed sample is a block of one row."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from attrs import frozen
@@ -10,7 +11,7 @@ from curekit._data.sample import Sample
 from curekit._errors import Reason
 from curekit._fit.boundary import on_boundary, settle
 from curekit._fit.newton import Effort, End, Search, variances
-from curekit._fit.observed import Fit, observed_batch
+from curekit._fit.observed import BOUNDARY, Fit, observed_batch
 from curekit._fit.problem import Problem
 from curekit._fit.search import HIGHER, Ladder, accept_steps, confirm, failure_reason, maximise
 from curekit._fit.starts import own_starts, scattered_starts
@@ -23,7 +24,7 @@ _SCATTERED = 2  # further starts where both the plateau and many shapes are in d
 _NEAR_EDGE = 3.0
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class BlockFit:
     """A model's fit to each row of a block.
 
@@ -45,21 +46,15 @@ class BlockFit:
     def points(self) -> Array:
         return self.search.x * self.problem.space.scale
 
-    def take(self, rows: slice) -> "BlockFit":
-        chosen = np.arange(len(self.loglik))[rows]
-        failures = {row - rows.start: why for row, why in self.failures.items() if rows.start <= row < rows.stop}
-        numbers = (self.pointwise[rows], self.loglik[rows], self.boundary[rows])
-        return BlockFit(self.observed, self.problem.take(chosen), self.search.take(chosen), *numbers, failures)
-
-    def estimates(self, rows: Flags) -> dict[str, Array]:
+    @cached_property
+    def estimates(self) -> dict[str, Array]:
         """The estimates that statistics see."""
-        return self.observed.model.estimates(
-            settle(self.search.take(np.flatnonzero(rows)), self.observed.search, self.problem.space)
-        )
+        fit = self.observed
+        return fit.model.estimates(settle(self.search, fit.search if fit.status == BOUNDARY else None, fit.space))
 
-    def scores_and_information(self, rows: Flags) -> tuple[Array, Array]:
+    def scores_and_information(self, rows: Indices) -> tuple[Array, Array]:
         """(rows, size, subjects) and (rows, size, size), in the scaled coordinates."""
-        problem, search = self.problem.take(np.flatnonzero(rows)), self.search.take(np.flatnonzero(rows))
+        problem, search = self.problem.take(rows), self.search.take(rows)
         free = ~problem.space.at_limit(search.x)
         information = problem.derivatives(search.x, search.curvature)[2]
         information = np.where(np.isfinite(information), information, search.information) * (free & free[:, None])
@@ -86,9 +81,8 @@ def fit_block(fit: Fit, ladder: Ladder, inner: Sequence[Array] = ()) -> BlockFit
 
 def conclude(fit: Fit, problem: Problem, search: Search) -> BlockFit:
     accept_steps(problem, search)
-    pointwise = confirm(problem, search, EFFORT)
+    pointwise, loglik = confirm(problem, search, EFFORT)
     accept_steps(problem, search)
-    loglik = problem.likelihood.batch.total(pointwise)
     search.end[search.found & ~np.isfinite(loglik)] = End.STUCK
     failed = np.flatnonzero(~search.found)
     failures = {int(row): failure_reason(problem, search, int(row)) for row in failed}

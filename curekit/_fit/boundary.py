@@ -63,14 +63,14 @@ def on_boundary(search: Search, space: Space) -> Flags:
     return result
 
 
-def settle(search: Search, observed: Search, space: Space) -> Array:
+def settle(search: Search, observed: Search | None, space: Space) -> Array:
     """The points of replicates, rid of what only shows where each search happened to stop.
 
     A coordinate that has levelled off at a finite end of its range is put at that end. Along any other
-    direction that the observed sample leaves flat, every point is moved level with the observed one.
+    direction that an `observed` fit on a boundary leaves flat, every point is moved level with that fit.
     """
     x, side = search.x, space.nearer_end(search.x)
-    if on_boundary(observed, space)[0]:
+    if observed:
         directions = principal_directions(observed, space)
         flat = directions.vectors[0][:, directions.flat[0]]
         has_end = directions.levelled & (space.nearer_end(observed.x) * observed.x > 0)

@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, Self
 
 import numpy as np
-from attrs import define, fields, frozen
+from attrs import define, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._fit.problem import Problem, Space
@@ -69,19 +69,18 @@ class Effort:
     passes: int
 
 
-@define(eq=False)
 class _Rows:
     """A record of arrays that have rows on their last axis."""
 
     def take(self, rows: Indices | list[int]) -> Self:
-        return type(self)(*(getattr(self, field.name).take(rows, axis=-1) for field in fields(type(self))))
+        return type(self)(*[values.take(rows, axis=-1) for values in vars(self).values()])
 
     def put(self, rows: Any, other: Self) -> None:
-        for field in fields(type(self)):
-            getattr(self, field.name)[..., rows] = getattr(other, field.name)
+        for name, values in vars(self).items():
+            values[..., rows] = getattr(other, name)
 
 
-@define(eq=False)
+@define(eq=False, slots=False)
 class Search(_Rows):
     """The best point so far of each row."""
 
@@ -117,7 +116,7 @@ class Search(_Rows):
         return _hold(self.gradient, self.information, held)
 
 
-@define(eq=False)
+@define(eq=False, slots=False)
 class _Pace(_Rows):
     """What each running row remembers of its last passes."""
 
@@ -180,38 +179,40 @@ def _plan(
     space: Space, best: Search, trial: Search, accepted: Flags, pace: _Pace, effort: Effort
 ) -> tuple[Array, Array]:
     """Each row's next trial, and the gain that a full step promises. Rows that have arrived are ended."""
-    correction, correcting = _correct(space, best, trial, ~accepted & ~pace.corrected)
-    length = np.sqrt(np.add.reduce(pace.step * pace.step))
-    # A leap that overshot says nothing about the radius, and a correction may yet vindicate its step.
-    narrowed = np.where(correcting | (pace.leap > 1), pace.radius, _NARROW * np.minimum(length, pace.radius))
-    pace.radius = np.where(accepted, np.minimum(np.maximum(_WIDEN * length, pace.radius), _LARGEST_RADIUS), narrowed)
+    setback, correcting = not accepted.all(), np.zeros(accepted.shape, dtype=bool)
+    last = np.sqrt(np.add.reduce(pace.step * pace.step))
+    radius = np.minimum(np.maximum(_WIDEN * last, pace.radius), _LARGEST_RADIUS)
+    if setback:
+        correction, correcting = _correct(space, best, trial, ~accepted & ~pace.corrected)
+        # A leap that overshot says nothing about the radius, and a correction may yet vindicate its step.
+        narrowed = np.where(correcting | (pace.leap > 1), pace.radius, _NARROW * np.minimum(last, pace.radius))
+        radius = np.where(accepted, radius, narrowed)
+    pace.radius = radius
 
-    gradient, information = best.within(space)
-    step, move, gain, rise, concave = _step(space, best.x, gradient, information, pace.radius)
+    step, move, gain, rise, concave = _step(space, best.x, *best.within(space), radius)
     # Near a maximum, a step leaves an error of about its length times its size in standard errors.
     length, size = np.maximum.reduce(np.abs(move)), np.sqrt(2 * gain)
     error = length * np.maximum(size, (length / _WELL_DETERMINED) ** 2 / size)
     running = best.end == End.RUNNING
-    close = (
-        running & accepted & concave & (error < effort.shortcut) & (length < np.minimum(_SHORT_STEP, pace.radius / 2))
-    )
+    close = running & accepted & concave & (error < effort.shortcut) & (length < np.minimum(_SHORT_STEP, radius / 2))
     target = best.x + move
     if close.any():
         np.copyto(best.x, space.confine(target), where=close)
         np.add(best.value, gain, out=best.value, where=close)
-    stuck = running & ~accepted & (rise < _NO_GAIN)
-    best.end[stuck] = End.STUCK
-    best.end[close | (running & (gain < np.where(stuck, _STUCK_GAIN, _NO_GAIN)))] = End.MAXIMUM
+    best.end[close | (running & (gain < _NO_GAIN))] = End.MAXIMUM
+    leap = np.minimum(pace.leap + 1, 1)
+    if setback:
+        stuck = running & ~accepted & (rise < _NO_GAIN)
+        best.end[stuck] = np.where(gain[stuck] < _STUCK_GAIN, End.MAXIMUM, End.STUCK)
+        leap[~accepted & (pace.leap > 1)] = 1 - _PAUSE
 
-    if not (best.end == End.RUNNING).any():
-        return target, gain
-    steady = (np.abs(step - pace.step) < _STEADY * np.abs(step)) & (step == move)
-    drifting = accepted & (pace.leap >= 1) & (np.maximum.reduce(np.abs(step * steady)) > _DRIFT)
-    leap = np.where(~accepted & (pace.leap > 1), 1 - _PAUSE, np.minimum(pace.leap + 1, 1))
-    if drifting.any():
-        leap = np.where(drifting, np.where(pace.leap > 1, _NEXT_LEAP, _FIRST_LEAP), leap)
-        target = np.where(steady & drifting, best.x + leap * step, target)
-    if correcting.any():
+    if np.fmax.reduce(last) > _DRIFT * (1 - _STEADY):
+        steady = (np.abs(step - pace.step) < _STEADY * np.abs(step)) & (step == move)
+        drifting = accepted & (pace.leap >= 1) & (np.maximum.reduce(np.abs(step * steady)) > _DRIFT)
+        if drifting.any():
+            leap = np.where(drifting, np.where(pace.leap > 1, _NEXT_LEAP, _FIRST_LEAP), leap)
+            target = np.where(steady & drifting, best.x + leap * step, target)
+    if setback and correcting.any():
         target[:, correcting] = correction
         step, leap = np.where(correcting, pace.step, step), np.where(correcting, pace.leap, leap)
     pace.step, pace.leap, pace.corrected = step, leap, correcting
@@ -224,10 +225,9 @@ def _correct(space: Space, best: Search, trial: Search, rejected: Flags) -> tupl
     A straight step along a curved ridge falls off its side. The coordinate that moved most stays where the
     step put it, and the others climb back.
     """
-    correcting = np.zeros_like(rejected)
-    if not rejected.any():
+    correcting, rows = np.zeros_like(rejected), np.flatnonzero(rejected & (trial.end == End.RUNNING))
+    if not rows.size:
         return trial.x[:, :0], correcting
-    rows = np.flatnonzero(rejected & (trial.end == End.RUNNING))
     trial = trial.take(rows)
     moved = np.abs(trial.x - best.x[:, rows])
     longest = moved.max(axis=0)
@@ -251,22 +251,22 @@ def _step(
     """
     depth = space.inward * (x - space.knee)
     near = np.logical_and.reduce(gradient * gradient <= 2 * _FAR_GAIN * (np.abs(information.diagonal().T) + _FLOOR))
-    bent = (space.inward != 0) & (depth > _ON_FACE) & (depth < -_ON_FACE) & near
+    bent = (space.inward != 0) & (np.abs(depth) < -_ON_FACE) & near
     if not bent.any():
         step, gain, concave = _newton(gradient, information, radius)
         return step, step, gain, np.add.reduce(step * gradient), concave
-    odds = np.exp(depth, out=np.ones_like(x), where=bent)
+    odds, inward = np.exp(np.where(bent, depth, 0)), space.inward * bent
     distance, stretch = np.log1p(odds), 1 + bent / odds
-    information = information + _identity(len(x)) * (space.inward * gradient * bent / (1 + odds))
+    information = information + _identity(len(x)) * (inward * gradient / (1 + odds))
     gradient = gradient * stretch
     step, gain, concave = _newton(gradient, information * (stretch * stretch[:, None]), radius)
-    used = -space.inward * bent * step / distance
-    most = np.maximum(np.maximum.reduce(used), 1)
-    step /= most
-    ends = np.log(np.expm1(distance + space.inward * step))
-    if (arrives := used >= most).any():
-        ends = np.where(arrives, _ARRIVED - np.log(np.maximum(np.abs(gradient), 1)), ends)
-    return step, np.where(bent, space.inward * (ends - depth), step), gain, np.add.reduce(step * gradient), concave
+    used = -inward * step / distance
+    if arrives := np.fmax.reduce(used, axis=None) >= 1:
+        step /= (most := np.maximum(np.maximum.reduce(used), 1))
+    ends = np.log(np.expm1(distance + inward * step))
+    if arrives:
+        ends = np.where(used >= most, _ARRIVED - np.log(np.maximum(np.abs(gradient), 1)), ends)
+    return step, np.where(bent, inward * (ends - depth), step), gain, np.add.reduce(step * gradient), concave
 
 
 def _newton(gradient: Array, information: Array, radius: Array) -> tuple[Array, Array, Flags]:

@@ -4,18 +4,19 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._data.batch import Role, row_chunks
 from curekit._errors import PluginError, Reason
+from curekit._model.jet import log1p_exp
 from curekit._model.likelihood import Likelihood
 
 # Finite-difference steps, in units in which one subject's curvature is 1. The largest is reached where
 # the likelihood is flat, so that rounding noise does not pass for curvature there.
 _STEP, _SMALLEST_STEP, _LARGEST_STEP = 1e-4, 1e-8, 0.03
 # Evaluated together: enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
-_VALUES_AT_ONCE = 128_000
+_VALUES_AT_ONCE = 64_000
 _STEEP = 60.0  # such as the log of a rate, whose shape is then about a hundred
 _FAR_BELOW = -10.0  # a logit from which it is minus a total hazard, to four digits
 
@@ -76,7 +77,7 @@ class Space:
     def straight(self, x: Array) -> Array:
         """Coordinates in which each face is at 0. For a mixture's cure fraction it is −log(1 − cure), so the ridge
         on which fewer susceptible subjects make up for a higher hazard is straight."""
-        return np.where(self.inward == 0, x, np.logaddexp(0, self.inward * (x - self.knee)))
+        return np.where(self.inward == 0, x, log1p_exp(self.inward * (x - self.knee)))
 
     def nearer_end(self, x: Array) -> Array:
         """−1 or 1 for the side on which each coordinate's range has its nearer finite end, or else 0."""
@@ -108,19 +109,25 @@ class Problem:
     def take(self, rows: Indices) -> "Problem":
         if self.rows is not None:
             rows = self.rows[rows]
-        same = len(rows) == len(self.likelihood.batch.rows) and np.array_equal(rows, np.arange(len(rows)))
-        return evolve(self, rows=None if same else rows)
+        held = len(self.likelihood.batch.rows)
+        same = len(rows) == held and np.array_equal(rows, np.arange(held))
+        return Problem(self.likelihood, self.space, self.faults, None if same else rows)
 
     def value(self, x: Array) -> Array:
         value = np.empty(x.shape[1])
         self._fill([value], lambda likelihood, points: [likelihood.value(points)], x * self.space.scale)
         return value
 
-    def pointwise(self, x: Array) -> Array:
-        """Each subject's log-likelihood, (rows, subjects)."""
-        values = np.empty((x.shape[1], self.likelihood.n))
-        self._fill([values.T], lambda likelihood, points: [likelihood.pointwise(points).T], x * self.space.scale)
-        return values
+    def pointwise(self, x: Array) -> tuple[Array, Array]:
+        """Each subject's log-likelihood, (rows, subjects), and each row's."""
+
+        def evaluate(likelihood: Likelihood, points: Array) -> tuple[Array, Array]:
+            values = likelihood.pointwise(points)
+            return values.T, likelihood.batch.total(values)
+
+        values, sums = np.empty((x.shape[1], self.likelihood.n)), np.empty(x.shape[1])
+        self._fill([values.T, sums], evaluate, x * self.space.scale)
+        return values, sums
 
     def scores(self, x: Array, curvature: Array) -> Array:
         """Each subject's gradient, (rows, size, subjects)."""
@@ -141,24 +148,22 @@ class Problem:
         """Finite-difference steps for the unscaled points."""
         if curvature is None:
             return np.repeat(_STEP * self.space.scale, x.shape[1], axis=1)
-        adapted = _STEP * np.sqrt(self.likelihood.n / np.abs(curvature))
+        adapted = np.sqrt(_STEP**2 * self.likelihood.n / np.abs(curvature))
         return np.fmax(np.fmin(adapted, _LARGEST_STEP), _SMALLEST_STEP) * self.space.scale
 
     def _fill(self, results: Sequence[Array], evaluate: Callable[..., Sequence[Array]], *arguments: Array) -> None:
         """Evaluate a chunk of rows at a time. If the family raises, halve it until the rows at fault stand alone."""
-        count = results[0].shape[-1]
+        count, held = results[0].shape[-1], len(self.likelihood.batch.rows)
         chunks = row_chunks(count, self.likelihood.batch.columns, _VALUES_AT_ONCE)
-        whole = self.rows is None and len(chunks) == 1
         while chunks:
-            chunk = chunks.pop()
-            likelihood = (
-                self.likelihood if whole else self.likelihood.take(chunk if self.rows is None else self.rows[chunk])
-            )
+            chunk, likelihood = chunks.pop(), self.likelihood
+            if held > 1 and (self.rows is not None or chunk.stop - chunk.start < count):
+                likelihood = likelihood.take(chunk if self.rows is None else self.rows[chunk])
             try:
                 for result, found in zip(results, evaluate(likelihood, *(a[:, chunk] for a in arguments)), strict=True):
                     result[..., chunk] = found
             except PluginError as error:
-                self.faults[:], whole = [Reason.of(error)], False
+                self.faults[:] = [Reason.of(error)]
                 for result in results:
                     result[..., chunk] = np.nan
                 if (middle := (chunk.start + chunk.stop) // 2) > chunk.start:

@@ -127,17 +127,17 @@ def maximise(
     return search
 
 
-def confirm(subjects: Problem, search: Search, effort: Effort) -> Array:
-    """Each subject's log-likelihood (rows, subjects), once any row at which it belies the search is searched again."""
-    pointwise = subjects.pointwise(search.x)
-    gap = subjects.likelihood.batch.total(pointwise) - search.value
-    rows = np.flatnonzero(search.found & ~(np.abs(gap) < _CONFIRMED * _leeway(subjects)))
+def confirm(subjects: Problem, search: Search, effort: Effort) -> tuple[Array, Array]:
+    """Each subject's log-likelihood (rows, subjects) and their sums. A row at which they belie the search is first
+    searched again."""
+    pointwise, loglik = subjects.pointwise(search.x)
+    rows = np.flatnonzero(search.found & ~(np.abs(loglik - search.value) < _CONFIRMED * _leeway(subjects)))
     if rows.size:
         part = subjects.take(rows)
         again = Search.at(part, search.x[:, rows], search.curvature[:, rows])
         search.put(rows, _to_the_top(part, again, effort))
-        pointwise[rows] = part.pointwise(again.x)
-    return pointwise
+        pointwise[rows], loglik[rows] = part.pointwise(again.x)
+    return pointwise, loglik
 
 
 def _leeway(problem: Problem) -> float:

@@ -1,6 +1,7 @@
 """A family's log-density or log-survival as a jet, with finite differences where it gives no formula."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import combinations
 from operator import itemgetter
 from typing import Any
@@ -11,7 +12,7 @@ from curekit._contract.arrays import Array
 from curekit._contract.distribution import Derivatives, Distribution, overrides
 from curekit._contract.structure import Structure
 from curekit._model.calls import call, fault, shaped, to_natural
-from curekit._model.jet import Jet
+from curekit._model.jet import Jet, Pair
 
 # Up to this many values, a stencil's points go to the family in one call, which costs less than several.
 _STACKED_VALUES = 20_000
@@ -88,15 +89,20 @@ def as_jet(
     """Its channels are those named in `leading`, and then the plugin's parameters."""
     if not isinstance(given, Derivatives):
         raise fault(plugin, f"returned a {type(given).__name__} from {method}, not curekit.Derivatives")
-    channel = {name: j for j, name in enumerate([*leading, *(parameter.name for parameter in plugin.parameters)])}
+    single, paired = _channel_keys(*leading, *[parameter.name for parameter in plugin.parameters])
     try:
-        first = {channel[name]: entry for name, entry in given.first.items()}
-        second = {
-            (min(channel[a], channel[b]), max(channel[a], channel[b])): entry for (a, b), entry in given.second.items()
-        }
-    except (KeyError, ValueError) as error:
+        first = {single[name]: entry for name, entry in given.first.items()}
+        second = {paired[pair]: entry for pair, entry in given.second.items()}
+    except KeyError as error:
         raise fault(plugin, f"returned a key from {method} that names no parameter or pair ({error})") from error
     return Jet(shaped(plugin, method, given.value, shape), first, second)
+
+
+@cache
+def _channel_keys(*names: str) -> tuple[dict[str, int], dict[tuple[str, str], Pair]]:
+    """A jet's key for each name, and for each pair of them."""
+    single = {name: j for j, name in enumerate(names)}
+    return single, {(a, b): (min(j, k), max(j, k)) for a, j in single.items() for b, k in single.items()}
 
 
 def stencil(channels: Sequence[Array], steps: Sequence[Array], missing: list[int]) -> list[list[Array]]:

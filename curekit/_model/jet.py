@@ -116,6 +116,11 @@ def log1m_exp_plus(x: Jet, offset: Jet) -> Composition:
     return Composition(x, np.log(rest), slope, slope / rest, offset)
 
 
+def log1p_exp(x: Any) -> Array:
+    """log(1 + e^x), several times faster than by `np.logaddexp`. Beyond 40, it is x to rounding."""
+    return np.maximum(np.log1p(np.exp(np.minimum(x, 40.0))), x)
+
+
 def log_add(x: Jet, y: Jet) -> Jet:
     """log(e^x + e^y). Either may be −∞."""
     top = np.maximum(np.maximum(x.value, y.value), -np.finfo(float).max)

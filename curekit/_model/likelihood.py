@@ -1,6 +1,6 @@
 """The log-likelihood of a block of samples, with its gradient and information."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial, reduce
 from typing import Any
 
@@ -28,18 +28,21 @@ class Likelihood:
 
     model: Model
     batch: Batch
-    _designs: list[dict[str, Array]]
-    """For each part, the design of each of the model's formulas, led by a row of ones."""
+    _channels: list[list[Channel]]
+    """Of each part."""
     _lacking: dict[int, dict[str, list[int]]] = field(factory=dict)
 
     @classmethod
     def of(cls, model: Model, batch: Batch) -> "Likelihood":
         bases = {each.part: each.basis for each in model.regressions}
-        return cls(model, batch, [{name: _gather(bases[name], part) for name in bases} for part in batch.parts])
+        designs = ({name: _gather(bases[name], part) for name in bases} for part in batch.parts)
+        return cls(model, batch, [_channels(model, each) for each in designs])
 
     def take(self, rows: Any) -> "Likelihood":
-        designs = [{name: take_rows(design, rows) for name, design in each.items()} for each in self._designs]
-        return Likelihood(self.model, self.batch.take(rows), designs, self._lacking)
+        channels = self._channels
+        if self.model.regressions:
+            channels = [[Channel(each.positions, take_rows(each.design, rows)) for each in own] for own in channels]
+        return Likelihood(self.model, self.batch.take(rows), channels, self._lacking)
 
     @property
     def n(self) -> int:
@@ -60,8 +63,8 @@ class Likelihood:
         `steps` (size, rows) are for what has to be differentiated numerically.
         """
         value, gradient, information = self._sum(self._terms(points, steps), *points.shape)
-        spoilt = np.isfinite(value) & ~np.isfinite(np.add.reduce(gradient + np.add.reduce(information)))
-        if not np.count_nonzero(spoilt):
+        finite = np.isfinite(np.add.reduce(gradient + np.add.reduce(information)))
+        if finite.all() or not (np.isfinite(value) & ~finite).any():
             return value, gradient, information
         # A column that a row does not use may hold another row's time, at which its derivatives overflow.
         terms = ((part, used_only(part, term), channels) for part, term, channels in self._terms(points, steps))
@@ -108,8 +111,7 @@ class Likelihood:
 
     def _terms(self, points: Array, steps: Array | None) -> Terms:
         """The contributions of each part, with the channels of their derivatives."""
-        for part, designs in zip(self.batch.parts, self._designs, strict=True):
-            channels = self._channels(designs)
+        for part, channels in zip(self.batch.parts, self._channels, strict=True):
             yield part, self._term(part, channels, points, steps), channels
 
     def _term(self, part: Part, channels: list[Channel], points: Array, steps: Array | None) -> Jet | Composition:
@@ -128,7 +130,7 @@ class Likelihood:
             return structure.log_survival(family("survival"), cure)
         if part.role is Role.ENTERED:
             return -expanded(structure.log_survival(family("survival"), cure))
-        log_s = cache(partial(family, "survival"))
+        log_s: Callable[[], Jet] = partial(family, "survival")
         if part.role is Role.BETWEEN:
             opening = family("survival", part.opening, part.log_opening)
         elif part.role is Role.BEFORE:
@@ -143,6 +145,7 @@ class Likelihood:
             return event(structure)
         # Other causes add their own chance of the event, and within an interval they may come before the model's.
         inner, background = no_cure() if structure.mixes else structure, Jet(part.log_background)
+        log_s = cache(log_s)
         spared = 0.0 if part.role is Role.EXACT else np.log1p(-np.exp(np.minimum(background.value, 0)))
         alive = expanded(inner.log_survival(log_s() if part.role is Role.EXACT else opening, cure))
         relative = log_add(expanded(event(inner)) + Jet(spared - background.value), alive)
@@ -178,22 +181,20 @@ class Likelihood:
         total = reduce(log_add, odds)
         return [each - total for each in odds]
 
-    def _channels(self, designs: dict[str, Array]) -> list[Channel]:
-        """The family's parameters, then any stretches of time, and last the cure fraction and the structure's own."""
-        model = self.model
-        channels = [Channel([j]) for j in range(model.layout.structure.stop)]
-        if not designs:
-            return channels
-        stretches = []
-        for each in model.regressions:
-            slopes, design = list(range(each.terms.start, each.terms.stop)), designs[each.part]
-            for j in each.intercepts:
-                channels[j] = Channel([j, *slopes], design)
-            stretches += [] if each.intercepts else [Channel(slopes, design[:, 1:])]
-        return [*channels[: model.shapes], *stretches, *channels[model.shapes :]]
+
+def _channels(model: Model, designs: dict[str, Array]) -> list[Channel]:
+    """The family's parameters, then any stretches of time, and last the cure fraction and the structure's own."""
+    channels, stretches = [Channel([j]) for j in range(model.layout.structure.stop)], []
+    for each in model.regressions:
+        slopes, design = list(range(each.terms.start, each.terms.stop)), designs[each.part]
+        for j in each.intercepts:
+            channels[j] = Channel([j, *slopes], design)
+        stretches += [] if each.intercepts else [Channel(slopes, design[:, 1:])]
+    return [*channels[: model.shapes], *stretches, *channels[model.shapes :]]
 
 
 def _gather(basis: Basis, part: Part) -> Array:
+    """A formula's design for the part's columns, led by a row of ones."""
     assert part.subjects is not None
     design = np.ones((len(part.subjects), len(basis.vectors) + 1, part.subjects.shape[1]))
     for j, vector in enumerate(basis.vectors):

@@ -206,7 +206,7 @@ class Model:
 
     def unit_shift(self, seen: Seen) -> Any:
         """For each sample, what turns a log-likelihood in the unit of time of the fit into one in the user's."""
-        return seen.total(seen.densities) * float(np.log(self.factor))
+        return seen.density_count * float(np.log(self.factor))
 
     @cached_property
     def strata(self) -> Indices | None:

@@ -18,7 +18,7 @@ from curekit._contract.structure import Structure
 from curekit._errors import PluginError
 from curekit._model.calls import call, fault, shaped, to_natural
 from curekit._model.differences import as_jet, complete, stencil
-from curekit._model.jet import Composition, Jet, expanded, log1m_exp_plus, log_add, plus
+from curekit._model.jet import Composition, Jet, expanded, log1m_exp_plus, log1p_exp, log_add, plus
 from curekit._registry import registry
 
 _LOG_S, _CURE = 0, 1  # the first channels of a structure's own jets
@@ -82,7 +82,7 @@ class Form:
 
         Without a plateau, a fit then runs along a ridge on which that grows as the family's hazard shrinks.
         """
-        share = self._trial("survival") / np.logaddexp(0, -_TRIAL_LOGITS)
+        share = self._trial("survival") / log1p_exp(-_TRIAL_LOGITS)
         return self.has_cure and bool(np.allclose(share, share[0], rtol=1e-9, atol=0))
 
     @property
@@ -111,14 +111,14 @@ class Form:
         return -total - np.log(-np.expm1(-total))
 
     def from_logit(self, logit: Any) -> Any:
-        return logit if self.link is UNIT else -np.log(np.logaddexp(0, -logit))
+        return logit if self.link is UNIT else -np.log(log1p_exp(-logit))
 
     def log_cure(self, cure: Any) -> Array:
         if not self.has_cure:
             return np.full(np.shape(cure), -np.inf)
         if self.link is _LOG_LOG:
             return -np.exp(-cure)
-        return -np.logaddexp(0, -(np.where(cure < _NONE, -np.inf, cure) if self.careful else cure))
+        return -log1p_exp(-(np.where(cure < _NONE, -np.inf, cure) if self.careful else cure))
 
     def log_survival(self, log_s: Jet, values: Values) -> Jet | Composition:
         if self.careful:
@@ -189,7 +189,7 @@ class Form:
     def _log_uncured(self, values: Values) -> Jet:
         if not self.has_cure:
             return Jet(0.0)
-        value = -np.logaddexp(0.0, values.free[0])
+        value = -log1p_exp(values.free[0])
         if values.steps is None or (k := values.channels[0]) is None:
             return Jet(value)
         minus_cure = np.expm1(value)

@@ -1,5 +1,7 @@
 """Sums of subjects' derivatives into a gradient (size, rows) and an information (size, size, rows)."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,8 @@ from attrs import define
 from curekit._contract.arrays import Array
 from curekit._data.batch import Part
 from curekit._model.jet import Composition, Jet, expanded
+
+_DOT_BY_COLUMNS = partial(np.einsum, "...j,...j")
 
 
 @define(eq=False)
@@ -33,14 +37,14 @@ def used_only(part: Part, term: Jet | Composition) -> Jet:
     return expanded(term).only(part.weight != 0)
 
 
-def _dot(left: Array, right: Array) -> Array:
-    """Of each row. `np.vecdot` makes one BLAS call a row, which is slow for many short rows."""
-    rows, columns = left.shape
-    return np.einsum("...j,...j", left, right) if columns < 50 < rows else np.vecdot(left, right)
+def _dot_for(weight: Array) -> Callable[[Array, Array], Array]:
+    """The product of each row with another's. `np.vecdot` makes one BLAS call a row, which is slow for short ones."""
+    rows, columns = weight.shape
+    return _DOT_BY_COLUMNS if columns < 50 < rows else np.vecdot
 
 
 def total(weight: Array, value: Array) -> Array:
-    summed = _dot(weight, value)
+    summed = _dot_for(weight)(weight, value)
     # An impossible value in a column that the row does not use must not count.
     return np.vecdot(weight, np.where(weight != 0, value, 0.0)) if np.count_nonzero(summed != summed) else summed
 
@@ -49,14 +53,14 @@ class _Weights:
     """Weights (rows, columns) that sum a derivative, which may be the same in every column."""
 
     def __init__(self, values: Array, sums: Array | None = None) -> None:
-        self.values, self.sums = values, sums
+        self.values, self.sums, self._dot, self._columns = values, sums, _dot_for(values), values.shape[1:]
 
     def sum(self, entry: Any) -> Array:
         shape = getattr(entry, "shape", ())
-        if shape and shape[-1] == self.values.shape[-1]:
-            return _dot(self.values, entry)
+        if shape[-1:] == self._columns:
+            return self._dot(self.values, entry)
         if self.sums is None:
-            self.sums = self.values @ np.ones(self.values.shape[-1])
+            self.sums = self.values @ np.ones(self._columns)
         return self.sums * (entry[..., 0] if shape else entry)
 
 
@@ -64,20 +68,19 @@ class PlainSums:
     """The sums for a model in which every channel is one entry of the point."""
 
     def __init__(self, size: int, rows: int) -> None:
-        self._size = size
-        self._zero = np.zeros(rows)
+        self._size, self._value = size, np.zeros(rows)
         self._sums: dict[Any, Array] = {}
 
     def add(self, part: Part, term: Jet | Composition) -> None:
         weights = _Weights(part.weight, part.count)
         if isinstance(term, Jet):
-            self._add("value", total(part.weight, term.value))
+            self._value += total(part.weight, term.value)
             self._add_derivatives(weights, term)
             return
         if np.shape(term.offset.value) == term.outer.shape:
-            self._add("value", total(part.weight, term.value))
+            self._value += total(part.weight, term.value)
         else:
-            self._add("value", total(part.weight, term.outer) + weights.sum(term.offset.value))
+            self._value += total(part.weight, term.outer) + weights.sum(term.offset.value)
         self._add_derivatives(weights, term.offset)
         if term.slope is None or term.curvature is None:
             self._add_derivatives(weights, term.inner)
@@ -97,17 +100,23 @@ class PlainSums:
 
     def result(self) -> tuple[Array, Array, Array]:
         """The value, the gradient and the information."""
-        get, zero, entries = self._sums.get, self._zero, range(self._size)
-        hessian = np.array([[get((j, k) if j < k else (k, j), zero) for k in entries] for j in entries])
-        return self._sums["value"], np.array([get(j, zero) for j in entries]), -hessian
+        size, rows = self._size, len(self._value)
+        gradient, hessian = np.zeros((size, rows)), np.zeros((size, size, rows))
+        for key, summed in self._sums.items():
+            if isinstance(key, int):
+                gradient[key] = summed
+            else:
+                hessian[key] = hessian[key[::-1]] = summed
+        return self._value, gradient, -hessian
 
     def _add_derivatives(self, weights: _Weights, jet: Jet) -> None:
+        known: dict[int, Array] = {}  # one array is often several derivatives
         for key, entry in (*jet.first.items(), *jet.second.items()):
-            self._add(key, weights.sum(entry))
+            if id(entry) not in known:
+                known[id(entry)] = weights.sum(entry)
+            self._add(key, known[id(entry)])
 
     def _add(self, key: Any, summed: Array) -> None:
-        if len(summed) < len(self._zero):
-            summed = summed + self._zero
         self._sums[key] = self._sums[key] + summed if key in self._sums else summed
 
 

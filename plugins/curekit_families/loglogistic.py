@@ -10,15 +10,8 @@ import curekit
 Array = NDArray[Any]
 
 
-def _log1p_exp(x: Array) -> tuple[Array, Array]:
-    """log(1 + e^x), and its slope."""
-    if not np.max(x, initial=0.0) < 700:
-        value = np.logaddexp(0, x)
-        return value, -np.expm1(-value)
-    odds = np.exp(x)
-    total = 1 + odds
-    # The second term restores what rounding took from the sum, in half the time of `np.log1p`.
-    return np.log(total) + (odds - (total - 1)) / total, odds / total
+def _log1p_exp(x: Array) -> Array:
+    return np.log1p(np.exp(x)) if np.maximum.reduce(x, None, initial=0.0) < 700 else np.logaddexp(0, x)
 
 
 class LogLogistic(curekit.Distribution):
@@ -29,12 +22,12 @@ class LogLogistic(curekit.Distribution):
     covariate_ratio = "odds ratio"
 
     def log_survival(self, t: Array, k: Array, lam: Array) -> Array:
-        return -_log1p_exp(k * np.log(t) + np.log(lam))[0]
+        return -_log1p_exp(k * np.log(t) + np.log(lam))
 
     def log_density(self, t: Array, k: Array, lam: Array) -> Array:
         log_t = np.log(t)
         log_odds = k * log_t + np.log(lam)
-        return np.log(k) - log_t + log_odds - 2 * _log1p_exp(log_odds)[0]
+        return np.log(k) - log_t + log_odds - 2 * _log1p_exp(log_odds)
 
     def sample(self, rng: np.random.Generator, size: tuple[int, ...], k: Array, lam: Array) -> Array:
         uniform = rng.random(size)
@@ -47,11 +40,12 @@ class LogLogistic(curekit.Distribution):
 
     def survival_derivatives(self, t: Array, log_t: Array, k: Array, lam: Array) -> curekit.Derivatives:
         log_power = k * log_t
-        cumulative_hazard, failed = _log1p_exp(log_power + np.log(lam))
-        by_lam, curvature = -failed, failed * (failed - 1)
+        log_s = -_log1p_exp(log_power + np.log(lam))
+        by_lam = np.expm1(log_s)
+        curvature = by_lam * (by_lam + 1)
         by_k, mixed = log_power * by_lam, log_power * curvature
         return curekit.Derivatives(
-            -cumulative_hazard,
+            log_s,
             first={"k": by_k, "lam": by_lam},
             second={("k", "k"): by_k + log_power * mixed, ("k", "lam"): mixed, ("lam", "lam"): curvature},
         )
@@ -59,8 +53,8 @@ class LogLogistic(curekit.Distribution):
     def density_derivatives(self, t: Array, log_t: Array, k: Array, lam: Array) -> curekit.Derivatives:
         log_power = k * log_t
         log_odds = log_power + np.log(lam)
-        cumulative_hazard, failed = _log1p_exp(log_odds)
-        by_lam, curvature = 1 - 2 * failed, 2 * failed * (failed - 1)
+        cumulative_hazard, by_lam = _log1p_exp(log_odds), np.tanh(-0.5 * log_odds)
+        curvature = 0.5 * by_lam * by_lam - 0.5
         shared, mixed = log_power * by_lam, log_power * curvature
         return curekit.Derivatives(
             log_odds - 2 * cumulative_hazard - log_t + np.log(k),

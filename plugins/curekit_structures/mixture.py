@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import curekit
+from curekit_structures._total_hazard import minus_log_cure
 
 Array = NDArray[Any]
 
@@ -26,7 +27,7 @@ class Mixture(curekit.Structure):
 
     def survival_derivatives(self, log_s: Array, logit: Array, order: int) -> curekit.Derivatives:
         """Fast for large arrays. Its error is 1e-16 absolute, not relative."""
-        log_odds, log_cure = log_s - logit, -np.logaddexp(0.0, -logit)
+        log_odds, log_cure = log_s - logit, -minus_log_cure(logit)
         capped = not np.maximum.reduce(log_odds, axis=None) < _LARGEST
         odds = _exp(np.minimum(log_odds, _LARGEST) if capped else log_odds)
         total = 1 + odds
@@ -47,7 +48,7 @@ class Mixture(curekit.Structure):
         )
 
     def slope_derivatives(self, log_s: Array, logit: Array, order: int) -> curekit.Derivatives:
-        value = -np.logaddexp(0.0, logit)
+        value = -minus_log_cure(-logit)
         by_logit = np.expm1(value)
         return curekit.Derivatives(
             value, {"log_s": 0.0, "cure": by_logit}, {("cure", "cure"): by_logit * np.exp(value)}
