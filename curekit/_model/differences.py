@@ -15,7 +15,7 @@ from curekit._model.calls import call, fault, shaped, to_natural
 from curekit._model.jet import Jet, Pair
 
 # Up to this many values, a stencil's points go to the family in one call, which costs less than several.
-_STACKED_VALUES = 20_000
+_STACKED_VALUES = 50_000
 _HUGE = 1e120  # the product of two numbers below this is finite
 
 
@@ -41,7 +41,7 @@ def family_jet(
     def evaluate(at: Sequence[Array]) -> Jet:
         t, log_t, stretch, shape = times, log_times, None, (len(at[0]), columns)
         if 1 < len(t) < shape[0]:
-            t, log_t = (np.tile(each, (shape[0] // rows, 1)) for each in (t, log_t))
+            t, log_t = (np.concatenate([each] * (shape[0] // rows)) for each in (t, log_t))  # keeps their layout
         if len(at) > len(family.parameters):
             stretch = at[-1]
             t, log_t = t * np.exp(-stretch), log_t - stretch
@@ -60,10 +60,8 @@ def family_jet(
             return
         stacked = evaluate([np.concatenate(channel) for channel in zip(*points, strict=True)])
         shape = stacked.value.shape
-        apart = stacked.map(
-            lambda x: (x if np.shape(x) == shape else np.broadcast_to(x, shape)).reshape(-1, rows, columns)
-        )
-        yield from (apart.map(itemgetter(position)) for position in range(len(points)))
+        stacked = stacked.map(lambda x: x if np.shape(x) == shape else np.broadcast_to(x, shape))
+        yield from (stacked.map(itemgetter(slice(first, first + rows))) for first in range(0, shape[0], rows))
 
     if steps is None:
         return evaluate(channels)

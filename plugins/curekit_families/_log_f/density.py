@@ -25,7 +25,9 @@ def drop(shape: Shape, x: Array, rise: Array | None = None) -> Array:
     alpha, beta, delta = shape.alpha, np.maximum(shape.beta, _TINY), shape.delta
     rise = np.expm1(delta * x) if rise is None else rise
     result = rise / delta
-    if shape.beta.any():
+    if shape.beta.all():
+        result = np.log1p(beta * result) / beta
+    elif shape.beta.any():
         result = np.where(shape.beta > 0, np.log1p(beta * result) / beta, result)
     result -= x
     result /= alpha

@@ -14,7 +14,7 @@ from curekit_families._log_f.tails import log_tail, tail
 _Formula = Callable[[Shape, Array], tuple[Array, ...]]
 
 # Keeps the coefficients of the rows in the processor's cache.
-_MOST_ROWS = 512
+_MOST_ROWS = 1200
 
 # Below this log-survival, hazard − slope loses half its digits. The density's curvature is right to as many.
 _FAR_LOG_SURVIVAL = -1e8
@@ -91,7 +91,10 @@ def _log_gamma_over_mean(rng: np.random.Generator, size: tuple[int, ...], invers
     """Draws of log(G/s), where G is gamma with shape s = 1/inverse_shape."""
     s = 1 / np.maximum(inverse_shape, 1 / _CUBE_FROM_SHAPE)
     # G(s) is G(s + 1)·U^(1/s). In logs, that cannot underflow however small s is.
-    draws = np.log(rng.standard_gamma(s + 1, size) / s) - rng.standard_exponential(size) / s
+    draws = (
+        np.log(rng.standard_gamma(np.squeeze(s + 1) if s.size == 1 else s + 1, size) / s)
+        - rng.standard_exponential(size) / s
+    )
     huge = inverse_shape < 1 / _CUBE_FROM_SHAPE
     if not huge.any():
         return draws

@@ -71,6 +71,6 @@ def _stirling_remainder(inverse: Array) -> Array:
     inverse = inverse.copy()
     inverse[small] = 1 / (s + _STIRLING_FROM)
     remainder = inverse * power_series(_STIRLING, inverse * inverse)
-    steps = s[:, None] + np.arange(_STIRLING_FROM)
-    remainder[small] += np.sum((steps + 0.5) * np.log1p(1 / steps) - 1, axis=1)
+    steps = s + np.arange(_STIRLING_FROM)[:, None]
+    remainder[small] += sum((steps + 0.5) * np.log1p(1 / steps) - 1)  # in one order, however many there are
     return remainder

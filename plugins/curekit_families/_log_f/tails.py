@@ -3,6 +3,7 @@
 Each method finds the tail that points away from the centre. The other tail is its complement.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +28,9 @@ _GAMMA_LIMIT_B = 1e20  # from here on, the beta is the gamma to rounding
 _SMALLEST_LOG_GAMMA_VARIATE = -100.0
 
 # From this many values in a row, a series through a few exact ones is the cheaper way to all of them.
-_LONG_ROW, _TERMS = 500, 64
-_CACHED_VALUES = 12_000  # the recurrence's four arrays then stay in the processor's cache
+_LONG_ROW, _ROOT = 500, 8
+_TERMS = _ROOT * _ROOT
+_CACHED_VALUES = 8_000  # 2·_ROOT arrays of this size stay in the processor's cache
 _BULK = 2.0  # in standard deviations from a row's mean
 _ANGLES = np.pi * (np.arange(_TERMS) + 0.5) / _TERMS
 _TO_SERIES = np.cos(np.outer(_ANGLES, np.arange(_TERMS))) * np.append(1, np.full(_TERMS - 1, 2)) / _TERMS
@@ -79,29 +81,50 @@ def _interpolated(shape: Shape, x: Array, above: Array) -> tuple[Array, Array]:
     )
     middle, half = (low + high) / 2, (high - low) / 2
     inside = (x >= low) & (x <= high)
-    outliers = np.argsort(inside, axis=1, kind="stable")[:, : x.shape[1] - np.count_nonzero(inside, axis=1).min()]
+    row, column = np.divmod(np.flatnonzero(~inside), x.shape[1])
+    rank = np.arange(row.size) - np.searchsorted(row, row)
+    outliers = np.zeros((len(x), rank.max(initial=-1) + 1), np.intp)
+    outliers[row, rank] = column
     at = np.hstack([middle + half * np.cos(_ANGLES), np.take_along_axis(x, outliers, axis=1)])
     through, apart = np.hsplit(direct_tail(shape, at, above).log_probability, [_TERMS])
     series = np.log(-through) @ _TO_SERIES
     series[np.abs(series) < _NEGLIGIBLE] = 0
     left = series[:, -_SPARE_TERMS:].any(axis=1) | ~(half[:, 0] > 0)
     series[left] = 0
+    products = (series @ _to_products()).reshape(-1, _ROOT, _ROOT)
+    products = products[:, : np.flatnonzero(series.any(axis=0)).max(initial=0) // _ROOT + 1]
     result, step = (x - middle) * (2 / half), max(1, _CACHED_VALUES // x.shape[1])
     for rows in (slice(first, first + step) for first in range(0, len(x), step)):
-        result[rows] = -np.exp(_clenshaw(series[rows], result[rows]))
+        np.negative(np.exp(_polynomial(products[rows], result[rows])), out=result[rows])
     np.put_along_axis(result, outliers, apart, axis=1)
     return result, left[:, None]
 
 
-def _clenshaw(series: Array, twice_u: Array) -> Array:
-    """Each row's Chebyshev series at u, in place, which is faster than `chebval` on a block."""
-    total, last, spare = np.zeros((3, *twice_u.shape))
-    for k in range(np.flatnonzero(series.any(axis=0)).max(initial=0), -1, -1):
-        np.multiply(total, twice_u if k else twice_u / 2, out=spare)
-        spare -= last
-        spare += series[:, k, None]
-        total, last, spare = spare, total, last
-    return total
+@cache
+def _to_products() -> Array:
+    """The matrix that turns a Chebyshev series into one in T_(8j)·T_i, by 2·T_m·T_i = T_(m+i) + T_(m−i)."""
+    from_products = np.zeros((_TERMS, _TERMS))
+    for k in range(_TERMS):
+        from_products[k, k] += 0.5
+        from_products[k, abs(k - 2 * (k % _ROOT))] += 0.5
+    return np.round(np.linalg.inv(from_products))
+
+
+def _polynomial(products: Array, twice_u: Array) -> Array:
+    """Σ products[j, i]·T_(8j)(u)·T_i(u) for each row. A matrix product takes the sums in i, and Clenshaw's rule
+    those in j, since T_(8j) is T_j of T_8."""
+    low = np.empty((_ROOT + 1, *twice_u.shape))
+    low[0], low[1] = 1, 0.5 * twice_u
+    for i in range(2, _ROOT + 1):
+        np.multiply(low[i - 1], twice_u, out=low[i])
+        low[i] -= low[i - 2]
+    first, *higher = (products @ low[:_ROOT].swapaxes(0, 1)).swapaxes(0, 1)
+    total, last, twice_high = 0.0, 0.0, 2 * low[_ROOT]
+    for term in reversed(higher):
+        term += total * twice_high
+        term -= last
+        total, last = term, total
+    return first + total * low[_ROOT] - last
 
 
 def direct_tail(shape: Shape, x: Array, above: Array, fall: Array | None = None) -> Tail:
