@@ -1,5 +1,7 @@
 """Replicates under one null model: drawn, fitted by every candidate and reduced, a block at a time."""
 
+import ctypes
+import platform
 import zlib
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -12,13 +14,13 @@ from curekit._bootstrap.censoring import Scheme
 from curekit._bootstrap.reduction import reduce_block, unusable
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Statistic
-from curekit._data.batch import Batch, make_batch
+from curekit._data.batch import Batch, make_batch, row_chunks
 from curekit._data.kinds.competing import Competing
 from curekit._data.nodes import coarser
 from curekit._data.sample import Sample
 from curekit._data.seen import Seen
 from curekit._errors import PluginError, Reason
-from curekit._fit.block import BlockFit, fit_block
+from curekit._fit.block import BlockFit, Inner, fit_block
 from curekit._fit.nesting import Embedding
 from curekit._fit.observed import Fit
 from curekit._fit.problem import Problem
@@ -31,9 +33,10 @@ from curekit._results.run import Columns, concatenate
 # Each block of about this many values has its own random stream, so it is part of what a seed means.
 BLOCK_VALUES = 64_000
 # A task's blocks are fitted together, so that their slow rows share the calls that they need.
-_BLOCKS_PER_TASK = 12
+_BLOCKS_PER_TASK = 20
 # In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
 _BUFFER = 256
+_HEAP = {-1: 256, -3: 32}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in MB
 
 
 @frozen(eq=False)
@@ -58,8 +61,7 @@ def split(n: int, replicates: int) -> list[list[tuple[int, int]]]:
     """The blocks of each task. They depend on the sample's size alone, never on the number of workers."""
     count = min(replicates, -(-replicates * n // BLOCK_VALUES))
     blocks = [(number, (replicates + number) // count) for number in range(count)]
-    together = max(_BLOCKS_PER_TASK * BLOCK_VALUES // max(n, BLOCK_VALUES), 1)
-    return [blocks[first : first + together] for first in range(0, count, together)]
+    return [blocks[run] for run in row_chunks(count, max(n, BLOCK_VALUES), _BLOCKS_PER_TASK * BLOCK_VALUES)]
 
 
 def draw_block(task: Task, number: int, rows: int) -> Columns:
@@ -136,7 +138,10 @@ def fit_all(fits: Mapping[str, Fit], seen: Seen) -> dict[str, BlockFit]:
             nodes[key] = coarser(batches[factor], model.strata, model.breaks)
         ladder = Ladder.of(Problem(Likelihood.of(model, batches[factor]), fit.space), nodes[key])
         inner = [
-            embedding.reachable(block.points, fit.space.anchor)
+            Inner(
+                embedding.reachable(block.points, fit.space.anchor),
+                block.loglik + fits[other].model.unit_shift(seen) - model.unit_shift(seen),
+            )
             for other, block in fitted.items()
             if (embedding := Embedding.between(fits[other].model, fit.model))
         ]
@@ -165,8 +170,10 @@ def _screen(task: Task, time: Array, event: Flags, cause: Array | None = None, *
 
 @cache
 def _keep_heap() -> None:
-    """Free one large array, which makes the GNU allocator keep memory of that size from then on.
+    """Tell the GNU allocator to keep a task's memory for the next.
 
-    Otherwise it hands the blocks' temporaries back to the system and faults them in again on every pass.
+    Otherwise it hands the arrays back to the system and faults them in again, which takes a tenth of the time.
     """
-    np.empty(30 * 2**20, dtype=np.uint8)
+    if platform.libc_ver()[0] == "glibc":
+        for option, megabytes in _HEAP.items():
+            ctypes.CDLL(None).mallopt(option, megabytes * 2**20)

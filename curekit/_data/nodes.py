@@ -89,16 +89,17 @@ def _groups(part: Part, strata: Indices | None, breaks: Array) -> Iterator[Part]
     if strata is None and not breaks.size:
         yield part
         return
-    labels = np.zeros(part.weight.shape, np.intp)
+    count = (1 if strata is None else strata.max() + 1) * (breaks.size + 1)
+    kind, counted = np.min_scalar_type(count), part.weight != 0
+    labels = np.zeros(part.weight.shape, kind)
     if strata is not None:
-        labels += strata[part.subjects] * (breaks.size + 1)
+        labels += (strata * (breaks.size + 1)).astype(kind).take(part.subjects)
     for time in breaks:
         labels += part.t > time
-    labels[part.weight == 0] = -1
-    for label in range(labels.max() + 1):
-        if (member := labels == label).any():
+    for label in range(count):
+        if (member := (labels == label) & counted).any():
             cells, used = Members.of(member).packed()
-            own = cells % part.t.size
+            own = cells if len(part.t) == len(cells) else cells % part.columns
             subject = None if part.subjects is None else part.subjects.take([[member.argmax()]])
             weight = part.weight.take(cells) * used  # a surplus column has a time of the group
             yield Part(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
@@ -19,7 +20,8 @@ from curekit._model.likelihood import Likelihood
 
 EFFORT = Effort(shortcut=3e-4, creep=1e-4, passes=160)
 _DOUBT = 1.0  # with a larger variance on the transformed scale, one start is not trusted
-_SCATTERED = 2  # further starts where both the plateau and many shapes are in doubt
+_SLIGHT_DOUBT = 0.1  # of the cure fraction beside many shapes: from here on, a lower and later plateau is tried
+_NEAR_LIMIT = 0.7  # a search that ends this close to a limit was on its way there
 # Further than this from the anchor, a coordinate may be on or near a boundary.
 _NEAR_EDGE = 3.0
 
@@ -61,28 +63,38 @@ class BlockFit:
         return problem.scores(search.x, search.curvature) * free.T[:, :, None], information.transpose(2, 0, 1)
 
 
-def fit_block(fit: Fit, ladder: Ladder, inner: Sequence[Array] = ()) -> BlockFit:
-    """Fit the model of `fit` to every row.
+class Inner(NamedTuple):
+    """The fits to a block of a candidate that is nested in a model, in that model's terms and unit of time."""
 
-    `inner` holds the fits to these rows of the candidates nested in the model, as its own points.
-    """
+    points: Array
+    loglik: Array
+
+
+def fit_block(fit: Fit, ladder: Ladder, inner: Sequence[Inner] = ()) -> BlockFit:
+    """Fit the model of `fit` to every row."""
     scale, rows = fit.space.scale, ladder.subjects.likelihood.batch.rows
-    search = maximise(ladder, _everywhere(_pull_inside(fit, fit.point) / scale, rows), EFFORT, guess=own_starts)
+    start = _pull_inside(fit, fit.point) / scale
+    search = maximise(ladder, _everywhere(start, rows), EFFORT, guess=own_starts)
+    if len((careful := ladder.on_events()).rungs) < len(ladder.rungs):
+        # Nodes blur the sharp peak that a density gains on the way to a limit, and so can hide a maximum before it.
+        stopped = np.flatnonzero(fit.space.degenerate(search.x, _NEAR_LIMIT).any(axis=0))
+        _challenge(careful, search, [(stopped, _everywhere(start, stopped))])
     _challenge(ladder, search, list(_other_starts(fit, ladder.subjects, search)))
-    for points in inner:
-        lower = np.flatnonzero(ladder.value(points / scale) > np.where(search.found, search.value, -np.inf) + HIGHER)
-        if lower.size:
-            # On the subjects, where no step can end below its start.
-            new = maximise(Ladder([ladder.subjects.take(lower)]), points[:, lower] / scale, EFFORT)
-            better = np.flatnonzero(new.found & ~(search.found[lower] & (new.value < search.value[lower])))
-            search.put(lower[better], new.take(better))
-    return conclude(fit, ladder.subjects, search)
+    return _conclude(fit, ladder.subjects, search, inner)
 
 
-def conclude(fit: Fit, problem: Problem, search: Search) -> BlockFit:
+def _conclude(fit: Fit, problem: Problem, search: Search, inner: Sequence[Inner] = ()) -> BlockFit:
     accept_steps(problem, search)
     pointwise, loglik = confirm(problem, search, EFFORT)
     accept_steps(problem, search)
+    for points, floor in inner:
+        if (rows := np.flatnonzero(floor > np.where(search.found, loglik, -np.inf) + HIGHER)).size:
+            # On the subjects, where no step can end below its start.
+            new = maximise(Ladder([problem.take(rows)]), points[:, rows] / fit.space.scale, EFFORT)
+            accept_steps(problem, new)
+            better = np.flatnonzero(new.found & ~(search.found[rows] & (new.value < loglik[rows])))
+            search.put(rows := rows[better], new.take(better))
+            pointwise[rows], loglik[rows] = problem.take(rows).pointwise(search.x[:, rows])
     search.end[search.found & ~np.isfinite(loglik)] = End.STUCK
     failed = np.flatnonzero(~search.found)
     failures = {int(row): failure_reason(problem, search, int(row)) for row in failed}
@@ -106,13 +118,13 @@ def _everywhere(x: Array, rows: Indices) -> Array:
     return np.repeat(x.reshape(-1, 1), rows.size, axis=1)
 
 
-def _doubts(fit: Fit, search: Search) -> Flags:
-    """The coordinates (size, rows) in which the likelihood is too far from a parabola to trust one start."""
+def _doubts(fit: Fit, search: Search) -> Array:
+    """The variances (size, rows). A large one shows a likelihood that is too far from a parabola to trust one start."""
     # Near the end of its range, a family's parameter is judged on its natural scale, where it may be
     # well determined. The cure fraction is not: at 0 it often has a second maximum inside.
     nearness, own = np.zeros_like(search.x), list(fit.model.free_parameters)
     nearness[own] = np.maximum(fit.space.nearer_end(search.x) * search.x, 0)[own]
-    return search.found & (variances(search.information) * np.exp(-2 * nearness) > _DOUBT)
+    return np.where(search.found, variances(search.information) * np.exp(-2 * nearness), 0)
 
 
 def _other_starts(fit: Fit, problem: Problem, search: Search) -> Iterator[tuple[Indices, Array]]:
@@ -121,7 +133,10 @@ def _other_starts(fit: Fit, problem: Problem, search: Search) -> Iterator[tuple[
     failed, everyone = np.flatnonzero(~search.found), np.arange(len(search.value))
     for rows, points in ((failed, fit.cold_starts), (everyone, _pull_inside(fit, fit.rivals))):
         yield from ((rows, _everywhere(start, rows)) for start in (points / scale).T)
-    rows = np.flatnonzero(doubts.any(axis=0))
+    if model.many_shapes:
+        rows = np.flatnonzero((doubts[model.layout.cure] > _SLIGHT_DOUBT).any(axis=0))
+        yield rows, _everywhere(fit.cold_starts[:, 1:2] / scale, rows)
+    rows = np.flatnonzero((doubts > _DOUBT).any(axis=0))
     if not rows.size:
         return
     # First the reading of the plateau that is opposite to the one at which the search ended.
@@ -131,9 +146,11 @@ def _other_starts(fit: Fit, problem: Problem, search: Search) -> Iterator[tuple[
     for start in (fit.cold_starts[:, 2:-1] / scale).T:  # with competing causes, each as the late one
         yield rows, _everywhere(start, rows)
     if model.many_shapes:
-        yield rows, np.where(ended_low, low, high)
-        unsettled = np.flatnonzero(np.delete(doubts, list(model.free_parameters), axis=0).any(axis=0))
-        for start in (scattered_starts(model, fit.space, fit.cold_starts[:, :1], _SCATTERED) / scale).T:
+        # From a row at a limit, more starts on the nodes would mostly run to that limit again.
+        inside, own = ~fit.space.degenerate(search.x[:, rows]).any(axis=0), list(model.free_parameters)
+        yield rows[inside], np.where(ended_low, low, high)[:, inside]
+        unsettled = rows[inside & (np.delete(doubts[:, rows], own, axis=0) > _DOUBT).any(axis=0)]
+        for start in (scattered_starts(model, fit.space, fit.cold_starts[:, :1], 1 + (len(own) > 3)) / scale).T:
             yield unsettled, _everywhere(start, unsettled)
 
 
@@ -157,7 +174,7 @@ def observed_fits(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, BlockFit
     """The fits as blocks of one row."""
     batches = {factor: observed_batch(sample, factor) for factor in {fit.model.factor for fit in fits.values()}}
     return {
-        label: conclude(
+        label: _conclude(
             fit, Problem(Likelihood.of(fit.model, batches[fit.model.factor]), fit.space), fit.search.take([0])
         )
         for label, fit in fits.items()

@@ -95,6 +95,10 @@ def observed_batch(sample: Sample, factor: float) -> Batch:
     return make_batch(sample.seen, factor, keep_subjects=sample.covariates is not None)
 
 
+def observed_nodes(model: Model, batch: Batch) -> list[Batch]:
+    return coarser(batch, model.strata, model.breaks) if batch.columns >= _WORTH_NODES else []
+
+
 class _Fitter:
     """Fits candidates to one sample, and each family nested in them only once."""
 
@@ -141,7 +145,7 @@ class _Fitter:
         pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
         starts = np.concatenate([cold, pulled_in, scattered_starts(model, space, cold, _scatter(model))], axis=1)
         batch = problem.likelihood.batch
-        nodes = coarser(batch, model.strata, model.breaks) if batch.columns >= _WORTH_NODES else []
+        nodes = observed_nodes(model, batch)
         if not nodes:
             starts = np.hstack([starts, limit_starts(space)])
         search = maximise(Ladder.of(problem, nodes), starts / space.scale, _THOROUGH)

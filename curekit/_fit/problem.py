@@ -16,7 +16,8 @@ from curekit._model.likelihood import Likelihood
 # the likelihood is flat, so that rounding noise does not pass for curvature there.
 _STEP, _SMALLEST_STEP, _LARGEST_STEP = 1e-4, 1e-8, 0.03
 # Evaluated together: enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
-_VALUES_AT_ONCE = 64_000
+# A family with many shapes makes many more calls.
+_VALUES_AT_ONCE, _WITH_MANY_SHAPES = 64_000, 256_000
 _STEEP = 60.0  # such as the log of a rate, whose shape is then about a hundred
 _FAR_BELOW = -10.0  # a logit from which it is minus a total hazard, to four digits
 
@@ -60,9 +61,9 @@ class Space:
     def at_limit(self, x: Array) -> Flags:
         return (x <= self.lower / self.scale) | (x >= self.upper / self.scale)
 
-    def degenerate(self, x: Array) -> Flags:
+    def degenerate(self, x: Array, within: float = 0.0) -> Flags:
         """Which coordinates are at a limit that the family declares."""
-        return (x <= self.declared[0] / self.scale) | (x >= self.declared[1] / self.scale)
+        return (x <= self.declared[0] / self.scale + within) | (x >= self.declared[1] / self.scale - within)
 
     def stretch(self, x: Array) -> Array:
         """How many times longer than usual a move in each coordinate must be to matter at `x`."""
@@ -154,7 +155,8 @@ class Problem:
     def _fill(self, results: Sequence[Array], evaluate: Callable[..., Sequence[Array]], *arguments: Array) -> None:
         """Evaluate a chunk of rows at a time. If the family raises, halve it until the rows at fault stand alone."""
         count, held = results[0].shape[-1], len(self.likelihood.batch.rows)
-        chunks = row_chunks(count, self.likelihood.batch.columns, _VALUES_AT_ONCE)
+        at_once = _WITH_MANY_SHAPES if self.likelihood.model.many_shapes else _VALUES_AT_ONCE
+        chunks = row_chunks(count, self.likelihood.batch.columns, at_once)
         while chunks:
             chunk, likelihood = chunks.pop(), self.likelihood
             if held > 1 and (self.rows is not None or chunk.stop - chunk.start < count):

@@ -9,9 +9,9 @@ from curekit._contract.arrays import Array
 from curekit._data.sample import Sample
 from curekit._fit.estimates import covariance
 from curekit._fit.newton import Effort
-from curekit._fit.observed import Fit, observed_batch
+from curekit._fit.observed import Fit, observed_batch, observed_nodes
 from curekit._fit.problem import Problem
-from curekit._fit.search import Ladder, maximise
+from curekit._fit.search import Ladder, confirm, maximise
 from curekit._model.likelihood import Likelihood
 
 _EFFORT = Effort(shortcut=1e-3, creep=1e-5, passes=120)
@@ -56,6 +56,7 @@ class _Profile:
     def __init__(self, fit: Fit, sample: Sample, z: float) -> None:
         self.fit, self.z, self.link, self.j = fit, z, fit.model.structure.link, fit.model.layout.cure[0]
         self.likelihood = Likelihood.of(fit.model, observed_batch(sample, fit.model.factor))
+        self.nodes = observed_nodes(fit.model, self.likelihood.batch)
         spread, flat = covariance(fit)
         self.se = float(np.sqrt(spread[self.j, self.j]))
         self.regular = 0 < self.se < _REGULAR and not fit.rivals.size and not np.abs(flat[self.j]).sum() > 1e-6
@@ -99,7 +100,9 @@ class _Profile:
         if not self.regular:
             starts = np.hstack([starts, fit.cold_starts[:, [0, -1]] / fit.space.scale])
         problem = Problem(self.likelihood, evolve(fit.space, lower=lower, upper=upper))
-        search = maximise(Ladder([problem]), starts, _EFFORT)
+        search = maximise(Ladder.of(problem, self.nodes), starts, _EFFORT)
+        if self.nodes:
+            confirm(problem, search, _EFFORT)
         values = np.where(np.isfinite(search.value), search.value, -np.inf)
         best = int(values.argmax())
         if values[best] == -np.inf:

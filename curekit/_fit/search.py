@@ -74,14 +74,10 @@ class Ladder:
     def take(self, rows: Indices) -> "Ladder":
         return Ladder([rung.take(rows) for rung in self.rungs])
 
-    def value(self, x: Array) -> Array:
-        """Each row's log-likelihood, on the first rung that agrees with the one below."""
-        value, rows = np.full(x.shape[1], np.nan), np.arange(x.shape[1])
-        for rung in self.rungs:
-            coarse, value[rows] = value[rows], rung.take(rows).value(x[:, rows])
-            if not (rows := rows[~(np.abs(value[rows] - coarse) < _AGREED)]).size:
-                break
-        return value
+    def on_events(self) -> "Ladder":
+        """The rungs that have the events themselves."""
+        events = self.subjects.likelihood.batch.events
+        return Ladder([rung for rung in self.rungs if rung.likelihood.batch.events == events])
 
 
 def maximise(
@@ -107,7 +103,8 @@ def maximise(
         # A rival at a limit loses even to a lower maximum inside.
         bar = np.where(rival.found & ~space.degenerate(rival.x).any(axis=0), rival.value, -np.inf)
         rival = evolve(rival, x=np.where(rival.found, rival.x, np.nan), value=bar)
-    if len(rungs) == 1:
+    exact = ladder.on_events().rungs
+    if rungs[0] in exact:
         return _to_the_top(rungs[0], search, effort, rival)
     _to_the_top(rungs[0], search, _ROUGH, rival, rungs[1])
     for level, rung in enumerate(rungs[1:], start=2):
@@ -120,7 +117,7 @@ def maximise(
         gap = coarse.value - fine.value
         if (misled := np.flatnonzero(~(gap < _MISLED) | (fine.end == End.NO_START))).size:
             fine.put(misled, Search.at(part.take(misled), start[:, rows[misled]]))
-        own_events = rung.likelihood.batch.events == ladder.subjects.likelihood.batch.events
+        own_events = rung in exact
         finer = None if own_events else rungs[level].take(rows)
         search.put(rows, _to_the_top(part, fine, effort, rival and rival.take(rows), finer))
         rows = rows[~(fine.found & (own_events | (coarse.found & (np.abs(gap) < _AGREED * _leeway(rung)))))]

@@ -118,7 +118,7 @@ class Model:
         """The number of the family's own parameters."""
         return len(self.family.parameters)
 
-    @property
+    @cached_property
     def many_shapes(self) -> bool:
         """Whether the curve has more than a location, a spread and a plateau, so that it often has several maxima."""
         return bool(self.structure.plugin.parameters) or any(len(each.family.parameters) > 2 for each in self.lifetimes)
