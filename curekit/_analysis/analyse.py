@@ -1,5 +1,6 @@
 """From a data set and settings to a run."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -26,6 +27,7 @@ from curekit._results.run import Columns, Run, Tables
 Progress = Callable[[int, int], None]
 """Called with the number of replicates that are done, and the number planned."""
 
+_REPLICATES_PER_FIT = 30  # about so many of every null take as long as the sample's own fits
 _NO_EVENTS = "Check the columns that tell events from censorings, and any --event-value."
 
 
@@ -49,6 +51,7 @@ def analyse(
     dataset = read_dataset(data, options, fitting.columns, factors=fitting.factors, exit_slack=slack)
     observed = dataset.options.record() | fitting.observation.options()
     observed |= {"rates": dataset.life_table, "unit": dataset.time_unit}
+    began = time.monotonic()
     groups = [
         fit_group(
             group.label,
@@ -66,7 +69,8 @@ def analyse(
         where = "" if first.label is None else f"No group can be analysed. In group '{first.label}': "
         raise InputError(f"{where}{first.refusal}")
     if bootstrap:
-        with open_pool(jobs, scheduler) as pool:
+        foreseen = (time.monotonic() - began) * bootstrap.replicates / _REPLICATES_PER_FIT
+        with open_pool(jobs, scheduler, foreseen) as pool:
             groups = test_groups(groups, bootstrap, _counting(pool, progress) if progress else pool.map)
     return _assemble(dataset, fitting, bootstrap, groups)
 

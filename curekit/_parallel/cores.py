@@ -19,16 +19,17 @@ _ONE_THREAD = dict.fromkeys(
 )
 # About what it costs to start the workers, in seconds.
 _HEAD_START = 0.7
+_SURELY_LONG = 3.0
 
 
 class Cores(WorkerPool):
-    """`jobs` processes. With None, every core, but only once the work has proved long enough to pay."""
+    """`jobs` processes. With None, every core, but only if the work is `foreseen` or proves long enough to pay."""
 
-    def __init__(self, jobs: int | None) -> None:
+    def __init__(self, jobs: int | None, foreseen: float = 0.0) -> None:
         self._jobs = jobs
         self._executor: Any = None
         self._unfinished: set[Any] = set()
-        self._alone = 0.0 if jobs is None else _HEAD_START
+        self._alone = 0.0 if jobs is None and foreseen < _SURELY_LONG else _HEAD_START
 
     def workers(self) -> int:
         if self._jobs is None:

@@ -94,10 +94,11 @@ def _thread_pools() -> Any:
 
 
 @contextmanager
-def open_pool(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
+def open_pool(jobs: int | None = None, scheduler: str | None = None, foreseen: float = 0.0) -> Iterator[Pool]:
     """A Dask cluster if there is a `scheduler`, or else `jobs` processes; None and -1 mean every core.
 
-    BLAS is held to one thread, so that no result depends on where it was computed.
+    `foreseen` is a guess at the seconds of work. BLAS is held to one thread, so that no result depends on where it
+    was computed.
     """
     settle(WORKERS, {"jobs": jobs, "scheduler": scheduler})
     with _thread_pools().limit(limits=1):
@@ -111,5 +112,5 @@ def open_pool(jobs: int | None = None, scheduler: str | None = None) -> Iterator
         else:
             from curekit._parallel.cores import Cores
 
-            with closing(Cores(None if jobs in (None, -1) else jobs)) as cores:
+            with closing(Cores(None if jobs in (None, -1) else jobs, foreseen)) as cores:
                 yield cores

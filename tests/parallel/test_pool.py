@@ -64,11 +64,13 @@ def test_a_worker_that_dies_is_explained():
         list(pool.map(os._exit, [1, 1]))
 
 
-@pytest.mark.parametrize(("head_start", "here"), [(1e9, [True] * 3), (1e-3, [True, False, False])])
-def test_by_default_workers_start_only_for_long_work(monkeypatch, head_start, here):
+@pytest.mark.parametrize(
+    ("head_start", "foreseen", "here"), [(1e9, 1, [True] * 3), (1e-3, 0, [True, False, False]), (1e9, 60, [False] * 3)]
+)
+def test_by_default_workers_start_only_for_long_work(monkeypatch, head_start, foreseen, here):
     monkeypatch.setattr(cores, "_HEAD_START", head_start)
     monkeypatch.setattr("joblib.cpu_count", lambda: 2)
-    with open_pool(None) as pool:
+    with open_pool(None, foreseen=foreseen) as pool:
         processes = list(pool.map(lambda _: time.sleep(0.002) or os.getpid(), range(3)))
     assert [process == os.getpid() for process in processes] == here
 
