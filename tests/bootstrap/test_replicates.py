@@ -6,10 +6,11 @@ from attrs import evolve
 
 import curekit
 from curekit._bootstrap.censoring import make_scheme
-from curekit._bootstrap.replicates import Task, draw_block, run_task, split
+from curekit._bootstrap.replicates import Task, draw_block, draw_usable, fit_all, run_task, split
 from curekit._data.batch import make_part
 from curekit._data.kinds.rounded import Rounded
 from curekit._data.nodes import coarser
+from curekit._reading.sources import load_example
 from curekit_families.piecewise import Piecewise
 from curekit_families.weibull import Weibull
 from tests import oracle
@@ -122,6 +123,19 @@ def test_nodes_change_no_maximum(case, monkeypatch):
     for label in fits:
         np.testing.assert_allclose(found[f"fit.{label}.loglik"], plain[f"fit.{label}.loglik"], atol=1e-4, rtol=0)
     np.testing.assert_allclose(found["q_mean"], plain["q_mean"], atol=2e-5)
+
+
+def test_nodes_hide_no_maximum_on_the_way_to_a_limit(monkeypatch):
+    sample = sample_of(load_example("gbsg"))
+    fits = fits_of(sample, "piecewise,genf")
+    # In these replicates the peak is so sharp that the nodes lead past it, to q = −12.
+    seen = draw_usable(task_for(sample, fits, "piecewise", 83))[0].take(np.array([30, 41]))
+    with np.errstate(all="ignore"):
+        found = fit_all(fits, seen)["genf"]
+        monkeypatch.setattr("curekit._bootstrap.replicates.coarser", lambda *given: [])
+        plain = fit_all(fits, seen)["genf"]
+    np.testing.assert_allclose(found.loglik, plain.loglik, atol=1e-4, rtol=0)
+    assert not found.problem.space.degenerate(found.search.x).any()
 
 
 def test_the_subjects_overrule_nodes_that_agree_on_a_wrong_answer(monkeypatch):
