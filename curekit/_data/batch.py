@@ -161,9 +161,7 @@ def make_batch(seen: Seen, factor: float, *, keep_subjects: bool) -> Batch:
         if background is not None:
             background = np.log(np.maximum(background.take(cells) / (factor if role is Role.EXACT else 1), NO_HAZARD))
         subjects = cells % n if keep_subjects else None
-        t = time.take(cells)
-        t *= factor
-        parts.append(make_part(role, cause, t, weight, subjects, opening, background))
+        parts.append(make_part(role, cause, time.take(cells) * factor, weight, subjects, opening, background))
     slots = _slots(places, [part.columns for part in parts], n)
     if seen.truncated:
         late, subjects = seen.entry[None] > 0, np.arange(n)[None] if keep_subjects else None

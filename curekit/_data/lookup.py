@@ -27,7 +27,7 @@ class Lookup:
         return cls(np.append(values, np.inf), width, counts)
 
     def count(self, keys: Array) -> Indices:
-        counts = self.counts.take(np.minimum(keys / self.width, self.counts.size - 1).astype(np.intp))
+        counts = self.counts.take((keys / self.width).astype(np.intp), mode="clip")
         counts += self.values.take(counts) <= keys
         short = np.flatnonzero(self.values.take(counts) <= keys)
         counts.put(short, np.searchsorted(self.values, keys.take(short), side="right"))

@@ -73,7 +73,7 @@ class _Rows:
     """A record of arrays that have rows on their last axis."""
 
     def take(self, rows: Indices | list[int]) -> Self:
-        return type(self)(*[values.take(rows, axis=-1) for values in vars(self).values()])
+        return type(self)(**{name: values.take(rows, axis=-1) for name, values in vars(self).items()})
 
     def put(self, rows: Any, other: Self) -> None:
         for name, values in vars(self).items():
