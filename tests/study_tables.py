@@ -19,7 +19,7 @@ def markdown(rows):
 
 def beside_the_paper(name, result):
     """Each of our rates with the paper's, and their difference in combined standard errors."""
-    ours = result.rejections.set_index([*SETTING, "calibration", "test"])
+    ours = result.rejections.query("statistic == 'paper'").set_index([*SETTING, "calibration", "test"])
     rows = []
     for (study, truth, n, censoring), calibrations in RATES.items():
         for calibration, rates in zip(("FB", "PB"), calibrations, strict=True) if study == name else ():
@@ -33,12 +33,15 @@ def beside_the_paper(name, result):
 
 
 def replication(name, result):
-    rates = beside_the_paper(name, result)
-    keys = ["Truth", "n", "Rate", "Calibration"]
-    yield markdown(
-        dict(zip(keys, key, strict=True)) | {row.test: f"{row.ours:.3f} ({row.paper:.3f})" for row in rows.itertuples()}
-        for key, rows in rates.groupby(keys, sort=False)
-    )
+    rates, omnibus, table = beside_the_paper(name, result), result.rejections.query("statistic == 'omnibus'"), []
+    for (truth, n, rate), setting in rates.groupby(["Truth", "n", "Rate"], sort=False):
+        head = {"Truth": truth, "n": n, "Rate": rate}
+        for calibration, rows in setting.groupby("Calibration", sort=False):
+            cells = {row.test: f"{row.ours:.3f} ({row.paper:.3f})" for row in rows.itertuples()}
+            table.append(head | {"Test": calibration} | cells)
+        own = omnibus[(omnibus[SETTING] == [truth, n, f"rate {rate}"]).all(axis=1)]
+        table.append(head | {"Test": "`omnibus`"} | {row.test: f"{row.rate:.3f}" for row in own.itertuples()})
+    yield markdown(table)
     yield f"{len(rates)} rates; the furthest from the paper's:\n{rates.sort_values('z', key=abs).tail(5)}"
     for table in (result.selection, result.means, result.pointwise):
         yield table.query("n == 250").round(3).to_string()
