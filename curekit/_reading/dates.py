@@ -52,7 +52,9 @@ class Dates:
     def decimal_years(self) -> NDArray[np.float64]:
         """1 January 2020 is 2020.0."""
         year = np.nan_to_num(self.seconds).astype(np.int64).astype("datetime64[s]").astype("datetime64[Y]")
-        first, following = (each.astype("datetime64[s]").astype(float) for each in (year, year + 1))
+        first, following = (
+            each.astype("datetime64[s]").astype(float) for each in (year, year + np.timedelta64(1, "Y"))
+        )
         return 1970 + year.astype(float) + (self.seconds - first) / (following - first)
 
 
