@@ -66,9 +66,7 @@ class LogLocationScale(curekit.Distribution):
         self, t: Array, log_t: Array, mu: Array, sigma: Array, **shapes: Array
     ) -> curekit.Derivatives:
         w = (log_t - mu) / sigma
-        of_w = _chain_rule(self._law(**shapes).density_curve(w), w, sigma)
-        first = {"mu": of_w.first["mu"], "sigma": of_w.first["sigma"] - 1}
-        return curekit.Derivatives(of_w.value - log_t - np.log(sigma), first, of_w.second)
+        return density_chain_rule(self._law(**shapes).density_curve(w), w, log_t, sigma)
 
     def quantile(self, probability: Array, mu: Array, sigma: Array, **shapes: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -82,6 +80,13 @@ def positive_times(log_times: Array) -> Array:
     """Drawn lifetimes from their logs. One too short for a float becomes the shortest float, not 0."""
     with np.errstate(over="ignore"):
         return np.maximum(np.exp(log_times), np.finfo(float).tiny)
+
+
+def density_chain_rule(curve: Curve, w: Array, log_t: Array, sigma: Array) -> curekit.Derivatives:
+    """From the log-density of W to that of T."""
+    of_w = _chain_rule(curve, w, sigma)
+    first = {"mu": of_w.first["mu"], "sigma": of_w.first["sigma"] - 1}
+    return curekit.Derivatives(of_w.value - log_t - np.log(sigma), first, of_w.second)
 
 
 def _chain_rule(curve: Curve, w: Array, sigma: Array) -> curekit.Derivatives:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 import curekit
-from curekit_families._location_scale import Array, LogLocationScale
-from curekit_families._log_f import LogF
+from curekit_families._location_scale import Array
+from curekit_families._log_f import LogFFamily
 from curekit_families.gengamma import GeneralisedGamma
 from curekit_families.loglogistic import LogLogistic
 
@@ -20,7 +20,7 @@ def _tail(a: str, b: str) -> str:
     return f"BETA.DIST(1/(1 + EXP(MIN(ABS{_LOGIT}, 600))), {a}, {b}, TRUE)*EXP(MIN(600 - ABS{_LOGIT}, 0)*{a})"
 
 
-class GeneralisedF(LogLocationScale):
+class GeneralisedF(LogFFamily):
     name = "genf"
     parameters = (
         *GeneralisedGamma.parameters,
@@ -28,9 +28,6 @@ class GeneralisedF(LogLocationScale):
         curekit.Parameter("p", curekit.POSITIVE, limits=(None, 1000.0)),
     )
     formula = f"IF(p < 1E-7, {GeneralisedGamma.formula}, IF({_LOGIT} > 0, {_tail(_S2, _S1)}, 1 - {_tail(_S1, _S2)}))"
-
-    def _law(self, q: Array, p: Array) -> LogF:
-        return LogF(q, p)
 
     def initial(self, event_times: Array) -> dict[str, float]:
         return {**super().initial(event_times), "q": 0.5, "p": 0.5}

@@ -3,8 +3,8 @@
 import numpy as np
 
 import curekit
-from curekit_families._location_scale import Array, LogLocationScale
-from curekit_families._log_f import LogF
+from curekit_families._location_scale import Array
+from curekit_families._log_f import LogFFamily
 from curekit_families.gamma import Gamma
 from curekit_families.lognormal import LogNormal
 from curekit_families.weibull import Weibull
@@ -14,7 +14,7 @@ _W = "(LN(t) - mu)/sigma"
 _GAMMA = f"GAMMA.DIST(EXP(MAX(MIN(q*{_W}, 600), -600))/q^2, 1/q^2, 1, TRUE)*EXP(MIN(q*{_W} + 600, 0)/q^2)"
 
 
-class GeneralisedGamma(LogLocationScale):
+class GeneralisedGamma(LogFFamily):
     name = "gengamma"
     parameters = (
         curekit.Parameter("mu", curekit.REAL),
@@ -23,9 +23,6 @@ class GeneralisedGamma(LogLocationScale):
         curekit.Parameter("q", curekit.REAL, limits=(-12.0, 12.0)),
     )
     formula = f"IF(ABS(q) < 1E-4, 1 - NORM.S.DIST({_W}, TRUE), ABS(IF(q > 0, 1, 0) - {_GAMMA}))"
-
-    def _law(self, q: Array) -> LogF:
-        return LogF(q)
 
     def initial(self, event_times: Array) -> dict[str, float]:
         return {**super().initial(event_times), "q": 0.5}

@@ -1,5 +1,7 @@
 """Prentice's standardised law from its textbook formulas, in mpmath."""
 
+from functools import cache
+
 import mpmath as mp
 
 # The textbook formulas cancel about as many digits as the gamma shapes have.
@@ -23,6 +25,17 @@ def log_density_function(q, p):
 @mp.workdps(DIGITS)
 def log_density(w, q, p):
     return float(log_density_function(q, p)(mp.mpf(w)))
+
+
+@mp.workdps(2 * DIGITS)
+def density_derivatives(points, q, p, orders):
+    """Of each order in w, q and log p, at each point, by central differences with a step of 1e-20."""
+    law = cache(lambda q, shift: log_density_function(q, p * mp.exp(shift)))
+
+    def slope(w, order):
+        return float(mp.diff(lambda w, q, shift: law(q, shift)(w), (w, q, 0), order, h=mp.mpf(10) ** -20))
+
+    return [[slope(w, order) for w in points] for order in orders]
 
 
 @mp.workdps(DIGITS)

@@ -35,6 +35,17 @@ def test_agrees_with_high_precision(q, p):
     assert_allclose(law.log_survival(POINTS), survival, rtol=1e-12)
 
 
+@pytest.mark.parametrize(("q", "p"), [*SHAPES[::3], (2e-3, 0), (-0.01, 1e-5), (0.049, 0)])
+def test_the_densitys_derivatives_in_the_shapes(q, p):
+    w = POINTS[1:-1]
+    orders = [(0, 1, 0), (1, 1, 0), (0, 2, 0), (0, 0, 1), (1, 0, 1), (0, 0, 2), (0, 1, 1)]
+    value, _, _, *derivatives = LogF(q, p).density_surface(w, with_p=True)
+    for found, expected, order in zip(derivatives, precise.density_derivatives(w, q, p, orders), orders, strict=True):
+        # A gradient decides where a fit ends. The second derivatives need fewer digits.
+        tolerance = 1e-8 if sum(order) == 1 else 2e-5
+        assert (np.abs(found - expected) < tolerance * np.maximum(np.abs(expected), 1) - 1e-12 * value).all()
+
+
 def roughness(values):
     """How far values along a short path lie from a smooth curve, relative to their size or to 1."""
     path = np.linspace(-1, 1, len(values))

@@ -5,6 +5,7 @@ underflow in the tails, and turn slow and noisy as a or b grows, which is where 
 So every formula here is written in 1/a and 1/b, and holds at 0.
 """
 
+from curekit_families._log_f.family import LogFFamily
 from curekit_families._log_f.law import LogF
 
-__all__ = ["LogF"]
+__all__ = ["LogF", "LogFFamily"]

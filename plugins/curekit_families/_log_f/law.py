@@ -6,6 +6,7 @@ from math import prod
 import numpy as np
 
 from curekit_families._location_scale import Array, Curve
+from curekit_families._log_f.by_shape import shape_derivatives
 from curekit_families._log_f.density import drop, drop_curve
 from curekit_families._log_f.inverse import point_with_tail
 from curekit_families._log_f.shape import Shape
@@ -36,7 +37,17 @@ class LogF:
         return self._by_rows(lambda shape, w: (log_tail(shape, shape.sign * w, shape.sign > 0),), w)[0]
 
     def density_curve(self, w: Array) -> Curve:
-        return Curve(*self._by_rows(_density_curve, w))
+        return Curve(*self._by_rows(lambda shape, w: _as_density(shape, drop_curve(shape, shape.sign * w)), w))
+
+    def density_surface(self, w: Array, *, with_p: bool) -> list[Array]:
+        """The three arrays of `density_curve`, and then those of `shape_derivatives`."""
+
+        def formula(shape: Shape, w: Array) -> tuple[Array, ...]:
+            x = shape.sign * w
+            fall = drop_curve(shape, x)
+            return *_as_density(shape, fall), *shape_derivatives(shape, x, fall, with_p=with_p)
+
+        return self._by_rows(formula, w)
 
     def survival_curve(self, w: Array) -> Curve:
         return Curve(*self._by_rows(_survival_curve, w))
@@ -68,9 +79,8 @@ class LogF:
         return [result.reshape(full) for result in results]
 
 
-def _density_curve(shape: Shape, w: Array) -> Curve:
-    fall, slope, curvature = drop_curve(shape, shape.sign * w)
-    return Curve(shape.log_peak - fall, -shape.sign * slope, -curvature)
+def _as_density(shape: Shape, fall: Curve) -> Curve:
+    return Curve(shape.log_peak - fall.value, -shape.sign * fall.slope, -fall.curvature)
 
 
 def _survival_curve(shape: Shape, w: Array) -> Curve:

@@ -9,9 +9,9 @@ from curekit_families._location_scale import Array
 # Raised to this floor, the normal case needs no branch of its own and is exact to rounding.
 _SMALLEST_ALPHA = 1e-100
 
-# B(2k) / (2k·(2k − 1)): enough terms for full precision from _STIRLING_FROM on.
-_STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156, -3617 / 122400])
-_STIRLING_FROM = 10
+# B(2k) / (2k·(2k − 1)): enough terms for full precision from STIRLING_FROM on.
+STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156, -3617 / 122400])
+STIRLING_FROM = 10
 
 
 class Shape(NamedTuple):
@@ -66,11 +66,11 @@ def _stirling_remainder(inverse: Array) -> Array:
 
     A small s is stepped up to where the series holds. Subtracting from `gammaln` is ten times as noisy.
     """
-    small = inverse > 1 / _STIRLING_FROM
+    small = inverse > 1 / STIRLING_FROM
     s = 1 / inverse[small]
     inverse = inverse.copy()
-    inverse[small] = 1 / (s + _STIRLING_FROM)
-    remainder = inverse * power_series(_STIRLING, inverse * inverse)
-    steps = s + np.arange(_STIRLING_FROM)[:, None]
+    inverse[small] = 1 / (s + STIRLING_FROM)
+    remainder = inverse * power_series(STIRLING, inverse * inverse)
+    steps = s + np.arange(STIRLING_FROM)[:, None]
     remainder[small] += sum((steps + 0.5) * np.log1p(1 / steps) - 1)  # in one order, however many there are
     return remainder
