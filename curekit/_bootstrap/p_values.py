@@ -105,7 +105,7 @@ class Bootstrap:
             Task(sample, fits, usable, self.scheme, null, seed, blocks)
             for null in self.observed
             if (usable := self._usable(null))
-            for blocks in split(sample.n, replicates)
+            for blocks in split(sample.n, replicates, many_shapes=any(fit.model.many_shapes for fit in fits.values()))
         ]
 
     @np.errstate(all="ignore")

@@ -33,7 +33,7 @@ from curekit._results.run import Columns, concatenate
 # Each block of about this many values has its own random stream, so it is part of what a seed means.
 BLOCK_VALUES = 64_000
 # A task's blocks are fitted together, so that their slow rows share the calls that they need.
-_BLOCKS_PER_TASK = 20
+_BLOCKS_PER_TASK, _WITH_MANY_SHAPES = 20, 30
 # In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
 _BUFFER = 256
 _HEAP = {-1: 256, -3: 32}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in MB
@@ -57,11 +57,12 @@ class Task:
         return sum(rows for _, rows in self.blocks)
 
 
-def split(n: int, replicates: int) -> list[list[tuple[int, int]]]:
-    """The blocks of each task. They depend on the sample's size alone, never on the number of workers."""
+def split(n: int, replicates: int, *, many_shapes: bool = False) -> list[list[tuple[int, int]]]:
+    """The blocks of each task. They never depend on the number of workers."""
     count = min(replicates, -(-replicates * n // BLOCK_VALUES))
     blocks = [(number, (replicates + number) // count) for number in range(count)]
-    return [blocks[run] for run in row_chunks(count, max(n, BLOCK_VALUES), _BLOCKS_PER_TASK * BLOCK_VALUES)]
+    together = _WITH_MANY_SHAPES if many_shapes else _BLOCKS_PER_TASK
+    return [blocks[run] for run in row_chunks(count, max(n, BLOCK_VALUES), together * BLOCK_VALUES)]
 
 
 def draw_block(task: Task, number: int, rows: int) -> Columns:
