@@ -31,7 +31,7 @@ class Law(Protocol):
 
 
 class LogLocationScale(curekit.Distribution):
-    """A family with parameters `mu`, `sigma` and any shapes, which the core differentiates numerically."""
+    """A family with parameters `mu`, `sigma` and any shapes. Derivatives in those are left to the core."""
 
     covariate_parameters = ("mu",)
     covariate_ratio = "time ratio"
