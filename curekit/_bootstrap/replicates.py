@@ -125,19 +125,10 @@ def draw_usable(task: Task) -> tuple[Seen | None, Any, Any]:
 
 def fit_all(fits: Mapping[str, Fit], seen: Seen) -> dict[str, BlockFit]:
     """Fit every candidate to every row, the smaller models first so that the larger can start from them."""
-    batches: dict[float, Batch] = {}
-    nodes: dict[Any, list[Batch]] = {}
-    fitted: dict[str, BlockFit] = {}
-    keep = any(fit.model.regressions for fit in fits.values())
+    rungs, fitted = _lay_out(fits, seen), dict[str, BlockFit]()
     for label in sorted(fits, key=lambda label: (fits[label].model.size, label)):
-        fit = fits[label]
-        model, factor = fit.model, fit.model.factor
-        if factor not in batches:
-            batches[factor] = make_batch(seen, factor, keep_subjects=keep)
-        key = factor, model.breaks.tobytes(), None if model.strata is None else model.strata.tobytes()
-        if key not in nodes:
-            nodes[key] = coarser(batches[factor], model.strata, model.breaks)
-        ladder = Ladder.of(Problem(Likelihood.of(model, batches[factor]), fit.space), nodes[key])
+        fit, model, (*nodes, batch) = fits[label], fits[label].model, rungs[label]
+        ladder = Ladder.of(Problem(Likelihood.of(model, batch), fit.space), nodes)
         inner = [
             Inner(
                 embedding.reachable(block.points, fit.space.anchor),
@@ -148,6 +139,26 @@ def fit_all(fits: Mapping[str, Fit], seen: Seen) -> dict[str, BlockFit]:
         ]
         fitted[label] = fit_block(fit, ladder, inner)
     return fitted
+
+
+def _lay_out(fits: Mapping[str, Fit], seen: Seen) -> dict[str, list[Batch]]:
+    """For each candidate, the block's nodes and last its subjects. Candidates share what they can."""
+    keep = any(fit.model.regressions for fit in fits.values())
+    batches = {
+        factor: make_batch(seen, factor, keep_subjects=keep) for factor in {fit.model.factor for fit in fits.values()}
+    }
+    nodes, pieces, rungs = dict[Any, list[Batch]](), dict[float, Batch](), {}
+    for label in sorted(fits, key=lambda label: (-fits[label].model.breaks.size, label)):
+        model = fits[label].model
+        factor, strata, breaks = model.factor, model.strata, model.breaks
+        key = factor, breaks.tobytes(), None if strata is None else strata.tobytes()
+        if key not in nodes:
+            plain = strata is None and not breaks.size
+            nodes[key] = coarser(batches[factor], strata, breaks, pieces.get(factor) if plain else None)
+        if strata is None and len(nodes[key]) == 3:  # rough nodes, fine nodes and the events
+            pieces.setdefault(factor, nodes[key][1])
+        rungs[label] = [*nodes[key], batches[factor]]
+    return rungs
 
 
 def _screen(task: Task, time: Array, event: Flags, cause: Array | None = None, **_: Array) -> tuple[Any, Any]:

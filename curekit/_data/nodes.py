@@ -30,12 +30,13 @@ _SAVING = 0.7  # a batch is worth having if it has at most this share of the col
 _CACHED_VALUES = 12_000  # the 2·_ROOT arrays of this size stay in the processor's cache
 
 
-def coarser(batch: Batch, strata: Indices | None, breaks: Array) -> list[Batch]:
+def coarser(batch: Batch, strata: Indices | None, breaks: Array, pieces: Batch | None = None) -> list[Batch]:
     """Cheaper stand-ins for the batch, the coarsest first. There are none for a small sample.
 
     They are rough nodes, fine nodes, and fine nodes for all but the events, since a density is less smooth than its
     integral. Each of the subjects' `strata`, and each stretch of time between `breaks`, has nodes of its own.
     Terms that depend on more than one time have a rough stand-in (`clouds.py`), and no fine one.
+    Without breaks, the same nodes follow at little cost from `pieces`, which are fine nodes with some.
     """
     surveyed = [np.broadcast_arrays(part.log_t[:_SURVEYED], part.weight[:_SURVEYED]) for part in batch.events]
     log_t, weight = (np.concatenate(arrays, axis=None) for arrays in zip(*surveyed, strict=True))
@@ -49,7 +50,7 @@ def coarser(batch: Batch, strata: Indices | None, breaks: Array) -> list[Batch]:
             _condense(part, strata, breaks, mean + _FOCUS * sd, _BREADTH * sd)
             if part.single
             else (cloud(part, strata), part)
-            for part in batch.parts
+            for part in (pieces or batch).parts
         ),
         strict=True,
     )

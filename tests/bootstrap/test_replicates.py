@@ -104,6 +104,7 @@ WITH_NODES = {
     "a factor": (sample_of(regression_frame(600), ["arm"], entry=True), NAMES, BY_ARM),
     "a factor that stretches time": (sample_of(regression_frame(600), ["arm"]), [minimal(Weibull()), "gamma"], BY_ARM),
     "cuts": (weibull_sample(600, follow_up=(1, 3)), "gamma,piecewise", {}),
+    "cuts in a large sample": (weibull_sample(2000, follow_up=(0.1, 3)), "weibull,piecewise", {}),
     "hidden cuts": (weibull_sample(600, k=3, follow_up=(0.2, 3)), [minimal(Piecewise([0.5, 1])), "weibull"], {}),
     "a sharp peak": (sharp_sample(500), "genf,loglogistic", {}),
 }
@@ -139,7 +140,7 @@ def test_nodes_hide_no_maximum_on_the_way_to_a_limit(monkeypatch):
 
 
 def test_the_subjects_overrule_nodes_that_agree_on_a_wrong_answer(monkeypatch):
-    def stretched(batch, strata, breaks):
+    def stretched(batch, strata, breaks, pieces):
         events, *others = batch.parts
         late = evolve(batch, parts=(make_part(events.role, 0, 1.05 * events.t, events.weight, None), *others))
         return coarser(late, strata, breaks)[:2]

@@ -74,7 +74,8 @@ def _interpolated(shape: Shape, x: Array, above: Array) -> tuple[Array, Array]:
     """
     if x.shape[1] < _LONG_ROW:
         return np.empty(x.shape), np.ones((len(x), 1), dtype=bool)
-    mean, reach = x.mean(axis=1, keepdims=True), _BULK * x.std(axis=1, keepdims=True)
+    surveyed = x[:, :: x.shape[1] // _LONG_ROW]
+    mean, reach = surveyed.mean(axis=1, keepdims=True), _BULK * surveyed.std(axis=1, keepdims=True)
     low, high = (
         np.maximum(x.min(axis=1, keepdims=True), mean - reach),
         np.minimum(x.max(axis=1, keepdims=True), mean + reach),
