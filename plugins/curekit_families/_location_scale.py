@@ -24,14 +24,13 @@ class Law(Protocol):
 
     def log_density(self, w: Array) -> Array: ...
     def log_survival(self, w: Array) -> Array: ...
-    def density_curve(self, w: Array) -> Curve: ...
     def survival_curve(self, w: Array) -> Curve: ...
     def quantile(self, probability: Array) -> Array: ...
     def sample(self, rng: np.random.Generator, size: tuple[int, ...]) -> Array: ...
 
 
 class LogLocationScale(curekit.Distribution):
-    """A family with parameters `mu`, `sigma` and any shapes. Derivatives in those are left to the core."""
+    """A family with parameters `mu`, `sigma` and any shapes. The density's derivatives are each family's own."""
 
     covariate_parameters = ("mu",)
     covariate_ratio = "time ratio"
@@ -61,12 +60,6 @@ class LogLocationScale(curekit.Distribution):
     ) -> curekit.Derivatives:
         w = (log_t - mu) / sigma
         return _chain_rule(self._law(**shapes).survival_curve(w), w, sigma)
-
-    def density_derivatives(
-        self, t: Array, log_t: Array, mu: Array, sigma: Array, **shapes: Array
-    ) -> curekit.Derivatives:
-        w = (log_t - mu) / sigma
-        return density_chain_rule(self._law(**shapes).density_curve(w), w, log_t, sigma)
 
     def quantile(self, probability: Array, mu: Array, sigma: Array, **shapes: Array) -> Array:
         with np.errstate(over="ignore"):

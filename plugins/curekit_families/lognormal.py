@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 import curekit
-from curekit_families._location_scale import Array, Curve, LogLocationScale
+from curekit_families._location_scale import Array, Curve, LogLocationScale, density_chain_rule
 
 _LOG_PEAK = -0.5 * np.log(2 * np.pi)
 # Beyond this, hazard − w loses half its digits, and the slope of the hazard is 1 to as many.
@@ -17,9 +17,6 @@ class _Normal:
 
     def log_survival(self, w: Array) -> Array:
         return scipy.special.log_ndtr(-w)
-
-    def density_curve(self, w: Array) -> Curve:
-        return Curve(self.log_density(w), -w, np.full(np.shape(w), -1.0))
 
     def survival_curve(self, w: Array) -> Curve:
         hazard = np.sqrt(2 / np.pi) / scipy.special.erfcx(w * np.sqrt(0.5))
@@ -39,6 +36,10 @@ class LogNormal(LogLocationScale):
 
     def _law(self) -> _Normal:
         return _Normal()
+
+    def density_derivatives(self, t: Array, log_t: Array, mu: Array, sigma: Array) -> curekit.Derivatives:
+        w = (log_t - mu) / sigma
+        return density_chain_rule(Curve(self._law().log_density(w), -w, np.full(np.shape(w), -1.0)), w, log_t, sigma)
 
 
 @curekit.hookimpl

@@ -67,10 +67,10 @@ GRID = np.array([-9.0, -4.0, -1.0, 0.0, 0.3, 1.0, 2.5, 6.0, 12.0])
 )
 def test_smooth_in_the_shapes(q, p):
     for law in (LogF(q + column(NEARBY), p), LogF(q, p * np.exp(column(NEARBY)))):
-        for curve in (law.density_curve(GRID), law.survival_curve(GRID)):
+        for value, slope, *_ in (law.density_surface(GRID, with_p=False), law.survival_curve(GRID)):
             # The roughest points are those where S, near 0.02, is the complement of the other tail.
-            assert max(map(roughness, curve.value.T)) < 5e-14
-            assert max(map(roughness, curve.slope.T)) < 2e-13
+            assert max(map(roughness, value.T)) < 5e-14
+            assert max(map(roughness, slope.T)) < 2e-13
 
 
 @pytest.mark.parametrize(("q", "p"), [(0, 0), (0.1, 1e-3), (-0.22, 0), (0.23, 0), (-0.8, 0.4), (1, 0), (4, 1e-9)])

@@ -36,16 +36,14 @@ class LogF:
     def log_survival(self, w: Array) -> Array:
         return self._by_rows(lambda shape, w: (log_tail(shape, shape.sign * w, shape.sign > 0),), w)[0]
 
-    def density_curve(self, w: Array) -> Curve:
-        return Curve(*self._by_rows(lambda shape, w: _as_density(shape, drop_curve(shape, shape.sign * w)), w))
-
     def density_surface(self, w: Array, *, with_p: bool) -> list[Array]:
-        """The three arrays of `density_curve`, and then those of `shape_derivatives`."""
+        """The three arrays of the log-density's `Curve`, and then those of `shape_derivatives`."""
 
         def formula(shape: Shape, w: Array) -> tuple[Array, ...]:
             x = shape.sign * w
             fall = drop_curve(shape, x)
-            return *_as_density(shape, fall), *shape_derivatives(shape, x, fall, with_p=with_p)
+            curve = Curve(shape.log_peak - fall.value, -shape.sign * fall.slope, -fall.curvature)
+            return *curve, *shape_derivatives(shape, x, fall, with_p=with_p)
 
         return self._by_rows(formula, w)
 
@@ -77,10 +75,6 @@ class LogF:
             parts = [formula(Shape.of(q[rows], p[rows]), table[rows]) for rows in chunks]
         results = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         return [result.reshape(full) for result in results]
-
-
-def _as_density(shape: Shape, fall: Curve) -> Curve:
-    return Curve(shape.log_peak - fall.value, -shape.sign * fall.slope, -fall.curvature)
 
 
 def _survival_curve(shape: Shape, w: Array) -> Curve:
