@@ -144,7 +144,9 @@ def reduce_block(
             except PluginError as error:
                 columns[f"error.{statistic.name}"] = np.full(count, Reason.of(error).unless_of_the_machine())
         for name, values in numbers.items():
-            columns.setdefault(name, np.full(count, np.nan))[rows[chunk]] = values
+            if name not in columns:
+                columns[name] = np.full(count, np.nan)
+            columns[name][rows[chunk]] = values
     return columns
 
 

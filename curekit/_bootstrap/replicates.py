@@ -16,7 +16,7 @@ from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Statistic
 from curekit._data.batch import Batch, make_batch, row_chunks
 from curekit._data.kinds.competing import Competing
-from curekit._data.nodes import coarser
+from curekit._data.nodes import coarser, fine_among
 from curekit._data.sample import Sample
 from curekit._data.seen import Seen
 from curekit._errors import PluginError, Reason
@@ -155,8 +155,8 @@ def _lay_out(fits: Mapping[str, Fit], seen: Seen) -> dict[str, list[Batch]]:
         if key not in nodes:
             plain = strata is None and not breaks.size
             nodes[key] = coarser(batches[factor], strata, breaks, pieces.get(factor) if plain else None)
-        if strata is None and len(nodes[key]) == 3:  # rough nodes, fine nodes and the events
-            pieces.setdefault(factor, nodes[key][1])
+        if strata is None and (fine := fine_among(nodes[key])):
+            pieces.setdefault(factor, fine)
         rungs[label] = [*nodes[key], batches[factor]]
     return rungs
 

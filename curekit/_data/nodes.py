@@ -62,6 +62,14 @@ def coarser(batch: Batch, strata: Indices | None, breaks: Array, pieces: Batch |
     return batches[:-1]
 
 
+def fine_among(rungs: list[Batch]) -> Batch | None:
+    """The fine nodes among what `coarser` gave, unless some rung was not worth having."""
+    match rungs:
+        case [_rough, fine, _own_events]:
+            return fine
+    return None
+
+
 def _condense(part: Part, strata: Indices | None, breaks: Array, centre: float, width: float) -> Iterator[Part]:
     """The part on rough nodes, and on fine ones. A group with fewer times than nodes keeps its times."""
     groups = [

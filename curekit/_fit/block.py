@@ -21,6 +21,7 @@ from curekit._model.likelihood import Likelihood
 EFFORT = Effort(shortcut=3e-4, creep=1e-4, passes=160)
 _DOUBT = 1.0  # with a larger variance on the transformed scale, one start is not trusted
 _SLIGHT_DOUBT = 0.1  # of the cure fraction beside many shapes: from here on, a lower and later plateau is tried
+_MANY_MAXIMA = 4  # a model with this many parameters in its plugins has them
 _NEAR_LIMIT = 0.7  # a search that ends this close to a limit was on its way there
 # Further than this from the anchor, a coordinate may be on or near a boundary.
 _NEAR_EDGE = 3.0
@@ -150,7 +151,8 @@ def _other_starts(fit: Fit, problem: Problem, search: Search) -> Iterator[tuple[
         inside, own = ~fit.space.degenerate(search.x[:, rows]).any(axis=0), list(model.free_parameters)
         yield rows[inside], np.where(ended_low, low, high)[:, inside]
         unsettled = rows[inside & (np.delete(doubts[:, rows], own, axis=0) > _DOUBT).any(axis=0)]
-        for start in (scattered_starts(model, fit.space, fit.cold_starts[:, :1], 1 + (len(own) > 3)) / scale).T:
+        scattered = 2 if len(own) >= _MANY_MAXIMA else 1
+        for start in (scattered_starts(model, fit.space, fit.cold_starts[:, :1], scattered) / scale).T:
             yield unsettled, _everywhere(start, unsettled)
 
 

@@ -19,8 +19,9 @@ running row's log-likelihood, gradient and information. The search has four leve
    which the statistics need anyway, and goes on with the subjects wherever their sum belies the nodes.
 
 4. The starts. The observed sample has many (`observed.py`). A replicate has one, at the observed fit, and further
-   ones only where there is reason to doubt its maximum (`block.py`). In both, a maximum inside the family's limits is
-   preferred to one at them, and no model is left below the fit of a model that it contains.
+   ones only where there is reason to doubt its maximum (`block.py`). One that the nodes led to a limit is searched
+   again on the events. In both, a maximum inside the family's limits is preferred to one at them, and no model is left
+   below the fit of a model that it contains.
 """
 
 from collections.abc import Callable, Sequence

@@ -41,7 +41,9 @@ class Likelihood:
     def take(self, rows: Any) -> "Likelihood":
         channels = self._channels
         if self.model.regressions:
-            channels = [[Channel(each.positions, take_rows(each.design, rows)) for each in own] for own in channels]
+            designs = {id(each.design): each.design for own in channels for each in own}  # channels share them
+            taken = {key: take_rows(design, rows) for key, design in designs.items()}
+            channels = [[Channel(each.positions, taken[id(each.design)]) for each in own] for own in channels]
         return Likelihood(self.model, self.batch.take(rows), channels, self._lacking)
 
     @property
