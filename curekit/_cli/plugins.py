@@ -63,7 +63,7 @@ def check(
 @app.command()
 def new(
     name: Annotated[str, typer.Argument(help="The new plugin's name.")],
-    out: Annotated[Path | None, typer.Option(help="A new or empty folder. By default, NAME.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new or empty folder. Default: NAME.")] = None,
     structure: Annotated[bool, typer.Option("--structure", help="Write a cure structure, and not a family.")] = False,
 ) -> None:
     """Write an installable package with a working family or structure, and its tests."""
