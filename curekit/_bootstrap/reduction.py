@@ -112,7 +112,8 @@ def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: 
             pointwise = pointwise + seen.densities * np.log(model.factor * sample.unit)
         pointwise.flags.writeable = False  # every statistic sees the same arrays
         loglik[label] = pointwise
-    return Block(null, loglik, _Source(sample, fitted, seen, rows))
+    source = _Source(sample, fitted, seen, rows)
+    return Block(null, loglik, source.estimates, source.scores_and_information, source)
 
 
 def reduce_block(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from curekit import Block
 from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.replicates import Task, draw_block
 from curekit._describe.pairs import nestings, pointwise, vuong_tests
@@ -171,3 +172,11 @@ def test_j_matches_a_tightly_converged_run_to_three_digits(example, monkeypatch)
     monkeypatch.setattr("curekit._bootstrap.replicates.coarser", lambda *_: [])
     # J is a squared difference, so near 0 it has decimals but no significant digits to hold.
     assert usual == pytest.approx(j_statistics(), rel=5e-4, abs=5e-5)
+
+
+def test_a_block_built_by_hand_serves_the_papers_statistic():
+    loglik = {"a": np.array([[-1.0, -2.0, -3.0]]), "b": np.array([[-2.0, -1.0, 0.0]])}
+    block = Block("a", loglik, estimate=lambda name: {"k": np.ones(1)}, differentiate=lambda name: (name, name))
+    reduced = registry().statistic("paper").reduce(block)
+    assert (reduced["mean"], reduced["variance"]) == (1, 4)
+    assert (block.estimates["b"]["k"], block.scores_and_information("b")) == (1, ("b", "b"))
