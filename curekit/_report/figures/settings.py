@@ -121,7 +121,7 @@ def _list(ax: Axes, rows: pd.DataFrame, styles: Document) -> Key:
 
 
 def _labelled(rows: pd.DataFrame) -> Iterator[tuple[list[str], pd.DataFrame]]:
-    """The lines of each setting's label, and its rows."""
-    named = varying(rows) or ["truth", "n", "follow_up"]
+    """The lines of each setting's label, and its rows. What the settings share is left to the title."""
+    named = varying(rows)
     for _, own in rows.groupby(naming(rows), sort=False):
         yield wrap(shortened(setting_label(own.iloc[0], named), 180), 64), own
