@@ -2,9 +2,11 @@
 
 import json
 import os
+import platform
 import secrets
 import shutil
 import time
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
@@ -14,7 +16,8 @@ from typing import Any
 from curekit._errors import InputError
 from curekit._results.document import plain
 
-_PREFIX, _SUFFIX = ".curekit-", ".tmp"
+_PREFIX, _SUFFIX, _LOCK = ".curekit-", ".tmp", ".lock"
+_LONGEST_WRITING = 3600  # seconds
 # What systems, file managers and viewers put in a folder unasked, in lower case.
 _CLUTTER = (
     *(".ds_store", "._*", ".localized", "icon\r", ".fseventsd", ".spotlight-v100", ".trash*", ".temporaryitems"),
@@ -28,22 +31,67 @@ _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary name to write to. The file takes the name `path` only if the block ends well."""
     target = Path(path)
-    temporary = temporary_in(target.parent)
     try:
-        yield temporary
-        with patiently(temporary.open, "rb+") as written:
-            os.fsync(written.fileno())
-        patiently(temporary.replace, target)
+        with temporary_in(target.parent) as temporary:
+            try:
+                yield temporary
+                with patiently(temporary.open, "rb+") as written:
+                    os.fsync(written.fileno())
+                patiently(temporary.replace, target)
+            finally:
+                with suppress(OSError):
+                    remove(temporary)
     except OSError as error:
         raise unwritable(target, error) from error
+
+
+@contextmanager
+def temporary_in(folder: Path) -> Iterator[Path]:
+    """An unused name, which `abandoned` passes over until the block ends or the process dies.
+
+    The leading dot hides it from whatever reads the folder as one Parquet table.
+    """
+    path = folder / f"{_PREFIX}{secrets.token_hex(6)}-{_machine()}{_SUFFIX}"
+    path.with_suffix(_LOCK).touch()  # filelock would make a missing folder
+    with _locked(path):
+        yield path
+
+
+def abandoned(folder: Path) -> Iterator[Path]:
+    """The temporary files and folders of processes that were killed. Each is locked while it is in hand."""
+    for path in sorted({each.with_suffix(_SUFFIX) for each in folder.glob(f"{_PREFIX}*") if is_temporary(each)}):
+        try:
+            lock, made = path.with_suffix(_LOCK), exists(path)
+            unused = not exists(lock) or time.time() - (path if made else lock).stat().st_mtime > _LONGEST_WRITING
+        except OSError:
+            continue
+        # Some cluster file systems keep each machine's locks apart, and a lock's file is made just before it is taken.
+        if unused or (made and path.stem.endswith(_machine())):
+            with _locked(path) as held:
+                if held:
+                    yield path
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[bool]:
+    """Gives whether the lock was got. It is the operating system's, so it ends with its process."""
+    from filelock import FileLock
+
+    lock = FileLock(path.with_suffix(_LOCK), timeout=0)
+    with suppress(OSError, NotImplementedError):
+        lock.acquire()
+    held = lock.is_locked
+    try:
+        yield held
     finally:
+        lock.release()
         with suppress(OSError):
-            remove(temporary)
+            if held or not exists(path):
+                remove(path.with_suffix(_LOCK))
 
 
-def temporary_in(folder: Path) -> Path:
-    """The leading dot hides it from whatever reads the folder as one Parquet table."""
-    return folder / f"{_PREFIX}{secrets.token_hex(6)}{_SUFFIX}"
+def _machine() -> str:
+    return f"{zlib.crc32(ascii(platform.node()).encode()):08x}"
 
 
 def try_writing(folder: Path) -> None:
@@ -51,9 +99,9 @@ def try_writing(folder: Path) -> None:
 
     On Windows os.access ignores access lists, and tempfile, which trusts it, tries two billion names.
     """
-    trial = temporary_in(folder)
-    trial.mkdir()
-    remove(trial)
+    with temporary_in(folder) as trial:
+        trial.mkdir()
+        remove(trial)
 
 
 def exists(path: Path) -> bool:
@@ -87,9 +135,8 @@ def unwritable(path: Path, error: OSError) -> InputError:
     )
 
 
-def is_leftover(path: Path) -> bool:
-    """Whether this is the temporary file of a process that was killed while it wrote."""
-    return path.name.startswith(_PREFIX) and path.name.endswith(_SUFFIX)
+def is_temporary(path: Path) -> bool:
+    return path.name.startswith(_PREFIX) and path.name.endswith((_SUFFIX, _LOCK))
 
 
 def is_clutter(path: Path) -> bool:
@@ -98,7 +145,7 @@ def is_clutter(path: Path) -> bool:
 
 def contents(folder: Path) -> list[Path]:
     """What someone meant to put in a folder."""
-    return sorted(path for path in folder.iterdir() if not is_leftover(path) and not is_clutter(path))
+    return sorted(path for path in folder.iterdir() if not is_temporary(path) and not is_clutter(path))
 
 
 def to_json(value: Any) -> str:
@@ -120,7 +167,7 @@ def write_json(path: str | os.PathLike[str], value: Any) -> None:
     write_text(path, to_json(value) + "\n")
 
 
-def write_parquet(path: str | os.PathLike[str], table: Any) -> None:
+def write_parquet(path: str | os.PathLike[str], table: Any, metadata: Mapping[bytes, bytes] | None = None) -> None:
     """Write a DataFrame (without its index), an Arrow table or a mapping of columns."""
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -129,5 +176,7 @@ def write_parquet(path: str | os.PathLike[str], table: Any) -> None:
         table = pa.table(dict(table))
     elif not isinstance(table, pa.Table):
         table = pa.Table.from_pandas(table, preserve_index=False)
+    if metadata:
+        table = table.replace_schema_metadata({**(table.schema.metadata or {}), **metadata})
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         pq.write_table(table, file)

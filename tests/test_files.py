@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from curekit import InputError
-from curekit._files import atomic_path, is_leftover, write_json, write_parquet
+from curekit._files import atomic_path, is_temporary, write_json, write_parquet
 
 
 def test_an_interrupted_write_keeps_the_old_file_and_leaves_nothing(tmp_path):
@@ -13,7 +13,7 @@ def test_an_interrupted_write_keeps_the_old_file_and_leaves_nothing(tmp_path):
     target.write_text("old")
     with pytest.raises(KeyboardInterrupt), atomic_path(target) as temporary:
         temporary.write_text("half")
-        assert is_leftover(temporary) and not is_leftover(target)
+        assert is_temporary(temporary) and not is_temporary(target)
         raise KeyboardInterrupt
     assert list(tmp_path.iterdir()) == [target]
     assert target.read_text() == "old"

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from attrs import evolve
@@ -24,6 +25,9 @@ from curekit._results.document import plain, read
 from curekit._results.records import SUMMARIES, StoredFit
 from curekit._results.run import Columns, Run, Tables
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Progress = Callable[[int, int], None]
 """Called with the number of replicates that are done, and the number planned."""
 
@@ -40,8 +44,12 @@ def analyse(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    check_data: Callable[["pd.DataFrame", str | None], None] | None = None,
 ) -> Run:
-    """Fit the candidates to each group and, with `bootstrap`, test them."""
+    """Fit the candidates to each group and, with `bootstrap`, test them.
+
+    `check_data` is given the run's table `data` and the column of its groups, before anything is fitted.
+    """
     if bootstrap and len(fitting.candidates) < bootstrap.fits_needed:
         raise InputError(
             f"The statistic '{bootstrap.deciding.name}' needs two or more candidates. Name more with --models, or "
@@ -51,16 +59,16 @@ def analyse(
     dataset = read_dataset(data, options, fitting.columns, factors=fitting.factors, exit_slack=slack)
     observed = dataset.options.record() | fitting.observation.options()
     observed |= {"rates": dataset.life_table, "unit": dataset.time_unit}
-    began = time.monotonic()
-    groups = [
-        fit_group(
-            group.label,
-            make_sample(group.time, group.event, group.columns, group.covariates, observed),
-            fitting.candidates,
-            needed=bootstrap.fits_needed if bootstrap else 0,
-        )
+    samples = {
+        group.label: make_sample(group.time, group.event, group.columns, group.covariates, observed)
         for group in dataset.groups
-    ]
+    }
+    if check_data:
+        rows = [_led_by("group", label, sample.table()) for label, sample in samples.items()]
+        check_data(Tables({"data": rows})["data"], dataset.options.by)
+    began = time.monotonic()
+    needed = bootstrap.fits_needed if bootstrap else 0
+    groups = [fit_group(label, sample, fitting.candidates, needed=needed) for label, sample in samples.items()]
     groups = [
         group if group.sample.events else evolve(group, refusal=f"{group.refusal} {_NO_EVENTS}") for group in groups
     ]

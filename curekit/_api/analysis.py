@@ -57,6 +57,7 @@ def fit(
     sheet: str | int | None = None,
     config: PathLike | None = None,
     out: PathLike | None = None,
+    force: bool | None = None,
     frame: Any = None,
 ) -> FitResult:
     """Fit one or more cure models by maximum likelihood, without testing them.
@@ -121,6 +122,7 @@ def compare(
     progress: bool = False,
     config: PathLike | None = None,
     out: PathLike | None = None,
+    force: bool | None = None,
     frame: Any = None,
 ) -> CompareResult:
     """Fit the candidates, test each and the whole set, and select one.
@@ -140,7 +142,7 @@ def _stored(result: Result, plan: Plan) -> Result:
     """The folder was checked before the work. If it fails now, an error would throw the work away."""
     if plan.out:
         try:
-            result.save(plan.out)
+            result.save(plan.out, force=bool(plan.force))
         except CurekitError as error:
             warnings.warn(f"The run was not stored: {error} Call save() on the result.", stacklevel=3)
     return result

@@ -2,22 +2,25 @@
 
 import tomllib
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from curekit._analysis.analyse import analyse
 from curekit._analysis.settings import BootstrapSettings, FitSettings, bootstrap_settings, fit_settings
 from curekit._errors import InputError, suggest
 from curekit._model.candidate import listed_models, model_names
 from curekit._options import settle
-from curekit._options.analysis import COMPARE, EXAMPLE_TABLE, READING, SYNONYMS, WORKERS
+from curekit._options.analysis import COMPARE, EXAMPLE_TABLE, FORCE, READING, SYNONYMS, WORKERS
 from curekit._reading.options import DataOptions, require_compatible
 from curekit._registry import registry
 from curekit._report.progress import progress_bar
 from curekit._results.run import Run
-from curekit._storage.folder import as_path, require_writable
+from curekit._storage.folder import as_path
+from curekit._storage.runs import require_same_data, require_sources_outside
+from curekit._storage.sources import fingerprints
 
 Options = dict[str, Any]
 _KEYS = {option.name: option for option in COMPARE if option.form.config}
@@ -32,10 +35,12 @@ class Plan:
     fitting: FitSettings
     bootstrap: BootstrapSettings | None
     out: Path | None
+    force: bool | None
+    sources: frozenset[str]
 
     def carry_out(self, show_progress: bool) -> Run:
         with progress_bar("Bootstrap", shown=show_progress and self.bootstrap is not None) as progress:
-            return analyse(
+            run = analyse(
                 self.options.get("data"),
                 self.reading,
                 self.fitting,
@@ -43,7 +48,9 @@ class Plan:
                 jobs=self.options.get("jobs"),
                 scheduler=self.options.get("scheduler"),
                 progress=progress,
+                check_data=partial(require_same_data, self.out) if self.out and not self.force else None,
             )
+        return evolve(run, sources=self.sources)
 
 
 def make_plan(given: Mapping[str, Any], *, test: bool) -> Plan:
@@ -67,9 +74,11 @@ def make_plan(given: Mapping[str, Any], *, test: bool) -> Plan:
         fit_settings(options),
         bootstrap_settings(options) if test else None,
         as_path(options["out"], "--out") if "out" in options else None,
+        FORCE.settle(options.get("force")),
+        fingerprints([options.get("data"), options.get("life_table"), given.get("config")]),
     )
     if plan.out:
-        require_writable(plan.out)
+        require_sources_outside(plan.out, plan.sources)
     return plan
 
 

@@ -3,7 +3,7 @@
 import os
 import secrets
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from attrs import frozen
 
 from curekit._errors import InputError
 from curekit._options import prediction
+from curekit._options.analysis import FORCE
 from curekit._predict.contrasts import Versus, reference
 from curekit._predict.general_population import GeneralPopulation, time_unit
 from curekit._predict.options import choose_models
@@ -30,6 +31,7 @@ from curekit._report.assumptions import projection_warnings, rejections
 from curekit._report.workbook import require_workbook_name, write_workbook
 from curekit._results.run import Run
 from curekit._storage.folder import as_path
+from curekit._storage.outputs import require_free
 
 _POINTS = 121
 _PASSED_ON = ("times", "quantiles", "level", "families", "discount", "average", "unit")
@@ -77,10 +79,13 @@ def warn(messages: Iterable[str]) -> None:
         warnings.warn(message, stacklevel=3)
 
 
-def export(run: Run, options: Mapping[str, Any]) -> tuple[Path, int, list[str]]:
+def export(
+    run: Run, options: Mapping[str, Any], is_earlier: Callable[[Path], bool] | None = None
+) -> tuple[Path, int, list[str]]:
     """Write the workbook. Returns its path, the seed and the warnings."""
-    path = destination(options["out"], options)
+    path = as_path(options["out"], "--out")
     require_workbook_name(path)
+    require_free_for(path, run, options, is_earlier)
     draws, seed = prediction.DRAWS.settle(options["draws"]), prediction.SEED.settle(options["seed"])
     seed = secrets.randbelow(10**9) if seed is None else seed
     asked = ask(run, options)
@@ -88,14 +93,12 @@ def export(run: Run, options: Mapping[str, Any]) -> tuple[Path, int, list[str]]:
     return path, seed, asked.all_warnings + further
 
 
-def destination(out: Any, options: Mapping[str, Any], others: Iterable[Path] = ()) -> Path:
-    """A slip must not put the output in place of an input."""
-    file = as_path(out, "--out")
-    named = (options.get(key) for key in ("new", "life_table"))
-    inputs = [*others, *(Path(each).expanduser() for each in named if isinstance(each, str | os.PathLike))]
-    if file.exists() and any(path.exists() and file.samefile(path) for path in inputs):
-        raise InputError(f"--out would overwrite '{file}', which the predictions are made from. Choose another.")
-    return file
+def require_free_for(
+    file: Path, run: Run, options: Mapping[str, Any], is_earlier: Callable[[Path], bool] | None = None
+) -> None:
+    """Refuse to write a prediction over a file that it is made from, or without `force` over any other."""
+    inputs = [options.get("new"), options.get("life_table")]
+    require_free(file, force=FORCE.settle(options.get("force")), run=run, inputs=inputs, is_earlier=is_earlier)
 
 
 def _general_population(run: Run, options: Mapping[str, Any], doubts: list[str]) -> GeneralPopulation | None:

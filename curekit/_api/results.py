@@ -16,6 +16,7 @@ from curekit._contract.structure import Structure
 from curekit._errors import InputError
 from curekit._files import write_text
 from curekit._options import documented
+from curekit._options.analysis import FORCE
 from curekit._options.prediction import CONTRASTS, DIAGNOSTICS, ENVELOPE, EXPORT, PREDICT, PROJECTED, RESIDUALS
 from curekit._report import wording
 from curekit._report.latex import latex
@@ -25,8 +26,9 @@ from curekit._results import frames
 from curekit._results.document import plain
 from curekit._results.records import Comparison, GroupVerdict, ModelResult
 from curekit._results.run import Run
-from curekit._storage.folder import as_path, report_path
+from curekit._storage.folder import as_path
 from curekit._storage.manifest import REPORT, STUDY, read_manifest
+from curekit._storage.outputs import is_report, report_path, require_free
 from curekit._storage.runs import read_run, write_run
 
 PathLike = str | os.PathLike[str]
@@ -184,6 +186,7 @@ class FitResult:
         self,
         out: PathLike,
         *,
+        force: bool = False,
         draws: int = 1000,
         seed: int | None = None,
         times: Numbers = None,
@@ -210,8 +213,9 @@ class FitResult:
         Args:
         """
         from curekit._api.predicting import export, warn
+        from curekit._report.workbook import is_workbook
 
-        path, _, doubts = export(self._run, locals())
+        path, _, doubts = export(self._run, locals(), is_workbook)
         warn(doubts)
         return path
 
@@ -227,10 +231,13 @@ class FitResult:
 
         return residual_table(residuals(self._run, models, seed, families))
 
-    def save(self, folder: PathLike) -> Path:
-        """Store the run and its report in a folder that is new, is empty, or holds only an earlier run."""
+    def save(self, folder: PathLike, *, force: bool = False) -> Path:
+        """Store the run and its report in a folder that is new, is empty, or holds only a run of the same data.
+
+        With `force`, a run of other data is replaced too.
+        """
         path = as_path(folder, "save()")
-        write_run(self._run, path)
+        write_run(self._run, path, FORCE.settle(force))
         try:
             self.report(path / REPORT)
         except Exception as error:  # the run is safe, and matters more than its page
@@ -238,11 +245,12 @@ class FitResult:
             warnings.warn(message, stacklevel=2)
         return path
 
-    @documented([DIAGNOSTICS, *PROJECTED])
+    @documented([FORCE._replace(python="An earlier report is replaced without it."), DIAGNOSTICS, *PROJECTED])
     def report(
         self,
         path: PathLike,
         *,
+        force: bool = False,
         diagnostics: bool = False,
         horizon: float | None = None,
         versus: Any = None,
@@ -267,6 +275,7 @@ class FitResult:
         from curekit._report.html.pages import run_page
 
         file, projected, checks = report_path(path), None, []
+        require_free(file, force=FORCE.settle(force), run=self._run, inputs=[life_table], is_earlier=is_report)
         given = {each.name for each in PROJECTED if options[each.name] is not None and options[each.name] is not False}
         if isinstance(models, Iterator):
             models = options["models"] = list(models)

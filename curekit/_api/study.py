@@ -14,7 +14,7 @@ from curekit._options.analysis import WORKERS
 from curekit._options.simulation import STUDY, STUDY_KEYS
 from curekit._parallel.pool import open_pool
 from curekit._report.progress import study_progress
-from curekit._storage.folder import as_path
+from curekit._storage.folder import as_path, clear_up
 from curekit._study.driver import make_record, run_study
 from curekit._study.folder import claim
 from curekit._study.plan import Plan
@@ -68,6 +68,8 @@ def study(
 def _carry_out(
     plan: Plan, folder: Path, jobs: int | None, scheduler: str | None, *, progress: bool, derived: bool
 ) -> StudyResult:
+    clear_up(folder.resolve().parent)
+    clear_up(folder)
     with claim(folder) as stored:
         record = make_record(plan, folder, stored)
         with open_pool(jobs, scheduler) as pool, study_progress(shown=progress) as advance:

@@ -16,8 +16,9 @@ from curekit._files import write_json, write_parquet, write_text
 from curekit._report.latex import latex
 from curekit._report.layout import Block, render
 from curekit._report.study_text import lone_tables, study_blocks
-from curekit._storage.folder import as_path, report_path, staged
+from curekit._storage.folder import as_path, staged
 from curekit._storage.manifest import REPORT, table_file
+from curekit._storage.outputs import is_report, report_path, require_free
 from curekit._study.folder import RECORD, Record, malformed, read_record
 from curekit._study.stored_rows import PARTS, REPLICATES, RUNS, derived_table, has_unmerged_replicates, read_runs
 from curekit._study.summary import summarise
@@ -139,9 +140,13 @@ class StudyResult:
         path = as_path(folder, "save()")
         if os.path.realpath(path) == os.path.realpath(self._folder) and (path / RECORD).is_file():
             return path
-        if (path / RECORD).exists():
-            raise InputError(f"'{path}' holds a run already, and is left as it is. Choose a new or empty folder.")
-        with staged(path) as new:
+
+        def require_no_run() -> None:
+            if (path / RECORD).exists():
+                raise InputError(f"'{path}' holds a run already, and is left as it is. Choose a new or empty folder.")
+
+        require_no_run()
+        with staged(path, require_no_run) as new:
             write_json(new / RECORD, self._record)
             write_parquet(new / RUNS, self._stored)
             if self._record["settings"]["keep_replicates"] and self._record["settings"]["replicates"]:
@@ -149,11 +154,15 @@ class StudyResult:
             write_derived(self, new)
         return path
 
-    def report(self, path: PathLike) -> Path:
-        """Write the report, one self-contained HTML file. In a folder, it is called report.html."""
+    def report(self, path: PathLike, *, force: bool = False) -> Path:
+        """Write the report, one self-contained HTML file. In a folder, it is called report.html.
+
+        A page that is no earlier report is replaced only with `force`.
+        """
         from curekit._report.html.pages import study_page
 
         file = report_path(path)
+        require_free(file, force=force, is_earlier=is_report)
         write_text(file, study_page(self._summary, self._tables))
         return file
 

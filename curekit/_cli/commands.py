@@ -3,6 +3,7 @@
 Each imports what it needs, so that `--help` does not wait for NumPy and pandas.
 """
 
+import os
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from curekit._errors import InputError
 
 if TYPE_CHECKING:
     from curekit._api.results import FitResult
+    from curekit._results.run import Run
 
 
 def compare(**flags: Any) -> None:
@@ -37,7 +39,7 @@ def _analyse(flags: dict[str, Any], *, test: bool) -> None:
         print_result(result)
     finally:
         if plan.out:
-            tell(f"Stored the run in '{result.save(plan.out)}'.")
+            tell(f"Stored the run in '{result.save(plan.out, force=bool(plan.force))}'.")
 
 
 def show(folder: str, **flags: Any) -> None:
@@ -48,16 +50,19 @@ def show(folder: str, **flags: Any) -> None:
     printer(flags)(load(folder))
 
 
-def report(folder: str, out: str | None, **flags: Any) -> None:
+def report(folder: str, out: str | None, force: bool | None, **flags: Any) -> None:
     """Write a stored run's report, one self-contained HTML file, and print its path."""
-    from curekit._api.results import load
+    from curekit._api.results import FitResult, load
     from curekit._cli.output import print_text
     from curekit._report.characters import printable
-    from curekit._storage.folder import report_path
+    from curekit._storage.outputs import report_path, require_free
 
     given = {name: value for name, value in flags.items() if value is not None}
     result = _fitted(folder) if given else load(folder)
-    print_text(printable(str(result.report(report_path(folder if out is None else out), **given))))
+    own, file = report_path(folder), report_path(folder if out is None else out)
+    if os.path.realpath(file) != os.path.realpath(own):
+        require_free(file, force=force, run=result._run if isinstance(result, FitResult) else None)
+    print_text(printable(str(result.report(file, force=True, **given))))
 
 
 def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> None:
@@ -70,7 +75,7 @@ def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> No
     from curekit._report.predictions import prediction_blocks, prediction_json, write_table
 
     run = _fitted(folder)._run
-    files = {} if out is None else _destinations(out, folder, flags)
+    files = {} if out is None else _destinations(out, run, flags)
     asked = ask(run, flags)
     projection, versus = asked.projection, asked.versus
     tables = {"predictions": predictions(projection)} | ({"contrasts": contrasts(projection, versus)} if versus else {})
@@ -105,8 +110,9 @@ def residuals(folder: str, out: str | None, **flags: Any) -> None:
     from curekit._report.characters import printable
     from curekit._report.predictions import csv_text, write_table
 
-    file = None if out is None else _destinations(out, folder, flags)["predictions"]
-    table = _fitted(folder).residuals(**flags)
+    result = _fitted(folder)
+    file = None if out is None else _destinations(out, result._run, flags)["predictions"]
+    table = result.residuals(models=flags["models"], seed=flags["seed"])
     if file is None:
         print_file("\n".join(map(printable, csv_text(table).removesuffix("\r\n").split("\r\n"))))
     else:
@@ -122,20 +128,20 @@ def _fitted(folder: str) -> "FitResult":
     return result
 
 
-def _destinations(out: str, folder: str, flags: dict[str, Any]) -> dict[str, Path]:
+def _destinations(out: str, run: "Run", flags: dict[str, Any]) -> dict[str, Path]:
     """Differences have a file of their own, so that none is ever taken for a survival."""
-    from curekit._api.predicting import destination
+    from curekit._api.predicting import require_free_for
     from curekit._report.predictions import require_table_name
     from curekit._storage.folder import as_path
-    from curekit._storage.manifest import TABLES, table_file
 
     file = as_path(out, "--out")
     require_table_name(file)
     files = {"predictions": file}
     if flags.get("versus") is not None:
         files["contrasts"] = file.with_stem(f"{file.stem}-contrasts")
-    stored = [as_path(folder, "DIR") / table_file(name) for name in TABLES]
-    return {name: destination(each, flags, stored) for name, each in files.items()}
+    for each in files.values():
+        require_free_for(each, run, flags)
+    return files
 
 
 def study(json: bool | None, latex: bool | None, **flags: Any) -> None:

@@ -21,8 +21,8 @@ def simulate(model: str, out: str | None, life_table_out: str | None, force: boo
     from curekit._api.simulate import simulate as draw
     from curekit._cli.output import print_text, tell
 
-    target = None if out is None else _target(out, "--out", force=bool(force))
-    table_target = None if life_table_out is None else _target(life_table_out, "--life-table-out", force=bool(force))
+    target = None if out is None else _target(out, "--out", flags["life_table"], force=force)
+    table_target = None if life_table_out is None else _target(life_table_out, "--life-table-out", None, force=force)
     if (source := flags["life_table"]) and "=" in source and not os.path.lexists(source):
         flags["life_table"] = _table([source.removeprefix("{")[:-1] if source[0] == "{" else source], "--life-table")
     if table_target and not isinstance(flags["life_table"], dict):
@@ -62,14 +62,14 @@ def _flags(options: dict[str, Any]) -> str:
     return shlex.join(words)
 
 
-def _target(out: str, flag: str, *, force: bool) -> Path:
+def _target(out: str, flag: str, life_table: str | None, *, force: bool | None) -> Path:
     from curekit._storage.folder import as_path
+    from curekit._storage.outputs import require_free
 
     path = as_path(out, flag)
     if path.suffix.lower() not in _SEPARATORS:
         raise InputError(f"{flag} must end in one of {', '.join(_SEPARATORS)}, and '{out}' does not.")
-    if os.path.lexists(path) and not force:
-        raise InputError(f"'{out}' exists, and is left as it is. Choose another name, or add --force.")
+    require_free(path, force=force, inputs=[life_table])
     return path
 
 

@@ -176,9 +176,12 @@ PROGRESS = Option("progress", "", "Whether to show progress and the time left on
 JSON = Option("json", " ", "Print JSON in place of tables.", SWITCH, python=None)
 LATEX = Option("latex", " ", "Print the tables as LaTeX.", SWITCH, python=None)
 FOLDER = Option("folder", "DIR", "A folder that --out wrote.", python=None, argument=True, required=True)
+FORCE = Option("force", " ", "Replace a file that exists. One that the results are made from never is.", SWITCH,
+               check=values.flag)
 OUTPUT = (
     Option("config", "FILE", "A TOML file of these options. Flags override it.", Form(str)),
     Option("out", "DIR", "Store the run and its report in this folder."),
+    FORCE._replace(help="Replace a run of other data in that folder."),
     JSON,
     LATEX,
 )
@@ -190,5 +193,5 @@ COMPARE = (
     DATA, *COLUMNS, *RECORDING, *MODELS, *TESTS, *WORKERS, PROGRESS, *_FURTHER, *DATES, *FILES, *OUTPUT, _FRAME
 )
 SHOW = (FOLDER, JSON, LATEX)
-REPORT = (FOLDER, Option("out", "FILE", "Write it here.", usual="DIR/report.html"))
+REPORT = (FOLDER, Option("out", "FILE", "Write it here.", usual="DIR/report.html"), FORCE)
 # fmt: on

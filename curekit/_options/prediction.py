@@ -8,7 +8,7 @@ from curekit import _values as values
 from curekit._errors import InputError
 from curekit._limits import YEARS
 from curekit._options import NAMES, NUMBER, PYTHON_ONLY, SWITCH, WHOLE, Option, analysis, one_of, section, whole
-from curekit._options.analysis import FILES, FOLDER, JSON
+from curekit._options.analysis import FILES, FOLDER, FORCE, JSON
 
 MAX_DRAWS = 100_000
 
@@ -86,11 +86,12 @@ PREDICT = (
     FOLDER, *_SHARED, QUANTILES, VERSUS._replace(python=None),
     Option("out", "FILE", "Write the table to a .csv or .parquet file, and any contrasts to one beside it.",
            python=None),
-    JSON,
+    FORCE._replace(python=None), JSON,
 )
 CONTRASTS = (VERSUS, *_SHARED)
 EXPORT = (
-    FOLDER, Option("out", "FILE", "The workbook to write, ending in .xlsx.", required=True), DRAWS, SEED,
+    FOLDER, Option("out", "FILE", "The workbook to write, ending in .xlsx.", required=True),
+    FORCE._replace(python="A workbook of an earlier export is replaced without it."), DRAWS, SEED,
     *_SHARED, QUANTILES, VERSUS,
 )
 PROJECTED = (HORIZON, MODELS, AVERAGE, VERSUS, FAMILIES, *LIFETIME)
@@ -103,5 +104,6 @@ ENVELOPE = Option("envelope", "B", "The replicates of the envelope.", WHOLE, 199
 RESIDUALS = (
     FOLDER, MODELS._replace(help="The models whose residuals to give."), RESIDUAL_SEED, FAMILIES,
     Option("out", "FILE", "Write the table to a .csv or .parquet file.", usual="print it as CSV", python=None),
+    FORCE._replace(python=None),
 )
 # fmt: on

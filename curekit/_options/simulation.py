@@ -10,6 +10,7 @@ from curekit._options.analysis import (
     ALPHA,
     CENSORING,
     COLUMNS,
+    FORCE,
     JSON,
     LATEX,
     PROGRESS,
@@ -76,6 +77,6 @@ SIMULATE = (
     SEED._replace(python='Either way it is kept in `.attrs["seed"]`.'),
     Option("out", "FILE", "A .csv, .tsv or .parquet file.", usual="CSV on standard output", python=None),
     Option("life_table_out", "FILE", "Write a made-up life table here, to analyse the sample with.", python=None),
-    Option("force", "", "Replace files that exist.", SWITCH, python=None),
+    FORCE._replace(python=None),
 )
 # fmt: on

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,18 @@ _SHEETS = {
 def require_workbook_name(path: Path) -> None:
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"'{path}' must end in .xlsx, since it will be a workbook.")
+
+
+def is_workbook(path: Path) -> bool:
+    """Whether this is an earlier export, to which nobody has added a sheet or put their name as its editor."""
+    from openpyxl import load_workbook
+
+    try:
+        with closing(load_workbook(path, read_only=True)) as book:
+            further = set(book.sheetnames) - {"contrasts", "population"}
+            return further == {*_SHEETS, "notes"} and not book.properties.lastModifiedBy
+    except Exception:  # openpyxl raises errors of many kinds for a file that is no workbook
+        return False
 
 
 def write_workbook(

@@ -32,6 +32,13 @@ class Run:
     families: Mapping[str, Distribution] = field(factory=dict)
     structures: Mapping[str, Structure] = field(factory=dict)
     """The candidates' plugins by label. A run that was loaded has none."""
+    sources: frozenset[str] | None = None
+    """The fingerprints of the files that it was made from. None if it was stored without them."""
+
+    @property
+    def source_names(self) -> list[str]:
+        """What its data file and its life table's file were called."""
+        return [name for name in (self.summary.data.source, self.summary.settings.options.get("life_table")) if name]
 
     def sample(self, group: str | None) -> Sample:
         """A group's subjects, as they were analysed."""

@@ -2,58 +2,108 @@
 
 import os
 import shutil
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from curekit._errors import InputError
-from curekit._files import contents, exists, is_clutter, patiently, remove, temporary_in, try_writing, unwritable
+from curekit._files import (
+    abandoned,
+    contents,
+    exists,
+    is_clutter,
+    is_temporary,
+    patiently,
+    remove,
+    temporary_in,
+    try_writing,
+    unwritable,
+)
 from curekit._storage.manifest import MANIFEST, REPORT, STUDY, TABLES, read_manifest, table_file
 
 Move = tuple[Path, Path]
+# In the hidden folder in which a run is written: that run, the one that it replaces, and the name of their folder.
+_NEW, _OLD, _PLACE = "new", "old", "place"
 
 
-def require_writable(folder: Path) -> None:
-    """Refuse a place where `staged` would fail. Nothing is left behind."""
+def require_writable(folder: Path) -> list[str]:
+    """Refuse a place where `staged` would fail. Returns the names of the files of the run that is there, if any."""
     try:
         target = Path(os.path.realpath(folder))
-        _earlier_files(folder)
+        clear_up(target.parent)
+        clear_up(target)
+        earlier = _earlier_files(folder)
         nearest = next(place for place in (target, *target.parents) if exists(place))
         if not nearest.is_dir():
             raise InputError(f"'{folder}' cannot be made, because '{nearest}' is a file. Choose another place.")
         try_writing(nearest)
     except OSError as error:
         raise unwritable(folder, error) from error
+    return earlier
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """An empty folder to fill. It becomes `folder` only if the block ends without an error."""
+def staged(folder: Path, require_replaceable: Callable[[], None]) -> Iterator[Path]:
+    """An empty folder to fill. It becomes `folder` only if the block ends without an error.
+
+    `require_replaceable` raises if what is in `folder` must stay. It is asked before the block and after it, since
+    someone may put a run there meanwhile.
+    """
     require_writable(folder)
+    require_replaceable()
     target = Path(os.path.realpath(folder))
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         in_place = _must_stay(target)
-        work = temporary_in(target if in_place else target.parent)
-        new, old = work / "new", work / "old"
-        moves: list[Move] = []
-        try:
-            new.mkdir(parents=True)
-            yield new
-            # Checked again, since someone may have put a file there meanwhile.
-            earlier = _earlier_files(folder)
-            moves = _file_moves(target, earlier, new, old) if in_place else _folder_moves(target, new, old)
-            for source, destination in moves:
-                patiently(source.rename, destination)
-        except BaseException:
-            _undo(moves)  # if even this fails, `work` stays, with the earlier run in it
+        with temporary_in(target if in_place else target.parent) as work:
+            new, old = work / _NEW, work / _OLD
+            moves: list[Move] = []
+            try:
+                new.mkdir(parents=True)
+                (work / _PLACE).write_bytes(b"" if in_place else os.fsencode(target.name))
+                yield new
+                require_replaceable()
+                earlier = _earlier_files(folder)
+                moves = _file_moves(target, earlier, new, old) if in_place else _folder_moves(target, new, old)
+                for source, destination in moves:
+                    patiently(source.rename, destination)
+            except BaseException:
+                _undo(moves)  # if even this fails, `work` stays, with the earlier run in it
+                with suppress(OSError):
+                    remove(work)
+                raise
             with suppress(OSError):
                 remove(work)
-            raise
-        with suppress(OSError):
-            remove(work)
     except OSError as error:
         raise unwritable(folder, error) from error
+
+
+def clear_up(folder: Path) -> None:
+    """Delete what killed processes left in a folder, since it may hold subjects' rows. What cannot be, stays."""
+    with suppress(OSError):
+        for path in abandoned(folder):
+            with suppress(OSError):
+                was_replaced = exists(path / _PLACE) and not exists(path / _NEW / MANIFEST)
+                if exists(path / _OLD / MANIFEST) and not was_replaced and not path.is_symlink():
+                    _put_back(path)
+                remove(path)
+
+
+def _put_back(work: Path) -> None:
+    """The process was killed while it moved the runs, so `work` holds the only copy of the earlier one."""
+    old = work / _OLD
+    name = Path(os.fsdecode((work / _PLACE).read_bytes())).name if exists(work / _PLACE) else None
+    if name and not os.path.lexists(work.parent / name):
+        old.rename(work.parent / name)
+    elif name == "" and not exists(work.parent / MANIFEST):
+        for stray in set(map(table_file, TABLES)) - _own_files(old):
+            remove(work.parent / stray)
+        for path in sorted(contents(old), key=lambda path: path.name == MANIFEST):
+            path.replace(work.parent / path.name)
+    else:
+        kept = old.rename(work.with_name("recovered" + work.stem.removeprefix(".curekit")))
+        warnings.warn(f"A killed process was replacing a run, which is now in '{kept}'.", stacklevel=1)
 
 
 def _earlier_files(folder: Path) -> list[str]:
@@ -93,7 +143,8 @@ def _must_stay(target: Path) -> bool:
         try_writing(target.parent)
     except OSError:
         return True
-    return target.samefile(os.curdir) or os.path.ismount(target) or any(map(is_clutter, target.iterdir()))
+    shared = any(is_clutter(path) or is_temporary(path) for path in target.iterdir())
+    return shared or target.samefile(os.curdir) or os.path.ismount(target)
 
 
 def _folder_moves(target: Path, new: Path, old: Path) -> list[Move]:
@@ -123,13 +174,3 @@ def as_path(given: object, purpose: str) -> Path:
     if not isinstance(text, str) or not text or "\0" in text:
         raise InputError(f"{purpose} takes a path, not {given!r}.")
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path's own raises for an unknown user)
-
-
-def report_path(given: object) -> Path:
-    """Where a report goes. A slip must not put a page in place of a data file or a run's own."""
-    path = as_path(given, "A report")
-    if os.path.isdir(path):  # noqa: PTH112 (Path's own raises where it may not look)
-        return path / REPORT
-    if os.path.lexists(path) and path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"'{path}' exists and is not a page, so it is left as it is. Choose a name in .html.")
-    return path

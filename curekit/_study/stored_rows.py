@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from curekit._errors import InputError
-from curekit._files import atomic_path, contents, is_leftover, remove, unwritable, write_parquet
+from curekit._files import atomic_path, contents, remove, unwritable, write_parquet
 from curekit._study.one_run import Finished
 
 RUNS, REPLICATES, PARTS = "runs.parquet", "replicates.parquet", "parts"
@@ -99,7 +99,7 @@ def merge_parts(folder: Path) -> pa.Table:
         _merge_replicates(folder / REPLICATES, [path for path in replicates if _first_key(path) in done])
     if parts:
         write_parquet(folder / RUNS, table)
-    for path in (*replicates, *parts, *filter(is_leftover, folder.iterdir())):
+    for path in (*replicates, *parts):
         remove(path)
     with suppress(OSError):
         if not contents(folder / PARTS):
