@@ -147,7 +147,7 @@ def test_a_file_that_stays_held_is_named_and_kept(tmp_path, monkeypatch, fitted)
     fitted.save(tmp_path / "run")
     (tmp_path / "open.csv").write_text("old")
     hold_files(monkeypatch, float("inf"))
-    refusal = command("predict", tmp_path / "run", "--out", tmp_path / "open.csv").refusal
+    refusal = command("predict", tmp_path / "run", "--out", tmp_path / "open.csv", "--force").refusal
     assert "open.csv' cannot be written" in refusal and "Close any program" in refusal
     assert (tmp_path / "open.csv").read_text() == "old"
 

@@ -45,7 +45,7 @@ def evaluate(formula, values):
 
 def book(result, tmp_path, **options):
     path = result.export(tmp_path / "model.xlsx", **{"seed": 1, "draws": 2, "quantiles": []} | options)
-    return pd.read_excel(path, sheet_name=None)
+    return pd.read_excel(path, sheet_name=None, engine="openpyxl")
 
 
 def of(sheet, model):
@@ -198,6 +198,6 @@ def test_the_command_tells_its_seed_and_refuses_what_it_cannot_write(tmp_path):
     folder, out = curekit.fit(TEN, model="exponential").save(tmp_path / "run"), tmp_path / "model.xlsx"
     assert "--seed" in command("export", folder, "--out", out, "--draws", 1).err
     assert "must end in .xlsx" in command("export", folder, "--out", tmp_path / "model.csv").refusal
-    assert "--draws" in command("export", folder, "--out", out, "--draws", -1).refusal
+    assert "--draws" in command("export", folder, "--out", out, "--force", "--draws", -1).refusal
     assert "would overwrite" in command("export", folder, "--out", out, "--life-table", out).refusal
     assert "cannot be written" in command("export", folder, "--out", tmp_path / "absent" / "model.xlsx").refusal

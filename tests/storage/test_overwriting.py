@@ -162,7 +162,7 @@ def test_a_program_may_write_its_workbook_and_its_report_again_but_nothing_else(
     for draws in (1, 2):
         result.export("a.xlsx", draws=draws)
         result.report("a.html")
-    assert len(pd.read_excel("a.xlsx", "draws")) == 2
+    assert len(pd.read_excel("a.xlsx", "draws", engine="openpyxl")) == 2
     book = openpyxl.load_workbook("a.xlsx")
     book.create_sheet("my model")
     book.save("a.xlsx")
