@@ -154,6 +154,7 @@ def test_a_run_of_other_data_is_replaced_only_with_force(other, monkeypatch):
     curekit.fit(example="gbsg", model="exponential").save("run", force=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*normal draws")
 def test_a_program_may_write_its_workbook_and_its_report_again_but_nothing_else():
     PATIENTS.to_excel("mine.xlsx", index=False)
     PATIENTS.to_excel("other.xlsx", index=False)
