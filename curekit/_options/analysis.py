@@ -57,6 +57,7 @@ EXAMPLE_TABLE = "example"
 _Name = partial(Option, check=values.name)
 _ARRAY = "It may be an array."
 _BY_COLUMN = "It may be a list, or a mapping from columns to values."
+_STATUSES = Form(list[str], (str, int, float, bool, list), "a value or a list of values")
 
 # fmt: off
 DATA = Option(
@@ -70,19 +71,20 @@ COLUMNS = section(
     Option("time", "COL", "The column of follow-up times. With A,B, the first that is filled.", default="time",
            python=_ARRAY, replaces=("start", "end", "lower", "upper", "visits")),
     Option("event", "COL", "The column that tells events from censorings.", default="event", python=_ARRAY),
-    Option("event_value", "V", "The value that means the event. May be repeated.",
-           Form(list[str], (str, int, float, bool, list), "a value or a list of values"), python="It may be a list.",
-           replaces=("causes",)),
-    Option("causes", "A,B", "The values of --event that are competing causes. The one other value means censored.",
+    Option("event_value", "V", "The value that means the event. May be repeated.", _STATUSES,
+           python="It may be a list.", replaces=("causes",)),
+    Option("censored", "V,W", "The values of --event that mean censored; empty is an empty cell.", _STATUSES,
+           python="It may be a list."),
+    Option("causes", "A,B", "The values of --event that are competing causes.",
            Form(list[str], (str, int, float, list), "a value or a list of values"), check=_causes,
            python="It may be a list.", replaces=("event_value",)),
     _Name("by", "COL", "Analyse each of this column's groups separately."),
     Option("where", "COL=V", "Keep the rows with this value; or use !=, <, <=, > or >=. May be repeated.",
            Form(list[str], (str, list, dict), '"COLUMN=VALUE", a list of those, or a table'), python=_BY_COLUMN),
-    _Name("id", "COL", "The column that names the subjects. Rows that agree count once."),
+    _Name("id", "COL", "The column that names the subjects, whose rows are joined; or none, if each row is one."),
     Option("missing", "V", "A value that means missing; COL=V for one column. May be repeated.", VALUES,
            python=_BY_COLUMN),
-    Option("not_missing", "V", "A value such as NA that is a label; COL=V for one column. May be repeated.", VALUES,
+    Option("not_missing", "V", "A value such as NA or 999 that is real; COL=V for one column. May be repeated.", VALUES,
            python=_BY_COLUMN),
     Option("entry", "COL", "The column of times at which observation began.", python=_ARRAY),
 )
@@ -95,15 +97,15 @@ RECORDING = section(
 )
 INTERVALS = section(
     "Intervals and weights",
-    Option("lower", "COL", "The column of last times without the event, in place of --time and --event.",
-           python=_ARRAY, replaces=("time", "end", "event", "event_value", "causes", "resolution", "rounding")),
+    Option("lower", "COL", "The column of last times without the event, in place of --time.", python=_ARRAY,
+           replaces=("time", "end", "event", "event_value", "censored", "causes", "resolution", "rounding")),
     Option("upper", "COL", "The column of first times with the event. Empty or infinite means censored.",
            python=_ARRAY),
     Option("visits", "T1,T2", "The times of the visits, if all subjects have one schedule.",
            Form(list[str], (str, int, float, list), "a list of times", joined=True), check=_visits,
            python="It may be a list."),
     Option("weights", "COL", "The column of counts or sampling weights. A 0 leaves the row out.", python=_ARRAY),
-    Option("weight_kind", "KIND", "frequency or sampling.", usual="frequency, if all are whole numbers",
+    Option("weight_kind", "KIND", "frequency or sampling.", usual="what the values and the column's name show",
            check=one_of("frequency", "sampling")),
 )
 _PERSON = Form(str, (str, int, float), "a column's name or one value")

@@ -1,16 +1,33 @@
-"""What became of each row, and what the rows left out for a missing value have in common."""
+"""What became of each row. Rows may be left out for a missing value only where that is unlikely to bias the result."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from curekit._errors import InputError
-from curekit._reading.cells import count_rows, listing, spell, typed
+from curekit._reading.cells import count_rows
 from curekit._reading.column import Column, Mask
-from curekit._reading.missing import STANDARD_MARKS, is_mark
-from curekit._reading.numbers import is_number
-from curekit._reading.suspects import missing_flag
+from curekit._reading.events import Statuses
+from curekit._reading.labels import EMPTY, as_option, labels_in
+from curekit._reading.missing import MissingRule
+
+# Gaps depend on the status if they take this share of one status, at this many times the rate in the other, and the
+# difference is this many standard errors.
+_LARGE_SHARE, _LARGE_RATIO, _BEYOND_CHANCE = 0.1, 5, 3.3
+_REGION = re.compile(r"(?i:europe|asia|emea|apac|latam)|EUR?|ROW")
+_CODE = re.compile(r"(?![IVX]+[A-C]?$|YES$|NO$|POS$|NEG$|MALE$)[A-Z]{2,4}")
+
+
+class Gap(NamedTuple):
+    """The `rows` that lack a value in `column`, or in all of the columns that `name` lists."""
+
+    name: str
+    rows: Mask
+    column: Column
+    remedy: str = "Fill them in, or do without that column."
 
 
 @attrs.define
@@ -20,68 +37,54 @@ class Account:
     kept: Mask
     left_out: dict[str, int] = attrs.field(factory=dict)
 
-    def leave_out(self, rows: Mask, reason: str) -> Mask:
+    def leave_out(self, rows: Mask, reason: str, if_none_left: str = "") -> Mask:
         """Returns those of the `rows` that had been kept so far."""
         rows = rows & self.kept
         if count := int(np.count_nonzero(rows)):
             self.left_out[reason] = self.left_out.get(reason, 0) + count
             self.kept = self.kept & ~rows
+        if not self.kept.any():
+            reasons = "; ".join(f"{count:,} {reason}" for reason, count in self.left_out.items())
+            raise InputError(f"No rows are left ({reasons}). {if_none_left or 'Check those columns.'}")
         return rows
 
-    def leave_out_gaps(
-        self, gaps: Sequence[tuple[str, Mask]], status: Column, event: Mask, others: Sequence[Column], exit_name: str
-    ) -> list[str]:
-        """Leave out the rows that are empty in each named column, and return the warnings about them.
-
-        `others` are the columns besides the status in which a label could have been taken as missing.
-        """
-        before = self.kept
-        lost = {name: rows for name, gap in gaps if (rows := self.leave_out(gap, f"missing value in '{name}'")).any()}
-        if not lost:
-            return []
-        detail = ", ".join(f"{np.count_nonzero(rows):,} in '{name}'" for name, rows in lost.items())
-        hints = [hint for column in [status, *others] for hint in _ways_to_keep(column, before, column is status)]
-        if not self.kept.any():
-            lead = f"No rows are left, since each has a missing value ({detail}). Check those columns."
-            raise InputError(" ".join([lead, *hints]))
-        total = count_rows(int(np.count_nonzero(before & ~self.kept)))
-        warnings = [" ".join([f"Left out {total} with a missing value ({detail}).", *hints])]
-        for name, rows in lost.items():
-            if bias := self._bias(name, rows, status, event):
-                remedy = " If another column has their times, name both, with a comma between them."
-                warnings.append(bias + (remedy if name == exit_name != status.name else ""))
-        return warnings
-
-    def _bias(self, name: str, rows: Mask, status: Column, event: Mask) -> str | None:
-        """A sentence if the rows lost to one column share their status, or were the last to have it."""
-        lead = f"left out for a missing value in '{name}'"
-        if name == status.name:
-            advice = f"No row is censored. If those {lead} are, fill in their status."
-            return advice if event[self.kept].all() else None
-        known, labelled = rows & ~status.empty, status.with_value_labels()
-        for word, having in (("censored", ~event), ("events", event)):
-            count = int(np.count_nonzero(known & having))
-            if count > 1 and count == np.count_nonzero(known):
-                shown = listing(spell(labelled.cells[code]) for code in np.unique(labelled.codes[known]))
-                subject = f"All {count:,} rows" if count == np.count_nonzero(rows) else "Where it is known, the rows"
-                return f"{subject} {lead} share one status: they are {word} ({shown}). That can bias every estimate."
-            if count > 1 and not (self.kept & having).any():
-                return f"The rows {lead} take in the last {count:,} that are {word}. That biases every estimate."
-        return None
+    def leave_out_gaps(self, gaps: Sequence[Gap], statuses: Statuses, rule: MissingRule) -> list[str]:
+        """Leave out the rows that have a gap, and return a warning that counts them, if there are any."""
+        lost = {}
+        for gap in gaps:
+            if (gap.rows & self.kept).any():
+                _require_no_bias(gap, self.kept & ~np.isnan(statuses.cause), statuses.event, rule)
+                lost[gap.name] = int(self.leave_out(gap.rows, f"missing value in '{gap.name}'").sum())
+        detail = ", ".join(f"{count:,} in '{name}'" for name, count in lost.items())
+        return [f"Left out {count_rows(sum(lost.values()))} with a missing value ({detail})."] if lost else []
 
 
-def _ways_to_keep(column: Column, rows: Mask, is_status: bool) -> Iterator[str]:
-    """How to keep a spelling that was taken as missing and may be a label."""
-    found = [label for label, holding in column.emptied.items() if (holding & rows).any() and not is_number(label)]
-    is_numeric = column.categories is None and all(map(is_number, column.cells[:100]))
-    if is_status or is_numeric:
-        found = [label for label in found if label not in STANDARD_MARKS]
-    if not found:
+def refuse_doubtful_na(column: Column, rows: Mask, rule: MissingRule) -> None:
+    """In a column of labels, "NA" may be North America or Namibia if the others are regions or like codes."""
+    if "NA" not in column.emptied or not (count := int(np.sum(rule.presumed(column).get("NA", False) & rows))):
         return
-    lead = f"In '{column.name}', {listing(found)} {'is' if len(found) == 1 else 'are'} read as missing"
-    if is_status:
-        yield f"{lead}; {missing_flag(column, found[0], '--not-missing')} would count such rows as censored."
-    elif is_mark(found[0]) and not is_numeric:
-        yield f"{lead}; if it is a label, give --not-missing {typed(found[0])}."
-    else:
-        yield f"{lead}."
+    others = labels_in(column, rows)
+    among_codes = count >= _LARGE_SHARE * rows.sum() and all(map(_CODE.fullmatch, others))
+    if among_codes or any(map(_REGION.fullmatch, others)):
+        raise InputError(
+            f"Column '{column.name}' holds 'NA' in {count_rows(count)}, which could be a label like the others. If it "
+            "is one, give --not-missing NA. If it means missing, give --missing NA to leave those rows out."
+        )
+
+
+def _require_no_bias(gap: Gap, rows: Mask, event: Mask, rule: MissingRule) -> None:
+    """A code that the user has named is left out as asked, unless it takes every row of one status."""
+    if not (presumed := rule.presumed(gap.column)) or event[rows].all() or not event[rows].any():
+        return
+    lost = gap.rows & np.any([*presumed.values()], axis=0)
+    for word, own, other in (("censored", rows & ~event, rows & event), ("events", rows & event, rows & ~event)):
+        share, other_share, overall = lost[own].mean(), lost[other].mean(), lost[rows].mean()
+        error = np.sqrt(overall * (1 - overall) * (1 / own.sum() + 1 / other.sum()))
+        is_uneven = share >= max(_LARGE_SHARE, _LARGE_RATIO * other_share, other_share + _BEYOND_CHANCE * error)
+        if is_uneven or (own.sum() > 1 and gap.rows[own].all() and not gap.rows[other].all()):
+            raise InputError(
+                f"'{gap.name}' is missing in {gap.rows[own].sum():,} of the {own.sum():,} rows that are {word}, but "
+                f"in {gap.rows[other].sum():,} of the other {other.sum():,}. Leaving them out would bias every "
+                f"estimate. {gap.remedy} To leave them out all the same, give "
+                f"{as_option('--missing', [EMPTY], gap.column)}."
+            )

@@ -16,7 +16,6 @@ from curekit._reading.life_table import read_life_table
 from curekit._reading.numbers import NumberReader
 from curekit._reading.options import DataOptions
 from curekit._reading.sexes import read_sexes
-from curekit._reading.suspects import warn_of_codes
 from curekit._reading.times import TimeReader, Times
 
 # The hazard at exit times the time at risk overstates a subject's expected deaths, but by less than these factors:
@@ -71,7 +70,6 @@ def _ages(column: Column, numbers: NumberReader) -> Array:
     age = numbers.read(column, "Give the age at time 0 as a number of years.")
     remedy = "If the ages are in days or months, convert them to years. Name a code for unknown with --missing."
     column.refuse((age < 0) | (age > MAX_AGE), "is no age in years", remedy)
-    warn_of_codes(column, age, numbers.warnings)
     return age + 0.0
 
 

@@ -15,11 +15,10 @@ from curekit._errors import InputError
 from curekit._limits import MAX_LEVELS
 from curekit._reading.cells import spell
 from curekit._reading.column import Column
-from curekit._reading.labels import cell_labels
+from curekit._reading.labels import as_option, cell_labels, in_one_case, loose_key
 from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import REMEDY, NumberReader, is_number
-from curekit._reading.rows import warn_of_case
-from curekit._reading.suspects import warn_of_codes_and_slips
+from curekit._reading.suspects import refuse_codes_and_slips
 
 _STAGE = re.compile(r"\d[A-Za-z+]{0,2}")
 _WITH_UNIT = re.compile(r"[<>]?\d+([.,]\d+)?\+? ?([A-Za-z]{2,}|%)")
@@ -41,7 +40,7 @@ def settle_covariate(column: Column, rule: MissingRule, *, as_labels: bool) -> C
             f"Column '{column.name}' holds dates or durations, which cannot be a covariate. "
             "Add a column with a number, such as the year."
         )
-    labelled = rule.in_labels(column)
+    labelled = in_one_case(rule.in_labels(column))
     if _is_labelled_factor(labelled):
         labelled = labelled.with_value_labels()
     if labelled.categories is not None:
@@ -51,32 +50,35 @@ def settle_covariate(column: Column, rule: MissingRule, *, as_labels: bool) -> C
             return measured
         if (texts := _texts(labelled).keys()) <= _NULLS:
             return measured if texts else labelled
-    _require_few_levels(labelled)
     in_order = sorted(zip(cell_labels(labelled), labelled.cells, strict=True), key=itemgetter(0))
     return attrs.evolve(labelled, categories=tuple(cell for _, cell in in_order))
 
 
-def read_covariate(column: Column, numbers: NumberReader, *, as_labels: bool) -> NDArray[np.float64] | pd.Categorical:
+def read_covariate(
+    column: Column, numbers: NumberReader, rule: MissingRule, *, as_labels: bool
+) -> NDArray[np.float64] | pd.Categorical:
     """A settled column as float64, or as a factor with text levels; NaN where it is empty."""
-    as_factor = f"C({column.name if column.name.isidentifier() else f'`{column.name}`'})"
+    name = column.name if column.name.isidentifier() else f"`{column.name}`"
+    as_factor = f"For a factor, write C({name}) in the formula."
     if column.categories is not None:
-        factor = _factor(column, column.categories, numbers.warnings)
+        factor = _factor(column, column.categories)
         amounts = [level for level in factor.categories if _WITH_UNIT.fullmatch(level)]
         if not as_labels and len(amounts) > 2 * _MOST_CODES:
-            numbers.warnings.append(
-                f"Column '{column.name}' is read as a factor of {len(factor.categories)} levels, though "
-                f"'{amounts[0]}' looks like a measurement. Remove the unit for a slope, or write {as_factor}."
+            raise InputError(
+                f"Column '{column.name}' has {len(factor.categories)} labels such as '{amounts[0]}', which look like "
+                f"measurements. For a slope, remove the unit from the cells. {as_factor}"
             )
         return factor
-    values = numbers.read(column, f"{REMEDY} For a factor, write {as_factor} in the formula.")
+    values = numbers.read(column, f"{REMEDY} {as_factor}")
     if not as_labels:
-        cells = column.cells if column.values.dtype.kind == "O" else ()
-        if padded := next((cell for cell in cells if isinstance(cell, str) and _PADDED.match(cell)), None):
-            numbers.warnings.append(
-                f"Column '{column.name}' is read as numbers, though '{padded}' looks like a code. "
-                f"For a factor, write {as_factor} in the formula."
+        cells = column.cells if column.values.dtype.kind == "O" and len(column.cells) > 2 else ()
+        padded = [cell for cell in cells if isinstance(cell, str) and _PADDED.match(cell)]
+        if padded and not rule.kept[column.name] & set(map(loose_key, padded)):
+            raise InputError(
+                f"Column '{column.name}' holds '{padded[0]}', which could be a code or a number. {as_factor} For a "
+                f"slope, give {as_option('--not-missing', padded[:1], column)}."
             )
-        warn_of_codes_and_slips(column, values, numbers.warnings)
+        refuse_codes_and_slips(column, values, rule)
     return values
 
 
@@ -114,11 +116,10 @@ def _require_few_levels(column: Column) -> None:
         )
 
 
-def _factor(column: Column, order: Sequence[Any], warnings: list[str]) -> pd.Categorical:
+def _factor(column: Column, order: Sequence[Any]) -> pd.Categorical:
     _require_few_levels(column)
     labels = cell_labels(column)
     label_of = dict(zip(column.cells, labels, strict=True))
     levels = list(dict.fromkeys(label_of[cell] for cell in order if cell in label_of))
-    warn_of_case(column.name, levels, warnings)
     position = {level: index for index, level in enumerate(levels)}
     return pd.Categorical.from_codes(column.spread(map(position.get, labels), -1, np.intp), levels)

@@ -1,8 +1,7 @@
 """The input stage's one entrance: checked groups of subjects, and an account of every row."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,27 +10,29 @@ from numpy.typing import NDArray
 
 from curekit._contract.arrays import Array
 from curekit._data.life_table import LifeTable
-from curekit._errors import InputError
-from curekit._reading.account import Account
+from curekit._reading.account import Account, Gap, refuse_doubtful_na
 from curekit._reading.background import open_life_table, read_hazards, read_positions, warn_of_edge
-from curekit._reading.causes import read_causes, require_each_cause
+from curekit._reading.causes import require_each_cause
+from curekit._reading.cells import typed
 from curekit._reading.column import Column, Mask
 from curekit._reading.covariates import read_covariate, settle_covariate
-from curekit._reading.events import read_events, settle_status, status_record
+from curekit._reading.events import Statuses, read_statuses, require_known_living, settle_status
 from curekit._reading.intervals import IntervalReader, open_ends
+from curekit._reading.labels import in_one_case
 from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import NumberReader
-from curekit._reading.options import PERSON, DataOptions
+from curekit._reading.options import DataOptions
 from curekit._reading.rows import select_rows, split_rows
 from curekit._reading.sources import EXAMPLE_UNIT, Source, open_source
-from curekit._reading.subjects import Subjects, warn_of_repeats
+from curekit._reading.subjects import Subjects, refuse_curve, refuse_repeats, refuse_unused_status
+from curekit._reading.suspects import refuse_codes
 from curekit._reading.times import TimeReader, Times
 from curekit._reading.weights import read_weights, settle_weights
 
 __all__ = ["DataOptions", "Dataset", "Group", "read_dataset"]
 
 # The option that names each of a group's further columns.
-_ROLES = {"weight": "weights", "cause": "event"} | {name: name for name in ("entry", *PERSON, "background_hazard")}
+_ROLES = {"weight": "weights"} | {name: name for name in ("entry", "age", "sex", "year", "background_hazard")}
 
 
 @attrs.frozen(eq=False)
@@ -81,122 +82,214 @@ def read_dataset(
     `exit_slack` is for rounded times: how far an exit may lie beyond the time recorded for it.
     """
     warnings: list[str] = []
-    source, life_table = _open(data, options, covariates, warnings)
-    table, options = source.table, source.options
-    numbers = NumberReader(options.decimal_mark, table.separator, warnings)
-    rule = _missing_rule(source, warnings)
-    selected, undecided = select_rows(len(source.exits[0].values), table, options, rule, numbers)
-    account = Account(np.ones_like(selected))
-    account.leave_out(~selected, "not matching --where")
-    if "weights" in source.roles:
-        _leave_out_weightless(source, rule, numbers, account)
-    used = _settled_columns(source, covariates, factors, rule, account.kept, warnings)
-    subjects = None
-    if "id" in used.roles:
-        decided = account.kept & ~np.any([column.empty for column in undecided], axis=0)
-        used, subjects = _by_subject(used, decided, warnings)
-
-    reader = (TimeReader if options.lower is None else IntervalReader)(
-        used.exits, used.roles, options, numbers, table.serial_origin, warnings
-    )
-    times = _in_example_unit(reader.read(), options, warnings)
-    status, event, cause = _outcomes(reader, times)
-    further = _further_columns(reader, times, event, life_table) | cause
-    values = {name: read_covariate(used.covariates[name], numbers, as_labels=name in factors) for name in covariates}
-
-    named = [
-        (used.roles[role].name, further[key]) for key, role in _ROLES.items() if role in used.roles and key in further
-    ]
-    if subjects is not None:
-        lower = [] if times.lower is None else [(reader.exit_name, times.lower)]
-        subjects.require_agreement(
-            [(reader.exit_name, times.time), *lower, (status.name, event), *named, *values.items()]
-        )
-        account.leave_out(subjects.repeats, "repeating a subject")
-    considered, by = account.kept, used.roles.get("by")
-    labels = [*used.covariates.values(), *filter(None, [by, used.roles.get("id")]), *undecided]
-    gaps = [*times.empty.items(), *((column.name, column.empty) for column in [status, *labels])]
-    gaps += [(name, np.isnan(column)) for name, column in named]
-    warnings += account.leave_out_gaps(gaps, status, event, labels, reader.exit_name)
-    account.leave_out(reader.never_at_risk(times, event, exit_slack), "censored at entry")
-    if not (kept := account.kept).any():
-        raise InputError("No rows are left, since each is censored as it enters. Check --entry.")
-
-    if options.causes:
-        require_each_cause(status, further["cause"], kept, options.causes)
-    if "weight" in further:
-        further["weight"], kind = settle_weights(used.roles["weights"], further["weight"], kept, options.weight_kind)
-        options = attrs.evolve(options, weight_kind=kind)
-    are_counts = options.weight_kind == "frequency"
-    counts = np.nan_to_num(further["weight"], nan=1) if are_counts else np.ones(kept.size)
-    if life_table is not None:
-        warn_of_edge(life_table, further, times, np.where(kept, counts, 0), warnings)
-    rows = {None: np.flatnonzero(kept)} if by is None else split_rows(by, kept, int(counts[kept].sum()), warnings)
-    for name, cells in () if are_counts else table.spare.items():
-        warn_of_repeats(name, cells, rows.values(), source.read_spare, warnings)
-    return Dataset(
-        groups=tuple(_group(label, at, times.time, event, further, values) for label, at in rows.items()),
-        rows_read=len(selected) + sum(table.skipped.values()),
-        left_out={**table.skipped, **account.left_out},
-        status=status_record(status, event, kept, considered, counts),
-        warnings=tuple(dict.fromkeys(warnings)),
-        source=source.name,
-        time_unit=times.unit,
-        options=attrs.evolve(options, unit=options.unit and times.unit),
-        life_table=life_table,
-    )
-
-
-def _open(
-    data: Any, options: DataOptions, covariates: Sequence[str], warnings: list[str]
-) -> tuple[Source, LifeTable | None]:
     life_table, idle = (None, []) if options.life_table is None else open_life_table(options, warnings)
     source = open_source(data, options, covariates)
+    source = attrs.evolve(source, roles={role: each for role, each in source.roles.items() if role not in idle})
     warnings += source.table.warnings
-    return attrs.evolve(
-        source, roles={role: each for role, each in source.roles.items() if role not in idle}
-    ), life_table
+    if options.weights is None:
+        refuse_curve(source.table.spare)
+
+    reading = _Reading(source, life_table, warnings)
+    reading.choose_rows()
+    reading.empty_missing_cells(covariates, factors)
+    reading.find_subjects()
+    reading.read_values(factors)
+    reading.join_subjects()
+    reading.leave_out_gaps(exit_slack)
+    reading.check_what_is_left()
+    return reading.dataset()
 
 
-def _leave_out_weightless(source: Source, rule: MissingRule, numbers: NumberReader, account: Account) -> None:
-    """This comes first, so that nothing else in such a row can be at fault."""
-    column = rule.in_quantities(attrs.evolve(source.roles["weights"], used=account.kept, place=source.table.place))
-    account.leave_out(read_weights(column, numbers) == 0, "with a weight of 0")
-    if not account.kept.any():
-        raise InputError(f"No rows are left, since each has a weight of 0. Check column '{column.name}'.")
+class _Reading:
+    """The steps from a table to a data set, in their order. Each array has a value for every row of the table."""
 
+    account: Account
+    filters: list[Column]
+    """The columns of --where in which an empty cell leaves a condition undecided."""
+    exits: list[Column]
+    roles: dict[str, Column]
+    covariates: dict[str, Column]
+    subjects: Subjects | None = None
+    reader: TimeReader
+    times: Times
+    statuses: Statuses
+    further: dict[str, Array]
+    """The `columns` of a group."""
+    values: dict[str, Any]
+    """The covariates, as numbers or factors."""
+    considered: Mask
+    """The rows that would be analysed if they had no gap."""
 
-def _outcomes(reader: TimeReader, times: Times) -> tuple[Column, Mask, dict[str, Array]]:
-    """The status column, the rows that are events, and the further column of their causes if there are any."""
-    if isinstance(reader, IntervalReader):
-        return *reader.status(times), {}
-    status, options = reader.roles["event"], reader.options
-    if options.causes:
-        cause = read_causes(status, options.causes, reader.warnings)
-        return status, cause > 0, {"cause": cause}
-    return status, read_events(status, options.event_value, reader.warnings), {}
+    def __init__(self, source: Source, life_table: LifeTable | None, warnings: list[str]) -> None:
+        self.source, self.options, self.life_table, self.warnings = source, source.options, life_table, warnings
+        self.numbers = NumberReader(self.options.decimal_mark, source.table.separator, warnings)
+        self.rule = _missing_rule(source, warnings)
 
+    def choose_rows(self) -> None:
+        """Apply --where and the weights of 0 first, so that nothing else in those rows can be at fault."""
+        source = self.source
+        selected, filters = select_rows(
+            len(source.exits[0].values), source.table, self.options, self.rule, self.numbers
+        )
+        # An empty status or end of an interval has a meaning of its own.
+        outcomes = [column.name for column in [*source.exits, source.roles.get("event")] if column]
+        self.filters = [column for column in filters if column.name not in outcomes]
+        self.account = Account(np.ones_like(selected))
+        self.account.leave_out(~selected, "not matching --where")
+        if "weights" in source.roles:
+            weights = self.rule.in_quantities(self._in_use(source.roles["weights"]))
+            self.account.leave_out(read_weights(weights, self.numbers) == 0, "with a weight of 0", "Check --weights.")
 
-def _further_columns(reader: TimeReader, times: Times, event: Mask, life_table: LifeTable | None) -> dict[str, Array]:
-    """Those of a `Group`, for every row."""
-    roles = reader.roles
-    ends = {"entry": times.entry, "lower": times.lower}
-    further: dict[str, Array] = {name: each for name, each in ends.items() if each is not None}
-    if "weights" in roles:
-        further["weight"] = read_weights(roles["weights"], reader.numbers)
-    if life_table is not None:
-        further |= read_positions(life_table, reader, times)
-    if "background_hazard" in roles:
-        further["background_hazard"] = read_hazards(roles["background_hazard"], times, event, reader.numbers)
-    return further
+    def empty_missing_cells(self, covariates: Sequence[str], factors: Collection[str]) -> None:
+        rule, source = self.rule, self.source
+        self.exits = [rule.in_quantities(self._in_use(column)) for column in source.exits]
+        if self.options.lower is not None:
+            self.exits = open_ends(self.exits, rule)
+        self.roles = {role: self._settled(role, self._in_use(column)) for role, column in source.roles.items()}
+        self.covariates = {
+            name: settle_covariate(self._in_use(source.table.columns[name]), rule, as_labels=name in factors)
+            for name in covariates
+        }
 
+    def find_subjects(self) -> None:
+        """With --id, a row's gaps are filled from the subject's other rows."""
+        if "id" not in self.roles:
+            return
+        roles, warnings = self.roles, self.warnings
+        decided = self.account.kept & ~np.any([column.empty for column in self.filters], axis=0)
+        subjects = Subjects.of(roles["id"], decided)
+        if "by" in roles:
+            roles["by"] = subjects.completed(roles["by"], warnings)
+            subjects = subjects.within(roles["by"], warnings)
+        # Each start–stop row has its own outcome, and one empty end of an interval says that it is open.
+        whole = ~subjects.varying(roles["entry"]) if "entry" in roles else True
+        no_exit = whole if self.options.lower is None else whole & self.exits[0].empty & self.exits[1].empty
+        self.exits = [subjects.completed(column, warnings, no_exit) for column in self.exits]
+        for role, column in roles.items():
+            is_of_piece = role in ("entry", "event", "background_hazard")
+            roles[role] = subjects.completed(column, warnings, whole if is_of_piece else True)
+        self.covariates = {name: subjects.completed(column, warnings) for name, column in self.covariates.items()}
+        self.subjects = subjects
 
-class _Columns(NamedTuple):
-    """Those in use, with their missing cells emptied."""
+    def read_values(self, factors: Collection[str]) -> None:
+        roles, options, numbers = self.roles, self.options, self.numbers
+        kind = TimeReader if options.lower is None else IntervalReader
+        self.reader = kind(self.exits, roles, options, numbers, self.source.table.serial_origin, self.warnings)
+        statuses = read_statuses(roles["event"], options, self.rule) if "event" in roles else None
+        times, self.statuses = self.reader.read(statuses)
+        self.times = times = _in_example_unit(times, options, self.warnings)
+        optional = {
+            "entry": times.entry,
+            "lower": times.lower,
+            "cause": self.statuses.cause if options.causes else None,
+        }
+        self.further = {name: each for name, each in optional.items() if each is not None}
+        if "weights" in roles:
+            self.further["weight"] = read_weights(roles["weights"], numbers)
+        if self.life_table is not None:
+            self.further |= read_positions(self.life_table, self.reader, times)
+            refuse_codes(roles["age"], self.further["age"], self.rule)
+        if "background_hazard" in roles:
+            hazards = read_hazards(roles["background_hazard"], times, self.statuses.event, numbers)
+            self.further["background_hazard"] = hazards
+        self.values = {
+            name: read_covariate(column, numbers, self.rule, as_labels=name in factors)
+            for name, column in self.covariates.items()
+        }
 
-    exits: Sequence[Column]
-    roles: Mapping[str, Column]
-    covariates: Mapping[str, Column]
+    def join_subjects(self) -> None:
+        """With --id, a subject's last row stands for all of them."""
+        if self.subjects is None:
+            return
+        times, statuses, exit_name = self.times, self.statuses, self.reader.exit_name
+        at_exit = [(exit_name, times.time), (statuses.column.name, statuses.cause)]
+        at_exit += [] if times.lower is None else [(exit_name, times.lower)]
+        fixed = list(self.values.items())
+        for key, column in self._further_columns():
+            (at_exit if key in ("entry", "background_hazard") else fixed).append((column.name, self.further[key]))
+        entry = np.zeros_like(times.time) if times.entry is None else times.entry
+        repeated, continued, entry = self.subjects.join(entry, times.time, statuses.event, at_exit, fixed)
+        self.account.leave_out(repeated, "repeating a subject")
+        self.account.leave_out(continued, "joined to the subject's next row")
+        if times.entry is not None:
+            self.times, self.further["entry"] = attrs.evolve(times, entry=entry), entry
+
+    def leave_out_gaps(self, exit_slack: float) -> None:
+        roles, statuses, rule = self.roles, self.statuses, self.rule
+        self.considered = self.account.kept
+        labels = [*self.covariates.values(), *(roles[role] for role in ("by", "id") if role in roles), *self.filters]
+        for column in labels:
+            refuse_doubtful_na(column, self.considered, rule)
+        if "event" in roles:
+            require_known_living(statuses, self.times.time, self.considered, self.options, rule)
+        flag = "--end" if "start" in roles else "--time"
+        remedy = (
+            f"If another column has their times, name both, as in {flag} {typed(f'{self.reader.exit_name},OTHER')}."
+        )
+        gaps = [Gap(roles["start"].name, roles["start"].empty, roles["start"])] if "start" in roles else []
+        gaps += [Gap(self.reader.exit_name, np.isnan(self.times.time), self.exits[0], remedy)]
+        gaps += [Gap(statuses.column.name, np.isnan(statuses.cause), statuses.column)] if "event" in roles else []
+        gaps += [Gap(column.name, column.empty, column) for column in labels]
+        gaps += [Gap(column.name, np.isnan(self.further[key]), column) for key, column in self._further_columns()]
+        self.warnings += self.account.leave_out_gaps(gaps, statuses, rule)
+        self.reader.refuse_codes(self.times, statuses.event, self.account.kept, rule)
+        idle = self.reader.never_at_risk(self.times, statuses.event, exit_slack)
+        self.account.leave_out(idle, "censored at entry", "Check --entry.")
+
+    def check_what_is_left(self) -> None:
+        kept, times, options = self.account.kept, self.times, self.options
+        if "event" not in self.roles and self.statuses.event[kept].all() and np.any(kept & (times.lower == times.time)):
+            refuse_unused_status(self.source.table.spare, np.flatnonzero(kept))
+        if options.causes:
+            require_each_cause(self.statuses.column, self.statuses.cause, kept, options.causes)
+        if "weights" in self.roles:
+            weight, kind = settle_weights(self.roles["weights"], self.further["weight"], kept, options.weight_kind)
+            self.further["weight"], self.options = weight, attrs.evolve(options, weight_kind=kind)
+
+    def dataset(self) -> Dataset:
+        kept, options, table = self.account.kept, self.options, self.source.table
+        are_counts = options.weight_kind == "frequency"
+        counts = np.nan_to_num(self.further["weight"], nan=1) if are_counts else np.ones(kept.size)
+        if self.life_table is not None:
+            warn_of_edge(self.life_table, self.further, self.times, np.where(kept, counts, 0), self.warnings)
+        by = self.roles.get("by")
+        rows = {None: np.flatnonzero(kept)} if by is None else split_rows(by, kept, int(counts[kept].sum()))
+        if options.id is None and not (are_counts and counts[kept].max() > 1):
+            refuse_repeats(table.spare, rows.values(), self.source.read_spare)
+        return Dataset(
+            groups=tuple(self._group(label, own) for label, own in rows.items()),
+            rows_read=kept.size + sum(table.skipped.values()),
+            left_out={**table.skipped, **self.account.left_out},
+            status=self.statuses.record(kept, self.considered, counts),
+            warnings=tuple(dict.fromkeys(self.warnings)),
+            source=self.source.name,
+            time_unit=self.times.unit,
+            options=attrs.evolve(options, unit=options.unit and self.times.unit),
+            life_table=self.life_table,
+        )
+
+    def _in_use(self, column: Column) -> Column:
+        return attrs.evolve(column, used=self.account.kept, place=self.source.table.place)
+
+    def _settled(self, role: str, column: Column) -> Column:
+        if role == "event":
+            return settle_status(column, self.options, self.rule)
+        if role == "by":
+            return in_one_case(self.rule.in_labels(column).with_value_labels())
+        return self.rule.in_labels(column) if role in ("id", "sex") else self.rule.in_quantities(column)
+
+    def _further_columns(self) -> Iterator[tuple[str, Column]]:
+        """Each key of `further` that was read from a column of its own, with that column."""
+        return ((key, self.roles[role]) for key, role in _ROLES.items() if role in self.roles and key in self.further)
+
+    def _group(self, label: str | None, rows: NDArray[np.intp]) -> Group:
+        covariates = {
+            name: values[rows].remove_unused_categories() if isinstance(values, pd.Categorical) else values[rows]
+            for name, values in self.values.items()
+        }
+        columns = {name: values[rows] for name, values in self.further.items()}
+        frame = pd.DataFrame(covariates) if covariates else None
+        return Group(label, self.times.time[rows], self.statuses.event[rows], columns, frame)
 
 
 def _missing_rule(source: Source, warnings: list[str]) -> MissingRule:
@@ -204,65 +297,10 @@ def _missing_rule(source: Source, warnings: list[str]) -> MissingRule:
     columns = [*source.table.columns.values(), *source.roles.values(), *source.exits]
     status = source.roles["event"].name if "event" in source.roles else None
     rule = MissingRule.of(columns, options.missing, options.not_missing, warnings, status=status, identifier=options.id)
+    rule.require_clear_aim(columns, options.missing)
     for name, values in options.values_asked("=").items():
         rule = rule if name == status else rule.keeping(name, values)  # to select an unknown status is not to know it
     return rule
-
-
-def _settled_columns(
-    source: Source,
-    covariates: Sequence[str],
-    factors: Collection[str],
-    rule: MissingRule,
-    selected: Mask,
-    warnings: list[str],
-) -> _Columns:
-    in_use = partial(attrs.evolve, used=selected, place=source.table.place)
-    settle: dict[str, Callable[[Column], Column]] = {
-        "event": lambda column: settle_status(column, source.options.causes or source.options.event_value, rule),
-        "by": lambda column: rule.in_labels(column).with_value_labels(),
-        "id": rule.in_labels,
-        "sex": rule.in_labels,
-    }
-    columns = source.table.columns
-    exits = [rule.in_quantities(in_use(column)) for column in source.exits]
-    return _Columns(
-        exits if source.options.lower is None else open_ends(exits, warnings),
-        {role: settle.get(role, rule.in_quantities)(in_use(column)) for role, column in source.roles.items()},
-        {name: settle_covariate(in_use(columns[name]), rule, as_labels=name in factors) for name in covariates},
-    )
-
-
-def _by_subject(used: _Columns, rows: Mask, warnings: list[str]) -> tuple[_Columns, Subjects]:
-    """The columns with each subject's gaps filled from its other `rows`, and the subjects."""
-    subjects, roles = Subjects.of(used.roles["id"], rows), dict(used.roles)
-    if "by" in roles:
-        roles["by"] = subjects.completed(roles["by"], warnings)
-        subjects = subjects.within(roles["by"], warnings)
-    # One empty end of an interval says that it is open, so only a row with neither has a gap.
-    no_interval = None if "event" in roles else used.exits[0].empty & used.exits[1].empty
-    completed = _Columns(
-        [subjects.completed(column, warnings, no_interval) for column in used.exits],
-        {role: subjects.completed(column, warnings) for role, column in roles.items()},
-        {name: subjects.completed(column, warnings) for name, column in used.covariates.items()},
-    )
-    return completed, subjects
-
-
-def _group(
-    label: str | None,
-    rows: NDArray[np.intp],
-    time: Array,
-    event: Mask,
-    further: Mapping[str, Array],
-    covariates: Mapping[str, Any],
-) -> Group:
-    columns = {
-        name: values[rows].remove_unused_categories() if isinstance(values, pd.Categorical) else values[rows]
-        for name, values in covariates.items()
-    }
-    own = {name: values[rows] for name, values in further.items()}
-    return Group(label, time[rows], event[rows], own, pd.DataFrame(columns) if columns else None)
 
 
 def _in_example_unit(times: Times, options: DataOptions, warnings: list[str]) -> Times:

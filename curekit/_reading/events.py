@@ -3,19 +3,31 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from difflib import SequenceMatcher
 from itertools import compress
 from typing import Any
 
+import attrs
 import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
-from curekit._reading.cells import listing, natural_key, quote, spell
+from curekit._reading.causes import read_causes
+from curekit._reading.cells import count_rows, listing, natural_key, quote, spell
 from curekit._reading.column import Column, Mask
-from curekit._reading.labels import cell_labels, describe_values, loose_key, rows_holding
-from curekit._reading.missing import MissingRule, is_no_value
+from curekit._reading.labels import (
+    EMPTY,
+    as_option,
+    cell_labels,
+    describe_values,
+    labels_in,
+    loose_key,
+    name_words,
+    rows_holding,
+)
+from curekit._reading.missing import MissingRule, is_mark, is_no_value
 from curekit._reading.numbers import is_number
-from curekit._reading.suspects import missing_flag
+from curekit._reading.options import DataOptions
 
 _MEANINGS: dict[str | float, bool] = {
     **dict.fromkeys((1.0, "t", "yes", "y", "event", "dead", "died", "death", "deceased"), True),
@@ -28,99 +40,214 @@ _SAYS_OTHERWISE = re.compile(r"\b(un|no[nt]? ?)(cens|cnsr|alive)|\b(dead|death) 
 _SAYS_UNKNOWN = re.compile(
     r"\b(unknown(?! (primary|origin|site|behavio))|missing|not (known|reported|available|recorded))\b|^n/a\b"
 )
-_SAYS_NO_EVENT = re.compile(r"\b(alive|living|censored)\b")
-_SAYS_FREE = re.compile(r"^no(ne)?\b|free\b")
-# Beside causes of death alone, these are how the living are marked.
-_MAY_MEAN_NO_EVENT = re.compile(r"[-–—]|not[ _]applicable")
+_SAYS_ALIVE = re.compile(r"\b(alive|living|censored)\b")
+_SAYS_NO_EVENT = re.compile(rf"{_SAYS_ALIVE.pattern}|^(none|lost|withdr\w+)\b|^no\b|free\b")
 _CODE_FOR_UNKNOWN = re.compile(r"9+|99+[78]|88+|77+|-(1|[789]+)")
+# Statuses that are missing in this share of the rows are too many to be gaps in the records.
+_MANY_MISSING = 0.2
+_FEWEST_COMPARED = 5
 
 
-def settle_status(column: Column, event_values: Sequence[str], rule: MissingRule) -> Column:
+@attrs.frozen(eq=False)
+class Statuses:
+    """A status column as it was read."""
+
+    column: Column
+    cause: Array
+    """(rows,): 0 if censored, NaN if missing, and otherwise 1, or the cause's place in --causes counted from 1."""
+
+    @property
+    def event(self) -> Mask:
+        return self.cause > 0
+
+    def record(self, kept: Mask, considered: Mask, subjects: Array) -> dict[str, Any]:
+        """How many `kept` subjects hold each value taken as event or censored, and `considered` ones each missing one.
+
+        `subjects` (rows,) is how many each row stands for.
+        """
+        labelled = self.column.with_value_labels()
+        labels = ["", *cell_labels(labelled), *self.column.emptied]
+        codes = labelled.codes + 1
+        for code, rows in enumerate(self.column.emptied.values(), len(labelled.cells) + 1):
+            codes[rows & labelled.empty] = code
+
+        def tally(rows: Mask) -> dict[str, int]:
+            counts: Counter[str] = Counter()
+            for label, count in zip(labels, np.bincount(codes[rows], subjects[rows], len(labels)), strict=True):
+                counts[label] += int(count)
+            return {label: counts[label] for label in sorted(+counts, key=natural_key)}
+
+        taken = {
+            "event": kept & self.event,
+            "censored": kept & ~self.event,
+            "missing": considered & np.isnan(self.cause),
+        }
+        return {"column": self.column.name} | {way: tally(rows) for way, rows in taken.items()}
+
+
+def settle_status(column: Column, options: DataOptions, rule: MissingRule) -> Column:
     """The column with every unknown status emptied, so that none is taken as censoring."""
-    labels = [label for label in cell_labels(column.with_value_labels()) if not is_no_value(label)]
-    codes = {loose_key(label.partition(":")[0]) for label in labels}  # cBioPortal writes "0:LIVING"
-    names_censoring = (
-        sum(isinstance(code, float) for code in codes) > 1
-        or any(_MEANINGS.get(code) is False for code in codes)
-        or any(_SAYS_NO_EVENT.search(label.casefold()) or _SAYS_FREE.search(label.casefold()) for label in labels)
-    )
 
     def is_unknown(text: str) -> bool:
         words = text.casefold()
-        if _MAY_MEAN_NO_EVENT.fullmatch(words):
-            return names_censoring
-        return is_no_value(text) or bool(_SAYS_UNKNOWN.search(words) and not _SAYS_NO_EVENT.search(words))
+        return is_no_value(text) or bool(_SAYS_UNKNOWN.search(words) and not _SAYS_ALIVE.search(words))
 
-    return rule.keeping(column.name, event_values).in_labels(column, is_unknown)
+    named = [*(options.causes or options.event_value), *options.censored]
+    return rule.keeping(column.name, named).in_labels(column, is_unknown)
 
 
-def read_events(column: Column, event_values: Sequence[str], warnings: list[str]) -> Mask:
-    """The rows of a settled column that are events."""
-    if event_values:
-        events = rows_holding(column, event_values, "--event-value")
-        _warn_of_odd_status(column, events, warnings)
-        return events
-    events = _standard_events(column, warnings)
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", column.name).casefold()
-    if _SAYS_CENSORED.search(words) and not _SAYS_OTHERWISE.search(words) and events.any():
-        shown = column.with_value_labels().values[events.argmax()]
-        if loose_key(spell(shown)) in (1.0, "t", "y", "yes"):
-            warnings.append(
-                f"In column '{column.name}', {quote(shown)} is read as the event, though the "
-                "column's name suggests the opposite. Say which value is the event with --event-value."
+def read_statuses(column: Column, options: DataOptions, rule: MissingRule) -> Statuses:
+    """Read a settled column by --causes, --event-value and --censored, or without them by the usual codes."""
+    # What a program writes for an empty cell is one too.
+    blank = column.empty & ~np.any([rows for label, rows in column.emptied.items() if not is_mark(label)], axis=0)
+    censored = rows_holding(column, options.censored, "--censored", blank=blank)
+    if options.causes:
+        cause = read_causes(column, options.causes)
+    elif options.event_value:
+        cause = 1.0 * rows_holding(column, options.event_value, "--event-value", blank=blank)
+    else:
+        cause = 1.0 * (~censored & ~column.empty if options.censored else _usual_events(column))
+    event = cause > 0
+    if (event & censored).any():
+        raise InputError(f"A value of column '{column.name}' is named both in --censored and as an event. Keep one.")
+    if options.causes or options.event_value:
+        _require_censoring(column, event, censored, options, rule)
+    elif options.censored:
+        _require_events(column, event, censored, options, rule)
+    return Statuses(column, np.where(column.empty & ~event & ~censored, np.nan, cause))
+
+
+def require_known_living(statuses: Statuses, time: Array, rows: Mask, options: DataOptions, rule: MissingRule) -> None:
+    """Refuse missing statuses among the `rows` that may mark the living, as they do in a column of causes of death."""
+    column, rows = statuses.column, rows & ~np.isnan(time)
+    gaps = {label: each & rows & np.isnan(statuses.cause) for label, each in rule.presumed(column).items()}
+    label, censored = max(gaps, key=lambda each: gaps[each].sum(), default=""), rows & (statuses.cause == 0)
+    if not label or not (count := int(gaps[label].sum())):
+        return
+    others = labels_in(column, censored)
+    if censored.any():
+        is_zero_and_one = {*map(loose_key, labels_in(column, rows))} == {0, 1}
+        if options.censored or is_zero_and_one or any(map(_says_no_event, others)):
+            return
+        live_longer = count >= _FEWEST_COMPARED and np.median(time[gaps[label]]) > np.median(time[censored])
+        if not live_longer and count < _MANY_MISSING * rows.sum():
+            return
+    listed = [label] if label == EMPTY else [*others, label]
+    raise InputError(
+        f"Column '{column.name}' is {label if label == EMPTY else quote(label)} in {count_rows(count)}, and no other "
+        "value clearly means that there was no event. If those subjects are censored, give "
+        f"{as_option('--censored', listed)}. If their status is unknown, give "
+        f"{as_option('--missing', [label], column)} to leave them out."
+    )
+
+
+def _says_no_event(label: str) -> bool:
+    return _MEANINGS.get(loose_key(label)) is False or bool(_SAYS_NO_EVENT.search(label.casefold()))
+
+
+def _says_event(label: str) -> bool:
+    """Only words do, since 1 is censoring in R's coding of 1 and 2."""
+    return (
+        not is_number(label)
+        and _MEANINGS.get(loose_key(re.split(r"\W", label)[0]), False)
+        and not _says_no_event(label)
+    )
+
+
+def _require_censoring(column: Column, event: Mask, censored: Mask, options: DataOptions, rule: MissingRule) -> None:
+    """The values that no option names are censored, unless there is reason to doubt it."""
+    events, others = labels_in(column, event), labels_in(column, column.used & ~event & ~censored)
+    doubted = _odd(others, events)
+    if options.causes:
+        for label in () if options.censored else filter(_says_no_event, events):
+            raise InputError(
+                f"--causes has {quote(label)}, which usually means that there was no event. Take it out, and list "
+                "only the kinds of event. If it is one, name the values that mean censored with --censored."
             )
-    return events
+        if options.censored or len(others) > 1 or any(map(_says_event, others)):
+            doubted = others
+    elif (censored & ~column.empty).any():
+        doubted = others
+    real = labels_in(column, rule.real_rows(column))
+    doubted = [label for label in doubted if label not in real]
+    # Of several values that are no cause, the usual code for censoring is not the one at fault.
+    if doubted := [label for label in doubted if not _says_no_event(label)] or doubted:
+        as_event = "add it to --causes" if options.causes else f"add {as_option('--event-value', doubted[:1])}"
+        _refuse_values(column, doubted, as_event, [*options.censored, *others])
 
 
-def usual_meaning(label: str) -> bool | None:
-    """Whether a value usually stands for an event or for censoring, if for either."""
-    return _MEANINGS.get(loose_key(label))
+def _require_events(column: Column, event: Mask, censored: Mask, options: DataOptions, rule: MissingRule) -> None:
+    """With --censored alone all other values are events, unless there is reason to doubt it."""
+    others = labels_in(column, column.used & event & ~rule.real_rows(column))
+    events = labels_in(column, column.used & event)
+    doubted = _odd(events, labels_in(column, censored)) + [
+        each for each in events if len(events) > 1 and _says_no_event(each)
+    ]
+    if doubted := [label for label in others if label in doubted]:
+        _refuse_values(column, doubted, f"give {as_option('--event-value', events)}", [*options.censored, *doubted])
 
 
-def status_record(column: Column, events: Mask, kept: Mask, considered: Mask, subjects: Array) -> dict[str, Any]:
-    """How many `kept` subjects hold each value taken as event or censored, and how many `considered` each missing one.
-
-    `subjects` (rows,) is how many each row stands for.
-    """
-    labelled = column.with_value_labels()
-    labels = cell_labels(labelled)
-
-    def tally(rows: Mask) -> dict[str, int]:
-        counts: Counter[str] = Counter()
-        for label, count in zip(labels, np.bincount(labelled.codes[rows], subjects[rows], len(labels)), strict=True):
-            counts[label] += int(count)
-        return {label: counts[label] for label in sorted(+counts, key=natural_key)}
-
-    gaps = considered & column.empty
-    missing = {label: int(subjects[gaps & rows].sum()) for label, rows in sorted(column.emptied.items())}
-    missing[""] = int(subjects[gaps].sum()) - sum(missing.values())
-    return {
-        "column": column.name,
-        "event": tally(kept & events),
-        "censored": tally(kept & ~events),
-        "missing": {label: count for label, count in missing.items() if count},
-    }
+def _refuse_values(column: Column, doubted: Sequence[str], as_event: str, censored: Sequence[str]) -> None:
+    raise InputError(
+        f"Column '{column.name}' also holds {listing(doubted)}, whose meaning is not clear. If that is censoring, give "
+        f"{as_option('--censored', censored)}. If {quote(doubted[0])} is an event, {as_event}. If it is an unknown "
+        f"status, give {as_option('--missing', doubted[:1], column)} to leave such rows out."
+    )
 
 
-def _standard_events(column: Column, warnings: list[str]) -> Mask:
+def _odd(others: Sequence[str], named: Sequence[str]) -> list[str]:
+    """Those of `others` that are a code for unknown, text among numbers, or another spelling of a `named` value."""
+    numbers = {loose_key(label) for label in [*others, *named] if is_number(label)}
+
+    def is_odd(label: str) -> bool:
+        if isinstance(key := loose_key(label), float) and is_number(label):
+            # A 9 is no code for unknown if it is the only other value, or follows an 8.
+            return (
+                len(others) > 1
+                and (key < 0 or key - 1 not in numbers)
+                and bool(_CODE_FOR_UNKNOWN.fullmatch(spell(key)))
+            )
+        return (bool(numbers) and not _says_no_event(label)) or any(_are_alike(label, each) for each in named)
+
+    return list(filter(is_odd, others))
+
+
+def _are_alike(label: str, named: str) -> bool:
+    """Whether a label is a synonym of a named one, adds words to it, or has a slip of one letter."""
+    (words, digits), (known, known_digits) = (
+        (re.findall(r"[^\W\d_]+", each.casefold()), re.findall(r"\d", each)) for each in (label, named)
+    )
+    if not known or digits != known_digits or _says_no_event(label) != _says_no_event(named):
+        return False
+    one, other = "".join(words), "".join(known)
+    is_slip = abs(len(one) - len(other)) <= 1 and SequenceMatcher(None, one, other).ratio() >= 0.75
+    return is_slip or words[: len(known)] == known or _MEANINGS.get(one, 0) is _MEANINGS.get(other)
+
+
+def _usual_events(column: Column) -> Mask:
     labelled = column.with_value_labels()
     meanings = _meanings(labelled)
-    if meanings is not None:
-        return labelled.spread(meanings, False, bool)
-    if column.value_labels and (meanings := _meanings(column)) is not None and _labels_agree(column):
-        warnings.append(
-            f"Column '{column.name}' holds {describe_values(column)}, and code 1 is read as the event. "
-            "If that is wrong, name the event with --event-value."
+    if meanings is None and _labels_agree(column):
+        labelled, meanings = column, _meanings(column)
+    if meanings is None:
+        deciding = _deciding_cells(column)
+        codes = {loose_key(label) for label in compress(cell_labels(column), deciding)}
+        competing = "If there are competing causes, list them with --causes. " if len(codes) > 2 else ""
+        raise InputError(
+            f"Column '{column.name}' holds {describe_values(column, deciding)}, so it is not clear what means the "
+            "event. Say which with --event-value, or which means censored with --censored. Each takes one value or "
+            f"several. {competing}Name any that means unknown with --missing."
         )
-        return column.spread(meanings, False, bool)
-    deciding = _deciding_cells(column)
-    codes = {loose_key(label) for label in compress(cell_labels(column), deciding)}
-    competing = "If there are competing causes, list them with --causes. " if len(codes) > 2 else ""
-    raise InputError(
-        f"Column '{column.name}' holds {describe_values(column, deciding)}, so it is not "
-        "clear what means the event. Say which with --event-value, which takes one value or several. "
-        f"{competing}Name any that means unknown with --missing."
-    )
+    events, words = labelled.spread(meanings, False, bool), name_words(column)
+    if _SAYS_CENSORED.search(words) and not _SAYS_OTHERWISE.search(words):
+        for label in (each for each in labels_in(column, events) if loose_key(each) in (1, "t", "y", "yes")):
+            others = labels_in(column, ~events) or [EMPTY]
+            raise InputError(
+                f"In column '{column.name}', {quote(label)} usually means the event, but the column's name suggests "
+                f"the opposite. If it means censored, give {as_option('--event-value', others)}. "
+                f"If it means the event, give {as_option('--event-value', [label])}."
+            )
+    return events
 
 
 def _deciding_cells(column: Column) -> Mask:
@@ -140,39 +267,6 @@ def _meanings(column: Column) -> list[bool] | None:
 
 
 def _labels_agree(column: Column) -> bool:
-    """Whether nothing in the labels of codes 0 and 1 speaks against reading 1 as the event."""
-    for code, label in column.value_labels.items():
-        first_word = next(iter(label.casefold().split()), "").strip(",.:;")
-        if is_number(label) or _MEANINGS.get(first_word, code == 1) != (code == 1):
-            return False
-    return True
-
-
-def _warn_of_odd_status(column: Column, events: Mask, warnings: list[str]) -> None:
-    """With --event-value all else is censored, even a code such as 9, text among numbers, or a mistyped event."""
-    labelled = column.with_value_labels()
-
-    def labels_in(rows: Mask) -> list[str]:
-        return [spell(labelled.cells[code]) for code in np.unique(labelled.codes[rows & ~labelled.empty])]
-
-    is_numeric = not column.value_labels and any(map(is_number, column.cells))
-    event_words = {_letters(label) for label in labels_in(events) if not is_number(label)}
-    censored = labels_in(~events & column.used)
-    numbers = {key for key in map(loose_key, censored + labels_in(events)) if isinstance(key, float)}
-
-    def is_odd(label: str) -> bool:
-        if isinstance(key := loose_key(label), float) and is_number(label):
-            # A 9 is no code for unknown if it is the only one for censoring, or follows an 8.
-            is_apart = key < 0 or key - 1 not in numbers
-            return len(censored) > 1 and is_apart and bool(_CODE_FOR_UNKNOWN.fullmatch(spell(key)))
-        return is_numeric or is_no_value(label) or _letters(label) in event_words
-
-    if odd := list(filter(is_odd, censored)):
-        warnings.append(
-            f"In column '{column.name}', rows that hold {listing(odd)} count as censored. If that is wrong, "
-            f"correct those cells, or leave the rows out with {missing_flag(column, odd[0])}."
-        )
-
-
-def _letters(label: str) -> str:
-    return "".join(filter(str.isalnum, label.casefold()))
+    """Whether a label of the codes 0 and 1 bears out that 1 is the event, and neither speaks against it."""
+    zero, one = (str(column.value_labels.get(code, "")) for code in (0, 1))
+    return (_says_no_event(zero) or _says_event(one)) and not (_says_event(zero) or _says_no_event(one))

@@ -3,32 +3,37 @@
 import math
 from collections.abc import Sequence
 
-import attrs
 import numpy as np
 
-from curekit._reading.cells import count_rows, listing
+from curekit._contract.arrays import Array
+from curekit._errors import InputError
+from curekit._reading.cells import count_rows, typed
 from curekit._reading.column import Column, Mask
-from curekit._reading.missing import STANDARD_MARKS
+from curekit._reading.events import Statuses
+from curekit._reading.labels import EMPTY, as_option, cell_labels, loose_key
+from curekit._reading.missing import MissingRule, is_mark
 from curekit._reading.numbers import without_infinity
-from curekit._reading.times import Floats, TimeReader, Times, refuse_pair
+from curekit._reading.suspects import refuse_suspects
+from curekit._reading.times import TimeReader, Times, refuse_pair
 
 _KINDS = np.array([None, "right-censored", "exact", "left-censored", "in an interval"])
+_OPEN_END = "If it marks an open end, name it with --missing. Otherwise correct it."
 # A date is a day or two from the same visit in months or years, and a printed time is rounded.
 _ON_SCHEDULE = 0.01
+_MOST_OFF_SCHEDULE = 0.1
 
 
-def open_ends(ends: Sequence[Column], warnings: list[str]) -> list[Column]:
+def open_ends(ends: Sequence[Column], rule: MissingRule) -> list[Column]:
     """The settled columns of --upper and --lower, empty where an end is infinite."""
-    opened = []
-    for column, infinity, meaning in zip(ends, (math.inf, -math.inf), ("right", "left"), strict=True):
-        spelt = (label for label, rows in column.emptied.items() if (rows & column.used).any())
-        if unusual := set(spelt) - STANDARD_MARKS:
-            warnings.append(
-                f"In column '{column.name}', {listing(unusual)} counts as empty, so those rows are {meaning}-censored. "
-                "If the end is only unknown, leave them out with --where."
-            )
-        opened.append(attrs.evolve(without_infinity(column, infinity), emptied={}))
-    return opened
+    for column in ends:
+        for label, rows in rule.presumed(column).items():
+            if (rows & column.used).any() and label != EMPTY and not is_mark(label) and label.strip("-–— "):
+                raise InputError(
+                    f"In column '{column.name}', '{label}' could mark an open end or a record that is incomplete. For "
+                    f"an open end, give {as_option('--missing', [label], column)}. To leave those rows out, give "
+                    f"--where {typed(f'{column.name}!={label}')}."
+                )
+    return [without_infinity(column, infinity) for column, infinity in zip(ends, (math.inf, -math.inf), strict=True)]
 
 
 class IntervalReader(TimeReader):
@@ -38,49 +43,73 @@ class IntervalReader(TimeReader):
     def exit_name(self) -> str:
         return ",".join(column.name for column in self.exits[::-1])
 
-    def read(self) -> Times:
+    def read(self, statuses: Statuses | None) -> tuple[Times, Statuses]:
         """`lower` is 0 where it is empty, and the row's time where it is censored."""
-        times, (uppers, lowers) = super().read(), self.exits
-        lower = np.nan_to_num(self.times_in(lowers))
-        remedy = "The event lies after --lower and by --upper. Correct the row, or check the order of the columns."
-        refuse_pair(lowers, uppers, lower > times.time, "is above the upper end,", remedy)
-        if times.entry is not None:
-            lower = self._from_entry(lower, times.entry, times.time)
-        if self.options.visits:
-            self._check_schedule(lower, times)
-        return attrs.evolve(times, lower=lower)
-
-    def status(self, times: Times) -> tuple[Column, Mask]:
-        """Each row's kind of observation, in place of a status column, and the rows that are events."""
         uppers, lowers = self.exits
-        is_left = lowers.empty | (times.lower == 0)
-        kind = np.select([np.isnan(times.time), uppers.empty, times.lower == times.time, is_left], range(4), 4)
-        return Column(self.exit_name, _KINDS[kind], place=uppers.place, used=uppers.used), kind > 1
+        upper, lower = self.times_in(uppers, _OPEN_END), self.times_in(lowers, _OPEN_END)
+        if statuses is not None:
+            lower, upper = self._under_statuses(lower, upper, statuses)
+        remedy = "The event lies after --lower and by --upper. Correct the row, or check the order of the columns."
+        refuse_pair(lowers, uppers, lower > upper, "is above the upper end,", remedy)
+        time, entry, lower = np.where(np.isnan(upper), lower, upper), self._entry(), np.nan_to_num(lower)
+        if statuses is None:
+            kind = np.select([np.isnan(time), np.isnan(upper), lower == time, lower == 0], range(4), 4)
+            column = Column(self.exit_name, _KINDS[kind], place=uppers.place, used=uppers.used)
+            statuses = Statuses(column, np.where(kind > 0, kind > 1, np.nan))
+        if entry is not None:
+            lower = self._from_entry(lower, entry, time)
+        if self.options.visits:
+            self._require_schedule(lower, time, entry)
+        return Times(time, entry, self._unit(), lower), statuses
 
-    def _from_entry(self, lower: Floats, entry: Floats, time: Floats) -> Floats:
+    def refuse_codes(self, times: Times, event: Mask, kept: Mask, rule: MissingRule) -> None:
+        """A program that knows no infinity writes one large number as the upper end of all who are censored."""
+        assert times.lower is not None
+        last = kept & (times.time == times.time[kept].max())
+        others = max(times.lower[kept].max(), times.time[kept & ~last].max(initial=0))
+        # A last visit may be twice as late as the one before, but its intervals then begin alike.
+        factor = 1.5 if np.ptp(times.lower[last]) and event[kept].all() else 5
+        if self._holds_numbers(self.exits[0]) and last.sum() > 1 and 0 < factor * others < times.time[last][0]:
+            refuse_suspects(self.exits[0], last, rule, "is far beyond every other end", "read such rows as censored")
+        super().refuse_codes(times, event, kept, rule)
+
+    def _under_statuses(self, lower: Array, upper: Array, statuses: Statuses) -> tuple[Array, Array]:
+        """The ends as they would be written without a status."""
+        (uppers, lowers), column = self.exits, statuses.column
+        censored, is_point = ~statuses.event, ~(upper > lower) & ~np.isnan(lower)
+        wide = (statuses.cause == 0) & (upper > lower) & uppers.used
+        if wide.any() and not (lower[wide].min() > 0 and upper[wide].min() == np.nanmax(upper[uppers.used])):
+            remedy = "A censored row needs one time, the last without the event. Put that in both ends."
+            refuse_pair(uppers, lowers, wide, "is in a censored row, but differs from", remedy)
+        lower, upper = np.where(censored & np.isnan(lower), upper, lower), np.where(censored, np.nan, upper)
+        # In R's Surv(time, time2, event, type = "interval"), 1 is an event at `time`, and 2 an event by `time`.
+        code = column.spread(map(loose_key, cell_labels(column)), 0, object)
+        single = ((code == 1) | (code == 2)) & statuses.event
+        if (is_point | ~single | ~uppers.used).all() and (code[statuses.cause == 0] == 0).all():
+            lower, upper = np.where(single & (code == 2), 0, lower), np.where(single, lower, upper)
+        remedy = f"Fill in column '{uppers.name}', or correct the status."
+        column.refuse(statuses.event & np.isnan(upper) & ~np.isnan(lower), "is an event with no upper end", remedy)
+        return lower, upper
+
+    def _from_entry(self, lower: Array, entry: Array, time: Array) -> Array:
         """Whoever entered was free of the event then."""
         lowers, early = self.exits[1], (lower < entry) & (entry < time)
-        if (stated := early & (lower > 0) & lowers.used).any():
+        if count := int(np.sum(early & (lower > 0) & lowers.used)):
             self.warnings.append(
-                f"Column '{lowers.name}' is before the entry in {count_rows(int(stated.sum()))}, first in "
-                f"{lowers.place(int(stated.argmax()))}. A subject who enters has had no event, so those intervals "
-                "start at entry."
+                f"Column '{lowers.name}' is before the entry in {count_rows(count)}. A subject who enters has had no "
+                "event, so those intervals start at entry."
             )
         return np.where(early, entry, lower)
 
-    def _check_schedule(self, lower: Floats, times: Times) -> None:
+    def _require_schedule(self, lower: Array, time: Array, entry: Array | None) -> None:
         uppers, visits = self.exits[0], np.array([0, *self.options.visits])
 
-        def is_off(end: Floats) -> Mask:
+        def is_off(end: Array) -> Mask:
             nearest = visits[np.searchsorted((visits[1:] + visits[:-1]) / 2, end)]
             return np.abs(end - nearest) > _ON_SCHEDULE * nearest
 
-        after_entry = True if times.entry is None else lower != times.entry
-        off = (is_off(times.time) | (is_off(lower) & after_entry)) & (lower < times.time) & uppers.used
-        if off.any():
-            row = int(off.argmax())
-            self.warnings.append(
-                f"The interval does not begin and end at times of --visits in {count_rows(int(off.sum()))}, first in "
-                f"{uppers.place(row)}: from {lower[row]:g} to {times.time[row]:g}. Replicates follow the schedule, so "
-                "they differ from the data. Check its times and their unit, or leave out --visits."
-            )
+        intervals = (lower < time) & uppers.used
+        off = intervals & (is_off(time) | (is_off(lower) & (lower != entry)))
+        if off.sum() > _MOST_OFF_SCHEDULE * intervals.sum():
+            remedy = "Correct the times of --visits and their unit, or leave it out if each subject has their own."
+            uppers.refuse(off, "closes an interval that does not run from one of --visits to another", remedy)

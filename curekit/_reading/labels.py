@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
 from curekit._errors import InputError
-from curekit._reading.cells import listing, quote, spell
+from curekit._reading.cells import listing, natural_key, quote, spell
 from curekit._reading.column import Column, Mask
 from curekit._reading.numbers import parse_number
 
@@ -14,6 +15,10 @@ from curekit._reading.numbers import parse_number
 _PLAIN_NUMBER = re.compile(r"(?!-?[1-9]\d{0,2},\d{3}$)(-?(?:0|[1-9]\d*))(?:[.,](\d+))?")
 _SCIENTIFIC = re.compile(r"-?\d(\.\d+)?[eE][-+]\d+")
 _BOOLEANS = {"true": 1.0, "false": 0.0}
+_GENOTYPE = re.compile(r"(?!ii$)(?:([a-z])\1)+")
+_BARE = re.compile(r"[\w=.,:+-]*[\w+-]")
+EMPTY = "empty"
+"""How an option names an empty cell."""
 
 
 def cell_labels(column: Column) -> list[str]:
@@ -32,6 +37,14 @@ def cell_labels(column: Column) -> list[str]:
     return short if len(set(fractions)) == len(fractions) else labels
 
 
+def labels_in(column: Column, rows: Mask) -> list[str]:
+    """The different values of these rows in natural order, each in one of its spellings."""
+    labelled = column.with_value_labels()
+    labels = cell_labels(labelled)
+    present = np.flatnonzero(np.bincount(labelled.codes[rows] + 1)[1:])
+    return sorted({loose_key(labels[code]): labels[code] for code in present}.values(), key=natural_key)
+
+
 def describe_values(column: Column, among: Mask | None = None) -> str:
     """The column's values for a message, with a labelled file's labels. `among` picks from its cells."""
     picked = np.ones(len(column.cells), dtype=bool) if among is None else among
@@ -42,31 +55,55 @@ def describe_values(column: Column, among: Mask | None = None) -> str:
     )
 
 
-def rows_holding(column: Column, wanted: Sequence[str], flag: str, *, exact_first: bool = False) -> Mask:
+def in_one_case(column: Column) -> Column:
+    """Labels that differ only in letter case take their commonest spelling. Genotypes such as Aa and aa stay apart."""
+    texts = [cell for cell in column.cells if isinstance(cell, str)] if column.values.dtype.kind == "O" else []
+    if len(set(map(str.casefold, texts))) == len(texts):
+        return column
+    rows = dict(zip(column.cells, np.bincount(column.codes + 1)[1:], strict=True))
+    usual = {text.casefold(): text for text in sorted(sorted(texts, reverse=True), key=rows.__getitem__)}
+    merged = {text: usual[text.casefold()] for text in texts if not _GENOTYPE.fullmatch(text.casefold())}
+    return attrs.evolve(column, values=column.spread((merged.get(cell, cell) for cell in column.cells), None, object))
+
+
+def rows_holding(
+    column: Column, wanted: Sequence[str], flag: str, *, exact_first: bool = False, blank: Mask | None = None
+) -> Mask:
     """The rows that hold any of `wanted`, each of which must occur somewhere in the column.
 
     A value matches a label or a code, in any case and in any spelling of a number; with `exact_first`, only
-    if no row has the very spelling. "a,b" is two values unless the column holds that text.
+    if no row has the very spelling. "a,b" is two values unless the column holds that text. The word "empty"
+    also stands for the `blank` rows, if those are given.
     """
     views = [column.with_value_labels(), column] if column.value_labels else [column]
     views += [column.as_dates()] if column.is_years else []
     rows = np.zeros(len(column.values), dtype=bool)
     for value in wanted:
-        whole = _find(views, value, exact_first) if "," not in value or _is_spelled(views, value) else None
-        if whole is not None:
-            rows |= whole
-            continue
-        for part in filter(None, map(str.strip, value.split(","))):
+        for part in [value] if _is_spelled(views, value) else map(str.strip, value.strip(", ").split(",")):
             found = _find(views, part, exact_first)
+            if blank is not None and part.casefold() in (EMPTY, ""):
+                found = blank if found is None else found | blank
             if found is None:
                 raise InputError(
                     f"{flag} asks for {quote(part)}, but no row of column '{column.name}' holds that. "
                     f"It holds {describe_values(column)}."
                 )
             rows |= found
-    if not rows.any():
-        raise InputError(f"{flag} needs a value of column '{column.name}': {describe_values(column)}.")
     return rows
+
+
+def as_option(flag: str, values: Sequence[str], column: Column | None = None) -> str:
+    """An option with these values, ready to be typed. With a `column`, it concerns that column alone."""
+    aim = "" if column is None else f"{column.name}="
+    lists = values if any("," in value for value in values) else [",".join(values)]
+    words = (aim + each for each in lists)
+    # Quotes also tell a value's own full stop from the sentence's.
+    return " ".join(f"{flag} {word}" if _BARE.fullmatch(word) else f'{flag} "{word}"' for word in words)
+
+
+def name_words(column: Column) -> str:
+    """The column's name in small letters, with its words set apart: "OS_isCensored" gives "os is censored"."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", column.name).casefold()
 
 
 def loose_key(label: str) -> str | float:
@@ -77,7 +114,7 @@ def loose_key(label: str) -> str | float:
 
 
 def _is_spelled(views: Sequence[Column], value: str) -> bool:
-    return any(spell(cell).casefold() == value.casefold() for view in views for cell in view.cells)
+    return "," in value and any(spell(cell).casefold() == value.casefold() for view in views for cell in view.cells)
 
 
 def _find(views: Sequence[Column], value: str, exact_first: bool) -> Mask | None:

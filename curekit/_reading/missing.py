@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import attrs
+import numpy as np
 
 from curekit._errors import InputError
 from curekit._reading.cells import listing, normalise, quote, spell
-from curekit._reading.column import Column
-from curekit._reading.labels import loose_key
+from curekit._reading.column import Column, Mask
+from curekit._reading.labels import EMPTY, as_option, loose_key
 from curekit._reading.table import title_key
 
 # What programs write for an empty cell. Letter case counts: "Na" is sodium, and "Nan" a province.
@@ -68,16 +69,12 @@ class MissingRule:
         if both := set(missing) & set(not_missing):
             raise InputError(f"--missing and --not-missing both name {quote(min(both))}. Keep one.")
         rule = cls({column.name: set() for column in columns}, {column.name: set() for column in columns})
-        for key, holders, is_aimed in _targets(missing, "--missing", columns, warnings):
-            names = holders if is_aimed else holders - {identifier}  # a subject may well be number 999
-            for name in names:
+        for key, holders, is_aimed in _targets(missing, columns):
+            if not holders and "=" in spell(key):
+                warnings.append(f"--missing {key} has no effect, since it names no column that is in use.")
+            for name in holders if is_aimed else holders - {identifier}:  # a subject may well be number 999
                 rule.declared[name].add(key)
-            if isinstance(key, float) and len(names) > 1:
-                warnings.append(
-                    f"--missing {spell(key)} empties cells in each of the columns {listing(names)}. If it is a real "
-                    f"value in any of them, write --missing COLUMN={spell(key)}."
-                )
-        for key, holders, is_aimed in _targets(not_missing, "--not-missing", columns, warnings):
+        for key, holders, is_aimed in _targets(not_missing, columns):
             # Keeping the region "NA" must not turn a status "NA" into censoring.
             for name in holders if is_aimed or len(holders) == 1 else holders - {status}:
                 rule.kept[name].add(key)
@@ -97,6 +94,33 @@ class MissingRule:
         """Numbers or dates, with the missing cells emptied. No option can make a number of "NA"."""
         return self._emptied(column, is_no_value)
 
+    def real_rows(self, column: Column) -> Mask:
+        """The rows whose value the user has said to be real."""
+        kept = self.kept[column.name]
+        return np.isin(column.codes, list(_positions_of(column, kept))) if kept else np.zeros_like(column.used)
+
+    def presumed(self, column: Column) -> dict[str, Mask]:
+        """The rows that are taken as missing without the user's saying so, by spelling. COL=empty says so of all."""
+        declared = self.declared[column.name]
+        spelt = {label: rows & column.empty for label, rows in column.emptied.items()}
+        spelt[EMPTY] = column.empty & ~np.any([*spelt.values()], axis=0)
+        return {label: rows for label, rows in spelt.items() if not {EMPTY, loose_key(label)} & declared}
+
+    def require_clear_aim(self, columns: Sequence[Column], missing: Sequence[str]) -> None:
+        """Refuse a --missing that names no column, and would empty an ordinary number as well as a code."""
+        by_name = {column.name: column for column in columns}
+        for item in (item for item in missing if not _aim(item, columns)[0]):
+            for key, _, _ in _targets([item], columns):
+                names = [name for name in by_name if key in self.declared[name] - self.kept[name]]
+                ordinary = [name for name in names if _lies_among(key, by_name[name])]
+                if len(names) > 1 and ordinary:
+                    likeliest = by_name[min(names, key=ordinary.__contains__)]
+                    raise InputError(
+                        f"--missing {spell(key)} would empty cells in the columns {listing(names)}, and it is an "
+                        "ordinary number in one of them. Name each column in which it is a code instead, as in "
+                        f"{as_option('--missing', [spell(key)], likeliest)}."
+                    )
+
     def _emptied(self, column: Column, is_missing: Callable[[str], bool]) -> Column:
         declared = self.declared[column.name] - self.kept[column.name]
         found = set(_positions_of(column, declared)) if declared else set()
@@ -112,9 +136,7 @@ class MissingRule:
         return column.without(sorted(found))
 
 
-def _targets(
-    items: Sequence[str], flag: str, columns: Sequence[Column], warnings: list[str]
-) -> Iterator[tuple[Key, set[str], bool]]:
+def _targets(items: Sequence[str], columns: Sequence[Column]) -> Iterator[tuple[Key, set[str], bool]]:
     """Each value, the names of the columns that hold it, and whether it was aimed at a column."""
     for item in items:
         aimed, value = _aim(item, columns)
@@ -122,10 +144,16 @@ def _targets(
         is_whole = "," not in value or any(value in map(spell, column.cells) for column in among)
         for part in [value] if is_whole else map(str.strip, value.split(",")):
             key = loose_key(part)
-            holders = {column.name for column in among if any(True for _ in _positions_of(column, {key}))}
-            if "=" in part and not holders:
-                warnings.append(f"{flag} {quote(item)} has no effect: it names no column in use, and no value.")
+            holders = {
+                column.name for column in among if key == EMPTY or any(True for _ in _positions_of(column, {key}))
+            }
             yield key, holders, bool(aimed)
+
+
+def _lies_among(key: Key, column: Column) -> bool:
+    """Whether a number has both smaller and larger ones around it. A code is at one end, or beside other codes."""
+    numbers = [number for number in map(_key, column.cells) if isinstance(number, float)]
+    return isinstance(key, float) and min(numbers, default=key) < key < max(numbers, default=key) / 1.05
 
 
 def _aim(item: str, columns: Sequence[Column]) -> tuple[list[Column], str]:

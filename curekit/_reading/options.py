@@ -22,8 +22,6 @@ ARRAY_ROLES = ("time", "event", "entry", "lower", "upper", "weights", *PERSON, "
 _RIVALS = {
     ("lower", "time"): "The two ends take the place of the time.",
     ("lower", "end"): "With --start, the two ends are dates, and take the place of the last one.",
-    ("lower", "event"): "A row is an event if it has an upper end.",
-    ("lower", "event_value"): "A row is an event if it has an upper end.",
     ("lower", "resolution"): "The two ends already say how closely each time is known.",
     ("causes", "event_value"): "The causes are the values that mean an event.",
     ("causes", "lower"): "Competing risks are not fitted to intervals.",
@@ -41,6 +39,8 @@ _NEEDS = {
     "life_table": "age",
     **dict.fromkeys(PERSON, "life_table"),
 }
+NO_ID = "none"
+"""The --id that makes every row a subject of its own."""
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 _SIGN = re.compile("[<>!]=|[<>=]")
 
@@ -102,14 +102,15 @@ def _readings(text: Any) -> tuple[Condition, ...]:
 class DataOptions:
     """The options that say which columns and rows to use, and that settle an ambiguous file.
 
-    Each of ARRAY_ROLES is a column's name or an array with a value for every row. With `lower` there is no `time`
-    or `event`. `where` holds the ways in which each condition can be read, until the data's header has settled on one.
+    Each of ARRAY_ROLES is a column's name or an array with a value for every row. With `lower` there is no `time`,
+    and `event` is optional. `where` holds the ways in which each condition can be read, until the header settles it.
     """
 
     time: Any = None
     event: Any = None
     event_value: tuple[str, ...] = attrs.field(default=None, converter=_values)
     causes: tuple[str, ...] | None = None
+    censored: tuple[str, ...] = attrs.field(default=None, converter=_values)
     by: str | None = None
     entry: Any = None
     lower: Any = None
@@ -137,8 +138,9 @@ class DataOptions:
 
     def __attrs_post_init__(self) -> None:
         require_compatible(attrs.asdict(self, recurse=False))
+        unused = () if self.lower is None else ("time",) if self.censored or self.event_value else ("time", "event")
         for option in READING:
-            if self.lower is None or option.name not in ("time", "event"):
+            if option.name not in unused:
                 object.__setattr__(self, option.name, option.settle(getattr(self, option.name)))
         self._check_dates()
         self._check_encoding()
@@ -181,7 +183,7 @@ class DataOptions:
             given |= {"time": None, "unit": self.date_unit}
         if self.life_table is not None:
             given["life_table"] = _table_name(self.life_table)
-        for name in ("event_value", "causes", "missing", "not_missing"):
+        for name in ("event_value", "causes", "censored", "missing", "not_missing"):
             given[name] = list(given[name] or ()) or None
         compares = any(condition.sign != "=" for condition in self.conditions)
         given["where"] = list(map(str, self.conditions)) if compares else self.values_asked("=") or None

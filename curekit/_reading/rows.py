@@ -3,7 +3,6 @@
 import math
 import operator
 import re
-from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -12,14 +11,14 @@ from numpy.typing import NDArray
 
 from curekit._errors import InputError
 from curekit._limits import MAX_GROUPS
-from curekit._reading.cells import count_rows, listing, natural_key, quote
+from curekit._reading.cells import natural_key, quote
 from curekit._reading.column import Column, Mask
 from curekit._reading.dates import SECONDS_PER_DAY, date_readings, read_dates
-from curekit._reading.labels import cell_labels, rows_holding
+from curekit._reading.labels import cell_labels, in_one_case, rows_holding
 from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import NumberReader, parse_number
 from curekit._reading.options import Condition, DataOptions
-from curekit._reading.suspects import warn_of_codes
+from curekit._reading.suspects import refuse_codes
 from curekit._reading.table import Table
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -34,14 +33,14 @@ def select_rows(
     selected, undecided = np.ones(rows, dtype=bool), []
     for sign in ("=", "!="):
         for name, values in options.values_asked(sign).items():
-            column = rule.keeping(name, values).in_labels(table.column(name))
-            holding = _rows_matching(column, values, sign, numbers.warnings)
+            column = in_one_case(rule.keeping(name, values).in_labels(table.column(name)))
+            holding = rows_holding(column, values, "--where", exact_first=True)
             selected &= holding if sign == "=" else ~holding
             undecided += [] if sign == "=" else [column]
     # These come last, so that only the rows that are still in question need hold numbers.
     for condition in (each for each in options.conditions if each.sign in _ORDERS):
         column = rule.in_quantities(attrs.evolve(table.column(condition.column), used=selected))
-        selected = selected & (column.empty | _compare(column, condition, table, options, numbers))
+        selected = selected & (column.empty | _compare(column, condition, table, options, rule, numbers))
         undecided.append(column)
     if not selected.any():
         conditions = " and ".join(map(str, options.conditions))
@@ -49,20 +48,9 @@ def select_rows(
     return selected, undecided
 
 
-def _rows_matching(column: Column, values: Sequence[str], sign: str, warnings: list[str]) -> Mask:
-    """The rows that hold one of `values`, with a warning if others differ from them only in spelling."""
-    rows = rows_holding(column, values, "--where", exact_first=True)
-    near = rows_holding(column, values, "--where") & ~rows
-    if near.any():
-        does, undo = ("leaves out", "keep them") if sign == "=" else ("keeps", "leave them out")
-        warnings.append(
-            f"--where {does} {count_rows(int(near.sum()))} in which column '{column.name}' has another "
-            f"spelling of the value, such as {column.show(near.argmax())}. To {undo}, list that too."
-        )
-    return rows
-
-
-def _compare(column: Column, condition: Condition, table: Table, options: DataOptions, numbers: NumberReader) -> Mask:
+def _compare(
+    column: Column, condition: Condition, table: Table, options: DataOptions, rule: MissingRule, numbers: NumberReader
+) -> Mask:
     holds = _ORDERS[condition.sign]
     if re.fullmatch(r"\d{4}-\d\d-\d\d", condition.value) and (day := date_readings(condition.value, None)):
         dates = read_dates(column, options.date_order_of(column.name), table.serial_origin, numbers.warnings)
@@ -75,32 +63,19 @@ def _compare(column: Column, condition: Condition, table: Table, options: DataOp
             "such as 2.5, or a date such as 2020-12-31. For labels, list those to keep: COLUMN=A,B."
         )
     values = numbers.read(column)
-    warn_of_codes(column, values, numbers.warnings)
+    refuse_codes(column, values, rule)
     return holds(values, bound)
 
 
-def split_rows(column: Column, kept: Mask, subjects: int, warnings: list[str]) -> dict[str, NDArray[np.intp]]:
+def split_rows(column: Column, kept: Mask, subjects: int) -> dict[str, NDArray[np.intp]]:
     """The positions of the kept rows, which stand for `subjects`, in each group. The groups are in natural order."""
     positions = np.flatnonzero(kept)
     of_cell, names = pd.factorize(np.array(cell_labels(column), dtype=object))
     codes, present = pd.factorize(of_cell[column.codes[positions]])
     labels = names[present]
     _require_grouping(column.name, len(labels), len(positions), subjects)
-    warn_of_case(column.name, list(labels), warnings)
     order = sorted(range(len(labels)), key=lambda code: natural_key(labels[code]))
     return {labels[code]: positions[codes == code] for code in order}
-
-
-def warn_of_case(name: str, labels: list[str], warnings: list[str]) -> None:
-    """Warn of labels that differ only in letter case, which are most often one label typed two ways."""
-    spellings: dict[str, list[str]] = {}
-    for label in labels:
-        spellings.setdefault(label.casefold(), []).append(label)
-    if alike := [label for group in spellings.values() if len(group) > 1 for label in group]:
-        warnings.append(
-            f"Column '{name}' holds {listing(alike)}, which differ only in letter case and are kept apart. "
-            "If they are the same, spell them alike."
-        )
 
 
 def _require_grouping(name: str, groups: int, rows: int, subjects: int) -> None:

@@ -18,9 +18,9 @@ from curekit._reading.dates import date_readings
 from curekit._reading.formats import read_file
 from curekit._reading.formats.frames import as_frame, is_frame, read_frame
 from curekit._reading.numbers import is_number
-from curekit._reading.options import ARRAY_ROLES, PERSON, DataOptions, alternatives, flag_of, is_array
+from curekit._reading.options import ARRAY_ROLES, NO_ID, PERSON, DataOptions, alternatives, flag_of, is_array
 from curekit._reading.sexes import WORDS
-from curekit._reading.subjects import likely_identifier
+from curekit._reading.subjects import telling_columns
 from curekit._reading.table import Need, Picker, Request, Table
 
 EXAMPLES = ("gbsg", "melanoma")
@@ -50,6 +50,7 @@ def open_source(data: Any, options: DataOptions, covariates: Sequence[str]) -> S
     exit_roles = ["upper", "lower"] if options.lower is not None else ["time" if options.start is None else "end"]
     others = [role for role in ("event", "entry", "by", "id", *ARRAY_ROLES) if role not in ("time", "lower", "upper")]
     given = {role: getattr(options, role) for role in ("start", *exit_roles[::-1], *others)}
+    given["id"] = None if options.id == NO_ID else options.id
     arrays = {role: value for role, value in given.items() if is_array(value)}
     names = {role: str(value) for role, value in given.items() if value is not None and role not in arrays}
     by_role = {role: Need(flag_of(role), _readings(role, name)) for role, name in names.items()}
@@ -58,7 +59,7 @@ def open_source(data: Any, options: DataOptions, covariates: Sequence[str]) -> S
         *(Need("--where", tuple((each.column,) for each in readings)) for readings in options.where),
         *by_role.values(),
     ]
-    request = Request(needs, options.encoding, options.sheet, None if options.id else likely_identifier)
+    request = Request(needs, options.encoding, options.sheet, telling_columns)
     if options.example is not None:
         if data is not None:
             raise InputError("Give either data or --example, not both.")

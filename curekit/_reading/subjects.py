@@ -1,9 +1,8 @@
-"""Rows are not always subjects: --id, and without it the notice that an identifier repeats."""
+"""--id, and the signs that a file has several rows for a subject, or several subjects in a row."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import islice
 from typing import Any, Self
 
 import attrs
@@ -11,28 +10,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from curekit._contract.arrays import Array
 from curekit._errors import InputError
+from curekit._identifiers import identifier_titles
 from curekit._reading.cells import count_rows, listing, spell, typed
 from curekit._reading.column import Column, Mask
-from curekit._reading.labels import cell_labels
+from curekit._reading.labels import as_option, cell_labels
 from curekit._reading.missing import is_no_value
+from curekit._reading.numbers import is_number
+from curekit._reading.options import NO_ID
 from curekit._reading.table import Picker
 
 Codes = NDArray[np.intp]
 
-_PERSON = "(patients?|subjects?|participants?|person|individual|animal|cases?|paciente|pat|pt|subj)"
-# Titles without their spaces and signs, the surest first: SUBJID may repeat across sites, and `id` may number rows.
-_IDENTIFIERS = [
-    re.compile(pattern)
-    for pattern in (
-        "usubjid|uniquesubjectidentifier",
-        f"(.*(patient|subject|participant)|{_PERSON})(submitter|case)?(id|identifier|barcode)|id{_PERSON}|mrn",
-        f"recordid|submitterid|{_PERSON}(no|nr|num|number|code)",
-        "p?id|patient|subject|participant",
-    )
-]
-# These mark an export of REDCap, whose first column names the record.
-_REDCAP = re.compile("redcap.*|eventname|repeatinstrument")
+_AT_RISK = re.compile(r"(n|no|num|number)?[\W_]*(at)?[\W_]*risk|beg\W*total|(number\W*)?left", re.IGNORECASE)
+_STATUS = re.compile(r"event|status|cens(or(ed)?)?|cnsr|delta", re.IGNORECASE)
 # With fewer values, or more rows for each, a column is a grouping whatever its name.
 _FEWEST_SUBJECTS, _MOST_ROWS_EACH = 3, 50
 # In the search for the column that tells a subject's rows apart.
@@ -53,29 +45,23 @@ class Subjects:
 
     def within(self, by: Column, warnings: list[str]) -> Self:
         """Groups are analysed apart, so a subject counts once in each."""
-        groups = _label_codes(by, cell_labels(by))
-        pairs = pd.factorize(self.codes * (len(by.cells) + 1) + groups + 1)[0]
-        split = attrs.evolve(self, codes=np.where(self.codes < 0, -1, pairs))
-        if (moved := self.repeats & ~split.repeats).any():
-            warnings.append(
-                f"Some subjects, such as {self.identifier.show(moved.argmax())}, are in more than one group of "
-                f"'{by.name}', and count once in each."
-            )
-        return split
+        pairs = pd.factorize(self.codes * (len(by.cells) + 1) + _label_codes(by, cell_labels(by)) + 1)[0]
+        if self.varying(by).any():
+            warnings.append(f"Some subjects are in more than one group of '{by.name}', and count once in each.")
+        return attrs.evolve(self, codes=np.where(self.codes < 0, -1, pairs))
 
-    @property
-    def repeats(self) -> Mask:
-        """The rows whose subject has an earlier row."""
-        return (self.codes >= 0) & pd.Index(self.codes).duplicated()
+    def varying(self, column: Column) -> Mask:
+        """The rows of the subjects who have two different values in the column."""
+        differs = (self.codes >= 0) & ~column.empty & (column.codes != column.codes[self._first(~column.empty)])
+        return np.isin(self.codes, self.codes[differs])
 
-    def completed(self, column: Column, warnings: list[str], empty: Mask | None = None) -> Column:
+    def completed(self, column: Column, warnings: list[str], among: Mask | bool = True) -> Column:
         """An empty cell takes the subject's value, since a longitudinal export has each field in one row only.
 
-        `empty` marks the rows without a value, where an empty cell may itself be one.
+        Only the rows `among` those marked are filled.
         """
-        empty = column.empty if empty is None else empty
-        donors = self._first(~empty)
-        gaps = empty & (donors >= 0) & ~column.empty[donors]
+        donors = self._first(~column.empty)
+        gaps = column.empty & among & (donors >= 0)
         if not gaps.any():
             return column
         warnings.append(
@@ -84,19 +70,46 @@ class Subjects:
         )
         return attrs.evolve(column, values=column.values[np.where(gaps, donors, np.arange(len(gaps)))])
 
-    def require_agreement(self, values: Iterable[tuple[str, Any]]) -> None:
-        """Refuse a subject whose rows differ in any of the named `values`, each (rows,)."""
-        rows = np.flatnonzero(self.repeats)
-        firsts = self._first(self.codes >= 0)[rows]
-        for name, read in values:
-            codes = pd.factorize(read)[0]
-            if (differ := codes[rows] != codes[firsts]).any():
-                first, row, place = firsts[differ.argmax()], rows[differ.argmax()], self.identifier.place
+    def join(
+        self,
+        entry: Array,
+        time: Array,
+        event: Mask,
+        at_exit: Iterable[tuple[str, Any]],
+        fixed: Iterable[tuple[str, Any]],
+    ) -> tuple[Mask, Mask, Array]:
+        """The rows that repeat another, those that a later row continues, and each subject's first entry.
+
+        Two rows of a subject must agree in all the named values, each (rows,). But if one enters as the other exits,
+        they are pieces of one follow-up, and may differ in those `at_exit`.
+        """
+        order = np.lexsort((time, entry, self.codes))
+        is_pair = (np.diff(self.codes[order]) == 0) & (self.codes[order[1:]] >= 0)
+        earlier, later = order[:-1][is_pair], order[1:][is_pair]
+        follows = np.isclose(time[earlier], entry[later], atol=0) & (entry[earlier] < time[later])
+
+        def refuse(pairs: Mask, problem: str, remedy: str) -> None:
+            if pairs.any():
+                rows, place = sorted([int(earlier[pairs][0]), int(later[pairs][0])]), self.identifier.place
                 raise InputError(
-                    f"Subject {self.identifier.show(row)} of column '{self.identifier.name}' has rows that disagree "
-                    f"in '{name}': {place(int(first))} and {place(int(row))}. Keep one kind of row with --where, "
-                    "or correct them."
+                    f"Subject {self.identifier.show(rows[0])} of column '{self.identifier.name}' has rows that "
+                    f"{problem}: {place(rows[0])} and {place(rows[1])}. {remedy}"
                 )
+
+        def differ(values: Any) -> Mask:
+            codes = pd.factorize(values)[0]
+            return np.not_equal(codes[earlier], codes[later])
+
+        choose = "Keep one kind of row with --where, or correct them."
+        pieces = "Start–stop rows need their starts as --entry, and each must start where the one before it stops."
+        for name, values in at_exit:
+            refuse(differ(values) & ~follows, f"disagree in '{name}'", f"{choose} {pieces}")
+        for name, values in fixed:
+            refuse(differ(values), f"disagree in '{name}'", f"{choose} A cure model needs the value at time 0.")
+        refuse(follows & event[earlier], "go on after an event", "Keep the rows up to each subject's first event.")
+        rows = np.arange(time.size)
+        first_entry = np.where(self.codes < 0, entry, pd.Series(entry).groupby(self.codes).transform("min"))
+        return np.isin(rows, earlier[~follows]), np.isin(rows, earlier[follows]), first_entry
 
     def _first(self, among: Mask) -> Codes:
         """For each row, its subject's first row among those marked; -1 if there is none."""
@@ -113,35 +126,67 @@ def _label_codes(column: Column, labels: Iterable[str]) -> Codes:
 
 def likely_identifier(header: Sequence[str]) -> list[int]:
     """The position of the column that seems to name the subjects, if there is one."""
-    titles = [re.sub(r"[\W_]", "", title.casefold()) for title in header]
-    found = (index for pattern in _IDENTIFIERS for index, title in enumerate(titles) if pattern.fullmatch(title))
-    return list(islice(found, 1)) or ([0] if any(map(_REDCAP.fullmatch, titles)) else [])
+    return identifier_titles(header)[:1]
 
 
-def warn_of_repeats(
-    name: str,
-    cells: Any,
-    groups: Iterable[Codes],
-    read_spare: Callable[[Picker], Mapping[str, Any]],
-    warnings: list[str],
+def telling_columns(header: Sequence[str]) -> list[int]:
+    """The positions of the columns that can show what a row stands for, although no option names them."""
+    others = [index for index, title in enumerate(header) if _AT_RISK.fullmatch(title) or _STATUS.fullmatch(title)]
+    return likely_identifier(header) + others
+
+
+def refuse_curve(spare: Mapping[str, Any]) -> None:
+    """Refuse a table whose number at risk falls from row to row, and by more subjects than there are rows."""
+    for name in filter(_AT_RISK.fullmatch, spare):
+        falls = -np.diff(pd.to_numeric(pd.Series(spare[name]), errors="coerce").dropna().to_numpy(float), append=0)
+        if falls.size > 2 and np.mean(falls >= 0) > 0.8 and falls[falls > 0].sum() > falls.size:
+            raise InputError(
+                f"Column '{name}' counts subjects at risk, so this is a Kaplan–Meier table, whose rows are times and "
+                "not subjects. Use the subjects' own rows. Or make one row for the events and one for the censored at "
+                "each time, with the columns time, event (1 or 0) and count, and give --weights count."
+            )
+
+
+def refuse_unused_status(spare: Mapping[str, Any], rows: Codes) -> None:
+    """For intervals of which none is open and some have equal ends, which is how a status marks the censored."""
+    for name in filter(_STATUS.fullmatch, spare):
+        if len(labels := cell_labels(_spare_column(name, spare[name], rows))) > 1:
+            raise InputError(
+                f"No interval is open, so every row would be an event, but column '{name}' holds {listing(labels)}. "
+                f"If that is the status, give --event {typed(name)}, and its value for the censored with --censored. "
+                f"If all rows are events, give --event {typed(name)} {as_option('--event-value', labels)}."
+            )
+
+
+def refuse_repeats(
+    spare: Mapping[str, Any], groups: Iterable[Codes], read_spare: Callable[[Picker], Mapping[str, Any]]
 ) -> None:
-    """Warn if the identifier `name` repeats among the rows of any of the `groups`, each an array of positions."""
+    """Refuse an identifier that repeats within any of the `groups` of rows."""
+    name = next((name for name in spare if not _AT_RISK.fullmatch(name) and not _STATUS.fullmatch(name)), None)
+    if name is None:
+        return
     for rows in groups:
-        with suppress(InputError, TypeError, NotImplementedError):  # lists or records, which identify nobody
-            if len(pd.unique(cells if len(rows) == len(cells) else cells.take(rows))) == len(rows):
-                continue
-            subjects = _spare_column(name, cells, rows)
-            codes = subjects.spread((-1 if is_no_value(spell(c)) else i for i, c in enumerate(subjects.cells)), -1, int)
-            rows, codes = rows[codes >= 0], codes[codes >= 0]
-            count = np.unique(codes).size
-            if count >= _FEWEST_SUBJECTS and count < rows.size <= _MOST_ROWS_EACH * count:
-                others = read_spare(lambda header: range(min(len(header), _MOST_CELLS_SEARCHED // len(cells))))
-                warnings.append(
-                    f"Column '{name}' repeats: {count_rows(rows.size)} have {count:,} different values, and every "
-                    f"row is counted as a subject. {_way_to_choose(others, rows, codes)}To count a subject's rows "
-                    f"once if they agree, give --id {typed(name)}."
-                )
-                return
+        if (subjects := _repeating_subjects(name, spare[name], rows)) is not None:
+            rows, subjects = rows[subjects >= 0], subjects[subjects >= 0]
+            others = read_spare(lambda header: range(min(len(header), _MOST_CELLS_SEARCHED // len(spare[name]))))
+            raise InputError(
+                f"Column '{name}' repeats: {count_rows(rows.size)} have {np.unique(subjects).size:,} different values. "
+                f"{_way_to_choose(others, rows, subjects)}If a subject's rows are copies, or start–stop pieces with "
+                f"--entry, give --id {typed(name)}. If each row is a subject of its own, give --id {NO_ID}."
+            )
+
+
+def _repeating_subjects(name: str, cells: Any, rows: Codes) -> Codes | None:
+    """The subject of each of the `rows`, or -1; but None unless the column is an identifier that repeats."""
+    with suppress(InputError, TypeError, NotImplementedError):  # lists or records, which identify nobody
+        if len(pd.unique(cells if len(rows) == len(cells) else cells.take(rows))) < len(rows):
+            column = _spare_column(name, cells, rows)
+            known = (-1 if is_no_value(spell(cell)) else index for index, cell in enumerate(column.cells))
+            codes = column.spread(known, -1, np.intp)
+            count = np.unique(codes[codes >= 0]).size
+            if count >= _FEWEST_SUBJECTS and count < np.sum(codes >= 0) <= _MOST_ROWS_EACH * count:
+                return codes
+    return None
 
 
 def _spare_column(name: str, cells: Any, rows: Codes) -> Column:
@@ -149,20 +194,27 @@ def _spare_column(name: str, cells: Any, rows: Codes) -> Column:
 
 
 def _way_to_choose(others: Mapping[str, Any], rows: Codes, subjects: Codes) -> str:
-    """A sentence on the column with the fewest values that differs between all rows of a subject, if any does."""
+    """A sentence on the column with the fewest values that differs between all rows of a subject, if any does.
+
+    A column of numbers that fewer and fewer subjects reach only counts the pieces of a follow-up.
+    """
     telling = []
     for name, cells in others.items():
         with suppress(InputError):
             column = _spare_column(name, cells, rows)
             kinds = len(column.cells) + 1
-            if kinds <= _MOST_KINDS and np.unique(subjects * kinds + column.codes).size == rows.size:
-                telling.append(column)
+            if (
+                kinds <= min(_MOST_KINDS, rows.size / 2 + 1)
+                and np.unique(subjects * kinds + column.codes).size == rows.size
+            ):
+                is_even = column.counts.min() > 0.9 * column.counts.max()
+                telling += [column] if is_even or not all(map(is_number, column.cells)) else []
     if not telling:
         return ""
     # CDISC has PARAM and PARAMN beside PARAMCD, which is the one to type.
     best = min(telling, key=lambda column: (column.name.upper() != "PARAMCD", len(column.cells)))
     labels = cell_labels(best)
     return (
-        f"Column '{best.name}' tells a subject's rows apart with {listing(labels, most=5)}: choose with --where, as in "
-        f"--where {typed(f'{best.name}={labels[0]}')}. "
+        f"If a subject's rows are of the kinds {listing(labels, most=5)} in column '{best.name}', choose one, as in "
+        f"{as_option('--where', labels[:1], best)}. "
     )

@@ -1,23 +1,22 @@
-"""Numbers that are probably not measurements: a code such as 9999, or a slip. They get a warning, and are used."""
+"""Numbers that are probably no measurements: a code such as 9999, or a slip. The user must say which they are."""
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from curekit._reading.cells import count_rows, listing, spell, typed
-from curekit._reading.column import Column
-
-Floats = NDArray[np.float64]
+from curekit._contract.arrays import Array
+from curekit._reading.cells import spell
+from curekit._reading.column import Column, Mask
+from curekit._reading.labels import as_option
+from curekit._reading.missing import MissingRule
 
 _LONG_CODES = [
     float(code)
     for digits in range(3, 10)
     for code in ("9" * digits, "8" * digits, "7" * digits, 10**digits - 2, 10**digits - 3, "9" * digits + ".9")
 ]
-_CODES = np.array([88, 98, 99, 99.9, 99.99, 999.99, *_LONG_CODES])
+_ROUND_CODES = [10.0**digits for digits in range(4, 13)]
+_CODES = np.array([88, 98, 99, 99.9, 99.99, 999.99, *_LONG_CODES, *_ROUND_CODES])
 _NEGATIVE_CODES = -np.array([1, 7, 8, 9, 77, 95, 96, 97, *_CODES])
-# How many times the largest other value a code must be, by its digits. A real 99 is common, and a real 9999 rare.
-_CLEARANCE = {2: 1.5, 3: 1.2}
 # A code among the other values shows by being this many times as frequent as any value near it.
 _HEAP = 4
 
@@ -25,51 +24,44 @@ _HEAP = 4
 _WILD_SHARE = 0.05
 _WILD_GAP = 5
 _FEWEST_OTHERS = 5
+_MOST_NAMED = 5
 
 
-def warn_of_codes(column: Column, values: Floats, warnings: list[str]) -> None:
-    """For times, whose largest may lie anywhere. `values` (rows,) are the column's numbers."""
-    _warn_of(column, _codes(_in_use(column, values)), values, warnings)
+def refuse_codes(column: Column, values: Array, rule: MissingRule) -> None:
+    """For times and ages, whose largest may lie anywhere. `values` (rows,) are the column's numbers."""
+    codes = _codes(values[column.used & ~np.isnan(values)])
+    refuse_suspects(column, np.isin(values, codes), rule, "looks like a code for unknown")
 
 
-def warn_of_codes_and_slips(column: Column, values: Floats, warnings: list[str]) -> None:
+def refuse_codes_and_slips(column: Column, values: Array, rule: MissingRule) -> None:
     """For a covariate, in which one wild value can decide a coefficient."""
-    used = _in_use(column, values)
-    codes = _codes(used) or _negative_codes(used) or _lone_nine(used)
-    _warn_of(column, codes, values, warnings)
-    rest = used[~np.isin(used, codes)] if codes else used
-    if (wild := _wild(rest)).size:
-        rows = np.isin(values, wild) & column.used
-        others = rest[~np.isin(rest, wild)]
-        warnings.append(
-            f"Column '{column.name}' holds {listing(map(spell, wild), most=5)}, first in "
-            f"{column.place(int(rows.argmax()))}, though the other values run from {others.min():g} to "
-            f"{others.max():g}. So wild a value can decide the fit. Correct it, or leave it out with --missing."
+    used = values[column.used & ~np.isnan(values)]
+    codes = _codes(used) + _negative_codes(used) + _lone_nine(used)
+    refuse_suspects(column, np.isin(values, codes), rule, "looks like a code for unknown")
+    wild = _wild(used)
+    rows = np.isin(values, wild)
+    if wild.size and not rule.real_rows(column)[rows].any():  # one that is real shows that the others can be
+        others = used[~np.isin(used, wild)]
+        refuse_suspects(
+            column, rows, rule, f"is far from the others, which run from {others.min():g} to {others.max():g}"
         )
 
 
-def missing_flag(column: Column, value: str, flag: str = "--missing") -> str:
-    """The option, ready to be typed, that concerns a value in this column alone."""
-    return f"{flag} {typed(f'{column.name}={value}')}"
-
-
-def _in_use(column: Column, values: Floats) -> Floats:
-    return values[column.used & ~np.isnan(values)]
-
-
-def _warn_of(column: Column, codes: list[float], values: Floats, warnings: list[str]) -> None:
-    if codes:
-        count = np.count_nonzero(np.isin(values, codes) & column.used)
-        value = ",".join(map(spell, codes))
-        # A short code is likely to be a real value in some other column.
-        remedy = f"--missing {value}" if min(codes) > 1000 else missing_flag(column, value)
-        warnings.append(
-            f"Column '{column.name}' holds {listing(map(spell, codes))} in {count_rows(int(count))}, which is read as "
-            f"a number but looks like a code for unknown. If it is one, give {remedy}."
+def refuse_suspects(
+    column: Column, rows: Mask, rule: MissingRule, doubt: str, gain: str = "leave such rows out"
+) -> None:
+    """Refuse the values of these rows, unless --not-missing names them. `gain` is what --missing would do."""
+    if (rows := rows & column.used).any() and (rows := rows & ~rule.real_rows(column)).any():
+        cells = sorted(set(map(spell, pd.unique(column.values[rows]))))[:_MOST_NAMED]
+        column.refuse(
+            rows,
+            doubt,
+            f"If it is no real value, give {as_option('--missing', cells, column)} to {gain}. If it is real, give "
+            f"{as_option('--not-missing', cells, column)}.",
         )
 
 
-def _codes(values: Floats) -> list[float]:
+def _codes(values: Array) -> list[float]:
     """Those that stand above every other value, or in a heap among them."""
     large = values[values > _CODES.min() / 2]
     is_round = np.round(large, 2) == large  # only these can be codes, or be frequent
@@ -79,11 +71,16 @@ def _codes(values: Floats) -> list[float]:
         return []
     others = tally[~is_code]
     largest = max(others.index.to_numpy().max(initial=0), large[~is_round].max(initial=0))
-    return sorted(
+    return [
         code
         for code, count in tally[is_code].items()
-        if code > _CLEARANCE.get(len(str(int(code))), 1) * largest or _is_heap(code, count, others, largest)
-    )
+        if code > _clearance(code) * largest or _is_heap(code, count, others, largest)
+    ]
+
+
+def _clearance(code: float) -> float:
+    """How many times the largest other value a code must be. A real 99 or 10,000 is common, and a real 9999 rare."""
+    return 10 if code in _ROUND_CODES else {2: 1.5, 3: 1.2}.get(len(str(int(code))), 1)
 
 
 def _is_heap(code: float, count: int, others: pd.Series, largest: float) -> bool:
@@ -94,7 +91,7 @@ def _is_heap(code: float, count: int, others: pd.Series, largest: float) -> bool
     return bool(count >= _HEAP * near.max(initial=1))
 
 
-def _negative_codes(values: Floats) -> list[float]:
+def _negative_codes(values: Array) -> list[float]:
     """Where nothing else is negative. -1 beside 0 or 1 is a contrast, and a score may run from -9 to 9."""
     negative = values[values < 0]
     if not 0 < negative.size < values.size or not np.isin(negative[:100], _NEGATIVE_CODES).all():
@@ -104,7 +101,7 @@ def _negative_codes(values: Floats) -> list[float]:
     return codes.tolist() if is_apart and np.isin(codes, _NEGATIVE_CODES).all() else []
 
 
-def _lone_nine(values: Floats) -> list[float]:
+def _lone_nine(values: Array) -> list[float]:
     """A registry's 9 beside a few codes such as 1, 2 and 3."""
     if values.max(initial=0) != 9 or np.count_nonzero(values == 9) < 2:
         return []
@@ -113,7 +110,7 @@ def _lone_nine(values: Floats) -> list[float]:
     return [9.0] if is_coded else []
 
 
-def _wild(values: Floats) -> Floats:
+def _wild(values: Array) -> Array:
     """The few values at either end that a wide gap parts from the rest."""
     few = max(1, int(_WILD_SHARE * values.size))
     if values.size <= 2 * few + _FEWEST_OTHERS:
@@ -124,7 +121,7 @@ def _wild(values: Floats) -> Floats:
     return np.unique(np.concatenate([low, high]))
 
 
-def _past_gap(ordered: Floats, few: int) -> Floats:
+def _past_gap(ordered: Array, few: int) -> Array:
     """Those of the last `few` that lie past a wide gap. In skewed values it must be wide on the log scale too."""
     below, above = ordered[-few - 1 : -1], ordered[-few:]
     for index in np.flatnonzero(above - below > _WILD_GAP * (below - ordered[0])):

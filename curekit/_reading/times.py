@@ -6,28 +6,30 @@ from functools import cached_property, reduce
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
+from curekit._contract.arrays import Array
 from curekit._errors import InputError
 from curekit._reading.column import Column, Mask
 from curekit._reading.dates import Dates, date_readings, holds_dates, read_dates
+from curekit._reading.events import Statuses
+from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import REMEDY, NumberReader, is_number
 from curekit._reading.options import DAYS_PER_UNIT, DataOptions
-from curekit._reading.suspects import warn_of_codes
+from curekit._reading.suspects import refuse_codes
 
-Floats = NDArray[np.float64]
+# Up to this number, a time that all censored subjects share is taken as the end of the study, whatever its digits.
+_LONGEST_STUDY = 998
 
 
 @attrs.frozen(eq=False)
 class Times:
-    """`time` and `entry` (rows,), the rows in which each of their columns is empty, and the unit if known."""
+    """`time` and `entry` are (rows,), and NaN where they are missing. `unit` is None if it is not known."""
 
-    time: Floats
-    entry: Floats | None
-    empty: dict[str, Mask]
+    time: Array
+    entry: Array | None
     unit: str | None
-    lower: Floats | None = None
-    """Of intervals, whose upper end is `time`."""
+    lower: Array | None = None
+    """The lower ends of intervals, whose upper ends are `time`."""
 
 
 @attrs.frozen(slots=False)
@@ -45,13 +47,30 @@ class TimeReader:
     def exit_name(self) -> str:
         return ",".join(column.name for column in self.exits)
 
-    def read(self) -> Times:
-        """The checked times."""
-        return self._from_dates() if "start" in self.roles else self._from_durations()
+    def read(self, statuses: Statuses | None) -> tuple[Times, Statuses]:
+        """The checked times, and the statuses that go with them. Only intervals can do without a status column."""
+        assert statuses is not None
+        each = map(self.times_in, self._exits_in_turn())
+        time = reduce(lambda time, later: np.where(np.isnan(time), later, time), each)
+        return Times(time, self._entry(), self._unit()), statuses
 
-    def times_in(self, column: Column) -> Floats:
-        """Of a column that is like the exits: dates with --start, and durations without."""
-        return self._since(self._start, column) if "start" in self.roles else self._durations(column)
+    def times_in(self, column: Column, remedy: str = REMEDY) -> Array:
+        """The times of a column that is like the exits: dates with --start, and durations without."""
+        return self._since_start(column) if "start" in self.roles else self._durations(column, remedy)
+
+    def dates_in(self, column: Column) -> Dates:
+        return read_dates(column, self.options.date_order_of(column.name), self.serial_origin, self.warnings)
+
+    def refuse_codes(self, times: Times, event: Mask, kept: Mask, rule: MissingRule) -> None:
+        """Refuse a number among the times of the `kept` rows that looks like a code."""
+        censored = times.time[kept & ~event]
+        if censored.size > 1 and censored.min() == censored.max() <= _LONGEST_STUDY:
+            kept = kept & (times.time != censored[0])
+        read = [(column, times.time) for column in self._exits_in_turn()]
+        read += [] if times.entry is None else [(self.roles["entry"], times.entry)]
+        for column, values in read:
+            if self._holds_numbers(column):
+                refuse_codes(attrs.evolve(column, used=kept & column.used & ~column.empty), values, rule)
 
     def never_at_risk(self, times: Times, event: Mask, exit_slack: float) -> Mask:
         """The rows that are censored as they enter, and so add nothing. Any other entry must come before its exit."""
@@ -62,13 +81,10 @@ class TimeReader:
         # An event at time 0 is later moved off it.
         late = (times.entry > latest) | (tied & event & (latest > 0))
         rounded = ", or give --resolution if times are rounded" if times.lower is None else ""
+        remedy = f"Entry must come before exit. Correct the row{rounded}."
         for exits in self._exits_in_turn():
             refuse_pair(
-                self.roles["entry"],
-                exits,
-                late & exits.used & ~exits.empty,
-                "is at or after the exit,",
-                f"Entry must come before exit. Correct the row{rounded}.",
+                self.roles["entry"], exits, late & exits.used & ~exits.empty, "is at or after the exit,", remedy
             )
         return tied & ~event
 
@@ -80,11 +96,18 @@ class TimeReader:
             column = attrs.evolve(other, used=column.used & column.empty)
             yield column
 
-    def _first_filled(self) -> Floats:
-        each = map(self.times_in, self._exits_in_turn())
-        return reduce(lambda time, later: np.where(np.isnan(time), later, time), each)
+    def _holds_numbers(self, column: Column) -> bool:
+        return "start" not in self.roles and not _holds_timedeltas(column)
 
-    def _from_durations(self) -> Times:
+    def _entry(self) -> Array | None:
+        if (entries := self.roles.get("entry")) is None:
+            return None
+        is_dated = "start" in self.roles and holds_dates(entries, self.serial_origin)
+        return self._since_start(entries) if is_dated else self._durations(entries, REMEDY)
+
+    def _unit(self) -> str | None:
+        if "start" in self.roles:
+            return self.options.date_unit
         columns = [*self.exits, *filter(None, [self.roles.get("entry")])]
         first, *others = [column for column in columns if not column.empty.all()] or columns
         for other in others:
@@ -93,47 +116,28 @@ class TimeReader:
                     f"Only one of the columns '{first.name}' and '{other.name}' holds durations with a "
                     "unit, so they cannot be compared. Give both as durations, or both as numbers."
                 )
-        time = self._first_filled()
-        empty = {self.exit_name: np.isnan(time)}
-        entry = None
-        if (entries := self.roles.get("entry")) is not None:
-            entry = self._durations(entries)
-            empty[entries.name] = np.isnan(entry)
-        return Times(time, entry, empty, self.options.date_unit if _holds_timedeltas(first) else self.options.unit)
-
-    def _from_dates(self) -> Times:
-        start, time = self._start, self._first_filled()
-        empty = {self.roles["start"].name: np.isnan(start.seconds), self.exit_name: np.isnan(time)}
-        entry = None
-        if (entries := self.roles.get("entry")) is not None:
-            is_dated = holds_dates(entries, self.serial_origin)
-            entry = self._since(start, entries) if is_dated else self._durations(entries)
-            empty[entries.name] = np.isnan(entry)
-        return Times(time, entry, empty, self.options.date_unit)
+        return self.options.date_unit if _holds_timedeltas(first) else self.options.unit
 
     @cached_property
     def _start(self) -> Dates:
         return self.dates_in(self.roles["start"])
 
-    def dates_in(self, column: Column) -> Dates:
-        return read_dates(column, self.options.date_order_of(column.name), self.serial_origin, self.warnings)
-
-    def _since(self, start: Dates, column: Column) -> Floats:
+    def _since_start(self, column: Column) -> Array:
+        start = self._start  # its faults are named first
         days = self.dates_in(column).days_since(start)
         refuse_pair(column, self.roles["start"], days < 0, "gives a negative time: it is before", REMEDY)
         return days / DAYS_PER_UNIT[self.options.date_unit]
 
-    def _durations(self, column: Column) -> Floats:
+    def _durations(self, column: Column, remedy: str) -> Array:
         if _holds_timedeltas(column):
-            days = (cell / np.timedelta64(1, "D") for cell in _as_timedelta64(column))
+            days = np.array(column.cells, dtype="timedelta64[us]") / np.timedelta64(1, "D")
             values = column.spread(days, np.nan, float) / DAYS_PER_UNIT[self.options.date_unit]
         else:
             if column.values.dtype.kind in "OM" and any(map(_is_date, column.cells[:1])):
-                remedy = "Dates need --start and --end." if self.options.lower is None else "Dates need --start."
-                column.refuse(column.codes == 0, "is a date, not a duration", remedy)
-            values = self.numbers.read(column)
-            warn_of_codes(column, values, self.warnings)
-        column.refuse(values < 0, "is a negative time", REMEDY)
+                needed = "--start and --end" if self.options.lower is None else "--start"
+                column.refuse(column.codes == 0, "is a date, not a duration", f"Dates need {needed}.")
+            values = self.numbers.read(column, remedy)
+        column.refuse(values < 0, "is a negative time", remedy)
         return values + 0.0  # -0.0 becomes 0.0
 
 
@@ -141,10 +145,6 @@ def _holds_timedeltas(column: Column) -> bool:
     if column.values.dtype.kind != "O":
         return column.values.dtype.kind == "m"
     return bool(column.cells) and all(isinstance(cell, dt.timedelta | np.timedelta64) for cell in column.cells)
-
-
-def _as_timedelta64(column: Column) -> NDArray[np.timedelta64]:
-    return np.array(column.cells, dtype="timedelta64[us]")
 
 
 def _is_date(cell: object) -> bool:

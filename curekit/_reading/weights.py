@@ -1,5 +1,7 @@
 """--weights: counts of like subjects, or sampling weights."""
 
+import re
+
 import attrs
 import numpy as np
 
@@ -7,10 +9,13 @@ from curekit._contract.arrays import Array
 from curekit._errors import InputError
 from curekit._limits import MAX_ROWS
 from curekit._reading.column import Column, Mask
+from curekit._reading.labels import name_words
 from curekit._reading.numbers import NumberReader
 
 # A count that a spreadsheet worked out from a share is whole only to this.
 _WHOLE = 1e-9
+_SAYS_COUNT = re.compile(r"\b(n|no|num|number|nobs|c(ou)?nts?|f|freq\w*|fw(t|eights?)?|cases|patients|subjects)\b")
+_SAYS_SAMPLING = re.compile(r"survey|sampl|\bpop|\bip\w*w\b")
 
 
 def read_weights(column: Column, numbers: NumberReader) -> Array:
@@ -21,11 +26,18 @@ def read_weights(column: Column, numbers: NumberReader) -> Array:
 
 
 def settle_weights(column: Column, weight: Array, kept: Mask, kind: str | None) -> tuple[Array, str]:
-    """The weights and their kind. Unless it is given, the `kept` rows decide it."""
+    """The weights and their kind. Unless it is given, the `kept` rows and the column's name decide it."""
     whole = np.rint(weight)
     is_part = kept & (np.abs(weight - whole) > _WHOLE * whole)
     if kind == "sampling" or (kind is None and is_part.any()):
         return weight, "sampling"
+    words = name_words(column)
+    if kind is None and (whole[kept] > 1).any() and (not _SAYS_COUNT.search(words) or _SAYS_SAMPLING.search(words)):
+        raise InputError(
+            f"The weights in column '{column.name}' are whole numbers, so they could be of either kind. If a row "
+            "stands for that many subjects who were all observed, give --weight-kind frequency. If they are a "
+            "survey's or inverse-probability weights, give --weight-kind sampling."
+        )
     attrs.evolve(column, used=kept).refuse(
         is_part, "is not a whole number of subjects", "Correct it, or give --weight-kind sampling."
     )

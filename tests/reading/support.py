@@ -1,5 +1,8 @@
 """Shared by the tests of the input stage."""
 
+import re
+import shlex
+
 import pandas as pd
 import pytest
 
@@ -38,6 +41,25 @@ def refusal(data, covariates=(), **options):
     with pytest.raises(InputError) as caught:
         read(data, covariates, **options)
     return str(caught.value)
+
+
+def follow(data, condition, covariates=(), **options):
+    """Read again with the options that the refusal advises in its sentence with the words `condition`."""
+    (sentence,) = (
+        each for each in re.split(r"\.(?: (?=[A-Z])|$)", refusal(data, covariates, **options)) if condition in each
+    )
+    for flag, word in re.findall(
+        r'--([a-z-]+) ("[^"]*"|\S*[^\s,])', sentence[re.search("give |add |as in ", sentence).end() :]
+    ):
+        name, (value,) = flag.replace("-", "_"), shlex.split(word)
+        is_repeatable = name in ("event_value", "censored", "missing", "not_missing", "where")
+        options[name] = [*([options[name]] if name in options else []), value] if is_repeatable else value
+    return read(data, covariates, **options)
+
+
+def events(dataset):
+    (group,) = dataset.groups
+    return group.event.tolist()
 
 
 def frame(**columns):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.reading.support import frame, only, read, refusal
+from tests.reading.support import follow, frame, only, read, refusal
 
 
 @pytest.mark.parametrize("causes", ["2,1", " 2, 1", [2, 1], np.array([2.0, 1.0]), ["2,1"]])
@@ -40,15 +40,26 @@ def test_a_value_in_rows_that_are_left_out_is_no_second_code():
     assert only(table, causes=1, where="site=a").event.size == only(table, causes=1, missing="event=9").event.size == 2
 
 
-def test_a_reading_against_custom_gets_a_warning():
-    assert "'0' is read as a cause" in read(frame(event=[0, 1, 2]), causes="0,1").warnings[0]
-    assert "'dead' is read as censored" in read(frame(event=["dead", "relapse"]), causes="relapse").warnings[0]
+@pytest.mark.parametrize(
+    ("status", "causes", "expected"),
+    [([1, 2, 3, 4], "3,4", [0, 0, 1, 2]), (["cancer", None, "heart"], "cancer,heart", [1, 0, 2])],
+)
+def test_several_values_or_an_empty_cell_may_mean_censored(status, causes, expected):
+    assert follow(frame(event=status), "censor", causes=causes).groups[0].columns["cause"].tolist() == expected
+
+
+def test_a_reading_against_custom_must_be_confirmed():
+    assert "usually means that there was no event" in refusal(frame(event=[0, 1, 2]), causes="0,1")
+    assert only(frame(event=[0, 1, 2]), causes="0,1", censored=2).columns["cause"].tolist() == [1, 2, 0]
+    assert "also holds 'dead'" in refusal(frame(event=["dead", "relapse"]), causes="relapse")
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({}, "row 4 (index '3'): '3' is neither a cause ('1', '2') nor the one code for censoring, '0'"),
+        ({}, "also holds '3', whose meaning is not clear"),
+        ({"censored": 0}, "also holds '3'"),
+        ({"censored": "0,1,3"}, "both in --censored and as an event"),
         ({"causes": "1,2,3,4"}, "--causes asks for '4', but no row"),
         ({"causes": "1,2,3", "where": "time<4"}, "'3' of column 'event' occurs only in rows that are left out"),
         ({"causes": "1,2,1"}, "'1' more than once"),

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reading.support import frame, only, read, refusal
+from tests.reading.support import follow, frame, only, read, refusal
 
 
 def test_numbers_come_back_under_the_spelling_asked_for():
@@ -49,5 +49,7 @@ def test_unknown_covariate():
     assert "no column 'aeg' for a formula. Did you mean 'age'" in refusal(frame(age=[1]), ["aeg"])
 
 
-def test_leading_zeros_suggest_a_factor():
-    assert "C(centre)" in read(frame(centre=["01", "12"]), ["centre"]).warnings[0]
+def test_leading_zeros_may_be_codes_or_numbers():
+    table = frame(centre=["01", "12", "03"])
+    assert "C(centre)" in refusal(table, ["centre"])
+    assert follow(table, "slope", ["centre"]).groups[0].covariates["centre"].tolist() == [1, 12, 3]

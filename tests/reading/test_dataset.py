@@ -142,10 +142,9 @@ def test_where_that_matches_nothing_lists_the_values():
     assert "No row meets all" in refusal(TABLE, where=["arm=None", "dose=1"])
 
 
-def test_where_tells_of_other_spellings():
-    dataset = read(frame(gene=["Mm", "mm", "MM"]), where="gene=Mm")
-    assert dataset.groups[0].time.tolist() == [1]
-    assert "leaves out 2 rows" in dataset.warnings[0]
+def test_where_ignores_letter_case_except_in_genotypes():
+    assert only(frame(arm=["Drug", "drug", "Placebo", "DRUG"]), where="arm=Drug").time.tolist() == [1, 2, 4]
+    assert only(frame(gene=["Mm", "mm", "MM"]), where="gene=Mm").time.tolist() == [1]
 
 
 @pytest.mark.parametrize(
@@ -167,8 +166,10 @@ def test_group_labels(values, labels):
     assert [group.label for group in read(frame(g=values), by="g").groups] == labels
 
 
-def test_groups_that_differ_in_case_get_a_warning():
-    assert "only in letter case" in read(frame(g=["male", "Male"]), by="g").warnings[0]
+def test_labels_that_differ_only_in_case_are_one():
+    table = frame(g=["male", "Male", "female", "male"])
+    assert contents(read(table, by="g")) == {"female": ([3], [True]), "male": ([1, 2, 4], [True] * 3)}
+    assert only(table, ["g"]).covariates["g"].tolist() == ["male", "male", "female", "male"]
 
 
 def test_by_on_an_identifier():

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.reading.support import frame, only, read, refusal
+from tests.reading.support import events, follow, frame, only, read, refusal
 
 
 @pytest.mark.parametrize(
@@ -48,25 +48,43 @@ def test_an_event_value_that_occurs_nowhere(value):
     assert "asks for '3'" in refusal(frame(event=[1, 2]), event_value=value)
 
 
-def test_empty_status_is_left_out_and_not_censored():
+def test_an_empty_status_beside_one_for_censoring_is_left_out():
     dataset = read(frame(event=["Relapse", "None", "NULL", ""]), event_value="relapse")
-    assert dataset.groups[0].event.tolist() == [True, False]
+    assert events(dataset) == [True, False]
     assert dataset.left_out == {"missing value in 'event'": 2}
 
 
 @pytest.mark.parametrize(
-    ("codes", "value"),
+    ("codes", "value", "others"),
     [
-        ([1, 0, 9], 1),
-        (["a", "a", "-"], "a"),
-        (["a", "b", "Not applicable"], "a"),
-        ([2, 1, "x"], 2),
-        (["dead", "alive", "dead."], "dead"),
+        ([1, 0, 9], 1, [True, False]),
+        ([1, 1, None], None, [True, True]),
+        (["a", "a", "-"], "a", [True, True]),
+        (["a", "b", "Not applicable"], "a", [True, False]),
+        (["a", "b", "NA"], "a", [True, False]),
+        ([2, 1, "x"], 2, [True, False]),
+        (["dead", "alive", "dead."], "dead", [True, False]),
     ],
 )
-def test_doubtful_censoring_gets_a_warning(codes, value):
-    (warning,) = read(frame(event=codes), event_value=value).warnings
-    assert f"hold '{codes[2]}' count as censored" in warning
+def test_a_doubtful_status_is_refused_and_each_way_out_works(codes, value, others):
+    table = frame(event=codes)
+    assert events(follow(table, "--censored", event_value=value)) == [*others, False]
+    assert events(follow(table, "unknown", event_value=value)) == others
+
+
+@pytest.mark.parametrize("slip", ["Dead.", "Daed", "Died", "dead of disease"])
+def test_another_spelling_of_the_event(slip):
+    assert events(follow(frame(event=["Dead", "Alive", slip]), "is an event", event_value="Dead")) == [
+        True,
+        False,
+        True,
+    ]
+
+
+@pytest.mark.parametrize("censored", ["1,2", [1, 2], ["1", "2.0"]])
+def test_censored_alone_makes_events_of_the_rest(censored):
+    assert events(read(frame(event=[1, 2, 3, 4]), censored=censored)) == [False, False, True, True]
+    assert "also holds '99'" in refusal(frame(event=[1, 2, 3, 99]), censored=censored)
 
 
 @pytest.mark.parametrize(
@@ -87,12 +105,13 @@ def test_a_known_status_is_censoring(known):
 
 
 @pytest.mark.parametrize("name", ["CNSR", "OS_CNSR", "pfscnsr", "isCensored", "os.cens", "Censoring flag", "is alive"])
-def test_a_column_named_for_censoring_gets_a_warning(name):
-    assert "suggests the opposite" in read(frame(**{name: [0, 1]}), event=name).warnings[0]
-    assert not read(frame(**{name: [0, 1]}), event=name, event_value=0).warnings
+def test_a_column_named_for_censoring_needs_its_event_named(name):
+    table = frame(**{name: [0, 1]})
+    assert events(follow(table, "means censored", event=name)) == [True, False]
+    assert events(follow(table, "it means the event", event=name)) == [False, True]
     assert not read(frame(**{name: ["censored", "event"]}), event=name).warnings
 
 
 @pytest.mark.parametrize("name", ["uncensored", "not_censored", "census_death", "dead_or_alive"])
-def test_a_name_that_only_resembles_one_gets_none(name):
+def test_a_name_that_only_resembles_one_is_read(name):
     assert not read(frame(**{name: [0, 1]}), event=name).warnings

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import curekit
-from tests.reading.support import only, read, refusal, write
+from tests.reading.support import events, follow, only, read, refusal, write
 
 ENDS = {"lower": "a", "upper": "b"}
 SEEN = ([3, 3, 6, 4, 9], [True, True, True, True, False], [0, 0, 3, 4, 9])
@@ -45,18 +45,38 @@ def test_a_row_with_no_end_or_no_start_is_missing():
     assert read(dated, start="s", **ENDS).left_out == {"missing value in 's'": 1}
 
 
-@pytest.mark.parametrize(("cell", "options"), [("unknown", {}), (9999, {"missing": 9999})])
-def test_an_unusual_mark_is_censored_with_a_warning(cell, options):
-    dataset = read(ends([1, 2], [2, cell]), **ENDS, **options)
-    assert dataset.groups[0].event.tolist() == [True, False]
-    assert f"'{cell}' counts as empty, so those rows are right-censored" in dataset.warnings[0]
+@pytest.mark.parametrize("mark", ["unknown", 9999, 1e6])
+def test_a_mark_or_a_large_number_may_be_an_open_end(mark):
+    table = ends([1, 2, 3], [2, mark, mark])
+    assert seen(follow(table, "--missing", **ENDS).groups[0]) == ([2, 2, 3], [True, False, False], [1, 2, 3])
+
+
+def test_rows_with_an_unknown_end_can_be_left_out():
+    assert events(follow(ends([1, 2, 3], [2, "unknown", None]), "leave", **ENDS)) == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "status"),
+    [
+        ([0, 0, 3, 4, 9], [3, 3, 6, 4, 9], [1, 1, 1, 1, 0]),
+        ([0, 0, 3, 4, None], [3, 3, 6, 4, 9], [1, 1, 1, 1, 0]),
+        ([3, 3, 3, 4, 9], [3, None, 6, None, None], [2, 2, 3, 1, 0]),
+    ],
+    ids=["equal ends", "no lower end", "as in R's Surv"],
+)
+def test_a_status_beside_intervals(a, b, status):
+    assert seen(only(ends(a, b, status=status), event="status", censored=0, **ENDS)) == SEEN
+
+
+def test_a_status_that_is_not_named_is_noticed():
+    assert "give --event status" in refusal(ends([0, 9], [3, 9], status=[1, 0]), **ENDS)
 
 
 def test_an_interval_starts_no_earlier_than_entry():
     dataset = read(ends([0, 1, 3, 2], [5, 5, 5, None], e=2), entry="e", **ENDS)
     assert seen(dataset.groups[0]) == ([5] * 3, [True] * 3, [2, 2, 3])
     assert dataset.left_out == {"censored at entry": 1}
-    assert "before the entry in 1 row, first in row 2" in dataset.warnings[0]
+    assert "before the entry in 1 row" in dataset.warnings[0]
 
 
 def test_id_does_not_close_an_open_end():
@@ -70,7 +90,7 @@ def test_id_does_not_close_an_open_end():
 def test_visits(visits):
     dataset = read(ends([0, 3, 4, 7], [3, 12, 4, None]), visits=visits, **ENDS)
     assert dataset.options.record()["visits"] == [3, 6, 12] and not dataset.warnings
-    assert "in 1 row, first in row 2" in read(ends([0, 3], [3, 5]), visits=visits, **ENDS).warnings[0]
+    assert "does not run from one of --visits" in refusal(ends([0, 3], [3, 5]), visits=visits, **ENDS)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +106,7 @@ def test_visits(visits):
         (None, {"upper": None}, "--lower needs --upper"),
         (None, {"lower": None, "upper": None, "visits": 1}, "--visits needs --lower"),
         (None, {"time": "time"}, "--lower cannot be combined with --time"),
-        (None, {"event": "event"}, "with --event"),
+        (ends([1], [None], s="dead"), {"event": "s"}, "is an event with no upper end"),
         (None, {"start": "s", "end": "e"}, "with --end"),
         (None, {"background_hazard": "h"}, "--background-hazard cannot be combined with --lower"),
         (None, {"visits": "3,3"}, "3 after 3"),

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tests.reading.support import contents, frame, only, read, refusal, write
+from tests.reading.support import contents, follow, frame, only, read, refusal, write
 
 MARKS = ["NA", ".", "[Not Available]", "[Not Applicable]", "[Unknown]", "'--", "UNK", "Blank(s)", "\\N"]
 WORDS = ["Unknown", "unk", "not reported", "NULL", "NASK", "?", "--", ".a", "#VALUE!", "n.a."]
@@ -28,11 +28,17 @@ def test_a_spelling_is_missing_among_dates(spelling):
 
 @pytest.mark.parametrize("spelling", MARKS)
 def test_a_mark_is_missing_among_labels_unless_it_is_kept(spelling):
-    table = frame(g=["EU", spelling])
-    assert list(contents(read(table, by="g"))) == ["EU"]
-    assert "--not-missing" in read(table, ["g"]).warnings[0]
-    assert only(table, ["g"], not_missing=spelling).covariates["g"].tolist() == ["EU", spelling]
+    table = frame(g=["West", spelling])
+    assert list(contents(read(table, by="g"))) == ["West"]
+    assert only(table, ["g"], not_missing=spelling).covariates["g"].tolist() == ["West", spelling]
     assert only(table, where={"g": spelling}, by="g").label == spelling
+
+
+@pytest.mark.parametrize("other", ["Europe", "EU", "ZA"])
+def test_na_may_be_a_region(other):
+    table = frame(g=[other, "NA"])
+    assert set(contents(follow(table, "If it is one", by="g"))) == {other, "NA"}
+    assert set(contents(follow(table, "means missing", by="g"))) == {other}
 
 
 @pytest.mark.parametrize("spelling", WORDS)
@@ -55,32 +61,33 @@ def test_a_mostly_missing_number_is_never_a_factor():
     assert only(unheard_of, ["age"], missing="Ignorado").covariates["age"].tolist() == list(range(50, 60))
 
 
-def test_numbers_with_a_unit_get_a_warning():
-    assert "looks like a measurement" in read(frame(x=[f"{age} years" for age in range(40, 60)]), ["x"]).warnings[0]
+def test_numbers_with_a_unit_are_refused():
+    assert "look like measurements" in refusal(frame(x=[f"{age} years" for age in range(40, 60)]), ["x"])
 
 
 @pytest.mark.parametrize(
     ("missing", "times"),
     [
-        (99, [1, 4]),
-        ("age=99", [1, 99, 4]),
-        ({"AGE": [99.0, 40]}, [99, 4]),
-        ("40,99", [4]),
-        (["time=1", "time=4"], [2, 99]),
+        (66, [1, 4]),
+        ("age=66", [1, 66, 4]),
+        ({"AGE": [66.0, 40]}, [66, 4]),
+        ("40,66", [4]),
+        (["time=1", "time=4"], [2, 66]),
     ],
 )
 @pytest.mark.parametrize("kind", [int, float, str])
 def test_declared_values(missing, times, kind):
-    table = frame(time=[1, 2, 99, 4], age=[40, 99, 50, 60]).astype(kind)
+    table = frame(time=[1, 2, 66, 4], age=[40, 66, 50, 60]).astype(kind)
     assert only(table, ["age"], missing=missing).time.tolist() == times
 
 
 def test_declared_values_that_may_not_be_what_was_meant():
-    table = frame(time=[1, 2, 99], age=[40, 99, 50])
-    assert "each of the columns 'age', 'time'" in read(table, ["age"], missing=99).warnings[0]
+    table = frame(time=[1, 2, 99, 120], age=[40, 99, 50, 70])
+    assert "an ordinary number in one of them" in refusal(table, ["age"], missing=99)
+    assert "as in --missing age=99." in refusal(table, ["age"], missing=99)
     assert "no effect" in read(table, ["age"], missing="aeg=99").warnings[0]
     assert "both name" in refusal(table, missing=9, not_missing=9)
-    assert only(table, ["age"], missing=99, not_missing="time=99").time.tolist() == [1, 99]
+    assert only(table, ["age"], missing=99, not_missing="time=99").time.tolist() == [1, 99, 120]
 
 
 def test_a_declared_date_and_a_decimal_comma(tmp_path):
@@ -91,26 +98,29 @@ def test_a_declared_date_and_a_decimal_comma(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("values", "codes"),
+    ("real", "suspect"),
     [
-        ([*AGES, 999], "'999'"),
-        ([*AGES, 998, 999, 999], "'998', '999'"),
-        ([*AGES, *[99] * 6], "'99'"),
-        ([*AGES, -99], "'-99'"),
-        ([*AGES, -1], "'-1'"),
-        ([0, 1, 0, 1, 9, 9], "'9'"),
-        ([*range(100, 3000, 7), *[999] * 9], "'999'"),
+        (AGES, [999]),
+        (AGES, [998, 999, 999]),
+        (AGES, [99] * 6),
+        (AGES, [-99]),
+        (AGES, [-1]),
+        ([0, 1, 0, 1], [9, 9]),
+        ([*range(100, 3000, 7)], [999] * 9),
+        (AGES, [630]),
+        (AGES, [54321]),
+        (AGES, [-450]),
     ],
 )
-def test_a_code_gets_a_warning(values, codes):
-    (warning,) = read(frame(time=[1] * len(values), x=values), ["x"]).warnings
-    assert f"holds {codes} in" in warning and "--missing" in warning
+def test_a_code_or_a_wild_value_is_refused_and_each_way_out_works(real, suspect):
+    table = frame(x=real + suspect).assign(time=1)
+    assert follow(table, "no real value", ["x"]).groups[0].covariates["x"].tolist() == real
+    assert follow(table, "If it is real", ["x"]).groups[0].covariates["x"].tolist() == real + suspect
 
 
-@pytest.mark.parametrize("wild", [630, 54321, -450])
-def test_a_wild_value_gets_a_warning(wild):
-    (warning,) = read(frame(x=[*AGES, wild]), ["x"]).warnings
-    assert f"'{wild}', first in row 41" in warning and "from 40 to 79" in warning
+def test_a_code_among_times():
+    assert follow(frame(time=[*AGES, 9999]), "no real value").groups[0].time.tolist() == AGES
+    assert only(frame(time=[5, 8, 99, 99], event=[1, 1, 0, 0])).time.size == 4, "the end of a study"
 
 
 @pytest.mark.parametrize(
@@ -127,13 +137,14 @@ def test_a_wild_value_gets_a_warning(wild):
     ],
     ids=["old", "contrast", "score", "up to 999", "doses", "rare", "capped", "skewed"],
 )
-def test_honest_numbers_get_none(values):
+def test_honest_numbers_are_read(values):
     assert not read(frame(time=[1] * len(values), x=values), ["x"]).warnings
 
 
-def test_rows_that_are_left_out_are_said_to_share_a_status():
+def test_gaps_that_depend_on_the_status_are_refused():
     table = frame(time=[1, 2, None, None, None], event=["dead", "alive", "alive", "alive", "dead"])
     assert len(read(table).warnings) == 1
-    assert "All 2 rows left out for a missing value in 'time' share one status" in read(table[:4]).warnings[1]
-    assert "the last 2 that are censored" in read(table.drop(1)).warnings[1]
-    assert "No row is censored" in read(frame(event=[1, 1, None])).warnings[1]
+    assert "missing in 2 of the 2 rows that are censored" in refusal(table.drop(1))
+    assert follow(table.drop(1), "all the same").groups[0].time.tolist() == [1]
+    most = frame(event=[1] * 50 + [0] * 50, x=[1.0, 2.0] * 35 + [None] * 30)
+    assert "missing in 30 of the 50 rows that are censored" in refusal(most, ["x"])

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.reading.dbase_files import write_dbase
-from tests.reading.support import contents, frame, only, read, refusal, write
+from tests.reading.support import contents, follow, frame, only, read, refusal, write
 from tests.reading.test_formats import save
 
 ENDPOINTS = pd.DataFrame(
@@ -25,20 +25,22 @@ FIELDS = [(name, "C", 4, 0) for name in ENDPOINTS]
 def test_a_repeated_identifier_is_noticed_among_the_rows_that_are_analysed_together(tmp_path, kind):
     path = write_dbase(tmp_path / "a.dbf", FIELDS, ENDPOINTS.to_numpy()) if kind == "dbf" else None
     path = path or (write(tmp_path, ENDPOINTS.to_csv()) if kind == "csv" else save(tmp_path, kind, ENDPOINTS))
-    (warning,) = read(path).warnings
-    assert "'USUBJID' repeats: 6 rows have 3" in warning and "--where PARAMCD=OS" in warning
+    assert "'USUBJID' repeats: 6 rows have 3" in refusal(path)
+    assert follow(path, "choose one").groups[0].time.tolist() == [5, 6, 7]
     assert not read(path, where="PARAMCD=OS").warnings
     assert not read(path, by="PARAMCD").warnings
 
 
 @pytest.mark.parametrize("title", ["Patient ID", "cases.submitter_id", "record_id", "bcr_patient_barcode", "ID"])
 def test_titles_of_identifiers(title):
-    assert f"'{title}' repeats" in read(frame(**{title: [1, 2, 3, 3]})).warnings[0]
+    table = frame(**{title: [1, 2, 3, 3], "time": [1, 2, 3, 3]})
+    assert follow(table, "copies").groups[0].time.tolist() == [1, 2, 3]
+    assert follow(table, "of its own").groups[0].time.tolist() == [1, 2, 3, 3]
 
 
 def test_the_first_column_of_redcap_is_its_identifier():
     table = pd.DataFrame({"nr": [1, 2, 3] * 2, "redcap_event_name": list("aaabbb"), "time": 1, "event": 1})
-    assert "'redcap_event_name' tells" in read(table).warnings[0]
+    assert "--where redcap_event_name=a" in refusal(table)
 
 
 @pytest.mark.parametrize(
@@ -52,7 +54,7 @@ def test_what_is_no_repeated_identifier(columns):
 def test_rows_that_agree_count_once():
     table = frame(id=["1", "01", "1", "999", None], time=["5", "6", "5.0", "7", "8"], note=list("abcde"))
     dataset = read(table, id="id", missing=999)
-    assert dataset.groups[0].time.tolist() == [5, 6, 7]
+    assert sorted(dataset.groups[0].time) == [5, 6, 7]
     assert dataset.left_out == {"repeating a subject": 1, "missing value in 'id'": 1}
     assert dataset.status["event"] == {"1": 3}
 
@@ -62,6 +64,32 @@ def test_rows_that_disagree_are_refused(name, cells):
     table = frame(**{"id": [7, 7], "time": 5, "x": "a", "into": 0, name: cells})
     message = refusal(table, ["x"], id="id", entry="into")
     assert f"Subject '7' of column 'id' has rows that disagree in '{name}': row 1" in message
+
+
+PIECES = frame(id=[1, 2, 1, 3, 1], into=[2, 0, 0.5, 1, 4], time=[4, 3, 2, 6, 7], event=[0, 1, 0, 0, 1], x=5)
+
+
+def test_start_stop_rows_are_joined():
+    dataset = follow(PIECES, "start–stop", ["x"], entry="into")
+    assert contents(dataset) == {None: ([3, 6, 7], [True, False, True])}
+    assert dataset.groups[0].columns["entry"].tolist() == [0, 1, 0.5]
+    assert dataset.left_out == {"joined to the subject's next row": 2}
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"into": [2, 0, 0.5, 1, 5]}, "each must start where the one before it stops"),
+        ({"event": [1, 1, 0, 0, 1]}, "go on after an event"),
+        ({"x": [5, 5, 5, 5, 6]}, "needs the value at time 0"),
+    ],
+)
+def test_start_stop_rows_that_are_not_one_follow_up(change, words):
+    assert words in refusal(PIECES.assign(**change), ["x"], entry="into", id="id")
+
+
+def test_a_kaplan_meier_table_is_refused():
+    assert "Kaplan–Meier table" in refusal(frame(**{"n.risk": [40, 33, 20, 9], "n.event": 1}), event="n.event")
 
 
 def test_a_subject_counts_once_in_each_group():

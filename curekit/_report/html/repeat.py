@@ -139,6 +139,7 @@ def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
     where = options.get("where", {})
     comparisons, where = (where, {}) if isinstance(where, list) else ([], where)  # a list is in the flag's own form
     cells = [*options.get("event_value", ()), *(value for values in where.values() for value in values)]
+    cells += options.get("censored", ())
     if any(not text or text != text.strip() or "," in text for text in [*cells, *where]):
         return None
     if any("=" in column or column[-1] in "<>!" for column in where) or isinstance(options.get("sheet"), int):
