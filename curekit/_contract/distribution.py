@@ -128,7 +128,10 @@ class Distribution(ABC):
         return type(self)(**{**self.settings, **settings}) if settings else self
 
     def choose_settings(self, event_times: Array, /) -> Mapping[str, Any]:
-        """The settings to take from the observed sample. They stay fixed across its replicates."""
+        """The settings to take from the observed sample. They stay fixed across its replicates.
+
+        With sampling weights, `event_times` are evenly spaced weighted quantiles of the event times.
+        """
         return {}
 
     def rescale_settings(self, factor: float, /) -> Mapping[str, Any]:

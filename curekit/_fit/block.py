@@ -14,7 +14,7 @@ from curekit._fit.boundary import on_boundary, settle
 from curekit._fit.newton import Effort, End, Search, variances
 from curekit._fit.observed import BOUNDARY, Fit, observed_batch
 from curekit._fit.problem import Problem
-from curekit._fit.search import HIGHER, Ladder, accept_steps, confirm, failure_reason, maximise
+from curekit._fit.search import HIGHER, Ladder, accept_steps, confirm, failure_reason, maximise, merit
 from curekit._fit.starts import own_starts, scattered_starts
 from curekit._model.likelihood import Likelihood
 
@@ -157,17 +157,17 @@ def _other_starts(fit: Fit, problem: Problem, search: Search) -> Iterator[tuple[
 
 
 def _challenge(ladder: Ladder, search: Search, starts: Sequence[tuple[Indices, Array]]) -> None:
-    """Search some rows again, all together, and keep the better results. One inside the limits beats one at a limit."""
+    """Search some rows again, all together, and keep the better results."""
     if not any(rows.size for rows, _ in starts):
         return
     every, points = (np.concatenate(each, axis=-1) for each in zip(*starts, strict=True))
     found = maximise(ladder.take(every), points, EFFORT, rival=search.take(every))
+    accept_steps(ladder.subjects, search)
+    accept_steps(ladder.subjects, found)
     first = 0
     for rows, _ in starts:
         old, new = search.take(rows), found.take(np.arange(first, first := first + rows.size))
-        old_stopped, new_stopped = (ladder.space.degenerate(each.x).any(axis=0) for each in (old, new))
-        better = np.where(old_stopped == new_stopped, new.value > old.value + HIGHER, old_stopped)
-        better = np.flatnonzero(new.found & (better | ~old.found))
+        better = np.flatnonzero(merit(new, ladder.space) > merit(old, ladder.space) + HIGHER)
         search.put(rows[better], new.take(better))
 
 

@@ -10,6 +10,7 @@ from curekit._contract.arrays import Array
 from curekit._contract.parameter import REAL, UNIT, Transform
 from curekit._fit.boundary import principal_directions
 from curekit._fit.observed import Fit
+from curekit._fit.ridges import TOO_FAR
 from curekit._model.calls import call, to_free, to_natural
 from curekit._model.model import Model
 
@@ -69,6 +70,9 @@ def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
     moving = np.linalg.norm(jacobian @ flat, axis=1) > _MOVING * np.linalg.norm(jacobian * scale, axis=1)
     # A value beyond the range of floats has no Jacobian, so its own coordinate answers for it.
     moving[: model.size] |= ~np.isfinite(free[: model.size]) & (np.linalg.norm(flat, axis=1) > _MOVING * scale)
+    # On a curved ridge the information says little. Points that are as likely show what really moves.
+    if fit.ridge.size:
+        moving |= (np.abs(_reported_free(model, fit.ridge).T - free) > TOO_FAR * free_se).any(axis=0)
     z, ends = NormalDist().inv_cdf(0.5 + level / 2), _ends_reached(fit)
     table = {}
     ratios = {name: each.ratio for each in model.regressions for name in model.names[each.terms]}

@@ -150,6 +150,8 @@ def ascend(
             best.end[(best.end == End.RUNNING) & problem.steep(best.x)] = End.RISING
         if rival:
             _meet(space, best, rival.take(pace.row), target, gain, accepted)
+        if problem.trail is not None and done % _CHECK_EVERY == 0:
+            problem.trail.append(best.x.copy())
         if finer and done % _CHECK_EVERY == 0 and (going := np.flatnonzero(best.end == End.RUNNING)).size:
             error = np.abs(finer.take(pace.row[going]).value(best.x[:, going]) - best.value[going])
             best.end[going[error > np.maximum(gain[going], _RESOLVED)]] = End.UNRESOLVED

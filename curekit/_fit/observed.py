@@ -15,7 +15,8 @@ from curekit._fit.consistency import require_consistent, require_sound
 from curekit._fit.nesting import Embedding, inner_families, inner_structures, same_family
 from curekit._fit.newton import Effort, End, Search, ascend, variances
 from curekit._fit.problem import Problem, Space
-from curekit._fit.search import Ladder, accept_steps, confirm, failure_reason, maximise, rising
+from curekit._fit.ridges import follow_ridges, is_real, ridge_points, usable_point
+from curekit._fit.search import Ladder, accept_steps, confirm, failure_reason, maximise, merit
 from curekit._fit.starts import cold_starts, limit_starts, make_space, scattered_starts
 from curekit._model.candidate import Candidate
 from curekit._model.causes import all_override
@@ -27,7 +28,6 @@ CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
 # The starts need only find their hills. The one that is chosen is then climbed to the top.
 _THOROUGH = Effort(shortcut=1e-4, creep=1e-5, passes=300)
 _POLISH = Effort(shortcut=1e-8, creep=1e-5, passes=4)
-_PATIENT = Effort(shortcut=1e-4, creep=1e-4, passes=300)  # as ready to see a ridge as a replicate's search is
 _RIVAL_GAP = 20.0  # in log-likelihood: a maximum further down will not be a replicate's highest
 _SAME_HEIGHT, _RIVAL_APART = 1e-7, 1e-3  # in log-likelihood: equal but for rounding, and surely not the same maximum
 _MOST_RIVALS = 2  # each is another start for every replicate
@@ -62,7 +62,9 @@ class Fit:
     rivals: Array
     """The other local maxima that were met, (size, count)."""
     shortfall: float
-    """How much higher the log-likelihood was where a search degenerated or could not settle."""
+    """How much higher the log-likelihood is at a limit that the family declares, where it degenerates."""
+    ridge: Array
+    """If the fit is on a ridge, the points (size, count) that the searches passed and that are nearly as high."""
     score_spread: Array | None = None
     """With sampling weights, the covariance of the gradient in the optimiser's coordinates, for the sandwich."""
 
@@ -139,7 +141,7 @@ class _Fitter:
         space = make_space(model, sample)
         if model.factor not in self.batches:
             self.batches[model.factor] = observed_batch(sample, model.factor)
-        problem = Problem(Likelihood.of(model, self.batches[model.factor]), space)
+        problem = Problem(Likelihood.of(model, self.batches[model.factor]), space, trail=[])
         cold = cold_starts(model, sample, space)
         inner = self._inner_points(model, space)
         pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
@@ -151,25 +153,27 @@ class _Fitter:
         search = maximise(Ladder.of(problem, nodes), starts / space.scale, _THOROUGH)
         if nodes:
             confirm(problem, search, _THOROUGH)
-        if not search.found.any():
-            accept_steps(problem, search)
+        accept_steps(problem, search)
         floor = _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
-        _follow_ridge(problem, search, floor)
-        row = _choose(search, space, floor)
+        follow_ridges(problem, search, sample.seen)
+        row = _choose(problem, search, floor, sample)
         if row is None:
             row = int(np.argmax(np.nan_to_num(search.value, nan=-np.inf)))
             return Failure(model.candidate, failure_reason(problem, search, row))
         best = _refreshed(problem, search.take([row]))
+        if (ridge := ridge_points(problem, search, best)).size:
+            best = usable_point(problem, best, ridge, sample)
         return Fit(
             model,
             space,
             best,
-            BOUNDARY if on_boundary(best, space)[0] else CONVERGED,
+            BOUNDARY if ridge.size or on_boundary(best, space)[0] else CONVERGED,
             float(best.value[0] + model.unit_shift(sample.seen)),
             sample.n,
             cold,
             _rivals(search, row, space),
-            float(search.value[np.isfinite(search.value)].max() - search.value[row]),
+            float(search.value[search.found].max() - search.value[row]),
+            ridge * space.scale,
             None if batch.weight is None else _score_spread(problem, best, batch.weight),
         )
 
@@ -211,24 +215,9 @@ def _keep_above(problem: Problem, search: Search, inner: Array) -> float:
     """Climb from the best nested fit itself if no start has matched it. Returns its log-likelihood."""
     values = np.nan_to_num(problem.value(problem.space.confine(inner)), nan=-np.inf, neginf=-np.inf)
     if not _regular(search, problem.space, float(values.max())).any():
-        worst = np.argmin(np.where(search.found, search.value, -np.inf))
+        worst = np.argmin(np.where(np.isfinite(search.value), search.value, -np.inf))
         search.put([worst], maximise(Ladder([problem]), inner[:, [values.argmax()]], _THOROUGH))
     return float(values.max())
-
-
-def _follow_ridge(problem: Problem, search: Search, floor: float) -> None:
-    """If no maximum reaches `floor`, go on with the highest search that was still rising, to see whether it levels off.
-
-    A model can approach its best fit only in a limit, along a curved ridge on which it gains ever less.
-    """
-    high = search.value > floor - _SAME_HEIGHT
-    if (search.found & high).any() or not (rows := high & rising(search)).any():
-        return
-    row = int(np.argmax(np.where(rows, search.value, -np.inf)))
-    if search.end[row] == End.RISING:
-        search.put([row], ascend(problem, Search.at(problem, search.x[:, [row]], search.curvature[:, [row]]), _PATIENT))
-    elif search.value[row] < floor + _RIVAL_APART:
-        search.end[row] = End.RIDGE  # the nested fit itself, which is so far out that floats allow no step from it
 
 
 def _refreshed(problem: Problem, best: Search) -> Search:
@@ -240,16 +229,19 @@ def _refreshed(problem: Problem, best: Search) -> Search:
         polished = ascend(problem, fresh.take([0]), _POLISH)
         if polished.end[0] == End.MAXIMUM:
             return polished
+        return evolve(fresh, end=np.array([End.RIDGE]))  # rounding error or a kink made it look like a top
     return evolve(fresh, end=best.end)
 
 
-def _choose(search: Search, space: Space, floor: float) -> int | None:
-    """The highest maximum, passing over those at a limit if another is as high as every nested family's."""
-    inside = _regular(search, space, floor)
-    eligible = inside if inside.any() else search.found
-    if not eligible.any():
+def _choose(problem: Problem, search: Search, floor: float, sample: Sample) -> int | None:
+    """The highest maximum. One at a limit must be much higher, and no spike, if another reaches `floor`."""
+    if not search.found.any():
         return None
-    values = np.where(eligible, search.value, -np.inf)
+    values = np.where(search.found, search.value, -np.inf)
+    if (inside := _regular(search, problem.space, floor)).any():
+        values = merit(search, problem.space)
+        if (rows := np.flatnonzero(values > values[inside].max())).size:
+            values[rows[~is_real(problem, search.take(rows), sample.seen)]] = -np.inf
     # The first of equals, so that rounding does not choose among them.
     return int(np.argmax(values > values.max() - _SAME_HEIGHT))
 

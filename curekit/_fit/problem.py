@@ -96,6 +96,8 @@ class Problem:
     """What the family raised. The rows concerned were given a log-likelihood of NaN."""
     rows: Indices | None = None
     """The likelihood's row for each column of x, if they differ. Rows may repeat, so they are not copied."""
+    trail: list[Array] | None = None
+    """If there is a list, searches leave in it the points (size, rows) that they pass every few steps."""
 
     @property
     def bounded(self) -> bool:
@@ -112,7 +114,7 @@ class Problem:
             rows = self.rows[rows]
         held = len(self.likelihood.batch.rows)
         same = len(rows) == held and np.array_equal(rows, np.arange(held))
-        return Problem(self.likelihood, self.space, self.faults, None if same else rows)
+        return Problem(self.likelihood, self.space, self.faults, None if same else rows, self.trail)
 
     def value(self, x: Array) -> Array:
         value = np.empty(x.shape[1])

@@ -20,8 +20,8 @@ running row's log-likelihood, gradient and information. The search has four leve
 
 4. The starts. The observed sample has many (`observed.py`). A replicate has one, at the observed fit, and further
    ones only where there is reason to doubt its maximum (`block.py`). One that the nodes led to a limit is searched
-   again on the events. In both, a maximum inside the family's limits is preferred to one at them, and no model is left
-   below the fit of a model that it contains.
+   again on the events. In both, a maximum inside the family's limits is preferred to one at them that is not much
+   higher, and no model is left below the fit of a model that it contains.
 """
 
 from collections.abc import Callable, Sequence
@@ -40,6 +40,7 @@ from curekit._model.likelihood import Likelihood
 from curekit._registry import registry
 
 HIGHER = 1e-6  # a smaller difference in log-likelihood does not rank two maxima
+_HANDICAP = 4.0  # in log-likelihood: a small sample often gains a little at a limit, by chance
 _CLIFF = 5.0  # a gradient for each subject that no start near a maximum has
 _OVERFLOWING = 300.0  # a search that is stuck this far out has met the end of the floats, and no fault of the family
 _PROBINGS = 3  # a row may leave one false boundary for another, but seldom does
@@ -101,9 +102,7 @@ def maximise(
     start = search.x.copy()
     rows: Indices = np.arange(len(search.value))
     if rival:
-        # A rival at a limit loses even to a lower maximum inside.
-        bar = np.where(rival.found & ~space.degenerate(rival.x).any(axis=0), rival.value, -np.inf)
-        rival = evolve(rival, x=np.where(rival.found, rival.x, np.nan), value=bar)
+        rival = evolve(rival, x=np.where(rival.found, rival.x, np.nan), value=merit(rival, space))
     exact = ladder.on_events().rungs
     if rungs[0] in exact:
         return _to_the_top(rungs[0], search, effort, rival)
@@ -123,6 +122,11 @@ def maximise(
         search.put(rows, _to_the_top(part, fine, effort, rival and rival.take(rows), finer))
         rows = rows[~(fine.found & (own_events | (coarse.found & (np.abs(gap) < _AGREED * _leeway(rung)))))]
     return search
+
+
+def merit(search: Search, space: Space) -> Array:
+    """What ranks maxima: their log-likelihood, less a handicap for those at a limit where the family degenerates."""
+    return np.where(search.found, search.value - _HANDICAP * space.degenerate(search.x).any(axis=0), -np.inf)
 
 
 def confirm(subjects: Problem, search: Search, effort: Effort) -> tuple[Array, Array]:

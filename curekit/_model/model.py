@@ -12,6 +12,7 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import Parameter
+from curekit._data.kinds.weighted import representative_times
 from curekit._data.sample import Sample
 from curekit._data.seen import Seen
 from curekit._model.calls import call, to_free, to_natural
@@ -271,7 +272,7 @@ def bind(candidate: Candidate, sample: Sample) -> Model:
     """The model of a candidate for a sample."""
     family = candidate.family
     for each in lifetimes(family):
-        if chosen := call(each.family, "choose_settings", sample.times_of(each.cause)):
+        if chosen := call(each.family, "choose_settings", representative_times(sample.seen, each.cause)):
             family = call(family, "with_settings", **each.tagged(chosen))
     latency, cure, shares = (make_basis(getattr(candidate, part), sample) for part in PARTS)
     factor = 1 / sample.unit

@@ -6,6 +6,7 @@ from scipy.special import expit
 
 import curekit
 from curekit._data.kinds.rounded import Rounded
+from curekit._data.sample import make_sample as weighted_sample
 from curekit._fit.estimates import estimates
 from curekit._reading.sources import load_example
 from tests import oracle
@@ -181,3 +182,12 @@ def test_one_absurd_covariate_makes_no_boundary(code):
     age = estimates(fit)["lam:age"]
     assert fit.loglik == pytest.approx(-best.fun, abs=1e-5)
     assert (age.estimate, age.se) == pytest.approx((best.x[4], np.linalg.inv(information)[4, 4] ** 0.5), rel=1e-3)
+
+
+def test_knots_follow_sampling_weights():
+    time, weight = np.arange(1.0, 61), np.repeat([5.0, 1.0], [20, 40])
+    sample = weighted_sample(time, time > 0, {"weight": weight}, options={"weight_kind": "sampling"})
+    settings = fit_of(sample, "spline2:nocure").candidate.family.settings
+    expected = np.quantile(time, [1 / 3, 2 / 3], weights=weight, method="inverted_cdf")
+    assert settings["knots"] == pytest.approx(expected, abs=0.5)
+    assert settings["boundary_knots"] == [1, 60]

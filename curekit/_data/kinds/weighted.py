@@ -70,3 +70,19 @@ class Sampled(Kind):
     def see(self, seen: Seen, drawn: Columns) -> Seen:
         # The search's tolerances are for a log-likelihood that grows by about 1 for each subject.
         return evolve(seen, weight=self.weight / self.weight.mean())
+
+
+def representative_times(seen: Seen, cause: int) -> Array:
+    """The event times of one competing cause, or with 0 of all, as a sample without weights would have them.
+
+    With sampling weights they are evenly spaced weighted quantiles, as many as there are events, from the first event
+    to the last. So a plugin's plain quantiles of them are weighted ones.
+    """
+    events = np.flatnonzero(seen.cause == cause if cause else seen.event)
+    if seen.weight is None:
+        return seen.exit[events]
+    events = events[np.argsort(seen.exit[events])]
+    cumulative = np.cumsum(seen.weight[events])
+    chosen = np.searchsorted(cumulative, (np.arange(events.size) + 0.5) / events.size * cumulative[-1])
+    chosen[[0, -1]] = 0, -1
+    return seen.exit[events[chosen]]
