@@ -66,7 +66,7 @@ def test_the_unit_of_time_only_shifts_the_likelihood(every_family, factor):
 def test_the_unit_of_time_leaves_j_alone(family):
     models = [family, "gompertz" if family != "gompertz" else "lognormal"]
     small, large = (
-        curekit.compare(time=TIME * factor, event=EVENT, models=models, replicates=3, seed=1).tests["j"]
+        curekit.compare(time=TIME * factor, event=EVENT, models=models, replicates=19, seed=1).tests["j"]
         for factor in (1e-6, 365e6)
     )
     assert small.notna().all()

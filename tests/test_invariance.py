@@ -105,13 +105,13 @@ def test_j_and_mj_follow_from_the_stored_means_and_deviations(stored):
         observed, drawn = {}, {}
         for model in group["models"]:
             name, rows = model["name"], replicates[replicates["null_model"] == model["name"]]
-            bias = rows["q_mean"].mean()
+            test, bias = model["statistics"]["paper"], rows["q_mean"].mean()
             observed[name] = group["n"] * ((model["q_mean"] - bias) / model["q_sd"]) ** 2
             drawn[name] = group["n"] * ((rows["q_mean"] - bias) / rows["q_sd"]) ** 2
             np.testing.assert_allclose(rows["j"], drawn[name])
-            assert (model["bias"], model["j"]) == pytest.approx((bias, observed[name]))
-            assert model["p_bootstrap"] == bootstrap_p(drawn[name], observed[name])
-            assert model["p_asymptotic"] == pytest.approx(stats.chi2.sf(observed[name], 1))
+            assert (model["bias"], test["j"]) == pytest.approx((bias, observed[name]))
+            assert test["p_bootstrap"] == bootstrap_p(drawn[name], observed[name])
+            assert test["p_asymptotic"] == pytest.approx(stats.chi2.sf(observed[name], 1))
         best, second = sorted(observed, key=observed.get)[:2]
         assert group["mj"]["selected"] == best
         assert group["mj"]["p_bootstrap"] == bootstrap_p(drawn[best].clip(upper=observed[second]), observed[best])

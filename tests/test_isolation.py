@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import curekit
+from curekit._bootstrap.p_values import _if_decided
 from curekit_statistics.paper import Paper
 from tests.cli.running import command
 from tests.plugin_tools.broken import DensityTwoPercentHigh
@@ -53,7 +54,8 @@ def compare(*models, **options):
 
 
 def by_name(result):
-    return {model["name"]: model for model in result.to_dict()["groups"][0]["models"]}
+    """Each model, with the keys of the paper's test."""
+    return {each["name"]: each | each["statistics"]["paper"] for each in result.to_dict()["groups"][0]["models"]}
 
 
 def plugin(item, hook="curekit_distributions"):
@@ -113,6 +115,23 @@ def test_a_fault_in_some_replicates_costs_only_those(fault):
     assert "Family 'flaky'" in " ".join(result.warnings)
     own, model = rows[~failed & (rows.null_model == "flaky")], by_name(result)["flaky"]
     assert model["p_bootstrap"] == pytest.approx((1 + (own.j >= model["j"]).sum()) / (1 + len(own)))
+
+
+@pytest.mark.parametrize(
+    ("failed", "total", "beyond", "kept"),
+    [
+        (5, 99, 1, True),
+        (20, 99, 1, False),
+        (20, 99, 30, True),
+        (20, 999, 10, True),
+        (1, 19, 0, False),
+        (1, 19, 5, True),
+    ],
+)
+def test_a_p_value_is_withheld_if_many_failed_replicates_could_turn_it(failed, total, beyond, kept):
+    outcome = curekit.Outcome(statistic=1.0, p_bootstrap=(beyond + 1) / (total - failed + 1))
+    statuses = np.where(np.arange(total) < failed, "failed", "converged")
+    assert (_if_decided(outcome, {"status": statuses}, 0.05).p_bootstrap is not None) == kept
 
 
 @pytest.mark.parametrize("fault", ["raise", "nan"])

@@ -191,7 +191,7 @@ def ending_with_a_failed_stream(monkeypatch, name, code, words):
 
 @pytest.mark.parametrize("name", ["stdout", "stderr"])
 def test_a_pipe_that_windows_has_closed_stops_nothing(tmp_path, monkeypatch, name):
-    compare = ["compare", "--example", "melanoma", "--replicates", 9, "--jobs", 1, "--out", tmp_path]
+    compare = ["compare", "--example", "melanoma", "--replicates", 19, "--jobs", 1, "--out", tmp_path]
     for words in (compare, ["--help"], ["--version"]):
         assert ending_with_a_failed_stream(monkeypatch, name, errno.EINVAL, words) == 0
     assert curekit.load(tmp_path).selected

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import islice
 
+import numpy as np
 from attrs import evolve, field, frozen
 
 from curekit._analysis.settings import BootstrapSettings
@@ -12,9 +13,12 @@ from curekit._bootstrap.p_values import Bootstrap, Runner, Tests
 from curekit._bootstrap.replicates import run_task
 from curekit._data.sample import Sample, unfit_reason
 from curekit._describe.pairs import Nesting, nestings
-from curekit._errors import InputError
+from curekit._errors import InputError, Reason
 from curekit._fit.observed import Failure, Fit, fit_candidates
 from curekit._model.candidate import Candidate
+from curekit._model.defective import defective_point
+
+_OWN_CURE = 1e-3  # a family's limit below this changes no figure that is reported
 
 
 @frozen(eq=False, slots=False)
@@ -46,15 +50,33 @@ def fit_group(label: str | None, sample: Sample, candidates: Sequence[Candidate]
     if reason := unfit_reason(sample):
         return GroupAnalysis(label, sample, refusal=reason)
     try:
-        group = GroupAnalysis(label, sample, fit_candidates(sample, candidates))
+        fits = fit_candidates(sample, candidates)
     except InputError as error:
         # A covariate may be constant in this group alone.
         return GroupAnalysis(label, sample, refusal=str(error))
+    group = GroupAnalysis(label, sample, {name: _if_identified(fit) for name, fit in fits.items()})
     if len(group.fits) >= needed:
         return group
     lead = f"The tests need two fitted candidates, and {len(group.fits)} could be fitted."
     reasons = [f"'{name}': {failure.reason}" for name, failure in group.failures.items()]
     return evolve(group, refusal=" ".join([lead if needed > 1 else "No candidate could be fitted.", *reasons]))
+
+
+def _if_identified(fit: Fit | Failure) -> Fit | Failure:
+    """A family that levels off has a cure fraction of its own, which the data cannot tell from another beside it."""
+    if isinstance(fit, Failure) or not (fit.model.structure.has_cure or fit.model.odds):
+        return fit
+    model, space = fit.model, fit.space
+    limit = np.exp(np.mean(model.population(fit.point[:, 0], ()).log_family_limit))
+    own = model.layout.family
+    if not limit > _OWN_CURE or defective_point(model.family, space.anchor[own, 0], space.scale[own, 0]) is None:
+        return fit
+    name = model.family.name
+    what = f"It is not identified: '{name}' levels off by itself, and the data cannot tell that from another cure."
+    way_out = f"Fit {name}:nocure, whose cure fraction is the family's own limit."
+    if model.odds:
+        way_out = "With competing causes, use a family whose survival falls to 0."
+    return Failure(fit.candidate, Reason(what, way_out=way_out))
 
 
 def test_groups(
@@ -81,8 +103,9 @@ def test_groups(
 def _bootstrap(group: GroupAnalysis, settings: BootstrapSettings) -> Bootstrap:
     fits = {label: fit for label, fit in group.fits.items() if label not in group.withdrawn}
     seed = (settings.seed, *settings.stream)
+    alpha = settings.alpha if settings.withdraws else None
     return Bootstrap(
-        group.sample, fits, settings.statistics, settings.censoring, settings.replicates, seed, settings.nulls
+        group.sample, fits, settings.statistics, settings.censoring, settings.replicates, seed, settings.nulls, alpha
     )
 
 

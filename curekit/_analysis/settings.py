@@ -1,5 +1,6 @@
 """The options of an analysis, checked before any work is done."""
 
+import math
 import secrets
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -45,7 +46,7 @@ class FitSettings:
 @frozen(eq=False)
 class BootstrapSettings:
     statistics: tuple[Statistic, ...]
-    """The first fills `mj`, `j` and `p_bootstrap`."""
+    """The first fills `mj`."""
     deciding: Statistic
     """The one that gives the verdict."""
     replicates: int
@@ -81,11 +82,25 @@ def fit_settings(given: Mapping[str, Any]) -> FitSettings:
 def bootstrap_settings(given: Mapping[str, Any]) -> BootstrapSettings:
     """Without a seed, one is drawn."""
     options = settle(TESTS, given)
+    require_enough_replicates(options["replicates"], options["alpha"])
     named = options.pop("statistic")
     defaults = map(registry().built_in, (_defaults.STATISTIC, _defaults.VERDICT))
     statistics = resolve_statistics(defaults if named is None else named)
     options["seed"] = seed_or_new(options["seed"])
     return BootstrapSettings(statistics, statistics[-1 if named is None else 0], **options)
+
+
+def fewest_replicates(alpha: float) -> int:
+    """With B replicates the smallest p-value is 1/(B + 1), which has to reach the level."""
+    return math.ceil(1 / alpha - 1 - 1e-9)
+
+
+def require_enough_replicates(replicates: int, alpha: float) -> None:
+    if replicates < (fewest := fewest_replicates(alpha)):
+        raise InputError(
+            f"With {replicates:,} replicates no p-value can be as small as {alpha:g}, so the test could never reject. "
+            f"Give --replicates {fewest} or more, or a larger --alpha."
+        )
 
 
 def seed_or_new(seed: int | None) -> int:

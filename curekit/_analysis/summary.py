@@ -11,10 +11,11 @@ from curekit._bootstrap.censoring import exponentiality
 from curekit._bootstrap.p_values import NullTest, lowest_aic_kept
 from curekit._contract.statistic import Outcome, Statistic, Verdict
 from curekit._data.sample import Sample
-from curekit._describe.cure import cure_fraction, follow_up
+from curekit._describe.cure import cure_fraction, reported_cure
 from curekit._describe.curves import Description, Gaps
 from curekit._describe.empirical import landmark_rows, landmarks, median, median_between
 from curekit._describe.pairs import likelihood_ratio, pointwise, vuong_tests
+from curekit._describe.plateau import follow_up
 from curekit._fit.estimates import Estimate, covariance, estimates
 from curekit._fit.observed import BOUNDARY, Failure, Fit
 from curekit._results import records
@@ -22,13 +23,14 @@ from curekit._results import records
 # On the search's scale. A maximum with this variance is 0.045 standard errors from the end of its range, and
 # higher than the likelihood there by 0.001 on the log scale.
 _AS_GOOD_AS_AT_THE_END = 500.0
+_AIC_ALIKE = 2.0
 
 
 def summarise(
     group: GroupAnalysis, description: Description, settings: BootstrapSettings | None
 ) -> records.GroupResult:
     """Without its warnings and advice, which are drawn from it."""
-    sample, fits, tests = group.sample, group.fits, group.tests
+    sample, fits = group.sample, group.fits
     result = records.GroupResult(
         group=group.label,
         n=sample.n,
@@ -48,8 +50,31 @@ def summarise(
         warning_kinds=(),
         advice=(),
     )
-    if settings is None:
-        return result
+    if settings:
+        result = _with_tests(result, group, description, settings)
+    return evolve(result, cure=_cure(result, group, settings))
+
+
+def _cure(
+    result: records.GroupResult, group: GroupAnalysis, settings: BootstrapSettings | None
+) -> records.ReportedCure | None:
+    """Under the selected model, or without tests that with the lowest AIC."""
+    if settings and isinstance(result, records.TestedGroup):
+        chosen, alike = result.verdict.selected, result.verdict.candidates(settings.alpha, rejected=False)
+    else:
+        best = result.lowest("aic")
+        chosen = best.name if best else None
+        alike = [name for name, fit in group.fits.items() if chosen and fit.aic < group.fits[chosen].aic + _AIC_ALIKE]
+    if chosen is None:
+        return None
+    models, shown = [result.model(name) for name in (chosen, *alike)], result.follow_up.finding == records.SHOWN
+    return reported_cure(group.fits[chosen], group.sample, models, plateau_shown=shown)
+
+
+def _with_tests(
+    result: records.GroupResult, group: GroupAnalysis, description: Description, settings: BootstrapSettings
+) -> records.TestedGroup:
+    sample, fits, tests = group.sample, group.fits, group.tests
     models = tuple(_tested(model, tests.nulls.get(model.name) if tests else None, settings) for model in result.models)
     whole = {each.name: _set_test(group, models, each, settings.alpha) for each in settings.statistics}
     deciding, p_values = whole[settings.deciding.name], _p_values(models, settings.deciding)
@@ -108,9 +133,11 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
     if isinstance(fit, Failure):
         return evolve(unfitted, reason=str(fit.reason))
     table = reported_estimates(fit)
-    cure, interval = cure_fraction(fit, sample, table["cure"]) if "cure" in table else (0.0, None)
-    if interval and interval.method == records.PROFILE:
-        table["cure"] = evolve(table["cure"], lower=interval.lower, upper=interval.upper)
+    cure, interval = cure_fraction(fit, sample)
+    if "cure" in table and not fit.model.cure:
+        cure = table["cure"].estimate  # exactly 0 on that boundary
+        if interval and interval.method == records.PROFILE:
+            table["cure"] = evolve(table["cure"], lower=interval.lower, upper=interval.upper)
     scaled = fit.loglik * (sample.mean_weight - 1)
     boundary = tuple(name for name, estimate in table.items() if estimate.boundary)
     return evolve(
@@ -149,12 +176,8 @@ def _parameter(found: Estimate, *, coefficient: bool) -> records.ParameterResult
 
 def _tested(model: records.ModelResult, test: NullTest | None, settings: BootstrapSettings) -> records.TestedModel:
     by_statistic = {each.name: _candidate_test(test, each, settings.alpha) for each in settings.statistics}
-    first = asdict(
-        next(iter(by_statistic.values())), filter=lambda field, _: field.name not in ("note", "cause_p_values")
-    )
     return records.TestedModel(
         **asdict(model, recurse=False),
-        **first,
         q_mean=test.q_mean if test else None,
         q_sd=test.q_sd if test else None,
         bias=test.bias if test else None,

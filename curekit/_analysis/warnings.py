@@ -18,13 +18,11 @@ from curekit._fit.unit_dependence import depends_on_unit
 from curekit._model.causes import lifetimes
 from curekit._model.structure import Form
 from curekit._registry import registry
-from curekit._results.records import ABOUT_THE_DATA, NOT_SHOWN, GroupResult, ModelResult, TestedGroup
+from curekit._results.records import ABOUT_THE_DATA, GroupResult, ModelResult, TestedGroup
 
 _TOLERATED_FAILURES = 0.01
-_CURE_SPREAD = 0.1
 _FEW_EVENTS = 20
 _NOTABLE_SHORTFALL = 0.01
-_FAR_BEHIND = 10  # in AIC
 _MOST_ALIKE = 3  # more warnings of one kind than these become one, so that they do not bury the others
 _NO_CURE = 0.005
 
@@ -45,7 +43,6 @@ def with_warnings(
             ("few events", _about_events(result)),
             ("times", _about_heaps(group)),
             ("weights", _about_weights(group)),
-            ("follow-up", _about_follow_up(group, result)),
             ("boundary", _about_boundaries(result.models)),
             *(("fit", _about_fit(group, model)) for model in result.models),
         ]
@@ -93,15 +90,6 @@ def _about_events(result: GroupResult) -> Iterator[str]:
         yield f"There are only {result.events} events. Intervals and p-values are rough with so few."
     elif few := [f"'{each.cause}' has only {each.events}" for each in result.causes or () if each.events < _FEW_EVENTS]:
         yield f"Of the causes, {' and '.join(few)} events. A distribution is poorly determined by so few."
-
-
-def _about_follow_up(group: GroupAnalysis, result: GroupResult) -> Iterator[str]:
-    cured = any(fit.model.structure.has_cure for fit in group.fits.values())
-    if cured and result.follow_up.finding == NOT_SHOWN and result.events < result.n:
-        yield (
-            "Follow-up may be too short to speak of cure: the data do not show a plateau. A cure fraction then "
-            "rests on the shape of the family, and another family can give a very different one."
-        )
 
 
 def _about_heaps(group: GroupAnalysis) -> Iterator[str]:
@@ -185,17 +173,18 @@ def _about_fit(group: GroupAnalysis, model: ModelResult) -> Iterator[str]:
 def _about_candidates(group: GroupAnalysis, record: TestedGroup, settings: BootstrapSettings) -> Iterator[str]:
     for name, reason in group.withdrawn.items():
         yield f"'{name}' failed in most replicates, so the others were tested without it. {reason}"
-    if not any(statistic.needs_competitor for statistic in settings.statistics):
+    if not settings.deciding.needs_competitor:
         return
-    unharmed = "" if settings.deciding.needs_competitor else " The verdict is not affected."
     if nested := [f"'{each.inner}' is nested in '{each.outer}'" for each in group.nestings]:
         yield (
             f"{_some(nested)}, and the theory of the J tests assumes non-nested candidates. The likelihood-ratio "
-            f"test is made for such a pair.{unharmed}"
+            "test is made for such a pair."
         )
     if same := [f"'{pair.first}' and '{pair.second}'" for pair in record.vuong if pair.statistic is None]:
-        way_out = unharmed or " Drop one of them, or put a different family in its place."
-        yield f"The fits of {_some(same)} coincide, so neither can be tested against the other.{way_out}"
+        yield (
+            f"The fits of {_some(same)} coincide, so neither can be tested against the other. Drop one of them, or "
+            "put a different family in its place."
+        )
 
 
 def _some(pairs: Sequence[str]) -> str:
@@ -209,8 +198,8 @@ def _about_replicates(tests: Tests, settings: BootstrapSettings) -> Iterator[str
         reason = commonest_reason(test.replicates)
         if reason and (test.failed > _TOLERATED_FAILURES * settings.replicates or reason.cause is Cause.PLUGIN):
             yield (
-                f"{test.failed} of {settings.replicates} replicates under '{null}' failed and are left out, which "
-                f"may bias its p-value. One reason: {reason}"
+                f"{test.failed} of {settings.replicates} replicates under '{null}' could not be fitted, so its test "
+                f"rests on the others. One reason: {reason}"
             )
     for statistic in settings.statistics:
         notes = {null: note for null, test in tests.nulls.items() if (note := test.outcomes[statistic.name].note)}
@@ -221,11 +210,6 @@ def _about_replicates(tests: Tests, settings: BootstrapSettings) -> Iterator[str
         else:
             yield from (f"Testing '{null}'{aside}: {note}" for null, note in notes.items())
     yield from tests.notes.values()
-    if 1 / (settings.replicates + 1) > settings.alpha:
-        yield (
-            f"With {settings.replicates} replicates no p-value can be as small as {settings.alpha:g}, so nothing "
-            "can be rejected. Raise --replicates."
-        )
 
 
 def _about_verdict(record: TestedGroup, settings: BootstrapSettings) -> Iterator[str]:
@@ -236,27 +220,10 @@ def _about_verdict(record: TestedGroup, settings: BootstrapSettings) -> Iterator
             "often. Use --censoring auto or conditional."
         )
     verdict = record.verdict
-    kept = verdict.candidates(settings.alpha, rejected=False)
-    standing = {name: record.model(name).cure_fraction or 0.0 for name in kept}
-    if standing and verdict.rejected:
+    if verdict.rejected and (kept := verdict.candidates(settings.alpha, rejected=False)):
         yield (
-            f"The set is rejected although the test of {_quoted(standing)} alone is not. The verdict follows the "
+            f"The set is rejected although the test of {_quoted(kept)} alone is not. The verdict follows the "
             "candidate with the smallest statistic, which need not have the largest p-value."
-        )
-    if verdict.selected and (best := record.lowest("aic")):
-        behind = (record.model(verdict.selected).aic or 0) - (best.aic or 0)
-        if behind > _FAR_BEHIND:
-            way_out = " Leave out --statistic for a test that sees more." * settings.deciding.needs_competitor
-            yield (
-                f"The {verdict.statistic} statistic selects '{verdict.selected}', which is {behind:.0f} AIC "
-                f"points behind '{best.name}'. Do not take it as adequate on this test alone.{way_out}"
-            )
-    if standing and max(standing.values()) - min(standing.values()) > _CURE_SPREAD:
-        ordered = sorted(standing, key=standing.__getitem__)
-        listed = " to ".join(f"{standing[name]:.2f} under '{name}'" for name in (ordered[0], ordered[-1]))
-        yield (
-            f"The cure fraction differs much between the candidates that were not rejected: from {listed}. "
-            "The data do not settle it, so report the range."
         )
 
 

@@ -17,6 +17,8 @@ from curekit._fit.block import observed_fits
 from curekit._fit.observed import FAILED, Fit
 from curekit._results.run import Columns, concatenate
 
+_FEW_FAILURES = 0.1
+
 Runner = Callable[[Callable[[Task], Columns], Sequence[Task]], Iterable[Columns]]
 """Applies a function to tasks and yields the results in order, as the built-in `map` does."""
 
@@ -79,7 +81,8 @@ class Bootstrap:
     """The tests of some of the `fits` of one sample, by default all, against the other fits.
 
     Its `tasks` may be run anywhere, and beside those of other samples. `seed` is the user's seed followed by any
-    numbers below 2³² that set this bootstrap apart from others.
+    numbers below 2³² that set this bootstrap apart from others. With `alpha`, a p-value is withheld where the
+    replicates that failed leave the decision at that level open.
     """
 
     @np.errstate(all="ignore")
@@ -92,10 +95,12 @@ class Bootstrap:
         replicates: int,
         seed: tuple[int, ...],
         nulls: Iterable[str] | None = None,
+        alpha: float | None = None,
     ) -> None:
         for reason in sample.observation.said("untestable"):
             raise InputError(reason)
         self.n, self.fits, self.statistics, self.scheme = sample.n, fits, statistics, make_scheme(sample, censoring)
+        self.alpha = alpha
         fitted = observed_fits(sample, fits)
         self.observed = {
             null: reduce_block(sample, null, fitted, sample.seen, statistics)
@@ -120,6 +125,8 @@ class Bootstrap:
         for null, row in self.observed.items():
             drawn = concatenate(parts[null]) if parts[null] else {name: column[:0] for name, column in row.items()}
             found = {each.name: _test(each, row, drawn, self.n) for each in self._usable(null)}
+            if self.alpha:
+                found = {name: _if_decided(outcome, drawn, self.alpha) for name, outcome in found.items()}
             outcomes = {each.name: found.get(each.name, _untested(None)) for each in self.statistics}
             tests[null] = NullTest(row, drawn, outcomes, self._has_rival(null))
         notes: dict[str, str] = {}
@@ -177,6 +184,20 @@ def _test(statistic: Statistic, observed: Columns, replicates: Columns, n: int) 
         return evolve(_checked(outcome), replicates=values)
     except Exception as error:
         return _untested(_raised(statistic, "test", error))
+
+
+def _if_decided(outcome: Outcome, replicates: Columns, alpha: float) -> Outcome:
+    """Those that failed need not be like the others. If they are many, the decision must hold whatever they were."""
+    total, p_value = replicates["status"].size, outcome.p_bootstrap
+    failed = int((replicates["status"] == FAILED).sum())
+    if p_value is None or not failed:
+        return outcome
+    least = p_value * (total - failed + 1) / (total + 1)
+    can_reject = (total - failed + 1) * alpha >= 1
+    if not least <= alpha < least + failed / (total + 1) or (can_reject and failed <= _FEW_FAILURES * total):
+        return outcome
+    note = f"{failed} of {total} replicates failed, which leaves the decision open, so there is no p-value."
+    return evolve(outcome, p_bootstrap=None, note=note if can_reject else f"{note} Raise --replicates.")
 
 
 def _combine(statistic: Statistic, tests: Mapping[str, NullTest], notes: dict[str, str]) -> Verdict | None:

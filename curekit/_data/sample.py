@@ -79,6 +79,11 @@ class Sample:
         """What turns a log-likelihood under the weights of `seen` into one under the user's."""
         return float(np.mean(self.observation.columns().get("weight", 1.0)))
 
+    def subset(self, kept: Flags) -> "Sample":
+        """Some of the subjects, without their covariates."""
+        columns = {name: column[kept] for name, column in (self.observation.columns() | {"time": self.time}).items()}
+        return Sample(self.time[kept], self.event[kept], Observation.of(columns, self.observation.given))
+
     def table(self, *, readable: bool = False) -> dict[str, Any]:
         """The columns that a run stores, or that a user is shown."""
         covariates = {} if self.covariates is None else self.covariates

@@ -1,110 +1,104 @@
-"""A fit's cure fraction with its interval, and whether follow-up is long enough to show one."""
+"""A fit's cure fraction with its interval, and what the data allow where they do not determine it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 
 import numpy as np
-from attrs import evolve
 
-from curekit import _defaults
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Flags
 from curekit._contract.parameter import UNIT
 from curekit._data.risk_sets import LEVEL
-from curekit._data.sample import Sample, unfit_reason
-from curekit._fit.estimates import Estimate, covariance
-from curekit._fit.nesting import same_family
-from curekit._fit.observed import Fit, fit_candidates
+from curekit._data.sample import Sample
+from curekit._describe.plateau import SHOWN_BELOW, uncured_ratio
+from curekit._fit.estimates import covariance
+from curekit._fit.mean_survival import MeanSurvival
+from curekit._fit.observed import Fit
 from curekit._fit.profile import cure_limits
-from curekit._model.candidate import Candidate, resolve_candidates
-from curekit._model.structure import no_cure
-from curekit._registry import registry
-from curekit._results.records import NOT_SHOWN, PROFILE, SHOWN, UNCERTAIN, WALD, CureInterval, FollowUpResult
+from curekit._results.records import PROFILE, WALD, CureInterval, CureLevel, ModelResult, ReportedCure
 
-# The rule follows RECeUS (Selukar and Othus 2023), with a band of doubt beyond its threshold.
-LEAST_CURE, _SHOWN_BELOW, _UNCERTAIN_UP_TO = 0.025, 0.05, 0.15
-
-
-def cure_fraction(fit: Fit, sample: Sample, wald: Estimate) -> tuple[float, CureInterval]:
-    """With covariates on it, it is the mean over the subjects. `wald` is the parameter `cure`."""
-    if fit.model.cure:
-        return _mean_over_subjects(fit, sample)
-    if limits := cure_limits(fit, sample, LEVEL):
-        return wald.estimate, CureInterval(*limits, PROFILE)
-    return wald.estimate, CureInterval(wald.lower, wald.upper, WALD)
+_DISAGREEMENT = 0.1  # between the cure fractions of models that fit alike
+_MOST_LEVELS = 12
+_NET_TIMES, _NET_AT_RISK = 100, 30  # among fewer, a net survival is too erratic to bound anything
 
 
 @np.errstate(all="ignore")
-def _mean_over_subjects(fit: Fit, sample: Sample) -> tuple[float, CureInterval]:
-    """By the delta method on the logit scale."""
+def cure_fraction(
+    fit: Fit, sample: Sample, kept: Flags | bool = True, level: float = LEVEL
+) -> tuple[float, CureInterval | None]:
+    """The mean survival at infinity of the `kept` subjects. There is no interval if the model allows no cure."""
+    cure = MeanSurvival(fit, sample, sample.seen.weights * kept)
+    if not fit.model.structure.has_cure and cure.defective_start is None:
+        return 0.0, None
+    limits = cure_limits(cure, level)
+    lower, upper = limits or _wald(cure, level)
+    return cure.estimate, CureInterval(lower, upper, PROFILE if limits else WALD)
 
-    def mean(point: Array) -> float:
-        return float(sample.seen.total(np.exp(fit.model.population(point).log_cure()))) / sample.n
 
-    point, steps = fit.point[:, 0], 1e-5 * fit.space.scale[:, 0]
-    up, down = (UNIT.to_real(np.array([mean(point + sign * move) for move in np.diag(steps)])) for sign in (1, -1))
-    slopes, (spread, flat), estimate = (up - down) / (2 * steps), covariance(fit), mean(point)
-    reach = NormalDist().inv_cdf(0.5 + LEVEL / 2) * np.sqrt(slopes @ spread @ slopes)
-    if not (np.isfinite(reach) and np.abs(slopes @ flat).sum() < 0.01):
-        return estimate, CureInterval(None, None, WALD)  # it moves with a parameter that is on a boundary
-    lower, upper = UNIT.from_real(UNIT.to_real(estimate) + np.array([-reach, reach]))
-    return estimate, CureInterval(float(lower), float(upper), WALD)
+def _wald(mean: MeanSurvival, level: float) -> tuple[float, float] | tuple[None, None]:
+    """By the delta method on the logit scale. There is none if the mean moves with a parameter on a boundary."""
+    x, (spread, flat) = mean.fit.search.x[:, 0], covariance(mean.fit)
+    slopes = mean.derivatives(x)[0] / mean.fit.space.scale[:, 0]
+    reach = NormalDist().inv_cdf(0.5 + level / 2) * np.sqrt(slopes @ spread @ slopes)
+    if not (0 < reach < np.inf and np.abs(slopes @ flat).sum() < 0.01):
+        return None, None
+    lower, upper = UNIT.from_real(mean.logit(x) + np.array([-reach, reach]))
+    return float(lower), float(upper)
 
 
 @np.errstate(all="ignore")
-def follow_up(sample: Sample, fits: Iterable[Fit]) -> FollowUpResult:
-    """The plateau finding, by the reference model with the lowest AIC: is anyone cured, and have the others had
-    their events? `fits` are those that the sample has already. They save work, and do not change the result.
+def reported_cure(fit: Fit, sample: Sample, alike: Sequence[ModelResult], *, plateau_shown: bool) -> ReportedCure:
+    """What to say of cure under the model that the answer reports. `alike` are the models that fit as well.
 
-    It is about the group as a whole, so covariates are ignored. With delayed entry, it is about those who
-    survive to the earliest entry.
+    The data determine it only if they show a plateau, those models agree, and under this one the uncured have had
+    their events, in every level of a factor too.
     """
-    references = _reference_fits(sample, list(fits))
-    if not references:
-        return maller_zhou(sample)
-    name = min(references, key=lambda name: (round(references[name].aic, 6), name))
-    population = references[name].model.population(references[name].point[:, 0])
-    ends = np.array([sample.seen.origin, sample.seen.last])
-    everyone, susceptible = (each.log_survival(ends) for each in (population, population.susceptible()))
-    cure = float(np.exp(population.log_cure() - everyone[0]))
-    ratio = float(np.exp(np.diff(susceptible) - np.diff(everyone))[0]) if cure else 1.0
-    finding = NOT_SHOWN
-    if cure > LEAST_CURE and ratio <= _UNCERTAIN_UP_TO:
-        finding = SHOWN if ratio < _SHOWN_BELOW else UNCERTAIN
-    return evolve(maller_zhou(sample), sufficient=finding == SHOWN, finding=finding, ratio=ratio, model=name, cure=cure)
+    everyone, levels = np.ones(sample.n, dtype=bool), list(_levels(fit, sample))
+    ratios = [uncured_ratio(fit, sample, kept) for kept in (everyone, *(kept for _, _, kept in levels))]
+    agree = np.ptp([model.cure_fraction or 0.0 for model in alike]) <= _DISAGREEMENT
+    rows = []
+    for column, label, kept in levels:
+        estimate, interval = cure_fraction(fit, sample, kept)
+        ends = (interval.lower, interval.upper) if interval else (None, None)
+        rows.append(CureLevel(estimate, *ends, column, label, _at_most(fit, sample, kept)))
+    determined = bool(plateau_shown and agree and max(ratios) < SHOWN_BELOW)
+    return ReportedCure(fit.model.label, determined, _at_most(fit, sample, everyone), tuple(rows))
 
 
-def _reference_fits(sample: Sample, known: list[Fit]) -> dict[str, Fit]:
-    if unfit_reason(sample):
-        return {}
-    families = map(registry().built_in, _defaults.PLATEAU)
-    wanted = resolve_candidates(
-        {"model": each, "structure": form} for each in families for form in (None, no_cure().plugin)
-    )
-    found = {each.label: fit for each in wanted for fit in known if _same_model(fit.candidate, each)}
-    missing = fit_candidates(evolve(sample, covariates=None), [each for each in wanted if each.label not in found])
-    return found | {label: fit for label, fit in missing.items() if isinstance(fit, Fit)}
+def _levels(fit: Fit, sample: Sample) -> Iterator[tuple[str, str, Flags]]:
+    """The column, label and subjects of each level of a factor that acts on cure. Two numbers are a factor too."""
+    if (formula := fit.candidate.cure if fit.model.structure.has_cure else fit.candidate.latency) is None:
+        return
+    if not fit.model.structure.has_cure and MeanSurvival(fit, sample, sample.seen.weights).defective_start is None:
+        return
+    from curekit._data.design import build_design
+    from curekit._data.transforms import Factor
+
+    assert sample.covariates is not None
+    design = build_design(formula, sample.covariates)
+    for name in design.formula.columns:
+        factor = Factor.of(sample.covariates[name])
+        is_factor = name in design.levels or name not in design.formula.bare_columns
+        if len(factor.levels) <= (_MOST_LEVELS if is_factor else 2):
+            yield from ((name, label, factor.codes == code) for code, label in enumerate(factor.levels))
 
 
-def _same_model(one: Candidate, other: Candidate) -> bool:
-    return one.structure.same(other.structure) and not any(one.formulas) and same_family(one.family, other.family)
+def _at_most(fit: Fit, sample: Sample, kept: Flags) -> float:
+    """No more can be cured than survive, so this is the lowest upper limit of the subjects' survival.
 
-
-def maller_zhou(sample: Sample) -> FollowUpResult:
-    """The null hypothesis is that follow-up is too short, so a small p-value speaks for a plateau.
-
-    The statistic counts the events in a window that ends at the last event and is as long as the
-    event-free stretch after it.
+    That is the non-parametric one. Where the data give none, it is the model's at the end of follow-up.
     """
-    last_time = sample.seen.last
-    last_event = (
-        float((sample.time if sample.seen.inspected else sample.seen.exit)[sample.event].max())
-        if sample.events
-        else None
-    )
-    if last_event is None or (departures := sample.observation.said("departure")):
-        reason = "There are no events." if last_event is None else f"The test does not allow for {departures[0]}."
-        return FollowUpResult(last_event=last_event, last_time=last_time, note=reason)
-    # The window is open on the left, where times in whole steps often fall but for a rounding error.
-    count = int((sample.event_times > 2 * last_event - last_time + 1e-12 * last_time).sum())
-    p_value = (1 - count / sample.n) ** sample.n
-    return FollowUpResult(last_event=last_event, last_time=last_time, statistic=count, p_value=p_value)
+    part = sample if kept.all() else sample.subset(kept)
+    limits = _upper_limits(part)
+    if np.isfinite(limits).any():
+        return min(float(np.nanmin(limits)), 1.0)
+    return _wald(MeanSurvival(fit, sample, sample.seen.weights * kept, part.seen.last), LEVEL)[1] or 1.0
+
+
+def _upper_limits(sample: Sample) -> Array:
+    """Of the survival that the models describe, which beside other causes of death is the net survival."""
+    seen, curve = sample.seen, sample.curve
+    if seen.background is None:
+        return curve.upper
+    times = np.linspace(seen.origin, seen.last, _NET_TIMES)
+    net = sample.observation.other_causes(seen, curve, times)
+    return net.upper[seen.at_risk(times) >= _NET_AT_RISK] if net else np.empty(0)

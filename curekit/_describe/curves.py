@@ -49,8 +49,7 @@ def describe(sample: Sample, fits: Mapping[str, Fit]) -> Description:
     gaps, curves, differences, by_cause, undrawn = {}, [], [], list[Columns](), []
     incidence = aalen_johansen(sample)
     times = _curve_times(sample) if fits else np.empty(0)
-    kinds = sample.observation.kinds if fits else ()
-    others = next(filter(None, (kind.other_causes(sample.seen, curve, times) for kind in kinds)), None)
+    others = sample.observation.other_causes(sample.seen, curve, times) if fits else None
     for label, fit in fits.items():
         try:
             gaps[label], drawn, apart = _against_the_data(fit, sample, times, others)

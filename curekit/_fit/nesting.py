@@ -10,7 +10,7 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution, Nested
-from curekit._model.calls import call, fault, to_free, to_natural
+from curekit._model.calls import call, fault, same_plugin, to_free, to_natural
 from curekit._model.causes import Causes
 from curekit._model.model import Model
 from curekit._model.structure import Form, make_form
@@ -24,7 +24,12 @@ _DEEPEST = 8  # ends the search among plugins that claim to contain each other
 
 
 def same_family(a: Distribution, b: Distribution) -> bool:
-    return type(a) is type(b) and a.name == b.name and repr(a.settings) == repr(b.settings)
+    """Declared settings say all that matters about a family. Without any, all that the instance holds counts."""
+    if isinstance(a, Causes) and isinstance(b, Causes):
+        return a.labels == b.labels and all(map(same_family, a.families, b.families))
+    if a.settings:
+        return type(a) is type(b) and a.name == b.name and repr(a.settings) == repr(b.settings)
+    return same_plugin(a, b)
 
 
 def inner_families(family: Distribution) -> Iterator[tuple[Distribution, Embed]]:

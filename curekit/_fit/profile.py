@@ -1,15 +1,20 @@
-"""The profile-likelihood interval for a cure fraction on which no covariate acts."""
+"""The profile-likelihood interval for a cure fraction.
+
+Where the cure fraction is one of the model's coordinates, that is held at each trial value. Otherwise, as for a mean
+over subjects or the limit of a defective family, a stiff spring ties it to that value.
+"""
 
 from statistics import NormalDist
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
-from curekit._contract.arrays import Array
-from curekit._data.sample import Sample
+from curekit._contract.arrays import Array, Indices
+from curekit._contract.parameter import UNIT
 from curekit._fit.estimates import covariance
-from curekit._fit.newton import Effort
-from curekit._fit.observed import Fit, observed_batch, observed_nodes
+from curekit._fit.mean_survival import MeanSurvival
+from curekit._fit.newton import Effort, Search
+from curekit._fit.observed import observed_batch, observed_nodes
 from curekit._fit.problem import Problem
 from curekit._fit.search import Ladder, confirm, maximise
 from curekit._model.likelihood import Likelihood
@@ -19,6 +24,7 @@ _NONE = 1e-8  # a cure fraction that stands for 0
 _REGULAR = 0.4  # below this standard error on the link's scale, the profile is near its parabola
 _CLOSE = 3e-3  # in standard errors. The Newton step from there leaves about its square
 _MOST_STEPS = 40
+_STIFFNESS = 4.0  # for each subject: sixteen times the most information that one can have about a logit
 
 
 @frozen(eq=False)
@@ -38,44 +44,92 @@ class _Unreachable(Exception):
 
 
 @np.errstate(all="ignore")
-def cure_limits(fit: Fit, sample: Sample, level: float) -> tuple[float, float] | None:
+def cure_limits(cure: MeanSurvival, level: float) -> tuple[float, float] | None:
     """The smallest and the largest cure fraction that a likelihood-ratio test keeps.
 
     None if a search fails, or with sampling weights, under which that test has no known distribution.
     """
-    if fit.score_spread is not None:
+    if cure.fit.score_spread is not None:
         return None
-    profile = _Profile(fit, sample, NormalDist().inv_cdf(0.5 + level / 2))
+    profile = _Profile(cure, NormalDist().inv_cdf(0.5 + level / 2))
     try:
         return profile.limit(-1), profile.limit(1)
     except _Unreachable:
         return None
 
 
+@frozen(eq=False)
+class _Tied(Problem):
+    """The log-likelihood, less the energy of a spring between the logit of the cure fraction and `target`."""
+
+    cure: MeanSurvival = field(kw_only=True)
+    target: float = field(kw_only=True)
+
+    @property
+    def stiffness(self) -> float:
+        return _STIFFNESS * np.count_nonzero(self.cure.weights)
+
+    def stretch(self, x: Array) -> Array:
+        return np.array([self.cure.logit(point) for point in x.T]) - self.target
+
+    def energy(self, x: Array) -> Array:
+        return self.stiffness / 2 * self.stretch(x) ** 2
+
+    def take(self, rows: Indices) -> "_Tied":
+        return self  # every row has the one sample
+
+    def value(self, x: Array) -> Array:
+        return super().value(x) - self.energy(x)
+
+    def pointwise(self, x: Array) -> tuple[Array, Array]:
+        values, sums = super().pointwise(x)
+        return values, sums - self.energy(x)
+
+    def derivatives(self, x: Array, curvature: Array | None = None) -> tuple[Array, Array, Array]:
+        value, gradient, information = super().derivatives(x)
+        for row, stretch in enumerate(self.stretch(x)):
+            slope, bend = self.cure.derivatives(x[:, row])
+            value[row] -= self.stiffness / 2 * stretch**2
+            gradient[:, row] -= self.stiffness * stretch * slope
+            information[:, :, row] += self.stiffness * (np.outer(slope, slope) + stretch * bend)
+        return value, gradient, information
+
+
 class _Profile:
-    def __init__(self, fit: Fit, sample: Sample, z: float) -> None:
-        self.fit, self.z, self.link, self.j = fit, z, fit.model.structure.link, fit.model.layout.cure[0]
-        self.likelihood = Likelihood.of(fit.model, observed_batch(sample, fit.model.factor))
-        self.nodes = observed_nodes(fit.model, self.likelihood.batch)
+    def __init__(self, cure: MeanSurvival, z: float) -> None:
+        fit, model, scale = cure.fit, cure.fit.model, cure.fit.space.scale
+        self.cure, self.fit, self.z = cure, fit, z
+        self.held = model.layout.cure[0] if not model.cure and cure.defective_start is None else None
+        self.link = UNIT if self.held is None else model.structure.link
+        self.problem = Problem(Likelihood.of(model, observed_batch(cure.sample, model.factor)), fit.space)
+        self.nodes = observed_nodes(model, self.problem.likelihood.batch)
+        slope = cure.derivatives(fit.search.x[:, 0])[0] if self.held is None else np.eye(model.size)[self.held]
         spread, flat = covariance(fit)
-        self.se = float(np.sqrt(spread[self.j, self.j]))
-        self.regular = 0 < self.se < _REGULAR and not fit.rivals.size and not np.abs(flat[self.j]).sum() > 1e-6
+        together = spread / scale / scale.T @ slope
+        self.se = float(np.sqrt(slope @ together))
+        settled = not fit.rivals.size and not np.abs(slope @ (flat / scale)).sum() > 1e-6
+        self.regular = 0 < self.se < _REGULAR and settled
         # How the other parameters follow the cure fraction, where the likelihood is a parabola.
-        self.follow = spread[:, [self.j]] / self.se**2 / fit.space.scale if self.regular else 0.0
+        self.follow = together[:, None] / self.se**2
+        self.other_starts = fit.cold_starts[:, [0, -1]] / scale
+        if cure.defective_start is not None:
+            self.other_starts = np.column_stack([self.other_starts, cure.defective_start])
         # A second maximum that is nearly as high belongs to the interval, even if the values between do not.
-        peaks = np.hstack([fit.search.x, fit.rivals / fit.space.scale])
-        fall = fit.search.value[0] - Problem(self.likelihood, fit.space).value(peaks)
-        self.peaks = peaks[:, (2 * fall < z**2) | (np.arange(fall.size) == 0)]
+        peaks = np.hstack([fit.search.x, fit.rivals / scale])
+        fall = fit.search.value[0] - self.problem.value(peaks)
+        self.peaks = [each[:, None] for each in peaks.T[(2 * fall < z**2) | (np.arange(fall.size) == 0)]]
 
     def limit(self, side: int) -> float:
         """Newton's method on the distance, which is nearly straight in the cure fraction, inside a bracket."""
-        j, link = self.j, self.link
-        near = self.peaks[:, [np.argmax(side * self.peaks[j])]]
+        link, near = self.link, max(self.peaks, key=lambda peak: side * self._cure_at(peak))
         bottom, top = float(link.to_real(_NONE)), float(link.to_real(1 - _NONE))
-        inside, outside = max(float(near[j, 0]), bottom), top if side > 0 else bottom
-        if side < 0 and (inside == bottom or (not self.regular and self._at(bottom, near).distance <= self.z)):
+        inside, outside = min(max(self._cure_at(near), bottom), top), top if side > 0 else bottom
+        if inside == outside or (side < 0 and not self.regular and self._at(bottom, near).distance <= self.z):
+            return float(side > 0)
+        if inside == bottom and self.held is None and self._at(bottom, near).distance > self.z:
             return 0.0
-        trial = inside + side * self.z * self.se if self.regular else (inside + outside) / 2
+        trial = inside + side * (self.z * self.se if self.regular else min(1.0, abs(outside - inside) / 2))
+        trial = (inside + outside) / 2 if inside == bottom else trial
         for _ in range(_MOST_STEPS):
             point, cure = self._at(trial, near), float(link.from_real(trial))
             if point.distance <= self.z:
@@ -92,20 +146,35 @@ class _Profile:
             trial = following if bracketed and following != trial else (inside + outside) / 2
         return 0.0 if outside == bottom else float(link.from_real(outside))
 
+    def _cure_at(self, x: Array) -> float:
+        """On the link's scale."""
+        return float(self.cure.logit(x[:, 0]) if self.held is None else x[self.held, 0])
+
     def _at(self, cure: float, near: Array) -> _Point:
-        fit, j = self.fit, self.j
-        lower, upper = fit.space.lower.copy(), fit.space.upper.copy()
-        lower[j] = upper[j] = cure
-        starts = near + self.follow * (cure - near[j])
-        if not self.regular:
-            starts = np.hstack([starts, fit.cold_starts[:, [0, -1]] / fit.space.scale])
-        problem = Problem(self.likelihood, evolve(fit.space, lower=lower, upper=upper))
+        starts = (
+            near + self.follow * (cure - self._cure_at(near)) if self.regular else np.hstack([near, self.other_starts])
+        )
+        if self.held is not None:
+            lower, upper = self.fit.space.lower.copy(), self.fit.space.upper.copy()
+            lower[self.held] = upper[self.held] = cure
+            best = self._best(evolve(self.problem, space=evolve(self.fit.space, lower=lower, upper=upper)), starts)
+            return _Point(best.x, self._distance(best.value[0]), best.gradient[self.held, 0])
+        tied = _Tied(self.problem.likelihood, self.fit.space, cure=self.cure, target=cure)
+        best = self._best(tied, starts)
+        # The point lies on the profile, though a little short of the target, and the spring's pull is the slope there.
+        stretch, distance = float(tied.stretch(best.x)[0]), self._distance(best.value[0] + tied.energy(best.x)[0])
+        slope = tied.stiffness * stretch
+        further = distance + slope * stretch / max(distance, 0.1)
+        return _Point(best.x, further, slope * further / max(distance, 0.1))
+
+    def _best(self, problem: Problem, starts: Array) -> Search:
         search = maximise(Ladder.of(problem, self.nodes), starts, _EFFORT)
         if self.nodes:
             confirm(problem, search, _EFFORT)
         values = np.where(np.isfinite(search.value), search.value, -np.inf)
-        best = int(values.argmax())
-        if values[best] == -np.inf:
+        if values.max() == -np.inf:
             raise _Unreachable
-        distance = np.sqrt(2 * max(fit.search.value[0] - values[best], 0.0))
-        return _Point(search.x[:, [best]], distance, search.gradient[j, best])
+        return search.take([int(values.argmax())])
+
+    def _distance(self, loglik: float) -> float:
+        return np.sqrt(2 * max(self.fit.search.value[0] - loglik, 0.0))

@@ -27,6 +27,20 @@ def fault(plugin: Distribution | Structure, what: str) -> PluginError:
     return PluginFault(f"{whose} {what.rstrip('.')}.", f"Run `curekit plugins check {plugin.name}`.")
 
 
+def same_plugin(one: Distribution | Structure, other: Distribution | Structure) -> bool:
+    """Whether two instances are the same model. A name does not say so, since they may differ in a setting."""
+    if type(one) is not type(other) or one.name != other.name:
+        return False
+    if one is other or (one.__getstate__() is None and other.__getstate__() is None):
+        return True
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(one) == cloudpickle.dumps(other)
+    except Exception:
+        return False
+
+
 def shaped(plugin: Distribution | Structure, method: str, result: Any, shape: tuple[int, ...]) -> Array:
     """What a method returned, as floats of the expected shape."""
     if isinstance(result, np.ndarray) and result.shape == shape and result.dtype == float:

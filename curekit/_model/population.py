@@ -1,7 +1,7 @@
 """A fully specified survival distribution, for drawing outcomes and for prediction."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution, overrides, solve_log_survival
 from curekit._model.calls import call, fault, shaped, to_natural
 from curekit._model.causes import STRETCH, Causes, lifetimes
+from curekit._model.defective import log_limit
 from curekit._model.jet import Jet
 from curekit._model.structure import Form, Values, no_cure
 
@@ -31,7 +32,7 @@ def _positive(times: Array) -> Array:
     return times if times.min() > 0 else np.where(times < 0, np.nan, np.maximum(times, 1e-300))
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Population:
     """A family, a structure and their values, which broadcast against each other and against times.
 
@@ -87,9 +88,19 @@ class Population:
             for each, log_share, speed in zip(family.lifetimes, family.log_shares(self.parameters), speeds, strict=True)
         ]
 
+    @cached_property
+    def log_family_limit(self) -> Array:
+        """The log of the family's own survival at infinity. It is −∞ unless the family is defective."""
+        return log_limit(self.family, self.parameters)
+
     @np.errstate(all="ignore")
     def log_cure(self) -> Array:
-        return self.structure.log_cure(self.cure.free[0])
+        """The log of the survival at infinity, which takes in the limit of a defective family."""
+        cured, limit = self.structure.log_cure(self.cure.free[0]), self.log_family_limit
+        if not (defective := limit > -np.inf).any():
+            return cured
+        limit = np.broadcast_to(np.where(defective, limit, -1.0), np.broadcast_shapes(limit.shape, cured.shape))
+        return np.where(defective, self.structure.log_survival(Jet(limit), self.cure).value, cured)
 
     @np.errstate(all="ignore")
     def log_survival(self, t: Array) -> Array:
@@ -111,14 +122,15 @@ class Population:
     def log_event_later(self, t: Array) -> Array:
         """log(S − cure), with no subtraction to lose its digits on the plateau."""
         log_s = self.susceptible().log_survival(t)
-        later = self.structure.log_interval(Jet(log_s), Jet(np.full_like(log_s, -np.inf)), self.cure).value
-        return np.where(log_s == -np.inf, -np.inf, later)
+        limit = np.broadcast_to(self.log_family_limit, log_s.shape)
+        later = self.structure.log_interval(Jet(log_s), Jet(limit), self.cure).value
+        return np.where(log_s <= limit, -np.inf, later)
 
     @np.errstate(all="ignore")
     def time_at(self, log_survival: Array) -> Array:
         """The time at which the log-survival falls to a level. It is infinite if it never does."""
         log_s = self.structure.family_log_survival(log_survival, self.cure)
-        log_s = np.broadcast_to(log_s, self._shape(log_s))
+        log_s = np.broadcast_to(np.where(log_s <= self.log_family_limit, -np.inf, log_s), self._shape(log_s))
         times = np.where(log_s == 0, 0.0, np.where(np.isnan(log_s), np.nan, np.inf))
         direct = (log_s < 0) & (log_s > _DEEP_TAIL) & overrides(self.family, "quantile")
         if direct.any():
@@ -138,7 +150,7 @@ class Population:
             return np.maximum(self.time_at(reached), np.nextafter(after, np.inf))
         if not self.structure.mixes:
             return _positive(self.time_at(-rng.standard_exponential(shape)))
-        cured = rng.random(shape) < np.exp(self.log_cure())
+        cured = rng.random(shape) < np.exp(self.structure.log_cure(self.cure.free[0]))
         times = self._sample(rng, shape)
         times += _NEVER.take(cured)
         return _positive(times)

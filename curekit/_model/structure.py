@@ -16,7 +16,7 @@ from curekit._contract.distribution import Distribution, overrides
 from curekit._contract.parameter import UNIT, Transform
 from curekit._contract.structure import Structure
 from curekit._errors import PluginError
-from curekit._model.calls import call, fault, shaped, to_natural
+from curekit._model.calls import call, fault, same_plugin, shaped, to_natural
 from curekit._model.differences import as_jet, complete, stencil
 from curekit._model.jet import Composition, Jet, expanded, log1m_exp_plus, log1p_exp, log_add, plus
 from curekit._registry import registry
@@ -68,7 +68,7 @@ class Form:
         return bool(self.plugin.has_cure)
 
     def same(self, other: "Form") -> bool:
-        return type(self.plugin) is type(other.plugin) and self.name == other.name
+        return same_plugin(self.plugin, other.plugin)
 
     @cached_property
     def mixes(self) -> bool:

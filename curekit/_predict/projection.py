@@ -16,6 +16,7 @@ from curekit._data.sample import Sample
 from curekit._data.transforms import level_label
 from curekit._describe.empirical import round_times
 from curekit._errors import CurekitError, InputError
+from curekit._fit.mean_survival import MeanSurvival
 from curekit._fit.observed import BOUNDARY, Fit
 from curekit._fit.profile import cure_limits
 from curekit._options import prediction
@@ -135,7 +136,11 @@ class Projection:
             known = _has_known_levels(self.run, self.fits[group, model], new)
             cohort = lambda fit: _subjects(group, fit, new, known)  # noqa: E731
         on_boundary = self.run.summary.group(group).model(model).status == BOUNDARY
-        return Source(self.outlook(group, model, cohort), known, on_boundary, self._profile_limits(group, model))
+        as_fitted = (self.new is None and not fixed) or not self.fits[group, model].model.regressions
+        own = self.run.summary.group(group).model(model)
+        alike = "cure" in own.parameters and not own.formulas.cure
+        limits = self._profile_limits(group, model) if as_fitted or alike else None
+        return Source(self.outlook(group, model, cohort), known, on_boundary, limits)
 
     def _profile_limits(self, group: str | None, label: str) -> tuple[float, float] | None:
         """The cure fraction's, if the run holds such an interval. At another level they are found anew."""
@@ -145,7 +150,9 @@ class Projection:
         if self.level == LEVEL:
             return model.cure_interval.lower or 0.0, model.cure_interval.upper or 0.0
         again = fit.refitted()
-        return cure_limits(again, fit.sample, self.level) if isinstance(again, Fit) else None
+        if not isinstance(again, Fit):
+            return None
+        return cure_limits(MeanSurvival(again, fit.sample, fit.sample.seen.weights), self.level)
 
 
 @np.errstate(all="ignore")

@@ -7,16 +7,19 @@ import math
 from collections.abc import Iterable
 
 from curekit import _defaults
-from curekit._describe.cure import LEAST_CURE
+from curekit._describe.plateau import LEAST_CURE
 from curekit._report.wording import count, decision, fixed, listed, number, p_equals, percent
 from curekit._results.records import (
     NOT_SHOWN,
     SHOWN,
     UNCERTAIN,
     Comparison,
+    CureInterval,
     GroupResult,
     GroupVerdict,
+    Interval,
     ModelResult,
+    ReportedCure,
     Summary,
     TestedGroup,
     TestedModel,
@@ -24,6 +27,7 @@ from curekit._results.records import (
 
 _SLIGHT_MISS = 0.02  # in survival
 _MOST_NAMES = 6
+_FAR_BEHIND = 10  # in AIC
 
 
 def answer(summary: Summary, group: GroupResult) -> list[str]:
@@ -31,15 +35,14 @@ def answer(summary: Summary, group: GroupResult) -> list[str]:
     if not group.analysed:
         return ["This group was not analysed.", str(group.reason)]
     if not (isinstance(summary, Comparison) and isinstance(group, TestedGroup)):
-        best = group.lowest("aic")
-        return [_fit_headline(summary, group), *([_cure(summary, best)] if best else []), plateau(group)]
+        return [_fit_headline(summary, group), *_cure(summary, group), plateau(group)]
     verdict, alpha = group.verdict, summary.settings.alpha
     if verdict.selected is None:
         lead = "There is no verdict, because not every candidate could be tested."
         return [lead, " ".join([*_singly(verdict, alpha), "The warnings say why."]), plateau(group)]
     model = group.model(verdict.selected)
     asides = " ".join([*_dissent(group), *_close_call(summary, verdict)])
-    lines = [_headline(summary, group), _selection(group, model, alpha), _cure(summary, model), plateau(group), asides]
+    lines = [_headline(summary, group), _selection(group, model, alpha), *_cure(summary, group), plateau(group), asides]
     return [line for line in lines if line]
 
 
@@ -48,18 +51,20 @@ def set_test(statistic: str) -> str:
     return "MJ test" if statistic == _defaults.STATISTIC else f"{statistic} test"
 
 
-def cure_with_interval(model: ModelResult) -> str:
-    ends = model.cure_interval
-    limits = f" ({fixed(ends.lower, 3)} to {fixed(ends.upper, 3)})" if ends and ends.lower is not None else ""
-    return fixed(model.cure_fraction, 3) + limits
+def cure_in_brief(group: GroupResult, cure: ReportedCure) -> str:
+    """For a cell of a table."""
+    if not cure.determined:
+        return f"not determined ({_allowed(cure.at_most)})"
+    model = group.model(cure.model)
+    return _with_limits(model.cure_fraction, model.cure_interval, "")
 
 
 def plateau(group: GroupResult) -> str:
     found = group.follow_up
-    if found.finding is None and found.sufficient is None:
+    if found.finding is None and found.p_value is None:
         return "Whether there is a plateau was not assessed."
-    if found.finding is None:  # a run of format 1
-        finding = "appears long enough" if found.sufficient else "may be too short"
+    if found.finding is None:
+        finding = "appears long enough" if (found.p_value or 0) <= 0.05 else "may be too short"
         return f"Follow-up {finding} to show a plateau (Maller–Zhou test, {p_equals(found.p_value, 0.05)})."
     if (found.cure or 0) <= LEAST_CURE:
         return f"Plateau: {NOT_SHOWN}. The data are described as well with next to nobody cured."
@@ -98,6 +103,8 @@ def _selection(group: TestedGroup, model: ModelResult, alpha: float) -> str:
     if not verdict.rejected:
         lead = f"The selected model is {name}: the" if several else "The"
         sentences = [f"{lead} data are compatible with it, which does not rule out other models."]
+        if (best := group.lowest("aic")) and (behind := (model.aic or 0) - (best.aic or 0)) > _FAR_BEHIND:
+            sentences.append(f"But it is {behind:.0f} AIC points behind {best.name}, which is evidence against it.")
         return " ".join(sentences + _singly(verdict, alpha) * several)
     sentences = [f"No candidate is adequate: {name} is only the closest."] * several
     if verdict.misfitted_causes is not None and len(group.causes or ()) > 1:
@@ -135,15 +142,38 @@ def _misfitted(model: ModelResult, verdict: GroupVerdict, alpha: float) -> str:
     return f"It misfits {named(causes)}" + f", and not {named(others)}" * bool(others) + "."
 
 
-def _cure(summary: Summary, model: ModelResult) -> str:
-    if "cure" not in model.parameters:
-        return f"Cure fraction: none, since {model.name} has no cured class."
-    text = f"Cure fraction under {model.name}: {fixed(model.cure_fraction, 3)}"
-    if model.formulas.cure:
-        text += " on average"
-    if (ends := model.cure_interval) and ends.lower is not None:
-        text += f" (95% interval {fixed(ends.lower, 3)} to {fixed(ends.upper, 3)})"
-    return f"{text}." + " It is the share with no risk beyond the population's." * summary.settings.net
+def _cure(summary: Summary, group: GroupResult) -> list[str]:
+    """A cure fraction that the data do not determine follows the range that they allow. Each level has a line."""
+    if (cure := group.cure) is None:
+        return []
+    model = group.model(cure.model)
+    figure = _with_limits(model.cure_fraction, model.cure_interval)
+    if model.formulas.cure or cure.levels:
+        figure = f"on average {figure}"
+    lines = [f"Cure fraction under {model.name}: {figure}."]
+    if not cure.determined:
+        given = f"it would be {figure}" if model.cure_interval else "nobody would be cured"
+        lines = [
+            f"Cure fraction: not determined. The data allow anything from {_allowed(cure.at_most)}. "
+            f"If {model.name} held for ever, {given}."
+        ]
+    if summary.settings.net:
+        lines[0] += " The cured are those with no risk beyond the population's."
+    for level in cure.levels:
+        figure = _with_limits(level.estimate, level, "")
+        figure = figure if cure.determined else f"{_allowed(level.at_most)}; under {model.name}, {figure}"
+        lines.append(f"Cure where {level.column} is {level.level}: {figure}.")
+    return lines
+
+
+def _allowed(at_most: float) -> str:
+    return f"0 to {fixed(at_most, 3)}"
+
+
+def _with_limits(estimate: float | None, ends: CureInterval | Interval | None, called: str = "95% interval ") -> str:
+    if ends is None or ends.lower is None:
+        return fixed(estimate, 3)
+    return f"{fixed(estimate, 3)} ({called}{fixed(ends.lower, 3)} to {fixed(ends.upper, 3)})"
 
 
 def _singly(verdict: GroupVerdict, alpha: float) -> list[str]:

@@ -58,7 +58,9 @@ def estimates(group: GroupResult) -> Table:
         notes.append("These are the values where every term of the formulas is 0, unless a warning says otherwise.")
     if group.causes:
         notes.append("A cause's share is of all subjects, so the shares and cure add up to 1.")
-    if any(model.has_profile_interval for model in group.models):
+    if any(
+        model.has_profile_interval and "cure" in model.parameters and not model.formulas.cure for model in group.models
+    ):
         notes.append("The interval for cure is from the profile likelihood.")
     heads = ("Model", "Parameter", "Estimate", "SE", "95% interval")
     return Table("Estimates", heads, rows, 2, tuple(notes))
@@ -95,6 +97,8 @@ def fits(group: GroupResult) -> Table:
     notes = [f"A gap is the absolute difference from the {group.estimator} curve at an event time."]
     if any(model.formulas.cure for model in group.models):
         notes.append("With covariates, Cure is the mean over the subjects.")
+    if group.cure and not group.cure.determined:
+        notes.append("The data do not determine cure: each figure holds only if its model does for ever.")
     return Table("Fits", heads, rows, 2, tuple(notes))
 
 

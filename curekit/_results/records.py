@@ -1,7 +1,7 @@
 """Everything that a fit or a comparison reports. These classes define `--json` and the stored run.json.
 
-A field's name is a released key, so it stays for good. A field with a default may be absent from a stored run.
-A number that does not exist, or is not finite, is None.
+A field's name is a released key, so changing one takes a new format and a migration.
+A field with a default may be absent from a stored run. A number that does not exist, or is not finite, is None.
 """
 
 from typing import Any
@@ -104,16 +104,9 @@ class CandidateTest(Decision):
 
 @frozen(kw_only=True)
 class TestedModel(ModelResult):
-    """From `j` to `undefined_replicates`, it repeats the first of its `statistics`."""
-
     q_mean: Number
     q_sd: Number
     bias: Number
-    j: Number
-    p_bootstrap: Number
-    p_asymptotic: Number
-    rejected: bool | None
-    undefined_replicates: int | None
     failed_replicates: int | None
     statistics: dict[str, CandidateTest]
 
@@ -146,7 +139,7 @@ class CauseResult:
 
 @frozen(kw_only=True)
 class FollowUpResult:
-    """Maller and Zhou's test, and from `sufficient` on the plateau finding."""
+    """Maller and Zhou's test, and from `finding` on the plateau finding."""
 
     test: str = "Maller–Zhou"
     last_event: Number
@@ -154,11 +147,30 @@ class FollowUpResult:
     statistic: int | None = None
     p_value: Number = None
     note: str | None = None
-    sufficient: bool | None = None
     finding: str | None = None
     ratio: Number = None
     model: str | None = None
     cure: Number = None
+
+
+@frozen
+class CureLevel(Interval):
+    """The mean cure fraction of the subjects with one level of a factor."""
+
+    column: str
+    level: str
+    at_most: float
+
+
+@frozen
+class ReportedCure:
+    """What the answer says of cure. Unless it is `determined`, the data allow anything from 0 to `at_most`, and the
+    figures of `model` hold only if that model does for ever."""
+
+    model: str
+    determined: bool
+    at_most: float
+    levels: tuple[CureLevel, ...]
 
 
 @frozen
@@ -188,6 +200,7 @@ class GroupResult:
     median_survival: Interval
     median_between: tuple[float, ...] | None = omitted()
     follow_up: FollowUpResult
+    cure: ReportedCure | None = None
     likelihood_ratio: tuple[LikelihoodRatio, ...]
     warnings: tuple[str, ...]
     warning_kinds: tuple[str, ...]

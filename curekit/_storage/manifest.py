@@ -7,7 +7,7 @@ from typing import Any
 from curekit._errors import InputError
 from curekit._files import exists
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "run.json"
 REPORT = "report.html"
 STUDY = "study"

@@ -1,15 +1,17 @@
-"""Runs of earlier formats, brought up to today's as they are read. Keys are added, and no value changes."""
+"""Runs of earlier formats, brought up to today's as they are read. No value changes."""
 
 from typing import Any
 
 from curekit._results.document import Malformed
-from curekit._results.records import ABOUT_THE_DATA, WALD
+from curekit._results.records import ABOUT_THE_DATA, SHOWN, WALD
 
 
 def migrate(manifest: dict[str, Any]) -> None:
     try:
         if manifest["format_version"] < 2:
             _from_format_1(manifest)
+        if manifest["format_version"] < 3:
+            _from_format_2(manifest)
     except KeyError as error:
         raise Malformed(f"{error.args[0]} is missing") from None
     except (TypeError, IndexError, AttributeError) as error:
@@ -32,3 +34,16 @@ def _from_format_1(manifest: dict[str, Any]) -> None:
                 "selected": group["mj"]["selected"],
                 "p_values": {model["name"]: model["p_bootstrap"] for model in group["models"]},
             }
+
+
+def _from_format_2(manifest: dict[str, Any]) -> None:
+    """A cure fraction was given whatever the plateau. The stored round times still bound it, unless they count deaths
+    from other causes too. The keys that repeated other keys are passed over."""
+    net = any(manifest["settings"].get(key) for key in ("life_table", "background_hazard"))
+    for group in manifest["groups"]:
+        fitted = [model for model in group["models"] if model["aic"] is not None]
+        lowest = min(fitted, key=lambda model: round(model["aic"], 6), default={"name": None})["name"]
+        model = group["verdict"]["selected"] if "verdict" in group else lowest
+        limits = [row["upper"] for row in group["kaplan_meier"] if row["upper"] is not None and not net]
+        shown = group["follow_up"].get("finding") == SHOWN
+        group["cure"] = model and {"model": model, "determined": shown, "at_most": min([1.0, *limits]), "levels": []}

@@ -135,7 +135,7 @@ def require_follow_up(truth: Truth, follow_up: FollowUp) -> None:
             "'resolution'."
         )
     mortal = truth.background and truth.background.table.hazard[..., -1].all()
-    if endless and (visits.endless if visits else truth.cure and not mortal):
+    if endless and (visits.endless if visits else truth.has_cured and not mortal):
         why = "These visits go on for ever, so" if visits else "The cured never have the event, so their"
         raise InputError(
             f"{why} follow-up must end. Give the follow-up a 'rate' of censoring, a 'uniform' range or a "

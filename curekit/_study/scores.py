@@ -56,12 +56,12 @@ def _holds(lower: float | None, upper: float | None, true: float) -> float:
 
 def _cure(fit: Fit, sample: Sample, wald: Estimate | None, true: float) -> tuple[float, float]:
     """The estimate, and whether its interval covers. The profile's limits are dear, and seldom needed for that."""
-    if wald is None:
-        return 0.0, math.nan
-    if true and not fit.model.cure and fit.score_spread is None and _surely_kept(fit, sample, true):
+    plain = not fit.model.cure
+    if wald and plain and true and fit.score_spread is None and _surely_kept(fit, sample, true):
         return wald.estimate, 1.0
-    estimate, interval = cure_fraction(fit, sample, wald)
-    return estimate, _holds(interval.lower, interval.upper, true)
+    estimate, interval = cure_fraction(fit, sample)
+    covered = _holds(interval.lower, interval.upper, true) if interval else math.nan
+    return wald.estimate if wald and plain else estimate, covered
 
 
 def _surely_kept(fit: Fit, sample: Sample, cure: float) -> bool:

@@ -15,6 +15,7 @@ from curekit._errors import InputError, suggest
 from curekit._model.calls import fault, to_free
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.causes import Causes, lifetimes
+from curekit._model.defective import log_limit
 from curekit._model.population import Population
 from curekit._model.structure import Form, make_form, no_cure
 from curekit._results.document import plain
@@ -122,11 +123,20 @@ class Truth:
         own = to_free(self.structure.plugin, "parameters", self.structure_parameters)
         return Population.shifted(self.family, self.form, free, [cure, *own], latency)
 
+    @property
+    def has_cured(self) -> bool:
+        """Whether some never have the event, by the structure or because the family levels off."""
+        return bool(self.cure or np.isfinite(log_limit(self.family, self.parameters)).any())
+
     def mean_cure(self, covariates: Mapping[str, Array], weights: Array | None) -> float:
         """Of these subjects, or of those whom they stand for."""
-        if not any(effect.part == "cure" for effect in self.effects):
+        population = self.population(covariates)
+        if not (
+            any(effect.part == "cure" for effect in self.effects) or np.isfinite(population.log_family_limit).any()
+        ):
             return self.cure
-        return float(np.average(np.exp(self.population(covariates).log_cure()), weights=weights))
+        cure = np.exp(population.log_cure())
+        return float(np.average(cure, weights=weights) if cure.ndim else cure)
 
     def draw_lifetimes(
         self, rng: np.random.Generator, covariates: Mapping[str, Array], entry: Array

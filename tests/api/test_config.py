@@ -34,9 +34,9 @@ def test_the_command_the_function_and_the_file_have_the_same_options(name):
 
 def test_a_file_gives_what_the_flags_give_and_its_paths_are_its_own(tmp_path):
     load_example("melanoma").to_csv(tmp_path / "data.csv", index=False)
-    text = 'data = "data.csv"\nwhere = {sex = "male"}\nevent-value = 1\nreplicates = 9\nseed = 0\njson = true'
+    text = 'data = "data.csv"\nwhere = {sex = "male"}\nevent-value = 1\nreplicates = 19\nseed = 0\njson = true'
     (tmp_path / "a.toml").write_text(text, encoding="utf-8-sig")
-    flags = ("--where", "sex=male", "--event-value", 1, "--replicates", 9, "--seed", 0, "--json")
+    flags = ("--where", "sex=male", "--event-value", 1, "--replicates", 19, "--seed", 0, "--json")
     expected = command("compare", tmp_path / "data.csv", *flags).json
     assert command("compare", "--config", tmp_path / "a.toml").json == expected
     assert curekit.compare(config=tmp_path / "a.toml").to_dict() == expected
@@ -48,7 +48,7 @@ def test_out_is_beside_the_file(plan, tmp_path):
 
 
 def test_what_is_given_overrides_the_file_even_with_a_default_value(plan):
-    bootstrap = plan("replicates = 9\nalpha = 0.1\nseed = 5", replicates=499, seed=0, alpha=None).bootstrap
+    bootstrap = plan("replicates = 19\nalpha = 0.1\nseed = 5", replicates=499, seed=0, alpha=None).bootstrap
     assert (bootstrap.replicates, bootstrap.seed, bootstrap.alpha) == (499, 0, 0.1)
 
 

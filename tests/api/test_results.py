@@ -109,7 +109,7 @@ def test_a_scalar_of_several_groups_or_models_names_the_table(comparison):
 
 def test_no_verdict_cannot_be_read_as_not_rejected():
     models = ["weibull", {"model": "weibull", "label": "twin"}]
-    twins = curekit.compare(DATA, models=models, replicates=9, statistic="paper")
+    twins = curekit.compare(DATA, models=models, replicates=19, statistic="paper")
     with pytest.raises(curekit.InputError, match="warnings"):
         _ = twins.rejected
     assert twins.replicates.empty
@@ -138,7 +138,7 @@ def test_a_result_cannot_be_changed(comparison):
 
 
 def test_a_result_pickles_even_with_a_local_family(own_family):
-    result = curekit.compare(DATA, models=["weibull", own_family], replicates=9)
+    result = curekit.compare(DATA, models=["weibull", own_family], replicates=19)
     copy = pickle.loads(pickle.dumps(result))
     assert (type(copy), copy.to_dict()) == (curekit.CompareResult, result.to_dict())
     pd.testing.assert_frame_equal(copy.predict(1000), result.predict(1000))
@@ -182,14 +182,14 @@ def test_a_report_never_replaces_another_kind_of_file(fit, tmp_path):
 
 
 def test_progress_is_shown_only_when_asked_for(capsys):
-    curekit.compare(DATA, replicates=9, progress=True)
+    curekit.compare(DATA, replicates=19, progress=True)
     out, err = capsys.readouterr()
-    assert (out, "27/27" in err) == ("", True)
+    assert (out, "57/57" in err) == ("", True)
 
 
 def test_compare_prints_nothing_and_imports_nothing_for_printing():
     script = (
-        "import sys, curekit; curekit.compare(example='melanoma', replicates=9).tests;"
+        "import sys, curekit; curekit.compare(example='melanoma', replicates=19).tests;"
         "print({'rich', 'typer', 'matplotlib', 'jinja2'} & set(sys.modules))"
     )
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)

@@ -1,6 +1,5 @@
 """What a comparison concludes, and how it says so."""
 
-import re
 import shlex
 
 import numpy as np
@@ -61,9 +60,9 @@ def test_the_verdict_follows_omnibus_and_the_papers_numbers_stay(gbsg):
 )
 def test_selection(p_values, by_aic, rejected, selected):
     statistic = Fixed(dict(zip(("weibull", "gompertz", "loglogistic"), p_values, strict=True)), by_aic)
-    result = curekit.compare(example="gbsg", statistic=statistic, replicates=1, jobs=1)
+    result = curekit.compare(example="gbsg", statistic=statistic, replicates=19, jobs=1)
     assert (result.rejected, result.selected, result.p_value) == (rejected, selected, max(p_values))
-    assert any("AIC points behind 'loglogistic'" in text for text in result.warnings) == (selected != "loglogistic")
+    assert ("AIC points behind loglogistic" in " ".join(repr(result).split())) == (selected != "loglogistic")
 
 
 def test_the_answer_comes_first_and_names_the_miss(gbsg):
@@ -89,7 +88,7 @@ def test_a_burst_of_early_events_is_rejected_and_located():
 def test_a_dissent_of_the_papers_test_is_said():
     sample = curekit.simulate("weibull", {"k": 1.5, "lam": 1}, cure=0.3, n=200, follow_up={"fixed": 6}, seed=1)
     statistics = [Fixed({"weibull": 0.01, "loglogistic": 0.01}), "paper"]
-    result = curekit.compare(sample, models="weibull,loglogistic", statistic=statistics, replicates=9, seed=1)
+    result = curekit.compare(sample, models="weibull,loglogistic", statistic=statistics, replicates=19, seed=1)
     assert "The paper's MJ test disagrees: it keeps the set" in " ".join(repr(result).split())
 
 
@@ -114,7 +113,18 @@ def test_a_set_stands_for_its_members_and_leaves_room_for_ones_own():
 
 
 def test_the_standard_set_does_not_bury_the_answer():
-    result = curekit.compare(example="melanoma", models="standard", replicates=2, seed=1, jobs=1)
-    assert len(result.models) == 15 and result.tests.query("statistic == 'omnibus'")["p_bootstrap"].notna().all()
-    assert sum(bool(re.search("nested|coincide,", text)) for text in result.warnings) == 2
-    assert len(result.warnings) < 10
+    result = curekit.compare(example="melanoma", models="standard", replicates=1, alpha=0.5, seed=1, jobs=1)
+    assert len(result.models) == 14 and result.tests.query("statistic == 'omnibus'")["p_bootstrap"].notna().all()
+    assert len(result.warnings) < 8
+
+
+@pytest.mark.parametrize(("replicates", "alpha", "fewest"), [(9, 0.05, 19), (18, 0.05, 19), (98, 0.01, 99)])
+def test_a_test_that_could_never_reject_is_refused(replicates, alpha, fewest):
+    with pytest.raises(curekit.InputError, match=f"Give --replicates {fewest} or more"):
+        curekit.compare(example="melanoma", replicates=replicates, alpha=alpha)
+
+
+def test_no_key_of_a_model_can_contradict_the_verdict(gbsg):
+    group = group_of(gbsg)
+    assert group["verdict"]["rejected"] and "sufficient" not in group["follow_up"]
+    assert not any({"j", "p_bootstrap", "p_asymptotic", "rejected"} & set(model) for model in group["models"])

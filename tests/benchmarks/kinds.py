@@ -102,5 +102,5 @@ def a_million_counted():
     """Counts by month, for `speed.in_new_process`."""
     counts = curekit.simulate(**TRUTH, n=10_000, follow_up=FOLLOWED, resolution="1/12", seed=1).value_counts()
     return curekit.compare(
-        (100 * counts).reset_index(), weights="count", resolution="1/12", replicates=3, seed=1, jobs=1
+        (100 * counts).reset_index(), weights="count", resolution="1/12", replicates=19, seed=1, jobs=1
     )

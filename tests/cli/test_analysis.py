@@ -18,8 +18,8 @@ def test_json_has_the_promised_keys_and_is_what_python_gives():
     assert {"censoring", "warnings"} <= set(group)
     assert {"statistic", "p_bootstrap", "p_asymptotic", "selected", "rejected"} <= set(group["mj"])
     for model in group["models"]:
-        assert {"name", "status", "loglik", "aic", "bic", "q_mean", "q_sd", "bias", "j"} <= set(model)
-        assert {"p_bootstrap", "p_asymptotic", "failed_replicates"} <= set(model)
+        assert {"name", "status", "loglik", "aic", "bic", "q_mean", "q_sd", "bias", "failed_replicates"} <= set(model)
+        assert {"j", "p_bootstrap", "p_asymptotic"} <= set(model["statistics"]["paper"])
         assert {"estimate", "se", "lower", "upper"} <= set(model["parameters"]["cure"])
 
 

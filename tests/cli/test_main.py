@@ -56,7 +56,7 @@ def test_a_closed_pipe_is_quiet_and_the_run_is_still_stored(tmp_path):
 def test_the_work_goes_on_when_nobody_reads_its_progress():
     reading, writing = os.pipe()
     os.close(reading)
-    options = ["--example", "melanoma", "--replicates", "9", "--seed", "1"]
+    options = ["--example", "melanoma", "--replicates", "19", "--seed", "1"]
     ended = subprocess.run([*PROGRAM, "compare", *options], stdout=subprocess.PIPE, stderr=writing, text=True)
     os.close(writing)
     assert (ended.returncode, ended.stdout) == (0, command("compare", *options).out)
@@ -65,7 +65,7 @@ def test_the_work_goes_on_when_nobody_reads_its_progress():
 def test_with_standard_error_closed_the_json_stays_clean(monkeypatch, capsys):
     monkeypatch.setattr(sys, "stderr", None)
     with pytest.raises(SystemExit, match="0"):
-        main(["compare", "--example", "melanoma", "--replicates", "9", "--json"])
+        main(["compare", "--example", "melanoma", "--replicates", "19", "--json"])
     assert json.loads(capsys.readouterr().out)["kind"] == "compare"
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import curekit
 from tests.predict.cases import pick, trial
@@ -26,14 +26,14 @@ def group_of(frame, model="exponential", **options):
 def test_the_finding_follows_the_ratio(end, finding):
     found, left = group_of(ideal(0.4, end, 4000))["follow_up"], stats.weibull_min(1.5).sf(end)
     assert found["ratio"] == pytest.approx(left / (0.4 + 0.6 * left), rel=0.02, abs=1e-4)
-    assert (found["finding"], found["sufficient"], found["model"]) == (finding, finding == "shown", "weibull")
+    assert (found["finding"], found["model"]) == (finding, "weibull")
 
 
 def test_without_a_cure_fraction_no_plateau_is_shown_whatever_the_last_event():
     frame = ideal(0, 8, law=stats.lognorm(1.2))
     frame.loc[399, "time"] = 30
     found = group_of(frame)["follow_up"]
-    assert (found["finding"], found["sufficient"]) == ("not shown", False)
+    assert found["finding"] == "not shown"
     assert found["p_value"] < 0.001  # Maller and Zhou's test is fooled
 
 
@@ -113,7 +113,59 @@ def test_with_covariates_on_it_the_mean_cure_fraction_has_the_interval_that_pred
     model, table = result.to_dict()["groups"][0]["models"][0], result.predict(times=[], quantiles=[])
     found = [model["cure_fraction"], model["cure_interval"]["lower"], model["cure_interval"]["upper"]]
     assert_allclose(found, table.loc[0, ["estimate", "lower", "upper"]].to_numpy(float), rtol=1e-4)
-    assert model["cure_interval"]["method"] == "wald"
+    assert model["cure_interval"]["method"] == "profile"
+
+
+def mean_cure_profile(frame, mean, kept):
+    """The highest log-likelihood of a Weibull mixture with `age` and `arm` on cure, given the mean cure of some."""
+    t, event, arm = frame["time"].to_numpy(), frame["event"].to_numpy(bool), pd.factorize(frame["arm"])[0]
+    age = stats.zscore(frame["age"].to_numpy())
+
+    def loss(free):
+        shift = free[2] * arm + free[3] * age
+        cure = special.expit(optimize.brentq(lambda a: special.expit(a + shift[kept]).mean() - mean, -30, 30) + shift)
+        law = stats.weibull_min(np.exp(free[0]), scale=np.exp(free[1]))
+        return -np.log(np.where(event, (1 - cure) * law.pdf(t), cure + (1 - cure) * law.sf(t))).sum()
+
+    return -optimize.minimize(loss, np.zeros(4)).fun
+
+
+def test_the_mean_cure_fraction_and_each_level_have_profile_intervals():
+    frame = trial()
+    result = curekit.fit(frame, model="weibull", cure="arm + age")
+    group = result.to_dict()["groups"][0]
+    levels = group["cure"]["levels"]
+    assert [(each["column"], each["level"]) for each in levels] == [("arm", each) for each in sorted(set(frame["arm"]))]
+    intervals = [(group["models"][0]["cure_interval"], frame["time"] > 0)]
+    for interval, kept in intervals + [(each, frame["arm"] == each["level"]) for each in levels]:
+        falls = [result.loglik - mean_cure_profile(frame, interval[end], kept.to_numpy()) for end in ("lower", "upper")]
+        assert_allclose(falls, stats.chi2.ppf(0.95, 1) / 2, atol=5e-3)
+    assert all(f"Cure where arm is {each['level']}" in repr(result) for each in levels)
+
+
+def test_without_a_plateau_the_answer_leads_with_the_range_that_the_data_allow():
+    frame = ideal(0.4, 1.6)
+    result = curekit.fit(frame, model="weibull")
+    curve = stats.ecdf(stats.CensoredData.right_censored(frame["time"], ~frame["event"])).sf
+    upper = curve.confidence_interval(method="log-log").high.probabilities[-1]
+    assert result.to_dict()["groups"][0]["cure"]["at_most"] == pytest.approx(upper)
+    lead = f"not determined. The data allow anything from 0 to {upper:.3f}. If weibull held for ever, it would be 0.40"
+    assert lead in " ".join(repr(result).split())
+    assert "Cure fraction under weibull: 0.400" in repr(curekit.fit(ideal(0.4, 4), model="weibull"))
+
+
+def test_cure_is_not_determined_if_the_reported_models_own_uncured_remain():
+    group = group_of(ideal(0.4, 3.2, 2000), "loglogistic")
+    k, lam, cure = (group["models"][0]["parameters"][name]["estimate"] for name in ("k", "lam", "cure"))
+    left = 1 / (1 + lam * 3.2**k)
+    assert group["follow_up"]["finding"] == "shown" and left / (cure + (1 - cure) * left) > 0.05
+    assert not group["cure"]["determined"]
+
+
+def test_cure_is_not_determined_if_one_level_has_no_plateau():
+    frame = pd.concat([ideal(0.4, 5, 3000).assign(arm="long"), ideal(0.4, 1.2, 100).assign(arm="short")])
+    group = group_of(frame, "weibull", cure="arm")
+    assert group["follow_up"]["finding"] == "shown" and not group["cure"]["determined"]
 
 
 def test_a_cure_fraction_that_cannot_be_told_from_zero_is_a_boundary():

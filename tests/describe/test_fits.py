@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from curekit._describe.pairs import Nesting, likelihood_ratio
 from curekit._results.document import plain
-from tests.predict.cases import TEN, parameters, run_of, trial
+from tests.predict.cases import parameters, run_of, trial
 
 
 def weibull(p, t, lam=None, cure=None):
@@ -68,17 +68,6 @@ def test_a_right_model_follows_kaplan_meier_when_entry_depends_on_a_covariate():
     run = run_of(frame[time > entry], "exponential:nocure", latency="frail", entry="entry")
     # The plain mean of these subjects' curves is 0.1 from Kaplan–Meier; sampling error is about 0.01.
     assert first_model(run)["km_max_difference"] < 0.02
-
-
-def test_short_follow_up_is_warned_of_only_where_a_cure_fraction_is_fitted():
-    def warned(frame, model):
-        return any("too short" in text for text in plain(run_of(frame, model).summary)["groups"][0]["warnings"])
-
-    short = TEN.assign(time=TEN["time"].clip(upper=8))
-    assert warned(short, "weibull")
-    assert not warned(short, "weibull:nocure")
-    assert not warned(TEN[:7], "weibull")  # everyone had the event, so no follow-up could be longer
-    assert not warned(TEN, "weibull")
 
 
 def test_nested_candidates_get_the_reference_that_their_constraints_call_for():

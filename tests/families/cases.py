@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from curekit_families.exponential import Exponential
+from curekit_families.freegompertz import FreeGompertz
 from curekit_families.gamma import Gamma
 from curekit_families.genf import GeneralisedF
 from curekit_families.gengamma import GeneralisedGamma
@@ -76,6 +77,8 @@ CASES = [
     Case(Weibull(), {"k": 0.4, "lam": 0.2}, stats.weibull_min(0.4, scale=0.2 ** (-1 / 0.4))),
     Case(Gompertz(), {"alpha": 0.3, "xi": 1.5}, stats.gompertz(0.3 / 1.5, scale=1 / 1.5)),
     Case(Gompertz(), {"alpha": 2.0, "xi": 1e-3}, stats.gompertz(2e3, scale=1e3)),
+    Case(FreeGompertz(), {"alpha": 0.3, "xi": 1.5}, stats.gompertz(0.3 / 1.5, scale=1 / 1.5)),
+    Case(FreeGompertz(), {"alpha": 2.0, "xi": 1e-3}, stats.gompertz(2e3, scale=1e3)),
     Case(LogLogistic(), {"k": 1.7, "lam": 0.6}, stats.fisk(1.7, scale=0.6 ** (-1 / 1.7))),
     Case(LogNormal(), {"mu": 0.5, "sigma": 0.8}, stats.lognorm(0.8, scale=np.exp(0.5))),
     *(Case(Gamma(), {"shape": a, "rate": 1.3}, stats.gamma(a, scale=1 / 1.3)) for a in (0.1, 2.5, 60.0)),

@@ -94,6 +94,7 @@ def test_nested_families_are_special_cases(family):
     expected = {
         "weibull": {"exponential"},
         "gompertz": {"exponential"},
+        "freegompertz": {"exponential"},
         "piecewise": {"exponential"},
         "gamma": {"exponential"},
         "gengamma": {"weibull", "lognormal", "gamma"},

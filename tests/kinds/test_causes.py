@@ -180,7 +180,7 @@ def test_replicates_have_each_cause_as_often_and_as_late_as_the_fit_says(entry):
 def test_each_cause_has_the_scores_of_its_own_tilt():
     frame = FRAME[:60]
     result = curekit.compare(
-        frame, models="weibull", statistic="smooth", entry="entry", **CAUSES, **TESTS | {"replicates": 1}
+        frame, models="weibull", statistic="smooth", entry="entry", **CAUSES, **TESTS | {"replicates": 19}
     )
     p = result.estimates
 

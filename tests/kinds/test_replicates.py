@@ -113,7 +113,7 @@ def test_each_replicate_reaches_scipys_maximum(options, mortal):
 def test_the_smooth_components_are_scores_beside_other_causes(intervals):
     frame = cohort(60, mortal=True)
     options = RELATIVE | (INTERVALS if intervals else {}) | {"entry": "entry", "statistic": "smooth"}
-    result = curekit.compare(frame, models="weibull", replicates=1, seed=1, **options)
+    result = curekit.compare(frame, models="weibull", replicates=19, seed=1, **options)
     k, lam, cure = (result.estimates[name] for name in ("k", "lam", "cure"))
     lower, end = (
         (frame["lower"], frame["upper"].where(frame["upper"] < np.inf, frame["lower"]))

@@ -43,13 +43,10 @@ class DeadOnArrival(Remapped):
     high = 0.99
 
 
-@fails("tends-to-zero")
-class Defective(Remapped):
-    low = 0.002
+@fails("sampler")
+class DefectiveWithoutInfiniteDraws(Careless):
+    """It starts where it is proper, so the fault shows only at a negative xi."""
 
-
-@fails("tends-to-zero")
-class DefectiveAtNegativeRates(Careless):
     name = "real-gompertz"
     parameters = (Parameter("alpha", POSITIVE), Parameter("xi", REAL))
 
@@ -60,7 +57,7 @@ class DefectiveAtNegativeRates(Careless):
         return np.log(alpha) + xi * t + self.log_survival(t, alpha, xi)
 
     def sample(self, rng, size, alpha, xi):
-        return np.abs(np.log1p(np.maximum(rng.standard_exponential(size) * xi / alpha, -1)) / xi)
+        return np.log(np.abs(1 + rng.standard_exponential(size) * xi / alpha)) / xi
 
     def initial(self, event_times):
         return {"alpha": 1 / np.mean(event_times), "xi": 0.01 / np.mean(event_times)}

@@ -18,6 +18,25 @@ class Careless(curekit.Distribution):
         return {parameter.name: 1.0 for parameter in self.parameters}
 
 
+class PlainGompertz(curekit.Distribution):
+    """It starts at a positive shape, and is defective at a negative one."""
+
+    name = "plain-gompertz"
+    parameters = (Parameter("rate", POSITIVE), Parameter("shape", REAL))
+
+    def log_survival(self, t, rate, shape):
+        return -rate / shape * np.expm1(shape * t)
+
+    def log_density(self, t, rate, shape):
+        return np.log(rate) + shape * t + self.log_survival(t, rate, shape)
+
+    def sample(self, rng, size, rate, shape):
+        return np.log1p(np.maximum(rng.standard_exponential(size) * shape / rate, -1)) / shape
+
+    def initial(self, event_times):
+        return {"rate": 1 / np.mean(event_times), "shape": 0.01 / np.mean(event_times)}
+
+
 class Rayleigh(curekit.Distribution):
     name = "rayleigh"
     parameters = positive("sigma")

@@ -39,7 +39,7 @@ def test_its_fit_is_that_of_scipys_burr(installed):
 
 
 def test_the_command_finds_it_in_a_new_process_and_records_its_package(site):
-    options = ["--example=melanoma", "--models=burr,lognormal", "--replicates=9", "--seed=1", "--json"]
+    options = ["--example=melanoma", "--models=burr,lognormal", "--replicates=19", "--seed=1", "--json"]
     printed = json.loads(python("-m", "curekit", "compare", *options, site=site))
     assert "curekit-burr" in {plugin["package"] for plugin in printed["versions"]["plugins"]}
     assert [model["failed_replicates"] for model in printed["groups"][0]["models"]] == [0, 0]

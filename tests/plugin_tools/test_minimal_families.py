@@ -83,7 +83,7 @@ def test_rounding_error_in_a_naive_formula_is_not_taken_for_likelihood(factor):
 @pytest.mark.parametrize("family", [right.RateWeibull(), right.ScaleWeibull()], ids=lambda family: family.name)
 def test_a_restated_weibull_gives_the_built_in_results(family, factor):
     def numbers(model):
-        result = curekit.compare(in_unit(factor), models=[model, "loglogistic"], replicates=5, seed=1, jobs=1)
+        result = curekit.compare(in_unit(factor), models=[model, "loglogistic"], replicates=19, seed=1, jobs=1)
         found = result.to_dict()["groups"][0]["models"][0]
         shape, cure = found["parameters"]["k"], found["parameters"]["cure"]
         return [found["loglik"], found["q_mean"], found["q_sd"], shape["estimate"], shape["se"], cure["se"]]

@@ -71,7 +71,7 @@ def test_the_family_tutorial_ends_in_a_j_test(reader):
     assert "2 passed" in reader.printed["python -m pytest lindley"]
     lindley = curekit.load("run").to_dict()["groups"][0]["models"][0]
     assert list(lindley["parameters"]) == ["theta", "cure"]
-    assert 0 < lindley["p_bootstrap"] <= 1
+    assert 0 < lindley["statistics"]["paper"]["p_bootstrap"] <= 1
     assert Path("run/report.html").is_file()
 
     module = reader.site / "curekit_lindley/__init__.py"

@@ -51,7 +51,7 @@ def hostile():
     frame.loc[:1, BY] = HANDLER
     families = ["weibull", "gompertz", "loglogistic", "lognormal"]
     models = [{"model": family, "label": label} for family, label in zip(families, LABELS, strict=True)]
-    return curekit.compare(frame, by=BY, models=[Broken(), *models], replicates=9, seed=1, jobs=1)
+    return curekit.compare(frame, by=BY, models=[Broken(), *models], replicates=19, seed=1, jobs=1)
 
 
 @cache
@@ -69,7 +69,7 @@ def regression():
         resolution=1,
         censoring="exponential",
         statistic="sandwich",
-        replicates=9,
+        replicates=19,
         seed=1,
         jobs=1,
     )

@@ -23,7 +23,7 @@ def test_the_page_opens_with_the_verdict_and_keeps_its_order():
     parts = [
         "The candidate set is not rejected at the 5% level",
         f"p = {result.p_value:.3f}",
-        "Cure fraction under",
+        "Cure fraction: not determined",
         "Plateau: not shown",
         "The Kaplan–Meier estimate with its pointwise",
         "J and MJ tests (paper statistic)",
@@ -76,7 +76,7 @@ def test_a_rejected_set_comes_with_advice():
 def test_fits_that_coincide_give_no_verdict_and_no_histogram():
     models = ["weibull", {"model": "weibull", "label": "twin"}]
     page = Page(
-        run_page(curekit.compare(example="melanoma", models=models, replicates=9, statistic="paper", jobs=1)._run)
+        run_page(curekit.compare(example="melanoma", models=models, replicates=19, statistic="paper", jobs=1)._run)
     )
     assert "There is no verdict" in page.text
     assert len(page.images) == 3
@@ -147,7 +147,7 @@ def test_many_groups_open_with_a_table_and_share_a_limit_on_plots(monkeypatch):
     frame = results.example("gbsg").assign(site=lambda rows: rows.index % 6)
     page = Page(run_page(curekit.fit(frame, by="site", model="weibull")._run))
     heads = re.escape("site Lowest AIC Plateau Cure (95% interval) Subjects Events")
-    assert re.search(heads + r" 0 weibull [a-z ]+ 0\.\d+ \(0\.\d+ to 0\.\d+\) 115", page.text)
+    assert re.search(heads + r" 0 weibull [a-z ]+ not determined \(0 to 0\.\d+\) 115", page.text)
     assert len(page.images) == 3
     assert page.text.count("plots are left out") == 5
 

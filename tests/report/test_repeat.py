@@ -59,7 +59,7 @@ def test_a_comparison_is_repeated(tmp_path, capsys, options, needs_file):
     frame = results.example("melanoma").rename(columns={"time": ODD})
     frame = frame.assign(event=-frame["event"], **{"a=b": "x, y"})
     frame.to_csv(name := f"-{ODD}.csv".replace("\\", ""), index=False)
-    options = {"time": ODD, "event_value": -1, "where": "ulcer=yes", "replicates": 5, "jobs": 1} | options
+    options = {"time": ODD, "event_value": -1, "where": "ulcer=yes", "replicates": 19, "jobs": 1} | options
     result = curekit.compare(name, seed=3, **options)
     page = Page(run_page(result._run))
     assert ("file" in page.by_id) == needs_file

@@ -46,7 +46,7 @@ def test_the_components_are_the_scores_of_the_tilt(structure, options):
     step = options.get("resolution", 0)
     frame = FRAME.assign(time=FRAME["time"] // step * step) if step else FRAME
     model = {"model": f"weibull:{structure}", "cure": "arm" if "latency" in options and structure != "nocure" else None}
-    result = curekit.compare(frame, models=[model], statistic="smooth", replicates=1, seed=1, **options)
+    result = curekit.compare(frame, models=[model], statistic="smooth", replicates=19, seed=1, **options)
     for order in range(3, 7):
         expected = 0.0
         for row in frame.itertuples():
@@ -127,6 +127,6 @@ def test_a_third_party_sees_times_and_curves_in_one_unit():
             return curekit.Outcome(statistic=observed["sum"], p_bootstrap=1.0, replicates=replicates["sum"])
 
     frame = FRAME.assign(time=FRAME["time"] * 365, entry=FRAME["entry"] * 365)
-    result = curekit.compare(frame, entry="entry", models="exponential:nocure", statistic=Martingale(), replicates=9)
+    result = curekit.compare(frame, entry="entry", models="exponential:nocure", statistic=Martingale(), replicates=19)
     assert_allclose(result.replicates[["j", "j_observed"]], 0, atol=0.01)
     assert result.to_dict()["versions"]["plugins"][-1]["description"] == "It counts <events>."

@@ -13,7 +13,7 @@ from tests.cli.running import command
 @pytest.fixture(scope="module")
 def result():
     data = load_example("melanoma").assign(patient="Confidential")
-    return curekit.compare(data, by="ulcer", cure="sex", models="weibull,lognormal", replicates=9, seed=1)
+    return curekit.compare(data, by="ulcer", cure="sex", models="weibull,lognormal", replicates=19, seed=1)
 
 
 @pytest.fixture(scope="module")

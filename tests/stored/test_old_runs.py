@@ -25,8 +25,13 @@ def test_every_format_has_its_runs():
 
 
 def as_stored(value, stored):
-    """Without the keys that a migration has added."""
+    """Without the keys that a migration has added, and with those that repeated others before format 3."""
     if isinstance(stored, dict):
+        if "q_mean" in value:
+            value = next(iter(value["statistics"].values())) | value
+        if "last_time" in value:
+            by_test = None if value["p_value"] is None else value["p_value"] <= 0.05
+            value = value | {"sufficient": value["finding"] == "shown" if value["finding"] else by_test}
         return {key: as_stored(value[key], stored[key]) for key in stored}
     return [as_stored(*pair) for pair in zip(value, stored, strict=True)] if isinstance(stored, list) else value
 

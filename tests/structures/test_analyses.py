@@ -190,3 +190,25 @@ def test_a_best_fit_in_a_limit_is_not_left_below_the_nested_structures():
     assert table["loglik"].iloc[2] == pytest.approx(limit, abs=0.05)
     assert table["loglik"].iloc[2] > table["loglik"].iloc[:2].max()
     assert table["status"].tolist() == ["converged", "converged", "boundary"]
+
+
+class Dispersed(curekit.Structure):
+    """A negative binomial number of causes, whose dispersion is given and not estimated."""
+
+    name = "dispersed"
+
+    def __init__(self, k):
+        self.k = k
+
+    def log_survival(self, log_s, cure):
+        return -np.log1p((cure**-self.k - 1) * -np.expm1(log_s)) / self.k
+
+    def log_slope(self, log_s, cure):
+        return np.log((cure**-self.k - 1) / self.k) + (1 + self.k) * self.log_survival(log_s, cure)
+
+
+def test_instances_that_share_a_name_are_each_fitted_with_their_own_setting():
+    models = [{"model": "weibull", "structure": Dispersed(k), "label": f"k={k}"} for k in (0.5, 4.0)]
+    alone = [curekit.fit(example="gbsg", model=model).loglik for model in models]
+    assert abs(alone[0] - alone[1]) > 1
+    assert curekit.fit(example="gbsg", models=models).models["loglik"].tolist() == pytest.approx(alone)

@@ -8,7 +8,7 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._data.kinds.background import ExitHazard, LifeTableHazard
-from curekit._data.kinds.base import Columns, Curve, Kind, Words
+from curekit._data.kinds.base import Columns, Curve, Kind, OtherCauses, Words
 from curekit._data.kinds.competing import Competing
 from curekit._data.kinds.intervals import Intervals
 from curekit._data.kinds.late_entry import LateEntry
@@ -38,10 +38,12 @@ class Observation:
     """How some subjects were observed. It holds for their replicates too."""
 
     kinds: tuple[Kind, ...]
+    given: Mapping[str, Any]
+    """The options that it was made from."""
 
     @classmethod
     def of(cls, columns: Columns, options: Mapping[str, Any]) -> "Observation":
-        return cls(tuple(filter(None, (kind.of(columns, options) for kind in KINDS))))
+        return cls(tuple(filter(None, (kind.of(columns, options) for kind in KINDS))), options)
 
     def columns(self) -> dict[str, Array]:
         return {name: column for kind in self.kinds for name, column in kind.columns().items()}
@@ -81,6 +83,9 @@ class Observation:
 
     def curve(self, seen: Seen) -> Curve:
         return next(filter(None, (kind.curve(seen) for kind in reversed(self.kinds))))
+
+    def other_causes(self, seen: Seen, curve: Curve, times: Array) -> OtherCauses | None:
+        return next(filter(None, (kind.other_causes(seen, curve, times) for kind in self.kinds)), None)
 
 
 def words(options: Mapping[str, Any]) -> list[Words]:

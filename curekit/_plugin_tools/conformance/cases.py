@@ -13,6 +13,7 @@ from curekit._contract.distribution import Distribution
 from curekit._errors import CurekitError
 from curekit._fit.exploring import free_limits, natural_scale
 from curekit._model.calls import to_free, to_natural
+from curekit._model.defective import defective_point
 
 # The median of each set of event times, and the power of time in its cumulative hazard. The last is in days.
 _DATA = ((2.7, 1.6), (0.45, 0.85), (420.0, 2.6))
@@ -159,6 +160,9 @@ def make_scene(family: Distribution, event_times: Array) -> Scene:
     near = moves(size) * (1 if event_times.max() < 100 else 0.8)
     lower, upper = free_limits(family)
     cases = [Case(family, np.clip(free + move * scale, lower, upper), scale) for move in [0, *near]]
+    with suppress(CurekitError, TypeError, ValueError):
+        if (levelling := defective_point(family, free, scale)) is not None:
+            cases.append(Case(family, levelling, scale))
     return Scene(family, event_times, (cases[0], *filter(_within_reason, cases[1:])))
 
 

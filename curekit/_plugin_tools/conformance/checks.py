@@ -1,7 +1,10 @@
 """The checks of a family."""
 
+import numpy as np
+
 from curekit._contract.distribution import Distribution
 from curekit._fit.unit_dependence import cannot_stretch
+from curekit._model.defective import log_limit
 from curekit._plugin_tools.conformance import arrays, curves, form, optional, recovery, sampler
 from curekit._plugin_tools.conformance.cases import Subject, make_subject
 from curekit._plugin_tools.conformance.report import Report
@@ -12,12 +15,6 @@ CHECKS = (
     Check("initial", form.initial, "Return a number for each parameter, strictly inside its range."),
     Check("starts-at-one", curves.starts_at_one, "Return the log of P(T > t), which tends to 0 as t tends to 0."),
     Check("falls", curves.falls, "Return the log of P(T > t) from log_survival; look for a wrong sign."),
-    Check(
-        "tends-to-zero",
-        curves.tends_to_zero,
-        "Describe the susceptible only, as curekit adds the cure fraction. Narrow the range of a parameter "
-        "that lets some live for ever.",
-    ),
     Check(
         "density",
         curves.density,
@@ -85,6 +82,10 @@ _NO_SCALE = (
     "model, with other estimates, AIC and tests. To remove that, add a parameter that divides t, and put any fixed "
     "time, such as a cut, in `settings`."
 )
+_DEFECTIVE = (
+    "The family is defective: its survival can level off above 0. Fit it as NAME:nocure, where that limit is the cure "
+    "fraction. Under another structure, a fit that levels off is refused as not identified."
+)
 
 
 def check_distribution(family: Distribution | str) -> Report:
@@ -97,4 +98,5 @@ def check_distribution(family: Distribution | str) -> Report:
 
 def _notes(subject: Subject, passed: bool) -> list[str]:
     unscaled = passed and any(cannot_stretch(case.family, case.free) for case in subject.cases)
-    return subject.notes[:1] + [_NO_SCALE] * unscaled
+    defective = any(np.isfinite(log_limit(case.family, case.parameters)) for case in subject.cases) if passed else False
+    return subject.notes[:1] + [note for note, holds in ((_NO_SCALE, unscaled), (_DEFECTIVE, defective)) if holds]

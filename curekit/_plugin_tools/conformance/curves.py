@@ -18,12 +18,6 @@ def starts_at_one(subject: Subject) -> None:
             raise Broken(f"with {case}, survival tends to {1 - left:.6g} as t tends to 0")
 
 
-def tends_to_zero(subject: Subject) -> None:
-    for case in subject.cases:
-        if (left := _remainder(case.survival(DECADES[case.centre < DECADES]))) is not None:
-            raise Broken(f"with {case}, survival levels off at {left:.4g}")
-
-
 def _remainder(tail: Array) -> float | None:
     """The value at which a tail levels off, if that is not 0. A heavy tail is slow but never level."""
     tail = tail[np.isfinite(tail)]

@@ -9,7 +9,7 @@ from attrs import frozen
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from curekit._report import tables, wording
-from curekit._report.answer import answer, cure_with_interval, set_test
+from curekit._report.answer import answer, cure_in_brief, set_test
 from curekit._report.characters import printable
 from curekit._report.figures.rates import rate_range, wilson_interval
 from curekit._report.html.methods import CITATION, run_methods, study_methods
@@ -115,7 +115,7 @@ def _finding(summary: Summary, group: GroupResult) -> tuple[str, ...]:
     return (
         *cells,
         group.follow_up.finding or wording.MISSING,
-        cure_with_interval(model) if model else wording.MISSING,
+        cure_in_brief(group, group.cure) if model and group.cure else wording.MISSING,
     )
 
 

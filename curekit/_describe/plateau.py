@@ -1,0 +1,88 @@
+"""Whether follow-up is long enough to show a plateau."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from attrs import evolve
+
+from curekit import _defaults
+from curekit._contract.arrays import Flags
+from curekit._data.sample import Sample, unfit_reason
+from curekit._fit.mean_survival import MeanSurvival
+from curekit._fit.nesting import same_family
+from curekit._fit.observed import Fit, fit_candidates
+from curekit._model.candidate import Candidate, resolve_candidates
+from curekit._model.structure import no_cure
+from curekit._registry import registry
+from curekit._results.records import NOT_SHOWN, SHOWN, UNCERTAIN, FollowUpResult
+
+# The rule follows RECeUS (Selukar and Othus 2023), with a band of doubt beyond its threshold.
+LEAST_CURE, SHOWN_BELOW, _UNCERTAIN_UP_TO = 0.025, 0.05, 0.15
+
+
+@np.errstate(all="ignore")
+def uncured_ratio(fit: Fit, sample: Sample, kept: Flags | bool = True) -> float:
+    """The share of the `kept` subjects' survivors who are not cured when their follow-up ends, over that share at its
+    start. Near 0 the uncured have had their events, and at 1 follow-up has sorted nobody out."""
+    seen, weights = sample.seen, sample.seen.weights * kept
+    last = (seen.closing if seen.inspected else seen.exit)[weights > 0].max()
+    start, end, cure = (MeanSurvival(fit, sample, weights, time).log_estimate for time in (seen.origin, last, np.inf))
+    return float(np.expm1(cure - end) / np.expm1(cure - start)) if cure < start else 0.0
+
+
+@np.errstate(all="ignore")
+def follow_up(sample: Sample, fits: Iterable[Fit]) -> FollowUpResult:
+    """The plateau finding, by the reference model with the lowest AIC: is anyone cured, and have the others had
+    their events? `fits` are those that the sample has already. They save work, and do not change the result.
+
+    It is about the group as a whole, so covariates are ignored. With delayed entry, it is about those who
+    survive to the earliest entry.
+    """
+    references = _reference_fits(sample, list(fits))
+    if not references:
+        return maller_zhou(sample)
+    name = min(references, key=lambda name: (round(references[name].aic, 6), name))
+    fit = references[name]
+    population, ratio = fit.model.population(fit.point[:, 0]), uncured_ratio(fit, sample)
+    cure = float(np.exp(population.log_cure() - population.log_survival(np.array([sample.seen.origin]))[0]))
+    finding = NOT_SHOWN
+    if cure > LEAST_CURE and ratio <= _UNCERTAIN_UP_TO:
+        finding = SHOWN if ratio < SHOWN_BELOW else UNCERTAIN
+    return evolve(maller_zhou(sample), finding=finding, ratio=ratio, model=name, cure=cure)
+
+
+def _reference_fits(sample: Sample, known: list[Fit]) -> dict[str, Fit]:
+    if unfit_reason(sample):
+        return {}
+    families = map(registry().built_in, _defaults.PLATEAU)
+    wanted = resolve_candidates(
+        {"model": each, "structure": form} for each in families for form in (None, no_cure().plugin)
+    )
+    found = {each.label: fit for each in wanted for fit in known if _same_model(fit.candidate, each)}
+    missing = fit_candidates(evolve(sample, covariates=None), [each for each in wanted if each.label not in found])
+    return found | {label: fit for label, fit in missing.items() if isinstance(fit, Fit)}
+
+
+def _same_model(one: Candidate, other: Candidate) -> bool:
+    return one.structure.same(other.structure) and not any(one.formulas) and same_family(one.family, other.family)
+
+
+def maller_zhou(sample: Sample) -> FollowUpResult:
+    """The null hypothesis is that follow-up is too short, so a small p-value speaks for a plateau.
+
+    The statistic counts the events in a window that ends at the last event and is as long as the
+    event-free stretch after it.
+    """
+    last_time = sample.seen.last
+    last_event = (
+        float((sample.time if sample.seen.inspected else sample.seen.exit)[sample.event].max())
+        if sample.events
+        else None
+    )
+    if last_event is None or (departures := sample.observation.said("departure")):
+        reason = "There are no events." if last_event is None else f"The test does not allow for {departures[0]}."
+        return FollowUpResult(last_event=last_event, last_time=last_time, note=reason)
+    # The window is open on the left, where times in whole steps often fall but for a rounding error.
+    count = int((sample.event_times > 2 * last_event - last_time + 1e-12 * last_time).sum())
+    p_value = (1 - count / sample.n) ** sample.n
+    return FollowUpResult(last_event=last_event, last_time=last_time, statistic=count, p_value=p_value)

@@ -1,0 +1,100 @@
+"""The mean survival of some subjects at one time, as a function of a model's point. At infinity it is their cure."""
+
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array, Indices
+from curekit._data.sample import Sample
+from curekit._fit.observed import Fit
+from curekit._model.defective import defective_point
+from curekit._model.differences import complete, stencil
+from curekit._model.jet import Jet
+
+_STEP = 1e-4  # in the optimiser's coordinates
+
+
+@frozen(eq=False, slots=False)
+class MeanSurvival:
+    """Its arguments `x`, (size,), are in the optimiser's coordinates."""
+
+    fit: Fit
+    sample: Sample
+    weights: Array
+    """Of each subject. Those who are left out have 0."""
+    time: float = np.inf
+
+    @cached_property
+    def defective_start(self) -> Array | None:
+        """A point at which the family levels off by itself, if it can."""
+        own, space = self.fit.model.layout.family, self.fit.space
+        if (found := defective_point(self.fit.model.family, space.anchor[own, 0], space.scale[own, 0])) is None:
+            return None
+        point = space.anchor[:, 0].copy()
+        point[own] = found
+        return point / space.scale[:, 0]
+
+    @property
+    def log_estimate(self) -> float:
+        return float(self._log_mean(self._log_survival(list(self._slopes @ self.fit.search.x[:, 0]))))
+
+    @property
+    def estimate(self) -> float:
+        return float(np.exp(self.log_estimate))
+
+    def logit(self, x: Array) -> Array:
+        log_mean = self._log_mean(self._log_survival(list(self._slopes @ x)))
+        return log_mean - np.log(-np.expm1(log_mean))
+
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
+        """The gradient and the Hessian of `logit`. Differences are taken in the predictors, which are few."""
+        slopes = self._slopes
+        predictors = list(slopes @ x)
+        steps = [_STEP * np.abs(each).max() for each in slopes]
+        places = np.array([predictors, *stencil(predictors, steps, self._relevant)])
+        centre, *around = map(Jet, self._log_survival(list(places.swapaxes(0, 1))))
+        jet = complete(centre, iter(around), self._relevant, steps)
+        log_mean = self._log_mean(jet.value)
+        share = self._groups[1] * np.exp(jet.value - log_mean)
+        jet = jet.map(lambda entry: np.nan_to_num(entry, posinf=0, neginf=0))  # where a survival is 0, so is its share
+        scores = np.sum([entry[:, None] * slopes[j] for j, entry in jet.first.items()], axis=0)
+        gradient, hessian = share @ scores, (share * scores.T) @ scores
+        for (j, k), entry in jet.second.items():
+            term = (share * entry * slopes[j].T) @ slopes[k]
+            hessian += term if j == k else term + term.T
+        # So far they are the mean's own derivatives, divided by the mean.
+        rest = -np.expm1(log_mean)
+        return gradient / rest, hessian / rest + np.outer(gradient, gradient) * (1 - 2 * rest) / rest**2
+
+    @cached_property
+    def _groups(self) -> tuple[Indices, Array]:
+        """One subject for each set of covariates, and the share of the weight that they stand for."""
+        strata = self.fit.model.strata
+        strata = np.zeros(self.sample.n, np.intp) if strata is None else strata
+        totals = np.bincount(strata, self.weights)
+        return np.unique(strata, return_index=True)[1][totals > 0], totals[totals > 0] / totals.sum()
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """What turns a point into each group's predictors, (predictors, groups, size)."""
+        model, subjects = self.fit.model, self._groups[0]
+        designs = (np.empty((subjects.size, 0)) if each is None else each.vectors.T[subjects] for each in model.bases)
+        return model.predictors(np.diag(self.fit.space.scale[:, 0]), *designs)
+
+    @cached_property
+    def _relevant(self) -> list[int]:
+        """The predictors on which it depends."""
+        by_structure = self.time == np.inf and self.defective_start is None
+        return self.fit.model.layout.cure if by_structure else list(range(len(self._slopes)))
+
+    def _log_survival(self, predictors: list[Array]) -> Array:
+        population = self.fit.model.population_at(predictors)
+        if self._relevant == self.fit.model.layout.cure:
+            return population.structure.log_cure(population.cure.free[0]) + np.zeros(predictors[0].shape)
+        return population.log_survival(np.full(predictors[0].shape, self.time))
+
+    def _log_mean(self, log_survival: Array) -> Array:
+        """It keeps its digits at both ends."""
+        fallen = self._groups[1] @ np.expm1(log_survival)
+        return np.log1p(fallen) if fallen > -0.5 else np.logaddexp.reduce(log_survival + np.log(self._groups[1]))
