@@ -48,7 +48,8 @@ class Distribution(ABC):
 
     Set `name` and `parameters`, and write `log_survival`, `log_density`, `sample` and `initial`. The rest
     is optional. Parameters arrive by name, as arrays that broadcast against `t` or `size`. Times are
-    positive and finite. No method may change its arguments.
+    positive and finite. No method may change its arguments. Survival may level off above 0, and `sample` then gives
+    infinity to those who never have the event.
     """
 
     name: str
