@@ -1,48 +1,55 @@
 """Workers on a Dask cluster."""
 
 import io
+import json
 import logging
 import pickle
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
+from tenacity import Retrying, stop_after_delay, wait_fixed
 
 from curekit._errors import CurekitError, InputError
 from curekit._parallel.pool import Task, WorkerPool
 from curekit._registry import Plugin, registry
 
 CONNECT_SECONDS = 10.0
-WORKER_SECONDS = 30.0
-"""How long a cluster may be without a worker."""
-_FETCH_SECONDS = 60.0
 # These log tracebacks about a lost connection, which is reported as an error anyway.
 _LOGGERS = ("distributed.client", "distributed.batched")
 
 
 class Cluster(WorkerPool):
-    """Dask runs a lost worker's tasks again, and a task's result depends on the task alone."""
+    """Dask runs a lost worker's tasks again, and a task's result depends on the task alone.
 
-    def __init__(self, address: str) -> None:
+    Dask's own configuration gives the certificates for TLS, and the time-out that ends every wait.
+    """
+
+    def __init__(self, scheduler: str) -> None:
         try:
+            import dask
             from distributed import Client
         except ImportError as error:
             raise InputError(
                 "--scheduler needs Dask (the extra 'dask'), which is not installed. Run: pip install distributed"
             ) from error
+        self._timeout = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+        self._address = _address_in(scheduler, self._timeout) if scheduler.endswith(".json") else scheduler
         try:
-            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, RuntimeError) as error:
+            self._client = Client(self._address, timeout=min(CONNECT_SECONDS, self._timeout), set_as_default=False)
+        except (OSError, ValueError, RuntimeError, TypeError) as error:
             raise InputError(
-                f"No Dask scheduler answers at '{address}' ({error}). Start one with `dask scheduler`, and "
-                "give the address that it prints."
+                f"No Dask scheduler answers at '{self._address}' ({error}). Start one with `dask scheduler`, and "
+                "give the address that it prints. One that uses TLS has an address in tls://, and needs its "
+                "certificates in Dask's settings distributed.comm.tls.ca-file, .client.cert and .client.key."
             ) from error
         for name in _LOGGERS:
             logging.getLogger(name).addFilter(_without_traceback)
-        self._address = address
         self._own_version = version("curekit")
         self._threads, self._asked, self._staffed = 0, -float("inf"), time.monotonic()
 
@@ -51,15 +58,15 @@ class Cluster(WorkerPool):
             try:
                 if self._client.status != "running":
                     raise OSError("the connection is closed")
-                self._threads = sum(self._client.nthreads().values())
+                self._threads = sum(self._client.nthreads(callback_timeout=self._timeout).values())
             except OSError as error:
                 raise self._lost(error) from error
             self._asked = time.monotonic()
             if self._threads:
                 self._staffed = self._asked
-            elif self._asked - self._staffed > WORKER_SECONDS:
+            elif self._asked - self._staffed > self._timeout:
                 raise CurekitError(
-                    f"The scheduler at '{self._address}' has had no worker for {WORKER_SECONDS:g} seconds. "
+                    f"The scheduler at '{self._address}' has had no worker for {self._timeout:g} seconds. "
                     f"Start some with `dask worker {self._address}`, and run the same command again."
                 )
         return self._threads
@@ -98,7 +105,8 @@ class Cluster(WorkerPool):
         return pickle.loads(parcel)
 
     def close(self) -> None:
-        self._client.close()
+        with suppress(TimeoutError):
+            self._client.close(timeout=min(CONNECT_SECONDS, self._timeout))
         for name in _LOGGERS:
             logging.getLogger(name).removeFilter(_without_traceback)
 
@@ -106,7 +114,7 @@ class Cluster(WorkerPool):
         """A result that dies with its worker is computed again, and there may be no worker left to do it."""
         while True:
             try:
-                return future.result(timeout=_FETCH_SECONDS)
+                return future.result(timeout=self._timeout)
             except TimeoutError:
                 if future.status == "error":
                     raise
@@ -117,6 +125,18 @@ class Cluster(WorkerPool):
             f"The Dask scheduler at '{self._address}' was lost ({type(error).__name__}). Start it again, and "
             "run the same command."
         )
+
+
+def _address_in(file: str, seconds: float) -> str:
+    """A scheduler that is still starting has yet to write its file. Dask itself would wait for it for ever."""
+    retrying = Retrying(stop=stop_after_delay(seconds), wait=wait_fixed(0.2), reraise=True)
+    try:
+        return retrying(lambda: str(json.loads(Path(file).expanduser().read_bytes())["address"]))
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler has written its address to '{file}' in {seconds:g} seconds. Start one with "
+            "`dask scheduler --scheduler-file` and that name, or look in its log for why it stopped."
+        ) from error
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:

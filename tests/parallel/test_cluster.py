@@ -2,6 +2,9 @@
 
 import json
 import os
+import re
+import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -10,16 +13,17 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import pytest
+from dask import config
 
 import curekit
 from curekit import study
-from curekit._parallel import cluster
 from curekit._parallel.pool import open_pool
 from curekit._registry import registry
 from curekit._study import driver
 from tests.study.designs import small, wait_for
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+TIMEOUT = "distributed.comm.timeouts.connect"
 PLUGIN = """
 import curekit
 from curekit_families.exponential import Exponential
@@ -138,9 +142,8 @@ def test_a_worker_that_lacks_curekit_says_so(folder, address):
         study(small(), scheduler=address)
 
 
-def test_a_cluster_without_workers_is_not_waited_on_for_ever(address, monkeypatch):
-    monkeypatch.setattr(cluster, "WORKER_SECONDS", 0.5)
-    with pytest.raises(curekit.CurekitError, match="has had no worker"):
+def test_a_cluster_without_workers_is_not_waited_on_for_ever(address):
+    with config.set({TIMEOUT: 2}), pytest.raises(curekit.CurekitError, match="has had no worker"):
         study(small(), scheduler=address)
 
 
@@ -151,9 +154,54 @@ def test_a_scheduler_that_dies_is_reported(folder):
             list(pool.map(abs, [1]))
 
 
-def test_an_address_without_a_scheduler_is_named(monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
-    with socket.socket() as own:
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGSTOP")
+def test_a_scheduler_that_falls_silent_is_not_waited_on_for_ever(folder):
+    with scheduler(folder, "silent.json") as (process, address), config.set({TIMEOUT: 2}):
+        with pytest.raises(curekit.CurekitError, match="was lost"), open_pool(scheduler=address) as pool:
+            process.send_signal(signal.SIGSTOP)
+            list(pool.map(abs, [1]))
+
+
+def test_a_schedulers_file_is_not_waited_for_for_ever(tmp_path):
+    with config.set({TIMEOUT: 0.3}), pytest.raises(curekit.InputError, match=r"has written its address to .*never"):
+        study(small(), scheduler=str(tmp_path / "never.json"))
+
+
+@pytest.mark.skipif(os.name != "posix" or not shutil.which("openssl"), reason="needs bash and openssl")
+def test_the_slurm_script_runs_a_study_and_admits_only_those_with_its_key(tmp_path):
+    """The script is the manual's. It pauses before its last line, so that others can try its scheduler."""
+    script = re.findall(r"```bash\n(.*?)```", (Path(__file__).parents[2] / "docs/clusters.md").read_text(), re.S)[-1]
+    stand_ins = f"""
+        source() {{ :; }}
+        hostname() {{ echo 127.0.0.1; }}
+        srun() {{ "$@"; }}
+        dask() {{ exec "{sys.executable}" -m dask "$@"; }}
+        curekit() {{ read; "{sys.executable}" -m curekit compare --example melanoma --replicates 19 --seed 1 "${{@:3}}"; }}
+    """
+    other = {"ca-file": tmp_path / "other.pem", "client.cert": tmp_path / "other.pem", "client.key": tmp_path / "key"}
+    make = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=other -keyout key -out other.pem"
+    subprocess.run(make.split(), cwd=tmp_path, check=True, capture_output=True)
+
+    def written():
+        with suppress(StopIteration, ValueError):
+            return json.loads(next(tmp_path.glob("dask-*/scheduler.json")).read_text())["address"]
+
+    with subprocess.Popen(["bash", "-c", stand_ins + script], cwd=tmp_path, stdin=subprocess.PIPE) as job:
+        address, private = wait_for(written, "the scheduler"), next(tmp_path.glob("dask-*"))
+        assert address.startswith("tls://127.0.0.1:") and private.stat().st_mode & 0o077 == 0
+        trusting = other | {"ca-file": private / "cert.pem"}
+        for tried, files in [(address.replace("tls", "tcp"), {}), (address, {}), (address, other), (address, trusting)]:
+            settings = {TIMEOUT: 0.5} | {f"distributed.comm.tls.{key}": str(file) for key, file in files.items()}
+            with config.set(settings), pytest.raises(curekit.InputError, match="needs its certificates"):
+                study(small(), scheduler=tried)
+        job.communicate(b"\n")
+    assert job.returncode == 0 and not private.exists()
+    here = curekit.compare(example="melanoma", replicates=19, seed=1, jobs=1)
+    assert curekit.load(tmp_path / "paper-1").replicates.equals(here.replicates)
+
+
+def test_an_address_without_a_scheduler_is_named():
+    with config.set({TIMEOUT: 0.3}), socket.socket() as own:
         own.bind(("127.0.0.1", 0))  # it never listens
         address = f"tcp://127.0.0.1:{own.getsockname()[1]}"
         with pytest.raises(curekit.InputError, match=f"No Dask scheduler answers at '{address}'"):
