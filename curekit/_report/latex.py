@@ -1,4 +1,4 @@
-"""Tables as LaTeX that needs booktabs and no other package. Whatever they hold stays text."""
+"""Tables as LaTeX that needs only the packages that its first lines name. Whatever they hold stays text."""
 
 import re
 import unicodedata
@@ -34,7 +34,8 @@ _SPELT = {
 }
 _MINUS = re.compile(r"(?<![\w.)\]-])-(?=\d|inf)")
 _LIGATURE = re.compile(r"([-',])(?=\1)")
-_BEYOND_PDFLATEX = re.compile("[^\x00-\u017f‘’“”]")
+_BEYOND_PDFLATEX = re.compile("[^\x00-\u017fȘșȚț‘’“”„‚‹›†‡•‰€™]|[ĦħĸĿŀŉŦŧſ]")
+_NEEDS_T1 = re.compile("[«»„‚‹›ÐÞðþĄąĐđĘęĮįŊŋŲų]")  # LaTeX's default font encoding lacks these
 
 
 def escape(text: str) -> str:
@@ -50,6 +51,8 @@ def latex(tables: Iterable[tuple[str | None, Table]], warnings: Sequence[str]) -
     comments = [r"Needs \usepackage{booktabs}. With \usepackage{graphicx}, wide tables shrink to fit."]
     if _BEYOND_PDFLATEX.search(body):
         comments.append("Some labels need XeLaTeX or LuaLaTeX, and a font that has their script.")
+    elif _NEEDS_T1.search(body):
+        comments.append(r"With pdfLaTeX, some labels need \usepackage[T1]{fontenc} too.")
     comments += [f"Warning: {printable(text)}" for text in warnings]
     return "".join(f"% {comment}\n" for comment in comments) + f"\n{body}\n"
 

@@ -72,14 +72,34 @@ def test_the_commands_print_it(study, tmp_path):
     assert "not both" in command("fit", "--example", "melanoma", "--latex", "--json").refusal
 
 
+def assert_compiles(body, folder, preamble):
+    source = f"\\documentclass{{article}}{preamble}\\begin{{document}}\n{body}\\end{{document}}"
+    (folder / "paper.tex").write_text(source, encoding="utf-8")
+    ended = subprocess.run(
+        ["pdflatex", "-draftmode", "-halt-on-error", "paper"], cwd=folder, capture_output=True, check=False, input=b""
+    )
+    assert ended.returncode == 0, ended.stdout[-1000:]
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize("packages", ["booktabs", "booktabs,graphicx"])
 def test_it_compiles(study, tmp_path, packages):
     hostile = latex([(text, Table(text, (text, text), [(text, text)] * 2, notes=(text,))) for text in MARKUP], MARKUP)
-    body = hostile + results.melanoma().to_latex() + study.to_latex()
-    source = f"\\documentclass{{article}}\\usepackage{{{packages}}}\\begin{{document}}\n{body}\\end{{document}}"
-    (tmp_path / "paper.tex").write_text(source, encoding="utf-8")
-    ended = subprocess.run(
-        ["pdflatex", "-draftmode", "-halt-on-error", "paper"], cwd=tmp_path, capture_output=True, check=False, input=b""
-    )
-    assert ended.returncode == 0, ended.stdout[-1000:]
+    assert_compiles(hostile + results.melanoma().to_latex() + study.to_latex(), tmp_path, rf"\usepackage{{{packages}}}")
+
+
+def labelled(*labels):
+    return latex([(None, Table("Regions", ("region", "n"), [(label, "1") for label in labels]))], [])
+
+
+def test_the_header_says_what_a_label_needs():
+    assert r"\usepackage[T1]{fontenc}" in labelled("Śląskie") and "fontenc" not in labelled("Zürich")
+    assert "XeLaTeX" in labelled("Ħamrun") and "XeLaTeX" in labelled("Київ")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize("with_t1", [False, True])
+def test_every_character_compiles_as_the_header_says(tmp_path, with_t1):
+    sources = {each: labelled(f"a{each}") for each in map(chr, [*range(0xA0, 0x400), *range(0x2000, 0x2200)])}
+    body = labelled(*(c for c, text in sources.items() if "XeLaTeX" not in text and ("fontenc" in text) == with_t1))
+    assert_compiles(body, tmp_path, "".join(re.findall(r"\\usepackage\S*}", body)))
