@@ -157,7 +157,8 @@ def test_a_scheduler_that_dies_is_reported(folder):
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGSTOP")
 def test_a_scheduler_that_falls_silent_is_not_waited_on_for_ever(folder):
     with scheduler(folder, "silent.json") as (process, address), config.set({TIMEOUT: 2}):
-        with pytest.raises(curekit.CurekitError, match="was lost"), open_pool(scheduler=address) as pool:
+        lost = pytest.raises(curekit.CurekitError, match="was lost")
+        with lost, open_pool(scheduler=address) as pool:
             process.send_signal(signal.SIGSTOP)
             list(pool.map(abs, [1]))
 
@@ -176,7 +177,10 @@ def test_the_slurm_script_runs_a_study_and_admits_only_those_with_its_key(tmp_pa
         hostname() {{ echo 127.0.0.1; }}
         srun() {{ "$@"; }}
         dask() {{ exec "{sys.executable}" -m dask "$@"; }}
-        curekit() {{ read; "{sys.executable}" -m curekit compare --example melanoma --replicates 19 --seed 1 "${{@:3}}"; }}
+        curekit() {{
+            read
+            "{sys.executable}" -m curekit compare --example melanoma --replicates 19 --seed 1 "${{@:3}}"
+        }}
     """
     other = {"ca-file": tmp_path / "other.pem", "client.cert": tmp_path / "other.pem", "client.key": tmp_path / "key"}
     make = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=other -keyout key -out other.pem"

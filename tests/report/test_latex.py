@@ -100,6 +100,6 @@ def test_the_header_says_what_a_label_needs():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize("with_t1", [False, True])
 def test_every_character_compiles_as_the_header_says(tmp_path, with_t1):
-    sources = {each: labelled(f"a{each}") for each in map(chr, [*range(0xA0, 0x400), *range(0x2000, 0x2200)])}
+    sources = {each: labelled(each) for each in map(chr, [*range(0xA0, 0x400), *range(0x2000, 0x2200)])}
     body = labelled(*(c for c, text in sources.items() if "XeLaTeX" not in text and ("fontenc" in text) == with_t1))
     assert_compiles(body, tmp_path, "".join(re.findall(r"\\usepackage\S*}", body)))
