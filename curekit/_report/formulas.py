@@ -2,18 +2,25 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import Transform
 from curekit._contract.structure import Structure
 from curekit._model.calls import fault
 from curekit._model.causes import STRETCH, lifetimes
 from curekit._model.model import Basis, Model
+from curekit._predict.draws import Spread
+from curekit._predict.stored_fit import Restored, central_survival
+from curekit._report.guarding import guarded
+from curekit._report.spreadsheet import Term, UnknownFormula, evaluate, parse
 
 _PROBES = np.array([-2.3, -0.4, 0.0, 0.7, 3.1])
+_EXACT, _NEAR = 1e-7, 1e-5  # in survival: a formula is rewritten beyond the first, and withheld beyond the second
+_LONGEST = 8192  # characters in one of Excel's formulas
 
 
 class Scale(NamedTuple):
@@ -60,19 +67,65 @@ def own_formula(plugin: Distribution | Structure) -> str | None:
     return formula if isinstance(formula, str) and formula.strip() else None
 
 
-def survival_formula(model: Model, *, by_log_cure: bool) -> str | None:
-    """Of the whole population. Where the family gives none, S0(t) stands for its survival."""
-    plugin, outer = model.structure.plugin, own_formula(model.structure.plugin)
-    if outer is None:
+def survival_formula(fit: Restored, spread: Spread) -> str | None:
+    """The whole population's survival, or None if no formula is at hand that a spreadsheet computes rightly.
+
+    The plugins' own formula is given if it holds at the estimate and in every draw. Otherwise it is guarded against
+    rounding. Where the family gives none, S0(t) stands for its survival.
+    """
+    model = fit.model
+    if (outer := _structure_formula(model)) is None:
         return None
-    if by_log_cure:
-        outer = re.sub(r"^cure\^(\(.*\))$", r"EXP(log_cure*\1)", outer)
     inner = own_formula(model.candidate.family) or "S0(t)"
     if model.lifetimes[0].cause:
         inner = " + ".join(f"{share}*({own})" for _, share, own in _causes(model))
+    plain = inner if outer == "S0" else re.sub(r"\bS0\b", lambda _: f"({inner})", outer)
+    times = np.geomspace(fit.sample.event_times.min() / 2, 10 * fit.sample.event_times.max(), 30)
+    try:
+        values = _central_values(model, spread, times)
+        careful = guarded(parse(plain, **({} if spread.log_cure is None else {"cure": parse("EXP(log_cure)")})))
+        curves = evaluate(careful, values)
+        is_exact = np.allclose(evaluate(parse(plain), values), curves, rtol=0, atol=_EXACT)
+    except UnknownFormula:
+        return None if _magnifies_rounding(outer, spread) else plain
+    formula = plain if is_exact else str(careful)
+    is_right = np.allclose(curves[0], central_survival(model, fit.point, times), rtol=0, atol=_NEAR)
+    return formula if is_right and len(formula) <= _LONGEST else None
+
+
+def _structure_formula(model: Model) -> str | None:
+    """A parameter whose name the family has too gets its full name, in braces."""
+    plugin = model.structure.plugin
     names = zip(plugin.parameters, model.structure.names(model.family), strict=True)
-    words = {each.name: f"{{{name}}}" for each, name in names if name != each.name} | {"S0": f"({inner})"}
-    return inner if outer == "S0" else re.sub(r"\w+", lambda word: words.get(word[0], word[0]), outer)
+    words = {each.name: f"{{{name}}}" for each, name in names if name != each.name}
+    formula = own_formula(plugin)
+    return formula and re.sub(r"\w+", lambda word: words.get(word[0], word[0]), formula)
+
+
+def _values(spread: Spread) -> dict[str, Any]:
+    """Each parameter as a column, with the estimate first and then the draws."""
+    rows = dict(zip(spread.names, np.column_stack([spread.estimate, spread.draws]), strict=True))
+    rows |= {} if spread.log_cure is None else {"log_cure": spread.log_cure}
+    return {spelt: row[:, None] for name, row in rows.items() for spelt in (name, f"{{{name}}}")}
+
+
+def _central_values(model: Model, spread: Spread, times: Array) -> dict[str, Any]:
+    """What a spreadsheet would put into the survival formula, for a subject at the centre of every column."""
+    values = _values(spread) | {"t": times[None]}
+    bases = [each.basis for each in model.regressions]
+    centres = {f"{{{name}}}": mean for basis in bases for name, mean in zip(basis.names, basis.centre, strict=True)}
+    for name, formula in covariate_formulas(model, spread.transforms):
+        values[name] = values[f"{{{name}}}"] = evaluate(parse(formula), values | centres)
+    return values
+
+
+def _magnifies_rounding(outer: str, spread: Spread) -> bool:
+    """Whether the last digits of the family's survival show in the population's. It needs no formula of the family."""
+    try:
+        survival = evaluate(parse(outer, S0=Term(repr(1 - 1e-12))), _values(spread))
+    except UnknownFormula:
+        return spread.log_cure is not None
+    return not survival.flat[0] > 1 - _NEAR
 
 
 def incidence_formulas(model: Model) -> Iterator[tuple[str, str]]:
