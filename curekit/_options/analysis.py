@@ -172,7 +172,7 @@ TESTS = section("Tests", REPLICATES, SEED, ALPHA, STATISTIC, CENSORING)
 WORKERS = section(
     "Tests",
     Option("jobs", "N", "The number of processes.", WHOLE, usual="every core, for a long run", check=_jobs),
-    Option("scheduler", "ADDRESS", "Work on the Dask cluster with this scheduler.", check=_address),
+    Option("scheduler", "ADDRESS", "The address or the .json file of a Dask scheduler to work on.", check=_address),
 )
 PROGRESS = Option("progress", "", "Whether to show progress and the time left on standard error.", PYTHON_ONLY)
 JSON = Option("json", " ", "Print JSON in place of tables.", SWITCH, python=None)
