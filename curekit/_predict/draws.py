@@ -49,7 +49,7 @@ class Spread:
     invalid: int
     """How many draws give no survival curve."""
     rebuilds: bool
-    """Whether the natural values give their curves. They may be too near an end of their range for a float."""
+    """Whether covariates can act on the natural values. These may be too near an end of their range for a float."""
 
     def cholesky(self, order: list[int]) -> Array:
         """The lower triangle for the names in this order. The row and column of a fixed one are 0."""
@@ -91,8 +91,8 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
     drawn = in_users_terms(model, points)
     estimate = np.array([transform.from_real(value) for transform, value in zip(transforms, free, strict=True)])
     log_cure = None
-    if model.structure.proportional and not estimate[model.layout.cure] > 1e-300:
-        log_cure = None if model.cure else model.structure.log_cure(np.hstack([point, points])[model.layout.cure][0])
+    if model.structure.has_cure and not (model.structure.mixes or model.cure or estimate[model.layout.cure] > 1e-300):
+        log_cure = model.structure.log_cure(np.hstack([point, points])[model.layout.cure][0])
     for j in np.flatnonzero(fixed):
         # The end of its range, which the run reports, in place of wherever the search stopped on the way there.
         end = estimate.copy()
@@ -102,6 +102,7 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
     draws = np.array([transform.from_real(row) for transform, row in zip(transforms, drawn, strict=True)])
     missed = np.linalg.pinv(factor) @ np.nan_to_num(drawn - free[:, None] - factor @ normal)
     kept = np.array([transform.to_real(row) for transform, row in zip(transforms, draws, strict=True)]) - drawn
+    shifted = np.isin(np.arange(model.size), [j for each in model.regressions for j in each.intercepts])
     bounded = np.array([transform is not REAL for transform in transforms])
     is_wide = (np.linalg.norm(directions, axis=1) > _WIDE)[bounded & ~fixed].any()
     return Spread(
@@ -116,7 +117,7 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
         bool(is_wide or _is_biased(fit, directions)),
         bool(np.sum(missed**2) > count * _BENT**2),
         _invalid(fit, points),
-        _rebuilds(fit, estimate, log_cure) and bool((np.abs(kept[~fixed]) < _SAME_VALUE).all()),
+        _rebuilds(fit, estimate, log_cure) and bool((np.abs(kept[shifted & ~fixed]) < _SAME_VALUE).all()),
     )
 
 

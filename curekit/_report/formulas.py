@@ -70,11 +70,11 @@ def own_formula(plugin: Distribution | Structure) -> str | None:
 def survival_formula(fit: Restored, spread: Spread) -> str | None:
     """The whole population's survival, or None if no formula is at hand that a spreadsheet computes rightly.
 
-    The plugins' own formula is given if it holds at the estimate and in every draw. Otherwise it is guarded against
-    rounding. Where the family gives none, S0(t) stands for its survival.
+    The plugins' own formula is preferred, unless guarding it against rounding changes its value at the estimate or in
+    some draw. Where the family gives none, S0(t) stands for its survival.
     """
     model = fit.model
-    if (outer := _structure_formula(model)) is None:
+    if (outer := _structure_formula(model)) is None or (model.regressions and not spread.rebuilds):
         return None
     inner = own_formula(model.candidate.family) or "S0(t)"
     if model.lifetimes[0].cause:
@@ -84,13 +84,15 @@ def survival_formula(fit: Restored, spread: Spread) -> str | None:
     try:
         values = _central_values(model, spread, times)
         careful = guarded(parse(plain, **({} if spread.log_cure is None else {"cure": parse("EXP(log_cure)")})))
-        curves = evaluate(careful, values)
-        is_exact = np.allclose(evaluate(parse(plain), values), curves, rtol=0, atol=_EXACT)
+        plain_curves, careful_curves = (evaluate(term, values) for term in (parse(plain), careful))
     except UnknownFormula:
         return None if _magnifies_rounding(outer, spread) else plain
-    formula = plain if is_exact else str(careful)
-    is_right = np.allclose(curves[0], central_survival(model, fit.point, times), rtol=0, atol=_NEAR)
-    return formula if is_right and len(formula) <= _LONGEST else None
+    choices = [(plain, plain_curves), (str(careful), careful_curves)]
+    if not (np.isclose(plain_curves, careful_curves, rtol=0, atol=_EXACT) | np.isnan(careful_curves)).all():
+        choices.reverse()
+    fitted = central_survival(model, fit.point, times)
+    right = (text for text, curves in choices if np.allclose(np.atleast_2d(curves)[0], fitted, rtol=0, atol=_NEAR))
+    return next((text for text in right if len(text) <= _LONGEST), None)
 
 
 def _structure_formula(model: Model) -> str | None:

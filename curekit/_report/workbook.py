@@ -15,6 +15,7 @@ from curekit._errors import InputError
 from curekit._files import atomic_path
 from curekit._limits import MAX_SHEET_ROWS
 from curekit._model.causes import lifetimes
+from curekit._model.model import Model
 from curekit._predict.contrasts import Versus, contrasts
 from curekit._predict.draws import Spread, spread, stream
 from curekit._predict.general_population import GeneralPopulation
@@ -74,7 +75,9 @@ def write_workbook(
     for name, table in tables.items():
         _require_rows(name, len(table), "Ask for fewer --times or --models, or use `curekit predict --out`.")
     names = list(dict.fromkeys(name for each in spreads.values() for name in each.names))
+    formulas = {key: survival_formula(projection.fits[key], each) for key, each in spreads.items()}
     doubts = [(key, text) for key, each in spreads.items() for text in _doubts(each, draws)]
+    doubts += [(key, text) for key, fit in projection.fits.items() for text in _withheld(fit.model, formulas[key])]
     sheets: dict[str, Iterable[Row]] = {
         "fits": _rows(_fits(projection)),
         "parameters": _parameters(projection, spreads),
@@ -87,7 +90,11 @@ def write_workbook(
             *((None, None, "warning", text) for text in [*all_warnings(summary), *warnings]),
             *((*key, "warning", text) for key, text in doubts),
             *((None, None, *note) for note in _general_notes(projection, versus, seed)),
-            *((*key, *note) for key, each in spreads.items() for note in _model_notes(projection, key, each)),
+            *(
+                (*key, *note)
+                for key in spreads
+                for note in _model_notes(projection.fits[key].model, spreads[key], formulas[key])
+            ),
         ],
     }
     _write(path, sheets)
@@ -182,11 +189,6 @@ def _population(population: GeneralPopulation) -> Iterator[Row]:
 
 
 def _doubts(each: Spread, draws: int) -> Iterator[str]:
-    if not each.rebuilds:
-        yield (
-            "Its parameters are too near an end of their range to give its curves. Fit it again with any covariates "
-            "centred and the times in years, or take the curve from `curves`."
-        )
     if each.misleading and draws:
         yield (
             "The data say little of its parameters, and normal draws describe that badly. Hold the drawn curves "
@@ -194,6 +196,15 @@ def _doubts(each: Spread, draws: int) -> Iterator[str]:
         )
     if each.invalid:
         yield f"{each.invalid:,} of its {draws:,} draws give a curve that does not fall throughout. Leave those out."
+
+
+def _withheld(model: Model, formula: str | None) -> Iterator[str]:
+    if formula is None and own_formula(model.structure.plugin):
+        yield (
+            "No formula is given, since a spreadsheet would not compute the fitted curve from these parameters. Take "
+            "the curve from `curves`."
+            + (" A fit with the covariates centred may have one." if model.regressions else "")
+        )
 
 
 def _general_notes(projection: Projection, versus: Versus | None, seed: int) -> Iterator[tuple[str, str]]:
@@ -230,15 +241,14 @@ def _general_notes(projection: Projection, versus: Versus | None, seed: int) -> 
     yield "source", f"Written by curekit {curekit.__version__} from data with the hash {data.hash}."
 
 
-def _model_notes(projection: Projection, key: Key, each: Spread) -> Iterator[tuple[str, str]]:
-    model = projection.fits[key].model
-    if formula := survival_formula(model, by_log_cure=each.log_cure is not None):
+def _model_notes(model: Model, each: Spread, formula: str | None) -> Iterator[tuple[str, str]]:
+    if formula:
         yield "S(t)", formula
-    yield from incidence_formulas(model)
-    if not (formula and all(own_formula(each.family) for each in lifetimes(model.candidate.family))):
-        lacking = f"family '{model.family.name}'" if formula else f"structure '{model.structure.name}'"
-        yield "formula", f"The {lacking} gives no formula. See its documentation, or take the curve from `curves`."
-    yield from ((f"{name} for a subject", text) for name, text in covariate_formulas(model, each.transforms))
+        yield from incidence_formulas(model)
+        yield from ((f"{name} for a subject", text) for name, text in covariate_formulas(model, each.transforms))
+    families = [each.family.name for each in lifetimes(model.candidate.family) if not own_formula(each.family)]
+    if lacking := families if own_formula(model.structure.plugin) else [model.structure.name]:
+        yield "formula", f"'{lacking[0]}' gives no formula. See its documentation, or take the curve from `curves`."
     yield "scales", "; ".join(f"{n}: {scale(t).name}" for n, t in zip(each.names, each.transforms, strict=True))
     if settings := model.candidate.family.settings:
         yield "settings", "; ".join(f"{name} = {value}" for name, value in settings.items())

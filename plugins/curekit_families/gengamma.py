@@ -9,9 +9,12 @@ from curekit_families.gamma import Gamma
 from curekit_families.lognormal import LogNormal
 from curekit_families.weibull import Weibull
 
-# A spreadsheet's EXP fails beyond ±709. Below e^−600 the incomplete gamma function goes on as a power.
 _W = "(LN(t) - mu)/sigma"
-_GAMMA = f"GAMMA.DIST(EXP(MAX(MIN(q*{_W}, 600), -600))/q^2, 1/q^2, 1, TRUE)*EXP(MIN(q*{_W} + 600, 0)/q^2)"
+# LibreOffice's GAMMA.DIST fails for a vast argument, at which it is 1 anyway. Below e^−600, where EXP soon gives 0, the
+# incomplete gamma function goes on as a power.
+_GAMMA = f"GAMMA.DIST(EXP(MAX(MIN(q*{_W}, 12), -600))/q^2, 1/q^2, 1, TRUE)*EXP(MIN(q*{_W} + 600, 0)/q^2)"
+# It fails for a shape above a million too. There the normal distribution serves, with its first correction in q.
+_NORMAL = f"NORM.S.DIST({_W} + q*(MIN(ABS({_W}), 40)^2 + 2)/6, TRUE)"
 
 
 class GeneralisedGamma(LogFFamily):
@@ -22,7 +25,7 @@ class GeneralisedGamma(LogFFamily):
         # As |q| grows the density gains a sharp edge, which a fit can press against the outermost event.
         curekit.Parameter("q", curekit.REAL, limits=(-12.0, 12.0)),
     )
-    formula = f"IF(ABS(q) < 1E-4, 1 - NORM.S.DIST({_W}, TRUE), ABS(IF(q > 0, 1, 0) - {_GAMMA}))"
+    formula = f"IF(ABS(q) < 1E-3, 1 - {_NORMAL}, IF(q > 0, 1 - {_GAMMA}, {_GAMMA}))"
 
     def initial(self, event_times: Array) -> dict[str, float]:
         return {**super().initial(event_times), "q": 0.5}

@@ -37,7 +37,9 @@ class NegativeBinomial(curekit.Structure):
     name = "negbin"
     # Towards infinity the density gets a vertical edge.
     parameters = (curekit.Parameter("dispersion", curekit.Transform.between(-1, np.inf), limits=(None, 100)),)
-    formula = "IF(ABS(dispersion) < 1E-8, cure^(1 - S0), (S0 + (1 - S0)*cure^(-dispersion))^(-1/dispersion))"
+    formula = (
+        "IF(ABS(cure^(-dispersion) - 1) < 1E-8, cure^(1 - S0), (1 + (1 - S0)*(cure^(-dispersion) - 1))^(-1/dispersion))"
+    )
 
     def log_survival(self, log_s: Array, cure: Array, dispersion: Array) -> Array:
         return _terms(log_s, curekit.UNIT.to_real(cure), dispersion, 0, slope=False).value

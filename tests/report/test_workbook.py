@@ -23,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(data say little|does not fall
 BUILT_IN = [entry.item.name for entry in registry().families if type(entry.item).__module__.startswith("curekit_fam")]
 FUNCTIONS = {
     **{"EXP": math.exp, "LN": math.log, "SQRT": math.sqrt, "ABS": abs, "MIN": min, "MAX": max, "TRUE": True},
+    "GAMMALN": math.lgamma,
     "NORM_S_DIST": lambda x, _: special.ndtr(x),
     "GAMMA_DIST": lambda x, shape, scale, _: special.gammainc(shape, x / scale),
     "BETA_DIST": lambda x, a, b, _: special.betainc(a, b, x),
@@ -79,7 +80,7 @@ def test_every_built_in_family_is_rebuilt_from_its_formula(tmp_path):
     assert_allclose(sheets["parameters"]["estimate"][inside], result.parameters["estimate"][inside], rtol=1e-9)
 
 
-@pytest.mark.parametrize("q", [-12, -0.4, 0, 1e-3, 12])
+@pytest.mark.parametrize("q", [-12, -0.4, 0, 9e-4, 1e-3, 12])
 @pytest.mark.parametrize("p", [None, 0, 1e-5, 0.7, 1000])
 def test_the_log_f_formulas_hold_at_the_ends_of_their_ranges(q, p):
     family = registry().family("gengamma" if p is None else "genf")
@@ -153,8 +154,6 @@ def test_a_level_without_events_leaves_the_others_their_uncertainty(tmp_path):
 
 
 def test_draws_that_would_mislead_are_warned_of(tmp_path):
-    with pytest.warns(UserWarning, match="covariates centred"):
-        book(curekit.fit(trial().assign(age=lambda rows: rows["age"] + 1900), model="weibull", cure="age"), tmp_path)
     with pytest.warns(UserWarning, match="normal draws describe that badly"):
         book(curekit.fit(example="melanoma", model="gengamma"), tmp_path)
 
