@@ -7,8 +7,12 @@ from contextlib import contextmanager
 from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
+from unicodedata import category
 
 from curekit._errors import InputError, suggest
+
+# Unicode's categories of control characters, halves of characters, and the ends of lines and paragraphs.
+_NOT_IN_A_LINE = ("Cc", "Cs", "Zl", "Zp")
 
 
 @contextmanager
@@ -82,7 +86,7 @@ def flag(value: Any, what: str) -> bool:
 
 
 def label(value: Any, what: str = "'label'") -> str:
-    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+    if not isinstance(value, str) or not value.strip() or any(category(each) in _NOT_IN_A_LINE for each in value):
         raise InputError(f"{what} must be one line of text, not {value!r}.")
     return value
 

@@ -14,7 +14,7 @@ from curekit._analysis.summary import summarise
 from curekit._analysis.warnings import with_warnings
 from curekit._bootstrap.p_values import NullTest, Runner
 from curekit._bootstrap.replicates import Task
-from curekit._data.sample import make_sample
+from curekit._data.sample import Sample, make_sample
 from curekit._describe.curves import Description, describe
 from curekit._errors import InputError
 from curekit._parallel.pool import Pool, open_pool
@@ -68,7 +68,10 @@ def analyse(
         check_data(Tables({"data": rows})["data"], dataset.options.by)
     began = time.monotonic()
     needed = bootstrap.fits_needed if bootstrap else 0
-    groups = [fit_group(label, sample, fitting.candidates, needed=needed) for label, sample in samples.items()]
+    groups = [
+        fit_group(label, sample, [each.with_causes(_causes(sample)) for each in fitting.candidates], needed)
+        for label, sample in samples.items()
+    ]
     groups = [
         group if group.sample.events else evolve(group, refusal=f"{group.refusal} {_NO_EVENTS}") for group in groups
     ]
@@ -81,6 +84,10 @@ def analyse(
         with open_pool(jobs, scheduler, foreseen) as pool:
             groups = test_groups(groups, bootstrap, _counting(pool, progress) if progress else pool.map)
     return _assemble(dataset, fitting, bootstrap, groups)
+
+
+def _causes(sample: Sample) -> tuple[str, ...]:
+    return competing.labels if (competing := sample.observation.competing) else ()
 
 
 def _counting(pool: Pool, progress: Progress) -> Runner:

@@ -54,6 +54,9 @@ class RiskSets:
 
     @classmethod
     def of(cls, seen: Seen) -> "RiskSets":
+        """Events before the origin do not count, so the estimates are conditional on survival to it."""
+        if seen.origin > 0:
+            seen = evolve(seen, event=seen.event & (seen.closing > seen.origin))
         seen = at_closings(seen)
         time, row = np.unique(np.append(seen.exit, 0.0), return_inverse=True)
         return cls(seen, time, row[:-1], np.searchsorted(time, seen.entry, side="right") * (seen.entry > 0))
@@ -72,7 +75,9 @@ class RiskSets:
     @np.errstate(divide="ignore", invalid="ignore")
     def incidence(self, member: Flags) -> tuple[Array, Array]:
         """Aalen and Johansen's estimate for the events of the members, and its variance."""
-        event, (own, risk), (share, _) = self.seen.event, self._share(member), self._share(self.seen.event)
+        event = self.seen.event
+        member = member & event
+        (own, risk), (share, _) = self._share(member), self._share(event)
         before = np.cumprod(np.append(1.0, 1 - share[:-1]))
         incidence = np.cumsum(before * own)
         # Any event lowers what is still to come. After the last subject has gone, nothing is.

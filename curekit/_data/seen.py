@@ -7,6 +7,7 @@ from attrs import asdict, evolve, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 
+FEW_AT_RISK = 5
 _ENOUGH_ENTERED = 20
 
 
@@ -67,11 +68,15 @@ class Seen:
         arrays = {name: value for name, value in asdict(self, recurse=False).items() if np.ndim(value) == 2}
         return evolve(self, **{name: value[rows] for name, value in arrays.items()})
 
-    @property
+    @cached_property
     def origin(self) -> float:
-        """Where curves start: before it nobody is watched, or too few to tell when between visits an event came."""
-        rank = min(_ENOUGH_ENTERED, self.entry.size // 4) if self.inspected else 0
-        return float(np.partition(self.entry, rank)[rank])
+        """Where curves start. That is the first entry, unless an event among the first few would decide the curve."""
+        entries = np.sort(self.entry)
+        if self.inspected or not self.truncated:
+            return float(entries[min(_ENOUGH_ENTERED, entries.size // 4) if self.inspected else 0])
+        at_risk = np.arange(1, entries.size + 1) - np.searchsorted(np.sort(self.closing), entries, side="right")
+        enough = entries[np.argmax(at_risk >= min(FEW_AT_RISK, at_risk.max() / 2 + 0.5))]
+        return float(enough if (self.closing[self.event] <= enough).any() else entries[0])
 
     @property
     def truncated(self) -> bool:

@@ -4,13 +4,13 @@ import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from curekit import _defaults
 from curekit._contract.distribution import Distribution
 from curekit._contract.structure import Structure
 from curekit._errors import CurekitError, InputError, suggest
-from curekit._model.causes import JOIN, Causes, lifetimes
+from curekit._model.causes import JOIN, Causes, lifetimes, only_causes
 from curekit._model.structure import Form, make_form
 from curekit._registry import registry
 
@@ -39,6 +39,10 @@ class Candidate:
     @property
     def plugins(self) -> list[Distribution | Structure]:
         return [*(each.family for each in lifetimes(self.family)), self.structure.plugin]
+
+    def with_causes(self, labels: Sequence[str]) -> "Candidate":
+        """The candidate for a group in which only these competing causes occur."""
+        return evolve(self, family=only_causes(self.family, labels), shares=self.shares if len(labels) > 1 else None)
 
     def record(self) -> dict[str, Any]:
         """What stored runs and studies keep of it. A study resumes only if this is unchanged."""

@@ -44,6 +44,15 @@ def lifetimes(family: Distribution) -> Sequence[Lifetime]:
     return family.lifetimes if isinstance(family, Causes) else [Lifetime(family, slice(0, len(family.parameters)))]
 
 
+def only_causes(family: Distribution, labels: Sequence[str]) -> Distribution:
+    """The family for a group in which only these of its causes occur. It keeps its name."""
+    if not isinstance(family, Causes) or family.labels == tuple(labels):
+        return family
+    fewer = Causes([family.families[family.labels.index(label)] for label in labels], labels)
+    fewer.name = family.name
+    return fewer
+
+
 def tag(label: str) -> str:
     """A colon would make a parameter's name look like a coefficient's."""
     return f"[{label.replace(':', ';')}]"

@@ -18,12 +18,14 @@ from curekit._reading.labels import cell_labels, in_one_case, rows_holding
 from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import NumberReader, parse_number
 from curekit._reading.options import Condition, DataOptions
+from curekit._reading.subjects import likely_identifier
 from curekit._reading.suspects import refuse_codes
 from curekit._reading.table import Table
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 # Below this many groups, a table is too small to tell an identifier from a grouping.
 _FEWEST_IDENTIFIERS = 5
+_WITHHELD = "<withheld>"
 
 
 def select_rows(
@@ -46,6 +48,19 @@ def select_rows(
         conditions = " and ".join(map(str, options.conditions))
         raise InputError(f"No row meets all of --where {conditions}. Drop or widen a condition.")
     return selected, undecided
+
+
+def without_identifiers(options: DataOptions, table: Table) -> DataOptions:
+    """The options as they may be stored and shown: a condition of --where that picks out subjects loses its values."""
+
+    def is_private(condition: Condition) -> bool:
+        column = table.column(condition.column)
+        is_nearly_unique = len(column.cells) > max(_FEWEST_IDENTIFIERS, len(column.values) / 3)
+        is_identifier = condition.column == options.id or likely_identifier([column.name]) or is_nearly_unique
+        return bool(is_identifier) and condition.sign not in _ORDERS
+
+    shown = (each._replace(value=_WITHHELD) if is_private(each) else each for each in options.conditions)
+    return attrs.evolve(options, where=[(each,) for each in dict.fromkeys(shown)])
 
 
 def _compare(

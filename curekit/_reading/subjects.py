@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
-from curekit._identifiers import identifier_titles
 from curekit._reading.cells import count_rows, listing, spell, typed
 from curekit._reading.column import Column, Mask
 from curekit._reading.labels import as_option, cell_labels
@@ -23,6 +22,16 @@ from curekit._reading.table import Picker
 
 Codes = NDArray[np.intp]
 
+_PERSON = "(patients?|subjects?|participants?|person|individual|animal|cases?|paciente|pat|pt|subj)"
+# Titles without their spaces and signs, the surest first: SUBJID may repeat across sites, and `id` may number rows.
+_IDENTIFIERS = (
+    "usubjid|uniquesubjectidentifier",
+    f"(.*(patient|subject|participant)|{_PERSON})(submitter|case)?(id|identifier|barcode)|id{_PERSON}|mrn",
+    f"recordid|submitterid|{_PERSON}(no|nr|num|number|code)",
+    "p?id|patient|subject|participant",
+)
+# These mark an export of REDCap, whose first column names the record.
+_REDCAP = re.compile("redcap.*|eventname|repeatinstrument")
 _AT_RISK = re.compile(r"(n|no|num|number)?[\W_]*(at)?[\W_]*risk|beg\W*total|(number\W*)?left", re.IGNORECASE)
 _STATUS = re.compile(r"event|status|cens(or(ed)?)?|cnsr|delta", re.IGNORECASE)
 # With fewer values, or more rows for each, a column is a grouping whatever its name.
@@ -126,7 +135,9 @@ def _label_codes(column: Column, labels: Iterable[str]) -> Codes:
 
 def likely_identifier(header: Sequence[str]) -> list[int]:
     """The position of the column that seems to name the subjects, if there is one."""
-    return identifier_titles(header)[:1]
+    titles = [re.sub(r"[\W_]", "", title.casefold()) for title in header]
+    found = [index for pattern in _IDENTIFIERS for index, title in enumerate(titles) if re.fullmatch(pattern, title)]
+    return found[:1] or ([0] if any(map(_REDCAP.fullmatch, titles)) else [])
 
 
 def telling_columns(header: Sequence[str]) -> list[int]:

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from attrs import evolve, frozen
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Flags
 from curekit._data.kinds.base import Columns, Kind, Words
 from curekit._data.seen import Seen
 
@@ -18,19 +18,31 @@ FEWEST_TIMES = 3
 class Competing(Kind):
     advice = "Give each cause its own family, as in --models A+B, and a more flexible one to a cause that is misfitted."
     estimator = "Aalen–Johansen"
+    named: tuple[str, ...]
+    """All of the run's causes."""
+    code: Array
+    """Each subject's cause as its place in `named`, counted from 1. It is 0 for the censored."""
     labels: tuple[str, ...]
+    """The causes that are modelled. One that never occurs in a group has a share of 0 there, and is not among them."""
     cause: Array
+    """As `code`, but the place in `labels`."""
     order: tuple[int, ...]
-    """The causes, counted from 1, in an order that depends on their events alone. So their labels, and the order in
+    """The places in `labels`, in an order that depends on the events alone. So the causes' labels, and the order in
     which they were named, do not change what a seed draws."""
 
     @classmethod
     def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
         if "cause" not in columns:
             return None
-        labels, cause = tuple(options["causes"]), columns["cause"]
-        times = {position: np.sort(columns["time"][cause == position]) for position in range(1, len(labels) + 1)}
-        return cls(labels, cause, tuple(sorted(times, key=lambda each: (times[each].size, times[each].tolist()))))
+        named, code = tuple(options["causes"]), columns["cause"]
+        present = (
+            np.unique(code[code > 0]).astype(int) if options.get("by") and code.any() else range(1, len(named) + 1)
+        )
+        labels = tuple(named[each - 1] for each in present)
+        cause = np.searchsorted([0, *present], code).astype(float)
+        times = {place: np.sort(columns["time"][cause == place]) for place in range(1, len(labels) + 1)}
+        order = sorted(times, key=lambda each: (times[each].size, times[each].tolist()))
+        return cls(named, code, labels, cause, tuple(order))
 
     @classmethod
     def words(cls, options: Mapping[str, Any]) -> Words | None:
@@ -45,13 +57,19 @@ class Competing(Kind):
         return words if options.get("causes") else None
 
     def columns(self) -> dict[str, Array]:
-        return {"cause": self.cause}
+        return {"cause": self.code}
 
     def readable(self) -> Mapping[str, Any]:
         return {"cause": np.array([None, *self.labels], dtype=object)[self.cause.astype(np.intp)]}
 
     def sort_keys(self) -> list[Array]:
         return [np.argsort([0, *self.order])[self.cause.astype(np.intp)].astype(float)]
+
+    def checked(self, time: Array, event: Flags) -> tuple[Array, list[str]]:
+        absent = (label for label in self.named if label not in self.labels)
+        return time, [
+            f"The cause '{label}' never occurs in this group, so the models give it no share." for label in absent
+        ]
 
     def see(self, seen: Seen, drawn: Columns) -> Seen:
         return evolve(seen, cause=drawn.get("cause", self.cause).astype(np.intp) * seen.event)
@@ -64,6 +82,6 @@ class Competing(Kind):
                 tied = " at fewer times" * (own.size >= FEWEST_TIMES)
                 return (
                     f"The cause '{label}' has {found}{tied}, and a distribution needs events at {FEWEST_TIMES} or more "
-                    "different times. Recode it as part of another cause, or leave its rows out with --where."
+                    "different times. Recode it as part of another cause."
                 )
         return None

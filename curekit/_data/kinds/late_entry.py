@@ -8,10 +8,8 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array
 from curekit._data.kinds.base import Columns, Curve, Kind, Words
-from curekit._data.seen import Seen
+from curekit._data.seen import FEW_AT_RISK, Seen
 from curekit._errors import InputError
-
-_FEW_AT_RISK = 5
 
 
 @frozen(eq=False)
@@ -52,7 +50,7 @@ class LateEntry(Kind):
     def doubts(self, seen: Seen, curve: Curve) -> Iterator[str]:
         if not seen.event.any():
             return
-        if seen.origin > 0.05 * np.median(seen.exit[seen.event]):
+        if seen.origin > self.entry.min() or seen.origin > 0.05 * np.median(seen.exit[seen.event]):
             who = "Nobody is" if seen.origin == self.entry.min() else "Few are"
             yield (
                 f"{who} observed before {seen.origin:.4g}, so the observed curve and those set against it are "
@@ -61,12 +59,11 @@ class LateEntry(Kind):
         most_to_come = np.maximum.accumulate(curve.at_risk[::-1])[::-1]
         thin = (
             (np.diff(curve.survival, prepend=1.0) < 0)
-            & (curve.at_risk < _FEW_AT_RISK)
-            & (most_to_come >= 2 * _FEW_AT_RISK)
+            & (curve.at_risk < FEW_AT_RISK)
+            & (most_to_come >= 2 * FEW_AT_RISK)
         )
         if thin.any():
             yield (
-                f"The event at {curve.time[thin][0]:.4g} has only {curve.at_risk[thin][0]} at risk, as most "
-                "subjects enter later. The observed curve drops steeply there and is unreliable from then on. "
-                "The fits do not use it."
+                f"The event at {curve.time[thin][0]:.4g} has only {curve.at_risk[thin][0]} at risk, between "
+                "two waves of entry, so the observed curve has wide limits from then on. The fits do not use it."
             )

@@ -23,7 +23,7 @@ class RightCensored(Kind):
     def curve(self, seen: Seen) -> Curve:
         """Kaplan and Meier's, with Greenwood's variance, or with sampling weights a robust one."""
         sets = RiskSets.of(seen)
-        events, censored = (sets.count(member).astype(np.intp) for member in (seen.event, ~seen.event))
+        events, censored = (sets.count(member).astype(np.intp) for member in (sets.seen.event, ~seen.event))
         risk = sets.seen.at_risk(sets.time)
         survival: Array
         if seen.weight is None:

@@ -15,7 +15,10 @@ _HATCHES = ("", "//", "..", "\\\\", "xx")
 def draw_incidence(ax: Axes, group: GroupView, models: Sequence[str], cause: str) -> Key:
     """The fits over Aalen–Johansen with its band. A single fit has its own band too."""
     time_frame(ax, group, "Cumulative incidence")
-    time, estimate, lower, upper = columns(group.table("incidence", cause=cause), "time", "incidence", "lower", "upper")
+    if not len(observed := group.table("incidence", cause=cause)):
+        cover(ax, y=(0, 1))
+        return [(ax.axhline(0, color=INK), "No event of this cause")]
+    time, estimate, lower, upper = columns(observed, "time", "incidence", "lower", "upper")
     kept = visible(time, estimate)
     band = ax.fill_between(time[kept], lower[kept], upper[kept], step="post", color=SHADE, linewidth=0)
     (line,) = ax.step(time[kept], estimate[kept], where="post", color=INK, linewidth=1.0)
@@ -35,7 +38,8 @@ def draw_outcomes(ax: Axes, group: GroupView, model: str) -> Key:
     """Where one fit has the subjects at each time: with an event of each cause, yet to have one, or cured."""
     time_frame(ax, group, "Share of the subjects")
     key, fitted, observed = Key(), np.zeros(1), np.zeros(1)
-    for place, cause in enumerate(group.run.summary.settings.causes):
+    for cause in (each.cause for each in group.record.causes or ()):
+        place = group.run.summary.settings.causes.index(cause)  # so that a cause looks alike in all groups
         time, own = columns(group.table("incidence_curves", model=model, cause=cause), "time", "incidence")
         look = {"facecolor": line_style(place)["color"], "hatch": _HATCHES[place % len(_HATCHES)]}
         area = ax.fill_between(time, fitted, fitted := fitted + own, edgecolor="white", alpha=0.6, lw=0, **look)

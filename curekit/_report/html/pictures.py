@@ -125,7 +125,7 @@ def group_comparison(run: Run, drawn: list[GroupPictures | None]) -> list[Pictur
 
 
 def _causes(group: GroupView) -> list[Picture]:
-    causes, models, size = group.run.summary.settings.causes, group.fitted, (4.8, 3.6)
+    causes, models, size = [each.cause for each in group.record.causes or ()], group.fitted, (4.8, 3.6)
     drawn = [
         picture(
             partial(draw_incidence, group=group, models=models, cause=cause),
@@ -155,7 +155,7 @@ def _curves(group: GroupView) -> list[Picture]:
     size, name = (4.8, 3.6), group.record.estimator
     limits = " with its pointwise 95% interval" * bool(group.table("kaplan_meier")["lower"].notna().any())
     if origin := group.record.kaplan_meier_origin:
-        notes += f" All are conditional on survival to {'the first entry, at ' * bool(limits)}{origin:.4g}."
+        notes += f" All are conditional on survival to {origin:.4g}, before which few or none had entered."
     if has_life_table := len(group.table("net_survival")) > 0:
         notes += " The fits include the general population's mortality."
     elif group.run.summary.settings.net:

@@ -14,6 +14,7 @@ from curekit._results.records import Comparison, Summary, Versions
 
 _ARRAY, _STAND_IN = "<array>", "data.csv"
 _TABLE, _TABLE_STAND_IN = "<table>", "life_table.csv"
+_WITHHELD = "<withheld>"
 
 
 @frozen
@@ -51,6 +52,8 @@ def run_recipe(summary: Summary) -> Recipe:
     if options.get("life_table") == _TABLE:
         options["life_table"] = _TABLE_STAND_IN
         notes.append(f"The life table was given in Python. Save it as {_TABLE_STAND_IN} first.")
+    if _WITHHELD in str(options.get("where")):
+        notes.append(f"The values in --where identify subjects, so they are not stored. Put them in for {_WITHHELD}.")
     notes += _loose_plugins(summary.versions)
     if "data" not in options and (flags := _flags(options, models)) is not None:
         return Recipe(" ".join([*words, *flags]), notes)
