@@ -10,14 +10,13 @@ import numpy as np
 from curekit._errors import InputError
 from curekit._reading.cells import count_rows
 from curekit._reading.column import Column, Mask
-from curekit._reading.events import Statuses
+from curekit._reading.events import BEYOND_CHANCE, Statuses
 from curekit._reading.labels import EMPTY, as_option, labels_in
 from curekit._reading.missing import MissingRule
 
-# Gaps depend on the status if they take this share of one status, at this many times the rate in the other, and the
-# difference is this many standard errors.
-_LARGE_SHARE, _LARGE_RATIO, _BEYOND_CHANCE = 0.1, 5, 3.3
-_REGION = re.compile(r"(?i:europe|asia|emea|apac|latam)|EUR?|ROW")
+# Gaps depend on the status if they take this share of one status, at this many times the rate in the other.
+_LARGE_SHARE, _LARGE_RATIO = 0.1, 5
+_REGION = re.compile(r"(?i:.*(europe|asia|africa|south america|latin america|oceania).*|emea|apac|latam)|EUR?|ROW")
 _CODE = re.compile(r"(?![IVX]+[A-C]?$|YES$|NO$|POS$|NEG$|MALE$)[A-Z]{2,4}")
 
 
@@ -64,7 +63,8 @@ def refuse_doubtful_na(column: Column, rows: Mask, rule: MissingRule) -> None:
     if "NA" not in column.emptied or not (count := int(np.sum(rule.presumed(column).get("NA", False) & rows))):
         return
     others = labels_in(column, rows)
-    among_codes = count >= _LARGE_SHARE * rows.sum() and all(map(_CODE.fullmatch, others))
+    is_likely = count >= _LARGE_SHARE * rows.sum() or re.search("(?i)region|countr|continent", column.name)
+    among_codes = is_likely and all(map(_CODE.fullmatch, others))
     if among_codes or any(map(_REGION.fullmatch, others)):
         raise InputError(
             f"Column '{column.name}' holds 'NA' in {count_rows(count)}, which could be a label like the others. If it "
@@ -80,7 +80,7 @@ def _require_no_bias(gap: Gap, rows: Mask, event: Mask, rule: MissingRule) -> No
     for word, own, other in (("censored", rows & ~event, rows & event), ("events", rows & event, rows & ~event)):
         share, other_share, overall = lost[own].mean(), lost[other].mean(), lost[rows].mean()
         error = np.sqrt(overall * (1 - overall) * (1 / own.sum() + 1 / other.sum()))
-        is_uneven = share >= max(_LARGE_SHARE, _LARGE_RATIO * other_share, other_share + _BEYOND_CHANCE * error)
+        is_uneven = share >= max(_LARGE_SHARE, _LARGE_RATIO * other_share, other_share + BEYOND_CHANCE * error)
         if is_uneven or (own.sum() > 1 and gap.rows[own].all() and not gap.rows[other].all()):
             raise InputError(
                 f"'{gap.name}' is missing in {gap.rows[own].sum():,} of the {own.sum():,} rows that are {word}, but "

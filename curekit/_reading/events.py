@@ -44,8 +44,9 @@ _SAYS_ALIVE = re.compile(r"\b(alive|living|censored)\b")
 _SAYS_NO_EVENT = re.compile(rf"{_SAYS_ALIVE.pattern}|^(none|lost|withdr\w+)\b|^no\b|free\b")
 _CODE_FOR_UNKNOWN = re.compile(r"9+|99+[78]|88+|77+|-(1|[789]+)")
 # Statuses that are missing in this share of the rows are too many to be gaps in the records.
-_MANY_MISSING = 0.2
-_FEWEST_COMPARED = 5
+_MANY_MISSING = 0.1
+BEYOND_CHANCE = 3.3
+"""A difference of this many standard errors arises by chance in one file of a thousand."""
 
 
 @attrs.frozen(eq=False)
@@ -120,25 +121,21 @@ def read_statuses(column: Column, options: DataOptions, rule: MissingRule) -> St
 def require_known_living(statuses: Statuses, time: Array, rows: Mask, options: DataOptions, rule: MissingRule) -> None:
     """Refuse missing statuses among the `rows` that may mark the living, as they do in a column of causes of death."""
     column, rows = statuses.column, rows & ~np.isnan(time)
-    gaps = {label: each & rows & np.isnan(statuses.cause) for label, each in rule.presumed(column).items()}
-    label, censored = max(gaps, key=lambda each: gaps[each].sum(), default=""), rows & (statuses.cause == 0)
-    if not label or not (count := int(gaps[label].sum())):
-        return
-    others = labels_in(column, censored)
-    if censored.any():
-        is_zero_and_one = {*map(loose_key, labels_in(column, rows))} == {0, 1}
-        if options.censored or is_zero_and_one or any(map(_says_no_event, others)):
-            return
-        live_longer = count >= _FEWEST_COMPARED and np.median(time[gaps[label]]) > np.median(time[censored])
-        if not live_longer and count < _MANY_MISSING * rows.sum():
-            return
-    listed = [label] if label == EMPTY else [*others, label]
-    raise InputError(
-        f"Column '{column.name}' is {label if label == EMPTY else quote(label)} in {count_rows(count)}, and no other "
-        "value clearly means that there was no event. If those subjects are censored, give "
-        f"{as_option('--censored', listed)}. If their status is unknown, give "
-        f"{as_option('--missing', [label], column)} to leave them out."
-    )
+    censored, unknown = rows & (statuses.cause == 0), rows & np.isnan(statuses.cause)
+    for label, spelt in rule.presumed(column).items():
+        if not (count := int(np.sum(spelt & unknown))) or (options.censored and censored.any()):
+            continue
+        others = labels_in(column, censored)
+        longer = np.sum(time[spelt & unknown] > np.median(time[rows]))
+        live_longer = 2 * longer - count > BEYOND_CHANCE * np.sqrt(count)
+        are_many = count >= _MANY_MISSING * rows.sum() and not any(map(_says_no_event, others))
+        if live_longer or are_many or not others:
+            listed = [label] if label == EMPTY and options.event_value else [*others, label]
+            raise InputError(
+                f"Column '{column.name}' is {label if label == EMPTY else quote(label)} in {count_rows(count)}, which "
+                f"may mark the subjects who had no event. If they are censored, give {as_option('--censored', listed)}"
+                f". If their status is unknown, give {as_option('--missing', [label], column)} to leave them out."
+            )
 
 
 def _says_no_event(label: str) -> bool:

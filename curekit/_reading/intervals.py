@@ -67,10 +67,10 @@ class IntervalReader(TimeReader):
         assert times.lower is not None
         last = kept & (times.time == times.time[kept].max())
         others = max(times.lower[kept].max(), times.time[kept & ~last].max(initial=0))
-        # A last visit may be twice as late as the one before, but its intervals then begin alike.
-        factor = 1.5 if np.ptp(times.lower[last]) and event[kept].all() else 5
+        # A last visit may be much later than the one before, but then its intervals begin alike or some are censored.
+        factor = 1 if np.unique(times.lower[last]).size > 2 and event[kept].all() else 5
         if self._holds_numbers(self.exits[0]) and last.sum() > 1 and 0 < factor * others < times.time[last][0]:
-            refuse_suspects(self.exits[0], last, rule, "is far beyond every other end", "read such rows as censored")
+            refuse_suspects(self.exits[0], last, rule, "is beyond every other end", "read such rows as censored")
         super().refuse_codes(times, event, kept, rule)
 
     def _under_statuses(self, lower: Array, upper: Array, statuses: Statuses) -> tuple[Array, Array]:

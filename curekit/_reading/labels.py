@@ -15,7 +15,8 @@ from curekit._reading.numbers import parse_number
 _PLAIN_NUMBER = re.compile(r"(?!-?[1-9]\d{0,2},\d{3}$)(-?(?:0|[1-9]\d*))(?:[.,](\d+))?")
 _SCIENTIFIC = re.compile(r"-?\d(\.\d+)?[eE][-+]\d+")
 _BOOLEANS = {"true": 1.0, "false": 0.0}
-_GENOTYPE = re.compile(r"(?!ii$)(?:([a-z])\1)+")
+_GENOTYPE = re.compile(r"(?!ii$)(?:([a-z])\1)+")  # Aa and aa are two labels
+_WORD_GAP = re.compile(r"[\s_]+|(?<=[a-z]{2})-(?=[a-z])")
 _BARE = re.compile(r"[\w=.,:+-]*[\w+-]")
 EMPTY = "empty"
 """How an option names an empty cell."""
@@ -56,14 +57,15 @@ def describe_values(column: Column, among: Mask | None = None) -> str:
 
 
 def in_one_case(column: Column) -> Column:
-    """Labels that differ only in letter case take their commonest spelling. Genotypes such as Aa and aa stay apart."""
+    """Labels that differ only in letter case, or in what parts their words, take their commonest spelling."""
     texts = [cell for cell in column.cells if isinstance(cell, str)] if column.values.dtype.kind == "O" else []
-    if len(set(map(str.casefold, texts))) == len(texts):
+    keys = {text: _folded(text) for text in texts if not _GENOTYPE.fullmatch(text.casefold())}
+    if len(set(keys.values())) == len(keys):
         return column
     rows = dict(zip(column.cells, np.bincount(column.codes + 1)[1:], strict=True))
-    usual = {text.casefold(): text for text in sorted(sorted(texts, reverse=True), key=rows.__getitem__)}
-    merged = {text: usual[text.casefold()] for text in texts if not _GENOTYPE.fullmatch(text.casefold())}
-    return attrs.evolve(column, values=column.spread((merged.get(cell, cell) for cell in column.cells), None, object))
+    usual = {keys[text]: text for text in sorted(sorted(keys, reverse=True), key=rows.__getitem__)}
+    merged = (usual[keys[cell]] if cell in keys else cell for cell in column.cells)
+    return attrs.evolve(column, values=column.spread(merged, None, object))
 
 
 def rows_holding(
@@ -107,10 +109,14 @@ def name_words(column: Column) -> str:
 
 
 def loose_key(label: str) -> str | float:
-    """What is left of a label when letter case and the spelling of a number do not count."""
+    """What is left of a label when letter case, what parts its words, and the spelling of a number do not count."""
     number = parse_number(label.replace(",", "."), ".")
     # Past 15 digits, different codes would round to one float.
-    return number if abs(number) < 1e15 else _BOOLEANS.get(label.casefold(), label.casefold())
+    return number if abs(number) < 1e15 else _BOOLEANS.get(label.casefold(), _folded(label))
+
+
+def _folded(label: str) -> str:
+    return _WORD_GAP.sub(" ", label.casefold())
 
 
 def _is_spelled(views: Sequence[Column], value: str) -> bool:

@@ -69,9 +69,9 @@ class MissingRule:
         if both := set(missing) & set(not_missing):
             raise InputError(f"--missing and --not-missing both name {quote(min(both))}. Keep one.")
         rule = cls({column.name: set() for column in columns}, {column.name: set() for column in columns})
+        for name in (item.partition("=")[0] for item in missing if "=" in item and not _aim(item, columns)[0]):
+            warnings.append(f"--missing has no effect on '{name}', which is no column in use.")
         for key, holders, is_aimed in _targets(missing, columns):
-            if not holders and "=" in spell(key):
-                warnings.append(f"--missing {key} has no effect, since it names no column that is in use.")
             for name in holders if is_aimed else holders - {identifier}:  # a subject may well be number 999
                 rule.declared[name].add(key)
         for key, holders, is_aimed in _targets(not_missing, columns):

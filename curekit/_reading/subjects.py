@@ -33,7 +33,9 @@ _IDENTIFIERS = (
 # These mark an export of REDCap, whose first column names the record.
 _REDCAP = re.compile("redcap.*|eventname|repeatinstrument")
 _AT_RISK = re.compile(r"(n|no|num|number)?[\W_]*(at)?[\W_]*risk|beg\W*total|(number\W*)?left", re.IGNORECASE)
-_STATUS = re.compile(r"event|status|cens(or(ed)?)?|cnsr|delta", re.IGNORECASE)
+_STATUS = re.compile(
+    r"([^\W_]+[\W_])?(event|status|cens(or(ed)?)?|cnsr|dead|died|relapsed?)|delta|death", re.IGNORECASE
+)
 # With fewer values, or more rows for each, a column is a grouping whatever its name.
 _FEWEST_SUBJECTS, _MOST_ROWS_EACH = 3, 50
 # In the search for the column that tells a subject's rows apart.
@@ -161,7 +163,7 @@ def refuse_curve(spare: Mapping[str, Any]) -> None:
 def refuse_unused_status(spare: Mapping[str, Any], rows: Codes) -> None:
     """For intervals of which none is open and some have equal ends, which is how a status marks the censored."""
     for name in filter(_STATUS.fullmatch, spare):
-        if len(labels := cell_labels(_spare_column(name, spare[name], rows))) > 1:
+        if 1 < len(labels := cell_labels(_spare_column(name, spare[name], rows))) < 5:
             raise InputError(
                 f"No interval is open, so every row would be an event, but column '{name}' holds {listing(labels)}. "
                 f"If that is the status, give --event {typed(name)}, and its value for the censored with --censored. "

@@ -243,10 +243,25 @@ def test_what_cannot_work_is_refused_with_the_way_out(options, message):
         curekit.fit(frame, **CAUSES | options)
 
 
-def test_a_group_that_lacks_a_cause_stops_no_other():
-    frame = FRAME.assign(cause=FRAME["cause"].where((FRAME["arm"] == 0) | (FRAME["cause"] < 2), 0))
-    first, second = curekit.fit(frame, by="arm", models="weibull", **CAUSES).to_dict()["groups"]
-    assert first["analysed"] and "The cause '2' has no events" in second["reason"]
+@pytest.mark.parametrize("absent", [1, 2])
+def test_a_group_that_lacks_a_cause_is_fitted_without_it(tmp_path, absent):
+    frame = FRAME.assign(cause=FRAME["cause"].where((FRAME["arm"] == 0) | (FRAME["cause"] != absent), 0))
+    result = curekit.fit(frame, by="arm", models="weibull+lognormal", out=tmp_path / "run", **CAUSES)
+    family = ["lognormal", "weibull"][absent - 1]
+    alone = curekit.fit(frame.query("arm == 1"), event="cause", event_value=3 - absent, model=family)
+    (found,), (expected,) = (each.to_dict()["groups"][-1]["models"] for each in (result, alone))
+    assert_allclose(*([each[key] for key in ("loglik", "aic", "cure_fraction")] for each in (found, expected)), 1e-5)
+    plots.incidence(result, cause=str(absent), group="1", ax=Figure().subplots())
+
+
+def test_an_event_of_a_lone_first_entrant_does_not_end_the_curve():
+    frame = pd.DataFrame(
+        {"entry": [0] + [2] * 8, "time": [1, 3, 4, 5, 6, 7, 8, 9, 9], "cause": [1, 1, 2] * 2 + [2, 0, 0]}
+    )
+    result = curekit.fit(frame, entry="entry", model="exponential", **CAUSES)
+    assert result.to_dict()["groups"][0]["kaplan_meier_origin"] == 2
+    assert_allclose(result.kaplan_meier["survival"].iloc[-1], 2 / 8)
+    assert_allclose(result.aalen_johansen.groupby("cause")["incidence"].last(), [3 / 8, 3 / 8])
 
 
 def test_a_stored_run_opens_and_predicts(tmp_path):

@@ -143,7 +143,7 @@ def test_where_that_matches_nothing_lists_the_values():
 
 
 def test_where_ignores_letter_case_except_in_genotypes():
-    assert only(frame(arm=["Drug", "drug", "Placebo", "DRUG"]), where="arm=Drug").time.tolist() == [1, 2, 4]
+    assert only(frame(arm=["Drug A", "drug_a", "B", "DRUG-A"]), where="arm=Drug A").time.tolist() == [1, 2, 4]
     assert only(frame(gene=["Mm", "mm", "MM"]), where="gene=Mm").time.tolist() == [1]
 
 

@@ -72,6 +72,11 @@ def test_a_doubtful_status_is_refused_and_each_way_out_works(codes, value, other
     assert events(follow(table, "unknown", event_value=value)) == others
 
 
+def test_empty_statuses_beside_zeros_are_doubted_only_if_they_outlive_the_others():
+    assert sum(events(follow(frame(event=[1, 1, 0] * 10 + [None] * 15), "--censored"))) == 20
+    assert read(frame(event=[1, 0, None] * 15)).left_out == {"missing value in 'event'": 15}
+
+
 @pytest.mark.parametrize("slip", ["Dead.", "Daed", "Died", "dead of disease"])
 def test_another_spelling_of_the_event(slip):
     assert events(follow(frame(event=["Dead", "Alive", slip]), "is an event", event_value="Dead")) == [

@@ -51,6 +51,11 @@ def test_a_mark_or_a_large_number_may_be_an_open_end(mark):
     assert seen(follow(table, "--missing", **ENDS).groups[0]) == ([2, 2, 3], [True, False, False], [1, 2, 3])
 
 
+def test_the_end_of_a_study_as_every_upper_end():
+    table = ends([1, 2, 7, 8, 9], [2, 3, 10, 10, 10])
+    assert events(follow(table, "as censored", **ENDS)) == [True, True, False, False, False]
+
+
 def test_rows_with_an_unknown_end_can_be_left_out():
     assert events(follow(ends([1, 2, 3], [2, "unknown", None]), "leave", **ENDS)) == [True, False]
 
