@@ -37,6 +37,8 @@ def simulate(
     coefficients: Mapping[str, float] | None = None,
     entry: Mapping[str, Any] | None = None,
     life_table: str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | None = None,
+    table_sheet: str | int | None = None,
+    table_columns: str | Mapping[str, Any] | None = None,
     unit: str | None = None,
     sampling: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
@@ -55,7 +57,8 @@ def simulate(
     """
     keys: dict[str, Any] = {"model": model, "structure": structure, "cure": cure, "parameters": parameters}
     keys |= {"covariates": covariates, "coefficients": coefficients, "entry": entry}
-    keys |= {"life_table": life_table, "unit": unit, "sampling": sampling, "causes": causes}
+    keys |= {"life_table": life_table, "table_sheet": table_sheet, "table_columns": table_columns}
+    keys |= {"unit": unit, "sampling": sampling, "causes": causes}
     own = family_settings(model, {} if settings is None else settings, "'settings'", causes=causes)
     truth = parse_truth(values.table(keys, "the options"), own)
     censoring = parse_follow_up({} if follow_up is None else follow_up, resolution, rounding)

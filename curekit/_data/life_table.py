@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from curekit._contract.arrays import Array, Flags, Indices
+from curekit._contract.arrays import Array, Indices
 
 YEARS_PER_UNIT = {"days": 1 / 365.25, "months": 1 / 12, "years": 1.0}
+VERY_OLD = 85
+"""From this age on, a table may be closed, and a small population may have nobody left."""
 # Ages and times that are written with a few decimals must not miss a birthday by a rounding error.
 _SLACK = 1e-9
 
@@ -27,12 +29,12 @@ class LifeTable:
     def last_age(self) -> int:
         return self.first_age + self.hazard.shape[2] - 1
 
-    def beyond(self, age: Array, year: Array) -> Flags:
-        """Where an attained age or calendar year lies outside the table, so that its nearest row is used."""
-        outside = (age + _SLACK < self.first_age) | (age + _SLACK >= self.last_age + 1)
-        if self.first_year is None:
-            return outside
-        return outside | (year + _SLACK < self.first_year) | (year + _SLACK >= self.first_year + self.hazard.shape[1])
+    def nearest(self, age: Array, sex: Array, year: Array) -> tuple[Array, Array, Array]:
+        """The hazard of the nearest row, and by how many whole years the age and the year lie outside the table."""
+        ages, years = np.floor(age + _SLACK) - self.first_age, np.floor(year + _SLACK) - (self.first_year or 0)
+        at_age, at_year = np.clip(ages, 0, self.hazard.shape[2] - 1), np.clip(years, 0, self.hazard.shape[1] - 1)
+        hazard = self.hazard[sex.astype(np.intp), at_year.astype(np.intp), at_age.astype(np.intp)]
+        return hazard, ages - at_age, np.zeros_like(years) if self.first_year is None else years - at_year
 
     def ahead(self, age: Any, sex: Any, year: Any, unit: str, until: float) -> "Mortality":
         """For subjects with these ages, positions in `sexes` and decimal calendar years at time 0, each (subjects,).

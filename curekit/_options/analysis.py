@@ -1,6 +1,8 @@
 """The options of `fit` and `compare`, and of the commands that print their runs."""
 
+import re
 from collections import Counter
+from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
 from numbers import Integral
@@ -25,6 +27,28 @@ def _address(value: Any, what: str) -> str:
     if not (isinstance(value, str) and value.strip()):
         raise InputError(f"{what} takes an address such as tcp://127.0.0.1:8786, not {value!r}.")
     return value
+
+
+def column_pairs(text: str | None) -> list[tuple[str, str]]:
+    """Those of --table-columns. A title may hold commas, and a measure may have no title."""
+    parts = re.split(r",(?=\s*(?:\w+\s*=|(?:hazard|mx|qx|px)\s*(?:,|$)))", text) if text else ()
+    pairs = [(role.strip().lower(), title.strip()) for role, _, title in (part.partition("=") for part in parts)]
+    return [("hazard" if role == "mx" else role, title) for role, title in pairs]
+
+
+def _table_columns(value: Any, what: str) -> str:
+    """From text, a list of texts, or a mapping from roles to one title or several."""
+    if isinstance(value, Mapping):
+        value = [
+            f"{role}={title}" for role, each in value.items() for title in (each if isinstance(each, list) else [each])
+        ]
+    pairs = column_pairs(",".join(map(str, value)) if isinstance(value, list | tuple) else str(value))
+    measures = {role for role, title in pairs if role not in ("age", "sex", "year") or not title}
+    if len(measures) > 1 or not measures <= {"hazard", "qx", "px"}:
+        raise InputError(
+            f"{what} takes titles for age, sex, year and one of hazard, qx and px, as in age=A,hazard=H, not {value!r}."
+        )
+    return ",".join(f"{role}={title}" if title else role for role, title in pairs)
 
 
 def _visits(value: Any, what: str) -> list[float]:
@@ -109,16 +133,23 @@ INTERVALS = section(
            check=one_of("frequency", "sampling")),
 )
 _PERSON = Form(str, (str, int, float), "a column's name or one value")
+TABLE_SHEET = Option("table_sheet", "NAME", "The sheet of the life table's workbook.",
+                     Form(str, (str, int), "a name or a number"))
+TABLE_COLUMNS = Option("table_columns", "ROLE=COL", "The life table's columns of age, sex, year, and one of hazard, "
+                       "qx and px, as in age=A,hazard=H.", NAMES._replace(config=(str, list, dict)),
+                       check=_table_columns, python="It may be a mapping.")
 BACKGROUND = section(
     "Background mortality",
     Option("life_table", "FILE", "The population's death rates by age, sex and year; or example, a made-up one.",
            python="It may be a data frame.", replaces=("background_hazard",)),
+    TABLE_SHEET,
+    TABLE_COLUMNS,
     Option("age", "COL", "The column of ages in years at time 0, or one age for all.", _PERSON, python=_ARRAY),
-    Option("sex", "COL", "The column of sexes, or female or male for all.", _PERSON, python=_ARRAY),
+    Option("sex", "COL", "The column of sexes, or female, male or total for all.", _PERSON, python=_ARRAY),
     Option("year", "COL", "The column of calendar years or dates at time 0, or one year for all.", _PERSON,
            usual="that of --start", python=_ARRAY),
     Option("background_hazard", "COL", "The column of the population's hazard at exit, in the times' unit. For `fit`.",
-           python=_ARRAY, replaces=("life_table", "age", "sex", "year")),
+           python=_ARRAY, replaces=("life_table", "table_sheet", "table_columns", "age", "sex", "year")),
 )
 DATES = section(
     "Dates and files",

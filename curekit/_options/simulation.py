@@ -18,6 +18,8 @@ from curekit._options.analysis import (
     REPLICATES,
     SEED,
     STATISTIC,
+    TABLE_COLUMNS,
+    TABLE_SHEET,
     WORKERS,
 )
 
@@ -71,6 +73,8 @@ SIMULATE = (
     Option("life_table", "FILE", "Add deaths from other causes: a life table, or a made-up one such as "
            "rate=3e-5,slope=0.095. It is looked up by the covariates age, sex and year.",
            python="It may be a data frame, and a made-up one is a mapping."),
+    TABLE_SHEET,
+    TABLE_COLUMNS,
     Option("unit", "UNIT", "What the times are in, for the life table: days, months or years."),
     _Table("sampling", help='The chances of being kept, which give weights: censored=0.25, or "arm={0=0.5}".'),
     *(option._replace(section=None) for option in RECORDING),

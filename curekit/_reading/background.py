@@ -18,15 +18,18 @@ from curekit._reading.options import DataOptions
 from curekit._reading.sexes import read_sexes
 from curekit._reading.times import TimeReader, Times
 
-# The hazard at exit times the time at risk overstates a subject's expected deaths, but by less than these factors:
-# the first against the deaths seen, and the second against one death each.
-_DOUBTFUL, _IMPOSSIBLE = 5, 10
-_FEWEST_DEATHS = 10
+# The hazard at exit times the time at risk overstates the expected deaths, and a cohort may be healthier than the
+# population, but together by less than this factor. Nobody expects more than the second number of deaths of one person.
+_OVERSTATED, _IMPOSSIBLE = 4, 10
+_HIGHEST_TYPICAL_RATE = 0.5  # a year, which is that of centenarians
+# Death rates rise by this share with each year of age, until they level off near 100, and drift with the calendar.
+_AGEING, _DRIFT = 0.09, 0.015
+_MOST_ERROR = 0.1  # as a share of the expected deaths
 
 
 def open_life_table(options: DataOptions, warnings: list[str]) -> tuple[LifeTable, list[str]]:
     """The table, and the roles that were given though it has no use for them."""
-    table = read_life_table(options.life_table, warnings)
+    table = read_life_table(options.life_table, warnings, options.table_sheet, options.table_columns)
     if options.sex is None and len(table.sexes) > 1:
         raise InputError(f"The life table has the sexes {listing(table.sexes)}. Name the subjects' column with --sex.")
     if options.year is None and options.start is None and table.first_year is not None:
@@ -38,7 +41,7 @@ def open_life_table(options: DataOptions, warnings: list[str]) -> tuple[LifeTabl
         table = attrs.evolve(table, first_year=None)
     lacks = {"sex": table.sexes == ("",), "year": table.first_year is None}
     idle = [role for role, is_lacking in lacks.items() if is_lacking and getattr(options, role) is not None]
-    warnings += [f"--{role} has no effect, since the life table has no column '{role}'." for role in idle]
+    warnings += [f"The life table has the same rates for every {role}, so --{role} is not used." for role in idle]
     return table, idle
 
 
@@ -51,6 +54,13 @@ def read_positions(table: LifeTable, reader: TimeReader, times: Times) -> dict[s
         )
     roles, zeros = reader.roles, np.zeros_like(times.time)
     age = _ages(roles["age"], reader.numbers)
+    for name, time in {"entry": times.entry, "exit": times.time}.items():
+        is_same = False if time is None else np.abs(time * YEARS_PER_UNIT[times.unit] - age) <= 1
+        if np.sum(is_same & (age > 2) & roles["age"].used) > 0.8 * np.sum(~np.isnan(age) & roles["age"].used):
+            raise InputError(
+                f"Column '{roles['age'].name}' is the same as the time of {name}, so the times are ages. --age is the "
+                "age at time 0, which is then birth: give --age 0, and the year of birth as any --year."
+            )
     last = age + times.time * YEARS_PER_UNIT[times.unit]
     if (too_old := (last > MAX_AGE) & roles["age"].used).any():
         row = too_old.argmax()
@@ -83,34 +93,62 @@ def _years(column: Column, reader: TimeReader) -> Array:
     return year
 
 
-def warn_of_edge(
+def require_cover(
     table: LifeTable, columns: Mapping[str, Array], times: Times, subjects: Array, warnings: list[str]
 ) -> None:
-    """`subjects` (rows,) is how many each row stands for, and 0 where it is left out."""
-    scale, age, year = YEARS_PER_UNIT[times.unit or ""], columns["age"], columns["year"]
-    first, last = (0.0 if times.entry is None else times.entry * scale), times.time * scale
-    outside = table.beyond(age + first, year + first) | table.beyond(age + last, year + last)
-    if count := int(subjects[outside].sum()):
-        span = f"ages {table.first_age} to {table.last_age}"
-        if table.first_year is not None:
-            years = dict.fromkeys([table.first_year, table.first_year + table.hazard.shape[1] - 1])
-            span += f", in {' to '.join(map(spell, years))}"
-        warnings.append(
-            f"{count:,} of {int(subjects.sum()):,} subjects {'is' if count == 1 else 'are'} followed past the edge of "
-            f"the life table ({span}). There its nearest row is used."
+    """Off the table its nearest row stands in. Refuse that where it would much change the expected deaths.
+
+    `subjects` (rows,) is how many each row stands for, and 0 where it is left out.
+    """
+    scale, kept = YEARS_PER_UNIT[times.unit or ""], subjects > 0
+    age, sex, year = (columns[name][kept] for name in ("age", "sex", "year"))
+    first, last = (0.0 if times.entry is None else times.entry[kept] * scale), times.time[kept] * scale
+    exposure, ageing = subjects[kept] * (last - first), np.interp(table.last_age, [80, 100], [_AGEING, 0])
+    expected = error = outside = 0.0
+    for share in (parts := np.linspace(0.05, 0.95, 10)):
+        since = first + share * (last - first)
+        hazard, older, later = table.nearest(age + since, sex, year + since)
+        rise = np.where(older > 0, ageing, _AGEING) * older
+        expected += np.dot(exposure, hazard)
+        error += exposure @ (hazard * (np.abs(np.expm1(rise)) + np.expm1(_DRIFT * np.abs(later))))
+        outside += exposure @ ((older != 0) | (later != 0)) / parts.size
+    if not outside:
+        return
+    span = f"the ages {table.first_age} to {table.last_age}"
+    if table.first_year is not None:
+        years = dict.fromkeys([table.first_year, table.first_year + table.hazard.shape[1] - 1])
+        span += f" in {' to '.join(map(spell, years))}"
+    found = f"The life table has {span}, and {outside / exposure.sum():.1%} of the follow-up lies outside it."
+    if error > _MOST_ERROR * expected:
+        years_followed = f" in {year.min():.0f} to {(year + last).max():.0f}" if table.first_year else ""
+        raise InputError(
+            f"{found} That is too far for its nearest rows to stand in. Check --age, --year and --unit, or give a "
+            f"table for the ages {(age + first).min():.0f} to {(age + last).max():.0f}{years_followed}."
         )
+    if error > _MOST_ERROR / 10 * expected:
+        warnings.append(f"{found} There its nearest row is used.")
 
 
 def read_hazards(column: Column, times: Times, event: Mask, numbers: NumberReader) -> Array:
-    """--background-hazard. The likelihood needs it for events only, so a censored row may leave it empty."""
+    """--background-hazard. The likelihood needs it for events only, so a censored row may leave it empty.
+
+    A hazard in too long a unit expects more deaths than there were. That shows best late, when the excess has faded.
+    """
     hazard = numbers.read(column)
     column.refuse(hazard < 0, "is a negative hazard", "Correct it.")
-    expected = hazard * (times.time if times.entry is None else times.time - times.entry)
-    known = column.used & ~np.isnan(expected)
-    remedy = "It must be a rate for one person, in the unit of the times: not per year if they are days, nor per 1,000."
-    if expected[known].sum() > _IMPOSSIBLE * np.count_nonzero(known):
-        row = np.where(known, expected, 0).argmax()
-        column.refuse_row(row, f"is too high for a subject to have lived to the time {times.time[row]:g}. {remedy}")
-    if expected[known].sum() > _DOUBTFUL * max(int(np.sum(known & event)), _FEWEST_DEATHS):
-        numbers.warnings.append(f"Column '{column.name}' implies many times more deaths than there are. {remedy}")
+    if (known := column.used & ~np.isnan(hazard + times.time)).any():
+        rate, time = hazard[known], times.time[known]
+        entry = 0.0 if times.entry is None else np.nan_to_num(times.entry[known])
+        is_too_high = times.unit is not None and np.median(rate) > _HIGHEST_TYPICAL_RATE * YEARS_PER_UNIT[times.unit]
+        for start in (0, *np.quantile(time, [0.5, 0.75])):
+            expected = np.dot(rate, np.maximum(time - np.maximum(entry, start), 0))
+            deaths = np.sum(event[known] & (time >= start))
+            most = min(_OVERSTATED * (deaths + 2 * np.sqrt(deaths) + 2), _IMPOSSIBLE * time.size)
+            is_too_high = is_too_high or expected > most
+        if is_too_high:
+            raise InputError(
+                f"Column '{column.name}' implies many times more deaths than there are. --background-hazard is a rate "
+                "for one person, in the unit of the times. Divide a yearly rate by 12 if they are months, and by "
+                "365.25 if they are days."
+            )
     return np.where(np.isnan(hazard) & ~event, 0.0, hazard) + 0.0

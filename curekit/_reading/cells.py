@@ -28,9 +28,11 @@ def tidy(cell: Any) -> Any:
 
 
 def normalise(text: str) -> str:
-    """Text without the differences that are only typography."""
+    """Text without the differences that are only typography, or that come of pasting two encodings into one file."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_PLAIN))
+        from ftfy import fix_encoding
+
+        text = unicodedata.normalize("NFC", fix_encoding(text).translate(_PLAIN))
     return text.strip()
 
 

@@ -154,7 +154,8 @@ def _plain_values(series: pd.Series) -> tuple[NDArray[Any], list[_Factors]]:
         return series.to_numpy(dtype=float, na_value=np.nan), []
     codes, distinct = pd.factorize(series)
     raw = distinct.tolist()
-    cells = np.fromiter(map(tidy, raw), dtype=object, count=len(raw))
+    is_ascii = set(map(type, raw)) == {str} and all(map(str.isascii, raw)) and all(map(str.strip, raw))
+    cells = np.fromiter(map(str.strip if is_ascii else tidy, raw), dtype=object, count=len(raw))  # for speed
     values = np.append(cells, np.array([None]))[codes]
     is_unchanged = all(map(operator.is_, cells, raw))
     return values, [_Factors(values, codes, raw)] if is_unchanged else []

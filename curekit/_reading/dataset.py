@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from curekit._contract.arrays import Array
 from curekit._data.life_table import LifeTable
 from curekit._reading.account import Account, Gap, refuse_doubtful_na
-from curekit._reading.background import open_life_table, read_hazards, read_positions, warn_of_edge
+from curekit._reading.background import open_life_table, read_hazards, read_positions, require_cover
 from curekit._reading.causes import require_each_cause
 from curekit._reading.cells import typed
 from curekit._reading.column import Column, Mask
@@ -122,7 +122,7 @@ class _Reading:
 
     def __init__(self, source: Source, life_table: LifeTable | None, warnings: list[str]) -> None:
         self.source, self.options, self.life_table, self.warnings = source, source.options, life_table, warnings
-        self.numbers = NumberReader(self.options.decimal_mark, source.table.separator, warnings)
+        self.numbers = NumberReader(self.options.decimal_mark, source.table.separator)
         self.rule = _missing_rule(source, warnings)
 
     def choose_rows(self) -> None:
@@ -251,7 +251,7 @@ class _Reading:
         are_counts = options.weight_kind == "frequency"
         counts = np.nan_to_num(self.further["weight"], nan=1) if are_counts else np.ones(kept.size)
         if self.life_table is not None:
-            warn_of_edge(self.life_table, self.further, self.times, np.where(kept, counts, 0), self.warnings)
+            require_cover(self.life_table, self.further, self.times, np.where(kept, counts, 0), self.warnings)
         by = self.roles.get("by")
         rows = {None: np.flatnonzero(kept)} if by is None else split_rows(by, kept, int(counts[kept].sum()))
         if options.id is None and not (are_counts and counts[kept].max() > 1):

@@ -1,55 +1,51 @@
-"""Columns of dates. dateutil and pandas would guess an order of day and month; here every reading is kept."""
+"""Columns of dates. pandas parses them under each order of day and month, so that no order is ever guessed."""
 
 import datetime as dt
-import math
-import re
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
+from curekit._contract.arrays import Array
 from curekit._reading.cells import spell
 from curekit._reading.column import Column
 from curekit._reading.numbers import REMEDY, is_number, parse_number
-from curekit._reading.options import DATE_ORDERS
 
+SECONDS_PER_DAY = 86_400
 _ORDER_NAMES = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
-
-_NO_MOMENT = (math.nan, math.nan)
+# Spaces stand for every separator. The first formats show their own order, and the others are read under one.
+_PLAIN_FORMATS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y")
+_FORMATS = {"dmy": ("%d %m %Y", "%d%m%Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m%d%Y", "%m %d %y"), "ymd": ("%y %m %d",)}
+_DAY_AND_CLOCK = r"^(.+?)(?:(?:t|:|,? )(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?) ?(z|utc|[-+]\d\d(?::?\d\d)?)?)?$"
+_TIDYING = {
+    r"^(\d{7,8})\.0+$": r"\1",
+    r"^\d{7}$": r"0\g<0>",  # a number loses its leading zero
+    r"^\d{1,6}$": "",
+    r"(?<=\d)(st|nd|rd|th)\b": "",
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:r?uary|ch|il|t?ember|ober|ust|e|y|t)?": r" \1 ",
+    r"[-/., ]+": " ",
+}
+_SERIAL_DAYS = (10_000, 80_000)  # 1927 to 2119: no calendar year or age is mistaken for one
 # What spreadsheets and databases show for a date of zero.
 _ZERO_DATES = np.array(["1899-12-30", "1899-12-31", "1900-01-01"], dtype="datetime64[s]").astype(float)
-_FAR_FUTURE = np.datetime64("2200-01-01", "s").astype(float)
-SECONDS_PER_DAY = 86_400
-_EPOCH = dt.datetime(1970, 1, 1)
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {
-    spelling: number for number, name in enumerate(_MONTHS.split(), 1) for spelling in (name, name[:3], name[:4])
-}
-_DATE_AND_CLOCK = re.compile(
-    r"(.+?)(?:(?:T|:|,? )(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)? ?(Z|UTC|[-+]\d\d(?::?\d\d)?)?)?",
-    re.IGNORECASE,
-)
-_FIELD = r"(\d{1,4}(?!\d)|[a-z]+(?![a-z]))(?:st|nd|rd|th)?"
-_THREE_FIELDS = re.compile(rf"{_FIELD}[-/., ]*{_FIELD}[-/., ]*{_FIELD}\.?")
-_SERIAL_DAYS = (10_000, 80_000)  # 1927 to 2119: no calendar year or age is mistaken for one
-# Seconds from 1970 on the wall clock, and the time zone's offset in seconds (NaN without one).
-Moment = tuple[float, float]
+_SOON_AFTER_ZERO, _FAR_FUTURE = np.array(["1902", "2200"], dtype="datetime64[s]").astype(float)
 
 
 @attrs.frozen(eq=False)
 class Dates:
     """Wall-clock seconds from 1970, and offsets from UTC; both (rows,), and NaN where there is none."""
 
-    seconds: NDArray[np.float64]
-    offsets: NDArray[np.float64]
+    seconds: Array
+    offsets: Array
 
-    def days_since(self, start: "Dates") -> NDArray[np.float64]:
+    def days_since(self, start: "Dates") -> Array:
         """Elapsed days. Time zones count only where both dates have one."""
         shift = np.nan_to_num(self.offsets - start.offsets)
         return (self.seconds - start.seconds - shift) / SECONDS_PER_DAY
 
-    def decimal_years(self) -> NDArray[np.float64]:
+    def decimal_years(self) -> Array:
         """1 January 2020 is 2020.0."""
         year = np.nan_to_num(self.seconds).astype(np.int64).astype("datetime64[s]").astype("datetime64[Y]")
         first, following = (
@@ -62,149 +58,102 @@ def holds_dates(column: Column, serial_origin: int | None) -> bool:
     """Whether a column that may hold either dates or durations holds dates."""
     if column.values.dtype.kind in "mM" or column.is_years:
         return column.values.dtype.kind != "m"
-    return any(date_readings(cell, serial_origin) for cell in column.cells[:100])
+    return bool(_readings(column.cells[:100], serial_origin)[0].notna().any(axis=None))
 
 
-def read_dates(column: Column, order: str | None, serial_origin: int | None, warnings: list[str]) -> Dates:
+def date_readings(cell: Any, serial_origin: int | None) -> dict[str, tuple[float, float]]:
+    """The seconds and the offset that a cell means under each order that fits it; under "" if it shows its own."""
+    seconds, offsets = _readings([cell], serial_origin)
+    return {order: (value, offsets[0]) for order, value in seconds.iloc[0].dropna().items()}
+
+
+def read_dates(column: Column, order: str | None, serial_origin: int | None) -> Dates:
     """The column's dates. `order` is --date-order, and `serial_origin` a workbook's day 0."""
-    dates = _parse(column.as_dates(), order, serial_origin, warnings)
+    dates = _parse(column.as_dates(), order, serial_origin)
     column.refuse(dates.seconds >= _FAR_FUTURE, "is not a real date", REMEDY)
-    if (zero := np.isin(dates.seconds, _ZERO_DATES) & column.used).any():
-        warnings.append(
-            f"Column '{column.name}' holds {column.show(zero.argmax())}, which often stands for an unknown "
-            "date. If it does here, name it with --missing."
-        )
+    is_zero = np.isin(dates.seconds, _ZERO_DATES)
+    if not (dates.seconds[~is_zero] < _SOON_AFTER_ZERO).any():
+        column.refuse(is_zero, "is how programs show a date of zero", REMEDY)
     return dates
 
 
-def _parse(column: Column, order: str | None, serial_origin: int | None, warnings: list[str]) -> Dates:
+def _parse(column: Column, order: str | None, serial_origin: int | None) -> Dates:
     if column.values.dtype.kind == "M":
         seconds = (column.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
         return Dates(seconds, np.full(len(seconds), np.nan))
-    readings = [date_readings(cell, serial_origin) for cell in column.cells]
-    order = order or _settle_order(column, readings)
-    moments = column.spread((_choose(found, order) for found in readings), _NO_MOMENT, float)
-    _refuse_unread(column, readings, np.isnan(moments[:, 0]), order)
-    if any(_has_short_year(cell) for cell in column.cells):
-        warnings.append(
-            f"Column '{column.name}' has two-digit years, which are read as 1969 to 2068. "
-            "Write the years in full if that is wrong."
-        )
-    if _looks_half_converted(column, readings):
-        warnings.append(
-            f"Column '{column.name}' holds dates up to the 12th of a month, and text for later ones. A "
-            "spreadsheet does that when it swaps day and month, so check them against the source."
-        )
-    return Dates(moments[:, 0], moments[:, 1])
-
-
-def _choose(readings: dict[str, Moment], order: str) -> Moment:
-    return readings.get("", readings.get(order, _NO_MOMENT))
-
-
-def _settle_order(column: Column, readings: list[dict[str, Moment]]) -> str:
-    """The order that reads every date in use; the rows not in use can break a tie."""
-    in_use = [found for found, used in zip(readings, column.used_cells, strict=True) if used]
-    unread = {order: _count_unread(in_use, order) for order in DATE_ORDERS}
-    orders = [order for order in DATE_ORDERS if unread[order] == min(unread.values())]
-    orders = [order for order in orders if not _count_unread(readings, order)] or orders
-    if not unread[orders[0]]:
-        differ = ("" not in found and len({found[o][0] for o in orders if o in found}) > 1 for found in readings)
+    readings, offsets = _readings(column.cells, serial_origin)
+    doubtful = readings[list(_FORMATS)]
+    order = order or _settle_order(column, doubtful)
+    seconds = column.spread(readings[order].fillna(readings[""]), np.nan, float)
+    needs_order = column.spread(doubtful.notna().any(axis=1), False, bool)
+    if (unread := np.isnan(seconds) & ~column.empty).any():
+        remedy = "Use one order throughout the column, and check --date-order."
+        column.refuse(unread & needs_order, f"is not a date in the order {_ORDER_NAMES[order]}", remedy)
+        remedy = "Format a spreadsheet's serial numbers as dates. Durations go in --time and --entry."
         column.refuse(
-            column.spread(differ, False, bool),
+            unread & column.spread(map(is_number, column.cells), False, bool), "is a number, not a date", remedy
+        )
+        column.refuse(unread, "is not a date", "Write it as 2020-12-31, or name it with --missing.")
+    texts = pd.Series([cell if isinstance(cell, str) else "0000" for cell in column.cells], dtype=object)
+    column.refuse(
+        column.spread(~texts.str.contains(r"\d{4}"), False, bool) & (seconds > pd.Timestamp.now().timestamp() + 3e7),
+        "has a two-digit year, which is read as 1969 to 2068 and so lies in the future",
+        "Write the years in full.",
+    )
+    days = [cell.day for cell in column.cells if isinstance(cell, dt.date)]
+    if days and max(days) <= 12 and (doubtful[["dmy", "mdy"]].notna().sum(axis=1) < 2).all():
+        column.refuse(
+            needs_order,
+            "is text among dates that all fall by the 12th of a month, as when a spreadsheet has swapped day and month",
+            "Import the source again with this column as text. If the other dates are right, write this as 2020-12-31.",
+        )
+    return Dates(seconds, column.spread(offsets, np.nan, float))
+
+
+def _settle_order(column: Column, readings: pd.DataFrame) -> str:
+    """The order that reads every date in use; the rows not in use can break a tie."""
+    unread = readings.isna()[readings.notna().any(axis=1)]
+    in_use = unread[column.used_cells[unread.index]].sum()
+    orders = list(in_use.index[in_use == in_use.min()])
+    orders = [order for order in orders if not unread[order].any()] or orders
+    if not in_use.min():
+        column.refuse(
+            column.spread(readings[orders].max(axis=1) > readings[orders].min(axis=1), False, bool),
             f"could be {' or '.join(_ORDER_NAMES[order] for order in orders)}",
             f"Say which with {' or '.join(f'--date-order {order}' for order in orders)}.",
         )
     return orders[0]
 
 
-def _count_unread(readings: list[dict[str, Moment]], order: str) -> int:
-    return sum(1 for found in readings if found and "" not in found and order not in found)
-
-
-def _refuse_unread(column: Column, readings: list[dict[str, Moment]], unread: NDArray[np.bool_], order: str) -> None:
-    unread = unread & ~column.empty
-    column.refuse(
-        unread & column.spread(map(bool, readings), False, bool),
-        f"is not a date in the order {_ORDER_NAMES[order]}",
-        "Use one order throughout the column, and check --date-order.",
+def _readings(cells: Sequence[Any], serial_origin: int | None) -> tuple[pd.DataFrame, Array]:
+    """Each cell's seconds under each order, or under "" if it shows its own, and its offset from UTC."""
+    parts = pd.Series([spell(cell).lower()[:60] for cell in cells], dtype=object).str.extract(_DAY_AND_CLOCK)
+    codes, distinct = pd.factorize(parts[0].fillna(""))
+    days = pd.Series(distinct, dtype=object)
+    for pattern, replacement in _TIDYING.items():
+        days = days.str.replace(pattern, replacement, regex=True).str.strip()
+    readings = pd.DataFrame(
+        {order: _days(days, formats) for order, formats in {"": _PLAIN_FORMATS, **_FORMATS}.items()}
     )
-    column.refuse(
-        unread & column.spread(map(is_number, column.cells), False, bool),
-        "is a number, not a date",
-        "Format a spreadsheet's serial numbers as dates. Durations go in --time and --entry.",
-    )
-    column.refuse(unread, "is not a date", "Write it as 2020-12-31, or name it with --missing to leave such rows out.")
+    clock, zone = "1970-01-01 " + parts[1].fillna("0:00").astype(object), parts[2].astype(object).str.upper()
+    readings = readings.iloc[codes].reset_index(drop=True).add(_seconds(clock, "mixed"), axis=0)
+    if serial_origin is not None:
+        serials = pd.Series([parse_number(cell, ".") for cell in cells], dtype=float)
+        seconds = ((serials + serial_origin) * SECONDS_PER_DAY).round()
+        readings[""] = readings[""].mask(serials.between(*_SERIAL_DAYS), seconds)
+    return readings, -_seconds("1970-01-01 00:00 " + zone, "mixed").to_numpy()
 
 
-def _has_short_year(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(re.search(r"\d", cell)) and not re.search(r"\d{4}", cell)
+def _days(texts: pd.Series, formats: Sequence[str]) -> pd.Series:
+    """20121120 is no date in the year 1120, so only two centuries are read without separators."""
+    found = pd.Series(np.nan, texts.index)
+    for each in formats:
+        seconds = _seconds(texts[found.isna() & texts.str.contains(r"\d")], each)
+        is_recent = seconds.between(_ZERO_DATES[0], _FAR_FUTURE - 100 * 365.25 * SECONDS_PER_DAY)
+        found = found.fillna(seconds if " " in each else seconds[is_recent])
+    return found
 
 
-def _looks_half_converted(column: Column, readings: list[dict[str, Moment]]) -> bool:
-    days = [cell.day for cell in column.cells if isinstance(cell, dt.date)]
-    texts = [found for found in readings if found and "" not in found]
-    return bool(days and texts) and max(days) <= 12 and all(len(found) == 1 for found in texts)
-
-
-def date_readings(cell: Any, serial_origin: int | None) -> dict[str, Moment]:
-    """The moment that a cell means under each order that fits it; under the key "" if it shows its own."""
-    if isinstance(cell, dt.datetime):
-        offset = cell.utcoffset()
-        wall = (cell.replace(tzinfo=None) - _EPOCH).total_seconds()
-        return {"": (wall, math.nan if offset is None else offset.total_seconds())}
-    if serial_origin is not None and _SERIAL_DAYS[0] <= (days := parse_number(cell, ".")) <= _SERIAL_DAYS[1]:
-        return {"": (round((serial_origin + days) * SECONDS_PER_DAY), math.nan)}
-    text = spell(cell)
-    match = _DATE_AND_CLOCK.fullmatch(text) if len(text) < 60 else None
-    if match is None or (clock := _clock(*match.groups()[1:])) is None:
-        return {}
-    midnights = {order: _midnight(*fields) for order, fields in _arrangements(match[1].lower()).items()}
-    return {order: (start + clock[0], clock[1]) for order, start in midnights.items() if start is not None}
-
-
-def _arrangements(text: str) -> dict[str, tuple[str, str, str]]:
-    """The year, month and day under each order that the shape of the text allows."""
-    if digits := re.fullmatch(r"(\d{7,8})(?:\.0+)?", text):
-        packed = digits[1].zfill(8)
-        # 20121120 is no date in the year 1120, so only these two centuries are read without separators.
-        shapes = {
-            "": (packed[:4], packed[4:6], packed[6:]),
-            "dmy": (packed[4:], packed[2:4], packed[:2]),
-            "mdy": (packed[4:], packed[:2], packed[2:4]),
-        }
-        return {order: fields for order, fields in shapes.items() if fields[0][:2] in {"19", "20"}}
-    if (match := _THREE_FIELDS.fullmatch(text)) is None:
-        return {}
-    first, second, third = match.groups()
-    if first.isalpha():
-        return {"": (third, first, second)}
-    if len(first) == 4:
-        return {"": (first, second, third)}
-    if second.isalpha():
-        return {"": (third, second, first)}
-    shapes = {"dmy": (third, second, first), "mdy": (third, first, second)}
-    return shapes if len(third) == 4 else {**shapes, "ymd": (first, second, third)}
-
-
-def _midnight(year: str, month: str, day: str) -> float | None:
-    try:
-        full_year = 1969 + (int(year) - 69) % 100 if len(year) == 2 else int(year)
-        date = dt.datetime(full_year, _MONTH_NUMBERS.get(month) or int(month), int(day))
-    except ValueError:
-        return None
-    return (date - _EPOCH).total_seconds() if full_year >= 1000 and len(day) <= 2 else None
-
-
-def _clock(hour: str | None, minute: str, second: str | None, half: str | None, zone: str | None) -> Moment | None:
-    """Seconds after midnight and the offset from UTC, or None for an impossible time of day."""
-    if hour is None:
-        return 0.0, math.nan
-    hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
-    if hours > 24 or int(minute) > 59:
-        return None
-    offset = math.nan if zone is None else 0.0
-    if zone and zone[0] in "+-":
-        digits = zone[1:].replace(":", "").ljust(4, "0")
-        offset = int(f"{zone[0]}1") * (3600 * int(digits[:2]) + 60 * int(digits[2:]))
-    return 3600 * hours + 60 * int(minute) + float(second or 0), offset
+def _seconds(texts: pd.Series, pattern: str) -> pd.Series:
+    moments = pd.to_datetime(texts, format=pattern, errors="coerce", utc=True).dt.tz_localize(None)
+    return pd.Series((moments.to_numpy("datetime64[us]") - np.datetime64(0, "s")) / np.timedelta64(1, "s"), texts.index)

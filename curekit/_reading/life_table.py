@@ -3,357 +3,248 @@
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from curekit._contract.arrays import Array, Indices
-from curekit._data.life_table import LifeTable
+from curekit._data.life_table import VERY_OLD, LifeTable
 from curekit._errors import InputError
-from curekit._limits import MAX_AGE, YEARS, require_columns, require_rows
-from curekit._options.analysis import EXAMPLE_TABLE
-from curekit._reading.cells import listing, natural_key, quote, spell
+from curekit._limits import MAX_AGE, YEARS, require_rows
+from curekit._options.analysis import EXAMPLE_TABLE, TABLE_COLUMNS, column_pairs
+from curekit._reading.cells import natural_key, quote
 from curekit._reading.column import Column
 from curekit._reading.formats import read_file
 from curekit._reading.formats.frames import as_frame, is_frame, read_frame
-from curekit._reading.formats.unpacking import unpacked
 from curekit._reading.labels import cell_labels
 from curekit._reading.missing import MissingRule
-from curekit._reading.numbers import NumberReader, parse_number, without_infinity
+from curekit._reading.numbers import NumberReader, is_number, parse_number, without_infinity
 from curekit._reading.sexes import WORDS, meanings, sex_position
-from curekit._reading.table import Need, Request, Table
+from curekit._reading.table import Need, Table
+from curekit._reading.table_titles import Rates, TableRequest
 from curekit._values import within
 
 __all__ = ["read_life_table", "sex_position"]
 
-
-# Titles in lower case, with only their letters and digits. Of several that a header has, the first is used.
-_AGES = ("age", "agex", "ageyears", "attainedage", "exactage", "x")
-_SEXES = ("sex", "gender")
-_YEARS = ("year", "years", "calendaryear", "period")
-_RATES = ("hazard", "mx", "rate", "deathrate", "mortalityrate")
-_SURVIVALS = ("px", "prob")
-_MEASURES = (*_RATES, "qx", *_SURVIVALS)
-_EVERYONE = ("total", "t", "both", "bothsexes", "all", "persons")
-
+_CELL = ["sex", "year", "age"]
 _RESCALE = "If the values are per 100, 1,000 or 100,000, divide them by that."
-
-_SPAN = re.compile(r"(\d+) ?(?:[-–]|to) ?(\d+)")
-_OPEN_AGE = re.compile(r"(?:>= ?|≥ ?)?(\d+) ?(?:\+|(?:and|or) (?:over|older))?")
-_HMD_TITLE = re.compile(rb"\((period|cohort) \d+x\d+\)(?:, *(Female|Male))?")
-_ADVICE = re.compile(r"(?<=\. )[A-Z][^.]*--(sheet|decimal|encoding|missing)\b[^.]*\.")
-# From this age on, a small population can have nobody left, or more deaths than years lived.
-_VERY_OLD = 85
-# From this age on, it can have nobody of one age and somebody of the next.
+_FILL = "Fill in each gap, or cut the table down to ages and years that have none."
+_SPAN = re.compile(r"\D*(\d+)(?: ?(?:[-–]|to) ?(\d+))?\D*")
+_INFANTS = re.compile(r"\D*(<|lt|under|less than) ?1\b\D*", re.IGNORECASE)
+_ADVICE = re.compile(r"(?<=\. )[A-Z][^.]*--(decimal|encoding|missing)\b[^.]*\.")
+# From this age on, a small population can have nobody of one age and somebody of the next.
 _SPARSE = 95
-# Below _VERY_OLD, a rate is this high only in the odd year of a famine. A chance of surviving the year is higher.
+# Below VERY_OLD, a rate is this high only in the odd year of a famine. A chance of surviving the year is higher.
 _HIGH_RATE, _ODD_SHARE, _HIGHEST_RATE = 0.9, 0.02, 3
-# Yearly rates in people's eighties are 0.04 or more everywhere. A twelfth and a 365th of any lie below these.
-_LIKE_MONTHLY, _LIKE_DAILY = 0.015, 0.001
+# The longest-lived people have a third of the usual rates. A twelfth of anyone's is below the first of these shares,
+# and a fifth is below the second.
+_LIKE_MONTHLY, _LIKE_A_FIFTH = 0.15, 0.3
 
 
-def read_life_table(source: Any, warnings: list[str]) -> LifeTable:
-    """From a path, a data frame, or the word "example"."""
+def read_life_table(source: Any, warnings: list[str], sheet: Any = None, columns: Any = None) -> LifeTable:
+    """From a path, a data frame, or the word "example". The last two are --table-sheet and --table-columns."""
     if isinstance(source, str) and source == EXAMPLE_TABLE:
         warnings.append("The example life table is made up. For real work, give that of the subjects' population.")
         with (files("curekit") / "_examples" / "life_table.csv").open("rb") as stream:
             source = pd.read_csv(stream)
+    named = column_pairs(TABLE_COLUMNS.settle(columns))
+    request = TableRequest([Need("ages", ()), Need("rates", ())], sheet=sheet, may_have_totals=False, named=named)
     is_file = isinstance(source, str | os.PathLike)
     if is_file and not Path(source).expanduser().exists():
         raise InputError(f"The life table '{source}' does not exist. Check the path, or try --life-table example.")
-    if not (is_file or is_frame(source) or isinstance(source, Mapping)):
+    if not (is_file or is_frame(source := as_frame(source))):
         raise InputError(f"--life-table takes a file's path or a data frame, not a {type(source).__name__}.")
-    place = f"the life table '{Path(source).name}'" if is_file else "the life table"
-    request = _EveryColumn([Need("its ages", ()), Need("its rates", ())], may_have_totals=False)
-    with within(place):
+    if sheet is not None and not is_file:
+        raise InputError("--table-sheet has no effect unless the life table is a workbook. Leave it out.")
+    if isinstance(source, pd.DataFrame) and set(source.index.names).isdisjoint([None, *source.columns]):
+        source = source.reset_index()
+    with within(f"the life table '{Path(source).name}'" if is_file else "the life table"):
         try:
-            table = read_file(Path(source), request) if is_file else read_frame(as_frame(source), request)
-            said = list(table.warnings)
-            found = _Reader(table, said).read(_sex_in_title(Path(source)) if is_file else "")
-        except InputError as error:
-            raise InputError(_without_options(str(error))) from error
-    warnings += [f"In {place}: {_without_options(each)}" for each in dict.fromkeys(said)]
-    return found
-
-
-def _without_options(message: str) -> str:
-    """The readers of files advise options that act on the subjects' data alone."""
-    return _ADVICE.sub("Save the one table as a CSV file in UTF-8, with plain numbers and decimal points.", message)
-
-
-class _Values(NamedTuple):
-    """A column of rates or probabilities. `measure` and `sex` are empty if its title does not say."""
-
-    title: str
-    measure: str
-    sex: str = ""
-
-
-class _EveryColumn(Request):
-    """A life table's columns are known by their titles, and no option names them."""
-
-    def count_found(self, header: Iterable[str]) -> int:
-        titles = list(header)
-        return (_titled(titles, _AGES) is not None) + bool(_value_columns(titles))
-
-    def locate(self, header: Sequence[str]) -> dict[str, int]:
-        require_columns(sum(map(bool, header)))
-        if self.count_found(header) < len(self.needs):
-            raise InputError(
-                f"The columns are {listing(filter(None, header))}. A life table needs 'age', and either one of "
-                "'hazard', 'mx' and 'qx', or 'female' and 'male'. It may have 'sex' and 'year'."
-            )
-        keys = list(map(_key, header))
-        named = [_titled(header, names) for names in (_AGES, _SEXES, _YEARS)]
-        for title in filter(None, [*named, *(each.title for each in _value_columns(header))]):
-            if keys.count(_key(title)) > 1:
-                raise InputError(
-                    f"Column '{title}' appears more than once. If the sexes stand side by side, keep one 'age' and "
-                    "call the rates 'mx_female' and 'mx_male'."
-                )
-        return {title: position for position, title in enumerate(header) if title and header.count(title) == 1}
-
-
-def _key(title: str) -> str:
-    return re.sub(r"[\W_]", "", title.casefold())
-
-
-def _titled(header: Iterable[str], names: Iterable[str]) -> str | None:
-    titles = {_key(title): title for title in header}
-    return next((titles[name] for name in names if name in titles), None)
-
-
-def _value_columns(header: Sequence[str]) -> list[_Values]:
-    """The one column of a long table, or one for each sex."""
-    titles = {_key(title): title for title in header}
-    for measure in (*_MEASURES, ""):
-        if measure and measure in titles:
-            return [_Values(titles[measure], measure)]
-        keys = ((key, sex) for word, sex in WORDS.items() for key in (measure + word, word + measure))
-        if found := {sex: _Values(titles[key], measure, sex) for key, sex in keys if key in titles}:
-            return list(found.values())
-    return []
-
-
-def _sex_in_title(path: Path) -> str:
-    """The Human Mortality Database says only in a file's title whose rates they are, and whether of cohorts."""
-    found = None
-    if path.expanduser().is_file():  # a pipe can be read only once
-        with suppress(OSError), unpacked(path.expanduser()) as plain, plain.open("rb") as stream:
-            found = _HMD_TITLE.search(stream.readline(300))
-    if found and found[1] == b"cohort":
-        raise InputError("Its years are years of birth. Use the period file, such as Mx_1x1.txt.")
-    return found[2].decode().lower() if found and found[2] else ""
+            table = read_file(Path(source), request) if is_file else read_frame(source, request)
+            return _Reader(table, request, warnings).read()
+        except InputError as error:  # the readers of files advise options that act on the subjects' data alone
+            advice = "Save the one table as a CSV file in UTF-8, with plain numbers and decimal points."
+            raise InputError(_ADVICE.sub(advice, str(error)).replace("--sheet", "--table-sheet")) from error
 
 
 @attrs.frozen
 class _Reader:
     table: Table
+    request: TableRequest
     warnings: list[str]
 
-    def read(self, only_sex: str) -> LifeTable:
-        values = _value_columns(list(self.table.columns))
-        age_column = self._column(_AGES)
-        assert age_column is not None
-        if not age_column.values.size:
+    def read(self) -> LifeTable:
+        columns = self.request.rates(list(self.table.columns), self.table.above)
+        if not self.table.columns[columns[0].name].values.size:
             raise InputError("There are no rows.")
-        age = self._ages(age_column)
-        first, last = self._years(age.size)
-        sexes, sex = self._sexes(age.size, only_sex) if not values[0].sex else ([""], np.zeros_like(age))
-        # A row for a span of years stands for each of them.
-        spans = np.where(sex < 0, 0, last - first + 1)
-        require_rows(int(spans.sum()))
-        rows = np.repeat(np.arange(age.size), spans)
-        year = first[rows] + np.arange(rows.size) - np.searchsorted(rows, rows)
-        grid = _Grid(sexes, int(year.min()), int(age[rows].min()))
-        row_of = self._arranged(grid, rows, np.stack([sex[rows], year - grid.year, age[rows] - grid.age]))
-        values.sort(key=lambda each: each.sex)
-        hazard = np.concatenate([self._hazards(each, age, row_of) for each in values])
-        labels = [each.sex for each in values] if values[0].sex else sexes
-        return LifeTable(_carried_on(hazard), grid.age, grid.year or None, tuple(labels))
-
-    def _column(self, names: Iterable[str]) -> Column | None:
-        title = _titled(self.table.columns, names)
-        if title is None:
-            return None
-        column = self._settled(title)
-        if (empty := column.empty).any():
-            raise InputError(f"Column '{title}' is empty in {column.place(int(empty.argmax()))}. Fill it in.")
-        return column
-
-    def _settled(self, title: str) -> Column:
-        column = self.table.column(title)
-        return MissingRule.of([column], (), (), self.warnings).in_quantities(column)
-
-    def _ages(self, column: Column) -> Indices:
-        labels = cell_labels(column)
-        spans = [_SPAN.fullmatch(label) for label in labels]
-        abridged = "Use a table by single years of age, such as the Human Mortality Database's 1x1 files."
-        is_wide = [bool(span and int(span[2]) - int(span[1]) > 1) for span in spans]
-        column.refuse(column.spread(is_wide, False, bool), "is a group of ages", abridged)
-        found = (span or _OPEN_AGE.fullmatch(label) for span, label in zip(spans, labels, strict=True))
-        numbers = (parse_number(each[1] if each else label, ".") for each, label in zip(found, labels, strict=True))
-        age = column.spread(numbers, np.nan, float)
-        column.refuse(age > MAX_AGE, "is no age in years", "If the ages are in days or months, convert them to years.")
-        column.refuse(~(age >= 0) | (age % 1 > 0), "is not a whole number of years", "Give the age at last birthday.")
-        distinct = np.unique(age)
-        if distinct.size > 2 and np.median(np.diff(distinct)) > 1:
-            shown = ", ".join(map(spell, distinct[:4]))
-            raise InputError(f"Column '{column.name}' has gaps: it runs {shown} and so on. {abridged}")
-        return age.astype(np.intp)
-
-    def _years(self, rows: int) -> tuple[Indices, Indices]:
-        """The first and the last year of each row, which are 0 in a table without years."""
-        if (column := self._column(_YEARS)) is None:
-            return np.zeros(rows, dtype=np.intp), np.zeros(rows, dtype=np.intp)
-        labels = [label.removesuffix("-01-01") for label in cell_labels(column)]  # as R's rate tables have them
-        spans = (span.groups() if (span := _SPAN.fullmatch(label)) else (label, label) for label in labels)
-        first, last = column.spread(([parse_number(end, ".") for end in span] for span in spans), [0, 0], float).T
-        is_year = (YEARS[0] <= first) & (first <= last) & (last <= YEARS[1]) & (first == np.floor(first))
-        column.refuse(~is_year, "is not a calendar year", "Write it as 2020, or a span of years as 2020-2024.")
-        return first.astype(np.intp), last.astype(np.intp)
-
-    def _sexes(self, rows: int, only_sex: str) -> tuple[list[str], Indices]:
-        """The labels, and each row's position among them. That is -1 for both sexes together, beside each alone."""
-        if (column := self._column(_SEXES)) is None:
-            return [only_sex], np.zeros(rows, dtype=np.intp)
-        column = column.with_value_labels()
-        spelt: dict[str, str] = {}
-        labels = [spelt.setdefault(label.casefold(), label) for label in cell_labels(column)]
-        apart = [label for label in spelt.values() if _key(label) not in _EVERYONE]
-        if not apart:
-            return [""], np.zeros(rows, dtype=np.intp)
-        if all(label.casefold() in WORDS for label in apart):
-            labels = [WORDS.get(label.casefold(), label) for label in labels]
-            apart = list({WORDS[label.casefold()] for label in apart})
+        measure = columns[0].measure or self._evident_measure(columns)
+        rows = pd.concat([self._rows(each, measure) for each in columns], ignore_index=True)
+        require_rows(int((rows["years"] * rows["ages"]).sum()))
+        is_spread = measure != "hazard" and rows["ages"].max() > 1
+        for start, count in (("year", "years"), ("age", "ages")):  # a row for a span stands for each year in it
+            rows = rows.loc[rows.index.repeat(rows[count])]
+            rows = rows.assign(**{start: rows[start] + rows.groupby(level=0).cumcount()}).reset_index(drop=True)
         # The order is the same in every coding, so that a seed gives one result.
-        meant = dict(zip(apart, meanings(apart), strict=True))
-        apart.sort(key=lambda label: natural_key(meant[label] or label))
-        positions = {label: position for position, label in enumerate(apart)}
-        sex = column.spread((positions.get(each, -1) for each in labels), -1, np.intp)
-        counts = np.bincount(sex[sex >= 0])
-        column.refuse(
-            (sex >= 0) & (2 * counts[sex] < counts.max()),
-            "has far fewer rows than another sex",
-            "Correct its spelling, or give each sex the same ages and years.",
-        )
-        return apart, sex
+        meant = dict(zip(labels := list(rows["sex"].unique()), meanings(labels), strict=True))
+        sexes = sorted(labels, key=lambda label: natural_key(meant[label] or label))
+        years, ages = (np.arange(rows[name].min(), rows[name].max() + 1) for name in ("year", "age"))
+        require_rows(len(sexes) * years.size * ages.size)
+        grid = pd.MultiIndex.from_product([sexes, years, ages], names=_CELL)
+        self._require_one_row_each(rows, grid)
+        hazard = rows.set_index(_CELL)["hazard"].reindex(grid).to_numpy().reshape(len(sexes), years.size, ages.size)
+        hazard = _carried_on(hazard, ages, grid)
+        _require_yearly(hazard, ages[: hazard.shape[2]], is_spread=is_spread)
+        return LifeTable(hazard, int(ages[0]), int(years[0]) or None, ("",) if sexes == ["total"] else tuple(sexes))
 
-    def _arranged(self, grid: "_Grid", rows: Indices, cells: Indices) -> Indices:
-        """The row of each (sex, year, age), from the `cells` (3, rows) that the `rows` fill."""
-        shape = tuple(cells.max(axis=1) + 1)
-        flat = np.ravel_multi_index(tuple(cells), shape)
-        filled, firsts = np.unique(flat, return_index=True)
-        if filled.size < flat.size:
-            later = int(pd.Index(flat).duplicated().argmax())
-            pair = int(rows[firsts[np.searchsorted(filled, flat[later])]]), int(rows[later])
-            raise InputError(
-                f"{grid.name(*cells[:, later])} is repeated, in {' and '.join(map(self.table.place, pair))}. "
-                f"{self._way_to_one_row(rows, flat)}"
-            )
-        if gaps := int(np.prod(shape)) - filled.size:
-            first = np.append(filled != np.arange(filled.size), True).argmax()
-            others = f", nor have {gaps - 1:,} more" if gaps > 1 else ""
-            raise InputError(
-                f"{grid.name(*np.unravel_index(first, shape))} has no row{others}. Fill in each gap, or cut the table "
-                "down to ages and years that have none."
-            )
-        return rows[firsts].reshape(shape)
-
-    def _way_to_one_row(self, rows: Indices, cells: Indices) -> str:
-        for title, column in self.table.columns.items():
-            codes = column.codes[rows]
-            is_label = len(column.cells) * 2 <= rows.size and not _value_columns([title])
-            if is_label and not pd.MultiIndex.from_arrays([cells, codes]).has_duplicates:
-                return (
-                    f"Column '{title}' tells them apart. If it holds the sex or the year, call it 'sex' or 'year'. "
-                    "Otherwise keep the rows of one population."
-                )
-        return "Keep one of them."
-
-    def _hazards(self, values: _Values, age: Indices, row_of: Indices) -> Array:
-        """(sexes, years, ages), with NaN at the oldest ages where the table gives none."""
-        column = self._settled(values.title)
-        column = attrs.evolve(column, used=np.isin(np.arange(age.size), row_of))
-        is_empty, column = column.empty, without_infinity(column, math.inf)
-        given = NumberReader(None, self.table.separator, self.warnings).read(column, "Correct it.")
-        column.refuse(given < 0, "is negative", "Give the rate itself, not its logarithm.")
-        measure = values.measure or self._presumed_measure(given[row_of])
-        hazard = given
-        if measure not in _RATES:
-            column.refuse(given > 1, "is not a probability", _RESCALE)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                hazard = 0.0 - (np.log(given) if measure in _SURVIVALS else np.log1p(-given))
-        hazard = np.where(np.isinf(hazard), np.nan, hazard)  # a table is closed with qx = 1
-        self._check_scale(column, hazard, age)
-        is_known = ~np.isnan(hazard[row_of])
-        is_tail = np.cumsum(is_known[..., ::-1], axis=-1)[..., ::-1] == 0
-        is_closing = (age[row_of] >= _VERY_OLD) | (~is_empty & (age == age.max()))[row_of]
-        if (gaps := ~is_known & ~(is_tail & is_closing & is_known[..., :1]) & (age[row_of] < _SPARSE)).any():
-            row = int(row_of[gaps].min())
-            raise InputError(
-                f"Column '{column.name}' gives no rate for age {age[row]}, in {column.place(row)}. Fill in each gap, "
-                "or cut the table down to ages and years that have none."
-            )
-        if not is_known[..., 0].all():
-            raise InputError(f"Column '{column.name}' gives no rate for the first age, {age.min()}. Fill it in.")
-        if (empty := is_empty & column.used).any():
-            self.warnings.append(
-                f"Column '{column.name}' has empty cells from age {age[empty].min()} on. Each takes the rate of the "
-                "age before it."
-            )
-        return hazard[row_of]
-
-    def _presumed_measure(self, given: Array) -> str:
-        """For a column that is headed by a sex alone."""
-        if (given[..., -1] == 1).all() and not (given > 1).any():
+    def _evident_measure(self, columns: list[Rates]) -> str:
+        """For values whose titles give only a sex or a year. A probability is at most 1, and closes a table with 1."""
+        given = np.array([self._numbers(self._column(each.name)) for each in columns])
+        if (given > 1).any():
+            return "hazard"
+        if (given[:, -1] == 1).all():
             return "qx"
-        if not (given > 1).any() and _titled(self.table.columns, _EVERYONE) is None:
-            self.warnings.append(
-                "The column of each sex is read as death rates. If they are chances of dying within the year, call "
-                "them 'qx_female' and 'qx_male'."
-            )
-        return "mx"
+        if not columns[0].years:
+            raise self.request.ask_for_measure()
+        self.warnings.append("The life table's values are read as death rates. For qx, add --table-columns qx.")
+        return "hazard"
 
-    def _check_scale(self, column: Column, hazard: Array, age: Indices) -> None:
-        known = column.used & ~np.isnan(hazard)
-        judged = known & (age < max(_VERY_OLD, age.min() + 1))
+    def _rows(self, rates: Rates, measure: str) -> pd.DataFrame:
+        """For each row of one column: its sex, its first year and age, how many of each it spans, and its hazard."""
+        column = self._column(rates.name)
+        ages, sexes, years = (self._beside(rates.name, role) for role in ("age", "sex", "year"))
+        assert ages is not None
+        age, width = _ages(ages)
+        sex = (rates.sex or "") if sexes is None else _sexes(sexes)
+        if rates.years:
+            years = Column(rates.name, np.full(age.size, rates.years, dtype=object))
+        year, span = (0, 1) if years is None else _years(years)
+        hazard = given = self._numbers(column)
+        column.refuse(given < 0, "is negative", "Give the rate itself, not its logarithm.")
+        if measure != "hazard":
+            column.refuse(given > 1, "is not a probability", _RESCALE)
+            with np.errstate(divide="ignore"):
+                hazard = 0.0 - (np.log(given) if measure == "px" else np.log1p(-given)) / width
+        is_closing = ~column.empty & ~np.isfinite(hazard) & (age == age.max())  # as qx = 1 is
+        hazard = np.where(np.isinf(hazard), np.nan, hazard)
+        judged = ~np.isnan(hazard) & (age < max(VERY_OLD, age.min() + 1))
         high = judged & (hazard > _HIGH_RATE)
         column.refuse(
             high if high.sum() > _ODD_SHARE * judged.sum() else high & (hazard > _HIGHEST_RATE),
             "gives too high a death rate for one person in one year",
-            f"{_RESCALE} Call chances of dying 'qx', and chances of surviving 'px'.",
+            f"{_RESCALE} If they are chances of surviving, name them with --table-columns px=TITLE.",
         )
-        # R's rate tables are per day. One that does not rise with age is no population's, and is left alone.
-        old, younger = hazard[known & (age // 10 == 8)], hazard[known & (age < 80)]
-        if not (old.size and younger.size and np.median(younger) < (typical := np.median(old)) < _LIKE_MONTHLY):
-            return
-        found = f"Column '{column.name}' is about {typical:.2g} at ages 80 to 89, which is too low for a year."
-        if typical < _LIKE_DAILY:
-            raise InputError(f"{found} If the rates are per day, multiply them by 365.25.")
-        self.warnings.append(f"{found} If the rates are per month, multiply them by 12.")
+        rows = pd.DataFrame({"sex": sex, "year": year, "years": span, "age": age, "ages": width, "hazard": hazard})
+        return rows.assign(row=rows.index)[~(is_closing & (age.min() < age) & (age < VERY_OLD))]
+
+    def _column(self, name: str) -> Column:
+        column = self.table.column(name)
+        return MissingRule.of([column], (), (), []).in_quantities(column)
+
+    def _numbers(self, column: Column) -> Array:
+        return NumberReader(None, self.table.separator).read(without_infinity(column, math.inf), "Correct it.")
+
+    def _beside(self, name: str, role: str) -> Column | None:
+        """The column of ages, sexes or years that belongs to the rates in `name`: the nearest on their left."""
+        names = list(self.table.columns)
+        if not (found := self.request.places(role, names)):
+            return None
+        column = self._column([found[0], *(each for each in found if names.index(each) < names.index(name))][-1])
+        if (empty := column.empty).any():
+            raise InputError(f"Column '{column.name}' is empty in {column.place(int(empty.argmax()))}. Fill it in.")
+        return column
+
+    def _require_one_row_each(self, rows: pd.DataFrame, grid: pd.MultiIndex) -> None:
+        if (repeats := rows[rows.duplicated(_CELL, keep=False)].sort_values([*_CELL, "row"])).size:
+            remedy = "Keep one of them."
+            for name, column in self.table.columns.items():
+                codes = rows[_CELL].assign(code=column.codes[rows["row"]])
+                if len(column.cells) * 2 <= len(column.values) and not codes.duplicated().any():
+                    remedy = (
+                        f"Column '{name}' tells them apart. If it holds the sex or the year, name it with "
+                        "--table-columns sex=TITLE or year=TITLE. Otherwise keep the rows of one population."
+                    )
+                    break
+            places = " and ".join(map(self.table.place, repeats["row"].iloc[:2]))
+            raise InputError(f"{_name(*repeats[_CELL].iloc[0])} is repeated, in {places}. {remedy}")
+        if (gaps := grid[~grid.isin(pd.MultiIndex.from_frame(rows[_CELL]))]).size:
+            others = f", nor have {gaps.size - 1:,} more" if gaps.size > 1 else ""
+            raise InputError(f"{_name(*gaps[0])} has no row{others}. {_FILL}")
 
 
-class _Grid(NamedTuple):
-    """The labels of the sexes, and the first year and age."""
-
-    sexes: Sequence[str]
-    year: int
-    age: int
-
-    def name(self, sex: Any, year: Any, age: Any) -> str:
-        of_sex = f" of sex {quote(self.sexes[sex])}" if self.sexes[sex] else ""
-        return f"Age {self.age + age}{of_sex}" + (f" in {self.year + year}" if self.year else "")
+def _name(sex: str, year: int, age: int) -> str:
+    return f"Age {age}" + (f" of sex {quote(sex)}" if sex else "") + (f" in {year}" if year else "")
 
 
-def _carried_on(hazard: Array) -> Array:
-    """Without the oldest ages if nobody has a rate for them, and with each other NaN replaced by the rate before."""
-    is_known = ~np.isnan(hazard)
-    latest = np.maximum.accumulate(np.where(is_known, np.arange(hazard.shape[-1]), 0), axis=-1)
+def _ends(label: str) -> list[float]:
+    """The first and the last number of "60-64". A lone number, as in "60" or "85+", has NaN as its last."""
+    if is_number(label):
+        return [parse_number(label, "."), math.nan]
+    span = _SPAN.fullmatch("0" if _INFANTS.fullmatch(label) else label.removesuffix("-01-01"))  # R's years are dates
+    return [float(end or "nan") for end in (span.groups() if span else ("", ""))]
+
+
+def _ages(column: Column) -> tuple[Indices, Indices]:
+    """Each row's first age, and the number of years to the next. Bands that state no end must be the usual ones."""
+    age, end = column.spread(map(_ends, cell_labels(column)), [0, 0], float).T
+    column.refuse(age > MAX_AGE, "is no age in years", "If the ages are in days or months, convert them to years.")
+    column.refuse(~(age >= 0) | (age % 1 > 0), "is not a whole number of years", "Give the age at last birthday.")
+    starts, at = np.unique(age, return_inverse=True)
+    steps = np.diff(starts)
+    is_usual = (starts[1:] % 5 == 0) & ((starts[:-1] % 5 == 0) | (starts[:-1] == 1))
+    is_band = is_usual & (steps <= np.minimum(np.minimum.accumulate(steps[::-1])[::-1], 10))
+    implied = np.append(np.where(is_band, steps, 1), 1)[at]
+    # Some offices write the bands as 60-64, and others as 60-65.
+    stated = end - age + (not np.isin(end, starts).any())
+    width = np.where(stated >= 1, np.minimum(stated, MAX_AGE), implied)
+    return age.astype(np.intp), width.astype(np.intp)
+
+
+def _years(column: Column) -> tuple[Indices, Indices]:
+    """Each row's first year, and the number of years that it spans."""
+    first, last = column.spread(map(_ends, cell_labels(column)), [0, 0], float).T
+    last = first + np.nan_to_num(last - first)
+    is_year = (first >= YEARS[0]) & (last >= first) & (last <= YEARS[1]) & (first % 1 == 0)
+    column.refuse(~is_year, "is not a calendar year", "Write it as 2020, or a span of years as 2020-2024.")
+    return first.astype(np.intp), (last - first + 1).astype(np.intp)
+
+
+def _sexes(column: Column) -> Any:
+    """Each row's sex, in one spelling."""
+    column, spelt = column.with_value_labels(), dict[str, str]()
+    keys = [(re.sub(r"[\W_]", "", label.casefold()), label) for label in cell_labels(column)]
+    sex = column.spread((spelt.setdefault(key, WORDS.get(key, label)) for key, label in keys), "", object)
+    _, at, counts = np.unique(sex, return_inverse=True, return_counts=True)
+    remedy = "Correct its spelling, or give each sex the same ages and years."
+    column.refuse(2 * counts[at] < counts.max(), "has far fewer rows than another sex", remedy)
+    return sex
+
+
+def _carried_on(hazard: Array, ages: Indices, grid: pd.MultiIndex) -> Array:
+    """Where few are left, the rates end in zeros and gaps. Each of those takes the last rate before it."""
+    positive_ahead = np.cumsum((hazard > 0)[..., ::-1], axis=-1)[..., ::-1]
+    is_tail = positive_ahead == 0
+    is_known = ~np.isnan(hazard) & ~(is_tail & ~is_tail[..., :1])
+    may_lack = ((ages >= _SPARSE) | (is_tail & (ages >= VERY_OLD))) & (ages > ages[0])
+    if (gaps := ~is_known & ~may_lack).any():
+        raise InputError(f"{_name(*grid[gaps.argmax()])} has no rate. {_FILL}")
+    latest = np.maximum.accumulate(np.where(is_known, np.arange(ages.size), 0), axis=-1)
     return np.take_along_axis(hazard, latest, axis=-1)[..., : latest.max() + 1]
+
+
+def _require_yearly(hazard: Array, ages: Indices, *, is_spread: bool) -> None:
+    """Refuse rates that are far below any population's. Those that do not rise with age are made up, and may be."""
+    old = np.flatnonzero((ages >= 40) & (ages < 90))[-10:]
+    if not old.size or not 0 < np.median(hazard[..., max(old[0] - 10, 0)]) < np.median(hazard[..., old[-1]]):
+        return
+    usual = 0.1 * np.exp(0.095 * (ages[old] - 85))
+    if np.median(hazard[..., old] / usual) < (_LIKE_A_FIFTH if is_spread else _LIKE_MONTHLY):
+        remedy = "If the rates are per month, multiply them by 12, and if they are per day, by 365.25."
+        raise InputError(
+            f"The rate is about {np.median(hazard[..., old]):.2g} at ages {ages[old[0]]} to {ages[old[-1]]}, which is "
+            "too low for a year. "
+            + ("A probability must be for the whole band of ages. Use the death rates, mx." if is_spread else remedy)
+        )

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from curekit._reading.column import Column, Mask
+from curekit._reading.column import Column
 
 _GROUPING = {".": ", '’\u202f\u2009", ",": ". '’\u202f\u2009"}
 _SPELLINGS = {
@@ -62,32 +62,20 @@ def without_infinity(column: Column, infinity: float) -> Column:
 
 @attrs.frozen
 class NumberReader:
-    """Reads columns as numbers, given --decimal and the file's separator, and adds to `warnings`."""
+    """Reads columns as numbers, given --decimal and the file's separator."""
 
     decimal: str | None
     separator: str | None
-    warnings: list[str]
+    warnings: list[str] = attrs.field(factory=list)
 
     def read(self, column: Column, remedy: str = REMEDY) -> NDArray[np.float64]:
         """The column's values (rows,), NaN where it is empty. Text and infinite values are errors."""
-        if column.value_labels:
-            column = self._resolve_labels(column)
+        labels = [label for code, label in column.value_labels.items() if code in column.cells]
+        if labels and all(map(is_number, labels)):
+            column = column.with_value_labels()
         values = column.values.astype(np.float64) if column.values.dtype.kind in "iuf" else self._parse(column, remedy)
         column.refuse(np.isinf(values), "is infinite", REMEDY)
         return values
-
-    def _resolve_labels(self, column: Column) -> Column:
-        labels = {code: column.value_labels[code] for code in column.cells if code in column.value_labels}
-        if not labels:
-            return column
-        if all(map(is_number, labels.values())):
-            return column.with_value_labels()
-        code, label = next(iter(labels.items()))
-        self.warnings.append(
-            f"Column '{column.name}' is read as numbers, though the file labels {code} as '{label}'. "
-            "If that is a code and not a measurement, name it with --missing."
-        )
-        return column
 
     def _parse(self, column: Column, remedy: str) -> NDArray[np.float64]:
         if column.values.dtype.kind != "O":
@@ -122,19 +110,12 @@ class NumberReader:
         mark = column.cells[doubtful[0]][-4]
         if marks == {"."} and self.separator == ",":
             return mark
-        rows: Mask = np.isin(column.codes, doubtful)
         others = [parse_number(cell, mark) for cell in column.cells if not _TWO_READINGS.fullmatch(str(cell))]
         usual = "," if self.separator == ";" else "."
         if marks == {usual} and not any(abs(value) >= 100 for value in others):
             return mark
-        if len(marks) == 1 and not others and self.separator not in {",", None}:
-            self.warnings.append(
-                f"Column '{column.name}' is read with a decimal {_MARK_NAMES[mark]}. If the mark in "
-                f"{column.show(rows.argmax())} groups thousands, give the decimal mark with --decimal."
-            )
-            return mark
         column.refuse(
-            rows,
+            np.isin(column.codes, doubtful),
             "could have a decimal mark or a thousands separator",
             "Give the decimal mark with --decimal point or --decimal comma.",
         )

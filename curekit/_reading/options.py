@@ -37,7 +37,7 @@ _NEEDS = {
     "visits": "lower",
     "weight_kind": "weights",
     "life_table": "age",
-    **dict.fromkeys(PERSON, "life_table"),
+    **dict.fromkeys((*PERSON, "table_sheet", "table_columns"), "life_table"),
 }
 NO_ID = "none"
 """The --id that makes every row a subject of its own."""
@@ -119,6 +119,8 @@ class DataOptions:
     weights: Any = None
     weight_kind: str | None = None
     life_table: Any = None
+    table_sheet: str | int | None = None
+    table_columns: Any = None
     age: Any = None
     sex: Any = None
     year: Any = None

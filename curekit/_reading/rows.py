@@ -68,7 +68,7 @@ def _compare(
 ) -> Mask:
     holds = _ORDERS[condition.sign]
     if re.fullmatch(r"\d{4}-\d\d-\d\d", condition.value) and (day := date_readings(condition.value, None)):
-        dates = read_dates(column, options.date_order_of(column.name), table.serial_origin, numbers.warnings)
+        dates = read_dates(column, options.date_order_of(column.name), table.serial_origin)
         return holds(np.floor(dates.seconds / SECONDS_PER_DAY), day[""][0] / SECONDS_PER_DAY)
     # 1,000 may be one or a thousand, and 1,5 may be a list.
     bound = math.nan if "," in condition.value else parse_number(condition.value, ".")

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from curekit._contract.arrays import Array
 from curekit._data.life_table import LifeTable
 from curekit._errors import InputError
@@ -13,6 +15,7 @@ from curekit._reading.labels import cell_labels, loose_key
 WORDS = {
     **dict.fromkeys(("female", "females", "f", "woman", "women", "w"), "female"),
     **dict.fromkeys(("male", "males", "m", "man", "men"), "male"),
+    **dict.fromkeys(("total", "t", "both", "bothsexes", "all", "persons"), "total"),
 }
 # ISO 5218, which registries follow. No such convention exists for 0 and 1.
 _CODES: dict[str | float, str] = {1.0: "male", 2.0: "female"}
@@ -32,6 +35,8 @@ def sex_positions(table: LifeTable, labels: Sequence[str]) -> list[int | None]:
         return [0] * len(labels)
     spelt = {loose_key(sex): position for position, sex in enumerate(table.sexes)}
     meant = {meaning: position for position, meaning in enumerate(meanings(table.sexes)) if meaning}
+    if 1.0 in spelt and 2.0 in spelt and np.median(table.hazard[spelt[1.0]] - table.hazard[spelt[2.0]]) < 0:
+        meant = {}  # its 1 outlives its 2, so they are not the usual codes
     keys = [loose_key(label) for label in labels]
     if any(code in keys and code not in spelt and other in spelt for code, other in ((0.0, 2.0), (2.0, 0.0))):
         spelt.pop(1.0, None)  # the 1 of 0/1 need not be the 1 of 1/2
@@ -40,7 +45,7 @@ def sex_positions(table: LifeTable, labels: Sequence[str]) -> list[int | None]:
 
 def read_sexes(column: Column, table: LifeTable, warnings: list[str]) -> Array:
     """Each row's position in `table.sexes`, and NaN where the column is empty."""
-    readings = [(view, _labels(view, table)) for view in (column.with_value_labels(), column)]
+    readings = [(view, _labels(view)) for view in (column.with_value_labels(), column)]
     matched = (each for each in readings if any(position is not None for position in sex_positions(table, each[1])))
     view, labels = next(matched, readings[0])
     positions = sex_positions(table, labels)
@@ -51,18 +56,15 @@ def read_sexes(column: Column, table: LifeTable, warnings: list[str]) -> Array:
     )
     pairs = ((label, table.sexes[at]) for label, at in zip(labels, positions, strict=True) if at is not None)
     if any((loose_key(label) in _CODES) != (loose_key(sex) in _CODES) for label, sex in pairs):
-        warnings.append(
-            f"To match column '{column.name}' with the life table, 1 is read as male and 2 as female. If that is "
-            "wrong, write the words in both."
-        )
+        warnings.append(f"To match column '{column.name}' with the life table, 1 is read as male and 2 as female.")
     return view.spread(positions, None, float)
 
 
-def _labels(column: Column, table: LifeTable) -> list[str]:
+def _labels(column: Column) -> list[str]:
     """A column that is named for a sex says what its 1 means."""
     labels, named = cell_labels(column), column.name.casefold().removeprefix("is").strip(" _.")
     flags = [_FLAGS.get(loose_key(label)) for label in labels]
-    if named not in ("female", "male") or None in flags or not any(meanings(table.sexes)):
+    if named not in ("female", "male") or None in flags:
         return labels
     return ["male" if flag == (named == "male") else "female" for flag in flags]
 
@@ -82,6 +84,6 @@ def _lacking(table: LifeTable) -> str:
 
 
 def _way_to_match(table: LifeTable, labels: Sequence[str]) -> str:
-    if 0.0 in map(loose_key, [*labels, *table.sexes]):
-        return "With the codes 0 and 1, either may mean female: write female and male, or the same codes in both."
+    if {0.0, 1.0} & set(map(loose_key, [*labels, *table.sexes])):
+        return "Of two codes, either may mean female: write the words female and male in place of the codes."
     return "Spell the sexes alike in both, or use a table that has this one."

@@ -8,6 +8,7 @@ from curekit._reading.cells import spell
 from curekit._reading.column import Column, Mask
 from curekit._reading.labels import as_option
 from curekit._reading.missing import MissingRule
+from curekit._reading.numbers import is_number
 
 _LONG_CODES = [
     float(code)
@@ -38,6 +39,8 @@ def refuse_codes_and_slips(column: Column, values: Array, rule: MissingRule) -> 
     used = values[column.used & ~np.isnan(values)]
     codes = _codes(used) + _negative_codes(used) + _lone_nine(used)
     refuse_suspects(column, np.isin(values, codes), rule, "looks like a code for unknown")
+    labelled = [code for code, label in column.value_labels.items() if not is_number(label)]
+    refuse_suspects(column, np.isin(values, labelled), rule, "has a label in the file, as a code would")
     wild = _wild(used)
     rows = np.isin(values, wild)
     if wild.size and not rule.real_rows(column)[rows].any():  # one that is real shows that the others can be

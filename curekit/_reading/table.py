@@ -89,6 +89,7 @@ class Table:
 
     `place` names a row in messages. `skipped` counts, by reason, the file's rows that were not kept.
     `separator` is a text file's, and `serial_origin` the day 0 of a workbook's dates, in days from 1970.
+    `above` has the rows above the header, after one with the sheet's name in a workbook.
     `spare` has the spare columns by title, as arrays or Series that nothing has been spent on tidying.
     """
 
@@ -98,6 +99,7 @@ class Table:
     warnings: tuple[str, ...] = ()
     separator: str | None = None
     serial_origin: int | None = None
+    above: Sequence[Sequence[Any]] = ()
     spare: Mapping[str, Any] = attrs.field(factory=dict)
 
     def column(self, name: str) -> Column:

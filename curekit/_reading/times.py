@@ -59,7 +59,7 @@ class TimeReader:
         return self._since_start(column) if "start" in self.roles else self._durations(column, remedy)
 
     def dates_in(self, column: Column) -> Dates:
-        return read_dates(column, self.options.date_order_of(column.name), self.serial_origin, self.warnings)
+        return read_dates(column, self.options.date_order_of(column.name), self.serial_origin)
 
     def refuse_codes(self, times: Times, event: Mask, kept: Mask, rule: MissingRule) -> None:
         """Refuse a number among the times of the `kept` rows that looks like a code."""

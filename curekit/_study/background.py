@@ -15,6 +15,7 @@ from curekit._contract.arrays import Array
 from curekit._data.life_table import YEARS_PER_UNIT, LifeTable
 from curekit._errors import InputError
 from curekit._limits import MAX_AGE, YEARS
+from curekit._options.analysis import TABLE_COLUMNS, TABLE_SHEET
 from curekit._reading.life_table import read_life_table
 from curekit._reading.sexes import sex_positions
 from curekit._results.document import plain
@@ -40,6 +41,8 @@ class Background:
     """Where each level of `sex` is in the table. It is empty if the table needs none."""
     source: Any
     """What the user gave: a file's path, a data frame, or the parameters of a law."""
+    layout: Mapping[str, Any]
+    """Those of 'table_sheet' and 'table_columns' that were given."""
 
     @property
     def is_law(self) -> bool:
@@ -60,7 +63,7 @@ class Background:
     def written(self) -> dict[str, Any]:
         """The keys of a study file that give it."""
         if isinstance(self.source, str | os.PathLike):
-            return {"life_table": os.fspath(self.source), "unit": self.unit}
+            return {"life_table": os.fspath(self.source), **self.layout, "unit": self.unit}
         return {"life_table": plain(self.source) if self.is_law else self.rows(), "unit": self.unit}
 
     def rows(self) -> dict[str, list[Any]]:
@@ -91,14 +94,18 @@ def possible_ages(ages: Array) -> Array:
     return np.clip(ages, 0, _OLDEST)
 
 
-def parse_background(source: Any, unit: Any, covariates: Mapping[str, SimpleDistribution]) -> Background | None:
+def parse_background(keys: Mapping[str, Any], covariates: Mapping[str, SimpleDistribution]) -> Background | None:
+    source, unit = keys.get("life_table"), keys.get("unit")
+    layout = {each.name: each.settle(keys[each.name]) for each in (TABLE_SHEET, TABLE_COLUMNS) if each.name in keys}
+    if layout and (source is None or _is_law(source)):
+        raise InputError(f"'{min(layout)}' is for a 'life_table' that is a file, and there is none. Leave it out.")
     if source is None:
         if unit is not None:
             raise InputError("'unit' relates the times to a 'life_table', and there is none. Leave it out.")
         return None
     if unit is None:
         raise InputError("A 'life_table' needs the 'unit' of the model's times: days, months or years.")
-    table = _gompertz(source) if _is_law(source) else _read(source)
+    table = _gompertz(source) if _is_law(source) else _read(source, layout)
     needed = ["age", *["sex"] * (len(table.sexes) > 1), *["year"] * (table.first_year is not None)]
     if missing := [name for name in needed if name not in covariates]:
         raise InputError(
@@ -112,7 +119,7 @@ def parse_background(source: Any, unit: Any, covariates: Mapping[str, SimpleDist
                 f"{_EXAMPLES[name]}."
             )
     sexes = _sexes(table, covariates["sex"]) if "sex" in needed else {}
-    return Background(table, values.choice(unit, "'unit'", YEARS_PER_UNIT), sexes, source)
+    return Background(table, values.choice(unit, "'unit'", YEARS_PER_UNIT), sexes, source, layout)
 
 
 def _is_law(source: Any) -> bool:
@@ -120,9 +127,9 @@ def _is_law(source: Any) -> bool:
     return isinstance(source, Mapping) and all(isinstance(value, Real | str | Mapping) for value in source.values())
 
 
-def _read(source: Any) -> LifeTable:
+def _read(source: Any, layout: Mapping[str, Any]) -> LifeTable:
     said: list[str] = []
-    table = read_life_table(source, said)
+    table = read_life_table(source, said, layout.get("table_sheet"), layout.get("table_columns"))
     for text in said:
         warnings.warn(text, stacklevel=2)
     return table

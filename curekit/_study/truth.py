@@ -37,6 +37,8 @@ TRUTH_KEYS = (
     "coefficients",
     "entry",
     "life_table",
+    "table_sheet",
+    "table_columns",
     "unit",
     "sampling",
 )
@@ -187,7 +189,7 @@ def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
         covariates,
         effects,
         parse_distribution(keys["entry"], "'entry'", TIME_KINDS) if "entry" in keys else None,
-        parse_background(keys.get("life_table"), keys.get("unit"), covariates),
+        parse_background(keys, covariates),
         parse_sampling(keys["sampling"], covariates) if "sampling" in keys else None,
     )
 

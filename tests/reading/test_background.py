@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -32,11 +33,11 @@ def test_arrays_and_one_value_for_all():
     assert columns(None, time=[1, 2], event=[1, 0], age=[50, 50], sex="F", year=2001) == expected
 
 
-@pytest.mark.parametrize("dates", [["2000-07-02", "1969-01-01"], pd.to_datetime(["2000-07-02", "1969-01-01"])])
+@pytest.mark.parametrize("dates", [["2000-07-02", "1999-01-01"], pd.to_datetime(["2000-07-02", "1999-01-01"])])
 def test_a_year_may_be_a_date_and_is_by_default_the_start(dates):
-    assert_allclose(columns(people(year=dates))["year"], [2000 + 183 / 366, 1969])
+    assert_allclose(columns(people(year=dates))["year"], [2000 + 183 / 366, 1999])
     dated = columns(people(s=dates, e="2001-01-01"), start="s", end="e", year=None, unit=None)
-    assert_allclose(dated["year"], [2000 + 183 / 366, 1969])
+    assert_allclose(dated["year"], [2000 + 183 / 366, 1999])
 
 
 def test_codes_for_the_sexes(tmp_path):
@@ -46,6 +47,7 @@ def test_codes_for_the_sexes(tmp_path):
     assert columns(people(is_female=[True, False]), sex="is_female")["sex"] == [0, 1]
     people(sex=[1, 2]).to_stata(tmp_path / "a.dta", value_labels={"sex": {1: "Female", 2: "Male"}})
     assert columns(tmp_path / "a.dta")["sex"] == [0, 1]
+    assert "write the words" in refusal(people(male=[1, 0]), **GIVEN | {"life_table": long((0, 1)), "sex": "male"})
     for table in (long(), long((1, 2))):
         assert "either may mean female" in refusal(people(sex=[1, 0]), where="sex=1", **GIVEN | {"life_table": table})
 
@@ -54,14 +56,50 @@ def test_what_the_table_lacks_is_not_needed():
     table = long().query("sex == 'male' and year == 2001")
     assert columns(people(), life_table=table, sex=None, year=None)["year"] == [0, 0]
     dataset = read(people(sex=None), **GIVEN | {"life_table": table[["age", "hazard"]]})
-    assert dataset.groups[0].columns["sex"].tolist() == [0, 0] and "--sex has no effect" in dataset.warnings[0]
+    assert dataset.groups[0].columns["sex"].tolist() == [0, 0] and "--sex is not used" in dataset.warnings[0]
 
 
-def test_rows_with_gaps_are_left_out_and_those_past_the_edge_counted():
-    table = frame(age=[110.99, 50, 50, 50, None], sex="F", year=[2000, 1999, 2001.9, 2000, 1900], n=[1, 2, 4, 8, 16])
-    dataset = read(table, weights="n", **GIVEN)
-    assert dataset.left_out == {"missing value in 'age'": 1}
-    assert "7 of 15 subjects are followed past the edge" in dataset.warnings[1]
+def test_both_sexes_together():
+    table = pd.concat([long(), long(("Both sexes",), hazard=0.1)])
+    assert columns(people(), life_table=table, sex="total")["sex"] == [2, 2]
+
+
+def test_little_of_the_follow_up_may_lie_off_the_table():
+    def cohort(age, year):
+        return frame(age=[age] * 3, sex="F", year=year, time=24)
+
+    assert read(cohort(109.5, 2000), **GIVEN).warnings == ()
+    assert "100.0% of the follow-up lies outside" in read(cohort(60, 2003), **GIVEN).warnings[0]
+    assert "ages 60 to 62 in 2020 to 2022" in refusal(cohort(60, 2020), **GIVEN)
+    assert "ages 0 to 70" in refusal(cohort(75, 2000), **GIVEN | {"life_table": long().query("age <= 70")})
+
+
+def test_times_that_are_ages():
+    table, options = people(entry=[60.2, 70.5], time=[61, 75], year=1940), GIVEN | {"unit": "years", "entry": "entry"}
+    assert "--age 0" in refusal(table, **options)
+    assert columns(table.assign(time=[61, 62], entry=60), **options | {"age": 0})["age"] == [0, 0]
+
+
+def test_the_options_of_a_table_reach_every_command(tmp_path):
+    rates = long().query("year == 2000").drop(columns="year")
+    with pd.ExcelWriter(path := tmp_path / "t.xlsx") as book:
+        rates.assign(hazard=rates.hazard / 2).rename(columns={"hazard": "h"}).to_excel(book, sheet_name="a")
+        rates.rename(columns={"hazard": "h"}).to_excel(book, sheet_name="b")
+    given = {"life_table": path, "table_sheet": "b", "table_columns": {"hazard": "h"}}
+    covariates = {"age": {"uniform": [60, 80]}, "sex": {"levels": {"female": 0.5, "male": 0.5}}}
+    truth = {
+        "cure": 0.4,
+        "n": 80,
+        "seed": 1,
+        "unit": "years",
+        "covariates": covariates,
+        "follow_up": {"uniform": [5, 9]},
+    }
+    sample = curekit.simulate("exponential", {"rate": 1}, **truth, **given)
+    assert sample.equals(curekit.simulate("exponential", {"rate": 1}, **truth, life_table=rates))
+    fit = curekit.fit(sample, model="exponential", **sample.attrs["options"])
+    plain = curekit.fit(sample, model="exponential", life_table=rates, age="age", sex="sex", unit="years")
+    assert fit.loglik == pytest.approx(plain.loglik)
 
 
 @pytest.mark.parametrize(
@@ -89,12 +127,23 @@ def test_a_column_of_hazards():
     dataset = read(frame(event=[1, 0, 1], h=[0.1, None, None]), background_hazard="h")
     assert dataset.groups[0].columns["background_hazard"].tolist() == [0.1, 0]
     assert "negative hazard" in refusal(frame(h=[-1]), background_hazard="h")
-    assert "not per year if they are days" in refusal(frame(time=[900], h=[0.05]), background_hazard="h")
-    assert "more deaths" in read(frame(h=[0.9] * 20, time=9), background_hazard="h").warnings[0]
+    assert "by 365.25 if they are days" in refusal(frame(time=[900], h=[0.05]), background_hazard="h")
     with pytest.raises(curekit.InputError, match="Give --life-table"):
         curekit.compare(frame(h=[0.1] * 3, time=[1, 2, 3]), background_hazard="h")
     with pytest.raises(curekit.InputError, match="cannot be combined with --resolution"):
         curekit.fit(frame(h=[0.1]), background_hazard="h", resolution=1)
+
+
+@pytest.mark.parametrize("age", [50, 65, 80])
+def test_a_yearly_hazard_does_not_go_with_months(age):
+    rng = np.random.default_rng(1)
+    at_start = 3e-5 * np.exp(0.095 * rng.uniform(age - 5, age + 5, 1000))
+    other = np.log1p(0.095 * rng.exponential(size=1000) / at_start) / 0.095
+    death = np.minimum(other, np.where(rng.random(1000) < 0.4, np.inf, rng.exponential(1.5, 1000)))
+    time = np.minimum(death, rng.uniform(5, 25, 1000))
+    table = frame(time=time, event=time == death, h=at_start * np.exp(0.095 * time))
+    assert read(table, background_hazard="h").warnings == ()
+    assert "Divide a yearly rate by 12" in refusal(table.assign(time=12 * time), background_hazard="h")
 
 
 def test_the_unit_labels_numbers_and_converts_none():

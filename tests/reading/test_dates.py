@@ -52,9 +52,8 @@ def test_rows_that_are_filtered_out_still_show_the_order():
 
 def test_two_digit_years():
     table = frame(a=["31/12/99"], b=["02/01/00"])
-    dataset = read(table, **DATES, date_order="dmy")
-    assert dataset.groups[0].time[0] == 2
-    assert "1969 to 2068" in dataset.warnings[0]
+    assert only(table, **DATES, date_order="dmy").time[0] == 2
+    assert "1969 to 2068" in refusal(frame(a=["31/12/65"], b=["02/01/66"]), **DATES, date_order="dmy")
     assert "year/month/day" in refusal(frame(a=["15/01/10"], b=["2020-01-01"]), **DATES)
 
 
@@ -86,10 +85,10 @@ def test_empty_dates_are_left_out():
     assert read(table, **DATES).left_out == {"missing value in 'a'": 1, "missing value in 'b'": 2}
 
 
-def test_suspect_dates_get_warnings():
-    assert "unknown date" in read(frame(a=["1900-01-01"], b=["2000-01-01"]), **DATES).warnings[0]
+def test_suspect_dates_are_refused():
+    assert "a date of zero" in refusal(frame(a=["1900-01-01"], b=["2000-01-01"]), **DATES)
     swapped = frame(a=[dt.datetime(2020, 3, 4), "25/04/2020"], b=["2021-01-01"] * 2)
-    assert "swaps day and month" in read(swapped, **DATES).warnings[0]
+    assert "swapped day and month" in refusal(swapped, **DATES)
 
 
 @pytest.mark.parametrize("entry", [["13/02/2019", "28/02/2020"], [10, 0]])

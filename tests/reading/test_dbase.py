@@ -57,13 +57,12 @@ def test_the_binary_types_of_foxpro_agree_with_dbfread(tmp_path):
 def test_the_null_flags_of_foxpro(tmp_path):
     fields = [("TIME", "N", 2, 0, 2), ("EVENT", "N", 1, 0, 2), ("_NullFlags", "0", 1, 0, 5)]
     path = write_dbase(tmp_path / "v.dbf", fields, [[1, 1, b"\0"], [2, 0, b"\2"], [0, 1, b"\1"]], version=0x30)
-    assert read(path).left_out == {"missing value in 'time'": 1, "missing value in 'event'": 1}
+    assert read(path, missing="event=empty").left_out == {"missing value in 'time'": 1, "missing value in 'event'": 1}
 
 
-def test_the_code_pages_agree_with_dbfread(tmp_path):
-    for page, drivers in dbase._CODE_PAGES.items():
-        for driver in drivers:
-            assert DBF(write_dbase(tmp_path / "p.dbf", SIMPLE, [], driver=driver)).encoding == f"cp{page}"
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_table_that_names_no_code_page(tmp_path, encoding):
+    assert only(write_dbase(tmp_path / "d.dbf", SIMPLE, [[1, "T", "Não"]], encoding=encoding), by="arm").label == "Não"
 
 
 def test_empty_cells(tmp_path):

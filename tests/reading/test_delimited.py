@@ -3,10 +3,12 @@ import csv
 import gzip
 import lzma
 import os
+import re
 import zipfile
 
 import pytest
 
+import curekit
 from tests.reading.support import EXPECTED, TABLE, contents, only, read, refusal, write
 
 CLEAN = TABLE.to_csv(index=False, lineterminator="\n")
@@ -110,19 +112,14 @@ def test_comments_among_the_rows_are_counted(tmp_path, comment):
     assert (dataset.groups[0].time.tolist(), dataset.left_out) == ([1, 2, 3], {"marked as comments": 2})
 
 
-@pytest.mark.parametrize(
-    ("firsts", "warnings"),
-    [(["#1", "#2", "#3"], 0), (["# 1", "# 2", "# 3"], 0), ([1, "#N/A", 3], 0), (["a", "#b", "c"], 1)],
-)
-def test_data_may_begin_as_a_comment_does(tmp_path, firsts, warnings):
+@pytest.mark.parametrize("firsts", [["#1", "#2", "#3"], ["# 1", "# 2", "# 3"], [1, "#N/A", 3], ["a", "#b", "c"]])
+def test_data_may_begin_as_a_comment_does(tmp_path, firsts):
     dataset = read(write(tmp_path, "tag,time,event\n" + "".join(f"{first},1,1\n" for first in firsts)))
-    assert (len(dataset.groups[0].time), len(dataset.warnings)) == (3, warnings)
+    assert (len(dataset.groups[0].time), dataset.warnings) == (3, ())
 
 
-def test_row_names_that_might_be_a_column_get_a_warning(tmp_path):
-    dataset = read(write(tmp_path, "time\tevent\nann\t3\t1\nbob\t4\t0\n"))
-    assert dataset.groups[0].time.tolist() == [3, 4]
-    assert "'ann' on line 2" in dataset.warnings[0]
+def test_row_names_that_are_words(tmp_path):
+    assert only(write(tmp_path, "time\tevent\nann\t3\t1\nbob\t4\t0\n")).time.tolist() == [3, 4]
 
 
 @pytest.mark.parametrize(
@@ -132,7 +129,9 @@ def test_row_names_that_might_be_a_column_get_a_warning(tmp_path):
         ("id,time,event\n1,1,1\n2,1\n3,1,1\n", "Line 3 has 2 fields"),
         ("time,event,time\n1,1,2\n", "'time' appears more than once"),
         ("Time,event,TIME\n1,1,2\n", "'time' appears more than once"),
-        ('time,event,note\n1,1,"open\n2,0,x\n', "Line 2 cannot be split"),
+        ('time,event,note\n1,1,"open\n2,0,x\n', "line 2 takes in lines"),
+        ('time,event,note\n1,1,"\n2,0,"\n3,1,x\n', "line 2 takes in lines"),
+        ("id,time,event\n" + "a,1,1\n" * 4 + "#b,1,1\n", "Line 6 begins with '#', but fits"),
         ("Title\n\ntime,event\n1,1\n\nx,0\n2,0\n", "row 2 (line 6): 'x' is not a number"),
         ("My title\ndays;status\n1;1\n", "The choices are: days, status"),
         ("time,event\n", "no rows"),
@@ -152,9 +151,11 @@ def test_files_that_cannot_be_read(tmp_path, content, cause):
     assert cause in refusal(write(tmp_path, content))
 
 
-def test_ditto_marks_that_swallow_rows_get_a_warning(tmp_path):
-    path = write(tmp_path, 'time,event,note\n1,1,"\n2,0,"\n3,1,x\n')
-    assert "line 2 takes in lines" in read(path).warnings[0]
+def test_no_title_or_footer_is_repeated(tmp_path):
+    footer = "Withdrew consent: Ann Lee, 17, 23, 40, 41"
+    result = curekit.fit(write(tmp_path, f"For Dr Lee\n{CLEAN}{footer}\n"), model="exponential")
+    page = result.report(tmp_path / "report.html").read_text("utf-8")
+    assert "from line 9 on" in page and not re.search(r"(Ann|Dr) Lee", page + str(result.to_dict()))
 
 
 def test_paths_and_options_that_do_not_fit(tmp_path):

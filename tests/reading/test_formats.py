@@ -2,6 +2,7 @@ import datetime as dt
 import gzip
 import sys
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import openpyxl
@@ -12,6 +13,7 @@ import pyreadstat
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
+from tests.reading import support
 from tests.reading.dbase_files import write_dbase
 from tests.reading.support import EXPECTED, TABLE, contents, frame, only, read, refusal, write
 
@@ -96,9 +98,7 @@ def test_labels_outrank_codes(labelled):
 
 
 def test_unknown_labels_on_zero_and_one_are_shown(labelled):
-    dataset = read(labelled(frame(event=[0, 1]), event={0: "vivo", 1: "morto"}))
-    assert dataset.groups[0].event.tolist() == [False, True]
-    assert "1 = morto" in dataset.warnings[0]
+    assert "'1 = morto'" in refusal(labelled(frame(event=[0, 1]), event={0: "vivo", 1: "morto"}))
 
 
 @pytest.mark.parametrize(("value", "where"), [(2, "arm=1"), ("relapse", "arm=Drug")])
@@ -107,10 +107,8 @@ def test_values_are_asked_for_by_code_or_by_label(labelled, value, where):
     assert contents(read(path, event_value=value, where=where, by="arm")) == {"Drug": ([1, 2], [False, True])}
 
 
-def test_a_label_on_a_measurement_gets_a_warning(labelled):
-    dataset = read(labelled(frame(age=[50, 61, 999]), age={999: "too old"}), ["age"])
-    assert dataset.groups[0].covariates["age"].tolist() == [50, 61, 999]
-    assert "too old" in dataset.warnings[0]
+def test_a_label_on_a_measurement_is_refused(labelled):
+    assert "--missing age=63" in refusal(labelled(frame(age=[50, 61, 63]), age={63: "too old"}), ["age"])
 
 
 def test_a_label_can_say_that_a_value_is_missing(labelled):
@@ -124,10 +122,9 @@ def test_user_missing_values_of_spss(tmp_path):
     assert read(tmp_path / "data.sav").left_out == {"missing value in 'time'": 1}
 
 
-@pytest.mark.parametrize(("name", "package"), [("table.sas7bdat", "pyreadstat"), ("table.rds", "rdata")])
-def test_the_missing_extra_is_named(monkeypatch, name, package):
-    monkeypatch.setitem(sys.modules, package, None)
-    assert f"pip install {package}" in refusal(FILES / name)
+def test_the_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "rdata", None)
+    assert "pip install rdata" in refusal(FILES / "table.rds")
 
 
 def test_the_sheet_with_the_columns_is_found_or_asked_for(tmp_path):
@@ -154,19 +151,19 @@ def test_serial_dates_follow_the_workbook(tmp_path, epoch, serial):
 
 @pytest.mark.parametrize("name", ["table.sas7bdat", "table.rds", "table.xls"])
 def test_files_that_other_programs_wrote(tmp_path, name):
-    assert contents(read(FILES / name, by="arm")) == EXPECTED
-    assert only(FILES / name, start="first", end="last", unit="days").time.tolist() == [2, 1, 366, 3, 4]
+    assert contents(read(FILES / name, by="arm", id="none")) == EXPECTED
+    assert only(FILES / name, start="first", end="last", unit="days", id="none").time.tolist() == [2, 1, 366, 3, 4]
     content = (FILES / name).read_bytes()
     assert "cut short" in refusal(write(tmp_path, content[: len(content) // 2], name))
 
 
 def test_the_cells_of_an_old_workbook():
     assert only(FILES / "table.xls", event="died", sheet="data").event.tolist() == TABLE["event"].tolist()
-    assert only(FILES / "table.xls", ["ratio"]).covariates["ratio"].tolist() == [0.5]
+    assert only(FILES / "table.xls", ["ratio"], missing="ratio=empty").covariates["ratio"].tolist() == [0.5]
 
 
 def test_the_classes_of_r():
-    path = FILES / "table.rds"
+    path, only = FILES / "table.rds", partial(support.only, id="none")
     stage = only(path, ["stage"]).covariates["stage"]
     assert (stage.tolist(), list(stage.cat.categories)) == (["low", "high", "low", "high", "low"], ["low", "high"])
     assert only(path, ["site", "nodes", "row"]).covariates.to_dict("list") == {
@@ -177,7 +174,7 @@ def test_the_classes_of_r():
     assert only(path, event="died").event.tolist() == only(path, event="vital").event.tolist() == [1, 0, 1, 0, 1]
     assert only(path, time="span", unit="days").time.tolist() == [7, 14, 28, 35, 42]
     assert only(path, start="first", end="seen", unit="days").time[0] == 2.5
-    assert "'patient' repeats" in read(path).warnings[0]
+    assert "'patient' repeats" in refusal(path)
     assert "a matrix" in refusal(path, time="both")
     assert "no data frame" in refusal(FILES / "vector.rds")
 
@@ -233,9 +230,9 @@ def test_the_years_of_stata_are_numbers_that_can_serve_as_dates(tmp_path):
     assert "holds dates" in refusal(path, ["day"])
 
 
-def test_stata_may_repeat_a_label_among_codes_that_no_row_has(tmp_path):
+def test_stata_may_repeat_a_label(tmp_path):
     labels = {"x": {1: "low", 2: "high", 8: "other", 9: "other"}}
     frame(x=[2, 1]).to_stata(tmp_path / "a.dta", value_labels=labels)
     assert only(tmp_path / "a.dta", ["x"]).covariates["x"].tolist() == ["high", "low"]
-    frame(x=[8, 9]).to_stata(tmp_path / "a.dta", value_labels=labels)
-    assert "same value label" in refusal(tmp_path / "a.dta", ["x"])
+    frame(x=[8, 9, 1]).to_stata(tmp_path / "a.dta", value_labels=labels)
+    assert only(tmp_path / "a.dta", ["x"]).covariates["x"].tolist() == ["other", "other", "low"]

@@ -1,4 +1,5 @@
 import gzip
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -18,19 +19,24 @@ def long(sexes=("female", "male"), **columns):
     return pd.DataFrame(columns or {"hazard": RATES.ravel()}, index=index).reset_index()
 
 
-def read(source):
-    return read_life_table(source, [])
+def wide(values=RATES, columns="sex"):
+    table = long(hazard=values.ravel())
+    return table.pivot(index=[name for name in ("sex", "year", "age") if name != columns], columns=columns)["hazard"]
 
 
-def refusal(source):
+def read(source, **options):
+    return read_life_table(source, [], **options)
+
+
+def refusal(source, **options):
     with pytest.raises(InputError, match="life table") as caught:
-        read(source)
+        read(source, **options)
     return str(caught.value)
 
 
 def hmd(title, header, cells):
     rows = [
-        f"  {year}        {'110+' if age == 110 else age:>4}    " + "    ".join(f"{c:>12}" for c in cells(y, age))
+        f"  {year}        {'110+' if age == 110 else age:>4}    " + "    ".join(f"{c!s:>12}" for c in cells(y, age))
         for y, year in enumerate(YEARS)
         for age in AGES
     ]
@@ -47,8 +53,11 @@ def hmd(title, header, cells):
         long(qx=-np.expm1(-RATES.ravel())),
         long(prob=np.exp(-RATES.ravel())).rename(columns={"age": "_age", "year": "_year"}),
         long(qx=0.5, mx=RATES.ravel()),
-        pd.concat([long(), long(("Total",), hazard=0.1)]),
-        long().pivot(index=["year", "age"], columns="sex", values="hazard").iloc[:, ::-1].reset_index(),
+        long(**{"M(x)": 5e4, "q(x)": -np.expm1(-RATES.ravel())}).rename(columns={"age": "x"}),
+        long().assign(age=lambda table: table.age.map("{} years".format).replace("0 years", "Less than 1 year")),
+        long().assign(age=lambda table: [f"{age}–{age + 1}" if age < 110 else "110 and over" for age in table.age]),
+        wide().iloc[:, ::-1].reset_index(),
+        wide(columns="year").reset_index(),
         long(qx=-np.expm1(-RATES.ravel())).pivot(index=["year", "age"], columns="sex", values="qx")
         .add_prefix("qx_").reset_index(),
     ],
@@ -76,13 +85,16 @@ def test_sex_and_year_may_be_absent_and_years_may_be_spans():
 
 def test_the_death_rates_of_the_human_mortality_database(tmp_path):
     def cells(year, age):
-        return [RATES[0, year, age], "." if age > 107 else RATES[1, year, age], 0.1]
+        return [
+            RATES[0, year, age],
+            "." if age > 107 else 0 if age > 105 else RATES[1, year, age],
+            RATES[:, year, age].mean(),
+        ]
 
     text = hmd("Death rates (period 1x1), ", "  Year          Age         Female        Male       Total", cells)
-    table = read_life_table(write(tmp_path, text, "Mx_1x1.txt"), warnings := [])
-    assert table.sexes == ("female", "male")
-    assert_allclose(table.hazard, [RATES[0], RATES[1][:, np.minimum(AGES, 107)]])
-    assert len(warnings) == 1 and "'Male' has empty cells from age 108" in warnings[0]
+    table = read(write(tmp_path, text, "Mx_1x1.txt"))
+    assert table.sexes == ("female", "male", "total") and sex_position(table, "Total") == 2
+    assert_allclose(table.hazard, [RATES[0], RATES[1][:, np.minimum(AGES, 105)], RATES.mean(axis=0)])
     assert "years of birth" in refusal(write(tmp_path, text.replace("period", "cohort")))
 
 
@@ -105,11 +117,65 @@ def test_an_infinite_hazard_closes_a_table_and_one_famine_does_not_spoil_it():
     assert read(long(hazard=np.where(np.arange(444) == 0, 1.1, RATES.ravel()))).hazard[0, 0, 0] == 1.1
 
 
-def test_no_option_of_the_data_is_advised(tmp_path):
-    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
-        for name in "ab":
-            long()[:3].to_excel(book, sheet_name=name)
-    assert "all have the columns. Save the one table as a CSV file" in refusal(tmp_path / "a.xlsx")
+def test_a_workbook_with_a_sheet_for_each_period_and_the_sexes_side_by_side(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "a.xlsx") as book:
+        for at, year in enumerate(YEARS):
+            rows = [["Life tables for males and females"], ["Males", *[None] * 3, "Females"]]
+            rows += [["age", "mx", "qx", None, "age", "mx", "qx"]]
+            rows += [[age, RATES[1, at, age], 0.5, None, age, RATES[0, at, age], 0.5] for age in AGES]
+            pd.DataFrame(map(dict, map(enumerate, [*rows, ["Source: made up"]]))).to_excel(
+                book, sheet_name=str(year), header=False, index=False
+            )
+    assert "Choose one with --table-sheet" in refusal(path)
+    assert_allclose(read(path, sheet="2001").hazard, RATES[:, 1:])
+    assert_allclose(read(path, sheet=1, columns="qx=qx").hazard, np.full((2, 1, 111), np.log(2)))
+
+
+@pytest.mark.parametrize(
+    "columns", ["age=edad,hazard=m(x,n)", ["age=Edad", "mx=m(x,n)"], {"age": "edad", "hazard": "m(x,n)"}]
+)
+def test_other_titles(columns):
+    table = long().rename(columns={"age": "edad", "hazard": "m(x,n)"})
+    assert "--table-columns" in refusal(table)
+    assert_allclose(read(table, columns=columns).hazard, RATES)
+    assert "Did you mean 'edad'" in refusal(table, columns="age=edda")
+
+
+def test_titles_that_name_only_the_sexes_leave_the_measure_open():
+    table = wide(-np.expm1(-RATES))
+    assert "--table-columns qx" in refusal(table)
+    assert_allclose(read(table, columns="qx").hazard, RATES)
+    found = read(table.set_axis(["Femmes", "Hommes"], axis=1), columns="qx=Hommes,qx=Femmes")
+    assert found.sexes == ("Femmes", "Hommes")
+    assert_allclose(found.hazard, RATES)
+    with pytest.raises(InputError, match="one of hazard, qx and px"):
+        read(table, columns="qx=female,px=male")
+
+
+def test_ages_by_years_take_their_measure_and_sex_from_the_title(tmp_path):
+    text = wide(-np.expm1(-RATES), "year").loc["male"].rename_axis(None).to_csv()
+    table = read(write(tmp_path, "Mortality rates (qx), men\n" + text))
+    assert (table.first_year, table.sexes) == (2000, ("male",))
+    assert_allclose(table.hazard, RATES[1:])
+
+
+STARTS = np.array([0, 1, *range(5, 101, 5)])
+WIDTHS = np.diff(STARTS, append=101)
+
+
+@pytest.mark.parametrize(
+    "ages",
+    [
+        STARTS,
+        ["<1", *(f"{a}-{b - 1}" for a, b in pairwise(STARTS[1:])), "100+"],
+        [f"{a}-{b}" for a, b in pairwise([*STARTS, 101])],
+    ],
+)
+def test_bands_of_ages(ages):
+    rates = RATES[0, 0, STARTS]
+    for values in ({"mx": rates}, {"nqx": -np.expm1(-rates * WIDTHS)}):
+        assert_allclose(read({"age": ages, **values}).hazard[0, 0], np.repeat(rates, WIDTHS))
+    assert "for the whole band" in refusal({"age": ages, "qx": -np.expm1(-rates)})
 
 
 @pytest.mark.parametrize(
@@ -124,21 +190,24 @@ def test_no_option_of_the_data_is_advised(tmp_path):
         (long(hazard=RATES.ravel() * 1e3), "per 100, 1,000 or 100,000"),
         (long(hazard=RATES.ravel() * 100), "per 100, 1,000 or 100,000"),
         (long(qx=RATES.ravel() * 1e3), "is not a probability"),
-        (long(qx=np.exp(-RATES.ravel())), "chances of surviving 'px'"),
-        (long(hazard=RATES.ravel() / 365.25), "multiply them by 365.25"),
+        (long(qx=np.exp(-RATES.ravel())), "--table-columns px="),
+        (long(hazard=RATES.ravel() / 365.25), "by 365.25"),
+        (long(hazard=RATES.ravel() / 12), "multiply them by 12"),
+        (long(hazard=RATES.ravel() / 12).query("age < 70"), "multiply them by 12"),
         (long(hazard=np.log(RATES.ravel())), "is negative"),
-        (long(hazard=np.where(np.arange(444) == 50, np.nan, 0.1)), "no rate for age 50, in row 51"),
-        (long(hazard=np.nan), "no rate for age 0"),
+        (long(hazard=np.where(np.arange(444) == 50, np.nan, 0.1)), "Age 50 of sex 'female' in 2000 has no rate"),
+        (long(hazard=np.nan), "has no rate"),
         (long().assign(age=lambda table: table.age * 365.25), "in days"),
         (long().assign(age=lambda table: table.age + 0.5), "not a whole number"),
-        (long().query("age % 5 == 0 or age == 1"), "it runs 0, 1, 5, 10 and so on"),
-        ({"age": ["0", "1-4", "5-9"], "mx": [0.1] * 3}, "'1-4' is a group of ages"),
+        (long().query("age % 5 == 0 and age != 50"), "Age 46 of sex 'female' in 2000 has no row"),
+        (long().query("age != 109"), "Age 109 of sex 'female' in 2000 has no row"),
+        ({"age": ["0", "1-4", "10-14"], "mx": [0.1] * 3}, "Age 5 has no row"),
         ({"age": [1, None], "mx": [0.1] * 2}, "'age' is empty in row 2"),
         (long().assign(year=lambda table: table.year - 1990), "is not a calendar year"),
         (long().replace({"hazard": {RATES[0, 0, 60]: 9.1}}), "row 61 (index '60'): '9.1' gives too high"),
         (long().assign(sex=lambda table: table.sex.mask(table.index == 7, "femal")), "row 8 (index '7'): 'femal' has"),
-        (long(qx=np.where(np.arange(444) == 50, 1, 0.1)), "no rate for age 50, in row 51"),
-        (long(deaths=1), "A life table needs 'age'"),
+        (long(qx=np.where(np.arange(444) == 50, 1, 0.1)), "Age 50 of sex 'female' in 2000 has no rate"),
+        (long(deaths=1), "--table-columns age=A,hazard=H"),
         (long().iloc[:0], "no rows"),
         ("nowhere.csv", "does not exist"),
     ],
@@ -162,6 +231,11 @@ def test_zero_and_one_match_only_themselves():
     assert [sex_position(table, each) for each in ("0", 1)] == [0, 1]
     with pytest.raises(InputError, match="either may mean female"):
         sex_position(table, "male")
+
+
+def test_codes_mean_nothing_where_the_men_would_outlive_the_women():
+    with pytest.raises(InputError, match="either may mean female"):
+        sex_position(read(long((1, 2))), "male")
 
 
 def test_the_example_follows_its_formula_and_says_that_it_is_made_up():

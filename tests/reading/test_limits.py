@@ -12,7 +12,7 @@ import pytest
 from curekit import _limits
 from curekit._errors import InputError
 from curekit._options.analysis import REPLICATES
-from curekit._reading.formats import excel, readstat
+from curekit._reading.formats import readstat
 from tests.reading.dbase_files import dbase_header
 from tests.reading.support import frame, read, refusal, write
 
@@ -76,13 +76,12 @@ def test_bombs_in_other_formats(tmp_path, monkeypatch):
     assert "unpacks to more" in refusal(tmp_path / "a.zsav")
 
 
-def test_a_sheet_that_is_vast_and_nearly_empty(tmp_path, monkeypatch):
-    monkeypatch.setattr(excel, "MAX_SHEET_CELLS", 20_000)
+def test_a_sheet_that_is_vast_and_nearly_empty(tmp_path):
     book = openpyxl.Workbook()
-    for row in [{1: "time", 2: "event"}, *[{1: 1, 2: 1, 9000: 1}] * 3]:
-        book.active.append(row)
+    book.active.append(["time", "event"])
+    book.active.cell(1_048_576, 16_384, 1)
     book.save(tmp_path / "a.xlsx")
-    assert "larger than the limit" in refusal(tmp_path / "a.xlsx")
+    assert "reaches to cell XFD1048576" in refusal(tmp_path / "a.xlsx")
 
 
 def test_a_long_cell(tmp_path):
@@ -93,24 +92,14 @@ def test_a_long_cell(tmp_path):
     assert "Line 2" in (message := refusal(with_note(131_073))) and "limit of 131,072 characters" in message
 
 
-@pytest.mark.parametrize(
-    ("name", "save", "slow"),
-    [
-        ("a.csv", pd.DataFrame.to_csv, "curekit._reading.formats.delimited.collect"),
-        ("a.dta", pd.DataFrame.to_stata, "pandas.io.stata.StataReader.read"),
-        ("a.dta", lambda table, path: table.to_stata(path, version=118), "pandas.io.stata.StataReader.read"),
-        ("a.xlsx", pd.DataFrame.to_excel, "openpyxl.load_workbook"),
-    ],
-)
-def test_one_row_too_many_is_refused_before_any_is_parsed(tmp_path, monkeypatch, name, save, slow):
-    save(frame(time=range(30)), tmp_path / name)
+def test_one_row_too_many_is_refused_before_any_is_parsed(tmp_path, monkeypatch):
+    frame(time=range(30)).to_csv(tmp_path / "a.csv")
     monkeypatch.setattr(_limits, "MAX_ROWS", 29)
-    monkeypatch.setattr(excel, "MAX_SHEET_ROWS", 29)
-    monkeypatch.setattr(slow, None)
-    assert "limit of 29 rows" in refusal(tmp_path / name)
+    monkeypatch.setattr("curekit._reading.formats.delimited.collect", None)
+    assert "limit of 29 rows" in refusal(tmp_path / "a.csv")
 
 
-def test_too_wide_a_sheet_is_refused_unopened_unless_another_may_be_meant(tmp_path, monkeypatch):
+def test_too_wide_a_sheet_is_refused_unless_another_is_meant(tmp_path):
     book = openpyxl.Workbook()
     book.active.append([f"gene{index}" for index in range(10_001)])
     book.save(tmp_path / "one.xlsx")
@@ -119,5 +108,4 @@ def test_too_wide_a_sheet_is_refused_unopened_unless_another_may_be_meant(tmp_pa
         sheet.append(row)
     book.save(tmp_path / "two.xlsx")
     assert read(tmp_path / "two.xlsx").rows_read == 1
-    monkeypatch.setattr(openpyxl, "load_workbook", None)
     assert "10,001 columns" in refusal(tmp_path / "one.xlsx")

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.reading.support import frame, only, read, refusal, write
+from tests.reading.support import frame, only, refusal, write
 
 
 def file_of(folder, separator, cells):
@@ -38,10 +38,8 @@ def test_two_readings_need_the_option(tmp_path, separator, cell):
     assert only(path, decimal="comma" if cell[1] == "." else "point").time[1] == 1234
 
 
-def test_three_decimals_throughout_are_decimals_with_a_warning(tmp_path):
-    dataset = read(file_of(tmp_path, "\t", ["1,250", "12,000"]))
-    assert dataset.groups[0].time.tolist() == [1.25, 12]
-    assert "--decimal" in dataset.warnings[0]
+def test_three_decimals_throughout_may_be_thousands(tmp_path):
+    assert "--decimal" in refusal(file_of(tmp_path, "\t", ["1,250", "12,000"]))
 
 
 def test_mixed_decimal_marks(tmp_path):

@@ -35,7 +35,16 @@ def read_rds(path: Path, request: Request) -> Table:
 
     def column(name: str, position: int) -> Column:
         node = parsed.object.value[position]
-        return _column(name, plain(node), attributes(node))
+        return _column(name, plain(node), attributes(node), labels(node))
+
+    def labels(node: Any) -> dict[Any, str]:
+        """The value labels that haven leaves from Stata or SPSS. rdata would drop the names of codes that are text."""
+        link = node.attributes
+        while link is not None and link.tag is not None:
+            if plain(link.tag) == "labels" and (names := attributes(link.value[0]).get("names")) is not None:
+                return dict(zip(np.asarray(plain(link.value[0])).tolist(), map(str, names), strict=True))
+            link = link.value[1]
+        return {}
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about each class that it is not asked to apply
@@ -50,7 +59,7 @@ def read_rds(path: Path, request: Request) -> Table:
         )
 
 
-def _column(name: str, values: Any, about: dict[str, Any]) -> Column:
+def _column(name: str, values: Any, about: dict[str, Any], labels: dict[Any, str]) -> Column:
     classes = set(about.get("class", ()))
     if isinstance(values, list | dict) or len(about.get("dim", ())) > 1 or "integer64" in classes:
         raise InputError(
@@ -62,24 +71,17 @@ def _column(name: str, values: Any, about: dict[str, Any]) -> Column:
         levels = [None if level is None else str(level) for level in about["levels"]]
         cells = series.map(dict(enumerate(levels, 1)))
         series = pd.Series(pd.Categorical(cells, [level for level in levels if level is not None]))
-    elif "Date" in classes:
-        series = pd.to_datetime(series.astype(float), unit="D")
-    elif "POSIXct" in classes:
+    elif classes & {"Date", "POSIXct"}:
         zone = next(iter(about.get("tzone", ())), None) or "UTC"
-        series = pd.to_datetime(series.astype(float), unit="s", utc=True).dt.tz_convert(str(zone))
+        seconds = series.astype(float) * (_SECONDS["days"] if "Date" in classes else 1)
+        is_open = np.isinf(seconds)  # R's dates may be infinite, as the open end of an interval is
+        series = pd.to_datetime(seconds.mask(is_open), unit="s", utc=True).dt.tz_convert(str(zone))
+        series = series.dt.tz_localize(None) if "Date" in classes else series
+        series = series.astype(object).mask(is_open, seconds) if is_open.any() else series
     elif "difftime" in classes:
         series = pd.to_timedelta(series.astype(float) * _SECONDS[about["units"][0]], unit="s")
-    elif "haven_labelled" in classes:
-        return _labelled_column(name, series, about)
-    return Column.of(name, series)
-
-
-def _labelled_column(name: str, series: pd.Series, about: dict[str, Any]) -> Column:
-    """As haven leaves one from Stata or SPSS, with its value labels and its user-missing values."""
-    series = series.mask(series.isin(list(np.asarray(about.get("na_values", ())))))
+    if "na_values" in about:
+        series = series.mask(series.isin(list(np.asarray(about["na_values"]))))
     if "na_range" in about:
         series = series.mask(series.between(*np.asarray(about["na_range"])))
-    codes: Any = about.get("labels")
-    if not hasattr(codes, "to_series"):  # rdata keeps the names of numbers only
-        return Column.of(name, series)
-    return Column.of(name, series, {code: str(label) for label, code in codes.to_series().items()})
+    return Column.of(name, series, labels)

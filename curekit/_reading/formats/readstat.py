@@ -1,64 +1,60 @@
-"""SPSS and SAS files, through the optional pyreadstat.
+"""Stata, SPSS and SAS files, through pyreadstat."""
 
-pandas' own reader of SAS transport files is not used: it reads only version 5, and turns 0 into 5.4e-79.
-"""
-
-import mmap
 from functools import partial
 from pathlib import Path
 
-from curekit._errors import InputError
+import attrs
+import numpy as np
+import pandas as pd
+import pyreadstat
+
 from curekit._limits import MAX_ROWS, MAX_UNPACKED_BYTES, require_rows, require_unpacked_size
 from curekit._reading.column import Column
 from curekit._reading.table import Request, Table
 
+# What Stata's dates count from 1960, by the start of their display format. pyreadstat knows only a few whole formats.
+_STATA_STEPS = {"%d": "D", "%td": "D", "%tc": "ms", "%tC": "ms", "%tm": "M", "%tq": "3M", "%th": "6M"}
+
 
 def _read(function: str, path: Path, request: Request) -> Table:
-    """Read the wanted columns with their value labels. SPSS's user-missing values are empty."""
-    try:
-        import pyreadstat
-    except ImportError:
-        raise InputError(
-            "SPSS and SAS files need the optional package pyreadstat (curekit's extra 'formats'). "
-            "Install it with: pip install pyreadstat"
-        ) from None
+    """Read the wanted columns with their value labels. Every kind of missing value is empty."""
     encoding = {} if request.encoding is None else {"encoding": request.encoding}
     read = partial(getattr(pyreadstat, function), str(path), **encoding)
     _, about = read(metadataonly=True)
     stored = {name: about.column_names[index] for name, index in request.locate(about.column_names).items()}
     spare = request.locate_spare(about.column_names)
-    widths = about.variable_storage_width
-    require_rows(about.number_rows or 0)
-    if function == "read_xport":
-        require_rows(_fewest_xport_rows(path, sum(widths.values())))
+    width, rows = max(sum(about.variable_storage_width.values()), 1), max(about.number_rows or 0, 0)
+    # A transport file does not count its rows, so its length stands in, less what its headers may take.
+    require_rows((path.stat().st_size - 1000 * len(about.column_names)) // width if function == "read_xport" else rows)
     # Blank text packs to almost nothing in honest files, so here only the absolute size counts.
-    require_unpacked_size((about.number_rows or 0) * sum(widths.values()), packed=MAX_UNPACKED_BYTES)
-    # The header need not give the number of rows; without one, reading stops just past the limit.
-    most = min(MAX_ROWS, MAX_UNPACKED_BYTES // max(sum(widths.values()), 1))
-    limit = 0 if (about.number_rows or 0) > 0 else most + 1
-    frame, about = read(usecols=sorted({*stored.values(), *spare}), row_limit=limit)
+    require_unpacked_size(rows * width, packed=MAX_UNPACKED_BYTES)
+    frame, about = read(
+        usecols=sorted({*stored.values(), *spare}),
+        row_limit=0 if rows else min(MAX_ROWS, MAX_UNPACKED_BYTES // width) + 1,
+        disable_datetime_conversion=function == "read_dta",
+    )
     require_rows(len(frame))
-    require_unpacked_size(len(frame) * sum(widths.values()), packed=MAX_UNPACKED_BYTES)
-    labels = about.variable_value_labels
-    columns = {name: Column.of(name, frame[title], labels.get(title)) for name, title in stored.items()}
+    require_unpacked_size(len(frame) * width, packed=MAX_UNPACKED_BYTES)
+    columns = {}
+    for name, title in stored.items():
+        series = frame[title].astype("float32") if about.readstat_variable_types[title] == "float" else frame[title]
+        shown = (about.original_variable_types[title] or "").replace("-", "") if function == "read_dta" else ""
+        if step := _STATA_STEPS.get(shown[:3], _STATA_STEPS.get(shown[:2])):
+            moments = np.datetime64("1960-01") + series.to_numpy(dtype=float).astype(f"timedelta64[{step}]")
+            series = pd.Series(moments.astype("datetime64[ms]"))
+        column = Column.of(name, series, about.variable_value_labels.get(title))
+        columns[name] = attrs.evolve(column, is_years=shown.startswith("%ty"))
     return Table(columns, spare={title: frame[title] for title in spare})
 
 
-def _fewest_xport_rows(path: Path, width: int) -> int:
-    """The rows have one width and follow the last header record. Blanks fill up their last 80 bytes."""
-    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        start = content.find(b"HEADER RECORD*******OBS") + 80
-        filled = len(content) - start - 80 + len(content[-80:].rstrip())
-    return -(-filled // max(width, 1))
-
-
+read_dta = partial(_read, "read_dta")
 read_sav = partial(_read, "read_sav")
 read_por = partial(_read, "read_por")
 read_sas7bdat = partial(_read, "read_sas7bdat")
 
 
 def read_xport(path: Path, request: Request) -> Table:
-    """A transport file does not count its rows, so only its length can show that it was cut short."""
+    """Only its length can show that a transport file was cut short."""
     if path.stat().st_size % 80:
         raise ValueError("it is not a whole number of 80-byte records")
     return _read("read_xport", path, request)
