@@ -105,7 +105,7 @@ class RiskSets:
         return _Influence(np.where(member, size[self.exits], 0.0), np.cumsum(self._share(member)[0] * size))
 
     def _covariance(self, one: _Influence, other: _Influence) -> Array:
-        square = self.seen.weights**2
+        square = self.seen.variance_weights**2
         a, b = (np.append(0.0, each.drift)[self.entries] for each in (one, other))
         n, sum_a, sum_b, sum_ab = (
             self._at_risk(square * each) - self.count(square * each) for each in (1, a, b, a * b)

@@ -59,6 +59,23 @@ class Seen:
         """How much each subject counts."""
         return np.ones(self.entry.size) if self.weight is None else self.weight
 
+    @cached_property
+    def variance_weights(self) -> Array:
+        """The weights as they enter a robust variance, which with the plain ones is too small if a few are heavy.
+
+        Among the events, and among the censored, each is raised for its own pull on the estimate, as in a jackknife,
+        and by Student's t for their effective number. Both factors are 1 where those weights are equal.
+        """
+        from scipy.special import stdtrit
+
+        raised = self.weights.copy()
+        for member in (self.event, ~self.event) if self.weight is not None else ():
+            if (count := member.sum()) > 1:
+                share = raised[member] / raised[member].sum()
+                student = stdtrit(1 / (share @ share), 0.975) / stdtrit(count, 0.975)
+                raised[member] *= student * (1 - 1 / count) / np.maximum(1 - share, 0.1)
+        return raised
+
     def total(self, values: Array | Flags) -> Array:
         """The sum over subjects, who are on the last axis."""
         return values.sum(axis=-1) if self.weight is None else values @ self.weight

@@ -169,7 +169,7 @@ def _by_cause(fit: Fit, sample: Sample, drawn: Array, observed: list[Incidence])
 def largest_miss(times: Array, observed: Array, fitted: Array, at_risk: Indices) -> Misfit | None:
     """From values at each distinct event time."""
     gap = observed - fitted
-    if np.isnan(gap).any():
+    if np.isnan(gap).any() or not gap.size:
         return None
     worst = int(np.argmax(np.abs(gap) * (at_risk >= _WELL_OBSERVED * at_risk.max())))
     narrow = np.flatnonzero(gap * np.sign(gap[worst]) < abs(gap[worst]) / 2)

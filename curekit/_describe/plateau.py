@@ -18,6 +18,7 @@ from curekit._results.records import NOT_SHOWN, SHOWN, UNCERTAIN, FollowUpResult
 
 # The rule follows RECeUS (Selukar and Othus 2023), with a band of doubt beyond its threshold.
 LEAST_CURE, SHOWN_BELOW, _UNCERTAIN_UP_TO = 0.025, 0.05, 0.15
+_BEYOND_CHANCE = 1.92  # in log-likelihood, as at the ends of a 95% profile interval
 
 
 @np.errstate(all="ignore")
@@ -41,6 +42,11 @@ def follow_up(sample: Sample, fits: Iterable[Fit]) -> FollowUpResult:
     references = _reference_fits(sample, list(fits))
     if not references:
         return maller_zhou(sample)
+    if sample.seen.inspected:
+        # A curve may fall between any two visits, so a plateau counts only if the data rule out that nobody is cured.
+        floor = max(fit.loglik for fit in references.values()) - _BEYOND_CHANCE
+        uncured = {name: fit for name, fit in references.items() if not fit.model.structure.has_cure}
+        references = {name: fit for name, fit in uncured.items() if fit.loglik > floor} or references
     name = min(references, key=lambda name: (round(references[name].aic, 6), name))
     fit = references[name]
     population, ratio = fit.model.population(fit.point[:, 0]), uncured_ratio(fit, sample)

@@ -67,6 +67,8 @@ class Fit:
     """If the fit is on a ridge, the points (size, count) that the searches passed and that are nearly as high."""
     score_spread: Array | None = None
     """With sampling weights, the covariance of the gradient in the optimiser's coordinates, for the sandwich."""
+    design_effect: float = 1.0
+    """Kish's: the number of subjects over their effective number, to which AIC and BIC scale sampling weights."""
 
     @property
     def candidate(self) -> Candidate:
@@ -79,11 +81,11 @@ class Fit:
 
     @property
     def aic(self) -> float:
-        return 2 * self.model.size - 2 * self.loglik
+        return 2 * self.model.size - 2 * self.loglik / self.design_effect
 
     @property
     def bic(self) -> float:
-        return self.model.size * float(np.log(self.n)) - 2 * self.loglik
+        return self.model.size * float(np.log(self.n / self.design_effect)) - 2 * self.loglik / self.design_effect
 
 
 def fit_candidates(sample: Sample, candidates: Iterable[Candidate]) -> dict[str, Fit | Failure]:
@@ -174,7 +176,8 @@ class _Fitter:
             _rivals(search, row, space),
             float(search.value[search.found].max() - search.value[row]),
             ridge * space.scale,
-            None if batch.weight is None else _score_spread(problem, best, batch.weight),
+            None if batch.weight is None else _score_spread(problem, best, sample.seen.variance_weights),
+            float(np.mean(sample.seen.weights**2)),
         )
 
     def _inner_points(self, model: Model, space: Space) -> Array:

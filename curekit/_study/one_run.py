@@ -130,8 +130,7 @@ def _analyse(task: Task, run: int, drawn: Drawn) -> tuple[list[Row], list[tuple[
 
 def _describe_fit(fit: Fit, sample: Sample) -> Row:
     estimates = {f"estimate.{name}": float(value[0]) for name, value in reported(fit.model, fit.point).items()}
-    scaled = fit.loglik * (sample.mean_weight - 1)  # the search has weights with a mean of 1
-    criteria = {"loglik": fit.loglik + scaled, "aic": fit.aic - 2 * scaled, "bic": fit.bic - 2 * scaled}
+    criteria = {"loglik": fit.loglik * sample.mean_weight, "aic": fit.aic, "bic": fit.bic}
     return {"fit_status": fit.status, **criteria, **estimates}
 
 

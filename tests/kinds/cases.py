@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+from scipy import optimize, stats
 from scipy.special import expit
 
 from tests.oracle import FAMILIES, SHIFTED
@@ -91,3 +91,12 @@ def maximum(pointwise, size, weight=1.0):
 
 def as_exact(frame):
     return frame.assign(lower=frame["time"], upper=np.where(frame["event"], frame["time"], np.inf))
+
+
+def raised(weight, event):
+    """The weights of a robust variance, with the documented correction for unequal ones."""
+    result = np.empty_like(weight)
+    for i, own in enumerate(weight[event == each] for each in event):
+        student = stats.t.ppf(0.975, own.sum() ** 2 / np.sum(own**2)) / stats.t.ppf(0.975, own.size)
+        result[i] = weight[i] * student * (own.sum() - own.mean()) / (own.sum() - weight[i])
+    return result

@@ -11,6 +11,7 @@ from scipy import integrate, optimize, special
 
 import curekit
 from curekit import plots
+from tests.kinds.cases import raised
 from tests.kinds.test_fits import FourMethods
 from tests.oracle import FAMILIES, SHIFTED
 from tests.report.test_workbook import evaluate
@@ -151,7 +152,7 @@ def test_aalen_johansen_and_its_variance_follow_their_definitions(options):
 
     tables = curekit.fit(frame.assign(time=time), model="weibull", **CAUSES, **options)._run.tables
     found, expected = tables["incidence"].query("cause == '2'")[1:], incidence(weight)
-    se = np.linalg.norm(optimize.approx_fprime(weight, incidence, 1e-7) * weight, axis=1)
+    se = np.linalg.norm(optimize.approx_fprime(weight, incidence, 1e-7) * raised(weight, cause > 0), axis=1)
     assert_allclose(found["incidence"], expected)
     assert_allclose(found["lower"], expected ** np.exp(1.959964 * se / (expected * -np.log(expected))), rtol=1e-5)
     assert_allclose(

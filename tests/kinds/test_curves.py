@@ -10,7 +10,7 @@ from scipy import optimize, special
 
 import curekit
 from curekit._data.sample import make_sample
-from tests.kinds.cases import INTERVALS, RELATIVE, TABLE, as_exact, cohort, other_cumulative, other_hazard
+from tests.kinds.cases import INTERVALS, RELATIVE, TABLE, as_exact, cohort, other_cumulative, other_hazard, raised
 
 SAMPLING = {"weight_kind": "sampling"}
 
@@ -74,7 +74,7 @@ def test_the_weighted_curve_has_the_variance_of_its_influences(late):
 
     curve = make_sample(time, event, {"weight": weight, "entry": entry}, None, SAMPLING).curve
     rows, expected = np.searchsorted(curve.time, times), log_survival(weight)
-    se = np.linalg.norm(optimize.approx_fprime(weight, log_survival, 1e-7) * weight, axis=1)
+    se = np.linalg.norm(optimize.approx_fprime(weight, log_survival, 1e-7) * raised(weight, event), axis=1)
     assert_allclose(np.log(curve.survival[rows]), expected)
     assert_allclose(np.log(curve.lower[rows]), expected * np.exp(1.959964 * se / -expected), rtol=1e-5)
 

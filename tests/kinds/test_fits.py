@@ -8,7 +8,7 @@ from scipy.optimize import approx_fprime
 from scipy.special import expit
 
 import curekit
-from tests.kinds.cases import INTERVALS, RELATIVE, TABLE, as_exact, cohort, likelihood, maximum, other_hazard
+from tests.kinds.cases import INTERVALS, RELATIVE, TABLE, as_exact, cohort, likelihood, maximum, other_hazard, raised
 
 FRAME, MORTAL = cohort(200), cohort(200, mortal=True)
 TESTS = {"replicates": 19, "seed": 3, "jobs": 1}
@@ -129,14 +129,15 @@ def test_relative_survival_does_not_depend_on_the_unit():
 def test_sampling_weights_have_the_sandwich_whatever_their_scale(scale):
     weight, pointwise = FRAME["weight"].to_numpy(), likelihood(as_exact(FRAME))
     free, _ = maximum(pointwise, 3, weight)
-    scores = approx_fprime(free, pointwise, 1e-6) * weight[:, None]
+    scores = approx_fprime(free, pointwise, 1e-6) * raised(weight, FRAME["event"].to_numpy())[:, None]
     bread = np.linalg.inv(approx_fprime(free, lambda at: weight @ approx_fprime(at, pointwise, 1e-5), 1e-4))
     cure = expit(free[2])
     expected = np.sqrt(np.diag(bread @ scores.T @ scores @ bread.T)) * [*np.exp(free[:2]), cure * (1 - cure)]
     found = curekit.fit(FRAME.assign(weight=weight * scale), model="weibull", weights="weight")
     assert_allclose(found.parameters["se"], expected, rtol=2e-3)
     assert found.predict(0)["se"][0] == pytest.approx(expected[2], rel=2e-3)
-    assert any("lose their usual meaning" in warning for warning in found.warnings)
+    effective = weight.sum() ** 2 / (weight @ weight)
+    assert found.aic == pytest.approx(6 - 2 * effective * np.average(pointwise(free), weights=weight))
 
 
 def test_sampling_weights_are_not_tested():
@@ -157,3 +158,10 @@ def test_a_run_is_the_same_in_any_order_and_once_stored(options, tmp_path):
     loaded = curekit.load(tmp_path / "run")
     assert loaded.to_dict() == result.to_dict()
     pd.testing.assert_frame_equal(loaded.predict([1, 3]), result.predict([1, 3]))
+
+
+def test_a_plateau_is_not_shown_by_inspections_that_allow_no_cure():
+    inspection, found = np.linspace(1, 3, 40), np.arange(40) % 5 < 3
+    result = curekit.fit(lower=inspection * ~found, upper=np.where(found, inspection, np.inf), model="weibull")
+    (group,) = result.to_dict()["groups"]
+    assert (group["follow_up"]["finding"], group["cure"]["determined"]) == ("not shown", False)

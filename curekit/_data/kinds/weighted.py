@@ -56,9 +56,11 @@ class Sampled(Kind):
     def words(cls, options: Mapping[str, Any]) -> Words | None:
         words = Words(
             "sampling weights",
-            "The weights are sampling weights, so standard errors are from the sandwich.",
+            "The weights are sampling weights, so standard errors are from the sandwich, and AIC and BIC are for the "
+            "effective number of subjects.",
             "Each subject's term was multiplied by a sampling weight, which was taken as known, and standard errors "
-            "are sandwich estimates.",
+            "are sandwich estimates, with a small-sample correction for unequal weights. For AIC and BIC the weights "
+            "were scaled to add up to Kish's effective sample size.",
             "",
             curve_limits="The Kaplan–Meier estimate is weighted, with a robust variance on the log(−log) scale.",
         )
