@@ -173,7 +173,7 @@ def test_a_statistic_that_raises_leaves_the_others_their_results(method, tmp_pat
 
 def test_a_study_counts_a_faulty_candidate_and_statistic_and_goes_on():
     truth = {"label": "W", "model": "weibull", "cure": 0.3, "parameters": {"k": 2, "lam": 1}}
-    spec = {"n": [80], "follow_up": [{"rate": 0.1}], "truth": [truth], "runs": 3, "replicates": 9, "seed": 1}
+    spec = {"n": [80], "follow_up": [{"rate": 0.1}], "truth": [truth], "runs": 3, "replicates": 19, "seed": 1}
     statistics = ["paper", faulty_statistic("reduce")]
     result = curekit.study(spec | {"models": [BadDraws("raise"), "gompertz"]}, statistic=statistics, jobs=1)
     assert result.complete

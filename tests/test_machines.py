@@ -226,8 +226,7 @@ def upgrade(monkeypatch, library):
 def test_a_study_resumes_under_a_library_that_draws_alike_and_remembers_both(tmp_path, monkeypatch, library):
     earlier = f"{library} {study(small(runs=1), tmp_path, jobs=1).to_dict()['versions'][library.lower()]}"
     upgrade(monkeypatch, library)
-    with pytest.warns(UserWarning, match=f"{earlier}.*{library} 99.0"):
-        study(small(runs=2), tmp_path, jobs=1)
+    study(small(runs=2), tmp_path, jobs=1)
     versions = study(small(runs=3), tmp_path, jobs=1).to_dict()["versions"]
     assert (versions[library.lower()], versions["earlier"]) == ("99.0", [earlier])
 

@@ -20,6 +20,7 @@ from curekit._parallel.pool import Task, WorkerPool
 from curekit._registry import Plugin, registry
 
 CONNECT_SECONDS = 10.0
+_SHARED = ("curekit", "numpy", "scipy")  # under another version of one, a seed may give other numbers
 # These log tracebacks about a lost connection, which is reported as an error anyway.
 _LOGGERS = ("distributed.client", "distributed.batched")
 
@@ -50,7 +51,7 @@ class Cluster(WorkerPool):
             ) from error
         for name in _LOGGERS:
             logging.getLogger(name).addFilter(_without_traceback)
-        self._own_version = version("curekit")
+        self._versions = {package: version(package) for package in _SHARED}
         self._threads, self._asked, self._staffed = 0, -float("inf"), time.monotonic()
 
     def workers(self) -> int:
@@ -79,7 +80,7 @@ class Cluster(WorkerPool):
             raise InputError(
                 f"A family or a statistic cannot be sent to the cluster: {error}. Take that out of it."
             ) from error
-        needs = {"curekit": self._own_version, **packer.packages}
+        needs = self._versions | packer.packages
         try:
             return self._client.submit(_courier(needs, parcel.getvalue()), pure=False)
         except Exception as error:
@@ -99,8 +100,8 @@ class Cluster(WorkerPool):
             raise self._lost(error) from error
         if problem:
             raise CurekitError(
-                f"{problem}. Every worker needs the same versions of curekit and of the plugins as this "
-                "machine: install them there, restart the worker, and run the same command again."
+                f"{problem}. Every worker needs the same versions of curekit, NumPy, SciPy and the plugins as "
+                "this machine: install them there, restart the worker, and run the same command again."
             )
         return pickle.loads(parcel)
 
@@ -164,6 +165,8 @@ def _courier(needs: dict[str, str], parcel: bytes) -> Callable[[], tuple[str, by
     without it can say so. Checking with every task covers the workers that join late.
     """
 
+    shared = _SHARED
+
     def curekit_task() -> tuple[str, bytes]:
         import importlib.metadata as metadata
 
@@ -172,7 +175,7 @@ def _courier(needs: dict[str, str], parcel: bytes) -> Callable[[], tuple[str, by
 
         worker = f"The Dask worker at {get_worker().address}"
         for package, wanted in needs.items():
-            named = package if package == "curekit" else f"the plugin {package}"
+            named = package if package in shared else f"the plugin {package}"
             try:
                 found = metadata.version(package)
             except metadata.PackageNotFoundError:

@@ -4,7 +4,6 @@ Versions do not settle that. A class in a notebook has none, and a new NumPy may
 (NEP 19). So stored runs are computed again.
 """
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -54,10 +53,6 @@ def require_same_numbers(plan: Plan, folder: Path, stored: Record, record: Recor
             )
     if changed and checked:
         earlier += old
-        warnings.warn(
-            f"The study in '{folder}' {change}. One stored run of each setting comes out as before, so it goes on.",
-            stacklevel=5,
-        )
     if earlier:
         now["earlier"] = list(dict.fromkeys(earlier))
 

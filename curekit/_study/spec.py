@@ -11,7 +11,7 @@ import numpy as np
 
 from curekit import _defaults
 from curekit import _values as values
-from curekit._analysis.settings import resolve_statistics
+from curekit._analysis.settings import require_enough_replicates, resolve_statistics
 from curekit._contract.statistic import Statistic
 from curekit._errors import InputError, suggest
 from curekit._fit.nesting import same_family
@@ -50,6 +50,8 @@ def make_plan(spec: Spec, **overrides: Any) -> Plan:
         keys |= {"statistic" if key == "statistics" else key: value for key, value in source.items()}
     own = {option.name: option.settle(keys.get(option.name), f"'{option.name}'") for option in STUDY_KEYS}
     settings = _settings(keys)
+    if own["replicates"] and any(each.nulls for each in settings):
+        require_enough_replicates(own["replicates"], own["alpha"])
     statistics = _statistics(own["statistic"], settings if own["replicates"] else ())
     method = Method(own["replicates"], tuple(dict.fromkeys(own["censoring"])), statistics, bool(own["keep_replicates"]))
     return Plan(name, own["seed"], own["runs"], own["alpha"], method, settings)

@@ -44,12 +44,7 @@ def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: i
 
 
 def _about_design(settings: Mapping[str, Any]) -> Iterator[str]:
-    replicates, alpha = settings["replicates"], settings["alpha"]
-    if replicates and 1 / (replicates + 1) > alpha:
-        yield (
-            f"With {replicates} replicates a bootstrap p-value is at least 1/{replicates + 1}, so FB can "
-            f"never reject at the {100 * alpha:g}% level. Use more --replicates."
-        )
+    replicates = settings["replicates"]
     if replicates and (weighted := dict.fromkeys(each["truth"] for each in settings["grid"] if each.get("weighted"))):
         yield (
             f"With sampling weights ({', '.join(map(repr, weighted))}) there are estimates only, and no tests or "

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from attrs import frozen
 
+from curekit._analysis.settings import fewest_replicates
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
 from curekit._bootstrap.p_values import lowest_aic_kept
 from curekit._fit.observed import BOUNDARY, FAILED
@@ -180,7 +181,9 @@ def _selection(setting: _SettingRows) -> Iterator[Row]:
 def _lowest_aic_kept(rows: pd.DataFrame, alpha: float) -> pd.Series:
     """What the verdict selects in each run that has one."""
     runs: dict[int, tuple[dict[str, float], dict[str, float]]] = {}
-    for row in rows.dropna(subset="selected")[["run", "null_model", "aic", "p_bootstrap"]].itertuples():
+    for row in rows.dropna(subset=["selected", "mj_p_bootstrap"])[
+        ["run", "null_model", "aic", "p_bootstrap"]
+    ].itertuples():
         aic, p_values = runs.setdefault(row.run, ({}, {}))
         aic[row.null_model], p_values[row.null_model] = row.aic, row.p_bootstrap
     return pd.Series([lowest_aic_kept(*run, alpha) for run in runs.values()], dtype=object)
@@ -253,9 +256,23 @@ TABLE_NAMES = tuple(_TABLES)
 SETTING_COLUMNS = ["truth", "n", "follow_up"]
 
 
+def _without_powerless(study: Mapping[str, Any], rows: pd.DataFrame) -> pd.DataFrame:
+    """A test that kept too few replicates to reject has no p-value, and neither has its run's test of the set."""
+    kept = study["replicates"] - rows["failed_replicates"].astype(float)
+    powerless = rows["p_bootstrap"].notna() & (kept < fewest_replicates(study["alpha"]))
+    if not powerless.any():
+        return rows
+    rows = rows.copy()
+    rows.loc[powerless, rows.filter(regex=r"^(p_bootstrap$|cause_p\.)").columns] = math.nan
+    rows.loc[powerless, "note"] = "Too few replicates were fitted for the test to reject at this level."
+    in_run = powerless.groupby([rows[key] for key in ("setting", "run", "statistic", "censoring")], dropna=False)
+    rows.loc[in_run.transform("any"), "mj_p_bootstrap"] = math.nan
+    return rows
+
+
 def derive(study: Mapping[str, Any], rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Every table, from the `settings` of a study's record and its rows."""
-    by_setting = dict(iter(rows.groupby("setting")))
+    by_setting = dict(iter(_without_powerless(study, rows).groupby("setting")))
     settings = [_SettingRows(record, study, by_setting.get(record["id"], rows[:0])) for record in study["grid"]]
     return {
         name: pd.DataFrame(

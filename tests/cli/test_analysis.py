@@ -60,7 +60,7 @@ def test_show_prints_what_the_run_did(tmp_path):
 def test_a_stored_study_is_shown_but_neither_replaced_nor_predicted_from(tmp_path):
     truth = {"label": "W", "model": "weibull", "cure": 0.3, "parameters": {"k": 2, "lam": 1}}
     spec = {"truth": [truth], "n": [60], "follow_up": [{"rate": 0.1}], "models": ["weibull", "lognormal"]}
-    study = curekit.study(spec, tmp_path, runs=2, replicates=9, seed=1, jobs=1)
+    study = curekit.study(spec, tmp_path, runs=2, replicates=19, seed=1, jobs=1)
     assert command("show", tmp_path, "--json").json == study.to_dict()
     assert "lognormal" in command("show", tmp_path).out
     assert "study" in command("predict", tmp_path).refusal

@@ -135,6 +135,11 @@ def test_a_worker_that_lacks_a_plugin_or_its_version_says_so(folder, address, pl
         install_plugin(folder / "late", "1.0")
         with pytest.raises(curekit.CurekitError, match=r"has the plugin extra-family 1\.0, not 2\.0"):
             study(spec, scheduler=address)
+        (other := folder / "late" / "numpy-1.0.dist-info").mkdir()
+        (other / "METADATA").write_text("Metadata-Version: 2.1\nName: numpy\nVersion: 1.0\n")
+        with pytest.raises(curekit.CurekitError, match=r"has numpy 1\.0, not"):
+            study(small(), scheduler=address)
+        shutil.rmtree(other)
 
 
 def test_a_worker_that_lacks_curekit_says_so(folder, address):

@@ -23,14 +23,22 @@ def test_replicates_that_were_never_drawn_are_not_counted():
     assert list(result.counts.replicates) == [0]
 
 
-def test_failures_under_one_null_are_not_diluted_by_the_others():
-    class Spoilt(type(power_family())):
-        def sample(self, rng, size, scale):
-            drawn = super().sample(rng, size, scale)
-            if len(size) == 2:
-                drawn[:2] = -1
-            return drawn
+class Spoilt(type(power_family())):
+    def sample(self, rng, size, scale):
+        drawn = super().sample(rng, size, scale)
+        if len(size) == 2:
+            drawn[:2] = -1
+        return drawn
 
+
+def test_a_test_that_keeps_too_few_replicates_to_reject_is_left_out_of_its_rate():
+    result = study(small(models=["weibull", Spoilt()]), jobs=1)
+    rates = result.rejections.query("calibration == 'FB'").set_index("test")
+    assert rates["undefined"].to_dict() == {"weibull": 0, "power": 2, "MJ": 2}
+    assert any("Too few replicates were fitted" in text for text in result.warnings)
+
+
+def test_failures_under_one_null_are_not_diluted_by_the_others():
     result = study(small(models=["weibull", "gompertz", Spoilt()], replicates=99), jobs=1)
     [counts] = result.counts.itertuples()
     assert (counts.failed_replicates, counts.replicates, counts.worst_failed_share) == (4, 6 * 99, 2 / 99)

@@ -129,7 +129,7 @@ def test_a_study_of_release_1_resumes_and_says_what_it_did_not_score(tmp_path):
         each["version" if "kind" in each else "curekit"] = "0.0.9"
     (folder / "run.json").write_text(json.dumps(record))
     assert curekit.load(folder).estimates.empty
-    with pytest.warns(UserWarning, match="run under curekit 0.0.9.*comes out as before"):
-        result = study(small(runs=5, keep_replicates=True), folder, jobs=1)
+    result = study(small(runs=5, keep_replicates=True), folder, jobs=1)
+    assert "curekit 0.0.9" in result.to_dict()["versions"]["earlier"]
     assert set(result.estimates.runs) == {2} and set(result.rejections.runs) == {5}
     assert result.warnings[0].startswith("3 runs were stored by an earlier release")

@@ -197,8 +197,9 @@ def test_fits_that_coincide_have_no_rate():
     assert result.replicates.empty
 
 
-def test_too_few_replicates_to_reject_are_pointed_out():
-    assert "can never reject at the 5% level" in study(small(runs=1), replicates=18, jobs=1).warnings[0]
+def test_too_few_replicates_to_reject_are_refused():
+    with pytest.raises(curekit.InputError, match=r"could never reject\. Give --replicates 19 or more"):
+        study(small(runs=1), replicates=18, jobs=1)
 
 
 def test_a_study_in_format_1_opens_and_its_seeds_still_hold():
