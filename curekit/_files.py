@@ -24,7 +24,6 @@ _CLUTTER = (
     *("thumbs.db", "ehthumbs.db", "desktop.ini", "$recycle.bin", "system volume information", "~$*"),
     *(".directory", "lost+found", ".nfs????????*", ".fuse_hidden*", ".~lock.*#", "@eadir", ".ipynb_checkpoints"),
 )
-_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 
 
 @contextmanager
@@ -114,11 +113,10 @@ def exists(path: Path) -> bool:
 
 def patiently(operation: Callable[..., Any], *arguments: Any) -> Any:
     """Windows refuses to move or delete a file that is open, and scanners and sync clients open each new one."""
-    for pause in _PAUSES:
-        with suppress(PermissionError):
-            return operation(*arguments)
-        time.sleep(pause)
-    return operation(*arguments)
+    from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
+
+    pauses, refused = wait_exponential(0.015), retry_if_exception_type(PermissionError)  # two seconds in all
+    return Retrying(stop=stop_after_attempt(8), wait=pauses, retry=refused, reraise=True)(operation, *arguments)
 
 
 def remove(path: Path) -> None:
