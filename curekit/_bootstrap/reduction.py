@@ -112,8 +112,7 @@ def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: 
             pointwise = pointwise + seen.densities * np.log(model.factor * sample.unit)
         pointwise.flags.writeable = False  # every statistic sees the same arrays
         loglik[label] = pointwise
-    source = _Source(sample, fitted, seen, rows)
-    return Block(null, loglik, source.estimates, source.scores_and_information, source)
+    return Block(null, loglik, _Source(sample, fitted, seen, rows))
 
 
 def reduce_block(

@@ -1,7 +1,7 @@
 """The contract of a test statistic."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, reduce
 from typing import Any, Protocol
 
@@ -24,7 +24,9 @@ class Source(Protocol):
     def background(self) -> Array | None: ...
     def causes(self) -> Mapping[str, Flags]: ...
     def family_parameters(self, candidate: str, cause: str | None) -> tuple[str, ...]: ...
+    def estimates(self, candidate: str) -> Mapping[str, Array]: ...
     def log_survival(self, candidate: str, t: Array, cause: str | None) -> Array: ...
+    def scores_and_information(self, candidate: str) -> tuple[Array, Array]: ...
 
 
 @frozen(eq=False, slots=False)
@@ -39,8 +41,6 @@ class Block:
     """The candidate under test."""
     loglik: Mapping[str, Array]
     """Each candidate's pointwise log-likelihoods, (rows, subjects)."""
-    _estimate: Callable[[str], Mapping[str, Array]] = field(repr=False)
-    _differentiate: Callable[[str], tuple[Array, Array]] = field(repr=False)
     _source: Source = field(default=None, repr=False)  # a plugin's own test may build a block without one
 
     @property
@@ -52,7 +52,7 @@ class Block:
     def estimates(self) -> Mapping[str, Mapping[str, Array]]:
         """Each candidate's estimates on the natural scale, by name, (rows,). With covariates, they are the
         parameters at the mean covariates, and the coefficients."""
-        return {name: self._estimate(name) for name in self.loglik}
+        return {name: self._source.estimates(name) for name in self.loglik}
 
     def family_parameters(self, candidate: str, cause: str | None = None) -> tuple[str, ...]:
         """Which of a candidate's estimates are its family's own, or those of one cause's family: neither the cure
@@ -116,7 +116,7 @@ class Block:
     def scores_and_information(self, candidate: str) -> tuple[Array, Array]:
         """A candidate's scores (rows, parameters, subjects) and observed information (rows, parameters,
         parameters), in one linear reparameterisation of the transformed scale. Computed when asked for."""
-        return self._differentiate(candidate)
+        return self._source.scores_and_information(candidate)
 
 
 @frozen(eq=False, kw_only=True)

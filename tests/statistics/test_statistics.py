@@ -176,7 +176,6 @@ def test_j_matches_a_tightly_converged_run_to_three_digits(example, monkeypatch)
 
 def test_a_block_built_by_hand_serves_the_papers_statistic():
     loglik = {"a": np.array([[-1.0, -2.0, -3.0]]), "b": np.array([[-2.0, -1.0, 0.0]])}
-    block = Block("a", loglik, estimate=lambda name: {"k": np.ones(1)}, differentiate=lambda name: (name, name))
+    block = Block("a", loglik)
     reduced = registry().statistic("paper").reduce(block)
     assert (reduced["mean"], reduced["variance"]) == (1, 4)
-    assert (block.estimates["b"]["k"], block.scores_and_information("b")) == (1, ("b", "b"))
