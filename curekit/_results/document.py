@@ -4,10 +4,15 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from functools import cache
-from types import NoneType, UnionType
-from typing import Any, TypeVar, Union, get_args, get_origin
+from types import GenericAlias
+from typing import TYPE_CHECKING, Any, TypeVar, get_origin
 
 import attrs
+
+from curekit._structuring import first_fault
+
+if TYPE_CHECKING:
+    import cattrs
 
 Record = TypeVar("Record")
 
@@ -56,45 +61,47 @@ def _keys(record: Any) -> dict[str, Any]:
     return keys
 
 
-def read(kind: type[Record], document: Any, place: str = "") -> Record:
+def read(kind: type[Record], document: Any) -> Record:
     """The record of that class which a document holds. Further keys are passed over."""
-    return _read(kind, document, place)
-
-
-def _read(kind: Any, value: Any, place: str) -> Any:
-    container, inner, nullable = _parts(kind)
-    if container is Any or (value is None and nullable):
-        return value
-    if inner is None and attrs.has(container) and isinstance(value, dict):
-        return _record(container, value, place)
-    if not isinstance(value, {float: int | float, tuple: list}.get(container, container)):
-        raise Malformed(f"{place} has the wrong type")
-    if container is tuple:
-        return tuple(_read(inner, item, f"{place}[{position}]") for position, item in enumerate(value))
-    if container is dict:
-        return {key: _read(inner, item, f"{place}.{key}") for key, item in value.items()}
-    return value
+    try:
+        return _converter().structure(document, kind)
+    except (ExceptionGroup, TypeError) as error:
+        path, fault = first_fault(error)
+    place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path).removeprefix(".")
+    raise Malformed(f"{place} {'is missing' if isinstance(fault, KeyError) else 'has the wrong type'}")
 
 
 @cache
-def _parts(kind: Any) -> tuple[Any, Any, bool]:
-    """Of an annotation: its class, that of its items if it has any, and whether None is allowed."""
-    nullable = get_origin(kind) in (Union, UnionType)
-    if nullable:
-        [kind] = (each for each in get_args(kind) if each is not NoneType)
-    if get_origin(kind) is None:
-        return kind, None, nullable
-    return get_origin(kind), get_args(kind)[0 if get_origin(kind) is tuple else 1], nullable
+def _converter() -> "cattrs.Converter":
+    """Left to itself, cattrs would convert a value of the wrong type, and take a text for a list of its letters."""
+    from cattrs import Converter
+
+    def is_tuple(kind: Any) -> bool:
+        return get_origin(kind) is tuple
+
+    def tuple_hook(kind: Any) -> Any:
+        listed: Any = GenericAlias(list, kind.__args__[0])
+        return lambda value, _: tuple(converter.structure(_as_it_is(value, list), listed))
+
+    def record_hook(kind: Any) -> Any:
+        hook, fields = converter.gen_structure_attrs_fromdict(kind), attrs.fields_dict(kind)
+        rest = [name for name, field in fields.items() if "remainder" in field.metadata]
+
+        def record(keys: Any, _: Any) -> Any:
+            unclaimed = {key: value for key, value in _as_it_is(keys, dict).items() if key not in fields or key in rest}
+            return hook(keys | dict.fromkeys(rest, unclaimed), kind)
+
+        return record
+
+    converter = Converter()
+    for scalar in (str, int, bool, float):
+        converter.register_structure_hook(scalar, _as_it_is)
+    converter.register_structure_hook_factory(is_tuple, tuple_hook)
+    converter.register_structure_hook_factory(attrs.has, record_hook)
+    return converter
 
 
-def _record(kind: Any, document: dict[str, Any], place: str) -> Any:
-    values, fields = {}, attrs.fields_dict(kind)
-    for name, field in fields.items():
-        where = f"{place}.{name}" if place else name
-        if "remainder" in field.metadata:
-            values[name] = {key: value for key, value in document.items() if key not in fields or key == name}
-        elif name in document:
-            values[name] = _read(field.type, document[name], where)
-        elif field.default is attrs.NOTHING:
-            raise Malformed(f"{where} is missing")
-    return kind(**values)
+def _as_it_is(value: Any, kind: type) -> Any:
+    if not isinstance(value, int | float if kind is float else kind):
+        raise TypeError(kind)
+    return value

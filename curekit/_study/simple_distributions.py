@@ -1,7 +1,8 @@
 """The simple distributions of follow-up, entry times and covariates, written as {kind = value}."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import Annotated, Any
 
 import numpy as np
 from attrs import frozen
@@ -62,6 +63,10 @@ def parse_distribution(given: Any, what: str, kinds: Sequence[str]) -> SimpleDis
     if number <= 0 and (kind != "fixed" or kinds == TIME_KINDS):
         raise InputError(f"{what} must be positive, not {number:g}.")
     return SimpleDistribution(kind, (number,))
+
+
+Times = Annotated[SimpleDistribution, partial(parse_distribution, kinds=TIME_KINDS)]
+"""The type of a key whose value is a distribution of times."""
 
 
 def _pair(kind: str, value: Any, what: str, *, times: bool) -> tuple[float, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import count, pairwise, takewhile
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from attrs import frozen
@@ -10,25 +10,50 @@ from attrs import frozen
 from curekit import _values as values
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
-from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, parse_distribution
+from curekit._structuring import structure
+from curekit._study.simple_distributions import Times
 
 _PATTERNS = ("at", "every", "gaps", "once")
 _MOST_VISITS = 100_000
+
+
+def _times(given: Any, what: str) -> tuple[float, ...]:
+    times = values.several(given, what)
+    times = times[1:] if len(times) > 1 and times[0] == 0 else times  # a visit at entry can show nothing
+    return tuple(values.step(time, "A time in 'visits'") for time in times)
 
 
 @frozen(eq=False)
 class Visits:
     """Times count from entry. One of the first four fields gives the pattern."""
 
-    at: tuple[float, ...] = ()
-    every: float | None = None
-    gaps: SimpleDistribution | None = None
-    once: SimpleDistribution | None = None
+    at: Annotated[tuple[float, ...], _times] = ()
+    every: Annotated[float, values.step] | None = None
+    gaps: Times | None = None
+    once: Times | None = None
     growth: float = 1.0
     """With `every`, each gap is this many times the one before."""
     jitter: float = 0.0
     """A visit is early or late by up to this much, uniformly."""
     missed: float = 0.0
+
+    def __attrs_post_init__(self) -> None:
+        if sum(bool(getattr(self, key)) for key in _PATTERNS) != 1:
+            raise InputError(f"'visits' needs exactly one of {', '.join(_PATTERNS)}, as in {{every = 0.5}}.")
+        shortest = self.every or min((later - earlier for earlier, later in pairwise((0.0, *self.at))), default=None)
+        if shortest is not None and shortest <= 0:
+            raise InputError("The times in 'visits' must rise. Sort them, and give each once.")
+        if self.growth != 1 and not (self.every and 1 <= self.growth <= 100):
+            raise InputError("'growth' multiplies each gap of 'every' to give the next. It needs that, and 1 to 100.")
+        if self.jitter and shortest is None:
+            raise InputError("'jitter' moves the visits of 'at' or 'every'. These are random already, so leave it out.")
+        if shortest and not 0 <= self.jitter <= shortest / 2 * (1 + 1e-9):
+            raise InputError(
+                f"'jitter' must lie between 0 and half the shortest gap, {shortest / 2:g}, so that visits keep their "
+                "order."
+            )
+        if not 0 <= self.missed < 1:
+            raise InputError(f"'missed' is the chance of missing a visit: at least 0 and below 1, not {self.missed:g}.")
 
     @property
     def scheduled(self) -> bool:
@@ -90,37 +115,8 @@ class Visits:
         return ", ".join([pattern, *more])
 
 
-def parse_visits(given: Any) -> Visits:
+def parse_visits(given: Any, what: str = "'visits'") -> Visits:
     """A list stands for {at = list}."""
     if isinstance(given, int | float | str):
-        raise InputError(f"'visits' is a list of times, or a table such as {{every = 0.5}}, not {given!r}.")
-    keys = given if isinstance(given, Mapping) else {"at": given}
-    keys = values.table(keys, "'visits'", (*_PATTERNS, "growth", "jitter", "missed"))
-    if sum(key in keys for key in _PATTERNS) != 1:
-        raise InputError(f"'visits' needs exactly one of {', '.join(_PATTERNS)}, as in {{every = 0.5}}.")
-    times = values.several(keys["at"], "'at' of 'visits'") if "at" in keys else []
-    times = times[1:] if len(times) > 1 and times[0] == 0 else times  # a visit at entry can show nothing
-    at = tuple(values.step(time, "A time in 'visits'") for time in times)
-    every = values.step(keys["every"], "'every' of 'visits'") if "every" in keys else None
-    gaps, once = (
-        parse_distribution(keys[key], f"'{key}' of 'visits'", TIME_KINDS) if key in keys else None
-        for key in ("gaps", "once")
-    )
-    growth, jitter, missed = (
-        values.number(keys.get(key, usual), f"'{key}' of 'visits'")
-        for key, usual in (("growth", 1), ("jitter", 0), ("missed", 0))
-    )
-    shortest = every or min((later - earlier for earlier, later in pairwise((0.0, *at))), default=None)
-    if shortest is not None and shortest <= 0:
-        raise InputError("The times in 'visits' must rise. Sort them, and give each once.")
-    if "growth" in keys and not (every and 1 <= growth <= 100):
-        raise InputError("'growth' multiplies each gap of 'every' to give the next, so it needs that, and 1 to 100.")
-    if jitter and shortest is None:
-        raise InputError("'jitter' moves the visits of 'at' or 'every'. These are random already, so leave it out.")
-    if shortest and not 0 <= jitter <= shortest / 2 * (1 + 1e-9):
-        raise InputError(
-            f"'jitter' must lie between 0 and half the shortest gap, {shortest / 2:g}, so that visits keep their order."
-        )
-    if not 0 <= missed < 1:
-        raise InputError(f"'missed' is the chance of missing a visit, so it is at least 0 and below 1, not {missed:g}.")
-    return Visits(at, every, gaps, once, growth, jitter, missed)
+        raise InputError(f"{what} is a list of times, or a table such as {{every = 0.5}}, not {given!r}.")
+    return structure(Visits, given if isinstance(given, Mapping) else {"at": given}, "'visits'")
