@@ -47,7 +47,6 @@ def summarise(
         follow_up=follow_up(sample, fits.values()),
         likelihood_ratio=tuple(likelihood_ratio(each, fits) for each in ([] if group.refusal else group.nestings)),
         warnings=(),
-        warning_kinds=(),
         advice=(),
     )
     if settings:

@@ -18,7 +18,7 @@ from curekit._fit.unit_dependence import depends_on_unit
 from curekit._model.causes import lifetimes
 from curekit._model.structure import Form
 from curekit._registry import registry
-from curekit._results.records import ABOUT_THE_DATA, GroupResult, ModelResult, TestedGroup
+from curekit._results.records import GroupResult, ModelResult, TestedGroup
 
 _TOLERATED_FAILURES = 0.01
 _FEW_EVENTS = 20
@@ -34,27 +34,21 @@ def with_warnings(
     settings: BootstrapSettings | None,
     shared: Sequence[str],
 ) -> GroupResult:
-    """`shared` holds the warnings about the data as a whole. A kind is part of the JSON, so it stays for good."""
-    found: list[tuple[str, Iterable[str]]] = [(ABOUT_THE_DATA, shared), ("times", group.sample.warnings)]
+    """`shared` holds the warnings about the data as a whole."""
+    found = [*shared, *group.sample.warnings]
     if group.refusal:
-        found.append(("not analysed", [f"This group was not analysed. {group.refusal}"]))
+        found.append(f"This group was not analysed. {group.refusal}")
     else:
-        found += [
-            ("few events", _about_events(result)),
-            ("times", _about_heaps(group)),
-            ("weights", _about_weights(group)),
-            ("boundary", _about_boundaries(result.models)),
-            *(("fit", _about_fit(group, model)) for model in result.models),
-        ]
+        found += [*_about_events(result), *_about_heaps(group), *_about_weights(group)]
+        found += _about_boundaries(result.models)
+        found += [text for model in result.models for text in _about_fit(group, model)]
     if settings and group.tests and isinstance(result, TestedGroup):
-        found += [
-            ("candidates", _about_candidates(group, result, settings)),
-            ("replicates", _about_replicates(group.tests, settings)),
-            ("verdict", _about_verdict(result, settings)),
-        ]
-    kinds = {text: kind for kind, texts in [*found, *description.warnings.items()] for text in texts}
+        found += _about_candidates(group, result, settings)
+        found += _about_replicates(group.tests, settings)
+        found += _about_verdict(result, settings)
+    found += [text for texts in description.warnings.values() for text in texts]
     advice = _advice(group, result) if isinstance(result, TestedGroup) and result.verdict.rejected else []
-    return evolve(result, warnings=tuple(kinds), warning_kinds=tuple(kinds.values()), advice=tuple(advice))
+    return evolve(result, warnings=tuple(dict.fromkeys(found)), advice=tuple(advice))
 
 
 def _advice(group: GroupAnalysis, record: GroupResult) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from curekit._data.kinds import words
-from curekit._results.records import ABOUT_THE_DATA, Comparison, GroupResult, Summary, TestedGroup
+from curekit._results.records import Comparison, GroupResult, Summary, TestedGroup
 
 Document = Mapping[str, Any]
 """A study's summary, or a part of it."""
@@ -146,9 +146,9 @@ def maller_zhou(group: GroupResult) -> str:
     return f"The Maller–Zhou test, which rests on the last event alone, has {p_equals(test.p_value)}."
 
 
-def own_warnings(group: GroupResult) -> list[str]:
+def own_warnings(summary: Summary, group: GroupResult) -> list[str]:
     """The group's warnings, without those about the data as a whole."""
-    return [text for text, kind in zip(group.warnings, group.warning_kinds, strict=False) if kind != ABOUT_THE_DATA]
+    return [text for text in group.warnings if text not in summary.warnings]
 
 
 def all_warnings(summary: Summary) -> list[str]:
@@ -156,5 +156,5 @@ def all_warnings(summary: Summary) -> list[str]:
     texts = list(summary.warnings)
     for group in summary.groups:
         lead = "" if group.group is None else f"Group '{group.group}': "
-        texts += [lead + text for text in own_warnings(group)]
+        texts += [lead + text for text in own_warnings(summary, group)]
     return texts

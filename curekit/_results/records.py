@@ -13,11 +13,6 @@ from curekit._results.document import omitted, remainder
 Number = float | None
 PROFILE, WALD = "profile", "wald"
 SHOWN, UNCERTAIN, NOT_SHOWN = "shown", "uncertain", "not shown"
-ABOUT_THE_DATA = "data"
-"""The kind of the warnings about the data as a whole, which every group repeats."""
-
-
-# One candidate in one group.
 
 
 @frozen
@@ -203,8 +198,6 @@ class GroupResult:
     cure: ReportedCure | None = None
     likelihood_ratio: tuple[LikelihoodRatio, ...]
     warnings: tuple[str, ...]
-    warning_kinds: tuple[str, ...]
-    """One for each warning."""
     advice: tuple[str, ...]
 
     def model(self, name: str) -> ModelResult:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from curekit._results.document import Malformed
-from curekit._results.records import ABOUT_THE_DATA, SHOWN, WALD
+from curekit._results.records import SHOWN, WALD
 
 
 def migrate(manifest: dict[str, Any]) -> None:
@@ -19,10 +19,8 @@ def migrate(manifest: dict[str, Any]) -> None:
 
 
 def _from_format_1(manifest: dict[str, Any]) -> None:
-    """The verdict was the first statistic's, cure had a Wald interval, and warnings had no kinds."""
+    """The verdict was the first statistic's, and cure had a Wald interval."""
     for group in manifest["groups"]:
-        shared = manifest["warnings"]
-        group["warning_kinds"] = [ABOUT_THE_DATA if text in shared else "unknown" for text in group["warnings"]]
         for model in group["models"]:
             cure = None if model["formulas"]["cure"] else model["parameters"].get("cure")
             model["cure_interval"] = cure and {"lower": cure["lower"], "upper": cure["upper"], "method": WALD}

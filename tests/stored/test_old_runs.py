@@ -53,7 +53,8 @@ def test_a_run_of_format_1_is_saved_again_in_todays_format(tmp_path):
 
 def test_it_opens_whole(folder):
     result, manifest = curekit.load(folder), json.loads((folder / "run.json").read_text())
-    assert as_stored(result.to_dict()["groups"], manifest["groups"]) == manifest["groups"]
+    groups = [{key: value for key, value in each.items() if key != "warning_kinds"} for each in manifest["groups"]]
+    assert as_stored(result.to_dict()["groups"], groups) == groups
     assert {f"{name}.parquet" for name in result._run.tables} == {path.name for path in folder.glob("*.parquet")}
     pd.testing.assert_frame_equal(result.kaplan_meier, pd.read_parquet(folder / "kaplan_meier.parquet"))
     models = [model for group in manifest["groups"] for model in group["models"]]
