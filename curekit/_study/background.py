@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from attrs import frozen
@@ -19,9 +19,9 @@ from curekit._options.analysis import TABLE_COLUMNS, TABLE_SHEET
 from curekit._reading.life_table import read_life_table
 from curekit._reading.sexes import sex_positions
 from curekit._results.document import plain
+from curekit._structuring import structure
 from curekit._study.simple_distributions import SimpleDistribution
 
-_LAW_KEYS = ("rate", "slope")
 _OLDEST = 110
 _SUBJECTS_AT_ONCE = 10_000  # each has a row with two steps for every year ahead
 _EXAMPLES = {
@@ -105,7 +105,7 @@ def parse_background(keys: Mapping[str, Any], covariates: Mapping[str, SimpleDis
         return None
     if unit is None:
         raise InputError("A 'life_table' needs the 'unit' of the model's times: days, months or years.")
-    table = _gompertz(source) if _is_law(source) else _read(source, layout)
+    table = structure(_Law, source, "a made-up 'life_table'").table() if _is_law(source) else _read(source, layout)
     needed = ["age", *["sex"] * (len(table.sexes) > 1), *["year"] * (table.first_year is not None)]
     if missing := [name for name in needed if name not in covariates]:
         raise InputError(
@@ -135,26 +135,28 @@ def _read(source: Any, layout: Mapping[str, Any]) -> LifeTable:
     return table
 
 
-def _gompertz(given: Mapping[str, Any]) -> LifeTable:
+def _rate_by_sex(given: Any, what: str) -> dict[str, float]:
+    if not (isinstance(given, Mapping) and given):
+        return {"": values.number(given, what)}
+    return dict(sorted((values.label(sex, "A sex"), values.number(rate, what)) for sex, rate in given.items()))
+
+
+@frozen
+class _Law:
     """The yearly hazard is rate·exp(slope·age) in the middle of each year of age, and at most 0.7."""
-    keys = values.table(given, "a made-up 'life_table'", _LAW_KEYS)
-    if len(keys) < len(_LAW_KEYS):
-        raise InputError(
-            "A made-up 'life_table' has the yearly hazard rate·exp(slope·age), as in {rate = 3e-5, slope = 0.095}."
-        )
-    by_sex = keys["rate"] if isinstance(keys["rate"], Mapping) and keys["rate"] else None
-    sexes = tuple(sorted(values.label(sex, "A sex") for sex in by_sex)) if by_sex else ("",)
-    rates = np.array(
-        [values.number(by_sex[sex] if by_sex else keys["rate"], "'rate' of 'life_table'") for sex in sexes]
-    )
-    slope = values.number(keys["slope"], "'slope' of 'life_table'")
-    if not (rates.min() >= 0 and rates.max() <= 0.7 and 0 <= slope <= 1):
-        raise InputError(
-            "In 'life_table', 'rate' is the yearly hazard at birth, from 0 to 0.7, and 'slope' the yearly rise of its "
-            "logarithm, from 0 to 1. People have about {rate = 3e-5, slope = 0.095}."
-        )
-    hazard = rates[:, None, None] * np.exp(slope * (np.arange(_OLDEST + 1) + 0.5))
-    return LifeTable(np.minimum(hazard, 0.7), sexes=sexes)
+
+    rate: Annotated[dict[str, float], _rate_by_sex]
+    slope: float
+
+    def table(self) -> LifeTable:
+        rates = np.array(list(self.rate.values()))
+        if not (rates.min() >= 0 and rates.max() <= 0.7 and 0 <= self.slope <= 1):
+            raise InputError(
+                "In 'life_table', 'rate' is the yearly hazard at birth, from 0 to 0.7, and 'slope' the yearly rise of "
+                "its logarithm, from 0 to 1. People have about {rate = 3e-5, slope = 0.095}."
+            )
+        hazard = rates[:, None, None] * np.exp(self.slope * (np.arange(_OLDEST + 1) + 0.5))
+        return LifeTable(np.minimum(hazard, 0.7), sexes=tuple(self.rate))
 
 
 def _mostly_within(distribution: SimpleDistribution, least: float, most: float) -> bool:
