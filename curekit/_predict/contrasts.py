@@ -5,33 +5,32 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import frozen
+from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._data.transforms import level_label
 from curekit._errors import InputError, suggest
-from curekit._predict import quantities
+from curekit._predict import bands
 from curekit._predict.outlook import DETERMINED, Linear
 from curekit._predict.predictions import require_few, tidy
 from curekit._predict.projection import Projection, Source, needed_columns
+from curekit._predict.quantities import HAZARD, Quantity, wanted
 from curekit._predict.values import (
     HELD,
-    INCIDENCE,
     NOT_COMPUTABLE,
     UNDETERMINED,
     Values,
-    asked,
     band,
+    is_cure_fraction,
     notes,
     reported,
     values,
 )
 
-HAZARD_RATIO = "hazard_ratio"
+HAZARD_RATIO = evolve(HAZARD, name="hazard_ratio")
 MOST_VALUES = 12
 """A covariate in numbers has levels only if it takes this many values at most."""
 
-_DIFFERENCES = ("cure", "survival", "restricted_mean", "discounted_mean", INCIDENCE)
 _NO_TERM = "the model has no term for this covariate"
 _NO_LIMIT = "it has no limit that can be computed: both values are 0 or both are infinite"
 _BOTH_FLOORED = "both hazards are at the floor"
@@ -182,31 +181,31 @@ def levels_in(projection: Projection, group: str | None, column: str, levels: Ma
 @np.errstate(all="ignore")
 def contrasts(projection: Projection, versus: Versus) -> pd.DataFrame:
     """A row for each other group or level, model, subject, quantity and time."""
-    wanted = {name: at for name, at in asked(projection).items() if name.partition(":")[0] in _DIFFERENCES}
-    wanted |= {HAZARD_RATIO: projection.times} if projection.times.size else {}
+    quantities = [each for each in wanted(projection) if each.has_difference]
+    quantities += [HAZARD_RATIO] if projection.times.size else []
     found = pairs(projection, versus)
-    require_few(projection, len(found), wanted)
+    require_few(projection, len(found), quantities)
     parts = (
         (
             {"group": pair.label, "versus": versus.label, "within": pair.within, "model": pair.model},
-            [contrast(projection, pair, name, paired=versus.levels is not None) for name in wanted],
+            [contrast(projection, pair, each, paired=versus.levels is not None) for each in quantities],
         )
         for pair in found
     )
     covariates = [name for name in needed_columns(projection.entries) if name != versus.column]
-    return tidy(projection, wanted, parts, covariates).drop(columns="probability")
+    return tidy(projection, quantities, parts, covariates).drop(columns="probability")
 
 
 @np.errstate(all="ignore")
-def contrast(projection: Projection, pair: Pair, name: str, *, paired: bool) -> Values:
+def contrast(projection: Projection, pair: Pair, quantity: Quantity, *, paired: bool) -> Values:
     """Levels are `paired`: both move with the same estimates. Groups are independent."""
-    compute = _ratio if name == HAZARD_RATIO else _difference
-    found = compute(projection, pair, name, paired)
+    compute = _ratio if quantity is HAZARD_RATIO else _difference
+    found = compute(projection, pair, quantity, paired)
     if not pair.has_term:
         nothing = np.full(found.estimate.shape, np.nan)
-        same = np.full(nothing.shape, float(name == HAZARD_RATIO))
+        same = np.full(nothing.shape, float(quantity is HAZARD_RATIO))
         found = Values(same, nothing, nothing, nothing, notes(same.shape, _NO_TERM))
-    return reported(projection, name, found, pair.sources[0].known & pair.sources[1].known)
+    return reported(projection, quantity, found, pair.sources[0].known & pair.sources[1].known)
 
 
 def _error(pair: Pair, one: Array, other: Array, paired: bool) -> Array:
@@ -224,19 +223,19 @@ def _noted(pair: Pair, estimate: Array, numbers: Iterable[Array], undetermined: 
     return Values(estimate, se, lower, upper, note)
 
 
-def _difference(projection: Projection, pair: Pair, name: str, paired: bool) -> Values:
-    one, other = (band(projection, source, name, slopes=True) for source in pair.sources)
+def _difference(projection: Projection, pair: Pair, quantity: Quantity, paired: bool) -> Values:
+    one, other = (band(projection, source, quantity, slopes=True) for source in pair.sources)
     estimate, se = one.estimate - other.estimate, _error(pair, one.slopes, other.slopes, paired)
     lower, upper = estimate - projection.z * se, estimate + projection.z * se
-    at = asked(projection)[name]
-    most = np.where(name in ("restricted_mean", "discounted_mean"), at, 1.0)
+    at = quantity.points(projection)
+    most = np.where(quantity.is_mean, at, 1.0)
     found = _noted(
         pair, estimate, (se, lower.clip(-most), upper.clip(None, most)), one.undetermined | other.undetermined, at
     )
-    is_cure = np.isinf(at) & (name == "survival" and not projection.population) | (name == "cure")
+    is_cure = is_cure_fraction(projection, quantity)
     if is_cure.any() and not paired:
         # Near 0 a cure fraction's interval is far from symmetric, so its limits are combined (Zou and Donner's way).
-        first, second = (values(projection, source, name) for source in pair.sources)
+        first, second = (values(projection, source, quantity) for source in pair.sources)
         below = np.hypot(first.estimate - first.lower, second.upper - second.estimate)
         above = np.hypot(first.upper - first.estimate, second.estimate - second.lower)
         found.lower[:, is_cure], found.upper[:, is_cure] = (
@@ -247,9 +246,9 @@ def _difference(projection: Projection, pair: Pair, name: str, paired: bool) -> 
     return found
 
 
-def _ratio(projection: Projection, pair: Pair, _: str, paired: bool) -> Values:
+def _ratio(projection: Projection, pair: Pair, _: Quantity, paired: bool) -> Values:
     times = projection.times
-    one, other = (band(projection, source, "hazard", slopes=True) for source in pair.sources)
+    one, other = (band(projection, source, HAZARD, slopes=True) for source in pair.sources)
     first, second = (Linear(np.log(each.estimate), each.slopes / each.estimate[..., None]) for each in (one, other))
     value = first.value - second.value
     error = np.where(np.isinf(value), np.nan, _error(pair, first.slopes, second.slopes, paired))
@@ -257,9 +256,9 @@ def _ratio(projection: Projection, pair: Pair, _: str, paired: bool) -> Values:
     lost = np.isfinite(times) & ((np.minimum(one.estimate, other.estimate) < _SMALLEST_HAZARD) | ~np.isfinite(value))
     if (again := lost.any(axis=0)).any():
         (one_log, one_drift), (other_log, other_drift) = (
-            quantities.log_hazard(source.outlook.fitted, times[again]) for source in pair.sources
+            bands.log_hazard(source.outlook.fitted, times[again]) for source in pair.sources
         )
-        limit, unbounded = quantities.at_limit(one_log.value - other_log.value, one_drift - other_drift)
+        limit, unbounded = bands.at_limit(one_log.value - other_log.value, one_drift - other_drift)
         spread = np.where(unbounded, np.nan, _error(pair, one_log.slopes, other_log.slopes, paired))
         value[:, again] = np.where(lost[:, again], limit, value[:, again])
         error[:, again] = np.where(lost[:, again], spread, error[:, again])

@@ -10,11 +10,11 @@ import numpy as np
 from attrs import astuple, evolve
 
 from curekit._contract.arrays import Array
-from curekit._predict import quantities
+from curekit._predict import bands
 from curekit._predict.area import area_under
+from curekit._predict.bands import Band, on_log_scale
 from curekit._predict.outlook import Outlook, log_cure, log_density, log_survival
 from curekit._predict.quantiles import log_time_at
-from curekit._predict.quantities import Band, on_log_scale
 
 Compute = Callable[[Outlook, Array, float], Band]
 
@@ -28,13 +28,13 @@ _SETTLED = 1e-6  # a change in the log-hazard, over a tenfold time, that is only
 
 def survival(outlook: Outlook, times: Array, z: float) -> Band:
     if np.isfinite(times[-1]) or outlook.background:
-        return quantities.survival(outlook, times, z)
-    return _ending_in(quantities.cured_given_survival(outlook, np.zeros(1), z), quantities.survival, outlook, times, z)
+        return bands.survival(outlook, times, z)
+    return _ending_in(bands.cured_given_survival(outlook, np.zeros(1), z), bands.survival, outlook, times, z)
 
 
 def hazard(outlook: Outlook, times: Array, z: float) -> Band:
     """A background is applied to the estimate and the limits of the fitted hazard."""
-    own = _with_limit(quantities.hazard, 0.0, _last_hazard, outlook.fitted, times, z)
+    own = _with_limit(bands.hazard, 0.0, _last_hazard, outlook.fitted, times, z)
     if not (background := outlook.background):
         return own
     estimate, lower, upper = (background.joined(each, times) for each in (own.estimate, own.lower, own.upper))
@@ -42,7 +42,7 @@ def hazard(outlook: Outlook, times: Array, z: float) -> Band:
         return evolve(own, estimate=estimate, lower=lower, upper=upper)
     # An average's models are floored one by one, so its hazard is not the floor of their average.
     inside = (times > 0) & np.isfinite(times)
-    floored = quantities.hazard(outlook, np.where(inside, times, outlook.unit), z)
+    floored = bands.hazard(outlook, np.where(inside, times, outlook.unit), z)
     slopes = np.where(inside[:, None], floored.slopes, own.slopes * (estimate == own.estimate)[..., None])
     estimate = np.where(inside, floored.estimate, estimate)
     se = np.where(np.isnan(own.se), np.nan, outlook.error(slopes))
@@ -50,12 +50,12 @@ def hazard(outlook: Outlook, times: Array, z: float) -> Band:
 
 
 def restricted_mean(outlook: Outlook, times: Array, z: float) -> Band:
-    return _with_limit(quantities.restricted_mean, np.inf, _mean, outlook, times, z)
+    return _with_limit(bands.restricted_mean, np.inf, _mean, outlook, times, z)
 
 
 def cured_given_survival(outlook: Outlook, times: Array, z: float) -> Band:
     """A background falls alike on the cured and the others, so it leaves this as it is."""
-    finite = quantities.cured_given_survival
+    finite = bands.cured_given_survival
     return _with_limit(finite, 1.0, lambda each, _: _certain(each, 0.0), outlook.fitted, times, z)
 
 
@@ -76,7 +76,7 @@ def _with_limit(
         limit = _joined(lambda pair: np.where(cured.T, pair[0].T, pair[1].T).T, limit, otherwise(outlook, z))
     if outlook.log_ceiling(times[None, -1:]) > _NO_CURE:
         # The limit jumps where the cure fraction leaves 0, so it is no better determined than that is.
-        doubtful = quantities.cured_given_survival(outlook.fitted, np.zeros(1), z).undetermined
+        doubtful = bands.cured_given_survival(outlook.fitted, np.zeros(1), z).undetermined
         limit = evolve(limit, undetermined=limit.undetermined | doubtful)
     return _ending_in(limit, finite, outlook, times, z)
 
@@ -85,8 +85,8 @@ def _ending_in(limit: Band, finite: Compute, outlook: Outlook, times: Array, z: 
     return limit if times.size == 1 else _joined(np.hstack, finite(outlook, times[:-1], z), limit)
 
 
-def _joined(join: Callable[[Any], Any], *bands: Band) -> Band:
-    return Band(*map(join, zip(*map(astuple, bands), strict=True)))
+def _joined(join: Callable[[Any], Any], *parts: Band) -> Band:
+    return Band(*map(join, zip(*map(astuple, parts), strict=True)))
 
 
 def _certain(outlook: Outlook, value: float) -> Band:
@@ -115,7 +115,7 @@ def _mean(outlook: Outlook, z: float) -> Band:
     """The area up to a far horizon T, and beyond it that of a tail S ∝ t^−a, which is T·S(T) / (a − 1)."""
     far = outlook.unit * 2.0 ** np.arange(-10, 60)
     if (ended := outlook.log_ceiling(far[None])[0] < _NEGLIGIBLE).any():
-        return quantities.restricted_mean(outlook, far[ended][:1], z)  # by a background
+        return bands.restricted_mean(outlook, far[ended][:1], z)  # by a background
     horizon = _time_at(outlook, _ALL_BUT_OVER).max(keepdims=True)
     (share, whole), log_s = area_under(outlook, horizon[0]), outlook.linear(log_survival, horizon)
     head = evolve(share, value=share.value + np.log(whole / horizon))

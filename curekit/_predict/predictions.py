@@ -1,16 +1,16 @@
 """A run's predictions as one tidy table."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from curekit._contract.arrays import Array
 from curekit._data.sample import COVARIATE
 from curekit._errors import InputError
 from curekit._predict.projection import Projection, needed_columns
-from curekit._predict.values import NUMBERS, Values, asked, values
+from curekit._predict.quantities import Quantity, wanted
+from curekit._predict.values import NUMBERS, Values, values
 
 MAX_PREDICTIONS = 20_000_000
 
@@ -22,21 +22,22 @@ def predictions(projection: Projection) -> pd.DataFrame:
     The subjects are the rows of `new`, counted from 1. Without it, a row is for the group as a whole, and
     so an average over the fitted subjects if there are covariates.
     """
-    wanted = asked(projection)
+    quantities = wanted(projection)
     keys = [(group, model) for group, models in projection.models.items() for model in models]
-    require_few(projection, len(keys), wanted)
+    require_few(projection, len(keys), quantities)
     parts = (
         (
             {"group": group, "model": model},
-            [values(projection, projection.source(group, model), name) for name in wanted],
+            [values(projection, projection.source(group, model), each) for each in quantities],
         )
         for group, model in keys
     )
-    return tidy(projection, wanted, parts, needed_columns(projection.entries))
+    return tidy(projection, quantities, parts, needed_columns(projection.entries))
 
 
-def require_few(projection: Projection, curves: int, wanted: Mapping[str, Array]) -> None:
-    count = curves * (1 if projection.new is None else len(projection.new)) * sum(at.size for at in wanted.values())
+def require_few(projection: Projection, curves: int, quantities: Sequence[Quantity]) -> None:
+    cells = sum(each.points(projection).size for each in quantities)
+    count = curves * cells * (1 if projection.new is None else len(projection.new))
     if count > MAX_PREDICTIONS:
         raise InputError(
             f"That is {count:,} predictions, more than the limit of {MAX_PREDICTIONS:,}. Ask for fewer "
@@ -46,16 +47,16 @@ def require_few(projection: Projection, curves: int, wanted: Mapping[str, Array]
 
 def tidy(
     projection: Projection,
-    wanted: Mapping[str, Array],
+    quantities: Sequence[Quantity],
     parts: Iterable[tuple[Mapping[str, str | None], list[Values]]],
     covariates: Iterable[str],
 ) -> pd.DataFrame:
     """Each part has its labels, and the values of every wanted quantity."""
     labels, found = zip(*parts, strict=True)
     new = projection.new
-    names = np.concatenate([np.full(at.size, name) for name, at in wanted.items()])
-    at, subjects = np.concatenate(list(wanted.values())), 1 if new is None else len(new)
-    part, subject, cell = (index.ravel() for index in np.indices((len(labels), subjects, names.size)))
+    cells = [(each, at) for each in quantities for at in each.points(projection)]
+    shape = len(labels), 1 if new is None else len(new), len(cells)
+    part, subject, cell = (index.ravel() for index in np.indices(shape))
 
     def texts(distinct: Any, positions: Any) -> Any:
         return pd.array(list(distinct), dtype="string").take(positions)
@@ -67,10 +68,9 @@ def tidy(
     columns["subject"] = pd.arrays.IntegerArray(subject.astype(np.int64) + 1, np.full(subject.size, new is None))
     if new is not None:
         columns |= {COVARIATE + name: new[name].array.take(subject) for name in covariates}
-    quantities, _, causes = zip(*(name.partition(":") for name in names.tolist()), strict=True)
-    columns["quantity"] = texts(quantities, cell)
+    columns["quantity"] = texts((each.name for each, _ in cells), cell)
     if projection.run.summary.settings.causes:
-        columns["cause"] = texts((cause or None for cause in causes), cell)
-    columns["time"] = np.where(np.isin(names, ("cure", "quantile")), np.nan, at)[cell]
-    columns["probability"] = np.where(names == "quantile", at, np.nan)[cell]
+        columns["cause"] = texts((each.cause for each, _ in cells), cell)
+    for axis in ("time", "probability"):
+        columns[axis] = np.array([at if each.axis == axis else np.nan for each, at in cells])[cell]
     return pd.DataFrame(columns | {key: joined(key) for key in NUMBERS} | {"note": pd.array(joined("note"), "string")})

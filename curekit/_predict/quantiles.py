@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from curekit._contract.arrays import Array
+from curekit._predict.bands import Band, log_cumulative_hazard
 from curekit._predict.outlook import Linear, Outlook, log_cure, log_density, log_survival
-from curekit._predict.quantities import Band, log_cumulative_hazard
 
 _LOG_TIME_RANGE = 700.0  # exp of it is still a float
 _LOG_TIME_TOLERANCE = 1e-6  # of the last bracket, within which a secant is all but exact

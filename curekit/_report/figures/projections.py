@@ -113,7 +113,7 @@ def ratio_panel(projection: Projection, versus: Versus, model: str) -> Panel:
                 (ratio.lower[0], ratio.upper[0]),
             )
             traces.append(Trace(label, projection.times, ratio.estimate[0], style, limits))
-    return Panel(HAZARD_RATIO, traces, projection.unit, follow_up(projection.run), _net(projection))
+    return Panel(HAZARD_RATIO.name, traces, projection.unit, follow_up(projection.run), _net(projection))
 
 
 def _net(projection: Projection) -> bool:

@@ -10,6 +10,7 @@ from attrs import evolve, frozen
 from curekit._predict.contrasts import Versus, contrasts, covariate_levels
 from curekit._predict.predictions import predictions
 from curekit._predict.projection import Projection, needed_columns
+from curekit._predict.quantities import QUANTITIES
 from curekit._report.assumptions import projection_notes
 from curekit._report.figures.projections import candidates_panel, groups_panel, levels_panel, ratio_panel, shown_model
 from curekit._report.figures.traces import Panel
@@ -18,7 +19,7 @@ from curekit._report.predictions import records, row_title
 from curekit._report.tables import Table
 from curekit._report.wording import interval, number, percent
 
-_HEADS = {"cure": "Cure", "survival": "Survival", "restricted_mean": "Mean", "discounted_mean": "Discounted mean"}
+_HEADS = {each.name: each.heading for each in QUANTITIES if each.heading}
 
 
 @frozen

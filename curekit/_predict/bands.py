@@ -1,0 +1,125 @@
+"""Delta-method intervals, each formed on a scale on which it cannot leave the quantity's range."""
+
+from functools import partial
+
+import numpy as np
+from attrs import frozen
+
+from curekit._contract.arrays import Array, Flags
+from curekit._predict.area import area_under
+from curekit._predict.outlook import (
+    Linear,
+    Outlook,
+    log_cure,
+    log_density,
+    log_event_later,
+    log_incidence,
+    log_survival,
+)
+
+# Two times, in median event times, from which the hazard's limit at 0 is read.
+_NEAR_ZERO = (1e-20, 1e-40)
+# Beyond this cumulative hazard, log f − log S is lost in rounding.
+_DEEPEST = 1e8
+_SETTLED = 1e-6  # a change in a log-hazard that is only rounding
+
+
+@frozen(eq=False)
+class Band:
+    """Each array is (rows, columns)."""
+
+    estimate: Array
+    se: Array
+    lower: Array
+    upper: Array
+    undetermined: Flags
+    """Where the estimate moves freely with a parameter that is on a boundary."""
+    slopes: Array
+    """Of the estimate, (rows, columns, directions). A difference between two estimates needs them."""
+
+
+def survival(outlook: Outlook, times: Array, z: float) -> Band:
+    log_s, ceiling = outlook.linear(log_survival, times[None]), outlook.log_ceiling(times[None])
+    share = np.where(ceiling == -np.inf, 0.0, log_s.value - ceiling)
+    return _share(outlook, Linear(share, log_s.slopes), np.exp(ceiling), z)
+
+
+def incidence(position: int, outlook: Outlook, times: Array, z: float) -> Band:
+    """At an infinite time it is the cause's share."""
+    return _share(outlook, outlook.linear(partial(log_incidence, position), times[None]), np.ones(1), z)
+
+
+def restricted_mean(outlook: Outlook, times: Array, z: float) -> Band:
+    """As a share of the most that it could be, it is a mean survival, and gets the same kind of interval."""
+    return _share(outlook, *area_under(outlook, times), z)
+
+
+def log_hazard(outlook: Outlook, times: Array) -> tuple[Linear, Array]:
+    """Just after 0 stands in for 0. With it comes how far it still moves on the way there, or 0 at other times."""
+    near, nearer = outlook.unit * np.array(_NEAR_ZERO)
+    t = np.append(np.where(times > 0, times, near), nearer)[None]
+    log_s = outlook.linear(log_survival, t)
+    found = outlook.linear(log_density, t) - log_s
+    values = np.where(log_s.value < -_DEEPEST, np.nan, found.value)
+    value = values[:, :-1]
+    drift = np.where(np.isinf(value), value, values[:, -1:] - value)
+    return Linear(value, found.slopes[:, :-1]), np.where(times == 0, drift, 0.0)
+
+
+def at_limit(value: Array, drift: Array) -> tuple[Array, Flags]:
+    """A log-hazard or log-ratio with its limit at time 0, and where that is infinite."""
+    unbounded = np.abs(drift) > _SETTLED
+    return np.where(unbounded, np.sign(drift) * np.inf, value), unbounded
+
+
+def hazard(outlook: Outlook, times: Array, z: float) -> Band:
+    """At time 0 it is the limit from above. Where that is 0 or infinite, it has no interval."""
+    found, drift = log_hazard(outlook, times)
+    value, unbounded = at_limit(found.value, drift)
+    return on_log_scale(outlook, value, found.slopes, ~unbounded, z)
+
+
+def on_log_scale(outlook: Outlook, value: Array, slopes: Array, has_interval: Flags, z: float) -> Band:
+    error = np.where(has_interval, outlook.error(slopes), np.nan)
+    estimate, lower, upper = np.exp(value), np.exp(value - z * error), np.exp(value + z * error)
+    moves = np.where(has_interval[..., None], _times(estimate, slopes), 0.0)
+    return Band(estimate, estimate * error, lower, upper, outlook.undetermined(slopes) & has_interval, moves)
+
+
+def cured_given_survival(outlook: Outlook, times: Array, z: float) -> Band:
+    """At time 0 it is the cure fraction."""
+    t = np.append(0.0, times)[None]
+    cured = outlook.linear(log_cure, t)
+    odds = cured - outlook.linear(log_event_later, t)
+    none = cured.value == -np.inf
+    logit = np.where(none, -np.inf, odds.value)
+    error = np.where(np.isinf(logit), 0.0, outlook.error(odds.slopes))
+    estimate, lower, upper = (_expit(logit + sign * z * error) for sign in (0, -1, 1))
+    # It can only rise with time, though far in the tail its standard error outgrows its logit.
+    lower = np.maximum(lower, lower[:, :1])
+    undetermined = np.where(none, outlook.has_cure, outlook.undetermined(odds.slopes))
+    slopes = _times(estimate * _expit(-logit), odds.slopes)
+    se = outlook.error(slopes)
+    return Band(estimate[:, 1:], se[:, 1:], lower[:, 1:], upper[:, 1:], undetermined[:, 1:], slopes[:, 1:])
+
+
+def log_cumulative_hazard(log_share: Linear) -> Linear:
+    """log(−log p) from log p. Where p is 0 or 1 to the last digit, nothing moves it."""
+    value = np.log(-np.minimum(log_share.value, 0))
+    return Linear(value, np.where(np.isinf(value)[..., None], 0.0, log_share.slopes / log_share.value[..., None]))
+
+
+def _share(outlook: Outlook, log_share: Linear, whole: Array, z: float) -> Band:
+    scaled = log_cumulative_hazard(log_share)
+    error = outlook.error(scaled.slopes)
+    estimate, lower, upper = (whole * np.exp(-np.exp(scaled.value + sign * z * error)) for sign in (0, 1, -1))
+    slopes = _times(estimate, log_share.slopes)
+    return Band(estimate, outlook.error(slopes), lower, upper, outlook.undetermined(scaled.slopes), slopes)
+
+
+def _times(factor: Array, slopes: Array) -> Array:
+    return np.where(factor[..., None] == 0, 0.0, factor[..., None] * slopes)
+
+
+def _expit(logit: Array) -> Array:
+    return np.exp(-np.logaddexp(0, -logit))
