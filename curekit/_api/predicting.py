@@ -11,22 +11,17 @@ import numpy as np
 import pandas as pd
 from attrs import frozen
 
+from curekit._api.subjects import NewSubjects, sexes_of_levels, value_or_column
+from curekit._data.life_table import LifeTable
 from curekit._errors import InputError
 from curekit._options import prediction
 from curekit._options.analysis import FORCE
+from curekit._predict.background import Background
 from curekit._predict.contrasts import Versus, reference
-from curekit._predict.general_population import GeneralPopulation, time_unit
-from curekit._predict.options import choose_models
+from curekit._predict.options import choose_models, time_unit
 from curekit._predict.projection import Projection, follow_up, needed_columns, project
-from curekit._reading.column import Column
-from curekit._reading.formats import read_file
-from curekit._reading.formats.frames import is_frame, read_frame
-from curekit._reading.labels import cell_labels, loose_key
-from curekit._reading.life_table import read_life_table, sex_position
-from curekit._reading.missing import MissingRule
-from curekit._reading.numbers import NumberReader
-from curekit._reading.options import DataOptions, is_array
-from curekit._reading.table import Need, Request, Table
+from curekit._reading.life_table import read_life_table
+from curekit._reading.sexes import sex_position
 from curekit._report.assumptions import projection_warnings, rejections
 from curekit._report.workbook import require_workbook_name, write_workbook
 from curekit._results.run import Run
@@ -34,7 +29,8 @@ from curekit._storage.folder import as_path
 from curekit._storage.outputs import require_free
 
 _POINTS = 121
-_PASSED_ON = ("times", "quantiles", "level", "families", "discount", "average", "unit")
+_PASSED_ON = ("times", "quantiles", "level", "families", "discount", "average", "unit", "mortality")
+_YEARS_BEFORE = 5  # for how long before its first year a life table may stand in
 
 
 @frozen
@@ -54,15 +50,20 @@ def ask(run: Run, options: Mapping[str, Any]) -> Asked:
     models, new, doubts = options.get("models"), options.get("new"), list[str]()
     if isinstance(models, Iterator):
         models = list(models)
-    population = _general_population(run, options, doubts)
+    table = _life_table(run, options, doubts)
+    roles = {} if table is None else _roles(table, options)
+    covariates = needed_columns(choose_models(run.fitted, models)) or needed_columns(run.fitted)
+    subjects = None
+    if new is not None and (covariates or roles):
+        subjects = NewSubjects.read(run, options, covariates, roles, doubts)
+    population = None if table is None else _population(run, table, roles, subjects, options)
     if new is not None:
-        reading = DataOptions(**{key: options.get(key) for key in ("decimal", "encoding", "sheet")})
-        new, said = read_subjects(run, new, models, reading)
-        doubts += said
+        own = population.columns if population else {}
+        new = pd.DataFrame(own | {name: subjects.covariate(name) for name in covariates if subjects})
     passed = {key: options.get(key) for key in _PASSED_ON}
     projection = project(run, models=models, new=new, population=population, **passed)
     versus = None if options.get("versus") is None else reference(projection, options["versus"])
-    return Asked(projection, versus, doubts + projection_warnings(projection, contrasted=versus is not None))
+    return Asked(projection, versus, doubts + projection_warnings(projection))
 
 
 def ask_to_horizon(run: Run, options: Mapping[str, Any]) -> Asked:
@@ -101,80 +102,77 @@ def require_free_for(
     require_free(file, force=FORCE.settle(options.get("force")), run=run, inputs=inputs, is_earlier=is_earlier)
 
 
-def _general_population(run: Run, options: Mapping[str, Any], doubts: list[str]) -> GeneralPopulation | None:
-    source, sex = options.get("life_table"), options.get("sex")
-    age, year, way = (
-        each.settle(options.get(each.name)) for each in (prediction.AGE, prediction.YEAR, prediction.MORTALITY)
-    )
+def _life_table(run: Run, options: Mapping[str, Any], doubts: list[str]) -> LifeTable | None:
+    """The table whose mortality joins the models', if any does."""
+    source, way = options.get("life_table"), prediction.MORTALITY.settle(options.get("mortality"))
     given = [f"--{key}" for key in ("age", "sex", "year", "mortality") if options.get(key) is not None]
-    if source is None and not given:
+    settings = run.summary.settings
+    if way == "none" or (source is None and not given):
         return None
-    if run.summary.settings.causes:
+    if settings.causes:
         raise InputError(
             "A life table cannot be added to competing causes, whose incidences would no longer add up. Count other "
-            "deaths as a cause, or fit all deaths as one event."
+            "deaths as a cause and give --mortality none, or fit all deaths as one event."
         )
     table = run.life_table if source is None else read_life_table(source, doubts)
     if table is None:
         raise InputError(f"{given[0]} has no effect without a life table. Add --life-table FILE, or leave it out.")
-    if way == "floor" and run.summary.settings.net:
+    if way is None and not settings.net:
+        raise InputError(
+            "A life table needs --mortality, since the run does not say what its event is. Give --mortality floor if "
+            "the event includes death from any cause, as in overall or progression-free survival. Give --mortality add "
+            "if deaths from other causes were censored. With --mortality none, the table is not used."
+        )
+    if way == "floor" and settings.net:
         raise InputError(
             "--mortality floor is for a model of all deaths. This run was fitted with background mortality, so its "
-            "hazard is the excess over the population's, and the two add up. Leave it out."
+            "hazard is the excess over the population's, and the two add up. Give --mortality add."
         )
-    unit = time_unit(run, options.get("unit"), "A life table")
+    return table
+
+
+def _roles(table: LifeTable, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The value or the column that was given for each of age, sex and year, if the table goes by it."""
+    age, year = (each.settle(options.get(each.name)) for each in (prediction.AGE, prediction.YEAR))
+    given, has_new = {"age": age, "sex": options.get("sex"), "year": year}, options.get("new") is not None
+    found = {role: value_or_column(table, role, value, has_new=has_new) for role, value in given.items()}
+    goes_by = {"age": True, "sex": len(table.sexes) > 1, "year": table.hazard.shape[1] > 1}
+    return {role: value for role, value in found.items() if goes_by[role]}
+
+
+def _population(
+    run: Run, table: LifeTable, roles: Mapping[str, Any], subjects: NewSubjects | None, options: Mapping[str, Any]
+) -> Background:
+    """Each new subject has their own age, sex and year where --new has a column of it."""
+    unit, by = str(time_unit(run, options.get("unit"), "A life table")), run.summary.settings.by
+    values, columns, sexes = {"sex": 0, "year": table.first_year or 0} | dict(roles), {}, sexes_of_levels(run, table)
+    for role, given in roles.items():
+        own = subjects.personal(role, None if isinstance(given, str) else given, table) if subjects else None
+        if subjects and own is not None:
+            values[role] = own
+            columns[subjects.own[role]] = np.array(table.sexes)[own.astype(int)] if role == "sex" else own
+    if any(column == by for column, _ in sexes):
+        if roles["sex"] is not None:
+            raise InputError(f"--sex conflicts with the groups of '{by}'. Leave it out, and each group has its own.")
+        values["sex"] = 0
+    values["sex"] = sex_position(table, None) if values["sex"] is None else values["sex"]
+    _require_within(table, values["age"], values["year"])
+    age, sex, year = np.broadcast_arrays(*(np.atleast_1d(values[role]) for role in ("age", "sex", "year")))
+    name = Path(source).name if isinstance(source := options.get("life_table"), str | os.PathLike) else ""
+    return Background(table, unit, age, sex, year, options.get("mortality") == "floor", name, columns, sexes)
+
+
+def _require_within(table: LifeTable, age: Any, year: Any) -> None:
     if age is None:
         raise InputError("A life table needs the age at time 0, in years. Add it, as in --age 60.")
-    name = Path(source).name if isinstance(source, str | os.PathLike) else ""
-    return GeneralPopulation(table, age, sex_position(table, sex), year, str(unit), way == "floor", name)
-
-
-def read_subjects(run: Run, new: Any, models: Any, options: DataOptions) -> tuple[pd.DataFrame, list[str]]:
-    """The columns that `models` use, and the reader's warnings. The fit says which columns are factors."""
-    names = needed_columns(choose_models(run.fitted, models)) or needed_columns(run.fitted)
-    if not names:
-        return pd.DataFrame(), []  # the prediction says why this is no use
-    needs = [Need("a formula", ((name,),)) for name in names]
-    table = _table(new, Request(needs, options.encoding, options.sheet, may_have_totals=False))
-    doubts = list(table.warnings)
-    numbers = NumberReader(options.decimal_mark, table.separator, doubts)
-    settings = run.summary.settings.options
-    rule = MissingRule.of(
-        list(table.columns.values()), settings.get("missing", ()), settings.get("not_missing", ()), []
-    )
-    columns = {}
-    for name in names:
-        if levels := _fitted_levels(run, name):
-            columns[name] = _as_levels(rule.keeping(name, levels).in_labels(table.column(name)), levels)
-        else:
-            columns[name] = numbers.read(rule.in_quantities(table.column(name)), "Correct the value.")
-    return pd.DataFrame(columns), doubts
-
-
-def _table(new: Any, request: Request) -> Table:
-    if isinstance(new, str | os.PathLike):
-        return read_file(as_path(new, "--new"), request)
-    if isinstance(new, Mapping):
-        try:
-            new = pd.DataFrame(dict(new) if any(map(is_array, new.values())) else [dict(new)])
-        except ValueError as error:
-            raise InputError(f"`new` is not a table of columns: {error}.") from None
-    if not is_frame(new):
-        raise InputError(f"`new` takes a DataFrame, a mapping or a file's path, not a {type(new).__name__}.")
-    return read_frame(new, request)
-
-
-def _fitted_levels(run: Run, name: str) -> list[str]:
-    parts = (part for stored in run.fitted for part in stored.record.formulas)
-    return list(dict.fromkeys(level for part in parts for level in part.levels.get(name, ())))
-
-
-def _as_levels(column: Column, levels: Sequence[str]) -> Any:
-    """Another spelling of a level, such as 2.0 or TRUE, is accepted if it can mean only that level."""
-
-    def level(label: str) -> str:
-        alike = [each for each in levels if loose_key(each) == loose_key(label)]
-        return alike[0] if label not in levels and len(alike) == 1 else label
-
-    labelled = column.with_value_labels()
-    return labelled.spread(map(level, cell_labels(labelled)), None, object)
+    if not table.first_age <= np.min(age) < table.last_age + 1:
+        raise InputError(
+            f"--age {np.min(age):g} is outside the life table, which has the ages {table.first_age} to "
+            f"{table.last_age}. Give the age in years at time 0, or a table that has it."
+        )
+    first = table.first_year or 0
+    years = f"The life table has the years {first} to {first + table.hazard.shape[1] - 1}."
+    if year is None:
+        raise InputError(f"{years} Say with --year in which one time starts.")
+    if np.min(year) < first - _YEARS_BEFORE:
+        raise InputError(f"{years} Its rates do not hold in {np.min(year):.6g}. Give a table that has that year.")

@@ -21,9 +21,21 @@ def _rate(value: Any, what: str) -> float:
     return rate
 
 
-def _year(value: Any, what: str) -> float:
-    """As a decimal. A whole year stands for its first day."""
+def _age(value: Any, what: str) -> float | str:
+    """A number, or the name of a column."""
+    try:
+        return values.number(float(value) if isinstance(value, str) else value, what)
+    except ValueError:
+        if isinstance(value, str):
+            return value
+        raise
+
+
+def _year(value: Any, what: str) -> float | str:
+    """A decimal year, or the name of a column. A whole year stands for its first day."""
     year = value
+    if isinstance(value, str) and not value[:1].isdigit():
+        return value
     if isinstance(value, str):
         try:
             year = datetime.date.fromisoformat(value) if value.count("-") == 2 else float(value)
@@ -46,7 +58,7 @@ def _horizon(value: Any, what: str) -> float:
 TIMES = Option("times", "1,5,10", "The times to predict at. A range such as 0:40:1/12 includes its end.", NAMES,
                usual="a few round times")
 QUANTILES = Option("quantiles", "P,Q", "The quantiles to give.", NAMES, usual="0.25,0.5,0.75")
-NEW = Option("new", "FILE", "A data file with the covariates of subjects to predict for.",
+NEW = Option("new", "FILE", "A data file with the covariates, age, sex and year of subjects to predict for.",
              usual="the average over the fitted subjects", python="It may be a data frame or a mapping.")
 MODELS = Option("models", "A,B", "The models to predict from.", NAMES, usual="all")
 LEVEL = Option("level", "LEVEL", "The intervals' level.", NUMBER, 0.95, check=partial(values.share, usual=0.95))
@@ -60,10 +72,12 @@ DISCOUNT = Option("discount", "RATE", "Add the mean discounted at this yearly ra
                   check=_rate)
 UNIT = Option("unit", "UNIT", "What the run's times are in, if it does not say: days, months or years.",
               check=one_of("days", "months", "years"))
-AGE = Option("age", "YEARS", "The age at time 0, for the life table.", NUMBER, check=values.number)
-YEAR = Option("year", "YEAR", "The calendar year or date at time 0, if the life table has years.", check=_year)
-MORTALITY = Option("mortality", "WAY", "add the population's hazard to the model's, or make it the floor.",
-                   usual="add", check=one_of("add", "floor"))
+AGE = Option("age", "YEARS", "The age at time 0, for the life table; or its column in --new.", check=_age)
+YEAR = Option("year", "YEAR", "The calendar year or date at time 0, if the life table has years; or its column.",
+              check=_year)
+MORTALITY = Option("mortality", "WAY", "How other causes of death count. add: the event leaves them out. floor: it "
+                   "includes them. none: project without them. A life table needs it, and so does a mean beyond twice "
+                   "the follow-up.", check=one_of("add", "floor", "none"))
 LIFETIME = section(
     "Over a lifetime",
     DISCOUNT,
@@ -71,7 +85,7 @@ LIFETIME = section(
     Option("life_table", "FILE", "The general population's mortality, so that the cured die too.",
            python="It may be a data frame."),
     AGE,
-    Option("sex", "SEX", "Whose rates to take, if the life table has several sexes."),
+    Option("sex", "SEX", "Whose rates to take, if the life table has several sexes; or their column."),
     YEAR,
     MORTALITY,
 )

@@ -5,15 +5,42 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from attrs import frozen
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Flags
 from curekit._predict.background import Background
 from curekit._predict.outlook import Linear, LogQuantity, Outlook, log_mean
+
+_HALVINGS = 60
+_LINEAR_BELOW = 1e-100
 
 
 def akaike_weights(aic: Mapping[str, float]) -> dict[str, float]:
     values = np.array(list(aic.values()))
     support = np.exp((values.min() - values) / 2)
     return dict(zip(aic, map(float, support / support.sum()), strict=True))
+
+
+def pooled_limit(estimates: Array, limits: Array, weights: Array, z: float, is_open: Flags) -> Array:
+    """The upper limit of an average, from its models' along the first axis. It lies between theirs.
+
+    It leaves as much of their pooled uncertainty above it as each leaves above its own. A model's is taken as normal,
+    with the spread that its limit implies. Where that limit `is_open`, at the end of the range, half of it lies there.
+    """
+    from scipy.special import ndtr
+
+    used = weights > 0
+    spreads = np.where(is_open & (limits > estimates), np.inf, (limits - estimates) / z)
+    least, most = np.where(used, limits, np.inf).min(axis=0), np.where(used, limits, -np.inf).max(axis=0)
+
+    def is_short(x: Array) -> Flags:
+        above = np.where(spreads > 0, ndtr((estimates - x) / spreads), estimates > x)
+        return np.where(used, weights * above, 0).sum(axis=0) > ndtr(-z)
+
+    # The limits may differ by many orders of magnitude, so the bracket is halved on a scale like the log.
+    low, high = start, end = np.arcsinh(np.clip([least, most], -1e200, 1e200) / _LINEAR_BELOW)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = np.where(is_short(np.sinh(middle) * _LINEAR_BELOW), (middle, high), (low, middle))
+    return np.select([high - start < 1e-9, end - low < 1e-9], [least, most], np.sinh(high) * _LINEAR_BELOW)
 
 
 @frozen(eq=False)

@@ -1,13 +1,15 @@
 """A known hazard beside the model's: the general population's mortality, or a rate of discount."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._data.life_table import LifeTable, Mortality
+from curekit._data.life_table import YEARS_PER_UNIT, LifeTable, Mortality
+from curekit._data.transforms import level_label
 from curekit._predict.outlook import Linear, LogQuantity, Outlook, log_cure, log_density, log_survival
 
 _FOREVER = 1e200  # stands in for an infinite time, at which a hazard of 0 must still add up to 0
@@ -17,31 +19,70 @@ _SMALLEST_CELL, _LAST_CELL = 1e-7, 1e4  # in typical event times
 _INSIDE = 1e-6  # of a cell's width: how far from its ends the hazards are compared, to stay clear of a step
 _SECTIONS, _ROUNDS = 16, 6  # these place a crossing within 1e-7 of its cell's width
 _ROWS_AT_ONCE = 64
+_PEOPLE_AT_ONCE = 8  # each one's birthdays add to the steps at which all are integrated
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Background:
-    """The same for every row."""
+    """People who are followed through a life table from time 0: one who stands for every row, or one for each."""
 
-    mortality: Mortality
+    table: LifeTable
+    unit: str
+    age: Array
+    sex: Array
+    """Positions in the table's `sexes`."""
+    year: Array
     floor: bool = False
     """Whether it is the least that the hazard can be. If not, it is added."""
+    source: str = ""
+    """The name of the table's file, if it has one."""
+    columns: Mapping[str, Any] = field(factory=dict)
+    """Those of the new subjects that gave the age, sex or year."""
+    sexes: Mapping[tuple[str, str], int] = field(factory=dict)
+    """The sex of each group or level that is one, by its column and label."""
 
     @classmethod
     def of_discount(cls, rate: float, unit: str) -> "Background":
         """(1 + rate)^−years is the survival under a constant hazard."""
-        return cls(LifeTable(np.full((1, 1, 1), np.log1p(rate))).ahead(0, 0, 0, unit, 0))
+        return cls(LifeTable(np.full((1, 1, 1), np.log1p(rate))), unit, np.zeros(1), np.zeros(1), np.zeros(1))
+
+    def of_rows(self, rows: slice) -> "Background":
+        return evolve(self, age=self.age[rows], sex=self.sex[rows], year=self.year[rows])
+
+    def of_level(self, levels: Mapping[Any, Any]) -> "Background":
+        """The same people in a group or at a level, given by its column. If that is a sex, they have its rates."""
+        for column, value in levels.items():
+            if (sex := self.sexes.get((column, level_label(value)))) is not None:
+                return evolve(self, sex=np.full(self.age.shape, sex))
+        return self
+
+    @property
+    def years(self) -> range:
+        """The table's calendar years, if it has several."""
+        first, count = self.table.first_year or 0, self.table.hazard.shape[1]
+        return range(first, first + count) if count > 1 else range(0)
+
+    @property
+    def last_age_ends(self) -> Array:
+        """The time at which each of them outgrows the table."""
+        return (self.table.last_age + 1 - self.age) / YEARS_PER_UNIT[self.unit]
+
+    @cached_property
+    def mortality(self) -> Mortality:
+        last_year_ends = (self.years.stop - self.year.min()) / YEARS_PER_UNIT[self.unit]
+        return self.table.ahead(self.age, self.sex, self.year, self.unit, max(self.last_age_ends.max(), last_year_ends))
 
     @property
     def steps(self) -> Array:
-        """The times at which the hazard may change."""
+        """The times at which a hazard may change."""
         return np.unique(self.mortality.starts)
 
     def hazard(self, t: Array) -> Array:
-        return self.mortality.hazard(np.fmin(t, _FOREVER))
+        """At times of shape (1, columns) or (rows, columns)."""
+        return self.mortality.hazard(np.fmin(t, _FOREVER).T).T
 
     def log_survival(self, t: Array) -> Array:
-        return -self.mortality.cumulative(np.fmin(t, _FOREVER))
+        return -self.mortality.cumulative(np.fmin(t, _FOREVER).T).T
 
     def joined(self, hazard: Array, t: Array) -> Array:
         """A model's hazard with this one."""
@@ -82,6 +123,10 @@ class _Added(Outlook):
         return self.inner.background or self.known
 
     def batches(self, size: int) -> Sequence[Outlook]:
+        if self.known.age.size > 1:
+            size = min(size, _PEOPLE_AT_ONCE)
+            people = (self.known.of_rows(slice(first, first + size)) for first in range(0, self.rows, size))
+            return list(map(Background.under, people, self.inner.batches(size)))
         parts = self.inner.batches(size)
         return [self] if len(parts) == 1 else [evolve(self, inner=part) for part in parts]
 

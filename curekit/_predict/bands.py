@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._predict.area import area_under
@@ -21,6 +21,7 @@ from curekit._predict.outlook import (
 _NEAR_ZERO = (1e-20, 1e-40)
 # Beyond this cumulative hazard, log f − log S is lost in rounding.
 _DEEPEST = 1e8
+_LINEAR = 2.0  # up to this distance from its estimate, the log of a hazard is taken as linear in the parameters
 _SETTLED = 1e-6  # a change in a log-hazard that is only rounding
 
 
@@ -76,7 +77,12 @@ def hazard(outlook: Outlook, times: Array, z: float) -> Band:
     """At time 0 it is the limit from above. Where that is 0 or infinite, it has no interval."""
     found, drift = log_hazard(outlook, times)
     value, unbounded = at_limit(found.value, drift)
-    return on_log_scale(outlook, value, found.slopes, ~unbounded, z)
+    band = on_log_scale(outlook, value, found.slopes, ~unbounded, z)
+    # On a plateau, −log(t·h) is about the cumulative hazard of the uncured, and it is the log of that which is near
+    # normal. On the hazard's own log scale, the upper limit of one that has all but vanished would be astronomical.
+    depth, reach = -value - np.log(times), z * outlook.error(found.slopes)
+    upper = np.maximum(np.exp(-depth * np.exp(-reach / depth)) / times, np.exp(value + _LINEAR))
+    return evolve(band, upper=np.where((times > outlook.unit) & (depth > 0), np.minimum(band.upper, upper), band.upper))
 
 
 def on_log_scale(outlook: Outlook, value: Array, slopes: Array, has_interval: Flags, z: float) -> Band:

@@ -28,11 +28,12 @@ class Cohort(Outlook):
     steps: Array
     """For finite differences in each coordinate. It is 0 for one that the model does not have."""
     rank: int
+    has_cure: bool
     shares: Array | None = None
     """The subjects' weights, if their average is wanted in place of a row for each."""
 
     @classmethod
-    def of(cls, model: Model, unit: float, point: Array, spread: Array, flat: Array, *designs: Array) -> "Cohort":
+    def of(cls, model: Model, unit: float, has_cure: bool, point: Array, spread: Array, flat: Array, *designs: Array) -> "Cohort":
         """`spread` and `flat` are (size, directions). The designs are centred, (subjects, columns)."""
         columns = np.column_stack([point, spread, flat])
         local = model.predictors(columns, *designs)
@@ -47,15 +48,11 @@ class Cohort(Outlook):
         on_latency = [each for each in model.regressions if each.part == "latency"]
         for j, each in enumerate(on_latency, steps.size - len(on_latency)):
             steps[j] = max(steps[each.intercepts], default=0) or _STEP
-        return cls(model, unit, coordinates, loadings, steps, rank)
+        return cls(model, unit, coordinates, loadings, steps, rank, has_cure)
 
     @property
     def rows(self) -> int:
         return self.coordinates.shape[1] if self.shares is None else 1
-
-    @property
-    def has_cure(self) -> bool:
-        return self.model.structure.has_cure
 
     def batches(self, size: int) -> list["Cohort"]:
         if self.rows <= size:

@@ -1,6 +1,6 @@
 """Differences between the groups of a run, or between the levels of a covariate, and their hazard ratio."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,12 @@ from curekit._predict.quantities import HAZARD, Quantity, wanted
 from curekit._predict.values import (
     HELD,
     NOT_COMPUTABLE,
+    TOO_NARROW,
     UNDETERMINED,
     Values,
     band,
     is_cure_fraction,
-    notes,
+    pooled,
     reported,
     values,
 )
@@ -192,87 +193,93 @@ def contrasts(projection: Projection, versus: Versus) -> pd.DataFrame:
         )
         for pair in found
     )
-    covariates = [name for name in needed_columns(projection.entries) if name != versus.column]
+    covariates = [name for name in projection.columns if name != versus.column]
     return tidy(projection, quantities, parts, covariates).drop(columns="probability")
 
 
 @np.errstate(all="ignore")
 def contrast(projection: Projection, pair: Pair, quantity: Quantity, *, paired: bool) -> Values:
     """Levels are `paired`: both move with the same estimates. Groups are independent."""
-    compute = _ratio if quantity is HAZARD_RATIO else _difference
-    found = compute(projection, pair, quantity, paired)
+    found = _contrast(projection, pair.sources, quantity, paired)
     if not pair.has_term:
-        nothing = np.full(found.estimate.shape, np.nan)
-        same = np.full(nothing.shape, float(quantity is HAZARD_RATIO))
-        found = Values(same, nothing, nothing, nothing, notes(same.shape, _NO_TERM))
-    return reported(projection, quantity, found, pair.sources[0].known & pair.sources[1].known)
+        found = found.without_interval(True, _NO_TERM).where(True, estimate=float(quantity.is_rate))
+    return reported(projection, pair.sources, quantity, found)
 
 
-def _error(pair: Pair, one: Array, other: Array, paired: bool) -> Array:
+def _contrast(projection: Projection, sources: Sequence[Source], quantity: Quantity, paired: bool) -> Values:
+    found = (_ratio if quantity.is_rate else _difference)(projection, sources, quantity, paired)
+    one, other = sources
+    if paired and one.members:
+        members = [
+            _contrast(projection, each, quantity, paired) for each in zip(one.members, other.members, strict=True)
+        ]
+        found = pooled(found, members, one, quantity, projection.z)
+    else:
+        first, second = (values(projection, each, HAZARD if quantity.is_rate else quantity) for each in sources)
+        # The intervals of these are far from symmetric, so that a standard error does not describe them.
+        is_skewed = bool(one.members or other.members or (quantity.is_rate and projection.population))
+        if not paired:
+            found = _combined(found, first, second, quantity, is_cure_fraction(projection, quantity) | is_skewed)
+        found = found.where((first.note == TOO_NARROW) | (second.note == TOO_NARROW), note=TOO_NARROW)
+    if quantity.is_rate and projection.population and projection.population.floor:
+        floored = (np.abs(found.estimate - 1) < _ROUNDING) & (found.upper - found.lower < _ROUNDING)
+        found = found.without_interval(floored, _BOTH_FLOORED).where(floored, estimate=1.0)
+    is_limit = np.isinf(quantity.points(projection))
+    return found.without_interval(np.isnan(found.estimate), np.where(is_limit, _NO_LIMIT, NOT_COMPUTABLE))
+
+
+def _combined(found: Values, first: Values, second: Values, quantity: Quantity, cells: Flags) -> Values:
+    """In some cells, the limits of a contrast of independent groups come from their own (Zou and Donner's way)."""
+    scale, back = (np.log, np.exp) if quantity.is_rate else (np.positive, np.positive)
+    (low, one, high), (least, other, most) = (
+        scale([each.lower, each.estimate, each.upper]) for each in (first, second)
+    )
+    lower = back(one - other - np.hypot(one - low, most - other))
+    upper = back(one - other + np.hypot(high - one, other - least))
+    note = np.where(first.is_doubtful | np.equal(second.note, np.array(None)), first.note, second.note)
+    return found.where(cells & ~np.isnan(lower) & ~np.isnan(upper), lower=lower, upper=upper, note=note)
+
+
+def _error(sources: Sequence[Source], one: Array, other: Array, paired: bool) -> Array:
     """The standard error of the difference of two things with these slopes."""
-    first, second = (source.outlook for source in pair.sources)
+    first, second = (source.outlook for source in sources)
     return first.error(one - other) if paired else np.hypot(first.error(one), second.error(other))
 
 
-def _noted(pair: Pair, estimate: Array, numbers: Iterable[Array], undetermined: Flags, times: Array) -> Values:
-    note = notes(estimate.shape, HELD if any(source.on_boundary for source in pair.sources) else None)
-    note[undetermined] = UNDETERMINED
-    note[np.isnan(estimate)] = NOT_COMPUTABLE
-    note[np.isnan(estimate) & np.isinf(times)] = _NO_LIMIT
-    se, lower, upper = (np.where(undetermined | ~np.isfinite(estimate), np.nan, each) for each in numbers)
-    return Values(estimate, se, lower, upper, note)
+def _noted(
+    sources: Sequence[Source], undetermined: Flags, estimate: Array, se: Array, lower: Array, upper: Array
+) -> Values:
+    found = Values.of(estimate, se, lower, upper, HELD if any(source.on_boundary for source in sources) else None)
+    return found.without_interval(np.isinf(found.estimate), found.note).without_interval(undetermined, UNDETERMINED)
 
 
-def _difference(projection: Projection, pair: Pair, quantity: Quantity, paired: bool) -> Values:
-    one, other = (band(projection, source, quantity, slopes=True) for source in pair.sources)
-    estimate, se = one.estimate - other.estimate, _error(pair, one.slopes, other.slopes, paired)
-    lower, upper = estimate - projection.z * se, estimate + projection.z * se
-    at = quantity.points(projection)
-    most = np.where(quantity.is_mean, at, 1.0)
-    found = _noted(
-        pair, estimate, (se, lower.clip(-most), upper.clip(None, most)), one.undetermined | other.undetermined, at
-    )
-    is_cure = is_cure_fraction(projection, quantity)
-    if is_cure.any() and not paired:
-        # Near 0 a cure fraction's interval is far from symmetric, so its limits are combined (Zou and Donner's way).
-        first, second = (values(projection, source, quantity) for source in pair.sources)
-        below = np.hypot(first.estimate - first.lower, second.upper - second.estimate)
-        above = np.hypot(first.upper - first.estimate, second.estimate - second.lower)
-        found.lower[:, is_cure], found.upper[:, is_cure] = (
-            (estimate - below)[:, is_cure],
-            (estimate + above)[:, is_cure],
-        )
-        found.note[is_cure & np.equal(first.note, np.array(None)) & np.equal(second.note, np.array(None))] = None
-    return found
+def _difference(projection: Projection, sources: Sequence[Source], quantity: Quantity, paired: bool) -> Values:
+    one, other = (band(projection, source, quantity, slopes=True) for source in sources)
+    estimate, se = one.estimate - other.estimate, _error(sources, one.slopes, other.slopes, paired)
+    most = quantity.points(projection) if quantity.is_mean else 1.0
+    lower, upper = ((estimate + side * projection.z * se).clip(-most, most) for side in (-1, 1))
+    return _noted(sources, one.undetermined | other.undetermined, estimate, se, lower, upper)
 
 
-def _ratio(projection: Projection, pair: Pair, _: Quantity, paired: bool) -> Values:
-    times = projection.times
-    one, other = (band(projection, source, HAZARD, slopes=True) for source in pair.sources)
+def _ratio(projection: Projection, sources: Sequence[Source], quantity: Quantity, paired: bool) -> Values:
+    times = quantity.points(projection)
+    one, other = (band(projection, source, HAZARD, slopes=True) for source in sources)
     first, second = (Linear(np.log(each.estimate), each.slopes / each.estimate[..., None]) for each in (one, other))
     value = first.value - second.value
-    error = np.where(np.isinf(value), np.nan, _error(pair, first.slopes, second.slopes, paired))
+    error = np.where(np.isinf(value), np.nan, _error(sources, first.slopes, second.slopes, paired))
     # Hazards that are 0 or infinite, at time 0 or to the last digit, may still have a ratio.
     lost = np.isfinite(times) & ((np.minimum(one.estimate, other.estimate) < _SMALLEST_HAZARD) | ~np.isfinite(value))
     if (again := lost.any(axis=0)).any():
         (one_log, one_drift), (other_log, other_drift) = (
-            bands.log_hazard(source.outlook.fitted, times[again]) for source in pair.sources
+            bands.log_hazard(source.outlook.fitted, times[again]) for source in sources
         )
         limit, unbounded = bands.at_limit(one_log.value - other_log.value, one_drift - other_drift)
-        spread = np.where(unbounded, np.nan, _error(pair, one_log.slopes, other_log.slopes, paired))
+        spread = np.where(unbounded, np.nan, _error(sources, one_log.slopes, other_log.slopes, paired))
         value[:, again] = np.where(lost[:, again], limit, value[:, again])
         error[:, again] = np.where(lost[:, again], spread, error[:, again])
     estimate, reach = np.exp(value), projection.z * error
     undetermined = one.undetermined | other.undetermined
     if paired:
-        undetermined &= ~(np.abs(first.slopes - second.slopes)[..., pair.sources[0].outlook.rank :] <= DETERMINED).all(
-            -1
-        )
-    found = _noted(
-        pair, estimate, (estimate * error, np.exp(value - reach), np.exp(value + reach)), undetermined, times
-    )
-    if projection.population and projection.population.floor:
-        floored = (np.abs(value) < _ROUNDING) & (error < _ROUNDING)
-        found.estimate[floored], found.note[floored] = 1.0, _BOTH_FLOORED
-        found.se[floored] = found.lower[floored] = found.upper[floored] = np.nan
-    return found
+        apart = np.abs(first.slopes - second.slopes)[..., sources[0].outlook.rank :]
+        undetermined &= ~(apart <= DETERMINED).all(axis=-1)
+    return _noted(sources, undetermined, estimate, estimate * error, np.exp(value - reach), np.exp(value + reach))

@@ -37,7 +37,7 @@ def hazard(outlook: Outlook, times: Array, z: float) -> Band:
     own = _with_limit(bands.hazard, 0.0, _last_hazard, outlook.fitted, times, z)
     if not (background := outlook.background):
         return own
-    estimate, lower, upper = (background.joined(each, times) for each in (own.estimate, own.lower, own.upper))
+    estimate, lower, upper = (background.joined(each, times[None]) for each in (own.estimate, own.lower, own.upper))
     if not background.floor:
         return evolve(own, estimate=estimate, lower=lower, upper=upper)
     # An average's models are floored one by one, so its hazard is not the floor of their average.
@@ -74,7 +74,7 @@ def _with_limit(
     limit = _certain(outlook, if_cured)
     if not cured.all():
         limit = _joined(lambda pair: np.where(cured.T, pair[0].T, pair[1].T).T, limit, otherwise(outlook, z))
-    if outlook.log_ceiling(times[None, -1:]) > _NO_CURE:
+    if outlook.log_ceiling(times[None, -1:]).max() > _NO_CURE:
         # The limit jumps where the cure fraction leaves 0, so it is no better determined than that is.
         doubtful = bands.cured_given_survival(outlook.fitted, np.zeros(1), z).undetermined
         limit = evolve(limit, undetermined=limit.undetermined | doubtful)
@@ -114,7 +114,7 @@ def _last_hazard(outlook: Outlook, z: float) -> Band:
 def _mean(outlook: Outlook, z: float) -> Band:
     """The area up to a far horizon T, and beyond it that of a tail S ∝ t^−a, which is T·S(T) / (a − 1)."""
     far = outlook.unit * 2.0 ** np.arange(-10, 60)
-    if (ended := outlook.log_ceiling(far[None])[0] < _NEGLIGIBLE).any():
+    if (ended := outlook.log_ceiling(far[None]).max(axis=0) < _NEGLIGIBLE).any():
         return bands.restricted_mean(outlook, far[ended][:1], z)  # by a background
     horizon = _time_at(outlook, _ALL_BUT_OVER).max(keepdims=True)
     (share, whole), log_s = area_under(outlook, horizon[0]), outlook.linear(log_survival, horizon)

@@ -14,6 +14,7 @@ from curekit._errors import InputError, PluginError, suggest
 from curekit._model.candidate import find_family
 from curekit._model.causes import JOIN
 from curekit._model.structure import Form
+from curekit._options import prediction
 from curekit._registry import registry
 from curekit._results.records import StoredFit
 from curekit._results.run import Run
@@ -81,6 +82,22 @@ def _exact(text: str) -> Fraction | None:
         return Fraction(repr(float(above))) / (Fraction(repr(float(below))) if bar else 1)
     except (ValueError, ZeroDivisionError):
         return None
+
+
+def time_unit(run: Run, given: str | None, needed_by: str | None) -> str | None:
+    """The unit of the run's times, if it is known."""
+    own, given = run.summary.data.time_unit, prediction.UNIT.settle(given)
+    if own and given and own != given:
+        raise InputError(
+            f"The run's times are in {own}, not {given}. --unit says what they are in and converts nothing, so "
+            f"leave it out and give the times in {own}."
+        )
+    if needed_by and not (own or given):
+        raise InputError(
+            f"{needed_by} works in years, and the run does not say what its times are in. Add --unit days, "
+            "--unit months or --unit years."
+        )
+    return own or given
 
 
 def choose_models(fitted: Sequence[StoredFit], models: str | Iterable[str] | None) -> list[StoredFit]:

@@ -49,7 +49,7 @@ class Outlook(ABC):
     @property
     @abstractmethod
     def has_cure(self) -> bool:
-        """Whether a cure fraction was estimated."""
+        """Whether the fit allows a cure fraction above 0, even if its estimate is 0."""
 
     @abstractmethod
     def batches(self, size: int) -> Sequence["Outlook"]:

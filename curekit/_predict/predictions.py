@@ -8,9 +8,9 @@ import pandas as pd
 
 from curekit._data.sample import COVARIATE
 from curekit._errors import InputError
-from curekit._predict.projection import Projection, needed_columns
+from curekit._predict.projection import Projection, Source
 from curekit._predict.quantities import Quantity, wanted
-from curekit._predict.values import NUMBERS, Values, values
+from curekit._predict.values import NUMBERS, Values, reported, values
 
 MAX_PREDICTIONS = 20_000_000
 
@@ -25,14 +25,12 @@ def predictions(projection: Projection) -> pd.DataFrame:
     quantities = wanted(projection)
     keys = [(group, model) for group, models in projection.models.items() for model in models]
     require_few(projection, len(keys), quantities)
-    parts = (
-        (
-            {"group": group, "model": model},
-            [values(projection, projection.source(group, model), each) for each in quantities],
-        )
-        for group, model in keys
-    )
-    return tidy(projection, quantities, parts, needed_columns(projection.entries))
+
+    def rows(source: Source) -> list[Values]:
+        return [reported(projection, [source], each, values(projection, source, each)) for each in quantities]
+
+    parts = (({"group": group, "model": model}, rows(projection.source(group, model))) for group, model in keys)
+    return tidy(projection, quantities, parts, projection.columns)
 
 
 def require_few(projection: Projection, curves: int, quantities: Sequence[Quantity]) -> None:

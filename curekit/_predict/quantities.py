@@ -26,6 +26,8 @@ class Quantity:
     is_discounted: bool = False
     is_chance_of_cure: bool = False
     """Such a chance starts at the cure fraction, and other causes of death do not change it."""
+    is_rate: bool = False
+    """Whether it is a hazard, so that groups are contrasted by their ratio."""
     cause: str | None = None
 
     def points(self, projection: Projection) -> Array:
@@ -34,7 +36,7 @@ class Quantity:
 
 
 SURVIVAL = Quantity("survival", infinity.survival, heading="Survival", has_difference=True)
-HAZARD = Quantity("hazard", infinity.hazard)
+HAZARD = Quantity("hazard", infinity.hazard, is_rate=True)
 _mean = partial(Quantity, compute=infinity.restricted_mean, has_difference=True, is_mean=True)
 QUANTITIES = (
     Quantity("cure", infinity.cured_given_survival, None, "Cure", has_difference=True, is_chance_of_cure=True),

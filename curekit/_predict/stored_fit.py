@@ -84,6 +84,8 @@ class Restored:
     spread: Array
     flat: Array
     designs: Mapping[str, Design]
+    may_level_off: bool = False
+    """Whether the data allow that some are cured, as they may under a family that levels off by itself."""
 
     def average(self, fixed: Mapping[str, Any] | None = None) -> Cohort:
         """The fitted subjects as one row. With `fixed`, as if all had these values of some covariates."""
@@ -127,7 +129,8 @@ class Restored:
         return evolve(cohort, shares=weights / weights.sum())
 
     def _cohort(self, *designs: Array) -> Cohort:
-        return Cohort.of(self.model, self.sample.unit, self.point, self.spread, self.flat, *designs)
+        has_cure = self.model.structure.has_cure or self.may_level_off
+        return Cohort.of(self.model, self.sample.unit, has_cure, self.point, self.spread, self.flat, *designs)
 
 
 def restore(label: str, record: FitRecord, family: Distribution, structure: Form, sample: Sample) -> Restored:

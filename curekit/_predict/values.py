@@ -1,23 +1,30 @@
 """A quantity as it is reported: its estimates with their intervals, and a note wherever one is due."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from attrs import astuple, evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
+from curekit._predict.average import pooled_limit
 from curekit._predict.bands import Band
-from curekit._predict.projection import Projection, Source
+from curekit._predict.projection import FAR, Projection, Source
 from curekit._predict.quantities import SURVIVAL, Quantity
 
 NUMBERS = ("estimate", "se", "lower", "upper")
 HELD = "the interval takes the boundary as known"
 UNDETERMINED = "not determined: it moves with a parameter on a boundary"
+TOO_NARROW = "no interval: beyond the data, one that takes the boundary as known is too narrow"
 NOT_COMPUTABLE = "too far in the tail to compute"
-UNSEEN = "no fitted subject of this group has this level"
+_UNSEEN = "no fitted subject of this group has this level"
+_IMMORTAL = "withheld: a mean beyond twice the follow-up needs --mortality"
+_OUTGROWN = "withheld: it lies beyond the last age of the life table"
+_CONDITIONAL = "conditional on this model holding for ever"
 
 # Subjects that are integrated together share their panels, so each one adds to the others' work.
-_INTEGRATED_TOGETHER, _CELLS_AT_ONCE = 32, 8192
+_INTEGRATED_TOGETHER, _ROWS_AT_ONCE, _CELLS_AT_ONCE = 32, 2048, 8192
+_LOPSIDED = 10  # a standard error says nothing of an interval that reaches this many times as far as it implies
 
 
 @frozen(eq=False)
@@ -30,14 +37,38 @@ class Values:
     upper: Array
     note: Any
 
+    @classmethod
+    def of(cls, estimate: Array, se: Array, lower: Array, upper: Array, note: str | None = None) -> "Values":
+        return cls(estimate, se, lower, upper, np.full(estimate.shape, note, dtype=object))
+
+    @property
+    def is_doubtful(self) -> Flags:
+        """Where no interval will be reported. A value that is certain has none either, but is not doubtful."""
+        return (self.note == UNDETERMINED) | (self.note == TOO_NARROW)
+
+    def where(self, cells: Any, **replacements: Any) -> "Values":
+        """A copy with other numbers or notes in some cells."""
+        return evolve(self, **{key: np.where(cells, new, getattr(self, key)) for key, new in replacements.items()})
+
+    def without_interval(self, cells: Any, note: Any) -> "Values":
+        return self.where(cells, se=np.nan, lower=np.nan, upper=np.nan, note=note)
+
+    def withheld(self, cells: Any, note: str) -> "Values":
+        return self.without_interval(cells, note).where(cells, estimate=np.nan)
+
+    def remarked(self, cells: Any, remark: str) -> "Values":
+        """With a remark added to the note of those cells that have a number."""
+        join = np.frompyfunc(lambda note: f"{note}; {remark}" if note else remark, 1, 1)
+        return self.where(cells & ~np.isnan(self.estimate), note=join(self.note))
+
 
 def band(projection: Projection, source: Source, quantity: Quantity, *, slopes: bool = False) -> Band:
-    """One row's is kept, since a contrast or a workbook asks for it again."""
+    """The delta method's result. That of a single row is kept, since a contrast or an average asks for it again."""
     if quantity in source.found:
         return source.found[quantity]
     outlook = projection.discounted(source.outlook) if quantity.is_discounted else source.outlook
     distinct, order = np.unique(quantity.points(projection), return_inverse=True)
-    size = min(_CELLS_AT_ONCE // distinct.size + 1, _INTEGRATED_TOGETHER if quantity.is_mean else 2048)
+    size = min(_CELLS_AT_ONCE // distinct.size + 1, _INTEGRATED_TOGETHER if quantity.is_mean else _ROWS_AT_ONCE)
     parts = (quantity.compute(part, distinct, projection.z) for part in outlook.batches(size))
     kept = (each if slopes or outlook.rows == 1 else evolve(each, slopes=each.slopes[..., :0].copy()) for each in parts)
     found = Band(*(np.concatenate(arrays)[:, order] for arrays in zip(*map(astuple, kept), strict=True)))
@@ -46,51 +77,94 @@ def band(projection: Projection, source: Source, quantity: Quantity, *, slopes: 
     return found
 
 
+def values(projection: Projection, source: Source, quantity: Quantity) -> Values:
+    """The estimates, with the best intervals that there are. `reported` then says what they assume."""
+    delta = band(projection, source, quantity)
+    found = Values.of(delta.estimate, delta.se, delta.lower, delta.upper, HELD if source.on_boundary else None)
+    if source.members:
+        members = [values(projection, member, quantity) for member in source.members]
+        found = pooled(found, members, source, quantity, projection.z)
+    else:
+        if source.on_boundary and not quantity.is_chance_of_cure:
+            found = found.where(_times(projection, quantity, found) > source.follow_up, note=TOO_NARROW)
+        found = _with_profile(projection, source, quantity, found.without_interval(delta.undetermined, UNDETERMINED))
+    return found.without_interval(np.isnan(found.estimate), NOT_COMPUTABLE)
+
+
 def is_cure_fraction(projection: Projection, quantity: Quantity) -> Flags:
     """At which of its points a quantity is the cure fraction itself."""
-    at = quantity.points(projection)
-    return (
-        at == 0 if quantity.is_chance_of_cure else np.isinf(at) & (quantity is SURVIVAL and not projection.population)
-    )
+    at, ends_at_cure = quantity.points(projection), quantity is SURVIVAL and not projection.population
+    return at == 0 if quantity.is_chance_of_cure else np.isinf(at) & ends_at_cure
 
 
-def values(projection: Projection, source: Source, quantity: Quantity) -> Values:
-    found, itself = band(projection, source, quantity), is_cure_fraction(projection, quantity)
-    se, lower, upper = (np.where(found.undetermined, np.nan, each) for each in (found.se, found.lower, found.upper))
-    note = notes(found.estimate.shape, HELD if source.on_boundary else None)
-    note[found.undetermined] = UNDETERMINED
-    note[np.isnan(found.estimate)] = NOT_COMPUTABLE
-    if source.cure_limits:
-        for column, limit in zip((lower, upper), source.cure_limits, strict=True):
-            if quantity.is_chance_of_cure:
-                # The chance of cure starts at the cure fraction and only rises, unless nobody is cured.
-                column[:] = np.maximum(column, limit) * (limit > 0)
-            column[:, itself] = limit
-        note[:, itself] = None
-    if source.may_lack_cure:
-        lower[:, itself | (quantity.is_chance_of_cure)] *= 0
-    return reported(projection, quantity, Values(found.estimate, se, lower, upper, note), source.known)
+def _times(projection: Projection, quantity: Quantity, found: Values) -> Array:
+    """The time that each cell is about. A quantile's is its estimate."""
+    return found.estimate if quantity.axis == "probability" else quantity.points(projection)
 
 
-def reported(projection: Projection, quantity: Quantity, found: Values, known: Any) -> Values:
-    """With the note of what kind of survival it is, and nothing for the subjects who are not `known`."""
-    note = found.note.copy()
-    if not quantity.is_chance_of_cure and (kind := _kind(projection)):
-        note = np.where(np.equal(note, np.array(None)), kind, np.char.add(note.astype(str), f"; {kind}")).astype(object)
-    note[~known] = UNSEEN
-    estimate, se, lower, upper = (np.where(known[:, None], getattr(found, key), np.nan) for key in NUMBERS)
-    return Values(estimate, se, lower, upper, note)
+def _with_profile(projection: Projection, source: Source, quantity: Quantity, found: Values) -> Values:
+    """One model's values, with what the profile likelihood of its cure fraction says of their limits."""
+    if not source.cure_limits:
+        return found
+    least, most = source.cure_limits
+    if quantity.is_chance_of_cure:  # it starts at the cure fraction and only rises, unless nobody is cured
+        found = evolve(found, lower=np.maximum(found.lower, least) * (least > 0), upper=np.maximum(found.upper, most))
+    if quantity.axis == "probability" and not projection.population:
+        found = found.where(most >= 1 - quantity.points(projection), upper=np.inf)
+    return found.where(is_cure_fraction(projection, quantity), lower=least, upper=most, note=None)
 
 
-def notes(shape: tuple[int, ...], text: str | None) -> Any:
-    return np.full(shape, text, dtype=object)
+def pooled(average: Values, members: Sequence[Values], source: Source, quantity: Quantity, z: float) -> Values:
+    """An average with limits pooled from those of its models, and kept within those that are reported.
+
+    It has none if the models that report none have most of its weight.
+    """
+    estimates, unit = np.array([each.estimate for each in members]), source.outlook.unit
+    weights = ~np.isnan(estimates) * source.weights[:, None, None]
+    is_reported = ~np.array([each.is_doubtful for each in members]) & ~np.isnan(estimates)
+    is_time = quantity.axis == "probability"
+
+    def limit(key: str, side: int) -> Array:
+        limits = np.array([getattr(each, key) for each in members])
+        limits = np.where(np.isnan(limits), estimates, limits)
+        is_open = np.isinf(limits) | (limits == 0)
+        # A quantile may be infinite and still have a finite lower limit, so it is pooled on a bounded scale.
+        centres, ends = (1 / (1 + unit / each) if is_time else each for each in (estimates, limits))
+        found = side * pooled_limit(side * centres, side * ends, weights, z, is_open)
+        found = unit * found / (1 - found) if is_time else found
+        return side * np.minimum(side * found, np.where(is_reported, side * limits, -np.inf).max(axis=0)) + 0.0
+
+    lower, upper = np.minimum(limit("lower", -1), average.estimate), np.maximum(limit("upper", 1), average.estimate)
+    found = average.where(~np.isnan(average.lower), lower=lower, upper=upper)
+    is_free = np.any([each.note == UNDETERMINED for each in members], axis=0)
+    return found.where((weights * is_reported).sum(axis=0) < 0.5, note=np.where(is_free, UNDETERMINED, TOO_NARROW))
 
 
-def _kind(projection: Projection) -> str | None:
+def reported(projection: Projection, sources: Sequence[Source], quantity: Quantity, found: Values) -> Values:
+    """The values of one source, or of a contrast of two, with what they assume and without what cannot be given."""
+    time, is_cure = _times(projection, quantity, found), quantity.is_chance_of_cure
+    is_far = time > FAR * min(source.follow_up for source in sources)
+    found = found.without_interval(found.is_doubtful, found.note)
+    if quantity.is_rate:
+        found = found.where(found.upper - found.estimate > _LOPSIDED * projection.z * found.se, se=np.nan)
+    if quantity.is_mean and projection.mortality is None:
+        found = found.withheld(is_far, _IMMORTAL)
+    if not is_cure:
+        found = found.withheld(time > projection.reach[:, None], _OUTGROWN)
+    if not all(source.cure_is_determined for source in sources):
+        found = found.remarked(is_cure or is_cure_fraction(projection, quantity), _CONDITIONAL)
+    if not is_cure and (other_deaths := _other_deaths(projection)):
+        found = found.remarked(True, other_deaths)
+    elif not is_cure:
+        found = found.remarked(is_far & np.isfinite(time), "as if no other cause of death acted")
+    return found.withheld(~np.all([source.known for source in sources], axis=0)[:, None], _UNSEEN)
+
+
+def _other_deaths(projection: Projection) -> str | None:
     if projection.run.summary.settings.net:
         return "from all causes" if projection.population else "net: as if no other cause of death acted"
     if not projection.population:
         return None
     if projection.population.floor:
         return "the hazard is at least the general population's"
-    return "the general population's mortality is added, so other causes of death in the data count twice"
+    return "the general population's mortality is added"

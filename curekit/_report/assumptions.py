@@ -4,23 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from curekit._fit.observed import BOUNDARY
+from curekit._predict.background import Background
 from curekit._predict.contrasts import Versus
-from curekit._predict.general_population import GeneralPopulation
-from curekit._predict.outlook import log_cure, log_event_later, log_survival
-from curekit._predict.projection import Projection, follow_up, rejected
-from curekit._report.wording import listed, number, percent
+from curekit._predict.projection import FAR, Projection, rejected
+from curekit._report.wording import fixed, listed, number, percent
 
-_FAR = 2.0  # a horizon this many times the follow-up is far past it
-_SOME_CURED = 0.001
 _LEAST_WEIGHT = 0.001
 _HIGH_DISCOUNT = 0.15
-# The share of those left at the end of follow-up who are not cured. Above it, differences were seen to undercover.
-_STILL_AT_RISK = 0.15
 
 
 def projection_notes(projection: Projection, versus: Versus | None = None) -> list[str]:
-    notes = list(_mortality_notes(projection))
+    notes = [*_cure_notes(projection), *_mortality_notes(projection, versus)]
     if projection.discount is not None:
         notes.append(
             f"The discounted mean is the area under S(t)·(1 + {projection.discount:g})^−t, with t in years. Like the "
@@ -43,37 +37,58 @@ def projection_notes(projection: Projection, versus: Versus | None = None) -> li
     return notes
 
 
-def _mortality_notes(projection: Projection) -> Iterator[str]:
-    population = projection.population
+def _cure_notes(projection: Projection) -> Iterator[str]:
+    for group in projection.models:
+        if (cure := projection.run.summary.group(group).cure) and not cure.determined:
+            yield (
+                f"The data do not determine the cure fraction{_where(group)}: they allow anything from 0 to "
+                f"{fixed(cure.at_most, 3)}. A model's cure, and whatever it predicts beyond the data, is conditional "
+                "on that model holding for ever."
+            )
+
+
+def _mortality_notes(projection: Projection, versus: Versus | None) -> Iterator[str]:
+    population, settings = projection.population, projection.run.summary.settings
     if population is None:
-        if projection.run.summary.settings.net:
+        if settings.net:
             yield (
                 "The run was fitted with background mortality, so this is net survival: as if no other cause of death "
-                "acted. For survival from all causes, give --age and the rest that the life table needs."
+                f"acted. For survival from all causes, {_way_to_add(projection)}."
             )
+        elif projection.mortality:
+            yield "As --mortality none asks, no life table is used and no other cause acts. So the cured never die."
         return
-    table = f", by the life table '{population.source}'" * bool(population.source)
-    yield f"The general population is {described(population)}{table}. Its rates are taken as known."
-    if projection.run.summary.settings.net:
+    table = f", by the life table '{population.source}'" if population.source else ""
+    by_sex = [column for column, _ in population.sexes if column in (settings.by, versus and versus.column)]
+    if population.columns:
+        yield f"Each subject has the mortality of their own {listed(list(population.columns))}{table}."
+    else:
+        yield f"The general population is {described(population, with_sex=settings.by not in by_sex)}{table}."
+    if by_sex:
+        yield f"Where the values of '{by_sex[0]}' are compared, each has the rates of its own sex."
+    if settings.net:
         yield "Survival is from all causes: the fitted net survival times the general population's."
     elif population.floor:
         yield "The hazard is the model's, or the general population's wherever that is higher."
     else:
-        yield (
-            "The general population's hazard is added to the model's. If the event includes deaths from other causes, "
-            "the model holds those of the follow-up already, and they count twice. --mortality floor avoids that."
-        )
-    if len(years := population.years) > 1:
-        yield f"After {years[-1]}, the life table's last year, that year's rates are used."
-    if projection.new is not None:
-        yield "Every new subject has that population's mortality, whatever their covariates."
+        yield "The general population's hazard is added to the model's, whose event is taken to leave out other deaths."
+    ends = f"age {population.table.last_age}" + (f" and the year {population.years[-1]}" if population.years else "")
+    yield f"The table's rates are taken as known. It ends at {ends}, and its nearest rates are used outside it."
 
 
-def described(population: GeneralPopulation) -> str:
-    """Such as "female, aged 60 in 2020"."""
-    sex = population.table.sexes[population.sex]
-    year = f" in {population.year:.6g}" if population.years and population.year else ""
-    return f"{sex}{', ' * bool(sex)}aged {population.age:g}{year}"
+def _way_to_add(projection: Projection) -> str:
+    if not projection.run.summary.settings.net:
+        return "give --life-table and --age, with --mortality floor or add"
+    if projection.run.life_table is None:
+        return "give --life-table and --age"
+    return "give --age and the rest that the life table needs"
+
+
+def described(population: Background, *, with_sex: bool = True) -> str:
+    """The first of its people, such as "female, aged 60 in 2020"."""
+    sex = population.table.sexes[int(population.sex[0])] if with_sex else ""
+    year = f" in {population.year[0]:.6g}" if population.years else ""
+    return ", ".join(filter(None, [sex, f"aged {population.age[0]:g}{year}"]))
 
 
 def rejections(projection: Projection) -> list[str]:
@@ -81,16 +96,11 @@ def rejections(projection: Projection) -> list[str]:
     warnings = []
     for group, models in projection.models.items():
         if names := [f"'{name}'" for name in rejected(projection.run, group) if name in models]:
-            warnings.append(f"The comparison rejected {listed(names)}{_where(group)}. Such predictions may mislead.")
+            warnings.append(f"The comparison rejected {listed(names)}{_where(group)}, as not fitting the data.")
     return warnings
 
 
-@np.errstate(all="ignore")
-def projection_warnings(projection: Projection, *, contrasted: bool = False) -> list[str]:
-    horizon, last = projection.times.max(initial=0), follow_up(projection.run)
-    if not (projection.population or projection.discount or contrasted):
-        # Without these an infinite time asks for the model's limit, which nobody takes for a forecast.
-        horizon = projection.times[np.isfinite(projection.times)].max(initial=0)
+def projection_warnings(projection: Projection) -> list[str]:
     warnings = [
         f"There is no average{_where(group)}, since the comparison rejected each of these candidates there."
         for group, weights in (projection.weights or {}).items()
@@ -102,56 +112,14 @@ def projection_warnings(projection: Projection, *, contrasted: bool = False) -> 
             f"--discount {projection.discount:g} is {percent(projection.discount)} a year. For "
             f"{projection.discount:g}%, give {projection.discount / 100:g}."
         )
-    if projection.population:
-        warnings += _outside_the_table(projection.population, horizon)
-    elif horizon > _FAR * last and _some_cured(projection):
-        way_out = "--age" if projection.run.summary.settings.net else "--life-table and --age"
-        way_out = "" if projection.run.summary.settings.causes else f" Add background mortality with {way_out}."
+    horizon = projection.times[np.isfinite(projection.times)].max(initial=0)
+    if projection.mortality is None and horizon > (far := FAR * min(map(projection.follow_up, projection.models))):
+        way_out = "" if projection.run.summary.settings.causes else f"To let them die, {_way_to_add(projection)}. "
         warnings.append(
-            f"The data end at {number(last)} and these predictions run to {horizon:g}. The cured never die in these "
-            f"models, so survival and the means are too high that far out.{way_out}"
+            f"In these curves the cured never die, so no mean is given beyond {number(far)}, which is twice the "
+            f"follow-up. {way_out}To project with no other cause of death, give --mortality none."
         )
-    if contrasted:
-        warnings += _poor_coverage(projection, horizon)
     return warnings
-
-
-def _some_cured(projection: Projection) -> bool:
-    cohorts = (fit.average() for fit in projection.fits.values())
-    return any(cohort.value(log_cure, np.ones((1, 1))).item() > np.log(_SOME_CURED) for cohort in cohorts)
-
-
-def _outside_the_table(population: GeneralPopulation, horizon: float) -> Iterator[str]:
-    years, year = population.years, population.year
-    if len(years) > 1 and year and not years.start <= year < years.stop:
-        yield (
-            f"--year {year:.6g} is outside the life table, which has {years[0]} to {years[-1]}. The rates of the "
-            "nearest year are used."
-        )
-    if horizon > population.last_age_ends * (1 + 1e-9):
-        left = np.exp(population.background.log_survival(np.array([population.last_age_ends]))[0])
-        yield (
-            f"The life table ends at age {population.table.last_age}, which {100 * left:.2g}% of the general "
-            "population outlive within this horizon. They keep the rate of that age."
-        )
-
-
-def _poor_coverage(projection: Projection, horizon: float) -> Iterator[str]:
-    for group in projection.models:
-        doubtful = []
-        for (own, model), fit in projection.fits.items():
-            if own == group:
-                cohort, end = fit.average(), fit.sample.curve.time[None, -1:]
-                uncured = np.exp(cohort.value(log_event_later, end) - cohort.value(log_survival, end)).item()
-                on_boundary = projection.run.summary.group(group).model(model).status == BOUNDARY
-                if horizon > end.item() and (on_boundary or (cohort.has_cure and uncured > _STILL_AT_RISK)):
-                    doubtful.append(f"'{model}'")
-        if doubtful:
-            yield (
-                f"Under {listed(doubtful)}{_where(group)}, follow-up ends before the plateau or the fit is on a "
-                "boundary. There, intervals for differences beyond the data can hold the truth less often than "
-                "they claim. Report several models, and do not rest a decision on one interval."
-            )
 
 
 def _where(group: str | None) -> str:

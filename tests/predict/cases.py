@@ -27,7 +27,7 @@ def run_of(frame, models, **options):
 
 
 def predict(run, **options):
-    return predictions(project(run, **options))
+    return predictions(project(run, mortality="none", **options))
 
 
 def parameters(run, model=0, key="estimate"):

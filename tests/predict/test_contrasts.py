@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from attrs import evolve
 from numpy.testing import assert_allclose
+from scipy import optimize, stats
 
 import curekit
 from curekit import InputError
@@ -50,7 +51,7 @@ def test_groups_are_independent():
 
 def test_proportional_hazards_have_their_coefficients_ratio_at_every_time():
     result = curekit.fit(trial(), model="weibull:nocure", latency="arm")
-    table = result.contrasts("arm=drug", [0, 0.5, 5, 1e4])
+    table = result.contrasts("arm=drug", [0, 0.5, 5, 1e4], mortality="none")
     expected = result.parameters.iloc[-1][["ratio", "ratio_lower", "ratio_upper"]]
     for column, value in zip(("estimate", "lower", "upper"), expected, strict=True):
         assert_allclose(pick(table, "hazard_ratio", column), value, rtol=1e-5)
@@ -98,20 +99,21 @@ def test_levels_are_contrasted_within_each_group_that_has_them():
 
 
 def test_infinite_means_have_no_difference():
-    with pytest.warns(UserWarning, match="cured never die"):
-        table = arms().contrasts("drug", "inf", models="weibull")
+    assert "--mortality" in pick(arms().contrasts("drug", "inf", models="weibull"), "restricted_mean", "note")[0]
+    table = arms().contrasts("drug", "inf", models="weibull", mortality="none")
     assert np.isnan(pick(table, "restricted_mean")) and "no limit" in pick(table, "restricted_mean", "note")[0]
     assert pick(table, "survival", "lower") == pick(table, "cure", "lower")
 
 
-def test_short_follow_up_is_warned_of():
-    data = trial().assign(
-        event=lambda rows: rows["event"] & (rows["time"] < 0.8), time=lambda rows: rows["time"].clip(0, 0.8)
-    )
-    result = curekit.fit(data, by="arm", model="weibull")
-    result.contrasts("drug", 0.7)
-    with pytest.warns(UserWarning, match="less often than they claim"):
-        result.contrasts("drug", 1.5)
+def test_without_a_plateau_cure_is_conditional_and_a_boundary_gives_no_interval_beyond_the_data():
+    times = np.minimum(stats.expon.ppf((np.arange(80) + 0.5) / 80) ** 0.5, 1.2)
+    data = pd.DataFrame({"time": np.tile(times, 2), "event": np.tile(times < 1.2, 2), "arm": np.repeat([0, 1], 80)})
+    result = curekit.fit(data, by="arm", model="lognormal")
+    assert set(result.models["status"]) == {"boundary"}
+    for table in (result.predict([1.2, 2], quantiles=[]), result.contrasts(0, [1.2, 2])):
+        assert np.isnan(pick(table, "survival", "lower")[:2]).tolist() == [False, True]
+        assert table["estimate"].notna().all() and pick(table, "cure", "upper")[0] > 0
+        assert "conditional on this model" in pick(table, "cure", "note")[0]
 
 
 @pytest.mark.parametrize(
@@ -148,8 +150,32 @@ def test_the_average_has_akaike_weights_and_the_spread_between_models(way):
     assert pick(again, "survival")[3] == pytest.approx(0.7)
 
 
+def test_the_limits_of_an_average_are_those_of_its_models_pooled():
+    result = curekit.fit(trial(), models="loglogistic,weibull,gamma")
+    table, aic = result.predict(3, quantiles=[], average=True), result.models["aic"].to_numpy()
+    weights = np.exp(-(aic - aic.min()) / 2) / np.exp(-(aic - aic.min()) / 2).sum()
+    estimates, errors = pick(table, "survival")[:3], pick(table, "survival", "se")[:3]
+    scaled = stats.norm(np.log(-np.log(estimates)), -errors / estimates / np.log(estimates))
+    for end, tail in (("lower", 0.025), ("upper", 0.975)):
+        exact = optimize.brentq(lambda s, tail=tail: weights @ scaled.sf(np.log(-np.log(s))) - tail, 0.01, 0.99)
+        assert pick(table, "survival", end)[3] == pytest.approx(exact, abs=2e-4)
+
+
+@pytest.mark.parametrize("versus", [None, "arm=drug"])
+def test_no_limit_of_an_average_passes_every_models(versus):
+    models = "weibull,lognormal,loglogistic,lognormal:nocure,loglogistic:nocure"
+    result = curekit.fit(trial(150).assign(event=lambda f: f["event"] & (f["time"] < 1.2), time=lambda f: f["time"].clip(0, 1.2)), models=models, latency="arm")
+    options = {"times": [0, 1, 5, 30], "average": True, "mortality": "none"}
+    table = result.contrasts(versus, **options) if versus else result.predict(**options)
+    estimate, lower, upper = (table[end].to_numpy().reshape(6, -1) for end in ("estimate", "lower", "upper"))
+    assert np.isfinite(lower[5]).mean() > 0.8
+    assert not (lower[5] < np.fmin.reduce([*lower[:5], estimate[5]])).any()
+    assert not (upper[5] > np.fmax.reduce([*upper[:5], estimate[5]])).any()
+    assert not ((lower > estimate) | (estimate > upper)).any()
+
+
 def test_the_average_leaves_out_what_the_verdict_rejects():
-    compared = curekit.compare(trial(), by="arm", models="weibull,gamma", replicates=1, seed=1, jobs=1)
+    compared = curekit.compare(trial(), by="arm", models="weibull,gamma", replicates=19, seed=1, jobs=1)
 
     def with_p_values(*each):
         groups = [
@@ -170,12 +196,12 @@ def test_the_average_leaves_out_what_the_verdict_rejects():
 def test_every_command_takes_a_run_of_release_1(tmp_path):
     folder = Path(__file__).parents[1] / "stored" / "format_1" / "compare"
     words = ["--versus", curekit.load(folder).verdict["group"][0], "--discount", 0.035, "--average", "--unit", "days"]
-    words += ["--life-table", "example", "--age", 50, "--sex", "f"]
+    words += ["--life-table", "example", "--age", 50, "--sex", "f", "--mortality", "add"]
     document = command("predict", folder, "--times", "0:10000:5000", *words, "--json").json
     rows = pd.DataFrame(document["contrasts"])
     assert {"group", "versus", "model", "quantity", "time", "estimate", "se", "lower", "upper"} <= set(rows)
     assert set(rows["quantity"]) == {*DIFFERENCES, "hazard_ratio"} and "average" in set(rows["model"])
-    assert any("count twice" in note for note in document["notes"])
+    assert any("leave out other deaths" in note for note in document["notes"])
     assert command("predict", folder, "--times", "0:10000:5000", *words, "--out", tmp_path / "a.csv").code == 0
     assert_allclose(pd.read_csv(tmp_path / "a-contrasts.csv")["se"], rows["se"].astype(float))
     assert command("export", folder, *words, "--draws", 3, "--out", tmp_path / "a.xlsx").code == 0

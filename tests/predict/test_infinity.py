@@ -14,31 +14,31 @@ SHARES = (np.arange(60) + 0.5) / 60
 
 def uncensored(law, model):
     fit = curekit.fit(time=law.ppf(SHARES), event=np.ones(60), model=model)
-    return fit.predict(np.inf, quantiles=[]), parameters(fit._run)
+    return fit.predict(np.inf, quantiles=[], mortality="none"), parameters(fit._run)
 
 
 @pytest.mark.parametrize("model", ["weibull", "loglogistic:nonmixture"])
 @pytest.mark.parametrize("new", [None, pd.DataFrame({"arm": ["drug", "placebo"]})])
 def test_only_the_cured_are_left(model, new):
     fit = curekit.fit(trial(), model=model, cure="arm")
-    table = fit.predict("inf,2", quantiles=[], new=new)
+    table = fit.predict("inf,2", quantiles=[], mortality="none", new=new)
     limits = table[table["time"] == np.inf]
     for column in ("estimate", "se", "lower", "upper"):
         assert_allclose(pick(limits, "survival", column), pick(table, "cure", column), rtol=1e-6)
     for quantity, limit in {"hazard": 0, "restricted_mean": np.inf, "cured_given_survival": 1}.items():
         assert set(pick(limits, quantity)) == {limit}
     finite = table[table["time"] != np.inf].reset_index(drop=True)
-    pd.testing.assert_frame_equal(finite, fit.predict(2, quantiles=[], new=new))
+    pd.testing.assert_frame_equal(finite, fit.predict(2, quantiles=[], mortality="none", new=new))
 
 
 def test_survival_ends_at_the_cure_fraction_with_its_profile_interval():
-    table = curekit.fit(TEN, model="weibull").predict(np.inf)
+    table = curekit.fit(TEN, model="weibull").predict(np.inf, mortality="none")
     assert_allclose(pick(table, "survival"), 0.3, atol=1e-4)
     assert pick(table, "survival", "lower") == pick(table, "cure", "lower")
 
 
 def test_the_exponential_without_a_cure():
-    table = curekit.fit(TEN, model="exponential:nocure").predict(np.inf)
+    table = curekit.fit(TEN, model="exponential:nocure").predict(np.inf, mortality="none")
     rate = 7 / TEN["time"].sum()
     for quantity, value in {"hazard": rate, "restricted_mean": 1 / rate}.items():
         assert_allclose(pick(table, quantity), value, rtol=1e-5)
@@ -66,6 +66,35 @@ def test_the_mean_of_a_heavy_tail(shape):
     _, scale = stats.logistic.fit(np.log(stats.fisk.ppf(SHARES, shape)))
     assert_allclose(pick(table, "restricted_mean"), 1 / np.sinc(scale) if scale < 1 else np.inf, rtol=1e-3)
     assert pick(table, "hazard") == 0
+
+
+@pytest.mark.parametrize("new", [None, {"arm": ["drug", "placebo"]}])
+def test_a_family_that_levels_off_is_cured_at_its_limit(new):
+    fit = curekit.fit(trial(), model="freegompertz:nocure", latency=new and "arm")
+    p, times = fit.estimates, np.array([1, 30, 1e3, np.inf])
+    table = fit.predict(times, quantiles=[0.3, 0.95], new=new, mortality="none")
+    alpha = p["alpha"] * np.exp([[0], [p["alpha:arm[T.placebo]"]]] if new else [[0]])
+    cure, survival = np.exp(alpha / p["xi"]), np.exp(-alpha / p["xi"] * np.expm1(p["xi"] * times))
+    expected = {
+        "cure": cure,
+        "survival": survival,
+        "hazard": alpha * np.exp(p["xi"] * times),
+        "cured_given_survival": cure / survival,
+        "quantile": np.hstack([np.log1p(-np.log(0.7) * p["xi"] / alpha) / p["xi"], np.inf * alpha]),
+    }
+    for quantity, value in expected.items():
+        assert_allclose(pick(table, quantity), value.ravel(), rtol=1e-6, err_msg=quantity)
+    assert np.isinf(pick(table, "restricted_mean")[-1])
+    finite = table[table["time"].fillna(0) < np.inf]
+    assert ((finite["lower"] <= finite["estimate"]) & (finite["estimate"] <= finite["upper"])).all()
+    assert_allclose(pick(table, "survival", "se")[3::4], pick(table, "cure", "se"), rtol=1e-5)
+    assert_allclose(pick(table, "survival", "se")[2::4], pick(table, "cure", "se"), rtol=1e-5)
+
+
+def test_a_family_that_could_level_off_but_does_not_leaves_its_mean_undetermined():
+    table, p = uncensored(stats.expon(), "freegompertz:nocure")
+    assert p["xi"] > 0 and pick(table, "cure") == 0 < pick(table, "cure", "upper")
+    assert "not determined" in pick(table, "restricted_mean", "note")[0]
 
 
 def test_a_cure_fraction_on_its_boundary_leaves_the_limits_undetermined():

@@ -21,19 +21,20 @@ RATES = pd.DataFrame(
     ],
     columns=["age", "sex", "year", "hazard"],
 )
-WHO = {"life_table": RATES, "age": 70.25, "sex": "male", "year": 2020.5, "unit": "years"}
+WHO = {"life_table": RATES, "age": 70.25, "sex": "male", "year": 2020.5, "unit": "years", "mortality": "add"}
+FLOOR = WHO | {"mortality": "floor"}
 GRID = np.linspace(0, 40, 160_001)
 
 
-def population_hazard(t):
-    age, year = np.minimum(np.floor(70.25 + t), 110), np.minimum(np.floor(2020.5 + t), 2025)
-    return 6e-5 * np.exp(0.09 * age) * 0.9 ** (year - 2018)
+def population_hazard(t, age=70.25, sex="male", year=2020.5):
+    age, year = np.minimum(np.floor(age + t), 110), np.minimum(np.floor(year + t), 2025)
+    return (6e-5 if sex == "male" else 4e-5) * np.exp(0.09 * age) * 0.9 ** (year - 2018)
 
 
-def all_causes(k, lam, cure, floor):
+def all_causes(k, lam, cure, floor, **who):
     """On GRID, step by step."""
     own = -np.diff(np.log(cure + (1 - cure) * np.exp(-lam * GRID**k)))
-    general = population_hazard(GRID[:-1] + 1e-9) * np.diff(GRID)
+    general = population_hazard(GRID[:-1] + 1e-9, **who) * np.diff(GRID)
     return np.exp(-np.cumsum([0, *(np.maximum if floor else np.add)(own, general)]))
 
 
@@ -59,7 +60,7 @@ def test_a_range_includes_its_end(fit, text, expected):
 
 @pytest.mark.parametrize("way", ["add", "floor"])
 def test_curves_and_means_with_their_errors(fit, way):
-    table = fit.predict("0:40:1/12", quantiles=[0.5, 0.9], discount=0.035, mortality=way, **WHO)
+    table = fit.predict("0:40:1/12", quantiles=[0.5, 0.9], discount=0.035, **WHO | {"mortality": way})
     months = np.arange(0, 481, 3)
 
     def quantities(k, lam, cure):
@@ -89,24 +90,84 @@ def test_curves_and_means_with_their_errors(fit, way):
     assert pick(table, "hazard")[0] == pytest.approx(population_hazard(0))
     assert pick(table, "cure") == pytest.approx(estimates[2])
     assert (pick(table, "survival", "upper") <= all_causes(1, 1, 1, False)[np.arange(481) * 1000 // 3] + 1e-12).all()
-    assert ("count twice" in pick(table, "survival", "note")[1]) == (way == "add")
+    assert ("is added" in pick(table, "survival", "note")[1]) == (way == "add")
 
 
 def test_a_floor_is_found_for_each_subject_and_across_a_jump():
-    result = curekit.fit(trial(), model={"model": "piecewise", "cuts": [0.3, 1.1]}, latency="age")
-    new, own = pd.DataFrame({"age": [-20, 30, 90]}), result.estimates
-    table = result.predict([0.7, 20], quantiles=[], new=new, mortality="floor", **WHO)
+    result = curekit.fit(trial().rename(columns={"age": "x"}), model={"model": "piecewise", "cuts": [0.3, 1.1]}, latency="x")
+    new, own = pd.DataFrame({"x": [-20, 30, 90]}), result.estimates
+    table = result.predict([0.7, 20], quantiles=[], new=new, **FLOOR)
     spans = np.diff(np.minimum(GRID[:, None], [0, 0.3, 1.1, np.inf]))
-    for age, found in zip(new["age"], pick(table, "survival").reshape(3, 2), strict=True):
-        cumulative = spans @ [own["h1"], own["h2"], own["h3"]] * np.exp(own["latency:age"] * age)
+    for x, found in zip(new["x"], pick(table, "survival").reshape(3, 2), strict=True):
+        cumulative = spans @ [own["h1"], own["h2"], own["h3"]] * np.exp(own["latency:x"] * x)
         steps = -np.diff(np.log(own["cure"] + (1 - own["cure"]) * np.exp(-cumulative)))
         floored = np.maximum(steps, population_hazard(GRID[:-1] + 1e-9) * np.diff(GRID))
         assert_allclose(found, np.exp(-floored.cumsum()[[2799, 79999]]), rtol=1e-6)
 
 
+@pytest.mark.parametrize("way", ["add", "floor"])
+def test_each_new_subject_has_their_own_mortality(fit, way):
+    people = pd.DataFrame({"age": [50, 85, 61.5] * 3, "sex": ["female", "male", "male"] * 3, "year": 2019 + np.arange(9) / 4})
+    options = {"life_table": RATES, "unit": "years", "mortality": way, "quantiles": 0.75}
+    table = fit.predict([10, 40], new=people, **options)
+    for row, who in enumerate(people.to_dict("records"), start=1):
+        own, survival = table[table["subject"] == row], all_causes(*fit.estimates.values(), way == "floor", **who)
+        assert_allclose(pick(own, "survival"), survival[[40_000, -1]], rtol=1e-6)
+        assert_allclose(pick(own, "restricted_mean")[1], integrate.trapezoid(survival, GRID), rtol=1e-6)
+        assert_allclose(np.interp(pick(own, "quantile"), GRID, survival), 0.25, rtol=1e-6)
+    numbers = ["estimate", "se", "lower", "upper"]
+    assert_allclose(own[numbers], fit.predict([10, 40], **who, **options)[numbers], rtol=1e-5)
+    assert own["covariate.age"].eq(61.5).all()
+    named = fit.predict([10, 40], new=people.rename(columns={"age": "years old"}), age="years old", **options)
+    assert named[numbers].equals(table[numbers])
+
+
+def test_groups_and_levels_that_are_sexes_have_their_own_mortality():
+    data = trial().assign(sex=["female", "male"] * 150)
+    options = WHO | {"times": 20, "sex": None}
+    groups = curekit.fit(data, model="weibull", by="sex")
+    for sex, found in zip(("female", "male"), pick(groups.predict(**options), "survival"), strict=True):
+        estimates = groups.parameters.query("group == @sex")["estimate"]
+        assert found == pytest.approx(all_causes(*estimates, False, sex=sex)[80_000])
+    with pytest.raises(InputError, match="conflicts with the groups of 'sex'"):
+        groups.predict(**WHO)
+    levels = curekit.fit(data, model="weibull", cure="sex")
+    man, woman = pick(levels.predict(new={"sex": ["male", "female"]}, **options), "survival")
+    assert pick(levels.contrasts("sex=female", 20, **WHO), "survival") == pytest.approx(man - woman)
+
+
+def test_a_mean_far_beyond_the_data_needs_a_word_on_mortality(fit):
+    far = 2 * trial()["time"].max()
+    with pytest.warns(UserWarning, match="cured never die.*--mortality none"):
+        table = fit.predict([far, far + 0.1, np.inf])
+    meant = fit.predict([far, far + 0.1, np.inf], mortality="none")
+    is_withheld = (table["quantity"] == "restricted_mean") & (table["time"] > far)
+    assert table.loc[is_withheld, "estimate":"upper"].isna().all(axis=None)
+    assert table.loc[is_withheld, "note"].str.contains("--mortality").all()
+    assert table[~is_withheld].equals(meant[~is_withheld]) and meant["estimate"].notna().all()
+    assert fit.predict([far, far + 0.1, np.inf], **WHO | {"mortality": "none"}).equals(meant)
+
+
+def test_a_quantile_past_a_short_life_table_is_withheld(fit):
+    table = fit.predict(5, quantiles=[0.5, 0.9], **WHO | {"life_table": RATES.query("age < 80")})
+    assert pick(table, "quantile")[0] == pytest.approx(pick(fit.predict(5, quantiles=0.5, **WHO), "quantile")[0])
+    assert np.isnan(pick(table, "quantile")[1])
+
+
+@pytest.mark.parametrize("options", [WHO, FLOOR, {"mortality": "none"}])
+def test_a_hazard_that_has_died_away_has_no_vast_upper_limit(options):
+    result = curekit.fit(trial(60), model="gompertz")
+    table = result.predict([10, 15, 30], quantiles=[], **options).query("quantity == 'hazard'")
+    assert result.status == "converged"
+    data = trial(60)
+    # No event in a time at risk of T bounds a falling hazard by 3/T.
+    at_risk = (data["time"] - data.loc[data["event"], "time"].max()).clip(0).sum()
+    assert (table["upper"] - table["estimate"]).between(0, 3 / at_risk).all()
+    assert not (table["upper"] - table["estimate"] > 20 * table["se"]).any()
+
+
 def test_a_whole_life_has_a_finite_mean(fit):
-    with pytest.warns(UserWarning, match="ends at age 110"):
-        table = fit.predict([200, np.inf], quantiles=[], discount=0.035, **WHO)
+    table = fit.predict([200, np.inf], quantiles=[], discount=0.035, **WHO)
     for name in ("restricted_mean", "discounted_mean"):
         for column in ("estimate", "lower", "upper"):
             assert_allclose(*pick(table, name, column), rtol=1e-7)
@@ -117,8 +178,7 @@ def test_a_whole_life_has_a_finite_mean(fit):
 def test_the_discounted_mean_of_an_exponential_mixture():
     result = curekit.fit(TEN, model="exponential")
     (rate, cure), force = result.estimates.values(), np.log(1.05) / 12
-    with pytest.warns(UserWarning, match="cured never die"):
-        table = result.predict(np.inf, discount=0.05, unit="months")
+    table = result.predict(np.inf, discount=0.05, unit="months", mortality="none")
     assert pick(table, "discounted_mean") == pytest.approx(cure / force + (1 - cure) / (rate + force), rel=1e-8)
     table = result.predict(10, discount=0, unit="months")
     assert pick(table, "discounted_mean") == pytest.approx(pick(table, "restricted_mean"))
@@ -126,9 +186,9 @@ def test_the_discounted_mean_of_an_exponential_mixture():
 
 def test_days_give_what_years_do(fit):
     in_days = curekit.fit(trial().assign(time=lambda rows: rows["time"] * 365.25), model="weibull")
-    options = {"quantiles": [], "discount": 0.035, "mortality": "floor"}
-    days = in_days.predict(30 * 365.25, **options, **WHO | {"unit": "days", "year": datetime.date(2020, 7, 2)})
-    years = fit.predict(30, **options, **WHO)
+    options = {"quantiles": [], "discount": 0.035}
+    days = in_days.predict(30 * 365.25, **options, **FLOOR | {"unit": "days", "year": datetime.date(2020, 7, 2)})
+    years = fit.predict(30, **options, **FLOOR)
     assert pick(days, "discounted_mean") / 365.25 == pytest.approx(pick(years, "discounted_mean"), rel=1e-5)
 
 
@@ -139,6 +199,10 @@ def test_a_fit_with_a_life_table_is_net_until_an_age_is_given():
     net, overall = result.predict(5), result.predict(5, **who)
     assert pick(overall, "survival") == pytest.approx(all_causes(*result.estimates.values(), False)[20000])
     assert (pick(net, "survival", "note")[0][:3], pick(overall, "survival", "note")[0]) == ("net", "from all causes")
+    own = result.predict(5, new=who, mortality="add")
+    assert pick(own, "survival") == pick(overall, "survival")
+    assert np.isnan(pick(result.predict(np.inf), "restricted_mean"))
+    assert pick(result.predict(np.inf, mortality="none"), "restricted_mean") == np.inf
     with pytest.raises(InputError, match="the two add up"):
         result.predict(5, mortality="floor", **who)
 
@@ -156,7 +220,6 @@ def test_an_average_over_subjects_follows_their_sampling_weights():
     ("options", "words"),
     [
         ({"times": 40}, "cured never die"),
-        (WHO | {"year": 1990}, "nearest year"),
         ({"discount": 0.35, "unit": "years"}, "35% a year"),
     ],
 )
@@ -184,7 +247,20 @@ def test_doubtful_options_are_warned_of(fit, options, words):
         (WHO | {"sex": None}, "--sex"),
         (WHO | {"year": None}, "2018 to 2025. Say with --year"),
         (WHO | {"year": 20}, "such as 2020"),
-        (WHO | {"mortality": "max"}, "add, floor"),
+        (WHO | {"year": 1990}, "do not hold in 1990"),
+        (WHO | {"age": "old"}, "a column of it in --new"),
+        (WHO | {"mortality": "max"}, "add, floor, none"),
+        (WHO | {"mortality": None}, "needs --mortality.*floor if the event includes death from any cause"),
+        ({"mortality": "floor"}, "Add --life-table"),
+        ({"times": 17, "discount": 0.035, "unit": "years"}, "needs --mortality"),
+        (WHO | {"times": 12, "life_table": RATES.query("age < 80")}, "ends at age 79.* at the time 9.75"),
+        (WHO | {"new": {"age": [70.25, 85]}}, "'85' conflicts with --age. Leave out --age"),
+        (WHO | {"new": {"SEX": ["m", "f"]}}, "'f' conflicts with --sex"),
+        (WHO | {"new": {"year": 2024}}, "conflicts with --year"),
+        (WHO | {"new": {"age": [50, None]}, "age": None}, "needs one for every subject"),
+        (WHO | {"new": {"age": [50, -11]}, "age": None}, "not among the life table's ages"),
+        (WHO | {"new": {"age_group": ["young", "old"]}}, "differ in 'age_group'"),
+        (WHO | {"new": {"stage": [1, 2]}}, "all subjects are alike"),
     ],
 )
 def test_bad_options_name_the_way_out(fit, options, message):

@@ -218,9 +218,11 @@ def test_a_cure_fraction_on_its_boundary_is_zero_however_far_one_looks():
     frame = TEN[TEN["event"] == 1]
     bound, without = (predict(run_of(frame, m), times=[4, 60]) for m in ("weibull", "weibull:nocure"))
     for quantity in ("survival", "hazard", "restricted_mean", "quantile"):
-        for end in ENDS:
-            assert_allclose(pick(bound, quantity, end), pick(without, quantity, end), rtol=1e-2, atol=1e-30)
+        assert_allclose(pick(bound, quantity), pick(without, quantity), rtol=1e-2, atol=1e-30)
+        for end in ("lower", "upper"):
+            assert_allclose(pick(bound, quantity, end)[0], pick(without, quantity, end)[0], rtol=1e-2)
         assert all("boundary as known" in note for note in pick(bound, quantity, "note"))
+    assert bound.loc[bound["time"] == 60, "se":"upper"].isna().all(axis=None)
     assert pick(bound, "cured_given_survival").tolist() == [0, 0]
     assert pick(bound, "cure", "lower") == 0
     assert_allclose(pick(bound, "cure", "upper"), 1 - np.exp(-stats.chi2.ppf(0.95, 1) / 14), atol=1e-4)  # (1 − cure)⁷

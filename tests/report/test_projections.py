@@ -14,7 +14,7 @@ from tests.cli.running import command
 from tests.predict.cases import pick, trial
 from tests.report.results import SCRIPT, Page
 
-WHO = {"life_table": {"age": range(110), "hazard": np.geomspace(1e-3, 0.5, 110)}, "age": 60, "unit": "years"}
+WHO = {"life_table": {"age": range(110), "hazard": np.geomspace(1e-3, 0.5, 110)}, "age": 60, "unit": "years", "mortality": "add"}
 
 
 @cache
@@ -85,9 +85,11 @@ def test_a_report_has_the_groups_together_and_a_projection_if_asked(tmp_path):
     assert "Each group's survival under weibull" in Page(arms().report(tmp_path).read_text(encoding="utf-8")).text
     folder = regression().save(tmp_path / "run")
     assert "cured never die" in command("report", folder, "--horizon", 40, "--versus", "placebo").err
+    gain = pick(regression().contrasts("placebo", 40, mortality="none"), "restricted_mean")[0]
+    withheld = Page((folder / "report.html").read_text(encoding="utf-8")).text
+    assert "a mean beyond twice the follow-up needs --mortality" in withheld and f"{gain:.3g} (" not in withheld
+    command("report", folder, "--horizon", 40, "--versus", "placebo", "--mortality", "none")
     page = Page((folder / "report.html").read_text(encoding="utf-8"))
-    with pytest.warns(UserWarning, match="cured never die"):
-        gain = pick(regression().contrasts("placebo", 40), "restricted_mean")[0]
     for words in (
         "Projection to 40",
         "cured never die",

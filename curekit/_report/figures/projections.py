@@ -1,5 +1,6 @@
 """The panels that need the models themselves: beyond the data, by level, and ratios with their intervals."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from curekit._predict.contrasts import HAZARD_RATIO, Versus, contrast, levels_in
 from curekit._predict.options import AVERAGE
 from curekit._predict.outlook import Outlook, log_survival
 from curekit._predict.projection import Projection, follow_up
+from curekit._predict.stored_fit import Restored
 from curekit._report.assumptions import described
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import GREY, INK, line_style
@@ -48,7 +50,7 @@ def candidates_panel(projection: Projection, group: str | None, quantity: str) -
                 None if traces else Observed.of(view, net=_net(projection)),
             )
         )
-    return _panel(projection, quantity, traces, float(view.table("kaplan_meier")["time"].max()))
+    return _panel(projection, quantity, traces, float(view.table("kaplan_meier")["time"].max()), group)
 
 
 def groups_panel(projection: Projection, model: str, quantity: str) -> Panel:
@@ -68,7 +70,7 @@ def groups_panel(projection: Projection, model: str, quantity: str) -> Panel:
                     Observed.of(view, net=_net(projection)),
                 )
             )
-    return _panel(projection, quantity, traces, follow_up(projection.run))
+    return _panel(projection, quantity, traces, follow_up(projection.run), None, projection.run.summary.settings.by)
 
 
 def levels_panel(
@@ -83,7 +85,7 @@ def levels_panel(
     for label in levels_in(projection, group, column, levels):
         kept = labels == label
         sample = _part(projection, group, kept)
-        outlook = projection.outlook(group, model, lambda each, kept=kept: each.part(kept))  # type: ignore[misc]
+        outlook = projection.outlook(group, model, partial(Restored.part, kept=kept), {column: label})
         style, origin = line_style(list(levels).index(label)), sample.seen.origin
         observed = Observed(name, sample.curve.time, sample.curve.survival, not sample.seen.inspected)
         traces.append(
@@ -97,7 +99,7 @@ def levels_panel(
                 None if _net(projection) else observed,
             )
         )
-    return _panel(projection, quantity, traces, float(fit.sample.curve.time[-1]))
+    return _panel(projection, quantity, traces, float(fit.sample.curve.time[-1]), group, column)
 
 
 def ratio_panel(projection: Projection, versus: Versus, model: str) -> Panel:
@@ -145,9 +147,17 @@ def _trace(
     return Trace(label, times, np.exp(log_s - log_s[0]), style, observed=observed)
 
 
-def _panel(projection: Projection, quantity: str, traces: list[Trace], last: float) -> Panel:
-    if population := projection.population:
-        times, background = projection.times, population.background
-        value = background.hazard(times) if quantity == "hazard" else np.exp(background.log_survival(times))
+def _panel(
+    projection: Projection,
+    quantity: str,
+    traces: list[Trace],
+    last: float,
+    group: str | None,
+    column: str | None = None,
+) -> Panel:
+    """With the general population, unless the traces are of a `column` whose values each have their own."""
+    population, times = projection.population_of(group), projection.times
+    if population and all(column != sex for sex, _ in population.sexes):
+        value = population.hazard(times) if quantity == "hazard" else np.exp(population.log_survival(times))
         traces.append(Trace(f"Population: {described(population)}", times, value, _POPULATION))
     return Panel(quantity, traces, projection.unit, last, _net(projection))

@@ -17,7 +17,7 @@ from curekit._report.figures.traces import Panel
 from curekit._report.html.pictures import MOST_PICTURES, MOST_TRACES, Picture, panel_picture
 from curekit._report.predictions import records, row_title
 from curekit._report.tables import Table
-from curekit._report.wording import interval, number, percent
+from curekit._report.wording import Document, interval, number, percent
 
 _HEADS = {each.name: each.heading for each in QUANTITIES if each.heading}
 
@@ -46,10 +46,16 @@ def _table(title: str, projection: Projection, versus: Versus | None, table: pd.
     by, rows = projection.run.summary.settings.by, []
     table = table[table["quantity"].isin(list(_HEADS))]
     for label, found in groupby(records(table), key=lambda row: row_title(by, versus, row)):
-        cells = (f"{number(row['estimate'], 3)} ({interval(row['lower'], row['upper'], 3)})" for row in found)
-        rows.append((label, *cells))
+        rows.append((label, *map(_cell, found)))
     heads = [_HEADS[name] for name in table["quantity"].unique()]
-    return Table(title, ("Model", *heads), rows, 1, (f"With {percent(projection.level)} intervals.",))
+    reasons = dict.fromkeys(note.partition(";")[0] for note in table.loc[table["lower"].isna(), "note"].dropna())
+    notes = (f"With {percent(projection.level)} intervals.", *(f"Where one is missing: {each}." for each in reasons))
+    return Table(title, ("Model", *heads), rows, 1, notes)
+
+
+def _cell(row: Document) -> str:
+    limits = "" if row["lower"] is None else f" ({interval(row['lower'], row['upper'], 3)})"
+    return number(row["estimate"], 3) + limits
 
 
 def _panels(projection: Projection, versus: Versus | None) -> Iterator[tuple[Panel, str]]:

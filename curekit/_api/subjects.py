@@ -1,0 +1,164 @@
+"""Whom a prediction is for: the subjects of --new, and the age, sex and year that set their other mortality."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from attrs import frozen
+
+from curekit._contract.arrays import Array
+from curekit._data.life_table import LifeTable
+from curekit._data.sample import COVARIATE
+from curekit._data.transforms import level_label
+from curekit._errors import InputError
+from curekit._limits import YEARS
+from curekit._reading.column import Column
+from curekit._reading.dates import holds_dates, read_dates
+from curekit._reading.formats import read_file
+from curekit._reading.formats.frames import is_frame, read_frame
+from curekit._reading.labels import cell_labels, loose_key
+from curekit._reading.missing import MissingRule
+from curekit._reading.numbers import NumberReader
+from curekit._reading.options import DataOptions, is_array
+from curekit._reading.sexes import read_sexes, sex_position, sex_positions
+from curekit._reading.table import Need, Request, Table, title_key
+from curekit._results.run import Run
+from curekit._storage.folder import as_path
+
+_TITLES = {"age": ("age",), "sex": ("sex", "gender", "male", "female"), "year": ("year",)}
+# Titles that may hold the same thing in another form, such as age_group or year_of_birth. These are never read.
+_SIMILAR = {"age": r"\bage(?!n)", "sex": r"\b(sex|gender|male|female)\b", "year": r"\byear\b"}
+
+
+@frozen
+class NewSubjects:
+    """The table of --new."""
+
+    run: Run
+    table: Table
+    numbers: NumberReader
+    rule: MissingRule
+    own: Mapping[str, str]
+    """The column of each of "age", "sex" and "year" that the table has."""
+
+    @classmethod
+    def read(
+        cls,
+        run: Run,
+        options: Mapping[str, Any],
+        covariates: Sequence[str],
+        roles: Mapping[str, Any],
+        doubts: list[str],
+    ) -> "NewSubjects":
+        """`roles` has the value or the column that was given for each thing that the life table goes by."""
+        reading = DataOptions(**{key: options.get(key) for key in ("decimal", "encoding", "sheet")})
+        wanted = {role: _need(run, role, given) for role, given in roles.items()}
+        needs = [*(Need("a formula", ((name,),)) for name in covariates), *wanted.values()]
+
+        def similar(header: Sequence[str]) -> list[int]:
+            return [j for j, title in enumerate(header) if any(_is_like(role, title) for role in roles)]
+
+        table = _table(options["new"], Request(needs, reading.encoding, reading.sheet, similar, may_have_totals=False))
+        doubts += table.warnings
+        settings, columns = run.summary.settings.options, list(table.columns.values())
+        rule = MissingRule.of(columns, settings.get("missing", ()), settings.get("not_missing", ()), [])
+        own = {role: name for role, need in wanted.items() for name in need.among(table.columns.__contains__)}
+        return cls(run, table, NumberReader(reading.decimal_mark, table.separator, doubts), rule, own)
+
+    def covariate(self, name: str) -> Any:
+        """The fit says whether it is a factor. Another spelling of a level, such as 2.0 or TRUE, is accepted."""
+        parts = (part for stored in self.run.fitted for part in stored.record.formulas)
+        levels = list(dict.fromkeys(level for part in parts for level in part.levels.get(name, ())))
+        if not levels:
+            return self.numbers.read(self.rule.in_quantities(self.table.column(name)), "Correct the value.")
+
+        def level(label: str) -> str:
+            alike = [each for each in levels if loose_key(each) == loose_key(label)]
+            return alike[0] if label not in levels and len(alike) == 1 else label
+
+        column = self.rule.keeping(name, levels).in_labels(self.table.column(name)).with_value_labels()
+        return column.spread(map(level, cell_labels(column)), None, object)
+
+    def personal(self, role: str, for_all: float | None, rates: LifeTable) -> Array | None:
+        """Each subject's age, position among the sexes or year, if there is a column. `for_all` must agree with it."""
+        if role not in self.own:
+            for title, cells in self.table.spare.items():
+                if _is_like(role, title) and pd.Series(cells).nunique() > 1:
+                    raise InputError(
+                        f"The new subjects differ in '{title}', so one {role} cannot set the mortality of all. Give "
+                        f"each one's {role} in a column called '{role}', or name that column with --{role}."
+                    )
+            return None
+        column = self.table.column(self.own[role])
+        if role == "sex":
+            values = read_sexes(column := self.rule.in_labels(column), rates, self.numbers.warnings)
+        elif role == "year" and holds_dates(column, self.table.serial_origin):
+            values = read_dates(column, None, self.table.serial_origin, self.numbers.warnings).decimal_years()
+        else:
+            values = self.numbers.read(column := self.rule.in_quantities(column), "Correct the value.")
+        column.refuse(np.isnan(values), f"is no {role}", "The life table needs one for every subject.")
+        another = f"If the column holds something else, add one with the {role}, and name it with --{role}."
+        if role == "age":
+            outside = (values < rates.first_age) | (values >= rates.last_age + 1)
+            column.refuse(
+                outside, f"is not among the life table's ages, {rates.first_age} to {rates.last_age}", another
+            )
+        if role == "year":
+            column.refuse((values < YEARS[0]) | (values > YEARS[1]), "is not a calendar year", another)
+        if for_all is not None:
+            way_out = f"Leave out --{role}, and each subject has their own. {another}"
+            column.refuse(np.abs(values - for_all) > 1e-6, f"conflicts with --{role}", way_out)
+        return values
+
+
+def value_or_column(rates: LifeTable, role: str, given: Any, *, has_new: bool) -> float | str | None:
+    """An age, a position among the sexes or a year, or else the name of a column of --new."""
+    if role == "sex" and given is not None:
+        is_column = has_new and isinstance(given, str) and sex_positions(rates, [given]) == [None]
+        return given if is_column else sex_position(rates, given)
+    if isinstance(given, str) and not has_new:
+        raise InputError(f"--{role} '{given}' is no number. Give the {role} at time 0, or a column of it in --new.")
+    return given
+
+
+def sexes_of_levels(run: Run, rates: LifeTable) -> dict[tuple[str, str], int]:
+    """The position among the table's sexes of each group or level that is a sex, by its column and label."""
+    data, by, found = run.tables["data"], run.summary.settings.by, {}
+    columns = {name.removeprefix(COVARIATE): data[name] for name in data if name.startswith(COVARIATE)}
+    for name, cells in (columns | ({by: data["group"]} if by else {})).items():
+        if len(rates.sexes) > 1 and (_is_like("sex", name) or name == run.summary.settings.options.get("sex")):
+            labels = [level_label(cell) for cell in cells.unique()]
+            column = _table({name: labels}, Request([Need("--sex", ((name,),))])).column(name)
+            with suppress(InputError):  # such as for the codes 0 and 1, of which either may mean female
+                positions = read_sexes(column, rates, [])
+                found |= {(name, label): int(at) for label, at in zip(labels, positions, strict=True)}
+    return found
+
+
+def _need(run: Run, role: str, given: Any) -> Need:
+    """The column that the option names. Otherwise it is that of the fit or one of the usual titles, if there is any."""
+    if isinstance(given, str):
+        return Need(f"--{role}", ((given,),))
+    titles = filter(None, (run.summary.settings.options.get(role), *_TITLES[role]))
+    return Need(f"--{role}", (*((title,) for title in titles), ()))
+
+
+def _is_like(role: str, title: str) -> bool:
+    return bool(re.search(_SIMILAR[role], title_key(title)))
+
+
+def _table(new: Any, request: Request) -> Table:
+    if isinstance(new, str | os.PathLike):
+        return read_file(as_path(new, "--new"), request)
+    if isinstance(new, Mapping):
+        try:
+            new = pd.DataFrame(dict(new) if any(map(is_array, new.values())) else [dict(new)])
+        except ValueError as error:
+            raise InputError(f"`new` is not a table of columns: {error}.") from None
+    if not is_frame(new):
+        raise InputError(f"`new` takes a DataFrame, a mapping or a file's path, not a {type(new).__name__}.")
+    return read_frame(new, request)
