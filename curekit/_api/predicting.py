@@ -3,7 +3,7 @@
 import os
 import secrets
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +58,7 @@ def ask(run: Run, options: Mapping[str, Any]) -> Asked:
         subjects = NewSubjects.read(run, options, covariates, roles, doubts)
     population = None if table is None else _population(run, table, roles, subjects, options)
     if new is not None:
-        own = population.columns if population else {}
+        own = dict(population.columns) if population else {}
         new = pd.DataFrame(own | {name: subjects.covariate(name) for name in covariates if subjects})
     passed = {key: options.get(key) for key in _PASSED_ON}
     projection = project(run, models=models, new=new, population=population, **passed)

@@ -16,7 +16,6 @@ from curekit._data.sample import COVARIATE
 from curekit._data.transforms import level_label
 from curekit._errors import InputError
 from curekit._limits import YEARS
-from curekit._reading.column import Column
 from curekit._reading.dates import holds_dates, read_dates
 from curekit._reading.formats import read_file
 from curekit._reading.formats.frames import is_frame, read_frame
@@ -127,7 +126,7 @@ def value_or_column(rates: LifeTable, role: str, given: Any, *, has_new: bool) -
 
 def sexes_of_levels(run: Run, rates: LifeTable) -> dict[tuple[str, str], int]:
     """The position among the table's sexes of each group or level that is a sex, by its column and label."""
-    data, by, found = run.tables["data"], run.summary.settings.by, {}
+    data, by, found = run.tables["data"], run.summary.settings.by, dict[tuple[str, str], int]()
     columns = {name.removeprefix(COVARIATE): data[name] for name in data if name.startswith(COVARIATE)}
     for name, cells in (columns | ({by: data["group"]} if by else {})).items():
         if len(rates.sexes) > 1 and (_is_like("sex", name) or name == run.summary.settings.options.get("sex")):

@@ -33,7 +33,9 @@ class Cohort(Outlook):
     """The subjects' weights, if their average is wanted in place of a row for each."""
 
     @classmethod
-    def of(cls, model: Model, unit: float, has_cure: bool, point: Array, spread: Array, flat: Array, *designs: Array) -> "Cohort":
+    def of(
+        cls, model: Model, unit: float, has_cure: bool, point: Array, spread: Array, flat: Array, *designs: Array
+    ) -> "Cohort":
         """`spread` and `flat` are (size, directions). The designs are centred, (subjects, columns)."""
         columns = np.column_stack([point, spread, flat])
         local = model.predictors(columns, *designs)

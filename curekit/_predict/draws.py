@@ -8,7 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._contract.parameter import REAL, Transform
+from curekit._contract.parameter import Transform
 from curekit._fit.estimates import in_users_terms, transform_of
 from curekit._model.calls import to_free
 from curekit._model.population import Population
@@ -18,10 +18,10 @@ from curekit._results.records import ModelResult
 _STEP = 1e-5
 _SAME_CURVE = 1e-5  # in survival
 _NO_VARIANCE = 1e-6  # a standard error that is only what rounding leaves of a direction that was left out
-# With a standard error above this, a log or logit spans more than a factor of 350 between its 95% limits.
-_WIDE = 1.5
 _BIASED = 0.5  # in standard errors: how far the mean of the drawn curves may lie from the fitted one
+_SCATTERED = 1.5  # in standard errors: how large their standard deviation may be
 _TRIALS = 1000
+_MOST_REDRAWS = 20
 _SAME_VALUE = 1e-3  # on the transformed scale, after a round trip
 _BENT = 0.25  # in standard errors: how far, on average, a draw lies from its linear approximation
 _RISE = 1e-9
@@ -43,11 +43,9 @@ class Spread:
     log_cure: Array | None
     """At the estimate and in each draw, if the curve depends on a cure fraction that is too small for a float."""
     misleading: bool
-    """Whether the estimates are too uncertain for normal draws to describe."""
+    """Whether normal draws give curves that the data contradict. They are then not to be used."""
     bent: bool
     """Whether normal draws of `free` would give other curves than `draws` do."""
-    invalid: int
-    """How many draws give no survival curve."""
     rebuilds: bool
     """Whether covariates can act on the natural values. These may be too near an end of their range for a float."""
 
@@ -87,6 +85,10 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
     factor[fixed] = 0
 
     normal = rng.standard_normal((count, directions.shape[1])).T
+    for _ in range(_MOST_REDRAWS):
+        if not (invalid := _is_invalid(fit, point + directions @ normal)).any():
+            break
+        normal[:, invalid] = rng.standard_normal((len(normal), invalid.sum()))
     points = point + directions @ normal
     drawn = in_users_terms(model, points)
     estimate = np.array([transform.from_real(value) for transform, value in zip(transforms, free, strict=True)])
@@ -103,8 +105,6 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
     missed = np.linalg.pinv(factor) @ np.nan_to_num(drawn - free[:, None] - factor @ normal)
     kept = np.array([transform.to_real(row) for transform, row in zip(transforms, draws, strict=True)]) - drawn
     shifted = np.isin(np.arange(model.size), [j for each in model.regressions for j in each.intercepts])
-    bounded = np.array([transform is not REAL for transform in transforms])
-    is_wide = (np.linalg.norm(directions, axis=1) > _WIDE)[bounded & ~fixed].any()
     return Spread(
         model.names,
         transforms,
@@ -114,9 +114,8 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
         factor,
         np.where(fixed[:, None], estimate[:, None], draws),
         log_cure,
-        bool(is_wide or _is_biased(fit, directions)),
+        bool(invalid.any() or _misleads(fit, directions)),
         bool(np.sum(missed**2) > count * _BENT**2),
-        _invalid(fit, points),
         _rebuilds(fit, estimate, log_cure) and bool((np.abs(kept[shifted & ~fixed]) < _SAME_VALUE).all()),
     )
 
@@ -158,19 +157,24 @@ def _rebuilds(fit: Restored, estimate: Array, log_cure: Array | None) -> bool:
     return bool((np.abs(gaps) < _SAME_CURVE).all())
 
 
-def _is_biased(fit: Restored, directions: Array) -> bool:
+def _misleads(fit: Restored, directions: Array) -> bool:
     """Judged on draws of its own, so that neither the user's seed nor their number of draws decides."""
     times, point = np.quantile(fit.sample.event_times, [0.5, 1]), fit.point[:, None]
     normal = np.random.default_rng(0).standard_normal((directions.shape[1], _TRIALS // 2))
-    drawn = _survival(fit, point + directions @ np.hstack([normal, -normal]), times)
+    trials = point + directions @ np.hstack([normal, -normal])
+    drawn = _survival(fit, trials[:, ~_is_invalid(fit, trials)], times)
     fitted = _survival(fit, point, times)
     se = np.linalg.norm(_survival(fit, point + _STEP * directions, times) - fitted, axis=0) / _STEP
-    return bool((np.abs(drawn.mean(axis=0) - fitted) > _BIASED * se + _SAME_CURVE).any())
+    if len(drawn) < _TRIALS / 2:
+        return True
+    is_biased = np.abs(drawn.mean(axis=0) - fitted) > _BIASED * se + _SAME_CURVE
+    return bool((is_biased | (drawn.std(axis=0) > _SCATTERED * se + _SAME_CURVE)).any())
 
 
-def _invalid(fit: Restored, points: Array) -> int:
+def _is_invalid(fit: Restored, points: Array) -> Flags:
+    """Which points give a curve that rises somewhere, as a spline's can."""
     survival = _survival(fit, points, fit.sample.unit * np.geomspace(1e-2, 1e2, 50))
-    return int(np.sum(~(np.diff(survival, prepend=1.0) <= _RISE).all(axis=1)))
+    return np.asarray(~(np.diff(survival, prepend=1.0) <= _RISE).all(axis=1))
 
 
 def _survival(fit: Restored, points: Array, times: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._data.design import formula_columns
@@ -23,7 +23,6 @@ from curekit._options import prediction
 from curekit._predict.average import Average, akaike_weights
 from curekit._predict.background import Background
 from curekit._predict.cohort import Cohort
-from curekit._predict.general_population import GeneralPopulation, time_unit
 from curekit._predict.options import (
     AVERAGE,
     Families,
@@ -32,6 +31,7 @@ from curekit._predict.options import (
     choose_structure,
     listed_times,
     numbers,
+    time_unit,
 )
 from curekit._predict.outlook import Outlook
 from curekit._predict.stored_fit import Restored, restore
@@ -41,6 +41,8 @@ from curekit._results.run import Run
 _QUARTILES = (0.25, 0.5, 0.75)
 # With less of an average's weight than this, a model on a boundary does not earn it a note.
 _SOME_WEIGHT = 0.05
+FAR = 2.0  # a time is far beyond the data after this many times the follow-up
+_VERY_OLD = 85  # a life table that reaches this age may carry its last rate on
 
 
 @frozen(eq=False)
@@ -50,12 +52,15 @@ class Source:
     outlook: Outlook
     known: Flags
     """False for a new subject whom the model cannot predict for. Another's values stand in that row."""
+    follow_up: float
+    cure_is_determined: bool
     on_boundary: bool
     cure_limits: tuple[float, float] | None = None
-    """The profile-likelihood ones."""
-    may_lack_cure: bool = False
-    """Of an average: whether models that allow no cure have so much weight that its lower limit is 0."""
-    found: dict[str, Any] = field(factory=dict)
+    """Those of the profile likelihood, if every row has the cure fraction that they are for."""
+    members: Sequence["Source"] = ()
+    weights: Array = field(factory=lambda: np.empty(0))
+    """An average's models, and their weights."""
+    found: dict[Any, Any] = field(factory=dict)
     """What was computed from it and will be needed again."""
 
 
@@ -71,7 +76,9 @@ class Projection:
     level: float
     unit: str | None
     discount: float | None
-    population: GeneralPopulation | None
+    mortality: str | None
+    """How other causes of death count: "add", "floor" or "none". None if nobody has said."""
+    population: Background | None
     new: pd.DataFrame | None
     _sources: dict[Any, Source] = field(factory=dict, init=False)
 
@@ -92,15 +99,36 @@ class Projection:
         stored = {(each.group, each.model): each for each in self.run.fitted}
         return [stored[key] for key in self.fits]
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns of the new subjects that the predictions depend on."""
+        return tuple(
+            dict.fromkeys([*needed_columns(self.entries), *(self.population.columns if self.population else ())])
+        )
+
+    @property
+    def reach(self) -> Array:
+        """The time up to which the life table holds, for each of its people."""
+        is_short = self.population and self.population.table.last_age < _VERY_OLD
+        return self.population.last_age_ends * (1 + 1e-9) if self.population and is_short else np.array([np.inf])
+
+    def follow_up(self, group: str | None) -> float:
+        return self.fits[group, self.models[group][0]].sample.seen.last
+
+    def population_of(self, group: str | None, levels: Mapping[str, Any] | None = None) -> Background | None:
+        return self.population and self.population.of_level({self.run.summary.settings.by: group, **(levels or {})})
+
     def members(self, group: str | None, model: str) -> Mapping[str, float]:
         """The candidates that a model is made of, with their weights."""
         return self.weights[group] if self.weights and model == AVERAGE else {model: 1.0}
 
-    def outlook(self, group: str | None, model: str, cohort: Callable[[Restored], Cohort]) -> Outlook:
-        """For the subjects that `cohort` picks from each fit."""
-        weights = self.members(group, model)
+    def outlook(
+        self, group: str | None, model: str, cohort: Callable[[Restored], Cohort], levels: Mapping[str, Any]
+    ) -> Outlook:
+        """For the subjects that `cohort` picks from each fit, who have these `levels` of some covariates."""
+        weights, population = self.members(group, model), self.population_of(group, levels)
         members = [cohort(self.fits[group, name]) for name in weights]
-        return _averaged(list(map(self.population.background.under, members)) if self.population else members, weights)
+        return _averaged(list(map(population.under, members)) if population else members, weights)
 
     def source(self, group: str | None, model: str, fixed: Mapping[str, Any] | None = None) -> Source:
         """For the new subjects, or else the average of the fitted ones. `fixed` replaces some of their covariates."""
@@ -121,12 +149,14 @@ class Projection:
         if len(members) == 1:
             return members[0]
         shares = np.array(list(weights.values()))
-        no_cure = [not each.outlook.has_cure or (each.cure_limits or (1,))[0] == 0 for each in members]
         return Source(
             _averaged([member.outlook for member in members], weights),
             np.all([member.known for member in members], axis=0),
-            bool(shares @ [member.on_boundary for member in members] > _SOME_WEIGHT),
-            may_lack_cure=bool(shares @ no_cure > (1 - self.level) / 2),
+            self.follow_up(group),
+            members[0].cure_is_determined,
+            on_boundary=bool(shares @ [member.on_boundary for member in members] > _SOME_WEIGHT),
+            members=members,
+            weights=shares,
         )
 
     def _single(self, group: str | None, model: str, fixed: Mapping[str, Any]) -> Source:
@@ -135,12 +165,18 @@ class Projection:
             new = self.new.assign(**fixed)
             known = _has_known_levels(self.run, self.fits[group, model], new)
             cohort = lambda fit: _subjects(group, fit, new, known)  # noqa: E731
-        on_boundary = self.run.summary.group(group).model(model).status == BOUNDARY
-        as_fitted = (self.new is None and not fixed) or not self.fits[group, model].model.regressions
-        own = self.run.summary.group(group).model(model)
-        alike = "cure" in own.parameters and not own.formulas.cure
-        limits = self._profile_limits(group, model) if as_fitted or alike else None
-        return Source(self.outlook(group, model, cohort), known, on_boundary, limits)
+        record, fit = self.run.summary.group(group), self.fits[group, model]
+        # The run's interval is for the mean cure of the fitted subjects, which others share only if nothing acts on it.
+        acts_on_cure = fit.model.cure or (fit.model.latency and not fit.model.structure.has_cure)
+        is_the_mean = (self.new is None and not fixed) or not acts_on_cure
+        return Source(
+            self.outlook(group, model, cohort, fixed),
+            known,
+            self.follow_up(group),
+            record.cure is None or record.cure.determined,
+            record.model(model).status == BOUNDARY,
+            self._profile_limits(group, model) if is_the_mean else None,
+        )
 
     def _profile_limits(self, group: str | None, label: str) -> tuple[float, float] | None:
         """The cure fraction's, if the run holds such an interval. At another level they are found anew."""
@@ -168,7 +204,8 @@ def project(
     discount: float | None = None,
     average: bool | None = None,
     unit: str | None = None,
-    population: GeneralPopulation | None = None,
+    mortality: str | None = None,
+    population: Background | None = None,
 ) -> Projection:
     """`families` gives instances of those that are not installed."""
     level, discount = prediction.LEVEL.settle(level), prediction.DISCOUNT.settle(discount)
@@ -178,11 +215,30 @@ def project(
     expected = "probabilities between 0 and 1, such as 0.5 for the median"
     shares = numbers(_QUARTILES if quantiles is None else quantiles, "--quantiles", expected, lambda p: 0 < p < 1)
     if new is not None:
-        _require_subjects(run, new)
+        _require_subjects(run, new, population)
     samples = {group: run.sample(group) for group in dict.fromkeys(stored.group for stored in entries)}
     weights = _weights(run, entries, samples.values()) if prediction.AVERAGE.settle(average) else None
     fits = {(each.group, each.model): _restored(run, each, samples[each.group], families) for each in entries}
-    return Projection(run, fits, weights, times, shares, level, unit, discount, population, new)
+    mortality = mortality or ("add" if population else None)
+    projection = Projection(run, fits, weights, times, shares, level, unit, discount, mortality, population, new)
+    _require_mortality(projection)
+    return projection
+
+
+def _require_mortality(projection: Projection) -> None:
+    """Refuse a horizon for which the deaths from other causes are not known."""
+    horizon, last, population = projection.times.max(initial=0), follow_up(projection.run), projection.population
+    if projection.discount is not None and projection.mortality is None and horizon > FAR * last:
+        raise InputError(
+            f"The data end at {last:.4g}, and the cured never die in these models. A discounted mean to {horizon:g} "
+            "therefore needs --mortality: floor or add with --life-table and --age, or none to allow no other cause "
+            "of death."
+        )
+    if population and horizon > projection.reach.min():
+        raise InputError(
+            f"The life table ends at age {population.table.last_age}, which someone aged {population.age.max():g} "
+            f"passes at the time {projection.reach.min():.4g}. Give a table of older ages too, or end the times there."
+        )
 
 
 def follow_up(run: Run) -> float:
@@ -234,10 +290,10 @@ def _parts(entries: Iterable[StoredFit]) -> Iterable[StoredFormula]:
     return (part for stored in entries for part in stored.record.formulas)
 
 
-def _require_subjects(run: Run, new: Any) -> None:
+def _require_subjects(run: Run, new: Any, population: Background | None) -> None:
     if not isinstance(new, pd.DataFrame):
         raise InputError(f"`new` must be a DataFrame with a row for each subject, not a {type(new).__name__}.")
-    if not needed_columns(run.fitted):
+    if not (needed_columns(run.fitted) or (population and population.columns)):
         raise InputError("No model of this run has covariates, so all subjects are alike. Leave out --new.")
     if not len(new):
         raise InputError("The new data have no rows. Give a row for each subject.")
@@ -248,7 +304,8 @@ def _restored(run: Run, stored: StoredFit, sample: Sample, families: Families) -
     try:
         family = choose_family(label, stored.record.family, families, run)
         structure = choose_structure(label, stored.record.structure, families, run)
-        return restore(label, stored.record, family, structure, sample)
+        cure = run.summary.group(stored.group).model(label).cure_interval
+        return evolve(restore(label, stored.record, family, structure, sample), may_level_off=bool(cure and cure.upper))
     except CurekitError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:

@@ -4,6 +4,7 @@ import io
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from itertools import compress, product
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,6 @@ from curekit._model.causes import lifetimes
 from curekit._model.model import Model
 from curekit._predict.contrasts import Versus, contrasts
 from curekit._predict.draws import Spread, spread, stream
-from curekit._predict.general_population import GeneralPopulation
 from curekit._predict.predictions import predictions
 from curekit._predict.projection import Projection, rejected
 from curekit._report.assumptions import projection_notes
@@ -32,6 +32,10 @@ Key = tuple[str | None, str]
 Row = Sequence[Any]
 
 _LOG_CURE = "log_cure"
+_NO_DRAWS = (
+    "No draws are given. The data say so little of its parameters that normal draws, from the Cholesky factor too, "
+    "give curves that the data contradict. Use a simpler model."
+)
 _SHEETS = {
     "fits": "Each model's fit. `weight` is its share of the average, if there is one.",
     "parameters": "`estimate` is on the natural scale, in the data's unit, with every covariate at 0. `transformed` is "
@@ -76,14 +80,14 @@ def write_workbook(
         _require_rows(name, len(table), "Ask for fewer --times or --models, or use `curekit predict --out`.")
     names = list(dict.fromkeys(name for each in spreads.values() for name in each.names))
     formulas = {key: survival_formula(projection.fits[key], each) for key, each in spreads.items()}
-    doubts = [(key, text) for key, each in spreads.items() for text in _doubts(each, draws)]
+    doubts = [(key, _NO_DRAWS) for key, each in spreads.items() if each.misleading and draws]
     doubts += [(key, text) for key, fit in projection.fits.items() for text in _withheld(fit.model, formulas[key])]
     sheets: dict[str, Iterable[Row]] = {
         "fits": _rows(_fits(projection)),
         "parameters": _parameters(projection, spreads),
         "covariance": _covariance(spreads, names),
         **{name: _rows(table) for name, table in tables.items()},
-        **({"population": _population(projection.population)} if projection.population else {}),
+        **({"population": _population(projection)} if projection.population else {}),
         "draws": _draws(spreads, names),
         "notes": [
             ("group", "model", "item", "text"),
@@ -176,26 +180,27 @@ def _draws(spreads: Mapping[Key, Spread], names: Sequence[str]) -> Iterator[Row]
     for key, each in spreads.items():
         columns = dict(zip(each.names, each.draws.tolist(), strict=True))
         columns |= {} if each.log_cure is None else {_LOG_CURE: each.log_cure[1:].tolist()}
-        for i in range(each.draws.shape[1]):
+        for i in range(0 if each.misleading else each.draws.shape[1]):
             yield *key, i + 1, *(columns[name][i] if name in columns else None for name in names)
 
 
-def _population(population: GeneralPopulation) -> Iterator[Row]:
-    background = population.background
-    starts = background.steps
-    within = (starts + np.append(starts[1:], np.inf)) / 2
-    yield "start", "hazard", "survival"
-    yield from zip(starts, background.hazard(within), np.exp(background.log_survival(starts)), strict=True)
-
-
-def _doubts(each: Spread, draws: int) -> Iterator[str]:
-    if each.misleading and draws:
-        yield (
-            "The data say little of its parameters, and normal draws describe that badly. Hold the drawn curves "
-            "against the intervals in `curves`, or use a simpler model."
-        )
-    if each.invalid:
-        yield f"{each.invalid:,} of its {draws:,} draws give a curve that does not fall throughout. Leave those out."
+def _population(projection: Projection) -> list[Row]:
+    """A row for each step of the hazard. It is led by the group and the subject only if these differ in it."""
+    population, by = projection.population, projection.run.summary.settings.by
+    assert population
+    groups = list(projection.models) if any(column == by for column, _ in population.sexes) else [None]
+    rows: list[Row] = [("group", "subject", "start", "hazard", "survival")]
+    for group, row in product(groups, range(population.age.size)):
+        person = population.of_level({by: group}).of_rows(slice(row, row + 1))
+        # A birthday and a new year that coincide but for rounding are one step.
+        starts = person.steps[np.diff(person.steps, append=np.inf) > 1e-6]
+        hazard = person.hazard((starts + np.append(starts[1:], np.inf)) / 2)
+        starts, hazard = (each[np.diff(hazard, prepend=np.nan) != 0] for each in (starts, hazard))
+        survival = np.exp(person.log_survival(starts))
+        rows += [(group, row + 1, *step) for step in zip(starts, hazard, survival, strict=True)]
+        _require_rows("population", len(rows), "Give fewer --new subjects.")
+    kept = (groups != [None], bool(population.columns), True, True, True)
+    return [list(compress(row, kept)) for row in rows]
 
 
 def _withheld(model: Model, formula: str | None) -> Iterator[str]:
@@ -253,7 +258,7 @@ def _model_notes(model: Model, each: Spread, formula: str | None) -> Iterator[tu
     if settings := model.candidate.family.settings:
         yield "settings", "; ".join(f"{name} = {value}" for name, value in settings.items())
     if fixed := [name for name, flag in zip(each.names, each.fixed, strict=True) if flag]:
-        yield "boundary", f"On a boundary, and held fixed: {listed(fixed)}. So the draws understate the uncertainty."
+        yield "boundary", f"On a boundary, and held fixed: {listed(fixed)}. The draws are of that simpler model."
     if each.bent:
         yield (
             "cholesky",

@@ -6,7 +6,6 @@ Samples and true values come from NumPy and SciPy, not from curekit.
 """
 
 import sys
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -65,21 +64,17 @@ SETTINGS = {
 
 
 def coverage(setting, runs):
-    """Each contrast's share of runs covered, and of runs without an interval, which count as misses."""
-    rng, truth, covered, missing, warned = np.random.default_rng(1), setting.truth(), [], [], []
+    """For each contrast, the share of runs that give an interval, and the share of those that hold the truth."""
+    rng, truth, covered, given = np.random.default_rng(1), setting.truth(), [], []
+    options = {"discount": RATE, "unit": "years", "life_table": TABLE, "age": AGE, "mortality": "add"}
     for _ in range(runs):
         result = curekit.fit(setting.sample(rng), model="weibull", **dict(setting.options))
-        with warnings.catch_warnings(record=True) as said:
-            warnings.simplefilter("always")
-            table = result.contrasts("control", TIMES, discount=RATE, unit="years", life_table=TABLE, age=AGE)
+        table = result.contrasts("control", TIMES, **options)
         covered.append((table["lower"] <= truth) & (truth <= table["upper"]))
-        missing.append(table["lower"].isna())
-        warned.append(any("hold the truth less often" in str(each.message) for each in said))
-    shares = {"covered": np.mean(covered, axis=0), "no_interval": np.mean(missing, axis=0)}
-    shares["missed_unwarned"] = np.mean(~np.array(covered) & ~np.array(warned)[:, None], axis=0)
+        given.append(table["lower"].notna())
+    shares = {"given": np.mean(given, axis=0), "covered": np.sum(covered, axis=0) / np.sum(given, axis=0)}
     # By then both hazards are the population's to the last digit.
-    table = table[["quantity", "time"]].assign(**shares).query("quantity != 'hazard_ratio' or time < 30")
-    return table, np.mean(warned)
+    return table[["quantity", "time"]].assign(**shares).query("quantity != 'hazard_ratio' or time < 30")
 
 
 if __name__ == "__main__":
@@ -88,5 +83,4 @@ if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
     print(f"{count} runs a setting, Monte Carlo standard error {np.sqrt(0.95 * 0.05 / count):.3f}")
     for name in sys.argv[2:] or SETTINGS:
-        table, warned = coverage(SETTINGS[name], count)
-        print(f"\n{name}: warned in {warned:.1%}\n{table.to_string(index=False)}", flush=True)
+        print(f"\n{name}\n{coverage(SETTINGS[name], count).to_string(index=False)}", flush=True)

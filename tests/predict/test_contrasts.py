@@ -164,7 +164,11 @@ def test_the_limits_of_an_average_are_those_of_its_models_pooled():
 @pytest.mark.parametrize("versus", [None, "arm=drug"])
 def test_no_limit_of_an_average_passes_every_models(versus):
     models = "weibull,lognormal,loglogistic,lognormal:nocure,loglogistic:nocure"
-    result = curekit.fit(trial(150).assign(event=lambda f: f["event"] & (f["time"] < 1.2), time=lambda f: f["time"].clip(0, 1.2)), models=models, latency="arm")
+    result = curekit.fit(
+        trial(150).assign(event=lambda f: f["event"] & (f["time"] < 1.2), time=lambda f: f["time"].clip(0, 1.2)),
+        models=models,
+        latency="arm",
+    )
     options = {"times": [0, 1, 5, 30], "average": True, "mortality": "none"}
     table = result.contrasts(versus, **options) if versus else result.predict(**options)
     estimate, lower, upper = (table[end].to_numpy().reshape(6, -1) for end in ("estimate", "lower", "upper"))
@@ -205,7 +209,7 @@ def test_every_command_takes_a_run_of_release_1(tmp_path):
     assert command("predict", folder, "--times", "0:10000:5000", *words, "--out", tmp_path / "a.csv").code == 0
     assert_allclose(pd.read_csv(tmp_path / "a-contrasts.csv")["se"], rows["se"].astype(float))
     assert command("export", folder, *words, "--draws", 3, "--out", tmp_path / "a.xlsx").code == 0
-    assert "contrasts" in pd.read_excel(tmp_path / "a.xlsx", sheet_name=None)
+    assert "contrasts" in pd.read_excel(tmp_path / "a.xlsx", sheet_name=None, engine="openpyxl")
 
 
 @pytest.mark.filterwarnings("ignore:The example life table")

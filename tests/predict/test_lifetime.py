@@ -94,7 +94,9 @@ def test_curves_and_means_with_their_errors(fit, way):
 
 
 def test_a_floor_is_found_for_each_subject_and_across_a_jump():
-    result = curekit.fit(trial().rename(columns={"age": "x"}), model={"model": "piecewise", "cuts": [0.3, 1.1]}, latency="x")
+    result = curekit.fit(
+        trial().rename(columns={"age": "x"}), model={"model": "piecewise", "cuts": [0.3, 1.1]}, latency="x"
+    )
     new, own = pd.DataFrame({"x": [-20, 30, 90]}), result.estimates
     table = result.predict([0.7, 20], quantiles=[], new=new, **FLOOR)
     spans = np.diff(np.minimum(GRID[:, None], [0, 0.3, 1.1, np.inf]))
@@ -107,7 +109,9 @@ def test_a_floor_is_found_for_each_subject_and_across_a_jump():
 
 @pytest.mark.parametrize("way", ["add", "floor"])
 def test_each_new_subject_has_their_own_mortality(fit, way):
-    people = pd.DataFrame({"age": [50, 85, 61.5] * 3, "sex": ["female", "male", "male"] * 3, "year": 2019 + np.arange(9) / 4})
+    people = pd.DataFrame(
+        {"age": [50, 85, 61.5] * 3, "sex": ["female", "male", "male"] * 3, "year": 2019 + np.arange(9) / 4}
+    )
     options = {"life_table": RATES, "unit": "years", "mortality": way, "quantiles": 0.75}
     table = fit.predict([10, 40], new=people, **options)
     for row, who in enumerate(people.to_dict("records"), start=1):

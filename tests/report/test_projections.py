@@ -14,7 +14,12 @@ from tests.cli.running import command
 from tests.predict.cases import pick, trial
 from tests.report.results import SCRIPT, Page
 
-WHO = {"life_table": {"age": range(110), "hazard": np.geomspace(1e-3, 0.5, 110)}, "age": 60, "unit": "years", "mortality": "add"}
+WHO = {
+    "life_table": {"age": range(110), "hazard": np.geomspace(1e-3, 0.5, 110)},
+    "age": 60,
+    "unit": "years",
+    "mortality": "add",
+}
 
 
 @cache

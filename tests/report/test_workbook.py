@@ -19,7 +19,7 @@ from tests.cli.running import command
 from tests.plugin_tools.right import Rayleigh
 from tests.predict.cases import TEN, pick, trial
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(data say little|does not fall)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(No draws are given)")
 BUILT_IN = [entry.item.name for entry in registry().families if type(entry.item).__module__.startswith("curekit_fam")]
 FUNCTIONS = {
     **{"EXP": math.exp, "LN": math.log, "SQRT": math.sqrt, "ABS": abs, "MIN": min, "MAX": max, "TRUE": True},
@@ -153,17 +153,22 @@ def test_a_level_without_events_leaves_the_others_their_uncertainty(tmp_path):
     assert np.std(curves) == pytest.approx(pick(sheets["curves"], "survival", "se")[0], rel=0.15)
 
 
-def test_draws_that_would_mislead_are_warned_of(tmp_path):
-    with pytest.warns(UserWarning, match="normal draws describe that badly"):
-        book(curekit.fit(example="melanoma", model="gengamma"), tmp_path)
+def test_draws_that_would_mislead_are_withheld(tmp_path):
+    with pytest.warns(UserWarning, match="'gengamma': No draws are given"):
+        sheets = book(curekit.fit(example="melanoma", models="gengamma,weibull"), tmp_path)
+    assert set(sheets["draws"]["model"]) == {"weibull"}
 
 
-def test_the_general_population_can_be_multiplied_in(tmp_path):
+@pytest.mark.parametrize("who", [{"age": 60.5}, {"new": {"age": [41, 60.5]}}])
+def test_the_general_population_can_be_multiplied_in(tmp_path, who):
     rates = {"age": range(110), "hazard": np.geomspace(1e-3, 0.5, 110)}
-    sheets = book(curekit.fit(TEN, model="weibull"), tmp_path, times=17.7, life_table=rates, age=60.5, unit="years")
-    start, hazard, survival = sheets["population"].query("start <= 17.7").iloc[-1]
+    options = {"life_table": rates, "unit": "years", "mortality": "add", **who}
+    sheets = book(curekit.fit(TEN, model="weibull"), tmp_path, times=17.7, **options)
+    steps = sheets["population"].query("subject == 2") if "new" in who else sheets["population"]
+    assert_allclose(steps["hazard"], rates["hazard"][60:])
+    start, hazard, survival = steps.query("start <= 17.7").iloc[-1][-3:]
     expected = rebuilt(sheets, "weibull", 17.7) * survival * np.exp(-hazard * (17.7 - start))
-    assert pick(sheets["curves"], "survival") == pytest.approx(expected)
+    assert pick(sheets["curves"], "survival")[-1] == pytest.approx(expected)
 
 
 def test_a_family_without_its_own_formula_is_exported_with_a_note(tmp_path):
