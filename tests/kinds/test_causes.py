@@ -305,7 +305,9 @@ def test_incidence_is_predicted_and_contrasted_for_each_level():
 
 def test_a_workbook_rebuilds_each_incidence(tmp_path):
     result = curekit.fit(FRAME, model="weibull+lognormal", **CAUSES)
-    sheets = pd.read_excel(result.export(tmp_path / "book.xlsx", times=[2], draws=5, seed=1), sheet_name=None)
+    sheets = pd.read_excel(
+        result.export(tmp_path / "book.xlsx", times=[2], draws=5, seed=1), sheet_name=None, engine="openpyxl"
+    )
     notes, values = sheets["notes"].set_index("item")["text"], sheets["parameters"].set_index("parameter")["estimate"]
     wanted = sheets["curves"].query("quantity in ('survival', 'incidence')")["estimate"]
     formulas = [notes[item] for item in ("S(t)", "incidence[1]", "incidence[2]")]

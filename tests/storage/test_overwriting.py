@@ -154,12 +154,11 @@ def test_a_run_of_other_data_is_replaced_only_with_force(other, monkeypatch):
     curekit.fit(example="gbsg", model="exponential").save("run", force=True)
 
 
-@pytest.mark.filterwarnings("ignore:.*normal draws")
 def test_a_program_may_write_its_workbook_and_its_report_again_but_nothing_else():
     PATIENTS.to_excel("mine.xlsx", index=False)
     PATIENTS.to_excel("other.xlsx", index=False)
     Path("other.html").write_text("<p>mine")
-    result = curekit.fit("mine.xlsx", model="exponential", out="run")
+    result = curekit.fit("mine.xlsx", model="exponential:nocure", out="run")
     for draws in (1, 2):
         result.export("a.xlsx", draws=draws)
         result.report("a.html")
