@@ -96,7 +96,7 @@ class NewSubjects:
         if role == "sex":
             values = read_sexes(column := self.rule.in_labels(column), rates, self.numbers.warnings)
         elif role == "year" and holds_dates(column, self.table.serial_origin):
-            values = read_dates(column, None, self.table.serial_origin, self.numbers.warnings).decimal_years()
+            values = read_dates(column, None, self.table.serial_origin).decimal_years()
         else:
             values = self.numbers.read(column := self.rule.in_quantities(column), "Correct the value.")
         column.refuse(np.isnan(values), f"is no {role}", "The life table needs one for every subject.")

@@ -126,6 +126,11 @@ def test_each_new_subject_has_their_own_mortality(fit, way):
     assert named[numbers].equals(table[numbers])
 
 
+def test_a_subjects_year_may_be_a_date(fit):
+    dated = fit.predict(5, new={"diagnosed": "2020-07-02"}, **WHO | {"year": "diagnosed"})
+    assert_allclose(dated["estimate"], fit.predict(5, **WHO)["estimate"], rtol=1e-6)
+
+
 def test_groups_and_levels_that_are_sexes_have_their_own_mortality():
     data = trial().assign(sex=["female", "male"] * 150)
     options = WHO | {"times": 20, "sex": None}
