@@ -12,8 +12,6 @@ from curekit._contract.arrays import Array
 from curekit._data.life_table import LifeTable
 from curekit._reading.account import Account, Gap, refuse_doubtful_na
 from curekit._reading.background import open_life_table, read_hazards, read_positions, require_cover
-from curekit._reading.causes import require_each_cause
-from curekit._reading.cells import typed
 from curekit._reading.column import Column, Mask
 from curekit._reading.covariates import read_covariate, settle_covariate
 from curekit._reading.events import Statuses, read_statuses, require_known_living, settle_status
@@ -22,7 +20,7 @@ from curekit._reading.labels import in_one_case
 from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import NumberReader
 from curekit._reading.options import DataOptions
-from curekit._reading.rows import select_rows, split_rows
+from curekit._reading.rows import select_rows, split_rows, without_identifiers
 from curekit._reading.sources import EXAMPLE_UNIT, Source, open_source
 from curekit._reading.subjects import Subjects, refuse_curve, refuse_repeats, refuse_unused_status
 from curekit._reading.suspects import refuse_codes
@@ -95,9 +93,9 @@ def read_dataset(
     reading.find_subjects()
     reading.read_values(factors)
     reading.join_subjects()
-    reading.leave_out_gaps(exit_slack)
-    reading.check_what_is_left()
-    return reading.dataset()
+    reading.leave_out_gaps()
+    reading.check_times(exit_slack)
+    return reading.split_into_groups()
 
 
 class _Reading:
@@ -128,9 +126,7 @@ class _Reading:
     def choose_rows(self) -> None:
         """Apply --where and the weights of 0 first, so that nothing else in those rows can be at fault."""
         source = self.source
-        selected, filters = select_rows(
-            len(source.exits[0].values), source.table, self.options, self.rule, self.numbers
-        )
+        selected, filters = select_rows(source, self.rule, self.numbers)
         # An empty status or end of an interval has a meaning of its own.
         outcomes = [column.name for column in [*source.exits, source.roles.get("event")] if column]
         self.filters = [column for column in filters if column.name not in outcomes]
@@ -141,6 +137,7 @@ class _Reading:
             self.account.leave_out(read_weights(weights, self.numbers) == 0, "with a weight of 0", "Check --weights.")
 
     def empty_missing_cells(self, covariates: Sequence[str], factors: Collection[str]) -> None:
+        """Empty every cell that stands for a missing value, so that the later steps know only one kind of gap."""
         rule, source = self.rule, self.source
         self.exits = [rule.in_quantities(self._in_use(column)) for column in source.exits]
         if self.options.lower is not None:
@@ -172,17 +169,15 @@ class _Reading:
         self.subjects = subjects
 
     def read_values(self, factors: Collection[str]) -> None:
+        """Turn the cells into times, statuses and numbers, with NaN where they are empty."""
         roles, options, numbers = self.roles, self.options, self.numbers
         kind = TimeReader if options.lower is None else IntervalReader
         self.reader = kind(self.exits, roles, options, numbers, self.source.table.serial_origin, self.warnings)
         statuses = read_statuses(roles["event"], options, self.rule) if "event" in roles else None
         times, self.statuses = self.reader.read(statuses)
         self.times = times = _in_example_unit(times, options, self.warnings)
-        optional = {
-            "entry": times.entry,
-            "lower": times.lower,
-            "cause": self.statuses.cause if options.causes else None,
-        }
+        cause = self.statuses.cause if options.causes else None
+        optional = {"entry": times.entry, "lower": times.lower, "cause": cause}
         self.further = {name: each for name, each in optional.items() if each is not None}
         if "weights" in roles:
             self.further["weight"] = read_weights(roles["weights"], numbers)
@@ -214,7 +209,8 @@ class _Reading:
         if times.entry is not None:
             self.times, self.further["entry"] = attrs.evolve(times, entry=entry), entry
 
-    def leave_out_gaps(self, exit_slack: float) -> None:
+    def leave_out_gaps(self) -> None:
+        """Leave out the rows with a missing value, unless it may have a meaning or its loss would bias the result."""
         roles, statuses, rule = self.roles, self.statuses, self.rule
         self.considered = self.account.kept
         labels = [*self.covariates.values(), *(roles[role] for role in ("by", "id") if role in roles), *self.filters]
@@ -222,32 +218,27 @@ class _Reading:
             refuse_doubtful_na(column, self.considered, rule)
         if "event" in roles:
             require_known_living(statuses, self.times.time, self.considered, self.options, rule)
-        flag = "--end" if "start" in roles else "--time"
-        remedy = (
-            f"If another column has their times, name both, as in {flag} {typed(f'{self.reader.exit_name},OTHER')}."
-        )
-        gaps = [Gap(roles["start"].name, roles["start"].empty, roles["start"])] if "start" in roles else []
-        gaps += [Gap(self.reader.exit_name, np.isnan(self.times.time), self.exits[0], remedy)]
+        gaps = self.reader.gaps(self.times)
         gaps += [Gap(statuses.column.name, np.isnan(statuses.cause), statuses.column)] if "event" in roles else []
         gaps += [Gap(column.name, column.empty, column) for column in labels]
         gaps += [Gap(column.name, np.isnan(self.further[key]), column) for key, column in self._further_columns()]
         self.warnings += self.account.leave_out_gaps(gaps, statuses, rule)
-        self.reader.refuse_codes(self.times, statuses.event, self.account.kept, rule)
-        idle = self.reader.never_at_risk(self.times, statuses.event, exit_slack)
+
+    def check_times(self, exit_slack: float) -> None:
+        """Refuse codes among the times, and leave out the rows that were never at risk."""
+        kept, times, event = self.account.kept, self.times, self.statuses.event
+        self.reader.refuse_codes(times, event, kept, self.rule)
+        if "event" not in self.roles and event[kept].all() and np.any(kept & (times.lower == times.time)):
+            refuse_unused_status(self.source.table.spare, np.flatnonzero(kept))
+        idle = self.reader.never_at_risk(times, event, exit_slack)
         self.account.leave_out(idle, "censored at entry", "Check --entry.")
 
-    def check_what_is_left(self) -> None:
-        kept, times, options = self.account.kept, self.times, self.options
-        if "event" not in self.roles and self.statuses.event[kept].all() and np.any(kept & (times.lower == times.time)):
-            refuse_unused_status(self.source.table.spare, np.flatnonzero(kept))
-        if options.causes:
-            require_each_cause(self.statuses.column, self.statuses.cause, kept, options.causes)
+    def split_into_groups(self) -> Dataset:
+        """Settle what a row stands for, by its weight and its identifier, and gather the rows that are left."""
+        kept, options, table = self.account.kept, self.options, self.source.table
         if "weights" in self.roles:
             weight, kind = settle_weights(self.roles["weights"], self.further["weight"], kept, options.weight_kind)
-            self.further["weight"], self.options = weight, attrs.evolve(options, weight_kind=kind)
-
-    def dataset(self) -> Dataset:
-        kept, options, table = self.account.kept, self.options, self.source.table
+            self.further["weight"], options = weight, attrs.evolve(options, weight_kind=kind)
         are_counts = options.weight_kind == "frequency"
         counts = np.nan_to_num(self.further["weight"], nan=1) if are_counts else np.ones(kept.size)
         if self.life_table is not None:
@@ -264,7 +255,7 @@ class _Reading:
             warnings=tuple(dict.fromkeys(self.warnings)),
             source=self.source.name,
             time_unit=self.times.unit,
-            options=attrs.evolve(options, unit=options.unit and self.times.unit),
+            options=attrs.evolve(without_identifiers(options, table), unit=options.unit and self.times.unit),
             life_table=self.life_table,
         )
 

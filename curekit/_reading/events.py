@@ -12,7 +12,6 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
-from curekit._reading.causes import read_causes
 from curekit._reading.cells import count_rows, listing, natural_key, quote, spell
 from curekit._reading.column import Column, Mask
 from curekit._reading.labels import (
@@ -103,7 +102,7 @@ def read_statuses(column: Column, options: DataOptions, rule: MissingRule) -> St
     blank = column.empty & ~np.any([rows for label, rows in column.emptied.items() if not is_mark(label)], axis=0)
     censored = rows_holding(column, options.censored, "--censored", blank=blank)
     if options.causes:
-        cause = read_causes(column, options.causes)
+        cause = _read_causes(column, options.causes)
     elif options.event_value:
         cause = 1.0 * rows_holding(column, options.event_value, "--event-value", blank=blank)
     else:
@@ -111,10 +110,8 @@ def read_statuses(column: Column, options: DataOptions, rule: MissingRule) -> St
     event = cause > 0
     if (event & censored).any():
         raise InputError(f"A value of column '{column.name}' is named both in --censored and as an event. Keep one.")
-    if options.causes or options.event_value:
-        _require_censoring(column, event, censored, options, rule)
-    elif options.censored:
-        _require_events(column, event, censored, options, rule)
+    if options.causes or options.event_value or options.censored:
+        _require_clear_rest(column, event, censored, options, rule)
     return Statuses(column, np.where(column.empty & ~event & ~censored, np.nan, cause))
 
 
@@ -138,58 +135,65 @@ def require_known_living(statuses: Statuses, time: Array, rows: Mask, options: D
             )
 
 
+def _read_causes(column: Column, causes: Sequence[str]) -> Array:
+    """For each row of a settled column, its cause's place in `causes`, counted from 1; or else 0."""
+    cause = np.zeros(len(column.values))
+    for place, name in enumerate(causes, 1):
+        rows = rows_holding(column, [name], "--causes")
+        if len(labels_in(column, rows)) > 1:
+            raise InputError(
+                f"--causes has {quote(name)}, which is several values. Give all the causes with commas between them, "
+                "or each on its own. To count several values as one cause, recode the column."
+            )
+        if earlier := int(cause[rows].max()):
+            raise InputError(f"--causes has {quote(causes[earlier - 1])} and {quote(name)}, which are one. Keep one.")
+        cause[rows] = place
+    return cause
+
+
 def _says_no_event(label: str) -> bool:
     return _MEANINGS.get(loose_key(label)) is False or bool(_SAYS_NO_EVENT.search(label.casefold()))
 
 
 def _says_event(label: str) -> bool:
     """Only words do, since 1 is censoring in R's coding of 1 and 2."""
-    return (
-        not is_number(label)
-        and _MEANINGS.get(loose_key(re.split(r"\W", label)[0]), False)
-        and not _says_no_event(label)
-    )
+    first_word = loose_key(re.split(r"\W", label)[0])
+    return not is_number(label) and _MEANINGS.get(first_word, False) and not _says_no_event(label)
 
 
-def _require_censoring(column: Column, event: Mask, censored: Mask, options: DataOptions, rule: MissingRule) -> None:
-    """The values that no option names are censored, unless there is reason to doubt it."""
+def _doubted_censoring(column: Column, event: Mask, censored: Mask, options: DataOptions) -> list[str]:
+    """Where the events are named, the other values that cannot simply be taken as censored."""
     events, others = labels_in(column, event), labels_in(column, column.used & ~event & ~censored)
-    doubted = _odd(others, events)
-    if options.causes:
-        for label in () if options.censored else filter(_says_no_event, events):
-            raise InputError(
-                f"--causes has {quote(label)}, which usually means that there was no event. Take it out, and list "
-                "only the kinds of event. If it is one, name the values that mean censored with --censored."
-            )
-        if options.censored or len(others) > 1 or any(map(_says_event, others)):
-            doubted = others
-    elif (censored & ~column.empty).any():
-        doubted = others
+    for label in filter(_says_no_event, events if options.causes and not options.censored else ()):
+        raise InputError(
+            f"--causes has {quote(label)}, which usually means that there was no event. Take it out, and list only "
+            "the kinds of event. If it is one, name the values that mean censored with --censored."
+        )
+    may_be_causes = options.causes and (options.censored or len(others) > 1 or any(map(_says_event, others)))
+    doubted = others if may_be_causes or (censored & ~column.empty).any() else _odd(others, events)
+    # Of several such values, the usual code for censoring is not the one at fault.
+    return [label for label in doubted if not _says_no_event(label)] or doubted
+
+
+def _require_clear_rest(column: Column, event: Mask, censored: Mask, options: DataOptions, rule: MissingRule) -> None:
+    """Refuse a value that no option names, if there is reason to doubt the reading that it would get."""
+    if options.causes or options.event_value:
+        doubted = _doubted_censoring(column, event, censored, options)
+        if_censored = labels_in(column, column.used & ~event & ~censored)
+        if_event = "add it to --causes" if options.causes else f"add {as_option('--event-value', doubted[:1])}"
+    else:
+        events = labels_in(column, column.used & event)
+        odd = _odd(events, labels_in(column, censored))
+        doubted = if_censored = [each for each in events if each in odd or (len(events) > 1 and _says_no_event(each))]
+        if_event = f"give {as_option('--event-value', events)}"
     real = labels_in(column, rule.real_rows(column))
-    doubted = [label for label in doubted if label not in real]
-    # Of several values that are no cause, the usual code for censoring is not the one at fault.
-    if doubted := [label for label in doubted if not _says_no_event(label)] or doubted:
-        as_event = "add it to --causes" if options.causes else f"add {as_option('--event-value', doubted[:1])}"
-        _refuse_values(column, doubted, as_event, [*options.censored, *others])
-
-
-def _require_events(column: Column, event: Mask, censored: Mask, options: DataOptions, rule: MissingRule) -> None:
-    """With --censored alone all other values are events, unless there is reason to doubt it."""
-    others = labels_in(column, column.used & event & ~rule.real_rows(column))
-    events = labels_in(column, column.used & event)
-    doubted = _odd(events, labels_in(column, censored)) + [
-        each for each in events if len(events) > 1 and _says_no_event(each)
-    ]
-    if doubted := [label for label in others if label in doubted]:
-        _refuse_values(column, doubted, f"give {as_option('--event-value', events)}", [*options.censored, *doubted])
-
-
-def _refuse_values(column: Column, doubted: Sequence[str], as_event: str, censored: Sequence[str]) -> None:
-    raise InputError(
-        f"Column '{column.name}' also holds {listing(doubted)}, whose meaning is not clear. If that is censoring, give "
-        f"{as_option('--censored', censored)}. If {quote(doubted[0])} is an event, {as_event}. If it is an unknown "
-        f"status, give {as_option('--missing', doubted[:1], column)} to leave such rows out."
-    )
+    if doubted := [label for label in doubted if label not in real]:
+        raise InputError(
+            f"Column '{column.name}' also holds {listing(doubted)}, whose meaning is not clear. If that is censoring, "
+            f"give {as_option('--censored', [*options.censored, *if_censored])}. If {quote(doubted[0])} is an event, "
+            f"{if_event}. If it is an unknown status, give {as_option('--missing', doubted[:1], column)} to leave such "
+            "rows out."
+        )
 
 
 def _odd(others: Sequence[str], named: Sequence[str]) -> list[str]:
@@ -199,11 +203,8 @@ def _odd(others: Sequence[str], named: Sequence[str]) -> list[str]:
     def is_odd(label: str) -> bool:
         if isinstance(key := loose_key(label), float) and is_number(label):
             # A 9 is no code for unknown if it is the only other value, or follows an 8.
-            return (
-                len(others) > 1
-                and (key < 0 or key - 1 not in numbers)
-                and bool(_CODE_FOR_UNKNOWN.fullmatch(spell(key)))
-            )
+            is_apart = len(others) > 1 and (key < 0 or key - 1 not in numbers)
+            return is_apart and bool(_CODE_FOR_UNKNOWN.fullmatch(spell(key)))
         return (bool(numbers) and not _says_no_event(label)) or any(_are_alike(label, each) for each in named)
 
     return list(filter(is_odd, others))

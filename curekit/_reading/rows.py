@@ -18,6 +18,7 @@ from curekit._reading.labels import cell_labels, in_one_case, rows_holding
 from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import NumberReader, parse_number
 from curekit._reading.options import Condition, DataOptions
+from curekit._reading.sources import Source
 from curekit._reading.subjects import likely_identifier
 from curekit._reading.suspects import refuse_codes
 from curekit._reading.table import Table
@@ -28,11 +29,10 @@ _FEWEST_IDENTIFIERS = 5
 _WITHHELD = "<withheld>"
 
 
-def select_rows(
-    rows: int, table: Table, options: DataOptions, rule: MissingRule, numbers: NumberReader
-) -> tuple[Mask, list[Column]]:
+def select_rows(source: Source, rule: MissingRule, numbers: NumberReader) -> tuple[Mask, list[Column]]:
     """The rows that no condition rules out, and the columns whose empty cells leave a condition undecided."""
-    selected, undecided = np.ones(rows, dtype=bool), []
+    table, options = source.table, source.options
+    selected, undecided = np.ones(len(source.exits[0].values), dtype=bool), []
     for sign in ("=", "!="):
         for name, values in options.values_asked(sign).items():
             column = in_one_case(rule.keeping(name, values).in_labels(table.column(name)))
@@ -42,7 +42,7 @@ def select_rows(
     # These come last, so that only the rows that are still in question need hold numbers.
     for condition in (each for each in options.conditions if each.sign in _ORDERS):
         column = rule.in_quantities(attrs.evolve(table.column(condition.column), used=selected))
-        selected = selected & (column.empty | _compare(column, condition, table, options, rule, numbers))
+        selected = selected & (column.empty | _compare(column, condition, source, rule, numbers))
         undecided.append(column)
     if not selected.any():
         conditions = " and ".join(map(str, options.conditions))
@@ -63,12 +63,10 @@ def without_identifiers(options: DataOptions, table: Table) -> DataOptions:
     return attrs.evolve(options, where=[(each,) for each in dict.fromkeys(shown)])
 
 
-def _compare(
-    column: Column, condition: Condition, table: Table, options: DataOptions, rule: MissingRule, numbers: NumberReader
-) -> Mask:
+def _compare(column: Column, condition: Condition, source: Source, rule: MissingRule, numbers: NumberReader) -> Mask:
     holds = _ORDERS[condition.sign]
     if re.fullmatch(r"\d{4}-\d\d-\d\d", condition.value) and (day := date_readings(condition.value, None)):
-        dates = read_dates(column, options.date_order_of(column.name), table.serial_origin)
+        dates = read_dates(column, source.options.date_order_of(column.name), source.table.serial_origin)
         return holds(np.floor(dates.seconds / SECONDS_PER_DAY), day[""][0] / SECONDS_PER_DAY)
     # 1,000 may be one or a thousand, and 1,5 may be a list.
     bound = math.nan if "," in condition.value else parse_number(condition.value, ".")

@@ -9,16 +9,19 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
+from curekit._reading.account import Gap
 from curekit._reading.column import Column, Mask
 from curekit._reading.dates import Dates, date_readings, holds_dates, read_dates
 from curekit._reading.events import Statuses
+from curekit._reading.labels import as_option
 from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import REMEDY, NumberReader, is_number
 from curekit._reading.options import DAYS_PER_UNIT, DataOptions
-from curekit._reading.suspects import refuse_codes
+from curekit._reading.suspects import refuse_codes, refuse_suspects
 
 # Up to this number, a time that all censored subjects share is taken as the end of the study, whatever its digits.
 _LONGEST_STUDY = 998
+_FAR_BEYOND = 10
 
 
 @attrs.frozen(eq=False)
@@ -61,16 +64,32 @@ class TimeReader:
     def dates_in(self, column: Column) -> Dates:
         return read_dates(column, self.options.date_order_of(column.name), self.serial_origin)
 
+    def gaps(self, times: Times) -> list[Gap]:
+        """The rows that have no start, and those that have no exit."""
+        start, flag = self.roles.get("start"), "--end" if "start" in self.roles else "--time"
+        both = as_option(flag, [f"{self.exit_name},OTHER"])
+        remedy = f"If another column has their times, name both, as in {both}."
+        exits = Gap(self.exit_name, np.isnan(times.time), self.exits[0], remedy)
+        return [Gap(start.name, start.empty, start), exits] if start else [exits]
+
     def refuse_codes(self, times: Times, event: Mask, kept: Mask, rule: MissingRule) -> None:
         """Refuse a number among the times of the `kept` rows that looks like a code."""
-        censored = times.time[kept & ~event]
-        if censored.size > 1 and censored.min() == censored.max() <= _LONGEST_STUDY:
+        censored, last = times.time[kept & ~event], times.time[kept].max()
+        if censored.size > 1 and 0 < censored.min() == censored.max() <= _LONGEST_STUDY:
             kept = kept & (times.time != censored[0])
+        # One time may stand in for an unknown one, whatever its digits.
+        is_lone = (
+            censored.min(initial=last) < last > _FAR_BEYOND * times.time[kept & (times.time < last)].max(initial=0)
+        )
+        stand_in = kept & (times.time == last) if is_lone else kept & ~event & (censored.max(initial=0) == 0)
         read = [(column, times.time) for column in self._exits_in_turn()]
         read += [] if times.entry is None else [(self.roles["entry"], times.entry)]
         for column, values in read:
             if self._holds_numbers(column):
-                refuse_codes(attrs.evolve(column, used=kept & column.used & ~column.empty), values, rule)
+                column = attrs.evolve(column, used=kept & column.used & ~column.empty)
+                refuse_codes(column, values, rule)
+                if values is times.time and stand_in.sum() > 2:
+                    refuse_suspects(column, stand_in, rule, "seems to stand in for an unknown time")
 
     def never_at_risk(self, times: Times, event: Mask, exit_slack: float) -> Mask:
         """The rows that are censored as they enter, and so add nothing. Any other entry must come before its exit."""

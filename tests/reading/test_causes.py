@@ -61,7 +61,6 @@ def test_a_reading_against_custom_must_be_confirmed():
         ({"censored": 0}, "also holds '3'"),
         ({"censored": "0,1,3"}, "both in --censored and as an event"),
         ({"causes": "1,2,3,4"}, "--causes asks for '4', but no row"),
-        ({"causes": "1,2,3", "where": "time<4"}, "'3' of column 'event' occurs only in rows that are left out"),
         ({"causes": "1,2,1"}, "'1' more than once"),
         ({"causes": "1,1.0"}, "which are one"),
         ({"causes": ["1,2", "3"]}, "several values"),

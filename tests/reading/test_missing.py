@@ -118,8 +118,14 @@ def test_a_code_or_a_wild_value_is_refused_and_each_way_out_works(real, suspect)
     assert follow(table, "If it is real", ["x"]).groups[0].covariates["x"].tolist() == real + suspect
 
 
-def test_a_code_among_times():
-    assert follow(frame(time=[*AGES, 9999]), "no real value").groups[0].time.tolist() == AGES
+@pytest.mark.parametrize("codes", [[9999], [32767] * 3])
+def test_a_code_among_times(codes):
+    table = frame(time=AGES + codes, event=[1, 0] * 20 + [0] * len(codes))
+    assert follow(table, "no real value").groups[0].time.tolist() == AGES
+
+
+def test_one_time_for_all_who_are_censored():
+    assert "stand in for an unknown time" in refusal(frame(time=[5, 8, 0, 0, 0], event=[1, 1, 0, 0, 0]))
     assert only(frame(time=[5, 8, 99, 99], event=[1, 1, 0, 0])).time.size == 4, "the end of a study"
 
 

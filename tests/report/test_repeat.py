@@ -135,3 +135,16 @@ def test_any_text_survives_as_toml():
     text = "".join(map(chr, [*range(0x250), 0x2028, 0x202E, 0x1F642]))
     keys = {text: [text, 1e-300, True, {"é": 1}]}
     assert tomllib.loads(toml_text(keys | {"gone": None}, "t", [keys])) == keys | {"t": [keys]}
+
+
+@pytest.mark.parametrize(
+    ("column", "sign"), [("patient_id", "!="), ("hospital number", "!="), ("hospital number", "=")]
+)
+def test_a_run_keeps_no_identifier_from_where(tmp_path, column, sign):
+    names = [f"SECRET{row}" for row in range(30)]
+    table = pd.DataFrame({"time": range(1, 31), "event": [1, 1, 0] * 10, column: names, "site": "North"}, index=names)
+    where = [column + sign + ",".join(names[:15]), "site=North"]
+    curekit.fit(table.assign(time=table["time"].shift()), where=where, model="weibull", out=tmp_path / "run")
+    for name in ("report.html", "run.json"):
+        text = (tmp_path / "run" / name).read_text(encoding="utf-8")
+        assert "SECRET" not in text and "withheld" in text and "North" in text

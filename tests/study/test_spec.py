@@ -2,6 +2,7 @@ import pytest
 
 from curekit import InputError
 from curekit._study.spec import make_plan, shipped_studies
+from curekit._values import label
 from tests.study.designs import GOMPERTZ, TOML, WEIBULL, small, with_truth
 
 X = {"covariates": {"x": {"normal": [0, 1]}, "z": {"binary": 0.5}}}
@@ -81,6 +82,10 @@ def test_a_file_that_is_not_toml_is_named(tmp_path, content):
     (tmp_path / "bad.toml").write_bytes(content)
     with pytest.raises(InputError, match=r"bad\.toml' is not TOML"):
         make_plan(tmp_path / "bad.toml")
+
+
+def test_a_label_may_hold_a_no_break_space():
+    assert label("5\u00a0mg") == "5\u00a0mg"
 
 
 def test_a_file_and_a_mapping_give_one_plan(tmp_path):
