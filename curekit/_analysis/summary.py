@@ -137,15 +137,14 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
         cure = table["cure"].estimate  # exactly 0 on that boundary
         if interval and interval.method == records.PROFILE:
             table["cure"] = evolve(table["cure"], lower=interval.lower, upper=interval.upper)
-    scaled = fit.loglik * (sample.mean_weight - 1)
     boundary = tuple(name for name, estimate in table.items() if estimate.boundary)
     return evolve(
         unfitted,
         status=BOUNDARY if boundary else fit.status,
         boundary=boundary,
-        loglik=fit.loglik + scaled,
-        aic=fit.aic - 2 * scaled,
-        bic=fit.bic - 2 * scaled,
+        loglik=fit.loglik * sample.mean_weight,
+        aic=fit.aic,
+        bic=fit.bic,
         cure_fraction=cure,
         cure_interval=interval,
         parameters={name: _parameter(estimate, coefficient=":" in name) for name, estimate in table.items()},

@@ -45,9 +45,11 @@ def survival(outlook: Outlook, times: Array, z: float) -> Band:
     return _share(outlook, Linear(share, log_s.slopes), np.exp(ceiling), z)
 
 
-def incidence(position: int, outlook: Outlook, times: Array, z: float) -> Band:
-    """At an infinite time it is the cause's share."""
-    return _share(outlook, outlook.linear(partial(log_incidence, position), times[None]), np.ones(1), z)
+def incidence(cause: str, outlook: Outlook, times: Array, z: float) -> Band:
+    """At an infinite time it is the cause's share. A share of 0 is on a boundary, and has no interval."""
+    found = outlook.linear(partial(log_incidence, cause), times[None])
+    band = _share(outlook, found, np.ones(1), z)
+    return evolve(band, undetermined=band.undetermined | (np.isneginf(found.value) & (times > 0)))
 
 
 def restricted_mean(outlook: Outlook, times: Array, z: float) -> Band:

@@ -8,6 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
+from curekit._model.causes import Causes
 from curekit._model.population import Population
 
 if TYPE_CHECKING:
@@ -111,7 +112,10 @@ def log_event_later(population: Population, t: Array) -> Array:
     return population.log_event_later(t)
 
 
-def log_incidence(position: int, population: Population, t: Array) -> Array:
-    """Of the competing cause at that position."""
-    log_share, own = population.by_cause()[position]
+def log_incidence(cause: str, population: Population, t: Array) -> Array:
+    """That of a competing cause, which is 0 in a group in which the cause never occurred."""
+    assert isinstance(population.family, Causes)
+    if cause not in population.family.labels:
+        return population.log_survival(t) - np.inf
+    log_share, own = population.by_cause()[population.family.labels.index(cause)]
     return log_share + np.log(-np.expm1(own.log_survival(t)))

@@ -52,8 +52,8 @@ QUANTITIES = (
 def wanted(projection: Projection) -> list[Quantity]:
     """The quantities of a projection, in the order of its table."""
     incidences = (
-        Quantity("incidence", partial(bands.incidence, position), has_difference=True, cause=cause)
-        for position, cause in enumerate(projection.run.summary.settings.causes)
+        Quantity("incidence", partial(bands.incidence, cause), has_difference=True, cause=cause)
+        for cause in projection.run.summary.settings.causes
     )
     asked = (each for each in (*QUANTITIES, *incidences) if each.points(projection).size)
     return [each for each in asked if projection.discount is not None or not each.is_discounted]

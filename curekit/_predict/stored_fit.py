@@ -19,6 +19,7 @@ from curekit._fit.estimates import spread
 from curekit._fit.observed import Failure, Fit, fit_candidates, observed_batch
 from curekit._model.calls import call
 from curekit._model.candidate import Candidate
+from curekit._model.causes import only_causes
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import PARTS, Basis, Model
 from curekit._model.structure import Form
@@ -134,6 +135,8 @@ class Restored:
 
 
 def restore(label: str, record: FitRecord, family: Distribution, structure: Form, sample: Sample) -> Restored:
+    if competing := sample.observation.competing:
+        family = only_causes(family, competing.labels)
     current = plain(dict(family.settings))
     if changed := {key: value for key, value in record.settings.items() if current.get(key) != value}:
         family = call(family, "with_settings", **changed)

@@ -252,6 +252,12 @@ def test_a_group_that_lacks_a_cause_is_fitted_without_it(tmp_path, absent):
     alone = curekit.fit(frame.query("arm == 1"), event="cause", event_value=3 - absent, model=family)
     (found,), (expected,) = (each.to_dict()["groups"][-1]["models"] for each in (result, alone))
     assert_allclose(*([each[key] for key in ("loglik", "aic", "cure_fraction")] for each in (found, expected)), 1e-5)
+    rows = (
+        curekit.load(tmp_path / "run").predict([2]).query("quantity == 'incidence' and group == '1'").set_index("cause")
+    )
+    survival = alone.predict([2]).query("quantity == 'survival'")["estimate"].item()
+    assert_allclose(rows["estimate"][[str(absent), str(3 - absent)]], [0, 1 - survival], rtol=1e-4)
+    assert np.isnan(rows["upper"][str(absent)])
     plots.incidence(result, cause=str(absent), group="1", ax=Figure().subplots())
 
 
