@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from attrs import evolve
 
-from curekit._analysis.comparison import GroupAnalysis, fit_group, test_groups
+from curekit._analysis.comparison import GroupAnalysis, fit_group, test_groups, with_own_causes
 from curekit._analysis.provenance import data_record, versions
+from curekit._analysis.rounding import Recording
 from curekit._analysis.settings import BootstrapSettings, FitSettings
 from curekit._analysis.summary import summarise
 from curekit._analysis.warnings import with_warnings
 from curekit._bootstrap.p_values import NullTest, Runner
 from curekit._bootstrap.replicates import Task
-from curekit._data.sample import Sample, make_sample
 from curekit._describe.curves import Description, describe
 from curekit._errors import InputError
 from curekit._parallel.pool import Pool, open_pool
@@ -59,17 +59,15 @@ def analyse(
     dataset = read_dataset(data, options, fitting.columns, factors=fitting.factors, exit_slack=slack)
     observed = dataset.options.record() | fitting.observation.options()
     observed |= {"rates": dataset.life_table, "unit": dataset.time_unit}
-    samples = {
-        group.label: make_sample(group.time, group.event, group.columns, group.covariates, observed)
-        for group in dataset.groups
-    }
+    recording = Recording.of(dataset.groups, observed, fitting.candidates)
+    samples = recording.samples()
     if check_data:
         rows = [_led_by("group", label, sample.table()) for label, sample in samples.items()]
         check_data(Tables({"data": rows})["data"], dataset.options.by)
     began = time.monotonic()
     needed = bootstrap.fits_needed if bootstrap else 0
     groups = [
-        fit_group(label, sample, [each.with_causes(_causes(sample)) for each in fitting.candidates], needed)
+        fit_group(label, sample, with_own_causes(fitting.candidates, sample), needed)
         for label, sample in samples.items()
     ]
     groups = [
@@ -83,11 +81,8 @@ def analyse(
         foreseen = (time.monotonic() - began) * bootstrap.replicates / _REPLICATES_PER_FIT
         with open_pool(jobs, scheduler, foreseen) as pool:
             groups = test_groups(groups, bootstrap, _counting(pool, progress) if progress else pool.map)
+            recording.confirm(groups, bootstrap, pool.map)
     return _assemble(dataset, fitting, bootstrap, groups)
-
-
-def _causes(sample: Sample) -> tuple[str, ...]:
-    return competing.labels if (competing := sample.observation.competing) else ()
 
 
 def _counting(pool: Pool, progress: Progress) -> Runner:

@@ -45,6 +45,12 @@ class GroupAnalysis:
         return nestings(self.sample, self.fits)
 
 
+def with_own_causes(candidates: Sequence[Candidate], sample: Sample) -> list[Candidate]:
+    """The candidates for those of the competing causes that the sample has."""
+    causes = competing.labels if (competing := sample.observation.competing) else ()
+    return [each.with_causes(causes) for each in candidates]
+
+
 def fit_group(label: str | None, sample: Sample, candidates: Sequence[Candidate], needed: int = 0) -> GroupAnalysis:
     """The group is refused unless `needed` of the candidates can be fitted."""
     if reason := unfit_reason(sample):

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
-import numpy as np
 from attrs import evolve
 
 from curekit._analysis.comparison import GroupAnalysis
@@ -39,7 +38,7 @@ def with_warnings(
     if group.refusal:
         found.append(f"This group was not analysed. {group.refusal}")
     else:
-        found += [*_about_events(result), *_about_heaps(group), *_about_weights(group)]
+        found += [*_about_events(result), *_about_weights(group)]
         found += _about_boundaries(result.models)
         found += [text for model in result.models for text in _about_fit(group, model)]
     if settings and group.tests and isinstance(result, TestedGroup):
@@ -84,18 +83,6 @@ def _about_events(result: GroupResult) -> Iterator[str]:
         yield f"There are only {result.events} events. Intervals and p-values are rough with so few."
     elif few := [f"'{each.cause}' has only {each.events}" for each in result.causes or () if each.events < _FEW_EVENTS]:
         yield f"Of the causes, {' and '.join(few)} events. A distribution is poorly determined by so few."
-
-
-def _about_heaps(group: GroupAnalysis) -> Iterator[str]:
-    sample = group.sample
-    if heaps := sample.heaps:
-        largest, step = heaps.events.argmax(), np.median(np.diff(heaps.time))
-        yield (
-            f"The event times are heaped: {heaps.events.sum() / sample.events:.0%} of them lie in {heaps.time.size} "
-            f"piles about {step:.3g} apart, such as {heaps.events[largest]:,} events at {heaps.time[largest]:.4g}. "
-            "Dates known only to the month, or scheduled visits, do that. No smooth family has such piles, so a "
-            "right one can be rejected. Round the times to that step, and give it as --resolution."
-        )
 
 
 def _about_weights(group: GroupAnalysis) -> Iterator[str]:
@@ -152,8 +139,8 @@ def _about_fit(group: GroupAnalysis, model: ModelResult) -> Iterator[str]:
         )
     if (shortfall := group.fits[name].shortfall) > _NOTABLE_SHORTFALL:
         yield (
-            f"The fit of '{name}' is its best regular maximum. The log-likelihood is at least {shortfall:.2f} higher "
-            "where the family degenerates, is not smooth or overflows, so treat this fit and its AIC with caution."
+            f"The fit of '{name}' is its best regular maximum. The log-likelihood is {shortfall:.2f} higher at a "
+            "limit where the family degenerates, which shows that the data say little about its shape."
         )
     if depends_on_unit(group.fits[name], group.sample):
         yield (

@@ -1,69 +1,103 @@
-"""Signs that times are not exact: a coarse grid, or heaps from dates known to the month, visits or round numbers."""
+"""Signs that times are not exact: a grid, or heaps from dates known to the month, visits or round numbers.
+
+Both repeat at a fixed step, so both show as a peak in the spectrum of the event times.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 from attrs import frozen
-from numpy.lib.stride_tricks import sliding_window_view
 
-from curekit._contract.arrays import Array, Indices
+from curekit._contract.arrays import Array
 
-OFF_GRID = 0.1  # of a step. Months written as years with two decimals are up to 0.06 from their grid
-_REACH = 8  # distinct times on either side: more than half of those in a heap
-_LEAST_HEAP = 12  # events. Chance empties a stretch that should hold so many once in 160,000 times
-_TOWERING = 6  # times as many events as the distinct times around it have
-_NOTABLE = 0.1  # of all events
-
-
-def coarse_step(time: Array, event_times: Array) -> float | None:
-    """The step of a grid that the times lie on, if it is coarse beside the early events."""
-    levels = np.unique(time)
-    if levels.size < 4 or not event_times.size or np.unique(event_times).size > 0.9 * event_times.size:
-        return None
-    gaps = np.diff(levels)
-    usual = np.median(gaps[: max(3, gaps.size // 4)])
-    steps = np.rint(gaps / usual)
-    if not (steps == 1).any():
-        return None
-    step = float(gaps[steps == 1].mean())
-    # A few odd values, such as zeros that were replaced by hand, do not hide a grid.
-    on_grid = (np.abs(gaps / step - np.rint(gaps / step)) < 2 * OFF_GRID) & (steps > 0)
-    early = np.quantile(event_times, 0.25)
-    return step if on_grid.mean() >= 0.85 and step > early / 20 else None
+_FINEST = 50  # steps up to the lower quartile of the events: a finer grid changes nothing
+_BINS_IN_STEP, _MOST_BINS = 8, 2**14
+_BEYOND_CHANCE = 4.0  # times the noise of the spectrum, which one frequency in nine million passes
+_NOTABLE = 0.15  # the least strength of heaps, which is about the share of the events that they hold
+_PLAIN = 0.95  # a peak this strong is a grid, however few its levels
+_OFF_CENTRE = 0.15  # of a step: heaps that are nearer than this to its multiples are at them
+_DRIFT = 0.25  # of a step: how far two grids may have parted by the last heap, and still be one
+_MONTH = 365.25 / 12
 
 
-@frozen(eq=False)
+@frozen
 class Heaps:
-    """Each array is (heaps,), in the order of time."""
+    """Event times that gather at (k + phase) × step, for whole k."""
 
-    time: Array
-    events: Indices
+    step: float
+    written: str
+    """The step as a user would give it, such as 1/12."""
+    phase: float
+    strength: float
+    """The mean cosine of the events' angles from their heaps. It is 1 if all are exactly at one."""
+    is_grid: bool
+    """Whether the times are multiples of the step and nothing else."""
+    last: float
+    """The time by which nearly all events have come."""
+
+    def have_step(self, step: float) -> bool:
+        return abs(self.last / step - self.last / self.step) < _DRIFT
+
+    def gap_after(self, time: Array) -> Array:
+        """The middle of the gap that follows each time's heap."""
+        return (np.rint(time / self.step - self.phase) + self.phase + 0.5) * self.step
 
 
 def find_heaps(event_times: Array) -> Heaps | None:
-    """None unless they hold a notable share of the events. Ties on an even grid are no heaps."""
-    times, counts = np.unique(event_times[event_times > 0], return_counts=True)
-    if times.size < 2 * _REACH:
+    """The heaps or the grid with the longest step, if there are any."""
+    # The earliest time is often 0, or a value that was put in its place by hand.
+    times = event_times[event_times > event_times.min(initial=np.inf)]
+    if times.size <= _BEYOND_CHANCE**2:
         return None
-    found = max(_runs(times, counts), _towers(times, counts), key=lambda heaps: heaps.events.sum())
-    return found if found.time.size > 1 and found.events.sum() >= _NOTABLE * counts.sum() else None
+    quartile, last = np.quantile(times, [0.25, 0.95])
+    times = times[times <= last]
+    width = max(quartile / _FINEST / _BINS_IN_STEP, last / _MOST_BINS)
+    if (rough := _first_peak(times, width)) is None:
+        return None
+    levels, counts = np.unique(times, return_counts=True)
+
+    def resultant(frequency: Array | float) -> Array:
+        return np.exp(2j * np.pi * np.multiply.outer(frequency, levels)) @ counts / times.size
+
+    for reach in (0.2, 0.02, 0.002):
+        nearby = rough + np.linspace(-reach, reach, 21) / last
+        rough = nearby[np.abs(resultant(nearby)).argmax()]
+    # The simplest step whose peak is as high, within chance.
+    power = abs(resultant(rough)) ** 2
+    if power < _NOTABLE**2:
+        return None  # the peak came from the bins, which beat against a finer grid
+    needed = power - 4 * (1 - power) / times.size - 1e-3
+    step, written = next(each for each in _simple_steps(1 / rough) if abs(resultant(1 / each[0])) ** 2 > needed)
+    centre = resultant(1 / step)
+    phase = float(np.angle(centre) / (2 * np.pi))
+    phase = phase if abs(phase) > _OFF_CENTRE else 0.0
+    is_grid = not phase and levels.size <= 1.1 * np.unique(np.rint(levels / step)).size + 1
+    return Heaps(step, written, phase, float(abs(centre)), is_grid, float(last))
 
 
-def _runs(times: Array, counts: Indices) -> Heaps:
-    """Runs of neighbouring times with a much wider empty stretch on either side."""
-    gaps = np.diff(times)
-    breaks = np.flatnonzero(gaps > _around(gaps).max(axis=1) / 2)
-    first, last = np.append(0, breaks + 1), np.append(breaks, gaps.size)
-    events, width = np.add.reduceat(counts, first), times[last] - times[first]
-    room = np.minimum(np.append(np.inf, gaps[breaks]), np.append(gaps[breaks], np.inf))
-    heaped = (events >= _LEAST_HEAP) & (width < room / 2) & (room > 3 * gaps.min())
-    return Heaps((times[first] + width / 2)[heaped], events[heaped])
+def _first_peak(times: Array, width: float) -> float | None:
+    """The lowest frequency at which the spectrum of the times, in bins of this width, rises again from its fall."""
+    counts = np.bincount(np.rint(times / width).astype(int))
+    size = 2 ** int(np.log2(8 * counts.size))
+    strength = np.abs(np.fft.rfft(counts, size)[: size // _BINS_IN_STEP]) / times.size
+    rise = strength - np.minimum.accumulate(strength)
+    # Repeated rows raise the noise above that of independent times.
+    chance = _BEYOND_CHANCE / np.sqrt(times.size)
+    noise = max(chance, _BEYOND_CHANCE * np.median(strength) / np.sqrt(np.log(2)))
+    # A density with sharp ends or two modes has peaks of its own, at steps as long as its spread.
+    repeats = np.arange(strength.size) / (size * width) * np.ptp(times) > 2.75
+    peaks = (repeats & (rise > max(noise, _NOTABLE))) | ((strength > _PLAIN) & (rise > min(chance, 0.5)))
+    if not peaks.any():
+        return None
+    first = int(peaks.argmax())
+    return float(first + strength[first : first + first // 4 + 1].argmax()) / (size * width)
 
 
-def _towers(times: Array, counts: Indices) -> Heaps:
-    """Single times that tower over their neighbours."""
-    heaped = counts >= _LEAST_HEAP
-    heaped[heaped] = counts[heaped] > _TOWERING * np.median(_around(counts)[heaped], axis=1)
-    return Heaps(times[heaped], counts[heaped])
-
-
-def _around(values: Array | Indices) -> Array:
-    return sliding_window_view(np.pad(values, _REACH, mode="edge"), 2 * _REACH + 1)
+def _simple_steps(step: float) -> Iterator[tuple[float, str]]:
+    """Steps near this one with their spellings, the simplest first."""
+    for digits in range(1, 12):
+        yield (rounded := float(f"{step:.{digits}g}")), f"{rounded:.12g}"
+        if digits == 2 and step < 0.5:
+            yield 1 / round(1 / step), f"1/{round(1 / step)}"
+        if digits == 2 and (months := round(step / _MONTH)):
+            yield months * _MONTH, f"{months * _MONTH:.7g}"

@@ -95,11 +95,9 @@ def _edges(sample: Sample) -> Array:
         bins = int(np.cbrt(event_times.size / 2)) + 1  # as that curve converges
     first, last = sample.seen.origin, exits.max()
     inner = event_times[np.arange(1, bins) * event_times.size // bins - 1]
-    if sample.heaps and sample.seen.exact:
+    if sample.heaps and sample.seen.exact and not sample.heaps.is_grid:
         # A bin that holds a heap without the empty time around it would show a spike.
-        between = (sample.heaps.time[:-1] + sample.heaps.time[1:]) / 2
-        nearest = between[np.abs(inner[:, None] - between).argmin(axis=1)]
-        inner = np.where(inner <= 2 * sample.heaps.time[-1] - between[-1], nearest, inner)
+        inner = np.minimum(sample.heaps.gap_after(inner), last)
     edges = np.unique([first, *inner[inner > first], last])
     # A plateau that is longer than the last bin's events gets a bin of its own, or it would hide them.
     if event_times.size and edges.size > 1 and last - event_times[-1] > event_times[-1] - edges[-2]:

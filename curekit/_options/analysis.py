@@ -51,6 +51,10 @@ def _table_columns(value: Any, what: str) -> str:
     return ",".join(f"{role}={title}" if title else role for role, title in pairs)
 
 
+def _resolution(value: Any, what: str) -> float:
+    return 0.0 if str(value) in ("0", "0.0") else values.step(value, what)
+
+
 def _visits(value: Any, what: str) -> list[float]:
     """A visit at time 0 can show nothing, and is dropped."""
     parts = values.names(value, what)
@@ -114,8 +118,8 @@ COLUMNS = section(
 )
 RECORDING = section(
     "Data",
-    Option("resolution", "STEP", "The step to which times are recorded, such as 1/12.",
-           Form(str, (str, int, float), 'a number, or a fraction in quotes such as "1/12"'), check=values.step),
+    Option("resolution", "STEP", "The step to which times are recorded, such as 1/12, or 0 if they are exact.",
+           Form(str, (str, int, float), 'a number, or a fraction in quotes such as "1/12"'), check=_resolution),
     Option("rounding", "WAY", "How times were rounded: down, up or nearest.", default="down",
            check=one_of("down", "nearest", "up")),
 )

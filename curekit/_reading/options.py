@@ -229,6 +229,8 @@ def require_compatible(given: Mapping[str, Any]) -> None:
     named = {
         name for name, value in given.items() if value is not None and not (isinstance(value, tuple) and not value)
     }
+    if str(given.get("resolution")) in ("0", "0.0"):  # exact times, which go with every option
+        named.remove("resolution")
     for (name, other), reason in _RIVALS.items():
         if {name, other} <= named:
             raise InputError(f"{flag_of(name)} cannot be combined with {flag_of(other)}. {reason} Leave one out.")

@@ -88,7 +88,7 @@ def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) ->
 
 
 def _rounding(observation: Observation) -> dict[str, Any]:
-    return {key: observation.options()[key] for key in _ROUNDING}
+    return {key: observation.options()[key] or None for key in _ROUNDING}
 
 
 def _require_sense(switches: Mapping[str, bool], step: float | None, visits: Visits | None) -> None:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from curekit import InputError
 from curekit._data.kinds import Observation
 from curekit._data.kinds.rounded import Rounded
-from tests.samples import make_sample, weibull_sample
+from tests.samples import make_sample
 
 
 @settings(derandomize=True, deadline=None, max_examples=60, database=None)
@@ -44,28 +44,3 @@ def test_bad_grids_are_refused(resolution, rounding, message):
 def test_times_off_the_grid_are_refused():
     with pytest.raises(InputError, match=r"such as 2\.5, are not whole multiples"):
         make_sample(np.array([1, 2.5]), np.ones(2, dtype=bool), grid=Rounded(1.0))
-
-
-@pytest.mark.parametrize(
-    ("record", "advice"),
-    [
-        (lambda years: np.ceil(years * 12) / 12, "--resolution 1/12 "),
-        (lambda years: np.round(np.floor(years * 12) / 12, 2), "--resolution 1/12 "),
-        (lambda years: np.floor(years * 12), "--resolution 1 "),
-        (lambda years: np.ceil(years * 12) * 30.4375, "--resolution 30.4375 "),
-        (lambda years: np.ceil(years * 365), None),
-        (lambda years: years, None),
-    ],
-)
-def test_a_coarse_grid_is_named_and_a_fine_one_is_not(record, advice):
-    exact = weibull_sample(2000, k=0.9, lam=0.9, cure=0.63, follow_up=(1, 11))
-    about_grid = [text for text in make_sample(record(exact.time), exact.event).warnings if "grid" in text]
-    assert [advice in text for text in about_grid] == ([True] if advice else [])
-
-
-def test_a_resolution_in_the_wrong_unit_is_noticed():
-    exact = weibull_sample(500)
-    (warning,) = make_sample(
-        np.floor(exact.time * 12), exact.event, grid=Rounded.of({}, {"resolution": "1/12"})
-    ).warnings
-    assert "in the unit of the times" in warning

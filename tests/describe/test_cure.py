@@ -186,12 +186,11 @@ def months(how):
         "mid-month": mid_month + rng.integers(-1, 2, days.size),
         "half imputed": np.where(rng.random(days.size) < 0.5, days, mid_month),
     }
-    return curekit.fit(time=recorded[how], event=days < 1500, model="exponential:nocure")
+    return curekit.fit(time=recorded[how], event=days < 1500, model="exponential:nocure", resolution=0)
 
 
 @pytest.mark.parametrize("how", ["exact", "whole", "mid-month", "half imputed"])
-def test_heaped_times_get_a_warning_and_no_spike_in_the_hazard(how):
+def test_heaped_times_make_no_spike_in_the_hazard(how):
     result = months(how)
-    assert any("heaped" in text and "about 30 apart" in text for text in result.warnings) == ("m" in how)
     hazard = result._run.tables["hazard"]["hazard"][:-1]
     assert_allclose(hazard, 1 / (10.5 if how == "whole" else 300), rtol=0.35)

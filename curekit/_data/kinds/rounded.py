@@ -9,7 +9,6 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._data.kinds.base import Columns, Kind, Words
 from curekit._data.kinds.intervals import has_intervals
-from curekit._data.patterns import OFF_GRID, coarse_step
 from curekit._data.seen import Seen
 from curekit._errors import InputError
 from curekit._options import settle
@@ -17,27 +16,27 @@ from curekit._options.analysis import RECORDING
 
 # How far below a recorded time its interval opens, in steps.
 _OFFSETS = {"down": 0.0, "nearest": 0.5, "up": 1.0}
+_OFF_GRID = 0.1  # of a step. Months written as years with two decimals are up to 0.06 from their grid
+_DISTANCES = np.linspace(0, 0.5, 11)  # from a multiple, in steps
 
 
+@frozen
 class Exact(Kind):
     advice = "If the times were rounded, to the month for example, say so with --resolution."
+    resolution: float | None = None
+    """0 if the user has said that the times are exact."""
 
     @classmethod
     def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
-        return cls() if options.get("resolution") is None and not has_intervals(columns) else None
+        step = settle(RECORDING, options)["resolution"]
+        return None if step or has_intervals(columns) else cls(step)
+
+    def options(self) -> dict[str, Any]:
+        return {"resolution": self.resolution}
 
     def checked(self, time: Array, event: Flags) -> tuple[Array, list[str]]:
-        warnings = []
-        if step := coarse_step(time, time[event]):
-            parts = round(1 / step)
-            option = f"1/{parts}" if parts > 1 and abs(parts * step - 1) < 0.02 else f"{step:.6g}"
-            warnings.append(
-                f"The times lie on a grid with a step of {step:.4g}, which is coarse beside the early events. Taken "
-                f"as exact, such times can get a right model rejected. If they were rounded, give --resolution "
-                f"{option} and say how with --rounding."
-            )
         least = float(np.min(time, where=time > 0, initial=np.inf))
-        return moved_from_zero(time, event, least / 2, "half the smallest positive time", warnings)
+        return moved_from_zero(time, event, least / 2, "half the smallest positive time")
 
 
 @frozen
@@ -50,9 +49,9 @@ class Rounded(Kind):
     @classmethod
     def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
         step, rounding = settle(RECORDING, options).values()
-        if step is None and rounding != "down":
+        if not step and rounding != "down":
             raise InputError(f"--rounding {rounding} needs the step that times are rounded to: add --resolution.")
-        return None if step is None else cls(step, rounding)
+        return cls(step, rounding) if step else None
 
     @classmethod
     def words(cls, options: Mapping[str, Any]) -> Words | None:
@@ -74,25 +73,33 @@ class Rounded(Kind):
     def checked(self, time: Array, event: Flags) -> tuple[Array, list[str]]:
         """The times are placed exactly on the grid."""
         steps = np.rint(time / self.step)
-        if (astray := np.abs(time / self.step - steps) > OFF_GRID).any():
+        if (astray := np.abs(time / self.step - steps) > _OFF_GRID).any():
             raise InputError(
                 f"{astray.sum()} of {time.size} times, such as {time[astray][0]:g}, are not whole multiples of "
                 f"the resolution {self.step:g}. Give --resolution in the unit of the times (a month is 1/12 "
                 "if they are in years), or leave it out if they are exact."
             )
-        time, warnings = steps * self.step, []
-        if (step := coarse_step(time, time[event])) and step > 1.5 * self.step:
-            warnings.append(
-                f"The times lie on a grid with a step of {step:.4g}, which is coarser than the resolution "
-                f"{self.step:.4g}. Check that --resolution is in the unit of the times."
-            )
         if self.rounding != "up":
-            return time, warnings
-        return moved_from_zero(time, event, self.step, "the first step", warnings)
+            return steps * self.step, []
+        return moved_from_zero(steps * self.step, event, self.step, "the first step")
+
+    def onto_grid(self, time: Array, event: Flags, entry: Array | float = 0.0) -> Array:
+        """A time in a heap around a multiple of the step goes to that multiple, and any other is rounded."""
+        steps = time / self.step
+        distance = np.abs(steps - np.rint(steps))
+        reach = np.where(event, _reach_of_heaps(distance[event]), _reach_of_heaps(distance[~event]))
+        placed = np.where(distance <= reach, np.rint(steps) * self.step, self.record(time, event)[0])
+        # The interval of an exit must close after the subject's entry.
+        return placed + self.step * ((self.ends(placed)[1] <= entry) & (time > entry))
+
+    def ends(self, time: Array) -> tuple[Array, Array]:
+        """The opening and the closing of the interval that each recorded time stands for."""
+        steps = np.rint(time / self.step) - _OFFSETS[self.rounding]
+        return np.maximum(steps * self.step, 0.0), (steps + 1) * self.step
 
     def see(self, seen: Seen, drawn: Columns) -> Seen:
-        steps = np.rint(seen.closing / self.step) - _OFFSETS[self.rounding]
-        return evolve(seen, opening=np.maximum(steps * self.step, 0.0), closing=(steps + 1) * self.step, exact=False)
+        opening, closing = self.ends(seen.closing)
+        return evolve(seen, opening=opening, closing=closing, exact=False)
 
     def followed(self, seen: Seen, time: Array) -> Array:
         """The exits of each set of equal records are spread evenly over their interval."""
@@ -107,10 +114,16 @@ class Rounded(Kind):
         return np.floor(time / self.step + _OFFSETS[self.rounding]) * self.step, event
 
 
-def moved_from_zero(time: Array, event: Flags, to: float, where: str, warnings: list[str]) -> tuple[Array, list[str]]:
+def _reach_of_heaps(distance: Array) -> float:
+    """The distance from a multiple of the step at which times have thinned out to their lowest, within chance."""
+    counts = np.histogram(distance, _DISTANCES)[0]
+    return float(_DISTANCES[np.argmax(counts <= counts.min() + 4 * np.sqrt(counts.min()))]) + 1e-6
+
+
+def moved_from_zero(time: Array, event: Flags, to: float, where: str) -> tuple[Array, list[str]]:
     """No family has an event at time 0."""
     at_zero = event & (time == 0)
     if not (at_zero.any() and time.any()):
-        return time, warnings
+        return time, []
     count = f"{at_zero.sum()} events at time 0 were" if at_zero.sum() > 1 else "1 event at time 0 was"
-    return np.where(at_zero, to, time), [*warnings, f"{count} moved to {to:g}, {where}."]
+    return np.where(at_zero, to, time), [f"{count} moved to {to:g}, {where}."]
