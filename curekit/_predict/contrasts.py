@@ -209,17 +209,17 @@ def contrast(projection: Projection, pair: Pair, quantity: Quantity, *, paired: 
 def _contrast(projection: Projection, sources: Sequence[Source], quantity: Quantity, paired: bool) -> Values:
     found = (_ratio if quantity.is_rate else _difference)(projection, sources, quantity, paired)
     one, other = sources
+    # The intervals of these are far from symmetric, so that a standard error does not describe them.
+    is_skewed = bool(one.members or other.members or (quantity.is_rate and projection.population))
+    is_combined = (is_cure_fraction(projection, quantity) | is_skewed) & (not paired)
     if paired and one.members:
         members = [
             _contrast(projection, each, quantity, paired) for each in zip(one.members, other.members, strict=True)
         ]
         found = pooled(found, members, one, quantity, projection.z)
-    else:
+    elif is_combined.any() or one.on_boundary or other.on_boundary:
         first, second = (values(projection, each, HAZARD if quantity.is_rate else quantity) for each in sources)
-        # The intervals of these are far from symmetric, so that a standard error does not describe them.
-        is_skewed = bool(one.members or other.members or (quantity.is_rate and projection.population))
-        if not paired:
-            found = _combined(found, first, second, quantity, is_cure_fraction(projection, quantity) | is_skewed)
+        found = _combined(found, first, second, quantity, is_combined)
         found = found.where((first.note == TOO_NARROW) | (second.note == TOO_NARROW), note=TOO_NARROW)
     if quantity.is_rate and projection.population and projection.population.floor:
         floored = (np.abs(found.estimate - 1) < _ROUNDING) & (found.upper - found.lower < _ROUNDING)

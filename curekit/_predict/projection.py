@@ -166,9 +166,8 @@ class Projection:
             known = _has_known_levels(self.run, self.fits[group, model], new)
             cohort = lambda fit: _subjects(group, fit, new, known)  # noqa: E731
         record, fit = self.run.summary.group(group), self.fits[group, model]
-        # The run's interval is for the mean cure of the fitted subjects, which others share only if nothing acts on it.
-        acts_on_cure = fit.model.cure or (fit.model.latency and not fit.model.structure.has_cure)
-        is_the_mean = (self.new is None and not fixed) or not acts_on_cure
+        # The run's interval is for the mean cure of the fitted subjects, which others share only if all have the same.
+        is_the_mean = (self.new is None and not fixed) or not (fit.model.cure or _cure_varies(fit))
         return Source(
             self.outlook(group, model, cohort, fixed),
             known,
@@ -258,6 +257,11 @@ def rejected(run: Run, group: str | None) -> list[str]:
         return []
     [verdict] = (each.verdict for each in summary.groups if each.group == group)
     return verdict.candidates(summary.settings.alpha, rejected=True)
+
+
+def _cure_varies(fit: Restored) -> bool:
+    """Covariates on the latency act on cure too, if the family levels off."""
+    return bool(np.ptp(np.exp(fit.model.population(fit.point).log_cure())) > 0)
 
 
 def _weights(run: Run, entries: Sequence[StoredFit], samples: Iterable[Sample]) -> dict[str | None, dict[str, float]]:

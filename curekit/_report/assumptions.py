@@ -60,10 +60,12 @@ def _mortality_notes(projection: Projection, versus: Versus | None) -> Iterator[
         return
     table = f", by the life table '{population.source}'" if population.source else ""
     by_sex = [column for column, _ in population.sexes if column in (settings.by, versus and versus.column)]
+    who = described(population, with_sex=settings.by not in by_sex)
     if population.columns:
-        yield f"Each subject has the mortality of their own {listed(list(population.columns))}{table}."
+        own = listed(list(population.columns))
+        yield f"Each subject has the mortality of their own {own}{table}. The first is {who}."
     else:
-        yield f"The general population is {described(population, with_sex=settings.by not in by_sex)}{table}."
+        yield f"The general population is {who}{table}."
     if by_sex:
         yield f"Where the values of '{by_sex[0]}' are compared, each has the rates of its own sex."
     if settings.net:

@@ -85,6 +85,7 @@ def test_a_family_that_levels_off_is_cured_at_its_limit(new):
     for quantity, value in expected.items():
         assert_allclose(pick(table, quantity), value.ravel(), rtol=1e-6, err_msg=quantity)
     assert np.isinf(pick(table, "restricted_mean")[-1])
+    assert len(set(pick(table, "cure", "upper"))) == len(cure)
     finite = table[table["time"].fillna(0) < np.inf]
     assert ((finite["lower"] <= finite["estimate"]) & (finite["estimate"] <= finite["upper"])).all()
     assert_allclose(pick(table, "survival", "se")[3::4], pick(table, "cure", "se"), rtol=1e-5)
