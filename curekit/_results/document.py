@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache
 from types import GenericAlias
 from typing import TYPE_CHECKING, Any, TypeVar, get_origin
@@ -63,8 +64,11 @@ def _keys(record: Any) -> dict[str, Any]:
 
 def read(kind: type[Record], document: Any) -> Record:
     """The record of that class which a document holds. Further keys are passed over."""
+    # Only the converter that compiles a function for each class can place a fault, and compiling takes 50 ms.
+    with suppress(Exception):
+        return _converter(compiled=False).structure(document, kind)
     try:
-        return _converter().structure(document, kind)
+        return _converter(compiled=True).structure(document, kind)
     except (ExceptionGroup, TypeError) as error:
         path, fault = first_fault(error)
     place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path).removeprefix(".")
@@ -72,7 +76,7 @@ def read(kind: type[Record], document: Any) -> Record:
 
 
 @cache
-def _converter() -> "cattrs.Converter":
+def _converter(*, compiled: bool) -> "cattrs.Converter":
     """Left to itself, cattrs would convert a value of the wrong type, and take a text for a list of its letters."""
     from cattrs import Converter
 
@@ -84,7 +88,8 @@ def _converter() -> "cattrs.Converter":
         return lambda value, _: tuple(converter.structure(_as_it_is(value, list), listed))
 
     def record_hook(kind: Any) -> Any:
-        hook, fields = converter.gen_structure_attrs_fromdict(kind), attrs.fields_dict(kind)
+        hook = converter.gen_structure_attrs_fromdict(kind) if compiled else converter.structure_attrs_fromdict
+        fields = attrs.fields_dict(kind)
         rest = [name for name, field in fields.items() if "remainder" in field.metadata]
 
         def record(keys: Any, _: Any) -> Any:
