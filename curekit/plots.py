@@ -48,7 +48,8 @@ __all__ = [
     "survival",
 ]
 
-_PROJECTING = ("average", "life_table", "age", "sex", "year", "mortality", "unit", "level", "families")
+_TABLE = ("life_table", "table_sheet", "table_columns")
+_PROJECTING = ("average", *_TABLE, "age", "sex", "year", "mortality", "unit", "level", "families")
 _Names = str | Iterable[str] | None
 
 
@@ -216,8 +217,8 @@ def extrapolation(
         models: The candidates to draw. By default, all that were fitted.
         quantity: "survival" or "hazard".
         ax: The Axes to draw on.
-        options: As for `predict`: `average`, `life_table`, `age`, `sex`, `year`, `mortality`, `unit`, `level` and
-            `families`.
+        options: As for `predict`: `average`, `life_table`, `table_sheet`, `table_columns`, `age`, `sex`, `year`,
+            `mortality`, `unit`, `level` and `families`.
     """
     view, asked = _group(result, group), _asked(result, horizon, options, models=models)
     warn(asked.warnings)

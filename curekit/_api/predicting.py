@@ -107,6 +107,9 @@ def _life_table(run: Run, options: Mapping[str, Any], doubts: list[str]) -> Life
     source, way = options.get("life_table"), prediction.MORTALITY.settle(options.get("mortality"))
     given = [f"--{key}" for key in ("age", "sex", "year", "mortality") if options.get(key) is not None]
     settings = run.summary.settings
+    layout = {key: options.get(key) for key in ("table_sheet", "table_columns")}
+    if source is None and any(value is not None for value in layout.values()):
+        raise InputError("--table-sheet and --table-columns describe the file of --life-table. Give that too.")
     if way == "none" or (source is None and not given):
         return None
     if settings.causes:
@@ -114,7 +117,7 @@ def _life_table(run: Run, options: Mapping[str, Any], doubts: list[str]) -> Life
             "A life table cannot be added to competing causes, whose incidences would no longer add up. Count other "
             "deaths as a cause and give --mortality none, or fit all deaths as one event."
         )
-    table = run.life_table if source is None else read_life_table(source, doubts)
+    table = run.life_table if source is None else read_life_table(source, doubts, *layout.values())
     if table is None:
         raise InputError(f"{given[0]} has no effect without a life table. Add --life-table FILE, or leave it out.")
     if way is None and not settings.net:

@@ -43,6 +43,7 @@ class NewSubjects:
     rule: MissingRule
     own: Mapping[str, str]
     """The column of each of "age", "sex" and "year" that the table has."""
+    doubts: list[str]
 
     @classmethod
     def read(
@@ -66,7 +67,7 @@ class NewSubjects:
         settings, columns = run.summary.settings.options, list(table.columns.values())
         rule = MissingRule.of(columns, settings.get("missing", ()), settings.get("not_missing", ()), [])
         own = {role: name for role, need in wanted.items() for name in need.among(table.columns.__contains__)}
-        return cls(run, table, NumberReader(reading.decimal_mark, table.separator, doubts), rule, own)
+        return cls(run, table, NumberReader(reading.decimal_mark, table.separator), rule, own, doubts)
 
     def covariate(self, name: str) -> Any:
         """The fit says whether it is a factor. Another spelling of a level, such as 2.0 or TRUE, is accepted."""
@@ -94,7 +95,7 @@ class NewSubjects:
             return None
         column = self.table.column(self.own[role])
         if role == "sex":
-            values = read_sexes(column := self.rule.in_labels(column), rates, self.numbers.warnings)
+            values = read_sexes(column := self.rule.in_labels(column), rates, self.doubts)
         elif role == "year" and holds_dates(column, self.table.serial_origin):
             values = read_dates(column, None, self.table.serial_origin).decimal_years()
         else:

@@ -84,8 +84,10 @@ LIFETIME = section(
     UNIT,
     Option("life_table", "FILE", "The general population's mortality, so that the cured die too.",
            python="It may be a data frame."),
+    analysis.TABLE_SHEET,
+    analysis.TABLE_COLUMNS,
     AGE,
-    Option("sex", "SEX", "Whose rates to take, if the life table has several sexes; or their column."),
+    Option("sex", "SEX", "Whose rates to take from the life table: female, male or total; or their column."),
     YEAR,
     MORTALITY,
 )

@@ -172,7 +172,8 @@ class _Reader:
             raise InputError(f"{_name(*repeats[_CELL].iloc[0])} is repeated, in {places}. {remedy}")
         if (gaps := grid[~grid.isin(pd.MultiIndex.from_frame(rows[_CELL]))]).size:
             others = f", nor have {gaps.size - 1:,} more" if gaps.size > 1 else ""
-            raise InputError(f"{_name(*gaps[0])} has no row{others}. {_FILL}")
+            spans = "A row that stands for several years or ages says so, as in 2000-2004."
+            raise InputError(f"{_name(*gaps[0])} has no row{others}. {_FILL} {spans}")
 
 
 def _name(sex: str, year: int, age: int) -> str:

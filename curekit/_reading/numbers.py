@@ -66,7 +66,6 @@ class NumberReader:
 
     decimal: str | None
     separator: str | None
-    warnings: list[str] = attrs.field(factory=list)
 
     def read(self, column: Column, remedy: str = REMEDY) -> NDArray[np.float64]:
         """The column's values (rows,), NaN where it is empty. Text and infinite values are errors."""

@@ -52,6 +52,10 @@ class Request:
         picked = self.spare(header) if self.spare else ()
         return {header[index]: index for index in picked if header[index] and header.count(header[index]) == 1}
 
+    def is_heading(self, row: Sequence[Any]) -> bool:
+        """Whether a row just under the header ends the headings, as the identifiers in TCGA's files do."""
+        return bool(row) and all(str(cell).startswith("CDE_ID:") for cell in row)
+
     def count_found(self, header: Iterable[str]) -> int:
         """How many of the needs a row meets."""
         has = _finder(header)

@@ -9,6 +9,7 @@ import attrs
 from curekit._errors import InputError, suggest
 from curekit._limits import require_columns
 from curekit._reading.cells import listing, spell, typed
+from curekit._reading.numbers import is_number
 from curekit._reading.sexes import WORDS
 from curekit._reading.table import Request, title_key
 
@@ -49,6 +50,10 @@ class TableRequest(Request):
         titles = list(header)
         return bool(self.places("age", titles)) + bool(self._candidates(titles))
 
+    def is_heading(self, row: Sequence[Any]) -> bool:
+        """A row of symbols or units may stand under the titles."""
+        return not any(map(is_number, row))
+
     def locate(self, header: Sequence[str]) -> dict[str, int]:
         """A title that is empty or repeated gets its position as part of its name."""
         require_columns(len(header))
@@ -83,11 +88,13 @@ class TableRequest(Request):
         prose = " ".join(cell for row in rows for cell in row)
         if "cohort" in prose and "period" not in prose and (found[0].years or self.places("year", names)):
             raise InputError("Its years are years of birth. Use a period table, such as Mx_1x1.txt.")
+        if not (_key(self.places("age", names)[0]) or found[0].years or re.search(r"\bage", prose)):
+            raise InputError("No column is called age. Give it that title, or name it with --table-columns age=TITLE.")
         said = [measure for measure, title in self.named if measure in _MEASURES and not title]
         said += [measure for measure, pattern in _MEASURE_IN_PROSE.items() if re.search(pattern, prose)]
         sexes = [each.sex for each in found]
         if len({each.years for each in found}) == len(found):
-            mentioned = {WORDS[word.replace(" ", "")] for word in _SEX_IN_PROSE.findall(prose)}
+            mentioned = {WORDS[word.replace(" ", "")] for word in _SEX_IN_PROSE.findall(prose)} - {"total"}
             sexes = [sex or ("".join(mentioned) if len(mentioned) == 1 else "") for sex in sexes]
         elif not all(sexes):
             sexes = _side_by_side(found, rows)
@@ -115,12 +122,14 @@ class TableRequest(Request):
         # Beside q(x), a capital M(x) is one of an actuary's commutation columns, and no rate.
         plain = [name for name in names if not re.match(r"M\W?x", name)]
         for among, (measure, pattern) in ((among, item) for among in (plain, names) for item in _MEASURES.items()):
-            for title in (f"(?:{pattern})(?P<sex>)", f"(?P<sex>{_SEX})(?:{pattern})", f"(?:{pattern})(?P<sex>{_SEX})"):
-                matches = [(name, match) for name in among if (match := re.fullmatch(title, _key(name)))]
-                if matches and not matches[0][1]["sex"]:
-                    return [Rates(name, measure) for name, _ in matches if _key(name) == _key(matches[0][0])]
-                if matches:
-                    return [Rates(name, measure, WORDS[match["sex"]]) for name, match in matches]
+            bare = [name for name in among if re.fullmatch(pattern, _key(name))]
+            titles = (f"(?P<sex>{_SEX})(?:{pattern})", f"(?:{pattern})(?P<sex>{_SEX})")
+            matches = ((name, re.fullmatch(title, _key(name))) for name in among for title in titles)
+            by_sex = [Rates(name, measure, WORDS[match["sex"]]) for name, match in matches if match]
+            if bare and len(by_sex) < 2:
+                return [Rates(name, measure) for name in bare if _key(name) == _key(bare[0])]
+            if by_sex:
+                return by_sex
         by_year = [Rates(name, "", years=years) for name in names if (years := _years_in(name))]
         return by_year or [Rates(name, "", WORDS[_key(name)]) for name in names if _key(name) in WORDS]
 

@@ -100,6 +100,10 @@ def test_the_options_of_a_table_reach_every_command(tmp_path):
     fit = curekit.fit(sample, model="exponential", **sample.attrs["options"])
     plain = curekit.fit(sample, model="exponential", life_table=rates, age="age", sex="sex", unit="years")
     assert fit.loglik == pytest.approx(plain.loglik)
+    person = {"age": 60, "sex": "male"}
+    assert_allclose(
+        fit.predict([30], **person, **given)["estimate"], plain.predict([30], **person)["estimate"], rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,7 @@ def hmd(title, header, cells):
         long().assign(age=lambda table: table.age.map("{} years".format).replace("0 years", "Less than 1 year")),
         long().assign(age=lambda table: [f"{age}–{age + 1}" if age < 110 else "110 and over" for age in table.age]),
         wide().iloc[:, ::-1].reset_index(),
+        wide().add_prefix("mx_").assign(mx=0.1).reset_index(),
         wide(columns="year").reset_index(),
         long(qx=-np.expm1(-RATES.ravel())).pivot(index=["year", "age"], columns="sex", values="qx")
         .add_prefix("qx_").reset_index(),
@@ -121,7 +122,7 @@ def test_a_workbook_with_a_sheet_for_each_period_and_the_sexes_side_by_side(tmp_
     with pd.ExcelWriter(path := tmp_path / "a.xlsx") as book:
         for at, year in enumerate(YEARS):
             rows = [["Life tables for males and females"], ["Males", *[None] * 3, "Females"]]
-            rows += [["age", "mx", "qx", None, "age", "mx", "qx"]]
+            rows += [["age", "mx", "qx", None, "age", "mx", "qx"], ["years", "rate"]]
             rows += [[age, RATES[1, at, age], 0.5, None, age, RATES[0, at, age], 0.5] for age in AGES]
             pd.DataFrame(map(dict, map(enumerate, [*rows, ["Source: made up"]]))).to_excel(
                 book, sheet_name=str(year), header=False, index=False
@@ -208,6 +209,7 @@ def test_bands_of_ages(ages):
         (long().assign(sex=lambda table: table.sex.mask(table.index == 7, "femal")), "row 8 (index '7'): 'femal' has"),
         (long(qx=np.where(np.arange(444) == 50, 1, 0.1)), "Age 50 of sex 'female' in 2000 has no rate"),
         (long(deaths=1), "--table-columns age=A,hazard=H"),
+        ({"": [0, 1], "mx": [0.1, 0.2], "edad": [60, 61]}, "No column is called age"),
         (long().iloc[:0], "no rows"),
         ("nowhere.csv", "does not exist"),
     ],

@@ -42,7 +42,8 @@ def find_header(rows: Iterable[Row], request: Request) -> tuple[Score, int]:
             break
         titles = list(map(spell, row))
         found = request.count_found(titles)
-        if (score := Score(found, bool(found) and not is_marked(row), sum(map(bool, titles)))) > best:
+        filled = sum(bool(title) if found else title[:1].isalpha() for title in titles)
+        if (score := Score(found, bool(found) and not is_marked(row), filled)) > best:
             best, skip = score, index
     return best, skip
 
@@ -59,9 +60,7 @@ def collect(header: Row, rows: Iterator[Numbered], request: Request, word: str) 
     width, named = len(titles), max(index for index, title in enumerate(titles) if title) + 1
     cells: dict[int, list[Any]] = {position: [] for position in (*positions.values(), *spare.values())}
     top = list(islice(rows, HEADER_SEARCH_ROWS))
-    for count, (_, row) in enumerate(top[:2], 1):
-        if row and all(str(cell).startswith("CDE_ID:") for cell in row):  # the last of TCGA's rows of headings
-            top = top[count:]
+    del top[: max((at for at, (_, row) in enumerate(top[:2], 1) if request.is_heading(row)), default=0)]
     openings = [spell(row[0]) for _, row in top if len(row) >= named and len(_filled(row)) > (named > 1)]
     summaries = {*_SUMS, *_MEANS} if request.may_have_totals else set()
     numbers, comments, footer, filling = array("q"), 0, deque[Numbered](), list(cells.items())
