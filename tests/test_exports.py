@@ -31,11 +31,11 @@ ADTTE = "USUBJID,PARAMCD,time,OS_CNSR\n" + rows("{i},OS,{t},0\n{i},PFS,0.5,0", "
 REDCAP = "record_id,redcap_event_name,time,event\n" + rows("{i},base,,\n{i},end,{t},1", "{i},base,{t},NASK\n{i},end,,0")
 CASES = {
     "cBioPortal": (CBIOPORTAL, "--time OS_MONTHS --event OS_STATUS", "--event-value 1:DECEASED", "--event-value"),
-    "GDC's times": (GDC, "--id case_id --time death", "--time death,seen", "share one status"),
+    "GDC's times": (GDC, "--id case_id --time death", "--time death,seen", "--time death,OTHER"),
     "GDC's rows": (GDC, "--time death,seen", "--id case_id", "--id case_id"),
-    "SEER": (SEER, "", "--missing 9999", "--missing 9999"),
-    "ADTTE": (ADTTE, "--event OS_CNSR --event-value 0", "--where PARAMCD!=PFS", "'PARAMCD' tells"),
-    "REDCap": (REDCAP, "", "--id record_id", "Left out"),
+    "SEER": (SEER, "", "--missing 9999", "--missing time=9999"),
+    "ADTTE": (ADTTE, "--event OS_CNSR --event-value 0", "--where PARAMCD!=PFS", "--where PARAMCD=OS"),
+    "REDCap": (REDCAP, "", "--id record_id", "'NASK' in 3 rows"),
     "R": ('"time" "event"\n' + rows('"{i}" {t} 1', '"{i}" {t} 0'), "", "", ""),
     "censored at entry": ("into,time,event\n" + rows("0,{t},1", "0,{t},0") + "3,3,0\n", "--entry into", "", ""),
 }
