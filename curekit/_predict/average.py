@@ -6,7 +6,6 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._predict.background import Background
 from curekit._predict.outlook import Linear, LogQuantity, Outlook, log_mean
 
 _HALVINGS = 60
@@ -54,35 +53,20 @@ class Average(Outlook):
     weights: Array
 
     @property
-    def rows(self) -> int:
-        return self.members[0].rows
-
-    @property
-    def unit(self) -> float:
-        return self.members[0].unit
+    def parts(self) -> Sequence[Outlook]:
+        return self.members
 
     @property
     def rank(self) -> int:
         return sum(member.rank + 1 for member in self.members)
 
     @property
-    def has_cure(self) -> bool:
-        return any(member.has_cure for member in self.members)
-
-    @property
     def fitted(self) -> Outlook:
         return Average([member.fitted for member in self.members], self.weights)
-
-    @property
-    def background(self) -> Background | None:
-        return self.members[0].background
 
     def batches(self, size: int) -> Sequence[Outlook]:
         parts = zip(*(member.batches(size // len(self.members) + 1) for member in self.members), strict=True)
         return [Average(members, self.weights) for members in parts]
-
-    def log_ceiling(self, t: Array) -> Array:
-        return self.members[0].log_ceiling(t)
 
     def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
         each = [member.read(quantity, t, slopes=slopes) for member in self.members]

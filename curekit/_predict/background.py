@@ -98,20 +98,8 @@ class _Added(Outlook):
     known: Background
 
     @property
-    def rows(self) -> int:
-        return self.inner.rows
-
-    @property
-    def unit(self) -> float:
-        return self.inner.unit
-
-    @property
-    def rank(self) -> int:
-        return self.inner.rank
-
-    @property
-    def has_cure(self) -> bool:
-        return self.inner.has_cure
+    def parts(self) -> Sequence[Outlook]:
+        return [self.inner]
 
     @property
     def fitted(self) -> Outlook:

@@ -32,25 +32,31 @@ class Linear:
 
 
 class Outlook(ABC):
+    """One that is made from others is like the first of its `parts`. One without any gives these properties itself."""
+
     @property
-    @abstractmethod
+    def parts(self) -> Sequence["Outlook"]:
+        return ()
+
+    @property
     def rows(self) -> int:
         """How many rows a result has."""
+        return self.parts[0].rows
 
     @property
-    @abstractmethod
     def unit(self) -> float:
         """A typical event time."""
+        return self.parts[0].unit
 
     @property
-    @abstractmethod
     def rank(self) -> int:
         """The first `rank` directions are independent standard errors. The rest are flat."""
+        return self.parts[0].rank
 
     @property
-    @abstractmethod
     def has_cure(self) -> bool:
         """Whether the fit allows a cure fraction above 0, even if its estimate is 0."""
+        return any(part.has_cure for part in self.parts)
 
     @abstractmethod
     def batches(self, size: int) -> Sequence["Outlook"]:
@@ -68,11 +74,11 @@ class Outlook(ABC):
 
     @property
     def background(self) -> "Background | None":
-        return None
+        return self.parts[0].background if self.parts else None
 
     def log_ceiling(self, t: Array) -> Array:
         """What the log-survival would be if nobody had the event. It is known without error."""
-        return np.zeros_like(t)
+        return self.parts[0].log_ceiling(t) if self.parts else np.zeros_like(t)
 
     def value(self, quantity: LogQuantity, t: Array) -> Array:
         return self.read(quantity, t, slopes=False).value

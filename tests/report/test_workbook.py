@@ -153,6 +153,31 @@ def test_a_level_without_events_leaves_the_others_their_uncertainty(tmp_path):
     assert np.std(curves) == pytest.approx(pick(sheets["curves"], "survival", "se")[0], rel=0.15)
 
 
+def test_a_draw_whose_curve_would_rise_is_drawn_again(tmp_path):
+    class LinearHazard(curekit.Distribution):
+        name = "linear"
+        parameters = (curekit.Parameter("a", curekit.POSITIVE), curekit.Parameter("b", curekit.REAL))
+
+        def log_survival(self, t, a, b):
+            return -a * t - b * t**2 / 2
+
+        def log_density(self, t, a, b):
+            return np.log(a + b * t) + self.log_survival(t, a, b)
+
+        def sample(self, rng, size, a, b):
+            return (np.sqrt(a**2 + 2 * b * rng.standard_exponential(size)) - a) / b
+
+        def initial(self, event_times):
+            return {"a": 1 / event_times.mean(), "b": 0.1}
+
+    times = (-np.log(np.linspace(0.005, 0.995, 100))) ** (1 / 1.1)
+    result = curekit.fit(time=times, event=np.ones(100), models=[{"model": LinearHazard(), "structure": "nocure"}])
+    late = 50 * np.median(times)
+    assert result.estimates["a"] + late * result.parameters["lower"][1] < 0
+    draws = book(result, tmp_path, draws=300)["draws"]
+    assert len(draws) == 300 and (draws["a"] + late * draws["b"] > 0).all()
+
+
 def test_draws_that_would_mislead_are_withheld(tmp_path):
     with pytest.warns(UserWarning, match="'gengamma': No draws are given"):
         sheets = book(curekit.fit(example="melanoma", models="gengamma,weibull"), tmp_path)
