@@ -150,7 +150,7 @@ def test_aalen_johansen_and_its_variance_follow_their_definitions(options):
             curve.append(total)
         return np.array(curve)
 
-    tables = curekit.fit(frame.assign(time=time), model="weibull", **CAUSES, **options)._run.tables
+    tables = curekit.fit(frame.assign(time=time), model="weibull", resolution=0, **CAUSES, **options)._run.tables
     found, expected = tables["incidence"].query("cause == '2'")[1:], incidence(weight)
     se = np.linalg.norm(optimize.approx_fprime(weight, incidence, 1e-7) * raised(weight, cause > 0), axis=1)
     assert_allclose(found["incidence"], expected)
