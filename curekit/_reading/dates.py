@@ -18,6 +18,7 @@ _ORDER_NAMES = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/m
 # Spaces stand for every separator. The first formats show their own order, and the others are read under one.
 _PLAIN_FORMATS = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y")
 _FORMATS = {"dmy": ("%d %m %Y", "%d%m%Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m%d%Y", "%m %d %y"), "ymd": ("%y %m %d",)}
+_CLOCK_FORMATS = ("%Y %H:%M", "%Y %H:%M:%S", "%Y %H:%M:%S.%f", "%Y %I:%M%p", "%Y %I:%M:%S%p", "%Y %I:%M:%S.%f%p")
 _DAY_AND_CLOCK = r"^(.+?)(?:(?:t|:|,? )(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?) ?(z|utc|[-+]\d\d(?::?\d\d)?)?)?$"
 _TIDYING = {
     r"^(\d{7,8})\.0+$": r"\1",
@@ -133,10 +134,11 @@ def _readings(cells: Sequence[Any], serial_origin: int | None) -> tuple[pd.DataF
     for pattern, replacement in _TIDYING.items():
         days = days.str.replace(pattern, replacement, regex=True).str.strip()
     readings = pd.DataFrame(
-        {order: _days(days, formats) for order, formats in {"": _PLAIN_FORMATS, **_FORMATS}.items()}
+        {order: _first_fit(days, formats) for order, formats in {"": _PLAIN_FORMATS, **_FORMATS}.items()}
     )
-    clock, zone = "1970-01-01 " + parts[1].fillna("0:00").astype(object), parts[2].astype(object).str.upper()
-    readings = readings.iloc[codes].reset_index(drop=True).add(_seconds(clock, "mixed"), axis=0)
+    clock = ("1970 " + parts[1].fillna("0:00").astype(object)).str.replace(r" (?=[ap]m)", "", regex=True).str.upper()
+    readings = readings.iloc[codes].reset_index(drop=True).add(_first_fit(clock, _CLOCK_FORMATS), axis=0)
+    zone = parts[2].astype(object).str.upper()
     if serial_origin is not None:
         serials = pd.Series([parse_number(cell, ".") for cell in cells], dtype=float)
         seconds = ((serials + serial_origin) * SECONDS_PER_DAY).round()
@@ -144,11 +146,11 @@ def _readings(cells: Sequence[Any], serial_origin: int | None) -> tuple[pd.DataF
     return readings, -_seconds("1970-01-01 00:00 " + zone, "mixed").to_numpy()
 
 
-def _days(texts: pd.Series, formats: Sequence[str]) -> pd.Series:
-    """20121120 is no date in the year 1120, so only two centuries are read without separators."""
-    found = pd.Series(np.nan, texts.index)
+def _first_fit(texts: pd.Series, formats: Sequence[str]) -> pd.Series:
+    """Seconds under the first format that fits. Without separators a date must be recent: 20121120 is not in 1120."""
+    found, has_digits = pd.Series(np.nan, texts.index), texts.str.contains(r"\d")
     for each in formats:
-        seconds = _seconds(texts[found.isna() & texts.str.contains(r"\d")], each)
+        seconds = _seconds(texts[found.isna() & has_digits], each)
         is_recent = seconds.between(_ZERO_DATES[0], _FAR_FUTURE - 100 * 365.25 * SECONDS_PER_DAY)
         found = found.fillna(seconds if " " in each else seconds[is_recent])
     return found

@@ -23,12 +23,10 @@ from curekit._reading.formats.frames import as_frame, is_frame, read_frame
 from curekit._reading.labels import cell_labels
 from curekit._reading.missing import MissingRule
 from curekit._reading.numbers import NumberReader, is_number, parse_number, without_infinity
-from curekit._reading.sexes import WORDS, meanings, sex_position
+from curekit._reading.sexes import WORDS, meanings
 from curekit._reading.table import Need, Table
 from curekit._reading.table_titles import Rates, TableRequest
 from curekit._values import within
-
-__all__ = ["read_life_table", "sex_position"]
 
 _CELL = ["sex", "year", "age"]
 _RESCALE = "If the values are per 100, 1,000 or 100,000, divide them by that."

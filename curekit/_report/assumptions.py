@@ -89,6 +89,7 @@ def _way_to_add(projection: Projection) -> str:
 def described(population: Background, *, with_sex: bool = True) -> str:
     """The first of its people, such as "female, aged 60 in 2020"."""
     sex = population.table.sexes[int(population.sex[0])] if with_sex else ""
+    sex = "of both sexes" if sex == "total" else sex
     year = f" in {population.year[0]:.6g}" if population.years else ""
     return ", ".join(filter(None, [sex, f"aged {population.age[0]:g}{year}"]))
 

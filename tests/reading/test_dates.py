@@ -71,7 +71,7 @@ def test_times_of_day_and_zones():
         ("2021-03", "is not a date"),
         ("02/14/2021", "is not a date in the order day/month/year"),
         ("44000", "is a number, not a date"),
-        ("9999-12-31", "is not a real date"),
+        ("2222-12-31", "is not a real date"),
         ("2019-12-31", "gives a negative time: it is before '2020-01-01' in column 'a'"),
     ],
 )

@@ -62,7 +62,7 @@ def with_encoding_note(table: Table, encoding: str) -> Table:
     """The table with a warning that its code page was presumed, if that could have changed a label."""
     for name, column in table.columns.items() if encoding == "cp1252" else ():
         if any(isinstance(cell, str) and not cell.isascii() for cell in column.cells):
-            note = f"The file was read as Windows-1252. If the labels of column '{name}' are misspelled: {_UNDECODED}"
+            note = f"The file was read as Windows-1252. If column '{name}' is misspelled, name another --encoding."
             return attrs.evolve(table, warnings=(*table.warnings, note))
     return table
 
