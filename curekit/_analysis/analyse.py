@@ -135,6 +135,7 @@ def _assemble(
         Tables(parts),
         {candidate.label: candidate.family for candidate in fitting.candidates},
         {candidate.label: candidate.structure.plugin for candidate in fitting.candidates},
+        {candidate.label: candidate.structure.link.transform for candidate in fitting.candidates},
     )
 
 

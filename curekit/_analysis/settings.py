@@ -36,7 +36,7 @@ class FitSettings:
     def _formulas(self) -> list[Any]:
         from curekit._data.formula import parse_formula
 
-        return [parse_formula(text) for each in self.candidates for text in each.formulas if text]
+        return [parse_formula(text) for each in self.candidates for text in each.formulas.values()]
 
     def record(self) -> dict[str, Any]:
         models = [{"label": each.label, **each.record()} for each in self.candidates]

@@ -19,6 +19,7 @@ from curekit._describe.plateau import follow_up
 from curekit._fit.estimates import Estimate, covariance, estimates
 from curekit._fit.observed import BOUNDARY, Failure, Fit
 from curekit._results import records
+from curekit._results.document import read
 
 # On the search's scale. A maximum with this variance is 0.045 standard errors from the end of its range, and
 # higher than the likelihood there by 0.001 on the log scale.
@@ -120,7 +121,7 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
         name=candidate.label,
         family=candidate.family.name,
         structure=candidate.structure.name,
-        formulas=records.Formulas(candidate.cure, candidate.latency, candidate.shares),
+        formulas=read(records.Formulas, candidate.record()),
         settings=dict(candidate.family.settings),
         status=fit.status,
         loglik=None,
@@ -133,7 +134,7 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
         return evolve(unfitted, reason=str(fit.reason))
     table = reported_estimates(fit)
     cure, interval = cure_fraction(fit, sample)
-    if "cure" in table and not fit.model.cure:
+    if "cure" in table and not fit.model.cure_varies:
         cure = table["cure"].estimate  # exactly 0 on that boundary
         if interval and interval.method == records.PROFILE:
             table["cure"] = evolve(table["cure"], lower=interval.lower, upper=interval.upper)
@@ -142,12 +143,13 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
         unfitted,
         status=BOUNDARY if boundary else fit.status,
         boundary=boundary,
+        n_parameters=fit.model.estimated,
         loglik=fit.loglik * sample.mean_weight,
         aic=fit.aic,
         bic=fit.bic,
         cure_fraction=cure,
         cure_interval=interval,
-        parameters={name: _parameter(estimate, coefficient=":" in name) for name, estimate in table.items()},
+        parameters={name: _parameter(estimate) for name, estimate in table.items()},
         km_max_difference=gaps.largest,
         km_mean_difference=gaps.mean,
     )
@@ -164,12 +166,13 @@ def reported_estimates(fit: Fit) -> dict[str, Estimate]:
 
 
 @np.errstate(over="ignore")
-def _parameter(found: Estimate, *, coefficient: bool) -> records.ParameterResult:
+def _parameter(found: Estimate) -> records.ParameterResult:
     # A coefficient on a boundary is infinite or undetermined, so where the search stopped means nothing.
-    ends = (None if coefficient and found.boundary else found.estimate, found.lower, found.upper)
+    target = found.target
+    ends = (None if target and found.boundary else found.estimate, found.lower, found.upper)
     estimate, lower, upper = (None if end is None else np.exp(end) for end in ends)
-    ratio = records.Ratio(estimate, lower, upper, found.ratio) if found.ratio else None
-    return records.ParameterResult(*ends, found.se, found.boundary, ratio)
+    ratio = records.Ratio(estimate, lower, upper, target.ratio) if target and target.ratio else None
+    return records.ParameterResult(*ends, found.se, found.boundary, ratio, target and target.name, found.fixed or None)
 
 
 def _tested(model: records.ModelResult, test: NullTest | None, settings: BootstrapSettings) -> records.TestedModel:

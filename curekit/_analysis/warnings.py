@@ -13,7 +13,7 @@ from curekit._describe.curves import Description
 from curekit._errors import Cause, CurekitError
 from curekit._fit.nesting import contains
 from curekit._fit.observed import FAILED
-from curekit._fit.unit_dependence import depends_on_unit
+from curekit._fit.unit_dependence import depends_on_unit, moved_by_unit
 from curekit._model.causes import lifetimes
 from curekit._model.structure import Form
 from curekit._registry import registry
@@ -105,7 +105,7 @@ def _about_boundaries(models: Sequence[ModelResult]) -> Iterator[str]:
     for model in models:
         boundary = model.boundary
         if "cure" in boundary and (model.cure_fraction or 0) < _NO_CURE:
-            boundary = tuple(each for each in boundary if each.partition(":")[0] != "cure")
+            boundary = tuple(each for each in boundary if "cure" not in (each, model.parameters[each].target))
             no_cure.append(model.name)
         if boundary:
             others[model.name] = boundary
@@ -117,7 +117,7 @@ def _about_boundaries(models: Sequence[ModelResult]) -> Iterator[str]:
     if others:
         (first, names), *rest = others.items()
         also = "".join(f", and that of '{name}' in {_quoted(boundary)}" for name, boundary in rest)
-        coefficient = any(":" in name for boundary in others.values() for name in boundary)
+        coefficient = any(model.parameters[name].target for model in models for name in others.get(model.name, ()))
         yield (
             f"The fit of '{first}' is on a boundary in {_quoted(names)}{also}: the likelihood is highest at the end "
             "of the range, or level on the way there, so there is no standard error."
@@ -131,7 +131,7 @@ def _about_fit(group: GroupAnalysis, model: ModelResult) -> Iterator[str]:
     if model.status == FAILED:
         yield f"'{name}' could not be fitted and is left out. {model.reason}"
         return
-    if lost := [key for key, value in parameters.items() if value.se is None and not value.boundary]:
+    if lost := [key for key, value in parameters.items() if value.se is None and not (value.boundary or value.fixed)]:
         yield (
             f"{_quoted(lost)} of '{name}' is too extreme to be written as a number. The fit, tests and predictions "
             "are unaffected. To see it, choose a unit in which times are near 1, and centre any covariate that is "
@@ -146,6 +146,11 @@ def _about_fit(group: GroupAnalysis, model: ModelResult) -> Iterator[str]:
         yield (
             f"'{name}' has no scale parameter, so its fit depends on the unit of time: in days and in years it is a "
             "different model, with other estimates, AIC and tests. Report the unit, or give the family a scale."
+        )
+    elif moved := moved_by_unit(group.fits[name]):
+        yield (
+            f"In '{name}', the effects of --on would move {_quoted(moved)} too in another unit of time, so the fit "
+            "depends on the unit. Give those parameters the same terms, or report the unit."
         )
     if group.fits[name].model.stretches:
         yield f"Covariates stretch time in '{name}', and its own parameters are given at the mean covariates."

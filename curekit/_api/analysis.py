@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from curekit._api.plan import Plan, make_plan
 from curekit._api.results import CompareResult, FitResult, PathLike
+from curekit._contract.parameter import Transform
 from curekit._contract.statistic import Statistic
 from curekit._errors import CurekitError
 from curekit._model.candidate import ModelSpec
@@ -26,6 +27,9 @@ def fit(
     cure: str | None = None,
     latency: str | None = None,
     shares: str | None = None,
+    on: str | Iterable[str] | Mapping[str, str] | None = None,
+    link: str | Transform | None = None,
+    fixed: str | Iterable[str] | Mapping[str, float] | None = None,
     settings: Mapping[str, Mapping[str, Any]] | None = None,
     example: str | None = None,
     event_value: Any = None,
@@ -91,6 +95,9 @@ def compare(
     cure: str | None = None,
     latency: str | None = None,
     shares: str | None = None,
+    on: str | Iterable[str] | Mapping[str, str] | None = None,
+    link: str | Transform | None = None,
+    fixed: str | Iterable[str] | Mapping[str, float] | None = None,
     settings: Mapping[str, Mapping[str, Any]] | None = None,
     example: str | None = None,
     event_value: Any = None,

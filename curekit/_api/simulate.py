@@ -10,6 +10,7 @@ import pandas as pd
 from curekit import _values as values
 from curekit._analysis.settings import seed_or_new
 from curekit._contract.distribution import Distribution
+from curekit._contract.parameter import Transform
 from curekit._contract.structure import Structure
 from curekit._options import documented
 from curekit._options.analysis import SEED
@@ -26,6 +27,7 @@ def simulate(
     *,
     n: int,
     cure: float | None = None,
+    link: str | Transform | None = None,
     causes: str | Sequence[str | int] | None = None,
     follow_up: Mapping[str, Any] | None = None,
     seed: int | None = None,
@@ -58,7 +60,7 @@ def simulate(
     keys: dict[str, Any] = {"model": model, "structure": structure, "cure": cure, "parameters": parameters}
     keys |= {"covariates": covariates, "coefficients": coefficients, "entry": entry}
     keys |= {"life_table": life_table, "table_sheet": table_sheet, "table_columns": table_columns}
-    keys |= {"unit": unit, "sampling": sampling, "causes": causes}
+    keys |= {"unit": unit, "sampling": sampling, "causes": causes, "link": link}
     own = family_settings(model, {} if settings is None else settings, "'settings'", causes=causes)
     truth = parse_truth(values.table(keys, "the options"), own)
     censoring = parse_follow_up({} if follow_up is None else follow_up, resolution, rounding)

@@ -143,7 +143,7 @@ def fit_all(fits: Mapping[str, Fit], seen: Seen) -> dict[str, BlockFit]:
 
 def _lay_out(fits: Mapping[str, Fit], seen: Seen) -> dict[str, list[Batch]]:
     """For each candidate, the block's nodes and last its subjects. Candidates share what they can."""
-    keep = any(fit.model.regressions for fit in fits.values())
+    keep = any(fit.model.predictors for fit in fits.values())
     batches = {
         factor: make_batch(seen, factor, keep_subjects=keep) for factor in {fit.model.factor for fit in fits.values()}
     }

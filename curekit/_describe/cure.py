@@ -14,7 +14,8 @@ from curekit._fit.estimates import covariance
 from curekit._fit.mean_survival import MeanSurvival
 from curekit._fit.observed import Fit
 from curekit._fit.profile import cure_limits
-from curekit._results.records import PROFILE, WALD, CureInterval, CureLevel, ModelResult, ReportedCure
+from curekit._model.predictors import Part
+from curekit._results.records import FIXED, PROFILE, WALD, CureInterval, CureLevel, ModelResult, ReportedCure
 
 _DISAGREEMENT = 0.1  # between the cure fractions of models that fit alike
 _MOST_LEVELS = 12
@@ -29,6 +30,8 @@ def cure_fraction(
     cure = MeanSurvival(fit, sample, sample.seen.weights * kept)
     if not fit.model.structure.has_cure and cure.defective_start is None:
         return 0.0, None
+    if cure.defective_start is None and not fit.model.cure_varies and fit.model.layout.cure[0] in fit.model.fixed:
+        return cure.estimate, CureInterval(None, None, FIXED)
     limits = cure_limits(cure, level)
     lower, upper = limits or _wald(cure, level)
     return cure.estimate, CureInterval(lower, upper, PROFILE if limits else WALD)
@@ -60,25 +63,29 @@ def reported_cure(fit: Fit, sample: Sample, alike: Sequence[ModelResult], *, pla
         estimate, interval = cure_fraction(fit, sample, kept)
         ends = (interval.lower, interval.upper) if interval else (None, None)
         rows.append(CureLevel(estimate, *ends, column, label, _at_most(fit, sample, kept)))
-    determined = bool(plateau_shown and agree and max(ratios) < SHOWN_BELOW)
+    determined = bool(
+        plateau_shown and agree and not fit.model.fixed.keys() & fit.model.layout.cure and max(ratios) < SHOWN_BELOW
+    )
     return ReportedCure(fit.model.label, determined, _at_most(fit, sample, everyone), tuple(rows))
 
 
 def _levels(fit: Fit, sample: Sample) -> Iterator[tuple[str, str, Flags]]:
     """The column, label and subjects of each level of a factor that acts on cure. Two numbers are a factor too."""
-    if (formula := fit.candidate.cure if fit.model.structure.has_cure else fit.candidate.latency) is None:
+    model = fit.model
+    defective = model.predictors and MeanSurvival(fit, sample, sample.seen.weights).defective_start is not None
+    if not (predictors := model.predictors if defective else model.on(Part.CURE)):
         return
-    if not fit.model.structure.has_cure and MeanSurvival(fit, sample, sample.seen.weights).defective_start is None:
-        return
-    from curekit._data.design import build_design
+    from curekit._data.formula import parse_formula
     from curekit._data.transforms import Factor
 
     assert sample.covariates is not None
-    design = build_design(formula, sample.covariates)
-    for name in design.formula.columns:
-        factor = Factor.of(sample.covariates[name])
-        is_factor = name in design.levels or name not in design.formula.bare_columns
-        if len(factor.levels) <= (_MOST_LEVELS if is_factor else 2):
+    most: dict[str, int] = {}
+    for _, basis, _ in predictors:
+        formula = parse_formula(basis.formula)
+        for name in formula.columns:
+            most[name] = _MOST_LEVELS if name in basis.levels or name not in formula.bare_columns else 2
+    for name in most:
+        if len((factor := Factor.of(sample.covariates[name])).levels) <= most[name]:
             yield from ((name, label, factor.codes == code) for code, label in enumerate(factor.levels))
 
 

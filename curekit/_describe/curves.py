@@ -92,7 +92,7 @@ def _against_the_data(
     event_times, observed = curve.time[steps], curve.survival[steps]
     shown = np.linspace(0, event_times.size - 1, min(event_times.size, _MOST_DIFFERENCES)).round().astype(int)
     # An average over subjects is too dear to take at very many times, so it is interpolated between some.
-    times = np.union1d(drawn, event_times[shown] if fit.model.regressions else event_times)
+    times = np.union1d(drawn, event_times[shown] if fit.model.predictors else event_times)
     survival, hazard = fitted_curve(fit, sample, times)
     rows = np.searchsorted(times, drawn)
     if seen.background is not None and others is None:
@@ -107,7 +107,7 @@ def _against_the_data(
         survival, hazard = np.interp(times, drawn, whole), np.interp(times, drawn, np.gradient(cumulative, drawn))
     elif others:
         net, cumulative = {"net": survival[rows]}, -np.log(np.maximum(others.expected, 1e-300))
-        if fit.model.regressions:
+        if fit.model.predictors:
             survival, hazard = fitted_curve(fit, sample, times, at_risk=True)
         survival = survival * np.exp(-np.interp(times, drawn, cumulative))
         hazard = hazard + np.interp(times, drawn, np.gradient(cumulative, drawn))

@@ -60,21 +60,20 @@ def nestings(sample: Sample, fits: Mapping[str, Fit]) -> list[Nesting]:
     found = []
     for inner, outer in permutations(fits.values(), 2):
         embedding = Embedding.between(inner.model, outer.model)
-        if embedding is None or inner.model.size >= outer.model.size:
+        if embedding is None or inner.model.estimated >= outer.model.estimated:
             continue
         # An ordinary point with every coefficient in use: the fit itself might have some at 0.
         point = inner.space.anchor + 0.1 * inner.space.scale * np.cos(np.arange(inner.model.size))[:, None]
+        inner.model.hold(point)
         times = np.quantile(sample.event_times, [0.2, 0.5, 0.8])[:, None]
         curves = [
             fit.model.population(at[:, 0]).log_survival(times)
             for fit, at in ((inner, point), (outer, embedding.reachable(point, outer.space.anchor)))
         ]
         if np.allclose(curves[0], curves[1], rtol=1e-6, atol=1e-9):
-            identified = inner.model.structure.has_cure or outer.model.cure is None
-            constraints, edges = (
-                outer.model.size - inner.model.size,
-                int(np.isinf(embedding.exact(point)).sum()),
-            )
+            identified = inner.model.structure.has_cure or not outer.model.cure_varies
+            constraints = outer.model.estimated - inner.model.estimated
+            edges = int(np.isinf(embedding.exact(point)).sum())
             found.append(Nesting(inner.model.label, outer.model.label, constraints, edges, identified))
     return found
 

@@ -70,7 +70,7 @@ def _reference_fits(sample: Sample, known: list[Fit]) -> dict[str, Fit]:
 
 
 def _same_model(one: Candidate, other: Candidate) -> bool:
-    return one.structure.same(other.structure) and not any(one.formulas) and same_family(one.family, other.family)
+    return one.structure.same(other.structure) and one.same_predictors(other) and same_family(one.family, other.family)
 
 
 def maller_zhou(sample: Sample) -> FollowUpResult:

@@ -123,7 +123,7 @@ def _doubts(fit: Fit, search: Search) -> Array:
     """The variances (size, rows). A large one shows a likelihood that is too far from a parabola to trust one start."""
     # Near the end of its range, a family's parameter is judged on its natural scale, where it may be
     # well determined. The cure fraction is not: at 0 it often has a second maximum inside.
-    nearness, own = np.zeros_like(search.x), list(fit.model.free_parameters)
+    nearness, own = np.zeros_like(search.x), fit.model.plugin_positions
     nearness[own] = np.maximum(fit.space.nearer_end(search.x) * search.x, 0)[own]
     return np.where(search.found, variances(search.information) * np.exp(-2 * nearness), 0)
 
@@ -142,13 +142,13 @@ def _other_starts(fit: Fit, problem: Problem, search: Search) -> Iterator[tuple[
         return
     # First the reading of the plateau that is opposite to the one at which the search ended.
     high, low = own_starts(problem.take(rows)), fit.cold_starts[:, -1:] / scale
-    ended_low = (search.x[:, rows] < (high + low) / 2)[model.layout.cure].all(axis=0)
+    ended_low = (np.abs(search.x[:, rows] - low) < np.abs(search.x[:, rows] - high))[model.layout.cure].all(axis=0)
     yield rows, np.where(ended_low, high, low)
     for start in (fit.cold_starts[:, 2:-1] / scale).T:  # with competing causes, each as the late one
         yield rows, _everywhere(start, rows)
     if model.many_shapes:
         # From a row at a limit, more starts on the nodes would mostly run to that limit again.
-        inside, own = ~fit.space.degenerate(search.x[:, rows]).any(axis=0), list(model.free_parameters)
+        inside, own = ~fit.space.degenerate(search.x[:, rows]).any(axis=0), model.plugin_positions
         yield rows[inside], np.where(ended_low, low, high)[:, inside]
         unsettled = rows[inside & (np.delete(doubts[:, rows], own, axis=0) > _DOUBT).any(axis=0)]
         scattered = 2 if len(own) >= _MANY_MAXIMA else 1

@@ -45,6 +45,7 @@ def require_sound(structure: Form) -> None:
 
 
 def _require_structure(structure: Form, own: Array) -> None:
+    structure = Form(structure.plugin)  # on the logit scale, whatever the link
     plugin, logit, log_s = structure.plugin, np.array([-0.6]), -np.geomspace(0.05, 3, 9)
     start, end, *log_survival = structure.at("survival", np.append([0, -np.inf], log_s), logit, *own).value
     log_slope = structure.at("slope", log_s, logit, *own).value

@@ -13,6 +13,7 @@ from curekit._fit.observed import Fit
 from curekit._fit.ridges import TOO_FAR
 from curekit._model.calls import call, to_free, to_natural
 from curekit._model.model import Model
+from curekit._model.predictors import Coordinate, Target
 
 _STEP = 1e-5  # in the optimiser's coordinates, for the slopes of what is reported
 _MOVING = 0.01  # an estimate with more than this share of its slope along flat directions is undetermined
@@ -28,14 +29,15 @@ class Estimate:
     lower: float | None
     upper: float | None
     boundary: bool
-    ratio: str | None = None
-    """For a coefficient, what its exponential means."""
+    target: Target | None = None
+    """What it acts on, if it is a coefficient."""
+    fixed: bool = False
 
 
 def reported(model: Model, points: Array) -> dict[str, Array]:
     """Each parameter on its natural scale and each coefficient, (rows,), by name."""
     free = _reported_free(model, points)
-    return {name: transform_of(model, name).from_real(free[row]) for name, row in _rows(model).items()}
+    return {each.name: each.transform.from_real(free[row]) for row, each in _rows(model)}
 
 
 def spread(fit: Fit) -> tuple[Array, Array]:
@@ -47,6 +49,7 @@ def spread(fit: Fit) -> tuple[Array, Array]:
     if fit.score_spread is not None:
         sizes, turn = np.linalg.eigh(root.T @ fit.score_spread @ root)
         root = root @ (turn * np.sqrt(np.maximum(sizes, 0)))
+    root[fit.space.fixed] = 0
     return root * fit.space.scale, vectors[:, flat] * fit.space.scale
 
 
@@ -75,15 +78,15 @@ def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
         moving |= (np.abs(_reported_free(model, fit.ridge).T - free) > TOO_FAR * free_se).any(axis=0)
     z, ends = NormalDist().inv_cdf(0.5 + level / 2), _ends_reached(fit)
     table = {}
-    ratios = {name: each.ratio for each in model.regressions for name in model.names[each.terms]}
-    for name, j in _rows(model).items():
-        transform, ratio = transform_of(model, name), ratios.get(name)
+    for j, (name, transform, _, target) in _rows(model):
         value = float(transform.from_real(free[j]))
-        if moving[j]:
+        if j in model.fixed:
+            table[name] = Estimate(model.fixed[j], None, None, None, False, target, fixed=True)
+        elif moving[j]:
             end = float(transform.from_real(ends[j])) if j < model.size else value
-            table[name] = Estimate(end if np.isfinite(end) else value, None, None, None, True, ratio)
+            table[name] = Estimate(end if np.isfinite(end) else value, None, None, None, True, target)
         else:
-            table[name] = Estimate(value, *_uncertainty(transform, free[j], free_se[j], z), False, ratio)
+            table[name] = Estimate(value, *_uncertainty(transform, free[j], free_se[j], z), False, target)
     return table
 
 
@@ -110,20 +113,23 @@ def _uncertainty(
     return se, lower, upper
 
 
-def _shares(model: Model) -> list[str]:
-    return [f"share{each.tag}" for each in model.lifetimes if each.cause and (model.odds or model.structure.has_cure)]
+def reported_coordinates(model: Model) -> list[Coordinate]:
+    """What the rows of `in_users_terms` are. Without covariates on it, the cure fraction is on the logit scale."""
+    on_logit = [] if model.cure_varies else model.layout.cure
+    return [each._replace(transform=UNIT) if j in on_logit else each for j, each in enumerate(model.coordinates)]
 
 
-def _rows(model: Model) -> dict[str, int]:
+def _shares(model: Model) -> list[Coordinate]:
+    """Each competing cause's share of all subjects."""
+    vary = model.odds or model.structure.has_cure
+    return [Coordinate(f"share{each.tag}", UNIT, each.tag) for each in model.lifetimes if each.cause and vary]
+
+
+def _rows(model: Model) -> list[tuple[int, Coordinate]]:
     """What is reported, with its row in `_reported_free`. The causes' shares take the place of their log odds."""
-    rows = list(enumerate(model.names))
+    rows = list(enumerate(reported_coordinates(model)))
     rows[model.odds.start : model.odds.stop] = enumerate(_shares(model), model.size)
-    return {name: row for row, name in rows}
-
-
-def transform_of(model: Model, name: str) -> Transform:
-    own = {parameter.name: parameter.transform for parameter in model.free_parameters.values()}
-    return own.get(name, UNIT if name in ("cure", *_shares(model)) else REAL)
+    return rows
 
 
 def _reported_free(model: Model, points: Array) -> Array:
@@ -142,7 +148,8 @@ def in_users_terms(model: Model, points: Array) -> Array:
     if model.factor != 1:
         users = call(model.family, "rescale", 1 / model.factor, **to_natural(model.family, points[model.layout.family]))
         free[model.layout.family] = np.broadcast_arrays(*to_free(model.family, "rescale", users), points[0])[:-1]
-    free[model.layout.cure] = model.structure.logit(points[model.layout.cure])
+    if not model.cure_varies:
+        free[model.layout.cure] = model.structure.link.logit(points[model.layout.cure])
     return _at_zero_covariates(model, free)
 
 
@@ -152,12 +159,13 @@ def _share_logits(model: Model, free: Array) -> list[Array]:
         return []
     odds = np.vstack([np.zeros(free.shape[1]), free[model.odds]])
     cure = free[model.layout.cure[0]] if model.structure.has_cure else -np.inf
+    cure = model.structure.link.logit(cure) if model.cure_varies else cure
     log_shares = odds - np.logaddexp.reduce(odds) - np.logaddexp(0, cure)
     return list(log_shares - np.log(-np.expm1(log_shares)))
 
 
 def _at_zero_covariates(model: Model, free: Array) -> Array:
     """Move values at the mean covariates, followed by coefficients, in place."""
-    for each in model.regressions:
-        free[each.intercepts] -= each.basis.centre @ free[each.terms]
+    for target, basis, terms in model.predictors:
+        free[target.positions] -= basis.centre @ free[terms]
     return free

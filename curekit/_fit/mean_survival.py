@@ -33,7 +33,7 @@ class MeanSurvival:
             return None
         point = space.anchor[:, 0].copy()
         point[own] = found
-        return point / space.scale[:, 0]
+        return self.fit.model.hold(point) / space.scale[:, 0]
 
     @property
     def log_estimate(self) -> float:
@@ -48,11 +48,11 @@ class MeanSurvival:
         return log_mean - np.log(-np.expm1(log_mean))
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
-        """The gradient and the Hessian of `logit`. Differences are taken in the predictors, which are few."""
+        """The gradient and the Hessian of `logit`. Differences are taken in the values, which are few."""
         slopes = self._slopes
-        predictors = list(slopes @ x)
+        values = list(slopes @ x)
         steps = [_STEP * np.abs(each).max() for each in slopes]
-        places = np.array([predictors, *stencil(predictors, steps, self._relevant)])
+        places = np.array([values, *stencil(values, steps, self._relevant)])
         centre, *around = map(Jet, self._log_survival(list(places.swapaxes(0, 1))))
         jet = complete(centre, iter(around), self._relevant, steps)
         log_mean = self._log_mean(jet.value)
@@ -77,22 +77,22 @@ class MeanSurvival:
 
     @cached_property
     def _slopes(self) -> Array:
-        """What turns a point into each group's predictors, (predictors, groups, size)."""
+        """What turns a point into each group's values, (values, groups, size)."""
         model, subjects = self.fit.model, self._groups[0]
-        designs = (np.empty((subjects.size, 0)) if each is None else each.vectors.T[subjects] for each in model.bases)
-        return model.predictors(np.diag(self.fit.space.scale[:, 0]), *designs)
+        designs = [each.basis.vectors.T[subjects] for each in model.predictors]
+        return model.values_for(np.diag(self.fit.space.scale[:, 0]), designs, subjects.size)
 
     @cached_property
     def _relevant(self) -> list[int]:
-        """The predictors on which it depends."""
+        """The values on which it depends."""
         by_structure = self.time == np.inf and self.defective_start is None
         return self.fit.model.layout.cure if by_structure else list(range(len(self._slopes)))
 
-    def _log_survival(self, predictors: list[Array]) -> Array:
-        population = self.fit.model.population_at(predictors)
+    def _log_survival(self, values: list[Array]) -> Array:
+        population = self.fit.model.population_at(values)
         if self._relevant == self.fit.model.layout.cure:
-            return population.structure.log_cure(population.cure.free[0]) + np.zeros(predictors[0].shape)
-        return population.log_survival(np.full(predictors[0].shape, self.time))
+            return population.structure.log_cure(population.cure.free[0]) + np.zeros(values[0].shape)
+        return population.log_survival(np.full(values[0].shape, self.time))
 
     def _log_mean(self, log_survival: Array) -> Array:
         """It keeps its digits at both ends."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -103,32 +102,22 @@ class Embedding:
     def exact(self, points: Array) -> Array:
         """The outer model's points, (size, rows). A coordinate on a boundary is infinite."""
         inner, outer = self.inner, self.outer
-        population = inner.population(points)
-        result = np.zeros((outer.size, points.shape[1]))
-        for j, values in enumerate(to_free(outer.family, "a nested family's embed", self._map(population.parameters))):
-            values = np.broadcast_to(values, np.broadcast_shapes(values.shape, (points.shape[1], 1)))
-            result[j] = values.mean(axis=1)
-            for each in outer.regressions:
-                if j in each.intercepts and values.shape[1] > 1:
-                    result[each.terms] = each.basis.vectors @ values.T / values.shape[1]
-        # The others act on no parameter of the family.
-        for source, target in product(inner.regressions, outer.regressions):
-            if source.name == target.name and (target.part == "cure" or not (source.intercepts or target.intercepts)):
-                overlap = target.basis.vectors @ source.basis.vectors.T / source.basis.vectors.shape[1]
-                result[target.terms] = overlap @ points[source.terms]
+        own = inner.values(points)
+        mapped = self._map(to_natural(inner.family, own[inner.layout.family]))
+        values = to_free(outer.family, "a nested family's embed", mapped)
         if outer.structure.has_cure:
-            cure = points[inner.layout.cure] if inner.structure.has_cure else np.full(1, -np.inf)
-            same_link = inner.structure.link is outer.structure.link
-            result[outer.layout.cure] = cure if same_link else outer.structure.from_logit(inner.structure.logit(cure))
-        natural = to_natural(inner.structure.plugin, points[inner.layout.structure])
-        own = to_free(
-            outer.structure.plugin,
-            "a nested embed",
-            embedded_structure(self._structure_route, outer.structure, natural),
+            link, cure = inner.structure.link, own[inner.layout.cure[0]] if inner.layout.cure else np.array(-np.inf)
+            same = inner.layout.cure and link is outer.structure.link
+            values.append(cure if same else outer.structure.link.from_logit(link.logit(cure)))
+        natural = to_natural(inner.structure.plugin, own[inner.layout.structure])
+        mapped = embedded_structure(self._structure_route, outer.structure, natural)
+        values += to_free(outer.structure.plugin, "a nested embed", mapped)
+        stretches = dict(
+            zip((each.target.cause for each in inner.stretches), own[inner.layout.structure.stop :], strict=True)
         )
-        for j, values in enumerate(own, outer.layout.structure.start):
-            result[j] = values
-        return result
+        values += [stretches.get(each.target.cause, np.zeros(1)) for each in outer.stretches]
+        column = np.zeros((points.shape[1], 1))
+        return outer.hold(outer.nearest([each + column for each in values]))
 
     def reachable(self, points: Array, anchor: Array) -> Array:
         """As `exact`, with each boundary replaced by a finite value that is as good."""

@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._data.batch import Batch, make_batch
 from curekit._data.nodes import coarser
-from curekit._data.sample import Sample
+from curekit._data.sample import Sample, unfit_reason
 from curekit._errors import Cause, PluginError, Reason
 from curekit._fit.boundary import on_boundary
 from curekit._fit.consistency import require_consistent, require_sound
@@ -18,10 +18,12 @@ from curekit._fit.problem import Problem, Space
 from curekit._fit.ridges import follow_ridges, is_real, ridge_points, usable_point
 from curekit._fit.search import Ladder, accept_steps, confirm, failure_reason, maximise, merit
 from curekit._fit.starts import cold_starts, limit_starts, make_space, scattered_starts
+from curekit._model.binding import bind
 from curekit._model.candidate import Candidate
 from curekit._model.causes import all_override
 from curekit._model.likelihood import Likelihood
-from curekit._model.model import Model, bind
+from curekit._model.model import Model
+from curekit._model.predictors import Part
 
 CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
 
@@ -34,6 +36,7 @@ _MOST_RIVALS = 2  # each is another start for every replicate
 _NEAR_FACE = 8.0  # a nested fit this far from the anchor is on a boundary, where a search would stay
 _POLISHABLE = 100.0  # with a larger variance, a few more steps would only drift
 _FEW_STARTS, _MANY_STARTS = 2, 6  # scattered ones, for each parameter
+_MOST_STRATA = 12
 _WORTH_NODES = 2000  # columns: with fewer, a pass over a few starts costs little more than its calls
 
 
@@ -81,11 +84,12 @@ class Fit:
 
     @property
     def aic(self) -> float:
-        return 2 * self.model.size - 2 * self.loglik / self.design_effect
+        return 2 * self.model.estimated - 2 * self.loglik / self.design_effect
 
     @property
     def bic(self) -> float:
-        return self.model.size * float(np.log(self.n / self.design_effect)) - 2 * self.loglik / self.design_effect
+        penalty = self.model.estimated * float(np.log(self.n / self.design_effect))
+        return penalty - 2 * self.loglik / self.design_effect
 
 
 def fit_candidates(sample: Sample, candidates: Iterable[Candidate]) -> dict[str, Fit | Failure]:
@@ -123,7 +127,7 @@ class _Fitter:
 
     def fit(self, candidate: Candidate) -> Fit | Failure:
         for other, known in self.done:
-            if (candidate.structure.same(other.structure) and candidate.formulas == other.formulas) and (
+            if (candidate.structure.same(other.structure) and candidate.same_predictors(other)) and (
                 other.family is candidate.family or (same_family(other.family, candidate.family) and _plain(other))
             ):
                 return known
@@ -182,14 +186,36 @@ class _Fitter:
 
     def _inner_points(self, model: Model, space: Space) -> Array:
         """The fits with a family or a structure that is nested in this one's, as its own points."""
-        candidate, points = model.candidate, list[Array]([np.empty((model.size, 0))])
+        candidate, points = evolve(model.candidate, fixed={}), [_fitted_by_stratum(model, self.sample)]
         inner = [evolve(candidate, family=family) for family, _ in inner_families(candidate.family)]
+        link = candidate.structure.link
         for structure, _ in inner_structures(candidate.structure):
-            inner.append(evolve(candidate, structure=structure, cure=candidate.cure if structure.has_cure else None))
-        for fit in map(self.fit, inner):
+            inner.append(evolve(candidate, structure=evolve(structure, link=link) if structure.has_cure else structure))
+        for fit in (self.fit(each.applicable()) for each in inner):
             if isinstance(fit, Fit) and (embedding := Embedding.between(fit.model, model)):
                 points.append(embedding.reachable(fit.point, space.anchor))
         return np.concatenate(points, axis=1)
+
+
+def _fitted_by_stratum(model: Model, sample: Sample) -> Array:
+    """With covariates on a shape, each level may have a maximum of its own kind, which no start without effects finds.
+
+    So a few strata are fitted separately, and this is the point (size, 1) that comes nearest to all of those fits.
+    """
+    strata, none = model.strata, np.empty((model.size, 0))
+    if strata is None or not model.on(Part.PARAMETER) or strata.max() >= _MOST_STRATA:
+        return none
+    plain, values = evolve(model.candidate, formulas={}, fixed={}), []
+    for stratum in range(strata.max() + 1):
+        part = evolve(sample.subset(strata == stratum), covariates=None)
+        fit = None if unfit_reason(part) else _Fitter(part).fit(plain)
+        if not (isinstance(fit, Fit) and (embedding := Embedding.between(fit.model, Model(plain, model.factor)))):
+            return none
+        values.append(embedding.exact(fit.point)[:, 0])
+    table = np.vstack([np.transpose(values), np.zeros((len(model.stretches), len(values)))])
+    link = Model(plain).structure.link
+    table[model.layout.cure] = model.structure.link.from_logit(np.clip(link.logit(table[model.layout.cure]), -30, 30))
+    return model.hold(model.nearest(list(table[:, None, strata])))
 
 
 def _score_spread(problem: Problem, best: Search, weight: Array) -> Array:
@@ -205,8 +231,8 @@ def _plain(candidate: Candidate) -> bool:
 def _scatter(model: Model) -> int:
     """How many scattered starts to add. Few are needed where a small family's own guess is unit-free."""
     if not model.many_shapes and all_override(model.family, "rescale"):
-        return _FEW_STARTS * (model.shapes - 1)
-    return _MANY_STARTS * len(model.free_parameters)
+        return _FEW_STARTS * (model.layout.family.stop - 1)
+    return _MANY_STARTS * len(model.plugin_positions)
 
 
 def _regular(search: Search, space: Space, floor: float) -> Flags:

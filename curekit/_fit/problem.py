@@ -47,6 +47,8 @@ class Space:
     themselves, unless an outlying covariate has set those coordinates' scale."""
     proportional: tuple[int, ...] = ()
     """Coordinates that matter only in proportion to the first of them, once that is far below 0."""
+    fixed: list[int] = field(factory=list)
+    """The coordinates that stay at the anchor."""
 
     @cached_property
     def box(self) -> tuple[Array, Array] | None:
@@ -73,7 +75,10 @@ class Space:
         return factors
 
     def confine(self, x: Array) -> Array:
-        return np.minimum(np.maximum(x, self.box[0]), self.box[1]) if self.box else x.copy()
+        x = np.minimum(np.maximum(x, self.box[0]), self.box[1]) if self.box else x.copy()
+        if self.fixed:
+            x[self.fixed] = (self.anchor / self.scale)[self.fixed]
+        return x
 
     def straight(self, x: Array) -> Array:
         """Coordinates in which each face is at 0. For a mixture's cure fraction it is −log(1 − cure), so the ridge
@@ -136,6 +141,7 @@ class Problem:
         """Each subject's gradient, (rows, size, subjects)."""
         scale, values = self.space.scale, np.empty((*x.T.shape, self.likelihood.n))
         self._fill([values.T], lambda *given: [Likelihood.scores(*given).T], x * scale, self.steps(x, curvature))
+        values[:, self.space.fixed] = 0
         return values * scale
 
     def derivatives(self, x: Array, curvature: Array | None = None) -> tuple[Array, Array, Array]:
@@ -143,6 +149,10 @@ class Problem:
         scale = self.space.scale
         results = value, gradient, information = np.empty(x.shape[1]), np.empty(x.shape), np.empty((len(x), *x.shape))
         self._fill(results, Likelihood.derivatives, x * scale, self.steps(x, curvature))
+        if fixed := self.space.fixed:
+            # To a search, a fixed coordinate looks as if it were at its top, well determined and unrelated to the rest.
+            gradient[fixed] = information[fixed] = information[:, fixed] = 0
+            information[fixed, fixed] = self.likelihood.n / scale[fixed] ** 2
         if self.space.unscaled:
             return results
         return value, gradient * scale, information * (scale * scale.T)[:, :, None]

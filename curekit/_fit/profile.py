@@ -86,9 +86,10 @@ class _Tied(Problem):
         return values, sums - self.energy(x)
 
     def derivatives(self, x: Array, curvature: Array | None = None) -> tuple[Array, Array, Array]:
-        value, gradient, information = super().derivatives(x)
+        (value, gradient, information), fixed = super().derivatives(x), self.space.fixed
         for row, stretch in enumerate(self.stretch(x)):
             slope, bend = self.cure.derivatives(x[:, row])
+            slope[fixed] = bend[fixed] = bend[:, fixed] = 0
             value[row] -= self.stiffness / 2 * stretch**2
             gradient[:, row] -= self.stiffness * stretch * slope
             information[:, :, row] += self.stiffness * (np.outer(slope, slope) + stretch * bend)
@@ -99,8 +100,8 @@ class _Profile:
     def __init__(self, cure: MeanSurvival, z: float) -> None:
         fit, model, scale = cure.fit, cure.fit.model, cure.fit.space.scale
         self.cure, self.fit, self.z = cure, fit, z
-        self.held = model.layout.cure[0] if not model.cure and cure.defective_start is None else None
-        self.link = UNIT if self.held is None else model.structure.link
+        self.held = model.layout.cure[0] if not model.cure_varies and cure.defective_start is None else None
+        self.link = UNIT if self.held is None else model.structure.link.transform
         self.problem = Problem(Likelihood.of(model, observed_batch(cure.sample, model.factor)), fit.space)
         self.nodes = observed_nodes(model, self.problem.likelihood.batch)
         slope = cure.derivatives(fit.search.x[:, 0])[0] if self.held is None else np.eye(model.size)[self.held]

@@ -66,7 +66,7 @@ def is_real(problem: Problem, search: Search, seen: Seen) -> Flags:
     width = np.where(exact, 2 * half, 1)
     background = None if seen.background is None else seen.background * width
     blurred = evolve(seen, opening=seen.opening - half, closing=seen.closing + half, exact=False, background=background)
-    batch = make_batch(blurred, model.factor, keep_subjects=bool(model.regressions))
+    batch = make_batch(blurred, model.factor, keep_subjects=bool(model.predictors))
     value = Problem(Likelihood.of(model, batch), problem.space).value(search.x)
     return np.abs(value - seen.total(exact * np.log(width * model.factor)) - search.value) < _REAL
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution, overrides
-from curekit._contract.parameter import UNIT
 from curekit._contract.structure import Structure
 from curekit._data.sample import Sample
 from curekit._errors import PluginError
@@ -17,7 +16,9 @@ from curekit._fit import exploring
 from curekit._fit.problem import Problem, Space
 from curekit._model.calls import call, fault, to_free
 from curekit._model.causes import Lifetime, all_override
-from curekit._model.model import Basis, Model
+from curekit._model.link import LOGIT, RIDGE
+from curekit._model.model import Model
+from curekit._model.predictors import Basis, Part
 
 _GUESSES = 8  # calls of a family's `initial` for one block
 _KNEE = 0.7  # inward of the guess: twice its distance from the face, where a cure fraction's is at a half
@@ -68,22 +69,26 @@ def make_space(model: Model, sample: Sample) -> Space:
         )
         explore(structure.plugin, layout.structure, exploring.structure_guess(structure), *probes)
     anchor[model.odds] = _log_odds([sample.times_of(each.cause).size for each in model.lifetimes])
-    anchor[layout.cure] = structure.link.to_real(_plateau(sample))
-    finite[:, layout.cure] = structure.link is UNIT
-    inward[layout.cure] = structure.mixes and not model.cure
+    anchor[layout.cure] = structure.link.transform.to_real(_plateau(sample))
+    finite[:, layout.cure] = structure.link is not RIDGE
+    inward[layout.cure] = structure.mixes and not model.cure_varies
     if not (structure.has_derivatives or structure.mixes):
-        limits[:, layout.cure] = structure.from_logit(_PLAIN_LOGITS)
+        limits[:, layout.cure] = np.sort(structure.link.from_logit(_PLAIN_LOGITS), axis=0)
     # With a proportional structure the logit is minus the total hazard once that is large, and only its ratios count.
-    proportional = model.cure and structure.proportional
-    logits = (*layout.cure, *range(size)[layout.cure_terms]) if proportional else ()
-    bulk = np.eye(size)
-    for each in model.regressions:
-        scale[each.terms] = scale[each.intercepts[0]] if each.intercepts else 1
-        bulk[each.intercepts, each.terms], bulk[each.terms, each.terms] = _typical_moves(each.basis)
+    on_cure = model.on(Part.CURE) if structure.proportional and structure.link is LOGIT else []
+    logits = tuple(j for each in on_cure for j in (*layout.cure, *range(size)[each.terms]))
+    bulk, fixed = np.eye(size), list(model.fixed)
+    for target, basis, terms in model.predictors:
+        scale[terms] = scale[target.positions[0]] if target.positions else 1
+        if not fixed:
+            bulk[target.positions, terms], bulk[terms, terms] = _typical_moves(basis)
+    model.hold(anchor)
+    inward[fixed], finite[:, fixed] = 0, False
+    declared[:, fixed] = limits[:, fixed] = [[-np.inf], [np.inf]]
     bulk *= scale / scale[:, None]
     scale, anchor, inward, knee, lower, upper = (each[:, None] for each in (scale, anchor, inward, knee, *limits))
     own_limits, ends = ((pair[0, :, None], pair[1, :, None]) for pair in (declared, finite))
-    return Space(scale, anchor, lower, upper, own_limits, ends, inward, knee, bulk, logits)
+    return Space(scale, anchor, lower, upper, own_limits, ends, inward, knee, bulk, logits, fixed)
 
 
 def _log_odds(shares: Any) -> Array:
@@ -123,7 +128,7 @@ def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
             times = sample.times_of(cause) * model.factor
             with suppress(PluginError):
                 start[own] += _initial(family, _LATER * (times if read is None else read)) - _initial(family, times)
-        start[model.layout.cure] = model.structure.link.to_real(plateau * share)
+        start[model.layout.cure] = model.structure.link.transform.to_real(plateau * share)
         if len(late) < len(model.lifetimes):
             shares = np.array([sample.times_of(each.cause).size for each in model.lifetimes]) / sample.events
             shares[late[0].cause - 1] += plateau * (1 - share) / (1 - plateau)
@@ -167,7 +172,7 @@ def own_starts(problem: Problem) -> Array:
 
 def scattered_starts(model: Model, space: Space, centres: Array, count: int) -> Array:
     """Points (size, count) spread evenly and repeatably around the `centres`, in the plugins' parameters."""
-    positions = list(model.free_parameters)
+    positions = model.plugin_positions
     # Multiples of the powers of this root fill a cube of any dimension evenly.
     root = 2.0
     for _ in range(20):
@@ -176,7 +181,7 @@ def scattered_starts(model: Model, space: Space, centres: Array, count: int) -> 
     starts = centres[:, np.arange(count) % centres.shape[1]]
     widths = [_NEAR] if all_override(model.family, "nested") else [_WIDE, _WIDEST] if model.many_shapes else [_WIDE]
     width = np.tile(np.resize(widths, count), (len(positions), 1))
-    width[model.shapes :] = _WIDE
+    width[model.layout.family.stop :] = _WIDE
     starts[positions] += width * (2 * spread - 1) * space.scale[positions]
     return starts
 

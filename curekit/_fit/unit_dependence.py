@@ -18,6 +18,8 @@ from curekit._errors import CurekitError
 from curekit._fit.exploring import natural_scale
 from curekit._fit.observed import Fit
 from curekit._model.calls import call, shaped, to_free, to_natural
+from curekit._model.causes import all_override
+from curekit._model.predictors import Part
 
 # Cumulative hazards at which even a naive formula keeps its digits.
 _LEVELS = np.geomspace(3e-3, 5, 60)
@@ -43,6 +45,20 @@ def depends_on_unit(fit: Fit, sample: Sample) -> bool:
                 guess = to_free(family, "initial", call(family, "initial", sample.times_of(cause) / sample.unit))
                 points.append((family, np.reshape(guess, -1)))
     return any(cannot_stretch(family, free) for family, free in points)
+
+
+@np.errstate(all="ignore")
+def moved_by_unit(fit: Fit) -> list[str]:
+    """The parameters that would need further terms for the same curves to be fitted in another unit of time."""
+    model, own = fit.model, fit.model.layout.family
+    if model.fixed or not (model.on(Part.PARAMETER) and all_override(model.family, "rescale")):
+        return []
+    values = model.values(fit.space.anchor + 0.1 * fit.space.scale * np.cos(np.arange(model.size))[:, None])
+    if (doubled := call(model.family, "rescale", 2.0, **to_natural(model.family, values[own]))) is None:
+        return []
+    values[own] = to_free(model.family, "rescale", doubled)
+    reached = model.values(model.nearest(values))
+    return [model.names[j] for j in range(own.stop) if not np.allclose(reached[j], values[j], rtol=1e-9, atol=1e-9)]
 
 
 @np.errstate(all="ignore")

@@ -1,9 +1,11 @@
-"""What the user asks to have fitted: a family, a structure and formulas."""
+"""What the user asks to have fitted: a family, a structure, formulas and fixed values."""
 
 import inspect
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from typing import Any
 
+import numpy as np
 from attrs import evolve, field, frozen
 
 from curekit import _defaults
@@ -11,13 +13,17 @@ from curekit._contract.distribution import Distribution
 from curekit._contract.structure import Structure
 from curekit._errors import CurekitError, InputError, suggest
 from curekit._model.causes import JOIN, Causes, lifetimes, only_causes
+from curekit._model.link import LOGIT, find_link
+from curekit._model.predictors import OWN_OPTIONS, Target, own_coordinates, targets
 from curekit._model.structure import Form, make_form
+from curekit._options.analysis import FIXED, ON
 from curekit._registry import registry
 
 ModelSpec = str | Distribution | Mapping[str, Any]
 """A name such as "family:structure", an instance, or a mapping with `model` and further keys."""
 
-_KEYS = ("model", "structure", "label", "cure", "latency", "shares")
+PREDICTOR_KEYS = (*OWN_OPTIONS, "on", "link", "fixed")
+_KEYS = ("model", "structure", "label", *PREDICTOR_KEYS)
 
 
 @frozen(eq=False)
@@ -25,16 +31,10 @@ class Candidate:
     label: str
     family: Distribution
     structure: Form = field(factory=make_form)
-    cure: str | None = None
-    """The formula for the logit of the cure fraction."""
-    latency: str | None = None
-    """The formula for the family's covariate parameters."""
-    shares: str | None = None
-    """The formula for the log odds of competing causes."""
-
-    @property
-    def formulas(self) -> tuple[str | None, ...]:
-        return self.latency, self.cure, self.shares
+    formulas: Mapping[str, str] = field(factory=dict)
+    """By the name that the user gave to what each acts on, such as "cure", "latency", "all" or a parameter's."""
+    fixed: Mapping[str, float] = field(factory=dict)
+    """The natural values of the parameters and coefficients that are not estimated."""
 
     @property
     def plugins(self) -> list[Distribution | Structure]:
@@ -42,31 +42,61 @@ class Candidate:
 
     def with_causes(self, labels: Sequence[str]) -> "Candidate":
         """The candidate for a group in which only these competing causes occur."""
-        return evolve(self, family=only_causes(self.family, labels), shares=self.shares if len(labels) > 1 else None)
+        return evolve(self, family=only_causes(self.family, labels)).applicable()
+
+    def applicable(self) -> "Candidate":
+        """Without the formulas and fixed values for parameters that it does not have."""
+        kept = evolve(self, formulas={name: text for name, text in self.formulas.items() if name in self.target_names})
+        return evolve(kept, fixed={name: value for name, value in self.fixed.items() if kept.can_hold(name)})
+
+    @property
+    def target_names(self) -> list[str]:
+        return [name for target in targets(self.family, self.structure) for name in target.names]
+
+    def can_hold(self, name: str) -> bool:
+        """Whether this may name one of its parameters or coefficients. A formula's columns are not known yet."""
+        acted_on = filter(self.formula_of, targets(self.family, self.structure))
+        leads = tuple(f"{lead}:" for each in acted_on for lead in (each.name, each.name.removesuffix(each.tag)))
+        own = own_coordinates(self.family, self.structure)
+        return name.startswith(leads) or any(each.answers_to(name) for each in own)
+
+    def formula_of(self, target: Target) -> str | None:
+        """A target that was named in several ways has the terms of all."""
+        found = list(dict.fromkeys(self.formulas[name] for name in target.names if name in self.formulas))
+        return " + ".join(f"({each})" for each in found) if len(found) > 1 else next(iter(found), None)
+
+    def same_predictors(self, other: "Candidate") -> bool:
+        return (self.formulas, self.fixed, self.structure.link) == (other.formulas, other.fixed, other.structure.link)
 
     def record(self) -> dict[str, Any]:
         """What stored runs and studies keep of it. A study resumes only if this is unchanged."""
+        optional = {
+            "shares": self.formulas.get("shares"),
+            "on": {name: formula for name, formula in self.formulas.items() if name not in OWN_OPTIONS},
+            "link": None if self.structure.link is LOGIT else self.structure.link.name,
+            "fixed": dict(self.fixed),
+        }
         return {
             "model": self.family.name,
             "structure": self.structure.name,
-            "cure": self.cure,
-            "latency": self.latency,
+            "cure": self.formulas.get("cure"),
+            "latency": self.formulas.get("latency"),
             "settings": self.family.settings,
-        } | ({"shares": self.shares} if self.shares else {})
+        } | {key: value for key, value in optional.items() if value}
 
 
 def resolve_candidates(
     models: ModelSpec | Iterable[ModelSpec],
-    cure: str | None = None,
-    latency: str | None = None,
+    *,
     settings: Mapping[str, Mapping[str, Any]] | None = None,
-    shares: str | None = None,
     causes: Sequence[str] | None = None,
+    **shared: Any,
 ) -> tuple[Candidate, ...]:
     """The candidates that the options describe, in the order given.
 
-    `cure`, `latency` and `shares` serve those that have no formula of their own. `settings` holds further keys for
-    some of them, by label or by family. With `causes`, each has a family for every one of those.
+    `shared` holds the options for formulas, the link and fixed values. Each serves the candidates that have no such key
+    of their own. `settings` holds further keys for some of them, by label or by family. With `causes`, each has a
+    family for every one of those.
     """
     unused = set(settings or {})
     candidates = []
@@ -80,17 +110,13 @@ def resolve_candidates(
                 keys = {**settings[name], **keys}
                 unused.discard(name)
         for each in lifetimes(plain.family):
-            if (
-                settings
-                and each.family.name != plain.family.name
-                and isinstance(settings.get(each.family.name), Mapping)
-            ):
-                keys = each.tagged(settings[each.family.name]) | keys
-                unused.discard(each.family.name)
-        candidates.append(_candidate(keys, {"cure": cure, "latency": latency, "shares": shares}, causes))
+            name = each.family.name
+            if settings and name != plain.family.name and isinstance(settings.get(name), Mapping):
+                keys = each.tagged(settings[name]) | keys
+                unused.discard(name)
+        candidates.append(_candidate(keys, shared, causes))
     _require_distinct([candidate.label for candidate in candidates], unused)
-    if _formula(cure) and not any(c.structure.has_cure for c in candidates):
-        raise InputError("--cure has nothing to act on, since no candidate has a cure fraction. Use --latency.")
+    _require_known_names(shared, candidates, "the candidates have no")
     return tuple(candidates)
 
 
@@ -125,7 +151,7 @@ def model_names(model: Any) -> tuple[str, str]:
     return str(keys.get("label") or (family if plain else f"{family}:{structure}")), family
 
 
-def _candidate(keys: Mapping[str, Any], formulas: Mapping[str, str | None], causes: Sequence[str] | None) -> Candidate:
+def _candidate(keys: Mapping[str, Any], shared: Mapping[str, Any], causes: Sequence[str] | None) -> Candidate:
     if "model" not in keys:
         raise InputError("A model given as a table needs the key 'model', which names its family.")
     given, structure = keys["model"], keys.get("structure")
@@ -134,19 +160,52 @@ def _candidate(keys: Mapping[str, Any], formulas: Mapping[str, str | None], caus
         if suffix and getattr(structure, "name", structure) not in (None, suffix):
             raise InputError(f"'{keys['model']}' is also given the structure '{structure}'. Keep one of the two.")
         structure = structure or suffix
-    family = configure(find_family(given, causes), {key: keys[key] for key in keys if key not in _KEYS})
-    form = make_form(structure or None)
+    family, form = find_family(given, causes), make_form(structure or None)
+    # A family may have a setting called `link`, and then the key is that.
+    own = {key: keys[key] for key in keys if key in PREDICTOR_KEYS and key not in family.settings}
+    family = configure(family, {key: keys[key] for key in keys if key not in (*own, "model", "structure", "label")})
     label = str(
         keys.get("label") or (family.name if form.name == _defaults.STRUCTURE else f"{family.name}:{form.name}")
     )
-    if not form.has_cure and _formula(keys.get("cure")):
-        raise InputError(f"'{label}' has no cure fraction, so it cannot take a cure formula.")
     if causes and not form.mixes:
         raise InputError(f"'{label}' cannot have competing causes, whose model is a mixture. Leave out :{form.name}.")
-    cure, latency, shares = (_formula(keys.get(part, formulas.get(part))) for part in ("cure", "latency", "shares"))
-    if shares and len(causes or ()) < 2:
-        raise InputError("--shares acts on the odds between competing causes. Name two or more with --causes.")
-    return Candidate(label, family, form, cure if form.has_cure else None, latency, shares)
+    options = {**shared, **own}
+    if (link := find_link(options.get("link"))) is not LOGIT and form.has_cure:
+        form = evolve(form, link=link)
+    candidate = Candidate(
+        label, family, form, _formulas(options), FIXED.settle(options.get("fixed")) or {}
+    ).applicable()
+    _require_known_names(own, [candidate], f"'{label}' has no")
+    for (name, value), each in product(candidate.fixed.items(), own_coordinates(family, form)):
+        with np.errstate(all="ignore"):
+            if each.answers_to(name) and not np.isfinite(each.transform.to_real(np.float64(value))):
+                way_out = f" For no cure, fit {family.name}:nocure." if (name, value) == ("cure", 0) else ""
+                raise InputError(f"--fixed {name}={value:g} is outside the range of '{each.name}'.{way_out}")
+    return candidate
+
+
+def _formulas(options: Mapping[str, Any]) -> dict[str, str]:
+    """By target, without those that have no terms."""
+    found = {name: _formula(options.get(name)) for name in OWN_OPTIONS}
+    for name, text in (ON.settle(options.get("on")) or {}).items():
+        if found.get(name):
+            raise InputError(f"'{name}' has a formula in --{name} and another in --on. Join them with +, in one.")
+        found[name] = _formula(text)
+    return {name: text for name, text in found.items() if text}
+
+
+def _require_known_names(options: Mapping[str, Any], candidates: Sequence[Candidate], lacks: str) -> None:
+    known = sorted({name for each in candidates for name in each.target_names})
+    for name in _formulas(options).keys() - known:
+        if name == "shares":
+            raise InputError("--shares acts on the odds between competing causes. Name two or more with --causes.")
+        if name == "cure":
+            raise InputError(f"A cure formula has nothing to act on, since {lacks} cure fraction. Use --latency.")
+        raise InputError(f"--on {name}=… has nothing to act on, since {lacks} '{name}'. {suggest(name, known)}")
+    for name in FIXED.settle(options.get("fixed")) or {}:
+        if not any(each.can_hold(name) for each in candidates):
+            own = sorted({one.name for each in candidates for one in own_coordinates(each.family, each.structure)})
+            raise InputError(f"--fixed {name}=… has nothing to hold, since {lacks} '{name}'. {suggest(name, own)}")
 
 
 def find_family(given: Any, causes: Sequence[str] | None) -> Distribution:

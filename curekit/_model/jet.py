@@ -44,6 +44,12 @@ class Jet:
         first = {channels[j]: entry for j, entry in self.first.items()}
         return Jet(self.value, first, {(channels[j], channels[k]): entry for (j, k), entry in self.second.items()})
 
+    def through(self, channel: int, slope: Any, bend: Any) -> "Jet":
+        """With derivatives in x in place of one channel's, given that channel's first and second derivatives in x."""
+        second = {pair: entry * slope ** pair.count(channel) for pair, entry in self.second.items() if channel in pair}
+        second[channel, channel] = second.get((channel, channel), 0.0) + self.first[channel] * bend
+        return Jet(self.value, self.first | {channel: self.first[channel] * slope}, self.second | second)
+
     def only(self, where: Any) -> "Jet":
         """With 0 elsewhere."""
         return self.map(lambda entry: np.where(where, entry, 0.0))

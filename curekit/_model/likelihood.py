@@ -12,7 +12,7 @@ from curekit._data.batch import Batch, Part, Role, take_rows
 from curekit._model.causes import Causes
 from curekit._model.differences import family_jet
 from curekit._model.jet import Composition, Jet, expanded, log_add
-from curekit._model.model import Basis, Model
+from curekit._model.model import Model
 from curekit._model.structure import Form, Values, no_cure
 from curekit._model.sums import Channel, PlainSums, add_regression, total, used_only
 
@@ -34,13 +34,11 @@ class Likelihood:
 
     @classmethod
     def of(cls, model: Model, batch: Batch) -> "Likelihood":
-        bases = {each.part: each.basis for each in model.regressions}
-        designs = ({name: _gather(bases[name], part) for name in bases} for part in batch.parts)
-        return cls(model, batch, [_channels(model, each) for each in designs])
+        return cls(model, batch, [_channels(model, part) for part in batch.parts])
 
     def take(self, rows: Any) -> "Likelihood":
         channels = self._channels
-        if self.model.regressions:
+        if self.model.predictors:
             designs = {id(each.design): each.design for own in channels for each in own}  # channels share them
             taken = {key: take_rows(design, rows) for key, design in designs.items()}
             channels = [[Channel(each.positions, taken[id(each.design)]) for each in own] for own in channels]
@@ -85,7 +83,7 @@ class Likelihood:
         return np.stack([self._by_subject([(scores[j], 0.0) for scores in parts]) for j in range(size)], axis=1)
 
     def _sum(self, terms: Terms, size: int, rows: int) -> tuple[Array, Array, Array]:
-        if not self.model.regressions:
+        if not self.model.predictors:
             sums = PlainSums(size, rows)
             for part, term, _ in terms:
                 sums.add(part, term)
@@ -117,8 +115,9 @@ class Likelihood:
             yield part, self._term(part, channels, points, steps), channels
 
     def _term(self, part: Part, channels: list[Channel], points: Array, steps: Array | None) -> Jet | Composition:
+        """The log-likelihood of each of a part's columns."""
         model, structure = self.model, self.model.structure
-        own = channels[: model.shapes + len(model.stretches)]
+        own = channels[: model.layout.family.stop + len(model.stretches)]
         values = [channel.at(points) for channel in own]
         own_steps = None if steps is None else [steps[channel.positions[0], :, None] for channel in own]
         cure = self._structure_values(channels[len(own) :], len(own), points, steps)
@@ -132,28 +131,14 @@ class Likelihood:
             return structure.log_survival(family("survival"), cure)
         if part.role is Role.ENTERED:
             return -expanded(structure.log_survival(family("survival"), cure))
-        log_s: Callable[[], Jet] = partial(family, "survival")
+        opening = None
         if part.role is Role.BETWEEN:
             opening = family("survival", part.opening, part.log_opening)
         elif part.role is Role.BEFORE:
             opening = self._log_shares(values, steps is not None)[part.cause - 1 if model.odds else 0]
-
-        def event(structure: Form) -> Jet | Composition:
-            if part.role is Role.EXACT:
-                return structure.log_density(family("density"), log_s, cure)
-            return structure.log_interval(opening, log_s(), cure)
-
         if part.log_background is None:
-            return event(structure)
-        # Other causes add their own chance of the event, and within an interval they may come before the model's.
-        inner, background = no_cure() if structure.mixes else structure, Jet(part.log_background)
-        log_s = cache(log_s)
-        spared = 0.0 if part.role is Role.EXACT else np.log1p(-np.exp(np.minimum(background.value, 0)))
-        alive = expanded(inner.log_survival(log_s() if part.role is Role.EXACT else opening, cure))
-        relative = log_add(expanded(event(inner)) + Jet(spared - background.value), alive)
-        # In a mixture the cure fraction can join last, as it joins a survival, which takes half the work.
-        term = structure.log_survival(relative, cure) if structure.mixes else relative
-        return term + background if isinstance(term, Jet) else evolve(term, offset=term.offset + background)
+            return _event(structure, family, opening, cure)
+        return _event_or_other_death(structure, family, opening, cure, Jet(part.log_background))
 
     def _structure_values(self, channels: list[Channel], first: int, points: Array, steps: Array | None) -> Values:
         """From the last channels, which are numbered from `first`."""
@@ -169,10 +154,11 @@ class Likelihood:
     ) -> Jet:
         """The log-density or log-survival of one cause times its share, or with cause 0 the sum over all."""
         model, terms = self.model, []
+        stretches = list(enumerate(model.stretches, model.layout.family.stop))
         for each, log_share in zip(model.lifetimes, self._log_shares(values, steps is not None), strict=True):
             if cause in (0, each.cause):
                 own = [*range(each.own.start, each.own.stop)]
-                own += [j for j, stretch in enumerate(model.stretches, model.shapes) if stretch.cause == each.cause]
+                own += [j for j, stretch in stretches if stretch.target.cause == each.cause]
                 at, own_steps = [values[j] for j in own], steps and [steps[j] for j in own]
                 jet = family_jet(each.family, kind, t, log_t, at, own_steps, self._lacking.setdefault(each.cause, {}))
                 terms.append(jet.in_channels(own) + log_share)
@@ -184,21 +170,43 @@ class Likelihood:
         return [each - total for each in odds]
 
 
-def _channels(model: Model, designs: dict[str, Array]) -> list[Channel]:
-    """The family's parameters, then any stretches of time, and last the cure fraction and the structure's own."""
-    channels, stretches = [Channel([j]) for j in range(model.layout.structure.stop)], []
-    for each in model.regressions:
-        slopes, design = list(range(each.terms.start, each.terms.stop)), designs[each.part]
-        for j in each.intercepts:
-            channels[j] = Channel([j, *slopes], design)
-        stretches += [] if each.intercepts else [Channel(slopes, design[:, 1:])]
-    return [*channels[: model.shapes], *stretches, *channels[model.shapes :]]
+def _event(structure: Form, family: Callable[[str], Jet], opening: Jet | None, cure: Values) -> Jet | Composition:
+    """The log-density of an event at the part's times, or with the family's log-survival at an `opening` time, the
+    log-probability of one between the two."""
+    if opening is None:
+        return structure.log_density(family("density"), partial(family, "survival"), cure)
+    return structure.log_interval(opening, family("survival"), cure)
 
 
-def _gather(basis: Basis, part: Part) -> Array:
-    """A formula's design for the part's columns, led by a row of ones."""
-    assert part.subjects is not None
-    design = np.ones((len(part.subjects), len(basis.vectors) + 1, part.subjects.shape[1]))
-    for j, vector in enumerate(basis.vectors):
-        design[:, j + 1] = vector.take(part.subjects)
-    return design
+def _event_or_other_death(
+    structure: Form, family: Callable[[str], Jet], opening: Jet | None, cure: Values, background: Jet
+) -> Jet | Composition:
+    """As `_event`, when other causes add their own log-hazard or log-probability, `background`.
+
+    The term is background + log(model's event × spared / background + survival), where `spared` is the chance that no
+    other cause came first within the interval.
+    """
+    family = cache(family)
+    # In a mixture the cure fraction can join last, as it joins a survival, which takes half the work.
+    inner = no_cure() if structure.mixes else structure
+    spared = 0.0 if opening is None else np.log1p(-np.exp(np.minimum(background.value, 0)))
+    alive = expanded(inner.log_survival(opening or family("survival"), cure))
+    relative = log_add(expanded(_event(inner, family, opening, cure)) + Jet(spared - background.value), alive)
+    term = structure.log_survival(relative, cure) if structure.mixes else relative
+    return term + background if isinstance(term, Jet) else evolve(term, offset=term.offset + background)
+
+
+def _channels(model: Model, part: Part) -> list[Channel]:
+    """One for each of a subject's values: the family's, then any stretches of time, and last the structure's."""
+    channels = [Channel([j]) for j in range(len(model.acting))]
+    if model.predictors:
+        assert part.subjects is not None
+        vectors = [each.basis.vectors[:, part.subjects].swapaxes(0, 1) for each in model.predictors]
+        ones, designs = np.ones(part.subjects.shape), dict[Any, Array]()
+        for j, acting in enumerate(model.acting):
+            if acting:
+                positions, design = model.design_of(j, vectors, ones)
+                shared = len(positions), *(model.predictors[k].basis for k in acting)
+                channels[j] = Channel(positions, designs.setdefault(shared, design))
+    family, own = model.layout.family.stop, model.layout.structure.stop
+    return [*channels[:family], *channels[own:], *channels[family:own]]

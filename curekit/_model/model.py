@@ -1,104 +1,49 @@
-"""A candidate bound to a sample: its settings, its unit of time and the layout of its parameters."""
+"""A candidate bound to some subjects: its settings, its unit of time, its parameters and its linear predictors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from itertools import accumulate, pairwise, starmap
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution
-from curekit._contract.parameter import Parameter
-from curekit._data.kinds.weighted import representative_times
-from curekit._data.sample import Sample
 from curekit._data.seen import Seen
-from curekit._model.calls import call, to_free, to_natural
+from curekit._model.calls import call, to_natural
 from curekit._model.candidate import Candidate
-from curekit._model.causes import STRETCH, Lifetime, all_override, lifetimes
+from curekit._model.causes import STRETCH, Lifetime, lifetimes
+from curekit._model.link import LOGIT, RIDGE
 from curekit._model.population import Population
+from curekit._model.predictors import Basis, Coordinate, Part, Predictor, own_coordinates, targets
 from curekit._model.structure import Form
-
-PARTS = ("latency", "cure", "shares")
-"""What a formula can act on."""
-
-
-@frozen(eq=False)
-class Basis:
-    """A formula's columns, centred and made orthogonal, so that no shift or unit affects the search."""
-
-    names: tuple[str, ...]
-    centre: Array
-    """The columns' means, (columns,)."""
-    vectors: Array
-    """(columns, subjects), each with mean 0 and mean square 1."""
-    to_coefficients: Array
-    """The matrix that turns coordinates in `vectors` into the formula's coefficients."""
-
-
-def make_basis(formula: str | None, sample: Sample) -> Basis | None:
-    if formula is None:
-        return None
-    import pandas as pd
-
-    from curekit._data.design import build_design
-
-    design = build_design(
-        formula, pd.DataFrame(index=range(sample.n)) if sample.covariates is None else sample.covariates
-    )
-    if not design.names:
-        return None
-    centre = design.matrix.mean(axis=0)
-    q, r = np.linalg.qr((design.matrix - centre) / np.sqrt(sample.n))
-    return Basis(design.names, centre, np.ascontiguousarray(q.T) * np.sqrt(sample.n), np.linalg.inv(r))
 
 
 class Layout(NamedTuple):
-    """Where each part of a model stands in a point, (size,), or in a block of points, (size, rows).
+    """Where the parameters stand in a point, (size,), or in a block of points, (size, rows).
 
-    Nothing else knows the order. It is also that of a stored fit's `names`, so it stays for good.
+    Each is on its transformed scale, at the centre of every formula's columns. The coefficients follow them.
     """
 
     family: slice
-    """The family's transformed parameters, at the mean covariates."""
     cure: list[int]
-    """The cure fraction on its link's scale, likewise, if the structure has one."""
+    """It is empty if the structure has no cure fraction."""
     structure: slice
-    """The structure's own transformed parameters."""
-    latency_terms: slice
-    cure_terms: slice
-    share_terms: slice
-    """The coordinates in each formula's basis. With competing causes, the first and last hold a run for each."""
-    size: int
-
-
-class Regression(NamedTuple):
-    """One linear predictor, made by one of the model's formulas."""
-
-    part: str
-    """Which formula: one of `PARTS`."""
-    basis: Basis
-    terms: slice
-    intercepts: list[int]
-    """The positions that it shifts. With none, it stretches time."""
-    name: str
-    """What leads the names of its coefficients."""
-    ratio: str | None
-    """What their exponentials mean."""
-    cause: int = 0
 
 
 @frozen(eq=False, slots=False)
 class Model:
+    """A point fixes the model's parameters and coefficients. From it each subject gets *values*: one for each
+    parameter, in the order of the layout, followed by the log of each stretch of time. They are linear in the point.
+    """
+
     candidate: Candidate
     """With its settings fixed, in the user's unit of time."""
-    factor: float
+    factor: float = 1.0
     """Times are multiplied by this for fitting."""
-    latency: Basis | None = None
-    cure: Basis | None = None
-    shares: Basis | None = None
+    bases: Mapping[str, Basis] = field(factory=dict)
+    """By any name of the target that each acts on."""
 
     @property
     def label(self) -> str:
@@ -111,13 +56,15 @@ class Model:
 
     @cached_property
     def structure(self) -> Form:
+        """The candidate's link matters only to covariates. Without any, the one that suits the search is taken."""
         form = self.candidate.structure
-        return evolve(form, on_logit=False) if form.proportional and not self.cure else form
+        link = form.link if self.cure_varies else RIDGE if form.proportional else LOGIT
+        return form if link is form.link else evolve(form, link=link)
 
-    @cached_property
-    def shapes(self) -> int:
-        """The number of the family's own parameters."""
-        return len(self.family.parameters)
+    @property
+    def cure_varies(self) -> bool:
+        """Whether covariates act on the structure's cure fraction."""
+        return "cure" in self.bases
 
     @cached_property
     def many_shapes(self) -> bool:
@@ -132,76 +79,83 @@ class Model:
     @property
     def odds(self) -> range:
         """The positions of the log odds of each later cause against the first."""
-        return range(self.lifetimes[-1].own.stop, self.shapes)
+        return range(self.lifetimes[-1].own.stop, self.layout.family.stop)
 
     @cached_property
     def layout(self) -> Layout:
-        runs = (len(self.lifetimes), 1, len(self.odds))
-        terms = [count * len(basis.names) if basis else 0 for count, basis in zip(runs, self.bases, strict=True)]
-        cure, *ends = accumulate([self.shapes, self.structure.has_cure, len(self.structure.plugin.parameters), *terms])
-        own, latency, on_cure, shares = starmap(slice, pairwise(ends))
-        return Layout(slice(0, cure), list(range(cure, ends[0])), own, latency, on_cure, shares, ends[-1])
+        cure = len(self.family.parameters)
+        own = cure + self.structure.has_cure
+        return Layout(slice(0, cure), list(range(cure, own)), slice(own, own + len(self.structure.plugin.parameters)))
 
     @cached_property
-    def free_parameters(self) -> dict[int, Parameter]:
-        """The family's and the structure's by position, under the names that are reported."""
-        own = zip(self.structure.plugin.parameters, self.structure.names(self.family), strict=True)
-        renamed = (evolve(parameter, name=name) for parameter, name in own)
-        return dict(enumerate(self.family.parameters)) | dict(enumerate(renamed, self.layout.structure.start))
-
-    @property
-    def size(self) -> int:
-        return self.layout.size
-
-    @property
-    def bases(self) -> tuple[Basis | None, ...]:
-        """In the order of `PARTS`."""
-        return self.latency, self.cure, self.shares
+    def plugin_positions(self) -> list[int]:
+        """Where the parameters of the family and of the structure stand."""
+        return [j for j in range(self.layout.structure.stop) if j not in self.layout.cure]
 
     @cached_property
-    def regressions(self) -> list[Regression]:
-        """In the order of their terms."""
-        found: list[Regression] = []
-
-        def add(part: str, basis: Basis, *others: Any) -> None:
-            first = found[-1].terms.stop if found else self.layout.latency_terms.start
-            found.append(Regression(part, basis, slice(first, first + len(basis.names)), *others))
-
-        for family, own, cause, tag in self.lifetimes if self.latency else ():
-            acted_on = family.covariate_parameters
-            shifted = [j for j, parameter in enumerate(family.parameters, own.start) if parameter.name in acted_on]
-            name = STRETCH if not acted_on else acted_on[0] if len(acted_on) == 1 else "latency"
-            assert self.latency
-            add(
-                "latency", self.latency, shifted, name + tag, family.covariate_ratio if shifted else "time ratio", cause
-            )
-        if self.cure:
-            add("cure", self.cure, self.layout.cure, "cure", "odds ratio")
-        for position, each in zip(self.odds, self.lifetimes[1:], strict=True):
-            if self.shares:
-                add("shares", self.shares, [position], f"share{each.tag}", "odds ratio", each.cause)
+    def predictors(self) -> list[Predictor]:
+        found, first = [], self.layout.structure.stop
+        for target in targets(self.family, self.structure) if self.bases else ():
+            if basis := next((self.bases[name] for name in target.names if name in self.bases), None):
+                found.append(Predictor(target, basis, slice(first, first := first + len(basis.names))))
         return found
 
+    def on(self, part: Part) -> list[Predictor]:
+        return [each for each in self.predictors if each.target.part is part]
+
     @cached_property
-    def stretches(self) -> list[Regression]:
-        """Those that stretch time, for want of a covariate parameter."""
-        return [each for each in self.regressions if not each.intercepts]
+    def stretches(self) -> list[Predictor]:
+        """The predictors that stretch time, for want of a covariate parameter."""
+        return [each for each in self.predictors if not each.target.positions]
+
+    @cached_property
+    def acting(self) -> list[list[int]]:
+        """For each of a subject's values, the numbers of the predictors that act on it."""
+        shifted = [each.target.positions for each in self.predictors]
+        on_parameters = [[k for k, own in enumerate(shifted) if j in own] for j in range(self.layout.structure.stop)]
+        return on_parameters + [[k] for k, own in enumerate(shifted) if not own]
+
+    @cached_property
+    def coordinates(self) -> list[Coordinate]:
+        """What each entry of a point is."""
+        coefficients = (
+            Coordinate(f"{target.name}:{column}", tag=target.tag, target=target)
+            for target, basis, _ in self.predictors
+            for column in basis.names
+        )
+        return [*own_coordinates(self.family, self.structure), *coefficients]
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """The names of the parameters and coefficients."""
-        return (
-            *(parameter.name for parameter in self.family.parameters),
-            *(["cure"] if self.structure.has_cure else []),
-            *self.structure.names(self.family),
-            *(f"{each.name}:{column}" for each in self.regressions for column in each.basis.names),
-        )
+        return tuple(each.name for each in self.coordinates)
+
+    @cached_property
+    def size(self) -> int:
+        """The length of a point."""
+        return len(self.coordinates)
+
+    @cached_property
+    def fixed(self) -> dict[int, float]:
+        """The natural values at which the user holds some of the parameters and coefficients, by position."""
+        given = sorted(self.candidate.fixed.items(), key=lambda item: len(item[0]))  # so a cause's own value wins
+        return {j: value for name, value in given for j, each in enumerate(self.coordinates) if each.answers_to(name)}
+
+    @property
+    def estimated(self) -> int:
+        """The number of parameters and coefficients that are not fixed."""
+        return self.size - len(self.fixed)
+
+    def hold(self, points: Array) -> Array:
+        """Put the fixed entries of some points at their values, in place."""
+        for j, value in self.fixed.items():
+            points[j] = self.coordinates[j].transform.to_real(value) / self.to_coefficients[j, j]
+        return points
 
     @cached_property
     def to_coefficients(self) -> Array:
-        """The matrix that replaces a point's coordinates by coefficients and keeps the rest."""
+        """The matrix that replaces a point's coordinates in each basis by coefficients, and keeps the rest."""
         matrix = np.eye(self.size)
-        for each in self.regressions:
+        for each in self.predictors:
             matrix[each.terms, each.terms] = each.basis.to_coefficients
         return matrix
 
@@ -212,7 +166,9 @@ class Model:
     @cached_property
     def strata(self) -> Indices | None:
         """For each subject, a number that is shared by those with the same covariates."""
-        vectors = [vector for basis in self.bases if basis for vector in basis.vectors]
+        vectors = [
+            vector for basis in dict.fromkeys(each.basis for each in self.predictors) for vector in basis.vectors
+        ]
         # Rounded, since making the columns orthogonal may tell equal rows apart in their last digits.
         return np.unique(np.round(vectors, 10), axis=1, return_inverse=True)[1].ravel() if vectors else None
 
@@ -223,80 +179,87 @@ class Model:
         return np.unique([float(each) for each in values if isinstance(each, Real) and float(each) > 0])
 
     def effects(self, points: Array) -> list[Array]:
-        """Each subject's value of each of the `regressions`, (subjects,) or (rows, subjects)."""
-        return [points[each.terms].T @ each.basis.vectors for each in self.regressions]
+        """Each predictor's effect on each of the sample's subjects, (subjects,) or (rows, subjects)."""
+        return [points[each.terms].T @ each.basis.vectors for each in self.predictors]
+
+    def values(self, points: Array, effects: Sequence[Any] | None = None) -> list[Any]:
+        """The values of the sample's subjects, or of others with the given `effects`.
+
+        For a block of points they have a row for each. With an empty list of effects, they are those of one subject at
+        the centre of every column.
+        """
+        effects = self.effects(points) if effects is None else effects or [0.0] * len(self.predictors)
+        own = list((points if points.ndim == 1 else points[:, :, None])[: self.layout.structure.stop])
+        own += [0.0] * len(self.stretches)
+        return [sum((effects[k] for k in acting), value) for value, acting in zip(own, self.acting, strict=True)]
+
+    def values_for(self, points: Array, designs: Sequence[Array], subjects: int) -> Array:
+        """The values (values, subjects, points) of those who have these rows (subjects, columns) of each basis."""
+        effects = [points[each.terms].T @ rows.T for each, rows in zip(self.predictors, designs, strict=True)]
+        return np.array([np.broadcast_to(each, (points.shape[1], subjects)).T for each in self.values(points, effects)])
+
+    def nearest(self, values: Sequence[Array]) -> Array:
+        """The points (size, rows) that come nearest to giving the subjects these values, by least squares.
+
+        Each value is (rows, subjects), or (rows, 1) if all subjects share it. A shared value may be infinite.
+        """
+        own = self.layout.structure.stop
+        means = np.array(np.broadcast_arrays(*(each.mean(axis=1) for each in values)))
+        if not self.predictors:
+            return means
+        moments = np.zeros((self.size, means.shape[1]))
+        moments[:own] = np.where(np.isfinite(means[:own]), means[:own], 0.0)
+        for value, mean, acting in zip(values, means, self.acting, strict=True):
+            for _, basis, terms in (self.predictors[k] for k in acting):
+                spread = basis.vectors.mean(axis=1, keepdims=True) if value.shape[1] == 1 else basis.vectors
+                moments[terms] += np.where(np.isfinite(mean), spread @ value.T / value.shape[1], 0.0)
+        points = self._inverse_gram @ moments
+        points[:own] = np.where(np.isfinite(means[:own]), points[:own], means[:own])
+        return points
+
+    @cached_property
+    def _inverse_gram(self) -> Array:
+        gram, subjects = np.zeros((self.size, self.size)), self.predictors[0].basis.vectors.shape[1]
+        for j, acting in enumerate(self.acting):
+            positions, columns = self.design_of(j, [each.basis.vectors for each in self.predictors], np.ones(subjects))
+            gram[np.ix_(positions, positions)] += columns @ columns.T / subjects if acting else 1.0
+        return np.linalg.pinv(gram, hermitian=True)
+
+    def design_of(self, value: int, vectors: Sequence[Array], ones: Array) -> tuple[list[int], Array]:
+        """The positions in a point that one of a subject's values depends on, and the columns that multiply them.
+
+        `vectors` holds each predictor's columns, (…, columns, subjects), and `ones` is (…, subjects).
+        """
+        positions, columns = ([value], [ones[..., None, :]]) if value < self.layout.structure.stop else ([], [])
+        for k in self.acting[value]:
+            positions += range(self.size)[self.predictors[k].terms]
+            columns.append(vectors[k])
+        return positions, np.concatenate(columns, axis=-2)
 
     def population(self, points: Array, effects: Sequence[Any] | None = None) -> Population:
-        """The sample's subjects, or others with the given `effects`, at one point or with a row for each of a block.
+        """The survival distribution of the subjects that `values` describes."""
+        return self.population_at(self.values(points, effects))
 
-        With an empty list of effects, it is a subject at the mean covariates.
-        """
-        columns: Any = points if points.ndim == 1 else points[:, :, None]
-        return self.population_at(self._predictors(columns, self.effects(points) if effects is None else effects))
-
-    def predictors(self, points: Array, *designs: Array) -> Array:
-        """For subjects with these rows of the bases, in the order of `PARTS`: the family's parameters, the cure
-        fraction on its link's scale if there is one, the structure's parameters and any effects on the latency,
-        (count, subjects, points). They are linear in the points."""
-        rows = dict(zip(PARTS, designs, strict=True))
-        values = self._predictors(points[:, None], [rows[each.part] @ points[each.terms] for each in self.regressions])
-        return np.array([np.broadcast_to(each, (len(designs[0]), points.shape[1])) for each in values])
-
-    def population_at(self, predictors: Sequence[Any]) -> Population:
-        layout = self.layout
-        cure = [predictors[layout.cure[0]] if layout.cure else 0.0, *predictors[layout.structure]]
-        latency = list(predictors[layout.structure.stop :])
-        return Population.shifted(self.family, self.structure, predictors[layout.family], cure, latency, self.factor)
-
-    def _predictors(self, points: Array, effects: Sequence[Any]) -> list[Any]:
-        values = list(points[: self.layout.structure.stop])
-        for each, effect in zip(self.regressions, effects, strict=False):
-            if each.part == "latency":
-                values.append(effect)
+    def population_at(self, values: Sequence[Any]) -> Population:
+        layout, speed = self.layout, self.factor
+        parameters = to_natural(self.family, values[layout.family])
+        for each, stretch in zip(self.stretches, values[layout.structure.stop :], strict=True):
+            if each.target.cause:
+                parameters[STRETCH + each.target.tag] = stretch
             else:
-                values[each.intercepts[0]] = values[each.intercepts[0]] + effect
-        return values
+                speed = speed * np.exp(-stretch)
+        cure = values[layout.cure[0]] if layout.cure else 0.0
+        return Population.of(self.family, self.structure, parameters, [cure, *values[layout.structure]], speed)
 
     def estimates(self, points: Array) -> dict[str, Array]:
-        """Natural values at the mean covariates, in the unit of time of the fit, and the coefficients."""
-        values = dict(zip(self.names, points, strict=True))
-        values |= {each.name: each.transform.from_real(points[j]) for j, each in self.free_parameters.items()}
-        for each in self.regressions:
-            values |= zip(self.names[each.terms], each.basis.to_coefficients @ points[each.terms], strict=True)
-        if self.structure.has_cure:
-            values["cure"] = self.structure.link.from_real(values["cure"])
-        return values
-
-
-def bind(candidate: Candidate, sample: Sample) -> Model:
-    """The model of a candidate for a sample."""
-    family = candidate.family
-    for each in lifetimes(family):
-        if chosen := call(each.family, "choose_settings", representative_times(sample.seen, each.cause)):
-            family = call(family, "with_settings", **each.tagged(chosen))
-    latency, cure, shares = (make_basis(getattr(candidate, part), sample) for part in PARTS)
-    factor = 1 / sample.unit
-    if not _rescales(family, factor, sample, covariates=latency is not None):
-        factor = 1.0
-    return Model(evolve(candidate, family=family), factor, latency, cure, shares)
+        """Natural values at the centre of the columns, in the unit of time of the fit, and the coefficients."""
+        free = list(points)
+        for each in self.predictors:
+            free[each.terms] = each.basis.to_coefficients @ points[each.terms]
+        return {each.name: each.transform.from_real(value) for each, value in zip(self.coordinates, free, strict=True)}
 
 
 def in_unit(family: Distribution, factor: float) -> Distribution:
     """The family with its settings made fit for times that are multiplied by `factor`."""
     changed = call(family, "rescale_settings", factor) if factor != 1 else None
     return call(family, "with_settings", **changed) if changed else family
-
-
-def _rescales(family: Distribution, factor: float, sample: Sample, *, covariates: bool) -> bool:
-    """Whether the family says how it rescales, in a way that leaves its coefficients as they are."""
-    if not all_override(family, "rescale"):
-        return False
-    family = in_unit(family, factor)
-    free = np.array(to_free(family, "initial", call(family, "initial", sample.event_times * factor)))
-    doubled = call(family, "rescale", 2.0, **to_natural(family, free))
-    if doubled is None or not covariates:
-        return doubled is not None
-    acted_on = [name + each.tag for each in lifetimes(family) for name in each.family.covariate_parameters]
-    shift = np.array([0.5 * (parameter.name in acted_on) for parameter in family.parameters])
-    shifted = call(family, "rescale", 2.0, **to_natural(family, free + shift))
-    return np.allclose(np.subtract(to_free(family, "rescale", shifted), to_free(family, "rescale", doubled)), shift)

@@ -9,8 +9,8 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution, overrides, solve_log_survival
-from curekit._model.calls import call, fault, shaped, to_natural
-from curekit._model.causes import STRETCH, Causes, lifetimes
+from curekit._model.calls import call, fault, shaped
+from curekit._model.causes import STRETCH, Causes
 from curekit._model.defective import log_limit
 from curekit._model.jet import Jet
 from curekit._model.structure import Form, Values, no_cure
@@ -20,11 +20,6 @@ _DEEP_TAIL = -20.0
 # Looked up by whether a subject is cured, which is faster than a mask that cannot be predicted.
 _NEVER = np.array([0.0, np.inf])
 _NO_VALUES = Values([0.0])
-
-
-def _finite_link(free: Sequence[Any]) -> Values:
-    """With a cure fraction of exactly 0 or 1 as one that differs from it by less than any float shows."""
-    return Values([np.nan_to_num(free[0], nan=np.nan, posinf=690.0, neginf=-690.0), *free[1:]])
 
 
 def _positive(times: Array) -> Array:
@@ -48,30 +43,15 @@ class Population:
     """The family's time for each unit of the user's."""
 
     @classmethod
-    def shifted(
-        cls,
-        family: Distribution,
-        structure: Form,
-        free: Any,
-        cure: Sequence[Any],
-        latency: Any = None,
-        factor: float = 1.0,
+    def of(
+        cls, family: Distribution, structure: Form, parameters: Mapping[str, Any], free: Sequence[Any], speed: Any = 1.0
     ) -> "Population":
-        """`free` are the family's transformed parameters, and `cure` the structure's `Values.free`.
+        """`free` is the cure fraction on its link's scale, followed by the structure's transformed parameters.
 
-        `latency` is the covariates' effect on the latency. With competing causes, it is a list of the effect on each.
+        A cure fraction of exactly 0 or 1 becomes one that differs from it by less than any float shows.
         """
-        free, speed, stretches = list(free), factor, {}
-        effects = () if latency is None else latency if isinstance(latency, list) else [latency]
-        for each, effect in zip(lifetimes(family), effects, strict=False):
-            for j, parameter in enumerate(each.family.parameters, start=each.own.start):
-                if parameter.name in each.family.covariate_parameters:
-                    free[j] = free[j] + effect
-            if each.cause and not each.family.covariate_parameters:
-                stretches[STRETCH + each.tag] = effect
-            elif not each.family.covariate_parameters:
-                speed = factor * np.exp(-effect)
-        return cls(family, structure, to_natural(family, free) | stretches, _finite_link(cure), speed)
+        cure = np.nan_to_num(free[0], nan=np.nan, posinf=690.0, neginf=-690.0)
+        return cls(family, structure, parameters, Values([cure, *free[1:]]), speed)
 
     def susceptible(self) -> "Population":
         """With the family's own distribution."""

@@ -13,12 +13,13 @@ from attrs import evolve, frozen
 from curekit import _defaults
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution, overrides
-from curekit._contract.parameter import UNIT, Transform
+from curekit._contract.parameter import UNIT
 from curekit._contract.structure import Structure
 from curekit._errors import PluginError
 from curekit._model.calls import call, fault, same_plugin, shaped, to_natural
 from curekit._model.differences import as_jet, complete, stencil
 from curekit._model.jet import Composition, Jet, expanded, log1m_exp_plus, log1p_exp, log_add, plus
+from curekit._model.link import LOGIT, Link
 from curekit._registry import registry
 
 _LOG_S, _CURE = 0, 1  # the first channels of a structure's own jets
@@ -27,17 +28,6 @@ _NEAR_ONE, _VANISHED = -1e-100, -1e100  # beyond these, such a step has no squar
 _NARROW = 1e-6  # a smaller fall in log S keeps too few digits, so an interval is taken from the slope
 _NONE = -600.0  # a logit that stands for a cure fraction of 0
 _TRIAL_LOG_S, _TRIAL_LOGITS = -np.geomspace(1e-3, 30, 8), np.array([[-3.0], [-0.6], [1.4]])
-
-
-def _to_log_log(share: Any) -> Array:
-    return -np.log(-np.log(share))
-
-
-def _from_log_log(free: Any) -> Array:
-    return np.exp(-np.exp(-free))
-
-
-_LOG_LOG = Transform(_to_log_log, _from_log_log, "in (0, 1)")
 
 
 class Values(NamedTuple):
@@ -54,8 +44,7 @@ class Values(NamedTuple):
 @frozen(eq=False, slots=False)
 class Form:
     plugin: Structure
-    on_logit: bool = True
-    """Whether covariates act on the cure fraction, so that its link must be the logit."""
+    link: Link = LOGIT
     careful: bool = False
     """Whether to keep the digits of a mixture's survival near 1, and a cure fraction of 0, at some cost in speed."""
 
@@ -78,17 +67,9 @@ class Form:
 
     @cached_property
     def proportional(self) -> bool:
-        """Whether the hazard is in proportion to −log(cure).
-
-        Without a plateau, a fit then runs along a ridge on which that grows as the family's hazard shrinks.
-        """
+        """Whether the hazard is in proportion to −log(cure)."""
         share = self._trial("survival") / log1p_exp(-_TRIAL_LOGITS)
         return self.has_cure and bool(np.allclose(share, share[0], rtol=1e-9, atol=0))
-
-    @property
-    def link(self) -> Transform:
-        """That ridge is straight in log(−log cure), which is the link unless covariates need the logit."""
-        return _LOG_LOG if not self.on_logit and self.proportional else UNIT
 
     @cached_property
     def has_derivatives(self) -> bool:
@@ -103,22 +84,12 @@ class Form:
         taken = {parameter.name for parameter in family.parameters}
         return [each.name + f"[{self.name}]" * (each.name in taken) for each in self.plugin.parameters]
 
-    def logit(self, cure: Any) -> Any:
-        """Of a cure fraction on the link's scale."""
-        if self.link is UNIT:
-            return cure
-        total = np.exp(-cure)
-        return -total - np.log(-np.expm1(-total))
-
-    def from_logit(self, logit: Any) -> Any:
-        return logit if self.link is UNIT else -np.log(log1p_exp(-logit))
-
     def log_cure(self, cure: Any) -> Array:
+        """From the cure fraction on the link's scale."""
         if not self.has_cure:
             return np.full(np.shape(cure), -np.inf)
-        if self.link is _LOG_LOG:
-            return -np.exp(-cure)
-        return -log1p_exp(-(np.where(cure < _NONE, -np.inf, cure) if self.careful else cure))
+        logit = self.link.logit(cure)
+        return -log1p_exp(-(np.where(logit < _NONE, -np.inf, logit) if self.careful else logit))
 
     def log_survival(self, log_s: Jet, values: Values) -> Jet | Composition:
         if self.careful:
@@ -148,7 +119,7 @@ class Form:
 
     def family_log_survival(self, log_survival: Array, values: Values) -> Array:
         """The inverse of `log_survival`. It is −∞ at and below the cure fraction."""
-        logit, *own = self.logit(values.free[0]), *values.free[1:]
+        logit, *own = self.link.logit(values.free[0]), *values.free[1:]
         shape = np.broadcast_shapes(*map(np.shape, (log_survival, logit, *own)))
         found = call(
             self.plugin, "inverse", np.broadcast_to(log_survival, shape), logit, **to_natural(self.plugin, own)
@@ -189,42 +160,38 @@ class Form:
     def _log_uncured(self, values: Values) -> Jet:
         if not self.has_cure:
             return Jet(0.0)
-        value = -log1p_exp(values.free[0])
+        value = -log1p_exp(self.link.logit(values.free[0]))
         if values.steps is None or (k := values.channels[0]) is None:
             return Jet(value)
         minus_cure = np.expm1(value)
-        return Jet(value, {k: minus_cure}, {(k, k): minus_cure * np.exp(value)})
+        jet = Jet(value, {k: minus_cure}, {(k, k): minus_cure * np.exp(value)})
+        return jet if self.link is LOGIT else jet.through(k, *self.link.slopes(values.free[0]))
 
     def _composed(self, kind: str, log_s: Jet, values: Values) -> Jet | Composition:
-        logit, *own = self.logit(values.free[0]), *values.free[1:]
-        jet = self.at(kind, log_s.value, logit, *own, order=0 if values.steps is None else 2)
+        """The plugin's log-`kind` at the family's `log_s`, with derivatives in the channels of both."""
+        arguments = [log_s.value, self.link.logit(values.free[0]), *values.free[1:]]
+        jet = self.at(kind, *arguments, order=0 if values.steps is None else 2)
         if jet.value is log_s.value:
             return log_s
         if values.steps is None:
             return jet
-        # How fast the logit moves with the link's scale.
-        total = None if self.link is UNIT else np.exp(-values.free[0])
-        pace = 1.0 if total is None else -total / np.expm1(-total)
-        channels = {j: k for j, k in enumerate(values.channels, _CURE) if k is not None}
-        if missing := [j for j in (_LOG_S, *channels) if j not in jet.first]:
-            jet = self._completed(
-                kind, jet, [log_s.value, logit, *own], [values.steps[0] * pace, *values.steps[1:]], missing
-            )
-        first, second = jet.first, jet.second
-        if total is not None:
-            bend = first[_CURE] * pace * (pace * np.exp(-total) - 1)
-            second[_CURE, _CURE] = second.get((_CURE, _CURE), 0.0) * pace * pace + bend
-            second[_LOG_S, _CURE] = second.get((_LOG_S, _CURE), 0.0) * pace
-            first[_CURE] = first[_CURE] * pace
-        offset = Jet(
+        # The plugin's jet has its own channels. These are the ones that are estimated, with the numbers that they get.
+        renumbered = {j: k for j, k in enumerate(values.channels, _CURE) if k is not None}
+        pace, bend = (1.0, 0.0) if self.link is LOGIT else self.link.slopes(values.free[0])
+        if missing := [j for j in (_LOG_S, *renumbered) if j not in jet.first]:
+            steps = [values.steps[0] * np.maximum(np.abs(pace), 1), *values.steps[1:]]
+            jet = self._completed(kind, jet, arguments, steps, missing)
+        if self.link is not LOGIT:
+            jet = jet.through(_CURE, pace, bend)
+        direct = Jet(
             0.0,
-            {k: first[j] for j, k in channels.items()},
-            {(channels[j], channels[k]): entry for (j, k), entry in second.items() if j in channels and k in channels},
+            {k: jet.first[j] for j, k in renumbered.items()},
+            {(renumbered[j], renumbered[k]): x for (j, k), x in jet.second.items() if {j, k} <= renumbered.keys()},
         )
         if not log_s.first:
-            return Jet(jet.value, offset.first, offset.second)
-        cross = {k: second[_LOG_S, j] for j, k in channels.items() if (_LOG_S, j) in second}
-        return Composition(log_s, jet.value, first[_LOG_S], second.get((_LOG_S, _LOG_S), 0.0), offset, cross)
+            return Jet(jet.value, direct.first, direct.second)
+        cross = {k: jet.second[_LOG_S, j] for j, k in renumbered.items() if (_LOG_S, j) in jet.second}
+        return Composition(log_s, jet.value, jet.first[_LOG_S], jet.second.get((_LOG_S, _LOG_S), 0.0), direct, cross)
 
     def _completed(self, kind: str, jet: Jet, arguments: list[Any], steps: list[Any], missing: list[int]) -> Jet:
         log_s = np.clip(given := arguments[0], _VANISHED, _NEAR_ONE)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from numbers import Integral
@@ -79,6 +80,31 @@ def _causes(value: Any, what: str) -> tuple[str, ...]:
     if len(causes) > MAX_CAUSES:
         raise InputError(f"{what} has {len(causes):,} values, more than the limit of {MAX_CAUSES}. Merge rare causes.")
     return causes
+
+
+def _by_name(value: Any, what: str, example: str) -> dict[str, Any]:
+    """From a mapping, or from texts of the form NAME=VALUE."""
+    if isinstance(value, Mapping):
+        return values.table(value, what)
+    found: dict[str, Any] = {}
+    for text in values.several(value, what) if value else ():
+        name, _, given = (part.strip() for part in str(text).partition("="))
+        if not (name and given):
+            raise InputError(f"{what} has '{text}'. Write a name, = and what it gets, as in {example}.")
+        if found.setdefault(name, given) != given:
+            raise InputError(f"{what} has '{name}' more than once. Give each name once.")
+    return found
+
+
+def _fixed(value: Any, what: str) -> dict[str, float]:
+    if value and not isinstance(value, Mapping):  # a comma in the name of a coefficient does not follow a value
+        value = [part for text in values.several(value, what) for part in re.findall(r",?([^=]*=[^,]*|.+)", str(text))]
+    found = _by_name(value, what, "cure=0.2")
+    for name, given in found.items():
+        with suppress(ValueError):
+            given = float(given) if isinstance(given, str) else given
+        found[name] = values.number(given, f"The value of '{name}' in {what}")
+    return found
 
 
 EXAMPLE_TABLE = "example"
@@ -174,6 +200,13 @@ FILES = section(
 _FURTHER = (*INTERVALS, *BACKGROUND)
 READING = (*COLUMNS, *_FURTHER, *DATES, *FILES)
 
+_BY_NAME = Form(list[str], (str, list, dict), '"NAME=VALUE", a list of those, or a table')
+ON = Option("on", "NAME=FORMULA", "Covariates of a parameter, as in k=arm, or of all=arm. May be repeated.",
+            _BY_NAME, check=partial(_by_name, example="k=arm"), python="It may be a mapping.")
+LINK = Option("link", "LINK", "The scale on which covariates act on cure: logit, probit or loglog.", usual="logit",
+              python="It may be a `Transform`.")
+FIXED = Option("fixed", "NAME=VALUE", "Hold a parameter or a coefficient at this value. May be repeated.", _BY_NAME,
+               check=_fixed, python="It may be a mapping.")
 MODELS = section(
     "Models",
     Option("models", "A,B,C",
@@ -182,10 +215,11 @@ MODELS = section(
            "With --causes, A+B gives a family for each cause.",
            Form(list[str], (str, list, dict), "a list of names or tables", joined=True), ",".join(_defaults.MODELS),
            python='Each may be a `Distribution`, or a mapping with the key "model" and any of "label", "structure", '
-           '"cure", "latency" and its settings.'),
+           '"cure", "latency", "on", "link", "fixed" and its settings.'),
     Option("cure", "FORMULA", 'Covariates of the cure fraction, such as "arm + age".'),
     Option("latency", "FORMULA", "Covariates of the time to the event, if not cured."),
     Option("shares", "FORMULA", "With --causes, covariates of the odds of each cause against the first."),
+    ON, LINK, FIXED,
     Option("settings", "", 'The settings of some of the models, by label or family: {"NAME": {"cuts": [1, 3]}}.',
            Form(None, (dict,), "a table for each model, as in [settings.NAME]")),
 )

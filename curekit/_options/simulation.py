@@ -13,6 +13,7 @@ from curekit._options.analysis import (
     FORCE,
     JSON,
     LATEX,
+    LINK,
     PROGRESS,
     RECORDING,
     REPLICATES,
@@ -62,13 +63,14 @@ SIMULATE = (
     _Table("parameters", help="The family's, such as k=2.6,lam=1.4. They hold where every covariate is 0. "
            'With causes: "k[1]=2.6,share[1]=0.4" and so on.'),
     Option("cure", "SHARE", "The cure fraction, or 0 for none.", NUMBER),
+    LINK._replace(section=None),
     CAUSES,
     _Table("follow_up", help='The censoring, counted from entry: rate=0.1, "uniform=[2,4]", fixed=5, or several. '
            'Add "visits=[1,2,4]" or "visits={every=0.5}" to find events at visits only.'),
     _Table("settings", help='The family\'s own, such as "cuts=[1,2]".'),
     Option("structure", "", "A cure structure or its name, for a model that has no name.", PYTHON_ONLY),
     _Table("covariates", help='Such as "arm={binary=0.5},age={normal=[0,1]}".'),
-    _Table("coefficients", help="Named as a fit reports them, such as cure:arm=0.7,latency:age=0.3."),
+    _Table("coefficients", help="Named as a fit reports them, such as cure:arm=0.7,latency:age=0.3,k:arm=0.2."),
     _Table("entry", help='The entry times, such as "uniform=[0,1]". Outcomes are drawn given survival to entry.'),
     Option("life_table", "FILE", "Add deaths from other causes: a life table, or a made-up one such as "
            "rate=3e-5,slope=0.095. It is looked up by the covariates age, sex and year.",

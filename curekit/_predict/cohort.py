@@ -1,5 +1,7 @@
 """Subjects under a fit, and how what is predicted for them moves with the estimates."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from attrs import evolve, frozen
 
@@ -15,9 +17,7 @@ _VALUES_AT_ONCE = 250_000
 
 @frozen(eq=False)
 class Cohort(Outlook):
-    """Each subject is described by a few coordinates, however many coefficients there are: the family's
-    transformed parameters, the cure fraction on its link's scale, the structure's parameters, and the effect on each
-    cause's latency."""
+    """Each subject is described by the model's few values, however many coefficients there are."""
 
     model: Model
     unit: float
@@ -34,22 +34,28 @@ class Cohort(Outlook):
 
     @classmethod
     def of(
-        cls, model: Model, unit: float, has_cure: bool, point: Array, spread: Array, flat: Array, *designs: Array
+        cls,
+        model: Model,
+        unit: float,
+        has_cure: bool,
+        point: Array,
+        spread: Array,
+        flat: Array,
+        designs: Sequence[Array],
+        subjects: int,
     ) -> "Cohort":
         """`spread` and `flat` are (size, directions). The designs are centred, (subjects, columns)."""
         columns = np.column_stack([point, spread, flat])
-        local = model.predictors(columns, *designs)
+        local = model.values_for(columns, designs, subjects)
         coordinates, loadings, rank = local[..., 0], local[..., 1:], spread.shape[1]
         for j in model.layout.cure if model.structure.mixes else ():
             # Left at the 1e-9 where the search stopped, it would be all that survives far beyond the data.
-            drifting = (np.abs(loadings[j, :, rank:]) > DETERMINED).any(axis=1)
-            coordinates[j, drifting & (coordinates[j] < _NO_CURE)] = -np.inf
-        # The steps are sized at the centres of the columns.
-        central = model.predictors(columns, *(0 * design[:1] for design in designs))[:, 0]
+            link, drifting = model.structure.link, (np.abs(loadings[j, :, rank:]) > DETERMINED).any(axis=1)
+            coordinates[j, drifting & (link.logit(coordinates[j]) < _NO_CURE)] = link.from_logit(-np.inf)
+        # The steps are sized at the centres of the columns, where a value that only covariates move has no spread.
+        central = model.values_for(columns, [0 * design[:1] for design in designs], 1)[:, 0]
         steps = _STEP * np.minimum(10 * np.linalg.norm(central[:, 1:], axis=1), 1 + abs(central[:, 0]))
-        on_latency = [each for each in model.regressions if each.part == "latency"]
-        for j, each in enumerate(on_latency, steps.size - len(on_latency)):
-            steps[j] = max(steps[each.intercepts], default=0) or _STEP
+        steps[(steps == 0) & loadings.any(axis=(1, 2))] = _STEP
         return cls(model, unit, coordinates, loadings, steps, rank, has_cure)
 
     @property
@@ -87,17 +93,13 @@ class Cohort(Outlook):
     def _moved(self, quantity: LogQuantity, t: Array, moves: Array) -> list[Array]:
         """The quantity after each of the moves, (coordinates, count). One subject's are the rows of one call."""
         if self.coordinates.shape[1] == 1:
-            points = self.coordinates + moves
-            return list(self._at(quantity, t, points, slice(None))[:, None])
-        # What no covariate moves is given once, so that the family is not called for each subject in vain.
-        return [self._at(quantity, t, self.coordinates + move[:, None], slice(1)) for move in moves.T]
+            return list(self._at(quantity, t, self.coordinates + moves)[:, None])
+        return [self._at(quantity, t, self.coordinates + move[:, None]) for move in moves.T]
 
-    def _at(self, quantity: LogQuantity, t: Array, coordinates: Array, shared: slice) -> Array:
-        model, own = self.model, self.model.odds.start
-        latency = model.layout.structure.stop
-        effects = (each if np.ptp(each) > _SAME else each[:1] for each in coordinates[latency:, :, None])
-        population = model.population_at(
-            [*coordinates[:own, shared, None], *coordinates[own:latency, :, None], *effects]
-        )
-        population = evolve(population, structure=model.structure.made_careful)
+    def _at(self, quantity: LogQuantity, t: Array, coordinates: Array) -> Array:
+        # A family's value that all subjects share is given once, so that it is not called for each of them in vain.
+        values, layout = list(coordinates[:, :, None]), self.model.layout
+        for j in (*range(self.model.odds.start), *range(layout.structure.stop, len(values))):
+            values[j] = values[j] if np.ptp(values[j]) > _SAME * (self.coordinates.shape[1] > 1) else values[j][:1]
+        population = evolve(self.model.population_at(values), structure=self.model.structure.made_careful)
         return np.broadcast_to(quantity(population, t), (coordinates.shape[1], t.shape[1]))

@@ -64,7 +64,7 @@ class Pair:
 def covariate_levels(projection: Projection, column: str) -> dict[str, Any]:
     """A covariate's values by their labels. There are none if it is a measurement."""
     fits = projection.fits.values()
-    named = [level for fit in fits for design in fit.designs.values() for level in design.levels.get(column, ())]
+    named = [level for fit in fits for design in fit.designs for level in design.levels.get(column, ())]
     if named:
         return {level: level for level in named}
     numbers = np.unique(np.concatenate([fit.covariates[column].to_numpy(dtype=float) for fit in fits]))

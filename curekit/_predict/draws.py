@@ -5,13 +5,11 @@ import json
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.parameter import Transform
-from curekit._fit.estimates import in_users_terms, transform_of
-from curekit._model.calls import to_free
-from curekit._model.population import Population
+from curekit._fit.estimates import in_users_terms, reported_coordinates
 from curekit._predict.stored_fit import Restored, central_survival
 from curekit._results.records import ModelResult
 
@@ -69,7 +67,7 @@ def stream(seed: int, group: str | None, model: str) -> np.random.Generator:
 def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Generator) -> Spread:
     """The draws are normal on the scale of the fit and are then converted, so no unit of time changes their curves."""
     model, point = fit.model, fit.point[:, None]
-    free, transforms = in_users_terms(model, point)[:, 0], [transform_of(model, name) for name in model.names]
+    free, transforms = in_users_terms(model, point)[:, 0], [each.transform for each in reported_coordinates(model)]
     boundary = np.isin(model.names, result.boundary)
 
     def slopes(directions: Array) -> Array:
@@ -82,6 +80,7 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
     along = np.linalg.pinv(flat[held]) @ factor[held]
     factor, directions = factor - flat @ along, fit.spread - fit.flat @ along
     fixed = held | (boundary & (np.linalg.norm(factor, axis=1) < _NO_VARIANCE))
+    fixed[list(model.fixed)] = True
     factor[fixed] = 0
 
     normal = rng.standard_normal((count, directions.shape[1])).T
@@ -93,7 +92,9 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
     drawn = in_users_terms(model, points)
     estimate = np.array([transform.from_real(value) for transform, value in zip(transforms, free, strict=True)])
     log_cure = None
-    if model.structure.has_cure and not (model.structure.mixes or model.cure or estimate[model.layout.cure] > 1e-300):
+    if model.structure.has_cure and not (
+        model.structure.mixes or model.cure_varies or estimate[model.layout.cure] > 1e-300
+    ):
         log_cure = model.structure.log_cure(np.hstack([point, points])[model.layout.cure][0])
     for j in np.flatnonzero(fixed):
         # The end of its range, which the run reports, in place of wherever the search stopped on the way there.
@@ -104,7 +105,7 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
     draws = np.array([transform.from_real(row) for transform, row in zip(transforms, drawn, strict=True)])
     missed = np.linalg.pinv(factor) @ np.nan_to_num(drawn - free[:, None] - factor @ normal)
     kept = np.array([transform.to_real(row) for transform, row in zip(transforms, draws, strict=True)]) - drawn
-    shifted = np.isin(np.arange(model.size), [j for each in model.regressions for j in each.intercepts])
+    shifted = np.isin(np.arange(model.size), [j for each in model.predictors for j in each.target.positions])
     return Spread(
         model.names,
         transforms,
@@ -136,23 +137,15 @@ def _held(fit: Restored, flat: Array, boundary: Flags) -> Flags:
 def _rebuilds(fit: Restored, estimate: Array, log_cure: Array | None) -> bool:
     """Whether natural values in the data's unit give the fit's curve at the columns' centres."""
     model, times = fit.model, np.quantile(fit.sample.event_times, [0.1, 0.5, 1])
-    family, layout = model.candidate.family, model.layout
-    free = estimate.copy()
-    free[layout.family] = to_free(family, "rescale", dict(zip(model.names, estimate, strict=True)))
-    free[layout.cure] = (
-        model.structure.link.to_real(estimate[layout.cure]) if log_cure is None else fit.point[layout.cure]
-    )
-    free[layout.structure] = [
-        transform_of(model, model.names[j]).to_real(estimate[j]) for j in range(model.size)[layout.structure]
-    ]
-    for each in model.regressions:
-        free[each.intercepts] += each.basis.centre @ estimate[each.terms]
-    # Where the subjects lie apart from the centres, an end of the range could stand for some and not for others.
-    if model.regressions and not np.isfinite(free[[j for each in model.regressions for j in each.intercepts]]).all():
-        return False
-    population = Population.shifted(
-        family, model.structure, free[layout.family], [free[layout.cure].sum(), *free[layout.structure]]
-    )
+    in_unit, free = evolve(model, factor=1.0), estimate.copy()
+    for j, each in enumerate(in_unit.coordinates):
+        free[j] = fit.point[j] if log_cure is not None and j in model.layout.cure else each.transform.to_real(free[j])
+    for target, basis, terms in model.predictors:
+        free[target.positions] += basis.centre @ estimate[terms]
+        # Where the subjects lie apart from the centres, an end of the range could stand for some and not for others.
+        if not np.isfinite(free[target.positions]).all():
+            return False
+    population = in_unit.population(free, ())
     gaps = np.exp(population.log_survival(times)) - central_survival(model, fit.point, times)
     return bool((np.abs(gaps) < _SAME_CURVE).all())
 

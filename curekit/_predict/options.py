@@ -9,20 +9,24 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
+from curekit._contract.parameter import Transform
 from curekit._contract.structure import Structure
 from curekit._errors import InputError, PluginError, suggest
 from curekit._model.candidate import find_family
 from curekit._model.causes import JOIN
+from curekit._model.link import LINKS, LOGIT, RIDGE, find_link
 from curekit._model.structure import Form
 from curekit._options import prediction
 from curekit._registry import registry
-from curekit._results.records import StoredFit
+from curekit._results.records import FitRecord, StoredFit
 from curekit._results.run import Run
+from curekit._values import several
 
 AVERAGE = "average"
 MAX_TIMES = 100_000
 
-Families = Distribution | Structure | Iterable[Distribution | Structure] | Mapping[str, Distribution | Structure] | None
+_Instance = Distribution | Structure | Transform
+Families = _Instance | Iterable[_Instance] | Mapping[str, _Instance] | None
 """Instances, which are matched by name, or a mapping from the models' labels to instances."""
 
 
@@ -132,22 +136,30 @@ def choose_family(label: str, name: str, given: Families, run: Run) -> Distribut
     )
 
 
-def choose_structure(label: str, name: str, given: Families, run: Run) -> Form:
-    """Likewise."""
-    return Form(
-        _by_name(given, Structure).get(name) or run.structures.get(label) or _installed(label, name, "structure")
-    )
+def choose_structure(label: str, record: FitRecord, given: Families, run: Run) -> Form:
+    """Likewise, with its link."""
+    name, link = record.structure, record.link
+    plugin = _by_name(given, Structure).get(name) or run.structures.get(label) or _installed(label, name, "structure")
+    if link in (None, RIDGE.name, *LINKS):
+        return Form(plugin, LINKS.get(str(link), LOGIT))
+    if not (own := _by_name(given, Transform).get(str(link)) or run.links.get(label)):
+        raise InputError(
+            f"'{label}' was stored with a link, {link}, that is not known. In Python, pass its Transform in "
+            "families=[...], or fit it again."
+        )
+    return Form(plugin, find_link(own))
 
 
 def _by_name(given: Families, kind: type) -> dict[str, Any]:
-    """The families or the structures among those given."""
-    if not isinstance(given, Mapping):
-        items = (
-            [] if given is None else given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        )
-        found = (item if isinstance(item, Structure) else registry().family(item) for item in items)
-        return {item.name: item for item in found if isinstance(item, kind)}
-    return {name: item for name, item in given.items() if isinstance(item, Structure) == (kind is Structure)}
+    """The families, the structures or the links among those given."""
+
+    def kind_of(item: object) -> type:
+        return next((each for each in (Structure, Transform) if isinstance(item, each)), Distribution)
+
+    if isinstance(given, Mapping):
+        return {name: item for name, item in given.items() if kind_of(item) is kind}
+    items = [item for item in (several(given, "families") if given else ()) if kind_of(item) is kind]
+    return {item.name: item for item in (map(registry().family, items) if kind is Distribution else items)}
 
 
 def _installed(label: str, name: str, kind: str) -> Any:

@@ -167,7 +167,7 @@ class Projection:
             cohort = lambda fit: _subjects(group, fit, new, known)  # noqa: E731
         record, fit = self.run.summary.group(group), self.fits[group, model]
         # The run's interval is for the mean cure of the fitted subjects, which others share only if all have the same.
-        is_the_mean = (self.new is None and not fixed) or not (fit.model.cure or _cure_varies(fit))
+        is_the_mean = (self.new is None and not fixed) or not (fit.model.cure_varies or _cure_varies(fit))
         return Source(
             self.outlook(group, model, cohort, fixed),
             known,
@@ -307,7 +307,7 @@ def _restored(run: Run, stored: StoredFit, sample: Sample, families: Families) -
     label = stored.model
     try:
         family = choose_family(label, stored.record.family, families, run)
-        structure = choose_structure(label, stored.record.structure, families, run)
+        structure = choose_structure(label, stored.record, families, run)
         cure = run.summary.group(stored.group).model(label).cure_interval
         return evolve(restore(label, stored.record, family, structure, sample), may_level_off=bool(cure and cure.upper))
     except CurekitError:
@@ -321,7 +321,7 @@ def _restored(run: Run, stored: StoredFit, sample: Sample, families: Families) -
 def _has_known_levels(run: Run, fit: Restored, new: pd.DataFrame) -> Flags:
     """False for a subject with a level that only other groups had. One that none had is an error later."""
     known = np.ones(len(new), dtype=bool)
-    for design in fit.designs.values():
+    for design in fit.designs:
         for name, levels in design.levels.items():
             if list(new.columns).count(name) == 1:
                 elsewhere = {level for other in _parts(run.fitted) for level in other.levels.get(name, ())}

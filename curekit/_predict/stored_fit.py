@@ -1,6 +1,6 @@
 """What a run keeps of a fit so that it can predict later, and the fit rebuilt from that and checked."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,6 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
-from curekit._contract.parameter import UNIT
 from curekit._data.design import Design, build_design
 from curekit._data.sample import Sample
 from curekit._describe.risk_groups import RiskGroups
@@ -21,7 +20,8 @@ from curekit._model.calls import call
 from curekit._model.candidate import Candidate
 from curekit._model.causes import only_causes
 from curekit._model.likelihood import Likelihood
-from curekit._model.model import PARTS, Basis, Model
+from curekit._model.model import Model
+from curekit._model.predictors import Basis
 from curekit._model.structure import Form
 from curekit._predict.cohort import Cohort
 from curekit._results.document import plain
@@ -40,10 +40,12 @@ def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
         family=candidate.family.name,
         settings=dict(candidate.family.settings),
         structure=candidate.structure.name,
-        link=link_name(model.structure),
-        latency=_part(candidate.latency, model.latency, sample),
-        cure=_part(candidate.cure, model.cure, sample),
-        shares=_part(candidate.shares, model.shares, sample),
+        link=model.structure.link.name if model.structure.has_cure else None,
+        formulas=tuple(
+            StoredFormula(target.name, basis.formula, basis.names, tuple(basis.centre), dict(basis.levels))
+            for target, basis, _ in model.predictors
+        ),
+        fixed=dict(candidate.fixed),
         time_factor=model.factor,
         status=fit.status,
         loglik=fit.loglik,
@@ -60,21 +62,6 @@ def central_survival(model: Model, point: Array, times: Array) -> Array:
     return np.exp(model.population(point, ()).log_survival(times))
 
 
-def link_name(structure: Form) -> str | None:
-    """The scale of the cure fraction: its logit, or −log(−log cure)."""
-    if not structure.has_cure:
-        return None
-    return "logit" if structure.link is UNIT else "log-log"
-
-
-def _part(formula: str | None, basis: Basis | None, sample: Sample) -> StoredFormula | None:
-    if formula is None or basis is None:
-        return None
-    return StoredFormula(
-        formula, basis.names, tuple(basis.centre), dict(build_design(formula, sample.covariates).levels)
-    )
-
-
 @frozen(eq=False)
 class Restored:
     """Its model's coordinates are the plain coefficients."""
@@ -84,22 +71,23 @@ class Restored:
     point: Array
     spread: Array
     flat: Array
-    designs: Mapping[str, Design]
+    designs: Sequence[Design]
+    """Of each predictor."""
     may_level_off: bool = False
     """Whether the data allow that some are cured, as they may under a family that levels off by itself."""
 
     def average(self, fixed: Mapping[str, Any] | None = None) -> Cohort:
         """The fitted subjects as one row. With `fixed`, as if all had these values of some covariates."""
-        if not self.model.regressions:
-            return self._cohort(*np.empty((len(PARTS), 1, 0)))
+        if not self.model.predictors:
+            return self._cohort()
         return self._pooled(self._columns(self.covariates.assign(**fixed) if fixed else None), slice(None))
 
     def part(self, kept: Flags) -> Cohort:
         """Some of the fitted subjects as one row."""
-        return self._pooled(self._columns(None), kept) if self.model.regressions else self.average()
+        return self._pooled(self._columns(None), kept) if self.model.predictors else self.average()
 
     def subjects(self, new: pd.DataFrame) -> Cohort:
-        return self._cohort(*self._columns(new))
+        return self._cohort(*self._columns(new), subjects=len(new))
 
     def refitted(self) -> Fit | Failure:
         """For what needs the search's own state."""
@@ -110,28 +98,21 @@ class Restored:
         return pd.DataFrame(self.sample.covariates)
 
     def _columns(self, frame: pd.DataFrame | None) -> list[Array]:
-        """The centred designs of all parts, (subjects, columns), for the fitted subjects or for others."""
-        return [
-            np.empty((self.sample.n if frame is None else len(frame), 0))
-            if basis is None
-            else basis.vectors.T
-            if frame is None
-            else self.designs[part].apply(frame) - basis.centre
-            for part, basis in zip(PARTS, self.model.bases, strict=True)
-        ]
+        """Each predictor's centred columns, (subjects, columns), for the fitted subjects or for others."""
+        pairs = zip(self.model.predictors, self.designs, strict=True)
+        return [each.basis.vectors.T if frame is None else own.apply(frame) - each.basis.centre for each, own in pairs]
 
     def _pooled(self, designs: list[Array], kept: Flags | slice) -> Cohort:
         designs = [design[kept] for design in designs]
-        groups = RiskGroups.of(
-            *(designs[PARTS.index(each.part)] @ self.point[each.terms] for each in self.model.regressions)
-        )
-        cohort = self._cohort(*(groups.means(design.T) for design in designs))
+        pairs = zip(self.model.predictors, designs, strict=True)
+        groups = RiskGroups.of(*(design @ self.point[each.terms] for each, design in pairs))
+        cohort = self._cohort(*(groups.means(design.T) for design in designs), subjects=groups.size.size)
         weights = np.bincount(groups.member, self.sample.seen.weights[kept])
         return evolve(cohort, shares=weights / weights.sum())
 
-    def _cohort(self, *designs: Array) -> Cohort:
+    def _cohort(self, *designs: Array, subjects: int = 1) -> Cohort:
         has_cure = self.model.structure.has_cure or self.may_level_off
-        return Cohort.of(self.model, self.sample.unit, has_cure, self.point, self.spread, self.flat, *designs)
+        return Cohort.of(self.model, self.sample.unit, has_cure, self.point, self.spread, self.flat, designs, subjects)
 
 
 def restore(label: str, record: FitRecord, family: Distribution, structure: Form, sample: Sample) -> Restored:
@@ -140,19 +121,17 @@ def restore(label: str, record: FitRecord, family: Distribution, structure: Form
     current = plain(dict(family.settings))
     if changed := {key: value for key, value in record.settings.items() if current.get(key) != value}:
         family = call(family, "with_settings", **changed)
-    stored = {part: formula for part in PARTS if (formula := getattr(record, part))}
-    designs = {part: _design(label, formula, sample) for part, formula in stored.items()}
-    bases = {part: _basis(designs[part], formula) for part, formula in stored.items()}
-    formulas = {part: formula.formula for part, formula in stored.items()}
-    model = Model(Candidate(label, family, structure, **formulas), record.time_factor, **bases)
+    designs = {each.target: _design(label, each, sample) for each in record.formulas}
+    bases = {each.target: Basis.plain(designs[each.target], np.array(each.centres, float)) for each in record.formulas}
+    candidate = Candidate(label, family, structure, {name: each.formula for name, each in bases.items()}, record.fixed)
+    model = Model(candidate, record.time_factor, bases)
     if model.names != record.names:
         raise _changed(model, f"has the parameters {', '.join(model.names)}", ", ".join(record.names))
-    if link_name(model.structure) != record.link:
-        raise InputError(f"'{label}' was stored with a link, {record.link}, that is not known. Fit it again.")
     point = np.array(record.point, dtype=float)
     _require_same_fit(model, point, record, sample)
     spread, flat = (np.array(each, dtype=float).reshape(-1, model.size).T for each in (record.spread, record.flat))
-    return Restored(model, sample, point, spread, flat, designs)
+    by_basis = {bases[name]: design for name, design in designs.items()}
+    return Restored(model, sample, point, spread, flat, [by_basis[each.basis] for each in model.predictors])
 
 
 def _require_same_fit(model: Model, point: Array, record: FitRecord, sample: Sample) -> None:
@@ -178,11 +157,6 @@ def _design(label: str, part: StoredFormula, sample: Sample) -> Design:
             f"({', '.join(part.columns)}). Fit the model again."
         )
     return design
-
-
-def _basis(design: Design, part: StoredFormula) -> Basis:
-    centre = np.array(part.centres, dtype=float)
-    return Basis(design.names, centre, np.ascontiguousarray((design.matrix - centre).T), np.eye(centre.size))
 
 
 def _changed(model: Model, now: str, then: str) -> PluginError:

@@ -10,6 +10,7 @@ from curekit import _defaults
 from curekit._describe.plateau import LEAST_CURE
 from curekit._report.wording import count, decision, fixed, listed, number, p_equals, percent
 from curekit._results.records import (
+    FIXED,
     NOT_SHOWN,
     SHOWN,
     UNCERTAIN,
@@ -119,7 +120,7 @@ def _selection(group: TestedGroup, model: ModelResult, alpha: float) -> str:
             f"{'high' if gap > 0 else 'low'} ({fixed(miss.fitted, 3)} at {number(miss.time, 3)}, against "
             f"{fixed(miss.observed, 3)} by {group.estimator})."
         )
-        if model.formulas:
+        if model.formulas.terms:
             sentences.append("That is on average over the subjects, so it may miss by more for some of them.")
         elif abs(gap) < _SLIGHT_MISS or group.events >= 1000:
             sentences.append(
@@ -148,7 +149,7 @@ def _cure(summary: Summary, group: GroupResult) -> list[str]:
         return []
     model = group.model(cure.model)
     figure = _with_limits(model.cure_fraction, model.cure_interval)
-    if model.formulas.cure or cure.levels:
+    if model.cure_varies or cure.levels:
         figure = f"on average {figure}"
     lines = [f"Cure fraction under {model.name}: {figure}."]
     if not cure.determined:
@@ -171,6 +172,8 @@ def _allowed(at_most: float) -> str:
 
 
 def _with_limits(estimate: float | None, ends: CureInterval | Interval | None, called: str = "95% interval ") -> str:
+    if isinstance(ends, CureInterval) and ends.method == FIXED:
+        return f"{fixed(estimate, 3)}, as it was fixed"
     if ends is None or ends.lower is None:
         return fixed(estimate, 3)
     return f"{fixed(estimate, 3)} ({called}{fixed(ends.lower, 3)} to {fixed(ends.upper, 3)})"

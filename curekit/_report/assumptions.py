@@ -32,7 +32,7 @@ def projection_notes(projection: Projection, versus: Versus | None = None) -> li
         )
         if projection.new is None and versus.levels is not None:
             notes.append("Each level is standardised: it is given to every fitted subject, and their curves averaged.")
-        elif projection.new is None and any(fit.model.regressions for fit in projection.fits.values()):
+        elif projection.new is None and any(fit.model.predictors for fit in projection.fits.values()):
             notes.append("Each group is averaged over its own subjects, so the contrast is not adjusted for them.")
     return notes
 

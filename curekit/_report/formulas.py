@@ -8,11 +8,13 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
-from curekit._contract.parameter import Transform
+from curekit._contract.parameter import UNIT, Transform
 from curekit._contract.structure import Structure
 from curekit._model.calls import fault
-from curekit._model.causes import STRETCH, lifetimes
-from curekit._model.model import Basis, Model
+from curekit._model.causes import lifetimes
+from curekit._model.link import LINKS
+from curekit._model.model import Model
+from curekit._model.predictors import Predictor
 from curekit._predict.draws import Spread
 from curekit._predict.stored_fit import Restored, central_survival
 from curekit._report.guarding import guarded
@@ -34,6 +36,9 @@ class Scale(NamedTuple):
 @np.errstate(all="ignore")
 def scale(transform: Transform) -> Scale:
     """Known by what it does, since a plugin may build its own."""
+    for link in LINKS.values():
+        if transform is link.transform and link.spreadsheet:
+            return Scale(link.name, *link.spreadsheet)
     values = transform.from_real(_PROBES)
     lower, upper = (float(end) for end in transform.from_real(np.array([-np.inf, np.inf])))
     if np.allclose(values, _PROBES):
@@ -44,7 +49,7 @@ def scale(transform: Transform) -> Scale:
     if (lower, upper) == (0, np.inf):
         return Scale("log", "LN({})", "EXP({})")
     if (lower, upper) == (0, 1):
-        return Scale("logit", "LN({0}/(1 - {0}))", "1/(1 + EXP(-({})))")
+        return scale(UNIT)
     a, b = f"({lower!r})", f"({upper!r})"
     if np.isinf(upper):
         to_real, from_real = f"LN({{}} - {a})", f"{a} + EXP({{}})"
@@ -74,7 +79,7 @@ def survival_formula(fit: Restored, spread: Spread) -> str | None:
     some draw. Where the family gives none, S0(t) stands for its survival.
     """
     model = fit.model
-    if (outer := _structure_formula(model)) is None or (model.regressions and not spread.rebuilds):
+    if (outer := _structure_formula(model)) is None or (model.predictors and not spread.rebuilds):
         return None
     inner = own_formula(model.candidate.family) or "S0(t)"
     if model.lifetimes[0].cause:
@@ -114,7 +119,7 @@ def _values(spread: Spread) -> dict[str, Any]:
 def _central_values(model: Model, spread: Spread, times: Array) -> dict[str, Any]:
     """What a spreadsheet would put into the survival formula, for a subject at the centre of every column."""
     values = _values(spread) | {"t": times[None]}
-    bases = [each.basis for each in model.regressions]
+    bases = [each.basis for each in model.predictors]
     centres = {f"{{{name}}}": mean for basis in bases for name, mean in zip(basis.names, basis.centre, strict=True)}
     for name, formula in covariate_formulas(model, spread.transforms):
         values[name] = values[f"{{{name}}}"] = evaluate(parse(formula), values | centres)
@@ -141,7 +146,7 @@ def _causes(model: Model) -> Iterator[tuple[str, str, str]]:
     odds = ["1", *(f"EXP({{{model.names[j]}}})" for j in model.odds)]
     for each, own_odds in zip(lifetimes(model.candidate.family), odds, strict=True):
         names = [parameter.name for parameter in each.family.parameters]
-        names += ["t"] * any(stretch.cause == each.cause for stretch in model.stretches)
+        names += ["t"] * any(stretch.target.cause == each.cause for stretch in model.stretches)
         formula = own_formula(each.family) or f"S{each.cause}(t)"
         pieces = re.split(rf"\b({'|'.join(map(re.escape, names))})\b", formula)
         pieces[1::2] = (f"{{{name}{each.tag}}}" for name in pieces[1::2])
@@ -151,16 +156,18 @@ def _causes(model: Model) -> Iterator[tuple[str, str, str]]:
 def covariate_formulas(model: Model, transforms: list[Transform]) -> Iterator[tuple[str, str]]:
     """What replaces each name in the survival formula, for a subject. Braces hold a coefficient or a column."""
 
-    def effect(basis: Basis, terms: slice, *, centred: bool = False) -> str:
-        columns = [f"{{{name}}}" for name in basis.names]
-        if centred:
-            columns = [f"({name} - ({float(mean)!r}))" for name, mean in zip(columns, basis.centre, strict=True)]
-        return " + ".join(f"{{{name}}}*{column}" for name, column in zip(model.names[terms], columns, strict=True))
+    def effect(each: Predictor) -> str:
+        columns = [f"{{{name}}}" for name in each.basis.names]
+        if not each.target.positions:
+            columns = [f"({name} - ({float(mean)!r}))" for name, mean in zip(columns, each.basis.centre, strict=True)]
+        return " + ".join(f"{{{name}}}*{column}" for name, column in zip(model.names[each.terms], columns, strict=True))
 
-    for each in model.regressions:
-        if not each.intercepts:
-            yield "t" + each.name.removeprefix(STRETCH), f"t*EXP(-({effect(each.basis, each.terms, centred=True)}))"
-        for j in each.intercepts:
-            own, name = scale(transforms[j]), model.names[j]
-            moved = own.to_real.format(name if name.isidentifier() else f"{{{name}}}")
-            yield name, own.from_real.format(f"{moved} + {effect(each.basis, each.terms)}")
+    for each in model.stretches:
+        yield f"t{each.target.tag}", f"t*EXP(-({effect(each)}))"
+    for name, transform, acting in zip(
+        model.names, transforms, model.acting[: model.layout.structure.stop], strict=False
+    ):
+        if acting:
+            own = scale(transform)
+            terms = [own.to_real.format(name if name.isidentifier() else f"{{{name}}}")]
+            yield name, own.from_real.format(" + ".join(terms + [effect(model.predictors[k]) for k in acting]))

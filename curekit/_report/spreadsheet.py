@@ -145,6 +145,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "GAMMA": special.gamma,
     "GAMMALN": special.gammaln,
     "NORMSDIST": special.ndtr,
+    "NORMSINV": special.ndtri,
     "NORM.S.DIST": _cumulative(lambda z: special.ndtr(z)),
     "NORM.DIST": _cumulative(lambda x, mean, sd: special.ndtr((x - mean) / sd)),
     "LOGNORM.DIST": _cumulative(lambda x, mean, sd: special.ndtr((np.log(x) - mean) / sd)),

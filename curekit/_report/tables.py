@@ -51,15 +51,15 @@ def estimates(group: GroupResult) -> Table:
     rows = [
         (model, name, _estimate(value), number(value.se, 3), interval(value.lower, value.upper))
         for model, name, value in _parameters(group)
-        if not _is_coefficient(name)
+        if not value.target
     ]
     notes = []
-    if any(_is_coefficient(name) for _, name, _ in _parameters(group)):
+    if any(value.target for _, _, value in _parameters(group)):
         notes.append("These are the values where every term of the formulas is 0, unless a warning says otherwise.")
     if group.causes:
         notes.append("A cause's share is of all subjects, so the shares and cure add up to 1.")
     if any(
-        model.has_profile_interval and "cure" in model.parameters and not model.formulas.cure for model in group.models
+        model.has_profile_interval and "cure" in model.parameters and not model.cure_varies for model in group.models
     ):
         notes.append("The interval for cure is from the profile likelihood.")
     heads = ("Model", "Parameter", "Estimate", "SE", "95% interval")
@@ -67,7 +67,7 @@ def estimates(group: GroupResult) -> Table:
 
 
 def coefficients(group: GroupResult) -> Table:
-    found = [(model, name, value) for model, name, value in _parameters(group) if _is_coefficient(name)]
+    found = [(model, name, value) for model, name, value in _parameters(group) if value.target]
     rows = [(model, name, *_coefficient(value)) for model, name, value in found]
     notes = []
     if any(name.startswith("cure:") for _, name, _ in found):
@@ -95,7 +95,7 @@ def fits(group: GroupResult) -> Table:
     ]
     heads = ("Model", "Status", "Log-lik.", "AIC", "BIC", "Cure", "Max gap", "Mean gap")
     notes = [f"A gap is the absolute difference from the {group.estimator} curve at an event time."]
-    if any(model.formulas.cure for model in group.models):
+    if any(model.cure_varies for model in group.models):
         notes.append("With covariates, Cure is the mean over the subjects.")
     if group.cure and not group.cure.determined:
         notes.append("The data do not determine cure: each figure holds only if its model does for ever.")
@@ -205,13 +205,9 @@ def _parameters(group: GroupResult) -> Iterator[tuple[str, str, ParameterResult]
             yield model.name, name, value
 
 
-def _is_coefficient(name: str) -> bool:
-    return ":" in name
-
-
 def _estimate(value: ParameterResult) -> str:
     if not value.boundary:
-        return number(value.estimate)
+        return f"{number(value.estimate)} (fixed)" if value.fixed else number(value.estimate)
     return "boundary" if value.estimate is None else f"{number(value.estimate)} (boundary)"
 
 
@@ -219,7 +215,7 @@ def _coefficient(value: ParameterResult) -> Row:
     """The interval is the ratio's, where the coefficient has one."""
     if value.boundary:
         return "boundary", MISSING, MISSING, MISSING
-    plain = number(value.estimate), number(value.se, 3)
+    plain = _estimate(value), number(value.se, 3)
     if not (ratio := value.ratio):
         return *plain, MISSING, interval(value.lower, value.upper)
     return *plain, f"{ratio.kind} {number(ratio.estimate)}", interval(ratio.lower, ratio.upper)

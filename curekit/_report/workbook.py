@@ -39,7 +39,8 @@ _NO_DRAWS = (
 _SHEETS = {
     "fits": "Each model's fit. `weight` is its share of the average, if there is one.",
     "parameters": "`estimate` is on the natural scale, in the data's unit, with every covariate at 0. `transformed` is "
-    "its value on `scale`. Intervals are at 95%. A `fixed` parameter is on a boundary, and is the same in every draw.",
+    "its value on `scale`. Intervals are at 95%. A `fixed` parameter is on a boundary or held by --fixed, and "
+    "is the same in every draw.",
     "covariance": "Of the transformed values. For a draw, add to each `transformed` the SUMPRODUCT of its `cholesky` "
     "row and one row of standard normal numbers, and undo the scale.",
     "curves": "The table of `curekit predict`. Infinity is written as the text inf.",
@@ -208,7 +209,7 @@ def _withheld(model: Model, formula: str | None) -> Iterator[str]:
         yield (
             "No formula is given, since a spreadsheet would not compute the fitted curve from these parameters. Take "
             "the curve from `curves`."
-            + (" A fit with the covariates centred may have one." if model.regressions else "")
+            + (" A fit with the covariates centred may have one." if model.predictors else "")
         )
 
 
@@ -236,7 +237,7 @@ def _general_notes(projection: Projection, versus: Versus | None, seed: int) -> 
             "average",
             "Its survival is the sum of each model's times its `weight`. For a draw, pick a model by weight.",
         )
-    if any(fit.model.regressions for fit in projection.fits.values()):
+    if any(fit.model.predictors for fit in projection.fits.values()):
         yield (
             "covariates",
             "For a subject, put the formulas 'for a subject' into S(t). Braces hold a coefficient, or the subject's "
@@ -257,7 +258,7 @@ def _model_notes(model: Model, each: Spread, formula: str | None) -> Iterator[tu
     yield "scales", "; ".join(f"{n}: {scale(t).name}" for n, t in zip(each.names, each.transforms, strict=True))
     if settings := model.candidate.family.settings:
         yield "settings", "; ".join(f"{name} = {value}" for name, value in settings.items())
-    if fixed := [name for name, flag in zip(each.names, each.fixed, strict=True) if flag]:
+    if fixed := [each.names[j] for j in np.flatnonzero(each.fixed) if j not in model.fixed]:
         yield "boundary", f"On a boundary, and held fixed: {listed(fixed)}. The draws are of that simpler model."
     if each.bent:
         yield (

@@ -14,11 +14,7 @@ _NO_RATIO = Ratio(None, None, None, "")
 
 def models(summary: Summary) -> pd.DataFrame:
     return _frame(
-        (
-            _row(group, model, model=model.name, n_parameters=model.free_parameters or None)
-            for group in summary.groups
-            for model in group.models
-        ),
+        (_row(group, model, model=model.name) for group in summary.groups for model in group.models),
         {
             "group model family structure status": _TEXT,
             "n events n_parameters": _COUNT,

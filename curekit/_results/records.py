@@ -11,7 +11,7 @@ from attrs import frozen
 from curekit._results.document import omitted, remainder
 
 Number = float | None
-PROFILE, WALD = "profile", "wald"
+PROFILE, WALD, FIXED = "profile", "wald", "fixed"
 SHOWN, UNCERTAIN, NOT_SHOWN = "shown", "uncertain", "not shown"
 
 
@@ -34,6 +34,9 @@ class ParameterResult(Interval):
     se: Number
     boundary: bool
     ratio: Ratio | None = omitted()
+    target: str | None = omitted()
+    """What it acts on, if it is a coefficient."""
+    fixed: bool | None = omitted()
 
 
 @frozen
@@ -43,14 +46,19 @@ class CureInterval:
     method: str
 
 
-@frozen
+@frozen(kw_only=True)
 class Formulas:
     cure: str | None
     latency: str | None
     shares: str | None = omitted()
+    on: dict[str, str] | None = omitted()
+    link: str | None = omitted()
 
-    def __bool__(self) -> bool:
-        return bool(self.cure or self.latency or self.shares)
+    @property
+    def terms(self) -> dict[str, str]:
+        """Each formula, by the name of what it acts on."""
+        named = {"cure": self.cure, "latency": self.latency, "shares": self.shares, **(self.on or {})}
+        return {name: formula for name, formula in named.items() if formula}
 
 
 @frozen(kw_only=True)
@@ -63,6 +71,7 @@ class ModelResult:
     status: str
     reason: str | None = None
     boundary: tuple[str, ...] = ()
+    n_parameters: int | None = None
     loglik: Number
     aic: Number
     bic: Number
@@ -73,9 +82,9 @@ class ModelResult:
     km_mean_difference: Number = None
 
     @property
-    def free_parameters(self) -> int:
-        """The shares of competing causes add up to 1 with the cure fraction, so one of them is not free."""
-        return len(self.parameters) - any(name.startswith("share[") for name in self.parameters)
+    def cure_varies(self) -> bool:
+        """Whether covariates act on the structure's cure fraction."""
+        return any(each.target == "cure" for each in self.parameters.values())
 
     @property
     def has_profile_interval(self) -> bool:
@@ -271,19 +280,13 @@ class TestedGroup(GroupResult):
 # The whole run.
 
 
-@frozen
-class ModelSetting:
+@frozen(kw_only=True)
+class ModelSetting(Formulas):
     label: str
     model: str
     structure: str
-    cure: str | None
-    latency: str | None
     settings: dict[str, Any]
-    shares: str | None = omitted()
-
-    @property
-    def has_covariates(self) -> bool:
-        return bool(self.cure or self.latency or self.shares)
+    fixed: dict[str, float] | None = omitted()
 
 
 @frozen(kw_only=True)
@@ -398,6 +401,7 @@ SUMMARIES: dict[str, type[Summary]] = {"fit": Summary, "compare": Comparison}
 
 @frozen
 class StoredFormula:
+    target: str
     formula: str
     columns: tuple[str, ...]
     centres: tuple[float, ...]
@@ -416,9 +420,8 @@ class FitRecord:
     settings: dict[str, Any]
     structure: str
     link: str | None
-    latency: StoredFormula | None
-    cure: StoredFormula | None
-    shares: StoredFormula | None = omitted()
+    formulas: tuple[StoredFormula, ...]
+    fixed: dict[str, float]
     time_factor: float
     status: str
     loglik: float
@@ -432,10 +435,6 @@ class FitRecord:
     """The directions that the data do not determine. A parameter at one of its limits counts as known."""
     check: StoredCurve
     """With `loglik`, it shows later whether the family is still the same."""
-
-    @property
-    def formulas(self) -> list[StoredFormula]:
-        return [formula for formula in (self.latency, self.cure, self.shares) if formula]
 
 
 @frozen

@@ -7,6 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from curekit._contract.distribution import Distribution
+from curekit._contract.parameter import Transform
 from curekit._contract.structure import Structure
 from curekit._data.life_table import LifeTable
 from curekit._data.sample import Sample
@@ -31,7 +32,8 @@ class Run:
     With a life table there are `net_survival` and `life_table` too, and the last has no groups."""
     families: Mapping[str, Distribution] = field(factory=dict)
     structures: Mapping[str, Structure] = field(factory=dict)
-    """The candidates' plugins by label. A run that was loaded has none."""
+    links: Mapping[str, Transform] = field(factory=dict)
+    """The candidates' plugins and links by label. A run that was loaded has none."""
     sources: frozenset[str] | None = None
     """The fingerprints of the files that it was made from. None if it was stored without them."""
 

@@ -36,7 +36,8 @@ def _from_format_1(manifest: dict[str, Any]) -> None:
 
 def _from_format_2(manifest: dict[str, Any]) -> None:
     """A cure fraction was given whatever the plateau. The stored round times still bound it, unless they count deaths
-    from other causes too. The keys that repeated other keys are passed over."""
+    from other causes too. The keys that repeated other keys are passed over. A coefficient was known only by the
+    colon in its name, and a fit had a key for each of three formulas."""
     net = any(manifest["settings"].get(key) for key in ("life_table", "background_hazard"))
     for group in manifest["groups"]:
         fitted = [model for model in group["models"] if model["aic"] is not None]
@@ -45,3 +46,11 @@ def _from_format_2(manifest: dict[str, Any]) -> None:
         limits = [row["upper"] for row in group["kaplan_meier"] if row["upper"] is not None and not net]
         shown = group["follow_up"].get("finding") == SHOWN
         group["cure"] = model and {"model": model, "determined": shown, "at_most": min([1.0, *limits]), "levels": []}
+        for model in fitted:
+            names = list(model["parameters"])
+            model["n_parameters"] = len(names) - any(name.startswith("share[") for name in names)
+            for name in names:
+                model["parameters"][name]["target"] = name.partition(":")[0] if ":" in name else None
+    for record in (each["record"] for each in manifest["fitted"]):
+        parts = [part for part in ("latency", "cure", "shares") if record.get(part)]
+        record |= {"formulas": [{"target": part, **record[part]} for part in parts], "fixed": {}}

@@ -16,7 +16,7 @@ from curekit._options.simulation import CAUSES
 from curekit._reading.labels import loose_key
 from curekit._registry import registry
 
-_CENSORED = "censored"
+CENSORED = "censored"
 _CODE = re.compile(r"[1-9][0-9]{0,8}")
 
 
@@ -28,7 +28,7 @@ def parse_causes(model: Any, given: Any) -> tuple[str, ...] | None:
             return None
         given = range(1, name.count(JOIN) + 2)
     labels = tuple(values.label(each, "A cause") for each in CAUSES.settle(given, "'causes'"))
-    read_as = {loose_key(_CENSORED): "the code for censoring"}
+    read_as = {loose_key(CENSORED): "the code for censoring"}
     for label in labels:
         if loose_key(label) in read_as:
             raise InputError(f"In a data file, the cause '{label}' would be {read_as[loose_key(label)]}. Rename it.")
@@ -76,5 +76,5 @@ def log_odds(family: Distribution, shares: Mapping[str, float]) -> dict[str, flo
 
 def cause_column(cause: Array, labels: Sequence[str]) -> Array:
     """From positions that count from 1. The censored have 0 among whole numbers, and a word among any other labels."""
-    codes: list[Any] = [0, *map(int, labels)] if all(map(_CODE.fullmatch, labels)) else [_CENSORED, *labels]
+    codes: list[Any] = [0, *map(int, labels)] if all(map(_CODE.fullmatch, labels)) else [CENSORED, *labels]
     return np.array(codes)[cause.astype(np.intp)]

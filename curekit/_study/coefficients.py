@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import groupby
 from typing import Any
 
+import numpy as np
 from attrs import frozen
 
 from curekit import _values as values
 from curekit._contract.arrays import Array
-from curekit._contract.distribution import Distribution
 from curekit._errors import InputError, suggest
-from curekit._model.causes import STRETCH, lifetimes
+from curekit._model.candidate import Candidate
+from curekit._model.predictors import Basis, targets
 from curekit._study.simple_distributions import COVARIATE_KINDS, SimpleDistribution, parse_distribution
 
 _OUTCOME_COLUMNS = ("time", "event", "entry")
@@ -20,27 +22,30 @@ _OUTCOME_COLUMNS = ("time", "event", "entry")
 class Effect:
     """A coefficient on a product of covariates."""
 
-    name: str
-    part: str
-    """One of "cure", "latency" and "shares"."""
-    cause: int
-    """The competing cause that it acts on, counted from 1, or else 0."""
+    target: str
+    """The name of what it acts on."""
     factors: tuple[tuple[str, str | None], ...]
     """Each covariate, with the level that it must have if it has levels."""
+    column: str
     value: float
 
+    @property
+    def name(self) -> str:
+        return f"{self.target}:{self.column}"
 
-def linear_predictor(
-    effects: Iterable[Effect], part: str, covariates: Mapping[str, Array], cause: int = 0
-) -> Array | None:
-    """The sum of the effects on `part`, (subjects,), or None if there are none."""
-    terms: list[Any] = [
-        effect.value
-        * math.prod(covariates[name] if level is None else covariates[name] == level for name, level in effect.factors)
-        for effect in effects
-        if (effect.part, effect.cause) == (part, cause)
-    ]
-    return sum(terms[1:], terms[0]) if terms else None
+    def column_for(self, covariates: Mapping[str, Array]) -> Any:
+        return math.prod(
+            covariates[name] if level is None else covariates[name] == level for name, level in self.factors
+        )
+
+
+def bases_of(effects: Iterable[Effect], covariates: Mapping[str, Array]) -> dict[str, Basis]:
+    """By target, with the coefficients themselves as coordinates."""
+    bases = {}
+    for target, group in groupby(effects, key=lambda effect: effect.target):
+        names, vectors = zip(*((each.column, each.column_for(covariates)) for each in group), strict=True)
+        bases[target] = Basis(names, np.zeros(len(names)), np.array(vectors, dtype=float), np.eye(len(names)))
+    return bases
 
 
 def parse_covariates(given: Any) -> dict[str, SimpleDistribution]:
@@ -57,9 +62,9 @@ def parse_covariates(given: Any) -> dict[str, SimpleDistribution]:
     }
 
 
-def parse_effects(given: Any, family: Distribution, covariates: Mapping[str, SimpleDistribution]) -> tuple[Effect, ...]:
-    """Coefficients are named as a fit reports them; "latency:" serves for any family."""
-    targets = _targets(family)
+def parse_effects(given: Any, model: Candidate, covariates: Mapping[str, SimpleDistribution]) -> tuple[Effect, ...]:
+    """Coefficients are named as a fit reports them. Any other name of their target serves too, such as "latency"."""
+    known = targets(model.family, model.structure)
     columns: dict[str, tuple[str, str | None]] = {}
     for name, each in covariates.items():
         for level in each.levels[1:] or [None]:
@@ -67,10 +72,11 @@ def parse_effects(given: Any, family: Distribution, covariates: Mapping[str, Sim
     effects: dict[str, Effect] = {}
     for key, value in values.table(given, "'coefficients'").items():
         prefix, *terms = (piece.strip() for piece in key.split(":"))
-        if prefix not in targets or not terms:
-            names = dict.fromkeys(f"'{name}:COVARIATE'" for each in targets.values() for name, _, _ in each)
+        reached = [each for each in known if prefix in each.names]
+        if not (reached and terms):
+            names = " or ".join(f"'{each.name}:COVARIATE'" for each in known)
             why = " A coefficient of a share acts on the odds against the first cause." * prefix.startswith("share")
-            raise InputError(f"The coefficient '{key}' must be named {' or '.join(names)}.{why}")
+            raise InputError(f"The coefficient '{key}' must be named {names}.{why}")
         for term in terms:
             if term not in columns:
                 raise InputError(
@@ -78,22 +84,10 @@ def parse_effects(given: Any, family: Distribution, covariates: Mapping[str, Sim
                     f"{suggest(term, columns)}"
                 )
         factors = tuple(columns[term] for term in sorted(terms))
-        for own, part, cause in targets[prefix]:
-            name = ":".join([own, *sorted(terms)])
-            if name in effects:
-                raise InputError(f"The coefficient '{name}' is given twice. Keep one.")
-            effects[name] = Effect(name, part, cause, factors, values.number(value, f"The coefficient '{key}'"))
+        for target in reached:
+            effect = Effect(
+                target.name, factors, ":".join(sorted(terms)), values.number(value, f"The coefficient '{key}'")
+            )
+            if effects.setdefault(effect.name, effect) is not effect:
+                raise InputError(f"The coefficient '{effect.name}' is given twice. Keep one.")
     return tuple(effects[name] for name in sorted(effects))
-
-
-def _targets(family: Distribution) -> dict[str, list[tuple[str, str, int]]]:
-    """For each word that may lead a coefficient's name, what it acts on: the name in a fit, the part and the cause."""
-    targets, every = {"cure": [("cure", "cure", 0)]}, []
-    for each in lifetimes(family):
-        shifted = each.family.covariate_parameters
-        own = (STRETCH if not shifted else shifted[0] if len(shifted) == 1 else "latency") + each.tag
-        every.append((own, "latency", each.cause))
-        targets[own] = targets[f"latency{each.tag}"] = every[-1:]
-        if each.cause > 1:
-            targets[f"share{each.tag}"] = [(f"share{each.tag}", "shares", each.cause)]
-    return targets | {"latency": every}

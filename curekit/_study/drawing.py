@@ -10,7 +10,7 @@ from attrs import frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._data.sample import Sample, make_sample
 from curekit._errors import InputError
-from curekit._study.causes import cause_column
+from curekit._study.causes import CENSORED, cause_column
 from curekit._study.follow_up import FollowUp
 from curekit._study.truth import Truth
 
@@ -123,6 +123,7 @@ def fit_options(drawn: Drawn, truth: Truth, follow_up: FollowUp) -> dict[str, An
         options |= {"life_table": truth.background.rows()} if truth.background.is_law else {}
         names += truth.background.covariates
     causes = {"event": "cause", "causes": list(truth.causes)} if truth.causes else {}
+    causes |= {"censored": CENSORED} if truth.causes and cause_column(np.zeros(1), truth.causes)[0] else {}
     return causes | {name: name for name in names} | options
 
 

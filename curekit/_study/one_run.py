@@ -97,7 +97,7 @@ def _failed(task: Task, reason: str, model: str | None = None) -> list[Row]:
 
 def _analyse(task: Task, run: int, drawn: Drawn) -> tuple[list[Row], list[tuple[Row, Columns]]]:
     setting, method = task.setting, task.method
-    covariates = any(any(each.formulas) for each in setting.candidates)
+    covariates = any(each.formulas for each in setting.candidates)
     sample = as_sample(drawn, setting.truth, setting.follow_up, covariates=covariates)
     group = fit_group(None, sample, setting.candidates)
     if group.refusal:

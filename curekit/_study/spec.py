@@ -16,14 +16,13 @@ from curekit._contract.statistic import Statistic
 from curekit._errors import InputError, suggest
 from curekit._fit.nesting import same_family
 from curekit._limits import MAX_ROWS
-from curekit._model.candidate import Candidate, resolve_candidates
-from curekit._model.model import PARTS
+from curekit._model.candidate import PREDICTOR_KEYS, Candidate, resolve_candidates
 from curekit._options.analysis import EXAMPLE_TABLE
 from curekit._options.simulation import STUDY_KEYS
 from curekit._study.drawing import as_sample, draw_subjects, is_weighted, require_follow_up
 from curekit._study.follow_up import parse_follow_up
 from curekit._study.plan import Method, Plan, Setting
-from curekit._study.true_models import nested_pairs, true_causes, true_models
+from curekit._study.true_models import Relations
 from curekit._study.truth import TRUTH_KEYS, Truth, family_settings, parse_truth
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
@@ -33,7 +32,7 @@ _MAX_FILE_BYTES = 10_000_000
 _SHIPPED = Path(__file__).parent.parent / "_studies"
 
 _GRID_KEYS = ("n", "follow_up", "models", "nulls")
-_KEYS = (*(option.name for option in STUDY_KEYS), "statistics", "cure", "latency", "shares", "truth", *_GRID_KEYS)
+_KEYS = (*(option.name for option in STUDY_KEYS), "statistics", *PREDICTOR_KEYS, "truth", *_GRID_KEYS)
 
 
 def shipped_studies() -> dict[str, Path]:
@@ -132,11 +131,10 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
     for key, example in (("n", "[100, 250]"), ("follow_up", "[{rate = 0.1}, {uniform = [2, 4]}]")):
         if key not in grid:
             raise InputError(f"'{key}' is missing. Add `{key} = {example}` here or above the first [[truth]].")
-    formulas = {part: shared.get(part) for part in PARTS}
+    formulas = {key: shared.get(key) for key in PREDICTOR_KEYS}
     candidates = resolve_candidates(grid.get("models", _defaults.MODELS), **formulas, causes=truth.causes)
-    true = true_models(truth, candidates)
-    nested = nested_pairs(truth, candidates)
-    by_cause = {each.label: true_causes(truth, each) for each in candidates if truth.causes}
+    relations = Relations(truth, candidates)
+    true, nested, by_cause = relations.true_models(), relations.nested_pairs(), relations.true_causes()
     sizes = [values.whole(n, "'n'", 2, MAX_ROWS) for n in values.several(grid["n"], "'n'")]
     follow_ups = [
         parse_follow_up(each, shared.get("resolution"), shared.get("rounding"))

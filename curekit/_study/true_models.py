@@ -1,84 +1,94 @@
 """Which candidates hold the model that the data are drawn from, and which hold each other."""
 
 from collections.abc import Sequence
-from itertools import permutations, product
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
 from curekit import _values as values
 from curekit._contract.arrays import Array
-from curekit._fit.nesting import contains, structure_route
+from curekit._fit.nesting import contains, same_family, structure_route
+from curekit._model.binding import for_subjects
 from curekit._model.candidate import Candidate
-from curekit._model.causes import lifetimes
-from curekit._model.model import PARTS
-from curekit._study.coefficients import linear_predictor
+from curekit._model.model import Model
+from curekit._model.predictors import Part, Target
 from curekit._study.truth import Truth
 
 _SUBJECTS = 1000
 
 
-def true_models(truth: Truth, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Those whose family is or contains the truth's, whose structure allows it, and whose formulas can
-    express its effects. Formulas that do not fit the truth's covariates are refused."""
-    covariates = truth.draw_covariates(np.random.default_rng(0), _SUBJECTS)
-    frame = pd.DataFrame(covariates)
-    found = []
-    for candidate in candidates:
-        with values.within(f"the model '{candidate.label}'"):
-            expressed = [
-                _expresses(getattr(candidate, part), frame, linear_predictor(truth.effects, part, covariates, cause))
-                for part, cause in product(PARTS, range(len(truth.causes or ()) + 1))
-            ]
-        allowed = structure_route(truth.form, candidate.structure) is not None
-        if all(expressed) and allowed and contains(candidate.family, truth.family):
-            found.append(candidate)
-    return found
+class Relations:
+    """Formulas are judged on some subjects drawn from the truth. One that does not fit their covariates is refused."""
+
+    def __init__(self, truth: Truth, candidates: Sequence[Candidate]) -> None:
+        covariates = truth.draw_covariates(np.random.default_rng(0), _SUBJECTS)
+        self.truth, self.models, frame = truth, list[Model](), pd.DataFrame(covariates)
+        self.true, self.point = truth.model(covariates)
+        for candidate in candidates:
+            with values.within(f"the model '{candidate.label}'"):
+                self.models.append(for_subjects(candidate, frame))
+
+    def true_models(self) -> list[Candidate]:
+        """Those whose family, structure, formulas, link and fixed values all allow the truth."""
+        given = self.truth.values
+
+        def agrees(model: Model, position: int, value: float) -> bool:
+            name, _, _, target = model.coordinates[position]
+            if target or position in model.layout.cure:
+                return given.get(name, 0.0) == value
+            return given.get(name) == value and same_family(model.family, self.truth.family)
+
+        allowed = (each for each in self.models if _holds(each, self.true, self.point))
+        return [each.candidate for each in allowed if all(agrees(each, *item) for item in each.fixed.items())]
+
+    def true_causes(self) -> dict[str, tuple[str, ...]]:
+        """For each candidate, the competing causes whose time to the event it holds, whatever it makes of the rest."""
+        return {
+            model.label: tuple(
+                label
+                for label, true, own in zip(self.truth.causes, self.true.lifetimes, model.lifetimes, strict=True)
+                if contains(own.family, true.family)
+                and not any(j in model.fixed for j in range(own.own.start, own.own.stop))
+                and _expresses(model, self.true, self.point, true.cause)
+            )
+            for model in self.models
+            if self.truth.causes
+        }
+
+    def nested_pairs(self) -> tuple[tuple[str, str], ...]:
+        """The labels of each candidate and of a larger one that contains it."""
+
+        def within(inner: Model, outer: Model) -> bool:
+            ordinary = inner.hold(0.3 * np.cos(np.arange(inner.size)))
+            fixed = {inner.names[j]: value for j, value in inner.fixed.items()}
+            also_fixed = all(fixed.get(outer.names[j]) == value for j, value in outer.fixed.items())
+            return also_fixed and _holds(outer, inner, ordinary)
+
+        pairs = permutations(self.models, 2)
+        return tuple(sorted((a.label, b.label) for a, b in pairs if within(a, b) and not within(b, a)))
 
 
-def true_causes(truth: Truth, candidate: Candidate) -> tuple[str, ...]:
-    """The competing causes whose time to the event the candidate holds, whatever it makes of the others."""
-    if not truth.causes:
-        return ()
-    covariates = truth.draw_covariates(np.random.default_rng(0), _SUBJECTS)
-    frame = pd.DataFrame(covariates)
-    return tuple(
-        label
-        for label, true, own in zip(truth.causes, lifetimes(truth.family), lifetimes(candidate.family), strict=True)
-        if contains(own.family, true.family)
-        and _expresses(candidate.latency, frame, linear_predictor(truth.effects, "latency", covariates, true.cause))
-    )
+def _holds(outer: Model, inner: Model, point: Array) -> bool:
+    allowed = structure_route(inner.structure, outer.structure) is not None
+    return allowed and contains(outer.family, inner.family) and _expresses(outer, inner, point)
 
 
-def nested_pairs(truth: Truth, candidates: Sequence[Candidate]) -> tuple[tuple[str, str], ...]:
-    """The labels of each candidate and of a larger one that contains it."""
-    frame = pd.DataFrame(truth.draw_covariates(np.random.default_rng(0), _SUBJECTS))
-
-    def within(inner: Candidate, outer: Candidate) -> bool:
-        formulas = ((_columns(own, frame), other) for own, other in zip(inner.formulas, outer.formulas, strict=True))
-        return (
-            structure_route(inner.structure, outer.structure) is not None
-            and contains(outer.family, inner.family)
-            and all(_expresses(formula, frame, column) for columns, formula in formulas for column in columns.T)
-        )
-
-    return tuple(
-        sorted((a.label, b.label) for a, b in permutations(candidates, 2) if within(a, b) and not within(b, a))
-    )
+def _expresses(outer: Model, inner: Model, point: Array, cause: int | None = None) -> bool:
+    """Whether the outer model's formulas can give the effects of the inner, or only those on one cause's lifetime."""
+    for (target, _, _), effect in zip(inner.predictors, inner.effects(point), strict=True):
+        if cause and (target.cause != cause or target.part is Part.SHARES):
+            continue
+        if target.part is Part.CURE:
+            logit = inner.structure.link.logit(point[target.positions[0]] + effect)
+            effect = outer.structure.link.from_logit(logit)
+        columns = [each.basis.vectors for each in outer.predictors if _alike(each.target, target)]
+        design = np.vstack([np.ones(effect.size), *columns]).T
+        if np.linalg.norm(effect - design @ np.linalg.lstsq(design, effect)[0]) > 1e-7 * np.linalg.norm(effect):
+            return False
+    return True
 
 
-def _columns(formula: str | None, frame: pd.DataFrame) -> Array:
-    if formula is None:
-        return np.empty((_SUBJECTS, 0))
-    from curekit._data.design import build_design
-
-    return build_design(formula, frame).matrix
-
-
-def _expresses(formula: str | None, frame: pd.DataFrame, predictor: Array | None) -> bool:
-    columns = _columns(formula, frame)
-    if predictor is None or not np.ptp(predictor):
-        return True
-    basis = np.linalg.qr(columns - columns.mean(axis=0))[0]
-    centred = predictor - predictor.mean()
-    return bool(np.linalg.norm(centred - basis @ (basis.T @ centred)) < 1e-7 * np.linalg.norm(centred))
+def _alike(one: Target, other: Target) -> bool:
+    """The latency of a larger family acts as that of one inside it does, whatever its parameter is called."""
+    return (one.part, one.cause) == (other.part, other.cause) and (one.part is Part.LATENCY or one.name == other.name)

@@ -5,24 +5,25 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from curekit import _values as values
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution
-from curekit._contract.parameter import UNIT
 from curekit._errors import InputError, suggest
-from curekit._model.calls import fault, to_free
+from curekit._model.calls import fault
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.causes import Causes, lifetimes
 from curekit._model.defective import log_limit
+from curekit._model.link import LOGIT, find_link
+from curekit._model.model import Model
 from curekit._model.population import Population
 from curekit._model.structure import Form, make_form, no_cure
 from curekit._results.document import plain
 from curekit._study.background import Background, parse_background, possible_ages
 from curekit._study.blend import Blend, Component
 from curekit._study.causes import log_odds, parse_causes, parse_shares, share_names
-from curekit._study.coefficients import Effect, linear_predictor, parse_covariates, parse_effects
+from curekit._study.coefficients import Effect, bases_of, parse_covariates, parse_effects
 from curekit._study.sampling import Sampling, parse_sampling
 from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, parse_distribution
 
@@ -32,6 +33,7 @@ TRUTH_KEYS = (
     "causes",
     "structure",
     "cure",
+    "link",
     "parameters",
     "covariates",
     "coefficients",
@@ -99,31 +101,40 @@ class Truth:
             **(self.background.content() if self.background else {}),
             **({"sampling": self.sampling.content} if self.sampling else {}),
             **({"causes": list(self.causes)} if self.causes else {}),
+            **self._link,
         }
 
     def written(self) -> dict[str, Any]:
         """The keys of a study file that `content` may lack, or holds in another form."""
         sampling = {"sampling": self.sampling.content} if self.sampling else {}
         causes = {"causes": list(self.causes)} if self.causes else {}
-        return (self.background.written() if self.background else {}) | sampling | causes
+        return (self.background.written() if self.background else {}) | sampling | causes | self._link
+
+    @property
+    def _link(self) -> dict[str, str]:
+        return {} if self.structure.link is LOGIT else {"link": self.structure.link.name}
 
     def draw_covariates(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
         drawn = {name: each.draw(rng, n) for name, each in self.covariates.items()}
         return drawn | {"age": possible_ages(drawn["age"])} if self.background else drawn
 
+    @property
+    def values(self) -> dict[str, float]:
+        """Its parameters and coefficients, by the names that its model gives them."""
+        given = {**self.parameters, **log_odds(self.family, self.shares), "cure": self.cure, **self.own}
+        return given | {effect.name: effect.value for effect in self.effects}
+
+    @np.errstate(all="ignore")
+    def model(self, covariates: Mapping[str, Array]) -> tuple[Model, Array]:
+        """The model of subjects with these covariates, and the point of it that the truth is."""
+        model = Model(Candidate(self.label, self.family, self.form), bases=bases_of(self.effects, covariates))
+        given = self.values
+        return model, np.array([each.transform.to_real(np.float64(given[each.name])) for each in model.coordinates])
+
     @np.errstate(all="ignore")
     def population(self, covariates: Mapping[str, Array]) -> Population:
-        cure = UNIT.to_real(self.cure) if self.cure else 0.0
-        if (shift := linear_predictor(self.effects, "cure", covariates)) is not None:
-            cure = cure + shift
-        free = list(to_free(self.family, "parameters", {**self.parameters, **log_odds(self.family, self.shares)}))
-        for cause, position in enumerate(range(len(self.parameters), len(free)), start=2):
-            if (shift := linear_predictor(self.effects, "shares", covariates, cause)) is not None:
-                free[position] = free[position] + shift
-        shifts = [linear_predictor(self.effects, "latency", covariates, each.cause) for each in lifetimes(self.family)]
-        latency = [0.0 if each is None else each for each in shifts] if self.causes else shifts[0]
-        own = to_free(self.structure.plugin, "parameters", self.structure_parameters)
-        return Population.shifted(self.family, self.form, free, [cure, *own], latency)
+        model, point = self.model(covariates)
+        return model.population(point)
 
     @property
     def has_cured(self) -> bool:
@@ -134,7 +145,7 @@ class Truth:
         """Of these subjects, or of those whom they stand for."""
         population = self.population(covariates)
         if not (
-            any(effect.part == "cure" for effect in self.effects) or np.isfinite(population.log_family_limit).any()
+            any(effect.target == "cure" for effect in self.effects) or np.isfinite(population.log_family_limit).any()
         ):
             return self.cure
         cure = np.exp(population.log_cure())
@@ -172,8 +183,8 @@ def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
         [model] = resolve_candidates([own], causes=causes)
     cure = _cure(keys.get("cure"), model.structure)
     covariates = parse_covariates(keys.get("covariates", {}))
-    effects = parse_effects(keys.get("coefficients", {}), model.family, covariates)
-    if not cure and any(effect.part == "cure" for effect in effects):
+    effects = parse_effects(keys.get("coefficients", {}), model, covariates)
+    if not cure and any(effect.target == "cure" for effect in effects):
         raise InputError("There are coefficients for the cure fraction, but nobody is cured. Give 'cure'.")
     parameters = values.table(keys.get("parameters", {}), "'parameters'")
     numbers = _parameters(parameters, model.family, model.structure)
@@ -181,7 +192,7 @@ def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
     return Truth(
         values.label(keys.get("label", model.label)),
         model.family,
-        model.structure,
+        evolve(model.structure, link=find_link(keys.get("link"))),
         numbers,
         of_structure,
         parse_shares(parameters, model.family, cure),

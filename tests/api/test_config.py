@@ -20,7 +20,9 @@ def plan(tmp_path):
 
 
 def candidates(plan):
-    return {each.label: (each.family.settings.get("cuts"), each.cure) for each in plan.fitting.candidates}
+    return {
+        each.label: (each.family.settings.get("cuts"), each.formulas.get("cure")) for each in plan.fitting.candidates
+    }
 
 
 @pytest.mark.parametrize("name", ["fit", "compare"])

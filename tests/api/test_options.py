@@ -38,6 +38,6 @@ def test_the_reader_holds_the_declared_options():
 def test_a_comparison_and_a_study_take_the_same_seeds_and_spellings(tmp_path):
     (tmp_path / "a.toml").write_text('statistics = ["adjusted"]')
     compared = curekit.compare(example="melanoma", config=tmp_path / "a.toml", replicates=19, seed=2**70)
-    studied = curekit.study(small(runs=1, statistic="adjusted"), replicates=1, seed=2**70, jobs=1)
+    studied = curekit.study(small(runs=1, statistic="adjusted"), replicates=19, seed=2**70, jobs=1)
     assert compared.seed == studied.seed == 2**70
     assert compared.to_dict()["settings"]["statistic"] == studied.to_dict()["settings"]["statistics"] == ["adjusted"]

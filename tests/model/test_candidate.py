@@ -6,7 +6,8 @@ from curekit._model.candidate import resolve_candidates
 
 def test_names_structures_and_formulas():
     models = ["weibull", "weibull:nocure", {"model": "gamma", "label": "plain", "cure": "1"}]
-    found = [(c.label, c.structure.name, c.cure, c.latency) for c in resolve_candidates(models, "age", "~ arm")]
+    candidates = resolve_candidates(models, cure="age", latency="~ arm")
+    found = [(c.label, c.structure.name, c.formulas.get("cure"), c.formulas.get("latency")) for c in candidates]
     assert found == [
         ("weibull", "mixture", "age", "arm"),
         ("weibull:nocure", "nocure", None, "arm"),

@@ -7,9 +7,10 @@ import curekit
 from curekit._data.batch import make_batch
 from curekit._data.kinds import Observation
 from curekit._data.kinds.rounded import Rounded
+from curekit._model.binding import for_subjects
 from curekit._model.candidate import resolve_candidates
 from curekit._model.likelihood import Likelihood
-from curekit._model.model import Model, make_basis
+from curekit._model.model import Model
 from curekit._model.structure import make_form
 from tests import oracle
 from tests.samples import regression_frame, sample_of
@@ -40,8 +41,8 @@ class StretchedWeibull(PlainWeibull):
 def likelihood_of(sample, family, structure, covariates):
     formula = "arm + age" if covariates else None
     cure = formula if make_form(structure).has_cure else None
-    (candidate,) = resolve_candidates([{"model": family, "structure": structure}], cure, formula)
-    model = Model(candidate, 1.0, make_basis(formula, sample), make_basis(cure, sample))
+    (candidate,) = resolve_candidates([{"model": family, "structure": structure}], cure=cure, latency=formula)
+    model = for_subjects(candidate, sample.covariates)
     batch = make_batch(sample.seen, 1.0, keep_subjects=covariates)
     return Likelihood.of(model, batch)
 
@@ -79,7 +80,7 @@ def test_values_and_derivatives_match_the_oracle(family, structure, covariates, 
     def expected(point):
         free = model.to_coefficients @ point
         if structure != "nocure":
-            free[2] = curekit.UNIT.to_real(model.structure.link.from_real(free[2]))
+            free[2] = curekit.UNIT.to_real(model.structure.link.transform.from_real(free[2]))
         name = family if isinstance(family, str) else "weibull"
         return oracle.pointwise(name, free, sample.time, sample.event, **features)
 

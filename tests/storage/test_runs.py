@@ -79,7 +79,7 @@ def test_no_file_name_comes_from_the_manifest(result, folder):
         (lambda run: run["tables"].pop("replicates"), "tables.replicates is missing"),
         (lambda run: run["groups"][1].pop("mj"), r"groups\[1\].mj is missing"),
         (lambda run: run["groups"][0]["models"][1].update(aic="low"), r"models\[1\].aic has the wrong type"),
-        (lambda run: run["fitted"][0]["record"]["cure"].pop("formula"), "record.cure.formula is missing"),
+        (lambda run: run["fitted"][0]["record"]["formulas"][0].pop("formula"), r"formulas\[0\].formula is missing"),
     ],
 )
 def test_a_faulty_manifest_is_named(folder, change, message):

@@ -4,6 +4,7 @@ Once a format is released, its folder is never made again, since it shows that o
 """
 
 import json
+import shutil
 from pathlib import Path
 
 import curekit
@@ -19,6 +20,7 @@ NEW = {"sex": ["male", "female"], "age": [45, 70]}
 
 
 def make(folder):
+    shutil.rmtree(folder, ignore_errors=True)
     comparison = curekit.compare(
         example="melanoma",
         by="ulcer",

@@ -182,7 +182,7 @@ def test_a_study_without_causes_stores_nothing_of_them(tmp_path):
         ({"causes": ["a", "Censored"]}, "the code for censoring"),
         ({"shares": [0.4, 0.3]}, "among its 'parameters'"),
         (ARM | {"coefficients": {"share[1]:arm": 1}}, "odds against the first cause"),
-        (ARM | {"coefficients": {"lam:arm": 1}}, "'lam[1]:COVARIATE'"),
+        (ARM | {"coefficients": {"scale:arm": 1}}, "'lam[1]:COVARIATE'"),
         (ARM | {"coefficients": {"latency:arm": 1, "mu[2]:arm": 1}}, "given twice"),
         ({"covariates": {"cause": {"binary": 0.5}}}, "rename the covariate 'cause'"),
         ({"follow_up": {"visits": [1, 2]}}, "between 'visits'"),

@@ -59,7 +59,7 @@ X = {"covariates": {"x": {"normal": [0, 1]}, "z": {"binary": 0.5}}}
         (with_truth(covariates={"x": {"binary": 2}}), "between 0 and 1"),
         (with_truth(covariates={"x": {"levels": {"a": 0.5, "b": 0.2}}}), "add up to 1"),
         (with_truth(covariates={"x": {"levels": {"=1+1": 0.5, "b": 0.5}}}), "cannot start with ="),
-        (with_truth(**X, coefficients={"k:x": 1}), "'cure:COVARIATE' or 'lam:COVARIATE'"),
+        (with_truth(**X, coefficients={"shape:x": 1}), "'lam:COVARIATE' or 'cure:COVARIATE' or 'k:COVARIATE'"),
         (with_truth(**X, coefficients={"lam:y": 1}), "not among the covariates"),
         (with_truth(**X, coefficients={"lam:x": 1, "latency:x": 2}), "given twice"),
         (with_truth(**X, coefficients={"cure:x": 1}, cure=0), "nobody is cured"),

@@ -204,8 +204,8 @@ def _misses(truth: Trial, seed: int) -> Iterator[str]:
         Form(truth.structure),
         registry().built_in(_defaults.MODELS[0]),
     )
-    free = to_free(family, "initial", call(family, "initial", -_BODY))
-    population = Population.shifted(family, structure, free, [truth.logit * structure.has_cure, *truth.free])
+    guess = call(family, "initial", -_BODY)
+    population = Population.of(family, structure, guess, [truth.logit * structure.has_cure, *truth.free])
     lifetime, censoring = population.draw(rng, (_SUBJECTS,)), rng.uniform(0, 10, _SUBJECTS)
     time, event = np.minimum(lifetime, censoring), lifetime <= censoring
     true = np.where(event, population.log_density(time), population.log_survival(time)).sum()

@@ -44,7 +44,7 @@ class GroupView:
 
     @property
     def has_covariates(self) -> bool:
-        return any(model.has_covariates for model in self.run.summary.settings.models)
+        return any(model.terms for model in self.run.summary.settings.models)
 
     @property
     def time_unit(self) -> str | None:

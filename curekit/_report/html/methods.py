@@ -105,16 +105,22 @@ def _described(model: ModelSetting) -> str:
 
 
 def _covariates(models: tuple[ModelSetting, ...]) -> Iterator[str]:
-    for part, subject in (
-        ("cure", "The logit of the cure fraction"),
-        ("latency", "The time to the event"),
-        ("shares", "The log odds between the causes"),
-    ):
-        for formula in filter(None, dict.fromkeys(getattr(model, part) for model in models)):
-            names = [model.label for model in models if getattr(model, part) == formula]
-            where = f" in {listed(names)}" if len(names) < len(models) else ""
-            yield f"{subject} depended on {formula}{where}."
-    if any(model.has_covariates for model in models):
+    sentences: dict[str, list[str]] = {}
+    for model in models:
+        subjects = {
+            "cure": f"The {model.link or 'logit'} of the cure fraction",
+            "latency": "The time to the event",
+            "shares": "The log odds between the causes",
+            "all": "Every parameter",
+        }
+        own = [
+            f"{subjects.get(name, f'The parameter {name}')} depended on {text}" for name, text in model.terms.items()
+        ]
+        for sentence in own + [f"{name} was held at {value:g}" for name, value in (model.fixed or {}).items()]:
+            sentences.setdefault(sentence, []).append(model.label)
+    for sentence, labels in sentences.items():
+        yield f"{sentence} in {listed(labels)}." if len(labels) < len(models) else f"{sentence}."
+    if any(model.terms for model in models):
         yield "Fitted curves are averages over the subjects."
 
 
@@ -157,7 +163,7 @@ def _replicates(summary: Comparison) -> Iterator[str]:
 
 def _extensions(settings: Settings) -> Iterator[str]:
     models, observed = settings.models, [each for each in words(settings.options) if each.replicates]
-    covariates = ["covariates"] * any(model.has_covariates for model in models)
+    covariates = ["covariates"] * any(model.terms for model in models)
     structures = ["structures other than the mixture"] * any(model.structure != _defaults.STRUCTURE for model in models)
     if covariates:
         yield "Replicates kept the subjects' covariates."

@@ -7,6 +7,7 @@ from typing import Any
 from attrs import frozen
 
 from curekit import _defaults
+from curekit._model.candidate import PREDICTOR_KEYS
 from curekit._report.characters import shell_word
 from curekit._report.wording import Document, listed
 from curekit._results.document import plain
@@ -126,9 +127,7 @@ def _model(model: Document) -> dict[str, Any]:
     keys = {
         "model": name,
         "label": None if model["label"] == name else model["label"],
-        "cure": model["cure"],
-        "shares": model.get("shares"),
-        "latency": model["latency"],
+        **{key: model.get(key) or None for key in PREDICTOR_KEYS},
         **model["settings"],
     }
     return {key: value for key, value in keys.items() if value is not None}
@@ -136,7 +135,7 @@ def _model(model: Document) -> dict[str, Any]:
 
 def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
     """None if a candidate has keys of its own, or if a flag would split or trim a value, or a shell alter it."""
-    shared = {key: value for key, value in models[0].items() if key in ("cure", "shares", "latency")}
+    shared = {key: value for key, value in models[0].items() if key in PREDICTOR_KEYS}
     if any(model != {"model": model["model"], **shared} for model in models):
         return None
     where = options.get("where", {})
@@ -149,6 +148,8 @@ def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
         return None
     given = {**options, "models": ",".join(model["model"] for model in models), **shared}
     given["where"] = comparisons or [f"{column}={value}" for column, values in where.items() for value in values]
+    for name in given.keys() & {"on", "fixed"}:
+        given[name] = [f"{key}={value}" for key, value in given[name].items()]
     for name in given.keys() & {"statistic", "visits"}:
         given[name] = ",".join(map(str, given[name]))
     if "causes" in given and not any("," in cause for cause in given["causes"]):
