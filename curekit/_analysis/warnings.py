@@ -38,7 +38,7 @@ def with_warnings(
     if group.refusal:
         found.append(f"This group was not analysed. {group.refusal}")
     else:
-        found += [*_about_events(result), *_about_weights(group)]
+        found += _about_events(result)
         found += _about_boundaries(result.models)
         found += [text for model in result.models for text in _about_fit(group, model)]
     if settings and group.tests and isinstance(result, TestedGroup):
@@ -83,21 +83,6 @@ def _about_events(result: GroupResult) -> Iterator[str]:
         yield f"There are only {result.events} events. Intervals and p-values are rough with so few."
     elif few := [f"'{each.cause}' has only {each.events}" for each in result.causes or () if each.events < _FEW_EVENTS]:
         yield f"Of the causes, {' and '.join(few)} events. A distribution is poorly determined by so few."
-
-
-def _about_weights(group: GroupAnalysis) -> Iterator[str]:
-    if (weight := group.sample.seen.weight) is None:
-        return
-    yield (
-        "With sampling weights, AIC, BIC and likelihood ratios lose their usual meaning, and the plateau finding "
-        "is only a guide. Compare the models by their gaps to the weighted curve."
-    )
-    events = weight[group.sample.event]
-    if (effective := events.sum() ** 2 / (events @ events)) < min(_FEW_EVENTS, events.size / 2):
-        yield (
-            f"The weights are so unequal that the events count for only {effective:.0f}. Sandwich intervals are too "
-            "narrow with so few."
-        )
 
 
 def _about_boundaries(models: Sequence[ModelResult]) -> Iterator[str]:
