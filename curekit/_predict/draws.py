@@ -165,7 +165,7 @@ def _misleads(fit: Restored, directions: Array) -> bool:
 
 
 def _is_invalid(fit: Restored, points: Array) -> Flags:
-    """Which points give a curve that rises somewhere, as a spline's can."""
+    """Which points give a curve that rises somewhere, as a plugin's may."""
     survival = _survival(fit, points, fit.sample.unit * np.geomspace(1e-2, 1e2, 50))
     return np.asarray(~(np.diff(survival, prepend=1.0) <= _RISE).all(axis=1))
 
