@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 import curekit
-from tests.plugin_tools import broken, right
+from tests.plugin_tools import right
 from tests.plugin_tools.installing import python
 
-FAMILIES = {family.name: family for family in [*right.MINIMAL, broken.DefectiveAtNegativeRates()]}
+FAMILIES = {family.name: family for family in [*right.MINIMAL, right.PlainGompertz()]}
 
 
 @cache
@@ -66,14 +66,14 @@ def test_a_family_without_a_scale_reaches_its_maximum_in_each_unit(factor):
 
 @pytest.mark.parametrize("factor", [1.0, 365.25])
 def test_rounding_error_in_a_naive_formula_is_not_taken_for_likelihood(factor):
-    class NaiveGompertz(broken.DefectiveAtNegativeRates):
-        parameters = right.positive("alpha", "xi")
+    class NaiveGompertz(right.PlainGompertz):
+        parameters = right.positive("rate", "shape")
         initial = right.Careless.initial
 
-        def log_survival(self, t, alpha, xi):
-            return -alpha / xi * (np.exp(xi * t) - 1)
+        def log_survival(self, t, rate, shape):
+            return -rate / shape * (np.exp(shape * t) - 1)
 
-    frame = in_unit(factor).assign(time=factor * trial().time ** 1.5)  # the hazard falls, so xi → 0
+    frame = in_unit(factor).assign(time=factor * trial().time ** 1.5)  # the hazard falls, so shape → 0
     fit = curekit.fit(frame, model=NaiveGompertz())
     assert fit.status == "boundary"
     assert fit.loglik == pytest.approx(curekit.fit(frame, model="exponential").loglik, abs=1e-3)
