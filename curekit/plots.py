@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from curekit._api.predicting import Asked, ask_to_horizon, warn
 from curekit._api.results import CompareResult, FitResult
 from curekit._api.study_result import StudyResult
+from curekit._curves.contrasts import reference, require_levels
+from curekit._curves.options import AVERAGE, Families
+from curekit._curves.residuals import residuals
 from curekit._errors import InputError, suggest
 from curekit._options.prediction import ENVELOPE
-from curekit._predict.contrasts import reference, require_levels
-from curekit._predict.options import AVERAGE, Families
-from curekit._predict.residuals import residuals
 from curekit._report.figures import causes, curves, diagnostics, projections
 from curekit._report.figures.bootstrap import draw_bootstrap
 from curekit._report.figures.estimates import MEASURES, draw_estimates

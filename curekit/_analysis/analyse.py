@@ -15,10 +15,10 @@ from curekit._analysis.summary import summarise
 from curekit._analysis.warnings import with_warnings
 from curekit._bootstrap.p_values import NullTest, Runner
 from curekit._bootstrap.replicates import Task
-from curekit._describe.curves import Description, describe
+from curekit._curves.description import Description, describe
+from curekit._curves.fitted_model import fitted_record
 from curekit._errors import InputError
 from curekit._parallel.pool import Pool, open_pool
-from curekit._predict.stored_fit import fitted_record
 from curekit._reading.dataset import DataOptions, Dataset, read_dataset
 from curekit._registry import registry
 from curekit._results.document import plain, read

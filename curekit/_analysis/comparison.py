@@ -11,8 +11,8 @@ from attrs import evolve, field, frozen
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.p_values import Bootstrap, Runner, Tests
 from curekit._bootstrap.replicates import run_task
+from curekit._curves.pairs import Nesting, nestings
 from curekit._data.sample import Sample, unfit_reason
-from curekit._describe.pairs import Nesting, nestings
 from curekit._errors import InputError, Reason
 from curekit._fit.observed import Failure, Fit, fit_candidates
 from curekit._model.candidate import Candidate

@@ -10,12 +10,12 @@ from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import exponentiality
 from curekit._bootstrap.p_values import NullTest, lowest_aic_kept
 from curekit._contract.statistic import Outcome, Statistic, Verdict
+from curekit._curves.cure import cure_fraction, reported_cure
+from curekit._curves.description import Description, Gaps
+from curekit._curves.empirical import landmark_rows, landmarks, median, median_between
+from curekit._curves.pairs import likelihood_ratio, pointwise, vuong_tests
+from curekit._curves.plateau import follow_up
 from curekit._data.sample import Sample
-from curekit._describe.cure import cure_fraction, reported_cure
-from curekit._describe.curves import Description, Gaps
-from curekit._describe.empirical import landmark_rows, landmarks, median, median_between
-from curekit._describe.pairs import likelihood_ratio, pointwise, vuong_tests
-from curekit._describe.plateau import follow_up
 from curekit._fit.estimates import Estimate, covariance, estimates
 from curekit._fit.observed import BOUNDARY, Failure, Fit
 from curekit._results import records

@@ -9,7 +9,7 @@ from curekit._analysis.comparison import GroupAnalysis
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import EXPONENTIAL
 from curekit._bootstrap.p_values import Tests, commonest_reason
-from curekit._describe.curves import Description
+from curekit._curves.description import Description
 from curekit._errors import Cause, CurekitError
 from curekit._fit.nesting import contains
 from curekit._fit.observed import FAILED

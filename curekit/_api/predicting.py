@@ -12,14 +12,14 @@ import pandas as pd
 from attrs import frozen
 
 from curekit._api.subjects import NewSubjects, sexes_of_levels, value_or_column
+from curekit._curves.background import Background
+from curekit._curves.contrasts import Versus, reference
+from curekit._curves.options import choose_models, time_unit
+from curekit._curves.projection import Projection, follow_up, needed_columns, project
 from curekit._data.life_table import LifeTable
 from curekit._errors import InputError
 from curekit._options import prediction
 from curekit._options.analysis import FORCE
-from curekit._predict.background import Background
-from curekit._predict.contrasts import Versus, reference
-from curekit._predict.options import choose_models, time_unit
-from curekit._predict.projection import Projection, follow_up, needed_columns, project
 from curekit._reading.life_table import read_life_table
 from curekit._reading.sexes import sex_position
 from curekit._report.assumptions import projection_warnings, rejections

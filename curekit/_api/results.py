@@ -142,7 +142,7 @@ class FitResult:
         Args:
         """
         from curekit._api.predicting import ask, warn
-        from curekit._predict.predictions import predictions
+        from curekit._curves.predictions import predictions
 
         asked = ask(self._run, locals())
         warn(asked.warnings)
@@ -179,7 +179,7 @@ class FitResult:
         Args:
         """
         from curekit._api.predicting import ask, warn
-        from curekit._predict.contrasts import contrasts, reference
+        from curekit._curves.contrasts import contrasts, reference
 
         asked = ask(self._run, locals())
         warn(asked.warnings)
@@ -233,7 +233,7 @@ class FitResult:
 
         Args:
         """
-        from curekit._predict.residuals import residual_table, residuals
+        from curekit._curves.residuals import residual_table, residuals
 
         return residual_table(residuals(self._run, models, seed, families))
 
@@ -288,7 +288,7 @@ class FitResult:
         if isinstance(models, Iterator):
             models = options["models"] = list(models)
         if DIAGNOSTICS.settle(diagnostics):
-            from curekit._predict.residuals import residuals
+            from curekit._curves.residuals import residuals
             from curekit._report.html.diagnostics import diagnostic_pictures
 
             checks = diagnostic_pictures(self._run, residuals(self._run, models, None, families), ENVELOPE.default)

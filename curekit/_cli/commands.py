@@ -69,8 +69,8 @@ def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> No
     """Predict survival, hazard, means, quantiles and the chance of cure from a stored run, and contrast groups."""
     from curekit._api.predicting import ask
     from curekit._cli.output import print_blocks, print_text, tell, warn
-    from curekit._predict.contrasts import contrasts
-    from curekit._predict.predictions import predictions
+    from curekit._curves.contrasts import contrasts
+    from curekit._curves.predictions import predictions
     from curekit._report.assumptions import projection_notes
     from curekit._report.predictions import prediction_blocks, prediction_json, write_table
 

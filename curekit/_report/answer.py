@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable
 
 from curekit import _defaults
-from curekit._describe.plateau import LEAST_CURE
+from curekit._curves.plateau import LEAST_CURE
 from curekit._report.wording import count, decision, fixed, listed, number, p_equals, percent
 from curekit._results.records import (
     FIXED,

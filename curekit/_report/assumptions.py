@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from curekit._predict.background import Background
-from curekit._predict.contrasts import Versus
-from curekit._predict.projection import FAR, Projection, rejected
+from curekit._curves.background import Background
+from curekit._curves.contrasts import Versus
+from curekit._curves.projection import FAR, Projection, rejected
 from curekit._report.wording import fixed, listed, number, percent
 
 _LEAST_WEIGHT = 0.001

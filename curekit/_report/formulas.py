@@ -10,13 +10,13 @@ from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import UNIT, Transform
 from curekit._contract.structure import Structure
+from curekit._curves.draws import Spread
+from curekit._curves.fitted_model import FittedModel, central_survival
 from curekit._model.calls import fault
 from curekit._model.causes import lifetimes
 from curekit._model.link import LINKS
 from curekit._model.model import Model
 from curekit._model.predictors import Predictor
-from curekit._predict.draws import Spread
-from curekit._predict.stored_fit import Restored, central_survival
 from curekit._report.guarding import guarded
 from curekit._report.spreadsheet import Term, UnknownFormula, evaluate, parse
 
@@ -72,7 +72,7 @@ def own_formula(plugin: Distribution | Structure) -> str | None:
     return formula if isinstance(formula, str) and formula.strip() else None
 
 
-def survival_formula(fit: Restored, spread: Spread) -> str | None:
+def survival_formula(fit: FittedModel, spread: Spread) -> str | None:
     """The whole population's survival, or None if no formula is at hand that a spreadsheet computes rightly.
 
     The plugins' own formula is preferred, unless guarding it against rounding changes its value at the estimate or in

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from curekit._curves.contrasts import Versus
+from curekit._curves.projection import Projection
 from curekit._data.sample import COVARIATE
 from curekit._errors import InputError
 from curekit._files import to_json, write_csv, write_parquet
-from curekit._predict.contrasts import Versus
-from curekit._predict.projection import Projection
 from curekit._report.layout import Block
 from curekit._report.tables import Table
 from curekit._report.wording import MISSING, Document, interval, number, percent

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 import curekit
+from curekit._curves.contrasts import Versus, contrasts
+from curekit._curves.draws import Spread, spread, stream
+from curekit._curves.predictions import predictions
+from curekit._curves.projection import Projection, rejected
 from curekit._errors import InputError
 from curekit._files import atomic_path
 from curekit._limits import MAX_SHEET_ROWS
 from curekit._model.causes import lifetimes
 from curekit._model.model import Model
-from curekit._predict.contrasts import Versus, contrasts
-from curekit._predict.draws import Spread, spread, stream
-from curekit._predict.predictions import predictions
-from curekit._predict.projection import Projection, rejected
 from curekit._report.assumptions import projection_notes
 from curekit._report.characters import printable
 from curekit._report.formulas import covariate_formulas, incidence_formulas, own_formula, scale, survival_formula

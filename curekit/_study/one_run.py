@@ -12,8 +12,8 @@ from curekit._analysis.comparison import fit_group, test_groups
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
 from curekit._bootstrap.p_values import Tests, commonest_reason
 from curekit._contract.arrays import Array
+from curekit._curves.pairs import pointwise
 from curekit._data.sample import Sample
-from curekit._describe.pairs import pointwise
 from curekit._errors import CurekitError, MachineError
 from curekit._fit.estimates import reported
 from curekit._fit.observed import BOUNDARY, FAILED, Fit

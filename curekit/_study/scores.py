@@ -8,9 +8,9 @@ import numpy as np
 
 from curekit._analysis.summary import reported_estimates
 from curekit._contract.arrays import Array
+from curekit._curves.cure import cure_fraction
 from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
-from curekit._describe.cure import cure_fraction
 from curekit._fit.estimates import Estimate, covariance, reported
 from curekit._fit.nesting import Embedding, same_family
 from curekit._fit.observed import Fit, observed_batch

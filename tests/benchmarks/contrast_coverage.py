@@ -14,7 +14,7 @@ from scipy import integrate, stats
 
 import curekit
 from curekit._analysis import summary
-from curekit._describe.plateau import maller_zhou
+from curekit._curves.plateau import maller_zhou
 
 TIMES, RATE, AGE, PER_ARM = (1.0, 30.0), 0.035, 60, 200
 TABLE = pd.DataFrame({"age": range(110), "hazard": 2e-5 * np.exp(0.095 * np.arange(110))})

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from curekit._describe.pairs import Nesting, likelihood_ratio
+from curekit._curves.pairs import Nesting, likelihood_ratio
 from curekit._results.document import plain
 from tests.predict.cases import parameters, run_of, trial
 

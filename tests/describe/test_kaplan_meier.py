@@ -9,10 +9,10 @@ from scipy import stats
 
 from curekit._analysis.comparison import GroupAnalysis
 from curekit._analysis.summary import summarise
+from curekit._curves.description import describe
+from curekit._curves.empirical import binned_hazard, landmarks, median, round_times
+from curekit._curves.plateau import maller_zhou
 from curekit._data.kinds.rounded import Rounded
-from curekit._describe.curves import describe
-from curekit._describe.empirical import binned_hazard, landmarks, median, round_times
-from curekit._describe.plateau import maller_zhou
 from curekit._results.document import plain
 from tests.samples import make_sample
 

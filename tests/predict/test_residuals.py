@@ -11,7 +11,7 @@ from scipy.special import expit
 
 import curekit
 from curekit import plots
-from curekit._predict.residuals import residuals
+from curekit._curves.residuals import residuals
 from tests.cli.running import command
 from tests.kinds.cases import INTERVALS, RELATIVE, cohort, other_cumulative
 

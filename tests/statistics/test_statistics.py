@@ -7,7 +7,7 @@ from scipy import stats
 from curekit import Block
 from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.replicates import Task, draw_block
-from curekit._describe.pairs import nestings, pointwise, vuong_tests
+from curekit._curves.pairs import nestings, pointwise, vuong_tests
 from curekit._fit.newton import Effort
 from curekit._reading.sources import load_example
 from curekit._registry import registry

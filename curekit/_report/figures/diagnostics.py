@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from curekit._contract.arrays import Array
+from curekit._curves.residuals import QQ
 from curekit._data.kinds.base import Curve
-from curekit._predict.residuals import QQ
 from curekit._report.figures.curves import visible
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import GREY, INK, SHADE, Key, cover, explain_blank, frame

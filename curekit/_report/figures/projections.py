@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
+from curekit._curves import infinity
+from curekit._curves.contrasts import HAZARD_RATIO, Versus, contrast, levels_in, pairs
+from curekit._curves.fitted_model import FittedModel
+from curekit._curves.options import AVERAGE
+from curekit._curves.projection import Projection, follow_up
+from curekit._curves.survival_curve import SurvivalCurve, log_survival
 from curekit._data.sample import Sample
 from curekit._data.transforms import level_label
 from curekit._errors import InputError
-from curekit._predict import infinity
-from curekit._predict.contrasts import HAZARD_RATIO, Versus, contrast, levels_in, pairs
-from curekit._predict.options import AVERAGE
-from curekit._predict.outlook import Outlook, log_survival
-from curekit._predict.projection import Projection, follow_up
-from curekit._predict.stored_fit import Restored
 from curekit._report.assumptions import described
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import GREY, INK, line_style
@@ -85,7 +85,7 @@ def levels_panel(
     for label in levels_in(projection, group, column, levels):
         kept = labels == label
         sample = _part(projection, group, kept)
-        outlook = projection.outlook(group, model, partial(Restored.part, kept=kept), {column: label})
+        outlook = projection.outlook(group, model, partial(FittedModel.part, kept=kept), {column: label})
         style, origin = line_style(list(levels).index(label)), sample.seen.origin
         observed = Observed(name, sample.curve.time, sample.curve.survival, not sample.seen.inspected)
         traces.append(
@@ -132,7 +132,7 @@ def _part(projection: Projection, group: str | None, kept: Any) -> Sample:
 def _trace(
     projection: Projection,
     label: str,
-    outlook: Outlook,
+    outlook: SurvivalCurve,
     quantity: str,
     style: Any,
     origin: float,

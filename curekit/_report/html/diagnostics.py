@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import islice
 
-from curekit._predict.residuals import Residuals
+from curekit._curves.residuals import Residuals
 from curekit._report.figures.diagnostics import candidate_traces, draw_cox_snell, draw_log_cumulative_hazard, draw_qq
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.traces import common_model, group_traces

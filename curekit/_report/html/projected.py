@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from curekit._predict.contrasts import Versus, contrasts, covariate_levels
-from curekit._predict.predictions import predictions
-from curekit._predict.projection import Projection, needed_columns
-from curekit._predict.quantities import QUANTITIES
+from curekit._curves.contrasts import Versus, contrasts, covariate_levels
+from curekit._curves.predictions import predictions
+from curekit._curves.projection import Projection, needed_columns
+from curekit._curves.quantities import QUANTITIES
 from curekit._report.assumptions import projection_notes
 from curekit._report.figures.projections import candidates_panel, groups_panel, levels_panel, ratio_panel, shown_model
 from curekit._report.figures.traces import Panel

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from curekit._curves.projection import Projection, Source
+from curekit._curves.quantities import Quantity, wanted
+from curekit._curves.values import NUMBERS, Values, reported, values
 from curekit._data.sample import COVARIATE
 from curekit._errors import InputError
-from curekit._predict.projection import Projection, Source
-from curekit._predict.quantities import Quantity, wanted
-from curekit._predict.values import NUMBERS, Values, reported, values
 
 MAX_PREDICTIONS = 20_000_000
 

@@ -9,9 +9,10 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.distribution import Distribution
+from curekit._curves.cohort import Cohort
+from curekit._curves.risk_groups import RiskGroups
 from curekit._data.design import Design, build_design
 from curekit._data.sample import Sample
-from curekit._describe.risk_groups import RiskGroups
 from curekit._errors import InputError, PluginError
 from curekit._fit.boundary import principal_directions
 from curekit._fit.estimates import spread
@@ -23,7 +24,6 @@ from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model
 from curekit._model.predictors import Basis
 from curekit._model.structure import Form
-from curekit._predict.cohort import Cohort
 from curekit._results.document import plain
 from curekit._results.records import FitRecord, StoredCurve, StoredFormula
 
@@ -63,7 +63,7 @@ def central_survival(model: Model, point: Array, times: Array) -> Array:
 
 
 @frozen(eq=False)
-class Restored:
+class FittedModel:
     """Its model's coordinates are the plain coefficients."""
 
     model: Model
@@ -115,7 +115,7 @@ class Restored:
         return Cohort.of(self.model, self.sample.unit, has_cure, self.point, self.spread, self.flat, designs, subjects)
 
 
-def restore(label: str, record: FitRecord, family: Distribution, structure: Form, sample: Sample) -> Restored:
+def restore(label: str, record: FitRecord, family: Distribution, structure: Form, sample: Sample) -> FittedModel:
     if competing := sample.observation.competing:
         family = only_causes(family, competing.labels)
     current = plain(dict(family.settings))
@@ -131,7 +131,7 @@ def restore(label: str, record: FitRecord, family: Distribution, structure: Form
     _require_same_fit(model, point, record, sample)
     spread, flat = (np.array(each, dtype=float).reshape(-1, model.size).T for each in (record.spread, record.flat))
     by_basis = {bases[name]: design for name, design in designs.items()}
-    return Restored(model, sample, point, spread, flat, [by_basis[each.basis] for each in model.predictors])
+    return FittedModel(model, sample, point, spread, flat, [by_basis[each.basis] for each in model.predictors])
 
 
 def _require_same_fit(model: Model, point: Array, record: FitRecord, sample: Sample) -> None:

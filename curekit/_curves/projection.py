@@ -10,20 +10,12 @@ import pandas as pd
 from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._data.design import formula_columns
-from curekit._data.risk_sets import LEVEL
-from curekit._data.sample import Sample
-from curekit._data.transforms import level_label
-from curekit._describe.empirical import round_times
-from curekit._errors import CurekitError, InputError
-from curekit._fit.mean_survival import MeanSurvival
-from curekit._fit.observed import BOUNDARY, Fit
-from curekit._fit.profile import cure_limits
-from curekit._options import prediction
-from curekit._predict.average import Average, akaike_weights
-from curekit._predict.background import Background
-from curekit._predict.cohort import Cohort
-from curekit._predict.options import (
+from curekit._curves.average import Average, akaike_weights
+from curekit._curves.background import Background
+from curekit._curves.cohort import Cohort
+from curekit._curves.empirical import round_times
+from curekit._curves.fitted_model import FittedModel, restore
+from curekit._curves.options import (
     AVERAGE,
     Families,
     choose_family,
@@ -33,8 +25,16 @@ from curekit._predict.options import (
     numbers,
     time_unit,
 )
-from curekit._predict.outlook import Outlook
-from curekit._predict.stored_fit import Restored, restore
+from curekit._curves.survival_curve import SurvivalCurve
+from curekit._data.design import formula_columns
+from curekit._data.risk_sets import LEVEL
+from curekit._data.sample import Sample
+from curekit._data.transforms import level_label
+from curekit._errors import CurekitError, InputError
+from curekit._fit.mean_survival import MeanSurvival
+from curekit._fit.observed import BOUNDARY, Fit
+from curekit._fit.profile import cure_limits
+from curekit._options import prediction
 from curekit._results.records import Comparison, StoredFit, StoredFormula
 from curekit._results.run import Run
 
@@ -49,7 +49,7 @@ _VERY_OLD = 85  # a life table that reaches this age may carry its last rate on
 class Source:
     """One model's outlook for one group, and what else its intervals need."""
 
-    outlook: Outlook
+    outlook: SurvivalCurve
     known: Flags
     """False for a new subject whom the model cannot predict for. Another's values stand in that row."""
     follow_up: float
@@ -67,7 +67,7 @@ class Source:
 @frozen(eq=False, slots=False)
 class Projection:
     run: Run
-    fits: Mapping[tuple[str | None, str], Restored]
+    fits: Mapping[tuple[str | None, str], FittedModel]
     """By group and model, in the order of the tables."""
     weights: Mapping[str | None, Mapping[str, float]] | None
     """Of each group's average, if that is asked for. A group without one has no weights."""
@@ -123,8 +123,8 @@ class Projection:
         return self.weights[group] if self.weights and model == AVERAGE else {model: 1.0}
 
     def outlook(
-        self, group: str | None, model: str, cohort: Callable[[Restored], Cohort], levels: Mapping[str, Any]
-    ) -> Outlook:
+        self, group: str | None, model: str, cohort: Callable[[FittedModel], Cohort], levels: Mapping[str, Any]
+    ) -> SurvivalCurve:
         """For the subjects that `cohort` picks from each fit, who have these `levels` of some covariates."""
         weights, population = self.members(group, model), self.population_of(group, levels)
         members = [cohort(self.fits[group, name]) for name in weights]
@@ -139,7 +139,7 @@ class Projection:
             self._sources[key] = self._single(group, model, fixed or {}) if single else self._average(group, fixed)
         return self._sources[key]
 
-    def discounted(self, outlook: Outlook) -> Outlook:
+    def discounted(self, outlook: SurvivalCurve) -> SurvivalCurve:
         assert self.unit and self.discount is not None
         return Background.of_discount(self.discount, self.unit).under(outlook)
 
@@ -259,7 +259,7 @@ def rejected(run: Run, group: str | None) -> list[str]:
     return verdict.candidates(summary.settings.alpha, rejected=True)
 
 
-def _cure_varies(fit: Restored) -> bool:
+def _cure_varies(fit: FittedModel) -> bool:
     """Covariates on the latency act on cure too, if the family levels off."""
     return bool(np.ptp(np.exp(fit.model.population(fit.point).log_cure())) > 0)
 
@@ -286,7 +286,7 @@ def _weights(run: Run, entries: Sequence[StoredFit], samples: Iterable[Sample]) 
     return {group: {model: weight for model, weight in own.items() if weight > 0} for group, own in weights.items()}
 
 
-def _averaged(members: Sequence[Outlook], weights: Mapping[str, float]) -> Outlook:
+def _averaged(members: Sequence[SurvivalCurve], weights: Mapping[str, float]) -> SurvivalCurve:
     return members[0] if len(members) == 1 else Average(members, np.array(list(weights.values())))
 
 
@@ -303,7 +303,7 @@ def _require_subjects(run: Run, new: Any, population: Background | None) -> None
         raise InputError("The new data have no rows. Give a row for each subject.")
 
 
-def _restored(run: Run, stored: StoredFit, sample: Sample, families: Families) -> Restored:
+def _restored(run: Run, stored: StoredFit, sample: Sample, families: Families) -> FittedModel:
     label = stored.model
     try:
         family = choose_family(label, stored.record.family, families, run)
@@ -318,7 +318,7 @@ def _restored(run: Run, stored: StoredFit, sample: Sample, families: Families) -
         ) from error
 
 
-def _has_known_levels(run: Run, fit: Restored, new: pd.DataFrame) -> Flags:
+def _has_known_levels(run: Run, fit: FittedModel, new: pd.DataFrame) -> Flags:
     """False for a subject with a level that only other groups had. One that none had is an error later."""
     known = np.ones(len(new), dtype=bool)
     for design in fit.designs:
@@ -329,7 +329,7 @@ def _has_known_levels(run: Run, fit: Restored, new: pd.DataFrame) -> Flags:
     return known
 
 
-def _subjects(group: str | None, fit: Restored, new: pd.DataFrame, known: Flags) -> Cohort:
+def _subjects(group: str | None, fit: FittedModel, new: pd.DataFrame, known: Flags) -> Cohort:
     """A known subject stands in for each other one, so that rows keep their numbers in messages."""
     if not known.any():
         return fit.subjects(fit.covariates.iloc[np.zeros(known.size, dtype=int)])

@@ -17,6 +17,9 @@ from scipy.special import ndtr, ndtri, ndtri_exp
 from curekit._bootstrap.censoring import AUTO, make_scheme
 from curekit._bootstrap.replicates import Task, draw_usable, fit_all, split
 from curekit._contract.arrays import Array, Indices
+from curekit._curves.fitted_model import FittedModel
+from curekit._curves.options import Families
+from curekit._curves.projection import project
 from curekit._data.kinds import Observation
 from curekit._data.kinds.base import Curve
 from curekit._data.kinds.right_censored import RightCensored
@@ -27,9 +30,6 @@ from curekit._errors import InputError
 from curekit._fit.observed import Fit
 from curekit._model.population import Population
 from curekit._options.prediction import RESIDUAL_SEED
-from curekit._predict.options import Families
-from curekit._predict.projection import project
-from curekit._predict.stored_fit import Restored
 from curekit._results.run import Run
 
 _MOST_POINTS = 400  # of a QQ plot. They are evenly spaced on the normal scale, so its tails are complete
@@ -48,7 +48,7 @@ class QQ:
 @frozen(eq=False, slots=False)
 class Residuals:
     group: str | None
-    fit: Restored
+    fit: FittedModel
     seed: int
     censoring: str
     """The scheme of the envelope's replicates."""

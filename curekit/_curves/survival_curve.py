@@ -12,7 +12,7 @@ from curekit._model.causes import Causes
 from curekit._model.population import Population
 
 if TYPE_CHECKING:
-    from curekit._predict.background import Background
+    from curekit._curves.background import Background
 
 LogQuantity = Callable[[Population, Array], Array]
 
@@ -31,11 +31,11 @@ class Linear:
         return Linear(self.value - other.value, self.slopes - other.slopes)
 
 
-class Outlook(ABC):
+class SurvivalCurve(ABC):
     """One that is made from others is like the first of its `parts`. One without any gives these properties itself."""
 
     @property
-    def parts(self) -> Sequence["Outlook"]:
+    def parts(self) -> Sequence["SurvivalCurve"]:
         return ()
 
     @property
@@ -59,7 +59,7 @@ class Outlook(ABC):
         return any(part.has_cure for part in self.parts)
 
     @abstractmethod
-    def batches(self, size: int) -> Sequence["Outlook"]:
+    def batches(self, size: int) -> Sequence["SurvivalCurve"]:
         """The rows in order, with at most `size` in each."""
 
     @abstractmethod
@@ -68,7 +68,7 @@ class Outlook(ABC):
         directions."""
 
     @property
-    def fitted(self) -> "Outlook":
+    def fitted(self) -> "SurvivalCurve":
         """As the models have it, with no background."""
         return self
 

@@ -10,13 +10,13 @@ import numpy as np
 from attrs import astuple, evolve
 
 from curekit._contract.arrays import Array
-from curekit._predict import bands
-from curekit._predict.area import area_under
-from curekit._predict.bands import Band, on_log_scale
-from curekit._predict.outlook import Outlook, log_cure, log_density, log_survival
-from curekit._predict.quantiles import log_time_at
+from curekit._curves import bands
+from curekit._curves.area import area_under
+from curekit._curves.bands import Band, on_log_scale
+from curekit._curves.quantiles import log_time_at
+from curekit._curves.survival_curve import SurvivalCurve, log_cure, log_density, log_survival
 
-Compute = Callable[[Outlook, Array, float], Band]
+Compute = Callable[[SurvivalCurve, Array, float], Band]
 
 _NO_CURE = -600.0  # a Population holds a cure fraction of 0 as a log below this
 # The cumulative hazards at which the tail is read. For the hazard it is as deep as log f − log S keeps its digits.
@@ -26,13 +26,13 @@ _NEGLIGIBLE = float(np.log(np.finfo(float).eps))
 _SETTLED = 1e-6  # a change in the log-hazard, over a tenfold time, that is only rounding
 
 
-def survival(outlook: Outlook, times: Array, z: float) -> Band:
+def survival(outlook: SurvivalCurve, times: Array, z: float) -> Band:
     if np.isfinite(times[-1]) or outlook.background:
         return bands.survival(outlook, times, z)
     return _ending_in(bands.cured_given_survival(outlook, np.zeros(1), z), bands.survival, outlook, times, z)
 
 
-def hazard(outlook: Outlook, times: Array, z: float) -> Band:
+def hazard(outlook: SurvivalCurve, times: Array, z: float) -> Band:
     """A background is applied to the estimate and the limits of the fitted hazard."""
     own = _with_limit(bands.hazard, 0.0, _last_hazard, outlook.fitted, times, z)
     if not (background := outlook.background):
@@ -49,11 +49,11 @@ def hazard(outlook: Outlook, times: Array, z: float) -> Band:
     return Band(estimate, se, np.minimum(lower, estimate), np.maximum(upper, estimate), own.undetermined, slopes)
 
 
-def restricted_mean(outlook: Outlook, times: Array, z: float) -> Band:
+def restricted_mean(outlook: SurvivalCurve, times: Array, z: float) -> Band:
     return _with_limit(bands.restricted_mean, np.inf, _mean, outlook, times, z)
 
 
-def cured_given_survival(outlook: Outlook, times: Array, z: float) -> Band:
+def cured_given_survival(outlook: SurvivalCurve, times: Array, z: float) -> Band:
     """A background falls alike on the cured and the others, so it leaves this as it is."""
     finite = bands.cured_given_survival
     return _with_limit(finite, 1.0, lambda each, _: _certain(each, 0.0), outlook.fitted, times, z)
@@ -62,8 +62,8 @@ def cured_given_survival(outlook: Outlook, times: Array, z: float) -> Band:
 def _with_limit(
     finite: Compute,
     if_cured: float,
-    otherwise: Callable[[Outlook, float], Band],
-    outlook: Outlook,
+    otherwise: Callable[[SurvivalCurve, float], Band],
+    outlook: SurvivalCurve,
     times: Array,
     z: float,
 ) -> Band:
@@ -81,7 +81,7 @@ def _with_limit(
     return _ending_in(limit, finite, outlook, times, z)
 
 
-def _ending_in(limit: Band, finite: Compute, outlook: Outlook, times: Array, z: float) -> Band:
+def _ending_in(limit: Band, finite: Compute, outlook: SurvivalCurve, times: Array, z: float) -> Band:
     return limit if times.size == 1 else _joined(np.hstack, finite(outlook, times[:-1], z), limit)
 
 
@@ -89,19 +89,19 @@ def _joined(join: Callable[[Any], Any], *parts: Band) -> Band:
     return Band(*map(join, zip(*map(astuple, parts), strict=True)))
 
 
-def _certain(outlook: Outlook, value: float) -> Band:
+def _certain(outlook: SurvivalCurve, value: float) -> Band:
     """A limit that the estimates do not move. As for a hazard at time 0, it has no interval."""
     estimate = np.full((outlook.rows, 1), value)
     slopes = np.zeros_like(outlook.linear(log_cure, np.ones((1, 1))).slopes)
     return Band(estimate, estimate * np.nan, estimate * np.nan, estimate * np.nan, np.isnan(estimate), slopes)
 
 
-def _time_at(outlook: Outlook, cumulative_hazard: float) -> Array:
+def _time_at(outlook: SurvivalCurve, cumulative_hazard: float) -> Array:
     log_time = log_time_at(outlook, np.full((outlook.rows, 1), -cumulative_hazard))
     return np.exp(np.minimum(log_time, np.log(outlook.unit) + _FURTHEST))
 
 
-def _last_hazard(outlook: Outlook, z: float) -> Band:
+def _last_hazard(outlook: SurvivalCurve, z: float) -> Band:
     """It has a finite limit above 0 if its changes over successive tenfold times die away."""
     t = _time_at(outlook, _DEEP) * np.array([0.01, 0.1, 1.0])
     log_hazard = outlook.linear(log_density, t) - outlook.linear(log_survival, t)
@@ -111,7 +111,7 @@ def _last_hazard(outlook: Outlook, z: float) -> Band:
     return on_log_scale(outlook, value, log_hazard.slopes[:, -1:], settles, z)
 
 
-def _mean(outlook: Outlook, z: float) -> Band:
+def _mean(outlook: SurvivalCurve, z: float) -> Band:
     """The area up to a far horizon T, and beyond it that of a tail S ∝ t^−a, which is T·S(T) / (a − 1)."""
     far = outlook.unit * 2.0 ** np.arange(-10, 60)
     if (ended := outlook.log_ceiling(far[None]).max(axis=0) < _NEGLIGIBLE).any():

@@ -7,9 +7,9 @@ import numpy as np
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.parameter import UNIT
+from curekit._curves.plateau import SHOWN_BELOW, uncured_ratio
 from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
-from curekit._describe.plateau import SHOWN_BELOW, uncured_ratio
 from curekit._fit.estimates import covariance
 from curekit._fit.mean_survival import MeanSurvival
 from curekit._fit.observed import Fit

@@ -6,10 +6,10 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._predict.area import area_under
-from curekit._predict.outlook import (
+from curekit._curves.area import area_under
+from curekit._curves.survival_curve import (
     Linear,
-    Outlook,
+    SurvivalCurve,
     log_cure,
     log_density,
     log_event_later,
@@ -39,25 +39,25 @@ class Band:
     """Of the estimate, (rows, columns, directions). A difference between two estimates needs them."""
 
 
-def survival(outlook: Outlook, times: Array, z: float) -> Band:
+def survival(outlook: SurvivalCurve, times: Array, z: float) -> Band:
     log_s, ceiling = outlook.linear(log_survival, times[None]), outlook.log_ceiling(times[None])
     share = np.where(ceiling == -np.inf, 0.0, log_s.value - ceiling)
     return _share(outlook, Linear(share, log_s.slopes), np.exp(ceiling), z)
 
 
-def incidence(cause: str, outlook: Outlook, times: Array, z: float) -> Band:
+def incidence(cause: str, outlook: SurvivalCurve, times: Array, z: float) -> Band:
     """At an infinite time it is the cause's share. A share of 0 is on a boundary, and has no interval."""
     found = outlook.linear(partial(log_incidence, cause), times[None])
     band = _share(outlook, found, np.ones(1), z)
     return evolve(band, undetermined=band.undetermined | (np.isneginf(found.value) & (times > 0)))
 
 
-def restricted_mean(outlook: Outlook, times: Array, z: float) -> Band:
+def restricted_mean(outlook: SurvivalCurve, times: Array, z: float) -> Band:
     """As a share of the most that it could be, it is a mean survival, and gets the same kind of interval."""
     return _share(outlook, *area_under(outlook, times), z)
 
 
-def log_hazard(outlook: Outlook, times: Array) -> tuple[Linear, Array]:
+def log_hazard(outlook: SurvivalCurve, times: Array) -> tuple[Linear, Array]:
     """Just after 0 stands in for 0. With it comes how far it still moves on the way there, or 0 at other times."""
     near, nearer = outlook.unit * np.array(_NEAR_ZERO)
     t = np.append(np.where(times > 0, times, near), nearer)[None]
@@ -75,7 +75,7 @@ def at_limit(value: Array, drift: Array) -> tuple[Array, Flags]:
     return np.where(unbounded, np.sign(drift) * np.inf, value), unbounded
 
 
-def hazard(outlook: Outlook, times: Array, z: float) -> Band:
+def hazard(outlook: SurvivalCurve, times: Array, z: float) -> Band:
     """At time 0 it is the limit from above. Where that is 0 or infinite, it has no interval."""
     found, drift = log_hazard(outlook, times)
     value, unbounded = at_limit(found.value, drift)
@@ -87,14 +87,14 @@ def hazard(outlook: Outlook, times: Array, z: float) -> Band:
     return evolve(band, upper=np.where((times > outlook.unit) & (depth > 0), np.minimum(band.upper, upper), band.upper))
 
 
-def on_log_scale(outlook: Outlook, value: Array, slopes: Array, has_interval: Flags, z: float) -> Band:
+def on_log_scale(outlook: SurvivalCurve, value: Array, slopes: Array, has_interval: Flags, z: float) -> Band:
     error = np.where(has_interval, outlook.error(slopes), np.nan)
     estimate, lower, upper = np.exp(value), np.exp(value - z * error), np.exp(value + z * error)
     moves = np.where(has_interval[..., None], _times(estimate, slopes), 0.0)
     return Band(estimate, estimate * error, lower, upper, outlook.undetermined(slopes) & has_interval, moves)
 
 
-def cured_given_survival(outlook: Outlook, times: Array, z: float) -> Band:
+def cured_given_survival(outlook: SurvivalCurve, times: Array, z: float) -> Band:
     """At time 0 it is the cure fraction."""
     t = np.append(0.0, times)[None]
     cured = outlook.linear(log_cure, t)
@@ -117,7 +117,7 @@ def log_cumulative_hazard(log_share: Linear) -> Linear:
     return Linear(value, np.where(np.isinf(value)[..., None], 0.0, log_share.slopes / log_share.value[..., None]))
 
 
-def _share(outlook: Outlook, log_share: Linear, whole: Array, z: float) -> Band:
+def _share(outlook: SurvivalCurve, log_share: Linear, whole: Array, z: float) -> Band:
     scaled = log_cumulative_hazard(log_share)
     error = outlook.error(scaled.slopes)
     estimate, lower, upper = (whole * np.exp(-np.exp(scaled.value + sign * z * error)) for sign in (0, 1, -1))

@@ -9,8 +9,8 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.parameter import Transform
+from curekit._curves.fitted_model import FittedModel, central_survival
 from curekit._fit.estimates import in_users_terms, reported_coordinates
-from curekit._predict.stored_fit import Restored, central_survival
 from curekit._results.records import ModelResult
 
 _STEP = 1e-5
@@ -64,7 +64,7 @@ def stream(seed: int, group: str | None, model: str) -> np.random.Generator:
 
 
 @np.errstate(all="ignore")
-def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Generator) -> Spread:
+def spread(fit: FittedModel, result: ModelResult, count: int, rng: np.random.Generator) -> Spread:
     """The draws are normal on the scale of the fit and are then converted, so no unit of time changes their curves."""
     model, point = fit.model, fit.point[:, None]
     free, transforms = in_users_terms(model, point)[:, 0], [each.transform for each in reported_coordinates(model)]
@@ -121,7 +121,7 @@ def spread(fit: Restored, result: ModelResult, count: int, rng: np.random.Genera
     )
 
 
-def _held(fit: Restored, flat: Array, boundary: Flags) -> Flags:
+def _held(fit: FittedModel, flat: Array, boundary: Flags) -> Flags:
     """For each flat direction, the parameter that moves most along it. The cure fraction wins a near tie."""
     preference = np.where(boundary, 1.0, 1e-6)
     preference[fit.model.layout.cure] *= 2
@@ -134,7 +134,7 @@ def _held(fit: Restored, flat: Array, boundary: Flags) -> Flags:
     return held
 
 
-def _rebuilds(fit: Restored, estimate: Array, log_cure: Array | None) -> bool:
+def _rebuilds(fit: FittedModel, estimate: Array, log_cure: Array | None) -> bool:
     """Whether natural values in the data's unit give the fit's curve at the columns' centres."""
     model, times = fit.model, np.quantile(fit.sample.event_times, [0.1, 0.5, 1])
     in_unit, free = evolve(model, factor=1.0), estimate.copy()
@@ -150,7 +150,7 @@ def _rebuilds(fit: Restored, estimate: Array, log_cure: Array | None) -> bool:
     return bool((np.abs(gaps) < _SAME_CURVE).all())
 
 
-def _misleads(fit: Restored, directions: Array) -> bool:
+def _misleads(fit: FittedModel, directions: Array) -> bool:
     """Judged on draws of its own, so that neither the user's seed nor their number of draws decides."""
     times, point = np.quantile(fit.sample.event_times, [0.5, 1]), fit.point[:, None]
     normal = np.random.default_rng(0).standard_normal((directions.shape[1], _TRIALS // 2))
@@ -164,13 +164,13 @@ def _misleads(fit: Restored, directions: Array) -> bool:
     return bool((is_biased | (drawn.std(axis=0) > _SCATTERED * se + _SAME_CURVE)).any())
 
 
-def _is_invalid(fit: Restored, points: Array) -> Flags:
+def _is_invalid(fit: FittedModel, points: Array) -> Flags:
     """Which points give a curve that rises somewhere, as a plugin's may."""
     survival = _survival(fit, points, fit.sample.unit * np.geomspace(1e-2, 1e2, 50))
     return np.asarray(~(np.diff(survival, prepend=1.0) <= _RISE).all(axis=1))
 
 
-def _survival(fit: Restored, points: Array, times: Array) -> Array:
+def _survival(fit: FittedModel, points: Array, times: Array) -> Array:
     """At the columns' centres, (points, times)."""
     if not points.size:
         return np.empty((0, times.size))

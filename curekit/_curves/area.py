@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Legendre
 
 from curekit._contract.arrays import Array
-from curekit._predict.outlook import Linear, Outlook, log_survival
+from curekit._curves.survival_curve import Linear, SurvivalCurve, log_survival
 
 # Many horizons make thin panels, which need fewer nodes each.
 _NODES, _NODES_IF_THIN, _MANY_HORIZONS = 7, 4, 100
@@ -15,7 +15,7 @@ _TOLERANCE = 1e-9
 _MOST_HALVINGS = 50
 
 
-def area_under(outlook: Outlook, horizons: Array) -> tuple[Linear, Array]:
+def area_under(outlook: SurvivalCurve, horizons: Array) -> tuple[Linear, Array]:
     """From 0 to each of the rising `horizons`: the log of its share of the area under the ceiling, and that area."""
     order = _NODES if horizons.size < _MANY_HORIZONS else _NODES_IF_THIN
     edges = _edges(outlook, horizons, order)
@@ -49,7 +49,7 @@ def _nodes(starts: Array, widths: Array, order: int) -> Array:
     return (starts[:, None] + widths[:, None] * _lobatto(order)[0]).reshape(1, -1)
 
 
-def _edges(outlook: Outlook, horizons: Array, order: int) -> Array:
+def _edges(outlook: SurvivalCurve, horizons: Array, order: int) -> Array:
     """Panels that grow geometrically and end at a life table's steps, each halved until its area is settled."""
 
     def area(starts: Array, widths: Array) -> Array:

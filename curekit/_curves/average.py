@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._predict.outlook import Linear, LogQuantity, Outlook, log_mean
+from curekit._curves.survival_curve import Linear, LogQuantity, SurvivalCurve, log_mean
 
 _HALVINGS = 60
 _LINEAR_BELOW = 1e-100
@@ -43,17 +43,17 @@ def pooled_limit(estimates: Array, limits: Array, weights: Array, z: float, is_o
 
 
 @frozen(eq=False)
-class Average(Outlook):
+class Average(SurvivalCurve):
     """Its variance is Σ w·(se² + d²), where d is a model's distance from the average.
 
     Each √w·d is one more independent direction, so whatever is derived from the curve has that variance too.
     """
 
-    members: Sequence[Outlook]
+    members: Sequence[SurvivalCurve]
     weights: Array
 
     @property
-    def parts(self) -> Sequence[Outlook]:
+    def parts(self) -> Sequence[SurvivalCurve]:
         return self.members
 
     @property
@@ -61,10 +61,10 @@ class Average(Outlook):
         return sum(member.rank + 1 for member in self.members)
 
     @property
-    def fitted(self) -> Outlook:
+    def fitted(self) -> SurvivalCurve:
         return Average([member.fitted for member in self.members], self.weights)
 
-    def batches(self, size: int) -> Sequence[Outlook]:
+    def batches(self, size: int) -> Sequence[SurvivalCurve]:
         parts = zip(*(member.batches(size // len(self.members) + 1) for member in self.members), strict=True)
         return [Average(members, self.weights) for members in parts]
 

@@ -8,14 +8,12 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._data.transforms import level_label
-from curekit._errors import InputError, suggest
-from curekit._predict import bands
-from curekit._predict.outlook import DETERMINED, Linear
-from curekit._predict.predictions import require_few, tidy
-from curekit._predict.projection import Projection, Source, needed_columns
-from curekit._predict.quantities import HAZARD, Quantity, wanted
-from curekit._predict.values import (
+from curekit._curves import bands
+from curekit._curves.predictions import require_few, tidy
+from curekit._curves.projection import Projection, Source, needed_columns
+from curekit._curves.quantities import HAZARD, Quantity, wanted
+from curekit._curves.survival_curve import DETERMINED, Linear
+from curekit._curves.values import (
     HELD,
     NOT_COMPUTABLE,
     TOO_NARROW,
@@ -27,6 +25,8 @@ from curekit._predict.values import (
     reported,
     values,
 )
+from curekit._data.transforms import level_label
+from curekit._errors import InputError, suggest
 
 HAZARD_RATIO = evolve(HAZARD, name="hazard_ratio")
 MOST_VALUES = 12

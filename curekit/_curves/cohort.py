@@ -6,8 +6,8 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array
+from curekit._curves.survival_curve import DETERMINED, Linear, LogQuantity, SurvivalCurve, log_mean
 from curekit._model.model import Model
-from curekit._predict.outlook import DETERMINED, Linear, LogQuantity, Outlook, log_mean
 
 _NO_CURE = -9.2  # the logit of 0.0001
 _SAME = 1e-13  # effects on the latency that differ by no more than rounding, as when all are given one level
@@ -16,7 +16,7 @@ _VALUES_AT_ONCE = 250_000
 
 
 @frozen(eq=False)
-class Cohort(Outlook):
+class Cohort(SurvivalCurve):
     """Each subject is described by the model's few values, however many coefficients there are."""
 
     model: Model

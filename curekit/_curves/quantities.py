@@ -6,9 +6,9 @@ import numpy as np
 from attrs import field, frozen
 
 from curekit._contract.arrays import Array
-from curekit._predict import bands, infinity
-from curekit._predict.projection import Projection
-from curekit._predict.quantiles import quantile
+from curekit._curves import bands, infinity
+from curekit._curves.projection import Projection
+from curekit._curves.quantiles import quantile
 
 
 @frozen

@@ -8,9 +8,9 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Flags
+from curekit._curves.survival_curve import Linear, LogQuantity, SurvivalCurve, log_cure, log_density, log_survival
 from curekit._data.life_table import YEARS_PER_UNIT, LifeTable, Mortality
 from curekit._data.transforms import level_label
-from curekit._predict.outlook import Linear, LogQuantity, Outlook, log_cure, log_density, log_survival
 
 _FOREVER = 1e200  # stands in for an infinite time, at which a hazard of 0 must still add up to 0
 # Two hazards are taken to cross at most once in a cell. Cells end at a table's steps, and span this ratio at most.
@@ -88,21 +88,21 @@ class Background:
         """A model's hazard with this one."""
         return (np.maximum if self.floor else np.add)(hazard, self.hazard(t))
 
-    def under(self, outlook: Outlook) -> Outlook:
+    def under(self, outlook: SurvivalCurve) -> SurvivalCurve:
         return (_Floored if self.floor else _Added)(outlook, self)
 
 
 @frozen(eq=False, slots=False)
-class _Added(Outlook):
-    inner: Outlook
+class _Added(SurvivalCurve):
+    inner: SurvivalCurve
     known: Background
 
     @property
-    def parts(self) -> Sequence[Outlook]:
+    def parts(self) -> Sequence[SurvivalCurve]:
         return [self.inner]
 
     @property
-    def fitted(self) -> Outlook:
+    def fitted(self) -> SurvivalCurve:
         return self.inner.fitted
 
     @property
@@ -110,7 +110,7 @@ class _Added(Outlook):
         """A life table's, if it is discounted too."""
         return self.inner.background or self.known
 
-    def batches(self, size: int) -> Sequence[Outlook]:
+    def batches(self, size: int) -> Sequence[SurvivalCurve]:
         if self.known.age.size > 1:
             size = min(size, _PEOPLE_AT_ONCE)
             people = (self.known.of_rows(slice(first, first + size)) for first in range(0, self.rows, size))
@@ -144,7 +144,7 @@ class _Added(Outlook):
 class _Floored(_Added):
     """Between the times at which the two hazards cross, the log-survival falls as the faster of the two does."""
 
-    def batches(self, size: int) -> Sequence[Outlook]:
+    def batches(self, size: int) -> Sequence[SurvivalCurve]:
         return super().batches(min(size, _ROWS_AT_ONCE))
 
     def _log_survival(self, t: Array, slopes: bool) -> Linear:

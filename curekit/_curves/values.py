@@ -7,10 +7,10 @@ import numpy as np
 from attrs import astuple, evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._predict.average import pooled_limit
-from curekit._predict.bands import Band
-from curekit._predict.projection import FAR, Projection, Source
-from curekit._predict.quantities import SURVIVAL, Quantity
+from curekit._curves.average import pooled_limit
+from curekit._curves.bands import Band
+from curekit._curves.projection import FAR, Projection, Source
+from curekit._curves.quantities import SURVIVAL, Quantity
 
 NUMBERS = ("estimate", "se", "lower", "upper")
 HELD = "the interval takes the boundary as known"

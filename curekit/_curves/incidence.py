@@ -6,9 +6,9 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array
+from curekit._curves.risk_groups import Averaging
 from curekit._data.risk_sets import RiskSets, limits
 from curekit._data.sample import Sample
-from curekit._describe.risk_groups import Averaging
 from curekit._fit.estimates import spread
 from curekit._fit.observed import Fit
 from curekit._results.run import Columns

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from curekit._contract.arrays import Array
-from curekit._predict.bands import Band, log_cumulative_hazard
-from curekit._predict.outlook import Linear, Outlook, log_cure, log_density, log_survival
+from curekit._curves.bands import Band, log_cumulative_hazard
+from curekit._curves.survival_curve import Linear, SurvivalCurve, log_cure, log_density, log_survival
 
 _LOG_TIME_RANGE = 700.0  # exp of it is still a float
 _LOG_TIME_TOLERANCE = 1e-6  # of the last bracket, within which a secant is all but exact
@@ -21,7 +21,7 @@ _MOST_ROUNDS = 40
 _ALMOST_OVER = 1e-9  # the share of events still to come at the time that stands in for infinity
 
 
-def quantile(outlook: Outlook, probabilities: Array, z: float) -> Band:
+def quantile(outlook: SurvivalCurve, probabilities: Array, z: float) -> Band:
     target = np.log1p(-probabilities)
     cured = outlook.value(log_cure, probabilities[None])
     infinite = cured >= target
@@ -58,7 +58,7 @@ def quantile(outlook: Outlook, probabilities: Array, z: float) -> Band:
     )
 
 
-def log_time_at(outlook: Outlook, target: Array) -> Array:
+def log_time_at(outlook: SurvivalCurve, target: Array) -> Array:
     def excess(log_t: Array) -> Array:
         """In the log of the cumulative hazard, which is nearly straight in log time."""
         log_s = outlook.value(log_survival, np.exp(log_t).reshape(len(log_t), -1)).reshape(log_t.shape)

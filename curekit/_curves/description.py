@@ -6,11 +6,11 @@ import numpy as np
 from attrs import asdict, evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
+from curekit._curves.empirical import binned_hazard
+from curekit._curves.incidence import Incidence, aalen_johansen, fitted_incidence, fitted_with_limits
+from curekit._curves.risk_groups import Averaging
 from curekit._data.kinds.base import OtherCauses
 from curekit._data.sample import Sample
-from curekit._describe.empirical import binned_hazard
-from curekit._describe.incidence import Incidence, aalen_johansen, fitted_incidence, fitted_with_limits
-from curekit._describe.risk_groups import Averaging
 from curekit._errors import PluginError
 from curekit._fit.observed import Fit
 from curekit._results.records import Misfit

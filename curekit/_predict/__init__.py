@@ -1,1 +1,0 @@
-"""Predictions, with intervals, from the record of a fit."""
