@@ -28,10 +28,10 @@ class NullTest:
     """Everything about the test of one candidate."""
 
     observed: Columns
-    """One row."""
+    """The observed sample's values, as one row of the same columns as the replicates'."""
     replicates: Columns
     outcomes: Mapping[str, Outcome]
-    """By statistic."""
+    """The outcome of each statistic, by its name."""
     has_rival: bool
     """False if the candidate stands alone, or its fit coincides with its best competitor's."""
 
@@ -72,9 +72,9 @@ class Tests:
     """The scheme that was used, never "auto"."""
     nulls: Mapping[str, NullTest]
     verdicts: Mapping[str, Verdict | None]
-    """By statistic. None unless every candidate was tested and has a p-value."""
+    """Each statistic's verdict. It is None unless every candidate was tested and has a p-value."""
     notes: Mapping[str, str]
-    """For a statistic that failed to combine its tests, why."""
+    """The reason why a statistic failed to combine its tests, by its name."""
 
 
 class Bootstrap:
@@ -115,7 +115,7 @@ class Bootstrap:
 
     @np.errstate(all="ignore")
     def conclude(self, results: Iterable[Columns]) -> Tests:
-        """From the tasks' results, in their order."""
+        """Make the tests from the results of the tasks, given in their order."""
         parts: dict[str, list[Columns]] = {null: [] for null in self.observed}
         for task, columns in zip(self.tasks, results, strict=True):
             for reason in filter(None, columns["reason"]):
@@ -187,7 +187,7 @@ def _test(statistic: Statistic, observed: Columns, replicates: Columns, n: int) 
 
 
 def _if_decided(outcome: Outcome, replicates: Columns, alpha: float) -> Outcome:
-    """Those that failed need not be like the others. If they are many, the decision must hold whatever they were."""
+    """Withhold the p-value if many replicates failed and could have turned the decision."""
     total, p_value = replicates["status"].size, outcome.p_bootstrap
     failed = int((replicates["status"] == FAILED).sum())
     if p_value is None or not failed:

@@ -10,9 +10,6 @@ from attrs import field, frozen
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import Parameter
 
-if TYPE_CHECKING:
-    from curekit._contract.structure import Structure
-
 _LOG_TIME_RANGE = 700.0  # exp of it is still a float
 _LOG_TIME_TOLERANCE = 1e-12
 
@@ -39,7 +36,8 @@ class Nested:
     of the larger one. A limiting case returns the end of a range, such as 0 for a positive parameter.
     """
 
-    family: "Distribution | Structure | str"
+    family: Any
+    """A family or a structure, or its name."""
     embed: Callable[..., Mapping[str, Any]]
 
 

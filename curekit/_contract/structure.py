@@ -26,7 +26,7 @@ class Structure(ABC):
 
     name: str
     parameters: tuple[Parameter, ...] = ()
-    """Its own, beside `cure`."""
+    """The structure's own parameters, beside `cure`."""
 
     has_cure: bool = True
     """If false, S falls to 0, and no cure fraction is estimated."""
@@ -55,7 +55,7 @@ class Structure(ABC):
     def slope_derivatives(
         self, log_s: Array, logit: Array, order: int, /, *args: Any, **parameters: Any
     ) -> Derivatives:
-        """Likewise for `log_slope`."""
+        """`log_slope` with the derivatives that have a closed form, as in `survival_derivatives`."""
         return Derivatives(self.log_slope(log_s, _cure(logit), **parameters), {})
 
     def inverse(self, log_survival: Array, logit: Array, /, *args: Any, **parameters: Any) -> Array:

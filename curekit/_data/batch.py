@@ -57,7 +57,7 @@ class Part:
 
     role: Role
     cause: int
-    """Of its events, if causes compete, and otherwise 0."""
+    """The competing cause of its events, or 0 if there are no causes."""
     t: Array
     log_t: Array
     weight: Array
@@ -69,7 +69,7 @@ class Part:
     opening: Array | None = None
     log_opening: Array | None = None
     log_background: Array | None = None
-    """Of `Seen.background`, in the batch's unit of time."""
+    """The log of `Seen.background`, in the batch's unit of time."""
 
     @property
     def columns(self) -> int:
@@ -135,11 +135,17 @@ class Batch:
         return np.vecdot(pointwise, np.ones(pointwise.shape[1]) if self.weight is None else self.weight)
 
     def by_subject(self, table: Array) -> Array:
-        """Such a table's values for each subject, (rows, subjects)."""
-        moved = self.rows - np.arange(len(table))
-        run = len(self.rows) == len(table) and (moved == moved[0]).all()
-        slots = self.slots[slice(moved[0], moved[0] + len(table)) if run else self.rows]
-        return table.take(slots - table.shape[1] * moved[:, None] if moved.any() else slots, mode="clip")
+        """Look up each subject's value, (rows, subjects), in a table that has a row for each of the batch's rows.
+
+        `slots` points into the table of the whole block. So for a batch that holds only some rows, each row's slots are
+        moved back by as many table rows as that row has moved up. A run of rows is sliced, which copies nothing.
+        """
+        moved_up = self.rows - np.arange(len(table))
+        is_run = len(self.rows) == len(table) and (moved_up == moved_up[0]).all()
+        slots = self.slots[slice(moved_up[0], moved_up[0] + len(table)) if is_run else self.rows]
+        if moved_up.any():
+            slots = slots - table.shape[1] * moved_up[:, None]
+        return table.take(slots, mode="clip")
 
     def take(self, rows: Any) -> "Batch":
         return Batch(tuple(part.take(rows) for part in self.parts), self.slots, take_rows(self.rows, rows), self.weight)
@@ -186,7 +192,7 @@ def _members(seen: Seen) -> Iterator[tuple[Role, int, Flags, Array]]:
 
 
 class Members(NamedTuple):
-    """Those of a block's subjects who have something in common."""
+    """The subjects of a block who have something in common, such as an event."""
 
     cells: Indices
     """Their flat positions in the block, rising."""
@@ -226,15 +232,18 @@ def _arrange(member: Flags, key: Array | None, weight: Array | None) -> tuple[In
 
 
 def _slots(places: list[Members], widths: list[int], n: int) -> Indices:
-    """`Batch.slots`. A subject censored at time 0 is in no part, and gets the column of zeros."""
+    """Make `Batch.slots`, from each part's members and width. A subject censored at time 0 gets the column of zeros."""
     *offsets, last = np.cumsum([0, *widths])
     row_starts = (last + 1) * np.arange(len(places[0].counts))
     slots = np.empty((len(row_starts), n), np.intp)
     if sum(each.cells.size for each in places) < slots.size:
         slots[:] = row_starts[:, None] + last
     for (cells, counts, columns), offset in zip(places, offsets, strict=True):
-        earlier = np.cumsum(counts) - counts if columns is None else 0
-        own = np.repeat(row_starts + offset - earlier, counts)
-        own += np.arange(cells.size) if columns is None else columns
+        # A member's slot is the start of its row, plus the start of its part, plus its column in that part.
+        starts = row_starts + offset
+        if columns is None:  # the column is then its rank among all members, less the members of earlier rows
+            starts, columns = starts - (np.cumsum(counts) - counts), np.arange(cells.size)
+        own = np.repeat(starts, counts)
+        own += columns
         slots.reshape(-1)[cells] = own
     return slots

@@ -32,7 +32,7 @@ class Design:
 
     names: tuple[str, ...]
     matrix: Array
-    """(subjects, columns)."""
+    """The values of the columns, (subjects, columns)."""
     formula: Formula
     levels: Mapping[str, tuple[str, ...]]
     """The levels of each data column that is a factor."""

@@ -64,7 +64,7 @@ class Step:
     """Whether the action takes its inputs as levels, whatever they hold."""
 
     def columns(self, *, bare: bool = False) -> Iterator[str]:
-        """With `bare`, not those that are only taken as levels."""
+        """The data columns that it uses. With `bare`, those that are only taken as levels are left out."""
         if self.column is not None:
             yield self.column
         for step in (*self.inputs, *self.options.values()):

@@ -21,7 +21,7 @@ class LifeTable:
     """Per year, (sexes, calendar years, ages). It is constant within each whole year of age and of the calendar."""
     first_age: int = 0
     first_year: int | None = None
-    """None if the table is the same in every year."""
+    """The table's first calendar year, or None if it is the same in every year."""
     sexes: tuple[str, ...] = ("",)
     """The one empty label stands for a table that is the same for everyone."""
 

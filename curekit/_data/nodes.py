@@ -171,7 +171,7 @@ def _products(u: Array) -> Array:
 
 @cache
 def _nodes(size: int) -> Array:
-    """On [−1, 1], with both ends: a family under which the first or last time is impossible then shows it."""
+    """Chebyshev nodes on [−1, 1]. They include the ends, so that an impossible first or last time shows."""
     return -np.cos(np.linspace(0, np.pi, size))
 
 

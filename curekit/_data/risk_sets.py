@@ -101,7 +101,7 @@ class RiskSets:
         return np.where(leaving > 0, np.where(leaving < risk * (1 - 1e-12), leaving / risk, 1.0), 0.0), risk
 
     def _influence(self, member: Flags, size: Array) -> _Influence:
-        """On the sum over times of `size` × the weight at risk × the members' share."""
+        """Each subject's influence on the sum over times of `size` × the weight at risk × the members' share."""
         return _Influence(np.where(member, size[self.exits], 0.0), np.cumsum(self._share(member)[0] * size))
 
     def _covariance(self, one: _Influence, other: _Influence) -> Array:

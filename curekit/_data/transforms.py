@@ -34,7 +34,7 @@ class Factor:
 
     @classmethod
     def of(cls, values: Any) -> "Factor":
-        """From values with none missing. Categories that have no rows are dropped."""
+        """The factor of some values, of which none is missing. Categories that have no rows are dropped."""
         codes, found = pd.factorize(values, sort=True)
         labels = [level_label(value) for value in found]
         return cls(codes, tuple(labels)).recoded(dict.fromkeys(labels))

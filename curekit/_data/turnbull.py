@@ -47,12 +47,12 @@ def turnbull(seen: Seen) -> Curve:
 
 @frozen(eq=False)
 class _Likelihood:
-    """Of H, (innermost intervals + 1,), which is 0 before the first."""
+    """The likelihood of the cumulative hazard H, (innermost intervals + 1,), which is 0 before the first."""
 
     opening: Indices
     closing: Indices
     weight: Array
-    """Of each distinct interval with events."""
+    """The weight of the events in each distinct interval."""
     linear: Array
     """What the terms that are linear in H multiply each of its values by."""
 

@@ -32,7 +32,7 @@ Step = Callable[[np.random.Generator, Array], tuple[Array, Array]]
 class Visits:
     sample: Seen
     step: Step | None
-    """None if the visits on record are all that there were."""
+    """How further visits are drawn, or None if the visits on record are all that there were."""
     exact: tuple[Array, Array] | None
     """Some times, and at each the share of events whose own time is recorded."""
 
@@ -100,7 +100,7 @@ class _Borrowed:
     between: Lookup
     """The times halfway between those that have widths."""
     widths: Array
-    """(times, _WIDTHS), rising."""
+    """The rising widths of the intervals that are drawn from at each time, (times, _WIDTHS)."""
     grain: float
 
     @classmethod

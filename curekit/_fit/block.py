@@ -38,9 +38,9 @@ class BlockFit:
     problem: Problem
     search: Search
     pointwise: Array
-    """(rows, subjects), in the unit of time of the fit."""
+    """Each subject's log-likelihood, (rows, subjects), in the unit of time of the fit."""
     loglik: Array
-    """Their sums."""
+    """Each row's log-likelihood."""
     boundary: Flags
     failures: dict[int, Reason]
     """The reason for each row that failed."""
@@ -56,7 +56,7 @@ class BlockFit:
         return fit.model.estimates(settle(self.search, fit.search if fit.status == BOUNDARY else None, fit.space))
 
     def scores_and_information(self, rows: Indices) -> tuple[Array, Array]:
-        """(rows, size, subjects) and (rows, size, size), in the scaled coordinates."""
+        """The scores (rows, size, subjects) and the information (rows, size, size), in the optimiser's coordinates."""
         problem, search = self.problem.take(rows), self.search.take(rows)
         free = ~problem.space.at_limit(search.x)
         information = problem.derivatives(search.x, search.curvature)[2]

@@ -28,13 +28,13 @@ class Directions:
     """The principal directions of the information at some points."""
 
     vectors: Array
-    """(rows, size, directions)."""
+    """The eigenvectors, (rows, size, directions)."""
     curvatures: Array
-    """(rows, directions), rising."""
+    """The eigenvalues in rising order, (rows, directions)."""
     flat: Flags
-    """(rows, directions): those that the data do not determine."""
+    """Which directions the data do not determine, (rows, directions)."""
     levelled: Flags
-    """(size, rows): the coordinates that are flat on their own."""
+    """Which coordinates are flat on their own, (size, rows)."""
 
 
 def principal_directions(search: Search, space: Space) -> Directions:

@@ -40,7 +40,7 @@ def require_consistent(model: Model, point: Array, sample: Sample) -> None:
 
 @lru_cache(maxsize=64)
 def require_sound(structure: Form) -> None:
-    """As `require_consistent`, before any search, so that a structure's fault is not laid to the family."""
+    """Check a structure alone before any search, so that its fault is not blamed on the family."""
     _require_structure(structure, structure_guess(structure))
 
 

@@ -54,7 +54,7 @@ def spread(fit: Fit) -> tuple[Array, Array]:
 
 
 def covariance(fit: Fit) -> tuple[Array, Array]:
-    """(size, size), with the flat directions."""
+    """The covariance (size, size) of the fit's point, and the flat directions that it leaves out."""
     root, flat = spread(fit)
     return root @ root.T, flat
 
@@ -133,7 +133,7 @@ def _rows(model: Model) -> list[tuple[int, Coordinate]]:
 
 
 def _reported_free(model: Model, points: Array) -> Array:
-    """As `in_users_terms`, followed by the logits of the shares of any competing causes."""
+    """The rows of `in_users_terms`, followed by the logits of the shares of any competing causes."""
     free = in_users_terms(model, points)
     return np.vstack([free, *_share_logits(model, free)])
 
@@ -154,7 +154,7 @@ def in_users_terms(model: Model, points: Array) -> Array:
 
 
 def _share_logits(model: Model, free: Array) -> list[Array]:
-    """Of each competing cause's share of all subjects, so that those shares and the cure fraction add up to 1."""
+    """The logit of each competing cause's share of all subjects. With the cure fraction, the shares add up to 1."""
     if not _shares(model):
         return []
     odds = np.vstack([np.zeros(free.shape[1]), free[model.odds]])

@@ -131,7 +131,7 @@ def structure_guess(structure: Form) -> Array:
 
 
 def structure_density(structure: Form, points: Array) -> Array:
-    """With a standard exponential family, as in `structure_is_inconsistent`."""
+    """The log-density of the structure over a standard exponential family."""
     return _structure_at(structure, "slope", points, -_LOG_S) + _LOG_S
 
 

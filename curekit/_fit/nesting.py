@@ -120,7 +120,7 @@ class Embedding:
         return outer.hold(outer.nearest([each + column for each in values]))
 
     def reachable(self, points: Array, anchor: Array) -> Array:
-        """As `exact`, with each boundary replaced by a finite value that is as good."""
+        """The outer model's points, with each boundary replaced by a finite value that gives the same curve."""
         exact = self.exact(points)
         return np.where(np.isinf(exact), anchor + np.sign(exact) * _EDGE, exact)
 

@@ -5,7 +5,7 @@ of 1 matters to one subject. Gains are in log-likelihood.
 """
 
 from functools import cache
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from attrs import define, frozen
@@ -132,12 +132,24 @@ class _Pace(_Rows):
     """The value at the start of this window."""
 
 
+class _Step(NamedTuple):
+    step: Array
+    """The step in `Space.straight` coordinates."""
+    move: Array
+    """The change in x that makes it."""
+    gain: Array
+    """What a full step, with no radius, promises."""
+    rise: Array
+    """What this step would gain along the tangent."""
+    concave: Flags
+
+
 def ascend(
     problem: Problem, search: Search, effort: Effort, rival: Search | None = None, finer: Problem | None = None
 ) -> Search:
     """Carry each row of `search` uphill, in place, dropping rows from the block as they finish.
 
-    A row that heads for its `rival` ends as BEATEN, and one whose value a `finer` problem belies as UNRESOLVED.
+    A row that heads for its `rival` ends as BEATEN, and one whose value differs in a `finer` problem as UNRESOLVED.
     """
     space, rows, bounded = problem.space, len(search.value), problem.bounded
     radius, corrected = np.full(rows, _FIRST_RADIUS), np.zeros(rows, dtype=bool)
@@ -180,49 +192,61 @@ def ascend(
 def _plan(
     space: Space, best: Search, trial: Search, accepted: Flags, pace: _Pace, effort: Effort
 ) -> tuple[Array, Array]:
-    """Each row's next trial, and the gain that a full step promises. Rows that have arrived are ended."""
-    setback, correcting = not accepted.all(), np.zeros(accepted.shape, dtype=bool)
-    last = np.sqrt(np.add.reduce(pace.step * pace.step))
-    radius = np.minimum(np.maximum(_WIDEN * last, pace.radius), _LARGEST_RADIUS)
-    if setback:
+    """Each row's next trial, and the gain that a full step promises. Rows that have arrived are ended.
+
+    The next trial is a Newton step from the best point, unless the row leaps along a ridge or corrects its last trial.
+    """
+    any_rejected, last_length = not accepted.all(), np.sqrt(np.add.reduce(pace.step * pace.step))
+    radius = np.minimum(np.maximum(_WIDEN * last_length, pace.radius), _LARGEST_RADIUS)
+    leap, correcting = np.minimum(pace.leap + 1, 1), np.zeros(accepted.shape, dtype=bool)
+    if any_rejected:
         correction, correcting = _correct(space, best, trial, ~accepted & ~pace.corrected)
-        # A leap that overshot says nothing about the radius, and a correction may yet vindicate its step.
-        narrowed = np.where(correcting | (pace.leap > 1), pace.radius, _NARROW * np.minimum(last, pace.radius))
+        # A leap that overshot says nothing about the radius, and a step that is being corrected may yet prove good.
+        narrowed = np.where(correcting | (pace.leap > 1), pace.radius, _NARROW * np.minimum(last_length, pace.radius))
         radius = np.where(accepted, radius, narrowed)
-    pace.radius = radius
-
-    step, move, gain, rise, concave = _step(space, best.x, *best.within(space), radius)
-    # Near a maximum, a step leaves an error of about its length times its size in standard errors.
-    length, size = np.maximum.reduce(np.abs(move)), np.sqrt(2 * gain)
-    error = length * np.maximum(size, (length / _WELL_DETERMINED) ** 2 / size)
-    running = best.end == End.RUNNING
-    close = running & accepted & concave & (error < effort.shortcut) & (length < np.minimum(_SHORT_STEP, radius / 2))
-    target = best.x + move
-    if close.any():
-        np.copyto(best.x, space.confine(target), where=close)
-        np.add(best.value, gain, out=best.value, where=close)
-    best.end[close | (running & (gain < _NO_GAIN))] = End.MAXIMUM
-    leap = np.minimum(pace.leap + 1, 1)
-    if setback:
-        stuck = running & ~accepted & (rise < _NO_GAIN)
-        best.end[stuck] = np.where(gain[stuck] < _STUCK_GAIN, End.MAXIMUM, End.STUCK)
         leap[~accepted & (pace.leap > 1)] = 1 - _PAUSE
-
-    if np.fmax.reduce(last) > _DRIFT * (1 - _STEADY):
-        steady = (np.abs(step - pace.step) < _STEADY * np.abs(step)) & (step == move)
-        drifting = accepted & (pace.leap >= 1) & (np.maximum.reduce(np.abs(step * steady)) > _DRIFT)
-        if drifting.any():
-            leap = np.where(drifting, np.where(pace.leap > 1, _NEXT_LEAP, _FIRST_LEAP), leap)
-            target = np.where(steady & drifting, best.x + leap * step, target)
-    if setback and correcting.any():
+    newton = _step(space, best.x, *best.within(space), radius)
+    step, target = newton.step, best.x + newton.move
+    _end_arrivals(space, best, newton, accepted, radius, effort)
+    if np.fmax.reduce(last_length) > _DRIFT * (1 - _STEADY):
+        target, leap = _leap(best, newton, accepted, pace, target, leap)
+    if any_rejected and correcting.any():
         target[:, correcting] = correction
         step, leap = np.where(correcting, pace.step, step), np.where(correcting, pace.leap, leap)
-    pace.step, pace.leap, pace.corrected = step, leap, correcting
-    return target, gain
+    pace.radius, pace.step, pace.leap, pace.corrected = radius, step, leap, correcting
+    return target, newton.gain
+
+
+def _end_arrivals(space: Space, best: Search, newton: _Step, accepted: Flags, radius: Array, effort: Effort) -> None:
+    """End the rows that have nothing left to gain. One that is a short step from its top takes that step unchecked."""
+    running, gain = best.end == End.RUNNING, newton.gain
+    # Near a maximum, a step leaves an error of about its length times its size in standard errors.
+    length, size = np.maximum.reduce(np.abs(newton.move)), np.sqrt(2 * gain)
+    error = length * np.maximum(size, (length / _WELL_DETERMINED) ** 2 / size)
+    short = (error < effort.shortcut) & (length < np.minimum(_SHORT_STEP, radius / 2))
+    close = running & accepted & newton.concave & short
+    if close.any():
+        np.copyto(best.x, space.confine(best.x + newton.move), where=close)
+        np.add(best.value, gain, out=best.value, where=close)
+    best.end[close | (running & (gain < _NO_GAIN))] = End.MAXIMUM
+    if not accepted.all():
+        stuck = running & ~accepted & (newton.rise < _NO_GAIN)
+        best.end[stuck] = np.where(gain[stuck] < _STUCK_GAIN, End.MAXIMUM, End.STUCK)
+
+
+def _leap(best: Search, newton: _Step, accepted: Flags, pace: _Pace, target: Array, leap: Array) -> tuple[Array, Array]:
+    """Lengthen the move in the coordinates whose steps repeat themselves. Returns the targets and the leaps."""
+    step = newton.step
+    steady = (np.abs(step - pace.step) < _STEADY * np.abs(step)) & (step == newton.move)
+    drifting = accepted & (pace.leap >= 1) & (np.maximum.reduce(np.abs(step * steady)) > _DRIFT)
+    if not drifting.any():
+        return target, leap
+    leap = np.where(drifting, np.where(pace.leap > 1, _NEXT_LEAP, _FIRST_LEAP), leap)
+    return np.where(steady & drifting, best.x + leap * step, target), leap
 
 
 def _correct(space: Space, best: Search, trial: Search, rejected: Flags) -> tuple[Array, Flags]:
-    """Points that should redeem rejected trials, and the rows that have one.
+    """Corrected points for trials that went downhill, and which rows have one that should beat their best.
 
     A straight step along a curved ridge falls off its side. The coordinate that moved most stays where the
     step put it, and the others climb back.
@@ -242,11 +266,8 @@ def _correct(space: Space, best: Search, trial: Search, rejected: Flags) -> tupl
     return (trial.x + step)[:, promising], correcting
 
 
-def _step(
-    space: Space, x: Array, gradient: Array, information: Array, radius: Array
-) -> tuple[Array, Array, Array, Array, Flags]:
-    """A Newton step, the move in `x` that makes it, the gain that a full step promises, the rise along the
-    tangent of this one, and whether the likelihood is concave.
+def _step(space: Space, x: Array, gradient: Array, information: Array, radius: Array) -> _Step:
+    """A Newton step within about `radius`.
 
     Towards a face the likelihood levels off in x, but is nearly a parabola in the distance from that face. So the
     step is taken in `Space.straight` coordinates, and if it would cross a face it ends on it.
@@ -256,7 +277,7 @@ def _step(
     bent = (space.inward != 0) & (np.abs(depth) < -_ON_FACE) & near
     if not bent.any():
         step, gain, concave = _newton(gradient, information, radius)
-        return step, step, gain, np.add.reduce(step * gradient), concave
+        return _Step(step, step, gain, np.add.reduce(step * gradient), concave)
     odds, inward = np.exp(np.where(bent, depth, 0)), space.inward * bent
     distance, stretch = np.log1p(odds), 1 + bent / odds
     information = information + _identity(len(x)) * (inward * gradient / (1 + odds))
@@ -268,7 +289,7 @@ def _step(
     ends = np.log(np.expm1(distance + inward * step))
     if arrives:
         ends = np.where(used >= most, _ARRIVED - np.log(np.maximum(np.abs(gradient), 1)), ends)
-    return step, np.where(bent, inward * (ends - depth), step), gain, np.add.reduce(step * gradient), concave
+    return _Step(step, np.where(bent, inward * (ends - depth), step), gain, np.add.reduce(step * gradient), concave)
 
 
 def _newton(gradient: Array, information: Array, radius: Array) -> tuple[Array, Array, Flags]:
@@ -307,13 +328,13 @@ def _review(best: Search, pace: _Pace, gain: Array, effort: Effort, *, last: boo
 
 
 def variances(information: Array) -> Array:
-    """Of each coordinate, (size, rows). They are infinite where the point is no strict maximum."""
+    """The variance of each coordinate, (size, rows). It is infinite where the point is no strict maximum."""
     inverse, concave = _solve(information, np.broadcast_to(_identity(len(information)), information.shape))
     return np.where(concave, inverse.diagonal().T, np.inf)
 
 
 def _hold(gradient: Array, information: Array, held: Flags) -> tuple[Array, Array]:
-    """With some coordinates (size, rows) fixed, and cut off from the others."""
+    """The gradient and information under which a step leaves the `held` coordinates (size, rows) where they are."""
     if not held.any():
         return gradient, information
     return gradient * ~held, information * ~(held | held[:, None]) + _identity(len(held)) * held

@@ -59,7 +59,7 @@ class Fit:
     """One row: the maximum, with the information there."""
     status: str
     loglik: float
-    """In the user's unit of time. Sampling weights are scaled to a mean of 1."""
+    """The log-likelihood in the user's unit of time, with any sampling weights scaled to a mean of 1."""
     n: int
     cold_starts: Array
     rivals: Array
@@ -79,7 +79,7 @@ class Fit:
 
     @property
     def point(self) -> Array:
-        """(size, 1)."""
+        """The estimate, as a block of one point, (size, 1)."""
         return self.search.x * self.space.scale
 
     @property
@@ -250,7 +250,7 @@ def _keep_above(problem: Problem, search: Search, inner: Array) -> float:
 
 
 def _refreshed(problem: Problem, best: Search) -> Search:
-    """At the very top, with derivatives from as near it as finite differences allow."""
+    """Climb the last steps to the maximum, and take the derivatives there afresh."""
     fresh = Search.at(problem, best.x, best.curvature)
     if not fresh.found[0]:
         return best

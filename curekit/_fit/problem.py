@@ -93,7 +93,7 @@ class Space:
 
 @frozen(eq=False)
 class Problem:
-    """Its arguments `x` are points divided by the space's scale, (size, rows)."""
+    """The function that is maximised. Its arguments `x` are points divided by the space's scale, (size, rows)."""
 
     likelihood: Likelihood
     space: Space

@@ -16,7 +16,7 @@ running row's log-likelihood, gradient and information. The search has four leve
    first. It moves up when it reaches a top, or when the next rung shows that its own no longer resolves the
    likelihood, as at a sharp peak. It stops on the first rung that agrees with the one below, or has the events
    themselves. That is nearly always the second, after one pass. `confirm` then takes each subject's log-likelihood,
-   which the statistics need anyway, and goes on with the subjects wherever their sum belies the nodes.
+   which the statistics need anyway, and goes on with the subjects wherever their sum differs from the nodes'.
 
 4. The starts. The observed sample has many (`observed.py`). A replicate has one, at the observed fit, and further
    ones only where there is reason to doubt its maximum (`block.py`). One that the nodes led to a limit is searched
@@ -130,8 +130,8 @@ def merit(search: Search, space: Space) -> Array:
 
 
 def confirm(subjects: Problem, search: Search, effort: Effort) -> tuple[Array, Array]:
-    """Each subject's log-likelihood (rows, subjects) and their sums. A row at which they belie the search is first
-    searched again."""
+    """Each subject's log-likelihood (rows, subjects) and their sums. A row whose sum differs from the value
+    that its search found is first searched again."""
     pointwise, loglik = subjects.pointwise(search.x)
     rows = np.flatnonzero(search.found & ~(np.abs(loglik - search.value) < _CONFIRMED * _leeway(subjects)))
     if rows.size:
@@ -173,7 +173,7 @@ def _mend_starts(ladder: Ladder, search: Search, guess: Callable[[Problem], Arra
 
 
 def _contenders(rung: Problem, search: Search, rival: Search, rows: Indices) -> Indices:
-    """Those of the rows that a search on this rung might raise above their rivals. The others are given up."""
+    """The rows that a search on this rung might raise above their rivals. The others are given up."""
     if not rows.size:
         return rows
     value = rung.take(rows).value(search.x[:, rows])

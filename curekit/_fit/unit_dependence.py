@@ -85,7 +85,7 @@ def cannot_stretch(family: Distribution, free: Array) -> bool:
 
 
 def _slopes(family: Distribution, free: Array, t: Array) -> Iterator[Array]:
-    """Of the log cumulative hazard, each (steps, times): in log time, then in each parameter and setting."""
+    """The slopes (steps, times) of the log cumulative hazard in log time, then in each parameter and setting."""
 
     def at(family: Distribution = family, free: Array = free, t: Array = t) -> Array:
         log_s = call(family, "log_survival", t, **to_natural(family, free))

@@ -32,7 +32,7 @@ class Candidate:
     family: Distribution
     structure: Form = field(factory=make_form)
     formulas: Mapping[str, str] = field(factory=dict)
-    """By the name that the user gave to what each acts on, such as "cure", "latency", "all" or a parameter's."""
+    """The formulas, by the user's name for what each acts on: "cure", "latency", "all" or a parameter."""
     fixed: Mapping[str, float] = field(factory=dict)
     """The natural values of the parameters and coefficients that are not estimated."""
 
@@ -45,7 +45,7 @@ class Candidate:
         return evolve(self, family=only_causes(self.family, labels)).applicable()
 
     def applicable(self) -> "Candidate":
-        """Without the formulas and fixed values for parameters that it does not have."""
+        """The candidate without any formula or fixed value for a parameter that it does not have."""
         kept = evolve(self, formulas={name: text for name, text in self.formulas.items() if name in self.target_names})
         return evolve(kept, fixed={name: value for name, value in self.fixed.items() if kept.can_hold(name)})
 
@@ -185,7 +185,7 @@ def _candidate(keys: Mapping[str, Any], shared: Mapping[str, Any], causes: Seque
 
 
 def _formulas(options: Mapping[str, Any]) -> dict[str, str]:
-    """By target, without those that have no terms."""
+    """The formulas that the options give, by target. One that has no terms is left out."""
     found = {name: _formula(options.get(name)) for name in OWN_OPTIONS}
     for name, text in (ON.settle(options.get("on")) or {}).items():
         if found.get(name):
@@ -209,7 +209,7 @@ def _require_known_names(options: Mapping[str, Any], candidates: Sequence[Candid
 
 
 def find_family(given: Any, causes: Sequence[str] | None) -> Distribution:
-    """From a name or an instance. With causes, it may be one for each: a list, or names joined by a plus sign."""
+    """The family for a name or an instance. Causes may have one each, in a list or joined by a plus sign."""
     parts = list(given) if isinstance(given, list | tuple) else [given]
     if isinstance(given, str) and all(entry.item.name != given for entry in registry().families):
         parts = [name.strip() for name in given.split(JOIN)]

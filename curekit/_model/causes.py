@@ -75,7 +75,7 @@ class Causes(Distribution):
         self.parameters = (*own, *(Parameter(name, REAL) for name in self.odds))
 
     def log_shares(self, parameters: Mapping[str, Any]) -> list[Array]:
-        """Of each cause among those who will have an event."""
+        """The log of each cause's share among the subjects who will have an event."""
         odds = [0.0, *(parameters[name] for name in self.odds)]
         total = reduce(np.logaddexp, odds)
         return [np.subtract(each, total) for each in odds]
@@ -112,7 +112,7 @@ class Causes(Distribution):
         ]
 
     def containing(self, parts: Sequence[Nested]) -> Nested:
-        """The whole of which each cause's family is nested in this one's."""
+        """The nested model that has one of these nested families for each cause."""
         inner = Causes([registry().family(part.family) for part in parts], self.labels)
 
         def embed(**parameters: Any) -> dict[str, Any]:

@@ -84,7 +84,7 @@ def family_jet(
 def as_jet(
     plugin: Distribution | Structure, method: str, given: Any, shape: tuple[int, ...], leading: Sequence[str] = ()
 ) -> Jet:
-    """Its channels are those named in `leading`, and then the plugin's parameters."""
+    """A plugin's `Derivatives` as a jet, whose channels are those in `leading` and then its parameters."""
     if not isinstance(given, Derivatives):
         raise fault(plugin, f"returned a {type(given).__name__} from {method}, not curekit.Derivatives")
     single, paired = _channel_keys(*leading, *[parameter.name for parameter in plugin.parameters])

@@ -40,18 +40,18 @@ class Jet:
         )
 
     def in_channels(self, channels: list[int]) -> "Jet":
-        """With channel j called `channels[j]`, which rise."""
+        """The same jet with channel j renumbered as `channels[j]`. Those numbers must rise."""
         first = {channels[j]: entry for j, entry in self.first.items()}
         return Jet(self.value, first, {(channels[j], channels[k]): entry for (j, k), entry in self.second.items()})
 
     def through(self, channel: int, slope: Any, bend: Any) -> "Jet":
-        """With derivatives in x in place of one channel's, given that channel's first and second derivatives in x."""
+        """Change the variable of one channel to x, given the old variable's first and second derivatives in x."""
         second = {pair: entry * slope ** pair.count(channel) for pair, entry in self.second.items() if channel in pair}
         second[channel, channel] = second.get((channel, channel), 0.0) + self.first[channel] * bend
         return Jet(self.value, self.first | {channel: self.first[channel] * slope}, self.second | second)
 
     def only(self, where: Any) -> "Jet":
-        """With 0 elsewhere."""
+        """The jet with its value and derivatives set to 0 outside `where`."""
         return self.map(lambda entry: np.where(where, entry, 0.0))
 
     def compose(self, value: Array, slope: Array, curvature: Array) -> "Jet":

@@ -29,7 +29,7 @@ class Likelihood:
     model: Model
     batch: Batch
     _channels: list[list[Channel]]
-    """Of each part."""
+    """The channels of each part of the batch."""
     _lacking: dict[int, dict[str, list[int]]] = field(factory=dict)
 
     @classmethod
@@ -96,7 +96,7 @@ class Likelihood:
         return value, gradient, information
 
     def _by_subject(self, terms: list[tuple[Array, Any]]) -> Array:
-        """From each part's values by column, and what is still to be added to them."""
+        """Each subject's value, from a pair for each part: its values by column, and an offset to add to them."""
         last = self.batch.parts[-1]
         entered = terms.pop() if last.role is Role.ENTERED else None
         edges = np.cumsum([0, *(values.shape[1] for values, _ in terms)])
@@ -141,7 +141,7 @@ class Likelihood:
         return _event_or_other_death(structure, family, opening, cure, Jet(part.log_background))
 
     def _structure_values(self, channels: list[Channel], first: int, points: Array, steps: Array | None) -> Values:
-        """From the last channels, which are numbered from `first`."""
+        """The structure's arguments, from the last channels, which are numbered from `first`."""
         free: list[Any] = [channel.at(points) for channel in channels]
         own_steps: list[Any] = [steps[channel.positions[0], :, None] for channel in channels if steps is not None]
         numbers: list[int | None] = [*range(first, first + len(channels))]
@@ -181,7 +181,7 @@ def _event(structure: Form, family: Callable[[str], Jet], opening: Jet | None, c
 def _event_or_other_death(
     structure: Form, family: Callable[[str], Jet], opening: Jet | None, cure: Values, background: Jet
 ) -> Jet | Composition:
-    """As `_event`, when other causes add their own log-hazard or log-probability, `background`.
+    """The term of an event that other causes may have brought, whose log-hazard or log-chance is `background`.
 
     The term is background + log(model's event × spared / background + survival), where `spared` is the chance that no
     other cause came first within the interval.

@@ -39,11 +39,11 @@ class Model:
     """
 
     candidate: Candidate
-    """With its settings fixed, in the user's unit of time."""
+    """The candidate, with the settings that were chosen for it, in the user's unit of time."""
     factor: float = 1.0
     """Times are multiplied by this for fitting."""
     bases: Mapping[str, Basis] = field(factory=dict)
-    """By any name of the target that each acts on."""
+    """The columns of each formula, by any name of the target that it acts on."""
 
     @property
     def label(self) -> str:

@@ -37,7 +37,7 @@ class Coordinate(NamedTuple):
     name: str
     transform: Transform = REAL
     tag: str = ""
-    """That of the competing cause that it belongs to."""
+    """The tag of the competing cause that it belongs to, if there is one."""
     target: "Target | None" = None
     """What it acts on, if it is a coefficient."""
 
@@ -74,7 +74,7 @@ class Basis:
     centre: Array
     """The values (columns,) of the columns at which the effect is 0."""
     vectors: Array
-    """(columns, subjects)."""
+    """The subjects' values in the search's coordinates, (columns, subjects)."""
     to_coefficients: Array
     """The matrix that turns coordinates in `vectors` into the formula's coefficients."""
     formula: str = ""

@@ -36,9 +36,9 @@ class Values(NamedTuple):
     free: Sequence[Any]
     """The cure fraction on the scale of the link, which is 0 if there is none, and the transformed parameters."""
     steps: Sequence[Any] | None = None
-    """For finite differences in each. With None, no derivatives are found."""
+    """The step for finite differences in each of those. With None, no derivatives are found."""
     channels: Sequence[int | None] = ()
-    """Of each, in the jets that are returned. They come after all of the family's."""
+    """The channel of each in the jets that are returned. They come after all of the family's."""
 
 
 @frozen(eq=False, slots=False)
@@ -80,12 +80,12 @@ class Form:
         return evolve(self, careful=True) if self.mixes else self
 
     def names(self, family: Distribution) -> list[str]:
-        """Of its own parameters. One that the family has too is told apart by the structure's name."""
+        """The names of its own parameters. One that the family has too is followed by the structure's name."""
         taken = {parameter.name for parameter in family.parameters}
-        return [each.name + f"[{self.name}]" * (each.name in taken) for each in self.plugin.parameters]
+        return [f"{each.name}[{self.name}]" if each.name in taken else each.name for each in self.plugin.parameters]
 
     def log_cure(self, cure: Any) -> Array:
-        """From the cure fraction on the link's scale."""
+        """The log of the cure fraction, which is given on the link's scale."""
         if not self.has_cure:
             return np.full(np.shape(cure), -np.inf)
         logit = self.link.logit(cure)
@@ -150,7 +150,7 @@ class Form:
 
     @np.errstate(all="ignore")
     def _trial(self, kind: str) -> Array:
-        """NaN for a structure with parameters, whose nature may change with them, and for one that raises."""
+        """The log-`kind` at some trial values. It is NaN if the plugin raises, or has parameters that could change it."""
         nothing = np.full((_TRIAL_LOGITS.size, _TRIAL_LOG_S.size), np.nan)
         try:
             return nothing if self.plugin.parameters else self.at(kind, _TRIAL_LOG_S, _TRIAL_LOGITS).value
@@ -202,7 +202,7 @@ class Form:
 
 
 def make_form(given: Structure | str | None = None) -> Form:
-    """Of a structure or its name. With none, the default."""
+    """The form of a structure, or of the one with this name, or else of the default."""
     return _built_in(_defaults.STRUCTURE) if given is None else Form(registry().structure(given))
 
 

@@ -126,7 +126,7 @@ def add_regression(weight: Array, jet: Jet, channels: list[Channel], gradient: A
     designs = [ones if channel.design is None else channel.design for channel in channels]
 
     def summed(entry: Any, left: Array, right: Array) -> Array:
-        """Of weight × entry × each pair of the designs' columns, (left, right, rows)."""
+        """The sums of weight × entry × each pair of the designs' columns, (left, right, rows)."""
         weighted = np.broadcast_to(weight * entry, jet.value.shape)
         if len(left) == len(right) == 1:
             return ((left[0, :, None] * right[0]).reshape(-1, weighted.shape[1]) @ weighted.T).reshape(

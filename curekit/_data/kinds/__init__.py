@@ -53,7 +53,7 @@ class Observation:
         return unused | {name: value for kind in self.kinds for name, value in kind.options().items()}
 
     def see(self, time: Array, event: Flags, **drawn: Array) -> Seen:
-        """From the records of one sample, or of a block."""
+        """What the recorded times and events of one sample, or of a block, tell about the lifetimes."""
         seen = Seen(time, time, event, np.zeros(time.shape[-1]))
         for kind in self.kinds:
             seen = kind.see(seen, drawn)

@@ -33,7 +33,7 @@ class Words(NamedTuple):
 
     name: str
     account: str
-    """For the account of the data."""
+    """The sentence for the account of the data."""
     method: str
     replicates: str
     curve_limits: str = ""
@@ -72,12 +72,12 @@ class Kind:
 
     @classmethod
     def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
-        """None unless the columns of the data, or the options, ask for this kind. There may be no columns yet."""
+        """The kind, or None if neither the columns nor the options ask for it. There may be no columns yet."""
         return cls()
 
     @classmethod
     def words(cls, options: Mapping[str, Any]) -> Words | None:
-        """From the stored settings of a run."""
+        """The kind's sentences, if the stored settings of a run show that it was used."""
         return None
 
     def columns(self) -> dict[str, Array]:
@@ -85,7 +85,7 @@ class Kind:
         return {}
 
     def readable(self) -> Mapping[str, Any]:
-        """The same for a user, with labels in place of codes."""
+        """Its columns as a user is shown them, with labels in place of codes."""
         return self.columns()
 
     def sort_keys(self) -> list[Array]:
@@ -112,7 +112,7 @@ class Kind:
         return seen
 
     def followed(self, seen: Seen, time: Array) -> Array:
-        """From one sample, how long each subject's follow-up is known to have lasted, for the censoring schemes."""
+        """How long each subject's follow-up is known to have lasted. The censoring schemes draw from these."""
         return time
 
     def draw(self, rng: np.random.Generator, sample: Seen, drawn: Columns) -> Columns:
@@ -132,7 +132,7 @@ class Kind:
         return ()
 
     def other_causes(self, seen: Seen, curve: Curve, times: Array) -> OtherCauses | None:
-        """For a kind in which the model is not the only cause of events."""
+        """What other causes do to the sample, if the model is not the only cause of events."""
         return None
 
     def other_hazard(self, t: Array) -> Array | float | None:

@@ -25,7 +25,7 @@ class Competing(Kind):
     labels: tuple[str, ...]
     """The causes that are modelled. One that never occurs in a group has a share of 0 there, and is not among them."""
     cause: Array
-    """As `code`, but the place in `labels`."""
+    """Each subject's cause as its place in `labels`, counted in the same way."""
     order: tuple[int, ...]
     """The places in `labels`, in an order that depends on the events alone. So the causes' labels, and the order in
     which they were named, do not change what a seed draws."""
@@ -78,8 +78,8 @@ class Competing(Kind):
         for position, label in enumerate(self.labels if len(self.labels) > 1 else (), start=1):
             own = time[self.cause == position]
             if np.unique(own).size < FEWEST_TIMES:
-                found = f"only {own.size} event{'s' * (own.size > 1)}" if own.size else "no events"
-                tied = " at fewer times" * (own.size >= FEWEST_TIMES)
+                found = {0: "no events", 1: "only 1 event"}.get(own.size, f"only {own.size} events")
+                tied = " at fewer times" if own.size >= FEWEST_TIMES else ""
                 return (
                     f"The cause '{label}' has {found}{tied}, and a distribution needs events at {FEWEST_TIMES} or more "
                     "different times. Recode it as part of another cause."

@@ -16,7 +16,7 @@ _MOSTLY = 0.2  # of the visits: with more off the schedule, it is not theirs
 
 
 def has_intervals(columns: Columns) -> bool:
-    """Without any, the data are those of exact times, however they were given."""
+    """Whether any event lies in an interval. If none does, the times are exact, however they were given."""
     return "lower" in columns and bool((columns["lower"] < columns["time"]).any())
 
 
@@ -33,7 +33,7 @@ class Intervals(Kind):
     lower: Array
     schedule: Array | None = None
     _visits: list[Visits] = field(factory=list, init=False)
-    """Made at the first draw, and kept for the others."""
+    """The process of visits, which is estimated at the first draw and kept for the others."""
 
     @classmethod
     def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
