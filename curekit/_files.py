@@ -166,13 +166,11 @@ def write_json(path: str | os.PathLike[str], value: Any) -> None:
 
 
 def write_parquet(path: str | os.PathLike[str], table: Any, metadata: Mapping[bytes, bytes] | None = None) -> None:
-    """Write a DataFrame (without its index), an Arrow table or a mapping of columns."""
+    """Write an Arrow table, or a DataFrame without its index."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    if isinstance(table, Mapping):
-        table = pa.table(dict(table))
-    elif not isinstance(table, pa.Table):
+    if not isinstance(table, pa.Table):
         table = pa.Table.from_pandas(table, preserve_index=False)
     if metadata:
         table = table.replace_schema_metadata({**(table.schema.metadata or {}), **metadata})

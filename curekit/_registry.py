@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import entry_points
 from typing import Any
 
 import pluggy
@@ -18,15 +18,16 @@ from curekit._errors import InputError, PluginError, suggest
 Plugin = Distribution | Structure | Statistic
 
 _RESERVED = ("cure", "self")
+_HOOKS = {Distribution: "curekit_distributions", Statistic: "curekit_statistics", Structure: "curekit_structures"}
 
 
 @frozen
-class Source:
+class Origin:
     """The entry point that a plugin came from."""
 
-    entry_point: str
     package: str
     version: str
+    entry_point: str
 
     def __str__(self) -> str:
         return f"'{self.entry_point}' of {self.package} {self.version}"
@@ -37,14 +38,14 @@ class Entry:
     """A family, a structure or a statistic, and where it came from."""
 
     item: Any
-    source: Source
+    source: Origin
 
 
 @frozen
-class Failure:
+class LoadFailure:
     """A plugin, or a part of one, that could not be loaded."""
 
-    source: Source
+    source: Origin
     reason: str
 
     def __str__(self) -> str:
@@ -58,31 +59,19 @@ class Registry:
     families: tuple[Entry, ...]
     statistics: tuple[Entry, ...]
     structures: tuple[Entry, ...]
-    failures: tuple[Failure, ...]
+    failures: tuple[LoadFailure, ...]
 
-    def family(self, given: object) -> Distribution:
-        """The family of that name, or the instance itself once its form is checked."""
-        if isinstance(given, str):
-            return self._find(given, self.families, "family")
-        require_form(given, Distribution)
-        assert isinstance(given, Distribution)
-        return given
+    def family(self, given: Any) -> Distribution:
+        """The family of that name, or the instance itself once its form is checked. The next two do likewise."""
+        return self._find(given, self.families, "family") if isinstance(given, str) else checked(given, Distribution)
 
-    def statistic(self, given: object) -> Statistic:
-        """The statistic of that name, or the instance itself once its form is checked."""
-        if isinstance(given, str):
-            return self._find(given, self.statistics, "statistic")
-        require_form(given, Statistic)
-        assert isinstance(given, Statistic)
-        return given
+    def statistic(self, given: Any) -> Statistic:
+        return self._find(given, self.statistics, "statistic") if isinstance(given, str) else checked(given, Statistic)
 
-    def structure(self, given: object) -> Structure:
-        """The structure of that name, or the instance itself once its form is checked."""
+    def structure(self, given: Any) -> Structure:
         if isinstance(given, str):
             return self._find(given, self.structures, "cure structure")
-        require_form(given, Structure)
-        assert isinstance(given, Structure)
-        return given
+        return checked(given, Structure)
 
     @property
     def entries(self) -> tuple[Entry, ...]:
@@ -97,7 +86,7 @@ class Registry:
         source = self.source_of(item)
         return source is not None and source.package == hooks.PROJECT
 
-    def source_of(self, item: Plugin) -> Source | None:
+    def source_of(self, item: Plugin) -> Origin | None:
         """Where `item` was installed from, or None if it was defined on the spot."""
         for entry in self.entries:
             if type(entry.item) is type(item) and entry.item.name == item.name:
@@ -119,17 +108,13 @@ class Registry:
 
 @cache
 def registry() -> Registry:
-    """The installed plugins, loaded once."""
-    return discover(entry_points(group=hooks.PROJECT))
-
-
-def discover(points: Iterable[EntryPoint]) -> Registry:
-    """Load entry points sorted and one at a time, so that a broken one spoils no other."""
-    found: dict[type, list[Entry]] = {Distribution: [], Statistic: [], Structure: []}
-    failures: list[Failure] = []
+    """The installed plugins. They are loaded once, sorted and one at a time, so that a broken one spoils no other."""
+    found: dict[type, list[Entry]] = {kind: [] for kind in _HOOKS}
+    failures: list[LoadFailure] = []
     loaded: list[object] = []
-    for point in sorted(points, key=lambda point: (point.name, point.value)):
-        source = _source(point)
+    for point in sorted(entry_points(group=hooks.PROJECT), key=lambda point: (point.name, point.value)):
+        package, version = _name_and_version(point.dist) if point.dist else (point.module, "unknown")
+        source = Origin(package, version, point.name)
         try:
             plugin = point.load()
             if any(plugin is other for other in loaded):
@@ -137,22 +122,14 @@ def discover(points: Iterable[EntryPoint]) -> Registry:
             loaded.append(plugin)
             offers = _offers(plugin)
         except (Exception, SystemExit) as error:
-            failures.append(Failure(source, f"{type(error).__name__}: {error}"))
+            failures.append(LoadFailure(source, f"{type(error).__name__}: {error}"))
             continue
         for kind, item in offers:
             try:
-                require_form(item, kind)
+                found[kind].append(Entry(checked(item, kind), source))
             except Exception as error:
-                failures.append(Failure(source, str(error)))
-            else:
-                found[kind].append(Entry(item, source))
+                failures.append(LoadFailure(source, str(error)))
     return Registry(tuple(found[Distribution]), tuple(found[Statistic]), tuple(found[Structure]), tuple(failures))
-
-
-def _source(point: EntryPoint) -> Source:
-    if point.dist is None:
-        return Source(point.name, point.module, "unknown")
-    return Source(point.name, *_name_and_version(point.dist))
 
 
 @cache
@@ -167,14 +144,10 @@ def _offers(plugin: object) -> list[tuple[Any, object]]:
     manager.register(plugin)
     manager.check_pending()
     offers: list[tuple[Any, object]] = []
-    for kind, hook in (
-        (Distribution, manager.hook.curekit_distributions),
-        (Statistic, manager.hook.curekit_statistics),
-        (Structure, manager.hook.curekit_structures),
-    ):
-        for result in hook():
+    for kind, hook in _HOOKS.items():
+        for result in getattr(manager.hook, hook)():
             if isinstance(result, str | dict) or not isinstance(result, Iterable):
-                raise PluginError(f"{hook.name} returned a {type(result).__name__}. Return a list of instances.")
+                raise PluginError(f"{hook} returned a {type(result).__name__}. Return a list of instances.")
             offers += [(kind, item) for item in result]
     if not offers:
         raise PluginError(
@@ -184,8 +157,8 @@ def _offers(plugin: object) -> list[tuple[Any, object]]:
     return offers
 
 
-def require_form(item: object, kind: type[Plugin]) -> None:
-    """Raise a PluginError unless `item` is a well-formed instance of `kind`."""
+def checked(item: object, kind: type[Plugin]) -> Any:
+    """Return `item` if it is a well-formed instance of `kind`, and otherwise raise a PluginError."""
     if isinstance(item, type) and issubclass(item, kind):
         raise PluginError(f"{item.__name__} is a class, not an instance. Write {item.__name__}().")
     if not isinstance(item, kind):
@@ -197,7 +170,12 @@ def require_form(item: object, kind: type[Plugin]) -> None:
         _require_parameters(item, (*_RESERVED, "log_s", "S0", "t"))
     if isinstance(item, Distribution):
         _require_parameters(item, _RESERVED)
-        _require_covariate_parameters(item)
+        acted_on, names = item.covariate_parameters, [parameter.name for parameter in item.parameters]
+        if isinstance(acted_on, str) or not set(acted_on) <= set(names):
+            raise PluginError(
+                f"Family '{name}' has covariate_parameters {acted_on!r}. Give a tuple of names from {', '.join(names)}."
+            )
+    return item
 
 
 def noun(item: Plugin) -> str:
@@ -222,13 +200,3 @@ def _require_parameters(item: Distribution | Structure, reserved: tuple[str, ...
                 f"{whose} cannot call a parameter {name!r}. Names are distinct Python identifiers other than "
                 f"{', '.join(reserved)}. curekit adds the cure fraction."
             )
-
-
-def _require_covariate_parameters(family: Distribution) -> None:
-    names = [parameter.name for parameter in family.parameters]
-    acted_on = family.covariate_parameters
-    if isinstance(acted_on, str) or not set(acted_on) <= set(names):
-        raise PluginError(
-            f"Family '{family.name}' has covariate_parameters {acted_on!r}. Give a tuple of names "
-            f"from {', '.join(names)}."
-        )

@@ -24,9 +24,8 @@ def test_json_has_null_for_every_number_that_it_cannot_hold(tmp_path):
     assert json.loads((tmp_path / "a.json").read_text("ascii")) == {"a": [1.5, None], "b": [None, 2, "é"]}
 
 
-@pytest.mark.parametrize("table", [{"x": [3, 4]}, pd.DataFrame({"x": [3, 4]}, index=[7, 9])])
-def test_parquet_holds_the_columns_alone(tmp_path, table):
-    write_parquet(tmp_path / "a.parquet", table)
+def test_parquet_holds_the_columns_alone(tmp_path):
+    write_parquet(tmp_path / "a.parquet", pd.DataFrame({"x": [3, 4]}, index=[7, 9]))
     assert pd.read_parquet(tmp_path / "a.parquet").to_dict() == {"x": {0: 3, 1: 4}}
 
 

@@ -20,7 +20,7 @@ from attrs import evolve
 import curekit
 from curekit import StudyResult, study
 from curekit._cli.main import main
-from curekit._study import driver
+from curekit._study import resuming
 from tests.cli.running import command
 from tests.study.designs import small
 
@@ -218,8 +218,8 @@ def test_excel_reads_our_accents_and_plain_files_get_no_mark(tmp_path, level):
 
 
 def upgrade(monkeypatch, library):
-    versions = driver.versions
-    monkeypatch.setattr(driver, "versions", lambda *used: evolve(versions(*used), **{library.lower(): "99.0"}))
+    versions = resuming.versions
+    monkeypatch.setattr(resuming, "versions", lambda *used: evolve(versions(*used), **{library.lower(): "99.0"}))
 
 
 @pytest.mark.parametrize("library", ["NumPy", "SciPy"])
@@ -253,7 +253,7 @@ from importlib.metadata import requires
 if sys.argv[1] == "finishes" or not any(each.startswith("psutil") for each in requires("curekit")):
     sys.modules["psutil"] = None
 from curekit import CurekitError
-from curekit._parallel.pool import open_pool
+from curekit._parallel.opening import open_pool
 
 with suppress(CurekitError), open_pool(2) as pool:
     if sys.argv[1] == "finishes":

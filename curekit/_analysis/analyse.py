@@ -18,7 +18,8 @@ from curekit._bootstrap.replicates import Task
 from curekit._curves.description import Description, describe
 from curekit._curves.fitted_model import fitted_record
 from curekit._errors import InputError
-from curekit._parallel.pool import Pool, open_pool
+from curekit._parallel.opening import open_pool
+from curekit._parallel.pool import Pool
 from curekit._reading.dataset import DataOptions, Dataset, read_dataset
 from curekit._registry import registry
 from curekit._results.document import plain, read
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Progress = Callable[[int, int], None]
-"""Called with the number of replicates that are done, and the number planned."""
+"""Called with the number of replicates or runs that are done, and the number planned."""
 
 _REPLICATES_PER_FIT = 30  # about so many of every null take as long as the sample's own fits
 _NO_EVENTS = "Check the columns that tell events from censorings, and any --event-value."

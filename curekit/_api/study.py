@@ -12,12 +12,13 @@ from curekit._files import remove
 from curekit._options import documented, settle
 from curekit._options.analysis import WORKERS
 from curekit._options.simulation import STUDY, STUDY_KEYS
-from curekit._parallel.pool import open_pool
+from curekit._parallel.opening import open_pool
 from curekit._report.progress import study_progress
 from curekit._storage.folder import as_path, clear_up
-from curekit._study.driver import make_record, run_study
+from curekit._study.driver import run_study
 from curekit._study.folder import claim
-from curekit._study.plan import Plan
+from curekit._study.plan import StudyPlan
+from curekit._study.resuming import make_record
 from curekit._study.spec import Spec, make_plan
 
 __all__ = ["StudyResult", "load_study", "study"]
@@ -66,7 +67,7 @@ def study(
 
 
 def _carry_out(
-    plan: Plan, folder: Path, jobs: int | None, scheduler: str | None, *, progress: bool, derived: bool
+    plan: StudyPlan, folder: Path, jobs: int | None, scheduler: str | None, *, progress: bool, derived: bool
 ) -> StudyResult:
     clear_up(folder.resolve().parent)
     clear_up(folder)

@@ -17,10 +17,10 @@ from curekit._report.latex import latex
 from curekit._report.layout import Block, render
 from curekit._report.study_text import lone_tables, study_blocks
 from curekit._storage.folder import as_path, staged
-from curekit._storage.manifest import REPORT, table_file
+from curekit._storage.manifest import MANIFEST, REPORT, RUNS, blaming_manifest, table_file
 from curekit._storage.outputs import is_report, report_path, require_free
-from curekit._study.folder import RECORD, Record, malformed, read_record
-from curekit._study.stored_rows import PARTS, REPLICATES, RUNS, derived_table, has_unmerged_replicates, read_runs
+from curekit._study.folder import Record, read_record
+from curekit._study.stored_rows import PARTS, REPLICATES, derived_table, has_unmerged_replicates, read_runs
 from curekit._study.summary import summarise
 from curekit._study.tables import TABLE_NAMES, derive
 
@@ -138,16 +138,16 @@ class StudyResult:
     def save(self, folder: PathLike) -> Path:
         """Store the study in a new or empty folder, where it can be opened and extended."""
         path = as_path(folder, "save()")
-        if os.path.realpath(path) == os.path.realpath(self._folder) and (path / RECORD).is_file():
+        if os.path.realpath(path) == os.path.realpath(self._folder) and (path / MANIFEST).is_file():
             return path
 
         def require_no_run() -> None:
-            if (path / RECORD).exists():
+            if (path / MANIFEST).exists():
                 raise InputError(f"'{path}' holds a run already, and is left as it is. Choose a new or empty folder.")
 
         require_no_run()
         with staged(path, require_no_run) as new:
-            write_json(new / RECORD, self._record)
+            write_json(new / MANIFEST, self._record)
             write_parquet(new / RUNS, self._stored)
             if self._record["settings"]["keep_replicates"] and self._record["settings"]["replicates"]:
                 _copy_replicates(self._folder, new, self._stored)
@@ -181,7 +181,7 @@ class StudyResult:
 def load_study(folder: Path) -> StudyResult:
     """The study in a folder, finished or not. No plugin is needed."""
     record, stored = read_record(folder), read_runs(folder)
-    with malformed(folder):
+    with blaming_manifest(folder):
         rows = stored.to_pandas()
         tables = derive(record["settings"], _in_use(rows, record))
         summary = summarise(record, tables, len(rows.drop_duplicates(["setting", "run"])))

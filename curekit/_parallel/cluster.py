@@ -16,7 +16,7 @@ import cloudpickle
 from tenacity import Retrying, stop_after_delay, wait_fixed
 
 from curekit._errors import CurekitError, InputError
-from curekit._parallel.pool import Task, WorkerPool
+from curekit._parallel.pool import Pool, Task
 from curekit._registry import Plugin, registry
 
 CONNECT_SECONDS = 10.0
@@ -25,7 +25,7 @@ _SHARED = ("curekit", "numpy", "scipy")  # under another version of one, a seed 
 _LOGGERS = ("distributed.client", "distributed.batched")
 
 
-class Cluster(WorkerPool):
+class Cluster(Pool):
     """Dask runs a lost worker's tasks again, and a task's result depends on the task alone.
 
     Dask's own configuration gives the certificates for TLS, and the time-out that ends every wait.

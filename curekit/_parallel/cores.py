@@ -5,14 +5,14 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from itertools import chain
 from pickle import PicklingError
 from typing import Any
 
 from curekit._errors import CurekitError, InputError
-from curekit._parallel.pool import Result, Task, WorkerPool
+from curekit._parallel.pool import Pool, Result, Task
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -22,8 +22,8 @@ _HEAD_START = 0.7
 _SURELY_LONG = 3.0
 
 
-class Cores(WorkerPool):
-    """`jobs` processes. With None, every core, but only if the work is `foreseen` or proves long enough to pay."""
+class Cores(Pool):
+    """One job runs in this process. With None, every core is used once the work is `foreseen` or found to be long."""
 
     def __init__(self, jobs: int | None, foreseen: float = 0.0) -> None:
         self._jobs = jobs
@@ -72,13 +72,13 @@ class Cores(WorkerPool):
             time.sleep(0.001)
         self._executor.shutdown(wait=True, kill_workers=bool(self._unfinished))
 
-    def _stream(
-        self, function: Callable[[Task], Result], tasks: Iterable[Task], *, ordered: bool
-    ) -> Generator[Result, None, None]:
+    def map(
+        self, function: Callable[[Task], Result], tasks: Iterable[Task], *, ordered: bool = True
+    ) -> Iterator[Result]:
         waiting = iter(tasks)
         for task in waiting:
             if self._alone >= _HEAD_START and self.workers() > 1:
-                yield from super()._stream(function, chain([task], waiting), ordered=ordered)
+                yield from super().map(function, chain([task], waiting), ordered=ordered)
                 return
             started = time.monotonic()
             result = function(task)

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from attrs import asdict
+
 from curekit._contract.distribution import overrides
-from curekit._registry import Entry, Registry, Source, noun
+from curekit._registry import Entry, Registry, noun
 
 
 def describe_plugins(registry: Registry) -> dict[str, list[dict[str, Any]]]:
@@ -12,18 +14,14 @@ def describe_plugins(registry: Registry) -> dict[str, list[dict[str, Any]]]:
     return {
         "families": [_with_parameters(entry, "density_derivatives") for entry in _by_name(registry.families)],
         "structures": [_with_parameters(entry, "slope_derivatives") for entry in _by_name(registry.structures)],
-        "statistics": [{"name": entry.item.name, **_source(entry.source)} for entry in _by_name(registry.statistics)],
+        "statistics": [{"name": entry.item.name, **asdict(entry.source)} for entry in _by_name(registry.statistics)],
         "clashes": [clash for entries in kinds for clash in _clashes(entries)],
-        "failures": [{**_source(failure.source), "reason": failure.reason} for failure in registry.failures],
+        "failures": [{**asdict(failure.source), "reason": failure.reason} for failure in registry.failures],
     }
 
 
 def _by_name(entries: tuple[Entry, ...]) -> list[Entry]:
     return sorted(entries, key=lambda entry: entry.item.name)
-
-
-def _source(source: Source) -> dict[str, str]:
-    return {"package": source.package, "version": source.version, "entry_point": source.entry_point}
 
 
 def _with_parameters(entry: Entry, derivatives: str) -> dict[str, Any]:
@@ -32,14 +30,14 @@ def _with_parameters(entry: Entry, derivatives: str) -> dict[str, Any]:
         "name": plugin.name,
         "parameters": [parameter.name for parameter in plugin.parameters],
         "fast_path": overrides(plugin, derivatives) and overrides(plugin, "survival_derivatives"),
-        **_source(entry.source),
+        **asdict(entry.source),
     }
 
 
 def _clashes(entries: tuple[Entry, ...]) -> list[dict[str, Any]]:
     claims: dict[str, list[dict[str, str]]] = {}
     for entry in _by_name(entries):
-        claims.setdefault(entry.item.name, []).append(_source(entry.source))
+        claims.setdefault(entry.item.name, []).append(asdict(entry.source))
     return [
         {"kind": noun(entries[0].item), "name": name, "claimed_by": by} for name, by in claims.items() if len(by) > 1
     ]

@@ -12,7 +12,7 @@ from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import POSITIVE, REAL, UNIT, Parameter, Transform
 from curekit._errors import InputError, suggest
 from curekit._model.calls import to_natural
-from curekit._registry import require_form
+from curekit._registry import checked
 
 # Transformed values at which each shape is tried, for its support and for a first guess.
 _SHAPE_GRID = (0.7, -1.0, 0.1, 1.5, 2.5)
@@ -34,7 +34,7 @@ def from_scipy(
     _require_continuous(distribution)
     shapes = _shapes(distribution, transforms or {})
     family = ScipyFamily(distribution, distribution.name if name is None else name, shapes, {})
-    require_form(family, Distribution)
+    checked(family, Distribution)
     _require_positive_support(family)
     return _without_second_scale(family)
 

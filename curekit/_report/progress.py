@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import IO, cast
 
+from curekit._analysis.analyse import Progress
 from curekit._report.streams import Persevering
-from curekit._study.driver import Progress
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0
 

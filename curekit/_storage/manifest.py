@@ -1,15 +1,17 @@
-"""run.json, which says what a folder holds."""
+"""Reading the files of a stored run or study, of which run.json says what the folder holds."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError
 from curekit._files import exists
+from curekit._results.document import Malformed
 
 FORMAT_VERSION = 3
-MANIFEST = "run.json"
-REPORT = "report.html"
+MANIFEST, REPORT, RUNS = "run.json", "report.html", "runs.parquet"
 STUDY = "study"
 
 TABLES = (
@@ -58,8 +60,40 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
+@contextmanager
+def blaming_manifest(folder: Path) -> Iterator[None]:
+    """Report run.json as damaged if it lacks what the block looks up in it."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Malformed as fault:
+        raise damaged(folder, f"in {MANIFEST}, {fault}") from None
+    except KeyError as error:
+        raise damaged(folder, f"in {MANIFEST}, {error.args[0]} is missing") from error
+    except (TypeError, ValueError, IndexError, AttributeError) as error:
+        raise damaged(folder, f"in {MANIFEST}, a value has the wrong type ({error})") from error
+
+
+@contextmanager
+def opened_table(path: Path) -> Iterator[Any]:
+    """Open a Parquet file, and report it as damaged if the block cannot read it."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        with path.open("rb") as file:
+            yield pq.ParquetFile(file, pre_buffer=False)
+    except FileNotFoundError:
+        raise
+    except (OSError, ValueError, pa.ArrowException) as error:
+        raise damaged(path.parent, f"{path.name} cannot be read ({str(error).strip().rstrip('.')})") from None
+
+
 def damaged(folder: Path, fault: str) -> InputError:
-    return InputError(f"The run in '{folder}' is damaged: {fault}. Restore it from a copy, or run the analysis again.")
+    return InputError(
+        f"The run in '{folder}' is damaged: {fault}. Restore it from a copy, or run the analysis again in a new folder."
+    )
 
 
 def _refuse_constant(name: str) -> None:

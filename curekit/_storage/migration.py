@@ -2,20 +2,14 @@
 
 from typing import Any
 
-from curekit._results.document import Malformed
 from curekit._results.records import SHOWN, WALD
 
 
 def migrate(manifest: dict[str, Any]) -> None:
-    try:
-        if manifest["format_version"] < 2:
-            _from_format_1(manifest)
-        if manifest["format_version"] < 3:
-            _from_format_2(manifest)
-    except KeyError as error:
-        raise Malformed(f"{error.args[0]} is missing") from None
-    except (TypeError, IndexError, AttributeError) as error:
-        raise Malformed(f"a value has the wrong type ({error})") from None
+    if manifest["format_version"] < 2:
+        _from_format_1(manifest)
+    if manifest["format_version"] < 3:
+        _from_format_2(manifest)
 
 
 def _from_format_1(manifest: dict[str, Any]) -> None:

@@ -8,7 +8,7 @@ from curekit._errors import InputError
 from curekit._files import exists, try_writing, unwritable
 from curekit._results.run import Run
 from curekit._storage.folder import as_path, clear_up
-from curekit._storage.manifest import MANIFEST, REPORT, TABLES, table_file
+from curekit._storage.manifest import MANIFEST, REPORT, RUNS, TABLES, table_file
 from curekit._storage.sources import fingerprints, require_no_source, source_in_the_way
 
 
@@ -40,8 +40,6 @@ def require_free(
 
 
 def _require_no_input(file: Path, run: Run | None, inputs: Iterable[object]) -> None:
-    from curekit._study.stored_rows import RUNS
-
     if file.name.lower() in (MANIFEST, RUNS, *map(table_file, TABLES)) and exists(file.with_name(MANIFEST)):
         raise InputError(f"That would overwrite '{file}', which is part of a stored run. Choose another name.")
     require_no_source(file, fingerprints(inputs), or_copy=False)

@@ -13,7 +13,16 @@ from curekit._results.document import Malformed, plain, read
 from curekit._results.records import SUMMARIES, Comparison, StoredFit, Summary
 from curekit._results.run import Run
 from curekit._storage.folder import require_writable, staged
-from curekit._storage.manifest import FORMAT_VERSION, MANIFEST, TABLES, damaged, read_manifest, table_file
+from curekit._storage.manifest import (
+    FORMAT_VERSION,
+    MANIFEST,
+    TABLES,
+    blaming_manifest,
+    damaged,
+    opened_table,
+    read_manifest,
+    table_file,
+)
 from curekit._storage.migration import migrate
 from curekit._storage.sources import fingerprints, require_no_source
 
@@ -83,16 +92,12 @@ def require_same_data(folder: Path, data: "pd.DataFrame", by: str | None) -> Non
 
 def read_run(folder: Path, manifest: dict[str, Any]) -> Run:
     """Everything is read at once, so that the run does not change if its folder is replaced."""
-    import pyarrow.parquet as pq
-
-    try:
+    with blaming_manifest(folder):
         summary, contents = _records(manifest)
-    except Malformed as fault:
-        raise damaged(folder, f"in {MANIFEST}, {fault}") from None
     tables = {name: _read_table(folder, name, contents.tables[name]) for name in TABLES if name in contents.tables}
     run = Run(summary, contents.fitted, tables)
-    with (folder / table_file("data")).open("rb") as file:
-        sources = (pq.read_schema(file).metadata or {}).get(_SOURCES)
+    with opened_table(folder / table_file("data")) as data:
+        sources = (data.schema_arrow.metadata or {}).get(_SOURCES)
     if sources is None:
         return run
     # A project may have been moved and its data edited since. They then most likely lie beside the run.
@@ -117,17 +122,10 @@ def _records(manifest: dict[str, Any]) -> tuple[Summary, _Contents]:
 
 
 def _read_table(folder: Path, name: str, expected: _Listed) -> "pd.DataFrame":
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
     path = folder / table_file(name)
     if not path.is_file():
         raise damaged(folder, f"{path.name} is missing")
-    try:
-        with path.open("rb") as file:
-            stored = pq.ParquetFile(file)
-            if _Listed(stored.metadata.num_rows, tuple(stored.schema_arrow.names)) != expected:
-                raise ValueError(f"its rows or columns are not those that {MANIFEST} lists")
-            return stored.read(use_threads=False).to_pandas(use_threads=False)
-    except (OSError, ValueError, pa.ArrowException) as error:
-        raise damaged(folder, f"{path.name} cannot be read ({str(error).strip().rstrip('.')})") from None
+    with opened_table(path) as stored:
+        if _Listed(stored.metadata.num_rows, tuple(stored.schema_arrow.names)) != expected:
+            raise ValueError(f"its rows or columns are not those that {MANIFEST} lists")
+        return stored.read(use_threads=False).to_pandas(use_threads=False)

@@ -6,19 +6,14 @@ from collections.abc import Callable, Iterator, Set
 from itertools import islice
 from pathlib import Path
 
-from curekit._analysis.provenance import versions
-from curekit._analysis.settings import seed_or_new
+from curekit._analysis.analyse import Progress
 from curekit._files import write_json
 from curekit._parallel.pool import Pool
-from curekit._results.document import plain
-from curekit._study.folder import FORMAT_VERSION, RECORD, Record, malformed, require_same
-from curekit._study.one_run import Finished, Task, run_task
-from curekit._study.plan import Plan, Setting
-from curekit._study.recheck import require_same_numbers
+from curekit._storage.manifest import MANIFEST
+from curekit._study.folder import Record
+from curekit._study.one_run import Finished, StudyTask, run_task
+from curekit._study.plan import Setting, StudyPlan
 from curekit._study.stored_rows import Key, keys_of, merge_parts, write_part
-
-Progress = Callable[[int, int], None]
-"""Takes the number of runs that are done, and the number in all."""
 
 # Subjects × fits in a task: about half a second. A fit to the drawn sample costs about as much as _FIT_WORK.
 _TASK_WORK, _FIT_WORK = 4_000_000, 100_000
@@ -28,36 +23,15 @@ _LONGEST_PAUSE = 15.0
 _MOST_HELD_REPLICATES = 50_000
 
 
-def make_record(plan: Plan, folder: Path, stored: Record | None) -> Record:
-    """The record of the plan, if it agrees with the one that is stored."""
-    plugins = [plugin for setting in plan.settings for plugin in setting.plugins]
-    with malformed(folder):
-        seed = stored["seed"] if stored else seed_or_new(None)
-        seconds = {key: float(stored["seconds"][key]) if stored else 0.0 for key in ("wall", "cpu")}
-    record = {
-        "format_version": FORMAT_VERSION,
-        "kind": "study",
-        "name": plan.name,
-        "seed": seed if plan.seed is None else plan.seed,
-        "settings": plan.record(),
-        "versions": plain(versions([*plugins, *plan.method.statistics])),
-        "seconds": seconds,
-    }
-    if stored:
-        require_same(folder, stored, record)
-        require_same_numbers(plan, folder, stored, record)
-    return record
-
-
-def run_study(plan: Plan, folder: Path, record: Record, pool: Pool, progress: Progress) -> None:
+def run_study(plan: StudyPlan, folder: Path, record: Record, pool: Pool, progress: Progress) -> None:
     """Add the missing runs to a folder that is claimed. What is finished is kept, however this ends."""
-    write_json(folder / RECORD, record)
+    write_json(folder / MANIFEST, record)
     done = keys_of(merge_parts(folder))
     count, total = sum(run <= plan.runs for _, run in done), plan.runs * len(plan.settings)
     progress(count, total)
     writer = _Writer(folder, record)
     try:
-        for finished in pool.map_unordered(run_task, _tasks(plan, record["seed"], done, pool.workers)):
+        for finished in pool.map(run_task, _tasks(plan, record["seed"], done, pool.workers), ordered=False):
             writer.add(finished)
             count += finished.runs
             progress(count, total)
@@ -66,18 +40,18 @@ def run_study(plan: Plan, folder: Path, record: Record, pool: Pool, progress: Pr
         merge_parts(folder)
 
 
-def _tasks(plan: Plan, seed: int, done: Set[Key], workers: Callable[[], int]) -> Iterator[Task]:
+def _tasks(plan: StudyPlan, seed: int, done: Set[Key], workers: Callable[[], int]) -> Iterator[StudyTask]:
     """In the order of the runs' numbers, so that all settings advance together."""
 
-    def of_setting(setting: Setting) -> Iterator[Task]:
+    def of_setting(setting: Setting) -> Iterator[StudyTask]:
         missing = (run for run in range(1, plan.runs + 1) if (setting.id, run) not in done)
         while runs := list(islice(missing, _task_size(plan, setting, workers()))):
-            yield Task(setting, plan.method, seed, runs)
+            yield StudyTask(setting, plan.method, seed, runs)
 
     return heapq.merge(*map(of_setting, plan.settings), key=lambda task: task.runs[0])
 
 
-def _task_size(plan: Plan, setting: Setting, workers: int) -> int:
+def _task_size(plan: StudyPlan, setting: Setting, workers: int) -> int:
     samples = plan.method.replicates * len(setting.nulls) * min(len(plan.method.censoring), 2)
     work = len(setting.candidates) * (_FIT_WORK + setting.n * (samples + 10))
     return max(1, min(_TASK_WORK * (1 + workers // _WORKERS_FED) // work, plan.runs // 8))
@@ -107,5 +81,5 @@ class _Writer:
         now, seconds = time.monotonic(), self.record["seconds"]
         seconds["wall"] += now - self.written
         seconds["cpu"] += sum(each.cpu_seconds for each in held)
-        write_json(self.folder / RECORD, self.record)
+        write_json(self.folder / MANIFEST, self.record)
         self.written, self.due = now, now + min(_LONGEST_PAUSE, max(0.5, (now - self.started) / 10))

@@ -26,7 +26,7 @@ Row = dict[str, Any]
 
 
 @frozen(eq=False)
-class Task:
+class StudyTask:
     """Some runs of one setting. A run's rows depend on neither the task nor its other runs."""
 
     setting: Setting
@@ -44,7 +44,7 @@ class Finished:
     cpu_seconds: float = 0.0
 
 
-def run_task(task: Task) -> Finished:
+def run_task(task: StudyTask) -> Finished:
     started = time.thread_time()
     done = [_run(task, run) for run in task.runs]
     return Finished(
@@ -60,7 +60,7 @@ def draw(setting: Setting, seed: int, run: int) -> Drawn:
     return draw_subjects(setting.truth, setting.follow_up, rng, setting.n)
 
 
-def _run(task: Task, run: int) -> Finished:
+def _run(task: StudyTask, run: int) -> Finished:
     setting = task.setting
     # A truth that cannot be drawn from stops the study, since no run could succeed.
     drawn = draw(setting, task.seed, run)
@@ -79,7 +79,7 @@ def _run(task: Task, run: int) -> Finished:
     return Finished(1, [key | events | row for row in rows], [(key | own, kept) for own, kept in replicates])
 
 
-def _row_keys(task: Task) -> Iterator[Row]:
+def _row_keys(task: StudyTask) -> Iterator[Row]:
     """A row for each statistic and scheme of a tested candidate, and a single one for any other."""
     method = task.method
     for candidate in task.setting.candidates:
@@ -91,11 +91,11 @@ def _row_keys(task: Task) -> Iterator[Row]:
                 yield {"null_model": candidate.label, "statistic": statistic.name, "censoring": censoring}
 
 
-def _failed(task: Task, reason: str, model: str | None = None) -> list[Row]:
+def _failed(task: StudyTask, reason: str, model: str | None = None) -> list[Row]:
     return [key | {"status": FAILED, "reason": reason, "failed_model": model} for key in _row_keys(task)]
 
 
-def _analyse(task: Task, run: int, drawn: Drawn) -> tuple[list[Row], list[tuple[Row, Columns]]]:
+def _analyse(task: StudyTask, run: int, drawn: Drawn) -> tuple[list[Row], list[tuple[Row, Columns]]]:
     setting, method = task.setting, task.method
     covariates = any(each.formulas for each in setting.candidates)
     sample = as_sample(drawn, setting.truth, setting.follow_up, covariates=covariates)

@@ -97,7 +97,7 @@ class Method:
 
 
 @frozen(eq=False)
-class Plan:
+class StudyPlan:
     name: str | None
     seed: int | None
     """None until one is drawn, or taken from the folder that is resumed."""

@@ -21,7 +21,7 @@ from curekit._options.analysis import EXAMPLE_TABLE
 from curekit._options.simulation import STUDY_KEYS
 from curekit._study.drawing import as_sample, draw_subjects, is_weighted, require_follow_up
 from curekit._study.follow_up import parse_follow_up
-from curekit._study.plan import Method, Plan, Setting
+from curekit._study.plan import Method, Setting, StudyPlan
 from curekit._study.true_models import Relations
 from curekit._study.truth import TRUTH_KEYS, Truth, family_settings, parse_truth
 
@@ -39,7 +39,7 @@ def shipped_studies() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
 
 
-def make_plan(spec: Spec, **overrides: Any) -> Plan:
+def make_plan(spec: Spec, **overrides: Any) -> StudyPlan:
     """`overrides` replace the study's keys of the same name, unless they are None."""
     name, given = (None, spec) if isinstance(spec, Mapping) else _read(spec)
     keys: dict[str, Any] = {}
@@ -53,7 +53,7 @@ def make_plan(spec: Spec, **overrides: Any) -> Plan:
         require_enough_replicates(own["replicates"], own["alpha"])
     statistics = _statistics(own["statistic"], settings if own["replicates"] else ())
     method = Method(own["replicates"], tuple(dict.fromkeys(own["censoring"])), statistics, bool(own["keep_replicates"]))
-    return Plan(name, own["seed"], own["runs"], own["alpha"], method, settings)
+    return StudyPlan(name, own["seed"], own["runs"], own["alpha"], method, settings)
 
 
 def _statistics(given: Any, tested: Sequence[Setting]) -> tuple[Statistic, ...]:

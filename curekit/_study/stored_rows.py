@@ -4,8 +4,8 @@ Finished runs are written in small parts, which are merged into one file when th
 a whole file that appears or disappears, and rows that a kill leaves in two places are counted once.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,10 @@ import pyarrow.parquet as pq
 
 from curekit._errors import InputError
 from curekit._files import atomic_path, contents, remove, unwritable, write_parquet
+from curekit._storage.manifest import RUNS, opened_table
 from curekit._study.one_run import Finished
 
-RUNS, REPLICATES, PARTS = "runs.parquet", "replicates.parquet", "parts"
+REPLICATES, PARTS = "replicates.parquet", "parts"
 
 Key = tuple[str, int]
 """A setting and a run."""
@@ -47,7 +48,7 @@ _DERIVED = (
     )
     | dict.fromkeys(("null_is_true", "model_is_true", "cause_is_true"), pa.bool_())
 )
-RUN_ORDER = ("truth", "n", "follow_up", "run", "null_model", "statistic", "censoring")
+RUN_ORDER = [(name, "ascending") for name in ("truth", "n", "follow_up", "run", "null_model", "statistic", "censoring")]
 
 
 def write_part(folder: Path, finished: Sequence[Finished]) -> None:
@@ -58,9 +59,9 @@ def write_part(folder: Path, finished: Sequence[Finished]) -> None:
         (folder / PARTS).mkdir(exist_ok=True)
     except OSError as error:
         raise unwritable(folder / PARTS, error) from error
-    kept = [replicates_table(*bootstrap) for each in finished for bootstrap in each.replicates]
+    kept = [_replicates_table(*bootstrap) for each in finished for bootstrap in each.replicates]
     if kept:
-        write_parquet(folder / PARTS / f"replicates-{name}", stack(kept, _REPLICATE_COLUMNS))
+        write_parquet(folder / PARTS / f"replicates-{name}", _stack(kept, _REPLICATE_COLUMNS))
     write_parquet(folder / PARTS / f"runs-{name}", runs_table(rows))
 
 
@@ -68,17 +69,17 @@ def read_runs(folder: Path) -> pa.Table:
     """Every stored row, in a fixed order. Another process may be writing or merging meanwhile."""
     parts = {}
     for path in _parts(folder, "runs"):
-        with suppress(FileNotFoundError), _opened(path) as file:
+        with suppress(FileNotFoundError), opened_table(path) as file:
             parts[_first_key(path)] = file.read()
     merged = []
-    with suppress(FileNotFoundError), _opened(folder / RUNS) as file:
+    with suppress(FileNotFoundError), opened_table(folder / RUNS) as file:
         merged.append(file.read())
     try:
         held = keys_of(merged[0]) if merged else set()
-        table = stack([*merged, *(rows for key, rows in parts.items() if key not in held)], _RUN_COLUMNS)
+        table = _stack([*merged, *(rows for key, rows in parts.items() if key not in held)], _RUN_COLUMNS)
     except (pa.ArrowException, KeyError) as error:
         raise InputError(f"The rows in '{folder}' are not those of a study: {error}") from error
-    return table.sort_by([(name, "ascending") for name in RUN_ORDER])
+    return table.sort_by(RUN_ORDER)
 
 
 def keys_of(table: pa.Table) -> set[Key]:
@@ -115,30 +116,25 @@ def _merge_replicates(target: Path, parts: Sequence[Path]) -> None:
     new = [path for path in parts if held.isdisjoint(_keys_in([path]))]
     if not new:
         return
-    schema = widen(_REPLICATE_COLUMNS, _fields([*earlier, *new]))
-    with (
-        atomic_path(target) as temporary,
-        temporary.open("wb") as file,
-        pq.ParquetWriter(file, schema) as out,
-    ):
+    schema = _stack([_schema_of(path).empty_table() for path in (*earlier, *new)], _REPLICATE_COLUMNS).schema
+    with atomic_path(target) as temporary, temporary.open("wb") as file, pq.ParquetWriter(file, schema) as out:
         for batch in _batches([*earlier, *new]):
-            out.write_table(conform(batch, schema))
+            out.write_table(_stack([batch], schema))
 
 
 def _keys_in(paths: Sequence[Path]) -> set[Key]:
-    return {key for batch in _batches(paths, ["setting", "run"]) for key in keys_of(pa.table(batch))}
+    return {key for batch in _batches(paths, ["setting", "run"]) for key in keys_of(batch)}
 
 
-def _fields(paths: Sequence[Path]) -> Iterator[pa.Field]:
+def _schema_of(path: Path) -> pa.Schema:
+    with opened_table(path) as file:
+        return file.schema_arrow
+
+
+def _batches(paths: Sequence[Path], names: list[str] | None = None) -> Iterator[pa.Table]:
     for path in paths:
-        with _opened(path) as file:
-            yield from file.schema_arrow
-
-
-def _batches(paths: Sequence[Path], names: list[str] | None = None) -> Iterator[pa.RecordBatch]:
-    for path in paths:
-        with _opened(path) as file:
-            yield from file.iter_batches(columns=names)
+        with opened_table(path) as file:
+            yield from map(pa.table, file.iter_batches(columns=names))
 
 
 def _parts(folder: Path, table: str) -> list[Path]:
@@ -152,43 +148,15 @@ def _first_key(part: Path) -> Key:
     return setting, int(run)
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[pq.ParquetFile]:
-    try:
-        with path.open("rb") as file:
-            yield pq.ParquetFile(file, pre_buffer=False)
-    except FileNotFoundError:
-        raise
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(
-            f"'{path}' is damaged or cannot be read ({error}). Restore it from a copy, or run the study "
-            "in another folder."
-        ) from error
-
-
-def widen(schema: pa.Schema, others: Iterable[pa.Field]) -> pa.Schema:
-    """`schema`, then the other columns in the order of their names."""
-    known = set(schema.names)
-    extra = {field.name: field for field in others if field.name not in known}
-    return pa.schema([*schema, *(extra[name] for name in sorted(extra))])
-
-
-def conform(table: Any, schema: pa.Schema) -> pa.Table:
-    """A table or a batch with exactly these columns. Those that it lacks are null."""
-    present = set(table.schema.names)
-    return pa.table(
-        [table[field.name] if field.name in present else pa.nulls(len(table), field.type) for field in schema],
-        schema=schema,
-    )
-
-
-def stack(tables: Sequence[pa.Table], schema: pa.Schema) -> pa.Table:
-    schema = widen(schema, (field for table in tables for field in table.schema))
-    return pa.concat_tables([conform(table, schema) for table in tables or [schema.empty_table()]])
+def _stack(tables: Sequence[pa.Table], schema: pa.Schema) -> pa.Table:
+    """The rows of all tables, with the columns of `schema` and then any others in the order of their names."""
+    table = pa.concat_tables([schema.empty_table(), *tables], promote_options="permissive")
+    return table.select([*schema.names, *sorted(set(table.schema.names) - set(schema.names))])
 
 
 def runs_table(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
-    schema = widen(_RUN_COLUMNS, (pa.field(name, _REAL) for name in set().union(*rows)))
+    others = sorted(set().union(*rows) - set(_RUN_COLUMNS.names))
+    schema = pa.schema([*_RUN_COLUMNS, *(pa.field(name, _REAL) for name in others)])
     columns = [pa.array([row.get(field.name) for row in rows], field.type, from_pandas=True) for field in schema]
     return pa.table(columns, schema=schema)
 
@@ -198,7 +166,7 @@ def derived_table(frame: Any) -> pa.Table:
     return pa.table({name: pa.array(list(frame[name]), _DERIVED.get(name, _TEXT), from_pandas=True) for name in frame})
 
 
-def replicates_table(key: Mapping[str, Any], columns: Mapping[str, Any]) -> pa.Table:
+def _replicates_table(key: Mapping[str, Any], columns: Mapping[str, Any]) -> pa.Table:
     rows = len(columns["replicate"])
     return pa.table(
         {name: pa.repeat(value, rows) for name, value in key.items()}

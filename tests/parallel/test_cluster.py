@@ -17,7 +17,7 @@ from dask import config
 
 import curekit
 from curekit import study
-from curekit._parallel.pool import open_pool
+from curekit._parallel.opening import open_pool
 from curekit._registry import registry
 from curekit._study import driver
 from tests.study.designs import small, wait_for

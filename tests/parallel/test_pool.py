@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_info
 import curekit
 from curekit import study
 from curekit._parallel import cores
-from curekit._parallel.pool import open_pool
+from curekit._parallel.opening import open_pool
 from tests.study.designs import power_family, small
 
 
@@ -19,7 +19,7 @@ def two():
         yield pool
 
 
-def test_map_keeps_the_order_and_map_unordered_does_not_wait(two, tmp_path):
+def test_map_keeps_the_order_unless_told_not_to_wait(two, tmp_path):
     def first_waits(number):
         while number == 0 and not (tmp_path / "go").exists():
             time.sleep(0.01)
@@ -29,7 +29,7 @@ def test_map_keeps_the_order_and_map_unordered_does_not_wait(two, tmp_path):
 
     assert list(two.map(first_waits, range(12))) == list(range(12))
     (tmp_path / "go").unlink()
-    unordered = list(two.map_unordered(first_waits, range(12)))
+    unordered = list(two.map(first_waits, range(12), ordered=False))
     assert unordered[0] == 1 and sorted(unordered) == list(range(12))
 
 

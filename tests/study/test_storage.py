@@ -279,9 +279,9 @@ def edited(**changes):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (cut_short, "runs.parquet' is damaged"),
+        (cut_short, "damaged: runs.parquet cannot be read"),
         (other_table, "not those of a study"),
-        (edited(settings={"runs": 4}), "run.json' is damaged"),
+        (edited(settings={"runs": 4}), "damaged: in run.json, .* is missing"),
         (edited(format_version=2), "Upgrade curekit"),
     ],
 )

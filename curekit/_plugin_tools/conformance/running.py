@@ -12,7 +12,7 @@ from curekit._contract.structure import Structure
 from curekit._errors import CurekitError, InputError, PluginError
 from curekit._plugin_tools.conformance.cases import Broken
 from curekit._plugin_tools.conformance.report import Finding, Report
-from curekit._registry import registry, require_form
+from curekit._registry import checked, registry
 
 
 @frozen
@@ -36,7 +36,7 @@ def run_checks(
     """`given` is an instance or a name. `prepare` makes from the instance what the checks and `notes` are given."""
     try:
         plugin = _installed(given, kind) if isinstance(given, str) else given
-        require_form(plugin, kind)
+        checked(plugin, kind)
     except PluginError as error:
         return _unusable(str(getattr(given, "name", given)), str(error), checks)
     with np.errstate(all="ignore"), warnings.catch_warnings():
