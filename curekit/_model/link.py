@@ -43,6 +43,10 @@ class Link:
         below, here, above = (self.logit(eta + step) for step in (-_STEP, 0.0, _STEP))
         return (above - below) / (2 * _STEP), (above - 2 * here + below) / _STEP**2
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Links are compared by identity, so a built-in one has to stay itself when it is sent to a worker."""
+        return (_built_in, (self.name,)) if self.name in (*LINKS, RIDGE.name) else (Link.of, (self.transform,))
+
     @classmethod
     def of(cls, transform: Transform) -> "Link":
         def logit(eta: Any) -> Array:
@@ -95,6 +99,10 @@ LINKS = {
 RIDGE = _log_log("log-log", -1)
 """Without a plateau, a proportional structure's fit runs along a ridge on which −log(cure) grows as the family's
 hazard shrinks. That ridge is straight on this scale, so it is the one searched when no covariates act on cure."""
+
+
+def _built_in(name: str) -> Link:
+    return LINKS.get(name, RIDGE)
 
 
 def find_link(given: str | Transform | None) -> Link:

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_info
 
 import curekit
 from curekit import study
+from curekit._model.link import LINKS, RIDGE
 from curekit._parallel import cores
 from curekit._parallel.opening import open_pool
 from tests.study.designs import power_family, small
@@ -47,6 +48,11 @@ def test_blas_has_one_thread_everywhere(two):
 
     with open_pool(1) as one:
         assert all(found <= {1} for pool in (one, two) for found in pool.map(threads, range(2)))
+
+
+def test_a_built_in_link_is_still_itself_after_a_trip_to_a_worker(two):
+    links = [*LINKS.values(), RIDGE]
+    assert list(two.map(lambda link: link, links)) == links
 
 
 def test_an_error_in_a_task_arrives_as_it_is(two):
