@@ -142,7 +142,7 @@ class Distribution(ABC):
         return f"{type(self).__name__}({settings})"
 
 
-def overrides(plugin: "Distribution | Structure", member: str) -> bool:
+def overrides(plugin: object, member: str) -> bool:
     """Whether a family or a structure has its own version of an optional method."""
     function = getattr(getattr(plugin, member), "__func__", None)
     return getattr(function, "__globals__", {}).get("__package__") != __package__

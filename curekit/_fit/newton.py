@@ -206,7 +206,8 @@ def _plan(
         radius = np.where(accepted, radius, narrowed)
         leap[~accepted & (pace.leap > 1)] = 1 - _PAUSE
     newton = _step(space, best.x, *best.within(space), radius)
-    step, target = newton.step, best.x + newton.move
+    step = newton.step
+    target: Array = best.x + newton.move
     _end_arrivals(space, best, newton, accepted, radius, effort)
     if np.fmax.reduce(last_length) > _DRIFT * (1 - _STEADY):
         target, leap = _leap(best, newton, accepted, pace, target, leap)

@@ -150,7 +150,7 @@ class Form:
 
     @np.errstate(all="ignore")
     def _trial(self, kind: str) -> Array:
-        """The log-`kind` at some trial values. It is NaN if the plugin raises, or has parameters that could change it."""
+        """The log-`kind` at some trial values. It is NaN if the plugin raises, or has parameters of its own."""
         nothing = np.full((_TRIAL_LOGITS.size, _TRIAL_LOG_S.size), np.nan)
         try:
             return nothing if self.plugin.parameters else self.at(kind, _TRIAL_LOG_S, _TRIAL_LOGITS).value
