@@ -150,7 +150,9 @@ def _first_fit(texts: pd.Series, formats: Sequence[str]) -> pd.Series:
     """Seconds under the first format that fits. Without separators a date must be recent: 20121120 is not in 1120."""
     found, has_digits = pd.Series(np.nan, texts.index), texts.str.contains(r"\d")
     for each in formats:
-        seconds = _seconds(texts[found.isna() & has_digits], each)
+        if (unread := texts[found.isna() & has_digits]).empty:
+            break
+        seconds = _seconds(unread, each)
         is_recent = seconds.between(_ZERO_DATES[0], _FAR_FUTURE - 100 * 365.25 * SECONDS_PER_DAY)
         found = found.fillna(seconds if " " in each else seconds[is_recent])
     return found

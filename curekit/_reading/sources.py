@@ -90,12 +90,11 @@ def _readings(role: str, name: str) -> tuple[tuple[str, ...], ...]:
     """An age, a sex or a year that is no column's name is everyone's."""
     if role in ("time", "end"):
         return alternatives(name)
-    is_value = {
-        "age": is_number(name),
-        "sex": name.casefold() in WORDS,
-        "year": is_number(name) or "" in date_readings(name, None),
-    }
-    return ((name,), ()) if is_value.get(role) else ((name,),)
+    if role == "year":
+        is_value = is_number(name) or "" in date_readings(name, None)
+    else:
+        is_value = (role == "age" and is_number(name)) or (role == "sex" and name.casefold() in WORDS)
+    return ((name,), ()) if is_value else ((name,),)
 
 
 def _require_distinct(named: Mapping[str, Sequence[Column]]) -> None:
