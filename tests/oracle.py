@@ -35,9 +35,9 @@ def pointwise(name, free, time, event, structure="mixture", entry=None, interval
     own, rest = [free[0], free[1]], list(free[2:])
     logit = rest.pop(0) if structure != "nocure" else -np.inf
     if latency is not None:
-        own[SHIFTED[name]] = own[SHIFTED[name]] + latency @ rest[: latency.shape[1]]
+        own[SHIFTED[name]] = own[SHIFTED[name]] + sum(map(np.multiply, latency.T, rest))
     if cure is not None:
-        logit = logit + cure @ rest[-cure.shape[1] :]
+        logit = logit + sum(map(np.multiply, cure.T, rest[-cure.shape[1] :]))
     share = expit(logit)
 
     def survival(t):
@@ -61,12 +61,17 @@ def fit(name, time, event, starts=None, **model):
     cures = [[]] if model.get("structure") == "nocure" else [[-2.0], [0.0]]
 
     def loss(free):
-        total = pointwise(name, free, time, event, **model).sum()
-        return -total if np.isfinite(total) else 1e10
+        """With its gradient by central differences, for which all of the points are evaluated at once."""
+        steps = 6e-6 * np.maximum(1, np.abs(free))
+        points = np.vstack([free, free + np.diag(steps), free - np.diag(steps)])
+        totals = pointwise(name, points.T[:, :, None], time, event, **model).sum(axis=1)
+        losses = np.where(np.isfinite(totals), -totals, 1e10)
+        above, below = np.split(losses[1:], 2)
+        return losses[0], (above - below) / (2 * steps)
 
     starts = starts or [[0.0, second, *cure] for second, cure in product([-1.5, 0.0], cures)]
     searches = [
-        optimize.minimize(loss, [*start, *[0.0] * coefficients], method="BFGS", jac="3-point", options={"gtol": 1e-6})
+        optimize.minimize(loss, [*start, *[0.0] * coefficients], method="BFGS", jac=True, options={"gtol": 1e-6})
         for start in starts
     ]
     best = min(searches, key=lambda search: search.fun)

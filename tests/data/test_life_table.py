@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 from curekit._data.life_table import LifeTable
 
@@ -16,10 +17,10 @@ def looked_up(years):
 def test_mortality_follows_the_attained_age_and_year(unit, per_year):
     mortality = TABLE.ahead(AGE, SEX, YEAR, unit, 9 * per_year)
     years = (np.arange(9000)[:, None] + 0.5) / 1000
-    assert mortality.hazard(years * per_year) * per_year == pytest.approx(looked_up(years))
+    assert_allclose(mortality.hazard(years * per_year) * per_year, looked_up(years), rtol=1e-6)
     ends = (years + 0.0005) * per_year
-    assert mortality.cumulative(ends) == pytest.approx(looked_up(years).cumsum(axis=0) / 1000)
-    assert mortality.time_at(mortality.cumulative(ends)) == pytest.approx(np.broadcast_to(ends, (9000, 4)))
+    assert_allclose(mortality.cumulative(ends), looked_up(years).cumsum(axis=0) / 1000, rtol=1e-6)
+    assert_allclose(mortality.time_at(mortality.cumulative(ends)), np.broadcast_to(ends, (9000, 4)), rtol=1e-6)
 
 
 @pytest.mark.parametrize("table", [TABLE, LifeTable(TABLE.hazard[:1, :1])])

@@ -30,7 +30,7 @@ def test_months_written_as_rounded_years_are_put_on_the_grid():
 @pytest.mark.parametrize(
     ("resolution", "rounding", "message"),
     [
-        (0, None, "positive"),
+        (-1, None, "positive"),
         ("a month", None, "1/12"),
         (None, "up", "add --resolution"),
         (1, "dwn", "'down'"),

@@ -1,11 +1,14 @@
 """Prentice's standardised law from its textbook formulas, in mpmath."""
 
 from functools import cache
+from itertools import product
 
 import mpmath as mp
 
 # The textbook formulas cancel about as many digits as the gamma shapes have.
 DIGITS = 70
+# The steps and the weights of a central difference of each order.
+_STENCILS = {0: [(0, 1)], 1: [(-1, -0.5), (1, 0.5)], 2: [(-1, 1), (0, -2), (1, 1)]}
 
 
 def log_density_function(q, p):
@@ -19,7 +22,8 @@ def log_density_function(q, p):
     delta = mp.sqrt(q * q + 2 * p)
     a, b = 2 / (delta * (delta + q)), 2 / (delta * (delta - q))
     constant = mp.log(delta) + a * mp.log(a / b) + mp.loggamma(a + b) - mp.loggamma(a) - mp.loggamma(b)
-    return lambda w: constant + a * delta * w - (a + b) * mp.log1p(a / b * mp.exp(delta * w))
+    slope, total, ratio = a * delta, a + b, a / b
+    return lambda w: constant + slope * w - total * mp.log(1 + ratio * mp.exp(delta * w))
 
 
 @mp.workdps(DIGITS)
@@ -30,10 +34,14 @@ def log_density(w, q, p):
 @mp.workdps(2 * DIGITS)
 def density_derivatives(points, q, p, orders):
     """Of each order in w, q and log p, at each point, by central differences with a step of 1e-20."""
-    law = cache(lambda q, shift: log_density_function(q, p * mp.exp(shift)))
+    step = mp.mpf(10) ** -20
+    law = cache(lambda j, k: log_density_function(q + j * step, p * mp.exp(k * step)))
+    value = cache(lambda w, i, j, k: law(j, k)(w + i * step))
 
     def slope(w, order):
-        return float(mp.diff(lambda w, q, shift: law(q, shift)(w), (w, q, 0), order, h=mp.mpf(10) ** -20))
+        terms = product(*(_STENCILS[each] for each in order))
+        total = mp.fsum(value(float(w), i, j, k) * a * b * c for (i, a), (j, b), (k, c) in terms)
+        return float(total / step ** sum(order))
 
     return [[slope(w, order) for w in points] for order in orders]
 
