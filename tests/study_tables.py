@@ -1,4 +1,4 @@
-"""Print the docs' tables from a stored run of a shipped study: `python -m tests.study_tables FOLDER`."""
+"""Print the tables of docs/simulations.md from a stored study: `python -m tests.study_tables FOLDER`."""
 
 import math
 import sys

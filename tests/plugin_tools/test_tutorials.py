@@ -1,4 +1,4 @@
-"""The tutorials, run from their own text."""
+"""The three parts of the tutorial on plugins, run from their own text."""
 
 import re
 import shlex
@@ -12,18 +12,19 @@ from scipy.special import expit
 import curekit
 from curekit._reading.sources import load_example
 from tests.cli.running import command
-from tests.plugin_tools.installing import CHECKOUT, pip_install, python, visible
+from tests.manual import DOCS, blocks
+from tests.plugin_tools.installing import pip_install, python, visible
 
 
 class Reader:
-    """Follows a page. Its installs go to a folder, and are repeated after an edit, as if editable."""
+    """Follows a section. Its installs go to a folder, and are repeated after an edit, as if editable."""
 
     def __init__(self, site):
         self.site, self.package, self.edited = site, None, False
         self.names, self.printed = {}, {}
 
-    def follow(self, page):
-        for language, block in blocks(page):
+    def follow(self, title):
+        for language, block in section(title):
             if target := re.match(r"# file: (\S+)", block):
                 Path(target[1]).parent.mkdir(parents=True, exist_ok=True)
                 Path(target[1]).write_text(block, encoding="utf-8")
@@ -53,9 +54,9 @@ class Reader:
         self.printed[line] = ended.out
 
 
-def blocks(page):
-    text = (CHECKOUT / "docs" / page).read_text(encoding="utf-8")
-    return re.findall(r"^```(\w+)\n(.*?)^```$", text, re.DOTALL | re.MULTILINE)
+def section(title):
+    text = (DOCS / "plugin-tutorial.md").read_text(encoding="utf-8")
+    return blocks(text.partition(f"\n## {title}\n")[2].partition("\n## ")[0])
 
 
 @pytest.fixture
@@ -66,7 +67,7 @@ def reader(tmp_path, monkeypatch):
 
 
 def test_the_family_tutorial_ends_in_a_j_test(reader):
-    reader.follow("plugin-tutorial.md")
+    reader.follow("A family")
     assert "curekit-lindley 0.1.0" in reader.printed["curekit plugins list"]
     assert "2 passed" in reader.printed["python -m pytest lindley"]
     lindley = curekit.load("run").to_dict()["groups"][0]["models"][0]
@@ -78,25 +79,25 @@ def test_the_family_tutorial_ends_in_a_j_test(reader):
     module.write_text(module.read_text(encoding="utf-8").replace(" + np.log1p(t)", ""), encoding="utf-8")
     with visible(reader.site):
         failed = command("plugins", "check", "lindley")
-    (shown,) = (block for language, block in blocks("plugin-tutorial.md") if language == "text")
+    (shown,) = (block for language, block in section("A family") if language == "text")
     assert failed.code == 1
     assert " ".join(shown.split()) in " ".join(failed.out.split())
 
 
 def test_the_statistic_tutorial_measures_size_and_power(reader):
-    reader.follow("statistic-tutorial.md")
+    reader.follow("A statistic")
     test = curekit.load("run").tests.query("statistic == 'gain' and test == 'weibull'").iloc[0]
-    drawn = reader.names["replicates"].query("null_model == 'weibull'")["statistic.gain.gain"]
+    drawn = curekit.load("run").replicates.query("null_model == 'weibull'")["statistic.gain.gain"]
     loglik = curekit.load("run").models.set_index("model").loglik
     gain = loglik.drop("weibull").max() - loglik["weibull"]
     assert test.p_bootstrap == pytest.approx((1 + (drawn >= gain).sum()) / 100)
-    rates = reader.names["rejections"].query("statistic == 'gain'").set_index("test").rate
+    rates = curekit.load("trial").rejections.query("statistic == 'gain'").set_index("test").rate
     assert rates["weibull"] <= 0.25  # four standard errors above 5%
     assert rates["loglogistic"] >= 0.4
 
 
 def test_the_structure_tutorial_reaches_scipys_maximum_and_ends_in_a_papers_tables(reader):
-    reader.follow("structure-tutorial.md")
+    reader.follow("A cure structure")
     data = load_example("gbsg")
     t, event = data["time"].to_numpy(), data["event"].to_numpy(bool)
 
@@ -111,4 +112,4 @@ def test_the_structure_tutorial_reaches_scipys_maximum_and_ends_in_a_papers_tabl
     assert edge.fun < inside.fun - 3
     assert curekit.load("run").models["loglik"][1] == pytest.approx(-edge.fun, abs=1e-3)
     assert len(reader.names["fits"].likelihood_ratio) == 1
-    assert "Coverage" in reader.printed["curekit study bias.toml --out bias --latex"]
+    assert "Coverage" in reader.printed["curekit study bias.toml --out bias --runs 5 --replicates 0 --seed 1 --latex"]
