@@ -2,7 +2,7 @@
 
     python tests/benchmarks/plateau.py [RUNS [N ...]]
 
-It prints the table of docs/checks.md, in percent of the runs, and each family's counts on standard error.
+It prints a table of docs/simulations.md in percent of the runs, and each family's counts on standard error.
 """
 
 import sys
