@@ -16,11 +16,11 @@ from curekit._contract.structure import Structure
 from curekit._errors import InputError
 from curekit._files import write_text
 from curekit._options import documented
-from curekit._options.analysis import FORCE
+from curekit._options.analysis import FORCE, FULL
 from curekit._options.prediction import CONTRASTS, DIAGNOSTICS, ENVELOPE, EXPORT, PREDICT, PROJECTED, RESIDUALS
 from curekit._report import wording
 from curekit._report.latex import latex
-from curekit._report.layout import Block, render
+from curekit._report.layout import render
 from curekit._report.text import run_blocks, run_tables, warning_blocks
 from curekit._results import frames
 from curekit._results.document import plain
@@ -37,6 +37,8 @@ Families = Distribution | Structure | Iterable[Distribution | Structure] | Mappi
 Item = TypeVar("Item")
 if TYPE_CHECKING:
     from curekit._api.study_result import StudyResult
+
+_WAY_TO_REST = "print(result.to_text(full=True))"
 
 
 @frozen(eq=False, repr=False)
@@ -106,6 +108,11 @@ class FitResult:
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
         return plain(self._run.summary)
+
+    def to_text(self, *, full: bool = False) -> str:
+        """The answer as the command prints it, and the warnings. With `full`, every table, as `--full` prints."""
+        blocks = run_blocks(self._run.summary, full=FULL.settle(full, "`full`"), way_to_rest=_WAY_TO_REST)
+        return render([*blocks, *warning_blocks(self.warnings)], width=100)
 
     def to_latex(self) -> str:
         """The tables that `--latex` prints."""
@@ -304,15 +311,13 @@ class FitResult:
         return file
 
     def __repr__(self) -> str:
-        return render([*self._blocks(), *warning_blocks(self.warnings)], width=100)
-
-    def _blocks(self) -> Iterator[Block]:
-        return run_blocks(self._run.summary)
+        return self.to_text()
 
     def _repr_html_(self) -> str:
-        from curekit._report.html.pages import run_fragment
+        from curekit._report.html.pages import fragment
 
-        return run_fragment(self._run)
+        blocks = run_blocks(self._run.summary, full=False, way_to_rest=_WAY_TO_REST)
+        return fragment([*blocks, *warning_blocks(self.warnings)])
 
     def __reduce__(self) -> tuple[Any, ...]:
         """By cloudpickle, since a family may be a class that cannot be imported."""

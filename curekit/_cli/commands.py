@@ -72,7 +72,8 @@ def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> No
     from curekit._curves.contrasts import contrasts
     from curekit._curves.predictions import predictions
     from curekit._report.assumptions import projection_notes
-    from curekit._report.predictions import prediction_blocks, prediction_json, write_table
+    from curekit._report.predictions import prediction_blocks
+    from curekit._report.table_files import prediction_json, write_table
 
     run = _fitted(folder)._run
     files = {} if out is None else _destinations(out, run, flags)
@@ -86,7 +87,7 @@ def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> No
     if json:
         print_text(prediction_json(projection, tables, notes, asked.all_warnings))
     elif not files:
-        print_blocks(prediction_blocks(projection, versus, tables, notes))
+        print_blocks(prediction_blocks(projection, versus, tables, notes, flags))
     for note in notes if json or files else ():
         tell(f"Note: {note}")
     warn(asked.all_warnings)
@@ -108,7 +109,7 @@ def residuals(folder: str, out: str | None, **flags: Any) -> None:
     """Give each subject's Cox–Snell and randomised quantile residuals under a stored run's models."""
     from curekit._cli.output import print_file, tell
     from curekit._report.characters import printable
-    from curekit._report.predictions import csv_text, write_table
+    from curekit._report.table_files import csv_text, write_table
 
     result = _fitted(folder)
     file = None if out is None else _destinations(out, result._run, flags)["predictions"]
@@ -131,7 +132,7 @@ def _fitted(folder: str) -> "FitResult":
 def _destinations(out: str, run: "Run", flags: dict[str, Any]) -> dict[str, Path]:
     """Differences have a file of their own, so that none is ever taken for a survival."""
     from curekit._api.predicting import require_free_for
-    from curekit._report.predictions import require_table_name
+    from curekit._report.table_files import require_table_name
     from curekit._storage.folder import as_path
 
     file = as_path(out, "--out")

@@ -10,12 +10,16 @@ from curekit._errors import InputError
 from curekit._files import to_json
 from curekit._report.characters import SPELL_OUT, printable
 from curekit._report.layout import Block, render
+from curekit._report.study_text import study_blocks
 
 _WIDEST = 100
 
 
 def printer(options: Mapping[str, Any]) -> Callable[[Any], None]:
     """What prints a fit, a comparison or a study. It is chosen before the work, so that none is lost to a slip."""
+    from curekit._api.results import FitResult
+    from curekit._report.text import run_blocks
+
     if options.get("json") and options.get("latex"):
         raise InputError("Give --json or --latex, not both. With --out, `curekit show` prints the other one later.")
 
@@ -24,8 +28,10 @@ def printer(options: Mapping[str, Any]) -> Callable[[Any], None]:
             print_json(result.to_dict())
         elif options.get("latex"):
             print_file(result.to_latex())
+        elif isinstance(result, FitResult):
+            print_blocks(run_blocks(result._run.summary, full=bool(options.get("full")), way_to_rest="--full"))
         else:
-            print_blocks(result._blocks())
+            print_blocks(study_blocks(result.to_dict()))
         warn(result.warnings)
 
     return print_result

@@ -246,6 +246,8 @@ WORKERS = section(
 PROGRESS = Option("progress", "", "Whether to show progress and the time left on standard error.", PYTHON_ONLY)
 JSON = Option("json", " ", "Print JSON in place of tables.", SWITCH, python=None)
 LATEX = Option("latex", " ", "Print the tables as LaTeX.", SWITCH, python=None)
+FULL = Option("full", " ", "Print every table, and not only the answer and its main table.", SWITCH,
+              check=values.flag, python=None)
 FOLDER = Option("folder", "DIR", "A folder that --out wrote.", python=None, argument=True, required=True)
 FORCE = Option("force", " ", "Replace a file that exists. One that the results are made from never is.", SWITCH,
                check=values.flag)
@@ -253,6 +255,7 @@ OUTPUT = (
     Option("config", "FILE", "A TOML file of these options. Flags override it.", Form(str)),
     Option("out", "DIR", "Store the run and its report in this folder."),
     FORCE._replace(help="Replace a run of other data in that folder."),
+    FULL,
     JSON,
     LATEX,
 )
@@ -263,6 +266,6 @@ FIT = (DATA, *COLUMNS, *RECORDING, *MODELS, _MODEL, *_FURTHER, *DATES, *FILES, *
 COMPARE = (
     DATA, *COLUMNS, *RECORDING, *MODELS, *TESTS, *WORKERS, PROGRESS, *_FURTHER, *DATES, *FILES, *OUTPUT, _FRAME
 )
-SHOW = (FOLDER, JSON, LATEX)
+SHOW = (FOLDER, FULL, JSON, LATEX)
 REPORT = (FOLDER, Option("out", "FILE", "Write it here.", usual="DIR/report.html"), FORCE)
 # fmt: on

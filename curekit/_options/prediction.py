@@ -8,7 +8,7 @@ from curekit import _values as values
 from curekit._errors import InputError
 from curekit._limits import YEARS
 from curekit._options import NAMES, NUMBER, PYTHON_ONLY, SWITCH, WHOLE, Option, analysis, one_of, section, whole
-from curekit._options.analysis import FILES, FOLDER, FORCE, JSON
+from curekit._options.analysis import FILES, FOLDER, FORCE, FULL, JSON
 
 MAX_DRAWS = 100_000
 
@@ -102,7 +102,8 @@ PREDICT = (
     FOLDER, *_SHARED, QUANTILES, VERSUS._replace(python=None),
     Option("out", "FILE", "Write the table to a .csv or .parquet file, and any contrasts to one beside it.",
            python=None),
-    FORCE._replace(python=None), JSON,
+    FORCE._replace(python=None),
+    FULL._replace(help="Print every quantity at every time, with standard errors, in a table for each model."), JSON,
 )
 CONTRASTS = (VERSUS, *_SHARED)
 EXPORT = (

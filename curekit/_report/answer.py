@@ -4,7 +4,7 @@ Nothing here is escaped.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from curekit import _defaults
 from curekit._curves.plateau import LEAST_CURE
@@ -42,8 +42,14 @@ def answer(summary: Summary, group: GroupResult) -> list[str]:
         lead = "There is no verdict, because not every candidate could be tested."
         return [lead, " ".join([*_singly(verdict, alpha), "The warnings say why."]), plateau(group)]
     model = group.model(verdict.selected)
-    asides = " ".join([*_dissent(group), *_close_call(summary, verdict)])
-    lines = [_headline(summary, group), _selection(group, model, alpha), *_cure(summary, group), plateau(group), asides]
+    lines = [
+        _headline(summary, group),
+        *_close_call(summary, verdict),
+        _selection(group, model, alpha),
+        *_cure(summary, group),
+        plateau(group),
+        *_other_statistics(group),
+    ]
     return [line for line in lines if line]
 
 
@@ -53,7 +59,7 @@ def set_test(statistic: str) -> str:
 
 
 def cure_in_brief(group: GroupResult, cure: ReportedCure) -> str:
-    """For a cell of a table."""
+    """The cure fraction in few enough words for a cell of a table."""
     if not cure.determined:
         return f"not determined ({_allowed(cure.at_most)})"
     model = group.model(cure.model)
@@ -106,8 +112,10 @@ def _selection(group: TestedGroup, model: ModelResult, alpha: float) -> str:
         sentences = [f"{lead} data are compatible with it, which does not rule out other models."]
         if (best := group.lowest("aic")) and (behind := (model.aic or 0) - (best.aic or 0)) > _FAR_BEHIND:
             sentences.append(f"But it is {behind:.0f} AIC points behind {best.name}, which is evidence against it.")
-        return " ".join(sentences + _singly(verdict, alpha) * several)
-    sentences = [f"No candidate is adequate: {name} is only the closest."] * several
+        if several:
+            sentences += _singly(verdict, alpha)
+        return " ".join(sentences)
+    sentences = [f"No candidate is adequate: {name} is only the closest."] if several else []
     if verdict.misfitted_causes is not None and len(group.causes or ()) > 1:
         sentences.append(_misfitted(model, verdict, alpha))
     if (miss := verdict.misfit) and miss.fitted != miss.observed:
@@ -139,8 +147,9 @@ def _misfitted(model: ModelResult, verdict: GroupVerdict, alpha: float) -> str:
 
     if not causes:
         return f"The misfit is not clearly in one cause: it fits {named(p_values)} when each is tested alone."
-    others = [cause for cause in p_values if cause not in causes]
-    return f"It misfits {named(causes)}" + f", and not {named(others)}" * bool(others) + "."
+    if others := [cause for cause in p_values if cause not in causes]:
+        return f"It misfits {named(causes)}, and not {named(others)}."
+    return f"It misfits {named(causes)}."
 
 
 def _cure(summary: Summary, group: GroupResult) -> list[str]:
@@ -153,11 +162,13 @@ def _cure(summary: Summary, group: GroupResult) -> list[str]:
         figure = f"on average {figure}"
     lines = [f"Cure fraction under {model.name}: {figure}."]
     if not cure.determined:
-        given = f"it would be {figure}" if model.cure_interval else "nobody would be cured"
-        lines = [
-            f"Cure fraction: not determined. The data allow anything from {_allowed(cure.at_most)}. "
-            f"If {model.name} held for ever, {given}."
-        ]
+        if model.cure_interval is None:
+            given = f"If {model.name} held for ever, nobody would be cured."
+        elif model.cure_interval.method == FIXED:
+            given = f"Under {model.name} it is {figure}."
+        else:
+            given = f"If {model.name} held for ever, it would be {figure}."
+        lines = [f"Cure fraction: not determined. The data allow anything from {_allowed(cure.at_most)}. {given}"]
     if summary.settings.net:
         lines[0] += " The cured are those with no risk beyond the population's."
     for level in cure.levels:
@@ -189,21 +200,25 @@ def _singly(verdict: GroupVerdict, alpha: float) -> list[str]:
 
 
 def _close_call(summary: Comparison, verdict: GroupVerdict) -> list[str]:
-    """Within two Monte Carlo standard errors of the level."""
+    """A caution if the p-value is within two Monte Carlo standard errors of the level."""
     p = verdict.p_value or 0
     if abs(p - summary.settings.alpha) > 2 * math.sqrt(p * (1 - p) / summary.settings.replicates):
         return []
     return ["The p-value is so near the level that another seed could change the verdict. Raise --replicates."]
 
 
-def _dissent(group: TestedGroup) -> list[str]:
-    """Where another statistic comes to another conclusion than the verdict's."""
-    verdict, sentences = group.verdict, []
-    for name, other in group.statistics.items():
-        test = f"The paper's {set_test(name)}" if name == _defaults.STATISTIC else f"The {set_test(name)}"
-        if other.rejected not in (None, verdict.rejected):
-            finding = "rejects the set" if other.rejected else f"keeps the set, with {other.selected}"
-            sentences.append(f"{test} disagrees: it {finding} ({p_equals(other.p_bootstrap)}).")
-        elif other.rejected is False and other.selected != verdict.selected:
-            sentences.append(f"{test} selects {other.selected} instead.")
-    return sentences
+def _other_statistics(group: TestedGroup) -> Iterator[str]:
+    """The paper's MJ is always given, as a figure. Any further statistic is mentioned if it disagrees."""
+    verdict = group.verdict
+    for name, test in group.statistics.items():
+        if name == verdict.statistic or test.p_bootstrap is None:
+            continue
+        p = p_equals(test.p_bootstrap)
+        if name == _defaults.STATISTIC:
+            value = f"MJ = {fixed(test.statistic, 3)}, the J of {test.selected}"
+            yield f"For reference, the paper's MJ test has {p} ({value}). The verdict does not use it."
+        elif test.rejected != verdict.rejected:
+            finding = "rejects the set" if test.rejected else f"keeps the set, with {test.selected}"
+            yield f"The {name} test disagrees: it {finding} ({p})."
+        elif not test.rejected and test.selected != verdict.selected:
+            yield f"The {name} test selects {test.selected} instead."

@@ -1,83 +1,152 @@
-"""Tables of predictions and contrasts as text, as JSON and as a file."""
+"""Predictions and contrasts as tables of strings: one of models by quantity, or one in full for each model."""
 
-import json
-import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from curekit._curves.contrasts import Versus
-from curekit._curves.projection import Projection
+from curekit._curves.contrasts import HAZARD_RATIO, Versus
+from curekit._curves.projection import Projection, rejected
+from curekit._curves.quantities import QUANTITIES
 from curekit._data.sample import COVARIATE
-from curekit._errors import InputError
-from curekit._files import to_json, write_csv, write_parquet
 from curekit._report.layout import Block
 from curekit._report.tables import Table
 from curekit._report.wording import MISSING, Document, interval, number, percent
-from curekit._results.document import plain
 
 _MOST_ROWS = 2000
-# What a spreadsheet would run as a formula. A signed number is not one.
-_FORMULA = re.compile(r"[\t\r]|\s*(?![-+]\d+(?:\.\d+)?\Z)[=+\-@＝＋－＠]")
-
-
-def prediction_json(
-    projection: Projection, tables: Mapping[str, pd.DataFrame], notes: Sequence[str], warnings: Sequence[str]
-) -> str:
-    """Each row of a table has a line. JSON has no infinity, so `infinite` names the keys whose null stands for it."""
-    head: dict[str, Any] = {
-        "level": projection.level,
-        "time_unit": projection.unit,
-        "warnings": warnings,
-        "notes": notes,
-    }
-    if projection.weights:
-        shares = ((group, *each) for group, own in projection.weights.items() for each in own.items())
-        head["weights"] = [dict(zip(("group", "model", "weight"), each, strict=True)) for each in shares]
-    parts = [f'  "{name}": [\n' + ",\n".join(_json_rows(table)) + "\n  ]" for name, table in tables.items()]
-    return ",\n".join([to_json(head).removesuffix("\n}"), *parts]) + "\n}"
-
-
-def _json_rows(table: pd.DataFrame) -> Iterator[str]:
-    """Column by column, as a monthly table has a million cells and few distinct labels."""
-    columns, infinite = [], [list[str]() for _ in range(len(table))]
-    for name, column in table.items():
-        codes, distinct = pd.factorize(column)
-        values, key = distinct.tolist(), f"{json.dumps(name)}: "
-        if column.dtype == float:
-            texts = [key + repr(value) if math.isfinite(value) else key + "null" for value in values]
-            for row in np.flatnonzero(np.isinf(column)):
-                infinite[row].append(name)
-        else:
-            texts = [key + json.dumps(plain(value)) for value in values]
-        columns.append(np.array([*texts, key + "null"], dtype=object)[codes].tolist())
-    columns.append([f'"infinite": {json.dumps(keys)}' if keys else '"infinite": []' for keys in infinite])
-    return (f"    {{{', '.join(cells)}}}" for cells in zip(*columns, strict=True))
+_HEADS = {each.name: each.heading for each in QUANTITIES if each.heading} | {HAZARD_RATIO.name: "Hazard ratio"}
 
 
 def prediction_blocks(
-    projection: Projection, versus: Versus | None, tables: Mapping[str, pd.DataFrame], notes: Sequence[str]
+    projection: Projection,
+    versus: Versus | None,
+    tables: Mapping[str, pd.DataFrame],
+    notes: Sequence[str],
+    options: Mapping[str, Any],
 ) -> Iterator[Block]:
-    unit = projection.unit or "the unit of the data"
-    yield f"Times are in {unit}. A quantile is the time by which that share has the event."
+    """What `predict` prints. `options` are its flags, which say how much is wanted."""
+    full, has_quantiles = options["full"], options["full"] or options["quantiles"] is not None
+    yield f"Times are in {projection.unit or 'the unit of the data'}."
+    if has_quantiles:
+        yield "A quantile is the time by which that share has the event."
     yield from notes
     for name, table in tables.items():
-        for each in _tables(projection, versus if name == "contrasts" else None, table.head(_MOST_ROWS)):
-            yield from ("", each)
+        reference = versus if name == "contrasts" else None
+        if not full:
+            table = main_quantities(table, quantiles=has_quantiles)
+            if options["times"] is None and table["model"].nunique() > 1:
+                table = table[table["time"].isna() | (table["time"] == table["time"].max())]
+        shown = table.head(_MOST_ROWS)
+        if full:
+            for each in _full_tables(projection, reference, shown):
+                yield from ("", each)
+        else:
+            yield from ("", models_by_quantity(name.capitalize(), projection, reference, shown))
         if len(table) > _MOST_ROWS:
-            yield from ("", f"These are the first {_MOST_ROWS:,} of {len(table):,} rows. For all, use --out or --json.")
+            yield from (
+                "",
+                f"These are the first {_MOST_ROWS:,} of {len(table):,} values. For all, use --out or --json.",
+            )
+    if not full:
+        yield from (
+            "",
+            "--times chooses the times. --full adds hazards, quantiles, chances of cure and standard errors.",
+        )
 
 
-def _tables(projection: Projection, versus: Versus | None, table: pd.DataFrame) -> Iterator[Table]:
+def main_quantities(table: pd.DataFrame, *, quantiles: bool = False) -> pd.DataFrame:
+    """The rows of the quantities that have a column in the table of models by quantity."""
+    kept = table["quantity"].isin(list(_HEADS))
+    if "cause" in table:
+        kept |= table["cause"].notna()
+    return table[kept | table["probability"].notna()] if quantiles and "probability" in table else table[kept]
+
+
+def models_by_quantity(title: str, projection: Projection, versus: Versus | None, table: pd.DataFrame) -> Table:
+    """A row for each group, model, subject and time, and a column for each quantity.
+
+    With `versus`, the values are contrasts. A quantity that has no time stands in its model's first row.
+    """
+    times = table["time"].dropna().unique()
+    rows = _records(table)
+    footnotes = list(dict.fromkeys(note for row in rows for note in _notes(row)))
+    # A note that holds for a whole column is marked once, on its head.
+    shared: dict[str, set[str]] = {}
+    for row in rows:
+        shared.setdefault(_head(row, times), set(footnotes)).intersection_update(_notes(row))
+
+    def marks(notes: set[str]) -> str:
+        return "".join(f" [{position}]" for position, note in enumerate(footnotes, start=1) if note in notes)
+
+    lines: dict[tuple[str, ...], dict[str, str]] = {}
+    labels: dict[str, str] = {}
+    for row in rows:
+        labels, head = _labels(projection, versus, row), _head(row, times)
+        if len(times) > 1:
+            labels["Time"] = f"{times[0] if row['time'] is None else row['time']:.10g}"
+        cell = _with_limits(row) + marks(set(_notes(row)) - shared[head])
+        lines.setdefault(tuple(labels.values()), {})[head] = cell
+    notes = [
+        f"With {percent(projection.level)} intervals. A mean is the area under the survival curve up to that time."
+    ]
+    if versus:
+        notes.append("Each value but the hazard ratio is a difference.")
+    if any(_is_rejected(projection, versus, row) for row in rows):
+        notes.append("* The comparison rejected this model, as not fitting the data.")
+    notes += [f"[{position}] {note}" for position, note in enumerate(footnotes, start=1)]
+    return Table(
+        f"{title}, against {versus.column} = {versus.label}" if versus else title,
+        (*labels, *(head + marks(own) for head, own in shared.items())),
+        [(*names, *(cells.get(head, "") for head in shared)) for names, cells in lines.items()],
+        len(labels),
+        tuple(notes),
+    )
+
+
+def _labels(projection: Projection, versus: Versus | None, row: Document) -> dict[str, str]:
+    """The cells that say whose values a row holds, by their heads."""
+    labels = {}
+    if (group := row["within" if versus else "group"]) is not None:
+        labels["Group"] = group
+    if versus:
+        labels["Level" if versus.levels else "Group"] = row["group"]
+    labels["Model"] = f"{row['model']} *" if _is_rejected(projection, versus, row) else row["model"]
+    if row["subject"] is not None:
+        labels["Subject"] = _subject(row)
+    return labels
+
+
+def _is_rejected(projection: Projection, versus: Versus | None, row: Document) -> bool:
+    """A contrast of groups rests on the model in both."""
+    groups = [row["group"]]
+    if versus:
+        groups = [row["within"]] if versus.levels else [row["group"], versus.label]
+    return any(row["model"] in rejected(projection.run, group) for group in groups)
+
+
+def _head(row: Document, times: Sequence[float]) -> str:
+    if row.get("probability") is not None:
+        return f"{percent(row['probability'])} quantile"
+    name = _HEADS.get(row["quantity"]) or f"Incidence of {row['cause']}"
+    return f"{name} at {times[0]:.10g}" if len(times) == 1 and row["time"] is not None else name
+
+
+def _with_limits(row: Document) -> str:
+    if row["lower"] is None or row["lower"] == row["upper"]:
+        return number(row["estimate"], 3)
+    return f"{number(row['estimate'], 3)} ({interval(row['lower'], row['upper'], 3)})"
+
+
+def _notes(row: Document) -> list[str]:
+    return row["note"].split("; ") if row["note"] else []
+
+
+def _full_tables(projection: Projection, versus: Versus | None, table: pd.DataFrame) -> Iterator[Table]:
     """A table for each group, model and subject. With `versus`, the rows are contrasts."""
     heads = ("Quantity", "At", "Estimate", "SE", f"{percent(projection.level)} interval")
     by = projection.run.summary.settings.by
-    for title, found in groupby(records(table), key=lambda row: row_title(by, versus, row)):
+    for title, found in groupby(_records(table), key=lambda row: _title(by, versus, row)):
         rows = list(found)
         notes = list(dict.fromkeys(row["note"] for row in rows if row["note"]))
         cells = [(*_cells(row), f"[{notes.index(row['note']) + 1}]" if row["note"] else MISSING) for row in rows]
@@ -85,24 +154,29 @@ def _tables(projection: Projection, versus: Versus | None, table: pd.DataFrame) 
         yield Table(title, (*heads, "Note"), cells, 1, footnotes).without_blank_columns()
 
 
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def row_title(by: str | None, versus: Versus | None, row: Document) -> str:
+def _title(by: str | None, versus: Versus | None, row: Document) -> str:
     parts = [row["model"]]
     if (group := row["within" if versus else "group"]) is not None:
         parts.append(f"{by} = {group}")
     if versus:
         parts.append(f"{versus.column} = {row['group']} versus {versus.label}")
     if row["subject"] is not None:
-        values = ", ".join(
-            f"{key.removeprefix(COVARIATE)} = {format(value, '.10g' if isinstance(value, float) else '')}"
-            for key, value in row.items()
-            if key.startswith(COVARIATE)
-        )
-        parts.append(f"subject {row['subject']}" + (f" ({values})" if values else ""))
+        parts.append(f"subject {_subject(row)}")
     return "; ".join(parts)
+
+
+def _subject(row: Document) -> str:
+    """The subject's number and covariates, such as "1 (age = 45.5, stage = 2)"."""
+    values = ", ".join(
+        f"{key.removeprefix(COVARIATE)} = {format(value, '.10g' if isinstance(value, float) else '')}"
+        for key, value in row.items()
+        if key.startswith(COVARIATE)
+    )
+    return f"{row['subject']} ({values})" if values else str(row["subject"])
 
 
 def _cells(row: Document) -> tuple[str, ...]:
@@ -114,27 +188,3 @@ def _cells(row: Document) -> tuple[str, ...]:
         number(row["se"], 3),
         interval(row["lower"], row["upper"]),
     )
-
-
-def require_table_name(path: Path) -> None:
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"'{path}' must end in .csv or .parquet, which says how the table is written.")
-
-
-def write_table(path: Path, table: pd.DataFrame) -> None:
-    require_table_name(path)
-    if path.suffix.lower() == ".parquet":
-        write_parquet(path, table)
-    else:
-        write_csv(path, csv_text(table))
-
-
-def csv_text(table: pd.DataFrame) -> str:
-    """Text that would be taken for a formula is led by an apostrophe."""
-    texts = {name: column.map(_inert) for name, column in table.items() if column.dtype.kind in "OU"}
-    # With this ending, a cell that holds either of its characters is quoted, and so cannot start a row.
-    return table.assign(**texts).rename(columns=_inert).to_csv(index=False, lineterminator="\r\n")
-
-
-def _inert(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

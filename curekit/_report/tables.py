@@ -13,15 +13,32 @@ from curekit._report.wording import (
     decision,
     fixed,
     interval,
+    listed,
     maller_zhou,
     median_survival,
     number,
     p_value,
     percent,
 )
-from curekit._results.records import Comparison, Decision, GroupResult, Interval, ParameterResult, Summary, TestedGroup
+from curekit._results.records import (
+    FIXED,
+    Comparison,
+    Decision,
+    GroupResult,
+    Interval,
+    ModelResult,
+    ParameterResult,
+    Summary,
+    TestedGroup,
+)
 
 Row = tuple[str, ...]
+
+_LINKS = {
+    "logit": "The odds ratio of a cure: term is for being cured.",
+    "probit": "A cure: term acts on the probit of cure, so a positive one means that more are cured.",
+    "loglog": "A cure: term acts on log(−log cure), so a positive one means that fewer are cured.",
+}
 
 
 def _rows(rows: Iterable[Sequence[str]]) -> tuple[Row, ...]:
@@ -40,66 +57,124 @@ class Table:
     def __bool__(self) -> bool:
         return bool(self.rows)
 
-    def without_blank_columns(self) -> "Table":
-        kept = [i for i in range(len(self.heads)) if i < self.labels or any(row[i] != MISSING for row in self.rows)]
+    def without(self, columns: set[int]) -> "Table":
+        kept = [i for i in range(len(self.heads)) if i not in columns]
         heads, *rows = (tuple(row[i] for i in kept) for row in (self.heads, *self.rows))
-        return Table(self.title, heads, rows, self.labels, self.notes)
+        return Table(self.title, heads, rows, sum(i < self.labels for i in kept), self.notes)
+
+    def without_blank_columns(self) -> "Table":
+        numbers = range(self.labels, len(self.heads))
+        return self.without({i for i in numbers if all(row[i] == MISSING for row in self.rows)})
+
+
+def candidates(summary: Summary, group: GroupResult) -> Table:
+    """A row for each candidate, with its fit, its cure fraction and, in a comparison, the test that decides."""
+    heads: Row = ("Model", "Status", "Log-lik.", "AIC", "BIC", "Cure", "95% interval")
+    rows = [(*_fit(model), _cure_limits(model)) for model in group.models]
+    notes = _fit_notes(group)
+    if isinstance(summary, Comparison) and isinstance(group, TestedGroup):
+        alpha = summary.settings.alpha
+        heads += ("p", f"At {percent(alpha)}", "Failed replicates")
+        for position, model in enumerate(group.models):
+            test, failed = model.statistics[summary.deciding], str(model.failed_replicates or MISSING)
+            rows[position] += (p_value(test.p_bootstrap, alpha), decision(test.rejected), failed)
+        notes.insert(0, f"p is from the bootstrap {summary.deciding} test that the data come from that candidate.")
+    table = Table("Candidates", heads, rows, 2, tuple(notes)).without_blank_columns()
+    if all(model.status == "converged" for model in group.models):
+        return table.without({table.heads.index("Status")})
+    return table
+
+
+def model_estimates(group: GroupResult, model: ModelResult) -> Table:
+    """One model's parameters and coefficients together."""
+    rows = [
+        (name, _estimate(value), number(value.se, 3), interval(value.lower, value.upper), _ratio(value))
+        for name, value in sorted(model.parameters.items(), key=lambda item: item[1].target is not None)
+    ]
+    notes = [*_parameter_notes(group, [model]), *_coefficient_notes(group, [model])]
+    if len(group.models) == 1:
+        notes.append(f"Log-likelihood {fixed(model.loglik)}, AIC {fixed(model.aic)}, BIC {fixed(model.bic)}.")
+    heads = ("Parameter", "Estimate", "SE", "95% interval", "Ratio (95% interval)")
+    return Table(f"Estimates of {model.name}", heads, rows, 1, tuple(notes)).without_blank_columns()
 
 
 def estimates(group: GroupResult) -> Table:
     """The families' own parameters and the cure fraction."""
     rows = [
         (model, name, _estimate(value), number(value.se, 3), interval(value.lower, value.upper))
-        for model, name, value in _parameters(group)
+        for model, name, value in _parameters(group.models)
         if not value.target
     ]
-    notes = []
-    if any(value.target for _, _, value in _parameters(group)):
-        notes.append("These are the values where every term of the formulas is 0, unless a warning says otherwise.")
-    if group.causes:
-        notes.append("A cause's share is of all subjects, so the shares and cure add up to 1.")
-    if any(
-        model.has_profile_interval and "cure" in model.parameters and not model.cure_varies for model in group.models
-    ):
-        notes.append("The interval for cure is from the profile likelihood.")
     heads = ("Model", "Parameter", "Estimate", "SE", "95% interval")
-    return Table("Estimates", heads, rows, 2, tuple(notes))
+    return Table("Estimates", heads, rows, 2, tuple(_parameter_notes(group, group.models)))
 
 
 def coefficients(group: GroupResult) -> Table:
-    found = [(model, name, value) for model, name, value in _parameters(group) if value.target]
+    found = [(model, name, value) for model, name, value in _parameters(group.models) if value.target]
     rows = [(model, name, *_coefficient(value)) for model, name, value in found]
-    notes = []
-    if any(name.startswith("cure:") for _, name, _ in found):
-        notes.append("The odds ratio of a cure: term is for being cured.")
-    if group.causes and any(name.startswith("share[") for _, name, _ in found):
-        notes.append(f"That of a share term is for its cause against '{group.causes[0].cause}', among those not cured.")
-    if any(value.boundary for _, _, value in found):
-        notes.append("A coefficient on a boundary has no finite estimate that the data determine.")
+    notes = list(_coefficient_notes(group, group.models))
+    if any(value.ratio is None and not value.boundary for _, _, value in found):
+        notes.append("Where there is no ratio, the interval is the coefficient's.")
     heads = ("Model", "Term", "Coefficient", "SE", "Ratio", "95% interval")
     return Table("Coefficients", heads, rows, 2, tuple(notes))
 
 
 def fits(group: GroupResult) -> Table:
     """AIC and BIC, and how far each fitted curve lies from the non-parametric one."""
-    rows = [
-        (
-            model.name,
-            model.status,
-            *map(fixed, (model.loglik, model.aic, model.bic)),
-            fixed(model.cure_fraction, 3),
-            fixed(model.km_max_difference, 3),
-            fixed(model.km_mean_difference, 3),
-        )
-        for model in group.models
-    ]
+    rows = [(*_fit(each), fixed(each.km_max_difference, 3), fixed(each.km_mean_difference, 3)) for each in group.models]
     heads = ("Model", "Status", "Log-lik.", "AIC", "BIC", "Cure", "Max gap", "Mean gap")
-    notes = [f"A gap is the absolute difference from the {group.estimator} curve at an event time."]
+    gap = f"A gap is the absolute difference from the {group.estimator} curve at an event time."
+    return Table("Fits", heads, rows, 2, (gap, *_fit_notes(group)))
+
+
+def _fit(model: ModelResult) -> Row:
+    return model.name, model.status, *map(fixed, (model.loglik, model.aic, model.bic)), fixed(model.cure_fraction, 3)
+
+
+def _cure_limits(model: ModelResult) -> str:
+    ends = model.cure_interval
+    if ends is not None and ends.method == FIXED:
+        return "fixed"
+    return MISSING if ends is None or ends.lower is None else f"{fixed(ends.lower, 3)} to {fixed(ends.upper, 3)}"
+
+
+def _fit_notes(group: GroupResult) -> list[str]:
+    notes = []
     if any(model.cure_varies for model in group.models):
         notes.append("With covariates, Cure is the mean over the subjects.")
     if group.cure and not group.cure.determined:
         notes.append("The data do not determine cure: each figure holds only if its model does for ever.")
-    return Table("Fits", heads, rows, 2, tuple(notes))
+    holders: dict[str, list[str]] = {}
+    for model, name, value in _parameters(group.models):
+        if value.fixed:
+            holders.setdefault(f"{name} is fixed at {value.estimate:g}", []).append(model)
+    return notes + [
+        f"In {listed(models)}, {held}, and AIC and BIC do not count it." for held, models in holders.items()
+    ]
+
+
+def _parameter_notes(group: GroupResult, models: Sequence[ModelResult]) -> Iterator[str]:
+    if any(value.target for _, _, value in _parameters(models)):
+        yield "A parameter's value is where every term of the formulas is 0, unless a warning says otherwise."
+    if group.causes:
+        yield "A cause's share is of all subjects, so the shares and cure add up to 1."
+    if any(model.has_profile_interval and "cure" in model.parameters and not model.cure_varies for model in models):
+        yield "The interval for cure is from the profile likelihood."
+
+
+def _coefficient_notes(group: GroupResult, models: Sequence[ModelResult]) -> Iterator[str]:
+    links: dict[str | None, list[str]] = {}
+    for model in models:
+        if model.cure_varies:
+            links.setdefault(model.formulas.link, []).append(model.name)
+    for link, names in links.items():
+        meaning = _LINKS.get(link or "logit", f"A cure: term acts through the link '{link}'.")
+        yield meaning if len(links) == 1 else f"In {listed(names)}, {meaning[0].lower()}{meaning[1:]}"
+    found = [(name, value) for _, name, value in _parameters(models) if value.target]
+    if group.causes and any(name.startswith("share[") for name, _ in found):
+        yield f"A share term's odds ratio is for its cause against '{group.causes[0].cause}', among those not cured."
+    if any(value.boundary for _, value in found):
+        yield "A coefficient on a boundary has no finite estimate that the data determine."
 
 
 def j_tests(summary: Summary, group: GroupResult) -> list[Table]:
@@ -199,8 +274,8 @@ def _j_tests(summary: Comparison, group: TestedGroup, statistic: str) -> Table:
     return Table(title, heads, rows, 1, notes).without_blank_columns()
 
 
-def _parameters(group: GroupResult) -> Iterator[tuple[str, str, ParameterResult]]:
-    for model in group.models:
+def _parameters(models: Iterable[ModelResult]) -> Iterator[tuple[str, str, ParameterResult]]:
+    for model in models:
         for name, value in model.parameters.items():
             yield model.name, name, value
 
@@ -209,6 +284,13 @@ def _estimate(value: ParameterResult) -> str:
     if not value.boundary:
         return f"{number(value.estimate)} (fixed)" if value.fixed else number(value.estimate)
     return "boundary" if value.estimate is None else f"{number(value.estimate)} (boundary)"
+
+
+def _ratio(value: ParameterResult) -> str:
+    if value.boundary or not (ratio := value.ratio):
+        return MISSING
+    limits = "" if ratio.lower is None else f" ({interval(ratio.lower, ratio.upper)})"
+    return f"{ratio.kind} {number(ratio.estimate)}{limits}"
 
 
 def _coefficient(value: ParameterResult) -> Row:

@@ -16,8 +16,11 @@ def warning_blocks(warnings: list[str]) -> list[Block]:
     return ["", Heading("Warnings"), *map(Bullet, warnings)] if warnings else []
 
 
-def run_blocks(summary: Summary) -> Iterator[Block]:
-    """Every group's answer, and then the detail."""
+def run_blocks(summary: Summary, *, full: bool, way_to_rest: str) -> Iterator[Block]:
+    """Each group's answer with its table, and the account of the data.
+
+    With `full`, every other table follows. Without it, the last line says that `way_to_rest` gives them.
+    """
     for group in summary.groups:
         headline, *lines = answer(summary, group)
         if group.group is not None:
@@ -28,16 +31,42 @@ def run_blocks(summary: Summary) -> Iterator[Block]:
             yield "What to try next:"
             yield from map(Bullet, group.advice)
             yield ""
+        if group.analysed:
+            for table in _main_tables(summary, group):
+                yield from (table, "")
+        if group.group is None:
+            yield f"The sample: {wording.group_heading(summary, group)}."
     yield wording.data_account(summary)
     if isinstance(summary, Comparison):
         yield wording.bootstrap_account(summary)
+        yield from _censoring(summary)
+    if not full:
+        yield f"For all the estimates and tests, and the observed curve, use {way_to_rest}."
     for group in summary.groups:
-        if group.analysed:
-            yield from ("", Heading(wording.group_heading(summary, group), major=True))
-            if isinstance(summary, Comparison) and isinstance(group, TestedGroup):
-                yield wording.censoring_account(summary, group)
+        if full and group.analysed:
+            yield from ("", Heading(f"In full: {wording.group_heading(summary, group)}", major=True))
             for table in filter(None, _tables(summary, group)):
                 yield from ("", table)
+
+
+def _main_tables(summary: Summary, group: GroupResult) -> Iterator[tables.Table]:
+    """The candidates, if there is a choice. A single model or one with covariates is wanted for its estimates."""
+    fitted = [model for model in group.models if model.aic is not None]
+    if len(group.models) > 1 or not fitted:
+        yield tables.candidates(summary, group)
+    if len(fitted) > 1:
+        fitted = [model for model in fitted if model.formulas.terms]
+    if fitted:
+        selected = group.verdict.selected if isinstance(group, TestedGroup) else None
+        yield tables.model_estimates(group, min(fitted, key=lambda model: (model.name != selected, model.aic)))
+
+
+def _censoring(summary: Comparison) -> list[str]:
+    """How the replicates were censored. It is said once if it is the same in every group."""
+    accounts = {group.group: wording.censoring_account(summary, group) for group in summary.groups if group.analysed}
+    if len(distinct := set(accounts.values())) == 1:
+        return list(distinct)
+    return [f"{summary.settings.by} = {label}: {text}" for label, text in accounts.items()]
 
 
 def run_tables(summary: Summary) -> Iterator[tuple[str | None, tables.Table]]:

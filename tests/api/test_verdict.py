@@ -85,11 +85,14 @@ def test_a_burst_of_early_events_is_rejected_and_located():
     assert miss["time"] < 0.2 and miss["fitted"] - miss["observed"] > 0.05
 
 
-def test_a_dissent_of_the_papers_test_is_said():
+def test_the_papers_test_has_one_line_and_is_no_second_verdict():
     sample = curekit.simulate("weibull", {"k": 1.5, "lam": 1}, cure=0.3, n=200, follow_up={"fixed": 6}, seed=1)
     statistics = [Fixed({"weibull": 0.01, "loglogistic": 0.01}), "paper"]
     result = curekit.compare(sample, models="weibull,loglogistic", statistic=statistics, replicates=19, seed=1)
-    assert "The paper's MJ test disagrees: it keeps the set" in " ".join(repr(result).split())
+    text, mj = " ".join(repr(result).split()), group_of(result)["statistics"]["paper"]
+    assert result.rejected and not mj["rejected"]
+    assert f"MJ test has p = {mj['p_bootstrap']:.3f} (MJ = {mj['statistic']:.3f}, the J of {mj['selected']})" in text
+    assert "not rejected" not in text
 
 
 def test_fits_that_coincide_still_get_a_verdict():

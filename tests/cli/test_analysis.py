@@ -47,6 +47,25 @@ def test_a_rejection_is_no_failure_and_is_put_in_words():
     assert "198/198" in ended.err
 
 
+def test_the_answer_has_one_table_and_full_adds_the_rest(tmp_path):
+    (tmp_path / "full.toml").write_text("full = true")
+    fit = ("fit", "--example", "gbsg", "--models", "weibull,lognormal")
+    brief, full = command(*fit).out, command(*fit, "--full").out
+    assert brief.count("\n---") == 1 and "Read 686 rows" in brief and "Kaplan–Meier estimates" in full
+    assert full.startswith(brief[: brief.index("For all the estimates")])
+    assert command(*fit, "--config", tmp_path / "full.toml").out == full
+    assert curekit.fit(example="gbsg", models="weibull,lognormal").to_text(full=True).split() == full.split()
+
+
+def test_one_model_or_covariates_bring_the_estimates_with_their_link_and_fixed_values():
+    one = command("fit", "--example", "gbsg", "--models", "weibull", "--fixed", "k=1.5").out
+    assert "Candidates" not in one and "1.500 (fixed)" in one
+    options = ("--models", "weibull,lognormal", "--cure", "hormone", "--link", "loglog", "--fixed", "k=1.5")
+    both = command("fit", "--example", "gbsg", *options).out
+    assert "In weibull, k is fixed at 1.5" in both and "cure:hormone[T.yes]" in both.split("Estimates of lognormal")[1]
+    assert "a positive one means that fewer are cured" in both and "odds ratio" not in both
+
+
 def test_show_prints_what_the_run_did(tmp_path):
     ran = command(*QUICK, "--by", "ulcer", "--seed", 1, "--out", tmp_path / "run")
     shown = command("show", tmp_path / "run")

@@ -53,10 +53,21 @@ def test_one_subject_needs_only_the_columns_of_the_models_asked_for(result):
 
 def test_the_text_names_each_subject(result, folder, tmp_path):
     NEW.to_csv(tmp_path / "new.csv", index=False)
-    text = command("predict", folder, "--new", tmp_path / "new.csv", "--times", 1000).out
+    text = command("predict", folder, "--new", tmp_path / "new.csv", "--times", 1000, "--full").out
     assert "weibull; arm = =1+1; subject 1 (age = 45.5, stage = 2)" in text
     survival = result.predict(1000, new=NEW).query("quantity == 'survival'")["estimate"]
     assert all(f"{value:.4f}" in text for value in survival)
+
+
+def test_the_text_is_one_table_of_models_by_quantity(result, folder):
+    text = command("predict", folder, "--times", "1000,2000", "--versus=-1").out
+    tables = [result.predict([1000, 2000]), result.contrasts("-1", [1000, 2000])]
+    for printed, table in zip(text.split("Contrasts, against arm = -1"), tables, strict=True):
+        lines = {tuple(line.split()[:3]): line for line in printed.splitlines()}
+        for row in table.query("quantity == 'survival'").itertuples():
+            line = lines[row.group, row.model, f"{row.time:g}"]
+            assert f"{row.estimate:#.3g} ({row.lower:#.3g} to {row.upper:#.3g})" in line
+    assert command("predict", folder).out.count(" lognormal ") == 2
 
 
 def test_a_csv_file_holds_no_formula(folder, tmp_path):

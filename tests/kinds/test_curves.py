@@ -151,7 +151,7 @@ def test_what_falls_between_two_visits_is_given_as_a_range():
     [group] = result.to_dict()["groups"]
     marks = {mark["time"]: mark for mark in group["kaplan_meier"]}
     assert marks[1]["between"] == pytest.approx([0.4, 1], abs=1e-5) and "between" not in marks[3]
-    assert group["median_between"] == [0, 3] and "0.400 to 1.000" in repr(result)
+    assert group["median_between"] == [0, 3] and "0.400 to 1.000" in result.to_text(full=True)
 
 
 def test_each_group_is_told_whose_curve_it_has():

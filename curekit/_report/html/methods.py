@@ -108,7 +108,9 @@ def _covariates(models: tuple[ModelSetting, ...]) -> Iterator[str]:
     sentences: dict[str, list[str]] = {}
     for model in models:
         subjects = {
-            "cure": f"The {model.link or 'logit'} of the cure fraction",
+            "cure": f"The cure fraction, through the {model.link} link,"
+            if model.link
+            else "The logit of the cure fraction",
             "latency": "The time to the event",
             "shares": "The log odds between the causes",
             "all": "Every parameter",
@@ -116,7 +118,9 @@ def _covariates(models: tuple[ModelSetting, ...]) -> Iterator[str]:
         own = [
             f"{subjects.get(name, f'The parameter {name}')} depended on {text}" for name, text in model.terms.items()
         ]
-        for sentence in own + [f"{name} was held at {value:g}" for name, value in (model.fixed or {}).items()]:
+        for sentence in own + [
+            f"The value of {name} was held at {value:g}" for name, value in (model.fixed or {}).items()
+        ]:
             sentences.setdefault(sentence, []).append(model.label)
     for sentence, labels in sentences.items():
         yield f"{sentence} in {listed(labels)}." if len(labels) < len(models) else f"{sentence}."

@@ -1,6 +1,6 @@
 """The pages of a fit, a comparison and a study. Every value in them is escaped."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from curekit._report.characters import printable
 from curekit._report.figures.rates import rate_range, wilson_interval
 from curekit._report.html.methods import CITATION, run_methods, study_methods
 from curekit._report.html.repeat import run_recipe, software, study_recipe
+from curekit._report.layout import Block
 from curekit._report.study_text import study_tables
 from curekit._report.tables import Table
 from curekit._report.wording import Document, count, percent
@@ -63,10 +64,9 @@ def run_page(run: Run, projected: "Projected | None" = None, diagnostics: Sequen
     )
 
 
-def run_fragment(run: Run) -> str:
-    """For a notebook: no plots, and no styles that would reach the rest of its page."""
-    sections = [_section(run.summary, group) for group in run.summary.groups]
-    return render("fragment.html", summary=run.summary, sections=sections)
+def fragment(blocks: Iterable[Block]) -> str:
+    """The text of a result for a notebook. It has no styles, which would reach the rest of the notebook's page."""
+    return render("fragment.html", blocks=[(type(block).__name__, block) for block in blocks if block])
 
 
 def _section(summary: Summary, group: GroupResult, pictures: "GroupPictures | None" = None) -> Section:

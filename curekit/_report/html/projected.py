@@ -1,25 +1,21 @@
 """The section of a run's page that projects its models."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby, islice
+from itertools import islice
 
 import numpy as np
-import pandas as pd
 from attrs import evolve, frozen
 
 from curekit._curves.contrasts import Versus, contrasts, covariate_levels
 from curekit._curves.predictions import predictions
 from curekit._curves.projection import Projection, needed_columns
-from curekit._curves.quantities import QUANTITIES
 from curekit._report.assumptions import projection_notes
 from curekit._report.figures.projections import candidates_panel, groups_panel, levels_panel, ratio_panel, shown_model
 from curekit._report.figures.traces import Panel
 from curekit._report.html.pictures import MOST_PICTURES, MOST_TRACES, Picture, panel_picture
-from curekit._report.predictions import records, row_title
+from curekit._report.predictions import main_quantities, models_by_quantity
 from curekit._report.tables import Table
-from curekit._report.wording import Document, interval, number, percent
-
-_HEADS = {each.name: each.heading for each in QUANTITIES if each.heading}
+from curekit._report.wording import percent
 
 
 @frozen
@@ -34,28 +30,13 @@ class Projected:
 def projected_section(projection: Projection, versus: Versus | None, warnings: Sequence[str]) -> Projected:
     """The projection's times run up to the horizon, at which alone the tables are."""
     at_horizon = evolve(projection, times=np.array(projection.times[-1:]))
-    tables = [_table("Contrasts at the horizon", at_horizon, versus, contrasts(at_horizon, versus))] if versus else []
-    tables.append(_table("At the horizon", at_horizon, None, predictions(at_horizon)))
+    tables = [models_by_quantity("At the horizon", at_horizon, None, main_quantities(predictions(at_horizon)))]
+    if versus:
+        differences = main_quantities(contrasts(at_horizon, versus))
+        tables.insert(0, models_by_quantity("Contrasts at the horizon", at_horizon, versus, differences))
     pictures = [panel_picture(*each) for each in islice(_panels(projection, versus), MOST_PICTURES)]
     title = f"Projection to {projection.times[-1]:.10g} {projection.unit or ''}".strip()
     return Projected(title, projection_notes(projection, versus), warnings, pictures, tables)
-
-
-def _table(title: str, projection: Projection, versus: Versus | None, table: pd.DataFrame) -> Table:
-    """A row for each model and group, and a column for each quantity."""
-    by, rows = projection.run.summary.settings.by, []
-    table = table[table["quantity"].isin(list(_HEADS))]
-    for label, found in groupby(records(table), key=lambda row: row_title(by, versus, row)):
-        rows.append((label, *map(_cell, found)))
-    heads = [_HEADS[name] for name in table["quantity"].unique()]
-    reasons = dict.fromkeys(note.partition(";")[0] for note in table.loc[table["lower"].isna(), "note"].dropna())
-    notes = (f"With {percent(projection.level)} intervals.", *(f"Where one is missing: {each}." for each in reasons))
-    return Table(title, ("Model", *heads), rows, 1, notes)
-
-
-def _cell(row: Document) -> str:
-    limits = "" if row["lower"] is None else f" ({interval(row['lower'], row['upper'], 3)})"
-    return number(row["estimate"], 3) + limits
 
 
 def _panels(projection: Projection, versus: Versus | None) -> Iterator[tuple[Panel, str]]:
