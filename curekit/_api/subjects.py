@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import frozen
+from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array
 from curekit._data.life_table import LifeTable
@@ -16,12 +16,13 @@ from curekit._data.sample import COVARIATE
 from curekit._data.transforms import level_label
 from curekit._errors import InputError
 from curekit._limits import YEARS
+from curekit._reading.column import Column
 from curekit._reading.dates import holds_dates, read_dates
 from curekit._reading.formats import read_file
 from curekit._reading.formats.frames import is_frame, read_frame
 from curekit._reading.labels import cell_labels, loose_key
-from curekit._reading.missing import MissingRule
-from curekit._reading.numbers import NumberReader
+from curekit._reading.missing import declare_missing, empty_labels, empty_quantities, keeping
+from curekit._reading.numbers import read_numbers
 from curekit._reading.options import DataOptions, is_array
 from curekit._reading.sexes import read_sexes, sex_position, sex_positions
 from curekit._reading.table import Need, Request, Table, title_key
@@ -39,8 +40,7 @@ class NewSubjects:
 
     run: Run
     table: Table
-    numbers: NumberReader
-    rule: MissingRule
+    columns: Mapping[str, Column]
     own: Mapping[str, str]
     """The column of each of "age", "sex" and "year" that the table has."""
     doubts: list[str]
@@ -64,23 +64,22 @@ class NewSubjects:
 
         table = _table(options["new"], Request(needs, reading.encoding, reading.sheet, similar, may_have_totals=False))
         doubts += table.warnings
-        settings, columns = run.summary.settings.options, list(table.columns.values())
-        rule = MissingRule.of(columns, settings.get("missing", ()), settings.get("not_missing", ()), [])
+        columns = {name: evolve(table.column(name), decimal_mark=reading.decimal_mark) for name in table.columns}
         own = {role: name for role, need in wanted.items() for name in need.among(table.columns.__contains__)}
-        return cls(run, table, NumberReader(reading.decimal_mark, table.separator), rule, own, doubts)
+        return cls(run, table, declare_missing(columns, run.summary.settings.options, []), own, doubts)
 
     def covariate(self, name: str) -> Any:
         """The fit says whether it is a factor. Another spelling of a level, such as 2.0 or TRUE, is accepted."""
         parts = (part for stored in self.run.fitted for part in stored.record.formulas)
         levels = list(dict.fromkeys(level for part in parts for level in part.levels.get(name, ())))
         if not levels:
-            return self.numbers.read(self.rule.in_quantities(self.table.column(name)), "Correct the value.")
+            return read_numbers(empty_quantities(self.columns[name]), "Correct the value.")
 
         def level(label: str) -> str:
             alike = [each for each in levels if loose_key(each) == loose_key(label)]
             return alike[0] if label not in levels and len(alike) == 1 else label
 
-        column = self.rule.keeping(name, levels).in_labels(self.table.column(name)).with_value_labels()
+        column = empty_labels(keeping(self.columns[name], levels)).with_value_labels()
         return column.spread(map(level, cell_labels(column)), None, object)
 
     def personal(self, role: str, for_all: float | None, rates: LifeTable) -> Array | None:
@@ -93,13 +92,13 @@ class NewSubjects:
                         f"each one's {role} in a column called '{role}', or name that column with --{role}."
                     )
             return None
-        column = self.table.column(self.own[role])
+        column = self.columns[self.own[role]]
         if role == "sex":
-            values = read_sexes(column := self.rule.in_labels(column), rates, self.doubts)
-        elif role == "year" and holds_dates(column, self.table.serial_origin):
-            values = read_dates(column, None, self.table.serial_origin).decimal_years()
+            values = read_sexes(column := empty_labels(column), rates, self.doubts)
+        elif role == "year" and holds_dates(column):
+            values = read_dates(column).decimal_years()
         else:
-            values = self.numbers.read(column := self.rule.in_quantities(column), "Correct the value.")
+            values = read_numbers(column := empty_quantities(column), "Correct the value.")
         column.refuse(np.isnan(values), f"is no {role}", "The life table needs one for every subject.")
         another = f"If the column holds something else, add one with the {role}, and name it with --{role}."
         if role == "age":

@@ -12,7 +12,7 @@ from curekit._reading.cells import count_rows
 from curekit._reading.column import Column, Mask
 from curekit._reading.events import BEYOND_CHANCE, Statuses
 from curekit._reading.labels import EMPTY, as_option, labels_in
-from curekit._reading.missing import MissingRule
+from curekit._reading.missing import presumed_missing
 
 # Gaps depend on the status if they take this share of one status, at this many times the rate in the other.
 _LARGE_SHARE, _LARGE_RATIO = 0.1, 5
@@ -47,20 +47,20 @@ class Account:
             raise InputError(f"No rows are left ({reasons}). {if_none_left or 'Check those columns.'}")
         return rows
 
-    def leave_out_gaps(self, gaps: Sequence[Gap], statuses: Statuses, rule: MissingRule) -> list[str]:
+    def leave_out_gaps(self, gaps: Sequence[Gap], statuses: Statuses) -> list[str]:
         """Leave out the rows that have a gap, and return a warning that counts them, if there are any."""
         lost = {}
         for gap in gaps:
             if (gap.rows & self.kept).any():
-                _require_no_bias(gap, self.kept & ~np.isnan(statuses.cause), statuses.event, rule)
+                _require_no_bias(gap, self.kept & ~np.isnan(statuses.cause), statuses.event)
                 lost[gap.name] = int(self.leave_out(gap.rows, f"missing value in '{gap.name}'").sum())
         detail = ", ".join(f"{count:,} in '{name}'" for name, count in lost.items())
         return [f"Left out {count_rows(sum(lost.values()))} with a missing value ({detail})."] if lost else []
 
 
-def refuse_doubtful_na(column: Column, rows: Mask, rule: MissingRule) -> None:
+def refuse_doubtful_na(column: Column, rows: Mask) -> None:
     """In a column of labels, "NA" may be North America or Namibia if the others are regions or like codes."""
-    if "NA" not in column.emptied or not (count := int(np.sum(rule.presumed(column).get("NA", False) & rows))):
+    if "NA" not in column.emptied or not (count := int(np.sum(presumed_missing(column).get("NA", False) & rows))):
         return
     others = labels_in(column, rows)
     is_likely = count >= _LARGE_SHARE * rows.sum() or re.search("(?i)region|countr|continent", column.name)
@@ -72,9 +72,9 @@ def refuse_doubtful_na(column: Column, rows: Mask, rule: MissingRule) -> None:
         )
 
 
-def _require_no_bias(gap: Gap, rows: Mask, event: Mask, rule: MissingRule) -> None:
+def _require_no_bias(gap: Gap, rows: Mask, event: Mask) -> None:
     """A code that the user has named is left out as asked, unless it takes every row of one status."""
-    if not (presumed := rule.presumed(gap.column)) or event[rows].all() or not event[rows].any():
+    if not (presumed := presumed_missing(gap.column)) or event[rows].all() or not event[rows].any():
         return
     lost = gap.rows & np.any([*presumed.values()], axis=0)
     for word, own, other in (("censored", rows & ~event, rows & event), ("events", rows & event, rows & ~event)):

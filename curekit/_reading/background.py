@@ -11,12 +11,12 @@ from curekit._errors import InputError
 from curekit._limits import MAX_AGE, YEARS
 from curekit._reading.cells import listing, spell
 from curekit._reading.column import Column, Mask
-from curekit._reading.dates import holds_dates
+from curekit._reading.dates import holds_dates, read_dates
 from curekit._reading.life_table import read_life_table
-from curekit._reading.numbers import NumberReader
+from curekit._reading.numbers import read_numbers
 from curekit._reading.options import DataOptions
 from curekit._reading.sexes import read_sexes
-from curekit._reading.times import TimeReader, Times
+from curekit._reading.times import Times
 
 # The hazard at exit times the time at risk overstates the expected deaths, and a cohort may be healthier than the
 # population, but together by less than this factor. Nobody expects more than the second number of deaths of one person.
@@ -45,15 +45,16 @@ def open_life_table(options: DataOptions, warnings: list[str]) -> tuple[LifeTabl
     return table, idle
 
 
-def read_positions(table: LifeTable, reader: TimeReader, times: Times) -> dict[str, Array]:
+def read_positions(
+    table: LifeTable, roles: Mapping[str, Column], times: Times, warnings: list[str]
+) -> dict[str, Array]:
     """Each row's age, position among the sexes and decimal year at time 0, with NaN where a column is empty."""
     if times.unit is None:
         raise InputError(
             "A life table is in years, so it needs the unit of the times. Give --unit days, --unit months or "
             "--unit years."
         )
-    roles, zeros = reader.roles, np.zeros_like(times.time)
-    age = _ages(roles["age"], reader.numbers)
+    age, zeros = _ages(roles["age"]), np.zeros_like(times.time)
     for name, time in {"entry": times.entry, "exit": times.time}.items():
         is_same = False if time is None else np.abs(time * YEARS_PER_UNIT[times.unit] - age) <= 1
         if np.sum(is_same & (age > 2) & roles["age"].used) > 0.8 * np.sum(~np.isnan(age) & roles["age"].used):
@@ -71,23 +72,20 @@ def read_positions(table: LifeTable, reader: TimeReader, times: Times) -> dict[s
         )
     return {
         "age": age,
-        "sex": read_sexes(roles["sex"], table, reader.warnings) if "sex" in roles else zeros,
-        "year": zeros if table.first_year is None else _years(roles.get("year") or roles["start"], reader),
+        "sex": read_sexes(roles["sex"], table, warnings) if "sex" in roles else zeros,
+        "year": zeros if table.first_year is None else _years(roles.get("year") or roles["start"]),
     }
 
 
-def _ages(column: Column, numbers: NumberReader) -> Array:
-    age = numbers.read(column, "Give the age at time 0 as a number of years.")
+def _ages(column: Column) -> Array:
+    age = read_numbers(column, "Give the age at time 0 as a number of years.")
     remedy = "If the ages are in days or months, convert them to years. Name a code for unknown with --missing."
     column.refuse((age < 0) | (age > MAX_AGE), "is no age in years", remedy)
     return age + 0.0
 
 
-def _years(column: Column, reader: TimeReader) -> Array:
-    if holds_dates(column, reader.serial_origin):
-        year = reader.dates_in(column).decimal_years()
-    else:
-        year = reader.numbers.read(column)
+def _years(column: Column) -> Array:
+    year = read_dates(column).decimal_years() if holds_dates(column) else read_numbers(column)
     remedy = "Write it as 2020, 2020.5 or 2020-07-01, not as a serial number. Name a code for unknown with --missing."
     column.refuse((year < YEARS[0]) | (year > YEARS[1]), "is not a calendar year", remedy)
     return year
@@ -129,12 +127,12 @@ def require_cover(
         warnings.append(f"{found} There its nearest row is used.")
 
 
-def read_hazards(column: Column, times: Times, event: Mask, numbers: NumberReader) -> Array:
+def read_hazards(column: Column, times: Times, event: Mask) -> Array:
     """--background-hazard. The likelihood needs it for events only, so a censored row may leave it empty.
 
     A hazard in too long a unit expects more deaths than there were. That shows best late, when the excess has faded.
     """
-    hazard = numbers.read(column)
+    hazard = read_numbers(column)
     column.refuse(hazard < 0, "is a negative hazard", "Correct it.")
     if (known := column.used & ~np.isnan(hazard + times.time)).any():
         rate, time = hazard[known], times.time[known]

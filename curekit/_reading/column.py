@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -13,6 +13,8 @@ from curekit._errors import InputError
 from curekit._reading.cells import count_rows, quote, spell, tidy
 
 Mask = NDArray[np.bool_]
+Key = str | float
+"""A value in a form that does not depend on its spelling."""
 
 
 def plain_place(position: int) -> str:
@@ -34,7 +36,9 @@ class Column:
     `value_labels` are a Stata or SPSS file's names for codes, and `categories` a factor's levels in order.
     `used` (rows,) marks the rows that pass --where: only those can be at fault, though all of them show how
     the column spells its numbers and dates. `emptied` has the rows of each spelling that was taken as missing.
-    `is_years` marks numbers that the file declares to be calendar years, and that may so serve as dates.
+
+    The file says what its `separator` is, and a workbook the `serial_origin` of its dates, in days from 1970.
+    The user may say what the `decimal_mark` and the `date_order` are, and which values are `missing` or `real`.
     """
 
     name: str
@@ -44,7 +48,12 @@ class Column:
     place: Callable[[int], str] = plain_place
     used: Mask = attrs.field(default=attrs.Factory(lambda self: np.ones(len(self.values), dtype=bool), takes_self=True))
     emptied: Mapping[str, Mask] = attrs.field(factory=dict)
-    is_years: bool = False
+    separator: str | None = None
+    serial_origin: int | None = None
+    decimal_mark: str | None = None
+    date_order: str | None = None
+    missing: frozenset[Key] = frozenset()
+    real: frozenset[Key] = frozenset()
     _found: list[_Factors] = attrs.field(factory=list, repr=False)
     """Shared with the column's copies, each of which can use it for as long as it has the same `values`."""
 
@@ -88,25 +97,20 @@ class Column:
         """How many of the rows that are used hold each of `cells`."""
         return np.bincount(self.codes[self.used] + 1, minlength=len(self.cells) + 1)[1:]
 
-    @property
-    def used_cells(self) -> Mask:
-        """Which of `cells` occur in a row that is used."""
-        return self.counts > 0
-
     def spread(self, results: Iterable[Any], empty: Any, dtype: DTypeLike) -> NDArray[Any]:
         """From a result for each of `cells` to one for each row, so that a cell is parsed only once."""
         return np.array([*results, empty], dtype=dtype)[self.codes]
 
+    def rows_where(self, holds: Callable[[Any], Any]) -> Mask:
+        """The rows whose cell passes a test."""
+        return self.spread(map(bool, map(holds, self.cells)), False, bool)
+
     def refuse(self, faulty: Mask, problem: str, remedy: str) -> None:
         """Raise an error that names the first used row among the `faulty`, if there is one."""
-        positions = np.flatnonzero(faulty & self.used)
-        if positions.size:
-            others = f" The same goes for {count_rows(positions.size - 1)} more." if positions.size > 1 else ""
-            self.refuse_row(positions[0], f"{problem}.{others} {remedy}")
-
-    def refuse_row(self, position: int | np.intp, complaint: str) -> NoReturn:
-        """Raise an error that names the column, the row and its value."""
-        raise InputError(f"Column '{self.name}', {self.place(int(position))}: {self.show(position)} {complaint}")
+        if (rows := np.flatnonzero(faulty & self.used)).size:
+            others = f" The same goes for {count_rows(rows.size - 1)} more." if rows.size > 1 else ""
+            where = f"Column '{self.name}', {self.place(int(rows[0]))}"
+            raise InputError(f"{where}: {self.show(rows[0])} {problem}.{others} {remedy}")
 
     def show(self, position: int | np.intp) -> str:
         """A row's cell, for a message."""
@@ -123,13 +127,6 @@ class Column:
         values = self.values.astype(object if self.values.dtype.kind in "biu" else self.values.dtype)
         values[np.isin(self.codes, positions)] = None
         return attrs.evolve(self, values=values, emptied=emptied)
-
-    def as_dates(self) -> "Column":
-        """Calendar years as their first days. Any other column is left as it is."""
-        if not self.is_years:
-            return self
-        days = self.spread((f"{int(year):04d}-01-01" for year in self.cells), "NaT", "datetime64[s]")
-        return attrs.evolve(self, values=days, is_years=False)
 
     def with_value_labels(self) -> "Column":
         """The column with each labelled code replaced by its label."""

@@ -16,8 +16,8 @@ from curekit._limits import MAX_LEVELS
 from curekit._reading.cells import spell
 from curekit._reading.column import Column
 from curekit._reading.labels import as_option, cell_labels, in_one_case, loose_key
-from curekit._reading.missing import MissingRule
-from curekit._reading.numbers import REMEDY, NumberReader, is_number
+from curekit._reading.missing import empty_labels, empty_quantities
+from curekit._reading.numbers import REMEDY, is_number, read_numbers
 from curekit._reading.suspects import refuse_codes_and_slips
 
 _STAGE = re.compile(r"\d[A-Za-z+]{0,2}")
@@ -28,19 +28,19 @@ _NULLS = {"NULL", "null"}
 _MOST_CODES = 8
 
 
-def settle_covariate(column: Column, rule: MissingRule, *, as_labels: bool) -> Column:
+def settle_covariate(column: Column, *, as_labels: bool) -> Column:
     """The column with its missing cells emptied, and with `categories` if it is a factor.
 
     With `as_labels` the formulas take it only as levels, so "Unknown" is one even among numbers.
     """
-    measured = rule.in_quantities(column)
+    measured = empty_quantities(column)
     kind = measured.values.dtype.kind
     if kind in "mM" or (kind == "O" and any(hasattr(cell, "isoformat") for cell in measured.cells[:1])):
         raise InputError(
             f"Column '{column.name}' holds dates or durations, which cannot be a covariate. "
             "Add a column with a number, such as the year."
         )
-    labelled = in_one_case(rule.in_labels(column))
+    labelled = in_one_case(empty_labels(column))
     if _is_labelled_factor(labelled):
         labelled = labelled.with_value_labels()
     if labelled.categories is not None:
@@ -54,9 +54,7 @@ def settle_covariate(column: Column, rule: MissingRule, *, as_labels: bool) -> C
     return attrs.evolve(labelled, categories=tuple(cell for _, cell in in_order))
 
 
-def read_covariate(
-    column: Column, numbers: NumberReader, rule: MissingRule, *, as_labels: bool
-) -> NDArray[np.float64] | pd.Categorical:
+def read_covariate(column: Column, *, as_labels: bool) -> NDArray[np.float64] | pd.Categorical:
     """A settled column as float64, or as a factor with text levels; NaN where it is empty."""
     name = column.name if column.name.isidentifier() else f"`{column.name}`"
     as_factor = f"For a factor, write C({name}) in the formula."
@@ -69,16 +67,16 @@ def read_covariate(
                 f"measurements. For a slope, remove the unit from the cells. {as_factor}"
             )
         return factor
-    values = numbers.read(column, f"{REMEDY} {as_factor}")
+    values = read_numbers(column, f"{REMEDY} {as_factor}")
     if not as_labels:
         cells = column.cells if column.values.dtype.kind == "O" and len(column.cells) > 2 else ()
         padded = [cell for cell in cells if isinstance(cell, str) and _PADDED.match(cell)]
-        if padded and not rule.kept[column.name] & set(map(loose_key, padded)):
+        if padded and not column.real & set(map(loose_key, padded)):
             raise InputError(
                 f"Column '{column.name}' holds '{padded[0]}', which could be a code or a number. {as_factor} For a "
                 f"slope, give {as_option('--not-missing', padded[:1], column)}."
             )
-        refuse_codes_and_slips(column, values, rule)
+        refuse_codes_and_slips(column, values)
     return values
 
 
@@ -99,7 +97,7 @@ def _is_numeric(column: Column) -> bool:
     """Whether the column is one of numbers, so that any text among them is a slip or stands for a missing one."""
     if column.values.dtype.kind != "O":
         return column.values.dtype.kind != "b"
-    texts, used = _texts(column), column.used_cells
+    texts, used = _texts(column), column.counts > 0
     numbers = np.count_nonzero(used) - len(texts)
     if not texts:
         return bool(numbers > ("-" in column.emptied))  # "1" beside "-" is a tick and its absence
@@ -108,16 +106,12 @@ def _is_numeric(column: Column) -> bool:
     return bool(2 * sum(texts.values()) < column.counts.sum() or numbers > max(_MOST_CODES, 2 * len(texts)))
 
 
-def _require_few_levels(column: Column) -> None:
-    if (count := np.count_nonzero(column.used_cells)) > MAX_LEVELS:
+def _factor(column: Column, order: Sequence[Any]) -> pd.Categorical:
+    if (count := np.count_nonzero(column.counts)) > MAX_LEVELS:
         raise InputError(
             f"Column '{column.name}' has {count:,} different labels, more than the limit of {MAX_LEVELS} "
             "for a factor. It looks like an identifier: take it out of the formula."
         )
-
-
-def _factor(column: Column, order: Sequence[Any]) -> pd.Categorical:
-    _require_few_levels(column)
     labels = cell_labels(column)
     label_of = dict(zip(column.cells, labels, strict=True))
     levels = list(dict.fromkeys(label_of[cell] for cell in order if cell in label_of))

@@ -1,6 +1,8 @@
 """The input stage's one entrance: checked groups of subjects, and an account of every row."""
 
-from collections.abc import Collection, Iterator, Sequence
+import os
+from collections.abc import Collection, Sequence
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -12,25 +14,26 @@ from curekit._contract.arrays import Array
 from curekit._data.life_table import LifeTable
 from curekit._reading.account import Account, Gap, refuse_doubtful_na
 from curekit._reading.background import open_life_table, read_hazards, read_positions, require_cover
-from curekit._reading.column import Column, Mask
+from curekit._reading.column import Column
 from curekit._reading.covariates import read_covariate, settle_covariate
-from curekit._reading.events import Statuses, read_statuses, require_known_living, settle_status
+from curekit._reading.events import read_statuses, require_known_living, settle_status
 from curekit._reading.intervals import IntervalReader, open_ends
 from curekit._reading.labels import in_one_case
-from curekit._reading.missing import MissingRule
-from curekit._reading.numbers import NumberReader
-from curekit._reading.options import DataOptions
+from curekit._reading.missing import empty_labels, empty_quantities
+from curekit._reading.options import NO_ID, DataOptions
 from curekit._reading.rows import select_rows, split_rows, without_identifiers
-from curekit._reading.sources import EXAMPLE_UNIT, Source, open_source
+from curekit._reading.sources import EXAMPLE_UNIT, InputColumns, open_columns
 from curekit._reading.subjects import Subjects, refuse_curve, refuse_repeats, refuse_unused_status
 from curekit._reading.suspects import refuse_codes
-from curekit._reading.times import TimeReader, Times
+from curekit._reading.times import TimeReader
 from curekit._reading.weights import read_weights, settle_weights
 
 __all__ = ["DataOptions", "Dataset", "Group", "read_dataset"]
 
-# The option that names each of a group's further columns.
-_ROLES = {"weight": "weights"} | {name: name for name in ("entry", "age", "sex", "year", "background_hazard")}
+# The roles whose numbers a group keeps, with their keys in its `columns`.
+_KEYS = {"weights": "weight"} | {name: name for name in ("entry", "age", "sex", "year", "background_hazard")}
+# The roles in which the start–stop rows of one subject may differ.
+_OF_EACH_ROW = ("entry", "event", "background_hazard")
 
 
 @attrs.frozen(eq=False)
@@ -81,77 +84,59 @@ def read_dataset(
     """
     warnings: list[str] = []
     life_table, idle = (None, []) if options.life_table is None else open_life_table(options, warnings)
-    source = open_source(data, options, covariates)
-    source = attrs.evolve(source, roles={role: each for role, each in source.roles.items() if role not in idle})
-    warnings += source.table.warnings
+    given = open_columns(data, options, covariates, warnings)
     if options.weights is None:
-        refuse_curve(source.table.spare)
+        refuse_curve(given.table.spare)
 
-    reading = _Reading(source, life_table, warnings)
-    reading.choose_rows()
-    reading.empty_missing_cells(covariates, factors)
-    reading.find_subjects()
-    reading.read_values(factors)
-    reading.join_subjects()
-    reading.leave_out_gaps()
-    reading.check_times(exit_slack)
-    return reading.split_into_groups()
+    steps = _Steps(given, life_table, warnings)
+    steps.choose_rows()
+    steps.empty_missing_cells(covariates, factors, idle)
+    subjects = None if options.id in (None, NO_ID) else steps.find_subjects()
+    steps.read_values(factors)
+    if subjects is not None:
+        steps.join_subjects(subjects)
+    steps.leave_out_gaps()
+    steps.check_times(exit_slack)
+    return steps.split_into_groups(Path(data).name if isinstance(data, str | os.PathLike) else options.example)
 
 
-class _Reading:
-    """The steps from a table to a data set, in their order. Each array has a value for every row of the table."""
+@attrs.define(slots=False)
+class _Steps:
+    """The steps from columns to a data set, in their order. Each uses what those before it have set.
 
-    account: Account
-    filters: list[Column]
-    """The columns of --where in which an empty cell leaves a condition undecided."""
-    exits: list[Column]
-    roles: dict[str, Column]
-    covariates: dict[str, Column]
-    subjects: Subjects | None = None
-    reader: TimeReader
-    times: Times
-    statuses: Statuses
-    further: dict[str, Array]
-    """The `columns` of a group."""
-    values: dict[str, Any]
-    """The covariates, as numbers or factors."""
-    considered: Mask
-    """The rows that would be analysed if they had no gap."""
+    No row is removed before the last step. `account` says which are kept, and every array has a value for each row.
+    """
 
-    def __init__(self, source: Source, life_table: LifeTable | None, warnings: list[str]) -> None:
-        self.source, self.options, self.life_table, self.warnings = source, source.options, life_table, warnings
-        self.numbers = NumberReader(self.options.decimal_mark, source.table.separator)
-        self.rule = _missing_rule(source, warnings)
+    given: InputColumns
+    life_table: LifeTable | None
+    warnings: list[str]
 
     def choose_rows(self) -> None:
         """Apply --where and the weights of 0 first, so that nothing else in those rows can be at fault."""
-        source = self.source
-        selected, filters = select_rows(source, self.rule, self.numbers)
-        # An empty status or end of an interval has a meaning of its own.
-        outcomes = [column.name for column in [*source.exits, source.roles.get("event")] if column]
+        given, self.options = self.given, self.given.options
+        selected, filters = select_rows(given.by_name, self.options, len(given.exits[0].values))
+        # An empty cell leaves a condition undecided, but an empty status or end of an interval has its own meaning.
+        outcomes = [column.name for column in [*given.exits, given.by_role.get("event")] if column]
         self.filters = [column for column in filters if column.name not in outcomes]
         self.account = Account(np.ones_like(selected))
         self.account.leave_out(~selected, "not matching --where")
-        if "weights" in source.roles:
-            weights = self.rule.in_quantities(self._in_use(source.roles["weights"]))
-            self.account.leave_out(read_weights(weights, self.numbers) == 0, "with a weight of 0", "Check --weights.")
+        if "weights" in given.by_role:
+            weights = read_weights(empty_quantities(self._in_use(given.by_role["weights"])))
+            self.account.leave_out(weights == 0, "with a weight of 0", "Check --weights.")
 
-    def empty_missing_cells(self, covariates: Sequence[str], factors: Collection[str]) -> None:
+    def empty_missing_cells(self, covariates: Sequence[str], factors: Collection[str], idle: Collection[str]) -> None:
         """Empty every cell that stands for a missing value, so that the later steps know only one kind of gap."""
-        rule, source = self.rule, self.source
-        self.exits = [rule.in_quantities(self._in_use(column)) for column in source.exits]
+        given = self.given
+        self.exits = [empty_quantities(self._in_use(column)) for column in given.exits]
         if self.options.lower is not None:
-            self.exits = open_ends(self.exits, rule)
-        self.roles = {role: self._settled(role, self._in_use(column)) for role, column in source.roles.items()}
+            self.exits = open_ends(self.exits)
+        self.roles = {role: self._emptied(role, column) for role, column in given.by_role.items() if role not in idle}
         self.covariates = {
-            name: settle_covariate(self._in_use(source.table.columns[name]), rule, as_labels=name in factors)
-            for name in covariates
+            name: settle_covariate(self._in_use(given.by_name[name]), as_labels=name in factors) for name in covariates
         }
 
-    def find_subjects(self) -> None:
-        """With --id, a row's gaps are filled from the subject's other rows."""
-        if "id" not in self.roles:
-            return
+    def find_subjects(self) -> Subjects:
+        """Find whose each row is by --id, and fill its gaps from the subject's other rows."""
         roles, warnings = self.roles, self.warnings
         decided = self.account.kept & ~np.any([column.empty for column in self.filters], axis=0)
         subjects = Subjects.of(roles["id"], decided)
@@ -163,140 +148,121 @@ class _Reading:
         no_exit = whole if self.options.lower is None else whole & self.exits[0].empty & self.exits[1].empty
         self.exits = [subjects.completed(column, warnings, no_exit) for column in self.exits]
         for role, column in roles.items():
-            is_of_piece = role in ("entry", "event", "background_hazard")
-            roles[role] = subjects.completed(column, warnings, whole if is_of_piece else True)
+            roles[role] = subjects.completed(column, warnings, whole if role in _OF_EACH_ROW else True)
         self.covariates = {name: subjects.completed(column, warnings) for name, column in self.covariates.items()}
-        self.subjects = subjects
+        return subjects
 
     def read_values(self, factors: Collection[str]) -> None:
-        """Turn the cells into times, statuses and numbers, with NaN where they are empty."""
-        roles, options, numbers = self.roles, self.options, self.numbers
+        """Turn the cells into times, statuses, a group's other `columns` and the covariates' `values`."""
+        roles, options = self.roles, self.options
         kind = TimeReader if options.lower is None else IntervalReader
-        self.reader = kind(self.exits, roles, options, numbers, self.source.table.serial_origin, self.warnings)
-        statuses = read_statuses(roles["event"], options, self.rule) if "event" in roles else None
-        times, self.statuses = self.reader.read(statuses)
-        self.times = times = _in_example_unit(times, options, self.warnings)
-        cause = self.statuses.cause if options.causes else None
-        optional = {"entry": times.entry, "lower": times.lower, "cause": cause}
-        self.further = {name: each for name, each in optional.items() if each is not None}
-        if "weights" in roles:
-            self.further["weight"] = read_weights(roles["weights"], numbers)
-        if self.life_table is not None:
-            self.further |= read_positions(self.life_table, self.reader, times)
-            refuse_codes(roles["age"], self.further["age"], self.rule)
-        if "background_hazard" in roles:
-            hazards = read_hazards(roles["background_hazard"], times, self.statuses.event, numbers)
-            self.further["background_hazard"] = hazards
-        self.values = {
-            name: read_covariate(column, numbers, self.rule, as_labels=name in factors)
-            for name, column in self.covariates.items()
+        self.reader = kind(self.exits, roles, options, self.warnings)
+        times, self.statuses = self.reader.read(read_statuses(roles["event"], options) if "event" in roles else None)
+        if options.example is not None and str(options.time) == "time":
+            if options.unit not in (None, EXAMPLE_UNIT):
+                self.warnings.append(f"--unit {options.unit} has no effect: the example's times are in {EXAMPLE_UNIT}.")
+            times = attrs.evolve(times, unit=EXAMPLE_UNIT)
+        self.times = times
+        optional = {
+            "entry": times.entry,
+            "lower": times.lower,
+            "cause": self.statuses.cause if options.causes else None,
         }
+        self.columns = {name: each for name, each in optional.items() if each is not None}
+        if "weights" in roles:
+            self.columns["weight"] = read_weights(roles["weights"])
+        if self.life_table is not None:
+            self.columns |= read_positions(self.life_table, roles, times, self.warnings)
+            refuse_codes(roles["age"], self.columns["age"])
+        if "background_hazard" in roles:
+            self.columns["background_hazard"] = read_hazards(roles["background_hazard"], times, self.statuses.event)
+        self.values = {name: read_covariate(each, as_labels=name in factors) for name, each in self.covariates.items()}
 
-    def join_subjects(self) -> None:
-        """With --id, a subject's last row stands for all of them."""
-        if self.subjects is None:
-            return
+    def join_subjects(self, subjects: Subjects) -> None:
+        """Let a subject's last row stand for all of them."""
         times, statuses, exit_name = self.times, self.statuses, self.reader.exit_name
         at_exit = [(exit_name, times.time), (statuses.column.name, statuses.cause)]
         at_exit += [] if times.lower is None else [(exit_name, times.lower)]
         fixed = list(self.values.items())
-        for key, column in self._further_columns():
-            (at_exit if key in ("entry", "background_hazard") else fixed).append((column.name, self.further[key]))
+        for role, values in self._numbers_by_role().items():
+            (at_exit if role in _OF_EACH_ROW else fixed).append((self.roles[role].name, values))
         entry = np.zeros_like(times.time) if times.entry is None else times.entry
-        repeated, continued, entry = self.subjects.join(entry, times.time, statuses.event, at_exit, fixed)
+        repeated, continued, entry = subjects.join(entry, times.time, statuses.event, at_exit, fixed)
         self.account.leave_out(repeated, "repeating a subject")
         self.account.leave_out(continued, "joined to the subject's next row")
         if times.entry is not None:
-            self.times, self.further["entry"] = attrs.evolve(times, entry=entry), entry
+            self.times, self.columns["entry"] = attrs.evolve(times, entry=entry), entry
 
     def leave_out_gaps(self) -> None:
         """Leave out the rows with a missing value, unless it may have a meaning or its loss would bias the result."""
-        roles, statuses, rule = self.roles, self.statuses, self.rule
-        self.considered = self.account.kept
+        roles, statuses = self.roles, self.statuses
+        self.kept_before_gaps = self.account.kept
         labels = [*self.covariates.values(), *(roles[role] for role in ("by", "id") if role in roles), *self.filters]
         for column in labels:
-            refuse_doubtful_na(column, self.considered, rule)
-        if "event" in roles:
-            require_known_living(statuses, self.times.time, self.considered, self.options, rule)
+            refuse_doubtful_na(column, self.account.kept)
         gaps = self.reader.gaps(self.times)
-        gaps += [Gap(statuses.column.name, np.isnan(statuses.cause), statuses.column)] if "event" in roles else []
+        if "event" in roles:
+            require_known_living(statuses, self.times.time, self.account.kept, self.options)
+            gaps.append(Gap(statuses.column.name, np.isnan(statuses.cause), statuses.column))
         gaps += [Gap(column.name, column.empty, column) for column in labels]
-        gaps += [Gap(column.name, np.isnan(self.further[key]), column) for key, column in self._further_columns()]
-        self.warnings += self.account.leave_out_gaps(gaps, statuses, rule)
+        gaps += [Gap(roles[role].name, np.isnan(each), roles[role]) for role, each in self._numbers_by_role().items()]
+        self.warnings += self.account.leave_out_gaps(gaps, statuses)
 
     def check_times(self, exit_slack: float) -> None:
         """Refuse codes among the times, and leave out the rows that were never at risk."""
         kept, times, event = self.account.kept, self.times, self.statuses.event
-        self.reader.refuse_codes(times, event, kept, self.rule)
+        self.reader.refuse_codes(times, event, kept)
         if "event" not in self.roles and event[kept].all() and np.any(kept & (times.lower == times.time)):
-            refuse_unused_status(self.source.table.spare, np.flatnonzero(kept))
+            refuse_unused_status(self.given.table.spare, np.flatnonzero(kept))
         idle = self.reader.never_at_risk(times, event, exit_slack)
         self.account.leave_out(idle, "censored at entry", "Check --entry.")
 
-    def split_into_groups(self) -> Dataset:
+    def split_into_groups(self, source: str | None) -> Dataset:
         """Settle what a row stands for, by its weight and its identifier, and gather the rows that are left."""
-        kept, options, table = self.account.kept, self.options, self.source.table
+        kept, table, kind = self.account.kept, self.given.table, None
         if "weights" in self.roles:
-            weight, kind = settle_weights(self.roles["weights"], self.further["weight"], kept, options.weight_kind)
-            self.further["weight"], options = weight, attrs.evolve(options, weight_kind=kind)
-        are_counts = options.weight_kind == "frequency"
-        counts = np.nan_to_num(self.further["weight"], nan=1) if are_counts else np.ones(kept.size)
+            weights = self._in_use(self.roles["weights"])
+            self.columns["weight"], kind = settle_weights(weights, self.columns["weight"], self.options.weight_kind)
+        counts = np.nan_to_num(self.columns["weight"], nan=1) if kind == "frequency" else np.ones(kept.size)
         if self.life_table is not None:
-            require_cover(self.life_table, self.further, self.times, np.where(kept, counts, 0), self.warnings)
+            require_cover(self.life_table, self.columns, self.times, np.where(kept, counts, 0), self.warnings)
         by = self.roles.get("by")
         rows = {None: np.flatnonzero(kept)} if by is None else split_rows(by, kept, int(counts[kept].sum()))
-        if options.id is None and not (are_counts and counts[kept].max() > 1):
-            refuse_repeats(table.spare, rows.values(), self.source.read_spare)
+        if self.options.id is None and counts[kept].max() == 1:
+            refuse_repeats(table.spare, rows.values(), self.given.read_spare)
+        options = self.options.replace(weight_kind=kind, unit=self.options.unit and self.times.unit)
         return Dataset(
             groups=tuple(self._group(label, own) for label, own in rows.items()),
             rows_read=kept.size + sum(table.skipped.values()),
             left_out={**table.skipped, **self.account.left_out},
-            status=self.statuses.record(kept, self.considered, counts),
+            status=self.statuses.record(kept, self.kept_before_gaps, counts),
             warnings=tuple(dict.fromkeys(self.warnings)),
-            source=self.source.name,
+            source=source,
             time_unit=self.times.unit,
-            options=attrs.evolve(without_identifiers(options, table), unit=options.unit and self.times.unit),
+            options=without_identifiers(options, self.given.by_name),
             life_table=self.life_table,
         )
 
     def _in_use(self, column: Column) -> Column:
-        return attrs.evolve(column, used=self.account.kept, place=self.source.table.place)
+        return attrs.evolve(column, used=self.account.kept)
 
-    def _settled(self, role: str, column: Column) -> Column:
+    def _emptied(self, role: str, column: Column) -> Column:
+        column = self._in_use(column)
         if role == "event":
-            return settle_status(column, self.options, self.rule)
+            return settle_status(column, self.options)
         if role == "by":
-            return in_one_case(self.rule.in_labels(column).with_value_labels())
-        return self.rule.in_labels(column) if role in ("id", "sex") else self.rule.in_quantities(column)
+            return in_one_case(empty_labels(column).with_value_labels())
+        return empty_labels(column) if role in ("id", "sex") else empty_quantities(column)
 
-    def _further_columns(self) -> Iterator[tuple[str, Column]]:
-        """Each key of `further` that was read from a column of its own, with that column."""
-        return ((key, self.roles[role]) for key, role in _ROLES.items() if role in self.roles and key in self.further)
+    def _numbers_by_role(self) -> dict[str, Array]:
+        """Those of `columns` that were read from a column of their own."""
+        return {role: self.columns[key] for role, key in _KEYS.items() if role in self.roles}
 
     def _group(self, label: str | None, rows: NDArray[np.intp]) -> Group:
         covariates = {
             name: values[rows].remove_unused_categories() if isinstance(values, pd.Categorical) else values[rows]
             for name, values in self.values.items()
         }
-        columns = {name: values[rows] for name, values in self.further.items()}
+        columns = {name: values[rows] for name, values in self.columns.items()}
         frame = pd.DataFrame(covariates) if covariates else None
         return Group(label, self.times.time[rows], self.statuses.event[rows], columns, frame)
-
-
-def _missing_rule(source: Source, warnings: list[str]) -> MissingRule:
-    options = source.options
-    columns = [*source.table.columns.values(), *source.roles.values(), *source.exits]
-    status = source.roles["event"].name if "event" in source.roles else None
-    rule = MissingRule.of(columns, options.missing, options.not_missing, warnings, status=status, identifier=options.id)
-    rule.require_clear_aim(columns, options.missing)
-    for name, values in options.values_asked("=").items():
-        rule = rule if name == status else rule.keeping(name, values)  # to select an unknown status is not to know it
-    return rule
-
-
-def _in_example_unit(times: Times, options: DataOptions, warnings: list[str]) -> Times:
-    if options.example is None or str(options.time) != "time":
-        return times
-    if options.unit not in (None, EXAMPLE_UNIT):
-        warnings.append(f"--unit {options.unit} has no effect: the example's times are in {EXAMPLE_UNIT}.")
-    return attrs.evolve(times, unit=EXAMPLE_UNIT)

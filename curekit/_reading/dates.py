@@ -1,6 +1,7 @@
 """Columns of dates. pandas parses them under each order of day and month, so that no order is ever guessed."""
 
 import datetime as dt
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -55,22 +56,19 @@ class Dates:
         return 1970 + year.astype(float) + (self.seconds - first) / (following - first)
 
 
-def holds_dates(column: Column, serial_origin: int | None) -> bool:
-    """Whether a column that may hold either dates or durations holds dates."""
-    if column.values.dtype.kind in "mM" or column.is_years:
-        return column.values.dtype.kind != "m"
-    return bool(_readings(column.cells[:100], serial_origin)[0].notna().any(axis=None))
+def holds_dates(column: Column) -> bool:
+    """Whether a column that may hold either dates or numbers holds dates."""
+    return bool(_readings(column.cells[:100], column.serial_origin)[0].notna().any(axis=None))
 
 
-def date_readings(cell: Any, serial_origin: int | None) -> dict[str, tuple[float, float]]:
-    """The seconds and the offset that a cell means under each order that fits it; under "" if it shows its own."""
-    seconds, offsets = _readings([cell], serial_origin)
-    return {order: (value, offsets[0]) for order, value in seconds.iloc[0].dropna().items()}
+def is_date(cell: Any) -> bool:
+    """Whether a cell that is no number is a date, under any order of day and month."""
+    return not is_number(cell) and bool(_readings([cell], None)[0].notna().any(axis=None))
 
 
-def read_dates(column: Column, order: str | None, serial_origin: int | None) -> Dates:
-    """The column's dates. `order` is --date-order, and `serial_origin` a workbook's day 0."""
-    dates = _parse(column.as_dates(), order, serial_origin)
+def read_dates(column: Column) -> Dates:
+    """The column's dates. Those that programs write in place of an unknown one are errors."""
+    dates = _parse(column)
     column.refuse(dates.seconds >= _FAR_FUTURE, "is not a real date", REMEDY)
     is_zero = np.isin(dates.seconds, _ZERO_DATES)
     if not (dates.seconds[~is_zero] < _SOON_AFTER_ZERO).any():
@@ -78,26 +76,24 @@ def read_dates(column: Column, order: str | None, serial_origin: int | None) -> 
     return dates
 
 
-def _parse(column: Column, order: str | None, serial_origin: int | None) -> Dates:
+def _parse(column: Column) -> Dates:
     if column.values.dtype.kind == "M":
         seconds = (column.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
         return Dates(seconds, np.full(len(seconds), np.nan))
-    readings, offsets = _readings(column.cells, serial_origin)
+    readings, offsets = _readings(column.cells, column.serial_origin)
     doubtful = readings[list(_FORMATS)]
-    order = order or _settle_order(column, doubtful)
+    order = column.date_order or _settle_order(column, doubtful)
     seconds = column.spread(readings[order].fillna(readings[""]), np.nan, float)
     needs_order = column.spread(doubtful.notna().any(axis=1), False, bool)
     if (unread := np.isnan(seconds) & ~column.empty).any():
         remedy = "Use one order throughout the column, and check --date-order."
         column.refuse(unread & needs_order, f"is not a date in the order {_ORDER_NAMES[order]}", remedy)
-        remedy = "Format a spreadsheet's serial numbers as dates. Durations go in --time and --entry."
-        column.refuse(
-            unread & column.spread(map(is_number, column.cells), False, bool), "is a number, not a date", remedy
-        )
+        remedy = "Write dates as 2020-12-31, and format serial numbers as dates. Durations go in --time and --entry."
+        column.refuse(unread & column.rows_where(is_number), "is a number, not a date", remedy)
         column.refuse(unread, "is not a date", "Write it as 2020-12-31, or name it with --missing.")
-    texts = pd.Series([cell if isinstance(cell, str) else "0000" for cell in column.cells], dtype=object)
+    has_short_year = column.rows_where(lambda cell: isinstance(cell, str) and not re.search(r"\d{4}", cell))
     column.refuse(
-        column.spread(~texts.str.contains(r"\d{4}"), False, bool) & (seconds > pd.Timestamp.now().timestamp() + 3e7),
+        has_short_year & (seconds > (pd.Timestamp.now() + pd.DateOffset(years=1)).timestamp()),
         "has a two-digit year, which is read as 1969 to 2068 and so lies in the future",
         "Write the years in full.",
     )
@@ -114,7 +110,7 @@ def _parse(column: Column, order: str | None, serial_origin: int | None) -> Date
 def _settle_order(column: Column, readings: pd.DataFrame) -> str:
     """The order that reads every date in use; the rows not in use can break a tie."""
     unread = readings.isna()[readings.notna().any(axis=1)]
-    in_use = unread[column.used_cells[unread.index]].sum()
+    in_use = unread[column.counts[unread.index] > 0].sum()
     orders = list(in_use.index[in_use == in_use.min()])
     orders = [order for order in orders if not unread[order].any()] or orders
     if not in_use.min():
@@ -140,7 +136,7 @@ def _readings(cells: Sequence[Any], serial_origin: int | None) -> tuple[pd.DataF
     readings = readings.iloc[codes].reset_index(drop=True).add(_first_fit(clock, _CLOCK_FORMATS), axis=0)
     zone = parts[2].astype(object).str.upper()
     if serial_origin is not None:
-        serials = pd.Series([parse_number(cell, ".") for cell in cells], dtype=float)
+        serials = pd.Series(map(parse_number, cells), dtype=float)
         seconds = ((serials + serial_origin) * SECONDS_PER_DAY).round()
         readings[""] = readings[""].mask(serials.between(*_SERIAL_DAYS), seconds)
     return readings, -_seconds("1970-01-01 00:00 " + zone, "mixed").to_numpy()

@@ -13,7 +13,7 @@ import numpy as np
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
 from curekit._reading.cells import count_rows, listing, natural_key, quote, spell
-from curekit._reading.column import Column, Mask
+from curekit._reading.column import Column, Key, Mask
 from curekit._reading.labels import (
     EMPTY,
     as_option,
@@ -24,11 +24,11 @@ from curekit._reading.labels import (
     name_words,
     rows_holding,
 )
-from curekit._reading.missing import MissingRule, is_mark, is_no_value
+from curekit._reading.missing import empty_labels, is_mark, is_no_value, keeping, presumed_missing, real_rows
 from curekit._reading.numbers import is_number
 from curekit._reading.options import DataOptions
 
-_MEANINGS: dict[str | float, bool] = {
+_MEANINGS: dict[Key, bool] = {
     **dict.fromkeys((1.0, "t", "yes", "y", "event", "dead", "died", "death", "deceased"), True),
     **dict.fromkeys((0.0, "f", "no", "n", "no event", "censored", "alive", "living"), False),
 }
@@ -85,7 +85,7 @@ class Statuses:
         return {"column": self.column.name} | {way: tally(rows) for way, rows in taken.items()}
 
 
-def settle_status(column: Column, options: DataOptions, rule: MissingRule) -> Column:
+def settle_status(column: Column, options: DataOptions) -> Column:
     """The column with every unknown status emptied, so that none is taken as censoring."""
 
     def is_unknown(text: str) -> bool:
@@ -93,10 +93,10 @@ def settle_status(column: Column, options: DataOptions, rule: MissingRule) -> Co
         return is_no_value(text) or bool(_SAYS_UNKNOWN.search(words) and not _SAYS_ALIVE.search(words))
 
     named = [*(options.causes or options.event_value), *options.censored]
-    return rule.keeping(column.name, named).in_labels(column, is_unknown)
+    return empty_labels(keeping(column, named), is_unknown)
 
 
-def read_statuses(column: Column, options: DataOptions, rule: MissingRule) -> Statuses:
+def read_statuses(column: Column, options: DataOptions) -> Statuses:
     """Read a settled column by --causes, --event-value and --censored, or without them by the usual codes."""
     # What a program writes for an empty cell is one too.
     blank = column.empty & ~np.any([rows for label, rows in column.emptied.items() if not is_mark(label)], axis=0)
@@ -111,15 +111,15 @@ def read_statuses(column: Column, options: DataOptions, rule: MissingRule) -> St
     if (event & censored).any():
         raise InputError(f"A value of column '{column.name}' is named both in --censored and as an event. Keep one.")
     if options.causes or options.event_value or options.censored:
-        _require_clear_rest(column, event, censored, options, rule)
+        _require_clear_rest(column, event, censored, options)
     return Statuses(column, np.where(column.empty & ~event & ~censored, np.nan, cause))
 
 
-def require_known_living(statuses: Statuses, time: Array, rows: Mask, options: DataOptions, rule: MissingRule) -> None:
+def require_known_living(statuses: Statuses, time: Array, rows: Mask, options: DataOptions) -> None:
     """Refuse missing statuses among the `rows` that may mark the living, as they do in a column of causes of death."""
     column, rows = statuses.column, rows & ~np.isnan(time)
     censored, unknown = rows & (statuses.cause == 0), rows & np.isnan(statuses.cause)
-    for label, spelt in rule.presumed(column).items():
+    for label, spelt in presumed_missing(column).items():
         if not (count := int(np.sum(spelt & unknown))) or (options.censored and censored.any()):
             continue
         others = labels_in(column, censored)
@@ -175,7 +175,7 @@ def _doubted_censoring(column: Column, event: Mask, censored: Mask, options: Dat
     return [label for label in doubted if not _says_no_event(label)] or doubted
 
 
-def _require_clear_rest(column: Column, event: Mask, censored: Mask, options: DataOptions, rule: MissingRule) -> None:
+def _require_clear_rest(column: Column, event: Mask, censored: Mask, options: DataOptions) -> None:
     """Refuse a value that no option names, if there is reason to doubt the reading that it would get."""
     if options.causes or options.event_value:
         doubted = _doubted_censoring(column, event, censored, options)
@@ -186,7 +186,7 @@ def _require_clear_rest(column: Column, event: Mask, censored: Mask, options: Da
         odd = _odd(events, labels_in(column, censored))
         doubted = if_censored = [each for each in events if each in odd or (len(events) > 1 and _says_no_event(each))]
         if_event = f"give {as_option('--event-value', events)}"
-    real = labels_in(column, rule.real_rows(column))
+    real = labels_in(column, real_rows(column))
     if doubted := [label for label in doubted if label not in real]:
         raise InputError(
             f"Column '{column.name}' also holds {listing(doubted)}, whose meaning is not clear. If that is censoring, "
@@ -228,11 +228,9 @@ def _usual_events(column: Column) -> Mask:
     if meanings is None and _labels_agree(column):
         labelled, meanings = column, _meanings(column)
     if meanings is None:
-        deciding = _deciding_cells(column)
-        codes = {loose_key(label) for label in compress(cell_labels(column), deciding)}
-        competing = "If there are competing causes, list them with --causes. " if len(codes) > 2 else ""
+        competing = "If there are competing causes, list them with --causes. " if len(_codes(column)) > 2 else ""
         raise InputError(
-            f"Column '{column.name}' holds {describe_values(column, deciding)}, so it is not clear what means the "
+            f"Column '{column.name}' holds {describe_values(column)}, so it is not clear what means the "
             "event. Say which with --event-value, or which means censored with --censored. Each takes one value or "
             f"several. {competing}Name any that means unknown with --missing."
         )
@@ -248,20 +246,19 @@ def _usual_events(column: Column) -> Mask:
     return events
 
 
-def _deciding_cells(column: Column) -> Mask:
-    """The cells in use; or all, if those show one code only and so hide a coding such as 1/2."""
-    used = column.used_cells
-    keys = {loose_key(spell(cell)) for cell, is_used in zip(column.cells, used, strict=True) if is_used}
-    return used if len(keys) > 1 else np.ones_like(used)
+def _codes(column: Column) -> set[Key]:
+    """The values in use; or all, if those in use are one code only and so hide a coding such as 1/2."""
+    keys = list(map(loose_key, cell_labels(column)))
+    used = set(compress(keys, column.counts))
+    return used if len(used) > 1 else set(keys)
 
 
 def _meanings(column: Column) -> list[bool] | None:
     """Whether each cell is an event, if the column has one known code for events and one for the rest."""
-    keys = [loose_key(label) for label in cell_labels(column)]
-    present = {key for key, deciding in zip(keys, _deciding_cells(column), strict=True) if deciding}
+    present = _codes(column)
     if not present <= _MEANINGS.keys() or len({_MEANINGS[key] for key in present}) < len(present):
         return None
-    return [_MEANINGS.get(key, False) for key in keys]
+    return [_MEANINGS.get(loose_key(label), False) for label in cell_labels(column)]
 
 
 def _labels_agree(column: Column) -> bool:

@@ -11,7 +11,7 @@ from curekit._reading.cells import count_rows, typed
 from curekit._reading.column import Column, Mask
 from curekit._reading.events import Statuses
 from curekit._reading.labels import EMPTY, as_option, cell_labels, loose_key
-from curekit._reading.missing import MissingRule, is_mark
+from curekit._reading.missing import is_mark, presumed_missing
 from curekit._reading.numbers import without_infinity
 from curekit._reading.suspects import refuse_suspects
 from curekit._reading.times import TimeReader, Times, refuse_pair
@@ -23,10 +23,10 @@ _ON_SCHEDULE = 0.01
 _MOST_OFF_SCHEDULE = 0.1
 
 
-def open_ends(ends: Sequence[Column], rule: MissingRule) -> list[Column]:
+def open_ends(ends: Sequence[Column]) -> list[Column]:
     """The settled columns of --upper and --lower, empty where an end is infinite."""
     for column in ends:
-        for label, rows in rule.presumed(column).items():
+        for label, rows in presumed_missing(column).items():
             if (rows & column.used).any() and label != EMPTY and not is_mark(label) and label.strip("-–— "):
                 raise InputError(
                     f"In column '{column.name}', '{label}' could mark an open end or a record that is incomplete. For "
@@ -62,7 +62,7 @@ class IntervalReader(TimeReader):
             self._require_schedule(lower, time, entry)
         return Times(time, entry, self._unit(), lower), statuses
 
-    def refuse_codes(self, times: Times, event: Mask, kept: Mask, rule: MissingRule) -> None:
+    def refuse_codes(self, times: Times, event: Mask, kept: Mask) -> None:
         """A program that knows no infinity writes one large number as the upper end of all who are censored."""
         assert times.lower is not None
         last = kept & (times.time == times.time[kept].max())
@@ -70,8 +70,8 @@ class IntervalReader(TimeReader):
         # A last visit may be much later than the one before, but then its intervals begin alike or some are censored.
         factor = 1 if np.unique(times.lower[last]).size > 2 and event[kept].all() else 5
         if self._holds_numbers(self.exits[0]) and last.sum() > 1 and 0 < factor * others < times.time[last][0]:
-            refuse_suspects(self.exits[0], last, rule, "is beyond every other end", "read such rows as censored")
-        super().refuse_codes(times, event, kept, rule)
+            refuse_suspects(self.exits[0], last, "is beyond every other end", "read such rows as censored")
+        super().refuse_codes(times, event, kept)
 
     def _under_statuses(self, lower: Array, upper: Array, statuses: Statuses) -> tuple[Array, Array]:
         """The ends as they would be written without a status."""

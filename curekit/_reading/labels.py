@@ -1,14 +1,14 @@
 """Columns as labels: the same text from every format, and the rows that hold a given value."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
 
 from curekit._errors import InputError
 from curekit._reading.cells import listing, natural_key, quote, spell
-from curekit._reading.column import Column, Mask
+from curekit._reading.column import Column, Key, Mask
 from curekit._reading.numbers import parse_number
 
 # No leading zeros, which mark a code, and no "1,000", which may be a thousand.
@@ -46,13 +46,11 @@ def labels_in(column: Column, rows: Mask) -> list[str]:
     return sorted({loose_key(labels[code]): labels[code] for code in present}.values(), key=natural_key)
 
 
-def describe_values(column: Column, among: Mask | None = None) -> str:
-    """The column's values for a message, with a labelled file's labels. `among` picks from its cells."""
-    picked = np.ones(len(column.cells), dtype=bool) if among is None else among
+def describe_values(column: Column) -> str:
+    """The column's values for a message, with a labelled file's labels."""
     return listing(
         f"{label} = {column.value_labels[cell]}" if cell in column.value_labels else label
-        for cell, label, shown in zip(column.cells, cell_labels(column), picked, strict=True)
-        if shown
+        for cell, label in zip(column.cells, cell_labels(column), strict=True)
     )
 
 
@@ -69,29 +67,34 @@ def in_one_case(column: Column) -> Column:
 
 
 def rows_holding(
-    column: Column, wanted: Sequence[str], flag: str, *, exact_first: bool = False, blank: Mask | None = None
+    column: Column, wanted: Sequence[str], flag: str, blank: Mask | None = None, *, exact_first: bool = False
 ) -> Mask:
     """The rows that hold any of `wanted`, each of which must occur somewhere in the column.
 
-    A value matches a label or a code, in any case and in any spelling of a number; with `exact_first`, only
-    if no row has the very spelling. "a,b" is two values unless the column holds that text. The word "empty"
-    also stands for the `blank` rows, if those are given.
+    A value matches a label or else a code, in any letter case and in any spelling of a number; with `exact_first`, only
+    if no row has the very spelling. The word "empty" also stands for the `blank` rows, if those are given.
     """
     views = [column.with_value_labels(), column] if column.value_labels else [column]
-    views += [column.as_dates()] if column.is_years else []
     rows = np.zeros(len(column.values), dtype=bool)
-    for value in wanted:
-        for part in [value] if _is_spelled(views, value) else map(str.strip, value.strip(", ").split(",")):
-            found = _find(views, part, exact_first)
-            if blank is not None and part.casefold() in (EMPTY, ""):
-                found = blank if found is None else found | blank
-            if found is None:
-                raise InputError(
-                    f"{flag} asks for {quote(part)}, but no row of column '{column.name}' holds that. "
-                    f"It holds {describe_values(column)}."
-                )
-            rows |= found
+    for value in (part for each in wanted for part in split_values(each, views)):
+        found = _find(views, value, exact_first)
+        if blank is not None and value.casefold() in (EMPTY, ""):
+            found = blank if found is None else found | blank
+        if found is None:
+            raise InputError(
+                f"{flag} asks for {quote(value)}, but no row of column '{column.name}' holds that. "
+                f"It holds {describe_values(column)}."
+            )
+        rows |= found
     return rows
+
+
+def split_values(text: str, columns: Iterable[Column]) -> list[str]:
+    """The values of an option: "a,b" is two, unless one of the columns holds that very text."""
+    cells = (cell for column in columns for cell in column.cells)
+    if "," not in text or any(spell(cell).casefold() == text.casefold() for cell in cells):
+        return [text]
+    return [part.strip() for part in text.strip(", ").split(",")]
 
 
 def as_option(flag: str, values: Sequence[str], column: Column | None = None) -> str:
@@ -108,19 +111,15 @@ def name_words(column: Column) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", column.name).casefold()
 
 
-def loose_key(label: str) -> str | float:
+def loose_key(label: str) -> Key:
     """What is left of a label when letter case, what parts its words, and the spelling of a number do not count."""
-    number = parse_number(label.replace(",", "."), ".")
+    number = parse_number(label.replace(",", "."))
     # Past 15 digits, different codes would round to one float.
     return number if abs(number) < 1e15 else _BOOLEANS.get(label.casefold(), _folded(label))
 
 
 def _folded(label: str) -> str:
     return _WORD_GAP.sub(" ", label.casefold())
-
-
-def _is_spelled(views: Sequence[Column], value: str) -> bool:
-    return "," in value and any(spell(cell).casefold() == value.casefold() for view in views for cell in view.cells)
 
 
 def _find(views: Sequence[Column], value: str, exact_first: bool) -> Mask | None:

@@ -21,8 +21,8 @@ from curekit._reading.column import Column
 from curekit._reading.formats import read_file
 from curekit._reading.formats.frames import as_frame, is_frame, read_frame
 from curekit._reading.labels import cell_labels
-from curekit._reading.missing import MissingRule
-from curekit._reading.numbers import NumberReader, is_number, parse_number, without_infinity
+from curekit._reading.missing import empty_quantities
+from curekit._reading.numbers import is_number, parse_number, read_numbers, without_infinity
 from curekit._reading.sexes import WORDS, meanings
 from curekit._reading.table import Need, Table
 from curekit._reading.table_titles import Rates, TableRequest
@@ -100,7 +100,7 @@ class _Reader:
 
     def _evident_measure(self, columns: list[Rates]) -> str:
         """For values whose titles give only a sex or a year. A probability is at most 1, and closes a table with 1."""
-        given = np.array([self._numbers(self._column(each.name)) for each in columns])
+        given = np.array([_numbers(self._column(each.name)) for each in columns])
         if (given > 1).any():
             return "hazard"
         if (given[:, -1] == 1).all():
@@ -120,7 +120,7 @@ class _Reader:
         if rates.years:
             years = Column(rates.name, np.full(age.size, rates.years, dtype=object))
         year, span = (0, 1) if years is None else _years(years)
-        hazard = given = self._numbers(column)
+        hazard = given = _numbers(column)
         column.refuse(given < 0, "is negative", "Give the rate itself, not its logarithm.")
         if measure != "hazard":
             column.refuse(given > 1, "is not a probability", _RESCALE)
@@ -139,11 +139,7 @@ class _Reader:
         return rows.assign(row=rows.index)[~(is_closing & (age.min() < age) & (age < VERY_OLD))]
 
     def _column(self, name: str) -> Column:
-        column = self.table.column(name)
-        return MissingRule.of([column], (), (), []).in_quantities(column)
-
-    def _numbers(self, column: Column) -> Array:
-        return NumberReader(None, self.table.separator).read(without_infinity(column, math.inf), "Correct it.")
+        return empty_quantities(self.table.column(name))
 
     def _beside(self, name: str, role: str) -> Column | None:
         """The column of ages, sexes or years that belongs to the rates in `name`: the nearest on their left."""
@@ -174,6 +170,10 @@ class _Reader:
             raise InputError(f"{_name(*gaps[0])} has no row{others}. {_FILL} {spans}")
 
 
+def _numbers(column: Column) -> Array:
+    return read_numbers(without_infinity(column, math.inf), "Correct it.")
+
+
 def _name(sex: str, year: int, age: int) -> str:
     return f"Age {age}" + (f" of sex {quote(sex)}" if sex else "") + (f" in {year}" if year else "")
 
@@ -181,7 +181,7 @@ def _name(sex: str, year: int, age: int) -> str:
 def _ends(label: str) -> list[float]:
     """The first and the last number of "60-64". A lone number, as in "60" or "85+", has NaN as its last."""
     if is_number(label):
-        return [parse_number(label, "."), math.nan]
+        return [parse_number(label), math.nan]
     span = _SPAN.fullmatch("0" if _INFANTS.fullmatch(label) else label.removesuffix("-01-01"))  # R's years are dates
     return [float(end or "nan") for end in (span.groups() if span else ("", ""))]
 

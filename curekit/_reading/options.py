@@ -5,17 +5,14 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
-
-import attrs
 
 from curekit._errors import InputError
 from curekit._options.analysis import EXAMPLE_TABLE, READING
 from curekit._reading.cells import spell
 from curekit._values import choice
 
-DAYS_PER_UNIT = {"days": 1.0, "months": 365.25 / 12, "years": 365.25}
-DATE_ORDERS = ("dmy", "mdy", "ymd")
 PERSON = ("age", "sex", "year")
 ARRAY_ROLES = ("time", "event", "entry", "lower", "upper", "weights", *PERSON, "background_hazard")
 # The first option says in another way what each of the others does, or cannot be computed with it.
@@ -57,35 +54,27 @@ class Condition(NamedTuple):
 
 
 def _several(given: Any) -> list[Any]:
+    if given is None:
+        return []
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
 
 
 def _values(given: Any) -> tuple[str, ...]:
-    return () if given is None else tuple(spell(value) for value in _several(given))
-
-
-def _missing_values(given: Any) -> tuple[str, ...]:
-    """From VALUE or COLUMN=VALUE, several of those, or a mapping from columns to values."""
+    """From one value or several. A mapping from columns to values gives each as COLUMN=VALUE."""
     if isinstance(given, Mapping):
         return tuple(f"{column}={value}" for column, values in given.items() for value in _values(values))
-    return _values(given)
+    return tuple(map(spell, _several(given)))
 
 
 def _conditions(given: Any) -> tuple[tuple[Condition, ...], ...]:
     """The readings of each condition, from text such as "COL=VALUE", several of those, or a mapping."""
     if isinstance(given, Mapping):
-        return tuple(
-            (Condition(str(column), "=", spell(value)),)
-            for column in given
-            for value in _several(given[column]) or [""]
-        )
-    return () if given is None else tuple(map(_readings, _several(given)))
+        return tuple((Condition(str(name), "=", value),) for name in given for value in _values(given[name]) or [""])
+    return tuple(map(_readings, _several(given)))
 
 
 def _readings(text: Any) -> tuple[Condition, ...]:
     """Names and values may hold signs too, so the header decides. The first "=" leads, and then the longest name."""
-    if isinstance(text, tuple) and text and all(isinstance(each, Condition) for each in text):
-        return text
     signs = list(_SIGN.finditer(text)) if isinstance(text, str) else []
     first = [sign for sign in signs if "=" in sign[0]][:1]
     ordered = [*(sign for sign in first if sign[0] == "="), *reversed(signs)]
@@ -98,54 +87,35 @@ def _readings(text: Any) -> tuple[Condition, ...]:
     )
 
 
-@attrs.frozen(kw_only=True, eq=False)
-class DataOptions:
-    """The options that say which columns and rows to use, and that settle an ambiguous file.
+class DataOptions(SimpleNamespace):
+    """The options of `READING`, checked and with their defaults. They say which columns and rows to use, and how.
 
     Each of ARRAY_ROLES is a column's name or an array with a value for every row. With `lower` there is no `time`,
     and `event` is optional. `where` holds the ways in which each condition can be read, until the header settles it.
     """
 
-    time: Any = None
-    event: Any = None
-    event_value: tuple[str, ...] = attrs.field(default=None, converter=_values)
-    causes: tuple[str, ...] | None = None
-    censored: tuple[str, ...] = attrs.field(default=None, converter=_values)
-    by: str | None = None
-    entry: Any = None
-    lower: Any = None
-    upper: Any = None
-    visits: Any = None
-    weights: Any = None
-    weight_kind: str | None = None
-    life_table: Any = None
-    table_sheet: str | int | None = None
-    table_columns: Any = None
-    age: Any = None
-    sex: Any = None
-    year: Any = None
-    background_hazard: Any = None
-    start: str | None = None
-    end: str | None = None
-    unit: str | None = None
-    where: tuple[tuple[Condition, ...], ...] = attrs.field(default=None, converter=_conditions)
-    id: str | None = None
-    missing: tuple[str, ...] = attrs.field(default=None, converter=_missing_values)
-    not_missing: tuple[str, ...] = attrs.field(default=None, converter=_missing_values)
-    example: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | int | None = None
-
-    def __attrs_post_init__(self) -> None:
-        require_compatible(attrs.asdict(self, recurse=False))
+    def __init__(self, **given: Any) -> None:
+        super().__init__(**{option.name: given.pop(option.name, None) for option in READING})
+        assert not given, f"unknown options: {list(given)}"
+        for name in ("event_value", "censored", "missing", "not_missing"):
+            setattr(self, name, _values(getattr(self, name)))
+        self.where = _conditions(vars(self)["where"])
+        require_compatible(vars(self))
         unused = () if self.lower is None else ("time",) if self.censored or self.event_value else ("time", "event")
         for option in READING:
             if option.name not in unused:
-                object.__setattr__(self, option.name, option.settle(getattr(self, option.name)))
+                setattr(self, option.name, option.settle(getattr(self, option.name)))
         self._check_dates()
-        self._check_encoding()
+        try:
+            io.TextIOWrapper(io.BytesIO(), encoding=self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(f"--encoding cannot be '{self.encoding}'. Use a name such as utf-8 or cp1252.") from None
+
+    def replace(self, **changes: Any) -> "DataOptions":
+        """A copy with some values changed. They are not checked again."""
+        changed = DataOptions()
+        vars(changed).update(vars(self), **changes)
+        return changed
 
     @property
     def date_unit(self) -> str:
@@ -170,14 +140,14 @@ class DataOptions:
                 asked.setdefault(condition.column, []).append(condition.value)
         return asked
 
-    def date_order_of(self, column: str | None) -> str | None:
+    def date_order_of(self, column: str) -> str | None:
         """The order of day, month and year asked for in a column, if any."""
         orders = self._date_orders()
-        return orders.get(column or "", orders.get(""))
+        return orders.get(column, orders.get(""))
 
     def record(self) -> dict[str, Any]:
         """The options in force, ready for JSON. An array stands as "<array>", and a data frame as "<table>"."""
-        given = attrs.asdict(self, recurse=False)
+        given = dict(vars(self))
         for role in ARRAY_ROLES:
             if given[role] is not None:
                 given[role] = "<array>" if is_array(given[role]) else str(given[role])
@@ -211,17 +181,9 @@ class DataOptions:
         if self.date_order is not None and not dated and self.year is None:
             raise InputError("--date-order has no effect without --start and --end. Leave it out.")
         for column, order in self._date_orders().items():
-            choice(order, "--date-order", DATE_ORDERS)
+            choice(order, "--date-order", ("dmy", "mdy", "ymd"))
             if column:
                 choice(column, "The column in --date-order", dated)
-
-    def _check_encoding(self) -> None:
-        try:
-            io.TextIOWrapper(io.BytesIO(), encoding=self.encoding or "utf-8")
-        except (LookupError, ValueError):
-            raise InputError(
-                f"--encoding cannot be '{self.encoding}'. Use a name such as utf-8, cp1252 or cp850."
-            ) from None
 
 
 def require_compatible(given: Mapping[str, Any]) -> None:

@@ -3,6 +3,7 @@
 import math
 import operator
 import re
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
@@ -13,15 +14,13 @@ from curekit._errors import InputError
 from curekit._limits import MAX_GROUPS
 from curekit._reading.cells import natural_key, quote
 from curekit._reading.column import Column, Mask
-from curekit._reading.dates import SECONDS_PER_DAY, date_readings, read_dates
+from curekit._reading.dates import SECONDS_PER_DAY, is_date, read_dates
 from curekit._reading.labels import cell_labels, in_one_case, rows_holding
-from curekit._reading.missing import MissingRule
-from curekit._reading.numbers import NumberReader, parse_number
+from curekit._reading.missing import empty_labels, empty_quantities, keeping
+from curekit._reading.numbers import parse_number, read_numbers
 from curekit._reading.options import Condition, DataOptions
-from curekit._reading.sources import Source
 from curekit._reading.subjects import likely_identifier
 from curekit._reading.suspects import refuse_codes
-from curekit._reading.table import Table
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 # Below this many groups, a table is too small to tell an identifier from a grouping.
@@ -29,20 +28,19 @@ _FEWEST_IDENTIFIERS = 5
 _WITHHELD = "<withheld>"
 
 
-def select_rows(source: Source, rule: MissingRule, numbers: NumberReader) -> tuple[Mask, list[Column]]:
+def select_rows(columns: Mapping[str, Column], options: DataOptions, rows: int) -> tuple[Mask, list[Column]]:
     """The rows that no condition rules out, and the columns whose empty cells leave a condition undecided."""
-    table, options = source.table, source.options
-    selected, undecided = np.ones(len(source.exits[0].values), dtype=bool), []
+    selected, undecided = np.ones(rows, dtype=bool), []
     for sign in ("=", "!="):
         for name, values in options.values_asked(sign).items():
-            column = in_one_case(rule.keeping(name, values).in_labels(table.column(name)))
+            column = in_one_case(empty_labels(keeping(columns[name], values)))
             holding = rows_holding(column, values, "--where", exact_first=True)
             selected &= holding if sign == "=" else ~holding
             undecided += [] if sign == "=" else [column]
     # These come last, so that only the rows that are still in question need hold numbers.
     for condition in (each for each in options.conditions if each.sign in _ORDERS):
-        column = rule.in_quantities(attrs.evolve(table.column(condition.column), used=selected))
-        selected = selected & (column.empty | _compare(column, condition, source, rule, numbers))
+        column = empty_quantities(attrs.evolve(columns[condition.column], used=selected))
+        selected = selected & (column.empty | _compare(column, condition))
         undecided.append(column)
     if not selected.any():
         conditions = " and ".join(map(str, options.conditions))
@@ -50,33 +48,32 @@ def select_rows(source: Source, rule: MissingRule, numbers: NumberReader) -> tup
     return selected, undecided
 
 
-def without_identifiers(options: DataOptions, table: Table) -> DataOptions:
+def without_identifiers(options: DataOptions, columns: Mapping[str, Column]) -> DataOptions:
     """The options as they may be stored and shown: a condition of --where that picks out subjects loses its values."""
 
     def is_private(condition: Condition) -> bool:
-        column = table.column(condition.column)
+        column = columns[condition.column]
         is_nearly_unique = len(column.cells) > max(_FEWEST_IDENTIFIERS, len(column.values) / 3)
         is_identifier = condition.column == options.id or likely_identifier([column.name]) or is_nearly_unique
         return bool(is_identifier) and condition.sign not in _ORDERS
 
     shown = (each._replace(value=_WITHHELD) if is_private(each) else each for each in options.conditions)
-    return attrs.evolve(options, where=[(each,) for each in dict.fromkeys(shown)])
+    return options.replace(where=[(each,) for each in dict.fromkeys(shown)])
 
 
-def _compare(column: Column, condition: Condition, source: Source, rule: MissingRule, numbers: NumberReader) -> Mask:
+def _compare(column: Column, condition: Condition) -> Mask:
     holds = _ORDERS[condition.sign]
-    if re.fullmatch(r"\d{4}-\d\d-\d\d", condition.value) and (day := date_readings(condition.value, None)):
-        dates = read_dates(column, source.options.date_order_of(column.name), source.table.serial_origin)
-        return holds(np.floor(dates.seconds / SECONDS_PER_DAY), day[""][0] / SECONDS_PER_DAY)
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", condition.value) and is_date(condition.value):
+        return holds(np.floor(read_dates(column).seconds / SECONDS_PER_DAY), np.datetime64(condition.value).astype(int))
     # 1,000 may be one or a thousand, and 1,5 may be a list.
-    bound = math.nan if "," in condition.value else parse_number(condition.value, ".")
+    bound = math.nan if "," in condition.value else parse_number(condition.value)
     if math.isnan(bound):
         raise InputError(
             f"--where {condition} compares with {quote(condition.value)}, but '{condition.sign}' takes one number "
             "such as 2.5, or a date such as 2020-12-31. For labels, list those to keep: COLUMN=A,B."
         )
-    values = numbers.read(column)
-    refuse_codes(column, values, rule)
+    values = read_numbers(column)
+    refuse_codes(column, values)
     return holds(values, bound)
 
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from importlib.resources import files
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -14,41 +15,42 @@ import pandas as pd
 from curekit._errors import InputError, suggest
 from curekit._limits import require_rows
 from curekit._reading.column import Column
-from curekit._reading.dates import date_readings
+from curekit._reading.dates import is_date
 from curekit._reading.formats import read_file
 from curekit._reading.formats.frames import as_frame, is_frame, read_frame
+from curekit._reading.missing import declare_missing, keeping
 from curekit._reading.numbers import is_number
-from curekit._reading.options import ARRAY_ROLES, NO_ID, PERSON, DataOptions, alternatives, flag_of, is_array
+from curekit._reading.options import NO_ID, PERSON, DataOptions, alternatives, flag_of, is_array
 from curekit._reading.sexes import WORDS
 from curekit._reading.subjects import telling_columns
 from curekit._reading.table import Need, Picker, Request, Table
 
 EXAMPLES = ("gbsg", "melanoma")
 EXAMPLE_UNIT = "days"
-# No column can serve as two of these.
-_DISTINCT = ("time", "event", "weights", "background_hazard", *PERSON)
+# No column can serve as two of these, except as both ends of intervals.
+_DISTINCT = ("lower", "upper", "time", "event", "weights", "background_hazard", *PERSON)
 
 
 @attrs.frozen
-class Source:
-    """A table, and the options with each condition in the reading that its header bears out.
-
-    `roles` has the columns of "event", "by" and so on, and `exits` those of --time or --end, or of --upper and
-    --lower. `read_spare` goes back to the data for more columns.
-    """
+class InputColumns:
+    """The columns that the options and the formulas use, each with what the options say about its cells."""
 
     table: Table
     options: DataOptions
-    roles: Mapping[str, Column]
+    """With each condition of --where in the reading that the header bears out."""
+    by_name: Mapping[str, Column]
+    by_role: Mapping[str, Column]
+    """The columns of "event", "by" and so on."""
     exits: Sequence[Column]
-    name: str | None
+    """The columns of --time or --end, or else those of --upper and --lower."""
     read_spare: Callable[[Picker], Mapping[str, Any]]
+    """Goes back to the data for more columns."""
 
 
-def open_source(data: Any, options: DataOptions, covariates: Sequence[str]) -> Source:
-    """Read the columns that the options and the formulas use."""
+def open_columns(data: Any, options: DataOptions, covariates: Sequence[str], warnings: list[str]) -> InputColumns:
+    """Read the columns in use from a file, a table, arrays or an example."""
     exit_roles = ["upper", "lower"] if options.lower is not None else ["time" if options.start is None else "end"]
-    others = [role for role in ("event", "entry", "by", "id", *ARRAY_ROLES) if role not in ("time", "lower", "upper")]
+    others = ["event", "entry", "by", "id", "weights", *PERSON, "background_hazard"]
     given = {role: getattr(options, role) for role in ("start", *exit_roles[::-1], *others)}
     given["id"] = None if options.id == NO_ID else options.id
     arrays = {role: value for role, value in given.items() if is_array(value)}
@@ -65,46 +67,52 @@ def open_source(data: Any, options: DataOptions, covariates: Sequence[str]) -> S
             raise InputError("Give either data or --example, not both.")
         data = load_example(options.example)
     table = _read_table(data, request)
+    warnings += table.warnings
 
     has = table.columns.__contains__
-    found = {role: [table.columns[name] for name in need.among(has)] for role, need in by_role.items()}
+    options = options.replace(where=[(next(each for each in ways if has(each.column)),) for ways in options.where])
+    found = {role: need.among(has) for role, need in by_role.items()}
     _require_distinct(found)
-    found |= {role: [_array_column(role, values)] for role, values in arrays.items()}
-    _require_same_rows([*table.columns.values(), *(column for columns in found.values() for column in columns)])
-    _require_same_index([data, *arrays.values()])
-    exits = [column for role in exit_roles for column in found.pop(role)]
-    for role in [role for role, columns in found.items() if not columns]:
-        found[role] = [Column(flag_of(role), np.full(len(exits[0].values), names[role], dtype=object))]
-    where = [(next(each for each in readings if has(each.column)),) for readings in options.where]
-    return Source(
-        table,
-        attrs.evolve(options, where=where),
-        {role: columns[0] for role, columns in found.items()},
-        exits,
-        Path(data).name if isinstance(data, str | os.PathLike) else options.example,
-        partial(_read_spare, data, request),
-    )
+    # An array, and a value that is given for all subjects, become columns under their option's flag.
+    columns = {name: table.column(name) for name in table.columns}
+    columns |= {flag_of(role): _array_column(role, values) for role, values in arrays.items()}
+    rows = _count_rows(list(columns.values()), [data, *arrays.values()])
+    for role in (role for role in found if not found[role]):
+        columns[flag_of(role)] = Column(flag_of(role), np.full(rows, names[role], dtype=object))
+    found = {role: found.get(role) or (flag_of(role),) for role in (*found, *arrays)}
+    columns = _with_options(columns, options, found.get("event", [None])[0], warnings)
+    exits = [columns[name] for role in exit_roles for name in found.pop(role)]
+    roles = {role: columns[name] for role, (name,) in found.items()}
+    return InputColumns(table, options, columns, roles, exits, partial(_read_spare, data, request))
+
+
+def _with_options(
+    columns: Mapping[str, Column], options: DataOptions, status: str | None, warnings: list[str]
+) -> dict[str, Column]:
+    """The columns with their decimal marks, their orders of dates, and the values that are missing or real."""
+    found, selected = {}, options.values_asked("=")
+    for name, column in declare_missing(columns, vars(options), warnings, status).items():
+        if name != status:  # to select an unknown status is not to know it
+            column = keeping(column, selected.get(name, ()))
+        found[name] = attrs.evolve(column, decimal_mark=options.decimal_mark, date_order=options.date_order_of(name))
+    return found
 
 
 def _readings(role: str, name: str) -> tuple[tuple[str, ...], ...]:
     """An age, a sex or a year that is no column's name is everyone's."""
     if role in ("time", "end"):
         return alternatives(name)
-    if role == "year":
-        is_value = is_number(name) or "" in date_readings(name, None)
+    if role == "sex":
+        is_value = name.casefold() in WORDS
     else:
-        is_value = (role == "age" and is_number(name)) or (role == "sex" and name.casefold() in WORDS)
+        is_value = role in PERSON and (is_number(name) or (role == "year" and is_date(name)))
     return ((name,), ()) if is_value else ((name,),)
 
 
-def _require_distinct(named: Mapping[str, Sequence[Column]]) -> None:
-    for roles in (_DISTINCT, *((end, *_DISTINCT) for end in ("lower", "upper"))):
-        role_of: dict[str, str] = {}
-        for role, column in [(each, column) for each in roles for column in named.get(each, ())]:
-            if (other := role_of.setdefault(column.name, role)) != role:
-                raise InputError(
-                    f"{flag_of(other)} and {flag_of(role)} both name '{column.name}'. Name a column for each."
-                )
+def _require_distinct(named: Mapping[str, Sequence[str]]) -> None:
+    for one, other in combinations([role for role in _DISTINCT if role in named], 2):
+        if (shared := set(named[one]) & set(named[other])) and (one, other) != ("lower", "upper"):
+            raise InputError(f"{flag_of(one)} and {flag_of(other)} both name '{min(shared)}'. Name a column for each.")
 
 
 def _read_table(data: Any, request: Request) -> Table:
@@ -146,7 +154,8 @@ def _array_column(role: str, values: Any) -> Column:
     return Column.of(role, series)
 
 
-def _require_same_rows(columns: Sequence[Column]) -> None:
+def _count_rows(columns: Sequence[Column], given: Sequence[Any]) -> int:
+    """The length that all columns share. `given` has the table and the arrays from which they came."""
     first = columns[0]
     for column in columns:
         if len(column.values) != len(first.values):
@@ -156,16 +165,14 @@ def _require_same_rows(columns: Sequence[Column]) -> None:
             )
     if not len(first.values):
         raise InputError("The data have no rows.")
-
-
-def _require_same_index(given: Sequence[Any]) -> None:
-    """pandas users expect a Series to be paired by its index; pairing it by position would mix subjects."""
+    # pandas users expect a Series to be paired by its index, and pairing it by position would mix subjects.
     indexes = [item.index for item in given if isinstance(item, pd.Series | pd.DataFrame)]
     if any(not index.equals(indexes[0]) for index in indexes[1:]):
         raise InputError(
             "The Series and the DataFrame given do not share one index, so their rows cannot be paired. "
             "Align them, or pass .to_numpy() to pair them by position."
         )
+    return len(first.values)
 
 
 def load_example(name: str) -> pd.DataFrame:

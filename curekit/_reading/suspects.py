@@ -7,7 +7,7 @@ from curekit._contract.arrays import Array
 from curekit._reading.cells import spell
 from curekit._reading.column import Column, Mask
 from curekit._reading.labels import as_option
-from curekit._reading.missing import MissingRule
+from curekit._reading.missing import real_rows
 from curekit._reading.numbers import is_number
 
 _LONG_CODES = [
@@ -28,33 +28,29 @@ _FEWEST_OTHERS = 5
 _MOST_NAMED = 5
 
 
-def refuse_codes(column: Column, values: Array, rule: MissingRule) -> None:
+def refuse_codes(column: Column, values: Array) -> None:
     """For times and ages, whose largest may lie anywhere. `values` (rows,) are the column's numbers."""
     codes = _codes(values[column.used & ~np.isnan(values)])
-    refuse_suspects(column, np.isin(values, codes), rule, "looks like a code for unknown")
+    refuse_suspects(column, np.isin(values, codes), "looks like a code for unknown")
 
 
-def refuse_codes_and_slips(column: Column, values: Array, rule: MissingRule) -> None:
+def refuse_codes_and_slips(column: Column, values: Array) -> None:
     """For a covariate, in which one wild value can decide a coefficient."""
     used = values[column.used & ~np.isnan(values)]
     codes = _codes(used) + _negative_codes(used) + _lone_nine(used)
-    refuse_suspects(column, np.isin(values, codes), rule, "looks like a code for unknown")
+    refuse_suspects(column, np.isin(values, codes), "looks like a code for unknown")
     labelled = [code for code, label in column.value_labels.items() if not is_number(label)]
-    refuse_suspects(column, np.isin(values, labelled), rule, "has a label in the file, as a code would")
+    refuse_suspects(column, np.isin(values, labelled), "has a label in the file, as a code would")
     wild = _wild(used)
     rows = np.isin(values, wild)
-    if wild.size and not rule.real_rows(column)[rows].any():  # one that is real shows that the others can be
+    if wild.size and not real_rows(column)[rows].any():  # one that is real shows that the others can be
         others = used[~np.isin(used, wild)]
-        refuse_suspects(
-            column, rows, rule, f"is far from the others, which run from {others.min():g} to {others.max():g}"
-        )
+        refuse_suspects(column, rows, f"is far from the others, which run from {others.min():g} to {others.max():g}")
 
 
-def refuse_suspects(
-    column: Column, rows: Mask, rule: MissingRule, doubt: str, gain: str = "leave such rows out"
-) -> None:
+def refuse_suspects(column: Column, rows: Mask, doubt: str, gain: str = "leave such rows out") -> None:
     """Refuse the values of these rows, unless --not-missing names them. `gain` is what --missing would do."""
-    if (rows := rows & column.used).any() and (rows := rows & ~rule.real_rows(column)).any():
+    if (rows := rows & column.used).any() and (rows := rows & ~real_rows(column)).any():
         cells = sorted(set(map(spell, pd.unique(column.values[rows]))))[:_MOST_NAMED]
         column.refuse(
             rows,

@@ -92,7 +92,6 @@ class Table:
     """The wanted columns, under the names that were asked for.
 
     `place` names a row in messages. `skipped` counts, by reason, the file's rows that were not kept.
-    `separator` is a text file's, and `serial_origin` the day 0 of a workbook's dates, in days from 1970.
     `above` has the rows above the header, after one with the sheet's name in a workbook.
     `spare` has the spare columns by title, as arrays or Series that nothing has been spent on tidying.
     """
@@ -107,5 +106,6 @@ class Table:
     spare: Mapping[str, Any] = attrs.field(factory=dict)
 
     def column(self, name: str) -> Column:
-        """A column that names its rows as the table does."""
-        return attrs.evolve(self.columns[name], place=self.place)
+        """A column with all that the table knows about it."""
+        column = self.columns[name]
+        return attrs.evolve(column, place=self.place, separator=self.separator, serial_origin=self.serial_origin)

@@ -11,14 +11,14 @@ from curekit._contract.arrays import Array
 from curekit._errors import InputError
 from curekit._reading.account import Gap
 from curekit._reading.column import Column, Mask
-from curekit._reading.dates import Dates, date_readings, holds_dates, read_dates
+from curekit._reading.dates import Dates, holds_dates, is_date, read_dates
 from curekit._reading.events import Statuses
 from curekit._reading.labels import as_option
-from curekit._reading.missing import MissingRule
-from curekit._reading.numbers import REMEDY, NumberReader, is_number
-from curekit._reading.options import DAYS_PER_UNIT, DataOptions
+from curekit._reading.numbers import REMEDY, read_numbers
+from curekit._reading.options import DataOptions
 from curekit._reading.suspects import refuse_codes, refuse_suspects
 
+_DAYS_PER_UNIT = {"days": 1.0, "months": 365.25 / 12, "years": 365.25}
 # Up to this number, a time that all censored subjects share is taken as the end of the study, whatever its digits.
 _LONGEST_STUDY = 998
 _FAR_BEYOND = 10
@@ -42,8 +42,6 @@ class TimeReader:
     exits: Sequence[Column]
     roles: Mapping[str, Column]
     options: DataOptions
-    numbers: NumberReader
-    serial_origin: int | None
     warnings: list[str]
 
     @property
@@ -61,9 +59,6 @@ class TimeReader:
         """The times of a column that is like the exits: dates with --start, and durations without."""
         return self._since_start(column) if "start" in self.roles else self._durations(column, remedy)
 
-    def dates_in(self, column: Column) -> Dates:
-        return read_dates(column, self.options.date_order_of(column.name), self.serial_origin)
-
     def gaps(self, times: Times) -> list[Gap]:
         """The rows that have no start, and those that have no exit."""
         start, flag = self.roles.get("start"), "--end" if "start" in self.roles else "--time"
@@ -72,24 +67,23 @@ class TimeReader:
         exits = Gap(self.exit_name, np.isnan(times.time), self.exits[0], remedy)
         return [Gap(start.name, start.empty, start), exits] if start else [exits]
 
-    def refuse_codes(self, times: Times, event: Mask, kept: Mask, rule: MissingRule) -> None:
+    def refuse_codes(self, times: Times, event: Mask, kept: Mask) -> None:
         """Refuse a number among the times of the `kept` rows that looks like a code."""
         censored, last = times.time[kept & ~event], times.time[kept].max()
         if censored.size > 1 and 0 < censored.min() == censored.max() <= _LONGEST_STUDY:
             kept = kept & (times.time != censored[0])
         # One time may stand in for an unknown one, whatever its digits.
-        is_lone = (
-            censored.min(initial=last) < last > _FAR_BEYOND * times.time[kept & (times.time < last)].max(initial=0)
-        )
+        next_longest = times.time[kept & (times.time < last)].max(initial=0)
+        is_lone = (censored < last).any() and last > _FAR_BEYOND * next_longest
         stand_in = kept & (times.time == last) if is_lone else kept & ~event & (censored.max(initial=0) == 0)
         read = [(column, times.time) for column in self._exits_in_turn()]
         read += [] if times.entry is None else [(self.roles["entry"], times.entry)]
         for column, values in read:
             if self._holds_numbers(column):
                 column = attrs.evolve(column, used=kept & column.used & ~column.empty)
-                refuse_codes(column, values, rule)
+                refuse_codes(column, values)
                 if values is times.time and stand_in.sum() > 2:
-                    refuse_suspects(column, stand_in, rule, "seems to stand in for an unknown time")
+                    refuse_suspects(column, stand_in, "seems to stand in for an unknown time")
 
     def never_at_risk(self, times: Times, event: Mask, exit_slack: float) -> Mask:
         """The rows that are censored as they enter, and so add nothing. Any other entry must come before its exit."""
@@ -121,7 +115,7 @@ class TimeReader:
     def _entry(self) -> Array | None:
         if (entries := self.roles.get("entry")) is None:
             return None
-        is_dated = "start" in self.roles and holds_dates(entries, self.serial_origin)
+        is_dated = "start" in self.roles and holds_dates(entries)
         return self._since_start(entries) if is_dated else self._durations(entries, REMEDY)
 
     def _unit(self) -> str | None:
@@ -139,23 +133,23 @@ class TimeReader:
 
     @cached_property
     def _start(self) -> Dates:
-        return self.dates_in(self.roles["start"])
+        return read_dates(self.roles["start"])
 
     def _since_start(self, column: Column) -> Array:
         start = self._start  # its faults are named first
-        days = self.dates_in(column).days_since(start)
+        days = read_dates(column).days_since(start)
         refuse_pair(column, self.roles["start"], days < 0, "gives a negative time: it is before", REMEDY)
-        return days / DAYS_PER_UNIT[self.options.date_unit]
+        return days / _DAYS_PER_UNIT[self.options.date_unit]
 
     def _durations(self, column: Column, remedy: str) -> Array:
         if _holds_timedeltas(column):
             days = np.array(column.cells, dtype="timedelta64[us]") / np.timedelta64(1, "D")
-            values = column.spread(days, np.nan, float) / DAYS_PER_UNIT[self.options.date_unit]
+            values = column.spread(days, np.nan, float) / _DAYS_PER_UNIT[self.options.date_unit]
         else:
-            if column.values.dtype.kind in "OM" and any(map(_is_date, column.cells[:1])):
+            if column.values.dtype.kind in "OM" and any(map(is_date, column.cells[:1])):
                 needed = "--start and --end" if self.options.lower is None else "--start"
                 column.refuse(column.codes == 0, "is a date, not a duration", f"Dates need {needed}.")
-            values = self.numbers.read(column, remedy)
+            values = read_numbers(column, remedy)
         column.refuse(values < 0, "is a negative time", remedy)
         return values + 0.0  # -0.0 becomes 0.0
 
@@ -164,10 +158,6 @@ def _holds_timedeltas(column: Column) -> bool:
     if column.values.dtype.kind != "O":
         return column.values.dtype.kind == "m"
     return bool(column.cells) and all(isinstance(cell, dt.timedelta | np.timedelta64) for cell in column.cells)
-
-
-def _is_date(cell: object) -> bool:
-    return not is_number(cell) and bool(date_readings(cell, None))
 
 
 def refuse_pair(column: Column, other: Column, faulty: Mask, relation: str, remedy: str) -> None:

@@ -2,12 +2,10 @@
 
 import inspect
 
-import attrs
 import pytest
 
 import curekit
 from curekit._options import analysis, prediction, simulation
-from curekit._reading.options import DataOptions
 from tests.study.designs import small
 
 FUNCTIONS = [
@@ -29,10 +27,6 @@ def test_a_function_takes_and_documents_the_declared_options(function, declared)
     for name, parameter in parameters.items():
         assert parameter.default in (None, False, keywords[name].default, inspect.Parameter.empty)
         assert f"{name}: {keywords[name].help}" in " ".join(function.__doc__.split())
-
-
-def test_the_reader_holds_the_declared_options():
-    assert attrs.fields_dict(DataOptions).keys() == {option.name for option in analysis.READING}
 
 
 def test_a_comparison_and_a_study_take_the_same_seeds_and_spellings(tmp_path):

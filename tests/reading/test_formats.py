@@ -218,7 +218,7 @@ def test_the_levels_of_polars_do_not_depend_on_the_order_of_the_rows(tmp_path, k
         assert (column.tolist(), list(column.cat.categories)) == (list("cab"), list(levels))
 
 
-def test_the_years_of_stata_are_numbers_that_can_serve_as_dates(tmp_path):
+def test_the_years_of_stata_are_numbers(tmp_path):
     days = pd.to_datetime(["2001-01-01", "2003-01-01", None])
     path = tmp_path / "a.dta"
     frame(year=days, day=days, last=pd.Timestamp("2003-01-11")).to_stata(
@@ -226,7 +226,7 @@ def test_the_years_of_stata_are_numbers_that_can_serve_as_dates(tmp_path):
     )
     assert only(path, ["year"]).covariates["year"].tolist() == [2001, 2003]
     assert list(contents(read(path, by="year", where="year>2001"))) == ["2003"]
-    assert only(path, start="year", end="last", unit="days").time.tolist() == [740, 10]
+    assert "is a number, not a date" in refusal(path, start="year", end="last")
     assert "holds dates" in refusal(path, ["day"])
 
 

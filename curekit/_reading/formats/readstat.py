@@ -3,7 +3,6 @@
 from functools import partial
 from pathlib import Path
 
-import attrs
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -42,8 +41,7 @@ def _read(function: str, path: Path, request: Request) -> Table:
         if step := _STATA_STEPS.get(shown[:3], _STATA_STEPS.get(shown[:2])):
             moments = np.datetime64("1960-01") + series.to_numpy(dtype=float).astype(f"timedelta64[{step}]")
             series = pd.Series(moments.astype("datetime64[ms]"))
-        column = Column.of(name, series, about.variable_value_labels.get(title))
-        columns[name] = attrs.evolve(column, is_years=shown.startswith("%ty"))
+        columns[name] = Column.of(name, series, about.variable_value_labels.get(title))
     return Table(columns, spare={title: frame[title] for title in spare})
 
 
