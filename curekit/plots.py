@@ -1,10 +1,11 @@
 """Plots of the results of `fit`, `compare` and `study`.
 
 Each function draws on `ax`, or on a new pyplot figure, and returns the Axes. None changes Matplotlib's
-settings. A candidate keeps its colour and dashes in every plot of a result.
+settings. A candidate keeps its colour and dashes in every plot of a result. The arguments `result`, `group`, `models`
+and `ax` mean everywhere what they do in `survival`.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -19,12 +20,10 @@ from curekit._errors import InputError, suggest
 from curekit._options.prediction import ENVELOPE
 from curekit._report.figures import causes, curves, diagnostics, projections
 from curekit._report.figures.bootstrap import draw_bootstrap
-from curekit._report.figures.estimates import MEASURES, draw_estimates
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.rates import SETTING, naming, setting_label, varying
-from curekit._report.figures.rejections import draw_rejections
-from curekit._report.figures.settings import height_needed
-from curekit._report.figures.style import axes, finish, make_room_below
+from curekit._report.figures.settings import SETTING, height_needed, shared_label
+from curekit._report.figures.study import MEASURES, draw_estimates, draw_rejections
+from curekit._report.figures.style import Key, axes, finish, make_room_below
 from curekit._report.figures.text import shortened
 from curekit._report.figures.traces import Panel, common_model, draw_panel, group_traces
 from curekit._results.records import TestedGroup
@@ -48,18 +47,14 @@ __all__ = [
     "survival",
 ]
 
+_SOURCES = {FitResult: "curekit.fit or curekit.compare", CompareResult: "curekit.compare", StudyResult: "curekit.study"}
 _TABLE = ("life_table", "table_sheet", "table_columns")
 _PROJECTING = ("average", *_TABLE, "age", "sex", "year", "mortality", "unit", "level", "families")
 _Names = str | Iterable[str] | None
 
 
 def survival(
-    result: FitResult,
-    *,
-    group: Any = None,
-    models: _Names = None,
-    at_risk: bool = True,
-    ax: Axes | None = None,
+    result: FitResult, *, group: Any = None, models: _Names = None, at_risk: bool = True, ax: Axes | None = None
 ) -> Axes:
     """The Kaplan–Meier estimate with its 95% interval, and the fitted survival curves.
 
@@ -73,8 +68,7 @@ def survival(
         ax: The Axes to draw on.
     """
     view = _group(result, group)
-    names = _models(view, models)
-    ax = axes(ax)
+    names, ax = _models(view, models), axes(ax)
     key = curves.draw_survival(ax, view, names)
     if at_risk:
         make_room_below(ax, curves.draw_numbers_at_risk(ax, view))
@@ -82,13 +76,11 @@ def survival(
 
 
 def net_survival(result: FitResult, *, group: Any = None, models: _Names = None, ax: Axes | None = None) -> Axes:
-    """For a run with a life table, the fits over the Pohar Perme estimate. The arguments are those of `survival`."""
+    """For a run with a life table, the fits over the Pohar Perme estimate."""
     view = _group(result, group)
-    names = _models(view, models)
     if not len(view.table("net_survival")):
         raise InputError("Net survival needs a fit that was made with `life_table`. Use plots.survival.")
-    ax = axes(ax)
-    return finish(ax, curves.draw_net_survival(ax, view, names), view.title)
+    return _fitted_curves(curves.draw_net_survival, view, models, ax)
 
 
 def incidence(
@@ -96,14 +88,12 @@ def incidence(
 ) -> Axes:
     """For a run with competing causes, one cause's fitted incidences over the Aalen–Johansen estimate and its interval.
 
-    `cause` is by default the first. A single model is drawn with its own interval. The other arguments are those of
-    `survival`.
+    `cause` is by default the first. A single model is drawn with its own interval.
     """
     view, known = _group(result, group), _causes(result)
     names, cause = _models(view, models), known[0] if cause is None else _choice("cause", cause, known)
     ax = axes(ax)
-    title = f"Cause {shortened(cause)}" + (f" ({view.title})" if view.title else "")
-    return finish(ax, causes.draw_incidence(ax, view, names, cause), title)
+    return finish(ax, causes.draw_incidence(ax, view, names, cause), _title("Cause", cause, view))
 
 
 def outcomes(result: FitResult, *, group: Any = None, model: str | None = None, ax: Axes | None = None) -> Axes:
@@ -114,23 +104,17 @@ def outcomes(result: FitResult, *, group: Any = None, model: str | None = None, 
     view, _ = _group(result, group), _causes(result)
     model = _model(view, model)
     ax = axes(ax)
-    return finish(ax, causes.draw_outcomes(ax, view, model), _model_title(view, model), legend_outside=True)
+    return finish(ax, causes.draw_outcomes(ax, view, model), _title("Model:", model, view), legend_outside=True)
 
 
 def differences(result: FitResult, *, group: Any = None, models: _Names = None, ax: Axes | None = None) -> Axes:
-    """Kaplan–Meier minus each fitted curve, at the event times. The arguments are those of `survival`."""
-    view = _group(result, group)
-    names = _models(view, models)
-    ax = axes(ax)
-    return finish(ax, curves.draw_differences(ax, view, names), view.title)
+    """Kaplan–Meier minus each fitted curve, at the event times."""
+    return _fitted_curves(curves.draw_differences, _group(result, group), models, ax)
 
 
 def hazard(result: FitResult, *, group: Any = None, models: _Names = None, ax: Axes | None = None) -> Axes:
-    """The fitted hazards over the observed event rates. The arguments are those of `survival`."""
-    view = _group(result, group)
-    names = _models(view, models)
-    ax = axes(ax)
-    return finish(ax, curves.draw_hazard(ax, view, names), view.title)
+    """The fitted hazards over the observed event rates."""
+    return _fitted_curves(curves.draw_hazard, _group(result, group), models, ax)
 
 
 def log_cumulative_hazard(
@@ -140,7 +124,7 @@ def log_cumulative_hazard(
 
     Without `group`, all the groups are drawn, under the one model that is named or that `groups` would choose.
     """
-    _require(result, FitResult, "curekit.fit or curekit.compare")
+    _require(result, FitResult)
     run = result._run
     if group is None and len(run.summary.groups) > 1:
         known = dict.fromkeys(stored.model for stored in run.fitted)
@@ -168,20 +152,17 @@ def qq(
     """A normal QQ plot of one model's randomised quantile residuals, with a simulated pointwise 95% envelope.
 
     Args:
-        result: Of `fit`, `compare` or `load`.
-        group: The group's label, if the result has several.
         model: By default the selected one, or after `fit` that with the lowest AIC.
         envelope: How many samples to draw from the model and fit anew. With 0, there is no envelope.
         seed: As for `result.residuals`, whose values are the ones drawn.
         families: As for `predict`.
-        ax: The Axes to draw on.
     """
     view, replicates = _group(result, group), ENVELOPE.settle(envelope, "`envelope`")
     model = _model(view, model)
     plot = residuals(result._run, [model], seed, families)[view.record.group][model].qq(replicates)
     warn(filter(None, [plot.note]))
     ax = axes(ax)
-    return finish(ax, diagnostics.draw_qq(ax, plot, view.style(model)["color"]), _model_title(view, model))
+    return finish(ax, diagnostics.draw_qq(ax, plot, view.style(model)["color"]), _title("Model:", model, view))
 
 
 def cox_snell(
@@ -189,7 +170,7 @@ def cox_snell(
 ) -> Axes:
     """The cumulative hazard of each model's Cox–Snell residuals, which under a right model follows the diagonal.
 
-    A single model is drawn with its 95% interval. The arguments are those of `survival`, and `families` of `predict`.
+    A single model is drawn with its 95% interval. `families` is as for `predict`.
     """
     view = _group(result, group)
     found = residuals(result._run, _models(view, models) or [_model(view, None)], None, families)[view.record.group]
@@ -211,12 +192,8 @@ def extrapolation(
     """Every candidate up to a horizon, over Kaplan–Meier and, with a life table, the general population.
 
     Args:
-        result: Of `fit`, `compare` or `load`.
         horizon: The last time to draw. By default, the end of the data.
-        group: The group's label, if the result has several.
-        models: The candidates to draw. By default, all that were fitted.
         quantity: "survival" or "hazard".
-        ax: The Axes to draw on.
         options: As for `predict`: `average`, `life_table`, `table_sheet`, `table_columns`, `age`, `sex`, `year`,
             `mortality`, `unit`, `level` and `families`.
     """
@@ -265,7 +242,7 @@ def levels(
     column, found = require_levels(asked.projection, str(covariate), "plots.levels")
     warn(asked.warnings)
     panel = projections.levels_panel(asked.projection, view.record.group, model, column, found, _quantity(quantity))
-    return _draw(ax, panel, _model_title(view, model))
+    return _draw(ax, panel, _title("Model:", model, view))
 
 
 def hazard_ratio(
@@ -298,13 +275,10 @@ def bootstrap(
     """The bootstrap distribution of J under one candidate, with the observed J marked.
 
     Args:
-        result: Of `compare` or `load`.
-        group: The group's label, if the result has several.
         model: The null model. By default, the one that the statistic selected.
         statistic: One of those that were computed. By default, the first.
-        ax: The Axes to draw on.
     """
-    _require(result, CompareResult, "curekit.compare")
+    _require(result, CompareResult)
     view = _group(result, group)
     record = view.record
     assert isinstance(record, TestedGroup)
@@ -317,7 +291,7 @@ def bootstrap(
     model = _choice("fitted model", model or selected or view.fitted[0], view.fitted)
     ax = axes(ax)
     draw_bootstrap(ax, view, model, statistic)
-    return finish(ax, [], f"Null model: {shortened(model)}" + (f" ({view.title})" if view.title else ""))
+    return finish(ax, [], _title("Null model:", model, view))
 
 
 def rejections(
@@ -340,12 +314,10 @@ def rejections(
     `result.rejections`.
 
     Args:
-        result: Of `study` or `load`.
         kind: "size" for the true nulls, or "power" for the false ones. By default, both.
         calibration: "FB" for the bootstrap p-value, or "PB" for the asymptotic one.
-        ax: The Axes to draw on.
     """
-    _require(result, StudyResult, "curekit.study")
+    _require(result, StudyResult)
     rows = result.rejections.dropna(subset="rate")
     if rows.empty:
         raise InputError("The study has no rejection rates. They need replicates, and runs that do not fail.")
@@ -357,8 +329,8 @@ def rejections(
         raise InputError("These choices must leave some rates, of one calibration. See result.rejections.")
     ax = axes(ax, height=min(height_needed(rows) + 0.6, 60.0))
     key = draw_rejections(ax, rows, result.to_dict()["settings"])
-    title = setting_label(rows.iloc[0], [column for column in SETTING if column not in varying(rows)])
-    return finish(ax, key, title + ", asymptotic p-value" * (calibration == "PB"), legend_outside=True)
+    title = shared_label(rows) + (", asymptotic p-value" if calibration == "PB" else "")
+    return finish(ax, key, title, legend_outside=True)
 
 
 def estimates(
@@ -377,12 +349,10 @@ def estimates(
     It is laid out as `rejections` is. `truth`, `n`, `follow_up` and `models` choose rows of `result.estimates`.
 
     Args:
-        result: Of `study` or `load`.
         parameter: One that was scored.
         measure: "bias", "rmse" or "coverage".
-        ax: The Axes to draw on.
     """
-    _require(result, StudyResult, "curekit.study")
+    _require(result, StudyResult)
     rows = result.estimates.dropna(subset=_choice("measure", measure, MEASURES))
     if rows.empty:
         raise InputError(f"The study has no {measure} to plot. See result.estimates and result.warnings.")
@@ -392,8 +362,14 @@ def estimates(
         raise InputError("These choices must leave some rows. See result.estimates.")
     ax = axes(ax, height=min(height_needed(rows) + 0.6, 60.0))
     key = draw_estimates(ax, rows, result.to_dict()["settings"], measure)
-    title = setting_label(rows.iloc[0], [column for column in naming(rows) if column not in varying(rows)])
-    return finish(ax, key, title, legend_outside=True)
+    return finish(ax, key, shared_label(rows), legend_outside=True)
+
+
+def _fitted_curves(
+    draw: Callable[[Axes, GroupView, Sequence[str]], Key], view: GroupView, models: _Names, ax: Axes | None
+) -> Axes:
+    names, ax = _models(view, models), axes(ax)
+    return finish(ax, draw(ax, view, names), view.title)
 
 
 def _kept(rows: Any, choices: Iterable[tuple[str, object]]) -> Any:
@@ -405,7 +381,6 @@ def _kept(rows: Any, choices: Iterable[tuple[str, object]]) -> Any:
 
 
 def _asked(result: FitResult, horizon: float | None, options: dict[str, Any], **more: Any) -> Asked:
-    _require(result, FitResult, "curekit.fit or curekit.compare")
     for name in options:
         if name not in _PROJECTING:
             raise InputError(f"This plot has no option '{name}'. {suggest(name, _PROJECTING)}")
@@ -416,7 +391,7 @@ def _asked_of_one(
     result: FitResult, horizon: float | None, model: str | None, options: dict[str, Any], **more: Any
 ) -> tuple[Asked, str]:
     """The average needs every model's family, and a single model only its own."""
-    _require(result, FitResult, "curekit.fit or curekit.compare")
+    _require(result, FitResult)
     labels = [stored.model for stored in result._run.fitted]
     if (model == AVERAGE and AVERAGE not in labels) or (model is None and options.get("average")):
         return _asked(result, horizon, options | {"average": True}, **more), AVERAGE
@@ -439,13 +414,13 @@ def _draw(ax: Axes | None, panel: Panel, title: str | None) -> Axes:
     return finish(ax, draw_panel(ax, panel), title)
 
 
-def _require(result: object, kind: type, source: str) -> None:
+def _require(result: object, kind: type) -> None:
     if not isinstance(result, kind):
-        raise InputError(f"This plot needs the result of {source}, not a {type(result).__name__}.")
+        raise InputError(f"This plot needs the result of {_SOURCES[kind]}, not a {type(result).__name__}.")
 
 
 def _group(result: FitResult, label: object) -> GroupView:
-    _require(result, FitResult, "curekit.fit or curekit.compare")
+    _require(result, FitResult)
     known = {record.group: record for record in result._run.summary.groups}
     if label is None and len(known) > 1:
         raise InputError(f"The result has {len(known)} groups. Name one, as in group={next(iter(known))!r}.")
@@ -466,8 +441,8 @@ def _model(view: GroupView, given: str | None) -> str:
     return _choice("fitted model", view.leading if given is None else given, view.fitted)
 
 
-def _model_title(view: GroupView, model: str) -> str:
-    return f"Model: {shortened(model)}" + (f" ({view.title})" if view.title else "")
+def _title(lead: str, name: str, view: GroupView) -> str:
+    return f"{lead} {shortened(name)}" + (f" ({view.title})" if view.title else "")
 
 
 def _several(given: object) -> Iterable[object]:

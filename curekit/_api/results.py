@@ -1,18 +1,16 @@
 """What `fit`, `compare` and `load` return."""
 
 import math
-import os
 import pickle
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
 
 import pandas as pd
 from attrs import frozen
 
-from curekit._contract.distribution import Distribution
-from curekit._contract.structure import Structure
+from curekit._api.keywords import Families, PathLike, PredictionKeywords, ProjectionKeywords, arguments
 from curekit._errors import InputError
 from curekit._files import write_text
 from curekit._options import documented
@@ -20,7 +18,7 @@ from curekit._options.analysis import FORCE, FULL
 from curekit._options.prediction import CONTRASTS, DIAGNOSTICS, ENVELOPE, EXPORT, PREDICT, PROJECTED, RESIDUALS
 from curekit._report import wording
 from curekit._report.latex import latex
-from curekit._report.layout import render
+from curekit._report.layout import Block, render
 from curekit._report.text import run_blocks, run_tables, warning_blocks
 from curekit._results import frames
 from curekit._results.document import plain
@@ -31,14 +29,10 @@ from curekit._storage.manifest import REPORT, STUDY, read_manifest
 from curekit._storage.outputs import is_report, report_path, require_free
 from curekit._storage.runs import read_run, write_run
 
-PathLike = str | os.PathLike[str]
 Numbers = float | str | Iterable[float] | None
-Families = Distribution | Structure | Iterable[Distribution | Structure] | Mapping[str, Distribution | Structure] | None
 Item = TypeVar("Item")
 if TYPE_CHECKING:
     from curekit._api.study_result import StudyResult
-
-_WAY_TO_REST = "print(result.to_text(full=True))"
 
 
 @frozen(eq=False, repr=False)
@@ -81,7 +75,7 @@ class FitResult:
 
     @property
     def status(self) -> str:
-        """Of the only model: "converged", "boundary" or "failed"."""
+        """The only model's status: "converged", "boundary" or "failed"."""
         return self._only_model("status", "models").status
 
     @property
@@ -111,8 +105,7 @@ class FitResult:
 
     def to_text(self, *, full: bool = False) -> str:
         """The answer as the command prints it, and the warnings. With `full`, every table, as `--full` prints."""
-        blocks = run_blocks(self._run.summary, full=FULL.settle(full, "`full`"), way_to_rest=_WAY_TO_REST)
-        return render([*blocks, *warning_blocks(self.warnings)], width=100)
+        return render(self._blocks(full=FULL.settle(full, "`full`")), width=100)
 
     def to_latex(self) -> str:
         """The tables that `--latex` prints."""
@@ -120,27 +113,7 @@ class FitResult:
 
     @documented(PREDICT)
     def predict(
-        self,
-        times: Numbers = None,
-        *,
-        quantiles: Numbers = None,
-        new: Any = None,
-        models: str | Iterable[str] | None = None,
-        level: float = 0.95,
-        average: bool = False,
-        discount: float | None = None,
-        unit: str | None = None,
-        life_table: Any = None,
-        table_sheet: str | int | None = None,
-        table_columns: Any = None,
-        age: float | str | None = None,
-        sex: Any = None,
-        year: Any = None,
-        mortality: str | None = None,
-        families: Families = None,
-        decimal: str | None = None,
-        encoding: str | None = None,
-        sheet: str | int | None = None,
+        self, times: Numbers = None, *, quantiles: Numbers = None, **options: Unpack[PredictionKeywords]
     ) -> pd.DataFrame:
         """The cure fraction, survival, hazard, means, chance of cure and quantiles, with intervals.
 
@@ -151,34 +124,12 @@ class FitResult:
         from curekit._api.predicting import ask, warn
         from curekit._curves.predictions import predictions
 
-        asked = ask(self._run, locals())
+        asked = ask(self._run, arguments(self.predict, locals()))
         warn(asked.warnings)
         return predictions(asked.projection)
 
     @documented(CONTRASTS)
-    def contrasts(
-        self,
-        versus: Any,
-        times: Numbers = None,
-        *,
-        new: Any = None,
-        models: str | Iterable[str] | None = None,
-        level: float = 0.95,
-        average: bool = False,
-        discount: float | None = None,
-        unit: str | None = None,
-        life_table: Any = None,
-        table_sheet: str | int | None = None,
-        table_columns: Any = None,
-        age: float | str | None = None,
-        sex: Any = None,
-        year: Any = None,
-        mortality: str | None = None,
-        families: Families = None,
-        decimal: str | None = None,
-        encoding: str | None = None,
-        sheet: str | int | None = None,
-    ) -> pd.DataFrame:
+    def contrasts(self, versus: Any, times: Numbers = None, **options: Unpack[PredictionKeywords]) -> pd.DataFrame:
         """Differences in cure, survival and the means from a reference, and the hazard ratio, with intervals.
 
         There is a row for each other group or level, model, subject, quantity and time.
@@ -188,7 +139,7 @@ class FitResult:
         from curekit._api.predicting import ask, warn
         from curekit._curves.contrasts import contrasts, reference
 
-        asked = ask(self._run, locals())
+        asked = ask(self._run, arguments(self.contrasts, locals()))
         warn(asked.warnings)
         return contrasts(asked.projection, asked.versus or reference(asked.projection, versus))
 
@@ -203,23 +154,7 @@ class FitResult:
         times: Numbers = None,
         quantiles: Numbers = None,
         versus: Any = None,
-        new: Any = None,
-        models: str | Iterable[str] | None = None,
-        level: float = 0.95,
-        average: bool = False,
-        discount: float | None = None,
-        unit: str | None = None,
-        life_table: Any = None,
-        table_sheet: str | int | None = None,
-        table_columns: Any = None,
-        age: float | str | None = None,
-        sex: Any = None,
-        year: Any = None,
-        mortality: str | None = None,
-        families: Families = None,
-        decimal: str | None = None,
-        encoding: str | None = None,
-        sheet: str | int | None = None,
+        **options: Unpack[PredictionKeywords],
     ) -> Path:
         """Write a workbook with the parameters, their covariance and draws, the curves and their formulas.
 
@@ -228,7 +163,7 @@ class FitResult:
         from curekit._api.predicting import export, warn
         from curekit._report.workbook import is_workbook
 
-        path, _, doubts = export(self._run, locals(), is_workbook)
+        path, _, doubts = export(self._run, arguments(self.export, locals()), is_workbook)
         warn(doubts)
         return path
 
@@ -267,18 +202,7 @@ class FitResult:
         diagnostics: bool = False,
         horizon: float | None = None,
         versus: Any = None,
-        models: str | Iterable[str] | None = None,
-        average: bool = False,
-        discount: float | None = None,
-        unit: str | None = None,
-        life_table: Any = None,
-        table_sheet: str | int | None = None,
-        table_columns: Any = None,
-        age: float | None = None,
-        sex: Any = None,
-        year: Any = None,
-        mortality: str | None = None,
-        families: Families = None,
+        **options: Unpack[ProjectionKeywords],
     ) -> Path:
         """Write the report, one self-contained HTML file. In a folder, it is called report.html.
 
@@ -286,25 +210,27 @@ class FitResult:
 
         Args:
         """
-        options = locals().copy()
         from curekit._report.html.pages import run_page
 
+        chosen = arguments(self.report, locals())
         file, projected, checks = report_path(path), None, []
-        require_free(file, force=FORCE.settle(force), run=self._run, inputs=[life_table], is_earlier=is_report)
-        given = {each.name for each in PROJECTED if options[each.name] is not None and options[each.name] is not False}
-        if isinstance(models, Iterator):
-            models = options["models"] = list(models)
+        inputs = [chosen.get("life_table")]
+        require_free(file, force=FORCE.settle(force), run=self._run, inputs=inputs, is_earlier=is_report)
+        given = {each.name for each in PROJECTED if (value := chosen.get(each.name)) is not None and value is not False}
+        if isinstance(chosen.get("models"), Iterator):
+            chosen["models"] = list(chosen["models"])
         if DIAGNOSTICS.settle(diagnostics):
             from curekit._curves.residuals import residuals
             from curekit._report.html.diagnostics import diagnostic_pictures
 
-            checks = diagnostic_pictures(self._run, residuals(self._run, models, None, families), ENVELOPE.default)
+            checked = residuals(self._run, chosen.get("models"), None, chosen.get("families"))
+            checks = diagnostic_pictures(self._run, checked, ENVELOPE.default)
             given -= {"models", "families"}
         if given:
             from curekit._api.predicting import ask_to_horizon, warn
             from curekit._report.html.projected import projected_section
 
-            asked = ask_to_horizon(self._run, options)
+            asked = ask_to_horizon(self._run, chosen)
             warn(asked.warnings)
             projected = projected_section(asked.projection, asked.versus, asked.all_warnings)
         write_text(file, run_page(self._run, projected, checks))
@@ -314,13 +240,16 @@ class FitResult:
         return self.to_text()
 
     def _repr_html_(self) -> str:
-        from curekit._report.html.pages import fragment
+        from curekit._report.html.rendering import fragment
 
-        blocks = run_blocks(self._run.summary, full=False, way_to_rest=_WAY_TO_REST)
-        return fragment([*blocks, *warning_blocks(self.warnings)])
+        return fragment(self._blocks(full=False))
+
+    def _blocks(self, *, full: bool) -> list[Block]:
+        blocks = run_blocks(self._run.summary, full=full, way_to_rest="print(result.to_text(full=True))")
+        return [*blocks, *warning_blocks(self.warnings)]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """By cloudpickle, since a family may be a class that cannot be imported."""
+        """The run is pickled by cloudpickle, since a family may be a class that cannot be imported."""
         import cloudpickle
 
         return _unpickle, (cloudpickle.dumps(self._run),)

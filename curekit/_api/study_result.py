@@ -4,7 +4,7 @@ import copy
 import os
 import shutil
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,9 @@ from attrs import frozen
 from curekit._errors import InputError
 from curekit._files import write_json, write_parquet, write_text
 from curekit._report.latex import latex
-from curekit._report.layout import Block, render
+from curekit._report.layout import render
 from curekit._report.study_text import lone_tables, study_blocks
+from curekit._report.text import warning_blocks
 from curekit._storage.folder import as_path, staged
 from curekit._storage.manifest import MANIFEST, REPORT, RUNS, blaming_manifest, table_file
 from curekit._storage.outputs import is_report, report_path, require_free
@@ -159,7 +160,7 @@ class StudyResult:
 
         A page that is no earlier report is replaced only with `force`.
         """
-        from curekit._report.html.pages import study_page
+        from curekit._report.html.study_page import study_page
 
         file = report_path(path)
         require_free(file, force=force, is_earlier=is_report)
@@ -167,15 +168,12 @@ class StudyResult:
         return file
 
     def __repr__(self) -> str:
-        return render([*self._blocks(), *(f"Warning: {text}" for text in self.warnings)])
-
-    def _blocks(self) -> Iterator[Block]:
-        return study_blocks(self._summary)
+        return render([*study_blocks(self._summary), *(f"Warning: {text}" for text in self.warnings)])
 
     def _repr_html_(self) -> str:
-        from curekit._report.html.pages import study_fragment
+        from curekit._report.html.rendering import fragment
 
-        return study_fragment(self._summary)
+        return fragment([*study_blocks(self._summary), *warning_blocks(self.warnings)])
 
 
 def load_study(folder: Path) -> StudyResult:

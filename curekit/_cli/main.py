@@ -15,7 +15,7 @@ from curekit._cli import commands, plugins, simulate
 from curekit._errors import CurekitError
 from curekit._options import Option, analysis, prediction, simulation
 from curekit._report.characters import SPELL_OUT
-from curekit._report.streams import Persevering
+from curekit._report.streams import TolerantStream
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -117,7 +117,7 @@ def _prepared(stream: Any, *, results: bool) -> Any:
     """No character can fail to print, and a stream that is closed, now or later, takes text all the same."""
     if isinstance(stream, io.TextIOWrapper):
         stream.reconfigure(errors=SPELL_OUT)
-    return Persevering(stream or io.StringIO(), results=results)
+    return TolerantStream(stream or io.StringIO(), results=results)
 
 
 def _fail(message: str) -> None:

@@ -4,10 +4,11 @@ A command's flags, its config keys, their checks and defaults, the reference pag
 come from these lists. The Python signatures are written out for editors, and a test holds them to the lists.
 """
 
+import inspect
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, get_args
 
 from curekit import _values as values
 
@@ -75,7 +76,7 @@ def settle(options: Iterable[Option], given: Mapping[str, Any]) -> dict[str, Any
 
 
 def documented(options: Iterable[Option]) -> Callable[[Function], Function]:
-    """Fill in the `Args:` of a function's docstring."""
+    """Fill in the `Args:` of a function's docstring, and spell out its `**options: Unpack[...]` in its signature."""
 
     def decorate(function: Function) -> Function:
         before, mark, after = (function.__doc__ or "").partition("Args:")
@@ -83,6 +84,13 @@ def documented(options: Iterable[Option]) -> Callable[[Function], Function]:
         texts = (f"{each.name}: {each.meaning} {each.python}" for each in options if each.python is not None)
         lines = (textwrap.fill(text, 110, initial_indent=indent, subsequent_indent=indent + "    ") for text in texts)
         function.__doc__ = "\n".join([before + mark, *lines]) + after
+        signature = inspect.signature(function)
+        *own, last = signature.parameters.values()
+        if last.kind is last.VAR_KEYWORD:
+            [keywords] = get_args(last.annotation)
+            for name, annotation in keywords.__annotations__.items():
+                own.append(inspect.Parameter(name, last.KEYWORD_ONLY, default=None, annotation=annotation))
+            function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
         return function
 
     return decorate

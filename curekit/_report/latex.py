@@ -47,7 +47,9 @@ def escape(text: str) -> str:
 def latex(tables: Iterable[tuple[str | None, Table]], warnings: Sequence[str]) -> str:
     """Each table comes with the heading of its group, if it has one. The warnings are kept as comments."""
     floats = [text for heading, table in tables if table for text in _floats(table, heading)]
-    body = "\n\n".join(text + "\n\\clearpage" * (count % _MOST_FLOATS == 0) for count, text in enumerate(floats, 1))
+    for position in range(_MOST_FLOATS - 1, len(floats), _MOST_FLOATS):
+        floats[position] += "\n\\clearpage"
+    body = "\n\n".join(floats)
     comments = [r"Needs \usepackage{booktabs}. With \usepackage{graphicx}, wide tables shrink to fit."]
     if _BEYOND_PDFLATEX.search(body):
         comments.append("Some labels need XeLaTeX or LuaLaTeX, and a font that has their script.")
@@ -60,19 +62,19 @@ def latex(tables: Iterable[tuple[str | None, Table]], warnings: Sequence[str]) -
 def _floats(table: Table, heading: str | None) -> Iterator[str]:
     caption = table.title + (f": {heading}" if heading else "")
     wide = sum(max(map(len, column)) + 2 for column in zip(table.heads, *table.rows, strict=True)) > _WIDE
+    begin = rf"\begin{{tabular}}{{{'l' * table.labels}{'r' * (len(table.heads) - table.labels)}}}"
     for first in range(0, len(table.rows), _MOST_ROWS):
         lines = [
             r"\begin{table}[htbp]",
-            rf"\caption{{{escape(caption)}{' (continued)' * bool(first)}}}",
+            rf"\caption{{{escape(caption)}{' (continued)' if first else ''}}}",
             r"\centering\small\smallskip",
-            *[_SHRINK] * wide,
-            rf"\begin{{tabular}}{{{'l' * table.labels}{'r' * (len(table.heads) - table.labels)}}}",
+            f"{_SHRINK}\n{begin}" if wide else begin,
             r"\toprule",
             _row(table.heads),
             r"\midrule",
             *map(_row, table.rows[first : first + _MOST_ROWS]),
             r"\bottomrule",
-            r"\end{tabular}" + "}" * wide,
+            r"\end{tabular}}" if wide else r"\end{tabular}",
         ]
         if table.notes:
             lines.append(rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {escape(' '.join(table.notes))}}}")
@@ -82,4 +84,4 @@ def _floats(table: Table, heading: str | None) -> Iterator[str]:
 def _row(cells: Sequence[str]) -> str:
     """A leading parenthesis would be read as the trim of the rule before."""
     row = " & ".join("--" if cell == MISSING else escape(cell.strip()) for cell in cells)
-    return "{}" * row.startswith("(") + row + r" \\"
+    return rf"{{}}{row} \\" if row.startswith("(") else rf"{row} \\"

@@ -8,7 +8,7 @@ from datetime import timedelta
 from typing import IO, cast
 
 from curekit._analysis.analyse import Progress
-from curekit._report.streams import Persevering
+from curekit._report.streams import TolerantStream
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0
 
@@ -22,7 +22,7 @@ def progress_bar(label: str, *, shown: bool) -> Iterator[Callable[[int, int], No
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-    console = Console(file=cast(IO[str], Persevering(sys.stderr)))
+    console = Console(file=cast(IO[str], TolerantStream(sys.stderr)))
     columns = (
         TextColumn(label),
         BarColumn(),

@@ -10,7 +10,7 @@ from curekit._errors import InputError
 _CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # the second is Windows'
 
 
-class Persevering:
+class TolerantStream:
     """A text stream that drops what it cannot write. Losing `results` is an error, unless their reader has gone."""
 
     def __init__(self, stream: IO[str], *, results: bool = False) -> None:

@@ -4,7 +4,8 @@ import pytest
 import typer
 
 import curekit
-from curekit._api.plan import _KEYS, make_plan
+from curekit._api.config import _KEYS
+from curekit._api.plan import make_plan
 from curekit._cli.main import app
 from curekit._reading.sources import load_example
 from tests.cli.running import command

@@ -11,7 +11,8 @@ from attrs import evolve
 
 import curekit
 from curekit._report.html import pictures
-from curekit._report.html.pages import run_page, study_fragment, study_page
+from curekit._report.html.pages import run_page
+from curekit._report.html.study_page import study_page
 from curekit._results.document import read
 from curekit._results.records import Comparison
 from tests.report import results
@@ -173,7 +174,7 @@ def test_a_large_sample_gives_a_small_page():
 
 
 def test_a_notebook_gets_tables_and_no_styles():
-    for html in (results.hostile()._repr_html_(), study_fragment(results.study().to_dict())):
+    for html in (results.hostile()._repr_html_(), results.study()._repr_html_()):
         page = Page(html)
         tags = {tag for tag, _ in page.elements}
         assert "table" in tags and not tags & {"style", "img", "script", "html"}

@@ -3,7 +3,7 @@
 The rows have the columns that name a setting, and `series`, `value`, `lower` and `upper`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from textwrap import wrap
 from typing import Any
 
@@ -13,10 +13,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from curekit._report.figures.rates import is_curve, naming, setting_label, varying
 from curekit._report.figures.style import GREY, Key, Span, cover, frame, line_style, marker
 from curekit._report.figures.text import LITERAL, shortened
 from curekit._report.wording import Document
+
+SETTING = ("truth", "n", "follow_up", "statistic", "censoring")
+"""The columns of `rejections` that, with the test and the calibration, tell its rows apart."""
 
 # In a list of settings, heights are counted in dots: the gap above a label, and each of its lines.
 _GAP, _LINE = 1.2, 1.4
@@ -24,17 +26,41 @@ _DOT_INCHES = 0.105
 _MOST_CURVES, _SETTINGS_IN_A_LIST = 24, 8
 
 
+def shared_label(rows: pd.DataFrame) -> str:
+    """What the rows' settings have in common, such as "weibull, n = 250"."""
+    return _label(rows.iloc[0], [column for column in _naming(rows) if column not in _varying(rows)])
+
+
+def _is_curve(rows: pd.DataFrame) -> bool:
+    """Whether the rows' settings differ in the sample size alone."""
+    return _varying(rows) == ["n"]
+
+
+def _naming(rows: pd.DataFrame) -> list[str]:
+    """The columns that name a setting in this table."""
+    return [column for column in SETTING if column in rows]
+
+
+def _varying(rows: pd.DataFrame) -> list[str]:
+    return [column for column in _naming(rows) if rows[column].nunique() > 1]
+
+
+def _label(row: Document, columns: Sequence[str]) -> str:
+    forms = {"n": "n = {:,}", "statistic": "{} statistic", "censoring": "{} scheme"}
+    return ", ".join(forms.get(column, "{}").format(row[column]) for column in columns)
+
+
 def panels(table: pd.DataFrame) -> list[pd.DataFrame]:
     """The rows of each plot: a curve wherever n varies, unless that makes too many, and lists of the rest."""
-    apart = [column for column in naming(table) if column != "n"]
-    curves = [rows for _, rows in table.groupby(apart, sort=False) if is_curve(rows)]
+    apart = [column for column in _naming(table) if column != "n"]
+    curves = [rows for _, rows in table.groupby(apart, sort=False) if _is_curve(rows)]
     if len(curves) > _MOST_CURVES:
         curves = []
     rest = table.drop(index=[label for rows in curves for label in rows.index])
     lists = []
     methods = [column for column in ("statistic", "censoring") if column in rest]
     for _, rows in rest.groupby(methods or np.zeros(len(rest)), sort=False):
-        position = rows.groupby(naming(rows), sort=False).ngroup()
+        position = rows.groupby(_naming(rows), sort=False).ngroup()
         settings = position.max() + 1
         plots = -(-settings // _SETTINGS_IN_A_LIST)
         lists += [part for _, part in rows.groupby(position * plots // settings)]
@@ -42,8 +68,8 @@ def panels(table: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def height_needed(rows: pd.DataFrame) -> float:
-    """Of the figure, in inches."""
-    if is_curve(rows):
+    """The height of the figure, in inches."""
+    if _is_curve(rows):
         return 3.0
     dots = sum(_GAP + _LINE * len(lines) + len(own) for lines, own in _labelled(rows))
     return 0.8 + _DOT_INCHES * dots
@@ -61,7 +87,7 @@ def draw_over_settings(
     """The key of the series, and the line that marks the value `aim`."""
     styles = {name: style for name, style in styles.items() if (rows["series"] == name).any()}
     look: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 1}
-    if is_curve(rows):
+    if _is_curve(rows):
         frame(ax, "Sample size", label)
         drawn = _curves(ax, rows, styles), ax.axhline(aim, **look)
         cover(ax, y=span)
@@ -122,6 +148,6 @@ def _list(ax: Axes, rows: pd.DataFrame, styles: Document) -> Key:
 
 def _labelled(rows: pd.DataFrame) -> Iterator[tuple[list[str], pd.DataFrame]]:
     """The lines of each setting's label, and its rows. What the settings share is left to the title."""
-    named = varying(rows)
-    for _, own in rows.groupby(naming(rows), sort=False):
-        yield wrap(shortened(setting_label(own.iloc[0], named), 180), 64), own
+    named = _varying(rows)
+    for _, own in rows.groupby(_naming(rows), sort=False):
+        yield wrap(shortened(_label(own.iloc[0], named), 180), 64), own

@@ -60,7 +60,7 @@ def study_methods(summary: Document, versions: Versions) -> list[str]:
 
 
 def _statistics(versions: Versions) -> Iterator[str]:
-    """Each describes itself. A run of format 1 stored no descriptions, so the built-ins are asked."""
+    """Each statistic describes itself. A run of format 1 stored no descriptions, so the built-ins are asked."""
     for plugin in versions.plugins:
         if plugin.kind == "statistic":
             text = plugin.description
@@ -73,10 +73,11 @@ def _fitting(summary: Summary) -> Iterator[str]:
     settings = summary.settings
     models = settings.models
     ways = []
-    others = {model.structure: [f"with the cure structure “{model.structure}”"] * 2 for model in models}
-    for structure, forms in (_defaults.WORDING | others | _defaults.WORDING).items():
+    for structure in dict.fromkeys([*_defaults.WORDING, *(model.structure for model in models)]):
         if names := [_described(model) for model in models if model.structure == structure]:
-            ways.append(f"{listed(names)} {forms[len(names) > 1]}")
+            unknown = f"with the cure structure “{structure}”"
+            singular, plural = _defaults.WORDING.get(structure, (unknown, unknown))
+            ways.append(f"{listed(names)} {plural if len(names) > 1 else singular}")
     apart = f", separately for each value of {settings.by}" if settings.by else ""
     yield f"With curekit {summary.versions.curekit}, we fitted {'; '.join(ways)}, by maximum likelihood{apart}."
     yield from _covariates(models)
@@ -167,10 +168,12 @@ def _replicates(summary: Comparison) -> Iterator[str]:
 
 def _extensions(settings: Settings) -> Iterator[str]:
     models, observed = settings.models, [each for each in words(settings.options) if each.replicates]
-    covariates = ["covariates"] * any(model.terms for model in models)
-    structures = ["structures other than the mixture"] * any(model.structure != _defaults.STRUCTURE for model in models)
-    if covariates:
+    beyond = [each.name for each in observed]
+    if any(model.terms for model in models):
+        beyond.insert(0, "covariates")
         yield "Replicates kept the subjects' covariates."
+    if any(model.structure != _defaults.STRUCTURE for model in models):
+        beyond.append("structures other than the mixture")
     yield from (each.replicates for each in observed)
-    if beyond := [*covariates, *(each.name for each in observed), *structures]:
+    if beyond:
         yield f"The use of these tests with {listed(beyond)} is curekit's extension of the paper."

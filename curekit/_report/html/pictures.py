@@ -1,4 +1,4 @@
-"""The pictures in the page of a run or a study, with their captions."""
+"""The pictures in the page of a run, with their captions."""
 
 import base64
 import io
@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import partial
 
 import matplotlib.style
-import pandas as pd
 from attrs import frozen
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -23,13 +22,10 @@ from curekit._report.figures.curves import (
     draw_survival,
 )
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.rates import SETTING, rate_range, setting_label, varying
-from curekit._report.figures.rejections import draw_rejections
-from curekit._report.figures.settings import height_needed, panels
 from curekit._report.figures.style import Key, add_legend
 from curekit._report.figures.text import shortened
 from curekit._report.figures.traces import Panel, common_model, draw_panel, stored_panels
-from curekit._report.wording import Document, listed
+from curekit._report.wording import listed
 from curekit._results.records import Comparison, TestedGroup
 from curekit._results.run import Run
 
@@ -55,7 +51,7 @@ class Picture:
     height: int
     caption: str
     description: str
-    """For a reader who cannot see it."""
+    """The alternative text, for a reader who cannot see the picture."""
 
 
 def picture(
@@ -79,7 +75,7 @@ def picture(
 
 
 def _columns(key: Key, inches: float) -> int:
-    """As many as fit, reckoning with wide letters."""
+    """How many columns of the legend fit in this width, even if its letters are wide."""
     longest = max(len(shortened(label)) for _, label in key)
     return int(min(max(inches // (0.6 + 0.065 * longest), 1), len(key)))
 
@@ -91,7 +87,7 @@ class GroupPictures:
 
 
 def run_pictures(run: Run) -> list[GroupPictures | None]:
-    """For each group. Once there are many, the later groups get none."""
+    """The pictures of each group. Once the page has many, the later groups get none."""
     drawn: list[GroupPictures | None] = []
     total = 0
     for record in run.summary.groups:
@@ -112,7 +108,7 @@ def panel_picture(panel: Panel, caption: str) -> Picture:
 
 
 def group_comparison(run: Run, drawn: list[GroupPictures | None]) -> list[Picture]:
-    """All groups on one plot, within the data."""
+    """Pictures that each show all the groups, over the time that was observed."""
     model, total = common_model(run), sum(len(each.curves) + len(each.bootstrap) for each in drawn if each)
     if model is None or len(drawn) > MOST_TRACES or total >= MOST_PICTURES:
         return []
@@ -144,16 +140,16 @@ def _causes(group: GroupView) -> list[Picture]:
 
 def _curves(group: GroupView) -> list[Picture]:
     models = group.fitted
-    fits = wording.listed(models)
+    fits = listed(models)
 
     def survival(ax: Axes) -> Key:
         key = draw_survival(ax, group, models)
         draw_numbers_at_risk(ax, group)
         return key
 
-    notes = " Each fitted curve is an average over the subjects." * group.has_covariates
     size, name = (4.8, 3.6), group.record.estimator
-    limits = " with its pointwise 95% interval" * bool(group.table("kaplan_meier")["lower"].notna().any())
+    limits = " with its pointwise 95% interval" if group.table("kaplan_meier")["lower"].notna().any() else ""
+    notes = " Each fitted curve is an average over the subjects." if group.has_covariates else ""
     if origin := group.record.kaplan_meier_origin:
         notes += f" All are conditional on survival to {origin:.4g}, before which few or none had entered."
     if has_life_table := len(group.table("net_survival")) > 0:
@@ -180,7 +176,7 @@ def _curves(group: GroupView) -> list[Picture]:
         )
         gaps = (f"{wording.fixed(gap, 3)} for {model}" for model, gap in largest.items())
         caption = f"{name} minus each fitted curve, at the event times. Above zero, a fit is too low."
-        description = f"Differences from {name} against time. The largest is {wording.listed(gaps)}."
+        description = f"Differences from {name} against time. The largest is {listed(gaps)}."
         drawn.append(picture(partial(draw_differences, group=group, models=models), caption, description, size))
     caption = "The fitted hazards of all who are at risk, over the events per time at risk in each interval."
     description = f"Hazard against time: observed rates and the fits of {fits}."
@@ -204,23 +200,3 @@ def _bootstrap(group: GroupView) -> list[Picture]:
         for model in record.models
         if (test := model.statistics[statistic]).p_bootstrap is not None
     ]
-
-
-def study_pictures(rates: pd.DataFrame, settings: Document) -> tuple[dict[str, list[Picture]], bool]:
-    """Those of size and those of power, and whether any were left out."""
-    true = rates["null_is_true"].astype(bool)
-    kinds = {"Size": panels(rates[true]), "Power": panels(rates[~true])}
-    most = MOST_PICTURES // len(kinds)
-    drawn = {kind: [_picture(kind, rows, settings) for rows in parts[:most]] for kind, parts in kinds.items()}
-    return drawn, any(len(parts) > most for parts in kinds.values())
-
-
-def _picture(kind: str, rows: pd.DataFrame, settings: Document) -> Picture:
-    fixed = [column for column in SETTING if column not in varying(rows)]
-    caption = f"{kind}: {setting_label(rows.iloc[0], fixed)}."
-    return picture(
-        partial(draw_rejections, rows=rows, settings=settings),
-        caption,
-        f"{kind} of the tests of {listed(rows['test'].unique())}: {rate_range(rows)}. See the table.",
-        (4.8, height_needed(rows)),
-    )
