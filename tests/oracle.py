@@ -3,8 +3,8 @@
 from itertools import product
 
 import numpy as np
-from scipy import optimize, stats
-from scipy.special import expit
+from scipy import optimize
+from scipy.special import expit, log_ndtr
 
 
 def weibull(t, k, lam):
@@ -23,7 +23,9 @@ def loglogistic(t, k, lam):
 
 
 def lognormal(t, median, sigma):
-    return stats.lognorm.logpdf(t, sigma, scale=median), stats.lognorm.logsf(t, sigma, scale=median)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = np.log(t / median) / sigma
+        return -(z**2) / 2 - np.log(np.sqrt(2 * np.pi) * sigma * t), log_ndtr(-z)
 
 
 FAMILIES = {family.__name__: family for family in (weibull, gompertz, loglogistic, lognormal)}

@@ -12,6 +12,7 @@ from curekit._storage.runs import write_run
 
 MODELS = ["weibull", "loglogistic", "gompertz"]
 OPTIONS = {"models": MODELS, "replicates": 39, "seed": 7, "statistic": "paper,sandwich,adjusted", "jobs": 1}
+REGRESSION = OPTIONS | {"cure": "age + arm", "latency": "age"}
 
 
 @pytest.fixture(scope="module")
@@ -72,25 +73,33 @@ def test_the_unit_of_time_does_not_matter(data, options, result, factor):
     assert_same_tests(curekit.compare(data.assign(time=data["time"] * factor), **options), result, 1e-5)
 
 
-def test_a_group_gets_the_result_that_it_gets_alone(data):
-    together, alone = (curekit.compare(data, **OPTIONS, **how) for how in ({"by": "arm"}, {"where": "arm=b"}))
+@pytest.fixture(scope="module")
+def together(data):
+    return curekit.compare(data, **OPTIONS, by="arm")
+
+
+def test_a_group_gets_the_result_that_it_gets_alone(data, together):
+    alone = curekit.compare(data, **OPTIONS, where="arm=b")
     assert together.to_dict()["groups"][1]["models"] == alone.to_dict()["groups"][0]["models"]
 
 
+@pytest.fixture(scope="module")
+def plain(data):
+    return curekit.compare(data, **REGRESSION)
+
+
 @pytest.mark.parametrize(("shift", "factor"), [(1960, 1), (0, 1e5), (-3, -0.01)])
-def test_shifting_or_rescaling_a_covariate_does_not_matter(data, shift, factor):
-    options = OPTIONS | {"cure": "age + arm", "latency": "age"}
-    plain = curekit.compare(data, **options)
-    moved = curekit.compare(data.assign(age=shift + factor * data["age"]), **options)
+def test_shifting_or_rescaling_a_covariate_does_not_matter(data, plain, shift, factor):
+    moved = curekit.compare(data.assign(age=shift + factor * data["age"]), **REGRESSION)
     np.testing.assert_allclose(moved.models["loglik"], plain.models["loglik"], atol=1e-6, rtol=0)
     assert_same_tests(moved, plain, 1e-4)
 
 
 @pytest.fixture(scope="module")
-def stored(data, tmp_path_factory):
+def stored(together, tmp_path_factory):
     """Each group's record, with its replicates that did not fail, as any reader of the folder finds them."""
     folder = tmp_path_factory.mktemp("run")
-    write_run(curekit.compare(data, **OPTIONS, by="arm")._run, folder)
+    write_run(together._run, folder)
     replicates = pd.read_parquet(folder / "replicates.parquet").query("status != 'failed'")
     groups = json.loads((folder / "run.json").read_text())["groups"]
     return [(group, replicates[replicates["group"] == group["group"]]) for group in groups]

@@ -38,7 +38,7 @@ FRAME = transplants(300)
 
 def plain_maximum(frame, names, *, cure=True, covariate=False, entry=False, step=0, weights=False):
     x, t, cause = frame["arm"].to_numpy() * covariate, frame["time"].to_numpy(), frame["cause"].to_numpy()
-    count = len(names)
+    count, entered, weight = len(names), frame["entry"].to_numpy() * entry, frame["weight"].to_numpy() if weights else 1
 
     @np.errstate(all="ignore")
     def loss(free):
@@ -56,11 +56,11 @@ def plain_maximum(frame, names, *, cure=True, covariate=False, entry=False, step
                 [FAMILIES[name](t, *np.exp(pair))[which] for name, pair in zip(names, values, strict=True)]
             )
 
-        opening = np.maximum(t, frame["entry"] * entry) if step else t
+        opening = np.maximum(t, entered) if step else t
         events = each(1, opening) - each(1, t + step) if step else each(0, t)
         censored = cured + each(1, (opening + t + step) / 2).sum(axis=0)
-        terms = np.log(np.choose(cause, [censored, *events]) / (cured + each(1, frame["entry"] * entry).sum(axis=0)))
-        total = (terms * (frame["weight"] if weights else 1)).sum()
+        terms = np.log(np.choose(cause, [censored, *events]) / (cured + each(1, entered).sum(axis=0)))
+        total = (terms * weight).sum()
         return -total if np.isfinite(total) else 1e10
 
     return -optimize.minimize(loss, np.full(5 * count, -0.1), method="BFGS").fun

@@ -43,14 +43,14 @@ def test_a_replicates_intervals_are_like_those_of_another_sample(kind):
     assert max(stats.ks_2samp(a.round(6), b.round(6), method="asymp").statistic for a, b in pairs) < 0.05
 
 
-def test_a_known_schedule_is_kept_and_a_wrong_one_is_pointed_out():
+def test_a_known_schedule_is_kept_and_a_wrong_one_is_refused():
     schedule = [0.25, 0.5, 1, 2, 3, 5, 7]
     frame = cohort(200, visits=lambda rng, n: np.tile(schedule, (n, 1)))
     drawn = draw_block(task_of(frame, 20, visits=schedule, **INTERVALS), 0, 20)
     pairs = set(zip(drawn["lower"][drawn["event"]], drawn["time"][drawn["event"]], strict=True))
     assert pairs == set(zip([0, *schedule], schedule, strict=False))
-    in_months = curekit.fit(frame, model="weibull", visits=[12 * each for each in schedule], **INTERVALS)
-    assert any("far from any of --visits" in warning for warning in in_months.warnings)
+    with pytest.raises(curekit.InputError, match="Correct the times of --visits and their unit"):
+        curekit.fit(frame, model="weibull", visits=[12 * each for each in schedule], **INTERVALS)
 
 
 def test_one_inspection_is_kept():

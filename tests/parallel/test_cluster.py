@@ -20,6 +20,7 @@ from curekit import study
 from curekit._parallel.opening import open_pool
 from curekit._registry import registry
 from curekit._study import driver
+from tests.plugin_tools.installing import search_path
 from tests.study.designs import small, wait_for
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -51,7 +52,7 @@ def dask(folder, *words, site=None):
     """With `site`, Python sees the packages in that folder alone."""
     program = [sys.executable, *["-S"] * bool(site), "-m", "dask", *map(str, words), *LOOPBACK]
     environment = os.environ | {
-        "PYTHONPATH": str(site or folder / "late"),
+        "PYTHONPATH": str(site) if site else search_path(folder / "late"),
         "DASK_TEMPORARY_DIRECTORY": str(folder),
     }
     if words[0] == "scheduler":  # it would try to reach a killed worker for half a minute

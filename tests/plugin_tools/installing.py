@@ -13,9 +13,14 @@ from curekit._registry import registry
 CHECKOUT = Path(__file__).parents[2]
 
 
+def search_path(site):
+    """A value of PYTHONPATH that adds `site` to what this process was given."""
+    return os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
+
+
 def python(*arguments, site=None, cwd=None):
     """Run a new interpreter that sees the plugins in `site`, and return its output."""
-    env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1", **({"PYTHONPATH": str(site)} if site else {})}
+    env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1", **({"PYTHONPATH": search_path(site)} if site else {})}
     ended = subprocess.run(
         [sys.executable, *map(str, arguments)], env=env, cwd=cwd, capture_output=True, text=True, check=False
     )
