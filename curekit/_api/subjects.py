@@ -18,8 +18,7 @@ from curekit._errors import InputError
 from curekit._limits import YEARS
 from curekit._reading.column import Column
 from curekit._reading.dates import holds_dates, read_dates
-from curekit._reading.formats import read_file
-from curekit._reading.formats.frames import is_frame, read_frame
+from curekit._reading.formats import read_table
 from curekit._reading.labels import cell_labels, loose_key
 from curekit._reading.missing import declare_missing, empty_labels, empty_quantities, keeping
 from curekit._reading.numbers import read_numbers
@@ -151,13 +150,6 @@ def _is_like(role: str, title: str) -> bool:
 
 
 def _table(new: Any, request: Request) -> Table:
-    if isinstance(new, str | os.PathLike):
-        return read_file(as_path(new, "--new"), request)
-    if isinstance(new, Mapping):
-        try:
-            new = pd.DataFrame(dict(new) if any(map(is_array, new.values())) else [dict(new)])
-        except ValueError as error:
-            raise InputError(f"`new` is not a table of columns: {error}.") from None
-    if not is_frame(new):
-        raise InputError(f"`new` takes a DataFrame, a mapping or a file's path, not a {type(new).__name__}.")
-    return read_frame(new, request)
+    if isinstance(new, Mapping) and not any(map(is_array, new.values())):
+        new = {name: [value] for name, value in new.items()}  # one subject
+    return read_table(as_path(new, "--new") if isinstance(new, str | os.PathLike) else new, request)

@@ -16,7 +16,7 @@ from curekit._reading.missing import presumed_missing
 
 # Gaps depend on the status if they take this share of one status, at this many times the rate in the other.
 _LARGE_SHARE, _LARGE_RATIO = 0.1, 5
-_REGION = re.compile(r"(?i:.*(europe|asia|africa|south america|latin america|oceania).*|emea|apac|latam)|EUR?|ROW")
+_REGION = re.compile(r"(?i:.*\b(europ[ae]|asi(a|en?)|afri([ck]a|que)|ameri[ck]a|oceania)\b.*|emea|apac|latam)|EUR?|ROW")
 _CODE = re.compile(r"(?![IVX]+[A-C]?$|YES$|NO$|POS$|NEG$|MALE$)[A-Z]{2,4}")
 
 

@@ -1,9 +1,12 @@
 """Background mortality: where each subject starts in a life table, or a column of hazards."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from curekit._contract.arrays import Array
 from curekit._data.life_table import YEARS_PER_UNIT, LifeTable
@@ -12,16 +15,19 @@ from curekit._limits import MAX_AGE, YEARS
 from curekit._reading.cells import listing, spell
 from curekit._reading.column import Column, Mask
 from curekit._reading.dates import holds_dates, read_dates
-from curekit._reading.life_table import read_life_table
+from curekit._reading.life_table import read_life_table, usual_rate
 from curekit._reading.numbers import read_numbers
 from curekit._reading.options import DataOptions
 from curekit._reading.sexes import read_sexes
+from curekit._reading.table import Picker
 from curekit._reading.times import Times
 
 # The hazard at exit times the time at risk overstates the expected deaths, and a cohort may be healthier than the
 # population, but together by less than this factor. Nobody expects more than the second number of deaths of one person.
 _OVERSTATED, _IMPOSSIBLE = 4, 10
 _HIGHEST_TYPICAL_RATE = 0.5  # a year, which is that of centenarians
+_LOWEST_SHARE = 0.18  # of the usual rates. The longest-lived people have a quarter, and a monthly rate is a twelfth.
+_AGE_TITLE = re.compile(r"(\b|_)([aâ]ge|alter|edad|idade)", re.IGNORECASE)
 # Death rates rise by this share with each year of age, until they level off near 100, and drift with the calendar.
 _AGEING, _DRIFT = 0.09, 0.015
 _MOST_ERROR = 0.1  # as a share of the expected deaths
@@ -127,26 +133,54 @@ def require_cover(
         warnings.append(f"{found} There its nearest row is used.")
 
 
-def read_hazards(column: Column, times: Times, event: Mask) -> Array:
-    """--background-hazard. The likelihood needs it for events only, so a censored row may leave it empty.
-
-    A hazard in too long a unit expects more deaths than there were. That shows best late, when the excess has faded.
-    """
+def read_hazards(column: Column, times: Times, event: Mask, read_spare: Callable[[Picker], Mapping[str, Any]]) -> Array:
+    """--background-hazard. The likelihood needs it for events only, so a censored row may leave it empty."""
     hazard = read_numbers(column)
     column.refuse(hazard < 0, "is a negative hazard", "Correct it.")
-    if (known := column.used & ~np.isnan(hazard + times.time)).any():
-        rate, time = hazard[known], times.time[known]
-        entry = 0.0 if times.entry is None else np.nan_to_num(times.entry[known])
-        is_too_high = times.unit is not None and np.median(rate) > _HIGHEST_TYPICAL_RATE * YEARS_PER_UNIT[times.unit]
-        for start in (0, *np.quantile(time, [0.5, 0.75])):
-            expected = np.dot(rate, np.maximum(time - np.maximum(entry, start), 0))
-            deaths = np.sum(event[known] & (time >= start))
-            most = min(_OVERSTATED * (deaths + 2 * np.sqrt(deaths) + 2), _IMPOSSIBLE * time.size)
-            is_too_high = is_too_high or expected > most
-        if is_too_high:
+    known = column.used & ~np.isnan(hazard + times.time)
+    rule = "--background-hazard is a rate for one person, in the unit of the times."
+    if known.any() and _expects_too_many(hazard, times, event, known):
+        raise InputError(
+            f"Column '{column.name}' implies many times more deaths than there are. {rule} Divide a yearly rate by 12 "
+            "if they are months, and by 365.25 if they are days."
+        )
+    ages = read_spare(lambda header: [at for at, title in enumerate(header) if _AGE_TITLE.search(title)])
+    for title, cells in ages.items():
+        age = pd.to_numeric(pd.Series(cells).astype(str).str.replace(",", "."), errors="coerce").to_numpy(float)
+        adults = known & (hazard > 0) & (age >= 30) & (age < 95)
+        if _is_too_low(hazard[adults], age[adults], times.time[adults]):
             raise InputError(
-                f"Column '{column.name}' implies many times more deaths than there are. --background-hazard is a rate "
-                "for one person, in the unit of the times. Divide a yearly rate by 12 if they are months, and by "
-                "365.25 if they are days."
+                f"Column '{column.name}' is far below any population's death rates at the ages in column '{title}'. "
+                f"{rule} If they are years, multiply a monthly rate by 12 and a daily one by 365.25. If they are "
+                "months, multiply a daily one by 30.44."
             )
     return np.where(np.isnan(hazard) & ~event, 0.0, hazard) + 0.0
+
+
+def _expects_too_many(hazard: Array, times: Times, event: Mask, known: Mask) -> bool:
+    """A hazard in too long a unit expects more deaths than there were. That shows best late, when the excess fades."""
+    rate, time = hazard[known], times.time[known]
+    entry = 0.0 if times.entry is None else np.nan_to_num(times.entry[known])
+    for start in (0, *np.quantile(time, [0.5, 0.75])):
+        expected = np.dot(rate, np.maximum(time - np.maximum(entry, start), 0))
+        deaths = np.sum(event[known] & (time >= start))
+        if expected > min(_OVERSTATED * (deaths + 2 * np.sqrt(deaths) + 2), _IMPOSSIBLE * time.size):
+            return True
+    return times.unit is not None and bool(np.median(rate) > _HIGHEST_TYPICAL_RATE * YEARS_PER_UNIT[times.unit])
+
+
+def _is_too_low(hazard: Array, age: Array, time: Array) -> bool:
+    """Whether the hazard is in a shorter unit than the times.
+
+    The log hazard at exit rises as much with a year of follow-up as with a year of age at time 0. So the ratio of
+    its two slopes is the years in a unit of the times, by which a yearly rate should have been multiplied.
+    """
+    design = np.column_stack([np.ones_like(age), age, time])
+    if age.size < 20 or np.linalg.matrix_rank(design) < 3:
+        return False
+    (_, by_age, by_time), (squares,), *_ = np.linalg.lstsq(design, np.log(hazard), rcond=None)
+    error = np.sqrt(squares / age.size * np.linalg.inv(design.T @ design)[2, 2])
+    if not _AGEING / 2 < by_age < 2 * _AGEING:
+        return False
+    share = np.median(hazard / usual_rate(age + time * by_time / by_age))
+    return bool(share < _LOWEST_SHARE * (by_time - 2 * error) / by_age)

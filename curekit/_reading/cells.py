@@ -53,11 +53,6 @@ def quote(cell: Any) -> str:
     return repr(text if len(text) <= 60 else text[:60] + "…")
 
 
-def typed(argument: str) -> str:
-    """An option's value for a message, in the quotes that the shells of every system understand."""
-    return argument if re.fullmatch(r"[\w=.:+-]+", argument) else f'"{argument}"'
-
-
 def natural_key(label: str) -> tuple[Any, ...]:
     """Sorts numbers by value, and "stage 2" before "stage 10"."""
     if re.fullmatch(r"-?\d+(\.\d+)?(e[-+]\d+)?", label):

@@ -175,7 +175,8 @@ class _Steps:
             self.columns |= read_positions(self.life_table, roles, times, self.warnings)
             refuse_codes(roles["age"], self.columns["age"])
         if "background_hazard" in roles:
-            self.columns["background_hazard"] = read_hazards(roles["background_hazard"], times, self.statuses.event)
+            hazards = read_hazards(roles["background_hazard"], times, self.statuses.event, self.given.read_spare)
+            self.columns["background_hazard"] = hazards
         self.values = {name: read_covariate(each, as_labels=name in factors) for name, each in self.covariates.items()}
 
     def join_subjects(self, subjects: Subjects) -> None:
@@ -229,7 +230,8 @@ class _Steps:
         by = self.roles.get("by")
         rows = {None: np.flatnonzero(kept)} if by is None else split_rows(by, kept, int(counts[kept].sum()))
         if self.options.id is None and counts[kept].max() == 1:
-            refuse_repeats(table.spare, rows.values(), self.given.read_spare)
+            continues = np.roll(self.times.time, 1) == self.columns.get("entry", np.nan)
+            refuse_repeats(table, rows.values(), continues, self.given.read_spare)
         options = self.options.replace(weight_kind=kind, unit=self.options.unit and self.times.unit)
         return Dataset(
             groups=tuple(self._group(label, own) for label, own in rows.items()),

@@ -33,15 +33,17 @@ _MEANINGS: dict[Key, bool] = {
     **dict.fromkeys((0.0, "f", "no", "n", "no event", "censored", "alive", "living"), False),
 }
 # In a column's name, with its words set apart. Each makes 1 or "yes" the absence of the event.
-_SAYS_CENSORED = re.compile(r"cnsr|cens[ou]r|zensi|cens\b|\bcnsd\b|\b(alive|living|survived|survivor)\b")
+_ALIVE = "alive|living|viv[oa]s?|vivante?|lebt|lebend"
+_SAYS_CENSORED = re.compile(rf"cnsr|cens[ou]r|zensi|cens\b|\b(cnsd|cen|{_ALIVE}|survived|survivor|no event)\b|free$")
 _SAYS_OTHERWISE = re.compile(r"\b(un|no[nt]? ?)(cens|cnsr|alive)|\b(dead|death) (or )?alive|alive (or )?dead")
 # As in SEER's "Dead (missing/unknown COD)" and "N/A not first tumor", or "9 = Unknown".
 _SAYS_UNKNOWN = re.compile(
     r"\b(unknown(?! (primary|origin|site|behavio))|missing|not (known|reported|available|recorded))\b|^n/a\b"
+    r"|^(ignorad[oa]|descon(oc|hec)id[oa]|inconnue?|unbekannt|sconosciuto|onbekend)$"
 )
-_SAYS_ALIVE = re.compile(r"\b(alive|living|censored)\b")
+_SAYS_ALIVE = re.compile(rf"\b({_ALIVE}|censored)\b")
 _SAYS_NO_EVENT = re.compile(rf"{_SAYS_ALIVE.pattern}|^(none|lost|withdr\w+)\b|^no\b|free\b")
-_CODE_FOR_UNKNOWN = re.compile(r"9+|99+[78]|88+|77+|-(1|[789]+)")
+_CODE_FOR_UNKNOWN = re.compile(r"9+|9+[78]|88+|77+|-(1|[789]+)")
 # Statuses that are missing in this share of the rows are too many to be gaps in the records.
 _MANY_MISSING = 0.1
 BEYOND_CHANCE = 3.3
@@ -204,22 +206,22 @@ def _odd(others: Sequence[str], named: Sequence[str]) -> list[str]:
         if isinstance(key := loose_key(label), float) and is_number(label):
             # A 9 is no code for unknown if it is the only other value, or follows an 8.
             is_apart = len(others) > 1 and (key < 0 or key - 1 not in numbers)
-            return is_apart and bool(_CODE_FOR_UNKNOWN.fullmatch(spell(key)))
+            is_third = len(numbers) == 3 and key not in range(7) and any(each in numbers for each in (0, 1))
+            return is_apart and (is_third or bool(_CODE_FOR_UNKNOWN.fullmatch(spell(key))))
         return (bool(numbers) and not _says_no_event(label)) or any(_are_alike(label, each) for each in named)
 
     return list(filter(is_odd, others))
 
 
 def _are_alike(label: str, named: str) -> bool:
-    """Whether a label is a synonym of a named one, adds words to it, or has a slip of one letter."""
-    (words, digits), (known, known_digits) = (
-        (re.findall(r"[^\W\d_]+", each.casefold()), re.findall(r"\d", each)) for each in (label, named)
-    )
-    if not known or digits != known_digits or _says_no_event(label) != _says_no_event(named):
+    """Whether a label is a synonym of a named one, shortens it, adds to it, or has a slip of one letter."""
+    one, other = (re.sub(r"[\W\d_]", "", each.casefold()) for each in (label, named))
+    has_same_digits = re.findall(r"\d", label) == re.findall(r"\d", named)
+    if not (one and other and has_same_digits) or _says_no_event(label) != _says_no_event(named):
         return False
-    one, other = "".join(words), "".join(known)
     is_slip = abs(len(one) - len(other)) <= 1 and SequenceMatcher(None, one, other).ratio() >= 0.75
-    return is_slip or words[: len(known)] == known or _MEANINGS.get(one, 0) is _MEANINGS.get(other)
+    is_synonym = other in _MEANINGS and (_says_event(label) if _MEANINGS[other] else one in _MEANINGS)
+    return is_slip or is_synonym or one.startswith(other) or (len(one) < 4 and other.startswith(one))
 
 
 def _usual_events(column: Column) -> Mask:

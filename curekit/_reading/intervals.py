@@ -7,7 +7,7 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
-from curekit._reading.cells import count_rows, typed
+from curekit._reading.cells import count_rows
 from curekit._reading.column import Column, Mask
 from curekit._reading.events import Statuses
 from curekit._reading.labels import EMPTY, as_option, cell_labels, loose_key
@@ -31,7 +31,7 @@ def open_ends(ends: Sequence[Column]) -> list[Column]:
                 raise InputError(
                     f"In column '{column.name}', '{label}' could mark an open end or a record that is incomplete. For "
                     f"an open end, give {as_option('--missing', [label], column)}. To leave those rows out, give "
-                    f"--where {typed(f'{column.name}!={label}')}."
+                    f"{as_option('--where', [f'{column.name}!={label}'])}."
                 )
     return [without_infinity(column, infinity) for column, infinity in zip(ends, (math.inf, -math.inf), strict=True)]
 
@@ -49,7 +49,8 @@ class IntervalReader(TimeReader):
         upper, lower = self.times_in(uppers, _OPEN_END), self.times_in(lowers, _OPEN_END)
         if statuses is not None:
             lower, upper = self._under_statuses(lower, upper, statuses)
-        remedy = "The event lies after --lower and by --upper. Correct the row, or check the order of the columns."
+        open_end = as_option("--missing", ["0"], uppers)
+        remedy = f"Correct the row, or check the order of the columns. If 0 marks an open end, give {open_end}."
         refuse_pair(lowers, uppers, lower > upper, "is above the upper end,", remedy)
         time, entry, lower = np.where(np.isnan(upper), lower, upper), self._entry(), np.nan_to_num(lower)
         if statuses is None:

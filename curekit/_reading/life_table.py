@@ -18,18 +18,19 @@ from curekit._limits import MAX_AGE, YEARS, require_rows
 from curekit._options.analysis import EXAMPLE_TABLE, TABLE_COLUMNS, column_pairs
 from curekit._reading.cells import natural_key, quote
 from curekit._reading.column import Column
-from curekit._reading.formats import read_file
-from curekit._reading.formats.frames import as_frame, is_frame, read_frame
-from curekit._reading.labels import cell_labels
+from curekit._reading.formats import read_table
+from curekit._reading.labels import cell_labels, in_one_case
 from curekit._reading.missing import empty_quantities
 from curekit._reading.numbers import is_number, parse_number, read_numbers, without_infinity
-from curekit._reading.sexes import WORDS, meanings
+from curekit._reading.sexes import meanings
 from curekit._reading.table import Need, Table
 from curekit._reading.table_titles import Rates, TableRequest
 from curekit._values import within
 
 _CELL = ["sex", "year", "age"]
-_RESCALE = "If the values are per 100, 1,000 or 100,000, divide them by that."
+_RESCALE = (
+    "If the values are per 100, 1,000 or 100,000, divide them by that. The survivors from birth, lx, will not do."
+)
 _FILL = "Fill in each gap, or cut the table down to ages and years that have none."
 _SPAN = re.compile(r"\D*(\d+)(?: ?(?:[-–]|to) ?(\d+))?\D*")
 _INFANTS = re.compile(r"\D*(<|lt|under|less than) ?1\b\D*", re.IGNORECASE)
@@ -54,16 +55,11 @@ def read_life_table(source: Any, warnings: list[str], sheet: Any = None, columns
     is_file = isinstance(source, str | os.PathLike)
     if is_file and not Path(source).expanduser().exists():
         raise InputError(f"The life table '{source}' does not exist. Check the path, or try --life-table example.")
-    if not (is_file or is_frame(source := as_frame(source))):
-        raise InputError(f"--life-table takes a file's path or a data frame, not a {type(source).__name__}.")
-    if sheet is not None and not is_file:
-        raise InputError("--table-sheet has no effect unless the life table is a workbook. Leave it out.")
     if isinstance(source, pd.DataFrame) and set(source.index.names).isdisjoint([None, *source.columns]):
         source = source.reset_index()
     with within(f"the life table '{Path(source).name}'" if is_file else "the life table"):
         try:
-            table = read_file(Path(source), request) if is_file else read_frame(source, request)
-            return _Reader(table, request, warnings).read()
+            return _Reader(read_table(source, request), request, warnings).read()
         except InputError as error:  # the readers of files advise options that act on the subjects' data alone
             advice = "Save the one table as a CSV file in UTF-8, with plain numbers and decimal points."
             raise InputError(_ADVICE.sub(advice, str(error)).replace("--sheet", "--table-sheet")) from error
@@ -133,7 +129,7 @@ class _Reader:
         column.refuse(
             high if high.sum() > _ODD_SHARE * judged.sum() else high & (hazard > _HIGHEST_RATE),
             "gives too high a death rate for one person in one year",
-            f"{_RESCALE} If they are chances of surviving, name them with --table-columns px=TITLE.",
+            f"{_RESCALE} Name chances of surviving a year with --table-columns px=TITLE, and of dying with qx=TITLE.",
         )
         rows = pd.DataFrame({"sex": sex, "year": year, "years": span, "age": age, "ages": width, "hazard": hazard})
         return rows.assign(row=rows.index)[~(is_closing & (age.min() < age) & (age < VERY_OLD))]
@@ -213,9 +209,12 @@ def _years(column: Column) -> tuple[Indices, Indices]:
 
 def _sexes(column: Column) -> Any:
     """Each row's sex, in one spelling."""
-    column, spelt = column.with_value_labels(), dict[str, str]()
-    keys = [(re.sub(r"[\W_]", "", label.casefold()), label) for label in cell_labels(column)]
-    sex = column.spread((spelt.setdefault(key, WORDS.get(key, label)) for key, label in keys), "", object)
+    column = in_one_case(column.with_value_labels())
+    labels = cell_labels(column)
+    words = (
+        label if is_number(label) else meant or label for label, meant in zip(labels, meanings(labels), strict=True)
+    )
+    sex = column.spread(words, "", object)
     _, at, counts = np.unique(sex, return_inverse=True, return_counts=True)
     remedy = "Correct its spelling, or give each sex the same ages and years."
     column.refuse(2 * counts[at] < counts.max(), "has far fewer rows than another sex", remedy)
@@ -234,13 +233,17 @@ def _carried_on(hazard: Array, ages: Indices, grid: pd.MultiIndex) -> Array:
     return np.take_along_axis(hazard, latest, axis=-1)[..., : latest.max() + 1]
 
 
+def usual_rate(age: Array | Indices) -> Array:
+    """About the yearly death rate of adults of that age in a rich country."""
+    return 0.1 * np.exp(0.095 * (age - 85))
+
+
 def _require_yearly(hazard: Array, ages: Indices, *, is_spread: bool) -> None:
     """Refuse rates that are far below any population's. Those that do not rise with age are made up, and may be."""
     old = np.flatnonzero((ages >= 40) & (ages < 90))[-10:]
     if not old.size or not 0 < np.median(hazard[..., max(old[0] - 10, 0)]) < np.median(hazard[..., old[-1]]):
         return
-    usual = 0.1 * np.exp(0.095 * (ages[old] - 85))
-    if np.median(hazard[..., old] / usual) < (_LIKE_A_FIFTH if is_spread else _LIKE_MONTHLY):
+    if np.median(hazard[..., old] / usual_rate(ages[old])) < (_LIKE_A_FIFTH if is_spread else _LIKE_MONTHLY):
         remedy = "If the rates are per month, multiply them by 12, and if they are per day, by 365.25."
         raise InputError(
             f"The rate is about {np.median(hazard[..., old]):.2g} at ages {ages[old[0]]} to {ages[old[-1]]}, which is "

@@ -1,5 +1,6 @@
 """Which of a life table's sexes a value means."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,21 +13,26 @@ from curekit._reading.cells import listing, quote, spell
 from curekit._reading.column import Column
 from curekit._reading.labels import cell_labels, loose_key
 
-WORDS = {
-    **dict.fromkeys(("female", "females", "f", "woman", "women", "w"), "female"),
-    **dict.fromkeys(("male", "males", "m", "man", "men"), "male"),
-    **dict.fromkeys(("total", "t", "both", "bothsexes", "all", "persons"), "total"),
+_SPELLINGS = {
+    "female": "female females f woman women w fmle femme femmes weiblich frauen mujer mujeres femenino feminino",
+    "male": "male males m man men mle homme hommes männlich männer hombre hombres masculino",
+    "total": "total t both bothsexes all persons btsx",
 }
+WORDS = {word: sex for sex, words in _SPELLINGS.items() for word in words.split()}
 # ISO 5218, which registries follow. No such convention exists for 0 and 1.
 _CODES: dict[str | float, str] = {1.0: "male", 2.0: "female"}
 _FLAGS: dict[str | float, bool] = {1.0: True, "yes": True, 0.0: False, "no": False}
 
 
 def meanings(labels: Sequence[str]) -> list[str | None]:
-    """The sex that each of one column's labels means, if any. A code means nothing beside a 0."""
+    """The sex that each of one column's labels means, if any.
+
+    A code means nothing beside a 0. Nor does M beside H, since it may then stand for "mujer".
+    """
     keys = [loose_key(label) for label in labels]
     codes = {} if 0.0 in keys else _CODES
-    return [WORDS.get(key) if isinstance(key, str) else codes.get(key) for key in keys]
+    words = {} if "h" in keys and "m" in keys else WORDS
+    return [words.get(re.sub(r"\W", "", key)) if isinstance(key, str) else codes.get(key) for key in keys]
 
 
 def sex_positions(table: LifeTable, labels: Sequence[str]) -> list[int | None]:
@@ -84,6 +90,6 @@ def _lacking(table: LifeTable) -> str:
 
 
 def _way_to_match(table: LifeTable, labels: Sequence[str]) -> str:
-    if {0.0, 1.0} & set(map(loose_key, [*labels, *table.sexes])):
+    if {0.0, 1.0, "h"} & set(map(loose_key, [*labels, *table.sexes])):
         return "Of two codes, either may mean female: write the words female and male in place of the codes."
     return "Spell the sexes alike in both, or use a table that has this one."

@@ -16,8 +16,7 @@ from curekit._errors import InputError, suggest
 from curekit._limits import require_rows
 from curekit._reading.column import Column
 from curekit._reading.dates import is_date
-from curekit._reading.formats import read_file
-from curekit._reading.formats.frames import as_frame, is_frame, read_frame
+from curekit._reading.formats import read_table
 from curekit._reading.missing import declare_missing, keeping
 from curekit._reading.numbers import is_number
 from curekit._reading.options import NO_ID, PERSON, DataOptions, alternatives, flag_of, is_array
@@ -116,26 +115,18 @@ def _require_distinct(named: Mapping[str, Sequence[str]]) -> None:
 
 
 def _read_table(data: Any, request: Request) -> Table:
-    if isinstance(data, str | os.PathLike):
-        if not request.needs:
-            raise InputError("The times and events are arrays, so nothing would be read from the file.")
-        return read_file(Path(data), request)
-    for flag in ("encoding", "sheet"):
-        if getattr(request, flag) is not None:
-            raise InputError(f"--{flag} has no effect unless the data are a file. Leave it out.")
-    if is_frame(data := as_frame(data)):
-        return read_frame(data, request)
+    if isinstance(data, str | os.PathLike) and not request.needs:
+        raise InputError("The times and events are arrays, so nothing would be read from the file.")
+    if isinstance(data, np.ndarray | pd.Series | list):
+        raise InputError("The data must be a DataFrame or a file's path. Arrays go in time= and event=.")
     if data is not None:
-        raise InputError(
-            f"The data must be a DataFrame or a file's path, not a {type(data).__name__}. "
-            "Arrays go in time= and event=."
-        )
+        return read_table(data, request)
     for need in (need for need in request.needs if all(need.readings)):
         raise InputError(
             f"There are no data in which to find the column '{need.readings[0][0]}' for {need.purpose}. Give a data "
             "file, a DataFrame or --example gbsg; in Python, time and event may also be arrays."
         )
-    return Table({})
+    return read_table({}, request)
 
 
 def _read_spare(data: Any, request: Request, pick: Picker) -> Mapping[str, Any]:

@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
-from curekit._reading.cells import count_rows, listing, spell, typed
+from curekit._reading.cells import count_rows, listing, spell
 from curekit._reading.column import Column, Mask
 from curekit._reading.labels import as_option, cell_labels
 from curekit._reading.missing import is_no_value
 from curekit._reading.numbers import is_number
-from curekit._reading.options import NO_ID
-from curekit._reading.table import Picker
+from curekit._reading.table import Picker, Table, title_key
 
 Codes = NDArray[np.intp]
 
@@ -31,8 +30,12 @@ _IDENTIFIERS = (
     "p?id|patient|subject|participant",
 )
 # These mark an export of REDCap, whose first column names the record.
-_REDCAP = re.compile("redcap.*|eventname|repeatinstrument")
-_AT_RISK = re.compile(r"(n|no|num|number)?[\W_]*(at)?[\W_]*risk|beg\W*total|(number\W*)?left", re.IGNORECASE)
+_REDCAP = re.compile("redcap.*|event.?name|repeat.?instrument", re.IGNORECASE)
+# Under any other title, a column is an identifier only if its rows show it. Those of a pair are different subjects.
+_NUMBERING = re.compile(r"(\b|_)(id|no|nr)\W*$|num(b|m)er$", re.IGNORECASE)
+_PAIRING = re.compile("pair|match|twin|litter|block|strat|cluster|fam|unnamed|index", re.IGNORECASE)
+_FEWEST_UNTITLED, _MOST_ROWS_UNTITLED = 10, 6
+_AT_RISK = re.compile(r".*(risk|risiko|risque|riesgo|risco)|beg\W*total|(number\W*)?left", re.IGNORECASE)
 _STATUS = re.compile(
     r"([^\W_]+[\W_])?(event|status|cens(or(ed)?)?|cnsr|dead|died|relapsed?)|delta|death", re.IGNORECASE
 )
@@ -51,8 +54,7 @@ class Subjects:
 
     @classmethod
     def of(cls, identifier: Column, rows: Mask) -> Self:
-        codes = _label_codes(identifier, map(spell, identifier.cells))
-        return cls(identifier, np.where(rows, codes, -1))
+        return cls(identifier, np.where(rows, _label_codes(identifier, map(spell, identifier.cells)), -1))
 
     def within(self, by: Column, warnings: list[str]) -> Self:
         """Groups are analysed apart, so a subject counts once in each."""
@@ -136,23 +138,30 @@ def _label_codes(column: Column, labels: Iterable[str]) -> Codes:
 
 
 def likely_identifier(header: Sequence[str]) -> list[int]:
-    """The position of the column that seems to name the subjects, if there is one."""
+    """The position of the column whose title says that it names the subjects, if there is one."""
     titles = [re.sub(r"[\W_]", "", title.casefold()) for title in header]
     found = [index for pattern in _IDENTIFIERS for index, title in enumerate(titles) if re.fullmatch(pattern, title)]
-    return found[:1] or ([0] if any(map(_REDCAP.fullmatch, titles)) else [])
+    return found[:1] or ([0] if any(map(_REDCAP.fullmatch, header)) else [])
 
 
 def telling_columns(header: Sequence[str]) -> list[int]:
-    """The positions of the columns that can show what a row stands for, although no option names them."""
-    others = [index for index, title in enumerate(header) if _AT_RISK.fullmatch(title) or _STATUS.fullmatch(title)]
-    return likely_identifier(header) + others
+    """The positions of the columns that can show what a row stands for. The likeliest identifier comes first."""
+    titled = [at for at, title in enumerate(header) if title.strip()]
+    identifiers = likely_identifier(header) + [at for at in titled if _NUMBERING.search(header[at])] + titled
+    others = [at for at in titled if any(kind.fullmatch(header[at]) for kind in (_AT_RISK, _STATUS, _REDCAP))]
+    return identifiers[:1] + others
 
 
 def refuse_curve(spare: Mapping[str, Any]) -> None:
     """Refuse a table whose number at risk falls from row to row, and by more subjects than there are rows."""
     for name in filter(_AT_RISK.fullmatch, spare):
         falls = -np.diff(pd.to_numeric(pd.Series(spare[name]), errors="coerce").dropna().to_numpy(float), append=0)
-        if falls.size > 2 and np.mean(falls >= 0) > 0.8 and falls[falls > 0].sum() > falls.size:
+        if (
+            falls.size > 2
+            and np.mean(falls >= 0) > 0.8
+            and np.mean(falls > 0) > 0.5
+            and falls[falls > 0].sum() > falls.size
+        ):
             raise InputError(
                 f"Column '{name}' counts subjects at risk, so this is a Kaplan–Meier table, whose rows are times and "
                 "not subjects. Use the subjects' own rows. Or make one row for the events and one for the censored at "
@@ -164,28 +173,34 @@ def refuse_unused_status(spare: Mapping[str, Any], rows: Codes) -> None:
     """For intervals of which none is open and some have equal ends, which is how a status marks the censored."""
     for name in filter(_STATUS.fullmatch, spare):
         if 1 < len(labels := cell_labels(_spare_column(name, spare[name], rows))) < 5:
+            event = as_option("--event", [name])
             raise InputError(
                 f"No interval is open, so every row would be an event, but column '{name}' holds {listing(labels)}. "
-                f"If that is the status, give --event {typed(name)}, and its value for the censored with --censored. "
-                f"If all rows are events, give --event {typed(name)} {as_option('--event-value', labels)}."
+                f"If that is the status, give {event}, and its value for the censored with --censored. "
+                f"If all rows are events, give {event} {as_option('--event-value', labels)}."
             )
 
 
 def refuse_repeats(
-    spare: Mapping[str, Any], groups: Iterable[Codes], read_spare: Callable[[Picker], Mapping[str, Any]]
+    table: Table, groups: Iterable[Codes], continues: Mask, read_spare: Callable[[Picker], Mapping[str, Any]]
 ) -> None:
-    """Refuse an identifier that repeats within any of the `groups` of rows."""
-    name = next((name for name in spare if not _AT_RISK.fullmatch(name) and not _STATUS.fullmatch(name)), None)
-    if name is None:
+    """Refuse an identifier that repeats within any of the `groups` of rows.
+
+    `continues` marks the rows that enter as the row above them exits.
+    """
+    spare, name = table.spare, next(iter(table.spare), "")
+    is_titled = bool(likely_identifier(list(spare)))
+    if not is_titled and (not name or _PAIRING.search(name) or title_key(name) in map(title_key, table.columns)):
         return
     for rows in groups:
-        if (subjects := _repeating_subjects(name, spare[name], rows)) is not None:
+        subjects = _repeating_subjects(name, spare[name], rows)
+        if subjects is not None and (is_titled or _repeat_regularly(subjects, continues[rows])):
             rows, subjects = rows[subjects >= 0], subjects[subjects >= 0]
             others = read_spare(lambda header: range(min(len(header), _MOST_CELLS_SEARCHED // len(spare[name]))))
             raise InputError(
                 f"Column '{name}' repeats: {count_rows(rows.size)} have {np.unique(subjects).size:,} different values. "
                 f"{_way_to_choose(others, rows, subjects)}If a subject's rows are copies, or start–stop pieces with "
-                f"--entry, give --id {typed(name)}. If each row is a subject of its own, give --id {NO_ID}."
+                f"--entry, give {as_option('--id', [name])}. If each row is a subject of its own, give --id none."
             )
 
 
@@ -200,6 +215,14 @@ def _repeating_subjects(name: str, cells: Any, rows: Codes) -> Codes | None:
             if count >= _FEWEST_SUBJECTS and count < np.sum(codes >= 0) <= _MOST_ROWS_EACH * count:
                 return codes
     return None
+
+
+def _repeat_regularly(subjects: Codes, continues: Mask) -> bool:
+    """Whether nearly all values have the same few rows, as with endpoints, or their rows continue one another."""
+    sizes = np.bincount(np.bincount(subjects[subjects >= 0]))  # how many values have 0, 1, 2... rows
+    repeats = np.diff(subjects, prepend=-2) == 0
+    is_even = sizes[2 : _MOST_ROWS_UNTITLED + 1].max(initial=0) >= max(_FEWEST_UNTITLED, 0.9 * sizes[1:].sum())
+    return bool(is_even or continues[repeats].sum() >= max(_FEWEST_UNTITLED, 0.9 * repeats.sum()))
 
 
 def _spare_column(name: str, cells: Any, rows: Codes) -> Column:

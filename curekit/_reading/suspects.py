@@ -20,6 +20,8 @@ _CODES = np.array([88, 98, 99, 99.9, 99.99, 999.99, *_LONG_CODES, *_ROUND_CODES]
 _NEGATIVE_CODES = -np.array([1, 7, 8, 9, 77, 95, 96, 97, *_CODES])
 # A code among the other values shows by being this many times as frequent as any value near it.
 _HEAP = 4
+# A column with more different values than these is a measurement, in which a wide gap is no accident.
+_MANY = 15
 
 # A wild value is among this share of the rows, and beyond the others by this many times their range.
 _WILD_SHARE = 0.05
@@ -37,7 +39,7 @@ def refuse_codes(column: Column, values: Array) -> None:
 def refuse_codes_and_slips(column: Column, values: Array) -> None:
     """For a covariate, in which one wild value can decide a coefficient."""
     used = values[column.used & ~np.isnan(values)]
-    codes = _codes(used) + _negative_codes(used) + _lone_nine(used)
+    codes = _codes(used) + _negative_codes(used) + _lone_top(used)
     refuse_suspects(column, np.isin(values, codes), "looks like a code for unknown")
     labelled = [code for code, label in column.value_labels.items() if not is_number(label)]
     refuse_suspects(column, np.isin(values, labelled), "has a label in the file, as a code would")
@@ -87,7 +89,7 @@ def _is_heap(code: float, count: int, others: pd.Series, largest: float) -> bool
     if set(spell(code)) - set("9.") or 0.95 * code < largest < code:
         return False
     near = others.to_numpy()[np.abs(others.index.to_numpy() - code) < code / 4]
-    return bool(count >= _HEAP * near.max(initial=1))
+    return bool(count >= _HEAP * (1 if code > 1.1 * largest and others.size > _MANY else near.max(initial=1)))
 
 
 def _negative_codes(values: Array) -> list[float]:
@@ -100,13 +102,17 @@ def _negative_codes(values: Array) -> list[float]:
     return codes.tolist() if is_apart and np.isin(codes, _NEGATIVE_CODES).all() else []
 
 
-def _lone_nine(values: Array) -> list[float]:
-    """A registry's 9 beside a few codes such as 1, 2 and 3."""
-    if values.max(initial=0) != 9 or np.count_nonzero(values == 9) < 2:
+def _lone_top(values: Array) -> list[float]:
+    """A largest value that several rows share, beyond the others by more than their range.
+
+    Among measurements it may be any number. Among a few codes such as 1, 2 and 3, it is a registry's 9.
+    """
+    top = values.max(initial=0)
+    if np.count_nonzero(values == top) < 2 or (others := np.unique(values[values != top])).size < 2:
         return []
-    others = np.unique(values[values != 9])
-    is_coded = others.size > 1 and others[0] in (0, 1) and others[-1] <= 4 and (np.diff(others) == 1).all()
-    return [9.0] if is_coded else []
+    is_coded = top == 9 and others[0] in (0, 1) and (np.diff(others) == 1).all()
+    is_heap = others.size > _MANY and np.count_nonzero(values == top) >= _HEAP
+    return [top] if (is_coded or is_heap) and top - others[-1] > others[-1] - others[0] else []
 
 
 def _wild(values: Array) -> Array:

@@ -8,7 +8,8 @@ import attrs
 
 from curekit._errors import InputError, suggest
 from curekit._limits import require_columns
-from curekit._reading.cells import listing, spell, typed
+from curekit._reading.cells import listing, spell
+from curekit._reading.labels import as_option
 from curekit._reading.numbers import is_number
 from curekit._reading.sexes import WORDS
 from curekit._reading.table import Request, title_key
@@ -25,7 +26,9 @@ _MEASURES = {
     "px": "n?px|prob",
 }
 _SEX = "|".join(sorted(WORDS, key=len, reverse=True))
-_SEX_IN_PROSE = re.compile(r"\b(?:(?:fe)?males?|(?:wo)?men|both sexes|persons|total)\b")
+_SEX_IN_PROSE = re.compile(
+    rf"\b(?:men|both sexes|{'|'.join(word for word in WORDS if len(word) > 3 and word != 'both')})\b"
+)
 _MEASURE_IN_PROSE = {"qx": r"\bq\(?x\b|probabilit", "hazard": r"\bm\(?x\b|death rates?\b|hazard"}
 _YEARS = re.compile(r"[xy]?(\d{4}(?: ?[-–] ?\d{4})?)")
 _POSITION = re.compile(r" ?\[column \d+\]$|^Unnamed: \d+$")
@@ -47,8 +50,10 @@ class TableRequest(Request):
     named: Sequence[tuple[str, str]] = ()
 
     def count_found(self, header: Iterable[str]) -> int:
+        """Without a title for the ages, a sex or a year is only a cell in a row of data."""
         titles = list(header)
-        return bool(self.places("age", titles)) + bool(self._candidates(titles))
+        has_ages = bool(self.places("age", titles))
+        return has_ages + any(has_ages or each.measure for each in self._candidates(titles))
 
     def is_heading(self, row: Sequence[Any]) -> bool:
         """A row of symbols or units may stand under the titles."""
@@ -107,7 +112,7 @@ class TableRequest(Request):
         given = "".join(f"{role}={title}," for role, title in self.named)
         return InputError(
             "Nothing says whether the values are death rates or chances of dying within the year (qx). Add "
-            f"--table-columns {typed(given + 'hazard')} or --table-columns {typed(given + 'qx')}."
+            f"{as_option('--table-columns', [given + 'hazard'])} or {as_option('--table-columns', [given + 'qx'])}."
         )
 
     def _named(self, role: str, names: Sequence[str]) -> list[str]:
@@ -139,7 +144,7 @@ def _key(name: str) -> str:
 
 
 def _sex_in(name: str) -> str:
-    words = {WORDS[word] for word in re.findall("[a-z]+", name.casefold().replace("m(x", "")) if word in WORDS}
+    words = {WORDS[word] for word in re.findall(r"[^\W\d_]+", name.casefold().replace("m(x", "")) if word in WORDS}
     return words.pop() if len(words) == 1 else ""
 
 

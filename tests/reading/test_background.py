@@ -139,15 +139,25 @@ def test_a_column_of_hazards():
 
 
 @pytest.mark.parametrize("age", [50, 65, 80])
-def test_a_yearly_hazard_does_not_go_with_months(age):
+def test_a_hazard_in_another_unit_than_the_times(age):
     rng = np.random.default_rng(1)
-    at_start = 3e-5 * np.exp(0.095 * rng.uniform(age - 5, age + 5, 1000))
+    ages = rng.uniform(age - 5, age + 5, 1000)
+    at_start = 3e-5 * np.exp(0.095 * ages)
     other = np.log1p(0.095 * rng.exponential(size=1000) / at_start) / 0.095
     death = np.minimum(other, np.where(rng.random(1000) < 0.4, np.inf, rng.exponential(1.5, 1000)))
     time = np.minimum(death, rng.uniform(5, 25, 1000))
-    table = frame(time=time, event=time == death, h=at_start * np.exp(0.095 * time))
+    table = frame(time=time, event=time == death, h=at_start * np.exp(0.095 * time), age=ages.round())
     assert read(table, background_hazard="h").warnings == ()
     assert "Divide a yearly rate by 12" in refusal(table.assign(time=12 * time), background_hazard="h")
+    assert "multiply a monthly rate by 12" in refusal(table.assign(h=table.h / 12), background_hazard="h")
+    assert read(table.assign(time=12 * time, h=table.h / 12), background_hazard="h").warnings == ()
+    assert read(table.assign(h=table.h / 3), background_hazard="h").warnings == (), "a long-lived population"
+
+
+def test_the_sexes_in_other_languages():
+    assert columns(people(), life_table=long(("weiblich", "männlich")))["sex"] == [1, 0]
+    assert columns(people(sex=["H", "M"]), life_table=long(("M", "H")))["sex"] == [0, 1], "in the table's own order"
+    assert "either may mean female" in refusal(people(sex=["H", "M"]), where="sex=M", **GIVEN)
 
 
 def test_the_unit_labels_numbers_and_converts_none():

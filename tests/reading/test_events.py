@@ -58,6 +58,7 @@ def test_an_empty_status_beside_one_for_censoring_is_left_out():
     ("codes", "value", "others"),
     [
         ([1, 0, 9], 1, [True, False]),
+        ([1, 0, 7], 1, [True, False]),
         ([1, 1, None], None, [True, True]),
         (["a", "a", "-"], "a", [True, True]),
         (["a", "b", "Not applicable"], "a", [True, False]),
@@ -77,7 +78,7 @@ def test_empty_statuses_beside_zeros_are_doubted_only_if_they_outlive_the_others
     assert read(frame(event=[1, 0, None] * 15)).left_out == {"missing value in 'event'": 15}
 
 
-@pytest.mark.parametrize("slip", ["Dead.", "Daed", "Died", "dead of disease"])
+@pytest.mark.parametrize("slip", ["Dead.", "Daed", "Died", "D", "died of disease"])
 def test_another_spelling_of_the_event(slip):
     assert events(follow(frame(event=["Dead", "Alive", slip]), "is an event", event_value="Dead")) == [
         True,
@@ -93,7 +94,8 @@ def test_censored_alone_makes_events_of_the_rest(censored):
 
 
 @pytest.mark.parametrize(
-    "unknown", ["Unknown", "Not Reported", "-", "9 = Unknown", "Dead (missing/unknown COD)", "N/A not first tumor"]
+    "unknown",
+    ["Unknown", "ignorado", "Not Reported", "-", "9 = Unknown", "Dead (missing/unknown COD)", "N/A not first tumor"],
 )
 def test_an_unknown_status_is_never_censoring(unknown):
     table = frame(event=["Dead", "Alive", unknown, "", "Dead"])
@@ -109,7 +111,9 @@ def test_a_known_status_is_censoring(known):
     assert (dataset.status["censored"], dataset.warnings) == ({str(known): 1}, ())
 
 
-@pytest.mark.parametrize("name", ["CNSR", "OS_CNSR", "pfscnsr", "isCensored", "os.cens", "Censoring flag", "is alive"])
+@pytest.mark.parametrize(
+    "name", ["CNSR", "OS_CNSR", "pfscnsr", "isCensored", "os.cens", "Censoring flag", "is alive", "vivo"]
+)
 def test_a_column_named_for_censoring_needs_its_event_named(name):
     table = frame(**{name: [0, 1]})
     assert events(follow(table, "means censored", event=name)) == [True, False]

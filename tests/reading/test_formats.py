@@ -98,7 +98,7 @@ def test_labels_outrank_codes(labelled):
 
 
 def test_unknown_labels_on_zero_and_one_are_shown(labelled):
-    assert "'1 = morto'" in refusal(labelled(frame(event=[0, 1]), event={0: "vivo", 1: "morto"}))
+    assert "'1 = kuollut'" in refusal(labelled(frame(event=[0, 1]), event={0: "elossa", 1: "kuollut"}))
 
 
 @pytest.mark.parametrize(("value", "where"), [(2, "arm=1"), ("relapse", "arm=Drug")])

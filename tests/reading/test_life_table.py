@@ -143,12 +143,17 @@ def test_other_titles(columns):
     assert "Did you mean 'edad'" in refusal(table, columns="age=edda")
 
 
+def test_a_row_of_data_is_not_taken_for_unknown_titles(tmp_path):
+    long().set_axis(["Geschlecht", "Jahr", "Alter", "Ziffer"], axis=1).to_csv(tmp_path / "a.csv", index=False)
+    assert "The columns are 'Alter', 'Geschlecht'" in refusal(tmp_path / "a.csv")
+
+
 def test_titles_that_name_only_the_sexes_leave_the_measure_open():
     table = wide(-np.expm1(-RATES))
     assert "--table-columns qx" in refusal(table)
     assert_allclose(read(table, columns="qx").hazard, RATES)
     found = read(table.set_axis(["Femmes", "Hommes"], axis=1), columns="qx=Hommes,qx=Femmes")
-    assert found.sexes == ("Femmes", "Hommes")
+    assert found.sexes == ("female", "male")
     assert_allclose(found.hazard, RATES)
     with pytest.raises(InputError, match="one of hazard, qx and px"):
         read(table, columns="qx=female,px=male")

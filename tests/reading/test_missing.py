@@ -41,6 +41,10 @@ def test_na_may_be_a_region(other):
     assert set(contents(follow(table, "means missing", by="g"))) == {other}
 
 
+def test_na_beside_races_is_missing():
+    assert set(contents(read(frame(g=["Asian", "Caucasian", "NA"]), by="g"))) == {"Asian", "Caucasian"}
+
+
 @pytest.mark.parametrize("spelling", WORDS)
 def test_a_word_is_a_label_in_a_group_or_a_factor(spelling):
     assert set(contents(read(frame(g=["1", "2", spelling]), by="g"))) == {"1", "2", spelling}
@@ -103,6 +107,8 @@ def test_a_declared_date_and_a_decimal_comma(tmp_path):
         (AGES, [999]),
         (AGES, [998, 999, 999]),
         (AGES, [99] * 6),
+        (AGES * 3, [99] * 6),
+        (AGES, [200] * 6),
         (AGES, [-99]),
         (AGES, [-1]),
         ([0, 1, 0, 1], [9, 9]),

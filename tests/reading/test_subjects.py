@@ -38,6 +38,23 @@ def test_titles_of_identifiers(title):
     assert follow(table, "of its own").groups[0].time.tolist() == [1, 2, 3, 3]
 
 
+@pytest.mark.parametrize("title", ["Study Number", "prontuario"])
+def test_an_identifier_under_any_title_shows_by_its_rows(title):
+    table = pd.DataFrame({title: [*range(12)] * 2, "kind": ["OS"] * 12 + ["PFS"] * 12, "time": range(24), "event": 1})
+    assert follow(table, "choose one").groups[0].time.tolist() == list(range(12))
+    pieces = [(who, at, at + 1, at == who) for who in range(8) for at in range(who + 1)]
+    table = pd.DataFrame(pieces, columns=[title, "into", "time", "event"])
+    assert follow(table, "start–stop", entry="into").groups[0].time.tolist() == list(range(1, 9))
+
+
+@pytest.mark.parametrize(
+    ("title", "cells"),
+    [("pair", [*range(12)] * 2), ("centre", [1, 2, 3] * 8), ("age", sorted([*range(40, 70), *range(50, 60)] * 2))],
+)
+def test_a_first_column_that_only_groups_the_subjects(title, cells):
+    assert len(only(pd.DataFrame({title: cells, "time": 1, "event": 1})).time) == len(cells)
+
+
 def test_the_first_column_of_redcap_is_its_identifier():
     table = pd.DataFrame({"nr": [1, 2, 3] * 2, "redcap_event_name": list("aaabbb"), "time": 1, "event": 1})
     assert "--where redcap_event_name=a" in refusal(table)

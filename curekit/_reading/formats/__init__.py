@@ -1,12 +1,15 @@
 """The file formats. A file is known by its content, since extensions are often wrong."""
 
 import importlib
+import os
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import attrs
 
 from curekit._errors import CurekitError, InputError
+from curekit._reading.formats.frames import read_frame
 from curekit._reading.formats.unpacking import unpacked
 from curekit._reading.table import Request, Table
 
@@ -25,8 +28,17 @@ _FORMATS: list[tuple[str, str, str, tuple[bytes, ...], str | None]] = [
 _UNSUPPORTED = (b"%PDF", b"RDX2\n", b"RDX3\n", b"ARROW1", b"SQLite format", b"**COMPRESSED**", b"7z\xbc\xaf")
 
 
-def read_file(path: Path, request: Request) -> Table:
-    """The requested columns of a file in any supported format."""
+def read_table(source: Any, request: Request) -> Table:
+    """The requested columns of a file in any supported format, of a data frame, or of a mapping of columns."""
+    if isinstance(source, str | os.PathLike):
+        return _read_file(Path(source), request)
+    for flag in ("encoding", "sheet"):
+        if getattr(request, flag) is not None:
+            raise InputError(f"--{flag} has no effect unless the table is a file. Leave it out.")
+    return read_frame(source, request)
+
+
+def _read_file(path: Path, request: Request) -> Table:
     if path.expanduser().is_dir():
         raise InputError(f"'{path}' is a folder. Give the path of a data file.")
     if not path.expanduser().exists():

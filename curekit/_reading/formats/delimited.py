@@ -124,14 +124,18 @@ def _has_row_names(header: Row, first: Sequence[Numbered], separator: str, *, is
     """Whether the `first` rows begin with a name that the header leaves out, as R's write.table writes them."""
     rows = [row for _, row in first if len(row) > 1 and not is_marked(row)]
     longer = [row for row in rows if len(row) == len(header) + 1]
-    names, ends = [row[0] for row in longer], sum(bool(row[-1].strip()) for row in longer)
-    if 2 * len(longer) <= len(rows) or len(set(names)) < len(names) or not ends:
+    names = [row[0] for row in longer]
+    filled_ends = sum(bool(row[-1].strip()) for row in longer)  # an empty end is only a trailing separator
+    if 2 * len(longer) <= len(rows) or len(set(names)) < len(names) or not filled_ends:
         return False
-    if is_quoted or 2 * ends <= len(longer):
-        return is_quoted
-    if separator in ", ":  # a decimal comma or a label of two words in every row would look the same
+    if is_quoted:  # as R quotes both the titles and the names
+        return True
+    if 2 * filled_ends <= len(longer):
+        return False
+    if separator in ", ":
+        # A decimal comma or a label of two words would also make every row longer, so the names must run 1, 2, 3.
         return names == [str(row + 1) for row in range(len(names))] and not likely_identifier(header[:1])
-    return not any(is_number(name) and not name.isdigit() for name in names)
+    return all(name.isdigit() or not is_number(name) for name in names)  # no measurement is a name
 
 
 def _rows(lines: Iterable[str], separator: str, skip: int) -> Iterator[Numbered]:

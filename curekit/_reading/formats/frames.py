@@ -13,28 +13,30 @@ from curekit._reading.column import Column, plain_place
 from curekit._reading.table import Request, Table
 
 
-def is_frame(data: Any) -> bool:
-    """A Series of polars has `to_pandas` too, but one dimension."""
-    return isinstance(data, pd.DataFrame) or (hasattr(data, "to_pandas") and len(getattr(data, "shape", ())) != 1)
-
-
-def as_frame(data: Any) -> Any:
-    """A mapping of columns as a DataFrame. Anything else is left as it is."""
+def _as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "to_pandas") and len(getattr(data, "shape", ())) != 1:  # a Series of polars has one dimension
+        return data.to_pandas()
+    if not isinstance(data, Mapping):
+        raise InputError(f"A table must be a DataFrame or a file's path, not a {type(data).__name__}.")
     try:
-        return pd.DataFrame(dict(data)) if isinstance(data, Mapping) else data
+        return pd.DataFrame(dict(data))
     except ValueError as error:
         raise InputError(f"The mapping is not a table of columns: {error}.") from None
 
 
 def read_frame(data: Any, request: Request) -> Table:
     """The wanted columns of a DataFrame, or of anything that can become one."""
-    frame = data if isinstance(data, pd.DataFrame) else data.to_pandas()
+    frame = _as_frame(data)
     require_rows(len(frame))
     header = [str(title) for title in frame.columns]
     columns = {}
     for name, position in request.locate(header).items():
         column = Column.of(name, frame.iloc[:, position])
-        is_unordered = column.categories is not None and data is not frame and _is_unordered(data, header[position])
+        is_unordered = (
+            column.categories is not None and hasattr(data, "to_pandas") and _is_unordered(data, header[position])
+        )
         columns[name] = with_sorted_levels(column) if is_unordered else column
     return Table(
         columns,

@@ -1,7 +1,6 @@
 """What text files and worksheets share: a header near the top, empty rows, comments, and notes at the foot."""
 
 from array import array
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from operator import itemgetter
@@ -19,8 +18,9 @@ from curekit._reading.numbers import is_number, parse_number
 from curekit._reading.table import Request, Table
 
 HEADER_SEARCH_ROWS = 100
-_BATCH = 200
-_SUMS, _MEANS = ("total", "totals", "grand total", "sum"), ("mean", "average")
+_BATCH = 200  # rows, which is also the longest footer
+_SUMS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal")
+_MEANS = ("mean", "average", "mittelwert", "moyenne")
 
 Row = Sequence[Any]
 Numbered = tuple[int, Row]
@@ -58,49 +58,36 @@ def collect(header: Row, rows: Iterator[Numbered], request: Request, word: str) 
     titles = list(map(spell, header))
     positions, spare = request.locate(titles), request.locate_spare(titles)
     width, named = len(titles), max(index for index, title in enumerate(titles) if title) + 1
-    cells: dict[int, list[Any]] = {position: [] for position in (*positions.values(), *spare.values())}
     top = list(islice(rows, HEADER_SEARCH_ROWS))
     del top[: max((at for at, (_, row) in enumerate(top[:2], 1) if request.is_heading(row)), default=0)]
-    openings = [spell(row[0]) for _, row in top if len(row) >= named and len(_filled(row)) > (named > 1)]
-    summaries = {*_SUMS, *_MEANS} if request.may_have_totals else set()
-    numbers, comments, footer, filling = array("q"), 0, deque[Numbered](), list(cells.items())
+    openings = [spell(row[0]) for _, row in top if _fits(row, named)]
+    cells: dict[int, list[Any]] = {position: [] for position in (*positions.values(), *spare.values())}
+    numbers = array("q")
 
-    def keep(number: int, row: Row) -> None:
-        if len(row) != width:
-            if len(row) < named or _filled(row[width:]):
-                raise _uneven_row(f"{word} {number}", len(row), width)
-            row = [*row, *[""] * width]
-        numbers.append(number)
-        for position, column in filling:
-            column.append(row[position])
+    def keep(batch: Sequence[Numbered]) -> None:
+        numbers.extend(map(itemgetter(0), batch))
+        even = [row if len(row) == width else _evened(row, named, width, f"{word} {number}") for number, row in batch]
+        for position, column in cells.items():
+            column.extend(map(itemgetter(position), even))
 
-    def doubtful_rows(rows: Iterator[Numbered]) -> Iterator[Numbered]:
-        """A batch of rows that are plainly data is kept at once, which is several times as fast."""
-        while batch := list(islice(rows, _BATCH)):
-            places, lines = zip(*batch, strict=True)
-            if footer or not _are_plain(lines, width):
-                yield from batch
-                continue
-            numbers.extend(places)
-            for position, column in filling:
-                column.extend(map(itemgetter(position), lines))
-
-    for number, row in doubtful_rows(chain(top, rows)):
-        opening = str(row[0]).strip(" :").lower() if row else ""
-        is_full = len(row) == width > 1 and opening and str(row[1]).strip()
-        if not is_full and not _filled(row):
-            continue
-        if "#" in opening and is_marked(row) and _is_comment(row, named, openings, f"{word} {number}"):
-            comments += 1
-        elif opening in summaries or (not is_full and named > 1 and _is_note(row, width)):
-            footer.append((number, row))  # it stays there unless data follow
-        else:
-            while footer:
-                keep(*footer.popleft())
-            keep(number, row)
+    # The latest rows are held back, since they may turn out to be a footer.
+    rows, held, comments = chain(top, rows), list[Numbered](), 0
+    while batch := list(islice(rows, _BATCH)):
+        if not _are_plain(batch):
+            filled = [(number, row) for number, row in batch if _filled(row)]
+            batch = [(number, row) for number, row in filled if not _is_comment(row, named, openings, word, number)]
+            comments += len(filled) - len(batch)
+        held += batch
+        keep(held[:-_BATCH])
+        del held[:-_BATCH]
+    footer: list[Numbered] = []
+    while held and _may_be_footer(held[-1][1], named, width, request):
+        footer.insert(0, held.pop())
+    keep(held)
     wanted = {position: cells[position] for position in positions.values()}
-    while any(_is_subject(row, wanted, openings) for _, row in islice(footer, HEADER_SEARCH_ROWS)):
-        keep(*footer.popleft())
+    while any(_is_subject(row, wanted, openings) for _, row in footer):
+        keep([footer.pop(0)])
+
     require_rows(len(numbers))
     skipped = {"notes or totals under the table": len(footer), "marked as comments": comments}
     note = f"Left out {count_rows(len(footer))} of notes or totals under the table, from {word}"
@@ -113,53 +100,65 @@ def collect(header: Row, rows: Iterator[Numbered], request: Request, word: str) 
     )
 
 
-def _are_plain(rows: Sequence[Row], width: int) -> bool:
-    """Whether each row has the header's width, begins with two filled cells, and is no comment and no total."""
-    if width < 2 or set(map(len, rows)) != {width}:
-        return False
-    firsts, seconds = (list(map(str.strip, map(str, map(itemgetter(at), rows)))) for at in (0, 1))
-    text = " ".join(firsts).lower()
-    return all(firsts) and all(seconds) and not any(word in text for word in ("#", *_SUMS, *_MEANS))
+def _are_plain(batch: Sequence[Numbered]) -> bool:
+    """Whether no row can be empty or a comment. To see that of many rows at once is several times as fast."""
+    firsts = [str(row[0]).strip() if row else "" for _, row in batch]
+    return all(firsts) and "#" not in "".join(firsts)
 
 
 def _filled(row: Row) -> list[Any]:
     return [cell for cell in row if cell != "" and str(cell).strip()]
 
 
-def _is_comment(row: Row, named: int, openings: Sequence[str], place: str) -> bool:
-    """For a row that begins with "#", as an identifier such as "#12" also does. `openings` begin the top rows."""
-    plain = [cell for cell in openings if not cell.startswith("#")]
-    if len(row) < named or len(_filled(row)) < min(named, 2) or 2 * sum(map(is_number, plain)) > len(plain):
-        return True
-    if 2 * len(plain) < len(openings):
-        return False
-    if row[0][1:2] in " #" or not any(is_number(spell(cell)) for cell in row[1:]):
-        return True
-    if 4 * len(plain) <= 3 * len(openings):
-        return False
-    raise InputError(
-        f"{place.capitalize()} begins with '#', but fits the table. If it is a comment, put a space after the '#'. "
-        "If it is data, remove the '#'."
-    )
+def _fits(row: Row, named: int) -> bool:
+    """Whether a row has a cell for each title, and more than a single remark in them."""
+    return len(row) >= named and len(_filled(row)) >= min(named, 2)
 
 
-def _is_note(row: Row, width: int) -> bool:
-    """Whether a row is words in one cell, or words that a separator among them has split."""
+def _are_mostly_numbers(cells: Sequence[str]) -> bool:
+    return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def _is_comment(row: Row, named: int, openings: Sequence[str], word: str, number: int) -> bool:
+    """A comment begins with "#", but so does an identifier such as "#12". `openings` begin the top rows."""
+    if not is_marked(row):
+        return False
+    unmarked = [cell for cell in openings if not cell.startswith("#")]
+    if not _fits(row, named) or _are_mostly_numbers(unmarked):
+        return True
+    marked_share = 1 - len(unmarked) / max(len(openings), 1)
+    if row[0][1:2] in " #" or not any(map(is_number, row[1:])):  # it reads as prose
+        return marked_share <= 0.5
+    if marked_share < 0.25:
+        raise InputError(
+            f"{word.capitalize()} {number} begins with '#', but fits the table. If it is a comment, put a space after "
+            "the '#'. If it is data, remove the '#'."
+        )
+    return False
+
+
+def _first_word(row: Row) -> str:
+    return str(row[0]).strip(" :").lower()
+
+
+def _may_be_footer(row: Row, named: int, width: int, request: Request) -> bool:
+    """Whether a row is called a total, or is a note: words in one cell, or words that a separator has split."""
+    if request.may_have_totals and _first_word(row) in (*_SUMS, *_MEANS):
+        return True
     first, *others = map(spell, _filled(row))
     is_split = len(row) != width and (":" in first or not any(map(is_number, others)))
-    return any(map(str.isalpha, first)) and not is_number(first) and (is_split or not others)
+    return named > 1 and any(map(str.isalpha, first)) and not is_number(first) and (is_split or not others)
 
 
 def _is_subject(row: Row, above: dict[int, list[Any]], openings: Sequence[str]) -> bool:
     """Whether a last row begins with a label, as in "total" gastrectomy, and holds no sum or mean of those `above`."""
-    word, labels = str(row[0]).strip(" :").lower(), [cell.lower() for cell in openings]
-    if word not in (*_SUMS, *_MEANS) or len(row) <= max(above) or 2 * sum(map(is_number, labels)) > len(labels):
+    word = _first_word(row)
+    if word not in (*_SUMS, *_MEANS) or len(row) <= max(above) or _are_mostly_numbers(openings):
         return False
-    if labels.count(word) > 1:
+    if [cell.lower() for cell in openings].count(word) > 1:
         return True
     for position in above.keys() - {0}:
-        cells = (spell(cell).replace(",", ".") for cell in (row[position], *above[position]))
-        last, *values = (parse_number(cell, ".") for cell in cells)
+        last, *values = (parse_number(str(cell).replace(",", ".")) for cell in (row[position], *above[position]))
         known = pd.Series(values, dtype=float).dropna()
         is_summary = last > max(known.max(), 0.9 * known.sum()) if word in _SUMS else abs(last - known.mean()) < 0.051
         if is_summary or not spell(row[position]):
@@ -167,11 +166,15 @@ def _is_subject(row: Row, above: dict[int, list[Any]], openings: Sequence[str]) 
     return True
 
 
-def _uneven_row(place: str, found: int, expected: int) -> InputError:
-    remedy = (
-        "Put quotes around values that hold the separator, such as numbers with a decimal comma. If each row "
-        "begins with its name, give that column a title."
-        if found > expected
-        else "Keep the separators around empty cells, and check that the file is not cut short."
-    )
-    return InputError(f"{place.capitalize()} has {found} fields, but the header has {expected}. {remedy}")
+def _evened(row: Row, named: int, width: int, place: str) -> Row:
+    """A row may lack the cells that have no title, or have empty ones to spare. Otherwise its values have slipped."""
+    if len(row) < named:
+        remedy = "Keep the separators around empty cells, and check that the file is one table and is not cut short."
+    elif _filled(row[width:]):
+        remedy = (
+            "Put quotes around values that hold the separator, such as numbers with a decimal comma. If each row "
+            "begins with its name, give that column a title."
+        )
+    else:
+        return [*row, *[""] * width]
+    raise InputError(f"{place.capitalize()} has {len(row)} fields, but the header has {width}. {remedy}")
