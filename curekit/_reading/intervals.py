@@ -18,8 +18,7 @@ from curekit._reading.times import TimeReader, Times, refuse_pair
 
 _KINDS = np.array([None, "right-censored", "exact", "left-censored", "in an interval"])
 _OPEN_END = "If it marks an open end, name it with --missing. Otherwise correct it."
-# A date is a day or two from the same visit in months or years, and a printed time is rounded.
-_ON_SCHEDULE = 0.01
+_ON_SCHEDULE = 0.25  # a visit may be early or late by this share of the gap between two appointments
 _MOST_OFF_SCHEDULE = 0.1
 
 
@@ -107,7 +106,8 @@ class IntervalReader(TimeReader):
 
         def is_off(end: Array) -> Mask:
             nearest = visits[np.searchsorted((visits[1:] + visits[:-1]) / 2, end)]
-            return np.abs(end - nearest) > _ON_SCHEDULE * nearest
+            gap = np.diff(visits)[np.searchsorted(visits[1:-1], end)]
+            return np.abs(end - nearest) > np.where(nearest > 0, _ON_SCHEDULE * gap, 0)
 
         intervals = (lower < time) & uppers.used
         off = intervals & (is_off(time) | (is_off(lower) & (lower != entry)))

@@ -98,6 +98,13 @@ def test_visits(visits):
     assert "does not run from one of --visits" in refusal(ends([0, 3], [3, 5]), visits=visits, **ENDS)
 
 
+def test_a_visit_may_be_a_little_early_or_late_but_not_in_another_unit():
+    table = ends([0, 2.6, 6.9], [3.5, 5.4, 13])
+    assert not read(table, visits="3,6,12", **ENDS).warnings
+    for visits in ("91,183,365", "0.25,0.5,1"):
+        assert "does not run from one of --visits" in refusal(table, visits=visits, **ENDS)
+
+
 @pytest.mark.parametrize(
     ("table", "options", "words"),
     [
