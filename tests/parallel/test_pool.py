@@ -96,6 +96,6 @@ def test_a_notebooks_family_gives_the_same_rows_on_two_cores():
 
 def test_leaving_with_tasks_still_queued_is_quiet():
     with open_pool(2) as pool:
-        futures = [pool.submit(abs, number) for number in range(5000)]
+        futures = [pool.submit(lambda number: time.sleep(0.002) or number, number) for number in range(300)]
         assert pool.collect(futures[20]) == 20
     assert all(future.done() for future in futures)
