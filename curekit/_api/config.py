@@ -12,7 +12,7 @@ from curekit._registry import registry
 from curekit._storage.folder import as_path
 
 Options = dict[str, Any]
-_KEYS = {option.name: option for option in COMPARE if option.form.config}
+_KEYS = {option.name: option for option in COMPARE if option.syntax.config}
 _ALIASES = {"statistics": "statistic"}  # as a study file calls it
 
 
@@ -42,9 +42,9 @@ def _read(path: Path) -> Options:
         if key not in _KEYS:
             hint = f" A model's settings go under [settings.{spelling}]." if isinstance(value, dict) else ""
             raise InputError(f"'{path}' has the unknown key '{spelling}'.{hint} {suggest(key, sorted(_KEYS))}")
-        form = _KEYS[key].form
-        if type(value) not in form.config:
-            raise InputError(f"In '{path}', '{spelling}' must be {form.expected}, not {value!r}.")
+        syntax = _KEYS[key].syntax
+        if type(value) not in syntax.config:
+            raise InputError(f"In '{path}', '{spelling}' must be {syntax.expected}, not {value!r}.")
         if key in options:
             raise InputError(f"'{path}' gives '{key}' twice, in two spellings. Keep one.")
         options[key] = value

@@ -48,7 +48,7 @@ class Plan:
 
 
 def make_plan(given: Mapping[str, Any], *, test: bool) -> Plan:
-    """An option that is None counts as not given. Without `test`, the bootstrap's options are ignored."""
+    """Check the options, of which None means not given. Without `test`, those of the bootstrap are ignored."""
     options = {name: value for name, value in given.items() if value is not None}
     for synonym, name in SYNONYMS.items():
         if synonym in options:

@@ -8,7 +8,9 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from curekit._cli.output import print_blocks, print_file, print_text, printer, tell, warn
 from curekit._errors import InputError
+from curekit._report.characters import printable
 
 if TYPE_CHECKING:
     from curekit._api.results import FitResult
@@ -28,7 +30,6 @@ def fit(**flags: Any) -> None:
 def _analyse(flags: dict[str, Any], *, test: bool) -> None:
     from curekit._api.plan import make_plan
     from curekit._api.results import result_of
-    from curekit._cli.output import printer, tell
 
     plan = make_plan(flags, test=test)
     print_result = printer(plan.options)
@@ -45,7 +46,6 @@ def _analyse(flags: dict[str, Any], *, test: bool) -> None:
 def show(folder: str, **flags: Any) -> None:
     """Print a stored run, without recomputing it."""
     from curekit._api.results import load
-    from curekit._cli.output import printer
 
     printer(flags)(load(folder))
 
@@ -53,8 +53,6 @@ def show(folder: str, **flags: Any) -> None:
 def report(folder: str, out: str | None, force: bool | None, **flags: Any) -> None:
     """Write a stored run's report, one self-contained HTML file, and print its path."""
     from curekit._api.results import FitResult, load
-    from curekit._cli.output import print_text
-    from curekit._report.characters import printable
     from curekit._storage.outputs import report_path, require_free
 
     given = {name: value for name, value in flags.items() if value is not None}
@@ -68,7 +66,6 @@ def report(folder: str, out: str | None, force: bool | None, **flags: Any) -> No
 def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> None:
     """Predict survival, hazard, means, quantiles and the chance of cure from a stored run, and contrast groups."""
     from curekit._api.predicting import ask
-    from curekit._cli.output import print_blocks, print_text, tell, warn
     from curekit._curves.contrasts import contrasts
     from curekit._curves.predictions import predictions
     from curekit._report.assumptions import projection_notes
@@ -96,7 +93,6 @@ def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> No
 def export(folder: str, **flags: Any) -> None:
     """Write a workbook for a spreadsheet model: parameters, covariance, draws, curves and their formulas."""
     from curekit._api.predicting import export
-    from curekit._cli.output import tell, warn
 
     path, seed, doubts = export(_fitted(folder)._run, flags)
     if flags["seed"] is None:
@@ -107,8 +103,6 @@ def export(folder: str, **flags: Any) -> None:
 
 def residuals(folder: str, out: str | None, **flags: Any) -> None:
     """Give each subject's Cox–Snell and randomised quantile residuals under a stored run's models."""
-    from curekit._cli.output import print_file, tell
-    from curekit._report.characters import printable
     from curekit._report.table_files import csv_text, write_table
 
     result = _fitted(folder)
@@ -148,7 +142,6 @@ def _destinations(out: str, run: "Run", flags: dict[str, Any]) -> dict[str, Path
 def study(json: bool | None, latex: bool | None, **flags: Any) -> None:
     """Measure size, power, bias and coverage by simulation. The same command resumes a study that was stopped."""
     from curekit._api.study import study as run
-    from curekit._cli.output import printer, tell
 
     print_result = printer({"json": json, "latex": latex})
     try:

@@ -12,6 +12,7 @@ import typer
 
 import curekit
 from curekit._cli import commands, plugins, simulate
+from curekit._cli.output import tell, warn
 from curekit._errors import CurekitError
 from curekit._options import Option, analysis, prediction, simulation
 from curekit._report.characters import SPELL_OUT
@@ -31,13 +32,13 @@ app = typer.Typer(
 
 def _add(function: Callable[..., None], declared: Sequence[Option]) -> None:
     """Make a command whose flags are the declared options."""
-    options = [option for option in declared if option.form.flag]
+    options = [option for option in declared if option.syntax.flag]
 
     def command(**flags: Any) -> None:
         for option in options:
             if flags[option.name] is False or flags[option.name] == []:
                 flags[option.name] = None
-            elif option.form.joined and flags[option.name]:
+            elif option.syntax.joined and flags[option.name]:
                 flags[option.name] = ",".join(flags[option.name])
         function(**flags)
 
@@ -52,8 +53,12 @@ def _parameter(option: Option) -> inspect.Parameter:
     how = (
         typer.Argument(**look) if option.argument else typer.Option(option.flag, rich_help_panel=option.section, **look)
     )
-    default = inspect.Parameter.empty if option.required else False if option.form.flag is bool else None
-    kind = option.form.flag | None if default is None else option.form.flag
+    default: Any = inspect.Parameter.empty
+    kind = option.syntax.flag
+    if kind is bool:
+        default = False
+    elif not option.required:
+        default, kind = None, kind | None
     return inspect.Parameter(
         option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, how]
     )
@@ -92,42 +97,34 @@ def _program(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 when the work is done, whatever the verdict; 2 for bad input; 130 when interrupted."""
-    with redirect_stdout(_prepared(sys.stdout, results=True)), redirect_stderr(_prepared(sys.stderr, results=False)):
-        _run(arguments)
-
-
-def _run(arguments: Sequence[str] | None) -> None:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = _show_warning
+    out, err = _prepared(sys.stdout, results=True), _prepared(sys.stderr, results=False)
+    with redirect_stdout(out), redirect_stderr(err), warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = _show_warning
+        try:
             # On Windows, Click would expand the ~ and * of a formula as if it were a path.
             app(arguments, prog_name="curekit", windows_expand_args=False)
-    except CurekitError as error:
-        _fail(str(error))
-    except OSError as error:
-        _fail(f"'{error.filename}' cannot be used: {error.strerror}." if error.filename else f"{error}.")
-    except MemoryError:
-        _fail("There is not enough memory. Use fewer --jobs, or fewer rows or replicates.")
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+        except CurekitError as error:
+            _fail(str(error))
+        except OSError as error:
+            _fail(f"'{error.filename}' cannot be used: {error.strerror}." if error.filename else f"{error}.")
+        except MemoryError:
+            _fail("There is not enough memory. Use fewer --jobs, or fewer rows or replicates.")
+        except KeyboardInterrupt:
+            sys.exit(INTERRUPTED)
 
 
 def _prepared(stream: Any, *, results: bool) -> Any:
-    """No character can fail to print, and a stream that is closed, now or later, takes text all the same."""
+    """The stream, made to print any character and to accept text even if it is closed, now or later."""
     if isinstance(stream, io.TextIOWrapper):
         stream.reconfigure(errors=SPELL_OUT)
     return TolerantStream(stream or io.StringIO(), results=results)
 
 
 def _fail(message: str) -> None:
-    from curekit._cli.output import tell
-
     tell(f"Error: {message}")
     sys.exit(BAD_INPUT)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    from curekit._cli.output import warn
-
     warn([str(message)])

@@ -4,20 +4,21 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from curekit._errors import InputError
-from curekit._files import to_json
 from curekit._report.characters import SPELL_OUT, printable
-from curekit._report.layout import Block, render
-from curekit._report.study_text import study_blocks
+
+if TYPE_CHECKING:
+    from curekit._report.layout import Block
 
 _WIDEST = 100
 
 
 def printer(options: Mapping[str, Any]) -> Callable[[Any], None]:
-    """What prints a fit, a comparison or a study. It is chosen before the work, so that none is lost to a slip."""
+    """The function that prints a result. It is made before the work, so that conflicting flags are refused early."""
     from curekit._api.results import FitResult
+    from curekit._report.study_text import study_blocks
     from curekit._report.text import run_blocks
 
     if options.get("json") and options.get("latex"):
@@ -37,8 +38,10 @@ def printer(options: Mapping[str, Any]) -> Callable[[Any], None]:
     return print_result
 
 
-def print_blocks(blocks: Iterable[Block]) -> None:
-    """Wrapped and styled on a terminal. In a pipe or a file, each paragraph is one plain line."""
+def print_blocks(blocks: Iterable["Block"]) -> None:
+    """Print wrapped and styled text on a terminal. In a pipe or a file, each paragraph is one plain line."""
+    from curekit._report.layout import render
+
     terminal = sys.stdout.isatty()
     width = max(20, min(shutil.get_terminal_size().columns, _WIDEST)) if terminal else None
     styled = terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM", "dumb") != "dumb"
@@ -46,6 +49,8 @@ def print_blocks(blocks: Iterable[Block]) -> None:
 
 
 def print_json(document: Any) -> None:
+    from curekit._files import to_json
+
     print_text(to_json(document))
 
 
@@ -54,7 +59,7 @@ def print_text(text: str) -> None:
 
 
 def print_file(text: str) -> None:
-    """Text that is meant for a file, and so is UTF-8 whatever the terminal's encoding."""
+    """Print text that is meant for a file, in UTF-8 whatever the terminal's encoding."""
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(encoding="utf-8", errors=SPELL_OUT)
     print_text(text.removesuffix("\n"))

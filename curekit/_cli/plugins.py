@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from curekit._cli.output import print_blocks, print_json
+from curekit._report.characters import shell_word
+
 if TYPE_CHECKING:
     from curekit._report.layout import Block
 
@@ -24,7 +27,6 @@ def default(context: typer.Context, as_json: Json = False) -> None:
 @app.command("list")
 def list_plugins(context: typer.Context, as_json: Json = False) -> None:
     """List each family, structure and statistic with its package, and any plugin that did not load."""
-    from curekit._cli.output import print_blocks, print_json
     from curekit._plugin_tools.listing import describe_plugins
     from curekit._registry import registry
 
@@ -47,7 +49,6 @@ def check(
     """Check that a plugin's methods agree with each other. Exits with 1 if any check fails."""
     from attrs import asdict
 
-    from curekit._cli.output import print_blocks, print_json
     from curekit._plugin_tools.conformance.running import names_only_a_structure
     from curekit.testing import check_distribution, check_structure
 
@@ -67,9 +68,7 @@ def new(
     structure: Annotated[bool, typer.Option("--structure", help="Write a cure structure, and not a family.")] = False,
 ) -> None:
     """Write an installable package with a working family or structure, and its tests."""
-    from curekit._cli.output import print_blocks
     from curekit._plugin_tools.scaffold import write_package
-    from curekit._report.characters import shell_word
     from curekit._storage.folder import as_path
 
     folder = as_path(out, "--out") if out else Path(name)

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from curekit._cli.output import print_text, tell
 from curekit._errors import InputError
 from curekit._options import PAIRS
 from curekit._options.simulation import SIMULATE
@@ -19,7 +20,6 @@ _ROWS_AT_ONCE = 50_000
 def simulate(model: str, out: str | None, life_table_out: str | None, force: bool | None, **flags: Any) -> None:
     """Draw a sample from a cure model, as a data file."""
     from curekit._api.simulate import simulate as draw
-    from curekit._cli.output import print_text, tell
 
     target = None if out is None else _target(out, "--out", flags["life_table"], force=force)
     table_target = None if life_table_out is None else _target(life_table_out, "--life-table-out", None, force=force)
@@ -29,7 +29,7 @@ def simulate(model: str, out: str | None, life_table_out: str | None, force: boo
         raise InputError("--life-table-out writes a made-up table. Give one, as in --life-table rate=3e-5,slope=0.095.")
     if table_target and target and table_target.resolve() == target.resolve():
         raise InputError("--out and --life-table-out name the same file. Give each its own.")
-    flags |= {option.name: _table(flags[option.name], option.flag) for option in SIMULATE if option.form is PAIRS}
+    flags |= {option.name: _table(flags[option.name], option.flag) for option in SIMULATE if option.syntax is PAIRS}
     frame = draw(_value(model) if model.startswith("[") else model, **flags)
     if flags["seed"] is None:
         tell(f"Drew the seed {frame.attrs['seed']}. Repeat this sample with --seed {frame.attrs['seed']}.")
@@ -84,7 +84,7 @@ def _write(frame: Any, path: Path) -> None:
 
 
 def _table(texts: list[str] | None, option: str) -> dict[str, Any] | None:
-    """KEY=VALUE pairs, between commas or in a repeated option. A value is written as in TOML."""
+    """Read KEY=VALUE pairs, between commas or in a repeated option. A value is written as in TOML."""
     table: dict[str, Any] = {}
     for pair in (pair for text in texts or () for pair in _split(text)):
         key, sign, value = (piece.strip() for piece in pair.partition("="))
@@ -100,7 +100,7 @@ def _table(texts: list[str] | None, option: str) -> dict[str, Any] | None:
 
 
 def _split(text: str) -> Iterator[str]:
-    """At the commas that no bracket encloses."""
+    """Split the text at the commas that no bracket encloses."""
     depth = start = 0
     for position, character in enumerate(text):
         depth += (character in "[{") - (character in "]}")
@@ -111,7 +111,7 @@ def _split(text: str) -> Iterator[str]:
 
 
 def _value(text: str) -> Any:
-    """What is neither TOML nor a number, such as 1/12, stays text, for whoever takes it to judge."""
+    """Read a value as TOML or as a number. Anything else, such as 1/12, stays text and is checked later."""
     with suppress(tomllib.TOMLDecodeError, RecursionError):
         return tomllib.loads(f"value = {text}")["value"]
     with suppress(ValueError):

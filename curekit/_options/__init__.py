@@ -15,7 +15,7 @@ from curekit import _values as values
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class Form(NamedTuple):
+class Syntax(NamedTuple):
     """How an option's value is written."""
 
     flag: Any
@@ -27,21 +27,21 @@ class Form(NamedTuple):
     """Whether `--x a --x b` means `--x a,b`."""
 
 
-TEXT = Form(str, (str,), "text in quotes")
-WHOLE = Form(int, (int,), "a whole number")
-NUMBER = Form(float, (int, float), "a number")
-SWITCH = Form(bool, (bool,), "true or false")
-NAMES = Form(list[str], (str, list), "a name or a list of names", joined=True)
-VALUES = Form(list[str], (str, int, float, list, dict), "a value, a list or a table")
-PAIRS = Form(list[str])
-PYTHON_ONLY = Form(None)
+TEXT = Syntax(str, (str,), "text in quotes")
+WHOLE = Syntax(int, (int,), "a whole number")
+NUMBER = Syntax(float, (int, float), "a number")
+SWITCH = Syntax(bool, (bool,), "true or false")
+NAMES = Syntax(list[str], (str, list), "a name or a list of names", joined=True)
+VALUES = Syntax(list[str], (str, int, float, list, dict), "a value, a list or a table")
+PAIRS = Syntax(list[str])
+PYTHON_ONLY = Syntax(None)
 
 
 class Option(NamedTuple):
     name: str
     metavar: str
     help: str
-    form: Form = TEXT
+    syntax: Syntax = TEXT
     default: Any = None
     usual: str = ""
     """What happens without it, where no `default` can say so."""

@@ -13,7 +13,7 @@ from curekit import _defaults
 from curekit import _values as values
 from curekit._errors import InputError
 from curekit._limits import MAX_CAUSES, MAX_JOBS, MAX_REPLICATES
-from curekit._options import NAMES, NUMBER, PYTHON_ONLY, SWITCH, VALUES, WHOLE, Form, Option, one_of, section, whole
+from curekit._options import NAMES, NUMBER, PYTHON_ONLY, SWITCH, VALUES, WHOLE, Option, Syntax, one_of, section, whole
 
 
 def _jobs(value: Any, what: str) -> int:
@@ -31,14 +31,14 @@ def _address(value: Any, what: str) -> str:
 
 
 def column_pairs(text: str | None) -> list[tuple[str, str]]:
-    """Those of --table-columns. A title may hold commas, and a measure may have no title."""
+    """The roles and titles in --table-columns. A title may hold commas, and a measure may have no title."""
     parts = re.split(r",(?=\s*(?:\w+\s*=|(?:hazard|mx|qx|px)\s*(?:,|$)))", text) if text else ()
     pairs = [(role.strip().lower(), title.strip()) for role, _, title in (part.partition("=") for part in parts)]
     return [("hazard" if role == "mx" else role, title) for role, title in pairs]
 
 
 def _table_columns(value: Any, what: str) -> str:
-    """From text, a list of texts, or a mapping from roles to one title or several."""
+    """Check --table-columns, which may be text, a list of texts, or a mapping from roles to their titles."""
     if isinstance(value, Mapping):
         value = [
             f"{role}={title}" for role, each in value.items() for title in (each if isinstance(each, list) else [each])
@@ -57,7 +57,7 @@ def _resolution(value: Any, what: str) -> float:
 
 
 def _visits(value: Any, what: str) -> list[float]:
-    """A visit at time 0 can show nothing, and is dropped."""
+    """Check --visits. A visit at time 0 can show nothing, and is dropped."""
     parts = values.names(value, what)
     parts = parts[1:] if len(parts) > 1 and parts[0] in (0, "0", "0.0") else parts
     times = [values.step(part, f"A time in {what}") for part in parts]
@@ -68,7 +68,7 @@ def _visits(value: Any, what: str) -> list[float]:
 
 
 def _causes(value: Any, what: str) -> tuple[str, ...]:
-    """One text is split at its commas. Each of several is one cause, so that a name may hold a comma."""
+    """Check --causes. A single text is split at its commas, but several are not, so that a name may hold a comma."""
     given = values.several(value, what)
     parts = values.names(given, what) if len(given) == 1 else given
     causes = tuple(str(int(each) if isinstance(each, float) and each.is_integer() else each).strip() for each in parts)
@@ -83,7 +83,7 @@ def _causes(value: Any, what: str) -> tuple[str, ...]:
 
 
 def _by_name(value: Any, what: str, example: str) -> dict[str, Any]:
-    """From a mapping, or from texts of the form NAME=VALUE."""
+    """Read a mapping, or texts of the form NAME=VALUE, into a dict."""
     if isinstance(value, Mapping):
         return values.table(value, what)
     found: dict[str, Any] = {}
@@ -111,7 +111,7 @@ EXAMPLE_TABLE = "example"
 _Name = partial(Option, check=values.name)
 _ARRAY = "It may be an array."
 _BY_COLUMN = "It may be a list, or a mapping from columns to values."
-_STATUSES = Form(list[str], (str, int, float, bool, list), "a value or a list of values")
+_STATUSES = Syntax(list[str], (str, int, float, bool, list), "a value or a list of values")
 
 # fmt: off
 DATA = Option(
@@ -130,11 +130,11 @@ COLUMNS = section(
     Option("censored", "V,W", "The values of --event that mean censored; empty is an empty cell.", _STATUSES,
            python="It may be a list."),
     Option("causes", "A,B", "The values of --event that are competing causes.",
-           Form(list[str], (str, int, float, list), "a value or a list of values"), check=_causes,
+           Syntax(list[str], (str, int, float, list), "a value or a list of values"), check=_causes,
            python="It may be a list.", replaces=("event_value",)),
     _Name("by", "COL", "Analyse each of this column's groups separately."),
     Option("where", "COL=V", "Keep the rows with this value; or use !=, <, <=, > or >=. May be repeated.",
-           Form(list[str], (str, list, dict), '"COLUMN=VALUE", a list of those, or a table'), python=_BY_COLUMN),
+           Syntax(list[str], (str, list, dict), '"COLUMN=VALUE", a list of those, or a table'), python=_BY_COLUMN),
     _Name("id", "COL", "The column that names the subjects, whose rows are joined; or none, if each row is one."),
     Option("missing", "V", "A value that means missing; COL=V for one column. May be repeated.", VALUES,
            python=_BY_COLUMN),
@@ -145,7 +145,7 @@ COLUMNS = section(
 RECORDING = section(
     "Data",
     Option("resolution", "STEP", "The step to which times are recorded, such as 1/12, or 0 if they are exact.",
-           Form(str, (str, int, float), 'a number, or a fraction in quotes such as "1/12"'), check=_resolution),
+           Syntax(str, (str, int, float), 'a number, or a fraction in quotes such as "1/12"'), check=_resolution),
     Option("rounding", "WAY", "How times were rounded: down, up or nearest.", default="down",
            check=one_of("down", "nearest", "up")),
 )
@@ -156,15 +156,15 @@ INTERVALS = section(
     Option("upper", "COL", "The column of first times with the event. Empty or infinite means censored.",
            python=_ARRAY),
     Option("visits", "T1,T2", "The times of the visits, if all subjects have one schedule.",
-           Form(list[str], (str, int, float, list), "a list of times", joined=True), check=_visits,
+           Syntax(list[str], (str, int, float, list), "a list of times", joined=True), check=_visits,
            python="It may be a list."),
     Option("weights", "COL", "The column of counts or sampling weights. A 0 leaves the row out.", python=_ARRAY),
     Option("weight_kind", "KIND", "frequency or sampling.", usual="what the values and the column's name show",
            check=one_of("frequency", "sampling")),
 )
-_PERSON = Form(str, (str, int, float), "a column's name or one value")
+_PERSON = Syntax(str, (str, int, float), "a column's name or one value")
 TABLE_SHEET = Option("table_sheet", "NAME", "The sheet of the life table's workbook.",
-                     Form(str, (str, int), "a name or a number"))
+                     Syntax(str, (str, int), "a name or a number"))
 TABLE_COLUMNS = Option("table_columns", "ROLE=COL", "The life table's columns of age, sex, year, and one of hazard, "
                        "qx and px, as in age=A,hazard=H.", NAMES._replace(config=(str, list, dict)),
                        check=_table_columns, python="It may be a mapping.")
@@ -195,12 +195,12 @@ FILES = section(
     Option("decimal", "MARK", "point or comma, if the numbers do not show it.",
            check=one_of(".", ",", "point", "comma")),
     _Name("encoding", "NAME", "The file's encoding, if it is not detected."),
-    Option("sheet", "NAME", "The sheet of a workbook.", Form(str, (str, int), "a name or a number")),
+    Option("sheet", "NAME", "The sheet of a workbook.", Syntax(str, (str, int), "a name or a number")),
 )
 _FURTHER = (*INTERVALS, *BACKGROUND)
 READING = (*COLUMNS, *_FURTHER, *DATES, *FILES)
 
-_BY_NAME = Form(list[str], (str, list, dict), '"NAME=VALUE", a list of those, or a table')
+_BY_NAME = Syntax(list[str], (str, list, dict), '"NAME=VALUE", a list of those, or a table')
 ON = Option("on", "NAME=FORMULA", "Covariates of a parameter, as in k=arm, or of all=arm. May be repeated.",
             _BY_NAME, check=partial(_by_name, example="k=arm"), python="It may be a mapping.")
 LINK = Option("link", "LINK", "The scale on which covariates act on cure: logit, probit or loglog.", usual="logit",
@@ -213,7 +213,7 @@ MODELS = section(
            "The candidates, each FAMILY or FAMILY:STRUCTURE, as in NAME:nonmixture, or the set "
            f"{' or '.join(_defaults.SETS)}. `curekit plugins list` names the families and structures. "
            "With --causes, A+B gives a family for each cause.",
-           Form(list[str], (str, list, dict), "a list of names or tables", joined=True), ",".join(_defaults.MODELS),
+           Syntax(list[str], (str, list, dict), "a list of names or tables", joined=True), ",".join(_defaults.MODELS),
            python='Each may be a `Distribution`, or a mapping with the key "model" and any of "label", "structure", '
            '"cure", "latency", "on", "link", "fixed" and its settings.'),
     Option("cure", "FORMULA", 'Covariates of the cure fraction, such as "arm + age".'),
@@ -221,7 +221,7 @@ MODELS = section(
     Option("shares", "FORMULA", "With --causes, covariates of the odds of each cause against the first."),
     ON, LINK, FIXED,
     Option("settings", "", 'The settings of some of the models, by label or family: {"NAME": {"cuts": [1, 3]}}.',
-           Form(None, (dict,), "a table for each model, as in [settings.NAME]")),
+           Syntax(None, (dict,), "a table for each model, as in [settings.NAME]")),
 )
 
 REPLICATES = Option("replicates", "B", "Bootstrap replicates under each candidate.", WHOLE, 499,
@@ -252,7 +252,7 @@ FOLDER = Option("folder", "DIR", "A folder that --out wrote.", python=None, argu
 FORCE = Option("force", " ", "Replace a file that exists. One that the results are made from never is.", SWITCH,
                check=values.flag)
 OUTPUT = (
-    Option("config", "FILE", "A TOML file of these options. Flags override it.", Form(str)),
+    Option("config", "FILE", "A TOML file of these options. Flags override it.", Syntax(str)),
     Option("out", "DIR", "Store the run and its report in this folder."),
     FORCE._replace(help="Replace a run of other data in that folder."),
     FULL,

@@ -22,7 +22,7 @@ def _rate(value: Any, what: str) -> float:
 
 
 def _age(value: Any, what: str) -> float | str:
-    """A number, or the name of a column."""
+    """Check --age, which is a number or the name of a column."""
     try:
         return values.number(float(value) if isinstance(value, str) else value, what)
     except ValueError:
@@ -32,7 +32,7 @@ def _age(value: Any, what: str) -> float | str:
 
 
 def _year(value: Any, what: str) -> float | str:
-    """A decimal year, or the name of a column. A whole year stands for its first day."""
+    """Check --year, which becomes a decimal year unless it names a column. A whole year stands for its first day."""
     year = value
     if isinstance(value, str) and not value[:1].isdigit():
         return value

@@ -35,7 +35,7 @@ STUDY_KEYS = section(
     STATISTIC._replace(help="Statistics, computed from the same replicates.",
                        usual=f"{_defaults.STATISTIC}, or {_defaults.VERDICT} if a setting has one model"),
     CENSORING._replace(
-        metavar="A,B", help="One or more of auto, exponential and conditional.", form=NAMES, default=("auto",),
+        metavar="A,B", help="One or more of auto, exponential and conditional.", syntax=NAMES, default=("auto",),
         usual="auto", check=lambda given, what: [CENSORING.settle(each, what) for each in values.names(given, what)],
     ),
     *RECORDING,
@@ -54,7 +54,7 @@ CAUSES = next(option for option in COLUMNS if option.name == "causes")._replace(
     help="The labels of competing causes.", usual="1,2,... for a model such as weibull+lognormal", replaces=(),
     section=None,
 )
-_Table = partial(Option, metavar="KEY=VALUE", form=PAIRS, python="It is a mapping.")
+_Table = partial(Option, metavar="KEY=VALUE", syntax=PAIRS, python="It is a mapping.")
 SIMULATE = (
     Option("model", "MODEL", "FAMILY or FAMILY:STRUCTURE, or a list of components as in a study file. "
            "A+B gives a family for each competing cause.",

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from curekit import _defaults
 from curekit._curves.plateau import LEAST_CURE
-from curekit._report.wording import count, decision, fixed, listed, number, p_equals, percent
+from curekit._report.wording import count, decision, fixed, fixed_interval, listed, number, p_equals, percent
 from curekit._results.records import (
     FIXED,
     NOT_SHOWN,
@@ -153,7 +153,10 @@ def _misfitted(model: ModelResult, verdict: GroupVerdict, alpha: float) -> str:
 
 
 def _cure(summary: Summary, group: GroupResult) -> list[str]:
-    """A cure fraction that the data do not determine follows the range that they allow. Each level has a line."""
+    """The lines on the cure fraction, overall and by level.
+
+    If the data do not determine it, their range comes first.
+    """
     if (cure := group.cure) is None:
         return []
     model = group.model(cure.model)
@@ -187,7 +190,7 @@ def _with_limits(estimate: float | None, ends: CureInterval | Interval | None, c
         return f"{fixed(estimate, 3)}, as it was fixed"
     if ends is None or ends.lower is None:
         return fixed(estimate, 3)
-    return f"{fixed(estimate, 3)} ({called}{fixed(ends.lower, 3)} to {fixed(ends.upper, 3)})"
+    return f"{fixed(estimate, 3)} ({called}{fixed_interval(ends.lower, ends.upper)})"
 
 
 def _singly(verdict: GroupVerdict, alpha: float) -> list[str]:

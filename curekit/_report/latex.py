@@ -82,6 +82,9 @@ def _floats(table: Table, heading: str | None) -> Iterator[str]:
 
 
 def _row(cells: Sequence[str]) -> str:
-    """A leading parenthesis would be read as the trim of the rule before."""
+    """One row of a table.
+
+    Braces guard a leading parenthesis, which LaTeX would read as an argument of the rule above.
+    """
     row = " & ".join("--" if cell == MISSING else escape(cell.strip()) for cell in cells)
     return rf"{{}}{row} \\" if row.startswith("(") else rf"{row} \\"

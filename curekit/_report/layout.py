@@ -28,7 +28,7 @@ Block = str | Heading | Bullet | Table
 
 
 def render(blocks: Iterable[Block], *, width: int | None = None, styled: bool = False, encoding: str = "utf-8") -> str:
-    """Paragraphs are wrapped only if there is a `width`. Tables take the width that they need."""
+    """The blocks as text. Paragraphs are wrapped only if there is a `width`, and tables are as wide as they need."""
     from rich.console import Console
     from rich.text import Text
 

@@ -22,7 +22,7 @@ _FORMULA = re.compile(r"[\t\r]|\s*(?![-+]\d+(?:\.\d+)?\Z)[=+\-@＝＋－＠]")
 def prediction_json(
     projection: Projection, tables: Mapping[str, pd.DataFrame], notes: Sequence[str], warnings: Sequence[str]
 ) -> str:
-    """Each row of a table has a line. JSON has no infinity, so `infinite` names the keys whose null stands for it."""
+    """The tables as JSON, a row to a line. As JSON has no infinity, `infinite` names the nulls that stand for it."""
     head: dict[str, Any] = {
         "level": projection.level,
         "time_unit": projection.unit,
@@ -37,7 +37,7 @@ def prediction_json(
 
 
 def _json_rows(table: pd.DataFrame) -> Iterator[str]:
-    """Column by column, as a monthly table has a million cells and few distinct labels."""
+    """Each row as JSON. It is built by column, since a monthly table has a million cells but few distinct values."""
     columns, infinite = [], [list[str]() for _ in range(len(table))]
     for name, column in table.items():
         codes, distinct = pd.factorize(column)
@@ -67,7 +67,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """Text that would be taken for a formula is led by an apostrophe."""
+    """The table as CSV. Text that a spreadsheet would take for a formula is led by an apostrophe."""
     texts = {name: column.map(_inert) for name, column in table.items() if column.dtype.kind in "OU"}
     # With this ending, a cell that holds either of its characters is quoted, and so cannot start a row.
     return table.assign(**texts).rename(columns=_inert).to_csv(index=False, lineterminator="\r\n")

@@ -12,6 +12,7 @@ from curekit._report.wording import (
     MISSING,
     decision,
     fixed,
+    fixed_interval,
     interval,
     listed,
     maller_zhou,
@@ -132,10 +133,9 @@ def _fit(model: ModelResult) -> Row:
 
 
 def _cure_limits(model: ModelResult) -> str:
-    ends = model.cure_interval
-    if ends is not None and ends.method == FIXED:
-        return "fixed"
-    return MISSING if ends is None or ends.lower is None else f"{fixed(ends.lower, 3)} to {fixed(ends.upper, 3)}"
+    if (ends := model.cure_interval) is None:
+        return MISSING
+    return "fixed" if ends.method == FIXED else fixed_interval(ends.lower, ends.upper)
 
 
 def _fit_notes(group: GroupResult) -> list[str]:
@@ -178,7 +178,7 @@ def _coefficient_notes(group: GroupResult, models: Sequence[ModelResult]) -> Ite
 
 
 def j_tests(summary: Summary, group: GroupResult) -> list[Table]:
-    """One table for each statistic, the verdict's first. None for a fit or a group that was not analysed."""
+    """A table for each statistic, the verdict's first. A fit, or a group that was not analysed, has none."""
     if not (isinstance(summary, Comparison) and isinstance(group, TestedGroup) and group.analysed):
         return []
     deciding = group.verdict.statistic
@@ -198,16 +198,7 @@ def vuong(group: GroupResult) -> Table:
 
 def likelihood_ratios(group: GroupResult) -> Table:
     tests = group.likelihood_ratio
-    rows = [
-        (
-            test.inner,
-            test.outer,
-            test.reference,
-            fixed(test.statistic, 3),
-            p_value(test.p_value),
-        )
-        for test in tests
-    ]
+    rows = [(test.inner, test.outer, test.reference, fixed(test.statistic, 3), p_value(test.p_value)) for test in tests]
     notes = (
         "A small p-value rejects the smaller model in favour of the larger.",
         *dict.fromkeys(test.note for test in tests if test.note),
@@ -222,7 +213,7 @@ def kaplan_meier(group: GroupResult) -> Table:
             f"{row.at_risk:,}",
             f"{row.events:,}",
             " to ".join(fixed(each, 3) for each in row.between or [row.survival]),
-            MISSING if row.lower is None else f"{fixed(row.lower, 3)} to {fixed(row.upper, 3)}",
+            fixed_interval(row.lower, row.upper),
         )
         for row in group.kaplan_meier
     ]
@@ -256,14 +247,8 @@ def _j_tests(summary: Comparison, group: TestedGroup, statistic: str) -> Table:
     verdict = group.statistics[statistic]
     if len(rows) > 1:
         rows.append(("MJ (the set)" if papers else "The set", *cells(verdict.statistic, verdict), MISSING))
-    heads = (
-        "Null model",
-        "J" if papers else "Statistic",
-        "p (bootstrap)",
-        "p (asymptotic)",
-        f"At {percent(alpha)}",
-        "Failed replicates",
-    )
+    symbol = "J" if papers else "Statistic"
+    heads = ("Null model", symbol, "p (bootstrap)", "p (asymptotic)", f"At {percent(alpha)}", "Failed replicates")
     title = f"{'J and MJ tests' if papers else 'Tests'} ({statistic} statistic)"
     notes: Row = ()
     if statistic == group.verdict.statistic:
@@ -294,7 +279,7 @@ def _ratio(value: ParameterResult) -> str:
 
 
 def _coefficient(value: ParameterResult) -> Row:
-    """The interval is the ratio's, where the coefficient has one."""
+    """A coefficient's cells. The interval is that of its ratio, if it has one."""
     if value.boundary:
         return "boundary", MISSING, MISSING, MISSING
     plain = _estimate(value), number(value.se, 3)

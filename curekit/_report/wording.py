@@ -15,7 +15,7 @@ _MOST_VALUES = 8
 
 
 def number(value: float | None, digits: int = 4) -> str:
-    """To `digits` significant figures, with an exponent only for the very small and the very large."""
+    """The value to `digits` significant figures, with an exponent only if it is very small or very large."""
     if value is None:
         return MISSING
     if value == 0 or math.isinf(value):
@@ -32,7 +32,7 @@ def fixed(value: float | None, decimals: int = 2) -> str:
 
 
 def p_value(value: float | None, alpha: float | None = None) -> str:
-    """Three decimals, or as many more as keep it on its own side of `alpha`."""
+    """A p-value to three decimals, or to as many more as it takes to show on which side of `alpha` it lies."""
     if value is None:
         return MISSING
     if value < 0.001 and (alpha is None or alpha >= 0.001):
@@ -45,7 +45,7 @@ def p_value(value: float | None, alpha: float | None = None) -> str:
 
 
 def p_equals(value: float | None, alpha: float | None = None) -> str:
-    """Such as "p = 0.012" or "p < 0.001"."""
+    """A p-value for use in a sentence, such as "p = 0.012" or "p < 0.001"."""
     text = p_value(value, alpha)
     return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
@@ -54,6 +54,11 @@ def interval(lower: float | None, upper: float | None, digits: int = 4) -> str:
     if lower is None and upper is None:
         return MISSING
     return f"{number(lower, digits)} to {number(upper, digits)}"
+
+
+def fixed_interval(lower: float | None, upper: float | None) -> str:
+    """The limits of a probability, to three decimals."""
+    return MISSING if lower is None else f"{fixed(lower, 3)} to {fixed(upper, 3)}"
 
 
 def percent(share: float) -> str:
@@ -74,7 +79,7 @@ def decision(rejected: bool | None) -> str:
 
 
 def group_heading(summary: Summary, group: GroupResult) -> str:
-    """Such as "arm = A: 246 subjects, 94 events"."""
+    """A group's label and size, such as "arm = A: 246 subjects, 94 events"."""
     counts = f"{count(group.n, 'subject')}, {count(group.events, 'event')}"
     return counts if group.group is None else f"{summary.settings.by} = {group.group}: {counts}"
 

@@ -18,12 +18,9 @@ _FURTHEST = 2.0
 
 
 def draw_bootstrap(ax: Axes, group: GroupView, model: str, statistic: str) -> None:
-    """Every replicate is either in a bar or counted in the note."""
-    frame(
-        ax,
-        f"{'J' if statistic == _defaults.STATISTIC else 'Value'} ({shortened(statistic, 24)} statistic)",
-        "Replicates",
-    )
+    """Draw a histogram of the replicates. Those that are in no bar are counted in a note."""
+    symbol = "J" if statistic == _defaults.STATISTIC else "Value"
+    frame(ax, f"{symbol} ({shortened(statistic, 24)} statistic)", "Replicates")
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     rows = group.table("replicates", null_model=model)
     if not len(rows):
@@ -50,7 +47,7 @@ def draw_bootstrap(ax: Axes, group: GroupView, model: str, statistic: str) -> No
 
 
 def _span(finite: Array, observed: float) -> Span:
-    """The range of the bars: the replicates but for stragglers, and the observed value if it is near."""
+    """The range of the bars. It leaves out outlying replicates, and takes in the observed value if that is near."""
     low, high = 0.0, 0.0
     if finite.size:
         inner_low, inner_high = np.quantile(finite, [0.05, 0.95])
@@ -64,7 +61,7 @@ def _span(finite: Array, observed: float) -> Span:
 
 
 def _mark_observed(ax: Axes, observed: float, span: Span, note: str | None) -> None:
-    """A line, or an arrow towards it. The label and the note go on the side that has room."""
+    """Mark the observed value by a line, or by an arrow if it is off the scale. The text goes where there is room."""
     low, high = span
     label = f"Observed: {observed:.{3 if abs(observed) < 100 else 4}g}".replace("inf", "∞")
     x, side = 1.0, "right"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from curekit._report.figures.curves import columns, time_frame, visible
+from curekit._report.figures.curves import columns, draw_steps, time_frame, visible
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import GREY, INK, SHADE, Key, cover, line_style
 
@@ -13,39 +13,42 @@ _HATCHES = ("", "//", "..", "\\\\", "xx")
 
 
 def draw_incidence(ax: Axes, group: GroupView, models: Sequence[str], cause: str) -> Key:
-    """The fits over Aalen–Johansen with its band. A single fit has its own band too."""
+    """Draw the fitted incidences over the Aalen–Johansen estimate and its interval.
+
+    A single fit has its interval too.
+    """
     time_frame(ax, group, "Cumulative incidence")
     if not len(observed := group.table("incidence", cause=cause)):
         cover(ax, y=(0, 1))
         return [(ax.axhline(0, color=INK), "No event of this cause")]
-    time, estimate, lower, upper = columns(observed, "time", "incidence", "lower", "upper")
-    kept = visible(time, estimate)
-    band = ax.fill_between(time[kept], lower[kept], upper[kept], step="post", color=SHADE, linewidth=0)
-    (line,) = ax.step(time[kept], estimate[kept], where="post", color=INK, linewidth=1.0)
-    key: Key = [((band, line), "Aalen–Johansen, 95% interval")]
+    key = draw_steps(ax, observed, "incidence", "Aalen–Johansen")
     for name in models:
         if len(rows := group.table("incidence_curves", model=name, cause=cause)):
             time, estimate, lower, upper = columns(rows, "time", "incidence", "lower", "upper")
             (line,) = ax.plot(time, estimate, **group.style(name))
             if len(models) == 1:
                 band = ax.fill_between(time, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
-            key.append(((band, line), f"{name}, 95% interval") if len(models) == 1 else (line, name))
+                key.append(((band, line), f"{name}, 95% interval"))
+            else:
+                key.append((line, name))
     cover(ax, y=(0, min(1.08 * ax.dataLim.y1, 1.02) or 1.0))
     return key
 
 
 def draw_outcomes(ax: Axes, group: GroupView, model: str) -> Key:
-    """Where one fit has the subjects at each time: with an event of each cause, yet to have one, or cured."""
+    """Stack one model's shares of the subjects: those with each cause's event, those yet to have one, and the cured."""
     time_frame(ax, group, "Share of the subjects")
     key, fitted, observed = Key(), np.zeros(1), np.zeros(1)
     for cause in (each.cause for each in group.record.causes or ()):
         place = group.run.summary.settings.causes.index(cause)  # so that a cause looks alike in all groups
         time, own = columns(group.table("incidence_curves", model=model, cause=cause), "time", "incidence")
         look = {"facecolor": line_style(place)["color"], "hatch": _HATCHES[place % len(_HATCHES)]}
-        area = ax.fill_between(time, fitted, fitted := fitted + own, edgecolor="white", alpha=0.6, lw=0, **look)
+        area = ax.fill_between(time, fitted, fitted + own, edgecolor="white", alpha=0.6, lw=0, **look)
+        fitted = fitted + own
         key.append((area, f"Cause {cause}"))
         steps, own = columns(group.table("incidence", cause=cause), "time", "incidence")
-        kept = visible(steps, observed := observed + own)
+        observed = observed + own
+        kept = visible(steps, observed)
         (line,) = ax.step(steps[kept], observed[kept], where="post", color=INK, linewidth=0.9)
     # With delayed entry the curves are of those who lived to enter, among whom more are cured.
     cure = 0.0 if group.record.kaplan_meier_origin else group.record.model(model).cure_fraction or 0.0

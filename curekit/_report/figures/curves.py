@@ -34,7 +34,7 @@ def draw_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
 
 
 def draw_net_survival(ax: Axes, group: GroupView, models: Sequence[str]) -> Key:
-    """For a run with a life table: survival if nobody died of other causes, which is what the models are of."""
+    """Draw the fits of a run with a life table over the estimate of net survival."""
     time_frame(ax, group, "Net survival")
     time, survival, lower, upper = columns(group.table("net_survival"), "time", "survival", "lower", "upper")
     key = Key()
@@ -109,7 +109,7 @@ def draw_numbers_at_risk(ax: Axes, group: GroupView) -> float:
 
 
 def _at_risk(group: GroupView, times: Array) -> Indices:
-    """Counted as in the table of Kaplan–Meier estimates: a rounded exit is at its interval's middle."""
+    """The numbers at risk, as in the Kaplan–Meier table, where a rounded exit is at the middle of its interval."""
     # A tick at 0.3 is 0.30000000000000004, and must not pass those who left at 0.3.
     return group.run.sample(group.record.group).seen.at_risk(np.array([float(f"{time:.12g}") for time in times]))
 
@@ -123,19 +123,23 @@ def columns(rows: pd.DataFrame, *names: str) -> list[Array]:
     return [rows[name].to_numpy(dtype=float, na_value=np.nan) for name in names]
 
 
+def draw_steps(ax: Axes, rows: pd.DataFrame, column: str, name: str) -> Key:
+    time, value, lower, upper = columns(rows, "time", column, "lower", "upper")
+    kept = visible(time, value)
+    band = ax.fill_between(time[kept], lower[kept], upper[kept], step="post", color=SHADE, linewidth=0)
+    (line,) = ax.step(time[kept], value[kept], where="post", color=INK, linewidth=1.0)
+    return [((band, line), f"{name}, 95% interval")]
+
+
 def _observed(ax: Axes, estimate: pd.DataFrame, name: str) -> Key:
-    time, survival, lower, upper, censored = columns(estimate, "time", "survival", "lower", "upper", "censored")
+    time, survival, lower, censored = columns(estimate, "time", "survival", "lower", "censored")
     if np.isnan(lower).all():
         # Where within a box the curve falls, the data do not say.
         boxes = ax.fill_between(
             time.repeat(2)[1:-1], survival[:-1].repeat(2), survival[1:].repeat(2), color=SHADE, lw=0
         )
         return [((boxes, *ax.plot(time, survival, color=INK, linewidth=1.0)), name)]
-    kept = visible(time, survival)
-    steps, level, low, high = (column[kept] for column in (time, survival, lower, upper))
-    band = ax.fill_between(steps, low, high, step="post", color=SHADE, linewidth=0)
-    (line,) = ax.step(steps, level, where="post", color=INK, linewidth=1.0)
-    key: Key = [((band, line), f"{name}, 95% interval")]
+    key = draw_steps(ax, estimate, "survival", name)
     if 0 < np.count_nonzero(marked := censored > 0) <= _MOST_CENSORING_MARKS:
         (marks,) = ax.plot(time[marked], survival[marked], "|", color=INK, markersize=4, markeredgewidth=0.6)
         key.append((marks, "Censored"))

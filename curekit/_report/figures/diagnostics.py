@@ -28,7 +28,7 @@ def draw_qq(ax: Axes, plot: QQ, colour: str) -> Key:
 
 @np.errstate(divide="ignore")
 def draw_cox_snell(ax: Axes, group: GroupView, curves: Mapping[str, Curve]) -> Key:
-    """A single model has its pointwise interval, if its estimate has one."""
+    """Draw the cumulative hazard of each model's residuals. A single model has its pointwise interval too."""
     frame(ax, "Cox–Snell residual", "Cumulative hazard of the residuals")
     key, reach = Key(), 0.0
     for name, curve in curves.items():
@@ -54,7 +54,7 @@ def candidate_traces(group: GroupView, models: Sequence[str]) -> list[Trace]:
 
 
 def draw_log_cumulative_hazard(ax: Axes, traces: Sequence[Trace], unit: str | None) -> Key:
-    """From traces of survival. A Weibull is straight, a plateau level, and proportional hazards parallel."""
+    """Draw traces of survival as cumulative hazards on log scales, where proportional hazards are parallel."""
     frame(ax, f"Time ({unit}, log scale)" if unit else "Time (log scale)", "Cumulative hazard (log scale)")
     traces = [_on_log_scales(trace) for trace in traces]
     seen = [(each.observed.time, each.observed.survival) for each in traces if each.observed]

@@ -43,13 +43,12 @@ class GroupView:
         return (isinstance(self.record, TestedGroup) and self.record.verdict.selected) or (best.name if best else None)
 
     @property
-    def has_covariates(self) -> bool:
-        return any(model.terms for model in self.run.summary.settings.models)
-
-    @property
     def time_unit(self) -> str | None:
         return self.run.summary.data.time_unit
 
     def style(self, name: str) -> dict[str, Any]:
-        """By the order in which the candidates were asked for, so it holds across plots and groups."""
+        """A candidate's line style.
+
+        It follows the order in which they were asked for, so it is the same in all plots.
+        """
         return line_style([model.label for model in self.run.summary.settings.models].index(name))

@@ -76,7 +76,7 @@ def height_needed(rows: pd.DataFrame) -> float:
 
 
 def model_styles(settings: Document) -> dict[str, dict[str, Any]]:
-    """A candidate keeps its look in every plot of a study."""
+    """Each candidate's line style and marker, which are the same in every plot of a study."""
     models = dict.fromkeys(model for setting in settings["grid"] for model in setting["models"])
     return {name: line_style(at) | {"marker": marker(at)} for at, name in enumerate(models)}
 
@@ -84,7 +84,7 @@ def model_styles(settings: Document) -> dict[str, dict[str, Any]]:
 def draw_over_settings(
     ax: Axes, rows: pd.DataFrame, styles: Document, label: str, span: Span, aim: float
 ) -> tuple[Key, Artist]:
-    """The key of the series, and the line that marks the value `aim`."""
+    """Draw the rows, and a line at the value `aim`. Returns the key of the series, and that line."""
     styles = {name: style for name, style in styles.items() if (rows["series"] == name).any()}
     look: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 1}
     if _is_curve(rows):
@@ -116,7 +116,7 @@ def _curves(ax: Axes, rows: pd.DataFrame, styles: Document) -> Key:
 
 
 def _list(ax: Axes, rows: pd.DataFrame, styles: Document) -> Key:
-    """Each setting's label stands above its dots, where it takes no width from them."""
+    """Draw a list of dots. Each setting's label stands above its dots, where it takes no width from them."""
     depth, placed = 0.0, []
     for lines, own in _labelled(rows):
         depth += _GAP + _LINE * len(lines)

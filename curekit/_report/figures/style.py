@@ -34,7 +34,7 @@ _MOST_INSIDE = 6
 
 
 def line_style(position: int) -> dict[str, Any]:
-    """Of the candidate at this position among those asked for. Later dozens pair the two anew."""
+    """The style of the line at this position. After the first dozen, the colours and dashes are paired anew."""
     lap, index = divmod(position, len(_COLOURS))
     dashes = _DASHES[(index + lap) % len(_DASHES)]
     return {"color": _COLOURS[index], "linestyle": (0, dashes), "linewidth": 1.6}
@@ -72,7 +72,7 @@ def explain_blank(ax: Axes, text: str) -> None:
 
 
 def add_legend(parent: Axes | Figure, key: Key, **placement: Any) -> Legend:
-    """The labels are set afterwards, since Matplotlib drops one that starts with an underscore."""
+    """Add a legend. Its labels are set afterwards, since Matplotlib drops one that starts with an underscore."""
     handles: Sequence[Any] = [handle for handle, _ in key]
     look: dict[str, Any] = {"frameon": False, "handlelength": 3.2, "columnspacing": 1.4, "fontsize": "small"}
     legend = parent.legend(handles, ["label"] * len(key), **look, **placement)
@@ -90,7 +90,7 @@ def axes(given: Axes | None, height: float = 4.4) -> Axes:
 
 
 def make_room_below(ax: Axes, points: float) -> None:
-    """Without a layout engine nothing else would, so take the room from the Axes, as a colour bar does."""
+    """Take room for text from the bottom of the Axes, unless the figure has a layout engine that will."""
     if not ax.figure.figure.get_layout_engine():
         _shrink(ax, bottom=points / 72 * ax.figure.dpi)
 
@@ -110,11 +110,9 @@ def finish(ax: Axes, key: Key, title: str | None, *, legend_outside: bool = Fals
 
 
 def _shrink(ax: Axes, bottom: float = 0.0, right: float = 0.0) -> None:
-    """By so many pixels, and by half at most."""
+    """Shrink the Axes by so many pixels, but by half at most."""
     x, y, width, height = ax.get_position().bounds
-    lost_width, lost_height = (
-        min(right / ax.bbox.width, 0.5) * width,
-        min(bottom / ax.bbox.height, 0.5) * height,
-    )
+    lost_width = min(right / ax.bbox.width, 0.5) * width
+    lost_height = min(bottom / ax.bbox.height, 0.5) * height
     ax.set_position((x, y + lost_height, width - lost_width, height - lost_height))
     ax.set_in_layout(True)  # or a later tight_layout would pass it over

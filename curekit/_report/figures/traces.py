@@ -32,7 +32,7 @@ class Observed:
 
     @classmethod
     def of(cls, group: GroupView, *, net: bool = False) -> "Observed | None":
-        """Of net survival, the run holds one only if it had a life table."""
+        """The group's estimate, if the run holds one. It has one of net survival only if it had a life table."""
         rows = group.table("net_survival" if net else "kaplan_meier")
         if not len(rows):
             return None
@@ -103,7 +103,7 @@ def _line(ax: Axes, trace: Trace) -> Any:
 
 
 def _observed(ax: Axes, traces: Sequence[Trace]) -> Key:
-    """In its trace's colour if there are several."""
+    """Draw the traces' non-parametric estimates. If there are several, each has the colour of its trace."""
     own = [(each.observed, each.style["color"]) for each in traces if each.observed]
     for curve, colour in own:
         kept = visible(curve.time, curve.survival)
@@ -124,7 +124,10 @@ def _ratio_axis(ax: Axes, shown: Array) -> None:
 
 
 def common_model(run: Run, among: Sequence[str] | None = None) -> str | None:
-    """The one to show for all groups: fitted in the most, then rejected in the fewest, then the lowest total AIC."""
+    """The model to show for all groups.
+
+    It is the one fitted in the most groups, then rejected in the fewest, and then with the lowest total AIC.
+    """
     summary = run.summary
     rejections = []
     if isinstance(summary, Comparison):
@@ -143,7 +146,7 @@ def common_model(run: Run, among: Sequence[str] | None = None) -> str | None:
 def stored_trace(
     group: GroupView, model: str, label: str, style: dict[str, Any], quantity: str = "survival"
 ) -> Trace | None:
-    """From the curves that the run holds."""
+    """A model's curve as the run holds it, so that no plugin is needed."""
     if not len(rows := group.table("curves", model=model)):
         return None
     observed = Observed.of(group, net=_holds_net(group.run)) if quantity == "survival" else None
@@ -157,7 +160,7 @@ def group_traces(run: Run, model: str, quantity: str = "survival") -> list[Trace
 
 
 def _holds_net(run: Run) -> bool:
-    """With a life table, the stored curves are of all causes."""
+    """Whether the stored curves are of net survival. With a life table they are of all causes."""
     return run.summary.settings.net and "net_survival" not in run.tables
 
 
@@ -174,7 +177,10 @@ def stored_panels(run: Run, model: str) -> list[Panel]:
 
 @np.errstate(all="ignore")
 def _ratio(one: Trace, other: Trace) -> Trace:
-    """Where both were seen. A log-hazard is nearly straight in log time, so that is how one is interpolated."""
+    """The ratio of two hazards, at the times that both cover.
+
+    A log-hazard is nearly straight in log time, so it is interpolated on that scale.
+    """
     known = other.time > 0
     log_other = np.interp(np.log(one.time), np.log(other.time[known]), np.log(other.value[known]), np.nan, np.nan)
     return Trace(f"{one.label} over {other.label}", one.time, one.value / np.exp(log_other), one.style)

@@ -13,7 +13,7 @@ from curekit._report.wording import listed
 from curekit._results.run import Run
 
 Checked = Mapping[str | None, Mapping[str, Residuals]]
-"""By group and model."""
+"""The residuals, by group and then by model."""
 
 
 def diagnostic_pictures(run: Run, checked: Checked, replicates: int) -> list[Picture]:

@@ -149,7 +149,9 @@ def _curves(group: GroupView) -> list[Picture]:
 
     size, name = (4.8, 3.6), group.record.estimator
     limits = " with its pointwise 95% interval" if group.table("kaplan_meier")["lower"].notna().any() else ""
-    notes = " Each fitted curve is an average over the subjects." if group.has_covariates else ""
+    notes = ""
+    if any(model.terms for model in group.run.summary.settings.models):
+        notes += " Each fitted curve is an average over the subjects."
     if origin := group.record.kaplan_meier_origin:
         notes += f" All are conditional on survival to {origin:.4g}, before which few or none had entered."
     if has_life_table := len(group.table("net_survival")) > 0:

@@ -28,7 +28,7 @@ class Projected:
 
 
 def projected_section(projection: Projection, versus: Versus | None, warnings: Sequence[str]) -> Projected:
-    """The projection's times run up to the horizon, at which alone the tables are."""
+    """Plots up to the horizon, which is the projection's last time, and tables of the values at it."""
     at_horizon = evolve(projection, times=np.array(projection.times[-1:]))
     tables = [models_by_quantity("At the horizon", at_horizon, None, main_quantities(predictions(at_horizon)))]
     if versus:

@@ -24,11 +24,11 @@ class Recipe:
     notes: list[str]
     file_name: str | None = None
     file_text: str | None = None
-    """Of the TOML file that the command reads."""
+    """The text of the TOML file that the command reads, if it needs one."""
 
 
 def run_recipe(summary: Summary) -> Recipe:
-    """The seed is always given, also where it was drawn. What some shell would alter goes in the file."""
+    """How to repeat a run, with its seed. A value that some shell would alter goes in a config file."""
     options = {name: value for name, value in plain(summary.settings).items() if value is not None}
     models = [_model(model) for model in options.pop("models")]
     if isinstance(summary, Comparison):
@@ -134,7 +134,10 @@ def _model(model: Document) -> dict[str, Any]:
 
 
 def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
-    """None if a candidate has keys of its own, or if a flag would split or trim a value, or a shell alter it."""
+    """The options as flags.
+
+    It is None if a candidate has keys of its own, or if a flag or a shell would alter a value.
+    """
     shared = {key: value for key, value in models[0].items() if key in PREDICTOR_KEYS}
     if any(model != {"model": model["model"], **shared} for model in models):
         return None

@@ -73,7 +73,7 @@ def _cure_findings(cure: pd.DataFrame) -> Iterator[str]:
 
 
 def _range(values: pd.Series, form: str = ".1%") -> str:
-    """Such as "3.1% to 5.4%"."""
+    """The range of the values, such as "3.1% to 5.4%"."""
     return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))
 
 
