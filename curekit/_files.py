@@ -73,7 +73,7 @@ def abandoned(folder: Path) -> Iterator[Path]:
 
 @contextmanager
 def _locked(path: Path) -> Iterator[bool]:
-    """Gives whether the lock was got. It is the operating system's, so it ends with its process."""
+    """Try to lock a temporary name, and give whether that worked. The lock ends with its process."""
     from filelock import FileLock
 
     lock = FileLock(path.with_suffix(_LOCK), timeout=0)
@@ -104,7 +104,7 @@ def try_writing(folder: Path) -> None:
 
 
 def exists(path: Path) -> bool:
-    """Raises OSError where it cannot look. Since Python 3.14, Path's own says no."""
+    """Whether the path exists. Unlike Path's own method since Python 3.14, it raises OSError if it cannot look."""
     with suppress(FileNotFoundError, NotADirectoryError):
         path.stat()
         return True
@@ -112,7 +112,7 @@ def exists(path: Path) -> bool:
 
 
 def patiently(operation: Callable[..., Any], *arguments: Any) -> Any:
-    """Windows refuses to move or delete a file that is open, and scanners and sync clients open each new one."""
+    """Retry a file operation. Windows cannot move or delete an open file, and scanners open each new one."""
     from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
 
     pauses, refused = wait_exponential(0.015), retry_if_exception_type(PermissionError)  # two seconds in all
@@ -142,7 +142,7 @@ def is_clutter(path: Path) -> bool:
 
 
 def contents(folder: Path) -> list[Path]:
-    """What someone meant to put in a folder."""
+    """The entries of a folder, without temporary files and what file managers leave there."""
     return sorted(path for path in folder.iterdir() if not is_temporary(path) and not is_clutter(path))
 
 

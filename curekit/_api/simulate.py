@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from curekit import _values as values
 from curekit._analysis.settings import seed_or_new
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import Transform
@@ -15,9 +14,10 @@ from curekit._contract.structure import Structure
 from curekit._options import documented
 from curekit._options.analysis import SEED
 from curekit._options.simulation import SIMULATE, SIZE
-from curekit._study.drawing import as_frame, draw_subjects, fit_options, require_follow_up
+from curekit._study.drawing import Scenario
 from curekit._study.follow_up import parse_follow_up
-from curekit._study.truth import family_settings, parse_truth
+from curekit._study.parameters import family_settings
+from curekit._study.truth import TRUTH_KEYS, parse_truth
 
 
 @documented(SIMULATE)
@@ -57,16 +57,11 @@ def simulate(
         InputError: A value is missing or outside its range.
         PluginError: The family cannot be drawn from.
     """
-    keys: dict[str, Any] = {"model": model, "structure": structure, "cure": cure, "parameters": parameters}
-    keys |= {"covariates": covariates, "coefficients": coefficients, "entry": entry}
-    keys |= {"life_table": life_table, "table_sheet": table_sheet, "table_columns": table_columns}
-    keys |= {"unit": unit, "sampling": sampling, "causes": causes, "link": link}
-    own = family_settings(model, {} if settings is None else settings, "'settings'", causes=causes)
-    truth = parse_truth(values.table(keys, "the options"), own)
-    censoring = parse_follow_up({} if follow_up is None else follow_up, resolution, rounding)
-    require_follow_up(truth, censoring)
+    keys = {key: value for key, value in locals().items() if key in TRUTH_KEYS and value is not None}
+    truth = parse_truth(keys, family_settings(model, causes, {} if settings is None else settings, "'settings'"))
+    scenario = Scenario(truth, parse_follow_up({} if follow_up is None else follow_up, resolution, rounding))
     seed = seed_or_new(SEED.settle(seed, "'seed'"))
-    drawn = draw_subjects(truth, censoring, np.random.default_rng(seed), SIZE.settle(n, "'n'"))
-    frame = as_frame(drawn, [name for name in covariates or () if name in drawn.covariates], truth.causes)
-    frame.attrs |= {"seed": seed, "options": fit_options(drawn, truth, censoring)}
+    drawn = scenario.draw(np.random.default_rng(seed), SIZE.settle(n, "'n'"))
+    frame = scenario.as_frame(drawn, [name for name in covariates or () if name in drawn.covariates])
+    frame.attrs |= {"seed": seed, "options": scenario.fit_options(drawn)}
     return frame

@@ -71,15 +71,10 @@ def draw_block(task: Task, number: int, rows: int) -> Columns:
     competing, shape = sample.observation.competing, (rows, sample.n)
     key = (*task.seed[1:], zlib.crc32(_stream(task.null, competing).encode()), number)
     rng = np.random.default_rng(np.random.SeedSequence(task.seed[0], spawn_key=key))
-    population, drawn = null.model.population(null.point[:, 0]), dict[str, Any]()
-    if competing:
-        lifetime, drawn["cause"] = population.draw_causes(rng, shape, sample.seen.entry, competing.order)
-    else:
-        lifetime = population.draw(rng, shape, sample.seen.entry)
-    records = sample.observation.replicate(
-        rng, sample.seen, lifetime=lifetime, censoring=task.scheme.draw(rng, shape), **drawn
-    )
-    records["time"][np.isnan(lifetime.min(axis=1))] = np.nan
+    population = null.model.population(null.point[:, 0])
+    drawn = population.draw(rng, shape, sample.seen.entry, competing.order if competing else ())
+    records = sample.observation.replicate(rng, sample.seen, censoring=task.scheme.draw(rng, shape), **drawn)
+    records["time"][np.isnan(drawn["lifetime"].min(axis=1))] = np.nan
     return records
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from curekit._contract.arrays import Array, Indices
+from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution, overrides, solve_log_survival
 from curekit._model.calls import call, fault, shaped
 from curekit._model.causes import STRETCH, Causes
@@ -123,8 +123,29 @@ class Population:
         return times / self.speed
 
     @np.errstate(all="ignore")
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], after: Any = 0.0) -> Array:
-        """Event times, given that they come `after` those times. The cured have infinity, and a fault gives NaN."""
+    def draw(
+        self, rng: np.random.Generator, shape: tuple[int, ...], after: Any = 0.0, order: Sequence[int] = ()
+    ) -> dict[str, Any]:
+        """Each subject's `lifetime`, given that it exceeds `after`. The cured have infinity, and a fault gives NaN.
+
+        With competing causes there is a `cause` too, counted from 1. The causes take their turns in any given `order`.
+        """
+        if not isinstance(self.family, Causes):
+            return {"lifetime": self._draw_times(rng, shape, after)}
+        after, causes = np.asarray(after, dtype=float), self.by_cause()
+        if len(causes) == 1 and after.any():
+            return {"lifetime": self._draw_times(rng, shape, after), "cause": np.ones(shape, np.intp)}
+        left = rng.random(shape) * np.exp(self.log_survival(after)) - np.exp(self.log_cure())
+        times, cause = np.full(shape, np.inf), np.zeros(shape, np.intp)
+        for position in order or range(1, len(causes) + 1):
+            log_share, own = causes[position - 1]
+            drawn = own._draw_times(rng, shape, after) if after.any() else _positive(own._sample(rng, shape))
+            reached = left >= 0
+            times, cause = np.where(reached, drawn, times), np.where(reached, position, cause)
+            left -= np.exp(log_share + own.log_survival(after))
+        return {"lifetime": times, "cause": cause}
+
+    def _draw_times(self, rng: np.random.Generator, shape: tuple[int, ...], after: Any) -> Array:
         if np.any(after):
             reached = self.log_survival(after) - rng.standard_exponential(shape)
             return np.maximum(self.time_at(reached), np.nextafter(after, np.inf))
@@ -134,24 +155,6 @@ class Population:
         times = self._sample(rng, shape)
         times += _NEVER.take(cured)
         return _positive(times)
-
-    @np.errstate(all="ignore")
-    def draw_causes(
-        self, rng: np.random.Generator, shape: tuple[int, ...], after: Any, order: Sequence[int]
-    ) -> tuple[Array, Indices]:
-        """As `draw`, with the cause of each event, counted from 1. The causes take their turns in this `order`."""
-        after, causes = np.asarray(after, dtype=float), self.by_cause()
-        if len(causes) == 1 and after.any():
-            return self.draw(rng, shape, after), np.ones(shape, np.intp)
-        left = rng.random(shape) * np.exp(self.log_survival(after)) - np.exp(self.log_cure())
-        times, cause = np.full(shape, np.inf), np.zeros(shape, np.intp)
-        for position in order:
-            log_share, own = causes[position - 1]
-            drawn = own.draw(rng, shape, after) if after.any() else _positive(own._sample(rng, shape))
-            reached = left >= 0
-            times, cause = np.where(reached, drawn, times), np.where(reached, position, cause)
-            left -= np.exp(log_share + own.log_survival(after))
-        return times, cause
 
     def _sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         drawn = call(self.family, "sample", rng, shape, **self.parameters)

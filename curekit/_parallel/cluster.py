@@ -112,7 +112,7 @@ class Cluster(Pool):
             logging.getLogger(name).removeFilter(_without_traceback)
 
     def _fetch(self, future: Any) -> Any:
-        """A result that dies with its worker is computed again, and there may be no worker left to do it."""
+        """Wait for a result. If its worker died it is computed again, so check that a worker is left to do that."""
         while True:
             try:
                 return future.result(timeout=self._timeout)
@@ -129,7 +129,7 @@ class Cluster(Pool):
 
 
 def _address_in(file: str, seconds: float) -> str:
-    """A scheduler that is still starting has yet to write its file. Dask itself would wait for it for ever."""
+    """Wait a while for a scheduler to write its address to a file. Dask itself would wait for ever."""
     retrying = Retrying(stop=stop_after_delay(seconds), wait=wait_fixed(0.2), reraise=True)
     try:
         return retrying(lambda: str(json.loads(Path(file).expanduser().read_bytes())["address"]))

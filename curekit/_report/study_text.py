@@ -9,6 +9,7 @@ from attrs import evolve
 from curekit._report.layout import Block, Heading
 from curekit._report.tables import Table
 from curekit._report.wording import MISSING
+from curekit._study.tables import is_coefficient
 
 Row = Mapping[str, Any]
 
@@ -52,7 +53,7 @@ def study_tables(summary: Row) -> Iterator[Table]:
         "FB is the bootstrap p-value and PB the chi-squared one.",
     )
     yield _causes(summary.get("causes", ()), method)
-    yield _estimates(summary["estimates"])
+    yield _estimates(summary["estimates"], settings["grid"])
     yield _wide(
         "How often each model is selected",
         summary["selection"] if any(len(each["models"]) > 1 for each in settings["grid"]) else [],
@@ -74,7 +75,7 @@ def _causes(rows: Sequence[Row], method: Mapping[str, str]) -> Table:
     lines = [
         (
             *_labels(row, keys),
-            row["cause"] + "*" * row["cause_is_true"],
+            _starred(row, "cause"),
             _with_error(row, "rate"),
             _with_error({**row, "se": row["named_se"]}, "named"),
         )
@@ -87,10 +88,10 @@ def _causes(rows: Sequence[Row], method: Mapping[str, str]) -> Table:
     return Table("The test of each cause", (*keys.values(), "Cause", "Rejected", "Named"), lines, len(keys) + 1, notes)
 
 
-def _estimates(rows: Sequence[Row]) -> Table:
+def _estimates(rows: Sequence[Row], grid: Sequence[Row]) -> Table:
     def cells(row: Row) -> Iterator[str]:
         yield from _labels(row, _SETTING)
-        yield from (row["model"] + "*" * row["model_is_true"], row["parameter"], f"{row['true']:.4g}")
+        yield from (_starred(row, "model"), row["parameter"], f"{row['true']:.4g}")
         # Three digits of the RMSE, whatever the parameter's scale.
         digits = 2 - math.floor(math.log10(row["rmse"])) if row["rmse"] else 3
         form = f".{max(digits, 0)}f" if -4 < digits < 8 else ".2e"
@@ -99,7 +100,8 @@ def _estimates(rows: Sequence[Row]) -> Table:
 
     heads = (*_SETTING.values(), "Model", "Parameter", "True", "Bias", "RMSE", "Coverage")
     notes = ["* The model holds the truth.", "Coverage is that of the 95% intervals that a fit reports."]
-    if any(":" in row["parameter"] for row in rows):
+    settings = {_labels(each, _SETTING): each for each in grid}
+    if any(is_coefficient(settings[_labels(row, _SETTING)], row["parameter"]) for row in rows):
         notes.append("With covariates, cure is the mean over the subjects.")
     return Table("Estimates", heads, [tuple(cells(row)) for row in rows], len(_SETTING) + 2, tuple(notes))
 
@@ -176,6 +178,10 @@ def _wide(
 
 def _labels(row: Row, keys: Mapping[str, str]) -> tuple[str, ...]:
     return tuple(MISSING if row[key] is None else str(row[key]) for key in keys)
+
+
+def _starred(row: Row, key: str) -> str:
+    return f"{row[key]}*" if row[f"{key}_is_true"] else row[key]
 
 
 def _with_error(row: Row, key: str, form: str = ".3f") -> str:

@@ -77,7 +77,7 @@ def read(kind: type[Record], document: Any) -> Record:
 
 @cache
 def _converter(*, compiled: bool) -> "cattrs.Converter":
-    """Left to itself, cattrs would convert a value of the wrong type, and take a text for a list of its letters."""
+    """A strict converter. By default cattrs would convert a value of the wrong type, and take a text for a list."""
     from cattrs import Converter
 
     def is_tuple(kind: Any) -> bool:

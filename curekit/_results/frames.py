@@ -85,7 +85,7 @@ def _row(*records: Any, **more: Any) -> dict[str, Any]:
 
 
 def _frame(rows: Iterable[Mapping[str, Any]], types: Mapping[str, str]) -> pd.DataFrame:
-    """`types` gives the dtype of each run of column names."""
+    """Make a table. Each key of `types` lists column names, and its value is their dtype."""
     records = list(rows)
     return pd.DataFrame(
         {

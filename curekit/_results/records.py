@@ -143,7 +143,7 @@ class CauseResult:
 
 @frozen(kw_only=True)
 class FollowUpResult:
-    """Maller and Zhou's test, and from `finding` on the plateau finding."""
+    """Maller and Zhou's test, followed by the finding about a plateau, which starts at the field `finding`."""
 
     test: str = "Maller–Zhou"
     last_event: Number
@@ -197,7 +197,7 @@ class GroupResult:
     reason: str | None
     models: tuple[ModelResult, ...]
     estimator: str = "Kaplan–Meier"
-    """Of the non-parametric curve, which the keys that are named after Kaplan and Meier hold."""
+    """The name of the non-parametric estimator. Its curve is under the keys that are named after Kaplan and Meier."""
     kaplan_meier: tuple[Landmark, ...]
     causes: tuple[CauseResult, ...] | None = omitted()
     kaplan_meier_origin: float
@@ -335,7 +335,7 @@ class StatusAccount:
 class DataAccount:
     source: str | None
     hash: str
-    """Of the values used, so the file's format and the order of its rows do not change it."""
+    """The hash is of the values used, so the file's format and the order of its rows do not change it."""
     rows_read: int
     rows_used: int
     left_out: dict[str, int]
@@ -434,7 +434,7 @@ class FitRecord:
     flat: tuple[tuple[Number, ...], ...]
     """The directions that the data do not determine. A parameter at one of its limits counts as known."""
     check: StoredCurve
-    """With `loglik`, it shows later whether the family is still the same."""
+    """A few points of the fitted curve. With `loglik`, they show later whether the family is still the same."""
 
 
 @frozen

@@ -51,7 +51,7 @@ class Run:
 
     @property
     def life_table(self) -> LifeTable | None:
-        """The one that the models were fitted with."""
+        """The life table that the models were fitted with."""
         return LifeTable.from_table(self.tables["life_table"]) if "life_table" in self.tables else None
 
 

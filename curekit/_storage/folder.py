@@ -91,7 +91,7 @@ def clear_up(folder: Path) -> None:
 
 
 def _put_back(work: Path) -> None:
-    """The process was killed while it moved the runs, so `work` holds the only copy of the earlier one."""
+    """Restore the earlier run, of which `work` holds the only copy since a process was killed while moving it."""
     old = work / _OLD
     name = Path(os.fsdecode((work / _PLACE).read_bytes())).name if exists(work / _PLACE) else None
     if name and not os.path.lexists(work.parent / name):
@@ -136,7 +136,7 @@ def _own_files(folder: Path) -> set[str]:
 
 
 def _must_stay(target: Path) -> bool:
-    """Whether the folder cannot be swapped, or that would strand a shell or take other programs' files along."""
+    """Whether the folder must be refilled in place: it cannot be swapped, is in use, or has other programs' files."""
     if not target.is_dir():
         return False
     try:
@@ -169,7 +169,7 @@ def _undo(moves: Sequence[Move]) -> None:
 
 
 def as_path(given: object, purpose: str) -> Path:
-    """With ~ expanded. An empty path, as from an unset shell variable, does not mean this folder."""
+    """Check a path and expand ~. An empty one, as from an unset shell variable, is refused."""
     text = os.fspath(given) if isinstance(given, str | os.PathLike) else None
     if not isinstance(text, str) or not text or "\0" in text:
         raise InputError(f"{purpose} takes a path, not {given!r}.")

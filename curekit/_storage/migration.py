@@ -13,7 +13,7 @@ def migrate(manifest: dict[str, Any]) -> None:
 
 
 def _from_format_1(manifest: dict[str, Any]) -> None:
-    """The verdict was the first statistic's, and cure had a Wald interval."""
+    """In format 1 the verdict was the first statistic's, and the cure fraction had a Wald interval."""
     for group in manifest["groups"]:
         for model in group["models"]:
             cure = None if model["formulas"]["cure"] else model["parameters"].get("cure")
@@ -29,9 +29,9 @@ def _from_format_1(manifest: dict[str, Any]) -> None:
 
 
 def _from_format_2(manifest: dict[str, Any]) -> None:
-    """A cure fraction was given whatever the plateau. The stored round times still bound it, unless they count deaths
-    from other causes too. The keys that repeated other keys are passed over. A coefficient was known only by the
-    colon in its name, and a fit had a key for each of three formulas."""
+    """Format 2 did not say whether the data determine the cure fraction, so a bound is taken from the stored survival,
+    unless that counts deaths from other causes too. It knew a coefficient only by the colon in its name, and gave a fit
+    a key for each of three formulas."""
     net = any(manifest["settings"].get(key) for key in ("life_table", "background_hazard"))
     for group in manifest["groups"]:
         fitted = [model for model in group["models"] if model["aic"] is not None]

@@ -12,14 +12,14 @@ from curekit._errors import InputError
 
 
 def fingerprints(given: Iterable[object]) -> frozenset[str]:
-    """Of those that are the paths of files. A data frame or an example has none."""
+    """The digests that identify these inputs. Only files have any, and a data frame or an example has none."""
     paths = [os.path.expanduser(each) for each in given if isinstance(each, str | os.PathLike)]  # noqa: PTH111
     files = [Path(path) for path in paths if os.path.isfile(path)]  # noqa: PTH113 (Path's own may raise)
     return frozenset(each for file in files for each in (*_of_the_file(file), _of_a_copy(file)))
 
 
 def require_no_source(file: Path, sources: frozenset[str], *, or_copy: bool) -> None:
-    """A copy with the same name is what a source becomes when a project is taken to another machine."""
+    """Refuse to replace a source or, with `or_copy`, a file of its name and size, as on another machine."""
     if os.path.isfile(file) and not sources.isdisjoint([*_of_the_file(file), *([_of_a_copy(file)] if or_copy else [])]):  # noqa: PTH113
         raise source_in_the_way(file)
 
@@ -32,7 +32,7 @@ def source_in_the_way(file: Path) -> InputError:
 
 
 def _of_the_file(file: Path) -> tuple[str, str]:
-    """The first still holds when the file has been edited, and the second when it has been renamed or moved."""
+    """Two digests: one still matches after the file is edited, and the other after it is renamed or moved."""
     status = file.stat()
     return _digest(os.path.normcase(file.resolve())), _digest(status.st_ino, status.st_size, status.st_mtime_ns)
 

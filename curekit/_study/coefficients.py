@@ -40,7 +40,7 @@ class Effect:
 
 
 def bases_of(effects: Iterable[Effect], covariates: Mapping[str, Array]) -> dict[str, Basis]:
-    """By target, with the coefficients themselves as coordinates."""
+    """The columns of each target's linear predictor, in a basis whose coordinates are the coefficients."""
     bases = {}
     for target, group in groupby(effects, key=lambda effect: effect.target):
         names, vectors = zip(*((each.column, each.column_for(covariates)) for each in group), strict=True)
@@ -75,7 +75,7 @@ def parse_effects(given: Any, model: Candidate, covariates: Mapping[str, SimpleD
         reached = [each for each in known if prefix in each.names]
         if not (reached and terms):
             names = " or ".join(f"'{each.name}:COVARIATE'" for each in known)
-            why = " A coefficient of a share acts on the odds against the first cause." * prefix.startswith("share")
+            why = " A coefficient of a share acts on the odds against the first cause." if "share" in prefix else ""
             raise InputError(f"The coefficient '{key}' must be named {names}.{why}")
         for term in terms:
             if term not in columns:
@@ -83,11 +83,9 @@ def parse_effects(given: Any, model: Candidate, covariates: Mapping[str, SimpleD
                     f"The coefficient '{key}' acts on '{term}', which is not among the covariates. "
                     f"{suggest(term, columns)}"
                 )
-        factors = tuple(columns[term] for term in sorted(terms))
+        factors, column = tuple(columns[term] for term in sorted(terms)), ":".join(sorted(terms))
         for target in reached:
-            effect = Effect(
-                target.name, factors, ":".join(sorted(terms)), values.number(value, f"The coefficient '{key}'")
-            )
+            effect = Effect(target.name, factors, column, values.number(value, f"The coefficient '{key}'"))
             if effects.setdefault(effect.name, effect) is not effect:
                 raise InputError(f"The coefficient '{effect.name}' is given twice. Keep one.")
     return tuple(effects[name] for name in sorted(effects))

@@ -41,7 +41,7 @@ def run_study(plan: StudyPlan, folder: Path, record: Record, pool: Pool, progres
 
 
 def _tasks(plan: StudyPlan, seed: int, done: Set[Key], workers: Callable[[], int]) -> Iterator[StudyTask]:
-    """In the order of the runs' numbers, so that all settings advance together."""
+    """The tasks for the missing runs, in the order of their numbers, so that all settings advance together."""
 
     def of_setting(setting: Setting) -> Iterator[StudyTask]:
         missing = (run for run in range(1, plan.runs + 1) if (setting.id, run) not in done)
@@ -58,7 +58,7 @@ def _task_size(plan: StudyPlan, setting: Setting, workers: int) -> int:
 
 
 class _Writer:
-    """Gathers finished runs into parts: at once at first, and less often as the study goes on."""
+    """Writes finished runs in parts: immediately at first, and less often as the study goes on."""
 
     def __init__(self, folder: Path, record: Record) -> None:
         self.folder, self.record = folder, record

@@ -12,7 +12,7 @@ from curekit._data.kinds import Observation
 from curekit._errors import InputError
 from curekit._results.document import plain
 from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, parse_distribution
-from curekit._study.visits import Visits, parse_visits
+from curekit._study.visits import VisitPattern, parse_visits
 
 # What the fits are told of the data, or not told, with its words in a label.
 _SWITCHES = {
@@ -33,7 +33,7 @@ class FollowUp:
     """Follow-up lasts from entry until the first of these times. With none, it never ends."""
     observation: Observation
     """How the times are recorded."""
-    visits: Visits | None
+    visits: VisitPattern | None
     written: Mapping[str, Any]
     """The table as the user gave it."""
     ignore_resolution: bool
@@ -59,14 +59,14 @@ class FollowUp:
         return {kind: value for each in self.distributions for kind, value in each.content().items()}
 
     def recording(self) -> dict[str, Any]:
-        """Later keys are there only if they are used, so that studies stored without them still compare equal."""
+        """How times are recorded. Newer keys appear only if they are used, so that older studies still resume."""
         used = {key: True for key in _SWITCHES if getattr(self, key)}
         visits = {"visits": self.visits.content()} if self.visits else {}
         return self.rounding | {"ignore_resolution": False} | visits | used
 
 
 def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) -> FollowUp:
-    """`resolution` and `rounding`, if given, replace the table's own."""
+    """Check a follow-up's table. `resolution` and `rounding`, if given, replace the table's own."""
     keys = values.table(given, "'follow_up'", _KEYS)
     keys |= values.table({"resolution": resolution, "rounding": rounding}, "the options")
     distributions = tuple(
@@ -91,7 +91,7 @@ def _rounding(observation: Observation) -> dict[str, Any]:
     return {key: observation.options()[key] or None for key in _ROUNDING}
 
 
-def _require_sense(switches: Mapping[str, bool], step: float | None, visits: Visits | None) -> None:
+def _require_sense(switches: Mapping[str, bool], step: float | None, visits: VisitPattern | None) -> None:
     if switches["ignore_resolution"] and step is None:
         raise InputError("'ignore_resolution' needs a 'resolution' to round the times to.")
     if visits and step is not None:

@@ -9,6 +9,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._analysis.comparison import fit_group, test_groups
+from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
 from curekit._bootstrap.p_values import Tests, commonest_reason
 from curekit._contract.arrays import Array
@@ -18,7 +19,7 @@ from curekit._errors import CurekitError, MachineError
 from curekit._fit.estimates import reported
 from curekit._fit.observed import BOUNDARY, FAILED, Fit
 from curekit._results.run import Columns
-from curekit._study.drawing import Drawn, as_sample, draw_subjects
+from curekit._study.drawing import Drawn
 from curekit._study.plan import Method, Setting
 from curekit._study.scores import score
 
@@ -55,15 +56,10 @@ def run_task(task: StudyTask) -> Finished:
     )
 
 
-def draw(setting: Setting, seed: int, run: int) -> Drawn:
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*setting.stream, run)))
-    return draw_subjects(setting.truth, setting.follow_up, rng, setting.n)
-
-
 def _run(task: StudyTask, run: int) -> Finished:
     setting = task.setting
     # A truth that cannot be drawn from stops the study, since no run could succeed.
-    drawn = draw(setting, task.seed, run)
+    drawn = setting.draw_run(task.seed, run)
     key = {"setting": setting.id, "truth": setting.truth.label, "n": setting.n}
     key |= {"follow_up": setting.follow_up.label, "run": run}
     try:
@@ -75,7 +71,7 @@ def _run(task: StudyTask, run: int) -> Finished:
         # Raising would stop a study of hours at the same run, however often it was resumed.
         reason = str(error) if isinstance(error, CurekitError) else f"{type(error).__name__}: {error}"
         rows, replicates = _failed(task, reason), []
-    events = {"events": int(drawn.event.sum())}
+    events = {"events": int(drawn.columns["event"].sum())}
     return Finished(1, [key | events | row for row in rows], [(key | own, kept) for own, kept in replicates])
 
 
@@ -98,7 +94,7 @@ def _failed(task: StudyTask, reason: str, model: str | None = None) -> list[Row]
 def _analyse(task: StudyTask, run: int, drawn: Drawn) -> tuple[list[Row], list[tuple[Row, Columns]]]:
     setting, method = task.setting, task.method
     covariates = any(each.formulas for each in setting.candidates)
-    sample = as_sample(drawn, setting.truth, setting.follow_up, covariates=covariates)
+    sample = setting.as_sample(drawn, covariates=covariates)
     group = fit_group(None, sample, setting.candidates)
     if group.refusal:
         return _failed(task, group.refusal), []
@@ -116,7 +112,9 @@ def _analyse(task: StudyTask, run: int, drawn: Drawn) -> tuple[list[Row], list[t
     schemes = {name: choose_scheme(sample, name) for name in method.censoring if method.replicates}
     tests = {}
     for scheme in sorted(set(schemes.values())):
-        settings = evolve(method.bootstrap(task.seed, scheme), stream=(*setting.stream, run), nulls=setting.nulls)
+        # The level plays no part until the rows are tabulated.
+        settings = BootstrapSettings(method.statistics, method.statistics[0], method.replicates, task.seed, 0, scheme)
+        settings = evolve(settings, stream=(*setting.stream, run), nulls=setting.nulls, withdraws=False)
         [tested] = test_groups([group], settings)
         assert tested.tests
         tests[scheme] = tested.tests

@@ -23,7 +23,7 @@ _LEAST_CHANCE = 1e-3
 @frozen
 class _Rule:
     covariate: str | None
-    """None for the outcome."""
+    """It is None if the rule is about the outcome."""
     comparison: str
     value: Any
     chance: float
@@ -33,10 +33,10 @@ class _Rule:
 class Sampling:
     rules: tuple[_Rule, ...]
     content: Mapping[str, Any]
-    """As a study file gives it."""
+    """The table as a study file gives it."""
 
     def chances(self, event: Flags, covariates: Mapping[str, Array]) -> Array:
-        """Of being kept, (subjects,): the product of those of the rules that apply."""
+        """Each subject's chance of being kept, which is the product of the chances of the rules that apply."""
         chances = np.ones(event.size)
         for rule in self.rules:
             column = event if rule.covariate is None else covariates[rule.covariate]

@@ -49,7 +49,7 @@ def _holds(lower: float | None, upper: float | None, true: float) -> float:
 
 
 def _cure(fit: Fit, sample: Sample, wald: Estimate | None, true: float) -> tuple[float, float]:
-    """The estimate, and whether its interval covers. The profile's limits are dear, and seldom needed for that."""
+    """The estimated cure fraction, and whether its interval holds the truth. The slow profile is seldom needed."""
     plain = not fit.model.cure_varies
     if wald and plain and true and not wald.fixed and fit.score_spread is None and _surely_kept(fit, sample, true):
         return wald.estimate, 1.0
@@ -59,7 +59,7 @@ def _cure(fit: Fit, sample: Sample, wald: Estimate | None, true: float) -> tuple
 
 
 def _surely_kept(fit: Fit, sample: Sample, cure: float) -> bool:
-    """Whether one point with this cure fraction is high enough: the profile there can only be higher."""
+    """Whether a single point proves that the profile interval holds `cure`, since the profile can only be higher."""
     [j], spread = fit.model.layout.cure, covariance(fit)[0]
     point = fit.point + spread[:, [j]] / spread[j, j] * (
         fit.model.structure.link.transform.to_real(cure) - fit.point[j]

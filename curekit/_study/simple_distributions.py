@@ -20,7 +20,7 @@ class SimpleDistribution:
     kind: str
     numbers: tuple[float, ...]
     levels: tuple[str, ...] = ()
-    """For a factor, whose `numbers` are their probabilities. They are sorted."""
+    """The sorted levels of a factor. `numbers` then holds their probabilities."""
 
     def draw(self, rng: np.random.Generator, n: int) -> Array:
         first = self.numbers[0]

@@ -19,11 +19,12 @@ from curekit._limits import MAX_ROWS
 from curekit._model.candidate import PREDICTOR_KEYS, Candidate, resolve_candidates
 from curekit._options.analysis import EXAMPLE_TABLE
 from curekit._options.simulation import STUDY_KEYS
-from curekit._study.drawing import as_sample, draw_subjects, is_weighted, require_follow_up
+from curekit._study.drawing import Scenario
 from curekit._study.follow_up import parse_follow_up
+from curekit._study.parameters import family_settings
 from curekit._study.plan import Method, Setting, StudyPlan
 from curekit._study.true_models import Relations
-from curekit._study.truth import TRUTH_KEYS, Truth, family_settings, parse_truth
+from curekit._study.truth import TRUTH_KEYS, Truth, parse_truth
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -40,7 +41,7 @@ def shipped_studies() -> dict[str, Path]:
 
 
 def make_plan(spec: Spec, **overrides: Any) -> StudyPlan:
-    """`overrides` replace the study's keys of the same name, unless they are None."""
+    """Check a study. `overrides` replace its keys of the same name, unless they are None."""
     name, given = (None, spec) if isinstance(spec, Mapping) else _read(spec)
     keys: dict[str, Any] = {}
     for source in (values.table(given, "a study", _KEYS), values.table(overrides, "the options", _KEYS)):
@@ -88,7 +89,7 @@ def _read(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
 
 
 def _with_paths_from(folder: Path, keys: dict[str, Any]) -> dict[str, Any]:
-    """A life table's path starts at the study file."""
+    """Make the paths of life tables relative to the study file's folder."""
     truths = keys.get("truth")
     for truth in truths if isinstance(truths, list) else [truths]:
         if isinstance(truth, dict) and isinstance(name := truth.get("life_table"), str) and name != EXAMPLE_TABLE:
@@ -126,7 +127,7 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
     for key in own:
         if key in _KEYS and key not in known:
             raise InputError(f"'{key}' belongs to the whole study. Move it above the first [[truth]].")
-    truth = parse_truth(own, family_settings(own.get("model"), own, "a truth", known, own.get("causes")))
+    truth = parse_truth(own, family_settings(own.get("model"), own.get("causes"), own, "a truth", known))
     grid = {key: source[key] for source in (shared, own) for key in _GRID_KEYS if key in source}
     for key, example in (("n", "[100, 250]"), ("follow_up", "[{rate = 0.1}, {uniform = [2, 4]}]")):
         if key not in grid:
@@ -136,21 +137,20 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
     relations = Relations(truth, candidates)
     true, nested, by_cause = relations.true_models(), relations.nested_pairs(), relations.true_causes()
     sizes = [values.whole(n, "'n'", 2, MAX_ROWS) for n in values.several(grid["n"], "'n'")]
-    follow_ups = [
-        parse_follow_up(each, shared.get("resolution"), shared.get("rounding"))
+    scenarios = [
+        Scenario(truth, parse_follow_up(each, shared.get("resolution"), shared.get("rounding")))
         for each in values.several(grid["follow_up"], "'follow_up'")
     ]
-    for follow_up in follow_ups:
-        require_follow_up(truth, follow_up)
+    for scenario in scenarios:
         # Fail now, before a folder is tied to this study.
-        as_sample(draw_subjects(truth, follow_up, np.random.default_rng(0), 10), truth, follow_up, covariates=False)
-    for n, follow_up in product(sizes, follow_ups):
-        nulls = () if is_weighted(truth, follow_up) else _nulls(grid.get("nulls", "all"), truth, candidates, true)
-        yield Setting(truth, n, follow_up, candidates, _labels(true), _labels(nulls), nested, by_cause)
+        scenario.as_sample(scenario.draw(np.random.default_rng(0), 10), covariates=False)
+    for n, scenario in product(sizes, scenarios):
+        nulls = () if scenario.weighted else _nulls(grid.get("nulls", "all"), truth, candidates, true)
+        yield Setting(truth, scenario.follow_up, n, candidates, _labels(true), _labels(nulls), nested, by_cause)
 
 
 def _nulls(given: Any, truth: Truth, candidates: Sequence[Candidate], true: Sequence[Candidate]) -> Sequence[Candidate]:
-    """With "truth", larger families that hold the truth are tested only if its own is no candidate."""
+    """The candidates to test. With "truth", larger families that hold it count only if its own is no candidate."""
     tested = values.label(given, "'nulls'")
     if tested == "all":
         return candidates

@@ -52,7 +52,7 @@ RUN_ORDER = [(name, "ascending") for name in ("truth", "n", "follow_up", "run", 
 
 
 def write_part(folder: Path, finished: Sequence[Finished]) -> None:
-    """The replicates come first. They count only once the rows are there too."""
+    """Store some finished runs. Their replicates are written first, and count only once the rows are there too."""
     rows = [row for each in finished for row in each.rows]
     name = f"{rows[0]['setting']}-{rows[0]['run']}.parquet"
     try:
@@ -109,7 +109,7 @@ def merge_parts(folder: Path) -> pa.Table:
 
 
 def _merge_replicates(target: Path, parts: Sequence[Path]) -> None:
-    """A batch at a time, since they need not fit in memory."""
+    """Add the parts to the file a batch at a time, since the replicates need not fit in memory."""
     earlier = [target] if target.exists() else []
     held = _keys_in(earlier)
     # A part's name will not do here, since its first run may have failed and have no replicates.
@@ -162,7 +162,7 @@ def runs_table(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
 
 
 def derived_table(frame: Any) -> pa.Table:
-    """A DataFrame with the same types in every study, also where it or one of its columns is empty."""
+    """Give a derived table the same types in every study, also where it or one of its columns is empty."""
     return pa.table({name: pa.array(list(frame[name]), _DERIVED.get(name, _TEXT), from_pandas=True) for name in frame})
 
 

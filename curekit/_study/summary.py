@@ -14,7 +14,7 @@ _MANY = 0.01  # a share of runs or replicates that is worth a warning
 
 
 def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: int) -> dict[str, Any]:
-    """The time taken is left out, so that equal studies give equal documents."""
+    """The document that --json prints. It leaves out the time taken, so that equal studies give equal ones."""
     settings = record["settings"]
     done, total = int(tables["counts"]["runs"].sum()), settings["runs"] * len(settings["grid"])
     written = {(each["truth"], each["n"], each["follow_up_label"]): each["follow_up"] for each in settings["grid"]}
@@ -22,14 +22,8 @@ def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: i
     listed = {name: table for name, table in tables.items() if competing or name != "causes"}
 
     def document(row: dict[str, Any]) -> dict[str, Any]:
-        truth, n, label = (row.pop(key) for key in ("truth", "n", "follow_up"))
-        return {
-            "truth": truth,
-            "n": n,
-            "follow_up": written[truth, n, label],
-            "follow_up_label": label,
-            **row,
-        }
+        truth, n, label = (row.pop(key) for key in SETTING_COLUMNS)
+        return {"truth": truth, "n": n, "follow_up": written[truth, n, label], "follow_up_label": label, **row}
 
     return plain(
         {

@@ -13,7 +13,7 @@ from curekit._analysis.settings import fewest_replicates
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
 from curekit._bootstrap.p_values import lowest_aic_kept
 from curekit._fit.observed import BOUNDARY, FAILED
-from curekit._study.scores import CURE
+from curekit._study.scores import BASELINE_CURE, CURE
 
 Row = dict[str, Any]
 
@@ -28,6 +28,10 @@ class _SettingRows:
     record: Mapping[str, Any]
     study: Mapping[str, Any]
     rows: pd.DataFrame
+
+    @property
+    def key(self) -> Row:
+        return {"truth": self.record["truth"], "n": self.record["n"], "follow_up": self.record["follow_up_label"]}
 
     @property
     def runs(self) -> pd.DataFrame:
@@ -114,7 +118,7 @@ def _rejections(setting: _SettingRows) -> Iterator[Row]:
 
 
 def _causes(setting: _SettingRows) -> Iterator[Row]:
-    """A verdict names a cause only if it rejects the candidate too."""
+    """How often each cause's test rejects. A verdict names the cause only if it rejects the candidate too."""
     record, alpha = setting.record, setting.study["alpha"]
     for (method, rows), model, cause in product(setting.methods(), record["nulls"], record["data"].get("causes", ())):
         column = f"cause_p.{cause}"
@@ -132,9 +136,15 @@ def _causes(setting: _SettingRows) -> Iterator[Row]:
         }
 
 
+def is_coefficient(record: Mapping[str, Any], name: str) -> bool:
+    """Whether a name that is scored in this setting is a coefficient's. The truth lists all of its parameters."""
+    return bool(record["data"]["covariates"]) and name not in (CURE, BASELINE_CURE, *record["data"]["parameters"])
+
+
 def _estimates(setting: _SettingRows) -> Iterator[Row]:
     names = [column.removeprefix("true.") for column in setting.rows if column.startswith("true.")]
-    for (model, fits), name in product(setting.fits(), sorted(names, key=lambda name: (name != CURE, ":" in name))):
+    names.sort(key=lambda name: (name != CURE, is_coefficient(setting.record, name)))
+    for (model, fits), name in product(setting.fits(), names):
         rows = fits.dropna(subset=f"true.{name}")
         if rows.empty:
             continue
@@ -163,13 +173,10 @@ def _selection(setting: _SettingRows) -> Iterator[Row]:
     if setting.record.get("weighted"):
         return
     fits = pd.concat([rows for _, rows in setting.fits()]).sort_values(["run", "null_model"])
-    choices: list[tuple[Row, pd.Series]] = [
-        (
-            {"criterion": name.upper()},
-            fits.sort_values(name, kind="stable").drop_duplicates("run")["null_model"],
-        )
-        for name in ("aic", "bic")
-    ]
+    choices: list[tuple[Row, pd.Series]] = []
+    for criterion in ("aic", "bic"):
+        best = fits.sort_values(criterion, kind="stable").drop_duplicates("run")
+        choices.append(({"criterion": criterion.upper()}, best["null_model"]))
     for method, rows in setting.methods() if setting.has_mj else ():
         choices.append(({"criterion": "MJ", **method}, rows.drop_duplicates("run")["selected"].dropna()))
         if method["statistic"] in setting.study.get("selects_by_aic", ()):
@@ -181,9 +188,8 @@ def _selection(setting: _SettingRows) -> Iterator[Row]:
 def _lowest_aic_kept(rows: pd.DataFrame, alpha: float) -> pd.Series:
     """What the verdict selects in each run that has one."""
     runs: dict[int, tuple[dict[str, float], dict[str, float]]] = {}
-    for row in rows.dropna(subset=["selected", "mj_p_bootstrap"])[
-        ["run", "null_model", "aic", "p_bootstrap"]
-    ].itertuples():
+    decided = rows.dropna(subset=["selected", "mj_p_bootstrap"])
+    for row in decided[["run", "null_model", "aic", "p_bootstrap"]].itertuples():
         aic, p_values = runs.setdefault(row.run, ({}, {}))
         aic[row.null_model], p_values[row.null_model] = row.aic, row.p_bootstrap
     return pd.Series([lowest_aic_kept(*run, alpha) for run in runs.values()], dtype=object)
@@ -237,10 +243,7 @@ def _failures(setting: _SettingRows) -> Iterator[Row]:
 
 _TABLES: dict[str, tuple[Callable[[_SettingRows], Iterator[Row]], str]] = {
     "counts": (_counts, "runs failed events events_se replicates failed_replicates worst_failed_share"),
-    "rejections": (
-        _rejections,
-        "statistic censoring test null_is_true calibration rate se runs undefined failed",
-    ),
+    "rejections": (_rejections, "statistic censoring test null_is_true calibration rate se runs undefined failed"),
     "causes": (_causes, "statistic censoring model cause cause_is_true rate se named named_se runs"),
     "estimates": (
         _estimates,
@@ -274,19 +277,8 @@ def derive(study: Mapping[str, Any], rows: pd.DataFrame) -> dict[str, pd.DataFra
     """Every table, from the `settings` of a study's record and its rows."""
     by_setting = dict(iter(_without_powerless(study, rows).groupby("setting")))
     settings = [_SettingRows(record, study, by_setting.get(record["id"], rows[:0])) for record in study["grid"]]
-    return {
-        name: pd.DataFrame(
-            [
-                {
-                    "truth": setting.record["truth"],
-                    "n": setting.record["n"],
-                    "follow_up": setting.record["follow_up_label"],
-                }
-                | row
-                for setting in settings
-                for row in make(setting)
-            ],
-            columns=[*SETTING_COLUMNS, *names.split()],
-        )
-        for name, (make, names) in _TABLES.items()
-    }
+    tables = {}
+    for name, (make, columns) in _TABLES.items():
+        found = [setting.key | row for setting in settings for row in make(setting)]
+        tables[name] = pd.DataFrame(found, columns=[*SETTING_COLUMNS, *columns.split()])
+    return tables

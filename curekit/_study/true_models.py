@@ -19,7 +19,7 @@ _SUBJECTS = 1000
 
 
 class Relations:
-    """Formulas are judged on some subjects drawn from the truth. One that does not fit their covariates is refused."""
+    """How the candidates stand to the truth and to each other. Formulas are judged on subjects drawn from it."""
 
     def __init__(self, truth: Truth, candidates: Sequence[Candidate]) -> None:
         covariates = truth.draw_covariates(np.random.default_rng(0), _SUBJECTS)
@@ -30,7 +30,7 @@ class Relations:
                 self.models.append(for_subjects(candidate, frame))
 
     def true_models(self) -> list[Candidate]:
-        """Those whose family, structure, formulas, link and fixed values all allow the truth."""
+        """The candidates whose family, structure, formulas, link and fixed values all allow the truth."""
         given = self.truth.values
 
         def agrees(model: Model, position: int, value: float) -> bool:
@@ -90,5 +90,5 @@ def _expresses(outer: Model, inner: Model, point: Array, cause: int | None = Non
 
 
 def _alike(one: Target, other: Target) -> bool:
-    """The latency of a larger family acts as that of one inside it does, whatever its parameter is called."""
+    """Whether two models' targets correspond. Their latencies do, whatever the families call the parameter."""
     return (one.part, one.cause) == (other.part, other.cause) and (one.part is Part.LATENCY or one.name == other.name)

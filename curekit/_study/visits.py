@@ -5,7 +5,7 @@ from itertools import count, pairwise, takewhile
 from typing import Annotated, Any
 
 import numpy as np
-from attrs import frozen
+from attrs import fields, frozen
 
 from curekit import _values as values
 from curekit._contract.arrays import Array
@@ -24,8 +24,8 @@ def _times(given: Any, what: str) -> tuple[float, ...]:
 
 
 @frozen(eq=False)
-class Visits:
-    """Times count from entry. One of the first four fields gives the pattern."""
+class VisitPattern:
+    """When visits take place, counted from entry. One of the first four fields gives the pattern."""
 
     at: Annotated[tuple[float, ...], _times] = ()
     every: Annotated[float, values.step] | None = None
@@ -65,11 +65,11 @@ class Visits:
         return bool(self.every or self.gaps)
 
     def schedule(self, until: float) -> list[float]:
-        """The appointments, as far as anyone who is seen by this time may have kept them."""
+        """The appointments that a subject who was last seen at this time may have kept."""
         return list(self.at or takewhile(lambda time: time <= until + self.jitter, self._appointments()))
 
     def examine(self, rng: np.random.Generator, lifetime: Array, end: Array) -> tuple[Array, Array]:
-        """The last visit without the event, or 0, and the first with it, or infinity. None comes after `end`."""
+        """Each subject's last visit without the event (or 0) and first with it (or infinity), up to `end`."""
         lower, upper, due = np.zeros(end.size), np.full(end.size, np.inf), np.zeros(end.size)
         followed, appointments = np.arange(end.size), self._appointments()
         for _ in range(1 if self.once else len(self.at) or _MOST_VISITS):
@@ -97,26 +97,23 @@ class Visits:
             yield float(f"{steps * (self.every or 0):.12g}")  # or the thirtieth of 0.1 would come after time 3
 
     def content(self) -> dict[str, Any]:
-        """As a study file gives it, without what is at its default."""
-        random = {"gaps": self.gaps and self.gaps.content(), "once": self.once and self.once.content()}
-        keys = {"at": list(self.at), "every": self.every, **random, "growth": self.growth > 1 and self.growth}
-        return {key: value for key, value in (keys | {"jitter": self.jitter, "missed": self.missed}).items() if value}
+        """The keys of a study file that give it, without those that are at their defaults."""
+        keys = {each.name: value for each in fields(type(self)) if (value := getattr(self, each.name)) != each.default}
+        return keys | {key: keys[key].content() for key in ("gaps", "once") if key in keys}
 
     def __str__(self) -> str:
         if self.gaps or self.once:
             pattern = f"visits after gaps of {self.gaps}" if self.gaps else f"one visit at {self.once}"
+        elif self.every:
+            pattern = f"visits every {self.every:.6g}"
         else:
-            pattern = (
-                f"visits every {self.every:.6g}"
-                if self.every
-                else f"visits at {' '.join(map('{:.6g}'.format, self.at))}"
-            )
+            pattern = "visits at " + " ".join(f"{time:.6g}" for time in self.at)
         more = (f"{key} {value:.6g}" for key, value in self.content().items() if key not in _PATTERNS)
         return ", ".join([pattern, *more])
 
 
-def parse_visits(given: Any, what: str = "'visits'") -> Visits:
-    """A list stands for {at = list}."""
+def parse_visits(given: Any) -> VisitPattern:
+    """Check the 'visits' of a follow-up. A list of times stands for {at = list}."""
     if isinstance(given, int | float | str):
-        raise InputError(f"{what} is a list of times, or a table such as {{every = 0.5}}, not {given!r}.")
-    return structure(Visits, given if isinstance(given, Mapping) else {"at": given}, "'visits'")
+        raise InputError(f"'visits' is a list of times, or a table such as {{every = 0.5}}, not {given!r}.")
+    return structure(VisitPattern, given if isinstance(given, Mapping) else {"at": given}, "'visits'")

@@ -25,7 +25,8 @@ def population(structure, family=None):
 @pytest.mark.parametrize("family", [None, PlainWeibull()], ids=["with a quantile", "without"])
 def test_draws_follow_the_survival_given_entry(structure, entry, family):
     n = 20_000
-    times = population(structure, family).draw(np.random.default_rng(0), (1, n), entry and np.full(n, entry))
+    drawn = population(structure, family).draw(np.random.default_rng(0), (1, n), entry and np.full(n, entry))
+    times = drawn["lifetime"]
 
     def survival(t):
         return SURVIVAL[structure](stats.weibull_min.sf(t, 2, scale=2))
@@ -37,7 +38,7 @@ def test_draws_follow_the_survival_given_entry(structure, entry, family):
 
 
 def test_entry_deep_in_the_tail_keeps_its_digits():
-    times = population("nocure").draw(np.random.default_rng(0), (1, 2000), np.full(2000, 20.0))
+    times = population("nocure").draw(np.random.default_rng(0), (1, 2000), np.full(2000, 20.0))["lifetime"]
     assert stats.kstest(0.25 * (times[0] ** 2 - 400), "expon").pvalue > 1e-3
 
 

@@ -12,8 +12,6 @@ from scipy import special, stats
 
 import curekit
 from curekit import simulate, study
-from curekit._study.drawing import as_frame, fit_options
-from curekit._study.one_run import draw
 from curekit._study.spec import make_plan
 from tests.cli.running import command
 from tests.study.designs import power_family, small
@@ -97,9 +95,9 @@ def test_a_file_is_compared_with_the_flags_that_the_command_names(labels, tmp_pa
 def test_a_run_is_what_fit_gives_for_its_sample(truth, follow_up):
     spec = design(truth | ARM, follow_up={"uniform": [4, 8]} | follow_up, shares="arm", runs=1)
     [setting] = make_plan(spec).settings
-    drawn = draw(setting, 5, 1)
-    options = fit_options(drawn, setting.truth, setting.follow_up)
-    fit = curekit.fit(as_frame(drawn, ["arm"], ["1", "2"]), model=TRUTH["model"], shares="arm", **options)
+    drawn = setting.draw_run(5, 1)
+    options = setting.fit_options(drawn)
+    fit = curekit.fit(setting.as_frame(drawn, ["arm"]), model=TRUTH["model"], shares="arm", **options)
     bias = study(spec, jobs=1).estimates.set_index("parameter").bias
     true = OWN | SHARES | {"cure": 0.3, "share[2]:arm": 0}
     assert dict(bias) == pytest.approx({name: fit.estimates[name] - true[name] for name in true}, abs=1e-4)

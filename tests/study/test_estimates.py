@@ -11,7 +11,6 @@ from scipy import special, stats
 
 import curekit
 from curekit import plots, study
-from curekit._study.one_run import draw
 from curekit._study.spec import make_plan
 from tests.study.designs import WEIBULL, power_family, small, with_truth
 from tests.study.test_results import STORED, one
@@ -19,8 +18,8 @@ from tests.study.test_results import STORED, one
 
 def samples(spec):
     for run in range(1, spec["runs"] + 1):
-        drawn = draw(make_plan(spec).settings[0], spec["seed"], run)
-        yield pd.DataFrame({"time": drawn.time, "event": drawn.event, **drawn.covariates})
+        drawn = make_plan(spec).settings[0].draw_run(spec["seed"], run)
+        yield pd.DataFrame(drawn.columns | drawn.covariates)
 
 
 def fitted(frame, model, **options):

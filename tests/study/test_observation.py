@@ -11,8 +11,6 @@ from scipy import stats
 
 import curekit
 from curekit import study
-from curekit._study.drawing import as_frame, fit_options
-from curekit._study.one_run import draw
 from curekit._study.spec import make_plan
 from tests.cli.running import command
 from tests.study.designs import TOML, small, with_truth
@@ -129,9 +127,9 @@ def test_weights_undo_the_sampling():
 def test_a_run_is_what_fit_gives_for_its_sample(truth, follow_up):
     spec = with_truth(**truth, follow_up={"uniform": [3, 5]} | follow_up) | {"models": "weibull", "runs": 1}
     [setting] = make_plan(spec).settings
-    drawn = draw(setting, 5, 1)
-    options = fit_options(drawn, setting.truth, setting.follow_up)
-    fit = curekit.fit(as_frame(drawn, list(drawn.covariates)), model="weibull", **options)
+    drawn = setting.draw_run(5, 1)
+    options = setting.fit_options(drawn)
+    fit = curekit.fit(setting.as_frame(drawn, list(drawn.covariates)), model="weibull", **options)
     [model], result = fit.to_dict()["groups"][0]["models"], study(spec, censoring="auto", jobs=1)
     cure, row = model["parameters"]["cure"], one(result.estimates, parameter="cure")
     assert (result.runs.loglik[0], row["bias"]) == pytest.approx((fit.loglik, cure["estimate"] - 0.3), abs=1e-5)

@@ -12,7 +12,6 @@ from scipy import stats
 
 import curekit
 from curekit import study
-from curekit._study.one_run import draw
 from curekit._study.spec import make_plan, shipped_studies
 from tests.study.designs import GOMPERTZ, WEIBULL, power_family, small, with_truth
 
@@ -137,8 +136,8 @@ def test_a_run_is_what_fit_gives_for_its_sample(ignored):
         entry={"uniform": [0, 0.3]},
         follow_up={"rate": 0.1, "resolution": 0.25, "rounding": "up", "ignore_resolution": ignored},
     ) | {"latency": "x", "runs": 1}
-    drawn = draw(make_plan(spec).settings[0], 5, 1)
-    frame = pd.DataFrame({"time": drawn.time, "event": drawn.event, **drawn.columns, **drawn.covariates})
+    drawn = make_plan(spec).settings[0].draw_run(5, 1)
+    frame = pd.DataFrame(drawn.columns | drawn.covariates)
     stated = {} if ignored else {"resolution": 0.25, "rounding": "up"}
     fit = curekit.fit(frame, model="weibull", latency="x", entry="entry", **stated)
     row = one(study(spec, jobs=1).runs, null_model="weibull")
@@ -148,7 +147,7 @@ def test_a_run_is_what_fit_gives_for_its_sample(ignored):
 
 def test_failed_runs_are_counted_and_never_redrawn():
     spec = small(n=5, runs=12, truth=[WEIBULL | {"cure": 0.7}], models=["exponential", power_family()])
-    events = [draw(make_plan(spec).settings[0], 5, run).event.sum() for run in range(1, 13)]
+    events = [make_plan(spec).settings[0].draw_run(5, run).columns["event"].sum() for run in range(1, 13)]
     result = study(spec, jobs=1)
     runs = result.runs.drop_duplicates("run")
     assert list(runs.events) == events

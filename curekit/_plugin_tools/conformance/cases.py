@@ -66,7 +66,7 @@ class Case:
     family: Distribution
     free: Array
     scale: Array
-    """For each transformed parameter, a change that matters."""
+    """The size of a change that matters, for each transformed parameter."""
 
     @cached_property
     def parameters(self) -> dict[str, Array]:
@@ -82,7 +82,7 @@ class Case:
         return np.exp(self.at("log_survival", t))
 
     def moved(self, position: int, step: float) -> "Case":
-        """With one transformed parameter changed by `step` times its scale."""
+        """The case with one transformed parameter changed by `step` times its scale."""
         return evolve(self, free=self.free + step * self.scale * (np.arange(self.free.size) == position))
 
     def locate(self, levels: Array) -> Array:
@@ -117,7 +117,7 @@ class Case:
 
 
 @frozen(eq=False)
-class Scene:
+class CaseGroup:
     """A family with the settings that it takes from some event times, and cases around its guess for them."""
 
     family: Distribution
@@ -126,25 +126,25 @@ class Scene:
 
 
 @frozen(eq=False)
-class Subject:
-    """The family under test."""
+class TestedFamily:
+    """The family under test, with a group of cases for each set of event times."""
 
     family: Distribution
-    scenes: tuple[Scene, ...]
+    groups: tuple[CaseGroup, ...]
     notes: list[str] = field(factory=list)
 
     @property
     def cases(self) -> list[Case]:
-        return [case for scene in self.scenes for case in scene.cases]
+        return [case for group in self.groups for case in group.cases]
 
 
-def make_subject(family: Distribution) -> Subject:
+def make_tested_family(family: Distribution) -> TestedFamily:
     shares = (np.arange(1, 61) * 37 % 61) / 61  # evenly spread, and not sorted
     samples = [median * (-np.log2(shares)) ** (1 / shape) for median, shape in _DATA]
-    return Subject(family, tuple(make_scene(family, times) for times in samples))
+    return TestedFamily(family, tuple(make_group(family, times) for times in samples))
 
 
-def make_scene(family: Distribution, event_times: Array) -> Scene:
+def make_group(family: Distribution, event_times: Array) -> CaseGroup:
     chosen: Mapping[str, Any] = invoke(family, "choose_settings", event_times)
     if chosen:
         family = invoke(family, "with_settings", **chosen)
@@ -163,7 +163,7 @@ def make_scene(family: Distribution, event_times: Array) -> Scene:
     with suppress(CurekitError, TypeError, ValueError):
         if (levelling := defective_point(family, free, scale)) is not None:
             cases.append(Case(family, levelling, scale))
-    return Scene(family, event_times, (cases[0], *filter(_within_reason, cases[1:])))
+    return CaseGroup(family, event_times, (cases[0], *filter(_within_reason, cases[1:])))
 
 
 def _within_reason(case: Case) -> bool:
@@ -174,5 +174,5 @@ def _within_reason(case: Case) -> bool:
 
 
 def moves(size: int) -> Array:
-    """Rows of moves in that many transformed parameters."""
+    """Steps away from a guess, (moves, size), for that many transformed parameters."""
     return _MOVES[:, np.arange(size) % _MOVES.shape[1]]

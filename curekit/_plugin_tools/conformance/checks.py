@@ -6,7 +6,7 @@ from curekit._contract.distribution import Distribution
 from curekit._fit.unit_dependence import cannot_stretch
 from curekit._model.defective import log_limit
 from curekit._plugin_tools.conformance import arrays, curves, form, optional, recovery, sampler
-from curekit._plugin_tools.conformance.cases import Subject, make_subject
+from curekit._plugin_tools.conformance.cases import TestedFamily, make_tested_family
 from curekit._plugin_tools.conformance.report import Report
 from curekit._plugin_tools.conformance.running import Check, run_checks
 
@@ -93,10 +93,13 @@ def check_distribution(family: Distribution | str) -> Report:
 
     The report lists each failure with what to mend, and is the same every time.
     """
-    return run_checks(family, Distribution, CHECKS, make_subject, _notes)
+    return run_checks(family, Distribution, CHECKS, make_tested_family, _notes)
 
 
-def _notes(subject: Subject, passed: bool) -> list[str]:
-    unscaled = passed and any(cannot_stretch(case.family, case.free) for case in subject.cases)
-    defective = any(np.isfinite(log_limit(case.family, case.parameters)) for case in subject.cases) if passed else False
-    return subject.notes[:1] + [note for note, holds in ((_NO_SCALE, unscaled), (_DEFECTIVE, defective)) if holds]
+def _notes(tested: TestedFamily, passed: bool) -> list[str]:
+    notes = tested.notes[:1]
+    if passed and any(cannot_stretch(case.family, case.free) for case in tested.cases):
+        notes.append(_NO_SCALE)
+    if passed and any(np.isfinite(log_limit(case.family, case.parameters)) for case in tested.cases):
+        notes.append(_DEFECTIVE)
+    return notes

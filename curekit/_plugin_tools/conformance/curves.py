@@ -3,7 +3,7 @@
 import numpy as np
 
 from curekit._contract.arrays import Array
-from curekit._plugin_tools.conformance.cases import DECADES, Broken, Case, Subject
+from curekit._plugin_tools.conformance.cases import DECADES, Broken, Case, TestedFamily
 
 # Multiples of the median. Further out, right formulas overflow, and no data go.
 _REACH = 10.0 ** np.linspace(-9, 7, 129)
@@ -11,8 +11,8 @@ _REACH = 10.0 ** np.linspace(-9, 7, 129)
 _STEPS = np.outer([1e-5, -1e-5], [1, 0.613, 0.379, 0.227]).reshape(-1, 1)
 
 
-def starts_at_one(subject: Subject) -> None:
-    for case in subject.cases:
+def starts_at_one(tested: TestedFamily) -> None:
+    for case in tested.cases:
         early = -np.expm1(case.at("log_survival", DECADES[case.centre > DECADES][::-1]))
         if (left := _remainder(early)) is not None:
             raise Broken(f"with {case}, survival tends to {1 - left:.6g} as t tends to 0")
@@ -26,8 +26,8 @@ def _remainder(tail: Array) -> float | None:
     return float(tail[-1]) if abs(tail[tail.size // 2] / tail[-1] - 1) < 1e-3 else None
 
 
-def falls(subject: Subject) -> None:
-    for case in subject.cases:
+def falls(tested: TestedFamily) -> None:
+    for case in tested.cases:
         t = _wide(case)
         survival = case.survival(t)
         lowest = np.fmin.accumulate(np.append(1, survival))[:-1]
@@ -36,8 +36,8 @@ def falls(subject: Subject) -> None:
             raise Broken(f"with {case}, survival rises from {lowest[j]:.9g} to {survival[j]:.9g} at t={t[j]:.4g}")
 
 
-def tails(subject: Subject) -> None:
-    for case in subject.cases:
+def tails(tested: TestedFamily) -> None:
+    for case in tested.cases:
         t = _wide(case)
         log_s, log_f = case.at("log_survival", t), case.at("log_density", t)
         # Where survival is exactly 0 or 1, an event is impossible whatever the density says.
@@ -53,8 +53,8 @@ def _wide(case: Case) -> Array:
     return np.unique(t[(t >= case.centre * _REACH[0]) & (t <= case.centre * _REACH[-1])])
 
 
-def density(subject: Subject) -> None:
-    for case in subject.cases:
+def density(tested: TestedFamily) -> None:
+    for case in tested.cases:
         _require_slope(case)
         _require_no_jump(case)
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from curekit._contract.parameter import Parameter
-from curekit._plugin_tools.conformance.cases import Broken, Subject, invoke, numbers
+from curekit._plugin_tools.conformance.cases import Broken, TestedFamily, invoke, numbers
 from curekit._registry import Plugin, noun
 
 
-def transforms(subject: Subject) -> None:
-    require_transforms(subject.scenes[0].family.parameters)
+def transforms(tested: TestedFamily) -> None:
+    require_transforms(tested.groups[0].family.parameters)
 
 
 def require_transforms(parameters: Sequence[Parameter]) -> None:
@@ -31,30 +31,30 @@ def require_transforms(parameters: Sequence[Parameter]) -> None:
             raise Broken(f"the limits {parameter.limits} of '{name}' are not an interval within its range")
 
 
-def initial(subject: Subject) -> None:
-    for scene in subject.scenes:
-        guess = invoke(scene.family, "initial", scene.event_times)
-        names = [parameter.name for parameter in scene.family.parameters]
+def initial(tested: TestedFamily) -> None:
+    for group in tested.groups:
+        guess = invoke(group.family, "initial", group.event_times)
+        names = [parameter.name for parameter in group.family.parameters]
         if not isinstance(guess, Mapping) or not set(names) <= set(guess):
             raise Broken(f"initial returned {guess!r}, not a dict with the keys {', '.join(names)}")
-        for parameter in scene.family.parameters:
+        for parameter in group.family.parameters:
             value = np.asarray(guess[parameter.name], dtype=float)
             if value.size != 1 or not np.isfinite(invoke(parameter.transform, "to_real", value)).all():
                 raise Broken(
-                    f"for event times around {np.median(scene.event_times):.3g}, initial gave "
+                    f"for event times around {np.median(group.event_times):.3g}, initial gave "
                     f"{parameter.name}={value}, which is not one number inside its range "
                     f"({parameter.transform.name})"
                 )
 
 
-def settings(subject: Subject) -> None:
-    for scene in subject.scenes:
-        family, case = scene.family, scene.cases[-1]
+def settings(tested: TestedFamily) -> None:
+    for group in tested.groups:
+        family, case = group.family, group.cases[-1]
         try:
             stored = json.loads(json.dumps(dict(family.settings), allow_nan=False))
         except (TypeError, ValueError) as error:
             raise Broken(f"the settings {family.settings!r} cannot be stored as JSON: {error}") from error
-        if lost := set(invoke(subject.family, "choose_settings", scene.event_times) or ()) - set(stored):
+        if lost := set(invoke(tested.family, "choose_settings", group.event_times) or ()) - set(stored):
             raise Broken(f"choose_settings sets {', '.join(sorted(lost))}, which `settings` leaves out")
         rebuilt = invoke(family, "with_settings", **stored)
         found = invoke(rebuilt, "log_survival", case.body, **case.parameters)
@@ -62,9 +62,9 @@ def settings(subject: Subject) -> None:
             raise Broken(f"a family rebuilt from its settings {stored} has another survival function")
 
 
-def pickling(subject: Subject) -> None:
-    for scene in subject.scenes:
-        require_pickling(scene.family)
+def pickling(tested: TestedFamily) -> None:
+    for group in tested.groups:
+        require_pickling(group.family)
 
 
 def require_pickling(plugin: Plugin) -> None:

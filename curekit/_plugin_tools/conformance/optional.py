@@ -9,7 +9,7 @@ import numpy as np
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Derivatives, Nested
 from curekit._model.calls import to_free
-from curekit._plugin_tools.conformance.cases import LEVELS, Broken, Case, Subject, invoke, make_scene
+from curekit._plugin_tools.conformance.cases import LEVELS, Broken, Case, TestedFamily, invoke, make_group
 from curekit._registry import registry
 
 # A limiting case is approached at these distances on the transformed scale. The further ones are nearer
@@ -17,8 +17,8 @@ from curekit._registry import registry
 _APPROACHES = (30.0, 20.0, 13.0)
 
 
-def derivatives(subject: Subject) -> None:
-    for case in subject.cases:
+def derivatives(tested: TestedFamily) -> None:
+    for case in tested.cases:
         for kind in ("density", "survival"):
             _require_derivatives(case, f"{kind}_derivatives", f"log_{kind}")
 
@@ -72,8 +72,8 @@ def _slope(function: Callable[[Case], Array], case: Case, position: int) -> tupl
     return fine, np.abs(coarse - fine)
 
 
-def quantile(subject: Subject) -> None:
-    for case in subject.cases:
+def quantile(tested: TestedFamily) -> None:
+    for case in tested.cases:
         tried = (LEVELS > 1e-4) & (LEVELS < 14) & ~np.isnan(case.level_times)
         probability = -np.expm1(-LEVELS[tried])
         t = case.at("quantile", probability)
@@ -88,8 +88,8 @@ def quantile(subject: Subject) -> None:
             )
 
 
-def rescaling(subject: Subject) -> None:
-    for case in subject.cases:
+def rescaling(tested: TestedFamily) -> None:
+    for case in tested.cases:
         for factor in (2.5, 1 / 365.25):
             parameters = invoke(case.family, "rescale", factor, **case.parameters)
             if parameters is None:
@@ -107,13 +107,13 @@ def rescaling(subject: Subject) -> None:
                 )
 
 
-def nested(subject: Subject) -> None:
-    for scene in subject.scenes:
-        for special in invoke(scene.family, "nested"):
+def nested(tested: TestedFamily) -> None:
+    for group in tested.groups:
+        for special in invoke(group.family, "nested"):
             if not isinstance(special, Nested):
                 raise Broken(f"nested returned a {type(special).__name__}, not a curekit.Nested")
-            for inner in make_scene(registry().family(special.family), scene.event_times).cases[::2]:
-                _require_embedding(inner, special, scene.cases[0])
+            for inner in make_group(registry().family(special.family), group.event_times).cases[::2]:
+                _require_embedding(inner, special, group.cases[0])
 
 
 def _require_embedding(inner: Case, special: Nested, outer: Case) -> None:

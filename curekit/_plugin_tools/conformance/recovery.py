@@ -16,7 +16,7 @@ from curekit._fit.starts import make_space
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model
-from curekit._plugin_tools.conformance.cases import DECADES, Broken, Case, Subject
+from curekit._plugin_tools.conformance.cases import DECADES, Broken, Case, TestedFamily
 from curekit._plugin_tools.conformance.sampler import draw
 
 _SUBJECTS, _CURE = 300, 0.3
@@ -24,12 +24,12 @@ _SUBJECTS, _CURE = 300, 0.3
 _SHORTFALL = 2.0
 
 
-def identified(subject: Subject) -> None:
-    cases = subject.scenes[0].cases
+def identified(tested: TestedFamily) -> None:
+    cases = tested.groups[0].cases
     for j, name in enumerate(cases[0].parameters):
-        if not any(_matters(case, j) for case in subject.cases if j < case.free.size):
+        if not any(_matters(case, j) for case in tested.cases if j < case.free.size):
             raise Broken(f"'{name}' has no effect on the survival function")
-    if all(_redundant(case) for case in subject.cases):
+    if all(_redundant(case) for case in tested.cases):
         raise Broken("a change in one parameter can be undone exactly by changes in the others")
 
 
@@ -53,27 +53,27 @@ def _redundant(case: Case) -> bool:
     return bool(np.linalg.svd(directions, compute_uv=False)[-1] < 1e-8)
 
 
-def recovers(subject: Subject) -> None:
-    """Judged by likelihood, since the estimates of a weakly identified family may rightly be far off."""
+def recovers(tested: TestedFamily) -> None:
+    """Fits are judged by their likelihood, since a weakly identified family's estimates may rightly be far off."""
     misses = []
-    for seed, scene in enumerate(subject.scenes):
-        truth = scene.cases[min(1, len(scene.cases) - 1)]
-        sample = _simulate(truth, seed)
-        problem, point = _problem_around(truth, sample)
-        if (miss := _miss(truth, sample, float(problem.value(point)[0]))) is None:
+    for seed, group in enumerate(tested.groups):
+        truth = group.cases[min(1, len(group.cases) - 1)]
+        sample, candidate = _simulate(truth, seed), Candidate(truth.family.name, truth.family)
+        problem, point = _problem_around(truth, Model(candidate), sample)
+        if (miss := miss_of(candidate, sample, float(problem.value(point)[0]))) is None:
             continue
         miss = f"on {_SUBJECTS} subjects drawn with {truth} and cure={_CURE}, {miss.rstrip('.')}"
         search = maximise(Ladder([problem]), point, EFFORT)
         if search.found[0] and variances(search.within(problem.space)[1]).max() < np.inf:
             misses.append(miss)
         else:
-            subject.notes.append(
+            tested.notes.append(
                 f"The likelihood has no smooth maximum near the truth, as when a parameter moves a jump or "
                 f"an end of the support, so fits of this family may fail: {miss}."
             )
-    if 2 * len(misses) > len(subject.scenes):
+    if 2 * len(misses) > len(tested.groups):
         raise Broken(misses[0])
-    subject.notes.extend(f"A better `initial`, or a `rescale`, may help: {miss}." for miss in misses)
+    tested.notes.extend(f"A better `initial`, or a `rescale`, may help: {miss}." for miss in misses)
 
 
 def _simulate(truth: Case, seed: int) -> Sample:
@@ -86,20 +86,19 @@ def _simulate(truth: Case, seed: int) -> Sample:
     return make_sample(np.minimum(lifetime, censoring), lifetime <= censoring)
 
 
-def _problem_around(truth: Case, sample: Sample) -> tuple[Problem, Array]:
+def _problem_around(truth: Case, model: Model, sample: Sample) -> tuple[Problem, Array]:
     """The likelihood of the sample, and the true point as the optimiser sees it."""
-    model = Model(Candidate(truth.family.name, truth.family), 1.0)
     anchor, scale = np.append(truth.free, UNIT.to_real(_CURE)), np.append(truth.scale, 1)
     space = evolve(make_space(model, sample), anchor=anchor[:, None], scale=scale[:, None])
     return Problem(Likelihood.of(model, observed_batch(sample, 1.0)), space), space.anchor / space.scale
 
 
-def _miss(truth: Case, sample: Sample, true_loglik: float) -> str | None:
+def miss_of(candidate: Candidate, sample: Sample, true_loglik: float) -> str | None:
     """How a fit from the family's own guess fails to agree with the truth, if it does."""
-    (fit,) = fit_candidates(sample, [Candidate(truth.family.name, truth.family)]).values()
+    (fit,) = fit_candidates(sample, [candidate]).values()
     if isinstance(fit, Failure):
         return f"the fit failed: {fit.reason.what}"
-    if not same_family(fit.candidate.family, truth.family):
+    if not same_family(fit.candidate.family, candidate.family):
         return None  # it took new settings from this sample, and so no longer holds the truth
     gain = fit.loglik - true_loglik
     # Twice the gain is about χ² with a degree for each parameter, which passes this less than once in 10⁹.

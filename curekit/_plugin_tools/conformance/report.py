@@ -38,7 +38,8 @@ class Report:
         lines = [f"{self.family}: {verdict}."]
         for failure in self.failures:
             lines += ["", f"FAILED {failure.check}: {failure.problem}", f"  To mend: {failure.remedy}"]
-        lines += [""] * bool(self.failures)
-        for title, names in (("Held", self.held), ("Not run", self.skipped)):
-            lines += [f"{title}: {', '.join(names)}."] * bool(names)
+        if self.failures:
+            lines.append("")
+        lists = {"Held": self.held, "Not run": self.skipped}
+        lines += [f"{title}: {', '.join(names)}." for title, names in lists.items() if names]
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)]).rstrip()

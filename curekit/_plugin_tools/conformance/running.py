@@ -42,7 +42,7 @@ def run_checks(
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            subject = prepare(plugin)
+            tested = prepare(plugin)
         except Exception as error:
             return _unusable(plugin.name, _describe(error), checks)
         held, failures, skipped = [], list[Finding](), []
@@ -52,12 +52,12 @@ def run_checks(
                 skipped.append(check.name)
                 continue
             try:
-                check.run(subject)
+                check.run(tested)
             except Exception as error:
                 failures.append(Finding(check.name, _describe(error), check.remedy))
             else:
                 held.append(check.name)
-        return Report(plugin.name, tuple(held), tuple(failures), tuple(skipped), tuple(notes(subject, not failures)))
+        return Report(plugin.name, tuple(held), tuple(failures), tuple(skipped), tuple(notes(tested, not failures)))
 
 
 def names_only_a_structure(name: str) -> bool:
@@ -70,7 +70,7 @@ def _among(name: str, entries: Sequence[Any]) -> bool:
 
 
 def _installed(name: str, kind: type) -> Any:
-    """A plugin of that name that did not load is at fault, and not unknown."""
+    """Find an installed plugin. One that did not load is reported with its fault, and not as unknown."""
     plugins = registry()
     if not _among(name, plugins.structures if kind is Structure else plugins.families):
         for failure in plugins.failures:

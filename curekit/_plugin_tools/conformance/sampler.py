@@ -9,7 +9,7 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
-from curekit._plugin_tools.conformance.cases import LEVELS, Broken, Case, Subject, invoke, numbers
+from curekit._plugin_tools.conformance.cases import LEVELS, Broken, Case, TestedFamily, invoke, numbers
 
 _SIZE = (40, 500)
 # By Chernoff's bound, a right sampler passes this in one comparison with a probability below 2·exp(−28).
@@ -23,9 +23,9 @@ def draw(family: Distribution, seed: int, size: tuple[int, ...], parameters: Map
     return numbers("sample", invoke(family, "sample", np.random.default_rng(seed), size, **parameters), size)
 
 
-def follows_survival(subject: Subject) -> None:
+def follows_survival(tested: TestedFamily) -> None:
     tallies = []
-    for seed, case in enumerate(subject.cases):
+    for seed, case in enumerate(tested.cases):
         draws = draw(case.family, seed, _SIZE, case.parameters)
         tallies.append(require_law(case, draws, f"with {case}"))
         _require_independence(case, draws)
@@ -74,8 +74,8 @@ def _require_independence(case: Case, draws: Array) -> None:
             raise Broken(f"with {case}, the draws in neighbouring {axis} are not independent")
 
 
-def uses_generator(subject: Subject) -> None:
-    for case in subject.cases:
+def uses_generator(tested: TestedFamily) -> None:
+    for case in tested.cases:
         before = _global_states()
         first, again, other = (draw(case.family, seed, (4, 50), case.parameters) for seed in (1, 1, 2))
         if _global_states() != before:

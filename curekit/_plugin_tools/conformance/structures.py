@@ -1,6 +1,5 @@
 """The checks of a cure structure."""
 
-from collections.abc import Iterator
 from itertools import combinations_with_replacement, product
 from typing import Any
 
@@ -14,13 +13,13 @@ from curekit._contract.structure import Structure
 from curekit._data.sample import make_sample
 from curekit._fit.exploring import free_limits, structure_guess
 from curekit._fit.nesting import embedded_structure, inner_structures
-from curekit._fit.observed import Failure, fit_candidates
 from curekit._model.calls import call, to_free, to_natural
 from curekit._model.candidate import Candidate
 from curekit._model.population import Population
 from curekit._model.structure import Form
 from curekit._plugin_tools.conformance import form
 from curekit._plugin_tools.conformance.cases import LEVELS, Broken, invoke, moves
+from curekit._plugin_tools.conformance.recovery import miss_of
 from curekit._plugin_tools.conformance.report import Report
 from curekit._plugin_tools.conformance.running import Check, run_checks
 from curekit._registry import registry
@@ -29,11 +28,11 @@ _CURES = (0.31, 0.04, 0.83)
 _BODY = -LEVELS[(LEVELS > 1e-3) & (LEVELS < 8)]  # values of log S* at which even a naive formula has its digits
 _STEP, _RELATIVE, _ABSOLUTE = 1e-4, 1e-4, 1e-6
 _PLAIN = {"survival_derivatives": "log_survival", "slope_derivatives": "log_slope"}
-_SUBJECTS, _SHORTFALL = 400, 2.0
+_SUBJECTS = 400
 
 
 @frozen(eq=False)
-class Trial:
+class StructureCase:
     """A structure at one cure fraction and one value of its own parameters."""
 
     structure: Structure
@@ -49,14 +48,13 @@ class Trial:
         return to_natural(self.structure, self.free)
 
     def at(self, method: str, log_s: Array) -> Array:
-        return _numbers(
-            method, invoke(self.structure, method, log_s, np.array(self.cure), **self.parameters), log_s.shape
-        )
+        found = invoke(self.structure, method, log_s, np.array(self.cure), **self.parameters)
+        return _numbers(method, found, log_s.shape)
 
     def derivatives(self, method: str, log_s: Array, order: int = 2) -> Any:
         return invoke(self.structure, method, log_s, np.array(self.logit), order, **self.parameters)
 
-    def moved(self, name: str, step: float) -> "Trial":
+    def moved(self, name: str, step: float) -> "StructureCase":
         own = np.array([parameter.name == name for parameter in self.structure.parameters], dtype=float)
         return evolve(self, logit=self.logit + step * (name == "cure"), free=self.free + step * own)
 
@@ -66,10 +64,10 @@ class Trial:
             raise Broken(f"{what} at log_s={log_s[~holds][0]:.4g}, cure={self.cure:.2g}{values}")
 
 
-def _trials(structure: Structure) -> list[Trial]:
+def _cases(structure: Structure) -> list[StructureCase]:
     guess, (lower, upper) = structure_guess(Form(structure)), free_limits(structure)
     points = [guess, *(np.clip(guess + move, lower, upper) for move in moves(guess.size))] if guess.size else [guess]
-    return [Trial(structure, float(UNIT.to_real(cure)), free) for free, cure in product(points, _CURES)]
+    return [StructureCase(structure, float(UNIT.to_real(cure)), free) for free, cure in product(points, _CURES)]
 
 
 def _numbers(method: str, result: Any, shape: tuple[int, ...]) -> Array:
@@ -83,144 +81,137 @@ def _close(found: Any, expected: Any) -> Flags:
     return np.isclose(found, expected, rtol=_RELATIVE, atol=_ABSOLUTE)
 
 
-def _starts_at_one(trials: list[Trial]) -> None:
-    for trial in trials:
-        trial.require(_close(trial.at("log_survival", np.zeros(1)), 0), np.zeros(1), "the survival is not 1")
+def _starts_at_one(cases: list[StructureCase]) -> None:
+    for case in cases:
+        case.require(_close(case.at("log_survival", np.zeros(1)), 0), np.zeros(1), "the survival is not 1")
 
 
-def _ends_at_cure(trials: list[Trial]) -> None:
+def _ends_at_cure(cases: list[StructureCase]) -> None:
     end = np.array([-np.inf])
-    for trial in trials:
-        found, cure = np.exp(trial.at("log_survival", end)), trial.cure * trial.structure.has_cure
-        trial.require(_close(found, cure), end, f"the survival is {found[0]:.4g} and not {cure:.2g}")
+    for case in cases:
+        found, cure = np.exp(case.at("log_survival", end)), case.cure * case.structure.has_cure
+        case.require(_close(found, cure), end, f"the survival is {found[0]:.4g} and not {cure:.2g}")
 
 
-def _falls(trials: list[Trial]) -> None:
-    for trial in trials:
-        trial.require(~(np.diff(trial.at("log_survival", -LEVELS)) > 1e-12), -LEVELS[1:], "the survival rises")
+def _falls(cases: list[StructureCase]) -> None:
+    for case in cases:
+        case.require(~(np.diff(case.at("log_survival", -LEVELS)) > 1e-12), -LEVELS[1:], "the survival rises")
 
 
-def _slope(trials: list[Trial]) -> None:
-    for trial in trials:
-        up, down = (trial.at("log_survival", _BODY * (1 + sign * _STEP)) for sign in (1, -1))
-        stated = _BODY * np.exp(trial.at("log_slope", _BODY) + _BODY - trial.at("log_survival", _BODY))
-        trial.require(_close((up - down) / (2 * _STEP), stated), _BODY, "log_slope is not the log of dS/dS*")
+def _slope(cases: list[StructureCase]) -> None:
+    for case in cases:
+        up, down = (case.at("log_survival", _BODY * (1 + sign * _STEP)) for sign in (1, -1))
+        stated = _BODY * np.exp(case.at("log_slope", _BODY) + _BODY - case.at("log_survival", _BODY))
+        case.require(_close((up - down) / (2 * _STEP), stated), _BODY, "log_slope is not the log of dS/dS*")
 
 
-def _tails(trials: list[Trial]) -> None:
+def _tails(cases: list[StructureCase]) -> None:
     log_s = -np.geomspace(1e-12, 1e5, 35)
-    for trial, method, cure in product(trials, _PLAIN.values(), (1e-6, 0.3, 0.999)):
-        trial = evolve(trial, logit=float(UNIT.to_real(cure)))
-        trial.require(trial.at(method, log_s) < np.inf, log_s, f"{method} is NaN or infinite")
+    for case, method, cure in product(cases, _PLAIN.values(), (1e-6, 0.3, 0.999)):
+        case = evolve(case, logit=float(UNIT.to_real(cure)))
+        case.require(case.at(method, log_s) < np.inf, log_s, f"{method} is NaN or infinite")
 
 
-def _together(trials: list[Trial]) -> tuple[Array, Array, dict[str, Array]]:
-    """The arguments of all trials as the rows of one call."""
-    own = to_natural(trials[0].structure, np.array([trial.free for trial in trials]).T[:, :, None])
-    return np.tile(_BODY, (len(trials), 1)), np.array([[trial.cure] for trial in trials]), own
+def _together(cases: list[StructureCase]) -> tuple[Array, Array, dict[str, Array]]:
+    """The arguments of all cases as the rows of one call."""
+    own = to_natural(cases[0].structure, np.array([case.free for case in cases]).T[:, :, None])
+    return np.tile(_BODY, (len(cases), 1)), np.array([[case.cure] for case in cases]), own
 
 
-def _broadcasting(trials: list[Trial]) -> None:
-    log_s, cure, own = _together(trials)
+def _broadcasting(cases: list[StructureCase]) -> None:
+    log_s, cure, own = _together(cases)
     for method, cures in product(_PLAIN.values(), (cure, cure + 0 * log_s)):
-        found = _numbers(method, invoke(trials[0].structure, method, log_s, cures, **own), log_s.shape)
-        for trial, row in zip(trials, found, strict=True):
-            alone = trial.at(method, _BODY)
-            trial.require(_close(row, alone) | np.isnan(alone), _BODY, f"{method} differs among other rows")
+        found = _numbers(method, invoke(cases[0].structure, method, log_s, cures, **own), log_s.shape)
+        for case, row in zip(cases, found, strict=True):
+            alone = case.at(method, _BODY)
+            case.require(_close(row, alone) | np.isnan(alone), _BODY, f"{method} differs among other rows")
 
 
-def _inputs_unchanged(trials: list[Trial]) -> None:
+def _inputs_unchanged(cases: list[StructureCase]) -> None:
     for method in (*_PLAIN.values(), *_PLAIN, "inverse"):
-        (log_s, cure, own), before = _together(trials), _together(trials)
-        call(trials[0].structure, method, log_s, cure, *[2] * (method in _PLAIN), **own)
+        (log_s, cure, own), before = _together(cases), _together(cases)
+        order = [2] if method in _PLAIN else []
+        call(cases[0].structure, method, log_s, cure, *order, **own)
         if not all(map(np.array_equal, (log_s, cure, *own.values()), (*before[:2], *before[2].values()))):
             raise Broken(f"{method} changed one of its arguments")
 
 
-def _derivatives(trials: list[Trial]) -> None:
-    for trial, (method, plain) in product(trials, _PLAIN.items()):
-        given = trial.derivatives(method, _BODY)
-        for value in (given.value, trial.derivatives(method, _BODY, 0).value):
-            trial.require(_close(value, trial.at(plain, _BODY)), _BODY, f"{method} and {plain} differ")
-        known = ["log_s", "cure", *trial.parameters]
+def _derivatives(cases: list[StructureCase]) -> None:
+    for case, (method, plain) in product(cases, _PLAIN.items()):
+        given = case.derivatives(method, _BODY)
+        for value in (given.value, case.derivatives(method, _BODY, 0).value):
+            case.require(_close(value, case.at(plain, _BODY)), _BODY, f"{method} and {plain} differ")
+        known = ["log_s", "cure", *case.parameters]
         if unknown := {*given.first, *(name for pair in given.second for name in pair)} - set(known):
             raise Broken(f"{method} has the key {unknown.pop()!r}, which is none of {', '.join(known)}")
         for name, entry in given.first.items():
-            trial.require(_close(entry, _difference(trial, method, name, None)), _BODY, f"{method} is wrong in {name}")
+            case.require(_close(entry, _difference(case, method, name, None)), _BODY, f"{method} is wrong in {name}")
         for one, other in combinations_with_replacement(given.first, 2):
             entry = given.second.get((one, other), given.second.get((other, one), 0.0))
-            holds = _close(entry, _difference(trial, method, one, other))
-            trial.require(holds, _BODY, f"{method} is wrong in ({one}, {other})")
+            holds = _close(entry, _difference(case, method, one, other))
+            case.require(holds, _BODY, f"{method} is wrong in ({one}, {other})")
 
 
-def _difference(trial: Trial, method: str, name: str, of: str | None) -> Array:
-    """In `name`, of the value or of the first derivative in `of`."""
+def _difference(case: StructureCase, method: str, name: str, of: str | None) -> Array:
+    """The numerical derivative in `name` of the method's value, or of its first derivative in `of`."""
     step = _STEP * (-_BODY if name == "log_s" else 1.0)
     up, down = (
-        trial.moved(name, sign * _STEP).derivatives(method, _BODY + sign * step * (name == "log_s")) for sign in (1, -1)
+        case.moved(name, sign * _STEP).derivatives(method, _BODY + sign * step * (name == "log_s")) for sign in (1, -1)
     )
     return (up.value - down.value if of is None else up.first[of] - down.first[of]) / (2 * step) + 0 * _BODY
 
 
-def _inverse(trials: list[Trial]) -> None:
-    for trial in trials:
-        below = np.log(trial.cure) - 1 if trial.structure.has_cure else -np.inf
-        levels = np.append(trial.at("log_survival", _BODY), below)
-        found = invoke(trial.structure, "inverse", levels, np.array(trial.logit), **trial.parameters)
+def _inverse(cases: list[StructureCase]) -> None:
+    for case in cases:
+        below = np.log(case.cure) - 1 if case.structure.has_cure else -np.inf
+        levels = np.append(case.at("log_survival", _BODY), below)
+        found = invoke(case.structure, "inverse", levels, np.array(case.logit), **case.parameters)
         found = _numbers("inverse", found, levels.shape)
-        trial.require(_close(trial.at("log_survival", found[:-1]), levels[:-1]), _BODY, "inverse is wrong")
+        case.require(_close(case.at("log_survival", found[:-1]), levels[:-1]), _BODY, "inverse is wrong")
         if found[-1] != -np.inf:
             raise Broken(f"below the cure fraction, inverse gives {found[-1]:.4g} and not -inf")
 
 
-def _nested(trials: list[Trial]) -> None:
-    outer = Form(trials[0].structure)
+def _nested(cases: list[StructureCase]) -> None:
+    outer = Form(cases[0].structure)
     for inner, embed in inner_structures(outer):
-        for trial in _trials(inner.plugin):
-            natural = embedded_structure([embed], outer, trial.parameters)
+        for case in _cases(inner.plugin):
+            natural = embedded_structure([embed], outer, case.parameters)
             free = np.clip(np.array(to_free(outer.plugin, "a nested embed", natural), dtype=float), -20, 20)
             # Just off the special value, at which a formula may be 0/0.
-            found = Trial(outer.plugin, trial.logit if inner.has_cure else -30, free + 1e-7).at("log_survival", _BODY)
-            trial.require(_close(found, trial.at("log_survival", _BODY)), _BODY, f"it does not become '{inner.name}'")
+            found = StructureCase(outer.plugin, case.logit if inner.has_cure else -30, free + 1e-7).at(
+                "log_survival", _BODY
+            )
+            case.require(_close(found, case.at("log_survival", _BODY)), _BODY, f"it does not become '{inner.name}'")
 
 
-def _identified(trials: list[Trial]) -> None:
-    for name in trials[0].parameters:
-        changes = [each.moved(name, 0.1).at("log_survival", _BODY) - each.at("log_survival", _BODY) for each in trials]
+def _identified(cases: list[StructureCase]) -> None:
+    for name in cases[0].parameters:
+        changes = [each.moved(name, 0.1).at("log_survival", _BODY) - each.at("log_survival", _BODY) for each in cases]
         if np.abs(changes).max() < 1e-9:
             raise Broken(f"'{name}' has no effect on the survival function")
 
 
-def _recovery(trials: list[Trial]) -> None:
-    misses = [miss for seed, trial in enumerate(trials[:3]) for miss in _misses(trial, seed)]
-    if len(misses) > 1:
-        raise Broken(misses[0])
-
-
-def _misses(truth: Trial, seed: int) -> Iterator[str]:
-    """With the first of the default families, at its own guess for times around 1."""
-    rng, structure, family = (
-        np.random.default_rng(seed),
-        Form(truth.structure),
-        registry().built_in(_defaults.MODELS[0]),
-    )
+def _recovery(cases: list[StructureCase]) -> None:
+    """The structure is fitted with the first of the default families, at its own guess for times around 1."""
+    family, structure, misses = registry().built_in(_defaults.MODELS[0]), Form(cases[0].structure), []
     guess = call(family, "initial", -_BODY)
-    population = Population.of(family, structure, guess, [truth.logit * structure.has_cure, *truth.free])
-    lifetime, censoring = population.draw(rng, (_SUBJECTS,)), rng.uniform(0, 10, _SUBJECTS)
-    time, event = np.minimum(lifetime, censoring), lifetime <= censoring
-    true = np.where(event, population.log_density(time), population.log_survival(time)).sum()
-    (fit,) = fit_candidates(make_sample(time, event), [Candidate(structure.name, family, structure)]).values()
-    lead = f"on {_SUBJECTS} subjects drawn with family '{family.name}' and cure={truth.cure:.2g}"
-    if isinstance(fit, Failure):
-        yield f"{lead}, the fit failed: {fit.reason.what}"
-    elif not -_SHORTFALL < fit.loglik - true < 25 + 2 * fit.model.size:
-        yield f"{lead}, the fit's log-likelihood differs from the truth's by {fit.loglik - true:.3g}"
+    for seed, truth in enumerate(cases[:3]):
+        rng = np.random.default_rng(seed)
+        population = Population.of(family, structure, guess, [truth.logit * structure.has_cure, *truth.free])
+        lifetime, censoring = population.draw(rng, (_SUBJECTS,))["lifetime"], rng.uniform(0, 10, _SUBJECTS)
+        time, event = np.minimum(lifetime, censoring), lifetime <= censoring
+        loglik = np.where(event, population.log_density(time), population.log_survival(time)).sum()
+        if miss := miss_of(Candidate(structure.name, family, structure), make_sample(time, event), loglik):
+            misses.append(f"with family '{family.name}' and cure={truth.cure:.2g}, {miss}")
+    if len(misses) > 1:
+        raise Broken(f"on {_SUBJECTS} subjects drawn {misses[0]}")
 
 
 CHECKS = (
     Check(
         "transforms",
-        lambda trials: form.require_transforms(trials[0].structure.parameters),
+        lambda cases: form.require_transforms(cases[0].structure.parameters),
         "Make to_real and from_real inverses on the whole real line.",
     ),
     Check("starts-at-one", _starts_at_one, "Return log S, which is 0 where log_s is 0."),
@@ -240,7 +231,7 @@ CHECKS = (
     Check("inputs-unchanged", _inputs_unchanged, "Make new arrays: cure = 1 - cure, not cure *= -1."),
     Check(
         "pickling",
-        lambda trials: form.require_pickling(trials[0].structure),
+        lambda cases: form.require_pickling(cases[0].structure),
         "Keep no open file, connection or lock in the instance.",
     ),
     Check(
@@ -264,4 +255,4 @@ CHECKS = (
 
 def check_structure(structure: Structure | str) -> Report:
     """Run every conformance check on a cure structure, given as an instance or a registered name."""
-    return run_checks(structure, Structure, CHECKS, _trials)
+    return run_checks(structure, Structure, CHECKS, _cases)

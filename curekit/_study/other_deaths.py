@@ -22,6 +22,7 @@ from curekit._results.document import plain
 from curekit._structuring import structure
 from curekit._study.simple_distributions import SimpleDistribution
 
+LIFE_TABLE_KEYS = ("life_table", "table_sheet", "table_columns", "unit")
 _OLDEST = 110
 _SUBJECTS_AT_ONCE = 10_000  # each has a row with two steps for every year ahead
 _EXAMPLES = {
@@ -32,8 +33,8 @@ _EXAMPLES = {
 
 
 @frozen(eq=False)
-class Background:
-    """It is looked up by the covariates `age`, `sex` and `year`, which hold at time 0."""
+class OtherDeaths:
+    """A life table, which is looked up by the covariates `age`, `sex` and `year` as they are at time 0."""
 
     table: LifeTable
     unit: str
@@ -44,41 +45,36 @@ class Background:
     layout: Mapping[str, Any]
     """Those of 'table_sheet' and 'table_columns' that were given."""
 
-    @property
-    def is_law(self) -> bool:
-        return _is_law(self.source)
-
-    @property
-    def covariates(self) -> list[str]:
-        return ["age", *["sex"] * bool(self.sexes), *["year"] * (self.table.first_year is not None)]
-
     def content(self) -> dict[str, Any]:
-        """A file counts by its rates, wherever it is kept."""
+        """What identifies it in a stored study. A file is identified by its rates, wherever it is kept."""
         table = self.table
         shape = repr((table.hazard.shape, table.first_age, table.first_year, table.sexes))
         # Single precision, since the last digits of a hazard that comes from a probability depend on the machine.
         rates = hashlib.sha256(shape.encode() + table.hazard.astype("<f4").tobytes()).hexdigest()[:16]
-        return {"life_table": plain(self.source) if self.is_law else f"sha256:{rates}", "unit": self.unit}
+        return {"life_table": plain(self.source) if _is_law(self.source) else f"sha256:{rates}", "unit": self.unit}
 
-    def written(self) -> dict[str, Any]:
-        """The keys of a study file that give it."""
+    def written(self, *, for_fit: bool = False) -> dict[str, Any]:
+        """The keys of a study file that give it, or the keywords of `fit`, which takes a law only as its table."""
         if isinstance(self.source, str | os.PathLike):
             return {"life_table": os.fspath(self.source), **self.layout, "unit": self.unit}
-        return {"life_table": plain(self.source) if self.is_law else self.rows(), "unit": self.unit}
-
-    def rows(self) -> dict[str, list[Any]]:
-        """The table's columns, as `--life-table` reads them."""
-        unused = ["sex"] * (self.table.sexes == ("",)) + ["year"] * (self.table.first_year is None)
-        return {name: column.tolist() for name, column in self.table.table().items() if name not in unused}
+        if _is_law(self.source) and not for_fit:
+            return {"life_table": plain(self.source), "unit": self.unit}
+        columns = {name: column.tolist() for name, column in self.table.table().items()}
+        if self.table.sexes == ("",):
+            del columns["sex"]
+        if self.table.first_year is None:
+            del columns["year"]
+        return {"life_table": columns, "unit": self.unit}
 
     def columns(self, covariates: Mapping[str, Array]) -> dict[str, Array]:
-        """As a sample holds them."""
-        age = covariates["age"]
-        sex = sum((place * (covariates["sex"] == level) for level, place in self.sexes.items()), np.zeros(age.size))
-        return {"age": age, "sex": sex, "year": covariates["year"] if "year" in self.covariates else np.zeros(age.size)}
+        """The subjects' places in the table, as a sample holds them."""
+        zeros = np.zeros(covariates["age"].size)
+        sex = sum((place * (covariates["sex"] == level) for level, place in self.sexes.items()), zeros)
+        year = zeros if self.table.first_year is None else covariates["year"]
+        return {"age": covariates["age"], "sex": sex, "year": year}
 
     def draw(self, rng: np.random.Generator, covariates: Mapping[str, Array], after: Array, end: Array) -> Array:
-        """The times of death, given survival to `after`. They are right up to `end`, beyond which nobody looks."""
+        """Draw times of death, given survival to `after`. They are valid only up to `end`, when follow-up stops."""
         columns, levels, deaths = self.columns(covariates), rng.standard_exponential(end.size), np.empty(end.size)
         for first in range(0, end.size, _SUBJECTS_AT_ONCE):
             part = slice(first, first + _SUBJECTS_AT_ONCE)
@@ -89,12 +85,18 @@ class Background:
         return deaths
 
 
+def looked_up_by(table: LifeTable) -> list[str]:
+    """The covariates that a life table needs."""
+    needs = {"age": True, "sex": len(table.sexes) > 1, "year": table.first_year is not None}
+    return [name for name in needs if needs[name]]
+
+
 def possible_ages(ages: Array) -> Array:
-    """A normal distribution has tails that no person is in."""
+    """Keep ages within a human life, beyond which the tails of a normal distribution reach."""
     return np.clip(ages, 0, _OLDEST)
 
 
-def parse_background(keys: Mapping[str, Any], covariates: Mapping[str, SimpleDistribution]) -> Background | None:
+def parse_other_deaths(keys: Mapping[str, Any], covariates: Mapping[str, SimpleDistribution]) -> OtherDeaths | None:
     source, unit = keys.get("life_table"), keys.get("unit")
     layout = {each.name: each.settle(keys[each.name]) for each in (TABLE_SHEET, TABLE_COLUMNS) if each.name in keys}
     if layout and (source is None or _is_law(source)):
@@ -106,7 +108,7 @@ def parse_background(keys: Mapping[str, Any], covariates: Mapping[str, SimpleDis
     if unit is None:
         raise InputError("A 'life_table' needs the 'unit' of the model's times: days, months or years.")
     table = structure(_Law, source, "a made-up 'life_table'").table() if _is_law(source) else _read(source, layout)
-    needed = ["age", *["sex"] * (len(table.sexes) > 1), *["year"] * (table.first_year is not None)]
+    needed = looked_up_by(table)
     if missing := [name for name in needed if name not in covariates]:
         raise InputError(
             f"The life table is looked up by {', '.join(needed)}. Add to 'covariates', for example, "
@@ -119,11 +121,11 @@ def parse_background(keys: Mapping[str, Any], covariates: Mapping[str, SimpleDis
                 f"{_EXAMPLES[name]}."
             )
     sexes = _sexes(table, covariates["sex"]) if "sex" in needed else {}
-    return Background(table, values.choice(unit, "'unit'", YEARS_PER_UNIT), sexes, source, layout)
+    return OtherDeaths(table, values.choice(unit, "'unit'", YEARS_PER_UNIT), sexes, source, layout)
 
 
 def _is_law(source: Any) -> bool:
-    """Any other mapping holds a table's columns."""
+    """Whether a life table is given as the parameters of a law. Any other mapping holds a table's columns."""
     return isinstance(source, Mapping) and all(isinstance(value, Real | str | Mapping) for value in source.values())
 
 

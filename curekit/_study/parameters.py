@@ -1,0 +1,102 @@
+"""The values that a truth gives its model: the family's settings, the cure fraction, the parameters and the shares."""
+
+import inspect
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from curekit import _values as values
+from curekit._contract.distribution import Distribution
+from curekit._errors import InputError, suggest
+from curekit._model.candidate import Candidate, resolve_candidates
+from curekit._model.causes import lifetimes
+from curekit._model.model import Model
+from curekit._model.structure import Form
+from curekit._study.causes import is_blend, parse_causes
+
+
+def family_settings(model: Any, causes: Any, given: Any, what: str, beside: Sequence[str] = ()) -> dict[str, Any]:
+    """The entries of `given` other than the keys `beside`. They must be settings of the family, or of a cause's."""
+    settings = {key: value for key, value in values.table(given, what).items() if key not in beside}
+    own: set[str] = set()
+    causes = parse_causes(model, causes)
+    if settings and model is not None and not is_blend(model, causes):
+        for each in lifetimes(resolve_candidates([{"model": model}], causes=causes)[0].family):
+            names = {*each.family.settings, *inspect.signature(type(each.family)).parameters}
+            own |= names | {name + each.tag for name in names}
+    return values.table(settings, what, [*beside, *sorted(own)])
+
+
+def parse_cure(given: Any, structure: Form) -> float:
+    if given is None and structure.has_cure:
+        raise InputError("'cure' is missing. Give the cure fraction, such as 0.3, or 0 for none.")
+    cure = 0.0 if given is None else values.number(given, "'cure'")
+    if cure and not structure.has_cure:
+        raise InputError(f"The structure '{structure.name}' has no cure fraction. Leave 'cure' out.")
+    if structure.has_cure and not (0 < cure < 1 or (cure == 0 and structure.mixes)):
+        least = "at least" if structure.mixes else "above"
+        raise InputError(f"'cure' is a share, so it must be {least} 0 and below 1, not {cure:g}.")
+    return cure
+
+
+def parse_parameters(given: Any, candidate: Candidate, cure: float = 0.0) -> dict[str, float]:
+    """The parameters of the lifetimes and of the structure, followed by the shares of any competing causes."""
+    numbers, model, family = values.table(given, "'parameters'"), Model(candidate), candidate.family
+    ranges = {model.names[j]: model.coordinates[j].transform for j in model.plugin_positions if j not in model.odds}
+    known = [*ranges, *_share_names(family)]
+    whose = f"{family.name}:{model.structure.name}" if model.structure.plugin.parameters else family.name
+    for name in numbers:
+        if name not in known:
+            hint = "Give it beside the parameters." if name == "cure" else suggest(name, known)
+            if name.endswith("]") and not name.endswith(tuple(each.tag for each in model.lifetimes if each.tag)):
+                hint += " The label of a competing cause must be listed in 'causes'."
+            raise InputError(f"'{whose}' has no parameter '{name}'. {hint}")
+    if missing := [name for name in ranges if name not in numbers]:
+        raise InputError(f"'{whose}' needs a value for each of its parameters: add {', '.join(missing)}.")
+    natural = {name: values.number(numbers[name], f"The parameter '{name}'") for name in known if name in numbers}
+    for name, transform in ranges.items():
+        with np.errstate(all="ignore"):
+            inside = np.isfinite(transform.to_real(np.float64(natural[name])))
+        if not inside:
+            raise InputError(
+                f"The parameter '{name}' of '{whose}' is {natural[name]:g}, outside its range ({transform.name})."
+            )
+    return {name: natural[name] for name in ranges} | _shares(natural, _share_names(family), cure)
+
+
+def log_odds(family: Distribution, parameters: Mapping[str, float]) -> dict[str, float]:
+    """The family's own parameters that stand for the shares: the log odds of each later cause against the first."""
+    logs = [math.log(parameters[name]) for name in _share_names(family)]
+    odds = family.parameters[lifetimes(family)[-1].own.stop :]
+    return {each.name: log - logs[0] for each, log in zip(odds, logs[1:], strict=True)}
+
+
+def _share_names(family: Distribution) -> list[str]:
+    return [f"share{each.tag}" for each in lifetimes(family) if each.cause]
+
+
+def _shares(given: Mapping[str, float], names: Sequence[str], cure: float) -> dict[str, float]:
+    """Each cause's share of all subjects. One that is left out takes the rest."""
+    shares = {name: given[name] for name in names if name in given}
+    missing, total = [name for name in names if name not in shares], math.fsum([cure, *shares.values()])
+    if len(missing) > 1:
+        raise InputError(
+            f"The parameters lack {', '.join(missing)}: the causes' shares of all subjects. Give all but one."
+        )
+    for name, share in shares.items():
+        if share <= 0:
+            raise InputError(f"'{name}' is a share of all subjects, so it must be above 0, not {share:g}.")
+    # Rounded, so that a share gives the same samples whether it is written or left out.
+    rest = round(1 - total, 12)
+    if missing and rest <= 0:
+        raise InputError(
+            f"'cure' and the shares add up to {total:g}, which leaves nothing for '{missing[0]}'. Lower one."
+        )
+    if names and not missing and abs(rest) > 1e-6:
+        raise InputError(
+            f"'cure' and the shares add up to {total:.7g}. They are shares of all subjects, so they must add up to 1. "
+            "Leave one share out, and it takes the rest."
+        )
+    return {name: shares.get(name, rest) for name in names}
