@@ -104,7 +104,7 @@ def _uncertainty(
     """The standard error and the interval, or none if the natural value is beyond the range of floats."""
     step = 1e-4 * min(free_se, 1)
     slope: Any = (
-        1 if transform is REAL else (transform.from_real(free + step) - transform.from_real(free - step)) / (2 * step)
+        1 if transform == REAL else (transform.from_real(free + step) - transform.from_real(free - step)) / (2 * step)
     )
     se = float(abs(slope) * free_se)
     if not 1e-300 < se < np.inf:

@@ -57,7 +57,7 @@ def _leap(family: Distribution, free: Array, times: Array) -> Array:
         trials = [free[:, None]]
         for j, parameter in enumerate(family.parameters):
             trials.append(_along(free, j, np.append(_LEAPS, -_LEAPS)))
-            if parameter.transform is REAL:
+            if parameter.transform == REAL:
                 trials.append(_along(free, j, free[j] * (_ORDERS - 1)))
         points = np.concatenate(trials, axis=1)
         scores = _scores(family, points, times)

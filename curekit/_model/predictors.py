@@ -150,5 +150,5 @@ def _targets(family: Distribution, structure: Form) -> Iterator[Target]:
 
 
 def _on_parameter(parameter: Parameter, name: str, position: int, cause: int = 0, tag: str = "") -> Target:
-    ratio = f"ratio of {parameter.name}" if parameter.transform is POSITIVE else None
+    ratio = f"ratio of {parameter.name}" if parameter.transform == POSITIVE else None
     return Target(name, Part.PARAMETER, (name.removesuffix(tag), ALL), [position], ratio, cause, tag)
