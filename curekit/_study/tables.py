@@ -13,6 +13,7 @@ from curekit._analysis.settings import fewest_replicates
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
 from curekit._bootstrap.p_values import lowest_aic_kept
 from curekit._fit.observed import BOUNDARY, FAILED
+from curekit._model.predictors import OWN_OPTIONS
 from curekit._study.scores import BASELINE_CURE, CURE
 
 Row = dict[str, Any]
@@ -138,7 +139,8 @@ def _causes(setting: _SettingRows) -> Iterator[Row]:
 
 def is_coefficient(record: Mapping[str, Any], name: str) -> bool:
     """Whether a name that is scored in this setting is a coefficient's. The truth lists all of its parameters."""
-    return bool(record["data"]["covariates"]) and name not in (CURE, BASELINE_CURE, *record["data"]["parameters"])
+    has_formulas = any(model.get(key) for model in record["models"].values() for key in (*OWN_OPTIONS, "on"))
+    return has_formulas and name not in (CURE, BASELINE_CURE, *record["data"]["parameters"])
 
 
 def _estimates(setting: _SettingRows) -> Iterator[Row]:
