@@ -6,7 +6,8 @@ import weakref
 from collections.abc import Iterable
 from pathlib import Path
 
-from curekit._api.study_result import DERIVED_FILES, PathLike, StudyResult, load_study, write_derived
+from curekit._api.keywords import PathLike
+from curekit._api.study_result import DERIVED_FILES, StudyResult, load_study, write_derived
 from curekit._contract.statistic import Statistic
 from curekit._files import remove
 from curekit._options import documented, settle
@@ -20,8 +21,6 @@ from curekit._study.folder import claim
 from curekit._study.plan import StudyPlan
 from curekit._study.resuming import make_record
 from curekit._study.spec import Spec, make_plan
-
-__all__ = ["StudyResult", "load_study", "study"]
 
 
 @documented(STUDY)

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from attrs import frozen
 
+from curekit._api.keywords import PathLike
 from curekit._errors import InputError
 from curekit._files import write_json, write_parquet, write_text
 from curekit._report.latex import latex
@@ -24,8 +25,6 @@ from curekit._study.folder import Record, read_record
 from curekit._study.stored_rows import PARTS, REPLICATES, derived_table, has_unmerged_replicates, read_runs
 from curekit._study.summary import summarise
 from curekit._study.tables import TABLE_NAMES, derive
-
-PathLike = str | os.PathLike[str]
 
 DERIVED_FILES = (REPORT, *map(table_file, TABLE_NAMES))
 

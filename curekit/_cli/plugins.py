@@ -82,14 +82,14 @@ def new(
 
 
 def _listing(found: dict[str, list[dict[str, Any]]]) -> "list[Block]":
-    from curekit._report.tables import Table
+    from curekit._report.tables import TextTable
 
-    def table(kind: str) -> Table:
+    def table(kind: str) -> TextTable:
         rows = [
             (each["name"], ", ".join(each["parameters"]), _package(each), "yes" if each["fast_path"] else "no")
             for each in found[kind]
         ]
-        return Table(kind.capitalize(), ("Name", "Parameters", "Package", "Fast path"), rows, labels=4)
+        return TextTable(kind.capitalize(), ("Name", "Parameters", "Package", "Fast path"), rows, labels=4)
 
     statistics = [(each["name"], _package(each)) for each in found["statistics"]]
     blocks: list[Block] = [
@@ -97,7 +97,7 @@ def _listing(found: dict[str, list[dict[str, Any]]]) -> "list[Block]":
         "",
         table("structures"),
         "",
-        Table("Statistics", ("Name", "Package"), statistics, labels=2),
+        TextTable("Statistics", ("Name", "Package"), statistics, labels=2),
     ]
     for clash in found["clashes"]:
         claimants = " and by ".join(map(_plugin, clash["claimed_by"]))

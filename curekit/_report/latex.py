@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
 from curekit._report.characters import printable
-from curekit._report.tables import Table
+from curekit._report.tables import TextTable
 from curekit._report.wording import MISSING
 
 _MOST_ROWS = 36  # of one float, so that it fits a page with its caption and notes
@@ -44,7 +44,7 @@ def escape(text: str) -> str:
     return "{}".join("".join(_SPELT.get(character, character) for character in part) for part in parts)
 
 
-def latex(tables: Iterable[tuple[str | None, Table]], warnings: Sequence[str]) -> str:
+def latex(tables: Iterable[tuple[str | None, TextTable]], warnings: Sequence[str]) -> str:
     """Each table comes with the heading of its group, if it has one. The warnings are kept as comments."""
     floats = [text for heading, table in tables if table for text in _floats(table, heading)]
     for position in range(_MOST_FLOATS - 1, len(floats), _MOST_FLOATS):
@@ -59,7 +59,7 @@ def latex(tables: Iterable[tuple[str | None, Table]], warnings: Sequence[str]) -
     return "".join(f"% {comment}\n" for comment in comments) + f"\n{body}\n"
 
 
-def _floats(table: Table, heading: str | None) -> Iterator[str]:
+def _floats(table: TextTable, heading: str | None) -> Iterator[str]:
     caption = table.title + (f": {heading}" if heading else "")
     wide = sum(max(map(len, column)) + 2 for column in zip(table.heads, *table.rows, strict=True)) > _WIDE
     begin = rf"\begin{{tabular}}{{{'l' * table.labels}{'r' * (len(table.heads) - table.labels)}}}"

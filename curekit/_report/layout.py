@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from attrs import frozen
 
 from curekit._report.characters import printable
-from curekit._report.tables import Table
+from curekit._report.tables import TextTable
 
 _UNLIMITED = 1_000_000
 
@@ -23,7 +23,7 @@ class Bullet:
     text: str
 
 
-Block = str | Heading | Bullet | Table
+Block = str | Heading | Bullet | TextTable
 """A string is a paragraph, and an empty one a blank line."""
 
 
@@ -52,7 +52,7 @@ def render(blocks: Iterable[Block], *, width: int | None = None, styled: bool = 
 
     for block in blocks:
         match block:
-            case Table():
+            case TextTable():
                 paragraph(block.title, "bold")
                 console.print(_grid(block, encoding))
                 for note in block.notes:
@@ -68,14 +68,14 @@ def render(blocks: Iterable[Block], *, width: int | None = None, styled: bool = 
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
 
 
-def _grid(table: Table, encoding: str) -> object:
+def _grid(table: TextTable, encoding: str) -> object:
     from rich import box
-    from rich.table import Table as Grid
+    from rich.table import Table
     from rich.text import Text
 
     # Only a rule under the heads, in ASCII so that it survives any terminal and any paste.
     rule = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
-    grid = Grid(box=rule, show_edge=False, padding=(0, 0, 0, 1), header_style="")
+    grid = Table(box=rule, show_edge=False, padding=(0, 0, 0, 1), header_style="")
     for position, head in enumerate(table.heads):
         grid.add_column(Text(printable(head, encoding)), justify="left" if position < table.labels else "right")
     for row in table.rows:

@@ -11,7 +11,7 @@ from curekit._curves.projection import Projection, rejected
 from curekit._curves.quantities import QUANTITIES
 from curekit._data.sample import COVARIATE
 from curekit._report.layout import Block
-from curekit._report.tables import Table
+from curekit._report.tables import TextTable
 from curekit._report.wording import MISSING, Document, interval, number, percent
 
 _MOST_ROWS = 2000
@@ -63,7 +63,7 @@ def main_quantities(table: pd.DataFrame, *, quantiles: bool = False) -> pd.DataF
     return table[kept | table["probability"].notna()] if quantiles and "probability" in table else table[kept]
 
 
-def models_by_quantity(title: str, projection: Projection, versus: Versus | None, table: pd.DataFrame) -> Table:
+def models_by_quantity(title: str, projection: Projection, versus: Versus | None, table: pd.DataFrame) -> TextTable:
     """A row for each group, model, subject and time, and a column for each quantity.
 
     With `versus`, the values are contrasts. A quantity that has no time stands in its model's first row.
@@ -95,7 +95,7 @@ def models_by_quantity(title: str, projection: Projection, versus: Versus | None
     if any(_is_rejected(projection, versus, row) for row in rows):
         notes.append("* The comparison rejected this model, as not fitting the data.")
     notes += [f"[{position}] {note}" for position, note in enumerate(footnotes, start=1)]
-    return Table(
+    return TextTable(
         f"{title}, against {versus.column} = {versus.label}" if versus else title,
         (*labels, *(head + marks(own) for head, own in shared.items())),
         [(*names, *(cells.get(head, "") for head in shared)) for names, cells in lines.items()],
@@ -142,7 +142,7 @@ def _notes(row: Document) -> list[str]:
     return row["note"].split("; ") if row["note"] else []
 
 
-def _full_tables(projection: Projection, versus: Versus | None, table: pd.DataFrame) -> Iterator[Table]:
+def _full_tables(projection: Projection, versus: Versus | None, table: pd.DataFrame) -> Iterator[TextTable]:
     """A table for each group, model and subject. With `versus`, the rows are contrasts."""
     heads = ("Quantity", "At", "Estimate", "SE", f"{percent(projection.level)} interval")
     by = projection.run.summary.settings.by
@@ -151,7 +151,7 @@ def _full_tables(projection: Projection, versus: Versus | None, table: pd.DataFr
         notes = list(dict.fromkeys(row["note"] for row in rows if row["note"]))
         cells = [(*_cells(row), f"[{notes.index(row['note']) + 1}]" if row["note"] else MISSING) for row in rows]
         footnotes = tuple(f"[{position}] {note}" for position, note in enumerate(notes, start=1))
-        yield Table(title, (*heads, "Note"), cells, 1, footnotes).without_blank_columns()
+        yield TextTable(title, (*heads, "Note"), cells, 1, footnotes).without_blank_columns()
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -7,7 +7,7 @@ from typing import Any
 from attrs import evolve
 
 from curekit._report.layout import Block, Heading
-from curekit._report.tables import Table
+from curekit._report.tables import TextTable
 from curekit._report.wording import MISSING
 from curekit._study.tables import is_coefficient
 
@@ -33,14 +33,14 @@ def study_blocks(summary: Row) -> Iterator[Block]:
         yield from ("", table)
 
 
-def lone_tables(summary: Row) -> Iterator[Table]:
-    """The tables with all that a reader needs who sees only one."""
+def lone_tables(summary: Row) -> Iterator[TextTable]:
+    """The tables for LaTeX. Each is read on its own, so each says what its brackets hold."""
     for table in study_tables(summary):
         has_errors = any("(" in cell for row in table.rows for cell in row[table.labels :])
         yield evolve(table, notes=(*table.notes, _ERRORS)) if has_errors else table
 
 
-def study_tables(summary: Row) -> Iterator[Table]:
+def study_tables(summary: Row) -> Iterator[TextTable]:
     settings = summary["settings"]
     varied = {"statistic": settings["statistics"], "censoring": settings["censoring"]}
     method = {key: head for key, head in _METHOD.items() if len(varied[key]) > 1}
@@ -70,7 +70,7 @@ def study_tables(summary: Row) -> Iterator[Table]:
     yield from _counts(summary)
 
 
-def _causes(rows: Sequence[Row], method: Mapping[str, str]) -> Table:
+def _causes(rows: Sequence[Row], method: Mapping[str, str]) -> TextTable:
     keys = {**_SETTING, **method, "model": "Model"}
     lines = [
         (
@@ -85,10 +85,12 @@ def _causes(rows: Sequence[Row], method: Mapping[str, str]) -> Table:
         "* The model holds the true distribution of this cause's times.",
         "A cause is named as misfitted if both the model's test and the cause's own test reject.",
     )
-    return Table("The test of each cause", (*keys.values(), "Cause", "Rejected", "Named"), lines, len(keys) + 1, notes)
+    return TextTable(
+        "The test of each cause", (*keys.values(), "Cause", "Rejected", "Named"), lines, len(keys) + 1, notes
+    )
 
 
-def _estimates(rows: Sequence[Row], grid: Sequence[Row]) -> Table:
+def _estimates(rows: Sequence[Row], grid: Sequence[Row]) -> TextTable:
     def cells(row: Row) -> Iterator[str]:
         yield from _labels(row, _SETTING)
         yield from (_starred(row, "model"), row["parameter"], f"{row['true']:.4g}")
@@ -103,10 +105,10 @@ def _estimates(rows: Sequence[Row], grid: Sequence[Row]) -> Table:
     settings = {_labels(each, _SETTING): each for each in grid}
     if any(is_coefficient(settings[_labels(row, _SETTING)], row["parameter"]) for row in rows):
         notes.append("With covariates, cure is the mean over the subjects.")
-    return Table("Estimates", heads, [tuple(cells(row)) for row in rows], len(_SETTING) + 2, tuple(notes))
+    return TextTable("Estimates", heads, [tuple(cells(row)) for row in rows], len(_SETTING) + 2, tuple(notes))
 
 
-def _diagnostics(summary: Row, method: Mapping[str, str]) -> Iterator[Table]:
+def _diagnostics(summary: Row, method: Mapping[str, str]) -> Iterator[TextTable]:
     for title, tested in (("Means of the fits", False), ("Means of the tests", True)):
         yield _wide(
             title,
@@ -127,8 +129,8 @@ def _diagnostics(summary: Row, method: Mapping[str, str]) -> Iterator[Table]:
         )
 
 
-def _counts(summary: Row) -> Iterator[Table]:
-    yield Table(
+def _counts(summary: Row) -> Iterator[TextTable]:
+    yield TextTable(
         "Runs",
         (*_SETTING.values(), "Runs", "Failed", "Events", "Failed replicates"),
         [
@@ -146,7 +148,7 @@ def _counts(summary: Row) -> Iterator[Table]:
     keys = _SETTING | {"outcome": "Outcome", "model": "Model", "runs": "Runs", "reason": "Reason"}
     commonest = sorted(summary["failures"], key=lambda row: -row["runs"])[:_MOST_REASONS]
     rows = [_labels(row, keys) for row in commonest]
-    yield Table("The commonest reasons for failures", tuple(keys.values()), rows, len(keys))
+    yield TextTable("The commonest reasons for failures", tuple(keys.values()), rows, len(keys))
 
 
 def _wide(
@@ -156,8 +158,11 @@ def _wide(
     cell: Callable[[Row], tuple[str, str]],
     *notes: str,
     columns: Sequence[str] = (),
-) -> Table:
-    """A line for each setting and value of `keys`. `cell` gives a row's column and text; `columns` lead."""
+) -> TextTable:
+    """A table with a row for each setting and value of `keys`.
+
+    `cell` gives the column and the text for one of `rows`. The columns named in `columns` come first.
+    """
     keys = {**_SETTING, **keys}
     lines: dict[tuple[str, ...], dict[str, str]] = {}
     for row in rows:
@@ -167,7 +172,7 @@ def _wide(
         dict.fromkeys([*columns, *(column for line in lines.values() for column in line)]),
         key=lambda column: column in ("MJ", "the best other"),
     )
-    return Table(
+    return TextTable(
         title,
         (*keys.values(), *columns),
         [(*labels, *(line.get(column, MISSING) for column in columns)) for labels, line in lines.items()],

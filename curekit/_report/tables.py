@@ -47,7 +47,7 @@ def _rows(rows: Iterable[Sequence[str]]) -> tuple[Row, ...]:
 
 
 @frozen
-class Table:
+class TextTable:
     title: str
     heads: Row
     rows: tuple[Row, ...] = field(converter=_rows)
@@ -58,17 +58,17 @@ class Table:
     def __bool__(self) -> bool:
         return bool(self.rows)
 
-    def without(self, columns: set[int]) -> "Table":
+    def without(self, columns: set[int]) -> "TextTable":
         kept = [i for i in range(len(self.heads)) if i not in columns]
         heads, *rows = (tuple(row[i] for i in kept) for row in (self.heads, *self.rows))
-        return Table(self.title, heads, rows, sum(i < self.labels for i in kept), self.notes)
+        return TextTable(self.title, heads, rows, sum(i < self.labels for i in kept), self.notes)
 
-    def without_blank_columns(self) -> "Table":
+    def without_blank_columns(self) -> "TextTable":
         numbers = range(self.labels, len(self.heads))
         return self.without({i for i in numbers if all(row[i] == MISSING for row in self.rows)})
 
 
-def candidates(summary: Summary, group: GroupResult) -> Table:
+def candidates(summary: Summary, group: GroupResult) -> TextTable:
     """A row for each candidate, with its fit, its cure fraction and, in a comparison, the test that decides."""
     heads: Row = ("Model", "Status", "Log-lik.", "AIC", "BIC", "Cure", "95% interval")
     rows = [(*_fit(model), _cure_limits(model)) for model in group.models]
@@ -80,13 +80,13 @@ def candidates(summary: Summary, group: GroupResult) -> Table:
             test, failed = model.statistics[summary.deciding], str(model.failed_replicates or MISSING)
             rows[position] += (p_value(test.p_bootstrap, alpha), decision(test.rejected), failed)
         notes.insert(0, f"p is from the bootstrap {summary.deciding} test that the data come from that candidate.")
-    table = Table("Candidates", heads, rows, 2, tuple(notes)).without_blank_columns()
+    table = TextTable("Candidates", heads, rows, 2, tuple(notes)).without_blank_columns()
     if all(model.status == "converged" for model in group.models):
         return table.without({table.heads.index("Status")})
     return table
 
 
-def model_estimates(group: GroupResult, model: ModelResult) -> Table:
+def model_estimates(group: GroupResult, model: ModelResult) -> TextTable:
     """One model's parameters and coefficients together."""
     rows = [
         (name, _estimate(value), number(value.se, 3), interval(value.lower, value.upper), _ratio(value))
@@ -96,10 +96,10 @@ def model_estimates(group: GroupResult, model: ModelResult) -> Table:
     if len(group.models) == 1:
         notes.append(f"Log-likelihood {fixed(model.loglik)}, AIC {fixed(model.aic)}, BIC {fixed(model.bic)}.")
     heads = ("Parameter", "Estimate", "SE", "95% interval", "Ratio (95% interval)")
-    return Table(f"Estimates of {model.name}", heads, rows, 1, tuple(notes)).without_blank_columns()
+    return TextTable(f"Estimates of {model.name}", heads, rows, 1, tuple(notes)).without_blank_columns()
 
 
-def estimates(group: GroupResult) -> Table:
+def estimates(group: GroupResult) -> TextTable:
     """The families' own parameters and the cure fraction."""
     rows = [
         (model, name, _estimate(value), number(value.se, 3), interval(value.lower, value.upper))
@@ -107,25 +107,25 @@ def estimates(group: GroupResult) -> Table:
         if not value.target
     ]
     heads = ("Model", "Parameter", "Estimate", "SE", "95% interval")
-    return Table("Estimates", heads, rows, 2, tuple(_parameter_notes(group, group.models)))
+    return TextTable("Estimates", heads, rows, 2, tuple(_parameter_notes(group, group.models)))
 
 
-def coefficients(group: GroupResult) -> Table:
+def coefficients(group: GroupResult) -> TextTable:
     found = [(model, name, value) for model, name, value in _parameters(group.models) if value.target]
     rows = [(model, name, *_coefficient(value)) for model, name, value in found]
     notes = list(_coefficient_notes(group, group.models))
     if any(value.ratio is None and not value.boundary for _, _, value in found):
         notes.append("Where there is no ratio, the interval is the coefficient's.")
     heads = ("Model", "Term", "Coefficient", "SE", "Ratio", "95% interval")
-    return Table("Coefficients", heads, rows, 2, tuple(notes))
+    return TextTable("Coefficients", heads, rows, 2, tuple(notes))
 
 
-def fits(group: GroupResult) -> Table:
+def fits(group: GroupResult) -> TextTable:
     """AIC and BIC, and how far each fitted curve lies from the non-parametric one."""
     rows = [(*_fit(each), fixed(each.km_max_difference, 3), fixed(each.km_mean_difference, 3)) for each in group.models]
     heads = ("Model", "Status", "Log-lik.", "AIC", "BIC", "Cure", "Max gap", "Mean gap")
     gap = f"A gap is the absolute difference from the {group.estimator} curve at an event time."
-    return Table("Fits", heads, rows, 2, (gap, *_fit_notes(group)))
+    return TextTable("Fits", heads, rows, 2, (gap, *_fit_notes(group)))
 
 
 def _fit(model: ModelResult) -> Row:
@@ -177,7 +177,7 @@ def _coefficient_notes(group: GroupResult, models: Sequence[ModelResult]) -> Ite
         yield "A coefficient on a boundary has no finite estimate that the data determine."
 
 
-def j_tests(summary: Summary, group: GroupResult) -> list[Table]:
+def j_tests(summary: Summary, group: GroupResult) -> list[TextTable]:
     """A table for each statistic, the verdict's first. A fit, or a group that was not analysed, has none."""
     if not (isinstance(summary, Comparison) and isinstance(group, TestedGroup) and group.analysed):
         return []
@@ -187,26 +187,26 @@ def j_tests(summary: Summary, group: GroupResult) -> list[Table]:
     return [_j_tests(summary, group, name) for name in [deciding, *others]]
 
 
-def vuong(group: GroupResult) -> Table:
+def vuong(group: GroupResult) -> TextTable:
     rows = [
         (pair.first, pair.second, fixed(pair.statistic), p_value(pair.p_value))
         for pair in (group.vuong if isinstance(group, TestedGroup) else ())
     ]
     note = "z is positive where the first fits better. These compare two models, and test neither's adequacy."
-    return Table("Vuong tests", ("First", "Second", "z", "p"), rows, 2, (note,))
+    return TextTable("Vuong tests", ("First", "Second", "z", "p"), rows, 2, (note,))
 
 
-def likelihood_ratios(group: GroupResult) -> Table:
+def likelihood_ratios(group: GroupResult) -> TextTable:
     tests = group.likelihood_ratio
     rows = [(test.inner, test.outer, test.reference, fixed(test.statistic, 3), p_value(test.p_value)) for test in tests]
     notes = (
         "A small p-value rejects the smaller model in favour of the larger.",
         *dict.fromkeys(test.note for test in tests if test.note),
     )
-    return Table("Likelihood-ratio tests", ("Smaller", "Larger", "Reference", "Statistic", "p"), rows, 3, notes)
+    return TextTable("Likelihood-ratio tests", ("Smaller", "Larger", "Reference", "Statistic", "p"), rows, 3, notes)
 
 
-def kaplan_meier(group: GroupResult) -> Table:
+def kaplan_meier(group: GroupResult) -> TextTable:
     rows: list[Row] = [
         (
             f"{row.time:g}",
@@ -226,14 +226,14 @@ def kaplan_meier(group: GroupResult) -> Table:
         cells = zip(*(map(_with_limits, each.incidence) for each in group.causes), strict=True)
         rows = [(*row[:4], *more) for row, more in zip(rows, cells, strict=True)]
         notes.insert(0, "Under each cause is its cumulative incidence, with the 95% interval.")
-    return Table(f"{group.estimator} estimates", heads, rows, 0, tuple(notes)).without_blank_columns()
+    return TextTable(f"{group.estimator} estimates", heads, rows, 0, tuple(notes)).without_blank_columns()
 
 
 def _with_limits(value: Interval) -> str:
     return f"{fixed(value.estimate, 3)} ({fixed(value.lower, 3)} to {fixed(value.upper, 3)})"
 
 
-def _j_tests(summary: Comparison, group: TestedGroup, statistic: str) -> Table:
+def _j_tests(summary: Comparison, group: TestedGroup, statistic: str) -> TextTable:
     alpha, papers = summary.settings.alpha, statistic == _defaults.STATISTIC
 
     def cells(value: float | None, test: Decision) -> Row:
@@ -256,7 +256,7 @@ def _j_tests(summary: Comparison, group: TestedGroup, statistic: str) -> Table:
             "The null hypothesis is that the data come from that candidate or, for the set, from one of them.",
             "The verdict follows these bootstrap p-values.",
         )
-    return Table(title, heads, rows, 1, notes).without_blank_columns()
+    return TextTable(title, heads, rows, 1, notes).without_blank_columns()
 
 
 def _parameters(models: Iterable[ModelResult]) -> Iterator[tuple[str, str, ParameterResult]]:

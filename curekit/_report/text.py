@@ -49,7 +49,7 @@ def run_blocks(summary: Summary, *, full: bool, way_to_rest: str) -> Iterator[Bl
                 yield from ("", table)
 
 
-def _main_tables(summary: Summary, group: GroupResult) -> Iterator[tables.Table]:
+def _main_tables(summary: Summary, group: GroupResult) -> Iterator[tables.TextTable]:
     """The candidates, if there is a choice. A single model or one with covariates is wanted for its estimates."""
     fitted = [model for model in group.models if model.aic is not None]
     if len(group.models) > 1 or not fitted:
@@ -69,14 +69,14 @@ def _censoring(summary: Comparison) -> list[str]:
     return [f"{summary.settings.by} = {label}: {text}" for label, text in accounts.items()]
 
 
-def run_tables(summary: Summary) -> Iterator[tuple[str | None, tables.Table]]:
+def run_tables(summary: Summary) -> Iterator[tuple[str | None, tables.TextTable]]:
     """Every table, with the name of its group."""
     for group in summary.groups:
         heading = None if group.group is None else f"{summary.settings.by} = {group.group}"
         yield from ((heading, table) for table in _tables(summary, group, math.inf) if group.analysed)
 
 
-def _tables(summary: Summary, group: GroupResult, most_pairs: float = _MOST_PAIRS) -> list[tables.Table]:
+def _tables(summary: Summary, group: GroupResult, most_pairs: float = _MOST_PAIRS) -> list[tables.TextTable]:
     vuong = tables.vuong(group)
     return [
         *tables.j_tests(summary, group),

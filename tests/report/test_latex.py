@@ -6,7 +6,7 @@ import pytest
 
 import curekit
 from curekit._report.latex import escape, latex
-from curekit._report.tables import Table
+from curekit._report.tables import TextTable
 from tests.cli.running import command
 from tests.report import results
 
@@ -47,7 +47,7 @@ def test_a_warning_cannot_leave_its_comment():
 
 
 def test_a_long_table_is_continued_and_loses_no_row():
-    source = latex([(None, Table("Long", ("a", "b"), [(f"row{i}", "1") for i in range(100)]))], [])
+    source = latex([(None, TextTable("Long", ("a", "b"), [(f"row{i}", "1") for i in range(100)]))], [])
     assert re.findall(r"row(\d+)", source) == [str(i) for i in range(100)]
     assert source.count("(continued)") == source.count(r"\begin{table}") - 1 > 0
 
@@ -84,12 +84,14 @@ def assert_compiles(body, folder, preamble):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize("packages", ["booktabs", "booktabs,graphicx"])
 def test_it_compiles(study, tmp_path, packages):
-    hostile = latex([(text, Table(text, (text, text), [(text, text)] * 2, notes=(text,))) for text in MARKUP], MARKUP)
+    hostile = latex(
+        [(text, TextTable(text, (text, text), [(text, text)] * 2, notes=(text,))) for text in MARKUP], MARKUP
+    )
     assert_compiles(hostile + results.melanoma().to_latex() + study.to_latex(), tmp_path, rf"\usepackage{{{packages}}}")
 
 
 def labelled(*labels):
-    return latex([(None, Table("Regions", ("region", "n"), [(label, "1") for label in labels]))], [])
+    return latex([(None, TextTable("Regions", ("region", "n"), [(label, "1") for label in labels]))], [])
 
 
 def test_the_header_says_what_a_label_needs():

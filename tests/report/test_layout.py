@@ -2,11 +2,11 @@ import pytest
 
 from curekit._report.characters import printable
 from curekit._report.layout import Bullet, Heading, render
-from curekit._report.tables import Table
+from curekit._report.tables import TextTable
 
 
 def test_prose_is_wrapped_but_a_table_is_never_cut():
-    table = Table("T", ("Model", "Value"), [("a[T.b]", "1.25"), ("模型", "-1234.5678e-10")])
+    table = TextTable("T", ("Model", "Value"), [("a[T.b]", "1.25"), ("模型", "-1234.5678e-10")])
     assert render([Bullet("one two three"), table], width=12).splitlines() == [
         "  - one two",
         "    three",

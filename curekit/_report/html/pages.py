@@ -9,7 +9,7 @@ from curekit._report.html.methods import CITATION, run_methods
 from curekit._report.html.pictures import GroupPictures, Picture, group_comparison, run_pictures
 from curekit._report.html.rendering import render
 from curekit._report.html.repeat import run_recipe, software
-from curekit._report.tables import Table
+from curekit._report.tables import TextTable
 from curekit._report.wording import percent
 from curekit._results.records import Comparison, GroupResult, Summary, TestedGroup
 from curekit._results.run import Run
@@ -49,7 +49,7 @@ def _section(summary: Summary, group: GroupResult, pictures: GroupPictures | Non
     return {"group": group, "tests": tables.j_tests(summary, group), "tables": shown, "pictures": pictures}
 
 
-def _overview(summary: Summary) -> Table:
+def _overview(summary: Summary) -> TextTable:
     by = str(summary.settings.by)
     rows = [
         (str(group.group), *_finding(summary, group), f"{group.n:,}", f"{group.events:,}") for group in summary.groups
@@ -57,12 +57,12 @@ def _overview(summary: Summary) -> Table:
     after = ("Plateau", "Cure (95% interval)", "Subjects", "Events")
     if not isinstance(summary, Comparison):
         note = "AIC ranks the models, and does not test whether any is adequate."
-        return Table("Each group", (by, "Lowest AIC", *after), rows, 3, (note,))
+        return TextTable("Each group", (by, "Lowest AIC", *after), rows, 3, (note,))
     note = (
         f"By the {set_test(summary.deciding)}, at the "
         f"{percent(summary.settings.alpha)} level. The p-values are not adjusted for the number of groups."
     )
-    return Table("The verdict in each group", (by, "Candidate set", "Selected", "p", *after), rows, 3, (note,))
+    return TextTable("The verdict in each group", (by, "Candidate set", "Selected", "p", *after), rows, 3, (note,))
 
 
 def _finding(summary: Summary, group: GroupResult) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from curekit._report.figures.projections import candidates_panel, groups_panel, 
 from curekit._report.figures.traces import Panel
 from curekit._report.html.pictures import MOST_PICTURES, MOST_TRACES, Picture, panel_picture
 from curekit._report.predictions import main_quantities, models_by_quantity
-from curekit._report.tables import Table
+from curekit._report.tables import TextTable
 from curekit._report.wording import percent
 
 
@@ -24,7 +24,7 @@ class Projected:
     notes: Sequence[str]
     warnings: Sequence[str]
     pictures: list[Picture]
-    tables: list[Table]
+    tables: list[TextTable]
 
 
 def projected_section(projection: Projection, versus: Versus | None, warnings: Sequence[str]) -> Projected:
