@@ -52,9 +52,9 @@ class Request:
         picked = self.spare(header) if self.spare else ()
         return {header[index]: index for index in picked if header[index] and header.count(header[index]) == 1}
 
-    def is_heading(self, row: Sequence[Any]) -> bool:
-        """Whether a row just under the header ends the headings, as the identifiers in TCGA's files do."""
-        return bool(row) and all(str(cell).startswith("CDE_ID:") for cell in row)
+    def count_headings(self, rows: Sequence[Sequence[Any]]) -> int:
+        """How many of the `rows` just under the header are more headings. TCGA's end with a row of identifiers."""
+        return max((at for at, row in enumerate(rows, 1) if row and str(row[0]).startswith("CDE_ID:")), default=0)
 
     def count_found(self, header: Iterable[str]) -> int:
         """How many of the needs a row meets."""
@@ -92,7 +92,7 @@ class Table:
     """The wanted columns, under the names that were asked for.
 
     `place` names a row in messages. `skipped` counts, by reason, the file's rows that were not kept.
-    `above` has the rows above the header, after one with the sheet's name in a workbook.
+    `above` has the rows above the data except the header, after one with the sheet's name in a workbook.
     `spare` has the spare columns by title, as arrays or Series that nothing has been spent on tidying.
     """
 

@@ -55,9 +55,9 @@ class TableRequest(Request):
         has_ages = bool(self.places("age", titles))
         return has_ages + any(has_ages or each.measure for each in self._candidates(titles))
 
-    def is_heading(self, row: Sequence[Any]) -> bool:
-        """A row of symbols or units may stand under the titles."""
-        return not any(map(is_number, row))
+    def count_headings(self, rows: Sequence[Sequence[Any]]) -> int:
+        """Rows of symbols, units or sexes may stand under the titles."""
+        return next((at for at, row in enumerate(rows) if any(map(is_number, row))), len(rows))
 
     def locate(self, header: Sequence[str]) -> dict[str, int]:
         """A title that is empty or repeated gets its position as part of its name."""
@@ -101,7 +101,7 @@ class TableRequest(Request):
         if len({each.years for each in found}) == len(found):
             mentioned = {WORDS[word.replace(" ", "")] for word in _SEX_IN_PROSE.findall(prose)} - {"total"}
             sexes = [sex or ("".join(mentioned) if len(mentioned) == 1 else "") for sex in sexes]
-        elif not all(sexes):
+        elif not all(sexes) or len({(each.sex, each.years) for each in found}) < len(found):
             sexes = _side_by_side(found, rows)
         return [
             each._replace(measure=each.measure or next(iter(said), ""), sex=sex)
@@ -160,7 +160,7 @@ def _side_by_side(found: Sequence[Rates], rows: Sequence[Sequence[str]]) -> list
             return [WORDS[word.replace(" ", "")] for word in named for _ in range(len(found) // len(named))]
     if len({_key(each.name) for each in found}) < len(found):
         raise InputError(
-            f"The columns {listing(each.name for each in found)} cannot be told apart. If the sexes stand side by "
-            "side, write Males and Females in a row above the titles."
+            f"The columns {listing(each.name for each in found)} cannot be told apart. Give each a title of its "
+            "own, such as qx_male and qx_female, or write Males and Females in a row above the titles."
         )
     return [each.name for each in found]

@@ -143,6 +143,13 @@ def test_other_titles(columns):
     assert "Did you mean 'edad'" in refusal(table, columns="age=edda")
 
 
+def test_the_sexes_under_the_titles_and_an_empty_row_under_the_first_age(tmp_path):
+    rows = "60,0.02,0.01\n\n61,0.03,0.02\n"
+    for top in ("age,mx,mx\n,Males,Females\n", "age,mx_male,mx_female\n"):
+        table = read(write(tmp_path, top + rows))
+        assert (table.first_age, table.hazard.tolist()) == (60, [[[0.01, 0.02]], [[0.02, 0.03]]])
+
+
 def test_a_row_of_data_is_not_taken_for_unknown_titles(tmp_path):
     long().set_axis(["Geschlecht", "Jahr", "Alter", "Ziffer"], axis=1).to_csv(tmp_path / "a.csv", index=False)
     assert "The columns are 'Alter', 'Geschlecht'" in refusal(tmp_path / "a.csv")

@@ -46,7 +46,7 @@ def read_delimited(path: Path, request: Request) -> Table:
             header = ["", *header]
         table = collect(header, chain(first, rows), request, "line")
     above = [line.split(separator) for line in top[:skip]]
-    table = attrs.evolve(table, separator=separator, above=above)
+    table = attrs.evolve(table, separator=separator, above=[*above, *table.above])
     return table if request.encoding else with_encoding_note(table, encoding)
 
 

@@ -42,7 +42,7 @@ def read_workbook(path: Path, request: Request) -> Table:
     rows = islice(enumerate(sheet.iter_rows(), 1), len(above), None)
     table = collect(next(rows, (0, ()))[1], rows, request, "sheet row")
     origin = _DAY_ZERO_OF_1904 if counts_from_1904 else _DAY_ZERO
-    return attrs.evolve(table, above=[[sheet.name], *above], serial_origin=origin)
+    return attrs.evolve(table, above=[[sheet.name], *above, *table.above], serial_origin=origin)
 
 
 def _inspect(path: Path) -> bool:

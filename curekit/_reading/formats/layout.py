@@ -59,7 +59,7 @@ def collect(header: Row, rows: Iterator[Numbered], request: Request, word: str) 
     positions, spare = request.locate(titles), request.locate_spare(titles)
     width, named = len(titles), max(index for index, title in enumerate(titles) if title) + 1
     top = list(islice(rows, HEADER_SEARCH_ROWS))
-    del top[: max((at for at, (_, row) in enumerate(top[:2], 1) if request.is_heading(row)), default=0)]
+    headings = [top.pop(0)[1] for _ in range(request.count_headings([row for _, row in top[:2]]))]
     openings = [spell(row[0]) for _, row in top if _fits(row, named)]
     cells: dict[int, list[Any]] = {position: [] for position in (*positions.values(), *spare.values())}
     numbers = array("q")
@@ -96,6 +96,7 @@ def collect(header: Row, rows: Iterator[Numbered], request: Request, word: str) 
         place=lambda row: f"{plain_place(row)} ({word} {numbers[row]})",
         skipped={reason: count for reason, count in skipped.items() if count},
         warnings=(f"{note} {footer[0][0]} on.",) if footer else (),
+        above=headings,
         spare={title: np.array(cells[index], dtype=object) for title, index in spare.items()},
     )
 
