@@ -15,8 +15,8 @@ from curekit._analysis.summary import summarise
 from curekit._analysis.warnings import with_warnings
 from curekit._bootstrap.p_values import NullTest, Runner
 from curekit._bootstrap.replicates import Task
-from curekit._curves.description import Description, describe
-from curekit._curves.fitted_model import fitted_record
+from curekit._curves.description import Description, describe, led_by
+from curekit._curves.stored_fit import fitted_record
 from curekit._errors import InputError
 from curekit._parallel.opening import open_pool
 from curekit._parallel.pool import Pool
@@ -63,7 +63,7 @@ def analyse(
     recording = Recording.of(dataset.groups, observed, fitting.candidates)
     samples = recording.samples()
     if check_data:
-        rows = [_led_by("group", label, sample.table()) for label, sample in samples.items()]
+        rows = [led_by("group", label, sample.table()) for label, sample in samples.items()]
         check_data(Tables({"data": rows})["data"], dataset.options.by)
     began = time.monotonic()
     needed = bootstrap.fits_needed if bootstrap else 0
@@ -116,7 +116,7 @@ def _assemble(
         result = summarise(group, description, bootstrap)
         results.append(with_warnings(result, group, description, bootstrap, shared))
         fitted += [StoredFit(group.label, name, fitted_record(fit, group.sample)) for name, fit in group.fits.items()]
-        for name, columns in group_tables(group, description):
+        for name, columns in _group_tables(group, description):
             parts.setdefault(name, []).append(columns)
     plugins = [plugin for candidate in fitting.candidates for plugin in candidate.plugins]
     kind = "compare" if bootstrap else "fit"
@@ -140,19 +140,15 @@ def _assemble(
     )
 
 
-def group_tables(group: GroupAnalysis, description: Description) -> list[tuple[str, Columns]]:
+def _group_tables(group: GroupAnalysis, description: Description) -> list[tuple[str, Columns]]:
     """The name and the columns of each part. A table may have several parts."""
     parts = [("data", group.sample.table()), *description.tables.items()]
     for null, test in group.tests.nulls.items() if group.tests else ():
         tables = {"observed": _observed(test), "replicates": test.table()}
-        parts += [(name, _led_by("null_model", null, columns)) for name, columns in tables.items()]
-    return [(name, _led_by("group", group.label, columns)) for name, columns in parts]
+        parts += [(name, led_by("null_model", null, columns)) for name, columns in tables.items()]
+    return [(name, led_by("group", group.label, columns)) for name, columns in parts]
 
 
 def _observed(test: NullTest) -> Columns:
     left_out = ("reason", "failed_model", "error")
     return {name: column for name, column in test.observed.items() if name.partition(".")[0] not in left_out}
-
-
-def _led_by(name: str, text: str | None, columns: Columns) -> Columns:
-    return {name: np.full(len(next(iter(columns.values()))), text, dtype=object), **columns}

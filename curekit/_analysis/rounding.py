@@ -42,7 +42,7 @@ class Recording:
 
     groups: Sequence[Group]
     options: Mapping[str, Any]
-    """Those of `make_sample`."""
+    """The options of `make_sample`."""
     candidates: Sequence[Candidate]
     heaps: Heaps | None
     event_times: Array
@@ -122,7 +122,8 @@ class Recording:
             except InputError:  # under this way, someone would leave before entering
                 return -np.inf
             fits = fit_group(None, sample, with_own_causes(self.candidates[:_FEW_CANDIDATES], sample)).fits
-            return max((fit.loglik for fit in fits.values()), default=-np.inf) + _CLEARLY_BETTER * (kind is usual)
+            best = max((fit.loglik for fit in fits.values()), default=-np.inf)
+            return best + _CLEARLY_BETTER if kind is usual else best
 
         return max([usual, *others], key=loglik) if others and not self.options.get("background_hazard") else usual
 

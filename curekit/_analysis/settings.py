@@ -21,7 +21,7 @@ from curekit._registry import registry
 class FitSettings:
     candidates: tuple[Candidate, ...]
     observation: Observation
-    """As far as the options say, without the columns of any group."""
+    """How the data were observed, as far as the options say without the columns of any group."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -46,7 +46,7 @@ class FitSettings:
 @frozen(eq=False)
 class BootstrapSettings:
     statistics: tuple[Statistic, ...]
-    """The first fills `mj`."""
+    """The first of them is reported as `mj`."""
     deciding: Statistic
     """The one that gives the verdict."""
     replicates: int
@@ -54,7 +54,7 @@ class BootstrapSettings:
     alpha: float
     censoring: str
     stream: tuple[int, ...] = ()
-    """Sets a study's run apart from the others with its seed."""
+    """This sets a study's run apart from the others with its seed."""
     nulls: tuple[str, ...] | None = None
     """The candidates to test, if not all."""
     withdraws: bool = True
@@ -108,7 +108,7 @@ def seed_or_new(seed: int | None) -> int:
 
 
 def resolve_statistics(given: str | Statistic | Iterable[str | Statistic]) -> tuple[Statistic, ...]:
-    """From names, which may be joined by commas, and instances."""
+    """Find the statistics from names, which may be joined by commas, and instances."""
     items: list[object] = []
     for item in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
         items += [name.strip() for name in item.split(",") if name.strip()] if isinstance(item, str) else [item]

@@ -30,7 +30,7 @@ _AIC_ALIKE = 2.0
 def summarise(
     group: GroupAnalysis, description: Description, settings: BootstrapSettings | None
 ) -> records.GroupResult:
-    """Without its warnings and advice, which are drawn from it."""
+    """The group's record. Its warnings and advice are drawn from it later."""
     sample, fits = group.sample, group.fits
     result = records.GroupResult(
         group=group.label,
@@ -58,7 +58,7 @@ def summarise(
 def _cure(
     result: records.GroupResult, group: GroupAnalysis, settings: BootstrapSettings | None
 ) -> records.ReportedCure | None:
-    """Under the selected model, or without tests that with the lowest AIC."""
+    """What is said of cure under the selected model, or without tests under the one with the lowest AIC."""
     if settings and isinstance(result, records.TestedGroup):
         chosen, alike = result.verdict.selected, result.verdict.candidates(settings.alpha, rejected=False)
     else:

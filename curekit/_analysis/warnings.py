@@ -45,7 +45,7 @@ def with_warnings(
         found += _about_candidates(group, result, settings)
         found += _about_replicates(group.tests, settings)
         found += _about_verdict(result, settings)
-    found += [text for texts in description.warnings.values() for text in texts]
+    found += description.warnings
     advice = _advice(group, result) if isinstance(result, TestedGroup) and result.verdict.rejected else []
     return evolve(result, warnings=tuple(dict.fromkeys(found)), advice=tuple(advice))
 
@@ -102,13 +102,13 @@ def _about_boundaries(models: Sequence[ModelResult]) -> Iterator[str]:
     if others:
         (first, names), *rest = others.items()
         also = "".join(f", and that of '{name}' in {_quoted(boundary)}" for name, boundary in rest)
-        coefficient = any(model.parameters[name].target for model in models for name in others.get(model.name, ()))
-        yield (
+        text = (
             f"The fit of '{first}' is on a boundary in {_quoted(names)}{also}: the likelihood is highest at the end "
             "of the range, or level on the way there, so there is no standard error."
-            + " A level or range of a covariate may have no events, or no plateau."
-            * coefficient
         )
+        if any(model.parameters[name].target for model in models for name in others.get(model.name, ())):
+            text += " A level or range of a covariate may have no events, or no plateau."
+        yield text
 
 
 def _about_fit(group: GroupAnalysis, model: ModelResult) -> Iterator[str]:

@@ -12,8 +12,8 @@ import pandas as pd
 from attrs import frozen
 
 from curekit._api.subjects import NewSubjects, sexes_of_levels, value_or_column
-from curekit._curves.background import Background
 from curekit._curves.contrasts import Versus, reference
+from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.options import choose_models, time_unit
 from curekit._curves.projection import Projection, follow_up, needed_columns, project
 from curekit._data.life_table import LifeTable
@@ -145,7 +145,7 @@ def _roles(table: LifeTable, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _population(
     run: Run, table: LifeTable, roles: Mapping[str, Any], subjects: NewSubjects | None, options: Mapping[str, Any]
-) -> Background:
+) -> KnownHazard:
     """Each new subject has their own age, sex and year where --new has a column of it."""
     unit, by = str(time_unit(run, options.get("unit"), "A life table")), run.summary.settings.by
     values, columns, sexes = {"sex": 0, "year": table.first_year or 0} | dict(roles), {}, sexes_of_levels(run, table)
@@ -162,7 +162,7 @@ def _population(
     _require_within(table, values["age"], values["year"])
     age, sex, year = np.broadcast_arrays(*(np.atleast_1d(values[role]) for role in ("age", "sex", "year")))
     name = Path(source).name if isinstance(source := options.get("life_table"), str | os.PathLike) else ""
-    return Background(table, unit, age, sex, year, options.get("mortality") == "floor", name, columns, sexes)
+    return KnownHazard(table, unit, age, sex, year, options.get("mortality") == "floor", name, columns, sexes)
 
 
 def _require_within(table: LifeTable, age: Any, year: Any) -> None:

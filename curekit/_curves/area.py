@@ -15,13 +15,16 @@ _TOLERANCE = 1e-9
 _MOST_HALVINGS = 50
 
 
-def area_under(outlook: SurvivalCurve, horizons: Array) -> tuple[Linear, Array]:
-    """From 0 to each of the rising `horizons`: the log of its share of the area under the ceiling, and that area."""
+def area_under(curve: SurvivalCurve, horizons: Array) -> tuple[Linear, Array]:
+    """The area from 0 to each of the rising `horizons`, as the log of its share of the area under the ceiling.
+
+    The area under the ceiling comes second.
+    """
     order = _NODES if horizons.size < _MANY_HORIZONS else _NODES_IF_THIN
-    edges = _edges(outlook, horizons, order)
+    edges = _edges(curve, horizons, order)
     widths = np.diff(edges)
     t = _nodes(edges[:-1], widths, order)
-    log_s, log_ceiling = outlook.linear(log_survival, t), outlook.log_ceiling(t)
+    log_s, log_ceiling = curve.linear(log_survival, t), curve.log_ceiling(t)
 
     def integral(values: Array) -> Array:
         by_panel = values.reshape(len(values), -1, order, *values.shape[2:])
@@ -32,8 +35,7 @@ def area_under(outlook: SurvivalCurve, horizons: Array) -> tuple[Linear, Array]:
     whole = integral(ceiling) * (horizons > 0) if log_ceiling.any() else horizons[None]
     lived, lost = integral(survival), integral(np.where(ceiling > 0, ceiling * -np.expm1(log_s.value - log_ceiling), 0))
     value = np.where(lost < lived, np.log1p(-lost / whole), np.log(lived / whole))
-    moves = np.where(survival[..., None] > 0, survival[..., None] * log_s.slopes, 0.0)
-    slopes = integral(moves) / lived[..., None]
+    slopes = integral(log_s.exp().slopes) / lived[..., None]
     return Linear(np.where(horizons > 0, value, 0.0), np.where(horizons[:, None] > 0, slopes, 0.0)), whole
 
 
@@ -49,17 +51,17 @@ def _nodes(starts: Array, widths: Array, order: int) -> Array:
     return (starts[:, None] + widths[:, None] * _lobatto(order)[0]).reshape(1, -1)
 
 
-def _edges(outlook: SurvivalCurve, horizons: Array, order: int) -> Array:
+def _edges(curve: SurvivalCurve, horizons: Array, order: int) -> Array:
     """Panels that grow geometrically and end at a life table's steps, each halved until its area is settled."""
 
     def area(starts: Array, widths: Array) -> Array:
         t = _nodes(starts, widths, order)
-        survival = np.exp(np.vstack([outlook.value(log_survival, t), outlook.log_ceiling(t)]))
+        survival = np.exp(np.vstack([curve.value(log_survival, t), curve.log_ceiling(t)]))
         return survival.reshape(len(survival), -1, order) @ _lobatto(order)[1] * widths
 
-    positive = horizons[horizons > 0] if horizons.any() else np.array([outlook.unit])
-    first, last = np.log([min(outlook.unit, positive[0]), positive[-1]])
-    steps = outlook.background.steps if outlook.background else np.empty(0)
+    positive = horizons[horizons > 0] if horizons.any() else np.array([curve.unit])
+    first, last = np.log([min(curve.unit, positive[0]), positive[-1]])
+    steps = curve.background.steps if curve.background else np.empty(0)
     edges = np.unique(
         np.concatenate(
             [[0.0], np.exp(np.arange(first - 10, last, _LOG_WIDTHS[order])), positive, steps[steps < positive[-1]]]

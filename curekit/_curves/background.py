@@ -1,18 +1,15 @@
-"""A known hazard beside the model's: the general population's mortality, or a rate of discount."""
+"""A survival curve with a known hazard in its background, which is added to its own or is a floor for it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
+from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.survival_curve import Linear, LogQuantity, SurvivalCurve, log_cure, log_density, log_survival
-from curekit._data.life_table import YEARS_PER_UNIT, LifeTable, Mortality
-from curekit._data.transforms import level_label
 
-_FOREVER = 1e200  # stands in for an infinite time, at which a hazard of 0 must still add up to 0
 # Two hazards are taken to cross at most once in a cell. Cells end at a table's steps, and span this ratio at most.
 _CELL_RATIO = 1.04
 _SMALLEST_CELL, _LAST_CELL = 1e-7, 1e4  # in typical event times
@@ -22,80 +19,14 @@ _ROWS_AT_ONCE = 64
 _PEOPLE_AT_ONCE = 8  # each one's birthdays add to the steps at which all are integrated
 
 
-@frozen(eq=False, slots=False)
-class Background:
-    """People who are followed through a life table from time 0: one who stands for every row, or one for each."""
-
-    table: LifeTable
-    unit: str
-    age: Array
-    sex: Array
-    """Positions in the table's `sexes`."""
-    year: Array
-    floor: bool = False
-    """Whether it is the least that the hazard can be. If not, it is added."""
-    source: str = ""
-    """The name of the table's file, if it has one."""
-    columns: Mapping[str, Any] = field(factory=dict)
-    """Those of the new subjects that gave the age, sex or year."""
-    sexes: Mapping[tuple[str, str], int] = field(factory=dict)
-    """The sex of each group or level that is one, by its column and label."""
-
-    @classmethod
-    def of_discount(cls, rate: float, unit: str) -> "Background":
-        """(1 + rate)^−years is the survival under a constant hazard."""
-        return cls(LifeTable(np.full((1, 1, 1), np.log1p(rate))), unit, np.zeros(1), np.zeros(1), np.zeros(1))
-
-    def of_rows(self, rows: slice) -> "Background":
-        return evolve(self, age=self.age[rows], sex=self.sex[rows], year=self.year[rows])
-
-    def of_level(self, levels: Mapping[Any, Any]) -> "Background":
-        """The same people in a group or at a level, given by its column. If that is a sex, they have its rates."""
-        for column, value in levels.items():
-            if (sex := self.sexes.get((column, level_label(value)))) is not None:
-                return evolve(self, sex=np.full(self.age.shape, sex))
-        return self
-
-    @property
-    def years(self) -> range:
-        """The table's calendar years, if it has several."""
-        first, count = self.table.first_year or 0, self.table.hazard.shape[1]
-        return range(first, first + count) if count > 1 else range(0)
-
-    @property
-    def last_age_ends(self) -> Array:
-        """The time at which each of them outgrows the table."""
-        return (self.table.last_age + 1 - self.age) / YEARS_PER_UNIT[self.unit]
-
-    @cached_property
-    def mortality(self) -> Mortality:
-        last_year_ends = (self.years.stop - self.year.min()) / YEARS_PER_UNIT[self.unit]
-        return self.table.ahead(self.age, self.sex, self.year, self.unit, max(self.last_age_ends.max(), last_year_ends))
-
-    @property
-    def steps(self) -> Array:
-        """The times at which a hazard may change."""
-        return np.unique(self.mortality.starts)
-
-    def hazard(self, t: Array) -> Array:
-        """At times of shape (1, columns) or (rows, columns)."""
-        return self.mortality.hazard(np.fmin(t, _FOREVER).T).T
-
-    def log_survival(self, t: Array) -> Array:
-        return -self.mortality.cumulative(np.fmin(t, _FOREVER).T).T
-
-    def joined(self, hazard: Array, t: Array) -> Array:
-        """A model's hazard with this one."""
-        return (np.maximum if self.floor else np.add)(hazard, self.hazard(t))
-
-    def under(self, outlook: SurvivalCurve) -> SurvivalCurve:
-        return (_Floored if self.floor else _Added)(outlook, self)
+def with_background(known: KnownHazard, curve: SurvivalCurve) -> SurvivalCurve:
+    return (_Floored if known.floor else _Added)(curve, known)
 
 
 @frozen(eq=False, slots=False)
 class _Added(SurvivalCurve):
     inner: SurvivalCurve
-    known: Background
+    known: KnownHazard
 
     @property
     def parts(self) -> Sequence[SurvivalCurve]:
@@ -106,15 +37,15 @@ class _Added(SurvivalCurve):
         return self.inner.fitted
 
     @property
-    def background(self) -> Background:
-        """A life table's, if it is discounted too."""
+    def background(self) -> KnownHazard:
+        """Where a curve has both a life table and a discount, this is the life table."""
         return self.inner.background or self.known
 
     def batches(self, size: int) -> Sequence[SurvivalCurve]:
         if self.known.age.size > 1:
             size = min(size, _PEOPLE_AT_ONCE)
             people = (self.known.of_rows(slice(first, first + size)) for first in range(0, self.rows, size))
-            return list(map(Background.under, people, self.inner.batches(size)))
+            return list(map(with_background, people, self.inner.batches(size)))
         parts = self.inner.batches(size)
         return [self] if len(parts) == 1 else [evolve(self, inner=part) for part in parts]
 
@@ -170,11 +101,11 @@ class _Floored(_Added):
         knots = self._knots()
         own = self.inner.linear(log_survival, knots)
         earlier = np.append(0, np.arange(knots.shape[1] - 1))
-        fall = self._fall(knots[:, earlier], Linear(own.value[:, earlier], own.slopes[:, earlier]), knots, own)
+        fall = self._fall(knots[:, earlier], own[earlier], knots, own)
         return knots, own, Linear(fall.value.cumsum(axis=1), fall.slopes.cumsum(axis=1))
 
     def _knots(self) -> Array:
-        """(rows, knots): 0, the cells' ends at which the higher hazard changes, and the crossings within cells."""
+        """The times (rows, knots) at which the higher hazard changes, at a cell's end or within it. The first is 0."""
         ends = self.unit * np.exp(np.arange(np.log(_SMALLEST_CELL), np.log(_LAST_CELL), np.log(_CELL_RATIO)))
         ends = np.union1d(ends, self.known.steps)
         inset = _INSIDE * np.diff(ends)
@@ -195,6 +126,6 @@ class _Floored(_Added):
         return np.sort(np.hstack([knots, start]), axis=1)
 
     def _is_above(self, t: Array) -> Flags:
-        """A hazard that is too high to compute counts as above."""
+        """Where the model's hazard is above the floor. One that is too high to compute counts as above."""
         log_hazard = self.inner.value(log_density, t) - self.inner.value(log_survival, t)
         return ~(log_hazard <= np.log(self.known.hazard(t)))

@@ -6,6 +6,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
+from curekit._contract.parameter import UNIT
 from curekit._curves.area import area_under
 from curekit._curves.survival_curve import (
     Linear,
@@ -15,6 +16,7 @@ from curekit._curves.survival_curve import (
     log_event_later,
     log_incidence,
     log_survival,
+    scaled,
 )
 
 # Two times, in median event times, from which the hazard's limit at 0 is read.
@@ -27,7 +29,7 @@ _SETTLED = 1e-6  # a change in a log-hazard that is only rounding
 
 @frozen(eq=False)
 class Band:
-    """Each array is (rows, columns)."""
+    """A quantity's estimates with their intervals. Each array is (rows, columns)."""
 
     estimate: Array
     se: Array
@@ -36,33 +38,34 @@ class Band:
     undetermined: Flags
     """Where the estimate moves freely with a parameter that is on a boundary."""
     slopes: Array
-    """Of the estimate, (rows, columns, directions). A difference between two estimates needs them."""
+    """The estimate's slopes, (rows, columns, directions). A difference between two estimates needs them."""
 
 
-def survival(outlook: SurvivalCurve, times: Array, z: float) -> Band:
-    log_s, ceiling = outlook.linear(log_survival, times[None]), outlook.log_ceiling(times[None])
+def survival(curve: SurvivalCurve, times: Array, z: float) -> Band:
+    log_s, ceiling = curve.linear(log_survival, times[None]), curve.log_ceiling(times[None])
     share = np.where(ceiling == -np.inf, 0.0, log_s.value - ceiling)
-    return _share(outlook, Linear(share, log_s.slopes), np.exp(ceiling), z)
+    return _share(curve, Linear(share, log_s.slopes), np.exp(ceiling), z)
 
 
-def incidence(cause: str, outlook: SurvivalCurve, times: Array, z: float) -> Band:
-    """At an infinite time it is the cause's share. A share of 0 is on a boundary, and has no interval."""
-    found = outlook.linear(partial(log_incidence, cause), times[None])
-    band = _share(outlook, found, np.ones(1), z)
+def incidence(cause: str, curve: SurvivalCurve, times: Array, z: float) -> Band:
+    """At an infinite time the incidence is the cause's share. A share of 0 is on a boundary, and has no interval."""
+    found = curve.linear(partial(log_incidence, cause), times[None])
+    band = _share(curve, found, np.ones(1), z)
     return evolve(band, undetermined=band.undetermined | (np.isneginf(found.value) & (times > 0)))
 
 
-def restricted_mean(outlook: SurvivalCurve, times: Array, z: float) -> Band:
-    """As a share of the most that it could be, it is a mean survival, and gets the same kind of interval."""
-    return _share(outlook, *area_under(outlook, times), z)
+def restricted_mean(curve: SurvivalCurve, times: Array, z: float) -> Band:
+    """As a share of the most that it could be, the area is a mean survival, so it gets that kind of interval."""
+    return _share(curve, *area_under(curve, times), z)
 
 
-def log_hazard(outlook: SurvivalCurve, times: Array) -> tuple[Linear, Array]:
-    """Just after 0 stands in for 0. With it comes how far it still moves on the way there, or 0 at other times."""
-    near, nearer = outlook.unit * np.array(_NEAR_ZERO)
+def log_hazard(curve: SurvivalCurve, times: Array) -> tuple[Linear, Array]:
+    """The log-hazard and its drift. For time 0 it is read just after 0, and the drift is how far it still moves on
+    the way there. At other times the drift is 0."""
+    near, nearer = curve.unit * np.array(_NEAR_ZERO)
     t = np.append(np.where(times > 0, times, near), nearer)[None]
-    log_s = outlook.linear(log_survival, t)
-    found = outlook.linear(log_density, t) - log_s
+    log_s = curve.linear(log_survival, t)
+    found = curve.linear(log_density, t) - log_s
     values = np.where(log_s.value < -_DEEPEST, np.nan, found.value)
     value = values[:, :-1]
     drift = np.where(np.isinf(value), value, values[:, -1:] - value)
@@ -70,44 +73,44 @@ def log_hazard(outlook: SurvivalCurve, times: Array) -> tuple[Linear, Array]:
 
 
 def at_limit(value: Array, drift: Array) -> tuple[Array, Flags]:
-    """A log-hazard or log-ratio with its limit at time 0, and where that is infinite."""
+    """Take a log-hazard or a log-ratio that still drifts to its infinite limit, and say where that was done."""
     unbounded = np.abs(drift) > _SETTLED
     return np.where(unbounded, np.sign(drift) * np.inf, value), unbounded
 
 
-def hazard(outlook: SurvivalCurve, times: Array, z: float) -> Band:
-    """At time 0 it is the limit from above. Where that is 0 or infinite, it has no interval."""
-    found, drift = log_hazard(outlook, times)
+def hazard(curve: SurvivalCurve, times: Array, z: float) -> Band:
+    """At time 0 the hazard is its limit from above. Where that is 0 or infinite, it has no interval."""
+    found, drift = log_hazard(curve, times)
     value, unbounded = at_limit(found.value, drift)
-    band = on_log_scale(outlook, value, found.slopes, ~unbounded, z)
+    band = on_log_scale(curve, value, found.slopes, ~unbounded, z)
     # On a plateau, −log(t·h) is about the cumulative hazard of the uncured, and it is the log of that which is near
     # normal. On the hazard's own log scale, the upper limit of one that has all but vanished would be astronomical.
-    depth, reach = -value - np.log(times), z * outlook.error(found.slopes)
+    depth, reach = -value - np.log(times), z * curve.error(found.slopes)
     upper = np.maximum(np.exp(-depth * np.exp(-reach / depth)) / times, np.exp(value + _LINEAR))
-    return evolve(band, upper=np.where((times > outlook.unit) & (depth > 0), np.minimum(band.upper, upper), band.upper))
+    return evolve(band, upper=np.where((times > curve.unit) & (depth > 0), np.minimum(band.upper, upper), band.upper))
 
 
-def on_log_scale(outlook: SurvivalCurve, value: Array, slopes: Array, has_interval: Flags, z: float) -> Band:
-    error = np.where(has_interval, outlook.error(slopes), np.nan)
+def on_log_scale(curve: SurvivalCurve, value: Array, slopes: Array, has_interval: Flags, z: float) -> Band:
+    error = np.where(has_interval, curve.error(slopes), np.nan)
     estimate, lower, upper = np.exp(value), np.exp(value - z * error), np.exp(value + z * error)
-    moves = np.where(has_interval[..., None], _times(estimate, slopes), 0.0)
-    return Band(estimate, estimate * error, lower, upper, outlook.undetermined(slopes) & has_interval, moves)
+    moves = np.where(has_interval[..., None], scaled(estimate, slopes), 0.0)
+    return Band(estimate, estimate * error, lower, upper, curve.undetermined(slopes) & has_interval, moves)
 
 
-def cured_given_survival(outlook: SurvivalCurve, times: Array, z: float) -> Band:
-    """At time 0 it is the cure fraction."""
+def cured_given_survival(curve: SurvivalCurve, times: Array, z: float) -> Band:
+    """The chance that a survivor is cured. At time 0 it is the cure fraction."""
     t = np.append(0.0, times)[None]
-    cured = outlook.linear(log_cure, t)
-    odds = cured - outlook.linear(log_event_later, t)
+    cured = curve.linear(log_cure, t)
+    odds = cured - curve.linear(log_event_later, t)
     none = cured.value == -np.inf
     logit = np.where(none, -np.inf, odds.value)
-    error = np.where(np.isinf(logit), 0.0, outlook.error(odds.slopes))
-    estimate, lower, upper = (_expit(logit + sign * z * error) for sign in (0, -1, 1))
+    error = np.where(np.isinf(logit), 0.0, curve.error(odds.slopes))
+    estimate, lower, upper = (UNIT.from_real(logit + sign * z * error) for sign in (0, -1, 1))
     # It can only rise with time, though far in the tail its standard error outgrows its logit.
     lower = np.maximum(lower, lower[:, :1])
-    undetermined = np.where(none, outlook.has_cure, outlook.undetermined(odds.slopes))
-    slopes = _times(estimate * _expit(-logit), odds.slopes)
-    se = outlook.error(slopes)
+    undetermined = np.where(none, curve.has_cure, curve.undetermined(odds.slopes))
+    slopes = scaled(estimate * UNIT.from_real(-logit), odds.slopes)
+    se = curve.error(slopes)
     return Band(estimate[:, 1:], se[:, 1:], lower[:, 1:], upper[:, 1:], undetermined[:, 1:], slopes[:, 1:])
 
 
@@ -117,17 +120,9 @@ def log_cumulative_hazard(log_share: Linear) -> Linear:
     return Linear(value, np.where(np.isinf(value)[..., None], 0.0, log_share.slopes / log_share.value[..., None]))
 
 
-def _share(outlook: SurvivalCurve, log_share: Linear, whole: Array, z: float) -> Band:
-    scaled = log_cumulative_hazard(log_share)
-    error = outlook.error(scaled.slopes)
-    estimate, lower, upper = (whole * np.exp(-np.exp(scaled.value + sign * z * error)) for sign in (0, 1, -1))
-    slopes = _times(estimate, log_share.slopes)
-    return Band(estimate, outlook.error(slopes), lower, upper, outlook.undetermined(scaled.slopes), slopes)
-
-
-def _times(factor: Array, slopes: Array) -> Array:
-    return np.where(factor[..., None] == 0, 0.0, factor[..., None] * slopes)
-
-
-def _expit(logit: Array) -> Array:
-    return np.exp(-np.logaddexp(0, -logit))
+def _share(curve: SurvivalCurve, log_share: Linear, whole: Array, z: float) -> Band:
+    cumulative = log_cumulative_hazard(log_share)
+    error = curve.error(cumulative.slopes)
+    estimate, lower, upper = (whole * np.exp(-np.exp(cumulative.value + sign * z * error)) for sign in (0, 1, -1))
+    slopes = scaled(estimate, log_share.slopes)
+    return Band(estimate, curve.error(slopes), lower, upper, curve.undetermined(cumulative.slopes), slopes)

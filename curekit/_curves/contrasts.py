@@ -10,7 +10,7 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._curves import bands
 from curekit._curves.predictions import require_few, tidy
-from curekit._curves.projection import Projection, Source, needed_columns
+from curekit._curves.projection import Forecast, Projection, needed_columns
 from curekit._curves.quantities import HAZARD, Quantity, wanted
 from curekit._curves.survival_curve import DETERMINED, Linear
 from curekit._curves.values import (
@@ -41,7 +41,7 @@ _SMALLEST_HAZARD = 1e-250  # below this a hazard's slopes lose their digits, and
 
 @frozen
 class Versus:
-    """The reference."""
+    """The group or level against which the others are contrasted."""
 
     column: str
     label: str
@@ -51,20 +51,20 @@ class Versus:
 
 @frozen
 class Pair:
-    """A model's outlooks for a group or level, and for the reference."""
+    """A model's curves for a group or level, and for the reference."""
 
     label: str
     within: str | None
     """For a level, the group of --by."""
     model: str
-    sources: tuple[Source, Source]
+    forecasts: tuple[Forecast, Forecast]
     has_term: bool = True
 
 
 def covariate_levels(projection: Projection, column: str) -> dict[str, Any]:
     """A covariate's values by their labels. There are none if it is a measurement."""
     fits = projection.fits.values()
-    named = [level for fit in fits for design in fit.designs for level in design.levels.get(column, ())]
+    named = [level for fit in fits for level in fit.levels.get(column, ())]
     if named:
         return {level: level for level in named}
     numbers = np.unique(np.concatenate([fit.covariates[column].to_numpy(dtype=float) for fit in fits]))
@@ -89,7 +89,7 @@ def require_levels(projection: Projection, column: str, option: str) -> tuple[st
 
 
 def reference(projection: Projection, versus: Any) -> Versus:
-    """From LEVEL, COL=LEVEL or a mapping of one column to its level."""
+    """Find the reference from LEVEL, COL=LEVEL or a mapping of one column to its level."""
     if isinstance(versus, Mapping) and len(versus) == 1:
         [(column, value)] = versus.items()
         return _in_column(projection, str(column), level_label(value))
@@ -149,18 +149,18 @@ def _match(text: str, labels: Iterable[str]) -> str | None:
 
 
 def pairs(projection: Projection, versus: Versus) -> list[Pair]:
-    """Those that have the same model on both sides."""
-    source, found = projection.source, []
+    """Pair each other group or level with the reference, under each model that both have."""
+    forecast, found = projection.forecast, []
     for group, models in projection.models.items():
         if versus.levels is None:
             shared = [model for model in models if model in projection.models.get(versus.label, ())]
             if group != versus.label:
-                found += [Pair(str(group), None, m, (source(group, m), source(versus.label, m))) for m in shared]
+                found += [Pair(str(group), None, m, (forecast(group, m), forecast(versus.label, m))) for m in shared]
             continue
         present = levels_in(projection, group, versus.column, versus.levels)
         for label in (each for each in present if each != versus.label and versus.label in present):
             for model in models:
-                one, other = (source(group, model, {versus.column: present[each]}) for each in (label, versus.label))
+                one, other = (forecast(group, model, {versus.column: present[each]}) for each in (label, versus.label))
                 members = projection.members(group, model)
                 used = needed_columns(e for e in projection.entries if e.group == group and e.model in members)
                 found.append(Pair(label, group, model, (one, other), versus.column in used))
@@ -173,7 +173,7 @@ def pairs(projection: Projection, versus: Versus) -> list[Pair]:
 
 
 def levels_in(projection: Projection, group: str | None, column: str, levels: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that some subject of the group has."""
+    """The levels that some subject of the group has."""
     fit = projection.fits[group, projection.models[group][0]]
     present = set(map(level_label, fit.covariates[column].unique()))
     return {label: value for label, value in levels.items() if label in present}
@@ -200,26 +200,28 @@ def contrasts(projection: Projection, versus: Versus) -> pd.DataFrame:
 @np.errstate(all="ignore")
 def contrast(projection: Projection, pair: Pair, quantity: Quantity, *, paired: bool) -> Values:
     """Levels are `paired`: both move with the same estimates. Groups are independent."""
-    found = _contrast(projection, pair.sources, quantity, paired)
+    found = _contrast(projection, pair.forecasts, quantity, paired)
     if not pair.has_term:
         found = found.without_interval(True, _NO_TERM).where(True, estimate=float(quantity.is_rate))
-    return reported(projection, pair.sources, quantity, found)
+    return reported(projection, pair.forecasts, quantity, found)
 
 
-def _contrast(projection: Projection, sources: Sequence[Source], quantity: Quantity, paired: bool) -> Values:
-    found = (_ratio if quantity.is_rate else _difference)(projection, sources, quantity, paired)
-    one, other = sources
+def _contrast(projection: Projection, forecasts: Sequence[Forecast], quantity: Quantity, paired: bool) -> Values:
+    found = (_ratio if quantity.is_rate else _difference)(projection, forecasts, quantity, paired)
+    one, other = forecasts
     # The intervals of these are far from symmetric, so that a standard error does not describe them.
-    is_skewed = bool(one.members or other.members or (quantity.is_rate and projection.population))
-    is_combined = (is_cure_fraction(projection, quantity) | is_skewed) & (not paired)
+    has_background = quantity.is_rate and projection.population is not None
+    is_skewed = is_cure_fraction(projection, quantity) | bool(one.members or other.members)
+    is_combined = (is_skewed & (not paired)) | has_background
     if paired and one.members:
         members = [
             _contrast(projection, each, quantity, paired) for each in zip(one.members, other.members, strict=True)
         ]
         found = pooled(found, members, one, quantity, projection.z)
     elif is_combined.any() or one.on_boundary or other.on_boundary:
-        first, second = (values(projection, each, HAZARD if quantity.is_rate else quantity) for each in sources)
-        found = _combined(found, first, second, quantity, is_combined)
+        first, second = (values(projection, each, HAZARD if quantity.is_rate else quantity) for each in forecasts)
+        correlation = _correlation(projection, forecasts) if paired and has_background else np.zeros(1)
+        found = _combined(found, first, second, quantity, is_combined, correlation)
         found = found.where((first.note == TOO_NARROW) | (second.note == TOO_NARROW), note=TOO_NARROW)
     if quantity.is_rate and projection.population and projection.population.floor:
         floored = (np.abs(found.estimate - 1) < _ROUNDING) & (found.upper - found.lower < _ROUNDING)
@@ -228,58 +230,70 @@ def _contrast(projection: Projection, sources: Sequence[Source], quantity: Quant
     return found.without_interval(np.isnan(found.estimate), np.where(is_limit, _NO_LIMIT, NOT_COMPUTABLE))
 
 
-def _combined(found: Values, first: Values, second: Values, quantity: Quantity, cells: Flags) -> Values:
-    """In some cells, the limits of a contrast of independent groups come from their own (Zou and Donner's way)."""
+def _correlation(projection: Projection, forecasts: Sequence[Forecast]) -> Array:
+    """The correlation between the hazards of two levels. It is taken as 0 where either no longer moves."""
+    slopes = (band(projection, each, HAZARD, slopes=True).slopes[..., : each.curve.rank] for each in forecasts)
+    one, other = (each / np.linalg.norm(each, axis=-1, keepdims=True) for each in slopes)
+    return np.nan_to_num((one * other).sum(axis=-1), posinf=0, neginf=0).clip(-1, 1)
+
+
+def _combined(
+    found: Values, first: Values, second: Values, quantity: Quantity, cells: Flags, correlation: Array
+) -> Values:
+    """In some cells, the limits of a contrast are recovered from those of its two sides (Zou and Donner 2008)."""
+
+    def reach(a: Array, b: Array) -> Array:
+        return np.sqrt(np.maximum(a**2 + b**2 - np.nan_to_num(2 * correlation * a * b, posinf=0, neginf=0), 0))
+
     scale, back = (np.log, np.exp) if quantity.is_rate else (np.positive, np.positive)
-    (low, one, high), (least, other, most) = (
-        scale([each.lower, each.estimate, each.upper]) for each in (first, second)
-    )
-    lower = back(one - other - np.hypot(one - low, most - other))
-    upper = back(one - other + np.hypot(high - one, other - least))
+    low, one, high = scale([first.lower, first.estimate, first.upper])
+    least, other, most = scale([second.lower, second.estimate, second.upper])
+    lower = back(one - other - reach(one - low, most - other))
+    upper = back(one - other + reach(high - one, other - least))
     note = np.where(first.is_doubtful | np.equal(second.note, np.array(None)), first.note, second.note)
     return found.where(cells & ~np.isnan(lower) & ~np.isnan(upper), lower=lower, upper=upper, note=note)
 
 
-def _error(sources: Sequence[Source], one: Array, other: Array, paired: bool) -> Array:
+def _error(forecasts: Sequence[Forecast], one: Array, other: Array, paired: bool) -> Array:
     """The standard error of the difference of two things with these slopes."""
-    first, second = (source.outlook for source in sources)
+    first, second = (forecast.curve for forecast in forecasts)
     return first.error(one - other) if paired else np.hypot(first.error(one), second.error(other))
 
 
 def _noted(
-    sources: Sequence[Source], undetermined: Flags, estimate: Array, se: Array, lower: Array, upper: Array
+    forecasts: Sequence[Forecast], undetermined: Flags, estimate: Array, se: Array, lower: Array, upper: Array
 ) -> Values:
-    found = Values.of(estimate, se, lower, upper, HELD if any(source.on_boundary for source in sources) else None)
+    found = Values.of(estimate, se, lower, upper, HELD if any(forecast.on_boundary for forecast in forecasts) else None)
     return found.without_interval(np.isinf(found.estimate), found.note).without_interval(undetermined, UNDETERMINED)
 
 
-def _difference(projection: Projection, sources: Sequence[Source], quantity: Quantity, paired: bool) -> Values:
-    one, other = (band(projection, source, quantity, slopes=True) for source in sources)
-    estimate, se = one.estimate - other.estimate, _error(sources, one.slopes, other.slopes, paired)
+def _difference(projection: Projection, forecasts: Sequence[Forecast], quantity: Quantity, paired: bool) -> Values:
+    one, other = (band(projection, forecast, quantity, slopes=True) for forecast in forecasts)
+    estimate, se = one.estimate - other.estimate, _error(forecasts, one.slopes, other.slopes, paired)
     most = quantity.points(projection) if quantity.is_mean else 1.0
     lower, upper = ((estimate + side * projection.z * se).clip(-most, most) for side in (-1, 1))
-    return _noted(sources, one.undetermined | other.undetermined, estimate, se, lower, upper)
+    return _noted(forecasts, one.undetermined | other.undetermined, estimate, se, lower, upper)
 
 
-def _ratio(projection: Projection, sources: Sequence[Source], quantity: Quantity, paired: bool) -> Values:
+def _ratio(projection: Projection, forecasts: Sequence[Forecast], quantity: Quantity, paired: bool) -> Values:
     times = quantity.points(projection)
-    one, other = (band(projection, source, HAZARD, slopes=True) for source in sources)
+    one, other = (band(projection, forecast, HAZARD, slopes=True) for forecast in forecasts)
     first, second = (Linear(np.log(each.estimate), each.slopes / each.estimate[..., None]) for each in (one, other))
     value = first.value - second.value
-    error = np.where(np.isinf(value), np.nan, _error(sources, first.slopes, second.slopes, paired))
+    error = np.where(np.isinf(value), np.nan, _error(forecasts, first.slopes, second.slopes, paired))
     # Hazards that are 0 or infinite, at time 0 or to the last digit, may still have a ratio.
     lost = np.isfinite(times) & ((np.minimum(one.estimate, other.estimate) < _SMALLEST_HAZARD) | ~np.isfinite(value))
     if (again := lost.any(axis=0)).any():
         (one_log, one_drift), (other_log, other_drift) = (
-            bands.log_hazard(source.outlook.fitted, times[again]) for source in sources
+            bands.log_hazard(forecast.curve.fitted, times[again]) for forecast in forecasts
         )
         limit, unbounded = bands.at_limit(one_log.value - other_log.value, one_drift - other_drift)
-        spread = np.where(unbounded, np.nan, _error(sources, one_log.slopes, other_log.slopes, paired))
+        spread = np.where(unbounded, np.nan, _error(forecasts, one_log.slopes, other_log.slopes, paired))
         value[:, again] = np.where(lost[:, again], limit, value[:, again])
         error[:, again] = np.where(lost[:, again], spread, error[:, again])
     estimate, reach = np.exp(value), projection.z * error
     undetermined = one.undetermined | other.undetermined
     if paired:
-        apart = np.abs(first.slopes - second.slopes)[..., sources[0].outlook.rank :]
+        apart = np.abs(first.slopes - second.slopes)[..., forecasts[0].curve.rank :]
         undetermined &= ~(apart <= DETERMINED).all(axis=-1)
-    return _noted(sources, undetermined, estimate, estimate * error, np.exp(value - reach), np.exp(value + reach))
+    return _noted(forecasts, undetermined, estimate, estimate * error, np.exp(value - reach), np.exp(value + reach))

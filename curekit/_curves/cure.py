@@ -7,11 +7,13 @@ import numpy as np
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.parameter import UNIT
+from curekit._curves.cohort import Cohort
+from curekit._curves.fitted_model import FittedModel
 from curekit._curves.plateau import SHOWN_BELOW, uncured_ratio
+from curekit._curves.survival_curve import log_survival
 from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
-from curekit._fit.estimates import covariance
-from curekit._fit.mean_survival import MeanSurvival
+from curekit._fit.mean_cure import MeanCure
 from curekit._fit.observed import Fit
 from curekit._fit.profile import cure_limits
 from curekit._model.predictors import Part
@@ -23,28 +25,28 @@ _NET_TIMES, _NET_AT_RISK = 100, 30  # among fewer, a net survival is too erratic
 
 
 @np.errstate(all="ignore")
-def cure_fraction(
-    fit: Fit, sample: Sample, kept: Flags | bool = True, level: float = LEVEL
-) -> tuple[float, CureInterval | None]:
+def cure_fraction(fit: Fit, sample: Sample, kept: Flags | bool = True) -> tuple[float, CureInterval | None]:
     """The mean survival at infinity of the `kept` subjects. There is no interval if the model allows no cure."""
-    cure = MeanSurvival(fit, sample, sample.seen.weights * kept)
+    cure = MeanCure(fit, sample, sample.seen.weights * kept)
     if not fit.model.structure.has_cure and cure.defective_start is None:
         return 0.0, None
     if cure.defective_start is None and not fit.model.cure_varies and fit.model.layout.cure[0] in fit.model.fixed:
         return cure.estimate, CureInterval(None, None, FIXED)
-    limits = cure_limits(cure, level)
-    lower, upper = limits or _wald(cure, level)
-    return cure.estimate, CureInterval(lower, upper, PROFILE if limits else WALD)
+    if limits := cure_limits(cure, LEVEL):
+        return cure.estimate, CureInterval(*limits, PROFILE)
+    lower, upper = _wald(FittedModel.of(fit, sample).average(cure.weights > 0), np.inf)
+    return cure.estimate, CureInterval(lower, upper, WALD)
 
 
-def _wald(mean: MeanSurvival, level: float) -> tuple[float, float] | tuple[None, None]:
-    """By the delta method on the logit scale. There is none if the mean moves with a parameter on a boundary."""
-    x, (spread, flat) = mean.fit.search.x[:, 0], covariance(mean.fit)
-    slopes = mean.derivatives(x)[0] / mean.fit.space.scale[:, 0]
-    reach = NormalDist().inv_cdf(0.5 + level / 2) * np.sqrt(slopes @ spread @ slopes)
-    if not (0 < reach < np.inf and np.abs(slopes @ flat).sum() < 0.01):
+def _wald(cohort: Cohort, time: float) -> tuple[float, float] | tuple[None, None]:
+    """The limits of a survival, formed on the logit scale. There are none if a parameter on a boundary moves it."""
+    log_s = cohort.linear(log_survival, np.array([[time]]))
+    failed = -np.expm1(log_s.value.item())
+    slopes = log_s.slopes[0, 0] / failed
+    reach = NormalDist().inv_cdf(0.5 + LEVEL / 2) * cohort.error(slopes)
+    if cohort.undetermined(slopes) or not 0 < reach < np.inf:
         return None, None
-    lower, upper = UNIT.from_real(mean.logit(x) + np.array([-reach, reach]))
+    lower, upper = UNIT.from_real(log_s.value.item() - np.log(failed) + np.array([-reach, reach]))
     return float(lower), float(upper)
 
 
@@ -56,23 +58,24 @@ def reported_cure(fit: Fit, sample: Sample, alike: Sequence[ModelResult], *, pla
     their events, in every level of a factor too.
     """
     everyone, levels = np.ones(sample.n, dtype=bool), list(_levels(fit, sample))
-    ratios = [uncured_ratio(fit, sample, kept) for kept in (everyone, *(kept for _, _, kept in levels))]
+    fitted = FittedModel.of(fit, sample)
+    ratios = [uncured_ratio(fitted, kept) for kept in (everyone, *(kept for _, _, kept in levels))]
     agree = np.ptp([model.cure_fraction or 0.0 for model in alike]) <= _DISAGREEMENT
     rows = []
     for column, label, kept in levels:
         estimate, interval = cure_fraction(fit, sample, kept)
         ends = (interval.lower, interval.upper) if interval else (None, None)
-        rows.append(CureLevel(estimate, *ends, column, label, _at_most(fit, sample, kept)))
+        rows.append(CureLevel(estimate, *ends, column, label, _at_most(fitted, kept)))
     determined = bool(
         plateau_shown and agree and not fit.model.fixed.keys() & fit.model.layout.cure and max(ratios) < SHOWN_BELOW
     )
-    return ReportedCure(fit.model.label, determined, _at_most(fit, sample, everyone), tuple(rows))
+    return ReportedCure(fit.model.label, determined, _at_most(fitted, everyone), tuple(rows))
 
 
 def _levels(fit: Fit, sample: Sample) -> Iterator[tuple[str, str, Flags]]:
     """The column, label and subjects of each level of a factor that acts on cure. Two numbers are a factor too."""
     model = fit.model
-    defective = model.predictors and MeanSurvival(fit, sample, sample.seen.weights).defective_start is not None
+    defective = model.predictors and MeanCure(fit, sample, sample.seen.weights).defective_start is not None
     if not (predictors := model.predictors if defective else model.on(Part.CURE)):
         return
     from curekit._data.formula import parse_formula
@@ -89,20 +92,20 @@ def _levels(fit: Fit, sample: Sample) -> Iterator[tuple[str, str, Flags]]:
             yield from ((name, label, factor.codes == code) for code, label in enumerate(factor.levels))
 
 
-def _at_most(fit: Fit, sample: Sample, kept: Flags) -> float:
+def _at_most(fit: FittedModel, kept: Flags) -> float:
     """No more can be cured than survive, so this is the lowest upper limit of the subjects' survival.
 
     That is the non-parametric one. Where the data give none, it is the model's at the end of follow-up.
     """
-    part = sample if kept.all() else sample.subset(kept)
+    part = fit.sample if kept.all() else fit.sample.subset(kept)
     limits = _upper_limits(part)
     if np.isfinite(limits).any():
         return min(float(np.nanmin(limits)), 1.0)
-    return _wald(MeanSurvival(fit, sample, sample.seen.weights * kept, part.seen.last), LEVEL)[1] or 1.0
+    return _wald(fit.average(kept), part.seen.last)[1] or 1.0
 
 
 def _upper_limits(sample: Sample) -> Array:
-    """Of the survival that the models describe, which beside other causes of death is the net survival."""
+    """The upper limits of the survival that the models describe. With other causes of death, that is the net one."""
     seen, curve = sample.seen, sample.curve
     if seen.background is None:
         return curve.upper

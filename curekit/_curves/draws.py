@@ -9,7 +9,8 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.parameter import Transform
-from curekit._curves.fitted_model import FittedModel, central_survival
+from curekit._curves.fitted_model import FittedModel
+from curekit._curves.survival_curve import log_survival
 from curekit._fit.estimates import in_users_terms, reported_coordinates
 from curekit._results.records import ModelResult
 
@@ -26,7 +27,7 @@ _RISE = 1e-9
 
 
 @frozen(eq=False)
-class Spread:
+class DrawnParameters:
     """Arrays have a row for each of `names`. The covariance is of the transformed values, `free`."""
 
     names: tuple[str, ...]
@@ -35,11 +36,11 @@ class Spread:
     free: Array
     fixed: Flags
     factor: Array
-    """(names, directions). Times its own transpose it is the covariance."""
+    """A matrix (names, directions) whose product with its own transpose is the covariance."""
     draws: Array
-    """(names, draws), on the natural scale."""
+    """The drawn values on the natural scale, (names, draws)."""
     log_cure: Array | None
-    """At the estimate and in each draw, if the curve depends on a cure fraction that is too small for a float."""
+    """The log of the cure fraction at the estimate and in each draw, if the curve needs one too small for a float."""
     misleading: bool
     """Whether normal draws give curves that the data contradict. They are then not to be used."""
     bent: bool
@@ -58,13 +59,13 @@ class Spread:
 
 
 def stream(seed: int, group: str | None, model: str) -> np.random.Generator:
-    """Independent for each group and model, and the same whichever others are exported."""
+    """Random numbers that are independent for each group and model, whichever others are exported."""
     digest = hashlib.sha256(json.dumps([group, model]).encode()).digest()
     return np.random.default_rng([int.from_bytes(digest), seed])
 
 
 @np.errstate(all="ignore")
-def spread(fit: FittedModel, result: ModelResult, count: int, rng: np.random.Generator) -> Spread:
+def draw_parameters(fit: FittedModel, result: ModelResult, count: int, rng: np.random.Generator) -> DrawnParameters:
     """The draws are normal on the scale of the fit and are then converted, so no unit of time changes their curves."""
     model, point = fit.model, fit.point[:, None]
     free, transforms = in_users_terms(model, point)[:, 0], [each.transform for each in reported_coordinates(model)]
@@ -106,7 +107,7 @@ def spread(fit: FittedModel, result: ModelResult, count: int, rng: np.random.Gen
     missed = np.linalg.pinv(factor) @ np.nan_to_num(drawn - free[:, None] - factor @ normal)
     kept = np.array([transform.to_real(row) for transform, row in zip(transforms, draws, strict=True)]) - drawn
     shifted = np.isin(np.arange(model.size), [j for each in model.predictors for j in each.target.positions])
-    return Spread(
+    return DrawnParameters(
         model.names,
         transforms,
         estimate,
@@ -146,32 +147,28 @@ def _rebuilds(fit: FittedModel, estimate: Array, log_cure: Array | None) -> bool
         if not np.isfinite(free[target.positions]).all():
             return False
     population = in_unit.population(free, ())
-    gaps = np.exp(population.log_survival(times)) - central_survival(model, fit.point, times)
+    gaps = np.exp(population.log_survival(times)) - fit.central_survival(times)
     return bool((np.abs(gaps) < _SAME_CURVE).all())
 
 
 def _misleads(fit: FittedModel, directions: Array) -> bool:
-    """Judged on draws of its own, so that neither the user's seed nor their number of draws decides."""
-    times, point = np.quantile(fit.sample.event_times, [0.5, 1]), fit.point[:, None]
+    """This is judged on draws of its own, so that neither the user's seed nor their number of draws decides."""
+    times = np.quantile(fit.sample.event_times, [0.5, 1])[None]
     normal = np.random.default_rng(0).standard_normal((directions.shape[1], _TRIALS // 2))
-    trials = point + directions @ np.hstack([normal, -normal])
-    drawn = _survival(fit, trials[:, ~_is_invalid(fit, trials)], times)
-    fitted = _survival(fit, point, times)
-    se = np.linalg.norm(_survival(fit, point + _STEP * directions, times) - fitted, axis=0) / _STEP
-    if len(drawn) < _TRIALS / 2:
+    trials = fit.point[:, None] + directions @ np.hstack([normal, -normal])
+    trials = trials[:, ~_is_invalid(fit, trials)]
+    if trials.shape[1] < _TRIALS / 2:
         return True
-    is_biased = np.abs(drawn.mean(axis=0) - fitted) > _BIASED * se + _SAME_CURVE
+    drawn, central = fit.central_survival(times, trials), evolve(fit, spread=directions).central()
+    fitted = central.linear(log_survival, times).exp()
+    se = central.error(fitted.slopes)
+    is_biased = np.abs(drawn.mean(axis=0) - fitted.value) > _BIASED * se + _SAME_CURVE
     return bool((is_biased | (drawn.std(axis=0) > _SCATTERED * se + _SAME_CURVE)).any())
 
 
 def _is_invalid(fit: FittedModel, points: Array) -> Flags:
     """Which points give a curve that rises somewhere, as a plugin's may."""
-    survival = _survival(fit, points, fit.sample.unit * np.geomspace(1e-2, 1e2, 50))
-    return np.asarray(~(np.diff(survival, prepend=1.0) <= _RISE).all(axis=1))
-
-
-def _survival(fit: FittedModel, points: Array, times: Array) -> Array:
-    """At the columns' centres, (points, times)."""
     if not points.size:
-        return np.empty((0, times.size))
-    return np.exp(fit.model.population(points, ()).log_survival(times[None]))
+        return np.zeros(0, dtype=bool)
+    survival = fit.central_survival(fit.sample.unit * np.geomspace(1e-2, 1e2, 50)[None], points)
+    return np.asarray(~(np.diff(survival, prepend=1.0) <= _RISE).all(axis=1))

@@ -1,17 +1,43 @@
-"""What the data say without a model: the non-parametric curve's median and landmarks, and the hazard in bins."""
+"""What the data say without a model: the median, the landmarks, each cause's incidence, and the hazard in bins."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from attrs import evolve
+from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
-from curekit._data.risk_sets import LEVEL
+from curekit._data.risk_sets import LEVEL, RiskSets, limits
 from curekit._data.sample import Sample
 from curekit._results.records import Interval, Landmark
 
 _MOST_BINS = 30
+
+
+@frozen(eq=False)
+class Incidence:
+    """The cumulative incidence of one competing cause, at rising times."""
+
+    cause: str
+    time: Array
+    incidence: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(cls, cause: str, time: Array, incidence: Array, relative_se: Array) -> "Incidence":
+        lower, upper = np.where(incidence > 0, limits(incidence, relative_se), 0.0)
+        return cls(cause, time, incidence, lower, upper)
+
+
+def aalen_johansen(sample: Sample) -> Iterator[Incidence]:
+    """Each competing cause's incidence at the times of the sample's curve."""
+    if competing := sample.observation.competing:
+        sets = RiskSets.of(sample.seen)
+        for position, label in enumerate(competing.labels, start=1):
+            incidence, variance = sets.incidence(np.equal(competing.cause, position))
+            yield Incidence.of(label, sets.time, incidence, np.sqrt(variance) / incidence)
 
 
 def median(sample: Sample) -> Interval:

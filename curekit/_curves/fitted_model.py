@@ -1,167 +1,126 @@
-"""What a run keeps of a fit so that it can predict later, and the fit rebuilt from that and checked."""
+"""A model at its estimates. Every curve that is described, predicted, plotted or exported is read from one."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._contract.distribution import Distribution
 from curekit._curves.cohort import Cohort
-from curekit._curves.risk_groups import RiskGroups
-from curekit._data.design import Design, build_design
+from curekit._curves.risk_groups import group_means, risk_groups
+from curekit._curves.survival_curve import DETERMINED
 from curekit._data.sample import Sample
-from curekit._errors import InputError, PluginError
 from curekit._fit.boundary import principal_directions
 from curekit._fit.estimates import spread
-from curekit._fit.observed import Failure, Fit, fit_candidates, observed_batch
-from curekit._model.calls import call
-from curekit._model.candidate import Candidate
-from curekit._model.causes import only_causes
-from curekit._model.likelihood import Likelihood
+from curekit._fit.observed import Failure, Fit, fit_candidates
 from curekit._model.model import Model
 from curekit._model.predictors import Basis
-from curekit._model.structure import Form
-from curekit._results.document import plain
-from curekit._results.records import FitRecord, StoredCurve, StoredFormula
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from curekit._data.design import Design
+
+_NO_CURE = -9.2  # the logit of 0.0001
+_STEP = 1e-4
 
 
-def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
-    model, candidate = fit.model, fit.candidate
-    directions = principal_directions(fit.search, fit.space)
-    vectors, flat = directions.vectors[0], directions.flat[0]
-    held = fit.space.degenerate(fit.search.x)[np.abs(vectors).argmax(axis=0), 0]
-    vectors, root = (model.to_coefficients @ each for each in (vectors * fit.space.scale, spread(fit)[0]))
-    point = model.to_coefficients @ fit.point[:, 0]
-    times = np.array([sample.event_times.min(), sample.unit, sample.event_times.max()])
-    return FitRecord(
-        family=candidate.family.name,
-        settings=dict(candidate.family.settings),
-        structure=candidate.structure.name,
-        link=model.structure.link.name if model.structure.has_cure else None,
-        formulas=tuple(
-            StoredFormula(target.name, basis.formula, basis.names, tuple(basis.centre), dict(basis.levels))
-            for target, basis, _ in model.predictors
-        ),
-        fixed=dict(candidate.fixed),
-        time_factor=model.factor,
-        status=fit.status,
-        loglik=fit.loglik,
-        names=model.names,
-        point=tuple(point),
-        spread=tuple(map(tuple, root.T)),
-        flat=tuple(map(tuple, vectors[:, flat & ~held].T)),
-        check=StoredCurve(tuple(times), tuple(central_survival(model, point, times))),
-    )
-
-
-def central_survival(model: Model, point: Array, times: Array) -> Array:
-    """The survival at the columns' centres."""
-    return np.exp(model.population(point, ()).log_survival(times))
-
-
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class FittedModel:
-    """Its model's coordinates are the plain coefficients."""
-
     model: Model
     sample: Sample
     point: Array
     spread: Array
+    """Vectors (size, directions) whose outer products add up to the covariance of the point."""
     flat: Array
-    designs: Sequence[Design]
-    """Of each predictor."""
+    """The directions (size, directions) that the data do not determine."""
     may_level_off: bool = False
     """Whether the data allow that some are cured, as they may under a family that levels off by itself."""
 
-    def average(self, fixed: Mapping[str, Any] | None = None) -> Cohort:
-        """The fitted subjects as one row. With `fixed`, as if all had these values of some covariates."""
-        if not self.model.predictors:
-            return self._cohort()
-        return self._pooled(self._columns(self.covariates.assign(**fixed) if fixed else None), slice(None))
-
-    def part(self, kept: Flags) -> Cohort:
-        """Some of the fitted subjects as one row."""
-        return self._pooled(self._columns(None), kept) if self.model.predictors else self.average()
-
-    def subjects(self, new: pd.DataFrame) -> Cohort:
-        return self._cohort(*self._columns(new), subjects=len(new))
+    @classmethod
+    def of(cls, fit: Fit, sample: Sample) -> "FittedModel":
+        """The outcome of a search. A parameter that stopped at one of its limits counts as known."""
+        directions = principal_directions(fit.search, fit.space)
+        vectors = directions.vectors[0]
+        at_limit = fit.space.degenerate(fit.search.x)[np.abs(vectors).argmax(axis=0), 0]
+        flat = vectors[:, directions.flat[0] & ~at_limit] * fit.space.scale
+        return cls(fit.model, sample, fit.point[:, 0], spread(fit)[0], flat)
 
     def refitted(self) -> Fit | Failure:
-        """For what needs the search's own state."""
+        """Search again, for a task that needs more of the search than its outcome."""
         return fit_candidates(self.sample, [self.model.candidate])[self.model.label]
 
+    def central_survival(self, times: Array, points: Array | None = None) -> Array:
+        """The survival of a subject at the centre of every column, at the estimates or at other `points`."""
+        return np.exp(self.model.population(self.point if points is None else points, ()).log_survival(times))
+
+    def central(self) -> Cohort:
+        """One subject at the centre of every column."""
+        return self._cohort([np.zeros((1, each.basis.centre.size)) for each in self.model.predictors])
+
+    def subjects(self, new: "pd.DataFrame") -> Cohort:
+        """A row for each new subject."""
+        return self._cohort(self._columns(new), len(new))
+
+    def average(self, kept: Flags | slice = slice(None), covariates: "pd.DataFrame | None" = None) -> Cohort:
+        """The average of the `kept` fitted subjects as one row, with their own covariates or with these."""
+        if not (predictors := self.model.predictors):
+            return self.central()
+        designs = [each.basis.vectors.T for each in predictors] if covariates is None else self._columns(covariates)
+        designs = [design[kept] for design in designs]
+        group = risk_groups([design @ self.point[each.terms] for each, design in zip(predictors, designs, strict=True)])
+        weights = np.bincount(group, self.sample.seen.weights[kept])
+        cohort = self._cohort([group_means(group, design) for design in designs], weights.size)
+        return evolve(cohort, shares=weights / weights.sum(), group=group)
+
     @property
-    def covariates(self) -> pd.DataFrame:
+    def covariates(self) -> "pd.DataFrame":
+        import pandas as pd
+
         return pd.DataFrame(self.sample.covariates)
 
-    def _columns(self, frame: pd.DataFrame | None) -> list[Array]:
-        """Each predictor's centred columns, (subjects, columns), for the fitted subjects or for others."""
-        pairs = zip(self.model.predictors, self.designs, strict=True)
-        return [each.basis.vectors.T if frame is None else own.apply(frame) - each.basis.centre for each, own in pairs]
+    @property
+    def levels(self) -> dict[str, tuple[str, ...]]:
+        """The levels of each covariate that the model takes as a factor."""
+        return {name: levels for each in self.model.predictors for name, levels in each.basis.levels.items()}
 
-    def _pooled(self, designs: list[Array], kept: Flags | slice) -> Cohort:
-        designs = [design[kept] for design in designs]
-        pairs = zip(self.model.predictors, designs, strict=True)
-        groups = RiskGroups.of(*(design @ self.point[each.terms] for each, design in pairs))
-        cohort = self._cohort(*(groups.means(design.T) for design in designs), subjects=groups.size.size)
-        weights = np.bincount(groups.member, self.sample.seen.weights[kept])
-        return evolve(cohort, shares=weights / weights.sum())
+    @cached_property
+    def _designs(self) -> dict[Basis, "Design"]:
+        bases = {each.basis for each in self.model.predictors}
+        return {basis: fitted_design(basis.formula, basis.levels, self.sample) for basis in bases}
 
-    def _cohort(self, *designs: Array, subjects: int = 1) -> Cohort:
-        has_cure = self.model.structure.has_cure or self.may_level_off
-        return Cohort.of(self.model, self.sample.unit, has_cure, self.point, self.spread, self.flat, designs, subjects)
+    def _columns(self, frame: "pd.DataFrame") -> list[Array]:
+        """For each predictor, these subjects' rows of its basis, (subjects, columns)."""
+        bases = (each.basis for each in self.model.predictors)
+        return [(self._designs[basis].apply(frame) - basis.centre) @ basis.to_coefficients for basis in bases]
 
-
-def restore(label: str, record: FitRecord, family: Distribution, structure: Form, sample: Sample) -> FittedModel:
-    if competing := sample.observation.competing:
-        family = only_causes(family, competing.labels)
-    current = plain(dict(family.settings))
-    if changed := {key: value for key, value in record.settings.items() if current.get(key) != value}:
-        family = call(family, "with_settings", **changed)
-    designs = {each.target: _design(label, each, sample) for each in record.formulas}
-    bases = {each.target: Basis.plain(designs[each.target], np.array(each.centres, float)) for each in record.formulas}
-    candidate = Candidate(label, family, structure, {name: each.formula for name, each in bases.items()}, record.fixed)
-    model = Model(candidate, record.time_factor, bases)
-    if model.names != record.names:
-        raise _changed(model, f"has the parameters {', '.join(model.names)}", ", ".join(record.names))
-    point = np.array(record.point, dtype=float)
-    _require_same_fit(model, point, record, sample)
-    spread, flat = (np.array(each, dtype=float).reshape(-1, model.size).T for each in (record.spread, record.flat))
-    by_basis = {bases[name]: design for name, design in designs.items()}
-    return FittedModel(model, sample, point, spread, flat, [by_basis[each.basis] for each in model.predictors])
+    def _cohort(self, designs: Sequence[Array], subjects: int = 1) -> Cohort:
+        model, rank = self.model, self.spread.shape[1]
+        columns = np.column_stack([self.point, self.spread, self.flat])
+        local = model.values_for(columns, designs, subjects)
+        values, loadings = local[..., 0], local[..., 1:]
+        for j in model.layout.cure if model.structure.mixes else ():
+            # A cure fraction on its way to 0 is put there. Left at the 1e-9 where the search stopped, it would be all
+            # that survives far beyond the data.
+            link, drifting = model.structure.link, (np.abs(loadings[j, :, rank:]) > DETERMINED).any(axis=1)
+            values[j, drifting & (link.logit(values[j]) < _NO_CURE)] = link.from_logit(-np.inf)
+        # The steps are sized at the centres of the columns, where a value that only covariates move has no spread.
+        central = model.values_for(columns, [0 * design[:1] for design in designs], 1)[:, 0]
+        steps = _STEP * np.minimum(10 * np.linalg.norm(central[:, 1:], axis=1), 1 + abs(central[:, 0]))
+        steps[(steps == 0) & loadings.any(axis=(1, 2))] = _STEP
+        has_cure = model.structure.has_cure or self.may_level_off
+        return Cohort(model, self.sample.unit, values, loadings, steps, rank, has_cure)
 
 
-def _require_same_fit(model: Model, point: Array, record: FitRecord, sample: Sample) -> None:
-    loglik = float(Likelihood.of(model, observed_batch(sample, model.factor)).value(point[:, None])[0])
-    loglik += float(model.unit_shift(sample.seen))
-    if not abs(loglik - record.loglik) <= 1e-5 + 1e-8 * sample.n:
-        raise _changed(model, f"gives the stored rows a log-likelihood of {loglik:.6f}", f"{record.loglik:.6f}")
-    # The likelihood alone misses a changed survival function if everyone is censored on the plateau.
-    times, stored = (np.array(each, dtype=float) for each in (record.check.time, record.check.survival))
-    for time, now, then in zip(times, central_survival(model, point, times), stored, strict=True):
-        if abs(now - then) > 1e-7:
-            raise _changed(model, f"has a survival of {now:.7f} at {time:g}", f"{then:.7f}")
+def fitted_design(formula: str, levels: Mapping[str, tuple[str, ...]], sample: Sample) -> "Design":
+    """A formula's design for the fitted subjects, with the levels of its factors in the order that was fitted."""
+    import pandas as pd
 
+    from curekit._data.design import build_design
 
-def _design(label: str, part: StoredFormula, sample: Sample) -> Design:
     frame = pd.DataFrame(sample.covariates, copy=True)
-    for name, levels in part.levels.items():
-        frame[name] = pd.Categorical.from_codes(pd.Index(levels).get_indexer(frame[name].astype(str)), levels)
-    design = build_design(part.formula, frame)
-    if design.names != part.columns:
-        raise InputError(
-            f"The formula '{part.formula}' of '{label}' no longer makes the columns that were fitted "
-            f"({', '.join(part.columns)}). Fit the model again."
-        )
-    return design
-
-
-def _changed(model: Model, now: str, then: str) -> PluginError:
-    return PluginError(
-        f"With the present family '{model.family.name}' and structure '{model.structure.name}', '{model.label}' {now}, "
-        f"but the stored fit has {then}. A plugin or the run has changed since. Install the version that run.json "
-        "names, or fit the model again."
-    )
+    for name, labels in levels.items():
+        frame[name] = pd.Categorical.from_codes(pd.Index(labels).get_indexer(frame[name].astype(str)), labels)
+    return build_design(formula, frame)

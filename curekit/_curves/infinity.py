@@ -1,6 +1,6 @@
 """The quantities at times that may be infinite, where each is its limit.
 
-With a cure fraction, the limits are known: only the cured are left. Without one they are read far in the tail.
+With a cure fraction the limits are known, since only the cured are left. Without one they are read far in the tail.
 """
 
 from collections.abc import Callable
@@ -26,100 +26,103 @@ _NEGLIGIBLE = float(np.log(np.finfo(float).eps))
 _SETTLED = 1e-6  # a change in the log-hazard, over a tenfold time, that is only rounding
 
 
-def survival(outlook: SurvivalCurve, times: Array, z: float) -> Band:
-    if np.isfinite(times[-1]) or outlook.background:
-        return bands.survival(outlook, times, z)
-    return _ending_in(bands.cured_given_survival(outlook, np.zeros(1), z), bands.survival, outlook, times, z)
+def survival(curve: SurvivalCurve, times: Array, z: float) -> Band:
+    if np.isfinite(times[-1]) or curve.background:
+        return bands.survival(curve, times, z)
+    return _ending_in(bands.cured_given_survival(curve, np.zeros(1), z), bands.survival, curve, times, z)
 
 
-def hazard(outlook: SurvivalCurve, times: Array, z: float) -> Band:
+def hazard(curve: SurvivalCurve, times: Array, z: float) -> Band:
     """A background is applied to the estimate and the limits of the fitted hazard."""
-    own = _with_limit(bands.hazard, 0.0, _last_hazard, outlook.fitted, times, z)
-    if not (background := outlook.background):
+    own = _with_limit(bands.hazard, 0.0, _last_hazard, curve.fitted, times, z)
+    if not (background := curve.background):
         return own
     estimate, lower, upper = (background.joined(each, times[None]) for each in (own.estimate, own.lower, own.upper))
     if not background.floor:
         return evolve(own, estimate=estimate, lower=lower, upper=upper)
     # An average's models are floored one by one, so its hazard is not the floor of their average.
     inside = (times > 0) & np.isfinite(times)
-    floored = bands.hazard(outlook, np.where(inside, times, outlook.unit), z)
+    floored = bands.hazard(curve, np.where(inside, times, curve.unit), z)
     slopes = np.where(inside[:, None], floored.slopes, own.slopes * (estimate == own.estimate)[..., None])
     estimate = np.where(inside, floored.estimate, estimate)
-    se = np.where(np.isnan(own.se), np.nan, outlook.error(slopes))
+    se = np.where(np.isnan(own.se), np.nan, curve.error(slopes))
     return Band(estimate, se, np.minimum(lower, estimate), np.maximum(upper, estimate), own.undetermined, slopes)
 
 
-def restricted_mean(outlook: SurvivalCurve, times: Array, z: float) -> Band:
-    return _with_limit(bands.restricted_mean, np.inf, _mean, outlook, times, z)
+def restricted_mean(curve: SurvivalCurve, times: Array, z: float) -> Band:
+    return _with_limit(bands.restricted_mean, np.inf, _mean, curve, times, z)
 
 
-def cured_given_survival(outlook: SurvivalCurve, times: Array, z: float) -> Band:
+def cured_given_survival(curve: SurvivalCurve, times: Array, z: float) -> Band:
     """A background falls alike on the cured and the others, so it leaves this as it is."""
     finite = bands.cured_given_survival
-    return _with_limit(finite, 1.0, lambda each, _: _certain(each, 0.0), outlook.fitted, times, z)
+    return _with_limit(finite, 1.0, lambda each, _: _certain(each, 0.0), curve.fitted, times, z)
 
 
 def _with_limit(
     finite: Compute,
     if_cured: float,
     otherwise: Callable[[SurvivalCurve, float], Band],
-    outlook: SurvivalCurve,
+    curve: SurvivalCurve,
     times: Array,
     z: float,
 ) -> Band:
-    """The `times` rise, so only the last can be infinite."""
+    """Compute a quantity at rising `times`, of which the last may be infinite.
+
+    Its limit there is `if_cured` in a row with a cure fraction, and is found by `otherwise` in the other rows.
+    """
     if np.isfinite(times[-1]):
-        return finite(outlook, times, z)
-    cured = outlook.value(log_cure, np.ones((1, 1))) > _NO_CURE
-    limit = _certain(outlook, if_cured)
+        return finite(curve, times, z)
+    cured = curve.value(log_cure, np.ones((1, 1))) > _NO_CURE
+    limit = _certain(curve, if_cured)
     if not cured.all():
-        limit = _joined(lambda pair: np.where(cured.T, pair[0].T, pair[1].T).T, limit, otherwise(outlook, z))
-    if outlook.log_ceiling(times[None, -1:]).max() > _NO_CURE:
+        limit = _joined(lambda pair: np.where(cured.T, pair[0].T, pair[1].T).T, limit, otherwise(curve, z))
+    if curve.log_ceiling(times[None, -1:]).max() > _NO_CURE:
         # The limit jumps where the cure fraction leaves 0, so it is no better determined than that is.
-        doubtful = bands.cured_given_survival(outlook.fitted, np.zeros(1), z).undetermined
+        doubtful = bands.cured_given_survival(curve.fitted, np.zeros(1), z).undetermined
         limit = evolve(limit, undetermined=limit.undetermined | doubtful)
-    return _ending_in(limit, finite, outlook, times, z)
+    return _ending_in(limit, finite, curve, times, z)
 
 
-def _ending_in(limit: Band, finite: Compute, outlook: SurvivalCurve, times: Array, z: float) -> Band:
-    return limit if times.size == 1 else _joined(np.hstack, finite(outlook, times[:-1], z), limit)
+def _ending_in(limit: Band, finite: Compute, curve: SurvivalCurve, times: Array, z: float) -> Band:
+    return limit if times.size == 1 else _joined(np.hstack, finite(curve, times[:-1], z), limit)
 
 
 def _joined(join: Callable[[Any], Any], *parts: Band) -> Band:
     return Band(*map(join, zip(*map(astuple, parts), strict=True)))
 
 
-def _certain(outlook: SurvivalCurve, value: float) -> Band:
+def _certain(curve: SurvivalCurve, value: float) -> Band:
     """A limit that the estimates do not move. As for a hazard at time 0, it has no interval."""
-    estimate = np.full((outlook.rows, 1), value)
-    slopes = np.zeros_like(outlook.linear(log_cure, np.ones((1, 1))).slopes)
+    estimate = np.full((curve.rows, 1), value)
+    slopes = np.zeros_like(curve.linear(log_cure, np.ones((1, 1))).slopes)
     return Band(estimate, estimate * np.nan, estimate * np.nan, estimate * np.nan, np.isnan(estimate), slopes)
 
 
-def _time_at(outlook: SurvivalCurve, cumulative_hazard: float) -> Array:
-    log_time = log_time_at(outlook, np.full((outlook.rows, 1), -cumulative_hazard))
-    return np.exp(np.minimum(log_time, np.log(outlook.unit) + _FURTHEST))
+def _time_at(curve: SurvivalCurve, cumulative_hazard: float) -> Array:
+    log_time = log_time_at(curve, np.full((curve.rows, 1), -cumulative_hazard))
+    return np.exp(np.minimum(log_time, np.log(curve.unit) + _FURTHEST))
 
 
-def _last_hazard(outlook: SurvivalCurve, z: float) -> Band:
-    """It has a finite limit above 0 if its changes over successive tenfold times die away."""
-    t = _time_at(outlook, _DEEP) * np.array([0.01, 0.1, 1.0])
-    log_hazard = outlook.linear(log_density, t) - outlook.linear(log_survival, t)
+def _last_hazard(curve: SurvivalCurve, z: float) -> Band:
+    """The hazard has a finite limit above 0 if its changes over successive tenfold times die away."""
+    t = _time_at(curve, _DEEP) * np.array([0.01, 0.1, 1.0])
+    log_hazard = curve.linear(log_density, t) - curve.linear(log_survival, t)
     earlier, later = np.hsplit(np.diff(log_hazard.value), 2)
     settles = np.abs(later) < np.maximum(_SETTLED, np.abs(earlier) / 5)
     value = np.where(settles, log_hazard.value[:, -1:], np.sign(later) * np.inf)
-    return on_log_scale(outlook, value, log_hazard.slopes[:, -1:], settles, z)
+    return on_log_scale(curve, value, log_hazard.slopes[:, -1:], settles, z)
 
 
-def _mean(outlook: SurvivalCurve, z: float) -> Band:
+def _mean(curve: SurvivalCurve, z: float) -> Band:
     """The area up to a far horizon T, and beyond it that of a tail S ∝ t^−a, which is T·S(T) / (a − 1)."""
-    far = outlook.unit * 2.0 ** np.arange(-10, 60)
-    if (ended := outlook.log_ceiling(far[None]).max(axis=0) < _NEGLIGIBLE).any():
-        return bands.restricted_mean(outlook, far[ended][:1], z)  # by a background
-    horizon = _time_at(outlook, _ALL_BUT_OVER).max(keepdims=True)
-    (share, whole), log_s = area_under(outlook, horizon[0]), outlook.linear(log_survival, horizon)
+    far = curve.unit * 2.0 ** np.arange(-10, 60)
+    if (ended := curve.log_ceiling(far[None]).max(axis=0) < _NEGLIGIBLE).any():
+        return bands.restricted_mean(curve, far[ended][:1], z)  # a background hazard has left nobody
+    horizon = _time_at(curve, _ALL_BUT_OVER).max(keepdims=True)
+    (share, whole), log_s = area_under(curve, horizon[0]), curve.linear(log_survival, horizon)
     head = evolve(share, value=share.value + np.log(whole / horizon))
-    log_hazard = outlook.linear(log_density, horizon) - log_s
+    log_hazard = curve.linear(log_density, horizon) - log_s
     power = horizon * np.exp(log_hazard.value)
     has_tail = log_s.value - head.value > _NEGLIGIBLE
     is_finite = ~has_tail | (power > 1)
@@ -127,4 +130,4 @@ def _mean(outlook: SurvivalCurve, z: float) -> Band:
     tail_slopes = log_s.slopes - (power / (power - 1))[..., None] * log_hazard.slopes
     slopes = head.slopes + np.where(has_tail[..., None], ratio[..., None] * tail_slopes, 0.0)
     value = np.where(is_finite, np.log(horizon) + head.value + np.log1p(ratio), np.inf)
-    return on_log_scale(outlook, value, slopes / (1 + ratio[..., None]), is_finite, z)
+    return on_log_scale(curve, value, slopes / (1 + ratio[..., None]), is_finite, z)

@@ -31,7 +31,7 @@ Families = _Instance | Iterable[_Instance] | Mapping[str, _Instance] | None
 
 
 def numbers(given: Any, option: str, expected: str, valid: Callable[[float], bool]) -> Array:
-    """From one number, several, or text with commas."""
+    """Read one number, several, or text with commas."""
     if isinstance(given, str):
         given = [item.strip() for item in given.split(",") if item.strip()]
     elif isinstance(given, np.ndarray):
@@ -48,7 +48,7 @@ def numbers(given: Any, option: str, expected: str, valid: Callable[[float], boo
 
 
 def listed_times(given: Any) -> Array:
-    """As `numbers`, where a text may also be a fraction or a range FIRST:LAST:STEP."""
+    """Read times as `numbers` does. A text may also be a fraction or a range FIRST:LAST:STEP."""
     if isinstance(given, str):
         given = [given]
     if isinstance(given, Iterable) and not isinstance(given, np.ndarray):
@@ -137,7 +137,7 @@ def choose_family(label: str, name: str, given: Families, run: Run) -> Distribut
 
 
 def choose_structure(label: str, record: FitRecord, given: Families, run: Run) -> Form:
-    """Likewise, with its link."""
+    """The structure is chosen as the family is, and so is its link."""
     name, link = record.structure, record.link
     plugin = _by_name(given, Structure).get(name) or run.structures.get(label) or _installed(label, name, "structure")
     if link in (None, RIDGE.name, *LINKS):

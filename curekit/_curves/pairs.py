@@ -44,7 +44,7 @@ def pointwise(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, Array]:
 
 
 def vuong_tests(loglik: Mapping[str, Array]) -> list[Vuong]:
-    """For each pair, from the pointwise log-likelihoods, with no correction for the number of parameters."""
+    """Test each pair from the pointwise log-likelihoods, with no correction for the number of parameters."""
     tests = []
     for first, second in combinations(loglik, 2):
         difference = loglik[first] - loglik[second]

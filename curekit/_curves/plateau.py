@@ -7,8 +7,9 @@ from attrs import evolve
 
 from curekit import _defaults
 from curekit._contract.arrays import Flags
+from curekit._curves.fitted_model import FittedModel
+from curekit._curves.survival_curve import log_survival
 from curekit._data.sample import Sample, unfit_reason
-from curekit._fit.mean_survival import MeanSurvival
 from curekit._fit.nesting import same_family
 from curekit._fit.observed import Fit, fit_candidates
 from curekit._model.candidate import Candidate, resolve_candidates
@@ -22,12 +23,12 @@ _BEYOND_CHANCE = 1.92  # in log-likelihood, as at the ends of a 95% profile inte
 
 
 @np.errstate(all="ignore")
-def uncured_ratio(fit: Fit, sample: Sample, kept: Flags | bool = True) -> float:
+def uncured_ratio(fit: FittedModel, kept: Flags | slice = slice(None)) -> float:
     """The share of the `kept` subjects' survivors who are not cured when their follow-up ends, over that share at its
     start. Near 0 the uncured have had their events, and at 1 follow-up has sorted nobody out."""
-    seen, weights = sample.seen, sample.seen.weights * kept
-    last = (seen.closing if seen.inspected else seen.exit)[weights > 0].max()
-    start, end, cure = (MeanSurvival(fit, sample, weights, time).log_estimate for time in (seen.origin, last, np.inf))
+    seen = fit.sample.seen
+    last = (seen.closing if seen.inspected else seen.exit)[kept].max()
+    [[start, end, cure]] = fit.average(kept).value(log_survival, np.array([[seen.origin, last, np.inf]]))
     return float(np.expm1(cure - end) / np.expm1(cure - start)) if cure < start else 0.0
 
 
@@ -48,9 +49,9 @@ def follow_up(sample: Sample, fits: Iterable[Fit]) -> FollowUpResult:
         uncured = {name: fit for name, fit in references.items() if not fit.model.structure.has_cure}
         references = {name: fit for name, fit in uncured.items() if fit.loglik > floor} or references
     name = min(references, key=lambda name: (round(references[name].aic, 6), name))
-    fit = references[name]
-    population, ratio = fit.model.population(fit.point[:, 0]), uncured_ratio(fit, sample)
-    cure = float(np.exp(population.log_cure() - population.log_survival(np.array([sample.seen.origin]))[0]))
+    fit = FittedModel.of(references[name], sample)
+    at_origin, at_infinity = fit.central_survival(np.array([sample.seen.origin, np.inf]))
+    cure, ratio = float(at_infinity / at_origin), uncured_ratio(fit)
     finding = NOT_SHOWN
     if cure > LEAST_CURE and ratio <= _UNCERTAIN_UP_TO:
         finding = SHOWN if ratio < SHOWN_BELOW else UNCERTAIN

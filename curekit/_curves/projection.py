@@ -11,10 +11,11 @@ from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._curves.average import Average, akaike_weights
-from curekit._curves.background import Background
+from curekit._curves.background import with_background
 from curekit._curves.cohort import Cohort
 from curekit._curves.empirical import round_times
-from curekit._curves.fitted_model import FittedModel, restore
+from curekit._curves.fitted_model import FittedModel
+from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.options import (
     AVERAGE,
     Families,
@@ -25,13 +26,14 @@ from curekit._curves.options import (
     numbers,
     time_unit,
 )
+from curekit._curves.stored_fit import restore
 from curekit._curves.survival_curve import SurvivalCurve
 from curekit._data.design import formula_columns
 from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
 from curekit._data.transforms import level_label
 from curekit._errors import CurekitError, InputError
-from curekit._fit.mean_survival import MeanSurvival
+from curekit._fit.mean_cure import MeanCure
 from curekit._fit.observed import BOUNDARY, Fit
 from curekit._fit.profile import cure_limits
 from curekit._options import prediction
@@ -46,31 +48,31 @@ _VERY_OLD = 85  # a life table that reaches this age may carry its last rate on
 
 
 @frozen(eq=False)
-class Source:
-    """One model's outlook for one group, and what else its intervals need."""
+class Forecast:
+    """One model's curve for one group, with what else its intervals need."""
 
-    outlook: SurvivalCurve
+    curve: SurvivalCurve
     known: Flags
     """False for a new subject whom the model cannot predict for. Another's values stand in that row."""
     follow_up: float
     cure_is_determined: bool
     on_boundary: bool
     cure_limits: tuple[float, float] | None = None
-    """Those of the profile likelihood, if every row has the cure fraction that they are for."""
-    members: Sequence["Source"] = ()
+    """The cure fraction's profile-likelihood limits, if every row has the cure fraction that they are for."""
+    members: Sequence["Forecast"] = ()
     weights: Array = field(factory=lambda: np.empty(0))
     """An average's models, and their weights."""
-    found: dict[Any, Any] = field(factory=dict)
-    """What was computed from it and will be needed again."""
+    bands: dict[Any, Any] = field(factory=dict)
+    """The quantities that were computed from the curve and will be needed again."""
 
 
 @frozen(eq=False, slots=False)
 class Projection:
     run: Run
     fits: Mapping[tuple[str | None, str], FittedModel]
-    """By group and model, in the order of the tables."""
+    """The fits by group and model, in the order of the tables."""
     weights: Mapping[str | None, Mapping[str, float]] | None
-    """Of each group's average, if that is asked for. A group without one has no weights."""
+    """The models' weights in each group's average, if that is asked for. A group without one has none."""
     times: Array
     probabilities: Array
     level: float
@@ -78,9 +80,9 @@ class Projection:
     discount: float | None
     mortality: str | None
     """How other causes of death count: "add", "floor" or "none". None if nobody has said."""
-    population: Background | None
+    population: KnownHazard | None
     new: pd.DataFrame | None
-    _sources: dict[Any, Source] = field(factory=dict, init=False)
+    _forecasts: dict[Any, Forecast] = field(factory=dict, init=False)
 
     @property
     def z(self) -> float:
@@ -88,11 +90,14 @@ class Projection:
 
     @cached_property
     def models(self) -> dict[str | None, list[str]]:
-        """Each group's, and its average last."""
+        """Each group's models, followed by its average if it has one."""
         models: dict[str | None, list[str]] = {}
         for group, model in self.fits:
             models.setdefault(group, []).append(model)
-        return {group: own + [AVERAGE] * bool((self.weights or {}).get(group)) for group, own in models.items()}
+        for group, weights in (self.weights or {}).items():
+            if weights:
+                models[group].append(AVERAGE)
+        return models
 
     @property
     def entries(self) -> list[StoredFit]:
@@ -109,48 +114,49 @@ class Projection:
     @property
     def reach(self) -> Array:
         """The time up to which the life table holds, for each of its people."""
-        is_short = self.population and self.population.table.last_age < _VERY_OLD
-        return self.population.last_age_ends * (1 + 1e-9) if self.population and is_short else np.array([np.inf])
+        if self.population and self.population.table.last_age < _VERY_OLD:
+            return self.population.last_age_ends * (1 + 1e-9)
+        return np.array([np.inf])
 
     def follow_up(self, group: str | None) -> float:
         return self.fits[group, self.models[group][0]].sample.seen.last
 
-    def population_of(self, group: str | None, levels: Mapping[str, Any] | None = None) -> Background | None:
+    def population_of(self, group: str | None, levels: Mapping[str, Any] | None = None) -> KnownHazard | None:
         return self.population and self.population.of_level({self.run.summary.settings.by: group, **(levels or {})})
 
     def members(self, group: str | None, model: str) -> Mapping[str, float]:
         """The candidates that a model is made of, with their weights."""
         return self.weights[group] if self.weights and model == AVERAGE else {model: 1.0}
 
-    def outlook(
+    def curve(
         self, group: str | None, model: str, cohort: Callable[[FittedModel], Cohort], levels: Mapping[str, Any]
     ) -> SurvivalCurve:
-        """For the subjects that `cohort` picks from each fit, who have these `levels` of some covariates."""
+        """The curve of the subjects that `cohort` picks from each fit, who have these `levels` of some covariates."""
         weights, population = self.members(group, model), self.population_of(group, levels)
         members = [cohort(self.fits[group, name]) for name in weights]
-        return _averaged(list(map(population.under, members)) if population else members, weights)
+        return _averaged([with_background(population, each) for each in members] if population else members, weights)
 
-    def source(self, group: str | None, model: str, fixed: Mapping[str, Any] | None = None) -> Source:
-        """For the new subjects, or else the average of the fitted ones. `fixed` replaces some of their covariates."""
+    def forecast(self, group: str | None, model: str, fixed: Mapping[str, Any] | None = None) -> Forecast:
+        """Predict for the new subjects, or else for the fitted ones' average. `fixed` replaces some covariates."""
         key = group, model, *(fixed or {}).items()
-        if key not in self._sources:
+        if key not in self._forecasts:
             weights = self.members(group, model)
             single = list(weights) == [model]
-            self._sources[key] = self._single(group, model, fixed or {}) if single else self._average(group, fixed)
-        return self._sources[key]
+            self._forecasts[key] = self._single(group, model, fixed or {}) if single else self._average(group, fixed)
+        return self._forecasts[key]
 
-    def discounted(self, outlook: SurvivalCurve) -> SurvivalCurve:
+    def discounted(self, curve: SurvivalCurve) -> SurvivalCurve:
         assert self.unit and self.discount is not None
-        return Background.of_discount(self.discount, self.unit).under(outlook)
+        return with_background(KnownHazard.of_discount(self.discount, self.unit), curve)
 
-    def _average(self, group: str | None, fixed: Mapping[str, Any] | None) -> Source:
+    def _average(self, group: str | None, fixed: Mapping[str, Any] | None) -> Forecast:
         weights = self.members(group, AVERAGE)
-        members = [self.source(group, name, fixed) for name in weights]
+        members = [self.forecast(group, name, fixed) for name in weights]
         if len(members) == 1:
             return members[0]
         shares = np.array(list(weights.values()))
-        return Source(
-            _averaged([member.outlook for member in members], weights),
+        return Forecast(
+            _averaged([member.curve for member in members], weights),
             np.all([member.known for member in members], axis=0),
             self.follow_up(group),
             members[0].cure_is_determined,
@@ -159,17 +165,19 @@ class Projection:
             weights=shares,
         )
 
-    def _single(self, group: str | None, model: str, fixed: Mapping[str, Any]) -> Source:
-        known, cohort = np.ones(1, dtype=bool), lambda fit: fit.average(fixed)
-        if self.new is not None:
-            new = self.new.assign(**fixed)
-            known = _has_known_levels(self.run, self.fits[group, model], new)
-            cohort = lambda fit: _subjects(group, fit, new, known)  # noqa: E731
+    def _single(self, group: str | None, model: str, fixed: Mapping[str, Any]) -> Forecast:
         record, fit = self.run.summary.group(group), self.fits[group, model]
+        if self.new is None:
+            known = np.ones(1, dtype=bool)
+            cohort = fit.average(covariates=fit.covariates.assign(**fixed) if fixed else None)
+        else:
+            new = self.new.assign(**fixed)
+            known = _has_known_levels(self.run, fit, new)
+            cohort = _subjects(group, fit, new, known)
         # The run's interval is for the mean cure of the fitted subjects, which others share only if all have the same.
         is_the_mean = (self.new is None and not fixed) or not (fit.model.cure_varies or _cure_varies(fit))
-        return Source(
-            self.outlook(group, model, cohort, fixed),
+        return Forecast(
+            self.curve(group, model, lambda _: cohort, fixed),
             known,
             self.follow_up(group),
             record.cure is None or record.cure.determined,
@@ -178,7 +186,7 @@ class Projection:
         )
 
     def _profile_limits(self, group: str | None, label: str) -> tuple[float, float] | None:
-        """The cure fraction's, if the run holds such an interval. At another level they are found anew."""
+        """The cure fraction's limits, if the run holds such an interval. At another level they are found anew."""
         model, fit = self.run.summary.group(group).model(label), self.fits[group, label]
         if not (model.has_profile_interval and model.cure_interval):
             return None
@@ -187,7 +195,7 @@ class Projection:
         again = fit.refitted()
         if not isinstance(again, Fit):
             return None
-        return cure_limits(MeanSurvival(again, fit.sample, fit.sample.seen.weights), self.level)
+        return cure_limits(MeanCure(again, fit.sample, fit.sample.seen.weights), self.level)
 
 
 @np.errstate(all="ignore")
@@ -204,9 +212,9 @@ def project(
     average: bool | None = None,
     unit: str | None = None,
     mortality: str | None = None,
-    population: Background | None = None,
+    population: KnownHazard | None = None,
 ) -> Projection:
-    """`families` gives instances of those that are not installed."""
+    """Check what is asked, and restore the fits. `families` gives instances of plugins that are not installed."""
     level, discount = prediction.LEVEL.settle(level), prediction.DISCOUNT.settle(discount)
     entries = choose_models(run.fitted, models)
     unit = time_unit(run, unit, None if discount is None else "--discount")
@@ -260,7 +268,7 @@ def rejected(run: Run, group: str | None) -> list[str]:
 
 
 def _cure_varies(fit: FittedModel) -> bool:
-    """Covariates on the latency act on cure too, if the family levels off."""
+    """Whether the subjects differ in cure, as covariates on the latency make them if the family levels off."""
     return bool(np.ptp(np.exp(fit.model.population(fit.point).log_cure())) > 0)
 
 
@@ -294,7 +302,7 @@ def _parts(entries: Iterable[StoredFit]) -> Iterable[StoredFormula]:
     return (part for stored in entries for part in stored.record.formulas)
 
 
-def _require_subjects(run: Run, new: Any, population: Background | None) -> None:
+def _require_subjects(run: Run, new: Any, population: KnownHazard | None) -> None:
     if not isinstance(new, pd.DataFrame):
         raise InputError(f"`new` must be a DataFrame with a row for each subject, not a {type(new).__name__}.")
     if not (needed_columns(run.fitted) or (population and population.columns)):
@@ -321,11 +329,10 @@ def _restored(run: Run, stored: StoredFit, sample: Sample, families: Families) -
 def _has_known_levels(run: Run, fit: FittedModel, new: pd.DataFrame) -> Flags:
     """False for a subject with a level that only other groups had. One that none had is an error later."""
     known = np.ones(len(new), dtype=bool)
-    for design in fit.designs:
-        for name, levels in design.levels.items():
-            if list(new.columns).count(name) == 1:
-                elsewhere = {level for other in _parts(run.fitted) for level in other.levels.get(name, ())}
-                known &= ~new[name].astype(object).map(level_label).isin(elsewhere - set(levels)).to_numpy()
+    for name, levels in fit.levels.items():
+        if list(new.columns).count(name) == 1:
+            elsewhere = {level for other in _parts(run.fitted) for level in other.levels.get(name, ())}
+            known &= ~new[name].astype(object).map(level_label).isin(elsewhere - set(levels)).to_numpy()
     return known
 
 

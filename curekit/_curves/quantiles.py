@@ -21,24 +21,24 @@ _MOST_ROUNDS = 40
 _ALMOST_OVER = 1e-9  # the share of events still to come at the time that stands in for infinity
 
 
-def quantile(outlook: SurvivalCurve, probabilities: Array, z: float) -> Band:
+def quantile(curve: SurvivalCurve, probabilities: Array, z: float) -> Band:
     target = np.log1p(-probabilities)
-    cured = outlook.value(log_cure, probabilities[None])
+    cured = curve.value(log_cure, probabilities[None])
     infinite = cured >= target
     plateau = np.log1p((1 - _ALMOST_OVER) * np.expm1(cured))
-    log_time = log_time_at(outlook, np.where(infinite, plateau, target))
+    log_time = log_time_at(curve, np.where(infinite, plateau, target))
     estimate = np.where(infinite, np.inf, np.exp(log_time))
     log_time = np.clip(log_time, -_LOG_TIME_RANGE, _LOG_TIME_RANGE)
 
     sides = np.repeat([-1.0, 1.0], target.size)
 
     def margin(log_t: Array) -> Array:
-        """The interval for survival is formed on its share of the ceiling."""
+        """This is positive where the interval for survival, formed on its share of the ceiling, holds 1 − p."""
         t = np.exp(log_t).reshape(len(log_t), -1)
-        log_s, ceiling = outlook.linear(log_survival, t), outlook.log_ceiling(t)
+        log_s, ceiling = curve.linear(log_survival, t), curve.log_ceiling(t)
         scaled = log_cumulative_hazard(Linear(log_s.value - ceiling, log_s.slopes))
         value, error, ceiling = (
-            each.reshape(log_t.shape) for each in (scaled.value, outlook.error(scaled.slopes), ceiling)
+            each.reshape(log_t.shape) for each in (scaled.value, curve.error(scaled.slopes), ceiling)
         )
         return z * error - sides * (value - np.log(np.maximum(ceiling - np.tile(target, 2), 0)))
 
@@ -46,25 +46,27 @@ def quantile(outlook: SurvivalCurve, probabilities: Array, z: float) -> Band:
     lower, upper = np.hsplit(np.exp(_first_exit(margin, start, sides)), 2)
     surely_infinite = infinite & (margin(start[:, None])[:, 0, : target.size] <= 0) if infinite.any() else infinite
 
-    log_s = outlook.linear(log_survival, np.exp(log_time))
-    slopes = log_s.slopes * np.exp(log_s.value - outlook.value(log_density, np.exp(log_time)))[..., None]
+    log_s = curve.linear(log_survival, np.exp(log_time))
+    slopes = log_s.slopes * np.exp(log_s.value - curve.value(log_density, np.exp(log_time)))[..., None]
     return Band(
         estimate,
-        np.where(np.isinf(estimate), np.nan, outlook.error(slopes)),
+        np.where(np.isinf(estimate), np.nan, curve.error(slopes)),
         np.where(surely_infinite, np.inf, lower),
         np.where(np.isinf(estimate), np.inf, upper),
-        outlook.undetermined(log_cumulative_hazard(log_s).slopes),
+        curve.undetermined(log_cumulative_hazard(log_s).slopes),
         slopes,
     )
 
 
-def log_time_at(outlook: SurvivalCurve, target: Array) -> Array:
+def log_time_at(curve: SurvivalCurve, target: Array) -> Array:
+    """The log of the time at which the log-survival falls to each target, (rows, columns)."""
+
     def excess(log_t: Array) -> Array:
-        """In the log of the cumulative hazard, which is nearly straight in log time."""
-        log_s = outlook.value(log_survival, np.exp(log_t).reshape(len(log_t), -1)).reshape(log_t.shape)
+        """How far the target lies ahead in the log of the cumulative hazard, which is nearly straight in log time."""
+        log_s = curve.value(log_survival, np.exp(log_t).reshape(len(log_t), -1)).reshape(log_t.shape)
         return np.log(-target[:, None]) - np.log(np.maximum(-log_s, 0))
 
-    start = np.full(target.shape, np.log(outlook.unit))
+    start = np.full(target.shape, np.log(curve.unit))
     direction = np.where(excess(start[:, None]) > 0, 1.0, -1.0)
     return _first_exit(lambda log_t: direction * excess(log_t), start, direction[:, 0])
 

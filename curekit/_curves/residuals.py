@@ -55,7 +55,7 @@ class Residuals:
 
     @cached_property
     def cox_snell(self) -> tuple[Array, Array]:
-        """The ends between which each lies. The upper one is infinite for the censored."""
+        """The ends between which each Cox–Snell residual lies. The upper one is infinite for the censored."""
         sample = self.fit.sample
         return _cumulative_hazards(self.fit.model.population(self.fit.point), sample.observation, sample.seen)
 
@@ -65,7 +65,7 @@ class Residuals:
         return _normal_scores(*self.cox_snell, self._rng(0))
 
     def cox_snell_curve(self) -> Curve:
-        """The non-parametric estimate of their survival."""
+        """The non-parametric estimate of the Cox–Snell residuals' survival."""
         (lower, upper), seen = self.cox_snell, self.fit.sample.seen
         ends = lower, np.where(seen.event, upper, lower)
         own = Seen(*ends, seen.event, np.zeros(lower.size), seen.exact, not seen.exact, seen.weight)
@@ -86,7 +86,7 @@ class Residuals:
         return evolve(plot, envelope=(lower, upper))
 
     def _replicates(self, count: int, ranks: Indices) -> Iterator[Array]:
-        """Each is fitted anew, since a fit draws its own residuals towards the line."""
+        """Each replicate is fitted anew, since a fit draws its own residuals towards the line."""
         fit, sample, rng = self.fit.refitted(), self.fit.sample, self._rng(1)
         if not isinstance(fit, Fit):
             return
@@ -110,7 +110,7 @@ class Residuals:
 def residuals(
     run: Run, models: str | Iterable[str] | None, seed: int | None, families: Families
 ) -> dict[str | None, dict[str, Residuals]]:
-    """By group and model."""
+    """The residuals by group and model."""
     found: dict[str | None, dict[str, Residuals]] = {}
     for (group, model), fit in project(run, models=models, families=families).fits.items():
         scheme = getattr(run.summary.group(group), "censoring", None) or AUTO

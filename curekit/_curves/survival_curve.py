@@ -1,18 +1,16 @@
-"""A survival curve for each of some rows, and how it moves with the estimates. Every quantity is read from one."""
+"""Survival curves, one to a row, and how they move with the estimates. Every quantity is read from them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
+from curekit._curves.known_hazard import KnownHazard
 from curekit._model.causes import Causes
 from curekit._model.population import Population
-
-if TYPE_CHECKING:
-    from curekit._curves.background import Background
 
 LogQuantity = Callable[[Population, Array], Array]
 
@@ -22,17 +20,39 @@ DETERMINED = 0.01
 
 @frozen(eq=False)
 class Linear:
-    """Values (rows, columns) and their slopes (rows, columns, directions) along an outlook's directions."""
+    """Values (rows, columns) and their slopes (rows, columns, directions) along a curve's directions."""
 
     value: Array
     slopes: Array
 
+    def __add__(self, other: "Linear") -> "Linear":
+        return Linear(self.value + other.value, self.slopes + other.slopes)
+
     def __sub__(self, other: "Linear") -> "Linear":
         return Linear(self.value - other.value, self.slopes - other.slopes)
 
+    def __getitem__(self, columns: Any) -> "Linear":
+        return Linear(self.value[:, columns], self.slopes[:, columns])
+
+    def exp(self) -> "Linear":
+        return Linear(np.exp(self.value), scaled(np.exp(self.value), self.slopes))
+
+    def log(self) -> "Linear":
+        return Linear(np.log(self.value), self.slopes / self.value[..., None])
+
+    def cumulative(self) -> "Linear":
+        """The running sums along each row, with a first column of 0."""
+        value, slopes = (np.insert(each.cumsum(axis=1), 0, 0.0, axis=1) for each in (self.value, self.slopes))
+        return Linear(value, slopes)
+
+
+def scaled(factor: Array, slopes: Array) -> Array:
+    """Slopes times a factor. A factor of 0 gives 0, even where the slopes are lost."""
+    return np.where(factor[..., None] == 0, 0.0, factor[..., None] * slopes)
+
 
 class SurvivalCurve(ABC):
-    """One that is made from others is like the first of its `parts`. One without any gives these properties itself."""
+    """A curve that is made from others takes its rows, unit and rank from the first of its `parts`."""
 
     @property
     def parts(self) -> Sequence["SurvivalCurve"]:
@@ -60,7 +80,7 @@ class SurvivalCurve(ABC):
 
     @abstractmethod
     def batches(self, size: int) -> Sequence["SurvivalCurve"]:
-        """The rows in order, with at most `size` in each."""
+        """Split the rows, in order, into curves with at most `size` of them."""
 
     @abstractmethod
     def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
@@ -69,11 +89,11 @@ class SurvivalCurve(ABC):
 
     @property
     def fitted(self) -> "SurvivalCurve":
-        """As the models have it, with no background."""
+        """The curve as the models give it, with no background hazard."""
         return self
 
     @property
-    def background(self) -> "Background | None":
+    def background(self) -> KnownHazard | None:
         return self.parts[0].background if self.parts else None
 
     def log_ceiling(self, t: Array) -> Array:
@@ -119,7 +139,7 @@ def log_event_later(population: Population, t: Array) -> Array:
 
 
 def log_incidence(cause: str, population: Population, t: Array) -> Array:
-    """That of a competing cause, which is 0 in a group in which the cause never occurred."""
+    """A competing cause's cumulative incidence. It is 0 in a group in which the cause never occurred."""
     assert isinstance(population.family, Causes)
     if cause not in population.family.labels:
         return population.log_survival(t) - np.inf

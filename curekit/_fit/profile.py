@@ -12,7 +12,7 @@ from attrs import evolve, field, frozen
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.parameter import UNIT
 from curekit._fit.estimates import covariance
-from curekit._fit.mean_survival import MeanSurvival
+from curekit._fit.mean_cure import MeanCure
 from curekit._fit.newton import Effort, Search
 from curekit._fit.observed import observed_batch, observed_nodes
 from curekit._fit.problem import Problem
@@ -32,11 +32,11 @@ class _Point:
     """The best fit with the cure fraction held at one value."""
 
     x: Array
-    """(size, 1), in the optimiser's coordinates."""
+    """The point (size, 1), in the optimiser's coordinates."""
     distance: float
     """The root of twice the fall in log-likelihood: the distance from the estimate in standard errors."""
     slope: float
-    """Of the log-likelihood, in the cure fraction on the link's scale."""
+    """The slope of the log-likelihood in the cure fraction, on the link's scale."""
 
 
 class _Unreachable(Exception):
@@ -44,7 +44,7 @@ class _Unreachable(Exception):
 
 
 @np.errstate(all="ignore")
-def cure_limits(cure: MeanSurvival, level: float) -> tuple[float, float] | None:
+def cure_limits(cure: MeanCure, level: float) -> tuple[float, float] | None:
     """The smallest and the largest cure fraction that a likelihood-ratio test keeps.
 
     None if a search fails, or with sampling weights, under which that test has no known distribution.
@@ -62,7 +62,7 @@ def cure_limits(cure: MeanSurvival, level: float) -> tuple[float, float] | None:
 class _Tied(Problem):
     """The log-likelihood, less the energy of a spring between the logit of the cure fraction and `target`."""
 
-    cure: MeanSurvival = field(kw_only=True)
+    cure: MeanCure = field(kw_only=True)
     target: float = field(kw_only=True)
 
     @property
@@ -97,7 +97,7 @@ class _Tied(Problem):
 
 
 class _Profile:
-    def __init__(self, cure: MeanSurvival, z: float) -> None:
+    def __init__(self, cure: MeanCure, z: float) -> None:
         fit, model, scale = cure.fit, cure.fit.model, cure.fit.space.scale
         self.cure, self.fit, self.z = cure, fit, z
         self.held = model.layout.cure[0] if not model.cure_varies and cure.defective_start is None else None
@@ -148,7 +148,7 @@ class _Profile:
         return 0.0 if outside == bottom else float(link.from_real(outside))
 
     def _cure_at(self, x: Array) -> float:
-        """On the link's scale."""
+        """The cure fraction at a point, on the link's scale."""
         return float(self.cure.logit(x[:, 0]) if self.held is None else x[self.held, 0])
 
     def _at(self, cure: float, near: Array) -> _Point:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from curekit._curves.background import Background
 from curekit._curves.contrasts import Versus
+from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.projection import FAR, Projection, rejected
 from curekit._report.wording import fixed, listed, number, percent
 
@@ -86,7 +86,7 @@ def _way_to_add(projection: Projection) -> str:
     return "give --age and the rest that the life table needs"
 
 
-def described(population: Background, *, with_sex: bool = True) -> str:
+def described(population: KnownHazard, *, with_sex: bool = True) -> str:
     """The first of its people, such as "female, aged 60 in 2020"."""
     sex = population.table.sexes[int(population.sex[0])] if with_sex else ""
     sex = "of both sexes" if sex == "total" else sex

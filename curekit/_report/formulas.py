@@ -10,8 +10,8 @@ from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import UNIT, Transform
 from curekit._contract.structure import Structure
-from curekit._curves.draws import Spread
-from curekit._curves.fitted_model import FittedModel, central_survival
+from curekit._curves.draws import DrawnParameters
+from curekit._curves.fitted_model import FittedModel
 from curekit._model.calls import fault
 from curekit._model.causes import lifetimes
 from curekit._model.link import LINKS
@@ -35,7 +35,7 @@ class Scale(NamedTuple):
 
 @np.errstate(all="ignore")
 def scale(transform: Transform) -> Scale:
-    """Known by what it does, since a plugin may build its own."""
+    """A transform is recognised by what it does, since a plugin may build its own."""
     for link in LINKS.values():
         if transform is link.transform and link.spreadsheet:
             return Scale(link.name, *link.spreadsheet)
@@ -61,7 +61,7 @@ def scale(transform: Transform) -> Scale:
 
 
 def own_formula(plugin: Distribution | Structure) -> str | None:
-    """None if it is only inherited by a plugin that has changed the survival."""
+    """A plugin's formula. There is none if the plugin only inherits one, but has changed the survival."""
     owners = [getattr(plugin, "__dict__", {}), *map(vars, type(plugin).__mro__)]
     if "formula" not in next(own for own in owners if "formula" in own or "log_survival" in own):
         return None
@@ -72,14 +72,14 @@ def own_formula(plugin: Distribution | Structure) -> str | None:
     return formula if isinstance(formula, str) and formula.strip() else None
 
 
-def survival_formula(fit: FittedModel, spread: Spread) -> str | None:
+def survival_formula(fit: FittedModel, drawn: DrawnParameters) -> str | None:
     """The whole population's survival, or None if no formula is at hand that a spreadsheet computes rightly.
 
     The plugins' own formula is preferred, unless guarding it against rounding changes its value at the estimate or in
     some draw. Where the family gives none, S0(t) stands for its survival.
     """
     model = fit.model
-    if (outer := _structure_formula(model)) is None or (model.predictors and not spread.rebuilds):
+    if (outer := _structure_formula(model)) is None or (model.predictors and not drawn.rebuilds):
         return None
     inner = own_formula(model.candidate.family) or "S0(t)"
     if model.lifetimes[0].cause:
@@ -87,15 +87,15 @@ def survival_formula(fit: FittedModel, spread: Spread) -> str | None:
     plain = inner if outer == "S0" else re.sub(r"\bS0\b", lambda _: f"({inner})", outer)
     times = np.geomspace(fit.sample.event_times.min() / 2, 10 * fit.sample.event_times.max(), 30)
     try:
-        values = _central_values(model, spread, times)
-        careful = guarded(parse(plain, **({} if spread.log_cure is None else {"cure": parse("EXP(log_cure)")})))
+        values = _central_values(model, drawn, times)
+        careful = guarded(parse(plain, **({} if drawn.log_cure is None else {"cure": parse("EXP(log_cure)")})))
         plain_curves, careful_curves = (evaluate(term, values) for term in (parse(plain), careful))
     except UnknownFormula:
-        return None if _magnifies_rounding(outer, spread) else plain
+        return None if _magnifies_rounding(outer, drawn) else plain
     choices = [(plain, plain_curves), (str(careful), careful_curves)]
     if not (np.isclose(plain_curves, careful_curves, rtol=0, atol=_EXACT) | np.isnan(careful_curves)).all():
         choices.reverse()
-    fitted = central_survival(model, fit.point, times)
+    fitted = fit.central_survival(times)
     right = (text for text, curves in choices if np.allclose(np.atleast_2d(curves)[0], fitted, rtol=0, atol=_NEAR))
     return next((text for text in right if len(text) <= _LONGEST), None)
 
@@ -109,44 +109,46 @@ def _structure_formula(model: Model) -> str | None:
     return formula and re.sub(r"\w+", lambda word: words.get(word[0], word[0]), formula)
 
 
-def _values(spread: Spread) -> dict[str, Any]:
+def _values(drawn: DrawnParameters) -> dict[str, Any]:
     """Each parameter as a column, with the estimate first and then the draws."""
-    rows = dict(zip(spread.names, np.column_stack([spread.estimate, spread.draws]), strict=True))
-    rows |= {} if spread.log_cure is None else {"log_cure": spread.log_cure}
+    rows = dict(zip(drawn.names, np.column_stack([drawn.estimate, drawn.draws]), strict=True))
+    rows |= {} if drawn.log_cure is None else {"log_cure": drawn.log_cure}
     return {spelt: row[:, None] for name, row in rows.items() for spelt in (name, f"{{{name}}}")}
 
 
-def _central_values(model: Model, spread: Spread, times: Array) -> dict[str, Any]:
+def _central_values(model: Model, drawn: DrawnParameters, times: Array) -> dict[str, Any]:
     """What a spreadsheet would put into the survival formula, for a subject at the centre of every column."""
-    values = _values(spread) | {"t": times[None]}
+    values = _values(drawn) | {"t": times[None]}
     bases = [each.basis for each in model.predictors]
     centres = {f"{{{name}}}": mean for basis in bases for name, mean in zip(basis.names, basis.centre, strict=True)}
-    for name, formula in covariate_formulas(model, spread.transforms):
+    for name, formula in covariate_formulas(model, drawn.transforms):
         values[name] = values[f"{{{name}}}"] = evaluate(parse(formula), values | centres)
     return values
 
 
-def _magnifies_rounding(outer: str, spread: Spread) -> bool:
+def _magnifies_rounding(outer: str, drawn: DrawnParameters) -> bool:
     """Whether the last digits of the family's survival show in the population's. It needs no formula of the family."""
     try:
-        survival = evaluate(parse(outer, S0=Term(repr(1 - 1e-12))), _values(spread))
+        survival = evaluate(parse(outer, S0=Term(repr(1 - 1e-12))), _values(drawn))
     except UnknownFormula:
-        return spread.log_cure is not None
+        return drawn.log_cure is not None
     return not survival.flat[0] > 1 - _NEAR
 
 
 def incidence_formulas(model: Model) -> Iterator[tuple[str, str]]:
-    """Of each competing cause. Braces hold a parameter's name."""
+    """The formula of each competing cause's incidence. Braces hold a parameter's name."""
+    uncured = "(1 - cure)*" if model.structure.has_cure else ""
     for tag, share, own in _causes(model) if model.lifetimes[0].cause else ():
-        yield f"incidence{tag}", "(1 - cure)*" * model.structure.has_cure + f"{share}*(1 - ({own}))"
+        yield f"incidence{tag}", f"{uncured}{share}*(1 - ({own}))"
 
 
 def _causes(model: Model) -> Iterator[tuple[str, str, str]]:
-    """Each one's tag, its share of those who are not cured, and its survival."""
+    """Each cause's tag, its share of those who are not cured, and its survival."""
     odds = ["1", *(f"EXP({{{model.names[j]}}})" for j in model.odds)]
     for each, own_odds in zip(lifetimes(model.candidate.family), odds, strict=True):
         names = [parameter.name for parameter in each.family.parameters]
-        names += ["t"] * any(stretch.target.cause == each.cause for stretch in model.stretches)
+        if any(stretch.target.cause == each.cause for stretch in model.stretches):
+            names.append("t")
         formula = own_formula(each.family) or f"S{each.cause}(t)"
         pieces = re.split(rf"\b({'|'.join(map(re.escape, names))})\b", formula)
         pieces[1::2] = (f"{{{name}{each.tag}}}" for name in pieces[1::2])

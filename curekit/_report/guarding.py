@@ -32,7 +32,7 @@ def guarded(term: Term) -> Term:
 
 
 def _complement(term: Term) -> Term:
-    """1 - term."""
+    """The term's difference from 1, in a form that does not cancel."""
     match term:
         case Term("-", (Term("1"), x)):
             return guarded(x)

@@ -45,7 +45,9 @@ def parse(formula: str, **terms: Term) -> Term:
     tokens = ["end of formula", *reversed(_TOKEN.findall(formula))]
 
     def take(expected: str) -> bool:
-        return tokens[-1] == expected and bool(tokens.pop())
+        if found := tokens[-1] == expected:
+            tokens.pop()
+        return found
 
     def expression(rank: int = 0) -> Term:
         term = operand()

@@ -13,7 +13,7 @@ import pandas as pd
 
 import curekit
 from curekit._curves.contrasts import Versus, contrasts
-from curekit._curves.draws import Spread, spread, stream
+from curekit._curves.draws import DrawnParameters, draw_parameters, stream
 from curekit._curves.predictions import predictions
 from curekit._curves.projection import Projection, rejected
 from curekit._errors import InputError
@@ -72,24 +72,24 @@ def write_workbook(
     """The `warnings` go in the notes. Returns the further ones that concern the draws and the formulas."""
     _require_rows("draws", draws * len(projection.fits), "Ask for fewer --draws or --models.")
     summary = projection.run.summary
-    spreads = {
-        key: spread(fit, summary.group(key[0]).model(key[1]), draws, stream(seed, *key))
+    drawn = {
+        key: draw_parameters(fit, summary.group(key[0]).model(key[1]), draws, stream(seed, *key))
         for key, fit in projection.fits.items()
     }
     tables = {"curves": predictions(projection)} | ({"contrasts": contrasts(projection, versus)} if versus else {})
     for name, table in tables.items():
         _require_rows(name, len(table), "Ask for fewer --times or --models, or use `curekit predict --out`.")
-    names = list(dict.fromkeys(name for each in spreads.values() for name in each.names))
-    formulas = {key: survival_formula(projection.fits[key], each) for key, each in spreads.items()}
-    doubts = [(key, _NO_DRAWS) for key, each in spreads.items() if each.misleading and draws]
+    names = list(dict.fromkeys(name for each in drawn.values() for name in each.names))
+    formulas = {key: survival_formula(projection.fits[key], each) for key, each in drawn.items()}
+    doubts = [(key, _NO_DRAWS) for key, each in drawn.items() if each.misleading and draws]
     doubts += [(key, text) for key, fit in projection.fits.items() for text in _withheld(fit.model, formulas[key])]
     sheets: dict[str, Iterable[Row]] = {
         "fits": _rows(_fits(projection)),
-        "parameters": _parameters(projection, spreads),
-        "covariance": _covariance(spreads, names),
+        "parameters": _parameters(projection, drawn),
+        "covariance": _covariance(drawn, names),
         **{name: _rows(table) for name, table in tables.items()},
         **({"population": _population(projection)} if projection.population else {}),
-        "draws": _draws(spreads, names),
+        "draws": _draws(drawn, names),
         "notes": [
             ("group", "model", "item", "text"),
             *((None, None, "warning", text) for text in [*all_warnings(summary), *warnings]),
@@ -97,8 +97,8 @@ def write_workbook(
             *((None, None, *note) for note in _general_notes(projection, versus, seed)),
             *(
                 (*key, *note)
-                for key in spreads
-                for note in _model_notes(projection.fits[key].model, spreads[key], formulas[key])
+                for key in drawn
+                for note in _model_notes(projection.fits[key].model, drawn[key], formulas[key])
             ),
         ],
     }
@@ -136,27 +136,17 @@ def _fits(projection: Projection) -> pd.DataFrame:
     return table[np.array([key in projection.fits for key in keys]) | table["loglik"].isna()]
 
 
-def _parameters(projection: Projection, spreads: Mapping[Key, Spread]) -> Iterator[Row]:
+def _parameters(projection: Projection, drawn: Mapping[Key, DrawnParameters]) -> Iterator[Row]:
     yield "group", "model", "parameter", "estimate", "se", "lower", "upper", "scale", "transformed", "boundary", "fixed"
-    for (group, model), each in spreads.items():
+    for (group, model), each in drawn.items():
         results = projection.run.summary.group(group).model(model).parameters
         for j, name in enumerate(each.names):
             se = float(np.linalg.norm(each.factor[j]))
             # The log odds between causes are no result of a fit, which reports the shares.
             own = results.get(name) or ParameterResult(None, None, None, se or None, bool(each.fixed[j]))
-            scaled = scale(each.transforms[j]).name, each.free[j]
-            yield (
-                group,
-                model,
-                name,
-                each.estimate[j],
-                own.se,
-                own.lower,
-                own.upper,
-                *scaled,
-                own.boundary,
-                each.fixed[j],
-            )
+            natural = each.estimate[j], own.se, own.lower, own.upper
+            transformed = scale(each.transforms[j]).name, each.free[j]
+            yield group, model, name, *natural, *transformed, own.boundary, each.fixed[j]
         if each.log_cure is not None:
             yield group, model, _LOG_CURE, each.log_cure[0], None, None, None, "identity", each.log_cure[0], True, True
 
@@ -165,9 +155,9 @@ def _heads(leading: Sequence[str], names: Iterable[str]) -> list[str]:
     return [*leading, *(f"{name} (parameter)" if name in leading else name for name in names)]
 
 
-def _covariance(spreads: Mapping[Key, Spread], names: Sequence[str]) -> Iterator[Row]:
+def _covariance(drawn: Mapping[Key, DrawnParameters], names: Sequence[str]) -> Iterator[Row]:
     yield _heads(("group", "model", "matrix", "parameter"), names)
-    for key, each in spreads.items():
+    for key, each in drawn.items():
         own = [name for name in names if name in each.names]
         lower = each.cholesky([each.names.index(name) for name in own])
         for kind, matrix in (("covariance", lower @ lower.T), ("cholesky", lower)):
@@ -175,10 +165,11 @@ def _covariance(spreads: Mapping[Key, Spread], names: Sequence[str]) -> Iterator
                 yield *key, kind, name, *map(dict(zip(own, row, strict=True)).get, names)
 
 
-def _draws(spreads: Mapping[Key, Spread], names: Sequence[str]) -> Iterator[Row]:
-    names = [*names, *[_LOG_CURE] * any(each.log_cure is not None for each in spreads.values())]
+def _draws(drawn: Mapping[Key, DrawnParameters], names: Sequence[str]) -> Iterator[Row]:
+    if any(each.log_cure is not None for each in drawn.values()):
+        names = [*names, _LOG_CURE]
     yield _heads(("group", "model", "draw"), names)
-    for key, each in spreads.items():
+    for key, each in drawn.items():
         columns = dict(zip(each.names, each.draws.tolist(), strict=True))
         columns |= {} if each.log_cure is None else {_LOG_CURE: each.log_cure[1:].tolist()}
         for i in range(0 if each.misleading else each.draws.shape[1]):
@@ -221,16 +212,13 @@ def _general_notes(projection: Projection, versus: Versus | None, seed: int) -> 
     yield from (("assumption", text) for text in projection_notes(projection, versus))
     yield from _SHEETS.items()
     if projection.population:
-        use = (
-            "Over each step, take the smaller of its ratio of survivals and"
-            if projection.population.floor
-            else "Multiply"
-        )
+        use = "Multiply the formula's by it."
+        if projection.population.floor:
+            use = "Over each step, take the smaller of its ratio of survivals and the formula's."
         yield (
             "population",
             "The general population's survival at t is survival*EXP(-hazard*(t - start)), from the last row that "
-            f"starts by t. The formulas leave it out. {use} the formula's"
-            + ("." if projection.population.floor else " by it."),
+            f"starts by t. The formulas leave it out. {use}",
         )
     if projection.weights:
         yield (
@@ -247,7 +235,7 @@ def _general_notes(projection: Projection, versus: Versus | None, seed: int) -> 
     yield "source", f"Written by curekit {curekit.__version__} from data with the hash {data.hash}."
 
 
-def _model_notes(model: Model, each: Spread, formula: str | None) -> Iterator[tuple[str, str]]:
+def _model_notes(model: Model, each: DrawnParameters, formula: str | None) -> Iterator[tuple[str, str]]:
     if formula:
         yield "S(t)", formula
         yield from incidence_formulas(model)

@@ -130,13 +130,13 @@ def test_samples_too_poor_to_fit_are_still_described(time, event, last):
 
 def test_the_curve_starts_once_enough_have_entered():
     sample = sample_of([2, 2.5, *range(4, 24)], [1] * 22, [1, 1] + [3] * 20)
-    (origin,) = describe(sample, {}).warnings["curve"]
+    (origin,) = describe(sample, {}).warnings
     assert "Few are observed before 3," in origin
     assert sample.curve.survival[sample.curve.time == 8] == pytest.approx(15 / 20)
 
 
 def test_a_thin_risk_set_between_two_waves_of_entry_is_warned_of():
     sample = sample_of([*range(2, 8), *range(10, 30)], [1] * 5 + [0] + [1] * 20, [1] * 6 + [9] * 20)
-    origin, thin = describe(sample, {}).warnings["curve"]
+    origin, thin = describe(sample, {}).warnings
     assert "Nobody is observed before 1," in origin
     assert "The event at 4 has only 4 at risk" in thin

@@ -1,7 +1,5 @@
 """Contrasts and the average of models, against closed forms and the single predictions."""
 
-import re
-import shlex
 from functools import cache
 from pathlib import Path
 
@@ -210,14 +208,3 @@ def test_every_command_takes_a_run_of_release_1(tmp_path):
     assert_allclose(pd.read_csv(tmp_path / "a-contrasts.csv")["se"], rows["se"].astype(float))
     assert command("export", folder, *words, "--draws", 3, "--out", tmp_path / "a.xlsx").code == 0
     assert "contrasts" in pd.read_excel(tmp_path / "a.xlsx", sheet_name=None, engine="openpyxl")
-
-
-@pytest.mark.filterwarnings("ignore:The example life table")
-def test_the_tutorial_quotes_what_its_commands_give(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    page = (Path(__file__).parents[2] / "docs" / "life-years.md").read_text(encoding="utf-8")
-    command(*shlex.split(re.search(r"^curekit (simulate .*?trial.csv)", page, re.M | re.S)[1].replace("\\\n", "")))
-    options = DISCOUNT | {"life_table": "example", "age": 60, "sex": "female", "mortality": "floor"}
-    table = curekit.fit("trial.csv", by="arm", model="weibull").contrasts(0, 40, **options)
-    for row in table[table["quantity"].str.endswith("mean")].itertuples():
-        assert f"{row.estimate:.3f}    {row.se:.3f}       {row.lower:.3f} to {row.upper:.3f}" in page

@@ -280,3 +280,19 @@ def test_bad_options_name_the_way_out(fit, options, message):
 def test_a_unit_cannot_contradict_the_run():
     with pytest.raises(InputError, match="are in days, not years"):
         curekit.fit(example="melanoma", model="exponential").predict(unit="years")
+
+
+def test_a_ratio_between_levels_keeps_the_doubt_about_an_excess_hazard_that_has_almost_gone():
+    fit, t = curekit.fit(trial(), model="weibull", cure="arm", latency="arm"), 5.0
+    ratio = fit.contrasts({"arm": "drug"}, t, **WHO).query("quantity == 'hazard_ratio'").iloc[0]
+    record = fit._run.fitted[0].record
+    draws = record.point + np.random.default_rng(0).standard_normal((100_000, 5)) @ np.array(record.spread)
+    log_k, log_lam, logit, on_lam, on_cure = draws.T
+    placebo = np.array([[1], [0]]) - record.formulas[0].centres[0]
+    cumulative = np.exp(log_lam + on_lam * placebo) * (t * record.time_factor) ** np.exp(log_k)
+    uncured = 1 / (1 + np.exp(logit + on_cure * placebo + cumulative))
+    one, other = np.log(uncured * cumulative * np.exp(log_k) / t + population_hazard(t))
+    drawn = np.quantile(one - other, [0.025, 0.975])
+    lower, upper = np.log([ratio["lower"], ratio["upper"]])
+    assert lower < drawn[0] and drawn[1] < upper and upper - lower < 1.5 * np.ptp(drawn)
+    assert np.ptp(drawn) > 2 * (2 * 1.96 * ratio["se"] / ratio["estimate"])  # twice the delta method's width

@@ -38,18 +38,9 @@ def candidates_panel(projection: Projection, group: str | None, quantity: str) -
         raise InputError(f"None of these models was fitted in the group '{group}', so there is nothing to draw.")
     for model in projection.models[group]:
         style = view.style(model) if (group, model) in projection.fits else _AVERAGE
-        outlook, origin = projection.source(group, model).outlook, view.record.kaplan_meier_origin
-        traces.append(
-            _trace(
-                projection,
-                model,
-                outlook,
-                quantity,
-                style,
-                origin,
-                None if traces else Observed.of(view, net=_net(projection)),
-            )
-        )
+        curve, origin = projection.forecast(group, model).curve, view.record.kaplan_meier_origin
+        observed = None if traces else Observed.of(view, net=_net(projection))
+        traces.append(_trace(projection, model, curve, quantity, style, origin, observed))
     return _panel(projection, quantity, traces, float(view.table("kaplan_meier")["time"].max()), group)
 
 
@@ -57,19 +48,10 @@ def groups_panel(projection: Projection, model: str, quantity: str) -> Panel:
     traces = []
     for position, record in enumerate(projection.run.summary.groups):
         if model in projection.models.get(record.group, ()):
-            view, outlook = GroupView(projection.run, record), projection.source(record.group, model).outlook
+            view, curve = GroupView(projection.run, record), projection.forecast(record.group, model).curve
             style, origin = line_style(position), record.kaplan_meier_origin
-            traces.append(
-                _trace(
-                    projection,
-                    str(view.title),
-                    outlook,
-                    quantity,
-                    style,
-                    origin,
-                    Observed.of(view, net=_net(projection)),
-                )
-            )
+            observed = Observed.of(view, net=_net(projection))
+            traces.append(_trace(projection, str(view.title), curve, quantity, style, origin, observed))
     return _panel(projection, quantity, traces, follow_up(projection.run), None, projection.run.summary.settings.by)
 
 
@@ -85,20 +67,11 @@ def levels_panel(
     for label in levels_in(projection, group, column, levels):
         kept = labels == label
         sample = _part(projection, group, kept)
-        outlook = projection.outlook(group, model, partial(FittedModel.part, kept=kept), {column: label})
+        curve = projection.curve(group, model, partial(FittedModel.average, kept=kept), {column: label})
         style, origin = line_style(list(levels).index(label)), sample.seen.origin
         observed = Observed(name, sample.curve.time, sample.curve.survival, not sample.seen.inspected)
-        traces.append(
-            _trace(
-                projection,
-                f"{column} = {label}",
-                outlook,
-                quantity,
-                style,
-                origin,
-                None if _net(projection) else observed,
-            )
-        )
+        shown = None if _net(projection) else observed
+        traces.append(_trace(projection, f"{column} = {label}", curve, quantity, style, origin, shown))
     return _panel(projection, quantity, traces, float(fit.sample.curve.time[-1]), group, column)
 
 
@@ -132,7 +105,7 @@ def _part(projection: Projection, group: str | None, kept: Any) -> Sample:
 def _trace(
     projection: Projection,
     label: str,
-    outlook: SurvivalCurve,
+    curve: SurvivalCurve,
     quantity: str,
     style: Any,
     origin: float,
@@ -141,9 +114,9 @@ def _trace(
     """Like the observed curve, a fitted one is conditional on survival to the first entry."""
     times = projection.times
     if quantity == "hazard":
-        return Trace(label, times, infinity.hazard(outlook, times, projection.z).estimate[0], style)
+        return Trace(label, times, infinity.hazard(curve, times, projection.z).estimate[0], style)
     times = np.append(origin, times[times > origin])
-    log_s = outlook.value(log_survival, times[None])[0]
+    log_s = curve.value(log_survival, times[None])[0]
     return Trace(label, times, np.exp(log_s - log_s[0]), style, observed=observed)
 
 

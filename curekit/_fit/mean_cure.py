@@ -1,4 +1,4 @@
-"""The mean survival of some subjects at one time, as a function of a model's point. At infinity it is their cure."""
+"""The mean cure fraction of some subjects as a function of a model's point, for its profile likelihood."""
 
 from functools import cached_property
 
@@ -16,14 +16,13 @@ _STEP = 1e-4  # in the optimiser's coordinates
 
 
 @frozen(eq=False, slots=False)
-class MeanSurvival:
+class MeanCure:
     """Its arguments `x`, (size,), are in the optimiser's coordinates."""
 
     fit: Fit
     sample: Sample
     weights: Array
-    """Of each subject. Those who are left out have 0."""
-    time: float = np.inf
+    """Each subject's weight, which is 0 for those who are left out."""
 
     @cached_property
     def defective_start(self) -> Array | None:
@@ -36,15 +35,11 @@ class MeanSurvival:
         return self.fit.model.hold(point) / space.scale[:, 0]
 
     @property
-    def log_estimate(self) -> float:
-        return float(self._log_mean(self._log_survival(list(self._slopes @ self.fit.search.x[:, 0]))))
-
-    @property
     def estimate(self) -> float:
-        return float(np.exp(self.log_estimate))
+        return float(np.exp(self._log_mean(self._log_cure(list(self._slopes @ self.fit.search.x[:, 0])))))
 
     def logit(self, x: Array) -> Array:
-        log_mean = self._log_mean(self._log_survival(list(self._slopes @ x)))
+        log_mean = self._log_mean(self._log_cure(list(self._slopes @ x)))
         return log_mean - np.log(-np.expm1(log_mean))
 
     def derivatives(self, x: Array) -> tuple[Array, Array]:
@@ -53,11 +48,11 @@ class MeanSurvival:
         values = list(slopes @ x)
         steps = [_STEP * np.abs(each).max() for each in slopes]
         places = np.array([values, *stencil(values, steps, self._relevant)])
-        centre, *around = map(Jet, self._log_survival(list(places.swapaxes(0, 1))))
+        centre, *around = map(Jet, self._log_cure(list(places.swapaxes(0, 1))))
         jet = complete(centre, iter(around), self._relevant, steps)
         log_mean = self._log_mean(jet.value)
         share = self._groups[1] * np.exp(jet.value - log_mean)
-        jet = jet.map(lambda entry: np.nan_to_num(entry, posinf=0, neginf=0))  # where a survival is 0, so is its share
+        jet = jet.map(lambda entry: np.nan_to_num(entry, posinf=0, neginf=0))  # where nobody is cured, the share is 0
         scores = np.sum([entry[:, None] * slopes[j] for j, entry in jet.first.items()], axis=0)
         gradient, hessian = share @ scores, (share * scores.T) @ scores
         for (j, k), entry in jet.second.items():
@@ -84,17 +79,16 @@ class MeanSurvival:
 
     @cached_property
     def _relevant(self) -> list[int]:
-        """The values on which it depends."""
-        by_structure = self.time == np.inf and self.defective_start is None
-        return self.fit.model.layout.cure if by_structure else list(range(len(self._slopes)))
+        """The positions of the values on which the cure fraction depends."""
+        return self.fit.model.layout.cure if self.defective_start is None else list(range(len(self._slopes)))
 
-    def _log_survival(self, values: list[Array]) -> Array:
+    def _log_cure(self, values: list[Array]) -> Array:
         population = self.fit.model.population_at(values)
-        if self._relevant == self.fit.model.layout.cure:
+        if self.defective_start is None:  # the family need not be asked for its limit
             return population.structure.log_cure(population.cure.free[0]) + np.zeros(values[0].shape)
-        return population.log_survival(np.full(values[0].shape, self.time))
+        return population.log_cure() + np.zeros(values[0].shape)
 
-    def _log_mean(self, log_survival: Array) -> Array:
-        """It keeps its digits at both ends."""
-        fallen = self._groups[1] @ np.expm1(log_survival)
-        return np.log1p(fallen) if fallen > -0.5 else np.logaddexp.reduce(log_survival + np.log(self._groups[1]))
+    def _log_mean(self, log_cure: Array) -> Array:
+        """The log of the mean over the groups. It keeps its digits near 0 and near 1."""
+        fallen = self._groups[1] @ np.expm1(log_cure)
+        return np.log1p(fallen) if fallen > -0.5 else np.logaddexp.reduce(log_cure + np.log(self._groups[1]))
