@@ -281,7 +281,7 @@ def edited(**changes):
     [
         (cut_short, "damaged: runs.parquet cannot be read"),
         (other_table, "not those of a study"),
-        (edited(settings={"runs": 4}), "damaged: in run.json, .* is missing"),
+        (edited(settings={"runs": 4}), "damaged: in run.json, replicates is missing"),
         (edited(format_version=2), "Upgrade curekit"),
     ],
 )
