@@ -10,7 +10,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from curekit._api.predicting import Asked, ask_to_horizon, warn
+from curekit._api.predicting import PredictionRequest, ask_to_horizon, warn
 from curekit._api.results import CompareResult, FitResult
 from curekit._api.study_result import StudyResult
 from curekit._curves.contrasts import reference, require_levels
@@ -380,7 +380,7 @@ def _kept(rows: Any, choices: Iterable[tuple[str, object]]) -> Any:
     return rows
 
 
-def _asked(result: FitResult, horizon: float | None, options: dict[str, Any], **more: Any) -> Asked:
+def _asked(result: FitResult, horizon: float | None, options: dict[str, Any], **more: Any) -> PredictionRequest:
     for name in options:
         if name not in _PROJECTING:
             raise InputError(f"This plot has no option '{name}'. {suggest(name, _PROJECTING)}")
@@ -389,7 +389,7 @@ def _asked(result: FitResult, horizon: float | None, options: dict[str, Any], **
 
 def _asked_of_one(
     result: FitResult, horizon: float | None, model: str | None, options: dict[str, Any], **more: Any
-) -> tuple[Asked, str]:
+) -> tuple[PredictionRequest, str]:
     """The average needs every model's family, and a single model only its own."""
     _require(result, FitResult)
     labels = [stored.model for stored in result._run.fitted]

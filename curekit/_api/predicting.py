@@ -34,19 +34,19 @@ _YEARS_BEFORE = 5  # for how long before its first year a life table may stand i
 
 
 @frozen
-class Asked:
+class PredictionRequest:
     projection: Projection
     versus: Versus | None
     warnings: list[str]
-    """All but those of rejected models, of which a result in Python tells in its verdict."""
+    """These leave out the warnings about rejected models, since in Python the verdict already says so."""
 
     @property
     def all_warnings(self) -> list[str]:
         return rejections(self.projection) + self.warnings
 
 
-def ask(run: Run, options: Mapping[str, Any]) -> Asked:
-    """From the options of `predict` by name. One that is absent or None was not given."""
+def ask(run: Run, options: Mapping[str, Any]) -> PredictionRequest:
+    """Check the options of `predict`, which are given by name. One that is absent or None was not given."""
     models, new, doubts = options.get("models"), options.get("new"), list[str]()
     if isinstance(models, Iterator):
         models = list(models)
@@ -63,11 +63,11 @@ def ask(run: Run, options: Mapping[str, Any]) -> Asked:
     passed = {key: options.get(key) for key in _PASSED_ON}
     projection = project(run, models=models, new=new, population=population, **passed)
     versus = None if options.get("versus") is None else reference(projection, options["versus"])
-    return Asked(projection, versus, doubts + projection_warnings(projection))
+    return PredictionRequest(projection, versus, doubts + projection_warnings(projection))
 
 
-def ask_to_horizon(run: Run, options: Mapping[str, Any]) -> Asked:
-    """For pictures: at many times up to `horizon`, which by default is the end of the data."""
+def ask_to_horizon(run: Run, options: Mapping[str, Any]) -> PredictionRequest:
+    """A request for a plot, at many times up to `horizon`, which by default is the end of the data."""
     last = follow_up(run)
     horizon = prediction.HORIZON.settle(options.get("horizon")) or last
     times = np.union1d(np.linspace(0, horizon, _POINTS), np.linspace(0, min(last, horizon), _POINTS))
@@ -75,7 +75,7 @@ def ask_to_horizon(run: Run, options: Mapping[str, Any]) -> Asked:
 
 
 def warn(messages: Iterable[str]) -> None:
-    """On behalf of the user's call to the function that calls this."""
+    """Issue Python warnings that point at the user's line, two calls above this one."""
     for message in messages:
         warnings.warn(message, stacklevel=3)
 

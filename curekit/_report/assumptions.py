@@ -24,7 +24,8 @@ def projection_notes(projection: Projection, versus: Versus | None = None) -> li
         if weights:
             ranked = sorted(weights, key=lambda name: -weights[name])
             shares = [f"{name} {weights[name]:.1%}" for name in ranked if weights[name] >= _LEAST_WEIGHT]
-            shares += [f"{len(ranked) - len(shares)} more under 0.1%"] * (len(shares) < len(ranked))
+            if slight := len(ranked) - len(shares):
+                shares.append(f"{slight} more under 0.1%")
             notes.append(f"The average{_where(group)} has the Akaike weights {listed(shares)}.")
     if versus:
         notes.append(
@@ -87,7 +88,7 @@ def _way_to_add(projection: Projection) -> str:
 
 
 def described(population: KnownHazard, *, with_sex: bool = True) -> str:
-    """The first of its people, such as "female, aged 60 in 2020"."""
+    """The population's first person in words, such as "female, aged 60 in 2020"."""
     sex = population.table.sexes[int(population.sex[0])] if with_sex else ""
     sex = "of both sexes" if sex == "total" else sex
     year = f" in {population.year[0]:.6g}" if population.years else ""

@@ -128,7 +128,7 @@ def _panel(
     group: str | None,
     column: str | None = None,
 ) -> Panel:
-    """With the general population, unless the traces are of a `column` whose values each have their own."""
+    """A panel of the traces and the general population. That is left out if each value of `column` has its own."""
     population, times = projection.population_of(group), projection.times
     if population and all(column != sex for sex, _ in population.sexes):
         value = population.hazard(times) if quantity == "hazard" else np.exp(population.log_survival(times))
