@@ -8,7 +8,7 @@ import joblib
 import pytest
 from matplotlib.figure import Figure
 
-from curekit._curves import plateau
+from curekit._curves import cure, plateau
 from curekit._report.html import pictures
 
 TESTS = Path(__file__).parent
@@ -57,3 +57,10 @@ def shared_reference_fits():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(plateau, "fit_candidates", fit_once)
         yield
+
+
+@pytest.fixture
+def only_the_fit(monkeypatch):
+    """For a test that reads neither the plateau finding nor the profile interval, which cost more than most fits."""
+    monkeypatch.setattr(plateau, "fit_candidates", lambda *_: {})
+    monkeypatch.setattr(cure, "cure_limits", lambda *_: None)

@@ -77,6 +77,7 @@ def plain_maximum(frame, names, *, cure=True, covariate=False, entry=False, step
         ("weibull+lognormal+weibull", {"covariate": True}),
     ],
 )
+@pytest.mark.usefixtures("only_the_fit")
 def test_the_maximum_is_scipys(model, given):
     names = model.partition(":")[0].split("+")
     frame, step = transplants(200, third=0.15 * (len(names) == 3)), given.get("step")
@@ -88,6 +89,7 @@ def test_the_maximum_is_scipys(model, given):
     assert found.loglik == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_parameters_are_named_by_cause_and_the_shares_add_up():
     result = curekit.fit(FRAME, model="weibull+lognormal", **CAUSES)
     p = result.estimates
@@ -99,6 +101,7 @@ def test_parameters_are_named_by_cause_and_the_shares_add_up():
     assert se["share[2]"] == pytest.approx(np.sqrt(p["share[2]"] * (1 - p["share[2]"]) / len(FRAME)), rel=0.02)
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_covariates_stretch_a_cause_whose_family_has_no_parameter_for_them():
     plugin, built_in = (
         curekit.fit(FRAME, model={"model": [first, "lognormal"]}, latency="arm", **CAUSES)
@@ -110,6 +113,7 @@ def test_covariates_stretch_a_cause_whose_family_has_no_parameter_for_them():
 
 
 @pytest.mark.parametrize("options", [{}, {"entry": "entry", "cure": "arm", "latency": "arm"}])
+@pytest.mark.usefixtures("only_the_fit")
 def test_one_cause_gives_the_ordinary_analysis(options):
     frame = FRAME.assign(event=FRAME["cause"] > 0, cause=np.sign(FRAME["cause"]))
     one, plain = (
@@ -120,6 +124,7 @@ def test_one_cause_gives_the_ordinary_analysis(options):
 
 
 @pytest.mark.parametrize("options", [{}, {"entry": "entry", "shares": "arm", "resolution": 0.125}])
+@pytest.mark.usefixtures("only_the_fit")
 def test_relabelling_and_reordering_change_nothing_else(options):
     frame = FRAME.assign(time=FRAME["time"] // 0.125 * 0.125) if options else FRAME
     named = frame.assign(cause=frame["cause"].map({0: "alive", 1: "relapse", 2: "death: other"}))
@@ -134,6 +139,7 @@ def test_relabelling_and_reordering_change_nothing_else(options):
 
 
 @pytest.mark.parametrize("options", [{}, {"entry": "entry", "weights": "weight"}])
+@pytest.mark.usefixtures("only_the_fit")
 def test_aalen_johansen_and_its_variance_follow_their_definitions(options):
     frame = transplants(50)
     time, cause = np.ceil(frame["time"].to_numpy() * 8) / 8, frame["cause"].to_numpy()
@@ -161,6 +167,7 @@ def test_aalen_johansen_and_its_variance_follow_their_definitions(options):
 
 
 @pytest.mark.parametrize("options", [{}, {"shares": "arm", "latency": "arm"}, {"cure": "arm", "entry": "entry"}])
+@pytest.mark.usefixtures("only_the_fit")
 def test_fitted_incidences_and_survival_add_up_to_one(options):
     tables = curekit.fit(FRAME, model="weibull+lognormal", **CAUSES, **options)._run.tables
     total = tables["incidence_curves"].groupby("time")["incidence"].sum().to_numpy() + tables["curves"]["survival"]
@@ -170,6 +177,7 @@ def test_fitted_incidences_and_survival_add_up_to_one(options):
 
 
 @pytest.mark.parametrize("entry", [None, "entry"])
+@pytest.mark.usefixtures("only_the_fit")
 def test_replicates_have_each_cause_as_often_and_as_late_as_the_fit_says(entry):
     result = curekit.compare(FRAME, models="weibull+lognormal", entry=entry, **CAUSES, **TESTS | {"replicates": 99})
     drawn = result.replicates.filter(regex=r"^fit\..*\.estimate\.")
@@ -178,6 +186,7 @@ def test_replicates_have_each_cause_as_often_and_as_late_as_the_fit_says(entry):
     assert ((drawn.median() - pd.Series(result.estimates)).abs() < 0.5 * drawn.std()).all()
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_each_cause_has_the_scores_of_its_own_tilt():
     frame = FRAME[:60]
     result = curekit.compare(
@@ -199,6 +208,7 @@ def test_each_cause_has_the_scores_of_its_own_tilt():
     assert result._run.tables["observed"]["statistic.smooth.component.4.2"][0] == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_the_verdict_says_which_cause_is_misfitted():
     named = []
     for seed in range(6):
@@ -212,6 +222,7 @@ def test_the_verdict_says_which_cause_is_misfitted():
     assert "cause '2' (p = 0.050)" in " ".join(repr(result).split())
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_a_family_is_nested_cause_by_cause():
     result = curekit.fit(FRAME, models="weibull+lognormal,gengamma+lognormal,gengamma,weibull", latency="arm", **CAUSES)
     pairs = {(row.inner, row.outer): row.df for row in result.likelihood_ratio.itertuples()}
@@ -219,6 +230,7 @@ def test_a_family_is_nested_cause_by_cause():
     assert ("weibull", "gengamma+lognormal") not in pairs and (result.likelihood_ratio["statistic"] >= 0).all()
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_each_cause_has_its_own_settings():
     settings = {"piecewise": {"cuts[1]": [1, 2]}}
     [model] = curekit.fit(FRAME, model="piecewise", settings=settings, **CAUSES).to_dict()["groups"][0]["models"]

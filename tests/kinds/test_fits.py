@@ -32,6 +32,7 @@ def mixed(frame):
         (False, False, True, True),
     ],
 )
+@pytest.mark.usefixtures("only_the_fit")
 def test_the_maximum_is_scipys(structure, intervals, mortal, weighted, further):
     frame = (mixed if intervals else as_exact)(MORTAL if mortal else FRAME)
     covariate = "arm" if further and structure != "nocure" else None
@@ -60,6 +61,7 @@ class FourMethods(curekit.Distribution):
         return {"k": 1.0, "lam": 1 / event_times.mean()}
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_a_plugin_with_four_methods_gains_every_kind():
     result = curekit.compare(mixed(MORTAL), models=[FourMethods(), "weibull"], **INTERVALS, **RELATIVE, **TESTS)
     assert_allclose(*result.models["loglik"], atol=1e-6)
@@ -75,6 +77,7 @@ def test_equal_ends_give_the_exact_analysis():
     assert numbers(curekit.compare(as_exact(FRAME), **INTERVALS, **TESTS)) == numbers(curekit.compare(FRAME, **TESTS))
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_rounded_events_have_the_terms_of_their_intervals():
     steps = FRAME["time"] // 0.25 * 0.25
     ends = FRAME.assign(lower=steps + 0.125 * ~FRAME["event"], upper=np.where(FRAME["event"], steps + 0.25, np.inf))
@@ -111,6 +114,7 @@ def test_the_hazard_at_exit_fits_as_the_table_does_but_is_not_tested():
         curekit.compare(frame, background_hazard="rate", **TESTS)
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_a_hazard_of_zero_for_some_leaves_their_terms_plain():
     frame = as_exact(MORTAL).assign(rate=other_hazard(MORTAL, MORTAL["time"].to_numpy()) * MORTAL["arm"])
     plain, mortal = likelihood(frame), likelihood(frame, mortal=True)
@@ -118,6 +122,7 @@ def test_a_hazard_of_zero_for_some_leaves_their_terms_plain():
     assert curekit.fit(frame, model="weibull", background_hazard="rate").loglik == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_relative_survival_does_not_depend_on_the_unit():
     years = curekit.fit(MORTAL, model="weibull", **RELATIVE)
     months = curekit.fit(MORTAL.assign(time=12 * MORTAL["time"]), model="weibull", **RELATIVE | {"unit": "months"})

@@ -65,6 +65,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("structure", "options"), CASES)
+@pytest.mark.usefixtures("only_the_fit")
 def test_the_fit_is_the_maximum_with_its_curvature_and_predicts_from_it(structure, options, tmp_path):
     result = curekit.fit(FRAME, model=f"weibull:{structure}", **options)
     parameters, model = result.to_dict()["groups"][0]["models"][0]["parameters"], {"structure": structure}
@@ -93,6 +94,7 @@ def test_the_fit_is_the_maximum_with_its_curvature_and_predicts_from_it(structur
 
 
 @pytest.mark.parametrize("model", ["weibull", "gengamma", "gamma:nonmixture", "freegompertz:nocure", Rayleigh()])
+@pytest.mark.usefixtures("only_the_fit")
 def test_a_factor_on_every_parameter_is_a_fit_for_each_level(model):
     frame = FRAME.assign(time=FRAME["time"] * 365)
     joint, apart = curekit.fit(frame, model=model, on="all=arm"), curekit.fit(frame, model=model, by="arm")
@@ -100,6 +102,7 @@ def test_a_factor_on_every_parameter_is_a_fit_for_each_level(model):
     assert not any("unit" in text for text in joint.warnings)
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_it_is_so_with_competing_causes_and_a_name_without_a_cause_is_for_each():
     frame, causes = FRAME.assign(event=EVENT * (1 + (AGE > 0))), {"causes": "1,2", "model": "weibull"}
     joint, apart = curekit.fit(frame, on="all=arm", **causes), curekit.fit(frame, by="arm", **causes)
@@ -108,6 +111,7 @@ def test_it_is_so_with_competing_causes_and_a_name_without_a_cause_is_for_each()
     assert held == pytest.approx(curekit.fit(frame, causes="1,2", model="exponential").loglik, abs=1e-6)
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_a_larger_model_is_tested_against_one_that_it_nests_and_all_are_compared():
     models = [
         {"model": "weibull", "label": "held", "fixed": {"k": 1}},

@@ -28,6 +28,7 @@ def survival(result, table, t):
     return cure + (1 - cure) * stats.weibull_min.sf(t, e["k"], scale=e["lam"] ** (-1 / e["k"]))
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_an_exact_event_has_the_normal_score_of_its_chance_since_entry():
     result = fit(cohort(300), entry="entry")
     table = result.residuals()
@@ -39,6 +40,7 @@ def test_an_exact_event_has_the_normal_score_of_its_chance_since_entry():
     assert (table["quantile"][censored] > stats.norm.isf(left[censored])).all()
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_an_event_between_visits_lies_between_their_scores():
     result = fit(cohort(300), **INTERVALS)
     table = result.residuals().query("event")
@@ -47,6 +49,7 @@ def test_an_event_between_visits_lies_between_their_scores():
     assert stats.kstest((before - stats.norm.sf(table["quantile"])) / (before - after), "uniform").pvalue > 1e-3
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_a_life_table_adds_the_other_causes():
     result = fit(cohort(200, mortal=True), **RELATIVE)
     table = result.residuals()
@@ -78,6 +81,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize(("draw", "options"), KINDS.values(), ids=KINDS)
+@pytest.mark.usefixtures("only_the_fit")
 def test_they_are_standard_normal_under_the_true_model(draw, options):
     assert stats.kstest(fit(draw(), **options).residuals()["quantile"], "norm").pvalue > 0.01
 
@@ -87,6 +91,7 @@ def outside(result):
     return np.mean((plot.observed < plot.envelope[0]) | (plot.observed > plot.envelope[1]))
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_the_envelope_leaves_out_a_twentieth_of_a_true_models_points_and_most_of_a_wrong_ones():
     shares = [outside(fit(cohort(150, seed), cure=None)) for seed in range(40)]
     assert np.mean(shares) == pytest.approx(0.05, abs=3 * stats.sem(shares))

@@ -134,7 +134,7 @@ def tampered(run, folder, change):
 def test_a_stored_formula_is_checked_and_never_run(regression, tmp_path):
     formula = f"open({str(tmp_path / 'made')!r}, 'w')"
     with pytest.raises(InputError, match="'open' is not among the allowed transforms"):
-        tampered(regression, tmp_path / "run", lambda record: record["cure"].update(formula=formula)).predict()
+        tampered(regression, tmp_path / "run", lambda record: record["formulas"][0].update(formula=formula)).predict()
     assert not (tmp_path / "made").exists()
 
 
