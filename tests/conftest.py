@@ -8,8 +8,8 @@ import joblib
 import pytest
 from matplotlib.figure import Figure
 
-from curekit._curves import cure, plateau
-from curekit._report.html import pictures
+from tests.internals.engine import cure, plateau
+from tests.internals.outputs import pictures
 
 TESTS = Path(__file__).parent
 # These folders and files get real pictures in their pages.

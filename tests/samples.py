@@ -4,11 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from curekit._bootstrap.p_values import Bootstrap
-from curekit._bootstrap.replicates import run_task
-from curekit._data import sample
-from curekit._fit.observed import fit_candidates
-from curekit._model.candidate import resolve_candidates
+from tests.internals.engine import Bootstrap, fit_candidates, resolve_candidates, run_task, sample
 
 
 def make_sample(time, event, entry=None, covariates=None, grid=None):

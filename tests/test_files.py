@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from curekit import InputError
-from curekit._files import atomic_path, is_temporary, write_json, write_parquet
+from tests.internals.outputs import atomic_path, is_temporary, write_json, write_parquet
 
 
 def test_an_interrupted_write_keeps_the_old_file_and_leaves_nothing(tmp_path):

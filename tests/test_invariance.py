@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import curekit
-from curekit._storage.runs import write_run
+from tests.internals.outputs import write_run
 
 MODELS = ["weibull", "loglogistic", "gompertz"]
 OPTIONS = {"models": MODELS, "replicates": 39, "seed": 7, "statistic": "paper,sandwich,adjusted", "jobs": 1}

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import curekit
-from curekit._bootstrap.p_values import _if_decided
 from curekit_statistics.paper import Paper
 from tests.cli.running import command
+from tests.internals.engine import if_decided as _if_decided
 from tests.plugin_tools.broken import DensityTwoPercentHigh
 from tests.plugin_tools.installing import place, visible
 from tests.plugin_tools.right import Rayleigh

@@ -19,9 +19,9 @@ from attrs import evolve
 
 import curekit
 from curekit import StudyResult, study
-from curekit._cli.main import main
-from curekit._study import resuming
 from tests.cli.running import command
+from tests.internals.interface import main
+from tests.internals.studies import resuming
 from tests.study.designs import small
 
 FIT = ["fit", "--example", "melanoma", "--models", "weibull"]

@@ -1,8 +1,8 @@
 import pytest
 
 import curekit
-from curekit._registry import registry
 from tests.cli.running import command
+from tests.internals.interface import registry
 from tests.plugin_tools.installing import CHECKOUT, place, visible
 from tests.plugin_tools.right import Rayleigh
 

@@ -4,11 +4,10 @@ import pytest
 import typer
 
 import curekit
-from curekit._api.config import _KEYS
-from curekit._api.plan import make_plan
-from curekit._cli.main import app
-from curekit._reading.sources import load_example
 from tests.cli.running import command
+from tests.internals.inputs import load_example
+from tests.internals.interface import KEYS as _KEYS
+from tests.internals.interface import app, make_plan
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import inspect
 import pytest
 
 import curekit
-from curekit._options import analysis, prediction, simulation
+from tests.internals.inputs import analysis, prediction, simulation
 from tests.study.designs import small
 
 FUNCTIONS = [

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import curekit
-from curekit._api import results
-from curekit._reading.sources import load_example
-from curekit._storage.runs import write_run
 from tests.cli.running import command
+from tests.internals.inputs import load_example
+from tests.internals.interface import results
+from tests.internals.outputs import write_run
 
 DATA = load_example("melanoma")
 
@@ -159,7 +159,7 @@ def test_it_shows_its_verdict_as_text_and_in_a_notebook(comparison):
 
 
 def test_a_failed_report_does_not_lose_the_run(fit, tmp_path, monkeypatch):
-    monkeypatch.setattr("curekit._report.html.pages.run_page", lambda *_: 1 / 0)
+    monkeypatch.setattr("tests.internals.outputs.pages.run_page", lambda *_: 1 / 0)
     with pytest.warns(UserWarning, match="its report is not: ZeroDivisionError"):
         fit.save(tmp_path)
     assert curekit.load(tmp_path).loglik == fit.loglik

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from curekit._bootstrap.censoring import choose_scheme, exponentiality, make_scheme
-from curekit._data.kinds.rounded import Rounded
+from tests.internals.engine import Rounded, choose_scheme, exponentiality, make_scheme
 from tests.samples import make_sample, weibull_sample
 
 DRAWS = 40_000

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from curekit._data.lookup import Lookup
+from tests.internals.engine import Lookup
 
 NUMBERS = st.lists(st.sampled_from([0.0, 0.5, 46.0]) | st.floats(1e-6, 50), max_size=30)
 

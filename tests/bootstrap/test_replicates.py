@@ -5,15 +5,22 @@ import pytest
 from attrs import evolve
 
 import curekit
-from curekit._bootstrap.censoring import make_scheme
-from curekit._bootstrap.replicates import Task, draw_block, draw_usable, fit_all, run_task, split
-from curekit._data.batch import make_part
-from curekit._data.kinds.rounded import Rounded
-from curekit._data.nodes import coarser
-from curekit._reading.sources import load_example
 from curekit_families.piecewise import Piecewise
 from curekit_families.weibull import Weibull
 from tests import oracle
+from tests.internals.engine import (
+    Rounded,
+    Task,
+    coarser,
+    draw_block,
+    draw_usable,
+    fit_all,
+    make_part,
+    make_scheme,
+    run_task,
+    split,
+)
+from tests.internals.inputs import load_example
 from tests.samples import fits_of, make_sample, regression_frame, sample_of, weibull_sample
 
 NAMES = ["weibull", "gompertz", "loglogistic"]
@@ -116,7 +123,9 @@ def test_nodes_change_no_maximum(case, monkeypatch):
     fits = fits_of(sample, models, **formulas)
     task = task_for(sample, fits, next(iter(fits)), 10 if "genf" in fits else 40)
     withheld = []
-    monkeypatch.setattr("curekit._bootstrap.replicates.coarser", lambda *given: withheld.append(coarser(*given)) or [])
+    monkeypatch.setattr(
+        "tests.internals.engine.replicates.coarser", lambda *given: withheld.append(coarser(*given)) or []
+    )
     plain = run_task(task)
     monkeypatch.undo()
     assert withheld and all(withheld)
@@ -133,7 +142,7 @@ def test_nodes_hide_no_maximum_on_the_way_to_a_limit(monkeypatch):
     seen = draw_usable(task_for(sample, fits, "piecewise", 83))[0].take(np.array([30, 41]))
     with np.errstate(all="ignore"):
         found = fit_all(fits, seen)["genf"]
-        monkeypatch.setattr("curekit._bootstrap.replicates.coarser", lambda *given: [])
+        monkeypatch.setattr("tests.internals.engine.replicates.coarser", lambda *given: [])
         plain = fit_all(fits, seen)["genf"]
     np.testing.assert_allclose(found.loglik, plain.loglik, atol=1e-4, rtol=0)
     assert not found.problem.space.degenerate(found.search.x).any()
@@ -146,7 +155,7 @@ def test_the_subjects_overrule_nodes_that_agree_on_a_wrong_answer(monkeypatch):
         return coarser(late, strata, breaks)[:2]
 
     sample = weibull_sample(300)
-    monkeypatch.setattr("curekit._bootstrap.replicates.coarser", stretched)
+    monkeypatch.setattr("tests.internals.engine.replicates.coarser", stretched)
     assert_agrees_with_a_loop(task_for(sample, fits_of(sample, NAMES), "weibull", 3))
 
 

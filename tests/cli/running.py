@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pytest
 
-from curekit._cli.main import main
+from tests.internals.interface import main
 
 
 class Ended(NamedTuple):

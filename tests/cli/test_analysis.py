@@ -3,9 +3,9 @@ import re
 import pytest
 
 import curekit
-from curekit._api import plan, results
-from curekit._reading.sources import load_example
 from tests.cli.running import command
+from tests.internals.inputs import load_example
+from tests.internals.interface import plan, results
 
 QUICK = ("compare", "--example", "melanoma", "--replicates", 19)
 

@@ -10,8 +10,8 @@ from importlib.metadata import version
 import pytest
 
 import curekit
-from curekit._cli.main import main
 from tests.cli.running import command
+from tests.internals.interface import main
 
 PROGRAM = [sys.executable, "-m", "curekit"]
 FIT = ["fit", "--example", "melanoma", "--models", "weibull"]

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import curekit
-from curekit._reading.sources import load_example
-from curekit._storage.runs import write_run
 from tests.cli.running import command
+from tests.internals.inputs import load_example
+from tests.internals.outputs import write_run
 
 NEW = pd.DataFrame({"stage": ["2", "1"], "age": [45.5, 70.0]})
 

@@ -1,6 +1,6 @@
 import curekit
-from curekit._storage.manifest import TABLES, table_file
 from tests.cli.reference import PAGE, page
+from tests.internals.outputs import TABLES, table_file
 
 
 def test_the_command_reference_is_up_to_date():

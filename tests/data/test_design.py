@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from curekit._data.design import build_design, formula_columns
-from curekit._errors import InputError
+from curekit import InputError
+from tests.internals.engine import build_design, formula_columns
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from curekit._data.life_table import LifeTable
+from tests.internals.engine import LifeTable
 
 TABLE = LifeTable(np.random.default_rng(0).uniform(0.01, 0.3, (2, 6, 30)), 50, 2000, ("f", "m"))
 AGE, SEX, YEAR = np.array([50.25, 61, 77.9, 61]), np.array([0, 1, 1, 1]), np.array([2000.5, 2003, 1998.9, 2003])

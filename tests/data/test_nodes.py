@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from curekit._data.batch import make_batch
-from curekit._data.kinds import Observation
-from curekit._data.nodes import coarser
+from tests.internals.engine import Observation, coarser, make_batch
 
 ROWS, N = 6, 2000
 NO_BREAKS = np.empty(0)

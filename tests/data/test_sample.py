@@ -4,8 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from curekit import InputError
-from curekit._data.kinds import Observation
-from curekit._data.kinds.rounded import Rounded
+from tests.internals.engine import Observation, Rounded
 from tests.samples import make_sample
 
 

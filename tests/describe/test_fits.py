@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from curekit._curves.pairs import Nesting, likelihood_ratio
-from curekit._results.document import plain
+from tests.internals.engine import Nesting, likelihood_ratio
+from tests.internals.outputs import plain
 from tests.predict.cases import parameters, run_of, trial
 
 

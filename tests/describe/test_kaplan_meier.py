@@ -7,13 +7,18 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from curekit._analysis.comparison import GroupAnalysis
-from curekit._analysis.summary import summarise
-from curekit._curves.description import describe
-from curekit._curves.empirical import binned_hazard, landmarks, median, round_times
-from curekit._curves.plateau import maller_zhou
-from curekit._data.kinds.rounded import Rounded
-from curekit._results.document import plain
+from tests.internals.engine import (
+    GroupAnalysis,
+    Rounded,
+    binned_hazard,
+    describe,
+    landmarks,
+    maller_zhou,
+    median,
+    round_times,
+    summarise,
+)
+from tests.internals.outputs import plain
 from tests.samples import make_sample
 
 

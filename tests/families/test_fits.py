@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from curekit._fit.estimates import estimates
-from curekit._fit.observed import fit_candidates
-from curekit._model.candidate import resolve_candidates
 from curekit_families.gompertz import Gompertz
 from curekit_families.piecewise import Piecewise
 from tests.families import cases
+from tests.internals.engine import estimates, fit_candidates, resolve_candidates
 from tests.samples import make_sample
 
 TIME = np.array([1.0, 2, 3, 4, 5, 6, 8, 20, 20, 20])

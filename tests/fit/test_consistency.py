@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from curekit._fit.observed import Failure
+from tests.internals.engine import Failure
 from tests.model.test_likelihood import PlainWeibull
 from tests.samples import fit_of, weibull_sample
 

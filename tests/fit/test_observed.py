@@ -5,11 +5,10 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 import curekit
-from curekit._data.kinds.rounded import Rounded
-from curekit._data.sample import make_sample as weighted_sample
-from curekit._fit.estimates import estimates
-from curekit._reading.sources import load_example
 from tests import oracle
+from tests.internals.engine import Rounded, estimates
+from tests.internals.engine import make_sample as weighted_sample
+from tests.internals.inputs import load_example
 from tests.samples import fit_of, fits_of, make_sample, regression_frame, sample_of, weibull_sample
 
 # R flexsurvcure 1.3.3, best of 11 starts: the log-likelihood, and the cure fraction with its standard

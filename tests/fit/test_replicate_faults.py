@@ -6,9 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import curekit
-from curekit._bootstrap.replicates import fit_all
-from curekit._data.kinds.rounded import Rounded
 from curekit_families.weibull import Weibull
+from tests.internals.engine import Rounded, fit_all
 from tests.samples import fits_of, make_sample, weibull_sample
 
 

@@ -7,9 +7,8 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit
 
 import curekit
-from curekit._data.sample import make_sample
-from curekit._fit.estimates import estimates
-from curekit._reading.sources import load_example
+from tests.internals.engine import estimates, make_sample
+from tests.internals.inputs import load_example
 from tests.plugin_tools.right import ExponentiatedWeibull, positive
 from tests.samples import fit_of, sample_of
 

@@ -3,14 +3,14 @@ from itertools import product
 import numpy as np
 import pytest
 
-from curekit._contract.distribution import Distribution
-from curekit._fit.unit_dependence import cannot_stretch, depends_on_unit
+from curekit import Distribution
 from curekit.testing import check_distribution
 from curekit_families.genf import GeneralisedF
 from curekit_families.gompertz import Gompertz
 from curekit_families.piecewise import Piecewise
 from curekit_families.spline2 import Spline2
 from curekit_families.weibull import Weibull
+from tests.internals.engine import cannot_stretch, depends_on_unit
 from tests.plugin_tools import right
 from tests.samples import fit_of, make_sample, weibull_sample
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special
 
 import curekit
-from curekit._data.sample import make_sample
+from tests.internals.engine import make_sample
 from tests.kinds.cases import INTERVALS, RELATIVE, TABLE, as_exact, cohort, other_cumulative, other_hazard, raised
 
 SAMPLING = {"weight_kind": "sampling"}

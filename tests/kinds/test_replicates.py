@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import curekit
-from curekit._bootstrap.censoring import make_scheme
-from curekit._bootstrap.replicates import Task, draw_block, run_task
+from tests.internals.engine import Task, draw_block, make_scheme, run_task
 from tests.kinds.cases import INTERVALS, RELATIVE, cohort, likelihood, maximum, other_cumulative, other_hazard
 from tests.samples import fits_of
 

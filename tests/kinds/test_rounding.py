@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 
 import curekit
-from curekit._data.patterns import find_heaps
+from tests.internals.engine import find_heaps
 
 
 def draw(n, median, k=1.0, seed=0):

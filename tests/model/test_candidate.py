@@ -1,7 +1,7 @@
 import pytest
 
 from curekit import InputError
-from curekit._model.candidate import resolve_candidates
+from tests.internals.engine import resolve_candidates
 
 
 def test_names_structures_and_formulas():

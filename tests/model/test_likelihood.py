@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 
 import curekit
-from curekit._data.batch import make_batch
-from curekit._data.kinds import Observation
-from curekit._data.kinds.rounded import Rounded
-from curekit._model.binding import for_subjects
-from curekit._model.candidate import resolve_candidates
-from curekit._model.likelihood import Likelihood
-from curekit._model.model import Model
-from curekit._model.structure import make_form
 from tests import oracle
+from tests.internals.engine import (
+    Likelihood,
+    Model,
+    Observation,
+    Rounded,
+    for_subjects,
+    make_batch,
+    make_form,
+    resolve_candidates,
+)
 from tests.samples import regression_frame, sample_of
 
 

@@ -3,9 +3,8 @@ import pytest
 from scipy import stats
 from scipy.special import logit
 
-from curekit._model.population import Population
-from curekit._model.structure import Values, make_form
-from curekit._registry import registry
+from tests.internals.engine import Population, Values, make_form
+from tests.internals.interface import registry
 from tests.model.test_likelihood import PlainWeibull
 
 SURVIVAL = {

@@ -17,9 +17,8 @@ from dask import config
 
 import curekit
 from curekit import study
-from curekit._parallel.opening import open_pool
-from curekit._registry import registry
-from curekit._study import driver
+from tests.internals.interface import registry
+from tests.internals.studies import driver, open_pool
 from tests.plugin_tools.installing import search_path
 from tests.study.designs import small, wait_for
 

@@ -8,9 +8,8 @@ from threadpoolctl import threadpool_info
 
 import curekit
 from curekit import study
-from curekit._model.link import LINKS, RIDGE
-from curekit._parallel import cores
-from curekit._parallel.opening import open_pool
+from tests.internals.engine import LINKS, RIDGE
+from tests.internals.studies import cores, open_pool
 from tests.study.designs import power_family, small
 
 

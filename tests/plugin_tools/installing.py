@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
-from curekit._registry import registry
+from tests.internals.interface import registry
 
 CHECKOUT = Path(__file__).parents[2]
 

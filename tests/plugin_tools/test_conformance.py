@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 import curekit
-from curekit._plugin_tools.conformance.checks import CHECKS
-from curekit._registry import registry
 from curekit.testing import assert_conforms, check_distribution
+from tests.internals.interface import CHECKS, registry
 from tests.plugin_tools import broken, right
 from tests.plugin_tools.installing import CHECKOUT
 

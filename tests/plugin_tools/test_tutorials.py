@@ -10,8 +10,8 @@ from scipy import optimize, stats
 from scipy.special import expit
 
 import curekit
-from curekit._reading.sources import load_example
 from tests.cli.running import command
+from tests.internals.inputs import load_example
 from tests.manual import DOCS, blocks
 from tests.plugin_tools.installing import pip_install, python, visible
 

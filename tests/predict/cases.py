@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 import curekit
-from curekit._curves.predictions import predictions
-from curekit._curves.projection import project
-from curekit._results.document import plain
+from tests.internals.engine import predictions, project
+from tests.internals.outputs import plain
 
 TEN = pd.DataFrame({"time": [1.0, 2, 3, 4, 5, 6, 8, 20, 20, 20], "event": [1] * 7 + [0] * 3})
 

@@ -11,8 +11,8 @@ from scipy.special import expit
 
 import curekit
 from curekit import plots
-from curekit._curves.residuals import residuals
 from tests.cli.running import command
+from tests.internals.engine import residuals
 from tests.kinds.cases import INTERVALS, RELATIVE, cohort, other_cumulative
 
 matplotlib.use("agg")

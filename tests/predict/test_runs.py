@@ -10,10 +10,9 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import curekit
-from curekit._curves import risk_groups
-from curekit._curves.projection import needed_columns
-from curekit._errors import InputError, PluginError
-from curekit._storage.runs import write_run
+from curekit import InputError, PluginError
+from tests.internals.engine import needed_columns, risk_groups
+from tests.internals.outputs import write_run
 from tests.plugin_tools.right import Rayleigh
 from tests.predict.cases import TEN, parameters, pick, predict, run_of, trial
 

@@ -6,8 +6,8 @@ import shlex
 import pandas as pd
 import pytest
 
-from curekit._errors import InputError
-from curekit._reading.dataset import DataOptions, read_dataset
+from curekit import InputError
+from tests.internals.inputs import DataOptions, read_dataset
 
 TABLE = pd.DataFrame(
     {

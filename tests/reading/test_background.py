@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import curekit
-from curekit._api.plan import make_plan
+from tests.internals.interface import make_plan
 from tests.reading.support import frame, only, read, refusal
 from tests.reading.test_life_table import long
 

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from curekit._errors import InputError
-from curekit._reading.dataset import DataOptions, read_dataset
-from curekit._reading.sources import load_example
+from curekit import InputError
+from tests.internals.inputs import DataOptions, load_example, read_dataset
 from tests.reading.support import EXPECTED, TABLE, contents, frame, only, read, refusal, write
 
 

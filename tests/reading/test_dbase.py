@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from dbfread import DBF
 
-from curekit._reading.formats import dbase
+from tests.internals.inputs import dbase
 from tests.reading.dbase_files import write_dbase
 from tests.reading.support import contents, only, read, refusal
 

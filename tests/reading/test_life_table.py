@@ -7,8 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from curekit import InputError
-from curekit._reading.life_table import read_life_table
-from curekit._reading.sexes import sex_position
+from tests.internals.inputs import read_life_table, sex_position
 from tests.reading.support import write
 
 AGES, YEARS = np.arange(111), (2000, 2001)

@@ -9,10 +9,9 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from curekit import _limits
-from curekit._errors import InputError
-from curekit._options.analysis import REPLICATES
-from curekit._reading.formats import readstat
+from curekit import InputError
+from tests.internals.inputs import REPLICATES, readstat
+from tests.internals.inputs import limits as _limits
 from tests.reading.dbase_files import dbase_header
 from tests.reading.support import frame, read, refusal, write
 
@@ -95,7 +94,7 @@ def test_a_long_cell(tmp_path):
 def test_one_row_too_many_is_refused_before_any_is_parsed(tmp_path, monkeypatch):
     frame(time=range(30)).to_csv(tmp_path / "a.csv")
     monkeypatch.setattr(_limits, "MAX_ROWS", 29)
-    monkeypatch.setattr("curekit._reading.formats.delimited.collect", None)
+    monkeypatch.setattr("tests.internals.inputs.delimited.collect", None)
     assert "limit of 29 rows" in refusal(tmp_path / "a.csv")
 
 

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 import curekit
-from curekit._report.html.pages import run_page
-from curekit._report.html.study_page import study_page
+from tests.internals.outputs import run_page, study_page
 
 SCRIPT = "</title></pre><script>window.hacked=1</script>"
 HANDLER = '"><img src=x onerror=window.hacked=1>'

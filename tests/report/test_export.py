@@ -3,7 +3,7 @@ import csv
 import pandas as pd
 import pytest
 
-from curekit._report.table_files import write_table
+from tests.internals.outputs import write_table
 
 FORMULAS = ["=1+1", "+A1", "-1+A1", "@SUM(A1)", " =1", "\t1", "\r=1"]
 HARMLESS = ["-1", "+2.5", "a=b", "a\r=1", "é"]

@@ -5,9 +5,8 @@ import subprocess
 import pytest
 
 import curekit
-from curekit._report.latex import escape, latex
-from curekit._report.tables import TextTable
 from tests.cli.running import command
+from tests.internals.outputs import TextTable, escape, latex
 from tests.report import results
 
 MARKUP = [r"\input{secret}", "50% & $5 #1 a_b ~^ }{", "[2cm]", "*", "(lr)", "^^5cend", "a\nb\n\nc", '"é" --<b>| ≥α']

@@ -1,8 +1,6 @@
 import pytest
 
-from curekit._report.characters import printable
-from curekit._report.layout import Bullet, Heading, render
-from curekit._report.tables import TextTable
+from tests.internals.outputs import Bullet, Heading, TextTable, printable, render
 
 
 def test_prose_is_wrapped_but_a_table_is_never_cut():

@@ -10,11 +10,7 @@ import pytest
 from attrs import evolve
 
 import curekit
-from curekit._report.html import pictures
-from curekit._report.html.pages import run_page
-from curekit._report.html.study_page import study_page
-from curekit._results.document import read
-from curekit._results.records import Comparison
+from tests.internals.outputs import Comparison, pictures, read, run_page, study_page
 from tests.report import results
 from tests.report.results import HANDLER, LABELS, SCRIPT, Page, html_of
 

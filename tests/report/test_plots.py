@@ -10,8 +10,7 @@ from scipy import stats
 
 import curekit
 from curekit import plots
-from curekit._report.figures.curves import visible
-from curekit._report.figures.text import distinct
+from tests.internals.outputs import distinct, visible
 from tests.report import results
 from tests.report.results import HANDLER, LABELS, SCRIPT
 

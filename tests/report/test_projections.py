@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import curekit
 from curekit import InputError, plots
-from curekit._report.figures.traces import stored_panels
 from tests.cli.running import command
+from tests.internals.outputs import stored_panels
 from tests.predict.cases import pick, trial
 from tests.report.results import SCRIPT, Page
 

@@ -9,10 +9,8 @@ import pandas as pd
 import pytest
 
 import curekit
-from curekit._cli.main import main
-from curekit._report.html import pictures
-from curekit._report.html.pages import run_page
-from curekit._report.html.repeat import toml_text
+from tests.internals.interface import main
+from tests.internals.outputs import pictures, run_page, toml_text
 from tests.report import results
 from tests.report.results import Page
 

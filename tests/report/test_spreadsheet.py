@@ -11,9 +11,8 @@ import pytest
 from scipy import special, stats
 
 import curekit
-from curekit._report import spreadsheet
-from curekit._report.guarding import guarded
 from curekit_families.weibull import Weibull
+from tests.internals.outputs import guarded, spreadsheet
 from tests.predict.cases import TEN, trial
 from tests.report.test_workbook import assert_rebuilds, book, evaluate, of
 

@@ -1,9 +1,6 @@
 import pytest
 
-from curekit._report import wording
-from curekit._report.answer import answer
-from curekit._results.document import read
-from curekit._results.records import Comparison
+from tests.internals.outputs import Comparison, answer, read, wording
 from tests.report import results
 
 

@@ -13,9 +13,9 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import curekit
-from curekit._registry import registry
 from curekit_families.weibull import Weibull
 from tests.cli.running import command
+from tests.internals.interface import registry
 from tests.plugin_tools.right import Rayleigh
 from tests.predict.cases import TEN, pick, trial
 

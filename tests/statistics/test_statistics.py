@@ -5,13 +5,10 @@ import pytest
 from scipy import stats
 
 from curekit import Block
-from curekit._bootstrap.censoring import make_scheme
-from curekit._bootstrap.replicates import Task, draw_block
-from curekit._curves.pairs import nestings, pointwise, vuong_tests
-from curekit._fit.newton import Effort
-from curekit._reading.sources import load_example
-from curekit._registry import registry
 from tests import oracle
+from tests.internals.engine import Effort, Task, draw_block, make_scheme, nestings, pointwise, vuong_tests
+from tests.internals.inputs import load_example
+from tests.internals.interface import registry
 from tests.samples import fits_of, regression_frame, run_tests, sample_of, weibull_sample
 
 NAMES = ["weibull", "gompertz", "loglogistic"]
@@ -168,8 +165,8 @@ def test_j_matches_a_tightly_converged_run_to_three_digits(example, monkeypatch)
         return [test.outcomes["paper"].statistic for test in tests.nulls.values()]
 
     usual = j_statistics()
-    monkeypatch.setattr("curekit._fit.block.EFFORT", Effort(shortcut=0, creep=1e-8, passes=500))
-    monkeypatch.setattr("curekit._bootstrap.replicates.coarser", lambda *_: [])
+    monkeypatch.setattr("tests.internals.engine.block.EFFORT", Effort(shortcut=0, creep=1e-8, passes=500))
+    monkeypatch.setattr("tests.internals.engine.replicates.coarser", lambda *_: [])
     # J is a squared difference, so near 0 it has decimals but no significant digits to hold.
     assert usual == pytest.approx(j_statistics(), rel=5e-4, abs=5e-5)
 

@@ -5,9 +5,7 @@ from pathlib import Path
 import pytest
 
 import curekit
-from curekit._results.document import plain
-from curekit._storage import runs
-from curekit._storage.folder import require_writable
+from tests.internals.outputs import plain, require_writable, runs
 
 
 def fitted(model):

@@ -9,10 +9,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import curekit
-from curekit._analysis import analyse
-from curekit._api import predicting, results
-from curekit._reading.sources import load_example
 from tests.cli.running import command
+from tests.internals.engine import analyse
+from tests.internals.inputs import load_example
+from tests.internals.interface import predicting, results
 
 PATIENTS = load_example("melanoma")
 MODEL = ("--models", "exponential")
@@ -21,7 +21,7 @@ MODEL = ("--models", "exponential")
 @pytest.fixture(autouse=True)
 def project(tmp_path, monkeypatch):
     """The working directory, with the patients' file. Stored runs get no report here, which is slow to draw."""
-    monkeypatch.setattr("curekit._report.html.pages.run_page", lambda *_: REPORT)
+    monkeypatch.setattr("tests.internals.outputs.pages.run_page", lambda *_: REPORT)
     (tmp_path / "project").mkdir()
     monkeypatch.chdir(tmp_path / "project")
     PATIENTS.to_csv("mine.csv", index=False)

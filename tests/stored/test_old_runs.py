@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import curekit
-from curekit._storage.manifest import FORMAT_VERSION
 from tests.cli.running import command
+from tests.internals.outputs import FORMAT_VERSION
 
 RUNS = sorted(path.parent for path in Path(__file__).parent.glob("format_*/*/run.json"))
 

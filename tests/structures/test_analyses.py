@@ -8,8 +8,8 @@ from scipy import optimize, stats
 from scipy.special import expit
 
 import curekit
-from curekit._reading.sources import load_example
-from curekit._registry import registry
+from tests.internals.inputs import load_example
+from tests.internals.interface import registry
 from tests.structures.cases import (
     SURVIVAL,
     Frailty,

@@ -7,11 +7,11 @@ import pytest
 from attrs import evolve
 
 import curekit
-from curekit._plugin_tools.conformance.structures import CHECKS
-from curekit._registry import registry
 from curekit.testing import assert_conforms, check_structure
 from curekit_structures.negbin import NegativeBinomial
 from curekit_structures.nonmixture import NonMixture
+from tests.internals.interface import STRUCTURES_CHECKS as CHECKS
+from tests.internals.interface import registry
 from tests.structures import cases
 from tests.structures.cases import Geometric, NaiveNegativeBinomial
 

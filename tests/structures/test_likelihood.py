@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.special import expit, logit
 
-from curekit._data.kinds.rounded import Rounded
-from curekit._registry import registry
+from tests.internals.engine import Rounded
+from tests.internals.interface import registry
 from tests.model.test_likelihood import likelihood_of, slopes
 from tests.samples import regression_frame, sample_of
 from tests.structures.cases import SURVIVAL, Frailty, Geometric, NaiveNegativeBinomial

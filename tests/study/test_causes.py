@@ -12,8 +12,8 @@ from scipy import special, stats
 
 import curekit
 from curekit import simulate, study
-from curekit._study.spec import make_plan
 from tests.cli.running import command
+from tests.internals.studies import make_plan
 from tests.study.designs import power_family, small
 
 OWN = {"k[1]": 1.5, "lam[1]": 0.5, "mu[2]": -0.7, "sigma[2]": 0.8}

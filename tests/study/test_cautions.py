@@ -5,7 +5,7 @@ import pytest
 
 import curekit
 from curekit import StudyResult, study
-from curekit._study.tables import TABLE_NAMES
+from tests.internals.studies import TABLE_NAMES
 from tests.study.designs import WEIBULL, power_family, small
 
 

@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import curekit
 from curekit import plots, study
-from curekit._study.spec import make_plan
+from tests.internals.studies import make_plan
 from tests.study.designs import WEIBULL, power_family, small, with_truth
 from tests.study.test_results import STORED, one
 

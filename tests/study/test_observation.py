@@ -11,8 +11,8 @@ from scipy import stats
 
 import curekit
 from curekit import study
-from curekit._study.spec import make_plan
 from tests.cli.running import command
+from tests.internals.studies import make_plan
 from tests.study.designs import TOML, small, with_truth
 from tests.study.test_results import one
 

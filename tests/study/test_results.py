@@ -12,7 +12,7 @@ from scipy import stats
 
 import curekit
 from curekit import study
-from curekit._study.spec import make_plan, shipped_studies
+from tests.internals.studies import make_plan, shipped_studies
 from tests.study.designs import GOMPERTZ, WEIBULL, power_family, small, with_truth
 
 STORED = Path(__file__).parent.parent / "stored" / "study-v1"

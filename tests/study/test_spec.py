@@ -1,8 +1,8 @@
 import pytest
 
 from curekit import InputError
-from curekit._study.spec import make_plan, shipped_studies
-from curekit._values import label
+from tests.internals.inputs import label
+from tests.internals.studies import make_plan, shipped_studies
 from tests.study.designs import GOMPERTZ, TOML, WEIBULL, small, with_truth
 
 X = {"covariates": {"x": {"normal": [0, 1]}, "z": {"binary": 0.5}}}

@@ -15,10 +15,9 @@ from attrs import evolve
 
 import curekit
 from curekit import StudyResult, study
-from curekit._study import driver, one_run, stored_rows
-from curekit._study.spec import make_plan
 from curekit_statistics.paper import Paper
 from tests.cli.running import command
+from tests.internals.studies import driver, make_plan, one_run, stored_rows
 from tests.study.designs import GOMPERTZ, TOML, WEIBULL, power_family, small, wait_for
 
 

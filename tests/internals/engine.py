@@ -1,0 +1,40 @@
+"""The private names that the tests use: samples, models, fits, replicates and curves."""
+
+from curekit._analysis import analyse
+from curekit._analysis.comparison import GroupAnalysis
+from curekit._analysis.summary import summarise
+from curekit._bootstrap import replicates
+from curekit._bootstrap.censoring import choose_scheme, exponentiality, make_scheme
+from curekit._bootstrap.p_values import Bootstrap
+from curekit._bootstrap.p_values import _if_decided as if_decided
+from curekit._bootstrap.replicates import Task, draw_block, draw_usable, fit_all, run_task, split
+from curekit._curves import cure, plateau, risk_groups
+from curekit._curves.description import describe
+from curekit._curves.empirical import binned_hazard, landmarks, median, round_times
+from curekit._curves.pairs import Nesting, likelihood_ratio, nestings, pointwise, vuong_tests
+from curekit._curves.plateau import maller_zhou
+from curekit._curves.predictions import predictions
+from curekit._curves.projection import needed_columns, project
+from curekit._curves.residuals import residuals
+from curekit._data import sample
+from curekit._data.batch import make_batch, make_part
+from curekit._data.design import build_design, formula_columns
+from curekit._data.kinds import Observation
+from curekit._data.kinds.rounded import Rounded
+from curekit._data.life_table import LifeTable
+from curekit._data.lookup import Lookup
+from curekit._data.nodes import coarser
+from curekit._data.patterns import find_heaps
+from curekit._data.sample import make_sample
+from curekit._fit import block
+from curekit._fit.estimates import estimates
+from curekit._fit.newton import Effort
+from curekit._fit.observed import Failure, fit_candidates
+from curekit._fit.unit_dependence import cannot_stretch, depends_on_unit
+from curekit._model.binding import for_subjects
+from curekit._model.candidate import resolve_candidates
+from curekit._model.likelihood import Likelihood
+from curekit._model.link import LINKS, RIDGE
+from curekit._model.model import Model
+from curekit._model.population import Population
+from curekit._model.structure import Values, make_form
