@@ -52,10 +52,10 @@ def _wald(cohort: Cohort, time: float) -> tuple[float, float] | tuple[None, None
 
 @np.errstate(all="ignore")
 def reported_cure(fit: Fit, sample: Sample, alike: Sequence[ModelResult], *, plateau_shown: bool) -> ReportedCure:
-    """What to say of cure under the model that the answer reports. `alike` are the models that fit as well.
+    """What to say of cure under the model that the answer reports. `alike` are it and those that fit as well.
 
-    The data determine it only if they show a plateau, those models agree, and under this one the uncured have had
-    their events, in every level of a factor too.
+    The data determine it only if they show a plateau, those models agree with each other and with the observed
+    survival, and under this one the uncured have had their events, in every level of a factor too.
     """
     everyone, levels = np.ones(sample.n, dtype=bool), list(_levels(fit, sample))
     fitted = FittedModel.of(fit, sample)
@@ -65,11 +65,14 @@ def reported_cure(fit: Fit, sample: Sample, alike: Sequence[ModelResult], *, pla
     for column, label, kept in levels:
         estimate, interval = cure_fraction(fit, sample, kept)
         ends = (interval.lower, interval.upper) if interval else (None, None)
-        rows.append(CureLevel(estimate, *ends, column, label, _at_most(fitted, kept)))
-    determined = bool(
-        plateau_shown and agree and not fit.model.fixed.keys() & fit.model.layout.cure and max(ratios) < SHOWN_BELOW
+        rows.append(CureLevel(estimate, *ends, column, label, _at_most(fitted, kept, interval)))
+    at_most, is_fixed = (
+        _at_most(fitted, everyone, alike[0].cure_interval),
+        fit.model.fixed.keys() & fit.model.layout.cure,
     )
-    return ReportedCure(fit.model.label, determined, _at_most(fitted, everyone), tuple(rows))
+    agree = agree and (alike[0].cure_fraction or 0.0) <= at_most
+    determined = bool(plateau_shown and agree and not is_fixed and max(ratios) < SHOWN_BELOW)
+    return ReportedCure(fit.model.label, determined, at_most, tuple(rows))
 
 
 def _levels(fit: Fit, sample: Sample) -> Iterator[tuple[str, str, Flags]]:
@@ -92,16 +95,17 @@ def _levels(fit: Fit, sample: Sample) -> Iterator[tuple[str, str, Flags]]:
             yield from ((name, label, factor.codes == code) for code, label in enumerate(factor.levels))
 
 
-def _at_most(fit: FittedModel, kept: Flags) -> float:
+def _at_most(fit: FittedModel, kept: Flags, cure: CureInterval | None) -> float:
     """No more can be cured than survive, so this is the lowest upper limit of the subjects' survival.
 
-    That is the non-parametric one. Where the data give none, it is the model's at the end of follow-up.
+    That is the non-parametric one. Where the data give none, it is the model's at the end of follow-up, or the upper
+    limit of its `cure` if that is higher.
     """
     part = fit.sample if kept.all() else fit.sample.subset(kept)
     limits = _upper_limits(part)
     if np.isfinite(limits).any():
         return min(float(np.nanmin(limits)), 1.0)
-    return _wald(fit.average(kept), part.seen.last)[1] or 1.0
+    return max(_wald(fit.average(kept), part.seen.last)[1] or 1.0, (cure and cure.upper) or 0.0)
 
 
 def _upper_limits(sample: Sample) -> Array:

@@ -72,6 +72,8 @@ def find_heaps(event_times: Array) -> Heaps | None:
     phase = float(np.angle(centre) / (2 * np.pi))
     phase = phase if abs(phase) > _OFF_CENTRE else 0.0
     is_grid = not phase and levels.size <= 1.1 * np.unique(np.rint(levels / step)).size + 1
+    if not is_grid and last < 1.5 * step:
+        return None  # an early wave of events and a late one, which no schedule of visits would leave
     return Heaps(step, written, phase, float(abs(centre)), is_grid, float(last))
 
 

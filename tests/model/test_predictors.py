@@ -131,7 +131,8 @@ def test_a_larger_model_is_tested_against_one_that_it_nests_and_all_are_compared
 
 
 def test_an_effect_that_depends_on_the_unit_of_time_says_so():
-    assert any("would move 'lam' too" in text for text in curekit.fit(FRAME, model="weibull", on="k=arm").warnings)
+    result = curekit.fit(FRAME, model="weibull", on="k=arm", fixed="cure=0.4")
+    assert any("would move 'lam' too" in text for text in result.warnings)
 
 
 def test_an_option_serves_the_candidates_that_have_its_parameter():

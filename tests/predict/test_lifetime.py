@@ -221,7 +221,7 @@ def test_an_average_over_subjects_follows_their_sampling_weights():
     result = curekit.fit(data, models="weibull,exponential", cure="arm", weights="w")
     each = pick(result.predict(2, new=data, models="weibull", quantiles=[]), "survival")
     assert pick(result.predict(2, models="weibull"), "survival") == pytest.approx(np.average(each, weights=data["w"]))
-    with pytest.raises(InputError, match="no meaning with sampling weights"):
+    with pytest.raises(InputError, match="rough guide with sampling weights"):
         result.predict(average=True)
 
 

@@ -64,7 +64,7 @@ def test_failures_and_every_warning_are_shown():
 
 def test_a_rejected_set_comes_with_advice():
     two_waves = np.append(np.linspace(1, 2, 100), np.linspace(30, 32, 100))
-    result = curekit.compare(time=two_waves, event=np.ones(200), resolution=0, replicates=19, seed=1, jobs=1)
+    result = curekit.compare(time=two_waves, event=np.ones(200), replicates=19, seed=1, jobs=1)
     text = Page(run_page(result._run)).text
     assert "set is rejected" in text
     assert f"What to try next {result.to_dict()['groups'][0]['advice'][0]}" in text
