@@ -138,7 +138,7 @@ def test_a_run_is_what_fit_gives_for_its_sample(ignored):
     ) | {"latency": "x", "runs": 1}
     drawn = make_plan(spec).settings[0].draw_run(5, 1)
     frame = pd.DataFrame(drawn.columns | drawn.covariates)
-    stated = {} if ignored else {"resolution": 0.25, "rounding": "up"}
+    stated = {"resolution": 0} if ignored else {"resolution": 0.25, "rounding": "up"}
     fit = curekit.fit(frame, model="weibull", latency="x", entry="entry", **stated)
     row = one(study(spec, jobs=1).runs, null_model="weibull")
     assert (row["loglik"], row["estimate.lam:x"]) == pytest.approx((fit.loglik, fit.estimates["lam:x"]))
@@ -175,10 +175,10 @@ def test_a_candidate_that_spoils_some_replicates_is_named():
     family = power_family(name="odd")
     sample = family.sample
     family.sample = lambda rng, size, scale: sample(rng, size, scale) - 99.0 * (rng.random(size) < 0.005)
-    result = study(small(models=["weibull", family]), jobs=1)
+    result = study(small(models=["weibull", family], replicates=39), jobs=1)  # enough are left to reject
     assert "Family 'odd' drew times" in one(result.failures, outcome="replicates", model="odd")["reason"]
     assert "Family 'odd' drew times" in result.warnings[0]
-    assert 0 < result.counts.failed_replicates[0] < 38 and result.rejections.rate.notna().all()
+    assert 0 < result.counts.failed_replicates[0] < 2 * 39 and result.rejections.rate.notna().all()
 
 
 def test_a_truth_that_raises_stops_the_study():
