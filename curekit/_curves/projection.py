@@ -275,8 +275,8 @@ def _cure_varies(fit: FittedModel) -> bool:
 def _weights(run: Run, entries: Sequence[StoredFit], samples: Iterable[Sample]) -> dict[str | None, dict[str, float]]:
     if any(sample.seen.weight is not None for sample in samples):
         raise InputError(
-            "--average weighs the models by AIC, which is only a rough guide with sampling weights. Leave it out, and report "
-            "several models."
+            "--average weighs the models by AIC, which is only a rough guide with sampling weights. Leave it out, "
+            "and report several models."
         )
     if any(stored.model == AVERAGE for stored in entries):
         raise InputError(f"--average adds a model called '{AVERAGE}', as a candidate is. Give that another label.")
