@@ -213,7 +213,8 @@ def test_a_family_without_its_own_formula_is_exported_with_a_note(tmp_path):
 def test_users_text_stays_text(tmp_path):
     labels = ["=1+1", "#N/A", "007", "bell\x07"]
     data = pd.concat([TEN.assign(arm=label) for label in labels])
-    result = curekit.fit(data, by="arm", models=[{"model": "exponential", "label": "@SUM(A1)"}], not_missing="#N/A")
+    models = [{"model": "exponential", "label": "@SUM(A1)"}]
+    result = curekit.fit(data, by="arm", models=models, not_missing="#N/A", resolution=0)
     path = result.export(tmp_path / "model.xlsx", draws=1, versus="=1+1")
     for sheet in openpyxl.load_workbook(path):
         cells = [cell for row in sheet.iter_rows(min_row=2, max_col=1) for cell in row if cell.value is not None]
