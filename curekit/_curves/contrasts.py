@@ -248,8 +248,10 @@ def _combined(
     scale, back = (np.log, np.exp) if quantity.is_rate else (np.positive, np.positive)
     low, one, high = scale([first.lower, first.estimate, first.upper])
     least, other, most = scale([second.lower, second.estimate, second.upper])
-    lower = back(one - other - reach(one - low, most - other))
-    upper = back(one - other + reach(high - one, other - least))
+    lower, upper = one - other - reach(one - low, most - other), one - other + reach(high - one, other - least)
+    # Two excess hazards may vanish together, which their correlation alone does not allow for.
+    both_low = np.where(correlation > 0, low - least, one - other)
+    lower, upper = back([np.minimum(lower, both_low), np.maximum(upper, both_low)])
     note = np.where(first.is_doubtful | np.equal(second.note, np.array(None)), first.note, second.note)
     return found.where(cells & ~np.isnan(lower) & ~np.isnan(upper), lower=lower, upper=upper, note=note)
 

@@ -41,17 +41,17 @@ def log_incidences(cohort: Cohort, seen: Seen, times: Array, causes: Sequence[st
     """The log of each competing cause's cumulative incidence."""
     if not seen.truncated:
         return [cohort.read(partial(log_incidence, cause), times[None], slopes=slopes) for cause in causes]
-    log_weights = np.zeros((1, times.size - 1))
+    weights = np.ones((1, times.size - 1))
     if cohort.shares is not None:  # these weights turn the cohort's average into one over those at risk
-        log_weights = np.log(np.nan_to_num(_shares_at_risk(cohort, seen, times)) / cohort.shares[:, None])
+        weights = _shares_at_risk(cohort, seen, times) / cohort.shares[:, None]
 
     def log_chance(position: int, population: Population, ends: Array) -> Array:
-        """Of an event of one cause in each gap, for a subject who is at risk at its start."""
-        gaps = np.searchsorted(times, ends[0]) - 1
-        edges = np.append(times[gaps[0]], ends)[None]
-        log_share, own = population.by_cause()[position]
-        to_come = np.exp(log_share + own.log_survival(edges))
-        return np.log(np.maximum(-np.diff(to_come), 0)) - population.log_survival(edges[:, :-1]) + log_weights[:, gaps]
+        """The log of the chance of an event of one cause in each gap, for a subject who is at risk at its start."""
+        first, last = np.searchsorted(times, ends[0, [0, -1]])
+        edges, gaps = times[None, first - 1 : last + 1], slice(first - 1, last)
+        to_come = [np.exp(log_share + own.log_survival(edges)) for log_share, own in population.by_cause()]
+        survival = sum(to_come, np.exp(population.log_cure()))
+        return np.log(np.fmax(-np.diff(to_come[position]) / survival[:, :-1] * weights[:, gaps], 0))
 
     chances = [cohort.read(partial(log_chance, j), times[None, 1:], slopes=slopes).exp() for j in range(len(causes))]
     of_any = sum(chances[1:], chances[0])
