@@ -7,6 +7,7 @@ import pytest
 import curekit
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_adjusted_is_the_same_whichever_coefficient_removes_a_level_without_events():
     rng = np.random.default_rng(5)
     lifetime = np.where(rng.random(120) < 0.3, np.inf, rng.weibull(1.3, 120) * 2)
@@ -29,7 +30,7 @@ def no_plateau():
     lifetime, censoring = rng.weibull(1.5, 200) * np.exp(-0.5 * x), rng.exponential(3, 200)
     frame = pd.DataFrame({"time": np.minimum(lifetime, censoring), "event": lifetime <= censoring, "x": x})
     models = ["weibull:nonmixture", {"model": "weibull:nocure", "latency": "x"}]
-    return curekit.compare(frame, models=models, cure="x", replicates=19, seed=1)
+    return curekit.compare(frame, models=models, cure="x", statistic="paper", replicates=19, seed=1)
 
 
 def test_fits_that_merge_at_the_end_of_a_ridge_coincide(no_plateau):

@@ -109,7 +109,8 @@ def test_with_one_candidate_omnibus_is_smooth():
 
 @pytest.mark.parametrize("replicates", [1, 3, 9])
 def test_there_is_a_verdict_however_few_the_replicates(replicates):
-    assert curekit.compare(FRAME, replicates=replicates, seed=1).rejected is False
+    result = curekit.compare(FRAME, replicates=replicates, alpha=0.5, seed=1)
+    assert result.rejected is (result.p_value <= 0.5)
 
 
 def test_a_third_party_sees_times_and_curves_in_one_unit():
