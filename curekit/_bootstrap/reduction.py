@@ -82,6 +82,10 @@ class _Source:
         own = model.layout.family if cause is None else model.lifetimes[self._position(cause)].own
         return model.names[own]
 
+    def fixed(self, candidate: str) -> tuple[str, ...]:
+        model = self.fitted[candidate].observed.model
+        return tuple(model.names[j] for j in model.fixed)
+
     def _position(self, cause: str) -> int:
         competing = self.sample.observation.competing
         return (competing.labels if competing else ()).index(cause)

@@ -43,16 +43,20 @@ class Smooth(curekit.Statistic):
 def components(block: curekit.Block) -> dict[str, Array]:
     """The scores of the orders d + 1 to d + 4, summed over subjects. The fit has spent the first d.
 
-    Each competing cause has its own, for a tilt of its own density.
+    Each competing cause has its own, for a tilt of its own density. A fixed value that is wrong shows in the lowest
+    orders, so they start at 1 if one of the family's parameters is fixed, and a fixed cure fraction adds the order 0.
     """
     scores: dict[str, Array] = {}
+    fixed = set(block.fixed(block.null))
     for cause in block.causes or [None]:
-        spent = len(block.family_parameters(block.null, cause))
+        own = block.family_parameters(block.null, cause)
+        spent = len(own) if fixed.isdisjoint(own) else 0
         degree, tag = spent + _COMPONENTS, "" if cause is None else f".{cause}"
         moments = _moments(block, *block.bounds, degree, cause, block.background)
         if block.entry.any():
             moments -= _moments(block, block.entry[None], np.full((1, 1), np.inf), degree, cause)
-        scores |= {f"component.{j}{tag}": _legendre(j) @ moments[: j + 1] for j in range(spent + 1, degree + 1)}
+        orders = [0, *range(spent + 1, degree + 1)] if "cure" in fixed else range(spent + 1, degree + 1)
+        scores |= {f"component.{j}{tag}": _legendre(j) @ moments[: j + 1] for j in orders}
     return scores
 
 
