@@ -30,7 +30,7 @@ def cure_fraction(fit: Fit, sample: Sample, kept: Flags | bool = True) -> tuple[
     cure = MeanCure(fit, sample, sample.seen.weights * kept)
     if not fit.model.structure.has_cure and cure.defective_start is None:
         return 0.0, None
-    if cure.defective_start is None and not fit.model.cure_varies and fit.model.layout.cure[0] in fit.model.fixed:
+    if cure.is_fixed:
         return cure.estimate, CureInterval(None, None, FIXED)
     if limits := cure_limits(cure, LEVEL):
         return cure.estimate, CureInterval(*limits, PROFILE)
@@ -66,10 +66,8 @@ def reported_cure(fit: Fit, sample: Sample, alike: Sequence[ModelResult], *, pla
         estimate, interval = cure_fraction(fit, sample, kept)
         ends = (interval.lower, interval.upper) if interval else (None, None)
         rows.append(CureLevel(estimate, *ends, column, label, _at_most(fitted, kept, interval)))
-    at_most, is_fixed = (
-        _at_most(fitted, everyone, alike[0].cure_interval),
-        fit.model.fixed.keys() & fit.model.layout.cure,
-    )
+    at_most = _at_most(fitted, everyone, alike[0].cure_interval)
+    is_fixed = fit.model.fixed.keys() & fit.model.layout.cure or not fit.model.estimated
     agree = agree and (alike[0].cure_fraction or 0.0) <= at_most
     determined = bool(plateau_shown and agree and not is_fixed and max(ratios) < SHOWN_BELOW)
     return ReportedCure(fit.model.label, determined, at_most, tuple(rows))

@@ -27,12 +27,19 @@ class MeanCure:
     @cached_property
     def defective_start(self) -> Array | None:
         """A point at which the family levels off by itself, if it can."""
-        own, space = self.fit.model.layout.family, self.fit.space
-        if (found := defective_point(self.fit.model.family, space.anchor[own, 0], space.scale[own, 0])) is None:
+        model, space = self.fit.model, self.fit.space
+        own, moves = model.layout.family, space.scale[:, 0].copy()
+        moves[[j for j in model.fixed if j < own.stop and not model.acting[j]]] = 0
+        if (found := defective_point(model.family, space.anchor[own, 0], moves[own])) is None:
             return None
         point = space.anchor[:, 0].copy()
         point[own] = found
-        return self.fit.model.hold(point) / space.scale[:, 0]
+        return model.hold(point) / space.scale[:, 0]
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it depends on nothing that is estimated, as in the reference level when `cure` is fixed."""
+        return bool(np.allclose(np.delete(self._slopes[self._relevant], self.fit.space.fixed, axis=-1), 0))
 
     @property
     def estimate(self) -> float:

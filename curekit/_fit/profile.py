@@ -25,6 +25,8 @@ _REGULAR = 0.4  # below this standard error on the link's scale, the profile is 
 _CLOSE = 3e-3  # in standard errors. The Newton step from there leaves about its square
 _MOST_STEPS = 40
 _STIFFNESS = 4.0  # for each subject: sixteen times the most information that one can have about a logit
+_STIFFER = 64.0  # fixed values can say more than any subjects, so with those it is at least this over the variance
+_LEAST_SE = 5e-3  # a spring that is made for a smaller standard error stalls the search
 
 
 @frozen(eq=False)
@@ -64,10 +66,7 @@ class _Tied(Problem):
 
     cure: MeanCure = field(kw_only=True)
     target: float = field(kw_only=True)
-
-    @property
-    def stiffness(self) -> float:
-        return _STIFFNESS * np.count_nonzero(self.cure.weights)
+    stiffness: float = field(kw_only=True)
 
     def stretch(self, x: Array) -> Array:
         return np.array([self.cure.logit(point) for point in x.T]) - self.target
@@ -108,6 +107,9 @@ class _Profile:
         spread, flat = covariance(fit)
         together = spread / scale / scale.T @ slope
         self.se = float(np.sqrt(slope @ together))
+        self.stiffness = _STIFFNESS * int(np.count_nonzero(cure.weights))
+        if model.fixed:
+            self.stiffness = max(self.stiffness, _STIFFER / max(_LEAST_SE, self.se) ** 2)
         settled = not fit.rivals.size and not np.abs(slope @ (flat / scale)).sum() > 1e-6
         self.regular = 0 < self.se < _REGULAR and settled
         # How the other parameters follow the cure fraction, where the likelihood is a parabola.
@@ -160,7 +162,7 @@ class _Profile:
             lower[self.held] = upper[self.held] = cure
             best = self._best(evolve(self.problem, space=evolve(self.fit.space, lower=lower, upper=upper)), starts)
             return _Point(best.x, self._distance(best.value[0]), best.gradient[self.held, 0])
-        tied = _Tied(self.problem.likelihood, self.fit.space, cure=self.cure, target=cure)
+        tied = _Tied(self.problem.likelihood, self.fit.space, cure=self.cure, target=cure, stiffness=self.stiffness)
         best = self._best(tied, starts)
         # The point lies on the profile, though a little short of the target, and the spring's pull is the slope there.
         stretch, distance = float(tied.stretch(best.x)[0]), self._distance(best.value[0] + tied.energy(best.x)[0])

@@ -203,6 +203,8 @@ def failure_reason(problem: Problem, search: Search, row: int) -> Reason:
         return problem.faults[0]
     if rising(search)[row]:
         return Reason(f"The likelihood of '{family.name}' keeps rising without a maximum: the data are too few for it.")
+    if np.isneginf(value) and problem.space.fixed:
+        return Reason("At the values of --fixed, some of the times have a probability of 0. Try less extreme ones.")
     if not registry().is_built_in(structure := problem.likelihood.model.structure.plugin):
         return Reason.of(fault(structure, f"or family '{family.name}' gave no finite, smooth likelihood to maximise"))
     if end == End.STUCK:

@@ -5,10 +5,12 @@ from itertools import permutations
 
 import numpy as np
 import pandas as pd
+from attrs import evolve
 
 from curekit import _values as values
 from curekit._contract.arrays import Array
-from curekit._fit.nesting import contains, same_family, structure_route
+from curekit._errors import PluginError
+from curekit._fit.nesting import Embedding, contains, structure_route
 from curekit._model.binding import for_subjects
 from curekit._model.candidate import Candidate
 from curekit._model.model import Model
@@ -31,13 +33,20 @@ class Relations:
 
     def true_models(self) -> list[Candidate]:
         """The candidates whose family, structure, formulas, link and fixed values all allow the truth."""
-        given = self.truth.values
+        given, is_coefficient = self.truth.values, [bool(each.target) for each in self.true.coordinates]
 
+        @np.errstate(all="ignore")
         def agrees(model: Model, position: int, value: float) -> bool:
-            name, _, _, target = model.coordinates[position]
+            name, transform, _, target = model.coordinates[position]
             if target or position in model.layout.cure:
                 return given.get(name, 0.0) == value
-            return given.get(name) == value and same_family(model.family, self.truth.family)
+            embedding = Embedding.between(self.true, Model(evolve(model.candidate, fixed={})))
+            assert embedding
+            try:
+                needed = embedding.exact(np.where(is_coefficient, 0.0, self.point)[:, None])
+            except PluginError:  # the family's settings, such as knots, are still to be chosen from each sample
+                return False
+            return bool(np.isclose(transform.from_real(needed[position, 0]), value, rtol=1e-9, atol=1e-12))
 
         allowed = (each for each in self.models if _holds(each, self.true, self.point))
         return [each.candidate for each in allowed if all(agrees(each, *item) for item in each.fixed.items())]

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import curekit
+from curekit_statistics.smooth import Smooth
 from tests.cli.running import command
 from tests.plugin_tools.right import Rayleigh
 from tests.report.results import Page
@@ -201,3 +202,67 @@ def test_a_study_draws_from_such_a_truth_and_knows_which_candidates_hold_it():
     assert set(rows["model"]) == {"weibull", "held"}
     assert set(zip(rows["parameter"], rows["true"], strict=True)) == {("k:x", 0.2), ("cure:x", 0.6)}
     assert rows["bias"].abs().max() < 0.06
+
+
+def test_a_fixed_value_that_gives_another_familys_truth_holds_it():
+    held = {
+        "right": ("weibull", {"k": 1}),
+        "wrong": ("weibull", {"k": 2}),
+        "rate": ("weibull", {"lam": 2, "cure": 0.3}),
+    }
+    models = [{"model": model, "label": label, "fixed": fixed} for label, (model, fixed) in held.items()]
+    truth = {"model": "exponential", "parameters": {"rate": 2}, "cure": 0.3}
+    spec = {"truth": [truth], "models": models, "n": 100, "follow_up": {"fixed": 4}}
+    [setting] = curekit.study(spec, runs=1, replicates=0, seed=1, jobs=1).to_dict()["settings"]["grid"]
+    assert setting["true_models"] == ["right", "rate"]
+
+
+def test_a_cure_fraction_that_fixed_values_settle_has_no_interval():
+    def interval(model, **options):
+        return curekit.fit(FRAME, model=model, **options).to_dict()["groups"][0]["models"][0]["cure_interval"]
+
+    assert interval("weibull", cure="arm", fixed={"cure": 0.3, "cure:arm": 0.5})["method"] == "fixed"
+    assert interval("freegompertz:nocure", fixed={"alpha": 0.5, "xi": -0.5})["method"] == "fixed"
+    assert interval("freegompertz", fixed={"xi": 0, "cure": 0.3})["method"] == "fixed"
+    [group] = curekit.fit(FRAME, model="weibull", cure="arm", fixed={"cure": 0.3}).to_dict()["groups"]
+    assert [level["lower"] is None for level in group["cure"]["levels"]] == [True, False]
+
+
+def test_the_interval_of_a_mean_cure_that_is_all_but_fixed_is_the_profiles():
+    result = curekit.fit(FRAME, model="weibull", cure="I(arm - 0.5)", fixed={"k": 1.5, "lam": 1, "cure": 0.3})
+
+    def cure(slope, arm=ARM):
+        return special.expit(special.logit(0.3) + slope * (arm - 0.5))
+
+    def fall(slope):
+        values = {"k": 1.5, "lam": 1, "cure": cure(slope, 0), "cure:arm": slope}
+        return 2 * (result.loglik - loglik(values)) - stats.chi2.ppf(0.95, 1)
+
+    best = result.estimates["cure:I(arm - 0.5)"]
+    slopes = np.linspace(*(optimize.brentq(fall, best, best + side) for side in (-2, 2)), 200)
+    means = cure(slopes[:, None]).mean(axis=1)
+    found = result.to_dict()["groups"][0]["models"][0]["cure_interval"]
+    assert_allclose([found["lower"], found["upper"]], [means.min(), means.max()], atol=3e-4)
+
+
+def test_the_smooth_test_has_the_scores_of_what_is_fixed():
+    """Without censoring before the plateau, each score is a plain sum over the events."""
+    times = stats.expon.ppf((np.arange(40) + 0.5) / 40)
+    data = {"time": [*times, *[60] * 10], "event": [1] * 40 + [0] * 10}
+    seen = {}
+
+    class Watched(Smooth):
+        name = "watched"
+
+        def test(self, observed, replicates, n):
+            seen.update(observed)
+            return super().test(observed, replicates, n)
+
+    fixed = {"rate": 2, "cure": 0.5}
+    curekit.compare(**data, models="exponential", fixed=fixed, statistic=Watched(), replicates=19, seed=1, jobs=1)
+    expected = [special.eval_legendre(j, 2 * stats.expon.cdf(2 * times) - 1).sum() for j in range(5)]
+    assert_allclose([seen[f"component.{j}"] for j in range(5)], expected, atol=1e-6)
+
+
+def test_a_fixed_value_that_rules_out_the_data_is_blamed():
+    assert "--fixed" in curekit.fit(FRAME, model="weibull", fixed={"k": 1e4}).warnings[0]
