@@ -14,7 +14,7 @@ from curekit._curves.survival_curve import log_survival
 from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
 from curekit._fit.mean_cure import MeanCure
-from curekit._fit.observed import Fit
+from curekit._fit.observed import BOUNDARY, Fit
 from curekit._fit.profile import cure_limits
 from curekit._model.predictors import Part
 from curekit._results.records import FIXED, PROFILE, WALD, CureInterval, CureLevel, ModelResult, ReportedCure
@@ -34,6 +34,8 @@ def cure_fraction(fit: Fit, sample: Sample, kept: Flags | bool = True) -> tuple[
         return cure.estimate, CureInterval(None, None, FIXED)
     if limits := cure_limits(cure, LEVEL):
         return cure.estimate, CureInterval(*limits, PROFILE)
+    if fit.status == BOUNDARY and fit.score_spread is None:
+        return cure.estimate, CureInterval(None, None, WALD)  # Wald's would take the boundary as known
     lower, upper = _wald(FittedModel.of(fit, sample).average(cure.weights > 0), np.inf)
     return cure.estimate, CureInterval(lower, upper, WALD)
 

@@ -18,6 +18,7 @@ from curekit._fit.observed import observed_batch, observed_nodes
 from curekit._fit.problem import Problem
 from curekit._fit.search import Ladder, confirm, maximise
 from curekit._model.likelihood import Likelihood
+from curekit._model.predictors import Part
 
 _EFFORT = Effort(shortcut=1e-3, creep=1e-5, passes=120)
 _NONE = 1e-8  # a cure fraction that stands for 0
@@ -110,7 +111,10 @@ class _Profile:
         self.stiffness = _STIFFNESS * int(np.count_nonzero(cure.weights))
         if model.fixed:
             self.stiffness = max(self.stiffness, _STIFFER / max(_LEAST_SE, self.se) ** 2)
-        settled = not fit.rivals.size and not np.abs(slope @ (flat / scale)).sum() > 1e-6
+        # A level whose cure fraction is at 0 adds nothing to the slope, though the interval must let it rise.
+        of_cure = [*model.layout.cure, *(j for each in model.on(Part.CURE) for j in range(model.size)[each.terms])]
+        undetermined = np.abs(slope @ (flat / scale)).sum() + np.abs(flat / scale)[of_cure].sum()
+        settled = not fit.rivals.size and not undetermined > 1e-6
         self.regular = 0 < self.se < _REGULAR and settled
         # How the other parameters follow the cure fraction, where the likelihood is a parabola.
         self.follow = together[:, None] / self.se**2
@@ -135,6 +139,9 @@ class _Profile:
         trial = (inside + outside) / 2 if inside == bottom else trial
         for _ in range(_MOST_STEPS):
             point, cure = self._at(trial, near), float(link.from_real(trial))
+            if self.regular and not self.z / 2 < point.distance < 2 * self.z:
+                self.regular = False  # the profile is no parabola after all, so one start is not enough
+                return self.limit(side)
             if point.distance <= self.z:
                 inside, near = trial, point.x
             else:

@@ -143,6 +143,20 @@ def test_the_mean_cure_fraction_and_each_level_have_profile_intervals():
     assert all(f"Cure where arm is {each['level']}" in repr(result) for each in levels)
 
 
+def test_a_level_whose_cure_fraction_is_zero_may_rise_within_the_interval_of_the_mean():
+    frame = example("melanoma")
+    options = {"model": "weibull", "event": "cause", "causes": "1,2"}
+    mean = curekit.fit(frame, on="all=ulcer", **options).to_dict()["groups"][0]["models"][0]["cure_interval"]
+    apart = {
+        each["n"] / len(frame): each["models"][0]
+        for each in curekit.fit(frame, by="ulcer", **options).to_dict()["groups"]
+    }
+    assert min(each["cure_fraction"] for each in apart.values()) == 0
+    # One level can go to its own upper limit while the other stays at its estimate.
+    reached = sum(share * (each["cure_fraction"] or each["cure_interval"]["upper"]) for share, each in apart.items())
+    assert mean["method"] == "profile" and mean["upper"] > reached - 1e-3
+
+
 def test_without_a_plateau_the_answer_leads_with_the_range_that_the_data_allow():
     frame = ideal(0.4, 1.6)
     result = curekit.fit(frame, model="weibull")
