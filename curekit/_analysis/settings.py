@@ -9,7 +9,7 @@ from attrs import frozen
 
 from curekit import _defaults
 from curekit._contract.statistic import Statistic
-from curekit._data.kinds import Observation
+from curekit._data.kinds import ObservationScheme
 from curekit._errors import InputError
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._options import settle
@@ -20,7 +20,7 @@ from curekit._registry import registry
 @frozen(eq=False)
 class FitSettings:
     candidates: tuple[Candidate, ...]
-    observation: Observation
+    observation: ObservationScheme
     """How the data were observed, as far as the options say without the columns of any group."""
 
     @property
@@ -76,7 +76,7 @@ class BootstrapSettings:
 
 def fit_settings(given: Mapping[str, Any]) -> FitSettings:
     causes = settle(READING, given)["causes"]
-    return FitSettings(resolve_candidates(**settle(MODELS, given), causes=causes), Observation.of({}, given))
+    return FitSettings(resolve_candidates(**settle(MODELS, given), causes=causes), ObservationScheme.of({}, given))
 
 
 def bootstrap_settings(given: Mapping[str, Any]) -> BootstrapSettings:

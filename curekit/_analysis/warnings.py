@@ -15,7 +15,7 @@ from curekit._fit.nesting import contains
 from curekit._fit.observed import FAILED
 from curekit._fit.unit_dependence import depends_on_unit, moved_by_unit
 from curekit._model.causes import lifetimes
-from curekit._model.structure import Form
+from curekit._model.structure import LinkedStructure
 from curekit._registry import registry
 from curekit._results.records import GroupResult, ModelResult, TestedGroup
 
@@ -59,7 +59,7 @@ def _advice(group: GroupAnalysis, record: GroupResult) -> list[str]:
     if others:
         steps.append(f"Try families of another shape: {', '.join(others)}.")
     if all(model.structure == record.models[0].structure for model in record.models):
-        forms = (Form(entry.item) for entry in registry().structures)
+        forms = (LinkedStructure(entry.item) for entry in registry().structures)
         others = [
             f"FAMILY:{each.name}"
             for each in forms

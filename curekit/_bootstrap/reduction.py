@@ -15,8 +15,8 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._contract.statistic import Block, Statistic
 from curekit._data.batch import row_chunks
+from curekit._data.observations import Observations
 from curekit._data.sample import Sample
-from curekit._data.seen import Seen
 from curekit._errors import PluginError, Reason
 from curekit._fit.block import BlockFit
 from curekit._fit.estimates import reported
@@ -49,7 +49,7 @@ class _Source:
 
     sample: Sample
     fitted: Mapping[str, BlockFit]
-    seen: Seen
+    seen: Observations
     rows: Indices
 
     def bounds(self) -> tuple[Array, Array]:
@@ -106,7 +106,7 @@ class _Source:
         return self.fitted[candidate].scores_and_information(self.rows)
 
 
-def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: Seen, rows: Indices) -> Block:
+def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: Observations, rows: Indices) -> Block:
     """What statistics see of some rising rows."""
     chosen = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < rows.size else rows  # a slice copies nothing
     seen, loglik = seen.take(chosen), {}
@@ -120,7 +120,7 @@ def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: 
 
 
 def reduce_block(
-    sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: Seen, statistics: Sequence[Statistic]
+    sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: Observations, statistics: Sequence[Statistic]
 ) -> Columns:
     count = len(fitted[null].loglik)
     columns = unusable(np.full(count, None), np.full(count, None))

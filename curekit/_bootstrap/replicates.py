@@ -17,8 +17,8 @@ from curekit._contract.statistic import Statistic
 from curekit._data.batch import Batch, make_batch, row_chunks
 from curekit._data.kinds.competing import Competing
 from curekit._data.nodes import coarser, fine_among
+from curekit._data.observations import Observations
 from curekit._data.sample import Sample
-from curekit._data.seen import Seen
 from curekit._errors import PluginError, Reason
 from curekit._fit.block import BlockFit, Inner, fit_block
 from curekit._fit.nesting import Embedding
@@ -104,7 +104,7 @@ def run_task(task: Task) -> Columns:
     return {name: column[order] for name, column in joined.items()}
 
 
-def draw_usable(task: Task) -> tuple[Seen | None, Any, Any]:
+def draw_usable(task: Task) -> tuple[Observations | None, Any, Any]:
     """The replicates that can be fitted, if any. And for every replicate, what `_screen` says."""
     try:
         records = concatenate([draw_block(task, *block) for block in task.blocks])
@@ -118,7 +118,7 @@ def draw_usable(task: Task) -> tuple[Seen | None, Any, Any]:
     return task.sample.observation.see(**records) if usable.any() else None, reasons, blamed
 
 
-def fit_all(fits: Mapping[str, Fit], seen: Seen) -> dict[str, BlockFit]:
+def fit_all(fits: Mapping[str, Fit], seen: Observations) -> dict[str, BlockFit]:
     """Fit every candidate to every row, the smaller models first so that the larger can start from them."""
     rungs, fitted = _lay_out(fits, seen), dict[str, BlockFit]()
     for label in sorted(fits, key=lambda label: (fits[label].model.size, label)):
@@ -136,7 +136,7 @@ def fit_all(fits: Mapping[str, Fit], seen: Seen) -> dict[str, BlockFit]:
     return fitted
 
 
-def _lay_out(fits: Mapping[str, Fit], seen: Seen) -> dict[str, list[Batch]]:
+def _lay_out(fits: Mapping[str, Fit], seen: Observations) -> dict[str, list[Batch]]:
     """For each candidate, the block's nodes and last its subjects. Candidates share what they can."""
     keep = any(fit.model.predictors for fit in fits.values())
     batches = {

@@ -10,7 +10,7 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._curves import bands
 from curekit._curves.predictions import require_few, tidy
-from curekit._curves.projection import Forecast, Projection, needed_columns
+from curekit._curves.projection import GroupCurve, Projection, needed_columns
 from curekit._curves.quantities import HAZARD, Quantity, wanted
 from curekit._curves.survival_curve import DETERMINED, Linear
 from curekit._curves.values import (
@@ -57,7 +57,7 @@ class Pair:
     within: str | None
     """For a level, the group of --by."""
     model: str
-    forecasts: tuple[Forecast, Forecast]
+    group_curves: tuple[GroupCurve, GroupCurve]
     has_term: bool = True
 
 
@@ -150,17 +150,21 @@ def _match(text: str, labels: Iterable[str]) -> str | None:
 
 def pairs(projection: Projection, versus: Versus) -> list[Pair]:
     """Pair each other group or level with the reference, under each model that both have."""
-    forecast, found = projection.forecast, []
+    group_curve, found = projection.group_curve, []
     for group, models in projection.models.items():
         if versus.levels is None:
             shared = [model for model in models if model in projection.models.get(versus.label, ())]
             if group != versus.label:
-                found += [Pair(str(group), None, m, (forecast(group, m), forecast(versus.label, m))) for m in shared]
+                found += [
+                    Pair(str(group), None, m, (group_curve(group, m), group_curve(versus.label, m))) for m in shared
+                ]
             continue
         present = levels_in(projection, group, versus.column, versus.levels)
         for label in (each for each in present if each != versus.label and versus.label in present):
             for model in models:
-                one, other = (forecast(group, model, {versus.column: present[each]}) for each in (label, versus.label))
+                one, other = (
+                    group_curve(group, model, {versus.column: present[each]}) for each in (label, versus.label)
+                )
                 members = projection.members(group, model)
                 used = needed_columns(e for e in projection.entries if e.group == group and e.model in members)
                 found.append(Pair(label, group, model, (one, other), versus.column in used))
@@ -200,15 +204,15 @@ def contrasts(projection: Projection, versus: Versus) -> pd.DataFrame:
 @np.errstate(all="ignore")
 def contrast(projection: Projection, pair: Pair, quantity: Quantity, *, paired: bool) -> Values:
     """Levels are `paired`: both move with the same estimates. Groups are independent."""
-    found = _contrast(projection, pair.forecasts, quantity, paired)
+    found = _contrast(projection, pair.group_curves, quantity, paired)
     if not pair.has_term:
         found = found.without_interval(True, _NO_TERM).where(True, estimate=float(quantity.is_rate))
-    return reported(projection, pair.forecasts, quantity, found)
+    return reported(projection, pair.group_curves, quantity, found)
 
 
-def _contrast(projection: Projection, forecasts: Sequence[Forecast], quantity: Quantity, paired: bool) -> Values:
-    found = (_ratio if quantity.is_rate else _difference)(projection, forecasts, quantity, paired)
-    one, other = forecasts
+def _contrast(projection: Projection, group_curves: Sequence[GroupCurve], quantity: Quantity, paired: bool) -> Values:
+    found = (_ratio if quantity.is_rate else _difference)(projection, group_curves, quantity, paired)
+    one, other = group_curves
     # The intervals of these are far from symmetric, so that a standard error does not describe them.
     has_background = quantity.is_rate and projection.population is not None
     is_skewed = is_cure_fraction(projection, quantity) | bool(one.members or other.members)
@@ -219,8 +223,8 @@ def _contrast(projection: Projection, forecasts: Sequence[Forecast], quantity: Q
         ]
         found = pooled(found, members, one, quantity, projection.z)
     elif is_combined.any() or one.on_boundary or other.on_boundary:
-        first, second = (values(projection, each, HAZARD if quantity.is_rate else quantity) for each in forecasts)
-        correlation = _correlation(projection, forecasts) if paired and has_background else np.zeros(1)
+        first, second = (values(projection, each, HAZARD if quantity.is_rate else quantity) for each in group_curves)
+        correlation = _correlation(projection, group_curves) if paired and has_background else np.zeros(1)
         found = _combined(found, first, second, quantity, is_combined, correlation)
         found = found.where((first.note == TOO_NARROW) | (second.note == TOO_NARROW), note=TOO_NARROW)
     if quantity.is_rate and projection.population and projection.population.floor:
@@ -230,9 +234,9 @@ def _contrast(projection: Projection, forecasts: Sequence[Forecast], quantity: Q
     return found.without_interval(np.isnan(found.estimate), np.where(is_limit, _NO_LIMIT, NOT_COMPUTABLE))
 
 
-def _correlation(projection: Projection, forecasts: Sequence[Forecast]) -> Array:
+def _correlation(projection: Projection, group_curves: Sequence[GroupCurve]) -> Array:
     """The correlation between the hazards of two levels. It is taken as 0 where either no longer moves."""
-    slopes = (band(projection, each, HAZARD, slopes=True).slopes[..., : each.curve.rank] for each in forecasts)
+    slopes = (band(projection, each, HAZARD, slopes=True).slopes[..., : each.curve.rank] for each in group_curves)
     one, other = (each / np.linalg.norm(each, axis=-1, keepdims=True) for each in slopes)
     return np.nan_to_num((one * other).sum(axis=-1), posinf=0, neginf=0).clip(-1, 1)
 
@@ -256,46 +260,48 @@ def _combined(
     return found.where(cells & ~np.isnan(lower) & ~np.isnan(upper), lower=lower, upper=upper, note=note)
 
 
-def _error(forecasts: Sequence[Forecast], one: Array, other: Array, paired: bool) -> Array:
+def _error(group_curves: Sequence[GroupCurve], one: Array, other: Array, paired: bool) -> Array:
     """The standard error of the difference of two things with these slopes."""
-    first, second = (forecast.curve for forecast in forecasts)
+    first, second = (group_curve.curve for group_curve in group_curves)
     return first.error(one - other) if paired else np.hypot(first.error(one), second.error(other))
 
 
 def _noted(
-    forecasts: Sequence[Forecast], undetermined: Flags, estimate: Array, se: Array, lower: Array, upper: Array
+    group_curves: Sequence[GroupCurve], undetermined: Flags, estimate: Array, se: Array, lower: Array, upper: Array
 ) -> Values:
-    found = Values.of(estimate, se, lower, upper, HELD if any(forecast.on_boundary for forecast in forecasts) else None)
+    found = Values.of(
+        estimate, se, lower, upper, HELD if any(group_curve.on_boundary for group_curve in group_curves) else None
+    )
     return found.without_interval(np.isinf(found.estimate), found.note).without_interval(undetermined, UNDETERMINED)
 
 
-def _difference(projection: Projection, forecasts: Sequence[Forecast], quantity: Quantity, paired: bool) -> Values:
-    one, other = (band(projection, forecast, quantity, slopes=True) for forecast in forecasts)
-    estimate, se = one.estimate - other.estimate, _error(forecasts, one.slopes, other.slopes, paired)
+def _difference(projection: Projection, group_curves: Sequence[GroupCurve], quantity: Quantity, paired: bool) -> Values:
+    one, other = (band(projection, group_curve, quantity, slopes=True) for group_curve in group_curves)
+    estimate, se = one.estimate - other.estimate, _error(group_curves, one.slopes, other.slopes, paired)
     most = quantity.points(projection) if quantity.is_mean else 1.0
     lower, upper = ((estimate + side * projection.z * se).clip(-most, most) for side in (-1, 1))
-    return _noted(forecasts, one.undetermined | other.undetermined, estimate, se, lower, upper)
+    return _noted(group_curves, one.undetermined | other.undetermined, estimate, se, lower, upper)
 
 
-def _ratio(projection: Projection, forecasts: Sequence[Forecast], quantity: Quantity, paired: bool) -> Values:
+def _ratio(projection: Projection, group_curves: Sequence[GroupCurve], quantity: Quantity, paired: bool) -> Values:
     times = quantity.points(projection)
-    one, other = (band(projection, forecast, HAZARD, slopes=True) for forecast in forecasts)
+    one, other = (band(projection, group_curve, HAZARD, slopes=True) for group_curve in group_curves)
     first, second = (Linear(np.log(each.estimate), each.slopes / each.estimate[..., None]) for each in (one, other))
     value = first.value - second.value
-    error = np.where(np.isinf(value), np.nan, _error(forecasts, first.slopes, second.slopes, paired))
+    error = np.where(np.isinf(value), np.nan, _error(group_curves, first.slopes, second.slopes, paired))
     # Hazards that are 0 or infinite, at time 0 or to the last digit, may still have a ratio.
     lost = np.isfinite(times) & ((np.minimum(one.estimate, other.estimate) < _SMALLEST_HAZARD) | ~np.isfinite(value))
     if (again := lost.any(axis=0)).any():
         (one_log, one_drift), (other_log, other_drift) = (
-            bands.log_hazard(forecast.curve.fitted, times[again]) for forecast in forecasts
+            bands.log_hazard(group_curve.curve.fitted, times[again]) for group_curve in group_curves
         )
         limit, unbounded = bands.at_limit(one_log.value - other_log.value, one_drift - other_drift)
-        spread = np.where(unbounded, np.nan, _error(forecasts, one_log.slopes, other_log.slopes, paired))
+        spread = np.where(unbounded, np.nan, _error(group_curves, one_log.slopes, other_log.slopes, paired))
         value[:, again] = np.where(lost[:, again], limit, value[:, again])
         error[:, again] = np.where(lost[:, again], spread, error[:, again])
     estimate, reach = np.exp(value), projection.z * error
     undetermined = one.undetermined | other.undetermined
     if paired:
-        apart = np.abs(first.slopes - second.slopes)[..., forecasts[0].curve.rank :]
+        apart = np.abs(first.slopes - second.slopes)[..., group_curves[0].curve.rank :]
         undetermined &= ~(apart <= DETERMINED).all(axis=-1)
-    return _noted(forecasts, undetermined, estimate, estimate * error, np.exp(value - reach), np.exp(value + reach))
+    return _noted(group_curves, undetermined, estimate, estimate * error, np.exp(value - reach), np.exp(value + reach))

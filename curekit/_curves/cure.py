@@ -16,7 +16,7 @@ from curekit._data.sample import Sample
 from curekit._fit.mean_cure import MeanCure
 from curekit._fit.observed import BOUNDARY, Fit
 from curekit._fit.profile import cure_limits
-from curekit._model.predictors import Part
+from curekit._model.predictors import TargetKind
 from curekit._results.records import FIXED, PROFILE, WALD, CureInterval, CureLevel, ModelResult, ReportedCure
 
 _DISAGREEMENT = 0.1  # between the cure fractions of models that fit alike
@@ -79,7 +79,7 @@ def _levels(fit: Fit, sample: Sample) -> Iterator[tuple[str, str, Flags]]:
     """The column, label and subjects of each level of a factor that acts on cure. Two numbers are a factor too."""
     model = fit.model
     defective = model.predictors and MeanCure(fit, sample, sample.seen.weights).defective_start is not None
-    if not (predictors := model.predictors if defective else model.on(Part.CURE)):
+    if not (predictors := model.predictors if defective else model.on(TargetKind.CURE)):
         return
     from curekit._data.formula import parse_formula
     from curekit._data.transforms import Factor

@@ -15,7 +15,7 @@ from curekit._errors import InputError, PluginError, suggest
 from curekit._model.candidate import find_family
 from curekit._model.causes import JOIN
 from curekit._model.link import LINKS, LOGIT, RIDGE, find_link
-from curekit._model.structure import Form
+from curekit._model.structure import LinkedStructure
 from curekit._options import prediction
 from curekit._registry import registry
 from curekit._results.records import FitRecord, StoredFit
@@ -136,18 +136,18 @@ def choose_family(label: str, name: str, given: Families, run: Run) -> Distribut
     )
 
 
-def choose_structure(label: str, record: FitRecord, given: Families, run: Run) -> Form:
+def choose_structure(label: str, record: FitRecord, given: Families, run: Run) -> LinkedStructure:
     """The structure is chosen as the family is, and so is its link."""
     name, link = record.structure, record.link
     plugin = _by_name(given, Structure).get(name) or run.structures.get(label) or _installed(label, name, "structure")
     if link in (None, RIDGE.name, *LINKS):
-        return Form(plugin, LINKS.get(str(link), LOGIT))
+        return LinkedStructure(plugin, LINKS.get(str(link), LOGIT))
     if not (own := _by_name(given, Transform).get(str(link)) or run.links.get(label)):
         raise InputError(
             f"'{label}' was stored with a link, {link}, that is not known. In Python, pass its Transform in "
             "families=[...], or fit it again."
         )
-    return Form(plugin, find_link(own))
+    return LinkedStructure(plugin, find_link(own))
 
 
 def _by_name(given: Families, kind: type) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from curekit._curves.projection import Forecast, Projection
+from curekit._curves.projection import GroupCurve, Projection
 from curekit._curves.quantities import Quantity, wanted
 from curekit._curves.values import NUMBERS, Values, reported, values
 from curekit._data.sample import COVARIATE
@@ -26,10 +26,10 @@ def predictions(projection: Projection) -> pd.DataFrame:
     keys = [(group, model) for group, models in projection.models.items() for model in models]
     require_few(projection, len(keys), quantities)
 
-    def rows(forecast: Forecast) -> list[Values]:
-        return [reported(projection, [forecast], each, values(projection, forecast, each)) for each in quantities]
+    def rows(group_curve: GroupCurve) -> list[Values]:
+        return [reported(projection, [group_curve], each, values(projection, group_curve, each)) for each in quantities]
 
-    parts = (({"group": group, "model": model}, rows(projection.forecast(group, model))) for group, model in keys)
+    parts = (({"group": group, "model": model}, rows(projection.group_curve(group, model))) for group, model in keys)
     return tidy(projection, quantities, parts, projection.columns)
 
 

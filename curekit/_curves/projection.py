@@ -48,7 +48,7 @@ _VERY_OLD = 85  # a life table that reaches this age may carry its last rate on
 
 
 @frozen(eq=False)
-class Forecast:
+class GroupCurve:
     """One model's curve for one group, with what else its intervals need."""
 
     curve: SurvivalCurve
@@ -59,7 +59,7 @@ class Forecast:
     on_boundary: bool
     cure_limits: tuple[float, float] | None = None
     """The cure fraction's profile-likelihood limits, if every row has the cure fraction that they are for."""
-    members: Sequence["Forecast"] = ()
+    members: Sequence["GroupCurve"] = ()
     weights: Array = field(factory=lambda: np.empty(0))
     """An average's models, and their weights."""
     bands: dict[Any, Any] = field(factory=dict)
@@ -82,7 +82,7 @@ class Projection:
     """How other causes of death count: "add", "floor" or "none". None if nobody has said."""
     population: KnownHazard | None
     new: pd.DataFrame | None
-    _forecasts: dict[Any, Forecast] = field(factory=dict, init=False)
+    _group_curves: dict[Any, GroupCurve] = field(factory=dict, init=False)
 
     @property
     def z(self) -> float:
@@ -136,26 +136,26 @@ class Projection:
         members = [cohort(self.fits[group, name]) for name in weights]
         return _averaged([with_background(population, each) for each in members] if population else members, weights)
 
-    def forecast(self, group: str | None, model: str, fixed: Mapping[str, Any] | None = None) -> Forecast:
+    def group_curve(self, group: str | None, model: str, fixed: Mapping[str, Any] | None = None) -> GroupCurve:
         """Predict for the new subjects, or else for the fitted ones' average. `fixed` replaces some covariates."""
         key = group, model, *(fixed or {}).items()
-        if key not in self._forecasts:
+        if key not in self._group_curves:
             weights = self.members(group, model)
             single = list(weights) == [model]
-            self._forecasts[key] = self._single(group, model, fixed or {}) if single else self._average(group, fixed)
-        return self._forecasts[key]
+            self._group_curves[key] = self._single(group, model, fixed or {}) if single else self._average(group, fixed)
+        return self._group_curves[key]
 
     def discounted(self, curve: SurvivalCurve) -> SurvivalCurve:
         assert self.unit and self.discount is not None
         return with_background(KnownHazard.of_discount(self.discount, self.unit), curve)
 
-    def _average(self, group: str | None, fixed: Mapping[str, Any] | None) -> Forecast:
+    def _average(self, group: str | None, fixed: Mapping[str, Any] | None) -> GroupCurve:
         weights = self.members(group, AVERAGE)
-        members = [self.forecast(group, name, fixed) for name in weights]
+        members = [self.group_curve(group, name, fixed) for name in weights]
         if len(members) == 1:
             return members[0]
         shares = np.array(list(weights.values()))
-        return Forecast(
+        return GroupCurve(
             _averaged([member.curve for member in members], weights),
             np.all([member.known for member in members], axis=0),
             self.follow_up(group),
@@ -165,7 +165,7 @@ class Projection:
             weights=shares,
         )
 
-    def _single(self, group: str | None, model: str, fixed: Mapping[str, Any]) -> Forecast:
+    def _single(self, group: str | None, model: str, fixed: Mapping[str, Any]) -> GroupCurve:
         record, fit = self.run.summary.group(group), self.fits[group, model]
         if self.new is None:
             known = np.ones(1, dtype=bool)
@@ -176,7 +176,7 @@ class Projection:
             cohort = _subjects(group, fit, new, known)
         # The run's interval is for the mean cure of the fitted subjects, which others share only if all have the same.
         is_the_mean = (self.new is None and not fixed) or not (fit.model.cure_varies or _cure_varies(fit))
-        return Forecast(
+        return GroupCurve(
             self.curve(group, model, lambda _: cohort, fixed),
             known,
             self.follow_up(group),

@@ -20,11 +20,11 @@ from curekit._contract.arrays import Array, Indices
 from curekit._curves.fitted_model import FittedModel
 from curekit._curves.options import Families
 from curekit._curves.projection import project
-from curekit._data.kinds import Observation
+from curekit._data.kinds import ObservationScheme
 from curekit._data.kinds.base import Curve
 from curekit._data.kinds.right_censored import RightCensored
+from curekit._data.observations import Observations
 from curekit._data.risk_sets import LEVEL
-from curekit._data.seen import Seen
 from curekit._data.turnbull import turnbull
 from curekit._errors import InputError
 from curekit._fit.observed import Fit
@@ -68,7 +68,7 @@ class Residuals:
         """The non-parametric estimate of the Cox–Snell residuals' survival."""
         (lower, upper), seen = self.cox_snell, self.fit.sample.seen
         ends = lower, np.where(seen.event, upper, lower)
-        own = Seen(*ends, seen.event, np.zeros(lower.size), seen.exact, not seen.exact, seen.weight)
+        own = Observations(*ends, seen.event, np.zeros(lower.size), seen.exact, not seen.exact, seen.weight)
         return RightCensored().curve(own) if seen.exact else turnbull(own)
 
     def qq(self, replicates: int) -> QQ:
@@ -129,7 +129,9 @@ def residual_table(found: Mapping[str | None, Mapping[str, Residuals]]) -> pd.Da
 
 
 @np.errstate(all="ignore")
-def _cumulative_hazards(population: Population, observation: Observation, seen: Seen) -> tuple[Array, Array]:
+def _cumulative_hazards(
+    population: Population, observation: ObservationScheme, seen: Observations
+) -> tuple[Array, Array]:
     population = evolve(population, structure=population.structure.made_careful)
 
     def reached(t: Array) -> Array:

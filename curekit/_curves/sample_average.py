@@ -16,12 +16,12 @@ from attrs import evolve
 from curekit._contract.arrays import Array, Indices
 from curekit._curves.cohort import Cohort
 from curekit._curves.survival_curve import Linear, log_density, log_incidence, log_survival
-from curekit._data.seen import Seen
+from curekit._data.observations import Observations
 from curekit._model.population import Population
 
 
 def survival_and_hazard(
-    cohort: Cohort, seen: Seen, times: Array, rows: Indices, *, among_at_risk: bool
+    cohort: Cohort, seen: Observations, times: Array, rows: Indices, *, among_at_risk: bool
 ) -> tuple[Array, Array]:
     """The survival at all the times, and the hazard at those in `rows`. The hazard at 0 is NaN."""
     among_at_risk &= cohort.shares is not None
@@ -37,7 +37,9 @@ def survival_and_hazard(
     return np.exp(np.cumsum([0.0, *steps])), np.where(shares == 0, 0.0, shares * hazard).sum(axis=0)
 
 
-def log_incidences(cohort: Cohort, seen: Seen, times: Array, causes: Sequence[str], *, slopes: bool) -> list[Linear]:
+def log_incidences(
+    cohort: Cohort, seen: Observations, times: Array, causes: Sequence[str], *, slopes: bool
+) -> list[Linear]:
     """The log of each competing cause's cumulative incidence."""
     if not seen.truncated:
         return [cohort.read(partial(log_incidence, cause), times[None], slopes=slopes) for cause in causes]
@@ -59,7 +61,7 @@ def log_incidences(cohort: Cohort, seen: Seen, times: Array, causes: Sequence[st
     return [(each.log() + log_free).exp().cumulative().log() for each in chances]
 
 
-def _shares_at_risk(cohort: Cohort, seen: Seen, times: Array) -> Array:
+def _shares_at_risk(cohort: Cohort, seen: Observations, times: Array) -> Array:
     """Each group's share of those at risk in each gap between the times, (groups, gaps). It is NaN if nobody is."""
     first, beyond = seen.watched(times)
     changes = np.zeros((cohort.values.shape[1], times.size))

@@ -13,7 +13,7 @@ from curekit._model.causes import only_causes
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model
 from curekit._model.predictors import Basis
-from curekit._model.structure import Form
+from curekit._model.structure import LinkedStructure
 from curekit._results.document import plain
 from curekit._results.records import FitRecord, StoredCurve, StoredFormula
 
@@ -43,7 +43,9 @@ def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
     )
 
 
-def restore(label: str, record: FitRecord, family: Distribution, structure: Form, sample: Sample) -> FittedModel:
+def restore(
+    label: str, record: FitRecord, family: Distribution, structure: LinkedStructure, sample: Sample
+) -> FittedModel:
     if competing := sample.observation.competing:
         family = only_causes(family, competing.labels)
     current = plain(dict(family.settings))

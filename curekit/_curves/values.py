@@ -9,7 +9,7 @@ from attrs import astuple, evolve, frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._curves.average import pooled_limit
 from curekit._curves.bands import Band
-from curekit._curves.projection import FAR, Forecast, Projection
+from curekit._curves.projection import FAR, GroupCurve, Projection
 from curekit._curves.quantities import SURVIVAL, Quantity
 
 NUMBERS = ("estimate", "se", "lower", "upper")
@@ -62,32 +62,34 @@ class Values:
         return self.where(cells & ~np.isnan(self.estimate), note=join(self.note))
 
 
-def band(projection: Projection, forecast: Forecast, quantity: Quantity, *, slopes: bool = False) -> Band:
+def band(projection: Projection, group_curve: GroupCurve, quantity: Quantity, *, slopes: bool = False) -> Band:
     """The delta method's result. It is kept if it has a single row, since a contrast or an average asks again."""
-    if quantity in forecast.bands:
-        return forecast.bands[quantity]
-    curve = projection.discounted(forecast.curve) if quantity.is_discounted else forecast.curve
+    if quantity in group_curve.bands:
+        return group_curve.bands[quantity]
+    curve = projection.discounted(group_curve.curve) if quantity.is_discounted else group_curve.curve
     distinct, order = np.unique(quantity.points(projection), return_inverse=True)
     size = min(_CELLS_AT_ONCE // distinct.size + 1, _INTEGRATED_TOGETHER if quantity.is_mean else _ROWS_AT_ONCE)
     parts = (quantity.compute(part, distinct, projection.z) for part in curve.batches(size))
     kept = (each if slopes or curve.rows == 1 else evolve(each, slopes=each.slopes[..., :0].copy()) for each in parts)
     found = Band(*(np.concatenate(arrays)[:, order] for arrays in zip(*map(astuple, kept), strict=True)))
     if curve.rows == 1:
-        forecast.bands[quantity] = found
+        group_curve.bands[quantity] = found
     return found
 
 
-def values(projection: Projection, forecast: Forecast, quantity: Quantity) -> Values:
+def values(projection: Projection, group_curve: GroupCurve, quantity: Quantity) -> Values:
     """The estimates, with the best intervals that there are. `reported` then says what they assume."""
-    delta = band(projection, forecast, quantity)
-    found = Values.of(delta.estimate, delta.se, delta.lower, delta.upper, HELD if forecast.on_boundary else None)
-    if forecast.members:
-        members = [values(projection, member, quantity) for member in forecast.members]
-        found = pooled(found, members, forecast, quantity, projection.z)
+    delta = band(projection, group_curve, quantity)
+    found = Values.of(delta.estimate, delta.se, delta.lower, delta.upper, HELD if group_curve.on_boundary else None)
+    if group_curve.members:
+        members = [values(projection, member, quantity) for member in group_curve.members]
+        found = pooled(found, members, group_curve, quantity, projection.z)
     else:
-        if forecast.on_boundary and not quantity.is_chance_of_cure:
-            found = found.where(_times(projection, quantity, found) > forecast.follow_up, note=TOO_NARROW)
-        found = _with_profile(projection, forecast, quantity, found.without_interval(delta.undetermined, UNDETERMINED))
+        if group_curve.on_boundary and not quantity.is_chance_of_cure:
+            found = found.where(_times(projection, quantity, found) > group_curve.follow_up, note=TOO_NARROW)
+        found = _with_profile(
+            projection, group_curve, quantity, found.without_interval(delta.undetermined, UNDETERMINED)
+        )
     return found.without_interval(np.isnan(found.estimate), NOT_COMPUTABLE)
 
 
@@ -102,11 +104,11 @@ def _times(projection: Projection, quantity: Quantity, found: Values) -> Array:
     return found.estimate if quantity.axis == "probability" else quantity.points(projection)
 
 
-def _with_profile(projection: Projection, forecast: Forecast, quantity: Quantity, found: Values) -> Values:
+def _with_profile(projection: Projection, group_curve: GroupCurve, quantity: Quantity, found: Values) -> Values:
     """One model's values, with what the profile likelihood of its cure fraction says of their limits."""
-    if not forecast.cure_limits:
+    if not group_curve.cure_limits:
         return found
-    least, most = forecast.cure_limits
+    least, most = group_curve.cure_limits
     if quantity.is_chance_of_cure:  # it starts at the cure fraction and only rises, unless nobody is cured
         found = evolve(found, lower=np.maximum(found.lower, least) * (least > 0), upper=np.maximum(found.upper, most))
     if quantity.axis == "probability" and not projection.population:
@@ -114,13 +116,13 @@ def _with_profile(projection: Projection, forecast: Forecast, quantity: Quantity
     return found.where(is_cure_fraction(projection, quantity), lower=least, upper=most, note=None)
 
 
-def pooled(average: Values, members: Sequence[Values], forecast: Forecast, quantity: Quantity, z: float) -> Values:
+def pooled(average: Values, members: Sequence[Values], group_curve: GroupCurve, quantity: Quantity, z: float) -> Values:
     """An average with limits pooled from those of its models, and kept within those that are reported.
 
     It has none if the models that report none have most of its weight.
     """
-    estimates, unit = np.array([each.estimate for each in members]), forecast.curve.unit
-    weights = ~np.isnan(estimates) * forecast.weights[:, None, None]
+    estimates, unit = np.array([each.estimate for each in members]), group_curve.curve.unit
+    weights = ~np.isnan(estimates) * group_curve.weights[:, None, None]
     is_reported = ~np.array([each.is_doubtful for each in members]) & ~np.isnan(estimates)
     is_time = quantity.axis == "probability"
 
@@ -140,10 +142,10 @@ def pooled(average: Values, members: Sequence[Values], forecast: Forecast, quant
     return found.where((weights * is_reported).sum(axis=0) < 0.5, note=np.where(is_free, UNDETERMINED, TOO_NARROW))
 
 
-def reported(projection: Projection, forecasts: Sequence[Forecast], quantity: Quantity, found: Values) -> Values:
-    """The values of one forecast, or of a contrast of two, with what they assume and without what cannot be given."""
+def reported(projection: Projection, group_curves: Sequence[GroupCurve], quantity: Quantity, found: Values) -> Values:
+    """The values of one curve, or of a contrast of two, with what they assume and without what cannot be given."""
     time, is_cure = _times(projection, quantity, found), quantity.is_chance_of_cure
-    is_far = time > FAR * min(forecast.follow_up for forecast in forecasts)
+    is_far = time > FAR * min(group_curve.follow_up for group_curve in group_curves)
     found = found.without_interval(found.is_doubtful, found.note)
     if quantity.is_rate:
         found = found.where(found.upper - found.estimate > _LOPSIDED * projection.z * found.se, se=np.nan)
@@ -151,13 +153,13 @@ def reported(projection: Projection, forecasts: Sequence[Forecast], quantity: Qu
         found = found.withheld(is_far, _IMMORTAL)
     if not is_cure:
         found = found.withheld(time > projection.reach[:, None], _OUTGROWN)
-    if not all(forecast.cure_is_determined for forecast in forecasts):
+    if not all(group_curve.cure_is_determined for group_curve in group_curves):
         found = found.remarked(is_cure or is_cure_fraction(projection, quantity), _CONDITIONAL)
     if not is_cure and (other_deaths := _other_deaths(projection)):
         found = found.remarked(True, other_deaths)
     elif not is_cure:
         found = found.remarked(is_far & np.isfinite(time), "as if no other cause of death acted")
-    return found.withheld(~np.all([forecast.known for forecast in forecasts], axis=0)[:, None], _UNSEEN)
+    return found.withheld(~np.all([group_curve.known for group_curve in group_curves], axis=0)[:, None], _UNSEEN)
 
 
 def _other_deaths(projection: Projection) -> str | None:

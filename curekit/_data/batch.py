@@ -13,7 +13,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._data.seen import Seen
+from curekit._data.observations import Observations
 
 NO_HAZARD = 1e-300
 """Stands for a background of 0, so that its log is finite."""
@@ -69,7 +69,7 @@ class Part:
     opening: Array | None = None
     log_opening: Array | None = None
     log_background: Array | None = None
-    """The log of `Seen.background`, in the batch's unit of time."""
+    """The log of `Observations.background`, in the batch's unit of time."""
 
     @property
     def columns(self) -> int:
@@ -151,7 +151,7 @@ class Batch:
         return Batch(tuple(part.take(rows) for part in self.parts), self.slots, take_rows(self.rows, rows), self.weight)
 
 
-def make_batch(seen: Seen, factor: float, *, keep_subjects: bool) -> Batch:
+def make_batch(seen: Observations, factor: float, *, keep_subjects: bool) -> Batch:
     """Lay out one sample, or a block of them, with its times multiplied by `factor`."""
     n = seen.entry.size
     parts, places = [], []
@@ -176,7 +176,7 @@ def make_batch(seen: Seen, factor: float, *, keep_subjects: bool) -> Batch:
     return Batch(tuple(parts), slots, np.arange(len(slots)), seen.weight)
 
 
-def _members(seen: Seen) -> Iterator[tuple[Role, int, Flags, Array]]:
+def _members(seen: Observations) -> Iterator[tuple[Role, int, Flags, Array]]:
     """Who has each role and cause, and with which time."""
     events = {Role.EXACT: seen.densities}
     if not seen.exact:

@@ -10,13 +10,13 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._data.seen import Seen
+from curekit._data.observations import Observations
 
 LEVEL = 0.95
 """Of the intervals in a run."""
 
 
-def at_closings(seen: Seen) -> Seen:
+def at_closings(seen: Observations) -> Observations:
     """A rounded exit is known only once its interval has closed."""
     if seen.exact:
         return seen
@@ -45,7 +45,7 @@ class _Influence(NamedTuple):
 
 @frozen(eq=False)
 class RiskSets:
-    seen: Seen
+    seen: Observations
     time: Array
     """0 and each distinct exit."""
     exits: Indices
@@ -53,7 +53,7 @@ class RiskSets:
     """Each subject's last and first row."""
 
     @classmethod
-    def of(cls, seen: Seen) -> "RiskSets":
+    def of(cls, seen: Observations) -> "RiskSets":
         """Events before the origin do not count, so the estimates are conditional on survival to it."""
         if seen.origin > 0:
             seen = evolve(seen, event=seen.event & (seen.closing > seen.origin))

@@ -8,11 +8,11 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._data.kinds import Observation
+from curekit._data.kinds import ObservationScheme
 from curekit._data.kinds.base import Curve
 from curekit._data.kinds.weighted import Counted
+from curekit._data.observations import Observations
 from curekit._data.patterns import Heaps, find_heaps
-from curekit._data.seen import Seen
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +27,7 @@ class Sample:
 
     time: Array
     event: Flags
-    observation: Observation
+    observation: ObservationScheme
     covariates: "pd.DataFrame | None" = None
     warnings: tuple[str, ...] = ()
 
@@ -40,7 +40,7 @@ class Sample:
         return int(self.event.sum())
 
     @cached_property
-    def seen(self) -> Seen:
+    def seen(self) -> Observations:
         return self.observation.see(self.time, self.event)
 
     @cached_property
@@ -82,7 +82,7 @@ class Sample:
     def subset(self, kept: Flags) -> "Sample":
         """Some of the subjects, without their covariates."""
         columns = {name: column[kept] for name, column in (self.observation.columns() | {"time": self.time}).items()}
-        return Sample(self.time[kept], self.event[kept], Observation.of(columns, self.observation.given))
+        return Sample(self.time[kept], self.event[kept], ObservationScheme.of(columns, self.observation.given))
 
     def table(self, *, readable: bool = False) -> dict[str, Any]:
         """The columns that a run stores, or that a user is shown."""
@@ -98,7 +98,7 @@ class Sample:
         covariates = table.filter([name for name in table if name.startswith(COVARIATE)])
         columns = {name: table[name].to_numpy(dtype=float) for name in table.columns.drop(["group", *covariates])}
         covariates = covariates.rename(columns=lambda name: name.removeprefix(COVARIATE)).reset_index(drop=True)
-        observation = Observation.of(columns, options)
+        observation = ObservationScheme.of(columns, options)
         return cls(columns["time"], columns["event"] > 0, observation, None if covariates.empty else covariates)
 
 
@@ -117,7 +117,7 @@ def make_sample(
     if (rows := Counted.repeats(columns, options)) is not None:
         time, event, columns = time[rows], event[rows], {name: column[rows] for name, column in columns.items()}
         covariates = None if covariates is None else covariates.iloc[rows]
-    observation, warnings = Observation.of({**columns, "time": time}, options), list[str]()
+    observation, warnings = ObservationScheme.of({**columns, "time": time}, options), list[str]()
     for kind in observation.kinds:
         time, said = kind.checked(time, event)
         warnings += said
@@ -129,7 +129,7 @@ def make_sample(
     return Sample(
         time[order],
         event[order],
-        Observation.of({name: column[order] for name, column in (own | {"time": time}).items()}, options),
+        ObservationScheme.of({name: column[order] for name, column in (own | {"time": time}).items()}, options),
         None if covariates is None else covariates.iloc[order].reset_index(drop=True),
         tuple(warnings),
     )

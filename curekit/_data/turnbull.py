@@ -14,7 +14,7 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._data.kinds.base import Curve
-from curekit._data.seen import Seen
+from curekit._data.observations import Observations
 
 _MOST_TURNS = 2000
 _NO_GAIN = 1e-10  # for each subject, in log-likelihood
@@ -23,7 +23,7 @@ _NO_MASS = 1e-7
 
 
 @np.errstate(all="ignore")
-def turnbull(seen: Seen) -> Curve:
+def turnbull(seen: Observations) -> Curve:
     """It has rows at both ends of each fall. When within them the curve falls, the data do not say."""
     # An exact time is an interval too narrow to hold any other end.
     opening = np.where(seen.densities, np.nextafter(seen.closing, 0), seen.opening)
@@ -57,7 +57,7 @@ class _Likelihood:
     """What the terms that are linear in H multiply each of its values by."""
 
     @classmethod
-    def of(cls, cells: Sequence[Indices], seen: Seen, count: int) -> "_Likelihood":
+    def of(cls, cells: Sequence[Indices], seen: Observations, count: int) -> "_Likelihood":
         (entry, opening, closing), weight, size = cells, seen.weights, count + 1
         pairs, which = np.unique((opening * size + closing)[seen.event], return_inverse=True)
         linear: Any = np.bincount(entry, weight, size) - np.bincount(opening, weight, size)

@@ -14,7 +14,7 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._data.lookup import Lookup
-from curekit._data.seen import Seen
+from curekit._data.observations import Observations
 
 _NEIGHBOURS = 30  # intervals that lend their widths to a step
 _WIDTHS = 64  # equally likely values that stand for those
@@ -30,14 +30,14 @@ Step = Callable[[np.random.Generator, Array], tuple[Array, Array]]
 
 @frozen(eq=False)
 class Visits:
-    sample: Seen
+    sample: Observations
     step: Step | None
     """How further visits are drawn, or None if the visits on record are all that there were."""
     exact: tuple[Array, Array] | None
     """Some times, and at each the share of events whose own time is recorded."""
 
     @classmethod
-    def of(cls, sample: Seen, schedule: Array | None) -> "Visits":
+    def of(cls, sample: Observations, schedule: Array | None) -> "Visits":
         found = sample.event & ~sample.densities
         if schedule is not None:
             step: Step | None = partial(_scheduled, schedule)
@@ -149,7 +149,7 @@ def _scheduled(schedule: Array, rng: np.random.Generator, visits: Array) -> tupl
     return np.append(times, np.inf)[following], gaps[np.minimum(following, gaps.size - 1)] / 2
 
 
-def off_schedule(sample: Seen, schedule: Array) -> float:
+def off_schedule(sample: Observations, schedule: Array) -> float:
     """The share of the visits around events that are more than a quarter of a gap from the schedule."""
     found, times = sample.event & ~sample.densities, np.append(0.0, schedule)
     visits = np.append(sample.opening[found & (sample.opening > sample.entry)], sample.closing[found])
@@ -158,7 +158,7 @@ def off_schedule(sample: Seen, schedule: Array) -> float:
     return float(np.mean(distance > np.diff(times)[cell - 1] / 4))
 
 
-def _exact_shares(sample: Seen) -> tuple[Array, Array]:
+def _exact_shares(sample: Observations) -> tuple[Array, Array]:
     order = np.argsort(sample.exit[sample.event], kind="stable")
     runs = np.array_split(order, max(order.size // _NEIGHBOURS, 1))
     times, exact = sample.exit[sample.event], sample.densities[sample.event]

@@ -15,7 +15,7 @@ from curekit._fit.exploring import OFF_TIMES, structure_guess, structure_is_inco
 from curekit._model.calls import call, fault, shaped, to_free, to_natural
 from curekit._model.causes import lifetimes
 from curekit._model.model import Model
-from curekit._model.structure import Form, Values
+from curekit._model.structure import LinkedStructure, StructureValues
 
 _DRAWS = 2000
 # A right sampler strays this far from its survival function less than once in 10^12 checks.
@@ -39,13 +39,13 @@ def require_consistent(model: Model, point: Array, sample: Sample) -> None:
 
 
 @lru_cache(maxsize=64)
-def require_sound(structure: Form) -> None:
+def require_sound(structure: LinkedStructure) -> None:
     """Check a structure alone before any search, so that its fault is not blamed on the family."""
     _require_structure(structure, structure_guess(structure))
 
 
-def _require_structure(structure: Form, own: Array) -> None:
-    structure = Form(structure.plugin)  # on the logit scale, whatever the link
+def _require_structure(structure: LinkedStructure, own: Array) -> None:
+    structure = LinkedStructure(structure.plugin)  # on the logit scale, whatever the link
     plugin, logit, log_s = structure.plugin, np.array([-0.6]), -np.geomspace(0.05, 3, 9)
     start, end, *log_survival = structure.at("survival", np.append([0, -np.inf], log_s), logit, *own).value
     log_slope = structure.at("slope", log_s, logit, *own).value
@@ -58,7 +58,7 @@ def _require_structure(structure: Form, own: Array) -> None:
     if structure_is_inconsistent(structure, own[:, None])[0]:
         raise fault(plugin, "has a log_slope that is not the derivative of its survival")
     if overrides(plugin, "inverse"):
-        found = structure.family_log_survival(np.array(log_survival), Values([logit, *own]))
+        found = structure.family_log_survival(np.array(log_survival), StructureValues([logit, *own]))
         if _differ(structure.at("survival", found, logit, *own).value, np.array(log_survival)) or np.isnan(found).any():
             raise fault(plugin, "has an inverse that does not invert its survival")
 

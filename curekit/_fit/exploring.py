@@ -12,7 +12,7 @@ from curekit._contract.parameter import POSITIVE, REAL, UNIT
 from curekit._contract.structure import Structure
 from curekit._errors import PluginError
 from curekit._model.calls import call, shaped, to_natural
-from curekit._model.structure import Form
+from curekit._model.structure import LinkedStructure
 
 # A guess is kept unless a move gains this much log-density for each event.
 _WORTH_MOVING = 0.5
@@ -124,18 +124,18 @@ def family_is_inconsistent(family: Distribution, times: Array, points: Array) ->
     )
 
 
-def structure_guess(structure: Form) -> Array:
+def structure_guess(structure: LinkedStructure) -> Array:
     lower, upper = free_limits(structure.plugin)
     room = np.minimum((upper - lower) / 2, 1)
     return np.clip(_STRUCTURE_GUESS, lower + room, upper - room)
 
 
-def structure_density(structure: Form, points: Array) -> Array:
+def structure_density(structure: LinkedStructure, points: Array) -> Array:
     """The log-density of the structure over a standard exponential family."""
     return _structure_at(structure, "slope", points, -_LOG_S) + _LOG_S
 
 
-def structure_is_inconsistent(structure: Form, points: Array) -> Flags:
+def structure_is_inconsistent(structure: LinkedStructure, points: Array) -> Flags:
     return _inconsistent(
         partial(_structure_at, structure, "survival", points), structure_density(structure, points), -_LOG_S
     )
@@ -153,7 +153,7 @@ def free_limits(plugin: Distribution | Structure) -> tuple[Array, Array]:
     return lower, upper
 
 
-def _structure_at(structure: Form, kind: str, points: Array, times: Array) -> Array:
+def _structure_at(structure: LinkedStructure, kind: str, points: Array, times: Array) -> Array:
     logits = np.full((points.shape[1], 1), _LOGIT)
     try:
         return structure.at(kind, -times, logits, *points[:, :, None]).value

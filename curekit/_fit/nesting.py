@@ -12,7 +12,7 @@ from curekit._contract.distribution import Distribution, Nested
 from curekit._model.calls import call, fault, same_plugin, to_free, to_natural
 from curekit._model.causes import Causes
 from curekit._model.model import Model
-from curekit._model.structure import Form, make_form
+from curekit._model.structure import LinkedStructure, linked_structure
 from curekit._registry import registry
 
 Embed = Callable[..., Mapping[str, Any]]
@@ -54,13 +54,13 @@ def _route(inner: Distribution, outer: Distribution, depth: int = 0) -> list[Emb
     return None
 
 
-def inner_structures(structure: Form) -> Iterator[tuple[Form, Embed]]:
+def inner_structures(structure: LinkedStructure) -> Iterator[tuple[LinkedStructure, Embed]]:
     """The structures directly inside this one, each with the map of its parameters."""
     for nested in call(structure.plugin, "nested"):
-        yield make_form(nested.family), nested.embed
+        yield linked_structure(nested.family), nested.embed
 
 
-def structure_route(inner: Form, outer: Form, depth: int = 0) -> list[Embed] | None:
+def structure_route(inner: LinkedStructure, outer: LinkedStructure, depth: int = 0) -> list[Embed] | None:
     """The maps from one structure's parameters to another's, if that contains it. A mixture does so with no cure."""
     if inner.same(outer) or (inner.mixes and outer.mixes and outer.has_cure >= inner.has_cure):
         return []
@@ -70,7 +70,7 @@ def structure_route(inner: Form, outer: Form, depth: int = 0) -> list[Embed] | N
     return None
 
 
-def embedded_structure(route: list[Embed], outer: Form, parameters: Mapping[str, Any]) -> Mapping[str, Any]:
+def embedded_structure(route: list[Embed], outer: LinkedStructure, parameters: Mapping[str, Any]) -> Mapping[str, Any]:
     try:
         return _follow(route, **parameters)
     except Exception as error:

@@ -23,7 +23,7 @@ from curekit._model.candidate import Candidate
 from curekit._model.causes import all_override
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model
-from curekit._model.predictors import Part
+from curekit._model.predictors import TargetKind
 
 CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
 
@@ -203,7 +203,7 @@ def _fitted_by_stratum(model: Model, sample: Sample) -> Array:
     So a few strata are fitted separately, and this is the point (size, 1) that comes nearest to all of those fits.
     """
     strata, none = model.strata, np.empty((model.size, 0))
-    if strata is None or not model.on(Part.PARAMETER) or strata.max() >= _MOST_STRATA:
+    if strata is None or not model.on(TargetKind.PARAMETER) or strata.max() >= _MOST_STRATA:
         return none
     plain, values = evolve(model.candidate, formulas={}, fixed={}), []
     for stratum in range(strata.max() + 1):

@@ -18,7 +18,7 @@ from curekit._fit.observed import observed_batch, observed_nodes
 from curekit._fit.problem import Problem
 from curekit._fit.search import Ladder, confirm, maximise
 from curekit._model.likelihood import Likelihood
-from curekit._model.predictors import Part
+from curekit._model.predictors import TargetKind
 
 _EFFORT = Effort(shortcut=1e-3, creep=1e-5, passes=120)
 _NONE = 1e-8  # a cure fraction that stands for 0
@@ -112,7 +112,10 @@ class _Profile:
         if model.fixed:
             self.stiffness = max(self.stiffness, _STIFFER / max(_LEAST_SE, self.se) ** 2)
         # A level whose cure fraction is at 0 adds nothing to the slope, though the interval must let it rise.
-        of_cure = [*model.layout.cure, *(j for each in model.on(Part.CURE) for j in range(model.size)[each.terms])]
+        of_cure = [
+            *model.layout.cure,
+            *(j for each in model.on(TargetKind.CURE) for j in range(model.size)[each.terms]),
+        ]
         undetermined = np.abs(slope @ (flat / scale)).sum() + np.abs(flat / scale)[of_cure].sum()
         settled = not fit.rivals.size and not undetermined > 1e-6
         self.regular = 0 < self.se < _REGULAR and settled

@@ -12,8 +12,8 @@ from attrs import evolve
 
 from curekit._contract.arrays import Array, Flags
 from curekit._data.batch import make_batch
+from curekit._data.observations import Observations
 from curekit._data.sample import Sample
-from curekit._data.seen import Seen
 from curekit._errors import PluginError
 from curekit._fit.boundary import principal_directions
 from curekit._fit.consistency import require_consistent
@@ -32,7 +32,7 @@ _NARROW = 1e4  # the ratio of the largest curvature to the smallest, from which 
 _MOST_POINTS = 200  # of the searches' trail, since each costs a pass over the subjects
 
 
-def follow_ridges(problem: Problem, search: Search, seen: Seen) -> None:
+def follow_ridges(problem: Problem, search: Search, seen: Observations) -> None:
     """Go on with the searches that are unfinished above every maximum. Those whose height is real end on a ridge."""
     space = problem.space
     inside = search.found & ~space.degenerate(search.x).any(axis=0)
@@ -54,7 +54,7 @@ def follow_ridges(problem: Problem, search: Search, seen: Seen) -> None:
         return
 
 
-def is_real(problem: Problem, search: Search, seen: Seen) -> Flags:
+def is_real(problem: Problem, search: Search, seen: Observations) -> Flags:
     """Whether each row keeps its log-likelihood when every exact time is replaced by a very short interval.
 
     A density that has shrunk to a spike on one event does not, and neither does a height that is only rounding error.

@@ -18,7 +18,7 @@ from curekit._model.calls import call, fault, to_free
 from curekit._model.causes import Lifetime, all_override
 from curekit._model.link import LOGIT, RIDGE
 from curekit._model.model import Model
-from curekit._model.predictors import Basis, Part
+from curekit._model.predictors import Basis, TargetKind
 
 _GUESSES = 8  # calls of a family's `initial` for one block
 _KNEE = 0.7  # inward of the guess: twice its distance from the face, where a cure fraction's is at a half
@@ -75,7 +75,7 @@ def make_space(model: Model, sample: Sample) -> Space:
     if not (structure.has_derivatives or structure.mixes):
         limits[:, layout.cure] = np.sort(structure.link.from_logit(_PLAIN_LOGITS), axis=0)
     # With a proportional structure the logit is minus the total hazard once that is large, and only its ratios count.
-    on_cure = model.on(Part.CURE) if structure.proportional and structure.link is LOGIT else []
+    on_cure = model.on(TargetKind.CURE) if structure.proportional and structure.link is LOGIT else []
     logits = tuple(j for each in on_cure for j in (*layout.cure, *range(size)[each.terms]))
     bulk, fixed = np.eye(size), list(model.fixed)
     for target, basis, terms in model.predictors:

@@ -19,7 +19,7 @@ from curekit._fit.exploring import natural_scale
 from curekit._fit.observed import Fit
 from curekit._model.calls import call, shaped, to_free, to_natural
 from curekit._model.causes import all_override
-from curekit._model.predictors import Part
+from curekit._model.predictors import TargetKind
 
 # Cumulative hazards at which even a naive formula keeps its digits.
 _LEVELS = np.geomspace(3e-3, 5, 60)
@@ -51,7 +51,7 @@ def depends_on_unit(fit: Fit, sample: Sample) -> bool:
 def moved_by_unit(fit: Fit) -> list[str]:
     """The parameters that would need further terms for the same curves to be fitted in another unit of time."""
     model, own = fit.model, fit.model.layout.family
-    if not (model.on(Part.PARAMETER) and all_override(model.family, "rescale")):
+    if not (model.on(TargetKind.PARAMETER) and all_override(model.family, "rescale")):
         return []
     values = model.values(fit.space.anchor + 0.1 * fit.space.scale * np.cos(np.arange(model.size))[:, None])
     if (doubled := call(model.family, "rescale", 2.0, **to_natural(model.family, values[own]))) is None:

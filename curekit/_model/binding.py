@@ -13,7 +13,7 @@ from curekit._model.calls import call, to_free, to_natural
 from curekit._model.candidate import Candidate
 from curekit._model.causes import all_override, lifetimes
 from curekit._model.model import Model
-from curekit._model.predictors import Basis, Coordinate, Part, own_coordinates, targets
+from curekit._model.predictors import Basis, Coordinate, TargetKind, own_coordinates, targets
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,8 +64,8 @@ def for_subjects(candidate: Candidate, covariates: "pd.DataFrame | None") -> Mod
 
 def _require_distinct_effects(model: Model) -> None:
     """A column that acts on each parameter singly leaves nothing for --latency to add."""
-    singly = {each.target.positions[0]: set(each.basis.names) for each in model.on(Part.PARAMETER)}
-    for target, basis, _ in model.on(Part.LATENCY):
+    singly = {each.target.positions[0]: set(each.basis.names) for each in model.on(TargetKind.PARAMETER)}
+    for target, basis, _ in model.on(TargetKind.LATENCY):
         positions = target.positions or range(model.size)[model.lifetimes[max(target.cause - 1, 0)].own]
         if twice := set(basis.names).intersection(*(singly.get(j, ()) for j in positions)):
             raise InputError(

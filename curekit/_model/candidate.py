@@ -15,7 +15,7 @@ from curekit._errors import CurekitError, InputError, suggest
 from curekit._model.causes import JOIN, Causes, lifetimes, only_causes
 from curekit._model.link import LOGIT, find_link
 from curekit._model.predictors import OWN_OPTIONS, Target, own_coordinates, targets
-from curekit._model.structure import Form, make_form
+from curekit._model.structure import LinkedStructure, linked_structure
 from curekit._options.analysis import FIXED, ON
 from curekit._registry import registry
 
@@ -30,7 +30,7 @@ _KEYS = ("model", "structure", "label", *PREDICTOR_KEYS)
 class Candidate:
     label: str
     family: Distribution
-    structure: Form = field(factory=make_form)
+    structure: LinkedStructure = field(factory=linked_structure)
     formulas: Mapping[str, str] = field(factory=dict)
     """The formulas, by the user's name for what each acts on: "cure", "latency", "all" or a parameter."""
     fixed: Mapping[str, float] = field(factory=dict)
@@ -135,7 +135,7 @@ def listed_models(models: Any, *, mixtures_only: bool = False) -> list[Any]:
     for model in given:
         members = [name for name in _defaults.SETS[model] if name not in named] if is_set(model) else None
         if members and mixtures_only:
-            members = [name for name in members if make_form(name.partition(":")[2] or None).mixes]
+            members = [name for name in members if linked_structure(name.partition(":")[2] or None).mixes]
         listed += [model] if members is None else members
         named.update(members or ())
     return listed
@@ -160,7 +160,7 @@ def _candidate(keys: Mapping[str, Any], shared: Mapping[str, Any], causes: Seque
         if suffix and getattr(structure, "name", structure) not in (None, suffix):
             raise InputError(f"'{keys['model']}' is also given the structure '{structure}'. Keep one of the two.")
         structure = structure or suffix
-    family, form = find_family(given, causes), make_form(structure or None)
+    family, form = find_family(given, causes), linked_structure(structure or None)
     # A family may have a setting called `link`, and then the key is that.
     own = {key: keys[key] for key in keys if key in PREDICTOR_KEYS and key not in family.settings}
     family = configure(family, {key: keys[key] for key in keys if key not in (*own, "model", "structure", "label")})

@@ -13,7 +13,7 @@ from curekit._model.causes import Causes
 from curekit._model.differences import family_jet
 from curekit._model.jet import Composition, Jet, expanded, log_add
 from curekit._model.model import Model
-from curekit._model.structure import Form, Values, no_cure
+from curekit._model.structure import LinkedStructure, StructureValues, no_cure
 from curekit._model.sums import Channel, PlainSums, add_regression, total, used_only
 
 Terms = Iterator[tuple[Part, Jet | Composition, list[Channel]]]
@@ -140,14 +140,16 @@ class Likelihood:
             return _event(structure, family, opening, cure)
         return _event_or_other_death(structure, family, opening, cure, Jet(part.log_background))
 
-    def _structure_values(self, channels: list[Channel], first: int, points: Array, steps: Array | None) -> Values:
+    def _structure_values(
+        self, channels: list[Channel], first: int, points: Array, steps: Array | None
+    ) -> StructureValues:
         """The structure's arguments, from the last channels, which are numbered from `first`."""
         free: list[Any] = [channel.at(points) for channel in channels]
         own_steps: list[Any] = [steps[channel.positions[0], :, None] for channel in channels if steps is not None]
         numbers: list[int | None] = [*range(first, first + len(channels))]
         if not self.model.structure.has_cure:
             free, own_steps, numbers = [0.0, *free], [0.0, *own_steps], [None, *numbers]
-        return Values(free, None if steps is None else own_steps, numbers)
+        return StructureValues(free, None if steps is None else own_steps, numbers)
 
     def _causes(
         self, kind: str, cause: int, t: Array, log_t: Array, values: list[Array], steps: list[Array] | None
@@ -170,7 +172,9 @@ class Likelihood:
         return [each - total for each in odds]
 
 
-def _event(structure: Form, family: Callable[[str], Jet], opening: Jet | None, cure: Values) -> Jet | Composition:
+def _event(
+    structure: LinkedStructure, family: Callable[[str], Jet], opening: Jet | None, cure: StructureValues
+) -> Jet | Composition:
     """The log-density of an event at the part's times, or with the family's log-survival at an `opening` time, the
     log-probability of one between the two."""
     if opening is None:
@@ -179,7 +183,11 @@ def _event(structure: Form, family: Callable[[str], Jet], opening: Jet | None, c
 
 
 def _event_or_other_death(
-    structure: Form, family: Callable[[str], Jet], opening: Jet | None, cure: Values, background: Jet
+    structure: LinkedStructure,
+    family: Callable[[str], Jet],
+    opening: Jet | None,
+    cure: StructureValues,
+    background: Jet,
 ) -> Jet | Composition:
     """The term of an event that other causes may have brought, whose log-hazard or log-chance is `background`.
 

@@ -10,14 +10,14 @@ from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution
-from curekit._data.seen import Seen
+from curekit._data.observations import Observations
 from curekit._model.calls import call, to_natural
 from curekit._model.candidate import Candidate
 from curekit._model.causes import STRETCH, Lifetime, lifetimes
 from curekit._model.link import LOGIT, RIDGE
 from curekit._model.population import Population
-from curekit._model.predictors import Basis, Coordinate, Part, Predictor, own_coordinates, targets
-from curekit._model.structure import Form
+from curekit._model.predictors import Basis, Coordinate, Predictor, TargetKind, own_coordinates, targets
+from curekit._model.structure import LinkedStructure
 
 
 class Layout(NamedTuple):
@@ -55,7 +55,7 @@ class Model:
         return in_unit(self.candidate.family, self.factor)
 
     @cached_property
-    def structure(self) -> Form:
+    def structure(self) -> LinkedStructure:
         """The candidate's link matters only to covariates. Without any, the one that suits the search is taken."""
         form = self.candidate.structure
         link = form.link if self.cure_varies else RIDGE if form.proportional else LOGIT
@@ -100,8 +100,8 @@ class Model:
                 found.append(Predictor(target, basis, slice(first, first := first + len(basis.names))))
         return found
 
-    def on(self, part: Part) -> list[Predictor]:
-        return [each for each in self.predictors if each.target.part is part]
+    def on(self, kind: TargetKind) -> list[Predictor]:
+        return [each for each in self.predictors if each.target.kind is kind]
 
     @cached_property
     def stretches(self) -> list[Predictor]:
@@ -159,7 +159,7 @@ class Model:
             matrix[each.terms, each.terms] = each.basis.to_coefficients
         return matrix
 
-    def unit_shift(self, seen: Seen) -> Any:
+    def unit_shift(self, seen: Observations) -> Any:
         """For each sample, what turns a log-likelihood in the unit of time of the fit into one in the user's."""
         return seen.density_count * float(np.log(self.factor))
 

@@ -13,13 +13,13 @@ from curekit._model.calls import call, fault, shaped
 from curekit._model.causes import STRETCH, Causes
 from curekit._model.defective import log_limit
 from curekit._model.jet import Jet
-from curekit._model.structure import Form, Values, no_cure
+from curekit._model.structure import LinkedStructure, StructureValues, no_cure
 
 # Below this log-survival, 1 − S has too few digits left to be handed to a quantile function.
 _DEEP_TAIL = -20.0
 # Looked up by whether a subject is cured, which is faster than a mask that cannot be predicted.
 _NEVER = np.array([0.0, np.inf])
-_NO_VALUES = Values([0.0])
+_NO_VALUES = StructureValues([0.0])
 
 
 def _positive(times: Array) -> Array:
@@ -35,23 +35,28 @@ class Population:
     """
 
     family: Distribution
-    structure: Form
+    structure: LinkedStructure
     parameters: Mapping[str, Any]
-    cure: Values
+    cure: StructureValues
     """Of the structure."""
     speed: Any = 1.0
     """The family's time for each unit of the user's."""
 
     @classmethod
     def of(
-        cls, family: Distribution, structure: Form, parameters: Mapping[str, Any], free: Sequence[Any], speed: Any = 1.0
+        cls,
+        family: Distribution,
+        structure: LinkedStructure,
+        parameters: Mapping[str, Any],
+        free: Sequence[Any],
+        speed: Any = 1.0,
     ) -> "Population":
         """`free` is the cure fraction on its link's scale, followed by the structure's transformed parameters.
 
         A cure fraction of exactly 0 or 1 becomes one that differs from it by less than any float shows.
         """
         cure = np.nan_to_num(free[0], nan=np.nan, posinf=690.0, neginf=-690.0)
-        return cls(family, structure, parameters, Values([cure, *free[1:]]), speed)
+        return cls(family, structure, parameters, StructureValues([cure, *free[1:]]), speed)
 
     def susceptible(self) -> "Population":
         """With the family's own distribution."""

@@ -11,7 +11,7 @@ from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import POSITIVE, REAL, Parameter, Transform
 from curekit._model.causes import STRETCH, lifetimes
-from curekit._model.structure import Form
+from curekit._model.structure import LinkedStructure
 
 if TYPE_CHECKING:
     from curekit._data.design import Design
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 ALL = "all"
 
 
-class Part(Enum):
+class TargetKind(Enum):
     """The kinds of target, in the order of their coefficients. The first three have options of their own."""
 
     LATENCY = "latency"
@@ -28,7 +28,7 @@ class Part(Enum):
     PARAMETER = "on"
 
 
-OWN_OPTIONS = (Part.LATENCY.value, Part.CURE.value, Part.SHARES.value)
+OWN_OPTIONS = (TargetKind.LATENCY.value, TargetKind.CURE.value, TargetKind.SHARES.value)
 
 
 class Coordinate(NamedTuple):
@@ -51,7 +51,7 @@ class Target(NamedTuple):
 
     name: str
     """It leads the names of the coefficients."""
-    part: Part
+    kind: TargetKind
     aliases: tuple[str, ...]
     """The other names by which an option can reach it."""
     positions: list[int]
@@ -111,7 +111,7 @@ class Predictor(NamedTuple):
     """Where its coordinates stand in the model's point."""
 
 
-def own_coordinates(family: Distribution, structure: Form) -> list[Coordinate]:
+def own_coordinates(family: Distribution, structure: LinkedStructure) -> list[Coordinate]:
     """The family's parameters, then the cure fraction if there is one, and then the structure's parameters."""
     tags = {j: each.tag for each in lifetimes(family) for j in range(each.own.start, each.own.stop)}
     of_family = [Coordinate(each.name, each.transform, tags.get(j, "")) for j, each in enumerate(family.parameters)]
@@ -120,12 +120,12 @@ def own_coordinates(family: Distribution, structure: Form) -> list[Coordinate]:
     return [*of_family, *cure, *(Coordinate(name, each.transform) for name, each in named)]
 
 
-def targets(family: Distribution, structure: Form) -> list[Target]:
+def targets(family: Distribution, structure: LinkedStructure) -> list[Target]:
     """Every target of a model, in the order of their coefficients in its point."""
-    return sorted(_targets(family, structure), key=lambda target: list(Part).index(target.part))
+    return sorted(_targets(family, structure), key=lambda target: list(TargetKind).index(target.kind))
 
 
-def _targets(family: Distribution, structure: Form) -> Iterator[Target]:
+def _targets(family: Distribution, structure: LinkedStructure) -> Iterator[Target]:
     causes = lifetimes(family)
     for own, place, cause, tag in causes:
         named = dict(enumerate(own.parameters, place.start))
@@ -135,15 +135,15 @@ def _targets(family: Distribution, structure: Form) -> Iterator[Target]:
             name = named.pop(shifted[0]).name
             aliases += [name, ALL]
         ratio = own.covariate_ratio if shifted else "time ratio"
-        yield Target(name + tag, Part.LATENCY, tuple(aliases), shifted, ratio, cause, tag)
+        yield Target(name + tag, TargetKind.LATENCY, tuple(aliases), shifted, ratio, cause, tag)
         yield from (_on_parameter(each, each.name + tag, j, cause, tag) for j, each in named.items())
     for j, each in enumerate(causes[1:], causes[-1].own.stop):
-        yield Target(f"share{each.tag}", Part.SHARES, ("shares", ALL), [j], "odds ratio", each.cause, each.tag)
+        yield Target(f"share{each.tag}", TargetKind.SHARES, ("shares", ALL), [j], "odds ratio", each.cause, each.tag)
     position = len(family.parameters)
     if structure.has_cure:
         link = structure.link
         ratio = (link.proportional_ratio if structure.proportional else None) or link.ratio
-        yield Target("cure", Part.CURE, (ALL,), [position], ratio)
+        yield Target("cure", TargetKind.CURE, (ALL,), [position], ratio)
     named_own = zip(structure.plugin.parameters, structure.names(family), strict=True)
     for j, (parameter, name) in enumerate(named_own, position + structure.has_cure):
         yield _on_parameter(parameter, name, j)
@@ -151,4 +151,4 @@ def _targets(family: Distribution, structure: Form) -> Iterator[Target]:
 
 def _on_parameter(parameter: Parameter, name: str, position: int, cause: int = 0, tag: str = "") -> Target:
     ratio = f"ratio of {parameter.name}" if parameter.transform == POSITIVE else None
-    return Target(name, Part.PARAMETER, (name.removesuffix(tag), ALL), [position], ratio, cause, tag)
+    return Target(name, TargetKind.PARAMETER, (name.removesuffix(tag), ALL), [position], ratio, cause, tag)

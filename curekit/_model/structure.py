@@ -30,7 +30,7 @@ _NONE = -600.0  # a logit that stands for a cure fraction of 0
 _TRIAL_LOG_S, _TRIAL_LOGITS = -np.geomspace(1e-3, 30, 8), np.array([[-3.0], [-0.6], [1.4]])
 
 
-class Values(NamedTuple):
+class StructureValues(NamedTuple):
     """Where a structure is evaluated."""
 
     free: Sequence[Any]
@@ -42,7 +42,7 @@ class Values(NamedTuple):
 
 
 @frozen(eq=False, slots=False)
-class Form:
+class LinkedStructure:
     plugin: Structure
     link: Link = LOGIT
     careful: bool = False
@@ -56,7 +56,7 @@ class Form:
     def has_cure(self) -> bool:
         return bool(self.plugin.has_cure)
 
-    def same(self, other: "Form") -> bool:
+    def same(self, other: "LinkedStructure") -> bool:
         return same_plugin(self.plugin, other.plugin)
 
     @cached_property
@@ -76,7 +76,7 @@ class Form:
         return overrides(self.plugin, "survival_derivatives") and overrides(self.plugin, "slope_derivatives")
 
     @cached_property
-    def made_careful(self) -> "Form":
+    def made_careful(self) -> "LinkedStructure":
         return evolve(self, careful=True) if self.mixes else self
 
     def names(self, family: Distribution) -> list[str]:
@@ -91,20 +91,20 @@ class Form:
         logit = self.link.logit(cure)
         return -log1p_exp(-(np.where(logit < _NONE, -np.inf, logit) if self.careful else logit))
 
-    def log_survival(self, log_s: Jet, values: Values) -> Jet | Composition:
+    def log_survival(self, log_s: Jet, values: StructureValues) -> Jet | Composition:
         if self.careful:
             found = call(self.plugin, "log_survival", log_s.value, np.exp(self.log_cure(values.free[0])))
             return Jet(np.asarray(found, dtype=float))
         return self._composed("survival", log_s, values)
 
-    def log_density(self, log_f: Jet, log_s: Callable[[], Jet], values: Values) -> Jet | Composition:
+    def log_density(self, log_f: Jet, log_s: Callable[[], Jet], values: StructureValues) -> Jet | Composition:
         """`log_s` is called only if it is needed."""
         if self.mixes:
             return plus(log_f, self._log_uncured(values))
         slope = self._composed("slope", log_s(), values)
         return evolve(slope, offset=slope.offset + log_f) if isinstance(slope, Composition) else slope + log_f
 
-    def log_interval(self, opening: Jet, closing: Jet, values: Values) -> Jet | Composition:
+    def log_interval(self, opening: Jet, closing: Jet, values: StructureValues) -> Jet | Composition:
         """The log of the probability of an event between two values of log S*."""
         if self.mixes:
             return log1m_exp_plus(closing - opening, opening + self._log_uncured(values))
@@ -117,7 +117,7 @@ class Form:
         by_slope = expanded(self._composed("slope", middle, values)) + mass
         return log1m_exp_plus(fall, before).expand().only(~narrow) + by_slope.only(narrow)
 
-    def family_log_survival(self, log_survival: Array, values: Values) -> Array:
+    def family_log_survival(self, log_survival: Array, values: StructureValues) -> Array:
         """The inverse of `log_survival`. It is −∞ at and below the cure fraction."""
         logit, *own = self.link.logit(values.free[0]), *values.free[1:]
         shape = np.broadcast_shapes(*map(np.shape, (log_survival, logit, *own)))
@@ -157,7 +157,7 @@ class Form:
         except PluginError:
             return nothing
 
-    def _log_uncured(self, values: Values) -> Jet:
+    def _log_uncured(self, values: StructureValues) -> Jet:
         if not self.has_cure:
             return Jet(0.0)
         value = -log1p_exp(self.link.logit(values.free[0]))
@@ -167,7 +167,7 @@ class Form:
         jet = Jet(value, {k: minus_cure}, {(k, k): minus_cure * np.exp(value)})
         return jet if self.link is LOGIT else jet.through(k, *self.link.slopes(values.free[0]))
 
-    def _composed(self, kind: str, log_s: Jet, values: Values) -> Jet | Composition:
+    def _composed(self, kind: str, log_s: Jet, values: StructureValues) -> Jet | Composition:
         """The plugin's log-`kind` at the family's `log_s`, with derivatives in the channels of both."""
         arguments = [log_s.value, self.link.logit(values.free[0]), *values.free[1:]]
         jet = self.at(kind, *arguments, order=0 if values.steps is None else 2)
@@ -201,16 +201,16 @@ class Form:
         return evolve(complete(centre, around, missing, steps), value=jet.value)
 
 
-def make_form(given: Structure | str | None = None) -> Form:
-    """The form of a structure, or of the one with this name, or else of the default."""
-    return _built_in(_defaults.STRUCTURE) if given is None else Form(registry().structure(given))
+def linked_structure(given: Structure | str | None = None) -> LinkedStructure:
+    """A structure, or the one with this name, or else the default, on the logit link."""
+    return _built_in(_defaults.STRUCTURE) if given is None else LinkedStructure(registry().structure(given))
 
 
-def no_cure() -> Form:
-    """The form that leaves a family as it is."""
+def no_cure() -> LinkedStructure:
+    """The structure that leaves a family as it is."""
     return _built_in(_defaults.NO_CURE)
 
 
 @cache
-def _built_in(name: str) -> Form:
-    return Form(registry().built_in(name))
+def _built_in(name: str) -> LinkedStructure:
+    return LinkedStructure(registry().built_in(name))

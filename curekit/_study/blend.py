@@ -12,7 +12,7 @@ from curekit._contract.distribution import Distribution
 from curekit._errors import InputError
 from curekit._model.calls import call, shaped
 from curekit._model.candidate import resolve_candidates
-from curekit._model.structure import make_form
+from curekit._model.structure import linked_structure
 from curekit._results.document import plain
 from curekit._study.causes import parse_causes
 from curekit._study.parameters import family_settings, parse_parameters
@@ -85,7 +85,7 @@ def _component(keys: Mapping[str, Any]) -> Component:
         raise InputError("A component of a blend cannot have competing causes. Give it one family.")
     own = family_settings(keys.get("model"), None, keys, "a component", ("model", "parameters", "share", "shift"))
     [candidate] = resolve_candidates([{key: keys[key] for key in keys if key in ("model", *own)}])
-    if not candidate.structure.same(make_form()):
+    if not candidate.structure.same(linked_structure()):
         raise InputError("A component has no structure of its own. Give 'structure' beside 'model'.")
     share, shift = values.number(keys.get("share", 1), "'share'"), values.number(keys.get("shift", 0), "'shift'")
     if share <= 0 or shift < 0:

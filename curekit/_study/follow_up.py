@@ -8,7 +8,7 @@ from attrs import frozen
 
 from curekit import _values as values
 from curekit._contract.arrays import Array
-from curekit._data.kinds import Observation
+from curekit._data.kinds import ObservationScheme
 from curekit._errors import InputError
 from curekit._results.document import plain
 from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, parse_distribution
@@ -31,7 +31,7 @@ class FollowUp:
     label: str
     distributions: tuple[SimpleDistribution, ...]
     """Follow-up lasts from entry until the first of these times. With none, it never ends."""
-    observation: Observation
+    observation: ObservationScheme
     """How the times are recorded."""
     visits: VisitPattern | None
     written: Mapping[str, Any]
@@ -72,7 +72,7 @@ def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) ->
     distributions = tuple(
         parse_distribution({kind: keys[kind]}, "'follow_up'", TIME_KINDS) for kind in TIME_KINDS if kind in keys
     )
-    observation = Observation.of({}, {key: keys.get(key) for key in _ROUNDING})
+    observation = ObservationScheme.of({}, {key: keys.get(key) for key in _ROUNDING})
     step, rounding = _rounding(observation).values()
     visits = parse_visits(keys["visits"]) if "visits" in keys else None
     switches = {key: values.flag(keys.get(key, False), f"'{key}'") for key in _SWITCHES}
@@ -87,7 +87,7 @@ def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) ->
     return FollowUp(values.label(keys.get("label", label)), distributions, observation, visits, plain(keys), **switches)
 
 
-def _rounding(observation: Observation) -> dict[str, Any]:
+def _rounding(observation: ObservationScheme) -> dict[str, Any]:
     return {key: observation.options()[key] or None for key in _ROUNDING}
 
 

@@ -13,7 +13,7 @@ from curekit._errors import InputError, suggest
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.causes import lifetimes
 from curekit._model.model import Model
-from curekit._model.structure import Form
+from curekit._model.structure import LinkedStructure
 from curekit._study.causes import is_blend, parse_causes
 
 
@@ -29,7 +29,7 @@ def family_settings(model: Any, causes: Any, given: Any, what: str, beside: Sequ
     return values.table(settings, what, [*beside, *sorted(own)])
 
 
-def parse_cure(given: Any, structure: Form) -> float:
+def parse_cure(given: Any, structure: LinkedStructure) -> float:
     if given is None and structure.has_cure:
         raise InputError("'cure' is missing. Give the cure fraction, such as 0.3, or 0 for none.")
     cure = 0.0 if given is None else values.number(given, "'cure'")

@@ -18,7 +18,7 @@ from curekit._fit.problem import Problem
 from curekit._model.calls import call, to_free, to_natural
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model
-from curekit._model.predictors import Part
+from curekit._model.predictors import TargetKind
 from curekit._study.plan import Setting
 from curekit._study.truth import Truth
 
@@ -80,7 +80,7 @@ def _true_values(truth: Truth, model: Model, sample: Sample) -> list[tuple[str, 
     found = reported(model, embedding.exact(_with_stretches_centred(true, point)[:, None]))
     left_out = {model.names[j] for j in model.fixed} | (set() if model.cure_varies and truth.cure else {CURE})
     if not truth.cure:
-        left_out.update(name for each in model.on(Part.CURE) for name in model.names[each.terms])
+        left_out.update(name for each in model.on(TargetKind.CURE) for name in model.names[each.terms])
     # Rounded, so that a value of 0.7 or 0 is just that in every run.
     rounded = {name: float(f"{value[0]:.11g}") for name, value in found.items() if not np.isnan(value[0])}
     coefficients = {each.name for each in model.coordinates if each.target}

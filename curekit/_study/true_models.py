@@ -14,7 +14,7 @@ from curekit._fit.nesting import Embedding, contains, structure_route
 from curekit._model.binding import for_subjects
 from curekit._model.candidate import Candidate
 from curekit._model.model import Model
-from curekit._model.predictors import Part, Target
+from curekit._model.predictors import Target, TargetKind
 from curekit._study.truth import Truth
 
 _SUBJECTS = 1000
@@ -86,9 +86,9 @@ def _holds(outer: Model, inner: Model, point: Array) -> bool:
 def _expresses(outer: Model, inner: Model, point: Array, cause: int | None = None) -> bool:
     """Whether the outer model's formulas can give the effects of the inner, or only those on one cause's lifetime."""
     for (target, _, _), effect in zip(inner.predictors, inner.effects(point), strict=True):
-        if cause and (target.cause != cause or target.part is Part.SHARES):
+        if cause and (target.cause != cause or target.kind is TargetKind.SHARES):
             continue
-        if target.part is Part.CURE:
+        if target.kind is TargetKind.CURE:
             logit = inner.structure.link.logit(point[target.positions[0]] + effect)
             effect = outer.structure.link.from_logit(logit)
         columns = [each.basis.vectors for each in outer.predictors if _alike(each.target, target)]
@@ -100,4 +100,6 @@ def _expresses(outer: Model, inner: Model, point: Array, cause: int | None = Non
 
 def _alike(one: Target, other: Target) -> bool:
     """Whether two models' targets correspond. Their latencies do, whatever the families call the parameter."""
-    return (one.part, one.cause) == (other.part, other.cause) and (one.part is Part.LATENCY or one.name == other.name)
+    return (one.kind, one.cause) == (other.kind, other.cause) and (
+        one.kind is TargetKind.LATENCY or one.name == other.name
+    )

@@ -15,7 +15,7 @@ from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.link import LOGIT, find_link
 from curekit._model.model import Model
 from curekit._model.population import Population
-from curekit._model.structure import Form, make_form, no_cure
+from curekit._model.structure import LinkedStructure, linked_structure, no_cure
 from curekit._results.document import plain
 from curekit._study.blend import Blend, parse_blend
 from curekit._study.causes import is_blend, parse_causes
@@ -33,7 +33,7 @@ TRUTH_KEYS = ("label", *_MODEL_KEYS, "entry", *LIFE_TABLE_KEYS, "sampling")
 class Truth:
     label: str
     family: Distribution
-    structure: Form
+    structure: LinkedStructure
     causes: tuple[str, ...] | None
     parameters: Mapping[str, float]
     """They are named as a fit reports them. Like `cure`, they hold where every covariate is 0."""
@@ -125,7 +125,7 @@ def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
         )
     if is_blend(keys["model"], causes):
         blend = parse_blend(keys["model"])
-        candidate = Candidate(blend.name, blend, make_form(keys.get("structure")))
+        candidate = Candidate(blend.name, blend, linked_structure(keys.get("structure")))
     else:
         own = {**settings, "model": keys["model"], "structure": keys.get("structure")}
         [candidate] = resolve_candidates([own], causes=causes)

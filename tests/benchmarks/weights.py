@@ -11,8 +11,8 @@ from unittest.mock import patch
 
 import numpy as np
 
+from curekit._data.observations import Observations
 from curekit._data.sample import make_sample
-from curekit._data.seen import Seen
 from curekit._fit.estimates import estimates
 from curekit._fit.observed import fit_candidates
 from curekit._model.candidate import resolve_candidates
@@ -41,7 +41,7 @@ if __name__ == "__main__":
     print("n, SD of the log weights, sandwich: k, lam, cure, Kaplan–Meier")
     for n, sigma in ((100, 1), (100, 1.5), (100, 2)):
         for name, context in (
-            ("plain", patch.object(Seen, "variance_weights", Seen.weights)),
+            ("plain", patch.object(Observations, "variance_weights", Observations.weights)),
             ("corrected", nullcontext()),
         ):
             with context:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.internals.engine import Observation, coarser, make_batch
+from tests.internals.engine import ObservationScheme, coarser, make_batch
 
 ROWS, N = 6, 2000
 NO_BREAKS = np.empty(0)
@@ -27,7 +27,7 @@ def block(kind="plain"):
 
 
 def batch_of(time, event, entry=None, grid=None, keep_subjects=False):
-    observation = Observation.of({} if entry is None else {"entry": entry}, grid.options() if grid else {})
+    observation = ObservationScheme.of({} if entry is None else {"entry": entry}, grid.options() if grid else {})
     return make_batch(observation.see(time, event), 1.0, keep_subjects=keep_subjects)
 
 
@@ -103,7 +103,7 @@ def test_the_last_stand_in_keeps_the_events():
 def test_intervals_have_a_rough_stand_in_and_keep_their_ends_in_the_finer():
     time, event, _ = block()
     lower = time * np.random.default_rng(1).uniform(0.5, 0.9, time.shape)
-    observation = Observation.of({"lower": lower[0], "time": time[0]}, {})
+    observation = ObservationScheme.of({"lower": lower[0], "time": time[0]}, {})
     batch = make_batch(observation.see(time, event, lower=np.where(event, lower, time)), 1.0, keep_subjects=False)
     rough, *finer = coarser(batch, None, NO_BREAKS)
     assert all(each.events == batch.events for each in finer)

@@ -4,14 +4,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from curekit import InputError
-from tests.internals.engine import Observation, Rounded
+from tests.internals.engine import ObservationScheme, Rounded
 from tests.samples import make_sample
 
 
 @settings(derandomize=True, deadline=None, max_examples=60, database=None)
 @given(st.floats(1e-3, 1e3), st.floats(1e-2, 50), st.sampled_from(["down", "up", "nearest"]))
 def test_a_time_lies_in_the_interval_of_its_record(time, step, rounding):
-    observation = Observation.of({}, {"resolution": step, "rounding": rounding})
+    observation = ObservationScheme.of({}, {"resolution": step, "rounding": rounding})
     seen = observation.see(*observation.record(np.array([time]), np.inf))
     opening, closing = seen.opening, seen.closing
     assert opening[0] * (1 - 1e-12) <= time <= closing[0] * (1 + 1e-12)
@@ -37,7 +37,7 @@ def test_months_written_as_rounded_years_are_put_on_the_grid():
 )
 def test_bad_grids_are_refused(resolution, rounding, message):
     with pytest.raises(InputError, match=message):
-        Observation.of({}, {"resolution": resolution, "rounding": rounding})
+        ObservationScheme.of({}, {"resolution": resolution, "rounding": rounding})
 
 
 def test_times_off_the_grid_are_refused():

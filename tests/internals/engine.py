@@ -19,7 +19,7 @@ from curekit._curves.residuals import residuals
 from curekit._data import sample
 from curekit._data.batch import make_batch, make_part
 from curekit._data.design import build_design, formula_columns
-from curekit._data.kinds import Observation
+from curekit._data.kinds import ObservationScheme
 from curekit._data.kinds.rounded import Rounded
 from curekit._data.life_table import LifeTable
 from curekit._data.lookup import Lookup
@@ -37,4 +37,4 @@ from curekit._model.likelihood import Likelihood
 from curekit._model.link import LINKS, RIDGE
 from curekit._model.model import Model
 from curekit._model.population import Population
-from curekit._model.structure import Values, make_form
+from curekit._model.structure import StructureValues, linked_structure

@@ -8,11 +8,11 @@ from tests import oracle
 from tests.internals.engine import (
     Likelihood,
     Model,
-    Observation,
+    ObservationScheme,
     Rounded,
     for_subjects,
+    linked_structure,
     make_batch,
-    make_form,
     resolve_candidates,
 )
 from tests.samples import regression_frame, sample_of
@@ -42,7 +42,7 @@ class StretchedWeibull(PlainWeibull):
 
 def likelihood_of(sample, family, structure, covariates):
     formula = "arm + age" if covariates else None
-    cure = formula if make_form(structure).has_cure else None
+    cure = formula if linked_structure(structure).has_cure else None
     (candidate,) = resolve_candidates([{"model": family, "structure": structure}], cure=cure, latency=formula)
     model = for_subjects(candidate, sample.covariates)
     batch = make_batch(sample.seen, 1.0, keep_subjects=covariates)
@@ -121,7 +121,7 @@ def test_rows_of_a_block_do_not_affect_each_other(decimals):
     time[4, ~event[4]] = 0
     model = Model(resolve_candidates("weibull")[0], 1.0)
     points = rng.normal(0, 0.3, (3, 5))
-    found = Likelihood.of(model, make_batch(Observation.of({}, {}).see(time, event), 1.0, keep_subjects=False))
+    found = Likelihood.of(model, make_batch(ObservationScheme.of({}, {}).see(time, event), 1.0, keep_subjects=False))
     with np.errstate(all="ignore"):
         expected = np.array([oracle.pointwise("weibull", points[:, r], time[r], event[r]) for r in range(5)])
     np.testing.assert_allclose(found.pointwise(points), expected, atol=1e-12)

@@ -15,7 +15,7 @@ from curekit._data.kinds.late_entry import LateEntry
 from curekit._data.kinds.right_censored import RightCensored
 from curekit._data.kinds.rounded import Exact, Rounded
 from curekit._data.kinds.weighted import Counted, Sampled
-from curekit._data.seen import Seen
+from curekit._data.observations import Observations
 from curekit._options.analysis import RECORDING
 
 KINDS: tuple[type[Kind], ...] = (
@@ -34,7 +34,7 @@ KINDS: tuple[type[Kind], ...] = (
 
 
 @frozen(eq=False)
-class Observation:
+class ObservationScheme:
     """How some subjects were observed. It holds for their replicates too."""
 
     kinds: tuple[Kind, ...]
@@ -42,7 +42,7 @@ class Observation:
     """The options that it was made from."""
 
     @classmethod
-    def of(cls, columns: Columns, options: Mapping[str, Any]) -> "Observation":
+    def of(cls, columns: Columns, options: Mapping[str, Any]) -> "ObservationScheme":
         return cls(tuple(filter(None, (kind.of(columns, options) for kind in KINDS))), options)
 
     def columns(self) -> dict[str, Array]:
@@ -52,9 +52,9 @@ class Observation:
         unused = dict.fromkeys(option.name for option in RECORDING)
         return unused | {name: value for kind in self.kinds for name, value in kind.options().items()}
 
-    def see(self, time: Array, event: Flags, **drawn: Array) -> Seen:
+    def see(self, time: Array, event: Flags, **drawn: Array) -> Observations:
         """What the recorded times and events of one sample, or of a block, tell about the lifetimes."""
-        seen = Seen(time, time, event, np.zeros(time.shape[-1]))
+        seen = Observations(time, time, event, np.zeros(time.shape[-1]))
         for kind in self.kinds:
             seen = kind.see(seen, drawn)
         return seen
@@ -66,7 +66,7 @@ class Observation:
             outcome = kind.record(*outcome)
         return outcome
 
-    def replicate(self, rng: np.random.Generator, sample: Seen, **drawn: Array) -> dict[str, Any]:
+    def replicate(self, rng: np.random.Generator, sample: Observations, **drawn: Array) -> dict[str, Any]:
         """The records of a block of replicates, for `see`, from the model's `lifetime` and the scheme's `censoring`."""
         for kind in reversed(self.kinds):
             drawn |= kind.draw(rng, sample, drawn)
@@ -81,10 +81,10 @@ class Observation:
         """The kinds' values of one of their texts, such as "advice"."""
         return [text for kind in self.kinds if (text := getattr(kind, what))]
 
-    def curve(self, seen: Seen) -> Curve:
+    def curve(self, seen: Observations) -> Curve:
         return next(filter(None, (kind.curve(seen) for kind in reversed(self.kinds))))
 
-    def other_causes(self, seen: Seen, curve: Curve, times: Array) -> OtherCauses | None:
+    def other_causes(self, seen: Observations, curve: Curve, times: Array) -> OtherCauses | None:
         return next(filter(None, (kind.other_causes(seen, curve, times) for kind in self.kinds)), None)
 
 

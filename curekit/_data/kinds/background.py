@@ -15,8 +15,8 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array, Indices
 from curekit._data.kinds.base import Columns, Curve, Kind, OtherCauses, Words
 from curekit._data.life_table import LifeTable, Mortality
+from curekit._data.observations import Observations
 from curekit._data.risk_sets import LEVEL, at_closings
-from curekit._data.seen import Seen
 
 _METHOD = (
     "The hazard was the general population's, {source}, plus the model's. So the model is of net survival, and the "
@@ -66,7 +66,7 @@ class LifeTableHazard(Kind):
     def other_hazard(self, t: Array) -> Array:
         return self.mortality.cumulative(t)
 
-    def see(self, seen: Seen, drawn: Columns) -> Seen:
+    def see(self, seen: Observations, drawn: Columns) -> Observations:
         if not self.table.hazard.any():
             return seen
         background = self.mortality.hazard(seen.closing)
@@ -75,7 +75,7 @@ class LifeTableHazard(Kind):
             background = np.where(seen.densities, background, -np.expm1(-within))
         return evolve(seen, background=background)
 
-    def draw(self, rng: np.random.Generator, sample: Seen, drawn: Columns) -> Columns:
+    def draw(self, rng: np.random.Generator, sample: Observations, drawn: Columns) -> Columns:
         if not self.table.hazard.any():
             return {}
         lifetime, mortality = drawn["lifetime"], self.mortality
@@ -90,7 +90,7 @@ class LifeTableHazard(Kind):
         return {"lifetime": first}
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def other_causes(self, seen: Seen, curve: Curve, times: Array) -> OtherCauses:
+    def other_causes(self, seen: Observations, curve: Curve, times: Array) -> OtherCauses:
         """Ederer's second estimate of the expected survival, and Pohar Perme's of the net.
 
         Between visits nobody knows who is at risk, so there is neither. The expected survival is then that of all
@@ -107,7 +107,7 @@ class LifeTableHazard(Kind):
         reach = NormalDist().inv_cdf(0.5 + LEVEL / 2) * np.sqrt(variance)
         return OtherCauses(times, *np.exp(-np.array([expected, excess, excess + reach, excess - reach])))
 
-    def _steps(self, seen: Seen, times: Array) -> Iterator[tuple[float, float, float]]:
+    def _steps(self, seen: Observations, times: Array) -> Iterator[tuple[float, float, float]]:
         """Over each gap: the rise in the expected cumulative hazard, in the excess one, and in its variance."""
         exits, weight = seen.exit, seen.weights
         opened = np.clip(times[0], seen.entry, exits)
@@ -123,7 +123,7 @@ class LifeTableHazard(Kind):
             yield weight @ rise / (weight @ at_risk), excess, deaths @ deaths
             opened, before = closed, after
 
-    def _all_causes(self, seen: Seen, times: Array, log_net: Array, group: Indices) -> Array:
+    def _all_causes(self, seen: Observations, times: Array, log_net: Array, group: Indices) -> Array:
         """The subjects' survival if each has the net survival of their group, (groups, times)."""
         alive, steps, before = np.zeros(seen.entry.size), [], self.mortality.cumulative(times[0])
         first = np.searchsorted(times, seen.entry)
@@ -164,13 +164,13 @@ class ExitHazard(Kind):
     def columns(self) -> dict[str, Array]:
         return {"background_hazard": self.hazard}
 
-    def see(self, seen: Seen, drawn: Columns) -> Seen:
+    def see(self, seen: Observations, drawn: Columns) -> Observations:
         return evolve(seen, background=self.hazard) if self.hazard.any() else seen
 
     def other_hazard(self, t: Array) -> float | None:
         return None if self.hazard.any() else 0.0
 
-    def doubts(self, seen: Seen, curve: Curve) -> Iterator[str]:
+    def doubts(self, seen: Observations, curve: Curve) -> Iterator[str]:
         if seen.background is not None:
             yield (
                 "The fitted curves are of net survival and Kaplan–Meier is of all causes, so they are not meant to "

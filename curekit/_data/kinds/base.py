@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._data.seen import Seen
+from curekit._data.observations import Observations
 
 Columns = Mapping[str, Array]
 
@@ -104,18 +104,18 @@ class Kind:
         """The recorded times as they are to be used, and any warnings. It raises an InputError for impossible ones."""
         return time, ()
 
-    def see(self, seen: Seen, drawn: Columns) -> Seen:
+    def see(self, seen: Observations, drawn: Columns) -> Observations:
         """What a record really tells, and so each subject's term in the likelihood.
 
         For a block of replicates, `drawn` holds the further columns that `draw` gave.
         """
         return seen
 
-    def followed(self, seen: Seen, time: Array) -> Array:
+    def followed(self, seen: Observations, time: Array) -> Array:
         """How long each subject's follow-up is known to have lasted. The censoring schemes draw from these."""
         return time
 
-    def draw(self, rng: np.random.Generator, sample: Seen, drawn: Columns) -> Columns:
+    def draw(self, rng: np.random.Generator, sample: Observations, drawn: Columns) -> Columns:
         """Its changes and additions to the `lifetime` and `censoring` of a block of the sample's replicates."""
         return {}
 
@@ -123,15 +123,15 @@ class Kind:
         """What would be recorded of drawn outcomes."""
         return time, event
 
-    def curve(self, seen: Seen) -> Curve | None:
+    def curve(self, seen: Observations) -> Curve | None:
         """The estimate that fits are set against. The last kind that gives one is used."""
         return None
 
-    def doubts(self, seen: Seen, curve: Curve) -> Iterable[str]:
+    def doubts(self, seen: Observations, curve: Curve) -> Iterable[str]:
         """Warnings about that estimate."""
         return ()
 
-    def other_causes(self, seen: Seen, curve: Curve, times: Array) -> OtherCauses | None:
+    def other_causes(self, seen: Observations, curve: Curve, times: Array) -> OtherCauses | None:
         """What other causes do to the sample, if the model is not the only cause of events."""
         return None
 

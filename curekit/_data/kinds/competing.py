@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._data.kinds.base import Columns, Kind, Words
-from curekit._data.seen import Seen
+from curekit._data.observations import Observations
 
 FEWEST_TIMES = 3
 """Of each cause's events, in a sample that is to be fitted."""
@@ -71,7 +71,7 @@ class Competing(Kind):
             f"The cause '{label}' never occurs in this group, so the models give it no share." for label in absent
         ]
 
-    def see(self, seen: Seen, drawn: Columns) -> Seen:
+    def see(self, seen: Observations, drawn: Columns) -> Observations:
         return evolve(seen, cause=drawn.get("cause", self.cause).astype(np.intp) * seen.event)
 
     def unfit(self, time: Array) -> str | None:

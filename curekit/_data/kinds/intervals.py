@@ -8,7 +8,7 @@ from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._data.kinds.base import Columns, Curve, Kind, Words
-from curekit._data.seen import Seen
+from curekit._data.observations import Observations
 from curekit._data.turnbull import turnbull
 from curekit._data.visits import Visits, off_schedule
 
@@ -63,24 +63,24 @@ class Intervals(Kind):
         said = f"Events at time 0 ({at_zero.sum():,}) were taken to lie before {first:g}, the first positive time."
         return np.where(at_zero, first, time), [said]
 
-    def see(self, seen: Seen, drawn: Columns) -> Seen:
+    def see(self, seen: Observations, drawn: Columns) -> Observations:
         return evolve(seen, opening=drawn.get("lower", self.lower), exact=False, inspected=True)
 
-    def followed(self, seen: Seen, time: Array) -> Array:
+    def followed(self, seen: Observations, time: Array) -> Array:
         """Whoever had an event was followed beyond the visit before it, and the next may have been the last."""
         return np.where(seen.event & ~seen.densities, np.nextafter(seen.opening, np.inf), time)
 
-    def draw(self, rng: np.random.Generator, sample: Seen, drawn: Columns) -> Columns:
+    def draw(self, rng: np.random.Generator, sample: Observations, drawn: Columns) -> Columns:
         if not self._visits:
             self._visits.append(Visits.of(sample, self.schedule))
         lower, upper = self._visits[0].around(rng, drawn["lifetime"], drawn["censoring"])
         # Whoever is never found to have had the event is censored at the last visit.
         return {"lifetime": upper, "censoring": np.where(upper == np.inf, lower, np.inf), "lower": lower}
 
-    def curve(self, seen: Seen) -> Curve:
+    def curve(self, seen: Observations) -> Curve:
         return turnbull(seen)
 
-    def doubts(self, seen: Seen, curve: Curve) -> Iterator[str]:
+    def doubts(self, seen: Observations, curve: Curve) -> Iterator[str]:
         if self.schedule is not None and (share := off_schedule(seen, self.schedule)) > _MOSTLY:
             yield (
                 f"{share:.0%} of the visits on record are far from any of --visits, which runs from "

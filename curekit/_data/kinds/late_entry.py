@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array
 from curekit._data.kinds.base import Columns, Curve, Kind, Words
-from curekit._data.seen import FEW_AT_RISK, Seen
+from curekit._data.observations import FEW_AT_RISK, Observations
 from curekit._errors import InputError
 
 
@@ -37,7 +37,7 @@ class LateEntry(Kind):
     def columns(self) -> dict[str, Array]:
         return {"entry": self.entry}
 
-    def see(self, seen: Seen, drawn: Columns) -> Seen:
+    def see(self, seen: Observations, drawn: Columns) -> Observations:
         if seen.exact:
             return evolve(seen, entry=self.entry)
         if seen.closing.ndim == 1 and (late := (self.entry > 0) & (self.entry >= seen.closing)).any():
@@ -47,7 +47,7 @@ class LateEntry(Kind):
             )
         return evolve(seen, opening=np.maximum(seen.opening, self.entry), entry=self.entry)
 
-    def doubts(self, seen: Seen, curve: Curve) -> Iterator[str]:
+    def doubts(self, seen: Observations, curve: Curve) -> Iterator[str]:
         if not seen.event.any():
             return
         if seen.origin > self.entry.min() or seen.origin > 0.05 * np.median(seen.exit[seen.event]):

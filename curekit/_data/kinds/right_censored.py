@@ -4,8 +4,8 @@ import numpy as np
 
 from curekit._contract.arrays import Array, Flags
 from curekit._data.kinds.base import Curve, Kind
+from curekit._data.observations import Observations
 from curekit._data.risk_sets import RiskSets, limits
-from curekit._data.seen import Seen
 
 
 class RightCensored(Kind):
@@ -20,7 +20,7 @@ class RightCensored(Kind):
         return np.where(endless, last, time), event & ~endless
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def curve(self, seen: Seen) -> Curve:
+    def curve(self, seen: Observations) -> Curve:
         """Kaplan and Meier's, with Greenwood's variance, or with sampling weights a robust one."""
         sets = RiskSets.of(seen)
         events, censored = (sets.count(member).astype(np.intp) for member in (sets.seen.event, ~seen.event))

@@ -9,7 +9,7 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._data.kinds.base import Columns, Kind, Words
 from curekit._data.kinds.intervals import has_intervals
-from curekit._data.seen import Seen
+from curekit._data.observations import Observations
 from curekit._errors import InputError
 from curekit._options import settle
 from curekit._options.analysis import RECORDING
@@ -97,11 +97,11 @@ class Rounded(Kind):
         steps = np.rint(time / self.step) - _OFFSETS[self.rounding]
         return np.maximum(steps * self.step, 0.0), (steps + 1) * self.step
 
-    def see(self, seen: Seen, drawn: Columns) -> Seen:
+    def see(self, seen: Observations, drawn: Columns) -> Observations:
         opening, closing = self.ends(seen.closing)
         return evolve(seen, opening=opening, closing=closing, exact=False)
 
-    def followed(self, seen: Seen, time: Array) -> Array:
+    def followed(self, seen: Observations, time: Array) -> Array:
         """The exits of each set of equal records are spread evenly over their interval."""
         # The sample is sorted by time and then by event, so such a set is a run.
         key = 2 * np.unique(time, return_inverse=True)[1] + ~seen.event

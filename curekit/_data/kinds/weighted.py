@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._data.kinds.base import Columns, Kind, Words
-from curekit._data.seen import Seen
+from curekit._data.observations import Observations
 
 FREQUENCY, SAMPLING = "frequency", "sampling"
 
@@ -69,12 +69,12 @@ class Sampled(Kind):
     def columns(self) -> dict[str, Array]:
         return {"weight": self.weight}
 
-    def see(self, seen: Seen, drawn: Columns) -> Seen:
+    def see(self, seen: Observations, drawn: Columns) -> Observations:
         # The search's tolerances are for a log-likelihood that grows by about 1 for each subject.
         return evolve(seen, weight=self.weight / self.weight.mean())
 
 
-def representative_times(seen: Seen, cause: int) -> Array:
+def representative_times(seen: Observations, cause: int) -> Array:
     """The event times of one competing cause, or with 0 of all, as a sample without weights would have them.
 
     With sampling weights they are evenly spaced weighted quantiles, as many as there are events, from the first event

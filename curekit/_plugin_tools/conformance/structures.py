@@ -16,7 +16,7 @@ from curekit._fit.nesting import embedded_structure, inner_structures
 from curekit._model.calls import call, to_free, to_natural
 from curekit._model.candidate import Candidate
 from curekit._model.population import Population
-from curekit._model.structure import Form
+from curekit._model.structure import LinkedStructure
 from curekit._plugin_tools.conformance import form
 from curekit._plugin_tools.conformance.cases import LEVELS, Broken, invoke, moves
 from curekit._plugin_tools.conformance.recovery import miss_of
@@ -65,7 +65,7 @@ class StructureCase:
 
 
 def _cases(structure: Structure) -> list[StructureCase]:
-    guess, (lower, upper) = structure_guess(Form(structure)), free_limits(structure)
+    guess, (lower, upper) = structure_guess(LinkedStructure(structure)), free_limits(structure)
     points = [guess, *(np.clip(guess + move, lower, upper) for move in moves(guess.size))] if guess.size else [guess]
     return [StructureCase(structure, float(UNIT.to_real(cure)), free) for free, cure in product(points, _CURES)]
 
@@ -173,7 +173,7 @@ def _inverse(cases: list[StructureCase]) -> None:
 
 
 def _nested(cases: list[StructureCase]) -> None:
-    outer = Form(cases[0].structure)
+    outer = LinkedStructure(cases[0].structure)
     for inner, embed in inner_structures(outer):
         for case in _cases(inner.plugin):
             natural = embedded_structure([embed], outer, case.parameters)
@@ -194,7 +194,7 @@ def _identified(cases: list[StructureCase]) -> None:
 
 def _recovery(cases: list[StructureCase]) -> None:
     """The structure is fitted with the first of the default families, at its own guess for times around 1."""
-    family, structure, misses = registry().built_in(_defaults.MODELS[0]), Form(cases[0].structure), []
+    family, structure, misses = registry().built_in(_defaults.MODELS[0]), LinkedStructure(cases[0].structure), []
     guess = call(family, "initial", -_BODY)
     for seed, truth in enumerate(cases[:3]):
         rng = np.random.default_rng(seed)

@@ -38,7 +38,7 @@ def candidates_panel(projection: Projection, group: str | None, quantity: str) -
         raise InputError(f"None of these models was fitted in the group '{group}', so there is nothing to draw.")
     for model in projection.models[group]:
         style = view.style(model) if (group, model) in projection.fits else _AVERAGE
-        curve, origin = projection.forecast(group, model).curve, view.record.kaplan_meier_origin
+        curve, origin = projection.group_curve(group, model).curve, view.record.kaplan_meier_origin
         observed = None if traces else Observed.of(view, net=_net(projection))
         traces.append(_trace(projection, model, curve, quantity, style, origin, observed))
     return _panel(projection, quantity, traces, float(view.table("kaplan_meier")["time"].max()), group)
@@ -48,7 +48,7 @@ def groups_panel(projection: Projection, model: str, quantity: str) -> Panel:
     traces = []
     for position, record in enumerate(projection.run.summary.groups):
         if model in projection.models.get(record.group, ()):
-            view, curve = GroupView(projection.run, record), projection.forecast(record.group, model).curve
+            view, curve = GroupView(projection.run, record), projection.group_curve(record.group, model).curve
             style, origin = line_style(position), record.kaplan_meier_origin
             observed = Observed.of(view, net=_net(projection))
             traces.append(_trace(projection, str(view.title), curve, quantity, style, origin, observed))

@@ -12,7 +12,7 @@ _ENOUGH_ENTERED = 20
 
 
 @frozen(eq=False, slots=False)
-class Seen:
+class Observations:
     """Each subject is watched from `entry` until an exit that lies between `opening` and `closing`.
 
     Arrays are (subjects,) for one sample and (rows, subjects) for a block. `entry` is always (subjects,).
@@ -80,7 +80,7 @@ class Seen:
         """The sum over subjects, who are on the last axis."""
         return values.sum(axis=-1) if self.weight is None else values @ self.weight
 
-    def take(self, rows: slice | Indices) -> "Seen":
+    def take(self, rows: slice | Indices) -> "Observations":
         """Some rows of a block. One sample stays as it is."""
         arrays = {name: value for name, value in asdict(self, recurse=False).items() if np.ndim(value) == 2}
         return evolve(self, **{name: value[rows] for name, value in arrays.items()})
