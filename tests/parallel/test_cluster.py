@@ -12,6 +12,7 @@ import sysconfig
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import distributed  # noqa: F401 (it must load its default settings before a test overrides any)
 import pytest
 from dask import config
 
