@@ -64,6 +64,7 @@ def test_the_unit_of_time_only_shifts_the_likelihood(every_family, factor):
 
 @pytest.mark.parametrize("family", FAMILIES.split(","))
 @pytest.mark.usefixtures("only_the_fit")
+@pytest.mark.slow
 def test_the_unit_of_time_leaves_j_alone(family):
     models = [family, "gompertz" if family != "gompertz" else "lognormal"]
     small, large = (

@@ -223,6 +223,7 @@ def upgrade(monkeypatch, library):
 
 
 @pytest.mark.parametrize("library", ["NumPy", "SciPy"])
+@pytest.mark.slow
 def test_a_study_resumes_under_a_library_that_draws_alike_and_remembers_both(tmp_path, monkeypatch, library):
     earlier = f"{library} {study(small(runs=1), tmp_path, jobs=1).to_dict()['versions'][library.lower()]}"
     upgrade(monkeypatch, library)

@@ -45,7 +45,7 @@ class Description:
     incidence: list[Incidence]
 
 
-class _Steps(NamedTuple):
+class _StepCurve(NamedTuple):
     """The steps of a non-parametric survival or incidence, and a fitted curve at their times."""
 
     time: Array
@@ -100,10 +100,10 @@ def _compared(
     # An average over subjects is too dear to take at very many times, so it is interpolated between some.
     times = np.union1d(plotted, sample.curve.time[rows[listed] if fit.model.predictors else rows])
 
-    def steps_of(observed: Array, first: float, rows: Indices, fitted: Array, cause: str | None = None) -> _Steps:
+    def steps_of(observed: Array, first: float, rows: Indices, fitted: Array, cause: str | None = None) -> _StepCurve:
         time, after = sample.curve.time[rows], observed[rows]
         before = np.append(first, after[:-1]) if seen.exact or seen.inspected else after
-        return _Steps(time, before, after, sample.curve.at_risk[rows], np.interp(time, times, fitted), cause)
+        return _StepCurve(time, before, after, sample.curve.at_risk[rows], np.interp(time, times, fitted), cause)
 
     survival, columns = _fitted_survival(cohort, sample, times, plotted, others)
     if seen.background is not None and not others:  # the data are of all causes, and the fit's survival is net
@@ -162,13 +162,13 @@ def _incidence_table(incidence: Incidence) -> Columns:
     return led_by("cause", incidence.cause, asdict(incidence, filter=lambda field, _: field.name != "cause"))
 
 
-def _gaps(curves: Sequence[_Steps]) -> Gaps:
+def _gaps(curves: Sequence[_StepCurve]) -> Gaps:
     """The distances are taken at each distinct event time, after the step there."""
     distances = np.concatenate([np.abs(steps.after - steps.fitted) for steps in curves])
     return Gaps(float(distances.max()), float(distances.mean()), tuple(filter(None, map(_largest_miss, curves))))
 
 
-def _largest_miss(steps: _Steps) -> Misfit | None:
+def _largest_miss(steps: _StepCurve) -> Misfit | None:
     """A smooth curve cannot follow a step, so one that passes through it has not missed."""
     time, before, after, at_risk, fitted, cause = steps
     nearest = np.clip(fitted, np.minimum(before, after), np.maximum(before, after))

@@ -115,6 +115,7 @@ def test_a_set_stands_for_its_members_and_leaves_room_for_ones_own():
     assert models == ["lognormal", "weibull", "gompertz", "loglogistic", "genf", "gengamma", "piecewise"]
 
 
+@pytest.mark.slow
 def test_the_standard_set_does_not_bury_the_answer():
     result = curekit.compare(example="melanoma", models="standard", replicates=1, alpha=0.5, seed=1, jobs=1)
     assert len(result.models) == 14 and result.tests.query("statistic == 'omnibus'")["p_bootstrap"].notna().all()

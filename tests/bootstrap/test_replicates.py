@@ -118,6 +118,7 @@ WITH_NODES = {
 
 
 @pytest.mark.parametrize("case", WITH_NODES)
+@pytest.mark.slow
 def test_nodes_change_no_maximum(case, monkeypatch):
     sample, models, formulas = WITH_NODES[case]
     fits = fits_of(sample, models, **formulas)

@@ -42,6 +42,7 @@ def test_a_narrow_ascii_pipe_gets_every_number():
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_closed_pipe_is_quiet_and_the_run_is_still_stored(tmp_path):
     reading, writing = os.pipe()
     os.close(reading)

@@ -24,6 +24,7 @@ def column(values):
 
 
 @pytest.mark.parametrize(("q", "p"), SHAPES)
+@pytest.mark.slow
 def test_agrees_with_high_precision(q, p):
     law = LogF(q, p)
     density, survival = (

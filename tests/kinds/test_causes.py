@@ -125,6 +125,7 @@ def test_one_cause_gives_the_ordinary_analysis(options):
 
 @pytest.mark.parametrize("options", [{}, {"entry": "entry", "shares": "arm", "resolution": 0.125}])
 @pytest.mark.usefixtures("only_the_fit")
+@pytest.mark.slow
 def test_relabelling_and_reordering_change_nothing_else(options):
     frame = FRAME.assign(time=FRAME["time"] // 0.125 * 0.125) if options else FRAME
     named = frame.assign(cause=frame["cause"].map({0: "alive", 1: "relapse", 2: "death: other"}))

@@ -86,6 +86,7 @@ def test_rounded_events_have_the_terms_of_their_intervals():
 
 
 @pytest.mark.parametrize("options", [{"cure": "arm", "entry": "entry"}, INTERVALS, RELATIVE])
+@pytest.mark.slow
 def test_counts_give_what_repeated_rows_do(options):
     counted = MORTAL[:90].assign(count=np.arange(90) % 4)
     repeated = counted.loc[counted.index.repeat(counted["count"])]
@@ -157,6 +158,7 @@ def test_visits_refuse_the_exponential_scheme():
 
 
 @pytest.mark.parametrize("options", [INTERVALS, RELATIVE, INTERVALS | RELATIVE | {"by": "arm", "entry": "entry"}])
+@pytest.mark.slow
 def test_a_run_is_the_same_in_any_order_and_once_stored(options, tmp_path):
     result = curekit.compare(MORTAL, **options, **TESTS, out=tmp_path / "run")
     assert curekit.compare(MORTAL[::-1], **options, **TESTS).to_dict()["groups"] == result.to_dict()["groups"]

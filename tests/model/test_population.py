@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from scipy.special import logit
 
-from tests.internals.engine import Population, Values, linked_structure
+from tests.internals.engine import Population, StructureValues, linked_structure
 from tests.internals.interface import registry
 from tests.model.test_likelihood import PlainWeibull
 
@@ -16,7 +16,7 @@ SURVIVAL = {
 
 def population(structure, family=None):
     family = family or registry().family("weibull")
-    return Population(family, linked_structure(structure), {"k": 2.0, "lam": 0.25}, Values([logit(0.3)]))
+    return Population(family, linked_structure(structure), {"k": 2.0, "lam": 0.25}, StructureValues([logit(0.3)]))
 
 
 @pytest.mark.parametrize("structure", SURVIVAL)

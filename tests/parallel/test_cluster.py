@@ -108,6 +108,7 @@ def plugin(tmp_path, monkeypatch):
     sys.modules.pop("extra_family", None)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_one_cores_numbers_though_a_worker_is_killed(folder, address, monkeypatch):
     spec, add = small(runs=12), driver._Writer.add
     alone = study(spec, jobs=1)
@@ -161,6 +162,7 @@ def test_a_scheduler_that_dies_is_reported(folder):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGSTOP")
+@pytest.mark.slow
 def test_a_scheduler_that_falls_silent_is_not_waited_on_for_ever(folder):
     with scheduler(folder, "silent.json") as (process, address), config.set({TIMEOUT: 2}):
         lost = pytest.raises(curekit.CurekitError, match="was lost")
@@ -175,6 +177,7 @@ def test_a_schedulers_file_is_not_waited_for_for_ever(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix" or not shutil.which("openssl"), reason="needs bash and openssl")
+@pytest.mark.slow
 def test_the_slurm_script_runs_a_study_and_admits_only_those_with_its_key(tmp_path):
     """The script is the manual's. It pauses before its last line, so that others can try its scheduler."""
     script = re.findall(r"```bash\n(.*?)```", (Path(__file__).parents[2] / "docs/clusters.md").read_text(), re.S)[-1]

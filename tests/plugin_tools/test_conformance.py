@@ -11,6 +11,7 @@ BUILT_IN = [entry.item.name for entry in registry().families if entry.source.pac
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.slow
 def test_a_built_in_family_passes_every_check(name):
     report = check_distribution(name)
     assert report.passed, str(report)
@@ -18,6 +19,7 @@ def test_a_built_in_family_passes_every_check(name):
 
 
 @pytest.mark.parametrize("family", right.MINIMAL + right.UNUSUAL, ids=lambda family: family.name)
+@pytest.mark.slow
 def test_a_right_family_passes_however_naive_or_unusual(family):
     report = check_distribution(family)
     assert report.passed, str(report)

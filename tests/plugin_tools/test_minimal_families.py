@@ -51,6 +51,7 @@ def searched_maximum(name, factor=1.0):
     [(name, 365.25) for name in FAMILIES if name != "lindley"]
     + [(name, 1.0) for name, family in FAMILIES.items() if len(family.parameters) < 4],
 )
+@pytest.mark.slow
 def test_it_reaches_the_maximum_of_a_many_start_search(name, factor):
     fit = curekit.fit(in_unit(factor), model=FAMILIES[name])
     gain = fit.loglik + trial().event.sum() * np.log(factor) - searched_maximum(name)
@@ -108,5 +109,6 @@ print(one.replicates.equals(two.replicates), (two.replicates.status == "failed")
 """
 
 
+@pytest.mark.slow
 def test_a_class_that_cannot_be_imported_and_an_adapted_one_work_on_two_cores():
     assert python("-c", NOTEBOOK).split() == ["True", "0", "78"]

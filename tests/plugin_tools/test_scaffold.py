@@ -12,6 +12,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("name", "flags"), [("My-law_2", ()), ("My-form", ("--structure",))])
+@pytest.mark.slow
 def test_the_package_passes_its_tests_installs_and_conforms(name, flags, tmp_path):
     made = command("plugins", "new", name, *flags)
     assert made.code == 0

@@ -19,6 +19,7 @@ class HalfLogistic(stats.rv_continuous):
 
 
 @pytest.mark.parametrize("name", ["expon", "fisk", "invgauss", "kappa3", "levy", "lognorm", "nakagami"])
+@pytest.mark.slow
 def test_an_adapted_distribution_conforms(name):
     assert_conforms(curekit.from_scipy(getattr(stats, name)))
 
@@ -29,6 +30,7 @@ def test_the_log_survival_keeps_its_digits_at_early_times():
     assert_allclose(log_s, np.log1p(-np.exp(-(t**-2.5))), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_subclass_without_a_sampler_conforms():
     assert_conforms(curekit.from_scipy(HalfLogistic(a=0), name="half-logistic"))
 

@@ -84,6 +84,7 @@ def test_the_family_tutorial_ends_in_a_j_test(reader):
     assert " ".join(shown.split()) in " ".join(failed.out.split())
 
 
+@pytest.mark.slow
 def test_the_statistic_tutorial_measures_size_and_power(reader):
     reader.follow("A statistic")
     test = curekit.load("run").tests.query("statistic == 'gain' and test == 'weibull'").iloc[0]
@@ -96,6 +97,7 @@ def test_the_statistic_tutorial_measures_size_and_power(reader):
     assert rates["loglogistic"] >= 0.4
 
 
+@pytest.mark.slow
 def test_the_structure_tutorial_reaches_scipys_maximum_and_ends_in_a_papers_tables(reader):
     reader.follow("A cure structure")
     data = load_example("gbsg")

@@ -92,6 +92,7 @@ def outside(result):
 
 
 @pytest.mark.usefixtures("only_the_fit")
+@pytest.mark.slow
 def test_the_envelope_leaves_out_a_twentieth_of_a_true_models_points_and_most_of_a_wrong_ones():
     shares = [outside(fit(cohort(150, seed), cure=None)) for seed in range(40)]
     assert np.mean(shares) == pytest.approx(0.05, abs=3 * stats.sem(shares))

@@ -255,6 +255,7 @@ def test_every_interval_is_ordered_and_within_its_range(structure):
     assert (table.loc[(table["time"] == 1e-12) & (table["quantity"] == "survival"), "lower"] > 0.999).all()
 
 
+@pytest.mark.slow
 def test_intervals_cover_at_their_level():
     runs, level = 60, 0.8
     rates = coverage(SETTINGS["mixture"], runs, level=level)

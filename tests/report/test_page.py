@@ -119,12 +119,14 @@ def test_a_page_in_which_nothing_could_be_fitted_still_shows_the_data():
         (results.study, ["3 settings, with 4 samples", "19 bootstrap replicates"], ["curekit's own"]),
     ],
 )
+@pytest.mark.slow
 def test_the_words_are_true_of_the_options(make, said, unsaid):
     text = Page(html_of(make)).text
     assert [words for words in said if words not in text] == []
     assert [words for words in unsaid if words in text] == []
 
 
+@pytest.mark.slow
 def test_a_stored_run_gives_the_same_page_whatever_the_users_settings(tmp_path):
     with matplotlib.rc_context({"font.size": 30, "text.usetex": True, "svg.fonttype": "path"}):
         results.regression().save(tmp_path / "run")

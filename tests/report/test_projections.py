@@ -86,6 +86,7 @@ def test_a_plot_that_cannot_be_drawn_names_the_way_out(plot, message):
         plot()
 
 
+@pytest.mark.slow
 def test_a_report_has_the_groups_together_and_a_projection_if_asked(tmp_path):
     assert "Each group's survival under weibull" in Page(arms().report(tmp_path).read_text(encoding="utf-8")).text
     folder = regression().save(tmp_path / "run")

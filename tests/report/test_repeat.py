@@ -53,6 +53,7 @@ def repeated(page, tmp_path, capsys):
         ({"models": "weibull,exponential", "where": ["age>=30", "a=b=x, y"], "missing": {"age": [-9, 52]}}, False),
     ],
 )
+@pytest.mark.slow
 def test_a_comparison_is_repeated(tmp_path, capsys, options, needs_file):
     frame = results.example("melanoma").rename(columns={"time": ODD})
     frame = frame.assign(event=-frame["event"], **{"a=b": "x, y"})

@@ -119,6 +119,7 @@ def test_the_workbook_tells_a_structures_parameter_from_the_familys(tmp_path):
     assert notes["S(t)"] == "(1 + (cure^(-{k[naive]}) - 1)*(1 - (EXP(-lam*t^k))))^(-1/{k[naive]})"
 
 
+@pytest.mark.slow
 def test_a_study_scores_a_structures_parameter(tmp_path):
     truth = {"model": "weibull", "structure": "negbin", "cure": 0.3, "parameters": {"k": 2, "lam": 1, "dispersion": 1}}
     models = ["weibull", "weibull:negbin", weibull(Geometric())]
@@ -173,6 +174,7 @@ def test_a_broken_structure_stops_nothing_else(structure, reason):
     assert result.p_value == curekit.compare(models="weibull,lognormal", **options).p_value
 
 
+@pytest.mark.slow
 def test_a_best_fit_in_a_limit_is_not_left_below_the_nested_structures():
     """On gbsg the likelihood rises for ever towards the Burr law that a gamma frailty makes of a Weibull."""
     data = load_example("gbsg")

@@ -53,6 +53,7 @@ def test_values_and_derivatives(structure, covariates, rounded):
 @pytest.mark.parametrize("cure_logit", [-900, -3, 0.2, 25])
 @pytest.mark.parametrize("log_s", [-1e-11, -0.7, -60])
 @np.errstate(all="ignore")
+@pytest.mark.slow
 def test_negbin_keeps_its_digits(eta, cure_logit, log_s):
     def exact(s, c, d):
         cure, dispersion = 1 / (1 + mpmath.exp(-c)), mpmath.exp(d) - 1

@@ -137,6 +137,7 @@ def test_a_candidate_is_true_if_it_holds_each_cause_and_every_effect():
     assert ("no shares", "weibull+lognormal") in setting.nested
 
 
+@pytest.mark.slow
 def test_a_study_names_the_misfitted_cause_and_resumes(tmp_path):
     spec = design(models=["weibull+lognormal", "weibull+exponential"], n=1000, replicates=59, statistics="omnibus")
     study(spec, tmp_path / "a", runs=1, jobs=1)

@@ -64,6 +64,7 @@ def test_nested_candidates_are_pointed_out(models, nested):
 
 @pytest.mark.parametrize("error", [MemoryError, ModuleNotFoundError])
 @pytest.mark.parametrize("method", ["log_density", "sample"])
+@pytest.mark.slow
 def test_what_a_machine_lacks_stops_the_study_and_is_not_stored(tmp_path, monkeypatch, error, method):
     def lacking(self, first, second=(), **parameters):
         if method == "log_density" or len(second) == 2:

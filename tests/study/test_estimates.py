@@ -39,6 +39,7 @@ def assert_scores(row, estimates, intervals, true):
     assert {key: row[key] for key in expected} == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_they_are_what_a_loop_over_fit_gives():
     """Follow-up is short, so that profiles are far from parabolas, and the wrong family often misses."""
     models = ["weibull", "exponential"]

@@ -35,6 +35,7 @@ def shipped(name, label, **changes):
     ("truth", "runs", "published"),
     [("W-LT", 100, {"weibull": 0.047, "gompertz": 0.994, "MJ": 0.045}), ("PW-LT", 30, {"MJ": 0.778})],
 )
+@pytest.mark.slow
 def test_size_and_power_are_the_papers(truth, runs, published):
     rates = study(shipped("paper-1", truth), runs=runs, replicates=59, jobs=1).rejections
     for test, rate in published.items():
@@ -43,6 +44,7 @@ def test_size_and_power_are_the_papers(truth, runs, published):
         assert stats.binomtest(round(row["rate"] * runs), runs, rate).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_diagnostics_without_a_bootstrap_are_the_papers():
     result = study(shipped("paper-2", "G-LT"), runs=40, replicates=0, jobs=1)
     for keys, published in [

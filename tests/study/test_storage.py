@@ -52,6 +52,7 @@ def alive(process):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGSTOP and SIGKILL")
+@pytest.mark.slow
 def test_a_killed_study_leaves_no_worker_or_lock_and_resumes_to_the_same_numbers(tmp_path):
     (tmp_path / "a.toml").write_text(TOML)
     out = tmp_path / "out"
@@ -83,6 +84,7 @@ def test_a_killed_study_leaves_no_worker_or_lock_and_resumes_to_the_same_numbers
 
 
 @pytest.mark.usefixtures("no_report")
+@pytest.mark.slow
 def test_a_kill_between_any_two_file_operations_changes_nothing(tmp_path, monkeypatch, unbroken):
     spec, out, moments = small(runs=2, keep_replicates=True), tmp_path / "out", []
 
@@ -110,6 +112,7 @@ def test_a_kill_between_any_two_file_operations_changes_nothing(tmp_path, monkey
 
 
 @pytest.mark.usefixtures("no_report")
+@pytest.mark.slow
 def test_a_part_that_starts_with_a_failed_run_is_merged_once(tmp_path, monkeypatch):
     def killed_at_the_merge(path, table):
         if path.name == stored_rows.RUNS:
