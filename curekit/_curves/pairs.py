@@ -62,9 +62,7 @@ def nestings(sample: Sample, fits: Mapping[str, Fit]) -> list[Nesting]:
         embedding = Embedding.between(inner.model, outer.model)
         if embedding is None or inner.model.estimated >= outer.model.estimated:
             continue
-        # An ordinary point with every coefficient in use: the fit itself might have some at 0.
-        point = inner.space.anchor + 0.1 * inner.space.scale * np.cos(np.arange(inner.model.size))[:, None]
-        inner.model.hold(point)
+        point = inner.model.hold(inner.space.ordinary_point())
         times = np.quantile(sample.event_times, [0.2, 0.5, 0.8])[:, None]
         curves = [
             fit.model.population(at[:, 0]).log_survival(times)

@@ -60,6 +60,10 @@ class Space:
     def unscaled(self) -> bool:
         return bool((self.scale == 1).all())
 
+    def ordinary_point(self) -> Array:
+        """A point (size, 1) near the anchor with every coefficient in use, which a fit's own point need not have."""
+        return self.anchor + 0.1 * self.scale * np.cos(np.arange(len(self.anchor)))[:, None]
+
     def at_limit(self, x: Array) -> Flags:
         return (x <= self.lower / self.scale) | (x >= self.upper / self.scale)
 

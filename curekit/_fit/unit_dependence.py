@@ -53,7 +53,7 @@ def moved_by_unit(fit: Fit) -> list[str]:
     model, own = fit.model, fit.model.layout.family
     if not (model.on(TargetKind.PARAMETER) and all_override(model.family, "rescale")):
         return []
-    values = model.values(fit.space.anchor + 0.1 * fit.space.scale * np.cos(np.arange(model.size))[:, None])
+    values = model.values(fit.space.ordinary_point())
     if (doubled := call(model.family, "rescale", 2.0, **to_natural(model.family, values[own]))) is None:
         return []
     values[own] = to_free(model.family, "rescale", doubled)

@@ -10,7 +10,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
 import curekit
-from curekit_families.exponential import Exponential
+from curekit_families.gompertz import Gompertz
 
 Array = NDArray[Any]
 
@@ -20,19 +20,14 @@ _SLOPE_SERIES = (1 / 2, 1 / 3, 1 / 8, 1 / 30, 1 / 144, 1 / 840)
 _BEND_SERIES = (1 / 3, 1 / 4, 1 / 10, 1 / 36, 1 / 168)
 
 
-class FreeGompertz(curekit.Distribution):
+class FreeGompertz(Gompertz):
     name = "freegompertz"
     parameters = (curekit.Parameter("alpha", curekit.POSITIVE), curekit.Parameter("xi", curekit.REAL))
     formula = "EXP(-alpha*IF(ABS(xi*t) < 1E-8, t, (EXP(MAX(MIN(xi*t, 600), -600)) - 1)/xi))"
-    covariate_parameters = ("alpha",)
-    covariate_ratio = "hazard ratio"
 
     def log_survival(self, t: Array, alpha: Array, xi: Array) -> Array:
         xi = _off_zero(xi)
         return -alpha / xi * np.expm1(xi * t)
-
-    def log_density(self, t: Array, alpha: Array, xi: Array) -> Array:
-        return np.log(alpha) + xi * t + self.log_survival(t, alpha, xi)
 
     def sample(self, rng: np.random.Generator, size: tuple[int, ...], alpha: Array, xi: Array) -> Array:
         return _time_at(rng.standard_exponential(size), alpha, xi)
@@ -56,12 +51,6 @@ class FreeGompertz(curekit.Distribution):
 
     def quantile(self, probability: Array, alpha: Array, xi: Array) -> Array:
         return _time_at(-np.log1p(-probability), alpha, xi)
-
-    def rescale(self, factor: float, alpha: Array, xi: Array) -> dict[str, Array]:
-        return {"alpha": alpha / factor, "xi": xi / factor}
-
-    def nested(self) -> list[curekit.Nested]:
-        return [curekit.Nested(Exponential(), lambda rate: {"alpha": rate, "xi": 0.0})]
 
 
 def _off_zero(xi: Array) -> Array:

@@ -6,10 +6,10 @@ import threading
 import numpy as np
 
 import curekit
-from curekit import POSITIVE, REAL, Parameter, Transform
+from curekit import POSITIVE, Parameter, Transform
 from curekit_families.piecewise import Piecewise
 from curekit_families.weibull import Weibull
-from tests.plugin_tools.right import Careless, ScaleWeibull, Step, positive
+from tests.plugin_tools.right import Careless, PlainGompertz, ScaleWeibull, Step, positive
 
 BROKEN = {}
 
@@ -44,23 +44,11 @@ class DeadOnArrival(Remapped):
 
 
 @fails("sampler")
-class DefectiveWithoutInfiniteDraws(Careless):
-    """It starts where it is proper, so the fault shows only at a negative xi."""
+class DefectiveWithoutInfiniteDraws(PlainGompertz):
+    """It starts where it is proper, so the fault shows only at a negative shape."""
 
-    name = "real-gompertz"
-    parameters = (Parameter("alpha", POSITIVE), Parameter("xi", REAL))
-
-    def log_survival(self, t, alpha, xi):
-        return -alpha / xi * np.expm1(xi * t)
-
-    def log_density(self, t, alpha, xi):
-        return np.log(alpha) + xi * t + self.log_survival(t, alpha, xi)
-
-    def sample(self, rng, size, alpha, xi):
-        return np.log(np.abs(1 + rng.standard_exponential(size) * xi / alpha)) / xi
-
-    def initial(self, event_times):
-        return {"alpha": 1 / np.mean(event_times), "xi": 0.01 / np.mean(event_times)}
+    def sample(self, rng, size, rate, shape):
+        return np.log(np.abs(1 + rng.standard_exponential(size) * shape / rate)) / shape
 
 
 @fails("falls")
