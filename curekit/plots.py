@@ -49,7 +49,7 @@ __all__ = [
 
 _SOURCES = {FitResult: "curekit.fit or curekit.compare", CompareResult: "curekit.compare", StudyResult: "curekit.study"}
 _TABLE = ("life_table", "table_sheet", "table_columns")
-_PROJECTING = ("average", *_TABLE, "age", "sex", "year", "mortality", "unit", "level", "families")
+_PROJECTING = ("average", "external", *_TABLE, "age", "sex", "year", "mortality", "unit", "level", "families")
 _Names = str | Iterable[str] | None
 
 
@@ -194,8 +194,8 @@ def extrapolation(
     Args:
         horizon: The last time to draw. By default, the end of the data.
         quantity: "survival" or "hazard".
-        options: As for `predict`: `average`, `life_table`, `table_sheet`, `table_columns`, `age`, `sex`, `year`,
-            `mortality`, `unit`, `level` and `families`.
+        options: As for `predict`: `average`, `external`, `life_table`, `table_sheet`, `table_columns`, `age`, `sex`,
+            `year`, `mortality`, `unit`, `level` and `families`.
     """
     view, asked = _group(result, group), _asked(result, horizon, options, models=models)
     warn(asked.warnings)

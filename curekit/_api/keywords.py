@@ -66,6 +66,7 @@ class FitKeywords(TypedDict, total=False):
 class ProjectionKeywords(TypedDict, total=False):
     models: str | Iterable[str] | None
     average: bool
+    external: Any
     discount: float | None
     unit: str | None
     life_table: Any

@@ -1,4 +1,4 @@
-"""The options of a prediction, with the files that they name: new subjects, and a life table."""
+"""The options of a prediction, with the files that they name: new subjects, a life table and external counts."""
 
 import os
 import secrets
@@ -16,11 +16,14 @@ from curekit._curves.contrasts import Versus, reference
 from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.options import choose_models, time_unit
 from curekit._curves.projection import Projection, follow_up, needed_columns, project
+from curekit._data.external import ExternalCounts
 from curekit._data.life_table import LifeTable
 from curekit._errors import InputError
 from curekit._options import prediction
 from curekit._options.analysis import FORCE
+from curekit._reading.external import read_external
 from curekit._reading.life_table import read_life_table
+from curekit._reading.options import DataOptions
 from curekit._reading.sexes import sex_position
 from curekit._report.assumptions import projection_warnings, rejections
 from curekit._report.workbook import require_workbook_name, write_workbook
@@ -61,7 +64,8 @@ def ask(run: Run, options: Mapping[str, Any]) -> PredictionRequest:
         own = dict(population.columns) if population else {}
         new = pd.DataFrame(own | {name: subjects.covariate(name) for name in covariates if subjects})
     passed = {key: options.get(key) for key in _PASSED_ON}
-    projection = project(run, models=models, new=new, population=population, **passed)
+    external = _external(run, options, doubts)
+    projection = project(run, models=models, new=new, population=population, external=external, **passed)
     versus = None if options.get("versus") is None else reference(projection, options["versus"])
     return PredictionRequest(projection, versus, doubts + projection_warnings(projection))
 
@@ -98,8 +102,17 @@ def require_free_for(
     file: Path, run: Run, options: Mapping[str, Any], is_earlier: Callable[[Path], bool] | None = None
 ) -> None:
     """Refuse to write a prediction over a file that it is made from, or without `force` over any other."""
-    inputs = [options.get("new"), options.get("life_table")]
+    inputs = [options.get("new"), options.get("life_table"), options.get("external")]
     require_free(file, force=FORCE.settle(options.get("force")), run=run, inputs=inputs, is_earlier=is_earlier)
+
+
+def _external(run: Run, options: Mapping[str, Any], doubts: list[str]) -> dict[str | None, ExternalCounts]:
+    """The counts by group. --encoding and --sheet describe their file, unless there is one of --new."""
+    if (source := options.get("external")) is None:
+        return {}
+    own = ("decimal", "encoding", "sheet") if options.get("new") is None else ("decimal",)
+    reading = DataOptions(**{key: options.get(key) for key in own})
+    return read_external(source, run, time_unit(run, options.get("unit"), None), reading, doubts)
 
 
 def _life_table(run: Run, options: Mapping[str, Any], doubts: list[str]) -> LifeTable | None:

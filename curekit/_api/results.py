@@ -214,7 +214,7 @@ class FitResult:
 
         chosen = arguments(self.report, locals())
         file, projected, checks = report_path(path), None, []
-        inputs = [chosen.get("life_table")]
+        inputs = [chosen.get("life_table"), chosen.get("external")]
         require_free(file, force=FORCE.settle(force), run=self._run, inputs=inputs, is_earlier=is_report)
         given = {each.name for each in PROJECTED if (value := chosen.get(each.name)) is not None and value is not False}
         if isinstance(chosen.get("models"), Iterator):

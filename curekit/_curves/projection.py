@@ -29,6 +29,7 @@ from curekit._curves.options import (
 from curekit._curves.stored_fit import restore
 from curekit._curves.survival_curve import SurvivalCurve
 from curekit._data.design import formula_columns
+from curekit._data.external import ExternalCounts
 from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
 from curekit._data.transforms import level_label
@@ -82,6 +83,8 @@ class Projection:
     """How other causes of death count: "add", "floor" or "none". None if nobody has said."""
     population: KnownHazard | None
     new: pd.DataFrame | None
+    external: Mapping[str | None, ExternalCounts] = field(factory=dict)
+    """The counts of --external, for the groups that have any."""
     _group_curves: dict[Any, GroupCurve] = field(factory=dict, init=False)
 
     @property
@@ -213,6 +216,7 @@ def project(
     unit: str | None = None,
     mortality: str | None = None,
     population: KnownHazard | None = None,
+    external: Mapping[str | None, ExternalCounts] | None = None,
 ) -> Projection:
     """Check what is asked, and restore the fits. `families` gives instances of plugins that are not installed."""
     level, discount = prediction.LEVEL.settle(level), prediction.DISCOUNT.settle(discount)
@@ -227,7 +231,9 @@ def project(
     weights = _weights(run, entries, samples.values()) if prediction.AVERAGE.settle(average) else None
     fits = {(each.group, each.model): _restored(run, each, samples[each.group], families) for each in entries}
     mortality = mortality or ("add" if population else None)
-    projection = Projection(run, fits, weights, times, shares, level, unit, discount, mortality, population, new)
+    projection = Projection(
+        run, fits, weights, times, shares, level, unit, discount, mortality, population, new, external or {}
+    )
     _require_mortality(projection)
     return projection
 

@@ -67,6 +67,9 @@ FAMILIES = Option("families", "", "For a run that was loaded, any families and s
 AVERAGE = Option("average", " ", "Add the average, by Akaike weights, of the models that were not rejected.", SWITCH,
                  check=values.flag)
 VERSUS = Option("versus", "LEVEL", "Contrast the other groups with this one; or, as COL=LEVEL, a covariate's levels.")
+EXTERNAL = Option("external", "FILE", "Counts from a registry or an expert that inform the forecast: rows of start, "
+                  "stop, at_risk and survivors, with the column of --by unless they hold for every group.",
+                  python="It may be a data frame.")
 
 DISCOUNT = Option("discount", "RATE", "Add the mean discounted at this yearly rate, such as 0.035.", NUMBER,
                   check=_rate)
@@ -97,7 +100,7 @@ DRAWS = Option("draws", "N", "How many draws of each model's parameters to give.
 SEED = analysis.SEED._replace(help="Fixes the draws. Without it, one is drawn and written in the notes.")
 HORIZON = Option("horizon", "TIME", "Add a projection of the models up to this time.", NUMBER, check=_horizon)
 
-_SHARED = (TIMES, NEW, MODELS, LEVEL, AVERAGE, FAMILIES, *LIFETIME, *FILES)
+_SHARED = (TIMES, NEW, MODELS, LEVEL, AVERAGE, EXTERNAL, FAMILIES, *LIFETIME, *FILES)
 PREDICT = (
     FOLDER, *_SHARED, QUANTILES, VERSUS._replace(python=None),
     Option("out", "FILE", "Write the table to a .csv or .parquet file, and any contrasts to one beside it.",
@@ -111,7 +114,7 @@ EXPORT = (
     FORCE._replace(python="A workbook of an earlier export is replaced without it."), DRAWS, SEED,
     *_SHARED, QUANTILES, VERSUS,
 )
-PROJECTED = (HORIZON, MODELS, AVERAGE, VERSUS, FAMILIES, *LIFETIME)
+PROJECTED = (HORIZON, MODELS, AVERAGE, VERSUS, EXTERNAL, FAMILIES, *LIFETIME)
 DIAGNOSTICS = Option("diagnostics", " ", "Add plots of the residuals and the log cumulative hazard.", SWITCH,
                      check=values.flag)
 REPORT = (*analysis.REPORT, DIAGNOSTICS, *PROJECTED)

@@ -14,7 +14,7 @@ _HIGH_DISCOUNT = 0.15
 
 
 def projection_notes(projection: Projection, versus: Versus | None = None) -> list[str]:
-    notes = [*_cure_notes(projection), *_mortality_notes(projection, versus)]
+    notes = [*_cure_notes(projection), *_external_notes(projection), *_mortality_notes(projection, versus)]
     if projection.discount is not None:
         notes.append(
             f"The discounted mean is the area under S(t)·(1 + {projection.discount:g})^−t, with t in years. Like the "
@@ -46,6 +46,19 @@ def _cure_notes(projection: Projection) -> Iterator[str]:
                 f"{fixed(cure.at_most, 3)}. A model's cure, and whatever it predicts beyond the data, is conditional "
                 "on that model holding for ever."
             )
+
+
+def _external_notes(projection: Projection) -> Iterator[str]:
+    for group, counts in projection.external.items():
+        span = f"from {counts.start.min():g} to {counts.stop.max():g} {projection.unit or ''}".strip()
+        if counts.is_shared:
+            by = projection.run.summary.settings.by
+            yield (
+                f"The forecast takes the external counts, {span}, to hold for every group, which leaves little room "
+                f"for the groups to differ then. If they describe only one, name it in a column '{by}' of their file."
+            )
+            return
+        yield f"The forecast{_where(group)} takes the external counts, {span}, to be of people like its subjects."
 
 
 def _mortality_notes(projection: Projection, versus: Versus | None) -> Iterator[str]:

@@ -41,6 +41,7 @@ def candidates_panel(projection: Projection, group: str | None, quantity: str) -
         curve, origin = projection.group_curve(group, model).curve, view.record.kaplan_meier_origin
         observed = None if traces else Observed.of(view, net=_net(projection))
         traces.append(_trace(projection, model, curve, quantity, style, origin, observed))
+    traces[0] = evolve(traces[0], external=projection.external.get(group))
     return _panel(projection, quantity, traces, float(view.table("kaplan_meier")["time"].max()), group)
 
 
@@ -51,7 +52,8 @@ def groups_panel(projection: Projection, model: str, quantity: str) -> Panel:
             view, curve = GroupView(projection.run, record), projection.group_curve(record.group, model).curve
             style, origin = line_style(position), record.kaplan_meier_origin
             observed = Observed.of(view, net=_net(projection))
-            traces.append(_trace(projection, str(view.title), curve, quantity, style, origin, observed))
+            trace = _trace(projection, str(view.title), curve, quantity, style, origin, observed)
+            traces.append(evolve(trace, external=projection.external.get(record.group)))
     return _panel(projection, quantity, traces, follow_up(projection.run), None, projection.run.summary.settings.by)
 
 
@@ -133,4 +135,4 @@ def _panel(
     if population and all(column != sex for sex, _ in population.sexes):
         value = population.hazard(times) if quantity == "hazard" else np.exp(population.log_survival(times))
         traces.append(Trace(f"Population: {described(population)}", times, value, _POPULATION))
-    return Panel(quantity, traces, projection.unit, last, _net(projection))
+    return Panel(quantity, traces, projection.unit, last, _net(projection), is_of_groups=column is not None)

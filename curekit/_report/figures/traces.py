@@ -10,6 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from curekit._contract.arrays import Array
+from curekit._data.external import ExternalCounts
+from curekit._data.risk_sets import LEVEL
 from curekit._report.figures.curves import visible
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import GREY, INK, Key, cover, explain_blank, frame, line_style
@@ -19,6 +21,7 @@ from curekit._results.run import Run
 # A hazard or a ratio may be infinite at time 0, so this first share of the data's span does not set the scale.
 _EARLY = 0.03
 _WIDEST_RATIO = 100.0
+_DOTS = {"marker": "o", "markersize": 3, "linestyle": ""}
 
 
 @frozen(eq=False)
@@ -50,6 +53,7 @@ class Trace:
     style: dict[str, Any]
     limits: tuple[Array, Array] | None = None
     observed: Observed | None = None
+    external: ExternalCounts | None = None
 
 
 @frozen(eq=False)
@@ -61,6 +65,7 @@ class Panel:
     last: float
     """Where the data end."""
     is_net: bool = False
+    is_of_groups: bool = False
 
 
 def draw_panel(ax: Axes, panel: Panel) -> Key:
@@ -73,12 +78,14 @@ def draw_panel(ax: Axes, panel: Panel) -> Key:
         return []
     horizon = max(trace.time[-1] for trace in panel.traces)
     cover(ax, x=(0, 1.02 * horizon))
-    key = draw_traces(ax, panel.traces)
+    key = draw_traces(ax, panel.traces) + _external(ax, panel)
     if horizon > 1.05 * panel.last:
         ax.axvline(panel.last, color=GREY, linewidth=0.6, linestyle=(0, (1, 2)))
         place: dict[str, Any] = {"xycoords": ax.get_xaxis_transform(), "xytext": (2, 3), "textcoords": "offset points"}
         ax.annotate("data end", (panel.last, 0), color=GREY, fontsize="x-small", **place)
     shown = np.concatenate([each.value[each.time >= _EARLY * min(panel.last, horizon)] for each in panel.traces])
+    for counts in (each.external for each in panel.traces if each.external):
+        shown = np.append(shown, counts.hazards(LEVEL)[0][counts.start < horizon])
     shown = shown[np.isfinite(shown) & (shown > 0)]
     if panel.quantity == "survival":
         cover(ax, y=(0, 1.02))
@@ -110,6 +117,32 @@ def _observed(ax: Axes, traces: Sequence[Trace]) -> Key:
         colour, steps = colour if len(own) > 1 else INK, "steps-post" if curve.in_steps else "default"
         ax.plot(curve.time[kept], curve.survival[kept], color=colour, drawstyle=steps, linewidth=0.9, zorder=1.5)
     return [(Line2D([], [], color=INK, linewidth=0.9), own[0][0].name)] if own else []
+
+
+def _external(ax: Axes, panel: Panel) -> Key:
+    """Draw the external counts. Those of one group among several have the colour of its trace."""
+    key: Key = []
+    for trace in panel.traces:
+        if not (counts := trace.external):
+            continue
+        is_own = panel.is_of_groups and not counts.is_shared
+        look: dict[str, Any] = _DOTS | {"color": trace.style["color"] if is_own else GREY}
+        if panel.quantity == "hazard":
+            hazard, lower, upper = np.minimum(counts.hazards(LEVEL), 1e12)  # infinite if nobody survived
+            middle, half = (counts.start + counts.stop) / 2, (counts.stop - counts.start) / 2
+            bars = ax.errorbar(middle, hazard, [hazard - lower, upper - hazard], half, elinewidth=0.6, **look)
+            key = [(bars.lines[0], "External counts, with 95% limits")]
+        elif trace.observed and (continued := _continued(trace.observed, counts)):
+            key = [(ax.plot(*continued, **look)[0], "Continued by external counts")]
+    return key
+
+
+def _continued(observed: Observed, counts: ExternalCounts) -> tuple[Array, Array] | None:
+    """Counts give only conditional survival. They make a curve if they go on from the data with no gap or overlap."""
+    if counts.start[0] > observed.time[-1] or not np.allclose(counts.start[1:], counts.stop[:-1]):
+        return None
+    at_start = np.append(1.0, observed.survival)[np.searchsorted(observed.time, counts.start[0], side="right")]
+    return counts.stop, at_start * np.cumprod(counts.survivors / counts.at_risk)
 
 
 def _ratio_axis(ax: Axes, shown: Array) -> None:
