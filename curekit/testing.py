@@ -2,9 +2,8 @@
 
 from curekit._contract.distribution import Distribution
 from curekit._contract.structure import Structure
-from curekit._plugin_tools.conformance.checks import check_distribution
-from curekit._plugin_tools.conformance.report import Finding, Report
-from curekit._plugin_tools.conformance.running import names_only_a_structure
+from curekit._plugin_tools.conformance.checks import Finding, Report, names_only_a_structure
+from curekit._plugin_tools.conformance.families import check_distribution
 from curekit._plugin_tools.conformance.structures import check_structure
 
 __all__ = ["Finding", "Report", "assert_conforms", "check_distribution", "check_structure"]

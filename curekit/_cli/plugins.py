@@ -49,7 +49,7 @@ def check(
     """Check that a plugin's methods agree with each other. Exits with 1 if any check fails."""
     from attrs import asdict
 
-    from curekit._plugin_tools.conformance.running import names_only_a_structure
+    from curekit._plugin_tools.conformance.checks import names_only_a_structure
     from curekit.testing import check_distribution, check_structure
 
     report = check_structure(name) if structure or names_only_a_structure(name) else check_distribution(name)

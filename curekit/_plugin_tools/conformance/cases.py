@@ -1,15 +1,15 @@
-"""The parameter values and the times at which a family is tried."""
+"""The parameter values and the times at which a plugin is tried, and how it is called there."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array
-from curekit._contract.distribution import Distribution
+from curekit._contract.distribution import Distribution, overrides
 from curekit._errors import CurekitError
 from curekit._fit.exploring import free_limits, natural_scale
 from curekit._model.calls import to_free, to_natural
@@ -17,6 +17,8 @@ from curekit._model.defective import defective_point
 
 # The median of each set of event times, and the power of time in its cumulative hazard. The last is in days.
 _DATA = ((2.7, 1.6), (0.45, 0.85), (420.0, 2.6))
+_SHARES = (np.arange(1, 61) * 37 % 61) / 61  # evenly spread, and not sorted
+EVENT_TIMES = [median * (-np.log2(_SHARES)) ** (1 / shape) for median, shape in _DATA]
 # Moves from the family's own guess, in transformed units. Each parameter reads a row from its own column
 # on, so that any two of them move both together and apart.
 _MOVES = np.array(
@@ -36,6 +38,15 @@ DECADES = 10.0 ** np.linspace(-40, 40, 161)
 
 class Broken(Exception):
     """A check does not hold. The message says how."""
+
+
+@contextmanager
+def where(circumstance: str) -> Iterator[None]:
+    """Say in which circumstance a check did not hold."""
+    try:
+        yield
+    except Broken as error:
+        raise Broken(f"{circumstance}, {error}") from error
 
 
 def invoke(owner: object, method: str, /, *args: Any, **parameters: Any) -> Any:
@@ -61,45 +72,63 @@ def numbers(method: str, result: Any, shape: tuple[int, ...]) -> Array:
 
 @frozen(eq=False, slots=False)
 class Case:
-    """A family at one value of its parameters."""
+    """A family at one value of its parameters. A structure's case differs only in how the plugin is called."""
 
-    family: Distribution
+    variable: ClassVar[str] = "t"
+    """What the first argument of its methods is called."""
+    plain_methods: ClassVar = {"density_derivatives": "log_density", "survival_derivatives": "log_survival"}
+    optional_methods: ClassVar[tuple[str, ...]] = ("quantile", "rescale")
+    plugin: Any
     free: Array
     scale: Array
     """The size of a change that matters, for each transformed parameter."""
 
     @cached_property
     def parameters(self) -> dict[str, Array]:
-        return to_natural(self.family, self.free)
+        return to_natural(self.plugin, self.free)
 
     def __str__(self) -> str:
         return ", ".join(f"{name}={float(value):.4g}" for name, value in self.parameters.items())
 
-    def at(self, method: str, t: Array) -> Array:
-        return numbers(method, invoke(self.family, method, t, **self.parameters), t.shape)
+    @property
+    def methods(self) -> list[str]:
+        """The plugin's methods that work on each element of their arrays alone."""
+        optional = (*self.plain_methods, *self.optional_methods)
+        return [*self.plain_methods.values(), *(method for method in optional if overrides(self.plugin, method))]
+
+    def arguments(self, method: str, x: Array, parameters: Mapping[str, Any]) -> tuple[list[Any], Mapping[str, Any]]:
+        """The arguments and keywords of a call at `x`. A method that takes no time gets something of its own kind."""
+        others: dict[str, list[Any]] = {"rescale": [2.5], "quantile": [np.linspace(0.1, 0.9, x.size).reshape(x.shape)]}
+        return others.get(method, [x, np.log(x)] if method in self.plain_methods else [x]), parameters
+
+    def call(self, method: str, x: Array, parameters: Mapping[str, Any] | None = None) -> Any:
+        """What the method returns at `x`, with the case's own parameters unless others are given."""
+        args, keywords = self.arguments(method, x, parameters or self.parameters)
+        return invoke(self.plugin, method, *args, **keywords)
+
+    def at(self, method: str, x: Array, parameters: Mapping[str, Any] | None = None) -> Array:
+        """As `call`, for a method that must return a number for each element of `x`."""
+        return numbers(method, self.call(method, x, parameters), x.shape)
 
     def survival(self, t: Array) -> Array:
         return np.exp(self.at("log_survival", t))
 
-    def moved(self, position: int, step: float) -> "Case":
+    def moved(self, name: str, step: float) -> Self:
         """The case with one transformed parameter changed by `step` times its scale."""
-        return evolve(self, free=self.free + step * self.scale * (np.arange(self.free.size) == position))
+        return evolve(self, free=self.free + step * self.scale * [each == name for each in self.parameters])
 
-    def locate(self, levels: Array) -> Array:
-        """The times at which the cumulative hazard reaches `levels`, or NaN. Only log_survival is trusted."""
+    @cached_property
+    def level_times(self) -> Array:
+        """The times at which the cumulative hazard reaches LEVELS, or NaN. Only log_survival is trusted."""
         reached = np.fmax.accumulate(np.append(0, -self.at("log_survival", DECADES)))[1:]
-        index = np.searchsorted(reached, levels)
+        index = np.searchsorted(reached, LEVELS)
         lower, upper = DECADES[np.maximum(index - 1, 0)], DECADES[np.minimum(index, DECADES.size - 1)]
         inside = lower < upper
         for _ in range(38):
             middle = np.sqrt(lower * upper)
-            before = -self.at("log_survival", middle) < levels
+            before = -self.at("log_survival", middle) < LEVELS
             lower, upper = np.where(before, middle, lower), np.where(before, upper, middle)
         return np.where(inside, lower, np.nan)
-
-    @cached_property
-    def level_times(self) -> Array:
-        return self.locate(LEVELS)
 
     def times(self, first: float = 0.0, last: float = np.inf) -> Array:
         """Times at which the cumulative hazard is between `first` and `last`."""
@@ -116,35 +145,25 @@ class Case:
         return float(np.median(self.body))
 
 
-@frozen(eq=False)
-class CaseGroup:
-    """A family with the settings that it takes from some event times, and cases around its guess for them."""
-
-    family: Distribution
-    event_times: Array
-    cases: tuple[Case, ...]
+Group = tuple[Case, ...]
+"""Cases of one instance of a plugin, around its own guess, which comes first."""
 
 
 @frozen(eq=False)
-class TestedFamily:
-    """The family under test, with a group of cases for each set of event times."""
+class Tested:
+    """The plugin under test. A family has a group of cases for each of EVENT_TIMES, and a structure has one."""
 
-    family: Distribution
-    groups: tuple[CaseGroup, ...]
+    plugin: Any
+    groups: list[Group]
     notes: list[str] = field(factory=list)
 
     @property
     def cases(self) -> list[Case]:
-        return [case for group in self.groups for case in group.cases]
+        return [case for group in self.groups for case in group]
 
 
-def make_tested_family(family: Distribution) -> TestedFamily:
-    shares = (np.arange(1, 61) * 37 % 61) / 61  # evenly spread, and not sorted
-    samples = [median * (-np.log2(shares)) ** (1 / shape) for median, shape in _DATA]
-    return TestedFamily(family, tuple(make_group(family, times) for times in samples))
-
-
-def make_group(family: Distribution, event_times: Array) -> CaseGroup:
+def family_cases(family: Distribution, event_times: Array) -> Group:
+    """The cases of the family with the settings that it takes from these event times."""
     chosen: Mapping[str, Any] = invoke(family, "choose_settings", event_times)
     if chosen:
         family = invoke(family, "with_settings", **chosen)
@@ -163,7 +182,7 @@ def make_group(family: Distribution, event_times: Array) -> CaseGroup:
     with suppress(CurekitError, TypeError, ValueError):
         if (levelling := defective_point(family, free, scale)) is not None:
             cases.append(Case(family, levelling, scale))
-    return CaseGroup(family, event_times, (cases[0], *filter(_within_reason, cases[1:])))
+    return cases[0], *filter(_within_reason, cases[1:])
 
 
 def _within_reason(case: Case) -> bool:

@@ -1,105 +1,154 @@
-"""The checks of a family."""
+"""What a check is, and running a list of them on a plugin so that one fault stops no other check."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from attrs import frozen
 
-from curekit._contract.distribution import Distribution
-from curekit._fit.unit_dependence import cannot_stretch
-from curekit._model.defective import log_limit
-from curekit._plugin_tools.conformance import arrays, curves, form, optional, recovery, sampler
-from curekit._plugin_tools.conformance.cases import TestedFamily, make_tested_family
-from curekit._plugin_tools.conformance.report import Report
-from curekit._plugin_tools.conformance.running import Check, run_checks
-
-CHECKS = (
-    Check("transforms", form.transforms, "Make to_real and from_real inverses on the whole real line."),
-    Check("initial", form.initial, "Return a number for each parameter, strictly inside its range."),
-    Check("starts-at-one", curves.starts_at_one, "Return the log of P(T > t), which tends to 0 as t tends to 0."),
-    Check("falls", curves.falls, "Return the log of P(T > t) from log_survival; look for a wrong sign."),
-    Check(
-        "density",
-        curves.density,
-        "Differentiate the survival function again; look for a lost constant or chain-rule factor.",
-    ),
-    Check(
-        "tails",
-        curves.tails,
-        "Work in logs (np.log1p, np.expm1, np.logaddexp), and return -inf where a probability is 0.",
-    ),
-    Check(
-        "sampler",
-        sampler.follows_survival,
-        "Draw independent lifetimes of shape `size`, in the parameterisation of log_survival (a rate is not a scale).",
-    ),
-    Check("generator", sampler.uses_generator, "Draw from `rng` alone; give it to SciPy as random_state=rng."),
-    Check(
-        "broadcasting",
-        arrays.broadcasting,
-        "Treat every parameter as an array: use NumPy's functions and np.where, not math, float() or `if`.",
-    ),
-    Check("inputs-unchanged", arrays.inputs_unchanged, "Make new arrays: t = t / scale, not t /= scale."),
-    Check(
-        "settings",
-        form.settings,
-        "Return the constructor's keywords from `settings`, as numbers, text and lists of those.",
-    ),
-    Check("pickling", form.pickling, "Keep no open file, connection or lock in the instance."),
-    Check(
-        "derivatives",
-        optional.derivatives,
-        "Differentiate in the transformed parameters (log x for a POSITIVE x), and give every pair that is "
-        "not zero. A parameter left out of `first` is differentiated for you.",
-        ("density_derivatives", "survival_derivatives"),
-    ),
-    Check(
-        "quantile",
-        optional.quantile,
-        "Return the time at which survival is 1 − probability, or delete the method.",
-        ("quantile",),
-    ),
-    Check(
-        "rescale",
-        optional.rescaling,
-        "Return the parameters of factor × T, and from rescale_settings any setting that is a time.",
-        ("rescale",),
-    ),
-    Check(
-        "nested",
-        optional.nested,
-        "Have embed take the smaller family's parameters, as arrays, and return this family's.",
-        ("nested",),
-    ),
-    Check("identified", recovery.identified, "Drop or merge the parameter that adds nothing.", last=True),
-    Check(
-        "recovery",
-        recovery.recovers,
-        "Have initial return values that suit the event times, such as a scale near their median.",
-        last=True,
-    ),
-)
-
-_NO_SCALE = (
-    "The family has no scale parameter, so its fit depends on the unit of time: in days and in years it is a different "
-    "model, with other estimates, AIC and tests. To remove that, add a parameter that divides t, and put any fixed "
-    "time, such as a cut, in `settings`."
-)
-_DEFECTIVE = (
-    "The family is defective: its survival can level off above 0. Fit it as NAME:nocure, where that limit is the cure "
-    "fraction. Under another structure, a fit that levels off is refused as not identified."
-)
+from curekit._contract.distribution import Distribution, overrides
+from curekit._contract.structure import Structure
+from curekit._errors import CurekitError, InputError, PluginError
+from curekit._plugin_tools.conformance.cases import Broken, Tested, where
+from curekit._registry import checked, registry
 
 
-def check_distribution(family: Distribution | str) -> Report:
-    """Run every conformance check on a family, given as an instance or a registered name.
+@frozen
+class Check:
+    name: str
+    run: Callable[[Tested], None]
+    remedy: str
+    members: tuple[str, ...]
+    """It runs only if the plugin has one of these optional members."""
+    last: bool
+    """It runs only if all before it held, because any fault would fail it too."""
 
-    The report lists each failure with what to mend, and is the same every time.
+
+def check(remedy: str, *members: str, each_case: bool = False, last: bool = False) -> Callable[[Any], Check]:
+    """Make a check of a function that raises `Broken`. The check has the function's name.
+
+    The function takes all that is tested or, with `each_case`, one case at a time, which a failure then names.
     """
-    return run_checks(family, Distribution, CHECKS, make_tested_family, _notes)
+
+    def decorate(function: Callable[[Any], None]) -> Check:
+        def on_each_case(tested: Tested) -> None:
+            for case in tested.cases:
+                with where(f"with {case}"):
+                    function(case)
+
+        name = function.__name__.replace("_", "-")
+        return Check(name, on_each_case if each_case else function, remedy, members, last)
+
+    return decorate
 
 
-def _notes(tested: TestedFamily, passed: bool) -> list[str]:
-    notes = tested.notes[:1]
-    if passed and any(cannot_stretch(case.family, case.free) for case in tested.cases):
-        notes.append(_NO_SCALE)
-    if passed and any(np.isfinite(log_limit(case.family, case.parameters)) for case in tested.cases):
-        notes.append(_DEFECTIVE)
-    return notes
+@frozen
+class Finding:
+    """A check that did not hold."""
+
+    check: str
+    problem: str
+    remedy: str
+
+
+@frozen
+class Report:
+    """The outcome of every check of one family or structure. It is true if none failed."""
+
+    family: str
+    """The name of what was checked."""
+    held: tuple[str, ...] = ()
+    failures: tuple[Finding, ...] = ()
+    skipped: tuple[str, ...] = ()
+    """The checks of members that it lacks, and those that wait for a failure to be mended."""
+    notes: tuple[str, ...] = ()
+    """What its author should know, though it is no fault."""
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        ran = len(self.held) + len(self.failures)
+        verdict = f"all {ran} checks hold" if self.passed else f"{len(self.failures)} of {ran} checks failed"
+        lines = [f"{self.family}: {verdict}."]
+        for failure in self.failures:
+            lines += ["", f"FAILED {failure.check}: {failure.problem}", f"  To mend: {failure.remedy}"]
+        if self.failures:
+            lines.append("")
+        lists = {"Held": self.held, "Not run": self.skipped}
+        lines += [f"{title}: {', '.join(names)}." for title, names in lists.items() if names]
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)]).rstrip()
+
+
+def run_checks(
+    given: Any,
+    kind: type[Distribution] | type[Structure],
+    checks: Sequence[Check],
+    prepare: Callable[[Any], Tested],
+    notes: Callable[[Tested], Iterable[str]] = lambda _: (),
+) -> Report:
+    """`given` is an instance or a name. `prepare` makes its cases, and `notes` is asked if every check holds."""
+    try:
+        plugin = _installed(given, kind) if isinstance(given, str) else given
+        checked(plugin, kind)
+    except PluginError as error:
+        return _unusable(str(getattr(given, "name", given)), str(error), checks)
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            tested = prepare(plugin)
+        except Exception as error:
+            return _unusable(plugin.name, _describe(error), checks)
+        held, failures, skipped = [], list[Finding](), []
+        for each in checks:
+            absent = each.members and not any(overrides(plugin, member) for member in each.members)
+            if absent or (each.last and failures):
+                skipped.append(each.name)
+                continue
+            try:
+                each.run(tested)
+            except Exception as error:
+                failures.append(Finding(each.name, _describe(error), each.remedy))
+            else:
+                held.append(each.name)
+        said = () if failures else notes(tested)
+        return Report(plugin.name, tuple(held), tuple(failures), tuple(skipped), (*tested.notes, *said))
+
+
+def names_only_a_structure(name: str) -> bool:
+    plugins = registry()
+    return _among(name, plugins.structures) and not _among(name, plugins.families)
+
+
+def _among(name: str, entries: Sequence[Any]) -> bool:
+    return any(entry.item.name == name for entry in entries)
+
+
+def _installed(name: str, kind: type) -> Any:
+    """Find an installed plugin. One that did not load is reported with its fault, and not as unknown."""
+    plugins = registry()
+    if not _among(name, plugins.structures if kind is Structure else plugins.families):
+        for failure in plugins.failures:
+            if failure.source.entry_point == name:
+                raise PluginError(str(failure))
+        if _among(name, plugins.statistics):
+            raise InputError(
+                f"'{name}' is a statistic, and the checks are for families and structures. Measure a statistic's size "
+                "and power with `curekit study`."
+            )
+    return plugins.structure(name) if kind is Structure else plugins.family(name)
+
+
+def _unusable(name: str, problem: str, checks: Sequence[Check]) -> Report:
+    finding = Finding("form", problem, "No other check can run until the plugin can be set up.")
+    return Report(name, failures=(finding,), skipped=tuple(each.name for each in checks))
+
+
+def _describe(error: Exception) -> str:
+    text = str(error) if isinstance(error, Broken | CurekitError) else f"{type(error).__name__}: {error}"
+    return text.partition(" Run `")[0].rstrip(".") + "."

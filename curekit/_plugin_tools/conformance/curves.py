@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from curekit._contract.arrays import Array
-from curekit._plugin_tools.conformance.cases import DECADES, Broken, Case, TestedFamily
+from curekit._contract.arrays import Array, Flags
+from curekit._plugin_tools.conformance.cases import DECADES, Broken, Case
+from curekit._plugin_tools.conformance.checks import check
 
 # Multiples of the median. Further out, right formulas overflow, and no data go.
 _REACH = 10.0 ** np.linspace(-9, 7, 129)
@@ -11,41 +12,33 @@ _REACH = 10.0 ** np.linspace(-9, 7, 129)
 _STEPS = np.outer([1e-5, -1e-5], [1, 0.613, 0.379, 0.227]).reshape(-1, 1)
 
 
-def starts_at_one(tested: TestedFamily) -> None:
-    for case in tested.cases:
-        early = -np.expm1(case.at("log_survival", DECADES[case.centre > DECADES][::-1]))
-        if (left := _remainder(early)) is not None:
-            raise Broken(f"with {case}, survival tends to {1 - left:.6g} as t tends to 0")
+@check("Return the log of P(T > t), which tends to 0 as t tends to 0.", each_case=True)
+def starts_at_one(case: Case) -> None:
+    early = -np.expm1(case.at("log_survival", DECADES[case.centre > DECADES][::-1]))
+    early = early[np.isfinite(early)]
+    # A heavy tail is slow to reach 0, but never level.
+    if early.size >= 20 and np.abs(early).min() >= 1e-6 and abs(early[early.size // 2] / early[-1] - 1) < 1e-3:
+        raise Broken(f"survival tends to {1 - early[-1]:.6g} as t tends to 0")
 
 
-def _remainder(tail: Array) -> float | None:
-    """The value at which a tail levels off, if that is not 0. A heavy tail is slow but never level."""
-    tail = tail[np.isfinite(tail)]
-    if tail.size < 20 or np.abs(tail).min() < 1e-6:
-        return None
-    return float(tail[-1]) if abs(tail[tail.size // 2] / tail[-1] - 1) < 1e-3 else None
+@check("Return the log of P(T > t) from log_survival; look for a wrong sign.", each_case=True)
+def falls(case: Case) -> None:
+    t = _wide(case)
+    survival = case.survival(t)
+    lowest = np.fmin.accumulate(np.append(1, survival))[:-1]
+    for j in np.flatnonzero(survival > lowest + 1e-9):
+        raise Broken(f"survival rises from {lowest[j]:.9g} to {survival[j]:.9g} at t={t[j]:.4g}")
 
 
-def falls(tested: TestedFamily) -> None:
-    for case in tested.cases:
-        t = _wide(case)
-        survival = case.survival(t)
-        lowest = np.fmin.accumulate(np.append(1, survival))[:-1]
-        if (rising := np.flatnonzero(survival > lowest + 1e-9)).size:
-            j = rising[0]
-            raise Broken(f"with {case}, survival rises from {lowest[j]:.9g} to {survival[j]:.9g} at t={t[j]:.4g}")
-
-
-def tails(tested: TestedFamily) -> None:
-    for case in tested.cases:
-        t = _wide(case)
-        log_s, log_f = case.at("log_survival", t), case.at("log_density", t)
-        # Where survival is exactly 0 or 1, an event is impossible whatever the density says.
-        possible = (log_s > -np.inf) & (log_s < 0)
-        for method, wrong in (("log_survival", np.isnan(log_s)), ("log_density", np.isnan(log_f) & possible)):
-            if wrong.any():
-                nearest = t[wrong][np.abs(np.log(t[wrong] / case.centre)).argmin()]
-                raise Broken(f"with {case}, {method} is NaN at t={nearest:.4g}")
+@check("Work in logs (np.log1p, np.expm1, np.logaddexp), and return -inf where a probability is 0.", each_case=True)
+def tails(case: Case) -> None:
+    t = _wide(case)
+    log_s, log_f = case.at("log_survival", t), case.at("log_density", t)
+    # Where survival is exactly 0 or 1, an event is impossible whatever the density says.
+    possible = (log_s > -np.inf) & (log_s < 0)
+    for method, wrong in (("log_survival", np.isnan(log_s)), ("log_density", np.isnan(log_f) & possible)):
+        if wrong.any():
+            raise Broken(f"{method} is NaN at t={t[_most_central(case, t, wrong)]:.4g}")
 
 
 def _wide(case: Case) -> Array:
@@ -53,13 +46,13 @@ def _wide(case: Case) -> Array:
     return np.unique(t[(t >= case.centre * _REACH[0]) & (t <= case.centre * _REACH[-1])])
 
 
-def density(tested: TestedFamily) -> None:
-    for case in tested.cases:
-        _require_slope(case)
-        _require_no_jump(case)
+def _most_central(case: Case, t: Array, wrong: Flags) -> int:
+    """The position of the wrong time that is nearest to the median."""
+    return int(np.flatnonzero(wrong)[np.abs(np.log(t[wrong] / case.centre)).argmin()])
 
 
-def _require_slope(case: Case) -> None:
+@check("Differentiate the survival function again; look for a lost constant or chain-rule factor.", each_case=True)
+def density(case: Case) -> None:
     """Compare t × hazard with the slope of the cumulative hazard in log t.
 
     A kink, or a formula that has run out of digits, makes the quotients disagree among themselves. That
@@ -72,11 +65,11 @@ def _require_slope(case: Case) -> None:
     ratio = np.exp(case.at("log_density", t) - log_s + np.log(t)) / slope
     wrong = (slope > 0) & (np.abs(ratio - 1) > 1e-4 + 20 * np.ptp(slopes, axis=0) / slope)
     if wrong.any():
-        j = np.flatnonzero(wrong)[np.abs(np.log(t[wrong] / case.centre)).argmin()]
+        j = _most_central(case, t, wrong)
         raise Broken(
-            f"with {case}, the density at t={t[j]:.4g} is {ratio[j]:.5g} times the negative derivative of "
-            "the survival function"
+            f"the density at t={t[j]:.4g} is {ratio[j]:.5g} times the negative derivative of the survival function"
         )
+    _require_no_jump(case)
 
 
 def _require_no_jump(case: Case) -> None:
@@ -84,6 +77,5 @@ def _require_no_jump(case: Case) -> None:
     before, after = case.survival(sides)
     # A density that is infinite at the end of its support explains a steep fall there.
     explained = 1e-6 * case.body * np.exp(np.fmax(*case.at("log_density", sides)))
-    if (jumps := np.flatnonzero(before - after > 1e-4 + explained)).size:
-        j = jumps[0]
-        raise Broken(f"with {case}, survival jumps from {before[j]:.4g} to {after[j]:.4g} at t={case.body[j]:.4g}")
+    for j in np.flatnonzero(before - after > 1e-4 + explained):
+        raise Broken(f"survival jumps from {before[j]:.4g} to {after[j]:.4g} at t={case.body[j]:.4g}")

@@ -16,7 +16,8 @@ from curekit._fit.starts import make_space
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model
-from curekit._plugin_tools.conformance.cases import DECADES, Broken, Case, TestedFamily
+from curekit._plugin_tools.conformance.cases import DECADES, Broken, Case, Tested
+from curekit._plugin_tools.conformance.checks import check
 from curekit._plugin_tools.conformance.sampler import draw
 
 _SUBJECTS, _CURE = 300, 0.3
@@ -24,28 +25,24 @@ _SUBJECTS, _CURE = 300, 0.3
 _SHORTFALL = 2.0
 
 
-def identified(tested: TestedFamily) -> None:
-    cases = tested.groups[0].cases
-    for j, name in enumerate(cases[0].parameters):
-        if not any(_matters(case, j) for case in tested.cases if j < case.free.size):
+@check("Drop or merge the parameter that adds nothing.", last=True)
+def identified(tested: Tested) -> None:
+    for name in tested.cases[0].parameters:
+        if not any(_matters(case, name) for case in tested.cases):
             raise Broken(f"'{name}' has no effect on the survival function")
     if all(_redundant(case) for case in tested.cases):
         raise Broken("a change in one parameter can be undone exactly by changes in the others")
 
 
-def _matters(case: Case, position: int) -> bool:
+def _matters(case: Case, name: str) -> bool:
     t = np.concatenate([case.body, DECADES])
-    return not np.array_equal(
-        case.at("log_survival", t), case.moved(position, 0.1).at("log_survival", t), equal_nan=True
-    )
+    return not np.array_equal(case.at("log_survival", t), case.moved(name, 0.1).at("log_survival", t), equal_nan=True)
 
 
 def _redundant(case: Case) -> bool:
     """Whether the parameters' effects on survival are linearly dependent, to within rounding."""
     t = case.times(0.01, 7)
-    effects = np.array(
-        [case.moved(j, 1e-5).survival(t) - case.moved(j, -1e-5).survival(t) for j in range(case.free.size)]
-    )
+    effects = np.array([case.moved(a, 1e-5).survival(t) - case.moved(a, -1e-5).survival(t) for a in case.parameters])
     lengths = np.linalg.norm(effects, axis=1)
     if not np.isfinite(lengths).all() or not lengths.any():
         return False
@@ -53,12 +50,13 @@ def _redundant(case: Case) -> bool:
     return bool(np.linalg.svd(directions, compute_uv=False)[-1] < 1e-8)
 
 
-def recovers(tested: TestedFamily) -> None:
+@check("Have initial return values that suit the event times, such as a scale near their median.", last=True)
+def recovery(tested: Tested) -> None:
     """Fits are judged by their likelihood, since a weakly identified family's estimates may rightly be far off."""
-    misses = []
+    misses, notes = [], []
     for seed, group in enumerate(tested.groups):
-        truth = group.cases[min(1, len(group.cases) - 1)]
-        sample, candidate = _simulate(truth, seed), Candidate(truth.family.name, truth.family)
+        truth = group[min(1, len(group) - 1)]
+        sample, candidate = _simulate(truth, seed), Candidate(truth.plugin.name, truth.plugin)
         problem, point = _problem_around(truth, Model(candidate), sample)
         if (miss := miss_of(candidate, sample, float(problem.value(point)[0]))) is None:
             continue
@@ -67,19 +65,20 @@ def recovers(tested: TestedFamily) -> None:
         if search.found[0] and variances(search.within(problem.space)[1]).max() < np.inf:
             misses.append(miss)
         else:
-            tested.notes.append(
+            notes.append(
                 f"The likelihood has no smooth maximum near the truth, as when a parameter moves a jump or "
                 f"an end of the support, so fits of this family may fail: {miss}."
             )
     if 2 * len(misses) > len(tested.groups):
         raise Broken(misses[0])
-    tested.notes.extend(f"A better `initial`, or a `rescale`, may help: {miss}." for miss in misses)
+    notes += [f"A better `initial`, or a `rescale`, may help: {miss}." for miss in misses]
+    tested.notes.extend(notes[:1])
 
 
 def _simulate(truth: Case, seed: int) -> Sample:
     """A third of the subjects may be censored early. The others are followed well into the plateau."""
     rng = np.random.default_rng([seed, 1])
-    lifetime = np.maximum(draw(truth.family, seed, (_SUBJECTS,), truth.parameters), 1e-300)
+    lifetime = np.maximum(draw(truth, seed, (_SUBJECTS,)), 1e-300)
     lifetime[rng.random(_SUBJECTS) < _CURE] = np.inf
     times = truth.times(0.01, 5)
     censoring = np.where(rng.random(_SUBJECTS) < 1 / 3, rng.choice(times, _SUBJECTS), times[-1])
