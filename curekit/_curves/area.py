@@ -1,4 +1,4 @@
-"""The area under a survival curve, by adaptive quadrature."""
+"""The area under a survival curve, by adaptive quadrature or on the curve's grid."""
 
 from functools import cache
 
@@ -13,6 +13,7 @@ _NODES, _NODES_IF_THIN, _MANY_HORIZONS = 7, 4, 100
 _LOG_WIDTHS = {_NODES: 1.0, _NODES_IF_THIN: 0.2}  # of the first panels, so that few need halving
 _TOLERANCE = 1e-9
 _MOST_HALVINGS = 50
+_BEYOND_GRID = 0.25  # the width of further panels, in the log of time
 
 
 def area_under(curve: SurvivalCurve, horizons: Array) -> tuple[Linear, Array]:
@@ -20,6 +21,8 @@ def area_under(curve: SurvivalCurve, horizons: Array) -> tuple[Linear, Array]:
 
     The area under the ceiling comes second.
     """
+    if curve.grid is not None:
+        return _on_grid(curve, curve.grid, horizons)
     order = _NODES if horizons.size < _MANY_HORIZONS else _NODES_IF_THIN
     edges = _edges(curve, horizons, order)
     widths = np.diff(edges)
@@ -37,6 +40,21 @@ def area_under(curve: SurvivalCurve, horizons: Array) -> tuple[Linear, Array]:
     value = np.where(lost < lived, np.log1p(-lost / whole), np.log(lived / whole))
     slopes = integral(log_s.exp().slopes) / lived[..., None]
     return Linear(np.where(horizons > 0, value, 0.0), np.where(horizons[:, None] > 0, slopes, 0.0)), whole
+
+
+def _on_grid(curve: SurvivalCurve, grid: Array, horizons: Array) -> tuple[Linear, Array]:
+    """This is exact if the hazard is constant between the times of the grid, and gives no slopes."""
+    further = np.exp(np.arange(np.log(grid[-1]), np.log(max(grid[-1], horizons[-1])), _BEYOND_GRID))
+    edges = np.concatenate([grid, further, curve.background.steps if curve.background else []])
+    edges = np.union1d(edges[edges < horizons[-1]], horizons)
+
+    def integral(log_s: Array) -> Array:
+        fall = np.fmax(-np.diff(log_s), np.finfo(float).tiny)
+        panels = np.exp(log_s[:, :-1]) * (-np.expm1(-fall) / fall) * np.diff(edges)
+        return np.insert(panels.cumsum(axis=1), 0, 0.0, axis=1)[:, np.searchsorted(edges, horizons)]
+
+    lived, whole = integral(curve.value(log_survival, edges[None])), integral(curve.log_ceiling(edges[None]))
+    return Linear.known(np.where(horizons > 0, np.log(lived / whole), 0.0)), whole
 
 
 @cache

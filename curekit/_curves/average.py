@@ -64,6 +64,9 @@ class Average(SurvivalCurve):
     def fitted(self) -> SurvivalCurve:
         return Average([member.fitted for member in self.members], self.weights)
 
+    def drawn(self) -> SurvivalCurve:
+        return Average([member.drawn() for member in self.members], self.weights)
+
     def batches(self, size: int) -> Sequence[SurvivalCurve]:
         parts = zip(*(member.batches(size // len(self.members) + 1) for member in self.members), strict=True)
         return [Average(members, self.weights) for members in parts]
@@ -71,8 +74,8 @@ class Average(SurvivalCurve):
     def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
         each = [member.read(quantity, t, slopes=slopes) for member in self.members]
         value = log_mean(np.array([part.value for part in each]), self.weights)
-        if not slopes:
-            return Linear(value, each[0].slopes)
+        if not slopes or self.grid is not None:
+            return Linear.known(value)
         errors, flat = [], []
         for member, weight, part in zip(self.members, self.weights, each, strict=True):
             apart = np.where(np.isinf(value), 0.0, part.value - value)[..., None]

@@ -8,7 +8,16 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._curves.known_hazard import KnownHazard
-from curekit._curves.survival_curve import Linear, LogQuantity, SurvivalCurve, log_cure, log_density, log_survival
+from curekit._curves.survival_curve import (
+    Linear,
+    LogQuantity,
+    SurvivalCurve,
+    at_columns,
+    cells_of,
+    log_cure,
+    log_density,
+    log_survival,
+)
 
 # Two hazards are taken to cross at most once in a cell. Cells end at a table's steps, and span this ratio at most.
 _CELL_RATIO = 1.04
@@ -40,6 +49,9 @@ class _Added(SurvivalCurve):
     def background(self) -> KnownHazard:
         """Where a curve has both a life table and a discount, this is the life table."""
         return self.inner.background or self.known
+
+    def drawn(self) -> SurvivalCurve:
+        return evolve(self, inner=self.inner.drawn())
 
     def batches(self, size: int) -> Sequence[SurvivalCurve]:
         if self.known.age.size > 1:
@@ -76,19 +88,20 @@ class _Floored(_Added):
     """Between the times at which the two hazards cross, the log-survival falls as the faster of the two does."""
 
     def batches(self, size: int) -> Sequence[SurvivalCurve]:
-        return super().batches(min(size, _ROWS_AT_ONCE))
+        return super().batches(min(size, _ROWS_AT_ONCE) if self.grid is None else size)
 
     def _log_survival(self, t: Array, slopes: bool) -> Linear:
         knots, at_knots, floored = self._pieces
         width = at_knots.slopes.shape[2] * slopes
-        t = np.broadcast_to(t, (self.rows, t.shape[1]))
-        at = (
-            np.arange(self.rows)[:, None],
-            np.array([np.searchsorted(*row, "right") - 1 for row in zip(knots, t, strict=True)]),
+        if len(knots) == 1:
+            piece = cells_of(knots[0], t)
+        else:
+            piece = np.array(list(map(cells_of, knots, np.broadcast_to(t, (self.rows, t.shape[1])))))
+        before, so_far = (
+            Linear(at_columns(each.value, piece), at_columns(each.slopes[..., :width], piece))
+            for each in (at_knots, floored)
         )
-        before = Linear(at_knots.value[at], at_knots.slopes[at][..., :width])
-        fall = self._fall(knots[at], before, t, self.inner.read(log_survival, t, slopes=slopes))
-        return Linear(floored.value[at] + fall.value, floored.slopes[at][..., :width] + fall.slopes)
+        return so_far + self._fall(at_columns(knots, piece), before, t, self.inner.read(log_survival, t, slopes=slopes))
 
     def _fall(self, start: Array, before: Linear, end: Array, after: Linear) -> Linear:
         own, known = after - before, self.known.log_survival(end) - self.known.log_survival(start)
@@ -97,8 +110,8 @@ class _Floored(_Added):
 
     @cached_property
     def _pieces(self) -> tuple[Array, Linear, Linear]:
-        """Each row's knots, and the log-survival at them without the floor and with it."""
-        knots = self._knots()
+        """The knots, and the log-survival at them without the floor and with it. On a grid, all rows share them."""
+        knots = self._knots() if self.grid is None else np.union1d(self.grid, self.known.steps)[None]
         own = self.inner.linear(log_survival, knots)
         earlier = np.append(0, np.arange(knots.shape[1] - 1))
         fall = self._fall(knots[:, earlier], own[earlier], knots, own)

@@ -40,6 +40,12 @@ class Band:
     slopes: Array
     """The estimate's slopes, (rows, columns, directions). A difference between two estimates needs them."""
 
+    @classmethod
+    def known(cls, estimate: Array) -> "Band":
+        """Estimates with no interval, for a curve that has no directions."""
+        none = estimate * np.nan
+        return cls(estimate, none, none, none, np.zeros(estimate.shape, dtype=bool), Linear.known(estimate).slopes)
+
 
 def survival(curve: SurvivalCurve, times: Array, z: float) -> Band:
     log_s, ceiling = curve.linear(log_survival, times[None]), curve.log_ceiling(times[None])
@@ -82,6 +88,8 @@ def hazard(curve: SurvivalCurve, times: Array, z: float) -> Band:
     """At time 0 the hazard is its limit from above. Where that is 0 or infinite, it has no interval."""
     found, drift = log_hazard(curve, times)
     value, unbounded = at_limit(found.value, drift)
+    if curve.grid is not None:
+        return Band.known(np.exp(value))
     band = on_log_scale(curve, value, found.slopes, ~unbounded, z)
     # On a plateau, −log(t·h) is about the cumulative hazard of the uncured, and it is the log of that which is near
     # normal. On the hazard's own log scale, the upper limit of one that has all but vanished would be astronomical.
@@ -104,6 +112,8 @@ def cured_given_survival(curve: SurvivalCurve, times: Array, z: float) -> Band:
     odds = cured - curve.linear(log_event_later, t)
     none = cured.value == -np.inf
     logit = np.where(none, -np.inf, odds.value)
+    if curve.grid is not None:
+        return Band.known(UNIT.from_real(logit[:, 1:]))
     error = np.where(np.isinf(logit), 0.0, curve.error(odds.slopes))
     estimate, lower, upper = (UNIT.from_real(logit + sign * z * error) for sign in (0, -1, 1))
     # It can only rise with time, though far in the tail its standard error outgrows its logit.
@@ -121,6 +131,8 @@ def log_cumulative_hazard(log_share: Linear) -> Linear:
 
 
 def _share(curve: SurvivalCurve, log_share: Linear, whole: Array, z: float) -> Band:
+    if curve.grid is not None:
+        return Band.known(whole * np.exp(np.minimum(log_share.value, 0)))
     cumulative = log_cumulative_hazard(log_share)
     error = curve.error(cumulative.slopes)
     estimate, lower, upper = (whole * np.exp(-np.exp(cumulative.value + sign * z * error)) for sign in (0, 1, -1))

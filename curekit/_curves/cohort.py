@@ -1,34 +1,55 @@
 """Subjects under a fit, and how what is predicted for them moves with the estimates."""
 
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 import numpy as np
 from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Indices
+from curekit._curves.average import Average
+from curekit._curves.risk_groups import risk_groups
 from curekit._curves.survival_curve import Linear, LogQuantity, SurvivalCurve, log_mean
 from curekit._model.model import Model
 
+if TYPE_CHECKING:
+    from curekit._curves.fitted_model import FittedModel
+
 _SAME = 1e-13  # effects on the latency that differ by no more than rounding, as when all are given one level
 _VALUES_AT_ONCE = 250_000
+_MOST_DRAWN = 32  # in the draws of an average, about this many subjects stand for all
+_GRID = np.append(0, np.exp(np.arange(-7, 9, 0.1)))  # in typical event times
 
 
 @frozen(eq=False)
 class Cohort(SurvivalCurve):
     """Each subject is described by the model's few values, however many coefficients there are."""
 
-    model: Model
-    unit: float
+    fit: "FittedModel"
+    designs: Sequence[Array]
+    """The subjects' rows (subjects, columns) of each predictor's basis."""
     values: Array
     """Each subject's, (values, subjects)."""
     loadings: Array
     """How each value moves along each direction, (values, subjects, directions)."""
     steps: Array
     """The step of the finite differences in each value. It is 0 for one that is known."""
-    rank: int
-    has_cure: bool
     shares: Array | None = None
     """The subjects' weights, if their average is wanted in place of a row for each."""
     group: Indices = field(factory=lambda: np.zeros(1, np.intp))
     """In an average, the subject who stands for each of the fitted ones."""
+
+    @property
+    def unit(self) -> float:
+        return self.fit.sample.unit
+
+    @property
+    def rank(self) -> int:
+        return self.fit.spread.shape[1]
+
+    @property
+    def has_cure(self) -> bool:
+        return self.fit.model.structure.has_cure or self.fit.may_level_off
 
     @property
     def rows(self) -> int:
@@ -38,7 +59,22 @@ class Cohort(SurvivalCurve):
         if self.rows <= size:
             return [self]
         parts = [slice(first, first + size) for first in range(0, self.rows, size)]
-        return [evolve(self, values=self.values[:, p], loadings=self.loadings[:, p]) for p in parts]
+        return [
+            evolve(self, designs=[x[p] for x in self.designs], values=self.values[:, p], loadings=self.loadings[:, p])
+            for p in parts
+        ]
+
+    def drawn(self) -> SurvivalCurve:
+        fit, designs = self.fit, self.designs
+        shares: Array = np.ones(1)
+        if self.shares is not None:
+            group = risk_groups([each for each in self.values if np.ptp(each) > _SAME] or [self.values[0]], _MOST_DRAWN)
+            weights = (group == np.arange(group.max() + 1)[:, None]) * self.shares
+            shares = weights.sum(axis=1)
+            designs = [weights @ design / shares[:, None] for design in designs]
+        values = fit.model.values_for(fit.draws, designs, shares.size)
+        each = [_Drawn(fit.model, self.unit, values[:, j]) for j in range(shares.size)]
+        return each[0] if len(each) == 1 else Average(each, shares)
 
     def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
         """This is the delta method: central differences in each subject's values, carried along the loadings."""
@@ -65,14 +101,48 @@ class Cohort(SurvivalCurve):
 
     def _moved(self, quantity: LogQuantity, t: Array, moves: Array) -> list[Array]:
         """The quantity after each of the moves, (values, count). One subject's are the rows of one call."""
+        model = self.fit.model
         if self.values.shape[1] == 1:
-            return list(self._at(quantity, t, self.values + moves)[:, None])
-        return [self._at(quantity, t, self.values + move[:, None]) for move in moves.T]
+            return list(_at(model, quantity, t, self.values + moves, 0.0)[:, None])
+        return [_at(model, quantity, t, self.values + move[:, None], _SAME) for move in moves.T]
 
-    def _at(self, quantity: LogQuantity, t: Array, moved: Array) -> Array:
-        # A family's value that all subjects share is given once, so that it is not called for each of them in vain.
-        values, tolerance = list(moved[:, :, None]), _SAME if self.values.shape[1] > 1 else 0.0
-        for j in (*range(self.model.odds.start), *range(self.model.layout.structure.stop, len(values))):
-            values[j] = values[j] if np.ptp(values[j]) > tolerance else values[j][:1]
-        population = evolve(self.model.population_at(values), structure=self.model.structure.made_careful)
-        return np.broadcast_to(quantity(population, t), (moved.shape[1], t.shape[1]))
+
+@frozen(eq=False)
+class _Drawn(SurvivalCurve):
+    """One subject, with a row for each draw."""
+
+    model: Model
+    unit: float
+    values: Array
+    """The subject's values, (values, draws)."""
+
+    @property
+    def rows(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def rank(self) -> int:
+        return 0
+
+    @property
+    def grid(self) -> Array:
+        return np.union1d(self.unit * _GRID, self.model.breaks / self.model.factor)
+
+    def drawn(self) -> SurvivalCurve:
+        return self
+
+    def batches(self, size: int) -> list["_Drawn"]:
+        return [evolve(self, values=self.values[:, first : first + size]) for first in range(0, self.rows, size)]
+
+    def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
+        return Linear.known(_at(self.model, quantity, t, self.values, 0.0))
+
+
+def _at(model: Model, quantity: LogQuantity, t: Array, table: Array, tolerance: float) -> Array:
+    """The quantity for each column of a table of values."""
+    # A family's value that all columns share is given once, so that it is not called for each of them in vain.
+    values = list(table[:, :, None])
+    for j in (*range(model.odds.start), *range(model.layout.structure.stop, len(values))):
+        values[j] = values[j] if np.ptp(values[j]) > tolerance else values[j][:1]
+    population = evolve(model.population_at(values), structure=model.structure.made_careful)
+    return np.broadcast_to(quantity(population, t), (table.shape[1], t.shape[1]))

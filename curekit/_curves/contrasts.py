@@ -1,6 +1,7 @@
 """Differences between the groups of a run, or between the levels of a covariate, and their hazard ratio."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._curves import bands
+from curekit._curves.drawn_limits import drawn_limits
 from curekit._curves.predictions import require_few, tidy
 from curekit._curves.projection import GroupCurve, Projection, needed_columns
 from curekit._curves.quantities import HAZARD, Quantity, wanted
-from curekit._curves.survival_curve import DETERMINED, Linear
+from curekit._curves.survival_curve import DETERMINED, SurvivalCurve
 from curekit._curves.values import (
     HELD,
     NOT_COMPUTABLE,
@@ -20,6 +22,9 @@ from curekit._curves.values import (
     UNDETERMINED,
     Values,
     band,
+    drawn_rows,
+    from_draws,
+    in_each_draw,
     is_cure_fraction,
     pooled,
     reported,
@@ -217,7 +222,10 @@ def _contrast(projection: Projection, group_curves: Sequence[GroupCurve], quanti
     has_background = quantity.is_rate and projection.population is not None
     is_skewed = is_cure_fraction(projection, quantity) | bool(one.members or other.members)
     is_combined = (is_skewed & (not paired)) | has_background
-    if paired and one.members:
+    if not (one.curve.is_normal and other.curve.is_normal):
+        compute, drawn = partial(_in_each_draw, projection, quantity), zip(*map(drawn_rows, group_curves), strict=True)
+        found = from_draws(found.estimate, drawn_limits(compute, drawn, quantity.points(projection), projection.level))
+    elif paired and one.members:
         members = [
             _contrast(projection, each, quantity, paired) for each in zip(one.members, other.members, strict=True)
         ]
@@ -232,6 +240,12 @@ def _contrast(projection: Projection, group_curves: Sequence[GroupCurve], quanti
         found = found.without_interval(floored, _BOTH_FLOORED).where(floored, estimate=1.0)
     is_limit = np.isinf(quantity.points(projection))
     return found.without_interval(np.isnan(found.estimate), np.where(is_limit, _NO_LIMIT, NOT_COMPUTABLE))
+
+
+def _in_each_draw(projection: Projection, quantity: Quantity, drawn: Sequence[SurvivalCurve], points: Array) -> Array:
+    """Each draw of one side is set against the same draw of the other."""
+    one, other = (in_each_draw(projection, quantity, curve, points) for curve in drawn)
+    return np.exp(_log_ratio(drawn, points, one, other)[0]) if quantity.is_rate else one - other
 
 
 def _correlation(projection: Projection, group_curves: Sequence[GroupCurve]) -> Array:
@@ -283,25 +297,32 @@ def _difference(projection: Projection, group_curves: Sequence[GroupCurve], quan
     return _noted(group_curves, one.undetermined | other.undetermined, estimate, se, lower, upper)
 
 
-def _ratio(projection: Projection, group_curves: Sequence[GroupCurve], quantity: Quantity, paired: bool) -> Values:
-    times = quantity.points(projection)
-    one, other = (band(projection, group_curve, HAZARD, slopes=True) for group_curve in group_curves)
-    first, second = (Linear(np.log(each.estimate), each.slopes / each.estimate[..., None]) for each in (one, other))
-    value = first.value - second.value
-    error = np.where(np.isinf(value), np.nan, _error(group_curves, first.slopes, second.slopes, paired))
-    # Hazards that are 0 or infinite, at time 0 or to the last digit, may still have a ratio.
-    lost = np.isfinite(times) & ((np.minimum(one.estimate, other.estimate) < _SMALLEST_HAZARD) | ~np.isfinite(value))
+def _log_ratio(curves: Sequence[SurvivalCurve], times: Array, one: Array, other: Array) -> tuple[Array, Flags]:
+    """The log of the ratio of two curves' hazards, and where it was found from their logs.
+
+    That is done for hazards that are 0 or infinite, at time 0 or to the last digit, which may still have a ratio.
+    """
+    value = np.log(one) - np.log(other)
+    lost = np.isfinite(times) & ((np.minimum(one, other) < _SMALLEST_HAZARD) | ~np.isfinite(value))
     if (again := lost.any(axis=0)).any():
-        (one_log, one_drift), (other_log, other_drift) = (
-            bands.log_hazard(group_curve.curve.fitted, times[again]) for group_curve in group_curves
-        )
-        limit, unbounded = bands.at_limit(one_log.value - other_log.value, one_drift - other_drift)
-        spread = np.where(unbounded, np.nan, _error(group_curves, one_log.slopes, other_log.slopes, paired))
+        (first, drift), (second, other_drift) = (bands.log_hazard(curve.fitted, times[again]) for curve in curves)
+        limit = bands.at_limit(first.value - second.value, drift - other_drift)[0]
         value[:, again] = np.where(lost[:, again], limit, value[:, again])
-        error[:, again] = np.where(lost[:, again], spread, error[:, again])
+    return value, lost
+
+
+def _ratio(projection: Projection, group_curves: Sequence[GroupCurve], quantity: Quantity, paired: bool) -> Values:
+    times, curves = quantity.points(projection), [group_curve.curve for group_curve in group_curves]
+    one, other = (band(projection, group_curve, HAZARD, slopes=True) for group_curve in group_curves)
+    value, lost = _log_ratio(curves, times, one.estimate, other.estimate)
+    first, second = slopes = [each.slopes / each.estimate[..., None] for each in (one, other)]
+    if (again := lost.any(axis=0)).any():
+        for curve, own in zip(curves, slopes, strict=True):
+            own[lost] = bands.log_hazard(curve.fitted, times[again])[0].slopes[lost[:, again]]
+    error = np.where(np.isinf(value), np.nan, _error(group_curves, first, second, paired))
     estimate, reach = np.exp(value), projection.z * error
     undetermined = one.undetermined | other.undetermined
     if paired:
-        apart = np.abs(first.slopes - second.slopes)[..., group_curves[0].curve.rank :]
+        apart = np.abs(first - second)[..., group_curves[0].curve.rank :]
         undetermined &= ~(apart <= DETERMINED).all(axis=-1)
     return _noted(group_curves, undetermined, estimate, estimate * error, np.exp(value - reach), np.exp(value + reach))

@@ -10,7 +10,7 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._curves.cohort import Cohort
 from curekit._curves.risk_groups import group_means, risk_groups
-from curekit._curves.survival_curve import DETERMINED
+from curekit._curves.survival_curve import DETERMINED, DRAWS
 from curekit._data.sample import Sample
 from curekit._fit.boundary import principal_directions
 from curekit._fit.estimates import spread
@@ -51,6 +51,11 @@ class FittedModel:
     def refitted(self) -> Fit | Failure:
         """Search again, for a task that needs more of the search than its outcome."""
         return fit_candidates(self.sample, [self.model.candidate])[self.model.label]
+
+    @cached_property
+    def draws(self) -> Array:
+        """The points (size, DRAWS) from which intervals come where the delta method does not serve."""
+        return self.point[:, None] + self.spread @ np.random.default_rng(0).normal(size=(self.spread.shape[1], DRAWS))
 
     def central_survival(self, times: Array, points: Array | None = None) -> Array:
         """The survival of a subject at the centre of every column, at the estimates or at other `points`."""
@@ -110,8 +115,7 @@ class FittedModel:
         central = model.values_for(columns, [0 * design[:1] for design in designs], 1)[:, 0]
         steps = _STEP * np.minimum(10 * np.linalg.norm(central[:, 1:], axis=1), 1 + abs(central[:, 0]))
         steps[(steps == 0) & loadings.any(axis=(1, 2))] = _STEP
-        has_cure = model.structure.has_cure or self.may_level_off
-        return Cohort(model, self.sample.unit, values, loadings, steps, rank, has_cure)
+        return Cohort(self, designs, values, loadings, steps)
 
 
 def fitted_design(formula: str, levels: Mapping[str, tuple[str, ...]], sample: Sample) -> "Design":

@@ -10,7 +10,7 @@ import numpy as np
 
 from curekit._contract.arrays import Array
 from curekit._curves.bands import Band, log_cumulative_hazard
-from curekit._curves.survival_curve import Linear, SurvivalCurve, log_cure, log_density, log_survival
+from curekit._curves.survival_curve import Linear, SurvivalCurve, at_columns, log_cure, log_density, log_survival
 
 _LOG_TIME_RANGE = 700.0  # exp of it is still a float
 _LOG_TIME_TOLERANCE = 1e-6  # of the last bracket, within which a secant is all but exact
@@ -25,6 +25,10 @@ def quantile(curve: SurvivalCurve, probabilities: Array, z: float) -> Band:
     target = np.log1p(-probabilities)
     cured = curve.value(log_cure, probabilities[None])
     infinite = cured >= target
+    if curve.grid is not None:
+        return Band.known(
+            np.where(infinite, np.inf, _on_grid(curve, curve.grid, np.where(infinite, -_ALMOST_OVER, target)))
+        )
     plateau = np.log1p((1 - _ALMOST_OVER) * np.expm1(cured))
     log_time = log_time_at(curve, np.where(infinite, plateau, target))
     estimate = np.where(infinite, np.inf, np.exp(log_time))
@@ -56,6 +60,17 @@ def quantile(curve: SurvivalCurve, probabilities: Array, z: float) -> Band:
         curve.undetermined(log_cumulative_hazard(log_s).slopes),
         slopes,
     )
+
+
+def _on_grid(curve: SurvivalCurve, grid: Array, target: Array) -> Array:
+    """The time at which the log-survival falls to each target. Only one that lies beyond the grid needs a search."""
+    log_s = curve.value(log_survival, grid[None])
+    cell = (log_s[:, None, 1:-1] > target[..., None]).sum(axis=2)
+    before, after = at_columns(log_s, cell), at_columns(log_s, cell + 1)
+    time = grid[cell] + np.diff(grid)[cell] * (before - target) / (before - after)
+    if (beyond := after > target).any():
+        return np.where(beyond, np.exp(log_time_at(curve, target)), time)
+    return time
 
 
 def log_time_at(curve: SurvivalCurve, target: Array) -> Array:

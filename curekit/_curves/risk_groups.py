@@ -9,13 +9,14 @@ from curekit._contract.arrays import Array, Indices
 _MOST_GROUPS = 4096
 
 
-def risk_groups(effects: Sequence[Array]) -> Indices:
+def risk_groups(effects: Sequence[Array], most: int | None = None) -> Indices:
     """Each subject's group, from their linear predictors. These are put in narrow bins only if very many differ."""
+    most = most or _MOST_GROUPS
     group = _joint([np.unique(effect, return_inverse=True)[1] for effect in effects])
-    if group.max() < _MOST_GROUPS:
+    if group.max() < most:
         return group
     # Half of the edges follow the subjects and half the range, so both bulk and tails are resolved.
-    shares = np.linspace(0, 1, max(round(_MOST_GROUPS ** (1 / len(effects))) // 2, 3))
+    shares = np.linspace(0, 1, max(round(most ** (1 / len(effects))) // 2, 3))
     edges = [np.union1d(np.quantile(effect, shares), effect.min() + shares * np.ptp(effect)) for effect in effects]
     return _joint([np.searchsorted(ends, effect) for ends, effect in zip(edges, effects, strict=True)])
 

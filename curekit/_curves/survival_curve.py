@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from curekit._contract.arrays import Array, Flags
+from curekit._contract.arrays import Array, Flags, Indices
 from curekit._curves.known_hazard import KnownHazard
 from curekit._model.causes import Causes
 from curekit._model.population import Population
@@ -16,6 +16,7 @@ LogQuantity = Callable[[Population, Array], Array]
 
 # A move along a flat direction costs no likelihood. What it shifts by more than this is not determined.
 DETERMINED = 0.01
+DRAWS = 1000
 
 
 @frozen(eq=False)
@@ -24,6 +25,11 @@ class Linear:
 
     value: Array
     slopes: Array
+
+    @classmethod
+    def known(cls, value: Array) -> "Linear":
+        """Values with no directions to move along."""
+        return cls(value, np.empty((*value.shape, 0)))
 
     def __add__(self, other: "Linear") -> "Linear":
         return Linear(self.value + other.value, self.slopes + other.slopes)
@@ -52,7 +58,7 @@ def scaled(factor: Array, slopes: Array) -> Array:
 
 
 class SurvivalCurve(ABC):
-    """A curve that is made from others takes its rows, unit and rank from the first of its `parts`."""
+    """A curve that is made from others takes its rows, unit, rank and grid from the first of its `parts`."""
 
     @property
     def parts(self) -> Sequence["SurvivalCurve"]:
@@ -77,6 +83,21 @@ class SurvivalCurve(ABC):
     def has_cure(self) -> bool:
         """Whether the fit allows a cure fraction above 0, even if its estimate is 0."""
         return any(part.has_cure for part in self.parts)
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether the delta method describes its uncertainty. If not, its intervals come from `drawn`."""
+        return all(part.is_normal for part in self.parts)
+
+    @property
+    def grid(self) -> Array | None:
+        """Rising times from 0, between which areas and a floor may take the hazard as constant. An exact curve has
+        none, and those are then found by adaptive work."""
+        return self.parts[0].grid if self.parts else None
+
+    @abstractmethod
+    def drawn(self) -> "SurvivalCurve":
+        """For a curve of one row, the same curve with a row for each of the `DRAWS`, a grid, and no directions."""
 
     @abstractmethod
     def batches(self, size: int) -> Sequence["SurvivalCurve"]:
@@ -120,6 +141,16 @@ def log_mean(logs: Array, shares: Array) -> Array:
     top = np.where(np.isfinite(top), top, 0.0)
     mean = top + np.log(np.tensordot(shares, np.exp(logs - top), 1))
     return np.where(np.abs(mean) < 0.5, np.log1p(np.tensordot(shares, np.expm1(logs), 1)), mean)
+
+
+def cells_of(grid: Array, t: Array) -> Indices:
+    """For each time, the position of the last time of a grid that is not after it."""
+    return np.searchsorted(grid, t, "right") - 1
+
+
+def at_columns(table: Array, columns: Indices) -> Array:
+    """The entries of a table (rows, …) at positions of shape (1, columns) or (rows, columns)."""
+    return table[:, columns[0]] if len(columns) == 1 else table[np.arange(len(table))[:, None], columns]
 
 
 def log_survival(population: Population, t: Array) -> Array:

@@ -1,6 +1,6 @@
 """A quantity as it is reported: its estimates with their intervals, and a note wherever one is due."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ from attrs import astuple, evolve, frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._curves.average import pooled_limit
 from curekit._curves.bands import Band
+from curekit._curves.drawn_limits import drawn_limits
 from curekit._curves.projection import FAR, GroupCurve, Projection
 from curekit._curves.quantities import SURVIVAL, Quantity
+from curekit._curves.survival_curve import SurvivalCurve
 
 NUMBERS = ("estimate", "se", "lower", "upper")
 HELD = "the interval takes the boundary as known"
@@ -77,9 +79,40 @@ def band(projection: Projection, group_curve: GroupCurve, quantity: Quantity, *,
     return found
 
 
+def drawn_rows(group_curve: GroupCurve) -> Iterable[SurvivalCurve]:
+    """Each row's drawn curve. That of a single row is kept, since every quantity asks for it."""
+    curve = group_curve.curve
+    if curve.rows > 1:
+        return (row.drawn() for row in curve.batches(1))
+    if "drawn" not in group_curve.bands:
+        group_curve.bands["drawn"] = curve.drawn()
+    return [group_curve.bands["drawn"]]
+
+
+def in_each_draw(projection: Projection, quantity: Quantity, drawn: SurvivalCurve, points: Array) -> Array:
+    """A quantity's values, (draws, points)."""
+    curve = projection.discounted(drawn) if quantity.is_discounted else drawn
+    return quantity.compute(curve, points, projection.z).estimate
+
+
+def from_draws(estimate: Array, limits: Array) -> Values:
+    """Estimates with the result of `drawn_limits`. An estimate on a boundary may lie beyond nearly all its draws."""
+    se, lower, upper = limits
+    found = Values.of(estimate, se, np.minimum(lower, estimate), np.maximum(upper, estimate))
+    return found.without_interval(np.isnan(lower) | np.isnan(upper), NOT_COMPUTABLE)
+
+
 def values(projection: Projection, group_curve: GroupCurve, quantity: Quantity) -> Values:
     """The estimates, with the best intervals that there are. `reported` then says what they assume."""
     delta = band(projection, group_curve, quantity)
+    if not group_curve.curve.is_normal:
+        limits = drawn_limits(
+            lambda curves, points: in_each_draw(projection, quantity, curves[0], points),
+            zip(drawn_rows(group_curve)),
+            quantity.points(projection),
+            projection.level,
+        )
+        return from_draws(delta.estimate, limits).without_interval(np.isnan(delta.estimate), NOT_COMPUTABLE)
     found = Values.of(delta.estimate, delta.se, delta.lower, delta.upper, HELD if group_curve.on_boundary else None)
     if group_curve.members:
         members = [values(projection, member, quantity) for member in group_curve.members]

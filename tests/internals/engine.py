@@ -10,12 +10,15 @@ from curekit._bootstrap.p_values import _if_decided as if_decided
 from curekit._bootstrap.replicates import Task, draw_block, draw_usable, fit_all, run_task, split
 from curekit._curves import cure, plateau, risk_groups
 from curekit._curves.description import describe
+from curekit._curves.drawn_limits import drawn_limits
 from curekit._curves.empirical import binned_hazard, landmarks, median, round_times
 from curekit._curves.pairs import Nesting, likelihood_ratio, nestings, pointwise, vuong_tests
 from curekit._curves.plateau import maller_zhou
 from curekit._curves.predictions import predictions
 from curekit._curves.projection import needed_columns, project
+from curekit._curves.quantities import QUANTITIES
 from curekit._curves.residuals import residuals
+from curekit._curves.tabulated import TabulatedCurve
 from curekit._data import sample
 from curekit._data.batch import make_batch, make_part
 from curekit._data.design import build_design, formula_columns

@@ -1,0 +1,39 @@
+"""Intervals from draws, for a curve that the delta method does not describe."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from curekit._contract.arrays import Array
+from curekit._curves.survival_curve import SurvivalCurve
+
+_POINTS_AT_ONCE = 512
+
+
+def drawn_limits(
+    compute: Callable[[Sequence[SurvivalCurve], Array], Array],
+    drawn: Iterable[Sequence[SurvivalCurve]],
+    points: Array,
+    level: float,
+) -> Array:
+    """The standard error, the lower limit and the upper limit of a quantity, (3, rows, points).
+
+    `drawn` has for each row the drawn curves that the quantity is made of: one, or the two sides of a contrast. From
+    those and some rising points, `compute` gives its value in each draw, (draws, points).
+    """
+    distinct, order = np.unique(points, return_inverse=True)
+    parts = np.array_split(distinct, 1 + distinct.size // _POINTS_AT_ONCE)
+    rows = [np.hstack([_limits(compute(curves, part), level) for part in parts]) for curves in drawn]
+    return np.stack(rows, axis=1)[..., order]
+
+
+def _limits(draws: Array, level: float) -> Array:
+    """The draws may be infinite. One that could not be computed counts as lying beyond both limits."""
+    # The draws are stratified, so the i-th of n stands for the quantile (i + 1/2) / n.
+    place = max(round(len(draws) * (1 - level) / 2 - 0.5, 9), 0)
+    below, share = int(place), place % 1
+    ordered, lost = np.sort(draws.T), np.isnan(draws).sum(axis=0, keepdims=True).T
+    from_below = np.take_along_axis(ordered, np.array([below, below + 1]) - lost, axis=1)
+    from_above = ordered[:, [-1 - below, -2 - below]]
+    lower, upper = (ends @ [1 - share, share] if share else ends[:, 0] for ends in (from_below, from_above))
+    return np.array([draws.std(axis=0), lower, upper])
