@@ -16,7 +16,7 @@ from curekit._curves.empirical import landmark_rows, landmarks, median, median_b
 from curekit._curves.pairs import likelihood_ratio, pointwise, vuong_tests
 from curekit._curves.plateau import follow_up
 from curekit._data.sample import Sample
-from curekit._fit.estimates import Estimate, covariance, estimates
+from curekit._fit.estimates import Estimate, covariance, estimates, part_of
 from curekit._fit.observed import BOUNDARY, Failure, Fit
 from curekit._results import records
 from curekit._results.document import read
@@ -149,7 +149,7 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
         bic=fit.bic,
         cure_fraction=cure,
         cure_interval=interval,
-        parameters={name: _parameter(estimate) for name, estimate in table.items()},
+        parameters=_with_words({name: _parameter(estimate) for name, estimate in table.items()}, fit, sample),
         km_max_difference=gaps.largest,
         km_mean_difference=gaps.mean,
     )
@@ -173,6 +173,20 @@ def _parameter(found: Estimate) -> records.ParameterResult:
     estimate, lower, upper = (None if end is None else np.exp(end) for end in ends)
     ratio = records.Ratio(estimate, lower, upper, target.ratio) if target and target.ratio else None
     return records.ParameterResult(*ends, found.se, found.boundary, ratio, target and target.name, found.fixed or None)
+
+
+def _with_words(
+    parameters: dict[str, records.ParameterResult], fit: Fit, sample: Sample
+) -> dict[str, records.ParameterResult]:
+    """Give each coefficient its p-value, and the words that stand for it in a table."""
+    for target, basis, positions in fit.model.predictors:
+        from curekit._data.design import build_design
+
+        design = build_design(basis.formula, sample.covariates)
+        for name, term, label in zip(fit.model.names[positions], design.terms, design.labels, strict=True):
+            p_value = records.normal_p_value(parameters[name].estimate, parameters[name].se)
+            parameters[name] = evolve(parameters[name], p_value=p_value, part=part_of(target), term=term, label=label)
+    return parameters
 
 
 def _tested(model: records.ModelResult, test: NullTest | None, settings: BootstrapSettings) -> records.TestedModel:

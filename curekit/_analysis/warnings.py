@@ -93,7 +93,7 @@ def _about_boundaries(models: Sequence[ModelResult]) -> Iterator[str]:
             boundary = tuple(each for each in boundary if "cure" not in (each, model.parameters[each].target))
             no_cure.append(model.name)
         if boundary:
-            others[model.name] = boundary
+            others[model.name] = [_in_words(model, name) for name in boundary]
     if no_cure:
         yield (
             f"Under {_quoted(no_cure)} the data show no cure fraction: cure is on its boundary at 0, with no "
@@ -106,9 +106,14 @@ def _about_boundaries(models: Sequence[ModelResult]) -> Iterator[str]:
             f"The fit of '{first}' is on a boundary in {_quoted(names)}{also}: the likelihood is highest at the end "
             "of the range, or level on the way there, so there is no standard error."
         )
-        if any(model.parameters[name].target for model in models for name in others.get(model.name, ())):
+        if any(each.boundary for model in models if model.name in others for each in model.coefficients.values()):
             text += " A level or range of a covariate may have no events, or no plateau."
         yield text
+
+
+def _in_words(model: ModelResult, name: str) -> str:
+    found = model.parameters[name]
+    return f"{found.label}, on {found.part}" if found.target else name
 
 
 def _about_fit(group: GroupAnalysis, model: ModelResult) -> Iterator[str]:

@@ -4,6 +4,7 @@ import math
 import pickle
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
 
@@ -48,8 +49,13 @@ class FitResult:
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """A row for each parameter and coefficient, with its standard error, 95% interval and ratio."""
+        """A row for each parameter and coefficient, with its standard error, 95% interval, ratio and p-value."""
         return frames.parameters(self._run.summary)
+
+    @property
+    def terms(self) -> pd.DataFrame:
+        """A likelihood-ratio test of each term in each `part` of each model, and in "all". Each takes a further fit."""
+        return frames.terms(self._all_tested.summary)
 
     @property
     def kaplan_meier(self) -> pd.DataFrame:
@@ -101,7 +107,7 @@ class FitResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
-        return plain(self._run.summary)
+        return plain(self._shown.summary)
 
     def to_text(self, *, full: bool = False) -> str:
         """The answer as the command prints it, and the warnings. With `full`, every table, as `--full` prints."""
@@ -109,7 +115,7 @@ class FitResult:
 
     def to_latex(self) -> str:
         """The tables that `--latex` prints."""
-        return latex(run_tables(self._run.summary), self.warnings)
+        return latex(run_tables(self._shown.summary), self.warnings)
 
     @documented(PREDICT)
     def predict(
@@ -185,7 +191,7 @@ class FitResult:
         With `force`, a run of other data is replaced too.
         """
         path = as_path(folder, "save()")
-        write_run(self._run, path, FORCE.settle(force))
+        write_run(self._shown, path, FORCE.settle(force))
         try:
             self.report(path / REPORT)
         except Exception as error:  # the run is safe, and matters more than its page
@@ -233,7 +239,7 @@ class FitResult:
             asked = ask_to_horizon(self._run, chosen)
             warn(asked.warnings)
             projected = projected_section(asked.projection, asked.versus, asked.all_warnings)
-        write_text(file, run_page(self._run, projected, checks))
+        write_text(file, run_page(self._shown, projected, checks))
         return file
 
     def __repr__(self) -> str:
@@ -244,8 +250,23 @@ class FitResult:
 
         return fragment(self._blocks(full=False))
 
+    @cached_property
+    def _shown(self) -> Run:
+        """The run with the tests of the terms that are shown. One that was loaded is shown as it was stored."""
+        if not (self._run.families and any(group.regressions for group in self._run.summary.groups)):
+            return self._run
+        from curekit._curves.terms import with_terms
+
+        return with_terms(self._run, every=False)
+
+    @cached_property
+    def _all_tested(self) -> Run:
+        from curekit._curves.terms import with_terms
+
+        return with_terms(self._shown, every=True)
+
     def _blocks(self, *, full: bool) -> list[Block]:
-        blocks = run_blocks(self._run.summary, full=full, way_to_rest="print(result.to_text(full=True))")
+        blocks = run_blocks(self._shown.summary, full=full, way_to_rest="print(result.to_text(full=True))")
         return [*blocks, *warning_blocks(self.warnings)]
 
     def __reduce__(self) -> tuple[Any, ...]:

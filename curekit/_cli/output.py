@@ -30,7 +30,7 @@ def printer(options: Mapping[str, Any]) -> Callable[[Any], None]:
         elif options.get("latex"):
             print_file(result.to_latex())
         elif isinstance(result, FitResult):
-            print_blocks(run_blocks(result._run.summary, full=bool(options.get("full")), way_to_rest="--full"))
+            print_blocks(run_blocks(result._shown.summary, full=bool(options.get("full")), way_to_rest="--full"))
         else:
             print_blocks(study_blocks(result.to_dict()))
         warn(result.warnings)

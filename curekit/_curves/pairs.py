@@ -94,12 +94,12 @@ def likelihood_ratio(nesting: Nesting, fits: Mapping[str, Fit]) -> LikelihoodRat
         )
         return evolve(record, note=note)
     notes = []
-    reference, p_value = f"chi-square with {df} df", _tail(statistic, df)
+    reference, p_value = f"chi-square with {df} df", chi_square_tail(statistic, df)
     if nesting.on_boundary:
         # Exact for one parameter on a boundary. For more, the weights depend on the information, but no
         # convex cone gives a heavier tail than this.
         reference = f"50:50 mixture of chi-square with {df - 1} and {df} df"
-        p_value = (p_value + _tail(statistic, df - 1)) / 2
+        p_value = (p_value + chi_square_tail(statistic, df - 1)) / 2
     if nesting.on_boundary > 1:
         reference = f"at most a {reference}"
         notes.append(f"{nesting.on_boundary} parameters lie on a boundary, so the p-value is an upper bound.")
@@ -108,7 +108,7 @@ def likelihood_ratio(nesting: Nesting, fits: Mapping[str, Fit]) -> LikelihoodRat
     return evolve(record, reference=reference, p_value=p_value, note=" ".join(notes) or None)
 
 
-def _tail(statistic: float, df: int) -> float:
+def chi_square_tail(statistic: float, df: int) -> float:
     """P(χ² ≥ statistic). With no degrees of freedom, all of the mass is at 0."""
     from scipy.special import chdtrc
 

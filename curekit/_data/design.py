@@ -12,6 +12,7 @@ from attrs import frozen
 from curekit._contract.arrays import Array
 from curekit._data.expression import Step
 from curekit._data.formula import Formula, parse_formula
+from curekit._data.labels import column_label, term_label
 from curekit._data.transforms import Factor
 from curekit._errors import InputError, suggest
 from curekit._limits import MAX_DESIGN_COLUMNS
@@ -37,6 +38,9 @@ class Design:
     levels: Mapping[str, tuple[str, ...]]
     """The levels of each data column that is a factor."""
     memory: Memory
+    terms: tuple[str, ...]
+    labels: tuple[str, ...]
+    """Each column's term and its own meaning, in words for a table."""
 
     def apply(self, frame: pd.DataFrame) -> Array:
         """The same columns for other subjects, with the fitted data's levels, knots and centres."""
@@ -80,12 +84,15 @@ def _build(formula: Formula, frame: pd.DataFrame) -> Design:
         if isinstance(value, Factor) and len(value.levels) < 2:
             raise _constant(name, formula)
     _require_few_columns(formula, variables)
-    names, matrix = _materialise(formula, variables, len(frame))
+    term_of, matrix = _materialise(formula, variables, len(frame))
+    names = tuple(term_of)
     if names:
         _require_full_rank(formula, names, matrix)
     matrix.flags.writeable = False  # it is shared
     levels = {name: value.levels for name, value in data.items() if isinstance(value, Factor)}
-    return Design(names, matrix, formula, levels, memory)
+    terms = tuple(term_label(formula, term) for term in term_of.values())
+    labels = tuple(column_label(formula, term, name, variables) for name, term in term_of.items())
+    return Design(names, matrix, formula, levels, memory, terms, labels)
 
 
 def _column(frame: pd.DataFrame, name: str, formula: Formula, source: str) -> pd.Series:
@@ -134,8 +141,11 @@ def _variables(formula: Formula, data: Mapping[str, Any], memory: Memory) -> dic
 
 
 @np.errstate(all="ignore")
-def _materialise(formula: Formula, variables: Mapping[str, Any], n: int) -> tuple[tuple[str, ...], Array]:
-    """Have formulaic code the factors and multiply out the terms. It only looks the variables up."""
+def _materialise(formula: Formula, variables: Mapping[str, Any], n: int) -> tuple[dict[str, list[str]], Array]:
+    """Have formulaic code the factors and multiply out the terms. It only looks the variables up.
+
+    Returns the variables of each column's term, by the column's name, and the columns.
+    """
     from formulaic import SimpleFormula
     from formulaic.parser import types
     from formulaic.transforms import C
@@ -161,7 +171,8 @@ def _materialise(formula: Formula, variables: Mapping[str, Any], n: int) -> tupl
                 f"'{name}' in the formula '{formula.text}' is infinite or undefined for {invalid} of {n} "
                 "subjects, as the log of 0 would be. Change the transform or leave those rows out."
             )
-    return names, matrix
+    parts = coded.model_spec.structure[1:]
+    return {name: [each.expr for each in part.term.factors] for part in parts for name in part.columns}, matrix
 
 
 def _require_few_columns(formula: Formula, variables: Mapping[str, Any]) -> None:

@@ -13,7 +13,7 @@ from curekit._fit.observed import Fit
 from curekit._fit.ridges import TOO_FAR
 from curekit._model.calls import call, to_free, to_natural
 from curekit._model.model import Model
-from curekit._model.predictors import Coordinate, Target
+from curekit._model.predictors import Coordinate, Target, TargetKind
 
 _STEP = 1e-5  # in the optimiser's coordinates, for the slopes of what is reported
 _MOVING = 0.01  # an estimate with more than this share of its slope along flat directions is undetermined
@@ -32,6 +32,11 @@ class Estimate:
     target: Target | None = None
     """What it acts on, if it is a coefficient."""
     fixed: bool = False
+
+
+def part_of(target: Target) -> str:
+    """What a table calls the part of a model that a formula acts on. Every family has its own name for the latency."""
+    return f"{target.kind.value}{target.tag}" if target.kind is TargetKind.LATENCY else target.name
 
 
 def reported(model: Model, points: Array) -> dict[str, Array]:

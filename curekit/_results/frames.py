@@ -39,9 +39,16 @@ def parameters(summary: Summary) -> pd.DataFrame:
             "estimate se lower upper": _NUMBER,
             "boundary": "bool",
             "ratio_kind": _TEXT,
-            "ratio ratio_lower ratio_upper": _NUMBER,
+            "ratio ratio_lower ratio_upper p_value": _NUMBER,
+            "part term label": _TEXT,
         },
     )
+
+
+def terms(summary: Summary) -> pd.DataFrame:
+    models = ((group, model) for group in summary.groups for model in group.models)
+    rows = (_row(group, test, model=model.name) for group, model in models for test in model.terms or ())
+    return _frame(rows, {"group model term part": _TEXT, "df": _COUNT, "statistic p_value": _NUMBER, "note": _TEXT})
 
 
 def tests(summary: Comparison) -> pd.DataFrame:

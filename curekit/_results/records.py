@@ -4,6 +4,7 @@ A field's name is a released key, so changing one takes a new format and a migra
 A field with a default may be absent from a stored run. A number that does not exist, or is not finite, is None.
 """
 
+import math
 from typing import Any
 
 from attrs import frozen
@@ -13,6 +14,12 @@ from curekit._results.document import omitted, remainder
 Number = float | None
 PROFILE, WALD, FIXED = "profile", "wald", "fixed"
 SHOWN, UNCERTAIN, NOT_SHOWN = "shown", "uncertain", "not shown"
+ALL_PARTS = "all"
+
+
+def normal_p_value(estimate: Number, se: Number) -> Number:
+    """The two-sided p-value of an estimate, if it has a standard error."""
+    return math.erfc(abs(estimate / se) / math.sqrt(2)) if se and estimate is not None else None
 
 
 @frozen
@@ -37,6 +44,24 @@ class ParameterResult(Interval):
     target: str | None = omitted()
     """What it acts on, if it is a coefficient."""
     fixed: bool | None = omitted()
+    p_value: Number = None
+    """Wald's, for a coefficient."""
+    part: str | None = omitted()
+    term: str | None = omitted()
+    label: str | None = omitted()
+    """A coefficient's part of the model, its term of the formula and its own meaning, in words for a table."""
+
+
+@frozen
+class TermTest:
+    """The test that a term has no effect on one part of a model, or with the part "all" on any."""
+
+    term: str
+    part: str
+    df: int
+    statistic: Number = None
+    p_value: Number = None
+    note: str | None = None
 
 
 @frozen
@@ -80,6 +105,12 @@ class ModelResult:
     parameters: dict[str, ParameterResult]
     km_max_difference: Number = None
     km_mean_difference: Number = None
+    terms: tuple[TermTest, ...] | None = omitted()
+    """They take further fits, so they are made only when they are wanted."""
+
+    @property
+    def coefficients(self) -> dict[str, ParameterResult]:
+        return {name: each for name, each in self.parameters.items() if each.target}
 
     @property
     def cure_varies(self) -> bool:
@@ -212,6 +243,19 @@ class GroupResult:
     def model(self, name: str) -> ModelResult:
         return next(model for model in self.models if model.name == name)
 
+    @property
+    def leading(self) -> ModelResult | None:
+        """The model that is shown when only one is: that with the lowest AIC, or else any that was fitted."""
+        return self.lowest("aic") or next((model for model in self.models if model.parameters), None)
+
+    @property
+    def regressions(self) -> list[ModelResult]:
+        """The models whose effects are shown: the leading one of those with covariates, and any that has no AIC."""
+        models = [model for model in self.models if model.coefficients]
+        ranked = [model for model in models if model.aic is not None]
+        first = min(ranked, key=lambda model: (model is not self.leading, model.aic), default=None)
+        return [model for model in models if model is first or model.aic is None]
+
     def lowest(self, criterion: str) -> ModelResult | None:
         """The best model by "aic" or "bic"."""
         fitted = [model for model in self.models if model.loglik is not None]
@@ -275,6 +319,11 @@ class TestedGroup(GroupResult):
     """The first of `statistics`."""
     statistics: dict[str, SetTest]
     vuong: tuple[Vuong, ...]
+
+    @property
+    def leading(self) -> ModelResult | None:
+        """The selected model, if there is one."""
+        return self.model(self.verdict.selected) if self.verdict.selected else super().leading
 
 
 # The whole run.

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from curekit._results.records import SHOWN, WALD
+from curekit._results.records import SHOWN, WALD, normal_p_value
 
 
 def migrate(manifest: dict[str, Any]) -> None:
@@ -43,8 +43,11 @@ def _from_format_2(manifest: dict[str, Any]) -> None:
         for model in fitted:
             names = list(model["parameters"])
             model["n_parameters"] = len(names) - any(name.startswith("share[") for name in names)
-            for name in names:
-                model["parameters"][name]["target"] = name.partition(":")[0] if ":" in name else None
+            for name, each in model["parameters"].items():
+                if ":" in name:
+                    target, _, column = name.partition(":")
+                    each |= {"target": target, "part": target, "term": column, "label": column}
+                    each["p_value"] = normal_p_value(each["estimate"], each["se"])
     for record in (each["record"] for each in manifest["fitted"]):
         parts = [part for part in ("latency", "cure", "shares") if record.get(part)]
         record |= {"formulas": [{"target": part, **record[part]} for part in parts], "fixed": {}}
