@@ -13,7 +13,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._contract.statistic import Block, Statistic
+from curekit._contract.statistic import Block, ModelPart, Statistic
 from curekit._data.batch import row_chunks
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample
@@ -21,6 +21,7 @@ from curekit._errors import PluginError, Reason
 from curekit._fit.block import BlockFit
 from curekit._fit.estimates import reported
 from curekit._fit.observed import BOUNDARY, CONVERGED, FAILED
+from curekit._model.predictors import TargetKind, targets
 from curekit._results.run import Columns
 
 _REDUCED_AT_ONCE = 130_000  # values: few enough for a statistic's temporaries to stay in the processor's cache
@@ -76,6 +77,29 @@ class _Source:
             return {}
         cause = np.atleast_2d(self.seen.cause)
         return {label: cause == position for position, label in enumerate(competing.labels, start=1)}
+
+    def covariates(self) -> dict[str, Array]:
+        if (frame := self.sample.covariates) is None:
+            return {}
+        models = (fit.observed.model for fit in self.fitted.values())
+        used = {name for model in models for basis in model.bases.values() for term in basis.terms for name in term}
+        return {name: frame[name].to_numpy(float if frame[name].dtype.kind in "fiu" else str) for name in sorted(used)}
+
+    def parts(self, candidate: str) -> dict[str, ModelPart]:
+        fit = self.fitted[candidate]
+        model, search = fit.observed.model, fit.search.take(self.rows)
+        scores, parts = fit.problem.take(self.rows).value_scores(search.x, search.curvature), {}
+        stretches = {each.target.name: [j] for j, each in enumerate(model.stretches, model.layout.structure.stop)}
+        for target in targets(model.family, model.structure):
+            if values := target.positions or stretches.get(target.name):
+                basis = model.bases.get(target.name)
+                parts[target.option] = ModelPart(
+                    target.kind is TargetKind.PARAMETER,
+                    basis.terms if basis else (),
+                    np.vstack([np.ones(self.sample.n), *(basis.vectors if basis else ())]),
+                    scores[:, values].sum(axis=1),
+                )
+        return parts
 
     def family_parameters(self, candidate: str, cause: str | None) -> tuple[str, ...]:
         model = self.fitted[candidate].observed.model

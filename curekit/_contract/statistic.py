@@ -1,7 +1,7 @@
 """The contract of a test statistic."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
 from typing import Any, Protocol
 
@@ -16,6 +16,20 @@ def coincide(sd: Any, n: int) -> Any:
     return n * sd**2 <= 1e-3
 
 
+@frozen(eq=False)
+class ModelPart:
+    """Something in a candidate that covariates can act on, such as its cure fraction, its latency or a shape."""
+
+    is_shape: bool
+    """Whether it is a parameter that only `--on` reaches."""
+    terms: tuple[frozenset[str], ...]
+    """The covariates in each term of its formula."""
+    design: Array
+    """Columns that span the intercept and those terms, (columns, subjects)."""
+    scores: Array
+    """The derivative of each subject's log-likelihood in its linear predictor, (rows, subjects)."""
+
+
 class Source(Protocol):
     """The samples and the fitted curves, which a block reads only when it is asked."""
 
@@ -23,6 +37,8 @@ class Source(Protocol):
     def entry(self) -> Array: ...
     def background(self) -> Array | None: ...
     def causes(self) -> Mapping[str, Flags]: ...
+    def covariates(self) -> Mapping[str, Array]: ...
+    def parts(self, candidate: str) -> Mapping[str, ModelPart]: ...
     def family_parameters(self, candidate: str, cause: str | None) -> tuple[str, ...]: ...
     def fixed(self, candidate: str) -> tuple[str, ...]: ...
     def estimates(self, candidate: str) -> Mapping[str, Array]: ...
@@ -68,6 +84,15 @@ class Block:
     def causes(self) -> Mapping[str, Flags]:
         """For each competing cause, by label, who had an event of it, (rows, subjects). It is empty without any."""
         return self._source.causes()
+
+    @cached_property
+    def covariates(self) -> Mapping[str, Array]:
+        """The columns that any candidate's formulas use, by name, (subjects,). Each holds floats, or a factor's text."""
+        return self._source.covariates()
+
+    def parts(self, candidate: str) -> Mapping[str, ModelPart]:
+        """All that covariates could act on in a candidate, by the name that `--on` takes. Computed when asked for."""
+        return self._source.parts(candidate)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
@@ -124,6 +149,21 @@ class Block:
         return self._source.scores_and_information(candidate)
 
 
+@frozen(kw_only=True)
+class TermTest:
+    """The test of a term that a candidate lacks."""
+
+    covariate: str
+    part: str
+    """A key of `Block.parts`."""
+    kind: str
+    """It is "omitted", "curve", "interaction", or "time" for an effect on a shape."""
+    other: str | None = None
+    """The second covariate of an interaction."""
+    p_value: float
+    """It allows for the number of terms that were tested."""
+
+
 @frozen(eq=False, kw_only=True)
 class Outcome:
     """The test of one null model. A value that does not exist is None, and `note` says why."""
@@ -137,6 +177,8 @@ class Outcome:
     """A sentence for the user, shown as a warning."""
     cause_p_values: Mapping[str, float] | None = None
     """With competing causes, a test of each one's fit, by label. The verdict then says which are misfitted."""
+    term_tests: Sequence[TermTest] = ()
+    """The terms that the candidate most lacks, the worst first. After a rejection, the verdict names those that fail."""
 
 
 @frozen(kw_only=True)

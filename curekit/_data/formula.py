@@ -34,6 +34,11 @@ class Formula:
         return tuple(dict.fromkeys(name for step in self.variables.values() for name in step.columns()))
 
     @property
+    def term_columns(self) -> tuple[frozenset[str], ...]:
+        """The columns that each term uses."""
+        return tuple(frozenset(name for each in term for name in self.variables[each].columns()) for term in self.terms)
+
+    @property
     def bare_columns(self) -> set[str]:
         """The columns that are used other than as the levels of C(...) or in a comparison with text."""
         return {name for step in self.variables.values() for name in step.columns(bare=True)}

@@ -148,6 +148,13 @@ class Problem:
         values[:, self.space.fixed] = 0
         return values * scale
 
+    def value_scores(self, x: Array, curvature: Array) -> Array:
+        """The derivatives of each subject's log-likelihood in their own values, (rows, values, subjects)."""
+        values = np.empty((x.shape[1], len(self.likelihood.model.acting), self.likelihood.n))
+        arguments = x * self.space.scale, self.steps(x, curvature)
+        self._fill([values.T], lambda *given: [Likelihood.value_scores(*given).T], *arguments)
+        return values
+
     def derivatives(self, x: Array, curvature: Array | None = None) -> tuple[Array, Array, Array]:
         """The value, gradient and information. `curvature` is the information's diagonal at a nearby point."""
         scale = self.space.scale

@@ -72,15 +72,21 @@ class Likelihood:
 
     def scores(self, points: Array, steps: Array) -> Array:
         """Each subject's gradient, (rows, size, subjects)."""
-        size, rows = points.shape
-        parts = []
-        for part, jet, channels in self._terms(points, steps):
-            scores = np.zeros((size, rows, part.t.shape[1]))
-            for j, entry in expanded(jet).first.items():
-                design = channels[j].design
-                scores[channels[j].positions] += entry if design is None else design.swapaxes(0, 1) * entry
-            parts.append(scores)
-        return np.stack([self._by_subject([(scores[j], 0.0) for scores in parts]) for j in range(size)], axis=1)
+        model, scores = self.model, np.zeros((*points.T.shape, self.n))
+        vectors = [each.basis.vectors for each in model.predictors]
+        for j, slope in enumerate(self.value_scores(points, steps).swapaxes(0, 1)):
+            positions, columns = model.design_of(j, vectors, np.ones(self.n))
+            scores[:, positions] += slope[:, None] * columns
+        return scores
+
+    def value_scores(self, points: Array, steps: Array) -> Array:
+        """The derivatives of each subject's log-likelihood in their own values, (rows, values, subjects)."""
+        jets = [expanded(term) for _, term, _ in self._terms(points, steps)]
+        by_value = {
+            j: self._by_subject([(np.broadcast_to(jet.first.get(channel, 0.0), jet.value.shape), 0.0) for jet in jets])
+            for channel, j in enumerate(_channel_order(self.model))
+        }
+        return np.stack([by_value[j] for j in sorted(by_value)], axis=1)
 
     def _sum(self, terms: Terms, size: int, rows: int) -> tuple[Array, Array, Array]:
         if not self.model.predictors:
@@ -205,7 +211,7 @@ def _event_or_other_death(
 
 
 def _channels(model: Model, part: Part) -> list[Channel]:
-    """One for each of a subject's values: the family's, then any stretches of time, and last the structure's."""
+    """One channel for each of a subject's values."""
     channels = [Channel([j]) for j in range(len(model.acting))]
     if model.predictors:
         assert part.subjects is not None
@@ -216,5 +222,10 @@ def _channels(model: Model, part: Part) -> list[Channel]:
                 positions, design = model.design_of(j, vectors, ones)
                 shared = len(positions), *(model.predictors[k].basis for k in acting)
                 channels[j] = Channel(positions, designs.setdefault(shared, design))
+    return [channels[j] for j in _channel_order(model)]
+
+
+def _channel_order(model: Model) -> list[int]:
+    """Which of a subject's values each channel is: the family's, then any stretches of time, then the structure's."""
     family, own = model.layout.family.stop, model.layout.structure.stop
-    return [*channels[:family], *channels[own:], *channels[family:own]]
+    return [*range(family), *range(own, len(model.acting)), *range(family, own)]

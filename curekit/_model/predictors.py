@@ -65,6 +65,11 @@ class Target(NamedTuple):
     def names(self) -> tuple[str, ...]:
         return self.name, *self.aliases
 
+    @property
+    def option(self) -> str:
+        """The name that reaches it alone. For the latency, it is the same in every family."""
+        return self.kind.value + self.tag if self.kind is TargetKind.LATENCY else self.name
+
 
 @frozen(eq=False)
 class Basis:
@@ -79,6 +84,13 @@ class Basis:
     """The matrix that turns coordinates in `vectors` into the formula's coefficients."""
     formula: str = ""
     levels: Mapping[str, tuple[str, ...]] = field(factory=dict)
+
+    @property
+    def terms(self) -> tuple[frozenset[str], ...]:
+        """The columns of the data that each term of the formula uses."""
+        from curekit._data.formula import parse_formula
+
+        return parse_formula(self.formula).term_columns
 
     @classmethod
     def plain(cls, design: "Design", centre: Array) -> "Basis":
