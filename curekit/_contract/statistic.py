@@ -87,7 +87,7 @@ class Block:
 
     @cached_property
     def covariates(self) -> Mapping[str, Array]:
-        """The columns that any candidate's formulas use, by name, (subjects,). Each holds floats, or a factor's text."""
+        """The columns that any candidate's formulas use, by name, (subjects,). Each holds floats or text."""
         return self._source.covariates()
 
     def parts(self, candidate: str) -> Mapping[str, ModelPart]:
@@ -163,6 +163,10 @@ class TermTest:
     p_value: float
     """It allows for the number of terms that were tested."""
 
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return (self.covariate,) if self.other is None else (self.covariate, self.other)
+
 
 @frozen(eq=False, kw_only=True)
 class Outcome:
@@ -178,7 +182,7 @@ class Outcome:
     cause_p_values: Mapping[str, float] | None = None
     """With competing causes, a test of each one's fit, by label. The verdict then says which are misfitted."""
     term_tests: Sequence[TermTest] = ()
-    """The terms that the candidate most lacks, the worst first. After a rejection, the verdict names those that fail."""
+    """The terms that the candidate lacks, the worst first. After a rejection, the verdict names those that fail."""
 
 
 @frozen(kw_only=True)

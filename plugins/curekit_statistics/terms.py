@@ -88,7 +88,7 @@ def strongest(observed: Mapping[str, float], replicates: Mapping[str, Array]) ->
 
 
 def term_tests(observed: Mapping[str, float], replicates: Mapping[str, Array]) -> list[curekit.TermTest]:
-    """The strongest term of each covariate. A fault also shows in that covariate's other terms, so they are left out."""
+    """The strongest term of each covariate. Its other terms echo the same fault, so they are left out."""
     drawn, tests, named = strongest(observed, replicates)[1:], [], set[str]()
     for key in sorted((key for key in observed if key.startswith(PREFIX)), key=lambda key: (-observed[key], key)):
         term = Term(*json.loads(key.removeprefix(PREFIX)))
