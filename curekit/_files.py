@@ -6,6 +6,7 @@ import platform
 import secrets
 import shutil
 import time
+import tomllib
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -18,6 +19,7 @@ from curekit._results.document import plain
 
 _PREFIX, _SUFFIX, _LOCK = ".curekit-", ".tmp", ".lock"
 _LONGEST_WRITING = 3600  # seconds
+_MOST_TOML_BYTES = 10_000_000
 # What systems, file managers and viewers put in a folder unasked, in lower case.
 _CLUTTER = (
     *(".ds_store", "._*", ".localized", "icon\r", ".fseventsd", ".spotlight-v100", ".trash*", ".temporaryitems"),
@@ -144,6 +146,22 @@ def is_clutter(path: Path) -> bool:
 def contents(folder: Path) -> list[Path]:
     """The entries of a folder, without temporary files and what file managers leave there."""
     return sorted(path for path in folder.iterdir() if not is_temporary(path) and not is_clutter(path))
+
+
+def read_toml(path: Path, what: str) -> dict[str, Any]:
+    """The keys of a file that a user wrote. `what` is its kind, such as "config file"."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MOST_TOML_BYTES + 1)
+        if len(content) > _MOST_TOML_BYTES:
+            raise InputError(f"'{path}' is larger than the limit of 10 MB for a {what}.")
+        return tomllib.loads(content.decode("utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"The {what} '{path}' cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"The {what} '{path}' is not valid TOML, which is UTF-8 text. Save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"The {what} '{path}' is not valid TOML: {error}.") from None
 
 
 def to_json(value: Any) -> str:

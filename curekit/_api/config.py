@@ -1,11 +1,11 @@
 """The config file of `fit` and `compare`, and how the options that are given directly override it."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError, suggest
+from curekit._files import read_toml
 from curekit._model.candidate import listed_models, model_names
 from curekit._options.analysis import COMPARE, EXAMPLE_TABLE
 from curekit._registry import registry
@@ -37,7 +37,7 @@ def with_config(path: Path, given: Mapping[str, Any]) -> Options:
 def _read(path: Path) -> Options:
     """The file's options. Keys may be spelt with - or _, and paths are taken from the file's own folder."""
     options: Options = {}
-    for spelling, value in _parse(path).items():
+    for spelling, value in read_toml(path, "config file").items():
         key = _ALIASES.get(spelling, spelling.replace("-", "_"))
         if key not in _KEYS:
             hint = f" A model's settings go under [settings.{spelling}]." if isinstance(value, dict) else ""
@@ -54,17 +54,6 @@ def _read(path: Path) -> Options:
     if isinstance(options.get("models"), dict):
         options["models"] = [_named_model(path, *pair) for pair in options["models"].items()]
     return options
-
-
-def _parse(path: Path) -> Options:
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"The config file '{path}' cannot be read: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"The config file '{path}' is not UTF-8 text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"The config file '{path}' is not valid TOML: {error}.") from None
 
 
 def _named_model(path: Path, name: str, table: Any) -> Options:

@@ -16,7 +16,6 @@ from curekit._options.analysis import SEED
 from curekit._options.simulation import SIMULATE, SIZE
 from curekit._study.drawing import Scenario
 from curekit._study.follow_up import parse_follow_up
-from curekit._study.parameters import family_settings
 from curekit._study.truth import TRUTH_KEYS, parse_truth
 
 
@@ -58,7 +57,7 @@ def simulate(
         PluginError: The family cannot be drawn from.
     """
     keys = {key: value for key, value in locals().items() if key in TRUTH_KEYS and value is not None}
-    truth = parse_truth(keys, family_settings(model, causes, {} if settings is None else settings, "'settings'"))
+    truth = parse_truth(keys, {} if settings is None else settings, "'settings'")
     scenario = Scenario(truth, parse_follow_up({} if follow_up is None else follow_up, resolution, rounding))
     seed = seed_or_new(SEED.settle(seed, "'seed'"))
     drawn = scenario.draw(np.random.default_rng(seed), SIZE.settle(n, "'n'"))

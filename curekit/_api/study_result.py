@@ -29,6 +29,19 @@ from curekit._study.tables import TABLE_NAMES, derive
 DERIVED_FILES = (REPORT, *map(table_file, TABLE_NAMES))
 
 
+class _Table:
+    """An attribute that gives a copy of the derived table of its own name."""
+
+    def __init__(self, doc: str) -> None:
+        self.__doc__ = doc
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, result: "StudyResult | None", owner: type | None = None) -> pd.DataFrame:
+        return self if result is None else result._tables[self.name].copy()
+
+
 @frozen(eq=False, repr=False)
 class StudyResult:
     """A simulation study. It never changes: each table and dict that it gives is a copy.
@@ -43,50 +56,15 @@ class StudyResult:
     _tables: Mapping[str, pd.DataFrame]
     _summary: dict[str, Any]
 
-    @property
-    def rejections(self) -> pd.DataFrame:
-        """The rejection `rate` of each test, for each statistic, censoring scheme and calibration."""
-        return self._tables["rejections"].copy()
-
-    @property
-    def causes(self) -> pd.DataFrame:
-        """With competing causes, the `rate` at which each one's own test rejects, and how often it is `named`."""
-        return self._tables["causes"].copy()
-
-    @property
-    def estimates(self) -> pd.DataFrame:
-        """The `bias`, `rmse` and `coverage` of `cure` under each model, and of the true model's other parameters."""
-        return self._tables["estimates"].copy()
-
-    @property
-    def selection(self) -> pd.DataFrame:
-        """The `share` of runs in which AIC, BIC and MJ select each model."""
-        return self._tables["selection"].copy()
-
-    @property
-    def pointwise(self) -> pd.DataFrame:
-        """Mean correlations and dominance shares of the candidates' pointwise log-likelihoods."""
-        return self._tables["pointwise"].copy()
-
-    @property
-    def means(self) -> pd.DataFrame:
-        """For each null, the means of `q_mean`, `q_sd`, `bias`, `z` and `j`, and the share on a boundary."""
-        return self._tables["means"].copy()
-
-    @property
-    def schemes(self) -> pd.DataFrame:
-        """The `share` of runs in which "auto" picks each censoring scheme."""
-        return self._tables["schemes"].copy()
-
-    @property
-    def counts(self) -> pd.DataFrame:
-        """A row for each setting: its runs, failed runs, mean events and failed replicates."""
-        return self._tables["counts"].copy()
-
-    @property
-    def failures(self) -> pd.DataFrame:
-        """Why runs failed, had no p-value or lost replicates, and how many runs did."""
-        return self._tables["failures"].copy()
+    rejections = _Table("The rejection `rate` of each test, for each statistic, censoring scheme and calibration.")
+    causes = _Table("The `rate` at which each competing cause's own test rejects, and how often it is `named`.")
+    estimates = _Table("The `bias`, `rmse` and `coverage` of each model's `cure`, and of a true model's parameters.")
+    selection = _Table("The `share` of runs in which AIC, BIC and MJ select each model.")
+    pointwise = _Table("Mean correlations and dominance shares of the candidates' pointwise log-likelihoods.")
+    means = _Table("For each null, the means of `q_mean`, `q_sd`, `bias`, `z` and `j`, and the share on a boundary.")
+    schemes = _Table("The `share` of runs in which `auto` picks each censoring scheme.")
+    counts = _Table("A row for each setting: its runs, failed runs, mean events and failed replicates.")
+    failures = _Table("Why runs failed, had no p-value or lost replicates, and how many runs did.")
 
     @property
     def runs(self) -> pd.DataFrame:

@@ -73,12 +73,7 @@ def study_tables(summary: Row) -> Iterator[TextTable]:
 def _causes(rows: Sequence[Row], method: Mapping[str, str]) -> TextTable:
     keys = {**_SETTING, **method, "model": "Model"}
     lines = [
-        (
-            *_labels(row, keys),
-            _starred(row, "cause"),
-            _with_error(row, "rate"),
-            _with_error({**row, "se": row["named_se"]}, "named"),
-        )
+        (*_labels(row, keys), _starred(row, "cause"), _with_error(row, "rate"), _with_error(row, "named"))
         for row in rows
     ]
     notes = (
@@ -97,8 +92,7 @@ def _estimates(rows: Sequence[Row], grid: Sequence[Row]) -> TextTable:
         # Three digits of the RMSE, whatever the parameter's scale.
         digits = 2 - math.floor(math.log10(row["rmse"])) if row["rmse"] else 3
         form = f".{max(digits, 0)}f" if -4 < digits < 8 else ".2e"
-        for key, own in (("bias", form), ("rmse", form), ("coverage", ".3f")):
-            yield _with_error({**row, "se": row[f"{key}_se"]}, key, own)
+        yield from (_with_error(row, "bias", form), _with_error(row, "rmse", form), _with_error(row, "coverage"))
 
     heads = (*_SETTING.values(), "Model", "Parameter", "True", "Bias", "RMSE", "Coverage")
     notes = ["* The model holds the truth.", "Coverage is that of the 95% intervals that a fit reports."]
@@ -130,21 +124,12 @@ def _diagnostics(summary: Row, method: Mapping[str, str]) -> Iterator[TextTable]
 
 
 def _counts(summary: Row) -> Iterator[TextTable]:
-    yield TextTable(
-        "Runs",
-        (*_SETTING.values(), "Runs", "Failed", "Events", "Failed replicates"),
-        [
-            (
-                *_labels(row, _SETTING),
-                f"{row['runs']:,}",
-                f"{row['failed']:,}",
-                _with_error({**row, "se": row["events_se"]}, "events", ".1f"),
-                f"{row['failed_replicates']:,} of {row['replicates']:,}",
-            )
-            for row in summary["counts"]
-        ],
-        len(_SETTING),
-    )
+    def cells(row: Row) -> tuple[str, ...]:
+        events, lost = _with_error(row, "events", ".1f"), f"{row['failed_replicates']:,} of {row['replicates']:,}"
+        return *_labels(row, _SETTING), f"{row['runs']:,}", f"{row['failed']:,}", events, lost
+
+    heads = (*_SETTING.values(), "Runs", "Failed", "Events", "Failed replicates")
+    yield TextTable("Runs", heads, list(map(cells, summary["counts"])), len(_SETTING))
     keys = _SETTING | {"outcome": "Outcome", "model": "Model", "runs": "Runs", "reason": "Reason"}
     commonest = sorted(summary["failures"], key=lambda row: -row["runs"])[:_MOST_REASONS]
     rows = [_labels(row, keys) for row in commonest]
@@ -190,6 +175,6 @@ def _starred(row: Row, key: str) -> str:
 
 
 def _with_error(row: Row, key: str, form: str = ".3f") -> str:
-    if row[key] is None:
-        return MISSING
-    return f"{row[key]:{form}} ({MISSING if row['se'] is None else format(row['se'], form)})"
+    """A value with its standard error, which is under KEY_se or else under se."""
+    value, error = row[key], row.get(f"{key}_se", row.get("se"))
+    return MISSING if value is None else f"{value:{form}} ({MISSING if error is None else format(error, form)})"

@@ -6,16 +6,10 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from curekit import _values as values
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
-from curekit._errors import InputError
 from curekit._model.calls import call, shaped
-from curekit._model.candidate import resolve_candidates
-from curekit._model.structure import linked_structure
 from curekit._results.document import plain
-from curekit._study.causes import parse_causes
-from curekit._study.parameters import family_settings, parse_parameters
 
 
 @frozen(eq=False)
@@ -66,28 +60,3 @@ class Blend(Distribution):
 
     def initial(self, event_times: Array, /) -> Mapping[str, Any]:
         return {}
-
-
-def parse_blend(tables: Sequence[Any]) -> Blend:
-    components = []
-    for position, given in enumerate(values.several(tables, "'model'"), start=1):
-        with values.within(f"component {position} of 'model'"):
-            components.append(_component(values.table(given, "A component")))
-    if abs((total := sum(each.share for each in components)) - 1) > 1e-6:
-        raise InputError(f"The shares of the components of 'model' add up to {total:g}. They must add up to 1.")
-    if len(components) == 1 and not components[0].shift:
-        raise InputError("A single component without a 'shift' is its family. Give the family's name as 'model'.")
-    return Blend(components)
-
-
-def _component(keys: Mapping[str, Any]) -> Component:
-    if parse_causes(keys.get("model"), None):
-        raise InputError("A component of a blend cannot have competing causes. Give it one family.")
-    own = family_settings(keys.get("model"), None, keys, "a component", ("model", "parameters", "share", "shift"))
-    [candidate] = resolve_candidates([{key: keys[key] for key in keys if key in ("model", *own)}])
-    if not candidate.structure.same(linked_structure()):
-        raise InputError("A component has no structure of its own. Give 'structure' beside 'model'.")
-    share, shift = values.number(keys.get("share", 1), "'share'"), values.number(keys.get("shift", 0), "'shift'")
-    if share <= 0 or shift < 0:
-        raise InputError("'share' must be positive, and 'shift' cannot be negative.")
-    return Component(candidate.family, parse_parameters(keys.get("parameters", {}), candidate), share, shift)

@@ -1,5 +1,6 @@
 """From a truth and a follow-up to subjects, and from those to what an analysis is given."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,9 +12,10 @@ from curekit._contract.arrays import Array
 from curekit._data.sample import Sample, make_sample
 from curekit._errors import InputError
 from curekit._results.run import Columns, concatenate
-from curekit._study.causes import CENSORED, cause_column
 from curekit._study.follow_up import FollowUp
+from curekit._study.model_keys import CENSORED
 from curekit._study.other_deaths import looked_up_by
+from curekit._study.sampling import chances_kept
 from curekit._study.truth import Truth
 
 # Subjects who are not kept are replaced from batches, until this many have been tried for each that was kept.
@@ -76,7 +78,7 @@ class Scenario:
         if truth.causes:
             columns["cause"] = np.where(event, columns["cause"], 0.0)
         if truth.sampling:
-            chances = truth.sampling.chances(event, covariates)
+            chances = chances_kept(truth.sampling, event, covariates)
             columns["weight"] = 1 / chances
             kept &= rng.random(n) < chances
         tables, rows = ({"time": time, "event": event, **columns}, covariates), np.flatnonzero(kept)[:most]
@@ -105,7 +107,7 @@ class Scenario:
             upper = np.where(columns["event"], columns.pop("time"), np.nan)
             columns = {"lower": columns.pop("lower"), "upper": upper, **columns}
         if self.truth.causes:
-            columns["cause"] = cause_column(columns["cause"], self.truth.causes)
+            columns["cause"] = np.array(_cause_codes(self.truth.causes))[columns["cause"].astype(np.intp)]
         return pd.DataFrame(columns | {name: drawn.covariates[name] for name in covariates})
 
     def fit_options(self, drawn: Drawn) -> dict[str, Any]:
@@ -114,7 +116,7 @@ class Scenario:
         options = self.follow_up.as_analysed(float(drawn.columns["time"].max()))
         if truth.causes:
             named |= {"event": "cause", "causes": list(truth.causes)}
-            named |= {"censored": CENSORED} if cause_column(np.zeros(1), truth.causes)[0] else {}
+            named |= {"censored": CENSORED} if _cause_codes(truth.causes)[0] else {}
         if "lower" in drawn.columns:
             named |= {"lower": "lower", "upper": "upper"}
         if truth.entry:
@@ -125,6 +127,12 @@ class Scenario:
             named |= {name: name for name in looked_up_by(truth.other_deaths.table)}
             options |= truth.other_deaths.written(for_fit=True)
         return named | options
+
+
+def _cause_codes(labels: Sequence[str]) -> list[Any]:
+    """What a data file holds for the censored, and for each cause. That is 0 beside whole numbers, or else a word."""
+    are_whole = all(re.fullmatch("[1-9][0-9]{0,8}", label) for label in labels)
+    return [0, *map(int, labels)] if are_whole else [CENSORED, *labels]
 
 
 def _require_sense(truth: Truth, follow_up: FollowUp) -> None:

@@ -33,6 +33,8 @@ class FollowUp:
     """Follow-up lasts from entry until the first of these times. With none, it never ends."""
     observation: ObservationScheme
     """How the times are recorded."""
+    rounding: dict[str, Any]
+    """Its 'resolution' and 'rounding', which are None for exact times."""
     visits: VisitPattern | None
     written: Mapping[str, Any]
     """The table as the user gave it."""
@@ -50,10 +52,6 @@ class FollowUp:
         if self.visits:
             return {"visits": self.visits.schedule(last_time)} if self.known_visits else {}
         return {} if self.ignore_resolution or not self.rounding["resolution"] else self.rounding
-
-    @property
-    def rounding(self) -> dict[str, Any]:
-        return _rounding(self.observation)
 
     def censoring(self) -> dict[str, Any]:
         return {kind: value for each in self.distributions for kind, value in each.content().items()}
@@ -73,7 +71,8 @@ def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) ->
         parse_distribution({kind: keys[kind]}, "'follow_up'", TIME_KINDS) for kind in TIME_KINDS if kind in keys
     )
     observation = ObservationScheme.of({}, {key: keys.get(key) for key in _ROUNDING})
-    step, rounding = _rounding(observation).values()
+    rounded = {key: observation.options()[key] or None for key in _ROUNDING}
+    step, rounding = rounded.values()
     visits = parse_visits(keys["visits"]) if "visits" in keys else None
     switches = {key: values.flag(keys.get(key, False), f"'{key}'") for key in _SWITCHES}
     _require_sense(switches, step, visits)
@@ -84,11 +83,8 @@ def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) ->
     if visits:
         keys["visits"] = keys["visits"] if isinstance(keys["visits"], Mapping | list) else list(visits.at)
     label = ", ".join(filter(None, [*words, *(said for key, said in _SWITCHES.items() if switches[key])]))
-    return FollowUp(values.label(keys.get("label", label)), distributions, observation, visits, plain(keys), **switches)
-
-
-def _rounding(observation: ObservationScheme) -> dict[str, Any]:
-    return {key: observation.options()[key] or None for key in _ROUNDING}
+    label = values.label(keys.get("label", label))
+    return FollowUp(label, distributions, observation, rounded, visits, plain(keys), **switches)
 
 
 def _require_sense(switches: Mapping[str, bool], step: float | None, visits: VisitPattern | None) -> None:

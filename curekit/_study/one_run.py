@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -42,21 +43,16 @@ class Finished:
     rows: list[Row]
     replicates: list[tuple[Row, Columns]]
     """For each bootstrap that is kept, what identifies it and its columns."""
-    cpu_seconds: float = 0.0
+    cpu_seconds: float
 
 
 def run_task(task: StudyTask) -> Finished:
     started = time.thread_time()
-    done = [_run(task, run) for run in task.runs]
-    return Finished(
-        len(done),
-        [row for each in done for row in each.rows],
-        [kept for each in done for kept in each.replicates],
-        time.thread_time() - started,
-    )
+    rows, replicates = zip(*(_run(task, run) for run in task.runs), strict=True)
+    return Finished(len(rows), list(chain(*rows)), list(chain(*replicates)), time.thread_time() - started)
 
 
-def _run(task: StudyTask, run: int) -> Finished:
+def _run(task: StudyTask, run: int) -> tuple[list[Row], list[tuple[Row, Columns]]]:
     setting = task.setting
     # A truth that cannot be drawn from stops the study, since no run could succeed.
     drawn = setting.draw_run(task.seed, run)
@@ -72,19 +68,18 @@ def _run(task: StudyTask, run: int) -> Finished:
         reason = str(error) if isinstance(error, CurekitError) else f"{type(error).__name__}: {error}"
         rows, replicates = _failed(task, reason), []
     events = {"events": int(drawn.columns["event"].sum())}
-    return Finished(1, [key | events | row for row in rows], [(key | own, kept) for own, kept in replicates])
+    return [key | events | row for row in rows], [(key | own, kept) for own, kept in replicates]
 
 
 def _row_keys(task: StudyTask) -> Iterator[Row]:
     """A row for each statistic and scheme of a tested candidate, and a single one for any other."""
     method = task.method
-    for candidate in task.setting.candidates:
-        if not method.replicates or candidate.label not in task.setting.nulls:
-            yield {"null_model": candidate.label}
-            continue
-        for censoring in method.censoring:
-            for statistic in method.statistics:
-                yield {"null_model": candidate.label, "statistic": statistic.name, "censoring": censoring}
+    for model in (candidate.label for candidate in task.setting.candidates):
+        if method.replicates and model in task.setting.nulls:
+            for censoring, statistic in product(method.censoring, method.statistics):
+                yield {"null_model": model, "statistic": statistic.name, "censoring": censoring}
+        else:
+            yield {"null_model": model}
 
 
 def _failed(task: StudyTask, reason: str, model: str | None = None) -> list[Row]:

@@ -23,7 +23,7 @@ from curekit._structuring import structure
 from curekit._study.simple_distributions import SimpleDistribution
 
 LIFE_TABLE_KEYS = ("life_table", "table_sheet", "table_columns", "unit")
-_OLDEST = 110
+OLDEST = 110
 _SUBJECTS_AT_ONCE = 10_000  # each has a row with two steps for every year ahead
 _EXAMPLES = {
     "age": "age = {uniform = [60, 85]}",
@@ -91,11 +91,6 @@ def looked_up_by(table: LifeTable) -> list[str]:
     return [name for name in needs if needs[name]]
 
 
-def possible_ages(ages: Array) -> Array:
-    """Keep ages within a human life, beyond which the tails of a normal distribution reach."""
-    return np.clip(ages, 0, _OLDEST)
-
-
 def parse_other_deaths(keys: Mapping[str, Any], covariates: Mapping[str, SimpleDistribution]) -> OtherDeaths | None:
     source, unit = keys.get("life_table"), keys.get("unit")
     layout = {each.name: each.settle(keys[each.name]) for each in (TABLE_SHEET, TABLE_COLUMNS) if each.name in keys}
@@ -114,7 +109,7 @@ def parse_other_deaths(keys: Mapping[str, Any], covariates: Mapping[str, SimpleD
             f"The life table is looked up by {', '.join(needed)}. Add to 'covariates', for example, "
             f"{', '.join(_EXAMPLES[name] for name in missing)}."
         )
-    for name, (least, most) in (("age", (0, _OLDEST)), ("year", YEARS)):
+    for name, (least, most) in (("age", (0, OLDEST)), ("year", YEARS)):
         if name in needed and not _mostly_within(covariates[name], least, most):
             raise InputError(
                 f"The life table needs the covariate '{name}' in years, between {least} and {most}, as in "
@@ -157,7 +152,7 @@ class _Law:
                 "In 'life_table', 'rate' is the yearly hazard at birth, from 0 to 0.7, and 'slope' the yearly rise of "
                 "its logarithm, from 0 to 1. People have about {rate = 3e-5, slope = 0.095}."
             )
-        hazard = rates[:, None, None] * np.exp(self.slope * (np.arange(_OLDEST + 1) + 0.5))
+        hazard = rates[:, None, None] * np.exp(self.slope * (np.arange(OLDEST + 1) + 0.5))
         return LifeTable(np.minimum(hazard, 0.7), sexes=tuple(self.rate))
 
 

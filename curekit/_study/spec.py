@@ -1,7 +1,6 @@
 """From a study file, or a mapping like one, to a plan."""
 
 import os
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
@@ -14,6 +13,7 @@ from curekit import _values as values
 from curekit._analysis.settings import require_enough_replicates, resolve_statistics
 from curekit._contract.statistic import Statistic
 from curekit._errors import InputError, suggest
+from curekit._files import read_toml
 from curekit._fit.nesting import same_family
 from curekit._limits import MAX_ROWS
 from curekit._model.candidate import PREDICTOR_KEYS, Candidate, resolve_candidates
@@ -21,7 +21,6 @@ from curekit._options.analysis import EXAMPLE_TABLE
 from curekit._options.simulation import STUDY_KEYS
 from curekit._study.drawing import Scenario
 from curekit._study.follow_up import parse_follow_up
-from curekit._study.parameters import family_settings
 from curekit._study.plan import Method, Setting, StudyPlan
 from curekit._study.true_models import Relations
 from curekit._study.truth import TRUTH_KEYS, Truth, parse_truth
@@ -29,7 +28,6 @@ from curekit._study.truth import TRUTH_KEYS, Truth, parse_truth
 Spec = str | os.PathLike[str] | Mapping[str, Any]
 
 MAX_SETTINGS = 10_000
-_MAX_FILE_BYTES = 10_000_000
 _SHIPPED = Path(__file__).parent.parent / "_studies"
 
 _GRID_KEYS = ("n", "follow_up", "models", "nulls")
@@ -69,32 +67,19 @@ def _statistics(given: Any, tested: Sequence[Setting]) -> tuple[Statistic, ...]:
 
 
 def _read(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
+    """The study's name and keys. The paths of its life tables are taken from the file's own folder."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A study is a TOML file, the name of a shipped one or a mapping, not {source!r}.")
     shipped, path = shipped_studies(), Path(source).expanduser()
-    try:
-        if isinstance(source, str) and source in shipped and not path.is_file():
-            path = shipped[source]
-        if not path.exists():
-            raise InputError(f"'{source}' is neither a file nor a shipped study. {suggest(os.fspath(source), shipped)}")
-        with path.open("rb") as file:
-            content = file.read(_MAX_FILE_BYTES + 1)
-        if len(content) > _MAX_FILE_BYTES:
-            raise InputError(f"'{source}' is larger than the limit of 10 MB for a study file.")
-        return path.stem, _with_paths_from(path.parent, tomllib.loads(content.decode("utf-8-sig")))
-    except OSError as error:
-        raise InputError(f"The study file '{source}' cannot be read: {error.strerror}.") from error
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InputError(f"The study file '{source}' is not TOML in UTF-8: {error}.") from error
-
-
-def _with_paths_from(folder: Path, keys: dict[str, Any]) -> dict[str, Any]:
-    """Make the paths of life tables relative to the study file's folder."""
-    truths = keys.get("truth")
-    for truth in truths if isinstance(truths, list) else [truths]:
+    if isinstance(source, str) and source in shipped and not path.is_file():
+        path = shipped[source]
+    if not os.path.lexists(path):
+        raise InputError(f"'{source}' is neither a file nor a shipped study. {suggest(os.fspath(source), shipped)}")
+    keys = read_toml(path, "study file")
+    for truth in keys["truth"] if isinstance(keys.get("truth"), list) else [keys.get("truth")]:
         if isinstance(truth, dict) and isinstance(name := truth.get("life_table"), str) and name != EXAMPLE_TABLE:
-            truth["life_table"] = folder / Path(name).expanduser()
-    return keys
+            truth["life_table"] = path.parent / Path(name).expanduser()
+    return path.stem, keys
 
 
 def _settings(keys: Mapping[str, Any]) -> tuple[Setting, ...]:
@@ -127,7 +112,7 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
     for key in own:
         if key in _KEYS and key not in known:
             raise InputError(f"'{key}' belongs to the whole study. Move it above the first [[truth]].")
-    truth = parse_truth(own, family_settings(own.get("model"), own.get("causes"), own, "a truth", known))
+    truth = parse_truth(own, own, "a truth", known)
     grid = {key: source[key] for source in (shared, own) for key in _GRID_KEYS if key in source}
     for key, example in (("n", "[100, 250]"), ("follow_up", "[{rate = 0.1}, {uniform = [2, 4]}]")):
         if key not in grid:

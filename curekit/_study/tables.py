@@ -66,16 +66,16 @@ class _SettingRows:
         return len(self.record["nulls"]) == len(self.record["models"])
 
 
-def _share(hits: pd.Series, name: str = "share") -> Row:
-    if hits.empty:
-        return {name: math.nan, "se": math.nan, "runs": 0}
-    share = float(hits.mean())
-    return {name: share, "se": math.sqrt(share * (1 - share) / hits.size), "runs": hits.size}
+def _share(hits: pd.Series, name: str = "share", error: str = "se") -> Row:
+    """The share of hits and its standard error, under these names."""
+    share = float(hits.mean()) if hits.size else math.nan
+    return {name: share, error: math.sqrt(share * (1 - share) / max(hits.size, 1)), "runs": hits.size}
 
 
-def _mean(values: pd.Series) -> Row:
+def _mean(values: pd.Series, name: str = "mean", error: str = "se") -> Row:
+    """The mean of the finite values and its standard error, under these names."""
     values = values[values.abs() < math.inf].astype(float)
-    return {"mean": float(values.mean()), "se": float(values.sem()), "runs": values.size}
+    return {name: float(values.mean()), error: float(values.sem()), "runs": values.size}
 
 
 def _counts(setting: _SettingRows) -> Iterator[Row]:
@@ -85,12 +85,10 @@ def _counts(setting: _SettingRows) -> Iterator[Row]:
     tested = tested[tested["bias"].notna() | tested["p_bootstrap"].notna() | (tested["failed_replicates"] > 0)]
     tested = tested.drop_duplicates(["run", "null_model", "scheme"])
     by_null = tested.groupby(["null_model", "scheme"])["failed_replicates"].mean()
-    events = _mean(runs["events"])
     yield {
+        **_mean(runs["events"], "events", "events_se"),
         "runs": len(runs),
         "failed": int((runs["status"] == FAILED).sum()),
-        "events": events["mean"],
-        "events_se": events["se"],
         "replicates": len(tested) * setting.study["replicates"],
         "failed_replicates": int(tested["failed_replicates"].sum()),
         "worst_failed_share": float(by_null.max() / setting.study["replicates"]) if by_null.size else math.nan,
@@ -125,15 +123,13 @@ def _causes(setting: _SettingRows) -> Iterator[Row]:
         column = f"cause_p.{cause}"
         if column not in rows or (own := rows[rows["null_model"] == model].dropna(subset=column)).empty:
             continue  # the statistic does not test each cause
-        named = _share((own[column] <= alpha) & (own["p_bootstrap"] <= alpha))
         yield {
             **method,
             "model": model,
             "cause": cause,
             "cause_is_true": cause in record["true_causes"][model],
             **_share(own[column] <= alpha, "rate"),
-            "named": named["share"],
-            "named_se": named["se"],
+            **_share((own[column] <= alpha) & (own["p_bootstrap"] <= alpha), "named", "named_se"),
         }
 
 
@@ -151,21 +147,18 @@ def _estimates(setting: _SettingRows) -> Iterator[Row]:
         if rows.empty:
             continue
         true, error, covered = (rows[f"{kind}.{name}"] for kind in ("true", "error", "covered"))
-        bias, square = _mean(error), _mean(error**2)
+        square = _mean(error**2)
         rmse = math.sqrt(square["mean"])
         fixed_at_zero = name == CURE and (error == -true).all() and covered.isna().all()
-        coverage = _share((covered[:0] if fixed_at_zero else covered) == 1)
         yield {
             "model": model,
             "model_is_true": model in setting.record["true_models"],
             "parameter": name,
             "true": float(true.iloc[0] if true.nunique() == 1 else true.mean()),
-            "bias": bias["mean"],
-            "bias_se": bias["se"],
+            **_mean(error, "bias", "bias_se"),
             "rmse": rmse,
             "rmse_se": square["se"] / (2 * rmse) if rmse else square["se"],  # by the delta method
-            "coverage": coverage["share"],
-            "coverage_se": coverage["se"],
+            **_share((covered[:0] if fixed_at_zero else covered) == 1, "coverage", "coverage_se"),
             "runs": len(rows),
             "no_interval": int(covered.isna().sum()),
         }

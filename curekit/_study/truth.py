@@ -1,6 +1,6 @@
 """A truth: the model that data are drawn from, at one point, and what else decides who is in the data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,16 @@ from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._errors import InputError
 from curekit._model.calls import fault
-from curekit._model.candidate import Candidate, resolve_candidates
+from curekit._model.candidate import Candidate
 from curekit._model.link import LOGIT, find_link
 from curekit._model.model import Model
 from curekit._model.population import Population
-from curekit._model.structure import LinkedStructure, linked_structure, no_cure
+from curekit._model.structure import LinkedStructure, no_cure
 from curekit._results.document import plain
-from curekit._study.blend import Blend, parse_blend
-from curekit._study.causes import is_blend, parse_causes
+from curekit._study.blend import Blend
 from curekit._study.coefficients import Effect, bases_of, parse_covariates, parse_effects
-from curekit._study.other_deaths import LIFE_TABLE_KEYS, OtherDeaths, parse_other_deaths, possible_ages
-from curekit._study.parameters import log_odds, parse_cure, parse_parameters
+from curekit._study.model_keys import log_odds, parse_cure, parse_model, parse_parameters
+from curekit._study.other_deaths import LIFE_TABLE_KEYS, OLDEST, OtherDeaths, parse_other_deaths
 from curekit._study.sampling import Sampling, parse_sampling
 from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, parse_distribution
 
@@ -66,7 +65,7 @@ class Truth:
 
     def _optional_keys(self) -> dict[str, Any]:
         link = None if self.structure.link is LOGIT else self.structure.link.name
-        keys = {"sampling": self.sampling and self.sampling.content, "causes": self.causes, "link": link}
+        keys = {"sampling": self.sampling, "causes": self.causes, "link": link}
         return {key: value for key, value in keys.items() if value}
 
     @property
@@ -103,7 +102,8 @@ class Truth:
 
     def draw_covariates(self, rng: np.random.Generator, n: int) -> dict[str, Array]:
         drawn = {name: each.draw(rng, n) for name, each in self.covariates.items()}
-        return drawn | {"age": possible_ages(drawn["age"])} if self.other_deaths else drawn
+        # The tails of a normal distribution reach beyond a human life.
+        return drawn | {"age": np.clip(drawn["age"], 0, OLDEST)} if self.other_deaths else drawn
 
     def draw_events(self, rng: np.random.Generator, covariates: Mapping[str, Array], entry: Array) -> dict[str, Array]:
         """What `Population.draw` gives for these subjects, who have survived to entry. It has no other deaths."""
@@ -113,22 +113,14 @@ class Truth:
         return drawn
 
 
-def parse_truth(keys: Mapping[str, Any], settings: Mapping[str, Any]) -> Truth:
-    """Check a truth. `keys` are those of TRUTH_KEYS, and `settings` are the family's own."""
-    if "model" not in keys:
-        raise InputError("'model' is missing. It names the family that the data are drawn from.")
-    causes = parse_causes(keys["model"], keys.get("causes"))
+def parse_truth(keys: Mapping[str, Any], settings: Any, what: str, beside: Sequence[str] = ()) -> Truth:
+    """Check a truth, whose `keys` are those of TRUTH_KEYS. The rest say where its settings are, as in `parse_model`."""
+    candidate, causes = parse_model(keys, settings, what, beside)
     if causes and "life_table" in keys:
         raise InputError(
             "A 'life_table' stands in for causes of death that are not known, so it cannot go with competing causes. "
             "Make the other deaths a cause of their own."
         )
-    if is_blend(keys["model"], causes):
-        blend = parse_blend(keys["model"])
-        candidate = Candidate(blend.name, blend, linked_structure(keys.get("structure")))
-    else:
-        own = {**settings, "model": keys["model"], "structure": keys.get("structure")}
-        [candidate] = resolve_candidates([own], causes=causes)
     cure = parse_cure(keys.get("cure"), candidate.structure)
     covariates = parse_covariates(keys.get("covariates", {}))
     effects = parse_effects(keys.get("coefficients", {}), candidate, covariates)

@@ -80,7 +80,7 @@ def test_a_bad_study_is_refused_with_its_cause(spec, message):
 @pytest.mark.parametrize("content", [b"seed = ", b"\xff\xfe", b"n = " + b"[" * 100_000])
 def test_a_file_that_is_not_toml_is_named(tmp_path, content):
     (tmp_path / "bad.toml").write_bytes(content)
-    with pytest.raises(InputError, match=r"bad\.toml' is not TOML"):
+    with pytest.raises(InputError, match=r"bad\.toml' is not valid TOML"):
         make_plan(tmp_path / "bad.toml")
 
 

@@ -1,4 +1,4 @@
-"""The values that a truth gives its model: the family's settings, the cure fraction, the parameters and the shares."""
+"""A truth's model as its keys give it: a family, competing causes or a blend, and the values of its parameters."""
 
 import inspect
 import math
@@ -11,22 +11,85 @@ from curekit import _values as values
 from curekit._contract.distribution import Distribution
 from curekit._errors import InputError, suggest
 from curekit._model.candidate import Candidate, resolve_candidates
-from curekit._model.causes import lifetimes
+from curekit._model.causes import JOIN, lifetimes
 from curekit._model.model import Model
-from curekit._model.structure import LinkedStructure
-from curekit._study.causes import is_blend, parse_causes
+from curekit._model.structure import LinkedStructure, linked_structure
+from curekit._options.simulation import CAUSES
+from curekit._reading.labels import loose_key
+from curekit._registry import registry
+from curekit._study.blend import Blend, Component
+
+CENSORED = "censored"
+"""What a data file says in place of a cause, unless the causes are whole numbers."""
 
 
-def family_settings(model: Any, causes: Any, given: Any, what: str, beside: Sequence[str] = ()) -> dict[str, Any]:
-    """The entries of `given` other than the keys `beside`. They must be settings of the family, or of a cause's."""
+def parse_model(
+    keys: Mapping[str, Any], given: Any, what: str, beside: Sequence[str] = ()
+) -> tuple[Candidate, tuple[str, ...] | None]:
+    """The model that the keys 'model', 'structure' and 'causes' name, and the labels of any competing causes.
+
+    `given` is the table, called `what`, that holds the family's settings beside the keys that `beside` lists.
+    """
     settings = {key: value for key, value in values.table(given, what).items() if key not in beside}
+    model, structure = keys.get("model"), keys.get("structure")
+    causes, is_list = _causes(model, keys.get("causes")), isinstance(model, list | tuple)
+    if model is None or (is_list and not causes):
+        values.table(settings, what, beside)
+        if model is None:
+            raise InputError("'model' is missing. It names the family that the data are drawn from.")
+        blend = _blend(model)
+        return Candidate(blend.name, blend, linked_structure(structure)), None
+    if is_list and any(isinstance(each, Mapping) for each in model):
+        raise InputError(
+            "A blend of components cannot have competing causes. Give a family for each cause, as in "
+            "'weibull+lognormal'."
+        )
     own: set[str] = set()
-    causes = parse_causes(model, causes)
-    if settings and model is not None and not is_blend(model, causes):
-        for each in lifetimes(resolve_candidates([{"model": model}], causes=causes)[0].family):
-            names = {*each.family.settings, *inspect.signature(type(each.family)).parameters}
-            own |= names | {name + each.tag for name in names}
-    return values.table(settings, what, [*beside, *sorted(own)])
+    for each in lifetimes(resolve_candidates([{"model": model}], causes=causes)[0].family) if settings else ():
+        names = {*each.family.settings, *inspect.signature(type(each.family)).parameters}
+        own |= names | {name + each.tag for name in names}
+    values.table(settings, what, [*beside, *sorted(own)])
+    return resolve_candidates([{**settings, "model": model, "structure": structure}], causes=causes)[0], causes
+
+
+def _causes(model: Any, given: Any) -> tuple[str, ...] | None:
+    """The causes' labels. If none are given, families that are joined by a plus sign get 1, 2 and so on."""
+    if given is None:
+        name = model.partition(":")[0].strip() if isinstance(model, str) else ""
+        if JOIN not in name or any(entry.item.name == name for entry in registry().families):
+            return None
+        given = range(1, name.count(JOIN) + 2)
+    labels = tuple(values.label(each, "A cause") for each in CAUSES.settle(given, "'causes'"))
+    read_as = {loose_key(CENSORED): "the code for censoring"}
+    for label in labels:
+        if loose_key(label) in read_as:
+            raise InputError(f"In a data file, the cause '{label}' would be {read_as[loose_key(label)]}. Rename it.")
+        read_as[loose_key(label)] = f"the same as '{label}'"
+    return labels
+
+
+def _blend(tables: Sequence[Any]) -> Blend:
+    components = []
+    for position, given in enumerate(values.several(tables, "'model'"), start=1):
+        with values.within(f"component {position} of 'model'"):
+            components.append(_component(values.table(given, "A component")))
+    if abs((total := sum(each.share for each in components)) - 1) > 1e-6:
+        raise InputError(f"The shares of the components of 'model' add up to {total:g}. They must add up to 1.")
+    if len(components) == 1 and not components[0].shift:
+        raise InputError("A single component without a 'shift' is its family. Give the family's name as 'model'.")
+    return Blend(components)
+
+
+def _component(keys: Mapping[str, Any]) -> Component:
+    candidate, causes = parse_model(keys, keys, "a component", ("model", "parameters", "share", "shift"))
+    if causes or isinstance(candidate.family, Blend):
+        raise InputError("A component of a blend cannot have competing causes, or components. Give it one family.")
+    if not candidate.structure.same(linked_structure()):
+        raise InputError("A component has no structure of its own. Give 'structure' beside 'model'.")
+    share, shift = values.number(keys.get("share", 1), "'share'"), values.number(keys.get("shift", 0), "'shift'")
+    if share <= 0 or shift < 0:
+        raise InputError("'share' must be positive, and 'shift' cannot be negative.")
+    return Component(candidate.family, parse_parameters(keys.get("parameters", {}), candidate), share, shift)
 
 
 def parse_cure(given: Any, structure: LinkedStructure) -> float:
