@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
 from numbers import Integral, Real
@@ -34,6 +34,11 @@ def table(value: Any, what: str, keys: Iterable[str] | None = None) -> dict[str,
             if key not in known:
                 raise InputError(f"'{key}' is not a key of {what}. {suggest(str(key), known)}")
     return {str(key): item for key, item in value.items() if item is not None}
+
+
+def checked(value: Any, what: str, checks: Mapping[str, Callable[[Any, str], Any]]) -> dict[str, Any]:
+    """A table that may have the keys of `checks`, with each entry as its check returns it."""
+    return {key: checks[key](item, f"'{key}' of {what}") for key, item in table(value, what, checks).items()}
 
 
 def number(value: Any, what: str) -> float:

@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Any, TypeVar, get_origin
 
 import attrs
 
-from curekit._structuring import first_fault
-
 if TYPE_CHECKING:
     import cattrs
 
@@ -70,9 +68,19 @@ def read(kind: type[Record], document: Any) -> Record:
     try:
         return _converter(compiled=True).structure(document, kind)
     except (ExceptionGroup, TypeError) as error:
-        path, fault = first_fault(error)
+        path, fault = _first_fault(error)
     place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path).removeprefix(".")
     raise Malformed(f"{place} {'is missing' if isinstance(fault, KeyError) else 'has the wrong type'}")
+
+
+def _first_fault(error: Exception) -> tuple[list[str | int], Exception]:
+    """The first of the errors that cattrs has gathered, with the keys and positions that lead to it."""
+    path = []
+    while isinstance(error, ExceptionGroup):
+        error = error.exceptions[0]
+        notes: list[Any] = getattr(error, "__notes__", [])
+        path += [vars(note).get("name", note.index) for note in notes if type(note) is not str]
+    return path, error
 
 
 @cache

@@ -67,9 +67,7 @@ def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) ->
     """Check a follow-up's table. `resolution` and `rounding`, if given, replace the table's own."""
     keys = values.table(given, "'follow_up'", _KEYS)
     keys |= values.table({"resolution": resolution, "rounding": rounding}, "the options")
-    distributions = tuple(
-        parse_distribution({kind: keys[kind]}, "'follow_up'", TIME_KINDS) for kind in TIME_KINDS if kind in keys
-    )
+    distributions = tuple(parse_distribution({kind: keys[kind]}, "'follow_up'") for kind in TIME_KINDS if kind in keys)
     observation = ObservationScheme.of({}, {key: keys.get(key) for key in _ROUNDING})
     rounded = {key: observation.options()[key] or None for key in _ROUNDING}
     step, rounding = rounded.values()

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from numbers import Real
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -19,7 +19,6 @@ from curekit._options.analysis import TABLE_COLUMNS, TABLE_SHEET
 from curekit._reading.life_table import read_life_table
 from curekit._reading.sexes import sex_positions
 from curekit._results.document import plain
-from curekit._structuring import structure
 from curekit._study.simple_distributions import SimpleDistribution
 
 LIFE_TABLE_KEYS = ("life_table", "table_sheet", "table_columns", "unit")
@@ -102,7 +101,7 @@ def parse_other_deaths(keys: Mapping[str, Any], covariates: Mapping[str, SimpleD
         return None
     if unit is None:
         raise InputError("A 'life_table' needs the 'unit' of the model's times: days, months or years.")
-    table = structure(_Law, source, "a made-up 'life_table'").table() if _is_law(source) else _read(source, layout)
+    table = _made_up(source) if _is_law(source) else _read(source, layout)
     needed = looked_up_by(table)
     if missing := [name for name in needed if name not in covariates]:
         raise InputError(
@@ -138,22 +137,19 @@ def _rate_by_sex(given: Any, what: str) -> dict[str, float]:
     return dict(sorted((values.label(sex, "A sex"), values.number(rate, what)) for sex, rate in given.items()))
 
 
-@frozen
-class _Law:
+def _made_up(given: Any) -> LifeTable:
     """The yearly hazard is rate·exp(slope·age) in the middle of each year of age, and at most 0.7."""
-
-    rate: Annotated[dict[str, float], _rate_by_sex]
-    slope: float
-
-    def table(self) -> LifeTable:
-        rates = np.array(list(self.rate.values()))
-        if not (rates.min() >= 0 and rates.max() <= 0.7 and 0 <= self.slope <= 1):
-            raise InputError(
-                "In 'life_table', 'rate' is the yearly hazard at birth, from 0 to 0.7, and 'slope' the yearly rise of "
-                "its logarithm, from 0 to 1. People have about {rate = 3e-5, slope = 0.095}."
-            )
-        hazard = rates[:, None, None] * np.exp(self.slope * (np.arange(OLDEST + 1) + 0.5))
-        return LifeTable(np.minimum(hazard, 0.7), sexes=tuple(self.rate))
+    law = values.checked(given, "a made-up 'life_table'", {"rate": _rate_by_sex, "slope": values.number})
+    for key in sorted({"rate", "slope"} - law.keys()):
+        raise InputError(f"'{key}' is missing from a made-up 'life_table'. Add it.")
+    rates = np.array(list(law["rate"].values()))
+    if not (rates.min() >= 0 and rates.max() <= 0.7 and 0 <= law["slope"] <= 1):
+        raise InputError(
+            "In 'life_table', 'rate' is the yearly hazard at birth, from 0 to 0.7, and 'slope' the yearly rise of its "
+            "logarithm, from 0 to 1. People have about {rate = 3e-5, slope = 0.095}."
+        )
+    hazard = rates[:, None, None] * np.exp(law["slope"] * (np.arange(OLDEST + 1) + 0.5))
+    return LifeTable(np.minimum(hazard, 0.7), sexes=tuple(law["rate"]))
 
 
 def _mostly_within(distribution: SimpleDistribution, least: float, most: float) -> bool:

@@ -1,8 +1,7 @@
 """The simple distributions of follow-up, entry times and covariates, written as {kind = value}."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -47,7 +46,7 @@ class SimpleDistribution:
         return f"{self.kind} {shown}" if len(self.numbers) == 1 else f"{self.kind} ({shown})"
 
 
-def parse_distribution(given: Any, what: str, kinds: Sequence[str]) -> SimpleDistribution:
+def parse_distribution(given: Any, what: str, kinds: Sequence[str] = TIME_KINDS) -> SimpleDistribution:
     entries = values.table(given, what, kinds)
     if len(entries) != 1:
         raise InputError(f"{what} needs exactly one of {', '.join(kinds)}, as in {{uniform = [0, 2]}}.")
@@ -63,10 +62,6 @@ def parse_distribution(given: Any, what: str, kinds: Sequence[str]) -> SimpleDis
     if number <= 0 and (kind != "fixed" or kinds == TIME_KINDS):
         raise InputError(f"{what} must be positive, not {number:g}.")
     return SimpleDistribution(kind, (number,))
-
-
-Times = Annotated[SimpleDistribution, partial(parse_distribution, kinds=TIME_KINDS)]
-"""The type of a key whose value is a distribution of times."""
 
 
 def _pair(kind: str, value: Any, what: str, *, times: bool) -> tuple[float, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import count, pairwise, takewhile
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from attrs import fields, frozen
@@ -10,8 +10,7 @@ from attrs import fields, frozen
 from curekit import _values as values
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
-from curekit._structuring import structure
-from curekit._study.simple_distributions import Times
+from curekit._study.simple_distributions import SimpleDistribution, parse_distribution
 
 _PATTERNS = ("at", "every", "gaps", "once")
 _MOST_VISITS = 100_000
@@ -27,10 +26,10 @@ def _times(given: Any, what: str) -> tuple[float, ...]:
 class VisitPattern:
     """When visits take place, counted from entry. One of the first four fields gives the pattern."""
 
-    at: Annotated[tuple[float, ...], _times] = ()
-    every: Annotated[float, values.step] | None = None
-    gaps: Times | None = None
-    once: Times | None = None
+    at: tuple[float, ...] = ()
+    every: float | None = None
+    gaps: SimpleDistribution | None = None
+    once: SimpleDistribution | None = None
     growth: float = 1.0
     """With `every`, each gap is this many times the one before."""
     jitter: float = 0.0
@@ -116,4 +115,7 @@ def parse_visits(given: Any) -> VisitPattern:
     """Check the 'visits' of a follow-up. A list of times stands for {at = list}."""
     if isinstance(given, int | float | str):
         raise InputError(f"'visits' is a list of times, or a table such as {{every = 0.5}}, not {given!r}.")
-    return structure(VisitPattern, given if isinstance(given, Mapping) else {"at": given}, "'visits'")
+    checks: dict[str, Any] = {"at": _times, "every": values.step}
+    checks |= dict.fromkeys(("gaps", "once"), parse_distribution)
+    checks |= dict.fromkeys(("growth", "jitter", "missed"), values.number)
+    return VisitPattern(**values.checked(given if isinstance(given, Mapping) else {"at": given}, "'visits'", checks))
