@@ -8,6 +8,7 @@ import numpy as np
 from attrs import evolve
 
 from curekit._analysis.comparison import GroupAnalysis, fit_group, test_groups, with_own_causes
+from curekit._analysis.joint import joint_fits
 from curekit._analysis.provenance import data_record, versions
 from curekit._analysis.rounding import Recording
 from curekit._analysis.settings import BootstrapSettings, FitSettings
@@ -23,7 +24,7 @@ from curekit._parallel.pool import Pool
 from curekit._reading.dataset import DataOptions, Dataset, read_dataset
 from curekit._registry import registry
 from curekit._results.document import plain, read
-from curekit._results.records import SUMMARIES, StoredFit
+from curekit._results.records import SUMMARIES, JointFit, StoredFit
 from curekit._results.run import Columns, Run, Tables
 
 if TYPE_CHECKING:
@@ -78,12 +79,13 @@ def analyse(
         first = groups[0]
         where = "" if first.label is None else f"No group can be analysed. In group '{first.label}': "
         raise InputError(f"{where}{first.refusal}")
+    joint = joint_fits(groups, fitting.candidates) if fitting.joint else None
     if bootstrap:
         foreseen = (time.monotonic() - began) * bootstrap.replicates / _REPLICATES_PER_FIT
         with open_pool(jobs, scheduler, foreseen) as pool:
             groups = test_groups(groups, bootstrap, _counting(pool, progress) if progress else pool.map)
             recording.confirm(groups, bootstrap, pool.map)
-    return _assemble(dataset, fitting, bootstrap, groups)
+    return _assemble(dataset, fitting, bootstrap, groups, joint)
 
 
 def _counting(pool: Pool, progress: Progress) -> Runner:
@@ -106,6 +108,7 @@ def _assemble(
     fitting: FitSettings,
     bootstrap: BootstrapSettings | None,
     groups: Sequence[GroupAnalysis],
+    joint: Sequence[JointFit] | None,
 ) -> Run:
     shared = [*dataset.warnings, *map(str, registry().failures)]
     results, fitted = [], []
@@ -128,6 +131,7 @@ def _assemble(
         "versions": versions([*plugins, *(bootstrap.statistics if bootstrap else ())]),
         "warnings": shared,
         "groups": results,
+        "joint": joint,
     }
     # Through JSON, so that a new run and one that is loaded are alike to the last type.
     return Run(

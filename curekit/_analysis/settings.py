@@ -13,7 +13,7 @@ from curekit._data.kinds import ObservationScheme
 from curekit._errors import InputError
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._options import settle
-from curekit._options.analysis import MODELS, READING, TESTS
+from curekit._options.analysis import JOINT, MODELS, READING, TESTS
 from curekit._registry import registry
 
 
@@ -22,6 +22,7 @@ class FitSettings:
     candidates: tuple[Candidate, ...]
     observation: ObservationScheme
     """How the data were observed, as far as the options say without the columns of any group."""
+    joint: bool = False
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -40,7 +41,7 @@ class FitSettings:
 
     def record(self) -> dict[str, Any]:
         models = [{"label": each.label, **each.record()} for each in self.candidates]
-        return {"models": models, **self.observation.options()}
+        return {"models": models, **self.observation.options()} | ({"joint": True} if self.joint else {})
 
 
 @frozen(eq=False)
@@ -76,7 +77,10 @@ class BootstrapSettings:
 
 def fit_settings(given: Mapping[str, Any]) -> FitSettings:
     causes = settle(READING, given)["causes"]
-    return FitSettings(resolve_candidates(**settle(MODELS, given), causes=causes), ObservationScheme.of({}, given))
+    if (joint := bool(JOINT.settle(given.get("joint")))) and given.get("by") is None:
+        raise InputError("--joint sets one model for all groups against a fit to each. Name the groups with --by.")
+    candidates = resolve_candidates(**settle(MODELS, given), causes=causes)
+    return FitSettings(candidates, ObservationScheme.of({}, given), joint)
 
 
 def bootstrap_settings(given: Mapping[str, Any]) -> BootstrapSettings:

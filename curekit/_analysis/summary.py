@@ -40,7 +40,7 @@ def summarise(
         reason=group.refusal,
         models=tuple(_model(fit, sample, description.gaps.get(label, Gaps())) for label, fit in group.results.items()),
         estimator=sample.observation.said("estimator")[-1],
-        kaplan_meier=landmarks(sample),
+        kaplan_meier=_landmarks(sample, description),
         causes=_causes(sample, description) or None,
         kaplan_meier_origin=sample.seen.origin,
         median_survival=median(sample),
@@ -101,6 +101,16 @@ def _with_tests(
         statistics=whole,
         vuong=tuple(vuong_tests(pointwise(sample, fits))),
     )
+
+
+def _landmarks(sample: Sample, description: Description) -> tuple[records.Landmark, ...]:
+    marks, net = landmarks(sample), description.tables.get("net_survival")
+    if net is None or sample.seen.inspected:
+        return marks
+    estimates = (
+        np.interp([mark.time for mark in marks], net["time"], net[key]) for key in ("survival", "lower", "upper")
+    )
+    return tuple(evolve(mark, net=records.Interval(*own)) for mark, *own in zip(marks, *estimates, strict=True))
 
 
 def _causes(sample: Sample, description: Description) -> tuple[records.CauseResult, ...]:

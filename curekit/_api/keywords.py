@@ -26,6 +26,7 @@ class FitKeywords(TypedDict, total=False):
     link: str | Transform | None
     fixed: str | Iterable[str] | Mapping[str, float] | None
     settings: Mapping[str, Mapping[str, Any]] | None
+    joint: bool | None
     example: str | None
     event_value: Any
     censored: Any
@@ -48,6 +49,7 @@ class FitKeywords(TypedDict, total=False):
     sex: Any
     year: Any
     background_hazard: Any
+    smr: float | None
     start: str | None
     end: str | None
     unit: str | None

@@ -70,6 +70,20 @@ class FitResult:
         return self._run.tables["incidence"].copy()
 
     @property
+    def pohar_perme(self) -> pd.DataFrame:
+        """With a life table, each group's net survival without a model, with 95% intervals, and the `expected` one."""
+        if "net_survival" not in self._run.tables:
+            raise InputError(".pohar_perme is for a result that was made with `life_table`. Use .kaplan_meier.")
+        return self._run.tables["net_survival"].copy()
+
+    @property
+    def joint(self) -> pd.DataFrame:
+        """With `joint=True`, each model's AIC as one fit and as a fit to each group, and the test between the two."""
+        if self._run.summary.joint is None:
+            raise InputError(".joint is for a result that was made with `by` and `joint=True`. Fit again with both.")
+        return frames.joint(self._run.summary)
+
+    @property
     def likelihood_ratio(self) -> pd.DataFrame:
         """The likelihood-ratio test of each model `inner` that is nested in a model `outer`."""
         return frames.likelihood_ratio(self._run.summary)

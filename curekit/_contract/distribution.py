@@ -60,6 +60,9 @@ class Distribution(ABC):
     covariate_ratio: str | None = None
     """What exp(coefficient) means for `covariate_parameters`, such as "hazard ratio"."""
 
+    usual_structure: str | None = None
+    """The name of the structure that it has when the user names none, if not the mixture."""
+
     if TYPE_CHECKING:  # so that an attribute and a property may both override it
 
         @property
@@ -132,6 +135,10 @@ class Distribution(ABC):
         With sampling weights, `event_times` are evenly spaced weighted quantiles of the event times.
         """
         return {}
+
+    def choose_settings_until(self, event_times: Array, follow_up: float, /) -> Mapping[str, Any]:
+        """`choose_settings` for a family that also needs the last time at which anyone was seen."""
+        return self.choose_settings(event_times)
 
     def rescale_settings(self, factor: float, /) -> Mapping[str, Any]:
         """The settings that change when time is multiplied by `factor`."""

@@ -8,7 +8,7 @@ from attrs import asdict, evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._curves.cohort import Cohort
-from curekit._curves.empirical import Incidence, aalen_johansen, binned_hazard
+from curekit._curves.empirical import Incidence, aalen_johansen, binned_hazard, round_times
 from curekit._curves.fitted_model import FittedModel
 from curekit._curves.sample_average import log_incidences, survival_and_hazard
 from curekit._curves.survival_curve import log_survival
@@ -87,7 +87,10 @@ def _plotted_times(sample: Sample) -> Array:
     """Even steps, and more where the events are, since a curve may fall within a sliver of the follow-up."""
     origin, shares = sample.seen.origin, np.linspace(0, 1, _CURVE_POINTS // 4)
     among_events = np.quantile(np.maximum(sample.event_times, origin), shares)
-    return np.union1d(np.linspace(origin, sample.curve.time[-1], _CURVE_POINTS - shares.size), among_events)
+    times = np.union1d(np.linspace(origin, sample.curve.time[-1], _CURVE_POINTS - shares.size), among_events)
+    if sample.seen.background is None:
+        return times
+    return np.union1d(times, np.maximum(round_times(sample.seen.last), origin))  # for the table of net survival
 
 
 def _compared(

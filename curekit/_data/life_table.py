@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
 
@@ -28,6 +28,10 @@ class LifeTable:
     @property
     def last_age(self) -> int:
         return self.first_age + self.hazard.shape[2] - 1
+
+    def times(self, ratio: float) -> "LifeTable":
+        """The table of people who die at this multiple of its rates."""
+        return evolve(self, hazard=ratio * self.hazard)
 
     def nearest(self, age: Array, sex: Array, year: Array) -> tuple[Array, Array, Array]:
         """The hazard of the nearest row, and by how many whole years the age and the year lie outside the table."""

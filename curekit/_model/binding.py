@@ -6,6 +6,7 @@ import numpy as np
 from attrs import evolve
 
 from curekit._contract.arrays import Array
+from curekit._contract.distribution import overrides
 from curekit._data.kinds.weighted import representative_times
 from curekit._data.sample import Sample
 from curekit._errors import InputError, suggest
@@ -23,7 +24,12 @@ def bind(candidate: Candidate, sample: Sample) -> Model:
     """The model of a candidate for a sample. It is fitted in units of the median event time, if it can be."""
     family = candidate.family
     for each in lifetimes(family):
-        if chosen := call(each.family, "choose_settings", representative_times(sample.seen, each.cause)):
+        times = representative_times(sample.seen, each.cause)
+        if overrides(each.family, "choose_settings_until"):
+            chosen = call(each.family, "choose_settings_until", times, sample.seen.last)
+        else:
+            chosen = call(each.family, "choose_settings", times)
+        if chosen:
             family = call(family, "with_settings", **each.tagged(chosen))
     model = for_subjects(evolve(candidate, family=family), sample.covariates)
     for name in candidate.fixed:

@@ -160,13 +160,13 @@ def _candidate(keys: Mapping[str, Any], shared: Mapping[str, Any], causes: Seque
         if suffix and getattr(structure, "name", structure) not in (None, suffix):
             raise InputError(f"'{keys['model']}' is also given the structure '{structure}'. Keep one of the two.")
         structure = structure or suffix
-    family, form = find_family(given, causes), linked_structure(structure or None)
+    family = find_family(given, causes)
+    form = linked_structure(structure or family.usual_structure)
     # A family may have a setting called `link`, and then the key is that.
     own = {key: keys[key] for key in keys if key in PREDICTOR_KEYS and key not in family.settings}
     family = configure(family, {key: keys[key] for key in keys if key not in (*own, "model", "structure", "label")})
-    label = str(
-        keys.get("label") or (family.name if form.name == _defaults.STRUCTURE else f"{family.name}:{form.name}")
-    )
+    is_plain = not structure or form.name == _defaults.STRUCTURE
+    label = str(keys.get("label") or (family.name if is_plain else f"{family.name}:{form.name}"))
     if causes and not form.mixes:
         raise InputError(f"'{label}' cannot have competing causes, whose model is a mixture. Leave out :{form.name}.")
     options = {**shared, **own}

@@ -56,6 +56,15 @@ def _resolution(value: Any, what: str) -> float:
     return 0.0 if str(value) in ("0", "0.0") else values.step(value, what)
 
 
+def _smr(value: Any, what: str) -> float:
+    if (ratio := values.number(value, what)) <= 0:
+        raise InputError(
+            f"{what} multiplies the population's death rates, so it must be above 0, not {ratio:g}. Give 1 for the "
+            "rates as they are, or 1.5 for rates that are 50% higher."
+        )
+    return ratio
+
+
 def _visits(value: Any, what: str) -> list[float]:
     """Check --visits. A visit at time 0 can show nothing, and is dropped."""
     parts = values.names(value, what)
@@ -168,6 +177,8 @@ TABLE_SHEET = Option("table_sheet", "NAME", "The sheet of the life table's workb
 TABLE_COLUMNS = Option("table_columns", "ROLE=COL", "The life table's columns of age, sex, year, and one of hazard, "
                        "qx and px, as in age=A,hazard=H.", NAMES._replace(config=(str, list, dict)),
                        check=_table_columns, python="It may be a mapping.")
+SMR = Option("smr", "X", "Multiply the population's death rates by this standardised mortality ratio.", NUMBER,
+             usual="1", check=_smr)
 BACKGROUND = section(
     "Background mortality",
     Option("life_table", "FILE", "The population's death rates by age, sex and year; or example, a made-up one.",
@@ -180,6 +191,7 @@ BACKGROUND = section(
            usual="that of --start", python=_ARRAY),
     Option("background_hazard", "COL", "The column of the population's hazard at exit, in the times' unit. For `fit`.",
            python=_ARRAY, replaces=("life_table", "table_sheet", "table_columns", "age", "sex", "year")),
+    SMR,
 )
 DATES = section(
     "Dates and files",
@@ -224,6 +236,9 @@ MODELS = section(
            Syntax(None, (dict,), "a table for each model, as in [settings.NAME]")),
 )
 
+JOINT = Option("joint", " ", "With --by, also fit each candidate to all the groups at once, with the group on cure and "
+               "latency, and test that against the separate fits.", SWITCH, check=values.flag, section="Models")
+
 REPLICATES = Option("replicates", "B", "Bootstrap replicates under each candidate.", WHOLE, 499,
                     check=whole(1, MAX_REPLICATES))
 SEED = Option("seed", "N", "Fixes the result. Without it, one is drawn and reported.", WHOLE,
@@ -262,9 +277,10 @@ OUTPUT = (
 SYNONYMS = {"frame": "data", "model": "models"}
 _FRAME, _MODEL = (Option(name, "", f"Another name for `{other}`.", PYTHON_ONLY) for name, other in SYNONYMS.items())
 
-FIT = (DATA, *COLUMNS, *RECORDING, *MODELS, _MODEL, *_FURTHER, *DATES, *FILES, *OUTPUT, _FRAME)
+FIT = (DATA, *COLUMNS, *RECORDING, *MODELS, JOINT, _MODEL, *_FURTHER, *DATES, *FILES, *OUTPUT, _FRAME)
 COMPARE = (
-    DATA, *COLUMNS, *RECORDING, *MODELS, *TESTS, *WORKERS, PROGRESS, *_FURTHER, *DATES, *FILES, *OUTPUT, _FRAME
+    DATA, *COLUMNS, *RECORDING, *MODELS, JOINT, *TESTS, *WORKERS, PROGRESS, *_FURTHER, *DATES, *FILES, *OUTPUT,
+    _FRAME,
 )
 SHOW = (FOLDER, FULL, JSON, LATEX)
 REPORT = (FOLDER, Option("out", "FILE", "Write it here.", usual="DIR/report.html"), FORCE)

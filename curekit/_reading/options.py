@@ -199,6 +199,8 @@ def require_compatible(given: Mapping[str, Any]) -> None:
     for name, other in _NEEDS.items():
         if name in named and other not in named:
             raise InputError(f"{flag_of(name)} needs {flag_of(other)}. Give both, or neither.")
+    if "smr" in named and not named & {"life_table", "background_hazard"}:
+        raise InputError("--smr multiplies the population's death rates. Give them with --life-table, or leave it out.")
 
 
 def flag_of(name: str) -> str:

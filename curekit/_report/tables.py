@@ -206,6 +206,29 @@ def likelihood_ratios(group: GroupResult) -> TextTable:
     return TextTable("Likelihood-ratio tests", ("Smaller", "Larger", "Reference", "Statistic", "p"), rows, 3, notes)
 
 
+def joint_or_separate(summary: Summary) -> TextTable:
+    fits = summary.joint or ()
+    footnotes = list(dict.fromkeys(each.note for each in fits if each.note))
+    rows = [
+        (
+            each.model + (f" [{footnotes.index(each.note) + 1}]" if each.note else ""),
+            *map(fixed, (each.aic_joint, each.aic_separate, each.statistic)),
+            str(each.df or MISSING),
+            p_value(each.p_value),
+        )
+        for each in fits
+    ]
+    by = summary.settings.by
+    notes = (
+        f"A joint model has {by} on cure and latency, and shares all else. The separate fits' AICs are summed.",
+        "The lower AIC is the better, and a small p-value rejects the joint model. To predict from that model, fit "
+        f"with {by} in --cure and --latency in place of --by.",
+        *(f"[{position}] {note}" for position, note in enumerate(footnotes, start=1)),
+    )
+    heads = ("Model", "AIC, joint", "AIC, separate", "Likelihood ratio", "df", "p")
+    return TextTable("Joint or separate fits", heads, rows, 1, notes)
+
+
 def kaplan_meier(group: GroupResult) -> TextTable:
     rows: list[Row] = [
         (
@@ -227,6 +250,19 @@ def kaplan_meier(group: GroupResult) -> TextTable:
         rows = [(*row[:4], *more) for row, more in zip(rows, cells, strict=True)]
         notes.insert(0, "Under each cause is its cumulative incidence, with the 95% interval.")
     return TextTable(f"{group.estimator} estimates", heads, rows, 0, tuple(notes)).without_blank_columns()
+
+
+def net_survival(group: GroupResult) -> TextTable:
+    rows = [
+        (f"{row.time:g}", f"{row.at_risk:,}", fixed(row.survival, 3), _with_limits(row.net))
+        for row in group.kaplan_meier
+        if row.net
+    ]
+    note = (
+        "Net survival is as if no other cause of death acted. It may rise, and is erratic once few of the old remain."
+    )
+    heads = ("Time", "At risk", "All causes", "Net (95% interval)")
+    return TextTable("Net survival without a model (Pohar Perme)", heads, rows, 0, (note,))
 
 
 def _with_limits(value: Interval) -> str:

@@ -36,6 +36,8 @@ def run_blocks(summary: Summary, *, full: bool, way_to_rest: str) -> Iterator[Bl
                 yield from (table, "")
         if group.group is None:
             yield f"The sample: {wording.group_heading(summary, group)}."
+    if summary.joint:
+        yield from (tables.joint_or_separate(summary), "")
     yield wording.data_account(summary)
     if isinstance(summary, Comparison):
         yield wording.bootstrap_account(summary)
@@ -59,6 +61,7 @@ def _main_tables(summary: Summary, group: GroupResult) -> Iterator[tables.TextTa
     if fitted:
         selected = group.verdict.selected if isinstance(group, TestedGroup) else None
         yield tables.model_estimates(group, min(fitted, key=lambda model: (model.name != selected, model.aic)))
+    yield from filter(None, [tables.net_survival(group)])
 
 
 def _censoring(summary: Comparison) -> list[str]:
@@ -74,6 +77,8 @@ def run_tables(summary: Summary) -> Iterator[tuple[str | None, tables.TextTable]
     for group in summary.groups:
         heading = None if group.group is None else f"{summary.settings.by} = {group.group}"
         yield from ((heading, table) for table in _tables(summary, group, math.inf) if group.analysed)
+    if summary.joint:
+        yield None, tables.joint_or_separate(summary)
 
 
 def _tables(summary: Summary, group: GroupResult, most_pairs: float = _MOST_PAIRS) -> list[tables.TextTable]:
@@ -84,6 +89,7 @@ def _tables(summary: Summary, group: GroupResult, most_pairs: float = _MOST_PAIR
         tables.estimates(group),
         tables.coefficients(group),
         tables.kaplan_meier(group),
+        tables.net_survival(group),
         tables.likelihood_ratios(group),
         *([vuong] if len(vuong.rows) <= most_pairs else []),
     ]

@@ -86,6 +86,11 @@ def likelihood_ratio(summary: Summary) -> pd.DataFrame:
     return _frame(rows, types | {"reference note": _TEXT})
 
 
+def joint(summary: Summary) -> pd.DataFrame:
+    types = {"model": _TEXT, "aic_joint aic_separate statistic": _NUMBER, "df": _COUNT, "p_value": _NUMBER}
+    return _frame(map(_row, summary.joint or ()), types | {"note": _TEXT})
+
+
 def _row(*records: Any, **more: Any) -> dict[str, Any]:
     """The fields of the records. A later one's replace an earlier one's."""
     return {name: value for record in records for name, value in asdict(record, recurse=False).items()} | more

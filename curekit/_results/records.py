@@ -161,6 +161,8 @@ class Landmark:
     upper: Number
     between: tuple[float, ...] | None = omitted()
     """Where the curve falls between two visits: the least and the most that it may be. `survival` is interpolated."""
+    net: Interval | None = omitted()
+    """With a life table, Pohar Perme's estimate of net survival."""
 
 
 @frozen
@@ -414,6 +416,19 @@ class Versions:
     """The libraries that a study had before it was resumed."""
 
 
+@frozen
+class JointFit:
+    """A candidate fitted to all the groups at once, and its likelihood-ratio test against a fit to each."""
+
+    model: str
+    aic_joint: Number
+    aic_separate: Number
+    statistic: Number = None
+    df: int | None = None
+    p_value: Number = None
+    note: str | None = None
+
+
 @frozen(kw_only=True)
 class Summary:
     """What `--json` prints for a fit."""
@@ -425,6 +440,7 @@ class Summary:
     versions: Versions
     warnings: tuple[str, ...]
     groups: tuple[GroupResult, ...]
+    joint: tuple[JointFit, ...] | None = omitted()
 
     def group(self, label: str | None) -> GroupResult:
         return next(group for group in self.groups if group.group == label)

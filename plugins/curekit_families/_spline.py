@@ -34,8 +34,7 @@ class Spline(curekit.Distribution):
     def __init__(
         self, knots: float | Iterable[float] | None = None, boundary_knots: Iterable[float] | None = None
     ) -> None:
-        self._shapes = tuple(f"k{piece + 1}" for piece in range(self._inner + 1))
-        self.parameters = tuple(curekit.Parameter(name, curekit.POSITIVE) for name in (*self._shapes, "lam"))
+        self._name_parameters(self._inner + 1)
         self._knots = self._checked("knots", knots, self._inner)
         self._ends = self._checked("boundary_knots", boundary_knots, 2)
         if self._knots and self._ends and not self._ends[0] < self._knots[0] <= self._knots[-1] < self._ends[1]:
@@ -106,8 +105,8 @@ class Spline(curekit.Distribution):
 
     def choose_settings(self, event_times: Array) -> dict[str, list[float]]:
         times = np.asarray(event_times, dtype=float)
-        ends = self._ends or _default_ends(times)
-        chosen = {"knots": self._knots or _default_knots(times, ends, self._inner), "boundary_knots": ends}
+        ends, shares = self._ends or _default_ends(times), np.arange(1, self._inner + 1) / (self._inner + 1)
+        chosen = {"knots": self._knots or default_knots(times, ends, shares), "boundary_knots": ends}
         return {key: value for key, value in chosen.items() if self.settings[key] is None}
 
     def rescale_settings(self, factor: float) -> dict[str, list[float]]:
@@ -115,17 +114,7 @@ class Spline(curekit.Distribution):
 
     @property
     def formula(self) -> str | None:
-        if not (self._knots and self._ends):
-            return None
-        cubes = [f"*MAX(LN(t){-knot:+.17G},0)^3" for knot in self._curve.knots]
-        terms = []
-        for control, row in zip(
-            self._curve.control_formulas(self._shapes), self._curve.truncated_powers(), strict=True
-        ):
-            basis = "".join(f"{a:+.17G}{power}" for a, power in zip(row, ["", "*LN(t)", *cubes], strict=True) if a)
-            terms.append(f"{control}*({basis.removeprefix('+')})")
-        # A spreadsheet has no infinity, and the survival is 0 long before the exponential overflows.
-        return f"EXP(-lam*EXP(MIN({'+'.join(terms)},600)))"
+        return self._formula("LN(t)") if self._knots and self._ends else None
 
     def gammas(self, lam: float, **shapes: float) -> Array:
         """The same curve in Royston and Parmar's basis: gamma0, gamma1, … of R's flexsurvspline."""
@@ -142,6 +131,21 @@ class Spline(curekit.Distribution):
                 f"{type(self).__name__}() in Python."
             )
         return RisingSpline(np.log([self._ends[0], *self._knots, self._ends[1]]))
+
+    def _name_parameters(self, shapes: int) -> None:
+        self._shapes = tuple(f"k{piece + 1}" for piece in range(shapes))
+        self.parameters = tuple(curekit.Parameter(name, curekit.POSITIVE) for name in (*self._shapes, "lam"))
+
+    def _formula(self, log_t: str) -> str:
+        powers = ["", f"*{log_t}", *(f"*MAX({log_t}{-knot:+.17G},0)^3" for knot in self._curve.knots)]
+        terms = []
+        for control, row in zip(
+            self._curve.control_formulas(self._shapes), self._curve.truncated_powers(), strict=True
+        ):
+            basis = "".join(f"{a:+.17G}{power}" for a, power in zip(row, powers, strict=True) if a)
+            terms.append(f"{control}*({basis.removeprefix('+')})")
+        # A spreadsheet has no infinity, and the survival is 0 long before the exponential overflows.
+        return f"EXP(-lam*EXP(MIN({'+'.join(terms)},600)))"
 
     def _ordered(self, shapes: Mapping[str, Any]) -> list[Array]:
         return [shapes[name] for name in self._shapes]
@@ -170,23 +174,29 @@ class Spline(curekit.Distribution):
 
     def _checked(self, key: str, given: Any, count: int) -> list[float] | None:
         """A setting as `count` rising times."""
-        if given is None:
-            return None
-        given = given.tolist() if isinstance(given, np.ndarray) else given
-        times = list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [given]
-        for time in times:
-            if isinstance(time, bool) or not isinstance(time, Real) or not 0 < float(time) < np.inf:
-                raise curekit.InputError(
-                    f"The `{key}` of '{self.name}' hold {time!r}. Give positive, finite times in the unit of the "
-                    "data, not their logs."
-                )
-        if not len(times) == len(set(np.log(np.array(times, dtype=float)))) == count:
+        times = checked_times(self.name, key, given)
+        if times is not None and not len(times) == len(set(np.log(times))) == count:
             way_out = " The number in a spline's name counts its inner knots." * (key == "knots")
             raise curekit.InputError(
                 f"The `{key}` of '{self.name}' must be {'one time' if count == 1 else f'{count} different times'}, "
-                f"not {times}.{way_out}"
+                f"not [{_listed(times)}].{way_out}"
             )
-        return sorted(map(float, times))
+        return times
+
+
+def checked_times(family: str, key: str, given: Any) -> list[float] | None:
+    """A setting as times in order, or None if it was not given."""
+    if given is None:
+        return None
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    times = list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [given]
+    for time in times:
+        if isinstance(time, bool) or not isinstance(time, Real) or not 0 < float(time) < np.inf:
+            raise curekit.InputError(
+                f"The `{key}` of '{family}' hold {time!r}. Give positive, finite times in the unit of the data, not "
+                "their logs."
+            )
+    return sorted(map(float, times))
 
 
 def _log(slope: Array) -> Array:
@@ -204,11 +214,11 @@ def _default_ends(times: Array) -> list[float]:
     return [first, last] if last > first * (1 + _ONE_TIME) else [first / 2, last * 2]
 
 
-def _default_knots(times: Array, ends: list[float], count: int) -> list[float]:
-    """Equally spaced quantiles of the log event times between the ends. If ties make two knots coincide, each
-    distinct time counts once."""
+def default_knots(times: Array, ends: list[float], shares: Array) -> list[float]:
+    """These quantiles of the log event times between the ends. If ties make two knots coincide, each distinct time
+    counts once."""
     first, last = np.log(ends)
-    log_t, shares = np.log(times[(times >= ends[0]) & (times <= ends[1])]), np.arange(1, count + 1) / (count + 1)
+    log_t = np.log(times[(times >= ends[0]) & (times <= ends[1])])
     every = np.sort(np.append(log_t, [first, last]))
     tied = _TIED * (last - first)
     distinct = every[np.diff(every, prepend=-np.inf) > tied]

@@ -146,6 +146,23 @@ class RisingSpline:
         )
 
 
+class FlatteningSpline(RisingSpline):
+    """The splines that rise to 0 at the last knot and stay there. The last piece has no shape, since its control is 0.
+
+    The piece before it then has no room to dip, so its control is its shape, as the first piece's is.
+    """
+
+    def __init__(self, knots: Array) -> None:
+        super().__init__(knots)
+        self._polynomials = self._polynomials[:, :-1]
+        self._polynomials[0] -= self._polynomials[0, :, -1:]
+        self._units = np.ones(knots.size - 2)
+        self._units = np.array(self.shapes(list(self._units)))
+
+    def basis(self, x: Array) -> tuple[Array, Array]:
+        return super().basis(np.minimum(x, self.knots[-1] + 1))  # or an infinite x would meet a slope of 0
+
+
 def combine(controls: Sequence[Array], basis: Array) -> Array:
     first, *rest = (control * column for control, column in zip(controls, basis, strict=True))
     return sum(rest, first)

@@ -98,6 +98,30 @@ def test_net_survival_is_pohar_permes(relative):
         assert np.interp(years, net["time"], net["survival"]) == pytest.approx(wanted, abs=0.004)
 
 
+def test_net_survival_of_many_old_subjects_does_not_drift_in_long_follow_up():
+    """Without censoring it is the mean of the survivors' weights, and the life table's rate is constant here."""
+    time = np.random.default_rng(1).exponential(1 / 0.35, 3000)
+    options = RELATIVE | {"life_table": TABLE.assign(hazard=0.3), "age": 60, "sex": "male", "year": 2000}
+    result = curekit.fit(time=time, event=time > 0, model="exponential:nocure", **options)
+    net = result.pohar_perme.iloc[:-1]
+    wanted = (time > net["time"].to_numpy()[:, None]).mean(axis=1) * np.exp(0.3 * net["time"])
+    assert_allclose(net["survival"], wanted, rtol=1e-6)
+    assert f"{np.mean(time > 10) * np.exp(3):.3f} (" in result.to_text().partition("Pohar Perme")[2]
+
+
+def test_an_smr_is_a_life_table_with_higher_rates(relative):
+    frame, _ = relative
+    raised = curekit.fit(frame, model="weibull", smr=1.5, **RELATIVE)
+    table = TABLE.assign(hazard=1.5 * TABLE["hazard"])
+    at_exit = curekit.fit(frame, model="weibull", smr=1.5, background_hazard=other_hazard(frame, frame["time"]))
+    by_hand = curekit.fit(frame, model="weibull", **RELATIVE | {"life_table": table})
+    assert [raised.loglik, at_exit.loglik] == pytest.approx([by_hand.loglik] * 2)
+    assert "multiplied by 1.5" in " ".join(raised.to_text().split())
+    for options, message in [({"smr": -1, **RELATIVE}, "Give 1 for the rates"), ({"smr": 2}, "with --life-table")]:
+        with pytest.raises(curekit.InputError, match=message):
+            curekit.fit(frame, **options)
+
+
 def test_the_fitted_curve_is_of_all_causes_and_the_net_one_is_the_models(relative):
     frame, result = relative
     curves, p = result._run.tables["curves"], result.estimates

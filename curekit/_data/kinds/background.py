@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from attrs import evolve, frozen
 
-from curekit._contract.arrays import Array, Indices
+from curekit._contract.arrays import Array, Flags, Indices
 from curekit._data.kinds.base import Columns, Curve, Kind, OtherCauses, Words
 from curekit._data.life_table import LifeTable, Mortality
 from curekit._data.observations import Observations
@@ -22,7 +22,6 @@ _METHOD = (
     "The hazard was the general population's, {source}, plus the model's. So the model is of net survival, and the "
     "cure fraction is the share with no excess risk. Log-likelihoods leave out the population's cumulative hazard."
 )
-_MOST_EXITS = 1000  # with more, net survival is taken in the steps of the curves, and not at every exit
 _HORIZON = 2.0  # times the last exit. A replicate's follow-up seldom lasts longer, and then the hazard stays level
 
 
@@ -41,14 +40,16 @@ class LifeTableHazard(Kind):
         if options.get("rates") is None or "age" not in columns:
             return None
         subjects = {name: columns[name] for name in ("age", "sex", "year")}
-        return cls(options["rates"], subjects, options["unit"], float(columns["time"].max()))
+        return cls(
+            options["rates"].times(options.get("smr") or 1), subjects, options["unit"], float(columns["time"].max())
+        )
 
     @classmethod
     def words(cls, options: Mapping[str, Any]) -> Words | None:
         words = Words(
             "background mortality",
-            "Deaths from other causes follow the life table, so the models are of net survival.",
-            _METHOD.format(source="from a life table by attained age and calendar year"),
+            f"Deaths from other causes follow the life table{_raised(options)}, so the models are of net survival.",
+            _METHOD.format(source=f"from a life table by attained age and calendar year{_raised(options)}"),
             "Each subject of a replicate could also die of other causes, at the life table's rates.",
         )
         return words if options.get("life_table") else None
@@ -101,27 +102,18 @@ class LifeTableHazard(Kind):
             all_causes = partial(self._all_causes, seen, times)
             expected = all_causes(np.zeros((1, times.size)), np.zeros(1, np.intp))
             return OtherCauses(times, expected, blank, blank, blank, all_causes)
-        ends = np.union1d(times, curve.time[curve.time > times[0]]) if curve.time.size <= _MOST_EXITS else times
-        steps = np.nan_to_num(np.array([(0.0, 0.0, 0.0), *self._steps(at_closings(seen), ends)]))
-        expected, excess, variance = steps.cumsum(axis=0)[np.searchsorted(ends, times)].T
+        expected, excess, variance = np.cumsum([np.zeros(3), *self._steps(at_closings(seen), times)], axis=0).T
         reach = NormalDist().inv_cdf(0.5 + LEVEL / 2) * np.sqrt(variance)
         return OtherCauses(times, *np.exp(-np.array([expected, excess, excess + reach, excess - reach])))
 
-    def _steps(self, seen: Observations, times: Array) -> Iterator[tuple[float, float, float]]:
+    def _steps(self, seen: Observations, times: Array) -> Iterator[Array]:
         """Over each gap: the rise in the expected cumulative hazard, in the excess one, and in its variance."""
-        exits, weight = seen.exit, seen.weights
-        opened = np.clip(times[0], seen.entry, exits)
-        before = self.mortality.cumulative(opened)
+        after = self.mortality.cumulative(times[0])
         for start, end in pairwise(times):
-            closed = np.clip(end, seen.entry, exits)
-            after = self.mortality.cumulative(closed)
-            at_risk, rise = (closed - opened) / (end - start), after - before
-            # Whoever was likely to have died of other causes by now stands for those who did.
-            inflated, dying = weight * np.exp(np.minimum(after, 50)), seen.event & (at_risk > 0) & (exits <= end)
-            deaths = inflated[dying] / (inflated @ np.where(dying, 1.0, at_risk))
-            excess = -np.log1p(-min(deaths.sum(), 1 - 1e-12)) - inflated @ rise / (inflated @ at_risk)
-            yield weight @ rise / (weight @ at_risk), excess, deaths @ deaths
-            opened, before = closed, after
+            before, after = after, self.mortality.cumulative(end)
+            kept = (seen.entry < end) & (seen.exit > start)
+            entry, leaving = ((each[kept] - start) / (end - start) for each in (seen.entry, seen.exit))
+            yield _within_gap(entry, leaving, seen.event[kept], seen.weights[kept], before[kept], after[kept])
 
     def _all_causes(self, seen: Observations, times: Array, log_net: Array, group: Indices) -> Array:
         """The subjects' survival if each has the net survival of their group, (groups, times)."""
@@ -136,6 +128,32 @@ class LifeTableHazard(Kind):
         return np.cumprod([1.0, *steps])
 
 
+def _raised(options: Mapping[str, Any]) -> str:
+    return "" if options.get("smr") in (None, 1) else f", multiplied by {options['smr']:g}"
+
+
+def _within_gap(entry: Array, leaving: Array, event: Flags, weight: Array, before: Array, after: Array) -> Array:
+    """One step of `_steps`, which follows every entry and exit. These are in shares of the gap, and each subject has
+    the table's cumulative hazards `before` and `after` it."""
+    marks = np.unique(np.concatenate([[0, 1], entry[entry > 0], leaving[leaving < 1]]))
+    first, last = np.searchsorted(marks, entry), np.searchsorted(marks[:-1], leaving)
+
+    def at_risk(values: Array | None) -> Array:
+        return np.cumsum(np.bincount(first, values, marks.size) - np.bincount(last, values, marks.size))[:-1]
+
+    # Whoever was likely to have died of other causes by now stands for those who did. Within the gap, that weight
+    # is taken to grow in a straight line.
+    early, late = (weight * np.exp(np.minimum(each, 50)) for each in (before, after))
+    level, growth = at_risk(early), at_risk(late - early)
+    opening, closing = level + growth * marks[:-1], level + growth * marks[1:]
+    dying = (event & (leaving <= 1)) * (early + (late - early) * leaving) / closing[last - 1]
+    deaths, squares = (np.bincount(last - 1, each, closing.size) for each in (dying, dying**2))
+    # The weights at risk grow at the rate of the deaths that are expected, so their growth is what to take off.
+    excess = -np.log1p(-np.minimum(deaths, 1 - 1e-12)) - np.log(closing / opening)
+    expected = at_risk(weight * (after - before)) / at_risk(weight) * np.diff(marks)
+    return np.array([expected, excess, squares])[:, at_risk(None) > 0].sum(axis=1)
+
+
 @frozen(eq=False)
 class ExitHazard(Kind):
     """The other causes' hazard is known at each exit alone, which is enough for the likelihood."""
@@ -146,17 +164,18 @@ class ExitHazard(Kind):
         "Give --life-table with --age, --sex and --year, or use `fit`."
     )
     hazard: Array
+    smr: float
 
     @classmethod
     def of(cls, columns: Columns, options: Mapping[str, Any]) -> Self | None:
-        return cls(columns["background_hazard"]) if "background_hazard" in columns else None
+        return cls(columns["background_hazard"], options.get("smr") or 1) if "background_hazard" in columns else None
 
     @classmethod
     def words(cls, options: Mapping[str, Any]) -> Words | None:
         words = Words(
             "background mortality",
-            "Deaths from other causes have the given hazard, so the models are of net survival.",
-            _METHOD.format(source="as given for each subject's exit"),
+            f"Deaths from other causes have the given hazard{_raised(options)}, so the models are of net survival.",
+            _METHOD.format(source=f"as given for each subject's exit{_raised(options)}"),
             "",
         )
         return words if options.get("background_hazard") else None
@@ -165,7 +184,7 @@ class ExitHazard(Kind):
         return {"background_hazard": self.hazard}
 
     def see(self, seen: Observations, drawn: Columns) -> Observations:
-        return evolve(seen, background=self.hazard) if self.hazard.any() else seen
+        return evolve(seen, background=self.smr * self.hazard) if self.hazard.any() else seen
 
     def other_hazard(self, t: Array) -> float | None:
         return None if self.hazard.any() else 0.0

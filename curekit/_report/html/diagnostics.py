@@ -7,8 +7,8 @@ from itertools import islice
 from curekit._curves.residuals import Residuals
 from curekit._report.figures.diagnostics import candidate_traces, draw_cox_snell, draw_log_cumulative_hazard, draw_qq
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.traces import common_model, group_traces
-from curekit._report.html.pictures import MOST_PICTURES, MOST_TRACES, Picture, picture
+from curekit._report.figures.traces import common_model
+from curekit._report.html.pictures import MOST_PICTURES, MOST_TRACES, Picture, parallel_picture, picture
 from curekit._report.wording import listed
 from curekit._results.run import Run
 
@@ -24,11 +24,7 @@ def _pictures(run: Run, checked: Checked, replicates: int) -> Iterator[Picture]:
     log_hazard = partial(draw_log_cumulative_hazard, unit=run.summary.data.time_unit)
     model = common_model(run, [name for own in checked.values() for name in own])
     if model and 1 < len(checked) <= MOST_TRACES:
-        yield picture(
-            partial(log_hazard, traces=group_traces(run, model)),
-            f"Each group's cumulative hazard, with {model}. The curves are parallel if the hazards are proportional.",
-            "Each group's cumulative hazard against time, on log scales.",
-        )
+        yield parallel_picture(run, model)
     for group, models in checked.items():
         view = GroupView(run, run.summary.group(group))
         where = f" for {view.title}" if view.title else ""

@@ -32,6 +32,7 @@ def run_page(run: Run, projected: "Projected | None" = None, diagnostics: Sequen
         summary=summary,
         overview=_overview(summary) if len(summary.groups) > _MOST_VERDICTS else None,
         sections=[_section(summary, *pair) for pair in zip(summary.groups, drawn, strict=True)],
+        joint=tables.joint_or_separate(summary),
         together=group_comparison(run, drawn),
         projected=projected,
         diagnostics=diagnostics,
@@ -45,7 +46,7 @@ def run_page(run: Run, projected: "Projected | None" = None, diagnostics: Sequen
 def _section(summary: Summary, group: GroupResult, pictures: GroupPictures | None) -> dict[str, Any]:
     """What the template shows of one group."""
     fits = [tables.fits, tables.estimates, tables.coefficients, tables.likelihood_ratios, tables.vuong]
-    shown = [make(group) for make in fits if group.analysed] + [tables.kaplan_meier(group)]
+    shown = [make(group) for make in fits if group.analysed] + [tables.kaplan_meier(group), tables.net_survival(group)]
     return {"group": group, "tests": tables.j_tests(summary, group), "tables": shown, "pictures": pictures}
 
 

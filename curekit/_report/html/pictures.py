@@ -21,10 +21,11 @@ from curekit._report.figures.curves import (
     draw_numbers_at_risk,
     draw_survival,
 )
+from curekit._report.figures.diagnostics import draw_log_cumulative_hazard
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import Key, add_legend
 from curekit._report.figures.text import shortened
-from curekit._report.figures.traces import Panel, common_model, draw_panel, stored_panels
+from curekit._report.figures.traces import Panel, common_model, draw_panel, group_traces, stored_panels
 from curekit._report.wording import listed
 from curekit._results.records import Comparison, TestedGroup
 from curekit._results.run import Run
@@ -117,7 +118,17 @@ def group_comparison(run: Run, drawn: list[GroupPictures | None]) -> list[Pictur
         f"Each group's hazard under {model}.",
         "The ratio of those hazards. It is level only if they are proportional.",
     )
-    return list(map(panel_picture, stored_panels(run, model), captions))
+    pictures = list(map(panel_picture, stored_panels(run, model), captions))
+    return [parallel_picture(run, model), *pictures] if run.summary.joint else pictures
+
+
+def parallel_picture(run: Run, model: str) -> Picture:
+    return picture(
+        partial(draw_log_cumulative_hazard, traces=group_traces(run, model), unit=run.summary.data.time_unit),
+        f"Each group's cumulative hazard, with {model}. The curves are parallel if the hazards are proportional.",
+        "Each group's cumulative hazard against time, on log scales.",
+        (4.8, 3.6),
+    )
 
 
 def _causes(group: GroupView) -> list[Picture]:

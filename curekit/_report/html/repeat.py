@@ -160,6 +160,9 @@ def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
     flags = []
     for name, values in given.items():
         flag = f"--{name.replace('_', '-')}"
+        if values is True:
+            flags.append(flag)
+            continue
         for text in map(str, values if isinstance(values, list) else [values]):
             flags += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
     words = list(filter(None, map(shell_word, flags)))
