@@ -8,7 +8,7 @@ import numpy as np
 from attrs import asdict, evolve
 
 from curekit._analysis.analyse import analyse
-from curekit._analysis.cutting import FEWEST_EVENTS, cut_short, observed_survival, usual_cuts, usual_time, why_not
+from curekit._analysis.cutting import FEWEST_EVENTS, cut_short, effective_at_risk, observed_survival, usual_cuts, usual_time, why_not
 from curekit._analysis.settings import FitSettings
 from curekit._curves import bands
 from curekit._curves.description import led_by
@@ -72,8 +72,8 @@ def backtest(
     record = asdict(summary, recurse=False) | {
         "kind": "backtest",
         "settings": evolve(summary.settings, options=options),
-        "warnings": [*warnings, *summary.warnings],
-        "groups": [evolve(group, warnings=(*warnings, *group.warnings)) for group in summary.groups],
+        "warnings": [*dict.fromkeys(warnings), *summary.warnings],
+        "groups": [evolve(group, warnings=(*dict.fromkeys(warnings), *group.warnings)) for group in summary.groups],
         "backtest": sorted(rows, key=lambda row: list(samples).index(row.group)),
         "later": list(later.values()),
     }
@@ -138,7 +138,7 @@ def _later(run: Run, group: str | None, sample: Sample, time: float) -> LaterSur
     if net := sample.observation.other_causes(seen, sample.curve, np.linspace(seen.origin, time, 4 * _POINTS)):
         name, found = "Pohar Perme", [getattr(net, key) for key in keys]
     estimate, lower, upper = (float(each[-1]) for each in found)
-    return LaterSurvival(estimate, lower, upper, group, name, int(seen.at_risk(at)[0]))
+    return LaterSurvival(estimate, lower, upper, group, name, round(effective_at_risk(sample, time)))
 
 
 def _curves(projection: Projection, samples: Samples) -> Iterator[tuple[str | None, str, Columns]]:

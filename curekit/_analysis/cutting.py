@@ -1,7 +1,7 @@
 """Cutting follow-up short: where to cut, and what would have been known of each subject by then."""
 
-import math
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
@@ -15,24 +15,33 @@ _ENOUGH_AT_RISK = 25
 
 
 def usual_time(samples: Sequence[Sample]) -> float:
-    """The last time at which every sample has a tenth of its subjects at risk, and 25 or a third of them."""
+    """The time until which every sample keeps a tenth of its subjects at risk, and 25 or a third of them."""
     ends = []
     for sample in samples:
-        at_risk = sample.seen.at_risk(sample.seen.exit)
+        times = np.quantile(sample.seen.exit, np.linspace(0, 1, 101), method="lower")
+        at_risk = np.array([effective_at_risk(sample, time) for time in times])
         most = at_risk.max()
-        ends.append(sample.seen.exit[at_risk >= max(most / 10, min(_ENOUGH_AT_RISK, most / 3))].max())
-    return _rounded_down(min(ends))
+        is_thin = (at_risk < max(most / 10, min(_ENOUGH_AT_RISK, most / 3))) & (times > times[at_risk.argmax()])
+        ends.append(times[np.argmax(np.append(is_thin, True)) - 1])
+    return _rounded(min(ends))
+
+
+def effective_at_risk(sample: Sample, time: float) -> float:
+    """How many equal subjects those at risk are worth. In net survival, a few who are very old can outweigh all."""
+    seen, weight = sample.seen, sample.seen.weights
+    for kind in sample.observation.kinds:
+        weight = weight * np.exp(kind.other_hazard(np.minimum(seen.exit, time)))  # type: ignore[arg-type]
+    weight = weight[(seen.entry < time) & (seen.exit >= time * (1 - 1e-12))]
+    return float(weight.sum() ** 2 / (weight @ weight)) if weight.size else 0.0
 
 
 def usual_cuts(samples: Sequence[Sample], time: float) -> list[float]:
     origin = max(sample.seen.origin for sample in samples)
-    return sorted({_rounded_down(origin + share * (time - origin)) for share in _SHARES})
+    return sorted({_rounded(origin + share * (time - origin)) for share in _SHARES})
 
 
-def _rounded_down(time: float) -> float:
-    """To two significant digits."""
-    exponent = math.floor(math.log10(time)) - 1
-    return float(f"{math.floor(time / 10.0**exponent * (1 + 1e-12))}e{exponent}")
+def _rounded(time: float, digits: int = 2, way: str = ROUND_FLOOR) -> float:
+    return float(Context(digits, way).create_decimal(f"{time:.13g}"))
 
 
 def why_not(sample: Sample, cut: float, time: float) -> str | None:
@@ -43,14 +52,14 @@ def why_not(sample: Sample, cut: float, time: float) -> str | None:
         return f"There are only {closings.size} events, and a cut needs {FEWEST_EVENTS} before it. Use more subjects."
     if cut >= seen.last:
         return f"The data end at {seen.last:g}, so none is left after the cut at {cut:g}. Give earlier --cuts."
-    if time > seen.last:
+    if time > seen.last * (1 + 1e-12):
         return f"The data end at {seen.last:g}, so nothing was seen at {time:g}. Give an earlier --at."
     if cut >= time:
-        way_out = f"Give earlier --cuts, or a later --at up to {seen.last:g}."
+        way_out = f"Give earlier --cuts, or a later --at up to {_rounded(seen.last, 4):g}."
         return f"The cut at {cut:g} is not before {time:g}, where the projections are scored. {way_out}"
     known = np.searchsorted(closings, cut * (1 + 1e-12), side="right")
     if known < FEWEST_EVENTS:
-        way_out = f"Give --cuts from {closings[FEWEST_EVENTS - 1]:.10g} on."
+        way_out = f"Give --cuts from {_rounded(closings[FEWEST_EVENTS - 1], 4, ROUND_CEILING):g} on."
         return f"The cut at {cut:g} leaves too few events: {known}, where {FEWEST_EVENTS} are needed. {way_out}"
     if np.sum(seen.event & (seen.opening < cut) & (seen.closing > cut * (1 + 1e-12))) > known:
         return f"More events may lie on either side of {cut:g} than are known to come before it. Give later --cuts."

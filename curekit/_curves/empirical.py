@@ -35,9 +35,10 @@ def aalen_johansen(sample: Sample) -> Iterator[Incidence]:
     """Each competing cause's incidence at the times of the sample's curve."""
     if competing := sample.observation.competing:
         sets = RiskSets.of(sample.seen)
+        rows = np.searchsorted(sets.time, sample.curve.time, side="right") - 1
         for position, label in enumerate(competing.labels, start=1):
-            incidence, variance = sets.incidence(np.equal(competing.cause, position))
-            yield Incidence.of(label, sets.time, incidence, np.sqrt(variance) / incidence)
+            incidence, variance = (each[rows] for each in sets.incidence(np.equal(competing.cause, position)))
+            yield Incidence.of(label, sample.curve.time, incidence, np.sqrt(variance) / incidence)
 
 
 def median(sample: Sample) -> Interval:

@@ -45,7 +45,8 @@ def backtest_tables(summary: Backtest) -> Iterator[TextTable]:
             cells = (_cell(rows[model, cut], later) if (model, cut) in rows else MISSING for cut in cuts)
             lines.append([model, *cells, fixed(error, 3)])
         lead = "Seen later" if later.group is None else f"Seen later for {summary.settings.by} = {later.group}"
-        title = f"{lead}: {_with_limits(later, 3)} by {later.estimator}, with {later.at_risk:,} at risk"
+        worth = "in effect " if summary.settings.net or summary.settings.sampling_weights else ""
+        title = f"{lead}: {_with_limits(later, 3)} by {later.estimator}, with {worth}{later.at_risk:,} at risk"
         heads = ("Model", *(f"From the cut at {cut:g}" for cut in cuts), "Mean error")
         yield TextTable(title, heads, lines, len(cuts) + 1, tuple(_notes(list(rows.values()), later)))
 

@@ -24,5 +24,6 @@ def draw_backtest(ax: Axes, group: GroupView, cuts: Sequence[float], models: Seq
                 if model == models[0]:
                     band = ax.fill_between(time, lower, upper, color=style["color"], alpha=0.12, linewidth=0)
                     lines[model] = (band, *lines[model])
-    cover(ax, y=(0, 1.02))
+    cover(ax, y=(rows[["survival", "lower"]].min(axis=None), 1))
+    ax.set_xlim(0, 1.05 * rows["time"].max())
     return key + [(handle, f"{model}, 95% interval" if model == models[0] else model) for model, handle in lines.items()]
