@@ -43,7 +43,7 @@ def test_the_rows_are_the_projections_of_the_cut_data_beside_the_later_curve(sto
     for arm, frame in trial().groupby("arm"):
         later = stats.ecdf(stats.CensoredData.right_censored(frame["time"], ~frame["event"])).sf.evaluate(4)
         own = rows[rows["group"] == arm].set_index("model")
-        assert own["observed"].to_numpy() == pytest.approx(later)
+        assert own["observed"].to_numpy() == pytest.approx(float(later))
         assert own.loc[PLAIN, "estimate"] == pytest.approx(np.exp(-4 * rate(frame, 1.5)), rel=1e-5)
         assert not own.loc[PLAIN, "held"]
     cut = frame.assign(time=frame["time"].clip(upper=1.5), event=frame["event"] & (frame["time"] <= 1.5))
@@ -123,7 +123,7 @@ def test_weights_and_causes_go_with_their_subjects():
 
 @pytest.mark.parametrize("kind", ["visits", "rounded"])
 def test_a_cut_between_visits_or_within_a_step_leaves_no_bias(kind):
-    """The standard error is about 0.007. Censoring at the last visit before the cut would be off by over 0.05."""
+    """The standard error is about 0.007."""
     rng = np.random.default_rng(1)
     lifetime, first = rng.exponential(4, 8000), rng.integers(0, 10, 8000) / 10 * (kind == "visits")
     upper = np.ceil(lifetime - first) + first
