@@ -11,7 +11,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from curekit._api.predicting import PredictionRequest, ask_to_horizon, warn
-from curekit._api.results import CompareResult, FitResult
+from curekit._api.results import BacktestResult, CompareResult, FitResult
 from curekit._api.study_result import StudyResult
 from curekit._curves.contrasts import reference, require_levels
 from curekit._curves.options import AVERAGE, Families
@@ -19,6 +19,7 @@ from curekit._curves.residuals import residuals
 from curekit._errors import InputError, suggest
 from curekit._options.prediction import ENVELOPE
 from curekit._report.figures import causes, curves, diagnostics, projections
+from curekit._report.figures.backtest import draw_backtest
 from curekit._report.figures.bootstrap import draw_bootstrap
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.settings import SETTING, height_needed, shared_label
@@ -27,8 +28,10 @@ from curekit._report.figures.style import Key, axes, finish, make_room_below
 from curekit._report.figures.text import shortened
 from curekit._report.figures.traces import Panel, common_model, draw_panel, group_traces
 from curekit._results.records import TestedGroup
+from curekit._values import step
 
 __all__ = [
+    "backtest",
     "bootstrap",
     "cox_snell",
     "differences",
@@ -47,7 +50,12 @@ __all__ = [
     "survival",
 ]
 
-_SOURCES = {FitResult: "curekit.fit or curekit.compare", CompareResult: "curekit.compare", StudyResult: "curekit.study"}
+_SOURCES = {
+    FitResult: "curekit.fit or curekit.compare",
+    CompareResult: "curekit.compare",
+    StudyResult: "curekit.study",
+    BacktestResult: "curekit.backtest",
+}
 _TABLE = ("life_table", "table_sheet", "table_columns")
 _PROJECTING = ("average", "external", *_TABLE, "age", "sex", "year", "mortality", "unit", "level", "families")
 _Names = str | Iterable[str] | None
@@ -262,6 +270,29 @@ def hazard_ratio(
     warn(asked.warnings)
     panel = projections.ratio_panel(asked.projection, asked.versus or reference(asked.projection, versus), model)
     return _draw(ax, panel, f"Model: {model}")
+
+
+def backtest(
+    result: BacktestResult,
+    *,
+    cut: float | None = None,
+    group: Any = None,
+    models: _Names = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The projections from one `cut`, or by default from each, over the curve that was seen later.
+
+    The first of the models is drawn with its 95% interval.
+    """
+    _require(result, BacktestResult)
+    view = _group(result, group)
+    if (rows := view.table("backtest")).empty:
+        raise InputError("This group was left out of every cut, so there is nothing to plot. See result.warnings.")
+    cuts, names = {f"{each:g}": each for each in rows["cut"].unique()}, list(rows["model"].unique())
+    shown = list(cuts.values()) if cut is None else [cuts[_choice("cut", f"{step(cut, '`cut`'):g}", cuts)]]
+    names = names if models is None else [_choice("model", name, names) for name in _several(models)]
+    ax = axes(ax)
+    return finish(ax, draw_backtest(ax, view, shown, names), view.title)
 
 
 def bootstrap(

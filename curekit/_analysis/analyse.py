@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -58,7 +59,8 @@ def analyse(
             "leave out --statistic to test one alone."
         )
     slack = float(fitting.observation.see(np.zeros(1), np.ones(1, dtype=bool)).closing[0])  # of a record of 0
-    dataset = read_dataset(data, options, fitting.columns, factors=fitting.factors, exit_slack=slack)
+    read_data = partial(read_dataset, data, options, fitting.columns, factors=fitting.factors, exit_slack=slack)
+    dataset = data if isinstance(data, Dataset) else read_data()
     observed = dataset.options.record() | fitting.observation.options()
     observed |= {"rates": dataset.life_table, "unit": dataset.time_unit}
     recording = Recording.of(dataset.groups, observed, fitting.candidates)

@@ -8,7 +8,15 @@ import numpy as np
 from attrs import asdict, evolve
 
 from curekit._analysis.analyse import analyse
-from curekit._analysis.cutting import FEWEST_EVENTS, cut_short, effective_at_risk, observed_survival, usual_cuts, usual_time, why_not
+from curekit._analysis.cutting import (
+    FEWEST_EVENTS,
+    cut_short,
+    effective_at_risk,
+    observed_survival,
+    usual_cuts,
+    usual_time,
+    why_not,
+)
 from curekit._analysis.settings import FitSettings
 from curekit._curves import bands
 from curekit._curves.description import led_by
@@ -24,7 +32,8 @@ from curekit._results.document import plain, read
 from curekit._results.records import Backtest, BacktestRow, LaterSurvival
 from curekit._results.run import Columns, Run, Tables
 
-_POINTS = 49  # of each curve that is kept for the plots
+_POINTS = 25  # of each curve that is kept for the plots
+_NET_STEPS = 200
 Samples = Mapping[str | None, Sample]
 
 
@@ -35,9 +44,10 @@ def backtest(
     fitting: FitSettings,
     given: Mapping[str, Any],
     external: Mapping[str | None, ExternalCounts],
+    warnings: list[str],
 ) -> Run:
     """Add a back-test to the fit of all the data. `given` has "cuts", "at" and the name of "external", or None."""
-    summary, warnings = run.summary, list[str]()
+    summary = run.summary
     samples = {group.group: run.sample(group.group) for group in summary.groups}
     _require_comparable(run, samples)
     time, chosen = _choose(samples, given["cuts"], given["at"], warnings)
@@ -52,7 +62,7 @@ def backtest(
         dataset = Dataset(subjects, 0, {}, {}, (), None, summary.data.time_unit, reading, run.life_table)
         try:
             earlier = analyse(dataset, reading, fitting)
-            projection = project(earlier, times=[time], external=external)
+            projection = project(earlier, times=np.linspace(cut, time, _POINTS), external=external)
         except InputError as error:
             if given["cuts"]:
                 raise InputError(f"At the cut {cut:g}: {error} Or give later --cuts.") from None
@@ -68,7 +78,8 @@ def backtest(
     if not rows:
         raise InputError(warnings[-1])
 
-    options = summary.settings.options | {**given, "cuts": sorted({row.cut for row in rows}), "at": time}
+    used = {**given, "cuts": sorted({row.cut for row in rows}), "at": time}
+    options = summary.settings.options | {name: value for name, value in used.items() if value}
     record = asdict(summary, recurse=False) | {
         "kind": "backtest",
         "settings": evolve(summary.settings, options=options),
@@ -135,20 +146,19 @@ def _later(run: Run, group: str | None, sample: Sample, time: float) -> LaterSur
     """What all the data show at that time. With a life table it is net survival, as the models' is."""
     seen, at, keys = sample.seen, np.array([time]), ("survival", "lower", "upper")
     name, found = run.summary.group(group).estimator, [observed_survival(sample, at, key) for key in keys]
-    if net := sample.observation.other_causes(seen, sample.curve, np.linspace(seen.origin, time, 4 * _POINTS)):
+    if net := sample.observation.other_causes(seen, sample.curve, np.linspace(seen.origin, time, _NET_STEPS)):
         name, found = "Pohar Perme", [getattr(net, key) for key in keys]
     estimate, lower, upper = (float(each[-1]) for each in found)
-    return LaterSurvival(estimate, lower, upper, group, name, round(effective_at_risk(sample, time)))
+    return LaterSurvival(group, name, round(effective_at_risk(sample, time)), estimate, lower, upper)
 
 
 def _curves(projection: Projection, samples: Samples) -> Iterator[tuple[str | None, str, Columns]]:
-    """Each model's survival up to the scored time. Like the observed curve, it is of those who reach its origin."""
+    """Each model's survival from the cut on. Like the observed curve, it is of those who reach its origin."""
     for group, models in projection.models.items():
         origin = samples[group].seen.origin
-        own = evolve(projection, times=np.linspace(origin, projection.times[-1], _POINTS))
         quantity = evolve(SURVIVAL, name="given", compute=partial(bands.survival_from, origin)) if origin else SURVIVAL
         for model in models:
-            curve = own.group_curve(group, model)
-            found = reported(own, [curve], quantity, values(own, curve, quantity))
+            curve = projection.group_curve(group, model)
+            found = reported(projection, [curve], quantity, values(projection, curve, quantity))
             columns = {"survival": found.estimate[0], "lower": found.lower[0], "upper": found.upper[0]}
-            yield group, model, {"time": own.times, **columns}
+            yield group, model, {"time": projection.times, **columns}

@@ -28,7 +28,7 @@ def fit(data: Any = None, *, model: ModelSpec | None = None, **options: Unpack[F
         InputError: The data or an option cannot be used. The message says why.
     """
     plan = make_plan(arguments(fit, locals()), test=False)
-    return _stored(FitResult(plan.carry_out(show_progress=False)), plan)
+    return stored(FitResult(plan.carry_out(show_progress=False)), plan)
 
 
 @documented(COMPARE)
@@ -55,10 +55,10 @@ def compare(
         InputError: The data or an option cannot be used. The message says why.
     """
     plan = make_plan(arguments(compare, locals()), test=True)
-    return _stored(CompareResult(plan.carry_out(progress)), plan)
+    return stored(CompareResult(plan.carry_out(progress)), plan)
 
 
-def _stored(result: Result, plan: Plan) -> Result:
+def stored(result: Result, plan: Plan) -> Result:
     """Store the result if `out` was given. A failure is only a warning, since an error would lose the result."""
     if plan.out:
         try:

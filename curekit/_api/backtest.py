@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Unpack
 
-from attrs import evolve
-
 from curekit._analysis.backtest import backtest as add_backtest
 from curekit._api.analysis import stored
 from curekit._api.keywords import FitKeywords, arguments

@@ -1,12 +1,13 @@
-"""The config file of `fit` and `compare`, and how the options that are given directly override it."""
+"""The config file of `fit`, `compare` and `backtest`, and how the options that are given directly override it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError, suggest
 from curekit._files import read_toml
 from curekit._model.candidate import listed_models, model_names
+from curekit._options import Option
 from curekit._options.analysis import COMPARE, EXAMPLE_TABLE
 from curekit._registry import registry
 from curekit._storage.folder import as_path
@@ -16,9 +17,9 @@ _KEYS = {option.name: option for option in COMPARE if option.syntax.config}
 _ALIASES = {"statistics": "statistic"}  # as a study file calls it
 
 
-def with_config(path: Path, given: Mapping[str, Any]) -> Options:
+def with_config(path: Path, given: Mapping[str, Any], further: Sequence[Option]) -> Options:
     """The file's options, overridden by those `given`."""
-    stored = _read(path)
+    stored = _read(path, _KEYS | {option.name: option for option in further})
     overridden = {rival for name in given.keys() & _KEYS.keys() for rival in _KEYS[name].replaces}
     if "start" in overridden & stored.keys():
         overridden |= {"unit", "date_order"}  # they were meant for the dates
@@ -34,21 +35,21 @@ def with_config(path: Path, given: Mapping[str, Any]) -> Options:
     return options | {"settings": {**settings, **(direct or {})}}
 
 
-def _read(path: Path) -> Options:
+def _read(path: Path, keys: Mapping[str, Option]) -> Options:
     """The file's options. Keys may be spelt with - or _, and paths are taken from the file's own folder."""
     options: Options = {}
     for spelling, value in read_toml(path, "config file").items():
         key = _ALIASES.get(spelling, spelling.replace("-", "_"))
-        if key not in _KEYS:
+        if key not in keys:
             hint = f" A model's settings go under [settings.{spelling}]." if isinstance(value, dict) else ""
-            raise InputError(f"'{path}' has the unknown key '{spelling}'.{hint} {suggest(key, sorted(_KEYS))}")
-        syntax = _KEYS[key].syntax
+            raise InputError(f"'{path}' has the unknown key '{spelling}'.{hint} {suggest(key, sorted(keys))}")
+        syntax = keys[key].syntax
         if type(value) not in syntax.config:
             raise InputError(f"In '{path}', '{spelling}' must be {syntax.expected}, not {value!r}.")
         if key in options:
             raise InputError(f"'{path}' gives '{key}' twice, in two spellings. Keep one.")
         options[key] = value
-    for key in options.keys() & {"data", "out", "life_table"}:
+    for key in options.keys() & {"data", "out", "life_table", "external"}:
         if (key, options[key]) != ("life_table", EXAMPLE_TABLE):
             options[key] = path.parent / as_path(options[key], f"'{key}' in '{path}'")
     if isinstance(options.get("models"), dict):

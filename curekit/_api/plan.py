@@ -1,6 +1,6 @@
 """The options of `fit` or `compare`, merged with a config file and checked before any work is done."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from curekit._analysis.analyse import analyse
 from curekit._analysis.settings import BootstrapSettings, FitSettings, bootstrap_settings, fit_settings
 from curekit._api.config import with_config
 from curekit._errors import InputError
-from curekit._options import settle
+from curekit._options import Option, settle
 from curekit._options.analysis import FORCE, READING, SYNONYMS, WORKERS
 from curekit._reading.options import DataOptions, require_compatible
 from curekit._report.progress import progress_bar
@@ -47,8 +47,11 @@ class Plan:
         return evolve(run, sources=self.sources)
 
 
-def make_plan(given: Mapping[str, Any], *, test: bool) -> Plan:
-    """Check the options, of which None means not given. Without `test`, those of the bootstrap are ignored."""
+def make_plan(given: Mapping[str, Any], *, test: bool, further: Sequence[Option] = ()) -> Plan:
+    """Check the options, of which None means not given. Without `test`, those of the bootstrap are ignored.
+
+    `further` are the command's own, which its config file may give too.
+    """
     options = {name: value for name, value in given.items() if value is not None}
     for synonym, name in SYNONYMS.items():
         if synonym in options:
@@ -58,9 +61,9 @@ def make_plan(given: Mapping[str, Any], *, test: bool) -> Plan:
     if not isinstance(options.get("settings", {}), Mapping):
         raise InputError('settings maps a model to its settings, as in {"NAME": {"cuts": [1, 3]}}.')
     if "config" in options:
-        options = with_config(as_path(options.pop("config"), "--config"), options)
+        options = with_config(as_path(options.pop("config"), "--config"), options, further)
 
-    settle(WORKERS, options)
+    settle([*WORKERS, *further], options)
     require_compatible(options)
     plan = Plan(
         options,
@@ -69,7 +72,7 @@ def make_plan(given: Mapping[str, Any], *, test: bool) -> Plan:
         bootstrap_settings(options) if test else None,
         as_path(options["out"], "--out") if "out" in options else None,
         FORCE.settle(options.get("force")),
-        fingerprints([options.get("data"), options.get("life_table"), given.get("config")]),
+        fingerprints([options.get("data"), options.get("life_table"), options.get("external"), given.get("config")]),
     )
     if plan.out:
         require_sources_outside(plan.out, plan.sources)

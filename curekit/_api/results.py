@@ -23,7 +23,7 @@ from curekit._report.layout import Block, render
 from curekit._report.text import run_blocks, run_tables, warning_blocks
 from curekit._results import frames
 from curekit._results.document import plain
-from curekit._results.records import Comparison, GroupVerdict, ModelResult
+from curekit._results.records import Backtest, Comparison, GroupVerdict, ModelResult
 from curekit._results.run import Run
 from curekit._storage.folder import as_path
 from curekit._storage.manifest import REPORT, STUDY, read_manifest
@@ -355,7 +355,19 @@ class CompareResult(FitResult):
         return verdict
 
 
+@frozen(eq=False, repr=False)
+class BacktestResult(FitResult):
+    """A back-test. Everything else that it gives is of the fit of all the data."""
+
+    @property
+    def backtest(self) -> pd.DataFrame:
+        """A row for each group, cut and model: the projected survival, the `observed`, and whether it `held`."""
+        return frames.backtest(cast(Backtest, self._run.summary))
+
+
 def result_of(run: Run) -> FitResult:
+    if isinstance(run.summary, Backtest):
+        return BacktestResult(run)
     return CompareResult(run) if isinstance(run.summary, Comparison) else FitResult(run)
 
 
@@ -372,7 +384,7 @@ def _unpickle(run: bytes) -> FitResult:
 
 
 def load(folder: PathLike) -> "FitResult | CompareResult | StudyResult":
-    """Open a stored fit, comparison or study. No plugin is needed, and no formula is evaluated.
+    """Open a stored fit, comparison, back-test or study. No plugin is needed, and no formula is evaluated.
 
     Raises:
         InputError: The folder holds no run, a damaged one, or one of a newer format.

@@ -4,15 +4,18 @@ Each imports what it needs, so that `--help` does not wait for NumPy and pandas.
 """
 
 import os
+from collections.abc import Callable
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from curekit._cli.output import print_blocks, print_file, print_text, printer, tell, warn
 from curekit._errors import InputError
+from curekit._options.prediction import CUTTING
 from curekit._report.characters import printable
 
 if TYPE_CHECKING:
+    from curekit._api.plan import Plan
     from curekit._api.results import FitResult
     from curekit._results.run import Run
 
@@ -29,13 +32,28 @@ def fit(**flags: Any) -> None:
 
 def _analyse(flags: dict[str, Any], *, test: bool) -> None:
     from curekit._api.plan import make_plan
-    from curekit._api.results import result_of
 
     plan = make_plan(flags, test=test)
     print_result = printer(plan.options)
     if plan.bootstrap and "seed" not in plan.options:
         tell(f"Drew the seed {plan.bootstrap.seed}. Repeat this run with --seed {plan.bootstrap.seed}.")
-    result = result_of(plan.carry_out(show_progress=True))
+    _deliver(plan.carry_out(show_progress=True), plan, print_result)
+
+
+def backtest(**flags: Any) -> None:
+    """Fit the models to follow-up that is cut short, and score their projections against what was seen later."""
+    from curekit._api.backtest import carry_out
+    from curekit._api.plan import make_plan
+
+    plan = make_plan(flags, test=False, further=CUTTING)
+    print_result = printer(plan.options)
+    _deliver(carry_out(plan), plan, print_result)
+
+
+def _deliver(run: "Run", plan: "Plan", print_result: Callable[[Any], None]) -> None:
+    from curekit._api.results import result_of
+
+    result = result_of(run)
     try:
         print_result(result)
     finally:

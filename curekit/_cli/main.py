@@ -66,6 +66,7 @@ def _parameter(option: Option) -> inspect.Parameter:
 
 _add(commands.compare, analysis.COMPARE)
 _add(commands.fit, analysis.FIT)
+_add(commands.backtest, prediction.BACKTEST)
 _add(commands.show, analysis.SHOW)
 _add(commands.report, prediction.REPORT)
 _add(commands.predict, prediction.PREDICT)

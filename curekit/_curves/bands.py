@@ -53,6 +53,12 @@ def survival(curve: SurvivalCurve, times: Array, z: float) -> Band:
     return _share(curve, Linear(share, log_s.slopes), np.exp(ceiling), z)
 
 
+def survival_from(start: float, curve: SurvivalCurve, times: Array, z: float) -> Band:
+    """The survival of those who reach the time `start`."""
+    log_s = curve.linear(log_survival, np.append(start, times)[None])
+    return _share(curve, log_s[1:] - log_s[:1], np.ones(1), z)
+
+
 def incidence(cause: str, curve: SurvivalCurve, times: Array, z: float) -> Band:
     """At an infinite time the incidence is the cause's share. A share of 0 is on a boundary, and has no interval."""
     found = curve.linear(partial(log_incidence, cause), times[None])

@@ -1,4 +1,4 @@
-"""The options of `predict`, and of what else uses a stored fit: contrasts, residuals, workbook and report."""
+"""The options of `predict`, and of what else uses a fit: contrasts, back-test, residuals, workbook and report."""
 
 import datetime
 from functools import partial
@@ -46,6 +46,10 @@ def _year(value: Any, what: str) -> float | str:
     if not hasattr(year, "__float__") or not YEARS[0] <= float(year) <= YEARS[1]:
         raise InputError(f"{what} takes a calendar year such as 2020, or a date such as 2020-07-01, not {value!r}.")
     return float(year)
+
+
+def _cuts(value: Any, what: str) -> list[float]:
+    return sorted({values.step(each, f"A time in {what}") for each in values.names(value, what)})
 
 
 def _horizon(value: Any, what: str) -> float:
@@ -118,6 +122,17 @@ PROJECTED = (HORIZON, MODELS, AVERAGE, VERSUS, EXTERNAL, FAMILIES, *LIFETIME)
 DIAGNOSTICS = Option("diagnostics", " ", "Add plots of the residuals and the log cumulative hazard.", SWITCH,
                      check=values.flag)
 REPORT = (*analysis.REPORT, DIAGNOSTICS, *PROJECTED)
+
+CUTTING = section(
+    "Back-test",
+    Option("cuts", "T1,T2", "The times at which to cut follow-up short.",
+           NAMES._replace(config=(str, int, float, list), expected="a list of times"),
+           usual="a quarter, a half and three quarters of --at", check=_cuts, python="It may be a list."),
+    Option("at", "T", "The time at which the projections are scored.", NUMBER,
+           usual="the last with a tenth of the subjects at risk", check=_horizon),
+    EXTERNAL,
+)
+BACKTEST = (analysis.DATA, *CUTTING, *(option for option in analysis.FIT if option is not analysis.DATA))
 
 RESIDUAL_SEED = analysis.SEED._replace(help="Fixes the random part of the quantile residuals.", default=1, usual="")
 ENVELOPE = Option("envelope", "B", "The replicates of the envelope.", WHOLE, 199, check=whole(0, MAX_DRAWS))

@@ -16,7 +16,7 @@ from curekit._reading.column import Column, Mask
 from curekit._reading.formats import read_table
 from curekit._reading.labels import cell_labels, loose_key
 from curekit._reading.missing import empty_quantities
-from curekit._reading.numbers import read_numbers
+from curekit._reading.numbers import parse_number, read_numbers
 from curekit._reading.options import DataOptions
 from curekit._reading.table import Need, Request, Table, title_key
 from curekit._results.run import Run
@@ -52,6 +52,7 @@ def read_external(
 def _counts(columns: Mapping[str, Column]) -> pd.DataFrame:
     found = {}
     for name, column in columns.items():
+        column.refuse(column.rows_where(lambda cell: np.isinf(parse_number(cell))), "is infinite", "Give a finite one.")
         found[name] = read_numbers(empty_quantities(column), f"Correct the value. {_LAYOUT}")
         _require_filled(column, np.isnan(found[name]))
         column.refuse(found[name] < 0, "is negative", _LAYOUT)

@@ -5,7 +5,7 @@ from statistics import fmean
 
 from curekit._report.tables import TextTable
 from curekit._report.wording import MISSING, count, fixed, listed
-from curekit._results.records import Backtest, BacktestRow, Interval, LaterSurvival
+from curekit._results.records import Backtest, BacktestRow, LaterSurvival
 
 
 def backtest_answer(summary: Backtest) -> list[str]:
@@ -55,7 +55,7 @@ def _mean_error(rows: Sequence[BacktestRow]) -> float:
     return fmean([abs(row.estimate - row.observed) for row in rows if row.estimate is not None] or [float("nan")])
 
 
-def _with_limits(value: Interval | BacktestRow, decimals: int) -> str:
+def _with_limits(value: LaterSurvival | BacktestRow, decimals: int) -> str:
     estimate, lower, upper = (fixed(each, decimals) for each in (value.estimate, value.lower, value.upper))
     return f"{estimate} (no interval)" if value.lower is None else f"{estimate} ({lower} to {upper})"
 

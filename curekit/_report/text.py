@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 from curekit._report import tables, wording
 from curekit._report.answer import answer
+from curekit._report.backtest import backtest_answer, backtest_tables
 from curekit._report.layout import Block, Bullet, Heading
-from curekit._results.records import Comparison, GroupResult, Summary, TestedGroup
+from curekit._results.records import Backtest, Comparison, GroupResult, Summary, TestedGroup
 
 # More Vuong tests than these would bury the rest. The JSON and the report have them all.
 _MOST_PAIRS = 6
@@ -21,6 +22,15 @@ def run_blocks(summary: Summary, *, full: bool, way_to_rest: str) -> Iterator[Bl
 
     With `full`, every other table follows. Without it, the last line says that `way_to_rest` gives them.
     """
+    if isinstance(summary, Backtest):
+        headline, *lines = backtest_answer(summary)
+        yield Heading(headline)
+        yield from (*lines, "")
+        for table in backtest_tables(summary):
+            yield from (table, "")
+        if not full:
+            yield from (wording.data_account(summary), f"For the fits of all the data, use {way_to_rest}.")
+            return
     for group in summary.groups:
         headline, *lines = answer(summary, group)
         if group.group is not None:
@@ -74,6 +84,8 @@ def _censoring(summary: Comparison) -> list[str]:
 
 def run_tables(summary: Summary) -> Iterator[tuple[str | None, tables.TextTable]]:
     """Every table, with the name of its group."""
+    if isinstance(summary, Backtest):
+        yield from ((None, table) for table in backtest_tables(summary))
     for group in summary.groups:
         heading = None if group.group is None else f"{summary.settings.by} = {group.group}"
         yield from ((heading, table) for table in _tables(summary, group, math.inf) if group.analysed)

@@ -161,5 +161,6 @@ def all_warnings(summary: Summary) -> list[str]:
     texts = list(summary.warnings)
     for group in summary.groups:
         lead = "" if group.group is None else f"Group '{group.group}': "
+        lead += "In the fit of all the data: " if summary.kind == "backtest" else ""
         texts += [lead + text for text in own_warnings(summary, group)]
     return texts

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from attrs import asdict
 
-from curekit._results.records import Comparison, Ratio, Summary
+from curekit._results.records import Backtest, Comparison, Ratio, Summary
 
 _TEXT, _NUMBER, _FLAG, _COUNT = "string", "float64", "boolean", "Int64"
 _NO_RATIO = Ratio(None, None, None, "")
@@ -89,6 +89,11 @@ def likelihood_ratio(summary: Summary) -> pd.DataFrame:
 def joint(summary: Summary) -> pd.DataFrame:
     types = {"model": _TEXT, "aic_joint aic_separate statistic": _NUMBER, "df": _COUNT, "p_value": _NUMBER}
     return _frame(map(_row, summary.joint or ()), types | {"note": _TEXT})
+
+
+def backtest(summary: Backtest) -> pd.DataFrame:
+    types = {"group": _TEXT, "cut": _NUMBER, "model": _TEXT, "time estimate lower upper observed": _NUMBER}
+    return _frame(map(_row, summary.backtest), types | {"held": _FLAG})
 
 
 def _row(*records: Any, **more: Any) -> dict[str, Any]:

@@ -458,7 +458,43 @@ class Comparison(Summary):
         return self.groups[0].verdict.statistic
 
 
-SUMMARIES: dict[str, type[Summary]] = {"fit": Summary, "compare": Comparison}
+@frozen
+class BacktestRow:
+    """The survival at `time`, as a model projected it from the data up to `cut`, and as it was seen later."""
+
+    group: str | None
+    cut: float
+    model: str
+    time: float
+    estimate: Number
+    lower: Number
+    upper: Number
+    observed: float
+    held: bool | None
+    """Whether the interval holds `observed`. None if there is no interval."""
+
+
+@frozen
+class LaterSurvival:
+    """What all of a group's data show at the time that a back-test scores."""
+
+    group: str | None
+    estimator: str
+    at_risk: int
+    estimate: float
+    lower: Number
+    upper: Number
+
+
+@frozen(kw_only=True)
+class Backtest(Summary):
+    """The other keys are those of the fit of all the data."""
+
+    backtest: tuple[BacktestRow, ...]
+    later: tuple[LaterSurvival, ...]
+
+
+SUMMARIES: dict[str, type[Summary]] = {"fit": Summary, "compare": Comparison, "backtest": Backtest}
 
 
 # What a run keeps of a fit, so that it can predict later. Nothing in it depends on how the maximum was found.

@@ -20,6 +20,7 @@ from curekit._files import (
     try_writing,
     unwritable,
 )
+from curekit._results.records import SUMMARIES
 from curekit._storage.manifest import MANIFEST, REPORT, STUDY, TABLES, read_manifest, table_file
 
 Move = tuple[Path, Path]
@@ -130,7 +131,7 @@ def _own_files(folder: Path) -> set[str]:
         return set()
     if manifest.get("kind") == STUDY:
         raise InputError(f"'{folder}' holds a study, which is never overwritten. Choose another folder.")
-    if manifest.get("kind") not in ("fit", "compare") or not isinstance(manifest.get("tables"), dict):
+    if str(manifest.get("kind")) not in SUMMARIES or not isinstance(manifest.get("tables"), dict):
         return set()
     return {MANIFEST, REPORT, *(table_file(name) for name in TABLES if name in manifest["tables"])}
 

@@ -26,6 +26,7 @@ TABLES = (
     "life_table",
     "incidence",
     "incidence_curves",
+    "backtest",
 )
 """File names are made from these alone, never from anything that run.json says."""
 

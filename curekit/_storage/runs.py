@@ -107,7 +107,7 @@ def read_run(folder: Path, manifest: dict[str, Any]) -> Run:
 
 def _records(manifest: dict[str, Any]) -> tuple[Summary, _Contents]:
     if str(manifest.get("kind")) not in SUMMARIES:
-        raise Malformed("kind is not 'fit', 'compare' or 'study'")
+        raise Malformed("kind is not 'fit', 'compare', 'backtest' or 'study'")
     migrate(manifest)
     summary, contents = read(SUMMARIES[manifest["kind"]], manifest), read(_Contents, manifest)
     if not summary.groups:
@@ -115,6 +115,7 @@ def _records(manifest: dict[str, Any]) -> tuple[Summary, _Contents]:
     if summary.groups[0].group is not None and summary.settings.by is None:
         raise Malformed("settings.by is missing")
     further = {"replicates": isinstance(summary, Comparison), "life_table": summary.settings.options.get("life_table")}
+    further["backtest"] = summary.kind == "backtest"
     for name in ("data", "kaplan_meier", *filter(further.get, further)):
         if name not in contents.tables:
             raise Malformed(f"tables.{name} is missing")

@@ -31,6 +31,7 @@ nav:
       - relative-survival.md
       - competing-risks.md
       - predictions.md
+      - backtest.md
       - reports.md
       - studies.md
       - clusters.md

@@ -11,6 +11,7 @@ from tests.study.designs import small
 FUNCTIONS = [
     (curekit.fit, analysis.FIT),
     (curekit.compare, analysis.COMPARE),
+    (curekit.backtest, prediction.BACKTEST),
     (curekit.FitResult.predict, prediction.PREDICT),
     (curekit.FitResult.contrasts, prediction.CONTRASTS),
     (curekit.FitResult.export, prediction.EXPORT),

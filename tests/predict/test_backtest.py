@@ -32,7 +32,9 @@ def stored(tmp_path_factory):
     """The command's JSON and its folder. The options are in a config file."""
     folder = tmp_path_factory.mktemp("backtest")
     trial().to_csv(folder / "trial.csv", index=False)
-    (folder / "a.toml").write_text(f'data = "trial.csv"\nby = "arm"\nmodels = ["{PLAIN}", "weibull"]\ncuts = [1.5]\nat = 4')
+    (folder / "a.toml").write_text(
+        f'data = "trial.csv"\nby = "arm"\nmodels = ["{PLAIN}", "weibull"]\ncuts = [1.5]\nat = 4'
+    )
     return command("backtest", "--config", folder / "a.toml", "--json", "--out", folder / "run").json, folder / "run"
 
 
@@ -47,9 +49,9 @@ def test_the_rows_are_the_projections_of_the_cut_data_beside_the_later_curve(sto
         assert own.loc[PLAIN, "estimate"] == pytest.approx(np.exp(-4 * rate(frame, 1.5)), rel=1e-5)
         assert not own.loc[PLAIN, "held"]
     cut = frame.assign(time=frame["time"].clip(upper=1.5), event=frame["event"] & (frame["time"] <= 1.5))
-    expected = curekit.fit(cut, model="weibull").predict(4, models="weibull").set_index("quantity").loc["survival"]
+    expected = curekit.fit(cut, model="weibull").predict(4, models="weibull", mortality="none").set_index("quantity")
     for key in ("estimate", "lower", "upper"):
-        assert own.loc["weibull", key] == pytest.approx(expected[key])
+        assert own.loc["weibull", key] == pytest.approx(expected.loc["survival", key])
 
 
 def test_a_stored_backtest_is_shown_reported_and_drawn(stored):
@@ -70,7 +72,7 @@ def test_a_stored_backtest_is_shown_reported_and_drawn(stored):
     [line] = (line for line in ax.lines if line.get_label() == "weibull")
     [row] = result.backtest.query("group == 'drug' and model == 'weibull'").itertuples()
     assert line.get_xydata()[-1] == pytest.approx([4, row.estimate])
-    assert line.get_xdata()[0] == pytest.approx(1.5, abs=0.1)
+    assert line.get_xdata()[0] == 1.5
     with pytest.raises(InputError, match=r"no cut '2'.*1\.5"):
         plots.backtest(result, group="drug", cut=2)
 
@@ -80,7 +82,9 @@ def test_the_usual_time_has_enough_at_risk_and_a_usual_cut_without_events_is_lef
     result = curekit.backtest(frame, model=PLAIN)
     assert set(result.backtest["time"]) == {9.5}  # 25 are at risk
     assert set(result.backtest["cut"]) == {4.7, 7.1}
-    assert "The cut at 2.3 leaves too few events: 2, where 10 are needed. Give --cuts from 3.9 on." in result.warnings[0]
+    assert (
+        "The cut at 2.3 leaves too few events: 2, where 10 are needed. Give --cuts from 3.9 on." in result.warnings[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -109,7 +113,9 @@ def test_with_late_entry_the_projection_starts_where_the_curve_does():
 
 
 def test_weights_and_causes_go_with_their_subjects():
-    frame = trial().assign(weight=lambda rows: rows["age"] / 60, cause=lambda rows: rows["event"] * (rows.index % 2 + 1))
+    frame = trial().assign(
+        weight=lambda rows: rows["age"] / 60, cause=lambda rows: rows["event"] * (rows.index % 2 + 1)
+    )
     weighted = curekit.backtest(frame, model=PLAIN, weights="weight", weight_kind="sampling", cuts=1.5, at=4)
     assert own_row(weighted).estimate == pytest.approx(np.exp(-4 * rate(frame, 1.5)), rel=1e-5)
 

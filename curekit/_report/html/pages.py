@@ -5,19 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 from curekit._report import tables, wording
 from curekit._report.answer import cure_in_brief, set_test
+from curekit._report.backtest import backtest_answer, backtest_tables
 from curekit._report.html.methods import CITATION, run_methods
-from curekit._report.html.pictures import GroupPictures, Picture, group_comparison, run_pictures
+from curekit._report.html.pictures import GroupPictures, Picture, backtest_pictures, group_comparison, run_pictures
 from curekit._report.html.rendering import render
 from curekit._report.html.repeat import run_recipe, software
 from curekit._report.tables import TextTable
 from curekit._report.wording import percent
-from curekit._results.records import Comparison, GroupResult, Summary, TestedGroup
+from curekit._results.records import Backtest, Comparison, GroupResult, Summary, TestedGroup
 from curekit._results.run import Run
 
 if TYPE_CHECKING:
     from curekit._report.html.projected import Projected
 
-_TITLES = {"fit": "Fitted cure models", "compare": "Comparison of cure models"}
+_TITLES = {"fit": "Fitted cure models", "compare": "Comparison of cure models", "backtest": "Back-test of cure models"}
 # With more groups than this, the verdicts open the page as one table.
 _MOST_VERDICTS = 4
 
@@ -30,6 +31,7 @@ def run_page(run: Run, projected: "Projected | None" = None, diagnostics: Sequen
         "run.html",
         title=_TITLES[summary.kind],
         summary=summary,
+        backtest=_backtest(run, summary) if isinstance(summary, Backtest) else None,
         overview=_overview(summary) if len(summary.groups) > _MOST_VERDICTS else None,
         sections=[_section(summary, *pair) for pair in zip(summary.groups, drawn, strict=True)],
         joint=tables.joint_or_separate(summary),
@@ -41,6 +43,10 @@ def run_page(run: Run, projected: "Projected | None" = None, diagnostics: Sequen
         recipe=run_recipe(summary),
         facts=[*seed, ("Hash of the values used", summary.data.hash), *software(summary.versions)],
     )
+
+
+def _backtest(run: Run, summary: Backtest) -> dict[str, Any]:
+    return {"lines": backtest_answer(summary), "tables": backtest_tables(summary), "pictures": backtest_pictures(run)}
 
 
 def _section(summary: Summary, group: GroupResult, pictures: GroupPictures | None) -> dict[str, Any]:

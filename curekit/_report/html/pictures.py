@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from curekit._report import wording
+from curekit._report.figures.backtest import draw_backtest
 from curekit._report.figures.bootstrap import draw_bootstrap
 from curekit._report.figures.causes import draw_incidence, draw_outcomes
 from curekit._report.figures.curves import (
@@ -98,6 +99,16 @@ def run_pictures(run: Run) -> list[GroupPictures | None]:
             total += len(pictures.curves) + len(pictures.bootstrap)
         else:
             drawn.append(None)
+    return drawn
+
+
+def backtest_pictures(run: Run) -> list[Picture]:
+    drawn: list[Picture] = []
+    for group in (GroupView(run, record) for record in run.summary.groups):
+        for cut, rows in group.table("backtest").groupby("cut") if len(drawn) < MOST_PICTURES else ():
+            draw = partial(draw_backtest, group=group, cuts=[cut], models=list(rows["model"].unique()))
+            caption = f"The projections from the cut at {cut:g}" + (f" for {group.title}." if group.title else ".")
+            drawn.append(picture(draw, caption, "Each model's projected survival, over the curve that was seen later."))
     return drawn
 
 

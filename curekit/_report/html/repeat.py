@@ -14,7 +14,7 @@ from curekit._results.document import plain
 from curekit._results.records import Comparison, Summary, Versions
 
 _ARRAY, _STAND_IN = "<array>", "data.csv"
-_TABLE, _TABLE_STAND_IN = "<table>", "life_table.csv"
+_TABLE, _TABLES = "<table>", {"life_table": "life table", "external": "table of external counts"}
 _WITHHELD = "<withheld>"
 
 
@@ -50,9 +50,10 @@ def run_recipe(summary: Summary) -> Recipe:
     if arrays := [role for role, value in options.items() if value == _ARRAY]:
         options |= {role: role for role in arrays}
         notes.append(f"The arrays must be columns of the file, named {listed(arrays)}.")
-    if options.get("life_table") == _TABLE:
-        options["life_table"] = _TABLE_STAND_IN
-        notes.append(f"The life table was given in Python. Save it as {_TABLE_STAND_IN} first.")
+    for key, name in _TABLES.items():
+        if options.get(key) == _TABLE:
+            options[key] = f"{key}.csv"
+            notes.append(f"The {name} was given in Python. Save it as {key}.csv first.")
     if _WITHHELD in str(options.get("where")):
         notes.append(f"The values in --where identify subjects, so they are not stored. Put them in for {_WITHHELD}.")
     notes += _loose_plugins(summary.versions)
@@ -153,7 +154,7 @@ def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
     given["where"] = comparisons or [f"{column}={value}" for column, values in where.items() for value in values]
     for name in given.keys() & {"on", "fixed"}:
         given[name] = [f"{key}={value}" for key, value in given[name].items()]
-    for name in given.keys() & {"statistic", "visits"}:
+    for name in given.keys() & {"statistic", "visits", "cuts"}:
         given[name] = ",".join(map(str, given[name]))
     if "causes" in given and not any("," in cause for cause in given["causes"]):
         given["causes"] = ",".join(given["causes"])
