@@ -15,6 +15,7 @@ from curekit._curves.pairs import Nesting, nestings
 from curekit._data.sample import Sample, unfit_reason
 from curekit._errors import InputError, Reason
 from curekit._fit.observed import Failure, Fit, fit_candidates
+from curekit._model.breslow import COX
 from curekit._model.candidate import Candidate
 from curekit._model.defective import defective_point
 
@@ -34,6 +35,11 @@ class GroupAnalysis:
 
     @property
     def fits(self) -> dict[str, Fit]:
+        """The parametric fits, which are ranked and tested."""
+        return {label: fit for label, fit in self.all_fits.items() if not fit.candidate.is_cox}
+
+    @property
+    def all_fits(self) -> dict[str, Fit]:
         return {label: fit for label, fit in self.results.items() if isinstance(fit, Fit)}
 
     @property
@@ -65,12 +71,16 @@ def fit_group(label: str | None, sample: Sample, candidates: Sequence[Candidate]
         return group
     lead = f"The tests need two fitted candidates, and {len(group.fits)} could be fitted."
     reasons = [f"'{name}': {failure.reason}" for name, failure in group.failures.items()]
-    return evolve(group, refusal=" ".join([lead if needed > 1 else "No candidate could be fitted.", *reasons]))
+    if len(group.all_fits) > len(group.fits):
+        reasons.append(f"'{COX}' is never tested, so name a family beside it, or use `curekit fit`.")
+    return evolve(
+        group, refusal=" ".join([lead if needed > 1 else "No candidate could be fitted and tested.", *reasons])
+    )
 
 
 def _if_identified(fit: Fit | Failure) -> Fit | Failure:
     """A family that levels off has a cure fraction of its own, which the data cannot tell from another beside it."""
-    if isinstance(fit, Failure) or not (fit.model.structure.has_cure or fit.model.odds):
+    if isinstance(fit, Failure) or fit.candidate.is_cox or not (fit.model.structure.has_cure or fit.model.odds):
         return fit
     model, space = fit.model, fit.space
     limit = np.exp(np.mean(model.population(fit.point[:, 0], ()).log_family_limit))

@@ -65,10 +65,11 @@ def _cure(
         best = result.lowest("aic")
         chosen = best.name if best else None
         alike = [name for name, fit in group.fits.items() if chosen and fit.aic < group.fits[chosen].aic + _AIC_ALIKE]
+    chosen = chosen or (None if group.fits else next(iter(group.all_fits), None))
     if chosen is None:
         return None
     models, shown = [result.model(name) for name in (chosen, *alike)], result.follow_up.finding == records.SHOWN
-    return reported_cure(group.fits[chosen], group.sample, models, plateau_shown=shown)
+    return reported_cure(group.all_fits[chosen], group.sample, models, plateau_shown=shown)
 
 
 def _with_tests(
@@ -148,15 +149,16 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
         cure = table["cure"].estimate  # exactly 0 on that boundary
         if interval and interval.method == records.PROFILE:
             table["cure"] = evolve(table["cure"], lower=interval.lower, upper=interval.upper)
+    if candidate.is_cox:  # its likelihood has a parameter for each event time, so it ranks beside no other
+        del table[fit.model.names[0]]
+    else:
+        loglik = fit.loglik * sample.mean_weight
+        unfitted = evolve(unfitted, n_parameters=fit.model.estimated, loglik=loglik, aic=fit.aic, bic=fit.bic)
     boundary = tuple(name for name, estimate in table.items() if estimate.boundary)
     return evolve(
         unfitted,
         status=BOUNDARY if boundary else fit.status,
         boundary=boundary,
-        n_parameters=fit.model.estimated,
-        loglik=fit.loglik * sample.mean_weight,
-        aic=fit.aic,
-        bic=fit.bic,
         cure_fraction=cure,
         cure_interval=interval,
         parameters=_with_words({name: _parameter(estimate) for name, estimate in table.items()}, fit, sample),

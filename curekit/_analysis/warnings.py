@@ -127,6 +127,8 @@ def _about_fit(group: GroupAnalysis, model: ModelResult) -> Iterator[str]:
             "are unaffected. To see it, choose a unit in which times are near 1, and centre any covariate that is "
             "far from 0."
         )
+    if name not in group.fits:
+        return
     if (shortfall := group.fits[name].shortfall) > _NOTABLE_SHORTFALL:
         yield (
             f"The fit of '{name}' is its best regular maximum. The log-likelihood is {shortfall:.2f} higher at a "

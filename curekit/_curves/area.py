@@ -13,6 +13,7 @@ _NODES, _NODES_IF_THIN, _MANY_HORIZONS = 7, 4, 100
 _LOG_WIDTHS = {_NODES: 1.0, _NODES_IF_THIN: 0.2}  # of the first panels, so that few need halving
 _TOLERANCE = 1e-9
 _MOST_HALVINGS = 50
+_CLEAR_OF_JUMPS = 1e-7  # of a panel's width
 _BEYOND_GRID = 0.25  # the width of further panels, in the log of time
 
 
@@ -23,10 +24,11 @@ def area_under(curve: SurvivalCurve, horizons: Array) -> tuple[Linear, Array]:
     """
     if curve.grid is not None:
         return _on_grid(curve, curve.grid, horizons)
-    order = _NODES if horizons.size < _MANY_HORIZONS else _NODES_IF_THIN
+    order = _NODES if horizons.size + curve.jumps.size < _MANY_HORIZONS else _NODES_IF_THIN
     edges = _edges(curve, horizons, order)
     widths = np.diff(edges)
-    t = _nodes(edges[:-1], widths, order)
+    inset = _CLEAR_OF_JUMPS * widths if curve.jumps.size else 0.0
+    t = _nodes(edges[:-1] + inset, widths - 2 * inset, order)
     log_s, log_ceiling = curve.linear(log_survival, t), curve.log_ceiling(t)
 
     def integral(values: Array) -> Array:
@@ -85,6 +87,8 @@ def _edges(curve: SurvivalCurve, horizons: Array, order: int) -> Array:
             [[0.0], np.exp(np.arange(first - 10, last, _LOG_WIDTHS[order])), positive, steps[steps < positive[-1]]]
         )
     )
+    if curve.jumps.size:  # halving never settles a step
+        return np.union1d(edges, curve.jumps[curve.jumps < positive[-1]])
     starts, widths = edges[:-1], np.diff(edges)
     whole = area(starts, widths)
     allowed = _TOLERANCE * whole.cumsum(axis=1)

@@ -32,7 +32,7 @@ def cure_fraction(fit: Fit, sample: Sample, kept: Flags | bool = True) -> tuple[
         return 0.0, None
     if cure.is_fixed:
         return cure.estimate, CureInterval(None, None, FIXED)
-    if limits := cure_limits(cure, LEVEL):
+    if not fit.candidate.is_cox and (limits := cure_limits(cure, LEVEL)):
         return cure.estimate, CureInterval(*limits, PROFILE)
     if fit.status == BOUNDARY and fit.score_spread is None:
         return cure.estimate, CureInterval(None, None, WALD)  # Wald's would take the boundary as known

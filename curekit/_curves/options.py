@@ -12,6 +12,7 @@ from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import Transform
 from curekit._contract.structure import Structure
 from curekit._errors import InputError, PluginError, suggest
+from curekit._model.breslow import COX
 from curekit._model.candidate import find_family
 from curekit._model.causes import JOIN
 from curekit._model.link import LINKS, LOGIT, RIDGE, find_link
@@ -128,8 +129,8 @@ def choose_family(label: str, name: str, given: Families, run: Run) -> Distribut
     causes = run.summary.settings.causes
     if label in given or name in given:
         return find_family(given.get(label, given.get(name)), causes)
-    if label in run.families:
-        return run.families[label]
+    if label in run.families or name == COX:
+        return run.families.get(label) or find_family(COX, causes)
     return find_family(
         [given.get(each) or _installed(label, each, "family") for each in (name.split(JOIN) if causes else [name])],
         causes,

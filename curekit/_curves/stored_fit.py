@@ -57,15 +57,20 @@ def restore(
     if model.names != record.names:
         raise _changed(model, f"has the parameters {', '.join(model.names)}", ", ".join(record.names))
     spread, flat = (np.array(each, dtype=float).reshape(-1, model.size).T for each in (record.spread, record.flat))
-    fit = FittedModel(model, sample, np.array(record.point, dtype=float), spread, flat)
-    _require_same_fit(fit, record)
+    point = np.array(record.point, dtype=float)
+    if candidate.is_cox:  # its baseline is not stored, since the data and the point fix it
+        from curekit._fit.cox import with_baseline
+
+        model, loglik = with_baseline(model, sample.seen, point)
+    else:
+        loglik = float(Likelihood.of(model, observed_batch(sample, model.factor)).value(point[:, None])[0])
+    fit = FittedModel(model, sample, point, spread, flat)
+    _require_same_fit(fit, record, loglik + float(model.unit_shift(sample.seen)))
     return fit
 
 
-def _require_same_fit(fit: FittedModel, record: FitRecord) -> None:
+def _require_same_fit(fit: FittedModel, record: FitRecord, loglik: float) -> None:
     model, sample = fit.model, fit.sample
-    loglik = float(Likelihood.of(model, observed_batch(sample, model.factor)).value(fit.point[:, None])[0])
-    loglik += float(model.unit_shift(sample.seen))
     if not abs(loglik - record.loglik) <= 1e-5 + 1e-8 * sample.n:
         raise _changed(model, f"gives the stored rows a log-likelihood of {loglik:.6f}", f"{record.loglik:.6f}")
     # The likelihood alone misses a changed survival function if everyone is censored on the plateau.

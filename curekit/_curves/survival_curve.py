@@ -80,6 +80,11 @@ class SurvivalCurve(ABC):
         return self.parts[0].rank
 
     @property
+    def jumps(self) -> Array:
+        """The times at which the curve falls in a step."""
+        return self.parts[0].jumps if self.parts else np.empty(0)
+
+    @property
     def has_cure(self) -> bool:
         """Whether the fit allows a cure fraction above 0, even if its estimate is 0."""
         return any(part.has_cure for part in self.parts)

@@ -44,13 +44,13 @@ def with_terms(run: Run, *, every: bool, families: Families = None) -> Run:
 
     def tested(group: str | None, model: ModelResult) -> ModelResult:
         key = group, model.name
-        return evolve(model, terms=tuple(_tests(fits[key], logliks[key]))) if key in wanted else model
+        return evolve(model, terms=tuple(term_tests(fits[key], logliks[key]))) if key in wanted else model
 
     groups = (evolve(each, models=tuple(tested(each.group, one) for one in each.models)) for each in run.summary.groups)
     return evolve(run, summary=evolve(run.summary, groups=tuple(groups)))
 
 
-def _tests(fit: FittedModel, loglik: float) -> Iterator[TermTest]:
+def term_tests(fit: FittedModel, loglik: float) -> Iterator[TermTest]:
     """Test each term in each part that has it, and in all parts at once. `loglik` is the fit's."""
     variables: dict[tuple[str, str], frozenset[str]] = {}
     positions: dict[tuple[str, str], list[int]] = {}

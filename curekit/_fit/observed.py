@@ -116,6 +116,8 @@ class _Fitter:
         self.batches: dict[float, Batch] = {}
 
     def fit_and_check(self, candidate: Candidate) -> Fit | Failure:
+        if candidate.is_cox:
+            return _fit_cox(bind(candidate, self.sample), self.sample)
         fit = self.fit(candidate)
         if isinstance(fit, Failure):
             return Failure(candidate, fit.reason)
@@ -195,6 +197,20 @@ class _Fitter:
             if isinstance(fit, Fit) and (embedding := Embedding.between(fit.model, model)):
                 points.append(embedding.reachable(fit.point, space.anchor))
         return np.concatenate(points, axis=1)
+
+
+def _fit_cox(model: Model, sample: Sample) -> Fit | Failure:
+    from curekit._fit.cox import profile_problem, with_baseline
+
+    problem = profile_problem(model, sample)
+    space, none = problem.space, np.empty((model.size, 0))
+    search = maximise(Ladder([problem]), space.anchor, _THOROUGH)
+    if not search.found[0]:
+        return Failure(model.candidate, Reason("Its likelihood has no maximum: the data are too few for its terms."))
+    best = _refreshed(problem, search)
+    model, loglik = with_baseline(model, sample.seen, best.x[:, 0])
+    status = BOUNDARY if on_boundary(best, space)[0] else CONVERGED
+    return Fit(model, space, best, status, loglik, sample.n, space.anchor, none, 0.0, none)
 
 
 def _fitted_by_stratum(model: Model, sample: Sample) -> Array:

@@ -159,7 +159,7 @@ class Problem:
         """The value, gradient and information. `curvature` is the information's diagonal at a nearby point."""
         scale = self.space.scale
         results = value, gradient, information = np.empty(x.shape[1]), np.empty(x.shape), np.empty((len(x), *x.shape))
-        self._fill(results, Likelihood.derivatives, x * scale, self.steps(x, curvature))
+        self._fill(results, type(self.likelihood).derivatives, x * scale, self.steps(x, curvature))
         if fixed := self.space.fixed:
             # To a search, a fixed coordinate looks as if it were at its top, well determined and unrelated to the rest.
             gradient[fixed] = information[fixed] = information[:, fixed] = 0

@@ -12,6 +12,7 @@ from curekit import _defaults
 from curekit._contract.distribution import Distribution
 from curekit._contract.structure import Structure
 from curekit._errors import CurekitError, InputError, suggest
+from curekit._model.breslow import COX, Breslow
 from curekit._model.causes import JOIN, Causes, lifetimes, only_causes
 from curekit._model.link import LOGIT, find_link
 from curekit._model.predictors import OWN_OPTIONS, Target, own_coordinates, targets
@@ -39,6 +40,11 @@ class Candidate:
     @property
     def plugins(self) -> list[Distribution | Structure]:
         return [*(each.family for each in lifetimes(self.family)), self.structure.plugin]
+
+    @property
+    def is_cox(self) -> bool:
+        """Whether it is the semiparametric model, which has no AIC and is never tested."""
+        return isinstance(self.family, Breslow)
 
     def with_causes(self, labels: Sequence[str]) -> "Candidate":
         """The candidate for a group in which only these competing causes occur."""
@@ -175,6 +181,8 @@ def _candidate(keys: Mapping[str, Any], shared: Mapping[str, Any], causes: Seque
     candidate = Candidate(
         label, family, form, _formulas(options), FIXED.settle(options.get("fixed")) or {}
     ).applicable()
+    if candidate.is_cox and (form.name != _defaults.STRUCTURE or family.parameters[0].name in candidate.fixed):
+        raise InputError(f"'{COX}' is a mixture whose baseline is estimated, so it takes no other structure or hazard.")
     _require_known_names(own, [candidate], f"'{label}' has no")
     for (name, value), each in product(candidate.fixed.items(), own_coordinates(family, form)):
         with np.errstate(all="ignore"):
@@ -213,7 +221,9 @@ def find_family(given: Any, causes: Sequence[str] | None) -> Distribution:
     parts = list(given) if isinstance(given, list | tuple) else [given]
     if isinstance(given, str) and all(entry.item.name != given for entry in registry().families):
         parts = [name.strip() for name in given.split(JOIN)]
-    families = [registry().family(part) for part in parts]
+    if COX in parts and (causes or len(parts) > 1):
+        raise InputError(f"'{COX}' does not allow for competing causes. Leave it out, or use a spline family instead.")
+    families = [Breslow() if part == COX else registry().family(part) for part in parts]
     if len(families) in (1, len(causes or "1")):
         return Causes(families * (len(causes) // len(families)), causes) if causes else families[0]
     name = JOIN.join(family.name for family in families)

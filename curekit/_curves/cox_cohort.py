@@ -1,0 +1,74 @@
+"""Subjects under `cox`, whose curves move with the estimate of the baseline as well as with the coefficients."""
+
+import numpy as np
+from attrs import asdict, evolve, field, frozen
+
+from curekit._contract.arrays import Array, Indices
+from curekit._curves.cohort import Cohort
+from curekit._curves.survival_curve import Linear, LogQuantity, log_density
+from curekit._fit.cox import Baseline, Steps
+from curekit._model.breslow import Breslow
+
+_MOST_KNOTS = 60  # steps at which the baseline's own covariance is exact. Between them it is interpolated
+_MOST_JUMPS = 300  # at which an area is split. Any more are so small that they average out
+_STEP = 1e-4
+
+
+@frozen(eq=False)
+class CoxCohort(Cohort):
+    """A change in the baseline at some time acts there as a change in every subject's relative hazard does. So the
+    last column of `loadings` is a unit of that, and `read` replaces it by the baseline's own slopes."""
+
+    family: Breslow = field(kw_only=True)
+    baseline: Array = field(kw_only=True)
+    """The slopes (steps, directions) of the cumulative hazard. Its own errors come before the point's directions."""
+
+    @classmethod
+    def of(cls, cohort: Cohort) -> "CoxCohort":
+        fit = cohort.fit
+        best = Baseline.best(fit.model, Steps.of(fit.sample.seen), fit.point)
+        slopes = np.hstack([_own_errors(best), best.derivatives()[2] @ np.hstack([fit.spread, fit.flat])])
+        unit = np.zeros_like(cohort.values)
+        unit[0] = 1
+        cohort = evolve(cohort, loadings=np.dstack([cohort.loadings, unit]), steps=np.append(_STEP, cohort.steps[1:]))
+        return cls(**asdict(cohort, recurse=False), family=best.family, baseline=np.insert(slopes, 0, 0, axis=0))
+
+    @property
+    def is_normal(self) -> bool:
+        return True
+
+    @property
+    def rank(self) -> int:
+        return self.baseline.shape[1] - self.fit.flat.shape[1]
+
+    @property
+    def jumps(self) -> Array:
+        times = self.family.times
+        return times[np.unique(np.linspace(0, times.size - 1, _MOST_JUMPS).round().astype(np.intp))]
+
+    def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
+        found = super().read(quantity, t, slopes=slopes)
+        if not slopes:
+            return found
+        cumulative = self._log_slopes(np.zeros(t.shape, np.intp), self.family.step_at(t))
+        moves = found.slopes[..., -1:] * cumulative
+        if quantity is log_density:  # it has the baseline's rate as a factor, where the relative hazard has itself
+            moves += self._log_slopes(*self.family.span_at(t)) - cumulative
+        moves[..., moves.shape[2] - found.slopes.shape[2] + 1 :] += found.slopes[..., :-1]
+        return Linear(found.value, moves)
+
+    def _log_slopes(self, first: Indices, last: Indices) -> Array:
+        """The slopes of the log of the baseline's rise between two steps."""
+        rise = self.family.cumulative[last] - self.family.cumulative[first]
+        return (self.baseline[last] - self.baseline[first]) / np.where(rise > 0, rise, 1)[..., None]
+
+
+def _own_errors(best: Baseline) -> Array:
+    """Vectors (steps, knots) whose outer products add up to the cumulative hazards' covariance at a given point.
+
+    The knots are closest at both ends, where single steps matter most.
+    """
+    count = best.jumps.size
+    knots = np.unique(np.round((count - 1) * np.sin(np.linspace(0, np.pi / 2, _MOST_KNOTS)) ** 2).astype(np.intp))
+    covariances = best.solve(np.equal.outer(np.arange(count), knots) * 1.0)
+    return np.linalg.solve(np.linalg.cholesky(covariances[knots]), covariances.T).T
