@@ -149,15 +149,6 @@ def _scheduled(schedule: Array, rng: np.random.Generator, visits: Array) -> tupl
     return np.append(times, np.inf)[following], gaps[np.minimum(following, gaps.size - 1)] / 2
 
 
-def off_schedule(sample: Observations, schedule: Array) -> float:
-    """The share of the visits around events that are more than a quarter of a gap from the schedule."""
-    found, times = sample.event & ~sample.densities, np.append(0.0, schedule)
-    visits = np.append(sample.opening[found & (sample.opening > sample.entry)], sample.closing[found])
-    cell = np.clip(np.searchsorted(times, visits), 1, schedule.size)
-    distance = np.minimum(np.abs(visits - times[cell - 1]), np.abs(visits - times[cell]))
-    return float(np.mean(distance > np.diff(times)[cell - 1] / 4))
-
-
 def _exact_shares(sample: Observations) -> tuple[Array, Array]:
     order = np.argsort(sample.exit[sample.event], kind="stable")
     runs = np.array_split(order, max(order.size // _NEIGHBOURS, 1))

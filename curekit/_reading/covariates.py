@@ -112,8 +112,6 @@ def _factor(column: Column, order: Sequence[Any]) -> pd.Categorical:
             f"Column '{column.name}' has {count:,} different labels, more than the limit of {MAX_LEVELS} "
             "for a factor. It looks like an identifier: take it out of the formula."
         )
-    labels = cell_labels(column)
-    label_of = dict(zip(column.cells, labels, strict=True))
+    label_of = dict(zip(column.cells, cell_labels(column), strict=True))
     levels = list(dict.fromkeys(label_of[cell] for cell in order if cell in label_of))
-    position = {level: index for index, level in enumerate(levels)}
-    return pd.Categorical.from_codes(column.spread(map(position.get, labels), -1, np.intp), levels)
+    return pd.Categorical(column.spread(label_of.values(), None, object), levels)

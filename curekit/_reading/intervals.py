@@ -9,7 +9,7 @@ from curekit._contract.arrays import Array
 from curekit._errors import InputError
 from curekit._reading.cells import count_rows
 from curekit._reading.column import Column, Mask
-from curekit._reading.events import Statuses
+from curekit._reading.events import BEYOND_CHANCE, Statuses
 from curekit._reading.labels import EMPTY, as_option, cell_labels, loose_key
 from curekit._reading.missing import is_mark, presumed_missing
 from curekit._reading.numbers import without_infinity
@@ -111,6 +111,9 @@ class IntervalReader(TimeReader):
 
         intervals = (lower < time) & uppers.used
         off = intervals & (is_off(time) | (is_off(lower) & (lower != entry)))
-        if off.sum() > _MOST_OFF_SCHEDULE * intervals.sum():
+        # A small group with a schedule of its own is lost in the whole, and may have a few strays by chance.
+        group = self.roles["by"].codes + 1 if "by" in self.roles else np.zeros(off.size, np.intp)
+        strays, allowed = np.bincount(group, off), _MOST_OFF_SCHEDULE * np.bincount(group, intervals)
+        if strays.sum() > allowed.sum() or (strays > allowed + BEYOND_CHANCE * np.sqrt(allowed)).any():
             remedy = "Correct the times of --visits and their unit, or leave it out if each subject has their own."
             uppers.refuse(off, "closes an interval that does not run from one of --visits to another", remedy)

@@ -79,23 +79,15 @@ def _compare(column: Column, condition: Condition) -> Mask:
 
 def split_rows(column: Column, kept: Mask, subjects: int) -> dict[str, NDArray[np.intp]]:
     """The positions of the kept rows, which stand for `subjects`, in each group. The groups are in natural order."""
-    positions = np.flatnonzero(kept)
-    of_cell, names = pd.factorize(np.array(cell_labels(column), dtype=object))
-    codes, present = pd.factorize(of_cell[column.codes[positions]])
-    labels = names[present]
-    _require_grouping(column.name, len(labels), len(positions), subjects)
-    order = sorted(range(len(labels)), key=lambda code: natural_key(labels[code]))
-    return {labels[code]: positions[codes == code] for code in order}
-
-
-def _require_grouping(name: str, groups: int, rows: int, subjects: int) -> None:
-    if groups > MAX_GROUPS:
-        problem = f"more than the limit of {MAX_GROUPS} groups"
-    elif groups >= _FEWEST_IDENTIFIERS and 2 * groups > subjects:
-        problem = "so that nearly every row would be its own group"
-    else:
-        return
-    raise InputError(
-        f"Column '{name}' has {groups:,} different values in {rows:,} rows, {problem}. It looks like an "
-        "identifier or a measurement. Give --by a column with a few values, such as a treatment or a stage."
-    )
+    positions, labels = np.flatnonzero(kept), column.spread(cell_labels(column), None, object)[kept]
+    codes, groups = pd.factorize(labels)
+    if groups.size > MAX_GROUPS or (groups.size >= _FEWEST_IDENTIFIERS and 2 * groups.size > subjects):
+        too_many = f"more than the limit of {MAX_GROUPS} groups"
+        problem = too_many if groups.size > MAX_GROUPS else "so that nearly every row would be its own group"
+        raise InputError(
+            f"Column '{column.name}' has {groups.size:,} different values in {positions.size:,} rows, {problem}. It "
+            "looks like an identifier or a measurement. Give --by a column with a few values, such as a treatment or "
+            "a stage."
+        )
+    rows = {label: positions[codes == code] for code, label in enumerate(groups)}
+    return {label: rows[label] for label in sorted(rows, key=natural_key)}

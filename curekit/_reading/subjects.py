@@ -126,11 +126,8 @@ class Subjects:
 
     def _first(self, among: Mask) -> Codes:
         """For each row, its subject's first row among those marked; -1 if there is none."""
-        rows = np.flatnonzero(among & (self.codes >= 0))
-        subjects, firsts = np.unique(self.codes[rows], return_index=True)
-        found = np.full(self.codes.max() + 2, -1)
-        found[subjects] = rows[firsts]
-        return found[self.codes]
+        marked = pd.Series(np.arange(among.size)).where(among & (self.codes >= 0))
+        return marked.groupby(self.codes).transform("min").fillna(-1).to_numpy(np.intp)
 
 
 def _label_codes(column: Column, labels: Iterable[str]) -> Codes:

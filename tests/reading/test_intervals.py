@@ -98,6 +98,12 @@ def test_visits(visits):
     assert "does not run from one of --visits" in refusal(ends([0, 3], [3, 5]), visits=visits, **ENDS)
 
 
+def test_a_small_group_with_another_schedule_is_refused():
+    table = ends([3] * 200 + [4] * 10, [6] * 200 + [8] * 10).assign(site=["a"] * 200 + ["b"] * 10)
+    assert not read(table, visits="3,6,12", **ENDS).warnings
+    assert "row 201" in refusal(table, visits="3,6,12", by="site", **ENDS)
+
+
 def test_a_visit_may_be_a_little_early_or_late_but_not_in_another_unit():
     table = ends([0, 2.6, 6.9], [3.5, 5.4, 13])
     assert not read(table, visits="3,6,12", **ENDS).warnings

@@ -1,6 +1,6 @@
 """Events that are found at visits, so that each is known to lie between two of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -10,9 +10,7 @@ from curekit._contract.arrays import Array, Flags
 from curekit._data.kinds.base import Columns, Curve, Kind, Words
 from curekit._data.observations import Observations
 from curekit._data.turnbull import turnbull
-from curekit._data.visits import Visits, off_schedule
-
-_MOSTLY = 0.2  # of the visits: with more off the schedule, it is not theirs
+from curekit._data.visits import Visits
 
 
 def has_intervals(columns: Columns) -> bool:
@@ -79,11 +77,3 @@ class Intervals(Kind):
 
     def curve(self, seen: Observations) -> Curve:
         return turnbull(seen)
-
-    def doubts(self, seen: Observations, curve: Curve) -> Iterator[str]:
-        if self.schedule is not None and (share := off_schedule(seen, self.schedule)) > _MOSTLY:
-            yield (
-                f"{share:.0%} of the visits on record are far from any of --visits, which runs from "
-                f"{self.schedule[0]:g} to {self.schedule[-1]:g}. Check its unit and that it covers all of follow-up, "
-                "or leave it out. Replicates with the wrong visits give wrong p-values."
-            )
