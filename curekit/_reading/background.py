@@ -26,6 +26,7 @@ from curekit._reading.times import Times
 # population, but together by less than this factor. Nobody expects more than the second number of deaths of one person.
 _OVERSTATED, _IMPOSSIBLE = 4, 10
 _HIGHEST_TYPICAL_RATE = 0.5  # a year, which is that of centenarians
+_LOWEST_RATE = 2.5e-5  # a year, which is half that of schoolgirls in the safest countries
 _LOWEST_SHARE = 0.18  # of the usual rates. The longest-lived people have a quarter, and a monthly rate is a twelfth.
 _AGE_TITLE = re.compile(r"(\b|_)([aâ]ge|alter|edad|idade)", re.IGNORECASE)
 # Death rates rise by this share with each year of age, until they level off near 100, and drift with the calendar.
@@ -144,16 +145,12 @@ def read_hazards(column: Column, times: Times, event: Mask, read_spare: Callable
             f"Column '{column.name}' implies many times more deaths than there are. {rule} Divide a yearly rate by 12 "
             "if they are months, and by 365.25 if they are days."
         )
-    ages = read_spare(lambda header: [at for at, title in enumerate(header) if _AGE_TITLE.search(title)])
-    for title, cells in ages.items():
-        age = pd.to_numeric(pd.Series(cells).astype(str).str.replace(",", "."), errors="coerce").to_numpy(float)
-        adults = known & (hazard > 0) & (age >= 30) & (age < 95)
-        if _is_too_low(hazard[adults], age[adults], times.time[adults]):
-            raise InputError(
-                f"Column '{column.name}' is far below any population's death rates at the ages in column '{title}'. "
-                f"{rule} If they are years, multiply a monthly rate by 12 and a daily one by 365.25. If they are "
-                "months, multiply a daily one by 30.44."
-            )
+    if evidence := _why_too_low(hazard, times, known & (hazard > 0), read_spare):
+        raise InputError(
+            f"Column '{column.name}' is far below any population's death rates {evidence}. {rule} If they are years, "
+            "multiply a monthly rate by 12 and a daily one by 365.25. If they are months, multiply a daily one by "
+            "30.44."
+        )
     return np.where(np.isnan(hazard) & ~event, 0.0, hazard) + 0.0
 
 
@@ -167,6 +164,19 @@ def _expects_too_many(hazard: Array, times: Times, event: Mask, known: Mask) -> 
         if expected > min(_OVERSTATED * (deaths + 2 * np.sqrt(deaths) + 2), _IMPOSSIBLE * time.size):
             return True
     return times.unit is not None and bool(np.median(rate) > _HIGHEST_TYPICAL_RATE * YEARS_PER_UNIT[times.unit])
+
+
+def _why_too_low(hazard: Array, times: Times, known: Mask, read_spare: Callable[[Picker], Mapping[str, Any]]) -> str:
+    """What shows that the hazard is in a shorter unit than the times, if a column of ages or that unit does."""
+    ages = read_spare(lambda header: [at for at, title in enumerate(header) if _AGE_TITLE.search(title)])
+    for title, cells in ages.items():
+        age = pd.to_numeric(pd.Series(cells).astype(str).str.replace(",", "."), errors="coerce").to_numpy(float)
+        adults = known & (age >= 30) & (age < 95)
+        if _is_too_low(hazard[adults], age[adults], times.time[adults]):
+            return f"at the ages in column '{title}'"
+    if times.unit and known.any() and np.quantile(hazard[known], 0.1) < _LOWEST_RATE * YEARS_PER_UNIT[times.unit]:
+        return f"at any age, for times in {times.unit}"
+    return ""
 
 
 def _is_too_low(hazard: Array, age: Array, time: Array) -> bool:

@@ -36,6 +36,8 @@ _MEANINGS: dict[Key, bool] = {
 _ALIVE = "alive|living|viv[oa]s?|vivante?|lebt|lebend"
 _SAYS_CENSORED = re.compile(rf"cnsr|cens[ou]r|zensi|cens\b|\b(cnsd|cen|{_ALIVE}|survived|survivor|no event)\b|free$")
 _SAYS_OTHERWISE = re.compile(r"\b(un|no[nt]? ?)(cens|cnsr|alive)|\b(dead|death) (or )?alive|alive (or )?dead")
+# Under these names, 1 is a death in some files and survival in others.
+_SAYS_SURVIVAL = re.compile(r"(.* )?(surv(ival|ives?|iving|ie)?|[uü]e?berleben|supervivencia|sobrevida)( y\w*)?")
 # As in SEER's "Dead (missing/unknown COD)" and "N/A not first tumor", or "9 = Unknown".
 _SAYS_UNKNOWN = re.compile(
     r"\b(unknown(?! (primary|origin|site|behavio))|missing|not (known|reported|available|recorded))\b|^n/a\b"
@@ -115,9 +117,16 @@ def read_statuses(column: Column, options: DataOptions) -> Statuses:
 
 
 def require_known_living(statuses: Statuses, time: Array, rows: Mask, options: DataOptions) -> None:
-    """Refuse missing statuses among the `rows` that may mark the living, as they do in a column of causes of death."""
+    """Refuse values among the `rows` that may mark the living, though they would be read as events or as missing.
+
+    Such are the 1 of a column called "survival", and the empty cells of a column of causes of death.
+    """
     column, rows = statuses.column, rows & ~np.isnan(time)
     censored, unknown = rows & (statuses.cause == 0), rows & np.isnan(statuses.cause)
+    events, is_named = rows & statuses.event, options.causes or options.event_value or options.censored
+    may_be_reversed = not is_named and _SAYS_SURVIVAL.fullmatch(name_words(column).strip())
+    if may_be_reversed and events.any() and censored.any() and np.median(time[events]) > np.median(time[censored]):
+        _refuse_one_as_event(column, statuses.event, "the name speaks of survival, and those subjects live longer")
     for label, spelt in presumed_missing(column).items():
         if not (count := int(np.sum(spelt & unknown))) or (options.censored and censored.any()):
             continue
@@ -235,14 +244,19 @@ def _usual_events(column: Column) -> Mask:
         )
     events, words = labelled.spread(meanings, False, bool), name_words(column)
     if _SAYS_CENSORED.search(words) and not _SAYS_OTHERWISE.search(words):
-        for label in (each for each in labels_in(column, events) if loose_key(each) in (1, "t", "y", "yes")):
-            others = labels_in(column, ~events) or [EMPTY]
-            raise InputError(
-                f"In column '{column.name}', {quote(label)} usually means the event, but the column's name suggests "
-                f"the opposite. If it means censored, give {as_option('--event-value', others)}. "
-                f"If it means the event, give {as_option('--event-value', [label])}."
-            )
+        _refuse_one_as_event(column, events, "the column's name suggests the opposite")
     return events
+
+
+def _refuse_one_as_event(column: Column, events: Mask, doubt: str) -> None:
+    """Refuse to read 1 or "yes" as the event. A word such as "dead" leaves no doubt."""
+    for label in (each for each in labels_in(column, events) if loose_key(each) in (1, "t", "y", "yes")):
+        others = labels_in(column, ~events) or [EMPTY]
+        raise InputError(
+            f"In column '{column.name}', {quote(label)} usually means the event, but {doubt}. If it means censored, "
+            f"give {as_option('--event-value', others)}. If it means the event, give "
+            f"{as_option('--event-value', [label])}."
+        )
 
 
 def _codes(column: Column) -> set[Key]:

@@ -42,6 +42,7 @@ _HIGH_RATE, _ODD_SHARE, _HIGHEST_RATE = 0.9, 0.02, 3
 # The longest-lived people have a third of the usual rates. A twelfth of anyone's is below the first of these shares,
 # and a fifth is below the second.
 _LIKE_MONTHLY, _LIKE_A_FIFTH = 0.15, 0.3
+_LIKE_QUARTERLY = 1 / 3  # near the age of 100, where populations differ least
 
 
 def read_life_table(source: Any, warnings: list[str], sheet: Any = None, columns: Any = None) -> LifeTable:
@@ -243,10 +244,24 @@ def _require_yearly(hazard: Array, ages: Indices, *, is_spread: bool) -> None:
     old = np.flatnonzero((ages >= 40) & (ages < 90))[-10:]
     if not old.size or not 0 < np.median(hazard[..., max(old[0] - 10, 0)]) < np.median(hazard[..., old[-1]]):
         return
-    if np.median(hazard[..., old] / usual_rate(ages[old])) < (_LIKE_A_FIFTH if is_spread else _LIKE_MONTHLY):
-        remedy = "If the rates are per month, multiply them by 12, and if they are per day, by 365.25."
-        raise InputError(
-            f"The rate is about {np.median(hazard[..., old]):.2g} at ages {ages[old[0]]} to {ages[old[-1]]}, which is "
-            "too low for a year. "
-            + ("A probability must be for the whole band of ages. Use the death rates, mx." if is_spread else remedy)
-        )
+    bands = [(old, _LIKE_A_FIFTH if is_spread else _LIKE_MONTHLY), (_centenarians(hazard, ages), _LIKE_QUARTERLY)]
+    for band, least in bands:
+        if band.size and np.median(hazard[..., band] / usual_rate(ages[band])) < least:
+            remedy = "If the rates are per month, multiply them by 12; per day, by 365.25; and per quarter, by 4."
+            raise InputError(
+                f"The rate is about {np.median(hazard[..., band]):.2g} at ages {ages[band[0]]} to {ages[band[-1]]}, "
+                "which is too low for a year. "
+                + (
+                    "A probability must be for the whole band of ages. Use the death rates, mx."
+                    if is_spread
+                    else remedy
+                )
+            )
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _centenarians(hazard: Array, ages: Indices) -> Indices:
+    """The places of the ages 95 to 104. There are none if the rates there are carried on, or follow a made-up law."""
+    rises = np.diff(np.log(np.median(hazard, axis=(0, 1))[(ages >= 60) & (ages < 105)]))
+    are_observed = rises.size >= 10 and rises[-10:].mean() > 0.02 and np.ptp(rises) > 0.01
+    return np.flatnonzero((ages >= 95) & (ages < 105) & are_observed)

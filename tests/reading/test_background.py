@@ -154,6 +154,13 @@ def test_a_hazard_in_another_unit_than_the_times(age):
     assert read(table.assign(h=table.h / 3), background_hazard="h").warnings == (), "a long-lived population"
 
 
+def test_a_hazard_below_that_of_any_age_needs_no_column_of_ages():
+    adults = frame(h=3e-5 * np.exp(0.095 * np.arange(45, 75)) / 365.25)
+    assert "at any age, for times in years" in refusal(adults, background_hazard="h", unit="years")
+    assert not read(adults, background_hazard="h", unit="days").warnings
+    assert not read(frame(h=[5e-5, 8e-5, 2e-4]), background_hazard="h", unit="years").warnings, "children"
+
+
 def test_the_sexes_in_other_languages():
     assert columns(people(), life_table=long(("weiblich", "männlich")))["sex"] == [1, 0]
     assert columns(people(sex=["H", "M"]), life_table=long(("M", "H")))["sex"] == [0, 1], "in the table's own order"

@@ -121,6 +121,15 @@ def test_a_column_named_for_censoring_needs_its_event_named(name):
     assert not read(frame(**{name: ["censored", "event"]}), event=name).warnings
 
 
+@pytest.mark.parametrize("name", ["survival", "Overall Survival", "surv_5y"])
+def test_a_column_called_survival_is_doubted_only_if_its_ones_live_longer(name):
+    assert events(read(frame(**{name: [1, 1, 0, 1, 0]}), event=name)) == [True, True, False, True, False]
+    table = frame(**{name: [0, 0, 1, 0, 1]})
+    assert events(follow(table, "means censored", event=name)) == [True, True, False, True, False]
+    assert events(follow(table, "it means the event", event=name)) == [False, False, True, False, True]
+    assert events(read(frame(survival_status=[0, 1]), event="survival_status")) == [False, True]
+
+
 @pytest.mark.parametrize("name", ["uncensored", "not_censored", "census_death", "dead_or_alive"])
 def test_a_name_that_only_resembles_one_is_read(name):
     assert not read(frame(**{name: [0, 1]}), event=name).warnings

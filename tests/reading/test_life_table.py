@@ -257,3 +257,17 @@ def test_the_example_follows_its_formula_and_says_that_it_is_made_up():
     growth = np.exp(0.1 * (np.arange(110) + 0.5))
     assert_allclose(table.hazard[:, 0], [3e-4 + 1.5e-5 * growth, 5e-4 + 2.5e-5 * growth], atol=5e-7)
     assert "made up" in warnings[0]
+
+
+def test_rates_for_a_quarter_show_among_the_very_old():
+    rising = 2e-5 * np.exp(AGES / 10)
+    rates = rising / (1 + rising)  # Kannisto's law, which levels off as observed rates do
+
+    def table(hazard):
+        return pd.DataFrame({"age": AGES, "hazard": hazard})
+
+    with pytest.raises(InputError, match="per quarter, by 4"):
+        read(table(rates / 4))
+    long_lived, closed_at_85 = np.interp(AGES - 7, AGES, rates), np.minimum(rates, rates[85])
+    for hazard in (rates, long_lived, closed_at_85, rising / 4):
+        assert_allclose(read(table(hazard)).hazard.ravel(), hazard)
