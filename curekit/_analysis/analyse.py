@@ -2,10 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 from attrs import evolve
 
 from curekit._analysis.comparison import GroupAnalysis, fit_group, test_groups, with_own_causes
@@ -22,7 +20,7 @@ from curekit._curves.stored_fit import fitted_record
 from curekit._errors import InputError
 from curekit._parallel.opening import open_pool
 from curekit._parallel.pool import Pool
-from curekit._reading.dataset import DataOptions, Dataset, read_dataset
+from curekit._reading.dataset import Dataset
 from curekit._registry import registry
 from curekit._results.document import plain, read
 from curekit._results.records import SUMMARIES, JointFit, StoredFit
@@ -39,8 +37,7 @@ _NO_EVENTS = "Check the columns that tell events from censorings, and any --even
 
 
 def analyse(
-    data: object,
-    options: DataOptions,
+    dataset: Dataset,
     fitting: FitSettings,
     bootstrap: BootstrapSettings | None = None,
     *,
@@ -58,9 +55,6 @@ def analyse(
             f"The statistic '{bootstrap.deciding.name}' needs two or more candidates. Name more with --models, or "
             "leave out --statistic to test one alone."
         )
-    slack = float(fitting.observation.see(np.zeros(1), np.ones(1, dtype=bool)).closing[0])  # of a record of 0
-    read_data = partial(read_dataset, data, options, fitting.columns, factors=fitting.factors, exit_slack=slack)
-    dataset = data if isinstance(data, Dataset) else read_data()
     observed = dataset.options.record() | fitting.observation.options()
     observed |= {"rates": dataset.life_table, "unit": dataset.time_unit}
     recording = Recording.of(dataset.groups, observed, fitting.candidates)

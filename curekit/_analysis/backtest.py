@@ -27,7 +27,7 @@ from curekit._data.external import ExternalCounts
 from curekit._data.kinds import ObservationScheme
 from curekit._data.sample import Sample
 from curekit._errors import InputError
-from curekit._reading.dataset import DataOptions, Dataset
+from curekit._reading.dataset import Dataset
 from curekit._results.document import plain, read
 from curekit._results.records import Backtest, BacktestRow, LaterSurvival
 from curekit._results.run import Columns, Run, Tables
@@ -40,7 +40,7 @@ Samples = Mapping[str | None, Sample]
 @np.errstate(all="ignore")
 def backtest(
     run: Run,
-    reading: DataOptions,
+    dataset: Dataset,
     fitting: FitSettings,
     given: Mapping[str, Any],
     external: Mapping[str | None, ExternalCounts],
@@ -55,13 +55,11 @@ def backtest(
 
     # The data's rounding is settled, and a part of them must not be refused for heaps that the whole may have.
     fitting = FitSettings(fitting.candidates, ObservationScheme.of({}, {"resolution": 0}))
-    reading = reading.replace(weight_kind=summary.settings.options.get("weight_kind"))
     rows, curves = list[BacktestRow](), list[Columns]()
     for cut, groups in chosen.items():
-        subjects = tuple(cut_short(group, samples[group], cut) for group in groups)
-        dataset = Dataset(subjects, 0, {}, {}, (), None, summary.data.time_unit, reading, run.life_table)
+        subjects = tuple(cut_short(each, samples[each.label], cut) for each in dataset.groups if each.label in groups)
         try:
-            earlier = analyse(dataset, reading, fitting)
+            earlier = analyse(evolve(dataset, groups=subjects), fitting)
             projection = project(earlier, times=np.linspace(cut, time, _POINTS), external=external)
         except InputError as error:
             if given["cuts"]:

@@ -67,7 +67,7 @@ def why_not(sample: Sample, cut: float, time: float) -> str | None:
 
 
 @np.errstate(invalid="ignore")
-def cut_short(label: str | None, sample: Sample, cut: float) -> Group:
+def cut_short(group: Group, sample: Sample, cut: float) -> Group:
     """The subjects who had entered by the cut, with everyone who was still at risk censored there.
 
     An event's interval may span the cut. To censor such subjects at their last visit would hide their events while
@@ -86,8 +86,10 @@ def cut_short(label: str | None, sample: Sample, cut: float) -> Group:
     if "cause" in columns:
         columns["cause"] = columns["cause"] * event
     kept = seen.entry < cut
-    covariates = None if sample.covariates is None else sample.covariates[kept]
-    return Group(label, time[kept], event[kept], {name: each[kept] for name, each in columns.items()}, covariates)
+    covariates = None
+    if sample.covariates is not None and group.covariates is not None:
+        covariates = sample.covariates[kept].astype(group.covariates.dtypes)  # a factor keeps its reference level
+    return Group(group.label, time[kept], event[kept], {name: each[kept] for name, each in columns.items()}, covariates)
 
 
 def observed_survival(sample: Sample, times: Array, column: str = "survival") -> Array:

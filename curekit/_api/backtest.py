@@ -47,4 +47,4 @@ def carry_out(plan: Plan) -> Run:
         reading = DataOptions(decimal=plan.options.get("decimal"))
         counts = read_external(source, run, run.summary.data.time_unit, reading, doubts)
         given["external"] = Path(source).name if isinstance(source, str | os.PathLike) else "<table>"
-    return add_backtest(run, plan.reading, plan.fitting, given, counts, doubts)
+    return add_backtest(run, plan.dataset, plan.fitting, given, counts, doubts)

@@ -1,10 +1,11 @@
 """The options of `fit` or `compare`, merged with a config file and checked before any work is done."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from attrs import evolve, frozen
 
 from curekit._analysis.analyse import analyse
@@ -13,6 +14,7 @@ from curekit._api.config import with_config
 from curekit._errors import InputError
 from curekit._options import Option, settle
 from curekit._options.analysis import FORCE, READING, SYNONYMS, WORKERS
+from curekit._reading.dataset import Dataset, read_dataset
 from curekit._reading.options import DataOptions, require_compatible
 from curekit._report.progress import progress_bar
 from curekit._results.run import Run
@@ -21,7 +23,7 @@ from curekit._storage.runs import require_same_data, require_sources_outside
 from curekit._storage.sources import fingerprints
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Plan:
     options: Mapping[str, Any]
     """The options that were given, directly or in the config file."""
@@ -32,11 +34,16 @@ class Plan:
     force: bool | None
     sources: frozenset[str]
 
+    @cached_property
+    def dataset(self) -> Dataset:
+        fitting, data = self.fitting, self.options.get("data")
+        slack = float(fitting.observation.see(np.zeros(1), np.ones(1, dtype=bool)).closing[0])  # of a record of 0
+        return read_dataset(data, self.reading, fitting.columns, factors=fitting.factors, exit_slack=slack)
+
     def carry_out(self, show_progress: bool) -> Run:
         with progress_bar("Bootstrap", shown=show_progress and self.bootstrap is not None) as progress:
             run = analyse(
-                self.options.get("data"),
-                self.reading,
+                self.dataset,
                 self.fitting,
                 self.bootstrap,
                 jobs=self.options.get("jobs"),

@@ -104,6 +104,14 @@ def test_what_cannot_be_scored_is_refused_with_the_way_out(options, message):
         curekit.backtest(trial(), model=PLAIN, **options)
 
 
+def test_a_fixed_coefficient_means_at_a_cut_what_it_does_in_all_the_data():
+    frame = trial().astype({"arm": pd.CategoricalDtype(["placebo", "drug"])})
+    options = {"model": PLAIN, "latency": "arm", "fixed": {"rate:arm[T.drug]": 0}, "cuts": 1.5, "at": 4}
+    assert own_row(curekit.backtest(frame, **options)).estimate == pytest.approx(
+        np.exp(-4 * rate(frame, 1.5)), rel=1e-5
+    )
+
+
 def test_with_late_entry_the_projection_starts_where_the_curve_does():
     frame = trial().assign(entry=np.linspace(0, 1.5, 300) ** 3 + 0.2).query("time > entry")
     result = curekit.backtest(frame, model=PLAIN, entry="entry", cuts=1.5, at=4)
