@@ -113,5 +113,5 @@ def _later(fold: Indices, order: Indices, rank: Indices, weight: Array) -> Array
     return sums
 
 
-def _from_the_end(values: Array) -> Array:
-    return np.cumsum(values[::-1])[::-1]
+def _from_the_end(values: Array | Indices) -> Array:
+    return np.cumsum(values[::-1], dtype=float)[::-1]

@@ -33,7 +33,7 @@ class Steps:
     """Where the baseline rises, and how the subjects stand to that."""
 
     times: Array
-    counts: Array
+    counts: Indices
     """The distinct event times, and the number of events at each."""
     reached: Indices
     """How many of those times each subject was at risk at."""
@@ -48,7 +48,7 @@ class Steps:
 
     def total(self, values: Array) -> Array:
         """For each event time, the sum over the subjects for whom it is the last that they reached."""
-        return np.bincount(self.reached, values, self.times.size + 1)[1:]
+        return np.bincount(self.reached, values, self.times.size + 1)[1:].astype(float)
 
     def breslow(self, risk: Array) -> Array:
         return self.counts / np.cumsum(self.total(risk)[::-1])[::-1]
