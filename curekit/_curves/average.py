@@ -3,43 +3,16 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
-from curekit._contract.arrays import Array, Flags
-from curekit._curves.survival_curve import Linear, LogQuantity, SurvivalCurve, log_mean
-
-_HALVINGS = 60
-_LINEAR_BELOW = 1e-100
+from curekit._contract.arrays import Array
+from curekit._curves.survival_curve import DRAWS, Linear, LogQuantity, SurvivalCurve, log_mean
 
 
 def akaike_weights(aic: Mapping[str, float]) -> dict[str, float]:
     values = np.array(list(aic.values()))
     support = np.exp((values.min() - values) / 2)
     return dict(zip(aic, map(float, support / support.sum()), strict=True))
-
-
-def pooled_limit(estimates: Array, limits: Array, weights: Array, z: float, is_open: Flags) -> Array:
-    """The upper limit of an average, from its models' along the first axis. It lies between theirs.
-
-    It leaves as much of their pooled uncertainty above it as each leaves above its own. A model's is taken as normal,
-    with the spread that its limit implies. Where that limit `is_open`, at the end of the range, half of it lies there.
-    """
-    from scipy.special import ndtr
-
-    used = weights > 0
-    spreads = np.where(is_open & (limits > estimates), np.inf, (limits - estimates) / z)
-    least, most = np.where(used, limits, np.inf).min(axis=0), np.where(used, limits, -np.inf).max(axis=0)
-
-    def is_short(x: Array) -> Flags:
-        above = np.where(spreads > 0, ndtr((estimates - x) / spreads), estimates > x)
-        return np.where(used, weights * above, 0).sum(axis=0) > ndtr(-z)
-
-    # The limits may differ by many orders of magnitude, so the bracket is halved on a scale like the log.
-    low, high = start, end = np.arcsinh(np.clip([least, most], -1e200, 1e200) / _LINEAR_BELOW)
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        low, high = np.where(is_short(np.sinh(middle) * _LINEAR_BELOW), (middle, high), (low, middle))
-    return np.select([high - start < 1e-9, end - low < 1e-9], [least, most], np.sinh(high) * _LINEAR_BELOW)
 
 
 @frozen(eq=False)
@@ -58,14 +31,23 @@ class Average(SurvivalCurve):
 
     @property
     def rank(self) -> int:
-        return sum(member.rank + 1 for member in self.members)
+        return sum(member.rank + 1 for member in self.members) if self.grid is None else 0
 
     @property
     def fitted(self) -> SurvivalCurve:
-        return Average([member.fitted for member in self.members], self.weights)
+        return evolve(self, members=[member.fitted for member in self.members])
+
+    @property
+    def is_normal(self) -> bool:
+        return False
 
     def drawn(self) -> SurvivalCurve:
-        return Average([member.drawn() for member in self.members], self.weights)
+        """Each draw is of one model. The weights seed their order, so that groups choose independently."""
+        counts = np.diff(np.round(DRAWS * self.weights.cumsum()), prepend=0).astype(int)
+        members = [member.drawn() for member, count in zip(self.members, counts, strict=True) if count]
+        chosen = np.repeat(np.eye(len(members)), counts[counts > 0], axis=1)
+        rng = np.random.default_rng(np.round(DRAWS**2 * self.weights).astype(int))
+        return _Chosen(members, rng.permutation(chosen, axis=1))
 
     def batches(self, size: int) -> Sequence[SurvivalCurve]:
         parts = zip(*(member.batches(size // len(self.members) + 1) for member in self.members), strict=True)
@@ -83,3 +65,12 @@ class Average(SurvivalCurve):
             errors += [np.sqrt(weight) * moves[..., : member.rank], np.sqrt(weight) * np.expm1(apart)]
             flat.append(weight * moves[..., member.rank :])
         return Linear(value, np.concatenate(errors + flat, axis=-1))
+
+
+@frozen(eq=False)
+class _Chosen(Average):
+    """Each row is that of one member. The `weights` (members, rows) are 1 for it and 0 for the others."""
+
+    def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
+        each = np.array([member.value(quantity, t) for member in self.members])
+        return Linear.known(each[self.weights.argmax(axis=0), np.arange(self.rows)])

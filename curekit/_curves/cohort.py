@@ -15,10 +15,11 @@ from curekit._model.model import Model
 if TYPE_CHECKING:
     from curekit._curves.fitted_model import FittedModel
 
+NO_CURE = -9.2  # the logit of 0.0001
 _SAME = 1e-13  # effects on the latency that differ by no more than rounding, as when all are given one level
 _VALUES_AT_ONCE = 250_000
 _MOST_DRAWN = 32  # in the draws of an average, about this many subjects stand for all
-_GRID = np.append(0, np.exp(np.arange(-7, 9, 0.1)))  # in typical event times
+_GRID = np.append(0, np.exp(2.5 * np.sinh(np.linspace(-1.8, 2, 110))))  # in typical event times, and densest near 1
 
 
 @frozen(eq=False)
@@ -49,7 +50,11 @@ class Cohort(SurvivalCurve):
 
     @property
     def has_cure(self) -> bool:
-        return self.fit.model.structure.has_cure or self.fit.may_level_off
+        return self.fit.model.structure.has_cure
+
+    @property
+    def is_normal(self) -> bool:
+        return self.fit.uncertainty.is_normal
 
     @property
     def rows(self) -> int:
@@ -72,7 +77,10 @@ class Cohort(SurvivalCurve):
             weights = (group == np.arange(group.max() + 1)[:, None]) * self.shares
             shares = weights.sum(axis=1)
             designs = [weights @ design / shares[:, None] for design in designs]
-        values = fit.model.values_for(fit.draws, designs, shares.size)
+        values = fit.model.values_for(fit.uncertainty.draws, designs, shares.size)
+        for j in set(fit.model.layout.cure) - fit.model.fixed.keys() if fit.model.structure.mixes else ():
+            link = fit.model.structure.link  # the path ends just short of a cure fraction of 0, which stands for that
+            values[j, link.logit(values[j]) < NO_CURE] = link.from_logit(-np.inf)
         each = [_Drawn(fit.model, self.unit, values[:, j]) for j in range(shares.size)]
         return each[0] if len(each) == 1 else Average(each, shares)
 

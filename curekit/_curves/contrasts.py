@@ -16,19 +16,15 @@ from curekit._curves.projection import GroupCurve, Projection, needed_columns
 from curekit._curves.quantities import HAZARD, Quantity, wanted
 from curekit._curves.survival_curve import DETERMINED, SurvivalCurve
 from curekit._curves.values import (
-    HELD,
     NOT_COMPUTABLE,
-    TOO_NARROW,
     UNDETERMINED,
     Values,
     band,
     drawn_rows,
     from_draws,
     in_each_draw,
-    is_cure_fraction,
-    pooled,
+    is_undetermined,
     reported,
-    values,
 )
 from curekit._data.transforms import level_label
 from curekit._errors import InputError, suggest
@@ -217,24 +213,13 @@ def contrast(projection: Projection, pair: Pair, quantity: Quantity, *, paired: 
 
 def _contrast(projection: Projection, group_curves: Sequence[GroupCurve], quantity: Quantity, paired: bool) -> Values:
     found = (_ratio if quantity.is_rate else _difference)(projection, group_curves, quantity, paired)
-    one, other = group_curves
-    # The intervals of these are far from symmetric, so that a standard error does not describe them.
-    has_background = quantity.is_rate and projection.population is not None
-    is_skewed = is_cure_fraction(projection, quantity) | bool(one.members or other.members)
-    is_combined = (is_skewed & (not paired)) | has_background
-    if not (one.curve.is_normal and other.curve.is_normal):
+    # Under a life table a hazard cannot fall below the population's, so even a regular fit's ratio is far from normal.
+    if not all(each.curve.is_normal for each in group_curves) or (quantity.is_rate and projection.population):
         compute, drawn = partial(_in_each_draw, projection, quantity), zip(*map(drawn_rows, group_curves), strict=True)
-        found = from_draws(found.estimate, drawn_limits(compute, drawn, quantity.points(projection), projection.level))
-    elif paired and one.members:
-        members = [
-            _contrast(projection, each, quantity, paired) for each in zip(one.members, other.members, strict=True)
-        ]
-        found = pooled(found, members, one, quantity, projection.z)
-    elif is_combined.any() or one.on_boundary or other.on_boundary:
-        first, second = (values(projection, each, HAZARD if quantity.is_rate else quantity) for each in group_curves)
-        correlation = _correlation(projection, group_curves) if paired and has_background else np.zeros(1)
-        found = _combined(found, first, second, quantity, is_combined, correlation)
-        found = found.where((first.note == TOO_NARROW) | (second.note == TOO_NARROW), note=TOO_NARROW)
+        found = from_draws(found, drawn_limits(compute, drawn, quantity.points(projection), projection.level))
+        for each in group_curves:
+            own = band(projection, each, HAZARD if quantity.is_rate else quantity)
+            found = found.without_interval(is_undetermined(each.curve, quantity, own), UNDETERMINED)
     if quantity.is_rate and projection.population and projection.population.floor:
         floored = (np.abs(found.estimate - 1) < _ROUNDING) & (found.upper - found.lower < _ROUNDING)
         found = found.without_interval(floored, _BOTH_FLOORED).where(floored, estimate=1.0)
@@ -242,36 +227,10 @@ def _contrast(projection: Projection, group_curves: Sequence[GroupCurve], quanti
     return found.without_interval(np.isnan(found.estimate), np.where(is_limit, _NO_LIMIT, NOT_COMPUTABLE))
 
 
-def _in_each_draw(projection: Projection, quantity: Quantity, drawn: Sequence[SurvivalCurve], points: Array) -> Array:
+def _in_each_draw(projection: Projection, quantity: Quantity, points: Array, *drawn: SurvivalCurve) -> Array:
     """Each draw of one side is set against the same draw of the other."""
-    one, other = (in_each_draw(projection, quantity, curve, points) for curve in drawn)
+    one, other = (in_each_draw(projection, quantity, points, curve) for curve in drawn)
     return np.exp(_log_ratio(drawn, points, one, other)[0]) if quantity.is_rate else one - other
-
-
-def _correlation(projection: Projection, group_curves: Sequence[GroupCurve]) -> Array:
-    """The correlation between the hazards of two levels. It is taken as 0 where either no longer moves."""
-    slopes = (band(projection, each, HAZARD, slopes=True).slopes[..., : each.curve.rank] for each in group_curves)
-    one, other = (each / np.linalg.norm(each, axis=-1, keepdims=True) for each in slopes)
-    return np.nan_to_num((one * other).sum(axis=-1), posinf=0, neginf=0).clip(-1, 1)
-
-
-def _combined(
-    found: Values, first: Values, second: Values, quantity: Quantity, cells: Flags, correlation: Array
-) -> Values:
-    """In some cells, the limits of a contrast are recovered from those of its two sides (Zou and Donner 2008)."""
-
-    def reach(a: Array, b: Array) -> Array:
-        return np.sqrt(np.maximum(a**2 + b**2 - np.nan_to_num(2 * correlation * a * b, posinf=0, neginf=0), 0))
-
-    scale, back = (np.log, np.exp) if quantity.is_rate else (np.positive, np.positive)
-    low, one, high = scale([first.lower, first.estimate, first.upper])
-    least, other, most = scale([second.lower, second.estimate, second.upper])
-    lower, upper = one - other - reach(one - low, most - other), one - other + reach(high - one, other - least)
-    # Two excess hazards may vanish together, which their correlation alone does not allow for.
-    both_low = np.where(correlation > 0, low - least, one - other)
-    lower, upper = back([np.minimum(lower, both_low), np.maximum(upper, both_low)])
-    note = np.where(first.is_doubtful | np.equal(second.note, np.array(None)), first.note, second.note)
-    return found.where(cells & ~np.isnan(lower) & ~np.isnan(upper), lower=lower, upper=upper, note=note)
 
 
 def _error(group_curves: Sequence[GroupCurve], one: Array, other: Array, paired: bool) -> Array:
@@ -280,13 +239,9 @@ def _error(group_curves: Sequence[GroupCurve], one: Array, other: Array, paired:
     return first.error(one - other) if paired else np.hypot(first.error(one), second.error(other))
 
 
-def _noted(
-    group_curves: Sequence[GroupCurve], undetermined: Flags, estimate: Array, se: Array, lower: Array, upper: Array
-) -> Values:
-    found = Values.of(
-        estimate, se, lower, upper, HELD if any(group_curve.on_boundary for group_curve in group_curves) else None
-    )
-    return found.without_interval(np.isinf(found.estimate), found.note).without_interval(undetermined, UNDETERMINED)
+def _noted(undetermined: Flags, estimate: Array, se: Array, lower: Array, upper: Array) -> Values:
+    found = Values.of(estimate, se, lower, upper)
+    return found.without_interval(np.isinf(estimate), None).without_interval(undetermined, UNDETERMINED)
 
 
 def _difference(projection: Projection, group_curves: Sequence[GroupCurve], quantity: Quantity, paired: bool) -> Values:
@@ -294,7 +249,7 @@ def _difference(projection: Projection, group_curves: Sequence[GroupCurve], quan
     estimate, se = one.estimate - other.estimate, _error(group_curves, one.slopes, other.slopes, paired)
     most = quantity.points(projection) if quantity.is_mean else 1.0
     lower, upper = ((estimate + side * projection.z * se).clip(-most, most) for side in (-1, 1))
-    return _noted(group_curves, one.undetermined | other.undetermined, estimate, se, lower, upper)
+    return _noted(one.undetermined | other.undetermined, estimate, se, lower, upper)
 
 
 def _log_ratio(curves: Sequence[SurvivalCurve], times: Array, one: Array, other: Array) -> tuple[Array, Flags]:
@@ -325,4 +280,4 @@ def _ratio(projection: Projection, group_curves: Sequence[GroupCurve], quantity:
     if paired:
         apart = np.abs(first - second)[..., group_curves[0].curve.rank :]
         undetermined &= ~(apart <= DETERMINED).all(axis=-1)
-    return _noted(group_curves, undetermined, estimate, estimate * error, np.exp(value - reach), np.exp(value + reach))
+    return _noted(undetermined, estimate, estimate * error, np.exp(value - reach), np.exp(value + reach))

@@ -11,7 +11,7 @@ _POINTS_AT_ONCE = 512
 
 
 def drawn_limits(
-    compute: Callable[[Sequence[SurvivalCurve], Array], Array],
+    compute: Callable[..., Array],
     drawn: Iterable[Sequence[SurvivalCurve]],
     points: Array,
     level: float,
@@ -19,11 +19,11 @@ def drawn_limits(
     """The standard error, the lower limit and the upper limit of a quantity, (3, rows, points).
 
     `drawn` has for each row the drawn curves that the quantity is made of: one, or the two sides of a contrast. From
-    those and some rising points, `compute` gives its value in each draw, (draws, points).
+    some rising points and those, `compute` gives its value in each draw, (draws, points).
     """
     distinct, order = np.unique(points, return_inverse=True)
     parts = np.array_split(distinct, 1 + distinct.size // _POINTS_AT_ONCE)
-    rows = [np.hstack([_limits(compute(curves, part), level) for part in parts]) for curves in drawn]
+    rows = [np.hstack([_limits(compute(part, *curves), level) for part in parts]) for curves in drawn]
     return np.stack(rows, axis=1)[..., order]
 
 

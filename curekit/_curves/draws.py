@@ -1,7 +1,5 @@
 """A fit's parameters as a spreadsheet needs them: in the data's unit, with their covariance and with draws."""
 
-import hashlib
-import json
 from typing import Any
 
 import numpy as np
@@ -10,20 +8,14 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.parameter import Transform
 from curekit._curves.fitted_model import FittedModel
-from curekit._curves.survival_curve import log_survival
 from curekit._fit.estimates import in_users_terms, reported_coordinates
 from curekit._results.records import ModelResult
 
 _STEP = 1e-5
 _SAME_CURVE = 1e-5  # in survival
 _NO_VARIANCE = 1e-6  # a standard error that is only what rounding leaves of a direction that was left out
-_BIASED = 0.5  # in standard errors: how far the mean of the drawn curves may lie from the fitted one
-_SCATTERED = 1.5  # in standard errors: how large their standard deviation may be
-_TRIALS = 1000
-_MOST_REDRAWS = 20
 _SAME_VALUE = 1e-3  # on the transformed scale, after a round trip
 _BENT = 0.25  # in standard errors: how far, on average, a draw lies from its linear approximation
-_RISE = 1e-9
 
 
 @frozen(eq=False)
@@ -35,14 +27,15 @@ class DrawnParameters:
     estimate: Array
     free: Array
     fixed: Flags
+    """Which have no variance, being on a boundary or held by the user."""
     factor: Array
     """A matrix (names, directions) whose product with its own transpose is the covariance."""
+    constant: Flags
+    """Which are the same in every draw."""
     draws: Array
     """The drawn values on the natural scale, (names, draws)."""
     log_cure: Array | None
     """The log of the cure fraction at the estimate and in each draw, if the curve needs one too small for a float."""
-    misleading: bool
-    """Whether normal draws give curves that the data contradict. They are then not to be used."""
     bent: bool
     """Whether normal draws of `free` would give other curves than `draws` do."""
     rebuilds: bool
@@ -58,15 +51,9 @@ class DrawnParameters:
         return lower + 0.0
 
 
-def stream(seed: int, group: str | None, model: str) -> np.random.Generator:
-    """Random numbers that are independent for each group and model, whichever others are exported."""
-    digest = hashlib.sha256(json.dumps([group, model]).encode()).digest()
-    return np.random.default_rng([int.from_bytes(digest), seed])
-
-
 @np.errstate(all="ignore")
 def draw_parameters(fit: FittedModel, result: ModelResult, count: int, rng: np.random.Generator) -> DrawnParameters:
-    """The draws are normal on the scale of the fit and are then converted, so no unit of time changes their curves."""
+    """The draws are made on the scale of the fit and are then converted, so no unit of time changes their curves."""
     model, point = fit.model, fit.point[:, None]
     free, transforms = in_users_terms(model, point)[:, 0], [each.transform for each in reported_coordinates(model)]
     boundary = np.isin(model.names, result.boundary)
@@ -78,25 +65,18 @@ def draw_parameters(fit: FittedModel, result: ModelResult, count: int, rng: np.r
     factor, flat = (np.nan_to_num(slopes(each), posinf=0, neginf=0) for each in (fit.spread, fit.flat))
     held = _held(fit, flat, boundary)
     # A move along a flat direction costs nothing. This one leaves to the others what the data do determine.
-    along = np.linalg.pinv(flat[held]) @ factor[held]
-    factor, directions = factor - flat @ along, fit.spread - fit.flat @ along
+    factor = factor - flat @ np.linalg.pinv(flat[held]) @ factor[held]
     fixed = held | (boundary & (np.linalg.norm(factor, axis=1) < _NO_VARIANCE))
     fixed[list(model.fixed)] = True
     factor[fixed] = 0
 
-    normal = rng.standard_normal((count, directions.shape[1])).T
-    for _ in range(_MOST_REDRAWS):
-        if not (invalid := _is_invalid(fit, point + directions @ normal)).any():
-            break
-        normal[:, invalid] = rng.standard_normal((len(normal), invalid.sum()))
-    points = point + directions @ normal
+    points = fit.uncertainty.draw(count, rng)
     drawn = in_users_terms(model, points)
     estimate = np.array([transform.from_real(value) for transform, value in zip(transforms, free, strict=True)])
     log_cure = None
-    if model.structure.has_cure and not (
-        model.structure.mixes or model.cure_varies or estimate[model.layout.cure] > 1e-300
-    ):
-        log_cure = model.structure.log_cure(np.hstack([point, points])[model.layout.cure][0])
+    if model.structure.has_cure and not (model.structure.mixes or model.cure_varies):
+        logs = model.structure.log_cure(np.hstack([point, points])[model.layout.cure][0])
+        log_cure = logs if logs.min() < np.log(1e-300) else None
     for j in np.flatnonzero(fixed):
         # The end of its range, which the run reports, in place of wherever the search stopped on the way there.
         end = estimate.copy()
@@ -104,7 +84,9 @@ def draw_parameters(fit: FittedModel, result: ModelResult, count: int, rng: np.r
         end[j] = np.nan if given is None or given.estimate is None else given.estimate
         estimate = end if _rebuilds(fit, end, log_cure) else estimate
     draws = np.array([transform.from_real(row) for transform, row in zip(transforms, drawn, strict=True)])
-    missed = np.linalg.pinv(factor) @ np.nan_to_num(drawn - free[:, None] - factor @ normal)
+    linear = factor @ np.linalg.pinv(fit.spread) @ (points - point)
+    missed = np.linalg.pinv(factor) @ np.nan_to_num(drawn - free[:, None] - linear)
+    constant = fixed if fit.uncertainty.is_normal else np.isin(np.arange(model.size), list(model.fixed))
     kept = np.array([transform.to_real(row) for transform, row in zip(transforms, draws, strict=True)]) - drawn
     shifted = np.isin(np.arange(model.size), [j for each in model.predictors for j in each.target.positions])
     return DrawnParameters(
@@ -114,11 +96,11 @@ def draw_parameters(fit: FittedModel, result: ModelResult, count: int, rng: np.r
         free,
         fixed,
         factor,
-        np.where(fixed[:, None], estimate[:, None], draws),
+        constant,
+        np.where(constant[:, None], estimate[:, None], draws),
         log_cure,
-        bool(invalid.any() or _misleads(fit, directions)),
-        bool(np.sum(missed**2) > count * _BENT**2),
-        _rebuilds(fit, estimate, log_cure) and bool((np.abs(kept[shifted & ~fixed]) < _SAME_VALUE).all()),
+        bool(not fit.uncertainty.is_normal or np.sum(missed**2) > count * _BENT**2),
+        _rebuilds(fit, estimate, log_cure) and bool((np.abs(kept[shifted & ~constant]) < _SAME_VALUE).all()),
     )
 
 
@@ -149,26 +131,3 @@ def _rebuilds(fit: FittedModel, estimate: Array, log_cure: Array | None) -> bool
     population = in_unit.population(free, ())
     gaps = np.exp(population.log_survival(times)) - fit.central_survival(times)
     return bool((np.abs(gaps) < _SAME_CURVE).all())
-
-
-def _misleads(fit: FittedModel, directions: Array) -> bool:
-    """This is judged on draws of its own, so that neither the user's seed nor their number of draws decides."""
-    times = np.quantile(fit.sample.event_times, [0.5, 1])[None]
-    normal = np.random.default_rng(0).standard_normal((directions.shape[1], _TRIALS // 2))
-    trials = fit.point[:, None] + directions @ np.hstack([normal, -normal])
-    trials = trials[:, ~_is_invalid(fit, trials)]
-    if trials.shape[1] < _TRIALS / 2:
-        return True
-    drawn, central = fit.central_survival(times, trials), evolve(fit, spread=directions).central()
-    fitted = central.linear(log_survival, times).exp()
-    se = central.error(fitted.slopes)
-    is_biased = np.abs(drawn.mean(axis=0) - fitted.value) > _BIASED * se + _SAME_CURVE
-    return bool((is_biased | (drawn.std(axis=0) > _SCATTERED * se + _SAME_CURVE)).any())
-
-
-def _is_invalid(fit: FittedModel, points: Array) -> Flags:
-    """Which points give a curve that rises somewhere, as a plugin's may."""
-    if not points.size:
-        return np.zeros(0, dtype=bool)
-    survival = fit.central_survival(fit.sample.unit * np.geomspace(1e-2, 1e2, 50)[None], points)
-    return np.asarray(~(np.diff(survival, prepend=1.0) <= _RISE).all(axis=1))

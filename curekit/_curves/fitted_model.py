@@ -8,9 +8,10 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._curves.cohort import Cohort
+from curekit._curves.cohort import NO_CURE, Cohort
 from curekit._curves.risk_groups import group_means, risk_groups
-from curekit._curves.survival_curve import DETERMINED, DRAWS
+from curekit._curves.survival_curve import DETERMINED
+from curekit._curves.uncertainty import Uncertainty
 from curekit._data.sample import Sample
 from curekit._fit.boundary import principal_directions
 from curekit._fit.estimates import spread
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 
     from curekit._data.design import Design
 
-_NO_CURE = -9.2  # the logit of 0.0001
 _STEP = 1e-4
 
 
@@ -36,8 +36,10 @@ class FittedModel:
     """Vectors (size, directions) whose outer products add up to the covariance of the point."""
     flat: Array
     """The directions (size, directions) that the data do not determine."""
-    may_level_off: bool = False
-    """Whether the data allow that some are cured, as they may under a family that levels off by itself."""
+    on_boundary: bool = False
+    cure_limits: tuple[float, float] | None = None
+    """The profile-likelihood limits that the run reports for the fitted subjects' mean cure fraction."""
+    group: str | None = None
 
     @classmethod
     def of(cls, fit: Fit, sample: Sample) -> "FittedModel":
@@ -53,9 +55,8 @@ class FittedModel:
         return fit_candidates(self.sample, [self.model.candidate])[self.model.label]
 
     @cached_property
-    def draws(self) -> Array:
-        """The points (size, DRAWS) from which intervals come where the delta method does not serve."""
-        return self.point[:, None] + self.spread @ np.random.default_rng(0).normal(size=(self.spread.shape[1], DRAWS))
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(self)
 
     def central_survival(self, times: Array, points: Array | None = None) -> Array:
         """The survival of a subject at the centre of every column, at the estimates or at other `points`."""
@@ -87,6 +88,11 @@ class FittedModel:
         return pd.DataFrame(self.sample.covariates)
 
     @property
+    def factors(self) -> "pd.DataFrame":
+        """The covariates, with the levels of each factor in the order that was fitted."""
+        return _with_levels(self.sample, self.levels)
+
+    @property
     def levels(self) -> dict[str, tuple[str, ...]]:
         """The levels of each covariate that the model takes as a factor."""
         return {name: levels for each in self.model.predictors for name, levels in each.basis.levels.items()}
@@ -110,7 +116,7 @@ class FittedModel:
             # A cure fraction on its way to 0 is put there. Left at the 1e-9 where the search stopped, it would be all
             # that survives far beyond the data.
             link, drifting = model.structure.link, (np.abs(loadings[j, :, rank:]) > DETERMINED).any(axis=1)
-            values[j, drifting & (link.logit(values[j]) < _NO_CURE)] = link.from_logit(-np.inf)
+            values[j, drifting & (link.logit(values[j]) < NO_CURE)] = link.from_logit(-np.inf)
         # The steps are sized at the centres of the columns, where a value that only covariates move has no spread.
         central = model.values_for(columns, [0 * design[:1] for design in designs], 1)[:, 0]
         steps = _STEP * np.minimum(10 * np.linalg.norm(central[:, 1:], axis=1), 1 + abs(central[:, 0]))
@@ -120,11 +126,15 @@ class FittedModel:
 
 def fitted_design(formula: str, levels: Mapping[str, tuple[str, ...]], sample: Sample) -> "Design":
     """A formula's design for the fitted subjects, with the levels of its factors in the order that was fitted."""
-    import pandas as pd
-
     from curekit._data.design import build_design
+
+    return build_design(formula, _with_levels(sample, levels))
+
+
+def _with_levels(sample: Sample, levels: Mapping[str, tuple[str, ...]]) -> "pd.DataFrame":
+    import pandas as pd
 
     frame = pd.DataFrame(sample.covariates, copy=True)
     for name, labels in levels.items():
         frame[name] = pd.Categorical.from_codes(pd.Index(labels).get_indexer(frame[name].astype(str)), labels)
-    return build_design(formula, frame)
+    return frame

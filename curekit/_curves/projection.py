@@ -42,8 +42,6 @@ from curekit._results.records import Comparison, StoredFit, StoredFormula
 from curekit._results.run import Run
 
 _QUARTILES = (0.25, 0.5, 0.75)
-# With less of an average's weight than this, a model on a boundary does not earn it a note.
-_SOME_WEIGHT = 0.05
 FAR = 2.0  # a time is far beyond the data after this many times the follow-up
 _VERY_OLD = 85  # a life table that reaches this age may carry its last rate on
 
@@ -57,12 +55,10 @@ class GroupCurve:
     """False for a new subject whom the model cannot predict for. Another's values stand in that row."""
     follow_up: float
     cure_is_determined: bool
-    on_boundary: bool
     cure_limits: tuple[float, float] | None = None
     """The cure fraction's profile-likelihood limits, if every row has the cure fraction that they are for."""
     members: Sequence["GroupCurve"] = ()
-    weights: Array = field(factory=lambda: np.empty(0))
-    """An average's models, and their weights."""
+    """An average's models."""
     bands: dict[Any, Any] = field(factory=dict)
     """The quantities that were computed from the curve and will be needed again."""
 
@@ -157,15 +153,12 @@ class Projection:
         members = [self.group_curve(group, name, fixed) for name in weights]
         if len(members) == 1:
             return members[0]
-        shares = np.array(list(weights.values()))
         return GroupCurve(
             _averaged([member.curve for member in members], weights),
             np.all([member.known for member in members], axis=0),
             self.follow_up(group),
             members[0].cure_is_determined,
-            on_boundary=bool(shares @ [member.on_boundary for member in members] > _SOME_WEIGHT),
             members=members,
-            weights=shares,
         )
 
     def _single(self, group: str | None, model: str, fixed: Mapping[str, Any]) -> GroupCurve:
@@ -184,17 +177,14 @@ class Projection:
             known,
             self.follow_up(group),
             record.cure is None or record.cure.determined,
-            record.model(model).status == BOUNDARY,
             self._profile_limits(group, model) if is_the_mean else None,
         )
 
     def _profile_limits(self, group: str | None, label: str) -> tuple[float, float] | None:
         """The cure fraction's limits, if the run holds such an interval. At another level they are found anew."""
-        model, fit = self.run.summary.group(group).model(label), self.fits[group, label]
-        if not (model.has_profile_interval and model.cure_interval):
-            return None
-        if self.level == LEVEL:
-            return model.cure_interval.lower or 0.0, model.cure_interval.upper or 0.0
+        fit = self.fits[group, label]
+        if self.level == LEVEL or not fit.cure_limits:
+            return fit.cure_limits
         again = fit.refitted()
         if not isinstance(again, Fit):
             return None
@@ -322,8 +312,11 @@ def _restored(run: Run, stored: StoredFit, sample: Sample, families: Families) -
     try:
         family = choose_family(label, stored.record.family, families, run)
         structure = choose_structure(label, stored.record, families, run)
-        cure = run.summary.group(stored.group).model(label).cure_interval
-        return evolve(restore(label, stored.record, family, structure, sample), may_level_off=bool(cure and cure.upper))
+        fit = restore(label, stored.record, family, structure, sample)
+        result = run.summary.group(stored.group).model(label)
+        cure = result.cure_interval if result.has_profile_interval else None
+        limits = (cure.lower or 0.0, cure.upper or 0.0) if cure else None
+        return evolve(fit, on_boundary=result.status == BOUNDARY, cure_limits=limits, group=stored.group)
     except CurekitError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:

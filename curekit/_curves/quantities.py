@@ -35,11 +35,12 @@ class Quantity:
         return {"time": projection.times, "probability": projection.probabilities, None: np.zeros(1)}[self.axis]
 
 
+CURE = Quantity("cure", infinity.cured_given_survival, None, "Cure", has_difference=True, is_chance_of_cure=True)
 SURVIVAL = Quantity("survival", infinity.survival, heading="Survival", has_difference=True)
 HAZARD = Quantity("hazard", infinity.hazard, is_rate=True)
 _mean = partial(Quantity, compute=infinity.restricted_mean, has_difference=True, is_mean=True)
 QUANTITIES = (
-    Quantity("cure", infinity.cured_given_survival, None, "Cure", has_difference=True, is_chance_of_cure=True),
+    CURE,
     SURVIVAL,
     HAZARD,
     _mean("restricted_mean", heading="Mean"),

@@ -1,23 +1,21 @@
 """A quantity as it is reported: its estimates with their intervals, and a note wherever one is due."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from attrs import astuple, evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._curves.average import pooled_limit
 from curekit._curves.bands import Band
 from curekit._curves.drawn_limits import drawn_limits
 from curekit._curves.projection import FAR, GroupCurve, Projection
-from curekit._curves.quantities import SURVIVAL, Quantity
+from curekit._curves.quantities import CURE, SURVIVAL, Quantity
 from curekit._curves.survival_curve import SurvivalCurve
 
 NUMBERS = ("estimate", "se", "lower", "upper")
-HELD = "the interval takes the boundary as known"
 UNDETERMINED = "not determined: it moves with a parameter on a boundary"
-TOO_NARROW = "no interval: beyond the data, one that takes the boundary as known is too narrow"
 NOT_COMPUTABLE = "too far in the tail to compute"
 _UNSEEN = "no fitted subject of this group has this level"
 _IMMORTAL = "withheld: a mean beyond twice the follow-up needs --mortality"
@@ -27,6 +25,7 @@ _CONDITIONAL = "conditional on this model holding for ever"
 # Subjects that are integrated together share their panels, so each one adds to the others' work.
 _INTEGRATED_TOGETHER, _ROWS_AT_ONCE, _CELLS_AT_ONCE = 32, 2048, 8192
 _LOPSIDED = 10  # a standard error says nothing of an interval that reaches this many times as far as it implies
+_CONFIRMED = 0.25  # the delta method's standard error is kept if its log is this near that of the draws'
 
 
 @frozen(eq=False)
@@ -42,11 +41,6 @@ class Values:
     @classmethod
     def of(cls, estimate: Array, se: Array, lower: Array, upper: Array, note: str | None = None) -> "Values":
         return cls(estimate, se, lower, upper, np.full(estimate.shape, note, dtype=object))
-
-    @property
-    def is_doubtful(self) -> Flags:
-        """Where no interval will be reported. A value that is certain has none either, but is not doubtful."""
-        return (self.note == UNDETERMINED) | (self.note == TOO_NARROW)
 
     def where(self, cells: Any, **replacements: Any) -> "Values":
         """A copy with other numbers or notes in some cells."""
@@ -89,41 +83,40 @@ def drawn_rows(group_curve: GroupCurve) -> Iterable[SurvivalCurve]:
     return [group_curve.bands["drawn"]]
 
 
-def in_each_draw(projection: Projection, quantity: Quantity, drawn: SurvivalCurve, points: Array) -> Array:
+def in_each_draw(projection: Projection, quantity: Quantity, points: Array, drawn: SurvivalCurve) -> Array:
     """A quantity's values, (draws, points)."""
     curve = projection.discounted(drawn) if quantity.is_discounted else drawn
     return quantity.compute(curve, points, projection.z).estimate
 
 
-def from_draws(estimate: Array, limits: Array) -> Values:
-    """Estimates with the result of `drawn_limits`. An estimate on a boundary may lie beyond nearly all its draws."""
-    se, lower, upper = limits
+def from_draws(delta: Values, limits: Array) -> Values:
+    """The estimates with the result of `drawn_limits`. One on a boundary may lie beyond nearly all its draws."""
+    (se, lower, upper), estimate = limits, delta.estimate
+    se = np.where(np.abs(np.log(delta.se / se)) < _CONFIRMED, delta.se, se)
     found = Values.of(estimate, se, np.minimum(lower, estimate), np.maximum(upper, estimate))
     return found.without_interval(np.isnan(lower) | np.isnan(upper), NOT_COMPUTABLE)
 
 
+def is_undetermined(curve: SurvivalCurve, quantity: Quantity, delta: Band) -> Flags:
+    """Draws give an interval on a boundary too, but none for a cause that never occurred and so was not fitted."""
+    return delta.undetermined & (curve.is_normal or (delta.estimate == 0) & bool(quantity.cause))
+
+
 def values(projection: Projection, group_curve: GroupCurve, quantity: Quantity) -> Values:
-    """The estimates, with the best intervals that there are. `reported` then says what they assume."""
-    delta = band(projection, group_curve, quantity)
-    if not group_curve.curve.is_normal:
-        limits = drawn_limits(
-            lambda curves, points: in_each_draw(projection, quantity, curves[0], points),
-            zip(drawn_rows(group_curve)),
-            quantity.points(projection),
-            projection.level,
-        )
-        return from_draws(delta.estimate, limits).without_interval(np.isnan(delta.estimate), NOT_COMPUTABLE)
-    found = Values.of(delta.estimate, delta.se, delta.lower, delta.upper, HELD if group_curve.on_boundary else None)
-    if group_curve.members:
-        members = [values(projection, member, quantity) for member in group_curve.members]
-        found = pooled(found, members, group_curve, quantity, projection.z)
-    else:
-        if group_curve.on_boundary and not quantity.is_chance_of_cure:
-            found = found.where(_times(projection, quantity, found) > group_curve.follow_up, note=TOO_NARROW)
-        found = _with_profile(
-            projection, group_curve, quantity, found.without_interval(delta.undetermined, UNDETERMINED)
-        )
-    return found.without_interval(np.isnan(found.estimate), NOT_COMPUTABLE)
+    """The estimates with their intervals, which are kept for a single row. `reported` then says what they assume."""
+    if known := group_curve.bands.get((quantity, Values)):
+        return known
+    curve, delta = group_curve.curve, band(projection, group_curve, quantity)
+    found = Values.of(delta.estimate, delta.se, delta.lower, delta.upper)
+    if not curve.is_normal:
+        compute, drawn = partial(in_each_draw, projection, quantity), zip(drawn_rows(group_curve))
+        found = from_draws(found, drawn_limits(compute, drawn, quantity.points(projection), projection.level))
+    found = _with_cure(projection, group_curve, quantity, _within_members(projection, group_curve, quantity, found))
+    found = found.without_interval(is_undetermined(curve, quantity, delta), UNDETERMINED)
+    found = found.without_interval(np.isnan(found.estimate), NOT_COMPUTABLE)
+    if curve.rows == 1:
+        group_curve.bands[quantity, Values] = found
+    return found
 
 
 def is_cure_fraction(projection: Projection, quantity: Quantity) -> Flags:
@@ -137,49 +130,37 @@ def _times(projection: Projection, quantity: Quantity, found: Values) -> Array:
     return found.estimate if quantity.axis == "probability" else quantity.points(projection)
 
 
-def _with_profile(projection: Projection, group_curve: GroupCurve, quantity: Quantity, found: Values) -> Values:
-    """One model's values, with what the profile likelihood of its cure fraction says of their limits."""
-    if not group_curve.cure_limits:
+def _within_members(projection: Projection, group_curve: GroupCurve, quantity: Quantity, found: Values) -> Values:
+    """An average's limits lie within those of its models, which only the luck of its draws could make them pass."""
+    if not group_curve.members:
         return found
-    least, most = group_curve.cure_limits
-    if quantity.is_chance_of_cure:  # it starts at the cure fraction and only rises, unless nobody is cured
-        found = evolve(found, lower=np.maximum(found.lower, least) * (least > 0), upper=np.maximum(found.upper, most))
+    members = [values(projection, member, quantity) for member in group_curve.members]
+    least = np.min([np.fmin(each.lower, each.estimate) for each in members], axis=0)
+    most = np.max([np.fmax(each.upper, each.estimate) for each in members], axis=0)
+    found = found.where(found.lower < least, lower=np.minimum(least, found.estimate))
+    return found.where(found.upper > most, upper=np.maximum(most, found.estimate))
+
+
+def _with_cure(projection: Projection, group_curve: GroupCurve, quantity: Quantity, found: Values) -> Values:
+    """Limits that agree to the last digit with those of the cure fraction, which are the run's own if it has any."""
+    if quantity is CURE:
+        limits = group_curve.cure_limits
+        return found.where(True, lower=limits[0], upper=limits[1]) if limits else found
+    cure = values(projection, group_curve, CURE)
+    least, most = np.nan_to_num(cure.lower), np.nan_to_num(cure.upper)
+    if quantity.is_chance_of_cure or (quantity is SURVIVAL and not projection.population):
+        found = evolve(found, lower=np.maximum(found.lower, least), upper=np.maximum(found.upper, most))
+    if quantity.is_chance_of_cure:
+        found = found.where(cure.lower == 0, lower=0.0)
     if quantity.axis == "probability" and not projection.population:
         found = found.where(most >= 1 - quantity.points(projection), upper=np.inf)
-    return found.where(is_cure_fraction(projection, quantity), lower=least, upper=most, note=None)
-
-
-def pooled(average: Values, members: Sequence[Values], group_curve: GroupCurve, quantity: Quantity, z: float) -> Values:
-    """An average with limits pooled from those of its models, and kept within those that are reported.
-
-    It has none if the models that report none have most of its weight.
-    """
-    estimates, unit = np.array([each.estimate for each in members]), group_curve.curve.unit
-    weights = ~np.isnan(estimates) * group_curve.weights[:, None, None]
-    is_reported = ~np.array([each.is_doubtful for each in members]) & ~np.isnan(estimates)
-    is_time = quantity.axis == "probability"
-
-    def limit(key: str, side: int) -> Array:
-        limits = np.array([getattr(each, key) for each in members])
-        limits = np.where(np.isnan(limits), estimates, limits)
-        is_open = np.isinf(limits) | (limits == 0)
-        # A quantile may be infinite and still have a finite lower limit, so it is pooled on a bounded scale.
-        centres, ends = (1 / (1 + unit / each) if is_time else each for each in (estimates, limits))
-        found = side * pooled_limit(side * centres, side * ends, weights, z, is_open)
-        found = unit * found / (1 - found) if is_time else found
-        return side * np.minimum(side * found, np.where(is_reported, side * limits, -np.inf).max(axis=0)) + 0.0
-
-    lower, upper = np.minimum(limit("lower", -1), average.estimate), np.maximum(limit("upper", 1), average.estimate)
-    found = average.where(~np.isnan(average.lower), lower=lower, upper=upper)
-    is_free = np.any([each.note == UNDETERMINED for each in members], axis=0)
-    return found.where((weights * is_reported).sum(axis=0) < 0.5, note=np.where(is_free, UNDETERMINED, TOO_NARROW))
+    return found.where(is_cure_fraction(projection, quantity), lower=cure.lower, upper=cure.upper, note=cure.note)
 
 
 def reported(projection: Projection, group_curves: Sequence[GroupCurve], quantity: Quantity, found: Values) -> Values:
     """The values of one curve, or of a contrast of two, with what they assume and without what cannot be given."""
     time, is_cure = _times(projection, quantity, found), quantity.is_chance_of_cure
     is_far = time > FAR * min(group_curve.follow_up for group_curve in group_curves)
-    found = found.without_interval(found.is_doubtful, found.note)
     if quantity.is_rate:
         found = found.where(found.upper - found.estimate > _LOPSIDED * projection.z * found.se, se=np.nan)
     if quantity.is_mean and projection.mortality is None:

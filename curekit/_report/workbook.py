@@ -13,9 +13,10 @@ import pandas as pd
 
 import curekit
 from curekit._curves.contrasts import Versus, contrasts
-from curekit._curves.draws import DrawnParameters, draw_parameters, stream
+from curekit._curves.draws import DrawnParameters, draw_parameters
 from curekit._curves.predictions import predictions
 from curekit._curves.projection import Projection, rejected
+from curekit._curves.uncertainty import stream
 from curekit._errors import InputError
 from curekit._files import atomic_path
 from curekit._limits import MAX_SHEET_ROWS
@@ -32,20 +33,15 @@ Key = tuple[str | None, str]
 Row = Sequence[Any]
 
 _LOG_CURE = "log_cure"
-_NO_DRAWS = (
-    "No draws are given. The data say so little of its parameters that normal draws, from the Cholesky factor too, "
-    "give curves that the data contradict. Use a simpler model."
-)
 _SHEETS = {
     "fits": "Each model's fit. `weight` is its share of the average, if there is one.",
     "parameters": "`estimate` is on the natural scale, in the data's unit, with every covariate at 0. `transformed` is "
-    "its value on `scale`. Intervals are at 95%. A `fixed` parameter is on a boundary or held by --fixed, and "
-    "is the same in every draw.",
+    "its value on `scale`. Intervals are at 95%. A `fixed` parameter is the same in every draw.",
     "covariance": "Of the transformed values. For a draw, add to each `transformed` the SUMPRODUCT of its `cholesky` "
     "row and one row of standard normal numbers, and undo the scale.",
     "curves": "The table of `curekit predict`. Infinity is written as the text inf.",
-    "draws": "On the natural scale, and independent between groups and models. They are normal for times in units of "
-    "the median event time and are then converted, so they have the stated covariance to first order.",
+    "draws": "On the natural scale, and independent between groups and models. They come from the same description of "
+    "the likelihood as the intervals of `curves`, so their quantiles give those intervals.",
 }
 
 
@@ -69,7 +65,7 @@ def is_workbook(path: Path) -> bool:
 def write_workbook(
     path: Path, projection: Projection, versus: Versus | None, draws: int, seed: int, warnings: Sequence[str]
 ) -> list[str]:
-    """The `warnings` go in the notes. Returns the further ones that concern the draws and the formulas."""
+    """The `warnings` go in the notes. Returns the further ones that concern the formulas."""
     _require_rows("draws", draws * len(projection.fits), "Ask for fewer --draws or --models.")
     summary = projection.run.summary
     drawn = {
@@ -81,8 +77,7 @@ def write_workbook(
         _require_rows(name, len(table), "Ask for fewer --times or --models, or use `curekit predict --out`.")
     names = list(dict.fromkeys(name for each in drawn.values() for name in each.names))
     formulas = {key: survival_formula(projection.fits[key], each) for key, each in drawn.items()}
-    doubts = [(key, _NO_DRAWS) for key, each in drawn.items() if each.misleading and draws]
-    doubts += [(key, text) for key, fit in projection.fits.items() for text in _withheld(fit.model, formulas[key])]
+    doubts = [(key, text) for key, fit in projection.fits.items() for text in _withheld(fit.model, formulas[key])]
     sheets: dict[str, Iterable[Row]] = {
         "fits": _rows(_fits(projection)),
         "parameters": _parameters(projection, drawn),
@@ -146,9 +141,10 @@ def _parameters(projection: Projection, drawn: Mapping[Key, DrawnParameters]) ->
             own = results.get(name) or ParameterResult(None, None, None, se or None, bool(each.fixed[j]))
             natural = each.estimate[j], own.se, own.lower, own.upper
             transformed = scale(each.transforms[j]).name, each.free[j]
-            yield group, model, name, *natural, *transformed, own.boundary, each.fixed[j]
+            yield group, model, name, *natural, *transformed, own.boundary, each.constant[j]
         if each.log_cure is not None:
-            yield group, model, _LOG_CURE, each.log_cure[0], None, None, None, "identity", each.log_cure[0], True, True
+            own, value = results["cure"], each.log_cure[0]
+            yield group, model, _LOG_CURE, value, None, None, None, "identity", value, own.boundary, bool(own.fixed)
 
 
 def _heads(leading: Sequence[str], names: Iterable[str]) -> list[str]:
@@ -172,7 +168,7 @@ def _draws(drawn: Mapping[Key, DrawnParameters], names: Sequence[str]) -> Iterat
     for key, each in drawn.items():
         columns = dict(zip(each.names, each.draws.tolist(), strict=True))
         columns |= {} if each.log_cure is None else {_LOG_CURE: each.log_cure[1:].tolist()}
-        for i in range(0 if each.misleading else each.draws.shape[1]):
+        for i in range(each.draws.shape[1]):
             yield *key, i + 1, *(columns[name][i] if name in columns else None for name in names)
 
 
@@ -247,12 +243,12 @@ def _model_notes(model: Model, each: DrawnParameters, formula: str | None) -> It
     if settings := model.candidate.family.settings:
         yield "settings", "; ".join(f"{name} = {value}" for name, value in settings.items())
     if fixed := [each.names[j] for j in np.flatnonzero(each.fixed) if j not in model.fixed]:
-        yield "boundary", f"On a boundary, and held fixed: {listed(fixed)}. The draws are of that simpler model."
+        yield "boundary", f"On a boundary, and so without a variance in `covariance`: {listed(fixed)}."
     if each.bent:
         yield (
             "cholesky",
-            "On these scales the estimates are far from normal, as they often are with times in days. Draws made from "
-            "the Cholesky factor would scatter the curves too widely. Use the sheet `draws`.",
+            "On these scales the estimates are far from normal, as they often are with short follow-up or with times "
+            "in days. Draws made from the Cholesky factor would not give the intervals. Use the sheet `draws`.",
         )
 
 

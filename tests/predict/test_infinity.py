@@ -92,15 +92,17 @@ def test_a_family_that_levels_off_is_cured_at_its_limit(new):
     assert_allclose(pick(table, "survival", "se")[2::4], pick(table, "cure", "se"), rtol=1e-5)
 
 
-def test_a_family_that_could_level_off_but_does_not_leaves_its_mean_undetermined():
+def test_a_family_that_could_level_off_but_does_not_has_no_upper_limit_to_its_mean():
     table, p = uncensored(stats.expon(), "freegompertz:nocure")
     assert p["xi"] > 0 and pick(table, "cure") == 0 < pick(table, "cure", "upper")
-    assert "not determined" in pick(table, "restricted_mean", "note")[0]
+    assert 0 < pick(table, "restricted_mean", "lower") < pick(table, "restricted_mean") < np.inf
+    assert pick(table, "restricted_mean", "upper") == np.inf
 
 
-def test_a_cure_fraction_on_its_boundary_leaves_the_limits_undetermined():
+def test_a_cure_fraction_on_its_boundary_gives_a_mean_with_no_upper_limit():
     table, p = uncensored(stats.weibull_min(2), "weibull")
     assert_allclose(
         pick(table, "restricted_mean"), special.gamma(1 + 1 / p["k"]) * p["lam"] ** (-1 / p["k"]), rtol=1e-6
     )
-    assert "not determined" in pick(table, "restricted_mean", "note")[0]
+    assert 0 < pick(table, "restricted_mean", "lower") < pick(table, "restricted_mean") < np.inf
+    assert pick(table, "restricted_mean", "upper") == np.inf

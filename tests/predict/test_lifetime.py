@@ -294,5 +294,4 @@ def test_a_ratio_between_levels_keeps_the_doubt_about_an_excess_hazard_that_has_
     one, other = np.log(uncured * cumulative * np.exp(log_k) / t + population_hazard(t))
     drawn = np.quantile(one - other, [0.025, 0.975])
     lower, upper = np.log([ratio["lower"], ratio["upper"]])
-    assert lower < drawn[0] and drawn[1] < upper and upper - lower < 1.5 * np.ptp(drawn)
-    assert np.ptp(drawn) > 2 * (2 * 1.96 * ratio["se"] / ratio["estimate"])  # twice the delta method's width
+    assert [lower, upper] == pytest.approx(drawn, abs=0.15 * np.ptp(drawn))

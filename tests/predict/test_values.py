@@ -219,26 +219,27 @@ def test_a_cure_fraction_on_its_boundary_is_zero_however_far_one_looks():
     bound, without = (predict(run_of(frame, m), times=[4, 60]) for m in ("weibull", "weibull:nocure"))
     for quantity in ("survival", "hazard", "restricted_mean", "quantile"):
         assert_allclose(pick(bound, quantity), pick(without, quantity), rtol=1e-2, atol=1e-30)
-        for end in ("lower", "upper"):
-            assert_allclose(pick(bound, quantity, end)[0], pick(without, quantity, end)[0], rtol=1e-2)
-        assert all("boundary as known" in note for note in pick(bound, quantity, "note"))
-    assert bound.loc[bound["time"] == 60, "se":"upper"].isna().all(axis=None)
+    for end in ("lower", "upper"):
+        assert pick(bound, "survival", end)[1] == pytest.approx(pick(bound, "cure", end)[0], abs=2e-3)
     assert pick(bound, "cured_given_survival").tolist() == [0, 0]
     assert pick(bound, "cure", "lower") == 0
     assert_allclose(pick(bound, "cure", "upper"), 1 - np.exp(-stats.chi2.ppf(0.95, 1) / 14), atol=1e-4)  # (1 − cure)⁷
-    assert "not determined" in pick(bound, "cured_given_survival", "note")[0]
+    assert pick(bound, "cured_given_survival", "upper")[1] == pytest.approx(1)
 
 
-def test_a_level_without_events_loses_its_interval_and_the_others_keep_theirs():
+def test_a_level_without_events_has_its_likelihoods_interval_and_the_others_keep_theirs():
     frame = trial()
     frame.loc[frame["arm"] == "drug", "event"] = False
     table = predict(run_of(frame, "weibull", cure="arm"), times=2, new=NEW)
     alone = predict(run_of(frame[frame["arm"] == "placebo"], "weibull"), times=2)
     assert pick(table, "survival")[0] == pytest.approx(1, abs=1e-5)
-    assert np.isnan(pick(table, "survival", "lower")[0])
-    placebo = table[table["subject"] == 2].reset_index()
-    wald = alone["quantity"] != "cure"  # without covariates, cure has the profile interval
-    assert_allclose(placebo.loc[wald, list(ENDS)], alone.loc[wald, list(ENDS)], rtol=1e-3)
+    # With no event, the log-likelihood falls by about the share who are not cured times their expected events.
+    own, drug = parameters(run_of(frame, "weibull", cure="arm")), frame.loc[frame["arm"] == "drug", "time"]
+    expected = -np.expm1(-own["lam"] * drug ** own["k"]).sum()
+    assert 1 - pick(table, "cure", "lower")[0] == pytest.approx(stats.chi2.ppf(0.95, 1) / 2 / expected, rel=0.15)
+    placebo, finite = table[table["subject"] == 2].reset_index(), alone["se"].notna()
+    for end in ("lower", "upper"):  # draws and the delta method agree to half a standard error
+        assert (abs(placebo[end] - alone[end]) < 0.125 * (alone["upper"] - alone["lower"]))[finite].all()
     assert_allclose(placebo[["estimate", "se"]], alone[["estimate", "se"]], rtol=1e-3)
 
 

@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special
+from scipy import special, stats
 
 import curekit
 from curekit_families.weibull import Weibull
@@ -18,8 +18,8 @@ from tests.cli.running import command
 from tests.internals.interface import registry
 from tests.plugin_tools.right import Rayleigh
 from tests.predict.cases import TEN, pick, trial
+from tests.report.results import example
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(No draws are given)")
 BUILT_IN = [entry.item.name for entry in registry().families if type(entry.item).__module__.startswith("curekit_fam")]
 FUNCTIONS = {
     **{"EXP": math.exp, "LN": math.log, "SQRT": math.sqrt, "ABS": abs, "MIN": min, "MAX": max, "TRUE": True},
@@ -128,17 +128,17 @@ def test_a_seed_fixes_each_models_draws_and_groups_are_independent(tmp_path):
     assert book(result, tmp_path, seed=seed)["draws"].equals(drawn["draws"]) and not drawn["draws"].equals(both)
 
 
-def test_a_boundary_is_held_and_flagged_and_the_rest_still_vary(tmp_path):
+def test_a_boundary_is_flagged_and_has_no_variance_but_some_draws_leave_it(tmp_path):
     rng = np.random.default_rng(3)
     data = pd.DataFrame({"time": rng.weibull(0.8, 200), "event": True})
     result = curekit.fit(data, models="gompertz,weibull:nonmixture")
     sheets = book(result, tmp_path, draws=400, times=[0.2, 2])
     assert_rebuilds(sheets, atol=1e-4)
-    held = sheets["parameters"].query("fixed")
-    assert held["boundary"].all() and {"xi", "cure"} <= set(held["parameter"])
+    assert {"xi", "cure"} <= set(sheets["parameters"].query("boundary and not fixed")["parameter"])
     draws, covariance = of(sheets["draws"], "gompertz"), of(sheets["covariance"], "gompertz")
-    assert (draws[["xi", "cure"]] == 0).all(axis=None) and (covariance[["xi", "cure"]] == 0).all(axis=None)
-    assert "held fixed: xi and cure" in " ".join(of(sheets["notes"], "gompertz")["text"])
+    assert (draws["cure"] < 1e-7).mean() == pytest.approx(0.5, abs=0.05) and draws["xi"].std() > 0
+    assert (covariance[["xi", "cure"]] == 0).all(axis=None)
+    assert "`covariance`: xi and cure" in " ".join(of(sheets["notes"], "gompertz")["text"])
     # On the ridge, the data determine the product of lam and log(cure), and so its spread must survive.
     model = "weibull:nonmixture"
     curves = [rebuilt(sheets, model, 2, row) for row in of(sheets["draws"], model).iloc[:, 3:].to_dict("records")]
@@ -178,10 +178,22 @@ def test_a_draw_whose_curve_would_rise_is_drawn_again(tmp_path):
     assert len(draws) == 300 and (draws["a"] + late * draws["b"] > 0).all()
 
 
-def test_draws_that_would_mislead_are_withheld(tmp_path):
-    with pytest.warns(UserWarning, match="'gengamma': No draws are given"):
-        sheets = book(curekit.fit(example="melanoma", models="gengamma,weibull"), tmp_path)
-    assert set(sheets["draws"]["model"]) == {"weibull"}
+def test_draws_reproduce_the_intervals_where_the_likelihood_is_far_from_normal(tmp_path):
+    result = curekit.fit(example="melanoma", model="lognormal")
+    sheets = book(result, tmp_path, draws=1000, times=[2000, 2e4, 1e9], mortality="none")
+    draws, curves = sheets["draws"], sheets["curves"]
+    profile = [pick(curves, "cure", end)[0] for end in ("lower", "upper")]
+    assert profile[0] == 0 and draws["cure"].quantile([0.025, 0.975]).tolist() == pytest.approx(profile, abs=2e-3)
+    cure, law = draws["cure"].to_numpy(), stats.lognorm(draws["sigma"], scale=np.exp(draws["mu"]))
+    for t, lower, upper in curves.query("quantity == 'survival'")[["time", "lower", "upper"]].to_numpy():
+        drawn = np.quantile(cure + (1 - cure) * law.sf(t), [0.025, 0.975])
+        assert drawn == pytest.approx([lower, upper], abs=0.07 * (upper - lower))
+    assert [lower, upper] == pytest.approx(profile, abs=2e-3)
+    data = example("melanoma")
+    time, event = data["time"].to_numpy()[:, None], data["event"].to_numpy()[:, None]
+    loglik = np.log(np.where(event == 1, (1 - cure) * law.pdf(time), cure + (1 - cure) * law.sf(time))).sum(axis=0)
+    deviance = 2 * (result.models["loglik"][0] - loglik)
+    assert deviance.mean() == pytest.approx(3, abs=0.3) and deviance.max() < stats.chi2.isf(1e-5, 3)
 
 
 @pytest.mark.parametrize("who", [{"age": 60.5}, {"new": {"age": [41, 60.5]}}])
