@@ -44,6 +44,8 @@ class Uncertainty:
     def is_normal(self) -> bool:
         """Whether the fit is regular: inside its range, with a likelihood that falls as its standard errors say."""
         fit = self.fit
+        if fit.model.candidate.is_cox:  # it has no parametric likelihood to follow
+            return True
         if fit.on_boundary:
             return False
         if fit.cure_limits:

@@ -237,9 +237,9 @@ def test_a_level_without_events_has_its_likelihoods_interval_and_the_others_keep
     own, drug = parameters(run_of(frame, "weibull", cure="arm")), frame.loc[frame["arm"] == "drug", "time"]
     expected = -np.expm1(-own["lam"] * drug ** own["k"]).sum()
     assert 1 - pick(table, "cure", "lower")[0] == pytest.approx(stats.chi2.ppf(0.95, 1) / 2 / expected, rel=0.15)
-    placebo, finite = table[table["subject"] == 2].reset_index(), alone["se"].notna()
-    for end in ("lower", "upper"):  # draws and the delta method agree to half a standard error
-        assert (abs(placebo[end] - alone[end]) < 0.125 * (alone["upper"] - alone["lower"]))[finite].all()
+    placebo, shares = table[table["subject"] == 2].reset_index(), alone["quantity"].isin(["cure", "survival"])
+    for end in ("lower", "upper"):
+        assert (abs(placebo[end] - alone[end]) < 0.05 * (alone["upper"] - alone["lower"]))[shares].all()
     assert_allclose(placebo[["estimate", "se"]], alone[["estimate", "se"]], rtol=1e-3)
 
 
