@@ -1,6 +1,7 @@
 """The status column: which rows are events. A coding that could be read two ways is never guessed."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 from itertools import compress
@@ -8,7 +9,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from curekit._contract.arrays import Array
 from curekit._errors import InputError
@@ -70,13 +70,16 @@ class Statuses:
         `subjects` (rows,) is how many each row stands for.
         """
         labelled = self.column.with_value_labels()
-        labels = labelled.spread(cell_labels(labelled), "", object)
-        for label, rows in self.column.emptied.items():
-            labels[rows & labelled.empty] = label
+        labels = ["", *cell_labels(labelled), *self.column.emptied]
+        codes = labelled.codes + 1
+        for code, rows in enumerate(self.column.emptied.values(), len(labelled.cells) + 1):
+            codes[rows & labelled.empty] = code
 
         def tally(rows: Mask) -> dict[str, int]:
-            counts = pd.Series(subjects[rows]).groupby(labels[rows]).sum()
-            return {label: int(counts[label]) for label in sorted(counts.index, key=natural_key)}
+            counts: Counter[str] = Counter()
+            for label, count in zip(labels, np.bincount(codes[rows], subjects[rows], len(labels)), strict=True):
+                counts[label] += int(count)
+            return {label: counts[label] for label in sorted(+counts, key=natural_key)}
 
         taken = {
             "event": kept & self.event,

@@ -79,8 +79,9 @@ def _compare(column: Column, condition: Condition) -> Mask:
 
 def split_rows(column: Column, kept: Mask, subjects: int) -> dict[str, NDArray[np.intp]]:
     """The positions of the kept rows, which stand for `subjects`, in each group. The groups are in natural order."""
-    positions, labels = np.flatnonzero(kept), column.spread(cell_labels(column), None, object)[kept]
-    codes, groups = pd.factorize(labels)
+    of_cell, labels = pd.factorize(np.array(cell_labels(column), dtype=object))
+    codes, present = pd.factorize(of_cell[column.codes[kept]])
+    positions, groups = np.flatnonzero(kept), labels[present]
     if groups.size > MAX_GROUPS or (groups.size >= _FEWEST_IDENTIFIERS and 2 * groups.size > subjects):
         too_many = f"more than the limit of {MAX_GROUPS} groups"
         problem = too_many if groups.size > MAX_GROUPS else "so that nearly every row would be its own group"
