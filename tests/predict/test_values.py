@@ -240,7 +240,8 @@ def test_a_level_without_events_has_its_likelihoods_interval_and_the_others_keep
     placebo, shares = table[table["subject"] == 2].reset_index(), alone["quantity"].isin(["cure", "survival"])
     for end in ("lower", "upper"):
         assert (abs(placebo[end] - alone[end]) < 0.05 * (alone["upper"] - alone["lower"]))[shares].all()
-    assert_allclose(placebo[["estimate", "se"]], alone[["estimate", "se"]], rtol=1e-3)
+    assert_allclose(placebo["estimate"], alone["estimate"], rtol=1e-3)
+    assert_allclose(placebo["se"], alone["se"].where(alone["upper"] < np.inf), rtol=1e-3)
 
 
 @pytest.mark.parametrize("structure", ["mixture", "nonmixture", "nocure"])
