@@ -18,9 +18,9 @@ from ._contract.parameter import UNIT as UNIT
 from ._contract.parameter import Parameter as Parameter
 from ._contract.parameter import Transform as Transform
 from ._contract.statistic import Block as Block
+from ._contract.statistic import LackingTerm as LackingTerm
 from ._contract.statistic import Outcome as Outcome
 from ._contract.statistic import Statistic as Statistic
-from ._contract.statistic import TermTest as TermTest
 from ._contract.statistic import Verdict as Verdict
 from ._contract.structure import Structure as Structure
 from ._errors import CurekitError as CurekitError

@@ -43,12 +43,14 @@ class Conditional:
     support: Array
     """The censoring times, then the largest observed time for the mass that is left."""
     cumulative: Lookup
-    """Minus the log of the reverse Kaplan–Meier estimate at each censoring time."""
+    """The cumulative hazard at each censoring time, from the reverse Kaplan–Meier estimate or from Cox's model."""
     reached: Array
     """The same at each event time."""
+    relative: Array | float
+    """The multiple of that hazard which each subject with an event has."""
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
-        levels = self.reached + rng.standard_exponential((shape[0], self.reached.size))
+        levels = self.reached + rng.standard_exponential((shape[0], self.reached.size)) / self.relative
         times = np.repeat(self.time[None], shape[0], axis=0)
         times[:, self.event] = self.support.take(self.cumulative.count(levels))
         return times
@@ -66,7 +68,7 @@ def choose_scheme(sample: Sample, name: str) -> str:
     if name != AUTO:
         return name
     p_value = exponentiality(sample)
-    return CONDITIONAL if p_value is not None and p_value <= _LEVEL else EXPONENTIAL
+    return CONDITIONAL if sample.censoring_risk or (p_value is not None and p_value <= _LEVEL) else EXPONENTIAL
 
 
 def make_scheme(sample: Sample, name: str) -> Scheme:
@@ -80,10 +82,12 @@ def make_scheme(sample: Sample, name: str) -> Scheme:
     at_risk -= sample.seen.yet_to_enter(times)
     # Where a risk set empties, a large finite step lets those who enter later still draw.
     cumulative = np.cumsum(-np.log(np.maximum(1 - counts / np.maximum(at_risk, 1), 1e-20)))
+    relative: Array | float = 1.0
+    if risk := sample.censoring_risk:
+        cumulative, relative = risk.cumulative, risk.relative[sample.event]
     reached = np.append(0.0, cumulative)[np.searchsorted(times, time[sample.event], side="right")]
-    return Conditional(
-        time, sample.event, np.append(times, max(time.max(), sample.time.max())), Lookup.of(cumulative), reached
-    )
+    support = np.append(times, max(time.max(), sample.time.max()))
+    return Conditional(time, sample.event, support, Lookup.of(cumulative), reached, relative)
 
 
 def exponentiality(sample: Sample) -> float | None:

@@ -150,8 +150,8 @@ class Block:
 
 
 @frozen(kw_only=True)
-class TermTest:
-    """The test of a term that a candidate lacks."""
+class LackingTerm:
+    """A term that a candidate does not have, with the test that it is not needed."""
 
     covariate: str
     part: str
@@ -181,7 +181,7 @@ class Outcome:
     """A sentence for the user, shown as a warning."""
     cause_p_values: Mapping[str, float] | None = None
     """With competing causes, a test of each one's fit, by label. The verdict then says which are misfitted."""
-    term_tests: Sequence[TermTest] = ()
+    lacking_terms: Sequence[LackingTerm] = ()
     """The terms that the candidate lacks, the worst first. After a rejection, the verdict names those that fail."""
 
 

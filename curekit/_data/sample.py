@@ -8,6 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
+from curekit._data.censoring_risk import CensoringRisk, censoring_risk
 from curekit._data.kinds import ObservationScheme
 from curekit._data.kinds.base import Curve
 from curekit._data.kinds.weighted import Counted
@@ -73,6 +74,14 @@ class Sample:
         for kind in self.observation.kinds:
             time = kind.followed(self.seen, time)
         return time
+
+    @cached_property
+    def censoring_risk(self) -> CensoringRisk | None:
+        """How follow-up depends on the covariates. It is None unless a test at the 5% level finds that it does."""
+        if self.covariates is None or self.covariates.empty or self.event.all():
+            return None
+        found = censoring_risk(self.followed, self.event, self.seen.entry, self.covariates)
+        return found if found.p_value <= 0.05 else None
 
     @property
     def mean_weight(self) -> float:

@@ -10,7 +10,7 @@ import curekit
 from curekit_statistics._rows import Array, null_estimates, ranked
 from curekit_statistics.adjusted import contrasts, largest_contrast
 from curekit_statistics.smooth import cause_p_values, components, sum_of_squares
-from curekit_statistics.terms import PREFIX, strongest, term_evidence, term_tests
+from curekit_statistics.terms import PREFIX, lacking_terms, strongest, term_evidence
 
 _NOTABLE = 0.9  # `terms` counts only above this quantile of its rows
 
@@ -46,7 +46,7 @@ class Omnibus(curekit.Statistic):
         # A third p-value would add noise to every row, and could never be smaller than the replicates allow.
         evidence = strongest(observed, replicates)
         joint += np.maximum(evidence - np.quantile(evidence, _NOTABLE), 0)
-        return evolve(ranked(joint, by_cause), term_tests=term_tests(observed, replicates))
+        return evolve(ranked(joint, by_cause), lacking_terms=lacking_terms(observed, replicates))
 
 
 def _at_or_above(values: Array) -> Array:

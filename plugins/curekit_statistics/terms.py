@@ -50,7 +50,7 @@ class Terms(curekit.Statistic):
         if not observed:
             note = "No term can be tested. Give covariates with --cure or --latency, or use another statistic."
             return curekit.Outcome(statistic=None, p_bootstrap=None, note=note)
-        return evolve(ranked(strongest(observed, replicates)), term_tests=term_tests(observed, replicates))
+        return evolve(ranked(strongest(observed, replicates)), lacking_terms=lacking_terms(observed, replicates))
 
 
 def term_evidence(block: curekit.Block) -> dict[str, Array]:
@@ -87,14 +87,14 @@ def strongest(observed: Mapping[str, float], replicates: Mapping[str, Array]) ->
     return stacked(observed, replicates, PREFIX).max(axis=1)
 
 
-def term_tests(observed: Mapping[str, float], replicates: Mapping[str, Array]) -> list[curekit.TermTest]:
+def lacking_terms(observed: Mapping[str, float], replicates: Mapping[str, Array]) -> list[curekit.LackingTerm]:
     """The strongest term of each covariate. Its other terms echo the same fault, so they are left out."""
     drawn, tests, named = strongest(observed, replicates)[1:], [], set[str]()
     for key in sorted((key for key in observed if key.startswith(PREFIX)), key=lambda key: (-observed[key], key)):
         term = Term(*json.loads(key.removeprefix(PREFIX)))
         if named.isdisjoint(own := {term.covariate, term.other or term.covariate}):
             p_value = (1 + np.count_nonzero(drawn >= observed[key])) / (1 + drawn.size)
-            tests.append(curekit.TermTest(**term._asdict(), p_value=p_value))
+            tests.append(curekit.LackingTerm(**term._asdict(), p_value=p_value))
             named |= own
     return tests
 

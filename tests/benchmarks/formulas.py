@@ -54,30 +54,29 @@ def settings():
 
 def one_run(data, candidates, stream, replicates):
     """The statistics that reject, and what the verdict names first. The label of a wrong formula starts with that."""
-    statistics = PLAN.method.statistics
-    bootstrap = BootstrapSettings(statistics, statistics[0], replicates, PLAN.seed, 0, "auto", stream, withdraws=False)
+    omnibus = PLAN.method.statistics[0]
+    bootstrap = BootstrapSettings((omnibus,), omnibus, replicates, PLAN.seed, 0, "auto", stream, withdraws=False)
     [group] = test_groups([fit_group(None, data, candidates, 1)], bootstrap)
-    outcomes = group.tests.nulls["weibull"].outcomes
-    yield from (name for name, outcome in outcomes.items() if outcome.p_bootstrap <= PLAN.alpha)
-    worst = outcomes["omnibus"].term_tests[0]
-    if max(outcomes["omnibus"].p_bootstrap, worst.p_value) <= PLAN.alpha:
-        yield from {worst.covariate, worst.other}
+    outcome = group.tests.nulls["weibull"].outcomes["omnibus"]
+    worst = outcome.lacking_terms[0]  # its p-value is that of `terms`
+    rejected = {"omnibus": outcome.p_bootstrap <= PLAN.alpha, "terms": worst.p_value <= PLAN.alpha}
+    return [*filter(rejected.get, rejected), *(worst.covariates if all(rejected.values()) else ())]
 
 
-def main(runs=1000, replicates=99, *words):
-    names = [each.name for each in PLAN.method.statistics]
-    print(f"| Truth | Runs | {' | '.join(f'`{name}`' for name in names)} | Right covariate named |")
-    print("|---" * (len(names) + 3) + "|")
+def main(runs=1000, replicates=39, *words):
+    runs, replicates = int(runs), int(replicates)
+    print("| Truth | Runs | `omnibus` | `terms` | Right covariate named |\n|---|---|---|---|---|")
     for label, draw, candidates, stream in settings():
         if words and not any(word in label for word in words):
             continue
         counts, began = Counter(), time.process_time()
-        for run in range(int(runs)):
-            counts.update(one_run(draw(run), candidates, (*stream, run), int(replicates)))
-        rates = " | ".join(f"{counts[name] / int(runs):.3f}" for name in names)
+        for run in range(runs):
+            counts.update(one_run(draw(run), candidates, (*stream, run), replicates))
+            if (run + 1) % 100 == 0:
+                print(f"  {run + 1} runs, {time.process_time() - began:.0f} s: {dict(counts)}", file=sys.stderr)
         named = "" if label.startswith("Right") else f"{counts[label[0]] / max(counts['omnibus'], 1):.3f}"
-        print(f"| {label} | {runs} | {rates} | {named} |", flush=True)
-        print(f"  {time.process_time() - began:.0f} CPU seconds", file=sys.stderr)
+        rates = f"{counts['omnibus'] / runs:.3f} | {counts['terms'] / runs:.3f}"
+        print(f"| {label} | {runs:,} | {rates} | {named} |", flush=True)
 
 
 if __name__ == "__main__":
