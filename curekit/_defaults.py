@@ -8,6 +8,7 @@ _NAMED = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="u
 MODELS: tuple[str, ...] = tuple(_NAMED["models"])
 STATISTIC: str = _NAMED["statistic"]
 VERDICT: str = _NAMED["verdict"]
+WIDER: str = _NAMED["wider"]
 PLATEAU: tuple[str, ...] = tuple(_NAMED["plateau"])
 SETS: dict[str, list[str]] = _NAMED["sets"]
 STRUCTURE: str = _NAMED["structure"]

@@ -2,19 +2,22 @@
 
 import math
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from attrs import frozen
 
 from curekit import _defaults
+from curekit import _values as values
 from curekit._contract.statistic import Statistic
 from curekit._data.kinds import ObservationScheme
 from curekit._errors import InputError
-from curekit._model.candidate import Candidate, resolve_candidates
+from curekit._model.candidate import Candidate, listed_models, resolve_candidates
 from curekit._options import settle
 from curekit._options.analysis import JOINT, MODELS, READING, TESTS
 from curekit._registry import registry
+
+_NONE = "none"
 
 
 @frozen(eq=False)
@@ -60,6 +63,15 @@ class BootstrapSettings:
     """The candidates to test, if not all."""
     withdraws: bool = True
     """Whether a candidate that spoils most replicates is dropped. A study counts its failures instead."""
+    wider: tuple[Candidate, ...] = ()
+    """The models to search if the set is rejected."""
+    tolerance: float | None = None
+    wider_is_default: bool = False
+
+    @property
+    def for_one(self) -> Statistic:
+        """The statistic that decides about a model that is tested alone."""
+        return registry().built_in(_defaults.VERDICT) if self.deciding.needs_competitor else self.deciding
 
     @property
     def fits_needed(self) -> int:
@@ -72,6 +84,8 @@ class BootstrapSettings:
             "alpha": self.alpha,
             "censoring": self.censoring,
             "statistic": names,
+            "wider": None if self.wider_is_default else ",".join(each.label for each in self.wider) or _NONE,
+            "tolerance": self.tolerance,
         }
 
 
@@ -91,7 +105,17 @@ def bootstrap_settings(given: Mapping[str, Any]) -> BootstrapSettings:
     defaults = map(registry().built_in, (_defaults.STATISTIC, _defaults.VERDICT))
     statistics = resolve_statistics(defaults if named is None else named)
     options["seed"] = seed_or_new(options["seed"])
+    options["wider_is_default"] = given.get("wider") is None
+    options["wider"] = _wider(options["wider"], settle(READING, given)["causes"])
     return BootstrapSettings(statistics, statistics[-1 if named is None else 0], **options)
+
+
+def _wider(given: Any, causes: Sequence[str] | None) -> tuple[Candidate, ...]:
+    with values.within("--wider"):
+        listed = listed_models(given, mixtures_only=bool(causes))
+        if any(isinstance(each, Mapping) for each in listed):
+            raise InputError("Give only names here. The formulas are those of the closest candidate.")
+        return () if listed in ([], [_NONE]) else resolve_candidates(listed, causes=causes)
 
 
 def fewest_replicates(alpha: float) -> int:

@@ -21,8 +21,8 @@ from curekit._results.run import Columns, concatenate
 
 _CURVE_POINTS = 200
 _MOST_DIFFERENCES = 1000
-# Where fewer than this share of the largest risk set is left, a gap is mostly noise.
-_WELL_OBSERVED = 0.1
+WELL_OBSERVED = 0.1
+"""Where fewer than this share of the largest risk set is left, a gap is mostly noise."""
 
 
 @frozen
@@ -178,7 +178,7 @@ def _largest_miss(steps: _StepCurve) -> Misfit | None:
     gap = nearest - fitted
     if np.isnan(gap).any() or not gap.size:
         return None
-    worst = int(np.argmax(np.abs(gap) * (at_risk >= _WELL_OBSERVED * at_risk.max())))
+    worst = int(np.argmax(np.abs(gap) * (at_risk >= WELL_OBSERVED * at_risk.max())))
     narrow = np.flatnonzero(gap * np.sign(gap[worst]) < abs(gap[worst]) / 2)
     first, last = narrow[narrow < worst].max(initial=-1) + 1, narrow[narrow > worst].min(initial=gap.size) - 1
     return Misfit(float(time[worst]), nearest[worst], fitted[worst], float(time[first]), float(time[last]), cause)

@@ -6,7 +6,7 @@ put on the normal scale, it is the randomised quantile residual (Dunn and Smyth)
 """
 
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,7 @@ from curekit._data.kinds.base import Curve
 from curekit._data.kinds.right_censored import RightCensored
 from curekit._data.observations import Observations
 from curekit._data.risk_sets import LEVEL
+from curekit._data.transforms import Factor
 from curekit._data.turnbull import turnbull
 from curekit._errors import InputError
 from curekit._fit.observed import Fit
@@ -34,13 +35,17 @@ from curekit._results.run import Run
 
 _MOST_POINTS = 400  # of a QQ plot. They are evenly spaced on the normal scale, so its tails are complete
 _MOST_LOST = 0.1  # of an envelope's replicates: with more, those that are left may not be typical
+_QUARTILES = (0.25, 0.5, 0.75)
+_MOST_BINS, _BIN_SIZE = 10, 50
 
 
 @frozen(eq=False)
-class QQ:
-    expected: Array
+class ResidualPlot:
+    """Some summaries of the quantile residuals, with a `position` for each entry on their last axis."""
+
+    position: Array
     observed: Array
-    envelope: tuple[Array, Array] | None
+    envelope: tuple[Array, Array] | None = None
     note: str = ""
     """Why there is no envelope, if one was asked for."""
 
@@ -71,21 +76,46 @@ class Residuals:
         own = Observations(*ends, seen.event, np.zeros(lower.size), seen.exact, not seen.exact, seen.weight)
         return RightCensored().curve(own) if seen.exact else turnbull(own)
 
-    def qq(self, replicates: int) -> QQ:
+    def qq(self, replicates: int) -> ResidualPlot:
         sample, order = self.fit.sample, np.argsort(self.quantile)
         ranks, weights = _ranks(sample.n), sample.seen.weights[order]
-        plot = QQ(ndtri((weights.cumsum() - weights / 2) / weights.sum())[ranks], self.quantile[order][ranks], None)
+        expected = ndtri((weights.cumsum() - weights / 2) / weights.sum())[ranks]
+        return self._plot(expected, lambda scores: np.sort(scores)[:, ranks], replicates)
+
+    def against(self, covariate: str, replicates: int) -> ResidualPlot:
+        """The quartiles of the residuals in each level of a covariate, or in bins of a number."""
+        values, weights = self.fit.covariates[covariate], self.fit.sample.seen.weights
+        if values.dtype.kind in "fiu":
+            count = int(np.clip(values.size // _BIN_SIZE, 2, _MOST_BINS))
+            bins = values if values.nunique() <= count else np.ceil(values.rank(pct=True) * count)
+            position, members = values.groupby(bins).median().to_numpy(), values.groupby(bins).indices.values()
+        else:
+            factor = Factor.of(values)
+            position, members = np.array(factor.levels), [factor.codes == code for code in range(len(factor.levels))]
+
+        def quartiles(scores: Array) -> Array:
+            by_bin = [
+                np.quantile(scores[:, own], _QUARTILES, axis=1, method="inverted_cdf", weights=weights[own]).T
+                for own in members
+            ]
+            return np.stack(by_bin, axis=-1)
+
+        return self._plot(position, quartiles, replicates)
+
+    def _plot(self, position: Array, summarise: Callable[[Array], Array], replicates: int) -> ResidualPlot:
+        """`summarise` takes the residuals of some samples, (samples, subjects)."""
+        plot = ResidualPlot(position, summarise(self.quantile[None])[0])
         if not replicates:
             return plot
-        if sample.observation.said("untestable"):
+        if self.fit.sample.observation.said("untestable"):
             return evolve(plot, note="There is no envelope, since replicates of such data cannot be drawn.")
-        drawn = np.vstack([np.empty((0, ranks.size)), *self._replicates(replicates, ranks)])
+        drawn = [row for scores in self._replicates(replicates) if len(scores) for row in summarise(scores)]
         if (lost := replicates - len(drawn)) > _MOST_LOST * replicates:
             return evolve(plot, note=f"There is no envelope, since {lost} of {replicates} replicates were not fitted.")
         lower, upper = np.quantile(drawn, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0, method="weibull")
         return evolve(plot, envelope=(lower, upper))
 
-    def _replicates(self, count: int, ranks: Indices) -> Iterator[Array]:
+    def _replicates(self, count: int) -> Iterator[Array]:
         """Each replicate is fitted anew, since a fit draws its own residuals towards the line."""
         fit, sample, rng = self.fit.refitted(), self.fit.sample, self._rng(1)
         if not isinstance(fit, Fit):
@@ -98,7 +128,7 @@ class Residuals:
                     continue
                 [block] = fit_all(fits, seen).values()
                 hazards = _cumulative_hazards(fit.model.population(block.points), sample.observation, seen)
-            yield np.sort(_normal_scores(*hazards, rng)[block.search.found])[:, ranks]
+            yield _normal_scores(*hazards, rng)[block.search.found]
 
     def _key(self, stream: int) -> tuple[int, ...]:
         return self.seed, zlib.crc32(repr(self.group).encode()), stream

@@ -252,7 +252,11 @@ STATISTIC = Option(
 SCHEMES = ("auto", "exponential", "conditional")
 CENSORING = Option("censoring", "SCHEME", "How replicates are censored: auto, exponential or conditional.",
                    default="auto", check=one_of(*SCHEMES))
-TESTS = section("Tests", REPLICATES, SEED, ALPHA, STATISTIC, CENSORING)
+WIDER = Option("wider", "A,B", "The models to search for an adequate one if the candidates are rejected, or none.",
+               NAMES, _defaults.WIDER, python="Each may be a `Distribution`.")
+TOLERANCE = Option("tolerance", "GAP", "Say whether the error in survival is shown to be within this, such as 0.02.",
+                   NUMBER, check=partial(values.share, usual=0.02))
+TESTS = section("Tests", REPLICATES, SEED, ALPHA, STATISTIC, CENSORING, WIDER, TOLERANCE)
 WORKERS = section(
     "Tests",
     Option("jobs", "N", "The number of processes.", WHOLE, usual="every core, for a long run", check=_jobs),

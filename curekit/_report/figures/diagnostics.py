@@ -1,4 +1,4 @@
-"""Plots that are straight if a model is right: two of residuals, and the log cumulative hazard."""
+"""Plots that are straight if a model is right: three of residuals, and the log cumulative hazard."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,22 +8,41 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from curekit._contract.arrays import Array
-from curekit._curves.residuals import QQ
+from curekit._curves.residuals import ResidualPlot
 from curekit._data.kinds.base import Curve
 from curekit._report.figures.curves import visible
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import GREY, INK, SHADE, Key, cover, explain_blank, frame
+from curekit._report.figures.text import shortened
 from curekit._report.figures.traces import Observed, Trace, draw_traces, stored_trace
 
 
-def draw_qq(ax: Axes, plot: QQ, colour: str) -> Key:
+def draw_qq(ax: Axes, plot: ResidualPlot, colour: str) -> Key:
     frame(ax, "Standard normal quantile", "Randomised quantile residual")
     key = Key()
     if plot.envelope:
-        key.append((ax.fill_between(plot.expected, *plot.envelope, color=SHADE, lw=0), "Simulated 95% envelope"))
-    ax.plot(plot.expected[[0, -1]], plot.expected[[0, -1]], color=INK, linewidth=0.8)
-    (points,) = ax.plot(plot.expected, plot.observed, "o", color=colour, markersize=2.2, markeredgewidth=0)
+        key.append((ax.fill_between(plot.position, *plot.envelope, color=SHADE, lw=0), "Simulated 95% envelope"))
+    ax.plot(plot.position[[0, -1]], plot.position[[0, -1]], color=INK, linewidth=0.8)
+    (points,) = ax.plot(plot.position, plot.observed, "o", color=colour, markersize=2.2, markeredgewidth=0)
     return [(points, "Residuals"), *key]
+
+
+def draw_against_covariate(ax: Axes, plot: ResidualPlot, covariate: str, colour: str) -> Key:
+    """Draw the three quartiles of the residuals, which under a right model are level."""
+    frame(ax, shortened(covariate), "Quartiles of the quantile residuals")
+    is_factor = plot.position.dtype.kind == "U"
+    x, key = np.tile(np.arange(plot.position.size) if is_factor else plot.position, 3), Key()
+    if is_factor:
+        ax.set_xticks(np.unique(x), map(shortened, plot.position), rotation=30 if plot.position.size > 4 else 0)
+    if plot.envelope:
+        lower, upper = (end.ravel() for end in plot.envelope)
+        key.append((ax.vlines(x, lower, upper, color=SHADE, linewidth=7, zorder=1), "Simulated 95% envelope"))
+        outside = (plot.observed.ravel() < lower) | (plot.observed.ravel() > upper)
+        (rings,) = ax.plot(x[outside], plot.observed.ravel()[outside], "o", color=INK, fillstyle="none", markersize=9)
+        key.append((rings, "Outside it"))
+    lines = ax.plot(x[: plot.position.size], plot.observed.T, "o-", color=colour, markersize=4, linewidth=0.8)
+    ax.margins(x=0.1)
+    return [(lines[0], "Quartiles"), *key]
 
 
 @np.errstate(divide="ignore")
