@@ -13,7 +13,7 @@ from curekit._data.kinds.base import Curve
 from curekit._report.figures.curves import visible
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import GREY, INK, SHADE, Key, cover, explain_blank, frame
-from curekit._report.figures.text import shortened
+from curekit._report.figures.text import LITERAL, distinct, shortened, supply_glyphs
 from curekit._report.figures.traces import Observed, Trace, draw_traces, stored_trace
 
 
@@ -33,7 +33,9 @@ def draw_against_covariate(ax: Axes, plot: ResidualPlot, covariate: str, colour:
     is_factor = plot.position.dtype.kind == "U"
     x, key = np.tile(np.arange(plot.position.size) if is_factor else plot.position, 3), Key()
     if is_factor:
-        ax.set_xticks(np.unique(x), map(shortened, plot.position), rotation=30 if plot.position.size > 4 else 0)
+        slant = {"rotation": 30, "ha": "right"} if plot.position.size > 4 else {}
+        ax.set_xticks(np.unique(x), distinct(plot.position.tolist(), 20), **slant, **LITERAL)
+        supply_glyphs(ax.get_xticklabels())
     if plot.envelope:
         lower, upper = (end.ravel() for end in plot.envelope)
         key.append((ax.vlines(x, lower, upper, color=SHADE, linewidth=7, zorder=1), "Simulated 95% envelope"))
