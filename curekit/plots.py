@@ -15,7 +15,7 @@ from curekit._api.results import BacktestResult, CompareResult, FitResult
 from curekit._api.study_result import StudyResult
 from curekit._curves.contrasts import reference, require_levels
 from curekit._curves.options import AVERAGE, Families
-from curekit._curves.residuals import residuals
+from curekit._curves.residuals import residuals as _residuals
 from curekit._errors import InputError, suggest
 from curekit._options.prediction import ENVELOPE
 from curekit._report.figures import causes, curves, diagnostics, projections
@@ -47,6 +47,7 @@ __all__ = [
     "outcomes",
     "qq",
     "rejections",
+    "residuals",
     "survival",
 ]
 
@@ -167,10 +168,42 @@ def qq(
     """
     view, replicates = _group(result, group), ENVELOPE.settle(envelope, "`envelope`")
     model = _model(view, model)
-    plot = residuals(result._run, [model], seed, families)[view.record.group][model].qq(replicates)
+    plot = _residuals(result._run, [model], seed, families)[view.record.group][model].qq(replicates)
     warn(filter(None, [plot.note]))
     ax = axes(ax)
     return finish(ax, diagnostics.draw_qq(ax, plot, view.style(model)["color"]), _title("Model:", model, view))
+
+
+def residuals(
+    result: FitResult,
+    covariate: str | None = None,
+    *,
+    group: Any = None,
+    model: str | None = None,
+    envelope: int = 199,
+    seed: int = 1,
+    families: Families = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The quartiles of one model's quantile residuals against a covariate, with a simulated pointwise 95% envelope.
+
+    A bend shows a wrong curve, and a change of spread an effect on the shape. The keywords are those of `qq`.
+
+    Args:
+        covariate: A column that any candidate's formulas use. It may be left out if there is only one.
+    """
+    view, replicates = _group(result, group), ENVELOPE.settle(envelope, "`envelope`")
+    model = _model(view, model)
+    own = _residuals(result._run, [model], seed, families)[view.record.group][model]
+    known = list(own.fit.covariates)
+    if covariate is None and len(known) != 1:
+        raise InputError(f"Name one of {', '.join(known)}." if known else "No model has covariates. Use plots.qq.")
+    covariate = _choice("covariate", covariate or known[0], known)
+    plot = own.against(covariate, replicates)
+    warn(filter(None, [plot.note]))
+    ax = axes(ax)
+    key = diagnostics.draw_against_covariate(ax, plot, covariate, view.style(model)["color"])
+    return finish(ax, key, _title("Model:", model, view), legend_outside=True)
 
 
 def cox_snell(
@@ -181,7 +214,7 @@ def cox_snell(
     A single model is drawn with its 95% interval. `families` is as for `predict`.
     """
     view = _group(result, group)
-    found = residuals(result._run, _models(view, models) or [_model(view, None)], None, families)[view.record.group]
+    found = _residuals(result._run, _models(view, models) or [_model(view, None)], None, families)[view.record.group]
     ax = axes(ax)
     key = diagnostics.draw_cox_snell(ax, view, {name: own.cox_snell_curve() for name, own in found.items()})
     return finish(ax, key, view.title)
@@ -314,12 +347,13 @@ def bootstrap(
     record = view.record
     assert isinstance(record, TestedGroup)
     computed = list(record.statistics)
-    first = computed[0] if len(view.fitted) > 1 else record.verdict.statistic
+    tested = [name for name in view.fitted if name in record.verdict.p_values]
+    first = computed[0] if len(tested) > 1 else record.verdict.statistic
     statistic = _choice("statistic", first if statistic is None else statistic, computed)
     if not record.analysed:
         raise InputError(f"This group was not analysed, so it has no replicates. {record.reason}")
     selected = record.statistics[statistic].selected
-    model = _choice("fitted model", model or selected or view.fitted[0], view.fitted)
+    model = _choice("fitted model", model or selected or tested[0], tested)
     ax = axes(ax)
     draw_bootstrap(ax, view, model, statistic)
     return finish(ax, [], _title("Null model:", model, view))

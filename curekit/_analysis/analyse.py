@@ -11,8 +11,9 @@ from curekit._analysis.joint import joint_fits
 from curekit._analysis.provenance import data_record, versions
 from curekit._analysis.rounding import Recording
 from curekit._analysis.settings import BootstrapSettings, FitSettings
-from curekit._analysis.summary import summarise
+from curekit._analysis.summary import common_model, summarise
 from curekit._analysis.warnings import with_warnings
+from curekit._analysis.wider import look_beyond
 from curekit._bootstrap.p_values import NullTest, Runner
 from curekit._bootstrap.replicates import Task
 from curekit._curves.description import Description, describe, led_by
@@ -79,8 +80,10 @@ def analyse(
     if bootstrap:
         foreseen = (time.monotonic() - began) * bootstrap.replicates / _REPLICATES_PER_FIT
         with open_pool(jobs, scheduler, foreseen) as pool:
-            groups = test_groups(groups, bootstrap, _counting(pool, progress) if progress else pool.map)
+            runner = _counting(pool, progress) if progress else pool.map
+            groups = test_groups(groups, bootstrap, runner)
             recording.confirm(groups, bootstrap, pool.map)
+            groups = [look_beyond(group, bootstrap, runner) for group in groups]
     return _assemble(dataset, fitting, bootstrap, groups, joint)
 
 
@@ -111,13 +114,16 @@ def _assemble(
     parts: dict[str, list[Columns]] = {"life_table": [dataset.life_table.table()]} if dataset.life_table else {}
     settings = dataset.options.record() | fitting.record() | (bootstrap.record() if bootstrap else {})
     for group in groups:
-        description = describe(group.sample, group.fits)
+        description = describe(group.sample, fits := group.reported_fits)
         result = summarise(group, description, bootstrap)
         results.append(with_warnings(result, group, description, bootstrap, shared))
-        fitted += [StoredFit(group.label, name, fitted_record(fit, group.sample)) for name, fit in group.fits.items()]
+        fitted += [StoredFit(group.label, name, fitted_record(fit, group.sample)) for name, fit in fits.items()]
         for name, columns in _group_tables(group, description):
             parts.setdefault(name, []).append(columns)
-    plugins = [plugin for candidate in fitting.candidates for plugin in candidate.plugins]
+    found = {group.beyond.candidate.label for group in groups if group.beyond}
+    wider = [each for each in bootstrap.wider if each.label in found] if bootstrap else []
+    candidates = [*fitting.candidates, *wider]
+    plugins = [plugin for candidate in candidates for plugin in candidate.plugins]
     kind = "compare" if bootstrap else "fit"
     summary = {
         "kind": kind,
@@ -127,6 +133,7 @@ def _assemble(
         "versions": versions([*plugins, *(bootstrap.statistics if bootstrap else ())]),
         "warnings": shared,
         "groups": results,
+        "common": common_model(groups, results, bootstrap),
         "joint": joint,
     }
     # Through JSON, so that a new run and one that is loaded are alike to the last type.
@@ -134,8 +141,8 @@ def _assemble(
         read(SUMMARIES[kind], plain(summary, repr)),
         [read(StoredFit, plain(fit, repr)) for fit in fitted],
         Tables(parts),
-        {candidate.label: candidate.family for candidate in fitting.candidates},
-        {candidate.label: candidate.structure.plugin for candidate in fitting.candidates},
+        {candidate.label: candidate.family for candidate in candidates},
+        {candidate.label: candidate.structure.plugin for candidate in candidates},
         {candidate.label: candidate.structure.link.transform for candidate in fitting.candidates},
     )
 

@@ -32,6 +32,15 @@ class GroupAnalysis:
     tests: Tests | None = None
     withdrawn: Mapping[str, str] = field(factory=dict)
     """The candidates that fit the sample but not its replicates, and why."""
+    wider: Mapping[str, Fit | Failure] = field(factory=dict)
+    """The models that were fitted after the candidates had been rejected."""
+    wider_p_values: Mapping[str, float | None] = field(factory=dict)
+    beyond: Fit | None = None
+    """The first of those that was not rejected."""
+
+    @property
+    def reported_fits(self) -> dict[str, Fit]:
+        return self.fits | ({self.beyond.candidate.label: self.beyond} if self.beyond else {})
 
     @property
     def fits(self) -> dict[str, Fit]:

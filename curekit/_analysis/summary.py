@@ -1,5 +1,6 @@
 """One group's fits and tests as the records that are reported."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,14 @@ from attrs import asdict, evolve
 
 from curekit._analysis.comparison import GroupAnalysis
 from curekit._analysis.settings import BootstrapSettings
-from curekit._bootstrap.censoring import exponentiality
+from curekit._bootstrap.censoring import CONDITIONAL, exponentiality
 from curekit._bootstrap.p_values import NullTest, lowest_aic_kept
 from curekit._contract.statistic import Outcome, Statistic, Verdict
 from curekit._curves.cure import cure_fraction, reported_cure
 from curekit._curves.description import Description, Gaps
 from curekit._curves.empirical import landmark_rows, landmarks, median, median_between
+from curekit._curves.error_bound import error_bound, unbounded_reason
+from curekit._curves.fitted_model import FittedModel
 from curekit._curves.pairs import likelihood_ratio, pointwise, vuong_tests
 from curekit._curves.plateau import follow_up
 from curekit._data.sample import Sample
@@ -31,7 +34,7 @@ def summarise(
     group: GroupAnalysis, description: Description, settings: BootstrapSettings | None
 ) -> records.GroupResult:
     """The group's record. Its warnings and advice are drawn from it later."""
-    sample, fits = group.sample, group.fits
+    sample, fits, beyond = group.sample, group.fits, group.beyond
     result = records.GroupResult(
         group=group.label,
         n=sample.n,
@@ -49,27 +52,46 @@ def summarise(
         likelihood_ratio=tuple(likelihood_ratio(each, fits) for each in ([] if group.refusal else group.nestings)),
         warnings=(),
         advice=(),
+        wider_model=_model(beyond, sample, description.gaps.get(beyond.candidate.label, Gaps())) if beyond else None,
     )
     if settings:
         result = _with_tests(result, group, description, settings)
-    return evolve(result, cure=_cure(result, group, settings))
+    kept = _kept(result, settings)
+    if isinstance(result, records.TestedGroup) and result.verdict.selected is None:
+        return result
+    chosen = result.leading
+    return evolve(result, cure=_cure(result, group, chosen.name, kept) if chosen and chosen.aic is not None else None)
 
 
-def _cure(
-    result: records.GroupResult, group: GroupAnalysis, settings: BootstrapSettings | None
-) -> records.ReportedCure | None:
-    """What is said of cure under the selected model, or without tests under the one with the lowest AIC."""
-    if settings and isinstance(result, records.TestedGroup):
-        chosen, alike = result.verdict.selected, result.verdict.candidates(settings.alpha, rejected=False)
-    else:
-        best = result.lowest("aic")
-        chosen = best.name if best else None
-        alike = [name for name, fit in group.fits.items() if chosen and fit.aic < group.fits[chosen].aic + _AIC_ALIKE]
-    chosen = chosen or (None if group.fits else next(iter(group.all_fits), None))
-    if chosen is None:
+def common_model(
+    groups: Sequence[GroupAnalysis], results: Sequence[records.GroupResult], settings: BootstrapSettings | None
+) -> records.CommonModel | None:
+    """The one model under which to set the groups side by side, if there is one."""
+    analysed = [(group, result) for group, result in zip(groups, results, strict=True) if result.analysed]
+    if len(analysed) < 2:
         return None
+    names = set.intersection(*(set(_kept(result, settings) if settings else group.fits) for group, result in analysed))
+    if not (aic := {name: sum(group.reported_fits[name].aic for group, _ in analysed) for name in names}):
+        return None
+    name, cure = min(aic, key=lambda name: (round(aic[name], 6), name)), {}
+    for group, result in analysed:
+        own = result.cure if result.cure and result.cure.model == name else None
+        cure[str(group.label)] = own or _cure(result, group, name, _kept(result, settings))
+    return records.CommonModel(name, aic[name], cure)
+
+
+def _kept(result: records.GroupResult, settings: BootstrapSettings | None) -> list[str]:
+    """The models that are not rejected, or without tests those whose AIC is about the lowest."""
+    if settings and isinstance(result, records.TestedGroup):
+        beyond = [result.wider_model.name] if result.wider_model else []
+        return result.verdict.candidates(settings.alpha, rejected=False) + beyond
+    aic = {model.name: model.aic for model in result.models if model.aic is not None}
+    return [name for name in aic if aic[name] < min(aic.values()) + _AIC_ALIKE]
+
+
+def _cure(result: records.GroupResult, group: GroupAnalysis, chosen: str, alike: list[str]) -> records.ReportedCure:
     models, shown = [result.model(name) for name in (chosen, *alike)], result.follow_up.finding == records.SHOWN
-    return reported_cure(group.all_fits[chosen], group.sample, models, plateau_shown=shown)
+    return reported_cure(group.reported_fits[chosen], group.sample, models, plateau_shown=shown)
 
 
 def _with_tests(
@@ -91,13 +113,15 @@ def _with_tests(
             key=lambda each: (bool(misfitted) and (own or {}).get(str(each.cause)), -abs(each.fitted - each.observed)),
             default=None,
         )
+    verdict = records.GroupVerdict(
+        settings.deciding.name, deciding.p_bootstrap, deciding.rejected, selected, p_values, misfit, misfitted
+    )
     return records.TestedGroup(
         **asdict(evolve(result, models=models), recurse=False),
-        verdict=records.GroupVerdict(
-            settings.deciding.name, deciding.p_bootstrap, deciding.rejected, selected, p_values, misfit, misfitted
-        ),
+        verdict=_with_findings(verdict, group, settings),
         censoring=tests.censoring if tests else None,
         censoring_p_value=exponentiality(sample) if tests else None,
+        censoring_by_covariates=(tests and tests.censoring == CONDITIONAL and bool(sample.censoring_risk)) or None,
         mj=next(iter(whole.values())),
         statistics=whole,
         vuong=tuple(vuong_tests(pointwise(sample, fits))),
@@ -112,6 +136,32 @@ def _landmarks(sample: Sample, description: Description) -> tuple[records.Landma
         np.interp([mark.time for mark in marks], net["time"], net[key]) for key in ("survival", "lower", "upper")
     )
     return tuple(evolve(mark, net=records.Interval(*own)) for mark, *own in zip(marks, *estimates, strict=True))
+
+
+def _with_findings(
+    verdict: records.GroupVerdict, group: GroupAnalysis, settings: BootstrapSettings
+) -> records.GroupVerdict:
+    """Add how wrong the selected candidate may be, what it lacks, and what was found beyond the set."""
+    if verdict.selected is None or group.tests is None:
+        return verdict
+    reason = unbounded_reason(group.sample)
+
+    def closeness(fit: Fit) -> dict[str, Any]:
+        bound = None if reason else error_bound(FittedModel.of(fit, group.sample))
+        within = None if bound is None or settings.tolerance is None else bool(bound <= settings.tolerance)
+        return {"error_bound": bound, "close_enough": within}
+
+    if fit := group.beyond:
+        label, p_value = list(group.wider_p_values.items())[-1]
+        verdict = evolve(verdict, beyond=records.Beyond(label, p_value or 0, fit.aic, **closeness(fit)))
+    lacking = group.tests.nulls[str(verdict.selected)].outcomes[verdict.statistic].lacking_terms
+    return evolve(
+        verdict,
+        misfitted_terms=tuple(each for each in lacking if verdict.rejected and each.p_value <= settings.alpha),
+        wider_p_values=dict(group.wider_p_values) if group.wider else None,
+        no_bound_because=reason,
+        **closeness(group.fits[str(verdict.selected)]),
+    )
 
 
 def _causes(sample: Sample, description: Description) -> tuple[records.CauseResult, ...]:

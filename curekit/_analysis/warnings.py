@@ -1,22 +1,18 @@
 """The warnings and the advice that go with a group's results."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 
 from attrs import evolve
 
+from curekit._analysis.advice import advice
 from curekit._analysis.comparison import GroupAnalysis
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import EXPONENTIAL
 from curekit._bootstrap.p_values import Tests, commonest_reason
 from curekit._curves.description import Description
-from curekit._errors import Cause, CurekitError
-from curekit._fit.nesting import contains
+from curekit._errors import Cause
 from curekit._fit.observed import FAILED
 from curekit._fit.unit_dependence import depends_on_unit, moved_by_unit
-from curekit._model.causes import lifetimes
-from curekit._model.structure import LinkedStructure
-from curekit._registry import registry
 from curekit._results.records import GroupResult, ModelResult, TestedGroup
 
 _TOLERATED_FAILURES = 0.01
@@ -39,38 +35,15 @@ def with_warnings(
         found.append(f"This group was not analysed. {group.refusal}")
     else:
         found += _about_events(result)
-        found += _about_boundaries(result.models)
-        found += [text for model in result.models for text in _about_fit(group, model)]
+        found += _about_boundaries(result.all_models)
+        found += [text for model in result.all_models for text in _about_fit(group, model)]
     if settings and group.tests and isinstance(result, TestedGroup):
         found += _about_candidates(group, result, settings)
         found += _about_replicates(group.tests, settings)
-        found += _about_verdict(result, settings)
+        found += _about_verdict(group, result, settings)
     found += description.warnings
-    advice = _advice(group, result) if isinstance(result, TestedGroup) and result.verdict.rejected else []
-    return evolve(result, warnings=tuple(dict.fromkeys(found)), advice=tuple(advice))
-
-
-def _advice(group: GroupAnalysis, record: GroupResult) -> list[str]:
-    """What to try next."""
-    steps = []
-    wider, others = _untried_families(group)
-    if wider:
-        steps.append(f"Try more flexible families, which contain some of these candidates: {', '.join(wider)}.")
-    if others:
-        steps.append(f"Try families of another shape: {', '.join(others)}.")
-    if all(model.structure == record.models[0].structure for model in record.models):
-        forms = (LinkedStructure(entry.item) for entry in registry().structures)
-        others = [
-            f"FAMILY:{each.name}"
-            for each in forms
-            if each.name != record.models[0].structure and (each.mixes or not record.causes)
-        ]
-        steps.append(f"Try another cure structure: write a candidate as {' or '.join(others)}.")
-    if group.sample.covariates is None:
-        steps.append("If the subjects differ in prognosis, split them with --by, or use --cure and --latency.")
-    else:
-        steps.append("Try other terms in --cure and --latency: a wrong covariate effect is a misfit too.")
-    return steps + group.sample.observation.said("advice")
+    steps = advice(group, result.verdict) if isinstance(result, TestedGroup) and result.verdict.rejected else []
+    return evolve(result, warnings=tuple(dict.fromkeys(found)), advice=tuple(steps))
 
 
 def _quoted(names: Iterable[str]) -> str:
@@ -129,22 +102,22 @@ def _about_fit(group: GroupAnalysis, model: ModelResult) -> Iterator[str]:
         )
     if name not in group.fits:
         return
-    if (shortfall := group.fits[name].shortfall) > _NOTABLE_SHORTFALL:
+    if (shortfall := group.reported_fits[name].shortfall) > _NOTABLE_SHORTFALL:
         yield (
             f"The fit of '{name}' is its best regular maximum. The log-likelihood is {shortfall:.2f} higher at a "
             "limit where the family degenerates, which shows that the data say little about its shape."
         )
-    if depends_on_unit(group.fits[name], group.sample):
+    if depends_on_unit(group.reported_fits[name], group.sample):
         yield (
             f"'{name}' has no scale parameter, so its fit depends on the unit of time: in days and in years it is a "
             "different model, with other estimates, AIC and tests. Report the unit, or give the family a scale."
         )
-    elif moved := moved_by_unit(group.fits[name]):
+    elif moved := moved_by_unit(group.reported_fits[name]):
         yield (
             f"In '{name}', the effects of --on would move {_quoted(moved)} too in another unit of time, so the fit "
             "depends on the unit. Give those parameters the same terms, or report the unit."
         )
-    if group.fits[name].model.stretches:
+    if group.reported_fits[name].model.stretches:
         yield f"Covariates stretch time in '{name}', and its own parameters are given at the mean covariates."
 
 
@@ -190,12 +163,12 @@ def _about_replicates(tests: Tests, settings: BootstrapSettings) -> Iterator[str
     yield from tests.notes.values()
 
 
-def _about_verdict(record: TestedGroup, settings: BootstrapSettings) -> Iterator[str]:
+def _about_verdict(group: GroupAnalysis, record: TestedGroup, settings: BootstrapSettings) -> Iterator[str]:
     p_value = record.censoring_p_value
-    if record.censoring == EXPONENTIAL and p_value is not None and p_value <= 0.05:
+    if record.censoring == EXPONENTIAL and (group.sample.censoring_risk or (p_value is not None and p_value <= 0.05)):
         yield (
-            "The censoring times are not exponential, and the exponential scheme then rejects a right model too "
-            "often. Use --censoring auto or conditional."
+            "The censoring times are not exponential at one rate, and the exponential scheme then rejects a right "
+            "model too often. Use --censoring auto or conditional."
         )
     verdict = record.verdict
     if verdict.rejected and (kept := verdict.candidates(settings.alpha, rejected=False)):
@@ -203,16 +176,3 @@ def _about_verdict(record: TestedGroup, settings: BootstrapSettings) -> Iterator
             f"The set is rejected although the test of {_quoted(kept)} alone is not. The verdict follows the "
             "candidate with the smallest statistic, which need not have the largest p-value."
         )
-
-
-def _untried_families(group: GroupAnalysis) -> tuple[list[str], list[str]]:
-    """The installed families that contain a candidate's, and those that are unrelated to all of them."""
-    tried = [each.family for fit in group.results.values() for each in lifetimes(fit.candidate.family)]
-    wider: set[str] = set()
-    others: set[str] = set()
-    for family in (entry.item for entry in registry().families):
-        # A broken family that was not asked for must not spoil this run.
-        with suppress(CurekitError):
-            if not any(family.name == each.name or contains(each, family) for each in tried):
-                (wider if any(contains(family, each) for each in tried) else others).add(family.name)
-    return sorted(wider), sorted(others)

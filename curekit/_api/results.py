@@ -305,7 +305,8 @@ class CompareResult(FitResult):
 
     @property
     def verdict(self) -> pd.DataFrame:
-        """A row for each group: the `statistic` that decides, its `p_value`, `rejected` and `selected`."""
+        """A row for each group: the `statistic` that decides, its `p_value`, `rejected` and `selected`, any adequate
+        model `beyond` the set, and the selected one's `error_bound` and `close_enough`."""
         return frames.verdict(self._summary)
 
     @property
@@ -332,6 +333,12 @@ class CompareResult(FitResult):
     def selected(self) -> str:
         """The only group's selected candidate. It is adequate only if the set is not `rejected`."""
         return str(self._verdict("selected").selected)
+
+    @property
+    def beyond(self) -> str | None:
+        """The adequate model that was found in the wider set, after the only group's candidates were rejected."""
+        found = self._verdict("beyond").beyond
+        return found.model if found else None
 
     @property
     def rejected(self) -> bool:

@@ -8,8 +8,10 @@ from collections.abc import Iterable, Iterator
 
 from curekit import _defaults
 from curekit._curves.plateau import LEAST_CURE
+from curekit._report.findings import beyond, how_wrong, lacking_terms
 from curekit._report.wording import count, decision, fixed, fixed_interval, listed, number, p_equals, percent
 from curekit._results.records import (
+    FAR_BEHIND,
     FIXED,
     NOT_SHOWN,
     SHOWN,
@@ -26,9 +28,7 @@ from curekit._results.records import (
     TestedModel,
 )
 
-_SLIGHT_MISS = 0.02  # in survival
 _MOST_NAMES = 6
-_FAR_BEHIND = 10  # in AIC
 
 
 def answer(summary: Summary, group: GroupResult) -> list[str]:
@@ -45,7 +45,9 @@ def answer(summary: Summary, group: GroupResult) -> list[str]:
     lines = [
         _headline(summary, group),
         *_close_call(summary, verdict),
-        _selection(group, model, alpha),
+        f"{_selection(group, model, alpha)} {how_wrong(summary, group, model, verdict)}".strip(),
+        lacking_terms(verdict, alpha),
+        beyond(summary, group),
         *_cure(summary, group),
         plateau(group),
         *_other_statistics(group),
@@ -110,7 +112,7 @@ def _selection(group: TestedGroup, model: ModelResult, alpha: float) -> str:
     if not verdict.rejected:
         lead = f"The selected model is {name}: the" if several else "The"
         sentences = [f"{lead} data are compatible with it, which does not rule out other models."]
-        if (best := group.lowest("aic")) and (behind := (model.aic or 0) - (best.aic or 0)) > _FAR_BEHIND:
+        if (best := group.lowest("aic")) and (behind := (model.aic or 0) - (best.aic or 0)) > FAR_BEHIND:
             sentences.append(f"But it is {behind:.0f} AIC points behind {best.name}, which is evidence against it.")
         if several:
             sentences += _singly(verdict, alpha)
@@ -130,11 +132,6 @@ def _selection(group: TestedGroup, model: ModelResult, alpha: float) -> str:
         )
         if model.formulas.terms:
             sentences.append("That is on average over the subjects, so it may miss by more for some of them.")
-        elif abs(gap) < _SLIGHT_MISS or group.events >= 1000:
-            sentences.append(
-                f"With {count(group.events, 'event')} even a small misfit is rejected, so judge whether this one "
-                "matters for your purpose."
-            )
     return " ".join(sentences)
 
 
@@ -157,7 +154,7 @@ def _cure(summary: Summary, group: GroupResult) -> list[str]:
 
     If the data do not determine it, their range comes first.
     """
-    if (cure := group.cure) is None:
+    if (cure := summary.cure_of(group)) is None:
         return []
     model = group.model(cure.model)
     figure = _with_limits(model.cure_fraction, model.cure_interval)
@@ -172,6 +169,8 @@ def _cure(summary: Summary, group: GroupResult) -> list[str]:
         else:
             given = f"If {model.name} held for ever, it would be {figure}."
         lines = [f"Cure fraction: not determined. The data allow anything from {_allowed(cure.at_most)}. {given}"]
+    if group.cure and group.cure.model != cure.model:
+        lines[0] += " That model is used for every group, so that they can be compared."
     if summary.settings.net:
         lines[0] += " The cured are those with no risk beyond the population's."
     for level in cure.levels:

@@ -103,17 +103,17 @@ def estimates(group: GroupResult) -> TextTable:
     """The families' own parameters and the cure fraction."""
     rows = [
         (model, name, _estimate(value), number(value.se, 3), interval(value.lower, value.upper))
-        for model, name, value in _parameters(group.models)
+        for model, name, value in _parameters(group.all_models)
         if not value.target
     ]
     heads = ("Model", "Parameter", "Estimate", "SE", "95% interval")
-    return TextTable("Estimates", heads, rows, 2, tuple(_parameter_notes(group, group.models)))
+    return TextTable("Estimates", heads, rows, 2, tuple(_parameter_notes(group, group.all_models)))
 
 
 def coefficients(group: GroupResult) -> TextTable:
-    found = [(model, name, value) for model, name, value in _parameters(group.models) if value.target]
+    found = [(model, name, value) for model, name, value in _parameters(group.all_models) if value.target]
     rows = [(model, name, *_coefficient(value)) for model, name, value in found]
-    notes = list(_coefficient_notes(group, group.models))
+    notes = list(_coefficient_notes(group, group.all_models))
     if any(value.ratio is None and not value.boundary for _, _, value in found):
         notes.append("Where there is no ratio, the interval is the coefficient's.")
     heads = ("Model", "Term", "Coefficient", "SE", "Ratio", "95% interval")
@@ -122,7 +122,9 @@ def coefficients(group: GroupResult) -> TextTable:
 
 def fits(group: GroupResult) -> TextTable:
     """AIC and BIC, and how far each fitted curve lies from the non-parametric one."""
-    rows = [(*_fit(each), fixed(each.km_max_difference, 3), fixed(each.km_mean_difference, 3)) for each in group.models]
+    rows = [
+        (*_fit(each), fixed(each.km_max_difference, 3), fixed(each.km_mean_difference, 3)) for each in group.all_models
+    ]
     heads = ("Model", "Status", "Log-lik.", "AIC", "BIC", "Cure", "Max gap", "Mean gap")
     gap = f"A gap is the absolute difference from the {group.estimator} curve at an event time."
     return TextTable("Fits", heads, rows, 2, (gap, *_fit_notes(group)))

@@ -7,6 +7,7 @@ from curekit._report import tables, wording
 from curekit._report.answer import answer
 from curekit._report.backtest import backtest_answer, backtest_tables
 from curekit._report.layout import Block, Bullet, Heading
+from curekit._report.overview import overview
 from curekit._results.records import Backtest, Comparison, GroupResult, Summary, TestedGroup
 
 # More Vuong tests than these would bury the rest. The JSON and the report have them all.
@@ -46,6 +47,8 @@ def run_blocks(summary: Summary, *, full: bool, way_to_rest: str) -> Iterator[Bl
                 yield from (table, "")
         if group.group is None:
             yield f"The sample: {wording.group_heading(summary, group)}."
+    if groups := overview(summary):
+        yield from (groups, "")
     if summary.joint:
         yield from (tables.joint_or_separate(summary), "")
     yield wording.data_account(summary)

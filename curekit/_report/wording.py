@@ -119,7 +119,9 @@ def bootstrap_account(summary: Comparison) -> str:
 def censoring_account(summary: Comparison, group: TestedGroup) -> str:
     """The scheme by which the replicates were censored, and why."""
     scheme, p = group.censoring, group.censoring_p_value
-    if summary.settings.censoring != "auto":
+    if group.censoring_by_covariates:
+        why = "with each subject's own risk of it, since follow-up depends on the covariates"
+    elif summary.settings.censoring != "auto":
         why = "as asked"
     elif p is None and scheme == "conditional":
         why = "as visits require"

@@ -12,9 +12,14 @@ _TEXT, _NUMBER, _FLAG, _COUNT = "string", "float64", "boolean", "Int64"
 _NO_RATIO = Ratio(None, None, None, "")
 
 
-def models(summary: Summary) -> pd.DataFrame:
+def models(summary: Summary, *, wider: bool = False) -> pd.DataFrame:
+    """With `wider`, a model that was found beyond the candidates has a row too."""
     return _frame(
-        (_row(group, model, model=model.name) for group in summary.groups for model in group.models),
+        (
+            _row(group, model, model=model.name)
+            for group in summary.groups
+            for model in (group.all_models if wider else group.models)
+        ),
         {
             "group model family structure status": _TEXT,
             "n events n_parameters": _COUNT,
@@ -30,7 +35,7 @@ def parameters(summary: Summary) -> pd.DataFrame:
             _row(group, parameter, model=model.name, parameter=name, ratio=ratio.estimate)
             | {"ratio_kind": ratio.kind or None, "ratio_lower": ratio.lower, "ratio_upper": ratio.upper}
             for group in summary.groups
-            for model in group.models
+            for model in group.all_models
             for name, parameter in model.parameters.items()
             for ratio in [parameter.ratio or _NO_RATIO]
         ),
@@ -71,8 +76,9 @@ def tests(summary: Comparison) -> pd.DataFrame:
 
 
 def verdict(summary: Comparison) -> pd.DataFrame:
-    rows = (_row(group, group.verdict) for group in summary.groups)
-    return _frame(rows, {"group statistic": _TEXT, "p_value": _NUMBER, "rejected": _FLAG, "selected": _TEXT})
+    rows = (_row(group, group.verdict, beyond=group.wider_model and group.wider_model.name) for group in summary.groups)
+    types = {"group statistic": _TEXT, "p_value": _NUMBER, "rejected": _FLAG, "selected beyond": _TEXT}
+    return _frame(rows, types | {"error_bound": _NUMBER, "close_enough": _FLAG})
 
 
 def vuong(summary: Comparison) -> pd.DataFrame:

@@ -9,11 +9,13 @@ from typing import Any
 
 from attrs import frozen
 
+from curekit._contract.statistic import LackingTerm
 from curekit._results.document import omitted, remainder
 
 Number = float | None
 PROFILE, WALD, FIXED = "profile", "wald", "fixed"
 SHOWN, UNCERTAIN, NOT_SHOWN = "shown", "uncertain", "not shown"
+FAR_BEHIND = 10  # in AIC
 ALL_PARTS = "all"
 
 
@@ -241,9 +243,15 @@ class GroupResult:
     likelihood_ratio: tuple[LikelihoodRatio, ...]
     warnings: tuple[str, ...]
     advice: tuple[str, ...]
+    wider_model: ModelResult | None = omitted()
+    """The adequate model that a comparison found beyond its candidates."""
+
+    @property
+    def all_models(self) -> tuple[ModelResult, ...]:
+        return (*self.models, self.wider_model) if self.wider_model else self.models
 
     def model(self, name: str) -> ModelResult:
-        return next(model for model in self.models if model.name == name)
+        return next(model for model in self.all_models if model.name == name)
 
     @property
     def leading(self) -> ModelResult | None:
@@ -253,7 +261,7 @@ class GroupResult:
     @property
     def regressions(self) -> list[ModelResult]:
         """The models whose effects are shown: the leading one of those with covariates, and any that has no AIC."""
-        models = [model for model in self.models if model.coefficients]
+        models = [model for model in self.all_models if model.coefficients]
         ranked = [model for model in models if model.aic is not None]
         first = min(ranked, key=lambda model: (model is not self.leading, model.aic), default=None)
         return [model for model in models if model is first or model.aic is None]
@@ -279,6 +287,17 @@ class Misfit:
 
 
 @frozen
+class Beyond:
+    """The first member of the wider set that is not rejected. Its last two fields mean what the verdict's do."""
+
+    model: str
+    p_value: float
+    aic: float
+    error_bound: Number
+    close_enough: bool | None
+
+
+@frozen
 class GroupVerdict:
     """`p_value`, `rejected` and `selected` are None unless every candidate in the tests has a p-value."""
 
@@ -290,6 +309,16 @@ class GroupVerdict:
     misfit: Misfit | None = None
     misfitted_causes: tuple[str, ...] | None = omitted()
     """After a rejection with competing causes: those whose own test rejects the selected candidate too."""
+    misfitted_terms: tuple[LackingTerm, ...] = ()
+    """After a rejection with covariates: what the selected candidate's formulas lack, the worst first."""
+    beyond: Beyond | None = None
+    wider_p_values: dict[str, Number] | None = omitted()
+    """The members of the wider set that were tested, in their order."""
+    error_bound: Number = None
+    """A 95% upper limit for the selected candidate's largest error in survival, while a tenth are at risk."""
+    no_bound_because: str | None = omitted()
+    close_enough: bool | None = None
+    """Whether the bound is within the tolerance. It is None without either."""
 
     def candidates(self, alpha: float, *, rejected: bool) -> list[str]:
         return [name for name, p in self.p_values.items() if p is not None and (p <= alpha) == rejected]
@@ -317,6 +346,7 @@ class TestedGroup(GroupResult):
     verdict: GroupVerdict
     censoring: str | None
     censoring_p_value: Number
+    censoring_by_covariates: bool | None = omitted()
     mj: SetTest
     """The first of `statistics`."""
     statistics: dict[str, SetTest]
@@ -324,7 +354,9 @@ class TestedGroup(GroupResult):
 
     @property
     def leading(self) -> ModelResult | None:
-        """The selected model, if there is one."""
+        """The adequate model beyond the set, or else the selected one, if there is one."""
+        if self.wider_model:
+            return self.wider_model
         return self.model(self.verdict.selected) if self.verdict.selected else super().leading
 
 
@@ -370,6 +402,7 @@ class TestSettings(Settings):
     alpha: float
     censoring: str
     statistic: tuple[str, ...]
+    tolerance: Number = omitted()
 
 
 @frozen
@@ -429,6 +462,16 @@ class JointFit:
     note: str | None = None
 
 
+@frozen
+class CommonModel:
+    """The model with the lowest summed AIC among those that every group has. In a comparison, none rejects it."""
+
+    model: str
+    aic: float
+    cure: dict[str, ReportedCure]
+    """What is said of each group's cure under it."""
+
+
 @frozen(kw_only=True)
 class Summary:
     """What `--json` prints for a fit."""
@@ -441,6 +484,11 @@ class Summary:
     warnings: tuple[str, ...]
     groups: tuple[GroupResult, ...]
     joint: tuple[JointFit, ...] | None = omitted()
+    common: CommonModel | None = None
+
+    def cure_of(self, group: GroupResult) -> ReportedCure | None:
+        """A change of family from group to group could reverse a trend, so the common model is used if there is one."""
+        return self.common.cure.get(str(group.group)) if self.common else group.cure
 
     def group(self, label: str | None) -> GroupResult:
         return next(group for group in self.groups if group.group == label)

@@ -1,6 +1,7 @@
 """Plots that are straight if a model is right: three of residuals, and the log cumulative hazard."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from attrs import evolve
@@ -33,7 +34,7 @@ def draw_against_covariate(ax: Axes, plot: ResidualPlot, covariate: str, colour:
     is_factor = plot.position.dtype.kind == "U"
     x, key = np.tile(np.arange(plot.position.size) if is_factor else plot.position, 3), Key()
     if is_factor:
-        slant = {"rotation": 30, "ha": "right"} if plot.position.size > 4 else {}
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if plot.position.size > 4 else {}
         ax.set_xticks(np.unique(x), distinct(plot.position.tolist(), 20), **slant, **LITERAL)
         supply_glyphs(ax.get_xticklabels())
     if plot.envelope:

@@ -6,7 +6,7 @@ import pandas as pd
 from attrs import frozen
 
 from curekit._report.figures.style import line_style
-from curekit._results.records import GroupResult, TestedGroup
+from curekit._results.records import GroupResult
 from curekit._results.run import Run
 
 
@@ -33,14 +33,13 @@ class GroupView:
 
     @property
     def fitted(self) -> list[str]:
-        """The candidates that have a fit."""
-        return [model.name for model in self.record.models if model.loglik is not None]
+        """The models that have a fit."""
+        return [model.name for model in self.record.all_models if model.loglik is not None]
 
     @property
     def leading(self) -> str | None:
-        """The selected candidate, or without a verdict that with the lowest AIC."""
-        best = self.record.lowest("aic")
-        return (isinstance(self.record, TestedGroup) and self.record.verdict.selected) or (best.name if best else None)
+        """The model that is shown when only one is."""
+        return self.record.leading.name if self.record.leading else None
 
     @property
     def time_unit(self) -> str | None:
@@ -51,4 +50,6 @@ class GroupView:
 
         It follows the order in which they were asked for, so it is the same in all plots.
         """
-        return line_style([model.label for model in self.run.summary.settings.models].index(name))
+        summary = self.run.summary
+        beyond = [group.wider_model.name for group in summary.groups if group.wider_model]
+        return line_style(list(dict.fromkeys([*(each.label for each in summary.settings.models), *beyond])).index(name))

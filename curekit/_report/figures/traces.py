@@ -159,14 +159,15 @@ def _ratio_axis(ax: Axes, shown: Array) -> None:
 def common_model(run: Run, among: Sequence[str] | None = None) -> str | None:
     """The model to show for all groups.
 
-    It is the one fitted in the most groups, then rejected in the fewest, and then with the lowest total AIC.
+    It is the one fitted in the most groups, then rejected in the fewest, and then with the lowest total AIC. So it is
+    the run's common model, if it has one.
     """
     summary = run.summary
     rejections = []
     if isinstance(summary, Comparison):
         rejections = [g.verdict.candidates(summary.settings.alpha, rejected=True) for g in summary.groups]
     aic: dict[str, list[float]] = {}
-    for model in (model for group in summary.groups for model in group.models):
+    for model in (model for group in summary.groups for model in group.all_models):
         if model.aic is not None and (among is None or model.name in among):
             aic.setdefault(model.name, []).append(model.aic)
 

@@ -5,7 +5,13 @@ from functools import partial
 from itertools import islice
 
 from curekit._curves.residuals import Residuals
-from curekit._report.figures.diagnostics import candidate_traces, draw_against_covariate, draw_cox_snell, draw_log_cumulative_hazard, draw_qq
+from curekit._report.figures.diagnostics import (
+    candidate_traces,
+    draw_against_covariate,
+    draw_cox_snell,
+    draw_log_cumulative_hazard,
+    draw_qq,
+)
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.traces import common_model
 from curekit._report.html.pictures import MOST_PICTURES, MOST_TRACES, Picture, parallel_picture, picture
@@ -48,7 +54,7 @@ def _pictures(run: Run, checked: Checked, replicates: int) -> Iterator[Picture]:
                 f"Randomised quantile residuals of {name}{where}. {reading}",
                 f"Normal QQ plot of the residuals of {name}.",
             )
-        if (name := view.leading) in models and (covariates := models[name].fit.sample.covariates) is not None:
+        if (name := view.leading or "") in models and (covariates := models[name].fit.sample.covariates) is not None:
             for covariate in covariates:
                 plot = models[name].against(covariate, replicates)
                 yield picture(

@@ -151,6 +151,16 @@ def _testing(summary: Comparison) -> Iterator[str]:
         f"candidate's fit (seed {summary.seed}), to which the candidates were refitted."
     )
     yield from _replicates(summary)
+    if any(group.verdict.wider_p_values for group in summary.groups):
+        yield (
+            "After a rejection, a wider set of models was fitted, and up to five were tested one at a time in order "
+            "of AIC, until one was not rejected."
+        )
+    if any(group.verdict.error_bound for group in summary.groups):
+        yield (
+            "A model's error was bounded by its largest gap from the non-parametric estimate, plus 2.72 times that "
+            "estimate's largest standard error, over the times at which a tenth were at risk."
+        )
     yield from _extensions(settings)
 
 
@@ -160,6 +170,8 @@ def _replicates(summary: Comparison) -> Iterator[str]:
     for scheme in dict.fromkeys(schemes):
         partly = f" in {schemes.count(scheme)} of the {len(schemes)} groups" if len(set(schemes)) > 1 else ""
         yield f"Replicates were censored{partly} {_SCHEMES[scheme]}."
+    if any(group.censoring_by_covariates for group in tested):
+        yield "Where follow-up depended on the covariates, a Cox model of the censoring times replaced that estimate."
     if summary.settings.censoring == AUTO and any(group.censoring_p_value is not None for group in tested):
         yield "A likelihood-ratio test of a constant censoring hazard, at the 5% level, chose the scheme."
     if failed := sum(model.failed_replicates or 0 for group in tested for model in group.models):
