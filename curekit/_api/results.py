@@ -305,9 +305,13 @@ class CompareResult(FitResult):
 
     @property
     def verdict(self) -> pd.DataFrame:
-        """A row for each group: the `statistic` that decides, its `p_value`, `rejected` and `selected`, any adequate
-        model `beyond` the set, and the selected one's `error_bound` and `close_enough`."""
+        """A row for each group: the `statistic` that decides, its `p_value`, `rejected` and `selected`."""
         return frames.verdict(self._summary)
+
+    @property
+    def error_bounds(self) -> pd.DataFrame:
+        """The `error_bound` and `close_enough` of each group's selected candidate, and of any model beyond the set."""
+        return frames.error_bounds(self._summary)
 
     @property
     def tests(self) -> pd.DataFrame:

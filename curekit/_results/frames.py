@@ -76,9 +76,16 @@ def tests(summary: Comparison) -> pd.DataFrame:
 
 
 def verdict(summary: Comparison) -> pd.DataFrame:
-    rows = (_row(group, group.verdict, beyond=group.wider_model and group.wider_model.name) for group in summary.groups)
-    types = {"group statistic": _TEXT, "p_value": _NUMBER, "rejected": _FLAG, "selected beyond": _TEXT}
-    return _frame(rows, types | {"error_bound": _NUMBER, "close_enough": _FLAG})
+    rows = (_row(group, group.verdict) for group in summary.groups)
+    return _frame(rows, {"group statistic": _TEXT, "p_value": _NUMBER, "rejected": _FLAG, "selected": _TEXT})
+
+
+def error_bounds(summary: Comparison) -> pd.DataFrame:
+    rows = []
+    for group in summary.groups:
+        rows.append(_row(group, group.verdict, model=group.verdict.selected))
+        rows += [_row(group, group.verdict.beyond)] if group.verdict.beyond else []
+    return _frame(rows, {"group model": _TEXT, "error_bound": _NUMBER, "close_enough": _FLAG})
 
 
 def vuong(summary: Comparison) -> pd.DataFrame:
