@@ -14,7 +14,7 @@ from curekit._api.predicting import PredictionRequest, ask_to_horizon, warn
 from curekit._api.results import BacktestResult, CompareResult, FitResult
 from curekit._api.study_result import StudyResult
 from curekit._curves.contrasts import reference, require_levels
-from curekit._curves.options import AVERAGE, Families
+from curekit._curves.options import AVERAGE, FORECAST, Families
 from curekit._curves.residuals import residuals as _residuals
 from curekit._errors import InputError, suggest
 from curekit._options.prediction import ENVELOPE
@@ -230,7 +230,7 @@ def extrapolation(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Every candidate up to a horizon, over Kaplan–Meier and, with a life table, the general population.
+    """The forecast and every candidate up to a horizon, over Kaplan–Meier and, with a life table, the general population.
 
     Args:
         horizon: The last time to draw. By default, the end of the data.
@@ -254,8 +254,9 @@ def groups(
 ) -> Axes:
     """One model in every group, each with its Kaplan–Meier estimate.
 
-    `model` may be "average". By default it is the one with the lowest total AIC, among those that are rejected in
-    the fewest groups. The other arguments are those of `extrapolation`.
+    `model` may be "forecast" or "average". With a horizon the default is the forecast. Without one it is the candidate
+    with the lowest total AIC, among those that are rejected in the fewest groups. The other arguments are those of
+    `extrapolation`.
     """
     asked, model = _asked_of_one(result, horizon, model, options)
     if result._run.summary.settings.by is None:
@@ -460,7 +461,8 @@ def _asked_of_one(
     labels = [stored.model for stored in result._run.fitted]
     if (model == AVERAGE and AVERAGE not in labels) or (model is None and options.get("average")):
         return _asked(result, horizon, options | {"average": True}, **more), AVERAGE
-    model = common_model(result._run) if model is None else model
+    if model is None:
+        model = FORECAST if horizon or options.get("external") is not None else common_model(result._run)
     return _asked(result, horizon, options, models=None if model is None else [model], **more), str(model)
 
 

@@ -55,7 +55,8 @@ def ask(run: Run, options: Mapping[str, Any]) -> PredictionRequest:
         models = list(models)
     table = _life_table(run, options, doubts)
     roles = {} if table is None else _roles(table, options)
-    covariates = needed_columns(choose_models(run.fitted, models)) or needed_columns(run.fitted)
+    entries, with_forecast = choose_models(run.fitted, models)
+    covariates = needed_columns(run.fitted if with_forecast else entries) or needed_columns(run.fitted)
     subjects = None
     if new is not None and (covariates or roles):
         subjects = NewSubjects.read(run, options, covariates, roles, doubts)
@@ -65,6 +66,8 @@ def ask(run: Run, options: Mapping[str, Any]) -> PredictionRequest:
         new = pd.DataFrame(own | {name: subjects.covariate(name) for name in covariates if subjects})
     passed = {key: options.get(key) for key in _PASSED_ON}
     external = _external(run, options, doubts)
+    if external and not with_forecast and "horizon" not in options:  # a plot shows the counts all the same
+        raise InputError("--external informs the forecast alone. Add 'forecast' to --models, or leave it out.")
     projection = project(run, models=models, new=new, population=population, external=external, **passed)
     versus = None if options.get("versus") is None else reference(projection, options["versus"])
     return PredictionRequest(projection, versus, doubts + projection_warnings(projection))

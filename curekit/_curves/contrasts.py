@@ -11,6 +11,7 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._curves import bands
 from curekit._curves.drawn_limits import drawn_limits
+from curekit._curves.forecast import Forecast
 from curekit._curves.predictions import require_few, tidy
 from curekit._curves.projection import GroupCurve, Projection, needed_columns
 from curekit._curves.quantities import HAZARD, Quantity, wanted
@@ -167,7 +168,10 @@ def pairs(projection: Projection, versus: Versus) -> list[Pair]:
                     group_curve(group, model, {versus.column: present[each]}) for each in (label, versus.label)
                 )
                 members = projection.members(group, model)
-                used = needed_columns(e for e in projection.entries if e.group == group and e.model in members)
+                follows_all = isinstance(projection.fits.get((group, model)), Forecast)
+                used = needed_columns(
+                    e for e in projection.entries if e.group == group and (follows_all or e.model in members)
+                )
                 found.append(Pair(label, group, model, (one, other), versus.column in used))
     if not found:
         raise InputError(

@@ -90,7 +90,7 @@ class FittedModel:
     @property
     def factors(self) -> "pd.DataFrame":
         """The covariates, with the levels of each factor in the order that was fitted."""
-        return _with_levels(self.sample, self.levels)
+        return with_levels(self.sample, self.levels)
 
     @property
     def levels(self) -> dict[str, tuple[str, ...]]:
@@ -128,10 +128,10 @@ def fitted_design(formula: str, levels: Mapping[str, tuple[str, ...]], sample: S
     """A formula's design for the fitted subjects, with the levels of its factors in the order that was fitted."""
     from curekit._data.design import build_design
 
-    return build_design(formula, _with_levels(sample, levels))
+    return build_design(formula, with_levels(sample, levels))
 
 
-def _with_levels(sample: Sample, levels: Mapping[str, tuple[str, ...]]) -> "pd.DataFrame":
+def with_levels(sample: Sample, levels: Mapping[str, tuple[str, ...]]) -> "pd.DataFrame":
     import pandas as pd
 
     frame = pd.DataFrame(sample.covariates, copy=True)

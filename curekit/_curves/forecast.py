@@ -9,12 +9,12 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._curves.draws import stream
 from curekit._curves.fitted_model import fitted_design, with_levels
 from curekit._curves.options import FORECAST
 from curekit._curves.risk_groups import group_means, risk_groups
 from curekit._curves.survival_curve import DRAWS, Linear, LogQuantity, SurvivalCurve, log_mean
 from curekit._curves.tabulated import TabulatedCurve
+from curekit._curves.uncertainty import stream
 from curekit._data.design import Design
 from curekit._data.external import ExternalCounts
 from curekit._data.sample import Sample
@@ -87,7 +87,7 @@ class Forecast:
     def _hazards(self, design: Array) -> list[DrawnHazard]:
         """The hazard of any event, and then that of each competing cause. Those only share the events out."""
         seen, rng = self.sample.seen, stream(0, self.group, FORECAST)
-        of_causes = [seen.cause == place for place in range(1, len(self._causes) + 1)]
+        of_causes = [np.asarray(seen.cause == place) for place in range(1, len(self._causes) + 1)]
         return [
             draw_hazard(Records.of(seen, event, design), counts, self.cells, self.shocks, rng)
             for event, counts in [(seen.event, self.external), *((each, None) for each in of_causes)]
@@ -155,7 +155,10 @@ class _Subjects(SurvivalCurve):
 
     def batches(self, size: int) -> Sequence[SurvivalCurve]:
         designs = np.split(self.design, range(size, self.rows, size))
-        return [_Subjects(part, self.forecast, rows) for part, rows in zip(self.estimates.batches(size), designs, strict=True)]
+        return [
+            _Subjects(part, self.forecast, rows)
+            for part, rows in zip(self.estimates.batches(size), designs, strict=True)
+        ]
 
 
 def forecasts(

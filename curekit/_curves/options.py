@@ -23,7 +23,7 @@ from curekit._results.records import FitRecord, StoredFit
 from curekit._results.run import Run
 from curekit._values import several
 
-AVERAGE = "average"
+AVERAGE, FORECAST = "average", "forecast"
 MAX_TIMES = 100_000
 
 _Instance = Distribution | Structure | Transform
@@ -105,22 +105,27 @@ def time_unit(run: Run, given: str | None, needed_by: str | None) -> str | None:
     return own or given
 
 
-def choose_models(fitted: Sequence[StoredFit], models: str | Iterable[str] | None) -> list[StoredFit]:
-    """The fits of the models asked for, group by group."""
+def choose_models(fitted: Sequence[StoredFit], models: str | Iterable[str] | None) -> tuple[list[StoredFit], bool]:
+    """The fits of the models asked for, group by group, and whether the forecast is asked for too.
+
+    A candidate that is called `forecast` keeps that name, and the run then has no other.
+    """
     labels = list(dict.fromkeys(stored.model for stored in fitted))
     if not labels:
         raise InputError("No model of this run could be fitted, so there is nothing to predict from.")
+    known = list(dict.fromkeys([FORECAST, *labels]))
     if isinstance(models, str):
         models = [models] if models in labels else [name.strip() for name in models.split(",") if name.strip()]
-    asked = labels if models is None else list(models) if isinstance(models, Iterable) else [models]
+    asked = known if models is None else list(models) if isinstance(models, Iterable) else [models]
     if AVERAGE not in labels and AVERAGE in asked:
         raise InputError(f"'{AVERAGE}' is no candidate. Give --average, and name in --models those to be averaged.")
     for label in asked or [""]:
-        if label not in labels:
-            raise InputError(f"The run has no fitted model called '{label}'. {suggest(str(label), labels)}")
+        if label not in known:
+            raise InputError(f"The run has no fitted model called '{label}'. {suggest(str(label), known)}")
     groups = list(dict.fromkeys(stored.group for stored in fitted))
     chosen = [stored for stored in fitted if stored.model in asked]
-    return sorted(chosen, key=lambda stored: (groups.index(stored.group), asked.index(stored.model)))
+    chosen.sort(key=lambda stored: (groups.index(stored.group), asked.index(stored.model)))
+    return chosen, FORECAST in asked and FORECAST not in labels
 
 
 def choose_family(label: str, name: str, given: Families, run: Run) -> Distribution:

@@ -12,12 +12,13 @@ from attrs import evolve, field, frozen
 from curekit._contract.arrays import Array, Flags
 from curekit._curves.average import Average, akaike_weights
 from curekit._curves.background import with_background
-from curekit._curves.cohort import Cohort
 from curekit._curves.empirical import round_times
 from curekit._curves.fitted_model import FittedModel
+from curekit._curves.forecast import Forecast, forecasts
 from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.options import (
     AVERAGE,
+    FORECAST,
     Families,
     choose_family,
     choose_models,
@@ -44,6 +45,9 @@ from curekit._results.run import Run
 _QUARTILES = (0.25, 0.5, 0.75)
 FAR = 2.0  # a time is far beyond the data after this many times the follow-up
 _VERY_OLD = 85  # a life table that reaches this age may carry its last rate on
+MOST_FORECAST = 1000  # new subjects, beyond which the forecast is given only if it is named
+
+Predicting = FittedModel | Forecast
 
 
 @frozen(eq=False)
@@ -54,7 +58,8 @@ class GroupCurve:
     known: Flags
     """False for a new subject whom the model cannot predict for. Another's values stand in that row."""
     follow_up: float
-    cure_is_determined: bool
+    is_conditional: bool
+    """Whether its cure fraction rests on the model alone, as the data do not determine it."""
     cure_limits: tuple[float, float] | None = None
     """The cure fraction's profile-likelihood limits, if every row has the cure fraction that they are for."""
     members: Sequence["GroupCurve"] = ()
@@ -66,8 +71,8 @@ class GroupCurve:
 @frozen(eq=False, slots=False)
 class Projection:
     run: Run
-    fits: Mapping[tuple[str | None, str], FittedModel]
-    """The fits by group and model, in the order of the tables."""
+    fits: Mapping[tuple[str | None, str], Predicting]
+    """The forecasts and the fits by group and model, in the order of the tables."""
     weights: Mapping[str | None, Mapping[str, float]] | None
     """The models' weights in each group's average, if that is asked for. A group without one has none."""
     times: Array
@@ -99,7 +104,18 @@ class Projection:
         return models
 
     @property
-    def entries(self) -> list[StoredFit]:
+    def candidates(self) -> dict[tuple[str | None, str], FittedModel]:
+        return {key: fit for key, fit in self.fits.items() if not isinstance(fit, Forecast)}
+
+    @property
+    def has_forecast(self) -> bool:
+        return len(self.candidates) < len(self.fits)
+
+    @property
+    def entries(self) -> Sequence[StoredFit]:
+        """The stored fits whose formulas are used. The forecast follows those of all."""
+        if self.has_forecast:
+            return self.run.fitted
         stored = {(each.group, each.model): each for each in self.run.fitted}
         return [stored[key] for key in self.fits]
 
@@ -128,7 +144,7 @@ class Projection:
         return self.weights[group] if self.weights and model == AVERAGE else {model: 1.0}
 
     def curve(
-        self, group: str | None, model: str, cohort: Callable[[FittedModel], Cohort], levels: Mapping[str, Any]
+        self, group: str | None, model: str, cohort: Callable[[Predicting], SurvivalCurve], levels: Mapping[str, Any]
     ) -> SurvivalCurve:
         """The curve of the subjects that `cohort` picks from each fit, who have these `levels` of some covariates."""
         weights, population = self.members(group, model), self.population_of(group, levels)
@@ -157,7 +173,7 @@ class Projection:
             _averaged([member.curve for member in members], weights),
             np.all([member.known for member in members], axis=0),
             self.follow_up(group),
-            members[0].cure_is_determined,
+            members[0].is_conditional,
             members=members,
         )
 
@@ -170,19 +186,17 @@ class Projection:
             new = self.new.assign(**fixed)
             known = _has_known_levels(self.run, fit, new)
             cohort = _subjects(group, fit, new, known)
+        curve = self.curve(group, model, lambda _: cohort, fixed)
+        if isinstance(fit, Forecast):
+            return GroupCurve(curve, known, self.follow_up(group), is_conditional=False)
         # The run's interval is for the mean cure of the fitted subjects, which others share only if all have the same.
         is_the_mean = (self.new is None and not fixed) or not (fit.model.cure_varies or _cure_varies(fit))
-        return GroupCurve(
-            self.curve(group, model, lambda _: cohort, fixed),
-            known,
-            self.follow_up(group),
-            record.cure is None or record.cure.determined,
-            self._profile_limits(group, model) if is_the_mean else None,
-        )
+        is_conditional = record.cure is not None and not record.cure.determined
+        limits = self._profile_limits(fit) if is_the_mean else None
+        return GroupCurve(curve, known, self.follow_up(group), is_conditional, limits)
 
-    def _profile_limits(self, group: str | None, label: str) -> tuple[float, float] | None:
+    def _profile_limits(self, fit: FittedModel) -> tuple[float, float] | None:
         """The cure fraction's limits, if the run holds such an interval. At another level they are found anew."""
-        fit = self.fits[group, label]
         if self.level == LEVEL or not fit.cure_limits:
             return fit.cure_limits
         again = fit.refitted()
@@ -210,16 +224,23 @@ def project(
 ) -> Projection:
     """Check what is asked, and restore the fits. `families` gives instances of plugins that are not installed."""
     level, discount = prediction.LEVEL.settle(level), prediction.DISCOUNT.settle(discount)
-    entries = choose_models(run.fitted, models)
+    entries, with_forecast = choose_models(run.fitted, models)
+    if models is None and not external and new is not None and len(new) > MOST_FORECAST:
+        with_forecast = False
     unit = time_unit(run, unit, None if discount is None else "--discount")
     times = listed_times(round_times(follow_up(run)) if times is None else times)
     expected = "probabilities between 0 and 1, such as 0.5 for the median"
     shares = numbers(_QUARTILES if quantiles is None else quantiles, "--quantiles", expected, lambda p: 0 < p < 1)
     if new is not None:
         _require_subjects(run, new, population)
-    samples = {group: run.sample(group) for group in dict.fromkeys(stored.group for stored in entries)}
+    samples = {each: run.sample(each) for each in _groups(run.fitted if with_forecast else entries)}
     weights = _weights(run, entries, samples.values()) if prediction.AVERAGE.settle(average) else None
-    fits = {(each.group, each.model): _restored(run, each, samples[each.group], families) for each in entries}
+    formulas = {group: list(_parts(each for each in run.fitted if each.group == group)) for group in samples}
+    leading = forecasts(samples, formulas, external or {}) if with_forecast else {}
+    fits: dict[tuple[str | None, str], Predicting] = {}
+    for group, sample in samples.items():
+        fits |= {(group, FORECAST): leading[group]} if leading else {}
+        fits |= {(group, each.model): _restored(run, each, sample, families) for each in entries if each.group == group}
     mortality = mortality or ("add" if population else None)
     projection = Projection(
         run, fits, weights, times, shares, level, unit, discount, mortality, population, new, external or {}
@@ -274,6 +295,8 @@ def _weights(run: Run, entries: Sequence[StoredFit], samples: Iterable[Sample]) 
             "--average weighs the models by AIC, which is only a rough guide with sampling weights. Leave it out, "
             "and report several models."
         )
+    if not entries:
+        raise InputError("--average has nothing to average, since the forecast is no candidate. Name some in --models.")
     if any(stored.model == AVERAGE for stored in entries):
         raise InputError(f"--average adds a model called '{AVERAGE}', as a candidate is. Give that another label.")
     aic: dict[str | None, dict[str, float]] = {stored.group: {} for stored in entries}
@@ -292,6 +315,10 @@ def _weights(run: Run, entries: Sequence[StoredFit], samples: Iterable[Sample]) 
 
 def _averaged(members: Sequence[SurvivalCurve], weights: Mapping[str, float]) -> SurvivalCurve:
     return members[0] if len(members) == 1 else Average(members, np.array(list(weights.values())))
+
+
+def _groups(entries: Iterable[StoredFit]) -> list[str | None]:
+    return list(dict.fromkeys(stored.group for stored in entries))
 
 
 def _parts(entries: Iterable[StoredFit]) -> Iterable[StoredFormula]:
@@ -325,7 +352,7 @@ def _restored(run: Run, stored: StoredFit, sample: Sample, families: Families) -
         ) from error
 
 
-def _has_known_levels(run: Run, fit: FittedModel, new: pd.DataFrame) -> Flags:
+def _has_known_levels(run: Run, fit: Predicting, new: pd.DataFrame) -> Flags:
     """False for a subject with a level that only other groups had. One that none had is an error later."""
     known = np.ones(len(new), dtype=bool)
     for name, levels in fit.levels.items():
@@ -335,7 +362,7 @@ def _has_known_levels(run: Run, fit: FittedModel, new: pd.DataFrame) -> Flags:
     return known
 
 
-def _subjects(group: str | None, fit: FittedModel, new: pd.DataFrame, known: Flags) -> Cohort:
+def _subjects(group: str | None, fit: Predicting, new: pd.DataFrame, known: Flags) -> SurvivalCurve:
     """A known subject stands in for each other one, so that rows keep their numbers in messages."""
     if not known.any():
         return fit.subjects(fit.covariates.iloc[np.zeros(known.size, dtype=int)])

@@ -142,7 +142,7 @@ def residuals(
 ) -> dict[str | None, dict[str, Residuals]]:
     """The residuals by group and model."""
     found: dict[str | None, dict[str, Residuals]] = {}
-    for (group, model), fit in project(run, models=models, families=families).fits.items():
+    for (group, model), fit in project(run, models=models, families=families).candidates.items():
         scheme = getattr(run.summary.group(group), "censoring", None) or AUTO
         found.setdefault(group, {})[model] = Residuals(group, fit, RESIDUAL_SEED.settle(seed), scheme)
     return found

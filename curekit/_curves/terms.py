@@ -39,7 +39,7 @@ def with_terms(run: Run, *, every: bool, families: Families = None) -> Run:
     }
     if not wanted:
         return run
-    fits = project(run, models=list({name for _, name in wanted}), families=families).fits
+    fits = project(run, models=list({name for _, name in wanted}), families=families).candidates
     logliks = {(each.group, each.model): each.record.loglik for each in run.fitted}
 
     def tested(group: str | None, model: ModelResult) -> ModelResult:

@@ -167,7 +167,7 @@ def reported(projection: Projection, group_curves: Sequence[GroupCurve], quantit
         found = found.withheld(is_far, _IMMORTAL)
     if not is_cure:
         found = found.withheld(time > projection.reach[:, None], _OUTGROWN)
-    if not all(group_curve.cure_is_determined for group_curve in group_curves):
+    if any(group_curve.is_conditional for group_curve in group_curves):
         found = found.remarked(is_cure or is_cure_fraction(projection, quantity), _CONDITIONAL)
     if not is_cure and (other_deaths := _other_deaths(projection)):
         found = found.remarked(True, other_deaths)

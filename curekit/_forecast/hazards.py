@@ -73,7 +73,9 @@ def draw_hazard(
     normal, after = standard_normal(rng, cells.count + covariates * knots, draws), slice(cells.followed, cells.count)
     normal[after] = _SHARED * common[: cells.count - cells.followed] + np.sqrt(1 - _SHARED**2) * normal[after]
     informed_knots = np.flatnonzero(prior.effect[: likelihood.cells].any(axis=0))
-    informed = np.append(np.arange(likelihood.cells), cells.count + np.add.outer(knots * np.arange(covariates), informed_knots))
+    informed = np.append(
+        np.arange(likelihood.cells), cells.count + np.add.outer(knots * np.arange(covariates), informed_knots)
+    )
     effects = np.empty((1 + covariates, draws, cells.count))
     for position in np.unique(chosen):
         (prior, found), own = fits[position], np.flatnonzero(chosen == position)

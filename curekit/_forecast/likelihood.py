@@ -107,7 +107,7 @@ class CellLikelihood:
             passed[:, 1] - passed[:, 0],
             events[:, 1] > 0,
             events[:, 2],
-            np.bincount(which, records.weight[had]),
+            np.bincount(which, records.weight[had]).astype(float),
         )
 
     @property
@@ -127,7 +127,9 @@ class CellLikelihood:
         # An event's term is a function of the hazard that accumulates within its interval.
         hazard = within.sum(axis=1)
         survives = (1 - self.background) * np.exp(-hazard)
-        chance = np.where(self.is_exact, hazard + self.background, self.background * np.exp(-hazard) - np.expm1(-hazard))
+        chance = np.where(
+            self.is_exact, hazard + self.background, self.background * np.exp(-hazard) - np.expm1(-hazard)
+        )
         slope = np.where(self.is_exact, 1, survives) / chance
         curvature = self.weight * slope * (slope + ~self.is_exact)
         attributed = (self.weight * slope)[:, None] * within

@@ -73,7 +73,8 @@ def posterior(likelihood: CellLikelihood, prior: Prior, near: tuple[Prior, Poste
     baseline, effect = prior.baseline[:cells, :cells], prior.effect[:cells]
     effect = effect[:, effect.any(axis=0)]
     bases = [baseline, *[effect] * covariates]
-    point, variance = np.zeros(cells + covariates * effect.shape[1]), np.zeros(cells)
+    point: Array = np.zeros(cells + covariates * effect.shape[1])
+    variance: Array = np.zeros(cells)
 
     def moved(coordinates: Array) -> Array:
         return np.vstack([baseline @ coordinates[:cells], coordinates[cells:].reshape(-1, effect.shape[1]) @ effect.T])

@@ -64,7 +64,7 @@ TIMES = Option("times", "1,5,10", "The times to predict at. A range such as 0:40
 QUANTILES = Option("quantiles", "P,Q", "The quantiles to give.", NAMES, usual="0.25,0.5,0.75")
 NEW = Option("new", "FILE", "A data file with the covariates, age, sex and year of subjects to predict for.",
              usual="the average over the fitted subjects", python="It may be a data frame or a mapping.")
-MODELS = Option("models", "A,B", "The models to predict from.", NAMES, usual="all")
+MODELS = Option("models", "A,B", "The models to predict from.", NAMES, usual="forecast, and every candidate")
 LEVEL = Option("level", "LEVEL", "The intervals' level.", NUMBER, 0.95, check=partial(values.share, usual=0.95))
 FAMILIES = Option("families", "", "For a run that was loaded, any families and structures that are not installed.",
                   PYTHON_ONLY)

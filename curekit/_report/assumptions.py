@@ -6,7 +6,8 @@ import numpy as np
 
 from curekit._curves.contrasts import Versus
 from curekit._curves.known_hazard import KnownHazard
-from curekit._curves.projection import FAR, Projection, rejected
+from curekit._curves.options import FORECAST
+from curekit._curves.projection import FAR, MOST_FORECAST, Projection, needed_columns, rejected
 from curekit._report.wording import fixed, listed, number, percent
 
 _LEAST_WEIGHT = 0.001
@@ -14,7 +15,8 @@ _HIGH_DISCOUNT = 0.15
 
 
 def projection_notes(projection: Projection, versus: Versus | None = None) -> list[str]:
-    notes = [*_cure_notes(projection), *_external_notes(projection), *_mortality_notes(projection, versus)]
+    notes = [*_forecast_notes(projection), *_cure_notes(projection), *_external_notes(projection)]
+    notes += _mortality_notes(projection, versus)
     if projection.discount is not None:
         notes.append(
             f"The discounted mean is the area under S(t)·(1 + {projection.discount:g})^−t, with t in years. Like the "
@@ -33,9 +35,21 @@ def projection_notes(projection: Projection, versus: Versus | None = None) -> li
         )
         if projection.new is None and versus.levels is not None:
             notes.append("Each level is standardised: it is given to every fitted subject, and their curves averaged.")
-        elif projection.new is None and any(fit.model.predictors for fit in projection.fits.values()):
+        elif projection.new is None and needed_columns(projection.entries):
             notes.append("Each group is averaged over its own subjects, so the contrast is not adjusted for them.")
     return notes
+
+
+def _forecast_notes(projection: Projection) -> Iterator[str]:
+    if projection.has_forecast:
+        yield "The forecast rests on the data alone, and its interval allows for what the hazard might do after them."
+    elif projection.new is not None and len(projection.new) > MOST_FORECAST:
+        yield f"For more than {MOST_FORECAST:,} subjects the forecast is slow, and is given only if --models names it."
+    if projection.candidates:
+        yield "A candidate's values hold only if that model does, for ever."
+    for group in projection.models if projection.has_forecast else ():
+        if (first := projection.fits[group, FORECAST].sample.seen.entry.min()) > 0:
+            yield f"The forecast{_where(group)} is for those who reach {first:.4g}, when the first subject entered."
 
 
 def _cure_notes(projection: Projection) -> Iterator[str]:
@@ -43,8 +57,7 @@ def _cure_notes(projection: Projection) -> Iterator[str]:
         if (cure := projection.run.summary.group(group).cure) and not cure.determined:
             yield (
                 f"The data do not determine the cure fraction{_where(group)}: they allow anything from 0 to "
-                f"{fixed(cure.at_most, 3)}. A model's cure, and whatever it predicts beyond the data, is conditional "
-                "on that model holding for ever."
+                f"{fixed(cure.at_most, 3)}."
             )
 
 

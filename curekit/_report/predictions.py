@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from curekit._curves.contrasts import HAZARD_RATIO, Versus
+from curekit._curves.options import FORECAST
 from curekit._curves.projection import Projection, rejected
 from curekit._curves.quantities import QUANTITIES
 from curekit._data.sample import COVARIATE
@@ -145,8 +146,7 @@ def _notes(row: Document) -> list[str]:
 def _full_tables(projection: Projection, versus: Versus | None, table: pd.DataFrame) -> Iterator[TextTable]:
     """A table for each group, model and subject. With `versus`, the rows are contrasts."""
     heads = ("Quantity", "At", "Estimate", "SE", f"{percent(projection.level)} interval")
-    by = projection.run.summary.settings.by
-    for title, found in groupby(_records(table), key=lambda row: _title(by, versus, row)):
+    for title, found in groupby(_records(table), key=lambda row: _title(projection, versus, row)):
         rows = list(found)
         notes = list(dict.fromkeys(row["note"] for row in rows if row["note"]))
         cells = [(*_cells(row), f"[{notes.index(row['note']) + 1}]" if row["note"] else MISSING) for row in rows]
@@ -158,8 +158,9 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def _title(by: str | None, versus: Versus | None, row: Document) -> str:
-    parts = [row["model"]]
+def _title(projection: Projection, versus: Versus | None, row: Document) -> str:
+    by, is_forecast = projection.run.summary.settings.by, projection.has_forecast and row["model"] == FORECAST
+    parts = [row["model"] if is_forecast else f"{row['model']}, if it holds for ever"]
     if (group := row["within" if versus else "group"]) is not None:
         parts.append(f"{by} = {group}")
     if versus:

@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 import curekit
-from curekit._curves.contrasts import Versus, contrasts
+from curekit._curves.contrasts import Versus, contrasts, levels_in
 from curekit._curves.draws import DrawnParameters, draw_parameters
+from curekit._curves.options import FORECAST
 from curekit._curves.predictions import predictions
-from curekit._curves.projection import Projection, rejected
+from curekit._curves.projection import GroupCurve, Projection, rejected
+from curekit._curves.survival_curve import DRAWS, log_survival
 from curekit._curves.uncertainty import stream
 from curekit._errors import InputError
 from curekit._files import atomic_path
@@ -33,6 +35,7 @@ Key = tuple[str | None, str]
 Row = Sequence[Any]
 
 _LOG_CURE = "log_cure"
+_MOST_TIMES, _MOST_CELLS = 16_000, 5_000_000  # of the forecast's draws
 _SHEETS = {
     "fits": "Each model's fit. `weight` is its share of the average, if there is one.",
     "parameters": "`estimate` is on the natural scale, in the data's unit, with every covariate at 0. `transformed` is "
@@ -56,7 +59,7 @@ def is_workbook(path: Path) -> bool:
 
     try:
         with closing(load_workbook(path, read_only=True)) as book:
-            further = set(book.sheetnames) - {"contrasts", "population"}
+            further = set(book.sheetnames) - {"contrasts", "population", FORECAST}
             return further == {*_SHEETS, "notes"} and not book.properties.lastModifiedBy
     except Exception:  # openpyxl raises errors of many kinds for a file that is no workbook
         return False
@@ -66,18 +69,18 @@ def write_workbook(
     path: Path, projection: Projection, versus: Versus | None, draws: int, seed: int, warnings: Sequence[str]
 ) -> list[str]:
     """The `warnings` go in the notes. Returns the further ones that concern the formulas."""
-    _require_rows("draws", draws * len(projection.fits), "Ask for fewer --draws or --models.")
+    _require_rows("draws", draws * len(projection.candidates), "Ask for fewer --draws or --models.")
     summary = projection.run.summary
     drawn = {
         key: draw_parameters(fit, summary.group(key[0]).model(key[1]), draws, stream(seed, *key))
-        for key, fit in projection.fits.items()
+        for key, fit in projection.candidates.items()
     }
     tables = {"curves": predictions(projection)} | ({"contrasts": contrasts(projection, versus)} if versus else {})
     for name, table in tables.items():
         _require_rows(name, len(table), "Ask for fewer --times or --models, or use `curekit predict --out`.")
     names = list(dict.fromkeys(name for each in drawn.values() for name in each.names))
-    formulas = {key: survival_formula(projection.fits[key], each) for key, each in drawn.items()}
-    doubts = [(key, text) for key, fit in projection.fits.items() for text in _withheld(fit.model, formulas[key])]
+    formulas = {key: survival_formula(projection.candidates[key], each) for key, each in drawn.items()}
+    doubts = [(key, text) for key, fit in projection.candidates.items() for text in _withheld(fit.model, formulas[key])]
     sheets: dict[str, Iterable[Row]] = {
         "fits": _rows(_fits(projection)),
         "parameters": _parameters(projection, drawn),
@@ -85,6 +88,7 @@ def write_workbook(
         **{name: _rows(table) for name, table in tables.items()},
         **({"population": _population(projection)} if projection.population else {}),
         "draws": _draws(drawn, names),
+        **({FORECAST: _forecast(projection, versus, draws, seed)} if projection.has_forecast and draws else {}),
         "notes": [
             ("group", "model", "item", "text"),
             *((None, None, "warning", text) for text in [*all_warnings(summary), *warnings]),
@@ -93,7 +97,7 @@ def write_workbook(
             *(
                 (*key, *note)
                 for key in drawn
-                for note in _model_notes(projection.fits[key].model, drawn[key], formulas[key])
+                for note in _model_notes(projection.candidates[key].model, drawn[key], formulas[key])
             ),
         ],
     }
@@ -128,7 +132,7 @@ def _fits(projection: Projection) -> pd.DataFrame:
         table["selected"] = [model == verdicts[group].selected for group, model in keys]
     if projection.weights:
         table["weight"] = [projection.weights.get(group, {}).get(model, 0.0) for group, model in keys]
-    return table[np.array([key in projection.fits for key in keys]) | table["loglik"].isna()]
+    return table[np.array([key in projection.candidates for key in keys]) | table["loglik"].isna()]
 
 
 def _parameters(projection: Projection, drawn: Mapping[Key, DrawnParameters]) -> Iterator[Row]:
@@ -172,6 +176,31 @@ def _draws(drawn: Mapping[Key, DrawnParameters], names: Sequence[str]) -> Iterat
             yield *key, i + 1, *(columns[name][i] if name in columns else None for name in names)
 
 
+def _forecast(projection: Projection, versus: Versus | None, draws: int, seed: int) -> list[Row]:
+    """The forecast's survival in each draw, with a column for each time. The seed picks among its draws."""
+    chosen, curves = np.random.default_rng(seed).permutation(DRAWS)[:draws], list[tuple[Any, Any, GroupCurve]]()
+    for group in projection.models:
+        curves.append((group, None, projection.group_curve(group, FORECAST)))
+        if versus and versus.levels:
+            for label, value in levels_in(projection, group, versus.column, versus.levels).items():
+                curves.append((group, label, projection.group_curve(group, FORECAST, {versus.column: value})))
+    count = chosen.size * sum(each.curve.rows for _, _, each in curves)
+    if projection.times.size > _MOST_TIMES or count * (projection.times.size + 4) > _MOST_CELLS:
+        raise InputError(
+            f"The forecast's draws would fill {count:,} rows at {projection.times.size:,} times, which is too many for "
+            "a sheet. Ask for fewer --draws, --times or subjects, or leave the forecast out with --models."
+        )
+    rows: list[Row] = [("group", "level", "subject", "draw", *projection.times)]
+    for group, label, each in curves:
+        for subject in np.flatnonzero(each.known).tolist():
+            drawn = each.curve.batches(1)[subject].drawn()
+            with np.errstate(all="ignore"):
+                survival = np.exp(drawn.value(log_survival, projection.times[None])[chosen])
+            whose = group, label, None if projection.new is None else subject + 1
+            rows += [(*whose, number, *row) for number, row in enumerate(survival.tolist(), start=1)]
+    return rows
+
+
 def _population(projection: Projection) -> list[Row]:
     """A row for each step of the hazard. It is led by the group and the subject only if these differ in it."""
     population, by = projection.population, projection.run.summary.settings.by
@@ -207,6 +236,12 @@ def _general_notes(projection: Projection, versus: Versus | None, seed: int) -> 
     yield "level", f"The intervals of the curves are at the level {projection.level:g}."
     yield from (("assumption", text) for text in projection_notes(projection, versus))
     yield from _SHEETS.items()
+    if projection.has_forecast:
+        yield (
+            FORECAST,
+            f"The forecast has no formula. Each row is its survival at the times in the head, in one of its {DRAWS:,} "
+            "draws, with every assumption applied. Use one draw for all groups and levels, as they share the tail.",
+        )
     if projection.population:
         use = "Multiply the formula's by it."
         if projection.population.floor:
@@ -221,7 +256,7 @@ def _general_notes(projection: Projection, versus: Versus | None, seed: int) -> 
             "average",
             "Its survival is the sum of each model's times its `weight`. For a draw, pick a model by weight.",
         )
-    if any(fit.model.predictors for fit in projection.fits.values()):
+    if any(fit.model.predictors for fit in projection.candidates.values()):
         yield (
             "covariates",
             "For a subject, put the formulas 'for a subject' into S(t). Braces hold a coefficient, or the subject's "

@@ -46,10 +46,11 @@ class GroupView:
         return self.run.summary.data.time_unit
 
     def style(self, name: str) -> dict[str, Any]:
-        """A candidate's line style.
+        """A model's line style. Any but a candidate is the forecast.
 
         It follows the order in which they were asked for, so it is the same in all plots.
         """
         summary = self.run.summary
         beyond = [group.wider_model.name for group in summary.groups if group.wider_model]
-        return line_style(list(dict.fromkeys([*(each.label for each in summary.settings.models), *beyond])).index(name))
+        labels = list(dict.fromkeys([*(each.label for each in summary.settings.models), *beyond]))
+        return line_style(labels.index(name)) if name in labels else {"color": "#6a3d9a", "linewidth": 2.6}

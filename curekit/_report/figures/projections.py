@@ -1,6 +1,6 @@
 """The panels that need the models themselves: beyond the data, by level, and ratios with their intervals."""
 
-from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,11 @@ from attrs import evolve
 
 from curekit._curves import infinity
 from curekit._curves.contrasts import HAZARD_RATIO, Versus, contrast, levels_in, pairs
-from curekit._curves.fitted_model import FittedModel
-from curekit._curves.options import AVERAGE
+from curekit._curves.options import AVERAGE, FORECAST
 from curekit._curves.projection import Projection, follow_up
+from curekit._curves.quantities import HAZARD, SURVIVAL
 from curekit._curves.survival_curve import SurvivalCurve, log_survival
+from curekit._curves.values import values
 from curekit._data.sample import Sample
 from curekit._data.transforms import level_label
 from curekit._errors import InputError
@@ -28,6 +29,8 @@ def shown_model(projection: Projection) -> str:
     """The one model of a plot of several groups or levels."""
     if projection.weights:
         return AVERAGE
+    if projection.has_forecast:
+        return FORECAST
     return str(common_model(projection.run, [model for _, model in projection.fits]))
 
 
@@ -41,7 +44,7 @@ def candidates_panel(projection: Projection, group: str | None, quantity: str) -
         curve, origin = projection.group_curve(group, model).curve, view.record.kaplan_meier_origin
         observed = None if traces else Observed.of(view, net=_net(projection))
         traces.append(_trace(projection, model, curve, quantity, style, origin, observed))
-    traces[0] = evolve(traces[0], external=projection.external.get(group))
+    traces[0] = _completed(projection, traces[0], group, projection.models[group][0], quantity)
     return _panel(projection, quantity, traces, float(view.table("kaplan_meier")["time"].max()), group)
 
 
@@ -53,7 +56,7 @@ def groups_panel(projection: Projection, model: str, quantity: str) -> Panel:
             style, origin = line_style(position), record.kaplan_meier_origin
             observed = Observed.of(view, net=_net(projection))
             trace = _trace(projection, str(view.title), curve, quantity, style, origin, observed)
-            traces.append(evolve(trace, external=projection.external.get(record.group)))
+            traces.append(_completed(projection, trace, record.group, model, quantity))
     return _panel(projection, quantity, traces, follow_up(projection.run), None, projection.run.summary.settings.by)
 
 
@@ -69,7 +72,7 @@ def levels_panel(
     for label in levels_in(projection, group, column, levels):
         kept = labels == label
         sample = _part(projection, group, kept)
-        curve = projection.curve(group, model, partial(FittedModel.average, kept=kept), {column: label})
+        curve = projection.curve(group, model, methodcaller("average", kept), {column: label})
         style, origin = line_style(list(levels).index(label)), sample.seen.origin
         observed = Observed(name, sample.curve.time, sample.curve.survival, not sample.seen.inspected)
         shown = None if _net(projection) else observed
@@ -91,6 +94,18 @@ def ratio_panel(projection: Projection, versus: Versus, model: str) -> Panel:
             )
             traces.append(Trace(label, projection.times, ratio.estimate[0], style, limits))
     return Panel(HAZARD_RATIO.name, traces, projection.unit, follow_up(projection.run), _net(projection))
+
+
+@np.errstate(all="ignore")
+def _completed(projection: Projection, trace: Trace, group: str | None, model: str, quantity: str) -> Trace:
+    """A group's trace with the external counts, and with its interval if it is the forecast's."""
+    trace = evolve(trace, external=projection.external.get(group))
+    if model != FORECAST or not projection.has_forecast:
+        return trace
+    at_times = evolve(projection, times=trace.time)
+    found = values(at_times, at_times.group_curve(group, model), HAZARD if quantity == "hazard" else SURVIVAL)
+    start = 1.0 if quantity == "hazard" else found.estimate[0, 0]
+    return evolve(trace, limits=(found.lower[0] / start, found.upper[0] / start))
 
 
 def _net(projection: Projection) -> bool:
