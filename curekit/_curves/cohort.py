@@ -70,6 +70,10 @@ class Cohort(SurvivalCurve):
         ]
 
     def drawn(self) -> SurvivalCurve:
+        return self.at(self.fit.uncertainty.draws)
+
+    def at(self, points: Array) -> SurvivalCurve:
+        """The curve of one row, with a row for each of these points (size, count) in place of the estimate."""
         fit, designs = self.fit, self.designs
         shares: Array = np.ones(1)
         if self.shares is not None:
@@ -77,7 +81,7 @@ class Cohort(SurvivalCurve):
             weights = (group == np.arange(group.max() + 1)[:, None]) * self.shares
             shares = weights.sum(axis=1)
             designs = [weights @ design / shares[:, None] for design in designs]
-        values = fit.model.values_for(fit.uncertainty.draws, designs, shares.size)
+        values = fit.model.values_for(points, designs, shares.size)
         for j in set(fit.model.layout.cure) - fit.model.fixed.keys() if fit.model.structure.mixes else ():
             link = fit.model.structure.link  # the path ends just short of a cure fraction of 0, which stands for that
             values[j, link.logit(values[j]) < NO_CURE] = link.from_logit(-np.inf)

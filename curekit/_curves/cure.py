@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 
 import numpy as np
+from attrs import evolve
 
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.parameter import UNIT
@@ -36,7 +37,12 @@ def cure_fraction(fit: Fit, sample: Sample, kept: Flags | bool = True) -> tuple[
         return cure.estimate, CureInterval(*limits, PROFILE)
     if fit.status == BOUNDARY and fit.score_spread is None:
         return cure.estimate, CureInterval(None, None, WALD)  # Wald's would take the boundary as known
-    lower, upper = _wald(FittedModel.of(fit, sample).average(cure.weights > 0), np.inf)
+    cohort = evolve(FittedModel.of(fit, sample), on_boundary=fit.status == BOUNDARY).average(cure.weights > 0)
+    if fit.score_spread is not None and not cohort.is_normal:  # its draws follow a profile that allows for the weights
+        drawn = np.exp(cohort.drawn().value(log_survival, np.array([[np.inf]]))).round(8)
+        least, most = np.quantile(drawn, [0.5 - LEVEL / 2, 0.5 + LEVEL / 2], method="hazen").tolist()
+        return cure.estimate, CureInterval(min(least, cure.estimate), max(most, cure.estimate), PROFILE)
+    lower, upper = _wald(cohort, np.inf)
     return cure.estimate, CureInterval(lower, upper, WALD)
 
 

@@ -11,7 +11,7 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._curves import bands
-from curekit._curves.survival_curve import DRAWS
+from curekit._curves.survival_curve import DRAWS, log_cure
 from curekit._data.risk_sets import LEVEL
 from curekit._errors import PluginError
 from curekit._fit.observed import observed_batch
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _Z = NormalDist().inv_cdf(0.5 + LEVEL / 2)
 _MOST_GAP, _MOST_SHARE = 0.02, 0.1  # between the limits of cure by the two methods, and as a share of the width
 _MOST_SKEW = 0.2  # the relative error of a distance of two standard errors
+_MOST_PIN, _NONE = 1.25, 1e-4  # the most by which a path is lengthened or shortened, and a cure fraction taken as 0
 _MOST_REDRAWS = 20
 _RISE = 1e-9
 
@@ -72,13 +73,10 @@ class Uncertainty:
 
     @np.errstate(all="ignore")
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """Points (size, count) from a Latin hypercube. One whose curve rises, as a plugin's may, is drawn again."""
-        from scipy.special import ndtri
-
+        """Points (size, count). One whose curve rises, as a plugin's may, is drawn again."""
         if not count:
             return np.empty((self.fit.model.size, 0))
-        strata = rng.permuted(np.tile(np.arange(count), (self.fit.model.size, 1)), axis=1)
-        points = self._points(ndtri((strata + rng.random(strata.shape)) / count))
+        points = self._points(self._hypercube(count, rng))
         for _ in range(_MOST_REDRAWS):
             if not (rising := self._rises(points)).any():
                 return points
@@ -99,10 +97,30 @@ class Uncertainty:
         searched = evolve(fit.model, bases=for_subjects(fit.model.candidate, fit.factors).bases)
         to_path = np.linalg.solve(searched.to_coefficients, fit.model.to_coefficients)
         path = Path(searched, fit.sample, to_path @ fit.point, to_path @ fit.spread)
-        if path.lead in searched.layout.cure and not searched.cure_varies:
-            for limit in (each for each in fit.cure_limits or () if 0 < each < 1):
-                path.pin(float(searched.structure.link.transform.to_real(limit)), _Z)
-        return path, np.linalg.inv(to_path)
+        from_path = np.linalg.inv(to_path)
+        if fit.cure_limits and fit.cure_limits[1]:
+            self._pin(path, from_path, fit.cure_limits)
+        return path, from_path
+
+    def _pin(self, path: Path, from_path: Array, limits: tuple[float, float]) -> None:
+        """Adjust the path by a trial of its draws, so that they meet the profile limits of the mean cure fraction.
+
+        Without that they miss them by a little, wherever that mean is not the lead itself.
+        """
+        normal = self._hypercube(DRAWS, stream(0, self.fit.group, self.fit.model.label))
+        cure = np.exp(self.fit.average().at(from_path @ path.points(normal)).value(log_cure, np.ones((1, 1))))[:, 0]
+        direction = np.sign(cure @ normal[path.lead])
+        for side, limit in zip((-1, 1), limits, strict=True):
+            beyond = np.mean(side * cure >= side * max(limit, _NONE))
+            factor = -NormalDist().inv_cdf(np.clip(beyond, 1e-9, 0.5)) / _Z
+            path.extend(side * direction, np.clip(factor, 1 / _MOST_PIN if 0 < limit < 1 else 1, _MOST_PIN))
+
+    def _hypercube(self, count: int, rng: np.random.Generator) -> Array:
+        """Standard normal numbers (size, count), of which each row has one in each of `count` equal strata."""
+        from scipy.special import ndtri
+
+        strata = rng.permuted(np.tile(np.arange(count), (self.fit.model.size, 1)), axis=1)
+        return ndtri((strata + rng.random(strata.shape)) / count)
 
     def _rises(self, points: Array) -> Flags:
         survival = self.fit.central_survival(self.fit.sample.unit * np.geomspace(1e-2, 1e2, 50)[None], points)

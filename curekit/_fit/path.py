@@ -30,6 +30,7 @@ _REFINEMENTS = 2
 _GAP = 0.6  # in signed roots: nodes that are further apart get another between them
 _REACH = 3.0  # from the anchor: how far a coordinate is drawn of which the data say nothing
 _FLAT = 0.9 * _REACH**2  # a variance that is all the pull's, and says nothing of where to look
+_SPIKE = 1.0  # in log-likelihood, above the fit
 _CLOSE, _RESOLVED = 0.1, 0.01  # in standard errors, and in log-likelihood
 _MOST_STRETCH, _MOST_TRIALS = 2.0, 8
 
@@ -43,6 +44,8 @@ class _Held(Problem):
     """
 
     lead: int = field(kw_only=True)
+    ceiling: float = field(kw_only=True)
+    """The fit has passed over whatever is higher, as a spike or as rounding error, so it counts as impossible."""
 
     def take(self, rows: Indices) -> "_Held":
         return self  # every row has the one sample
@@ -56,7 +59,8 @@ class _Held(Problem):
         return np.log1p((self.away(x) / _REACH) ** 2).sum(axis=0) / 2
 
     def value(self, x: Array) -> Array:
-        return super().value(x) - self.pull(x)
+        value = super().value(x)
+        return np.where(value < self.ceiling, value - self.pull(x), -np.inf)
 
     def derivatives(self, x: Array, curvature: Array | None = None) -> tuple[Array, Array, Array]:
         (value, gradient, information), away, lead = super().derivatives(x, curvature), self.away(x), self.lead
@@ -64,7 +68,7 @@ class _Held(Problem):
         gradient, information = gradient - stiffness * away, information + np.eye(len(x))[:, :, None] * stiffness
         gradient[lead] = information[lead] = information[:, lead] = 0
         information[lead, lead] = self.likelihood.n
-        return value - self.pull(x), gradient, information
+        return np.where(value < self.ceiling, value - self.pull(x), -np.inf), gradient, information
 
 
 class Path:
@@ -79,7 +83,7 @@ class Path:
         self.inflation = 1.0 if batch.weight is None else np.diag(spread.T @ information @ spread).mean()
         variances = np.abs(np.linalg.pinv(information + np.eye(model.size) / _REACH**2).diagonal())
         self.lead = lead = next((j for j in model.layout.cure if j not in model.fixed), int(variances.argmax()))
-        self.held = _Held(likelihood, self.space, lead=lead)
+        self.held = _Held(likelihood, self.space, lead=lead, ceiling=top.value[0] + _SPIKE * self.inflation)
         self.ladder = Ladder.of(self.held, coarser(batch, model.strata, model.breaks))
 
         near = top.x[lead] + np.sqrt(variances[lead]) * _AROUND_ESTIMATE * (variances[lead] < _FLAT)
@@ -88,7 +92,7 @@ class Path:
             ends = np.append(model.structure.link.transform.to_real(_ENDS_OF_CURE), top.x[lead])
             places = places.clip(ends.min(), ends.max())
         starts = np.hstack([top.x, cold_starts(model, sample, space)[:, [0, -1]] / space.scale])
-        self.nodes, self.roots = top.take([]), np.empty(0)
+        self.top, self.nodes, self.roots = top, top.take([]), np.empty(0)
         self._add(np.unique(places), starts[..., None])
         for _ in range(_REFINEMENTS):
             gaps = np.diff(self.roots, prepend=self.roots[0], append=self.roots[-1])
@@ -99,10 +103,9 @@ class Path:
         count = np.searchsorted(self.roots, self.roots[-1] - _CLOSE / 5) + 1 if model.cure_varies else self.roots.size
         self.nodes, self.roots = self.nodes.take(np.arange(count)), self.roots[:count]
 
-    def pin(self, place: float, z: float) -> None:
-        """Make the signed root ±z at a known limit of the lead, which the pull may have made it miss by a little."""
-        root = np.interp(place, self.nodes.x[self.lead], self.roots)
-        self.roots[self.roots * root > 0] *= np.clip(z / abs(root), 0.8, 1.25)
+    def extend(self, side: float, factor: float) -> None:
+        """Let the draws go this many times as far along the path, below the estimate (−1) or above it (1)."""
+        self.roots[self.roots * side > 0] /= factor
 
     def points(self, normal: Array) -> Array:
         """Turn standard normal numbers (size, count) into points (size, count)."""
@@ -128,10 +131,12 @@ class Path:
         starts = starts + np.zeros(places.size)
         starts[self.lead] = places
         search = maximise(self.ladder, starts.reshape(len(starts), -1), _EFFORT)
-        best = np.nan_to_num(search.value, nan=-np.inf).reshape(-1, places.size).argmax(axis=0)
-        found = search.take(best * places.size + np.arange(places.size))
-        nodes = Search(*(np.concatenate(pair, -1) for pair in zip(astuple(self.nodes), astuple(found), strict=True)))
-        nodes = nodes.take([j for j in np.argsort(nodes.x[self.lead]) if np.isfinite(nodes.value[j])])
+        best = np.where(search.found, search.value, -np.inf).reshape(-1, places.size).argmax(axis=0)
+        new = search.take(best * places.size + np.arange(places.size))
+        nodes = Search(*(np.concatenate(pair, -1) for pair in zip(astuple(self.nodes), astuple(new), strict=True)))
+        nodes = (
+            nodes.take([j for j in np.argsort(nodes.x[self.lead]) if nodes.found[j]]) if nodes.found.any() else self.top
+        )
         loglik = nodes.value + self.held.pull(nodes.x)
         before, after = np.maximum.accumulate(loglik), np.maximum.accumulate(loglik[::-1])[::-1]
         kept = np.flatnonzero(loglik >= np.minimum(before, after))

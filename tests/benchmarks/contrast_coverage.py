@@ -1,4 +1,4 @@
-"""How often the intervals of contrasts between two arms hold the truth.
+"""How often the intervals of contrasts between two arms, and those of an average in one arm, hold the truth.
 
     python tests/benchmarks/contrast_coverage.py [RUNS [SETTING ...]]
 
@@ -25,6 +25,8 @@ class Setting(NamedTuple):
     cures: tuple[float, float] = (0.3, 0.45)
     follow_up: tuple[float, float] = (1, 6)
     options: tuple = (("by", "arm"),)
+    models: tuple[str, ...] = ("weibull",)
+    """If there are several, it is their average that is judged."""
 
     def sample(self, rng):
         lifetime = np.concatenate(
@@ -38,7 +40,7 @@ class Setting(NamedTuple):
         return pd.DataFrame({"time": np.minimum(lifetime, censoring), "event": lifetime <= censoring, "arm": arm})
 
     def truth(self):
-        """In the order of a table of contrasts."""
+        """The contrasts in the order of their table, and then the control arm's own values without its hazard."""
         rates, t = TABLE["hazard"].to_numpy()[AGE:], np.array(TIMES)
 
         def arm(cure, law):
@@ -52,29 +54,50 @@ class Setting(NamedTuple):
             return np.array([cure, *survival(t), *(mean(rate, end) for rate in (0, RATE) for end in t)]), hazard
 
         (control, below), (treated, above) = map(arm, self.cures, LAWS)
-        return np.append(treated - control, above / below)
+        return np.concatenate([treated - control, above / below, control])
 
 
+LEVELS, SHORT = (("cure", "arm"), ("latency", "arm")), (0.5, 1.5)
+SEVERAL = ("weibull", "loglogistic", "lognormal", "weibull:nocure")
 SETTINGS = {
     "plateau": Setting(),
-    "covariate": Setting(options=(("cure", "arm"), ("latency", "arm"))),
-    "short": Setting(follow_up=(0.5, 1.5)),
+    "covariate": Setting(options=LEVELS),
+    "short": Setting(follow_up=SHORT),
+    "short-covariate": Setting(follow_up=SHORT, options=LEVELS),
     "boundary": Setting(cures=(0.0, 0.2), follow_up=(1, 4)),
+    "average": Setting(models=SEVERAL),
+    "short-average": Setting(follow_up=SHORT, models=SEVERAL),
 }
 
 
-def coverage(setting, runs):
-    """For each contrast, the share of runs that give an interval, and the share of those that hold the truth."""
-    rng, truth, covered, given = np.random.default_rng(1), setting.truth(), [], []
+def one_run(setting, rng):
+    """The rows of the table that are judged, in the order of the truth."""
+    result, averaged = (
+        curekit.fit(setting.sample(rng), models=setting.models, **dict(setting.options)),
+        setting.models[1:],
+    )
     options = {"discount": RATE, "unit": "years", "life_table": TABLE, "age": AGE, "mortality": "add"}
-    for _ in range(runs):
-        result = curekit.fit(setting.sample(rng), model="weibull", **dict(setting.options))
-        table = result.contrasts("control", TIMES, **options)
-        covered.append((table["lower"] <= truth) & (truth <= table["upper"]))
-        given.append(table["lower"].notna())
-    shares = {"given": np.mean(given, axis=0), "covered": np.sum(covered, axis=0) / np.sum(given, axis=0)}
+    options |= {"models": setting.models, "average": bool(averaged)}
+    table = result.contrasts("control", TIMES, **options).assign(of="contrast")
+    if not averaged:
+        return table
+    own = result.predict(TIMES, quantiles=[], **options).assign(of="control").query("group == 'control'")
+    own = own[own["quantity"].isin(table["quantity"])]
+    return pd.concat([table, own]).query("model == 'average'").reset_index(drop=True)
+
+
+def coverage(setting, runs):
+    """For each quantity, the share of runs whose interval holds the truth, and its median width.
+
+    A missing interval counts as a miss.
+    """
+    rng, truth = np.random.default_rng(1), setting.truth()
+    tables = [one_run(setting, rng) for _ in range(runs)]
+    lower, upper = (np.array([table[end] for table in tables]) for end in ("lower", "upper"))
+    truth = truth[: lower.shape[1]]
+    found = {"covered": ((lower <= truth) & (truth <= upper)).mean(axis=0), "width": np.median(upper - lower, axis=0)}
     # By then both hazards are the population's to the last digit.
-    return table[["quantity", "time"]].assign(**shares).query("quantity != 'hazard_ratio' or time < 30")
+    return tables[0][["of", "quantity", "time"]].assign(**found).query("quantity != 'hazard_ratio' or time < 30")
 
 
 if __name__ == "__main__":
