@@ -33,7 +33,7 @@ class FollowUp:
     """Follow-up lasts from entry until the first of these times. With none, it never ends."""
     observation: ObservationScheme
     """How the times are recorded."""
-    rounding: dict[str, Any]
+    rounding: Mapping[str, Any]
     """Its 'resolution' and 'rounding', which are None for exact times."""
     visits: VisitPattern | None
     written: Mapping[str, Any]
@@ -51,7 +51,7 @@ class FollowUp:
         """The options that tell the fits how the times were recorded."""
         if self.visits:
             return {"visits": self.visits.schedule(last_time)} if self.known_visits else {}
-        return {} if self.ignore_resolution or not self.rounding["resolution"] else self.rounding
+        return {} if self.ignore_resolution or not self.rounding["resolution"] else dict(self.rounding)
 
     def censoring(self) -> dict[str, Any]:
         return {kind: value for each in self.distributions for kind, value in each.content().items()}
@@ -60,7 +60,7 @@ class FollowUp:
         """How times are recorded. Newer keys appear only if they are used, so that older studies still resume."""
         used = {key: True for key in _SWITCHES if getattr(self, key)}
         visits = {"visits": self.visits.content()} if self.visits else {}
-        return self.rounding | {"ignore_resolution": False} | visits | used
+        return {**self.rounding, "ignore_resolution": False} | visits | used
 
 
 def parse_follow_up(given: Any, resolution: Any = None, rounding: Any = None) -> FollowUp:

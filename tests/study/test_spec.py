@@ -140,3 +140,9 @@ def test_a_null_is_true_if_it_holds_the_truth(truth, true):
 @pytest.mark.parametrize(("other", "nulls"), [("weibull", ("weibull",)), ("gompertz", ("gengamma",))])
 def test_a_size_study_prefers_the_truths_own_family(other, nulls):
     assert make_plan(small(models=["gengamma", other], nulls="truth")).settings[0].nulls == nulls
+
+
+def test_what_the_fits_are_told_stays_out_of_the_record():
+    plan = make_plan(with_truth(sampling={"censored": 0.5}, follow_up={"fixed": 3, "resolution": 0.5}))
+    [setting] = plan.record()["grid"]
+    assert setting["data"]["resolution"] == 0.5 and "weight_kind" not in setting["data"]
