@@ -55,7 +55,7 @@ class Population:
 
         A cure fraction of exactly 0 or 1 becomes one that differs from it by less than any float shows.
         """
-        cure = np.nan_to_num(free[0], nan=np.nan, posinf=690.0, neginf=-690.0)
+        cure = np.where(np.isinf(free[0]), np.copysign(690.0, free[0]), free[0])
         return cls(family, structure, parameters, StructureValues([cure, *free[1:]]), speed)
 
     def susceptible(self) -> "Population":

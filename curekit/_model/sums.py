@@ -127,24 +127,20 @@ def add_regression(weight: Array, jet: Jet, channels: list[Channel], gradient: A
 
     def summed(entry: Any, left: Array, right: Array) -> Array:
         """The sums of weight × entry × each pair of the designs' columns, (left, right, rows)."""
-        weighted = np.broadcast_to(weight * entry, jet.value.shape)
+        if (weighted := weight * entry).shape != jet.value.shape:
+            weighted = np.broadcast_to(weighted, jet.value.shape)
         if len(left) == len(right) == 1:
-            return ((left[0, :, None] * right[0]).reshape(-1, weighted.shape[1]) @ weighted.T).reshape(
-                left.shape[1], right.shape[1], -1
-            )
-        return ((weighted[:, None] if left is ones else weighted[:, None] * left) @ right.swapaxes(1, 2)).transpose(
-            1, 2, 0
-        )
+            pairs = (left[0, :, None] * right[0]).reshape(-1, weighted.shape[1])
+            return (pairs @ weighted.T).reshape(left.shape[1], right.shape[1], -1)
+        scaled = weighted[:, None] if left is ones else weighted[:, None] * left
+        return (scaled @ right.swapaxes(1, 2)).transpose(1, 2, 0)
 
+    positions = [np.array(channel.positions) for channel in channels]
     for j, entry in jet.first.items():
-        gradient[channels[j].positions] += summed(entry, ones, designs[j])[0]
+        gradient[positions[j]] += summed(entry, ones, designs[j])[0]
     for pair, entry in jet.second.items():
         j, k = pair if designs[pair[0]] is ones else pair[::-1]
-        block, rows, columns = (
-            summed(entry, designs[j], designs[k]),
-            np.array(channels[j].positions)[:, None],
-            channels[k].positions,
-        )
+        block, rows, columns = summed(entry, designs[j], designs[k]), positions[j][:, None], positions[k]
         information[rows, columns] -= block
         if j != k:
             information[columns, rows] -= block

@@ -21,9 +21,10 @@ def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: i
     competing = any("causes" in each["data"] for each in settings["grid"])
     listed = {name: table for name, table in tables.items() if competing or name != "causes"}
 
-    def document(row: dict[str, Any]) -> dict[str, Any]:
-        truth, n, label = (row.pop(key) for key in SETTING_COLUMNS)
-        return {"truth": truth, "n": n, "follow_up": written[truth, n, label], "follow_up_label": label, **row}
+    def documents(table: pd.DataFrame) -> Iterator[dict[str, Any]]:
+        for truth, n, label, *values in table.to_numpy(object):
+            own = dict(zip(list(table)[len(SETTING_COLUMNS) :], values, strict=True))
+            yield {"truth": truth, "n": n, "follow_up": written[truth, n, label], "follow_up_label": label, **own}
 
     return plain(
         {
@@ -32,7 +33,7 @@ def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: i
             "runs_done": done,
             "runs_total": total,
             "warnings": [*_about_design(settings), *_about_runs(tables, done, total, stored_runs)],
-            **{name: list(map(document, table.to_dict("records"))) for name, table in listed.items()},
+            **{name: list(documents(table)) for name, table in listed.items()},
         }
     )
 

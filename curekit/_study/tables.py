@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from attrs import frozen
 
@@ -22,7 +24,7 @@ _CALIBRATIONS = {"FB": "p_bootstrap", "PB": "p_asymptotic"}
 _COUNT = re.compile(r"\d+ of \d+")
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class _SettingRows:
     """One setting's record and rows, with the study's own settings."""
 
@@ -30,27 +32,23 @@ class _SettingRows:
     study: Mapping[str, Any]
     rows: pd.DataFrame
 
-    @property
-    def key(self) -> Row:
-        return {"truth": self.record["truth"], "n": self.record["n"], "follow_up": self.record["follow_up_label"]}
-
-    @property
+    @cached_property
     def runs(self) -> pd.DataFrame:
         """A row for each run."""
         return self.rows.drop_duplicates("run")
 
-    def fits(self) -> Iterator[tuple[str, pd.DataFrame]]:
+    @cached_property
+    def fits(self) -> list[tuple[str, pd.DataFrame]]:
         """Each candidate, with a row for each run that did not fail."""
         rows = self.rows[self.rows["status"] != FAILED].drop_duplicates(["run", "null_model"])
-        for model in self.record["models"]:
-            yield model, rows[rows["null_model"] == model]
+        return [(model, rows[rows["null_model"] == model]) for model in self.record["models"]]
 
-    def methods(self) -> Iterator[tuple[Row, pd.DataFrame]]:
+    @cached_property
+    def methods(self) -> list[tuple[Row, pd.DataFrame]]:
         """Each statistic and scheme, with a row for each run and tested null."""
         pairs = product(self.study["statistics"], self.study["censoring"]) if self.tested else ()
-        for statistic, censoring in pairs:
-            chosen = (self.rows["statistic"] == statistic) & (self.rows["censoring"] == censoring)
-            yield {"statistic": statistic, "censoring": censoring}, self.rows[chosen]
+        groups = dict(iter(self.rows.groupby(["statistic", "censoring"])))
+        return [({"statistic": pair[0], "censoring": pair[1]}, groups.get(pair, self.rows[:0])) for pair in pairs]
 
     @property
     def tested(self) -> bool:
@@ -74,8 +72,9 @@ def _share(hits: pd.Series, name: str = "share", error: str = "se") -> Row:
 
 def _mean(values: pd.Series, name: str = "mean", error: str = "se") -> Row:
     """The mean of the finite values and its standard error, under these names."""
-    values = values[values.abs() < math.inf].astype(float)
-    return {name: float(values.mean()), error: float(values.sem()), "runs": values.size}
+    finite = np.ma.masked_invalid(values.to_numpy(float)).compressed()
+    se = float(finite.std(ddof=1)) / math.sqrt(finite.size) if finite.size > 1 else math.nan
+    return {name: float(finite.mean()) if finite.size else math.nan, error: se, "runs": finite.size}
 
 
 def _counts(setting: _SettingRows) -> Iterator[Row]:
@@ -97,7 +96,7 @@ def _counts(setting: _SettingRows) -> Iterator[Row]:
 
 def _rejections(setting: _SettingRows) -> Iterator[Row]:
     true = setting.record["true_models"]
-    for method, rows in setting.methods():
+    for method, rows in setting.methods:
         tests = [(null, null in true, "", rows[rows["null_model"] == null]) for null in setting.record["nulls"]]
         if setting.has_mj:
             tests.append(("MJ", bool(true), "mj_", rows.drop_duplicates("run")))
@@ -119,7 +118,7 @@ def _rejections(setting: _SettingRows) -> Iterator[Row]:
 def _causes(setting: _SettingRows) -> Iterator[Row]:
     """How often each cause's test rejects. A verdict names the cause only if it rejects the candidate too."""
     record, alpha = setting.record, setting.study["alpha"]
-    for (method, rows), model, cause in product(setting.methods(), record["nulls"], record["data"].get("causes", ())):
+    for (method, rows), model, cause in product(setting.methods, record["nulls"], record["data"].get("causes", ())):
         column = f"cause_p.{cause}"
         if column not in rows or (own := rows[rows["null_model"] == model].dropna(subset=column)).empty:
             continue  # the statistic does not test each cause
@@ -142,7 +141,7 @@ def is_coefficient(record: Mapping[str, Any], name: str) -> bool:
 def _estimates(setting: _SettingRows) -> Iterator[Row]:
     names = [column.removeprefix("true.") for column in setting.rows if column.startswith("true.")]
     names.sort(key=lambda name: (name != CURE, is_coefficient(setting.record, name)))
-    for (model, fits), name in product(setting.fits(), names):
+    for (model, fits), name in product(setting.fits, names):
         rows = fits.dropna(subset=f"true.{name}")
         if rows.empty:
             continue
@@ -167,12 +166,12 @@ def _estimates(setting: _SettingRows) -> Iterator[Row]:
 def _selection(setting: _SettingRows) -> Iterator[Row]:
     if setting.record.get("weighted"):
         return
-    fits = pd.concat([rows for _, rows in setting.fits()]).sort_values(["run", "null_model"])
+    fits = pd.concat([rows for _, rows in setting.fits]).sort_values(["run", "null_model"])
     choices: list[tuple[Row, pd.Series]] = []
     for criterion in ("aic", "bic"):
         best = fits.sort_values(criterion, kind="stable").drop_duplicates("run")
         choices.append(({"criterion": criterion.upper()}, best["null_model"]))
-    for method, rows in setting.methods() if setting.has_mj else ():
+    for method, rows in setting.methods if setting.has_mj else ():
         choices.append(({"criterion": "MJ", **method}, rows.drop_duplicates("run")["selected"].dropna()))
         if method["statistic"] in setting.study.get("selects_by_aic", ()):
             choices.append(({"criterion": "verdict", **method}, _lowest_aic_kept(rows, setting.study["alpha"])))
@@ -191,7 +190,7 @@ def _lowest_aic_kept(rows: pd.DataFrame, alpha: float) -> pd.Series:
 
 
 def _pointwise(setting: _SettingRows) -> Iterator[Row]:
-    for model, rows in setting.fits() if setting.compares else ():
+    for model, rows in setting.fits if setting.compares else ():
         others = [other for other in setting.record["models"] if other != model]
         for quantity, best in (("correlation", "best_correlation"), ("dominance", "best_share")):
             for other in others:
@@ -201,11 +200,11 @@ def _pointwise(setting: _SettingRows) -> Iterator[Row]:
 
 
 def _means(setting: _SettingRows) -> Iterator[Row]:
-    for model, rows in setting.fits():
+    for model, rows in setting.fits:
         for quantity in ("q_mean", "q_sd") if setting.compares else ():
             yield {"model": model, "quantity": quantity, **_mean(rows[quantity])}
         yield {"model": model, "quantity": BOUNDARY, **_share(rows["fit_status"] == BOUNDARY, "mean")}
-    for (method, rows), model, quantity in product(setting.methods(), setting.record["nulls"], ("bias", "z", "j")):
+    for (method, rows), model, quantity in product(setting.methods, setting.record["nulls"], ("bias", "z", "j")):
         values = rows[quantity][rows["null_model"] == model]
         yield {**method, "model": model, "quantity": quantity, **_mean(values)}
 
@@ -270,10 +269,13 @@ def _without_powerless(study: Mapping[str, Any], rows: pd.DataFrame) -> pd.DataF
 
 def derive(study: Mapping[str, Any], rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Every table, from the `settings` of a study's record and its rows."""
+    # Rows are picked many times over. That is one step for all columns of objects, but one for each column of text.
+    rows = rows.astype(dict.fromkeys(rows.select_dtypes(exclude=["number", "bool"]), object)).copy()
     by_setting = dict(iter(_without_powerless(study, rows).groupby("setting")))
     settings = [_SettingRows(record, study, by_setting.get(record["id"], rows[:0])) for record in study["grid"]]
+    keys = [{"truth": each["truth"], "n": each["n"], "follow_up": each["follow_up_label"]} for each in study["grid"]]
     tables = {}
     for name, (make, columns) in _TABLES.items():
-        found = [setting.key | row for setting in settings for row in make(setting)]
+        found = [key | row for key, setting in zip(keys, settings, strict=True) for row in make(setting)]
         tables[name] = pd.DataFrame(found, columns=[*SETTING_COLUMNS, *columns.split()])
     return tables
