@@ -1,19 +1,23 @@
 """What every test shares. Most of it saves work that would otherwise be done again and again."""
 
 import gc
+import os
 import sys
 from pathlib import Path
 
-import joblib
 import pytest
 from matplotlib.figure import Figure
 
-from tests.internals.engine import cure, plateau
+from tests import sharing
 from tests.internals.outputs import pictures
 
 TESTS = Path(__file__).parent
-# These folders and files get real pictures in their pages.
-RENDERED = ("report", "stored", "test_docs.py")
+
+
+def pytest_configure():
+    gc.set_threshold(50_000)  # by default the collector starts after 700 new objects, and nearly always in vain
+    # Starting workers takes longer than most tests do, so only those that ask for some with `jobs` get them.
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 
 def pytest_collection_finish():
@@ -36,31 +40,40 @@ class UnrenderedFigure(Figure):
 
 @pytest.fixture(autouse=True, scope="module")
 def unrendered_pictures(request):
-    """Every stored run gets a page. Its plots are drawn, but the slow step of turning them into SVG is left out."""
+    """Every stored run gets a page. Its plots are drawn, but only the tests of reports turn them into SVG."""
     with pytest.MonkeyPatch.context() as patch:
-        if request.path.relative_to(TESTS).parts[0] not in RENDERED:
+        if not request.path.is_relative_to(TESTS / "report"):
             patch.setattr(pictures, "Figure", UnrenderedFigure)
         yield
 
 
+@pytest.fixture
+def rendered_pictures(monkeypatch):
+    monkeypatch.setattr(pictures, "Figure", Figure)
+
+
 @pytest.fixture(autouse=True, scope="session")
-def shared_reference_fits():
-    """Every analysis fits the same built-in models to judge the plateau. For one sample, that is done once."""
-    fit_candidates, known = plateau.fit_candidates, {}
-
-    def fit_once(sample, candidates):
-        key = joblib.hash((sample.time, sample.event, sample.observation, [each.label for each in candidates]))
-        if key not in known:
-            known[key] = fit_candidates(sample, candidates)
-        return known[key]
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(plateau, "fit_candidates", fit_once)
+def shared_fits():
+    with sharing.shared_fits():
         yield
 
 
 @pytest.fixture
-def only_the_fit(monkeypatch):
-    """For a test that reads neither the plateau finding nor the profile interval, which cost more than most fits."""
-    monkeypatch.setattr(plateau, "fit_candidates", lambda *_: {})
-    monkeypatch.setattr(cure, "cure_limits", lambda *_: None)
+def fresh_fits():
+    """For a test that changes the search, or shows that a second one ends where the first did."""
+    with sharing.fresh_fits():
+        yield
+
+
+@pytest.fixture
+def no_plateau_finding():
+    """For a test that reads the profile interval, but not the plateau finding."""
+    with sharing.no_plateau_finding():
+        yield
+
+
+@pytest.fixture
+def only_the_fit():
+    """For a test that reads neither the plateau finding nor the profile interval."""
+    with sharing.only_the_fit():
+        yield

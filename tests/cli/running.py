@@ -3,11 +3,16 @@
 import contextlib
 import io
 import json
+from functools import cache
 from typing import NamedTuple
 
 import pytest
+import typer.main
 
 from tests.internals.interface import main
+
+# Typer would build every command and flag anew for each call, which takes longer than most commands do.
+typer.main.get_command = cache(typer.main.get_command)
 
 
 class Ended(NamedTuple):

@@ -8,7 +8,7 @@ from curekit._bootstrap.censoring import choose_scheme, exponentiality, make_sch
 from curekit._bootstrap.p_values import Bootstrap
 from curekit._bootstrap.p_values import _if_decided as if_decided
 from curekit._bootstrap.replicates import Task, draw_block, draw_usable, fit_all, run_task, split
-from curekit._curves import cure, plateau, risk_groups
+from curekit._curves import cure, plateau, projection, risk_groups
 from curekit._curves.description import describe
 from curekit._curves.drawn_limits import drawn_limits
 from curekit._curves.empirical import binned_hazard, landmarks, median, round_times
@@ -33,6 +33,8 @@ from curekit._fit import block
 from curekit._fit.estimates import estimates
 from curekit._fit.newton import Effort
 from curekit._fit.observed import Failure, fit_candidates
+from curekit._fit.observed import _Fitter as Fitter
+from curekit._fit.profile import cure_limits
 from curekit._fit.unit_dependence import cannot_stretch, depends_on_unit
 from curekit._model.binding import for_subjects
 from curekit._model.candidate import resolve_candidates
