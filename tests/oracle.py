@@ -42,14 +42,18 @@ def pointwise(name, free, time, event, structure="mixture", entry=None, interval
         logit = logit + sum(map(np.multiply, cure.T, rest[-cure.shape[1] :]))
     share = expit(logit)
 
-    def survival(t):
-        s = np.exp(FAMILIES[name](t, np.exp(own[0]), np.exp(own[1]))[1])
+    def population(log_s):
+        s = np.exp(log_s)
         return share ** (1 - s) if structure == "nonmixture" else share + (1 - share) * s
 
+    def survival(t):
+        return population(FAMILIES[name](t, np.exp(own[0]), np.exp(own[1]))[1])
+
     if interval is None:
-        log_f = FAMILIES[name](time, np.exp(own[0]), np.exp(own[1]))[0]
-        weight = -np.log(share) * survival(time) if structure == "nonmixture" else 1 - share
-        values = np.where(event, np.log(weight) + log_f, np.log(survival(time)))
+        log_f, log_s = FAMILIES[name](time, np.exp(own[0]), np.exp(own[1]))
+        alive = population(log_s)
+        weight = -np.log(share) * alive if structure == "nonmixture" else 1 - share
+        values = np.where(event, np.log(weight) + log_f, np.log(alive))
     else:
         opening, closing = interval
         values = np.log(np.where(event, survival(opening) - survival(closing), survival((opening + closing) / 2)))

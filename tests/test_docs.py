@@ -11,12 +11,6 @@ README = ROOT / "README.md"
 TUTORIAL = DOCS / "plugin-tutorial.md"  # it installs packages, so tests/plugin_tools/test_tutorials.py runs it
 
 
-@pytest.fixture(autouse=True)
-def one_core(monkeypatch):
-    """Starting workers would take longer than most examples do."""
-    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-
-
 @pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL], ids=lambda page: page.name)
 def test_a_page_shows_what_its_examples_give(page, tmp_path):
     printed = " ".join(run_examples(page, tmp_path).split())

@@ -69,6 +69,7 @@ def test_the_status_values_are_printed_stored_and_reported(tmp_path):
     ("label", "options", "formula"),
     [("Unknown", {}, "C(x)"), ("Unknown", {}, "I(x == 'Unknown')"), ("NA", {"not_missing": "NA"}, "C(x)")],
 )
+@pytest.mark.usefixtures("only_the_fit")
 def test_text_among_numbers_is_a_level_where_the_formula_asks_for_levels(label, options, formula):
     table = trial().assign(x=["1", "2", "2", label] * 75)
     lettered = table.replace({"x": {"1": "A", "2": "B", label: "Unknown"}})

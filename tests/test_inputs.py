@@ -55,6 +55,7 @@ def test_b_has_the_reference_likelihoods(every_family):
 
 
 @pytest.mark.parametrize("factor", [1e6, 365, 1e-6])
+@pytest.mark.usefixtures("only_the_fit")
 def test_the_unit_of_time_only_shifts_the_likelihood(every_family, factor):
     plain, scaled = every_family.models, curekit.fit(time=TIME * factor, event=EVENT, models=FAMILIES).models
     np.testing.assert_allclose(scaled["loglik"], plain["loglik"] - 7 * math.log(factor), atol=1e-5, rtol=0)

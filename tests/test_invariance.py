@@ -10,6 +10,8 @@ from scipy import stats
 import curekit
 from tests.internals.outputs import write_run
 
+pytestmark = pytest.mark.usefixtures("fresh_fits")
+
 MODELS = ["weibull", "loglogistic", "gompertz"]
 OPTIONS = {"models": MODELS, "replicates": 39, "seed": 7, "statistic": "paper,sandwich,adjusted", "jobs": 1}
 REGRESSION = OPTIONS | {"cure": "age + arm", "latency": "age"}

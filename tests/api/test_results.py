@@ -116,6 +116,7 @@ def test_no_verdict_cannot_be_read_as_not_rejected():
     assert "no verdict" in repr(twins)
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_a_coefficient_on_a_boundary_is_not_given_as_an_estimate():
     spared = DATA.assign(spared=(DATA["event"] == 0) & (DATA["time"] > 3500))
     fit = curekit.fit(spared, model="weibull", cure="spared + age")

@@ -109,6 +109,7 @@ def test_the_repeat_command_gives_the_default_verdict_again(gbsg, tmp_path):
     assert "The statistic “omnibus” is curekit's own" in page.text
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_a_set_stands_for_its_members_and_leaves_room_for_ones_own():
     own = {"model": "piecewise", "cuts": [500, 1500]}
     models = curekit.fit(example="melanoma", models=["lognormal", "paper", own]).models["model"].tolist()

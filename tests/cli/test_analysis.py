@@ -32,6 +32,7 @@ def test_a_fit_has_no_tests():
     assert "j" not in group["models"][0]
 
 
+@pytest.mark.usefixtures("fresh_fits")
 def test_a_drawn_seed_is_printed_and_repeats_the_run():
     first = command(*QUICK)
     second = command(*QUICK, "--seed", re.search(r"--seed (\d+)", first.err)[1])

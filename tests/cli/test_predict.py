@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import curekit
+from tests import sharing
 from tests.cli.running import command
 from tests.internals.inputs import load_example
 from tests.internals.outputs import write_run
@@ -12,6 +13,7 @@ NEW = pd.DataFrame({"stage": ["2", "1"], "age": [45.5, 70.0]})
 
 
 @pytest.fixture(scope="module")
+@sharing.only_the_fit()
 def result():
     data = load_example("melanoma")
     data["stage"] = pd.Categorical(data["ulcer"].map({"no": "1", "yes": "2"}))

@@ -82,6 +82,7 @@ LATE = trial().assign(entry=lambda rows: 0.3 * (rows.index % 2)).query("time > e
         (LATE, "", {"entry": "entry"}),
     ],
 )
+@pytest.mark.usefixtures("no_plateau_finding")
 def test_at_each_limit_the_likelihood_has_fallen_by_half_the_chi_square_quantile(frame, structure, options, tmp_path):
     result = curekit.fit(frame, model=f"weibull{structure}", **options)
     held = result.parameters.set_index("parameter").loc["cure", ["lower", "upper"]].tolist()
@@ -143,6 +144,7 @@ def test_the_mean_cure_fraction_and_each_level_have_profile_intervals():
     assert all(f"Cure where arm is {each['level']}" in repr(result) for each in levels)
 
 
+@pytest.mark.usefixtures("no_plateau_finding")
 def test_a_level_whose_cure_fraction_is_zero_may_rise_within_the_interval_of_the_mean():
     frame = example("melanoma")
     options = {"model": "weibull", "event": "cause", "causes": "1,2"}
@@ -204,6 +206,7 @@ def months(how):
 
 
 @pytest.mark.parametrize("how", ["exact", "whole", "mid-month", "half imputed"])
+@pytest.mark.usefixtures("no_plateau_finding")
 def test_heaped_times_make_no_spike_in_the_hazard(how):
     result = months(how)
     hazard = result._run.tables["hazard"]["hazard"][:-1]

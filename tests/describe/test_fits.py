@@ -50,6 +50,7 @@ def test_with_covariates_the_curve_is_the_mean_over_subjects(latency):
     assert_allclose(curves["hazard"], density.mean(axis=0) / survival.mean(axis=0))
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_under_delayed_entry_the_curve_starts_at_the_first_entry():
     frame = trial().query("time > 0.5").assign(entry=0.5)
     run = run_of(frame, "weibull", entry="entry")

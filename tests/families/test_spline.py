@@ -132,6 +132,7 @@ def test_a_fit_reaches_the_unconstrained_maximum_across_a_lull(inner):
 
 @pytest.mark.parametrize("structure", ["mixture", "nonmixture", "nocure"])
 @pytest.mark.parametrize("resolution", [None, 0.25])
+@pytest.mark.usefixtures("only_the_fit")
 def test_covariates_entry_and_resolution_enter_the_likelihood(structure, resolution):
     frame = regression_frame(300)
     if resolution:

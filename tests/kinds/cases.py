@@ -29,8 +29,8 @@ def other_hazard(frame, t):
 
 def other_cumulative(frame, t):
     """Exact, since ages and years are multiples of the step."""
-    steps = np.clip((np.asarray(t) - _DAYS[:, None]) * 200 + 0.5, 0, 1) / 200
-    return (other_hazard(frame, _DAYS[:, None]) * steps).sum(axis=0)
+    days = _DAYS[: int(200 * np.max(t)) + 1, None]
+    return (other_hazard(frame, days) * np.clip((np.asarray(t) - days) * 200 + 0.5, 0, 1)).sum(axis=0) / 200
 
 
 def cohort(n, seed=0, *, mortal=False, visits=None):

@@ -258,6 +258,7 @@ def test_what_cannot_work_is_refused_with_the_way_out(options, message):
 
 
 @pytest.mark.parametrize("absent", [1, 2])
+@pytest.mark.usefixtures("no_plateau_finding")
 def test_a_group_that_lacks_a_cause_is_fitted_without_it(tmp_path, absent):
     frame = FRAME.assign(cause=FRAME["cause"].where((FRAME["arm"] == 0) | (FRAME["cause"] != absent), 0))
     result = curekit.fit(frame, by="arm", models="weibull+lognormal", out=tmp_path / "run", **CAUSES)

@@ -12,6 +12,8 @@ import curekit
 from tests.internals.engine import make_sample
 from tests.kinds.cases import INTERVALS, RELATIVE, TABLE, as_exact, cohort, other_cumulative, other_hazard, raised
 
+pytestmark = pytest.mark.usefixtures("only_the_fit")
+
 SAMPLING = {"weight_kind": "sampling"}
 
 

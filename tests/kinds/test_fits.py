@@ -106,6 +106,7 @@ def test_a_life_table_of_zeros_changes_nothing():
     pd.testing.assert_frame_equal(found.models, expected.models)
 
 
+@pytest.mark.usefixtures("no_plateau_finding")
 def test_the_hazard_at_exit_fits_as_the_table_does_but_is_not_tested():
     frame = MORTAL.assign(rate=other_hazard(MORTAL, MORTAL["time"].to_numpy()))
     found = curekit.fit(frame, background_hazard="rate")
@@ -132,6 +133,7 @@ def test_relative_survival_does_not_depend_on_the_unit():
 
 
 @pytest.mark.parametrize("scale", [1e-4, 1, 1e5])
+@pytest.mark.usefixtures("no_plateau_finding")
 def test_sampling_weights_have_the_sandwich_whatever_their_scale(scale):
     weight, pointwise = FRAME["weight"].to_numpy(), likelihood(as_exact(FRAME))
     free, _ = maximum(pointwise, 3, weight)

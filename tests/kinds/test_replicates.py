@@ -11,6 +11,8 @@ from tests.internals.engine import Task, draw_block, make_scheme, run_task
 from tests.kinds.cases import INTERVALS, RELATIVE, cohort, likelihood, maximum, other_cumulative, other_hazard
 from tests.samples import fits_of
 
+pytestmark = pytest.mark.usefixtures("only_the_fit")
+
 STEPS = np.arange(1, 41)
 VISITS = {
     "jittered": lambda rng, n: 0.5 * STEPS + rng.uniform(-0.1, 0.1, (n, 40)),

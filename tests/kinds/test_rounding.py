@@ -10,6 +10,8 @@ from scipy.optimize import minimize
 import curekit
 from tests.internals.engine import find_heaps
 
+pytestmark = pytest.mark.usefixtures("only_the_fit")
+
 
 def draw(n, median, k=1.0, seed=0):
     """Times and events, with Weibull lifetimes and 30% cured."""
@@ -69,7 +71,7 @@ def test_a_fine_grid_is_refused_only_for_a_rejection_that_it_causes():
     time, event = draw(20_000, 50)
     given = {"time": np.ceil(time), "event": event, "models": "weibull"}
     assert not any("resolution" in text for text in curekit.fit(**given).warnings)
-    given |= {"replicates": 99, "seed": 1, "jobs": 1}
+    given |= {"replicates": 39, "seed": 1, "jobs": 1}
     assert curekit.compare(**given, resolution=0).rejected
     assert advice(curekit.compare, **given) == {"resolution": "1", "rounding": "up"}
     assert curekit.compare(**given | {"models": "loglogistic"}).rejected

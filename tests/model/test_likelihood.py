@@ -49,10 +49,10 @@ def likelihood_of(sample, family, structure, covariates):
     return Likelihood.of(model, batch)
 
 
-def slopes(function, point, step=1e-5):
-    return np.array(
-        [(function(point + move) - function(point - move)) / (2 * step) for move in step * np.eye(len(point))]
-    )
+def slopes(function, points, step=1e-5):
+    """Central differences, on a new first axis. The function takes all of the points, (size, ...), at once."""
+    moves = step * np.eye(len(points)).reshape(len(points), -1, *[1] * (points.ndim - 1))
+    return (function(points[:, None] + moves) - function(points[:, None] - moves)) / (2 * step)
 
 
 @pytest.mark.parametrize("family", ["weibull", "gompertz", "loglogistic", PlainWeibull()], ids=str)
@@ -80,7 +80,7 @@ def test_values_and_derivatives_match_the_oracle(family, structure, covariates, 
     }
 
     def expected(point):
-        free = model.to_coefficients @ point
+        free = np.tensordot(model.to_coefficients, point, 1)[..., None]
         if structure != "nocure":
             free[2] = curekit.UNIT.to_real(model.structure.link.transform.from_real(free[2]))
         name = family if isinstance(family, str) else "weibull"
@@ -96,7 +96,7 @@ def test_values_and_derivatives_match_the_oracle(family, structure, covariates, 
         likelihood.scores(point[:, None], steps)[0], slopes(expected, point), rtol=1e-5, atol=1e-6
     )
     np.testing.assert_allclose(gradient[:, 0], slopes(expected, point).sum(axis=1), rtol=1e-5, atol=1e-5)
-    hessian = slopes(lambda at: slopes(lambda x: expected(x).sum(), at, 3e-4), point, 3e-4)
+    hessian = slopes(lambda at: slopes(lambda x: expected(x).sum(axis=-1), at, 3e-4).swapaxes(0, 1), point, 3e-4)
     np.testing.assert_allclose(information[:, :, 0], -hessian, rtol=1e-4, atol=1e-3)
 
 
@@ -106,11 +106,11 @@ def test_stretching_time_is_the_weibulls_own_effect_on_another_scale():
     point = np.array([0.4, -0.5, -0.3, 0.2, -0.1, 0.3, 0.15])
 
     def as_shift(at):
-        return np.concatenate([at[:3], -np.exp(at[0]) * at[3:5], at[5:]])[:, None]
+        return np.concatenate([at[:3], -np.exp(at[0]) * at[3:5], at[5:]]).reshape(7, -1)
 
     value, gradient, _ = stretched.derivatives(point[:, None], np.full((7, 1), 1e-4))
     assert value == pytest.approx(shifted.value(as_shift(point)))
-    np.testing.assert_allclose(gradient[:, 0], slopes(lambda at: shifted.value(as_shift(at))[0], point), rtol=1e-5)
+    np.testing.assert_allclose(gradient[:, 0], slopes(lambda at: shifted.value(as_shift(at)), point), rtol=1e-5)
 
 
 @pytest.mark.parametrize("decimals", [0, 12], ids=["pooled ties", "distinct times"])

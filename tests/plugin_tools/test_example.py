@@ -33,6 +33,7 @@ def test_it_is_listed_and_passes_every_check(installed):
     assert (report["passed"], report["skipped"]) == (True, [])
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_its_fit_is_that_of_scipys_burr(installed):
     own, adapted = curekit.fit(example="gbsg", models=["burr", curekit.from_scipy(stats.burr12)]).models.loglik
     assert own == pytest.approx(adapted, abs=1e-4)

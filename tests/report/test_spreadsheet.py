@@ -12,6 +12,7 @@ from scipy import special, stats
 
 import curekit
 from curekit_families.weibull import Weibull
+from tests import sharing
 from tests.internals.outputs import guarded, spreadsheet
 from tests.predict.cases import TEN, trial
 from tests.report.test_workbook import assert_rebuilds, book, evaluate, of
@@ -74,6 +75,7 @@ class Lomax(curekit.Distribution):
 
 
 @pytest.fixture(scope="module")
+@sharing.only_the_fit()
 def without_plateau(tmp_path_factory):
     data = pd.DataFrame({"time": 400 * stats.weibull_min.ppf((np.arange(40) + 0.5) / 40, 2.5), "event": True})
     models = [f"{family}:nonmixture" for family in ("lognormal", "weibull", "loglogistic", "gamma")]

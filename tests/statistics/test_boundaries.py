@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import curekit
+from tests import sharing
 
 
 @pytest.mark.usefixtures("only_the_fit")
@@ -23,6 +24,7 @@ def test_adjusted_is_the_same_whichever_coefficient_removes_a_level_without_even
 
 
 @pytest.fixture(scope="module")
+@sharing.only_the_fit()
 def no_plateau():
     """Here a non-mixture with `x` on its cure fraction tends to the plain family with `x` on its hazard."""
     rng = np.random.default_rng(1)
@@ -44,6 +46,7 @@ def test_such_fits_predict_with_the_same_uncertainty(no_plateau):
     np.testing.assert_allclose(ridge, plain, rtol=0.01)
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_a_reference_level_without_events_is_cured():
     rng = np.random.default_rng(0)
     time = np.append(rng.uniform(2, 5, 10), rng.weibull(1.5, 60))

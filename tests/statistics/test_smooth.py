@@ -42,6 +42,7 @@ def subject(structure, p, row):
 @pytest.mark.parametrize(
     "options", [{}, {"entry": "entry"}, {"resolution": 0.25}, {"latency": "age", "entry": "entry", "resolution": 0.25}]
 )
+@pytest.mark.usefixtures("only_the_fit")
 def test_the_components_are_the_scores_of_the_tilt(structure, options):
     step = options.get("resolution", 0)
     frame = FRAME.assign(time=FRAME["time"] // step * step) if step else FRAME

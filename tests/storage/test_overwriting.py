@@ -14,6 +14,8 @@ from tests.internals.engine import analyse
 from tests.internals.inputs import load_example
 from tests.internals.interface import predicting, results
 
+pytestmark = pytest.mark.usefixtures("only_the_fit")
+
 PATIENTS = load_example("melanoma")
 MODEL = ("--models", "exponential")
 

@@ -46,6 +46,7 @@ def test_a_run_of_format_1_keeps_the_verdict_that_it_had():
     assert "Plateau:" not in shown
 
 
+@pytest.mark.usefixtures("rendered_pictures")
 def test_a_run_of_format_1_is_saved_again_in_todays_format(tmp_path):
     old = curekit.load(Path(__file__).parent / "format_1" / "compare")
     assert curekit.load(old.save(tmp_path)).to_dict() == old.to_dict()

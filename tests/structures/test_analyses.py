@@ -35,6 +35,7 @@ def drawn(n=500, eta=1.2, seed=0):
 
 
 @pytest.mark.parametrize("structure", ["negbin", Geometric(), NaiveNegativeBinomial(), Frailty()], ids=str)
+@pytest.mark.usefixtures("only_the_fit")
 def test_the_fit_and_its_predictions_are_scipys(structure):
     data, name = drawn(), getattr(structure, "name", structure)
 
@@ -82,6 +83,7 @@ def test_negbin_at_its_special_values(eta, other):
         np.testing.assert_allclose(found, getattr(registry().structure(other), method)(log_s, cure), rtol=1e-12)
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_a_formula_that_runs_out_of_digits_gains_nothing_by_it():
     # These data are a mixture's, so the dispersion heads for 0, where the naive formula rounds to S = 1.
     data = curekit.simulate("weibull", {"k": 1.5, "lam": 1}, cure=0.3, n=600, seed=1, follow_up={"uniform": [1, 4]})
@@ -209,6 +211,7 @@ class Dispersed(curekit.Structure):
         return np.log((cure**-self.k - 1) / self.k) + (1 + self.k) * self.log_survival(log_s, cure)
 
 
+@pytest.mark.usefixtures("only_the_fit")
 def test_instances_that_share_a_name_are_each_fitted_with_their_own_setting():
     models = [{"model": "weibull", "structure": Dispersed(k), "label": f"k={k}"} for k in (0.5, 4.0)]
     alone = [curekit.fit(example="gbsg", model=model).loglik for model in models]

@@ -16,6 +16,8 @@ from tests.cli.running import command
 from tests.internals.studies import make_plan
 from tests.study.designs import power_family, small
 
+pytestmark = pytest.mark.usefixtures("no_plateau_finding")
+
 OWN = {"k[1]": 1.5, "lam[1]": 0.5, "mu[2]": -0.7, "sigma[2]": 0.8}
 SHARES = {"share[1]": 0.45, "share[2]": 0.25}
 TRUTH = {"model": "weibull+lognormal", "cure": 0.3, "parameters": OWN | SHARES}

@@ -15,6 +15,8 @@ from tests.internals.studies import make_plan
 from tests.study.designs import WEIBULL, power_family, small, with_truth
 from tests.study.test_results import STORED, one
 
+pytestmark = pytest.mark.usefixtures("no_plateau_finding")
+
 
 def samples(spec):
     for run in range(1, spec["runs"] + 1):

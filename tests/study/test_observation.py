@@ -16,6 +16,8 @@ from tests.internals.studies import make_plan
 from tests.study.designs import TOML, small, with_truth
 from tests.study.test_results import one
 
+pytestmark = pytest.mark.usefixtures("no_plateau_finding")
+
 LAW = {"rate": {"female": 2e-5, "male": 5e-5}, "slope": 0.095}
 PEOPLE = {"age": {"uniform": [70, 90]}, "sex": {"levels": {"F": 0.5, "M": 0.5}}}
 OLD = {"life_table": LAW, "unit": "years", "covariates": PEOPLE}

@@ -15,6 +15,8 @@ from curekit import study
 from tests.internals.studies import make_plan, shipped_studies
 from tests.study.designs import GOMPERTZ, WEIBULL, power_family, small, with_truth
 
+pytestmark = pytest.mark.usefixtures("no_plateau_finding")
+
 STORED = Path(__file__).parent.parent / "stored" / "study-v1"
 
 
