@@ -9,6 +9,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from tests import sharing
+from tests.internals.engine import settings
+from tests.internals.inputs import analysis
 from tests.internals.outputs import pictures
 
 TESTS = Path(__file__).parent
@@ -63,6 +65,20 @@ def fresh_fits():
     """For a test that changes the search, or shows that a second one ends where the first did."""
     with sharing.fresh_fits():
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_wider_search():
+    """A rejected comparison searches beyond its set only in tests that name `wider`, or use `default_wider`."""
+    with pytest.MonkeyPatch.context() as patch:
+        options = [each._replace(default="none") if each.name == "wider" else each for each in analysis.TESTS]
+        patch.setattr(settings, "TESTS", options)
+        yield
+
+
+@pytest.fixture
+def default_wider(monkeypatch):
+    monkeypatch.setattr(settings, "TESTS", analysis.TESTS)
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """The private names that the tests use: samples, models, fits, replicates and curves."""
 
-from curekit._analysis import analyse
+from curekit._analysis import analyse, settings
 from curekit._analysis.comparison import GroupAnalysis
 from curekit._analysis.summary import summarise
 from curekit._bootstrap import replicates
