@@ -5,20 +5,24 @@ settings. A candidate keeps its colour and dashes in every plot of a result. The
 and `ax` mean everywhere what they do in `survival`.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 
+from curekit._api.keywords import ValidationKeywords
 from curekit._api.predicting import PredictionRequest, ask_to_horizon, warn
 from curekit._api.results import BacktestResult, CompareResult, FitResult
 from curekit._api.study_result import StudyResult
+from curekit._api.validating import scoring
 from curekit._curves.contrasts import reference, require_levels
 from curekit._curves.options import AVERAGE, FORECAST, Families
+from curekit._curves.projection import needed_columns, project
 from curekit._curves.residuals import residuals as _residuals
+from curekit._curves.validation import default_times
 from curekit._errors import InputError, suggest
 from curekit._options.prediction import ENVELOPE
-from curekit._report.figures import causes, curves, diagnostics, projections
+from curekit._report.figures import causes, curves, diagnostics, effects, projections
 from curekit._report.figures.backtest import draw_backtest
 from curekit._report.figures.bootstrap import draw_bootstrap
 from curekit._report.figures.group import GroupView
@@ -27,16 +31,19 @@ from curekit._report.figures.study import MEASURES, draw_estimates, draw_rejecti
 from curekit._report.figures.style import Key, axes, finish, make_room_below
 from curekit._report.figures.text import shortened
 from curekit._report.figures.traces import Panel, common_model, draw_panel, group_traces
-from curekit._results.records import TestedGroup
-from curekit._values import step
+from curekit._results.records import ModelResult, TestedGroup
+from curekit._values import number, step, whole
 
 __all__ = [
     "backtest",
     "bootstrap",
+    "calibration",
     "cox_snell",
     "differences",
+    "effect",
     "estimates",
     "extrapolation",
+    "forest",
     "groups",
     "hazard",
     "hazard_ratio",
@@ -218,6 +225,68 @@ def cox_snell(
     ax = axes(ax)
     key = diagnostics.draw_cox_snell(ax, view, {name: own.cox_snell_curve() for name, own in found.items()})
     return finish(ax, key, view.title)
+
+
+def forest(result: FitResult, *, group: Any = None, models: _Names = None, ax: Axes | None = None) -> Axes:
+    """The ratios of each part of a regression, with their 95% intervals.
+
+    `models` are by default those whose table is printed: the leading one, and any `cox`.
+    """
+    view = _group(result, group)
+    chosen = _regressions(view, models)
+    ax = axes(ax, height=effects.forest_height(chosen))
+    key = effects.draw_forest(ax, view, chosen)
+    return finish(ax, key, view.title if key else _title("Model:", chosen[0].name, view), legend_outside=True)
+
+
+def effect(
+    result: FitResult,
+    covariate: str,
+    time: float | None = None,
+    *,
+    group: Any = None,
+    model: str | None = None,
+    families: Families = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The chance of cure and the survival at a `time` against one covariate, with pointwise 95% intervals.
+
+    The other covariates are at their median or their commonest level. `time` is by default a late round one, `model`
+    is the first that `forest` draws, and `families` is as for `predict`.
+    """
+    view = _group(result, group)
+    name, label = _regressions(view, model)[0].name, view.record.group
+    projection = project(result._run, models=[name], times=_one_time(view, time), families=families)
+    column = _choice("covariate", covariate, needed_columns(projection.entries))
+    ax = axes(ax)
+    return finish(ax, effects.draw_effect(ax, projection, label, name, column), _title("Model:", name, view))
+
+
+def calibration(
+    result: FitResult,
+    time: float | None = None,
+    *,
+    data: Any = None,
+    bins: int = 5,
+    group: Any = None,
+    models: _Names = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """The Kaplan–Meier risk of the event by a `time` against the predicted risk, in `bins` of subjects at like risk.
+
+    The predictions are those that `result.validate` scores: of new `data`, or else cross-validated. The `options` are
+    its own too, and `models` are as for `forest`.
+    """
+    view, bins = _group(result, group), whole(bins, "`bins`", least=1, most=100)
+    names, [time] = [each.name for each in _regressions(view, models)], _one_time(view, time)
+    _require_known(options, ValidationKeywords.__annotations__)
+    scored = scoring(result._run, {**options, "data": data, "times": [time], "models": names})
+    warn([*scored.warnings, *dict.fromkeys(each.note for each in scored.risks.values() if each.note)])
+    own = {name: risks for (label, name), risks in scored.risks.items() if label == view.record.group}
+    ax = axes(ax)
+    key = effects.draw_calibration(ax, view, own, time, bins)
+    return finish(ax, key, _title("Calibration", scored.basis, view))
 
 
 def extrapolation(
@@ -446,10 +515,26 @@ def _kept(rows: Any, choices: Iterable[tuple[str, object]]) -> Any:
     return rows
 
 
-def _asked(result: FitResult, horizon: float | None, options: dict[str, Any], **more: Any) -> PredictionRequest:
+def _regressions(view: GroupView, given: _Names) -> list[ModelResult]:
+    known = [model.name for model in view.record.models if model.coefficients]
+    if not known:
+        raise InputError("This plot needs a model with covariates. Fit with `cure` or `latency`.")
+    names = [each.name for each in view.record.regressions] if given is None else _several(given)
+    return [view.record.model(_choice("model with covariates", name, known)) for name in names or [""]]
+
+
+def _one_time(view: GroupView, given: float | None) -> list[float]:
+    return [default_times(view.run.sample(view.record.group))[-1] if given is None else number(given, "`time`")]
+
+
+def _require_known(options: Iterable[str], known: Collection[str]) -> None:
     for name in options:
-        if name not in _PROJECTING:
-            raise InputError(f"This plot has no option '{name}'. {suggest(name, _PROJECTING)}")
+        if name not in known:
+            raise InputError(f"This plot has no option '{name}'. {suggest(name, known)}")
+
+
+def _asked(result: FitResult, horizon: float | None, options: dict[str, Any], **more: Any) -> PredictionRequest:
+    _require_known(options, _PROJECTING)
     return ask_to_horizon(result._run, {**options, **more, "horizon": horizon})
 
 

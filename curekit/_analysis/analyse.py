@@ -113,7 +113,8 @@ def _assemble(
     results, fitted = [], []
     parts: dict[str, list[Columns]] = {"life_table": [dataset.life_table.table()]} if dataset.life_table else {}
     settings = dataset.options.record() | fitting.record() | (bootstrap.record() if bootstrap else {})
-    for group in groups:
+    for group, given in zip(groups, dataset.groups, strict=True):
+        parts.setdefault("rows", []).append(led_by("group", group.label, {"row": given.rows[group.sample.rows] + 1}))
         description = describe(group.sample, fits := group.reported_fits)
         result = summarise(group, description, bootstrap)
         results.append(with_warnings(result, group, description, bootstrap, shared))
@@ -123,7 +124,7 @@ def _assemble(
     found = {group.beyond.candidate.label for group in groups if group.beyond}
     wider = [each for each in bootstrap.wider if each.label in found] if bootstrap else []
     candidates = [*fitting.candidates, *wider]
-    plugins = [plugin for candidate in candidates for plugin in candidate.plugins]
+    plugins = [plugin for candidate in candidates if not candidate.is_cox for plugin in candidate.plugins]
     kind = "compare" if bootstrap else "fit"
     summary = {
         "kind": kind,

@@ -136,7 +136,7 @@ def _failures(earlier: Run, cut: float) -> Iterator[str]:
     for group in earlier.summary.groups:
         if group.reason:
             yield _in_group(group.group, f"Nothing was fitted at the cut {cut:g}. {group.reason}")
-        for model in (model for model in group.models if model.loglik is None and not group.reason):
+        for model in (model for model in group.models if not model.is_fitted and not group.reason):
             yield _in_group(group.group, f"'{model.name}' was not fitted at the cut {cut:g}. {model.reason}")
 
 

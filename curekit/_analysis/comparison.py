@@ -40,16 +40,13 @@ class GroupAnalysis:
 
     @property
     def reported_fits(self) -> dict[str, Fit]:
-        return self.fits | ({self.beyond.candidate.label: self.beyond} if self.beyond else {})
+        results = {**self.results, **({self.beyond.candidate.label: self.beyond} if self.beyond else {})}
+        return {label: fit for label, fit in results.items() if isinstance(fit, Fit)}
 
     @property
     def fits(self) -> dict[str, Fit]:
-        """The parametric fits, which are ranked and tested."""
-        return {label: fit for label, fit in self.all_fits.items() if not fit.candidate.is_cox}
-
-    @property
-    def all_fits(self) -> dict[str, Fit]:
-        return {label: fit for label, fit in self.results.items() if isinstance(fit, Fit)}
+        """The candidates' parametric fits, which are ranked and tested."""
+        return {label: fit for label, fit in self.results.items() if isinstance(fit, Fit) and not fit.candidate.is_cox}
 
     @property
     def failures(self) -> dict[str, Failure]:
@@ -80,7 +77,7 @@ def fit_group(label: str | None, sample: Sample, candidates: Sequence[Candidate]
         return group
     lead = f"The tests need two fitted candidates, and {len(group.fits)} could be fitted."
     reasons = [f"'{name}': {failure.reason}" for name, failure in group.failures.items()]
-    if len(group.all_fits) > len(group.fits):
+    if len(group.reported_fits) > len(group.fits):
         reasons.append(f"'{COX}' is never tested, so name a family beside it, or use `curekit fit`.")
     return evolve(
         group, refusal=" ".join([lead if needed > 1 else "No candidate could be fitted and tested.", *reasons])

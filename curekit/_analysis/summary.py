@@ -60,7 +60,7 @@ def summarise(
     if isinstance(result, records.TestedGroup) and result.verdict.selected is None:
         return result
     chosen = result.leading
-    return evolve(result, cure=_cure(result, group, chosen.name, kept) if chosen and chosen.aic is not None else None)
+    return evolve(result, cure=_cure(result, group, chosen.name, kept) if chosen else None)
 
 
 def common_model(

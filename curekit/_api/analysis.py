@@ -18,7 +18,9 @@ Result = TypeVar("Result", bound=FitResult)
 
 
 @documented(FIT)
-def fit(data: Any = None, *, model: ModelSpec | None = None, **options: Unpack[FitKeywords]) -> FitResult:
+def fit(
+    data: Any = None, y: Any = None, *, model: ModelSpec | None = None, **options: Unpack[FitKeywords]
+) -> FitResult:
     """Fit one or more cure models by maximum likelihood, without testing them.
 
     An option left at None takes its value from `config`, or else its default.
@@ -35,6 +37,7 @@ def fit(data: Any = None, *, model: ModelSpec | None = None, **options: Unpack[F
 @documented(COMPARE)
 def compare(
     data: Any = None,
+    y: Any = None,
     *,
     replicates: int | None = None,
     seed: int | None = None,

@@ -21,6 +21,7 @@ from curekit._results.run import Run
 @documented(BACKTEST)
 def backtest(
     data: Any = None,
+    y: Any = None,
     *,
     cuts: float | str | Iterable[float] | None = None,
     at: float | None = None,

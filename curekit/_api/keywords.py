@@ -89,6 +89,23 @@ class PredictionKeywords(ProjectionKeywords, total=False):
     sheet: str | int | None
 
 
+class ValidationKeywords(TypedDict, total=False):
+    models: str | Iterable[str] | None
+    folds: int | None
+    seed: int | None
+    families: Families
+    time: Any
+    event: Any
+    event_value: Any
+    censored: Any
+    where: str | Iterable[str] | Mapping[str, Any] | None
+    missing: Any
+    not_missing: Any
+    decimal: str | None
+    encoding: str | None
+    sheet: str | int | None
+
+
 def arguments(function: Callable[..., Any], local: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of a call by name, from its `locals()`. Those in `**options` must be in the signature."""
     known = list(inspect.signature(function).parameters)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from attrs import evolve, frozen
 
 from curekit._analysis.analyse import analyse
@@ -15,7 +16,7 @@ from curekit._errors import InputError
 from curekit._options import Option, settle
 from curekit._options.analysis import FORCE, READING, SYNONYMS, WORKERS
 from curekit._reading.dataset import Dataset, read_dataset
-from curekit._reading.options import DataOptions, require_compatible
+from curekit._reading.options import DataOptions, require_compatible, split_outcome
 from curekit._report.progress import progress_bar
 from curekit._results.run import Run
 from curekit._storage.folder import as_path
@@ -51,7 +52,9 @@ class Plan:
                 progress=progress,
                 check_data=partial(require_same_data, self.out) if self.out and not self.force else None,
             )
-        return evolve(run, sources=self.sources)
+        given = (self.options.get(name) for name in ("data", "time", "event", "lower"))
+        index = next((each.index for each in given if isinstance(each, pd.DataFrame | pd.Series)), None)
+        return evolve(run, sources=self.sources, index=index)
 
 
 def make_plan(given: Mapping[str, Any], *, test: bool, further: Sequence[Option] = ()) -> Plan:
@@ -65,6 +68,10 @@ def make_plan(given: Mapping[str, Any], *, test: bool, further: Sequence[Option]
             if name in options:
                 raise InputError(f"Give either {name} or {synonym}, not both. They mean the same.")
             options[name] = options.pop(synonym)
+    if "y" in options:
+        if "time" in options or "event" in options:
+            raise InputError("y holds the times and the events, so leave out time and event.")
+        options["time"], options["event"] = split_outcome(options.pop("y"))
     if not isinstance(options.get("settings", {}), Mapping):
         raise InputError('settings maps a model to its settings, as in {"NAME": {"cuts": [1, 3]}}.')
     if "config" in options:

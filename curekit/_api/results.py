@@ -11,12 +11,20 @@ from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
 import pandas as pd
 from attrs import frozen
 
-from curekit._api.keywords import Families, PathLike, PredictionKeywords, ProjectionKeywords, arguments
+from curekit._api.keywords import (
+    Families,
+    PathLike,
+    PredictionKeywords,
+    ProjectionKeywords,
+    ValidationKeywords,
+    arguments,
+)
 from curekit._errors import InputError
 from curekit._files import write_text
 from curekit._options import documented
 from curekit._options.analysis import FORCE, FULL
 from curekit._options.prediction import CONTRASTS, DIAGNOSTICS, ENVELOPE, EXPORT, PREDICT, PROJECTED, RESIDUALS
+from curekit._options.validation import VALIDATE
 from curekit._report import wording
 from curekit._report.latex import latex
 from curekit._report.layout import Block, render
@@ -146,7 +154,7 @@ class FitResult:
 
         asked = ask(self._run, arguments(self.predict, locals()))
         warn(asked.warnings)
-        return predictions(asked.projection)
+        return _indexed(predictions(asked.projection), options.get("new"))
 
     @documented(CONTRASTS)
     def contrasts(self, versus: Any, times: Numbers = None, **options: Unpack[PredictionKeywords]) -> pd.DataFrame:
@@ -161,7 +169,8 @@ class FitResult:
 
         asked = ask(self._run, arguments(self.contrasts, locals()))
         warn(asked.warnings)
-        return contrasts(asked.projection, asked.versus or reference(asked.projection, versus))
+        table = contrasts(asked.projection, asked.versus or reference(asked.projection, versus))
+        return _indexed(table, options.get("new"))
 
     @documented(EXPORT)
     def export(
@@ -193,11 +202,50 @@ class FitResult:
     ) -> pd.DataFrame:
         """A row for each group, model and subject: their data, and the `cox_snell` and `quantile` residuals.
 
+        The rows are in the order of the data, and have its index.
+
         Args:
         """
         from curekit._curves.residuals import residual_table, residuals
 
-        return residual_table(residuals(self._run, models, seed, families))
+        return residual_table(self._run, residuals(self._run, models, seed, families))
+
+    @documented(VALIDATE)
+    def validate(self, data: Any = None, times: Numbers = None, **options: Unpack[ValidationKeywords]) -> pd.DataFrame:
+        """Each model's AUC, Brier score and concordance with 95% intervals, on new data or by cross-validation.
+
+        There is a row for each group, model, measure and time.
+
+        Args:
+        """
+        from curekit._api.predicting import warn
+        from curekit._api.validating import scoring
+        from curekit._curves.validation import validation_table
+
+        scored = scoring(self._run, arguments(self.validate, locals()))
+        warn(scored.warnings)
+        return validation_table(scored.risks, scored.times)
+
+    def covariance(self, model: str | None = None, *, group: Any = None, families: Families = None) -> pd.DataFrame:
+        """The covariance of one model's estimates, on their scale in `.parameters`, with their names on both axes.
+
+        `model` and `group` are needed only if there are several. `families` is as for `predict`.
+        """
+        from curekit._curves.inference import covariance, restored_fits
+
+        fits = restored_fits(self._run, model, families)
+        if len(keys := [key for key in fits if group is None or key[0] == str(group)]) != 1:
+            raise InputError(f"Name one fit with `group` and `model`. The result has {', '.join(map(str, fits))}.")
+        [(label, name)] = keys
+        return covariance(fits[label, name], self._run.summary.group(label).model(name))
+
+    def pointwise_loglik(self, *, models: str | Iterable[str] | None = None, families: Families = None) -> pd.DataFrame:
+        """A row for each group, model and subject, with the data's index. A model's `loglik` adds up to its own."""
+        from curekit._curves.inference import by_subject, pointwise_loglik, restored_fits
+
+        fits = restored_fits(self._run, models, families)
+        ranked = [key for key, fit in fits.items() if models or not fit.model.candidate.is_cox] or list(fits)
+        return by_subject(self._run, ((*key, pointwise_loglik(fits[key])) for key in ranked))
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Store the run and its report in a folder that is new, is empty, or holds only a run of the same data.
@@ -294,8 +342,10 @@ class FitResult:
 
     def _only_fit(self, name: str, table: str) -> ModelResult:
         model = self._only_model(name, table)
-        if model.loglik is None:
+        if not model.is_fitted:
             raise InputError(f"There is no .{name}, as '{model.name}' was not fitted. {model.reason}")
+        if getattr(model, name, True) is None:
+            raise InputError(f"There is no .{name}, as '{model.name}' has no likelihood that can be compared.")
         return model
 
 
@@ -380,6 +430,11 @@ def result_of(run: Run) -> FitResult:
     if isinstance(run.summary, Backtest):
         return BacktestResult(run)
     return CompareResult(run) if isinstance(run.summary, Comparison) else FitResult(run)
+
+
+def _indexed(table: pd.DataFrame, new: Any) -> pd.DataFrame:
+    """Give each row of predictions the index that its subject has in a data frame of new subjects."""
+    return table.set_axis(new.index[table["subject"].to_numpy(int) - 1]) if isinstance(new, pd.DataFrame) else table
 
 
 def _only(records: Sequence[Item], noun: str, name: str, table: str) -> Item:

@@ -9,7 +9,16 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from curekit._cli.output import print_blocks, print_file, print_text, printer, tell, warn
+from curekit._cli.output import (
+    print_blocks,
+    print_file,
+    print_json,
+    print_text,
+    printer,
+    require_one_format,
+    tell,
+    warn,
+)
 from curekit._errors import InputError
 from curekit._options.prediction import CUTTING
 from curekit._report.characters import printable
@@ -131,6 +140,28 @@ def residuals(folder: str, out: str | None, **flags: Any) -> None:
     else:
         write_table(file, table)
         tell(f"Wrote {len(table):,} rows to '{file}'.")
+
+
+def validate(folder: str, **flags: Any) -> None:
+    """Score how well a stored run's models predict, on new data or by cross-validation."""
+    from curekit._api.validating import scoring
+    from curekit._curves.validation import validation_table
+    from curekit._report.latex import latex
+    from curekit._report.validation import validation_tables
+
+    require_one_format(flags)
+    run = _fitted(folder)._run
+    scored = scoring(run, flags)
+    scores = validation_table(scored.risks, scored.times)
+    tables = list(validation_tables(scores, scored.basis, run.summary.settings.by))
+    if flags["json"]:
+        rows = scores.astype(object).where(scores.notna(), None).to_dict("records")
+        print_json({"basis": scored.basis, "warnings": scored.warnings, "validation": rows})
+    elif flags["latex"]:
+        print_file(latex(((None, table) for table in tables), scored.warnings))
+    else:
+        print_blocks([block for table in tables for block in ("", table)][1:])
+    warn(scored.warnings)
 
 
 def _fitted(folder: str) -> "FitResult":

@@ -14,7 +14,7 @@ import curekit
 from curekit._cli import commands, plugins, simulate
 from curekit._cli.output import tell, warn
 from curekit._errors import CurekitError
-from curekit._options import Option, analysis, prediction, simulation
+from curekit._options import Option, analysis, prediction, simulation, validation
 from curekit._report.characters import SPELL_OUT
 from curekit._report.streams import TolerantStream
 
@@ -72,6 +72,7 @@ _add(commands.report, prediction.REPORT)
 _add(commands.predict, prediction.PREDICT)
 _add(commands.export, prediction.EXPORT)
 _add(commands.residuals, prediction.RESIDUALS)
+_add(commands.validate, validation.VALIDATE)
 _add(commands.study, simulation.STUDY)
 _add(simulate.simulate, simulation.SIMULATE)
 app.add_typer(plugins.app, name="plugins")

@@ -15,14 +15,18 @@ if TYPE_CHECKING:
 _WIDEST = 100
 
 
+def require_one_format(options: Mapping[str, Any]) -> None:
+    if options.get("json") and options.get("latex"):
+        raise InputError("Give --json or --latex, not both. With --out, `curekit show` prints the other one later.")
+
+
 def printer(options: Mapping[str, Any]) -> Callable[[Any], None]:
     """The function that prints a result. It is made before the work, so that conflicting flags are refused early."""
     from curekit._api.results import FitResult
     from curekit._report.study_text import study_blocks
     from curekit._report.text import run_blocks
 
-    if options.get("json") and options.get("latex"):
-        raise InputError("Give --json or --latex, not both. With --out, `curekit show` prints the other one later.")
+    require_one_format(options)
 
     def print_result(result: Any) -> None:
         if options.get("json"):

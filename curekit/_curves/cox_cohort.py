@@ -34,10 +34,6 @@ class CoxCohort(Cohort):
         return cls(**asdict(cohort, recurse=False), family=best.family, baseline=np.insert(slopes, 0, 0, axis=0))
 
     @property
-    def is_normal(self) -> bool:
-        return True
-
-    @property
     def rank(self) -> int:
         return self.baseline.shape[1] - self.fit.flat.shape[1]
 

@@ -121,7 +121,12 @@ class FittedModel:
         central = model.values_for(columns, [0 * design[:1] for design in designs], 1)[:, 0]
         steps = _STEP * np.minimum(10 * np.linalg.norm(central[:, 1:], axis=1), 1 + abs(central[:, 0]))
         steps[(steps == 0) & loadings.any(axis=(1, 2))] = _STEP
-        return Cohort(self, designs, values, loadings, steps)
+        cohort = Cohort(self, designs, values, loadings, steps)
+        if not model.candidate.is_cox:
+            return cohort
+        from curekit._curves.cox_cohort import CoxCohort
+
+        return CoxCohort.of(cohort)
 
 
 def fitted_design(formula: str, levels: Mapping[str, tuple[str, ...]], sample: Sample) -> "Design":

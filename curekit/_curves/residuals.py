@@ -18,6 +18,7 @@ from curekit._bootstrap.censoring import AUTO, make_scheme
 from curekit._bootstrap.replicates import Task, draw_usable, fit_all, split
 from curekit._contract.arrays import Array, Indices
 from curekit._curves.fitted_model import FittedModel
+from curekit._curves.inference import by_subject
 from curekit._curves.options import Families
 from curekit._curves.projection import project
 from curekit._data.kinds import ObservationScheme
@@ -107,8 +108,8 @@ class Residuals:
         plot = ResidualPlot(position, summarise(self.quantile[None])[0])
         if not replicates:
             return plot
-        if self.fit.sample.observation.said("untestable"):
-            return evolve(plot, note="There is no envelope, since replicates of such data cannot be drawn.")
+        if self.fit.sample.observation.said("untestable") or self.fit.model.candidate.is_cox:
+            return evolve(plot, note="There is no envelope, since replicates of such a fit cannot be drawn.")
         drawn = [row for scores in self._replicates(replicates) if len(scores) for row in summarise(scores)]
         if (lost := replicates - len(drawn)) > _MOST_LOST * replicates:
             return evolve(plot, note=f"There is no envelope, since {lost} of {replicates} replicates were not fitted.")
@@ -148,14 +149,12 @@ def residuals(
     return found
 
 
-def residual_table(found: Mapping[str | None, Mapping[str, Residuals]]) -> pd.DataFrame:
-    parts = (
-        {"group": group, "model": model, **own.fit.sample.table(readable=True)}
-        | {"cox_snell": own.cox_snell[0], "cox_snell_upper": own.cox_snell[1], "quantile": own.quantile}
-        for group, models in found.items()
-        for model, own in models.items()
-    )
-    return pd.concat(map(pd.DataFrame, parts), ignore_index=True).astype({"group": "string", "model": "string"})
+def residual_table(run: Run, found: Mapping[str | None, Mapping[str, Residuals]]) -> pd.DataFrame:
+    def columns(own: Residuals) -> pd.DataFrame:
+        table = pd.DataFrame(own.fit.sample.table(readable=True))
+        return table.assign(cox_snell=own.cox_snell[0], cox_snell_upper=own.cox_snell[1], quantile=own.quantile)
+
+    return by_subject(run, ((group, name, columns(own)) for group in found for name, own in found[group].items()))
 
 
 @np.errstate(all="ignore")

@@ -10,15 +10,15 @@ import numpy as np
 from attrs import evolve
 
 from curekit._curves.fitted_model import FittedModel, fitted_design
+from curekit._curves.inference import restored_fits
 from curekit._curves.options import Families
 from curekit._curves.pairs import chi_square_tail
-from curekit._curves.projection import project
 from curekit._curves.survival_curve import DETERMINED
 from curekit._data.formula import Formula, parse_formula
 from curekit._data.labels import term_label, variable_label
 from curekit._fit.estimates import part_of
 from curekit._fit.observed import Failure, fit_candidates
-from curekit._results.records import ALL_PARTS, ModelResult, TermTest
+from curekit._results.records import ALL_PARTS, GroupResult, ModelResult, TermTest
 from curekit._results.run import Run
 
 _SHORTFALL = 1e-3  # how closely a search finds a maximum on a boundary, in twice the log-likelihood
@@ -34,20 +34,23 @@ def with_terms(run: Run, *, every: bool, families: Families = None) -> Run:
     wanted = {
         (group.group, model.name)
         for group in run.summary.groups
-        for model in (group.models if every else group.regressions)
+        for model in (group.all_models if every else group.regressions)
         if model.coefficients and model.terms is None
     }
     if not wanted:
         return run
-    fits = project(run, models=list({name for _, name in wanted}), families=families).candidates
+    fits = restored_fits(run, list({name for _, name in wanted}), families)
     logliks = {(each.group, each.model): each.record.loglik for each in run.fitted}
 
     def tested(group: str | None, model: ModelResult) -> ModelResult:
         key = group, model.name
         return evolve(model, terms=tuple(term_tests(fits[key], logliks[key]))) if key in wanted else model
 
-    groups = (evolve(each, models=tuple(tested(each.group, one) for one in each.models)) for each in run.summary.groups)
-    return evolve(run, summary=evolve(run.summary, groups=tuple(groups)))
+    def with_tests(group: GroupResult) -> GroupResult:
+        models = tuple(tested(group.group, each) for each in group.models)
+        return evolve(group, models=models, wider_model=group.wider_model and tested(group.group, group.wider_model))
+
+    return evolve(run, summary=evolve(run.summary, groups=tuple(map(with_tests, run.summary.groups))))
 
 
 def term_tests(fit: FittedModel, loglik: float) -> Iterator[TermTest]:
@@ -101,7 +104,7 @@ def _wald(fit: FittedModel, positions: list[int]) -> Tested:
     if np.linalg.matrix_rank(spread) < df or np.linalg.norm(rows @ fit.flat) > DETERMINED * np.linalg.norm(spread):
         return df, None, "With sampling weights there is no test of a term that is on a boundary."
     statistic = float(estimates @ np.linalg.solve(spread @ spread.T, estimates))
-    return df, statistic, "With sampling weights they are Wald's tests."
+    return df, statistic, "With sampling weights, Wald's test takes the place of the likelihood ratio."
 
 
 def _written(formula: Formula, terms: Sequence[Sequence[str]]) -> str:

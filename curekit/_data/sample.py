@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from attrs import frozen
 
-from curekit._contract.arrays import Array, Flags
+from curekit._contract.arrays import Array, Flags, Indices
 from curekit._data.censoring_risk import CensoringRisk, censoring_risk
 from curekit._data.kinds import ObservationScheme
 from curekit._data.kinds.base import Curve
@@ -31,6 +31,8 @@ class Sample:
     observation: ObservationScheme
     covariates: "pd.DataFrame | None" = None
     warnings: tuple[str, ...] = ()
+    rows: Indices | None = None
+    """Each subject's position in the arrays that the sample was made from."""
 
     @property
     def n(self) -> int:
@@ -141,6 +143,7 @@ def make_sample(
         ObservationScheme.of({name: column[order] for name, column in (own | {"time": time}).items()}, options),
         None if covariates is None else covariates.iloc[order].reset_index(drop=True),
         tuple(warnings),
+        order if rows is None else rows[order],
     )
 
 

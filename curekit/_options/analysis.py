@@ -127,6 +127,7 @@ DATA = Option(
     "data", "DATA", "A CSV, TSV, Parquet, Excel, Stata, SPSS, SAS, R or dBase file, with a row for each subject.",
     python="It may be a data frame. Leave it out with `example` or with arrays.", replaces=("example",), argument=True,
 )
+Y = Option("y", "", "The events and times as a structured array, as scikit-survival has them.", PYTHON_ONLY)
 COLUMNS = section(
     "Data",
     _Name("example", "NAME", "A bundled data set in place of DATA: gbsg or melanoma.",
@@ -223,7 +224,8 @@ MODELS = section(
     "Models",
     Option("models", "A,B,C",
            "The candidates, each FAMILY or FAMILY:STRUCTURE, as in NAME:nonmixture, or the set "
-           f"{' or '.join(_defaults.SETS)}. `curekit plugins list` names the families and structures. "
+           f"{' or '.join(_defaults.SETS)}. `curekit plugins list` names the families and structures, and cox "
+           "is the semiparametric model. "
            "With --causes, A+B gives a family for each cause.",
            Syntax(list[str], (str, list, dict), "a list of names or tables", joined=True), ",".join(_defaults.MODELS),
            python='Each may be a `Distribution`, or a mapping with the key "model" and any of "label", "structure", '
@@ -281,9 +283,9 @@ OUTPUT = (
 SYNONYMS = {"frame": "data", "model": "models"}
 _FRAME, _MODEL = (Option(name, "", f"Another name for `{other}`.", PYTHON_ONLY) for name, other in SYNONYMS.items())
 
-FIT = (DATA, *COLUMNS, *RECORDING, *MODELS, JOINT, _MODEL, *_FURTHER, *DATES, *FILES, *OUTPUT, _FRAME)
+FIT = (DATA, Y, *COLUMNS, *RECORDING, *MODELS, JOINT, _MODEL, *_FURTHER, *DATES, *FILES, *OUTPUT, _FRAME)
 COMPARE = (
-    DATA, *COLUMNS, *RECORDING, *MODELS, JOINT, *TESTS, *WORKERS, PROGRESS, *_FURTHER, *DATES, *FILES, *OUTPUT,
+    DATA, Y, *COLUMNS, *RECORDING, *MODELS, JOINT, *TESTS, *WORKERS, PROGRESS, *_FURTHER, *DATES, *FILES, *OUTPUT,
     _FRAME,
 )
 SHOW = (FOLDER, FULL, JSON, LATEX)

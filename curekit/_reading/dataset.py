@@ -47,7 +47,9 @@ class Group:
     """What else says how they were observed: any of "entry", "lower", "weight", "age", "sex", "year",
     "background_hazard" and "cause". An interval's upper end is its `time`, and "lower" equals `time` where there is no
     interval. A cause is its place in `options.causes`, counted from 1, and 0 is censored."""
-    covariates: pd.DataFrame | None = None
+    covariates: pd.DataFrame | None
+    rows: NDArray[np.intp]
+    """Each subject's position among the rows of the data."""
 
 
 @attrs.frozen(eq=False)
@@ -267,4 +269,4 @@ class _Steps:
         }
         columns = {name: values[rows] for name, values in self.columns.items()}
         frame = pd.DataFrame(covariates) if covariates else None
-        return Group(label, self.times.time[rows], self.statuses.event[rows], columns, frame)
+        return Group(label, self.times.time[rows], self.statuses.event[rows], columns, frame, rows)

@@ -53,6 +53,18 @@ class Condition(NamedTuple):
         return "".join(self)
 
 
+def split_outcome(y: Any) -> tuple[Any, Any]:
+    """The times and the events of scikit-survival's structured array, whatever its fields are called."""
+    names = getattr(getattr(y, "dtype", None), "names", None) or ()
+    flags, times = ([y[name] for name in names if y.dtype[name].kind in kinds] for kinds in ("b", "fiu"))
+    if not len(flags) == len(times) == 1:
+        raise InputError(
+            "y must be a structured array with a boolean field for the event and a numeric one for the time, as "
+            "scikit-survival's Surv.from_arrays makes. With `fit`, plain arrays go in time= and event=."
+        )
+    return times[0], flags[0]
+
+
 def _several(given: Any) -> list[Any]:
     if given is None:
         return []

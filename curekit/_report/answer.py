@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from curekit import _defaults
 from curekit._curves.plateau import LEAST_CURE
+from curekit._model.breslow import COX
 from curekit._report.findings import beyond, how_wrong, lacking_terms
 from curekit._report.wording import count, decision, fixed, fixed_interval, listed, number, p_equals, percent
 from curekit._results.records import (
@@ -87,10 +88,10 @@ def plateau(group: GroupResult) -> str:
 
 def _fit_headline(summary: Summary, group: GroupResult) -> str:
     aic, bic = group.lowest("aic"), group.lowest("bic")
-    if aic is None or bic is None:
+    if not (fitted := [model.name for model in group.models if model.is_fitted]):
         return "No model could be fitted."
-    if sum(model.aic is not None for model in group.models) == 1:
-        return f"Fitted {aic.name}. Its adequacy was not tested."
+    if aic is None or bic is None or sum(model.aic is not None for model in group.models) == 1:
+        return f"Fitted {listed(fitted)}. {'Its' if len(fitted) == 1 else 'Their'} adequacy was not tested."
     if summary.settings.sampling_weights:
         return f"The weighted AIC is lowest for {aic.name}. With sampling weights that is a rough guide, and no test."
     text = f"AIC is lowest for {aic.name}, and BIC for {bic.name}"
@@ -98,9 +99,14 @@ def _fit_headline(summary: Summary, group: GroupResult) -> str:
     return f"{text}. They rank the models, and do not test whether any is adequate."
 
 
+def _has_several(group: GroupResult) -> bool:
+    """Whether several candidates were to be tested."""
+    return sum(model.family != COX for model in group.models) > 1
+
+
 def _headline(summary: Comparison, group: TestedGroup) -> str:
     verdict, alpha = group.verdict, summary.settings.alpha
-    subject = "The candidate set" if len(group.models) > 1 else f"The model {verdict.selected}"
+    subject = "The candidate set" if _has_several(group) else f"The model {verdict.selected}"
     return (
         f"{subject} is {decision(verdict.rejected)} at the {percent(alpha)} level "
         f"({set_test(verdict.statistic)}, {p_equals(verdict.p_value, alpha)})."
@@ -108,7 +114,7 @@ def _headline(summary: Comparison, group: TestedGroup) -> str:
 
 
 def _selection(group: TestedGroup, model: ModelResult, alpha: float) -> str:
-    verdict, name, several = group.verdict, model.name, len(group.models) > 1
+    verdict, name, several = group.verdict, model.name, _has_several(group)
     if not verdict.rejected:
         lead = f"The selected model is {name}: the" if several else "The"
         sentences = [f"{lead} data are compatible with it, which does not rule out other models."]

@@ -14,7 +14,7 @@ _SHORTEST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0
 
 
 @contextmanager
-def progress_bar(label: str, *, shown: bool) -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(label: str, *, shown: bool, unit: str = "replicates") -> Iterator[Callable[[int, int], None] | None]:
     """A function to call with the amount done and the total. Off a terminal, only its end is printed."""
     if not shown:
         yield None
@@ -23,6 +23,9 @@ def progress_bar(label: str, *, shown: bool) -> Iterator[Callable[[int, int], No
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
     console = Console(file=cast(IO[str], TolerantStream(sys.stderr)))
+    if console.is_jupyter:  # a bar there would need ipywidgets
+        yield _Log(unit).report
+        return
     columns = (
         TextColumn(label),
         BarColumn(),
@@ -48,14 +51,15 @@ def progress_bar(label: str, *, shown: bool) -> Iterator[Callable[[int, int], No
 @contextmanager
 def study_progress(*, shown: bool) -> Iterator[Progress]:
     if shown and not sys.stderr.isatty():
-        yield _Log().report
+        yield _Log("runs").report
     else:
-        with progress_bar("Runs", shown=shown) as advance:
+        with progress_bar("Runs", shown=shown, unit="runs") as advance:
             yield advance or (lambda done, total: None)
 
 
 class _Log:
-    def __init__(self) -> None:
+    def __init__(self, unit: str) -> None:
+        self.unit = unit
         self.started = self.due = time.monotonic()
         self.stored: int | None = None
 
@@ -65,7 +69,7 @@ class _Log:
             self.stored, self.started = done, now
         if now < self.due and done < total:
             return
-        elapsed, line = now - self.started, f"{done:,} of {total:,} runs done"
+        elapsed, line = now - self.started, f"{done:,} of {total:,} {self.unit} done"
         if self.stored < done < total:
             line += f", {timedelta(seconds=round(elapsed * (total - done) / (done - self.stored)))} left"
         with suppress(OSError):  # a log that is gone must not stop the study

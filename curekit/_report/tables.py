@@ -5,9 +5,10 @@ A table with no rows is false, and is not shown. Nothing here is escaped.
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from curekit import _defaults
+from curekit._model.breslow import COX
 from curekit._report.wording import (
     MISSING,
     decision,
@@ -36,9 +37,9 @@ from curekit._results.records import (
 Row = tuple[str, ...]
 
 _LINKS = {
-    "logit": "The odds ratio of a cure: term is for being cured.",
-    "probit": "A cure: term acts on the probit of cure, so a positive one means that more are cured.",
-    "loglog": "A cure: term acts on log(−log cure), so a positive one means that fewer are cured.",
+    "logit": "An odds ratio of cure above 1 means that more are cured.",
+    "probit": "A coefficient of cure acts on its probit, so a positive one means that more are cured.",
+    "loglog": "A coefficient of cure acts on log(−log cure), so a positive one means that fewer are cured.",
 }
 
 
@@ -65,7 +66,7 @@ class TextTable:
 
     def without_blank_columns(self) -> "TextTable":
         numbers = range(self.labels, len(self.heads))
-        return self.without({i for i in numbers if all(row[i] == MISSING for row in self.rows)})
+        return self.without({i for i in numbers if all(row[i] in (MISSING, "") for row in self.rows)})
 
 
 def candidates(summary: Summary, group: GroupResult) -> TextTable:
@@ -87,16 +88,12 @@ def candidates(summary: Summary, group: GroupResult) -> TextTable:
 
 
 def model_estimates(group: GroupResult, model: ModelResult) -> TextTable:
-    """One model's parameters and coefficients together."""
-    rows = [
-        (name, _estimate(value), number(value.se, 3), interval(value.lower, value.upper), _ratio(value))
-        for name, value in sorted(model.parameters.items(), key=lambda item: item[1].target is not None)
-    ]
-    notes = [*_parameter_notes(group, [model]), *_coefficient_notes(group, [model])]
-    if len(group.models) == 1:
+    """One model's parameters, without its coefficients."""
+    notes = list(_parameter_notes(group, [model]))
+    if len(group.models) == 1 and model.aic is not None:
         notes.append(f"Log-likelihood {fixed(model.loglik)}, AIC {fixed(model.aic)}, BIC {fixed(model.bic)}.")
-    heads = ("Parameter", "Estimate", "SE", "95% interval", "Ratio (95% interval)")
-    return TextTable(f"Estimates of {model.name}", heads, rows, 1, tuple(notes)).without_blank_columns()
+    table = estimates(evolve(group, models=(model,))).without({0}).without_blank_columns()
+    return evolve(table, title=f"Estimates of {model.name}", notes=tuple(notes))
 
 
 def estimates(group: GroupResult) -> TextTable:
@@ -111,13 +108,13 @@ def estimates(group: GroupResult) -> TextTable:
 
 
 def coefficients(group: GroupResult) -> TextTable:
-    found = [(model, name, value) for model, name, value in _parameters(group.all_models) if value.target]
-    rows = [(model, name, *_coefficient(value)) for model, name, value in found]
-    notes = list(_coefficient_notes(group, group.all_models))
-    if any(value.ratio is None and not value.boundary for _, _, value in found):
+    found = [(model, value) for model, _, value in _parameters(group.models) if value.target]
+    rows = [(name, str(each.part), str(each.label), *_coefficient(each), p_value(each.p_value)) for name, each in found]
+    notes = list(coefficient_notes(group, group.models))
+    if any(value.ratio is None and not value.boundary for _, value in found):
         notes.append("Where there is no ratio, the interval is the coefficient's.")
-    heads = ("Model", "Term", "Coefficient", "SE", "Ratio", "95% interval")
-    return TextTable("Coefficients", heads, rows, 2, tuple(notes))
+    heads = ("Model", "Part", "Term", "Coefficient", "SE", "Ratio", "95% interval", "p")
+    return TextTable("Coefficients", heads, rows, 3, tuple(notes))
 
 
 def fits(group: GroupResult) -> TextTable:
@@ -144,6 +141,8 @@ def _fit_notes(group: GroupResult) -> list[str]:
     notes = []
     if any(model.cure_varies for model in group.models):
         notes.append("With covariates, Cure is the mean over the subjects.")
+    if unranked := [model.name for model in group.models if model.family == COX]:
+        notes.append(f"With a free baseline, {listed(unranked)} has no AIC and is not tested.")
     if group.cure and not group.cure.determined:
         notes.append("The data do not determine cure: each figure holds only if its model does for ever.")
     holders: dict[str, list[str]] = {}
@@ -164,13 +163,13 @@ def _parameter_notes(group: GroupResult, models: Sequence[ModelResult]) -> Itera
         yield "The interval for cure is from the profile likelihood."
 
 
-def _coefficient_notes(group: GroupResult, models: Sequence[ModelResult]) -> Iterator[str]:
+def coefficient_notes(group: GroupResult, models: Sequence[ModelResult]) -> Iterator[str]:
     links: dict[str | None, list[str]] = {}
     for model in models:
         if model.cure_varies:
             links.setdefault(model.formulas.link, []).append(model.name)
     for link, names in links.items():
-        meaning = _LINKS.get(link or "logit", f"A cure: term acts through the link '{link}'.")
+        meaning = _LINKS.get(link or "logit", f"A coefficient of cure acts through the link '{link}'.")
         yield meaning if len(links) == 1 else f"In {listed(names)}, {meaning[0].lower()}{meaning[1:]}"
     found = [(name, value) for _, name, value in _parameters(models) if value.target]
     if group.causes and any(name.startswith("share[") for name, _ in found):
@@ -307,13 +306,6 @@ def _estimate(value: ParameterResult) -> str:
     if not value.boundary:
         return f"{number(value.estimate)} (fixed)" if value.fixed else number(value.estimate)
     return "boundary" if value.estimate is None else f"{number(value.estimate)} (boundary)"
-
-
-def _ratio(value: ParameterResult) -> str:
-    if value.boundary or not (ratio := value.ratio):
-        return MISSING
-    limits = "" if ratio.lower is None else f" ({interval(ratio.lower, ratio.upper)})"
-    return f"{ratio.kind} {number(ratio.estimate)}{limits}"
 
 
 def _coefficient(value: ParameterResult) -> Row:

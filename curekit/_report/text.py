@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 
-from curekit._report import tables, wording
+from curekit._report import effects, tables, wording
 from curekit._report.answer import answer
 from curekit._report.backtest import backtest_answer, backtest_tables
 from curekit._report.layout import Block, Bullet, Heading
 from curekit._report.overview import overview
-from curekit._results.records import Backtest, Comparison, GroupResult, Summary, TestedGroup
+from curekit._results.records import Backtest, Comparison, GroupResult, Summary
 
 # More Vuong tests than these would bury the rest. The JSON and the report have them all.
 _MOST_PAIRS = 6
@@ -43,7 +43,7 @@ def run_blocks(summary: Summary, *, full: bool, way_to_rest: str) -> Iterator[Bl
             yield from map(Bullet, group.advice)
             yield ""
         if group.analysed:
-            for table in _main_tables(summary, group):
+            for table in filter(None, _main_tables(summary, group)):
                 yield from (table, "")
         if group.group is None:
             yield f"The sample: {wording.group_heading(summary, group)}."
@@ -65,15 +65,14 @@ def run_blocks(summary: Summary, *, full: bool, way_to_rest: str) -> Iterator[Bl
 
 
 def _main_tables(summary: Summary, group: GroupResult) -> Iterator[tables.TextTable]:
-    """The candidates, if there is a choice. A single model or one with covariates is wanted for its estimates."""
-    fitted = [model for model in group.models if model.aic is not None]
+    """The candidates, if there is a choice. A single model is wanted for its estimates, and a regression for its
+    effects."""
+    fitted = [model for model in group.models if model.is_fitted]
     if len(group.models) > 1 or not fitted:
         yield tables.candidates(summary, group)
-    if len(fitted) > 1:
-        fitted = [model for model in fitted if model.formulas.terms]
-    if fitted:
-        selected = group.verdict.selected if isinstance(group, TestedGroup) else None
-        yield tables.model_estimates(group, min(fitted, key=lambda model: (model.name != selected, model.aic)))
+    yield from (effects.effects(group, model) for model in group.regressions)
+    if len(fitted) == 1:
+        yield tables.model_estimates(group, fitted[0])
     yield from filter(None, [tables.net_survival(group)])
 
 
@@ -91,7 +90,9 @@ def run_tables(summary: Summary) -> Iterator[tuple[str | None, tables.TextTable]
         yield from ((None, table) for table in backtest_tables(summary))
     for group in summary.groups:
         heading = None if group.group is None else f"{summary.settings.by} = {group.group}"
-        yield from ((heading, table) for table in _tables(summary, group, math.inf) if group.analysed)
+        if group.analysed:
+            yield from ((heading, effects.effects(group, model)) for model in group.regressions)
+            yield from ((heading, table) for table in _tables(summary, group, math.inf))
     if summary.joint:
         yield None, tables.joint_or_separate(summary)
 
@@ -103,6 +104,7 @@ def _tables(summary: Summary, group: GroupResult, most_pairs: float = _MOST_PAIR
         tables.fits(group),
         tables.estimates(group),
         tables.coefficients(group),
+        effects.term_tests(group),
         tables.kaplan_meier(group),
         tables.net_survival(group),
         tables.likelihood_ratios(group),

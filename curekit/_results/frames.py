@@ -51,7 +51,7 @@ def parameters(summary: Summary) -> pd.DataFrame:
 
 
 def terms(summary: Summary) -> pd.DataFrame:
-    models = ((group, model) for group in summary.groups for model in group.models)
+    models = ((group, model) for group in summary.groups for model in group.all_models)
     rows = (_row(group, test, model=model.name) for group, model in models for test in model.terms or ())
     return _frame(rows, {"group model term part": _TEXT, "df": _COUNT, "statistic p_value": _NUMBER, "note": _TEXT})
 

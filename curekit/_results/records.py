@@ -111,6 +111,10 @@ class ModelResult:
     """They take further fits, so they are made only when they are wanted."""
 
     @property
+    def is_fitted(self) -> bool:
+        return self.status != "failed"
+
+    @property
     def coefficients(self) -> dict[str, ParameterResult]:
         return {name: each for name, each in self.parameters.items() if each.target}
 
@@ -256,7 +260,7 @@ class GroupResult:
     @property
     def leading(self) -> ModelResult | None:
         """The model that is shown when only one is: that with the lowest AIC, or else any that was fitted."""
-        return self.lowest("aic") or next((model for model in self.models if model.parameters), None)
+        return self.lowest("aic") or next((model for model in self.models if model.is_fitted), None)
 
     @property
     def regressions(self) -> list[ModelResult]:

@@ -29,6 +29,7 @@ class Run:
     tables: Mapping[str, "pd.DataFrame"]
     """`data`, `kaplan_meier`, `curves`, `differences`, `hazard`, and for a comparison `replicates` and
     `observed`. Each has a `group` column, which is null without `by`. A table without rows may be absent.
+    `rows` has the row of the user's data that each of `data` came from, counted from 1.
     With a life table there are `net_survival` and `life_table` too, and the last has no groups."""
     families: Mapping[str, Distribution] = field(factory=dict)
     structures: Mapping[str, Structure] = field(factory=dict)
@@ -36,6 +37,8 @@ class Run:
     """The candidates' plugins and links by label. A run that was loaded has none."""
     sources: frozenset[str] | None = None
     """The fingerprints of the files that it was made from. None if it was stored without them."""
+    index: "pd.Index | None" = None
+    """That of the data, if they were given in pandas. It may identify subjects, so it is never stored."""
 
     @property
     def source_names(self) -> list[str]:
@@ -44,10 +47,14 @@ class Run:
 
     def sample(self, group: str | None) -> Sample:
         """A group's subjects, as they were analysed."""
-        data = self.tables["data"]
-        rows = data["group"].isna() if group is None else data["group"] == group
         options = self.summary.settings.options | {"rates": self.life_table, "unit": self.summary.data.time_unit}
-        return Sample.from_table(data[rows.to_numpy(dtype=bool, na_value=False)], options)
+        return Sample.from_table(self.of_group("data", group), options)
+
+    def of_group(self, name: str, group: str | None) -> "pd.DataFrame":
+        """A group's rows of a table."""
+        table = self.tables[name]
+        rows = table["group"].isna() if group is None else table["group"] == group
+        return table[rows.to_numpy(dtype=bool, na_value=False)]
 
     @property
     def life_table(self) -> LifeTable | None:

@@ -16,6 +16,7 @@ STUDY = "study"
 
 TABLES = (
     "data",
+    "rows",
     "kaplan_meier",
     "curves",
     "differences",

@@ -5,7 +5,7 @@ import inspect
 import pytest
 
 import curekit
-from tests.internals.inputs import analysis, prediction, simulation
+from tests.internals.inputs import analysis, prediction, simulation, validation
 from tests.study.designs import small
 
 FUNCTIONS = [
@@ -15,6 +15,7 @@ FUNCTIONS = [
     (curekit.FitResult.predict, prediction.PREDICT),
     (curekit.FitResult.contrasts, prediction.CONTRASTS),
     (curekit.FitResult.export, prediction.EXPORT),
+    (curekit.FitResult.validate, validation.VALIDATE),
     (curekit.study, simulation.STUDY),
     (curekit.simulate, simulation.SIMULATE),
 ]

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import curekit
+from tests.cli.running import command
 from tests.internals.engine import build_design
 
 
@@ -49,6 +50,16 @@ def test_only_coefficients_have_p_values(result):
     table = result.parameters
     wald = 2 * stats.norm.sf(abs(table["estimate"] / table["se"]))
     np.testing.assert_allclose(table["p_value"], np.where(table["label"].isna(), np.nan, wald))
+
+
+def test_every_output_has_the_table_in_words(result, tmp_path):
+    folder = result.save(tmp_path / "run")
+    overall = result.terms.query("term == 'rx' and part == 'all'")["p_value"].item()
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    for text in (result.to_text(full=True), result.to_latex(), page, command("show", folder).out):
+        assert "rx: B against A" in text and "cure: odds ratio" in text and "[T." not in text
+        assert "Overall p" in text and f"{overall:.3f}" in text
+    pd.testing.assert_frame_equal(curekit.load(folder).terms, result.terms)
 
 
 @pytest.mark.parametrize(

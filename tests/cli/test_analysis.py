@@ -63,7 +63,7 @@ def test_one_model_or_covariates_bring_the_estimates_with_their_link_and_fixed_v
     assert "Candidates" not in one and "1.500 (fixed)" in one
     options = ("--models", "weibull,lognormal", "--cure", "hormone", "--link", "loglog", "--fixed", "k=1.5")
     both = command("fit", "--example", "gbsg", *options).out
-    assert "In weibull, k is fixed at 1.5" in both and "cure:hormone[T.yes]" in both.split("Estimates of lognormal")[1]
+    assert "In weibull, k is fixed at 1.5" in both and "yes against no" in both.split("Effects under lognormal")[1]
     assert "a positive one means that fewer are cured" in both and "odds ratio" not in both
 
 
@@ -137,7 +137,7 @@ def test_labels_and_column_names_stay_text(tmp_path):
     data = load_example("melanoma")
     data.assign(**{"arm [code]": data["sex"].map(labels)}).to_csv(tmp_path / "data.csv", index=False)
     ended = command("fit", tmp_path / "data.csv", "--by", "arm [code]", "--models", "weibull", "--cure", "ulcer")
-    for words in ("arm [code] = [bold red]m[/] :smile: <b>", r"= [/x]\x1b]0;title\x07", "cure:ulcer[T.yes]"):
+    for words in ("arm [code] = [bold red]m[/] :smile: <b>", r"= [/x]\x1b]0;title\x07", "ulcer: yes against no"):
         assert words in ended.out
     refusal = command("fit", tmp_path / "data.csv", "--time", "[/b]\x1b[2J").refusal
     assert r"'[/b]\x1b[2J'" in refusal

@@ -45,12 +45,16 @@ def test_new_subjects_are_read_as_a_data_file_is(result, folder, tmp_path):
     (tmp_path / "new.csv").write_text("Age;name;STAGE\n45,5;A;2,0\n70;B;1,0\n", encoding="utf-16")
     ended = command("predict", folder, "--new", tmp_path / "new.csv", "--out", tmp_path / "table.parquet")
     assert (ended.code, ended.out) == (0, "")
-    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "table.parquet"), result.predict(new=NEW))
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(tmp_path / "table.parquet"), result.predict(new=NEW).reset_index(drop=True)
+    )
 
 
 def test_one_subject_needs_only_the_columns_of_the_models_asked_for(result):
     one = result.predict(1000, new={"stage": 2}, models="lognormal")
-    pd.testing.assert_frame_equal(one, result.predict(1000, new=NEW[:1], models=iter(["lognormal"])))
+    pd.testing.assert_frame_equal(
+        one, result.predict(1000, new=NEW[:1], models=iter(["lognormal"])).reset_index(drop=True)
+    )
 
 
 def test_the_text_names_each_subject(result, folder, tmp_path):

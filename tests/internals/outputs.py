@@ -1,5 +1,6 @@
 """The private names that the tests use: records, stored runs and reports."""
 
+from curekit._curves.measures import MEASURES, Outcomes
 from curekit._files import atomic_path, is_temporary, write_json, write_parquet
 from curekit._report import spreadsheet, wording
 from curekit._report.answer import answer

@@ -108,7 +108,7 @@ def grouped():
 def test_a_seed_fixes_a_models_residuals_whatever_else_is_asked_for(grouped):
     table = grouped.residuals()
     alone = grouped.residuals(models="lognormal")
-    pd.testing.assert_frame_equal(alone, table.query("model == 'lognormal'").reset_index(drop=True))
+    pd.testing.assert_frame_equal(alone, table.query("model == 'lognormal'"))
     assert ((grouped.residuals(seed=2)["quantile"] == table["quantile"]) == table["event"]).all()
 
 
@@ -150,7 +150,9 @@ def test_the_commands_give_the_table_and_the_plots(grouped, tmp_path):
     folder = grouped.save(tmp_path / "run")
     printed = pd.read_csv(io.StringIO(command("residuals", folder, "--seed", 3).out))
     assert command("residuals", folder, "--seed", 3, "--out", tmp_path / "table.parquet").code == 0
-    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "table.parquet"), grouped.residuals(seed=3))
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(tmp_path / "table.parquet"), grouped.residuals(seed=3).reset_index(drop=True)
+    )
     np.testing.assert_allclose(printed["quantile"], grouped.residuals(seed=3)["quantile"])
 
     assert command("report", folder, "--diagnostics", "--models", "weibull").code == 0

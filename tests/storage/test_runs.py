@@ -19,7 +19,7 @@ def result():
 @pytest.fixture(scope="module")
 def original(result, tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
-    write_run(result._run, folder)
+    write_run(result._shown, folder)
     return folder
 
 
@@ -63,7 +63,7 @@ def test_no_file_name_comes_from_the_manifest(result, folder):
     outside = shutil.copy(folder / "data.parquet", folder.with_name("outside.parquet"))
     edit(folder, lambda manifest: manifest["tables"].update({"../outside": manifest["tables"]["data"]}))
     assert set(curekit.load(folder)._run.tables) == set(result._run.tables)
-    write_run(result._run, folder)
+    write_run(result._shown, folder)
     assert outside.exists()
 
 

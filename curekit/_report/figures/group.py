@@ -34,7 +34,7 @@ class GroupView:
     @property
     def fitted(self) -> list[str]:
         """The models that have a fit."""
-        return [model.name for model in self.record.all_models if model.loglik is not None]
+        return [model.name for model in self.record.all_models if model.is_fitted]
 
     @property
     def leading(self) -> str | None:

@@ -168,11 +168,16 @@ def common_model(run: Run, among: Sequence[str] | None = None) -> str | None:
         rejections = [g.verdict.candidates(summary.settings.alpha, rejected=True) for g in summary.groups]
     aic: dict[str, list[float]] = {}
     for model in (model for group in summary.groups for model in group.all_models):
-        if model.aic is not None and (among is None or model.name in among):
-            aic.setdefault(model.name, []).append(model.aic)
+        if model.is_fitted and (among is None or model.name in among):
+            aic.setdefault(model.name, []).append(np.inf if model.aic is None else model.aic)
 
-    def rank(name: str) -> tuple[int, int, float]:
-        return -len(aic[name]), sum(name in names for names in rejections), round(sum(aic[name]), 6)
+    def rank(name: str) -> tuple[bool, int, int, float]:
+        return (
+            np.inf in aic[name],
+            -len(aic[name]),
+            sum(name in names for names in rejections),
+            round(sum(aic[name]), 6),
+        )
 
     return min(aic, key=rank, default=None)
 

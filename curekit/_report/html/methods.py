@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from curekit import _defaults
 from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
 from curekit._data.kinds import words
+from curekit._model.breslow import COX
 from curekit._registry import registry
 from curekit._report.wording import Document, count, listed, percent
 from curekit._results.records import Comparison, ModelSetting, Settings, Summary, Versions
@@ -81,6 +82,14 @@ def _fitting(summary: Summary) -> Iterator[str]:
     apart = f", separately for each value of {settings.by}" if settings.by else ""
     yield f"With curekit {summary.versions.curekit}, we fitted {'; '.join(ways)}, by maximum likelihood{apart}."
     yield from _covariates(models)
+    if any(model.model == COX for model in models):
+        yield (
+            f"In {COX} the hazards of the uncured are proportional, over Breslow's baseline, and none of them outlives "
+            "the last event (Sy and Taylor, 2000). Its standard errors allow for the estimation of that baseline."
+        )
+    if any(model.terms for group in summary.groups for model in group.models):
+        test = "Wald's test" if settings.sampling_weights else "the likelihood ratio of the fits with and without it"
+        yield f"A coefficient has Wald's p-value, and a term was tested as a whole by {test}."
     observed = words(settings.options)
     yield from (each.method for each in observed)
     source = "" if settings.sampling_weights else "Standard errors come from the observed information. "
@@ -133,7 +142,7 @@ def _left_out(summary: Summary) -> Iterator[str]:
     analysed = [group for group in summary.groups if group.analysed]
     if skipped := len(summary.groups) - len(analysed):
         yield f"{count(skipped, 'group')} could not be analysed."
-    failed = [model.name for group in analysed for model in group.models if model.loglik is None]
+    failed = [model.name for group in analysed for model in group.models if not model.is_fitted]
     if failed:
         where = " in one or more groups" if len(analysed) > 1 else ""
         yield f"No fit was obtained for {listed(dict.fromkeys(failed))}{where}."

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from curekit._report import tables
+from curekit._report import effects, tables
 from curekit._report.backtest import backtest_answer, backtest_tables
 from curekit._report.html.methods import CITATION, run_methods
 from curekit._report.html.pictures import GroupPictures, Picture, backtest_pictures, group_comparison, run_pictures
+from curekit._report.html.regression import regression_pictures
 from curekit._report.html.rendering import render
 from curekit._report.html.repeat import run_recipe, software
 from curekit._report.overview import overview
@@ -23,7 +24,7 @@ _MOST_VERDICTS = 4
 
 def run_page(run: Run, projected: "Projected | None" = None, diagnostics: Sequence[Picture] = ()) -> str:
     """A whole HTML file."""
-    summary, drawn = run.summary, run_pictures(run)
+    summary, drawn = run.summary, run_pictures(run, regression_pictures)
     seed = [] if summary.seed is None else [("Seed", str(summary.seed))]
     return render(
         "run.html",
@@ -50,6 +51,14 @@ def _backtest(run: Run, summary: Backtest) -> dict[str, Any]:
 
 def _section(summary: Summary, group: GroupResult, pictures: GroupPictures | None) -> dict[str, Any]:
     """What the template shows of one group."""
-    fits = [tables.fits, tables.estimates, tables.coefficients, tables.likelihood_ratios, tables.vuong]
+    fits = [
+        tables.fits,
+        tables.estimates,
+        tables.coefficients,
+        effects.term_tests,
+        tables.likelihood_ratios,
+        tables.vuong,
+    ]
     shown = [make(group) for make in fits if group.analysed] + [tables.kaplan_meier(group), tables.net_survival(group)]
-    return {"group": group, "tests": tables.j_tests(summary, group), "tables": shown, "pictures": pictures}
+    opening, tests = [effects.effects(group, model) for model in group.regressions], tables.j_tests(summary, group)
+    return {"group": group, "effects": opening, "tests": tests, "tables": shown, "pictures": pictures}

@@ -88,14 +88,16 @@ class GroupPictures:
     bootstrap: list[Picture]
 
 
-def run_pictures(run: Run) -> list[GroupPictures | None]:
-    """The pictures of each group. Once the page has many, the later groups get none."""
+def run_pictures(run: Run, opening: Callable[[GroupView], list[Picture]]) -> list[GroupPictures | None]:
+    """The pictures of each group, after those of `opening`. Once the page has many, the later groups get none."""
     drawn: list[GroupPictures | None] = []
     total = 0
     for record in run.summary.groups:
         if record.analysed and total < MOST_PICTURES:
             group = GroupView(run, record)
-            drawn.append(pictures := GroupPictures([*_causes(group), *_curves(group)], _bootstrap(group)))
+            drawn.append(
+                pictures := GroupPictures([*opening(group), *_causes(group), *_curves(group)], _bootstrap(group))
+            )
             total += len(pictures.curves) + len(pictures.bootstrap)
         else:
             drawn.append(None)
