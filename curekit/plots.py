@@ -299,7 +299,7 @@ def extrapolation(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """The forecast and every candidate up to a horizon, over Kaplan–Meier and, with a life table, the general population.
+    """The forecast and every candidate up to a horizon, over Kaplan–Meier and any general population.
 
     Args:
         horizon: The last time to draw. By default, the end of the data.
