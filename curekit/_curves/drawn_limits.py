@@ -30,7 +30,9 @@ def drawn_limits(
 def _limits(draws: Array, level: float) -> Array:
     """The draws may be infinite. One that could not be computed counts as lying beyond both limits."""
     # The draws are stratified, so the i-th of n stands for the quantile (i + 1/2) / n.
-    place = max(round(len(draws) * (1 - level) / 2 - 0.5, 9), 0)
+    place = round(len(draws) * (1 - level) / 2 - 0.5, 9)
+    if place < 0:  # the draws do not reach so far out
+        return np.full((3, draws.shape[1]), np.nan)
     below, share = int(place), place % 1
     ordered, lost = np.sort(draws.T), np.isnan(draws).sum(axis=0, keepdims=True).T
     from_below = np.take_along_axis(ordered, np.array([below, below + 1]) - lost, axis=1)

@@ -14,7 +14,10 @@ from scipy import integrate, stats
 
 import curekit
 from curekit._analysis import summary
+from curekit._api.predicting import ask
+from curekit._curves.contrasts import contrasts
 from curekit._curves.plateau import maller_zhou
+from curekit._curves.predictions import predictions
 
 TIMES, RATE, AGE, PER_ARM = (1.0, 30.0), 0.035, 60, 200
 TABLE = pd.DataFrame({"age": range(110), "hazard": 2e-5 * np.exp(0.095 * np.arange(110))})
@@ -58,7 +61,7 @@ class Setting(NamedTuple):
 
 
 LEVELS, SHORT = (("cure", "arm"), ("latency", "arm")), (0.5, 1.5)
-SEVERAL = ("weibull", "loglogistic", "lognormal", "weibull:nocure")
+SEVERAL = ("weibull", "loglogistic", "weibull:nocure", "loglogistic:nocure")
 SETTINGS = {
     "plateau": Setting(),
     "covariate": Setting(options=LEVELS),
@@ -72,16 +75,14 @@ SETTINGS = {
 
 def one_run(setting, rng):
     """The rows of the table that are judged, in the order of the truth."""
-    result, averaged = (
-        curekit.fit(setting.sample(rng), models=setting.models, **dict(setting.options)),
-        setting.models[1:],
-    )
-    options = {"discount": RATE, "unit": "years", "life_table": TABLE, "age": AGE, "mortality": "add"}
-    options |= {"models": setting.models, "average": bool(averaged)}
-    table = result.contrasts("control", TIMES, **options).assign(of="contrast")
-    if not averaged:
+    result = curekit.fit(setting.sample(rng), models=setting.models, **dict(setting.options))
+    options = {"discount": RATE, "unit": "years", "life_table": TABLE, "age": AGE, "mortality": "add", "times": TIMES}
+    options |= {"versus": "control", "quantiles": [], "models": setting.models, "average": len(setting.models) > 1}
+    asked = ask(result._run, options)  # one request serves both tables, so that each fit is drawn once
+    table = contrasts(asked.projection, asked.versus).assign(of="contrast")
+    if not options["average"]:
         return table
-    own = result.predict(TIMES, quantiles=[], **options).assign(of="control").query("group == 'control'")
+    own = predictions(asked.projection).assign(of="control").query("group == 'control'")
     own = own[own["quantity"].isin(table["quantity"])]
     return pd.concat([table, own]).query("model == 'average'").reset_index(drop=True)
 

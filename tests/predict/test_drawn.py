@@ -1,10 +1,15 @@
 """Tables of survival, and intervals from draws."""
 
-import numpy as np
-import pytest
-from scipy import stats
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import curekit
 from tests.internals.engine import QUANTITIES, TabulatedCurve, drawn_limits
+from tests.predict.cases import pick, trial
 
 COMPUTE = {each.name: each.compute for each in QUANTITIES}
 
@@ -41,3 +46,51 @@ def test_limits_are_quantiles_of_the_draws_which_may_be_infinite_or_lost():
     assert (se[0], lower[0], upper[0]) == pytest.approx((1, -1.96, 1.96), abs=1e-3)
     assert (lower[1], upper[1]) == (lower[0], np.inf)
     assert np.isnan([lower[2], upper[2]]).all()
+    assert np.isnan(drawn_limits(lambda *_: draws, [()], np.arange(3), 0.9999)).all()
+
+
+def cut_short(n=200):
+    return trial(n).assign(event=lambda f: f["event"] & (f["time"] < 1.2), time=lambda f: f["time"].clip(0, 1.2))
+
+
+def assert_survival_leads_down_to_cure(result, model, last, tolerance):
+    table = result.predict([last, 3 * last, 1e8 * last, np.inf], models=model, quantiles=[], mortality="none")
+    for end in ("lower", "upper"):
+        survival = pick(table, "survival", end).reshape(-1, 4)
+        assert (np.diff(survival) <= 0).all() and (survival[:, 3] == pick(table, "cure", end)).all()
+        assert survival[:, 2] == pytest.approx(survival[:, 3], abs=tolerance)
+    return table
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ("spline1", {}),
+        ("weibull:nonmixture", {}),
+        ("freegompertz:nocure", {}),
+        ("weibull", {"cure": "arm", "latency": "arm"}),
+        ("weibull", {"weights": "age", "weight_kind": "sampling"}),
+    ],
+)
+def test_with_short_follow_up_the_limits_of_survival_lead_down_to_the_runs_own_for_cure(model, options):
+    result = curekit.fit(cut_short(), model=model, **options)
+    table = assert_survival_leads_down_to_cure(result, model, 1.2, 0.01)
+    own = result._run.summary.groups[0].models[0].cure_interval
+    assert own.method == "profile"
+    assert [pick(table, "cure", end)[0] for end in ("lower", "upper")] == [own.lower, own.upper]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_run_of_an_earlier_release_has_such_limits_too(version):
+    result = curekit.load(Path(__file__).parents[1] / "stored" / f"format_{version}" / "compare")
+    assert_survival_leads_down_to_cure(result, result.models["model"][0], 6000, 0.02)
+
+
+def test_a_contrast_of_boundary_fits_follows_each_arms_likelihood():
+    """Everyone has the event, so an arm's likelihood is (1 − cure)ⁿ and half of its draws have nobody cured."""
+    times, n = stats.expon.ppf((np.arange(20) + 0.5) / 20), 20
+    data = pd.DataFrame({"time": np.tile(times, 2), "event": 1, "arm": np.repeat([0, 1], n)})
+    table = curekit.fit(data, by="arm", model="exponential").contrasts(0, [], models="exponential")
+    cure = -np.expm1(-(np.maximum(stats.norm.ppf((np.arange(2000) + 0.5) / 2000), 0) ** 2) / (2 * n))
+    exact = optimize.brentq(lambda gap: (cure[:, None] - cure > gap).mean() - 0.025, 0, 1)
+    assert [-table["lower"][0], table["upper"][0]] == pytest.approx([exact, exact], rel=0.1)
