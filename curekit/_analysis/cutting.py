@@ -90,7 +90,7 @@ def cut_short(group: Group, sample: Sample, cut: float) -> Group:
     if sample.covariates is not None and group.covariates is not None:
         covariates = sample.covariates[kept].astype(group.covariates.dtypes)  # a factor keeps its reference level
     columns = {name: each[kept] for name, each in columns.items()}
-    return Group(group.label, time[kept], event[kept], columns, covariates, group.rows[sample.rows][kept])
+    return Group(group.label, time[kept], event[kept], columns, covariates, np.flatnonzero(kept))
 
 
 def observed_survival(sample: Sample, times: Array, column: str = "survival") -> Array:
