@@ -25,9 +25,9 @@ def how_wrong(summary: Comparison, group: TestedGroup, model: ModelResult, found
     if tolerance is None:
         return text
     if not found.close_enough:
-        return f"{text} That does not show it to be within the tolerance of {100 * tolerance:g}."
+        return f"{text} That does not show it to be within the tolerance of {100 * tolerance:g} points."
     despite = ", although it is rejected" if found is group.verdict and group.verdict.rejected else ""
-    return f"{text} So it is close enough for the tolerance of {100 * tolerance:g}{despite}."
+    return f"{text} So it is close enough for the tolerance of {100 * tolerance:g} points{despite}."
 
 
 def lacking_terms(verdict: GroupVerdict, alpha: float) -> str:

@@ -90,10 +90,14 @@ def strongest(observed: Mapping[str, float], replicates: Mapping[str, Array]) ->
 def lacking_terms(observed: Mapping[str, float], replicates: Mapping[str, Array]) -> list[curekit.LackingTerm]:
     """The strongest term of each covariate. Its other terms echo the same fault, so they are left out."""
     drawn, tests, named = strongest(observed, replicates)[1:], [], set[str]()
-    for key in sorted((key for key in observed if key.startswith(PREFIX)), key=lambda key: (-observed[key], key)):
-        term = Term(*json.loads(key.removeprefix(PREFIX)))
-        if named.isdisjoint(own := {term.covariate, term.other or term.covariate}):
-            p_value = (1 + np.count_nonzero(drawn >= observed[key])) / (1 + drawn.size)
+    keys = sorted((key for key in observed if key.startswith(PREFIX)), key=lambda key: (-observed[key], key))
+    evidence = {Term(*json.loads(key.removeprefix(PREFIX))): observed[key] for key in keys}
+    # A strong curve can distort the whole fit, and show most in the shape. The reverse hardly happens.
+    curved = {term.covariate for term in evidence if term.kind == "curve" and evidence[term] > drawn.max()}
+    for term, value in evidence.items():
+        own = {term.covariate, term.other or term.covariate}
+        if named.isdisjoint(own) and not (term.kind == "time" and term.covariate in curved):
+            p_value = (1 + np.count_nonzero(drawn >= value)) / (1 + drawn.size)
             tests.append(curekit.LackingTerm(**term._asdict(), p_value=p_value))
             named |= own
     return tests

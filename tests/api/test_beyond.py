@@ -6,8 +6,10 @@ import pytest
 from scipy import stats
 
 import curekit
+from curekit._curves.error_bound import error_bound
+from curekit._curves.fitted_model import FittedModel
 from tests.api.test_verdict import Fixed, group_of
-from tests.internals.engine import FittedModel, error_bound, sample
+from tests.internals.engine import sample
 from tests.samples import fit_of
 
 pytestmark = pytest.mark.usefixtures("only_the_fit")
@@ -50,7 +52,9 @@ def test_the_search_goes_by_aic_and_the_advice_names_only_what_is_left():
     assert "nocure" not in group["advice"][1]
 
 
-@pytest.mark.parametrize(("options", "said"), [({"wider": "splin1"}, "In --wider"), ({"tolerance": 2}, "between 0 and 1")])
+@pytest.mark.parametrize(
+    ("options", "said"), [({"wider": "splin1"}, "In --wider"), ({"tolerance": 2}, "between 0 and 1")]
+)
 def test_a_bad_option_is_refused_before_any_work(options, said):
     with pytest.raises(curekit.InputError, match=said):
         compare(cohort(50), **options)
@@ -58,7 +62,9 @@ def test_a_bad_option_is_refused_before_any_work(options, said):
 
 def bound_of(data, model):
     fit = fit_of(data, model)
-    return error_bound(FittedModel.of(fit, data)), lambda t: np.exp(fit.model.population(fit.point[:, 0]).log_survival(t))
+    return error_bound(FittedModel.of(fit, data)), lambda t: np.exp(
+        fit.model.population(fit.point[:, 0]).log_survival(t)
+    )
 
 
 def test_without_censoring_the_bound_is_kolmogorovs():
@@ -73,14 +79,18 @@ def test_with_many_subjects_the_bound_is_just_above_the_error(step):
     frame, times = cohort(20_000), np.arange(step or 0.01, 5, step or 0.01)
     time = np.ceil(frame["time"] / step) * step if step else frame["time"]
     options = {"resolution": step, "rounding": "up"} if step else {}
-    bound, survival = bound_of(sample.make_sample(time.to_numpy(), frame["event"].to_numpy(), options=options), "weibull")
+    bound, survival = bound_of(
+        sample.make_sample(time.to_numpy(), frame["event"].to_numpy(), options=options), "weibull"
+    )
     assert 0 < bound - np.abs(survival(times) - 0.3 - 0.7 * LIFETIME.sf(times)).max() < 0.02
 
 
 def test_between_visits_the_bound_is_withheld():
     frame = cohort(80)
     visits = pd.DataFrame({"lower": np.floor(frame["time"]), "upper": np.ceil(frame["time"]).where(frame["event"])})
-    result = compare(visits.query("lower > 0 or upper > 0"), lower="lower", upper="upper", models="weibull", tolerance=0.5)
+    result = compare(
+        visits.query("lower > 0 or upper > 0"), lower="lower", upper="upper", models="weibull", tolerance=0.5
+    )
     assert result.error_bounds[["error_bound", "close_enough"]].isna().all(axis=None)
     assert "cannot be bounded. Between visits" in " ".join(result.to_text().split())
 
@@ -97,5 +107,7 @@ def test_groups_are_set_side_by_side_under_one_model():
 
     models = ["weibull", "lognormal"]
     own = result.predict(1, models=models).query("quantity == 'survival'").set_index(["group", "model"])["estimate"]
-    [found] = result.contrasts("a", 1, models=models).query("model == 'selected' and quantity == 'survival'")["estimate"]
+    [found] = result.contrasts("a", 1, models=models).query("model == 'selected' and quantity == 'survival'")[
+        "estimate"
+    ]
     assert found == pytest.approx(own["b", "weibull"] - own["a", "lognormal"])

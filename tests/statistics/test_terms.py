@@ -11,10 +11,10 @@ from scipy import optimize, special, stats
 
 import curekit
 from curekit import plots
-from tests.internals.engine import make_scheme, residuals
-from tests.samples import fits_of, run_tests, sample_of
 from curekit_statistics.omnibus import Omnibus
 from curekit_statistics.terms import Terms
+from tests.internals.engine import make_scheme, residuals
+from tests.samples import fits_of, run_tests, sample_of
 
 pytestmark = pytest.mark.usefixtures("only_the_fit")
 
@@ -72,9 +72,22 @@ def test_omnibus_names_the_fault(truth, named):
     assert (outcome.p_bootstrap, worst.p_value, worst.covariate, worst.part, worst.kind) == (0.05, 0.05, *named)
 
 
+def test_a_gross_curve_is_not_taken_for_an_effect_on_the_shape():
+    sample = sample_of(trial(300, cure=lambda x, g: 1.5 * (x**2 - 1)), ["x", "g"])
+    fits = fits_of(sample, "weibull", cure="x + g", latency="x")
+    [worst, *_] = run_tests(sample, fits, [Terms()], "auto", 9, (1,)).nulls["weibull"].outcomes["terms"].lacking_terms
+    assert (worst.covariate, worst.kind) == ("x", "curve")
+
+
 def test_the_advice_mends_a_curve_and_the_plot_shows_it():
-    frame = trial(300, cure=lambda x, g: 1.5 * (x**2 - 1)).rename(columns={"x": "tumour size"})
-    options = {"models": "weibull", "cure": "`tumour size` + g", "latency": "`tumour size`", "replicates": 19, "seed": 1}
+    frame = trial(300, cure=lambda x, g: 1 - x**2).rename(columns={"x": "tumour size"})
+    options = {
+        "models": "weibull",
+        "cure": "`tumour size` + g",
+        "latency": "`tumour size`",
+        "replicates": 19,
+        "seed": 1,
+    }
     result = curekit.compare(frame, **options)
     [group] = result.to_dict()["groups"]
     [term] = group["verdict"]["misfitted_terms"]
@@ -96,7 +109,9 @@ def test_the_advice_mends_a_curve_and_the_plot_shows_it():
 
 def test_without_covariates_there_is_nothing_to_test():
     sample = sample_of(trial(60))
-    outcome = run_tests(sample, fits_of(sample, "weibull"), [Terms()], "auto", 3, (1,)).nulls["weibull"].outcomes["terms"]
+    outcome = (
+        run_tests(sample, fits_of(sample, "weibull"), [Terms()], "auto", 3, (1,)).nulls["weibull"].outcomes["terms"]
+    )
     assert outcome.p_bootstrap is None
     assert "Give covariates" in outcome.note
 
