@@ -12,7 +12,9 @@ TUTORIAL = DOCS / "plugin-tutorial.md"  # it installs packages, so tests/plugin_
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL], ids=lambda page: page.name)
-def test_a_page_shows_what_its_examples_give(page, tmp_path):
+def test_a_page_shows_what_its_examples_give(page, tmp_path, request):
+    if "Beyond the set" in page.read_text(encoding="utf-8"):
+        request.getfixturevalue("default_wider")
     printed = " ".join(run_examples(page, tmp_path).split())
     quoted = "".join(code for language, code in blocks(page.read_text(encoding="utf-8")) if language == "text")
     assert [line for line in quoted.splitlines() if " ".join(line.split()) not in printed] == []

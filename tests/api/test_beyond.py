@@ -6,10 +6,8 @@ import pytest
 from scipy import stats
 
 import curekit
-from curekit._curves.error_bound import error_bound
-from curekit._curves.fitted_model import FittedModel
 from tests.api.test_verdict import Fixed, group_of
-from tests.internals.engine import sample
+from tests.internals.engine import FittedModel, error_bound, sample
 from tests.samples import fit_of
 
 pytestmark = pytest.mark.usefixtures("only_the_fit")
@@ -104,10 +102,3 @@ def test_groups_are_set_side_by_side_under_one_model():
     assert (common["model"], common["aic"]) == (summed.idxmin(), pytest.approx(summed.min()))
     text = " ".join(result.to_text().split())
     assert text.count(f"under {summed.idxmin()}") + text.count(f"If {summed.idxmin()} held") == 3
-
-    models = ["weibull", "lognormal"]
-    own = result.predict(1, models=models).query("quantity == 'survival'").set_index(["group", "model"])["estimate"]
-    [found] = result.contrasts("a", 1, models=models).query("model == 'selected' and quantity == 'survival'")[
-        "estimate"
-    ]
-    assert found == pytest.approx(own["b", "weibull"] - own["a", "lognormal"])

@@ -10,9 +10,7 @@ import sys
 import numpy as np
 from scipy import stats
 
-from curekit._curves.error_bound import error_bound
-from curekit._curves.fitted_model import FittedModel
-from tests.internals.engine import fit_candidates, resolve_candidates, sample
+from tests.internals.engine import FittedModel, error_bound, fit_candidates, resolve_candidates, sample
 
 CURE, LIFETIME = 0.3, stats.lognorm(0.8)
 # The subjects, the model, the step to which times are rounded up, and the end of a uniform entry.

@@ -12,6 +12,8 @@ from curekit._curves import cure, plateau, projection, risk_groups
 from curekit._curves.description import describe
 from curekit._curves.drawn_limits import drawn_limits
 from curekit._curves.empirical import binned_hazard, landmarks, median, round_times
+from curekit._curves.error_bound import error_bound
+from curekit._curves.fitted_model import FittedModel
 from curekit._curves.pairs import Nesting, likelihood_ratio, nestings, pointwise, vuong_tests
 from curekit._curves.plateau import maller_zhou
 from curekit._curves.predictions import predictions
