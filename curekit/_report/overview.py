@@ -40,7 +40,7 @@ def _finding(summary: Summary, group: GroupResult) -> tuple[str, ...]:
     cells: tuple[str, ...] = (model.name if model else "nothing was fitted",)
     if isinstance(summary, Comparison) and isinstance(group, TestedGroup):
         verdict = group.verdict
-        if verdict.rejected is not False and not verdict.beyond:
+        if not verdict.has_adequate_model:
             model = None
         cells = (
             decision(verdict.rejected) if group.analysed else "not analysed",

@@ -324,6 +324,10 @@ class GroupVerdict:
     close_enough: bool | None = None
     """Whether the bound is within the tolerance. It is None without either."""
 
+    @property
+    def has_adequate_model(self) -> bool:
+        return self.rejected is False or self.beyond is not None
+
     def candidates(self, alpha: float, *, rejected: bool) -> list[str]:
         return [name for name, p in self.p_values.items() if p is not None and (p <= alpha) == rejected]
 
