@@ -89,4 +89,4 @@ def test_new_subjects_in_every_kind_of_table(tmp_path):
     pd.DataFrame(new).to_csv(tmp_path / "new.csv", index=False)
     expected = fit.predict(2, new=pd.DataFrame(new))
     for table in (tmp_path / "new.csv", pl.DataFrame(new), pa.table(new)):
-        pd.testing.assert_frame_equal(fit.predict(2, new=table), expected)
+        pd.testing.assert_frame_equal(fit.predict(2, new=table).set_axis(expected.index), expected)

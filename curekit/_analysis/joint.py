@@ -26,6 +26,8 @@ def joint_fits(groups: Sequence[GroupAnalysis], candidates: Sequence[Candidate])
     groups = [group for group in groups if not group.refusal]
     if len(groups) < 2:
         raise InputError("--joint needs two or more groups that can be analysed. Check --by, or leave --joint out.")
+    if all(each.is_cox for each in candidates):
+        raise InputError("--joint rests on AIC, which 'cox' does not have. Name a family beside it.")
     if groups[0].sample.seen.weight is not None:
         raise InputError(
             "--joint rests on AIC and the likelihood ratio, which do not hold with sampling weights. Leave it out, and "

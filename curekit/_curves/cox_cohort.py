@@ -50,6 +50,7 @@ class CoxCohort(Cohort):
         moves = found.slopes[..., -1:] * cumulative
         if quantity is log_density:  # it has the baseline's rate as a factor, where the relative hazard has itself
             moves += self._log_slopes(*self.family.span_at(t)) - cumulative
+            moves[np.isneginf(found.value)] = np.nan  # that it is 0 after the last event is assumed, and not known
         moves[..., moves.shape[2] - found.slopes.shape[2] + 1 :] += found.slopes[..., :-1]
         return Linear(found.value, moves)
 

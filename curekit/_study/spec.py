@@ -119,6 +119,8 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
             raise InputError(f"'{key}' is missing. Add `{key} = {example}` here or above the first [[truth]].")
     formulas = {key: shared.get(key) for key in PREDICTOR_KEYS}
     candidates = resolve_candidates(grid.get("models", _defaults.MODELS), **formulas, causes=truth.causes)
+    if any(each.is_cox for each in candidates):
+        raise InputError("A study ranks and tests its models, which cannot be done with 'cox'. Leave it out.")
     relations = Relations(truth, candidates)
     true, nested, by_cause = relations.true_models(), relations.nested_pairs(), relations.true_causes()
     sizes = [values.whole(n, "'n'", 2, MAX_ROWS) for n in values.several(grid["n"], "'n'")]
