@@ -19,7 +19,7 @@ from curekit._data.design import Design
 from curekit._data.external import ExternalCounts
 from curekit._data.sample import Sample
 from curekit._forecast.cells import Cells
-from curekit._forecast.hazards import DrawnHazard, draw_hazard, standard_normal
+from curekit._forecast.hazards import Common, DrawnHazard, draw_hazard
 from curekit._forecast.likelihood import Records
 from curekit._results.records import StoredFormula
 
@@ -39,8 +39,7 @@ class Forecast:
     """Those of all the run's candidates."""
     external: ExternalCounts | None
     cells: Cells
-    shocks: Array
-    """The shocks beyond the follow-up that the run's groups share."""
+    common: Common
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -89,7 +88,7 @@ class Forecast:
         seen, rng = self.sample.seen, stream(0, self.group, FORECAST)
         of_causes = [np.asarray(seen.cause == place) for place in range(1, len(self._causes) + 1)]
         return [
-            draw_hazard(Records.of(seen, event, design), counts, self.cells, self.shocks, rng)
+            draw_hazard(Records.of(seen, event, design), counts, self.cells, self.common, rng)
             for event, counts in [(seen.event, self.external), *((each, None) for each in of_causes)]
         ]
 
@@ -166,18 +165,17 @@ def forecasts(
     formulas: Mapping[str | None, Sequence[StoredFormula]],
     external: Mapping[str | None, ExternalCounts],
 ) -> dict[str | None, Forecast]:
-    """Each group's forecast. If external counts tell how one group's tail runs, the others share its shocks."""
+    """Each group's forecast. If external counts tell how one group's tail runs, the others follow it."""
     external_end = max((counts.stop.max() for counts in external.values()), default=0.0)
     cells = {group: Cells.of(sample, external_end) for group, sample in samples.items()}
-    shocks = standard_normal(np.random.default_rng(0), max(each.count for each in cells.values()), DRAWS)
+    common = Common.before_any_data(max(each.count for each in cells.values()), DRAWS)
     found = {
-        group: Forecast(group, sample, formulas[group], external.get(group), cells[group], shocks)
+        group: Forecast(group, sample, formulas[group], external.get(group), cells[group], common)
         for group, sample in samples.items()
     }
     if informed := [group for group in found if group in external]:
-        learned = found[max(informed, key=lambda group: external[group].at_risk.sum())].whole[0].shocks
-        shocks = np.vstack([learned, shocks[len(learned) :]])
-        found |= {group: evolve(each, shocks=shocks) for group, each in found.items() if group not in external}
+        learned = found[max(informed, key=lambda group: external[group].at_risk.sum())].whole[0].learned
+        found |= {group: evolve(each, common=learned) for group, each in found.items() if group not in external}
     return found
 
 

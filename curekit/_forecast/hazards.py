@@ -1,6 +1,7 @@
 """Draws of one group's hazard, in the follow-up and in the futures that may follow it."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
@@ -12,13 +13,27 @@ from curekit._forecast.likelihood import CellLikelihood, Records
 from curekit._forecast.walk import Posterior, Prior, posterior
 
 # docs/forecast.md says what these constants assume, and how they were chosen.
-_FADINGS = {0.0: 0.5, 2.0: 0.25, 6.0: 0.25}  # with their prior probabilities
+_FADINGS = {0.0: 0.7, 1.5: 0.15, 6.0: 0.15}  # each with its prior probability
 _SCALES = {0.5: 0.2, 1.0: 0.55, 2.0: 0.2, 4.0: 0.05}
-_DECLINE_PER_HAZARD, _STEEPEST_DECLINE = 3.0, 1.5
-_LATE_ONE_IN, _LATE_RISE, _LATE_HAZARD = 10, 1.5, 0.5
-_SHARED = 0.9  # the correlation of a group's shocks beyond its follow-up with the common ones
+_DECLINE, _LATE_DECLINE, _STEEPEST = 3.0, 4.0, 2.0
+_LATE_ONE_IN, _LATE_HAZARD = 10, 0.6
+_SHARED = 0.9  # the correlation of a group's shocks with the common ones
 
 _LOG_RANGE = (-30.0, 7.0)  # of a cell's cumulative hazard: beyond it nobody has the event, or everybody
+
+
+class Common(NamedTuple):
+    """What the groups of a run share. The draw with a given number has much the same future in each of them."""
+
+    shocks: Array
+    """The first row is for the cell after the follow-up, and earlier cells count back from the last, (rows, draws)."""
+    chances: Array
+    """The probability of each pair of a fading and a scale."""
+
+    @classmethod
+    def before_any_data(cls, cells: int, draws: int) -> "Common":
+        chances = np.outer([*_FADINGS.values()], [*_SCALES.values()]).ravel()
+        return cls(_standard_normal(np.random.default_rng(0), 2 * cells, draws), chances)
 
 
 @frozen(eq=False)
@@ -27,69 +42,78 @@ class DrawnHazard:
     """The baseline's η, and then each covariate's effect on it, (columns, draws, cells)."""
     late: Array
     """The cumulative hazard that late risks add in each cell, for every subject alike, (draws, cells)."""
-    shocks: Array
-    """The baseline's coordinates after the follow-up, (cells, draws)."""
+    learned: Common
+    """What is common, given this group's data."""
 
     def of_draws(self, draws: Indices) -> "DrawnHazard":
-        return DrawnHazard(self.effects[:, draws], self.late[draws], self.shocks[:, draws])
+        return DrawnHazard(self.effects[:, draws], self.late[draws], self.learned)
 
     def in_cells(self, row: Array) -> Array:
         """The cumulative hazard of each cell for a row of the design, (draws, cells)."""
         return np.exp(np.tensordot(row, self.effects, 1).clip(*_LOG_RANGE)) + self.late
 
 
-def standard_normal(rng: np.random.Generator, count: int, draws: int) -> Array:
-    """Draws (count, draws) in opposite pairs. Their covariance is made exact in blocks, which steadies the limits."""
-    half, block = rng.standard_normal((count, draws // 2)), draws // 4
-    parts = (half[first : first + block] for first in range(0, count, block))
-    half = np.vstack([np.linalg.solve(np.linalg.cholesky(part @ part.T / (draws // 2)), part) for part in parts])
-    return np.stack([half, -half], axis=2).reshape(count, draws)
-
-
 def draw_hazard(
-    records: Records, external: ExternalCounts | None, cells: Cells, common: Array, rng: np.random.Generator
+    records: Records, external: ExternalCounts | None, cells: Cells, common: Common, rng: np.random.Generator
 ) -> DrawnHazard:
-    """`common` holds the shocks beyond the follow-up that all groups share, (cells or more, draws).
-
-    The draw with a given number has the same future, and the same rank of its scale, in every group.
-    """
-    records, draws = records.thinned(), common.shape[1]
+    records, draws = records.thinned(), common.shocks.shape[1]
     likelihood = CellLikelihood.of(records, cells)
     level = likelihood.crude_level
     so_far = np.append(0, posterior(likelihood, Prior.of(cells, level, 0, 1)).mean_hazard.cumsum())
     if external or np.ptp(records.weight):
         records = records._replace(weight=records.weight / _design_effect(records, cells, so_far))
         likelihood = CellLikelihood.of(records.joined(external), cells)
+
     fits: list[tuple[Prior, Posterior]] = []
     for fading, scale in product(_FADINGS, _SCALES):
         prior = Prior.of(cells, level, fading, scale)
         fits.append((prior, posterior(likelihood, prior, fits[-1] if fits else None)))
-    chances = np.outer([*_FADINGS.values()], [*_SCALES.values()]).ravel()
-    log_weights = np.log(chances) + [found.log_evidence for _, found in fits]
-    weights = np.exp(log_weights - log_weights.max()).cumsum()
-    chosen = np.searchsorted(weights / weights[-1], (np.arange(draws) + 0.5) / draws)
+    log_chances = np.log(common.chances + np.finfo(float).tiny) + [found.log_evidence for _, found in fits]
+    chances = np.exp(log_chances - np.logaddexp.reduce(log_chances))
+    chosen = np.searchsorted(chances.cumsum(), (np.arange(draws) + 0.5) / draws)
+    effects, shocks = _draw_effects(fits, chosen, likelihood, cells, common, rng)
 
-    covariates, knots = likelihood.design.shape[1] - 1, prior.effect.shape[1]
-    normal, after = standard_normal(rng, cells.count + covariates * knots, draws), slice(cells.followed, cells.count)
-    normal[after] = _SHARED * common[: cells.count - cells.followed] + np.sqrt(1 - _SHARED**2) * normal[after]
-    informed_knots = np.flatnonzero(prior.effect[: likelihood.cells].any(axis=0))
-    informed = np.append(
-        np.arange(likelihood.cells), cells.count + np.add.outer(knots * np.arange(covariates), informed_knots)
-    )
-    effects = np.empty((1 + covariates, draws, cells.count))
+    # A hazard falls as those most at risk are used up, so its slope ends lower where many have had the event.
+    used, is_late = so_far[-1], np.arange(draws) // 2 % _LATE_ONE_IN == 0
+    slope = np.where(is_late, max(_STEEPEST - _LATE_DECLINE * used, 0), -min(_DECLINE * used, _STEEPEST))
+    effects[0] += np.outer(1 + slope, prior.turn)
+    late = np.outer(is_late, _LATE_HAZARD * used**2 * np.diff(np.maximum(cells.spans, 1)))
+    return DrawnHazard(effects, late, Common(np.vstack([shocks, common.shocks[len(shocks) :]]), chances))
+
+
+def _draw_effects(
+    fits: list[tuple[Prior, Posterior]],
+    chosen: Indices,
+    likelihood: CellLikelihood,
+    cells: Cells,
+    common: Common,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """The effects in each draw, from the fit that is `chosen` for it, and the baseline's shocks after the follow-up."""
+    of_knots, count, draws = fits[0][0].effect, cells.count, chosen.size
+    covariates, knots = likelihood.design.shape[1] - 1, of_knots.shape[1]
+    coordinates, noise = (_standard_normal(rng, count + covariates * knots, draws) for _ in range(2))
+    shared = common.shocks[np.arange(count) - cells.followed]
+    coordinates[:count] = _SHARED * shared + np.sqrt(1 - _SHARED**2) * coordinates[:count]
+
+    informed_knots = np.flatnonzero(of_knots[: likelihood.cells].any(axis=0))
+    informed = np.append(range(likelihood.cells), count + np.add.outer(knots * np.arange(covariates), informed_knots))
+    effects = np.empty((1 + covariates, draws, count))
     for position in np.unique(chosen):
         (prior, found), own = fits[position], np.flatnonzero(chosen == position)
-        cell = np.ix_(informed, own)
-        normal[cell] = found.mean[:, None] + np.linalg.cholesky(found.covariance) @ normal[cell]
-        effects[0, own] = prior.mean + (prior.baseline @ normal[: cells.count, own]).T
-    effects[1:] = (prior.effect @ normal[cells.count :].reshape(covariates, knots, draws)).transpose(0, 2, 1)
+        block = np.ix_(informed, own)
+        coordinates[block] = found.draws(coordinates[block], noise[block])
+        effects[0, own] = prior.mean + (prior.baseline @ coordinates[:count, own]).T
+    effects[1:] = (of_knots @ coordinates[count:].reshape(covariates, knots, draws)).transpose(0, 2, 1)
+    return effects, coordinates[cells.followed : count]
 
-    # A hazard falls as those most at risk are used up, so it falls faster where many have had the event.
-    decline = min(_DECLINE_PER_HAZARD * so_far[-1], _STEEPEST_DECLINE)
-    is_late = np.arange(draws) // 2 % _LATE_ONE_IN == 0
-    effects[0] += np.outer(1 - decline + _LATE_RISE * is_late, prior.turn)
-    late = np.outer(is_late, _LATE_HAZARD * so_far[-1] * np.diff(np.maximum(cells.spans, 1)))
-    return DrawnHazard(effects, late, normal[after])
+
+def _standard_normal(rng: np.random.Generator, count: int, draws: int) -> Array:
+    """Draws (count, draws) in opposite pairs. Their covariance is made exact in blocks, which steadies the limits."""
+    half, block = rng.standard_normal((count, draws // 2)), draws // 4
+    parts = (half[first : first + block] for first in range(0, count, block))
+    half = np.vstack([np.linalg.solve(np.linalg.cholesky(part @ part.T / (draws // 2)), part) for part in parts])
+    return np.stack([half, -half], axis=2).reshape(count, draws)
 
 
 def _design_effect(records: Records, cells: Cells, cumulative_hazard: Array) -> float:

@@ -55,12 +55,23 @@ class Posterior:
     """A normal distribution of the coordinates that the data inform: the baseline's, and then each covariate's."""
 
     mean: Array
-    covariance: Array
+    axes: Array
+    precisions: Array
+    """The covariance's eigenvectors, and the inverses of its eigenvalues. The prior's are all 1."""
     variance: Array
     """That of the baseline's η, in each cell that the data inform."""
     log_evidence: float
     mean_hazard: Array
     """The baseline's expected cumulative hazard in each of those cells."""
+
+    def draws(self, truth: Array, noise: Array) -> Array:
+        """The estimate errs by what the data do not show of the true coordinates, and by the data's own noise.
+
+        Both are given as standard normal draws, (coordinates, draws). Groups may share the first, but not the second.
+        """
+        unseen = 1 / self.precisions[:, None]
+        errors = unseen * (self.axes.T @ truth) + np.sqrt(unseen * (1 - unseen)) * (self.axes.T @ noise)
+        return self.mean[:, None] + self.axes @ errors
 
 
 def posterior(likelihood: CellLikelihood, prior: Prior, near: tuple[Prior, Posterior] | None = None) -> Posterior:
@@ -99,4 +110,4 @@ def posterior(likelihood: CellLikelihood, prior: Prior, near: tuple[Prior, Poste
         # The variance and the mean pull against each other, so a whole step in the variance would oscillate.
         point, variance = point + step / max(1, reach), variance + change / max(2, swing)
     log_evidence = value - (gradient[0] @ variance + point @ point + np.log(precisions).sum()) / 2
-    return Posterior(point + step, covariance, variance, float(log_evidence), np.exp(effects[0]))
+    return Posterior(point + step, vectors, precisions, variance, float(log_evidence), np.exp(effects[0]))
