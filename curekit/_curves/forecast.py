@@ -19,7 +19,7 @@ from curekit._data.design import Design
 from curekit._data.external import ExternalCounts
 from curekit._data.sample import Sample
 from curekit._forecast.cells import Cells
-from curekit._forecast.hazards import Common, DrawnHazard, draw_hazard
+from curekit._forecast.hazards import DrawnHazard, common_shocks, draw_hazard
 from curekit._forecast.likelihood import Records
 from curekit._results.records import StoredFormula
 
@@ -39,7 +39,10 @@ class Forecast:
     """Those of all the run's candidates."""
     external: ExternalCounts | None
     cells: Cells
-    common: Common
+    shocks: Array
+    """Those that the run's groups share."""
+    guide: DrawnHazard | None = None
+    """The hazard of another group, if only that has external counts."""
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -86,11 +89,10 @@ class Forecast:
     def _hazards(self, design: Array) -> list[DrawnHazard]:
         """The hazard of any event, and then that of each competing cause. Those only share the events out."""
         seen, rng = self.sample.seen, stream(0, self.group, FORECAST)
-        of_causes = [np.asarray(seen.cause == place) for place in range(1, len(self._causes) + 1)]
-        return [
-            draw_hazard(Records.of(seen, event, design), counts, self.cells, self.common, rng)
-            for event, counts in [(seen.event, self.external), *((each, None) for each in of_causes)]
-        ]
+        of_any = draw_hazard(Records.of(seen, seen.event, design), self.external, self.cells, self.shocks, rng)
+        causes = (Records.of(seen, np.asarray(seen.cause == 1 + j), design) for j in range(len(self._causes)))
+        of_causes = [draw_hazard(each, None, self.cells, self.shocks, rng) for each in causes]
+        return [of_any.following(self.guide, rng) if self.guide else of_any, *of_causes]
 
     @property
     def _causes(self) -> tuple[str, ...]:
@@ -168,14 +170,14 @@ def forecasts(
     """Each group's forecast. If external counts tell how one group's tail runs, the others follow it."""
     external_end = max((counts.stop.max() for counts in external.values()), default=0.0)
     cells = {group: Cells.of(sample, external_end) for group, sample in samples.items()}
-    common = Common.before_any_data(max(each.count for each in cells.values()), DRAWS)
+    shocks = common_shocks(max(each.count for each in cells.values()), DRAWS)
     found = {
-        group: Forecast(group, sample, formulas[group], external.get(group), cells[group], common)
+        group: Forecast(group, sample, formulas[group], external.get(group), cells[group], shocks)
         for group, sample in samples.items()
     }
     if informed := [group for group in found if group in external]:
-        learned = found[max(informed, key=lambda group: external[group].at_risk.sum())].whole[0].learned
-        found |= {group: evolve(each, common=learned) for group, each in found.items() if group not in external}
+        guide = found[max(informed, key=lambda group: external[group].at_risk.sum())].whole[0]
+        found |= {group: evolve(each, guide=guide) for group, each in found.items() if group not in external}
     return found
 
 

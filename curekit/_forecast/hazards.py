@@ -1,7 +1,6 @@
 """Draws of one group's hazard, in the follow-up and in the futures that may follow it."""
 
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
@@ -18,45 +17,50 @@ _SCALES = {0.5: 0.2, 1.0: 0.55, 2.0: 0.2, 4.0: 0.05}
 _DECLINE, _LATE_DECLINE, _STEEPEST = 3.0, 4.0, 2.0
 _LATE_ONE_IN, _LATE_HAZARD = 10, 0.6
 _SHARED = 0.9  # the correlation of a group's shocks with the common ones
+_DRIFT = 0.5  # the standard deviation of the change in a log hazard ratio over a unit of x
 
 _LOG_RANGE = (-30.0, 7.0)  # of a cell's cumulative hazard: beyond it nobody has the event, or everybody
 
 
-class Common(NamedTuple):
-    """What the groups of a run share. The draw with a given number has much the same future in each of them."""
-
-    shocks: Array
-    """The first row is for the cell after the follow-up, and earlier cells count back from the last, (rows, draws)."""
-    chances: Array
-    """The probability of each pair of a fading and a scale."""
-
-    @classmethod
-    def before_any_data(cls, cells: int, draws: int) -> "Common":
-        chances = np.outer([*_FADINGS.values()], [*_SCALES.values()]).ravel()
-        return cls(_standard_normal(np.random.default_rng(0), 2 * cells, draws), chances)
-
-
 @frozen(eq=False)
 class DrawnHazard:
+    cells: Cells
     effects: Array
     """The baseline's η, and then each covariate's effect on it, (columns, draws, cells)."""
     late: Array
     """The cumulative hazard that late risks add in each cell, for every subject alike, (draws, cells)."""
-    learned: Common
-    """What is common, given this group's data."""
 
     def of_draws(self, draws: Indices) -> "DrawnHazard":
-        return DrawnHazard(self.effects[:, draws], self.late[draws], self.learned)
+        return DrawnHazard(self.cells, self.effects[:, draws], self.late[draws])
 
     def in_cells(self, row: Array) -> Array:
         """The cumulative hazard of each cell for a row of the design, (draws, cells)."""
         return np.exp(np.tensordot(row, self.effects, 1).clip(*_LOG_RANGE)) + self.late
 
+    def following(self, guide: "DrawnHazard", rng: np.random.Generator) -> "DrawnHazard":
+        """After the follow-up, let the hazard keep its last ratio to another group's, but for a slow drift."""
+        cells, last, effects = self.cells, self.cells.followed - 1, self.effects.copy()
+        place = guide.cells.position((cells.edges[last:-1] + cells.edges[last + 1 :]) / 2) - 0.5
+        theirs = guide.effects[0] - np.log(np.diff(guide.cells.edges))
+        theirs = np.array([np.interp(place, np.arange(row.size), row) for row in theirs])
+        theirs += np.log(np.diff(cells.edges[last:]))
+        drift = _DRIFT * np.sqrt(cells.step) * _standard_normal(rng, place.size - 1, len(theirs)).cumsum(axis=0).T
+        effects[0, :, last + 1 :] = effects[0, :, last, None] + theirs[:, 1:] - theirs[:, :1] + drift
+        return DrawnHazard(cells, effects, self.late)
+
+
+def common_shocks(cells: int, draws: int) -> Array:
+    """The shocks that the groups of a run share, so that a draw has much the same future in each of them.
+
+    The first row is for the cell after the follow-up, and the cells before that count back from the last row.
+    """
+    return _standard_normal(np.random.default_rng(0), 2 * cells, draws)
+
 
 def draw_hazard(
-    records: Records, external: ExternalCounts | None, cells: Cells, common: Common, rng: np.random.Generator
+    records: Records, external: ExternalCounts | None, cells: Cells, common: Array, rng: np.random.Generator
 ) -> DrawnHazard:
-    records, draws = records.thinned(), common.shocks.shape[1]
+    records, draws = records.thinned(), common.shape[1]
     likelihood = CellLikelihood.of(records, cells)
     level = likelihood.crude_level
     so_far = np.append(0, posterior(likelihood, Prior.of(cells, level, 0, 1)).mean_hazard.cumsum())
@@ -68,17 +72,18 @@ def draw_hazard(
     for fading, scale in product(_FADINGS, _SCALES):
         prior = Prior.of(cells, level, fading, scale)
         fits.append((prior, posterior(likelihood, prior, fits[-1] if fits else None)))
-    log_chances = np.log(common.chances + np.finfo(float).tiny) + [found.log_evidence for _, found in fits]
+    log_chances = np.log(np.outer([*_FADINGS.values()], [*_SCALES.values()])).ravel()
+    log_chances += [found.log_evidence for _, found in fits]
     chances = np.exp(log_chances - np.logaddexp.reduce(log_chances))
     chosen = np.searchsorted(chances.cumsum(), (np.arange(draws) + 0.5) / draws)
-    effects, shocks = _draw_effects(fits, chosen, likelihood, cells, common, rng)
+    effects = _draw_effects(fits, chosen, likelihood, cells, common, rng)
 
     # A hazard falls as those most at risk are used up, so its slope ends lower where many have had the event.
     used, is_late = so_far[-1], np.arange(draws) // 2 % _LATE_ONE_IN == 0
     slope = np.where(is_late, max(_STEEPEST - _LATE_DECLINE * used, 0), -min(_DECLINE * used, _STEEPEST))
     effects[0] += np.outer(1 + slope, prior.turn)
     late = np.outer(is_late, _LATE_HAZARD * used**2 * np.diff(np.maximum(cells.spans, 1)))
-    return DrawnHazard(effects, late, Common(np.vstack([shocks, common.shocks[len(shocks) :]]), chances))
+    return DrawnHazard(cells, effects, late)
 
 
 def _draw_effects(
@@ -86,14 +91,14 @@ def _draw_effects(
     chosen: Indices,
     likelihood: CellLikelihood,
     cells: Cells,
-    common: Common,
+    common: Array,
     rng: np.random.Generator,
-) -> tuple[Array, Array]:
-    """The effects in each draw, from the fit that is `chosen` for it, and the baseline's shocks after the follow-up."""
+) -> Array:
+    """The effects in each draw, from the fit that is `chosen` for it."""
     of_knots, count, draws = fits[0][0].effect, cells.count, chosen.size
     covariates, knots = likelihood.design.shape[1] - 1, of_knots.shape[1]
     coordinates, noise = (_standard_normal(rng, count + covariates * knots, draws) for _ in range(2))
-    shared = common.shocks[np.arange(count) - cells.followed]
+    shared = common[np.arange(count) - cells.followed]
     coordinates[:count] = _SHARED * shared + np.sqrt(1 - _SHARED**2) * coordinates[:count]
 
     informed_knots = np.flatnonzero(of_knots[: likelihood.cells].any(axis=0))
@@ -105,7 +110,7 @@ def _draw_effects(
         coordinates[block] = found.draws(coordinates[block], noise[block])
         effects[0, own] = prior.mean + (prior.baseline @ coordinates[:count, own]).T
     effects[1:] = (of_knots @ coordinates[count:].reshape(covariates, knots, draws)).transpose(0, 2, 1)
-    return effects, coordinates[cells.followed : count]
+    return effects
 
 
 def _standard_normal(rng: np.random.Generator, count: int, draws: int) -> Array:

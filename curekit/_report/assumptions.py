@@ -72,6 +72,8 @@ def _external_notes(projection: Projection) -> Iterator[str]:
             )
             return
         yield f"The forecast{_where(group)} takes the external counts, {span}, to be of people like its subjects."
+    if projection.external and len(projection.external) < len(projection.models):
+        yield "After its data end, a group without counts keeps about its last hazard ratio to the group with most."
 
 
 def _mortality_notes(projection: Projection, versus: Versus | None) -> Iterator[str]:
