@@ -38,6 +38,8 @@ from curekit._fit.observed import Failure, fit_candidates
 from curekit._fit.observed import _Fitter as Fitter
 from curekit._fit.profile import cure_limits
 from curekit._fit.unit_dependence import cannot_stretch, depends_on_unit
+from curekit._forecast.cells import Cells
+from curekit._forecast.likelihood import CellLikelihood, Records
 from curekit._model.binding import for_subjects
 from curekit._model.candidate import resolve_candidates
 from curekit._model.likelihood import Likelihood
