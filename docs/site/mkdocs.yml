@@ -20,6 +20,7 @@ nav:
   - Tutorials:
       - worked-analysis.md
       - life-years.md
+      - prognosis.md
       - plugin-tutorial.md
   - Guides:
       - data.md
