@@ -49,7 +49,7 @@ def backtest(
     """Add a back-test to the fit of all the data. `given` has "cuts", "at" and the name of "external", or None."""
     summary = run.summary
     samples = {group.group: run.sample(group.group) for group in summary.groups}
-    _require_comparable(run, samples)
+    _require_comparable(run, samples, fitting)
     time, chosen = _choose(samples, given["cuts"], given["at"], warnings)
     later = {group: _later(run, group, samples[group], time) for groups in chosen.values() for group in groups}
 
@@ -89,7 +89,7 @@ def backtest(
     return evolve(run, summary=read(Backtest, plain(record)), tables={**run.tables, **Tables({"backtest": curves})})
 
 
-def _require_comparable(run: Run, samples: Samples) -> None:
+def _require_comparable(run: Run, samples: Samples, fitting: FitSettings) -> None:
     """Refuse the data whose non-parametric curve does not estimate what the models project."""
     options, seen = run.summary.settings.options, [sample.seen for sample in samples.values()]
     if options.get("background_hazard"):
@@ -107,6 +107,8 @@ def _require_comparable(run: Run, samples: Samples) -> None:
             "With --entry, those at risk later have other covariates than those who were fitted, so the later curve "
             "is not the one that is projected. Leave out the formulas, or make groups with --by."
         )
+    if options.get("resolution") and (labels := [each.label for each in fitting.candidates if each.is_cox]):
+        raise InputError(f"A cut turns rounded times into intervals, which '{labels[0]}' cannot take. Leave it out.")
 
 
 def _choose(

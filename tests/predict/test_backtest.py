@@ -49,9 +49,21 @@ def test_the_rows_are_the_projections_of_the_cut_data_beside_the_later_curve(sto
         assert own.loc[PLAIN, "estimate"] == pytest.approx(np.exp(-4 * rate(frame, 1.5)), rel=1e-5)
         assert not own.loc[PLAIN, "held"]
     cut = frame.assign(time=frame["time"].clip(upper=1.5), event=frame["event"] & (frame["time"] <= 1.5))
-    expected = curekit.fit(cut, model="weibull").predict(4, models="weibull", mortality="none").set_index("quantity")
+    expected = curekit.fit(cut, model="weibull").predict(4, quantiles=[], mortality="none")
+    expected = expected[expected["quantity"] == "survival"].set_index("model")
+    assert list(own.index) == ["forecast", PLAIN, "weibull"]
     for key in ("estimate", "lower", "upper"):
-        assert own.loc["weibull", key] == pytest.approx(expected.loc["survival", key])
+        assert own.loc["weibull", key] == pytest.approx(expected.loc["weibull", key])
+        assert own.loc["forecast", key] == pytest.approx(expected.loc["forecast", key], abs=0.05)  # its draws differ
+
+
+def test_external_counts_inform_the_forecast_at_each_cut(tmp_path):
+    """So many people fix the survival from 1.5 to 6 at a half, and the data give that up to 1.5."""
+    (tmp_path / "counts.csv").write_text("start,stop,at_risk,survivors\n1.5,6,10000,5000\n")
+    (tmp_path / "a.toml").write_text('external = "counts.csv"\ncuts = 1.5\nat = 6')
+    result = curekit.backtest(trial(), model=PLAIN, config=tmp_path / "a.toml")
+    at_cut = result.kaplan_meier.query("time <= 1.5")["survival"].iloc[-1]
+    assert result.backtest.set_index("model").loc["forecast", "estimate"] == pytest.approx(at_cut / 2, abs=0.02)
 
 
 def test_a_stored_backtest_is_shown_reported_and_drawn(stored):
@@ -96,12 +108,13 @@ def test_the_usual_time_has_enough_at_risk_and_a_usual_cut_without_events_is_lef
         ({"at": 9}, "nothing was seen at 9. Give an earlier --at"),
         ({"cuts": -1}, "Give a positive number"),
         ({"background_hazard": np.full(300, 0.01)}, "--background-hazard.*Give --life-table"),
+        ({"resolution": 1e-6, "model": "cox"}, "which 'cox' cannot take"),
         ({"entry": trial()["time"] / 9, "latency": "arm"}, "With --entry.*make groups with --by"),
     ],
 )
 def test_what_cannot_be_scored_is_refused_with_the_way_out(options, message):
     with pytest.raises(InputError, match=message):
-        curekit.backtest(trial(), model=PLAIN, **options)
+        curekit.backtest(trial(), **{"model": PLAIN} | options)
 
 
 def test_a_fixed_coefficient_means_at_a_cut_what_it_does_in_all_the_data():
