@@ -48,13 +48,13 @@ def test_the_rows_are_the_projections_of_the_cut_data_beside_the_later_curve(sto
         assert own["observed"].to_numpy() == pytest.approx(float(later))
         assert own.loc[PLAIN, "estimate"] == pytest.approx(np.exp(-4 * rate(frame, 1.5)), rel=1e-5)
         assert not own.loc[PLAIN, "held"]
-    cut = frame.assign(time=frame["time"].clip(upper=1.5), event=frame["event"] & (frame["time"] <= 1.5))
-    expected = curekit.fit(cut, model="weibull").predict(4, quantiles=[], mortality="none")
-    expected = expected[expected["quantity"] == "survival"].set_index("model")
-    assert list(own.index) == ["forecast", PLAIN, "weibull"]
-    for key in ("estimate", "lower", "upper"):
-        assert own.loc["weibull", key] == pytest.approx(expected.loc["weibull", key])
-        assert own.loc["forecast", key] == pytest.approx(expected.loc["forecast", key], abs=0.05)  # its draws differ
+    cut = trial().assign(
+        event=lambda each: each["event"] & (each["time"] <= 1.5), time=lambda each: each["time"].clip(0, 1.5)
+    )
+    expected = curekit.fit(cut, by="arm", models=[PLAIN, "weibull"]).predict(4, quantiles=[], mortality="none")
+    expected, numbers = expected[expected["quantity"] == "survival"], ["estimate", "lower", "upper"]
+    assert list(rows["model"]) == list(expected["model"]) == ["forecast", PLAIN, "weibull"] * 2
+    assert rows[numbers].to_numpy() == pytest.approx(expected[numbers].to_numpy(), rel=1e-5)
 
 
 def test_external_counts_inform_the_forecast_at_each_cut(tmp_path):
@@ -108,7 +108,7 @@ def test_the_usual_time_has_enough_at_risk_and_a_usual_cut_without_events_is_lef
         ({"at": 9}, "nothing was seen at 9. Give an earlier --at"),
         ({"cuts": -1}, "Give a positive number"),
         ({"background_hazard": np.full(300, 0.01)}, "--background-hazard.*Give --life-table"),
-        ({"resolution": 1e-6, "model": "cox"}, "which 'cox' cannot take"),
+        ({"time": trial()["time"].round(3), "resolution": 0.001, "model": "cox"}, "which 'cox' cannot take"),
         ({"entry": trial()["time"] / 9, "latency": "arm"}, "With --entry.*make groups with --by"),
     ],
 )
@@ -133,6 +133,7 @@ def test_with_late_entry_the_projection_starts_where_the_curve_does():
     assert own_row(result).estimate == pytest.approx(np.exp(-(4 - origin) * rate(frame, 1.5)), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_weights_and_causes_go_with_their_subjects():
     frame = trial().assign(
         weight=lambda rows: rows["age"] / 60, cause=lambda rows: rows["event"] * (rows.index % 2 + 1)
@@ -160,6 +161,7 @@ def test_a_cut_between_visits_or_within_a_step_leaves_no_bias(kind):
     assert (row.estimate, row.observed) == pytest.approx((np.exp(-5.5 / 4),) * 2, abs=0.02)
 
 
+@pytest.mark.slow
 def test_with_a_life_table_net_survival_is_scored():
     result = curekit.backtest(cohort(200, mortal=True), model=PLAIN, cuts=1.5, at=3, **RELATIVE)
     net = result._run.tables["net_survival"]
