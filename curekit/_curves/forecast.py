@@ -19,7 +19,7 @@ from curekit._data.design import Design
 from curekit._data.external import ExternalCounts
 from curekit._data.sample import Sample
 from curekit._forecast.cells import Cells
-from curekit._forecast.hazards import DrawnHazard, common_shocks, draw_hazard
+from curekit._forecast.hazards import DrawnHazard, Shared, draw_hazard, shared
 from curekit._forecast.likelihood import Records
 from curekit._results.records import StoredFormula
 
@@ -39,8 +39,7 @@ class Forecast:
     """Those of all the run's candidates."""
     external: ExternalCounts | None
     cells: Cells
-    shocks: Array
-    """Those that the run's groups share."""
+    shared: Shared
     guide: DrawnHazard | None = None
     """The hazard of another group, if only that has external counts."""
 
@@ -89,9 +88,9 @@ class Forecast:
     def _hazards(self, design: Array) -> list[DrawnHazard]:
         """The hazard of any event, and then that of each competing cause. Those only share the events out."""
         seen, rng = self.sample.seen, stream(0, self.group, FORECAST)
-        of_any = draw_hazard(Records.of(seen, seen.event, design), self.external, self.cells, self.shocks, rng)
+        of_any = draw_hazard(Records.of(seen, seen.event, design), self.external, self.cells, self.shared, rng)
         causes = (Records.of(seen, np.asarray(seen.cause == 1 + j), design) for j in range(len(self._causes)))
-        of_causes = [draw_hazard(each, None, self.cells, self.shocks, rng) for each in causes]
+        of_causes = [draw_hazard(each, None, self.cells, self.shared, rng) for each in causes]
         return [of_any.following(self.guide, rng) if self.guide else of_any, *of_causes]
 
     @property
@@ -169,11 +168,12 @@ def forecasts(
 ) -> dict[str | None, Forecast]:
     """Each group's forecast. If external counts tell how one group's tail runs, the others follow it."""
     external_end = max((counts.stop.max() for counts in external.values()), default=0.0)
-    cells = {group: Cells.of(sample, external_end) for group, sample in samples.items()}
-    shocks = common_shocks(max(each.count for each in cells.values()), DRAWS)
+    cells = [Cells.of(sample, external_end) for sample in samples.values()]
+    records = [Records.of(each.seen, each.seen.event, np.ones((each.n, 1))) for each in samples.values()]
+    common = shared(list(zip(records, cells, strict=True)), DRAWS)
     found = {
-        group: Forecast(group, sample, formulas[group], external.get(group), cells[group], shocks)
-        for group, sample in samples.items()
+        group: Forecast(group, samples[group], formulas[group], external.get(group), own_cells, own_share)
+        for group, own_cells, own_share in zip(samples, cells, common, strict=True)
     }
     if informed := [group for group in found if group in external]:
         guide = found[max(informed, key=lambda group: external[group].at_risk.sum())].whole[0]

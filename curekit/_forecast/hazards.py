@@ -1,6 +1,8 @@
 """Draws of one group's hazard, in the follow-up and in the futures that may follow it."""
 
+from collections.abc import Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
@@ -17,6 +19,7 @@ _SCALES = {0.5: 0.2, 1.0: 0.55, 2.0: 0.2, 4.0: 0.05}
 _DECLINE, _LATE_DECLINE, _STEEPEST = 3.0, 4.0, 2.0
 _LATE_ONE_IN, _LATE_HAZARD = 10, 0.6
 _SHARED = 0.9  # the correlation of a group's shocks with the common ones
+_ALIKE = 1.25  # groups whose cumulative hazards are within this ratio of their mean have the same late risks
 _DRIFT = 0.5  # the standard deviation of the change in a log hazard ratio over a unit of x
 
 _LOG_RANGE = (-30.0, 7.0)  # of a cell's cumulative hazard: beyond it nobody has the event, or everybody
@@ -49,21 +52,29 @@ class DrawnHazard:
         return DrawnHazard(cells, effects, self.late)
 
 
-def common_shocks(cells: int, draws: int) -> Array:
-    """The shocks that the groups of a run share, so that a draw has much the same future in each of them.
+class Shared(NamedTuple):
+    """What a group shares with the others of its run, so that a draw has much the same future in each."""
 
-    The first row is for the cell after the follow-up, and the cells before that count back from the last row.
-    """
-    return _standard_normal(np.random.default_rng(0), 2 * cells, draws)
+    shocks: Array
+    """The first row is for the cell after the follow-up, and earlier cells count back from the last, (rows, draws)."""
+    late_factor: float
+    """What brings its late risks to those of the others, if the groups are alike enough for that."""
+
+
+def shared(groups: Sequence[tuple[Records, Cells]], draws: int) -> list[Shared]:
+    shocks = _standard_normal(np.random.default_rng(0), 2 * max(cells.count for _, cells in groups), draws)
+    if len(groups) == 1:
+        return [Shared(shocks, 1.0)]
+    used = np.array([_so_far(CellLikelihood.of(records.thinned(), cells), cells)[-1] for records, cells in groups])
+    return [Shared(shocks, factor) for factor in np.clip(used.mean() / used, 1 / _ALIKE, _ALIKE)]
 
 
 def draw_hazard(
-    records: Records, external: ExternalCounts | None, cells: Cells, common: Array, rng: np.random.Generator
+    records: Records, external: ExternalCounts | None, cells: Cells, common: Shared, rng: np.random.Generator
 ) -> DrawnHazard:
-    records, draws = records.thinned(), common.shape[1]
+    records, draws = records.thinned(), common.shocks.shape[1]
     likelihood = CellLikelihood.of(records, cells)
-    level = likelihood.crude_level
-    so_far = np.append(0, posterior(likelihood, Prior.of(cells, level, 0, 1)).mean_hazard.cumsum())
+    level, so_far = likelihood.crude_level, _so_far(likelihood, cells)
     if external or np.ptp(records.weight):
         records = records._replace(weight=records.weight / _design_effect(records, cells, so_far))
         likelihood = CellLikelihood.of(records.joined(external), cells)
@@ -76,14 +87,19 @@ def draw_hazard(
     log_chances += [found.log_evidence for _, found in fits]
     chances = np.exp(log_chances - np.logaddexp.reduce(log_chances))
     chosen = np.searchsorted(chances.cumsum(), (np.arange(draws) + 0.5) / draws)
-    effects = _draw_effects(fits, chosen, likelihood, cells, common, rng)
+    effects = _draw_effects(fits, chosen, likelihood, cells, common.shocks, rng)
 
     # A hazard falls as those most at risk are used up, so its slope ends lower where many have had the event.
     used, is_late = so_far[-1], np.arange(draws) // 2 % _LATE_ONE_IN == 0
     slope = np.where(is_late, max(_STEEPEST - _LATE_DECLINE * used, 0), -min(_DECLINE * used, _STEEPEST))
     effects[0] += np.outer(1 + slope, prior.turn)
-    late = np.outer(is_late, _LATE_HAZARD * used**2 * np.diff(np.maximum(cells.spans, 1)))
+    late = np.outer(is_late, _LATE_HAZARD * (common.late_factor * used) ** 2 * np.diff(np.maximum(cells.spans, 1)))
     return DrawnHazard(cells, effects, late)
+
+
+def _so_far(likelihood: CellLikelihood, cells: Cells) -> Array:
+    """A first estimate of the cumulative hazard at each edge within the follow-up."""
+    return np.append(0, posterior(likelihood, Prior.of(cells, likelihood.crude_level, 0, 1)).mean_hazard.cumsum())
 
 
 def _draw_effects(
@@ -98,8 +114,8 @@ def _draw_effects(
     of_knots, count, draws = fits[0][0].effect, cells.count, chosen.size
     covariates, knots = likelihood.design.shape[1] - 1, of_knots.shape[1]
     coordinates, noise = (_standard_normal(rng, count + covariates * knots, draws) for _ in range(2))
-    shared = common[np.arange(count) - cells.followed]
-    coordinates[:count] = _SHARED * shared + np.sqrt(1 - _SHARED**2) * coordinates[:count]
+    theirs = common[np.arange(count) - cells.followed]
+    coordinates[:count] = _SHARED * theirs + np.sqrt(1 - _SHARED**2) * coordinates[:count]
 
     informed_knots = np.flatnonzero(of_knots[: likelihood.cells].any(axis=0))
     informed = np.append(range(likelihood.cells), count + np.add.outer(knots * np.arange(covariates), informed_knots))

@@ -47,7 +47,7 @@ def read(curve, inside):
 
 
 def one_run(arms, follow_up, rng):
-    """For each quantity, whether the interval held and its width. Within follow-up, how it compares with Kaplan–Meier."""
+    """Whether each interval held, and its width. Within follow-up, how it compares with Kaplan–Meier."""
     lifetimes = [np.interp(-rng.random(PER_ARM), -survival, YEARS, right=np.inf) for survival in arms]
     ends = rng.uniform(follow_up / 2, follow_up, (2, PER_ARM))
     samples = [make_sample(np.minimum(t, end), t <= end) for t, end in zip(lifetimes, ends, strict=True)]
