@@ -23,6 +23,7 @@ from curekit._forecast.hazards import DrawnHazard, Shared, draw_hazard, shared
 from curekit._forecast.likelihood import Records
 from curekit._results.records import StoredFormula
 
+_NOBODY, _FINER = 1e-6, 8
 _MOST_GROUPS = 64  # of subjects, in an average over them
 _DEPENDENT = 1e-8  # a combination of standardised columns with less spread than this repeats the others
 # A subject's estimate is made from a third of the draws, so that thousands of subjects stay affordable.
@@ -66,7 +67,7 @@ class Forecast:
     def average(self, kept: Flags | slice = slice(None), covariates: pd.DataFrame | None = None) -> SurvivalCurve:
         """The average of the `kept` fitted subjects as one row, with their own covariates or with these."""
         if not self.formulas or (covariates is None and isinstance(kept, slice)):
-            return _estimate(self._drawn(self.whole, np.ones((1, 1))))
+            return _smoothed(_estimate(self._drawn(self.whole, np.ones((1, 1)))))
         design = self._rows(self.covariates if covariates is None else covariates)[kept]
         effects = self._regression[0].effects[:, :, : self.cells.followed].mean(axis=(1, 2))
         group = risk_groups([design @ effects], _MOST_GROUPS)
@@ -132,7 +133,7 @@ class Forecast:
         log_survival = (log_survival - log_survival[:, :1])[:, columns]
         incidence = {cause: table[:, columns] for cause, table in incidence.items()}
         grid = np.union1d(0.0, self.cells.edges)
-        return TabulatedCurve(grid, log_survival, log_survival[:, -1], self.sample.unit, incidence=incidence)
+        return TabulatedCurve(grid, log_survival, _log_cure(log_survival), self.sample.unit, incidence=incidence)
 
 
 @frozen(eq=False)
@@ -188,13 +189,30 @@ def _estimate(draws: TabulatedCurve) -> TabulatedCurve:
     events = {cause: np.diff(table).mean(axis=0) + np.finfo(float).tiny for cause, table in draws.incidence.items()}
     falls = -np.diff(np.exp(log_survival))
     incidence = {cause: _from_zero(falls * own / sum(events.values())) for cause, own in events.items()}
-    return evolve(draws, log_survival=log_survival, log_cure=log_survival[:, -1], draws=draws, incidence=incidence)
+    return evolve(draws, log_survival=log_survival, log_cure=_log_cure(log_survival), draws=draws, incidence=incidence)
+
+
+def _smoothed(estimate: TabulatedCurve) -> TabulatedCurve:
+    """The same curve in finer steps. Groups' cells end at different times, so their hazard ratio would be jagged."""
+    from scipy.interpolate import PchipInterpolator
+
+    coarse = estimate.grid
+    grid = np.interp(np.arange((coarse.size - 1) * _FINER + 1) / _FINER, np.arange(coarse.size), coarse)
+    log_survival = np.minimum.accumulate(PchipInterpolator(coarse, estimate.log_survival[0])(grid))
+    before, after = -np.exp(estimate.log_survival[0]), -np.exp(log_survival)
+    incidence = {cause: np.interp(after, before, table[0])[None] for cause, table in estimate.incidence.items()}
+    return evolve(estimate, grid=grid, log_survival=log_survival[None], incidence=incidence)
+
+
+def _log_cure(log_survival: Array) -> Array:
+    """Whoever survives the last cell is cured, unless that is next to nobody."""
+    return np.where(log_survival[:, -1] > np.log(_NOBODY), log_survival[:, -1], -np.inf)
 
 
 def _stacked(tables: Sequence[TabulatedCurve]) -> TabulatedCurve:
     log_survival = np.vstack([each.log_survival for each in tables])
     incidence = {cause: np.vstack([each.incidence[cause] for each in tables]) for cause in tables[0].incidence}
-    return evolve(tables[0], log_survival=log_survival, log_cure=log_survival[:, -1], incidence=incidence)
+    return evolve(tables[0], log_survival=log_survival, log_cure=_log_cure(log_survival), incidence=incidence)
 
 
 def _from_zero(steps: Array) -> Array:
