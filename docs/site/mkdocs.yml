@@ -32,6 +32,7 @@ nav:
       - relative-survival.md
       - competing-risks.md
       - predictions.md
+      - forecast.md
       - backtest.md
       - reports.md
       - studies.md
