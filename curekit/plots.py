@@ -21,7 +21,7 @@ from curekit._curves.projection import needed_columns, project
 from curekit._curves.residuals import residuals as _residuals
 from curekit._curves.validation import default_times
 from curekit._errors import InputError, suggest
-from curekit._options.prediction import ENVELOPE
+from curekit._options.prediction import ENVELOPE, LEVEL, PROJECTED
 from curekit._report.figures import causes, curves, diagnostics, effects, projections
 from curekit._report.figures.backtest import draw_backtest
 from curekit._report.figures.bootstrap import draw_bootstrap
@@ -29,7 +29,7 @@ from curekit._report.figures.group import GroupView
 from curekit._report.figures.settings import SETTING, height_needed, shared_label
 from curekit._report.figures.study import MEASURES, draw_estimates, draw_rejections
 from curekit._report.figures.style import Key, axes, finish, make_room_below
-from curekit._report.figures.text import shortened
+from curekit._report.figures.text import shortened, supply_glyphs
 from curekit._report.figures.traces import Panel, common_model, draw_panel, group_traces
 from curekit._results.records import ModelResult, TestedGroup
 from curekit._values import number, step, whole
@@ -55,6 +55,7 @@ __all__ = [
     "qq",
     "rejections",
     "residuals",
+    "scenarios",
     "survival",
 ]
 
@@ -64,8 +65,7 @@ _SOURCES = {
     StudyResult: "curekit.study",
     BacktestResult: "curekit.backtest",
 }
-_TABLE = ("life_table", "table_sheet", "table_columns")
-_PROJECTING = ("average", "external", *_TABLE, "age", "sex", "year", "mortality", "unit", "level", "families")
+_PROJECTING = [each.name for each in (*PROJECTED, LEVEL) if each.name not in ("horizon", "models")]
 _Names = str | Iterable[str] | None
 
 
@@ -304,8 +304,8 @@ def extrapolation(
     Args:
         horizon: The last time to draw. By default, the end of the data.
         quantity: "survival" or "hazard".
-        options: As for `predict`: `average`, `external`, `life_table`, `table_sheet`, `table_columns`, `age`, `sex`,
-            `year`, `mortality`, `unit`, `level` and `families`.
+        options: Those of `predict` that say what is assumed: the life table's, the scenario's, `average`, `external`,
+            `level`, `families` and `config`.
     """
     view, asked = _group(result, group), _asked(result, horizon, options, models=models)
     warn(asked.warnings)
@@ -396,6 +396,23 @@ def backtest(
     names = names if models is None else [_choice("model", name, names) for name in _several(models)]
     ax = axes(ax)
     return finish(ax, draw_backtest(ax, view, shown, names), view.title)
+
+
+def scenarios(
+    result: FitResult, horizon: float | None = None, *, model: str | None = None, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """One model's life years in each of the named scenarios, and with `versus` the gains, with their intervals.
+
+    Name them with `scenarios` or in `config`. The other arguments are those of `extrapolation` and `groups`.
+    """
+    asked, model = _asked_of_one(result, horizon, model, options)
+    if not asked.projection.scenarios:
+        raise InputError('This plot needs named scenarios, as in scenarios={"base": {}, "frail": {"smr": 2}}.')
+    warn(asked.warnings)
+    ax = axes(ax, height=1.4 + 0.65 * len(asked.projection.scenarios))
+    key = projections.draw_scenarios(ax, asked.projection, model)
+    supply_glyphs(ax.get_yticklabels())
+    return finish(ax, key, f"Model: {shortened(model)}", legend_outside=True)
 
 
 def bootstrap(

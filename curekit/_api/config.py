@@ -1,4 +1,4 @@
-"""The config file of `fit`, `compare` and `backtest`, and how the options that are given directly override it."""
+"""The config files of an analysis and of a prediction, and how the options that are given directly override them."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,19 +7,28 @@ from typing import Any
 from curekit._errors import InputError, suggest
 from curekit._files import read_toml
 from curekit._model.candidate import listed_models, model_names
-from curekit._options import Option
+from curekit._options import Option, prediction
 from curekit._options.analysis import COMPARE, EXAMPLE_TABLE
 from curekit._registry import registry
 from curekit._storage.folder import as_path
+from curekit._values import within
 
 Options = dict[str, Any]
 _KEYS = {option.name: option for option in COMPARE if option.syntax.config}
+_PREDICTION_KEYS = {
+    option.name: option
+    for option in (*prediction.REPORT, *prediction.EXPORT, *prediction.PREDICT)
+    if option.syntax.config and not option.argument
+}
+SCENARIO_KEYS = {option.name: option for option in (*prediction.LIFETIME, *prediction.SCENARIO)}
 _ALIASES = {"statistics": "statistic"}  # as a study file calls it
 
 
 def with_config(path: Path, given: Mapping[str, Any], further: Sequence[Option]) -> Options:
     """The file's options, overridden by those `given`."""
-    stored = _read(path, _KEYS | {option.name: option for option in further})
+    stored = _checked(path, read_toml(path, "config file"), _KEYS | {option.name: option for option in further})
+    if isinstance(stored.get("models"), dict):
+        stored["models"] = [_named_model(path, *pair) for pair in stored["models"].items()]
     overridden = {rival for name in given.keys() & _KEYS.keys() for rival in _KEYS[name].replaces}
     if "start" in overridden & stored.keys():
         overridden |= {"unit", "date_order"}  # they were meant for the dates
@@ -35,13 +44,27 @@ def with_config(path: Path, given: Mapping[str, Any], further: Sequence[Option])
     return options | {"settings": {**settings, **(direct or {})}}
 
 
-def _read(path: Path, keys: Mapping[str, Option]) -> Options:
-    """The file's options. Keys may be spelt with - or _, and paths are taken from the file's own folder."""
+def with_prediction_config(given: Mapping[str, Any]) -> Options:
+    """The options of any config file, overridden by those that are given and are not None."""
+    if given.get("config") is None:
+        return dict(given)
+    path = as_path(given["config"], "--config")
+    stored = _checked(path, read_toml(path, "config file"), _PREDICTION_KEYS)
+    for name, table in stored.get("scenarios", {}).items():
+        if isinstance(table, dict):
+            with within(f"the scenario '{name}'"):
+                stored["scenarios"][name] = _checked(path, table, SCENARIO_KEYS)
+    return {**given, **stored, **{key: value for key, value in given.items() if value is not None}, "config": None}
+
+
+def _checked(path: Path, table: Options, keys: Mapping[str, Option]) -> Options:
+    """A table's options. Keys may be spelt with - or _, and paths are taken from the file's own folder."""
     options: Options = {}
-    for spelling, value in read_toml(path, "config file").items():
+    for spelling, value in table.items():
         key = _ALIASES.get(spelling, spelling.replace("-", "_"))
         if key not in keys:
-            hint = f" A model's settings go under [settings.{spelling}]." if isinstance(value, dict) else ""
+            home = "A model's settings go under [settings" if "settings" in keys else "A scenario goes under [scenarios"
+            hint = f" {home}.{spelling}]." if isinstance(value, dict) else ""
             raise InputError(f"'{path}' has the unknown key '{spelling}'.{hint} {suggest(key, sorted(keys))}")
         syntax = keys[key].syntax
         if type(value) not in syntax.config:
@@ -49,11 +72,9 @@ def _read(path: Path, keys: Mapping[str, Option]) -> Options:
         if key in options:
             raise InputError(f"'{path}' gives '{key}' twice, in two spellings. Keep one.")
         options[key] = value
-    for key in options.keys() & {"data", "out", "life_table", "external"}:
+    for key in options.keys() & {"data", "out", "life_table", "external", "new", "cohort"}:
         if (key, options[key]) != ("life_table", EXAMPLE_TABLE):
             options[key] = path.parent / as_path(options[key], f"'{key}' in '{path}'")
-    if isinstance(options.get("models"), dict):
-        options["models"] = [_named_model(path, *pair) for pair in options["models"].items()]
     return options
 
 

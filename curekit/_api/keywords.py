@@ -78,10 +78,18 @@ class ProjectionKeywords(TypedDict, total=False):
     sex: Any
     year: Any
     mortality: str | None
+    cohort: Any
+    weights: str | None
+    smr: float | None
+    cured_at: float | None
+    waning: str | tuple[float, float] | None
+    scenarios: Mapping[str, Mapping[str, Any]] | None
+    config: PathLike | None
     families: Families
 
 
 class PredictionKeywords(ProjectionKeywords, total=False):
+    quantities: str | Iterable[str] | None
     new: Any
     level: float
     decimal: str | None

@@ -9,13 +9,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import frozen
+from attrs import evolve, frozen
 
-from curekit._api.subjects import NewSubjects, sexes_of_levels, value_or_column
+from curekit import _values as values
+from curekit._api.config import SCENARIO_KEYS, with_prediction_config
+from curekit._api.subjects import NewSubjects, fitted_columns, sexes_of_levels, value_or_column
 from curekit._curves.contrasts import Versus, reference
 from curekit._curves.known_hazard import KnownHazard
-from curekit._curves.options import choose_models, time_unit
+from curekit._curves.options import choose_models, listed_times, time_unit
+from curekit._curves.people import People
 from curekit._curves.projection import Projection, follow_up, needed_columns, project
+from curekit._curves.quantities import ON_REQUEST, wanted
 from curekit._data.external import ExternalCounts
 from curekit._data.life_table import LifeTable
 from curekit._errors import InputError
@@ -50,35 +54,92 @@ class PredictionRequest:
 
 def ask(run: Run, options: Mapping[str, Any]) -> PredictionRequest:
     """Check the options of `predict`, which are given by name. One that is absent or None was not given."""
-    models, new, doubts = options.get("models"), options.get("new"), list[str]()
-    if isinstance(models, Iterator):
-        models = list(models)
+    options = with_prediction_config(options)
+    options |= {key: list(value) for key, value in options.items() if isinstance(value, Iterator)}
+    asked = {}
+    for name, changes in values.table(options.get("scenarios") or {}, "`scenarios`").items():
+        with values.within(f"the scenario '{values.label(name, 'The name of a scenario')}'"):
+            asked[name] = _ask(run, options | values.table(changes, "a scenario", SCENARIO_KEYS))
+    if not asked:
+        return _ask(run, options)
+    first, doubts = next(iter(asked.values())), (text for each in asked.values() for text in each.warnings)
+    # The scenarios share their fits, which keep their draws.
+    scenarios = {name: evolve(each.projection, fits=first.projection.fits) for name, each in asked.items()}
+    return PredictionRequest(evolve(first.projection, scenarios=scenarios), first.versus, list(dict.fromkeys(doubts)))
+
+
+def _ask(run: Run, options: Mapping[str, Any]) -> PredictionRequest:
+    models, doubts = options.get("models"), list[str]()
     table = _life_table(run, options, doubts)
-    roles = {} if table is None else _roles(table, options)
-    entries, with_forecast = choose_models(run.fitted, models)
-    covariates = needed_columns(run.fitted if with_forecast else entries) or needed_columns(run.fitted)
-    subjects = None
-    if new is not None and (covariates or roles):
-        subjects = NewSubjects.read(run, options, covariates, roles, doubts)
-    population = None if table is None else _population(run, table, roles, subjects, options)
-    if new is not None:
-        own = dict(population.columns) if population else {}
-        new = pd.DataFrame(own | {name: subjects.covariate(name) for name in covariates if subjects})
+    new, cohort, population = _people(run, options, table, doubts)
     passed = {key: options.get(key) for key in _PASSED_ON}
     external = _external(run, options, doubts)
-    if external and not with_forecast and "horizon" not in options:  # a plot shows the counts all the same
-        raise InputError("--external informs the forecast alone. Add 'forecast' to --models, or leave it out.")
     projection = project(run, models=models, new=new, population=population, external=external, **passed)
+    if external and not projection.has_forecast and "horizon" not in options:  # a plot shows the counts all the same
+        raise InputError("--external informs the forecast alone. Add 'forecast' to --models, or leave it out.")
     versus = None if options.get("versus") is None else reference(projection, options["versus"])
+    cured_at, waning, quantities = (
+        each.settle(options.get(each.name)) for each in (prediction.CURED_AT, prediction.WANING, prediction.QUANTITIES)
+    )
+    if waning and not versus:
+        raise InputError("--waning moves each arm's hazard to a reference's. Name that arm with --versus.")
+    if waning and run.summary.settings.causes:
+        raise InputError("--waning does not say how each competing cause wanes. Fit all the causes as one event.")
+    if cohort:
+        _require_covariates(projection, cohort)
+    projection = evolve(
+        projection, cohort=cohort, cured_at=cured_at, waning=waning, versus=versus, quantities=quantities
+    )
+    wanted(projection)
     return PredictionRequest(projection, versus, doubts + projection_warnings(projection))
+
+
+def _require_covariates(projection: Projection, cohort: People) -> None:
+    """Find any fault now, while it can be named by its row. That is lost once few stand for all."""
+    for (group, _), fit in projection.candidates.items():
+        with values.within("--cohort" if group is None else f"--cohort, for the group '{group}'"):
+            fit.subjects(cohort.covariates)
+
+
+def _people(
+    run: Run, options: Mapping[str, Any], table: LifeTable | None, doubts: list[str]
+) -> tuple[pd.DataFrame | None, People | None, KnownHazard | None]:
+    """The new subjects, the cohort, and the other mortality of whomever the prediction is for."""
+    is_new, is_cohort = (options.get(key) is not None for key in ("new", "cohort"))
+    if is_new and is_cohort:
+        raise InputError("--new predicts for each person, and --cohort for their average. Give one of the two.")
+    if options.get("weights") is not None and not is_cohort:
+        raise InputError("--weights names a column of --cohort. Give that file too, or leave it out.")
+    roles = {} if table is None else _roles(run, table, options)
+    entries, with_forecast = choose_models(run.fitted, options.get("models"))
+    covariates = needed_columns(run.fitted if with_forecast else entries) or needed_columns(run.fitted)
+    subjects = None
+    if (is_new or is_cohort) and (covariates or roles):
+        subjects = NewSubjects.read(run, options, covariates, roles, doubts)
+    elif table and (own := fitted_columns(run, table, roles)):
+        subjects = NewSubjects.read(run, {"cohort": own}, (), roles, doubts)
+    population = None if table is None else _population(run, table, roles, subjects, options)
+    if not (is_new or is_cohort):
+        return None, None, population
+    personal = dict(population.columns) if population else {}
+    frame = pd.DataFrame(personal | {name: subjects.covariate(name) for name in covariates if subjects})
+    if is_new:
+        return frame, None, population
+    if subjects is None or frame.columns.empty:
+        raise InputError(
+            "--cohort would change nothing, since no model has covariates and no life table reads an age or a sex from "
+            "it. To standardise over the groups of --by, fit with --on all=COL in its place."
+        )
+    return None, People(frame[list(covariates)], subjects.shares(len(frame))), population
 
 
 def ask_to_horizon(run: Run, options: Mapping[str, Any]) -> PredictionRequest:
     """A request for a plot, at many times up to `horizon`, which by default is the end of the data."""
-    last = follow_up(run)
-    horizon = prediction.HORIZON.settle(options.get("horizon")) or last
+    last, options = follow_up(run), with_prediction_config(options)
+    listed = listed_times(options.get("times") or [])  # of a config file that serves `predict` too
+    horizon = prediction.HORIZON.settle(options.get("horizon")) or listed[np.isfinite(listed)].max(initial=0) or last
     times = np.union1d(np.linspace(0, horizon, _POINTS), np.linspace(0, min(last, horizon), _POINTS))
-    return ask(run, {**options, "times": times, "quantiles": []})
+    return ask(run, {**options, "times": times, "quantiles": [], "quantities": None, "new": None})
 
 
 def warn(messages: Iterable[str]) -> None:
@@ -91,6 +152,7 @@ def export(
     run: Run, options: Mapping[str, Any], is_earlier: Callable[[Path], bool] | None = None
 ) -> tuple[Path, int, list[str]]:
     """Write the workbook. Returns its path, the seed and the warnings."""
+    options = with_prediction_config(options)
     path = as_path(options["out"], "--out")
     require_workbook_name(path)
     require_free_for(path, run, options, is_earlier)
@@ -105,7 +167,8 @@ def require_free_for(
     file: Path, run: Run, options: Mapping[str, Any], is_earlier: Callable[[Path], bool] | None = None
 ) -> None:
     """Refuse to write a prediction over a file that it is made from, or without `force` over any other."""
-    inputs = [options.get("new"), options.get("life_table"), options.get("external")]
+    tables = [options, *(each for each in (options.get("scenarios") or {}).values() if isinstance(each, Mapping))]
+    inputs = [each.get(key) for each in tables for key in ("new", "cohort", "life_table", "external")]
     require_free(file, force=FORCE.settle(options.get("force")), run=run, inputs=inputs, is_earlier=is_earlier)
 
 
@@ -121,8 +184,11 @@ def _external(run: Run, options: Mapping[str, Any], doubts: list[str]) -> dict[s
 def _life_table(run: Run, options: Mapping[str, Any], doubts: list[str]) -> LifeTable | None:
     """The table whose mortality joins the models', if any does."""
     source, way = options.get("life_table"), prediction.MORTALITY.settle(options.get("mortality"))
-    given = [f"--{key}" for key in ("age", "sex", "year", "mortality") if options.get(key) is not None]
-    settings = run.summary.settings
+    given = [f"--{key}" for key in ("age", "sex", "year", "smr", "mortality") if options.get(key) is not None]
+    settings, asked = run.summary.settings, prediction.QUANTITIES.settle(options.get("quantities")) or ()
+    prediction.SMR.settle(options.get("smr"))
+    if run.life_table:
+        given += [each.name for each in ON_REQUEST if each.needs_life_table and each.name in asked]
     layout = {key: options.get(key) for key in ("table_sheet", "table_columns")}
     if source is None and any(value is not None for value in layout.values()):
         raise InputError("--table-sheet and --table-columns describe the file of --life-table. Give that too.")
@@ -150,11 +216,13 @@ def _life_table(run: Run, options: Mapping[str, Any], doubts: list[str]) -> Life
     return table
 
 
-def _roles(table: LifeTable, options: Mapping[str, Any]) -> dict[str, Any]:
+def _roles(run: Run, table: LifeTable, options: Mapping[str, Any]) -> dict[str, Any]:
     """The value or the column that was given for each of age, sex and year, if the table goes by it."""
     age, year = (each.settle(options.get(each.name)) for each in (prediction.AGE, prediction.YEAR))
-    given, has_new = {"age": age, "sex": options.get("sex"), "year": year}, options.get("new") is not None
-    found = {role: value_or_column(table, role, value, has_new=has_new) for role, value in given.items()}
+    sex = None if options.get("sex") == run.summary.settings.by else options.get("sex")  # each group has its own
+    found = {
+        role: value_or_column(table, role, value) for role, value in {"age": age, "sex": sex, "year": year}.items()
+    }
     goes_by = {"age": True, "sex": len(table.sexes) > 1, "year": table.hazard.shape[1] > 1}
     return {role: value for role, value in found.items() if goes_by[role]}
 
@@ -162,28 +230,30 @@ def _roles(table: LifeTable, options: Mapping[str, Any]) -> dict[str, Any]:
 def _population(
     run: Run, table: LifeTable, roles: Mapping[str, Any], subjects: NewSubjects | None, options: Mapping[str, Any]
 ) -> KnownHazard:
-    """Each new subject has their own age, sex and year where --new has a column of it."""
+    """Each subject has their own age, sex and year where there is a column of it."""
     unit, by = str(time_unit(run, options.get("unit"), "A life table")), run.summary.settings.by
-    values, columns, sexes = {"sex": 0, "year": table.first_year or 0} | dict(roles), {}, sexes_of_levels(run, table)
+    found, columns, sexes = {"sex": 0, "year": table.first_year or 0} | dict(roles), {}, sexes_of_levels(run, table)
     for role, given in roles.items():
         own = subjects.personal(role, None if isinstance(given, str) else given, table) if subjects else None
         if subjects and own is not None:
-            values[role] = own
+            found[role] = own
             columns[subjects.own[role]] = np.array(table.sexes)[own.astype(int)] if role == "sex" else own
     if any(column == by for column, _ in sexes):
         if roles["sex"] is not None:
             raise InputError(f"--sex conflicts with the groups of '{by}'. Leave it out, and each group has its own.")
-        values["sex"] = 0
-    values["sex"] = sex_position(table, None) if values["sex"] is None else values["sex"]
-    _require_within(table, values["age"], values["year"])
-    age, sex, year = np.broadcast_arrays(*(np.atleast_1d(values[role]) for role in ("age", "sex", "year")))
+        found["sex"] = 0
+    found["sex"] = sex_position(table, None) if found["sex"] is None else found["sex"]
+    _require_within(table, found["age"], found["year"])
+    age, sex, year = np.broadcast_arrays(*(np.atleast_1d(found[role]) for role in ("age", "sex", "year")))
     name = Path(source).name if isinstance(source := options.get("life_table"), str | os.PathLike) else ""
-    return KnownHazard(table, unit, age, sex, year, options.get("mortality") == "floor", name, columns, sexes)
+    smr = prediction.SMR.settle(options.get("smr")) or run.summary.settings.options.get("smr") or 1.0
+    is_floor = options.get("mortality") == "floor"
+    return KnownHazard(table.times(smr), unit, age, sex, year, is_floor, name, columns, sexes, smr)
 
 
 def _require_within(table: LifeTable, age: Any, year: Any) -> None:
     if age is None:
-        raise InputError("A life table needs the age at time 0, in years. Add it, as in --age 60.")
+        raise InputError("A life table needs the age at time 0, in years. Add it, as in --age 60, or name its column.")
     if not table.first_age <= np.min(age) < table.last_age + 1:
         raise InputError(
             f"--age {np.min(age):g} is outside the life table, which has the ages {table.first_age} to "

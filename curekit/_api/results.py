@@ -141,7 +141,12 @@ class FitResult:
 
     @documented(PREDICT)
     def predict(
-        self, times: Numbers = None, *, quantiles: Numbers = None, **options: Unpack[PredictionKeywords]
+        self,
+        times: Numbers = None,
+        *,
+        quantiles: Numbers = None,
+        versus: Any = None,
+        **options: Unpack[PredictionKeywords],
     ) -> pd.DataFrame:
         """The cure fraction, survival, hazard, means, chance of cure and quantiles, with intervals.
 
@@ -157,7 +162,9 @@ class FitResult:
         return _indexed(predictions(asked.projection), options.get("new"))
 
     @documented(CONTRASTS)
-    def contrasts(self, versus: Any, times: Numbers = None, **options: Unpack[PredictionKeywords]) -> pd.DataFrame:
+    def contrasts(
+        self, versus: Any = None, times: Numbers = None, **options: Unpack[PredictionKeywords]
+    ) -> pd.DataFrame:
         """Differences in cure, survival and the means from a reference, and the hazard ratio, with intervals.
 
         There is a row for each other group or level, model, subject, quantity and time.
@@ -178,7 +185,7 @@ class FitResult:
         out: PathLike,
         *,
         force: bool = False,
-        draws: int = 1000,
+        draws: int | None = None,
         seed: int | None = None,
         times: Numbers = None,
         quantiles: Numbers = None,
@@ -282,7 +289,7 @@ class FitResult:
 
         chosen = arguments(self.report, locals())
         file, projected, checks = report_path(path), None, []
-        inputs = [chosen.get("life_table"), chosen.get("external")]
+        inputs = [chosen.get("life_table"), chosen.get("cohort"), chosen.get("external")]
         require_free(file, force=FORCE.settle(force), run=self._run, inputs=inputs, is_earlier=is_report)
         given = {each.name for each in PROJECTED if (value := chosen.get(each.name)) is not None and value is not False}
         if isinstance(chosen.get("models"), Iterator):

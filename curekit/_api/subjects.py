@@ -1,4 +1,4 @@
-"""Whom a prediction is for: the subjects of --new, and the age, sex and year that set their other mortality."""
+"""Whom a prediction is for: the people of --new or --cohort, and what sets their other mortality."""
 
 import os
 import re
@@ -11,11 +11,12 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array
-from curekit._data.life_table import LifeTable
+from curekit._data.life_table import VERY_OLD, LifeTable
 from curekit._data.sample import COVARIATE
 from curekit._data.transforms import level_label
 from curekit._errors import InputError
-from curekit._limits import YEARS
+from curekit._limits import MAX_AGE, YEARS
+from curekit._reading.cells import listing
 from curekit._reading.column import Column
 from curekit._reading.dates import holds_dates, read_dates
 from curekit._reading.formats import read_table
@@ -25,6 +26,7 @@ from curekit._reading.numbers import read_numbers
 from curekit._reading.options import DataOptions, is_array
 from curekit._reading.sexes import read_sexes, sex_position, sex_positions
 from curekit._reading.table import Need, Request, Table, title_key
+from curekit._reading.weights import read_weights
 from curekit._results.run import Run
 from curekit._storage.folder import as_path
 
@@ -35,7 +37,7 @@ _SIMILAR = {"age": r"\bage(?!n)", "sex": r"\b(sex|gender|male|female)\b", "year"
 
 @frozen
 class NewSubjects:
-    """The table of --new."""
+    """The table of --new or of --cohort, or the fitted subjects' columns that set their other mortality."""
 
     run: Run
     table: Table
@@ -55,13 +57,22 @@ class NewSubjects:
     ) -> "NewSubjects":
         """`roles` has the value or the column that was given for each thing that the life table goes by."""
         reading = DataOptions(**{key: options.get(key) for key in ("decimal", "encoding", "sheet")})
+        is_new = options.get("new") is not None
+        if not is_new:  # in an average, one value for all sets any column aside
+            roles = {role: given for role, given in roles.items() if given is None or isinstance(given, str)}
         wanted = {role: _need(run, role, given) for role, given in roles.items()}
+        if options.get("weights") is not None:
+            wanted["weights"] = Need("--weights", ((str(options["weights"]),),))
         needs = [*(Need("a formula", ((name,),)) for name in covariates), *wanted.values()]
 
         def similar(header: Sequence[str]) -> list[int]:
             return [j for j, title in enumerate(header) if any(_is_like(role, title) for role in roles)]
 
-        table = _table(options["new"], Request(needs, reading.encoding, reading.sheet, similar, may_have_totals=False))
+        request, option = (
+            Request(needs, reading.encoding, reading.sheet, similar, may_have_totals=not is_new),
+            "new" if is_new else "cohort",
+        )
+        table = _table(options[option], request, f"--{option}")
         doubts += table.warnings
         columns = {name: evolve(table.column(name), decimal_mark=reading.decimal_mark) for name in table.columns}
         own = {role: name for role, need in wanted.items() for name in need.among(table.columns.__contains__)}
@@ -81,13 +92,23 @@ class NewSubjects:
         column = empty_labels(keeping(self.columns[name], levels)).with_value_labels()
         return column.spread(map(level, cell_labels(column)), None, object)
 
+    def shares(self, count: int) -> Array:
+        """The weights of a cohort of so many, scaled to add up to 1."""
+        weights: Array = np.ones(count)
+        if "weights" in self.own:
+            weights = read_weights(column := empty_quantities(self.columns[self.own["weights"]]))
+            column.refuse(np.isnan(weights), "is no weight", "Give every row one, or 0 to leave it out.")
+        if not weights.any():
+            raise InputError("The cohort has nobody in it. Give it a row for each person, with a weight above 0.")
+        return weights / weights.sum()
+
     def personal(self, role: str, for_all: float | None, rates: LifeTable) -> Array | None:
         """Each subject's age, position among the sexes or year, if there is a column. `for_all` must agree with it."""
         if role not in self.own:
             for title, cells in self.table.spare.items():
                 if _is_like(role, title) and pd.Series(cells).nunique() > 1:
                     raise InputError(
-                        f"The new subjects differ in '{title}', so one {role} cannot set the mortality of all. Give "
+                        f"The subjects differ in '{title}', so one {role} cannot set the mortality of all. Give "
                         f"each one's {role} in a column called '{role}', or name that column with --{role}."
                     )
             return None
@@ -101,7 +122,9 @@ class NewSubjects:
         column.refuse(np.isnan(values), f"is no {role}", "The life table needs one for every subject.")
         another = f"If the column holds something else, add one with the {role}, and name it with --{role}."
         if role == "age":
-            outside = (values < rates.first_age) | (values >= rates.last_age + 1)
+            outside = (values < rates.first_age) | (
+                values >= (rates.last_age + 1 if rates.last_age < VERY_OLD else MAX_AGE)
+            )
             column.refuse(
                 outside, f"is not among the life table's ages, {rates.first_age} to {rates.last_age}", another
             )
@@ -113,14 +136,38 @@ class NewSubjects:
         return values
 
 
-def value_or_column(rates: LifeTable, role: str, given: Any, *, has_new: bool) -> float | str | None:
-    """An age, a position among the sexes or a year, or else the name of a column of --new."""
+def value_or_column(rates: LifeTable, role: str, given: Any) -> float | str | None:
+    """An age, a position among the sexes or a year, or else the name of a column."""
     if role == "sex" and given is not None:
-        is_column = has_new and isinstance(given, str) and sex_positions(rates, [given]) == [None]
-        return given if is_column else sex_position(rates, given)
-    if isinstance(given, str) and not has_new:
-        raise InputError(f"--{role} '{given}' is no number. Give the {role} at time 0, or a column of it in --new.")
+        return (
+            given if isinstance(given, str) and sex_positions(rates, [given]) == [None] else sex_position(rates, given)
+        )
     return given
+
+
+def fitted_columns(run: Run, rates: LifeTable, roles: Mapping[str, Any]) -> dict[str, Any]:
+    """The fitted subjects' columns that `roles` name, and for a role that is None any with which they were fitted."""
+    data, options, own = run.tables["data"], run.summary.settings.options, run.life_table
+    kept = {title_key(name.removeprefix(COVARIATE)): data[name] for name in data if name.startswith(COVARIATE)}
+    stored = {"age": data["age"]} if own else {}
+    if own and own.sexes != ("",):
+        stored["sex"] = np.array(own.sexes)[data["sex"].to_numpy(int)]
+    if own and own.first_year is not None:
+        stored["year"] = data["year"]
+    found = {}
+    for role, given in roles.items():
+        names = [None, role, title_key(str(options.get(role)))]
+        if role in stored and (title_key(given) if isinstance(given, str) else given) in names:
+            found[given or role] = stored[role]
+        elif isinstance(given, str) and title_key(given) in kept:
+            found[given] = kept[title_key(given)]
+        elif isinstance(given, str):
+            fault = f"not a sex of the life table, which has {listing(rates.sexes)}" if role == "sex" else "no number"
+            raise InputError(
+                f"--{role} '{given}' is {fault}, and the run has no such column: it keeps only those that were fitted. "
+                f"Give one {role} for all, a column of it in --new, or the data file as --cohort."
+            )
+    return found
 
 
 def sexes_of_levels(run: Run, rates: LifeTable) -> dict[tuple[str, str], int]:
@@ -149,7 +196,7 @@ def _is_like(role: str, title: str) -> bool:
     return bool(re.search(_SIMILAR[role], title_key(title)))
 
 
-def _table(new: Any, request: Request) -> Table:
+def _table(new: Any, request: Request, option: str = "--new") -> Table:
     if isinstance(new, Mapping) and not any(map(is_array, new.values())):
         new = {name: [value] for name, value in new.items()}  # one subject
-    return read_table(as_path(new, "--new") if isinstance(new, str | os.PathLike) else new, request)
+    return read_table(as_path(new, option) if isinstance(new, str | os.PathLike) else new, request)

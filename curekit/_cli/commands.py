@@ -90,8 +90,9 @@ def report(folder: str, out: str | None, force: bool | None, **flags: Any) -> No
     print_text(printable(str(result.report(file, force=True, **given))))
 
 
-def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> None:
+def predict(folder: str, **flags: Any) -> None:
     """Predict survival, hazard, means, quantiles and the chance of cure from a stored run, and contrast groups."""
+    from curekit._api.config import with_prediction_config
     from curekit._api.predicting import ask
     from curekit._curves.contrasts import contrasts
     from curekit._curves.predictions import predictions
@@ -99,7 +100,8 @@ def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> No
     from curekit._report.predictions import prediction_blocks
     from curekit._report.table_files import prediction_json, write_table
 
-    run = _fitted(folder)._run
+    run, flags = _fitted(folder)._run, with_prediction_config(flags)
+    out, json = flags["out"], flags["json"]
     files = {} if out is None else _destinations(out, run, flags)
     asked = ask(run, flags)
     projection, versus = asked.projection, asked.versus
@@ -119,8 +121,10 @@ def predict(folder: str, out: str | None, json: bool | None, **flags: Any) -> No
 
 def export(folder: str, **flags: Any) -> None:
     """Write a workbook for a spreadsheet model: parameters, covariance, draws, curves and their formulas."""
+    from curekit._api.config import with_prediction_config
     from curekit._api.predicting import export
 
+    flags = with_prediction_config(flags)
     path, seed, doubts = export(_fitted(folder)._run, flags)
     if flags["seed"] is None:
         tell(f"Drew the seed {seed}. Repeat these draws with --seed {seed}.")

@@ -10,7 +10,8 @@ from curekit._curves.survival_curve import Linear, SurvivalCurve, log_survival
 
 # Many horizons make thin panels, which need fewer nodes each.
 _NODES, _NODES_IF_THIN, _MANY_HORIZONS = 7, 4, 100
-_LOG_WIDTHS = {_NODES: 1.0, _NODES_IF_THIN: 0.2}  # of the first panels, so that few need halving
+_NODES_IF_ROUGH = 3
+_LOG_WIDTHS = {_NODES: 1.0, _NODES_IF_THIN: 0.2, _NODES_IF_ROUGH: 0.08}  # of the first panels, so that few need halving
 _TOLERANCE = 1e-9
 _MOST_HALVINGS = 50
 _CLEAR_OF_JUMPS = 1e-7  # of a panel's width
@@ -24,7 +25,13 @@ def area_under(curve: SurvivalCurve, horizons: Array) -> tuple[Linear, Array]:
     """
     if curve.grid is not None:
         return _on_grid(curve, curve.grid, horizons)
-    order = _NODES if horizons.size + curve.jumps.size < _MANY_HORIZONS else _NODES_IF_THIN
+    order = (
+        _NODES_IF_ROUGH
+        if curve.is_rough
+        else _NODES
+        if horizons.size + curve.jumps.size < _MANY_HORIZONS
+        else _NODES_IF_THIN
+    )
     edges = _edges(curve, horizons, order)
     widths = np.diff(edges)
     inset = _CLEAR_OF_JUMPS * widths if curve.jumps.size else 0.0
@@ -32,7 +39,7 @@ def area_under(curve: SurvivalCurve, horizons: Array) -> tuple[Linear, Array]:
     log_s, log_ceiling = curve.linear(log_survival, t), curve.log_ceiling(t)
 
     def integral(values: Array) -> Array:
-        by_panel = values.reshape(len(values), -1, order, *values.shape[2:])
+        by_panel = values.reshape(len(values), widths.size, order, *values.shape[2:])
         panels = np.einsum("rpn...,n,p->rp...", by_panel, _lobatto(order)[1], widths)
         return panels.cumsum(axis=1)[:, np.searchsorted(edges[1:], horizons)]
 
@@ -47,7 +54,7 @@ def area_under(curve: SurvivalCurve, horizons: Array) -> tuple[Linear, Array]:
 def _on_grid(curve: SurvivalCurve, grid: Array, horizons: Array) -> tuple[Linear, Array]:
     """This is exact if the hazard is constant between the times of the grid, and gives no slopes."""
     further = np.exp(np.arange(np.log(grid[-1]), np.log(max(grid[-1], horizons[-1])), _BEYOND_GRID))
-    edges = np.concatenate([grid, further, curve.background.steps if curve.background else []])
+    edges = np.concatenate([grid, further, curve.breaks])
     edges = np.union1d(edges[edges < horizons[-1]], horizons)
 
     def integral(log_s: Array) -> Array:
@@ -81,7 +88,7 @@ def _edges(curve: SurvivalCurve, horizons: Array, order: int) -> Array:
 
     positive = horizons[horizons > 0] if horizons.any() else np.array([curve.unit])
     first, last = np.log([min(curve.unit, positive[0]), positive[-1]])
-    steps = curve.background.steps if curve.background else np.empty(0)
+    steps = curve.breaks
     edges = np.unique(
         np.concatenate(
             [[0.0], np.exp(np.arange(first - 10, last, _LOG_WIDTHS[order])), positive, steps[steps < positive[-1]]]
@@ -89,6 +96,8 @@ def _edges(curve: SurvivalCurve, horizons: Array, order: int) -> Array:
     )
     if curve.jumps.size:  # halving never settles a step
         return np.union1d(edges, curve.jumps[curve.jumps < positive[-1]])
+    if curve.is_rough:  # halving would chase every kink
+        return edges
     starts, widths = edges[:-1], np.diff(edges)
     whole = area(starts, widths)
     allowed = _TOLERANCE * whole.cumsum(axis=1)

@@ -50,6 +50,10 @@ class _Added(SurvivalCurve):
         """Where a curve has both a life table and a discount, this is the life table."""
         return self.inner.background or self.known
 
+    @property
+    def breaks(self) -> Array:
+        return np.append(self.inner.breaks, self.known.steps)
+
     def drawn(self) -> SurvivalCurve:
         return evolve(self, inner=self.inner.drawn())
 
@@ -92,15 +96,11 @@ class _Floored(_Added):
 
     def _log_survival(self, t: Array, slopes: bool) -> Linear:
         knots, at_knots, floored = self._pieces
-        width = at_knots.slopes.shape[2] * slopes
         if len(knots) == 1:
             piece = cells_of(knots[0], t)
         else:
             piece = np.array(list(map(cells_of, knots, np.broadcast_to(t, (self.rows, t.shape[1])))))
-        before, so_far = (
-            Linear(at_columns(each.value, piece), at_columns(each.slopes[..., :width], piece))
-            for each in (at_knots, floored)
-        )
+        before, so_far = at_knots.at(piece, slopes=slopes), floored.at(piece, slopes=slopes)
         return so_far + self._fall(at_columns(knots, piece), before, t, self.inner.read(log_survival, t, slopes=slopes))
 
     def _fall(self, start: Array, before: Linear, end: Array, after: Linear) -> Linear:
@@ -110,33 +110,36 @@ class _Floored(_Added):
 
     @cached_property
     def _pieces(self) -> tuple[Array, Linear, Linear]:
-        """The knots, and the log-survival at them without the floor and with it. On a grid, all rows share them."""
-        knots = self._knots() if self.grid is None else np.union1d(self.grid, self.known.steps)[None]
+        """The knots, and the log-survival at them without the floor and with it. They may be one row for all."""
+        knots = self._knots() if self.grid is None else self._with_steps(np.union1d(self.grid, self.inner.breaks))
         own = self.inner.linear(log_survival, knots)
         earlier = np.append(0, np.arange(knots.shape[1] - 1))
         fall = self._fall(knots[:, earlier], own[earlier], knots, own)
         return knots, own, Linear(fall.value.cumsum(axis=1), fall.slopes.cumsum(axis=1))
 
+    def _with_steps(self, times: Array) -> Array:
+        """These times and the table's steps in order, with a row for each person."""
+        steps = self.known.mortality.own_starts
+        return np.sort(np.hstack([np.tile(times, (len(steps), 1)), steps]), axis=1)
+
     def _knots(self) -> Array:
-        """The times (rows, knots) at which the higher hazard changes, at a cell's end or within it. The first is 0."""
-        ends = self.unit * np.exp(np.arange(np.log(_SMALLEST_CELL), np.log(_LAST_CELL), np.log(_CELL_RATIO)))
-        ends = np.union1d(ends, self.known.steps)
+        """The times (rows, knots) at which the higher hazard changes, between 0 and the end of the last cell."""
+        cells = self.unit * np.exp(np.arange(np.log(_SMALLEST_CELL), np.log(_LAST_CELL), np.log(_CELL_RATIO)))
+        ends = self._with_steps(cells)
         inset = _INSIDE * np.diff(ends)
-        low, high = ends[None, :-1] + inset, ends[None, 1:] - inset
-        at_low, at_high = self._is_above(low), self._is_above(high)
-        turns = ends[1:-1][(at_high[:, :-1] != at_low[:, 1:]).any(axis=0)]
-        knots = np.tile(np.concatenate([[0.0], turns, ends[-1:]]), (self.rows, 1))
-        crossed = at_low != at_high
-        if not crossed.any():
-            return knots
-        cells = np.argsort(~crossed, axis=1, kind="stable")[:, : crossed.sum(axis=1).max()]
-        start, width, side = low[0][cells], (high - low)[0][cells], np.take_along_axis(at_low, cells, axis=1)
+        probes = np.stack([ends[:, :-1] + inset, ends[:, 1:] - inset], axis=2).reshape(len(ends), -1)
+        probes = np.maximum(probes, _INSIDE * cells[0])
+        above = self._is_above(probes)
+        crossed = above[:, :-1] != above[:, 1:]
+        before = np.argsort(~crossed, axis=1, kind="stable")[:, : max(crossed.sum(axis=1).max(), 1)]
+        start, end, side = (np.take_along_axis(each, before, axis=1) for each in (probes, probes[:, 1:], above))
+        width = end - start
         for _ in range(_ROUNDS):
             width = width / _SECTIONS
             trials = start[..., None] + width[..., None] * np.arange(1, _SECTIONS)
             same = self._is_above(trials.reshape(self.rows, -1)).reshape(trials.shape) == side[..., None]
             start = start + width * same.cumprod(axis=2).sum(axis=2)
-        return np.sort(np.hstack([knots, start]), axis=1)
+        return np.sort(np.hstack([np.tile([0, ends.max()], (self.rows, 1)), start]), axis=1)
 
     def _is_above(self, t: Array) -> Flags:
         """Where the model's hazard is above the floor. One that is too high to compute counts as above."""

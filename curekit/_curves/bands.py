@@ -49,26 +49,26 @@ class Band:
 
 def survival(curve: SurvivalCurve, times: Array, z: float) -> Band:
     log_s, ceiling = curve.linear(log_survival, times[None]), curve.log_ceiling(times[None])
-    share = np.where(ceiling == -np.inf, 0.0, log_s.value - ceiling)
-    return _share(curve, Linear(share, log_s.slopes), np.exp(ceiling), z)
+    relative = np.where(ceiling == -np.inf, 0.0, log_s.value - ceiling)
+    return share(curve, Linear(relative, log_s.slopes), np.exp(ceiling), z)
 
 
 def survival_from(start: float, curve: SurvivalCurve, times: Array, z: float) -> Band:
     """The survival of those who reach the time `start`."""
     log_s = curve.linear(log_survival, np.append(start, times)[None])
-    return _share(curve, log_s[1:] - log_s[:1], np.ones(1), z)
+    return share(curve, log_s[1:] - log_s[:1], np.ones(1), z)
 
 
 def incidence(cause: str, curve: SurvivalCurve, times: Array, z: float) -> Band:
     """At an infinite time the incidence is the cause's share. A share of 0 is on a boundary, and has no interval."""
     found = curve.linear(partial(log_incidence, cause), times[None])
-    band = _share(curve, found, np.ones(1), z)
+    band = share(curve, found, np.ones(1), z)
     return evolve(band, undetermined=band.undetermined | (np.isneginf(found.value) & (times > 0)))
 
 
 def restricted_mean(curve: SurvivalCurve, times: Array, z: float) -> Band:
     """As a share of the most that it could be, the area is a mean survival, so it gets that kind of interval."""
-    return _share(curve, *area_under(curve, times), z)
+    return share(curve, *area_under(curve, times), z)
 
 
 def log_hazard(curve: SurvivalCurve, times: Array) -> tuple[Linear, Array]:
@@ -136,7 +136,7 @@ def log_cumulative_hazard(log_share: Linear) -> Linear:
     return Linear(value, np.where(np.isinf(value)[..., None], 0.0, log_share.slopes / log_share.value[..., None]))
 
 
-def _share(curve: SurvivalCurve, log_share: Linear, whole: Array, z: float) -> Band:
+def share(curve: SurvivalCurve, log_share: Linear, whole: Array, z: float) -> Band:
     if curve.grid is not None:
         return Band.known(whole * np.exp(np.minimum(log_share.value, 0)))
     cumulative = log_cumulative_hazard(log_share)

@@ -60,6 +60,10 @@ class Cohort(SurvivalCurve):
     def rows(self) -> int:
         return self.values.shape[1] if self.shares is None else 1
 
+    @property
+    def breaks(self) -> Array:
+        return self.fit.model.breaks / self.fit.model.factor
+
     def batches(self, size: int) -> list["Cohort"]:
         if self.rows <= size:
             return [self]

@@ -12,9 +12,10 @@ from curekit._contract.arrays import Array, Flags
 from curekit._curves import bands
 from curekit._curves.drawn_limits import drawn_limits
 from curekit._curves.forecast import Forecast
-from curekit._curves.predictions import require_few, tidy
+from curekit._curves.predictions import require_few, side_by_side, tidy
 from curekit._curves.projection import GroupCurve, Projection, needed_columns
 from curekit._curves.quantities import HAZARD, Quantity, wanted
+from curekit._curves.scenarios import along
 from curekit._curves.survival_curve import DETERMINED, SurvivalCurve
 from curekit._curves.values import (
     NOT_COMPUTABLE,
@@ -191,8 +192,12 @@ def levels_in(projection: Projection, group: str | None, column: str, levels: Ma
 @np.errstate(all="ignore")
 def contrasts(projection: Projection, versus: Versus) -> pd.DataFrame:
     """A row for each other group or level, model, subject, quantity and time."""
-    quantities = [each for each in wanted(projection) if each.has_difference]
-    quantities += [HAZARD_RATIO] if projection.times.size else []
+    if projection.scenarios:
+        return side_by_side(projection, partial(contrasts, versus=versus))
+    asked = wanted(projection)
+    quantities = [each for each in asked if each.has_difference] + ([HAZARD_RATIO] if HAZARD in asked else [])
+    if not quantities:
+        raise InputError("None of these --quantities has a contrast. Add one that has, such as survival.")
     found = pairs(projection, versus)
     require_few(projection, len(found), quantities)
     parts = (
@@ -208,8 +213,8 @@ def contrasts(projection: Projection, versus: Versus) -> pd.DataFrame:
 
 @np.errstate(all="ignore")
 def contrast(projection: Projection, pair: Pair, quantity: Quantity, *, paired: bool) -> Values:
-    """Levels are `paired`: both move with the same estimates. Groups are independent."""
-    found = _contrast(projection, pair.group_curves, quantity, paired)
+    """Levels are `paired`: both move with the same estimates. Groups are independent, unless an effect wanes."""
+    found = _contrast(projection, pair.group_curves, quantity, paired or bool(projection.waning))
     if not pair.has_term:
         found = found.without_interval(True, _NO_TERM).where(True, estimate=float(quantity.is_rate))
     return reported(projection, pair.group_curves, quantity, found)
@@ -227,7 +232,7 @@ def _contrast(projection: Projection, group_curves: Sequence[GroupCurve], quanti
     if quantity.is_rate and projection.population and projection.population.floor:
         floored = (np.abs(found.estimate - 1) < _ROUNDING) & (found.upper - found.lower < _ROUNDING)
         found = found.without_interval(floored, _BOTH_FLOORED).where(floored, estimate=1.0)
-    is_limit = np.isinf(quantity.points(projection))
+    is_limit = quantity.points(projection) >= (projection.cured_at or np.inf)
     return found.without_interval(np.isnan(found.estimate), np.where(is_limit, _NO_LIMIT, NOT_COMPUTABLE))
 
 
@@ -240,7 +245,11 @@ def _in_each_draw(projection: Projection, quantity: Quantity, points: Array, *dr
 def _error(group_curves: Sequence[GroupCurve], one: Array, other: Array, paired: bool) -> Array:
     """The standard error of the difference of two things with these slopes."""
     first, second = (group_curve.curve for group_curve in group_curves)
-    return first.error(one - other) if paired else np.hypot(first.error(one), second.error(other))
+    return (
+        first.error(one - along(other, second.rank, first.rank, one.shape[2]))
+        if paired
+        else np.hypot(first.error(one), second.error(other))
+    )
 
 
 def _noted(undetermined: Flags, estimate: Array, se: Array, lower: Array, upper: Array) -> Values:
@@ -282,6 +291,6 @@ def _ratio(projection: Projection, group_curves: Sequence[GroupCurve], quantity:
     estimate, reach = np.exp(value), projection.z * error
     undetermined = one.undetermined | other.undetermined
     if paired:
-        apart = np.abs(first - second)[..., group_curves[0].curve.rank :]
+        apart = np.abs(first - along(second, curves[1].rank, curves[0].rank, first.shape[2]))[..., curves[0].rank :]
         undetermined &= ~(apart <= DETERMINED).all(axis=-1)
     return _noted(undetermined, estimate, estimate * error, np.exp(value - reach), np.exp(value + reach))

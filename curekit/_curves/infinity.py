@@ -18,7 +18,7 @@ from curekit._curves.survival_curve import SurvivalCurve, log_cure, log_density,
 
 Compute = Callable[[SurvivalCurve, Array, float], Band]
 
-_NO_CURE = -600.0  # a Population holds a cure fraction of 0 as a log below this
+NO_CURE = -600.0  # a Population holds a cure fraction of 0 as a log below this
 # The cumulative hazards at which the tail is read. For the hazard it is as deep as log f − log S keeps its digits.
 _DEEP, _ALL_BUT_OVER = 1e7, 500.0
 _FURTHEST = 300.0  # the log of the latest time that is looked at, in typical event times
@@ -33,7 +33,9 @@ def survival(curve: SurvivalCurve, times: Array, z: float) -> Band:
 
 
 def hazard(curve: SurvivalCurve, times: Array, z: float) -> Band:
-    """A background is applied to the estimate and the limits of the fitted hazard."""
+    """A background is applied to the estimate and the limits of the fitted hazard, unless people differ in it."""
+    if curve.mixes_backgrounds:
+        return _with_limit(bands.hazard, 0.0, _last_hazard, curve, times, z)
     own = _with_limit(bands.hazard, 0.0, _last_hazard, curve.fitted, times, z)
     if not (background := curve.background):
         return own
@@ -73,11 +75,11 @@ def _with_limit(
     """
     if np.isfinite(times[-1]):
         return finite(curve, times, z)
-    cured = curve.value(log_cure, np.ones((1, 1))) > _NO_CURE
+    cured = curve.value(log_cure, np.ones((1, 1))) > NO_CURE
     limit = _certain(curve, if_cured)
     if not cured.all():
         limit = _joined(lambda pair: np.where(cured.T, pair[0].T, pair[1].T).T, limit, otherwise(curve, z))
-    if curve.log_ceiling(times[None, -1:]).max() > _NO_CURE:
+    if curve.log_ceiling(times[None, -1:]).max() > NO_CURE:
         # The limit jumps where the cure fraction leaves 0, so it is no better determined than that is.
         doubtful = bands.cured_given_survival(curve.fitted, np.zeros(1), z).undetermined
         limit = evolve(limit, undetermined=limit.undetermined | doubtful)
@@ -119,7 +121,8 @@ def _mean(curve: SurvivalCurve, z: float) -> Band:
     far = curve.unit * 2.0 ** np.arange(-10, 60)
     if (ended := curve.log_ceiling(far[None]).max(axis=0) < _NEGLIGIBLE).any():
         return bands.restricted_mean(curve, far[ended][:1], z)  # a background hazard has left nobody
-    horizon = _time_at(curve, _ALL_BUT_OVER).max(keepdims=True)
+    ends = curve.value(log_cure, np.ones((1, 1))) <= NO_CURE  # the other rows have no mean, and need no horizon
+    horizon = np.where(ends, _time_at(curve, _ALL_BUT_OVER), curve.unit).max(keepdims=True)
     (share, whole), log_s = area_under(curve, horizon[0]), curve.linear(log_survival, horizon)
     head = evolve(share, value=share.value + np.log(whole / horizon))
     log_hazard = curve.linear(log_density, horizon) - log_s

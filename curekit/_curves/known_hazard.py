@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve, field, frozen
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Flags, Indices
 from curekit._data.life_table import YEARS_PER_UNIT, LifeTable, Mortality
 
 _FOREVER = 1e200  # stands in for an infinite time, at which a hazard of 0 must still add up to 0
@@ -31,13 +31,15 @@ class KnownHazard:
     """The columns of the new subjects that gave the age, sex or year."""
     sexes: Mapping[tuple[str, str], int] = field(factory=dict)
     """The sex of each group or level that is one, by its column and label."""
+    smr: float = 1.0
+    """By how much the table's rates were multiplied from the general population's."""
 
     @classmethod
     def of_discount(cls, rate: float, unit: str) -> "KnownHazard":
         """(1 + rate)^−years is the survival under a constant hazard."""
         return cls(LifeTable(np.full((1, 1, 1), np.log1p(rate))), unit, np.zeros(1), np.zeros(1), np.zeros(1))
 
-    def of_rows(self, rows: slice) -> "KnownHazard":
+    def of_rows(self, rows: slice | Indices | Flags) -> "KnownHazard":
         return evolve(self, age=self.age[rows], sex=self.sex[rows], year=self.year[rows])
 
     def of_level(self, levels: Mapping[Any, Any]) -> "KnownHazard":
@@ -72,7 +74,9 @@ class KnownHazard:
 
     def hazard(self, t: Array) -> Array:
         """At times of shape (1, columns) or (rows, columns)."""
-        return self.mortality.hazard(np.fmin(t, _FOREVER).T).T
+        years = np.fmin(t, _FOREVER) * YEARS_PER_UNIT[self.unit]
+        age, sex, year = (each.reshape(-1, *[1] * (t.ndim - 1)) for each in (self.age, self.sex, self.year))
+        return self.table.at(age + years, sex, year + years) * YEARS_PER_UNIT[self.unit]
 
     def log_survival(self, t: Array) -> Array:
         return -self.mortality.cumulative(np.fmin(t, _FOREVER).T).T

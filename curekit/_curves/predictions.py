@@ -1,6 +1,6 @@
 """A run's predictions as one tidy table."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ def predictions(projection: Projection) -> pd.DataFrame:
     The subjects are the rows of `new`, counted from 1. Without it, a row is for the group as a whole, and
     so an average over the fitted subjects if there are covariates.
     """
+    if projection.scenarios:
+        return side_by_side(projection, predictions)
     quantities = wanted(projection)
     keys = [(group, model) for group, models in projection.models.items() for model in models]
     require_few(projection, len(keys), quantities)
@@ -31,6 +33,12 @@ def predictions(projection: Projection) -> pd.DataFrame:
 
     parts = (({"group": group, "model": model}, rows(projection.group_curve(group, model))) for group, model in keys)
     return tidy(projection, quantities, parts, projection.columns)
+
+
+def side_by_side(projection: Projection, table: Callable[[Projection], pd.DataFrame]) -> pd.DataFrame:
+    """The tables of all the scenarios, led by a column of their names."""
+    joined = pd.concat({name: table(each) for name, each in projection.scenarios.items()}, names=["scenario"])
+    return joined.reset_index(level=0).reset_index(drop=True).astype({"scenario": "string"})
 
 
 def require_few(projection: Projection, curves: int, quantities: Sequence[Quantity]) -> None:

@@ -1,16 +1,17 @@
 """What is asked of a run, checked: the models, the times, and what is assumed beyond the data."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._curves.average import Average, akaike_weights
+from curekit._curves.assumed import Assumed
+from curekit._curves.average import akaike_weights
 from curekit._curves.background import with_background
 from curekit._curves.empirical import round_times
 from curekit._curves.fitted_model import FittedModel
@@ -27,6 +28,7 @@ from curekit._curves.options import (
     numbers,
     time_unit,
 )
+from curekit._curves.people import People
 from curekit._curves.stored_fit import restore
 from curekit._curves.survival_curve import SurvivalCurve
 from curekit._data.design import formula_columns
@@ -41,6 +43,9 @@ from curekit._fit.profile import cure_limits
 from curekit._options import prediction
 from curekit._results.records import Comparison, StoredFit, StoredFormula
 from curekit._results.run import Run
+
+if TYPE_CHECKING:
+    from curekit._curves.contrasts import Versus
 
 _QUARTILES = (0.25, 0.5, 0.75)
 FAR = 2.0  # a time is far beyond the data after this many times the follow-up
@@ -86,6 +91,15 @@ class Projection:
     new: pd.DataFrame | None
     external: Mapping[str | None, ExternalCounts] = field(factory=dict)
     """The counts of --external, for the groups that have any."""
+    cohort: People | None = None
+    """The people to average over, if they are not the fitted subjects. Their mortality is `population`."""
+    cured_at: float | None = None
+    waning: tuple[float, float] | None = None
+    versus: "Versus | None" = None
+    quantities: Sequence[str] | None = None
+    scenarios: Mapping[str, "Projection"] = field(factory=dict)
+    """The named scenarios, if there are any. The other fields are then those of the first."""
+    _people: dict[Any, People] = field(factory=dict, init=False)
     _group_curves: dict[Any, GroupCurve] = field(factory=dict, init=False)
 
     @property
@@ -130,70 +144,103 @@ class Projection:
     def reach(self) -> Array:
         """The time up to which the life table holds, for each of its people."""
         if self.population and self.population.table.last_age < _VERY_OLD:
-            return self.population.last_age_ends * (1 + 1e-9)
+            ends = self.population.last_age_ends * (1 + 1e-9)
+            return ends.min(keepdims=True) if self.new is None else ends
         return np.array([np.inf])
 
     def follow_up(self, group: str | None) -> float:
         return self.fits[group, self.models[group][0]].sample.seen.last
 
     def population_of(self, group: str | None, levels: Mapping[str, Any] | None = None) -> KnownHazard | None:
-        return self.population and self.population.of_level({self.run.summary.settings.by: group, **(levels or {})})
+        population = self.population
+        if population and population.age.size > 1 and self.new is None and self.cohort is None:
+            population = population.of_rows(self.run.of_group("data", group).index.to_numpy())
+        return population and population.of_level({self.run.summary.settings.by: group, **(levels or {})})
+
+    def people_of(self, group: str | None, levels: Mapping[str, Any]) -> People:
+        """The cohort, or else the group's subjects, all with these levels of some covariates."""
+        fit, population = self.fits[group, self.models[group][0]], self.population_of(group, levels)
+        if self.cohort:
+            return People(self.cohort.covariates.assign(**levels), self.cohort.shares, population)
+        weights = fit.sample.seen.weights
+        return People(fit.covariates.reindex(range(weights.size)).assign(**levels), weights / weights.sum(), population)
+
+    def at_horizon(self) -> "Projection":
+        """The same for the last of its times alone."""
+        if self.times.size == 1:
+            return self
+        scenarios = {name: each.at_horizon() for name, each in self.scenarios.items()}
+        return evolve(self, times=np.sort(self.times)[-1:], scenarios=scenarios)
 
     def members(self, group: str | None, model: str) -> Mapping[str, float]:
         """The candidates that a model is made of, with their weights."""
         return self.weights[group] if self.weights and model == AVERAGE else {model: 1.0}
 
     def curve(
-        self, group: str | None, model: str, cohort: Callable[[Predicting], SurvivalCurve], levels: Mapping[str, Any]
+        self, group: str | None, model: str, fixed: Mapping[str, Any], kept: Flags | None = None
     ) -> SurvivalCurve:
-        """The curve of the subjects that `cohort` picks from each fit, who have these `levels` of some covariates."""
-        weights, population = self.members(group, model), self.population_of(group, levels)
-        members = [cohort(self.fits[group, name]) for name in weights]
-        return _averaged([with_background(population, each) for each in members] if population else members, weights)
+        """The curves of the new subjects, or else the average of the cohort or of the `kept` fitted subjects."""
+        assumed, population = Assumed(self, group, model, fixed), self.population_of(group, fixed)
+        if (new := self.new) is not None:
+            known = self._known(group, model, fixed)
+            return assumed.curve(lambda fit, changes: _subjects(group, fit, new.assign(**changes), known), population)
+        # A floor and waning act on each subject, and not on their mean. But the forecast is of the group as a whole.
+        differ = needed_columns(self.run.fitted) and not isinstance(self.fits.get((group, model)), Forecast)
+        acts_on_each = differ and (assumed.reference or (population and population.floor))
+        if self.cohort or acts_on_each or (population and population.age.size > 1):
+            if kept is not None and not self.cohort:
+                return assumed.averaged_over(self.people_of(group, fixed).take(kept).distinct())
+            if (key := (group, *fixed.items())) not in self._people:
+                self._people[key] = self.people_of(group, fixed).distinct()
+            return assumed.averaged_over(self._people[key])
+
+        def average(fit: Predicting, changes: Mapping[str, Any]) -> SurvivalCurve:
+            return fit.average(
+                slice(None) if kept is None else kept, fit.covariates.assign(**changes) if changes else None
+            )
+
+        return assumed.curve(average, population)
+
+    def _known(self, group: str | None, model: str, fixed: Mapping[str, Any]) -> Flags:
+        """The new subjects whose levels every fit has that the curve is made from."""
+        if self.new is None:
+            return np.ones(1, dtype=bool)
+        sides = filter(None, [(group, fixed), Assumed(self, group, model, fixed).reference])
+        fits = ((self.fits[side, name], changes) for side, changes in sides for name in self.members(side, model))
+        return np.all([_has_known_levels(self.run, fit, self.new.assign(**changes)) for fit, changes in fits], axis=0)
 
     def group_curve(self, group: str | None, model: str, fixed: Mapping[str, Any] | None = None) -> GroupCurve:
         """Predict for the new subjects, or else for the fitted ones' average. `fixed` replaces some covariates."""
         key = group, model, *(fixed or {}).items()
         if key not in self._group_curves:
-            weights = self.members(group, model)
-            single = list(weights) == [model]
-            self._group_curves[key] = self._single(group, model, fixed or {}) if single else self._average(group, fixed)
+            self._group_curves[key] = self._group_curve(group, model, fixed or {})
         return self._group_curves[key]
 
     def discounted(self, curve: SurvivalCurve) -> SurvivalCurve:
         assert self.unit and self.discount is not None
         return with_background(KnownHazard.of_discount(self.discount, self.unit), curve)
 
-    def _average(self, group: str | None, fixed: Mapping[str, Any] | None) -> GroupCurve:
-        weights = self.members(group, AVERAGE)
-        members = [self.group_curve(group, name, fixed) for name in weights]
+    def _group_curve(self, group: str | None, model: str, fixed: Mapping[str, Any]) -> GroupCurve:
+        reference, names = Assumed(self, group, model, fixed).reference, list(self.members(group, model))
+        members = [] if reference or names == [model] else [self.group_curve(group, name, fixed) for name in names]
         if len(members) == 1:
             return members[0]
+        cures = (self.run.summary.group(each).cure for each in {group, reference[0] if reference else group})
+        is_assumed = self.cured_at is not None and self.cured_at <= self.follow_up(group)
+        is_conditional = any(cure and not cure.determined for cure in cures) and not is_assumed
+        fit, limits = self.fits.get((group, model)), None
+        if isinstance(fit, FittedModel) and not reference and self.cured_at is None:
+            # The run's interval is for the fitted subjects' mean cure, which others share only if all have the same.
+            is_the_mean = self.new is None and self.cohort is None and not fixed
+            limits = self._profile_limits(fit) if is_the_mean or not _cure_varies(fit) else None
         return GroupCurve(
-            _averaged([member.curve for member in members], weights),
-            np.all([member.known for member in members], axis=0),
+            self.curve(group, model, fixed),
+            self._known(group, model, fixed),
             self.follow_up(group),
-            members[0].is_conditional,
-            members=members,
+            is_conditional and not isinstance(fit, Forecast),
+            limits,
+            members,
         )
-
-    def _single(self, group: str | None, model: str, fixed: Mapping[str, Any]) -> GroupCurve:
-        record, fit = self.run.summary.group(group), self.fits[group, model]
-        if self.new is None:
-            known = np.ones(1, dtype=bool)
-            cohort = fit.average(covariates=fit.covariates.assign(**fixed) if fixed else None)
-        else:
-            new = self.new.assign(**fixed)
-            known = _has_known_levels(self.run, fit, new)
-            cohort = _subjects(group, fit, new, known)
-        curve = self.curve(group, model, lambda _: cohort, fixed)
-        if isinstance(fit, Forecast):
-            return GroupCurve(curve, known, self.follow_up(group), is_conditional=False)
-        # The run's interval is for the mean cure of the fitted subjects, which others share only if all have the same.
-        is_the_mean = (self.new is None and not fixed) or not (fit.model.cure_varies or _cure_varies(fit))
-        is_conditional = record.cure is not None and not record.cure.determined
-        limits = self._profile_limits(fit) if is_the_mean else None
-        return GroupCurve(curve, known, self.follow_up(group), is_conditional, limits)
 
     def _profile_limits(self, fit: FittedModel) -> tuple[float, float] | None:
         """The cure fraction's limits, if the run holds such an interval. At another level they are found anew."""
@@ -286,7 +333,7 @@ def rejected(run: Run, group: str | None) -> list[str]:
 
 def _cure_varies(fit: FittedModel) -> bool:
     """Whether the subjects differ in cure, as covariates on the latency make them if the family levels off."""
-    return bool(np.ptp(np.exp(fit.model.population(fit.point).log_cure())) > 0)
+    return fit.model.cure_varies or bool(np.ptp(np.exp(fit.model.population(fit.point).log_cure())) > 0)
 
 
 def _weights(run: Run, entries: Sequence[StoredFit], samples: Iterable[Sample]) -> dict[str | None, dict[str, float]]:
@@ -311,10 +358,6 @@ def _weights(run: Run, entries: Sequence[StoredFit], samples: Iterable[Sample]) 
         )
     weights = {group: akaike_weights(own) if own else {} for group, own in aic.items()}
     return {group: {model: weight for model, weight in own.items() if weight > 0} for group, own in weights.items()}
-
-
-def _averaged(members: Sequence[SurvivalCurve], weights: Mapping[str, float]) -> SurvivalCurve:
-    return members[0] if len(members) == 1 else Average(members, np.array(list(weights.values())))
 
 
 def _groups(entries: Iterable[StoredFit]) -> list[str | None]:

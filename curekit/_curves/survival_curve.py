@@ -40,6 +40,17 @@ class Linear:
     def __getitem__(self, columns: Any) -> "Linear":
         return Linear(self.value[:, columns], self.slopes[:, columns])
 
+    def at(self, columns: Indices, *, slopes: bool) -> "Linear":
+        """The entries at positions of shape (1, columns) or (rows, columns)."""
+        return Linear(at_columns(self.value, columns), at_columns(self.slopes[..., : None if slopes else 0], columns))
+
+    def times(self, factor: Array) -> "Linear":
+        return Linear(factor * self.value, scaled(factor, self.slopes))
+
+    def where(self, cells: Flags, other: "Linear") -> "Linear":
+        """The other's entries in some cells."""
+        return Linear(np.where(cells, other.value, self.value), np.where(cells[..., None], other.slopes, self.slopes))
+
     def exp(self) -> "Linear":
         return Linear(np.exp(self.value), scaled(np.exp(self.value), self.slopes))
 
@@ -100,6 +111,21 @@ class SurvivalCurve(ABC):
         none, and those are then found by adaptive work."""
         return self.parts[0].grid if self.parts else None
 
+    @property
+    def breaks(self) -> Array:
+        """The times at which its hazard is known to jump."""
+        return np.concatenate([[], *(part.breaks for part in self.parts)])
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether it has many slight kinks besides, which an area need not follow."""
+        return any(part.is_rough for part in self.parts)
+
+    @property
+    def mixes_backgrounds(self) -> bool:
+        """Whether it is a mean of people who each meet the background hazard on their own."""
+        return any(part.mixes_backgrounds for part in self.parts)
+
     @abstractmethod
     def drawn(self) -> "SurvivalCurve":
         """For a curve of one row, the same curve with a row for each of the `DRAWS`, a grid, and no directions."""
@@ -125,6 +151,10 @@ class SurvivalCurve(ABC):
     def log_ceiling(self, t: Array) -> Array:
         """What the log-survival would be if nobody had the event. It is known without error."""
         return self.parts[0].log_ceiling(t) if self.parts else np.zeros_like(t)
+
+    def per_person(self, read: Callable[["SurvivalCurve"], Linear]) -> Linear:
+        """The log of something that has to be read from each person's own curve before they are averaged."""
+        return read(self)
 
     def value(self, quantity: LogQuantity, t: Array) -> Array:
         return self.read(quantity, t, slopes=False).value

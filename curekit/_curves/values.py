@@ -159,19 +159,19 @@ def _with_cure(projection: Projection, group_curve: GroupCurve, quantity: Quanti
 
 def reported(projection: Projection, group_curves: Sequence[GroupCurve], quantity: Quantity, found: Values) -> Values:
     """The values of one curve, or of a contrast of two, with what they assume and without what cannot be given."""
-    time, is_cure = _times(projection, quantity, found), quantity.is_chance_of_cure
+    time, is_cure = _times(projection, quantity, found), quantity.is_chance_of_cure or quantity.name == "time_to_cure"
     is_far = time > FAR * min(group_curve.follow_up for group_curve in group_curves)
     if quantity.is_rate:
         found = found.where(found.upper - found.estimate > _LOPSIDED * projection.z * found.se, se=np.nan)
     if quantity.is_mean and projection.mortality is None:
         found = found.withheld(is_far, _IMMORTAL)
-    if not is_cure:
+    if not (is_cure or quantity.is_net):
         found = found.withheld(time > projection.reach[:, None], _OUTGROWN)
     if any(group_curve.is_conditional for group_curve in group_curves):
         found = found.remarked(is_cure or is_cure_fraction(projection, quantity), _CONDITIONAL)
-    if not is_cure and (other_deaths := _other_deaths(projection)):
+    if not (is_cure or quantity.is_net or quantity.needs_life_table) and (other_deaths := _other_deaths(projection)):
         found = found.remarked(True, other_deaths)
-    elif not is_cure:
+    elif not (is_cure or projection.population):
         found = found.remarked(is_far & np.isfinite(time), "as if no other cause of death acted")
     return found.withheld(~np.all([group_curve.known for group_curve in group_curves], axis=0)[:, None], _UNSEEN)
 

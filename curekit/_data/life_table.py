@@ -33,12 +33,24 @@ class LifeTable:
         """The table of people who die at this multiple of its rates."""
         return evolve(self, hazard=ratio * self.hazard)
 
+    def at(self, age: Array, sex: Array, year: Array) -> Array:
+        """The hazard of the nearest row."""
+        _, years, ages = self.hazard.shape
+        at_year, at_age = (
+            (year + (_SLACK - (self.first_year or 0))).clip(0, years - 1),
+            (age + (_SLACK - self.first_age)).clip(0, ages - 1),
+        )
+        return self.hazard.take((sex.astype(np.intp) * years + at_year.astype(np.intp)) * ages + at_age.astype(np.intp))
+
     def nearest(self, age: Array, sex: Array, year: Array) -> tuple[Array, Array, Array]:
         """The hazard of the nearest row, and by how many whole years the age and the year lie outside the table."""
         ages, years = np.floor(age + _SLACK) - self.first_age, np.floor(year + _SLACK) - (self.first_year or 0)
         at_age, at_year = np.clip(ages, 0, self.hazard.shape[2] - 1), np.clip(years, 0, self.hazard.shape[1] - 1)
-        hazard = self.hazard[sex.astype(np.intp), at_year.astype(np.intp), at_age.astype(np.intp)]
-        return hazard, ages - at_age, np.zeros_like(years) if self.first_year is None else years - at_year
+        return (
+            self.at(age, sex, year),
+            ages - at_age,
+            np.zeros_like(years) if self.first_year is None else years - at_year,
+        )
 
     def ahead(self, age: Any, sex: Any, year: Any, unit: str, until: float) -> "Mortality":
         """For subjects with these ages, positions in `sexes` and decimal calendar years at time 0, each (subjects,).
@@ -74,7 +86,11 @@ class LifeTable:
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any]) -> "LifeTable":
-        sexes, age, year = tuple(dict.fromkeys(table["sex"])), np.asarray(table["age"]), np.asarray(table["year"])
+        sexes, age, year = (
+            tuple(dict.fromkeys(np.asarray(table["sex"]))),
+            np.asarray(table["age"]),
+            np.asarray(table["year"]),
+        )
         hazard = np.asarray(table["hazard"], dtype=float).reshape(len(sexes), -1, np.unique(age).size)
         return cls(hazard, int(age[0]), None if np.isnan(year[0]) else int(year[0]), sexes)
 
@@ -94,6 +110,11 @@ class Mortality:
     _phases: Array
     """How far each subject is into a year of age, and of the calendar, at time 0."""
     _years_per_unit: float
+
+    @property
+    def own_starts(self) -> Array:
+        """When each subject's steps begin, (subjects, steps)."""
+        return self.starts[self._path]
 
     def hazard(self, t: Array) -> Array:
         return self._hazard.take(self._cell(t))

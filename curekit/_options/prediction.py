@@ -1,13 +1,14 @@
 """The options of `predict`, and of what else uses a fit: contrasts, back-test, residuals, workbook and report."""
 
 import datetime
+import math
 from functools import partial
 from typing import Any
 
 from curekit import _values as values
 from curekit._errors import InputError
 from curekit._limits import YEARS
-from curekit._options import NAMES, NUMBER, PYTHON_ONLY, SWITCH, WHOLE, Option, analysis, one_of, section, whole
+from curekit._options import NAMES, NUMBER, PYTHON_ONLY, SWITCH, WHOLE, Option, Syntax, analysis, one_of, section, whole
 from curekit._options.analysis import FILES, FOLDER, FORCE, FULL, JSON
 
 MAX_DRAWS = 100_000
@@ -52,16 +53,38 @@ def _cuts(value: Any, what: str) -> list[float]:
     return sorted({values.step(each, f"A time in {what}") for each in values.names(value, what)})
 
 
-def _horizon(value: Any, what: str) -> float:
-    if (horizon := values.number(value, what)) <= 0:
-        raise InputError(f"{what} must be a positive time in the data's unit, such as 40, not {horizon:g}.")
-    return horizon
+def _time(value: Any, what: str) -> float:
+    if (time := values.number(value, what)) <= 0:
+        raise InputError(f"{what} must be a positive time in the data's unit, such as 40, not {time:g}.")
+    return time
 
+
+def _waning(value: Any, what: str) -> tuple[float, float]:
+    """Check --waning, which is the text A:B or a pair of numbers."""
+    try:
+        start, end = map(float, value.split(":") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        start = end = math.nan
+    if not (0 <= start < math.inf and 0 < end < math.inf):
+        raise InputError(
+            f"{what} takes the times at which the effect starts to wane and is gone, as in 3:5, not {value!r}."
+        )
+    if end < start:
+        raise InputError(
+            f"{what} {start:g}:{end:g} ends before it starts. Give the earlier time first: {end:g}:{start:g}."
+        )
+    return start, end
+
+
+_VALUE = Syntax(str, (str, int, float), "text or a number")
+_NUMBERS = Syntax(list[str], (str, int, float, list), "a number, a list or text", joined=True)
 
 # fmt: off
-TIMES = Option("times", "1,5,10", "The times to predict at. A range such as 0:40:1/12 includes its end.", NAMES,
+TIMES = Option("times", "1,5,10", "The times to predict at. A range such as 0:40:1/12 includes its end.", _NUMBERS,
                usual="a few round times")
-QUANTILES = Option("quantiles", "P,Q", "The quantiles to give.", NAMES, usual="0.25,0.5,0.75")
+QUANTILES = Option("quantiles", "P,Q", "The quantiles to give.", _NUMBERS, usual="0.25,0.5,0.75")
+QUANTITIES = Option("quantities", "A,B", "The quantities to give. Only when named: time_to_cure, net_survival, "
+                    "life_years_lost and crude_probability.", NAMES, usual="all others", check=values.names)
 NEW = Option("new", "FILE", "A data file with the covariates, age, sex and year of subjects to predict for.",
              usual="the average over the fitted subjects", python="It may be a data frame or a mapping.")
 MODELS = Option("models", "A,B", "The models to predict from.", NAMES, usual="forecast, and every candidate")
@@ -70,7 +93,8 @@ FAMILIES = Option("families", "", "For a run that was loaded, any families and s
                   PYTHON_ONLY)
 AVERAGE = Option("average", " ", "Add the average, by Akaike weights, of the models that were not rejected.", SWITCH,
                  check=values.flag)
-VERSUS = Option("versus", "LEVEL", "Contrast the other groups with this one; or, as COL=LEVEL, a covariate's levels.")
+VERSUS = Option("versus", "LEVEL", "Contrast the other groups with this one; or, as COL=LEVEL, a covariate's levels.",
+                _VALUE)
 EXTERNAL = Option("external", "FILE", "Counts from a registry or an expert that inform the forecast: rows of start, "
                   "stop, at_risk and survivors, with the column of --by unless they hold for every group.",
                   python="It may be a data frame.")
@@ -79,9 +103,10 @@ DISCOUNT = Option("discount", "RATE", "Add the mean discounted at this yearly ra
                   check=_rate)
 UNIT = Option("unit", "UNIT", "What the run's times are in, if it does not say: days, months or years.",
               check=one_of("days", "months", "years"))
-AGE = Option("age", "YEARS", "The age at time 0, for the life table; or its column in --new.", check=_age)
+AGE = Option("age", "YEARS", "The age at time 0, for the life table; or the column of each person's.", _VALUE,
+             check=_age)
 YEAR = Option("year", "YEAR", "The calendar year or date at time 0, if the life table has years; or its column.",
-              check=_year)
+              _VALUE, check=_year)
 MORTALITY = Option("mortality", "WAY", "How other causes of death count. add: the event leaves them out. floor: it "
                    "includes them. none: project without them. A life table needs it, and so does a mean beyond twice "
                    "the follow-up.", check=one_of("add", "floor", "none"))
@@ -94,19 +119,36 @@ LIFETIME = section(
     analysis.TABLE_SHEET,
     analysis.TABLE_COLUMNS,
     AGE,
-    Option("sex", "SEX", "Whose rates to take from the life table: female, male or total; or their column."),
+    Option("sex", "SEX", "Whose rates to take from the life table: female, male or total; or their column.", _VALUE),
     YEAR,
     MORTALITY,
 )
+SMR = analysis.SMR._replace(usual="that of the fit, or 1")
+CURED_AT = Option("cured_at", "TIME", "Take whoever survives to this time as cured: the model's hazard is 0 from then.",
+                  NUMBER, check=_time)
+WANING = Option("waning", "A:B", "With --versus, move each other arm's hazard to the reference's between these times.",
+                Syntax(str, (str, list), 'two times, as in "3:5"'), check=_waning, python="It may be a pair.")
+SCENARIO = section(
+    "Scenarios",
+    Option("cohort", "FILE", "A data file of the people to average over, with their covariates, age, sex and year.",
+           usual="the fitted subjects", python="It may be a data frame or a mapping."),
+    Option("weights", "COL", "The column of --cohort with the weights of a standard population.", check=values.name),
+    SMR, CURED_AT, WANING,
+)
+SCENARIOS = Option("scenarios", "", 'Named scenarios, each with the options that it changes: {"frail": {"smr": 2}}.',
+                   Syntax(None, (dict,), "a table for each scenario, as in [scenarios.NAME]"))
+CONFIG = Option("config", "FILE", "A TOML file of these options, in which [scenarios.NAME] tables name scenarios to "
+                "set side by side. Flags override it.", Syntax(str), section="Scenarios")
 
 DRAWS = Option("draws", "N", "How many draws of each model's parameters to give.", WHOLE, 1000,
                check=whole(0, MAX_DRAWS))
 SEED = analysis.SEED._replace(help="Fixes the draws. Without it, one is drawn and written in the notes.")
-HORIZON = Option("horizon", "TIME", "Add a projection of the models up to this time.", NUMBER, check=_horizon)
+HORIZON = Option("horizon", "TIME", "Add a projection of the models up to this time.", NUMBER, check=_time)
 
-_SHARED = (TIMES, NEW, MODELS, LEVEL, AVERAGE, EXTERNAL, FAMILIES, *LIFETIME, *FILES)
+_SHARED = (TIMES, QUANTITIES, NEW, MODELS, LEVEL, AVERAGE, EXTERNAL, FAMILIES, *LIFETIME, *SCENARIO, SCENARIOS, CONFIG,
+           *FILES)
 PREDICT = (
-    FOLDER, *_SHARED, QUANTILES, VERSUS._replace(python=None),
+    FOLDER, *_SHARED, QUANTILES, VERSUS._replace(python="In `predict` it serves only `waning`."),
     Option("out", "FILE", "Write the table to a .csv or .parquet file, and any contrasts to one beside it.",
            python=None),
     FORCE._replace(python=None),
@@ -118,7 +160,7 @@ EXPORT = (
     FORCE._replace(python="A workbook of an earlier export is replaced without it."), DRAWS, SEED,
     *_SHARED, QUANTILES, VERSUS,
 )
-PROJECTED = (HORIZON, MODELS, AVERAGE, VERSUS, EXTERNAL, FAMILIES, *LIFETIME)
+PROJECTED = (HORIZON, MODELS, AVERAGE, VERSUS, EXTERNAL, FAMILIES, *LIFETIME, *SCENARIO, SCENARIOS, CONFIG)
 DIAGNOSTICS = Option("diagnostics", " ", "Add plots of the residuals and the log cumulative hazard.", SWITCH,
                      check=values.flag)
 REPORT = (*analysis.REPORT, DIAGNOSTICS, *PROJECTED)
@@ -129,7 +171,7 @@ CUTTING = section(
            NAMES._replace(config=(str, int, float, list), expected="a list of times"),
            usual="a quarter, a half and three quarters of --at", check=_cuts, python="It may be a list."),
     Option("at", "T", "The time at which the projections are scored.", NUMBER,
-           usual="the last with a tenth of the subjects at risk", check=_horizon),
+           usual="the last with a tenth of the subjects at risk", check=_time),
     EXTERNAL,
 )
 BACKTEST = (analysis.DATA, *CUTTING, *(option for option in analysis.FIT if option is not analysis.DATA))

@@ -58,7 +58,12 @@ class Dates:
 
 def holds_dates(column: Column) -> bool:
     """Whether a column that may hold either dates or numbers holds dates."""
-    return bool(_readings(column.cells[:100], column.serial_origin)[0].notna().any(axis=None))
+    cells = column.cells[:100]
+    if column.serial_origin is None and all(
+        is_number(cell) and len(spell(cell).partition(".")[0]) == 4 for cell in cells
+    ):
+        return False  # years, on which every format would be tried in vain
+    return bool(_readings(cells, column.serial_origin)[0].notna().any(axis=None))
 
 
 def is_date(cell: Any) -> bool:

@@ -8,15 +8,24 @@ from curekit._curves.contrasts import Versus
 from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.options import FORECAST
 from curekit._curves.projection import FAR, MOST_FORECAST, Projection, needed_columns, rejected
-from curekit._report.wording import fixed, listed, number, percent
+from curekit._curves.quantities import wanted
+from curekit._report.wording import count, fixed, listed, number, percent
 
 _LEAST_WEIGHT = 0.001
 _HIGH_DISCOUNT = 0.15
 
 
 def projection_notes(projection: Projection, versus: Versus | None = None) -> list[str]:
-    notes = [*_forecast_notes(projection), *_cure_notes(projection), *_external_notes(projection)]
-    notes += _mortality_notes(projection, versus)
+    """With several scenarios, a note that does not hold for all of them is led by their names."""
+    if scenarios := projection.scenarios:
+        holders: dict[str, list[str]] = {}
+        for name, each in scenarios.items():
+            for note in projection_notes(each, versus):
+                holders.setdefault(note, []).append(f"'{name}'")
+        ordered = sorted(holders.items(), key=lambda item: len(item[1]) < len(scenarios))
+        return [note if len(names) == len(scenarios) else f"In {listed(names)}: {note}" for note, names in ordered]
+    notes = [*_forecast_notes(projection), *_scenario_notes(projection), *_cure_notes(projection)]
+    notes += [*_external_notes(projection), *_mortality_notes(projection, versus)]
     if projection.discount is not None:
         notes.append(
             f"The discounted mean is the area under S(t)·(1 + {projection.discount:g})^−t, with t in years. Like the "
@@ -34,8 +43,8 @@ def projection_notes(projection: Projection, versus: Versus | None = None) -> li
             f"A contrast is another value of '{versus.column}' minus '{versus.label}'; a hazard ratio is over it."
         )
         if projection.new is None and versus.levels is not None:
-            notes.append("Each level is standardised: it is given to every fitted subject, and their curves averaged.")
-        elif projection.new is None and needed_columns(projection.entries):
+            notes.append("Each level is standardised: it is given to every subject, and their curves averaged.")
+        elif projection.new is None and not projection.cohort and needed_columns(projection.entries):
             notes.append("Each group is averaged over its own subjects, so the contrast is not adjusted for them.")
     return notes
 
@@ -50,6 +59,27 @@ def _forecast_notes(projection: Projection) -> Iterator[str]:
     for group in projection.models if projection.has_forecast else ():
         if (first := projection.fits[group, FORECAST].sample.seen.entry.min()) > 0:
             yield f"The forecast{_where(group)} is for those who reach {first:.4g}, when the first subject entered."
+
+
+def _scenario_notes(projection: Projection) -> Iterator[str]:
+    if cohort := projection.cohort:
+        weighted = ", by their weights" if np.ptp(cohort.shares) else ""
+        in_each = " All of them stand in each group." if projection.run.summary.settings.by else ""
+        yield f"The curves are averaged over the cohort's {count(cohort.shares.size, 'row')}{weighted}.{in_each}"
+    if projection.cured_at is not None:
+        yield f"Whoever survives to {projection.cured_at:g} is taken as cured: the model's hazard is 0 from then on."
+    if projection.waning and (versus := projection.versus):
+        start, end = projection.waning
+        yield (
+            f"The effect wanes: each other arm has its own hazard until {start:g}, and that of '{versus.label}' from "
+            f"{end:g}. Between, the log hazard moves linearly."
+        )
+    fitted = projection.run.summary.settings.options.get("smr") or 1
+    if projection.population and (smr := projection.population.smr, fitted) != (1, 1):
+        in_fit = (
+            f" In the fit they were multiplied by {fitted:g}." if projection.run.life_table and smr != fitted else ""
+        )
+        yield f"The life table's rates are multiplied by {smr:g}.{in_fit}"
 
 
 def _cure_notes(projection: Projection) -> Iterator[str]:
@@ -92,7 +122,8 @@ def _mortality_notes(projection: Projection, versus: Versus | None) -> Iterator[
     who = described(population, with_sex=settings.by not in by_sex)
     if population.columns:
         own = listed(list(population.columns))
-        yield f"Each subject has the mortality of their own {own}{table}. The first is {who}."
+        first = "" if projection.new is None else f" The first is {who}."
+        yield f"Each subject has the mortality of their own {own}{table}.{first}"
     else:
         yield f"The general population is {who}{table}."
     if by_sex:
@@ -112,7 +143,7 @@ def _way_to_add(projection: Projection) -> str:
         return "give --life-table and --age, with --mortality floor or add"
     if projection.run.life_table is None:
         return "give --life-table and --age"
-    return "give --age and the rest that the life table needs"
+    return "give --mortality add, or --age and the rest that the life table needs"
 
 
 def described(population: KnownHazard, *, with_sex: bool = True) -> str:
@@ -145,7 +176,8 @@ def projection_warnings(projection: Projection) -> list[str]:
             f"{projection.discount:g}%, give {projection.discount / 100:g}."
         )
     horizon = projection.times[np.isfinite(projection.times)].max(initial=0)
-    if projection.mortality is None and horizon > (far := FAR * min(map(projection.follow_up, projection.models))):
+    far, has_means = FAR * min(map(projection.follow_up, projection.models)), any(q.is_mean for q in wanted(projection))
+    if projection.mortality is None and horizon > far and has_means:
         way_out = "" if projection.run.summary.settings.causes else f"To let them die, {_way_to_add(projection)}. "
         warnings.append(
             f"In these curves the cured never die, so no mean is given beyond {number(far)}, which is twice the "

@@ -1,5 +1,6 @@
 """Predictions and contrasts as tables of strings: one of models by quantity, or one in full for each model."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
@@ -7,16 +8,20 @@ from typing import Any
 import pandas as pd
 
 from curekit._curves.contrasts import HAZARD_RATIO, Versus
+from curekit._curves.life_years import LifeYears, life_years
 from curekit._curves.options import FORECAST
 from curekit._curves.projection import Projection, rejected
-from curekit._curves.quantities import QUANTITIES
+from curekit._curves.quantities import ON_REQUEST, QUANTITIES
 from curekit._data.sample import COVARIATE
 from curekit._report.layout import Block
 from curekit._report.tables import TextTable
-from curekit._report.wording import MISSING, Document, interval, number, percent
+from curekit._report.wording import MISSING, Document, fixed, interval, number, percent
 
 _MOST_ROWS = 2000
-_HEADS = {each.name: each.heading for each in QUANTITIES if each.heading} | {HAZARD_RATIO.name: "Hazard ratio"}
+_REJECTED = "* The comparison rejected this model, as not fitting the data."
+_HEADS = {each.name: each.heading for each in (*QUANTITIES, *ON_REQUEST) if each.heading} | {
+    HAZARD_RATIO.name: "Hazard ratio"
+}
 
 
 def prediction_blocks(
@@ -32,10 +37,19 @@ def prediction_blocks(
     if has_quantiles:
         yield "A quantile is the time by which that share has the event."
     yield from notes
+    is_chosen = projection.quantities is not None
+    if projection.scenarios and projection.times.size and not (full or is_chosen or projection.new is not None):
+        yield from (
+            "",
+            scenario_table(projection),
+            "",
+            "--full, --out and --json give every quantity in each scenario.",
+        )
+        return
     for name, table in tables.items():
         reference = versus if name == "contrasts" else None
         if not full:
-            table = main_quantities(table, quantiles=has_quantiles)
+            table = table if is_chosen else main_quantities(table, quantiles=has_quantiles)
             if options["times"] is None and table["model"].nunique() > 1:
                 table = table[table["time"].isna() | (table["time"] == table["time"].max())]
         shown = table.head(_MOST_ROWS)
@@ -49,11 +63,42 @@ def prediction_blocks(
                 "",
                 f"These are the first {_MOST_ROWS:,} of {len(table):,} values. For all, use --out or --json.",
             )
-    if not full:
+    if not (full or is_chosen):
         yield from (
             "",
             "--times chooses the times. --full adds hazards, quantiles, chances of cure and standard errors.",
         )
+
+
+def scenario_table(projection: Projection) -> TextTable:
+    """A row for each model and scenario. Beside gains, the arms' own life years have no intervals."""
+    figures = life_years(projection)
+    heads = list(dict.fromkeys(each.heading for each in figures))
+    heads.sort(key=lambda head: not head.startswith("Life years"))
+    lines: dict[str, dict[str, dict[str, LifeYears]]] = {}
+    for each in figures:
+        lines.setdefault(each.model, {}).setdefault(each.scenario, {})[each.heading] = each
+
+    def cell(each: LifeYears | None) -> str:
+        if each is None or math.isnan(each.estimate):
+            return MISSING
+        is_bare = math.isnan(each.lower) or (projection.versus and each.heading.startswith("Life years"))
+        return fixed(each.estimate) + ("" if is_bare else f" ({fixed(each.lower)} to {fixed(each.upper)})")
+
+    rejections = {each.model for each in figures if each.is_rejected}
+    rows = [
+        (f"{model} *" if model in rejections else model, scenario, *(cell(own.get(head)) for head in heads))
+        for model, scenarios in lines.items()
+        for scenario, own in scenarios.items()
+    ]
+    notes = [
+        f"In {'years' if projection.unit else 'the unit of the data'}, with {percent(projection.level)} intervals."
+    ]
+    notes += dict.fromkeys(
+        f"A missing figure is {each.note}." for each in figures if math.isnan(each.lower) and each.note
+    )
+    title = f"Life years to {projection.times.max():.10g} {projection.unit or ''}".strip() + " in each scenario"
+    return TextTable(title, ("Model", "Scenario", *heads), rows, 2, (*notes, *([_REJECTED] if rejections else [])))
 
 
 def main_quantities(table: pd.DataFrame, *, quantiles: bool = False) -> pd.DataFrame:
@@ -94,7 +139,7 @@ def models_by_quantity(title: str, projection: Projection, versus: Versus | None
     if versus:
         notes.append("Each value but the hazard ratio is a difference.")
     if any(_is_rejected(projection, versus, row) for row in rows):
-        notes.append("* The comparison rejected this model, as not fitting the data.")
+        notes.append(_REJECTED)
     notes += [f"[{position}] {note}" for position, note in enumerate(footnotes, start=1)]
     return TextTable(
         f"{title}, against {versus.column} = {versus.label}" if versus else title,
@@ -107,7 +152,7 @@ def models_by_quantity(title: str, projection: Projection, versus: Versus | None
 
 def _labels(projection: Projection, versus: Versus | None, row: Document) -> dict[str, str]:
     """The cells that say whose values a row holds, by their heads."""
-    labels = {}
+    labels = {"Scenario": row["scenario"]} if "scenario" in row else {}
     if (group := row["within" if versus else "group"]) is not None:
         labels["Group"] = group
     if versus:
@@ -129,7 +174,8 @@ def _is_rejected(projection: Projection, versus: Versus | None, row: Document) -
 def _head(row: Document, times: Sequence[float]) -> str:
     if row.get("probability") is not None:
         return f"{percent(row['probability'])} quantile"
-    name = _HEADS.get(row["quantity"]) or f"Incidence of {row['cause']}"
+    name = _HEADS.get(row["quantity"]) or row["quantity"].replace("_", " ").capitalize()
+    name += f" of {row['cause']}" if row.get("cause") else ""
     return f"{name} at {times[0]:.10g}" if len(times) == 1 and row["time"] is not None else name
 
 
@@ -161,6 +207,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
 def _title(projection: Projection, versus: Versus | None, row: Document) -> str:
     by, is_forecast = projection.run.summary.settings.by, projection.has_forecast and row["model"] == FORECAST
     parts = [row["model"] if is_forecast else f"{row['model']}, if it holds for ever"]
+    parts += [f"scenario {row['scenario']}"] if "scenario" in row else []
     if (group := row["within" if versus else "group"]) is not None:
         parts.append(f"{by} = {group}")
     if versus:

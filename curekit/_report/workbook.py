@@ -4,7 +4,7 @@ import io
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from itertools import compress, product
+from itertools import compress, repeat
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from curekit._curves.predictions import predictions
 from curekit._curves.projection import GroupCurve, Projection, rejected
 from curekit._curves.survival_curve import DRAWS, log_survival
 from curekit._curves.uncertainty import stream
+from curekit._data.life_table import YEARS_PER_UNIT
 from curekit._errors import InputError
 from curekit._files import atomic_path
 from curekit._limits import MAX_SHEET_ROWS
@@ -86,7 +87,7 @@ def write_workbook(
         "parameters": _parameters(projection, drawn),
         "covariance": _covariance(drawn, names),
         **{name: _rows(table) for name, table in tables.items()},
-        **({"population": _population(projection)} if projection.population else {}),
+        **({"population": population} if len(population := _population(projection)) > 1 else {}),
         "draws": _draws(drawn, names),
         **({FORECAST: _forecast(projection, versus, draws, seed)} if projection.has_forecast and draws else {}),
         "notes": [
@@ -202,22 +203,37 @@ def _forecast(projection: Projection, versus: Versus | None, draws: int, seed: i
 
 
 def _population(projection: Projection) -> list[Row]:
-    """A row for each step of the hazard. It is led by the group and the subject only if these differ in it."""
-    population, by = projection.population, projection.run.summary.settings.by
+    """A row for each step of the hazard. It is led by the scenario, the group and the subject if these differ in it."""
+    rows: list[Row] = [("scenario", "group", "subject", "start", "hazard", "survival")]
+    for name, each in (projection.scenarios or {"": projection}).items():
+        if not (population := each.population):
+            continue
+        is_own = population.age.size > 1 and each.new is None and each.cohort is None
+        differs = is_own or any(column == each.run.summary.settings.by for column, _ in population.sexes)
+        for group in each.models if differs else [None]:
+            rows += ((name or None, group, *step) for step in _steps(each, group))
+            _require_rows("population", len(rows), "Give fewer --new subjects.")
+    kept = [any(row[j] is not None for row in rows[1:]) for j in range(len(rows[0]))]
+    return [list(compress(row, kept)) for row in rows]
+
+
+def _steps(projection: Projection, group: str | None) -> Iterator[Row]:
+    """The steps of each subject's hazard. The mean of many people's has a step for each quarter of a year."""
+    population = projection.population_of(group)
     assert population
-    groups = list(projection.models) if any(column == by for column, _ in population.sexes) else [None]
-    rows: list[Row] = [("group", "subject", "start", "hazard", "survival")]
-    for group, row in product(groups, range(population.age.size)):
-        person = population.of_level({by: group}).of_rows(slice(row, row + 1))
+    if projection.new is None and population.age.size > 1:
+        starts = np.arange(0, population.last_age_ends.max(), 0.25 / YEARS_PER_UNIT[population.unit])
+        survival, hazard = projection.people_of(group or next(iter(projection.models)), {}).other_causes(starts)
+        yield from zip(repeat(None), starts, [*(-np.diff(np.log(survival)) / np.diff(starts)), hazard[-1]], survival)
+        return
+    for row in range(population.age.size):
+        person = population.of_rows(slice(row, row + 1))
         # A birthday and a new year that coincide but for rounding are one step.
         starts = person.steps[np.diff(person.steps, append=np.inf) > 1e-6]
         hazard = person.hazard((starts + np.append(starts[1:], np.inf)) / 2)
         starts, hazard = (each[np.diff(hazard, prepend=np.nan) != 0] for each in (starts, hazard))
-        survival = np.exp(person.log_survival(starts))
-        rows += [(group, row + 1, *step) for step in zip(starts, hazard, survival, strict=True)]
-        _require_rows("population", len(rows), "Give fewer --new subjects.")
-    kept = (groups != [None], bool(population.columns), True, True, True)
-    return [list(compress(row, kept)) for row in rows]
+        subject = row + 1 if population.columns and projection.new is not None else None
+        yield from zip(repeat(subject), starts, hazard, np.exp(person.log_survival(starts)))
 
 
 def _withheld(model: Model, formula: str | None) -> Iterator[str]:
@@ -246,10 +262,19 @@ def _general_notes(projection: Projection, versus: Versus | None, seed: int) -> 
         use = "Multiply the formula's by it."
         if projection.population.floor:
             use = "Over each step, take the smaller of its ratio of survivals and the formula's."
+        if projection.new is None and projection.population.age.size > 1:
+            use += (
+                " It is the people's mean, so the result may differ a little from `curves`, where each has their own."
+            )
         yield (
             "population",
             "The general population's survival at t is survival*EXP(-hazard*(t - start)), from the last row that "
             f"starts by t. The formulas leave it out. {use}",
+        )
+    if any(each.cured_at or each.waning for each in (projection, *projection.scenarios.values())):
+        yield (
+            "scenario",
+            "The formulas and `draws` are of the models as fitted. Only `curves` and `contrasts` wane or cure.",
         )
     if projection.weights:
         yield (

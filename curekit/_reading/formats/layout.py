@@ -37,12 +37,13 @@ class Score(NamedTuple):
 def find_header(rows: Iterable[Row], request: Request) -> tuple[Score, int]:
     """The score of the row that looks most like the header, and the number of rows above it."""
     best, skip = Score(-1, False, 0), 0
+    is_required = any(all(need.readings) for need in request.needs)  # if no column is, every row meets the needs
     for index, row in enumerate(rows):
         if best[:2] == (len(request.needs), True) and index > skip + 2:
             break
         titles = list(map(spell, row))
         found = request.count_found(titles)
-        filled = sum(bool(title) if found else title[:1].isalpha() for title in titles)
+        filled = sum(bool(title) if found and is_required else title[:1].isalpha() for title in titles)
         if (score := Score(found, bool(found) and not is_marked(row), filled)) > best:
             best, skip = score, index
     return best, skip

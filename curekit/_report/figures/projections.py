@@ -1,13 +1,14 @@
 """The panels that need the models themselves: beyond the data, by level, and ratios with their intervals."""
 
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
 from attrs import evolve
+from matplotlib.axes import Axes
 
 from curekit._curves import infinity
 from curekit._curves.contrasts import HAZARD_RATIO, Versus, contrast, levels_in, pairs
+from curekit._curves.life_years import life_years
 from curekit._curves.options import AVERAGE, FORECAST
 from curekit._curves.projection import Projection, follow_up
 from curekit._curves.quantities import HAZARD, SURVIVAL
@@ -18,7 +19,8 @@ from curekit._data.transforms import level_label
 from curekit._errors import InputError
 from curekit._report.assumptions import described
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.style import GREY, INK, line_style
+from curekit._report.figures.style import GREY, INK, SHADE, Key, frame, line_style, marker
+from curekit._report.figures.text import LITERAL, distinct
 from curekit._report.figures.traces import Observed, Panel, Trace, common_model
 
 _AVERAGE = {"color": INK, "linestyle": (0, (4, 1)), "linewidth": 2.4}
@@ -72,7 +74,7 @@ def levels_panel(
     for label in levels_in(projection, group, column, levels):
         kept = labels == label
         sample = _part(projection, group, kept)
-        curve = projection.curve(group, model, methodcaller("average", kept), {column: label})
+        curve = projection.curve(group, model, {column: levels[label]}, kept)
         style, origin = line_style(list(levels).index(label)), sample.seen.origin
         observed = Observed(name, sample.curve.time, sample.curve.survival, not sample.seen.inspected)
         shown = None if _net(projection) else observed
@@ -106,6 +108,27 @@ def _completed(projection: Projection, trace: Trace, group: str | None, model: s
     found = values(at_times, at_times.group_curve(group, model), HAZARD if quantity == "hazard" else SURVIVAL)
     start = 1.0 if quantity == "hazard" else found.estimate[0, 0]
     return evolve(trace, limits=(found.lower[0] / start, found.upper[0] / start))
+
+
+def draw_scenarios(ax: Axes, projection: Projection, model: str) -> Key:
+    """One model's life years and gains with their intervals, in a row for each scenario."""
+    figures, names = [each for each in life_years(projection) if each.model == model], list(projection.scenarios)
+    headings, key = list(dict.fromkeys(each.heading for each in figures)), Key()
+    horizon = f"{projection.times.max():.10g} {projection.unit or ''}".strip()
+    frame(ax, f"{'Years' if projection.unit else 'Time'} lived or gained by {horizon}", "")
+    for position, heading in enumerate(headings):
+        own, colour = [each for each in figures if each.heading == heading], line_style(position)["color"]
+        rows = [names.index(each.scenario) + 0.7 * ((position + 0.5) / len(headings) - 0.5) for each in own]
+        ax.hlines(rows, [each.lower for each in own], [each.upper for each in own], color=colour, linewidth=1.2)
+        (marks,) = ax.plot([each.estimate for each in own], rows, marker(position), color=colour, markersize=5)
+        key.append((marks, heading))
+    ax.axvline(0, color=INK, linewidth=0.8, zorder=1)
+    ax.set_yticks(range(len(names)), distinct(names), **LITERAL)
+    ax.set_yticks(np.arange(len(names) - 1) + 0.5, minor=True)
+    ax.tick_params(axis="y", which="both", length=0)
+    ax.grid(axis="y", which="minor", color=SHADE)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    return key
 
 
 def _net(projection: Projection) -> bool:
@@ -146,8 +169,14 @@ def _panel(
     column: str | None = None,
 ) -> Panel:
     """A panel of the traces and the general population. That is left out if each value of `column` has its own."""
-    population, times = projection.population_of(group), projection.times
+    population, times = projection.population, projection.times
     if population and all(column != sex for sex, _ in population.sexes):
-        value = population.hazard(times) if quantity == "hazard" else np.exp(population.log_survival(times))
-        traces.append(Trace(f"Population: {described(population)}", times, value, _POPULATION))
+        is_mixed = population.age.size > 1
+        people = projection.people_of(group or next(iter(projection.models)), {})
+        survival, hazard = people.other_causes(times)
+        label = "matched to the subjects" if is_mixed else described(people.population or population)
+        if not (is_mixed and column):
+            traces.append(
+                Trace(f"Population: {label}", times, hazard if quantity == "hazard" else survival, _POPULATION)
+            )
     return Panel(quantity, traces, projection.unit, last, _net(projection), is_of_groups=column is not None)

@@ -1,19 +1,26 @@
 """The section of a run's page that projects its models."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 
-import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from curekit._curves.contrasts import Versus, contrasts, covariate_levels
 from curekit._curves.predictions import predictions
 from curekit._curves.projection import Projection, needed_columns
 from curekit._report.assumptions import projection_notes
-from curekit._report.figures.projections import candidates_panel, groups_panel, levels_panel, ratio_panel, shown_model
+from curekit._report.figures.projections import (
+    candidates_panel,
+    draw_scenarios,
+    groups_panel,
+    levels_panel,
+    ratio_panel,
+    shown_model,
+)
 from curekit._report.figures.traces import Panel
-from curekit._report.html.pictures import MOST_PICTURES, MOST_TRACES, Picture, panel_picture
-from curekit._report.predictions import main_quantities, models_by_quantity
+from curekit._report.html.pictures import MOST_PICTURES, MOST_TRACES, Picture, panel_picture, picture
+from curekit._report.predictions import main_quantities, models_by_quantity, scenario_table
 from curekit._report.tables import TextTable
 from curekit._report.wording import percent
 
@@ -29,12 +36,18 @@ class Projected:
 
 def projected_section(projection: Projection, versus: Versus | None, warnings: Sequence[str]) -> Projected:
     """Plots up to the horizon, which is the projection's last time, and tables of the values at it."""
-    at_horizon = evolve(projection, times=np.array(projection.times[-1:]))
+    at_horizon = projection.at_horizon()
     tables = [models_by_quantity("At the horizon", at_horizon, None, main_quantities(predictions(at_horizon)))]
     if versus:
         differences = main_quantities(contrasts(at_horizon, versus))
         tables.insert(0, models_by_quantity("Contrasts at the horizon", at_horizon, versus, differences))
     pictures = [panel_picture(*each) for each in islice(_panels(projection, versus), MOST_PICTURES)]
+    if projection.scenarios:
+        model, first = shown_model(projection), next(iter(projection.scenarios))
+        caption = f"Each scenario's life years under {model}. The other plots are of the scenario '{first}'."
+        draw = partial(draw_scenarios, projection=at_horizon, model=model)
+        pictures.insert(0, picture(draw, caption, "Life years in each scenario. The first table gives the values."))
+        tables.insert(0, scenario_table(at_horizon))
     title = f"Projection to {projection.times[-1]:.10g} {projection.unit or ''}".strip()
     return Projected(title, projection_notes(projection, versus), warnings, pictures, tables)
 
@@ -57,7 +70,7 @@ def _panels(projection: Projection, versus: Versus | None) -> Iterator[tuple[Pan
     for column in needed_columns(projection.entries):
         levels = covariate_levels(projection, column)
         for group in (group for group, models in projection.models.items() if model in models):
-            if 1 < len(levels) <= MOST_TRACES:
+            if 1 < len(levels) <= MOST_TRACES and not projection.cohort:
                 for quantity in ("survival", "hazard"):
                     caption = (
                         f"The {quantity} of each level of {column}{where(group)} under {model}, for its own subjects."

@@ -1,0 +1,196 @@
+"""The mean of many people's curves, each with their own covariates and their own other mortality."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve, frozen
+
+from curekit._contract.arrays import Array
+from curekit._curves.known_hazard import KnownHazard
+from curekit._curves.people import People, Sketch, matching_weights
+from curekit._curves.survival_curve import (
+    Linear,
+    LogQuantity,
+    SurvivalCurve,
+    log_cure,
+    log_density,
+    log_mean,
+    log_survival,
+    scaled,
+)
+from curekit._curves.tabulated import TabulatedCurve
+from curekit._data.life_table import YEARS_PER_UNIT
+
+_MOST_PEOPLE, _MOST_HAZARDS, _MOST_DRAWN = 64, 800, 6
+# Survivals are matched to a share of their size down to the first of these, and for the draws down to the second.
+_FAINT, _CLEAR = 1e-4, 0.05
+_HALF_YEARS = np.arange(0, 120, 0.5)
+_LIKE_THE_ESTIMATE = 1.5  # on the log scale
+
+
+def over_people(
+    people: People, curves: Callable[[People], SurvivalCurve], sketch: Callable[[People], Sketch]
+) -> SurvivalCurve:
+    """`curves` gives some people's curves, a row for each, and `sketch` gives a rough table of them at little cost."""
+    return curves(people) if people.shares.size == 1 else _OverPeople(people, curves, sketch)
+
+
+@frozen(eq=False, slots=False)
+class _OverPeople(SurvivalCurve):
+    people: People
+    curves: Callable[[People], SurvivalCurve]
+    sketch: Callable[[People], Sketch]
+
+    @property
+    def parts(self) -> Sequence[SurvivalCurve]:
+        return [self._curves]
+
+    @property
+    def rows(self) -> int:
+        return 1
+
+    @property
+    def is_rough(self) -> bool:
+        return self.people.population is not None or super().is_rough
+
+    @property
+    def mixes_backgrounds(self) -> bool:
+        return self.people.population is not None
+
+    @cached_property
+    def breaks(self) -> Array:
+        """Each person's birthdays hardly show in the mean, and half years take their place."""
+        if not self.people.population:
+            return super().breaks
+        return np.append(self.parts[0].fitted.breaks, _HALF_YEARS / YEARS_PER_UNIT[self.people.population.unit])
+
+    @cached_property
+    def fitted(self) -> SurvivalCurve:
+        if not self.people.population:
+            return self
+        return over_people(evolve(self._chosen(self._weights), population=None).distinct(), self.curves, self.sketch)
+
+    def batches(self, size: int) -> Sequence[SurvivalCurve]:
+        return [self]
+
+    def drawn(self) -> SurvivalCurve:
+        return self._drawn
+
+    def log_ceiling(self, t: Array) -> Array:
+        return self.per_person(lambda each: Linear.known(each.log_ceiling(t))).value
+
+    def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
+        found = self.per_person(lambda each: each.read(quantity, t, slopes=slopes))
+        if quantity is not log_density or self.people.shares.size <= _MOST_PEOPLE:
+            return found
+        # Those who stand for all in survival do not in the hazard, which steps at their birthdays.
+        if self.people.shares.size <= _MOST_HAZARDS:
+            return Linear(
+                _mean(self._everybody.read(quantity, t, slopes=False), self.people.shares).value, found.slopes
+            )
+        return Linear(found.value + self._sketch.log_density_ratio(self._weights, t[0]), found.slopes)
+
+    def per_person(self, read: Callable[[SurvivalCurve], Linear]) -> Linear:
+        return _mean(read(self._curves), self._weights[self._weights > 0])
+
+    @cached_property
+    def _everybody(self) -> SurvivalCurve:
+        return self.curves(self.people)
+
+    @cached_property
+    def _sketch(self) -> Sketch:
+        return self.sketch(self.people)
+
+    @cached_property
+    def _weights(self) -> Array:
+        if self.people.shares.size <= _MOST_PEOPLE:
+            return self.people.shares
+        return matching_weights(self._sketch.features(_FAINT), self.people.shares, _MOST_PEOPLE)
+
+    @cached_property
+    def _curves(self) -> SurvivalCurve:
+        """Of those who stand for all."""
+        return self.curves(self._chosen(self._weights))
+
+    def _chosen(self, weights: Array) -> People:
+        return self.people.take(weights > 0, weights[weights > 0])
+
+    @cached_property
+    def _drawn(self) -> SurvivalCurve:
+        weights = self._weights.copy()
+        if (kept := weights > 0).sum() > _MOST_DRAWN:
+            weights[kept] = matching_weights(self._sketch.features(_CLEAR)[kept], weights[kept], _MOST_DRAWN)
+        few = self.curves(self._chosen(weights))
+        return _DrawnPeople(self, few, [person.drawn() for person in few.batches(1)], weights[weights > 0])
+
+
+@frozen(eq=False, slots=False)
+class _DrawnPeople(SurvivalCurve):
+    """Very few people stand for all in the draws. What they miss of the estimate is made up in every draw."""
+
+    estimate: SurvivalCurve
+    few: SurvivalCurve
+    draws: Sequence[SurvivalCurve]
+    """Those of each of the few."""
+    shares: Array
+
+    @property
+    def parts(self) -> Sequence[SurvivalCurve]:
+        return self.draws
+
+    @property
+    def mixes_backgrounds(self) -> bool:
+        return self.estimate.mixes_backgrounds
+
+    @property
+    def breaks(self) -> Array:
+        return self.estimate.breaks
+
+    @property
+    def background(self) -> KnownHazard | None:
+        return self.estimate.background
+
+    @property
+    def fitted(self) -> SurvivalCurve:
+        return self.estimate.fitted.drawn()
+
+    def drawn(self) -> SurvivalCurve:
+        return self
+
+    def batches(self, size: int) -> Sequence[SurvivalCurve]:
+        return [self]
+
+    def log_ceiling(self, t: Array) -> Array:
+        return self.estimate.log_ceiling(t)
+
+    def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
+        if len(t) > 1:  # each draw has times of its own, as in the search for a quantile
+            return self._table.read(quantity, t, slopes=False)
+        return self._made_up(lambda each: each.read(quantity, t, slopes=False), self.estimate.value(quantity, t))
+
+    def per_person(self, read: Callable[[SurvivalCurve], Linear]) -> Linear:
+        return self._made_up(read, self.estimate.per_person(read).value)
+
+    def _made_up(self, read: Callable[[SurvivalCurve], Linear], wanted: Array) -> Linear:
+        """A draw is raised by the same share as the few's estimate, unless it is so much larger as to be unlike it."""
+        drawn = log_mean(np.array([read(person).value for person in self.parts]), self.shares)
+        found = _mean(read(self.few), self.shares).value
+        missed = np.expm1(wanted - found) * np.exp(np.minimum(found - drawn + _LIKE_THE_ESTIMATE, 0))
+        return Linear.known(drawn + np.nan_to_num(np.log1p(missed), posinf=0, neginf=0))
+
+    @cached_property
+    def _table(self) -> TabulatedCurve:
+        assert self.grid is not None
+        grid = np.union1d(self.grid, self.breaks)
+        log_s = np.minimum.accumulate(self.value(log_survival, grid[None]).clip(-1e6, 0), axis=1)
+        return TabulatedCurve(grid, log_s, self.value(log_cure, np.ones((1, 1)))[:, 0], self.unit)
+
+
+def _mean(each: Linear, shares: Array) -> Linear:
+    """The log of the weighted mean of the rows, of which there may be one for all."""
+    if len(each.value) == 1:
+        return each
+    value = log_mean(each.value, shares)[None]
+    parts = np.nan_to_num(shares[:, None] * np.exp(each.value - value))
+    return Linear(value, scaled(parts, each.slopes).sum(axis=0, keepdims=True))
