@@ -52,13 +52,13 @@ def advice(group: GroupAnalysis, verdict: GroupVerdict) -> Iterator[str]:
 
 def _untried_families(group: GroupAnalysis, tried: Sequence[Distribution]) -> list[str]:
     """The installed families that none of the `tried` contains. One that can level off is named without cure."""
-    names, times = [], group.sample.event_times / group.sample.unit
+    names, times = [], group.sample.event_times
     for family in (entry.item for entry in registry().families):
         # A broken family that was not asked for must not spoil this run.
         with suppress(CurekitError), np.errstate(all="ignore"):
-            if any(family.name == each.name or contains(each, family) for each in tried):
-                continue
             chosen = call(family, "with_settings", **call(family, "choose_settings", times))
+            if any(family.name == each.name or contains(each, chosen) for each in tried):
+                continue
             free = np.array(to_free(chosen, "initial", call(chosen, "initial", times)))
             if defective_point(chosen, free, np.ones(free.size)) is None:
                 names.append(family.name)

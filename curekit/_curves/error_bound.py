@@ -41,10 +41,11 @@ def error_bound(fit: FittedModel) -> float:
     sample, seen, curve, cohort = fit.sample, fit.sample.seen, fit.sample.curve, fit.average()
     rows = slice(np.flatnonzero(curve.at_risk >= WELL_OBSERVED * curve.at_risk.max())[-1] + 1)
     later = np.maximum(curve.time[rows], seen.origin)
-    times = np.unique(np.quantile(later, np.linspace(0, 1, _MOST_TIMES), method="nearest"))
+    judged = np.unique(np.quantile(later, np.linspace(0, 1, _MOST_TIMES), method="nearest"))
+    times = np.union1d(judged, curve.time[-1])  # an average over those at risk needs everyone's exit
     survival, _ = survival_and_hazard(cohort, seen, times, np.array([times.size - 1]), among_at_risk=seen.truncated)
-    if net := sample.observation.other_causes(seen, curve, times):
-        return min(np.abs(net.survival - survival).max() + _margin(net.lower, net.upper), 1.0)
+    if net := sample.observation.other_causes(seen, curve, judged):
+        return min(np.abs(net.survival - survival[: judged.size]).max() + _margin(net.lower, net.upper), 1.0)
 
     def limit(estimate: Array, lower: Array, upper: Array, fitted: Array) -> float:
         estimate, fitted = estimate[rows], np.interp(later, times, fitted)

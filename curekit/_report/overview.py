@@ -16,8 +16,8 @@ def overview(summary: Summary) -> TextTable | None:
     after = ("Plateau", "Cure (95% interval)", "Subjects", "Events")
     tested = isinstance(summary, Comparison)
     family = (
-        f"No model is {'adequate' if tested else 'fitted'} in every group. Cure is under each group's own, so a "
-        "difference may come from the family alone."
+        f"No model {'is adequate' if tested else 'has an AIC'} in every group. Cure is under each group's own, and "
+        "where those differ, a difference may come from the family alone."
     )
     if common:
         family = (

@@ -102,3 +102,10 @@ def test_groups_are_set_side_by_side_under_one_model():
     assert (common["model"], common["aic"]) == (summed.idxmin(), pytest.approx(summed.min()))
     text = " ".join(result.to_text().split())
     assert text.count(f"under {summed.idxmin()}") + text.count(f"If {summed.idxmin()} held") == 3
+
+
+def test_the_advice_knows_what_a_spline_contains_in_any_unit():
+    frame = cohort(100).eval("time = 365 * time")
+    advice = group_of(compare(frame, models="spline3", statistic=Fixed({"spline3": 0.01})))["advice"][0]
+    assert "freegompertz:nocure" in advice
+    assert "spline1" not in advice
