@@ -16,6 +16,7 @@ from curekit._curves.pairs import chi_square_tail
 from curekit._curves.survival_curve import DETERMINED
 from curekit._data.formula import Formula, parse_formula
 from curekit._data.labels import term_label, variable_label
+from curekit._errors import InputError
 from curekit._fit.estimates import part_of
 from curekit._fit.observed import Failure, fit_candidates
 from curekit._results.records import ALL_PARTS, GroupResult, ModelResult, TermTest
@@ -89,7 +90,10 @@ def _likelihood_ratio(fit: FittedModel, loglik: float, dropped: Dropped, columns
         formula = parse_formula(basis.formula)
         if kept := [term for term in formula.terms if (part_of(target), term_label(formula, term)) not in dropped]:
             formulas[target.name] = _written(formula, kept)
-    [smaller] = fit_candidates(fit.sample, [evolve(fit.model.candidate, formulas=formulas)]).values()
+    try:
+        [smaller] = fit_candidates(fit.sample, [evolve(fit.model.candidate, formulas=formulas)]).values()
+    except InputError as error:  # the remaining terms may be coded anew, with other names than --fixed gives
+        return columns, None, f"The model without the term could not be fitted. {error}"
     if isinstance(smaller, Failure):
         return columns, None, f"The model without the term could not be fitted. {smaller.reason}"
     if (gain := 2 * (loglik - smaller.loglik)) < -_SHORTFALL:

@@ -7,6 +7,8 @@ from curekit._report.tables import Row, TextTable, coefficient_notes
 from curekit._report.wording import MISSING, fixed, interval, number, p_value
 from curekit._results.records import ALL_PARTS, GroupResult, ModelResult, ParameterResult
 
+_OWN_PARTS = ("cure", "latency", "share[")
+
 
 def parts(model: ModelResult) -> dict[str, list[ParameterResult]]:
     """The coefficients of each part of the model, with those of cure first."""
@@ -16,9 +18,16 @@ def parts(model: ModelResult) -> dict[str, list[ParameterResult]]:
     return found
 
 
-def ratio_name(value: ParameterResult) -> str:
-    """What is shown of a part's coefficients, such as "cure: odds ratio"."""
-    return f"{value.part}: {value.ratio.kind if value.ratio else 'coefficient'}"
+def ratio_name(model: ModelResult, value: ParameterResult) -> str:
+    """What is shown of a part's coefficients, such as "cure: odds ratio".
+
+    If a term acts on a shape too, the latency's ratios are only those of its parameter.
+    """
+    kind = value.ratio.kind if value.ratio else "coefficient"
+    others = (each for each in model.coefficients.values() if not str(each.part).startswith(_OWN_PARTS))
+    if value.ratio and str(value.part).startswith("latency") and any(others):
+        kind = f"ratio of {value.target}"
+    return f"{value.part}: {kind}"
 
 
 def effects(group: GroupResult, model: ModelResult) -> TextTable:
@@ -37,7 +46,7 @@ def effects(group: GroupResult, model: ModelResult) -> TextTable:
             overall = ""
         for label, own in labels.items():
             rows.append((label, *(cell for part in by_part for cell in _cells(own.get(part))), overall))
-    heads = ("Term", *(head for own in by_part.values() for head in (ratio_name(own[0]), "p")), "Overall p")
+    heads = ("Term", *(head for own in by_part.values() for head in (ratio_name(model, own[0]), "p")), "Overall p")
     notes = (*_notes(model), *coefficient_notes(group, [model]))
     return TextTable(f"Effects under {model.name}", heads, rows, 1, notes).without_blank_columns()
 

@@ -52,6 +52,7 @@ def test_only_coefficients_have_p_values(result):
     np.testing.assert_allclose(table["p_value"], np.where(table["label"].isna(), np.nan, wald))
 
 
+@pytest.mark.slow
 def test_every_output_has_the_table_in_words(result, tmp_path):
     folder = result.save(tmp_path / "run")
     overall = result.terms.query("term == 'rx' and part == 'all'")["p_value"].item()
@@ -78,6 +79,7 @@ def test_labels(data, formula, labels):
     assert list(build_design(formula, data).labels) == labels
 
 
+@pytest.mark.slow
 def test_a_level_without_events_is_still_tested(data):
     separated = data.assign(event=data["event"] & (data["rx"] != "C"))
     result = curekit.fit(separated, model="exponential", cure="rx")

@@ -93,6 +93,7 @@ def test_its_terms_are_tested_by_the_profile_likelihood(data, plain, result):
     assert result.terms["p_value"].iloc[-1] == pytest.approx(stats.chi2.sf(statistic, 2), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_it_stands_beside_a_comparison_without_changing_it(data):
     options = {"cure": "x", "resolution": 0, "replicates": 19, "seed": 1, "jobs": 1}
     alone, beside = (curekit.compare(data, models=models, **options) for models in ("exponential", "cox,exponential"))
@@ -104,6 +105,7 @@ def test_it_stands_beside_a_comparison_without_changing_it(data):
         curekit.compare(data, models="cox", **options)
 
 
+@pytest.mark.slow
 def test_a_stored_run_predicts_and_reports(result, tmp_path):
     folder = result.save(tmp_path / "run")
     again = curekit.load(folder)

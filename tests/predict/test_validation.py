@@ -39,6 +39,7 @@ def test_the_measures_are_scikit_survivals():
         np.testing.assert_allclose(found, expected, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MEASURES)
 def test_a_standard_error_is_the_infinitesimal_jackknifes(name):
     rng = np.random.default_rng(0)

@@ -30,7 +30,7 @@ def forest_rows(models: Sequence[ModelResult]) -> dict[tuple[str, str | None], d
     sections: dict[str, dict[str | None, dict[str, ParameterResult]]] = {}
     for model in models:
         for value in (value for own in parts(model).values() for value in own):
-            heading = ratio_name(value) if value.ratio else f"{value.part}: exp(coefficient)"
+            heading = ratio_name(model, value) if value.ratio else f"{value.part}: exp(coefficient)"
             sections.setdefault(heading, {None: {}}).setdefault(value.label, {})[model.name] = value
     return {(heading, label): row for heading, rows in sections.items() for label, row in rows.items()}
 
@@ -73,7 +73,7 @@ def draw_effect(ax: Axes, projection: Projection, group: str | None, model: str,
     """The chance of cure and the survival at the projection's one time, as a typical subject's covariate varies."""
     fit, [time] = projection.candidates[group, model], projection.times
     covariates, levels = fit.covariates, levels_in(projection, group, column, covariate_levels(projection, column))
-    typical = {name: _typical(covariates[name], name in fit.levels) for name in needed_columns(projection.entries)}
+    typical = {name: _typical(covariates[name]) for name in needed_columns(projection.entries)}
     along = list(levels.values()) or _span(covariates[column])
     projection = evolve(projection, new=pd.DataFrame(typical | {column: along}))
     curve, net = projection.group_curve(group, model), projection.run.summary.settings.net
@@ -123,9 +123,9 @@ def _span(column: pd.Series) -> list[float]:
     return list(np.linspace(column.quantile(0.02), column.quantile(0.98), _POINTS))
 
 
-def _typical(column: pd.Series, is_factor: bool) -> Any:
+def _typical(column: pd.Series) -> Any:
     """A factor's commonest level, or a median that some subject has."""
-    return column.mode()[0] if is_factor else column.quantile(0.5, interpolation="lower")
+    return column.quantile(0.5, interpolation="lower") if column.dtype.kind in "fiu" else column.mode()[0]
 
 
 def _with_limits(

@@ -5,6 +5,8 @@ from contextlib import suppress
 from functools import partial
 from itertools import islice
 
+from attrs import evolve
+
 from curekit._curves.projection import needed_columns, project
 from curekit._curves.validation import default_times, require_scorable, risks_in
 from curekit._errors import CurekitError
@@ -22,7 +24,7 @@ def regression_pictures(group: GroupView) -> list[Picture]:
     names = listed(model.name for model in models)
     draw, size = partial(draw_forest, group=group, models=models), (4.8, forest_height(models))
     drawn = [picture(draw, f"The effects under {names}.", "A forest plot. The tables give its values.", size)]
-    # The others need the models' plugins, which a stored run must not. Some kinds of data have no calibration.
+    # The others need the models' plugins, which may not be installed. Some kinds of data have no calibration.
     with suppress(CurekitError):
         for each in _predicted(group, [model.name for model in models]):
             drawn.append(each)
@@ -31,7 +33,8 @@ def regression_pictures(group: GroupView) -> list[Picture]:
 
 def _predicted(group: GroupView, models: list[str]) -> Iterator[Picture]:
     label, model, sample = group.record.group, models[0], group.run.sample(group.record.group)
-    projection = project(group.run, models=models, times=default_times(sample)[-1:])
+    own = evolve(group.run, fitted=[each for each in group.run.fitted if each.group == label])
+    projection = project(own, models=models, times=default_times(sample)[-1:])
     [time], cure = projection.times, group.record.cure
     doubt = (
         " The data do not determine cure, so it holds only if the model does." if cure and not cure.determined else ""
