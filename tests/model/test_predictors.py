@@ -12,6 +12,7 @@ import curekit
 from curekit_statistics.smooth import Smooth
 from tests.cli.running import command
 from tests.plugin_tools.right import Rayleigh
+from tests.predict.cases import Candidates
 from tests.report.results import Page
 from tests.samples import regression_frame
 
@@ -82,7 +83,7 @@ def test_the_fit_is_the_maximum_with_its_curvature_and_predicts_from_it(structur
     assert_allclose(slope * se, 0, atol=2e-3)
     assert_allclose([parameters[name]["se"] for name in free], se, rtol=2e-3)
 
-    table = curekit.load(result.save(tmp_path)).predict([2], quantiles=[], families=[CAUCHIT])
+    table = Candidates(curekit.load(result.save(tmp_path))).predict([2], quantiles=[], families=[CAUCHIT])
     row = table.query("quantity == 'survival'").iloc[0]
 
     def mean(x):
@@ -168,7 +169,7 @@ def test_the_flags_are_repeated_by_the_report_and_the_workbook_has_each_formula(
     first = command("fit", data, *flags, "--out", tmp_path / "run", "--json").json
     page = Page((tmp_path / "run" / "report.html").read_text(encoding="utf-8"))
     assert command("fit", data, *shlex.split(page.by_id["command"])[3:], "--json").json["groups"] == first["groups"]
-    curekit.load(tmp_path / "run").export(tmp_path / "a.xlsx", draws=20, seed=1)
+    Candidates(curekit.load(tmp_path / "run")).export(tmp_path / "a.xlsx", draws=20, seed=1)
     sheets = pd.read_excel(tmp_path / "a.xlsx", sheet_name=None, engine="openpyxl")
     notes = sheets["notes"].set_index("item")["text"]
     assert notes["cure for a subject"] == "NORMSDIST(NORMSINV(cure) + {cure:arm}*{arm})"

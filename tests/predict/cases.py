@@ -1,5 +1,7 @@
 """Samples and runs that the tests of predictions and descriptions share."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -21,12 +23,31 @@ def trial(n=300, seed=1):
     return pd.DataFrame({"time": time, "event": event, "arm": arm, "age": age})
 
 
+def labels(run):
+    return list(dict.fromkeys(stored.model for stored in run.fitted))
+
+
+class Candidates:
+    """A result that predicts from its candidates unless a call names other models, and so pays for no forecast."""
+
+    def __init__(self, result):
+        self._result = result
+
+    def __getattr__(self, name):
+        found = getattr(self._result, name)
+        return partial(found, models=labels(self._run)) if name in ("predict", "contrasts", "export") else found
+
+
+def fit_candidates(*data, **options):
+    return Candidates(curekit.fit(*data, **options))
+
+
 def run_of(frame, models, **options):
     return curekit.fit(frame, models=models, **options)._run
 
 
 def predict(run, **options):
-    return predictions(project(run, mortality="none", **options))
+    return predictions(project(run, mortality="none", **{"models": labels(run)} | options))
 
 
 def parameters(run, model=0, key="estimate"):

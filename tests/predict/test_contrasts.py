@@ -13,7 +13,7 @@ from scipy import optimize, stats
 import curekit
 from curekit import InputError
 from tests.cli.running import command
-from tests.predict.cases import pick, trial
+from tests.predict.cases import Candidates, fit_candidates, pick, trial
 
 DIFFERENCES = ("cure", "survival", "restricted_mean", "discounted_mean")
 DISCOUNT = {"discount": 0.035, "unit": "years"}
@@ -21,13 +21,13 @@ DISCOUNT = {"discount": 0.035, "unit": "years"}
 
 @cache
 def arms():
-    return curekit.fit(trial(), by="arm", models="weibull,lognormal,gamma:nonmixture")
+    return fit_candidates(trial(), by="arm", models="weibull,lognormal,gamma:nonmixture")
 
 
 @cache
 def regression():
     data = trial().assign(dose=[0, 1, 2] * 100)
-    return curekit.fit(data, models=["weibull", {"model": "gamma", "cure": "1"}], cure="arm + dose", latency="age")
+    return fit_candidates(data, models=["weibull", {"model": "gamma", "cure": "1"}], cure="arm + dose", latency="age")
 
 
 def test_groups_are_independent():
@@ -47,7 +47,7 @@ def test_groups_are_independent():
 
 
 def test_proportional_hazards_have_their_coefficients_ratio_at_every_time():
-    result = curekit.fit(trial(), model="weibull:nocure", latency="arm")
+    result = fit_candidates(trial(), model="weibull:nocure", latency="arm")
     table = result.contrasts("arm=drug", [0, 0.5, 5, 1e4], mortality="none")
     expected = result.parameters.iloc[-1][["ratio", "ratio_lower", "ratio_upper"]]
     for column, value in zip(("estimate", "lower", "upper"), expected, strict=True):
@@ -87,7 +87,7 @@ def test_new_subjects_are_contrasted_with_themselves():
 def test_levels_are_contrasted_within_each_group_that_has_them():
     data = trial().assign(site=["north", "south", "west"] * 100)
     data.loc[data["site"] == "west", "arm"] = ["drug", "surgery"] * 50
-    table = curekit.fit(data, model="exponential", by="site", cure="arm").contrasts("arm=drug", [])
+    table = fit_candidates(data, model="exponential", by="site", cure="arm").contrasts("arm=drug", [])
     assert list(zip(table["within"], table["group"], strict=True)) == [
         ("north", "placebo"),
         ("south", "placebo"),
@@ -105,7 +105,7 @@ def test_infinite_means_have_no_difference():
 def test_without_a_plateau_cure_is_conditional_and_a_boundary_has_intervals_beyond_the_data():
     times = np.minimum(stats.expon.ppf((np.arange(80) + 0.5) / 80) ** 0.5, 1.2)
     data = pd.DataFrame({"time": np.tile(times, 2), "event": np.tile(times < 1.2, 2), "arm": np.repeat([0, 1], 80)})
-    result = curekit.fit(data, by="arm", model="lognormal")
+    result = fit_candidates(data, by="arm", model="lognormal")
     assert set(result.models["status"]) == {"boundary"}
     for table in (result.predict([1.2, 2], quantiles=[]), result.contrasts(0, [1.2, 2])):
         assert (pick(table, "survival", "lower") < pick(table, "survival", "upper")).all()
@@ -123,7 +123,7 @@ def test_without_a_plateau_cure_is_conditional_and_a_boundary_has_intervals_beyo
         (regression, "dose=7", "0, 1, 2"),
         (regression, "age=60", "--new"),
         (regression, "x", "arm=drug, arm=placebo, dose=0"),
-        (lambda: curekit.fit(trial(), model="exponential"), "drug", "Fit again with --by"),
+        (lambda: fit_candidates(trial(), model="exponential"), "drug", "Fit again with --by"),
     ],
 )
 def test_an_unknown_reference_names_the_choices(make, versus, message):
@@ -148,7 +148,7 @@ def test_the_average_has_akaike_weights_and_the_spread_between_models(way):
 
 
 def test_the_limits_of_an_average_are_those_of_its_models_pooled():
-    result = curekit.fit(trial(), models="loglogistic,weibull,gamma")
+    result = fit_candidates(trial(), models="loglogistic,weibull,gamma")
     table, aic = result.predict(3, quantiles=[], average=True), result.models["aic"].to_numpy()
     weights = np.exp(-(aic - aic.min()) / 2) / np.exp(-(aic - aic.min()) / 2).sum()
     estimates, errors = pick(table, "survival")[:3], pick(table, "survival", "se")[:3]
@@ -163,7 +163,7 @@ def test_the_limits_of_an_average_are_those_of_its_models_pooled():
 @pytest.mark.parametrize("versus", [None, "arm=drug"])
 def test_no_limit_of_an_average_passes_every_models(versus):
     models = "weibull,lognormal,loglogistic,lognormal:nocure,loglogistic:nocure"
-    result = curekit.fit(
+    result = fit_candidates(
         trial(150).assign(event=lambda f: f["event"] & (f["time"] < 1.2), time=lambda f: f["time"].clip(0, 1.2)),
         models=models,
         latency="arm",
@@ -185,7 +185,8 @@ def test_the_average_leaves_out_what_the_verdict_rejects():
             evolve(group, verdict=evolve(group.verdict, p_values=dict(zip(("weibull", "gamma"), own, strict=True))))
             for group, own in zip(compared._run.summary.groups, each, strict=True)
         ]
-        return evolve(compared, run=evolve(compared._run, summary=evolve(compared._run.summary, groups=groups)))
+        run = evolve(compared._run, summary=evolve(compared._run.summary, groups=groups))
+        return Candidates(evolve(compared, run=run))
 
     with pytest.warns(UserWarning, match="no average in group 'placebo'"):
         table = with_p_values((0.01, 0.5), (0.01, 0.01)).predict(2, average=True)

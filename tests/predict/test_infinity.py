@@ -6,21 +6,20 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-import curekit
-from tests.predict.cases import TEN, parameters, pick, trial
+from tests.predict.cases import TEN, fit_candidates, parameters, pick, trial
 
 SHARES = (np.arange(60) + 0.5) / 60
 
 
 def uncensored(law, model):
-    fit = curekit.fit(time=law.ppf(SHARES), event=np.ones(60), model=model)
+    fit = fit_candidates(time=law.ppf(SHARES), event=np.ones(60), model=model)
     return fit.predict(np.inf, quantiles=[], mortality="none"), parameters(fit._run)
 
 
 @pytest.mark.parametrize("model", ["weibull", "loglogistic:nonmixture"])
 @pytest.mark.parametrize("new", [None, pd.DataFrame({"arm": ["drug", "placebo"]})])
 def test_only_the_cured_are_left(model, new):
-    fit = curekit.fit(trial(), model=model, cure="arm")
+    fit = fit_candidates(trial(), model=model, cure="arm")
     table = fit.predict("inf,2", quantiles=[], mortality="none", new=new)
     limits = table[table["time"] == np.inf]
     for column in ("estimate", "se", "lower", "upper"):
@@ -32,13 +31,13 @@ def test_only_the_cured_are_left(model, new):
 
 
 def test_survival_ends_at_the_cure_fraction_with_its_profile_interval():
-    table = curekit.fit(TEN, model="weibull").predict(np.inf, mortality="none")
+    table = fit_candidates(TEN, model="weibull").predict(np.inf, mortality="none")
     assert_allclose(pick(table, "survival"), 0.3, atol=1e-4)
     assert pick(table, "survival", "lower") == pick(table, "cure", "lower")
 
 
 def test_the_exponential_without_a_cure():
-    table = curekit.fit(TEN, model="exponential:nocure").predict(np.inf, mortality="none")
+    table = fit_candidates(TEN, model="exponential:nocure").predict(np.inf, mortality="none")
     rate = 7 / TEN["time"].sum()
     for quantity, value in {"hazard": rate, "restricted_mean": 1 / rate}.items():
         assert_allclose(pick(table, quantity), value, rtol=1e-5)
@@ -70,7 +69,7 @@ def test_the_mean_of_a_heavy_tail(shape):
 
 @pytest.mark.parametrize("new", [None, {"arm": ["drug", "placebo"]}])
 def test_a_family_that_levels_off_is_cured_at_its_limit(new):
-    fit = curekit.fit(trial(), model="freegompertz:nocure", latency=new and "arm")
+    fit = fit_candidates(trial(), model="freegompertz:nocure", latency=new and "arm")
     p, times = fit.estimates, np.array([1, 30, 1e3, np.inf])
     table = fit.predict(times, quantiles=[0.3, 0.95], new=new, mortality="none")
     alpha = p["alpha"] * np.exp([[0], [p["alpha:arm[T.placebo]"]]] if new else [[0]])

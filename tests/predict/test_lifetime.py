@@ -8,9 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate
 
-import curekit
 from curekit import InputError
-from tests.predict.cases import TEN, pick, trial
+from tests.predict.cases import TEN, fit_candidates, pick, trial
 
 RATES = pd.DataFrame(
     [
@@ -40,7 +39,7 @@ def all_causes(k, lam, cure, floor, **who):
 
 @pytest.fixture(scope="module")
 def fit():
-    return curekit.fit(trial(), model="weibull")
+    return fit_candidates(trial(), model="weibull")
 
 
 @pytest.mark.parametrize(
@@ -94,7 +93,7 @@ def test_curves_and_means_with_their_errors(fit, way):
 
 
 def test_a_floor_is_found_for_each_subject_and_across_a_jump():
-    result = curekit.fit(
+    result = fit_candidates(
         trial().rename(columns={"age": "x"}), model={"model": "piecewise", "cuts": [0.3, 1.1]}, latency="x"
     )
     new, own = pd.DataFrame({"x": [-20, 30, 90]}), result.estimates
@@ -134,13 +133,13 @@ def test_a_subjects_year_may_be_a_date(fit):
 def test_groups_and_levels_that_are_sexes_have_their_own_mortality():
     data = trial().assign(sex=["female", "male"] * 150)
     options = WHO | {"times": 20, "sex": None}
-    groups = curekit.fit(data, model="weibull", by="sex")
+    groups = fit_candidates(data, model="weibull", by="sex")
     for sex, found in zip(("female", "male"), pick(groups.predict(**options), "survival"), strict=True):
         estimates = groups.parameters.query("group == @sex")["estimate"]
         assert found == pytest.approx(all_causes(*estimates, False, sex=sex)[80_000])
     with pytest.raises(InputError, match="conflicts with the groups of 'sex'"):
         groups.predict(**WHO)
-    levels = curekit.fit(data, model="weibull", cure="sex")
+    levels = fit_candidates(data, model="weibull", cure="sex")
     man, woman = pick(levels.predict(new={"sex": ["male", "female"]}, **options), "survival")
     assert pick(levels.contrasts("sex=female", 20, **WHO), "survival") == pytest.approx(man - woman)
 
@@ -165,7 +164,7 @@ def test_a_quantile_past_a_short_life_table_is_withheld(fit):
 
 @pytest.mark.parametrize("options", [WHO, FLOOR, {"mortality": "none"}])
 def test_a_hazard_that_has_died_away_has_no_vast_upper_limit(options):
-    result = curekit.fit(trial(60), model="gompertz")
+    result = fit_candidates(trial(60), model="gompertz")
     table = result.predict([10, 15, 30], quantiles=[], **options).query("quantity == 'hazard'")
     assert result.status == "converged"
     data = trial(60)
@@ -185,7 +184,7 @@ def test_a_whole_life_has_a_finite_mean(fit):
 
 
 def test_the_discounted_mean_of_an_exponential_mixture():
-    result = curekit.fit(TEN, model="exponential")
+    result = fit_candidates(TEN, model="exponential")
     (rate, cure), force = result.estimates.values(), np.log(1.05) / 12
     table = result.predict(np.inf, discount=0.05, unit="months", mortality="none")
     assert pick(table, "discounted_mean") == pytest.approx(cure / force + (1 - cure) / (rate + force), rel=1e-8)
@@ -194,7 +193,7 @@ def test_the_discounted_mean_of_an_exponential_mixture():
 
 
 def test_days_give_what_years_do(fit):
-    in_days = curekit.fit(trial().assign(time=lambda rows: rows["time"] * 365.25), model="weibull")
+    in_days = fit_candidates(trial().assign(time=lambda rows: rows["time"] * 365.25), model="weibull")
     options = {"quantiles": [], "discount": 0.035}
     days = in_days.predict(30 * 365.25, **options, **FLOOR | {"unit": "days", "year": datetime.date(2020, 7, 2)})
     years = fit.predict(30, **options, **FLOOR)
@@ -203,7 +202,7 @@ def test_days_give_what_years_do(fit):
 
 def test_a_fit_with_a_life_table_is_net_until_an_age_is_given():
     data = trial().assign(age=50.0, sex="male", year=2018.0)
-    result = curekit.fit(data, model="weibull", life_table=RATES, age="age", sex="sex", year="year", unit="years")
+    result = fit_candidates(data, model="weibull", life_table=RATES, age="age", sex="sex", year="year", unit="years")
     who = {key: WHO[key] for key in ("age", "sex", "year")}
     net, overall = result.predict(5), result.predict(5, **who)
     assert pick(overall, "survival") == pytest.approx(all_causes(*result.estimates.values(), False)[20000])
@@ -218,7 +217,7 @@ def test_a_fit_with_a_life_table_is_net_until_an_age_is_given():
 
 def test_an_average_over_subjects_follows_their_sampling_weights():
     data = trial().assign(w=lambda rows: np.where(rows["arm"] == "drug", 2.5, 0.5))
-    result = curekit.fit(data, models="weibull,exponential", cure="arm", weights="w")
+    result = fit_candidates(data, models="weibull,exponential", cure="arm", weights="w")
     each = pick(result.predict(2, new=data, models="weibull", quantiles=[]), "survival")
     assert pick(result.predict(2, models="weibull"), "survival") == pytest.approx(np.average(each, weights=data["w"]))
     with pytest.raises(InputError, match="rough guide with sampling weights"):
@@ -279,11 +278,11 @@ def test_bad_options_name_the_way_out(fit, options, message):
 
 def test_a_unit_cannot_contradict_the_run():
     with pytest.raises(InputError, match="are in days, not years"):
-        curekit.fit(example="melanoma", model="exponential").predict(unit="years")
+        fit_candidates(example="melanoma", model="exponential").predict(unit="years")
 
 
 def test_a_ratio_between_levels_keeps_the_doubt_about_an_excess_hazard_that_has_almost_gone():
-    fit, t = curekit.fit(trial(), model="weibull", cure="arm", latency="arm"), 5.0
+    fit, t = fit_candidates(trial(), model="weibull", cure="arm", latency="arm"), 5.0
     ratio = fit.contrasts({"arm": "drug"}, t, **WHO).query("quantity == 'hazard_ratio'").iloc[0]
     record = fit._run.fitted[0].record
     draws = record.point + np.random.default_rng(0).standard_normal((100_000, 5)) @ np.array(record.spread)

@@ -38,9 +38,10 @@ def drawn(plot, *arguments, **options):
 
 
 @pytest.mark.parametrize("quantity", ["survival", "hazard"])
-def test_every_candidate_is_drawn_to_the_horizon(quantity):
+def test_the_forecast_and_every_candidate_are_drawn_to_the_horizon(quantity):
     lines, legend = drawn(plots.extrapolation, arms(), 40, group="placebo", quantity=quantity, average=True, **WHO)
     table = arms().predict(lines["weibull"][0], quantiles=[], average=True, **WHO).query("group == 'placebo'")
+    assert legend[:3] == ["forecast", "weibull", "exponential"]
     for model, rows in table.groupby("model"):
         assert_allclose(lines[model][1], pick(rows, quantity))
     time, general = lines["Population: aged 60"]
@@ -52,20 +53,26 @@ def test_every_candidate_is_drawn_to_the_horizon(quantity):
 
 
 def test_both_arms_and_their_ratio():
-    lines, legend = drawn(plots.groups, arms(), 10)
+    lines, legend = drawn(plots.groups, arms(), 10, model="weibull")
     assert legend[:2] == ["arm = _$x^{$", "arm = placebo"]
     expected = pick(arms().predict(10, models="weibull"), "survival")
     assert [lines[label][1][-1] for label in legend[:2]] == pytest.approx(expected)
-    time, ratio = drawn(plots.hazard_ratio, arms(), "_$x^{$", 4)[0]["arm = placebo over _$x^{$"]
+    time, ratio = drawn(plots.hazard_ratio, arms(), "_$x^{$", 4, model="weibull")[0]["arm = placebo over _$x^{$"]
     assert_allclose(ratio[1:], pick(arms().contrasts("_$x^{$", time[1:], models="weibull"), "hazard_ratio"))
     [stored] = stored_panels(arms()._run, "weibull")[2].traces
     assert_allclose(np.interp([0.5, 1, 2], stored.time, stored.value), np.interp([0.5, 1, 2], time, ratio), rtol=0.01)
 
 
+def test_with_a_horizon_the_arms_are_drawn_as_they_are_forecast():
+    lines, legend = drawn(plots.groups, arms(), 10)
+    expected = pick(arms().predict(10, quantiles=[], models="forecast"), "survival")
+    assert [lines[label][1][-1] for label in legend[:2]] == pytest.approx(expected)
+
+
 def test_a_level_is_the_average_of_its_own_subjects():
     own = trial().query("arm == 'placebo'")
-    lines, _ = drawn(plots.levels, regression(), "arm", 1.5)
-    each = pick(regression().predict(1.5, quantiles=[], new=own), "survival")
+    lines, _ = drawn(plots.levels, regression(), "arm", 1.5, model="weibull")
+    each = pick(regression().predict(1.5, quantiles=[], new=own, models="weibull"), "survival")
     assert lines["arm = placebo"][1][-1] == pytest.approx(each.mean())
     steps = curekit.fit(own, model="exponential").kaplan_meier["survival"]
     assert any(len(y) == len(steps) and np.allclose(y, steps) for _, y in lines.values())

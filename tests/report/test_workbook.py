@@ -17,7 +17,7 @@ from curekit_families.weibull import Weibull
 from tests.cli.running import command
 from tests.internals.interface import registry
 from tests.plugin_tools.right import Rayleigh
-from tests.predict.cases import TEN, pick, trial
+from tests.predict.cases import TEN, Candidates, pick, trial
 from tests.report.results import example
 
 BUILT_IN = [entry.item.name for entry in registry().families if type(entry.item).__module__.startswith("curekit_fam")]
@@ -45,7 +45,7 @@ def evaluate(formula, values):
 
 
 def book(result, tmp_path, **options):
-    path = result.export(tmp_path / "model.xlsx", **{"seed": 1, "draws": 2, "quantiles": []} | options)
+    path = Candidates(result).export(tmp_path / "model.xlsx", **{"seed": 1, "draws": 2, "quantiles": []} | options)
     return pd.read_excel(path, sheet_name=None, engine="openpyxl")
 
 
@@ -120,7 +120,7 @@ def test_the_draws_have_the_stated_covariance_and_the_curves_errors(tmp_path):
 def test_a_seed_fixes_each_models_draws_and_groups_are_independent(tmp_path):
     twins = pd.concat([TEN.assign(arm="a"), TEN.assign(arm="b")])
     result = curekit.fit(twins, by="arm", models="weibull,exponential")
-    both, one = (book(result, tmp_path, models=models)["draws"] for models in (None, "exponential"))
+    both, one = (book(result, tmp_path, models=models)["draws"] for models in ("weibull,exponential", "exponential"))
     assert of(both, "exponential")["rate"].tolist() == one["rate"].tolist()
     assert one["rate"].nunique() == 4
     drawn = book(result, tmp_path, seed=None)

@@ -14,6 +14,7 @@ from curekit._reading.sources import load_example
 from curekit._storage.manifest import FORMAT_VERSION
 from curekit._storage.runs import write_run
 from curekit._study.folder import FORMAT_VERSION as STUDY_VERSION
+from tests.predict.cases import Candidates
 from tests.study.designs import small
 
 NEW = {"sex": ["male", "female"], "age": [45, 70]}
@@ -47,7 +48,7 @@ def make(folder):
     runs = (("compare", comparison, NEW), ("fit", fit, None), ("causes", causes, NEW), ("visits", visits, None))
     for name, result, new in runs:
         write_run(result._run, folder / name)
-        table = result.predict([2000], quantiles=[0.1], new=new)
+        table = Candidates(result).predict([2000], quantiles=[0.1], new=new)
         expected[name] = {"new": new, **{key: table[key] for key in ("quantity", "estimate", "se")}}
     (folder / "predictions.json").write_text(json.dumps(json.loads(to_json(expected))) + "\n")
 
