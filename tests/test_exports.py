@@ -78,8 +78,8 @@ def test_text_among_numbers_is_a_level_where_the_formula_asks_for_levels(label, 
         curekit.fit(lettered, model="weibull", cure=formula),
     )
     assert fit.loglik == pytest.approx(plain.loglik)
-    assert pick(fit.predict(new={"x": label}), "cure") == pytest.approx(
-        pick(plain.predict(new={"x": "Unknown"}), "cure")
+    assert pick(fit.predict(new={"x": label}, quantiles=[]), "cure") == pytest.approx(
+        pick(plain.predict(new={"x": "Unknown"}, quantiles=[]), "cure")
     )
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from attrs import frozen
 from scipy import integrate, special, stats
 
-from tests.predict.cases import fit_candidates
+import curekit
 
 TIMES = (0.5, 1.0, 2.0)
 PROBABILITIES = (0.25, 0.5)
@@ -76,8 +76,10 @@ def coverage(setting, runs, level=0.95):
     truth = np.concatenate([setting.truth(*row) for row in ([(0, 0)] if new is None else new.to_numpy())])
     rng, hits = np.random.default_rng(1), np.zeros(truth.size)
     for _ in range(runs):
-        result = fit_candidates(setting.sample(rng), model=f"weibull:{setting.structure}", entry="entry", **options)
-        table = result.predict(times=TIMES, quantiles=PROBABILITIES, new=new, level=level)
+        result = curekit.fit(setting.sample(rng), model=f"weibull:{setting.structure}", entry="entry", **options)
+        table = result.predict(
+            times=TIMES, quantiles=PROBABILITIES, new=new, level=level, models=result.models["model"]
+        )
         hits += ((table["lower"] <= truth) & (truth <= table["upper"])).to_numpy()
     return table[["subject", "quantity", "time", "probability"]].assign(covered=hits / runs)
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import curekit
-from tests.predict.cases import pick, trial
+from tests.predict.cases import Candidates, pick, trial
 from tests.report.results import example
 
 
@@ -86,7 +86,7 @@ LATE = trial().assign(entry=lambda rows: 0.3 * (rows.index % 2)).query("time > e
 def test_at_each_limit_the_likelihood_has_fallen_by_half_the_chi_square_quantile(frame, structure, options, tmp_path):
     result = curekit.fit(frame, model=f"weibull{structure}", **options)
     held = result.parameters.set_index("parameter").loc["cure", ["lower", "upper"]].tolist()
-    stored = curekit.load(result.save(tmp_path))
+    stored = Candidates(curekit.load(result.save(tmp_path)))
     predicted = {level: stored.predict(times=[], quantiles=[], level=level).iloc[0] for level in (0.95, 0.8)}
     assert predicted[0.95][["lower", "upper"]].tolist() == held
     for level, row in predicted.items():
@@ -111,7 +111,7 @@ def test_the_interval_reaches_zero_when_the_data_allow_no_cure():
 
 def test_with_covariates_on_it_the_mean_cure_fraction_has_the_interval_that_predict_gives():
     result = curekit.fit(trial(), model="weibull", cure="arm + age")
-    model, table = result.to_dict()["groups"][0]["models"][0], result.predict(times=[], quantiles=[])
+    model, table = result.to_dict()["groups"][0]["models"][0], result.predict([], quantiles=[], models="weibull")
     found = [model["cure_fraction"], model["cure_interval"]["lower"], model["cure_interval"]["upper"]]
     assert_allclose(found, table.loc[0, ["estimate", "lower", "upper"]].to_numpy(float), rtol=1e-4)
     assert model["cure_interval"]["method"] == "profile"

@@ -14,6 +14,7 @@ from curekit import plots
 from tests.kinds.cases import raised
 from tests.kinds.test_fits import FourMethods
 from tests.oracle import FAMILIES, SHIFTED
+from tests.predict.cases import Candidates, fit_candidates
 from tests.report.test_workbook import evaluate
 
 TESTS = {"replicates": 19, "seed": 3, "jobs": 1}
@@ -267,9 +268,12 @@ def test_a_group_that_lacks_a_cause_is_fitted_without_it(tmp_path, absent):
     (found,), (expected,) = (each.to_dict()["groups"][-1]["models"] for each in (result, alone))
     assert_allclose(*([each[key] for key in ("loglik", "aic", "cure_fraction")] for each in (found, expected)), 1e-5)
     rows = (
-        curekit.load(tmp_path / "run").predict([2]).query("quantity == 'incidence' and group == '1'").set_index("cause")
+        Candidates(curekit.load(tmp_path / "run"))
+        .predict([2])
+        .query("quantity == 'incidence' and group == '1'")
+        .set_index("cause")
     )
-    survival = alone.predict([2]).query("quantity == 'survival'")["estimate"].item()
+    survival = Candidates(alone).predict([2]).query("quantity == 'survival'")["estimate"].item()
     assert_allclose(rows["estimate"][[str(absent), str(3 - absent)]], [0, 1 - survival], rtol=1e-4)
     assert np.isnan(rows["upper"][str(absent)])
     plots.incidence(result, cause=str(absent), group="1", ax=Figure().subplots())
@@ -294,7 +298,7 @@ def test_a_stored_run_opens_and_predicts(tmp_path):
 
 
 def test_predicted_incidences_follow_the_formula_and_add_up_with_survival():
-    result = curekit.fit(FRAME, model="weibull+lognormal", **CAUSES)
+    result = fit_candidates(FRAME, model="weibull+lognormal", **CAUSES)
     table, p, t = result.predict([0, 1, 3, np.inf]), result.estimates, np.array([0, 1, 3, np.inf])
     first, second = (table.query(f"cause == '{cause}'").reset_index() for cause in (1, 2))
     survival, cured = (
@@ -311,7 +315,7 @@ def test_predicted_incidences_follow_the_formula_and_add_up_with_survival():
 
 
 def test_incidence_is_predicted_and_contrasted_for_each_level():
-    result = curekit.fit(FRAME, model={"model": [FourMethods(), "lognormal"]}, shares="arm", latency="arm", **CAUSES)
+    result = fit_candidates(FRAME, model={"model": [FourMethods(), "lognormal"]}, shares="arm", latency="arm", **CAUSES)
     p = result.estimates
     odds = p["share[2]"] / p["share[1]"] * np.exp(p["share[2]:arm"] * np.arange(2))
     level = special.ndtr((np.log(2) - p["mu[2]"] - p["mu[2]:arm"] * np.arange(2)) / p["sigma[2]"])
@@ -324,7 +328,7 @@ def test_incidence_is_predicted_and_contrasted_for_each_level():
 
 
 def test_a_workbook_rebuilds_each_incidence(tmp_path):
-    result = curekit.fit(FRAME, model="weibull+lognormal", **CAUSES)
+    result = fit_candidates(FRAME, model="weibull+lognormal", **CAUSES)
     sheets = pd.read_excel(
         result.export(tmp_path / "book.xlsx", times=[2], draws=5, seed=1), sheet_name=None, engine="openpyxl"
     )

@@ -143,7 +143,7 @@ def test_sampling_weights_have_the_sandwich_whatever_their_scale(scale):
     expected = np.sqrt(np.diag(bread @ scores.T @ scores @ bread.T)) * [*np.exp(free[:2]), cure * (1 - cure)]
     found = curekit.fit(FRAME.assign(weight=weight * scale), model="weibull", weights="weight")
     assert_allclose(found.parameters["se"], expected, rtol=2e-3)
-    assert found.predict(0)["se"][0] == pytest.approx(expected[2], rel=2e-3)
+    assert found.predict(0, models="weibull")["se"][0] == pytest.approx(expected[2], rel=2e-3)
     effective = weight.sum() ** 2 / (weight @ weight)
     assert found.aic == pytest.approx(6 - 2 * effective * np.average(pointwise(free), weights=weight))
 

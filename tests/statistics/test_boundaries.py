@@ -6,6 +6,7 @@ import pytest
 
 import curekit
 from tests import sharing
+from tests.predict.cases import Candidates
 
 
 @pytest.mark.usefixtures("only_the_fit")
@@ -41,7 +42,7 @@ def test_fits_that_merge_at_the_end_of_a_ridge_coincide(no_plateau):
 
 
 def test_such_fits_predict_with_the_same_uncertainty(no_plateau):
-    survival = no_plateau.predict([1.0], new={"x": [0, 1]}).query("quantity == 'survival'")
+    survival = Candidates(no_plateau).predict([1.0], new={"x": [0, 1]}).query("quantity == 'survival'")
     ridge, plain = (rows[["estimate", "se"]].to_numpy() for _, rows in survival.groupby("model", sort=False))
     np.testing.assert_allclose(ridge, plain, rtol=0.01)
 

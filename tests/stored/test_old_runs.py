@@ -11,6 +11,7 @@ import pytest
 import curekit
 from tests.cli.running import command
 from tests.internals.outputs import FORMAT_VERSION
+from tests.predict.cases import Candidates, pick
 
 RUNS = sorted(path.parent for path in Path(__file__).parent.glob("format_*/*/run.json"))
 
@@ -68,10 +69,23 @@ def test_it_opens_whole(folder):
 
 def test_it_predicts_as_it_did(folder):
     expected = json.loads(folder.with_name("predictions.json").read_text())[folder.name]
-    table = curekit.load(folder).predict([2000], quantiles=[0.1], new=expected["new"])
+    table = Candidates(curekit.load(folder)).predict([2000], quantiles=[0.1], new=expected["new"])
     assert list(table["quantity"]) == expected["quantity"]
     for key in ("estimate", "se"):
         np.testing.assert_allclose(table[key].replace(np.inf, np.nan), np.array(expected[key], float), rtol=1e-4)
+
+
+def test_its_forecast_comes_first_and_agrees_with_its_kaplan_meier_curve(folder):
+    result = curekit.load(folder)
+    table = result.predict([2000, 8000], quantiles=[], mortality="none")
+    for (_, rows), (_, steps) in zip(
+        table.groupby("group", dropna=False), result.kaplan_meier.groupby("group", dropna=False), strict=True
+    ):
+        assert rows["model"].iloc[0] == "forecast"
+        forecast, seen = rows.query("model == 'forecast'"), steps.query("time <= 2000").iloc[-1]
+        lower, estimate, upper = (pick(forecast, "survival", end) for end in ("lower", "estimate", "upper"))
+        assert lower[0] < seen["survival"] < upper[0] and seen["lower"] < estimate[0] < seen["upper"]
+        assert 0 <= lower[1] < estimate[1] < upper[1] <= upper[0] and lower[1] < lower[0]
 
 
 def test_it_reports(folder, tmp_path):

@@ -10,6 +10,7 @@ from scipy.special import expit
 import curekit
 from tests.internals.inputs import load_example
 from tests.internals.interface import registry
+from tests.predict.cases import Candidates, fit_candidates
 from tests.structures.cases import (
     SURVIVAL,
     Frailty,
@@ -51,7 +52,7 @@ def test_the_fit_and_its_predictions_are_scipys(structure):
         best = optimize.minimize(minus_loglik, start, method="Nelder-Mead", options={"xatol": 1e-7, "maxiter": 4000})
     result = curekit.fit(data, models=[weibull(structure)])
     assert result.loglik == pytest.approx(-best.fun, abs=1e-5)
-    table = result.predict([0.5, 2], quantiles=[0.25]).set_index("quantity")["estimate"]
+    table = Candidates(result).predict([0.5, 2], quantiles=[0.25]).set_index("quantity")["estimate"]
     np.testing.assert_allclose(table["survival"], survival(best.x, np.array([0.5, 2])), rtol=1e-4)
     assert survival(best.x, table["quantile"]) == pytest.approx(0.75, abs=1e-4)
 
@@ -116,7 +117,9 @@ def test_a_comparison_is_the_same_on_two_cores_and_is_stored_whole(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_workbook_tells_a_structures_parameter_from_the_familys(tmp_path):
-    curekit.fit(drawn(), models=[weibull(NaiveNegativeBinomial())]).export(tmp_path / "book.xlsx", draws=5, times=[1])
+    fit_candidates(drawn(), models=[weibull(NaiveNegativeBinomial())]).export(
+        tmp_path / "book.xlsx", draws=5, times=[1]
+    )
     notes = {row[2]: row[3] for row in openpyxl.load_workbook(tmp_path / "book.xlsx")["notes"].values}
     assert notes["S(t)"] == "(1 + (cure^(-{k[naive]}) - 1)*(1 - (EXP(-lam*t^k))))^(-1/{k[naive]})"
 
