@@ -60,7 +60,8 @@ def test_one_subject_needs_only_the_columns_of_the_models_asked_for(result):
 def test_the_text_names_each_subject(result, folder, tmp_path):
     NEW.to_csv(tmp_path / "new.csv", index=False)
     text = command("predict", folder, "--new", tmp_path / "new.csv", "--times", 1000, "--full").out
-    assert "weibull; arm = =1+1; subject 1 (age = 45.5, stage = 2)" in text
+    for model in ("forecast", "weibull, if it holds for ever"):
+        assert f"{model}; arm = =1+1; subject 1 (age = 45.5, stage = 2)" in text
     survival = result.predict(1000, new=NEW).query("quantity == 'survival'")["estimate"]
     assert all(f"{value:.4f}" in text for value in survival)
 

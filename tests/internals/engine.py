@@ -9,6 +9,7 @@ from curekit._bootstrap.p_values import Bootstrap
 from curekit._bootstrap.p_values import _if_decided as if_decided
 from curekit._bootstrap.replicates import Task, draw_block, draw_usable, fit_all, run_task, split
 from curekit._curves import cure, plateau, projection, risk_groups
+from curekit._curves.cohort import Cohort
 from curekit._curves.description import describe
 from curekit._curves.drawn_limits import drawn_limits
 from curekit._curves.empirical import binned_hazard, landmarks, median, round_times

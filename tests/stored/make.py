@@ -6,6 +6,7 @@ Once a format is released, its folder is never made again, since it shows that o
 import json
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import curekit
 from curekit._api.study_result import DERIVED_FILES
@@ -14,10 +15,17 @@ from curekit._reading.sources import load_example
 from curekit._storage.manifest import FORMAT_VERSION
 from curekit._storage.runs import write_run
 from curekit._study.folder import FORMAT_VERSION as STUDY_VERSION
+from tests.internals.engine import Cohort
 from tests.predict.cases import Candidates
 from tests.study.designs import small
 
 NEW = {"sex": ["male", "female"], "age": [45, 70]}
+
+
+def predicted(result, new):
+    """The candidates' predictions. Even an irregular fit's errors are taken from its stored covariance."""
+    with mock.patch.object(Cohort, "is_normal", True):
+        return Candidates(result).predict([2000], quantiles=[0.1], new=new)
 
 
 def make(folder):
@@ -48,7 +56,7 @@ def make(folder):
     runs = (("compare", comparison, NEW), ("fit", fit, None), ("causes", causes, NEW), ("visits", visits, None))
     for name, result, new in runs:
         write_run(result._run, folder / name)
-        table = Candidates(result).predict([2000], quantiles=[0.1], new=new)
+        table = predicted(result, new)
         expected[name] = {"new": new, **{key: table[key] for key in ("quantity", "estimate", "se")}}
     (folder / "predictions.json").write_text(json.dumps(json.loads(to_json(expected))) + "\n")
 

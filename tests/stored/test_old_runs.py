@@ -11,7 +11,8 @@ import pytest
 import curekit
 from tests.cli.running import command
 from tests.internals.outputs import FORMAT_VERSION
-from tests.predict.cases import Candidates, pick
+from tests.predict.cases import pick
+from tests.stored.make import predicted
 
 RUNS = sorted(path.parent for path in Path(__file__).parent.glob("format_*/*/run.json"))
 
@@ -69,7 +70,7 @@ def test_it_opens_whole(folder):
 
 def test_it_predicts_as_it_did(folder):
     expected = json.loads(folder.with_name("predictions.json").read_text())[folder.name]
-    table = Candidates(curekit.load(folder)).predict([2000], quantiles=[0.1], new=expected["new"])
+    table = predicted(curekit.load(folder), expected["new"])
     assert list(table["quantity"]) == expected["quantity"]
     for key in ("estimate", "se"):
         np.testing.assert_allclose(table[key].replace(np.inf, np.nan), np.array(expected[key], float), rtol=1e-4)
@@ -84,7 +85,8 @@ def test_its_forecast_comes_first_and_agrees_with_its_kaplan_meier_curve(folder)
         assert rows["model"].iloc[0] == "forecast"
         forecast, seen = rows.query("model == 'forecast'"), steps.query("time <= 2000").iloc[-1]
         lower, estimate, upper = (pick(forecast, "survival", end) for end in ("lower", "estimate", "upper"))
-        assert lower[0] < seen["survival"] < upper[0] and seen["lower"] < estimate[0] < seen["upper"]
+        assert lower[0] < seen["survival"] < upper[0]
+        assert estimate[0] == pytest.approx(seen["survival"], abs=0.04)
         assert 0 <= lower[1] < estimate[1] < upper[1] <= upper[0] and lower[1] < lower[0]
 
 
