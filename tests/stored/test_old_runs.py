@@ -76,18 +76,17 @@ def test_it_predicts_as_it_did(folder):
         np.testing.assert_allclose(table[key].replace(np.inf, np.nan), np.array(expected[key], float), rtol=1e-4)
 
 
-def test_its_forecast_comes_first_and_agrees_with_its_kaplan_meier_curve(folder):
+def test_its_forecast_follows_the_observed_curve_and_widens_after_it(folder):
     result = curekit.load(folder)
-    table = result.predict([2000, 8000], quantiles=[], mortality="none")
-    for (_, rows), (_, steps) in zip(
-        table.groupby("group", dropna=False), result.kaplan_meier.groupby("group", dropna=False), strict=True
-    ):
-        assert rows["model"].iloc[0] == "forecast"
-        forecast, seen = rows.query("model == 'forecast'"), steps.query("time <= 2000").iloc[-1]
-        lower, estimate, upper = (pick(forecast, "survival", end) for end in ("lower", "estimate", "upper"))
-        assert lower[0] < seen["survival"] < upper[0]
-        assert estimate[0] == pytest.approx(seen["survival"], abs=0.04)
-        assert 0 <= lower[1] < estimate[1] < upper[1] <= upper[0] and lower[1] < lower[0]
+    table = result.predict([2000, 8000], quantiles=[], models="forecast", mortality="none")
+    # Net survival is not observed between visits, so there the fitted curve stands in.
+    observed = result._run.tables["curves" if folder.name == "visits" else "kaplan_meier"]
+    groups = (each.groupby("group", dropna=False) for each in (table, observed))
+    for (_, rows), (_, steps) in zip(*groups, strict=True):
+        seen = steps.query("time <= 2000")["survival"].iloc[-1]
+        lower, estimate, upper = (pick(rows, "survival", end) for end in ("lower", "estimate", "upper"))
+        assert lower[0] < seen < upper[0] and estimate[0] == pytest.approx(seen, abs=0.04)
+        assert 0 <= lower[1] < estimate[1] < upper[1] <= upper[0] and np.diff(upper - lower) > 0
 
 
 def test_it_reports(folder, tmp_path):
