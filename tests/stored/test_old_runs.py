@@ -79,8 +79,9 @@ def test_it_predicts_as_it_did(folder):
 def test_its_forecast_follows_the_observed_curve_and_widens_after_it(folder):
     result = curekit.load(folder)
     table = result.predict([2000, 8000], quantiles=[], models="forecast", mortality="none")
-    # Net survival is not observed between visits, so there the fitted curve stands in.
-    observed = result._run.tables["curves" if folder.name == "visits" else "kaplan_meier"]
+    observed = result.kaplan_meier
+    if folder.name == "visits":  # its net survival is not observed, so the fit's stands in
+        observed = predicted(result, None).query("quantity == 'survival'").rename(columns={"estimate": "survival"})
     groups = (each.groupby("group", dropna=False) for each in (table, observed))
     for (_, rows), (_, steps) in zip(*groups, strict=True):
         seen = steps.query("time <= 2000")["survival"].iloc[-1]
