@@ -19,7 +19,7 @@ from curekit._api.keywords import (
     ValidationKeywords,
     arguments,
 )
-from curekit._errors import InputError
+from curekit._errors import InputError, PluginError
 from curekit._files import write_text
 from curekit._options import documented
 from curekit._options.analysis import FORCE, FULL
@@ -326,7 +326,10 @@ class FitResult:
             return self._run
         from curekit._curves.terms import with_terms
 
-        return with_terms(self._run, every=False)
+        try:
+            return with_terms(self._run, every=False)
+        except PluginError:  # the fit is still worth showing, and `.terms` says what went wrong
+            return self._run
 
     @cached_property
     def _all_tested(self) -> Run:

@@ -223,7 +223,9 @@ def contrast(projection: Projection, pair: Pair, quantity: Quantity, *, paired: 
 def _contrast(projection: Projection, group_curves: Sequence[GroupCurve], quantity: Quantity, paired: bool) -> Values:
     found = (_ratio if quantity.is_rate else _difference)(projection, group_curves, quantity, paired)
     # Under a life table a hazard cannot fall below the population's, so even a regular fit's ratio is far from normal.
-    if not all(each.curve.is_normal for each in group_curves) or (quantity.is_rate and projection.population):
+    # But a curve that falls in steps has no draws.
+    is_bounded = quantity.is_rate and projection.population and not group_curves[0].curve.jumps.size
+    if is_bounded or not all(each.curve.is_normal for each in group_curves):
         compute, drawn = partial(_in_each_draw, projection, quantity), zip(*map(drawn_rows, group_curves), strict=True)
         found = from_draws(found, drawn_limits(compute, drawn, quantity.points(projection), projection.level))
         for each in group_curves:

@@ -40,6 +40,7 @@ from curekit._errors import CurekitError, InputError
 from curekit._fit.mean_cure import MeanCure
 from curekit._fit.observed import BOUNDARY, Fit
 from curekit._fit.profile import cure_limits
+from curekit._model.breslow import COX
 from curekit._options import prediction
 from curekit._results.records import Comparison, StoredFit, StoredFormula
 from curekit._results.run import Run
@@ -342,8 +343,8 @@ def _weights(run: Run, entries: Sequence[StoredFit], samples: Iterable[Sample]) 
             "--average weighs the models by AIC, which is only a rough guide with sampling weights. Leave it out, "
             "and report several models."
         )
-    if not entries:
-        raise InputError("--average has nothing to average, since the forecast is no candidate. Name some in --models.")
+    if all(each.record.family == COX for each in entries):
+        raise InputError(f"--average needs models that have an AIC, unlike the forecast and {COX}. Name some.")
     if any(stored.model == AVERAGE for stored in entries):
         raise InputError(f"--average adds a model called '{AVERAGE}', as a candidate is. Give that another label.")
     aic: dict[str | None, dict[str, float]] = {stored.group: {} for stored in entries}

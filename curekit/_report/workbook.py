@@ -36,6 +36,7 @@ Key = tuple[str | None, str]
 Row = Sequence[Any]
 
 _LOG_CURE = "log_cure"
+_NOT_PARAMETRIC = "With a free baseline it has no formula, parameters or draws. Take its curve from `curves`."
 _MOST_TIMES, _MOST_CELLS = 16_000, 5_000_000  # of the forecast's draws
 _SHEETS = {
     "fits": "Each model's fit. `weight` is its share of the average, if there is one.",
@@ -70,18 +71,20 @@ def write_workbook(
     path: Path, projection: Projection, versus: Versus | None, draws: int, seed: int, warnings: Sequence[str]
 ) -> list[str]:
     """The `warnings` go in the notes. Returns the further ones that concern the formulas."""
-    _require_rows("draws", draws * len(projection.candidates), "Ask for fewer --draws or --models.")
+    parametric = {key: fit for key, fit in projection.candidates.items() if not fit.model.candidate.is_cox}
+    _require_rows("draws", draws * len(parametric), "Ask for fewer --draws or --models.")
     summary = projection.run.summary
     drawn = {
         key: draw_parameters(fit, summary.group(key[0]).model(key[1]), draws, stream(seed, *key))
-        for key, fit in projection.candidates.items()
+        for key, fit in parametric.items()
     }
     tables = {"curves": predictions(projection)} | ({"contrasts": contrasts(projection, versus)} if versus else {})
     for name, table in tables.items():
         _require_rows(name, len(table), "Ask for fewer --times or --models, or use `curekit predict --out`.")
     names = list(dict.fromkeys(name for each in drawn.values() for name in each.names))
     formulas = {key: survival_formula(projection.candidates[key], each) for key, each in drawn.items()}
-    doubts = [(key, text) for key, fit in projection.candidates.items() for text in _withheld(fit.model, formulas[key])]
+    doubts = [(key, text) for key, fit in parametric.items() for text in _withheld(fit.model, formulas[key])]
+    doubts += [(key, _NOT_PARAMETRIC) for key in projection.candidates if key not in parametric]
     sheets: dict[str, Iterable[Row]] = {
         "fits": _rows(_fits(projection)),
         "parameters": _parameters(projection, drawn),

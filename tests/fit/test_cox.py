@@ -142,3 +142,11 @@ def test_what_it_cannot_take_is_refused(data, options, said):
     more |= {"cause": data["event"] * (1 + data.index % 2), "spread": data["time"] * np.exp(data["x"])}
     with pytest.raises(curekit.InputError, match=said):
         fit(data.assign(**more), **options)
+
+
+@pytest.mark.slow
+def test_a_workbook_has_its_curves_and_no_draws(result, tmp_path):
+    with pytest.warns(UserWarning, match="no formula, parameters or draws"):
+        sheets = pd.read_excel(result.export(tmp_path / "a.xlsx", models="cox", times=[1]), sheet_name=None)
+    np.testing.assert_allclose(sheets["curves"]["se"], result.predict([1], models="cox")["se"])
+    assert sheets["draws"].empty and sheets["covariance"].empty
