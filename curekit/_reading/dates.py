@@ -144,21 +144,20 @@ def _readings(cells: Sequence[Any], serial_origin: int | None) -> tuple[pd.DataF
         serials = pd.Series(map(parse_number, cells), dtype=float)
         seconds = ((serials + serial_origin) * SECONDS_PER_DAY).round()
         readings[""] = readings[""].mask(serials.between(*_SERIAL_DAYS), seconds)
-    return readings, -_seconds("1970-01-01 00:00 " + zone, "mixed").to_numpy()
+    return readings, -_seconds(("1970-01-01 00:00 " + zone).to_numpy(), "mixed")
 
 
-def _first_fit(texts: pd.Series, formats: Sequence[str]) -> pd.Series:
+def _first_fit(texts: pd.Series, formats: Sequence[str]) -> Array:
     """Seconds under the first format that fits. Without separators a date must be recent: 20121120 is not in 1120."""
-    found, has_digits = pd.Series(np.nan, texts.index), texts.str.contains(r"\d")
+    found, has_digits = np.full(len(texts), np.nan), texts.str.contains(r"\d").to_numpy(bool)
     for each in formats:
-        if (unread := texts[found.isna() & has_digits]).empty:
-            break
-        seconds = _seconds(unread, each)
-        is_recent = seconds.between(_ZERO_DATES[0], _FAR_FUTURE - 100 * 365.25 * SECONDS_PER_DAY)
-        found = found.fillna(seconds if " " in each else seconds[is_recent])
+        if (unread := np.isnan(found) & has_digits).any():
+            seconds = _seconds(texts.to_numpy()[unread], each)
+            is_recent = (seconds >= _ZERO_DATES[0]) & (seconds <= _FAR_FUTURE - 100 * 365.25 * SECONDS_PER_DAY)
+            found[unread] = seconds if " " in each else np.where(is_recent, seconds, np.nan)
     return found
 
 
-def _seconds(texts: pd.Series, pattern: str) -> pd.Series:
-    moments = pd.to_datetime(texts, format=pattern, errors="coerce", utc=True).dt.tz_localize(None)
-    return pd.Series((moments.to_numpy("datetime64[us]") - np.datetime64(0, "s")) / np.timedelta64(1, "s"), texts.index)
+def _seconds(texts: Array, pattern: str) -> Array:
+    moments = pd.to_datetime(texts, format=pattern, errors="coerce", utc=True).tz_localize(None)
+    return (moments.to_numpy("datetime64[us]") - np.datetime64(0, "s")) / np.timedelta64(1, "s")

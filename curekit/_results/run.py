@@ -77,7 +77,7 @@ class Tables(Mapping[str, "pd.DataFrame"]):
             text = [
                 key for key in columns if columns[key].dtype == object and (key in _TEXT or key.endswith(".status"))
             ]
-            self._frames[name] = pd.DataFrame(columns).astype(dict.fromkeys(text, "string"))
+            self._frames[name] = pd.DataFrame(columns | {key: pd.array(columns[key], "string") for key in text})
         return self._frames[name]
 
     def __iter__(self) -> Iterator[str]:
