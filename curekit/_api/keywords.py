@@ -109,6 +109,7 @@ class ValidationKeywords(TypedDict, total=False):
     where: str | Iterable[str] | Mapping[str, Any] | None
     missing: Any
     not_missing: Any
+    unit: str | None
     decimal: str | None
     encoding: str | None
     sheet: str | int | None

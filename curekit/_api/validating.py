@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from curekit._contract.arrays import Array
 from curekit._curves.inference import restored_fits
-from curekit._curves.options import listed_times
+from curekit._curves.options import listed_times, time_unit
 from curekit._curves.projection import needed_columns
 from curekit._curves.validation import Risks, cross_validated, default_times, require_scorable, risks_in
 from curekit._data.sample import Sample, make_sample
@@ -15,6 +17,8 @@ from curekit._options.validation import FOLDS, READ_ANEW, SEED
 from curekit._reading.dataset import DataOptions, read_dataset
 from curekit._results.records import StoredFit
 from curekit._results.run import Run
+
+_OTHER_UNIT = 8.0  # with a margin below the twelve months of a year
 
 
 class Scoring(NamedTuple):
@@ -36,7 +40,11 @@ def scoring(run: Run, options: Mapping[str, Any]) -> Scoring:
         if options.get(unused.name) is not None:
             raise InputError(f"{unused.flag} has no effect {'with' if is_new else 'without'} --data. Leave it out.")
     if is_new:
-        samples = _new_samples(run, options, [each for each in run.fitted if (each.group, each.model) in fits], doubts)
+        time_unit(run, options.get("unit"), None)
+        new = _new_samples(run, options, [each for each in run.fitted if (each.group, each.model) in fits], doubts)
+        for group in new if options.get("unit") is None else ():
+            _require_like_times(samples[group], new[group])
+        samples = new
     times = default_times(*samples.values()) if options.get("times") is None else listed_times(options["times"])
     if is_new:
         risks = {key: risks_in(samples[key[0]], fit, times) for key, fit in fits.items() if key[0] in samples}
@@ -68,3 +76,14 @@ def _new_samples(
     if not groups:
         raise InputError(f"The new data have none of the run's groups of '{run.summary.settings.by}'.")
     return {each.label: make_sample(each.time, each.event, each.columns, each.covariates, recorded) for each in groups}
+
+
+def _require_like_times(fitted: Sample, new: Sample) -> None:
+    """Compare the times by which the two have had the same share of events, which no length of follow-up changes."""
+    level = (1 + max(each.curve.survival[-1] for each in (fitted, new))) / 2
+    own, other = (each.curve.time[np.argmax(each.curve.survival <= level)] for each in (fitted, new))
+    if max(own, other) > _OTHER_UNIT * min(own, other):
+        raise InputError(
+            f"Survival falls to {level:.2f} at the time {own:.4g} in the run, and at {other:.4g} in the new data, so "
+            "their times look to be in another unit. Convert them. If the unit is the same, name it with --unit."
+        )

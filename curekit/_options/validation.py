@@ -9,6 +9,7 @@ READ_ANEW = section(
     "The new data's columns, if they differ from the run's",
     *(each._replace(default=None, usual="the run's") for each in analysis.COLUMNS
       if each.name in ("time", "event", "event_value", "censored", "where", "missing", "not_missing")),
+    prediction.UNIT._replace(help="What the new times are in, which has to be the run's unit: days, months or years."),
 )
 VALIDATE = (
     analysis.FOLDER,

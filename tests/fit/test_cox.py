@@ -147,6 +147,7 @@ def test_what_it_cannot_take_is_refused(data, options, said):
 @pytest.mark.slow
 def test_a_workbook_has_its_curves_and_no_draws(result, tmp_path):
     with pytest.warns(UserWarning, match="no formula, parameters or draws"):
-        sheets = pd.read_excel(result.export(tmp_path / "a.xlsx", models="cox", times=[1]), sheet_name=None)
+        path = result.export(tmp_path / "a.xlsx", models="cox", times=[1])
+    sheets = pd.read_excel(path, sheet_name=None, engine="openpyxl")
     np.testing.assert_allclose(sheets["curves"]["se"], result.predict([1], models="cox")["se"])
     assert sheets["draws"].empty and sheets["covariance"].empty

@@ -91,6 +91,9 @@ def test_a_level_that_a_fold_lacks_is_left_out_whatever_the_order_of_rows():
 def test_what_cannot_be_scored_is_refused(result, new):
     with pytest.raises(curekit.InputError, match="'IV' of column 'grade' in the new data was not seen"):
         result.validate(new.replace({"grade": {"I": "IV"}}))
+    with pytest.raises(curekit.InputError, match="look to be in another unit"):
+        result.validate(new.assign(time=new["time"] / 30.4))
+    assert result.validate(new.assign(time=new["time"] / 30.4), unit="days")["estimate"].notna().all()
     with pytest.raises(curekit.InputError, match="--folds has no effect with --data"):
         result.validate(new, folds=5)
     late = curekit.fit(GBSG[:60].assign(entry=5), entry="entry", model="exponential:nocure")
