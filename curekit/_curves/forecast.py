@@ -23,7 +23,8 @@ from curekit._forecast.hazards import DrawnHazard, Shared, draw_hazard, shared
 from curekit._forecast.likelihood import Records
 from curekit._results.records import StoredFormula
 
-_NOBODY, _FINER = 1e-6, 8
+_NOBODY = 1e-3
+_FINER, _FLAT = 4, 1e-9  # a cell's parts, and a fall in log-survival that is too small to give it a shape
 _MOST_GROUPS = 64  # of subjects, in an average over them
 _DEPENDENT = 1e-8  # a combination of standardised columns with less spread than this repeats the others
 # A subject's estimate is made from a third of the draws, so that thousands of subjects stay affordable.
@@ -88,11 +89,14 @@ class Forecast:
 
     def _hazards(self, design: Array) -> list[DrawnHazard]:
         """The hazard of any event, and then that of each competing cause. Those only share the events out."""
-        seen, rng = self.sample.seen, stream(0, self.group, FORECAST)
-        of_any = draw_hazard(Records.of(seen, seen.event, design), self.external, self.cells, self.shared, rng)
-        causes = (Records.of(seen, np.asarray(seen.cause == 1 + j), design) for j in range(len(self._causes)))
-        of_causes = [draw_hazard(each, None, self.cells, self.shared, rng) for each in causes]
-        return [of_any.following(self.guide, rng) if self.guide else of_any, *of_causes]
+        seen, cells, rng = self.sample.seen, self.cells, stream(0, self.group, FORECAST)
+        of_any = draw_hazard(Records.of(seen, seen.event, design, cells.end), self.external, cells, self.shared, rng)
+        hazards = [of_any.following(self.guide, rng) if self.guide else of_any]
+        for place in range(1, len(self._causes) + 1):
+            event = np.asarray(seen.cause == place)
+            its_part = self.shared._replace(late=self.shared.late * event.sum() / seen.event.sum())
+            hazards.append(draw_hazard(Records.of(seen, event, design, cells.end), None, cells, its_part, rng))
+        return hazards
 
     @property
     def _causes(self) -> tuple[str, ...]:
@@ -170,11 +174,13 @@ def forecasts(
     """Each group's forecast. If external counts tell how one group's tail runs, the others follow it."""
     external_end = max((counts.stop.max() for counts in external.values()), default=0.0)
     cells = [Cells.of(sample, external_end) for sample in samples.values()]
-    records = [Records.of(each.seen, each.seen.event, np.ones((each.n, 1))) for each in samples.values()]
-    common = shared(list(zip(records, cells, strict=True)), DRAWS)
+    wholes = [
+        (Records.of(sample.seen, sample.seen.event, np.ones((sample.n, 1)), own.end), own)
+        for sample, own in zip(samples.values(), cells, strict=True)
+    ]
     found = {
         group: Forecast(group, samples[group], formulas[group], external.get(group), own_cells, own_share)
-        for group, own_cells, own_share in zip(samples, cells, common, strict=True)
+        for group, own_cells, own_share in zip(samples, cells, shared(wholes, DRAWS), strict=True)
     }
     if informed := [group for group in found if group in external]:
         guide = found[max(informed, key=lambda group: external[group].at_risk.sum())].whole[0]
@@ -193,15 +199,29 @@ def _estimate(draws: TabulatedCurve) -> TabulatedCurve:
 
 
 def _smoothed(estimate: TabulatedCurve) -> TabulatedCurve:
-    """The same curve in finer steps. Groups' cells end at different times, so their hazard ratio would be jagged."""
+    """The same curve in finer steps, since groups' cells end at different times and their ratio would be jagged.
+
+    Within a cell, every draw spreads its hazard as a monotone cubic through the estimate does.
+    """
     from scipy.interpolate import PchipInterpolator
 
-    coarse = estimate.grid
-    grid = np.interp(np.arange((coarse.size - 1) * _FINER + 1) / _FINER, np.arange(coarse.size), coarse)
-    log_survival = np.minimum.accumulate(PchipInterpolator(coarse, estimate.log_survival[0])(grid))
-    before, after = -np.exp(estimate.log_survival[0]), -np.exp(log_survival)
-    incidence = {cause: np.interp(after, before, table[0])[None] for cause, table in estimate.incidence.items()}
-    return evolve(estimate, grid=grid, log_survival=log_survival[None], incidence=incidence)
+    assert estimate.draws
+    coarse, log_survival = estimate.grid, estimate.log_survival[0]
+    cell, part = np.divmod(np.arange((coarse.size - 1) * _FINER), _FINER)
+    times, fall = coarse[cell] + np.diff(coarse)[cell] * (part + 1) / _FINER, np.diff(log_survival)[cell]
+    share = (PchipInterpolator(coarse, log_survival)(times) - log_survival[cell]) / np.minimum(fall, -_FLAT)
+    share = np.where(fall < -_FLAT, share, (part + 1) / _FINER)
+
+    def finer(table: TabulatedCurve) -> TabulatedCurve:
+        steps = np.diff(table.log_survival)[:, cell]
+        values = np.minimum.accumulate(np.insert(table.log_survival[:, cell] + share * steps, 0, 0, axis=1), axis=1)
+        incidence = {}
+        for cause, own in table.incidence.items():
+            of_events = np.diff(own) / np.maximum(-np.diff(np.exp(table.log_survival)), np.finfo(float).tiny)
+            incidence[cause] = _from_zero(-np.diff(np.exp(values)) * np.minimum(of_events, 1)[:, cell])
+        return evolve(table, grid=np.append(0, times), log_survival=values, incidence=incidence)
+
+    return evolve(finer(estimate), draws=finer(estimate.draws))
 
 
 def _log_cure(log_survival: Array) -> Array:

@@ -6,10 +6,12 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array
+from curekit._data.observations import FEW_AT_RISK
 from curekit._data.sample import Sample
 
 _STEP = 0.1
 _FURTHEST = 100  # times the span that anything is known about. Whoever survives that long counts as cured
+_PAST_FEW = 1.25
 _LEAST_OFFSET = 1e-6  # of the follow-up, which limits the number of cells
 
 
@@ -29,21 +31,30 @@ class Cells:
     @classmethod
     def of(cls, sample: Sample, external_end: float) -> "Cells":
         """The cells start at the first entry, or later if the events all lie so late that they would share a few."""
-        seen = sample.seen
-        quartile, median = np.quantile(sample.event_times, [0.25, 0.5])
+        seen, times = sample.seen, sample.event_times
+        quartile, median = np.quantile(times, [0.25, 0.5])
+        median = max(median, times[times > times.min()].min(initial=times.max()))
         start = max(seen.entry.min(), 2 * seen.opening[seen.event].min() - median)
-        span, known_until = seen.closing.max() - start, max(seen.closing.max(), external_end)
+        # A lone subject who was followed far longer than the rest must not pass for knowledge of that time.
+        few_left = max(np.sort(seen.closing)[-min(FEW_AT_RISK, 1 + sample.n // 10)], median)
+        end = min(seen.closing.max(), start + _PAST_FEW * (few_left - start))
+        span, known_until = end - start, max(end, external_end)
         offset = max(min((median - start) / 4, quartile - start), _LEAST_OFFSET * span)
         followed = math.ceil(np.log1p(span / offset) / _STEP)
         step = np.log1p(span / offset) / followed
         count = math.ceil(np.log1p(_FURTHEST * (known_until - start) / offset) / step)
         edges = start + offset * np.expm1(step * np.arange(count + 1))
-        edges[followed] = seen.closing.max()
+        edges[followed] = end
         return cls(edges, step, followed, known_until)
 
     @property
     def count(self) -> int:
         return self.edges.size - 1
+
+    @property
+    def end(self) -> float:
+        """Where the follow-up is taken to end."""
+        return float(self.edges[self.followed])
 
     @property
     def spans(self) -> Array:

@@ -17,12 +17,12 @@ from curekit._forecast.walk import Posterior, Prior, posterior
 _FADINGS = {0.0: 0.7, 1.5: 0.15, 6.0: 0.15}  # each with its prior probability
 _SCALES = {0.5: 0.2, 1.0: 0.55, 2.0: 0.2, 4.0: 0.05}
 _DECLINE, _LATE_DECLINE, _STEEPEST = 3.0, 4.0, 2.0
-_LATE_ONE_IN, _LATE_HAZARD = 10, 0.6
+_LATE_ONE_IN, _LATE_HAZARD = 10, 0.75
 _SHARED = 0.9  # the correlation of a group's shocks with the common ones
 _ALIKE = 1.25  # groups whose cumulative hazards are within this ratio of their mean have the same late risks
 _DRIFT = 0.5  # the standard deviation of the change in a log hazard ratio over a unit of x
 
-_LOG_RANGE = (-30.0, 7.0)  # of a cell's cumulative hazard: beyond it nobody has the event, or everybody
+_LEAST, _MOST = -30.0, 7.0  # the log of a cell's cumulative hazard, beyond which nobody has the event, or everybody
 
 
 @frozen(eq=False)
@@ -38,7 +38,7 @@ class DrawnHazard:
 
     def in_cells(self, row: Array) -> Array:
         """The cumulative hazard of each cell for a row of the design, (draws, cells)."""
-        return np.exp(np.tensordot(row, self.effects, 1).clip(*_LOG_RANGE)) + self.late
+        return np.exp(np.minimum(np.tensordot(row, self.effects, 1), _MOST)) + self.late
 
     def following(self, guide: "DrawnHazard", rng: np.random.Generator) -> "DrawnHazard":
         """After the follow-up, let the hazard keep its last ratio to another group's, but for a slow drift."""
@@ -57,31 +57,30 @@ class Shared(NamedTuple):
 
     shocks: Array
     """The first row is for the cell after the follow-up, and earlier cells count back from the last, (rows, draws)."""
-    late_factor: float
-    """What brings its late risks to those of the others, if the groups are alike enough for that."""
+    so_far: float
+    """A first estimate of its own cumulative hazard at the end of its follow-up."""
+    late: float
+    """The cumulative hazard that late risks add over as long a time again. Groups that are alike have the same."""
 
 
 def shared(groups: Sequence[tuple[Records, Cells]], draws: int) -> list[Shared]:
     shocks = _standard_normal(np.random.default_rng(0), 2 * max(cells.count for _, cells in groups), draws)
-    if len(groups) == 1:
-        return [Shared(shocks, 1.0)]
-    used = np.array([_so_far(CellLikelihood.of(records.thinned(), cells), cells)[-1] for records, cells in groups])
-    return [Shared(shocks, factor) for factor in np.clip(used.mean() / used, 1 / _ALIKE, _ALIKE)]
+    so_far = np.array([_so_far(records.thinned(), cells)[-1] for records, cells in groups])
+    late = _LATE_HAZARD * np.clip(so_far.mean(), so_far / _ALIKE, so_far * _ALIKE) ** 2
+    return [Shared(shocks, *each) for each in zip(so_far, late, strict=True)]
 
 
 def draw_hazard(
     records: Records, external: ExternalCounts | None, cells: Cells, common: Shared, rng: np.random.Generator
 ) -> DrawnHazard:
     records, draws = records.thinned(), common.shocks.shape[1]
-    likelihood = CellLikelihood.of(records, cells)
-    level, so_far = likelihood.crude_level, _so_far(likelihood, cells)
-    if external or np.ptp(records.weight):
-        records = records._replace(weight=records.weight / _design_effect(records, cells, so_far))
-        likelihood = CellLikelihood.of(records.joined(external), cells)
+    if np.ptp(records.weight):
+        records = records._replace(weight=records.weight / _design_effect(records, cells))
+    likelihood = CellLikelihood.of(records.joined(external), cells)
 
     fits: list[tuple[Prior, Posterior]] = []
     for fading, scale in product(_FADINGS, _SCALES):
-        prior = Prior.of(cells, level, fading, scale)
+        prior = Prior.of(cells, likelihood.crude_level, fading, scale)
         fits.append((prior, posterior(likelihood, prior, fits[-1] if fits else None)))
     log_chances = np.log(np.outer([*_FADINGS.values()], [*_SCALES.values()])).ravel()
     log_chances += [found.log_evidence for _, found in fits]
@@ -90,15 +89,16 @@ def draw_hazard(
     effects = _draw_effects(fits, chosen, likelihood, cells, common.shocks, rng)
 
     # A hazard falls as those most at risk are used up, so its slope ends lower where many have had the event.
-    used, is_late = so_far[-1], np.arange(draws) // 2 % _LATE_ONE_IN == 0
-    slope = np.where(is_late, max(_STEEPEST - _LATE_DECLINE * used, 0), -min(_DECLINE * used, _STEEPEST))
-    effects[0] += np.outer(1 + slope, prior.turn)
-    late = np.outer(is_late, _LATE_HAZARD * (common.late_factor * used) ** 2 * np.diff(np.maximum(cells.spans, 1)))
+    is_late, so_far = np.arange(draws) // 2 % _LATE_ONE_IN == 0, common.so_far
+    slope = np.where(is_late, max(_STEEPEST - _LATE_DECLINE * so_far, 0), -min(_DECLINE * so_far, _STEEPEST))
+    effects[0] = np.maximum(effects[0] + np.outer(1 + slope, prior.turn), _LEAST)
+    late = np.outer(is_late, common.late * np.diff(np.maximum(cells.spans, 1)))
     return DrawnHazard(cells, effects, late)
 
 
-def _so_far(likelihood: CellLikelihood, cells: Cells) -> Array:
+def _so_far(records: Records, cells: Cells) -> Array:
     """A first estimate of the cumulative hazard at each edge within the follow-up."""
+    likelihood = CellLikelihood.of(records, cells)
     return np.append(0, posterior(likelihood, Prior.of(cells, likelihood.crude_level, 0, 1)).mean_hazard.cumsum())
 
 
@@ -137,10 +137,10 @@ def _standard_normal(rng: np.random.Generator, count: int, draws: int) -> Array:
     return np.stack([half, -half], axis=2).reshape(count, draws)
 
 
-def _design_effect(records: Records, cells: Cells, cumulative_hazard: Array) -> float:
+def _design_effect(records: Records, cells: Cells) -> float:
     """By how much sampling weights raise the variance of a hazard, from the subjects' martingale residuals."""
     had = np.isfinite(records.upper)
     exits = np.where(had, (records.lower + records.upper) / 2, records.lower)
-    at_entry, at_exit = np.interp([records.entry, exits], cells.edges[: cumulative_hazard.size], cumulative_hazard)
+    at_entry, at_exit = np.interp([records.entry, exits], cells.edges[: cells.followed + 1], _so_far(records, cells))
     squares = records.weight * (had - at_exit + at_entry) ** 2
     return float(records.weight @ squares / squares.sum())

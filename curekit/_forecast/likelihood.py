@@ -32,12 +32,13 @@ class Records(NamedTuple):
     """A row for each subject, with a 1 in its first column."""
 
     @classmethod
-    def of(cls, seen: Observations, event: Flags, design: Array) -> "Records":
-        """Only those in `event` count as having had it. The others are censored at their exit."""
+    def of(cls, seen: Observations, event: Flags, design: Array, end: float) -> "Records":
+        """Only those in `event` count as having had it, and only by the `end`. The others are censored."""
         lower, upper = seen.bounds()
-        lower, upper = np.maximum(np.where(event, lower, seen.exit), seen.entry), np.where(event, upper, np.inf)
+        lower = np.minimum(np.maximum(np.where(event, lower, seen.exit), seen.entry), end)
+        upper = np.where(event & (upper <= end), upper, np.inf)
         background = np.zeros(lower.size) if seen.background is None else seen.background
-        return cls(seen.entry, lower, upper, background, seen.weights, design)
+        return cls(np.minimum(seen.entry, end), lower, upper, background, seen.weights, design)
 
     def joined(self, counts: ExternalCounts | None) -> "Records":
         """Each period adds its survivors and its events, as subjects who are at the centre of every covariate."""
