@@ -16,7 +16,7 @@ from curekit._curves.predictions import require_few, side_by_side, tidy
 from curekit._curves.projection import GroupCurve, Projection, needed_columns
 from curekit._curves.quantities import HAZARD, Quantity, wanted
 from curekit._curves.scenarios import along
-from curekit._curves.survival_curve import DETERMINED, SurvivalCurve
+from curekit._curves.survival_curve import DETERMINED, SurvivalCurve, log_survival
 from curekit._curves.values import (
     NOT_COMPUTABLE,
     UNDETERMINED,
@@ -37,7 +37,10 @@ MOST_VALUES = 12
 
 _NO_TERM = "the model has no term for this covariate"
 _NO_LIMIT = "it has no limit that can be computed: both values are 0 or both are infinite"
+_ORIGINS = "withheld: the groups' data begin at different times, so only their later hazards compare"
+_ALL_LEFT = 0.98
 _BOTH_FLOORED = "both hazards are at the floor"
+_ANY_RATIO = 1e3
 _ROUNDING = 1e-12
 _SMALLEST_HAZARD = 1e-250  # below this a hazard's slopes lose their digits, and its log is used
 
@@ -215,9 +218,19 @@ def contrasts(projection: Projection, versus: Versus) -> pd.DataFrame:
 def contrast(projection: Projection, pair: Pair, quantity: Quantity, *, paired: bool) -> Values:
     """Levels are `paired`: both move with the same estimates. Groups are independent, unless an effect wanes."""
     found = _contrast(projection, pair.group_curves, quantity, paired or bool(projection.waning))
+    if pair.group_curves[0].origin != pair.group_curves[1].origin:
+        found = _from_one_origin(projection, pair, quantity, found)
     if not pair.has_term:
         found = found.without_interval(True, _NO_TERM).where(True, estimate=float(quantity.is_rate))
     return reported(projection, pair.group_curves, quantity, found)
+
+
+def _from_one_origin(projection: Projection, pair: Pair, quantity: Quantity, found: Values) -> Values:
+    """Under delayed entry each group's forecast starts where its own data do, and so may be of other survivors."""
+    origin = np.array([[max(each.origin for each in pair.group_curves)]])
+    if min(each.curve.fitted.value(log_survival, origin).min() for each in pair.group_curves) > np.log(_ALL_LEFT):
+        return found
+    return found.withheld(quantity.points(projection) <= origin if quantity.is_rate else True, _ORIGINS)
 
 
 def _contrast(projection: Projection, group_curves: Sequence[GroupCurve], quantity: Quantity, paired: bool) -> Values:
@@ -231,6 +244,9 @@ def _contrast(projection: Projection, group_curves: Sequence[GroupCurve], quanti
         for each in group_curves:
             own = band(projection, each, HAZARD if quantity.is_rate else quantity)
             found = found.without_interval(is_undetermined(each.curve, quantity, own), UNDETERMINED)
+        if quantity.is_rate:  # a draw in which only one of the hazards has faded away has any ratio
+            found = found.where(found.upper > _ANY_RATIO * found.estimate, upper=np.inf, se=np.nan)
+            found = found.where(found.lower < found.estimate / _ANY_RATIO, lower=0.0)
     if quantity.is_rate and projection.population and projection.population.floor:
         floored = (np.abs(found.estimate - 1) < _ROUNDING) & (found.upper - found.lower < _ROUNDING)
         found = found.without_interval(floored, _BOTH_FLOORED).where(floored, estimate=1.0)

@@ -70,6 +70,8 @@ class GroupCurve:
     """The cure fraction's profile-likelihood limits, if every row has the cure fraction that they are for."""
     members: Sequence["GroupCurve"] = ()
     """An average's models."""
+    origin: float = 0.0
+    """The time to which all whom it describes have survived. Only a forecast under delayed entry starts late."""
     bands: dict[Any, Any] = field(factory=dict)
     """The quantities that were computed from the curve and will be needed again."""
 
@@ -241,6 +243,7 @@ class Projection:
             is_conditional and not isinstance(fit, Forecast),
             limits,
             members,
+            fit.sample.seen.origin if isinstance(fit, Forecast) else 0.0,
         )
 
     def _profile_limits(self, fit: FittedModel) -> tuple[float, float] | None:

@@ -30,11 +30,13 @@ class Cells:
 
     @classmethod
     def of(cls, sample: Sample, external_end: float) -> "Cells":
-        """The cells start at the first entry, or later if the events all lie so late that they would share a few."""
-        seen, times = sample.seen, sample.event_times
+        """The cells start where the observed curve does, or later if the events would otherwise crowd into a few."""
+        seen = sample.seen
+        counts = seen.event & (seen.exit > seen.origin) if seen.origin else seen.event
+        times = seen.exit[counts]
         quartile, median = np.quantile(times, [0.25, 0.5])
         median = max(median, times[times > times.min()].min(initial=times.max()))
-        start = max(seen.entry.min(), 2 * seen.opening[seen.event].min() - median)
+        start = max(seen.origin, 2 * seen.opening[counts].min() - median)
         # A lone subject who was followed far longer than the rest must not pass for knowledge of that time.
         few_left = max(np.sort(seen.closing)[-min(FEW_AT_RISK, 1 + sample.n // 10)], median)
         end = min(seen.closing.max(), start + _PAST_FEW * (few_left - start))

@@ -11,7 +11,7 @@ from curekit._contract.arrays import Array, Indices
 from curekit._data.external import ExternalCounts
 from curekit._forecast.cells import Cells
 from curekit._forecast.likelihood import CellLikelihood, Records
-from curekit._forecast.walk import Posterior, Prior, posterior
+from curekit._forecast.walk import Posterior, Prior, first_effects, posterior
 
 # docs/forecast.md says what these constants assume, and how they were chosen.
 _FADINGS = {0.0: 0.7, 1.5: 0.15, 6.0: 0.15}  # each with its prior probability
@@ -65,7 +65,7 @@ class Shared(NamedTuple):
 
 def shared(groups: Sequence[tuple[Records, Cells]], draws: int) -> list[Shared]:
     shocks = _standard_normal(np.random.default_rng(0), 2 * max(cells.count for _, cells in groups), draws)
-    so_far = np.array([_so_far(records.thinned(), cells)[-1] for records, cells in groups])
+    so_far = np.array([_so_far(records, cells)[-1] for records, cells in groups])
     late = _LATE_HAZARD * np.clip(so_far.mean(), so_far / _ALIKE, so_far * _ALIKE) ** 2
     return [Shared(shocks, *each) for each in zip(so_far, late, strict=True)]
 
@@ -73,10 +73,10 @@ def shared(groups: Sequence[tuple[Records, Cells]], draws: int) -> list[Shared]:
 def draw_hazard(
     records: Records, external: ExternalCounts | None, cells: Cells, common: Shared, rng: np.random.Generator
 ) -> DrawnHazard:
-    records, draws = records.thinned(), common.shocks.shape[1]
+    draws = common.shocks.shape[1]
     if np.ptp(records.weight):
         records = records._replace(weight=records.weight / _design_effect(records, cells))
-    likelihood = CellLikelihood.of(records.joined(external), cells)
+    likelihood = CellLikelihood.of(records, cells, external)
 
     fits: list[tuple[Prior, Posterior]] = []
     for fading, scale in product(_FADINGS, _SCALES):
@@ -98,8 +98,7 @@ def draw_hazard(
 
 def _so_far(records: Records, cells: Cells) -> Array:
     """A first estimate of the cumulative hazard at each edge within the follow-up."""
-    likelihood = CellLikelihood.of(records, cells)
-    return np.append(0, posterior(likelihood, Prior.of(cells, likelihood.crude_level, 0, 1)).mean_hazard.cumsum())
+    return np.append(0, np.exp(first_effects(records, cells)[0]).cumsum())
 
 
 def _draw_effects(

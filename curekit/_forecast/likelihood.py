@@ -16,7 +16,7 @@ from curekit._data.external import ExternalCounts
 from curekit._data.observations import Observations
 from curekit._forecast.cells import Cells
 
-_MOST_TERMS = 20_000  # with more distinct subjects than this, an even selection of them is used
+_MOST_TERMS = 20_000  # with more distinct events or censored subjects than this, an even selection is used
 
 
 class Records(NamedTuple):
@@ -32,11 +32,11 @@ class Records(NamedTuple):
     """A row for each subject, with a 1 in its first column."""
 
     @classmethod
-    def of(cls, seen: Observations, event: Flags, design: Array, end: float) -> "Records":
-        """Only those in `event` count as having had it, and only by the `end`. The others are censored."""
-        lower, upper = seen.bounds()
+    def of(cls, seen: Observations, event: Flags, design: Array, cells: Cells) -> "Records":
+        """Only those in `event` count as having had it, and only within the follow-up. The others are censored."""
+        (lower, upper), end = seen.bounds(), cells.end
         lower = np.minimum(np.maximum(np.where(event, lower, seen.exit), seen.entry), end)
-        upper = np.where(event & (upper <= end), upper, np.inf)
+        upper = np.where(event & (upper > cells.edges[0]) & (upper <= end), upper, np.inf)
         background = np.zeros(lower.size) if seen.background is None else seen.background
         return cls(np.minimum(seen.entry, end), lower, upper, background, seen.weights, design)
 
@@ -55,8 +55,12 @@ class Records(NamedTuple):
             return self
         ends = np.where((self.lower < self.upper) & np.isfinite(self.upper), [self.lower, self.upper], 0)
         terms = np.column_stack([*ends, self.background * np.isfinite(self.upper), self.design])
-        stride = math.ceil(len(_distinct(terms)[0]) / _MOST_TERMS)
-        return Records(*(column[stride // 2 :: stride] for column in self))
+        had = np.isfinite(self.upper)
+        events, censored = (max(math.ceil(len(_distinct(terms[each])[0]) / _MOST_TERMS), 1) for each in (had, ~had))
+        # The events carry the information, so the censored who are kept stand for the others.
+        kept = np.append(np.flatnonzero(had)[events // 2 :: events], np.flatnonzero(~had)[censored // 2 :: censored])
+        weighted = self._replace(weight=self.weight * np.where(had, 1, censored / events))
+        return Records(*(column[kept] for column in weighted))
 
 
 class Derivatives(NamedTuple):
@@ -82,7 +86,8 @@ class CellLikelihood:
     weight: Array
 
     @classmethod
-    def of(cls, records: Records, cells: Cells) -> "CellLikelihood":
+    def of(cls, records: Records, cells: Cells, external: ExternalCounts | None = None) -> "CellLikelihood":
+        records = records.thinned().joined(external)
         design, row = _distinct(records.design)
         had = np.isfinite(records.upper) & (records.weight > 0)
         entry, lower, upper = (cells.position(t) for t in (records.entry, records.lower, records.upper[had]))
@@ -150,5 +155,5 @@ class CellLikelihood:
 def _distinct(rows: Array) -> tuple[Array, Indices]:
     """The distinct rows, and each row's place among them. For many rows this is far quicker than `np.unique`."""
     order = np.lexsort(rows.T)
-    is_new = np.append(True, np.diff(rows[order], axis=0).any(axis=1))
+    is_new = np.diff(rows[order], axis=0, prepend=np.nan).any(axis=1)
     return rows[order][is_new], (is_new.cumsum() - 1)[order.argsort()]

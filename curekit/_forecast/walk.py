@@ -10,7 +10,7 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array
 from curekit._forecast.cells import Cells
-from curekit._forecast.likelihood import CellLikelihood
+from curekit._forecast.likelihood import CellLikelihood, Records
 
 _VAGUE = 3.0  # the standard deviation of the first level and the first slope
 _MEMORY = 1.0  # the distance in x over which the slope forgets a shock
@@ -61,8 +61,8 @@ class Posterior:
     variance: Array
     """That of the baseline's η, in each cell that the data inform."""
     log_evidence: float
-    mean_hazard: Array
-    """The baseline's expected cumulative hazard in each of those cells."""
+    effects: Array
+    """Their estimates in those cells, (columns, cells). The baseline's is the log of its mean."""
 
     def draws(self, truth: Array, noise: Array) -> Array:
         """The estimate errs by what the data do not show of the true coordinates, and by the data's own noise.
@@ -110,4 +110,10 @@ def posterior(likelihood: CellLikelihood, prior: Prior, near: tuple[Prior, Poste
         # The variance and the mean pull against each other, so a whole step in the variance would oscillate.
         point, variance = point + step / max(1, reach), variance + change / max(2, swing)
     log_evidence = value - (gradient[0] @ variance + point @ point + np.log(precisions).sum()) / 2
-    return Posterior(point + step, vectors, precisions, variance, float(log_evidence), np.exp(effects[0]))
+    return Posterior(point + step, vectors, precisions, variance, float(log_evidence), effects)
+
+
+def first_effects(records: Records, cells: Cells) -> Array:
+    """A quick estimate of the effects within the follow-up, under a middling prior."""
+    likelihood = CellLikelihood.of(records, cells)
+    return posterior(likelihood, Prior.of(cells, likelihood.crude_level, 0, 1)).effects

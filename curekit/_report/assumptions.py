@@ -57,8 +57,8 @@ def _forecast_notes(projection: Projection) -> Iterator[str]:
     if projection.candidates:
         yield "A candidate's values hold only if that model does, for ever."
     for group in projection.models if projection.has_forecast else ():
-        if (first := projection.fits[group, FORECAST].sample.seen.entry.min()) > 0:
-            yield f"The forecast{_where(group)} is for those who reach {first:.4g}, when the first subject entered."
+        if (first := projection.fits[group, FORECAST].sample.seen.origin) > 0:
+            yield f"The forecast{_where(group)} is for those who reach {first:.4g}, where its data begin."
 
 
 def _scenario_notes(projection: Projection) -> Iterator[str]:

@@ -150,6 +150,36 @@ def test_it_follows_a_covariate_and_adjusts_for_another():
     assert_near(rows(subjects, "survival"), truth(2, cure(np.array([-1, 1]), np.array([1, 0]))))
 
 
+def test_a_strong_effect_on_cure_is_followed_at_both_ends():
+    rng = np.random.default_rng(6)
+    z = rng.normal(size=1500)
+    result = fitted(followed(rng, lifetimes(rng, z.size, 1 / (1 + np.exp(-3 * z)))).assign(z=z), latency="z")
+    found = rows(result.predict(2, quantiles=[], new={"z": [-2, -1, 1]}, models="forecast"), "survival")
+    assert_near(found, truth(2, 1 / (1 + np.exp(-3 * np.array([-2, -1, 1])))))
+
+
+def test_one_subject_followed_far_longer_does_not_narrow_it(trial, table):
+    data = pd.concat([trial[trial["arm"] == "a"], pd.DataFrame({"time": [25.0], "event": [0]})])
+    found = rows(fitted(data).predict(20, quantiles=[], models="forecast", mortality="none"), "survival")
+    assert width(found) > 0.8 * width(rows(table, "survival", group="a", time=20))
+
+
+def test_groups_that_enter_at_different_times_are_contrasted_only_by_their_hazards():
+    rng = np.random.default_rng(7)
+    data = followed(rng, rng.exponential(5, 600), end=8).assign(entry=[0, 3] * 300, arm=["a", "b"] * 300)
+    result = fitted(data.assign(time=data["time"] + data["entry"]), by="arm", entry="entry")
+    found = result.contrasts("a", [2, 5], models="forecast")
+    assert rows(found, "survival")["estimate"].isna().all()
+    early, late = rows(found, "hazard_ratio").itertuples()
+    assert "begin at different times" in early.note and late.lower < 1 < late.upper
+
+
+def test_external_counts_that_the_data_contradict_are_refused(by_arm):
+    counts = pd.DataFrame({"arm": ["a"], "start": 0, "stop": 2, "at_risk": 5000, "survivors": 4500})
+    with pytest.raises(curekit.InputError, match="90% go on from 0 to 2, but by the data of group 'a' 5"):
+        by_arm.predict(2, external=counts)
+
+
 def visited(rng, lifetime):
     visits = np.cumsum(rng.uniform(0.5, 1.5, (lifetime.size, 3)), axis=1)
     ends = np.column_stack([np.zeros(lifetime.size), visits, np.full(lifetime.size, np.inf)])
