@@ -12,6 +12,7 @@ from curekit import _defaults
 from curekit._analysis.comparison import GroupAnalysis
 from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import LackingTerm
+from curekit._curves.fitted_model import FittedModel
 from curekit._errors import CurekitError, InputError
 from curekit._fit.nesting import contains, structure_route
 from curekit._fit.observed import Fit
@@ -69,8 +70,7 @@ def _untried_families(group: GroupAnalysis, tried: Sequence[Distribution]) -> li
 
 def _mended_formulas(group: GroupAnalysis, fit: Fit, lacking: Sequence[LackingTerm]) -> str:
     """The options that give a candidate the terms that it lacks, if the data allow them."""
-    covariates, candidate = group.sample.covariates, fit.candidate
-    assert covariates is not None
+    covariates, candidate = FittedModel.of(fit, group.sample).covariates, fit.candidate
     parts, formulas = {each.option: each for each in targets(candidate.family, candidate.structure)}, dict[str, str]()
 
     def mend(target: Target, term: LackingTerm) -> None:
@@ -78,7 +78,8 @@ def _mended_formulas(group: GroupAnalysis, fit: Fit, lacking: Sequence[LackingTe
         distinct = covariates[term.covariate].nunique()
         formulas[option] = _with_term(formulas.get(option, candidate.formulas.get(option)), term, distinct)
 
-    for term in lacking:
+    # A plugin's statistic may name what no formula can reach.
+    for term in (each for each in lacking if each.part in parts and set(each.covariates) <= set(covariates)):
         mend(part := parts[term.part], term)
         # An effect on a shape alone would depend on the unit of time.
         for each in parts.values() if part.kind is TargetKind.PARAMETER else ():
@@ -88,6 +89,8 @@ def _mended_formulas(group: GroupAnalysis, fit: Fit, lacking: Sequence[LackingTe
     try:
         for_subjects(evolve(candidate, formulas={**candidate.formulas, **formulas}), covariates)
     except InputError:
+        formulas = {}
+    if not formulas:
         return "Add what it lacks to the formulas, merging levels if a combination of them has no subjects."
     flags = (
         f"--{name} {_quoted(text)}" if name in OWN_OPTIONS else f"--on {_quoted(f'{name}={text}')}"
