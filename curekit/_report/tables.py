@@ -92,7 +92,7 @@ def model_estimates(group: GroupResult, model: ModelResult) -> TextTable:
     notes = list(_parameter_notes(group, [model]))
     if len(group.models) == 1 and model.aic is not None:
         notes.append(f"Log-likelihood {fixed(model.loglik)}, AIC {fixed(model.aic)}, BIC {fixed(model.bic)}.")
-    table = estimates(evolve(group, models=(model,))).without({0}).without_blank_columns()
+    table = estimates(evolve(group, models=(model,), wider_model=None)).without({0}).without_blank_columns()
     return evolve(table, title=f"Estimates of {model.name}", notes=tuple(notes))
 
 
@@ -108,9 +108,9 @@ def estimates(group: GroupResult) -> TextTable:
 
 
 def coefficients(group: GroupResult) -> TextTable:
-    found = [(model, value) for model, _, value in _parameters(group.models) if value.target]
+    found = [(model, value) for model, _, value in _parameters(group.all_models) if value.target]
     rows = [(name, str(each.part), str(each.label), *_coefficient(each), p_value(each.p_value)) for name, each in found]
-    notes = list(coefficient_notes(group, group.models))
+    notes = list(coefficient_notes(group, group.all_models))
     if any(value.ratio is None and not value.boundary for _, value in found):
         notes.append("Where there is no ratio, the interval is the coefficient's.")
     heads = ("Model", "Part", "Term", "Coefficient", "SE", "Ratio", "95% interval", "p")

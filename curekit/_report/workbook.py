@@ -123,13 +123,14 @@ def _rows(table: pd.DataFrame) -> Iterator[Row]:
 
 
 def _fits(projection: Projection) -> pd.DataFrame:
-    run, table = projection.run, frames.models(projection.run.summary)
+    run, table = projection.run, frames.models(projection.run.summary, wider=True)
     keys = [
         (None if group is pd.NA else group, model) for group, model in zip(table["group"], table["model"], strict=True)
     ]
     if isinstance(run.summary, Comparison):
         verdicts = {group.group: group.verdict for group in run.summary.groups}
-        table["p_value"] = [verdicts[group].p_values.get(model) for group, model in keys]
+        p_values = {group: each.p_values | (each.wider_p_values or {}) for group, each in verdicts.items()}
+        table["p_value"] = [p_values[group].get(model) for group, model in keys]
         table["rejected"] = pd.Series([model in rejected(run, group) for group, model in keys], dtype=object).where(
             table["p_value"].notna()
         )

@@ -34,6 +34,7 @@ def test_the_adequate_model_is_found_stored_and_bounded(tmp_path):
     assert (list(result.models["model"]), group_of(result)["advice"]) == (["exponential"], [])
     assert group_of(result)["cure"]["model"] == "lognormal"
     assert "Beyond the set, lognormal is adequate" in result.to_text()
+    assert "sigma" not in result.to_text().partition("Estimates of exponential")[2]
     stored, own = (each.predict(2, models="lognormal")["estimate"] for each in (curekit.load(tmp_path / "run"), alone))
     assert np.allclose(stored, own, equal_nan=True)
 
