@@ -97,7 +97,7 @@ def predict(folder: str, **flags: Any) -> None:
     from curekit._curves.contrasts import contrasts
     from curekit._curves.predictions import predictions
     from curekit._report.assumptions import projection_notes
-    from curekit._report.predictions import prediction_blocks
+    from curekit._report.predictions import prediction_blocks, prints_life_years
     from curekit._report.table_files import prediction_json, write_table
 
     run, flags = _fitted(folder)._run, with_prediction_config(flags)
@@ -105,7 +105,10 @@ def predict(folder: str, **flags: Any) -> None:
     files = {} if out is None else _destinations(out, run, flags)
     asked = ask(run, flags)
     projection, versus = asked.projection, asked.versus
-    tables = {"predictions": predictions(projection)} | ({"contrasts": contrasts(projection, versus)} if versus else {})
+    tables = {}
+    if json or files or not prints_life_years(projection, full=flags["full"]):
+        tables["predictions"] = predictions(projection)
+        tables |= {"contrasts": contrasts(projection, versus)} if versus else {}
     notes = projection_notes(projection, versus)
     for name, file in files.items():
         write_table(file, tables[name])

@@ -38,7 +38,7 @@ def prediction_blocks(
         yield "A quantile is the time by which that share has the event."
     yield from notes
     is_chosen = projection.quantities is not None
-    if projection.scenarios and projection.times.size and not (full or is_chosen or projection.new is not None):
+    if prints_life_years(projection, full=full):
         yield from (
             "",
             scenario_table(projection),
@@ -68,6 +68,12 @@ def prediction_blocks(
             "",
             "--times chooses the times. --full adds hazards, quantiles, chances of cure and standard errors.",
         )
+
+
+def prints_life_years(projection: Projection, *, full: bool) -> bool:
+    """Whether the one table of the scenarios takes the place of the others."""
+    is_plain = not full and projection.quantities is None and projection.new is None
+    return bool(projection.scenarios and projection.times.size and is_plain)
 
 
 def scenario_table(projection: Projection) -> TextTable:

@@ -30,6 +30,7 @@ nav:
       - intervals.md
       - weights.md
       - relative-survival.md
+      - registry.md
       - competing-risks.md
       - predictions.md
       - forecast.md
