@@ -8,8 +8,8 @@ from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._curves.average import Average
-from curekit._curves.risk_groups import risk_groups
-from curekit._curves.survival_curve import Linear, LogQuantity, SurvivalCurve, log_mean
+from curekit._curves.people import matching_weights
+from curekit._curves.survival_curve import Linear, LogQuantity, SurvivalCurve, log_mean, log_survival
 from curekit._model.model import Model
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 NO_CURE = -9.2  # the logit of 0.0001
 _SAME = 1e-13  # effects on the latency that differ by no more than rounding, as when all are given one level
 _VALUES_AT_ONCE = 250_000
-_MOST_DRAWN = 32  # in the draws of an average, about this many subjects stand for all
+_MOST_DRAWN = 16  # in the draws of an average, this many subjects stand for all, as judged on as many draws
 _GRID = np.append(0, np.exp(2.5 * np.sinh(np.linspace(-1.8, 2, 110))))  # in typical event times, and densest near 1
 
 
@@ -78,13 +78,13 @@ class Cohort(SurvivalCurve):
 
     def at(self, points: Array) -> SurvivalCurve:
         """The curve of one row, with a row for each of these points (size, count) in place of the estimate."""
-        fit, designs = self.fit, self.designs
-        shares: Array = np.ones(1)
-        if self.shares is not None:
-            group = risk_groups([each for each in self.values if np.ptp(each) > _SAME] or [self.values[0]], _MOST_DRAWN)
-            weights = (group == np.arange(group.max() + 1)[:, None]) * self.shares
-            shares = weights.sum(axis=1)
-            designs = [weights @ design / shares[:, None] for design in designs]
+        fit, shares = self.fit, np.ones(1) if self.shares is None else self.shares
+        if shares.size > _MOST_DRAWN:
+            times = np.quantile(fit.sample.event_times, [0.1, 0.5, 0.9, 1, 1]) * [1, 1, 1, 1, 5]
+            tried = fit.model.values_for(points[:, :_MOST_DRAWN], self.designs, shares.size)
+            curves = np.exp(_at(fit.model, log_survival, times[None], tried.reshape(len(tried), -1), 0.0))
+            shares = matching_weights(np.nan_to_num(curves).reshape(shares.size, -1), shares, _MOST_DRAWN)
+        designs, shares = [design[shares > 0] for design in self.designs], shares[shares > 0]
         values = fit.model.values_for(points, designs, shares.size)
         for j in set(fit.model.layout.cure) - fit.model.fixed.keys() if fit.model.structure.mixes else ():
             link = fit.model.structure.link  # the path ends just short of a cure fraction of 0, which stands for that

@@ -25,6 +25,7 @@ _CONDITIONAL = "conditional on this model holding for ever"
 # Subjects that are integrated together share their panels, so each one adds to the others' work.
 _INTEGRATED_TOGETHER, _ROWS_AT_ONCE, _CELLS_AT_ONCE = 32, 2048, 8192
 _LOPSIDED = 10  # a standard error says nothing of an interval that reaches this many times as far as it implies
+_MISSED = 0.03  # in the cure fraction
 _CONFIRMED = 0.25  # the delta method's standard error is kept if its log is this near that of the draws'
 
 
@@ -103,7 +104,7 @@ def is_undetermined(curve: SurvivalCurve, quantity: Quantity, delta: Band) -> Fl
 
 
 def values(projection: Projection, group_curve: GroupCurve, quantity: Quantity) -> Values:
-    """The estimates with their intervals, which are kept for a single row. `reported` then says what they assume."""
+    """The estimates with their intervals, which are kept if they are few. `reported` then says what they assume."""
     if known := group_curve.bands.get((quantity, Values)):
         return known
     curve, delta = group_curve.curve, band(projection, group_curve, quantity)
@@ -114,7 +115,7 @@ def values(projection: Projection, group_curve: GroupCurve, quantity: Quantity) 
     found = _with_cure(projection, group_curve, quantity, _within_members(projection, group_curve, quantity, found))
     found = found.without_interval(is_undetermined(curve, quantity, delta), UNDETERMINED)
     found = found.without_interval(np.isnan(found.estimate), NOT_COMPUTABLE)
-    if curve.rows == 1:
+    if curve.rows == 1 or quantity is CURE:
         group_curve.bands[quantity, Values] = found
     return found
 
@@ -144,8 +145,11 @@ def _within_members(projection: Projection, group_curve: GroupCurve, quantity: Q
 def _with_cure(projection: Projection, group_curve: GroupCurve, quantity: Quantity, found: Values) -> Values:
     """Limits that agree to the last digit with those of the cure fraction, which are the run's own if it has any."""
     if quantity is CURE:
-        limits = group_curve.cure_limits
-        return found.where(True, lower=limits[0], upper=limits[1]) if limits else found
+        if not group_curve.cure_limits:
+            return found
+        # Draws that reach much further have found a branch of the profile that the run's search missed.
+        (low, high), reach = group_curve.cure_limits, np.inf if group_curve.curve.is_normal else _MISSED
+        return found.where(~(found.lower < low - reach), lower=low).where(~(found.upper > high + reach), upper=high)
     cure = values(projection, group_curve, CURE)
     least, most = np.nan_to_num(cure.lower), np.nan_to_num(cure.upper)
     if quantity.is_chance_of_cure or (quantity is SURVIVAL and not projection.population):

@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from attrs import evolve
 from scipy import optimize, stats
 
 import curekit
-from tests.internals.engine import QUANTITIES, TabulatedCurve, drawn_limits
-from tests.predict.cases import pick, trial
+from tests.internals.engine import QUANTITIES, TabulatedCurve, drawn_limits, project
+from tests.predict.cases import pick, predict, trial
 
 COMPUTE = {each.name: each.compute for each in QUANTITIES}
 
@@ -94,3 +95,23 @@ def test_a_contrast_of_boundary_fits_follows_each_arms_likelihood():
     cure = -np.expm1(-(np.maximum(stats.norm.ppf((np.arange(2000) + 0.5) / 2000), 0) ** 2) / (2 * n))
     exact = optimize.brentq(lambda gap: (cure[:, None] - cure > gap).mean() - 0.025, 0, 1)
     assert [-table["lower"][0], table["upper"][0]] == pytest.approx([exact, exact], rel=0.1)
+
+
+@np.errstate(all="ignore")
+def test_a_few_subjects_stand_for_all_in_the_draws_of_their_mean():
+    data = cut_short()
+    run = curekit.fit(data, model="weibull", cure="arm + age", latency="age")._run
+    [fit], times = project(run, models="weibull").fits.values(), np.array([[0.3, 1.2, 20]])
+    drawn = COMPUTE["survival"](fit.average().drawn(), times[0], 1.96).estimate
+    population = fit.model.population(fit.uncertainty.draws)
+    exact = np.column_stack([np.exp(population.log_survival(t)).mean(axis=1) for t in times[0]])
+    assert (np.abs(drawn - exact).mean(axis=0) < 0.03 * exact.std(axis=0)).all()
+
+
+def test_cure_is_widened_where_the_draws_find_what_the_runs_profile_missed():
+    run = curekit.fit(cut_short(), model="lognormal")._run
+    [group], whole = run.summary.groups, predict(run, models="lognormal", times=[])
+    narrow = evolve(group.models[0], cure_interval=evolve(group.models[0].cure_interval, upper=0.1))
+    missed = evolve(run, summary=evolve(run.summary, groups=[evolve(group, models=[narrow])]))
+    upper = pick(predict(missed, models="lognormal", times=[]), "cure", "upper")
+    assert upper == pytest.approx(pick(whole, "cure", "upper"), abs=0.06) and upper > 0.2
