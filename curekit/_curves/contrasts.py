@@ -30,7 +30,9 @@ from curekit._curves.values import (
 )
 from curekit._data.transforms import level_label
 from curekit._errors import InputError, suggest
+from curekit._results.records import TestedGroup
 
+SELECTED = "selected"
 HAZARD_RATIO = evolve(HAZARD, name="hazard_ratio")
 MOST_VALUES = 12
 """A covariate in numbers has levels only if it takes this many values at most."""
@@ -154,16 +156,27 @@ def _match(text: str, labels: Iterable[str]) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
+def own_selections(projection: Projection) -> dict[str | None, str]:
+    """Each group's adequate model, among those that are asked for. There are none if all groups have the same.
+
+    Nor are there any under waning, where an arm joins the reference's curve of its own model.
+    """
+    groups = (each for each in projection.run.summary.groups if isinstance(each, TestedGroup))
+    chosen = {each.group: each.leading.name for each in groups if each.leading and each.verdict.has_adequate_model}
+    chosen = {group: model for group, model in chosen.items() if (group, model) in projection.fits}
+    return chosen if len(set(chosen.values())) > 1 and not projection.waning else {}
+
+
 def pairs(projection: Projection, versus: Versus) -> list[Pair]:
     """Pair each other group or level with the reference, under each model that both have."""
-    group_curve, found = projection.group_curve, []
+    group_curve, selected, found = projection.group_curve, own_selections(projection), []
     for group, models in projection.models.items():
         if versus.levels is None:
-            shared = [model for model in models if model in projection.models.get(versus.label, ())]
-            if group != versus.label:
-                found += [
-                    Pair(str(group), None, m, (group_curve(group, m), group_curve(versus.label, m))) for m in shared
-                ]
+            sides = {model: (model, model) for model in models if model in projection.models.get(versus.label, ())}
+            if group in selected and versus.label in selected:
+                sides.setdefault(SELECTED, (selected[group], selected[versus.label]))
+            for name, (one, other) in sides.items() if group != versus.label else ():
+                found.append(Pair(str(group), None, name, (group_curve(group, one), group_curve(versus.label, other))))
             continue
         present = levels_in(projection, group, versus.column, versus.levels)
         for label in (each for each in present if each != versus.label and versus.label in present):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from curekit._curves.contrasts import Versus
+from curekit._curves.contrasts import SELECTED, Versus, own_selections
 from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.options import FORECAST
 from curekit._curves.projection import FAR, MOST_FORECAST, Projection, needed_columns, rejected
@@ -42,6 +42,9 @@ def projection_notes(projection: Projection, versus: Versus | None = None) -> li
         notes.append(
             f"A contrast is another value of '{versus.column}' minus '{versus.label}'; a hazard ratio is over it."
         )
+        if versus.levels is None and versus.label in (own := own_selections(projection)):
+            models = listed(f"{model} for '{group}'" for group, model in own.items())
+            notes.append(f"'{SELECTED}' contrasts each group's own model, so the family adds to it: {models}.")
         if projection.new is None and versus.levels is not None:
             notes.append("Each level is standardised: it is given to every subject, and their curves averaged.")
         elif projection.new is None and not projection.cohort and needed_columns(projection.entries):

@@ -104,6 +104,13 @@ def test_groups_are_set_side_by_side_under_one_model():
     text = " ".join(result.to_text().split())
     assert text.count(f"under {summed.idxmin()}") + text.count(f"If {summed.idxmin()} held") == 3
 
+    models = ["weibull", "lognormal"]
+    own = result.predict(1, models=models).query("quantity == 'survival'").set_index(["group", "model"])["estimate"]
+    [found] = result.contrasts("a", 1, models=models).query("model == 'selected' and quantity == 'survival'")[
+        "estimate"
+    ]
+    assert found == pytest.approx(own["b", "weibull"] - own["a", "lognormal"])
+
 
 def test_the_advice_knows_what_a_spline_contains_in_any_unit():
     frame = cohort(100).eval("time = 365 * time")

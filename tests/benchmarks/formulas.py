@@ -72,7 +72,7 @@ def main(runs=1000, replicates=39, *words):
         counts, began = Counter(), time.process_time()
         for run in range(runs):
             counts.update(one_run(draw(run), candidates, (*stream, run), replicates))
-            if (run + 1) % 100 == 0:
+            if (run + 1) % 25 == 0:
                 print(f"  {run + 1} runs, {time.process_time() - began:.0f} s: {dict(counts)}", file=sys.stderr)
         named = "" if label.startswith("Right") else f"{counts[label[0]] / max(counts['omnibus'], 1):.3f}"
         rates = f"{counts['omnibus'] / runs:.3f} | {counts['terms'] / runs:.3f}"
