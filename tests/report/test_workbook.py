@@ -4,6 +4,7 @@ import ast
 import math
 import re
 import zipfile
+from functools import cache
 
 import numpy as np
 import openpyxl
@@ -30,18 +31,22 @@ FUNCTIONS = {
 }
 
 
-def evaluate(formula, values):
-    """As a spreadsheet does: IF leaves its other branch alone, and an overflow is an error."""
-
+@cache
+def compiled(formula):
     class Lazy(ast.NodeTransformer):
         def visit_Call(self, node):
             self.generic_visit(node)
             return ast.IfExp(*node.args) if node.func.id == "IF" else node
 
-    formula = re.sub(r"\{(.*?)\}", lambda found: f"({float(values[found[1]])!r})", formula)
-    code = re.sub(r"(?<=[A-Z])\.(?=[A-Z])", "_", formula).replace("^", "**")
-    tree = ast.fix_missing_locations(Lazy().visit(ast.parse(code, mode="eval")))
-    return eval(compile(tree, "formula", "eval"), FUNCTIONS | {name: float(value) for name, value in values.items()})
+    code = re.sub(r"\{(.*?)\}", lambda found: f"braced[{found[1]!r}]", formula)
+    code = re.sub(r"(?<=[A-Z])\.(?=[A-Z])", "_", code).replace("^", "**")
+    return compile(ast.fix_missing_locations(Lazy().visit(ast.parse(code, mode="eval"))), "formula", "eval")
+
+
+def evaluate(formula, values):
+    """As a spreadsheet does: IF leaves its other branch alone, and an overflow is an error."""
+    numbers = {name: float(value) for name, value in values.items()}
+    return eval(compiled(formula), FUNCTIONS | numbers | {"braced": numbers})
 
 
 def book(result, tmp_path, **options):
@@ -53,10 +58,14 @@ def of(sheet, model):
     return sheet[sheet["model"] == model]
 
 
+def by_name(sheet, model, names, values):
+    rows = zip(*(sheet[column].tolist() for column in ("model", names, values)), strict=True)
+    return {name: value for own, name, value in rows if own == model}
+
+
 def rebuilt(sheets, model, t, values=None, subject=None):
-    notes = of(sheets["notes"], model).set_index("item")["text"]
-    values = values or of(sheets["parameters"], model).set_index("parameter")["estimate"].to_dict()
-    values = values | (subject or {}) | {"t": t}
+    notes = by_name(sheets["notes"], model, "item", "text")
+    values = (values or by_name(sheets["parameters"], model, "parameter", "estimate")) | (subject or {}) | {"t": t}
     own = {item.split()[0]: evaluate(text, values) for item, text in notes.items() if item.endswith("for a subject")}
     return evaluate(notes["S(t)"], values | own)
 
