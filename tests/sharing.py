@@ -6,42 +6,76 @@ from unittest import mock
 
 import joblib
 
-from tests.internals.engine import Fitter, cure, cure_limits, plateau, projection
+from tests.internals.engine import Fitter, Uncertainty, cure, cure_limits, forecasting, plateau, projection
 from tests.internals.interface import registry
 
-_search, _searches, _limits = Fitter._search, {}, {}
+_search, _draws, _draw_hazard = Fitter._search, Uncertainty.draws.func, forecasting.draw_hazard
+_searches, _limits, _points, _hazards = {}, {}, {}, {}
+_MOST_HAZARDS = 32  # each takes megabytes
 
 
 @lru_cache(maxsize=8)
-def _situation(fitter):
-    """All that a search depends on besides its model: the sample, and which plugins are installed."""
-    sample, installed = fitter.sample, [entry.item.name for entry in registry().entries]
-    return joblib.hash((sample.time, sample.event, sample.observation.kinds, sample.covariates, " ".join(installed)))
+def _sample_key(sample):
+    return joblib.hash((sample.time, sample.event, sample.observation.kinds, sample.covariates))
+
+
+def _key(candidate, sample):
+    """It is None for a test's own plugin, which may have state or faults."""
+    if not all(map(registry().is_built_in, candidate.plugins)):
+        return None
+    installed = tuple(entry.item.name for entry in registry().entries)
+    return _sample_key(sample), repr(candidate.record()), type(candidate.family), candidate.structure.link, installed
+
+
+def _once(known, key, compute, *arguments):
+    if key is None:
+        return compute(*arguments)
+    if key not in known:
+        known[key] = compute(*arguments)
+    return known[key]
 
 
 def _search_once(fitter, model):
-    """A test's own plugin may have state or faults, so only the built-in ones are remembered."""
-    candidate = model.candidate
-    if not all(map(registry().is_built_in, candidate.plugins)):
-        return _search(fitter, model)
-    key = _situation(fitter), repr(candidate.record()), type(candidate.family), candidate.structure.link
-    if key not in _searches:
-        _searches[key] = _search(fitter, model)
-    return _searches[key]
+    return _once(_searches, _key(model.candidate, fitter.sample), _search, fitter, model)
 
 
 def _limits_once(mean_cure, level):
-    key = mean_cure.fit.search, mean_cure.weights.tobytes(), level
-    if key not in _limits:
-        _limits[key] = cure_limits(mean_cure, level)
-    return _limits[key]
+    return _once(_limits, (mean_cure.fit.search, mean_cure.weights.tobytes(), level), cure_limits, mean_cure, level)
+
+
+def _draws_once(uncertainty):
+    fit, model = uncertainty.fit, uncertainty.fit.model
+    columns = [each.basis.vectors for each in model.predictors]
+    own = joblib.hash((fit.group, model.label, model.factor, columns, fit.point, fit.spread, fit.cure_limits))
+    key = _key(model.candidate, fit.sample)
+    return _once(_points, key and (key, own, fit.on_boundary), _draws, uncertainty)
+
+
+def _draw_hazard_once(*arguments):
+    """The last argument is a generator, which is left as the draws would leave it."""
+    generator = arguments[-1].bit_generator
+    if len(_hazards) > _MOST_HAZARDS:
+        del _hazards[next(iter(_hazards))]
+    key = joblib.hash((arguments[:-1], generator.state))
+    hazard, generator.state = _once(_hazards, key, lambda: (_draw_hazard(*arguments), generator.state))
+    return hazard
+
+
+@contextmanager
+def _computed_by(search, draws, draw_hazard):
+    with (
+        mock.patch.object(Fitter, "_search", search),
+        mock.patch.object(Uncertainty.draws, "func", draws),
+        mock.patch.object(forecasting, "draw_hazard", draw_hazard),
+    ):
+        yield
 
 
 @contextmanager
 def shared_fits():
-    """A built-in model's maximum on a sample, and its profile intervals, are found once."""
+    """A sample's forecast, and a built-in model's maximum, profile intervals and draws, are computed once."""
     with (
-        mock.patch.object(Fitter, "_search", _search_once),
+        _computed_by(_search_once, _draws_once, _draw_hazard_once),
         mock.patch.object(cure, "cure_limits", _limits_once),
         mock.patch.object(projection, "cure_limits", _limits_once),
     ):
@@ -49,8 +83,8 @@ def shared_fits():
 
 
 def fresh_fits():
-    """Every search is made anew."""
-    return mock.patch.object(Fitter, "_search", _search)
+    """Every search and every draw is made anew."""
+    return _computed_by(_search, _draws, _draw_hazard)
 
 
 def no_plateau_finding():

@@ -9,6 +9,7 @@ from curekit._bootstrap.p_values import Bootstrap
 from curekit._bootstrap.p_values import _if_decided as if_decided
 from curekit._bootstrap.replicates import Task, draw_block, draw_usable, fit_all, run_task, split
 from curekit._curves import cure, plateau, projection, risk_groups
+from curekit._curves import forecast as forecasting
 from curekit._curves.cohort import Cohort
 from curekit._curves.description import describe
 from curekit._curves.drawn_limits import drawn_limits
@@ -22,6 +23,7 @@ from curekit._curves.projection import needed_columns, project
 from curekit._curves.quantities import QUANTITIES
 from curekit._curves.residuals import residuals
 from curekit._curves.tabulated import TabulatedCurve
+from curekit._curves.uncertainty import Uncertainty
 from curekit._data import sample
 from curekit._data.batch import make_batch, make_part
 from curekit._data.design import build_design, formula_columns
