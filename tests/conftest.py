@@ -62,7 +62,7 @@ def shared_fits():
 
 @pytest.fixture
 def fresh_fits():
-    """For a test that changes the search, or shows that a second one ends where the first did."""
+    """For a test that patches a search or the draws, or shows that making them again gives the same."""
     with sharing.fresh_fits():
         yield
 

@@ -43,10 +43,11 @@ def test_json_holds_the_table_and_tells_infinite_from_missing(result, folder):
 
 def test_new_subjects_are_read_as_a_data_file_is(result, folder, tmp_path):
     (tmp_path / "new.csv").write_text("Age;name;STAGE\n45,5;A;2,0\n70;B;1,0\n", encoding="utf-16")
-    ended = command("predict", folder, "--new", tmp_path / "new.csv", "--out", tmp_path / "table.parquet")
+    options = ("--new", tmp_path / "new.csv", "--times", 1000, "--out", tmp_path / "table.parquet")
+    ended = command("predict", folder, *options)
     assert (ended.code, ended.out) == (0, "")
     pd.testing.assert_frame_equal(
-        pd.read_parquet(tmp_path / "table.parquet"), result.predict(new=NEW).reset_index(drop=True)
+        pd.read_parquet(tmp_path / "table.parquet"), result.predict(1000, new=NEW).reset_index(drop=True)
     )
 
 
@@ -78,7 +79,7 @@ def test_the_text_is_one_table_of_models_by_quantity(result, folder):
 
 
 def test_a_csv_file_holds_no_formula(folder, tmp_path):
-    assert command("predict", folder, "--out", tmp_path / "table.csv").code == 0
+    assert command("predict", folder, "--times", 1000, "--out", tmp_path / "table.csv").code == 0
     with (tmp_path / "table.csv").open(newline="") as file:
         assert {row["group"] for row in csv.DictReader(file)} == {"'=1+1", "-1"}
 

@@ -85,6 +85,7 @@ def test_beyond_the_data_it_allows_both_cure_and_none(table):
         assert (limit.estimate, limit.lower, limit.upper) == (cured.estimate, cured.lower, cured.upper)
 
 
+@pytest.mark.usefixtures("fresh_fits")
 def test_it_depends_on_neither_the_candidates_nor_the_order_nor_the_unit(trial, table):
     other = fitted(trial.iloc[::-1].assign(time=trial["time"] * 365), by="arm", model="weibull:nocure")
     again = rows(other.predict([*INSIDE * 365, 20 * 365, np.inf], models="forecast", mortality="none"), "survival")
