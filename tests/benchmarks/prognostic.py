@@ -67,12 +67,12 @@ def terms(seed):
 
 
 def validation(seed):
-    """The scores at time 2.5 by five folds at n = 300, and whether their intervals hold the score of the same fit on
-    5,000 new subjects. For pure noise, that of the AUC and the concordance is 0.5."""
+    """The scores of cox at time 2.5 by five folds at n = 300, and whether their intervals hold those of the same fit
+    on 5,000 new subjects. For pure noise, that of the AUC and the concordance is 0.5."""
     found, at = {}, TIMES[-1:]
     for name, effect in {"noise": 0.0, "signal": 1.0}.items():
         sample = drawn(seed, 300, effect)
-        fit = FittedModel.of(fitted(sample, "weibull", "x + g + z0 + z1"), sample)
+        fit = FittedModel.of(fitted(sample, "cox", "x + g + z0 + z1"), sample)
         new = validation_table({(None, ""): risks_in(drawn([seed, 1], 5000, effect), fit, at)}, at)["estimate"]
         scores = validation_table({(None, ""): cross_validated(fit, at, 5, seed)}, at)
         for row, truth in zip(scores.itertuples(), new, strict=True):
