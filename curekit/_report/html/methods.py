@@ -85,7 +85,7 @@ def _fitting(summary: Summary) -> Iterator[str]:
     if any(model.model == COX for model in models):
         yield (
             f"In {COX} the hazards of the uncured are proportional, over Breslow's baseline, and none of them outlives "
-            "the last event (Sy and Taylor, 2000). Its standard errors allow for the estimation of that baseline."
+            "the last event. Its standard errors allow for the estimation of that baseline."
         )
     if any(model.terms for group in summary.groups for model in group.models):
         test = "Wald's test" if settings.sampling_weights else "the likelihood ratio of the fits with and without it"
