@@ -201,12 +201,14 @@ def test_every_command_takes_a_run_of_release_1(tmp_path):
     folder = Path(__file__).parents[1] / "stored" / "format_1" / "compare"
     words = ["--versus", curekit.load(folder).verdict["group"][0], "--discount", 0.035, "--average", "--unit", "days"]
     words += ["--life-table", "example", "--age", 50, "--sex", "f", "--mortality", "add"]
-    document = command("predict", folder, "--times", "0:10000:5000", *words, "--json").json
+    predict = ["predict", folder, "--times", "0:10000:5000", "--models", "weibull,lognormal:nonmixture", *words]
+    document = command(*predict, "--json").json
     rows = pd.DataFrame(document["contrasts"])
     assert {"group", "versus", "model", "quantity", "time", "estimate", "se", "lower", "upper"} <= set(rows)
     assert set(rows["quantity"]) == {*DIFFERENCES, "hazard_ratio"} and "average" in set(rows["model"])
     assert any("leave out other deaths" in note for note in document["notes"])
-    assert command("predict", folder, "--times", "0:10000:5000", *words, "--out", tmp_path / "a.csv").code == 0
+    assert command(*predict, "--out", tmp_path / "a.csv").code == 0
     assert_allclose(pd.read_csv(tmp_path / "a-contrasts.csv")["se"], rows["se"].astype(float))
-    assert command("export", folder, *words, "--draws", 3, "--out", tmp_path / "a.xlsx").code == 0
-    assert "contrasts" in pd.read_excel(tmp_path / "a.xlsx", sheet_name=None, engine="openpyxl")
+    words += ["--models", "forecast,weibull", "--draws", 3]
+    assert command("export", folder, *words, "--out", tmp_path / "a.xlsx").code == 0
+    assert {"contrasts", "forecast"} <= set(pd.read_excel(tmp_path / "a.xlsx", sheet_name=None, engine="openpyxl"))
