@@ -70,6 +70,7 @@ class GroupCurve:
     """The cure fraction's profile-likelihood limits, if every row has the cure fraction that they are for."""
     members: Sequence["GroupCurve"] = ()
     """An average's models."""
+    is_forecast: bool = False
     origin: float = 0.0
     """The time to which all whom it describes have survived. Only a forecast under delayed entry starts late."""
     bands: dict[Any, Any] = field(factory=dict)
@@ -243,6 +244,7 @@ class Projection:
             is_conditional and not isinstance(fit, Forecast),
             limits,
             members,
+            isinstance(fit, Forecast),
             fit.sample.seen.origin if isinstance(fit, Forecast) else 0.0,
         )
 

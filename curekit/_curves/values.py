@@ -19,6 +19,7 @@ UNDETERMINED = "not determined: it moves with a parameter on a boundary"
 NOT_COMPUTABLE = "too far in the tail to compute"
 _UNSEEN = "no fitted subject of this group has this level"
 _IMMORTAL = "withheld: a mean beyond twice the follow-up needs --mortality"
+_UNBOUNDED = "withheld: without a life table, no data can bound the mean over all time"
 _OUTGROWN = "withheld: it lies beyond the last age of the life table"
 _CONDITIONAL = "conditional on this model holding for ever"
 
@@ -169,6 +170,8 @@ def reported(projection: Projection, group_curves: Sequence[GroupCurve], quantit
         found = found.where(found.upper - found.estimate > _LOPSIDED * projection.z * found.se, se=np.nan)
     if quantity.is_mean and projection.mortality is None:
         found = found.withheld(is_far, _IMMORTAL)
+    elif quantity.is_mean and group_curves[0].is_forecast and not (projection.population or quantity.is_discounted):
+        found = found.withheld(np.isinf(time), _UNBOUNDED)
     if not (is_cure or quantity.is_net):
         found = found.withheld(time > projection.reach[:, None], _OUTGROWN)
     if any(group_curve.is_conditional for group_curve in group_curves):

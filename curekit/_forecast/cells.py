@@ -38,7 +38,7 @@ class Cells:
         median = max(median, times[times > times.min()].min(initial=times.max()))
         start = max(seen.origin, 2 * seen.opening[counts].min() - median)
         # A lone subject who was followed far longer than the rest must not pass for knowledge of that time.
-        few_left = max(np.sort(seen.closing)[-min(FEW_AT_RISK, 1 + sample.n // 10)], median)
+        few_left = max(np.sort(seen.closing)[-min(FEW_AT_RISK, 2 + sample.n // 100)], median)
         end = min(seen.closing.max(), start + _PAST_FEW * (few_left - start))
         span, known_until = end - start, max(end, external_end)
         offset = max(min((median - start) / 4, quartile - start), _LEAST_OFFSET * span)

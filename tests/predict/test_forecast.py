@@ -81,7 +81,8 @@ def test_beyond_the_data_it_allows_both_cure_and_none(table):
         *_, last, far, limit = rows(table, "survival", group=arm).itertuples()
         (cured,) = rows(table, "cure", group=arm).itertuples()
         assert far.lower < 0.1 and cure - 0.05 < far.upper < last.upper
-        assert cured.lower < 1e-6 and cured.upper <= far.upper
+        assert np.isnan(rows(table, "restricted_mean", group=arm, time=np.inf)["estimate"].item())
+        assert cured.lower == 0 and cured.upper <= far.upper
         assert (limit.estimate, limit.lower, limit.upper) == (cured.estimate, cured.lower, cured.upper)
 
 
