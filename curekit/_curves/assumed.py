@@ -9,6 +9,7 @@ from attrs import evolve, frozen
 from curekit._contract.arrays import Array
 from curekit._curves.average import Average
 from curekit._curves.background import with_background
+from curekit._curves.forecast import Forecast
 from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.options import AVERAGE
 from curekit._curves.over_people import over_people
@@ -63,7 +64,10 @@ class Assumed:
         return with_background(population, waned) if population and not first else waned
 
     def averaged_over(self, people: People) -> SurvivalCurve:
-        return over_people(people, lambda some: self.curve(_subjects(some), some.population), self._sketch)
+        def curves(some: People) -> SurvivalCurve:
+            return self.curve(lambda fit, changes: fit.subjects(some.covariates.assign(**changes)), some.population)
+
+        return over_people(people, curves, self._sketch)
 
     def _mean(
         self, group: str | None, subjects: Subjects, changes: Mapping[str, Any], population: KnownHazard | None
@@ -79,7 +83,11 @@ class Assumed:
     def _sketch(self, people: People) -> Sketch:
         waning, reference, population = self.projection.waning, self.reference, people.population
         firsts, kind = evolve(people, population=None).kinds()
-        subjects = _subjects(people.take(firsts))
+
+        def subjects(fit: Any, changes: Mapping[str, Any]) -> SurvivalCurve:
+            frame = people.covariates.iloc[firsts].assign(**changes)
+            return fit.sketched(frame) if isinstance(fit, Forecast) else fit.subjects(frame)
+
         own = self._mean(self.group, subjects, self.fixed, None)
         years = _YEARS / YEARS_PER_UNIT[population.unit] if population else []
         changes = np.outer([*(waning or ()), self.projection.cured_at or 0], [1 - 1e-6, 1, 1 + 1e-6]).ravel()
@@ -93,7 +101,3 @@ class Assumed:
             share = np.interp((times[1:] + times[:-1]) / 2, waning, [0, 1])
             rises = rises ** (1 - share) * rises_of(self._mean(reference[0], subjects, reference[1], None)) ** share
         return Sketch.of(people, times, rises[kind])
-
-
-def _subjects(people: People) -> Subjects:
-    return lambda fit, changes: fit.subjects(people.covariates.assign(**changes))

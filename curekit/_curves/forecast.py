@@ -26,6 +26,7 @@ from curekit._forecast.hazards import DrawnHazard, Shared, draw_hazard, shared
 from curekit._forecast.likelihood import Records
 from curekit._results.records import StoredFormula
 
+_MOST_SKETCHED = 200
 _MOST_GROUPS = 64  # of subjects, in an average over them
 _CONTRADICTS = 4.0  # standard errors between external counts and the data
 # A subject's estimate is made from a third of the draws, so that thousands of subjects stay affordable.
@@ -65,6 +66,17 @@ class Forecast:
         hazards = [each.of_draws(_FOR_A_SUBJECT) for each in self._regression] if self.formulas else self.whole
         tables = [evolve(central_curve(self._drawn(hazards, row[None])), draws=None) for row in distinct]
         return _Subjects(stacked([tables[place] for place in which.ravel()]), self, design)
+
+    def sketched(self, new: pd.DataFrame) -> SurvivalCurve:
+        """Rough curves for very many subjects, whose log hazards are regressed on the covariates of some."""
+        if len(new) <= _MOST_SKETCHED:
+            return self.subjects(new)
+        some, design = np.linspace(0, len(new) - 1, _MOST_SKETCHED).astype(np.intp), self._rows(new)
+        grid, design = np.union1d(0.0, self.cells.edges), np.hstack([design, design[:, 1:] ** 2])
+        rises = -np.diff(self.subjects(new.iloc[some]).value(log_survival, grid[None]))
+        log_rises = design @ np.linalg.lstsq(design[some], np.log(np.maximum(rises, 1e-12)))[0]
+        log_s = -from_zero(np.exp(np.minimum(log_rises, 5)))
+        return TabulatedCurve(grid, log_s, log_s[:, -1], self.sample.unit)
 
     def average(self, kept: Flags | slice = slice(None), covariates: pd.DataFrame | None = None) -> SurvivalCurve:
         """The average of the `kept` fitted subjects as one row, with their own covariates or with these."""

@@ -118,9 +118,9 @@ class _OverPeople(SurvivalCurve):
 
     @cached_property
     def _drawn(self) -> SurvivalCurve:
-        weights = self._weights.copy()
-        if (kept := weights > 0).sum() > _MOST_DRAWN:
-            weights[kept] = matching_weights(self._sketch.features(_CLEAR)[kept], weights[kept], _MOST_DRAWN)
+        weights, most = self._weights.copy(), _MOST_DRAWN + min(self.people.standardised.shape[1], _MOST_DRAWN)
+        if (kept := weights > 0).sum() > most:
+            weights[kept] = matching_weights(self._sketch.features(_CLEAR)[kept], weights[kept], most)
         few = self.curves(self._chosen(weights))
         return _DrawnPeople(self, few, [person.drawn() for person in few.batches(1)], weights[weights > 0])
 

@@ -25,6 +25,14 @@ class People:
     def differ_in_mortality(self) -> bool:
         return self.population is not None and self.population.age.size > 1
 
+    @property
+    def standardised(self) -> Array:
+        """The covariates that vary, as columns of numbers with a variance of 1."""
+        frame = self.covariates
+        columns = (pd.get_dummies(frame, drop_first=True) if frame.size else frame).to_numpy(dtype=float)
+        columns = columns[:, np.ptp(columns, axis=0) > 0]
+        return columns / columns.std(axis=0)
+
     def take(self, rows: Indices | Flags, weights: Array | None = None) -> "People":
         """Some of them, with their own weights or with these."""
         weights = self.shares[rows] if weights is None else weights
@@ -103,10 +111,13 @@ class Sketch:
         return cls(people, times, hazard, np.exp(-total), [np.exp(-net[:, ::2]), general[:, ::2]])
 
     def features(self, least: float) -> Array:
-        """Each survival in units of its mean, or of its mean's distance from 1, but of no less than `least`."""
+        """Each survival in units of its mean, or of its mean's distance from 1, but of no less than `least`.
+
+        The covariates follow, since one that hardly moves the estimate may still move its limits.
+        """
         table = np.hstack([self.survival, *self.others])
         mean = self.people.shares @ table
-        return table / (np.minimum(mean, 1 - mean) + least)
+        return np.hstack([table / (np.minimum(mean, 1 - mean) + least), self.people.standardised])
 
     def log_density_ratio(self, weights: Array, t: Array) -> Array:
         """The log of everybody's mean density over that under other weights, at times (columns,).
