@@ -157,7 +157,8 @@ class _Drawn(SurvivalCurve):
 def _at(model: Model, quantity: LogQuantity, t: Array, table: Array, tolerance: float) -> Array:
     """The quantity for each column of a table of values."""
     # A family's value that all columns share is given once, so that it is not called for each of them in vain.
-    values = list(table[:, :, None])
+    are_alike = len(t) == 1 and bool((table == table[:, :1]).all())
+    values = list(table[:, :1, None] if are_alike else table[:, :, None])
     for j in (*range(model.odds.start), *range(model.layout.structure.stop, len(values))):
         values[j] = values[j] if np.ptp(values[j]) > tolerance else values[j][:1]
     population = evolve(model.population_at(values), structure=model.structure.made_careful)

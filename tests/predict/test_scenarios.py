@@ -37,9 +37,9 @@ def weibull(result, group=None):
     [
         ("groups", 4, {"mortality": "floor", "smr": 1.5, "waning": (0, 3), "weights": "weight"}),
         ("groups", 4, {"mortality": "add", "waning": (2, 2), "cured_at": 4}),
-        ("levels", 100, {"mortality": "floor", "waning": (1, 4)}),
+        pytest.param("levels", 100, {"mortality": "floor", "waning": (1, 4)}, marks=pytest.mark.slow),
         ("levels", 100, {"mortality": "none", "cured_at": 3, "weights": "weight"}),
-        ("levels", 900, {"mortality": "add", "smr": 2}),
+        pytest.param("levels", 900, {"mortality": "add", "smr": 2}, marks=pytest.mark.slow),
     ],
 )
 def test_every_quantity_is_that_of_plain_quadrature_over_the_people(kind, size, scenario):
@@ -88,6 +88,7 @@ def test_the_error_of_a_waned_gain_allows_for_the_reference_on_both_sides():
     )
 
 
+@pytest.mark.slow
 def test_the_forecast_and_the_average_wane_to_the_references_and_stop_at_cure():
     options = {"average": True, "quantities": "hazard,restricted_mean", **ONE}
     scenarios = {"base": {}, "waning": {"waning": "1:2"}, "cured": {"cured_at": 1}}
@@ -111,6 +112,13 @@ def test_the_draws_of_a_cohort_are_those_of_all_its_people():
     general = by_quadrature(lambda t: np.zeros((100, t.size)), None, people, [2, 10, 25], mortality="add")["survival"]
     found, net = (ask(**each)[NUMBERS][:3] for each in ({"cohort": people, "life_table": OLD, "mortality": "add"}, {}))
     assert_allclose(found, net * general.to_numpy()[:, None], rtol=3e-3)
+
+
+@pytest.mark.slow
+def test_the_forecast_of_a_cohort_is_the_mean_of_its_peoples():
+    people, options = cohort(220, 3), {"models": "forecast", "life_table": OLD, "mortality": "floor", "cured_at": 5}
+    ask = partial(fitted("levels").predict, 20, quantities="survival", **options)
+    assert ask(cohort=people)["estimate"][0] == pytest.approx(ask(new=people)["estimate"].mean(), rel=1e-3)
 
 
 def test_a_run_with_a_life_table_lends_its_subjects_and_its_smr():
