@@ -62,8 +62,10 @@ class Forecast:
     def subjects(self, new: pd.DataFrame) -> SurvivalCurve:
         """A row for each new subject."""
         design = self._rows(new)
+        if not self.formulas:
+            return _Subjects(stacked([evolve(self._of_whole, draws=None)] * len(new)), self, design)
         distinct, which = np.unique(design, axis=0, return_inverse=True)
-        hazards = [each.of_draws(_FOR_A_SUBJECT) for each in self._regression] if self.formulas else self.whole
+        hazards = [each.of_draws(_FOR_A_SUBJECT) for each in self._regression]
         tables = [evolve(central_curve(self._drawn(hazards, row[None])), draws=None) for row in distinct]
         return _Subjects(stacked([tables[place] for place in which.ravel()]), self, design)
 
@@ -81,16 +83,20 @@ class Forecast:
     def average(self, kept: Flags | slice = slice(None), covariates: pd.DataFrame | None = None) -> SurvivalCurve:
         """The average of the `kept` fitted subjects as one row, with their own covariates or with these."""
         if not self.formulas or (covariates is None and isinstance(kept, slice)):
-            return smoothed(central_curve(self._drawn(self.whole, np.ones((1, 1)))))
+            return self._of_whole
         design = self._rows(self.covariates if covariates is None else covariates)[kept]
         effects = self._regression[0].effects[:, :, : self.cells.followed].mean(axis=(1, 2))
         group = risk_groups([design @ effects], _MOST_GROUPS)
         weights = np.bincount(group, self.sample.seen.weights[kept])
         return central_curve(self._drawn(self._regression, group_means(group, design), weights / weights.sum()))
 
-    def drawn_for(self, row: Array) -> TabulatedCurve:
+    def drawn_for(self, row: Array) -> SurvivalCurve:
         """The draws for one row of the design."""
-        return self._drawn(self._regression if self.formulas else self.whole, row[None])
+        return self._drawn(self._regression, row[None]) if self.formulas else self._of_whole.drawn()
+
+    @cached_property
+    def _of_whole(self) -> TabulatedCurve:
+        return smoothed(central_curve(self._drawn(self.whole, np.ones((1, 1)))))
 
     @cached_property
     def whole(self) -> list[DrawnHazard]:
