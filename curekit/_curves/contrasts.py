@@ -175,8 +175,8 @@ def pairs(projection: Projection, versus: Versus) -> list[Pair]:
             sides = {model: (model, model) for model in models if model in projection.models.get(versus.label, ())}
             if group in selected and versus.label in selected:
                 sides.setdefault(SELECTED, (selected[group], selected[versus.label]))
-            for name, (one, other) in sides.items() if group != versus.label else ():
-                found.append(Pair(str(group), None, name, (group_curve(group, one), group_curve(versus.label, other))))
+            for name, (own, its) in sides.items() if group != versus.label else ():
+                found.append(Pair(str(group), None, name, (group_curve(group, own), group_curve(versus.label, its))))
             continue
         present = levels_in(projection, group, versus.column, versus.levels)
         for label in (each for each in present if each != versus.label and versus.label in present):
