@@ -81,6 +81,7 @@ def test_with_short_follow_up_the_limits_of_survival_lead_down_to_the_runs_own_f
     assert [pick(table, "cure", end)[0] for end in ("lower", "upper")] == [own.lower, own.upper]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_run_of_an_earlier_release_has_such_limits_too(version):
     result = curekit.load(Path(__file__).parents[1] / "stored" / f"format_{version}" / "compare")
