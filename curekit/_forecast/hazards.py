@@ -14,7 +14,7 @@ from curekit._forecast.likelihood import CellLikelihood, Records
 from curekit._forecast.walk import Posterior, Prior, first_effects, posterior
 
 # docs/forecast.md says what these constants assume, and how they were chosen.
-_FADINGS = {0.0: 0.7, 1.5: 0.15, 6.0: 0.15}  # each with its prior probability
+_FADINGS = {0.0: 0.7, 1.5: 0.2, 6.0: 0.1}  # each with its prior probability
 _SCALES = {0.5: 0.2, 1.0: 0.55, 2.0: 0.2, 4.0: 0.05}
 _DECLINE, _LATE_DECLINE, _STEEPEST = 3.0, 4.0, 2.0
 _LATE_ONE_IN, _LATE_HAZARD = 10, 0.75
