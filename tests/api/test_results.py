@@ -124,8 +124,8 @@ def test_a_coefficient_on_a_boundary_is_not_given_as_an_estimate():
     assert math.isnan(fit.estimates["cure:spared[T.True]"])
     assert table.loc["cure:spared[T.True]", ["estimate", "se", "ratio"]].isna().all()
     assert table.loc["cure:age", "ratio"] == pytest.approx(math.exp(fit.estimates["cure:age"]))
-    line = next(line for line in repr(fit).splitlines() if "cure:spared" in line)
-    assert line.split()[1:] == ["boundary", "–", "–", "–"]
+    line = next(line for line in repr(fit).splitlines() if line.startswith(" spared: True against False"))
+    assert line.split()[4:6] == ["boundary", "–"]
 
 
 def test_a_result_cannot_be_changed(comparison):

@@ -27,7 +27,9 @@ def test_only_the_cured_are_left(model, new):
     for quantity, limit in {"hazard": 0, "restricted_mean": np.inf, "cured_given_survival": 1}.items():
         assert set(pick(limits, quantity)) == {limit}
     finite = table[table["time"] != np.inf].reset_index(drop=True)
-    pd.testing.assert_frame_equal(finite, fit.predict(2, quantiles=[], mortality="none", new=new))
+    pd.testing.assert_frame_equal(
+        finite, fit.predict(2, quantiles=[], mortality="none", new=new).reset_index(drop=True)
+    )
 
 
 def test_survival_ends_at_the_cure_fraction_with_its_profile_interval():

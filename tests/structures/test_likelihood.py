@@ -45,8 +45,9 @@ def test_values_and_derivatives(structure, covariates, rounded):
         return [each[..., 0] for each in likelihood.derivatives(at[:, None], np.full((model.size, 1), 1e-4))]
 
     _, gradient, information = derivatives(point)
-    np.testing.assert_allclose(gradient, slopes(lambda at: likelihood.value(at[:, None])[0], point), 1e-5, 1e-5)
-    np.testing.assert_allclose(-information, slopes(lambda at: derivatives(at)[1], point, 1e-4), 1e-4, 1e-3)
+    np.testing.assert_allclose(gradient, slopes(likelihood.value, point), 1e-5, 1e-5)
+    curvature = slopes(lambda moved: np.array([derivatives(at)[1] for at in moved.T]), point, 1e-4)
+    np.testing.assert_allclose(-information, curvature, 1e-4, 1e-3)
 
 
 @pytest.mark.parametrize("eta", [-1 + 1e-9, -0.4, -1e-5, 1e-12, 7e-4, 0.8, 40])
