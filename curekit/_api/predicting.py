@@ -14,11 +14,11 @@ from attrs import evolve, frozen
 from curekit import _values as values
 from curekit._api.config import SCENARIO_KEYS, with_prediction_config
 from curekit._api.subjects import NewSubjects, fitted_columns, sexes_of_levels, value_or_column
-from curekit._curves.contrasts import Versus, reference
+from curekit._curves.contrasts import reference
 from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.options import choose_models, listed_times, time_unit
 from curekit._curves.people import People
-from curekit._curves.projection import Projection, follow_up, needed_columns, project
+from curekit._curves.projection import Projection, Versus, follow_up, needed_columns, project
 from curekit._curves.quantities import ON_REQUEST, wanted
 from curekit._data.external import ExternalCounts
 from curekit._data.life_table import LifeTable

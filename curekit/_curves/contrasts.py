@@ -13,7 +13,7 @@ from curekit._curves import bands
 from curekit._curves.drawn_limits import drawn_limits
 from curekit._curves.forecast import Forecast
 from curekit._curves.predictions import require_few, side_by_side, tidy
-from curekit._curves.projection import GroupCurve, Projection, needed_columns
+from curekit._curves.projection import GroupCurve, Projection, Versus, needed_columns
 from curekit._curves.quantities import HAZARD, Quantity, wanted
 from curekit._curves.scenarios import along
 from curekit._curves.survival_curve import DETERMINED, SurvivalCurve, log_survival
@@ -45,16 +45,6 @@ _BOTH_FLOORED = "both hazards are at the floor"
 _ANY_RATIO = 1e3
 _ROUNDING = 1e-12
 _SMALLEST_HAZARD = 1e-250  # below this a hazard's slopes lose their digits, and its log is used
-
-
-@frozen
-class Versus:
-    """The group or level against which the others are contrasted."""
-
-    column: str
-    label: str
-    levels: Mapping[str, Any] | None = None
-    """A covariate's values by their labels. None for the groups of --by."""
 
 
 @frozen

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,15 +45,22 @@ from curekit._options import prediction
 from curekit._results.records import Comparison, StoredFit, StoredFormula
 from curekit._results.run import Run
 
-if TYPE_CHECKING:
-    from curekit._curves.contrasts import Versus
-
 _QUARTILES = (0.25, 0.5, 0.75)
 FAR = 2.0  # a time is far beyond the data after this many times the follow-up
 _VERY_OLD = 85  # a life table that reaches this age may carry its last rate on
 MOST_FORECAST = 1000  # new subjects, beyond which the forecast is given only if it is named
 
 Predicting = FittedModel | Forecast
+
+
+@frozen
+class Versus:
+    """The group or level against which the others are contrasted."""
+
+    column: str
+    label: str
+    levels: Mapping[str, Any] | None = None
+    """A covariate's values by their labels. None for the groups of --by."""
 
 
 @frozen(eq=False)
@@ -99,7 +106,7 @@ class Projection:
     """The people to average over, if they are not the fitted subjects. Their mortality is `population`."""
     cured_at: float | None = None
     waning: tuple[float, float] | None = None
-    versus: "Versus | None" = None
+    versus: Versus | None = None
     quantities: Sequence[str] | None = None
     scenarios: Mapping[str, "Projection"] = field(factory=dict)
     """The named scenarios, if there are any. The other fields are then those of the first."""

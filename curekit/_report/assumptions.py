@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from curekit._curves.contrasts import SELECTED, Versus, own_selections
+from curekit._curves.contrasts import SELECTED, own_selections
 from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.options import FORECAST
-from curekit._curves.projection import FAR, MOST_FORECAST, Projection, needed_columns, rejected
+from curekit._curves.projection import FAR, MOST_FORECAST, Projection, Versus, needed_columns, rejected
 from curekit._curves.quantities import wanted
 from curekit._report.wording import count, fixed, listed, number, percent
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from curekit._curves.contrasts import HAZARD_RATIO, Versus
+from curekit._curves.contrasts import HAZARD_RATIO
 from curekit._curves.life_years import LifeYears, life_years
 from curekit._curves.options import FORECAST
-from curekit._curves.projection import Projection, rejected
+from curekit._curves.projection import Projection, Versus, rejected
 from curekit._curves.quantities import ON_REQUEST, QUANTITIES
 from curekit._data.sample import COVARIATE
 from curekit._report.layout import Block

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 import curekit
-from curekit._curves.contrasts import Versus, contrasts, levels_in
+from curekit._curves.contrasts import contrasts, levels_in
 from curekit._curves.draws import DrawnParameters, draw_parameters
 from curekit._curves.options import FORECAST
 from curekit._curves.predictions import predictions
-from curekit._curves.projection import GroupCurve, Projection, rejected
+from curekit._curves.projection import GroupCurve, Projection, Versus, rejected
 from curekit._curves.survival_curve import DRAWS, log_survival
 from curekit._curves.uncertainty import stream
 from curekit._data.life_table import YEARS_PER_UNIT

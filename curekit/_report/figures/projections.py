@@ -7,10 +7,10 @@ from attrs import evolve
 from matplotlib.axes import Axes
 
 from curekit._curves import infinity
-from curekit._curves.contrasts import HAZARD_RATIO, Versus, contrast, levels_in, pairs
+from curekit._curves.contrasts import HAZARD_RATIO, contrast, levels_in, pairs
 from curekit._curves.life_years import life_years
 from curekit._curves.options import AVERAGE, FORECAST
-from curekit._curves.projection import Projection, follow_up
+from curekit._curves.projection import Projection, Versus, follow_up
 from curekit._curves.quantities import HAZARD, SURVIVAL
 from curekit._curves.survival_curve import SurvivalCurve, log_survival
 from curekit._curves.values import values

@@ -6,9 +6,9 @@ from itertools import islice
 
 from attrs import frozen
 
-from curekit._curves.contrasts import Versus, contrasts, covariate_levels
+from curekit._curves.contrasts import contrasts, covariate_levels
 from curekit._curves.predictions import predictions
-from curekit._curves.projection import Projection, needed_columns
+from curekit._curves.projection import Projection, Versus, needed_columns
 from curekit._report.assumptions import projection_notes
 from curekit._report.figures.projections import (
     candidates_panel,
