@@ -12,12 +12,11 @@ import numpy as np
 import pandas as pd
 
 import curekit
-from curekit._curves.contrasts import contrasts, levels_in
+from curekit._curves.contrasts import contrasts
 from curekit._curves.draws import DrawnParameters, draw_parameters
 from curekit._curves.options import FORECAST
 from curekit._curves.predictions import predictions
-from curekit._curves.projection import GroupCurve, Projection, Versus, rejected
-from curekit._curves.survival_curve import DRAWS, log_survival
+from curekit._curves.projection import Projection, Versus, rejected
 from curekit._curves.uncertainty import stream
 from curekit._data.life_table import YEARS_PER_UNIT
 from curekit._errors import InputError
@@ -27,6 +26,7 @@ from curekit._model.causes import lifetimes
 from curekit._model.model import Model
 from curekit._report.assumptions import projection_notes
 from curekit._report.characters import printable
+from curekit._report.forecast_sheet import NOTE, forecast_sheet
 from curekit._report.formulas import covariate_formulas, incidence_formulas, own_formula, scale, survival_formula
 from curekit._report.wording import all_warnings, listed
 from curekit._results import frames
@@ -37,7 +37,6 @@ Row = Sequence[Any]
 
 _LOG_CURE = "log_cure"
 _NOT_PARAMETRIC = "With a free baseline it has no formula, parameters or draws. Take its curve from `curves`."
-_MOST_TIMES, _MOST_CELLS = 16_000, 5_000_000  # of the forecast's draws
 _SHEETS = {
     "fits": "Each model's fit. `weight` is its share of the average, if there is one.",
     "parameters": "`estimate` is on the natural scale, in the data's unit, with every covariate at 0. `transformed` is "
@@ -70,7 +69,7 @@ def is_workbook(path: Path) -> bool:
 def write_workbook(
     path: Path, projection: Projection, versus: Versus | None, draws: int, seed: int, warnings: Sequence[str]
 ) -> list[str]:
-    """The `warnings` go in the notes. Returns the further ones that concern the formulas."""
+    """The `warnings` go in the notes. Returns the further ones that concern the formulas and the forecast's draws."""
     parametric = {key: fit for key, fit in projection.candidates.items() if not fit.model.candidate.is_cox}
     _require_rows("draws", draws * len(parametric), "Ask for fewer --draws or --models.")
     summary = projection.run.summary
@@ -85,6 +84,10 @@ def write_workbook(
     formulas = {key: survival_formula(projection.candidates[key], each) for key, each in drawn.items()}
     doubts = [(key, text) for key, fit in parametric.items() for text in _withheld(fit.model, formulas[key])]
     doubts += [(key, _NOT_PARAMETRIC) for key in projection.candidates if key not in parametric]
+    forecast, cramped = (
+        forecast_sheet(projection, versus, draws, seed) if projection.has_forecast and draws else ([], [])
+    )
+    doubts += [((None, FORECAST), text) for text in cramped]
     sheets: dict[str, Iterable[Row]] = {
         "fits": _rows(_fits(projection)),
         "parameters": _parameters(projection, drawn),
@@ -92,7 +95,7 @@ def write_workbook(
         **{name: _rows(table) for name, table in tables.items()},
         **({"population": population} if len(population := _population(projection)) > 1 else {}),
         "draws": _draws(drawn, names),
-        **({FORECAST: _forecast(projection, versus, draws, seed)} if projection.has_forecast and draws else {}),
+        **({FORECAST: forecast} if forecast else {}),
         "notes": [
             ("group", "model", "item", "text"),
             *((None, None, "warning", text) for text in [*all_warnings(summary), *warnings]),
@@ -181,31 +184,6 @@ def _draws(drawn: Mapping[Key, DrawnParameters], names: Sequence[str]) -> Iterat
             yield *key, i + 1, *(columns[name][i] if name in columns else None for name in names)
 
 
-def _forecast(projection: Projection, versus: Versus | None, draws: int, seed: int) -> list[Row]:
-    """The forecast's survival in each draw, with a column for each time. The seed picks among its draws."""
-    chosen, curves = np.random.default_rng(seed).permutation(DRAWS)[:draws], list[tuple[Any, Any, GroupCurve]]()
-    for group in projection.models:
-        curves.append((group, None, projection.group_curve(group, FORECAST)))
-        if versus and versus.levels:
-            for label, value in levels_in(projection, group, versus.column, versus.levels).items():
-                curves.append((group, label, projection.group_curve(group, FORECAST, {versus.column: value})))
-    count = chosen.size * sum(each.curve.rows for _, _, each in curves)
-    if projection.times.size > _MOST_TIMES or count * (projection.times.size + 4) > _MOST_CELLS:
-        raise InputError(
-            f"The forecast's draws would fill {count:,} rows at {projection.times.size:,} times, which is too many for "
-            "a sheet. Ask for fewer --draws, --times or subjects, or leave the forecast out with --models."
-        )
-    rows: list[Row] = [("group", "level", "subject", "draw", *projection.times)]
-    for group, label, each in curves:
-        for subject in np.flatnonzero(each.known).tolist():
-            drawn = each.curve.batches(1)[subject].drawn()
-            with np.errstate(all="ignore"):
-                survival = np.exp(drawn.value(log_survival, projection.times[None])[chosen])
-            whose = group, label, None if projection.new is None else subject + 1
-            rows += [(*whose, number, *row) for number, row in enumerate(survival.tolist(), start=1)]
-    return rows
-
-
 def _population(projection: Projection) -> list[Row]:
     """A row for each step of the hazard. It is led by the scenario, the group and the subject if these differ in it."""
     rows: list[Row] = [("scenario", "group", "subject", "start", "hazard", "survival")]
@@ -257,11 +235,7 @@ def _general_notes(projection: Projection, versus: Versus | None, seed: int) -> 
     yield from (("assumption", text) for text in projection_notes(projection, versus))
     yield from _SHEETS.items()
     if projection.has_forecast:
-        yield (
-            FORECAST,
-            f"The forecast has no formula. Each row is its survival at the times in the head, in one of its {DRAWS:,} "
-            "draws, with every assumption applied. Use one draw for all groups and levels, as they share the tail.",
-        )
+        yield FORECAST, NOTE
     if projection.population:
         use = "Multiply the formula's by it."
         if projection.population.floor:
@@ -278,7 +252,7 @@ def _general_notes(projection: Projection, versus: Versus | None, seed: int) -> 
     if any(each.cured_at or each.waning for each in (projection, *projection.scenarios.values())):
         yield (
             "scenario",
-            "The formulas and `draws` are of the models as fitted. Only `curves` and `contrasts` wane or cure.",
+            "The formulas and `draws` are of the models as fitted. The other sheets' curves wane or cure.",
         )
     if projection.weights:
         yield (

@@ -2,7 +2,7 @@
 
 from curekit._curves.measures import MEASURES, Outcomes
 from curekit._files import atomic_path, is_temporary, write_json, write_parquet
-from curekit._report import spreadsheet, wording
+from curekit._report import forecast_sheet, spreadsheet, wording
 from curekit._report.answer import answer
 from curekit._report.characters import printable
 from curekit._report.figures.curves import visible

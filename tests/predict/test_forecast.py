@@ -7,6 +7,7 @@ from scipy import integrate, stats
 
 import curekit
 from tests.internals import engine
+from tests.internals.outputs import forecast_sheet
 
 INSIDE = np.array([0.5, 1.0, 2.0])
 TABLE = pd.DataFrame({"age": range(120), "hazard": 2e-5 * np.exp(0.095 * np.arange(120))})
@@ -134,6 +135,16 @@ def test_its_draws_in_the_workbook_give_its_intervals(by_arm, table, tmp_path):
     for arm, own in draws.groupby("group"):
         expected = rows(table, "survival", group=arm)[["lower", "upper"]].iloc[[1, 3]]
         np.testing.assert_allclose(np.quantile(own[[1, 20]], [0.025, 0.975], 0, method="hazen").T, expected, atol=1e-9)
+
+
+def test_each_scenario_has_its_draws_as_far_as_there_is_room(by_arm, tmp_path, monkeypatch):
+    monkeypatch.setattr(forecast_sheet, "_MOST_CELLS", 4 * 7 * 10)
+    options = {"models": "forecast", "mortality": "none", "scenarios": {"base": {}, "cured": {"cured_at": 2}}}
+    with pytest.warns(UserWarning, match="room for only 10 draws"):
+        by_arm.export(tmp_path / "out.xlsx", times=[2, 5], **options)
+    draws = pd.read_excel(tmp_path / "out.xlsx", "forecast", engine="openpyxl").set_index("scenario")
+    assert len(draws) == 40 and (draws[5] < draws[2])["base"].any()
+    np.testing.assert_allclose(draws[5]["cured"], draws[2]["cured"])
 
 
 def test_it_follows_a_covariate_and_adjusts_for_another():
