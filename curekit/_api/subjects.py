@@ -76,6 +76,8 @@ class NewSubjects:
         doubts += table.warnings
         columns = {name: evolve(table.column(name), decimal_mark=reading.decimal_mark) for name in table.columns}
         own = {role: name for role, need in wanted.items() for name in need.among(table.columns.__contains__)}
+        if any(not column.used.size for column in columns.values()):
+            raise InputError(f"The table of --{option} has no rows. Give a row for each subject.")
         return cls(run, table, declare_missing(columns, run.summary.settings.options, []), own, doubts)
 
     def covariate(self, name: str) -> Any:

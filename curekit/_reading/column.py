@@ -114,7 +114,7 @@ class Column:
 
     def show(self, position: int | np.intp) -> str:
         """A row's cell, for a message."""
-        return quote(self.values[position])
+        return "an empty cell" if self.values[position] is None else quote(self.values[position])
 
     def without(self, positions: Sequence[int]) -> "Column":
         """The column with some of its `cells` emptied."""

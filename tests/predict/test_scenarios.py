@@ -173,6 +173,7 @@ def test_a_config_names_scenarios_for_one_table_one_plot_and_the_workbook(tmp_pa
         ({"cohort": TRIAL[["arm"]]}, "'age'"),
         ({"cohort": TRIAL[["arm", "age"]], "life_table": OLD, "mortality": "add", "year": 2000}, "--sex"),
         ({"cohort": TRIAL.assign(weight=0), "weights": "weight"}, "nobody in it"),
+        ({"cohort": TRIAL.head(0)}, "has no rows"),
         ({"cohort": TRIAL, "new": TRIAL}, "Give one of the two"),
         ({"weights": "weight"}, "column of --cohort"),
         (ONE | {"sex": "sex"}, "the data file as --cohort"),
