@@ -33,6 +33,8 @@ def forecast_sheet(
                     survival = np.exp(curve.drawn().value(log_survival, projection.times[None])[chosen])
                 whose = *labels, None if projection.new is None else subject + 1
                 rows += [(*whose, number, *row) for number, row in enumerate(survival.tolist(), start=1)]
+    if not projection.scenarios:
+        rows = [row[1:] for row in rows]
     if room >= min(draws, DRAWS):
         return rows, []
     return rows, [f"The sheet has room for only {room} draws. For more, ask for fewer times, subjects or scenarios."]
