@@ -107,7 +107,7 @@ def study_html(result):
 
 @cache
 def html_of(make):
-    return study_html(study()) if make is study else run_page(make()._run)
+    return study_html(study()) if make is study else run_page(make()._shown)
 
 
 class Page(HTMLParser):

@@ -104,7 +104,7 @@ def test_a_page_in_which_nothing_could_be_fitted_still_shows_the_data():
                 "partial information",
                 "exponential times",
                 "extension of the paper",
-                "cure:hormone[T.yes]",
+                "hormone: yes against no",
                 "odds ratio",
                 "an average over the subjects",
                 "before which few or none had entered",
