@@ -134,11 +134,17 @@ def test_a_stored_run_gives_the_same_page_whatever_the_users_settings(tmp_path):
     assert (tmp_path / "run" / "report.html").read_text(encoding="utf-8") == html_of(results.regression)
     code = (
         "import sys, curekit; run = curekit.load('run'); run._repr_html_(); "
-        "assert 'matplotlib' not in sys.modules; run.report('again.html'); "
-        "assert not {'matplotlib.pyplot', 'formulaic', 'curekit_families'} & set(sys.modules)"
+        "assert not {'matplotlib', 'formulaic', 'curekit_families'} & set(sys.modules); "
+        "run.report('again.html'); assert 'matplotlib.pyplot' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     assert (tmp_path / "again.html").read_text(encoding="utf-8") == html_of(results.regression)
+    record = tmp_path / "run" / "run.json"
+    text = record.read_text(encoding="utf-8")
+    record.write_text(text.replace('"family": "lognormal"', '"family": "uninstalled"'), encoding="utf-8")
+    page = curekit.load(tmp_path / "run").report(tmp_path / "without.html").read_text(encoding="utf-8")
+    assert "The effects under" in page and "The prognosis by" not in page
+    assert "The prognosis by" in html_of(results.regression)
 
 
 def test_many_groups_open_with_a_table_and_share_a_limit_on_plots(monkeypatch):
