@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Legendre
 
 from curekit._contract.arrays import Array
-from curekit._curves.survival_curve import Linear, SurvivalCurve, log_survival
+from curekit._curves.survival_curve import Linear, SurvivalCurve, from_zero, log_survival
 
 # Many horizons make thin panels, which need fewer nodes each.
 _NODES, _NODES_IF_THIN, _MANY_HORIZONS = 7, 4, 100
@@ -60,7 +60,7 @@ def _on_grid(curve: SurvivalCurve, grid: Array, horizons: Array) -> tuple[Linear
     def integral(log_s: Array) -> Array:
         fall = np.fmax(-np.diff(log_s), np.finfo(float).tiny)
         panels = np.exp(log_s[:, :-1]) * (-np.expm1(-fall) / fall) * np.diff(edges)
-        return np.insert(panels.cumsum(axis=1), 0, 0.0, axis=1)[:, np.searchsorted(edges, horizons)]
+        return from_zero(panels)[:, np.searchsorted(edges, horizons)]
 
     lived, whole = integral(curve.value(log_survival, edges[None])), integral(curve.log_ceiling(edges[None]))
     return Linear.known(np.where(horizons > 0, np.log(lived / whole), 0.0)), whole

@@ -10,10 +10,10 @@ from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._curves.fitted_model import fitted_design, with_levels
-from curekit._curves.forecast_tables import central_curve, from_zero, last_log_survival, smoothed, stacked
+from curekit._curves.forecast_tables import central_curve, last_log_survival, smoothed, stacked
 from curekit._curves.options import FORECAST
 from curekit._curves.risk_groups import group_means, risk_groups
-from curekit._curves.survival_curve import DRAWS, Linear, LogQuantity, SurvivalCurve, log_survival
+from curekit._curves.survival_curve import DRAWS, Linear, LogQuantity, SurvivalCurve, from_zero, log_survival
 from curekit._curves.tabulated import TabulatedCurve
 from curekit._curves.uncertainty import stream
 from curekit._data.design import Design

@@ -6,7 +6,7 @@ import numpy as np
 from attrs import evolve
 
 from curekit._contract.arrays import Array
-from curekit._curves.survival_curve import log_mean
+from curekit._curves.survival_curve import from_zero, log_mean
 from curekit._curves.tabulated import TabulatedCurve
 
 _NOBODY = 1e-3
@@ -60,8 +60,3 @@ def stacked(tables: Sequence[TabulatedCurve]) -> TabulatedCurve:
     log_survival = np.vstack([each.log_survival for each in tables])
     incidence = {cause: np.vstack([each.incidence[cause] for each in tables]) for cause in tables[0].incidence}
     return evolve(tables[0], log_survival=log_survival, log_cure=last_log_survival(log_survival), incidence=incidence)
-
-
-def from_zero(steps: Array) -> Array:
-    """The running sums along each row, with a first column of 0."""
-    return np.column_stack([np.zeros(len(steps)), steps.cumsum(axis=1)])

@@ -8,6 +8,7 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._curves.known_hazard import KnownHazard
+from curekit._curves.survival_curve import from_zero
 
 _AT_ONCE = 500
 _UNIMPORTANT = 1e-5  # a way in which people differ by less than this share is not matched
@@ -98,7 +99,7 @@ class Sketch:
     @classmethod
     def of(cls, people: People, times: Array, rises: Array) -> "Sketch":
         """`rises` are those of the model's cumulative hazard from each time to the next."""
-        net = _cumulative(rises)
+        net = from_zero(rises)
         hazard = np.gradient(net, times, axis=1)
         if not (population := people.population):
             return cls(people, times, hazard, np.exp(-net), [])
@@ -106,7 +107,7 @@ class Sketch:
         by_age, known = np.argsort(population.age), np.empty((population.age.size, times.size))
         for rows in np.array_split(by_age, by_age.size // _AT_ONCE + 1):
             known[rows] = -population.of_rows(rows).log_survival(times[None])
-        total = _cumulative(np.maximum(rises, np.diff(known))) if population.floor else net + known
+        total = from_zero(np.maximum(rises, np.diff(known))) if population.floor else net + known
         general = np.broadcast_to(np.exp(-known / population.smr), net.shape)
         return cls(people, times, hazard, np.exp(-total), [np.exp(-net[:, ::2]), general[:, ::2]])
 
@@ -135,7 +136,3 @@ class Sketch:
                 everybody, chosen = (at_ends * nearness).sum(axis=1)
                 found[columns] = np.where(chosen > 0, np.log(everybody / chosen), 0.0)
         return found
-
-
-def _cumulative(rises: Array) -> Array:
-    return np.pad(rises.cumsum(axis=1), ((0, 0), (1, 0)))

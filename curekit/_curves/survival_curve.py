@@ -59,8 +59,12 @@ class Linear:
 
     def cumulative(self) -> "Linear":
         """The running sums along each row, with a first column of 0."""
-        value, slopes = (np.insert(each.cumsum(axis=1), 0, 0.0, axis=1) for each in (self.value, self.slopes))
-        return Linear(value, slopes)
+        return Linear(from_zero(self.value), from_zero(self.slopes))
+
+
+def from_zero(steps: Array) -> Array:
+    """The running sums along each row, with a first column of 0."""
+    return np.insert(steps.cumsum(axis=1), 0, 0.0, axis=1)
 
 
 def scaled(factor: Array, slopes: Array) -> Array:
