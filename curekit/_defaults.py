@@ -10,7 +10,6 @@ STATISTIC: str = _NAMED["statistic"]
 VERDICT: str = _NAMED["verdict"]
 WIDER: str = _NAMED["wider"]
 PLATEAU: tuple[str, ...] = tuple(_NAMED["plateau"])
-SETS: dict[str, list[str]] = _NAMED["sets"]
 STRUCTURE: str = _NAMED["structure"]
 NO_CURE: str = _NAMED["no_cure"]
 WORDING: dict[str, list[str]] = _NAMED["wording"]

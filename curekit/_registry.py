@@ -1,6 +1,7 @@
-"""Finding the installed families, structures and statistics, and checking the form of any before it is used."""
+"""Finding the installed families, structures, statistics and sets, and checking the form of any before it is used."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import entry_points
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import pluggy
 from attrs import frozen
 
+from curekit import _values as values
 from curekit._contract import hooks
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import Parameter, Transform
@@ -41,6 +43,34 @@ class Entry:
     source: Origin
 
 
+@frozen(eq=False)
+class CandidateSet:
+    """A name that stands for several candidates."""
+
+    name: str
+    members: tuple[Any, ...]
+    """Each is a candidate as `models` takes one, or the name of another set."""
+    source: Origin | str
+    """The plugin that provides it, or words for where the user wrote it."""
+
+    @classmethod
+    def of(cls, name: Any, members: Any, source: Origin | str) -> "CandidateSet":
+        """Check a set's form. Its members are looked up only when it is used."""
+        if not isinstance(name, str) or not re.fullmatch(r"\w([\w .-]*\w)?", name) or name == "none":
+            raise InputError(f"A set of {source} cannot be called {name!r}. Use a word other than 'none'.")
+        listed = values.names(members, f"The set '{name}' of {source}")
+        for each in listed:
+            if not (isinstance(each, str | Distribution) or (isinstance(each, Mapping) and "model" in each)):
+                raise InputError(
+                    f"The set '{name}' of {source} holds {each!r}. A member is a name, or a table with the key 'model'."
+                )
+        return cls(name, tuple(listed), source)
+
+    @property
+    def is_built_in(self) -> bool:
+        return isinstance(self.source, Origin) and self.source.package == hooks.PROJECT
+
+
 @frozen
 class LoadFailure:
     """A plugin, or a part of one, that could not be loaded."""
@@ -59,6 +89,7 @@ class Registry:
     families: tuple[Entry, ...]
     statistics: tuple[Entry, ...]
     structures: tuple[Entry, ...]
+    sets: tuple[CandidateSet, ...]
     failures: tuple[LoadFailure, ...]
 
     def family(self, given: Any) -> Distribution:
@@ -110,6 +141,7 @@ class Registry:
 def registry() -> Registry:
     """The installed plugins. They are loaded once, sorted and one at a time, so that a broken one spoils no other."""
     found: dict[type, list[Entry]] = {kind: [] for kind in _HOOKS}
+    sets: list[CandidateSet] = []
     failures: list[LoadFailure] = []
     loaded: list[object] = []
     for point in sorted(entry_points(group=hooks.PROJECT), key=lambda point: (point.name, point.value)):
@@ -126,10 +158,14 @@ def registry() -> Registry:
             continue
         for kind, item in offers:
             try:
-                found[kind].append(Entry(checked(item, kind), source))
+                if kind is CandidateSet:
+                    sets.append(CandidateSet.of(item[0], item[1], source))
+                else:
+                    found[kind].append(Entry(checked(item, kind), source))
             except Exception as error:
                 failures.append(LoadFailure(source, str(error)))
-    return Registry(tuple(found[Distribution]), tuple(found[Statistic]), tuple(found[Structure]), tuple(failures))
+    families, statistics, structures = (tuple(found[kind]) for kind in (Distribution, Statistic, Structure))
+    return Registry(families, statistics, structures, tuple(sets), tuple(failures))
 
 
 @cache
@@ -138,21 +174,25 @@ def _name_and_version(distribution: Any) -> tuple[str, str]:
     return metadata["Name"], metadata["Version"]
 
 
-def _offers(plugin: object) -> list[tuple[Any, object]]:
+def _offers(plugin: object) -> list[tuple[Any, Any]]:
     manager = pluggy.PluginManager(hooks.PROJECT)
     manager.add_hookspecs(hooks)
     manager.register(plugin)
     manager.check_pending()
-    offers: list[tuple[Any, object]] = []
+    offers: list[tuple[Any, Any]] = []
     for kind, hook in _HOOKS.items():
         for result in getattr(manager.hook, hook)():
             if isinstance(result, str | dict) or not isinstance(result, Iterable):
                 raise PluginError(f"{hook} returned a {type(result).__name__}. Return a list of instances.")
             offers += [(kind, item) for item in result]
+    for result in manager.hook.curekit_sets():
+        if not isinstance(result, Mapping):
+            raise PluginError(f"curekit_sets returned a {type(result).__name__}. Return a dict of names and members.")
+        offers += [(CandidateSet, pair) for pair in result.items()]
     if not offers:
         raise PluginError(
-            "it provides nothing. Mark curekit_distributions, curekit_structures or curekit_statistics with "
-            "@curekit.hookimpl, and return a list of instances."
+            "it provides nothing. Mark curekit_distributions, curekit_structures, curekit_statistics or curekit_sets "
+            "with @curekit.hookimpl, and return what the plugin provides."
         )
     return offers
 

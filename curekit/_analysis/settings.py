@@ -12,10 +12,12 @@ from curekit import _values as values
 from curekit._contract.statistic import Statistic
 from curekit._data.kinds import ObservationScheme
 from curekit._errors import InputError
-from curekit._model.candidate import Candidate, listed_models, resolve_candidates
+from curekit._model.candidate import Candidate, resolve_candidates
+from curekit._model.link import LOGIT
+from curekit._model.sets import listed_models
 from curekit._options import settle
 from curekit._options.analysis import JOINT, MODELS, READING, TESTS
-from curekit._registry import registry
+from curekit._registry import CandidateSet, registry
 
 _NONE = "none"
 
@@ -66,7 +68,8 @@ class BootstrapSettings:
     wider: tuple[Candidate, ...] = ()
     """The models to search if the set is rejected."""
     tolerance: float | None = None
-    wider_is_default: bool = False
+    wider_record: str | list[dict[str, Any]] | None = None
+    """What a stored run keeps of them: names, or records if any has keys of its own, and nothing of the default."""
 
     @property
     def for_one(self) -> Statistic:
@@ -84,7 +87,7 @@ class BootstrapSettings:
             "alpha": self.alpha,
             "censoring": self.censoring,
             "statistic": names,
-            "wider": None if self.wider_is_default else ",".join(each.label for each in self.wider) or _NONE,
+            "wider": self.wider_record,
             "tolerance": self.tolerance,
         }
 
@@ -93,7 +96,7 @@ def fit_settings(given: Mapping[str, Any]) -> FitSettings:
     causes = settle(READING, given)["causes"]
     if (joint := bool(JOINT.settle(given.get("joint")))) and given.get("by") is None:
         raise InputError("--joint sets one model for all groups against a fit to each. Name the groups with --by.")
-    candidates = resolve_candidates(**settle(MODELS, given), causes=causes)
+    candidates = resolve_candidates(**settle(MODELS, given), causes=causes, sets=given.get("sets", ()))
     return FitSettings(candidates, ObservationScheme.of({}, given), joint)
 
 
@@ -105,17 +108,27 @@ def bootstrap_settings(given: Mapping[str, Any]) -> BootstrapSettings:
     defaults = map(registry().built_in, (_defaults.STATISTIC, _defaults.VERDICT))
     statistics = resolve_statistics(defaults if named is None else named)
     options["seed"] = seed_or_new(options["seed"])
-    options["wider_is_default"] = given.get("wider") is None
-    options["wider"] = _wider(options["wider"], settle(READING, given)["causes"])
+    with values.within("--wider"):
+        options["wider"], record = _wider(options["wider"], given.get("sets", ()), settle(READING, given)["causes"])
+    options["wider_record"] = None if given.get("wider") is None else record
     return BootstrapSettings(statistics, statistics[-1 if named is None else 0], **options)
 
 
-def _wider(given: Any, causes: Sequence[str] | None) -> tuple[Candidate, ...]:
-    with values.within("--wider"):
-        listed = listed_models(given, mixtures_only=bool(causes))
-        if any(isinstance(each, Mapping) for each in listed):
-            raise InputError("Give only names here. The formulas are those of the closest candidate.")
-        return () if listed in ([], [_NONE]) else resolve_candidates(listed, causes=causes)
+def _wider(given: Any, sets: Sequence[CandidateSet], causes: Sequence[str] | None) -> tuple[tuple[Candidate, ...], Any]:
+    """The models to search, and what to store so that the search can be repeated without the user's sets."""
+    listed = listed_models(given, sets, mixtures_only=bool(causes))
+    if listed in ([], [_NONE]):
+        return (), _NONE
+    models = resolve_candidates(listed, causes=causes, sets=sets)
+    for each in models:
+        if each.formulas or each.fixed or each.structure.link is not LOGIT:
+            raise InputError(
+                f"'{each.label}' has its own formula, link or fixed value, but the search gives every model those of "
+                "the closest candidate. Leave them out, or name it in --models."
+            )
+    if any(isinstance(each, Mapping) for each in listed):
+        return models, [{"label": each.label, **each.record()} for each in models]
+    return models, ",".join(each.label for each in models)
 
 
 def fewest_replicates(alpha: float) -> int:

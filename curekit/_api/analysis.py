@@ -7,7 +7,6 @@ from typing import Any, TypeVar, Unpack
 from curekit._api.keywords import FitKeywords, arguments
 from curekit._api.plan import Plan, make_plan
 from curekit._api.results import CompareResult, FitResult
-from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
 from curekit._errors import CurekitError
 from curekit._model.candidate import ModelSpec
@@ -44,7 +43,7 @@ def compare(
     alpha: float | None = None,
     statistic: str | Statistic | Iterable[str | Statistic] | None = None,
     censoring: str | None = None,
-    wider: str | Distribution | Iterable[str | Distribution] | None = None,
+    wider: ModelSpec | Iterable[ModelSpec] | None = None,
     tolerance: float | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,

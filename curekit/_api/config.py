@@ -1,14 +1,16 @@
 """The config files of an analysis and of a prediction, and how the options that are given directly override them."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from curekit._errors import InputError, suggest
 from curekit._files import read_toml
-from curekit._model.candidate import listed_models, model_names
+from curekit._model.sets import as_given, listed_models, model_names
 from curekit._options import Option, prediction
 from curekit._options.analysis import COMPARE, EXAMPLE_TABLE
+from curekit._reading.sets import read_sets
 from curekit._registry import registry
 from curekit._storage.folder import as_path
 from curekit._values import within
@@ -25,7 +27,7 @@ _ALIASES = {"statistics": "statistic"}  # as a study file calls it
 
 
 def with_config(path: Path, given: Mapping[str, Any], further: Sequence[Option]) -> Options:
-    """The file's options, overridden by those `given`."""
+    """The file's options, overridden by those `given`. `sets` and `include` become what `read_sets` finds in both."""
     stored = _checked(path, read_toml(path, "config file"), _KEYS | {option.name: option for option in further})
     if isinstance(stored.get("models"), dict):
         stored["models"] = [_named_model(path, *pair) for pair in stored["models"].items()]
@@ -33,13 +35,18 @@ def with_config(path: Path, given: Mapping[str, Any], further: Sequence[Option])
     if "start" in overridden & stored.keys():
         overridden |= {"unit", "date_order"}  # they were meant for the dates
     options = {name: value for name, value in stored.items() if name not in overridden} | dict(given)
-    defined, settings = listed_models(stored.get("models", ())), stored.get("settings", {})
+    options["sets"], options["include"] = read_sets((stored, path), (given, None))
+    expand = partial(listed_models, own=options["sets"], mixtures_only=bool(options.get("causes")))
+    defined, settings = expand(stored.get("models", ())), stored.get("settings", {})
     if direct := given.get("settings"):
         defined = [_without(model, direct) for model in defined]
         if "models" in stored:
             options["models"] = defined
     if "models" in given:
-        options["models"] = _pick(listed_models(given["models"]), defined)
+        # What one set says of a model must not pass to another set's member of the same name.
+        wanted = as_given(given["models"])
+        named = {model_names(model)[0] for model in (*wanted, *as_given(stored.get("models", ())))}
+        options["models"] = _pick(expand(wanted), [model for model in defined if model_names(model)[0] in named])
         settings = _still_needed(settings, options["models"], defined)
     return options | {"settings": {**settings, **(direct or {})}}
 

@@ -26,6 +26,8 @@ class FitKeywords(TypedDict, total=False):
     link: str | Transform | None
     fixed: str | Iterable[str] | Mapping[str, float] | None
     settings: Mapping[str, Mapping[str, Any]] | None
+    sets: Mapping[str, ModelSpec | Iterable[ModelSpec]] | None
+    include: PathLike | Iterable[PathLike] | None
     joint: bool | None
     example: str | None
     event_value: Any

@@ -17,6 +17,7 @@ from curekit._options import Option, settle
 from curekit._options.analysis import FORCE, READING, SYNONYMS, WORKERS
 from curekit._reading.dataset import Dataset, read_dataset
 from curekit._reading.options import DataOptions, require_compatible, split_outcome
+from curekit._reading.sets import read_sets
 from curekit._report.progress import progress_bar
 from curekit._results.run import Run
 from curekit._storage.folder import as_path
@@ -76,6 +77,8 @@ def make_plan(given: Mapping[str, Any], *, test: bool, further: Sequence[Option]
         raise InputError('settings maps a model to its settings, as in {"NAME": {"cuts": [1, 3]}}.')
     if "config" in options:
         options = with_config(as_path(options.pop("config"), "--config"), options, further)
+    else:
+        options["sets"], options["include"] = read_sets((options, None))
 
     settle([*WORKERS, *further], options)
     require_compatible(options)
@@ -86,7 +89,7 @@ def make_plan(given: Mapping[str, Any], *, test: bool, further: Sequence[Option]
         bootstrap_settings(options) if test else None,
         as_path(options["out"], "--out") if "out" in options else None,
         FORCE.settle(options.get("force")),
-        fingerprints([options.get("data"), options.get("life_table"), options.get("external"), given.get("config")]),
+        fingerprints([*map(options.get, ("data", "life_table", "external")), given.get("config"), *options["include"]]),
     )
     if plan.out:
         require_sources_outside(plan.out, plan.sources)

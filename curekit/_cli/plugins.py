@@ -26,7 +26,7 @@ def default(context: typer.Context, as_json: Json = False) -> None:
 
 @app.command("list")
 def list_plugins(context: typer.Context, as_json: Json = False) -> None:
-    """List each family, structure and statistic with its package, and any plugin that did not load."""
+    """List each family, structure, statistic and set with its package, and any plugin that did not load."""
     from curekit._plugin_tools.listing import describe_plugins
     from curekit._registry import registry
 
@@ -82,6 +82,7 @@ def new(
 
 
 def _listing(found: dict[str, list[dict[str, Any]]]) -> "list[Block]":
+    from curekit._report.layout import Bullet, Heading
     from curekit._report.tables import TextTable
 
     def table(kind: str) -> TextTable:
@@ -98,6 +99,9 @@ def _listing(found: dict[str, list[dict[str, Any]]]) -> "list[Block]":
         table("structures"),
         "",
         TextTable("Statistics", ("Name", "Package"), statistics, labels=2),
+        "",
+        Heading("Sets"),
+        *(Bullet(f"{each['name']} ({_package(each)}): {', '.join(each['members'])}") for each in found["sets"]),
     ]
     for clash in found["clashes"]:
         claimants = " and by ".join(map(_plugin, clash["claimed_by"]))

@@ -1,7 +1,7 @@
 """The hooks through which plugins are discovered."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import pluggy
 
@@ -31,3 +31,9 @@ def curekit_statistics() -> Iterable["Statistic"]:
 def curekit_structures() -> Iterable["Structure"]:
     """Return instances of the cure structures that the plugin provides."""
     return ()
+
+
+@hookspec
+def curekit_sets() -> Mapping[str, Iterable[Any]]:
+    """Return the members of each named set of candidates that the plugin provides, as `models` takes them."""
+    return {}

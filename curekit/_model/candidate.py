@@ -16,9 +16,10 @@ from curekit._model.breslow import COX, Breslow
 from curekit._model.causes import JOIN, Causes, lifetimes, only_causes
 from curekit._model.link import LOGIT, find_link
 from curekit._model.predictors import OWN_OPTIONS, Target, own_coordinates, targets
+from curekit._model.sets import listed_models
 from curekit._model.structure import LinkedStructure, linked_structure
 from curekit._options.analysis import FIXED, ON
-from curekit._registry import registry
+from curekit._registry import CandidateSet, registry
 
 ModelSpec = str | Distribution | Mapping[str, Any]
 """A name such as "family:structure", an instance, or a mapping with `model` and further keys."""
@@ -96,17 +97,19 @@ def resolve_candidates(
     *,
     settings: Mapping[str, Mapping[str, Any]] | None = None,
     causes: Sequence[str] | None = None,
+    sets: Sequence[CandidateSet] = (),
     **shared: Any,
 ) -> tuple[Candidate, ...]:
     """The candidates that the options describe, in the order given.
 
     `shared` holds the options for formulas, the link and fixed values. Each serves the candidates that have no such key
     of their own. `settings` holds further keys for some of them, by label or by family. With `causes`, each has a
-    family for every one of those.
+    family for every one of those. `sets` are the user's own.
     """
     unused = set(settings or {})
     candidates = []
-    for model in listed_models(models, mixtures_only=bool(causes)):
+    for model in listed_models(models, sets, mixtures_only=bool(causes)):
+        _require_known(model, sets)
         keys = dict(model) if isinstance(model, Mapping) else {"model": model}
         plain = _candidate({key: keys[key] for key in ("model", "structure", "label") if key in keys}, {}, causes)
         for name in (plain.label, plain.family.name):
@@ -126,35 +129,14 @@ def resolve_candidates(
     return tuple(candidates)
 
 
-def listed_models(models: Any, *, mixtures_only: bool = False) -> list[Any]:
-    """One entry for each candidate. A set's name stands for those of its members that are not named beside it."""
-    if isinstance(models, str):
-        models = [name.strip() for name in models.split(",") if name.strip()]
-    given = list(models) if isinstance(models, Iterable) and not isinstance(models, Mapping) else [models]
-    families = {entry.item.name for entry in registry().families}  # a plugin may be called as a set is
-
-    def is_set(model: Any) -> bool:
-        return isinstance(model, str) and model in _defaults.SETS and model not in families
-
-    listed: list[Any] = []
-    named = {model_names(model)[0] for model in given if not is_set(model)}
-    for model in given:
-        members = [name for name in _defaults.SETS[model] if name not in named] if is_set(model) else None
-        if members and mixtures_only:
-            members = [name for name in members if linked_structure(name.partition(":")[2] or None).mixes]
-        listed += [model] if members is None else members
-        named.update(members or ())
-    return listed
-
-
-def model_names(model: Any) -> tuple[str, str]:
-    """A candidate's label and its family's name, without checking either."""
-    keys = model if isinstance(model, Mapping) else {"model": model}
-    name = str(getattr(keys.get("model"), "name", keys.get("model")))
-    family, _, suffix = name.partition(":")
-    structure = getattr(keys.get("structure"), "name", keys.get("structure", suffix))
-    plain = structure in ("", None, _defaults.STRUCTURE)
-    return str(keys.get("label") or (family if plain else f"{family}:{structure}")), family
+def _require_known(name: Any, sets: Sequence[CandidateSet]) -> None:
+    """A bare name that is no family's may have been meant for a set, so the message offers both."""
+    known = sorted({COX, *(entry.item.name for entry in registry().families)})
+    if isinstance(name, str) and name.strip() not in known and not {":", JOIN} & set(name):
+        choices = suggest(name, [*known, *(each.name for each in (*registry().sets, *sets))])
+        raise InputError(
+            " ".join([f"No family is called '{name}', and no set.", choices, *map(str, registry().failures)])
+        )
 
 
 def _candidate(keys: Mapping[str, Any], shared: Mapping[str, Any], causes: Sequence[str] | None) -> Candidate:

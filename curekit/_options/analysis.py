@@ -223,10 +223,9 @@ FIXED = Option("fixed", "NAME=VALUE", "Hold a parameter or a coefficient at this
 MODELS = section(
     "Models",
     Option("models", "A,B,C",
-           "The candidates, each FAMILY or FAMILY:STRUCTURE, as in NAME:nonmixture, or the set "
-           f"{' or '.join(_defaults.SETS)}. `curekit plugins list` names the families and structures, and cox "
-           "is the semiparametric model. "
-           "With --causes, A+B gives a family for each cause.",
+           "The candidates, each FAMILY or FAMILY:STRUCTURE, as in NAME:nonmixture, or a set such as paper or "
+           "standard. `curekit plugins list` names the families, structures and sets, and cox is the semiparametric "
+           "model. With --causes, A+B gives a family for each cause.",
            Syntax(list[str], (str, list, dict), "a list of names or tables", joined=True), ",".join(_defaults.MODELS),
            python='Each may be a `Distribution`, or a mapping with the key "model" and any of "label", "structure", '
            '"cure", "latency", "on", "link", "fixed" and its settings.'),
@@ -236,6 +235,13 @@ MODELS = section(
     ON, LINK, FIXED,
     Option("settings", "", 'The settings of some of the models, by label or family: {"NAME": {"cuts": [1, 3]}}.',
            Syntax(None, (dict,), "a table for each model, as in [settings.NAME]")),
+)
+SETS = section(
+    "Models",
+    Option("sets", "", 'Your own sets of candidates, by name: {"NAME": ["paper", "A:nocure"]}.',
+           Syntax(None, (dict,), "a table of names and their members, as in [sets]")),
+    Option("include", "FILE", "A TOML file whose [sets] table names sets of candidates. May be repeated.",
+           Syntax(list[str], (str, list), "a file's name or a list of them")),
 )
 
 JOINT = Option("joint", " ", "With --by, also fit each candidate to all the groups at once, with the group on cure and "
@@ -254,8 +260,8 @@ STATISTIC = Option(
 SCHEMES = ("auto", "exponential", "conditional")
 CENSORING = Option("censoring", "SCHEME", "How replicates are censored: auto, exponential or conditional.",
                    default="auto", check=one_of(*SCHEMES))
-WIDER = Option("wider", "A,B", "The models to search for an adequate one if the candidates are rejected, or none.",
-               NAMES, _defaults.WIDER, python="Each may be a `Distribution`.")
+WIDER = Option("wider", "A,B", "The models or sets to search if the candidates are rejected, or none.", NAMES,
+               _defaults.WIDER, f"the set {_defaults.WIDER}", python="Each may be as in `models`, without formulas.")
 TOLERANCE = Option("tolerance", "GAP", "Say whether the error in survival is shown to be within this, such as 0.02.",
                    NUMBER, check=partial(values.share, usual=0.02))
 TESTS = section("Tests", REPLICATES, SEED, ALPHA, STATISTIC, CENSORING, WIDER, TOLERANCE)
@@ -283,10 +289,10 @@ OUTPUT = (
 SYNONYMS = {"frame": "data", "model": "models"}
 _FRAME, _MODEL = (Option(name, "", f"Another name for `{other}`.", PYTHON_ONLY) for name, other in SYNONYMS.items())
 
-FIT = (DATA, Y, *COLUMNS, *RECORDING, *MODELS, JOINT, _MODEL, *_FURTHER, *DATES, *FILES, *OUTPUT, _FRAME)
+FIT = (DATA, Y, *COLUMNS, *RECORDING, *MODELS, *SETS, JOINT, _MODEL, *_FURTHER, *DATES, *FILES, *OUTPUT, _FRAME)
 COMPARE = (
-    DATA, Y, *COLUMNS, *RECORDING, *MODELS, JOINT, *TESTS, *WORKERS, PROGRESS, *_FURTHER, *DATES, *FILES, *OUTPUT,
-    _FRAME,
+    DATA, Y, *COLUMNS, *RECORDING, *MODELS, *SETS, JOINT, *TESTS, *WORKERS, PROGRESS, *_FURTHER, *DATES, *FILES,
+    *OUTPUT, _FRAME,
 )
 SHOW = (FOLDER, FULL, JSON, LATEX)
 REPORT = (FOLDER, Option("out", "FILE", "Write it here.", usual="DIR/report.html"), FORCE)

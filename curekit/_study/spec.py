@@ -19,6 +19,7 @@ from curekit._limits import MAX_ROWS
 from curekit._model.candidate import PREDICTOR_KEYS, Candidate, resolve_candidates
 from curekit._options.analysis import EXAMPLE_TABLE
 from curekit._options.simulation import STUDY_KEYS
+from curekit._reading.sets import SET_KEYS, read_sets
 from curekit._study.drawing import Scenario
 from curekit._study.follow_up import parse_follow_up
 from curekit._study.plan import Method, Setting, StudyPlan
@@ -31,7 +32,7 @@ MAX_SETTINGS = 10_000
 _SHIPPED = Path(__file__).parent.parent / "_studies"
 
 _GRID_KEYS = ("n", "follow_up", "models", "nulls")
-_KEYS = (*(option.name for option in STUDY_KEYS), "statistics", *PREDICTOR_KEYS, "truth", *_GRID_KEYS)
+_KEYS = (*(option.name for option in STUDY_KEYS), "statistics", *PREDICTOR_KEYS, *SET_KEYS, "truth", *_GRID_KEYS)
 
 
 def shipped_studies() -> dict[str, Path]:
@@ -40,19 +41,20 @@ def shipped_studies() -> dict[str, Path]:
 
 def make_plan(spec: Spec, **overrides: Any) -> StudyPlan:
     """Check a study. `overrides` replace its keys of the same name, unless they are None."""
-    name, given = (None, spec) if isinstance(spec, Mapping) else _read(spec)
+    path, given = (None, spec) if isinstance(spec, Mapping) else _read(spec)
     keys: dict[str, Any] = {}
     for source in (values.table(given, "a study", _KEYS), values.table(overrides, "the options", _KEYS)):
         if {"statistic", "statistics"} <= source.keys():
             raise InputError("'statistic' and 'statistics' mean the same. Keep one.")
         keys |= {"statistic" if key == "statistics" else key: value for key, value in source.items()}
     own = {option.name: option.settle(keys.get(option.name), f"'{option.name}'") for option in STUDY_KEYS}
+    keys["sets"], _ = read_sets((keys, path))
     settings = _settings(keys)
     if own["replicates"] and any(each.nulls for each in settings):
         require_enough_replicates(own["replicates"], own["alpha"])
     statistics = _statistics(own["statistic"], settings if own["replicates"] else ())
     method = Method(own["replicates"], tuple(dict.fromkeys(own["censoring"])), statistics, bool(own["keep_replicates"]))
-    return StudyPlan(name, own["seed"], own["runs"], own["alpha"], method, settings)
+    return StudyPlan(path.stem if path else None, own["seed"], own["runs"], own["alpha"], method, settings)
 
 
 def _statistics(given: Any, tested: Sequence[Setting]) -> tuple[Statistic, ...]:
@@ -66,8 +68,8 @@ def _statistics(given: Any, tested: Sequence[Setting]) -> tuple[Statistic, ...]:
     return statistics
 
 
-def _read(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
-    """The study's name and keys. The paths of its life tables are taken from the file's own folder."""
+def _read(source: str | os.PathLike[str]) -> tuple[Path, dict[str, Any]]:
+    """The study's file and keys. The paths of its life tables are taken from the file's own folder."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A study is a TOML file, the name of a shipped one or a mapping, not {source!r}.")
     shipped, path = shipped_studies(), Path(source).expanduser()
@@ -79,7 +81,7 @@ def _read(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
     for truth in keys["truth"] if isinstance(keys.get("truth"), list) else [keys.get("truth")]:
         if isinstance(truth, dict) and isinstance(name := truth.get("life_table"), str) and name != EXAMPLE_TABLE:
             truth["life_table"] = path.parent / Path(name).expanduser()
-    return path.stem, keys
+    return path, keys
 
 
 def _settings(keys: Mapping[str, Any]) -> tuple[Setting, ...]:
@@ -118,7 +120,8 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
         if key not in grid:
             raise InputError(f"'{key}' is missing. Add `{key} = {example}` here or above the first [[truth]].")
     formulas = {key: shared.get(key) for key in PREDICTOR_KEYS}
-    candidates = resolve_candidates(grid.get("models", _defaults.MODELS), **formulas, causes=truth.causes)
+    models = grid.get("models", _defaults.MODELS)
+    candidates = resolve_candidates(models, **formulas, causes=truth.causes, sets=shared["sets"])
     if any(each.is_cox for each in candidates):
         raise InputError("A study ranks and tests its models, which cannot be done with 'cox'. Leave it out.")
     relations = Relations(truth, candidates)

@@ -29,9 +29,9 @@ def candidates(plan):
 def test_the_command_the_function_and_the_file_have_the_same_options(name):
     flags = {parameter.name for parameter in typer.main.get_command(app).commands[name].params}
     keywords = set(inspect.signature(getattr(curekit, name)).parameters)
-    assert flags - {"full", "json", "latex"} == keywords - {"frame", "y", "model", "settings", "progress"}
+    assert flags - {"full", "json", "latex"} == keywords - {"frame", "y", "model", "settings", "sets", "progress"}
     if name == "compare":
-        assert flags - {"config"} == set(_KEYS) - {"settings"}
+        assert flags - {"config"} == set(_KEYS) - {"settings", "sets"}
 
 
 def test_a_file_gives_what_the_flags_give_and_its_paths_are_its_own(tmp_path):

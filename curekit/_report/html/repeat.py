@@ -31,6 +31,8 @@ def run_recipe(summary: Summary) -> Recipe:
     """How to repeat a run, with its seed. A value that some shell would alter goes in a config file."""
     options = {name: value for name, value in plain(summary.settings).items() if value is not None}
     models = [_model(model) for model in options.pop("models")]
+    if isinstance(options.get("wider"), list):
+        options["wider"] = list(map(_model, options["wider"]))
     if isinstance(summary, Comparison):
         options["seed"] = summary.seed
         if summary.deciding != options["statistic"][0]:
@@ -140,7 +142,7 @@ def _flags(options: Document, models: list[dict[str, Any]]) -> list[str] | None:
     It is None if a candidate has keys of its own, or if a flag or a shell would alter a value.
     """
     shared = {key: value for key, value in models[0].items() if key in PREDICTOR_KEYS}
-    if any(model != {"model": model["model"], **shared} for model in models):
+    if any(model != {"model": model["model"], **shared} for model in models) or isinstance(options.get("wider"), list):
         return None
     where = options.get("where", {})
     comparisons, where = (where, {}) if isinstance(where, list) else ([], where)  # a list is in the flag's own form
