@@ -48,6 +48,16 @@ def versions(used: Iterable[Plugin]) -> Versions:
     return Versions(*_environment(), tuple(plugins.values()))
 
 
+def changed_plugins(then: Versions, now: Versions) -> list[str]:
+    """The other packages' plugins that are now of another version, each as a part of a sentence."""
+    stored = {(each.kind, each.name): each.version for each in then.plugins if each.package != "curekit"}
+    return [
+        f"the version of the {each.kind} '{each.name}' was {old or 'none'} and is now {each.version or 'none'}"
+        for each in now.plugins
+        if (old := stored.get((each.kind, each.name), each.version)) != each.version
+    ]
+
+
 @cache
 def _environment() -> tuple[str, str, str, str]:
     import scipy

@@ -19,7 +19,7 @@ from curekit._storage.folder import as_path, clear_up
 from curekit._study.driver import run_study
 from curekit._study.folder import claim
 from curekit._study.plan import StudyPlan
-from curekit._study.resuming import make_record
+from curekit._study.resuming import continued
 from curekit._study.spec import Spec, make_plan
 
 
@@ -71,7 +71,7 @@ def _carry_out(
     clear_up(folder.resolve().parent)
     clear_up(folder)
     with claim(folder) as stored:
-        record = make_record(plan, folder, stored)
+        plan, record = continued(plan, folder, stored)
         with open_pool(jobs, scheduler) as pool, study_progress(shown=progress) as advance:
             for name in DERIVED_FILES:  # they would be out of date if the work were stopped
                 remove(folder / name)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow.parquet as pq
 from attrs import frozen
 
 from curekit._api.keywords import PathLike
@@ -22,6 +23,7 @@ from curekit._storage.folder import as_path, staged
 from curekit._storage.manifest import MANIFEST, REPORT, RUNS, blaming_manifest, table_file
 from curekit._storage.outputs import is_report, report_path, require_free
 from curekit._study.folder import Record, read_record
+from curekit._study.holdings import Holdings, in_use, labelled
 from curekit._study.stored_rows import PARTS, REPLICATES, derived_table, has_unmerged_replicates, read_runs
 from curekit._study.summary import summarise
 from curekit._study.tables import TABLE_NAMES, derive
@@ -52,7 +54,7 @@ class StudyResult:
     _folder: Path
     _record: Record
     _stored: Any
-    """The rows as an Arrow table, with those beyond the number of runs that was asked for."""
+    """The rows as an Arrow table, with those that are set aside."""
     _tables: Mapping[str, pd.DataFrame]
     _summary: dict[str, Any]
 
@@ -69,7 +71,7 @@ class StudyResult:
     @property
     def runs(self) -> pd.DataFrame:
         """A row for each run, null, statistic and censoring scheme. The other tables derive from it."""
-        return _in_use(self._stored.to_pandas(), self._record)
+        return in_use(self._stored.to_pandas(), self._record)
 
     @property
     def replicates(self) -> pd.DataFrame:
@@ -81,7 +83,7 @@ class StudyResult:
             )
         if not (self._folder / REPLICATES).is_file():
             raise InputError(f"There is no {REPLICATES}. A study with keep_replicates=True writes it when it stops.")
-        rows = _in_use(pd.read_parquet(self._folder / REPLICATES), self._record)
+        rows = in_use(labelled(pq.read_table(self._folder / REPLICATES), self._record).to_pandas(), self._record)
         order = ["truth", "n", "follow_up", "run", "null_model", "scheme", "replicate"]
         return rows.sort_values(order, ignore_index=True)
 
@@ -128,7 +130,7 @@ class StudyResult:
             write_json(new / MANIFEST, self._record)
             write_parquet(new / RUNS, self._stored)
             if self._record["settings"]["keep_replicates"] and self._record["settings"]["replicates"]:
-                _copy_replicates(self._folder, new, self._stored)
+                _copy_replicates(self._folder, new, self._stored, self._record)
             write_derived(self, new)
         return path
 
@@ -155,11 +157,11 @@ class StudyResult:
 
 def load_study(folder: Path) -> StudyResult:
     """The study in a folder, finished or not. No plugin is needed."""
-    record, stored = read_record(folder), read_runs(folder)
+    record = read_record(folder)
     with blaming_manifest(folder):
-        rows = stored.to_pandas()
-        tables = derive(record["settings"], _in_use(rows, record))
-        summary = summarise(record, tables, len(rows.drop_duplicates(["setting", "run"])))
+        stored = read_runs(folder, record)
+        tables = derive(record["settings"], in_use(stored.to_pandas(), record))
+        summary = summarise(record, tables, Holdings(stored, record))
     return StudyResult(folder.absolute(), record, stored, tables, summary)
 
 
@@ -172,12 +174,8 @@ def write_derived(result: StudyResult, folder: Path) -> None:
         warnings.warn(f"The study is stored, but its report is not: {type(error).__name__}: {error}", stacklevel=3)
 
 
-def _in_use(rows: pd.DataFrame, record: Record) -> pd.DataFrame:
-    return rows[rows["run"] <= record["settings"]["runs"]].reset_index(drop=True)
-
-
-def _copy_replicates(source: Path, target: Path, stored: Any) -> None:
-    if not stored.equals(read_runs(source)) or (source / PARTS).exists():
+def _copy_replicates(source: Path, target: Path, stored: Any, record: Record) -> None:
+    if not stored.equals(read_runs(source, record)) or (source / PARTS).exists():
         raise InputError(
             f"The study in '{source}' is under way or has changed, so its replicates cannot be copied. Let "
             "it finish, and load it again."

@@ -2,8 +2,9 @@
 
 import heapq
 import time
-from collections.abc import Callable, Iterator, Set
-from itertools import islice
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import groupby, islice
 from pathlib import Path
 
 from curekit._analysis.analyse import Progress
@@ -11,9 +12,10 @@ from curekit._files import write_json
 from curekit._parallel.pool import Pool
 from curekit._storage.manifest import MANIFEST
 from curekit._study.folder import Record
+from curekit._study.holdings import Holdings
 from curekit._study.one_run import Finished, StudyTask, run_task
-from curekit._study.plan import Setting, StudyPlan
-from curekit._study.stored_rows import Key, keys_of, merge_parts, write_part
+from curekit._study.plan import Method, Setting, StudyPlan
+from curekit._study.stored_rows import merge_parts, write_part
 
 # Subjects × fits in a task: about half a second. A fit to the drawn sample costs about as much as _FIT_WORK.
 _TASK_WORK, _FIT_WORK = 4_000_000, 100_000
@@ -24,37 +26,39 @@ _MOST_HELD_REPLICATES = 50_000
 
 
 def run_study(plan: StudyPlan, folder: Path, record: Record, pool: Pool, progress: Progress) -> None:
-    """Add the missing runs to a folder that is claimed. What is finished is kept, however this ends."""
+    """Add the missing runs and tests to a folder that is claimed. What is finished is kept, however this ends."""
     write_json(folder / MANIFEST, record)
-    done = keys_of(merge_parts(folder))
-    count, total = sum(run <= plan.runs for _, run in done), plan.runs * len(plan.settings)
+    holdings = Holdings(merge_parts(folder, record), record)
+    count, total = holdings.done, holdings.total
     progress(count, total)
     writer = _Writer(folder, record)
     try:
-        for finished in pool.map(run_task, _tasks(plan, record["seed"], done, pool.workers), ordered=False):
+        for finished in pool.map(run_task, _tasks(plan, record["seed"], holdings, pool.workers), ordered=False):
             writer.add(finished)
             count += finished.runs
             progress(count, total)
     finally:
         writer.flush()
-        merge_parts(folder)
+        merge_parts(folder, record)
 
 
-def _tasks(plan: StudyPlan, seed: int, done: Set[Key], workers: Callable[[], int]) -> Iterator[StudyTask]:
-    """The tasks for the missing runs, in the order of their numbers, so that all settings advance together."""
+def _tasks(plan: StudyPlan, seed: int, holdings: Holdings, workers: Callable[[], int]) -> Iterator[StudyTask]:
+    """The tasks for what is missing, in the order of the runs, so that all settings advance together."""
 
     def of_setting(setting: Setting) -> Iterator[StudyTask]:
-        missing = (run for run in range(1, plan.runs + 1) if (setting.id, run) not in done)
-        while runs := list(islice(missing, _task_size(plan, setting, workers()))):
-            yield StudyTask(setting, plan.method, seed, runs)
+        for tests, alike in groupby(range(1, plan.runs + 1), partial(holdings.lacking, setting.id)):
+            if tests:
+                method = plan.method.only(tests)
+                while runs := list(islice(alike, _task_size(method, setting, plan.runs, workers()))):
+                    yield StudyTask(setting, method, seed, runs)
 
     return heapq.merge(*map(of_setting, plan.settings), key=lambda task: task.runs[0])
 
 
-def _task_size(plan: StudyPlan, setting: Setting, workers: int) -> int:
-    samples = plan.method.replicates * len(setting.nulls) * min(len(plan.method.censoring), 2)
+def _task_size(method: Method, setting: Setting, runs: int, workers: int) -> int:
+    samples = method.replicates * len(setting.nulls) * min(len(method.censoring), 2)
     work = len(setting.candidates) * (_FIT_WORK + setting.n * (samples + 10))
-    return max(1, min(_TASK_WORK * (1 + workers // _WORKERS_FED) // work, plan.runs // 8))
+    return max(1, min(_TASK_WORK * (1 + workers // _WORKERS_FED) // work, runs // 8))
 
 
 class _Writer:

@@ -9,7 +9,8 @@ from curekit._errors import InputError
 from curekit._files import contents, try_writing, unwritable
 from curekit._storage.manifest import MANIFEST, STUDY, read_manifest
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""In format 1, every stored row was in use and had the labels of its setting."""
 LOCK = ".lock"
 
 Record = dict[str, Any]
@@ -20,7 +21,7 @@ def read_record(folder: Path) -> Record:
     record = read_manifest(folder)
     if record.get("kind") != STUDY:
         raise InputError(f"'{folder}' holds something other than a study. Choose another folder.")
-    if record["format_version"] != FORMAT_VERSION:
+    if record["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"'{folder}' is stored in format {record['format_version']}, and this curekit reads format "
             f"{FORMAT_VERSION}. Upgrade curekit."

@@ -2,12 +2,13 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Set
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
@@ -21,6 +22,19 @@ from curekit._study.drawing import Drawn, Scenario
 
 def _digest(content: Any) -> bytes:
     return hashlib.sha256(json.dumps(plain(content), sort_keys=True).encode()).digest()
+
+
+def substance(setting: Mapping[str, Any]) -> dict[str, Any]:
+    """All in a setting's record that its rows depend on. The labels of its truth and follow-up are not among it."""
+    return {**setting["data"], "n": setting["n"], "models": setting["models"], "nulls": sorted(setting["nulls"])}
+
+
+def identities(settings: Iterable[Mapping[str, Any]]) -> Iterator[str]:
+    """An id for each setting's record. Those that differ only in their labels are told apart by their order."""
+    seen = Counter[bytes]()
+    for content in (_digest(substance(each)) for each in settings):
+        seen[content] += 1
+        yield _digest([content.hex(), seen[content]]).hex()[:12]
 
 
 @frozen(eq=False, slots=False)
@@ -37,6 +51,8 @@ class Setting(Scenario):
     """The pairs of candidates of which the first is contained in the second."""
     true_causes: Mapping[str, tuple[str, ...]]
     """For each candidate, the competing causes whose true distribution of times it holds."""
+    id: str = ""
+    """What its rows are stored under."""
 
     @property
     def plugins(self) -> list[Distribution | Structure]:
@@ -44,10 +60,6 @@ class Setting(Scenario):
         family = self.truth.family
         true = [each.family for each in (family.components if isinstance(family, Blend) else lifetimes(family))]
         return [*true, self.truth.structure.plugin, *(plugin for each in self.candidates for plugin in each.plugins)]
-
-    @cached_property
-    def id(self) -> str:
-        return _digest([self.truth.label, self.n, self.follow_up.label]).hex()[:12]
 
     @cached_property
     def stream(self) -> tuple[int, ...]:
@@ -85,6 +97,15 @@ class Method:
     censoring: tuple[str, ...]
     statistics: tuple[Statistic, ...]
     keep_replicates: bool
+
+    def only(self, tests: Set[tuple[Any, Any]]) -> "Method":
+        """The least of this method that covers those of its tests, each a statistic and a scheme."""
+        names, schemes = zip(*tests, strict=True)
+        statistics = tuple(each for each in self.statistics if each.name in names)
+        censoring = tuple(each for each in self.censoring if each in schemes)
+        if statistics and censoring:
+            return evolve(self, statistics=statistics, censoring=censoring)
+        return evolve(self, replicates=0, statistics=(), censoring=())
 
 
 @frozen(eq=False)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 
 from curekit import _defaults
 from curekit import _values as values
@@ -22,7 +23,7 @@ from curekit._options.simulation import STUDY_KEYS
 from curekit._reading.sets import SET_KEYS, read_sets
 from curekit._study.drawing import Scenario
 from curekit._study.follow_up import parse_follow_up
-from curekit._study.plan import Method, Setting, StudyPlan
+from curekit._study.plan import Method, Setting, StudyPlan, identities
 from curekit._study.true_models import Relations
 from curekit._study.truth import TRUTH_KEYS, Truth, parse_truth
 
@@ -89,19 +90,21 @@ def _settings(keys: Mapping[str, Any]) -> tuple[Setting, ...]:
         raise InputError("The study has no [[truth]] table. Add one with 'model', 'parameters' and 'cure'.")
     if not isinstance(keys.get("cure", ""), str):
         raise InputError("The study's own 'cure' is a formula. A cure fraction belongs in its [[truth]].")
-    settings: dict[str, Setting] = {}
+    settings: dict[tuple[str, int, str], Setting] = {}
     for position, given in enumerate(values.several(keys["truth"], "'truth'"), start=1):
         own = values.table(given, "A truth")
         with values.within(f"truth {position}" + (f" ({own['label']!r})" if "label" in own else "")):
             for setting in _truth_settings(own, keys):
-                if settings.setdefault(setting.id, setting) is not setting:
+                labels = setting.truth.label, setting.n, setting.follow_up.label
+                if settings.setdefault(labels, setting) is not setting:
                     raise InputError(
                         f"'{setting.truth.label}' with n = {setting.n} and the follow-up "
                         f"'{setting.follow_up.label}' appears twice. Drop one, or give each its own 'label'."
                     )
                 if len(settings) > MAX_SETTINGS:
                     raise InputError(f"The study has more than the limit of {MAX_SETTINGS:,} settings.")
-    return tuple(settings.values())
+    ids = identities(each.record() for each in settings.values())
+    return tuple(evolve(each, id=next(ids)) for each in settings.values())
 
 
 def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterator[Setting]:

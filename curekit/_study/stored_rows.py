@@ -1,20 +1,24 @@
 """A study's rows on disk.
 
 Finished runs are written in small parts, which are merged into one file when the work stops. Every step is
-a whole file that appears or disappears, and rows that a kill leaves in two places are counted once.
+a whole file that appears or disappears, and rows that stand for the same thing are joined into one. So a row
+that a kill leaves in two places counts once, and a further statistic's columns join a replicate's earlier ones.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from curekit._errors import InputError
 from curekit._files import atomic_path, contents, remove, unwritable, write_parquet
 from curekit._storage.manifest import RUNS, opened_table
+from curekit._study.folder import Record
+from curekit._study.holdings import labelled
 from curekit._study.one_run import Finished
 
 REPLICATES, PARTS = "replicates.parquet", "parts"
@@ -48,6 +52,8 @@ _DERIVED = (
     )
     | dict.fromkeys(("null_is_true", "model_is_true", "cause_is_true"), pa.bool_())
 )
+_ONE_RUN_ROW = ["setting", "run", "null_model", "statistic", "censoring"]
+_ONE_REPLICATE = ["setting", "run", "null_model", "scheme", "replicate"]
 RUN_ORDER = [(name, "ascending") for name in ("truth", "n", "follow_up", "run", "null_model", "statistic", "censoring")]
 
 
@@ -65,21 +71,37 @@ def write_part(folder: Path, finished: Sequence[Finished]) -> None:
     write_parquet(folder / PARTS / f"runs-{name}", runs_table(rows))
 
 
-def read_runs(folder: Path) -> pa.Table:
-    """Every stored row, in a fixed order. Another process may be writing or merging meanwhile."""
-    parts = {}
-    for path in _parts(folder, "runs"):
+def read_runs(folder: Path, record: Record) -> pa.Table:
+    """Every stored row, with the record's labels and in a fixed order. Another process may be writing meanwhile."""
+    tables = []
+    for path in (*_parts(folder, "runs"), folder / RUNS):  # a part that is gone has been merged by now
         with suppress(FileNotFoundError), opened_table(path) as file:
-            parts[_first_key(path)] = file.read()
-    merged = []
-    with suppress(FileNotFoundError), opened_table(folder / RUNS) as file:
-        merged.append(file.read())
+            tables.append(file.read())
     try:
-        held = keys_of(merged[0]) if merged else set()
-        table = _stack([*merged, *(rows for key, rows in parts.items() if key not in held)], _RUN_COLUMNS)
+        table = _joined(tables[::-1], _RUN_COLUMNS, _ONE_RUN_ROW)
     except (pa.ArrowException, KeyError) as error:
         raise InputError(f"The rows in '{folder}' are not those of a study: {error}") from error
-    return table.sort_by(RUN_ORDER)
+    return labelled(table, record).sort_by(RUN_ORDER)
+
+
+@contextmanager
+def stored_replicates(folder: Path) -> Iterator[Callable[[Set[Key]], list[pa.Table]]]:
+    """A function that gives the merged replicates of some runs, if there are any, and reads little else."""
+    if not (folder / REPLICATES).exists():
+        yield lambda keys: []
+        return
+    from pyarrow.dataset import ParquetFileFormat
+
+    with (folder / REPLICATES).open("rb") as file:
+        whole = ParquetFileFormat().make_fragment(file)
+
+        def of_runs(keys: Set[Key]) -> list[pa.Table]:
+            settings, runs = zip(*keys, strict=True)
+            near = (pc.field("run") >= min(runs)) & (pc.field("run") <= max(runs)) & pc.field("setting").isin(settings)
+            rows = whole.to_table(filter=near, use_threads=False)
+            return [rows.filter(_among(rows, keys))]
+
+        yield of_runs
 
 
 def keys_of(table: pa.Table) -> set[Key]:
@@ -91,14 +113,13 @@ def has_unmerged_replicates(folder: Path) -> bool:
     return bool(_parts(folder, "replicates"))
 
 
-def merge_parts(folder: Path) -> pa.Table:
-    """Fold the parts into the two files, and return the rows. Only the holder of the lock may."""
-    table, parts = read_runs(folder), _parts(folder, "runs")
-    replicates = _parts(folder, "replicates")
-    if replicates:
-        done = keys_of(table)
-        _merge_replicates(folder / REPLICATES, [path for path in replicates if _first_key(path) in done])
-    if parts:
+def merge_parts(folder: Path, record: Record) -> pa.Table:
+    """Fold the parts into the two files, give those the record's labels, and return the rows. It needs the lock."""
+    table, parts, replicates = read_runs(folder, record), _parts(folder, "runs"), _parts(folder, "replicates")
+    whole = [path for path in replicates if path.with_name(path.name.replace("replicates", "runs")) in parts]
+    if whole or _mislabelled(folder / REPLICATES, record):
+        _merge_replicates(folder / REPLICATES, whole, record)
+    if parts or _mislabelled(folder / RUNS, record):
         write_parquet(folder / RUNS, table)
     for path in (*replicates, *parts):
         remove(path)
@@ -108,22 +129,42 @@ def merge_parts(folder: Path) -> pa.Table:
     return table
 
 
-def _merge_replicates(target: Path, parts: Sequence[Path]) -> None:
+def _mislabelled(path: Path, record: Record) -> bool:
+    names = ["setting", "truth", "follow_up", "replicate", "j", f"j.{record['settings']['statistics'][0]}"]
+    return path.exists() and not all(labelled(batch, record).equals(batch) for batch in _batches([path], names))
+
+
+def _merge_replicates(target: Path, parts: Sequence[Path], record: Record) -> None:
     """Add the parts to the file a batch at a time, since the replicates need not fit in memory."""
     earlier = [target] if target.exists() else []
-    held = _keys_in(earlier)
-    # A part's name will not do here, since its first run may have failed and have no replicates.
-    new = [path for path in parts if held.isdisjoint(_keys_in([path]))]
-    if not new:
-        return
-    schema = _stack([_schema_of(path).empty_table() for path in (*earlier, *new)], _REPLICATE_COLUMNS).schema
+    schema = _stack([_schema_of(path).empty_table() for path in (*earlier, *parts)], _REPLICATE_COLUMNS).schema
+    renewed = {key for batch in _batches(parts, ["setting", "run"]) for key in keys_of(batch)}
     with atomic_path(target) as temporary, temporary.open("wb") as file, pq.ParquetWriter(file, schema) as out:
-        for batch in _batches([*earlier, *new]):
-            out.write_table(_stack([batch], schema))
+        for batch in _batches(earlier):
+            out.write_table(labelled(_stack([batch.filter(pc.invert(_among(batch, renewed)))], schema), record))
+        with stored_replicates(target.parent) as of_runs:
+            for path in parts:
+                part = pa.concat_tables(_batches([path]))
+                out.write_table(labelled(_joined([*of_runs(keys_of(part)), part], schema, _ONE_REPLICATE), record))
 
 
-def _keys_in(paths: Sequence[Path]) -> set[Key]:
-    return {key for batch in _batches(paths, ["setting", "run"]) for key in keys_of(batch)}
+def _among(rows: pa.Table, keys: Set[Key]) -> pa.Array:
+    own = pc.binary_join_element_wise(rows["setting"], rows["run"].cast(_TEXT), " ")
+    return pc.is_in(own, pa.array([f"{setting} {run}" for setting, run in keys], _TEXT))
+
+
+def _joined(tables: Sequence[pa.Table], schema: pa.Schema, key: list[str]) -> pa.Table:
+    """The first row with each value of the `key`. Its empty cells for a statistic are filled from any later one."""
+    table = _stack(tables, schema)
+    if sum(map(bool, tables)) < 2:
+        return table
+    firsts = [
+        (name, "first", pc.ScalarAggregateOptions(skip_nulls=name.startswith(("j.", "statistic.")), min_count=0))
+        for name in table.column_names
+        if name not in key
+    ]
+    joined = table.group_by(key, use_threads=False).aggregate(firsts)
+    return pa.table({name: joined[name if name in key else f"{name}_first"] for name in table.column_names})
 
 
 def _schema_of(path: Path) -> pa.Schema:
@@ -140,12 +181,6 @@ def _batches(paths: Sequence[Path], names: list[str] | None = None) -> Iterator[
 def _parts(folder: Path, table: str) -> list[Path]:
     paths = (folder / PARTS).glob(f"{table}-{'[0-9a-f]' * 12}-*.parquet")
     return sorted(path for path in paths if path.stem.split("-", 2)[2].isdecimal())
-
-
-def _first_key(part: Path) -> Key:
-    """A part is named after its first run, which no other part holds."""
-    _, setting, run = part.stem.split("-")
-    return setting, int(run)
 
 
 def _stack(tables: Sequence[pa.Table], schema: pa.Schema) -> pa.Table:

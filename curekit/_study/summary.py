@@ -7,16 +7,16 @@ import pandas as pd
 
 from curekit._results.document import plain
 from curekit._study.folder import Record
+from curekit._study.holdings import Holdings
 from curekit._study.scores import CURE
 from curekit._study.tables import SETTING_COLUMNS
 
 _MANY = 0.01  # a share of runs or replicates that is worth a warning
 
 
-def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: int) -> dict[str, Any]:
+def summarise(record: Record, tables: Mapping[str, pd.DataFrame], holdings: Holdings) -> dict[str, Any]:
     """The document that --json prints. It leaves out the time taken, so that equal studies give equal ones."""
     settings = record["settings"]
-    done, total = int(tables["counts"]["runs"].sum()), settings["runs"] * len(settings["grid"])
     written = {(each["truth"], each["n"], each["follow_up_label"]): each["follow_up"] for each in settings["grid"]}
     competing = any("causes" in each["data"] for each in settings["grid"])
     listed = {name: table for name, table in tables.items() if competing or name != "causes"}
@@ -29,10 +29,10 @@ def summarise(record: Record, tables: Mapping[str, pd.DataFrame], stored_runs: i
     return plain(
         {
             **{key: record[key] for key in ("kind", "name", "seed", "settings", "versions")},
-            "complete": done == total,
-            "runs_done": done,
-            "runs_total": total,
-            "warnings": [*_about_design(settings), *_about_runs(tables, done, total, stored_runs)],
+            "complete": holdings.done == holdings.total,
+            "runs_done": holdings.done,
+            "runs_total": holdings.total,
+            "warnings": [*_about_design(settings), *holdings.warnings(), *_about_runs(tables)],
             **{name: list(documents(table)) for name, table in listed.items()},
         }
     )
@@ -50,12 +50,9 @@ def _about_design(settings: Mapping[str, Any]) -> Iterator[str]:
         yield f"'{inner}' is nested in '{outer}', and the theory of the J tests assumes non-nested candidates."
 
 
-def _about_runs(tables: Mapping[str, pd.DataFrame], done: int, total: int, stored: int) -> Iterator[str]:
+def _about_runs(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     counts, failures = tables["counts"], tables["failures"]
-    if done < total:
-        yield f"The study is unfinished: {done:,} of {total:,} runs are done. The same command resumes it."
-    if stored > done:
-        yield f"{stored - done:,} further runs are stored and not used here. Raise --runs to use them."
+    done = counts["runs"].sum()
     if failed := counts["failed"].sum():
         yield f"{failed:,} of {done:,} runs failed, and are left out of every rate.{_why(failures, 'failed')}"
     yield from _about_estimates(tables["estimates"], done - failed)

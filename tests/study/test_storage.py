@@ -133,13 +133,6 @@ def test_a_part_that_starts_with_a_failed_run_is_merged_once(tmp_path, monkeypat
 
 
 @pytest.mark.usefixtures("no_report")
-def test_the_statistic_in_the_replicates_column_j_cannot_change(tmp_path):
-    study(small(runs=1, keep_replicates=True), tmp_path, statistic="paper,adjusted", jobs=1)
-    with pytest.raises(curekit.InputError, match="statistics was"):
-        study(small(keep_replicates=True), tmp_path, statistic="adjusted,paper", jobs=1)
-
-
-@pytest.mark.usefixtures("no_report")
 def test_a_statistic_whose_verdict_changed_is_refused(tmp_path):
     class Mine(Paper):
         name = "mine"
@@ -178,15 +171,20 @@ def test_ctrl_c_keeps_what_is_finished(tmp_path, monkeypatch):
     assert set(pd.read_parquet(tmp_path / "out" / "runs.parquet").run) == {1, 2, 3}
 
 
+def tasks(plan, workers):
+    nothing = driver.Holdings(stored_rows.runs_table([]), {"settings": plan.record()})
+    return driver._tasks(plan, 1, nothing, lambda: workers)
+
+
 def test_a_large_cluster_gets_longer_tasks():
-    few, many = (next(driver._tasks(make_plan("paper-1"), 1, set(), lambda n=n: n)).runs for n in (2, 256))
+    few, many = (next(tasks(make_plan("paper-1"), workers)).runs for workers in (2, 256))
     assert len(many) >= 8 * len(few)
 
 
 def test_settings_advance_together():
     plan = make_plan(small(runs=1000, n=[50, 5000], truth=[WEIBULL, GOMPERTZ]))
     done = dict.fromkeys(plan.settings, 0)
-    for task in driver._tasks(plan, 1, set(), lambda: 2):
+    for task in tasks(plan, 2):
         done[task.setting] += len(task.runs)
         assert max(done.values()) - min(done.values()) <= 20
     assert set(done.values()) == {1000}
@@ -197,14 +195,13 @@ def test_settings_advance_together():
     [
         ({"seed": 6}, "seed was 5 and is now 6"),
         ({"replicates": 39}, "replicates was 19 and is now 39"),
-        ({"statistics": ["paper", "adjusted"]}, r'statistics was \["paper"\]'),
-        ({"n": [60, 70]}, "the setting 'W' with n = 70 and follow_up 'rate 0.1' is new"),
-        ({"models": ["weibull", "gamma"]}, "models.gompertz in the setting 'W' .* is now missing"),
+        ({"models": ["weibull", "gamma"]}, "the setting 'W' .* models.gompertz is now missing"),
+        ({"models": ["weibull", {"model": "gompertz", "label": "G"}]}, "models.G is new"),
         (
             {"truth": [WEIBULL | {"parameters": {"k": 2, "lam": 1.4}}]},
-            r"parameters.k in .* was 2.6 and is now 2",
+            "parameters.k was 2.6 and is now 2.* a new label",
         ),
-        ({"follow_up": {"rate": 0.2, "label": "rate 0.1"}}, "follow_up.rate in"),
+        ({"follow_up": {"rate": 0.2, "label": "rate 0.1"}}, "follow_up.rate was 0.1"),
     ],
 )
 @pytest.mark.usefixtures("no_report")
@@ -283,8 +280,8 @@ def edited(**changes):
     [
         (cut_short, "damaged: runs.parquet cannot be read"),
         (other_table, "not those of a study"),
-        (edited(settings={"runs": 4}), "damaged: in run.json, replicates is missing"),
-        (edited(format_version=2), "Upgrade curekit"),
+        (edited(settings={"runs": 4}), "damaged: in run.json, grid is missing"),
+        (edited(format_version=3), "Upgrade curekit"),
     ],
 )
 @pytest.mark.usefixtures("no_report")
