@@ -53,7 +53,7 @@ def advice(group: GroupAnalysis, verdict: GroupVerdict) -> Iterator[str]:
 
 def _untried_families(group: GroupAnalysis, tried: Sequence[Distribution]) -> list[str]:
     """The installed families that none of the `tried` contains. One that can level off is named without cure."""
-    names, times = [], group.sample.event_times
+    names, times = [], group.sample.typical_times(0)
     for family in (entry.item for entry in registry().families):
         # A broken family that was not asked for must not spoil this run.
         with suppress(CurekitError), np.errstate(all="ignore"):

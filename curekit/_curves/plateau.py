@@ -1,6 +1,6 @@
 """Whether follow-up is long enough to show a plateau."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from attrs import evolve
@@ -10,8 +10,9 @@ from curekit._contract.arrays import Flags
 from curekit._curves.fitted_model import FittedModel
 from curekit._curves.survival_curve import log_survival
 from curekit._data.sample import Sample, unfit_reason
+from curekit._fit.estimates import covariance
 from curekit._fit.nesting import same_family
-from curekit._fit.observed import Fit, fit_candidates
+from curekit._fit.observed import CONVERGED, Fit, fit_candidates
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.structure import no_cure
 from curekit._registry import registry
@@ -20,6 +21,7 @@ from curekit._results.records import NOT_SHOWN, SHOWN, UNCERTAIN, FollowUpResult
 # The rule follows RECeUS (Selukar and Othus 2023), with a band of doubt beyond its threshold.
 LEAST_CURE, SHOWN_BELOW, _UNCERTAIN_UP_TO = 0.025, 0.05, 0.15
 _BEYOND_CHANCE = 1.92  # in log-likelihood, as at the ends of a 95% profile interval
+_SHARP = 0.1  # a standard error of the logit of the cure fraction
 
 
 @np.errstate(all="ignore")
@@ -61,13 +63,27 @@ def follow_up(sample: Sample, fits: Iterable[Fit]) -> FollowUpResult:
 def _reference_fits(sample: Sample, known: list[Fit]) -> dict[str, Fit]:
     if unfit_reason(sample):
         return {}
-    families = map(registry().built_in, _defaults.PLATEAU)
-    wanted = resolve_candidates(
-        {"model": each, "structure": form} for each in families for form in (None, no_cure().plugin)
-    )
-    found = {each.label: fit for each in wanted for fit in known if _same_model(fit.candidate, each)}
-    missing = fit_candidates(evolve(sample, covariates=None), [each for each in wanted if each.label not in found])
-    return found | {label: fit for label, fit in missing.items() if isinstance(fit, Fit)}
+    sample = sample if sample.covariates is None else evolve(sample, covariates=None)
+
+    def fitted(wanted: Sequence[Candidate]) -> dict[str, Fit]:
+        found = {each.label: fit for each in wanted for fit in known if _same_model(fit.candidate, each)}
+        missing = fit_candidates(sample, [each for each in wanted if each.label not in found])
+        return found | {label: fit for label, fit in missing.items() if isinstance(fit, Fit)}
+
+    families = [registry().built_in(name) for name in _defaults.PLATEAU]
+    mixtures = fitted(resolve_candidates(families))
+    lowest = min((fit.aic for fit in mixtures.values()), default=np.inf)
+    beaten = {fit.model.family.name for fit in mixtures.values() if _beats_no_cure(fit, lowest)}
+    uncured = [{"model": each, "structure": no_cure().plugin} for each in families if each.name not in beaten]
+    return mixtures | (fitted(resolve_candidates(uncured)) if uncured else {})
+
+
+def _beats_no_cure(mixture: Fit, lowest_aic: float) -> bool:
+    """Whether the mixture's family need not be fitted without cure. That fit can be no higher than the mixture, and
+    is far lower if the mixture's only maximum has a cure fraction that is ten standard errors from 0."""
+    [cure] = mixture.model.layout.cure
+    is_sharp = mixture.status == CONVERGED and covariance(mixture)[0][cure, cure] < _SHARP**2
+    return mixture.aic > lowest_aic + 2 * _BEYOND_CHANCE or (is_sharp and not mixture.rivals.size)
 
 
 def _same_model(one: Candidate, other: Candidate) -> bool:

@@ -121,7 +121,7 @@ def _fine_weights(part: Part, centre: float, width: float) -> tuple[Array, Array
     ends = np.array([part.t.min(axis=1), part.t.max(axis=1)])[:, :, None]
     low, high = _warp(np.log(ends), centre, width)
     middle, stretch = (low + high) / 2, 2 / np.maximum(high - low, _NO_SPREAD)
-    if len(part.t) == 1:
+    if len(part.t) < len(part.weight):
         return ends, part.weight @ _products((_warp(part.log_t, centre, width) - middle) * stretch) @ _from_moments()
     moments = np.empty((len(part.t), _ROOT, _ROOT))
     for rows in row_chunks(len(part.t), part.columns, _CACHED_VALUES):

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 COVARIATE = "covariate."
 """Leads a covariate's name in a table, so that none can clash with the other columns."""
+_ENOUGH_TIMES = 2000
 
 
 @frozen(eq=False, slots=False)
@@ -38,7 +39,7 @@ class Sample:
     def n(self) -> int:
         return self.time.size
 
-    @property
+    @cached_property
     def events(self) -> int:
         return int(self.event.sum())
 
@@ -59,6 +60,25 @@ class Sample:
     def times_of(self, cause: int) -> Array:
         """The event times of one competing cause, or with 0 of all."""
         return self.seen.exit[self.seen.cause == cause] if cause else self.event_times
+
+    def typical_times(self, cause: int) -> Array:
+        """Enough of those times to guess a family's parameters from. They rise, from the first to the last."""
+        return self._typical_times[cause]
+
+    @cached_property
+    def _typical_times(self) -> list[Array]:
+        causes = len(competing.labels) if (competing := self.observation.competing) else 0
+        return [_thinned(self.times_of(cause)) for cause in range(causes + 1)]
+
+    @cached_property
+    def typical_exits(self) -> Array:
+        return _thinned(self.seen.exit[self.seen.exit > 0])
+
+    @cached_property
+    def last_survival(self) -> float:
+        """Where a plain product-limit estimate ends."""
+        times, events = np.unique(self.event_times, return_counts=True)
+        return float(np.prod(1 - events / self.seen.at_risk(times)))
 
     @cached_property
     def unit(self) -> float:
@@ -145,6 +165,11 @@ def make_sample(
         tuple(warnings),
         order if rows is None else rows[order],
     )
+
+
+def _thinned(times: Array) -> Array:
+    """The times in rising order, or if there are very many, some of them at even ranks."""
+    return np.sort(times)[np.linspace(0, times.size - 1, min(times.size, _ENOUGH_TIMES)).round().astype(int)]
 
 
 def unfit_reason(sample: Sample) -> str | None:

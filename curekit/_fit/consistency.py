@@ -30,7 +30,7 @@ _SPOILT = 2  # the points that a kink or a far tail may spoil
 def require_consistent(model: Model, point: Array, sample: Sample) -> None:
     """Raise a PluginError if the density, survival, derivatives, quantile, sampler or rescaling disagree."""
     for own, users in zip(model.lifetimes, lifetimes(model.candidate.family), strict=True):
-        times = np.sort(sample.times_of(own.cause))
+        times = sample.typical_times(own.cause)
         # Off the observed times, which may be the very cuts at which a hazard jumps.
         t = times[np.linspace(0, times.size - 1, 9).astype(int)] * model.factor * OFF_TIMES
         _require(own.family, to_natural(own.family, point[own.own]), t, users.family, model.factor)

@@ -1,6 +1,7 @@
 """The fit to an observed sample, from many starts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from attrs import evolve, frozen
@@ -16,7 +17,7 @@ from curekit._fit.nesting import Embedding, inner_families, inner_structures, sa
 from curekit._fit.newton import Effort, End, Search, ascend, variances
 from curekit._fit.problem import Problem, Space
 from curekit._fit.ridges import follow_ridges, is_real, ridge_points, usable_point
-from curekit._fit.search import Ladder, accept_steps, confirm, failure_reason, maximise, merit
+from curekit._fit.search import Ladder, accept_steps, confirmed, failure_reason, maximise, merit
 from curekit._fit.starts import cold_starts, limit_starts, make_space, scattered_starts
 from curekit._model.binding import bind
 from curekit._model.candidate import Candidate
@@ -38,6 +39,9 @@ _POLISHABLE = 100.0  # with a larger variance, a few more steps would only drift
 _FEW_STARTS, _MANY_STARTS = 2, 6  # scattered ones, for each parameter
 _MOST_STRATA = 12
 _WORTH_NODES = 2000  # columns: with fewer, a pass over a few starts costs little more than its calls
+
+_batches = WeakKeyDictionary[Sample, dict[float, Batch]]()
+_nodes = WeakKeyDictionary[Batch, dict[object, list[Batch]]]()
 
 
 @frozen(eq=False)
@@ -100,11 +104,24 @@ def fit_candidates(sample: Sample, candidates: Iterable[Candidate]) -> dict[str,
 
 
 def observed_batch(sample: Sample, factor: float) -> Batch:
-    return make_batch(sample.seen, factor, keep_subjects=sample.covariates is not None)
+    """The sample laid out for the likelihood. Every fit, interval and test of it shares this, and its nodes."""
+    known = _batches.setdefault(sample, {})
+    if factor not in known:
+        known[factor] = make_batch(sample.seen, factor, keep_subjects=sample.covariates is not None)
+    return known[factor]
 
 
 def observed_nodes(model: Model, batch: Batch) -> list[Batch]:
-    return coarser(batch, model.strata, model.breaks) if batch.columns >= _WORTH_NODES else []
+    known, key = _nodes.setdefault(batch, {}), (frozenset(model.bases.values()), *model.breaks)
+    if key not in known:
+        known[key] = coarser(batch, model.strata, model.breaks) if batch.columns >= _WORTH_NODES else []
+    return known[key]
+
+
+def climb(problem: Problem, nodes: Sequence[Batch], starts: Array, effort: Effort) -> Search:
+    """The maximum that each start leads to. It is sought on the nodes, if there are any, and then confirmed."""
+    search = maximise(Ladder.of(problem, nodes), starts, effort)
+    return confirmed(problem, search, effort) if nodes else search
 
 
 class _Fitter:
@@ -113,7 +130,6 @@ class _Fitter:
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
         self.done: list[tuple[Candidate, Fit | Failure]] = []
-        self.batches: dict[float, Batch] = {}
 
     def fit_and_check(self, candidate: Candidate) -> Fit | Failure:
         if candidate.is_cox:
@@ -146,21 +162,16 @@ class _Fitter:
 
     def _search(self, model: Model) -> Fit | Failure:
         sample = self.sample
-        space = make_space(model, sample)
-        if model.factor not in self.batches:
-            self.batches[model.factor] = observed_batch(sample, model.factor)
-        problem = Problem(Likelihood.of(model, self.batches[model.factor]), space, trail=[])
+        space, batch = make_space(model, sample), observed_batch(sample, model.factor)
+        problem = Problem(Likelihood.of(model, batch), space, trail=[])
         cold = cold_starts(model, sample, space)
         inner = self._inner_points(model, space)
         pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
         starts = np.concatenate([cold, pulled_in, scattered_starts(model, space, cold, _scatter(model))], axis=1)
-        batch = problem.likelihood.batch
         nodes = observed_nodes(model, batch)
         if not nodes:
             starts = np.hstack([starts, limit_starts(space)])
-        search = maximise(Ladder.of(problem, nodes), starts / space.scale, _THOROUGH)
-        if nodes:
-            confirm(problem, search, _THOROUGH)
+        search = climb(problem, nodes, starts / space.scale, _THOROUGH)
         accept_steps(problem, search)
         floor = _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
         follow_ridges(problem, search, sample.seen)
@@ -183,7 +194,7 @@ class _Fitter:
             float(search.value[search.found].max() - search.value[row]),
             ridge * space.scale,
             None if batch.weight is None else _score_spread(problem, best, sample.seen.variance_weights),
-            float(np.mean(sample.seen.weights**2)),
+            1.0 if batch.weight is None else float(np.mean(batch.weight**2)),
         )
 
     def _inner_points(self, model: Model, space: Space) -> Array:
@@ -218,8 +229,8 @@ def _fitted_by_stratum(model: Model, sample: Sample) -> Array:
 
     So a few strata are fitted separately, and this is the point (size, 1) that comes nearest to all of those fits.
     """
-    strata, none = model.strata, np.empty((model.size, 0))
-    if strata is None or not model.on(TargetKind.PARAMETER) or strata.max() >= _MOST_STRATA:
+    none = np.empty((model.size, 0))
+    if not model.on(TargetKind.PARAMETER) or (strata := model.strata) is None or strata.max() >= _MOST_STRATA:
         return none
     plain, values = evolve(model.candidate, formulas={}, fixed={}), []
     for stratum in range(strata.max() + 1):

@@ -11,12 +11,13 @@ from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.parameter import UNIT
+from curekit._data.nodes import fine_among
 from curekit._fit.estimates import covariance
 from curekit._fit.mean_cure import MeanCure
 from curekit._fit.newton import Effort, Search
-from curekit._fit.observed import observed_batch, observed_nodes
+from curekit._fit.observed import climb, observed_batch, observed_nodes
 from curekit._fit.problem import Problem
-from curekit._fit.search import Ladder, confirm, maximise
+from curekit._fit.search import Ladder, confirmed, maximise
 from curekit._model.likelihood import Likelihood
 from curekit._model.predictors import TargetKind
 
@@ -24,6 +25,7 @@ _EFFORT = Effort(shortcut=1e-3, creep=1e-5, passes=120)
 _NONE = 1e-8  # a cure fraction that stands for 0
 _REGULAR = 0.4  # below this standard error on the link's scale, the profile is near its parabola
 _CLOSE = 3e-3  # in standard errors. The Newton step from there leaves about its square
+_SHARP, _CLOSE_IF_SHARP = 0.05, 0.03  # below that standard error, the distance is so straight that this is as close
 _MOST_STEPS = 40
 _STIFFNESS = 4.0  # for each subject: sixteen times the most information that one can have about a logit
 _STIFFER = 64.0  # fixed values can say more than any subjects, so with those it is at least this over the variance
@@ -104,6 +106,7 @@ class _Profile:
         self.link = UNIT if self.held is None else model.structure.link.transform
         self.problem = Problem(Likelihood.of(model, observed_batch(cure.sample, model.factor)), fit.space)
         self.nodes = observed_nodes(model, self.problem.likelihood.batch)
+        self.fine = (fine := fine_among(self.nodes)) and Likelihood.of(model, fine)
         slope = cure.derivatives(fit.search.x[:, 0])[0] if self.held is None else np.eye(model.size)[self.held]
         spread, flat = covariance(fit)
         together = spread / scale / scale.T @ slope
@@ -140,6 +143,7 @@ class _Profile:
             return 0.0
         trial = inside + side * (self.z * self.se if self.regular else min(1.0, abs(outside - inside) / 2))
         trial = (inside + outside) / 2 if inside == bottom else trial
+        close = _CLOSE_IF_SHARP if self.regular and self.se < _SHARP else _CLOSE
         for _ in range(_MOST_STEPS):
             point, cure = self._at(trial, near), float(link.from_real(trial))
             if self.regular and not self.z / 2 < point.distance < 2 * self.z:
@@ -152,7 +156,7 @@ class _Profile:
             stretch = (link.from_real(trial + 1e-4) - link.from_real(trial - 1e-4)) / 2e-4
             following = float(link.to_real(cure + (point.distance - self.z) * point.distance / point.slope * stretch))
             bracketed = min(inside, outside) <= following <= max(inside, outside)
-            if bracketed and abs(point.distance - self.z) < _CLOSE:
+            if bracketed and abs(point.distance - self.z) < close:
                 return float(link.from_real(following))
             if abs(outside - inside) < 1e-6:
                 break
@@ -181,9 +185,11 @@ class _Profile:
         return _Point(best.x, further, slope * further / max(distance, 0.1))
 
     def _best(self, problem: Problem, starts: Array) -> Search:
-        search = maximise(Ladder.of(problem, self.nodes), starts, _EFFORT)
-        if self.nodes:
-            confirm(problem, search, _EFFORT)
+        if self.regular and self.fine:  # the one start is all but at its top, so rough nodes would be a detour
+            search = maximise(Ladder([evolve(problem, likelihood=self.fine)]), starts, _EFFORT)
+            if (search := confirmed(problem, search, _EFFORT)).found[0]:
+                return search
+        search = climb(problem, self.nodes, starts, _EFFORT)
         values = np.where(np.isfinite(search.value), search.value, -np.inf)
         if values.max() == -np.inf:
             raise _Unreachable

@@ -16,7 +16,8 @@ running row's log-likelihood, gradient and information. The search has four leve
    first. It moves up when it reaches a top, or when the next rung shows that its own no longer resolves the
    likelihood, as at a sharp peak. It stops on the first rung that agrees with the one below, or has the events
    themselves. That is nearly always the second, after one pass. `confirm` then takes each subject's log-likelihood,
-   which the statistics need anyway, and goes on with the subjects wherever their sum differs from the nodes'.
+   which the statistics need anyway, and goes on with the subjects wherever their sum differs from the nodes'. Of
+   several starts that reach one top on the nodes, only the first goes on.
 
 4. The starts. The observed sample has many (`observed.py`). A replicate has one, at the observed fit, and further
    ones only where there is reason to doubt its maximum (`block.py`). One that the nodes led to a limit is searched
@@ -40,6 +41,7 @@ from curekit._model.likelihood import Likelihood
 from curekit._registry import registry
 
 HIGHER = 1e-6  # a smaller difference in log-likelihood does not rank two maxima
+_TOP_DIGITS = 4  # two searches that agree to these decimals, in place and in height, are at one top
 _HANDICAP = 4.0  # in log-likelihood: a small sample often gains a little at a limit, by chance
 _CLIFF = 5.0  # a gradient for each subject that no start near a maximum has
 _OVERFLOWING = 300.0  # a search that is stuck this far out has met the end of the floats, and no fault of the family
@@ -103,7 +105,7 @@ def maximise(
     rows: Indices = np.arange(len(search.value))
     if rival:
         rival = evolve(rival, x=np.where(rival.found, rival.x, np.nan), value=merit(rival, space))
-    exact = ladder.on_events().rungs
+    exact, leaders = ladder.on_events().rungs, rows.copy()
     if rungs[0] in exact:
         return _to_the_top(rungs[0], search, effort, rival)
     _to_the_top(rungs[0], search, _ROUGH, rival, rungs[1])
@@ -121,7 +123,16 @@ def maximise(
         finer = None if own_events else rungs[level].take(rows)
         search.put(rows, _to_the_top(part, fine, effort, rival and rival.take(rows), finer))
         rows = rows[~(fine.found & (own_events | (coarse.found & (np.abs(gap) < _AGREED * _leeway(rung)))))]
-    return search
+        if rows.size and rival is None and len(rung.likelihood.batch.rows) == 1:
+            leaders[rows] = rows[_leaders(search.take(rows), space)]
+            rows = np.unique(leaders[rows])
+    return search.take(leaders)
+
+
+def _leaders(search: Search, space: Space) -> Indices:
+    """For each of one sample's starts, the first that has reached the same top, and so can go on for them all."""
+    tops, first = np.vstack([space.straight(search.x), search.value]).round(_TOP_DIGITS).T, dict[object, int]()
+    return np.array([first.setdefault(tuple(top) if search.found[row] else row, row) for row, top in enumerate(tops)])
 
 
 def merit(search: Search, space: Space) -> Array:
@@ -140,6 +151,17 @@ def confirm(subjects: Problem, search: Search, effort: Effort) -> tuple[Array, A
         search.put(rows, _to_the_top(part, again, effort))
         pointwise[rows], loglik[rows] = part.pointwise(again.x)
     return pointwise, loglik
+
+
+def confirmed(subjects: Problem, search: Search, effort: Effort) -> Search:
+    """What `confirm` makes of the searches from one sample's starts, with one sum over its subjects for each top."""
+    leaders = _leaders(search, subjects.space)
+    rows = np.unique(leaders[search.found])
+    gap = subjects.value(search.x[:, rows]) - search.value[rows] if rows.size else rows
+    if (rows := rows[~(np.abs(gap) < _CONFIRMED * _leeway(subjects))]).size:
+        again = Search.at(subjects, search.x[:, rows], search.curvature[:, rows])
+        search.put(rows, _to_the_top(subjects, again, effort))
+    return search.take(leaders)
 
 
 def _leeway(problem: Problem) -> float:

@@ -54,7 +54,7 @@ def make_space(model: Model, sample: Sample) -> Space:
         knee[own] = free + _KNEE * inward[own]
 
     for family, own, cause, _ in model.lifetimes:
-        times = sample.times_of(cause) * model.factor
+        times = sample.typical_times(cause) * model.factor
         free, few = _initial(family, times), _few(times)
         if not (overrides(family, "rescale") and model.factor == 1 / sample.unit):
             # In the user's unit of time, nothing says that a guess is near or that 1 is a sensible step.
@@ -119,13 +119,13 @@ def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
     lower and later, because short follow-up often gives the likelihood a second maximum there. With competing
     causes, any one of them may be the late one that takes the plateau's place.
     """
-    plateau, everyone = _plateau(sample), sample.seen.exit[sample.seen.exit > 0] * model.factor
+    plateau, everyone = _plateau(sample), sample.typical_exits * model.factor
     nearer, further = _LOWER_PLATEAUS
 
     def later(late: Sequence[Lifetime], share: float, read: Array | None) -> Array:
         start = space.anchor[:, 0].copy()
         for family, own, cause, _ in late:
-            times = sample.times_of(cause) * model.factor
+            times = sample.typical_times(cause) * model.factor
             with suppress(PluginError):
                 start[own] += _initial(family, _LATER * (times if read is None else read)) - _initial(family, times)
         start[model.layout.cure] = model.structure.link.transform.to_real(plateau * share)
@@ -192,8 +192,7 @@ def _few(times: Array) -> Array:
 
 
 def _plateau(sample: Sample) -> float:
-    times, events = np.unique(sample.event_times, return_counts=True)
-    return float(np.clip(np.prod(1 - events / sample.seen.at_risk(times)), _LOWEST_PLATEAU, 1 - 0.5 / sample.n))
+    return float(np.clip(sample.last_survival, _LOWEST_PLATEAU, 1 - 0.5 / sample.n))
 
 
 def _initial(family: Distribution, times: Array) -> Array:

@@ -42,7 +42,7 @@ def depends_on_unit(fit: Fit, sample: Sample) -> bool:
         points.append((family, fit.point[own, 0]))
         if not overrides(family, "rescale"):
             with suppress(CurekitError, ValueError):
-                guess = to_free(family, "initial", call(family, "initial", sample.times_of(cause) / sample.unit))
+                guess = to_free(family, "initial", call(family, "initial", sample.typical_times(cause) / sample.unit))
                 points.append((family, np.reshape(guess, -1)))
     return any(cannot_stretch(family, free) for family, free in points)
 

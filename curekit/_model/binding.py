@@ -90,7 +90,7 @@ def _rescales(model: Model, sample: Sample) -> bool:
         found = call(family, "rescale", 2.0, **to_natural(family, free))
         return np.empty(0) if found is None else np.array(to_free(family, "rescale", found))
 
-    free = np.array(to_free(family, "initial", call(family, "initial", sample.event_times * model.factor)))
+    free = np.array(to_free(family, "initial", call(family, "initial", sample.typical_times(0) * model.factor)))
     if not (rescaled := doubled(free)).size:
         return False
     shifts = [0.5 * np.isin(np.arange(size), each.target.positions) for each in model.predictors]
