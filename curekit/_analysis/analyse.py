@@ -16,7 +16,7 @@ from curekit._analysis.warnings import with_warnings
 from curekit._analysis.wider import look_beyond
 from curekit._bootstrap.p_values import NullTest, Runner
 from curekit._bootstrap.replicates import Task
-from curekit._curves.description import Description, describe, led_by
+from curekit._curves.description import describe, led_by
 from curekit._curves.stored_fit import fitted_record
 from curekit._errors import InputError
 from curekit._parallel.opening import open_pool
@@ -80,14 +80,16 @@ def analyse(
     if bootstrap:
         foreseen = (time.monotonic() - began) * bootstrap.replicates / _REPLICATES_PER_FIT
         with open_pool(jobs, scheduler, foreseen) as pool:
-            runner = _counting(pool, progress) if progress else pool.map
+            runner = counting(pool, progress)
             groups = test_groups(groups, bootstrap, runner)
             recording.confirm(groups, bootstrap, pool.map)
             groups = [look_beyond(group, bootstrap, runner) for group in groups]
     return _assemble(dataset, fitting, bootstrap, groups, joint)
 
 
-def _counting(pool: Pool, progress: Progress) -> Runner:
+def counting(pool: Pool, progress: Progress | None) -> Runner:
+    if progress is None:
+        return pool.map
     done = 0
 
     def runner(function: Callable[[Task], Columns], tasks: Sequence[Task]) -> Iterator[Columns]:
@@ -119,8 +121,9 @@ def _assemble(
         result = summarise(group, description, bootstrap)
         results.append(with_warnings(result, group, description, bootstrap, shared))
         fitted += [StoredFit(group.label, name, fitted_record(fit, group.sample)) for name, fit in fits.items()]
-        for name, columns in _group_tables(group, description):
-            parts.setdefault(name, []).append(columns)
+        own = {"data": group.sample.table(), **description.tables}
+        for name, columns in own.items():
+            parts.setdefault(name, []).append(led_by("group", group.label, columns))
     found = {group.beyond.candidate.label for group in groups if group.beyond}
     wider = [each for each in bootstrap.wider if each.label in found] if bootstrap else []
     candidates = [*fitting.candidates, *wider]
@@ -141,20 +144,21 @@ def _assemble(
     return Run(
         read(SUMMARIES[kind], plain(summary, repr)),
         [read(StoredFit, plain(fit, repr)) for fit in fitted],
-        Tables(parts),
+        Tables(parts | tables_of_tests(groups)),
         {candidate.label: candidate.family for candidate in candidates},
         {candidate.label: candidate.structure.plugin for candidate in candidates},
         {candidate.label: candidate.structure.link.transform for candidate in fitting.candidates},
     )
 
 
-def _group_tables(group: GroupAnalysis, description: Description) -> list[tuple[str, Columns]]:
-    """The name and the columns of each part. A table may have several parts."""
-    parts = [("data", group.sample.table()), *description.tables.items()]
-    for null, test in group.tests.nulls.items() if group.tests else ():
-        tables = {"observed": _observed(test), "replicates": test.table()}
-        parts += [(name, led_by("null_model", null, columns)) for name, columns in tables.items()]
-    return [(name, led_by("group", group.label, columns)) for name, columns in parts]
+def tables_of_tests(groups: Sequence[GroupAnalysis]) -> dict[str, list[Columns]]:
+    """The tables `observed` and `replicates`, if there are any tests, in a part for each group and null."""
+    parts: dict[str, list[Columns]] = {}
+    for group in groups:
+        for null, test in group.tests.nulls.items() if group.tests else ():
+            for name, columns in (("observed", _observed(test)), ("replicates", test.table())):
+                parts.setdefault(name, []).append(led_by("group", group.label, led_by("null_model", null, columns)))
+    return parts
 
 
 def _observed(test: NullTest) -> Columns:

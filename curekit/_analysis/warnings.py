@@ -39,7 +39,7 @@ def with_warnings(
         found += [text for model in result.all_models for text in _about_fit(group, model)]
     if settings and group.tests and isinstance(result, TestedGroup):
         found += _about_candidates(group, result, settings)
-        found += _about_replicates(group.tests, settings)
+        found += about_replicates(group.tests, settings)
         found += _about_verdict(group, result, settings)
     found += description.warnings
     steps = advice(group, result.verdict) if isinstance(result, TestedGroup) and result.verdict.rejected else []
@@ -144,7 +144,7 @@ def _some(pairs: Sequence[str]) -> str:
     return "; ".join(pairs)
 
 
-def _about_replicates(tests: Tests, settings: BootstrapSettings) -> Iterator[str]:
+def about_replicates(tests: Tests, settings: BootstrapSettings) -> Iterator[str]:
     for null, test in tests.nulls.items():
         reason = commonest_reason(test.replicates)
         if reason and (test.failed > _TOLERATED_FAILURES * settings.replicates or reason.cause is Cause.PLUGIN):

@@ -53,10 +53,10 @@ def study(
     plan = make_plan(spec, **{option.name: given[option.name] for option in STUDY_KEYS})
     settle(WORKERS, given)
     if out is not None:
-        return _carry_out(plan, as_path(out, "--out"), jobs, scheduler, progress=progress, derived=True)
+        return carry_out(plan, as_path(out, "--out"), jobs, scheduler, progress=progress, derived=True)
     folder = Path(tempfile.mkdtemp(prefix="curekit-study-"))
     try:
-        result = _carry_out(plan, folder, jobs, scheduler, progress=progress, derived=False)
+        result = carry_out(plan, folder, jobs, scheduler, progress=progress, derived=False)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
@@ -65,7 +65,7 @@ def study(
     return result
 
 
-def _carry_out(
+def carry_out(
     plan: StudyPlan, folder: Path, jobs: int | None, scheduler: str | None, *, progress: bool, derived: bool
 ) -> StudyResult:
     clear_up(folder.resolve().parent)

@@ -1,5 +1,6 @@
 """Estimates in the user's unit of time, with standard errors and intervals."""
 
+from collections.abc import Mapping
 from statistics import NormalDist
 from typing import Any
 
@@ -43,6 +44,22 @@ def reported(model: Model, points: Array) -> dict[str, Array]:
     """Each parameter on its natural scale and each coefficient, (rows,), by name."""
     free = _reported_free(model, points)
     return {each.name: each.transform.from_real(free[row]) for row, each in _rows(model)}
+
+
+def points_reported_as(model: Model, values: Mapping[str, Array]) -> Array:
+    """The inverse of `reported`. It is wrong for a value that has run out of digits, as one on a boundary may."""
+    rows = {row: each.transform.to_real(values[each.name]) for row, each in _rows(model)}
+    log_shares = [-np.logaddexp(0, -rows.pop(row)) for row in sorted(rows) if row >= model.size]
+    rows |= {row: log_share - log_shares[0] for row, log_share in zip(model.odds, log_shares[1:], strict=True)}
+    free, own = np.nan_to_num([rows[row] for row in range(model.size)], posinf=0, neginf=0), model.layout.family
+    for target, basis, terms in model.predictors:
+        free[target.positions] += basis.centre @ free[terms]
+    if not model.cure_varies:
+        free[model.layout.cure] = model.structure.link.from_logit(free[model.layout.cure])
+    if model.factor != 1:
+        fitted = call(model.candidate.family, "rescale", model.factor, **to_natural(model.family, free[own]))
+        free[own] = np.broadcast_arrays(*to_free(model.family, "rescale", fitted), free[0])[:-1]
+    return np.linalg.solve(model.to_coefficients, free)
 
 
 def spread(fit: Fit) -> tuple[Array, Array]:

@@ -30,13 +30,15 @@ class Recipe:
 def run_recipe(summary: Summary) -> Recipe:
     """How to repeat a run, with its seed. A value that some shell would alter goes in a config file."""
     options = {name: value for name, value in plain(summary.settings).items() if value is not None}
-    models = [_model(model) for model in options.pop("models")]
+    models = [model_keys(model) for model in options.pop("models")]
     if isinstance(options.get("wider"), list):
-        options["wider"] = list(map(_model, options["wider"]))
+        options["wider"] = list(map(model_keys, options["wider"]))
     if isinstance(summary, Comparison):
         options["seed"] = summary.seed
-        if summary.deciding != options["statistic"][0]:
+        if options["statistic"] == [_defaults.STATISTIC, summary.deciding]:
             del options["statistic"]  # only the default gives the verdict to one that is not the first
+        else:
+            options["statistic"].sort(key=lambda name: name != summary.deciding)
     words, notes = ["curekit", summary.kind], []
     if "example" in options:
         words += ["--example", options.pop("example")]
@@ -69,7 +71,7 @@ def study_recipe(summary: Document, versions: Versions) -> Recipe:
     """The study file is rebuilt from the record, since flags may have overridden the one that was used."""
     keys = {"seed": summary["seed"], **summary["settings"], "selects_by_aic": None}
     # Settings that differ in n alone become one table. Then so do those that differ in the follow-up alone.
-    truths = _merged(_merged(map(_truth, keys.pop("grid")), "n"), "follow_up")
+    truths = _merged(_merged(map(truth_keys, keys.pop("grid")), "n"), "follow_up")
     shared = {
         key: truths[0][key]
         for key in ("models", "n", "follow_up")
@@ -98,9 +100,10 @@ def _loose_plugins(versions: Versions) -> list[str]:
     return [f"No installed package provided {listed(names)}. {advice}"] if names else []
 
 
-def _truth(setting: Document) -> dict[str, Any]:
+def truth_keys(setting: Document) -> dict[str, Any]:
+    """The [[truth]] table that gives just this setting of a stored study."""
     data = setting["data"]
-    models = [_model({"label": label, **model}) for label, model in setting["models"].items()]
+    models = [model_keys({"label": label, **model}) for label, model in setting["models"].items()]
     return {
         "label": setting["truth"],
         "model": data["model"],
@@ -125,7 +128,8 @@ def _merged(tables: Iterable[Document], key: str) -> list[dict[str, Any]]:
     return list(merged.values())
 
 
-def _model(model: Document) -> dict[str, Any]:
+def model_keys(model: Document) -> dict[str, Any]:
+    """The table that gives a stored candidate."""
     name = model["model"] + ("" if model["structure"] == _defaults.STRUCTURE else f":{model['structure']}")
     keys = {
         "model": name,
