@@ -134,7 +134,7 @@ def _bootstrap(group: GroupAnalysis, settings: BootstrapSettings) -> Bootstrap:
 def _worst_failure(tests: Tests) -> tuple[int, str, str]:
     """The largest number of one null's replicates that failed through one candidate, which, and why."""
     worst = (0, "", "")
-    for test in tests.nulls.values():
+    for test in (each for first in tests.nulls.values() for each in (first, *first.others)):
         blamed = test.replicates["failed_model"]
         for culprit, count in Counter(blamed[blamed.astype(bool)]).items():
             worst = max(worst, (count, culprit, str(test.replicates["reason"][blamed == culprit][0])))

@@ -267,7 +267,7 @@ def _candidate_test(test: NullTest | None, statistic: Statistic, alpha: float) -
     outcome = test.outcomes[statistic.name] if test else Outcome(statistic=None, p_bootstrap=None)
     undefined = None
     if test and outcome.replicates is not None:
-        undefined = int(np.isnan(outcome.replicates).sum()) - test.failed
+        undefined = int(np.isnan(outcome.replicates).sum()) - test.of(statistic.name).failed
     return records.CandidateTest(
         **_decision(outcome, alpha),
         j=outcome.statistic,

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from curekit._bootstrap.censoring import make_scheme
+from curekit._bootstrap.passes import Pass, Passes
 from curekit._bootstrap.reduction import reduce_block, statistic_fault, statistic_prefix
 from curekit._bootstrap.replicates import Task, split
 from curekit._contract.statistic import Outcome, Statistic, Verdict, coincide
@@ -34,6 +36,12 @@ class NullTest:
     """The outcome of each statistic, by its name."""
     has_rival: bool
     """False if the candidate stands alone, or its fit coincides with its best competitor's."""
+    others: Sequence["NullTest"] = field(factory=list)
+    """The tests by statistics that needed other replicates than the first. Their outcomes are among those above."""
+
+    def of(self, statistic: str) -> "NullTest":
+        """The test whose replicates a statistic read."""
+        return next((each for each in self.others if statistic in each.outcomes), self)
 
     @property
     def q_mean(self) -> float:
@@ -102,43 +110,58 @@ class Bootstrap:
         self.n, self.fits, self.statistics, self.scheme = sample.n, fits, statistics, make_scheme(sample, censoring)
         self.alpha = alpha
         fitted = observed_fits(sample, fits)
-        self.observed = {
-            null: reduce_block(sample, null, fitted, sample.seen, statistics)
-            for null in (fits if nulls is None else nulls)
-        }
-        self.tasks = [
-            Task(sample, fits, usable, self.scheme, null, seed, blocks)
-            for null in self.observed
-            if (usable := self._usable(null))
-            for blocks in split(sample.n, replicates, many_shapes=any(fit.model.many_shapes for fit in fits.values()))
-        ]
+        passes, self.tasks = Passes(sample, fits, statistics, self.scheme), list[Task]()
+        # Each pass of each null, with the observed sample's row and the number of its tasks.
+        self._passes: list[tuple[str, Pass, Columns, int]] = []
+        for null in fits if nulls is None else nulls:
+            for each in passes.under(null):
+                own = {label: fitted[label] for label in each.fits}
+                row = reduce_block(sample, null, own, sample.seen, each.statistics)
+                width, usable = each.cells.size if each.cells else sample.n, self._usable(each, row)
+                slow = any(fit.model.many_shapes for fit in each.fits.values())
+                parts = split(width, replicates, many_shapes=slow) if usable else []
+                self.tasks += [Task(sample, each.fits, usable, self.scheme, null, seed, b, each.cells) for b in parts]
+                self._passes.append((null, each, row, len(parts)))
 
     @np.errstate(all="ignore")
     def conclude(self, results: Iterable[Columns]) -> Tests:
         """Make the tests from the results of the tasks, given in their order."""
-        parts: dict[str, list[Columns]] = {null: [] for null in self.observed}
-        for task, columns in zip(self.tasks, results, strict=True):
-            for reason in filter(None, columns["reason"]):
-                reason.unless_of_the_machine()
-            parts[task.null].append(columns)
-        tests = {}
-        for null, row in self.observed.items():
-            drawn = concatenate(parts[null]) if parts[null] else {name: column[:0] for name, column in row.items()}
-            found = {each.name: _test(each, row, drawn, self.n) for each in self._usable(null)}
-            if self.alpha:
-                found = {name: _if_decided(outcome, drawn, self.alpha) for name, outcome in found.items()}
-            outcomes = {each.name: found.get(each.name, _untested(None)) for each in self.statistics}
-            tests[null] = NullTest(row, drawn, outcomes, self._has_rival(null))
+        results, tests = iter(results), dict[str, NullTest]()
+        for null, each, row, count in self._passes:
+            test = self._test_of(each, row, list(islice(results, count)))
+            tests[null] = self._joined(tests[null], test) if null in tests else test
         notes: dict[str, str] = {}
         whole = len(tests) == len(self.fits)
         verdicts = {each.name: _combine(each, tests, notes) if whole else None for each in self.statistics}
         return Tests(self.scheme.name, tests, verdicts, notes)
 
-    def _has_rival(self, null: str) -> bool:
-        return len(self.fits) > 1 and not coincide(self.observed[null]["q_sd"][0], self.n)
+    def _test_of(self, own: Pass, row: Columns, parts: list[Columns]) -> NullTest:
+        drawn = concatenate(parts) if parts else {name: column[:0] for name, column in row.items()}
+        for reason in filter(None, drawn["reason"]):
+            reason.unless_of_the_machine()
+        found = {each.name: _test(each, row, drawn, self.n) for each in self._usable(own, row)}
+        if self.alpha:
+            found = {name: _if_decided(outcome, drawn, self.alpha) for name, outcome in found.items()}
+        outcomes = {each.name: found.get(each.name, _untested(None)) for each in own.statistics}
+        return NullTest(row, drawn, outcomes, self._has_rival(own, row))
 
-    def _usable(self, null: str) -> list[Statistic]:
-        return [each for each in self.statistics if self._has_rival(null) or not each.needs_competitor]
+    def _joined(self, first: NullTest, later: NullTest) -> NullTest:
+        """The first pass's test with a later one's outcomes. Its table gains what the later statistics reduced."""
+        found, own = {**first.outcomes, **later.outcomes}, tuple(map(statistic_prefix, later.outcomes))
+        observed, replicates = (
+            (ours if len(ours["status"]) else theirs) | {name: theirs[name] for name in theirs if name.startswith(own)}
+            if len(theirs["status"])
+            else ours
+            for ours, theirs in ((first.observed, later.observed), (first.replicates, later.replicates))
+        )
+        outcomes = {each.name: found[each.name] for each in self.statistics if each.name in found}
+        return NullTest(observed, replicates, outcomes, first.has_rival, [*first.others, later])
+
+    def _has_rival(self, own: Pass, row: Columns) -> bool:
+        return len(own.fits) > 1 and not coincide(row["q_sd"][0], self.n)
+
+    def _usable(self, own: Pass, row: Columns) -> list[Statistic]:
+        return [each for each in own.statistics if self._has_rival(own, row) or not each.needs_competitor]
 
 
 def lowest_aic_kept(aic: Mapping[str, float], p_values: Mapping[str, float], alpha: float) -> str:

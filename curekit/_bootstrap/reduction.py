@@ -54,8 +54,11 @@ class _Source:
     rows: Indices
 
     def bounds(self) -> tuple[Array, Array]:
-        lower, upper = (self._shown(np.atleast_2d(end)) for end in self.seen.bounds())
+        lower, upper = (self._by_row(self._shown(end)) for end in self.seen.bounds())
         return lower, upper
+
+    def _by_row(self, values: Any) -> Any:
+        return np.broadcast_to(values, (self.rows.size, values.shape[-1]))
 
     def entry(self) -> Array:
         return self._shown(self.seen.entry)
@@ -75,12 +78,13 @@ class _Source:
         competing = self.sample.observation.competing
         if competing is None or self.seen.cause is None:
             return {}
-        cause = np.atleast_2d(self.seen.cause)
+        cause = self._by_row(self.seen.cause)
         return {label: cause == position for position, label in enumerate(competing.labels, start=1)}
 
     def covariates(self) -> dict[str, Array]:
         if (frame := self.sample.covariates) is None:
             return {}
+        frame = frame if self.seen.subjects is None else frame.iloc[self.seen.subjects]
         models = (fit.observed.model for fit in self.fitted.values())
         used = {name for model in models for basis in model.bases.values() for term in basis.terms for name in term}
         return {name: frame[name].to_numpy(float if frame[name].dtype.kind in "fiu" else str) for name in sorted(used)}
@@ -96,7 +100,7 @@ class _Source:
                 parts[target.option] = ModelPart(
                     target.kind is TargetKind.PARAMETER,
                     basis.terms if basis else (),
-                    np.vstack([np.ones(self.sample.n), *(basis.vectors if basis else ())]),
+                    np.vstack([np.ones(self.seen.entry.size), *(basis.vectors if basis else ())]),
                     scores[:, values].sum(axis=1),
                 )
         return parts
@@ -134,13 +138,15 @@ def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: 
     """What statistics see of some rising rows."""
     chosen = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < rows.size else rows  # a slice copies nothing
     seen, loglik = seen.take(chosen), {}
+    if seen.counts is not None:
+        seen.counts.flags.writeable = False
     for label in sorted(fitted):
         model, pointwise = fitted[label].observed.model, fitted[label].pointwise[chosen]
         if model.factor != 1 / sample.unit:
             pointwise = pointwise + seen.densities * np.log(model.factor * sample.unit)
         pointwise.flags.writeable = False  # every statistic sees the same arrays
         loglik[label] = pointwise
-    return Block(null, loglik, _Source(sample, fitted, seen, rows))
+    return Block(null, loglik, _Source(sample, fitted, seen, rows), weights=seen.counts)
 
 
 def reduce_block(
@@ -161,7 +167,7 @@ def reduce_block(
             columns["reason"][row], columns["failed_model"][row] = reason, label
     columns["status"] = _statuses(complete, boundary)
     rows = np.flatnonzero(complete)
-    for chunk in row_chunks(rows.size, sample.n, _REDUCED_AT_ONCE):
+    for chunk in row_chunks(rows.size, seen.entry.size, _REDUCED_AT_ONCE):
         block = make_block(sample, null, fitted, seen, rows[chunk])
         numbers = {"q_mean": block.q_mean, "q_sd": block.q_sd} if block.competitors else {}
         for statistic in statistics:

@@ -8,14 +8,14 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
+from curekit._bootstrap.cells import Cells
 from curekit._bootstrap.censoring import Scheme
 from curekit._bootstrap.reduction import reduce_block, unusable
 from curekit._contract.arrays import Array, Flags
 from curekit._contract.statistic import Statistic
 from curekit._data.batch import Batch, make_batch, row_chunks
-from curekit._data.kinds.competing import Competing
 from curekit._data.nodes import coarser, fine_among
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample
@@ -51,6 +51,8 @@ class Task:
     seed: tuple[int, ...]
     blocks: Sequence[tuple[int, int]]
     """The number and the size of each."""
+    cells: Cells | None = None
+    """With these, the replicates are counts of their records."""
 
     @property
     def replicates(self) -> int:
@@ -69,8 +71,7 @@ def draw_block(task: Task, number: int, rows: int) -> Columns:
     """The records: `time`, `event` and whatever else the sample's kinds of observation draw, each (rows, subjects)."""
     sample, null = task.sample, task.fits[task.null]
     competing, shape = sample.observation.competing, (rows, sample.n)
-    key = (*task.seed[1:], zlib.crc32(_stream(task.null, competing).encode()), number)
-    rng = np.random.default_rng(np.random.SeedSequence(task.seed[0], spawn_key=key))
+    rng = _generator(task, number)
     population = null.model.population(null.point[:, 0])
     drawn = population.draw(rng, shape, sample.seen.entry, competing.order if competing else ())
     records = sample.observation.replicate(rng, sample.seen, censoring=task.scheme.draw(rng, shape), **drawn)
@@ -78,13 +79,14 @@ def draw_block(task: Task, number: int, rows: int) -> Columns:
     return records
 
 
-def _stream(label: str, competing: Competing | None) -> str:
-    """A null's label, with any family for each cause put in the causes' own order."""
-    name, colon, structure = label.partition(":")
-    families = name.split(JOIN)
+def _generator(task: Task, number: int) -> np.random.Generator:
+    """A block's random stream. In the null's label, any family for each cause is put in the causes' own order."""
+    name, colon, structure = task.null.partition(":")
+    families, competing = name.split(JOIN), task.sample.observation.competing
     if competing and len(families) == len(competing.order):
         name = JOIN.join(families[cause - 1] for cause in competing.order)
-    return name + colon + structure
+    key = (*task.seed[1:], zlib.crc32((name + colon + structure).encode()), number)
+    return np.random.default_rng(np.random.SeedSequence(task.seed[0], spawn_key=key))
 
 
 @np.errstate(all="ignore")
@@ -106,6 +108,12 @@ def run_task(task: Task) -> Columns:
 
 def draw_usable(task: Task) -> tuple[Observations | None, Any, Any]:
     """The replicates that can be fitted, if any. And for every replicate, what `_screen` says."""
+    if cells := task.cells:
+        counts = np.concatenate([cells.draw(_generator(task, number), rows) for number, rows in task.blocks])
+        time, event = np.broadcast_arrays(cells.seen.closing, cells.seen.event & (counts > 0))
+        reasons, blamed = _screen(task, time, event, cells.seen.cause)
+        counts = counts[np.equal(reasons, None)]  # type: ignore[call-overload]
+        return cells.seen.counted(counts) if counts.size else None, reasons, blamed
     try:
         records = concatenate([draw_block(task, *block) for block in task.blocks])
     except PluginError as error:
@@ -120,6 +128,8 @@ def draw_usable(task: Task) -> tuple[Observations | None, Any, Any]:
 
 def fit_all(fits: Mapping[str, Fit], seen: Observations) -> dict[str, BlockFit]:
     """Fit every candidate to every row, the smaller models first so that the larger can start from them."""
+    if seen.subjects is not None:
+        fits = {label: evolve(fit, model=fit.model.of_subjects(seen.subjects)) for label, fit in fits.items()}
     rungs, fitted = _lay_out(fits, seen), dict[str, BlockFit]()
     for label in sorted(fits, key=lambda label: (fits[label].model.size, label)):
         fit, model, (*nodes, batch) = fits[label], fits[label].model, rungs[label]
@@ -156,7 +166,7 @@ def _lay_out(fits: Mapping[str, Fit], seen: Observations) -> dict[str, list[Batc
     return rungs
 
 
-def _screen(task: Task, time: Array, event: Flags, cause: Array | None = None, **_: Array) -> tuple[Any, Any]:
+def _screen(task: Task, time: Array, event: Flags, cause: Any = None, **_: Array) -> tuple[Any, Any]:
     """For each row that no model can be fitted to, the reason and the candidate at fault if there is one."""
     reasons, blamed = np.full(len(time), None), np.full(len(time), None)
     competing = task.sample.observation.competing

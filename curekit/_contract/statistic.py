@@ -52,6 +52,7 @@ class Block:
 
     The observed sample is a block of one row. A block of replicates holds only those in which every
     candidate was fitted. Time is in units of the observed median event time wherever a family rescales.
+    If the block has `weights`, each of its "subjects" is a record that several of them share.
     """
 
     null: str
@@ -59,6 +60,25 @@ class Block:
     loglik: Mapping[str, Array]
     """Each candidate's pointwise log-likelihoods, (rows, subjects)."""
     _source: Source = field(default=None, repr=False)  # a plugin's own test may build a block without one
+    weights: Array | None = field(default=None, kw_only=True)
+    """How many subjects have each record, (rows, subjects), or None if each is one. Some counts are 0. Only a
+    statistic that `takes_weights` meets them, in the replicates of a large sample."""
+
+    @cached_property
+    def n(self) -> int:
+        """The number of subjects in each sample."""
+        return self.loglik[self.null].shape[1] if self.weights is None else int(self.weights[0].sum())
+
+    def total(self, values: Array) -> Array:
+        """The sum over subjects, with any weights, of values (rows, subjects)."""
+        return values.sum(axis=1) if self.weights is None else np.vecdot(values, self.weights)
+
+    def mean_and_sd(self, values: Array) -> tuple[Array, Array]:
+        """Likewise their mean and their standard deviation, with divisor n − 1."""
+        mean = self.total(values) / self.n
+        centred = values - mean[:, None]
+        squares = np.vecdot(centred, centred if self.weights is None else centred * self.weights)
+        return mean, np.sqrt(squares / (self.n - 1))
 
     @property
     def competitors(self) -> list[str]:
@@ -129,19 +149,22 @@ class Block:
         return reduce(np.maximum, (self.loglik[name] for name in self.competitors)) - self.loglik[self.null]
 
     @cached_property
+    def _q_moments(self) -> tuple[Array, Array]:
+        return self.mean_and_sd(self.q)
+
+    @property
     def q_mean(self) -> Array:
         """The mean of `q`, (rows,)."""
-        return self.q.mean(axis=1)
+        return self._q_moments[0]
 
-    @cached_property
+    @property
     def q_sd(self) -> Array:
         """The standard deviation of `q`, with divisor n − 1, (rows,)."""
-        centred = self.q - self.q_mean[:, None]
-        return np.sqrt(np.vecdot(centred, centred) / (centred.shape[1] - 1))
+        return self._q_moments[1]
 
     def coincide(self, sd: Array) -> Flags:
         """For a contrast's standard deviations, (rows,), where they are too small to tell the fits apart."""
-        return coincide(sd, self.loglik[self.null].shape[1])
+        return coincide(sd, self.n)
 
     def scores_and_information(self, candidate: str) -> tuple[Array, Array]:
         """A candidate's scores (rows, parameters, subjects) and observed information (rows, parameters,
@@ -205,6 +228,10 @@ class Statistic(ABC):
     """If so, a candidate is not tested when it stands alone, or when its fit coincides with its best competitor's."""
     selects_by_aic: bool = False
     """If so, the verdict selects the lowest AIC among the candidates not rejected, whatever `combine` selects."""
+    takes_weights: bool = False
+    """If so, `reduce` allows for `Block.weights`, and a large sample's replicates are drawn as counts."""
+    takes_few_competitors: bool = False
+    """If so, a candidate in a set of more than six has only three competitors, and the rest need not be fitted."""
 
     @abstractmethod
     def reduce(self, block: Block) -> Mapping[str, Array]:

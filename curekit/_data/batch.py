@@ -120,6 +120,13 @@ class Batch:
     """The rows of `slots` that the parts hold. `slots` is seldom read, so it is not copied with them."""
     weight: Array | None = None
     """Each subject's, which the parts' weights include."""
+    counts: Array | None = None
+    """Or those of `Observations.counts`, whose records then take the place of subjects."""
+
+    @cached_property
+    def n(self) -> int:
+        """The number of subjects in each sample."""
+        return self.slots.shape[1] if self.counts is None else int(self.counts[0].sum())
 
     @cached_property
     def columns(self) -> int:
@@ -132,6 +139,8 @@ class Batch:
 
     def total(self, pointwise: Array) -> Array:
         """The log-likelihood of each row, from its subjects'."""
+        if self.counts is not None:
+            return np.vecdot(pointwise, self.counts[self.rows])
         return np.vecdot(pointwise, np.ones(pointwise.shape[1]) if self.weight is None else self.weight)
 
     def by_subject(self, table: Array) -> Array:
@@ -145,10 +154,13 @@ class Batch:
         slots = self.slots[slice(moved_up[0], moved_up[0] + len(table)) if is_run else self.rows]
         if moved_up.any():
             slots = slots - table.shape[1] * moved_up[:, None]
-        return table.take(slots, mode="clip")
+        values = table.take(slots, mode="clip")
+        # A record that a row does not have may be impossible under its fit.
+        return values if self.counts is None else np.where(self.counts[self.rows] > 0, values, 0.0)
 
     def take(self, rows: Any) -> "Batch":
-        return Batch(tuple(part.take(rows) for part in self.parts), self.slots, take_rows(self.rows, rows), self.weight)
+        parts = tuple(part.take(rows) for part in self.parts)
+        return Batch(parts, self.slots, take_rows(self.rows, rows), self.weight, self.counts)
 
 
 def make_batch(seen: Observations, factor: float, *, keep_subjects: bool) -> Batch:
@@ -160,20 +172,24 @@ def make_batch(seen: Observations, factor: float, *, keep_subjects: bool) -> Bat
             continue
         background = None if role is Role.CENSORED else seen.background
         key = time + _IRRATIONAL * seen.opening if role is Role.BETWEEN else time
-        pooled = not keep_subjects and background is None
+        pooled = not keep_subjects and background is None and seen.counts is None
         cells, weight, place = _arrange(np.atleast_2d(member), key if pooled else None, seen.weight)
         places.append(place)
+        if seen.counts is not None:
+            weight = seen.counts.take(cells[0], axis=1)
         opening = seen.opening.take(cells) * factor if role is Role.BETWEEN else None
         if background is not None:
             background = np.log(np.maximum(background.take(cells) / (factor if role is Role.EXACT else 1), NO_HAZARD))
         subjects = cells % n if keep_subjects else None
         parts.append(make_part(role, cause, time.take(cells) * factor, weight, subjects, opening, background))
     slots = _slots(places, [part.columns for part in parts], n)
+    if seen.counts is not None:
+        slots = slots + (sum(part.columns for part in parts) + 1) * np.arange(len(seen.counts))[:, None]
     if seen.truncated:
         late, subjects = seen.entry[None] > 0, np.arange(n)[None] if keep_subjects else None
         entry = np.where(late, seen.entry, seen.entry.max()) * factor
         parts.append(make_part(Role.ENTERED, 0, entry, late * seen.weights, subjects))
-    return Batch(tuple(parts), slots, np.arange(len(slots)), seen.weight)
+    return Batch(tuple(parts), slots, np.arange(len(slots)), seen.weight, seen.counts)
 
 
 def _members(seen: Observations) -> Iterator[tuple[Role, int, Flags, Array]]:

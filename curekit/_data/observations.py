@@ -34,6 +34,11 @@ class Observations:
     for an exact time, and otherwise the chance that they strike within the interval."""
     cause: Indices | None = None
     """Which of the competing causes each event has, counted from 1. It is 0 for the censored."""
+    counts: Array | None = None
+    """For a block of replicates as counts, how many subjects have each record, (rows, records). The other arrays are
+    then (records,)."""
+    subjects: Indices | None = None
+    """For each of those records, a subject of the sample who has its covariates."""
 
     @cached_property
     def exit(self) -> Array:
@@ -78,12 +83,20 @@ class Observations:
 
     def total(self, values: Array | Flags) -> Array:
         """The sum over subjects, who are on the last axis."""
+        if self.counts is not None:
+            return self.counts @ values
         return values.sum(axis=-1) if self.weight is None else values @ self.weight
 
     def take(self, rows: slice | Indices) -> "Observations":
         """Some rows of a block. One sample stays as it is."""
         arrays = {name: value for name, value in asdict(self, recurse=False).items() if np.ndim(value) == 2}
         return evolve(self, **{name: value[rows] for name, value in arrays.items()})
+
+    def counted(self, counts: Array) -> "Observations":
+        """A block with these counts (rows, records) of the records. Those that no row has are left out."""
+        used = counts.any(axis=0)
+        arrays = {name: value[used] for name, value in asdict(self, recurse=False).items() if np.ndim(value) == 1}
+        return evolve(self, **arrays, counts=np.ascontiguousarray(counts[:, used]))
 
     @cached_property
     def origin(self) -> float:

@@ -137,20 +137,20 @@ class Problem:
             values = likelihood.pointwise(points)
             return values.T, likelihood.batch.total(values)
 
-        values, sums = np.empty((x.shape[1], self.likelihood.n)), np.empty(x.shape[1])
+        values, sums = np.empty((x.shape[1], self.likelihood.width)), np.empty(x.shape[1])
         self._fill([values.T, sums], evaluate, x * self.space.scale)
         return values, sums
 
     def scores(self, x: Array, curvature: Array) -> Array:
         """Each subject's gradient, (rows, size, subjects)."""
-        scale, values = self.space.scale, np.empty((*x.T.shape, self.likelihood.n))
+        scale, values = self.space.scale, np.empty((*x.T.shape, self.likelihood.width))
         self._fill([values.T], lambda *given: [Likelihood.scores(*given).T], x * scale, self.steps(x, curvature))
         values[:, self.space.fixed] = 0
         return values * scale
 
     def value_scores(self, x: Array, curvature: Array) -> Array:
         """The derivatives of each subject's log-likelihood in their own values, (rows, values, subjects)."""
-        values = np.empty((x.shape[1], len(self.likelihood.model.acting), self.likelihood.n))
+        values = np.empty((x.shape[1], len(self.likelihood.model.acting), self.likelihood.width))
         arguments = x * self.space.scale, self.steps(x, curvature)
         self._fill([values.T], lambda *given: [Likelihood.value_scores(*given).T], *arguments)
         return values

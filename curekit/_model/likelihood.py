@@ -46,6 +46,11 @@ class Likelihood:
 
     @property
     def n(self) -> int:
+        return self.batch.n
+
+    @property
+    def width(self) -> int:
+        """The number of pointwise values in a row, which is n unless the samples are counts."""
         return self.batch.slots.shape[1]
 
     def value(self, points: Array) -> Array:
@@ -72,10 +77,10 @@ class Likelihood:
 
     def scores(self, points: Array, steps: Array) -> Array:
         """Each subject's gradient, (rows, size, subjects)."""
-        model, scores = self.model, np.zeros((*points.T.shape, self.n))
+        model, scores = self.model, np.zeros((*points.T.shape, self.width))
         vectors = [each.basis.vectors for each in model.predictors]
         for j, slope in enumerate(self.value_scores(points, steps).swapaxes(0, 1)):
-            positions, columns = model.design_of(j, vectors, np.ones(self.n))
+            positions, columns = model.design_of(j, vectors, np.ones(self.width))
             scores[:, positions] += slope[:, None] * columns
         return scores
 

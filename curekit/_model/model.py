@@ -178,6 +178,11 @@ class Model:
         values = [each for value in self.family.settings.values() for each in np.ravel(np.array(value, dtype=object))]
         return np.unique([float(each) for each in values if isinstance(each, Real) and float(each) > 0])
 
+    def of_subjects(self, subjects: Indices) -> "Model":
+        """The same model for some of its subjects, who may be repeated."""
+        taken = {each: evolve(each, vectors=each.vectors[:, subjects]) for each in self.bases.values()}
+        return evolve(self, bases={name: taken[each] for name, each in self.bases.items()}) if taken else self
+
     def effects(self, points: Array) -> list[Array]:
         """Each predictor's effect on each of the sample's subjects, (subjects,) or (rows, subjects)."""
         return [points[each.terms].T @ each.basis.vectors for each in self.predictors]

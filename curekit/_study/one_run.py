@@ -146,7 +146,7 @@ def _contrast(null: str, loglik: Mapping[str, Array]) -> Row:
 
 
 def _describe_test(tests: Tests, null: str, statistic: str, n: int) -> Row:
-    test, verdict = tests.nulls[null], tests.verdicts[statistic]
+    test, verdict = tests.nulls[null].of(statistic), tests.verdicts[statistic]
     outcome, status = test.outcomes[statistic], test.replicates["status"]
     note = outcome.note
     if not (note or test.has_rival) and outcome.p_bootstrap is None:

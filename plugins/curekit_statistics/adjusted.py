@@ -18,6 +18,8 @@ class Adjusted(curekit.Statistic):
         "the candidate's estimates across replicates. The candidate with the largest p-value is selected, "
         "and gives the set its p-value."
     )
+    takes_weights = True
+    takes_few_competitors = True
 
     def reduce(self, block: curekit.Block) -> dict[str, Array]:
         return null_estimates(block) | contrasts(block)
@@ -32,12 +34,7 @@ class Adjusted(curekit.Statistic):
 def contrasts(block: curekit.Block) -> dict[str, Array]:
     """The mean and standard deviation of the contrast with each competitor, and with the best of several."""
     null = block.loglik[block.null]
-    n, moments = null.shape[1], {}
-    for name in block.competitors:
-        q = block.loglik[name] - null
-        mean = q.mean(axis=1)
-        q -= mean[:, None]
-        moments[f"versus.{name}"] = mean, np.sqrt(np.vecdot(q, q) / (n - 1))
+    moments = {f"versus.{name}": block.mean_and_sd(block.loglik[name] - null) for name in block.competitors}
     if len(moments) > 1:
         moments["best"] = block.q_mean, block.q_sd
     numbers: dict[str, Array] = {}

@@ -30,6 +30,8 @@ class Omnibus(curekit.Statistic):
     )
     needs_competitor = False
     selects_by_aic = True
+    takes_weights = True
+    takes_few_competitors = True
 
     def reduce(self, block: curekit.Block) -> dict[str, Array]:
         return null_estimates(block) | contrasts(block) | components(block) | term_evidence(block)

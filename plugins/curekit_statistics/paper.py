@@ -18,6 +18,7 @@ class Paper(curekit.Statistic):
         "log-likelihood minus the candidate's, corrected by its bootstrap mean, standardised and squared. "
         "Its MJ is the smallest J, and selects that candidate."
     )
+    takes_weights = True
 
     def reduce(self, block: curekit.Block) -> dict[str, Array]:
         return {"mean": block.q_mean, "variance": np.where(block.coincide(block.q_sd), 0.0, block.q_sd**2)}

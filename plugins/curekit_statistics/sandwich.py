@@ -24,8 +24,8 @@ class Sandwich(Paper):
 
     def reduce(self, block: curekit.Block) -> dict[str, Array]:
         scores, information = block.scores_and_information(block.null)
-        n = block.q.shape[1]
-        covariance = np.vecdot(scores, (block.q - block.q_mean[:, None])[:, None]) / n
+        n, centred = block.n, block.q - block.q_mean[:, None]
+        covariance = np.column_stack([block.total(each * centred) for each in scores.swapaxes(0, 1)]) / n
         curvatures, directions = np.linalg.eigh(np.nan_to_num(information))
         along = np.einsum("rjd,rj->rd", directions, covariance)
         explained = n * (along**2 / np.where(curvatures > _FLAT, curvatures, np.inf)).sum(axis=1)

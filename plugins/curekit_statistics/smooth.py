@@ -32,6 +32,8 @@ class Smooth(curekit.Statistic):
     )
     needs_competitor = False
     selects_by_aic = True
+    takes_weights = True
+    takes_few_competitors = True
 
     def reduce(self, block: curekit.Block) -> dict[str, Array]:
         return null_estimates(block) | components(block)
@@ -112,6 +114,8 @@ def _moments(
             end = np.where(within[rows], _level(closing[rows] - last[rows], slope[rows]), end)
         to_come = left / np.maximum(survival[rows], 1e-300)
         weight = censored * to_come + (1 - censored if own is None else own[rows])
+        if block.weights is not None:
+            weight *= block.weights[rows]
         if elsewhere is None:
             sums[:, rows] = _mean_powers(start, end, weight, degree)
         else:

@@ -42,6 +42,8 @@ class Terms(curekit.Statistic):
     )
     needs_competitor = False
     selects_by_aic = True
+    takes_weights = True
+    takes_few_competitors = True
 
     def reduce(self, block: curekit.Block) -> dict[str, Array]:
         return term_evidence(block)
@@ -63,15 +65,17 @@ def term_evidence(block: curekit.Block) -> dict[str, Array]:
         return {}
     from scipy.special import log_ndtr
 
-    parts, lacking = block.parts(block.null), _lacking(block.covariates)
-    scores = {name: np.nan_to_num(part.scores, posinf=0, neginf=0) for name, part in parts.items()}
+    # Every row has the same number of subjects with given covariates, so the first row's weights serve the columns.
+    weights = np.ones((1, block.n)) if block.weights is None else block.weights
+    parts, lacking, roots = block.parts(block.null), _lacking(block.covariates, weights[0]), np.sqrt(weights)
+    scores = {name: roots * np.nan_to_num(part.scores, posinf=0, neginf=0) for name, part in parts.items()}
     fitted = _orthonormal(np.concatenate([scores[name][:, None] * part.design for name, part in parts.items()], axis=1))
     largest, widths = {}, Counter[str]()
     for name, part in parts.items():
         terms = dict(_terms_of(name, part.is_shape, part.terms, lacking))
         if not terms:
             continue
-        standard = _standardised(scores[name], np.vstack(list(terms.values())), fitted)
+        standard = _standardised(scores[name], np.vstack(list(terms.values())), fitted, roots)
         edges = np.cumsum([len(columns) for columns in terms.values()])
         for term, own in zip(terms, np.split(standard, edges[:-1], axis=1), strict=True):
             largest[term] = np.abs(own).max(axis=1)
@@ -117,36 +121,36 @@ def _terms_of(
             yield term._replace(part=part, kind="time"), columns
 
 
-def _lacking(covariates: Mapping[str, Array]) -> dict[Term, Array]:
+def _lacking(covariates: Mapping[str, Array], weights: Array) -> dict[Term, Array]:
     """The columns (columns, subjects) of every term that a part may lack. A number enters by its rank."""
     from scipy.special import ndtri
 
+    def centred(columns: Array) -> Array:
+        return columns - (columns @ weights / weights.sum())[:, None]
+
     plain, terms = {}, {}
     for name, values in covariates.items():
-        _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
+        level = np.unique(values, return_inverse=True)[1]
+        counts = np.bincount(level, weights)
         if values.dtype.kind == "f" and counts.size > 2:
-            share = (np.cumsum(counts) - counts / 2)[level] / level.size
+            share = (np.cumsum(counts) - counts / 2)[level] / weights.sum()
             normal, rank = ndtri(share), 2 * share - 1
             # The square sees a bend, and Legendre's cubic a step. Three values allow only a bend.
             curves = np.array([normal**2, 5 * rank**3 - 3 * rank][: counts.size - 2])
-            plain[name], terms[Term("curve", "", name)] = normal[None], _centred(curves)
+            plain[name], terms[Term("curve", "", name)] = normal[None], centred(curves)
         else:
             # Of two levels, the rarer says all.
             common = [each for each in np.argsort(counts)[: 1 if counts.size == 2 else None] if counts[each] >= _FEWEST]
             plain[name] = np.equal.outer(common, level).astype(float)
-        terms[Term("omitted", "", name)] = _centred(plain[name])
+        terms[Term("omitted", "", name)] = centred(plain[name])
     room = _MOST_PRODUCTS
     numbers_first = sorted(plain, key=lambda name: Term("curve", "", name) not in terms)
     for a, b in sorted(combinations(numbers_first, 2), key=lambda pair: len(plain[pair[0]]) * len(plain[pair[1]])):
         if (room := room - len(plain[a]) * len(plain[b])) >= 0:
-            products = (_centred(plain[a])[:, None] * _centred(plain[b])).reshape(-1, plain[a].shape[1])
-            together = (plain[a] != 0).astype(float) @ (plain[b] != 0).T
+            products = (centred(plain[a])[:, None] * centred(plain[b])).reshape(-1, plain[a].shape[1])
+            together = ((plain[a] != 0) * weights) @ (plain[b] != 0).T
             terms[Term("interaction", "", a, b)] = products[together.ravel() >= _FEWEST]
     return {term: columns for term, columns in terms.items() if len(columns)}
-
-
-def _centred(columns: Array) -> Array:
-    return columns - columns.mean(axis=1, keepdims=True)
 
 
 def _orthonormal(vectors: Array) -> Array:
@@ -158,10 +162,13 @@ def _orthonormal(vectors: Array) -> Array:
     return directions.swapaxes(1, 2) @ vectors
 
 
-def _standardised(scores: Array, columns: Array, fitted: Array) -> Array:
-    """Each column's summed score over its standard error, (rows, columns), both after regression on the fitted."""
+def _standardised(scores: Array, columns: Array, fitted: Array, roots: Array) -> Array:
+    """Each column's summed score over its standard error, (rows, columns), both after regression on the fitted.
+
+    The scores and the fitted are multiplied by `roots`, the roots of the weights.
+    """
     along = (fitted * scores[:, None]) @ columns.T
-    summed = scores @ columns.T - (fitted.sum(axis=2)[:, None] @ along)[:, 0]
+    summed = (scores * roots) @ columns.T - (np.vecdot(fitted, roots[:, None])[:, None] @ along)[:, 0]
     whole = scores**2 @ columns.T**2
     left = whole - (along**2).sum(axis=1)
     return summed / np.sqrt(np.where(left > _COLLINEAR * whole, left, np.inf))

@@ -50,3 +50,11 @@ from curekit._model.link import LINKS, RIDGE
 from curekit._model.model import Model
 from curekit._model.population import Population
 from curekit._model.structure import StructureValues, linked_structure
+
+
+def on_subjects(name):
+    """A built-in statistic as it would be if it did not declare that it takes weights."""
+    from curekit._registry import registry
+
+    own = type(registry().statistic(name))
+    return type(own.__name__, (own,), {"takes_weights": False})()

@@ -73,6 +73,18 @@ class ObservationScheme:
         time, event = self.record(drawn.pop("lifetime"), drawn.pop("censoring"))
         return {"time": time, "event": event, **drawn}
 
+    def steps(self, seen: Observations, until: float) -> Array | None:
+        """The rising times at which a record changes, or None if subjects cannot be counted together."""
+        found = [kind.steps(seen, until) for kind in self.kinds]
+        known = [each for each in found if each is not None]
+        return np.unique(np.concatenate(known)) if len(known) == len(found) else None
+
+    def recorded_as(self, sample: Observations, time: Array, event: Flags) -> dict[str, Array]:
+        columns = {"time": time}
+        for kind in self.kinds:
+            columns |= kind.recorded_as(sample, columns["time"], event)
+        return columns
+
     @property
     def competing(self) -> Competing | None:
         return next((kind for kind in self.kinds if isinstance(kind, Competing)), None)

@@ -123,6 +123,17 @@ class Kind:
         """What would be recorded of drawn outcomes."""
         return time, event
 
+    def steps(self, seen: Observations, until: float) -> Array | None:
+        """The times at which what is recorded of an outcome changes, for replicates that are drawn as counts.
+
+        It is None if that differs between subjects, so that they cannot be counted together.
+        """
+        return None if self.columns() else np.empty(0)
+
+    def recorded_as(self, sample: Observations, time: Array, event: Flags) -> Columns:
+        """For such replicates, the `time` and any further columns that would be recorded of these outcomes."""
+        return {"time": self.record(time, event)[0]}
+
     def curve(self, seen: Observations) -> Curve | None:
         """The estimate that fits are set against. The last kind that gives one is used."""
         return None

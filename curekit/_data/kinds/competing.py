@@ -74,6 +74,9 @@ class Competing(Kind):
     def see(self, seen: Observations, drawn: Columns) -> Observations:
         return evolve(seen, cause=drawn.get("cause", self.cause).astype(np.intp) * seen.event)
 
+    def steps(self, seen: Observations, until: float) -> Array:
+        return np.empty(0)
+
     def unfit(self, time: Array) -> str | None:
         for position, label in enumerate(self.labels if len(self.labels) > 1 else (), start=1):
             own = time[self.cause == position]

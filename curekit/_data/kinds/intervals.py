@@ -75,5 +75,18 @@ class Intervals(Kind):
         # Whoever is never found to have had the event is censored at the last visit.
         return {"lifetime": upper, "censoring": np.where(upper == np.inf, lower, np.inf), "lower": lower}
 
+    def steps(self, seen: Observations, until: float) -> Array | None:
+        """The visits, if all subjects had the same ones and none was missed."""
+        visits = np.unique([seen.closing, np.where(seen.event, seen.opening, 0)])
+        visits = np.union1d(visits, [0.0] if self.schedule is None else np.append(0.0, self.schedule))
+        before = visits[np.searchsorted(visits, seen.closing[seen.event]) - 1]
+        return visits if np.array_equal(before, seen.opening[seen.event]) else None
+
+    def recorded_as(self, sample: Observations, time: Array, event: Flags) -> Columns:
+        visits = self.steps(sample, np.inf)
+        assert visits is not None
+        following = np.searchsorted(visits, time)
+        return {"time": visits[following], "lower": visits[following - event]}
+
     def curve(self, seen: Observations) -> Curve:
         return turnbull(seen)

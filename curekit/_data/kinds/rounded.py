@@ -17,6 +17,7 @@ from curekit._options.analysis import RECORDING
 # How far below a recorded time its interval opens, in steps.
 _OFFSETS = {"down": 0.0, "nearest": 0.5, "up": 1.0}
 _OFF_GRID = 0.1  # of a step. Months written as years with two decimals are up to 0.06 from their grid
+_MOST_STEPS = 100_000  # later ones each hold too few events to matter to a replicate
 _DISTANCES = np.linspace(0, 0.5, 11)  # from a multiple, in steps
 
 
@@ -107,6 +108,9 @@ class Rounded(Kind):
         key = 2 * np.unique(time, return_inverse=True)[1] + ~seen.event
         first, last = np.searchsorted(key, key), np.searchsorted(key, key, side="right")
         return seen.opening + (seen.closing - seen.opening) * (np.arange(key.size) - first + 0.5) / (last - first)
+
+    def steps(self, seen: Observations, until: float) -> Array:
+        return (np.arange(min(until // self.step + 1, _MOST_STEPS)) + 1 - _OFFSETS[self.rounding] % 1) * self.step
 
     def record(self, time: Array, event: Flags) -> tuple[Array, Flags]:
         if self.rounding == "up":
