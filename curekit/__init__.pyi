@@ -17,6 +17,7 @@ from ._contract.parameter import REAL as REAL
 from ._contract.parameter import UNIT as UNIT
 from ._contract.parameter import Parameter as Parameter
 from ._contract.parameter import Transform as Transform
+from ._contract.points import once_per_point as once_per_point
 from ._contract.statistic import Block as Block
 from ._contract.statistic import LackingTerm as LackingTerm
 from ._contract.statistic import Outcome as Outcome

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from attrs import field, frozen
@@ -41,7 +41,31 @@ class Nested:
     embed: Callable[..., Mapping[str, Any]]
 
 
-class Distribution(ABC):
+class Configurable(ABC):  # noqa: B024
+    """What families and structures share: fixed values that the user may choose."""
+
+    if TYPE_CHECKING:  # so that an attribute and a property may both override it
+
+        @property
+        def settings(self) -> Mapping[str, Any]:
+            """The fixed, unestimated values that define this instance, as its constructor's keywords.
+
+            They are stored as JSON, so they are numbers, text and lists of those.
+            """
+
+    else:
+        settings = {}  # noqa: RUF012
+
+    def with_settings(self, **settings: Any) -> Self:
+        """A copy with some of its settings replaced."""
+        return type(self)(**{**self.settings, **settings}) if settings else self
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{key}={value!r}" for key, value in self.settings.items())
+        return f"{type(self).__name__}({settings})"
+
+
+class Distribution(Configurable):
     """The lifetime distribution of the susceptible. curekit adds the cure fraction.
 
     Set `name` and `parameters`, and write `log_survival`, `log_density`, `sample` and `initial`. The rest
@@ -117,18 +141,6 @@ class Distribution(ABC):
         """The families directly inside this one. Their fits are starts for its own."""
         return ()
 
-    @property
-    def settings(self) -> Mapping[str, Any]:
-        """The fixed, unestimated values that define this instance, as its constructor's keywords.
-
-        They are stored as JSON, so they are numbers, text and lists of those.
-        """
-        return {}
-
-    def with_settings(self, **settings: Any) -> "Distribution":
-        """This family with some of its settings replaced."""
-        return type(self)(**{**self.settings, **settings}) if settings else self
-
     def choose_settings(self, event_times: Array, /) -> Mapping[str, Any]:
         """The settings to take from the observed sample. They stay fixed across its replicates.
 
@@ -143,10 +155,6 @@ class Distribution(ABC):
     def rescale_settings(self, factor: float, /) -> Mapping[str, Any]:
         """The settings that change when time is multiplied by `factor`."""
         return {}
-
-    def __repr__(self) -> str:
-        settings = ", ".join(f"{key}={value!r}" for key, value in self.settings.items())
-        return f"{type(self).__name__}({settings})"
 
 
 def overrides(plugin: object, member: str) -> bool:

@@ -1,20 +1,21 @@
 """The contract of a cure structure."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from curekit._contract.arrays import Array
-from curekit._contract.distribution import Derivatives, Nested, solve_log_survival
+from curekit._contract.distribution import Configurable, Derivatives, Nested, solve_log_survival
 from curekit._contract.parameter import UNIT, Parameter
+from curekit._contract.points import grouped_by_point
 
 # A cure fraction stays within these, so that no formula meets the log of 0.
 _LEAST, _MOST = 1e-300, 1 - 2e-16
 
 
-class Structure(ABC):
+class Structure(Configurable):
     """How a cure fraction and a family's survival S* make the population's survival S.
 
     S is 1 where S* is 1, and `cure` where S* is 0. Set `name`, and write `log_survival` and `log_slope`. The rest is
@@ -50,13 +51,13 @@ class Structure(ABC):
         They are in "log_s", in "cure" (its logit) and in the transformed parameters. With an `order` of 0 and not 2,
         only the value is used.
         """
-        return Derivatives(self.log_survival(log_s, _cure(logit), **parameters), {})
+        return _without_derivatives(self.log_survival, log_s, logit, parameters)
 
     def slope_derivatives(
         self, log_s: Array, logit: Array, order: int, /, *args: Any, **parameters: Any
     ) -> Derivatives:
         """`log_slope` with the derivatives that have a closed form, as in `survival_derivatives`."""
-        return Derivatives(self.log_slope(log_s, _cure(logit), **parameters), {})
+        return _without_derivatives(self.log_slope, log_s, logit, parameters)
 
     def inverse(self, log_survival: Array, logit: Array, /, *args: Any, **parameters: Any) -> Array:
         """The `log_s` at which log S has these values, or −∞ if it never does. By default it is found numerically."""
@@ -72,9 +73,11 @@ class Structure(ABC):
         """The structures directly inside this one, at the same cure fraction. Their fits are starts for its own."""
         return ()
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}()"
 
+def _without_derivatives(
+    method: Callable[..., Array], log_s: Array, logit: Array, parameters: Mapping[str, Any]
+) -> Derivatives:
+    def at(log_s: Array, logit: Array, *own: Array) -> Array:
+        return method(log_s, np.clip(UNIT.from_real(logit), _LEAST, _MOST), **dict(zip(parameters, own, strict=True)))
 
-def _cure(logit: Array) -> Array:
-    return np.clip(UNIT.from_real(logit), _LEAST, _MOST)
+    return Derivatives(grouped_by_point(at, log_s, [logit, *parameters.values()]), {})

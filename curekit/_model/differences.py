@@ -1,7 +1,7 @@
 """A family's log-density or log-survival as a jet, with finite differences where it gives no formula."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from itertools import combinations
 from operator import itemgetter
 from typing import Any
@@ -14,7 +14,7 @@ from curekit._contract.structure import Structure
 from curekit._model.calls import call, fault, shaped, to_natural
 from curekit._model.jet import Jet, Pair
 
-# Up to this many values, a stencil's points go to the family in one call, which costs less than several.
+# Up to this many values, a stencil's points go to the plugin in one call, which costs less than several.
 _STACKED_VALUES = 50_000
 _HUGE = 1e120  # the product of two numbers below this is finite
 
@@ -54,15 +54,7 @@ def family_jet(
             jet = Jet(shaped(family, f"log_{kind}", call(family, f"log_{kind}", t, **natural), shape))
         return jet - Jet(stretch) if stretch is not None and kind == "density" else jet
 
-    def evaluate_each(points: Sequence[Sequence[Array]]) -> Iterator[Jet]:
-        if len(points) == 1 or len(points) * rows * columns > _STACKED_VALUES:
-            yield from map(evaluate, points)
-            return
-        stacked = evaluate([np.concatenate(channel) for channel in zip(*points, strict=True)])
-        shape = stacked.value.shape
-        stacked = stacked.map(lambda x: x if np.shape(x) == shape else np.broadcast_to(x, shape))
-        yield from (stacked.map(itemgetter(slice(first, first + rows))) for first in range(0, shape[0], rows))
-
+    evaluate_each = partial(evaluate_stacked, evaluate, rows, columns)
     if steps is None:
         return evaluate(channels)
     expected = lacking.get(kind, [])
@@ -79,6 +71,19 @@ def family_jet(
         cleared = jet.map(lambda entry: np.where(vanished & ~(np.abs(entry) < _HUGE), 0.0, entry))
         jet = Jet(jet.value, cleared.first, cleared.second)
     return jet
+
+
+def evaluate_stacked(
+    evaluate: Callable[[Sequence[Array]], Jet], rows: int, columns: int, points: Sequence[Sequence[Array]]
+) -> Iterator[Jet]:
+    """The jet (rows, columns) at each of the points, whose arrays all have that many rows."""
+    if len(points) == 1 or len(points) * rows * columns > _STACKED_VALUES:
+        yield from map(evaluate, points)
+        return
+    stacked = evaluate([np.concatenate(channel) for channel in zip(*points, strict=True)])
+    shape = stacked.value.shape
+    stacked = stacked.map(lambda x: x if np.shape(x) == shape else np.broadcast_to(x, shape))
+    yield from (stacked.map(itemgetter(slice(first, first + rows))) for first in range(0, shape[0], rows))
 
 
 def as_jet(

@@ -17,7 +17,7 @@ from curekit._contract.parameter import UNIT
 from curekit._contract.structure import Structure
 from curekit._errors import PluginError
 from curekit._model.calls import call, fault, same_plugin, shaped, to_natural
-from curekit._model.differences import as_jet, complete, stencil
+from curekit._model.differences import as_jet, complete, evaluate_stacked, stencil
 from curekit._model.jet import Composition, Jet, expanded, log1m_exp_plus, log1p_exp, log_add, plus
 from curekit._model.link import LOGIT, Link
 from curekit._registry import registry
@@ -195,8 +195,10 @@ class LinkedStructure:
 
     def _completed(self, kind: str, jet: Jet, arguments: list[Any], steps: list[Any], missing: list[int]) -> Jet:
         log_s = np.clip(given := arguments[0], _VANISHED, _NEAR_ONE)
-        arguments, steps = [log_s, *arguments[1:]], [-_STEP * log_s, *steps]
-        around = (self.at(kind, *each, order=2) for each in stencil(arguments, steps, missing))
+        rows, columns = np.atleast_2d(jet.value).shape
+        arguments, steps = [each + np.zeros((rows, 1)) for each in (log_s, *arguments[1:])], [-_STEP * log_s, *steps]
+        points = stencil(arguments, steps, missing)
+        around = evaluate_stacked(lambda point: self.at(kind, *point, order=2), rows, columns, points)
         centre = jet if np.array_equal(log_s, given) else self.at(kind, *arguments, order=2)
         return evolve(complete(centre, around, missing, steps), value=jet.value)
 
