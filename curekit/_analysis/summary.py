@@ -183,7 +183,7 @@ def _model(fit: Fit | Failure, sample: Sample, gaps: Gaps) -> records.ModelResul
         family=candidate.family.name,
         structure=candidate.structure.name,
         formulas=read(records.Formulas, candidate.record()),
-        settings=dict(candidate.family.settings),
+        settings=candidate.settings,
         status=fit.status,
         loglik=None,
         aic=None,

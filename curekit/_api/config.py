@@ -111,6 +111,7 @@ def _pick(wanted: list[Any], defined: list[Any]) -> list[Any]:
 
 def _still_needed(settings: Options, chosen: list[Any], defined: list[Any]) -> Options:
     """Drop the settings of the models that were left out. An unknown name is kept, so that it is refused later."""
-    known = {entry.item.name for entry in registry().families}.union(*map(model_names, defined))
+    known = {entry.item.name for entry in (*registry().families, *registry().structures)}
+    known = known.union(*map(model_names, defined))
     left_out = known.difference(*map(model_names, chosen))
     return {name: table for name, table in settings.items() if name not in left_out}

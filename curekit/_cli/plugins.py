@@ -86,11 +86,11 @@ def _listing(found: dict[str, list[dict[str, Any]]]) -> "list[Block]":
     from curekit._report.tables import TextTable
 
     def table(kind: str) -> TextTable:
-        rows = [
-            (each["name"], ", ".join(each["parameters"]), _package(each), "yes" if each["fast_path"] else "no")
-            for each in found[kind]
-        ]
-        return TextTable(kind.capitalize(), ("Name", "Parameters", "Package", "Fast path"), rows, labels=4)
+        rows = []
+        for each in found[kind]:
+            names = [", ".join(each[key]) for key in ("parameters", "settings")]
+            rows.append((each["name"], *names, _package(each), "yes" if each["fast_path"] else "no"))
+        return TextTable(kind.capitalize(), ("Name", "Parameters", "Settings", "Package", "Fast path"), rows, labels=5)
 
     statistics = [(each["name"], _package(each)) for each in found["statistics"]]
     blocks: list[Block] = [

@@ -54,7 +54,7 @@ class Configurable(ABC):  # noqa: B024
             """
 
     else:
-        settings = {}  # noqa: RUF012
+        settings = {}
 
     def with_settings(self, **settings: Any) -> Self:
         """A copy with some of its settings replaced."""

@@ -1,8 +1,13 @@
 """What a run keeps of a fit so that it can predict later, and the fit rebuilt from that and checked."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
+from attrs import evolve
 
 from curekit._contract.distribution import Distribution
+from curekit._contract.structure import Structure
 from curekit._curves.fitted_model import FittedModel, fitted_design
 from curekit._data.sample import Sample
 from curekit._errors import InputError, PluginError
@@ -13,6 +18,7 @@ from curekit._model.causes import only_causes
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model
 from curekit._model.predictors import Basis
+from curekit._model.settings import split_settings
 from curekit._model.structure import LinkedStructure
 from curekit._results.document import plain
 from curekit._results.records import FitRecord, StoredCurve, StoredFormula
@@ -24,7 +30,7 @@ def fitted_record(fit: Fit, sample: Sample) -> FitRecord:
     times = np.array([sample.event_times.min(), sample.unit, sample.event_times.max()])
     return FitRecord(
         family=candidate.family.name,
-        settings=dict(candidate.family.settings),
+        settings=candidate.settings,
         structure=candidate.structure.name,
         link=model.structure.link.name if model.structure.has_cure else None,
         formulas=tuple(
@@ -48,9 +54,9 @@ def restore(
 ) -> FittedModel:
     if competing := sample.observation.competing:
         family = only_causes(family, competing.labels)
-    current = plain(dict(family.settings))
-    if changed := {key: value for key, value in record.settings.items() if current.get(key) != value}:
-        family = call(family, "with_settings", **changed)
+    of_family, of_structure = split_settings(family, structure.plugin, record.settings)
+    family = _with_stored(family, of_family)
+    structure = evolve(structure, plugin=_with_stored(structure.plugin, of_structure))
     bases = {each.target: _basis(label, each, sample) for each in record.formulas}
     candidate = Candidate(label, family, structure, {name: each.formula for name, each in bases.items()}, record.fixed)
     model = Model(candidate, record.time_factor, bases)
@@ -67,6 +73,12 @@ def restore(
     fit = FittedModel(model, sample, point, spread, flat)
     _require_same_fit(fit, record, loglik + float(model.unit_shift(sample.seen)))
     return fit
+
+
+def _with_stored(plugin: Distribution | Structure, settings: Mapping[str, Any]) -> Any:
+    current = plain(dict(plugin.settings))
+    changed = {key: value for key, value in settings.items() if current.get(key) != value}
+    return call(plugin, "with_settings", **changed) if changed else plugin
 
 
 def _require_same_fit(fit: FittedModel, record: FitRecord, loglik: float) -> None:

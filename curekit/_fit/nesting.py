@@ -9,6 +9,7 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution, Nested
+from curekit._contract.structure import Structure
 from curekit._model.calls import call, fault, same_plugin, to_free, to_natural
 from curekit._model.causes import Causes
 from curekit._model.model import Model
@@ -22,8 +23,8 @@ _EDGE = 30.0
 _DEEPEST = 8  # ends the search among plugins that claim to contain each other
 
 
-def same_family(a: Distribution, b: Distribution) -> bool:
-    """Declared settings say all that matters about a family. Without any, all that the instance holds counts."""
+def same_family(a: Distribution | Structure, b: Distribution | Structure) -> bool:
+    """Declared settings say all that matters about a plugin. Without any, all that the instance holds counts."""
     if isinstance(a, Causes) and isinstance(b, Causes):
         return a.labels == b.labels and all(map(same_family, a.families, b.families))
     if a.settings:
@@ -62,7 +63,7 @@ def inner_structures(structure: LinkedStructure) -> Iterator[tuple[LinkedStructu
 
 def structure_route(inner: LinkedStructure, outer: LinkedStructure, depth: int = 0) -> list[Embed] | None:
     """The maps from one structure's parameters to another's, if that contains it. A mixture does so with no cure."""
-    if inner.same(outer) or (inner.mixes and outer.mixes and outer.has_cure >= inner.has_cure):
+    if same_family(inner.plugin, outer.plugin) or (inner.mixes and outer.mixes and outer.has_cure >= inner.has_cure):
         return []
     for structure, embed in inner_structures(outer) if depth < _DEEPEST else ():
         if (route := structure_route(inner, structure, depth + 1)) is not None:

@@ -1,6 +1,5 @@
 """What the user asks to have fitted: a family, a structure, formulas and fixed values."""
 
-import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -11,12 +10,13 @@ from attrs import evolve, field, frozen
 from curekit import _defaults
 from curekit._contract.distribution import Distribution
 from curekit._contract.structure import Structure
-from curekit._errors import CurekitError, InputError, suggest
+from curekit._errors import InputError, suggest
 from curekit._model.breslow import COX, Breslow
-from curekit._model.causes import JOIN, Causes, lifetimes, only_causes
+from curekit._model.causes import JOIN, Causes, lifetimes, only_causes, tag
 from curekit._model.link import LOGIT, find_link
 from curekit._model.predictors import OWN_OPTIONS, Target, own_coordinates, targets
 from curekit._model.sets import listed_models
+from curekit._model.settings import configure, joint_settings, setting_names, split_settings
 from curekit._model.structure import LinkedStructure, linked_structure
 from curekit._options.analysis import FIXED, ON
 from curekit._registry import CandidateSet, registry
@@ -41,6 +41,10 @@ class Candidate:
     @property
     def plugins(self) -> list[Distribution | Structure]:
         return [*(each.family for each in lifetimes(self.family)), self.structure.plugin]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return joint_settings(self.family, self.structure.plugin, _KEYS)
 
     @property
     def is_cox(self) -> bool:
@@ -88,7 +92,7 @@ class Candidate:
             "structure": self.structure.name,
             "cure": self.formulas.get("cure"),
             "latency": self.formulas.get("latency"),
-            "settings": self.family.settings,
+            "settings": self.settings,
         } | {key: value for key, value in optional.items() if value}
 
 
@@ -103,8 +107,8 @@ def resolve_candidates(
     """The candidates that the options describe, in the order given.
 
     `shared` holds the options for formulas, the link and fixed values. Each serves the candidates that have no such key
-    of their own. `settings` holds further keys for some of them, by label or by family. With `causes`, each has a
-    family for every one of those. `sets` are the user's own.
+    of their own. `settings` holds further keys for some of them, by label, family or structure. With `causes`, each
+    has a family for every one of those. `sets` are the user's own.
     """
     unused = set(settings or {})
     candidates = []
@@ -118,10 +122,10 @@ def resolve_candidates(
                     raise InputError(f"The settings of '{name}' must be a table of keys and values.")
                 keys = {**settings[name], **keys}
                 unused.discard(name)
-        for each in lifetimes(plain.family):
-            name = each.family.name
-            if settings and name != plain.family.name and isinstance(settings.get(name), Mapping):
-                keys = each.tagged(settings[name]) | keys
+        parts = [(each.family.name, each.tag) for each in lifetimes(plain.family)]
+        for name, end in [*parts, (plain.structure.name, tag(plain.structure.name))]:
+            if settings and name not in (plain.label, plain.family.name) and isinstance(settings.get(name), Mapping):
+                keys = {key + end: value for key, value in settings[name].items()} | keys
                 unused.discard(name)
         candidates.append(_candidate(keys, shared, causes))
     _require_distinct([candidate.label for candidate in candidates], unused)
@@ -152,7 +156,9 @@ def _candidate(keys: Mapping[str, Any], shared: Mapping[str, Any], causes: Seque
     form = linked_structure(structure or family.usual_structure)
     # A family may have a setting called `link`, and then the key is that.
     own = {key: keys[key] for key in keys if key in PREDICTOR_KEYS and key not in family.settings}
-    family = configure(family, {key: keys[key] for key in keys if key not in (*own, "model", "structure", "label")})
+    settings = {key: keys[key] for key in keys if key not in (*own, "model", "structure", "label")}
+    if settings:
+        family, form = _configured(family, form.plugin, settings)
     is_plain = not structure or form.name == _defaults.STRUCTURE
     label = str(keys.get("label") or (family.name if is_plain else f"{family.name}:{form.name}"))
     if causes and not form.mixes:
@@ -220,29 +226,16 @@ def find_family(given: Any, causes: Sequence[str] | None) -> Distribution:
     )
 
 
-def configure(family: Distribution, settings: Mapping[str, Any]) -> Distribution:
-    """The family with the user's settings."""
-    if not settings:
-        return family
-    if isinstance(family, Causes):
-        # A key with no cause's tag is for every cause.
-        tags = tuple(each.tag for each in family.lifetimes)
-        shared = {key: value for key, value in settings.items() if not key.endswith(tags)}
-        own = [{key.removesuffix(tag): settings[key] for key in settings if key.endswith(tag)} for tag in tags]
-        return Causes(
-            [configure(*pair) for pair in zip(family.families, (shared | each for each in own), strict=True)],
-            family.labels,
-        )
-    known = {*family.settings, *inspect.signature(type(family)).parameters}
+def _configured(
+    family: Distribution, structure: Structure, settings: Mapping[str, Any]
+) -> tuple[Distribution, LinkedStructure]:
+    known = [*setting_names(family), *setting_names(structure)]
     for key in settings:
         if key not in known:
-            raise InputError(f"'{family.name}' has no setting '{key}'. {suggest(key, [*sorted(known), *_KEYS])}")
-    try:
-        return family.with_settings(**settings)
-    except CurekitError:
-        raise
-    except Exception as error:
-        raise InputError(f"'{family.name}' refuses the settings {dict(settings)}: {error}") from error
+            name = f"{family.name}:{structure.name}" if setting_names(structure) else family.name
+            raise InputError(f"'{name}' has no setting '{key}'. {suggest(key, [*known, *_KEYS])}")
+    of_family, of_structure = split_settings(family, structure, settings)
+    return configure(family, of_family), LinkedStructure(configure(structure, of_structure))
 
 
 def _formula(text: Any) -> str | None:

@@ -59,13 +59,13 @@ def find_set(name: Any, own: Sequence[CandidateSet]) -> CandidateSet | None:
     return found[0] if found else None
 
 
-def model_names(model: Any) -> tuple[str, str]:
-    """A candidate's label and its family's name, without checking either."""
+def model_names(model: Any) -> tuple[str, str, str]:
+    """A candidate's label and the names of its family and its structure, without checking any."""
     keys = model if isinstance(model, Mapping) else {"model": model}
     family, structure = _family_and_structure(keys)
     structure = getattr(structure, "name", structure)
     plain = structure in ("", None, _defaults.STRUCTURE)
-    return str(keys.get("label") or (family if plain else f"{family}:{structure}")), family
+    return str(keys.get("label") or (family if plain else f"{family}:{structure}")), family, str(structure or "")
 
 
 def _family_and_structure(keys: Mapping[str, Any]) -> tuple[str, Any]:

@@ -233,7 +233,7 @@ MODELS = section(
     Option("latency", "FORMULA", "Covariates of the time to the event, if not cured."),
     Option("shares", "FORMULA", "With --causes, covariates of the odds of each cause against the first."),
     ON, LINK, FIXED,
-    Option("settings", "", 'The settings of some of the models, by label or family: {"NAME": {"cuts": [1, 3]}}.',
+    Option("settings", "", 'Some models\' settings, by label, family or structure: {"NAME": {"cuts": [1, 3]}}.',
            Syntax(None, (dict,), "a table for each model, as in [settings.NAME]")),
 )
 SETS = section(

@@ -67,7 +67,7 @@ SIMULATE = (
     CAUSES,
     _Table("follow_up", help='The censoring, counted from entry: rate=0.1, "uniform=[2,4]", fixed=5, or several. '
            'Add "visits=[1,2,4]" or "visits={every=0.5}" to find events at visits only.'),
-    _Table("settings", help='The family\'s own, such as "cuts=[1,2]".'),
+    _Table("settings", help='Those of the family or the structure, such as "cuts=[1,2]".'),
     Option("structure", "", "A cure structure or its name, for a model that has no name.", PYTHON_ONLY),
     _Table("covariates", help='Such as "arm={binary=0.5},age={normal=[0,1]}".'),
     _Table("coefficients", help="Named as a fit reports them, such as cure:arm=0.7,latency:age=0.3,k:arm=0.2."),

@@ -36,6 +36,7 @@ def _with_parameters(entry: Entry, derivatives: str) -> dict[str, Any]:
     return {
         "name": plugin.name,
         "parameters": [parameter.name for parameter in plugin.parameters],
+        "settings": list(plugin.settings),
         "fast_path": overrides(plugin, derivatives) and overrides(plugin, "survival_derivatives"),
         **asdict(entry.source),
     }

@@ -278,7 +278,7 @@ def _model_notes(model: Model, each: DrawnParameters, formula: str | None) -> It
     if lacking := families if own_formula(model.structure.plugin) else [model.structure.name]:
         yield "formula", f"'{lacking[0]}' gives no formula. See its documentation, or take the curve from `curves`."
     yield "scales", "; ".join(f"{n}: {scale(t).name}" for n, t in zip(each.names, each.transforms, strict=True))
-    if settings := model.candidate.family.settings:
+    if settings := model.candidate.settings:
         yield "settings", "; ".join(f"{name} = {value}" for name, value in settings.items())
     if fixed := [each.names[j] for j in np.flatnonzero(each.fixed) if j not in model.fixed]:
         yield "boundary", f"On a boundary, and so without a variance in `covariance`: {listed(fixed)}."

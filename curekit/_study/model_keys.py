@@ -1,6 +1,5 @@
 """A truth's model as its keys give it: a family, competing causes or a blend, and the values of its parameters."""
 
-import inspect
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,6 +12,7 @@ from curekit._errors import InputError, suggest
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.causes import JOIN, lifetimes
 from curekit._model.model import Model
+from curekit._model.settings import configure, setting_names, split_settings
 from curekit._model.structure import LinkedStructure, linked_structure
 from curekit._options.simulation import CAUSES
 from curekit._reading.labels import loose_key
@@ -28,28 +28,30 @@ def parse_model(
 ) -> tuple[Candidate, tuple[str, ...] | None]:
     """The model that the keys 'model', 'structure' and 'causes' name, and the labels of any competing causes.
 
-    `given` is the table, called `what`, that holds the family's settings beside the keys that `beside` lists.
+    `given` is the table, called `what`, that holds the model's settings beside the keys that `beside` lists.
     """
     settings = {key: value for key, value in values.table(given, what).items() if key not in beside}
     model, structure = keys.get("model"), keys.get("structure")
     causes, is_list = _causes(model, keys.get("causes")), isinstance(model, list | tuple)
-    if model is None or (is_list and not causes):
+    if model is None:
         values.table(settings, what, beside)
-        if model is None:
-            raise InputError("'model' is missing. It names the family that the data are drawn from.")
+        raise InputError("'model' is missing. It names the family that the data are drawn from.")
+    if is_list and not causes:
+        form = linked_structure(structure).plugin
+        values.table(settings, what, [*beside, *setting_names(form)])
         blend = _blend(model)
-        return Candidate(blend.name, blend, linked_structure(structure)), None
+        form = configure(form, split_settings(blend, form, settings)[1])
+        return Candidate(blend.name, blend, LinkedStructure(form)), None
     if is_list and any(isinstance(each, Mapping) for each in model):
         raise InputError(
             "A blend of components cannot have competing causes. Give a family for each cause, as in "
             "'weibull+lognormal'."
         )
-    own: set[str] = set()
-    for each in lifetimes(resolve_candidates([{"model": model}], causes=causes)[0].family) if settings else ():
-        names = {*each.family.settings, *inspect.signature(type(each.family)).parameters}
-        own |= names | {name + each.tag for name in names}
-    values.table(settings, what, [*beside, *sorted(own)])
-    return resolve_candidates([{**settings, "model": model, "structure": structure}], causes=causes)[0], causes
+    named = {"model": model, "structure": structure}
+    if settings:
+        (plain,) = resolve_candidates([named], causes=causes)
+        values.table(settings, what, [*beside, *setting_names(plain.family), *setting_names(plain.structure.plugin)])
+    return resolve_candidates([settings | named], causes=causes)[0], causes
 
 
 def _causes(model: Any, given: Any) -> tuple[str, ...] | None:

@@ -11,10 +11,11 @@ from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._errors import InputError
 from curekit._model.calls import fault
-from curekit._model.candidate import Candidate
+from curekit._model.candidate import PREDICTOR_KEYS, Candidate
 from curekit._model.link import LOGIT, find_link
 from curekit._model.model import Model
 from curekit._model.population import Population
+from curekit._model.settings import joint_settings
 from curekit._model.structure import LinkedStructure, no_cure
 from curekit._results.document import plain
 from curekit._study.blend import Blend
@@ -26,6 +27,7 @@ from curekit._study.simple_distributions import TIME_KINDS, SimpleDistribution, 
 
 _MODEL_KEYS = ("model", "causes", "structure", "cure", "link", "parameters", "covariates", "coefficients")
 TRUTH_KEYS = ("label", *_MODEL_KEYS, "entry", *LIFE_TABLE_KEYS, "sampling")
+_OTHER_KEYS = (*TRUTH_KEYS, *PREDICTOR_KEYS, "n", "follow_up", "models", "nulls")  # beside a truth's settings
 
 
 @frozen(eq=False)
@@ -48,7 +50,7 @@ class Truth:
         """All that the data depend on. The seeds derive from it, so its form is part of the stored format."""
         return {
             "model": self.family.content() if isinstance(self.family, Blend) else self.family.name,
-            "settings": plain(self.family.settings),
+            "settings": plain(joint_settings(self.family, self.structure.plugin, _OTHER_KEYS)),
             "structure": self.structure.name,
             "parameters": dict(self.parameters),
             "cure": self.cure,

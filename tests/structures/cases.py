@@ -74,3 +74,28 @@ SURVIVAL = {
     "frailty": lambda s, cure, variance: (1 - variance * np.log(s)) ** (-1 / variance),
     "nonmixture": lambda s, cure: cure ** (1 - s),
 }
+
+
+class Binomial(curekit.Structure):
+    """Each subject has `n` latent causes, which are active or not, and has the event at the first that ends."""
+
+    name = "binomial"
+
+    def __init__(self, n=2):
+        if n < 1:
+            raise ValueError("n must be at least 1")
+        self.n = n
+
+    @property
+    def settings(self):
+        return {"n": self.n}
+
+    @property
+    def formula(self):
+        return f"(cure^(1/{self.n}) + (1 - cure^(1/{self.n}))*S0)^{self.n}"
+
+    def log_survival(self, log_s, cure):
+        return self.n * np.log1p((1 - cure ** (1 / self.n)) * np.expm1(log_s))
+
+    def log_slope(self, log_s, cure):
+        return np.log(self.n * (1 - cure ** (1 / self.n))) + self.log_survival(log_s, cure) * (1 - 1 / self.n)

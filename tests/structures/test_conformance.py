@@ -51,6 +51,7 @@ BROKEN = {
     "tails": variant(Geometric, **shifted("log_slope", lambda log_s, cure: 0 / np.exp(log_s))),
     "broadcasting": variant(Geometric, **shifted("log_slope", lambda log_s, cure: 0 * float(cure))),
     "inputs-unchanged": variant(Geometric, log_slope=in_place),
+    "settings": variant(cases.Binomial, settings=property(lambda self: {"n": self.n + 1})),
     "pickling": variant(Geometric, __init__=lambda self: setattr(self, "lock", threading.Lock())),
     "derivatives": variant(NonMixture, survival_derivatives=forgetful),
     "inverse": variant(Geometric, inverse=lambda self, log_survival, logit: log_survival),
@@ -82,6 +83,7 @@ def test_the_check_finds_the_fault(check):
             each()
             for each in (Geometric, NaiveNegativeBinomial, cases.Frailty, cases.PlainMixture, cases.PlainNonMixture)
         ),
+        cases.Binomial(3),
     ],
     ids=str,
 )

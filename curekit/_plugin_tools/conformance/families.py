@@ -1,6 +1,5 @@
 """The checks of a family, with those of its guess, its settings and its optional members."""
 
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -91,18 +90,12 @@ def inputs_unchanged(tested: Tested) -> None:
         shared.require_unchanged(tested.plugin, "choose_settings", [times.copy()], {})
 
 
-@check("Return the constructor's keywords from `settings`, as numbers, text and lists of those.")
+@check(shared.settings.remedy)
 def settings(tested: Tested) -> None:
-    for (*_, case), times in zip(tested.groups, EVENT_TIMES, strict=True):
-        try:
-            stored = json.loads(json.dumps(dict(case.plugin.settings), allow_nan=False))
-        except (TypeError, ValueError) as error:
-            raise Broken(f"the settings {case.plugin.settings!r} cannot be stored as JSON: {error}") from error
-        if lost := set(invoke(tested.plugin, "choose_settings", times) or ()) - set(stored):
+    shared.settings.run(tested)
+    for (case, *_), times in zip(tested.groups, EVENT_TIMES, strict=True):
+        if lost := set(invoke(tested.plugin, "choose_settings", times) or ()) - set(case.plugin.settings):
             raise Broken(f"choose_settings sets {', '.join(sorted(lost))}, which `settings` leaves out")
-        found = invoke(invoke(case.plugin, "with_settings", **stored), "log_survival", case.body, **case.parameters)
-        if not np.allclose(found, case.at("log_survival", case.body), rtol=1e-9, equal_nan=True):
-            raise Broken(f"a family rebuilt from its settings {stored} has another survival function")
 
 
 @check(

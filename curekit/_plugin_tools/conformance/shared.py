@@ -1,11 +1,13 @@
 """The checks that families and structures have in common."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import combinations_with_replacement, product
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Derivatives
@@ -30,6 +32,18 @@ def transforms(tested: Tested) -> None:
         limits = np.array([limit for limit in parameter.limits if limit is not None], dtype=float)
         if np.isnan(invoke(transform, "to_real", limits)).any() or (np.diff(limits) <= 0).any():
             raise Broken(f"the limits {parameter.limits} of '{name}' are not an interval within its range")
+
+
+@check("Return the constructor's keywords from `settings`, as numbers, text and lists of those.")
+def settings(tested: Tested) -> None:
+    for *_, case in tested.groups:
+        try:
+            stored = json.loads(json.dumps(dict(case.plugin.settings), allow_nan=False))
+        except (TypeError, ValueError) as error:
+            raise Broken(f"the settings {case.plugin.settings!r} cannot be stored as JSON: {error}") from error
+        found = evolve(case, plugin=invoke(case.plugin, "with_settings", **stored)).at("log_survival", case.body)
+        if not np.allclose(found, case.at("log_survival", case.body), rtol=1e-9, equal_nan=True):
+            raise Broken(f"a {noun(case.plugin)} rebuilt from its settings {stored} has another survival function")
 
 
 @check("Keep no open file, connection or lock in the instance.")

@@ -182,7 +182,7 @@ def recovery(tested: Tested) -> None:
 
 CHECKS = (
     *(shared.transforms, starts_at_one, ends_at_cure, falls, slope, tails),
-    *(shared.broadcasting, shared.inputs_unchanged, shared.pickling),
+    *(shared.broadcasting, shared.inputs_unchanged, shared.settings, shared.pickling),
     *(derivatives, inverse, nested),
     *(identified, recovery),
 )
