@@ -66,7 +66,8 @@ def recipe(page):
 def test_each_way_of_giving_a_setting(data, options):
     fit = curekit.fit(data, **options)
     assert settings_of(fit) == [{"n": 5}]
-    assert fit.predict([1])["estimate"][0] == pytest.approx(survival(1, 5, **fit.estimates))
+    predicted = fit.predict([1], models="exponential:binomial").set_index("quantity")["estimate"]
+    assert predicted["survival"] == pytest.approx(survival(1, 5, **fit.estimates))
 
 
 def test_a_config_may_set_a_structure_that_a_flag_leaves_out(data, tmp_path):
