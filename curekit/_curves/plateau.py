@@ -12,7 +12,7 @@ from curekit._curves.survival_curve import log_survival
 from curekit._data.sample import Sample, unfit_reason
 from curekit._fit.estimates import covariance
 from curekit._fit.nesting import same_family
-from curekit._fit.observed import CONVERGED, Fit, fit_candidates
+from curekit._fit.observed import CONVERGED, SHARP, Fit, fit_candidates
 from curekit._model.candidate import Candidate, resolve_candidates
 from curekit._model.structure import no_cure
 from curekit._registry import registry
@@ -21,7 +21,6 @@ from curekit._results.records import NOT_SHOWN, SHOWN, UNCERTAIN, FollowUpResult
 # The rule follows RECeUS (Selukar and Othus 2023), with a band of doubt beyond its threshold.
 LEAST_CURE, SHOWN_BELOW, _UNCERTAIN_UP_TO = 0.025, 0.05, 0.15
 _BEYOND_CHANCE = 1.92  # in log-likelihood, as at the ends of a 95% profile interval
-_SHARP = 0.1  # a standard error of the logit of the cure fraction
 
 
 @np.errstate(all="ignore")
@@ -82,7 +81,7 @@ def _beats_no_cure(mixture: Fit, lowest_aic: float) -> bool:
     """Whether the mixture's family need not be fitted without cure. That fit can be no higher than the mixture, and
     is far lower if the mixture's only maximum has a cure fraction that is ten standard errors from 0."""
     [cure] = mixture.model.layout.cure
-    is_sharp = mixture.status == CONVERGED and covariance(mixture)[0][cure, cure] < _SHARP**2
+    is_sharp = mixture.status == CONVERGED and covariance(mixture)[0][cure, cure] < SHARP**2
     return mixture.aic > lowest_aic + 2 * _BEYOND_CHANCE or (is_sharp and not mixture.rivals.size)
 
 

@@ -90,8 +90,9 @@ def _likelihood_ratio(fit: FittedModel, loglik: float, dropped: Dropped, columns
         formula = parse_formula(basis.formula)
         if kept := [term for term in formula.terms if (part_of(target), term_label(formula, term)) not in dropped]:
             formulas[target.name] = _written(formula, kept)
+    candidate = evolve(fit.model.candidate, formulas=formulas)
     try:
-        [smaller] = fit_candidates(fit.sample, [evolve(fit.model.candidate, formulas=formulas)]).values()
+        [smaller] = fit_candidates(fit.sample, [candidate], near=(fit.model, fit.point)).values()
     except InputError as error:  # the remaining terms may be coded anew, with other names than --fixed gives
         return columns, None, f"The model without the term could not be fitted. {error}"
     if isinstance(smaller, Failure):

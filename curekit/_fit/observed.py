@@ -27,6 +27,8 @@ from curekit._model.model import Model
 from curekit._model.predictors import TargetKind
 
 CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
+SHARP = 0.1
+"""With a smaller standard error, in the optimiser's coordinates, a likelihood is a parabola far beyond its interval."""
 
 # The starts need only find their hills. The one that is chosen is then climbed to the top.
 _THOROUGH = Effort(shortcut=1e-4, creep=1e-5, passes=300)
@@ -96,9 +98,14 @@ class Fit:
         return penalty - 2 * self.loglik / self.design_effect
 
 
-def fit_candidates(sample: Sample, candidates: Iterable[Candidate]) -> dict[str, Fit | Failure]:
-    """Fit each candidate, by label. The sample must have events at two or more times."""
-    fitter = _Fitter(sample)
+def fit_candidates(
+    sample: Sample, candidates: Iterable[Candidate], near: tuple[Model, Array] | None = None
+) -> dict[str, Fit | Failure]:
+    """Fit each candidate, by label. The sample must have events at two or more times.
+
+    `near` is the same model with other terms, and its maximum. That is the only start if it leads to a sharp one.
+    """
+    fitter = _Fitter(sample, near)
     with np.errstate(all="ignore"):
         return {candidate.label: fitter.fit_and_check(candidate) for candidate in candidates}
 
@@ -127,8 +134,8 @@ def climb(problem: Problem, nodes: Sequence[Batch], starts: Array, effort: Effor
 class _Fitter:
     """Fits candidates to one sample, and each family nested in them only once."""
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
+    def __init__(self, sample: Sample, near: tuple[Model, Array] | None = None) -> None:
+        self.sample, self.near = sample, near
         self.done: list[tuple[Candidate, Fit | Failure]] = []
 
     def fit_and_check(self, candidate: Candidate) -> Fit | Failure:
@@ -164,16 +171,8 @@ class _Fitter:
         sample = self.sample
         space, batch = make_space(model, sample), observed_batch(sample, model.factor)
         problem = Problem(Likelihood.of(model, batch), space, trail=[])
-        cold = cold_starts(model, sample, space)
-        inner = self._inner_points(model, space)
-        pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
-        starts = np.concatenate([cold, pulled_in, scattered_starts(model, space, cold, _scatter(model))], axis=1)
-        nodes = observed_nodes(model, batch)
-        if not nodes:
-            starts = np.hstack([starts, limit_starts(space)])
-        search = climb(problem, nodes, starts / space.scale, _THOROUGH)
-        accept_steps(problem, search)
-        floor = _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
+        cold, nodes = cold_starts(model, sample, space), observed_nodes(model, batch)
+        search, floor = self._from_near(problem, nodes) or self._from_afar(problem, nodes, cold)
         follow_ridges(problem, search, sample.seen)
         row = _choose(problem, search, floor, sample)
         if row is None:
@@ -196,6 +195,27 @@ class _Fitter:
             None if batch.weight is None else _score_spread(problem, best, sample.seen.variance_weights),
             1.0 if batch.weight is None else float(np.mean(batch.weight**2)),
         )
+
+    def _from_near(self, problem: Problem, nodes: Sequence[Batch]) -> tuple[Search, float] | None:
+        model, space = problem.likelihood.model, problem.space
+        if not (self.near and self.sample.n >= _WORTH_NODES and (embedding := Embedding.between(self.near[0], model))):
+            return None
+        search = climb(
+            problem, nodes, embedding.reachable(self.near[1][:, None], space.anchor) / space.scale, _THOROUGH
+        )
+        return (search, -np.inf) if search.found[0] and variances(search.information).max() < SHARP**2 else None
+
+    def _from_afar(self, problem: Problem, nodes: Sequence[Batch], cold: Array) -> tuple[Search, float]:
+        """The searches from every start, and the log-likelihood of the best nested fit."""
+        model, space = problem.likelihood.model, problem.space
+        inner = self._inner_points(model, space)
+        pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
+        starts = np.concatenate([cold, pulled_in, scattered_starts(model, space, cold, _scatter(model))], axis=1)
+        if not nodes:
+            starts = np.hstack([starts, limit_starts(space)])
+        search = climb(problem, nodes, starts / space.scale, _THOROUGH)
+        accept_steps(problem, search)
+        return search, _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
 
     def _inner_points(self, model: Model, space: Space) -> Array:
         """The fits with a family or a structure that is nested in this one's, as its own points."""

@@ -18,7 +18,7 @@ from curekit._model.calls import call, fault, to_free
 from curekit._model.causes import Lifetime, all_override
 from curekit._model.link import LOGIT, RIDGE
 from curekit._model.model import Model
-from curekit._model.predictors import Basis, TargetKind
+from curekit._model.predictors import TargetKind
 
 _GUESSES = 8  # calls of a family's `initial` for one block
 _KNEE = 0.7  # inward of the guess: twice its distance from the face, where a cure fraction's is at a half
@@ -30,8 +30,6 @@ _LATER, _LOWER_PLATEAUS = 2.0, (0.6, 0.1)
 # far out on the ridges.
 _NEAR, _WIDE, _WIDEST = 1.0, 2.0, 4.0
 _PLAIN_LOGITS = np.array([[-300.0], [20.0]])  # beyond these, a formula in the cure fraction itself has too few digits
-_OUTLYING = 30.0  # a covariate this many median distances from its median is an outlier
-_SAME_VALUE = 1e-12  # of a column's range: a difference that is only rounding
 
 
 def make_space(model: Model, sample: Sample) -> Space:
@@ -81,7 +79,7 @@ def make_space(model: Model, sample: Sample) -> Space:
     for target, basis, terms in model.predictors:
         scale[terms] = scale[target.positions[0]] if target.positions else 1
         if not fixed:
-            bulk[target.positions, terms], bulk[terms, terms] = _typical_moves(basis)
+            bulk[target.positions, terms], bulk[terms, terms] = basis.typical_moves
     model.hold(anchor)
     inward[fixed], finite[:, fixed] = 0, False
     declared[:, fixed] = limits[:, fixed] = [[-np.inf], [np.inf]]
@@ -93,23 +91,6 @@ def make_space(model: Model, sample: Sample) -> Space:
 
 def _log_odds(shares: Any) -> Array:
     return np.log(shares[1:]) - np.log(shares[0])
-
-
-def _typical_moves(basis: Basis) -> tuple[Array, Array]:
-    """The moves of the intercept and of the basis's coordinates that make up the basis of its columns with their
-    outliers drawn in. One age of 99999 would otherwise make every real effect of age look like a flat direction."""
-    columns = np.linalg.solve(basis.to_coefficients.T, basis.vectors)
-    drawn_in = columns.copy()
-    for column in drawn_in:
-        middle = np.median(column)
-        distance = np.abs(column - middle)
-        reach = _OUTLYING * np.median(distance[distance > _SAME_VALUE * distance.max()])
-        np.clip(column, middle - reach, middle + reach, out=column)
-    if np.array_equal(drawn_in, columns):
-        return np.zeros(len(columns)), np.eye(len(columns))
-    centre = drawn_in.mean(axis=1)
-    coefficients = np.linalg.pinv(np.linalg.qr((drawn_in.T - centre) / np.sqrt(columns.shape[1]), mode="r"), rcond=0)
-    return -centre @ coefficients, np.linalg.solve(basis.to_coefficients, coefficients)
 
 
 def cold_starts(model: Model, sample: Sample, space: Space) -> Array:

@@ -1,6 +1,7 @@
 """From a candidate and a sample to a model: its settings, the columns of its formulas and its unit of time."""
 
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from attrs import evolve
@@ -18,6 +19,10 @@ from curekit._model.predictors import Basis, Coordinate, TargetKind, own_coordin
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from curekit._data.design import Design
+
+_bases: WeakKeyDictionary["Design", dict[object, Basis]] = WeakKeyDictionary()  # all of a sample's models share them
 
 
 def bind(candidate: Candidate, sample: Sample) -> Model:
@@ -51,7 +56,7 @@ def for_subjects(candidate: Candidate, covariates: "pd.DataFrame | None") -> Mod
         return any(map(coordinate.answers_to, candidate.fixed))
 
     own, frame = own_coordinates(candidate.family, candidate.structure), pd.DataFrame(index=[0])
-    bases, made = {}, dict[object, Basis]()
+    bases = {}
     for target in targets(candidate.family, candidate.structure):
         if not (formula := candidate.formula_of(target)):
             continue
@@ -60,7 +65,7 @@ def for_subjects(candidate: Candidate, covariates: "pd.DataFrame | None") -> Mod
         # A parameter is given where the columns are 0, so one that is fixed has to be searched there too.
         centred = not any(is_fixed(own[j]) for j in target.positions)
         if design.names:
-            if (key := (formula, held, centred)) not in made:
+            if (key := (held, centred)) not in (made := _bases.setdefault(design, {})):
                 made[key] = Basis.orthogonal(design, held, centred=centred)
             bases[target.name] = made[key]
     model = Model(candidate, bases=bases)

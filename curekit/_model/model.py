@@ -16,7 +16,7 @@ from curekit._model.candidate import Candidate
 from curekit._model.causes import STRETCH, Lifetime, lifetimes
 from curekit._model.link import LOGIT, RIDGE
 from curekit._model.population import Population
-from curekit._model.predictors import Basis, Coordinate, Predictor, TargetKind, own_coordinates, targets
+from curekit._model.predictors import Basis, Coordinate, Predictor, TargetKind, combinations, own_coordinates, targets
 from curekit._model.structure import LinkedStructure
 
 
@@ -166,11 +166,8 @@ class Model:
     @cached_property
     def strata(self) -> Indices | None:
         """For each subject, a number that is shared by those with the same covariates."""
-        vectors = [
-            vector for basis in dict.fromkeys(each.basis for each in self.predictors) for vector in basis.vectors
-        ]
-        # Rounded, since making the columns orthogonal may tell equal rows apart in their last digits.
-        return np.unique(np.round(vectors, 10), axis=1, return_inverse=True)[1].ravel() if vectors else None
+        bases = dict.fromkeys(each.basis for each in self.predictors)
+        return combinations(basis.strata for basis in bases) if bases else None
 
     @cached_property
     def breaks(self) -> Array:

@@ -1,13 +1,14 @@
 """What covariates can act on, and the linear predictors through which they do."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from enum import Enum
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from attrs import field, frozen
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Indices
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import POSITIVE, REAL, Parameter, Transform
 from curekit._model.causes import STRETCH, lifetimes
@@ -16,6 +17,8 @@ from curekit._model.structure import LinkedStructure
 if TYPE_CHECKING:
     from curekit._data.design import Design
 
+_OUTLYING = 30.0  # a covariate this many median distances from its median is an outlier
+_SAME_VALUE = 1e-12  # of a column's range: a difference that is only rounding
 ALL = "all"
 
 
@@ -92,6 +95,30 @@ class Basis:
 
         return parse_formula(self.formula).term_columns
 
+    @cached_property
+    def strata(self) -> Indices:
+        # Rounded, since making the columns orthogonal may tell equal rows apart in their last digits.
+        return combinations(self.vectors.round(10))
+
+    @cached_property
+    def typical_moves(self) -> tuple[Array, Array]:
+        """The moves of the intercept and of the coordinates that make up the basis of the columns with their outliers
+        drawn in. One age of 99999 would otherwise make every real effect of age look like a flat direction."""
+        columns = np.linalg.solve(self.to_coefficients.T, self.vectors)
+        drawn_in = columns.copy()
+        for column in drawn_in:
+            middle = np.median(column)
+            distance = np.abs(column - middle)
+            reach = _OUTLYING * np.median(distance[distance > _SAME_VALUE * distance.max()])
+            np.clip(column, middle - reach, middle + reach, out=column)
+        if np.array_equal(drawn_in, columns):
+            return np.zeros(len(columns)), np.eye(len(columns))
+        centre = drawn_in.mean(axis=1)
+        coefficients = np.linalg.pinv(
+            np.linalg.qr((drawn_in.T - centre) / np.sqrt(columns.shape[1]), mode="r"), rcond=0
+        )
+        return -centre @ coefficients, np.linalg.solve(self.to_coefficients, coefficients)
+
     @classmethod
     def plain(cls, design: "Design", centre: Array) -> "Basis":
         """The basis whose coordinates are the coefficients themselves."""
@@ -121,6 +148,16 @@ class Predictor(NamedTuple):
     basis: Basis
     terms: slice
     """Where its coordinates stand in the model's point."""
+
+
+def combinations(columns: Iterable[Array | Indices]) -> Indices:
+    """For each subject, the rank of their values in these columns among the combinations that occur."""
+    import pandas as pd
+
+    joint, *others = (pd.factorize(column, sort=True, use_na_sentinel=False)[0] for column in columns)
+    for ranks in others:
+        joint = pd.factorize(joint * (ranks.max() + 1) + ranks, sort=True)[0]
+    return joint
 
 
 def own_coordinates(family: Distribution, structure: LinkedStructure) -> list[Coordinate]:
