@@ -100,18 +100,24 @@ def fit_settings(given: Mapping[str, Any]) -> FitSettings:
     return FitSettings(candidates, ObservationScheme.of({}, given), joint)
 
 
-def bootstrap_settings(given: Mapping[str, Any]) -> BootstrapSettings:
+def bootstrap_settings(given: Mapping[str, Any], candidates: Sequence[Candidate]) -> BootstrapSettings:
     """Without a seed, one is drawn."""
     options = settle(TESTS, given)
     require_enough_replicates(options["replicates"], options["alpha"])
     named = options.pop("statistic")
-    defaults = map(registry().built_in, (_defaults.STATISTIC, _defaults.VERDICT))
+    usual = [_defaults.STATISTIC, _defaults.VERDICT] if is_small_set(candidates) else [_defaults.VERDICT]
+    defaults = map(registry().built_in, usual)
     statistics = resolve_statistics(defaults if named is None else named)
     options["seed"] = seed_or_new(options["seed"])
     with values.within("--wider"):
         options["wider"], record = _wider(options["wider"], given.get("sets", ()), settle(READING, given)["causes"])
     options["wider_record"] = None if given.get("wider") is None else record
     return BootstrapSettings(statistics, statistics[-1 if named is None else 0], **options)
+
+
+def is_small_set(candidates: Sequence[Candidate]) -> bool:
+    """Whether the candidates are few enough for the paper's statistic to be computed unasked."""
+    return sum(not each.is_cox for each in candidates) <= _defaults.SMALL_SET
 
 
 def _wider(given: Any, sets: Sequence[CandidateSet], causes: Sequence[str] | None) -> tuple[tuple[Candidate, ...], Any]:

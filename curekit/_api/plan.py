@@ -85,8 +85,8 @@ def make_plan(given: Mapping[str, Any], *, test: bool, further: Sequence[Option]
     plan = Plan(
         options,
         DataOptions(**{option.name: options.get(option.name) for option in READING}),
-        fit_settings(options),
-        bootstrap_settings(options) if test else None,
+        fitting := fit_settings(options),
+        bootstrap_settings(options, fitting.candidates) if test else None,
         as_path(options["out"], "--out") if "out" in options else None,
         FORCE.settle(options.get("force")),
         fingerprints([*map(options.get, ("data", "life_table", "external")), given.get("config"), *options["include"]]),

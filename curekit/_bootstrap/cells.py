@@ -25,6 +25,7 @@ _SUBJECTS_PER_CELL = 3  # with fewer, counts save no time
 # The bins for each fourth root of n. Their error falls as their number squared, so it keeps pace with a standard error.
 _EVENT_BINS, _CENSORING_BINS = 4.0, 1.5
 _RARE = 0.02  # towards either end, each bin holds a quarter of the last one's subjects, until so few are expected
+_ALL = 1 - 1e-12  # the last level, beyond which no event is to be expected at any n
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _FINE_STEP = 0.04  # a step of rounding that holds less than this times √n of the events needs no cell of its own
 # A kink shows as a fourth difference of the log-density, on an even grid of log times, that stands out from its
@@ -147,7 +148,7 @@ def _levels(bins: float, n: int) -> Array:
 
 def _bins_and_gaps(sample: Sample, lifetimes: Lifetimes, follow_up: FollowUp, jumps: Array) -> tuple[FollowUp, Array]:
     """One stratum's follow-up in bins, and the edges of the gaps in which its events fall."""
-    last, levels = follow_up.time[-1:], _levels(_EVENT_BINS, sample.n)
+    last, levels = follow_up.time[-1:], np.append(_levels(_EVENT_BINS, sample.n), _ALL)
     quantiles = [own.time_at(np.log1p(levels * np.expm1(own.log_survival(last)))) for _, own in lifetimes.values()]
     edges = np.unique(np.concatenate([[0.0], *quantiles, follow_up.quantiles(_levels(_CENSORING_BINS, sample.n))]))
     horizon = edges[np.isfinite(edges)].max()  # with nobody censored, follow-up never ends

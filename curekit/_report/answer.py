@@ -216,8 +216,11 @@ def _close_call(summary: Comparison, verdict: GroupVerdict) -> list[str]:
 
 
 def _other_statistics(group: TestedGroup) -> Iterator[str]:
-    """The paper's MJ is always given, as a figure. Any further statistic is mentioned if it disagrees."""
+    """The paper's MJ is given as a figure. Any further statistic is mentioned if it disagrees."""
     verdict = group.verdict
+    if len(group.models) > _defaults.SMALL_SET and list(group.statistics) == [_defaults.VERDICT]:
+        both = f"{_defaults.VERDICT},{_defaults.STATISTIC}"
+        yield f"The paper's MJ test says little of so many candidates. To add it, give --statistic {both}."
     for name, test in group.statistics.items():
         if name == verdict.statistic or test.p_bootstrap is None:
             continue

@@ -11,7 +11,7 @@ from attrs import evolve
 
 from curekit import _defaults
 from curekit import _values as values
-from curekit._analysis.settings import require_enough_replicates, resolve_statistics
+from curekit._analysis.settings import is_small_set, require_enough_replicates, resolve_statistics
 from curekit._contract.statistic import Statistic
 from curekit._errors import InputError, suggest
 from curekit._files import read_toml
@@ -60,7 +60,8 @@ def make_plan(spec: Spec, **overrides: Any) -> StudyPlan:
 
 def _statistics(given: Any, tested: Sequence[Setting]) -> tuple[Statistic, ...]:
     alone = [each.truth.label for each in tested if len(each.candidates) == 1 and each.nulls]
-    statistics = resolve_statistics((_defaults.VERDICT if alone else _defaults.STATISTIC) if given is None else given)
+    suited = not alone and all(is_small_set(each.candidates) for each in tested)
+    statistics = resolve_statistics((_defaults.STATISTIC if suited else _defaults.VERDICT) if given is None else given)
     if alone and (rivals := [each.name for each in statistics if each.needs_competitor]):
         raise InputError(
             f"The statistic '{rivals[0]}' compares candidates, so 'models' needs two or more for '{alone[0]}'. "

@@ -154,7 +154,7 @@ def _testing(summary: Comparison) -> Iterator[str]:
     yield f"Each fitted candidate, and the set as a whole, was tested at the {level} level (Tojeiro et al.)."
     yield from _statistics(summary.versions)
     if len(settings.statistic) > 1:
-        yield f"All statistics used the same replicates, and the verdict is that of “{deciding}”."
+        yield f"The verdict is that of “{deciding}”."
     yield (
         f"Bootstrap p-values come from {count(settings.replicates, 'replicate')} drawn from each "
         f"candidate's fit (seed {summary.seed}), to which the candidates were refitted."
