@@ -31,6 +31,10 @@ class Jet:
     def __sub__(self, other: "Jet") -> "Jet":
         return Jet(self.value - other.value, _less(self.first, other.first), _less(self.second, other.second))
 
+    def entries(self) -> list[tuple[Any, Any]]:
+        """Every derivative, with its channel or its pair of channels."""
+        return [*self.first.items(), *self.second.items()]
+
     def map(self, linear: Callable[[Any], Any]) -> "Jet":
         """The same linear operation applied to the value and every derivative."""
         return Jet(

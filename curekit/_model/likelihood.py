@@ -8,13 +8,13 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array
-from curekit._data.batch import Batch, Part, Role, take_rows
+from curekit._data.batch import Batch, Part, Role
 from curekit._model.causes import Causes
 from curekit._model.differences import family_jet
 from curekit._model.jet import Composition, Jet, expanded, log_add
 from curekit._model.model import Model
 from curekit._model.structure import LinkedStructure, StructureValues, no_cure
-from curekit._model.sums import Channel, PlainSums, add_regression, total, used_only
+from curekit._model.sums import Channel, PlainSums, RegressionSums, total, used_only
 
 Terms = Iterator[tuple[Part, Jet | Composition, list[Channel]]]
 
@@ -37,12 +37,7 @@ class Likelihood:
         return cls(model, batch, [_channels(model, part) for part in batch.parts])
 
     def take(self, rows: Any) -> "Likelihood":
-        channels = self._channels
-        if self.model.predictors:
-            designs = {id(each.design): each.design for own in channels for each in own}  # channels share them
-            taken = {key: take_rows(design, rows) for key, design in designs.items()}
-            channels = [[Channel(each.positions, taken[id(each.design)]) for each in own] for own in channels]
-        return Likelihood(self.model, self.batch.take(rows), channels, self._lacking)
+        return Likelihood(self.model, self.batch.take(rows), self._channels, self._lacking)
 
     @property
     def n(self) -> int:
@@ -94,17 +89,10 @@ class Likelihood:
         return np.stack([by_value[j] for j in sorted(by_value)], axis=1)
 
     def _sum(self, terms: Terms, size: int, rows: int) -> tuple[Array, Array, Array]:
-        if not self.model.predictors:
-            sums = PlainSums(size, rows)
-            for part, term, _ in terms:
-                sums.add(part, term)
-            return sums.result()
-        value, gradient, information = np.zeros(rows), np.zeros((size, rows)), np.zeros((size, size, rows))
-        for part, term, channels in terms:
-            jet = expanded(term)
-            value += total(part.weight, jet.value)
-            add_regression(part.weight, jet, channels, gradient, information)
-        return value, gradient, information
+        sums = (RegressionSums if self.model.predictors else PlainSums)(size, rows)
+        for each in terms:
+            sums.add(*each)
+        return sums.result()
 
     def _by_subject(self, terms: list[tuple[Array, Any]]) -> Array:
         """Each subject's value, from a pair for each part: its values by column, and an offset to add to them."""
@@ -128,10 +116,11 @@ class Likelihood:
     def _term(self, part: Part, channels: list[Channel], points: Array, steps: Array | None) -> Jet | Composition:
         """The log-likelihood of each of a part's columns."""
         model, structure = self.model, self.model.structure
-        own = channels[: model.layout.family.stop + len(model.stretches)]
-        values = [channel.at(points) for channel in own]
-        own_steps = None if steps is None else [steps[channel.positions[0], :, None] for channel in own]
-        cure = self._structure_values(channels[len(own) :], len(own), points, steps)
+        own = model.layout.family.stop + len(model.stretches)
+        every = [channel.at(points, part) for channel in channels]
+        every_step = None if steps is None else [steps[channel.positions[0], :, None] for channel in channels]
+        values, own_steps = every[:own], every_step and every_step[:own]
+        cure = self._structure_values(every[own:], every_step and every_step[own:], own)
 
         def family(kind: str, t: Any = part.t, log_t: Any = part.log_t) -> Jet:
             if isinstance(model.family, Causes):
@@ -151,16 +140,12 @@ class Likelihood:
             return _event(structure, family, opening, cure)
         return _event_or_other_death(structure, family, opening, cure, Jet(part.log_background))
 
-    def _structure_values(
-        self, channels: list[Channel], first: int, points: Array, steps: Array | None
-    ) -> StructureValues:
+    def _structure_values(self, free: list[Array], steps: list[Array] | None, first: int) -> StructureValues:
         """The structure's arguments, from the last channels, which are numbered from `first`."""
-        free: list[Any] = [channel.at(points) for channel in channels]
-        own_steps: list[Any] = [steps[channel.positions[0], :, None] for channel in channels if steps is not None]
-        numbers: list[int | None] = [*range(first, first + len(channels))]
-        if not self.model.structure.has_cure:
-            free, own_steps, numbers = [0.0, *free], [0.0, *own_steps], [None, *numbers]
-        return StructureValues(free, None if steps is None else own_steps, numbers)
+        numbers = range(first, first + len(free))
+        if self.model.structure.has_cure:
+            return StructureValues(free, steps, numbers)
+        return StructureValues([0.0, *free], None if steps is None else [0.0, *steps], [None, *numbers])
 
     def _causes(
         self, kind: str, cause: int, t: Array, log_t: Array, values: list[Array], steps: list[Array] | None
@@ -220,13 +205,15 @@ def _channels(model: Model, part: Part) -> list[Channel]:
     channels = [Channel([j]) for j in range(len(model.acting))]
     if model.predictors:
         assert part.subjects is not None
-        vectors = [each.basis.vectors[:, part.subjects].swapaxes(0, 1) for each in model.predictors]
-        ones, designs = np.ones(part.subjects.shape), dict[Any, Array]()
+        by_subject = len(part.subjects) > 1
+        chosen = np.arange(model.predictors[0].basis.vectors.shape[1]) if by_subject else part.subjects[0]
+        vectors = [each.basis.vectors[:, chosen] for each in model.predictors]
+        ones, designs = np.ones(chosen.size), dict[Any, Array]()
         for j, acting in enumerate(model.acting):
             if acting:
                 positions, design = model.design_of(j, vectors, ones)
                 shared = len(positions), *(model.predictors[k].basis for k in acting)
-                channels[j] = Channel(positions, designs.setdefault(shared, design))
+                channels[j] = Channel(positions, designs.setdefault(shared, design), by_subject)
     return [channels[j] for j in _channel_order(model)]
 
 

@@ -1,13 +1,13 @@
 """Sums of subjects' derivatives into a gradient (size, rows) and an information (size, size, rows)."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from attrs import define
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Indices
 from curekit._data.batch import Part
 from curekit._model.jet import Composition, Jet, expanded
 
@@ -16,20 +16,27 @@ _DOT_BY_COLUMNS = partial(np.einsum, "...j,...j")
 
 @define(eq=False)
 class Channel:
-    """A linear predictor: the entries `positions` of a point, times `design` (rows, positions, columns).
+    """A linear predictor: the entries `positions` of a point, times `design` (positions, columns).
 
     Without a design it is the one entry itself.
     """
 
     positions: list[int]
     design: Array | None = None
+    by_subject: bool = False
+    """Whether the design has a column for each subject, since each row of the part holds other subjects."""
 
-    def at(self, points: Array) -> Array:
+    def at(self, points: Array, part: Part) -> Array:
         if self.design is None:
             return points[self.positions[0], :, None]
-        if len(self.design) == 1:
-            return (self.design[0].T @ points[self.positions]).T
-        return (points[self.positions].T[:, None, :] @ self.design)[:, 0]
+        values = points[self.positions].T @ self.design
+        return values.take(_cells(part, *values.shape)) if self.by_subject else values
+
+
+def _cells(part: Part, rows: int, subjects: int) -> Indices:
+    """The flat place of each of a part's columns in a table (rows, subjects)."""
+    assert part.subjects is not None
+    return part.subjects + np.arange(0, rows * subjects, subjects)[:, None]
 
 
 def used_only(part: Part, term: Jet | Composition) -> Jet:
@@ -71,7 +78,7 @@ class PlainSums:
         self._size, self._value = size, np.zeros(rows)
         self._sums: dict[Any, Array] = {}
 
-    def add(self, part: Part, term: Jet | Composition) -> None:
+    def add(self, part: Part, term: Jet | Composition, channels: list[Channel]) -> None:
         weights = _Weights(part.weight, part.count)
         if isinstance(term, Jet):
             self._value += total(part.weight, term.value)
@@ -87,15 +94,15 @@ class PlainSums:
             return
         self._add_derivatives(_Weights(part.weight * term.slope), term.inner)
         first, curved = term.inner.first, _Weights(part.weight * term.curvature)
-        *leading, last = channels = sorted(first)
+        *leading, last = inner = sorted(first)
         for position, j in enumerate(leading):
             bent = _Weights(curved.values * first[j])
-            for k in channels[position:]:
+            for k in inner[position:]:
                 self._add((j, k), bent.sum(first[k]))
         self._add((last, last), curved.sum(first[last] * first[last]))
         for k, entry in term.cross.items():
             crossed = _Weights(part.weight * entry)
-            for j in channels:
+            for j in inner:
                 self._add((j, k), crossed.sum(first[j]))
 
     def result(self) -> tuple[Array, Array, Array]:
@@ -111,7 +118,7 @@ class PlainSums:
 
     def _add_derivatives(self, weights: _Weights, jet: Jet) -> None:
         known: dict[int, Array] = {}  # one array is often several derivatives
-        for key, entry in (*jet.first.items(), *jet.second.items()):
+        for key, entry in jet.entries():
             if id(entry) not in known:
                 known[id(entry)] = weights.sum(entry)
             self._add(key, known[id(entry)])
@@ -120,27 +127,73 @@ class PlainSums:
         self._sums[key] = self._sums[key] + summed if key in self._sums else summed
 
 
-def add_regression(weight: Array, jet: Jet, channels: list[Channel], gradient: Array, information: Array) -> None:
-    """Add a part's sums through the channels' designs."""
-    ones = np.ones((1, 1, weight.shape[1]))
-    designs = [ones if channel.design is None else channel.design for channel in channels]
+class RegressionSums(PlainSums):
+    """The sums through the channels' designs.
 
-    def summed(entry: Any, left: Array, right: Array) -> Array:
-        """The sums of weight × entry × each pair of the designs' columns, (left, right, rows)."""
-        if (weighted := weight * entry).shape != jet.value.shape:
-            weighted = np.broadcast_to(weighted, jet.value.shape)
-        if len(left) == len(right) == 1:
-            pairs = (left[0, :, None] * right[0]).reshape(-1, weighted.shape[1])
-            return (pairs @ weighted.T).reshape(left.shape[1], right.shape[1], -1)
-        scaled = weighted[:, None] if left is ones else weighted[:, None] * left
-        return (scaled @ right.swapaxes(1, 2)).transpose(1, 2, 0)
+    Where rows hold different subjects, each derivative is first put back in the subjects' order. All rows then share
+    one design, so that a single matrix product serves them.
+    """
 
-    positions = [np.array(channel.positions) for channel in channels]
-    for j, entry in jet.first.items():
-        gradient[positions[j]] += summed(entry, ones, designs[j])[0]
-    for pair, entry in jet.second.items():
-        j, k = pair if designs[pair[0]] is ones else pair[::-1]
-        block, rows, columns = summed(entry, designs[j], designs[k]), positions[j][:, None], positions[k]
-        information[rows, columns] -= block
-        if j != k:
-            information[columns, rows] -= block
+    def __init__(self, size: int, rows: int) -> None:
+        super().__init__(size, rows)
+        self._channels: list[Channel] = []
+        self._by_subject: dict[Any, tuple[Array, list[Array]]] = {}
+
+    def add(self, part: Part, term: Jet | Composition, channels: list[Channel]) -> None:
+        jet, rows, cells, self._channels = expanded(term), len(self._value), None, channels
+        self._value += total(part.weight, jet.value)
+        for key, entry in jet.entries():
+            if (weighted := part.weight * entry).shape != jet.value.shape:
+                weighted = np.broadcast_to(weighted, jet.value.shape)
+            own = [channels[j] for j in ([key] if isinstance(key, int) else key)]
+            designs = [each.design for each in own if each.design is not None]
+            if not any(each.by_subject for each in own):
+                self._add(key, _through(weighted, *designs))
+                continue
+            subjects = designs[0].shape[1]
+            cells = _cells(part, rows, subjects).ravel() if cells is None else cells
+            if key not in self._by_subject:
+                self._by_subject[key] = np.zeros(rows * subjects), designs
+            np.add.at(self._by_subject[key][0], cells, weighted.ravel())
+
+    def result(self) -> tuple[Array, Array, Array]:
+        size, rows = self._size, len(self._value)
+        for key, (table, designs) in self._by_subject.items():
+            self._add(key, _through(table.reshape(rows, -1), *designs))
+        gradient, information = np.zeros((size, rows)), np.zeros((size, size, rows))
+        positions = [np.array(channel.positions) for channel in self._channels]
+        for key, summed in self._sums.items():
+            if isinstance(key, int):
+                gradient[positions[key]] += summed
+                continue
+            left, right = positions[key[0]][:, None], positions[key[1]]
+            information[left, right] -= (block := summed.reshape(len(left), len(right), rows))
+            if key[0] != key[1]:
+                information[right, left] -= block
+        return self._value, gradient, information
+
+
+def _through(weighted: Array, left: Array | None = None, right: Array | None = None) -> Array:
+    """Each row's sum of `weighted` (rows, columns) times each vector of one design, or each pair from two.
+
+    The rows come last in the result.
+    """
+    if left is None:
+        return np.add.reduce(weighted, axis=1)
+    if right is None:
+        return left @ weighted.T
+    if len(weighted) <= len(right):
+        return ((weighted[:, None] * left) @ right.T).transpose(1, 2, 0)
+    if left is right:
+        first, second, place = _triangle(len(left))
+        return ((left[first] * left[second]) @ weighted.T)[place]
+    return ((left[:, None] * right).reshape(-1, left.shape[1]) @ weighted.T).reshape(len(left), len(right), -1)
+
+
+@cache
+def _triangle(size: int) -> tuple[Indices, Indices, Indices]:
+    """The distinct pairs of a symmetric matrix, and which of them each of its entries is."""
+    first, second = np.triu_indices(size)
+    place = np.empty((size, size), np.intp)
+    place[first, second] = place[second, first] = np.arange(first.size)
+    return first, second, place

@@ -10,8 +10,19 @@ import curekit
 Array = NDArray[Any]
 
 
-def _log1p_exp(x: Array) -> Array:
-    return np.log1p(np.exp(x)) if np.maximum.reduce(x, None, initial=0.0) < 700 else np.logaddexp(0, x)
+def _odds_terms(log_odds: Array) -> tuple[Array, Array, Array]:
+    """The odds of the event, which stop at e^200, their sum with 1, and −log S to an absolute error of 1e-16.
+
+    All else follows from these by arithmetic, which is several times faster than `log1p`, `expm1` and `tanh`.
+    """
+    odds = np.exp(np.minimum(log_odds, 200.0))
+    total = 1 + odds
+    return odds, total, np.maximum(np.log(total), log_odds)
+
+
+def _log_survival(odds: Array, total: Array, cumulative_hazard: Array) -> Array:
+    """This puts back what was rounded off the total, so that a survival near 1 keeps its digits."""
+    return (total - 1 - odds) / total - cumulative_hazard
 
 
 class LogLogistic(curekit.Distribution):
@@ -22,12 +33,12 @@ class LogLogistic(curekit.Distribution):
     covariate_ratio = "odds ratio"
 
     def log_survival(self, t: Array, k: Array, lam: Array) -> Array:
-        return -_log1p_exp(k * np.log(t) + np.log(lam))
+        return _log_survival(*_odds_terms(k * np.log(t) + np.log(lam)))
 
     def log_density(self, t: Array, k: Array, lam: Array) -> Array:
         log_t = np.log(t)
         log_odds = k * log_t + np.log(lam)
-        return np.log(k) - log_t + log_odds - 2 * _log1p_exp(log_odds)
+        return np.log(k) - log_t + log_odds - 2 * _odds_terms(log_odds)[2]
 
     def sample(self, rng: np.random.Generator, size: tuple[int, ...], k: Array, lam: Array) -> Array:
         uniform = rng.random(size)
@@ -40,12 +51,12 @@ class LogLogistic(curekit.Distribution):
 
     def survival_derivatives(self, t: Array, log_t: Array, k: Array, lam: Array) -> curekit.Derivatives:
         log_power = k * log_t
-        log_s = -_log1p_exp(log_power + np.log(lam))
-        by_lam = np.expm1(log_s)
-        curvature = by_lam * (by_lam + 1)
+        odds, total, _ = terms = _odds_terms(log_power + np.log(lam))
+        by_lam = -odds / total
+        curvature = by_lam / total
         by_k, mixed = log_power * by_lam, log_power * curvature
         return curekit.Derivatives(
-            log_s,
+            _log_survival(*terms),
             first={"k": by_k, "lam": by_lam},
             second={("k", "k"): by_k + log_power * mixed, ("k", "lam"): mixed, ("lam", "lam"): curvature},
         )
@@ -53,7 +64,8 @@ class LogLogistic(curekit.Distribution):
     def density_derivatives(self, t: Array, log_t: Array, k: Array, lam: Array) -> curekit.Derivatives:
         log_power = k * log_t
         log_odds = log_power + np.log(lam)
-        cumulative_hazard, by_lam = _log1p_exp(log_odds), np.tanh(-0.5 * log_odds)
+        _, total, cumulative_hazard = _odds_terms(log_odds)
+        by_lam = 2 / total - 1
         curvature = 0.5 * by_lam * by_lam - 0.5
         shared, mixed = log_power * by_lam, log_power * curvature
         return curekit.Derivatives(

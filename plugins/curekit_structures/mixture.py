@@ -27,15 +27,17 @@ class Mixture(curekit.Structure):
 
     def survival_derivatives(self, log_s: Array, logit: Array, order: int) -> curekit.Derivatives:
         """Fast for large arrays. Its error is 1e-16 absolute, not relative."""
-        log_odds, log_cure = log_s - logit, -minus_log_cure(logit)
-        capped = not np.maximum.reduce(log_odds, axis=None) < _LARGEST
+        log_odds, log_against = log_s - logit, -logit
+        capped = not max(np.maximum.reduce(log_odds, axis=None), np.maximum.reduce(log_against, axis=None)) < _LARGEST
         odds = _exp(np.minimum(log_odds, _LARGEST) if capped else log_odds)
-        total = 1 + odds
-        value = np.log(total)
-        value += np.maximum(log_odds - _LARGEST, 0) + log_cure if capped else log_cure
+        against = np.exp(np.minimum(log_against, _LARGEST) if capped else log_against)
+        total, cure = 1 + odds, 1 / (1 + against)
+        value = np.log(total * cure)
+        if capped:
+            value += np.maximum(log_odds - _LARGEST, 0) - np.maximum(log_against - _LARGEST, 0)
         if not order:
             return curekit.Derivatives(value, {})
-        uncured, susceptible = -np.expm1(log_cure), odds / total
+        uncured, susceptible = against * cure, odds / total
         spread = susceptible / total
         return curekit.Derivatives(
             value,
@@ -43,7 +45,7 @@ class Mixture(curekit.Structure):
             {
                 ("log_s", "log_s"): spread,
                 ("log_s", "cure"): -spread,
-                ("cure", "cure"): spread - uncured * np.exp(log_cure),
+                ("cure", "cure"): spread - uncured * cure,
             },
         )
 
