@@ -3,7 +3,7 @@
 import math
 import pickle
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
@@ -41,6 +41,7 @@ from curekit._storage.runs import read_run, write_run
 Numbers = float | str | Iterable[float] | None
 Item = TypeVar("Item")
 if TYPE_CHECKING:
+    from curekit._api.combined_studies import CombinedStudies
     from curekit._api.study_result import StudyResult
 
 
@@ -459,12 +460,20 @@ def _unpickle(run: bytes) -> FitResult:
     return result_of(pickle.loads(run))
 
 
-def load(folder: PathLike) -> "FitResult | CompareResult | StudyResult":
+def load(
+    folder: PathLike | Iterable[PathLike] | Mapping[str, PathLike], *others: PathLike
+) -> "FitResult | CompareResult | StudyResult | CombinedStudies":
     """Open a stored fit, comparison, back-test or study. No plugin is needed, and no formula is evaluated.
+
+    Several studies open as one result, to compare them. Give their folders, or a mapping from names to folders.
 
     Raises:
         InputError: The folder holds no run, a damaged one, or one of a newer format.
     """
+    if others or (isinstance(folder, Iterable) and not isinstance(folder, str | bytes)):
+        from curekit._api.combined_studies import load_studies
+
+        return load_studies([folder, *others] if others else folder)
     path = as_path(folder, "A stored run")
     manifest = read_manifest(path)
     if manifest.get("kind") == STUDY:

@@ -40,12 +40,68 @@ class _Table:
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, result: "StudyResult | None", owner: type | None = None) -> pd.DataFrame:
+    def __get__(self, result: "StudyTables | None", owner: type | None = None) -> pd.DataFrame:
         return self if result is None else result._tables[self.name].copy()
 
 
 @frozen(eq=False, repr=False)
-class StudyResult:
+class StudyTables:
+    """What one study and several have in common: their tables, and the ways to show them."""
+
+    _tables: Mapping[str, pd.DataFrame]
+    _summary: dict[str, Any]
+
+    rejections = _Table("The rejection `rate` of each test, for each statistic, censoring scheme and calibration.")
+    causes = _Table("The `rate` at which each competing cause's own test rejects, and how often it is `named`.")
+    estimates = _Table("The bias, spread and intervals of each model's `cure`, and of a true model's parameters.")
+    selection = _Table("The `share` of runs in which AIC, BIC and MJ select each model.")
+    pointwise = _Table("Mean correlations and dominance shares of the candidates' pointwise log-likelihoods.")
+    means = _Table("For each null, the means of `q_mean`, `q_sd`, `bias`, `z` and `j`, and the share on a boundary.")
+    schemes = _Table("The `share` of runs in which `auto` picks each censoring scheme.")
+    counts = _Table("A row for each setting: its runs, failed runs, mean events and failed replicates.")
+    failures = _Table("Why runs failed, had no p-value or lost replicates, and how many runs did.")
+
+    @property
+    def complete(self) -> bool:
+        """Whether every run that was asked for is done."""
+        return self._summary["complete"]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Everything to know before relying on the numbers."""
+        return list(self._summary["warnings"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `--json` prints."""
+        return copy.deepcopy(self._summary)
+
+    def to_latex(self) -> str:
+        """The tables that `--latex` prints."""
+        return latex(((self._summary["name"], table) for table in lone_tables(self._summary)), self.warnings)
+
+    def report(self, path: PathLike, *, force: bool = False) -> Path:
+        """Write the report, one self-contained HTML file. In a folder, it is called report.html.
+
+        A page that is no earlier report is replaced only with `force`.
+        """
+        from curekit._report.html.study_page import study_page
+
+        file = report_path(path)
+        require_free(file, force=force, is_earlier=is_report)
+        write_text(file, study_page(self._summary, self._tables))
+        return file
+
+    def __repr__(self) -> str:
+        return render([*study_blocks(self._summary), *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        from curekit._report.html.rendering import fragment
+
+        return fragment([*study_blocks(self._summary), *warning_blocks(self.warnings)])
+
+
+@frozen(eq=False, repr=False)
+class StudyResult(StudyTables):
     """A simulation study. It never changes: each table and dict that it gives is a copy.
 
     Every table starts with `truth`, `n` and `follow_up`, and `se` is always a Monte Carlo standard error.
@@ -55,18 +111,6 @@ class StudyResult:
     _record: Record
     _stored: Any
     """The rows as an Arrow table, with those that are set aside."""
-    _tables: Mapping[str, pd.DataFrame]
-    _summary: dict[str, Any]
-
-    rejections = _Table("The rejection `rate` of each test, for each statistic, censoring scheme and calibration.")
-    causes = _Table("The `rate` at which each competing cause's own test rejects, and how often it is `named`.")
-    estimates = _Table("The `bias`, `rmse` and `coverage` of each model's `cure`, and of a true model's parameters.")
-    selection = _Table("The `share` of runs in which AIC, BIC and MJ select each model.")
-    pointwise = _Table("Mean correlations and dominance shares of the candidates' pointwise log-likelihoods.")
-    means = _Table("For each null, the means of `q_mean`, `q_sd`, `bias`, `z` and `j`, and the share on a boundary.")
-    schemes = _Table("The `share` of runs in which `auto` picks each censoring scheme.")
-    counts = _Table("A row for each setting: its runs, failed runs, mean events and failed replicates.")
-    failures = _Table("Why runs failed, had no p-value or lost replicates, and how many runs did.")
 
     @property
     def runs(self) -> pd.DataFrame:
@@ -93,27 +137,9 @@ class StudyResult:
         return self._record["seed"]
 
     @property
-    def complete(self) -> bool:
-        """Whether every run that was asked for is done."""
-        return self._summary["complete"]
-
-    @property
     def seconds(self) -> dict[str, float]:
         """The `wall` and `cpu` time spent on the stored runs, over every start and resumption."""
         return dict(self._record["seconds"])
-
-    @property
-    def warnings(self) -> list[str]:
-        """Everything to know before relying on the numbers."""
-        return list(self._summary["warnings"])
-
-    def to_dict(self) -> dict[str, Any]:
-        """The document that `--json` prints."""
-        return copy.deepcopy(self._summary)
-
-    def to_latex(self) -> str:
-        """The tables that `--latex` prints."""
-        return latex(((self._summary["name"], table) for table in lone_tables(self._summary)), self.warnings)
 
     def save(self, folder: PathLike) -> Path:
         """Store the study in a new or empty folder, where it can be opened and extended."""
@@ -134,26 +160,6 @@ class StudyResult:
             write_derived(self, new)
         return path
 
-    def report(self, path: PathLike, *, force: bool = False) -> Path:
-        """Write the report, one self-contained HTML file. In a folder, it is called report.html.
-
-        A page that is no earlier report is replaced only with `force`.
-        """
-        from curekit._report.html.study_page import study_page
-
-        file = report_path(path)
-        require_free(file, force=force, is_earlier=is_report)
-        write_text(file, study_page(self._summary, self._tables))
-        return file
-
-    def __repr__(self) -> str:
-        return render([*study_blocks(self._summary), *(f"Warning: {text}" for text in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        from curekit._report.html.rendering import fragment
-
-        return fragment([*study_blocks(self._summary), *warning_blocks(self.warnings)])
-
 
 def load_study(folder: Path) -> StudyResult:
     """The study in a folder, finished or not. No plugin is needed."""
@@ -162,7 +168,7 @@ def load_study(folder: Path) -> StudyResult:
         stored = read_runs(folder, record)
         tables = derive(record["settings"], in_use(stored.to_pandas(), record))
         summary = summarise(record, tables, Holdings(stored, record))
-    return StudyResult(folder.absolute(), record, stored, tables, summary)
+    return StudyResult(tables, summary, folder.absolute(), record, stored)
 
 
 def write_derived(result: StudyResult, folder: Path) -> None:

@@ -70,22 +70,26 @@ def _deliver(run: "Run", plan: "Plan", print_result: Callable[[Any], None]) -> N
             tell(f"Stored the run in '{result.save(plan.out, force=bool(plan.force))}'.")
 
 
-def show(folder: str, **flags: Any) -> None:
-    """Print a stored run, without recomputing it."""
+def show(folders: list[str], **flags: Any) -> None:
+    """Print a stored run without recomputing it, or several studies side by side."""
     from curekit._api.results import load
 
-    printer(flags)(load(folder))
+    printer(flags)(load(*folders))
 
 
-def report(folder: str, out: str | None, force: bool | None, **flags: Any) -> None:
+def report(folders: list[str], out: str | None, force: bool | None, **flags: Any) -> None:
     """Write a stored run's report, one self-contained HTML file, and print its path."""
     from curekit._api.results import FitResult, load
     from curekit._storage.outputs import report_path, require_free
 
     given = {name: value for name, value in flags.items() if value is not None}
-    result = _fitted(folder) if given else load(folder)
+    folder, *others = folders
+    if others and out is None:
+        raise InputError("A report of several studies belongs to none of their folders. Name its file with --out.")
+    if not isinstance(result := load(*folders), FitResult) and given:
+        raise InputError(f"'{folder}' holds a study. This needs a run of `fit` or `compare`.")
     own, file = report_path(folder), report_path(folder if out is None else out)
-    if os.path.realpath(file) != os.path.realpath(own):
+    if others or os.path.realpath(file) != os.path.realpath(own):
         require_free(file, force=force, run=result._run if isinstance(result, FitResult) else None)
     print_text(printable(str(result.report(file, force=True, **given))))
 

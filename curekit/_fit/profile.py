@@ -4,6 +4,7 @@ Where the cure fraction is one of the model's coordinates, that is held at each 
 over subjects or the limit of a defective family, a stiff spring ties it to that value.
 """
 
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -12,6 +13,7 @@ from attrs import evolve, field, frozen
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.parameter import UNIT
 from curekit._data.nodes import fine_among
+from curekit._fit.edge import edge_points
 from curekit._fit.estimates import covariance
 from curekit._fit.mean_cure import MeanCure
 from curekit._fit.newton import Effort, Search
@@ -107,7 +109,7 @@ class _Profile:
         self.problem = Problem(Likelihood.of(model, observed_batch(cure.sample, model.factor)), fit.space)
         self.nodes = observed_nodes(model, self.problem.likelihood.batch)
         self.fine = (fine := fine_among(self.nodes)) and Likelihood.of(model, fine)
-        slope = cure.derivatives(fit.search.x[:, 0])[0] if self.held is None else np.eye(model.size)[self.held]
+        slope = self._slope_at(fit.search.x[:, 0])
         spread, flat = covariance(fit)
         together = spread / scale / scale.T @ slope
         self.se = float(np.sqrt(slope @ together))
@@ -120,20 +122,39 @@ class _Profile:
             *(j for each in model.on(TargetKind.CURE) for j in range(model.size)[each.terms]),
         ]
         undetermined = np.abs(slope @ (flat / scale)).sum() + np.abs(flat / scale)[of_cure].sum()
-        settled = not fit.rivals.size and not undetermined > 1e-6
-        self.regular = 0 < self.se < _REGULAR and settled
+        self.settled = self.se > 0 and not fit.rivals.size and not undetermined > 1e-6
+        self.regular = self.settled and self.se < _REGULAR
         # How the other parameters follow the cure fraction, where the likelihood is a parabola.
         self.follow = together[:, None] / self.se**2
         self.other_starts = fit.cold_starts[:, [0, -1]] / scale
         if cure.defective_start is not None:
             self.other_starts = np.column_stack([self.other_starts, cure.defective_start])
-        # A second maximum that is nearly as high belongs to the interval, even if the values between do not.
-        peaks = np.hstack([fit.search.x, fit.rivals / scale])
-        fall = fit.search.value[0] - self.problem.value(peaks)
-        self.peaks = [each[:, None] for each in peaks.T[(2 * fall < z**2) | (np.arange(fall.size) == 0)]]
+
+    @cached_property
+    def peaks(self) -> list[Array]:
+        """A second maximum that is nearly as high belongs to the interval, even if the values between do not."""
+        peaks = np.hstack([self.fit.search.x, self.fit.rivals / self.fit.space.scale])
+        fall = self.fit.search.value[0] - self.problem.value(peaks)
+        return [each[:, None] for each in peaks.T[(2 * fall < self.z**2) | (np.arange(fall.size) == 0)]]
+
+    @cached_property
+    def edges(self) -> dict[int, Array]:
+        """By side, the point of each limit that is found without a search, near where a parabola would have it.
+
+        A large sample is left to the search, which visits its subjects less often.
+        """
+        if not self.settled or self.fine:
+            return {}
+        top, reach = self.fit.search, self.z * self.se
+        starts = top.x + self.follow * [-reach, reach]
+        points = edge_points(self.problem, top.value[0] - self.z**2 / 2, starts, self._slope_at)
+        centre = self._cure_at(top.x)
+        return {side: x for side, x in points.items() if reach / 2 < side * (self._cure_at(x) - centre) < 2 * reach}
 
     def limit(self, side: int) -> float:
         """Newton's method on the distance, which is nearly straight in the cure fraction, inside a bracket."""
+        if self.regular and side in self.edges:
+            return float(self.link.from_real(self._cure_at(self.edges[side])))
         link, near = self.link, max(self.peaks, key=lambda peak: side * self._cure_at(peak))
         bottom, top = float(link.to_real(_NONE)), float(link.to_real(1 - _NONE))
         inside, outside = min(max(self._cure_at(near), bottom), top), top if side > 0 else bottom
@@ -143,6 +164,8 @@ class _Profile:
             return 0.0
         trial = inside + side * (self.z * self.se if self.regular else min(1.0, abs(outside - inside) / 2))
         trial = (inside + outside) / 2 if inside == bottom else trial
+        if side in self.edges and bottom < self._cure_at(self.edges[side]) < top:
+            near, trial = self.edges[side], self._cure_at(self.edges[side])  # other starts may still find a higher one
         close = _CLOSE_IF_SHARP if self.regular and self.se < _SHARP else _CLOSE
         for _ in range(_MOST_STEPS):
             point, cure = self._at(trial, near), float(link.from_real(trial))
@@ -166,6 +189,9 @@ class _Profile:
     def _cure_at(self, x: Array) -> float:
         """The cure fraction at a point, on the link's scale."""
         return float(self.cure.logit(x[:, 0]) if self.held is None else x[self.held, 0])
+
+    def _slope_at(self, x: Array) -> Array:
+        return self.cure.derivatives(x)[0] if self.held is None else np.eye(x.size)[self.held]
 
     def _at(self, cure: float, near: Array) -> _Point:
         starts = (

@@ -294,6 +294,8 @@ COMPARE = (
     DATA, Y, *COLUMNS, *RECORDING, *MODELS, *SETS, JOINT, *TESTS, *WORKERS, PROGRESS, *_FURTHER, *DATES, *FILES,
     *OUTPUT, _FRAME,
 )
-SHOW = (FOLDER, FULL, JSON, LATEX)
-REPORT = (FOLDER, Option("out", "FILE", "Write it here.", usual="DIR/report.html"), FORCE)
+_FOLDERS = FOLDER._replace(name="folders", metavar="DIR...", syntax=Syntax(list[str]),
+                           help="A folder that --out wrote, or those of several studies to compare.")
+SHOW = (_FOLDERS, FULL, JSON, LATEX)
+REPORT = (_FOLDERS, Option("out", "FILE", "Write it here.", usual="DIR/report.html"), FORCE)
 # fmt: on

@@ -13,21 +13,33 @@ from curekit._study.tables import is_coefficient
 
 Row = Mapping[str, Any]
 
-_SETTING = {"truth": "Truth", "n": "n", "follow_up_label": "Follow-up"}
+_SETTING = {"study": "Study", "truth": "Truth", "n": "n", "follow_up_label": "Follow-up"}
 _METHOD = {"statistic": "Statistic", "censoring": "Censoring"}
 _QUANTITIES = {"q_mean": "mean q", "q_sd": "sd q", "bias": "bias", "z": "Z", "j": "J"}
 _MOST_REASONS = 10
 _ERRORS = "Monte Carlo standard errors are in brackets."
 
 
+def title(summary: Row, joint: str = " ") -> str:
+    return joint.join(
+        filter(None, ["Simulation studies" if "studies" in summary else "Simulation study", summary["name"]])
+    )
+
+
+def each_study(summary: Row) -> Mapping[str, Row]:
+    """What is each study's own, by its name among several. A study that stands alone has an empty name."""
+    return summary.get("studies", {"": summary})
+
+
 def study_blocks(summary: Row) -> Iterator[Block]:
-    settings = summary["settings"]
-    yield Heading(f"Simulation study {summary['name'] or ''}".strip(), major=True)
-    done, total, runs = summary["runs_done"], summary["runs_total"], settings["runs"]
-    yield f"{done:,} of {total:,} runs, {runs:,} for each setting, with the seed {summary['seed']}."
-    if settings["replicates"]:
-        statistics, censoring = (", ".join(settings[key]) for key in ("statistics", "censoring"))
-        yield f"Replicates: {settings['replicates']:,}. Statistic: {statistics}. Censoring: {censoring}."
+    yield Heading(title(summary), major=True)
+    for name, own in each_study(summary).items():
+        settings, lead = own["settings"], f"{name}: " if name else ""
+        done, total, runs = own["runs_done"], own["runs_total"], settings["runs"]
+        yield f"{lead}{done:,} of {total:,} runs, {runs:,} for each setting, with the seed {own['seed']}."
+        if settings["replicates"]:
+            statistics, censoring = (", ".join(settings[key]) for key in ("statistics", "censoring"))
+            yield f"Replicates: {settings['replicates']:,}. Statistic: {statistics}. Censoring: {censoring}."
     yield _ERRORS
     for table in filter(None, study_tables(summary)):
         yield from ("", table)
@@ -41,6 +53,16 @@ def lone_tables(summary: Row) -> Iterator[TextTable]:
 
 
 def study_tables(summary: Row) -> Iterator[TextTable]:
+    """Of several studies, the rows of one setting stand together. One study's tables need no column for its name."""
+    first: dict[tuple[str, ...], int] = {}
+    for position, setting in enumerate(summary["settings"]["grid"]):
+        first.setdefault(_labels(setting, _SETTING)[1:], position)
+    for table in _tables(summary):
+        together = sorted(table.rows, key=lambda row: first[row[1 : len(_SETTING)]])
+        yield evolve(table, rows=together) if "studies" in summary else table.without({0})
+
+
+def _tables(summary: Row) -> Iterator[TextTable]:
     settings = summary["settings"]
     varied = {"statistic": settings["statistics"], "censoring": settings["censoring"]}
     method = {key: head for key, head in _METHOD.items() if len(varied[key]) > 1}
@@ -92,14 +114,27 @@ def _estimates(rows: Sequence[Row], grid: Sequence[Row]) -> TextTable:
         # Three digits of the RMSE, whatever the parameter's scale.
         digits = 2 - math.floor(math.log10(row["rmse"])) if row["rmse"] else 3
         form = f".{max(digits, 0)}f" if -4 < digits < 8 else ".2e"
-        yield from (_with_error(row, "bias", form), _with_error(row, "rmse", form), _with_error(row, "coverage"))
+        sd, se, length = (_value(row[key], form) for key in ("empirical_sd", "mean_se", "interval_length"))
+        yield from (_with_error(row, "bias", form), sd, se, _with_error(row, "rmse", form))
+        yield from (_with_error(row, "coverage"), length, f"{row['runs_apart']:,}" if row["runs_apart"] else "")
 
-    heads = (*_SETTING.values(), "Model", "Parameter", "True", "Bias", "RMSE", "Coverage")
-    notes = ["* The model holds the truth.", "Coverage is that of the 95% intervals that a fit reports."]
+    measures = ("True", "Bias", "SD", "Mean SE", "RMSE", "Coverage", "Length", "Apart")
+    heads = (*_SETTING.values(), "Model", "Parameter", *measures)
+    notes = [
+        "* The model holds the truth.",
+        "SD is the empirical standard deviation. Coverage and mean length are those of a fit's 95% intervals.",
+    ]
     settings = {_labels(each, _SETTING): each for each in grid}
     if any(is_coefficient(settings[_labels(row, _SETTING)], row["parameter"]) for row in rows):
         notes.append("With covariates, cure is the mean over the subjects.")
-    return TextTable("Estimates", heads, [tuple(cells(row)) for row in rows], len(_SETTING) + 2, tuple(notes))
+    if split := any(row["runs_apart"] for row in rows):
+        notes.append("Runs that lie apart from the clump of estimates nearest the truth count only in the coverage.")
+    table = TextTable("Estimates", heads, [tuple(cells(row)) for row in rows], len(_SETTING) + 2, tuple(notes))
+    return table if split else table.without({len(heads) - 1})
+
+
+def _value(value: float | None, form: str) -> str:
+    return MISSING if value is None else format(value, form if value < 1e7 else ".2e")
 
 
 def _diagnostics(summary: Row, method: Mapping[str, str]) -> Iterator[TextTable]:
@@ -167,7 +202,7 @@ def _wide(
 
 
 def _labels(row: Row, keys: Mapping[str, str]) -> tuple[str, ...]:
-    return tuple(MISSING if row[key] is None else str(row[key]) for key in keys)
+    return tuple(MISSING if row.get(key) is None else str(row[key]) for key in keys)
 
 
 def _starred(row: Row, key: str) -> str:

@@ -1,7 +1,6 @@
 """How far one run's estimates are from the truth, and whether the intervals that `fit` reports hold it."""
 
 import math
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,12 @@ import numpy as np
 from curekit._analysis.summary import reported_estimates
 from curekit._contract.arrays import Array
 from curekit._curves.cure import cure_fraction
-from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
-from curekit._fit.estimates import Estimate, covariance, reported
+from curekit._fit.estimates import Estimate, reported, spread
+from curekit._fit.mean_cure import MeanCure
 from curekit._fit.nesting import Embedding, same_family
-from curekit._fit.observed import Fit, observed_batch
-from curekit._fit.problem import Problem
+from curekit._fit.observed import Fit
 from curekit._model.calls import call, to_free, to_natural
-from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model
 from curekit._model.predictors import TargetKind
 from curekit._study.plan import Setting
@@ -25,49 +22,47 @@ from curekit._study.truth import Truth
 CURE, BASELINE_CURE = "cure", "baseline_cure"
 """The mean cure fraction of the subjects, and that of one whose covariates are all 0."""
 
-_GREATEST_FALL = NormalDist().inv_cdf(0.5 + LEVEL / 2) ** 2 / 2  # of the log-likelihood, within a profile interval
+_SLIGHT = 0.01  # beside the standard error, a slope along flat directions that can be neglected
+
+_Found = tuple[float, float | None, float | None, float | None]
+"""An estimate, its standard error and its two limits."""
 
 
 def score(fit: Fit, sample: Sample, setting: Setting, true_cure: float) -> dict[str, Any]:
-    """The columns `true.NAME`, `error.NAME` and `covered.NAME`. The last is NaN where there is no interval."""
+    """The columns `true`, `error`, `se`, `lower`, `upper` and `covered` of each parameter, such as `se.cure`."""
     table, truth = reported_estimates(fit), setting.truth
-    scored = {CURE: (true_cure, *_cure(fit, sample, table.get("cure"), true_cure))}
+    row = _columns(CURE, true_cure, _cure(fit, sample, table.get("cure")))
     if fit.candidate.label in setting.true_models and same_family(fit.candidate.family, truth.family):
         for name, true in _true_values(truth, fit.model, sample):
             # As in a fit's report, a coefficient on a boundary has no estimate.
             estimate = math.nan if (found := table[name]).boundary and found.target else found.estimate
-            scored[BASELINE_CURE if name == CURE else name] = (true, estimate, _holds(found.lower, found.upper, true))
-    return {
-        f"{kind}.{name}": value
-        for name, (true, estimate, covered) in scored.items()
-        for kind, value in (("true", true), ("error", estimate - true), ("covered", covered))
-    }
+            row |= _columns(
+                BASELINE_CURE if name == CURE else name, true, (estimate, found.se, found.lower, found.upper)
+            )
+    return row
 
 
-def _holds(lower: float | None, upper: float | None, true: float) -> float:
-    return math.nan if lower is None or upper is None else float(lower <= true <= upper)
+def _columns(name: str, true: float, found: _Found) -> dict[str, float | None]:
+    estimate, se, lower, upper = found
+    covered = None if lower is None or upper is None else float(lower <= true <= upper)
+    values = {"true": true, "error": estimate - true, "se": se, "lower": lower, "upper": upper, "covered": covered}
+    return {f"{kind}.{name}": value for kind, value in values.items()}
 
 
-def _cure(fit: Fit, sample: Sample, wald: Estimate | None, true: float) -> tuple[float, float]:
-    """The estimated cure fraction, and whether its interval holds the truth. The slow profile is seldom needed."""
-    plain = not fit.model.cure_varies
-    if wald and plain and true and not wald.fixed and fit.score_spread is None and _surely_kept(fit, sample, true):
-        return wald.estimate, 1.0
+def _cure(fit: Fit, sample: Sample, parameter: Estimate | None) -> _Found:
     estimate, interval = cure_fraction(fit, sample)
-    covered = _holds(interval.lower, interval.upper, true) if interval else math.nan
-    return wald.estimate if wald and plain else estimate, covered
+    lower, upper = (interval.lower, interval.upper) if interval else (None, None)
+    if parameter and not fit.model.cure_varies:
+        return parameter.estimate, parameter.se, lower, upper
+    return estimate, None if lower is None else _se_of_mean(fit, sample, estimate), lower, upper
 
 
-def _surely_kept(fit: Fit, sample: Sample, cure: float) -> bool:
-    """Whether a single point proves that the profile interval holds `cure`, since the profile can only be higher."""
-    [j], spread = fit.model.layout.cure, covariance(fit)[0]
-    point = fit.point + spread[:, [j]] / spread[j, j] * (
-        fit.model.structure.link.transform.to_real(cure) - fit.point[j]
-    )
-    if not np.isfinite(point).all():
-        return False
-    problem = Problem(Likelihood.of(fit.model, observed_batch(sample, fit.model.factor)), fit.space)
-    return bool(fit.search.value[0] - problem.value(point / fit.space.scale)[0] < _GREATEST_FALL)
+@np.errstate(all="ignore")
+def _se_of_mean(fit: Fit, sample: Sample, estimate: float) -> float | None:
+    """The standard error of the subjects' mean cure fraction by the delta method, unless it is on a boundary."""
+    slope = MeanCure(fit, sample, sample.seen.weights).derivatives(fit.search.x[:, 0])[0] / fit.space.scale[:, 0]
+    determined, flat = (np.linalg.norm(slope @ directions) for directions in spread(fit))
+    return float(estimate * (1 - estimate) * determined) if flat < _SLIGHT * determined else None
 
 
 @np.errstate(all="ignore")

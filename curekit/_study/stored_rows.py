@@ -44,12 +44,12 @@ _REPLICATE_COLUMNS = pa.schema(
     _KEY | {"scheme": _TEXT, "replicate": _WHOLE} | _FAILURE | dict.fromkeys(("q_mean", "q_sd", "j"), _REAL)
 )
 # Of the derived tables. Their other columns are text.
+_MEASURES = ("events", "named", "bias", "empirical_sd", "mean_se", "rmse", "coverage", "interval_length")
 _DERIVED = (
-    dict.fromkeys(("n", "runs", "failed", "undefined", "replicates", "failed_replicates", "no_interval"), _WHOLE)
-    | dict.fromkeys(("events", "events_se", "worst_failed_share", "rate", "share", "mean", "se"), _REAL)
-    | dict.fromkeys(
-        ("true", "bias", "bias_se", "rmse", "rmse_se", "coverage", "coverage_se", "named", "named_se"), _REAL
-    )
+    dict.fromkeys(("n", "runs", "failed", "undefined", "replicates", "failed_replicates"), _WHOLE)
+    | dict.fromkeys(("no_interval", "runs_apart"), _WHOLE)
+    | dict.fromkeys(("worst_failed_share", "rate", "share", "mean", "se", "true"), _REAL)
+    | dict.fromkeys((*_MEASURES, *(f"{name}_se" for name in _MEASURES)), _REAL)
     | dict.fromkeys(("null_is_true", "model_is_true", "cause_is_true"), pa.bool_())
 )
 _ONE_RUN_ROW = ["setting", "run", "null_model", "statistic", "censoring"]

@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from curekit._errors import InputError
 from curekit._results.document import plain
 from curekit._study.folder import Record
 from curekit._study.holdings import Holdings
 from curekit._study.scores import CURE
-from curekit._study.tables import SETTING_COLUMNS
+from curekit._study.tables import SETTING_COLUMNS, TABLE_NAMES
 
 _MANY = 0.01  # a share of runs or replicates that is worth a warning
 
@@ -36,6 +37,37 @@ def summarise(record: Record, tables: Mapping[str, pd.DataFrame], holdings: Hold
             **{name: list(documents(table)) for name, table in listed.items()},
         }
     )
+
+
+def combine(summaries: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Several studies' documents as one, in which `studies` holds what is each one's own besides its tables."""
+
+    def joined(lists: Mapping[str, Any]) -> list[dict[str, Any]]:
+        return [{"study": name, **row} for name, rows in lists.items() for row in rows]
+
+    settings = {name: each["settings"] for name, each in summaries.items()}
+    tested = {name: settings[name] for name, each in summaries.items() if each["rejections"]} or settings
+    if len(levels := {each["alpha"]: name for name, each in tested.items() if summaries[name]["rejections"]}) > 1:
+        each_level = ", ".join(f"'{name}' at {level:g}" for level, name in levels.items())
+        raise InputError(
+            f"The studies test at different levels ({each_level}), so their rates cannot be compared. Repeat a "
+            "study's command with another --alpha, which computes nothing."
+        )
+    tables = [table for table in TABLE_NAMES if any(table in each for each in summaries.values())]
+    methods = {key: [name for each in tested.values() for name in each[key]] for key in ("statistics", "censoring")}
+    return {
+        "kind": "studies",
+        "name": ", ".join(summaries),
+        "studies": {name: {key: each[key] for key in each if key not in tables} for name, each in summaries.items()},
+        "settings": {
+            "alpha": next(iter(tested.values()))["alpha"],
+            **{key: list(dict.fromkeys(names)) for key, names in methods.items()},
+            "grid": joined({name: each["grid"] for name, each in settings.items()}),
+        },
+        "complete": all(each["complete"] for each in summaries.values()),
+        "warnings": [f"In '{name}': {text}" for name, each in summaries.items() for text in each["warnings"]],
+        **{table: joined({name: each.get(table, ()) for name, each in summaries.items()}) for table in tables},
+    }
 
 
 def _about_design(settings: Mapping[str, Any]) -> Iterator[str]:
@@ -75,6 +107,14 @@ def _about_estimates(estimates: pd.DataFrame, fitted: int) -> Iterator[str]:
         yield (
             f"{fitted - scored:,} runs were stored by an earlier release, which scored no estimates. They are left "
             "out of the bias and coverage. To score them, run the study in a new folder."
+        )
+    if not (split := estimates[estimates["runs_apart"] > 0]).empty:
+        worst = split.loc[(split["runs_apart"] / split["runs"]).idxmax()]
+        yield (
+            "Some estimates fall into separate clumps, as when a mixture's components swap or a run lands far from the "
+            f"others. Under '{worst['model']}', {worst['runs_apart']:,} of {worst['runs']:,} runs of "
+            f"'{worst['truth']}' with n = {worst['n']:,} lie apart from the clump nearest the truth. Such runs count "
+            "only in the coverage. The other measures describe that clump, or are withheld if it is small."
         )
     lacking = estimates[estimates["coverage"].notna() & (estimates["no_interval"] > _MANY * estimates["runs"])]
     if not lacking.empty:

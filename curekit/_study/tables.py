@@ -7,7 +7,6 @@ from functools import cached_property
 from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from attrs import frozen
 
@@ -16,6 +15,7 @@ from curekit._bootstrap.censoring import AUTO, CONDITIONAL, EXPONENTIAL
 from curekit._bootstrap.p_values import lowest_aic_kept
 from curekit._fit.observed import BOUNDARY, FAILED
 from curekit._model.predictors import OWN_OPTIONS
+from curekit._study.performance import mean_of, performance, share_of
 from curekit._study.scores import BASELINE_CURE, CURE
 
 Row = dict[str, Any]
@@ -64,19 +64,6 @@ class _SettingRows:
         return len(self.record["nulls"]) == len(self.record["models"])
 
 
-def _share(hits: pd.Series, name: str = "share", error: str = "se") -> Row:
-    """The share of hits and its standard error, under these names."""
-    share = float(hits.mean()) if hits.size else math.nan
-    return {name: share, error: math.sqrt(share * (1 - share) / max(hits.size, 1)), "runs": hits.size}
-
-
-def _mean(values: pd.Series, name: str = "mean", error: str = "se") -> Row:
-    """The mean of the finite values and its standard error, under these names."""
-    finite = np.ma.masked_invalid(values.to_numpy(float)).compressed()
-    se = float(finite.std(ddof=1)) / math.sqrt(finite.size) if finite.size > 1 else math.nan
-    return {name: float(finite.mean()) if finite.size else math.nan, error: se, "runs": finite.size}
-
-
 def _counts(setting: _SettingRows) -> Iterator[Row]:
     runs = setting.runs
     tested = setting.rows.dropna(subset="scheme")
@@ -85,7 +72,7 @@ def _counts(setting: _SettingRows) -> Iterator[Row]:
     tested = tested.drop_duplicates(["run", "null_model", "scheme"])
     by_null = tested.groupby(["null_model", "scheme"])["failed_replicates"].mean()
     yield {
-        **_mean(runs["events"], "events", "events_se"),
+        **mean_of(runs["events"], "events", "events_se"),
         "runs": len(runs),
         "failed": int((runs["status"] == FAILED).sum()),
         "replicates": len(tested) * setting.study["replicates"],
@@ -109,7 +96,7 @@ def _rejections(setting: _SettingRows) -> Iterator[Row]:
                 "test": test,
                 "null_is_true": is_true,
                 "calibration": calibration,
-                **_share(p_values <= setting.study["alpha"], "rate"),
+                **share_of(p_values <= setting.study["alpha"], "rate"),
                 "undefined": len(own) - failed - p_values.size,
                 "failed": failed,
             }
@@ -127,8 +114,8 @@ def _causes(setting: _SettingRows) -> Iterator[Row]:
             "model": model,
             "cause": cause,
             "cause_is_true": cause in record["true_causes"][model],
-            **_share(own[column] <= alpha, "rate"),
-            **_share((own[column] <= alpha) & (own["p_bootstrap"] <= alpha), "named", "named_se"),
+            **share_of(own[column] <= alpha, "rate"),
+            **share_of((own[column] <= alpha) & (own["p_bootstrap"] <= alpha), "named", "named_se"),
         }
 
 
@@ -141,26 +128,9 @@ def is_coefficient(record: Mapping[str, Any], name: str) -> bool:
 def _estimates(setting: _SettingRows) -> Iterator[Row]:
     names = [column.removeprefix("true.") for column in setting.rows if column.startswith("true.")]
     names.sort(key=lambda name: (name != CURE, is_coefficient(setting.record, name)))
-    for (model, fits), name in product(setting.fits, names):
-        rows = fits.dropna(subset=f"true.{name}")
-        if rows.empty:
-            continue
-        true, error, covered = (rows[f"{kind}.{name}"] for kind in ("true", "error", "covered"))
-        square = _mean(error**2)
-        rmse = math.sqrt(square["mean"])
-        fixed_at_zero = name == CURE and (error == -true).all() and covered.isna().all()
-        yield {
-            "model": model,
-            "model_is_true": model in setting.record["true_models"],
-            "parameter": name,
-            "true": float(true.iloc[0] if true.nunique() == 1 else true.mean()),
-            **_mean(error, "bias", "bias_se"),
-            "rmse": rmse,
-            "rmse_se": square["se"] / (2 * rmse) if rmse else square["se"],  # by the delta method
-            **_share((covered[:0] if fixed_at_zero else covered) == 1, "coverage", "coverage_se"),
-            "runs": len(rows),
-            "no_interval": int(covered.isna().sum()),
-        }
+    for model, fits in setting.fits:
+        for name, row in performance(fits, names):
+            yield {"model": model, "model_is_true": model in setting.record["true_models"], "parameter": name, **row}
 
 
 def _selection(setting: _SettingRows) -> Iterator[Row]:
@@ -176,7 +146,7 @@ def _selection(setting: _SettingRows) -> Iterator[Row]:
         if method["statistic"] in setting.study.get("selects_by_aic", ()):
             choices.append(({"criterion": "verdict", **method}, _lowest_aic_kept(rows, setting.study["alpha"])))
     for (criterion, chosen), model in product(choices, setting.record["models"]):
-        yield {**criterion, "model": model, **_share(chosen == model)}
+        yield {**criterion, "model": model, **share_of(chosen == model)}
 
 
 def _lowest_aic_kept(rows: pd.DataFrame, alpha: float) -> pd.Series:
@@ -195,25 +165,25 @@ def _pointwise(setting: _SettingRows) -> Iterator[Row]:
         for quantity, best in (("correlation", "best_correlation"), ("dominance", "best_share")):
             for other in others:
                 column = rows.get(f"{quantity}.{other}", rows[best][:0])
-                yield {"model": model, "quantity": quantity, "other": other, **_mean(column)}
-            yield {"model": model, "quantity": best, **_mean(rows[best])}
+                yield {"model": model, "quantity": quantity, "other": other, **mean_of(column)}
+            yield {"model": model, "quantity": best, **mean_of(rows[best])}
 
 
 def _means(setting: _SettingRows) -> Iterator[Row]:
     for model, rows in setting.fits:
         for quantity in ("q_mean", "q_sd") if setting.compares else ():
-            yield {"model": model, "quantity": quantity, **_mean(rows[quantity])}
-        yield {"model": model, "quantity": BOUNDARY, **_share(rows["fit_status"] == BOUNDARY, "mean")}
+            yield {"model": model, "quantity": quantity, **mean_of(rows[quantity])}
+        yield {"model": model, "quantity": BOUNDARY, **share_of(rows["fit_status"] == BOUNDARY, "mean")}
     for (method, rows), model, quantity in product(setting.methods, setting.record["nulls"], ("bias", "z", "j")):
         values = rows[quantity][rows["null_model"] == model]
-        yield {**method, "model": model, "quantity": quantity, **_mean(values)}
+        yield {**method, "model": model, "quantity": quantity, **mean_of(values)}
 
 
 def _schemes(setting: _SettingRows) -> Iterator[Row]:
     if setting.tested and AUTO in setting.study["censoring"]:
         picked = setting.rows[setting.rows["censoring"] == AUTO].drop_duplicates("run")["scheme"].dropna()
         for scheme in (EXPONENTIAL, CONDITIONAL):
-            yield {"scheme": scheme, **_share(picked == scheme)}
+            yield {"scheme": scheme, **share_of(picked == scheme)}
 
 
 def _failures(setting: _SettingRows) -> Iterator[Row]:
@@ -241,7 +211,8 @@ _TABLES: dict[str, tuple[Callable[[_SettingRows], Iterator[Row]], str]] = {
     "causes": (_causes, "statistic censoring model cause cause_is_true rate se named named_se runs"),
     "estimates": (
         _estimates,
-        "model model_is_true parameter true bias bias_se rmse rmse_se coverage coverage_se runs no_interval",
+        "model model_is_true parameter true bias bias_se empirical_sd empirical_sd_se mean_se mean_se_se rmse rmse_se "
+        "coverage coverage_se interval_length interval_length_se runs no_interval runs_apart",
     ),
     "selection": (_selection, "criterion statistic censoring model share se runs"),
     "pointwise": (_pointwise, "model quantity other mean se runs"),

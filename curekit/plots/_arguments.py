@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 
 from curekit._api.results import BacktestResult, CompareResult, FitResult
-from curekit._api.study_result import StudyResult
+from curekit._api.study_result import StudyTables
 from curekit._errors import InputError, suggest
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.text import shortened
@@ -11,7 +11,7 @@ from curekit._report.figures.text import shortened
 _SOURCES = {
     FitResult: "curekit.fit or curekit.compare",
     CompareResult: "curekit.compare",
-    StudyResult: "curekit.study",
+    StudyTables: "curekit.study",
     BacktestResult: "curekit.backtest",
 }
 Names = str | Iterable[str] | None

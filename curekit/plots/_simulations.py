@@ -5,8 +5,9 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from curekit._api.combined_studies import CombinedStudies
 from curekit._api.results import CompareResult
-from curekit._api.study_result import StudyResult
+from curekit._api.study_result import StudyResult, StudyTables
 from curekit._errors import InputError
 from curekit._report.figures.bootstrap import draw_bootstrap
 from curekit._report.figures.settings import SETTING, height_needed, shared_label
@@ -48,9 +49,10 @@ def bootstrap(
 
 
 def rejections(
-    result: StudyResult,
+    result: StudyResult | CombinedStudies,
     *,
     kind: str | None = None,
+    study: Names = None,
     truth: Names = None,
     n: int | Iterable[int] | None = None,
     follow_up: Names = None,
@@ -62,20 +64,22 @@ def rejections(
 ) -> Axes:
     """A study's rejection rates, with 95% Monte Carlo intervals and the nominal level.
 
-    Settings that differ in the sample size alone are drawn as curves, and any others as a list. `truth`, `n`,
-    `follow_up`, `statistic`, `censoring` and `tests` each keep one or several values of that column of
+    Settings that differ in the sample size alone are drawn as curves, and any others as a list. `study`, `truth`,
+    `n`, `follow_up`, `statistic`, `censoring` and `tests` each keep one or several values of that column of
     `result.rejections`.
 
     Args:
         kind: "size" for the true nulls, or "power" for the false ones. By default, both.
         calibration: "FB" for the bootstrap p-value, or "PB" for the asymptotic one.
     """
-    require(result, StudyResult)
+    require(result, StudyTables)
     rows = result.rejections.dropna(subset="rate")
     if rows.empty:
         raise InputError("The study has no rejection rates. They need replicates, and runs that do not fail.")
     columns = (*SETTING, "test", "calibration")
-    rows = _kept(rows, zip(columns, (truth, n, follow_up, statistic, censoring, tests, calibration), strict=True))
+    rows = _kept(
+        rows, zip(columns, (study, truth, n, follow_up, statistic, censoring, tests, calibration), strict=True)
+    )
     if kind is not None:
         rows = rows[rows["null_is_true"] == (choice("kind", kind, ["size", "power"]) == "size")]
     if rows.empty or rows["calibration"].nunique() > 1:
@@ -87,29 +91,38 @@ def rejections(
 
 
 def estimates(
-    result: StudyResult,
+    result: StudyResult | CombinedStudies,
     *,
     parameter: str = "cure",
     measure: str = "bias",
+    study: Names = None,
     truth: Names = None,
     n: int | Iterable[int] | None = None,
     follow_up: Names = None,
     models: Names = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A study's bias, RMSE or coverage for one parameter, with 95% Monte Carlo intervals.
+    """A study's bias, coverage or other measure for one parameter, with 95% Monte Carlo intervals.
 
-    It is laid out as `rejections` is. `truth`, `n`, `follow_up` and `models` choose rows of `result.estimates`.
+    It is laid out as `rejections` is. `study`, `truth`, `n`, `follow_up` and `models` choose rows of
+    `result.estimates`.
 
     Args:
         parameter: One that was scored.
-        measure: "bias", "rmse" or "coverage".
+        measure: "bias", "empirical_sd", "mean_se", "rmse", "coverage" or "interval_length".
     """
-    require(result, StudyResult)
+    require(result, StudyTables)
     rows = result.estimates.dropna(subset=choice("measure", measure, MEASURES))
     if rows.empty:
         raise InputError(f"The study has no {measure} to plot. See result.estimates and result.warnings.")
-    chosen = {"parameter": str(parameter), "truth": truth, "n": n, "follow_up": follow_up, "model": models}
+    chosen = {
+        "parameter": str(parameter),
+        "study": study,
+        "truth": truth,
+        "n": n,
+        "follow_up": follow_up,
+        "model": models,
+    }
     rows = _kept(rows, chosen.items())
     if rows.empty:
         raise InputError("These choices must leave some rows. See result.estimates.")
@@ -121,6 +134,8 @@ def estimates(
 def _kept(rows: Any, choices: Iterable[tuple[str, object]]) -> Any:
     for column, given in choices:
         if given is not None:
+            if column not in rows:
+                raise InputError("The result is of one study, so leave `study` out.")
             present = rows[column].astype(str)
             rows = rows[present.isin([choice(column, each, present.unique()) for each in several(given)])]
     return rows

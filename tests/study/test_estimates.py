@@ -38,7 +38,13 @@ def assert_scores(row, estimates, intervals, true):
     expected = {"true": np.mean(true), "bias": error.mean(), "bias_se": stats.sem(error), "rmse": rmse}
     expected |= {"rmse_se": stats.sem(error**2) / (2 * rmse), "runs": error.size}
     expected |= {"coverage": share, "coverage_se": np.sqrt(share * (1 - share) / error.size)}
-    assert {key: row[key] for key in expected} == pytest.approx(expected, abs=1e-6)
+    lengths = [each["upper"] - each["lower"] for each in intervals if each["lower"] is not None]
+    expected |= {"empirical_sd": error.std(ddof=1), "interval_length": np.mean(lengths), "runs_apart": 0}
+    expected |= {
+        "interval_length_se": stats.sem(lengths),
+        "mean_se": np.mean([each["se"] for each in intervals if each["se"]]),
+    }
+    assert {key: row[key] for key in expected} == pytest.approx(expected, rel=1e-5, abs=1e-6)
 
 
 @pytest.mark.slow
@@ -62,14 +68,39 @@ COVARIATES = {
 }
 
 
+def se_of_mean_cure(frame, fit):
+    """The delta method, with the information of a likelihood that is written out here."""
+
+    def cure(x):
+        return special.expit(x[0] + x[1] * frame.arm.to_numpy())
+
+    def loglik(x):
+        k, rate = np.exp(x[2]), np.exp(x[3] + x[4] * age + x[5] * arm)
+        uncured = (1 - cure(x)) * np.exp(-rate * time**k)
+        return np.log(np.where(event, uncured * rate * k * time ** (k - 1), cure(x) + uncured)).sum()
+
+    time, event, age, arm = frame[["time", "event", "age", "arm"]].to_numpy(float).T
+    x = np.array(
+        [fit["parameters"][name]["estimate"] for name in ("cure", "cure:arm", "k", "lam", "lam:age", "lam:arm")]
+    )
+    x[0], x[2:4], steps = special.logit(x[0]), np.log(x[2:4]), 1e-4 * np.eye(6)
+    bends = [
+        [loglik(x + a + b) - loglik(x + a - b) - loglik(x - a + b) + loglik(x - a - b) for a in steps] for b in steps
+    ]
+    slope = np.array([cure(x + a).mean() - cure(x - a).mean() for a in steps])
+    return np.sqrt(slope @ np.linalg.solve(-np.array(bends), slope))
+
+
 def test_with_covariates_cure_is_the_mean_over_the_subjects():
     formulas = {"cure": "arm", "latency": "age + arm"}
     spec = with_truth(**COVARIATES) | {"runs": 4, "replicates": 0, "n": 150, "models": "weibull", **formulas}
     table, frames = study(spec, jobs=1).estimates, list(samples(spec))
     fits = [fitted(frame, "weibull", **formulas) for frame in frames]
     means = np.array([special.expit(special.logit(0.3) + 0.9 * frame.arm).mean() for frame in frames])
-    found = ([each[key] for each in fits] for key in ("cure_fraction", "cure_interval"))
-    assert_scores(one(table, parameter="cure"), *found, means)
+    intervals = [
+        each["cure_interval"] | {"se": se_of_mean_cure(frame, each)} for frame, each in zip(frames, fits, strict=True)
+    ]
+    assert_scores(one(table, parameter="cure"), [each["cure_fraction"] for each in fits], intervals, means)
     true = {"baseline_cure": 0.3, "k": 2.6, "lam": 1.4, "cure:arm": 0.9, "lam:age": 0.4, "lam:arm": 0.0}
     assert dict(zip(table.parameter[1:], table.true[1:], strict=True)) == true
     for name, value in true.items():

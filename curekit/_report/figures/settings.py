@@ -17,7 +17,7 @@ from curekit._report.figures.style import GREY, Key, Span, cover, frame, line_st
 from curekit._report.figures.text import LITERAL, shortened
 from curekit._report.wording import Document
 
-SETTING = ("truth", "n", "follow_up", "statistic", "censoring")
+SETTING = ("study", "truth", "n", "follow_up", "statistic", "censoring")
 """The columns of `rejections` that, with the test and the calibration, tell its rows apart."""
 
 # In a list of settings, heights are counted in dots: the gap above a label, and each of its lines.

@@ -1,4 +1,4 @@
-"""A study's rejection rates, and the bias, RMSE or coverage of its estimates, with Monte Carlo intervals."""
+"""A study's rejection rates, and the measures of its estimates, with Monte Carlo intervals."""
 
 from statistics import NormalDist
 
@@ -12,7 +12,14 @@ from curekit._report.figures.settings import draw_over_settings, model_styles
 from curekit._report.figures.style import INK, Key
 from curekit._report.wording import Document, percent
 
-MEASURES = {"bias": "Bias", "rmse": "RMSE", "coverage": "Coverage"}
+MEASURES = {
+    "bias": "Bias",
+    "empirical_sd": "Empirical SD",
+    "mean_se": "Mean SE",
+    "rmse": "RMSE",
+    "coverage": "Coverage",
+    "interval_length": "Interval length",
+}
 _Z = NormalDist().inv_cdf(0.975)
 _WHOLE_SET = {"MJ": {"color": INK, "linestyle": "-", "linewidth": 1.1, "marker": "o", "markerfacecolor": "white"}}
 
@@ -40,10 +47,10 @@ def draw_estimates(ax: Axes, rows: pd.DataFrame, settings: Document, measure: st
 
 
 def _normal_interval(rows: pd.DataFrame, measure: str) -> Array:
-    """The 95% limits of the bias or the RMSE, of shape (2, rows)."""
+    """The 95% limits of a measure that is no share, of shape (2, rows)."""
     half = _Z * np.nan_to_num(rows[f"{measure}_se"].to_numpy(dtype=float))
     limits = rows[measure].to_numpy(dtype=float) + np.array([-half, half])
-    return np.maximum(limits, 0) if measure == "rmse" else limits
+    return limits if measure == "bias" else np.maximum(limits, 0)
 
 
 def wilson_interval(rows: pd.DataFrame, column: str) -> Array:

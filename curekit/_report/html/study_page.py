@@ -12,7 +12,7 @@ from curekit._report.html.methods import CITATION, study_methods
 from curekit._report.html.pictures import Picture, picture
 from curekit._report.html.rendering import render
 from curekit._report.html.repeat import software, study_recipe
-from curekit._report.study_text import study_tables
+from curekit._report.study_text import each_study, study_tables, title
 from curekit._report.wording import Document, count, listed, percent
 from curekit._results.document import read
 from curekit._results.records import Versions
@@ -22,26 +22,37 @@ _MOST_ESTIMATE_PANELS = 12
 
 def study_page(summary: Document, tables: Mapping[str, pd.DataFrame]) -> str:
     """A whole HTML file. Its findings and plots use the bootstrap p-value, and its tables have both."""
-    settings, versions = summary["settings"], read(Versions, summary["versions"])
+    settings = summary["settings"]
     rates = tables["rejections"].query("calibration == 'FB'").dropna(subset="rate")
     cure = tables["estimates"].query("parameter == 'cure'")
     true, most = rates["null_is_true"].astype(bool), pictures.MOST_PICTURES // 2
     kinds, of_cure = {"Size": panels(rates[true]), "Power": panels(rates[~true])}, panels(cure)
     return render(
         "study.html",
-        title=": ".join(filter(None, ["Simulation study", summary["name"]])),
+        title=title(summary, ": "),
         summary=summary,
-        findings=list(_findings(rates, settings)),
+        studies=[_about(name, own, rates, cure) for name, own in each_study(summary).items()],
         pictures={kind: [_rates_picture(kind, rows, settings) for rows in kinds[kind][:most]] for kind in kinds},
-        estimate_findings=list(_cure_findings(cure)),
         estimate_pictures=[each for rows in of_cure[:_MOST_ESTIMATE_PANELS] for each in _cure_pictures(rows, settings)],
         cut_short=max(map(len, kinds.values())) > most or len(of_cure) > _MOST_ESTIMATE_PANELS,
         tables=list(study_tables(summary)),
-        methods=study_methods(summary, versions),
         citation=CITATION,
-        recipe=study_recipe(summary, versions),
-        facts=[("Seed", str(summary["seed"])), *software(versions)],
     )
+
+
+def _about(name: str, summary: Document, rates: pd.DataFrame, cure: pd.DataFrame) -> Document:
+    """What the page says of one study, which has a `name` if it is among several."""
+    versions = read(Versions, summary["versions"])
+    rates, cure = (rows[rows["study"] == name] if name else rows for rows in (rates, cure))
+    return {
+        "name": name,
+        "summary": summary,
+        "findings": list(_findings(rates, summary["settings"])),
+        "estimate_findings": list(_cure_findings(cure)),
+        "methods": study_methods(summary, versions),
+        "recipe": study_recipe(summary, versions),
+        "facts": [("Seed", str(summary["seed"])), *software(versions)],
+    }
 
 
 def _findings(rates: pd.DataFrame, settings: Document) -> Iterator[tuple[str, list[str]]]:
@@ -66,7 +77,7 @@ def _findings(rates: pd.DataFrame, settings: Document) -> Iterator[tuple[str, li
 def _cure_findings(cure: pd.DataFrame) -> Iterator[str]:
     """A sentence for the true models, and one for the others."""
     for true, lead in ((True, "Under a true model"), (False, "Under a wrong model")):
-        if not (rows := cure[cure["model_is_true"] == true]).empty:
+        if not (rows := cure[cure["model_is_true"] == true].dropna(subset="bias")).empty:
             bias, covered = _range(rows["bias"], ".3f").replace("-", "−"), rows["coverage"].dropna()
             coverage = f", and its 95% interval covered in {_range(covered)} of runs" if len(covered) else ""
             yield f"{lead}, the bias of the cure fraction was {bias}{coverage}."
