@@ -470,10 +470,11 @@ def load(
     Raises:
         InputError: The folder holds no run, a damaged one, or one of a newer format.
     """
-    if others or (isinstance(folder, Iterable) and not isinstance(folder, str | bytes)):
+    given = [folder, *others] if others else folder
+    if isinstance(given, Iterable) and not isinstance(given, str | bytes):
         from curekit._api.combined_studies import load_studies
 
-        return load_studies([folder, *others] if others else folder)
+        return load_studies(given)
     path = as_path(folder, "A stored run")
     manifest = read_manifest(path)
     if manifest.get("kind") == STUDY:

@@ -21,7 +21,8 @@ def edge_points(problem: Problem, level: float, starts: Array, slope: Callable[[
     They are under the keys −1 and 1, if they are found from the two `starts` (size, 2). `slope` gives the quantity's
     gradient. Each step goes to where the point would be if the log-likelihood were its current quadratic.
     """
-    moving, found = {-1: starts[:, 0], 1: starts[:, 1]}, {}
+    moving = {-1: starts[:, 0], 1: starts[:, 1]}
+    found: dict[int, Array] = {}
     for _ in range(_MOST_STEPS):
         values, gradients, informations = problem.derivatives(np.column_stack(list(moving.values())))
         for side, value, gradient, information in zip(list(moving), values, gradients.T, informations.T, strict=True):
