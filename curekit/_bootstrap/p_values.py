@@ -11,7 +11,7 @@ from attrs import evolve, field, frozen
 from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.passes import Pass, Passes
 from curekit._bootstrap.reduction import reduce_block, statistic_fault, statistic_prefix
-from curekit._bootstrap.replicates import Task, split
+from curekit._bootstrap.replicates import Task, split, split_counts
 from curekit._contract.statistic import Outcome, Statistic, Verdict, coincide
 from curekit._data.sample import Sample
 from curekit._errors import Cause, InputError, Reason
@@ -117,9 +117,11 @@ class Bootstrap:
             for each in passes.under(null):
                 own = {label: fitted[label] for label in each.fits}
                 row = reduce_block(sample, null, own, sample.seen, each.statistics)
-                width, usable = each.cells.size if each.cells else sample.n, self._usable(each, row)
-                slow = any(fit.model.many_shapes for fit in each.fits.values())
-                parts = split(width, replicates, many_shapes=slow) if usable else []
+                usable, slow = self._usable(each, row), any(fit.model.many_shapes for fit in each.fits.values())
+                parts = (
+                    split_counts(each.cells, replicates) if each.cells else split(self.n, replicates, many_shapes=slow)
+                )
+                parts = parts if usable else []
                 self.tasks += [Task(sample, each.fits, usable, self.scheme, null, seed, b, each.cells) for b in parts]
                 self._passes.append((null, each, row, len(parts)))
 

@@ -34,6 +34,7 @@ from curekit._results.run import Columns, concatenate
 BLOCK_VALUES = 64_000
 # A task's blocks are fitted together, so that their slow rows share the calls that they need.
 _BLOCKS_PER_TASK, _WITH_MANY_SHAPES = 20, 30
+_FEWEST_CELLS = 1000  # fewer are taken as this many, which bounds the rows of a task
 # In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
 _BUFFER = 256
 _HEAP = {-1: 256, -3: 32}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in MB
@@ -65,6 +66,12 @@ def split(n: int, replicates: int, *, many_shapes: bool = False) -> list[list[tu
     blocks = [(number, (replicates + number) // count) for number in range(count)]
     together = _WITH_MANY_SHAPES if many_shapes else _BLOCKS_PER_TASK
     return [blocks[run] for run in row_chunks(count, max(n, BLOCK_VALUES), together * BLOCK_VALUES)]
+
+
+def split_counts(cells: Cells, replicates: int) -> list[list[tuple[int, int]]]:
+    """The same for counts. Their draws make some calls for each cell, so a task is one long block."""
+    runs = row_chunks(replicates, max(cells.size, _FEWEST_CELLS), _BLOCKS_PER_TASK * BLOCK_VALUES)
+    return [[(number, run.stop - run.start)] for number, run in enumerate(runs)]
 
 
 def draw_block(task: Task, number: int, rows: int) -> Columns:
