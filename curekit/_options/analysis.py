@@ -253,8 +253,8 @@ SEED = Option("seed", "N", "Fixes the result. Without it, one is drawn and repor
               check=partial(values.whole, least=0))
 ALPHA = Option("alpha", "LEVEL", "The tests' level.", NUMBER, 0.05, check=partial(values.share, usual=0.05))
 STATISTIC = Option(
-    "statistic", "A,B", "One or more statistics, computed from the same replicates. The first gives the verdict.",
-    NAMES, usual=f"{_defaults.STATISTIC} and {_defaults.VERDICT}, with the verdict by {_defaults.VERDICT}",
+    "statistic", "A,B", "One or more statistics. The first gives the verdict.",
+    NAMES, usual=f"{_defaults.VERDICT} for the verdict, and {_defaults.STATISTIC} with up to six candidates",
     python="Each may be a `Statistic`.",
 )
 SCHEMES = ("auto", "exponential", "conditional")

@@ -32,8 +32,8 @@ STUDY_KEYS = section(
     REPLICATES._replace(help="Bootstrap replicates; 0 for estimates and no tests.", check=whole(0, MAX_REPLICATES)),
     SEED,
     ALPHA,
-    STATISTIC._replace(help="Statistics, computed from the same replicates.",
-                       usual=f"{_defaults.STATISTIC}, or {_defaults.VERDICT} if a setting has one model"),
+    STATISTIC._replace(help="One or more statistics.",
+                       usual=f"{_defaults.STATISTIC}, or {_defaults.VERDICT} if a setting has one model or more than six"),
     CENSORING._replace(
         metavar="A,B", help="One or more of auto, exponential and conditional.", syntax=NAMES, default=("auto",),
         usual="auto", check=lambda given, what: [CENSORING.settle(each, what) for each in values.names(given, what)],
