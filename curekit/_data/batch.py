@@ -163,8 +163,11 @@ class Batch:
         return Batch(parts, self.slots, take_rows(self.rows, rows), self.weight, self.counts)
 
 
-def make_batch(seen: Observations, factor: float, *, keep_subjects: bool) -> Batch:
-    """Lay out one sample, or a block of them, with its times multiplied by `factor`."""
+def make_batch(seen: Observations, factor: float, *, keep_subjects: bool, records: Indices | None = None) -> Batch:
+    """Lay out one sample, or a block of them, with its times multiplied by `factor`.
+
+    The subjects of one sample who have the same number in `records` may share a column, even with covariates.
+    """
     n = seen.entry.size
     parts, places = [], []
     for role, cause, member, time in _members(seen):
@@ -173,7 +176,7 @@ def make_batch(seen: Observations, factor: float, *, keep_subjects: bool) -> Bat
         background = None if role is Role.CENSORED else seen.background
         key = time + _IRRATIONAL * seen.opening if role is Role.BETWEEN else time
         pooled = not keep_subjects and background is None and seen.counts is None
-        cells, weight, place = _arrange(np.atleast_2d(member), key if pooled else None, seen.weight)
+        cells, weight, place = _arrange(np.atleast_2d(member), key if pooled else records, seen.weight)
         places.append(place)
         if seen.counts is not None:
             weight = seen.counts.take(cells[0], axis=1)

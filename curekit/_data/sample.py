@@ -48,6 +48,12 @@ class Sample:
         return self.observation.see(self.time, self.event)
 
     @cached_property
+    def records(self) -> Indices:
+        """A rising number for each subject, which they share with their neighbours who are alike in every column."""
+        is_new = np.logical_or.reduce([column[1:] != column[:-1] for column in self.table().values()])
+        return np.append(0, is_new.cumsum())
+
+    @cached_property
     def curve(self) -> Curve:
         return self.observation.curve(self.seen)
 
@@ -186,8 +192,8 @@ def _covariate_keys(covariates: "pd.DataFrame", time: Array) -> Iterator[Any]:
     """Keys that break ties alike however a covariate is shifted or rescaled, even by a negative factor."""
     time_rank = np.unique(time, return_inverse=True)[1]
     for name in sorted(covariates.columns):
-        column = covariates[name]
-        values = column.to_numpy() if column.dtype.kind in "fiub" else column.astype(str).to_numpy(dtype=str)
-        rank = np.unique(values, return_inverse=True)[1]
+        codes, found = covariates[name].factorize(use_na_sentinel=False)
+        values = found.to_numpy() if found.dtype.kind in "fiub" else found.astype(str).to_numpy(dtype=str)
+        rank = np.unique(values, return_inverse=True)[1][codes]
         association = rank.size * int(rank @ time_rank) - int(rank.sum()) * int(time_rank.sum())
         yield rank if association >= 0 else -rank

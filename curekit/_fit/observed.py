@@ -114,7 +114,9 @@ def observed_batch(sample: Sample, factor: float) -> Batch:
     """The sample laid out for the likelihood. Every fit, interval and test of it shares this, and its nodes."""
     known = _batches.setdefault(sample, {})
     if factor not in known:
-        known[factor] = make_batch(sample.seen, factor, keep_subjects=sample.covariates is not None)
+        known[factor] = make_batch(
+            sample.seen, factor, keep_subjects=sample.covariates is not None, records=sample.records
+        )
     return known[factor]
 
 
