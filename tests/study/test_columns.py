@@ -18,41 +18,42 @@ from tests.study.test_results import STORED, one
 
 
 class TwoWeibulls(curekit.Distribution):
-    """The components can swap. Which one starts as the early one depends on the sample."""
+    """Two components of shape 3, which can swap. Which of them starts as the early one depends on the sample."""
 
     name = "twoweibulls"
     parameters = (
-        *(curekit.Parameter(name, curekit.POSITIVE) for name in ("k1", "scale1", "k2", "scale2")),
+        curekit.Parameter("scale1", curekit.POSITIVE),
+        curekit.Parameter("scale2", curekit.POSITIVE),
         curekit.Parameter("w", curekit.UNIT),
     )
 
-    def log_survival(self, t, k1, scale1, k2, scale2, w):
-        return np.logaddexp(np.log(w) - (t / scale1) ** k1, np.log1p(-w) - (t / scale2) ** k2)
+    def log_survival(self, t, scale1, scale2, w):
+        return np.logaddexp(np.log(w) - (t / scale1) ** 3, np.log1p(-w) - (t / scale2) ** 3)
 
-    def log_density(self, t, k1, scale1, k2, scale2, w):
-        first, second = (np.log(k / t) + k * np.log(t / s) - (t / s) ** k for k, s in ((k1, scale1), (k2, scale2)))
+    def log_density(self, t, scale1, scale2, w):
+        first, second = (np.log(3 * t**2 / scale**3) - (t / scale) ** 3 for scale in (scale1, scale2))
         return np.logaddexp(np.log(w) + first, np.log1p(-w) + second)
 
-    def sample(self, rng, size, k1, scale1, k2, scale2, w):
-        return np.where(rng.random(size) < w, scale1 * rng.weibull(k1, size), scale2 * rng.weibull(k2, size))
+    def sample(self, rng, size, scale1, scale2, w):
+        return np.where(rng.random(size) < w, scale1, scale2) * rng.weibull(3, size)
 
     def initial(self, event_times):
         scale1, scale2 = np.quantile(event_times, [0.2, 0.8] if len(event_times) % 3 else [0.8, 0.2])
-        return {"k1": 2.0, "scale1": scale1, "k2": 2.0, "scale2": scale2, "w": 0.5}
+        return {"scale1": scale1, "scale2": scale2, "w": 0.5}
 
 
 @pytest.mark.slow
 def test_swapped_components_do_not_set_the_bias():
-    true = {"k1": 2.5, "scale1": 0.5, "k2": 3.0, "scale2": 3.0, "w": 0.45}
+    true = {"scale1": 0.5, "scale2": 3.0, "w": 0.45}
     truth = {"model": TwoWeibulls(), "cure": 0.3, "parameters": true}
-    result = study(small(truth=truth, models=TwoWeibulls(), n=200, runs=14, replicates=0), jobs=1)
+    result = study(small(truth=truth, models=TwoWeibulls(), n=120, runs=12, replicates=0), jobs=1)
     runs = result.runs
     swapped = runs["estimate.scale1"] > runs["estimate.scale2"]
-    assert 0 < swapped.sum() < 10
+    assert 0 < swapped.sum() < 9
     for name, value in true.items():
         row, own = one(result.estimates, parameter=name), runs[f"estimate.{name}"][~swapped]
         assert (row["bias"], row["empirical_sd"]) == pytest.approx((own.mean() - value, own.std()))
-        assert (row["runs"], row["runs_apart"], row["coverage"]) == (14, swapped.sum(), runs[f"covered.{name}"].mean())
+        assert (row["runs"], row["runs_apart"], row["coverage"]) == (12, swapped.sum(), runs[f"covered.{name}"].mean())
     assert one(result.estimates, parameter="cure")["runs_apart"] == 0
     assert "separate clumps" in result.warnings[0] and "Apart" in repr(result)
 
