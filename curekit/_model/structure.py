@@ -26,7 +26,7 @@ _LOG_S, _CURE = 0, 1  # the first channels of a structure's own jets
 _STEP = 3e-4  # of log S*, for finite differences, which so never cross 0
 _NEAR_ONE, _VANISHED = -1e-100, -1e100  # beyond these, such a step has no square
 _NARROW = 1e-6  # a smaller fall in log S keeps too few digits, so an interval is taken from the slope
-_NONE = -600.0  # a logit that stands for a cure fraction of 0
+_NONE, _ALL = -600.0, 200.0  # logits that stand for cure fractions of 0 and 1
 _TRIAL_LOG_S, _TRIAL_LOGITS = -np.geomspace(1e-3, 30, 8), np.array([[-3.0], [-0.6], [1.4]])
 
 
@@ -160,11 +160,13 @@ class LinkedStructure:
     def _log_uncured(self, values: StructureValues) -> Jet:
         if not self.has_cure:
             return Jet(0.0)
-        value = -log1p_exp(self.link.logit(values.free[0]))
+        logit = self.link.logit(values.free[0])
+        odds = np.exp(np.minimum(logit, _ALL))
+        value = -np.maximum(np.log(total := 1 + odds), logit)
         if values.steps is None or (k := values.channels[0]) is None:
             return Jet(value)
-        minus_cure = np.expm1(value)
-        jet = Jet(value, {k: minus_cure}, {(k, k): minus_cure * np.exp(value)})
+        minus_cure = -odds / total
+        jet = Jet(value, {k: minus_cure}, {(k, k): minus_cure / total})
         return jet if self.link is LOGIT else jet.through(k, *self.link.slopes(values.free[0]))
 
     def _composed(self, kind: str, log_s: Jet, values: StructureValues) -> Jet | Composition:
