@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -102,13 +102,14 @@ def _if_identified(fit: Fit | Failure) -> Fit | Failure:
 
 
 def test_groups(
-    groups: Sequence[GroupAnalysis], settings: BootstrapSettings, runner: Runner = map
+    groups: Sequence[GroupAnalysis], settings: BootstrapSettings, runner: Runner | None = None
 ) -> list[GroupAnalysis]:
-    """The replicates of all groups go to the `runner` together, so that they run side by side."""
+    """The replicates of all groups go to any `runner` together, so that its workers share them."""
     tested, waiting = list(groups), [position for position, group in enumerate(groups) if not group.refusal]
     while waiting:
         bootstraps = {position: _bootstrap(tested[position], settings) for position in waiting}
-        results = iter(runner(run_task, [task for each in bootstraps.values() for task in each.tasks]))
+        tasks = [task for each in bootstraps.values() for task in each.tasks]
+        results = iter(runner(run_task, tasks)) if runner else chain(*(each.run_here() for each in bootstraps.values()))
         waiting = []
         for position, bootstrap in bootstraps.items():
             group, tests = tested[position], bootstrap.conclude(islice(results, len(bootstrap.tasks)))

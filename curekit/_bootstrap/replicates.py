@@ -39,6 +39,8 @@ _FEWEST_CELLS = 1000  # fewer are taken as this many, which bounds the rows of a
 _BUFFER = 256
 _HEAP = {-1: 256, -3: 32}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in MB
 
+_Screened = tuple[Any, Any]
+
 
 @frozen(eq=False)
 class Task:
@@ -96,41 +98,64 @@ def _generator(task: Task, number: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(task.seed[0], spawn_key=key))
 
 
-@np.errstate(all="ignore")
 def run_task(task: Task) -> Columns:
     """A row of columns for each replicate."""
+    return _run_together([task])[0]
+
+
+def run_side_by_side(tasks: Sequence[Task]) -> dict[Task, Columns]:
+    """The results of one sample's tasks that differ only in their null, fitted in as few blocks as they fill.
+
+    A small sample's passes cost more in calls than in arithmetic, and those calls are then shared.
+    """
+    tasks = sorted(tasks, key=lambda task: task.null)
+    runs = row_chunks(len(tasks), tasks[0].replicates * tasks[0].sample.n, _BLOCKS_PER_TASK * BLOCK_VALUES)
+    return dict(zip(tasks, (columns for run in runs for columns in _run_together(tasks[run])), strict=True))
+
+
+@np.errstate(all="ignore")
+def _run_together(tasks: Sequence[Task]) -> list[Columns]:
     _keep_heap()
     np.setbufsize(_BUFFER)  # until this function returns, as with the error state
-    seen, reasons, blamed = draw_usable(task)
-    if seen is None:
-        return unusable(reasons, blamed)
-    usable = np.equal(reasons, None)  # type: ignore[call-overload]
-    columns = reduce_block(task.sample, task.null, fit_all(task.fits, seen), seen, task.statistics)
-    if usable.all():
-        return columns
-    order = np.argsort(np.concatenate([np.flatnonzero(usable), np.flatnonzero(~usable)]))
-    joined = concatenate([columns, unusable(reasons[~usable], blamed[~usable])])
-    return {name: column[order] for name, column in joined.items()}
+    seen, *screened = draw_usable(*tasks)
+    fitted, results, rows = fit_all(tasks[0].fits, seen) if seen else {}, [], slice(0, 0)
+    for task, (reasons, blamed) in zip(tasks, screened, strict=True):
+        usable = np.equal(reasons, None)  # type: ignore[call-overload]
+        rows, columns = slice(rows.stop, rows.stop + usable.sum()), unusable(reasons[~usable], blamed[~usable])
+        if seen and usable.any():
+            own = {label: fit.take(rows) for label, fit in fitted.items()}
+            found = reduce_block(task.sample, task.null, own, seen.take(rows), task.statistics)
+            columns = found if usable.all() else concatenate([found, columns])
+        order = np.argsort(np.argsort(~usable, kind="stable"))
+        results.append({name: column[order] for name, column in columns.items()})
+    return results
 
 
-def draw_usable(task: Task) -> tuple[Observations | None, Any, Any]:
-    """The replicates that can be fitted, if any. And for every replicate, what `_screen` says."""
-    if cells := task.cells:
+def draw_usable(*tasks: Task) -> tuple[Observations | None, *tuple[_Screened, ...]]:
+    """The tasks' replicates that can be fitted, if any, as one block. Then, for each task, what `_screen` says."""
+    if cells := (task := tasks[0]).cells:
         counts = np.concatenate([cells.draw(_generator(task, number), rows) for number, rows in task.blocks])
         time, event = np.broadcast_arrays(cells.seen.closing, cells.seen.event & (counts > 0))
         reasons, blamed = _screen(task, time, event, cells.seen.cause)
         counts = counts[np.equal(reasons, None)]  # type: ignore[call-overload]
-        return cells.seen.counted(counts) if counts.size else None, reasons, blamed
+        return cells.seen.counted(counts) if counts.size else None, (reasons, blamed)
+    drawn, screened = zip(*map(_draw_subjects, tasks), strict=True)
+    blocks = [records for own in drawn for records in own if len(records["time"])]
+    return task.sample.observation.see(**concatenate(blocks)) if blocks else None, *screened
+
+
+def _draw_subjects(task: Task) -> tuple[list[Columns], _Screened]:
     try:
-        records = concatenate([draw_block(task, *block) for block in task.blocks])
+        blocks = [draw_block(task, *block) for block in task.blocks]
     except PluginError as error:
         reasons, blamed = (np.full(task.replicates, each, dtype=object) for each in (Reason.of(error), task.null))
-        return None, reasons, blamed
-    reasons, blamed = _screen(task, **records)
-    usable = np.equal(reasons, None)  # type: ignore[call-overload]
-    if not usable.all():
-        records = {name: values[usable] for name, values in records.items()}
-    return task.sample.observation.see(**records) if usable.any() else None, reasons, blamed
+        return [], (reasons, blamed)
+    screened = [_screen(task, **records) for records in blocks]
+    for records, (own, _) in zip(blocks, screened, strict=True):
+        if not (usable := np.equal(own, None)).all():  # type: ignore[call-overload]
+            records |= {name: values[usable] for name, values in records.items()}
+    reasons, blamed = np.concatenate(screened, axis=1)
+    return blocks, (reasons, blamed)
 
 
 def fit_all(fits: Mapping[str, Fit], seen: Observations) -> dict[str, BlockFit]:
@@ -173,7 +198,7 @@ def _lay_out(fits: Mapping[str, Fit], seen: Observations) -> dict[str, list[Batc
     return rungs
 
 
-def _screen(task: Task, time: Array, event: Flags, cause: Any = None, **_: Array) -> tuple[Any, Any]:
+def _screen(task: Task, time: Array, event: Flags, cause: Any = None, **_: Array) -> _Screened:
     """For each row that no model can be fitted to, the reason and the candidate at fault if there is one."""
     reasons, blamed = np.full(len(time), None), np.full(len(time), None)
     competing = task.sample.observation.competing

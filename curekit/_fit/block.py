@@ -49,6 +49,12 @@ class BlockFit:
     def points(self) -> Array:
         return self.search.x * self.problem.space.scale
 
+    def take(self, rows: slice) -> "BlockFit":
+        chosen = np.arange(rows.start, rows.stop)
+        failures = {row - rows.start: reason for row, reason in self.failures.items() if rows.start <= row < rows.stop}
+        arrays = self.pointwise[rows], self.loglik[rows], self.boundary[rows]
+        return BlockFit(self.observed, self.problem.take(chosen), self.search.take(chosen), *arrays, failures)
+
     @cached_property
     def estimates(self) -> dict[str, Array]:
         """The estimates that statistics see."""

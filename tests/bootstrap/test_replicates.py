@@ -7,8 +7,10 @@ from attrs import evolve
 import curekit
 from curekit_families.piecewise import Piecewise
 from curekit_families.weibull import Weibull
+from curekit_statistics.paper import Paper
 from tests import oracle
 from tests.internals.engine import (
+    Bootstrap,
     Rounded,
     Task,
     coarser,
@@ -175,6 +177,22 @@ def test_replicates_with_too_few_events_fail_in_place():
     assert 0 < (events < 2).sum() < 60
     np.testing.assert_array_equal(columns["status"] == "failed", events < 2)
     np.testing.assert_array_equal(np.isnan(columns["q_mean"]), events < 2)
+
+
+@pytest.mark.parametrize(
+    ("sample", "some_fail"),
+    [(weibull_sample(200), False), (make_sample(np.array([1.0, 2, 3, *[9] * 20]), np.arange(23) < 3), True)],
+)
+def test_nulls_that_are_fitted_together_keep_their_own_replicates(sample, some_fail):
+    bootstrap = Bootstrap(sample, fits_of(sample, "weibull,loglogistic"), [Paper()], "exponential", 20, (1,))
+    for task, together in zip(bootstrap.tasks, bootstrap.run_here(), strict=True):
+        alone = run_task(task)
+        assert list(together) == list(alone)
+        assert (alone["status"] == "failed").any() == some_fail
+        for name in ("status", "reason", "failed_model"):
+            np.testing.assert_array_equal(together[name], alone[name])
+        for name in ("fit.weibull.loglik", "fit.loglogistic.loglik", "statistic.paper.mean"):
+            np.testing.assert_allclose(together[name], alone[name], atol=1e-5, rtol=0)
 
 
 @pytest.mark.parametrize(("n", "replicates"), [(10, 1), (250, 499), (7150, 499), (10**6, 20)])
