@@ -2,6 +2,7 @@ from ._api.analysis import compare as compare
 from ._api.analysis import fit as fit
 from ._api.backtest import backtest as backtest
 from ._api.combined_studies import CombinedStudies as CombinedStudies
+from ._api.rescore import rescore as rescore
 from ._api.results import BacktestResult as BacktestResult
 from ._api.results import CompareResult as CompareResult
 from ._api.results import FitResult as FitResult

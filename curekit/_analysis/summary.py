@@ -128,6 +128,21 @@ def _with_tests(
     )
 
 
+def with_statistics(
+    result: records.TestedGroup, group: GroupAnalysis, settings: BootstrapSettings
+) -> records.TestedGroup:
+    """A group's record with the tests by further statistics."""
+    nulls, alpha = group.tests.nulls if group.tests else {}, settings.alpha
+
+    def tested(model: records.TestedModel) -> records.TestedModel:
+        own = {each.name: _candidate_test(nulls.get(model.name), each, alpha) for each in settings.statistics}
+        return evolve(model, statistics=model.statistics | own)
+
+    models = tuple(map(tested, result.models))
+    whole = {each.name: _set_test(group, models, each, alpha) for each in settings.statistics}
+    return evolve(result, models=models, statistics=result.statistics | whole)
+
+
 def _landmarks(sample: Sample, description: Description) -> tuple[records.Landmark, ...]:
     marks, net = landmarks(sample), description.tables.get("net_survival")
     if net is None or sample.seen.inspected:

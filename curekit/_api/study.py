@@ -76,7 +76,7 @@ def carry_out(
             for name in DERIVED_FILES:  # they would be out of date if the work were stopped
                 remove(folder / name)
             run_study(plan, folder, record, pool, advance)
-        result = load_study(folder)
+        result = load_study(folder, plan.settings)
         if derived:
             write_derived(result, folder)
     return result

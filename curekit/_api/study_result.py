@@ -2,17 +2,21 @@
 
 import copy
 import os
+import pickle
 import shutil
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from attrs import frozen
+from attrs import astuple, frozen
 
+from curekit import _values as values
 from curekit._api.keywords import PathLike
+from curekit._api.rebuilding import instances, stored_sample
 from curekit._errors import InputError
 from curekit._files import write_json, write_parquet, write_text
 from curekit._report.latex import latex
@@ -24,6 +28,7 @@ from curekit._storage.manifest import MANIFEST, REPORT, RUNS, blaming_manifest, 
 from curekit._storage.outputs import is_report, report_path, require_free
 from curekit._study.folder import Record, read_record
 from curekit._study.holdings import Holdings, in_use, labelled
+from curekit._study.plan import Setting
 from curekit._study.stored_rows import PARTS, REPLICATES, derived_table, has_unmerged_replicates, read_runs
 from curekit._study.summary import summarise
 from curekit._study.tables import TABLE_NAMES, derive
@@ -111,6 +116,8 @@ class StudyResult(StudyTables):
     _record: Record
     _stored: Any
     """The rows as an Arrow table, with those that are set aside."""
+    _plugins: Mapping[str, Sequence[Any]]
+    """The plugins and the link of each setting, by its id. A study that was loaded has none."""
 
     @property
     def runs(self) -> pd.DataFrame:
@@ -141,6 +148,27 @@ class StudyResult(StudyTables):
         """The `wall` and `cpu` time spent on the stored runs, over every start and resumption."""
         return dict(self._record["seconds"])
 
+    def sample(self, setting: int, run: int, *, families: Any = None) -> pd.DataFrame:
+        """One run's data, drawn again from the seed, in the form that `simulate` gives.
+
+        Args:
+            setting: The position of the setting in `.counts`, from 0.
+            run: The number in the column `run` of `.runs`, from 1.
+            families: For a study that was loaded, the truth's family or structure if it is not installed.
+        """
+        settings = self._record["settings"]
+        own = settings["grid"][values.whole(setting, "`setting`", 0, len(settings["grid"]) - 1)]
+        run = values.whole(run, "`run`", 1, settings["runs"])
+        events = self._stored.filter((pc.field("setting") == own["id"]) & (pc.field("run") == run))["events"]
+        given = [*instances(families), *self._plugins.get(own["id"], ())]
+        return stored_sample(own, self.seed, run, set(events.to_pylist()), given)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It is pickled by cloudpickle, since a truth's family may be a class that cannot be imported."""
+        import cloudpickle
+
+        return _unpickle, (cloudpickle.dumps(astuple(self, recurse=False)),)
+
     def save(self, folder: PathLike) -> Path:
         """Store the study in a new or empty folder, where it can be opened and extended."""
         path = as_path(folder, "save()")
@@ -161,14 +189,19 @@ class StudyResult(StudyTables):
         return path
 
 
-def load_study(folder: Path) -> StudyResult:
+def _unpickle(fields: bytes) -> StudyResult:
+    return StudyResult(*pickle.loads(fields))
+
+
+def load_study(folder: Path, settings: Sequence[Setting] = ()) -> StudyResult:
     """The study in a folder, finished or not. No plugin is needed."""
     record = read_record(folder)
     with blaming_manifest(folder):
         stored = read_runs(folder, record)
         tables = derive(record["settings"], in_use(stored.to_pandas(), record))
         summary = summarise(record, tables, Holdings(stored, record))
-    return StudyResult(tables, summary, folder.absolute(), record, stored)
+    plugins = {each.id: [*each.plugins, each.truth.structure.link.transform] for each in settings}
+    return StudyResult(tables, summary, folder.absolute(), record, stored, plugins)
 
 
 def write_derived(result: StudyResult, folder: Path) -> None:

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import curekit
-from curekit._cli import commands, plugins, simulate
+from curekit._cli import commands, plugins, rescore, simulate
 from curekit._cli.output import tell, warn
 from curekit._errors import CurekitError
 from curekit._options import Option, analysis, prediction, simulation, validation
@@ -74,6 +74,7 @@ _add(commands.export, prediction.EXPORT)
 _add(commands.residuals, prediction.RESIDUALS)
 _add(commands.validate, validation.VALIDATE)
 _add(commands.study, simulation.STUDY)
+_add(rescore.rescore, simulation.RESCORE)
 _add(simulate.simulate, simulation.SIMULATE)
 app.add_typer(plugins.app, name="plugins")
 

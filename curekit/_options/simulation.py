@@ -1,4 +1,4 @@
-"""The options of `study` and `simulate`."""
+"""The options of `study`, `rescore` and `simulate`."""
 
 from functools import partial
 
@@ -10,6 +10,7 @@ from curekit._options.analysis import (
     ALPHA,
     CENSORING,
     COLUMNS,
+    FOLDER,
     FORCE,
     JSON,
     LATEX,
@@ -33,7 +34,8 @@ STUDY_KEYS = section(
     SEED,
     ALPHA,
     STATISTIC._replace(help="One or more statistics.",
-                       usual=f"{_defaults.STATISTIC}, or {_defaults.VERDICT} if a setting has one model or more than six"),
+                       usual=f"{_defaults.STATISTIC}, or {_defaults.VERDICT} "
+                       "if a setting has one model or more than six"),
     CENSORING._replace(
         metavar="A,B", help="One or more of auto, exponential and conditional.", syntax=NAMES, default=("auto",),
         usual="auto", check=lambda given, what: [CENSORING.settle(each, what) for each in values.names(given, what)],
@@ -44,9 +46,16 @@ STUDY_KEYS = section(
 STUDY = (
     Option("spec", "STUDY", "A TOML file, or a shipped study such as paper-1 or paper-2.", argument=True, required=True,
            python="It may be a mapping with a file's keys, in which families and statistics may be instances."),
-    Option("out", "DIR", "Store the runs here, or resume the study that is here.", required=True,
+    Option("out", "DIR", "Store the runs here, or resume or add to the study that is here.", required=True,
            python="Without it, nothing is kept unless you call `save`."),
     *STUDY_KEYS, *WORKERS, PROGRESS, JSON, LATEX,
+)
+RESCORE = (
+    FOLDER._replace(help="A comparison or a study that --out wrote. It is changed in place.", python=""),
+    STATISTIC._replace(help="The statistics to add.", usual="", required=True),
+    Option("families", "", "Any families, structures, links and statistics of the run that are not installed.",
+           PYTHON_ONLY),
+    *WORKERS, PROGRESS, JSON, LATEX,
 )
 
 SIZE = Option("n", "N", "The number of subjects.", WHOLE, check=whole(1, MAX_ROWS), required=True)

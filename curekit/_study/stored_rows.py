@@ -144,8 +144,8 @@ def _merge_replicates(target: Path, parts: Sequence[Path], record: Record) -> No
             out.write_table(labelled(_stack([batch.filter(pc.invert(_among(batch, renewed)))], schema), record))
         with stored_replicates(target.parent) as of_runs:
             for path in parts:
-                part = pa.concat_tables(_batches([path]))
-                out.write_table(labelled(_joined([*of_runs(keys_of(part)), part], schema, _ONE_REPLICATE), record))
+                if part := _stack(list(_batches([path])), schema):
+                    out.write_table(labelled(_joined([*of_runs(keys_of(part)), part], schema, _ONE_REPLICATE), record))
 
 
 def _among(rows: pa.Table, keys: Set[Key]) -> pa.Array:

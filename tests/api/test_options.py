@@ -17,6 +17,7 @@ FUNCTIONS = [
     (curekit.FitResult.export, prediction.EXPORT),
     (curekit.FitResult.validate, validation.VALIDATE),
     (curekit.study, simulation.STUDY),
+    (curekit.rescore, simulation.RESCORE),
     (curekit.simulate, simulation.SIMULATE),
 ]
 

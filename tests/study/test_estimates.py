@@ -165,4 +165,4 @@ def test_a_study_of_release_1_resumes_and_says_what_it_did_not_score(tmp_path):
     result = study(small(runs=5, keep_replicates=True), folder, jobs=1)
     assert "curekit 0.0.9" in result.to_dict()["versions"]["earlier"]
     assert set(result.estimates.runs) == {2} and set(result.rejections.runs) == {5}
-    assert result.warnings[0].startswith("3 runs were stored by an earlier release")
+    assert result.warnings[1].startswith("3 runs were stored by an earlier release")

@@ -1,0 +1,100 @@
+"""Replicates whose estimates a stored run has kept, so that they are drawn again but need no search.
+
+The estimates may belong to other draws, or have lost their digits on a boundary. So they are used only where they give
+the kept log-likelihood again, and any other replicate is fitted as usual.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from attrs import asdict, evolve, field, frozen
+
+from curekit._bootstrap.p_values import Runner
+from curekit._bootstrap.replicates import Task, fit_all
+from curekit._contract.arrays import Flags
+from curekit._data.batch import Batch, make_batch
+from curekit._data.observations import Observations
+from curekit._fit.block import BlockFit
+from curekit._fit.estimates import points_reported_as
+from curekit._fit.newton import End, Search
+from curekit._fit.observed import BOUNDARY, Fit
+from curekit._fit.problem import Problem
+from curekit._model.likelihood import Likelihood
+from curekit._results.run import Columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROUNDING = 1e-9  # relative: more than converting the estimates can explain, and far less than a search leaves open
+
+
+@frozen(eq=False)
+class _KeptTask(Task):
+    kept: Columns = field(factory=dict)
+    """The stored columns `fit.*` of its replicates."""
+
+    def fit(self, seen: Observations, usable: Flags) -> dict[str, BlockFit]:
+        kept = {name: column[usable] for name, column in self.kept.items()}
+        keep = any(fit.model.predictors for fit in self.fits.values())
+        factors = {fit.model.factor for fit in self.fits.values()}
+        batches = {factor: make_batch(seen, factor, keep_subjects=keep) for factor in factors}
+        blocks, sound = dict[str, BlockFit](), np.ones(usable.sum(), dtype=bool)
+        for label, fit in self.fits.items():
+            own = fit if seen.subjects is None else evolve(fit, model=fit.model.of_subjects(seen.subjects))
+            blocks[label] = block = _restored(own, batches[fit.model.factor], kept)
+            loglik = block.loglik + fit.model.unit_shift(seen)
+            sound &= np.isclose(loglik, kept[f"fit.{label}.loglik"], _ROUNDING, _ROUNDING * self.sample.n)
+            if not sound.any():
+                return fit_all(self.fits, seen)
+        rows = np.flatnonzero(~sound)
+        for label, fresh in fit_all(self.fits, seen.take(rows)).items() if rows.size else ():
+            block = blocks[label]
+            block.search.put(rows, fresh.search)
+            block.pointwise[rows], block.loglik[rows] = fresh.pointwise, fresh.loglik
+            block.boundary[rows] = fresh.boundary
+            block.failures.update({int(rows[row]): reason for row, reason in fresh.failures.items()})
+        return blocks
+
+
+def _restored(fit: Fit, batch: Batch, kept: Columns) -> BlockFit:
+    """A model at each row's kept estimates."""
+    lead, space = f"fit.{fit.model.label}.", fit.space
+    values = {name.removeprefix(f"{lead}estimate."): column for name, column in kept.items()}
+    x = points_reported_as(fit.model, values) / space.scale
+    for limit in space.box or ():
+        x = np.where(np.isclose(x, limit, _ROUNDING, _ROUNDING), limit, x)
+    problem, boundary = Problem(Likelihood.of(fit.model, batch), space), kept[f"{lead}status"] == BOUNDARY
+    # Away from a boundary the information only sets the steps of finite differences, for which the sample's will do.
+    search = evolve(fit.search.take(np.zeros(boundary.size, dtype=np.intp)), x=x)
+    if (rows := np.flatnonzero(boundary | (fit.status == BOUNDARY))).size:
+        search.put(rows, Search.at(problem.take(rows), x[:, rows]))
+    search.end[:] = End.MAXIMUM
+    return BlockFit(fit, problem, search, *problem.pointwise(x), boundary, {})
+
+
+def kept_fits(replicates: "pd.DataFrame", keys: list[str]) -> dict[Any, Columns]:
+    """The columns `fit.*` of some stored replicates, for each value of the `keys` that set one null's apart."""
+    rows = replicates.sort_values("replicate")
+    columns = {name: rows[name].to_numpy(na_value=np.nan) for name in rows if name.startswith("fit.")}
+    groups = rows.groupby(keys).indices
+    return {key: {name: column[own] for name, column in columns.items()} for key, own in groups.items()}
+
+
+def using_kept(runner: Runner, kept_for: Callable[[Task], Columns]) -> Runner:
+    """A runner that gives each task its rows of `kept_for(task)`: what is stored of all its null's replicates."""
+
+    def with_kept(tasks: Sequence[Task]) -> Iterator[Task]:
+        end = 0
+        for task in tasks:
+            first = end if task.blocks[0][0] else 0
+            end = first + task.replicates
+            kept = {name: column[first:end] for name, column in kept_for(task).items()}
+            # A candidate has no columns, or empty ones, if it was not fitted to these replicates.
+            whole = all(np.isfinite(kept.get(f"fit.{label}.loglik", np.nan)).any() for label in task.fits)
+            yield _KeptTask(**asdict(task, recurse=False), kept=kept) if whole else task
+
+    def run(function: Callable[[Task], Columns], tasks: Sequence[Task]) -> Iterable[Columns]:
+        return runner(function, list(with_kept(tasks)))
+
+    return run
