@@ -25,6 +25,8 @@ class AllCompetitors(Omnibus):
 def rejecting(truth, run, replicates):
     """The names of the tests that reject the set."""
     keys = {"follow_up": STUDY["follow_up"]} | {key: value for key, value in truth.items() if key != "label"}
+    if "cuts" in keys:
+        keys["settings"] = {"cuts": keys.pop("cuts")}
     sample = sample_of(curekit.simulate(**keys | {"n": keys["n"][0], "follow_up": keys["follow_up"][0]}, seed=run))
     fits = {label: fit for label, fit in fits_of(sample, "standard").items() if fit.status != "failed"}
     left, lowest = [Omnibus(), AllCompetitors()], min(fit.aic for fit in fits.values())
