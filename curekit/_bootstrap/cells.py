@@ -25,7 +25,7 @@ _SUBJECTS_PER_CELL = 3  # with fewer, counts save no time
 # The bins for each fourth root of n. Their error falls as their number squared, so it keeps pace with a standard error.
 _EVENT_BINS, _CENSORING_BINS = 4.0, 1.5
 _RARE = 0.02  # towards either end, each bin holds a quarter of the last one's subjects, until so few are expected
-_ALL = 1 - 1e-12  # the last level, beyond which no event is to be expected at any n
+_NO_EVENTS, _NO_CHANCE = 1e-3, 1e-12  # a slice that expects fewer events is left out, if anyone is censored
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _FINE_STEP = 0.04  # a step of rounding that holds less than this times √n of the events needs no cell of its own
 # A kink shows as a fourth difference of the log-density, on an even grid of log times, that stands out from its
@@ -109,7 +109,7 @@ def make_cells(sample: Sample, strata: Mapping[int, FollowUp], null: Fit, jumps:
     for subject, follow_up in strata.items():
         lifetimes = _lifetimes(sample, null, subject)
         bins, edges = _bins_and_gaps(sample, lifetimes, follow_up, jumps)
-        slices = _slices(lifetimes, edges)
+        slices = _slices(lifetimes, edges, _NO_CHANCE if sample.event.all() else _NO_EVENTS / sample.n)
         gap = np.searchsorted(bins.time, np.asarray(slices["end"]))
         time, event = np.append(slices["time"], bins.time), np.arange(gap.size + bins.time.size) < gap.size
         own: Columns = sample.observation.recorded_as(sample.seen, time, event)
@@ -148,10 +148,12 @@ def _levels(bins: float, n: int) -> Array:
 
 def _bins_and_gaps(sample: Sample, lifetimes: Lifetimes, follow_up: FollowUp, jumps: Array) -> tuple[FollowUp, Array]:
     """One stratum's follow-up in bins, and the edges of the gaps in which its events fall."""
-    last, levels = follow_up.time[-1:], np.append(_levels(_EVENT_BINS, sample.n), _ALL)
+    last, levels = follow_up.time[-1:], _levels(_EVENT_BINS, sample.n)
+    if np.isinf(last):  # nobody is censored, so follow-up is taken to end once every event has come
+        levels = np.append(levels, 1 - _NO_CHANCE)
     quantiles = [own.time_at(np.log1p(levels * np.expm1(own.log_survival(last)))) for _, own in lifetimes.values()]
     edges = np.unique(np.concatenate([[0.0], *quantiles, follow_up.quantiles(_levels(_CENSORING_BINS, sample.n))]))
-    horizon = edges[np.isfinite(edges)].max()  # with nobody censored, follow-up never ends
+    horizon = edges[np.isfinite(edges)].max()
     steps = _steps(sample, lifetimes, horizon)
     bins = follow_up.binned(np.union1d(edges, steps), horizon)
     # A bin in which some follow-up ends gives its mean as an edge, in place of its own.
@@ -160,17 +162,19 @@ def _bins_and_gaps(sample: Sample, lifetimes: Lifetimes, follow_up: FollowUp, ju
     return bins, edges[edges <= bins.time[-1]]
 
 
-def _slices(lifetimes: Lifetimes, edges: Array) -> Columns:
-    """Two slices of each gap for each cause, with their `chance`, their `time`, their `cause` and their gap's `end`."""
+def _slices(lifetimes: Lifetimes, edges: Array, least: float) -> Columns:
+    """Two slices of each gap for each cause, with their `chance`, `time` and `cause`, and the `end` of their gap."""
     parts = []
     for cause, (share, own) in lifetimes.items():
         log_s = own.log_survival(edges)
-        fall = -np.nan_to_num(np.expm1(np.diff(log_s)))
+        fall = -np.expm1(np.diff(log_s))
         chance = share * np.exp(log_s[:-1]) * fall / 2
-        times = own.time_at(log_s[:-1] + np.log1p(-_GAUSS[:, None] * fall))
-        for time in np.clip(times, np.nextafter(edges[:-1], np.inf), edges[1:]):
-            part = {"chance": chance, "time": time, "cause": np.full(time.size, cause), "end": edges[1:]}
-            parts.append({name: values[chance > 0] for name, values in part.items()})
+        gaps = np.flatnonzero(chance > least)
+        times = own.time_at(log_s[gaps] + np.log1p(-_GAUSS[:, None] * fall[gaps]))
+        for time in np.clip(times, np.nextafter(edges[gaps], np.inf), edges[gaps + 1]):
+            parts.append(
+                {"chance": chance[gaps], "time": time, "cause": np.full(gaps.size, cause), "end": edges[gaps + 1]}
+            )
     return concatenate(parts)
 
 

@@ -178,12 +178,14 @@ def make_batch(seen: Observations, factor: float, *, keep_subjects: bool, record
         pooled = not keep_subjects and background is None and seen.counts is None
         cells, weight, place = _arrange(np.atleast_2d(member), key if pooled else records, seen.weight)
         places.append(place)
+        subjects = cells % n if keep_subjects else None
         if seen.counts is not None:
             weight = seen.counts.take(cells[0], axis=1)
+            if role is Role.EXACT:  # so that a row's nodes span only its own events
+                cells = np.where(weight > 0, cells, cells[0, weight.argmax(axis=1), None])
         opening = seen.opening.take(cells) * factor if role is Role.BETWEEN else None
         if background is not None:
             background = np.log(np.maximum(background.take(cells) / (factor if role is Role.EXACT else 1), NO_HAZARD))
-        subjects = cells % n if keep_subjects else None
         parts.append(make_part(role, cause, time.take(cells) * factor, weight, subjects, opening, background))
     slots = _slots(places, [part.columns for part in parts], n)
     if seen.counts is not None:

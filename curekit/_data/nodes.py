@@ -109,7 +109,7 @@ def _groups(part: Part, strata: Indices | None, breaks: Array) -> Iterator[Part]
         if (member := (labels == label) & counted).any():
             cells, used = Members.of(member).packed()
             own = cells if len(part.t) == len(cells) else cells % part.columns
-            subject = None if part.subjects is None else part.subjects.take([[member.argmax()]])
+            subject = None if part.subjects is None else part.subjects.take([[member.argmax()]], mode="wrap")
             weight = part.weight.take(cells) * used  # a surplus column has a time of the group
             yield Part(
                 part.role, part.cause, part.t.take(own), part.log_t.take(own), weight, weight.sum(axis=1), subject

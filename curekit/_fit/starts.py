@@ -20,6 +20,7 @@ from curekit._model.link import LOGIT, RIDGE
 from curekit._model.model import Model
 from curekit._model.predictors import TargetKind
 
+_ENOUGH_EVENTS = 10_000  # for a guess: larger counts are scaled down
 _GUESSES = 8  # calls of a family's `initial` for one block
 _KNEE = 0.7  # inward of the guess: twice its distance from the face, where a cure fraction's is at a half
 _LOWEST_PLATEAU = 0.05  # a start any lower would be too near the boundary to leave it
@@ -146,7 +147,8 @@ def own_starts(problem: Problem) -> Array:
         times, counts = (np.hstack([values[chosen] for values in each]) for each in zip(*parts, strict=True))
         for rows in np.array_split(np.argsort((times * (counts > 0)).max(axis=1)), min(len(times), _GUESSES)):
             with suppress(PluginError):
-                events = np.repeat(times[rows[-1]], np.ceil(counts[rows[-1]]).astype(int))
+                repeats = counts[rows[-1]] * min(1, _ENOUGH_EVENTS / counts[rows[-1]].sum())
+                events = np.repeat(times[rows[-1]], np.ceil(repeats).astype(int))
                 starts[own, rows] = _initial(family, events)[:, None]
     return starts / space.scale
 

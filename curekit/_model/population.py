@@ -93,9 +93,12 @@ class Population:
         if np.size(t) and np.min(t) > 0 and np.max(t) < np.inf:
             return self.structure.log_survival(Jet(self._family("log_survival", t)), self.cure).value
         inside = (t > 0) & (t < np.inf)
-        log_s = self._family("log_survival", np.where(inside, t, 1.0)) if np.any(inside) else np.zeros(self._shape(t))
-        found = self.structure.log_survival(Jet(log_s), self.cure)
-        return np.where(inside, found.value, np.where(t == 0, 0.0, self.log_cure()))
+        found = np.zeros(self._shape(t))
+        if np.any(inside):
+            found = self.structure.log_survival(
+                Jet(self._family("log_survival", np.where(inside, t, 1.0))), self.cure
+            ).value
+        return np.where(inside, found, np.where(t == 0, 0.0, self.log_cure()))
 
     @np.errstate(all="ignore")
     def log_density(self, t: Array) -> Array:

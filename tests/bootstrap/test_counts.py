@@ -80,6 +80,13 @@ def test_counts_have_the_means_and_spreads_of_subjects(name, censoring):
         assert ours.std() == pytest.approx(theirs.std(), rel=4 / np.sqrt(rows))
 
 
+def test_a_stretch_between_cuts_may_have_no_event_in_the_first_row():
+    sample = arms(2000)
+    models = ["weibull", {"model": "piecewise", "cuts": [1, 3.2]}]
+    columns = run_task(task_of(sample, fits_of(sample, models, cure="arm", latency="arm"), rows=12))
+    assert (columns["status"] != "failed").all() and np.isfinite(columns["q_mean"]).all()
+
+
 def test_the_cells_error_is_far_below_a_standard_error():
     """The mean log-likelihood and the estimates of replicates of 200,000 subjects, against integrals."""
     sample = weibull_sample(n := 200_000, follow_up=(2, 2))
