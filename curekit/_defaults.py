@@ -11,6 +11,7 @@ SMALL_SET: int = _NAMED["small_set"]
 VERDICT: str = _NAMED["verdict"]
 WIDER: str = _NAMED["wider"]
 PLATEAU: tuple[str, ...] = tuple(_NAMED["plateau"])
+TRIAL: tuple[str, ...] = tuple(_NAMED["trial"])
 STRUCTURE: str = _NAMED["structure"]
 NO_CURE: str = _NAMED["no_cure"]
 WORDING: dict[str, list[str]] = _NAMED["wording"]

@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from curekit._cli.output import print_blocks, print_json
+from curekit._errors import InputError
 from curekit._report.characters import shell_word
 
 if TYPE_CHECKING:
     from curekit._report.layout import Block
 
-app = typer.Typer(help="List the installed plugins, check a family or a cure structure, or start a new one.")
+app = typer.Typer(help="List the installed plugins, check one, or start a new one.")
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+IsStructure = Annotated[bool, typer.Option("--structure", help="It is a cure structure, and not a family.")]
+IsStatistic = Annotated[bool, typer.Option("--statistic", help="It is a test statistic, and not a family.")]
 
 
 @app.callback(invoke_without_command=True)
@@ -40,19 +43,18 @@ def list_plugins(context: typer.Context, as_json: Json = False) -> None:
 @app.command()
 def check(
     context: typer.Context,
-    name: Annotated[str, typer.Argument(help="An installed family or structure.")],
-    structure: Annotated[
-        bool, typer.Option("--structure", help="The structure, if a family has its name too.")
-    ] = False,
+    name: Annotated[str, typer.Argument(help="An installed plugin. Give its kind only if two share the name.")],
+    structure: IsStructure = False,
+    statistic: IsStatistic = False,
     as_json: Json = False,
 ) -> None:
     """Check that a plugin's methods agree with each other. Exits with 1 if any check fails."""
     from attrs import asdict
 
-    from curekit._plugin_tools.conformance.checks import names_only_a_structure
-    from curekit.testing import check_distribution, check_structure
+    from curekit.testing import _check, check_statistic, check_structure
 
-    report = check_structure(name) if structure or names_only_a_structure(name) else check_distribution(name)
+    checks = {"structure": check_structure, "statistic": check_statistic, "family": _check}
+    report = checks[_kind(structure, statistic)](name)
     if as_json or context.meta["plugins.json"]:
         print_json({"passed": report.passed, **asdict(report)})
     else:
@@ -65,20 +67,27 @@ def check(
 def new(
     name: Annotated[str, typer.Argument(help="The new plugin's name.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new or empty folder. Default: NAME.")] = None,
-    structure: Annotated[bool, typer.Option("--structure", help="Write a cure structure, and not a family.")] = False,
+    structure: IsStructure = False,
+    statistic: IsStatistic = False,
 ) -> None:
-    """Write an installable package with a working family or structure, and its tests."""
+    """Write an installable package with a working family, structure or statistic, and its tests."""
     from curekit._plugin_tools.scaffold import write_package
     from curekit._storage.folder import as_path
 
     folder = as_path(out, "--out") if out else Path(name)
-    source = write_package(name, folder, "structure" if structure else "family")
+    source = write_package(name, folder, _kind(structure, statistic))
     place = str(folder) if folder.is_absolute() else f"./{folder.as_posix()}"
     commands = [
         f"  python -m pip install -e {shell_word(place) or shlex.quote(place)}",
         f"  curekit plugins check {name}",
     ]
     print_blocks([f"Wrote {folder}. Put your formulas in {source}, then:", "", *commands])
+
+
+def _kind(structure: bool, statistic: bool) -> str:
+    if structure and statistic:
+        raise InputError("Give either --structure or --statistic.")
+    return "structure" if structure else "statistic" if statistic else "family"
 
 
 def _listing(found: dict[str, list[dict[str, Any]]]) -> "list[Block]":

@@ -15,12 +15,15 @@ from curekit._fit.exploring import OFF_TIMES, structure_guess, structure_is_inco
 from curekit._model.calls import call, fault, shaped, to_free, to_natural
 from curekit._model.causes import lifetimes
 from curekit._model.model import Model
+from curekit._model.population import Population
 from curekit._model.structure import LinkedStructure, StructureValues
+from curekit._registry import registry
 
 _DRAWS = 2000
 # A right sampler strays this far from its survival function less than once in 10^12 checks.
 _LARGEST_GAP = np.sqrt(np.log(2e12) / (2 * _DRAWS))
 _STEP = 1e-5  # of a time, for the slope of the log-survival
+_COARSE = 1e-3  # of log S*: a step that leaves digits to a naive formula even at an extreme estimate
 _NO_DIGITS = -1e3  # a log-survival too large to leave any for that slope
 _WRITABLE = 600  # a transformed parameter whose exponential is still a float
 _RELATIVE, _ABSOLUTE = 1e-3, 1e-7  # a larger difference is no rounding error
@@ -36,6 +39,18 @@ def require_consistent(model: Model, point: Array, sample: Sample) -> None:
         _require(own.family, to_natural(own.family, point[own.own]), t, users.family, model.factor)
     if model.structure.plugin.parameters:
         _require_structure(model.candidate.structure, point[model.layout.structure])
+    if not (model.structure.mixes or registry().is_built_in(model.structure.plugin)):
+        _require_slope(model.population(point), t / model.factor)
+
+
+def _require_slope(population: Population, t: Array) -> None:
+    """A series that is cut off may be right at ordinary values, and lure the search to where it is not."""
+    structure, log_s = population.structure, population.susceptible().log_survival(t)
+    logit, *own = structure.link.logit(population.cure.free[0]), *population.cure.free[1:]
+    earlier, here, later = structure.at("survival", np.outer([1 - _COARSE, 1, 1 + _COARSE], log_s), logit, *own).value
+    stated = -log_s * np.exp(structure.at("slope", log_s, logit, *own).value + log_s - here)
+    if (~np.isclose((earlier - later) / (2 * _COARSE), stated, rtol=0.01, atol=1e-4))[log_s < -1e-10].sum() > _SPOILT:
+        raise fault(structure.plugin, "has, at the estimate, a log_slope that is not the derivative of its survival")
 
 
 @lru_cache(maxsize=64)

@@ -21,7 +21,7 @@ _LONGEST_NAME = 40
 
 
 def write_package(name: str, folder: Path, kind: str = "family") -> Path:
-    """Write a package with a family or a structure called `name` into a new or empty folder. Returns its source."""
+    """Write a package with a plugin of this `kind` called `name` into a new or empty folder. Returns its source."""
     words = _words(name, kind)
     try:
         existed = folder.exists()
@@ -56,16 +56,21 @@ def _words(name: str, kind: str) -> dict[str, str]:
         )
     parts = re.split("[-_]", name.lower())
     module = "_".join(["curekit", *parts])
-    for entry in (*registry().families, *registry().structures):
+    for entry in registry().entries:
         if entry.item.name == name:
             raise InputError(f"The name '{name}' is taken by plugin {entry.source}. Choose another.")
     if module in ("curekit_families", "curekit_statistics", "curekit_structures"):
         raise InputError(f"The module '{module}' is part of curekit. Choose another name.")
+    rival = _defaults.MODELS[0]
+    options = {
+        "family": f"--models {name},{rival}",
+        "structure": f"--models {rival}:{name},{rival}",
+        "statistic": f"--statistic {name}",
+    }
     return {
         "name": name,
         "kind": kind,
-        "candidate": name if kind == "family" else f"{_defaults.MODELS[0]}:{name}",
-        "rival": _defaults.MODELS[0],
+        "options": options[kind],
         "type": "".join(part.capitalize() for part in [*parts, kind]),
         "module": module,
         "package": module.replace("_", "-"),

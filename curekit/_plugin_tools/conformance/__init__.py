@@ -1,1 +1,1 @@
-"""The checks that a family or a cure structure must pass."""
+"""The checks that a family, a cure structure or a statistic must pass."""

@@ -8,10 +8,11 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.distribution import Distribution, overrides
+from curekit._contract.statistic import Statistic
 from curekit._contract.structure import Structure
 from curekit._errors import CurekitError, InputError, PluginError
 from curekit._plugin_tools.conformance.cases import Broken, Tested, where
-from curekit._registry import checked, registry
+from curekit._registry import Plugin, checked, registry
 
 
 @frozen
@@ -54,7 +55,7 @@ class Finding:
 
 @frozen
 class Report:
-    """The outcome of every check of one family or structure. It is true if none failed."""
+    """The outcome of every check of one plugin. It is true if none failed."""
 
     family: str
     """The name of what was checked."""
@@ -87,7 +88,7 @@ class Report:
 
 def run_checks(
     given: Any,
-    kind: type[Distribution] | type[Structure],
+    kind: type[Plugin],
     checks: Sequence[Check],
     prepare: Callable[[Any], Tested],
     notes: Callable[[Tested], Iterable[str]] = lambda _: (),
@@ -106,7 +107,7 @@ def run_checks(
             return _unusable(plugin.name, _describe(error), checks)
         held, failures, skipped = [], list[Finding](), []
         for each in checks:
-            absent = each.members and not any(overrides(plugin, member) for member in each.members)
+            absent = each.members and not any(getattr(plugin, m) and overrides(plugin, m) for m in each.members)
             if absent or (each.last and failures):
                 skipped.append(each.name)
                 continue
@@ -120,28 +121,16 @@ def run_checks(
         return Report(plugin.name, tuple(held), tuple(failures), tuple(skipped), (*tested.notes, *said))
 
 
-def names_only_a_structure(name: str) -> bool:
-    plugins = registry()
-    return _among(name, plugins.structures) and not _among(name, plugins.families)
-
-
-def _among(name: str, entries: Sequence[Any]) -> bool:
-    return any(entry.item.name == name for entry in entries)
-
-
-def _installed(name: str, kind: type) -> Any:
+def _installed(name: str, kind: type[Plugin]) -> Any:
     """Find an installed plugin. One that did not load is reported with its fault, and not as unknown."""
     plugins = registry()
-    if not _among(name, plugins.structures if kind is Structure else plugins.families):
+    try:
+        return {Distribution: plugins.family, Structure: plugins.structure, Statistic: plugins.statistic}[kind](name)
+    except InputError:
         for failure in plugins.failures:
             if failure.source.entry_point == name:
-                raise PluginError(str(failure))
-        if _among(name, plugins.statistics):
-            raise InputError(
-                f"'{name}' is a statistic, and the checks are for families and structures. Measure a statistic's size "
-                "and power with `curekit study`."
-            )
-    return plugins.structure(name) if kind is Structure else plugins.family(name)
+                raise PluginError(str(failure)) from None
+        raise
 
 
 def _unusable(name: str, problem: str, checks: Sequence[Check]) -> Report:

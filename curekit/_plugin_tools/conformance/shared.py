@@ -1,4 +1,4 @@
-"""The checks that families and structures have in common."""
+"""The checks that several kinds of plugin have in common."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -51,7 +51,7 @@ def pickling(tested: Tested) -> None:
     import cloudpickle
 
     try:
-        cloudpickle.loads(cloudpickle.dumps([case.plugin for case in tested.cases]))
+        cloudpickle.loads(cloudpickle.dumps([tested.plugin, *(case.plugin for case in tested.cases)]))
     except Exception as error:
         raise Broken(f"the {noun(tested.plugin)} cannot be sent to another process: {error}") from error
 
