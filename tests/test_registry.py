@@ -104,4 +104,4 @@ def test_what_a_plugin_says_stays_text(tmp_path):
 def test_check_exits_with_0_for_a_right_family_and_2_for_a_name_that_is_none():
     assert command("plugins", "check", "exponential").code == 0
     assert "Did you mean 'weibull'" in command("plugins", "check", "weibul").refusal
-    assert "is a statistic" in command("plugins", "check", "paper").refusal
+    assert "No cure structure is called" in command("plugins", "check", "paper", "--structure").refusal

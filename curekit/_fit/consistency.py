@@ -23,7 +23,7 @@ _DRAWS = 2000
 # A right sampler strays this far from its survival function less than once in 10^12 checks.
 _LARGEST_GAP = np.sqrt(np.log(2e12) / (2 * _DRAWS))
 _STEP = 1e-5  # of a time, for the slope of the log-survival
-_COARSE = 1e-3  # of log S*: a step that leaves digits to a naive formula even at an extreme estimate
+_COARSE = 0.02  # of log S*: a step that leaves digits to a naive formula even at an extreme estimate
 _NO_DIGITS = -1e3  # a log-survival too large to leave any for that slope
 _WRITABLE = 600  # a transformed parameter whose exponential is still a float
 _RELATIVE, _ABSOLUTE = 1e-3, 1e-7  # a larger difference is no rounding error
@@ -40,7 +40,7 @@ def require_consistent(model: Model, point: Array, sample: Sample) -> None:
     if model.structure.plugin.parameters:
         _require_structure(model.candidate.structure, point[model.layout.structure])
     if not (model.structure.mixes or registry().is_built_in(model.structure.plugin)):
-        _require_slope(model.population(point), t / model.factor)
+        _require_slope(model.population(point, []), t / model.factor)
 
 
 def _require_slope(population: Population, t: Array) -> None:
@@ -49,7 +49,7 @@ def _require_slope(population: Population, t: Array) -> None:
     logit, *own = structure.link.logit(population.cure.free[0]), *population.cure.free[1:]
     earlier, here, later = structure.at("survival", np.outer([1 - _COARSE, 1, 1 + _COARSE], log_s), logit, *own).value
     stated = -log_s * np.exp(structure.at("slope", log_s, logit, *own).value + log_s - here)
-    if (~np.isclose((earlier - later) / (2 * _COARSE), stated, rtol=0.01, atol=1e-4))[log_s < -1e-10].sum() > _SPOILT:
+    if (~np.isclose((earlier - later) / (2 * _COARSE), stated, rtol=0.01, atol=1e-4))[log_s < -1e-12].sum() > _SPOILT:
         raise fault(structure.plugin, "has, at the estimate, a log_slope that is not the derivative of its survival")
 
 

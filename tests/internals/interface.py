@@ -6,5 +6,6 @@ from curekit._api.plan import make_plan
 from curekit._api.predicting import ask
 from curekit._cli.main import app, main
 from curekit._plugin_tools.conformance.families import CHECKS
+from curekit._plugin_tools.conformance.statistics import CHECKS as STATISTICS_CHECKS
 from curekit._plugin_tools.conformance.structures import CHECKS as STRUCTURES_CHECKS
 from curekit._registry import registry

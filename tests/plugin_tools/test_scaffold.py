@@ -11,9 +11,16 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize(("name", "flags"), [("My-law_2", ()), ("My-form", ("--structure",))])
+@pytest.mark.parametrize(
+    ("name", "flags", "use"),
+    [
+        ("My-law_2", (), "fit --models My-law_2"),
+        ("My-form", ("--structure",), "fit --models weibull:My-form"),
+        ("My-test", ("--statistic",), "compare --statistic My-test --replicates 19"),
+    ],
+)
 @pytest.mark.slow
-def test_the_package_passes_its_tests_installs_and_conforms(name, flags, tmp_path):
+def test_the_package_passes_its_tests_installs_and_conforms(name, flags, use, tmp_path):
     made = command("plugins", "new", name, *flags)
     assert made.code == 0
     assert f"pip install -e ./{name}" in made.out
@@ -21,7 +28,7 @@ def test_the_package_passes_its_tests_installs_and_conforms(name, flags, tmp_pat
     pip_install(tmp_path / name, tmp_path / "site")
     with visible(tmp_path / "site"):
         assert command("plugins", "check", name).code == 0
-        assert command("fit", "--example", "melanoma", "--models", "weibull:" * len(flags) + name).code == 0
+        assert command(*use.split(), "--example", "melanoma").code == 0
 
 
 def test_the_package_does_not_ask_an_index_for_curekit(tmp_path):
@@ -36,9 +43,15 @@ def test_a_bad_name_writes_nothing(name, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("name", "message"), [("weibull", "is taken by"), ("families", "part of curekit")])
+@pytest.mark.parametrize(
+    ("name", "message"), [("weibull", "is taken by"), ("omnibus", "is taken by"), ("families", "part of curekit")]
+)
 def test_a_name_that_would_hide_a_built_in_is_refused(name, message):
     assert message in command("plugins", "new", name).refusal
+
+
+def test_a_package_holds_one_kind():
+    assert "either" in command("plugins", "new", "law", "--structure", "--statistic").refusal
 
 
 def test_nothing_is_overwritten(tmp_path):

@@ -29,7 +29,7 @@ def check_statistic(statistic: Statistic | str) -> Report:
 
 def _notes(tested: Tested) -> Iterator[str]:
     if _test(tested.plugin, _reduce(tested.plugin, misfit(None).block())).p_bootstrap == 1:
-        yield f"Its p-value is 1 for a plainly wrong '{NULL}'. Make sure that it counts the right tail of the replicates."
+        yield f"Its p-value is 1 for a plainly wrong '{NULL}'. Make sure that it counts the right tail."
 
 
 def _on_trials(remedy: str, *members: str) -> Callable[[Callable[[Statistic, Trial], None]], Check]:
@@ -131,10 +131,10 @@ def order(statistic: Statistic, trial: Trial) -> None:
 
 @_on_trials("Sum with block.total and count with block.n, or set takes_weights = False.", "takes_weights")
 def weights(statistic: Statistic, trial: Trial) -> None:
-    counts = np.random.default_rng(0).multinomial(2 * SUBJECTS, np.full(SUBJECTS, 1 / SUBJECTS), size=4)
-    weighted = _reduce(statistic, trial.counted(counts.astype(float)).block())
+    counts = trial.draw_counts(4)
+    weighted = _reduce(statistic, trial.counted(counts).block())
     for row, own in enumerate(counts):
-        repeated = trial.of_subjects(np.arange(SUBJECTS).repeat(own), _FIRST)
+        repeated = trial.of_subjects(np.arange(SUBJECTS).repeat(own.astype(int)), _FIRST)
         _require_same(_reduce(statistic, repeated.block()), weighted, "if weights replace repeated subjects", [row])
 
 

@@ -53,6 +53,16 @@ class Trial:
         seen = self.sample.observation.see(self.seen.closing[rows][:, subjects], self.seen.event[rows][:, subjects])
         return evolve(self, seen=evolve(seen, subjects=subjects))
 
+    def draw_counts(self, rows: int) -> Array:
+        """Counts of the sample's records, (rows, subjects). As in a bootstrap, each dose has one total in all rows."""
+        rng, counts = np.random.default_rng(0), np.zeros((rows, SUBJECTS))
+        doses = np.zeros(SUBJECTS) if self.sample.covariates is None else self.sample.covariates["dose"].to_numpy()
+        for dose in np.unique(doses):
+            members = doses == dose
+            size = np.count_nonzero(members)
+            counts[:, members] = rng.multinomial(int(2 + dose) * size, np.full(size, 1 / size), rows)
+        return counts
+
     def counted(self, counts: Array) -> "Trial":
         """The sample's own records, with these counts of them, (rows, subjects)."""
         return evolve(self, seen=evolve(self.sample.seen, subjects=np.arange(SUBJECTS)).counted(counts))
