@@ -16,7 +16,7 @@ from curekit._fit.consistency import require_consistent, require_sound
 from curekit._fit.nesting import Embedding, inner_families, inner_structures, same_family
 from curekit._fit.newton import Effort, End, Search, ascend, variances
 from curekit._fit.problem import Problem, Space
-from curekit._fit.ridges import follow_ridges, is_real, ridge_points, usable_point
+from curekit._fit.ridges import follow_ridges, is_real, pointed_top, ridge_points, usable_point
 from curekit._fit.search import Ladder, accept_steps, confirmed, failure_reason, maximise, merit
 from curekit._fit.starts import cold_starts, limit_starts, make_space, scattered_starts
 from curekit._model.binding import bind
@@ -180,7 +180,7 @@ class _Fitter:
         if row is None:
             row = int(np.argmax(np.nan_to_num(search.value, nan=-np.inf)))
             return Failure(model.candidate, failure_reason(problem, search, row))
-        best = _refreshed(problem, search.take([row]))
+        best = pointed_top(problem, _refreshed(problem, search.take([row])), sample.seen.weights)
         if (ridge := ridge_points(problem, search, best)).size:
             best = usable_point(problem, best, ridge, sample)
         return Fit(

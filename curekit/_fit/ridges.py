@@ -18,8 +18,9 @@ from curekit._errors import PluginError
 from curekit._fit.boundary import principal_directions
 from curekit._fit.consistency import require_consistent
 from curekit._fit.newton import Effort, End, Search, ascend
-from curekit._fit.problem import Problem
+from curekit._fit.problem import Problem, Space
 from curekit._model.likelihood import Likelihood
+from curekit._registry import registry
 
 _PATIENT = Effort(shortcut=1e-4, creep=1e-4, passes=300)  # as ready to see a ridge as a replicate's search is
 _FOLLOWED = 3  # the highest may prove to lead to a spike, and the next to a ridge
@@ -29,6 +30,8 @@ _BLUR, _REAL = 1e-3, 0.1  # the share by which event times are blurred, and the 
 _AS_LIKELY = 0.5  # the fall in log-likelihood at one standard error
 TOO_FAR = 3.0  # in standard errors, for a point that the likelihood puts within one of them
 _NARROW = 1e4  # the ratio of the largest curvature to the smallest, from which a maximum may be a ridge
+_POINTED = 4.0  # a curvature that is off by this factor from the variance of the scores is not that of an ordinary top
+_PROBED = 2.0  # in standard errors: the distance over which the curvature of a pointed top is measured
 _MOST_POINTS = 200  # of the searches' trail, since each costs a pass over the subjects
 
 
@@ -37,9 +40,8 @@ def follow_ridges(problem: Problem, search: Search, seen: Observations) -> None:
     space = problem.space
     inside = search.found & ~space.degenerate(search.x).any(axis=0)
     higher = search.value > search.value[inside].max(initial=-np.inf) + _NO_HIGHER
-    far_out = (np.abs(search.x - space.anchor / space.scale) > _FAR_OUT).any(axis=0)
     # If every search is stuck among ordinary values, the plugin is at fault.
-    stuck = (search.end == End.STUCK) & (far_out | search.found.any())
+    stuck = (search.end == End.STUCK) & (_far_out(search, space) | search.found.any())
     rows = np.flatnonzero(higher & (stuck | (search.end == End.RISING)))
     if not rows.size:
         return
@@ -69,6 +71,36 @@ def is_real(problem: Problem, search: Search, seen: Observations) -> Flags:
     batch = make_batch(blurred, model.factor, keep_subjects=bool(model.predictors))
     value = Problem(Likelihood.of(model, batch), problem.space).value(search.x)
     return np.abs(value - seen.total(exact * np.log(width * model.factor)) - search.value) < _REAL
+
+
+def pointed_top(problem: Problem, best: Search, weights: Array) -> Search:
+    """`best`, or if it lies at a kink that a parameter moves, the same point with an information that holds.
+
+    There the curvature is far too large, or so small that the top is taken for a ridge. So it is measured across a
+    few standard errors, in the directions that the variance of the scores gives.
+    """
+    space, plugins = problem.space, problem.likelihood.model.candidate.plugins
+    if all(map(registry().is_built_in, plugins)) or _far_out(best, space)[0]:
+        return best
+    scores, free = problem.scores(best.x, best.curvature)[0], np.delete(np.eye(len(best.x)), space.fixed, axis=1)
+    information = np.nan_to_num(scores * weights @ scores.T)
+    curvatures, directions = np.linalg.eigh(free.T @ information @ free)
+    pointed = (free.T @ (best.curvature[:, 0] - _POINTED * information.diagonal()) > 0).any()
+    if not (pointed or best.end[0] == End.RIDGE) or curvatures.min(initial=1) < 1:
+        return best
+    axes = free @ directions
+    moves = _PROBED * axes / np.sqrt(curvatures)
+    falls = np.array([best.value[0] - problem.value(space.confine(best.x + side * moves)) for side in (1, -1)])
+    shares = falls / (_PROBED**2 / 2)
+    if not ((shares > 1 / _POINTED) & (shares < _POINTED)).all():
+        return best
+    measured = axes * (curvatures * shares.mean(axis=0)) @ axes.T
+    information = np.where(np.outer(*[free.any(axis=1)] * 2), measured, best.information[:, :, 0])
+    return Search(best.x, best.value, 0 * best.gradient, information[:, :, None], np.array([End.MAXIMUM]))
+
+
+def _far_out(search: Search, space: Space) -> Flags:
+    return (np.abs(search.x - space.anchor / space.scale) > _FAR_OUT).any(axis=0)
 
 
 def ridge_points(problem: Problem, search: Search, best: Search) -> Array:

@@ -65,5 +65,6 @@ def test_a_slope_that_is_wrong_only_at_the_estimate_is_refused():
             return super().log_slope(log_s, cure) + 5 * np.maximum(0.2 - cure, 0) ** 2
 
     times = stats.expon.ppf(np.linspace(0.01, 0.99, 50))
-    with pytest.raises(curekit.PluginError, match="at the estimate, a log_slope"):
-        curekit.fit(time=times, event=times < 3, model={"model": "exponential", "structure": CutShort()})
+    fit = curekit.fit(time=times, event=times < 3, model={"model": "exponential", "structure": CutShort()})
+    assert fit.status == "failed"
+    assert "at the estimate, a log_slope" in fit.models["reason"][0]
