@@ -82,25 +82,28 @@ def pointed_top(problem: Problem, best: Search, weights: Array) -> Search:
     space, plugins = problem.space, problem.likelihood.model.candidate.plugins
     if all(map(registry().is_built_in, plugins)) or _far_out(best, space)[0]:
         return best
-    scores, free = problem.scores(best.x, best.curvature)[0], np.delete(np.eye(len(best.x)), space.fixed, axis=1)
+    scores, moving = problem.scores(best.x, best.curvature)[0], np.delete(np.arange(len(best.x)), space.fixed)
     information = np.nan_to_num(scores * weights @ scores.T)
-    curvatures, directions = np.linalg.eigh(free.T @ information @ free)
-    pointed = (free.T @ (best.curvature[:, 0] - _POINTED * information.diagonal()) > 0).any()
-    if not (pointed or best.end[0] == End.RIDGE) or curvatures.min(initial=1) < 1:
+    curvatures, directions = np.linalg.eigh(information[np.ix_(moving, moving)])
+    ordinary = best.end[0] == End.MAXIMUM and _near_one(best.curvature[moving, 0] / information.diagonal()[moving])
+    if ordinary or curvatures.min(initial=1) < 1:
         return best
-    axes = free @ directions
-    moves = _PROBED * axes / np.sqrt(curvatures)
+    moves = _PROBED * np.eye(len(best.x))[:, moving] @ directions / np.sqrt(curvatures)
     falls = np.array([best.value[0] - problem.value(space.confine(best.x + side * moves)) for side in (1, -1)])
     shares = falls / (_PROBED**2 / 2)
-    if not ((shares > 1 / _POINTED) & (shares < _POINTED)).all():
+    if not _near_one(shares):
         return best
-    measured = axes * (curvatures * shares.mean(axis=0)) @ axes.T
-    information = np.where(np.outer(*[free.any(axis=1)] * 2), measured, best.information[:, :, 0])
-    return Search(best.x, best.value, 0 * best.gradient, information[:, :, None], np.array([End.MAXIMUM]))
+    information = best.information.copy()
+    information[*np.ix_(moving, moving), 0] = directions * (curvatures * shares.mean(axis=0)) @ directions.T
+    return Search(best.x, best.value, 0 * best.gradient, information, np.array([End.MAXIMUM]))
+
+
+def _near_one(ratios: Array) -> bool:
+    return bool(((ratios > 1 / _POINTED) & (ratios < _POINTED)).all())
 
 
 def _far_out(search: Search, space: Space) -> Flags:
-    return (np.abs(search.x - space.anchor / space.scale) > _FAR_OUT).any(axis=0)
+    return np.abs(search.x - space.anchor / space.scale).max(axis=0) > _FAR_OUT
 
 
 def ridge_points(problem: Problem, search: Search, best: Search) -> Array:

@@ -11,7 +11,7 @@ from attrs import evolve, frozen
 from curekit import _defaults
 from curekit._bootstrap.reduction import make_block
 from curekit._bootstrap.replicates import fit_all
-from curekit._contract.arrays import Array, Indices
+from curekit._contract.arrays import Array, Flags, Indices
 from curekit._contract.statistic import Block
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample, make_sample
@@ -68,7 +68,7 @@ class Trial:
         return evolve(self, seen=evolve(self.sample.seen, subjects=np.arange(SUBJECTS)).counted(counts))
 
 
-def _censored(rng: np.random.Generator, lifetime: Array) -> tuple[Array, Array]:
+def _censored(rng: np.random.Generator, lifetime: Array) -> tuple[Array, Flags]:
     censoring = rng.uniform(0.5, 6, lifetime.shape)
     return np.minimum(lifetime, censoring), lifetime <= censoring
 
