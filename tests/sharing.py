@@ -6,10 +6,10 @@ from unittest import mock
 
 import joblib
 
-from tests.internals.engine import Fitter, Uncertainty, cure, cure_limits, forecasting, plateau, projection
+from tests.internals.engine import FittedModel, Fitter, cure, cure_limits, forecasting, plateau, projection
 from tests.internals.interface import registry
 
-_search, _draws, _draw_hazard = Fitter._search, Uncertainty.draws.func, forecasting.draw_hazard
+_search, _draws, _draw_hazard = Fitter._search, FittedModel.draws.func, forecasting.draw_hazard
 _searches, _limits, _points, _hazards = {}, {}, {}, {}
 _MOST_HAZARDS = 32  # each takes megabytes
 
@@ -43,12 +43,12 @@ def _limits_once(mean_cure, level):
     return _once(_limits, (mean_cure.fit.search, mean_cure.weights.tobytes(), level), cure_limits, mean_cure, level)
 
 
-def _draws_once(uncertainty):
-    fit, model = uncertainty.fit, uncertainty.fit.model
+def _draws_once(fit):
+    model = fit.model
     columns = [each.basis.vectors for each in model.predictors]
     own = joblib.hash((fit.group, model.label, model.factor, columns, fit.point, fit.spread, fit.cure_limits))
     key = _key(model.candidate, fit.sample)
-    return _once(_points, key and (key, own, fit.on_boundary), _draws, uncertainty)
+    return _once(_points, key and (key, own, fit.on_boundary), _draws, fit)
 
 
 def _draw_hazard_once(*arguments):
@@ -65,7 +65,7 @@ def _draw_hazard_once(*arguments):
 def _computed_by(search, draws, draw_hazard):
     with (
         mock.patch.object(Fitter, "_search", search),
-        mock.patch.object(Uncertainty.draws, "func", draws),
+        mock.patch.object(FittedModel.draws, "func", draws),
         mock.patch.object(forecasting, "draw_hazard", draw_hazard),
     ):
         yield

@@ -60,7 +60,7 @@ class Assumed:
         if not (waning and reference):
             return own
         group, changes = reference
-        waned = Waning(own, self._mean(group, subjects, changes, first), *waning, paired=group == self.group)
+        waned = Waning([own, self._mean(group, subjects, changes, first)], *waning, paired=group == self.group)
         return with_background(population, waned) if population and not first else waned
 
     def averaged_over(self, people: People) -> SurvivalCurve:
@@ -75,7 +75,7 @@ class Assumed:
         weights, cured_at = self.projection.members(group, self.model), self.projection.cured_at
         members: Sequence[SurvivalCurve] = [subjects(self.projection.fits[group, name], changes) for name in weights]
         if cured_at is not None:
-            members = [CuredAt(each, cured_at) for each in members]
+            members = [CuredAt([each], cured_at) for each in members]
         if population:
             members = [with_background(population, each) for each in members]
         return members[0] if len(members) == 1 else Average(members, np.array(list(weights.values())))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags
 from curekit._curves.known_hazard import KnownHazard
@@ -29,17 +29,17 @@ _PEOPLE_AT_ONCE = 8  # each one's birthdays add to the steps at which all are in
 
 
 def with_background(known: KnownHazard, curve: SurvivalCurve) -> SurvivalCurve:
-    return (_Floored if known.floor else _Added)(curve, known)
+    return (_Floored if known.floor else _Added)([curve], known)
 
 
 @frozen(eq=False, slots=False)
 class _Added(SurvivalCurve):
-    inner: SurvivalCurve
+    parts: Sequence[SurvivalCurve]
     known: KnownHazard
 
     @property
-    def parts(self) -> Sequence[SurvivalCurve]:
-        return [self.inner]
+    def inner(self) -> SurvivalCurve:
+        return self.parts[0]
 
     @property
     def fitted(self) -> SurvivalCurve:
@@ -54,16 +54,12 @@ class _Added(SurvivalCurve):
     def breaks(self) -> Array:
         return np.append(self.inner.breaks, self.known.steps)
 
-    def drawn(self) -> SurvivalCurve:
-        return evolve(self, inner=self.inner.drawn())
-
     def batches(self, size: int) -> Sequence[SurvivalCurve]:
         if self.known.age.size > 1:
             size = min(size, _PEOPLE_AT_ONCE)
             people = (self.known.of_rows(slice(first, first + size)) for first in range(0, self.rows, size))
             return list(map(with_background, people, self.inner.batches(size)))
-        parts = self.inner.batches(size)
-        return [self] if len(parts) == 1 else [evolve(self, inner=part) for part in parts]
+        return super().batches(size)
 
     def log_ceiling(self, t: Array) -> Array:
         return self.inner.log_ceiling(t) + self.known.log_survival(t)

@@ -113,13 +113,14 @@ def on_log_scale(curve: SurvivalCurve, value: Array, slopes: Array, has_interval
 
 def cured_given_survival(curve: SurvivalCurve, times: Array, z: float) -> Band:
     """The chance that a survivor is cured. At time 0 it is the cure fraction."""
+    if curve.grid is not None:
+        log_c, log_s = curve.value(log_cure, np.ones((1, 1))), curve.value(log_survival, times[None])
+        return Band.known(np.where(log_c == -np.inf, 0.0, np.exp(np.minimum(log_c - log_s, 0))))
     t = np.append(0.0, times)[None]
     cured = curve.linear(log_cure, t)
     odds = cured - curve.linear(log_event_later, t)
     none = cured.value == -np.inf
     logit = np.where(none, -np.inf, odds.value)
-    if curve.grid is not None:
-        return Band.known(UNIT.from_real(logit[:, 1:]))
     error = np.where(np.isinf(logit), 0.0, curve.error(odds.slopes))
     estimate, lower, upper = (UNIT.from_real(logit + sign * z * error) for sign in (0, -1, 1))
     # It can only rise with time, though far in the tail its standard error outgrows its logit.

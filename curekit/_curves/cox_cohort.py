@@ -24,18 +24,14 @@ class CoxCohort(Cohort):
     """The slopes (steps, directions) of the cumulative hazard. Its own errors come before the point's directions."""
 
     @classmethod
-    def of(cls, cohort: Cohort) -> "CoxCohort":
-        fit = cohort.fit
-        best = Baseline.best(fit.model, Steps.of(fit.sample.seen), fit.point)
-        slopes = np.hstack([_own_errors(best), best.derivatives()[2] @ np.hstack([fit.spread, fit.flat])])
-        unit = np.zeros_like(cohort.values)
+    def of(cls, cohort: Cohort, point: Array, directions: Array) -> "CoxCohort":
+        best = Baseline.best(cohort.model, Steps.of(cohort.sample.seen), point)
+        own, unit = _own_errors(best), np.zeros_like(cohort.values)
+        slopes = np.hstack([own, best.derivatives()[2] @ directions])
         unit[0] = 1
-        cohort = evolve(cohort, loadings=np.dstack([cohort.loadings, unit]), steps=np.append(_STEP, cohort.steps[1:]))
+        loadings, steps = np.dstack([cohort.loadings, unit]), np.append(_STEP, cohort.steps[1:])
+        cohort = evolve(cohort, rank=own.shape[1] + cohort.rank, loadings=loadings, steps=steps)
         return cls(**asdict(cohort, recurse=False), family=best.family, baseline=np.insert(slopes, 0, 0, axis=0))
-
-    @property
-    def rank(self) -> int:
-        return self.baseline.shape[1] - self.fit.flat.shape[1]
 
     @property
     def jumps(self) -> Array:

@@ -70,7 +70,7 @@ def draw_parameters(fit: FittedModel, result: ModelResult, count: int, rng: np.r
     fixed[list(model.fixed)] = True
     factor[fixed] = 0
 
-    points = fit.uncertainty.draw(count, rng)
+    points = fit.draw(count, rng)
     drawn = in_users_terms(model, points)
     estimate = np.array([transform.from_real(value) for transform, value in zip(transforms, free, strict=True)])
     log_cure = None
@@ -86,7 +86,7 @@ def draw_parameters(fit: FittedModel, result: ModelResult, count: int, rng: np.r
     draws = np.array([transform.from_real(row) for transform, row in zip(transforms, drawn, strict=True)])
     linear = factor @ np.linalg.pinv(fit.spread) @ (points - point)
     missed = np.linalg.pinv(factor) @ np.nan_to_num(drawn - free[:, None] - linear)
-    constant = fixed if fit.uncertainty.is_normal else np.isin(np.arange(model.size), list(model.fixed))
+    constant = fixed if fit.is_normal else np.isin(np.arange(model.size), list(model.fixed))
     kept = np.array([transform.to_real(row) for transform, row in zip(transforms, draws, strict=True)]) - drawn
     shifted = np.isin(np.arange(model.size), [j for each in model.predictors for j in each.target.positions])
     return DrawnParameters(
@@ -99,7 +99,7 @@ def draw_parameters(fit: FittedModel, result: ModelResult, count: int, rng: np.r
         constant,
         np.where(constant[:, None], estimate[:, None], draws),
         log_cure,
-        bool(not fit.uncertainty.is_normal or np.sum(missed**2) > count * _BENT**2),
+        bool(not fit.is_normal or np.sum(missed**2) > count * _BENT**2),
         _rebuilds(fit, estimate, log_cure) and bool((np.abs(kept[shifted & ~constant]) < _SAME_VALUE).all()),
     )
 

@@ -8,14 +8,17 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._curves.cohort import NO_CURE, Cohort
+from curekit._curves import bands
+from curekit._curves.cohort import NEGLIGIBLE_CURE, Cohort
 from curekit._curves.risk_groups import group_means, risk_groups
-from curekit._curves.survival_curve import DETERMINED
-from curekit._curves.uncertainty import Uncertainty
+from curekit._curves.survival_curve import DETERMINED, DRAWS, log_cure
+from curekit._curves.uncertainty import Z, hypercube, is_parabolic, pin, stream
 from curekit._data.sample import Sample
 from curekit._fit.boundary import principal_directions
 from curekit._fit.estimates import spread
 from curekit._fit.observed import Failure, Fit, fit_candidates
+from curekit._fit.path import Path
+from curekit._model.binding import for_subjects
 from curekit._model.model import Model
 from curekit._model.predictors import Basis
 
@@ -25,6 +28,9 @@ if TYPE_CHECKING:
     from curekit._data.design import Design
 
 _STEP = 1e-4
+_MOST_GAP, _MOST_SHARE = 0.02, 0.1  # between the limits of cure by the two methods, and as a share of the width
+_MOST_REDRAWS = 20
+_RISE = 1e-9
 
 
 @frozen(eq=False, slots=False)
@@ -53,10 +59,6 @@ class FittedModel:
     def refitted(self) -> Fit | Failure:
         """Search again, for a task that needs more of the search than its outcome."""
         return fit_candidates(self.sample, [self.model.candidate])[self.model.label]
-
-    @cached_property
-    def uncertainty(self) -> Uncertainty:
-        return Uncertainty(self)
 
     def central_survival(self, times: Array, points: Array | None = None) -> Array:
         """The survival of a subject at the centre of every column, at the estimates or at other `points`."""
@@ -88,14 +90,66 @@ class FittedModel:
         return pd.DataFrame(self.sample.covariates)
 
     @property
-    def factors(self) -> "pd.DataFrame":
-        """The covariates, with the levels of each factor in the order that was fitted."""
-        return with_levels(self.sample, self.levels)
-
-    @property
     def levels(self) -> dict[str, tuple[str, ...]]:
         """The levels of each covariate that the model takes as a factor."""
         return {name: levels for each in self.model.predictors for name, levels in each.basis.levels.items()}
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def is_normal(self) -> bool:
+        """Whether the fit is regular: inside its range, with a likelihood that falls as its standard errors say."""
+        if self.model.candidate.is_cox:  # it has no parametric likelihood to follow
+            return True
+        if self.on_boundary:
+            return False
+        if self.cure_limits:
+            (least, most), delta = self.cure_limits, bands.survival(self.average(), np.array([np.inf]), Z)
+            gap = np.abs([delta.lower.item() - least, delta.upper.item() - most]).max()
+            if not gap <= min(_MOST_GAP, _MOST_SHARE * (most - least)) + 1e-6:
+                return False
+        return is_parabolic(self.model, self.sample, self.point, self.spread)
+
+    @cached_property
+    def draws(self) -> Array:
+        """The points (size, DRAWS) from which intervals come. They need no seed."""
+        return self.draw(DRAWS, stream(0, self.group, self.model.label))
+
+    @np.errstate(all="ignore")
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Points (size, count). One whose curve rises, as a plugin's may, is drawn again."""
+        if not count:
+            return np.empty((self.model.size, 0))
+        points = self._points(hypercube(self.model.size, count, rng))
+        for _ in range(_MOST_REDRAWS):
+            if not (rising := self._rises(points)).any():
+                return points
+            points[:, rising] = self._points(rng.standard_normal((len(points), rising.sum())))
+        return np.where(self._rises(points), self.point[:, None], points)
+
+    def _points(self, normal: Array) -> Array:
+        if self.is_normal:
+            return self.point[:, None] + self.spread @ normal[: self.spread.shape[1]]
+        path, from_path = self._path
+        return from_path @ path.points(normal)
+
+    def _rises(self, points: Array) -> Flags:
+        survival = self.central_survival(self.sample.unit * np.geomspace(1e-2, 1e2, 50)[None], points)
+        return np.asarray(~(np.diff(survival, prepend=1.0) <= _RISE).all(axis=1))
+
+    @cached_property
+    def _path(self) -> tuple[Path, Array]:
+        """The path, and the matrix that turns its points into the fit's. A stored fit has the formulas' own columns,
+        and a search needs them orthogonal."""
+        model = self.model
+        searched = evolve(model, bases=for_subjects(model.candidate, with_levels(self.sample, self.levels)).bases)
+        to_path = np.linalg.solve(searched.to_coefficients, model.to_coefficients)
+        path = Path(searched, self.sample, to_path @ self.point, to_path @ self.spread)
+        from_path = np.linalg.inv(to_path)
+        if self.cure_limits and self.cure_limits[1]:
+            normal = hypercube(model.size, DRAWS, stream(0, self.group, model.label))
+            tried = self.average().at(from_path @ path.points(normal))
+            pin(path, normal, np.exp(tried.value(log_cure, np.ones((1, 1))))[:, 0], self.cure_limits)
+        return path, from_path
 
     @cached_property
     def _designs(self) -> dict[Basis, "Design"]:
@@ -116,17 +170,17 @@ class FittedModel:
             # A cure fraction on its way to 0 is put there. Left at the 1e-9 where the search stopped, it would be all
             # that survives far beyond the data.
             link, drifting = model.structure.link, (np.abs(loadings[j, :, rank:]) > DETERMINED).any(axis=1)
-            values[j, drifting & (link.logit(values[j]) < NO_CURE)] = link.from_logit(-np.inf)
+            values[j, drifting & (link.logit(values[j]) < NEGLIGIBLE_CURE)] = link.from_logit(-np.inf)
         # The steps are sized at the centres of the columns, where a value that only covariates move has no spread.
         central = model.values_for(columns, [0 * design[:1] for design in designs], 1)[:, 0]
         steps = _STEP * np.minimum(10 * np.linalg.norm(central[:, 1:], axis=1), 1 + abs(central[:, 0]))
         steps[(steps == 0) & loadings.any(axis=(1, 2))] = _STEP
-        cohort = Cohort(self, designs, values, loadings, steps)
+        cohort = Cohort(model, self.sample, self, rank, designs, values, loadings, steps)
         if not model.candidate.is_cox:
             return cohort
         from curekit._curves.cox_cohort import CoxCohort
 
-        return CoxCohort.of(cohort)
+        return CoxCohort.of(cohort, self.point, columns[:, 1:])
 
 
 def fitted_design(formula: str, levels: Mapping[str, tuple[str, ...]], sample: Sample) -> "Design":

@@ -9,7 +9,7 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags
-from curekit._curves.fitted_model import fitted_design, with_levels
+from curekit._curves.fitted_model import fitted_design
 from curekit._curves.forecast_tables import central_curve, last_log_survival, smoothed, stacked
 from curekit._curves.options import FORECAST
 from curekit._curves.risk_groups import group_means, risk_groups
@@ -52,10 +52,6 @@ class Forecast:
         return pd.DataFrame(self.sample.covariates)
 
     @property
-    def factors(self) -> pd.DataFrame:
-        return with_levels(self.sample, self.levels)
-
-    @property
     def levels(self) -> dict[str, tuple[str, ...]]:
         return {name: levels for part in self.formulas for name, levels in part.levels.items()}
 
@@ -63,11 +59,11 @@ class Forecast:
         """A row for each new subject."""
         design = self._rows(new)
         if not self.formulas:
-            return _Subjects(stacked([evolve(self._of_whole, draws=None)] * len(new)), self, design)
+            return _Subjects([stacked([evolve(self._of_whole, draws=None)] * len(new))], self, design)
         distinct, which = np.unique(design, axis=0, return_inverse=True)
         hazards = [each.of_draws(_FOR_A_SUBJECT) for each in self._regression]
         tables = [evolve(central_curve(self._drawn(hazards, row[None])), draws=None) for row in distinct]
-        return _Subjects(stacked([tables[place] for place in which.ravel()]), self, design)
+        return _Subjects([stacked([tables[place] for place in which.ravel()])], self, design)
 
     def sketched(self, new: pd.DataFrame) -> SurvivalCurve:
         """Rough curves for very many subjects, whose log hazards are regressed on the covariates of some."""
@@ -158,26 +154,19 @@ class Forecast:
 class _Subjects(SurvivalCurve):
     """Several subjects' estimates. Each one's draws are made when they are needed."""
 
-    estimates: TabulatedCurve
+    parts: Sequence[SurvivalCurve]
     forecast: Forecast
     design: Array
 
-    @property
-    def parts(self) -> Sequence[SurvivalCurve]:
-        return [self.estimates]
-
     def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
-        return self.estimates.read(quantity, t, slopes=slopes)
+        return self.parts[0].read(quantity, t, slopes=slopes)
 
     def drawn(self) -> SurvivalCurve:
         return self.forecast.drawn_for(self.design[0])
 
     def batches(self, size: int) -> Sequence[SurvivalCurve]:
-        designs = np.split(self.design, range(size, self.rows, size))
-        return [
-            _Subjects(part, self.forecast, rows)
-            for part, rows in zip(self.estimates.batches(size), designs, strict=True)
-        ]
+        batches = zip(self.parts[0].batches(size), np.split(self.design, range(size, self.rows, size)), strict=True)
+        return [_Subjects([table], self.forecast, rows) for table, rows in batches]
 
 
 def forecasts(

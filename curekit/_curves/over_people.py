@@ -42,9 +42,10 @@ class _OverPeople(SurvivalCurve):
     curves: Callable[[People], SurvivalCurve]
     sketch: Callable[[People], Sketch]
 
-    @property
-    def parts(self) -> Sequence[SurvivalCurve]:
-        return [self._curves]
+    @cached_property
+    def parts(self) -> Sequence[SurvivalCurve]:  # type: ignore[override]
+        """The curves of those who stand for all."""
+        return [self.curves(self._chosen(self._weights))]
 
     @property
     def rows(self) -> int:
@@ -71,11 +72,12 @@ class _OverPeople(SurvivalCurve):
             return self
         return over_people(evolve(self._chosen(self._weights), population=None).distinct(), self.curves, self.sketch)
 
-    def batches(self, size: int) -> Sequence[SurvivalCurve]:
-        return [self]
-
     def drawn(self) -> SurvivalCurve:
-        return self._drawn
+        weights, most = self._weights.copy(), _MOST_DRAWN + min(self.people.standardised.shape[1], _MOST_DRAWN)
+        if (kept := weights > 0).sum() > most:
+            weights[kept] = matching_weights(self._sketch.features(_CLEAR)[kept], weights[kept], most)
+        few = self.curves(self._chosen(weights))
+        return _DrawnPeople(self, few, [person.drawn() for person in few.batches(1)], weights[weights > 0])
 
     def log_ceiling(self, t: Array) -> Array:
         return self.per_person(lambda each: Linear.known(each.log_ceiling(t))).value
@@ -92,7 +94,7 @@ class _OverPeople(SurvivalCurve):
         return Linear(found.value + self._sketch.log_density_ratio(self._weights, t[0]), found.slopes)
 
     def per_person(self, read: Callable[[SurvivalCurve], Linear]) -> Linear:
-        return _mean(read(self._curves), self._weights[self._weights > 0])
+        return _mean(read(self.parts[0]), self._weights[self._weights > 0])
 
     @cached_property
     def _everybody(self) -> SurvivalCurve:
@@ -108,21 +110,8 @@ class _OverPeople(SurvivalCurve):
             return self.people.shares
         return matching_weights(self._sketch.features(_FAINT), self.people.shares, _MOST_PEOPLE)
 
-    @cached_property
-    def _curves(self) -> SurvivalCurve:
-        """Of those who stand for all."""
-        return self.curves(self._chosen(self._weights))
-
     def _chosen(self, weights: Array) -> People:
         return self.people.take(weights > 0, weights[weights > 0])
-
-    @cached_property
-    def _drawn(self) -> SurvivalCurve:
-        weights, most = self._weights.copy(), _MOST_DRAWN + min(self.people.standardised.shape[1], _MOST_DRAWN)
-        if (kept := weights > 0).sum() > most:
-            weights[kept] = matching_weights(self._sketch.features(_CLEAR)[kept], weights[kept], most)
-        few = self.curves(self._chosen(weights))
-        return _DrawnPeople(self, few, [person.drawn() for person in few.batches(1)], weights[weights > 0])
 
 
 @frozen(eq=False, slots=False)
@@ -131,13 +120,9 @@ class _DrawnPeople(SurvivalCurve):
 
     estimate: SurvivalCurve
     few: SurvivalCurve
-    draws: Sequence[SurvivalCurve]
-    """Those of each of the few."""
+    parts: Sequence[SurvivalCurve]
+    """The drawn curves of each of the few."""
     shares: Array
-
-    @property
-    def parts(self) -> Sequence[SurvivalCurve]:
-        return self.draws
 
     @property
     def mixes_backgrounds(self) -> bool:
@@ -151,15 +136,9 @@ class _DrawnPeople(SurvivalCurve):
     def background(self) -> KnownHazard | None:
         return self.estimate.background
 
-    @property
+    @cached_property
     def fitted(self) -> SurvivalCurve:
-        return self.estimate.fitted.drawn()
-
-    def drawn(self) -> SurvivalCurve:
-        return self
-
-    def batches(self, size: int) -> Sequence[SurvivalCurve]:
-        return [self]
+        return self.estimate.fitted.drawn() if self.background else self
 
     def log_ceiling(self, t: Array) -> Array:
         return self.estimate.log_ceiling(t)

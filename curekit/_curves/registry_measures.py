@@ -50,7 +50,7 @@ def net_survival(curve: SurvivalCurve, times: Array, z: float) -> Band:
 def life_years_lost(curve: SurvivalCurve, times: Array, z: float) -> Band:
     """The general population's restricted mean, which no SMR changes, less the patients'."""
     times = np.minimum(times, _lifetime(curve))
-    share, whole = area_under(_General(curve), times)
+    share, whole = area_under(_General([curve]), times)
     general, own = whole * np.exp(share.value), bands.restricted_mean(curve, times, z)
     estimate, lower, upper = general - own.estimate, general - own.upper, general - own.lower
     return evolve(own, estimate=estimate, lower=lower, upper=upper, slopes=-own.slopes)
@@ -82,22 +82,12 @@ def _lifetime(curve: SurvivalCurve) -> float:
 class _General(SurvivalCurve):
     """The general population's survival, for the same people as a curve that has a life table."""
 
-    patients: SurvivalCurve
-
-    @property
-    def parts(self) -> Sequence[SurvivalCurve]:
-        return [self.patients]
-
-    def drawn(self) -> SurvivalCurve:
-        return self
-
-    def batches(self, size: int) -> Sequence[SurvivalCurve]:
-        return [self]
+    parts: Sequence[SurvivalCurve]
 
     def log_ceiling(self, t: Array) -> Array:
-        return np.zeros_like(self.patients.log_ceiling(t))
+        return np.zeros_like(super().log_ceiling(t))
 
     def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
         assert self.background
         smr = self.background.smr
-        return self.patients.per_person(lambda each: Linear.known(each.log_ceiling(t) / smr))
+        return self.parts[0].per_person(lambda each: Linear.known(each.log_ceiling(t) / smr))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from curekit._contract.arrays import Array
 from curekit._curves.survival_curve import (
@@ -28,12 +28,8 @@ _FATAL = 50.0  # nobody survives a cell with this cumulative hazard, which stand
 class CuredAt(SurvivalCurve):
     """The hazard is 0 from `time` on, so whoever survives until then is cured."""
 
-    inner: SurvivalCurve
+    parts: Sequence[SurvivalCurve]
     time: float
-
-    @property
-    def parts(self) -> Sequence[SurvivalCurve]:
-        return [self.inner]
 
     @property
     def has_cure(self) -> bool:
@@ -41,21 +37,15 @@ class CuredAt(SurvivalCurve):
 
     @property
     def breaks(self) -> Array:
-        return np.append(self.inner.breaks, self.time)
-
-    def drawn(self) -> SurvivalCurve:
-        return evolve(self, inner=self.inner.drawn())
-
-    def batches(self, size: int) -> Sequence[SurvivalCurve]:
-        return [evolve(self, inner=part) for part in self.inner.batches(size)]
+        return np.append(super().breaks, self.time)
 
     def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
-        end = np.full((1, 1), self.time)
+        [inner], end = self.parts, np.full((1, 1), self.time)
         if quantity is log_cure:
-            return self.inner.read(log_survival, end, slopes=slopes)[np.zeros(t.shape[1], np.intp)]
-        found = self.inner.read(quantity, np.minimum(t, end), slopes=slopes)
+            return inner.read(log_survival, end, slopes=slopes)[np.zeros(t.shape[1], np.intp)]
+        found = inner.read(quantity, np.minimum(t, end), slopes=slopes)
         if quantity is log_event_later:
-            found = (found.exp() - self.inner.read(quantity, end, slopes=slopes).exp()).log()
+            found = (found.exp() - inner.read(quantity, end, slopes=slopes).exp()).log()
         elif quantity is not log_density:
             return found
         return found.where(t >= end, Linear(np.array(-np.inf), np.array(0.0)))
@@ -65,8 +55,8 @@ class CuredAt(SurvivalCurve):
 class Waning(SurvivalCurve):
     """The log hazard is its own until `start` and the reference's from `end`, and moves linearly between the two."""
 
-    own: SurvivalCurve
-    reference: SurvivalCurve
+    parts: Sequence[SurvivalCurve]
+    """Its own curve, and the reference's."""
     start: float
     end: float
     paired: bool
@@ -74,16 +64,12 @@ class Waning(SurvivalCurve):
     the standard errors and among the flat ones."""
 
     @property
-    def parts(self) -> Sequence[SurvivalCurve]:
-        return [self.own, self.reference]
-
-    @property
     def rank(self) -> int:
-        return self.own.rank if self.paired else self.reference.rank + self.own.rank
+        return self.parts[0].rank if self.paired else sum(part.rank for part in self.parts)
 
     @property
     def has_cure(self) -> bool:
-        return self.reference.has_cure
+        return self.parts[1].has_cure
 
     @property
     def is_rough(self) -> bool:
@@ -91,20 +77,7 @@ class Waning(SurvivalCurve):
 
     @property
     def breaks(self) -> Array:
-        return np.concatenate([self.own.breaks, self.reference.breaks, [self.start, self.end]])
-
-    @property
-    def fitted(self) -> SurvivalCurve:
-        return evolve(self, own=self.own.fitted, reference=self.reference.fitted) if self.background else self
-
-    def drawn(self) -> SurvivalCurve:
-        return evolve(self, own=self.own.drawn(), reference=self.reference.drawn())
-
-    def batches(self, size: int) -> Sequence[SurvivalCurve]:
-        if self.rows == 1:
-            return [self]
-        parts = zip(self.own.batches(size), self.reference.batches(size), strict=True)
-        return [evolve(self, own=own, reference=reference) for own, reference in parts]
+        return np.append(super().breaks, [self.start, self.end])
 
     def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
         start, end = self._edges[None, :1], self._edges[None, -1:]
@@ -130,7 +103,7 @@ class Waning(SurvivalCurve):
         own, reference = (part.read(quantity, t, slopes=slopes) for part in self.parts)
         if self.paired or not slopes:
             return own, reference
-        first, second = self.reference.rank, self.own.rank
+        second, first = (part.rank for part in self.parts)
         flat = reference.slopes.shape[2] - first
         return (
             Linear(own.value, np.insert(own.slopes, np.repeat([0, second], [first, flat]), 0.0, axis=2)),

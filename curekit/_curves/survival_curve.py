@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._curves.known_hazard import KnownHazard
@@ -73,11 +73,9 @@ def scaled(factor: Array, slopes: Array) -> Array:
 
 
 class SurvivalCurve(ABC):
-    """A curve that is made from others takes its rows, unit, rank and grid from the first of its `parts`."""
+    """A curve that is made from others has them in its field `parts`, and by default takes after them."""
 
-    @property
-    def parts(self) -> Sequence["SurvivalCurve"]:
-        return ()
+    parts: Sequence["SurvivalCurve"] = ()
 
     @property
     def rows(self) -> int:
@@ -92,7 +90,7 @@ class SurvivalCurve(ABC):
     @property
     def rank(self) -> int:
         """The first `rank` directions are independent standard errors. The rest are flat."""
-        return self.parts[0].rank
+        return self.parts[0].rank if self.parts else 0
 
     @property
     def jumps(self) -> Array:
@@ -130,13 +128,18 @@ class SurvivalCurve(ABC):
         """Whether it is a mean of people who each meet the background hazard on their own."""
         return any(part.mixes_backgrounds for part in self.parts)
 
-    @abstractmethod
     def drawn(self) -> "SurvivalCurve":
         """For a curve of one row, the same curve with a row for each of the `DRAWS`, a grid, and no directions."""
+        return self._made_of([part.drawn() for part in self.parts])
 
-    @abstractmethod
     def batches(self, size: int) -> Sequence["SurvivalCurve"]:
         """Split the rows, in order, into curves with at most `size` of them."""
+        if self.rows == 1:
+            return [self]
+        return [self._made_of(parts) for parts in zip(*(part.batches(size) for part in self.parts), strict=True)]
+
+    def _made_of(self, parts: Sequence["SurvivalCurve"]) -> "SurvivalCurve":
+        return self if list(parts) == list(self.parts) else evolve(cast(Any, self), parts=parts)
 
     @abstractmethod
     def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
@@ -146,7 +149,7 @@ class SurvivalCurve(ABC):
     @property
     def fitted(self) -> "SurvivalCurve":
         """The curve as the models give it, with no background hazard."""
-        return self
+        return self._made_of([part.fitted for part in self.parts])
 
     @property
     def background(self) -> KnownHazard | None:

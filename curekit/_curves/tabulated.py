@@ -32,10 +32,6 @@ class TabulatedCurve(SurvivalCurve):
         return len(self.log_survival)
 
     @property
-    def rank(self) -> int:
-        return 0
-
-    @property
     def is_normal(self) -> bool:
         return False
 
@@ -53,8 +49,6 @@ class TabulatedCurve(SurvivalCurve):
             value = self._log_incidence(quantity.args[0], t)
         elif quantity is survival_curve.log_cure:
             value = self.log_cure[:, None] + np.zeros(t.shape)
-        elif quantity is survival_curve.log_event_later:
-            value = self._log_event_later(t)
         elif quantity is survival_curve.log_density:
             value = self._log_density(t)
         else:

@@ -24,7 +24,6 @@ from curekit._curves.projection import needed_columns, project
 from curekit._curves.quantities import QUANTITIES
 from curekit._curves.residuals import residuals
 from curekit._curves.tabulated import TabulatedCurve
-from curekit._curves.uncertainty import Uncertainty
 from curekit._data import sample
 from curekit._data.batch import make_batch, make_part
 from curekit._data.design import build_design, formula_columns

@@ -104,7 +104,7 @@ def test_a_few_subjects_stand_for_all_in_the_draws_of_their_mean():
     run = curekit.fit(data, model="weibull", cure="arm + age", latency="age")._run
     [fit], times = project(run, models="weibull").fits.values(), np.array([[0.3, 1.2, 20]])
     drawn = COMPUTE["survival"](fit.average().drawn(), times[0], 1.96).estimate
-    population = fit.model.population(fit.uncertainty.draws)
+    population = fit.model.population(fit.draws)
     exact = np.column_stack([np.exp(population.log_survival(t)).mean(axis=1) for t in times[0]])
     assert (np.abs(drawn - exact).mean(axis=0) < 0.03 * exact.std(axis=0)).all()
 
