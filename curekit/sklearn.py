@@ -11,9 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 import curekit
 from curekit import _defaults
 from curekit._contract.arrays import Array
-from curekit._curves.inference import restored_fits
 from curekit._curves.measures import Outcomes, concordance
 from curekit._curves.options import listed_times
+from curekit._curves.restoring import restored_fits
 from curekit._curves.validation import default_times, predicted_risks
 from curekit._errors import InputError
 from curekit._model.candidate import ModelSpec

@@ -6,7 +6,7 @@ from unittest import mock
 
 import joblib
 
-from tests.internals.engine import FittedModel, Fitter, cure, cure_limits, forecasting, plateau, projection
+from tests.internals.engine import FittedModel, Fitter, cure, cure_limits, forecasting, group_curve, plateau
 from tests.internals.interface import registry
 
 _search, _draws, _draw_hazard = Fitter._search, FittedModel.draws.func, forecasting.draw_hazard
@@ -77,7 +77,7 @@ def shared_fits():
     with (
         _computed_by(_search_once, _draws_once, _draw_hazard_once),
         mock.patch.object(cure, "cure_limits", _limits_once),
-        mock.patch.object(projection, "cure_limits", _limits_once),
+        mock.patch.object(group_curve, "cure_limits", _limits_once),
     ):
         yield
 

@@ -20,9 +20,10 @@ from curekit._analysis.cutting import (
 from curekit._analysis.settings import FitSettings
 from curekit._curves import bands
 from curekit._curves.description import led_by
+from curekit._curves.group_curve import GroupCurve
 from curekit._curves.projection import Projection, needed_columns, project
 from curekit._curves.quantities import SURVIVAL
-from curekit._curves.values import reported, values
+from curekit._curves.values import predicted
 from curekit._data.external import ExternalCounts
 from curekit._data.kinds import ObservationScheme
 from curekit._data.sample import Sample
@@ -158,7 +159,6 @@ def _curves(projection: Projection, samples: Samples) -> Iterator[tuple[str | No
         origin = samples[group].seen.origin
         quantity = evolve(SURVIVAL, name="given", compute=partial(bands.survival_from, origin)) if origin else SURVIVAL
         for model in models:
-            curve = projection.group_curve(group, model)
-            found = reported(projection, [curve], quantity, values(projection, curve, quantity))
+            [found] = predicted(GroupCurve.of(projection, group, model), [quantity])
             columns = {"survival": found.estimate[0], "lower": found.lower[0], "upper": found.upper[0]}
             yield group, model, {"time": projection.times, **columns}

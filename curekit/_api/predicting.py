@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import evolve, frozen
+from attrs import evolve
 
 from curekit import _values as values
 from curekit._api.config import SCENARIO_KEYS, with_prediction_config
 from curekit._api.subjects import NewSubjects, fitted_columns, sexes_of_levels, value_or_column
-from curekit._curves.contrasts import reference
 from curekit._curves.known_hazard import KnownHazard
+from curekit._curves.levels import reference
 from curekit._curves.options import choose_models, listed_times, time_unit
 from curekit._curves.people import People
-from curekit._curves.projection import Projection, Versus, follow_up, needed_columns, project
+from curekit._curves.projection import Projection, follow_up, needed_columns, project
 from curekit._curves.quantities import ON_REQUEST, wanted
 from curekit._data.external import ExternalCounts
 from curekit._data.life_table import LifeTable
@@ -29,30 +29,17 @@ from curekit._reading.external import read_external
 from curekit._reading.life_table import read_life_table
 from curekit._reading.options import DataOptions
 from curekit._reading.sexes import sex_position
-from curekit._report.assumptions import projection_warnings, rejections
+from curekit._report.assumptions import projection_warnings
 from curekit._report.workbook import require_workbook_name, write_workbook
 from curekit._results.run import Run
 from curekit._storage.folder import as_path
 from curekit._storage.outputs import require_free
 
 _POINTS = 121
-_PASSED_ON = ("times", "quantiles", "level", "families", "discount", "average", "unit", "mortality")
 _YEARS_BEFORE = 5  # for how long before its first year a life table may stand in
 
 
-@frozen
-class PredictionRequest:
-    projection: Projection
-    versus: Versus | None
-    warnings: list[str]
-    """These leave out the warnings about rejected models, since in Python the verdict already says so."""
-
-    @property
-    def all_warnings(self) -> list[str]:
-        return rejections(self.projection) + self.warnings
-
-
-def ask(run: Run, options: Mapping[str, Any]) -> PredictionRequest:
+def ask(run: Run, options: Mapping[str, Any]) -> Projection:
     """Check the options of `predict`, which are given by name. One that is absent or None was not given."""
     options = with_prediction_config(options)
     options |= {key: list(value) for key, value in options.items() if isinstance(value, Iterator)}
@@ -64,34 +51,26 @@ def ask(run: Run, options: Mapping[str, Any]) -> PredictionRequest:
         return _ask(run, options)
     first, doubts = next(iter(asked.values())), (text for each in asked.values() for text in each.warnings)
     # The scenarios share their fits, which keep their draws.
-    scenarios = {name: evolve(each.projection, fits=first.projection.fits) for name, each in asked.items()}
-    return PredictionRequest(evolve(first.projection, scenarios=scenarios), first.versus, list(dict.fromkeys(doubts)))
+    scenarios = {name: evolve(each, fits=first.fits) for name, each in asked.items()}
+    return evolve(first, scenarios=scenarios, warnings=list(dict.fromkeys(doubts)))
 
 
-def _ask(run: Run, options: Mapping[str, Any]) -> PredictionRequest:
-    models, doubts = options.get("models"), list[str]()
-    table = _life_table(run, options, doubts)
-    new, cohort, population = _people(run, options, table, doubts)
-    passed = {key: options.get(key) for key in _PASSED_ON}
-    external = _external(run, options, doubts)
-    projection = project(run, models=models, new=new, population=population, external=external, **passed)
-    if external and not projection.has_forecast and "horizon" not in options:  # a plot shows the counts all the same
+def _ask(run: Run, options: Mapping[str, Any]) -> Projection:
+    doubts = list[str]()
+    new, cohort, population = _people(run, options, _life_table(run, options, doubts), doubts)
+    read = {"new": new, "cohort": cohort, "population": population, "external": _external(run, options, doubts)}
+    projection = project(run, **{**options, **read})
+    if projection.external and not projection.has_forecast and "horizon" not in options:  # a plot still shows them
         raise InputError("--external informs the forecast alone. Add 'forecast' to --models, or leave it out.")
     versus = None if options.get("versus") is None else reference(projection, options["versus"])
-    cured_at, waning, quantities = (
-        each.settle(options.get(each.name)) for each in (prediction.CURED_AT, prediction.WANING, prediction.QUANTITIES)
-    )
-    if waning and not versus:
+    if projection.waning and not versus:
         raise InputError("--waning moves each arm's hazard to a reference's. Name that arm with --versus.")
-    if waning and run.summary.settings.causes:
+    if projection.waning and run.summary.settings.causes:
         raise InputError("--waning does not say how each competing cause wanes. Fit all the causes as one event.")
     if cohort:
         _require_covariates(projection, cohort)
-    projection = evolve(
-        projection, cohort=cohort, cured_at=cured_at, waning=waning, versus=versus, quantities=quantities
-    )
     wanted(projection)
-    return PredictionRequest(projection, versus, doubts + projection_warnings(projection))
+    return evolve(projection, versus=versus, warnings=doubts + projection_warnings(projection))
 
 
 def _require_covariates(projection: Projection, cohort: People) -> None:
@@ -123,6 +102,8 @@ def _people(
         return None, None, population
     personal = dict(population.columns) if population else {}
     frame = pd.DataFrame(personal | {name: subjects.covariate(name) for name in covariates if subjects})
+    if is_new and frame.columns.empty:
+        raise InputError("No model of this run has covariates, so all subjects are alike. Leave out --new.")
     if is_new:
         return frame, None, population
     if subjects is None or frame.columns.empty:
@@ -133,7 +114,7 @@ def _people(
     return None, People(frame[list(covariates)], subjects.shares(len(frame))), population
 
 
-def ask_to_horizon(run: Run, options: Mapping[str, Any]) -> PredictionRequest:
+def ask_to_horizon(run: Run, options: Mapping[str, Any]) -> Projection:
     """A request for a plot, at many times up to `horizon`, which by default is the end of the data."""
     last, options = follow_up(run), with_prediction_config(options)
     listed = listed_times(options.get("times") or [])  # of a config file that serves `predict` too
@@ -158,9 +139,7 @@ def export(
     require_free_for(path, run, options, is_earlier)
     draws, seed = prediction.DRAWS.settle(options["draws"]), prediction.SEED.settle(options["seed"])
     seed = secrets.randbelow(10**9) if seed is None else seed
-    asked = ask(run, options)
-    further = write_workbook(path, asked.projection, asked.versus, draws, seed, asked.all_warnings)
-    return path, seed, asked.all_warnings + further
+    return path, seed, write_workbook(path, ask(run, options), draws, seed)
 
 
 def require_free_for(

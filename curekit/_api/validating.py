@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from curekit._contract.arrays import Array
-from curekit._curves.inference import restored_fits
 from curekit._curves.options import listed_times, time_unit
 from curekit._curves.projection import needed_columns
+from curekit._curves.restoring import restored_fits
 from curekit._curves.validation import Risks, cross_validated, default_times, require_scorable, risks_in
 from curekit._data.sample import Sample, make_sample
 from curekit._errors import InputError

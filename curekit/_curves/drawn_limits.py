@@ -1,30 +1,22 @@
 """Intervals from draws, for a curve that the delta method does not describe."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from curekit._contract.arrays import Array
-from curekit._curves.survival_curve import SurvivalCurve
 
 _POINTS_AT_ONCE = 512
 
 
-def drawn_limits(
-    compute: Callable[..., Array],
-    drawn: Iterable[Sequence[SurvivalCurve]],
-    points: Array,
-    level: float,
-) -> Array:
-    """The standard error, the lower limit and the upper limit of a quantity, (3, rows, points).
+def drawn_limits(compute: Callable[[Array], Array], points: Array, level: float) -> Array:
+    """The standard error, the lower limit and the upper limit of a quantity, (3, points).
 
-    `drawn` has for each row the drawn curves that the quantity is made of: one, or the two sides of a contrast. From
-    some rising points and those, `compute` gives its value in each draw, (draws, points).
+    From some rising points, `compute` gives its value in each draw, (draws, points).
     """
     distinct, order = np.unique(points, return_inverse=True)
     parts = np.array_split(distinct, 1 + distinct.size // _POINTS_AT_ONCE)
-    rows = [np.hstack([_limits(compute(part, *curves), level) for part in parts]) for curves in drawn]
-    return np.stack(rows, axis=1)[..., order]
+    return np.hstack([_limits(compute(part), level) for part in parts])[:, order]
 
 
 def _limits(draws: Array, level: float) -> Array:

@@ -48,10 +48,6 @@ class Forecast:
     """The hazard of another group, if only that has external counts."""
 
     @property
-    def covariates(self) -> pd.DataFrame:
-        return pd.DataFrame(self.sample.covariates)
-
-    @property
     def levels(self) -> dict[str, tuple[str, ...]]:
         return {name: levels for part in self.formulas for name, levels in part.levels.items()}
 
@@ -80,7 +76,7 @@ class Forecast:
         """The average of the `kept` fitted subjects as one row, with their own covariates or with these."""
         if not self.formulas or (covariates is None and isinstance(kept, slice)):
             return self._of_whole
-        design = self._rows(self.covariates if covariates is None else covariates)[kept]
+        design = self._rows(self.sample.covariates if covariates is None else covariates)[kept]
         effects = self._regression[0].effects[:, :, : self.cells.followed].mean(axis=(1, 2))
         group = risk_groups([design @ effects], _MOST_GROUPS)
         weights = np.bincount(group, self.sample.seen.weights[kept])
@@ -100,7 +96,7 @@ class Forecast:
 
     @cached_property
     def _regression(self) -> list[DrawnHazard]:
-        return self._hazards(self._rows(self.covariates))
+        return self._hazards(self._rows(self.sample.covariates))
 
     def _hazards(self, design: Array) -> list[DrawnHazard]:
         """The hazard of any event, and then that of each competing cause. Those only share the events out."""
@@ -126,7 +122,7 @@ class Forecast:
     def _columns(self) -> Covariates:
         return Covariates.of(np.hstack([design.matrix for design in self._designs]), self.sample.seen, self.cells)
 
-    def _rows(self, frame: pd.DataFrame) -> Array:
+    def _rows(self, frame: Any) -> Array:
         if not self.formulas:
             return np.ones((len(frame), 1))
         return self._columns.design(np.hstack([design.apply(frame) for design in self._designs]))

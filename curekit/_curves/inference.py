@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from curekit._curves.fitted_model import FittedModel
-from curekit._curves.options import FORECAST, Families, choose_models
-from curekit._curves.projection import project
 from curekit._errors import InputError
 from curekit._fit.estimates import reported
 from curekit._fit.observed import observed_batch
@@ -16,16 +14,6 @@ from curekit._results.records import ModelResult
 from curekit._results.run import Run
 
 _STEP = 1e-4  # in standard errors
-
-
-def restored_fits(
-    run: Run, models: str | Iterable[str] | None, families: Families
-) -> dict[tuple[str | None, str], FittedModel]:
-    """The fits of these models, or of all, by group and model."""
-    entries, with_forecast = choose_models(run.fitted, models)
-    if with_forecast and models is not None:
-        raise InputError(f"'{FORECAST}' is not one fit, as this needs. Name candidates, or see `curekit backtest`.")
-    return project(run, models=list(dict.fromkeys(each.model for each in entries)), families=families).candidates
 
 
 @np.errstate(all="ignore")

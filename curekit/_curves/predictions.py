@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from curekit._curves.projection import GroupCurve, Projection
+from curekit._curves.group_curve import GroupCurve
+from curekit._curves.projection import Projection
 from curekit._curves.quantities import Quantity, wanted
-from curekit._curves.values import NUMBERS, Values, reported, values
+from curekit._curves.values import NUMBERS, Values, predicted
 from curekit._data.sample import COVARIATE
 from curekit._errors import InputError
 
 MAX_PREDICTIONS = 20_000_000
 
 
-@np.errstate(all="ignore")
 def predictions(projection: Projection) -> pd.DataFrame:
     """A row for each group, model, subject, quantity and time or probability, in the order asked for.
 
@@ -27,11 +27,10 @@ def predictions(projection: Projection) -> pd.DataFrame:
     quantities = wanted(projection)
     keys = [(group, model) for group, models in projection.models.items() for model in models]
     require_few(projection, len(keys), quantities)
-
-    def rows(group_curve: GroupCurve) -> list[Values]:
-        return [reported(projection, [group_curve], each, values(projection, group_curve, each)) for each in quantities]
-
-    parts = (({"group": group, "model": model}, rows(projection.group_curve(group, model))) for group, model in keys)
+    parts = (
+        ({"group": group, "model": model}, predicted(GroupCurve.of(projection, group, model), quantities))
+        for group, model in keys
+    )
     return tidy(projection, quantities, parts, projection.columns)
 
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from curekit._curves.contrasts import SELECTED, own_selections
 from curekit._curves.known_hazard import KnownHazard
-from curekit._curves.options import FORECAST
-from curekit._curves.projection import FAR, MOST_FORECAST, Projection, Versus, needed_columns, rejected
+from curekit._curves.projection import FAR, MOST_FORECAST, Projection, needed_columns, rejected
 from curekit._curves.quantities import wanted
 from curekit._report.wording import count, fixed, listed, number, percent
 
@@ -15,17 +14,17 @@ _LEAST_WEIGHT = 0.001
 _HIGH_DISCOUNT = 0.15
 
 
-def projection_notes(projection: Projection, versus: Versus | None = None) -> list[str]:
+def projection_notes(projection: Projection) -> list[str]:
     """With several scenarios, a note that does not hold for all of them is led by their names."""
     if scenarios := projection.scenarios:
         holders: dict[str, list[str]] = {}
         for name, each in scenarios.items():
-            for note in projection_notes(each, versus):
+            for note in projection_notes(each):
                 holders.setdefault(note, []).append(f"'{name}'")
         ordered = sorted(holders.items(), key=lambda item: len(item[1]) < len(scenarios))
         return [note if len(names) == len(scenarios) else f"In {listed(names)}: {note}" for note, names in ordered]
     notes = [*_forecast_notes(projection), *_scenario_notes(projection), *_cure_notes(projection)]
-    notes += [*_external_notes(projection), *_mortality_notes(projection, versus)]
+    notes += [*_external_notes(projection), *_mortality_notes(projection)]
     if projection.discount is not None:
         notes.append(
             f"The discounted mean is the area under S(t)·(1 + {projection.discount:g})^−t, with t in years. Like the "
@@ -38,7 +37,7 @@ def projection_notes(projection: Projection, versus: Versus | None = None) -> li
             if slight := len(ranked) - len(shares):
                 shares.append(f"{slight} more under 0.1%")
             notes.append(f"The average{_where(group)} has the Akaike weights {listed(shares)}.")
-    if versus:
+    if versus := projection.versus:
         notes.append(
             f"A contrast is another value of '{versus.column}' minus '{versus.label}'; a hazard ratio is over it."
         )
@@ -60,7 +59,7 @@ def _forecast_notes(projection: Projection) -> Iterator[str]:
     if projection.candidates:
         yield "A candidate's values hold only if that model does, for ever."
     for group in projection.models if projection.has_forecast else ():
-        if (first := projection.fits[group, FORECAST].sample.seen.origin) > 0:
+        if (first := projection.samples[group].seen.origin) > 0:
             yield f"The forecast{_where(group)} is for those who reach {first:.4g}, where its data begin."
 
 
@@ -109,8 +108,8 @@ def _external_notes(projection: Projection) -> Iterator[str]:
         yield "After its data end, a group without counts keeps about its last hazard ratio to the group with most."
 
 
-def _mortality_notes(projection: Projection, versus: Versus | None) -> Iterator[str]:
-    population, settings = projection.population, projection.run.summary.settings
+def _mortality_notes(projection: Projection) -> Iterator[str]:
+    population, versus, settings = projection.population, projection.versus, projection.run.summary.settings
     if population is None:
         if settings.net:
             yield (
@@ -157,13 +156,13 @@ def described(population: KnownHazard, *, with_sex: bool = True) -> str:
     return ", ".join(filter(None, [sex, f"aged {population.age[0]:g}{year}"]))
 
 
-def rejections(projection: Projection) -> list[str]:
-    """A warning for each group in which a model that is predicted from was rejected."""
+def with_rejections(projection: Projection) -> list[str]:
+    """Its warnings, after one for each group in which a model that is predicted from was rejected."""
     warnings = []
     for group, models in projection.models.items():
         if names := [f"'{name}'" for name in rejected(projection.run, group) if name in models]:
             warnings.append(f"The comparison rejected {listed(names)}{_where(group)}, as not fitting the data.")
-    return warnings
+    return [*warnings, *projection.warnings]
 
 
 def projection_warnings(projection: Projection) -> list[str]:
@@ -179,8 +178,8 @@ def projection_warnings(projection: Projection) -> list[str]:
             f"{projection.discount:g}%, give {projection.discount / 100:g}."
         )
     horizon = projection.times[np.isfinite(projection.times)].max(initial=0)
-    far, has_means = FAR * min(map(projection.follow_up, projection.models)), any(q.is_mean for q in wanted(projection))
-    if projection.mortality is None and horizon > far and has_means:
+    far = FAR * min(sample.seen.last for sample in projection.samples.values())
+    if projection.mortality is None and horizon > far and any(each.is_mean for each in wanted(projection)):
         way_out = "" if projection.run.summary.settings.causes else f"To let them die, {_way_to_add(projection)}. "
         warnings.append(
             f"In these curves the cured never die, so no mean is given beyond {number(far)}, which is twice the "

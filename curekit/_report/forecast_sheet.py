@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from curekit._curves.contrasts import levels_in
+from curekit._curves.group_curve import GroupCurve
+from curekit._curves.levels import levels_in
 from curekit._curves.options import FORECAST
-from curekit._curves.projection import GroupCurve, Projection, Versus
+from curekit._curves.projection import Projection
 from curekit._curves.survival_curve import DRAWS, log_survival
 
 _HEADS = ("scenario", "group", "level", "subject", "draw")
@@ -18,11 +19,9 @@ NOTE = (
 )
 
 
-def forecast_sheet(
-    projection: Projection, versus: Versus | None, draws: int, seed: int
-) -> tuple[list[Sequence[Any]], list[str]]:
+def forecast_sheet(projection: Projection, draws: int, seed: int) -> tuple[list[Sequence[Any]], list[str]]:
     """The rows, and a warning if there was no room for all the draws. The seed picks among the forecast's own."""
-    curves, width = list(_curves(projection, versus)), len(_HEADS) + projection.times.size
+    curves, width = list(_curves(projection)), len(_HEADS) + projection.times.size
     room = _MOST_CELLS // (width * sum(each.curve.rows for _, each in curves)) if width <= _MOST_COLUMNS else 0
     chosen = np.random.default_rng(seed).permutation(DRAWS)[: min(draws, room)]
     rows: list[Sequence[Any]] = [(*_HEADS, *projection.times) if chosen.size else _HEADS]
@@ -40,11 +39,11 @@ def forecast_sheet(
     return rows, [f"The sheet has room for only {room} draws. For more, ask for fewer times, subjects or scenarios."]
 
 
-def _curves(projection: Projection, versus: Versus | None) -> Iterator[tuple[tuple[str | None, ...], GroupCurve]]:
+def _curves(projection: Projection) -> Iterator[tuple[tuple[str | None, ...], GroupCurve]]:
     """Each curve with its scenario, group and level."""
     for name, each in (projection.scenarios or {"": projection}).items():
         for group in each.models:
-            yield (name or None, group, None), each.group_curve(group, FORECAST)
-            if versus and versus.levels:
+            yield (name or None, group, None), GroupCurve.of(each, group, FORECAST)
+            if (versus := each.versus) and versus.levels:
                 for label, value in levels_in(each, group, versus.column, versus.levels).items():
-                    yield (name or None, group, label), each.group_curve(group, FORECAST, {versus.column: value})
+                    yield (name or None, group, label), GroupCurve.of(each, group, FORECAST, {versus.column: value})

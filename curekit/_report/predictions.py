@@ -25,11 +25,7 @@ _HEADS = {each.name: each.heading for each in (*QUANTITIES, *ON_REQUEST) if each
 
 
 def prediction_blocks(
-    projection: Projection,
-    versus: Versus | None,
-    tables: Mapping[str, pd.DataFrame],
-    notes: Sequence[str],
-    options: Mapping[str, Any],
+    projection: Projection, tables: Mapping[str, pd.DataFrame], notes: Sequence[str], options: Mapping[str, Any]
 ) -> Iterator[Block]:
     """What `predict` prints. `options` are its flags, which say how much is wanted."""
     full, has_quantiles = options["full"], options["full"] or options["quantiles"] is not None
@@ -47,7 +43,7 @@ def prediction_blocks(
         )
         return
     for name, table in tables.items():
-        reference = versus if name == "contrasts" else None
+        reference = projection.versus if name == "contrasts" else None
         if not full:
             table = table if is_chosen else main_quantities(table, quantiles=has_quantiles)
             if options["times"] is None and table["model"].nunique() > 1:

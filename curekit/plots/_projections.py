@@ -4,10 +4,11 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from curekit._api.predicting import PredictionRequest, ask_to_horizon, warn
+from curekit._api.predicting import ask_to_horizon, warn
 from curekit._api.results import BacktestResult, FitResult
-from curekit._curves.contrasts import reference, require_levels
+from curekit._curves.levels import require_levels
 from curekit._curves.options import AVERAGE, FORECAST
+from curekit._curves.projection import Projection
 from curekit._errors import InputError
 from curekit._options.prediction import LEVEL, PROJECTED
 from curekit._report.figures import projections
@@ -41,7 +42,7 @@ def extrapolation(
     """
     view, asked = group_view(result, group), _asked(result, horizon, options, models=models)
     warn(asked.warnings)
-    return _draw(ax, projections.candidates_panel(asked.projection, view.record.group, _quantity(quantity)), view.title)
+    return _draw(ax, projections.candidates_panel(asked, view.record.group, _quantity(quantity)), view.title)
 
 
 def groups(
@@ -63,7 +64,7 @@ def groups(
     if result._run.summary.settings.by is None:
         raise InputError("The result has no groups, as it was made without `by`. For a covariate, use plots.levels.")
     warn(asked.warnings)
-    return _draw(ax, projections.groups_panel(asked.projection, model, _quantity(quantity)), f"Model: {model}")
+    return _draw(ax, projections.groups_panel(asked, model, _quantity(quantity)), f"Model: {model}")
 
 
 def levels(
@@ -82,9 +83,9 @@ def levels(
     The other arguments are those of `extrapolation` and `groups`.
     """
     view, (asked, model) = group_view(result, group), _asked_of_one(result, horizon, model, options)
-    column, found = require_levels(asked.projection, str(covariate), "plots.levels")
+    column, found = require_levels(asked, str(covariate), "plots.levels")
     warn(asked.warnings)
-    panel = projections.levels_panel(asked.projection, view.record.group, model, column, found, _quantity(quantity))
+    panel = projections.levels_panel(asked, view.record.group, model, column, found, _quantity(quantity))
     return _draw(ax, panel, titled("Model:", model, view))
 
 
@@ -103,7 +104,7 @@ def hazard_ratio(
     """
     asked, model = _asked_of_one(result, horizon, model, options, versus=versus)
     warn(asked.warnings)
-    panel = projections.ratio_panel(asked.projection, asked.versus or reference(asked.projection, versus), model)
+    panel = projections.ratio_panel(asked, model)
     return _draw(ax, panel, f"Model: {model}")
 
 
@@ -138,23 +139,23 @@ def scenarios(
     Name them with `scenarios` or in `config`. The other arguments are those of `extrapolation` and `groups`.
     """
     asked, model = _asked_of_one(result, horizon, model, options)
-    if not asked.projection.scenarios:
+    if not asked.scenarios:
         raise InputError('This plot needs named scenarios, as in scenarios={"base": {}, "frail": {"smr": 2}}.')
     warn(asked.warnings)
-    ax = axes(ax, height=1.4 + 0.65 * len(asked.projection.scenarios))
-    key = projections.draw_scenarios(ax, asked.projection, model)
+    ax = axes(ax, height=1.4 + 0.65 * len(asked.scenarios))
+    key = projections.draw_scenarios(ax, asked, model)
     supply_glyphs(ax.get_yticklabels())
     return finish(ax, key, f"Model: {shortened(model)}", legend_outside=True)
 
 
-def _asked(result: FitResult, horizon: float | None, options: dict[str, Any], **more: Any) -> PredictionRequest:
+def _asked(result: FitResult, horizon: float | None, options: dict[str, Any], **more: Any) -> Projection:
     require_known(options, _PROJECTING)
     return ask_to_horizon(result._run, {**options, **more, "horizon": horizon})
 
 
 def _asked_of_one(
     result: FitResult, horizon: float | None, model: str | None, options: dict[str, Any], **more: Any
-) -> tuple[PredictionRequest, str]:
+) -> tuple[Projection, str]:
     """The average needs every model's family, and a single model only its own."""
     require(result, FitResult)
     labels = [stored.model for stored in result._run.fitted]

@@ -79,10 +79,10 @@ def one_run(setting, rng):
     options = {"discount": RATE, "unit": "years", "life_table": TABLE, "age": AGE, "mortality": "add", "times": TIMES}
     options |= {"versus": "control", "quantiles": [], "models": setting.models, "average": len(setting.models) > 1}
     asked = ask(result._run, options)  # one request serves both tables, so that each fit is drawn once
-    table = contrasts(asked.projection, asked.versus).assign(of="contrast")
+    table = contrasts(asked).assign(of="contrast")
     if not options["average"]:
         return table
-    own = predictions(asked.projection).assign(of="control").query("group == 'control'")
+    own = predictions(asked).assign(of="control").query("group == 'control'")
     own = own[own["quantity"].isin(table["quantity"])]
     return pd.concat([table, own]).query("model == 'average'").reset_index(drop=True)
 

@@ -9,7 +9,7 @@ from curekit._bootstrap.p_values import Bootstrap
 from curekit._bootstrap.p_values import _if_decided as if_decided
 from curekit._bootstrap.replicates import Task, draw_block, draw_usable, fit_all, run_task, split
 from curekit._contract.points import grouped_by_point
-from curekit._curves import cure, plateau, projection, risk_groups
+from curekit._curves import cure, group_curve, plateau, risk_groups
 from curekit._curves import forecast as forecasting
 from curekit._curves.cohort import Cohort
 from curekit._curves.description import describe

@@ -43,11 +43,11 @@ def test_a_table_falls_to_its_cure_fraction():
 def test_limits_are_quantiles_of_the_draws_which_may_be_infinite_or_lost():
     normal = stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
     draws = np.column_stack([normal, np.where(normal > 1, np.inf, normal), np.where(normal > 1, np.nan, normal)])
-    se, lower, upper = drawn_limits(lambda *_: draws, [()], np.arange(3), 0.95)[:, 0]
+    se, lower, upper = drawn_limits(lambda *_: draws, np.arange(3), 0.95)
     assert (se[0], lower[0], upper[0]) == pytest.approx((1, -1.96, 1.96), abs=1e-3)
     assert (lower[1], upper[1]) == (lower[0], np.inf)
     assert np.isnan([lower[2], upper[2]]).all()
-    assert np.isnan(drawn_limits(lambda *_: draws, [()], np.arange(3), 0.9999)).all()
+    assert np.isnan(drawn_limits(lambda *_: draws, np.arange(3), 0.9999)).all()
 
 
 def cut_short(n=200):

@@ -20,7 +20,7 @@ def arms():
 
 
 def read(result, source, **options):
-    return ask(result._run, {"external": source, **options}).projection.external
+    return ask(result._run, {"external": source, **options}).external
 
 
 def test_rows_belong_to_their_group_or_else_to_every_group(arms, tmp_path):

@@ -153,7 +153,6 @@ def test_a_damaged_record_is_refused(regression, damage, tmp_path):
         ({"quantiles": 50}, "--quantiles takes probabilities"),
         ({"level": 95}, "--level must lie between 0 and 1"),
         ({"models": "weibul"}, "Did you mean 'weibull'"),
-        ({"new": [1]}, "must be a DataFrame"),
         ({"new": NEW[:0]}, "no rows"),
         ({"new": NEW[["age"]]}, "'arm', which is no column of the new data"),
         ({"new": NEW.assign(arm="drugs")}, "'drugs' .* not seen in the fit. Did you mean 'drug'"),

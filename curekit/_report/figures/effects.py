@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from curekit._contract.arrays import Array
-from curekit._curves.contrasts import covariate_levels, levels_in
+from curekit._curves.group_curve import GroupCurve
+from curekit._curves.levels import covariate_levels, levels_in
 from curekit._curves.projection import Projection, needed_columns
-from curekit._curves.quantities import QUANTITIES
+from curekit._curves.quantities import CURE, SURVIVAL
 from curekit._curves.validation import Risks, calibration
-from curekit._curves.values import reported, values
+from curekit._curves.values import predicted
 from curekit._report.effects import parts, ratio_name
 from curekit._report.figures.group import GroupView
 from curekit._report.figures.style import GREY, INK, Key, cover, explain_blank, frame, line_style, marker
@@ -71,21 +72,18 @@ def draw_forest(ax: Axes, group: GroupView, models: Sequence[ModelResult]) -> Ke
 @np.errstate(all="ignore")
 def draw_effect(ax: Axes, projection: Projection, group: str | None, model: str, column: str) -> Key:
     """The chance of cure and the survival at the projection's one time, as a typical subject's covariate varies."""
-    fit, [time] = projection.candidates[group, model], projection.times
-    covariates, levels = fit.covariates, levels_in(projection, group, column, covariate_levels(projection, column))
+    covariates, [time] = projection.covariates(group), projection.times
+    levels = levels_in(projection, group, column, covariate_levels(projection, column))
     typical = {name: _typical(covariates[name]) for name in needed_columns(projection.entries)}
     along = list(levels.values()) or _span(covariates[column])
     projection = evolve(projection, new=pd.DataFrame(typical | {column: along}))
-    curve, net = projection.group_curve(group, model), projection.run.summary.settings.net
-    names = {"survival": f"{'Net survival' if net else 'Survival'} at {time:g} {projection.unit or ''}".strip()}
-    names |= {"cure": "Cure"} if curve.curve.has_cure else {}
+    curve, net = GroupCurve.of(projection, group, model), projection.run.summary.settings.net
+    names = {CURE: "Cure"} if curve.curve.has_cure else {}
+    names[SURVIVAL] = f"{'Net survival' if net else 'Survival'} at {time:g} {projection.unit or ''}".strip()
     frame(ax, shortened(column), "Probability (95% interval)")
     key = Key()
-    for position, quantity in enumerate(each for each in QUANTITIES if each.name in names):
-        found, style = (
-            reported(projection, [curve], quantity, values(projection, curve, quantity)),
-            line_style(position),
-        )
+    for position, (name, found) in enumerate(zip(names.values(), predicted(curve, list(names)), strict=True)):
+        style = line_style(position)
         chances = np.hstack([found.estimate, found.lower, found.upper]).T
         if levels:
             places = np.arange(len(levels)) + 0.16 * (position - (len(names) - 1) / 2)
@@ -93,7 +91,7 @@ def draw_effect(ax: Axes, projection: Projection, group: str | None, model: str,
         else:
             band = ax.fill_between(along, *chances[1:], color=style["color"], alpha=0.15, linewidth=0)
             handle = (band, *ax.plot(along, chances[0], **style))
-        key.append((handle, names[quantity.name]))
+        key.append((handle, name))
     if levels:
         ax.set_xticks(range(len(levels)), [shortened(label, 56 // len(levels) + 2) for label in levels], **LITERAL)
         supply_glyphs(ax.get_xticklabels())

@@ -7,14 +7,15 @@ from attrs import evolve
 from matplotlib.axes import Axes
 
 from curekit._curves import infinity
-from curekit._curves.contrasts import HAZARD_RATIO, contrast, levels_in, pairs
+from curekit._curves.contrasts import HAZARD_RATIO, contrasted, pairs
+from curekit._curves.group_curve import GroupCurve
+from curekit._curves.levels import levels_in
 from curekit._curves.life_years import life_years
 from curekit._curves.options import AVERAGE, FORECAST
-from curekit._curves.projection import Projection, Versus, follow_up
+from curekit._curves.projection import Projection, follow_up
 from curekit._curves.quantities import HAZARD, SURVIVAL
 from curekit._curves.survival_curve import SurvivalCurve, log_survival
 from curekit._curves.values import values
-from curekit._data.sample import Sample
 from curekit._data.transforms import level_label
 from curekit._errors import InputError
 from curekit._report.assumptions import described
@@ -43,7 +44,7 @@ def candidates_panel(projection: Projection, group: str | None, quantity: str) -
         raise InputError(f"None of these models was fitted in the group '{group}', so there is nothing to draw.")
     for model in projection.models[group]:
         style = view.style(model) if (group, model) in projection.fits else _AVERAGE
-        curve, origin = projection.group_curve(group, model).curve, view.record.kaplan_meier_origin
+        curve, origin = GroupCurve.of(projection, group, model).curve, view.record.kaplan_meier_origin
         observed = None if traces else Observed.of(view, net=_net(projection))
         traces.append(_trace(projection, model, curve, quantity, style, origin, observed))
     traces[0] = _completed(projection, traces[0], group, projection.models[group][0], quantity)
@@ -54,7 +55,7 @@ def groups_panel(projection: Projection, model: str, quantity: str) -> Panel:
     traces = []
     for position, record in enumerate(projection.run.summary.groups):
         if model in projection.models.get(record.group, ()):
-            view, curve = GroupView(projection.run, record), projection.group_curve(record.group, model).curve
+            view, curve = GroupView(projection.run, record), GroupCurve.of(projection, record.group, model).curve
             style, origin = line_style(position), record.kaplan_meier_origin
             observed = Observed.of(view, net=_net(projection))
             trace = _trace(projection, str(view.title), curve, quantity, style, origin, observed)
@@ -68,33 +69,28 @@ def levels_panel(
     """Each level's own subjects, so that its curve can be held against their non-parametric estimate."""
     if model not in projection.models.get(group, ()):
         raise InputError(f"The group '{group}' has no model '{model}', so there is nothing to draw. Name another.")
-    fit, traces = projection.fits[group, projection.models[group][0]], []
-    name = projection.run.summary.group(group).estimator
-    labels = fit.covariates[column].map(level_label).to_numpy()
+    name, traces = projection.run.summary.group(group).estimator, []
+    labels = projection.covariates(group)[column].map(level_label).to_numpy()
     for label in levels_in(projection, group, column, levels):
         kept = labels == label
-        sample = _part(projection, group, kept)
-        curve = projection.curve(group, model, {column: levels[label]}, kept)
+        sample = projection.samples[group].subset(kept)
+        curve = GroupCurve(projection, group, model, {column: levels[label]}, kept).curve
         style, origin = line_style(list(levels).index(label)), sample.seen.origin
         observed = Observed(name, sample.curve.time, sample.curve.survival, not sample.seen.inspected)
         shown = None if _net(projection) else observed
         traces.append(_trace(projection, f"{column} = {label}", curve, quantity, style, origin, shown))
-    return _panel(projection, quantity, traces, float(fit.sample.curve.time[-1]), group, column)
+    return _panel(projection, quantity, traces, float(projection.samples[group].curve.time[-1]), group, column)
 
 
-def ratio_panel(projection: Projection, versus: Versus, model: str) -> Panel:
-    traces, by = list[Trace](), projection.run.summary.settings.by
-    labels = list(versus.levels or [group.group for group in projection.run.summary.groups])
-    for pair in pairs(projection, versus):
-        if pair.model == model:
-            ratio = contrast(projection, pair, HAZARD_RATIO, paired=versus.levels is not None)
-            within = "" if pair.within is None else f" ({by} = {pair.within})"
-            style = line_style(labels.index(pair.label) if pair.within is None else len(traces))
-            label, limits = (
-                f"{versus.column} = {pair.label} over {versus.label}{within}",
-                (ratio.lower[0], ratio.upper[0]),
-            )
-            traces.append(Trace(label, projection.times, ratio.estimate[0], style, limits))
+def ratio_panel(projection: Projection, model: str) -> Panel:
+    traces, summary = list[Trace](), projection.run.summary
+    for pair in (each for each in pairs(projection) if each.model == model):
+        [ratio], versus = contrasted(pair, [HAZARD_RATIO]), pair.versus
+        labels = list(versus.levels or [group.group for group in summary.groups])
+        style = line_style(labels.index(pair.label) if pair.within is None else len(traces))
+        within = "" if pair.within is None else f" ({summary.settings.by} = {pair.within})"
+        label = f"{versus.column} = {pair.label} over {versus.label}{within}"
+        traces.append(Trace(label, projection.times, ratio.estimate[0], style, (ratio.lower[0], ratio.upper[0])))
     return Panel(HAZARD_RATIO.name, traces, projection.unit, follow_up(projection.run), _net(projection))
 
 
@@ -104,8 +100,8 @@ def _completed(projection: Projection, trace: Trace, group: str | None, model: s
     trace = evolve(trace, external=projection.external.get(group))
     if model != FORECAST or not projection.has_forecast:
         return trace
-    at_times = evolve(projection, times=trace.time)
-    found = values(at_times, at_times.group_curve(group, model), HAZARD if quantity == "hazard" else SURVIVAL)
+    wanted = HAZARD if quantity == "hazard" else SURVIVAL
+    found = values(GroupCurve.of(evolve(projection, times=trace.time), group, model), [wanted])[wanted]
     start = 1.0 if quantity == "hazard" else found.estimate[0, 0]
     return evolve(trace, limits=(found.lower[0] / start, found.upper[0] / start))
 
@@ -133,12 +129,6 @@ def draw_scenarios(ax: Axes, projection: Projection, model: str) -> Key:
 
 def _net(projection: Projection) -> bool:
     return projection.run.summary.settings.net and not projection.population
-
-
-def _part(projection: Projection, group: str | None, kept: Any) -> Sample:
-    run = projection.run
-    rows = GroupView(run, run.summary.group(group)).table("data")[kept]
-    return evolve(run, tables={**run.tables, "data": rows}).sample(group)
 
 
 @np.errstate(all="ignore")

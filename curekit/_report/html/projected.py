@@ -6,10 +6,11 @@ from itertools import islice
 
 from attrs import frozen
 
-from curekit._curves.contrasts import contrasts, covariate_levels
+from curekit._curves.contrasts import contrasts
+from curekit._curves.levels import covariate_levels
 from curekit._curves.predictions import predictions
-from curekit._curves.projection import Projection, Versus, needed_columns
-from curekit._report.assumptions import projection_notes
+from curekit._curves.projection import Projection, needed_columns
+from curekit._report.assumptions import projection_notes, with_rejections
 from curekit._report.figures.projections import (
     candidates_panel,
     draw_scenarios,
@@ -34,14 +35,14 @@ class Projected:
     tables: list[TextTable]
 
 
-def projected_section(projection: Projection, versus: Versus | None, warnings: Sequence[str]) -> Projected:
+def projected_section(projection: Projection) -> Projected:
     """Plots up to the horizon, which is the projection's last time, and tables of the values at it."""
     at_horizon = projection.at_horizon()
     tables = [models_by_quantity("At the horizon", at_horizon, None, main_quantities(predictions(at_horizon)))]
-    if versus:
-        differences = main_quantities(contrasts(at_horizon, versus))
+    if versus := projection.versus:
+        differences = main_quantities(contrasts(at_horizon))
         tables.insert(0, models_by_quantity("Contrasts at the horizon", at_horizon, versus, differences))
-    pictures = [panel_picture(*each) for each in islice(_panels(projection, versus), MOST_PICTURES)]
+    pictures = [panel_picture(*each) for each in islice(_panels(projection), MOST_PICTURES)]
     if projection.scenarios:
         model, first = shown_model(projection), next(iter(projection.scenarios))
         caption = f"Each scenario's life years under {model}. The other plots are of the scenario '{first}'."
@@ -49,10 +50,10 @@ def projected_section(projection: Projection, versus: Versus | None, warnings: S
         pictures.insert(0, picture(draw, caption, "Life years in each scenario. The first table gives the values."))
         tables.insert(0, scenario_table(at_horizon))
     title = f"Projection to {projection.times[-1]:.10g} {projection.unit or ''}".strip()
-    return Projected(title, projection_notes(projection, versus), warnings, pictures, tables)
+    return Projected(title, projection_notes(projection), with_rejections(projection), pictures, tables)
 
 
-def _panels(projection: Projection, versus: Versus | None) -> Iterator[tuple[Panel, str]]:
+def _panels(projection: Projection) -> Iterator[tuple[Panel, str]]:
     by, model = projection.run.summary.settings.by, shown_model(projection)
 
     def where(group: str | None) -> str:
@@ -61,9 +62,9 @@ def _panels(projection: Projection, versus: Versus | None) -> Iterator[tuple[Pan
     if 1 < len(projection.models) <= MOST_TRACES:
         for quantity in ("survival", "hazard"):
             yield groups_panel(projection, model, quantity), f"Each group's {quantity} under {model}."
-    if versus:
+    if projection.versus:
         caption = f"The hazard ratio under {model}, with its pointwise {percent(projection.level)} interval."
-        yield ratio_panel(projection, versus, model), caption
+        yield ratio_panel(projection, model), caption
     for group in projection.models:
         for quantity in ("survival", "hazard"):
             yield candidates_panel(projection, group, quantity), f"Every model's {quantity}{where(group)}."
