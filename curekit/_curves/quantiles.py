@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Flags
 from curekit._curves.bands import Band, log_cumulative_hazard
 from curekit._curves.survival_curve import Linear, SurvivalCurve, at_columns, log_cure, log_density, log_survival
 
@@ -33,8 +33,18 @@ def quantile(curve: SurvivalCurve, probabilities: Array, z: float) -> Band:
     log_time = log_time_at(curve, np.where(infinite, plateau, target))
     estimate = np.where(infinite, np.inf, np.exp(log_time))
     log_time = np.clip(log_time, -_LOG_TIME_RANGE, _LOG_TIME_RANGE)
+    none = np.full(estimate.shape, np.nan)  # the limits of an irregular fit come from its draws
+    lower, upper = _limits(curve, target, log_time, infinite, z) if curve.is_normal else (none, none)
+    log_s = curve.linear(log_survival, np.exp(log_time))
+    slopes = log_s.slopes * np.exp(log_s.value - curve.value(log_density, np.exp(log_time)))[..., None]
+    se = np.where(np.isinf(estimate), np.nan, curve.error(slopes))
+    undetermined = curve.undetermined(log_cumulative_hazard(log_s).slopes)
+    return Band(estimate, se, lower, np.where(np.isinf(estimate), np.inf, upper), undetermined, slopes)
 
-    sides = np.repeat([-1.0, 1.0], target.size)
+
+def _limits(curve: SurvivalCurve, target: Array, log_time: Array, infinite: Flags, z: float) -> tuple[Array, Array]:
+    """The times on either side of `log_time` at which the interval for the log-survival last holds each target."""
+    sides, start = np.repeat([-1.0, 1.0], target.size), np.tile(log_time, 2)
 
     def margin(log_t: Array) -> Array:
         """This is positive where the interval for survival, formed on its share of the ceiling, holds 1 − p."""
@@ -46,20 +56,9 @@ def quantile(curve: SurvivalCurve, probabilities: Array, z: float) -> Band:
         )
         return z * error - sides * (value - np.log(np.maximum(ceiling - np.tile(target, 2), 0)))
 
-    start = np.tile(log_time, 2)
     lower, upper = np.hsplit(np.exp(_first_exit(margin, start, sides)), 2)
     surely_infinite = infinite & (margin(start[:, None])[:, 0, : target.size] <= 0) if infinite.any() else infinite
-
-    log_s = curve.linear(log_survival, np.exp(log_time))
-    slopes = log_s.slopes * np.exp(log_s.value - curve.value(log_density, np.exp(log_time)))[..., None]
-    return Band(
-        estimate,
-        np.where(np.isinf(estimate), np.nan, curve.error(slopes)),
-        np.where(surely_infinite, np.inf, lower),
-        np.where(np.isinf(estimate), np.inf, upper),
-        curve.undetermined(log_cumulative_hazard(log_s).slopes),
-        slopes,
-    )
+    return np.where(surely_infinite, np.inf, lower), upper
 
 
 def _on_grid(curve: SurvivalCurve, grid: Array, target: Array) -> Array:

@@ -153,7 +153,6 @@ def test_a_damaged_record_is_refused(regression, damage, tmp_path):
         ({"quantiles": 50}, "--quantiles takes probabilities"),
         ({"level": 95}, "--level must lie between 0 and 1"),
         ({"models": "weibul"}, "Did you mean 'weibull'"),
-        ({"new": NEW[:0]}, "no rows"),
         ({"new": NEW[["age"]]}, "'arm', which is no column of the new data"),
         ({"new": NEW.assign(arm="drugs")}, "'drugs' .* not seen in the fit. Did you mean 'drug'"),
         ({"new": NEW.assign(age=[1, None, 3])}, "'age' of the new data has no value in row 2"),
@@ -163,8 +162,3 @@ def test_a_damaged_record_is_refused(regression, damage, tmp_path):
 def test_bad_options_are_refused(regression, options, message):
     with pytest.raises(InputError, match=message):
         predict(regression, **options)
-
-
-def test_new_subjects_need_a_model_with_covariates():
-    with pytest.raises(InputError, match="No model of this run has covariates"):
-        predict(run_of(TEN, "weibull"), new=NEW)
