@@ -6,7 +6,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array
-from curekit._curves.survival_curve import DRAWS, Linear, LogQuantity, SurvivalCurve, log_mean
+from curekit._curves.survival_curve import DRAWS, EVERY, Linear, LogQuantity, SurvivalCurve, log_mean
 
 
 def akaike_weights(aic: Mapping[str, float]) -> dict[str, float]:
@@ -33,13 +33,13 @@ class Average(SurvivalCurve):
     def is_normal(self) -> bool:
         return False
 
-    def drawn(self) -> SurvivalCurve:
+    def drawn(self, draws: slice = EVERY) -> SurvivalCurve:
         """Each draw is of one model. The weights seed their order, so that groups choose independently."""
         counts = np.diff(np.round(DRAWS * self.weights.cumsum()), prepend=0).astype(int)
-        members = [member.drawn() for member, count in zip(self.parts, counts, strict=True) if count]
+        members = [member.drawn(draws) for member, count in zip(self.parts, counts, strict=True) if count]
         chosen = np.repeat(np.eye(len(members)), counts[counts > 0], axis=1)
         rng = np.random.default_rng(np.round(DRAWS**2 * self.weights).astype(int))
-        return _Chosen(members, rng.permutation(chosen, axis=1))
+        return _Chosen(members, rng.permutation(chosen, axis=1)[:, draws])
 
     def batches(self, size: int) -> Sequence[SurvivalCurve]:
         return super().batches(size // len(self.parts) + 1)

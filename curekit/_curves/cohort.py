@@ -9,7 +9,7 @@ from attrs import evolve, field, frozen
 from curekit._contract.arrays import Array, Indices
 from curekit._curves.average import Average
 from curekit._curves.people import matching_weights
-from curekit._curves.survival_curve import Linear, LogQuantity, SurvivalCurve, log_mean, log_survival
+from curekit._curves.survival_curve import EVERY, Linear, LogQuantity, SurvivalCurve, log_mean, log_survival
 from curekit._data.sample import Sample
 from curekit._model.model import Model
 from curekit._model.population import Population
@@ -82,8 +82,8 @@ class Cohort(SurvivalCurve):
             for p in parts
         ]
 
-    def drawn(self) -> SurvivalCurve:
-        return self.at(self.uncertainty.draws)
+    def drawn(self, draws: slice = EVERY) -> SurvivalCurve:
+        return self.at(self.uncertainty.draws[:, draws])
 
     def at(self, points: Array) -> SurvivalCurve:
         """The curve of one row, with a row for each of these points (size, count) in place of the estimate."""

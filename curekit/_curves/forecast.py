@@ -13,7 +13,7 @@ from curekit._curves.fitted_model import fitted_design
 from curekit._curves.forecast_tables import central_curve, last_log_survival, smoothed, stacked
 from curekit._curves.options import FORECAST
 from curekit._curves.risk_groups import group_means, risk_groups
-from curekit._curves.survival_curve import DRAWS, Linear, LogQuantity, SurvivalCurve, from_zero, log_survival
+from curekit._curves.survival_curve import DRAWS, EVERY, Linear, LogQuantity, SurvivalCurve, from_zero, log_survival
 from curekit._curves.tabulated import TabulatedCurve
 from curekit._curves.uncertainty import stream
 from curekit._data.design import Design
@@ -82,9 +82,11 @@ class Forecast:
         weights = np.bincount(group, self.sample.seen.weights[kept])
         return central_curve(self._drawn(self._regression, group_means(group, design), weights / weights.sum()))
 
-    def drawn_for(self, row: Array) -> SurvivalCurve:
+    def drawn_for(self, row: Array, draws: slice) -> SurvivalCurve:
         """The draws for one row of the design."""
-        return self._drawn(self._regression, row[None]) if self.formulas else self._of_whole.drawn()
+        if not self.formulas:
+            return self._of_whole.drawn(draws)
+        return self._drawn([each.of_draws(draws) for each in self._regression], row[None])
 
     @cached_property
     def _of_whole(self) -> TabulatedCurve:
@@ -157,8 +159,8 @@ class _Subjects(SurvivalCurve):
     def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
         return self.parts[0].read(quantity, t, slopes=slopes)
 
-    def drawn(self) -> SurvivalCurve:
-        return self.forecast.drawn_for(self.design[0])
+    def drawn(self, draws: slice = EVERY) -> SurvivalCurve:
+        return self.forecast.drawn_for(self.design[0], draws)
 
     def batches(self, size: int) -> Sequence[SurvivalCurve]:
         batches = zip(self.parts[0].batches(size), np.split(self.design, range(size, self.rows, size)), strict=True)

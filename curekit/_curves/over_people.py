@@ -10,6 +10,7 @@ from curekit._contract.arrays import Array
 from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.people import People, Sketch, matching_weights
 from curekit._curves.survival_curve import (
+    EVERY,
     Linear,
     LogQuantity,
     SurvivalCurve,
@@ -22,9 +23,10 @@ from curekit._curves.survival_curve import (
 from curekit._curves.tabulated import TabulatedCurve
 from curekit._data.life_table import YEARS_PER_UNIT
 
-_MOST_PEOPLE, _MOST_HAZARDS, _MOST_DRAWN = 64, 800, 6
-# Survivals are matched to a share of their size down to the first of these, and for the draws down to the second.
-_FAINT, _CLEAR = 1e-4, 0.05
+_MOST_PEOPLE, _MOST_HAZARDS = 64, 800
+_ALL_DRAWN, _MOST_DRAWN = 6, 20
+_UNSEEN = 0.03  # people whose draws differ by this share of a standard deviation count as alike
+_JUDGED_AT, _JUDGED_ON = np.geomspace(0.5, 32, 10), slice(None, None, 41)  # typical event times, and draws
 _HALF_YEARS = np.arange(0, 120, 0.5)
 _LIKE_THE_ESTIMATE = 1.5  # on the log scale
 
@@ -72,12 +74,22 @@ class _OverPeople(SurvivalCurve):
             return self
         return over_people(evolve(self._chosen(self._weights), population=None).distinct(), self.curves, self.sketch)
 
-    def drawn(self) -> SurvivalCurve:
-        weights, most = self._weights.copy(), _MOST_DRAWN + min(self.people.standardised.shape[1], _MOST_DRAWN)
-        if (kept := weights > 0).sum() > most:
-            weights[kept] = matching_weights(self._sketch.features(_CLEAR)[kept], weights[kept], most)
+    def drawn(self, draws: slice = EVERY) -> SurvivalCurve:
+        weights, shares = self._weights.copy(), self._weights[self._weights > 0]
+        if shares.size > _ALL_DRAWN:
+            weights[weights > 0] = matching_weights(self._movements(shares), shares, _MOST_DRAWN, _UNSEEN)
         few = self.curves(self._chosen(weights))
-        return _DrawnPeople(self, few, [person.drawn() for person in few.batches(1)], weights[weights > 0])
+        return _DrawnPeople(self, few, [person.drawn(draws) for person in few.batches(1)], weights[weights > 0])
+
+    def _movements(self, shares: Array) -> Array:
+        """How the survival and the density of each who stands for all move from draw to draw, (people, features).
+
+        They are in standard deviations of the mean, and scaled so that their squares add up to a mean square.
+        """
+        t, drawn = self.unit * _JUDGED_AT[None], (person.drawn(_JUDGED_ON) for person in self.parts[0].batches(1))
+        table = np.exp([np.hstack([each.value(log_survival, t), each.value(log_density, t)]) for each in drawn])
+        moves = (table - table.mean(axis=1, keepdims=True)) / np.tensordot(shares, table, 1).std(axis=0)
+        return np.nan_to_num(moves, posinf=0, neginf=0).reshape(shares.size, -1) / np.sqrt(moves[0].size)
 
     def log_ceiling(self, t: Array) -> Array:
         return self.per_person(lambda each: Linear.known(each.log_ceiling(t))).value
@@ -108,7 +120,7 @@ class _OverPeople(SurvivalCurve):
     def _weights(self) -> Array:
         if self.people.shares.size <= _MOST_PEOPLE:
             return self.people.shares
-        return matching_weights(self._sketch.features(_FAINT), self.people.shares, _MOST_PEOPLE)
+        return matching_weights(self._sketch.features, self.people.shares, _MOST_PEOPLE)
 
     def _chosen(self, weights: Array) -> People:
         return self.people.take(weights > 0, weights[weights > 0])

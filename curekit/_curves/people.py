@@ -11,7 +11,8 @@ from curekit._curves.known_hazard import KnownHazard
 from curekit._curves.survival_curve import from_zero
 
 _AT_ONCE = 500
-_UNIMPORTANT = 1e-5  # a way in which people differ by less than this share is not matched
+_UNIMPORTANT = 1e-5
+_FAINT = 1e-4  # survivals are matched to a share of their size, down to this
 
 
 @frozen(eq=False)
@@ -62,17 +63,18 @@ class People:
         return self.take(firsts[weights > 0], weights[weights > 0])
 
 
-def matching_weights(features: Array, shares: Array, most: int) -> Array:
+def matching_weights(features: Array, shares: Array, most: int, least: float = _UNIMPORTANT) -> Array:
     """Other weights, of which at most `most` are above 0, that give the features (people, features) the same means.
 
     So many suffice to match the leading principal components exactly, by Carathéodory's theorem. Each round finds
-    such weights for twice as many pools of people, and so drops half of them.
+    such weights for twice as many pools of people, and so drops half of them. A component whose standard deviation
+    is below `least` is not matched.
     """
     from scipy.optimize import nnls
 
     centred = features - shares @ features
     variances, axes = np.linalg.eigh(centred.T @ (shares[:, None] * centred))
-    leading = np.flatnonzero(variances > _UNIMPORTANT**2)[::-1][: most - 1]
+    leading = np.flatnonzero(variances > least**2)[::-1][: most - 1]
     scores = np.column_stack([np.ones(shares.size), centred @ (axes[:, leading] / np.sqrt(variances[leading]))])
     weights, size = shares.copy(), scores.shape[1]
     while (left := np.flatnonzero(weights)).size > size:
@@ -111,14 +113,15 @@ class Sketch:
         general = np.broadcast_to(np.exp(-known / population.smr), net.shape)
         return cls(people, times, hazard, np.exp(-total), [np.exp(-net[:, ::2]), general[:, ::2]])
 
-    def features(self, least: float) -> Array:
-        """Each survival in units of its mean, or of its mean's distance from 1, but of no less than `least`.
+    @property
+    def features(self) -> Array:
+        """Each survival in units of its mean, or of its mean's distance from 1, unless that is faint.
 
         The covariates follow, since one that hardly moves the estimate may still move its limits.
         """
         table = np.hstack([self.survival, *self.others])
         mean = self.people.shares @ table
-        return np.hstack([table / (np.minimum(mean, 1 - mean) + least), self.people.standardised])
+        return np.hstack([table / (np.minimum(mean, 1 - mean) + _FAINT), self.people.standardised])
 
     def log_density_ratio(self, weights: Array, t: Array) -> Array:
         """The log of everybody's mean density over that under other weights, at times (columns,).

@@ -16,7 +16,7 @@ LogQuantity = Callable[[Population, Array], Array]
 
 # A move along a flat direction costs no likelihood. What it shifts by more than this is not determined.
 DETERMINED = 0.01
-DRAWS = 1000
+DRAWS, EVERY = 1000, slice(None)
 
 
 @frozen(eq=False)
@@ -128,9 +128,9 @@ class SurvivalCurve(ABC):
         """Whether it is a mean of people who each meet the background hazard on their own."""
         return any(part.mixes_backgrounds for part in self.parts)
 
-    def drawn(self) -> "SurvivalCurve":
-        """For a curve of one row, the same curve with a row for each of the `DRAWS`, a grid, and no directions."""
-        return self._made_of([part.drawn() for part in self.parts])
+    def drawn(self, draws: slice = EVERY) -> "SurvivalCurve":
+        """For a curve of one row, the same curve with a row for each of these draws, a grid, and no directions."""
+        return self._made_of([part.drawn(draws) for part in self.parts])
 
     def batches(self, size: int) -> Sequence["SurvivalCurve"]:
         """Split the rows, in order, into curves with at most `size` of them."""

@@ -8,7 +8,7 @@ from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array
 from curekit._curves import survival_curve
-from curekit._curves.survival_curve import Linear, LogQuantity, SurvivalCurve, at_columns, cells_of
+from curekit._curves.survival_curve import EVERY, Linear, LogQuantity, SurvivalCurve, at_columns, cells_of
 
 
 @frozen(eq=False)
@@ -35,9 +35,9 @@ class TabulatedCurve(SurvivalCurve):
     def is_normal(self) -> bool:
         return False
 
-    def drawn(self) -> SurvivalCurve:
+    def drawn(self, draws: slice = EVERY) -> SurvivalCurve:
         assert self.draws
-        return self.draws
+        return self.draws._of_rows(draws)
 
     def batches(self, size: int) -> list["TabulatedCurve"]:
         if self.rows <= size:

@@ -10,9 +10,9 @@ import numpy as np
 from attrs import evolve
 
 from curekit._curves.fitted_model import FittedModel, fitted_design
-from curekit._curves.inference import restored_fits
 from curekit._curves.options import Families
 from curekit._curves.pairs import chi_square_tail
+from curekit._curves.restoring import restored_fits
 from curekit._curves.survival_curve import DETERMINED
 from curekit._data.formula import Formula, parse_formula
 from curekit._data.labels import term_label, variable_label

@@ -33,7 +33,7 @@ class DrawnHazard:
     late: Array
     """The cumulative hazard that late risks add in each cell, for every subject alike, (draws, cells)."""
 
-    def of_draws(self, draws: Indices) -> "DrawnHazard":
+    def of_draws(self, draws: Indices | slice) -> "DrawnHazard":
         return DrawnHazard(self.cells, self.effects[:, draws], self.late[draws])
 
     def in_cells(self, row: Array) -> Array:

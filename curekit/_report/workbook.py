@@ -16,7 +16,7 @@ from curekit._curves.contrasts import contrasts
 from curekit._curves.draws import DrawnParameters, draw_parameters
 from curekit._curves.options import FORECAST
 from curekit._curves.predictions import predictions
-from curekit._curves.projection import Projection, Versus, rejected
+from curekit._curves.projection import Projection, rejected
 from curekit._curves.uncertainty import stream
 from curekit._data.life_table import YEARS_PER_UNIT
 from curekit._errors import InputError
@@ -24,7 +24,7 @@ from curekit._files import atomic_path
 from curekit._limits import MAX_SHEET_ROWS
 from curekit._model.causes import lifetimes
 from curekit._model.model import Model
-from curekit._report.assumptions import projection_notes
+from curekit._report.assumptions import projection_notes, with_rejections
 from curekit._report.characters import printable
 from curekit._report.forecast_sheet import NOTE, forecast_sheet
 from curekit._report.formulas import covariate_formulas, incidence_formulas, own_formula, scale, survival_formula
@@ -66,27 +66,23 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def write_workbook(
-    path: Path, projection: Projection, versus: Versus | None, draws: int, seed: int, warnings: Sequence[str]
-) -> list[str]:
-    """The `warnings` go in the notes. Returns the further ones that concern the formulas and the forecast's draws."""
+def write_workbook(path: Path, projection: Projection, draws: int, seed: int) -> list[str]:
+    """Returns the warnings that its notes hold about the projection, the formulas and the forecast's draws."""
     parametric = {key: fit for key, fit in projection.candidates.items() if not fit.model.candidate.is_cox}
     _require_rows("draws", draws * len(parametric), "Ask for fewer --draws or --models.")
-    summary = projection.run.summary
+    summary, warnings = projection.run.summary, with_rejections(projection)
     drawn = {
         key: draw_parameters(fit, summary.group(key[0]).model(key[1]), draws, stream(seed, *key))
         for key, fit in parametric.items()
     }
-    tables = {"curves": predictions(projection)} | ({"contrasts": contrasts(projection, versus)} if versus else {})
+    tables = {"curves": predictions(projection)} | ({"contrasts": contrasts(projection)} if projection.versus else {})
     for name, table in tables.items():
         _require_rows(name, len(table), "Ask for fewer --times or --models, or use `curekit predict --out`.")
     names = list(dict.fromkeys(name for each in drawn.values() for name in each.names))
     formulas = {key: survival_formula(projection.candidates[key], each) for key, each in drawn.items()}
     doubts = [(key, text) for key, fit in parametric.items() for text in _withheld(fit.model, formulas[key])]
     doubts += [(key, _NOT_PARAMETRIC) for key in projection.candidates if key not in parametric]
-    forecast, cramped = (
-        forecast_sheet(projection, versus, draws, seed) if projection.has_forecast and draws else ([], [])
-    )
+    forecast, cramped = forecast_sheet(projection, draws, seed) if projection.has_forecast and draws else ([], [])
     doubts += [((None, FORECAST), text) for text in cramped]
     sheets: dict[str, Iterable[Row]] = {
         "fits": _rows(_fits(projection)),
@@ -100,7 +96,7 @@ def write_workbook(
             ("group", "model", "item", "text"),
             *((None, None, "warning", text) for text in [*all_warnings(summary), *warnings]),
             *((*key, "warning", text) for key, text in doubts),
-            *((None, None, *note) for note in _general_notes(projection, versus, seed)),
+            *((None, None, *note) for note in _general_notes(projection, seed)),
             *(
                 (*key, *note)
                 for key in drawn
@@ -109,7 +105,7 @@ def write_workbook(
         ],
     }
     _write(path, sheets)
-    return [
+    return warnings + [
         f"'{model}'" + ("" if group is None else f" in group '{group}'") + f": {text}"
         for (group, model), text in doubts
     ]
@@ -227,12 +223,12 @@ def _withheld(model: Model, formula: str | None) -> Iterator[str]:
         )
 
 
-def _general_notes(projection: Projection, versus: Versus | None, seed: int) -> Iterator[tuple[str, str]]:
+def _general_notes(projection: Projection, seed: int) -> Iterator[tuple[str, str]]:
     data = projection.run.summary.data
     yield "time", f"t and every rate are in {projection.unit or 'the unit of the data'}. Formulas hold for t > 0."
     yield "seed", str(seed)
     yield "level", f"The intervals of the curves are at the level {projection.level:g}."
-    yield from (("assumption", text) for text in projection_notes(projection, versus))
+    yield from (("assumption", text) for text in projection_notes(projection))
     yield from _SHEETS.items()
     if projection.has_forecast:
         yield FORECAST, NOTE
