@@ -160,7 +160,7 @@ class FitResult:
 
         asked = ask(self._run, arguments(self.predict, locals()))
         warn(asked.warnings)
-        return _indexed(predictions(asked.projection), options.get("new"))
+        return _indexed(predictions(asked), options.get("new"))
 
     @documented(CONTRASTS)
     def contrasts(
@@ -173,12 +173,11 @@ class FitResult:
         Args:
         """
         from curekit._api.predicting import ask, warn
-        from curekit._curves.contrasts import contrasts, reference
+        from curekit._curves.contrasts import contrasts
 
         asked = ask(self._run, arguments(self.contrasts, locals()))
         warn(asked.warnings)
-        table = contrasts(asked.projection, asked.versus or reference(asked.projection, versus))
-        return _indexed(table, options.get("new"))
+        return _indexed(contrasts(asked), options.get("new"))
 
     @documented(EXPORT)
     def export(
@@ -239,7 +238,8 @@ class FitResult:
 
         `model` and `group` are needed only if there are several. `families` is as for `predict`.
         """
-        from curekit._curves.inference import covariance, restored_fits
+        from curekit._curves.inference import covariance
+        from curekit._curves.restoring import restored_fits
 
         fits = restored_fits(self._run, model, families)
         if len(keys := [key for key in fits if group is None or key[0] == str(group)]) != 1:
@@ -249,7 +249,8 @@ class FitResult:
 
     def pointwise_loglik(self, *, models: str | Iterable[str] | None = None, families: Families = None) -> pd.DataFrame:
         """A row for each group, model and subject, with the data's index. A model's `loglik` adds up to its own."""
-        from curekit._curves.inference import by_subject, pointwise_loglik, restored_fits
+        from curekit._curves.inference import by_subject, pointwise_loglik
+        from curekit._curves.restoring import restored_fits
 
         fits = restored_fits(self._run, models, families)
         ranked = [key for key, fit in fits.items() if models or not fit.model.candidate.is_cox] or list(fits)
@@ -308,7 +309,7 @@ class FitResult:
 
             asked = ask_to_horizon(self._run, chosen)
             warn(asked.warnings)
-            projected = projected_section(asked.projection, asked.versus, asked.all_warnings)
+            projected = projected_section(asked)
         write_text(file, run_page(self._shown, projected, checks))
         return file
 

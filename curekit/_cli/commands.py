@@ -100,30 +100,28 @@ def predict(folder: str, **flags: Any) -> None:
     from curekit._api.predicting import ask
     from curekit._curves.contrasts import contrasts
     from curekit._curves.predictions import predictions
-    from curekit._report.assumptions import projection_notes
+    from curekit._report.assumptions import projection_notes, with_rejections
     from curekit._report.predictions import prediction_blocks, prints_life_years
     from curekit._report.table_files import prediction_json, write_table
 
     run, flags = _fitted(folder)._run, with_prediction_config(flags)
     out, json = flags["out"], flags["json"]
     files = {} if out is None else _destinations(out, run, flags)
-    asked = ask(run, flags)
-    projection, versus = asked.projection, asked.versus
-    tables = {}
+    projection, tables = ask(run, flags), {}
     if json or files or not prints_life_years(projection, full=flags["full"]):
         tables["predictions"] = predictions(projection)
-        tables |= {"contrasts": contrasts(projection, versus)} if versus else {}
-    notes = projection_notes(projection, versus)
+        tables |= {"contrasts": contrasts(projection)} if projection.versus else {}
+    notes, warnings = projection_notes(projection), with_rejections(projection)
     for name, file in files.items():
         write_table(file, tables[name])
         tell(f"Wrote {len(tables[name]):,} {name} to '{file}'.")
     if json:
-        print_text(prediction_json(projection, tables, notes, asked.all_warnings))
+        print_text(prediction_json(projection, tables, notes, warnings))
     elif not files:
-        print_blocks(prediction_blocks(projection, versus, tables, notes, flags))
+        print_blocks(prediction_blocks(projection, tables, notes, flags))
     for note in notes if json or files else ():
         tell(f"Note: {note}")
-    warn(asked.all_warnings)
+    warn(warnings)
 
 
 def export(folder: str, **flags: Any) -> None:

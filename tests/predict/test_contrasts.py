@@ -119,7 +119,7 @@ def test_without_a_plateau_cure_is_conditional_and_a_boundary_has_intervals_beyo
         (arms, "plcebo", "Did you mean 'placebo'"),
         (arms, "arm=x", "no level 'x'.*drug, placebo"),
         (arms, "age=3", "no covariate"),
-        (arms, None, "takes one group"),
+        (arms, None, "needs a reference"),
         (regression, "dose=7", "0, 1, 2"),
         (regression, "age=60", "--new"),
         (regression, "x", "arm=drug, arm=placebo, dose=0"),
