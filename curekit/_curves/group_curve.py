@@ -118,8 +118,8 @@ class GroupCurve:
             frame = new.assign(**changes)
             for model in projection.members(group, self.model):
                 for name, own in projection.fits[group, model].levels.items():
-                    others = {level for each in formulas for level in each.levels.get(name, ())} - set(own)
-                    known &= ~frame[name].astype(object).map(level_label).isin(others).to_numpy()
+                    if others := {level for each in formulas for level in each.levels.get(name, ())} - set(own):
+                        known &= ~frame[name].astype(object).map(level_label).isin(others).to_numpy()
         return known
 
     @cached_property
