@@ -237,7 +237,7 @@ class Members(NamedTuple):
         return cells, used
 
 
-def _arrange(member: Flags, key: Array | None, weight: Array | None) -> tuple[Indices, Array, Members]:
+def _arrange(member: Flags, key: Array | Indices | None, weight: Array | None) -> tuple[Indices, Array, Members]:
     """Give the members columns. Returns each column's flat cell and its weight. Those with one `key` may share one."""
     (rows, n), members = member.shape, Members.of(member)
     cells, width = members.cells, int(members.counts.max())

@@ -93,7 +93,7 @@ class Population:
         if np.size(t) and np.min(t) > 0 and np.max(t) < np.inf:
             return self.structure.log_survival(Jet(self._family("log_survival", t)), self.cure).value
         inside = (t > 0) & (t < np.inf)
-        found = np.zeros(self._shape(t))
+        found: Array = np.zeros(self._shape(t))
         if np.any(inside):
             found = self.structure.log_survival(
                 Jet(self._family("log_survival", np.where(inside, t, 1.0))), self.cure

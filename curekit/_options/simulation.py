@@ -35,7 +35,7 @@ STUDY_KEYS = section(
     ALPHA,
     STATISTIC._replace(help="One or more statistics.",
                        usual=f"{_defaults.STATISTIC}, or {_defaults.VERDICT} "
-                       "if a setting has one model or more than six"),
+                       "with one model or more than six"),
     CENSORING._replace(
         metavar="A,B", help="One or more of auto, exponential and conditional.", syntax=NAMES, default=("auto",),
         usual="auto", check=lambda given, what: [CENSORING.settle(each, what) for each in values.names(given, what)],

@@ -42,7 +42,7 @@ def cases(n):
 def seconds_a_fit(frame, **options):
     """Of a whole comparison by the paper's statistic: the fits to the sample and the draws are in it."""
     began = time.process_time()
-    curekit.compare(frame, replicates=B, seed=1, jobs=1, statistic="paper", **options)
+    curekit.compare(frame, replicates=B, seed=1, jobs=1, statistic="paper", wider="none", **options)
     return (time.process_time() - began) / (9 * B + 3)
 
 
@@ -96,11 +96,3 @@ def other_kinds():
             yield from _ratios(f"{name}, n = {n:,}", frame, options, plain, "exact times")
     frame = curekit.simulate("weibull+weibull", TWO_CAUSES, cure=0.58, n=2279, follow_up={"uniform": [1, 15]}, seed=1)
     yield from _ratios("Two causes, n = 2,279", frame, CAUSES, frame, "one")
-
-
-def a_million_counted():
-    """Counts by month, for `speed.in_new_process`."""
-    counts = curekit.simulate(**TRUTH, n=10_000, follow_up=FOLLOWED, resolution="1/12", seed=1).value_counts()
-    return curekit.compare(
-        (100 * counts).reset_index(), weights="count", resolution="1/12", replicates=19, seed=1, jobs=1
-    )

@@ -22,9 +22,7 @@ FITS = 9 * B + 3
 SMALL = {"model": "weibull", "parameters": {"k": 2.6, "lam": 1.4}, "cure": 0.3}
 LARGE = {"model": "loglogistic", "parameters": {"k": 1.977, "lam": 0.342}, "cure": 0.453}
 NO_PLATEAU = {"model": "weibull:nocure", "parameters": {"k": 1.18, "lam": 0.00035}}
-# Spelt out, since an earlier install may not know the sets' names.
-PAPER = [*NAMES, "piecewise", "gengamma", "genf"]
-STANDARD = [*NAMES, "exponential", "lognormal", "gamma", "gengamma"]
+FOUR = "age + nodes + hormone + grade"
 
 
 @cache
@@ -48,7 +46,7 @@ def seconds(work, repeats=5, clock=time.process_time):
 
 
 def compare(frame, replicates=B, **options):
-    return curekit.compare(frame, replicates=replicates, seed=1, jobs=1, censoring="exponential", **options)
+    return curekit.compare(frame, replicates=replicates, seed=1, jobs=1, wider="none", **options)
 
 
 def against_scipy(frame, loops, repeats=11, covariates=(), **options):
@@ -77,33 +75,49 @@ def three_candidates():
     yield "n = 250, no derivatives: times faster", *against_scipy(small(), 20, models=plugins)
 
 
-def real_comparisons(other=None):
-    """With default options, here and in the install of the interpreter `other`, each in a new process."""
-    trial = load_example("gbsg")
-    registry = curekit.simulate(**LARGE, n=7150, follow_up={"uniform": [0.5, 10]}, seed=1)
-    cohort = curekit.simulate(**NO_PLATEAU, n=1384, follow_up={"uniform": [1, 200]}, seed=1)
-    script = Path(__file__).with_name("one_comparison.py")
-    for name, frame, options in (
-        ("`gbsg`, the paper's six families", trial, {"models": PAPER}),
-        ("n = 7,150, the paper's six", registry, {"models": PAPER}),
-        ("`gbsg`, the seven standard families with cure", trial, {"models": STANDARD}),
-        ("n = 1,384 with no plateau, three families", cohort, {}),
-        ("`gbsg`, three families, `grade` on both parts", trial, {"cure": "grade", "latency": "grade"}),
-    ):
-        with tempfile.TemporaryDirectory() as folder:
-            frame.to_csv(path := Path(folder) / "data.csv", index=False)
-            own, *theirs = (
-                float(subprocess.check_output([python, script, path, json.dumps(options)], cwd=folder))
-                for python in filter(None, (sys.executable, other))
-            )
-        if theirs:
-            yield (
-                f"{name}: times faster than the other install",
-                theirs[0] / own,
-                f"{own:.1f} s against {theirs[0]:.1f} s",
-            )
+def in_install(python, frame, options):
+    """The CPU seconds of a comparison in a new process, and the peak memory of that in MB."""
+    with tempfile.TemporaryDirectory() as folder:
+        frame.to_csv(path := Path(folder) / "data.csv", index=False)
+        command = [python, Path(__file__).with_name("one_comparison.py"), path, json.dumps(options)]
+        return tuple(map(float, subprocess.check_output(command, cwd=folder).split()))
+
+
+def comparisons():
+    trial, drawn = load_example("gbsg"), partial(curekit.simulate, seed=1)
+    registry, months = partial(drawn, **LARGE, n=60_000, follow_up={"uniform": [0.5, 10]}), {"resolution": "1/12"}
+    arms = {"covariates": {"arm": {"binary": 0.5}}, "coefficients": {"cure:arm": 0.5}}
+    yield "`gbsg`", trial, {}
+    yield "`gbsg`, `standard`", trial, {"models": "standard"}
+    yield "`gbsg`, the paper's six", trial, {"models": "paper"}
+    yield "`gbsg`, four covariates on both parts", trial, {"cure": FOUR, "latency": FOUR}
+    yield "n = 1,384 with no plateau", drawn(**NO_PLATEAU, n=1384, follow_up={"uniform": [1, 200]}), {}
+    yield "n = 7,150, the paper's six", registry(n=7150), {"models": "paper"}
+    yield "n = 60,000", registry(), {}
+    yield "n = 60,000 in months", registry(**months), months
+    yield "n = 60,000, an arm on both parts", registry(**arms), {"cure": "arm", "latency": "arm"}
+
+
+def whole_comparisons(other=None):
+    """With default options, here and in the install of the interpreter `other`."""
+    for name, frame, options in comparisons():
+        own, peak = in_install(sys.executable, frame, options)
+        if other:
+            theirs = in_install(other, frame, options)[0]
+            yield f"{name}: times faster than the other install", theirs / own, f"{own:.2f} s against {theirs:.1f} s"
         else:
-            yield f"{name}: seconds", own, ""
+            yield f"{name}: seconds", own, f"{peak:.0f} MB"
+
+
+def a_million(other=None):
+    """As counts by month. The other install, which must be 0.2, makes only 3 replicates."""
+    frame = curekit.simulate(**LARGE, n=10_000, follow_up={"uniform": [0.5, 10]}, resolution="1/12", seed=1)
+    counts, options = (100 * frame.value_counts()).reset_index(), {"weights": "count", "resolution": "1/12"}
+    own, peak = in_install(sys.executable, counts, options)
+    yield "A million subjects as counts: peak memory in MB", peak, f"{own:.1f} s"
+    if other:
+        theirs = in_install(other, counts, options | {"replicates": 3})[0]
+        yield "Times faster than 3 replicates of the other install", theirs / own, f"against {theirs:.1f} s"
 
 
 def regression():
@@ -192,11 +206,6 @@ def scaling():
         )
 
 
-def counts():
-    spent, peak = in_new_process("from tests.benchmarks.kinds import a_million_counted; a_million_counted()")
-    yield "Counts of a million subjects: peak memory in MB", peak, f"{spent:.0f} s with 3 replicates"
-
-
 def start_up():
     own, imports = (
         seconds(partial(subprocess.check_output, [sys.executable, *arguments]), 7, time.perf_counter)
@@ -212,7 +221,8 @@ def start_up():
 PARTS = {
     part.__name__: part
     for part in (
-        real_comparisons,
+        whole_comparisons,
+        a_million,
         three_candidates,
         study_run,
         regression,
@@ -220,7 +230,6 @@ PARTS = {
         peers,
         two_cores,
         scaling,
-        counts,
         start_up,
     )
 }
@@ -230,7 +239,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
     parser.add_argument("--against", metavar="PYTHON", help="an interpreter with another version of curekit")
     given = parser.parse_args()
-    PARTS["real_comparisons"] = partial(real_comparisons, given.against)
+    PARTS |= {part.__name__: partial(part, given.against) for part in (whole_comparisons, a_million)}
     print("| Measure | Measured | From |\n|---|---|---|")
     with threadpool_limits(1):
         for name in given.parts or PARTS:
