@@ -61,6 +61,10 @@ class Task:
     def replicates(self) -> int:
         return sum(rows for _, rows in self.blocks)
 
+    def fit(self, seen: Observations, usable: Flags) -> dict[str, BlockFit]:
+        """Each candidate's fits to the `usable` replicates, which are `seen`."""
+        return fit_all(self.fits, seen)
+
 
 def split(n: int, replicates: int, *, many_shapes: bool = False) -> list[list[tuple[int, int]]]:
     """The blocks of each task. They never depend on the number of workers."""
@@ -118,9 +122,9 @@ def _run_together(tasks: Sequence[Task]) -> list[Columns]:
     _keep_heap()
     np.setbufsize(_BUFFER)  # until this function returns, as with the error state
     seen, *screened = draw_usable(*tasks)
-    fitted, results, rows = fit_all(tasks[0].fits, seen) if seen else {}, [], slice(0, 0)
-    for task, (reasons, blamed) in zip(tasks, screened, strict=True):
-        usable = np.equal(reasons, None)  # type: ignore[call-overload]
+    sound = [np.equal(reasons, None) for reasons, _ in screened]  # type: ignore[call-overload]
+    fitted, results, rows = tasks[0].fit(seen, np.concatenate(sound)) if seen else {}, [], slice(0, 0)
+    for task, usable, (reasons, blamed) in zip(tasks, sound, screened, strict=True):
         rows, columns = slice(rows.stop, rows.stop + usable.sum()), unusable(reasons[~usable], blamed[~usable])
         if seen and usable.any():
             own = {label: fit.take(rows) for label, fit in fitted.items()}

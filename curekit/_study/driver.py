@@ -7,15 +7,21 @@ from functools import partial
 from itertools import groupby, islice
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.compute as pc
+from attrs import evolve
+
 from curekit._analysis.analyse import Progress
+from curekit._bootstrap.kept import kept_fits
 from curekit._files import write_json
 from curekit._parallel.pool import Pool
 from curekit._storage.manifest import MANIFEST
 from curekit._study.folder import Record
 from curekit._study.holdings import Holdings
 from curekit._study.one_run import Finished, StudyTask, run_task
+from curekit._study.performance import Scores
 from curekit._study.plan import Method, Setting, StudyPlan
-from curekit._study.stored_rows import merge_parts, write_part
+from curekit._study.stored_rows import ReplicatesOf, merge_parts, stored_replicates, write_part
 
 # Subjects × fits in a task: about half a second. A fit to the drawn sample costs about as much as _FIT_WORK.
 _TASK_WORK, _FIT_WORK = 4_000_000, 100_000
@@ -28,15 +34,19 @@ _MOST_HELD_REPLICATES = 50_000
 def run_study(plan: StudyPlan, folder: Path, record: Record, pool: Pool, progress: Progress) -> None:
     """Add the missing runs and tests to a folder that is claimed. What is finished is kept, however this ends."""
     write_json(folder / MANIFEST, record)
-    holdings = Holdings(merge_parts(folder, record), record)
+    rows = merge_parts(folder, record)
+    holdings = Holdings(rows, record)
     count, total = holdings.done, holdings.total
     progress(count, total)
     writer = _Writer(folder, record)
     try:
-        for finished in pool.map(run_task, _tasks(plan, record["seed"], holdings, pool.workers), ordered=False):
-            writer.add(finished)
-            count += finished.runs
-            progress(count, total)
+        with stored_replicates(folder) as replicates_of:
+            tasks = _tasks(plan, record["seed"], holdings, pool.workers)
+            helped = (_with_stored(task, holdings, rows, replicates_of) for task in tasks)
+            for finished in pool.map(run_task, helped, ordered=False):
+                writer.add(finished)
+                count += finished.runs
+                progress(count, total)
     finally:
         writer.flush()
         merge_parts(folder, record)
@@ -53,6 +63,17 @@ def _tasks(plan: StudyPlan, seed: int, holdings: Holdings, workers: Callable[[],
                     yield StudyTask(setting, method, seed, runs)
 
     return heapq.merge(*map(of_setting, plan.settings), key=lambda task: task.runs[0])
+
+
+def _with_stored(task: StudyTask, holdings: Holdings, rows: pa.Table, replicates_of: ReplicatesOf) -> StudyTask:
+    """A task that adds tests to stored runs, with what it need not compute again."""
+    if not (keys := {key for run in task.runs if (key := (task.setting.id, run)) in holdings.held}):
+        return task
+    names = [name for name in rows.column_names if name.partition(".")[0] in Scores._fields]
+    own = rows.filter((pc.field("setting") == task.setting.id) & pc.field("run").isin(task.runs)).to_pylist()
+    scores = {(row["run"], row["null_model"]): {key: row[key] for key in names if row[key] is not None} for row in own}
+    kept = kept_fits(replicates_of(keys).to_pandas(), ["run", "scheme", "null_model"])
+    return evolve(task, scores=scores, kept=kept)
 
 
 def _task_size(method: Method, setting: Setting, runs: int, workers: int) -> int:

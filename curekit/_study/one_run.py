@@ -7,12 +7,14 @@ from itertools import chain, product
 from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from curekit._analysis.comparison import fit_group, test_groups
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
+from curekit._bootstrap.kept import using_kept
 from curekit._bootstrap.p_values import Tests, commonest_reason
+from curekit._bootstrap.replicates import Task
 from curekit._contract.arrays import Array
 from curekit._curves.pairs import pointwise
 from curekit._data.sample import Sample
@@ -35,6 +37,13 @@ class StudyTask:
     method: Method
     seed: int
     runs: Sequence[int]
+    scores: Mapping[tuple[int, str], Row] = field(factory=dict)
+    """The scores that are stored already, by run and candidate."""
+    kept: Mapping[tuple[int, str, str], Columns] = field(factory=dict)
+    """The stored fits of the replicates, by run, scheme and null."""
+
+    def kept_for(self, bootstrap: Task) -> Columns:
+        return self.kept.get((bootstrap.seed[-1], bootstrap.scheme.name, bootstrap.null), {})
 
 
 @frozen(eq=False)
@@ -97,7 +106,10 @@ def _analyse(task: StudyTask, run: int, drawn: Drawn) -> tuple[list[Row], list[t
         return _failed(task, str(failure.reason.unless_of_the_machine()), label), []
     fits = group.fits
     cure = setting.truth.mean_cure(drawn.covariates, drawn.columns.get("weight"))
-    described = {label: _describe_fit(fit, sample) | score(fit, sample, setting, cure) for label, fit in fits.items()}
+    described = {
+        label: _describe_fit(fit, sample) | (task.scores.get((run, label)) or score(fit, sample, setting, cure))
+        for label, fit in fits.items()
+    }
     if setting.weighted:
         return [key | {"status": "ok"} | described[key["null_model"]] for key in _row_keys(task)], []
     # Correlations depend on the unit of time, and the paper's are in the unit of the data.
@@ -110,7 +122,7 @@ def _analyse(task: StudyTask, run: int, drawn: Drawn) -> tuple[list[Row], list[t
         # The level plays no part until the rows are tabulated.
         settings = BootstrapSettings(method.statistics, method.statistics[0], method.replicates, task.seed, 0, scheme)
         settings = evolve(settings, stream=(*setting.stream, run), nulls=setting.nulls, withdraws=False)
-        [tested] = test_groups([group], settings)
+        [tested] = test_groups([group], settings, using_kept(map, task.kept_for) if task.kept else None)
         assert tested.tests
         tests[scheme] = tested.tests
     shared: Row = {"status": "ok", "exponentiality_p": exponentiality(sample)}

@@ -17,7 +17,7 @@ Row = dict[str, Any]
 _LEAST_SHARE = 0.25  # of the runs, for a clump to stand for the estimate
 
 
-class _Scores(NamedTuple):
+class Scores(NamedTuple):
     """One parameter's columns, (runs,). They are NaN where a run has no such value, or its release stored none."""
 
     true: Array
@@ -28,7 +28,7 @@ class _Scores(NamedTuple):
     covered: Array
 
     @classmethod
-    def of(cls, fits: pd.DataFrame, name: str) -> "_Scores":
+    def of(cls, fits: pd.DataFrame, name: str) -> "Scores":
         return cls(*fits.reindex(columns=[f"{kind}.{name}" for kind in cls._fields]).to_numpy(float).T)
 
     def apart(self, converged: Flags) -> Flags:
@@ -55,7 +55,7 @@ def performance(fits: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[str,
     A run that lies apart in any parameter is set aside for all, since a swap moves those too that show no clumps.
     The cure fraction is a property of the curve and not of its labels, so it is judged alone.
     """
-    scored = {name: _Scores.of(fits, name) for name in names}
+    scored = {name: Scores.of(fits, name) for name in names}
     converged = (fits["fit_status"] != BOUNDARY).to_numpy()
     strays = {name: runs.apart(converged) for name, runs in scored.items()}
     swapped = np.any([strays[name] for name in names if name != CURE], axis=0)
@@ -72,7 +72,7 @@ def performance(fits: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[str,
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _moments(runs: _Scores, kept: Flags) -> Row:
+def _moments(runs: Scores, kept: Flags) -> Row:
     """The spread is that of the errors, since with covariates each sample has its own true mean cure fraction."""
     error = runs.error[kept]
     bias = mean_of(error, "bias", "bias_se")

@@ -25,6 +25,7 @@ REPLICATES, PARTS = "replicates.parquet", "parts"
 
 Key = tuple[str, int]
 """A setting and a run."""
+ReplicatesOf = Callable[[Set[Key]], pa.Table]
 _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
 _KEY = {"setting": _TEXT, "truth": _TEXT, "n": _WHOLE, "follow_up": _TEXT, "run": _WHOLE, "null_model": _TEXT}
 _FAILURE = dict.fromkeys(("status", "reason", "failed_model"), _TEXT)
@@ -85,21 +86,21 @@ def read_runs(folder: Path, record: Record) -> pa.Table:
 
 
 @contextmanager
-def stored_replicates(folder: Path) -> Iterator[Callable[[Set[Key]], list[pa.Table]]]:
+def stored_replicates(folder: Path) -> Iterator[ReplicatesOf]:
     """A function that gives the merged replicates of some runs, if there are any, and reads little else."""
     if not (folder / REPLICATES).exists():
-        yield lambda keys: []
+        yield lambda keys: _REPLICATE_COLUMNS.empty_table()
         return
     from pyarrow.dataset import ParquetFileFormat
 
-    with (folder / REPLICATES).open("rb") as file:
+    with (folder / REPLICATES).open("rb") as file:  # `merge_parts` has reported any damage
         whole = ParquetFileFormat().make_fragment(file)
 
-        def of_runs(keys: Set[Key]) -> list[pa.Table]:
+        def of_runs(keys: Set[Key]) -> pa.Table:
             settings, runs = zip(*keys, strict=True)
             near = (pc.field("run") >= min(runs)) & (pc.field("run") <= max(runs)) & pc.field("setting").isin(settings)
             rows = whole.to_table(filter=near, use_threads=False)
-            return [rows.filter(_among(rows, keys))]
+            return rows.filter(_among(rows, keys))
 
         yield of_runs
 
@@ -145,7 +146,7 @@ def _merge_replicates(target: Path, parts: Sequence[Path], record: Record) -> No
         with stored_replicates(target.parent) as of_runs:
             for path in parts:
                 if part := _stack(list(_batches([path])), schema):
-                    out.write_table(labelled(_joined([*of_runs(keys_of(part)), part], schema, _ONE_REPLICATE), record))
+                    out.write_table(labelled(_joined([of_runs(keys_of(part)), part], schema, _ONE_REPLICATE), record))
 
 
 def _among(rows: pa.Table, keys: Set[Key]) -> pa.Array:
