@@ -98,7 +98,7 @@ def tables(result):
         yield markdown(observation(rates, result.estimates))
     elif name == "competing":
         yield markdown(competing(rates, result.causes))
-    elif name == "validity":
+    elif name in ("validity", "large"):
         for scheme, own in rates.groupby("censoring"):
             yield f"### Under `{scheme}`"
             yield rate_table(own, {"truth": "Truth", "n": "n", "follow_up": "Follow-up"}, "statistic")
