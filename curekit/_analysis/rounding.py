@@ -5,6 +5,7 @@ after a rejection the test is made again with the times as rounded, and they are
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ _CLEARLY_KEPT = 2  # times alpha, so that chance alone does not overturn a narro
 _MEANINGS = {"down": "within one step after it", "nearest": "within half a step of it", "up": "in the step before it"}
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Recording:
     """The groups of a data set, with what their pooled event times show of how they were recorded."""
 
@@ -63,7 +64,7 @@ class Recording:
         if heaps and heaps.step * _COARSE > np.quantile(self.event_times, 0.25):
             shifts = (self._shift(group, heaps, self._ways(heaps)[0]) for group in self.groups)
             if max(shifts) > _MOVES_ESTIMATES:
-                raise self._refusal(heaps, self._likeliest(heaps), "they would bias the estimates")
+                raise self._refusal(heaps, self._likeliest, "they would bias the estimates")
         return {group.label: self._sample(group, Rounded.of({}, self.options)) for group in self.groups}
 
     def confirm(self, tested: Sequence[GroupAnalysis], settings: BootstrapSettings, runner: Runner) -> None:
@@ -77,7 +78,7 @@ class Recording:
             replicates = min(settings.replicates, max(_REPLICATES, round(10 / settings.alpha) - 1))
             again = evolve(settings, statistics=(settings.deciding,), nulls=rejected, replicates=replicates)
             candidates = [fit.candidate for name, fit in analysis.fits.items() if name not in analysis.withdrawn]
-            kind = self._likeliest(heaps)
+            kind = self._likeliest
             rounded = fit_group(group.label, self._sample(group, kind), candidates, needed=len(candidates))
             for name, p in _p_values(test_groups([rounded], again, runner)[0], settings):
                 if p > _CLEARLY_KEPT * settings.alpha:
@@ -111,9 +112,11 @@ class Recording:
             ways = ["up", "nearest"] if np.sum(steps < 1.5) > _FEW_ZEROS else ["down", "nearest", "up"]
         return [Rounded(heaps.step, way) for way in ways]
 
-    def _likeliest(self, heaps: Heaps) -> Rounded:
+    @cached_property
+    def _likeliest(self) -> Rounded:
         """The most usual way, unless the candidates fit the largest group clearly better under another."""
-        usual, *others = self._ways(heaps)
+        assert self.heaps
+        usual, *others = self._ways(self.heaps)
         group = max(self.groups, key=lambda each: each.event.sum())
 
         def loglik(kind: Rounded) -> float:
@@ -157,7 +160,7 @@ class Recording:
         where = "--where" if self.options.get("end") else f'--where "{self.options.get("time") or "time"}>0"'
         rounded = "If instead the times were rounded down, give their step as --resolution."
         if heaps and self._zeros < _TOWERING * np.sum(np.rint(self.event_times / heaps.step) == 1):
-            rounded = f"But the times look rounded. If they are, give {self._advice(heaps, self._likeliest(heaps))}"
+            rounded = f"But the times look rounded. If they are, give {self._advice(heaps, self._likeliest)}"
         return InputError(
             f"{self._zeros:,} of {self.subjects:,} subjects have the event at time 0, which no family allows, and "
             "moving so many would change the fit. If these are events of another kind, such as deaths in surgery, "

@@ -8,7 +8,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Indices
-from curekit._data.risk_sets import LEVEL, RiskSets, limits
+from curekit._data.risk_sets import LEVEL, limits
 from curekit._data.sample import Sample
 from curekit._results.records import Interval, Landmark
 
@@ -34,10 +34,7 @@ class Incidence:
 def aalen_johansen(sample: Sample) -> Iterator[Incidence]:
     """Each competing cause's incidence at the times of the sample's curve."""
     if competing := sample.observation.competing:
-        sets = RiskSets.of(sample.seen)
-        rows = np.searchsorted(sets.time, sample.curve.time, side="right") - 1
-        for position, label in enumerate(competing.labels, start=1):
-            incidence, variance = (each[rows] for each in sets.incidence(np.equal(competing.cause, position)))
+        for label, (incidence, variance) in zip(competing.labels, sample.incidences, strict=True):
             yield Incidence.of(label, sample.curve.time, incidence, np.sqrt(variance) / incidence)
 
 

@@ -14,6 +14,7 @@ from curekit._data.kinds.base import Curve
 from curekit._data.kinds.weighted import Counted
 from curekit._data.observations import Observations
 from curekit._data.patterns import Heaps, find_heaps
+from curekit._data.risk_sets import RiskSets
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,6 +59,17 @@ class Sample:
         return self.observation.curve(self.seen)
 
     @cached_property
+    def incidences(self) -> list[Array]:
+        """Each competing cause's cumulative incidence and its variance, (2, times), at the times of the curve."""
+        sets = RiskSets.of(self.seen)
+        rows = np.searchsorted(sets.time, self.curve.time, side="right") - 1
+        return [np.array(sets.incidence(self.seen.cause == cause))[:, rows] for cause in self._causes]
+
+    @property
+    def _causes(self) -> range:
+        return range(1, len(competing.labels) + 1 if (competing := self.observation.competing) else 1)
+
+    @cached_property
     def event_times(self) -> Array:
         times = self.seen.exit[self.event]
         times.flags.writeable = False  # plugins see it
@@ -73,8 +85,7 @@ class Sample:
 
     @cached_property
     def _typical_times(self) -> list[Array]:
-        causes = len(competing.labels) if (competing := self.observation.competing) else 0
-        return [_thinned(self.times_of(cause)) for cause in range(causes + 1)]
+        return [_thinned(self.times_of(cause)) for cause in (0, *self._causes)]
 
     @cached_property
     def typical_exits(self) -> Array:
