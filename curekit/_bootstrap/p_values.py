@@ -10,7 +10,7 @@ from attrs import evolve, field, frozen
 
 from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.passes import Pass, Passes
-from curekit._bootstrap.reduction import reduce_block, statistic_fault, statistic_prefix
+from curekit._bootstrap.reduction import pooled, reduce_block, statistic_fault, statistic_prefix
 from curekit._bootstrap.replicates import Task, run_side_by_side, split, split_counts
 from curekit._contract.statistic import Outcome, Statistic, Verdict, coincide
 from curekit._data.sample import Sample
@@ -111,12 +111,13 @@ class Bootstrap:
         self.alpha = alpha
         fitted = observed_fits(sample, fits)
         passes, self.tasks = Passes(sample, fits, statistics, self.scheme), list[Task]()
+        counted = pooled(sample, fitted) if passes.strata else (fitted, sample.seen)
         # Each pass of each null, with the observed sample's row and the number of its tasks.
         self._passes: list[tuple[str, Pass, Columns, int]] = []
         for null in fits if nulls is None else nulls:
             for each in passes.under(null):
-                own = {label: fitted[label] for label in each.fits}
-                row = reduce_block(sample, null, own, sample.seen, each.statistics)
+                blocks, seen = counted if each.cells else (fitted, sample.seen)
+                row = reduce_block(sample, null, {label: blocks[label] for label in each.fits}, seen, each.statistics)
                 usable, slow = self._usable(each, row), any(fit.model.many_shapes for fit in each.fits.values())
                 parts = (
                     split_counts(each.cells, replicates) if each.cells else split(self.n, replicates, many_shapes=slow)

@@ -62,7 +62,7 @@ class Block:
     _source: Source = field(default=None, repr=False)  # a plugin's own test may build a block without one
     weights: Array | None = field(default=None, kw_only=True)
     """How many subjects have each record, (rows, subjects), or None if each is one. Some counts are 0. Only a
-    statistic that `takes_weights` meets them, in the replicates of a large sample."""
+    statistic that `takes_weights` meets them, in a large sample or its replicates."""
 
     @cached_property
     def n(self) -> int:
