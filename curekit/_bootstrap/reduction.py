@@ -138,7 +138,7 @@ class _Source:
 
 def pooled(sample: Sample, fitted: Mapping[str, BlockFit]) -> tuple[Mapping[str, BlockFit], Observations]:
     """The observed sample's fits and observations with its equal records counted, if that leaves far fewer."""
-    if 2 * sample.records[-1] > sample.n:
+    if not sample.is_repetitive:
         return fitted, sample.seen
     first = np.flatnonzero(np.diff(sample.records, prepend=-1))
     counts = np.bincount(first[sample.records], minlength=sample.n).astype(float)

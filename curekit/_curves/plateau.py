@@ -62,7 +62,8 @@ def follow_up(sample: Sample, fits: Iterable[Fit]) -> FollowUpResult:
 def _reference_fits(sample: Sample, known: list[Fit]) -> dict[str, Fit]:
     if unfit_reason(sample):
         return {}
-    sample = sample if sample.covariates is None else evolve(sample, covariates=None)
+    if sample.covariates is not None and not sample.is_repetitive:
+        sample = evolve(sample, covariates=None)  # so that equal times are pooled
 
     def fitted(wanted: Sequence[Candidate]) -> dict[str, Fit]:
         found = {each.label: fit for each in wanted for fit in known if _same_model(fit.candidate, each)}

@@ -164,7 +164,7 @@ def _materialise(formula: Formula, variables: Mapping[str, Any], n: int) -> tupl
         )
     except Exception as error:
         raise InputError(f"The formula '{formula.text}' cannot be coded. {error}") from None
-    names, matrix = tuple(coded.model_spec.column_names[1:]), np.array(coded, dtype=float)[:, 1:]
+    names, matrix = tuple(coded.model_spec.column_names[1:]), np.asarray(coded)[:, 1:].astype(float)
     for name, invalid in zip(names, (~np.isfinite(matrix)).sum(axis=0), strict=True):
         if invalid:
             raise InputError(
@@ -208,7 +208,8 @@ def _require_full_rank(formula: Formula, names: tuple[str, ...], matrix: Array) 
             raise _constant(name, formula)
     scaled = matrix / size
     spread = scaled.std(axis=0)
-    r: Any = np.linalg.qr((scaled - scaled.mean(axis=0)) / (spread * np.sqrt(len(matrix))), mode="r")
+    scaled -= scaled.mean(axis=0)
+    r = np.linalg.qr(scaled, mode="r") / (spread * np.sqrt(len(matrix)))
     rounding = 4 * _EPSILON / spread
     for j in range(1, len(names)):
         weights = np.abs(np.linalg.solve(r[:j, :j], r[:j, j]))

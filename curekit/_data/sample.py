@@ -54,6 +54,11 @@ class Sample:
         is_new = np.logical_or.reduce([column[1:] != column[:-1] for column in self.table().values()])
         return np.append(0, is_new.cumsum())
 
+    @property
+    def is_repetitive(self) -> bool:
+        """Whether it has far fewer records than subjects."""
+        return bool(2 * self.records[-1] < self.n)
+
     @cached_property
     def curve(self) -> Curve:
         return self.observation.curve(self.seen)
@@ -63,7 +68,8 @@ class Sample:
         """Each competing cause's cumulative incidence and its variance, (2, times), at the times of the curve."""
         sets = RiskSets.of(self.seen)
         rows = np.searchsorted(sets.time, self.curve.time, side="right") - 1
-        return [np.array(sets.incidence(self.seen.cause == cause))[:, rows] for cause in self._causes]
+        cause = np.asarray(self.seen.cause)
+        return [np.array(sets.incidence(cause == each))[:, rows] for each in self._causes]
 
     @property
     def _causes(self) -> range:

@@ -166,8 +166,8 @@ class Model:
     @cached_property
     def strata(self) -> Indices | None:
         """For each subject, a number that is shared by those with the same covariates."""
-        bases = dict.fromkeys(each.basis for each in self.predictors)
-        return combinations(basis.strata for basis in bases) if bases else None
+        own = [basis.strata for basis in dict.fromkeys(each.basis for each in self.predictors)]
+        return combinations(own) if len(own) > 1 else next(iter(own), None)
 
     @cached_property
     def breaks(self) -> Array:
