@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 from attrs import evolve
 
 from curekit._analysis.comparison import GroupAnalysis, fit_group, test_groups, with_own_causes
@@ -156,7 +157,8 @@ def tables_of_tests(groups: Sequence[GroupAnalysis]) -> dict[str, list[Columns]]
     parts: dict[str, list[Columns]] = {}
     for group in groups:
         for null, test in group.tests.nulls.items() if group.tests else ():
-            for name, columns in (("observed", _observed(test)), ("replicates", test.table())):
+            observed = _observed(test) | {"sole_maximum": np.array([float(group.fits[null].sole_maximum)])}
+            for name, columns in (("observed", observed), ("replicates", test.table())):
                 parts.setdefault(name, []).append(led_by("group", group.label, led_by("null_model", null, columns)))
     return parts
 

@@ -4,11 +4,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from curekit._analysis.settings import BootstrapSettings
+from curekit._bootstrap.kept import kept_fit
 from curekit._bootstrap.p_values import Bootstrap, Runner, Tests
 from curekit._bootstrap.replicates import run_task
 from curekit._curves.pairs import Nesting, nestings
@@ -63,16 +65,23 @@ def with_own_causes(candidates: Sequence[Candidate], sample: Sample) -> list[Can
     return [each.with_causes(causes) for each in candidates]
 
 
-def fit_group(label: str | None, sample: Sample, candidates: Sequence[Candidate], needed: int = 0) -> GroupAnalysis:
-    """The group is refused unless `needed` of the candidates can be fitted."""
+def fit_group(
+    label: str | None,
+    sample: Sample,
+    candidates: Sequence[Candidate],
+    needed: int = 0,
+    stored: Mapping[str, Any] | None = None,
+) -> GroupAnalysis:
+    """The group is refused unless `needed` of the candidates can be fitted. `stored` has any earlier fits' rows."""
     if reason := unfit_reason(sample):
         return GroupAnalysis(label, sample, refusal=reason)
     try:
-        fits = fit_candidates(sample, candidates)
+        kept = {each.label: kept_fit(each, sample, (stored or {}).get(each.label, {})) for each in candidates}
+        fits = fit_candidates(sample, [each for each in candidates if not kept[each.label]])
     except InputError as error:
         # A covariate may be constant in this group alone.
         return GroupAnalysis(label, sample, refusal=str(error))
-    group = GroupAnalysis(label, sample, {name: _if_identified(fit) for name, fit in fits.items()})
+    group = GroupAnalysis(label, sample, {name: fit or _if_identified(fits[name]) for name, fit in kept.items()})
     if len(group.fits) >= needed:
         return group
     lead = f"The tests need two fitted candidates, and {len(group.fits)} could be fitted."

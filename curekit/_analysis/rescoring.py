@@ -89,7 +89,9 @@ def _refitted(run: Run, stored: TestedGroup, candidates: Sequence[Candidate]) ->
     if not stored.analysed:
         return GroupAnalysis(label, sample, refusal=stored.reason)
     tested = [each for each in candidates if cast(Any, stored.model(each.label)).failed_replicates is not None]
-    group = fit_group(label, sample, with_own_causes(tested, sample))
+    rows = run.of_group("observed", label).set_index("null_model").to_dict("index")
+    own = {null: {key.removeprefix(f"fit.{null}."): value for key, value in row.items()} for null, row in rows.items()}
+    group = fit_group(label, sample, with_own_causes(tested, sample), stored=own)
     for each in tested:
         fit, loglik = group.fits.get(each.label), stored.model(each.label).loglik or 0
         if fit is None or abs(fit.loglik - loglik) > _SAME:

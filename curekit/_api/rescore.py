@@ -70,7 +70,7 @@ def rescore(
         result = CompareResult(rescored(run, candidates, statistics, named, pool, advance))
     if read_manifest(path) != record:
         raise InputError(f"Another process has changed '{path}' meanwhile, so nothing was added. Rescore it again.")
-    result.save(path)
+    result.save(path, force=True)  # it is known to hold the same data
     return result
 
 

@@ -1,10 +1,10 @@
-"""Replicates whose estimates a stored run has kept, so that they are drawn again but need no search.
+"""Fits whose estimates a stored run has kept, so that they need no search.
 
 The estimates may belong to other draws, or have lost their digits on a boundary. So they are used only where they give
-the kept log-likelihood again, and any other replicate is fitted as usual.
+the kept log-likelihood again, and any other sample is fitted as usual.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,11 +15,15 @@ from curekit._bootstrap.replicates import Task, fit_all
 from curekit._contract.arrays import Flags
 from curekit._data.batch import Batch, make_batch
 from curekit._data.observations import Observations
+from curekit._data.sample import Sample
 from curekit._fit.block import BlockFit
 from curekit._fit.estimates import points_reported_as
 from curekit._fit.newton import End, Search
-from curekit._fit.observed import BOUNDARY, Fit
+from curekit._fit.observed import BOUNDARY, CONVERGED, Fit, observed_batch
 from curekit._fit.problem import Problem
+from curekit._fit.starts import cold_starts, make_space
+from curekit._model.binding import bind
+from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
 from curekit._results.run import Columns
 
@@ -27,6 +31,21 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ROUNDING = 1e-9  # relative: more than converting the estimates can explain, and far less than a search leaves open
+_NEARLY_ALL = 1 - 1e-6  # a higher cure fraction has lost digits that the same draws need
+
+
+@np.errstate(all="ignore")
+def kept_fit(candidate: Candidate, sample: Sample, row: Mapping[str, Any]) -> Fit | None:
+    """The observed sample's fit from its stored `row`, if that is all there is to know about it."""
+    if row.get("sole_maximum") != 1 or (row.get("estimate.cure") or 0) > _NEARLY_ALL:
+        return None
+    model = bind(candidate, sample)
+    space, values = make_space(model, sample), {key.removeprefix("estimate."): np.array([row[key]]) for key in row}
+    problem = Problem(Likelihood.of(model, observed_batch(sample, model.factor)), space)
+    search = evolve(Search.at(problem, points_reported_as(model, values) / space.scale), end=np.array([End.MAXIMUM]))
+    loglik, none = float(search.value[0] + model.unit_shift(sample.seen)), np.empty((model.size, 0))
+    fit = Fit(model, space, search, CONVERGED, loglik, sample.n, cold_starts(model, sample, space), none, 0.0, none)
+    return fit if np.isclose(loglik, row["loglik"], _ROUNDING, _ROUNDING * sample.n) else None
 
 
 @frozen(eq=False)
@@ -61,7 +80,10 @@ def _restored(fit: Fit, batch: Batch, kept: Columns) -> BlockFit:
     """A model at each row's kept estimates."""
     lead, space = f"fit.{fit.model.label}.", fit.space
     values = {name.removeprefix(f"{lead}estimate."): column for name, column in kept.items()}
-    x = points_reported_as(fit.model, values) / space.scale
+    points, cure = points_reported_as(fit.model, values), fit.model.layout.cure
+    linked = kept.get(f"{lead}linked_cure", np.nan)  # releases before 0.3 did not keep it
+    points[cure] = np.where(np.isnan(linked), points[cure], linked)
+    x = points / space.scale
     for limit in space.box or ():
         x = np.where(np.isclose(x, limit, _ROUNDING, _ROUNDING), limit, x)
     problem, boundary = Problem(Likelihood.of(fit.model, batch), space), kept[f"{lead}status"] == BOUNDARY

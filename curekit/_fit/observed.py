@@ -89,6 +89,11 @@ class Fit:
         return self.search.x * self.space.scale
 
     @property
+    def sole_maximum(self) -> bool:
+        """Whether the search found a regular maximum and no rival, so that the estimates say all that it learnt."""
+        return self.status == CONVERGED and not self.rivals.size
+
+    @property
     def aic(self) -> float:
         return 2 * self.model.estimated - 2 * self.loglik / self.design_effect
 

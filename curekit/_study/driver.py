@@ -2,6 +2,7 @@
 
 import heapq
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import groupby, islice
@@ -18,8 +19,7 @@ from curekit._parallel.pool import Pool
 from curekit._storage.manifest import MANIFEST
 from curekit._study.folder import Record
 from curekit._study.holdings import Holdings
-from curekit._study.one_run import Finished, StudyTask, run_task
-from curekit._study.performance import Scores
+from curekit._study.one_run import Finished, Row, StudyTask, run_task
 from curekit._study.plan import Method, Setting, StudyPlan
 from curekit._study.stored_rows import ReplicatesOf, merge_parts, stored_replicates, write_part
 
@@ -69,11 +69,11 @@ def _with_stored(task: StudyTask, holdings: Holdings, rows: pa.Table, replicates
     """A task that adds tests to stored runs, with what it need not compute again."""
     if not (keys := {key for run in task.runs if (key := (task.setting.id, run)) in holdings.held}):
         return task
-    names = [name for name in rows.column_names if name.partition(".")[0] in Scores._fields]
-    own = rows.filter((pc.field("setting") == task.setting.id) & pc.field("run").isin(task.runs)).to_pylist()
-    scores = {(row["run"], row["null_model"]): {key: row[key] for key in names if row[key] is not None} for row in own}
+    stored = defaultdict[int, dict[str, Row]](dict)
+    for row in rows.filter((pc.field("setting") == task.setting.id) & pc.field("run").isin(task.runs)).to_pylist():
+        stored[row["run"]][row["null_model"]] = row
     kept = kept_fits(replicates_of(keys).to_pandas(), ["run", "scheme", "null_model"])
-    return evolve(task, scores=scores, kept=kept)
+    return evolve(task, stored=stored, kept=kept)
 
 
 def _task_size(method: Method, setting: Setting, runs: int, workers: int) -> int:

@@ -23,6 +23,7 @@ from curekit._fit.estimates import reported
 from curekit._fit.observed import BOUNDARY, FAILED, Fit
 from curekit._results.run import Columns
 from curekit._study.drawing import Drawn
+from curekit._study.performance import Scores
 from curekit._study.plan import Method, Setting
 from curekit._study.scores import score
 
@@ -37,8 +38,8 @@ class StudyTask:
     method: Method
     seed: int
     runs: Sequence[int]
-    scores: Mapping[tuple[int, str], Row] = field(factory=dict)
-    """The scores that are stored already, by run and candidate."""
+    stored: Mapping[int, Mapping[str, Row]] = field(factory=dict)
+    """For any run that has other tests already, a row of each candidate."""
     kept: Mapping[tuple[int, str, str], Columns] = field(factory=dict)
     """The stored fits of the replicates, by run, scheme and null."""
 
@@ -99,7 +100,7 @@ def _analyse(task: StudyTask, run: int, drawn: Drawn) -> tuple[list[Row], list[t
     setting, method = task.setting, task.method
     covariates = any(each.formulas for each in setting.candidates)
     sample = setting.as_sample(drawn, covariates=covariates)
-    group = fit_group(None, sample, setting.candidates)
+    group = fit_group(None, sample, setting.candidates, stored=(stored := task.stored.get(run, {})))
     if group.refusal:
         return _failed(task, group.refusal), []
     for label, failure in sorted(group.failures.items()):
@@ -107,7 +108,7 @@ def _analyse(task: StudyTask, run: int, drawn: Drawn) -> tuple[list[Row], list[t
     fits = group.fits
     cure = setting.truth.mean_cure(drawn.covariates, drawn.columns.get("weight"))
     described = {
-        label: _describe_fit(fit, sample) | (task.scores.get((run, label)) or score(fit, sample, setting, cure))
+        label: _describe_fit(fit, sample) | (_scores_in(stored.get(label, {})) or score(fit, sample, setting, cure))
         for label, fit in fits.items()
     }
     if setting.weighted:
@@ -133,10 +134,14 @@ def _analyse(task: StudyTask, run: int, drawn: Drawn) -> tuple[list[Row], list[t
     return rows, [kept for each in tests.values() for kept in _replicates(each) if method.keep_replicates]
 
 
+def _scores_in(row: Row) -> Row:
+    return {key: value for key, value in row.items() if key.partition(".")[0] in Scores._fields and value is not None}
+
+
 def _describe_fit(fit: Fit, sample: Sample) -> Row:
     estimates = {f"estimate.{name}": float(value[0]) for name, value in reported(fit.model, fit.point).items()}
     criteria = {"loglik": fit.loglik * sample.mean_weight, "aic": fit.aic, "bic": fit.bic}
-    return {"fit_status": fit.status, **criteria, **estimates}
+    return {"fit_status": fit.status, "sole_maximum": float(fit.sole_maximum), **criteria, **estimates}
 
 
 def _contrast(null: str, loglik: Mapping[str, Array]) -> Row:
