@@ -12,7 +12,6 @@ from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._contract.parameter import UNIT
-from curekit._data.nodes import fine_among
 from curekit._fit.edge import edge_points
 from curekit._fit.estimates import covariance
 from curekit._fit.mean_cure import MeanCure
@@ -108,7 +107,7 @@ class _Profile:
         self.link = UNIT if self.held is None else model.structure.link.transform
         self.problem = Problem(Likelihood.of(model, observed_batch(cure.sample, model.factor)), fit.space)
         self.nodes = observed_nodes(model, self.problem.likelihood.batch)
-        self.fine = (fine := fine_among(self.nodes)) and Likelihood.of(model, fine)
+        self.fine = Likelihood.of(model, self.nodes[1]) if len(self.nodes) > 1 else None
         slope = self._slope_at(fit.search.x[:, 0])
         spread, flat = covariance(fit)
         together = spread / scale / scale.T @ slope
