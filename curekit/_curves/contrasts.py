@@ -157,7 +157,7 @@ def _contrast(pair: Pair, quantity: Quantity, limits: Array | None) -> Values:
     if quantity.is_rate and projection.population and projection.population.floor:
         floored = (np.abs(found.estimate - 1) < _ROUNDING) & (found.upper - found.lower < _ROUNDING)
         found = found.without_interval(floored, _BOTH_FLOORED).where(floored, estimate=1.0)
-    is_limit = points >= (projection.cured_at or np.inf)
+    is_limit = points >= min([projection.cured_at or np.inf, *pair.sides[0].curve.jumps[-1:]])  # no events after
     found = found.without_interval(np.isnan(found.estimate), np.where(is_limit, _NO_LIMIT, NOT_COMPUTABLE))
     if origin := _common_origin(pair):
         found = found.withheld(points <= origin if quantity.is_rate else True, _ORIGINS)

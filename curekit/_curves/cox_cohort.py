@@ -3,9 +3,9 @@
 import numpy as np
 from attrs import asdict, evolve, field, frozen
 
-from curekit._contract.arrays import Array, Indices
+from curekit._contract.arrays import Array
 from curekit._curves.cohort import Cohort
-from curekit._curves.survival_curve import Linear, LogQuantity, log_density
+from curekit._curves.survival_curve import Linear, LogQuantity, log_density, log_event_later
 from curekit._fit.cox import Baseline, Steps
 from curekit._model.breslow import Breslow
 
@@ -39,21 +39,18 @@ class CoxCohort(Cohort):
         return times[np.unique(np.linspace(0, times.size - 1, _MOST_JUMPS).round().astype(np.intp))]
 
     def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
-        found = super().read(quantity, t, slopes=slopes)
+        found = super().read(quantity, t, slopes=slopes and quantity is not log_density)
         if not slopes:
             return found
-        cumulative = self._log_slopes(np.zeros(t.shape, np.intp), self.family.step_at(t))
-        moves = found.slopes[..., -1:] * cumulative
-        if quantity is log_density:  # it has the baseline's rate as a factor, where the relative hazard has itself
-            moves += self._log_slopes(*self.family.span_at(t)) - cumulative
-            moves[np.isneginf(found.value)] = np.nan  # that it is 0 after the last event is assumed, and not known
+        if quantity is log_density:
+            before, after = (self.linear(log_event_later, end).exp() for end in self.family.span_at(t))
+            is_assumed = np.isneginf(found.value)[..., None]  # that it is 0 after the last event is not known
+            return Linear(found.value, np.where(is_assumed, np.nan, (before - after).log().slopes))
+        step = self.family.step_at(t)
+        relative = self.baseline[step] / np.where(step > 0, self.family.cumulative[step], 1)[..., None]
+        moves = found.slopes[..., -1:] * relative
         moves[..., moves.shape[2] - found.slopes.shape[2] + 1 :] += found.slopes[..., :-1]
         return Linear(found.value, moves)
-
-    def _log_slopes(self, first: Indices, last: Indices) -> Array:
-        """The slopes of the log of the baseline's rise between two steps."""
-        rise = self.family.cumulative[last] - self.family.cumulative[first]
-        return (self.baseline[last] - self.baseline[first]) / np.where(rise > 0, rise, 1)[..., None]
 
 
 def _own_errors(best: Baseline) -> Array:

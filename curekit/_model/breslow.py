@@ -32,14 +32,16 @@ class Breslow(Distribution):
     def step_at(self, t: Array) -> Indices:
         return np.searchsorted(self.times, t, side="right") - 1
 
-    def span_at(self, t: Array) -> tuple[Indices, Indices]:
-        """Steps have no hazard, so it is taken as the mean over a span of them. These are the ends of each time's span.
+    def span_at(self, t: Array) -> tuple[Array, Array]:
+        """Steps have no density, so it is taken as the mean over a span of them. Gives the ends of each time's span.
 
-        The spans hold equally many steps, and their number grows as that of a histogram's bins should.
+        The spans hold equally many steps, and their number grows as that of a histogram's bins should. The last ends
+        just after the last event, and so takes in those who are left then.
         """
         steps = self.times.size - 1
-        ends = np.linspace(0, steps, round(steps ** (1 / 3)) + 1).round().astype(np.intp)
-        span = np.searchsorted(self.times[ends[1:-1]], t)
+        ends = self.times[np.linspace(0, steps, round(steps ** (1 / 3)) + 1).round().astype(np.intp)]
+        ends[-1] = np.nextafter(ends[-1], np.inf)
+        span = np.searchsorted(ends[1:-1], t)
         return ends[span], ends[span + 1]
 
     def log_survival(self, t: Array, hazard: Array) -> Array:
@@ -47,9 +49,9 @@ class Breslow(Distribution):
         return np.where(t > self.times[-1], -np.inf, -hazard * self.cumulative[self.step_at(t)])
 
     def log_density(self, t: Array, hazard: Array) -> Array:
-        first, last = self.span_at(t)
-        rate = (self.cumulative[last] - self.cumulative[first]) / (self.times[last] - self.times[first])
-        return np.log(hazard * rate) + self.log_survival(t, hazard)
+        start, end = self.span_at(t)
+        before, after = self.log_survival(start, hazard), self.log_survival(end, hazard)
+        return np.where(t > self.times[-1], -np.inf, before + np.log(-np.expm1(after - before) / (end - start)))
 
     def sample(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(f"'{COX}' takes its baseline from data, so it is no distribution to draw from. Use a family.")

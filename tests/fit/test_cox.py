@@ -88,6 +88,19 @@ def test_predictions_allow_for_the_error_of_the_baseline(plain, result):
     np.testing.assert_allclose(whole, mean, 1e-4)
 
 
+def test_the_hazard_follows_the_fall_in_survival_where_the_baseline_rises_without_bound(plain, result):
+    spans = round(plain.times.size ** (1 / 3))
+    start, end = plain.times[round(plain.times.size * (spans - 1) / spans) - 1], plain.times[-1]
+    times = np.array([start + 0.01, end - 0.01])
+
+    def hazard(point):
+        before, after = plain.survival(point, np.array([start, end + 1e-9]), 1.0)
+        return (before - after) / (end - start) / plain.survival(point, times, 1.0)
+
+    table = result.predict(times, new={"x": 1.0}, models="cox", quantities="hazard")
+    np.testing.assert_allclose(table[["estimate", "se"]], plain.with_se(hazard), 1e-3)
+
+
 def test_its_terms_are_tested_by_the_profile_likelihood(data, plain, result):
     statistic = 2 * (plain.loglik(plain.point) - (null := Plain(data.assign(x=0.0), logistic)).loglik(null.point))
     assert result.terms["p_value"].iloc[-1] == pytest.approx(stats.chi2.sf(statistic, 2), rel=1e-4)
