@@ -133,14 +133,17 @@ def contrasts(projection: Projection) -> pd.DataFrame:
 
 @np.errstate(all="ignore")
 def contrasted(pair: Pair, quantities: Sequence[Quantity]) -> list[Values]:
-    """Each quantity's difference, or for a hazard its ratio, as it is reported."""
+    """Each quantity's difference, or for a hazard its ratio, as it is reported. Those of one row are kept."""
     # Under a life table a hazard cannot fall below the population's, so even a regular fit's ratio is far from normal.
     # But a curve that falls in steps has no draws.
     is_bounded = pair.projection.population and not pair.sides[0].curve.jumps.size
     is_normal = all(each.curve.is_normal for each in pair.sides)
-    drawn = [each for each in quantities if not is_normal or (each.is_rate and is_bounded)]
+    found = pair.sides[0].kept.setdefault(pair.sides[1], {}) if pair.projection.new is None else {}
+    needed = [each for each in quantities if each not in found]
+    drawn = [each for each in needed if not is_normal or (each.is_rate and is_bounded)]
     limits = limits_from_draws(pair.sides, drawn, _in_each_draw)
-    return [reported(pair.sides, each, _contrast(pair, each, limits.get(each))) for each in quantities]
+    found |= {each: reported(pair.sides, each, _contrast(pair, each, limits.get(each))) for each in needed}
+    return [found[each] for each in quantities]
 
 
 def _contrast(pair: Pair, quantity: Quantity, limits: Array | None) -> Values:

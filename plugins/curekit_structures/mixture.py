@@ -20,7 +20,8 @@ class Mixture(curekit.Structure):
 
     def log_survival(self, log_s: Array, cure: Array) -> Array:
         fallen = (1 - cure) * np.expm1(log_s)
-        return np.where(fallen > -0.5, np.log1p(fallen), np.logaddexp(np.log(cure), np.log1p(-cure) + log_s))
+        late = np.where(cure > 0, np.log(cure + (1 - cure) * np.exp(log_s)), log_s)
+        return np.where(fallen > -0.5, np.log1p(fallen), late)
 
     def log_slope(self, log_s: Array, cure: Array) -> Array:
         return np.log1p(-cure) + np.zeros_like(log_s)
