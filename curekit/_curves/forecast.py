@@ -1,7 +1,7 @@
 """The forecast's curves. It stands beside the fitted models, but rests on the data alone."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from curekit._curves.fitted_model import fitted_design
 from curekit._curves.forecast_tables import central_curve, last_log_survival, smoothed, stacked
 from curekit._curves.options import FORECAST
 from curekit._curves.risk_groups import group_means, risk_groups
-from curekit._curves.survival_curve import DRAWS, EVERY, Linear, LogQuantity, SurvivalCurve, from_zero, log_survival
+from curekit._curves.survival_curve import DRAWS, SurvivalCurve, from_zero, log_survival
 from curekit._curves.tabulated import TabulatedCurve
 from curekit._curves.uncertainty import stream
 from curekit._data.design import Design
@@ -22,7 +22,7 @@ from curekit._data.sample import Sample
 from curekit._errors import InputError
 from curekit._forecast.cells import Cells
 from curekit._forecast.covariates import Covariates
-from curekit._forecast.hazards import DrawnHazard, Shared, draw_hazard, shared
+from curekit._forecast.hazards import DrawnHazard, Shared, draw_hazard, effective, shared
 from curekit._forecast.likelihood import Records
 from curekit._results.records import StoredFormula
 
@@ -52,14 +52,16 @@ class Forecast:
         return {name: levels for part in self.formulas for name, levels in part.levels.items()}
 
     def subjects(self, new: pd.DataFrame) -> SurvivalCurve:
-        """A row for each new subject."""
-        design = self._rows(new)
+        """A row for each new subject, whose draws are made when they are needed."""
         if not self.formulas:
-            return _Subjects([stacked([evolve(self._of_whole, draws=None)] * len(new))], self, design)
-        distinct, which = np.unique(design, axis=0, return_inverse=True)
+            return stacked([self._of_whole] * len(new))
+        distinct, which = np.unique(self._rows(new), axis=0, return_inverse=True)
         hazards = [each.of_draws(_FOR_A_SUBJECT) for each in self._regression]
-        tables = [evolve(central_curve(self._drawn(hazards, row[None])), draws=None) for row in distinct]
-        return _Subjects([stacked([tables[place] for place in which.ravel()])], self, design)
+        tables = [
+            evolve(central_curve(self._drawn(hazards, row[None])), draws=[partial(self._drawn_for, row)])
+            for row in distinct
+        ]
+        return stacked([tables[place] for place in which.ravel()])
 
     def sketched(self, new: pd.DataFrame) -> SurvivalCurve:
         """Rough curves for very many subjects, whose log hazards are regressed on the covariates of some."""
@@ -82,10 +84,7 @@ class Forecast:
         weights = np.bincount(group, self.sample.seen.weights[kept])
         return central_curve(self._drawn(self._regression, group_means(group, design), weights / weights.sum()))
 
-    def drawn_for(self, row: Array, draws: slice) -> SurvivalCurve:
-        """The draws for one row of the design."""
-        if not self.formulas:
-            return self._of_whole.drawn(draws)
+    def _drawn_for(self, row: Array, draws: slice) -> TabulatedCurve:
         return self._drawn([each.of_draws(draws) for each in self._regression], row[None])
 
     @cached_property
@@ -94,21 +93,24 @@ class Forecast:
 
     @cached_property
     def whole(self) -> list[DrawnHazard]:
-        return self._hazards(np.ones((self.sample.n, 1)))
+        return self._hazards(np.ones((self.sample.n, 1)), self.shared.so_far)
 
     @cached_property
     def _regression(self) -> list[DrawnHazard]:
         return self._hazards(self._rows(self.sample.covariates))
 
-    def _hazards(self, design: Array) -> list[DrawnHazard]:
+    def _hazards(self, design: Array, so_far: Array | None = None) -> list[DrawnHazard]:
         """The hazard of any event, and then that of each competing cause. Those only share the events out."""
         seen, cells, rng = self.sample.seen, self.cells, stream(0, self.group, FORECAST)
-        of_any = draw_hazard(Records.of(seen, seen.event, design, cells), self.external, cells, self.shared, rng)
+        records = effective(Records.of(seen, seen.event, design, cells), cells, so_far)
+        of_any = draw_hazard(records, self.external, cells, self.shared, rng)
         hazards = [of_any.following(self.guide, rng) if self.guide else of_any]
         for place in range(1, len(self._causes) + 1):
             event = np.asarray(seen.cause == place)
             its_part = self.shared._replace(late=self.shared.late * event.sum() / seen.event.sum())
-            hazards.append(draw_hazard(Records.of(seen, event, design, cells), None, cells, its_part, rng))
+            hazards.append(
+                draw_hazard(effective(Records.of(seen, event, design, cells), cells), None, cells, its_part, rng)
+            )
         return hazards
 
     @property
@@ -146,25 +148,6 @@ class Forecast:
         grid = np.union1d(0.0, self.cells.edges)
         log_cure = np.where(hazards[0].late[:, -1] > 0, -np.inf, last_log_survival(mixed))  # late risks never end
         return TabulatedCurve(grid, mixed, log_cure, self.sample.unit, incidence=incidence)
-
-
-@frozen(eq=False)
-class _Subjects(SurvivalCurve):
-    """Several subjects' estimates. Each one's draws are made when they are needed."""
-
-    parts: Sequence[SurvivalCurve]
-    forecast: Forecast
-    design: Array
-
-    def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
-        return self.parts[0].read(quantity, t, slopes=slopes)
-
-    def drawn(self, draws: slice = EVERY) -> SurvivalCurve:
-        return self.forecast.drawn_for(self.design[0], draws)
-
-    def batches(self, size: int) -> Sequence[SurvivalCurve]:
-        batches = zip(self.parts[0].batches(size), np.split(self.design, range(size, self.rows, size)), strict=True)
-        return [_Subjects([table], self.forecast, rows) for table, rows in batches]
 
 
 def forecasts(

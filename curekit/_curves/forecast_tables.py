@@ -20,9 +20,8 @@ def central_curve(draws: TabulatedCurve) -> TabulatedCurve:
     events = {cause: np.diff(table).mean(axis=0) + np.finfo(float).tiny for cause, table in draws.incidence.items()}
     falls = -np.diff(np.exp(log_survival))
     incidence = {cause: from_zero(falls * own / sum(events.values())) for cause, own in events.items()}
-    return evolve(
-        draws, log_survival=log_survival, log_cure=last_log_survival(log_survival), draws=draws, incidence=incidence
-    )
+    log_cure = last_log_survival(log_survival)
+    return TabulatedCurve(draws.grid, log_survival, log_cure, draws.unit, [draws.of_rows], incidence)
 
 
 def smoothed(estimate: TabulatedCurve) -> TabulatedCurve:
@@ -32,7 +31,6 @@ def smoothed(estimate: TabulatedCurve) -> TabulatedCurve:
     """
     from scipy.interpolate import PchipInterpolator
 
-    assert estimate.draws
     coarse, log_survival = estimate.grid, estimate.log_survival[0]
     cell, part = np.divmod(np.arange((coarse.size - 1) * _FINER), _FINER)
     times, fall = coarse[cell] + np.diff(coarse)[cell] * (part + 1) / _FINER, np.diff(log_survival)[cell]
@@ -48,7 +46,7 @@ def smoothed(estimate: TabulatedCurve) -> TabulatedCurve:
             incidence[cause] = from_zero(-np.diff(np.exp(values)) * np.minimum(of_events, 1)[:, cell])
         return evolve(table, grid=np.append(0, times), log_survival=values, incidence=incidence)
 
-    return evolve(finer(estimate), draws=finer(estimate.draws))
+    return evolve(finer(estimate), draws=[finer(estimate.drawn()).of_rows])
 
 
 def last_log_survival(log_survival: Array) -> Array:
@@ -57,6 +55,8 @@ def last_log_survival(log_survival: Array) -> Array:
 
 
 def stacked(tables: Sequence[TabulatedCurve]) -> TabulatedCurve:
+    """One table of several estimates."""
     log_survival = np.vstack([each.log_survival for each in tables])
     incidence = {cause: np.vstack([each.incidence[cause] for each in tables]) for cause in tables[0].incidence}
-    return evolve(tables[0], log_survival=log_survival, log_cure=last_log_survival(log_survival), incidence=incidence)
+    first, draws = tables[0], [each.draws[0] for each in tables]
+    return TabulatedCurve(first.grid, log_survival, last_log_survival(log_survival), first.unit, draws, incidence)

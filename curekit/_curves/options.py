@@ -11,17 +11,10 @@ from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution
 from curekit._contract.parameter import Transform
 from curekit._contract.structure import Structure
-from curekit._errors import InputError, PluginError, suggest
-from curekit._model.breslow import COX
-from curekit._model.candidate import find_family
-from curekit._model.causes import JOIN
-from curekit._model.link import LINKS, LOGIT, RIDGE, find_link
-from curekit._model.structure import LinkedStructure
+from curekit._errors import InputError, suggest
 from curekit._options import prediction
-from curekit._registry import registry
-from curekit._results.records import FitRecord, StoredFit
+from curekit._results.records import StoredFit
 from curekit._results.run import Run
-from curekit._values import several
 
 AVERAGE, FORECAST = "average", "forecast"
 MAX_TIMES = 100_000
@@ -126,54 +119,3 @@ def choose_models(fitted: Sequence[StoredFit], models: str | Iterable[str] | Non
     chosen = [stored for stored in fitted if stored.model in asked]
     chosen.sort(key=lambda stored: (groups.index(stored.group), asked.index(stored.model)))
     return chosen, FORECAST in asked and FORECAST not in labels
-
-
-def choose_family(label: str, name: str, given: Families, run: Run) -> Distribution:
-    """The user's instance, or else the one that was fitted, or else the installed one."""
-    given = _by_name(given, Distribution)
-    causes = run.summary.settings.causes
-    if label in given or name in given:
-        return find_family(given.get(label, given.get(name)), causes)
-    if label in run.families or name == COX:
-        return run.families.get(label) or find_family(COX, causes)
-    return find_family(
-        [given.get(each) or _installed(label, each, "family") for each in (name.split(JOIN) if causes else [name])],
-        causes,
-    )
-
-
-def choose_structure(label: str, record: FitRecord, given: Families, run: Run) -> LinkedStructure:
-    """The structure is chosen as the family is, and so is its link."""
-    name, link = record.structure, record.link
-    plugin = _by_name(given, Structure).get(name) or run.structures.get(label) or _installed(label, name, "structure")
-    if link in (None, RIDGE.name, *LINKS):
-        return LinkedStructure(plugin, LINKS.get(str(link), LOGIT))
-    if not (own := _by_name(given, Transform).get(str(link)) or run.links.get(label)):
-        raise InputError(
-            f"'{label}' was stored with a link, {link}, that is not known. In Python, pass its Transform in "
-            "families=[...], or fit it again."
-        )
-    return LinkedStructure(plugin, find_link(own))
-
-
-def _by_name(given: Families, kind: type) -> dict[str, Any]:
-    """The families, the structures or the links among those given."""
-
-    def kind_of(item: object) -> type:
-        return next((each for each in (Structure, Transform) if isinstance(item, each)), Distribution)
-
-    if isinstance(given, Mapping):
-        return {name: item for name, item in given.items() if kind_of(item) is kind}
-    items = [item for item in (several(given, "families") if given else ()) if kind_of(item) is kind]
-    return {item.name: item for item in (map(registry().family, items) if kind is Distribution else items)}
-
-
-def _installed(label: str, name: str, kind: str) -> Any:
-    try:
-        return getattr(registry(), kind)(name)
-    except InputError:
-        lead = (
-            f"'{label}' needs the {kind} '{name}', which is not installed. Install its plugin, leave it out "
-            "with --models, or in Python pass an instance: families=[...]."
-        )
-        raise PluginError(" ".join([lead, *map(str, registry().failures)])) from None

@@ -1,10 +1,10 @@
 """Survival curves that are given by a table."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
 from curekit._contract.arrays import Array
 from curekit._curves import survival_curve
@@ -22,8 +22,8 @@ class TabulatedCurve(SurvivalCurve):
     log_cure: Array
     """Each row's limit, which is −∞ if nobody is cured."""
     unit: float
-    draws: "TabulatedCurve | None" = None
-    """For a table of one row, the table from which its intervals come."""
+    draws: Sequence[Callable[[slice], "TabulatedCurve"]] = ()
+    """For each row of an estimate, what gives the draws from which its intervals come."""
     incidence: Mapping[str, Array] = field(factory=dict)
     """Each competing cause's cumulative incidence, (rows, grid). It stays level after the last time."""
 
@@ -35,14 +35,13 @@ class TabulatedCurve(SurvivalCurve):
     def is_normal(self) -> bool:
         return False
 
-    def drawn(self, draws: slice = EVERY) -> SurvivalCurve:
-        assert self.draws
-        return self.draws._of_rows(draws)
+    def drawn(self, draws: slice = EVERY) -> "TabulatedCurve":
+        return self.draws[0](draws)
 
     def batches(self, size: int) -> list["TabulatedCurve"]:
         if self.rows <= size:
             return [self]
-        return [self._of_rows(slice(first, first + size)) for first in range(0, self.rows, size)]
+        return [self.of_rows(slice(first, first + size)) for first in range(0, self.rows, size)]
 
     def read(self, quantity: LogQuantity, t: Array, *, slopes: bool) -> Linear:
         if isinstance(quantity, partial):
@@ -55,9 +54,11 @@ class TabulatedCurve(SurvivalCurve):
             value = self._log_survival(t)
         return Linear.known(value)
 
-    def _of_rows(self, rows: slice) -> "TabulatedCurve":
+    def of_rows(self, rows: slice) -> "TabulatedCurve":
         incidence = {cause: table[rows] for cause, table in self.incidence.items()}
-        return evolve(self, log_survival=self.log_survival[rows], log_cure=self.log_cure[rows], incidence=incidence)
+        return TabulatedCurve(
+            self.grid, self.log_survival[rows], self.log_cure[rows], self.unit, self.draws[rows], incidence
+        )
 
     @cached_property
     def _hazard(self) -> Array:

@@ -57,26 +57,24 @@ class Shared(NamedTuple):
 
     shocks: Array
     """The first row is for the cell after the follow-up, and earlier cells count back from the last, (rows, draws)."""
-    so_far: float
-    """A first estimate of its own cumulative hazard at the end of its follow-up."""
+    so_far: Array
+    """A first estimate of its own cumulative hazard at each edge within its follow-up."""
     late: float
     """The cumulative hazard that late risks add over as long a time again. Groups that are alike have the same."""
 
 
 def shared(groups: Sequence[tuple[Records, Cells]], draws: int) -> list[Shared]:
     shocks = _standard_normal(np.random.default_rng(0), 2 * max(cells.count for _, cells in groups), draws)
-    so_far = np.array([_so_far(records, cells)[-1] for records, cells in groups])
-    late = _LATE_HAZARD * np.clip(so_far.mean(), so_far / _ALIKE, so_far * _ALIKE) ** 2
+    so_far = [_so_far(records, cells) for records, cells in groups]
+    at_end = np.array([each[-1] for each in so_far])
+    late = _LATE_HAZARD * np.clip(at_end.mean(), at_end / _ALIKE, at_end * _ALIKE) ** 2
     return [Shared(shocks, *each) for each in zip(so_far, late, strict=True)]
 
 
 def draw_hazard(
     records: Records, external: ExternalCounts | None, cells: Cells, common: Shared, rng: np.random.Generator
 ) -> DrawnHazard:
-    draws = common.shocks.shape[1]
-    if np.ptp(records.weight):
-        records = records._replace(weight=records.weight / _design_effect(records, cells))
-    likelihood = CellLikelihood.of(records, cells, external)
+    draws, likelihood = common.shocks.shape[1], CellLikelihood.of(records, cells, external)
 
     fits: list[tuple[Prior, Posterior]] = []
     for fading, scale in product(_FADINGS, _SCALES):
@@ -89,7 +87,7 @@ def draw_hazard(
     effects = _draw_effects(fits, chosen, likelihood, cells, common.shocks, rng)
 
     # A hazard falls as those most at risk are used up, so its slope ends lower where many have had the event.
-    is_late, so_far = np.arange(draws) // 2 % _LATE_ONE_IN == 0, common.so_far
+    is_late, so_far = np.arange(draws) // 2 % _LATE_ONE_IN == 0, common.so_far[-1]
     slope = np.where(is_late, max(_STEEPEST - _LATE_DECLINE * so_far, 0), -min(_DECLINE * so_far, _STEEPEST))
     effects[0] = np.maximum(effects[0] + np.outer(1 + slope, prior.turn), _LEAST)
     late = np.outer(is_late, common.late * np.diff(np.maximum(cells.spans, 1)))
@@ -136,10 +134,15 @@ def _standard_normal(rng: np.random.Generator, count: int, draws: int) -> Array:
     return np.stack([half, -half], axis=2).reshape(count, draws)
 
 
-def _design_effect(records: Records, cells: Cells) -> float:
-    """By how much sampling weights raise the variance of a hazard, from the subjects' martingale residuals."""
-    had = np.isfinite(records.upper)
+def effective(records: Records, cells: Cells, so_far: Array | None = None) -> Records:
+    """Divide any sampling weights by their design effect, which comes from the subjects' martingale residuals.
+
+    `so_far` is the first estimate of these records' cumulative hazard, if one has been made.
+    """
+    if not np.ptp(records.weight):
+        return records
+    had, so_far = np.isfinite(records.upper), _so_far(records, cells) if so_far is None else so_far
     exits = np.where(had, (records.lower + records.upper) / 2, records.lower)
-    at_entry, at_exit = np.interp([records.entry, exits], cells.edges[: cells.followed + 1], _so_far(records, cells))
+    at_entry, at_exit = np.interp([records.entry, exits], cells.edges[: cells.followed + 1], so_far)
     squares = records.weight * (had - at_exit + at_entry) ** 2
-    return float(records.weight @ squares / squares.sum())
+    return records._replace(weight=records.weight / (records.weight @ squares / squares.sum()))
