@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from curekit._report.tables import TextTable
-from curekit._report.wording import MISSING, count, fixed, listed
+from curekit._report.wording import MISSING, count, fixed, listed, with_limits
 from curekit._results.records import Backtest, BacktestRow, LaterSurvival
 
 
@@ -56,8 +56,8 @@ def _mean_error(rows: Sequence[BacktestRow]) -> float:
 
 
 def _with_limits(value: LaterSurvival | BacktestRow, decimals: int) -> str:
-    estimate, lower, upper = (fixed(each, decimals) for each in (value.estimate, value.lower, value.upper))
-    return f"{estimate} (no interval)" if value.lower is None else f"{estimate} ({lower} to {upper})"
+    text = with_limits(value.estimate, value.lower, value.upper, decimals)
+    return f"{text} (no interval)" if value.lower is None else text
 
 
 def _mark(row: BacktestRow, later: LaterSurvival) -> str:

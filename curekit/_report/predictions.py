@@ -15,9 +15,12 @@ from curekit._curves.quantities import ON_REQUEST, QUANTITIES
 from curekit._data.sample import COVARIATE
 from curekit._report.layout import Block
 from curekit._report.tables import TextTable
-from curekit._report.wording import MISSING, Document, fixed, interval, number, percent
+from curekit._report.wording import MISSING, Document, interval, number, percent, with_limits
 
 _MOST_ROWS = 2000
+_CUT_SHORT = "These are the first {:,} of {:,} values. For all, use --out or --json."
+_MORE = "--times chooses the times. --full adds hazards, quantiles, chances of cure and standard errors."
+_MORE_OF_SCENARIOS = "--full, --out and --json give every quantity in each scenario."
 _REJECTED = "* The comparison rejected this model, as not fitting the data."
 _HEADS = {each.name: each.heading for each in (*QUANTITIES, *ON_REQUEST) if each.heading} | {
     HAZARD_RATIO.name: "Hazard ratio"
@@ -35,12 +38,7 @@ def prediction_blocks(
     yield from notes
     is_chosen = projection.quantities is not None
     if prints_life_years(projection, full=full):
-        yield from (
-            "",
-            scenario_table(projection),
-            "",
-            "--full, --out and --json give every quantity in each scenario.",
-        )
+        yield from ("", scenario_table(projection), "", _MORE_OF_SCENARIOS)
         return
     for name, table in tables.items():
         reference = projection.versus if name == "contrasts" else None
@@ -55,15 +53,9 @@ def prediction_blocks(
         else:
             yield from ("", models_by_quantity(name.capitalize(), projection, reference, shown))
         if len(table) > _MOST_ROWS:
-            yield from (
-                "",
-                f"These are the first {_MOST_ROWS:,} of {len(table):,} values. For all, use --out or --json.",
-            )
+            yield from ("", _CUT_SHORT.format(_MOST_ROWS, len(table)))
     if not (full or is_chosen):
-        yield from (
-            "",
-            "--times chooses the times. --full adds hazards, quantiles, chances of cure and standard errors.",
-        )
+        yield from ("", _MORE)
 
 
 def prints_life_years(projection: Projection, *, full: bool) -> bool:
@@ -82,10 +74,10 @@ def scenario_table(projection: Projection) -> TextTable:
         lines.setdefault(each.model, {}).setdefault(each.scenario, {})[each.heading] = each
 
     def cell(each: LifeYears | None) -> str:
-        if each is None or math.isnan(each.estimate):
+        if each is None:
             return MISSING
-        is_bare = math.isnan(each.lower) or (projection.versus and each.heading.startswith("Life years"))
-        return fixed(each.estimate) + ("" if is_bare else f" ({fixed(each.lower)} to {fixed(each.upper)})")
+        is_bare = projection.versus and each.heading.startswith("Life years")
+        return with_limits(each.estimate, None if is_bare else each.lower, each.upper, 2)
 
     rejections = {each.model for each in figures if each.is_rejected}
     rows = [

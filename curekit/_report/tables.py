@@ -21,6 +21,7 @@ from curekit._report.wording import (
     number,
     p_value,
     percent,
+    with_limits,
 )
 from curekit._results.records import (
     FIXED,
@@ -267,7 +268,7 @@ def net_survival(group: GroupResult) -> TextTable:
 
 
 def _with_limits(value: Interval) -> str:
-    return f"{fixed(value.estimate, 3)} ({fixed(value.lower, 3)} to {fixed(value.upper, 3)})"
+    return with_limits(value.estimate, value.lower, value.upper)
 
 
 def _j_tests(summary: Comparison, group: TestedGroup, statistic: str) -> TextTable:

@@ -61,6 +61,14 @@ def fixed_interval(lower: float | None, upper: float | None) -> str:
     return MISSING if lower is None else f"{fixed(lower, 3)} to {fixed(upper, 3)}"
 
 
+def with_limits(estimate: float | None, lower: float | None, upper: float | None, decimals: int = 3) -> str:
+    """An estimate and any interval, such as "0.31 (0.25 to 0.37)". NaN is missing too."""
+    if estimate is None or math.isnan(estimate):
+        return MISSING
+    limits = "" if lower is None or math.isnan(lower) else f" ({fixed(lower, decimals)} to {fixed(upper, decimals)})"
+    return fixed(estimate, decimals) + limits
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from curekit._contract.arrays import Array
 from curekit._curves.residuals import ResidualPlot
 from curekit._data.kinds.base import Curve
 from curekit._report.figures.curves import visible
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.style import GREY, INK, SHADE, Key, cover, explain_blank, frame
+from curekit._report.figures.style import GREY, INK, SHADE, Key, cover, explain_blank, frame, log_ticks
 from curekit._report.figures.text import LITERAL, distinct, shortened, supply_glyphs
 from curekit._report.figures.traces import Observed, Trace, draw_traces, stored_trace
 
@@ -88,10 +87,8 @@ def draw_log_cumulative_hazard(ax: Axes, traces: Sequence[Trace], unit: str | No
     key = draw_traces(ax, traces)
     top = max(hazard.max(), *(each.value.max(initial=0) for each in traces))
     cover(ax, x=(time.min() / 1.2, time.max() * 1.2), y=(hazard.min() / 2, 1.3 * min(top, 3 * hazard.max())))
-    for axis, (low, high) in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
+    log_ticks(ax.xaxis)
+    log_ticks(ax.yaxis)
     return key
 
 

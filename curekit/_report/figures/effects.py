@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from attrs import evolve
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from curekit._contract.arrays import Array
 from curekit._curves.group_curve import GroupCurve
@@ -18,7 +17,7 @@ from curekit._curves.validation import Risks, calibration
 from curekit._curves.values import predicted
 from curekit._report.effects import parts, ratio_name
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.style import GREY, INK, Key, cover, explain_blank, frame, line_style, marker
+from curekit._report.figures.style import GREY, INK, Key, cover, explain_blank, frame, line_style, log_ticks, marker
 from curekit._report.figures.text import LITERAL, shortened, supply_glyphs
 from curekit._results.records import ModelResult, ParameterResult
 
@@ -56,9 +55,7 @@ def draw_forest(ax: Axes, group: GroupView, models: Sequence[ModelResult]) -> Ke
     ax.set_xscale("log")
     low, high = np.clip([min(shown) / 1.1, max(shown) * 1.1], 1 / _WIDEST, _WIDEST)
     cover(ax, x=(low, high))
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    log_ticks(ax.xaxis)
     ax.set_yticks(range(len(rows)), [shortened(label or heading) for heading, label in rows], **LITERAL)
     for text, (_, label) in zip(ax.get_yticklabels(), rows, strict=True):
         text.set_fontweight("normal" if label else "bold")

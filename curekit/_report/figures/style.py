@@ -6,9 +6,10 @@ from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from curekit._report.figures.text import LITERAL, distinct, shortened, supply_glyphs
 
@@ -52,6 +53,14 @@ def frame(ax: Axes, x_label: str, y_label: str) -> None:
     for axis, most in ((ax.xaxis, 7), (ax.yaxis, 9)):
         axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(useOffset=False, scilimits=(-6, 7))
+
+
+def log_ticks(axis: Axis) -> None:
+    """Write plain numbers on a log scale whose limits are set, at 1, 2 and 5 if there is room."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def cover(ax: Axes, *, x: Span | None = None, y: Span | None = None) -> None:

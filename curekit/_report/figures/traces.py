@@ -7,14 +7,13 @@ import numpy as np
 from attrs import frozen
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from curekit._contract.arrays import Array
 from curekit._data.external import ExternalCounts
 from curekit._data.risk_sets import LEVEL
 from curekit._report.figures.curves import visible
 from curekit._report.figures.group import GroupView
-from curekit._report.figures.style import GREY, INK, Key, cover, explain_blank, frame, line_style
+from curekit._report.figures.style import GREY, INK, Key, cover, explain_blank, frame, line_style, log_ticks
 from curekit._results.records import Comparison
 from curekit._results.run import Run
 
@@ -150,10 +149,8 @@ def _ratio_axis(ax: Axes, shown: Array) -> None:
     high = min(shown.max(initial=1) * 2, _WIDEST_RATIO)
     ax.set_yscale("log")
     ax.axhline(1, color=INK, linewidth=0.8, zorder=1)
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.yaxis.set_minor_formatter(NullFormatter())
     cover(ax, y=(low, high))
+    log_ticks(ax.yaxis)
 
 
 def common_model(run: Run, among: Sequence[str] | None = None) -> str | None:
