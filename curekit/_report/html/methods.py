@@ -15,6 +15,18 @@ CITATION = (
     "J- and MJ-Type Tests for Non-Nested Parametric Survival Models with a Cure Fraction: "
     "A Score Test Approach."
 )
+FORECAST_METHOD = (
+    "The forecast is curekit's own method: a Bayesian random walk of the log hazard, whose limits are quantiles of "
+    "1,000 draws."
+)
+LIMITS_METHOD = (
+    "A candidate's projections have delta-method intervals or, where its likelihood is far from normal, the quantiles "
+    "of 1,000 draws that follow the profile likelihood."
+)
+_BACKTEST = (
+    "In the back-test, follow-up was cut short, the models were fitted again, and the survival that they projected was "
+    "set against the non-parametric estimate from all the data."
+)
 
 _SCHEMES = {
     EXPONENTIAL: "at exponential times, at the rate observed in the sample, as in the paper",
@@ -30,8 +42,10 @@ _SCHEMES = {
 
 
 def run_methods(summary: Summary) -> list[str]:
-    """A paragraph on the fits and, for a comparison, one on the tests."""
+    """A paragraph on the fits and, for a comparison or a back-test, one on that."""
     parts = [_fitting(summary), *([_testing(summary)] if isinstance(summary, Comparison) else [])]
+    if summary.kind == "backtest":
+        parts.append(iter([_BACKTEST, FORECAST_METHOD, LIMITS_METHOD]))
     return [" ".join(sentences) for sentences in parts]
 
 

@@ -20,6 +20,7 @@ from curekit._report.figures.projections import (
     shown_model,
 )
 from curekit._report.figures.traces import Panel
+from curekit._report.html.methods import FORECAST_METHOD, LIMITS_METHOD
 from curekit._report.html.pictures import MOST_PICTURES, MOST_TRACES, Picture, panel_picture, picture
 from curekit._report.predictions import main_quantities, models_by_quantity, scenario_table
 from curekit._report.tables import TextTable
@@ -33,6 +34,7 @@ class Projected:
     warnings: Sequence[str]
     pictures: list[Picture]
     tables: list[TextTable]
+    methods: str
 
 
 def projected_section(projection: Projection) -> Projected:
@@ -50,7 +52,8 @@ def projected_section(projection: Projection) -> Projected:
         pictures.insert(0, picture(draw, caption, "Life years in each scenario. The first table gives the values."))
         tables.insert(0, scenario_table(at_horizon))
     title = f"Projection to {projection.times[-1]:.10g} {projection.unit or ''}".strip()
-    return Projected(title, projection_notes(projection), with_rejections(projection), pictures, tables)
+    methods = f"{FORECAST_METHOD} {LIMITS_METHOD}" if projection.has_forecast else LIMITS_METHOD
+    return Projected(title, projection_notes(projection), with_rejections(projection), pictures, tables, methods)
 
 
 def _panels(projection: Projection) -> Iterator[tuple[Panel, str]]:
