@@ -1,9 +1,8 @@
 """The options of a prediction, with the files that they name: new subjects, a life table and external counts."""
 
 import os
-import secrets
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,16 +23,12 @@ from curekit._data.external import ExternalCounts
 from curekit._data.life_table import LifeTable
 from curekit._errors import InputError
 from curekit._options import prediction
-from curekit._options.analysis import FORCE
 from curekit._reading.external import read_external
 from curekit._reading.life_table import read_life_table
 from curekit._reading.options import DataOptions
 from curekit._reading.sexes import sex_position
 from curekit._report.assumptions import projection_warnings
-from curekit._report.workbook import require_workbook_name, write_workbook
 from curekit._results.run import Run
-from curekit._storage.folder import as_path
-from curekit._storage.outputs import require_free
 
 _POINTS = 121
 _YEARS_BEFORE = 5  # for how long before its first year a life table may stand in
@@ -127,28 +122,6 @@ def warn(messages: Iterable[str]) -> None:
     """Issue Python warnings that point at the user's line, two calls above this one."""
     for message in messages:
         warnings.warn(message, stacklevel=3)
-
-
-def export(
-    run: Run, options: Mapping[str, Any], is_earlier: Callable[[Path], bool] | None = None
-) -> tuple[Path, int, list[str]]:
-    """Write the workbook. Returns its path, the seed and the warnings."""
-    options = with_prediction_config(options)
-    path = as_path(options["out"], "--out")
-    require_workbook_name(path)
-    require_free_for(path, run, options, is_earlier)
-    draws, seed = prediction.DRAWS.settle(options["draws"]), prediction.SEED.settle(options["seed"])
-    seed = secrets.randbelow(10**9) if seed is None else seed
-    return path, seed, write_workbook(path, ask(run, options), draws, seed)
-
-
-def require_free_for(
-    file: Path, run: Run, options: Mapping[str, Any], is_earlier: Callable[[Path], bool] | None = None
-) -> None:
-    """Refuse to write a prediction over a file that it is made from, or without `force` over any other."""
-    tables = [options, *(each for each in (options.get("scenarios") or {}).values() if isinstance(each, Mapping))]
-    inputs = [each.get(key) for each in tables for key in ("new", "cohort", "life_table", "external")]
-    require_free(file, force=FORCE.settle(options.get("force")), run=run, inputs=inputs, is_earlier=is_earlier)
 
 
 def _external(run: Run, options: Mapping[str, Any], doubts: list[str]) -> dict[str | None, ExternalCounts]:

@@ -3,7 +3,7 @@
 import math
 import pickle
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
@@ -20,10 +20,9 @@ from curekit._api.keywords import (
     arguments,
 )
 from curekit._errors import InputError, PluginError
-from curekit._files import write_text
 from curekit._options import documented
 from curekit._options.analysis import FORCE, FULL
-from curekit._options.prediction import CONTRASTS, DIAGNOSTICS, ENVELOPE, EXPORT, PREDICT, PROJECTED, RESIDUALS
+from curekit._options.prediction import CONTRASTS, DIAGNOSTICS, EXPORT, PREDICT, PROJECTED, RESIDUALS
 from curekit._options.validation import VALIDATE
 from curekit._report import wording
 from curekit._report.latex import latex
@@ -35,7 +34,7 @@ from curekit._results.records import Backtest, Comparison, GroupVerdict, ModelRe
 from curekit._results.run import Run
 from curekit._storage.folder import as_path
 from curekit._storage.manifest import REPORT, STUDY, read_manifest
-from curekit._storage.outputs import is_report, report_path, require_free
+from curekit._storage.outputs import report_path
 from curekit._storage.runs import read_run, write_run
 
 Numbers = float | str | Iterable[float] | None
@@ -196,7 +195,8 @@ class FitResult:
 
         Args:
         """
-        from curekit._api.predicting import export, warn
+        from curekit._api.predicting import warn
+        from curekit._api.writing import export
         from curekit._report.workbook import is_workbook
 
         path, _, doubts = export(self._run, arguments(self.export, locals()), is_workbook)
@@ -287,30 +287,11 @@ class FitResult:
 
         Args:
         """
-        from curekit._report.html.pages import run_page
+        from curekit._api.predicting import warn
+        from curekit._api.writing import report
 
-        chosen = arguments(self.report, locals())
-        file, projected, checks = report_path(path), None, []
-        inputs = [chosen.get("life_table"), chosen.get("cohort"), chosen.get("external")]
-        require_free(file, force=FORCE.settle(force), run=self._run, inputs=inputs, is_earlier=is_report)
-        given = {each.name for each in PROJECTED if (value := chosen.get(each.name)) is not None and value is not False}
-        if isinstance(chosen.get("models"), Iterator):
-            chosen["models"] = list(chosen["models"])
-        if DIAGNOSTICS.settle(diagnostics):
-            from curekit._curves.residuals import residuals
-            from curekit._report.html.diagnostics import diagnostic_pictures
-
-            checked = residuals(self._run, chosen.get("models"), None, chosen.get("families"))
-            checks = diagnostic_pictures(self._run, checked, ENVELOPE.default)
-            given -= {"models", "families"}
-        if given:
-            from curekit._api.predicting import ask_to_horizon, warn
-            from curekit._report.html.projected import projected_section
-
-            asked = ask_to_horizon(self._run, chosen)
-            warn(asked.warnings)
-            projected = projected_section(asked)
-        write_text(file, run_page(self._shown, projected, checks))
+        chosen, file = arguments(self.report, locals()), report_path(path)
+        warn(report(self._shown, file, chosen))
         return file
 
     def __repr__(self) -> str:

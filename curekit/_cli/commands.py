@@ -127,7 +127,7 @@ def predict(folder: str, **flags: Any) -> None:
 def export(folder: str, **flags: Any) -> None:
     """Write a workbook for a spreadsheet model: parameters, covariance, draws, curves and their formulas."""
     from curekit._api.config import with_prediction_config
-    from curekit._api.predicting import export
+    from curekit._api.writing import export
 
     flags = with_prediction_config(flags)
     path, seed, doubts = export(_fitted(folder)._run, flags)
@@ -183,7 +183,7 @@ def _fitted(folder: str) -> "FitResult":
 
 def _destinations(out: str, run: "Run", flags: dict[str, Any]) -> dict[str, Path]:
     """Differences have a file of their own, so that none is ever taken for a survival."""
-    from curekit._api.predicting import require_free_for
+    from curekit._api.writing import require_free_for
     from curekit._report.table_files import require_table_name
     from curekit._storage.folder import as_path
 
