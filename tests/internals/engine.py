@@ -23,6 +23,7 @@ from curekit._curves.predictions import predictions
 from curekit._curves.projection import needed_columns, project
 from curekit._curves.quantities import QUANTITIES
 from curekit._curves.residuals import residuals
+from curekit._curves.survival_curve import log_survival
 from curekit._curves.tabulated import TabulatedCurve
 from curekit._data import sample
 from curekit._data.batch import make_batch, make_part

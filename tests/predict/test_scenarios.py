@@ -11,6 +11,8 @@ from pandas.testing import assert_frame_equal
 import curekit
 from curekit import plots
 from tests.cli.running import command
+from tests.internals.engine import group_curve, log_survival
+from tests.internals.interface import predicting
 from tests.kinds.cases import RELATIVE, TABLE, cohort
 from tests.predict.cases import pick
 from tests.predict.quadrature import by_quadrature, estimates, model_hazard
@@ -112,6 +114,17 @@ def test_the_draws_of_a_cohort_are_those_of_all_its_people():
     general = by_quadrature(lambda t: np.zeros((100, t.size)), None, people, [2, 10, 25], mortality="add")["survival"]
     found, net = (ask(**each)[NUMBERS][:3] for each in ({"cohort": people, "life_table": OLD, "mortality": "add"}, {}))
     assert_allclose(found, net * general.to_numpy()[:, None], rtol=3e-3)
+
+
+@np.errstate(all="ignore")
+def test_the_limits_of_a_cohort_with_covariates_are_those_of_the_mean_of_everybodys_draws():
+    result, people, times = fitted("levels"), cohort(40, 3), np.array([2.0, 10, 20])
+    options = {"times": times, "models": "forecast", "quantities": "survival", "life_table": OLD, "mortality": "floor"}
+    each = group_curve.GroupCurve.of(predicting.ask(result._run, options | {"new": people}), None, "forecast").curve
+    draws = np.mean([np.exp(person.drawn().value(log_survival, times[None])) for person in each.batches(1)], axis=0)
+    lower, upper = np.quantile(draws, [0.025, 0.975], axis=0, method="hazen")
+    found = result.predict(cohort=people, **options)[["lower", "upper"]].to_numpy().T
+    assert (np.abs(found - [lower, upper]) < 0.03 * (upper - lower)).all()
 
 
 @pytest.mark.slow
