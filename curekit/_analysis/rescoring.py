@@ -13,9 +13,10 @@ from curekit._analysis.provenance import changed_plugins, versions
 from curekit._analysis.settings import BootstrapSettings
 from curekit._analysis.summary import with_statistics
 from curekit._analysis.warnings import about_replicates
-from curekit._bootstrap.kept import kept_fits, using_kept
+from curekit._bootstrap.kept import kept_fits, using_kept, without_lead
 from curekit._bootstrap.reduction import statistic_prefix
 from curekit._contract.statistic import Statistic
+from curekit._curves.fitted_model import with_levels
 from curekit._errors import InputError
 from curekit._model.candidate import Candidate
 from curekit._parallel.pool import Pool
@@ -88,9 +89,14 @@ def _refitted(run: Run, stored: TestedGroup, candidates: Sequence[Candidate]) ->
     label, sample = stored.group, run.sample(stored.group)
     if not stored.analysed:
         return GroupAnalysis(label, sample, refusal=stored.reason)
+    if (frame := sample.covariates) is not None:  # the stored data do not keep the order of a factor's levels
+        formulas = [formula for each in run.fitted if each.group == label for formula in each.record.formulas]
+        levels = {name: order for each in formulas for name, order in each.levels.items()}
+        texts = {name: levels[name] for name in frame.select_dtypes(exclude="number") if name in levels}
+        sample = evolve(sample, covariates=with_levels(sample, texts))
     tested = [each for each in candidates if cast(Any, stored.model(each.label)).failed_replicates is not None]
     rows = run.of_group("observed", label).set_index("null_model").to_dict("index")
-    own = {null: {key.removeprefix(f"fit.{null}."): value for key, value in row.items()} for null, row in rows.items()}
+    own = {null: row | without_lead(row, f"fit.{null}.") for null, row in rows.items()}
     group = fit_group(label, sample, with_own_causes(tested, sample), stored=own)
     for each in tested:
         fit, loglik = group.fits.get(each.label), stored.model(each.label).loglik or 0

@@ -4,6 +4,7 @@ The estimates may belong to other draws, or have lost their digits on a boundary
 the kept log-likelihood again, and any other sample is fitted as usual.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from attrs import asdict, evolve, field, frozen
 
 from curekit._bootstrap.p_values import Runner
 from curekit._bootstrap.replicates import Task, fit_all
-from curekit._contract.arrays import Flags
+from curekit._contract.arrays import Array, Flags
 from curekit._data.batch import Batch, make_batch
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample
@@ -25,6 +26,7 @@ from curekit._fit.starts import cold_starts, make_space
 from curekit._model.binding import bind
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
+from curekit._model.model import Model
 from curekit._results.run import Columns
 
 if TYPE_CHECKING:
@@ -40,9 +42,9 @@ def kept_fit(candidate: Candidate, sample: Sample, row: Mapping[str, Any]) -> Fi
     if row.get("sole_maximum") != 1 or (row.get("estimate.cure") or 0) > _NEARLY_ALL:
         return None
     model = bind(candidate, sample)
-    space, values = make_space(model, sample), {key.removeprefix("estimate."): np.array([row[key]]) for key in row}
+    space = make_space(model, sample)
     problem = Problem(Likelihood.of(model, observed_batch(sample, model.factor)), space)
-    search = evolve(Search.at(problem, points_reported_as(model, values) / space.scale), end=np.array([End.MAXIMUM]))
+    search = evolve(Search.at(problem, _points(model, row) / space.scale), end=np.array([End.MAXIMUM]))
     loglik, none = float(search.value[0] + model.unit_shift(sample.seen)), np.empty((model.size, 0))
     fit = Fit(model, space, search, CONVERGED, loglik, sample.n, cold_starts(model, sample, space), none, 0.0, none)
     return fit if np.isclose(loglik, row["loglik"], _ROUNDING, _ROUNDING * sample.n) else None
@@ -78,21 +80,31 @@ class _KeptTask(Task):
 
 def _restored(fit: Fit, batch: Batch, kept: Columns) -> BlockFit:
     """A model at each row's kept estimates."""
-    lead, space = f"fit.{fit.model.label}.", fit.space
-    values = {name.removeprefix(f"{lead}estimate."): column for name, column in kept.items()}
-    points, cure = points_reported_as(fit.model, values), fit.model.layout.cure
-    linked = kept.get(f"{lead}linked_cure", np.nan)  # releases before 0.3 did not keep it
-    points[cure] = np.where(np.isnan(linked), points[cure], linked)
-    x = points / space.scale
+    own, space = without_lead(kept, f"fit.{fit.model.label}."), fit.space
+    x = _points(fit.model, own) / space.scale
     for limit in space.box or ():
         x = np.where(np.isclose(x, limit, _ROUNDING, _ROUNDING), limit, x)
-    problem, boundary = Problem(Likelihood.of(fit.model, batch), space), kept[f"{lead}status"] == BOUNDARY
+    problem, boundary = Problem(Likelihood.of(fit.model, batch), space), own["status"] == BOUNDARY
     # Away from a boundary the information only sets the steps of finite differences, for which the sample's will do.
     search = evolve(fit.search.take(np.zeros(boundary.size, dtype=np.intp)), x=x)
     if (rows := np.flatnonzero(boundary | (fit.status == BOUNDARY))).size:
         search.put(rows, Search.at(problem.take(rows), x[:, rows]))
     search.end[:] = End.MAXIMUM
     return BlockFit(fit, problem, search, *problem.pointwise(x), boundary, {})
+
+
+def _points(model: Model, kept: Mapping[str, Any]) -> Array:
+    """The points (size, rows) that one candidate's stored columns stand for, as far as they tell."""
+    blank = np.full(np.size(kept["loglik"]), np.nan)
+    values = {name: np.array(each, float, ndmin=1) for name, each in without_lead(kept, "estimate.").items()}
+    points, cure = points_reported_as(model, defaultdict(lambda: blank, values)), model.layout.cure
+    linked = kept.get("linked_cure", blank)
+    points[cure] = np.where(np.isnan(linked), points[cure], linked)
+    return points
+
+
+def without_lead(columns: Mapping[str, Any], lead: str) -> dict[str, Any]:
+    return {name.removeprefix(lead): each for name, each in columns.items() if name.startswith(lead)}
 
 
 def kept_fits(replicates: "pd.DataFrame", keys: list[str]) -> dict[Any, Columns]:

@@ -3,6 +3,7 @@
 - `status`, and for a failed row its `reason` and, where one is at fault, the candidate `failed_model`;
 - `q_mean` and `q_sd`;
 - `fit.LABEL.status`, `fit.LABEL.loglik` and `fit.LABEL.estimate.NAME`, in the user's unit of time;
+- `fit.LABEL.linked_cure`, the cure fraction on the scale of the search, which keeps its digits near 0 and 1;
 - `statistic.NAME.KEY` for what each statistic's `reduce` gave, and `error.NAME` if it raised.
 """
 
@@ -178,6 +179,8 @@ def reduce_block(
         columns[f"fit.{label}.loglik"] = fit.loglik + model.unit_shift(seen)
         for name, value in reported(model, fit.points).items():
             columns[f"fit.{label}.estimate.{name}"] = np.where(fit.search.found, value, np.nan)
+        for j in model.layout.cure:
+            columns[f"fit.{label}.linked_cure"] = np.where(fit.search.found, fit.points[j], np.nan)
         complete &= fit.search.found
         boundary |= fit.boundary
         for row, reason in fit.failures.items():

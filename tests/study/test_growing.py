@@ -59,6 +59,7 @@ def test_a_truth_a_statistic_and_runs_are_added_at_once_and_only_they_are_comput
     assert sorted(computed) == sorted(everything - {("W", 60, 1, "paper")})
 
 
+@pytest.mark.slow
 def test_a_size_a_follow_up_and_a_scheme_are_added_before_the_stored_ones(tmp_path, first):
     spec = FIRST | {"n": [40, 60], "follow_up": [{"fixed": 3}, {"rate": 0.1}], "censoring": ["auto", "exponential"]}
     assert_same(study(spec, first.save(tmp_path), jobs=1), study(spec, jobs=1))
@@ -93,6 +94,7 @@ def test_a_changed_truth_runs_beside_the_stored_one_under_a_new_label(tmp_path, 
     assert [label for label, *_ in computed] == ["V", "twin"] and list(both.counts["runs"]) == [1, 1, 1]
 
 
+@pytest.mark.slow
 def test_a_study_that_was_stopped_while_growing_takes_the_old_file_or_the_new(tmp_path, monkeypatch, first, grown):
     def stopped(task):
         if 2 in task.runs:
@@ -115,6 +117,12 @@ def test_a_study_of_release_1_grows_and_says_what_made_its_runs(tmp_path, grown)
     result = study(GROWN, folder, jobs=1)
     pd.testing.assert_frame_equal(result.rejections, grown.rejections)
     assert any("Some runs were made with curekit 0.1.0" in each for each in result.warnings)
+
+
+def test_a_study_of_format_2_opens_and_gives_its_samples():
+    stored, rows = curekit.load(STORED / "study-v2"), pd.read_parquet(STORED / "study-v2" / "runs.parquet")
+    assert stored.complete and len(stored.replicates) == 3 * 2 * 19
+    assert [stored.sample(0, run)["event"].sum() for run in (1, 2, 3)] == list(rows["events"][::2])
 
 
 def test_a_study_whose_numbers_this_engine_does_not_give_is_kept_whole(tmp_path):

@@ -20,21 +20,20 @@ pytestmark = pytest.mark.usefixtures("only_the_fit")
 
 STORED = Path(__file__).parent.parent / "stored"
 TRUTH = {"model": "weibull", "parameters": {"k": 1.5, "lam": 0.7}, "cure": 0.3, "follow_up": {"uniform": [2, 6]}}
-ARM = {"covariates": {"arm": {"binary": 0.5}, "x": {"normal": [3, 1]}}}
+STAGE = {"levels": {"early": 0.5, "late": 0.5}}
+ARM = {"covariates": {"arm": {"binary": 0.5}, "year": {"normal": [2000, 1]}, "stage": STAGE}}
 CAUSES = {"model": "weibull+exponential", "parameters": {"k[1]": 1.5, "lam[1]": 0.5, "rate[2]": 2, "share[1]": 0.4}}
 MORTAL = {"covariates": {"age": {"uniform": [60, 85]}}, "life_table": {"rate": 3e-5, "slope": 0.095}, "unit": "years"}
 KINDS = {
-    "groups": (ARM, {"by": "arm"}),
-    "covariates": (ARM, {"cure": "x", "latency": "arm", "link": "probit", "fixed": {"k": 1.5}}),
-    "causes": (CAUSES, {}),
-    "boundary": ({"cure": 0}, {"models": ["weibull", "lognormal:nonmixture", "piecewise"]}),
-    "rounded": ({"resolution": 0.25}, {}),
-    "visits": ({"follow_up": {"fixed": 6, "visits": {"every": 0.5}}}, {}),
-    "entry": ({"entry": {"uniform": [0, 1]}}, {}),
-    "life table": (MORTAL, {}),
+    "covariates": (ARM, {"cure": "year", "latency": "C(arm) + stage", "link": "probit", "fixed": {"k": 1.5}}),
+    "causes": (CAUSES, {"models": "weibull,exponential"}),
+    "groups, rounding and entry": (ARM | {"resolution": 0.25, "entry": {"uniform": [0, 1]}}, {"by": "arm"}),
+    "visits and a life table": (MORTAL | {"follow_up": {"fixed": 6, "visits": {"every": 0.5}}}, {}),
+    "no cure": ({"cure": 0}, {"models": "weibull,exponential:nonmixture"}),
     "counts": ({"n": 5000}, {}),
+    "no replicates": ({}, {"models": ["weibull", {"model": "weibull", "label": "twin"}, "cox"]}),
 }
-QUICK = ("groups", "covariates", "causes")
+QUICK = ("covariates", "causes")
 
 
 @pytest.fixture(autouse=True)
@@ -60,6 +59,8 @@ def refitted(monkeypatch):
 def compared(truth=None, **options):
     data = curekit.simulate(**TRUTH | {"n": 80, "seed": 1} | (truth or {}))
     usual = {"models": ["weibull", "lognormal"], "replicates": 19, "seed": 2, "wider": "none", "jobs": 1}
+    if "stage" in data:
+        data["stage"] = pd.Categorical(data["stage"], ["late", "early"])
     return compare(data, **data.attrs["options"] | usual | options)
 
 
@@ -70,14 +71,13 @@ def assert_same(first, second):
 @pytest.mark.parametrize(
     "kind", [kind if kind in QUICK else pytest.param(kind, marks=pytest.mark.slow) for kind in KINDS]
 )
-def test_a_rescored_comparison_is_the_fresh_one_and_hardly_anything_is_refitted(tmp_path, refitted, kind):
+def test_a_rescored_comparison_is_the_fresh_one_and_what_was_kept_is_not_refitted(tmp_path, refitted, kind):
     truth, options = KINDS[kind]
     fresh = compared(truth, **options, statistic="paper,sandwich,omnibus")
     compared(truth, **options, statistic="paper", out=tmp_path)
-    at_first = sum(refitted) / 2
     refitted.clear()
     result = rescore(tmp_path, "sandwich,omnibus", jobs=1)
-    assert sum(refitted) <= (0.2 * at_first if kind == "boundary" else 0)
+    assert bool(refitted) == (kind == "no replicates")
     assert result.verdict.equals(fresh.verdict) and result.warnings == fresh.warnings
     assert_same(result.tests, fresh.tests)
     assert_same(result.replicates, fresh.replicates)
@@ -94,6 +94,16 @@ def test_estimates_that_were_kept_for_counts_are_not_used_for_subjects(tmp_path)
     assert_same(rescore(tmp_path, Mine(), jobs=1).tests, compared({"n": 5000}, statistic=["paper", Mine()]).tests)
 
 
+def test_a_group_that_was_not_analysed_stays_so_and_one_model_takes_no_contrast(tmp_path):
+    data = curekit.simulate(**TRUTH, n=60, seed=1).assign(arm=["a"] * 59 + ["b"])
+    compare(data, by="arm", models="weibull", replicates=19, seed=1, wider="none", jobs=1, out=tmp_path)
+    with pytest.raises(curekit.InputError, match="'adjusted' needs two or more candidates"):
+        rescore(tmp_path, "adjusted")
+    tests = rescore(tmp_path, "smooth", jobs=1).tests.query("statistic == 'smooth'")
+    assert set(tests.dropna(subset="p_bootstrap")["group"]) == {"a"}
+
+
+@pytest.mark.slow
 def test_the_command_prints_the_new_tests_and_keeps_the_verdict_of_an_earlier_release(tmp_path):
     folder = shutil.copytree(STORED / "format_2" / "compare", tmp_path / "run")
     before = curekit.load(folder)
@@ -147,30 +157,25 @@ KILLED = """
 import os, pathlib, signal, sys
 import curekit
 
-folder, left = sys.argv[1], [int(sys.argv[2])]
-
-def killed_in_the_end(move):
-    def moved(*paths):
-        left[0] -= 1
-        return move(*paths) if left[0] else os.kill(os.getpid(), signal.SIGKILL)
-    return moved
+def killed_before(move):
+    return lambda old, new: os.kill(os.getpid(), signal.SIGKILL) if new.name == sys.argv[2] else move(old, new)
 
 for name in ("rename", "replace"):
-    setattr(pathlib.Path, name, killed_in_the_end(getattr(pathlib.Path, name)))
-curekit.rescore(folder, "adjusted", jobs=1)
+    setattr(pathlib.Path, name, killed_before(getattr(pathlib.Path, name)))
+curekit.rescore(sys.argv[1], "adjusted", jobs=1)
 """
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
-@pytest.mark.parametrize(("kind", "moves"), [("study", 5), ("study", 9), ("comparison", 11)])
+@pytest.mark.parametrize(("kind", "unwritten"), [("study", "runs.parquet"), ("comparison", "run")])
 @pytest.mark.slow
-def test_a_kill_while_rescoring_loses_nothing(tmp_path, kind, moves):
+def test_a_kill_while_rescoring_loses_nothing(tmp_path, kind, unwritten):
     def run(**options):
         return study(small(keep_replicates=True), jobs=1, **options) if kind == "study" else compared(**options)
 
     folder = tmp_path / "run"
     stored, fresh = run(statistic="paper", out=folder), run(statistic="paper,adjusted")
-    assert subprocess.run([sys.executable, "-c", KILLED, folder, str(moves)], check=False).returncode == -9
+    assert subprocess.run([sys.executable, "-c", KILLED, folder, unwritten], check=False).returncode == -9
     if kind == "study":
         assert_same(curekit.load(folder).runs.query("statistic == 'paper'").reset_index(drop=True), stored.runs)
     else:
