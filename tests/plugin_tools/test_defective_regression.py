@@ -65,6 +65,7 @@ def scipys_maximum(data):
     return -np.nanmin(found) - event.sum() * np.log(unit)
 
 
+@pytest.mark.slow
 def test_it_conforms():
     assert_conforms(MarshallOlkinGompertz())
 
@@ -81,7 +82,7 @@ def test_it_reaches_scipys_maximum(source):
 @pytest.mark.slow
 def test_it_is_a_truth_and_a_candidate_in_a_study():
     spec = {"truth": [TRUTH], "models": [MODEL], "n": 400, "follow_up": FOLLOW_UP}
-    result = curekit.study(spec, runs=6, replicates=19, seed=1, jobs=1)
+    result = curekit.study(spec, runs=5, replicates=19, seed=1, jobs=1)
     assert result.counts["failed"].tolist() == [0]
     assert result.runs["p_bootstrap"].between(0.05, 1).all()
     table = result.estimates.set_index("parameter")

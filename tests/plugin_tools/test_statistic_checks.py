@@ -90,7 +90,6 @@ BROKEN = [
     ("unit", reducing(lambda block: np.abs(((block.bounds[1] < 1.5).mean(axis=1)) - 0.5))),
     ("uniform", reducing(lambda block: block.estimates[block.null]["cure"])),
     ("uniform", variant(p_value=lambda self, observed, drawn: CramerVonMises().p_value(observed, drawn) / 3)),
-    ("uniform", variant(p_value=lambda self, observed, drawn: None)),
 ]
 
 
@@ -101,6 +100,12 @@ def test_every_check_has_a_broken_statistic():
 @pytest.mark.parametrize(("check", "statistic"), BROKEN, ids=[check for check, _ in BROKEN])
 def test_the_check_finds_the_fault_and_no_other_does(check, statistic):
     assert [failure.check for failure in check_statistic(statistic).failures] == [check]
+
+
+@pytest.mark.slow
+def test_a_statistic_that_never_gives_a_p_value_fails():
+    (failure,) = check_statistic(variant(p_value=lambda self, observed, drawn: None)).failures
+    assert "only 0 of 200" in failure.problem
 
 
 @pytest.mark.parametrize("name", [each.item.name for each in registry().statistics if each.source.package == "curekit"])

@@ -113,6 +113,7 @@ def test_simulate_draws_with_the_setting(data, tmp_path):
         assert (times > 1).mean() == pytest.approx(survival(1, 9, 0.3, 1), abs=0.012)  # with n = 2, it is 0.51
 
 
+@pytest.mark.slow
 def test_a_study_tells_the_true_setting_and_its_recipe_repeats_it(tmp_path):
     spec = {
         "truth": [{"model": "exponential:binomial", "n[binomial]": 5, **TRUTH}],

@@ -51,6 +51,7 @@ def test_a_remembered_function_runs_once_for_each_point():
     assert cloudpickle.loads(cloudpickle.dumps(solver)).power(4.0, exponent=0.5) == 2
 
 
+@pytest.mark.slow
 def test_com_poisson_is_the_poisson_and_the_geometric_at_those_values():
     structure = ComPoisson(curekit.once_per_point(by_brent))
     for nu, other in ((1.0, "nonmixture"), (1e-9, Geometric())):

@@ -57,7 +57,15 @@ def _test(statistic: Statistic, reduced: Reduced, row: int = 0) -> Outcome:
     """The test with one row as the observed sample, and the others as its replicates."""
     observed = {key: values[row] for key, values in reduced.items()}
     replicates = {key: np.delete(values, row) for key, values in reduced.items()}
-    return _require_result("test", invoke(statistic, "test", observed, replicates, SUBJECTS), Outcome)
+    outcome = _require_result("test", invoke(statistic, "test", observed, replicates, SUBJECTS), Outcome)
+    if outcome.replicates is not None:
+        numbers("as `replicates`, test", outcome.replicates, (REPLICATES,))
+    return outcome
+
+
+def _p_values(statistic: Statistic, reduced: Reduced) -> list[float]:
+    """Each row's p-value among the others, so that one of them is the most extreme. It is 0 where there is none."""
+    return [_test(statistic, reduced, row).p_bootstrap or 0 for row in range(REPLICATES + 1)]
 
 
 def _require_result(method: str, result: Any, kind: type[Outcome | Verdict]) -> Any:
@@ -110,9 +118,7 @@ def repeatable(statistic: Statistic, trial: Trial) -> None:
     _reduce(second, trial.block(_REST, RIVAL))
     _require_same(_reduce(second, trial.block()), reduced, "from one call to another")
     # Workers reduce the replicates, so `test` cannot count on what `reduce` has seen.
-    if any(
-        _test(first, reduced, row).p_bootstrap != _test(idle, reduced, row).p_bootstrap for row in range(REPLICATES)
-    ):
+    if _p_values(first, reduced) != _p_values(idle, reduced):
         raise Broken("the p-value changes from one call to another")
 
 
@@ -140,11 +146,7 @@ def weights(statistic: Statistic, trial: Trial) -> None:
 
 @_on_trials("Count the sample among its replicates: p = (1 + as extreme) / (1 + replicates). Give None for no value.")
 def p_values(statistic: Statistic, trial: Trial) -> None:
-    reduced = _reduce(statistic, trial.block())
-    for row in range(REPLICATES + 1):  # one of them is the most extreme
-        outcome = _test(statistic, reduced, row)
-        if outcome.replicates is not None:
-            numbers("as `replicates`, test", outcome.replicates, (REPLICATES,))
+    _p_values(statistic, _reduce(statistic, trial.block()))
 
 
 @_on_trials("Set needs_competitor = False if, and only if, the statistic can test a candidate that stands alone.")
@@ -172,16 +174,13 @@ def combine(statistic: Statistic, trial: Trial) -> None:
 
 @check("Write no fixed time into the statistic. Take times from each row's own data or fit.", last=True)
 def unit(tested: Tested) -> None:
-    trials = [misfit(None, each) for each in (None, 0.2, 5.0)]
-    reduced = [_reduce(tested.plugin, trial.block()) for trial in trials]
-    found = np.array(
-        [[_test(tested.plugin, each, row).p_bootstrap or 0 for row in range(REPLICATES)] for each in reduced]
-    )
+    blocks = [misfit(None, each).block() for each in (None, 0.2, 5.0)]
+    found = [_p_values(tested.plugin, _reduce(tested.plugin, block)) for block in blocks]
     if np.ptp(found, axis=0).mean() > 0.02:
         raise Broken("the p-values change with the unit of the block's times")
 
 
-@check("Treat the sample and its replicates alike, and use a statistic that a fit cannot make ordinary.", last=True)
+@check("Treat the sample and its replicates alike, and measure a misfit rather than an estimate.", last=True)
 def uniform(tested: Tested) -> None:
     for formula in _FORMULAS:  # the second is needed only by a test of the formulas
         reduced = _reduce(tested.plugin, under_the_null(formula, _SAMPLES).block())
