@@ -94,7 +94,7 @@ def pointed_top(problem: Problem, best: Search, weights: Array) -> Search:
     if not _near_one(shares):
         return best
     information = best.information.copy()
-    information[*np.ix_(moving, moving), 0] = directions * (curvatures * shares.mean(axis=0)) @ directions.T
+    information[moving[:, None], moving, 0] = directions * (curvatures * shares.mean(axis=0)) @ directions.T
     return Search(best.x, best.value, 0 * best.gradient, information, np.array([End.MAXIMUM]))
 
 
