@@ -135,7 +135,8 @@ class _Floored(_Added):
             trials = start[..., None] + width[..., None] * np.arange(1, _SECTIONS)
             same = self._is_above(trials.reshape(self.rows, -1)).reshape(trials.shape) == side[..., None]
             start = start + width * same.cumprod(axis=2).sum(axis=2)
-        return np.sort(np.hstack([np.tile([0, ends.max()], (self.rows, 1)), start]), axis=1)
+        # A knot lies just after its crossing, since a step of the curve there belongs to the hazard before it.
+        return np.sort(np.hstack([np.tile([0, ends.max()], (self.rows, 1)), start + width]), axis=1)
 
     def _is_above(self, t: Array) -> Flags:
         """Where the model's hazard is above the floor. One that is too high to compute counts as above."""

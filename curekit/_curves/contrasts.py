@@ -39,7 +39,7 @@ _ORIGINS = "withheld: the groups' data begin at different times, so only their l
 _ALL_LEFT = 0.98
 _BOTH_FLOORED = "both hazards are at the floor"
 _ANY_RATIO = 1e3
-_ROUNDING = 1e-12
+_NEAR_ONE, _NO_WIDTH = 1e-3, 1e-7  # a ratio of two floors misses 1 by a little where few people stand for all
 _SMALLEST_HAZARD = 1e-250  # below this a hazard's slopes lose their digits, and its log is used
 
 
@@ -158,7 +158,7 @@ def _contrast(pair: Pair, quantity: Quantity, limits: Array | None) -> Values:
             found = found.where(found.upper > _ANY_RATIO * found.estimate, upper=np.inf, se=np.nan)
             found = found.where(found.lower < found.estimate / _ANY_RATIO, lower=0.0)
     if quantity.is_rate and projection.population and projection.population.floor:
-        floored = (np.abs(found.estimate - 1) < _ROUNDING) & (found.upper - found.lower < _ROUNDING)
+        floored = (np.abs(found.estimate - 1) < _NEAR_ONE) & (found.upper - found.lower < _NO_WIDTH)
         found = found.without_interval(floored, _BOTH_FLOORED).where(floored, estimate=1.0)
     is_limit = points >= min([projection.cured_at or np.inf, *pair.sides[0].curve.jumps[-1:]])  # no events after
     found = found.without_interval(np.isnan(found.estimate), np.where(is_limit, _NO_LIMIT, NOT_COMPUTABLE))

@@ -101,6 +101,14 @@ def test_the_hazard_follows_the_fall_in_survival_where_the_baseline_rises_withou
     np.testing.assert_allclose(table[["estimate", "se"]], plain.with_se(hazard), 1e-3)
 
 
+def test_a_floor_acts_from_the_last_event_on(plain, result):
+    table = pd.DataFrame({"age": range(110), "hazard": 0.0005 * 1.07 ** np.arange(110)})
+    life = {"life_table": table, "age": 40, "unit": "years", "mortality": "floor"}
+    found = result.predict([plain.times[-1] + 1e-3, 10], new={"x": 0.0}, models="cox", quantities="survival", **life)
+    lived = np.clip(np.arange(1, 11) - plain.times[-1] - 1e-3, 0, 1)
+    assert np.diff(np.log(found["estimate"])) == pytest.approx(-lived @ table["hazard"][40:50], rel=1e-4)
+
+
 def test_its_terms_are_tested_by_the_profile_likelihood(data, plain, result):
     statistic = 2 * (plain.loglik(plain.point) - (null := Plain(data.assign(x=0.0), logistic)).loglik(null.point))
     assert result.terms["p_value"].iloc[-1] == pytest.approx(stats.chi2.sf(statistic, 2), rel=1e-4)
