@@ -100,7 +100,9 @@ def _analyse(task: StudyTask, run: int, drawn: Drawn) -> tuple[list[Row], list[t
     setting, method = task.setting, task.method
     covariates = any(each.formulas for each in setting.candidates)
     sample = setting.as_sample(drawn, covariates=covariates)
-    group = fit_group(None, sample, setting.candidates, stored=(stored := task.stored.get(run, {})))
+    stored = task.stored.get(run, {})
+    # Stored estimates differ in their last digits, so they serve only beside kept replicates, which do so too.
+    group = fit_group(None, sample, setting.candidates, stored=stored if task.kept else None)
     if group.refusal:
         return _failed(task, group.refusal), []
     for label, failure in sorted(group.failures.items()):

@@ -19,7 +19,7 @@ _compare = partial(curekit.compare, example="gbsg", wider="none")
 CASES = {
     "default": _compare,
     "covariates": partial(_compare, cure="hormone + age + nodes", latency="hormone + age + nodes"),
-    "paper": partial(_compare, models="paper"),
+    "flexible": partial(_compare, models="weibull,lognormal,gengamma"),
     "study": partial(curekit.study, _STUDY),
 }
 

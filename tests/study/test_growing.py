@@ -65,6 +65,12 @@ def test_a_size_a_follow_up_and_a_scheme_are_added_before_the_stored_ones(tmp_pa
     assert_same(study(spec, first.save(tmp_path), jobs=1), study(spec, jobs=1))
 
 
+def test_without_kept_replicates_an_added_statistic_is_the_fresh_one_to_the_last_digit(tmp_path):
+    study(small(runs=1), tmp_path, jobs=1)
+    spec = small(runs=1, statistics=["adjusted", "paper"])
+    assert study(spec, tmp_path, jobs=1).to_dict() == study(spec, jobs=1).to_dict()
+
+
 def test_labels_are_swapped_and_alpha_is_changed_with_no_computing(tmp_path, grown, computed):
     truths, follow_up = [GOMPERTZ | {"label": "W"}, WEIBULL | {"label": "G"}], {"rate": 0.1, "label": "long"}
     spec = GROWN | {"truth": truths, "follow_up": follow_up, "alpha": 0.5, "statistics": ["paper", "adjusted"]}
