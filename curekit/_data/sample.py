@@ -66,14 +66,11 @@ class Sample:
     @cached_property
     def incidences(self) -> list[Array]:
         """Each competing cause's cumulative incidence and its variance, (2, times), at the times of the curve."""
-        sets = RiskSets.of(self.seen)
+        sets, competing = RiskSets.of(self.seen), self.observation.competing
+        assert competing
         rows = np.searchsorted(sets.time, self.curve.time, side="right") - 1
         cause = np.asarray(self.seen.cause)
-        return [np.array(sets.incidence(cause == each))[:, rows] for each in self._causes]
-
-    @property
-    def _causes(self) -> range:
-        return range(1, len(competing.labels) + 1 if (competing := self.observation.competing) else 1)
+        return [np.array(sets.incidence(cause == each))[:, rows] for each in range(1, len(competing.labels) + 1)]
 
     @cached_property
     def event_times(self) -> Array:
@@ -87,15 +84,7 @@ class Sample:
 
     def typical_times(self, cause: int) -> Array:
         """Enough of those times to guess a family's parameters from. They rise, from the first to the last."""
-        return self._typical_times[cause]
-
-    @cached_property
-    def _typical_times(self) -> list[Array]:
-        return [_thinned(self.times_of(cause)) for cause in (0, *self._causes)]
-
-    @cached_property
-    def typical_exits(self) -> Array:
-        return _thinned(self.seen.exit[self.seen.exit > 0])
+        return thinned(self.times_of(cause))
 
     @cached_property
     def last_survival(self) -> float:
@@ -190,7 +179,7 @@ def make_sample(
     )
 
 
-def _thinned(times: Array) -> Array:
+def thinned(times: Array) -> Array:
     """The times in rising order, or if there are very many, some of them at even ranks."""
     return np.sort(times)[np.linspace(0, times.size - 1, min(times.size, _ENOUGH_TIMES)).round().astype(int)]
 

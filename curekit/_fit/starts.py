@@ -10,7 +10,7 @@ import numpy as np
 from curekit._contract.arrays import Array
 from curekit._contract.distribution import Distribution, overrides
 from curekit._contract.structure import Structure
-from curekit._data.sample import Sample
+from curekit._data.sample import Sample, thinned
 from curekit._errors import PluginError
 from curekit._fit import exploring
 from curekit._fit.problem import Problem, Space
@@ -101,7 +101,7 @@ def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
     lower and later, because short follow-up often gives the likelihood a second maximum there. With competing
     causes, any one of them may be the late one that takes the plateau's place.
     """
-    plateau, everyone = _plateau(sample), sample.typical_exits * model.factor
+    plateau, everyone = _plateau(sample), thinned(sample.seen.exit[sample.seen.exit > 0]) * model.factor
     nearer, further = _LOWER_PLATEAUS
 
     def later(late: Sequence[Lifetime], share: float, read: Array | None) -> Array:

@@ -1,6 +1,6 @@
 """Defective families, whose survival levels off above 0. They are known by what they do, so none has to say so."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -15,7 +15,6 @@ _FAR_TIMES = 10.0 ** np.array([2, 6, 12, 25, 50, 100, 150])
 _VANISHED = np.log(1e-12)  # below this, a formula that stops falling has only run out of digits
 _LEVEL = 1e-12  # a relative change in log S that is only rounding. A heavy tail is slow, but falls by more
 _MOVES = np.outer([1, -1], [0.0, 0.5, 1, 2, 4, 8]).ravel()
-_FEW_POINTS = 100
 _ORDINARY = 0.3  # a limit that is far from both 0 and 1
 
 
@@ -28,25 +27,16 @@ def log_limit(family: Distribution, parameters: Mapping[str, Any]) -> Array:
     shape = np.broadcast_shapes((1,), *map(np.shape, parameters.values()))
     lowest, limit = np.zeros(shape), np.full(shape, -np.inf)
     with suppress(PluginError):
-        for log_s in _far_log_survivals(family, parameters, shape):
+        for time in _FAR_TIMES:
+            log_s = shaped(
+                family, "log_survival", call(family, "log_survival", np.full(shape, time), **parameters), shape
+            )
             sound, level = log_s <= lowest * (1 - _LEVEL), log_s >= lowest * (1 + _LEVEL)
             limit = np.where(sound, np.where(level & (log_s > _VANISHED) & (log_s < 0), log_s, -np.inf), limit)
             lowest = np.where(sound, log_s, lowest)
             if (lowest < _VANISHED).all():
                 break
     return limit.reshape(np.broadcast_shapes(*map(np.shape, parameters.values())))
-
-
-def _far_log_survivals(family: Distribution, parameters: Mapping[str, Any], shape: tuple[int, ...]) -> Iterable[Array]:
-    """For a few points they take one call, unless the family raises at some of the times."""
-
-    def at(t: Array) -> Array:
-        return shaped(family, "log_survival", call(family, "log_survival", t, **parameters), t.shape)
-
-    if np.prod(shape) <= _FEW_POINTS:
-        with suppress(PluginError):
-            return at(np.multiply.outer(_FAR_TIMES, np.ones(shape)))
-    return (at(np.full(shape, time)) for time in _FAR_TIMES)
 
 
 def defective_point(family: Distribution, free: Array, scale: Array) -> Array | None:

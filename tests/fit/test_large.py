@@ -87,7 +87,7 @@ def test_counting_equal_records_leaves_the_observed_statistics_as_they_are():
         assert counted[name] == pytest.approx(single[name], rel=1e-7), name
 
 
-@pytest.mark.parametrize("end", [6, 1])
+@pytest.mark.parametrize("end", [6, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_term_is_tested_against_the_maximum_without_it(end, only_the_fit, fresh_fits):
     """With the shorter follow-up, the maximum is not sharp, so the fit's own point is not trusted as the only start."""
     frame = regression_frame(2500)
