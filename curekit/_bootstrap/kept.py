@@ -6,14 +6,15 @@ the kept log-likelihood again, and any other sample is fitted as usual.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from attrs import asdict, evolve, field, frozen
+from attrs import asdict, astuple, evolve, field, frozen
 
 from curekit._bootstrap.p_values import Runner
 from curekit._bootstrap.replicates import Task, fit_all
-from curekit._contract.arrays import Array, Flags
+from curekit._contract.arrays import Array, Flags, Indices
 from curekit._data.batch import Batch, make_batch
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample
@@ -78,19 +79,36 @@ class _KeptTask(Task):
         return blocks
 
 
+class _KeptBlock(BlockFit):
+    """Its rows have the observed fit's information, which sets the steps of finite differences well enough away from a
+    boundary. Near one they need their own, which takes a pass over the subjects that few statistics ask for."""
+
+    def take(self, rows: slice) -> BlockFit:
+        return _KeptBlock(*astuple(super().take(rows), recurse=False))
+
+    @cached_property
+    def _informed(self) -> BlockFit:
+        if (rows := np.flatnonzero(self.boundary | (self.observed.status == BOUNDARY))).size:
+            self.search.information[..., rows] = Search.at(self.problem.take(rows), self.search.x[:, rows]).information
+        return BlockFit(*astuple(self, recurse=False))
+
+    @cached_property
+    def estimates(self) -> dict[str, Array]:
+        return self._informed.estimates
+
+    def scores_and_information(self, rows: Indices) -> tuple[Array, Array]:
+        return self._informed.scores_and_information(rows)
+
+
 def _restored(fit: Fit, batch: Batch, kept: Columns) -> BlockFit:
     """A model at each row's kept estimates."""
     own, space = without_lead(kept, f"fit.{fit.model.label}."), fit.space
     x = _points(fit.model, own) / space.scale
     for limit in space.box or ():
         x = np.where(np.isclose(x, limit, _ROUNDING, _ROUNDING), limit, x)
-    problem, boundary = Problem(Likelihood.of(fit.model, batch), space), own["status"] == BOUNDARY
-    # Away from a boundary the information only sets the steps of finite differences, for which the sample's will do.
-    search = evolve(fit.search.take(np.zeros(boundary.size, dtype=np.intp)), x=x)
-    if (rows := np.flatnonzero(boundary | (fit.status == BOUNDARY))).size:
-        search.put(rows, Search.at(problem.take(rows), x[:, rows]))
-    search.end[:] = End.MAXIMUM
-    return BlockFit(fit, problem, search, *problem.pointwise(x), boundary, {})
+    problem = Problem(Likelihood.of(fit.model, batch), space)
+    search = evolve(fit.search.take([0] * x.shape[1]), x=x, end=np.full(x.shape[1], End.MAXIMUM))
+    return _KeptBlock(fit, problem, search, *problem.pointwise(x), own["status"] == BOUNDARY, {})
 
 
 def _points(model: Model, kept: Mapping[str, Any]) -> Array:
