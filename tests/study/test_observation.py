@@ -167,7 +167,7 @@ def test_a_life_table_is_found_beside_the_study_file_and_may_not_change(tmp_path
     pd.DataFrame({"age": range(100), "hazard": 0.05}).to_csv(tmp_path / "table.csv", index=False)
     study(tmp_path / "a.toml", tmp_path / "out", runs=1, replicates=0, jobs=1)
     pd.DataFrame({"age": range(100), "hazard": 0.06}).to_csv(tmp_path / "table.csv", index=False)
-    with pytest.raises(curekit.InputError, match="in the setting 'W' .* life_table was"):
+    with pytest.raises(curekit.InputError, match=r"in the setting 'W' .* life_table was"):
         study(tmp_path / "a.toml", tmp_path / "out", runs=1, replicates=0, jobs=1)
 
 

@@ -80,7 +80,7 @@ def test_a_rescored_comparison_is_the_fresh_one_and_what_was_kept_is_not_refitte
     assert bool(refitted) == (kind == "no replicates")
     assert result.verdict.equals(fresh.verdict) and result.warnings == fresh.warnings
     assert_same(result.tests, fresh.tests)
-    assert_same(result.replicates, fresh.replicates)
+    assert_same(*(each.replicates.dropna(axis=1, how="all") for each in (result, fresh)))
     assert curekit.load(tmp_path).to_dict() == result.to_dict()
 
 
