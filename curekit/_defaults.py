@@ -8,6 +8,7 @@ _NAMED = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="u
 MODELS: tuple[str, ...] = tuple(_NAMED["models"])
 STATISTIC: str = _NAMED["statistic"]
 SMALL_SET: int = _NAMED["small_set"]
+COMPETITORS: tuple[str, ...] = tuple(_NAMED["competitors"])
 VERDICT: str = _NAMED["verdict"]
 WIDER: str = _NAMED["wider"]
 PLATEAU: tuple[str, ...] = tuple(_NAMED["plateau"])

@@ -11,8 +11,6 @@ from curekit._data.sample import Sample
 from curekit._errors import PluginError
 from curekit._fit.observed import Fit
 
-_FEW_COMPETITORS = 3
-
 
 class Pass(NamedTuple):
     """One set of replicates under a null: who reads them, what is fitted to them, and any cells that they count."""
@@ -47,11 +45,16 @@ class Passes:
             return None  # single subjects tell which replicates that spoils
 
     def _few(self, null: str) -> dict[str, Fit]:
-        """The null and a few cheap competitors, whatever the data: the default candidates come first."""
+        """The null and a few cheap competitors, whatever the data: the usual ones first, if they are in the set."""
 
         def cost(label: str) -> tuple[bool, bool, bool, str]:
             model = self.fits[label].model
-            return model.many_shapes, not model.structure.has_cure, model.family.name not in _defaults.MODELS, label
+            return (
+                model.many_shapes,
+                not model.structure.has_cure,
+                model.family.name not in _defaults.COMPETITORS,
+                label,
+            )
 
-        chosen = sorted(self.fits.keys() - {null}, key=cost)[:_FEW_COMPETITORS]
+        chosen = sorted(self.fits.keys() - {null}, key=cost)[: len(_defaults.COMPETITORS)]
         return {label: fit for label, fit in self.fits.items() if label == null or label in chosen}

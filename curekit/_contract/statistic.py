@@ -231,7 +231,7 @@ class Statistic(ABC):
     takes_weights: bool = False
     """If so, `reduce` allows for `Block.weights`, and a large sample's replicates are drawn as counts."""
     takes_few_competitors: bool = False
-    """If so, a candidate in a set of more than six has only three competitors, and the rest need not be fitted."""
+    """If so, a candidate in a set of more than six has only four competitors, and the rest need not be fitted."""
 
     @abstractmethod
     def reduce(self, block: Block) -> Mapping[str, Array]:

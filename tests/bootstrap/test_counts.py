@@ -189,13 +189,13 @@ def test_a_statistic_that_takes_no_weights_sees_every_subject():
 
 
 @pytest.mark.usefixtures("only_the_fit")
-def test_a_large_set_has_three_competitors_and_the_papers_test_only_on_request():
+def test_a_large_set_has_four_competitors_and_the_papers_test_only_on_request():
     frame = curekit.simulate(**TRUTH, n=120, follow_up=FOLLOWED, seed=1)
     result = curekit.compare(frame, models=SEVEN, replicates=19, seed=1)
     assert set(result.tests["statistic"]) == {"omnibus"} and "--statistic omnibus,paper" in str(result)
     own = result.replicates.query("null_model == 'lognormal:nocure'").dropna(axis=1)
     fitted = {name.split(".")[1] for name in own if name.endswith(".loglik")}
-    assert fitted == {"lognormal:nocure", "weibull", "gompertz", "loglogistic"}
+    assert fitted == {"lognormal:nocure", *SEVEN[:4]}
     asked = curekit.compare(frame, models=SEVEN, replicates=19, seed=1, statistic="paper")
     assert asked.replicates.filter(like=".loglik").notna().sum(axis=1).eq(7).all()
     assert set(curekit.compare(frame, models=SEVEN[:6], replicates=19, seed=1).tests["statistic"]) == {
