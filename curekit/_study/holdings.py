@@ -62,8 +62,8 @@ class Holdings:
         }
         self.held: dict[tuple[str, int], set[Test]] = defaultdict(set)
         names = ["setting", "run", "statistic", "censoring"]
-        distinct = rows.select(names).group_by(names).aggregate([])
-        for setting, run, statistic, censoring in zip(*(distinct[name].to_pylist() for name in names), strict=True):
+        distinct = rows.select(names).to_pandas().drop_duplicates()
+        for setting, run, statistic, censoring in distinct.to_numpy(object, na_value=None):
             self.held[setting, run].add((statistic, censoring))
         self.total = settings["runs"] * len(self.wanted)
         self.done = sum(

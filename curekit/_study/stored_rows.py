@@ -155,17 +155,16 @@ def _among(rows: pa.Table, keys: Set[Key]) -> pa.Array:
 
 
 def _joined(tables: Sequence[pa.Table], schema: pa.Schema, key: list[str]) -> pa.Table:
-    """The first row with each value of the `key`. Its empty cells for a statistic are filled from any later one."""
+    """The first row with each value of the `key`. Its empty cells for a statistic are filled from the last."""
     table = _stack(tables, schema)
     if sum(map(bool, tables)) < 2:
         return table
-    firsts = [
-        (name, "first", pc.ScalarAggregateOptions(skip_nulls=name.startswith(("j.", "statistic.")), min_count=0))
-        for name in table.column_names
-        if name not in key
-    ]
-    joined = table.group_by(key, use_threads=False).aggregate(firsts)
-    return pa.table({name: joined[name if name in key else f"{name}_first"] for name in table.column_names})
+    places = table.select(key).to_pandas().reset_index().groupby(key, dropna=False)["index"]
+    first, last = table.take(places.min().to_numpy()), table.take(places.max().to_numpy())
+    filled = [name for name in table.column_names if name.startswith(("j.", "statistic."))]
+    return pa.table(
+        {name: pc.coalesce(first[name], last[name]) if name in filled else first[name] for name in table.column_names}
+    )
 
 
 def _schema_of(path: Path) -> pa.Schema:

@@ -14,6 +14,7 @@ from curekit import StudyResult, compare, rescore, study
 from curekit_statistics.paper import Paper
 from tests.cli.running import command
 from tests.internals.studies import replicates
+from tests.structures.cases import Binomial
 from tests.study.designs import power_family, small
 
 pytestmark = pytest.mark.usefixtures("only_the_fit")
@@ -125,6 +126,17 @@ def test_a_rescored_study_is_the_fresh_one(tmp_path, refitted, kept):
     assert bool(refitted) != kept and result.to_dict()["settings"] == fresh.to_dict()["settings"]
     for name in ("runs", "rejections", "replicates")[: 2 + kept]:
         assert_same(getattr(result, name), getattr(fresh, name))
+
+
+@pytest.mark.slow
+def test_a_study_is_rebuilt_with_its_structures_settings_and_its_untested_candidates(tmp_path):
+    truth = {"model": "exponential", "structure": Binomial(5), "cure": 0.3, "parameters": {"rate": 1}}
+    models = ["weibull", {"model": "exponential", "structure": Binomial(5)}]
+    spec = small(runs=1, truth=[truth], models=models, nulls="truth")
+    stored = study(spec, tmp_path, jobs=1)
+    result = rescore(tmp_path, "smooth", families=Binomial(2), jobs=1)
+    assert_same(result.runs, study(spec, statistic="paper,smooth", jobs=1).runs)
+    assert result.sample(0, 1).equals(stored.sample(0, 1))
 
 
 @pytest.mark.parametrize("kind", ["comparison", "study"])
