@@ -38,6 +38,7 @@ _CORNERED = 1e-3  # a radius that only a run of rejected steps leaves
 
 # Leaps along a ridge that levels off, where Newton's steps keep one length for twenty passes.
 _DRIFT, _STEADY = 0.4, 0.3  # a drift is a step this long that differs from the last by less than this share
+_LATE_GAIN, _LATE_DRIFT = 0.03, 0.1  # with little left to gain a shorter one counts, such as a small group's logit
 _FIRST_LEAP, _NEXT_LEAP = 5.0, 12.0  # in steps
 _PAUSE = 2  # plain steps after a leap that overshot
 
@@ -67,6 +68,8 @@ class Effort:
     creep: float
     """A gain below this over a window of passes ends the search, on a ridge."""
     passes: int
+    longest: float = _SHORT_STEP
+    """No longer step is taken unchecked."""
 
 
 class _Rows:
@@ -209,8 +212,9 @@ def _plan(
     step = newton.step
     target: Array = best.x + newton.move
     _end_arrivals(space, best, newton, accepted, radius, effort)
-    if np.fmax.reduce(last_length) > _DRIFT * (1 - _STEADY):
-        target, leap = _leap(best, newton, accepted, pace, target, leap)
+    least = np.where(newton.gain < _LATE_GAIN, _LATE_DRIFT, _DRIFT)
+    if np.count_nonzero(last_length > least * (1 - _STEADY)):
+        target, leap = _leap(best, newton, accepted, pace, target, leap, least)
     if any_rejected and correcting.any():
         target[:, correcting] = correction
         step, leap = np.where(correcting, pace.step, step), np.where(correcting, pace.leap, leap)
@@ -224,7 +228,7 @@ def _end_arrivals(space: Space, best: Search, newton: _Step, accepted: Flags, ra
     # Near a maximum, a step leaves an error of about its length times its size in standard errors.
     length, size = np.maximum.reduce(np.abs(newton.move)), np.sqrt(2 * gain)
     error = length * np.maximum(size, (length / _WELL_DETERMINED) ** 2 / size)
-    short = (error < effort.shortcut) & (length < np.minimum(_SHORT_STEP, radius / 2))
+    short = (error < effort.shortcut) & (length < np.minimum(effort.longest, radius / 2))
     close = running & accepted & newton.concave & short
     if close.any():
         np.copyto(best.x, space.confine(best.x + newton.move), where=close)
@@ -235,11 +239,11 @@ def _end_arrivals(space: Space, best: Search, newton: _Step, accepted: Flags, ra
         best.end[stuck] = np.where(gain[stuck] < _STUCK_GAIN, End.MAXIMUM, End.STUCK)
 
 
-def _leap(best: Search, newton: _Step, accepted: Flags, pace: _Pace, target: Array, leap: Array) -> tuple[Array, Array]:
+def _leap(best: Search, newton: _Step, accepted: Flags, pace: _Pace, target: Array, leap: Array, least: Array) -> tuple[Array, Array]:
     """Lengthen the move in the coordinates whose steps repeat themselves. Returns the targets and the leaps."""
     step = newton.step
     steady = (np.abs(step - pace.step) < _STEADY * np.abs(step)) & (step == newton.move)
-    drifting = accepted & (pace.leap >= 1) & (np.maximum.reduce(np.abs(step * steady)) > _DRIFT)
+    drifting = accepted & (pace.leap >= 1) & (np.maximum.reduce(np.abs(step * steady)) > least)
     if not drifting.any():
         return target, leap
     leap = np.where(drifting, np.where(pace.leap > 1, _NEXT_LEAP, _FIRST_LEAP), leap)
