@@ -166,7 +166,9 @@ def fit_all(fits: Mapping[str, Fit], seen: Observations) -> dict[str, BlockFit]:
     """Fit every candidate to every row, the smaller models first so that the larger can start from them."""
     if seen.subjects is not None:
         fits = {label: evolve(fit, model=fit.model.of_subjects(seen.subjects)) for label, fit in fits.items()}
-    rungs, fitted = _lay_out(fits, seen), dict[str, BlockFit]()
+    # Rows with like numbers of events are evaluated together, and so need few surplus columns.
+    order = np.argsort(seen.total(seen.event), kind="stable")
+    rungs, fitted = _lay_out(fits, seen := seen.take(order)), dict[str, BlockFit]()
     for label in sorted(fits, key=lambda label: (fits[label].model.size, label)):
         fit, model, (*nodes, batch) = fits[label], fits[label].model, rungs[label]
         ladder = Ladder.of(Problem(Likelihood.of(model, batch), fit.space), nodes)
@@ -179,7 +181,7 @@ def fit_all(fits: Mapping[str, Fit], seen: Observations) -> dict[str, BlockFit]:
             if (embedding := Embedding.between(fits[other].model, fit.model))
         ]
         fitted[label] = fit_block(fit, ladder, inner)
-    return fitted
+    return {label: block.take(np.argsort(order)) for label, block in fitted.items()}
 
 
 def _lay_out(fits: Mapping[str, Fit], seen: Observations) -> dict[str, list[Batch]]:

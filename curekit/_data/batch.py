@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._data.observations import Observations
@@ -70,6 +70,10 @@ class Part:
     log_opening: Array | None = None
     log_background: Array | None = None
     """The log of `Observations.background`, in the batch's unit of time."""
+    used: Indices | None = None
+    """If each row has its own subjects, the number of them. They stand in its first columns."""
+    dropped: int = 0
+    """The number of further columns in the whole block, which none of these rows uses."""
 
     @property
     def columns(self) -> int:
@@ -87,7 +91,12 @@ class Part:
     def take(self, rows: Any) -> "Part":
         arrays = self.t, self.log_t, self.weight, self.count, self.subjects
         further = self.opening, self.log_opening, self.log_background
-        return Part(self.role, self.cause, *(take_rows(values, rows) for values in (*arrays, *further)))
+        if self.used is None:
+            return Part(self.role, self.cause, *(take_rows(values, rows) for values in (*arrays, *further)))
+        width = max(self.used[rows].max(), 1)
+        own = rows, slice(width)
+        taken: list[Any] = [None if each is None else each[own[: each.ndim]] for each in (*arrays, *further, self.used)]
+        return evolve(Part(self.role, self.cause, *taken), dropped=self.dropped + self.columns - width)
 
 
 def make_part(
@@ -186,7 +195,8 @@ def make_batch(seen: Observations, factor: float, *, keep_subjects: bool, record
         opening = seen.opening.take(cells) * factor if role is Role.BETWEEN else None
         if background is not None:
             background = np.log(np.maximum(background.take(cells) / (factor if role is Role.EXACT else 1), NO_HAZARD))
-        parts.append(make_part(role, cause, time.take(cells) * factor, weight, subjects, opening, background))
+        part = make_part(role, cause, time.take(cells) * factor, weight, subjects, opening, background)
+        parts.append(evolve(part, used=place.counts) if len(place.counts) > 1 and place.columns is None else part)
     slots = _slots(places, [part.columns for part in parts], n)
     if seen.counts is not None:
         slots = slots + (sum(part.columns for part in parts) + 1) * np.arange(len(seen.counts))[:, None]

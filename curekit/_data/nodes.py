@@ -38,7 +38,8 @@ def coarser(batch: Batch, strata: Indices | None, breaks: Array, pieces: Batch |
     Terms that depend on more than one time have a rough stand-in (`clouds.py`), and no fine one.
     Without breaks, the same nodes follow at little cost from `pieces`, which are fine nodes with some.
     """
-    surveyed = [np.broadcast_arrays(part.log_t[:_SURVEYED], part.weight[:_SURVEYED]) for part in batch.events]
+    few = slice(None, None, 1 + len(batch.rows) // _SURVEYED)
+    surveyed = [np.broadcast_arrays(part.log_t[few], part.weight[few]) for part in batch.events]
     log_t, weight = (np.concatenate(arrays, axis=None) for arrays in zip(*surveyed, strict=True))
     mean = weight @ log_t / weight.sum()
     sd = np.sqrt(weight @ (log_t - mean) ** 2 / weight.sum())
@@ -125,10 +126,11 @@ def _fine_weights(part: Part, centre: float, width: float) -> tuple[Array, Array
         return ends, part.weight @ _products((_warp(part.log_t, centre, width) - middle) * stretch) @ _from_moments()
     moments = np.empty((len(part.t), _ROOT, _ROOT))
     for rows in row_chunks(len(part.t), part.columns, _CACHED_VALUES):
-        u = _warp(part.log_t[rows], centre, width)
+        own = rows, slice(None if part.used is None else part.used[rows].max())
+        u = _warp(part.log_t[own], centre, width)
         u -= middle[rows]
         u *= stretch[rows]
-        slow, fast = _factors(u, part.weight[rows])
+        slow, fast = _factors(u, part.weight[own])
         np.matmul(slow.transpose(1, 0, 2), fast.transpose(1, 2, 0), out=moments[rows])
     return ends, moments.reshape(-1, _FINE) @ _from_moments()
 

@@ -49,9 +49,9 @@ class BlockFit:
     def points(self) -> Array:
         return self.search.x * self.problem.space.scale
 
-    def take(self, rows: slice) -> "BlockFit":
-        chosen = np.arange(rows.start, rows.stop)
-        failures = {row - rows.start: reason for row, reason in self.failures.items() if rows.start <= row < rows.stop}
+    def take(self, rows: slice | Indices) -> "BlockFit":
+        chosen = np.arange(len(self.loglik))[rows]
+        failures = {int(row): self.failures[chosen[row]] for row in np.flatnonzero(~self.search.found[rows])}
         arrays = self.pointwise[rows], self.loglik[rows], self.boundary[rows]
         return BlockFit(self.observed, self.problem.take(chosen), self.search.take(chosen), *arrays, failures)
 

@@ -9,7 +9,6 @@ from attrs import frozen
 
 from curekit._contract.arrays import Array
 from curekit._contract.parameter import REAL, UNIT, Transform
-from curekit._fit.boundary import principal_directions
 from curekit._fit.observed import Fit
 from curekit._fit.ridges import TOO_FAR
 from curekit._model.calls import call, to_free, to_natural
@@ -65,7 +64,7 @@ def points_reported_as(model: Model, values: Mapping[str, Array]) -> Array:
 def spread(fit: Fit) -> tuple[Array, Array]:
     """Vectors (size, count) whose outer products add up to the covariance of the fit's point, and the flat directions
     (size, count) that it leaves out."""
-    directions = principal_directions(fit.search, fit.space)
+    directions = fit.directions
     vectors, flat = directions.vectors[0], directions.flat[0]
     root = vectors[:, ~flat] / np.sqrt(directions.curvatures[0, ~flat])
     if fit.score_spread is not None:
@@ -115,7 +114,7 @@ def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
 def _ends_reached(fit: Fit) -> Array:
     """±∞ for a parameter that has arrived at that end of its transformed range, and NaN for the others."""
     space, x = fit.space, fit.search.x
-    stopped = (principal_directions(fit.search, space).levelled | space.at_limit(x)) & ~space.degenerate(x)
+    stopped = (fit.directions.levelled | space.at_limit(x)) & ~space.degenerate(x)
     outward = (_at_zero_covariates(fit.model, fit.model.to_coefficients @ fit.point) - space.anchor) / space.scale
     return np.where(stopped & (np.abs(outward) > _ARRIVED), np.sign(outward) * np.inf, np.nan)[:, 0]
 

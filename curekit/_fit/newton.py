@@ -171,6 +171,9 @@ def ascend(
             error = np.abs(finer.take(pace.row[going]).value(best.x[:, going]) - best.value[going])
             best.end[going[error > np.maximum(gain[going], _RESOLVED)]] = End.UNRESOLVED
         if done % _WINDOW == 0 or done == effort.passes:
+            if rival:
+                hope = best.value + _RIDGE_GAIN * np.maximum(best.value - pace.milestone, gain)
+                best.end[(best.end == End.RUNNING) & (hope < rival.value[pace.row])] = End.BEATEN
             _review(best, pace, gain, effort, last=done == effort.passes)
         running = np.flatnonzero(best.end == End.RUNNING)
         if running.size < pace.row.size:
@@ -239,7 +242,9 @@ def _end_arrivals(space: Space, best: Search, newton: _Step, accepted: Flags, ra
         best.end[stuck] = np.where(gain[stuck] < _STUCK_GAIN, End.MAXIMUM, End.STUCK)
 
 
-def _leap(best: Search, newton: _Step, accepted: Flags, pace: _Pace, target: Array, leap: Array, least: Array) -> tuple[Array, Array]:
+def _leap(
+    best: Search, newton: _Step, accepted: Flags, pace: _Pace, target: Array, leap: Array, least: Array
+) -> tuple[Array, Array]:
     """Lengthen the move in the coordinates whose steps repeat themselves. Returns the targets and the leaps."""
     step = newton.step
     steady = (np.abs(step - pace.step) < _STEADY * np.abs(step)) & (step == newton.move)

@@ -1,6 +1,7 @@
 """The fit to an observed sample, from many starts."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,7 +12,7 @@ from curekit._data.batch import Batch, make_batch
 from curekit._data.nodes import coarser
 from curekit._data.sample import Sample, unfit_reason
 from curekit._errors import Cause, PluginError, Reason
-from curekit._fit.boundary import on_boundary
+from curekit._fit.boundary import Directions, on_boundary, principal_directions
 from curekit._fit.consistency import require_consistent, require_sound
 from curekit._fit.nesting import Embedding, inner_families, inner_structures, same_family
 from curekit._fit.newton import Effort, End, Search, ascend, variances
@@ -38,6 +39,7 @@ _SAME_HEIGHT, _RIVAL_APART = 1e-7, 1e-3  # in log-likelihood: equal but for roun
 _MOST_RIVALS = 2  # each is another start for every replicate
 _NEAR_FACE = 8.0  # a nested fit this far from the anchor is on a boundary, where a search would stay
 _POLISHABLE = 100.0  # with a larger variance, a few more steps would only drift
+_DETERMINED = 0.25  # a variance: with a larger one, even starts that agree may have missed a maximum
 _FEW_STARTS, _MANY_STARTS = 2, 6  # scattered ones, for each parameter
 _MOST_STRATA = 12
 _WORTH_NODES = 2000  # columns: with fewer, a pass over a few starts costs little more than its calls
@@ -55,7 +57,7 @@ class Failure:
     status = FAILED
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Fit:
     """A model at its maximum."""
 
@@ -87,6 +89,10 @@ class Fit:
     def point(self) -> Array:
         """The estimate, as a block of one point, (size, 1)."""
         return self.search.x * self.space.scale
+
+    @cached_property
+    def directions(self) -> Directions:
+        return principal_directions(self.search, self.space)
 
     @property
     def sole_maximum(self) -> bool:
@@ -213,13 +219,21 @@ class _Fitter:
         return (search, -np.inf) if search.found[0] and variances(search.information).max() < SHARP**2 else None
 
     def _from_afar(self, problem: Problem, nodes: Sequence[Batch], cold: Array) -> tuple[Search, float]:
-        """The searches from every start, and the log-likelihood of the best nested fit."""
+        """The searches from every start, and the log-likelihood of the best nested fit.
+
+        Nested models are fitted to give further starts, unless a simple model's own starts leave no doubt.
+        """
         model, space = problem.likelihood.model, problem.space
-        inner = self._inner_points(model, space)
-        pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
-        starts = np.concatenate([cold, pulled_in, scattered_starts(model, space, cold, _scatter(model))], axis=1)
+        starts = np.hstack([cold, scattered_starts(model, space, cold, _scatter(model))])
         if not nodes:
             starts = np.hstack([starts, limit_starts(space)])
+        if not (model.many_shapes or model.predictors) and _unanimous(
+            search := climb(problem, nodes, starts / space.scale, _THOROUGH)
+        ):
+            return search, -np.inf
+        inner = self._inner_points(model, space)
+        pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
+        starts = np.hstack([cold, pulled_in, starts[:, cold.shape[1] :]])
         search = climb(problem, nodes, starts / space.scale, _THOROUGH)
         accept_steps(problem, search)
         return search, _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
@@ -287,6 +301,12 @@ def _scatter(model: Model) -> int:
     if not model.many_shapes and all_override(model.family, "rescale"):
         return _FEW_STARTS * (model.layout.family.stop - 1)
     return _MANY_STARTS * len(model.plugin_positions)
+
+
+def _unanimous(search: Search) -> bool:
+    """Whether every start has led to one well-determined maximum."""
+    at_top = (search.end == End.MAXIMUM).all() and np.ptp(search.x, axis=1).max() < _RIVAL_APART
+    return bool(at_top and variances(search.information).max() < _DETERMINED)
 
 
 def _regular(search: Search, space: Space, floor: float) -> Flags:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial, reduce
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -98,10 +99,10 @@ class Likelihood:
         """Each subject's value, from a pair for each part: its values by column, and an offset to add to them."""
         last = self.batch.parts[-1]
         entered = terms.pop() if last.role is Role.ENTERED else None
-        edges = np.cumsum([0, *(values.shape[1] for values, _ in terms)])
+        edges = [0, *accumulate(part.columns + part.dropped for part in self.batch.parts[: len(terms)])]
         table = np.empty((len(terms[0][0]), edges[-1] + 1))
-        for term, first, beyond in zip(terms, edges, edges[1:], strict=False):
-            np.add(*term, out=table[:, first:beyond])
+        for (values, offset), first in zip(terms, edges, strict=False):
+            np.add(values, offset, out=table[:, first : first + values.shape[1]])
         table[:, -1] = 0
         values = self.batch.by_subject(table)
         if entered:

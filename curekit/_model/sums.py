@@ -1,7 +1,7 @@
 """Sums of subjects' derivatives into a gradient (size, rows) and an information (size, size, rows)."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ class Channel:
         return values.take(_cells(part, *values.shape)) if self.by_subject else values
 
 
+@lru_cache(maxsize=1)
 def _cells(part: Part, rows: int, subjects: int) -> Indices:
     """The flat place of each of a part's columns in a table (rows, subjects)."""
     assert part.subjects is not None
@@ -140,7 +141,7 @@ class RegressionSums(PlainSums):
         self._by_subject: dict[Any, tuple[Array, list[Array]]] = {}
 
     def add(self, part: Part, term: Jet | Composition, channels: list[Channel]) -> None:
-        jet, rows, cells, self._channels = expanded(term), len(self._value), None, channels
+        jet, rows, self._channels = expanded(term), len(self._value), channels
         self._value += total(part.weight, jet.value)
         for key, entry in jet.entries():
             if (weighted := part.weight * entry).shape != jet.value.shape:
@@ -151,10 +152,9 @@ class RegressionSums(PlainSums):
                 self._add(key, _through(weighted, *designs))
                 continue
             subjects = designs[0].shape[1]
-            cells = _cells(part, rows, subjects).ravel() if cells is None else cells
             if key not in self._by_subject:
                 self._by_subject[key] = np.zeros(rows * subjects), designs
-            np.add.at(self._by_subject[key][0], cells, weighted.ravel())
+            np.add.at(self._by_subject[key][0], _cells(part, rows, subjects).ravel(), weighted.ravel())
 
     def result(self) -> tuple[Array, Array, Array]:
         size, rows = self._size, len(self._value)

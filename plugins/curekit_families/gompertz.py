@@ -12,6 +12,7 @@ Array = NDArray[Any]
 
 # At xi = 0 the formulas are 0/0. Raised to this floor, they give the exponential limit to full precision.
 _SMALLEST_XI = 1e-100
+_MOST_ROUNDINGS = 100.0  # without `expm1`, log S is off by alpha/xi rounding errors
 
 
 class Gompertz(curekit.Distribution):
@@ -22,11 +23,11 @@ class Gompertz(curekit.Distribution):
     covariate_ratio = "hazard ratio"
 
     def log_survival(self, t: Array, alpha: Array, xi: Array) -> Array:
-        xi = np.maximum(xi, _SMALLEST_XI)
-        return -alpha / xi * np.expm1(xi * t)
+        return _growth_terms(t, alpha, xi)[2]
 
     def log_density(self, t: Array, alpha: Array, xi: Array) -> Array:
-        return np.log(alpha) + xi * t + self.log_survival(t, alpha, xi)
+        growth, _, log_s = _growth_terms(t, alpha, xi, of_density=True)
+        return np.log(alpha) + growth + log_s
 
     def sample(self, rng: np.random.Generator, size: tuple[int, ...], alpha: Array, xi: Array) -> Array:
         return _time_at(rng.standard_exponential(size), alpha, xi)
@@ -40,7 +41,7 @@ class Gompertz(curekit.Distribution):
         return {"alpha": np.log(2) * growth / median / np.expm1(growth), "xi": growth / median}
 
     def survival_derivatives(self, t: Array, log_t: Array, alpha: Array, xi: Array) -> curekit.Derivatives:
-        _, log_s, by_xi, twice_by_xi = _survival_terms(t, alpha, xi)
+        _, log_s, by_xi, twice_by_xi = _survival_terms(*_growth_terms(t, alpha, xi))
         return curekit.Derivatives(
             log_s,
             first={"alpha": log_s, "xi": by_xi},
@@ -48,7 +49,7 @@ class Gompertz(curekit.Distribution):
         )
 
     def density_derivatives(self, t: Array, log_t: Array, alpha: Array, xi: Array) -> curekit.Derivatives:
-        growth, log_s, by_xi, twice_by_xi = _survival_terms(t, alpha, xi)
+        growth, log_s, by_xi, twice_by_xi = _survival_terms(*_growth_terms(t, alpha, xi, of_density=True))
         return curekit.Derivatives(
             growth + log_s + np.log(alpha),
             first={"alpha": 1 + log_s, "xi": growth + by_xi},
@@ -70,12 +71,16 @@ def _time_at(cumulative_hazard: Array, alpha: Array, xi: Array) -> Array:
     return np.log1p(cumulative_hazard * (xi / alpha)) / xi
 
 
-def _survival_terms(t: Array, alpha: Array, xi: Array) -> tuple[Array, Array, Array, Array]:
-    """xi·t, log S, and the first two derivatives of log S in log xi."""
+def _growth_terms(t: Array, alpha: Array, xi: Array, *, of_density: bool = False) -> tuple[Array, Array, Array]:
+    """xi·t, −alpha/xi and log S. A log-density needs only absolute accuracy, so it seldom needs the slow `expm1`."""
     xi = np.maximum(xi, _SMALLEST_XI)
-    growth = xi * t
-    ratio = -alpha / xi
-    log_s = ratio * np.expm1(growth)
+    growth, ratio = xi * t, -alpha / xi
+    plain = of_density and np.minimum.reduce(ratio, axis=None, initial=0.0) > -_MOST_ROUNDINGS
+    return growth, ratio, ratio * (np.exp(growth) - 1 if plain else np.expm1(growth))
+
+
+def _survival_terms(growth: Array, ratio: Array, log_s: Array) -> tuple[Array, Array, Array, Array]:
+    """xi·t, log S, and the first two derivatives of log S in log xi."""
     minus_t_hazard = growth * (log_s + ratio)
     by_xi = minus_t_hazard - log_s
     return growth, log_s, by_xi, growth * minus_t_hazard - by_xi
