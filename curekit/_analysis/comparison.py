@@ -118,7 +118,8 @@ def test_groups(
     while waiting:
         bootstraps = {position: _bootstrap(tested[position], settings) for position in waiting}
         tasks = [task for each in bootstraps.values() for task in each.tasks]
-        results = iter(runner(run_task, tasks)) if runner else chain(*(each.run_here() for each in bootstraps.values()))
+        here = chain.from_iterable(each.run_here(settings.apart) for each in bootstraps.values())
+        results = iter(runner(run_task, tasks) if runner else here)
         waiting = []
         for position, bootstrap in bootstraps.items():
             group, tests = tested[position], bootstrap.conclude(islice(results, len(bootstrap.tasks)))

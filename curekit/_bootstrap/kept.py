@@ -83,7 +83,7 @@ class _KeptBlock(BlockFit):
     """Its rows have the observed fit's information, which sets the steps of finite differences well enough away from a
     boundary. Near one they need their own, which takes a pass over the subjects that few statistics ask for."""
 
-    def take(self, rows: slice) -> BlockFit:
+    def take(self, rows: slice | Indices) -> BlockFit:
         return _KeptBlock(*astuple(super().take(rows), recurse=False))
 
     @cached_property

@@ -35,7 +35,10 @@ class Likelihood:
 
     @classmethod
     def of(cls, model: Model, batch: Batch) -> "Likelihood":
-        return cls(model, batch, [_channels(model, part) for part in batch.parts])
+        channels = [_channels(model, part) for part in batch.parts]
+        # The parts whose designs have every subject share their channels, which are then evaluated once.
+        shared = [own for own in channels if any(each.by_subject for each in own)]
+        return cls(model, batch, [shared[0] if own in shared else own for own in channels])
 
     def take(self, rows: Any) -> "Likelihood":
         return Likelihood(self.model, self.batch.take(rows), self._channels, self._lacking)
@@ -111,17 +114,19 @@ class Likelihood:
 
     def _terms(self, points: Array, steps: Array | None) -> Terms:
         """The contributions of each part, with the channels of their derivatives."""
+        known: dict[Channel, Array] = {}
         for part, channels in zip(self.batch.parts, self._channels, strict=True):
-            yield part, self._term(part, channels, points, steps), channels
+            known |= {channel: channel.at(points) for channel in channels if channel not in known}
+            values = [channel.in_part(known[channel], part) for channel in channels]
+            own_steps = None if steps is None else [steps[channel.positions[0], :, None] for channel in channels]
+            yield part, self._term(part, values, own_steps), channels
 
-    def _term(self, part: Part, channels: list[Channel], points: Array, steps: Array | None) -> Jet | Composition:
+    def _term(self, part: Part, every: list[Array], steps: list[Array] | None) -> Jet | Composition:
         """The log-likelihood of each of a part's columns."""
         model, structure = self.model, self.model.structure
         own = model.layout.family.stop + len(model.stretches)
-        every = [channel.at(points, part) for channel in channels]
-        every_step = None if steps is None else [steps[channel.positions[0], :, None] for channel in channels]
-        values, own_steps = every[:own], every_step and every_step[:own]
-        cure = self._structure_values(every[own:], every_step and every_step[own:], own)
+        values, own_steps = every[:own], steps and steps[:own]
+        cure = self._structure_values(every[own:], steps and steps[own:], own)
 
         def family(kind: str, t: Any = part.t, log_t: Any = part.log_t) -> Jet:
             if isinstance(model.family, Causes):

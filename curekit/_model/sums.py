@@ -26,10 +26,11 @@ class Channel:
     by_subject: bool = False
     """Whether the design has a column for each subject, since each row of the part holds other subjects."""
 
-    def at(self, points: Array, part: Part) -> Array:
-        if self.design is None:
-            return points[self.positions[0], :, None]
-        values = points[self.positions].T @ self.design
+    def at(self, points: Array) -> Array:
+        return points[self.positions[0], :, None] if self.design is None else points[self.positions].T @ self.design
+
+    def in_part(self, values: Array, part: Part) -> Array:
+        """What `at` gave, for the part's columns."""
         return values.take(_cells(part, *values.shape)) if self.by_subject else values
 
 

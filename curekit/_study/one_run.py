@@ -24,7 +24,7 @@ from curekit._fit.observed import BOUNDARY, FAILED, Fit
 from curekit._results.run import Columns
 from curekit._study.drawing import Drawn
 from curekit._study.performance import Scores
-from curekit._study.plan import Method, Setting
+from curekit._study.plan import Method, Setting, closest
 from curekit._study.scores import score
 
 Row = dict[str, Any]
@@ -121,10 +121,12 @@ def _analyse(task: StudyTask, run: int, drawn: Drawn) -> tuple[list[Row], list[t
     described = {label: row | _contrast(label, loglik) for label, row in described.items()}
     schemes = {name: choose_scheme(sample, name) for name in method.censoring if method.replicates}
     tests = {}
+    true = [each for each in setting.candidates if each.label in setting.true_models]
+    apart = tuple(each.label for each in closest(true, setting.truth.family))
     for scheme in sorted(set(schemes.values())):
         # The level plays no part until the rows are tabulated.
         settings = BootstrapSettings(method.statistics, method.statistics[0], method.replicates, task.seed, 0, scheme)
-        settings = evolve(settings, stream=(*setting.stream, run), nulls=setting.nulls, withdraws=False)
+        settings = evolve(settings, stream=(*setting.stream, run), nulls=setting.nulls, apart=apart, withdraws=False)
         [tested] = test_groups([group], settings, using_kept(map, task.kept_for) if task.kept else None)
         assert tested.tests
         tests[scheme] = tested.tests

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from attrs import evolve, frozen
 from curekit._contract.distribution import Distribution
 from curekit._contract.statistic import Statistic
 from curekit._contract.structure import Structure
+from curekit._fit.nesting import same_family
 from curekit._model.candidate import Candidate
 from curekit._model.causes import lifetimes
 from curekit._results.document import plain
@@ -35,6 +36,11 @@ def identities(settings: Iterable[Mapping[str, Any]]) -> Iterator[str]:
     for content in (_digest(substance(each)) for each in settings):
         seen[content] += 1
         yield _digest([content.hex(), seen[content]]).hex()[:12]
+
+
+def closest(true: Sequence[Candidate], family: Distribution) -> Sequence[Candidate]:
+    """Of the candidates that hold a truth, those of its own family. Larger families count only if there are none."""
+    return [each for each in true if same_family(each.family, family)] or true
 
 
 @frozen(eq=False, slots=False)

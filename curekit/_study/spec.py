@@ -15,7 +15,6 @@ from curekit._analysis.settings import is_small_set, require_enough_replicates, 
 from curekit._contract.statistic import Statistic
 from curekit._errors import InputError, suggest
 from curekit._files import read_toml
-from curekit._fit.nesting import same_family
 from curekit._limits import MAX_ROWS
 from curekit._model.candidate import PREDICTOR_KEYS, Candidate, resolve_candidates
 from curekit._options.analysis import EXAMPLE_TABLE
@@ -23,7 +22,7 @@ from curekit._options.simulation import STUDY_KEYS
 from curekit._reading.sets import SET_KEYS, read_sets
 from curekit._study.drawing import Scenario
 from curekit._study.follow_up import parse_follow_up
-from curekit._study.plan import Method, Setting, StudyPlan, identities
+from curekit._study.plan import Method, Setting, StudyPlan, closest, identities
 from curekit._study.true_models import Relations
 from curekit._study.truth import TRUTH_KEYS, Truth, parse_truth
 
@@ -144,7 +143,7 @@ def _truth_settings(own: Mapping[str, Any], shared: Mapping[str, Any]) -> Iterat
 
 
 def _nulls(given: Any, truth: Truth, candidates: Sequence[Candidate], true: Sequence[Candidate]) -> Sequence[Candidate]:
-    """The candidates to test. With "truth", larger families that hold it count only if its own is no candidate."""
+    """The candidates to test."""
     tested = values.label(given, "'nulls'")
     if tested == "all":
         return candidates
@@ -152,7 +151,7 @@ def _nulls(given: Any, truth: Truth, candidates: Sequence[Candidate], true: Sequ
         raise InputError(f"'nulls' cannot be '{tested}'. {suggest(tested, ['all', 'truth'])}")
     if not true:
         raise InputError('nulls = "truth" leaves nothing to test, since no candidate holds this truth.')
-    return [each for each in true if same_family(each.family, truth.family)] or true
+    return closest(true, truth.family)
 
 
 def _labels(candidates: Sequence[Candidate]) -> tuple[str, ...]:
