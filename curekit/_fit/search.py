@@ -22,7 +22,8 @@ running row's log-likelihood, gradient and information. The search has four leve
 4. The starts. The observed sample has many (`observed.py`). A replicate has one, at the observed fit, and further
    ones only where there is reason to doubt its maximum (`block.py`). One that the nodes led to a limit is searched
    again on the events. In both, a maximum inside the family's limits is preferred to one at them that is not much
-   higher, and no model is left below the fit of a model that it contains.
+   higher, and no model is left below the fit of a model that it contains. That fit is not sought for a sample in which
+   all of a simple model's own starts reach one well-determined maximum.
 """
 
 from collections.abc import Callable, Sequence
