@@ -32,6 +32,7 @@ nav:
       - forecast.md
       - reports.md
       - studies.md
+      - speed.md
       - clusters.md
       - upgrading.md
       - development.md
