@@ -26,8 +26,7 @@ class Gompertz(curekit.Distribution):
         return _growth_terms(t, alpha, xi)[2]
 
     def log_density(self, t: Array, alpha: Array, xi: Array) -> Array:
-        growth, _, log_s = _growth_terms(t, alpha, xi, of_density=True)
-        return np.log(alpha) + growth + log_s
+        return np.log(alpha) + xi * t + self.log_survival(t, alpha, xi)
 
     def sample(self, rng: np.random.Generator, size: tuple[int, ...], alpha: Array, xi: Array) -> Array:
         return _time_at(rng.standard_exponential(size), alpha, xi)
