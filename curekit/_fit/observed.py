@@ -224,6 +224,7 @@ class _Fitter:
         Nested models are fitted to give further starts, unless a simple model's own starts leave no doubt.
         """
         model, space = problem.likelihood.model, problem.space
+        nested = _nested(model.candidate)
         starts = np.hstack([cold, scattered_starts(model, space, cold, _scatter(model))])
         if not nodes:
             starts = np.hstack([starts, limit_starts(space)])
@@ -231,24 +232,29 @@ class _Fitter:
             search := climb(problem, nodes, starts / space.scale, _THOROUGH)
         ):
             return search, -np.inf
-        inner = self._inner_points(model, space)
+        inner = self._inner_points(model, space, nested)
         pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
         starts = np.hstack([cold, pulled_in, starts[:, cold.shape[1] :]])
         search = climb(problem, nodes, starts / space.scale, _THOROUGH)
         accept_steps(problem, search)
         return search, _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
 
-    def _inner_points(self, model: Model, space: Space) -> Array:
-        """The fits with a family or a structure that is nested in this one's, as its own points."""
-        candidate, points = evolve(model.candidate, fixed={}), [_fitted_by_stratum(model, self.sample)]
-        inner = [evolve(candidate, family=family) for family, _ in inner_families(candidate.family)]
-        link = candidate.structure.link
-        for structure, _ in inner_structures(candidate.structure):
-            inner.append(evolve(candidate, structure=evolve(structure, link=link) if structure.has_cure else structure))
-        for fit in (self.fit(each.applicable()) for each in inner):
+    def _inner_points(self, model: Model, space: Space, nested: Iterable[Candidate]) -> Array:
+        """The fits of the nested candidates, as this model's own points."""
+        points = [_fitted_by_stratum(model, self.sample)]
+        for fit in map(self.fit, nested):
             if isinstance(fit, Fit) and (embedding := Embedding.between(fit.model, model)):
                 points.append(embedding.reachable(fit.point, space.anchor))
         return np.concatenate(points, axis=1)
+
+
+def _nested(outer: Candidate) -> list[Candidate]:
+    """The candidates with a family or a structure that lies directly inside this one's."""
+    outer, link = evolve(outer, fixed={}), outer.structure.link
+    inner = [evolve(outer, family=family) for family, _ in inner_families(outer.family)]
+    for structure, _ in inner_structures(outer.structure):
+        inner.append(evolve(outer, structure=evolve(structure, link=link) if structure.has_cure else structure))
+    return [each.applicable() for each in inner]
 
 
 def _fit_cox(model: Model, sample: Sample) -> Fit | Failure:
