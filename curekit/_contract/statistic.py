@@ -233,6 +233,13 @@ class Statistic(ABC):
     takes_few_competitors: bool = False
     """If so, a candidate in a set of more than six has only four competitors, and the rest need not be fitted."""
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Those two are promises about `reduce`, so a class with another `reduce` does not inherit them."""
+        super().__init_subclass__(**keywords)
+        for promise in ("takes_weights", "takes_few_competitors"):
+            if promise not in vars(next(each for each in cls.__mro__ if {"reduce", promise} & vars(each).keys())):
+                setattr(cls, promise, False)
+
     @abstractmethod
     def reduce(self, block: Block) -> Mapping[str, Array]:
         """A few named numbers for each row of the block, each of shape (rows,). They are stored."""

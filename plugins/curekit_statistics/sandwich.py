@@ -21,6 +21,7 @@ class Sandwich(Paper):
         "et al., which allows for the candidate's estimated parameters; replicates in which that is not "
         "positive are left out. Its MJ is the smallest J, and selects that candidate."
     )
+    takes_weights = True
 
     def reduce(self, block: curekit.Block) -> dict[str, Array]:
         scores, information = block.scores_and_information(block.null)

@@ -188,6 +188,24 @@ def test_a_statistic_that_takes_no_weights_sees_every_subject():
     assert (tests.nulls["weibull"].table()["statistic.width.subjects"] == 1200).all()
 
 
+def test_another_reduce_does_not_inherit_the_promises_of_the_old():
+    class Plain:
+        def reduce(self, block):
+            return {"mean": block.q.mean(axis=1)}
+
+    built_in = statistics("omnibus", "paper", "sandwich", "adjusted", "smooth", "terms")
+    assert all(each.takes_weights for each in built_in)
+    omnibus, own = type(built_in[0]), {"reduce": Plain.reduce}
+    for bases, members, promises in [
+        ((omnibus,), {"name": "renamed"}, (True, True)),
+        ((omnibus,), own, (False, False)),
+        ((Plain, omnibus), {}, (False, False)),
+        ((omnibus,), own | {"takes_weights": True}, (True, False)),
+    ]:
+        mine = type("Mine", bases, members)
+        assert (mine.takes_weights, mine.takes_few_competitors) == promises
+
+
 @pytest.mark.usefixtures("only_the_fit")
 def test_a_large_set_has_four_competitors_and_the_papers_test_only_on_request():
     frame = curekit.simulate(**TRUTH, n=120, follow_up=FOLLOWED, seed=1)
