@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve, frozen
 
-from curekit._bootstrap.censoring import FollowUp
+from curekit._bootstrap.censoring import CensoringTimes
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample
@@ -39,7 +39,7 @@ Lifetimes = Mapping[int, tuple[float, Population]]
 class _Stratum(NamedTuple):
     """What is drawn of one stratum. Its follow-up has one entry for each bin."""
 
-    follow_up: FollowUp
+    follow_up: CensoringTimes
     chance: Array
     """The chance of each slice of the lifetime's distribution, in the order of time."""
     gap: Indices
@@ -68,7 +68,7 @@ class _Stratum(NamedTuple):
 
 
 @frozen(eq=False)
-class Cells:
+class ReplicateCells:
     """The records that a replicate under one null can have, and how to draw their counts."""
 
     seen: Observations
@@ -100,7 +100,7 @@ def countable_strata(sample: Sample) -> list[Indices] | None:
     return sorted((np.asarray(each) for each in groups.indices.values()), key=lambda members: members[0])
 
 
-def make_cells(sample: Sample, strata: Mapping[int, FollowUp], null: Fit, jumps: Array) -> Cells | None:
+def make_cells(sample: Sample, strata: Mapping[int, CensoringTimes], null: Fit, jumps: Array) -> ReplicateCells | None:
     """The cells of the strata, each of which is known by one of its subjects. It is None if they would be too many.
 
     `jumps` are the times at which any of the fits has a jump or a kink.
@@ -126,7 +126,7 @@ def make_cells(sample: Sample, strata: Mapping[int, FollowUp], null: Fit, jumps:
     if first * _SUBJECTS_PER_CELL > sample.n or not np.isfinite(columns["time"]).all():
         return None
     subjects = columns.pop("subject")
-    return Cells(evolve(sample.observation.see(**columns), subjects=subjects), drawn)
+    return ReplicateCells(evolve(sample.observation.see(**columns), subjects=subjects), drawn)
 
 
 def _lifetimes(sample: Sample, fit: Fit, subject: int) -> Lifetimes:
@@ -146,7 +146,9 @@ def _levels(bins: float, n: int) -> Array:
     return np.concatenate([tail[::-1], body, 1 - tail])
 
 
-def _bins_and_gaps(sample: Sample, lifetimes: Lifetimes, follow_up: FollowUp, jumps: Array) -> tuple[FollowUp, Array]:
+def _bins_and_gaps(
+    sample: Sample, lifetimes: Lifetimes, follow_up: CensoringTimes, jumps: Array
+) -> tuple[CensoringTimes, Array]:
     """One stratum's follow-up in bins, and the edges of the gaps in which its events fall."""
     last, levels = follow_up.time[-1:], _levels(_EVENT_BINS, sample.n)
     if np.isinf(last):  # nobody is censored, so follow-up is taken to end once every event has come

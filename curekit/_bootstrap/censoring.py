@@ -17,7 +17,7 @@ _LEVEL = 0.05  # at which `auto` tests for exponential censoring
 _TIMES = np.geomspace(1e-8, 30, 2**14)  # these stand for an exponential time with a mean of 1
 
 
-class FollowUp(NamedTuple):
+class CensoringTimes(NamedTuple):
     """When the follow-up of some subjects ends in a replicate, as their numbers at each of some rising times."""
 
     time: Array
@@ -32,7 +32,7 @@ class FollowUp(NamedTuple):
         ended = np.cumsum(self.kept + self.drawn)
         return self.time[np.searchsorted(ended, levels * ended[-1])]
 
-    def binned(self, edges: Array, endless: float) -> "FollowUp":
+    def binned(self, edges: Array, endless: float) -> "CensoringTimes":
         """The same for each bin that these edges close, at its mean time. An infinite time becomes `endless`."""
         time, ending = np.where(self.time < np.inf, self.time, endless), self.kept + self.drawn
         possible = np.flatnonzero(ending > 0)
@@ -41,7 +41,7 @@ class FollowUp(NamedTuple):
         # Whoever joins where no follow-up can end belongs to the next bin.
         starts = np.append(0, last[:-1] + 1)
         kept, joining, drawn, total = (np.add.reduceat(each, starts) for each in (*self[1:], time * ending))
-        return FollowUp(np.clip(total / (kept + drawn), time[first], time[last]), kept, joining, drawn)
+        return CensoringTimes(np.clip(total / (kept + drawn), time[first], time[last]), kept, joining, drawn)
 
     def hazard(self) -> Array:
         """The chance of drawing each time, for those who have joined and not drawn an earlier one."""
@@ -66,14 +66,14 @@ class Exponential:
         times += self.entry
         return times
 
-    def follow_up(self, subjects: Indices) -> FollowUp:
+    def follow_up(self, subjects: Indices) -> CensoringTimes:
         """The follow-up of some subjects who all enter at time 0."""
         time = np.append(0.0, _TIMES / self.rate if self.rate else np.inf)
         kept, joining = np.zeros((2, time.size))
         kept[0] = np.count_nonzero(self.unobserved[subjects])
         joining[1] = subjects.size - kept[0]
         beyond = np.exp(-np.sqrt(_TIMES[:-1] * _TIMES[1:])) if self.rate else np.empty(0)
-        return FollowUp(time, kept, joining, -joining[1] * np.diff(np.concatenate([[1, 1], beyond, [0]])))
+        return CensoringTimes(time, kept, joining, -joining[1] * np.diff(np.concatenate([[1, 1], beyond, [0]])))
 
 
 @frozen(eq=False)
@@ -98,7 +98,7 @@ class Conditional:
         times[:, self.event] = self.support.take(self.cumulative.count(levels))
         return times
 
-    def follow_up(self, subjects: Indices) -> FollowUp:
+    def follow_up(self, subjects: Indices) -> CensoringTimes:
         """The follow-up of some subjects who have the same covariates."""
         event, size = self.event[subjects], self.support.size
         place = np.searchsorted(self.support[:-1], self.time[subjects[~event]])
@@ -107,7 +107,7 @@ class Conditional:
         relative = np.broadcast_to(self.relative, self.reached.size)[np.cumsum(self.event)[subjects[event][:1]] - 1]
         cumulative = (relative.item() if relative.size else 1.0) * np.append(0.0, self.cumulative.values)
         waiting = np.exp(np.logaddexp.accumulate(np.log(joining) + cumulative[:-1]) - cumulative[:-1])
-        return FollowUp(self.support, kept, joining, -waiting * np.expm1(-np.diff(cumulative)))
+        return CensoringTimes(self.support, kept, joining, -waiting * np.expm1(-np.diff(cumulative)))
 
 
 Scheme = Exponential | Conditional

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from curekit import _defaults
-from curekit._bootstrap.cells import Cells, countable_strata, known_jumps, make_cells
+from curekit._bootstrap.cells import ReplicateCells, countable_strata, known_jumps, make_cells
 from curekit._bootstrap.censoring import Scheme
 from curekit._contract.statistic import Statistic
 from curekit._data.sample import Sample
@@ -17,7 +17,7 @@ class Pass(NamedTuple):
 
     statistics: list[Statistic]
     fits: Mapping[str, Fit]
-    cells: Cells | None
+    cells: ReplicateCells | None
 
 
 class Passes:
@@ -38,7 +38,7 @@ class Passes:
             passes.setdefault((few, own.cells is None), own).statistics.append(each)
         return list(passes.values())
 
-    def _cells(self, null: str) -> Cells | None:
+    def _cells(self, null: str) -> ReplicateCells | None:
         try:
             return None if self.jumps is None else make_cells(self.sample, self.strata, self.fits[null], self.jumps)
         except PluginError:

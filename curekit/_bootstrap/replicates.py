@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from curekit._bootstrap.cells import Cells
+from curekit._bootstrap.cells import ReplicateCells
 from curekit._bootstrap.censoring import Scheme
 from curekit._bootstrap.reduction import reduce_block, unusable
 from curekit._contract.arrays import Array, Flags
@@ -54,7 +54,7 @@ class Task:
     seed: tuple[int, ...]
     blocks: Sequence[tuple[int, int]]
     """The number and the size of each."""
-    cells: Cells | None = None
+    cells: ReplicateCells | None = None
     """With these, the replicates are counts of their records."""
 
     @property
@@ -74,7 +74,7 @@ def split(n: int, replicates: int, *, many_shapes: bool = False) -> list[list[tu
     return [blocks[run] for run in row_chunks(count, max(n, BLOCK_VALUES), together * BLOCK_VALUES)]
 
 
-def split_counts(cells: Cells, replicates: int) -> list[list[tuple[int, int]]]:
+def split_counts(cells: ReplicateCells, replicates: int) -> list[list[tuple[int, int]]]:
     """The same for counts. Their draws make some calls for each cell, so a task is one long block."""
     runs = row_chunks(replicates, max(cells.size, _FEWEST_CELLS), _BLOCKS_PER_TASK * BLOCK_VALUES)
     return [[(number, run.stop - run.start)] for number, run in enumerate(runs)]

@@ -7,18 +7,19 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from attrs import evolve, frozen
 
-from curekit._contract.arrays import Array, Flags
+from curekit._contract.arrays import Array
 from curekit._data.batch import Batch, make_batch
 from curekit._data.nodes import coarser
 from curekit._data.sample import Sample, unfit_reason
 from curekit._errors import Cause, PluginError, Reason
 from curekit._fit.boundary import Directions, on_boundary, principal_directions
 from curekit._fit.consistency import require_consistent, require_sound
+from curekit._fit.maxima import THOROUGH, are_unanimous, choose_maximum, keep_above, refreshed, rival_maxima
 from curekit._fit.nesting import Embedding, inner_families, inner_structures, same_family
-from curekit._fit.newton import Effort, End, Search, ascend, variances
+from curekit._fit.newton import Effort, Search, variances
 from curekit._fit.problem import Problem, Space
-from curekit._fit.ridges import follow_ridges, is_real, pointed_top, ridge_points, usable_point
-from curekit._fit.search import Ladder, accept_steps, confirmed, failure_reason, maximise, merit
+from curekit._fit.ridges import follow_ridges, pointed_top, ridge_points, usable_point
+from curekit._fit.search import Ladder, accept_steps, confirmed, failure_reason, maximise
 from curekit._fit.starts import cold_starts, limit_starts, make_space, scattered_starts
 from curekit._model.binding import bind
 from curekit._model.candidate import Candidate
@@ -31,15 +32,7 @@ CONVERGED, BOUNDARY, FAILED = "converged", "boundary", "failed"
 SHARP = 0.1
 """With a smaller standard error, in the optimiser's coordinates, a likelihood is a parabola far beyond its interval."""
 
-# The starts need only find their hills. The one that is chosen is then climbed to the top.
-_THOROUGH = Effort(shortcut=1e-4, creep=1e-5, passes=300)
-_POLISH = Effort(shortcut=1e-8, creep=1e-5, passes=4)
-_RIVAL_GAP = 20.0  # in log-likelihood: a maximum further down will not be a replicate's highest
-_SAME_HEIGHT, _RIVAL_APART = 1e-7, 1e-3  # in log-likelihood: equal but for rounding, and surely not the same maximum
-_MOST_RIVALS = 2  # each is another start for every replicate
 _NEAR_FACE = 8.0  # a nested fit this far from the anchor is on a boundary, where a search would stay
-_POLISHABLE = 100.0  # with a larger variance, a few more steps would only drift
-_DETERMINED = 0.25  # a variance: with a larger one, even starts that agree may have missed a maximum
 _FEW_STARTS, _MANY_STARTS = 2, 6  # scattered ones, for each parameter
 _MOST_STRATA = 12
 _WORTH_NODES = 2000  # columns: with fewer, a pass over a few starts costs little more than its calls
@@ -187,11 +180,11 @@ class _Fitter:
         cold, nodes = cold_starts(model, sample, space), observed_nodes(model, batch)
         search, floor = self._from_near(problem, nodes) or self._from_afar(problem, nodes, cold)
         follow_ridges(problem, search, sample.seen)
-        row = _choose(problem, search, floor, sample)
+        row = choose_maximum(problem, search, floor, sample)
         if row is None:
             row = int(np.argmax(np.nan_to_num(search.value, nan=-np.inf)))
             return Failure(model.candidate, failure_reason(problem, search, row))
-        best = pointed_top(problem, _refreshed(problem, search.take([row])), sample.seen.weights)
+        best = pointed_top(problem, refreshed(problem, search.take([row])), sample.seen.weights)
         if (ridge := ridge_points(problem, search, best)).size:
             best = usable_point(problem, best, ridge, sample)
         return Fit(
@@ -202,7 +195,7 @@ class _Fitter:
             float(best.value[0] + model.unit_shift(sample.seen)),
             sample.n,
             cold,
-            _rivals(search, row, space),
+            rival_maxima(search, row, space),
             float(search.value[search.found].max() - search.value[row]),
             ridge * space.scale,
             None if batch.weight is None else _score_spread(problem, best, sample.seen.variance_weights),
@@ -213,9 +206,7 @@ class _Fitter:
         model, space = problem.likelihood.model, problem.space
         if not (self.near and self.sample.n >= _WORTH_NODES and (embedding := Embedding.between(self.near[0], model))):
             return None
-        search = climb(
-            problem, nodes, embedding.reachable(self.near[1][:, None], space.anchor) / space.scale, _THOROUGH
-        )
+        search = climb(problem, nodes, embedding.reachable(self.near[1][:, None], space.anchor) / space.scale, THOROUGH)
         return (search, -np.inf) if search.found[0] and variances(search.information).max() < SHARP**2 else None
 
     def _from_afar(self, problem: Problem, nodes: Sequence[Batch], cold: Array) -> tuple[Search, float]:
@@ -228,16 +219,16 @@ class _Fitter:
         starts = np.hstack([cold, scattered_starts(model, space, cold, _scatter(model))])
         if not nodes:
             starts = np.hstack([starts, limit_starts(space)])
-        if not (model.many_shapes or model.predictors) and _unanimous(
-            search := climb(problem, nodes, starts / space.scale, _THOROUGH)
+        if not (model.many_shapes or model.predictors) and are_unanimous(
+            search := climb(problem, nodes, starts / space.scale, THOROUGH)
         ):
             return search, -np.inf
         inner = self._inner_points(model, space, nested)
         pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
         starts = np.hstack([cold, pulled_in, starts[:, cold.shape[1] :]])
-        search = climb(problem, nodes, starts / space.scale, _THOROUGH)
+        search = climb(problem, nodes, starts / space.scale, THOROUGH)
         accept_steps(problem, search)
-        return search, _keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
+        return search, keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
 
     def _inner_points(self, model: Model, space: Space, nested: Iterable[Candidate]) -> Array:
         """The fits of the nested candidates, as this model's own points."""
@@ -262,10 +253,10 @@ def _fit_cox(model: Model, sample: Sample) -> Fit | Failure:
 
     problem = profile_problem(model, sample)
     space, none = problem.space, np.empty((model.size, 0))
-    search = maximise(Ladder([problem]), space.anchor, _THOROUGH)
+    search = maximise(Ladder([problem]), space.anchor, THOROUGH)
     if not search.found[0]:
         return Failure(model.candidate, Reason("Its likelihood has no maximum: the data are too few for its terms."))
-    best = _refreshed(problem, search)
+    best = refreshed(problem, search)
     model, loglik = with_baseline(model, sample.seen, best.x[:, 0])
     status = BOUNDARY if on_boundary(best, space)[0] else CONVERGED
     return Fit(model, space, best, status, loglik, sample.n, space.anchor, none, 0.0, none)
@@ -307,57 +298,3 @@ def _scatter(model: Model) -> int:
     if not model.many_shapes and all_override(model.family, "rescale"):
         return _FEW_STARTS * (model.layout.family.stop - 1)
     return _MANY_STARTS * len(model.plugin_positions)
-
-
-def _unanimous(search: Search) -> bool:
-    """Whether every start has led to one well-determined maximum."""
-    at_top = (search.end == End.MAXIMUM).all() and np.ptp(search.x, axis=1).max() < _RIVAL_APART
-    return bool(at_top and variances(search.information).max() < _DETERMINED)
-
-
-def _regular(search: Search, space: Space, floor: float) -> Flags:
-    """The maxima that reach `floor` and at which the family does not degenerate."""
-    return search.found & ~space.degenerate(search.x).any(axis=0) & (search.value > floor - _SAME_HEIGHT)
-
-
-def _keep_above(problem: Problem, search: Search, inner: Array) -> float:
-    """Climb from the best nested fit itself if no start has matched it. Returns its log-likelihood."""
-    values = np.nan_to_num(problem.value(problem.space.confine(inner)), nan=-np.inf, neginf=-np.inf)
-    if not _regular(search, problem.space, float(values.max())).any():
-        worst = np.argmin(np.where(np.isfinite(search.value), search.value, -np.inf))
-        search.put([worst], maximise(Ladder([problem]), inner[:, [values.argmax()]], _THOROUGH))
-    return float(values.max())
-
-
-def _refreshed(problem: Problem, best: Search) -> Search:
-    """Climb the last steps to the maximum, and take the derivatives there afresh."""
-    fresh = Search.at(problem, best.x, best.curvature)
-    if not fresh.found[0]:
-        return best
-    if variances(best.within(problem.space)[1]).max() < _POLISHABLE:
-        polished = ascend(problem, fresh.take([0]), _POLISH)
-        if polished.end[0] == End.MAXIMUM:
-            return polished
-        return evolve(fresh, end=np.array([End.RIDGE]))  # rounding error or a kink made it look like a top
-    return evolve(fresh, end=best.end)
-
-
-def _choose(problem: Problem, search: Search, floor: float, sample: Sample) -> int | None:
-    """The highest maximum. One at a limit must be much higher, and no spike, if another reaches `floor`."""
-    if not search.found.any():
-        return None
-    values = np.where(search.found, search.value, -np.inf)
-    if (inside := _regular(search, problem.space, floor)).any():
-        values = merit(search, problem.space)
-        if (rows := np.flatnonzero(values > values[inside].max())).size:
-            values[rows[~is_real(problem, search.take(rows), sample.seen)]] = -np.inf
-    # The first of equals, so that rounding does not choose among them.
-    return int(np.argmax(values > values.max() - _SAME_HEIGHT))
-
-
-def _rivals(search: Search, chosen: int, space: Space) -> Array:
-    rows, near = [chosen], _regular(search, space, search.value[chosen] - _RIVAL_GAP)
-    for row in np.argsort(-search.value):
-        if near[row] and np.abs(search.value[rows] - search.value[row]).min() > _RIVAL_APART:
-            rows.append(int(row))
-    return search.x[:, rows[1 : 1 + _MOST_RIVALS]] * space.scale
