@@ -219,14 +219,15 @@ class _Fitter:
         starts = np.hstack([cold, scattered_starts(model, space, cold, _scatter(model))])
         if not nodes:
             starts = np.hstack([starts, limit_starts(space)])
-        if not (model.many_shapes or model.predictors) and are_unanimous(
-            search := climb(problem, nodes, starts / space.scale, THOROUGH)
-        ):
+        simple = not (model.many_shapes or model.predictors)
+        search = climb(problem, nodes, starts / space.scale, THOROUGH) if simple else None
+        if search and are_unanimous(search):
             return search, -np.inf
         inner = self._inner_points(model, space, nested)
-        pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
-        starts = np.hstack([cold, pulled_in, starts[:, cold.shape[1] :]])
-        search = climb(problem, nodes, starts / space.scale, THOROUGH)
+        if inner.size or not search:
+            pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
+            starts = np.hstack([cold, pulled_in, starts[:, cold.shape[1] :]])
+            search = climb(problem, nodes, starts / space.scale, THOROUGH)
         accept_steps(problem, search)
         return search, keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
 

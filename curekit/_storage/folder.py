@@ -119,7 +119,7 @@ def _earlier_files(folder: Path) -> list[str]:
         if path.name not in own or not path.is_file():
             raise InputError(
                 f"'{folder}' holds '{path.name}', which is not part of a run that curekit can replace, so "
-                "nothing was overwritten. Move that away, or choose a new or empty folder."
+                "nothing was overwritten. Move that away, or use another folder."
             )
     return [path.name for path in present]
 

@@ -178,7 +178,7 @@ def test_a_schedulers_file_is_not_waited_for_for_ever(tmp_path):
 
 @pytest.mark.skipif(os.name != "posix" or not shutil.which("openssl"), reason="needs bash and openssl")
 @pytest.mark.slow
-def test_the_slurm_script_runs_a_study_and_admits_only_those_with_its_key(tmp_path):
+def test_the_slurm_script_runs_a_study_and_admits_only_those_with_its_key(tmp_path, request):
     """The script is the manual's. It pauses before its last line, so that others can try its scheduler."""
     script = re.findall(r"```bash\n(.*?)```", (Path(__file__).parents[2] / "docs/clusters.md").read_text(), re.S)[-1]
     stand_ins = f"""
@@ -199,7 +199,14 @@ def test_the_slurm_script_runs_a_study_and_admits_only_those_with_its_key(tmp_pa
         with suppress(StopIteration, ValueError):
             return json.loads(next(tmp_path.glob("dask-*/scheduler.json")).read_text())["address"]
 
-    with subprocess.Popen(["bash", "-c", stand_ins + script], cwd=tmp_path, stdin=subprocess.PIPE) as job:
+    def end_job():
+        """As SLURM would, end whatever the script has left."""
+        with suppress(ProcessLookupError):
+            os.killpg(job.pid, signal.SIGKILL)
+
+    command = ["bash", "-c", stand_ins + script]
+    with subprocess.Popen(command, cwd=tmp_path, stdin=subprocess.PIPE, start_new_session=True) as job:
+        request.addfinalizer(end_job)
         address, private = wait_for(written, "the scheduler"), next(tmp_path.glob("dask-*"))
         assert address.startswith("tls://127.0.0.1:") and private.stat().st_mode & 0o077 == 0
         trusting = other | {"ca-file": private / "cert.pem"}
