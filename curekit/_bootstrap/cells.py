@@ -115,6 +115,7 @@ def make_cells(sample: Sample, strata: Mapping[int, CensoringTimes], null: Fit, 
         own: Columns = sample.observation.recorded_as(sample.seen, time, event)
         own |= {"event": event, "cause": np.pad(slices["cause"], (0, bins.time.size))}
         _, distinct, column = np.unique(np.column_stack([*own.values()]), True, True, axis=0)
+        column = column.ravel()  # NumPy 2.0.0 gives it a second axis
         # Slices of one gap that leave the same record need only one draw.
         _, one, merged = np.unique(gap * distinct.size + column[: gap.size], return_index=True, return_inverse=True)
         column = np.append(column[one], column[gap.size :]) + first
