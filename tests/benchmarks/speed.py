@@ -51,7 +51,7 @@ def compare(frame, replicates=B, **options):
 
 def against_scipy(frame, loops, repeats=11, covariates=(), **options):
     """The loop and curekit take turns, so that a change in the machine's pace falls on both."""
-    compare(frame, 9, **options)
+    compare(frame, 19, **options)
     pairs = [
         (scipy_seconds_a_fit(frame, loops, covariates) * FITS, seconds(partial(compare, frame, **options), 1))
         for _ in range(repeats)
@@ -178,7 +178,7 @@ def two_cores():
 def in_new_process(statement):
     """The CPU seconds of a statement, and the peak memory in MB of the process that runs it."""
     script = (
-        "from tests.benchmarks.speed import *; compare(small(), 9); "
+        "from tests.benchmarks.speed import *; compare(small(), 19); "
         f"began = time.process_time(); {statement}; "
         "peak = [line for line in open('/proc/self/status') if 'VmHWM' in line][0].split()[1]; "
         "print(time.process_time() - began, int(peak) / 1024)"
