@@ -165,13 +165,9 @@ class Bootstrap:
 
     def _joined(self, first: NullTest, later: NullTest) -> NullTest:
         """The first pass's test with a later one's outcomes. Its table gains what the later statistics reduced."""
-        found, own = {**first.outcomes, **later.outcomes}, tuple(map(statistic_prefix, later.outcomes))
-        observed, replicates = (
-            (ours if len(ours["status"]) else theirs) | {name: theirs[name] for name in theirs if name.startswith(own)}
-            if len(theirs["status"])
-            else ours
-            for ours, theirs in ((first.observed, later.observed), (first.replicates, later.replicates))
-        )
+        found = {**first.outcomes, **later.outcomes}
+        observed = _with_reduced(first.observed, later.observed, later.outcomes)
+        replicates = _with_reduced(first.replicates, later.replicates, later.outcomes)
         outcomes = {each.name: found[each.name] for each in self.statistics if each.name in found}
         return NullTest(observed, replicates, outcomes, first.has_rival, [*first.others, later])
 
@@ -180,6 +176,16 @@ class Bootstrap:
 
     def _usable(self, own: Pass, row: Columns) -> list[Statistic]:
         return [each for each in own.statistics if self._has_rival(own, row) or not each.needs_competitor]
+
+
+def _with_reduced(first: Columns, later: Columns, statistics: Iterable[str]) -> Columns:
+    """One pass's columns, with what these statistics reduced in a later one. Either pass may have drawn no rows."""
+    if not len(later["status"]):
+        return first
+    if not len(first["status"]):
+        return later
+    prefixes = tuple(map(statistic_prefix, statistics))
+    return first | {name: column for name, column in later.items() if name.startswith(prefixes)}
 
 
 def lowest_aic_kept(aic: Mapping[str, float], p_values: Mapping[str, float], alpha: float) -> str:
