@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from attrs import evolve, field, frozen
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.kept import kept_fit
 from curekit._bootstrap.p_values import Bootstrap, Runner, Tests
-from curekit._bootstrap.replicates import run_task
+from curekit._bootstrap.replicates import run_side_by_side, run_task
 from curekit._curves.pairs import Nesting, nestings
 from curekit._data.sample import Sample, unfit_reason
 from curekit._errors import InputError, Reason
 from curekit._fit.observed import Failure, Fit, fit_candidates
+from curekit._fit.outset import Outset
 from curekit._model.breslow import COX
 from curekit._model.candidate import Candidate
 from curekit._model.defective import defective_point
@@ -39,6 +40,8 @@ class GroupAnalysis:
     wider_p_values: Mapping[str, float | None] = field(factory=dict)
     beyond: Fit | None = None
     """The first of those that was not rejected."""
+    stream: tuple[int, ...] = ()
+    """This sets a study's run apart from the others with its seed."""
 
     @property
     def reported_fits(self) -> dict[str, Fit]:
@@ -71,13 +74,14 @@ def fit_group(
     candidates: Sequence[Candidate],
     needed: int = 0,
     stored: Mapping[str, Any] | None = None,
+    outsets: Sequence[Outset] = (),
 ) -> GroupAnalysis:
     """The group is refused unless `needed` of the candidates can be fitted. `stored` has any earlier fits' rows."""
     if reason := unfit_reason(sample):
         return GroupAnalysis(label, sample, refusal=reason)
     try:
         kept = {each.label: kept_fit(each, sample, (stored or {}).get(each.label, {})) for each in candidates}
-        fits = fit_candidates(sample, [each for each in candidates if not kept[each.label]])
+        fits = fit_candidates(sample, [each for each in candidates if not kept[each.label]], outsets=outsets)
     except InputError as error:
         # A covariate may be constant in this group alone.
         return GroupAnalysis(label, sample, refusal=str(error))
@@ -118,8 +122,7 @@ def test_groups(
     while waiting:
         bootstraps = {position: _bootstrap(tested[position], settings) for position in waiting}
         tasks = [task for each in bootstraps.values() for task in each.tasks]
-        here = chain.from_iterable(each.run_here(settings.apart) for each in bootstraps.values())
-        results = iter(runner(run_task, tasks) if runner else here)
+        results = iter(runner(run_task, tasks) if runner else run_side_by_side(tasks))
         waiting = []
         for position, bootstrap in bootstraps.items():
             group, tests = tested[position], bootstrap.conclude(islice(results, len(bootstrap.tasks)))
@@ -135,7 +138,7 @@ def test_groups(
 
 def _bootstrap(group: GroupAnalysis, settings: BootstrapSettings) -> Bootstrap:
     fits = {label: fit for label, fit in group.fits.items() if label not in group.withdrawn}
-    seed = (settings.seed, *settings.stream)
+    seed = (settings.seed, *group.stream)
     alpha = settings.alpha if settings.withdraws else None
     return Bootstrap(
         group.sample, fits, settings.statistics, settings.censoring, settings.replicates, seed, settings.nulls, alpha

@@ -59,12 +59,8 @@ class BootstrapSettings:
     seed: int
     alpha: float
     censoring: str
-    stream: tuple[int, ...] = ()
-    """This sets a study's run apart from the others with its seed."""
     nulls: tuple[str, ...] | None = None
     """The candidates to test, if not all."""
-    apart: tuple[str, ...] = ()
-    """Those that a study may also test without the others."""
     withdraws: bool = True
     """Whether a candidate that spoils most replicates is dropped. A study counts its failures instead."""
     wider: tuple[Candidate, ...] = ()

@@ -14,14 +14,15 @@ from attrs import asdict, astuple, evolve, field, frozen
 
 from curekit._bootstrap.p_values import Runner
 from curekit._bootstrap.replicates import Task, fit_all
-from curekit._contract.arrays import Array, Flags, Indices
+from curekit._contract.arrays import Array, Indices
 from curekit._data.batch import Batch, make_batch
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample
 from curekit._fit.block import BlockFit
 from curekit._fit.estimates import points_reported_as
 from curekit._fit.newton import End, Search
-from curekit._fit.observed import BOUNDARY, CONVERGED, Fit, observed_batch
+from curekit._fit.observed import BOUNDARY, CONVERGED, Fit
+from curekit._fit.outset import observed_batch
 from curekit._fit.problem import Problem
 from curekit._fit.starts import cold_starts, make_space
 from curekit._model.binding import bind
@@ -56,12 +57,12 @@ class _KeptTask(Task):
     kept: Columns = field(factory=dict)
     """The stored columns `fit.*` of its replicates."""
 
-    def fit(self, seen: Observations, usable: Flags) -> dict[str, BlockFit]:
-        kept = {name: column[usable] for name, column in self.kept.items()}
+    def fit(self, seen: Observations, replicates: Indices) -> dict[str, BlockFit]:
+        kept = {name: column[replicates] for name, column in self.kept.items()}
         keep = any(fit.model.predictors for fit in self.fits.values())
         factors = {fit.model.factor for fit in self.fits.values()}
         batches = {factor: make_batch(seen, factor, keep_subjects=keep) for factor in factors}
-        blocks, sound = dict[str, BlockFit](), np.ones(usable.sum(), dtype=bool)
+        blocks, sound = dict[str, BlockFit](), np.ones(replicates.size, dtype=bool)
         for label, fit in self.fits.items():
             own = fit if seen.subjects is None else evolve(fit, model=fit.model.of_subjects(seen.subjects))
             blocks[label] = block = _restored(own, batches[fit.model.factor], kept)
@@ -82,9 +83,6 @@ class _KeptTask(Task):
 class _KeptBlock(BlockFit):
     """Its rows have the observed fit's information, which sets the steps of finite differences well enough away from a
     boundary. Near one they need their own, which takes a pass over the subjects that few statistics ask for."""
-
-    def take(self, rows: slice | Indices) -> BlockFit:
-        return _KeptBlock(*astuple(super().take(rows), recurse=False))
 
     @cached_property
     def _informed(self) -> BlockFit:

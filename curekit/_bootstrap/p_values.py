@@ -1,7 +1,7 @@
 """The tests of each null model and of the whole candidate set."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -11,7 +11,7 @@ from attrs import evolve, field, frozen
 from curekit._bootstrap.censoring import make_scheme
 from curekit._bootstrap.passes import Pass, Passes
 from curekit._bootstrap.reduction import pooled, reduce_block, statistic_fault, statistic_prefix
-from curekit._bootstrap.replicates import Task, run_side_by_side, split, split_counts
+from curekit._bootstrap.replicates import Task, split, split_counts
 from curekit._contract.statistic import Outcome, Statistic, Verdict, coincide
 from curekit._data.sample import Sample
 from curekit._errors import Cause, InputError, Reason
@@ -125,21 +125,6 @@ class Bootstrap:
                 parts = parts if usable else []
                 self.tasks += [Task(sample, each.fits, usable, self.scheme, null, seed, b, each.cells) for b in parts]
                 self._passes.append((null, each, row, len(parts)))
-
-    def run_here(self, apart: Collection[str] = ()) -> list[Columns]:
-        """The results of the tasks, from this process. Those that differ only in their null are fitted together.
-
-        That changes the last digits, so a null is left alone if it is only some statistics that give it tasks. And
-        the nulls that are `apart` join only each other, so that their results are the same without the rest.
-        """
-        alike, tasks = dict[object, list[Task]](), iter(self.tasks)
-        for _, each, row, count in self._passes:
-            shares = count == 1 and not each.cells and self._has_rival(each, row)
-            for task in islice(tasks, count):
-                key = (task.null in apart, *each.fits, *map(id, each.statistics)) if shares else task
-                alike.setdefault(key, []).append(task)
-        results = {task: columns for own in alike.values() for task, columns in run_side_by_side(own).items()}
-        return [results[task] for task in self.tasks]
 
     @np.errstate(all="ignore")
     def conclude(self, results: Iterable[Columns]) -> Tests:

@@ -3,9 +3,9 @@
 import ctypes
 import platform
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import evolve, frozen
@@ -13,14 +13,14 @@ from attrs import evolve, frozen
 from curekit._bootstrap.cells import ReplicateCells
 from curekit._bootstrap.censoring import Scheme
 from curekit._bootstrap.reduction import reduce_block, unusable
-from curekit._contract.arrays import Array, Flags
+from curekit._contract.arrays import Array, Flags, Indices
 from curekit._contract.statistic import Statistic
 from curekit._data.batch import Batch, make_batch, row_chunks
 from curekit._data.nodes import coarser, fine_among
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample
 from curekit._errors import PluginError, Reason
-from curekit._fit.block import BlockFit, Inner, fit_block
+from curekit._fit.block import BlockFit, Inner, conclude, search_blocks
 from curekit._fit.nesting import Embedding
 from curekit._fit.observed import Fit
 from curekit._fit.problem import Problem
@@ -34,6 +34,7 @@ from curekit._results.run import Columns, concatenate
 BLOCK_VALUES = 64_000
 # A task's blocks are fitted together, so that their slow rows share the calls that they need.
 _BLOCKS_PER_TASK, _WITH_MANY_SHAPES = 20, 30
+STACKED_VALUES = 2_000_000  # of the tasks that are searched side by side, which then take about 100 MB
 _FEWEST_CELLS = 1000  # fewer are taken as this many, which bounds the rows of a task
 # In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
 _BUFFER = 256
@@ -61,8 +62,13 @@ class Task:
     def replicates(self) -> int:
         return sum(rows for _, rows in self.blocks)
 
-    def fit(self, seen: Observations, usable: Flags) -> dict[str, BlockFit]:
-        """Each candidate's fits to the `usable` replicates, which are `seen`."""
+    @property
+    def values(self) -> int:
+        """How many pointwise values each candidate has."""
+        return self.replicates * (max(self.cells.size, _FEWEST_CELLS) if self.cells else self.sample.n)
+
+    def fit(self, seen: Observations, replicates: Indices) -> dict[str, BlockFit]:
+        """Each candidate's fits to these of its replicates, which are `seen`."""
         return fit_all(self.fits, seen)
 
 
@@ -102,86 +108,109 @@ def _generator(task: Task, number: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(task.seed[0], spawn_key=key))
 
 
+@np.errstate(all="ignore")
 def run_task(task: Task) -> Columns:
     """A row of columns for each replicate."""
-    return _run_together([task])[0]
-
-
-def run_side_by_side(tasks: Sequence[Task]) -> dict[Task, Columns]:
-    """The results of one sample's tasks that differ only in their null, fitted in as few blocks as they fill.
-
-    A small sample's passes cost more in calls than in arithmetic, and those calls are then shared.
-    """
-    tasks = sorted(tasks, key=lambda task: task.null)
-    runs = row_chunks(len(tasks), tasks[0].replicates * tasks[0].sample.n, _BLOCKS_PER_TASK * BLOCK_VALUES)
-    return dict(zip(tasks, (columns for run in runs for columns in _run_together(tasks[run])), strict=True))
+    _prepare_memory()
+    drawn = _Drawn.of(task)
+    return drawn.columns(task.fit(drawn.seen, drawn.replicates) if drawn.seen else {})
 
 
 @np.errstate(all="ignore")
-def _run_together(tasks: Sequence[Task]) -> list[Columns]:
-    _keep_heap()
-    np.setbufsize(_BUFFER)  # until this function returns, as with the error state
-    seen, *screened = draw_usable(*tasks)
-    sound = [np.equal(reasons, None) for reasons, _ in screened]  # type: ignore[call-overload]
-    fitted, results, rows = tasks[0].fit(seen, np.concatenate(sound)) if seen else {}, [], slice(0, 0)
-    for task, usable, (reasons, blamed) in zip(tasks, sound, screened, strict=True):
-        rows, columns = slice(rows.stop, rows.stop + usable.sum()), unusable(reasons[~usable], blamed[~usable])
-        if seen and usable.any():
-            own = {label: fit.take(rows) for label, fit in fitted.items()}
-            found = reduce_block(task.sample, task.null, own, seen.take(rows), task.statistics)
-            columns = found if usable.all() else concatenate([found, columns])
-        order = np.argsort(np.argsort(~usable, kind="stable"))
-        results.append({name: column[order] for name, column in columns.items()})
+def run_side_by_side(tasks: Sequence[Task]) -> list[Columns]:
+    """What `run_task` gives for each task, with the searches of as many stacked as memory allows."""
+    _prepare_memory()
+    results = []
+    for run in row_chunks(len(tasks), max(task.values for task in tasks), STACKED_VALUES) if tasks else ():
+        drawn = [_Drawn.of(task) for task in tasks[run]]
+        fitted = fit_side_by_side([(each.task.fits, each.seen) for each in drawn if each.seen])
+        results += [each.columns(next(fitted) if each.seen else {}) for each in drawn]
     return results
 
 
-def draw_usable(*tasks: Task) -> tuple[Observations | None, *tuple[_Screened, ...]]:
-    """The tasks' replicates that can be fitted, if any, as one block. Then, for each task, what `_screen` says."""
-    if cells := (task := tasks[0]).cells:
+class _Drawn(NamedTuple):
+    """The replicates of a task."""
+
+    task: Task
+    seen: Observations | None
+    """Those that can be fitted. Rows with like numbers of events stand together, and so need few surplus columns."""
+    replicates: Indices
+    """Which replicate each of those rows is."""
+    screened: _Screened
+
+    @classmethod
+    def of(cls, task: Task) -> "_Drawn":
+        seen, screened = draw_usable(task)
+        usable = np.flatnonzero(_is_usable(screened[0]))
+        order = np.argsort(seen.total(seen.event), kind="stable") if seen else usable
+        return cls(task, seen and seen.take(order), usable[order], screened)
+
+    def columns(self, fitted: Mapping[str, BlockFit]) -> Columns:
+        task, left_out = self.task, np.flatnonzero(~_is_usable(self.screened[0]))
+        columns = unusable(*(each[left_out] for each in self.screened))
+        if self.seen:
+            found = reduce_block(task.sample, task.null, fitted, self.seen, task.statistics)
+            columns = concatenate([found, columns]) if left_out.size else found
+        order = np.argsort(np.append(self.replicates, left_out))
+        return {name: column[order] for name, column in columns.items()}
+
+
+def draw_usable(task: Task) -> tuple[Observations | None, _Screened]:
+    """The task's replicates that can be fitted, if any, as one block, and what `_screen` says of each replicate."""
+    if cells := task.cells:
         counts = np.concatenate([cells.draw(_generator(task, number), rows) for number, rows in task.blocks])
         time, event = np.broadcast_arrays(cells.seen.closing, cells.seen.event & (counts > 0))
         reasons, blamed = _screen(task, time, event, cells.seen.cause)
-        counts = counts[np.equal(reasons, None)]  # type: ignore[call-overload]
+        counts = counts[_is_usable(reasons)]
         return cells.seen.counted(counts) if counts.size else None, (reasons, blamed)
-    drawn, screened = zip(*map(_draw_subjects, tasks), strict=True)
-    blocks = [records for own in drawn for records in own if len(records["time"])]
-    return task.sample.observation.see(**concatenate(blocks)) if blocks else None, *screened
-
-
-def _draw_subjects(task: Task) -> tuple[list[Columns], _Screened]:
     try:
-        blocks = [draw_block(task, *block) for block in task.blocks]
+        records = concatenate([draw_block(task, *block) for block in task.blocks])
     except PluginError as error:
         reasons, blamed = (np.full(task.replicates, each, dtype=object) for each in (Reason.of(error), task.null))
-        return [], (reasons, blamed)
-    screened = [_screen(task, **records) for records in blocks]
-    for records, (own, _) in zip(blocks, screened, strict=True):
-        if not (usable := np.equal(own, None)).all():  # type: ignore[call-overload]
-            records |= {name: values[usable] for name, values in records.items()}
-    reasons, blamed = np.concatenate(screened, axis=1)
-    return blocks, (reasons, blamed)
+        return None, (reasons, blamed)
+    reasons, blamed = _screen(task, **records)
+    if not (usable := _is_usable(reasons)).all():
+        records = {name: values[usable] for name, values in records.items()}
+    return task.sample.observation.see(**records) if usable.any() else None, (reasons, blamed)
+
+
+def _is_usable(reasons: Any) -> Flags:
+    return np.equal(reasons, None)  # type: ignore[call-overload]
 
 
 def fit_all(fits: Mapping[str, Fit], seen: Observations) -> dict[str, BlockFit]:
-    """Fit every candidate to every row, the smaller models first so that the larger can start from them."""
+    """Fit every candidate to every row."""
+    return next(fit_side_by_side([(fits, seen)]))
+
+
+def fit_side_by_side(blocks: Sequence[tuple[Mapping[str, Fit], Observations]]) -> Iterator[dict[str, BlockFit]]:
+    """The same for each of some blocks. A block's pointwise values are made only when its turn comes."""
+    ladders = [_ladders(fits, seen) for fits, seen in blocks]
+    searches = iter(search_blocks([each for own in ladders for each in own.values()]))
+    for (_, seen), own in zip(blocks, ladders, strict=True):
+        fitted = dict[str, BlockFit]()
+        for label, (fit, ladder) in own.items():
+            inner = [
+                Inner(
+                    embedding.reachable(block.points, fit.space.anchor),
+                    block.loglik + block.observed.model.unit_shift(seen) - fit.model.unit_shift(seen),
+                )
+                for block in fitted.values()
+                if (embedding := Embedding.between(block.observed.model, fit.model))
+            ]
+            fitted[label] = conclude(fit, ladder.subjects, next(searches), inner)
+        yield fitted
+
+
+def _ladders(fits: Mapping[str, Fit], seen: Observations) -> dict[str, tuple[Fit, Ladder]]:
+    """Each candidate's fit and ladder. The smaller models come first, so that the larger can start from them."""
     if seen.subjects is not None:
         fits = {label: evolve(fit, model=fit.model.of_subjects(seen.subjects)) for label, fit in fits.items()}
-    # Rows with like numbers of events are evaluated together, and so need few surplus columns.
-    order = np.argsort(seen.total(seen.event), kind="stable")
-    rungs, fitted = _lay_out(fits, seen := seen.take(order)), dict[str, BlockFit]()
+    rungs, ladders = _lay_out(fits, seen), {}
     for label in sorted(fits, key=lambda label: (fits[label].model.size, label)):
-        fit, model, (*nodes, batch) = fits[label], fits[label].model, rungs[label]
-        ladder = Ladder.of(Problem(Likelihood.of(model, batch), fit.space), nodes)
-        inner = [
-            Inner(
-                embedding.reachable(block.points, fit.space.anchor),
-                block.loglik + fits[other].model.unit_shift(seen) - model.unit_shift(seen),
-            )
-            for other, block in fitted.items()
-            if (embedding := Embedding.between(fits[other].model, fit.model))
-        ]
-        fitted[label] = fit_block(fit, ladder, inner)
-    return {label: block.take(np.argsort(order)) for label, block in fitted.items()}
+        fit, (*nodes, batch) = fits[label], rungs[label]
+        ladders[label] = fit, Ladder.of(Problem(Likelihood.of(fit.model, batch), fit.space), nodes)
+    return ladders
 
 
 def _lay_out(fits: Mapping[str, Fit], seen: Observations) -> dict[str, list[Batch]]:
@@ -221,6 +250,11 @@ def _screen(task: Task, time: Array, event: Flags, cause: Any = None, **_: Array
         reasons[broken] = Reason.of(fault(task.fits[task.null].model.family, "drew times that are NaN or negative"))
         blamed[broken] = task.null
     return reasons, blamed
+
+
+def _prepare_memory() -> None:
+    _keep_heap()
+    np.setbufsize(_BUFFER)  # until the caller's error state ends
 
 
 @cache

@@ -8,7 +8,7 @@ import pandas as pd
 from curekit._curves.fitted_model import FittedModel
 from curekit._errors import InputError
 from curekit._fit.estimates import reported
-from curekit._fit.observed import observed_batch
+from curekit._fit.outset import observed_batch
 from curekit._model.likelihood import Likelihood
 from curekit._results.records import ModelResult
 from curekit._results.run import Run

@@ -11,7 +11,8 @@ from curekit._contract.structure import Structure
 from curekit._curves.fitted_model import FittedModel, fitted_design
 from curekit._data.sample import Sample
 from curekit._errors import InputError, PluginError
-from curekit._fit.observed import Fit, observed_batch
+from curekit._fit.observed import Fit
+from curekit._fit.outset import observed_batch
 from curekit._model.calls import call
 from curekit._model.candidate import Candidate
 from curekit._model.causes import only_causes

@@ -10,7 +10,7 @@ from curekit._contract.arrays import Array
 from curekit._data.risk_sets import LEVEL
 from curekit._data.sample import Sample
 from curekit._errors import PluginError
-from curekit._fit.observed import observed_batch
+from curekit._fit.outset import observed_batch
 from curekit._fit.path import Path
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model

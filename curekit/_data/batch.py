@@ -4,7 +4,7 @@ Each role in the likelihood has a rectangular array of its own, so that it needs
 Rows have different numbers in each; the surplus columns repeat a real time and have weight 0.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -78,6 +78,11 @@ class Part:
     @property
     def columns(self) -> int:
         return self.t.shape[1]
+
+    @property
+    def by_columns(self) -> bool:
+        """Whether it is stored a column at a time, as the nodes of several rows are."""
+        return self.weight.strides[0] < self.weight.strides[1] and len(self.weight) > 1
 
     @property
     def holds_events(self) -> bool:
@@ -205,6 +210,30 @@ def make_batch(seen: Observations, factor: float, *, keep_subjects: bool, record
         entry = np.where(late, seen.entry, seen.entry.max()) * factor
         parts.append(make_part(Role.ENTERED, 0, entry, late * seen.weights, subjects))
     return Batch(tuple(parts), slots, np.arange(len(slots)), seen.weight, seen.counts)
+
+
+def join_batches(batches: Sequence[Batch]) -> Batch:
+    """The rows of batches that have no covariates, and parts in the same roles. It gives no pointwise values."""
+    parts = tuple(map(_joined_part, zip(*(each.parts for each in batches), strict=True)))
+    return evolve(batches[0], parts=parts, rows=np.arange(len(parts[0].weight)))
+
+
+def _joined_part(parts: Sequence[Part]) -> Part:
+    columns = np.arange(max(each.columns for each in parts))
+
+    def joined(name: str) -> Any:
+        arrays = [getattr(each, name) for each in parts]
+        if arrays[0] is None:
+            return None
+        values = np.concatenate([a if a.shape[1] == columns.size else a.take(columns, 1, mode="clip") for a in arrays])
+        values.flags.writeable = name == "weight"  # plugins see the times
+        return values
+
+    t, log_t, weight, *further = map(joined, ("t", "log_t", "weight", "opening", "log_opening", "log_background"))
+    if any(each.columns < columns.size for each in parts):
+        weight *= columns < np.concatenate([[each.columns] * len(each.weight) for each in parts])[:, None]
+    count = np.concatenate([each.count for each in parts])
+    return Part(parts[0].role, parts[0].cause, t, log_t, weight, count, None, *further)
 
 
 def _members(seen: Observations) -> Iterator[tuple[Role, int, Flags, Array]]:

@@ -1,6 +1,7 @@
-"""Fitting a model to a block of replicates. The observed sample is a block of one row."""
+"""Fitting a model to blocks of replicates. The observed sample is a block of one row."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ from curekit._data.sample import Sample
 from curekit._errors import Reason
 from curekit._fit.boundary import on_boundary, settle
 from curekit._fit.newton import Effort, End, Search, variances
-from curekit._fit.observed import BOUNDARY, Fit, observed_batch
+from curekit._fit.observed import BOUNDARY, Fit
+from curekit._fit.outset import observed_batch
 from curekit._fit.problem import Problem
 from curekit._fit.search import HIGHER, Ladder, accept_steps, confirm, failure_reason, maximise, merit
 from curekit._fit.starts import own_starts, scattered_starts
@@ -49,12 +51,6 @@ class BlockFit:
     def points(self) -> Array:
         return self.search.x * self.problem.space.scale
 
-    def take(self, rows: slice | Indices) -> "BlockFit":
-        chosen = np.arange(len(self.loglik))[rows]
-        failures = {int(row): self.failures[chosen[row]] for row in np.flatnonzero(~self.search.found[rows])}
-        arrays = self.pointwise[rows], self.loglik[rows], self.boundary[rows]
-        return BlockFit(self.observed, self.problem.take(chosen), self.search.take(chosen), *arrays, failures)
-
     @cached_property
     def estimates(self) -> dict[str, Array]:
         """The estimates that statistics see."""
@@ -77,20 +73,34 @@ class Inner(NamedTuple):
     loglik: Array
 
 
-def fit_block(fit: Fit, ladder: Ladder, inner: Sequence[Inner] = ()) -> BlockFit:
-    """Fit the model of `fit` to every row."""
-    scale, rows = fit.space.scale, ladder.subjects.likelihood.batch.rows
-    start = _pull_inside(fit, fit.point) / scale
-    search = maximise(ladder, _everywhere(start, rows), EFFORT, guess=own_starts)
+def search_blocks(blocks: Sequence[tuple[Fit, Ladder]]) -> list[Search]:
+    """The maximum in every row of each block, under the model of its fit. Blocks that can be are searched as one."""
+    alike, searches = defaultdict[Hashable, list[int]](list), dict[int, Search]()
+    for position, (_, ladder) in enumerate(blocks):
+        alike[ladder.key].append(position)
+    for positions in alike.values():
+        fits, ladders = zip(*(blocks[position] for position in positions), strict=True)
+        owner = np.repeat(np.arange(len(fits)), [len(each.subjects.likelihood.batch.rows) for each in ladders])
+        search = _search(fits, owner, Ladder.stacked(ladders))
+        searches |= {position: search.take(np.flatnonzero(owner == j)) for j, position in enumerate(positions)}
+    return [searches[position] for position in range(len(blocks))]
+
+
+def _search(fits: Sequence[Fit], owner: Indices, ladder: Ladder) -> Search:
+    """`owner` says which of the observed fits each row's sample is a replicate of."""
+    space = ladder.space
+    start = np.hstack([_pull_inside(fit, fit.point) for fit in fits])[:, owner] / space.scale
+    search = maximise(ladder, start, EFFORT, guess=own_starts)
     if len((careful := ladder.on_events()).rungs) < len(ladder.rungs):
         # Nodes blur the sharp peak that a density gains on the way to a limit, and so can hide a maximum before it.
-        stopped = np.flatnonzero(fit.space.degenerate(search.x, _NEAR_LIMIT).any(axis=0))
-        _challenge(careful, search, [(stopped, _everywhere(start, stopped))])
-    _challenge(ladder, search, list(_other_starts(fit, ladder.subjects, search)))
-    return _conclude(fit, ladder.subjects, search, inner)
+        stopped = np.flatnonzero(space.degenerate(search.x, _NEAR_LIMIT).any(axis=0))
+        _challenge(careful, search, [(stopped, start[:, stopped])])
+    _challenge(ladder, search, list(_other_starts(fits, owner, ladder.subjects, search)))
+    return search
 
 
-def _conclude(fit: Fit, problem: Problem, search: Search, inner: Sequence[Inner] = ()) -> BlockFit:
+def conclude(fit: Fit, problem: Problem, search: Search, inner: Sequence[Inner] = ()) -> BlockFit:
+    """Confirm a block's maxima on its subjects, and leave none of them below a nested model's."""
     accept_steps(problem, search)
     pointwise, loglik = confirm(problem, search, EFFORT)
     accept_steps(problem, search)
@@ -121,45 +131,46 @@ def _pull_inside(fit: Fit, points: Array) -> Array:
     return np.where(np.abs(offset) > _NEAR_EDGE, space.anchor, points)
 
 
-def _everywhere(x: Array, rows: Indices) -> Array:
-    return np.repeat(x.reshape(-1, 1), rows.size, axis=1)
-
-
-def _doubts(fit: Fit, search: Search) -> Array:
+def _doubts(problem: Problem, search: Search) -> Array:
     """The variances (size, rows). A large one shows a likelihood that is too far from a parabola to trust one start."""
     # Near the end of its range, a family's parameter is judged on its natural scale, where it may be
     # well determined. The cure fraction is not: at 0 it often has a second maximum inside.
-    nearness, own = np.zeros_like(search.x), fit.model.plugin_positions
-    nearness[own] = np.maximum(fit.space.nearer_end(search.x) * search.x, 0)[own]
+    nearness, own = np.zeros_like(search.x), problem.likelihood.model.plugin_positions
+    nearness[own] = np.maximum(problem.space.nearer_end(search.x) * search.x, 0)[own]
     return np.where(search.found, variances(search.information) * np.exp(-2 * nearness), 0)
 
 
-def _other_starts(fit: Fit, problem: Problem, search: Search) -> Iterator[tuple[Indices, Array]]:
+def _other_starts(
+    fits: Sequence[Fit], owner: Indices, problem: Problem, search: Search
+) -> Iterator[tuple[Indices, Array]]:
     """Rows whose first search is not to be trusted, each time with another start for each."""
-    model, scale, doubts = fit.model, fit.space.scale, _doubts(fit, search)
-    failed, everyone = np.flatnonzero(~search.found), np.arange(len(search.value))
-    for rows, points in ((failed, fit.cold_starts), (everyone, _pull_inside(fit, fit.rivals))):
-        yield from ((rows, _everywhere(start, rows)) for start in (points / scale).T)
+    model, space, doubts = fits[0].model, problem.space, _doubts(problem, search)
+    cold = np.transpose([fit.cold_starts / space.scale for fit in fits])  # (starts, size, fits)
+    rows = np.flatnonzero(~search.found)
+    yield from ((rows, start[:, owner[rows]]) for start in cold)
+    for position, fit in enumerate(fits):
+        for start in (_pull_inside(fit, fit.rivals) / space.scale).T:
+            yield (rows := np.flatnonzero(owner == position)), np.repeat(start[:, None], rows.size, axis=1)
     if model.many_shapes:
         rows = np.flatnonzero((doubts[model.layout.cure] > _SLIGHT_DOUBT).any(axis=0))
-        yield rows, _everywhere(fit.cold_starts[:, 1:2] / scale, rows)
+        yield rows, cold[1][:, owner[rows]]
     rows = np.flatnonzero((doubts > _DOUBT).any(axis=0))
     if not rows.size:
         return
     # First the reading of the plateau that is opposite to the one at which the search ended.
-    high, low = own_starts(problem.take(rows)), fit.cold_starts[:, -1:] / scale
+    first, _, *one_late, low = cold[..., owner[rows]]
+    high = own_starts(problem.take(rows))
     ended_low = (np.abs(search.x[:, rows] - low) < np.abs(search.x[:, rows] - high))[model.layout.cure].all(axis=0)
     yield rows, np.where(ended_low, high, low)
-    for start in (fit.cold_starts[:, 2:-1] / scale).T:  # with competing causes, each as the late one
-        yield rows, _everywhere(start, rows)
+    yield from ((rows, start) for start in one_late)  # with competing causes, each as the late one
     if model.many_shapes:
         # From a row at a limit, more starts on the nodes would mostly run to that limit again.
-        inside, own = ~fit.space.degenerate(search.x[:, rows]).any(axis=0), model.plugin_positions
+        inside, own = ~space.degenerate(search.x[:, rows]).any(axis=0), model.plugin_positions
         yield rows[inside], np.where(ended_low, low, high)[:, inside]
-        unsettled = rows[inside & (np.delete(doubts[:, rows], own, axis=0) > _DOUBT).any(axis=0)]
+        unsettled = inside & (np.delete(doubts[:, rows], own, axis=0) > _DOUBT).any(axis=0)
         scattered = 2 if len(own) >= _MANY_MAXIMA else 1
-        for start in (scattered_starts(model, fit.space, fit.cold_starts[:, :1], scattered) / scale).T:
-            yield unsettled, _everywhere(start, unsettled)
+        for move in (scattered_starts(model, space, np.zeros((model.size, 1)), scattered) / space.scale).T:
+            yield rows[unsettled], first[:, unsettled] + move[:, None]
 
 
 def _challenge(ladder: Ladder, search: Search, starts: Sequence[tuple[Indices, Array]]) -> None:
@@ -182,7 +193,7 @@ def observed_fits(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, BlockFit
     """The fits as blocks of one row."""
     batches = {factor: observed_batch(sample, factor) for factor in {fit.model.factor for fit in fits.values()}}
     return {
-        label: _conclude(
+        label: conclude(
             fit, Problem(Likelihood.of(fit.model, batches[fit.model.factor]), fit.space), fit.search.take([0])
         )
         for label, fit in fits.items()

@@ -58,8 +58,8 @@ def on_boundary(search: Search, space: Space) -> Flags:
     """Which rows ended with a flat direction or at a limit."""
     result = np.zeros(len(search.value), dtype=bool)
     suspects = _suspects(search, space) | (search.found & space.at_limit(search.x).any(axis=0))
-    if suspects.any():
-        result[suspects] = principal_directions(search.take(np.flatnonzero(suspects)), space).flat.any(axis=1)
+    if (rows := np.flatnonzero(suspects)).size:
+        result[rows] = principal_directions(search.take(rows), space.take(rows)).flat.any(axis=1)
     return result
 
 
@@ -86,13 +86,13 @@ def probe(problem: Problem, search: Search) -> tuple[Indices, Array]:
     suspects = np.flatnonzero(_suspects(search, space))
     if not suspects.size:
         return suspects, search.x[:, :0]
-    directions = principal_directions(search.take(suspects), space)
+    directions = principal_directions(search.take(suspects), space.take(suspects))
     which, direction = np.nonzero(directions.flat)
     if not which.size:
         return which, search.x[:, :0]
     rows, vector = suspects[which], directions.vectors[which, :, direction].T
     vector = vector / np.linalg.norm(vector, axis=0)
-    inward = (vector * (space.anchor / space.scale - search.x[:, rows])).sum(axis=0)
+    inward = (vector * (space.anchor / space.scale - search.x)[:, rows]).sum(axis=0)
     # A point that is already near the anchor may be a saddle, which a short move reveals.
     moves = np.copysign(np.maximum(np.abs(inward) - _PROBES[:, None], 1 / _PROBES[:, None]), inward)
     trials = (search.x[:, None, rows] + moves * vector[:, None]).reshape(len(vector), -1)

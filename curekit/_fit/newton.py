@@ -154,17 +154,17 @@ def ascend(
 
     A row that heads for its `rival` ends as BEATEN, and one whose value differs in a `finer` problem as UNRESOLVED.
     """
-    space, rows, bounded = problem.space, len(search.value), problem.bounded
+    rows, bounded = len(search.value), problem.bounded
     radius, corrected = np.full(rows, _FIRST_RADIUS), np.zeros(rows, dtype=bool)
     pace = _Pace(np.arange(rows), np.zeros_like(search.x), radius, np.ones(rows), corrected, search.value.copy())
     best, trial, accepted = search, search, search.end == End.RUNNING
     for done in range(1, effort.passes + 1):
-        target, gain = _plan(space, best, trial, accepted, pace, effort)
+        target, gain = _plan(problem.space, best, trial, accepted, pace, effort)
         if bounded:
             # The way to a step between two visits is long and curved, and gains ever less.
             best.end[(best.end == End.RUNNING) & problem.steep(best.x)] = End.RISING
         if rival:
-            _meet(space, best, rival.take(pace.row), target, gain, accepted)
+            _meet(problem.space, best, rival.take(pace.row), target, gain, accepted)
         if problem.trail is not None and done % _CHECK_EVERY == 0:
             problem.trail.append(best.x.copy())
         if finer and done % _CHECK_EVERY == 0 and (going := np.flatnonzero(best.end == End.RUNNING)).size:
@@ -267,7 +267,7 @@ def _correct(space: Space, best: Search, trial: Search, rejected: Flags) -> tupl
     trial = trial.take(rows)
     moved = np.abs(trial.x - best.x[:, rows])
     longest = moved.max(axis=0)
-    gradient, information = _hold(*trial.within(space), moved == longest)
+    gradient, information = _hold(*trial.within(space.take(rows)), moved == longest)
     step, concave = _solve(information, gradient[:, None])
     step = step[:, 0]
     promising = concave & (trial.value + 0.5 * (step * gradient).sum(axis=0) > best.value[rows])
@@ -311,9 +311,9 @@ def _newton(gradient: Array, information: Array, radius: Array) -> tuple[Array, 
     if hard.size:
         # Each principal direction is taken apart, so that a flat or convex one does not hold back the rest.
         curvatures, directions = np.linalg.eigh(information[:, :, hard].transpose(2, 0, 1))
-        slopes = np.einsum("rjd,jr->rd", directions, gradient[:, hard])
+        slopes = np.vecdot(directions, gradient.T[hard, :, None], axis=1)
         lengths, reach = slopes / (np.abs(curvatures) + _FLOOR), radius[hard, None]
-        step[:, hard] = np.einsum("rjd,rd->jr", directions, np.maximum(np.minimum(lengths, reach), -reach))
+        step[:, hard] = np.vecdot(directions, np.maximum(np.minimum(lengths, reach), -reach)[:, None]).T
         gain[hard] = 0.5 * np.vecdot(slopes, lengths)
     return step, gain, concave
 

@@ -2,29 +2,25 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array
-from curekit._data.batch import Batch, make_batch
-from curekit._data.nodes import coarser
+from curekit._data.batch import Batch
 from curekit._data.sample import Sample, unfit_reason
 from curekit._errors import Cause, PluginError, Reason
 from curekit._fit.boundary import Directions, on_boundary, principal_directions
 from curekit._fit.consistency import require_consistent, require_sound
-from curekit._fit.maxima import THOROUGH, are_unanimous, choose_maximum, keep_above, refreshed, rival_maxima
+from curekit._fit.maxima import THOROUGH, agreed_top, choose_maximum, keep_above, refreshed, rival_maxima
 from curekit._fit.nesting import Embedding, inner_families, inner_structures, same_family
-from curekit._fit.newton import Effort, Search, variances
+from curekit._fit.newton import Search, variances
+from curekit._fit.outset import WORTH_NODES, Outset, climb
 from curekit._fit.problem import Problem, Space
 from curekit._fit.ridges import follow_ridges, pointed_top, ridge_points, usable_point
-from curekit._fit.search import Ladder, accept_steps, confirmed, failure_reason, maximise
-from curekit._fit.starts import cold_starts, limit_starts, make_space, scattered_starts
+from curekit._fit.search import Ladder, accept_steps, failure_reason, maximise
 from curekit._model.binding import bind
 from curekit._model.candidate import Candidate
-from curekit._model.causes import all_override
-from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model
 from curekit._model.predictors import TargetKind
 
@@ -33,12 +29,7 @@ SHARP = 0.1
 """With a smaller standard error, in the optimiser's coordinates, a likelihood is a parabola far beyond its interval."""
 
 _NEAR_FACE = 8.0  # a nested fit this far from the anchor is on a boundary, where a search would stay
-_FEW_STARTS, _MANY_STARTS = 2, 6  # scattered ones, for each parameter
 _MOST_STRATA = 12
-_WORTH_NODES = 2000  # columns: with fewer, a pass over a few starts costs little more than its calls
-
-_batches = WeakKeyDictionary[Sample, dict[float, Batch]]()
-_nodes = WeakKeyDictionary[Batch, dict[object, list[Batch]]]()
 
 
 @frozen(eq=False)
@@ -103,45 +94,26 @@ class Fit:
 
 
 def fit_candidates(
-    sample: Sample, candidates: Iterable[Candidate], near: tuple[Model, Array] | None = None
+    sample: Sample,
+    candidates: Iterable[Candidate],
+    near: tuple[Model, Array] | None = None,
+    outsets: Sequence[Outset] = (),
 ) -> dict[str, Fit | Failure]:
     """Fit each candidate, by label. The sample must have events at two or more times.
 
     `near` is the same model with other terms, and its maximum. That is the only start if it leads to a sharp one.
+    `outsets` has any of the candidates' that are already made.
     """
-    fitter = _Fitter(sample, near)
+    fitter = _Fitter(sample, near, outsets)
     with np.errstate(all="ignore"):
         return {candidate.label: fitter.fit_and_check(candidate) for candidate in candidates}
-
-
-def observed_batch(sample: Sample, factor: float) -> Batch:
-    """The sample laid out for the likelihood. Every fit, interval and test of it shares this, and its nodes."""
-    known = _batches.setdefault(sample, {})
-    if factor not in known:
-        known[factor] = make_batch(
-            sample.seen, factor, keep_subjects=sample.covariates is not None, records=sample.records
-        )
-    return known[factor]
-
-
-def observed_nodes(model: Model, batch: Batch) -> list[Batch]:
-    known, key = _nodes.setdefault(batch, {}), (frozenset(model.bases.values()), *model.breaks)
-    if key not in known:
-        known[key] = coarser(batch, model.strata, model.breaks) if batch.columns >= _WORTH_NODES else []
-    return known[key]
-
-
-def climb(problem: Problem, nodes: Sequence[Batch], starts: Array, effort: Effort) -> Search:
-    """The maximum that each start leads to. It is sought on the nodes, if there are any, and then confirmed."""
-    search = maximise(Ladder.of(problem, nodes), starts, effort)
-    return confirmed(problem, search, effort) if nodes else search
 
 
 class _Fitter:
     """Fits candidates to one sample, and each family nested in them only once."""
 
-    def __init__(self, sample: Sample, near: tuple[Model, Array] | None = None) -> None:
-        self.sample, self.near = sample, near
+    def __init__(self, sample: Sample, near: tuple[Model, Array] | None = None, outsets: Sequence[Outset] = ()):
+        self.sample, self.near, self.outsets = sample, near, outsets
         self.done: list[tuple[Candidate, Fit | Failure]] = []
 
     def fit_and_check(self, candidate: Candidate) -> Fit | Failure:
@@ -167,18 +139,17 @@ class _Fitter:
         self.done.append((candidate, Failure(candidate, Reason("It is nested in itself.", Cause.PLUGIN))))
         try:
             require_sound(candidate.structure)
-            result = self._search(bind(candidate, self.sample))
+            made = next((each for each in self.outsets if each.candidate is candidate), None)
+            result = self._search(made or Outset.of(candidate, self.sample))
         except PluginError as error:
             result = Failure(candidate, Reason.of(error))
         self.done[position] = (candidate, result)
         return result
 
-    def _search(self, model: Model) -> Fit | Failure:
-        sample = self.sample
-        space, batch = make_space(model, sample), observed_batch(sample, model.factor)
-        problem = Problem(Likelihood.of(model, batch), space, trail=[])
-        cold, nodes = cold_starts(model, sample, space), observed_nodes(model, batch)
-        search, floor = self._from_near(problem, nodes) or self._from_afar(problem, nodes, cold)
+    def _search(self, outset: Outset) -> Fit | Failure:
+        sample, problem, model = self.sample, outset.problem, outset.model
+        space, batch = problem.space, problem.likelihood.batch
+        search, floor = self._from_near(problem, outset.nodes) or self._from_afar(outset)
         follow_ridges(problem, search, sample.seen)
         row = choose_maximum(problem, search, floor, sample)
         if row is None:
@@ -194,7 +165,7 @@ class _Fitter:
             BOUNDARY if ridge.size or on_boundary(best, space)[0] else CONVERGED,
             float(best.value[0] + model.unit_shift(sample.seen)),
             sample.n,
-            cold,
+            outset.cold,
             rival_maxima(search, row, space),
             float(search.value[search.found].max() - search.value[row]),
             ridge * space.scale,
@@ -204,30 +175,27 @@ class _Fitter:
 
     def _from_near(self, problem: Problem, nodes: Sequence[Batch]) -> tuple[Search, float] | None:
         model, space = problem.likelihood.model, problem.space
-        if not (self.near and self.sample.n >= _WORTH_NODES and (embedding := Embedding.between(self.near[0], model))):
+        if not (self.near and self.sample.n >= WORTH_NODES and (embedding := Embedding.between(self.near[0], model))):
             return None
         search = climb(problem, nodes, embedding.reachable(self.near[1][:, None], space.anchor) / space.scale, THOROUGH)
         return (search, -np.inf) if search.found[0] and variances(search.information).max() < SHARP**2 else None
 
-    def _from_afar(self, problem: Problem, nodes: Sequence[Batch], cold: Array) -> tuple[Search, float]:
+    def _from_afar(self, outset: Outset) -> tuple[Search, float]:
         """The searches from every start, and the log-likelihood of the best nested fit.
 
         Nested models are fitted to give further starts, unless a simple model's own starts leave no doubt.
         """
-        model, space = problem.likelihood.model, problem.space
-        nested = _nested(model.candidate)
-        starts = np.hstack([cold, scattered_starts(model, space, cold, _scatter(model))])
-        if not nodes:
-            starts = np.hstack([starts, limit_starts(space)])
-        simple = not (model.many_shapes or model.predictors)
-        search = climb(problem, nodes, starts / space.scale, THOROUGH) if simple else None
-        if search and are_unanimous(search):
-            return search, -np.inf
-        inner = self._inner_points(model, space, nested)
+        problem, space, starts, cold = outset.problem, outset.problem.space, outset.starts, outset.cold.shape[1]
+        search = None
+        if outset.is_simple and not outset.is_climbed:
+            search = climb(problem, outset.nodes, starts / space.scale, THOROUGH)
+        if top := agreed_top(search) if search else outset.top:
+            return top, -np.inf
+        inner = self._inner_points(outset.model, space, _nested(outset.model.candidate))
         if inner.size or not search:
             pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
-            starts = np.hstack([cold, pulled_in, starts[:, cold.shape[1] :]])
-            search = climb(problem, nodes, starts / space.scale, THOROUGH)
+            starts = np.hstack([starts[:, :cold], pulled_in, starts[:, cold:]])
+            search = climb(problem, outset.nodes, starts / space.scale, THOROUGH)
         accept_steps(problem, search)
         return search, keep_above(problem, search, inner / space.scale) if inner.size else -np.inf
 
@@ -292,10 +260,3 @@ def _score_spread(problem: Problem, best: Search, weight: Array) -> Array:
 def _plain(candidate: Candidate) -> bool:
     """Whether the family's class and settings say all there is to say about it."""
     return not getattr(candidate.family, "__dict__", None)
-
-
-def _scatter(model: Model) -> int:
-    """How many scattered starts to add. Few are needed where a small family's own guess is unit-free."""
-    if not model.many_shapes and all_override(model.family, "rescale"):
-        return _FEW_STARTS * (model.layout.family.stop - 1)
-    return _MANY_STARTS * len(model.plugin_positions)

@@ -14,7 +14,7 @@ from curekit._contract.arrays import Array, Indices
 from curekit._data.nodes import coarser
 from curekit._data.sample import Sample
 from curekit._fit.newton import Effort, Search
-from curekit._fit.observed import observed_batch
+from curekit._fit.outset import observed_batch
 from curekit._fit.problem import Problem
 from curekit._fit.search import Ladder, maximise
 from curekit._fit.starts import cold_starts, make_space

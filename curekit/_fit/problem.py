@@ -1,10 +1,11 @@
 """A likelihood as the optimiser sees it: well scaled, bounded, and safe from a family that raises."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._data.batch import Role, row_chunks
@@ -24,7 +25,7 @@ _FAR_BELOW = -10.0  # a logit from which it is minus a total hazard, to four dig
 
 @frozen(eq=False, slots=False)
 class Space:
-    """Where a model's points are searched. Arrays are (size, 1)."""
+    """Where a model's points are searched. Arrays are (size, 1), but in a stack each row has its own `position`."""
 
     scale: Array
     """A change of about this size matters to one subject. The optimiser works in point / scale."""
@@ -59,6 +60,18 @@ class Space:
     @cached_property
     def unscaled(self) -> bool:
         return bool((self.scale == 1).all())
+
+    @cached_property
+    def position(self) -> Array:
+        """What differs between the samples of one model, as one array."""
+        return np.array([self.anchor, self.knee, self.lower, self.upper])
+
+    def placed(self, position: Array) -> "Space":
+        anchor, knee, lower, upper = position
+        return evolve(self, anchor=anchor, knee=knee, lower=lower, upper=upper)
+
+    def take(self, rows: Indices) -> "Space":
+        return self if self.anchor.shape[1] == 1 else self.placed(self.position.take(rows, axis=-1))
 
     def ordinary_point(self) -> Array:
         """A point (size, 1) near the anchor with every coefficient in use, which a fit's own point need not have."""
@@ -119,11 +132,15 @@ class Problem:
         return np.abs(x[own] - (self.space.anchor / self.space.scale)[own]).max(axis=0) > _STEEP
 
     def take(self, rows: Indices) -> "Problem":
+        space, held = self.space.take(rows), len(self.likelihood.batch.rows)
         if self.rows is not None:
             rows = self.rows[rows]
-        held = len(self.likelihood.batch.rows)
         same = len(rows) == held and np.array_equal(rows, np.arange(held))
-        return Problem(self.likelihood, self.space, self.faults, None if same else rows, self.trail)
+        return Problem(self.likelihood, space, self.faults, None if same else rows, self.trail)
+
+    def by_member(self) -> Iterator[tuple[Indices, "Problem"]]:
+        """The problems whose own batches hold the rows, each with its places among them. Only a stack has several."""
+        yield np.arange(len(self.likelihood.batch.rows if self.rows is None else self.rows)), self
 
     def value(self, x: Array) -> Array:
         value = np.empty(x.shape[1])
@@ -181,8 +198,11 @@ class Problem:
         at_once = _WITH_MANY_SHAPES if self.likelihood.model.many_shapes else _VALUES_AT_ONCE
         chunks = row_chunks(count, self.likelihood.batch.columns, at_once)
         while chunks:
-            chunk, likelihood = chunks.pop(), self.likelihood
-            if held > 1 and (self.rows is not None or chunk.stop - chunk.start < count):
+            span, likelihood = chunks.pop(), self.likelihood
+            # NumPy would sum the nodes of a lone row in another order, and so give it other last digits.
+            lone = span.stop - span.start == 1 and likelihood.batch.parts[-1].by_columns
+            chunk: Any = [span.start] * 2 if lone else span
+            if held > 1 and (self.rows is not None or span.stop - span.start < count):
                 likelihood = likelihood.take(chunk if self.rows is None else self.rows[chunk])
             try:
                 for result, found in zip(results, evaluate(likelihood, *(a[:, chunk] for a in arguments)), strict=True):
@@ -191,5 +211,5 @@ class Problem:
                 self.faults[:] = [Reason.of(error)]
                 for result in results:
                     result[..., chunk] = np.nan
-                if (middle := (chunk.start + chunk.stop) // 2) > chunk.start:
-                    chunks += [slice(chunk.start, middle), slice(middle, chunk.stop)]
+                if (middle := (span.start + span.stop) // 2) > span.start:
+                    chunks += [slice(span.start, middle), slice(middle, span.stop)]

@@ -16,7 +16,7 @@ from curekit._fit.edge import edge_points
 from curekit._fit.estimates import covariance
 from curekit._fit.mean_cure import MeanCure
 from curekit._fit.newton import Effort, Search
-from curekit._fit.observed import climb, observed_batch, observed_nodes
+from curekit._fit.outset import climb, observed_batch, observed_nodes
 from curekit._fit.problem import Problem
 from curekit._fit.search import Ladder, confirmed, maximise
 from curekit._model.likelihood import Likelihood

@@ -26,7 +26,7 @@ running row's log-likelihood, gradient and information. The search has four leve
    all of a simple model's own starts reach one well-determined maximum.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 from attrs import evolve, frozen
@@ -37,6 +37,7 @@ from curekit._errors import Reason
 from curekit._fit.boundary import probe
 from curekit._fit.newton import IMPOSSIBLE, Effort, End, Search, ascend
 from curekit._fit.problem import Problem, Space
+from curekit._fit.stack import stack, stack_key
 from curekit._model.calls import fault
 from curekit._model.likelihood import Likelihood
 from curekit._registry import registry
@@ -67,6 +68,18 @@ class Ladder:
     def of(cls, problem: Problem, coarser: Sequence[Batch]) -> "Ladder":
         model = problem.likelihood.model
         return cls([*(evolve(problem, likelihood=Likelihood.of(model, batch)) for batch in coarser), problem])
+
+    @classmethod
+    def stacked(cls, ladders: Sequence["Ladder"]) -> "Ladder":
+        """The rows of each ladder in turn. They must have the same `key`."""
+        return cls([stack(rung) for rung in zip(*(each.rungs for each in ladders), strict=True)])
+
+    @property
+    def key(self) -> Hashable:
+        """A block of one row has a key of its own, since a stack of those would pass for one sample's starts."""
+        if len(self.subjects.likelihood.batch.rows) == 1:
+            return self
+        return stack_key(self.subjects), len(self.rungs), len(self.on_events().rungs)
 
     @property
     def subjects(self) -> Problem:

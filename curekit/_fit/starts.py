@@ -139,6 +139,11 @@ def own_starts(problem: Problem) -> Array:
 
     Rows whose last events are alike share the guess of the latest among them, whose outlier is the worst.
     """
+    members, starts = zip(*((rows, _guesses(member)) for rows, member in problem.by_member()), strict=True)
+    return np.hstack(starts)[:, np.argsort(np.concatenate(members))]
+
+
+def _guesses(problem: Problem) -> Array:
     model, space, batch = problem.likelihood.model, problem.space, problem.likelihood.batch
     chosen = slice(None) if problem.rows is None else problem.rows
     starts = np.repeat(space.anchor, len(batch.rows[chosen]), axis=1)

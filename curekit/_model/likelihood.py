@@ -72,7 +72,8 @@ class Likelihood:
             return value, gradient, information
         # A column that a row does not use may hold another row's time, at which its derivatives overflow.
         terms = ((part, used_only(part, term), channels) for part, term, channels in self._terms(points, steps))
-        return self._sum(terms, *points.shape)
+        _, mended_gradient, mended_information = self._sum(terms, *points.shape)
+        return value, np.where(finite, gradient, mended_gradient), np.where(finite, information, mended_information)
 
     def scores(self, points: Array, steps: Array) -> Array:
         """Each subject's gradient, (rows, size, subjects)."""

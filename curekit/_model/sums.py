@@ -47,15 +47,14 @@ def used_only(part: Part, term: Jet | Composition) -> Jet:
 
 
 def _dot_for(weight: Array) -> Callable[[Array, Array], Array]:
-    """The product of each row with another's. `np.vecdot` makes one BLAS call a row, which is slow for short ones."""
-    rows, columns = weight.shape
-    return _DOT_BY_COLUMNS if columns < 50 < rows else np.vecdot
+    """The product of each row with another's. `np.vecdot` makes one BLAS call a row, which is slow for nodes."""
+    return _DOT_BY_COLUMNS if weight.strides[0] < weight.strides[1] and len(weight) > 1 else np.vecdot
 
 
 def total(weight: Array, value: Array) -> Array:
-    summed = _dot_for(weight)(weight, value)
+    summed = (dot := _dot_for(weight))(weight, value)
     # An impossible value in a column that the row does not use must not count.
-    return np.vecdot(weight, np.where(weight != 0, value, 0.0)) if np.count_nonzero(summed != summed) else summed
+    return dot(weight, np.where(weight != 0, value, 0.0)) if np.count_nonzero(summed != summed) else summed
 
 
 class _Weights:

@@ -5,7 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import groupby, islice
+from itertools import groupby
 from pathlib import Path
 
 import pyarrow as pa
@@ -19,7 +19,7 @@ from curekit._parallel.pool import Pool
 from curekit._storage.manifest import MANIFEST
 from curekit._study.folder import Record
 from curekit._study.holdings import Holdings
-from curekit._study.one_run import Finished, Row, StudyTask, run_task
+from curekit._study.one_run import Finished, Row, StudyTask, run_task, stacked_runs
 from curekit._study.plan import Method, Setting, StudyPlan
 from curekit._study.stored_rows import ReplicatesOf, merge_parts, stored_replicates, write_part
 
@@ -59,8 +59,9 @@ def _tasks(plan: StudyPlan, seed: int, holdings: Holdings, workers: Callable[[],
         for tests, alike in groupby(range(1, plan.runs + 1), partial(holdings.lacking, setting.id)):
             if tests:
                 method = plan.method.only(tests)
-                while runs := list(islice(alike, _task_size(method, setting, plan.runs, workers()))):
-                    yield StudyTask(setting, method, seed, runs)
+                size = _task_size(method, setting, plan.runs, workers())
+                for _, runs in groupby(alike, lambda run, size=size: (run - 1) // size):
+                    yield StudyTask(setting, method, seed, list(runs))
 
     return heapq.merge(*map(of_setting, plan.settings), key=lambda task: task.runs[0])
 
@@ -79,7 +80,8 @@ def _with_stored(task: StudyTask, holdings: Holdings, rows: pa.Table, replicates
 def _task_size(method: Method, setting: Setting, runs: int, workers: int) -> int:
     samples = method.replicates * len(setting.nulls) * min(len(method.censoring), 2)
     work = len(setting.candidates) * (_FIT_WORK + setting.n * (samples + 10))
-    return max(1, min(_TASK_WORK * (1 + workers // _WORKERS_FED) // work, runs // 8))
+    stack = stacked_runs(setting, method)
+    return stack * max(1, min(_TASK_WORK * (1 + workers // _WORKERS_FED) // work, runs // 8) // stack)
 
 
 class _Writer:

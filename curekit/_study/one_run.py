@@ -1,33 +1,39 @@
-"""One run of one setting: a sample is drawn, fitted and tested, and becomes rows."""
+"""The runs of one setting: each sample is drawn, fitted and tested, and becomes rows."""
 
 import math
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, product
+from itertools import chain, groupby, product
 from typing import Any
 
 import numpy as np
 from attrs import evolve, field, frozen
 
-from curekit._analysis.comparison import fit_group, test_groups
+from curekit._analysis.comparison import GroupAnalysis, fit_group, test_groups
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
 from curekit._bootstrap.kept import using_kept
 from curekit._bootstrap.p_values import Tests, commonest_reason
-from curekit._bootstrap.replicates import Task
+from curekit._bootstrap.replicates import STACKED_VALUES, Task
 from curekit._contract.arrays import Array
 from curekit._curves.pairs import pointwise
-from curekit._data.sample import Sample
+from curekit._data.sample import Sample, unfit_reason
 from curekit._errors import CurekitError, MachineError
 from curekit._fit.estimates import reported
 from curekit._fit.observed import BOUNDARY, FAILED, Fit
+from curekit._fit.outset import outsets_side_by_side
 from curekit._results.run import Columns
 from curekit._study.drawing import Drawn
 from curekit._study.performance import Scores
-from curekit._study.plan import Method, Setting, closest
+from curekit._study.plan import Method, Setting
 from curekit._study.scores import score
 
 Row = dict[str, Any]
+_Rows = tuple[list[Row], list[tuple[Row, Columns]]]
+"""A run's rows, and what identifies each of its kept bootstraps with their columns."""
+
+_STACKED_RUNS = 5
 
 
 @frozen(eq=False)
@@ -56,29 +62,43 @@ class Finished:
     cpu_seconds: float
 
 
+def stacked_runs(setting: Setting, method: Method) -> int:
+    """How many runs are searched side by side. Stacks start at multiples of it, whatever the number of workers."""
+    if any(each.formulas for each in setting.candidates):
+        return 1  # each run has other columns, and so another model
+    values = setting.n * max(method.replicates * len(setting.nulls), 1)
+    return max(1, min(STACKED_VALUES // values, _STACKED_RUNS))
+
+
 def run_task(task: StudyTask) -> Finished:
-    started = time.thread_time()
-    rows, replicates = zip(*(_run(task, run) for run in task.runs), strict=True)
+    started, size = time.thread_time(), stacked_runs(task.setting, task.method)
+    stacks = (list(runs) for _, runs in groupby(task.runs, lambda run: (run - 1) // size))
+    rows, replicates = zip(*(each for runs in stacks for each in _run(task, runs)), strict=True)
     return Finished(len(rows), list(chain(*rows)), list(chain(*replicates)), time.thread_time() - started)
 
 
-def _run(task: StudyTask, run: int) -> tuple[list[Row], list[tuple[Row, Columns]]]:
+def _run(task: StudyTask, runs: Sequence[int]) -> Iterator[_Rows]:
     setting = task.setting
     # A truth that cannot be drawn from stops the study, since no run could succeed.
-    drawn = setting.draw_run(task.seed, run)
-    key = {"setting": setting.id, "truth": setting.truth.label, "n": setting.n}
-    key |= {"follow_up": setting.follow_up.label, "run": run}
+    drawn = {run: setting.draw_run(task.seed, run) for run in runs}
+    for run, (rows, replicates) in zip(runs, _analyse_or_fail(task, drawn), strict=True):
+        key = {"setting": setting.id, "truth": setting.truth.label, "n": setting.n}
+        key |= {"follow_up": setting.follow_up.label, "run": run}
+        events = {"events": int(drawn[run].columns["event"].sum())}
+        yield [key | events | row for row in rows], [(key | own, kept) for own, kept in replicates]
+
+
+def _analyse_or_fail(task: StudyTask, drawn: Mapping[int, Drawn]) -> list[_Rows]:
+    """Raising would stop a study of hours at the same run, however often it was resumed."""
     try:
-        with np.errstate(all="ignore"):
-            rows, replicates = _analyse(task, run, drawn)
+        return _analyse(task, drawn)
     except (MemoryError, ImportError, MachineError):
         raise
     except Exception as error:
-        # Raising would stop a study of hours at the same run, however often it was resumed.
         reason = str(error) if isinstance(error, CurekitError) else f"{type(error).__name__}: {error}"
-        rows, replicates = _failed(task, reason), []
-    events = {"events": int(drawn.columns["event"].sum())}
-    return [key | events | row for row in rows], [(key | own, kept) for own, kept in replicates]
+    if len(drawn) == 1:
+        return [(_failed(task, reason), [])]
+    return [rows for run, own in drawn.items() for rows in _analyse_or_fail(task, {run: own})]
 
 
 def _row_keys(task: StudyTask) -> Iterator[Row]:
@@ -96,46 +116,76 @@ def _failed(task: StudyTask, reason: str, model: str | None = None) -> list[Row]
     return [key | {"status": FAILED, "reason": reason, "failed_model": model} for key in _row_keys(task)]
 
 
-def _analyse(task: StudyTask, run: int, drawn: Drawn) -> tuple[list[Row], list[tuple[Row, Columns]]]:
-    setting, method = task.setting, task.method
+@np.errstate(all="ignore")
+def _analyse(task: StudyTask, drawn: Mapping[int, Drawn]) -> list[_Rows]:
+    setting = task.setting
     covariates = any(each.formulas for each in setting.candidates)
-    sample = setting.as_sample(drawn, covariates=covariates)
-    stored = task.stored.get(run, {})
+    groups = _fit(task, {run: setting.as_sample(own, covariates=covariates) for run, own in drawn.items()})
+    fitted = {run: group for run, group in groups.items() if not (group.refusal or group.failures)}
+    tests = {} if setting.weighted else _test(task, fitted)
+    rows = {run: _describe_run(task, run, drawn[run], group, tests.get(run, {})) for run, group in fitted.items()}
+    return [rows.get(run) or (_unfitted(task, group), []) for run, group in groups.items()]
+
+
+def _fit(task: StudyTask, samples: Mapping[int, Sample]) -> dict[int, GroupAnalysis]:
+    candidates = task.setting.candidates
     # Stored estimates differ in their last digits, so they serve only beside kept replicates, which do so too.
-    group = fit_group(None, sample, setting.candidates, stored=stored if task.kept else None)
+    stored = task.stored if task.kept else {}
+    several = [sample for run, sample in samples.items() if run not in stored and not unfit_reason(sample)]
+    outsets = outsets_side_by_side(several, candidates) if len(several) > 1 else {}
+    return {
+        run: fit_group(None, sample, candidates, stored=stored.get(run), outsets=outsets.get(sample, ()))
+        for run, sample in samples.items()
+    }
+
+
+def _test(task: StudyTask, groups: Mapping[int, GroupAnalysis]) -> dict[int, dict[str, Tests]]:
+    """Each run's tests, under the name by which the study asks for their scheme."""
+    setting, method = task.setting, task.method
+    asked = product(groups, method.censoring if method.replicates else ())
+    schemes = {(run, name): choose_scheme(groups[run].sample, name) for run, name in asked}
+    found = dict[tuple[int, str], Tests | None]()
+    for scheme in sorted(set(schemes.values())):
+        runs = sorted({run for (run, _), own in schemes.items() if own == scheme})
+        # The level plays no part until the rows are tabulated.
+        settings = BootstrapSettings(method.statistics, method.statistics[0], method.replicates, task.seed, 0, scheme)
+        settings = evolve(settings, nulls=setting.nulls, withdraws=False)
+        own = [evolve(groups[run], stream=(*setting.stream, run)) for run in runs]
+        tested = test_groups(own, settings, using_kept(map, task.kept_for) if task.kept else None)
+        found |= {(run, scheme): group.tests for run, group in zip(runs, tested, strict=True)}
+    tests = defaultdict[int, dict[str, Any]](dict)
+    for (run, name), scheme in schemes.items():
+        tests[run][name] = found[run, scheme]
+    return tests
+
+
+def _unfitted(task: StudyTask, group: GroupAnalysis) -> list[Row]:
     if group.refusal:
-        return _failed(task, group.refusal), []
-    for label, failure in sorted(group.failures.items()):
-        return _failed(task, str(failure.reason.unless_of_the_machine()), label), []
-    fits = group.fits
+        return _failed(task, group.refusal)
+    label = min(group.failures)
+    return _failed(task, str(group.failures[label].reason.unless_of_the_machine()), label)
+
+
+def _describe_run(task: StudyTask, run: int, drawn: Drawn, group: GroupAnalysis, tests: Mapping[str, Tests]) -> _Rows:
+    setting, sample, stored = task.setting, group.sample, task.stored.get(run, {})
     cure = setting.truth.mean_cure(drawn.covariates, drawn.columns.get("weight"))
     described = {
         label: _describe_fit(fit, sample) | (_scores_in(stored.get(label, {})) or score(fit, sample, setting, cure))
-        for label, fit in fits.items()
+        for label, fit in group.fits.items()
     }
     if setting.weighted:
         return [key | {"status": "ok"} | described[key["null_model"]] for key in _row_keys(task)], []
     # Correlations depend on the unit of time, and the paper's are in the unit of the data.
     shift = sample.seen.densities * math.log(sample.unit)
-    loglik = {label: values - shift for label, values in pointwise(sample, fits).items()}
+    loglik = {label: values - shift for label, values in pointwise(sample, group.fits).items()}
     described = {label: row | _contrast(label, loglik) for label, row in described.items()}
-    schemes = {name: choose_scheme(sample, name) for name in method.censoring if method.replicates}
-    tests = {}
-    true = [each for each in setting.candidates if each.label in setting.true_models]
-    apart = tuple(each.label for each in closest(true, setting.truth.family))
-    for scheme in sorted(set(schemes.values())):
-        # The level plays no part until the rows are tabulated.
-        settings = BootstrapSettings(method.statistics, method.statistics[0], method.replicates, task.seed, 0, scheme)
-        settings = evolve(settings, stream=(*setting.stream, run), nulls=setting.nulls, apart=apart, withdraws=False)
-        [tested] = test_groups([group], settings, using_kept(map, task.kept_for) if task.kept else None)
-        assert tested.tests
-        tests[scheme] = tested.tests
     shared: Row = {"status": "ok", "exponentiality_p": exponentiality(sample)}
     rows = [key | shared | described[key["null_model"]] for key in _row_keys(task)]
     for row in rows:
         if "statistic" in row:
-            row |= _describe_test(tests[schemes[row["censoring"]]], row["null_model"], row["statistic"], sample.n)
-    return rows, [kept for each in tests.values() for kept in _replicates(each) if method.keep_replicates]
+            row |= _describe_test(tests[row["censoring"]], row["null_model"], row["statistic"], sample.n)
+    by_scheme = sorted({each.censoring: each for each in tests.values()}.items())
+    return rows, [kept for _, each in by_scheme for kept in _replicates(each) if task.method.keep_replicates]
 
 
 def _scores_in(row: Row) -> Row:

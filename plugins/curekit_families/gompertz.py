@@ -12,7 +12,6 @@ Array = NDArray[Any]
 
 # At xi = 0 the formulas are 0/0. Raised to this floor, they give the exponential limit to full precision.
 _SMALLEST_XI = 1e-100
-_MOST_ROUNDINGS = 100.0  # without `expm1`, log S is off by alpha/xi rounding errors
 
 
 class Gompertz(curekit.Distribution):
@@ -48,7 +47,7 @@ class Gompertz(curekit.Distribution):
         )
 
     def density_derivatives(self, t: Array, log_t: Array, alpha: Array, xi: Array) -> curekit.Derivatives:
-        growth, log_s, by_xi, twice_by_xi = _survival_terms(*_growth_terms(t, alpha, xi, of_density=True))
+        growth, log_s, by_xi, twice_by_xi = _survival_terms(*_growth_terms(t, alpha, xi))
         return curekit.Derivatives(
             growth + log_s + np.log(alpha),
             first={"alpha": 1 + log_s, "xi": growth + by_xi},
@@ -70,12 +69,11 @@ def _time_at(cumulative_hazard: Array, alpha: Array, xi: Array) -> Array:
     return np.log1p(cumulative_hazard * (xi / alpha)) / xi
 
 
-def _growth_terms(t: Array, alpha: Array, xi: Array, *, of_density: bool = False) -> tuple[Array, Array, Array]:
-    """xi·t, −alpha/xi and log S. A log-density needs only absolute accuracy, so it seldom needs the slow `expm1`."""
+def _growth_terms(t: Array, alpha: Array, xi: Array) -> tuple[Array, Array, Array]:
+    """xi·t, −alpha/xi and log S."""
     xi = np.maximum(xi, _SMALLEST_XI)
     growth, ratio = xi * t, -alpha / xi
-    plain = of_density and np.minimum.reduce(ratio, axis=None, initial=0.0) > -_MOST_ROUNDINGS
-    return growth, ratio, ratio * (np.exp(growth) - 1 if plain else np.expm1(growth))
+    return growth, ratio, ratio * np.expm1(growth)
 
 
 def _survival_terms(growth: Array, ratio: Array, log_s: Array) -> tuple[Array, Array, Array, Array]:

@@ -9,7 +9,8 @@ from curekit._data.sample import Sample, make_sample
 from curekit._fit.block import EFFORT
 from curekit._fit.nesting import same_family
 from curekit._fit.newton import variances
-from curekit._fit.observed import Failure, fit_candidates, observed_batch
+from curekit._fit.observed import Failure, fit_candidates
+from curekit._fit.outset import observed_batch
 from curekit._fit.problem import Problem
 from curekit._fit.search import Ladder, maximise
 from curekit._fit.starts import make_space

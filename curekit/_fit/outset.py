@@ -1,0 +1,115 @@
+"""What the search of an observed sample sets out from: its layout, its space and its starts."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from itertools import chain
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from attrs import evolve, frozen
+
+from curekit._contract.arrays import Array
+from curekit._data.batch import Batch, make_batch
+from curekit._data.nodes import coarser
+from curekit._data.sample import Sample
+from curekit._fit.maxima import THOROUGH, agreed_top
+from curekit._fit.newton import Effort, Search
+from curekit._fit.problem import Problem
+from curekit._fit.search import Ladder, confirmed, maximise
+from curekit._fit.stack import joined, stack_key
+from curekit._fit.starts import cold_starts, limit_starts, make_space, scattered_starts
+from curekit._model.binding import bind
+from curekit._model.candidate import Candidate
+from curekit._model.causes import all_override
+from curekit._model.likelihood import Likelihood
+from curekit._model.model import Model
+
+WORTH_NODES = 2000
+"""With fewer columns, a pass over a few starts costs little more than its calls."""
+_FEW_STARTS, _MANY_STARTS = 2, 6  # scattered ones, for each parameter
+
+_batches = WeakKeyDictionary[Sample, dict[float, Batch]]()
+_nodes = WeakKeyDictionary[Batch, dict[object, list[Batch]]]()
+
+
+@frozen(eq=False, slots=False)
+class Outset:
+    """One candidate on one sample."""
+
+    candidate: Candidate
+    problem: Problem
+    nodes: Sequence[Batch]
+    cold: Array
+    """The starts (size, count) that read the data."""
+    is_climbed: bool = False
+    """Whether its starts have been searched, beside those of other samples."""
+    top: Search | None = None
+    """The maximum on which they then agreed."""
+
+    @classmethod
+    def of(cls, candidate: Candidate, sample: Sample) -> "Outset":
+        model = bind(candidate, sample)
+        space, batch = make_space(model, sample), observed_batch(sample, model.factor)
+        problem = Problem(Likelihood.of(model, batch), space, trail=[])
+        return cls(candidate, problem, observed_nodes(model, batch), cold_starts(model, sample, space))
+
+    @property
+    def model(self) -> Model:
+        return self.problem.likelihood.model
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether its own starts can be trusted where they agree."""
+        return not (self.model.many_shapes or self.model.predictors)
+
+    @cached_property
+    def starts(self) -> Array:
+        """The cold starts, followed by the rest. Few are scattered where a small family's own guess is unit-free."""
+        model, space = self.model, self.problem.space
+        count = _MANY_STARTS * len(model.plugin_positions)
+        if not model.many_shapes and all_override(model.family, "rescale"):
+            count = _FEW_STARTS * (model.layout.family.stop - 1)
+        starts = np.hstack([self.cold, scattered_starts(model, space, self.cold, count)])
+        return starts if self.nodes else np.hstack([starts, limit_starts(space)])
+
+
+def outsets_side_by_side(samples: Sequence[Sample], candidates: Sequence[Candidate]) -> dict[Sample, list[Outset]]:
+    """Each sample's outsets. Where small samples have the same simple model, their starts are searched as one stack."""
+    outsets = {sample: [Outset.of(each, sample) for each in candidates if not each.is_cox] for sample in samples}
+    alike, climbed = defaultdict[Hashable, list[Outset]](list), dict[Outset, Outset]()
+    for each in chain(*outsets.values()):
+        if each.is_simple and not each.nodes:
+            roles = [(part.role, part.cause) for part in each.problem.likelihood.batch.parts]
+            alike[stack_key(each.problem), *roles].append(each)
+    for own in (own for own in alike.values() if len(own) > 1):
+        owner = np.repeat(np.arange(len(own)), [each.starts.shape[1] for each in own])
+        problem = joined([each.problem for each in own]).take(owner)
+        search = climb(problem, (), np.hstack([each.starts for each in own]) / problem.space.scale, THOROUGH)
+        for position, each in enumerate(own):
+            top = agreed_top(search.take(np.flatnonzero(owner == position)))
+            climbed[each] = evolve(each, is_climbed=True, top=top)
+    return {sample: [climbed.get(each, each) for each in own] for sample, own in outsets.items()}
+
+
+def climb(problem: Problem, nodes: Sequence[Batch], starts: Array, effort: Effort) -> Search:
+    """The maximum that each start leads to. It is sought on the nodes, if there are any, and then confirmed."""
+    search = maximise(Ladder.of(problem, nodes), starts, effort)
+    return confirmed(problem, search, effort) if nodes else search
+
+
+def observed_batch(sample: Sample, factor: float) -> Batch:
+    """The sample laid out for the likelihood. Every fit, interval and test of it shares this, and its nodes."""
+    known = _batches.setdefault(sample, {})
+    if factor not in known:
+        known[factor] = make_batch(
+            sample.seen, factor, keep_subjects=sample.covariates is not None, records=sample.records
+        )
+    return known[factor]
+
+
+def observed_nodes(model: Model, batch: Batch) -> list[Batch]:
+    known, key = _nodes.setdefault(batch, {}), (frozenset(model.bases.values()), *model.breaks)
+    if key not in known:
+        known[key] = coarser(batch, model.strata, model.breaks) if batch.columns >= WORTH_NODES else []
+    return known[key]
