@@ -37,7 +37,7 @@ _BLOCKS_PER_TASK, _WITH_MANY_SHAPES = 20, 30
 STACKED_VALUES = 2_000_000  # of the tasks that are searched side by side, which then take about 100 MB
 _FEWEST_CELLS = 1000  # fewer are taken as this many, which bounds the rows of a task
 # In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
-_BUFFER = 256
+_BUFFER = 64
 _HEAP = {-1: 256, -3: 32}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in MB
 
 _Screened = tuple[Any, Any]
@@ -133,7 +133,7 @@ class _Drawn(NamedTuple):
 
     task: Task
     seen: Observations | None
-    """Those that can be fitted. Rows with like numbers of events stand together, and so need few surplus columns."""
+    """Those that can be fitted."""
     replicates: Indices
     """Which replicate each of those rows is."""
     screened: _Screened
@@ -142,8 +142,13 @@ class _Drawn(NamedTuple):
     def of(cls, task: Task) -> "_Drawn":
         seen, screened = draw_usable(task)
         usable = np.flatnonzero(_is_usable(screened[0]))
-        order = np.argsort(seen.total(seen.event), kind="stable") if seen else usable
-        return cls(task, seen and seen.take(order), usable[order], screened)
+        if seen is None:
+            return cls(task, None, usable, screened)
+        if not any(fit.model.predictors for fit in task.fits.values()) and (ranked := seen.in_rank_order()):
+            return cls(task, ranked, usable, screened)
+        # Rows with like numbers of events are evaluated together, and so need few surplus columns.
+        order = np.argsort(seen.total(seen.event), kind="stable")
+        return cls(task, seen.take(order), usable[order], screened)
 
     def columns(self, fitted: Mapping[str, BlockFit]) -> Columns:
         task, left_out = self.task, np.flatnonzero(~_is_usable(self.screened[0]))

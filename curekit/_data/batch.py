@@ -7,6 +7,7 @@ Rows have different numbers in each; the surplus columns repeat a real time and 
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,6 +75,12 @@ class Part:
     """If each row has its own subjects, the number of them. They stand in its first columns."""
     dropped: int = 0
     """The number of further columns in the whole block, which none of these rows uses."""
+    falling: bool = False
+    """Whether each row's times are known to fall from its first column to its last."""
+
+    def ends(self) -> Array:
+        """Each row's earliest and latest time, (2, rows)."""
+        return self.t.T[[-1, 0]] if self.falling else np.array([self.t.min(axis=1), self.t.max(axis=1)])
 
     @property
     def columns(self) -> int:
@@ -101,7 +108,7 @@ class Part:
         width = max(self.used[rows].max(), 1)
         own = rows, slice(width)
         taken: list[Any] = [None if each is None else each[own[: each.ndim]] for each in (*arrays, *further, self.used)]
-        return evolve(Part(self.role, self.cause, *taken), dropped=self.dropped + self.columns - width)
+        return Part(self.role, self.cause, *taken, self.dropped + self.columns - width, self.falling)  # type: ignore[misc]
 
 
 def make_part(
@@ -127,9 +134,11 @@ class Batch:
 
     parts: tuple[Part, ...]
     """Events come first. Entries come last, with a column for each subject: weight 0 marks one at time 0."""
-    slots: Indices
+    width: int
+    """The number of subjects in a row, or of records if they are counted."""
+    slots: Indices | None
     """Each subject's place, (rows, subjects), in a flattened table with a row for each sample: the columns of each
-    part but the entries, and a column of zeros."""
+    part but the entries, and a column of zeros. It is None if the rows are `Observations.ranked`."""
     rows: Indices
     """The rows of `slots` that the parts hold. `slots` is seldom read, so it is not copied with them."""
     weight: Array | None = None
@@ -140,7 +149,7 @@ class Batch:
     @cached_property
     def n(self) -> int:
         """The number of subjects in each sample."""
-        return self.slots.shape[1] if self.counts is None else int(self.counts[0].sum())
+        return self.width if self.counts is None else int(self.counts[0].sum())
 
     @cached_property
     def columns(self) -> int:
@@ -157,12 +166,27 @@ class Batch:
             return np.vecdot(pointwise, self.counts[self.rows])
         return np.vecdot(pointwise, np.ones(pointwise.shape[1]) if self.weight is None else self.weight)
 
-    def by_subject(self, table: Array) -> Array:
-        """Look up each subject's value, (rows, subjects), in a table that has a row for each of the batch's rows.
+    def by_subject(self, terms: Sequence[tuple[Array, Any]]) -> Array:
+        """Each subject's value, (rows, subjects), from each part's values by column and an offset to add to them."""
+        if self.slots is None:
+            values = np.empty((len(terms[0][0]), self.width))
+            (events, censored), used = terms, self.parts[1].weight > 0
+            np.add(*events, out=values[:, : self.parts[0].columns])
+            np.add(*censored, out=values[:, ::-1][:, : used.shape[1]], where=used)
+            return values
+        if (last := self.parts[-1]).role is Role.ENTERED:
+            return self._looked_up(terms[:-1]) + np.where(last.weight > 0, np.add(*terms[-1]), 0.0)
+        return self._looked_up(terms)
 
-        `slots` points into the table of the whole block. So for a batch that holds only some rows, each row's slots are
-        moved back by as many table rows as that row has moved up. A run of rows is sliced, which copies nothing.
-        """
+    def _looked_up(self, terms: Sequence[tuple[Array, Any]]) -> Array:
+        """`slots` points into the table of the whole block. So for a batch that holds only some rows, each row's slots
+        are moved back by as many table rows as that row has moved up. A run of rows is sliced, which copies nothing."""
+        assert self.slots is not None
+        edges = [0, *accumulate(part.columns + part.dropped for part in self.parts[: len(terms)])]
+        table = np.empty((len(terms[0][0]), edges[-1] + 1))
+        for (values, offset), first in zip(terms, edges, strict=False):
+            np.add(values, offset, out=table[:, first : first + values.shape[1]])
+        table[:, -1] = 0
         moved_up = self.rows - np.arange(len(table))
         is_run = len(self.rows) == len(table) and (moved_up == moved_up[0]).all()
         slots = self.slots[slice(moved_up[0], moved_up[0] + len(table)) if is_run else self.rows]
@@ -174,7 +198,7 @@ class Batch:
 
     def take(self, rows: Any) -> "Batch":
         parts = tuple(part.take(rows) for part in self.parts)
-        return Batch(parts, self.slots, take_rows(self.rows, rows), self.weight, self.counts)
+        return Batch(parts, self.width, self.slots, take_rows(self.rows, rows), self.weight, self.counts)
 
 
 def make_batch(seen: Observations, factor: float, *, keep_subjects: bool, records: Indices | None = None) -> Batch:
@@ -182,6 +206,8 @@ def make_batch(seen: Observations, factor: float, *, keep_subjects: bool, record
 
     The subjects of one sample who have the same number in `records` may share a column, even with covariates.
     """
+    if seen.ranked and (batch := _of_ranked(seen, factor)):
+        return batch
     n = seen.entry.size
     parts, places = [], []
     for role, cause, member, time in _members(seen):
@@ -209,7 +235,28 @@ def make_batch(seen: Observations, factor: float, *, keep_subjects: bool, record
         late, subjects = seen.entry[None] > 0, np.arange(n)[None] if keep_subjects else None
         entry = np.where(late, seen.entry, seen.entry.max()) * factor
         parts.append(make_part(Role.ENTERED, 0, entry, late * seen.weights, subjects))
-    return Batch(tuple(parts), slots, np.arange(len(slots)), seen.weight, seen.counts)
+    return Batch(tuple(parts), n, slots, np.arange(len(slots)), seen.weight, seen.counts)
+
+
+def _of_ranked(seen: Observations, factor: float) -> Batch | None:
+    """The events are the start of each row, and the censored its end read backwards. None if ties are worth pooling."""
+    (rows, n), events, parts = seen.exit.shape, seen.density_count, []
+    for role, time, used in ((Role.EXACT, seen.exit, events), (Role.CENSORED, seen.exit[:, ::-1], n - events)):
+        if not used.min() or _has_many_ties(time[0, : used[0]]):
+            return None
+        columns, least = np.arange(used.max()), used.min()
+        t, weight = time[:, : columns.size] * factor, np.ones((rows, columns.size))
+        weight[:, least:] = is_used = columns[least:] < used[:, None]
+        t[:, least:] = np.where(is_used, t[:, least:], t[np.arange(rows), used - 1, None])
+        log_t = np.log(t)
+        t.flags.writeable = log_t.flags.writeable = False  # plugins see them
+        parts.append(Part(role, 0, t, log_t, weight, used.astype(float), None, used=used, falling=True))
+    return Batch(tuple(parts), n, None, np.arange(rows))
+
+
+def _has_many_ties(ordered: Array) -> bool:
+    """Rounded times, or follow-up that ends on one day, leave few distinct values to evaluate."""
+    return bool(np.count_nonzero(ordered[1:] != ordered[:-1]) < _FEW_DISTINCT * ordered.size)
 
 
 def join_batches(batches: Sequence[Batch]) -> Batch:
@@ -280,8 +327,7 @@ def _arrange(member: Flags, key: Array | Indices | None, weight: Array | None) -
     """Give the members columns. Returns each column's flat cell and its weight. Those with one `key` may share one."""
     (rows, n), members = member.shape, Members.of(member)
     cells, width = members.cells, int(members.counts.max())
-    # Rounded times, or follow-up that ends on one day, leave few distinct values to evaluate.
-    if key is not None and np.count_nonzero(np.diff(np.sort(key.take(cells[:width])))) < _FEW_DISTINCT * width:
+    if key is not None and _has_many_ties(np.sort(key.take(cells[:width]))):
         _, first, column = np.unique(key.take(cells), return_index=True, return_inverse=True)
         if first.size < width:
             each = None if weight is None else weight[cells % n]

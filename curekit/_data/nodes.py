@@ -9,21 +9,33 @@ Some weights are negative, and nothing here knows whether a function is smooth. 
 
 from collections.abc import Iterator
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
 
 from curekit._contract.arrays import Array, Indices
-from curekit._data.batch import Batch, Members, Part, make_part, row_chunks
+from curekit._data.batch import Batch, Members, Part, Role, make_part, row_chunks
 from curekit._data.clouds import cloud
 
-# The polynomials of degree below _FINE are products of two sets of _ROOT, so one matrix product gives their sums.
-# On real data, rough nodes are typically within 1e-4 of a log-likelihood, and fine ones within 1e-8.
+
+class _Spacing(NamedTuple):
+    """How many nodes a part has, and where they are densest."""
+
+    rough: int
+    fine: int
+    """A multiple of _ROOT."""
+    focus: float
+    breadth: float
+    """They are densest within this many standard deviations of the log event times to either side of a point, which
+    is `focus` of them above their mean."""
+
+
+# A density bends throughout the events. A survival bends most sharply among the late ones, onto its plateau.
+# On real data, rough nodes are typically within 0.01 of a log-likelihood, and fine ones within 1e-6.
+_OF_EVENTS, _OF_SURVIVORS = _Spacing(12, 24, 1.7, 2.0), _Spacing(12, 36, 1.3, 0.8)
+# Each polynomial is the product of one from each of two small sets, so one matrix product gives all their sums.
 _ROOT = 6
-_ROUGH, _FINE = 16, _ROOT * _ROOT
-# Nodes are densest among the late events, where a survival curve bends most sharply onto its plateau: this many
-# standard deviations of the log event times above their mean, and for about _BREADTH of them to either side.
-_FOCUS, _BREADTH = 1.3, 1.1
 _SURVEYED = 16  # the rows from which that mean and standard deviation are taken
 _NO_SPREAD = 1e-6  # in log time: the times are all the same
 _SAVING = 0.7  # a batch is worth having if it has at most this share of the columns of the next finer one
@@ -44,13 +56,11 @@ def coarser(batch: Batch, strata: Indices | None, breaks: Array, pieces: Batch |
     mean = weight @ log_t / weight.sum()
     sd = np.sqrt(weight @ (log_t - mean) ** 2 / weight.sum())
     groups = (1 if strata is None else strata.max() + 1) * (breaks.size + 1)
-    if not sd > _NO_SPREAD or groups * _ROUGH > _SAVING * batch.columns:
+    if not sd > _NO_SPREAD or groups * _OF_EVENTS.rough > _SAVING * batch.columns:
         return []
     rough, fine = zip(
         *(
-            _condense(part, strata, breaks, mean + _FOCUS * sd, _BREADTH * sd)
-            if part.single
-            else (cloud(part, strata), part)
+            _condense(part, strata, breaks, mean, sd) if part.single else (cloud(part, strata), part)
             for part in (pieces or batch).parts
         ),
         strict=True,
@@ -71,24 +81,27 @@ def fine_among(rungs: list[Batch]) -> Batch | None:
     return None
 
 
-def _condense(part: Part, strata: Indices | None, breaks: Array, centre: float, width: float) -> Iterator[Part]:
+def _condense(part: Part, strata: Indices | None, breaks: Array, mean: float, sd: float) -> Iterator[Part]:
     """The part on rough nodes, and on fine ones. A group with fewer times than nodes keeps its times."""
+    rough, fine, focus, breadth = _OF_EVENTS if part.role is Role.EXACT else _OF_SURVIVORS
+    centre, width = mean + focus * sd, breadth * sd
     groups = [
-        (group, _fine_weights(group, centre, width) if group.columns > _ROUGH else None)
+        (group, _fine_weights(group, fine, centre, width) if group.columns > rough else None)
         for group in _groups(part, strata, breaks)
     ]
-    for size in (_ROUGH, _FINE):
+    for size in (rough, fine):
         times, weights, subjects = [], [], []
         for group, found in groups:
-            t, weight = group.t, group.weight
+            t, weight = group.t.T, group.weight.T
             if found is not None and group.columns > size:
-                ends, weight = found[0], found[1] @ _from_fine(size)
-                low, high = _warp(np.log(ends), centre, width)
-                # The clip keeps rounding from carrying an end across a break.
-                t = np.clip(np.exp(_unwarp(low + (high - low) * (1 + _nodes(size)) / 2, centre, width)), *ends)
-            times.append(np.broadcast_to(t, weight.shape).T)
-            weights.append(weight.T)
-            subjects.append(np.full(weight.shape[1], 0 if group.subjects is None else group.subjects[0, 0]))
+                ends, (low, high), weight = found
+                weight = weight if size == fine else _from_fine(fine, size).T @ weight
+                t = np.exp(_unwarp(low + (high - low) * (0.5 + 0.5 * _nodes(size)[:, None]), centre, width))
+                # Rounding must not carry a node across a break.
+                t = np.clip(t, *ends) if breaks.size else t
+            times.append(np.broadcast_to(t, weight.shape))
+            weights.append(weight)
+            subjects.append(np.full(len(weight), 0 if group.subjects is None else group.subjects[0, 0]))
         # Stored by columns, so that NumPy's inner loops run along the long side.
         t, weight = (np.ascontiguousarray(np.concatenate(arrays)).T for arrays in (times, weights))
         yield make_part(part.role, part.cause, t, weight, None if strata is None else np.concatenate(subjects)[None])
@@ -117,22 +130,23 @@ def _groups(part: Part, strata: Indices | None, breaks: Array) -> Iterator[Part]
             )
 
 
-def _fine_weights(part: Part, centre: float, width: float) -> tuple[Array, Array]:
-    """Each row's first and last time, (2, rows, 1), and the weights of the fine nodes that span them."""
-    ends = np.array([part.t.min(axis=1), part.t.max(axis=1)])[:, :, None]
-    low, high = _warp(np.log(ends), centre, width)
-    middle, stretch = (low + high) / 2, 2 / np.maximum(high - low, _NO_SPREAD)
+def _fine_weights(part: Part, size: int, centre: float, width: float) -> tuple[Array, Array, Array]:
+    """Each row's first and last time, (2, rows), the same warped, and the weights (size, rows) of the nodes between."""
+    ends = part.ends()
+    low, high = span = _warp(np.log(ends), centre, width)
+    middle, stretch = (low + high)[:, None] / 2, 2 / np.maximum(high - low, _NO_SPREAD)[:, None]
     if len(part.t) < len(part.weight):
-        return ends, part.weight @ _products((_warp(part.log_t, centre, width) - middle) * stretch) @ _from_moments()
-    moments = np.empty((len(part.t), _ROOT, _ROOT))
+        u = (_warp(part.log_t, centre, width) - middle) * stretch
+        return ends, span, (_products(u, size) @ _from_moments(size)).T @ part.weight.T
+    moments = np.empty((len(part.t), _ROOT, size // _ROOT))
     for rows in row_chunks(len(part.t), part.columns, _CACHED_VALUES):
         own = rows, slice(None if part.used is None else part.used[rows].max())
         u = _warp(part.log_t[own], centre, width)
         u -= middle[rows]
         u *= stretch[rows]
-        slow, fast = _factors(u, part.weight[own])
+        slow, fast = _factors(u, part.weight[own], size)
         np.matmul(slow.transpose(1, 0, 2), fast.transpose(1, 2, 0), out=moments[rows])
-    return ends, moments.reshape(-1, _FINE) @ _from_moments()
+    return ends, span, _from_moments(size).T @ moments.reshape(-1, size).T
 
 
 def _warp(log_t: Array, centre: float, width: float) -> Array:
@@ -149,9 +163,9 @@ def _unwarp(u: Array, centre: float, width: float) -> Array:
     return centre + 2 * width * u / (1 - u * u)
 
 
-def _factors(u: Array, weight: Array | float) -> Array:
-    """weight·u^j and T(u)^j for j below _ROOT, where T is the Chebyshev polynomial of that degree."""
-    slow, fast = factors = np.empty((2, _ROOT, *u.shape))
+def _factors(u: Array, weight: Array | float, size: int) -> tuple[Array, Array]:
+    """weight·u^j for j < _ROOT, and T(u)^j for j < size / _ROOT. T is the Chebyshev polynomial of degree _ROOT."""
+    slow, fast = np.empty((_ROOT, *u.shape)), np.empty((size // _ROOT, *u.shape))
     slow[0], fast[0] = weight, 1
     # T(u) = 32·u²·(u² − ¾)² − 1, in place.
     square = np.square(u, out=fast[2])
@@ -161,14 +175,14 @@ def _factors(u: Array, weight: Array | float) -> Array:
     fast[1] -= 1
     for j in range(1, _ROOT):
         np.multiply(slow[j - 1], u, out=slow[j])
-    for j in range(2, _ROOT):
+    for j in range(2, len(fast)):
         np.multiply(fast[j - 1], fast[1], out=fast[j])
-    return factors
+    return slow, fast
 
 
-def _products(u: Array) -> Array:
-    """The basis of the polynomials at each value, (values, _FINE)."""
-    return np.einsum("iv,jv->vij", *_factors(u.ravel(), 1.0)).reshape(-1, _FINE)
+def _products(u: Array, size: int) -> Array:
+    """The basis of the polynomials at each value, (values, size)."""
+    return np.einsum("iv,jv->vij", *_factors(u.ravel(), 1.0, size)).reshape(-1, size)
 
 
 @cache
@@ -178,12 +192,12 @@ def _nodes(size: int) -> Array:
 
 
 @cache
-def _from_moments() -> Array:
-    return np.linalg.inv(_products(_nodes(_FINE)))
+def _from_moments(size: int) -> Array:
+    return np.linalg.inv(_products(_nodes(size), size))
 
 
 @cache
-def _from_fine(size: int) -> Array:
-    """The matrix that turns the fine nodes' weights into those of `size` nodes."""
-    fine, own = (np.polynomial.chebyshev.chebvander(_nodes(count), size - 1) for count in (_FINE, size))
-    return fine @ np.linalg.inv(own)
+def _from_fine(fine: int, size: int) -> Array:
+    """The matrix that turns the weights of `fine` nodes into those of `size` nodes."""
+    given, own = (np.polynomial.chebyshev.chebvander(_nodes(count), size - 1) for count in (fine, size))
+    return given @ np.linalg.inv(own)

@@ -39,6 +39,8 @@ class Observations:
     then (records,)."""
     subjects: Indices | None = None
     """For each of those records, a subject of the sample who has its covariates."""
+    ranked: bool = False
+    """Whether each row of a block has its events first, from the latest, and then the censored, from the earliest."""
 
     @cached_property
     def exit(self) -> Array:
@@ -85,12 +87,27 @@ class Observations:
         """The sum over subjects, who are on the last axis."""
         if self.counts is not None:
             return self.counts @ values
-        return values.sum(axis=-1) if self.weight is None else values @ self.weight
+        if self.weight is not None:
+            return values @ self.weight
+        if values.dtype == bool:  # flags are counted eight at a time
+            return np.bitwise_count(np.packbits(values, axis=-1)).sum(axis=-1, dtype=np.intp)
+        return values.sum(axis=-1)
 
     def take(self, rows: slice | Indices) -> "Observations":
         """Some rows of a block. One sample stays as it is."""
         arrays = {name: value for name, value in asdict(self, recurse=False).items() if np.ndim(value) == 2}
-        return evolve(self, **{name: value[rows] for name, value in arrays.items()})
+        taken = {key: value[rows] for key, value in {id(each): each for each in arrays.values()}.items()}
+        return evolve(self, **{name: taken[id(value)] for name, value in arrays.items()})
+
+    def in_rank_order(self) -> "Observations | None":
+        """A block with each row `ranked`, which is quick to lay out, if a record is only a time and its status."""
+        further = self.weight, self.background, self.cause, self.counts
+        if not self.exact or self.truncated or any(each is not None for each in further) or not self.exit.min() > 0:
+            return None
+        signed = self.exit * (1 - 2 * self.event.view(np.int8))
+        signed.sort(axis=1)
+        event, time = signed < 0, np.abs(signed, out=signed)
+        return evolve(self, opening=time, closing=time, event=event, ranked=True)
 
     def counted(self, counts: Array) -> "Observations":
         """A block with these counts (rows, records) of the records. Those that no row has are left out."""

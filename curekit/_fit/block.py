@@ -191,10 +191,9 @@ def _challenge(ladder: Ladder, search: Search, starts: Sequence[tuple[Indices, A
 @np.errstate(all="ignore")
 def observed_fits(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, BlockFit]:
     """The fits as blocks of one row."""
-    batches = {factor: observed_batch(sample, factor) for factor in {fit.model.factor for fit in fits.values()}}
-    return {
-        label: conclude(
-            fit, Problem(Likelihood.of(fit.model, batches[fit.model.factor]), fit.space), fit.search.take([0])
-        )
-        for label, fit in fits.items()
-    }
+    blocks = {}
+    for label, fit in fits.items():
+        problem = Problem(Likelihood.of(fit.model, observed_batch(sample, fit.model.factor)), fit.space)
+        boundary = np.array([fit.status == BOUNDARY])
+        blocks[label] = BlockFit(fit, problem, fit.search, *problem.pointwise(fit.search.x), boundary, {})
+    return blocks

@@ -18,9 +18,11 @@ from curekit._model.likelihood import Likelihood
 _STEP, _SMALLEST_STEP, _LARGEST_STEP = 1e-4, 1e-8, 0.03
 # Evaluated together: enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
 # A family with many shapes makes many more calls.
-_VALUES_AT_ONCE, _WITH_MANY_SHAPES = 64_000, 256_000
+_VALUES_AT_ONCE, _WITHOUT_DERIVATIVES, _WITH_MANY_SHAPES = 64_000, 170_000, 256_000
 _STEEP = 60.0  # such as the log of a rate, whose shape is then about a hundred
 _FAR_BELOW = -10.0  # a logit from which it is minus a total hazard, to four digits
+
+Evaluation = Callable[..., Sequence[Array]]
 
 
 @frozen(eq=False, slots=False)
@@ -143,9 +145,7 @@ class Problem:
         yield np.arange(len(self.likelihood.batch.rows if self.rows is None else self.rows)), self
 
     def value(self, x: Array) -> Array:
-        value = np.empty(x.shape[1])
-        self._fill([value], lambda likelihood, points: [likelihood.value(points)], x * self.space.scale)
-        return value
+        return self._evaluate(lambda likelihood, points: [likelihood.value(points)], [()], x * self.space.scale)[0]
 
     def pointwise(self, x: Array) -> tuple[Array, Array]:
         """Each subject's log-likelihood, (rows, subjects), and each row's."""
@@ -154,35 +154,31 @@ class Problem:
             values = likelihood.pointwise(points)
             return values.T, likelihood.batch.total(values)
 
-        values, sums = np.empty((x.shape[1], self.likelihood.width)), np.empty(x.shape[1])
-        self._fill([values.T, sums], evaluate, x * self.space.scale)
-        return values, sums
+        values, sums = self._evaluate(evaluate, [(self.likelihood.width,), ()], x * self.space.scale)
+        return values.T, sums
 
     def scores(self, x: Array, curvature: Array) -> Array:
         """Each subject's gradient, (rows, size, subjects)."""
-        scale, values = self.space.scale, np.empty((*x.T.shape, self.likelihood.width))
-        self._fill([values.T], lambda *given: [Likelihood.scores(*given).T], x * scale, self.steps(x, curvature))
+        scale, shape = self.space.scale, (self.likelihood.width, len(x))
+        [values] = self._evaluate(lambda *given: [Likelihood.scores(*given).T], [shape], *self._moving(x, curvature))
         values[:, self.space.fixed] = 0
-        return values * scale
+        return values.T * scale
 
     def value_scores(self, x: Array, curvature: Array) -> Array:
         """The derivatives of each subject's log-likelihood in their own values, (rows, values, subjects)."""
-        values = np.empty((x.shape[1], len(self.likelihood.model.acting), self.likelihood.width))
-        arguments = x * self.space.scale, self.steps(x, curvature)
-        self._fill([values.T], lambda *given: [Likelihood.value_scores(*given).T], *arguments)
-        return values
+        shapes, arguments = [(self.likelihood.width, len(self.likelihood.model.acting))], self._moving(x, curvature)
+        return self._evaluate(lambda *given: [Likelihood.value_scores(*given).T], shapes, *arguments)[0].T
 
     def derivatives(self, x: Array, curvature: Array | None = None) -> tuple[Array, Array, Array]:
         """The value, gradient and information. `curvature` is the information's diagonal at a nearby point."""
-        scale = self.space.scale
-        results = value, gradient, information = np.empty(x.shape[1]), np.empty(x.shape), np.empty((len(x), *x.shape))
-        self._fill(results, type(self.likelihood).derivatives, x * scale, self.steps(x, curvature))
+        scale, shapes, evaluate = self.space.scale, [(), (len(x),), (len(x), len(x))], type(self.likelihood).derivatives
+        value, gradient, information = self._evaluate(evaluate, shapes, *self._moving(x, curvature))
         if fixed := self.space.fixed:
             # To a search, a fixed coordinate looks as if it were at its top, well determined and unrelated to the rest.
             gradient[fixed] = information[fixed] = information[:, fixed] = 0
             information[fixed, fixed] = self.likelihood.n / scale[fixed] ** 2
         if self.space.unscaled:
-            return results
+            return value, gradient, information
         return value, gradient * scale, information * (scale * scale.T)[:, :, None]
 
     def steps(self, x: Array, curvature: Array | None = None) -> Array:
@@ -192,24 +188,36 @@ class Problem:
         adapted = np.sqrt(_STEP**2 * self.likelihood.n / np.abs(curvature))
         return np.fmax(np.fmin(adapted, _LARGEST_STEP), _SMALLEST_STEP) * self.space.scale
 
-    def _fill(self, results: Sequence[Array], evaluate: Callable[..., Sequence[Array]], *arguments: Array) -> None:
-        """Evaluate a chunk of rows at a time. If the family raises, halve it until the rows at fault stand alone."""
-        count, held = results[0].shape[-1], len(self.likelihood.batch.rows)
-        at_once = _WITH_MANY_SHAPES if self.likelihood.model.many_shapes else _VALUES_AT_ONCE
-        chunks = row_chunks(count, self.likelihood.batch.columns, at_once)
-        while chunks:
-            span, likelihood = chunks.pop(), self.likelihood
-            # NumPy would sum the nodes of a lone row in another order, and so give it other last digits.
-            lone = span.stop - span.start == 1 and likelihood.batch.parts[-1].by_columns
-            chunk: Any = [span.start] * 2 if lone else span
-            if held > 1 and (self.rows is not None or span.stop - span.start < count):
-                likelihood = likelihood.take(chunk if self.rows is None else self.rows[chunk])
-            try:
-                for result, found in zip(results, evaluate(likelihood, *(a[:, chunk] for a in arguments)), strict=True):
-                    result[..., chunk] = found
-            except PluginError as error:
-                self.faults[:] = [Reason.of(error)]
-                for result in results:
-                    result[..., chunk] = np.nan
-                if (middle := (span.start + span.stop) // 2) > span.start:
-                    chunks += [slice(span.start, middle), slice(middle, span.stop)]
+    def _moving(self, x: Array, curvature: Array | None) -> tuple[Array, Array]:
+        return x * self.space.scale, self.steps(x, curvature)
+
+    def _evaluate(self, function: Evaluation, shapes: Sequence[tuple[int, ...]], *arguments: Array) -> Sequence[Array]:
+        """What a function of the likelihood gives for the rows, a chunk of them at a time. One row's results have these
+        `shapes`, and rows are on the last axis of them all. Only those with a step among the arguments are dear."""
+        at_once = _VALUES_AT_ONCE if len(arguments) > 1 else _WITHOUT_DERIVATIVES
+        at_once = _WITH_MANY_SHAPES if self.likelihood.model.many_shapes else at_once
+        chunks = row_chunks(arguments[0].shape[1], self.likelihood.batch.columns, at_once)
+        return _side_by_side([self._of_rows(function, shapes, arguments, chunk) for chunk in chunks])
+
+    def _of_rows(
+        self, function: Evaluation, shapes: Sequence[tuple[int, ...]], arguments: Sequence[Array], rows: slice
+    ) -> Sequence[Array]:
+        """If the family raises, the rows are halved until those at fault stand alone. They get NaN."""
+        likelihood, count = self.likelihood, rows.stop - rows.start
+        # NumPy would sum the nodes of a lone row in another order, and so give it other last digits.
+        chosen: Any = [rows.start] * 2 if count == 1 and likelihood.batch.parts[-1].by_columns else rows
+        if (held := len(likelihood.batch.rows)) > 1 and (self.rows is not None or count < held):
+            likelihood = likelihood.take(chosen if self.rows is None else self.rows[chosen])
+        try:
+            found = function(likelihood, *(each[:, chosen] for each in arguments))
+            return found if chosen is rows else [each[..., :1] for each in found]
+        except PluginError as error:
+            self.faults[:] = [Reason.of(error)]
+        if count == 1:
+            return [np.full((*shape, 1), np.nan) for shape in shapes]
+        halves = slice(rows.start, middle := rows.start + count // 2), slice(middle, rows.stop)
+        return _side_by_side([self._of_rows(function, shapes, arguments, half) for half in halves])
+
+
+def _side_by_side(chunks: Sequence[Sequence[Array]]) -> Sequence[Array]:
+    return chunks[0] if len(chunks) == 1 else [np.concatenate(each, axis=-1) for each in zip(*chunks, strict=True)]

@@ -4,15 +4,18 @@ A pass over a few rows costs far more in calls than in arithmetic, and a stack s
 own space and takes the steps that it would take alone.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from curekit._contract.arrays import Array, Indices
 from curekit._data.batch import Batch, join_batches
-from curekit._fit.problem import Problem, Space
+from curekit._fit.problem import Evaluation, Problem, Space
 from curekit._model.likelihood import Likelihood
+
+_joined = WeakKeyDictionary[Batch, dict[tuple[Batch, ...], Batch]]()  # the candidates share their batches
 
 
 def stack_key(problem: Problem) -> Hashable:
@@ -36,7 +39,9 @@ def stack(problems: Sequence[Problem]) -> Problem:
 
 def joined(problems: Sequence[Problem]) -> Problem:
     """One problem with the rows of them all. They must have no covariates, and parts in the same roles."""
-    batch = join_batches([each.likelihood.batch for each in problems])
+    batches = tuple(each.likelihood.batch for each in problems)
+    known = _joined.setdefault(batches[0], {})
+    batch = known.get(batches[1:]) or known.setdefault(batches[1:], join_batches(batches))
     return Problem(Likelihood.of(problems[0].likelihood.model, batch), _joined_space(problems), problems[0].faults)
 
 
@@ -74,9 +79,10 @@ class _Separate(Problem):
             own = np.flatnonzero(self.owner == member)
             yield own, self.members[member].take(self.rows[own])
 
-    def _fill(self, results: Sequence[Array], evaluate: Callable[..., Sequence[Array]], *arguments: Array) -> None:
+    def _evaluate(self, function: Evaluation, shapes: Sequence[tuple[int, ...]], *arguments: Array) -> Sequence[Array]:
+        results = [np.empty((*shape, len(self.owner))) for shape in shapes]
         for own, member in self.by_member():
-            found = [result[..., own] for result in results]
-            member._fill(found, evaluate, *(each[:, own] for each in arguments))
+            found = member._evaluate(function, shapes, *(each[:, own] for each in arguments))
             for result, values in zip(results, found, strict=True):
                 result[..., own] = values
+        return results

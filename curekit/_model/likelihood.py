@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial, reduce
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -50,7 +49,7 @@ class Likelihood:
     @property
     def width(self) -> int:
         """The number of pointwise values in a row, which is n unless the samples are counts."""
-        return self.batch.slots.shape[1]
+        return self.batch.width
 
     def value(self, points: Array) -> Array:
         """The log-likelihood of each row, (rows,)."""
@@ -59,7 +58,9 @@ class Likelihood:
     def pointwise(self, points: Array) -> Array:
         """Each subject's log-likelihood, (rows, subjects)."""
         terms = [term for _, term, _ in self._terms(points, None)]
-        return self._by_subject([(t.value, 0.0) if isinstance(t, Jet) else (t.outer, t.offset.value) for t in terms])
+        return self.batch.by_subject(
+            [(t.value, 0.0) if isinstance(t, Jet) else (t.outer, t.offset.value) for t in terms]
+        )
 
     def derivatives(self, points: Array, steps: Array) -> tuple[Array, Array, Array]:
         """The log-likelihood (rows,), its gradient (size, rows) and the information (size, size, rows).
@@ -88,7 +89,9 @@ class Likelihood:
         """The derivatives of each subject's log-likelihood in their own values, (rows, values, subjects)."""
         jets = [expanded(term) for _, term, _ in self._terms(points, steps)]
         by_value = {
-            j: self._by_subject([(np.broadcast_to(jet.first.get(channel, 0.0), jet.value.shape), 0.0) for jet in jets])
+            j: self.batch.by_subject(
+                [(np.broadcast_to(jet.first.get(channel, 0.0), jet.value.shape), 0.0) for jet in jets]
+            )
             for channel, j in enumerate(_channel_order(self.model))
         }
         return np.stack([by_value[j] for j in sorted(by_value)], axis=1)
@@ -98,20 +101,6 @@ class Likelihood:
         for each in terms:
             sums.add(*each)
         return sums.result()
-
-    def _by_subject(self, terms: list[tuple[Array, Any]]) -> Array:
-        """Each subject's value, from a pair for each part: its values by column, and an offset to add to them."""
-        last = self.batch.parts[-1]
-        entered = terms.pop() if last.role is Role.ENTERED else None
-        edges = [0, *accumulate(part.columns + part.dropped for part in self.batch.parts[: len(terms)])]
-        table = np.empty((len(terms[0][0]), edges[-1] + 1))
-        for (values, offset), first in zip(terms, edges, strict=False):
-            np.add(values, offset, out=table[:, first : first + values.shape[1]])
-        table[:, -1] = 0
-        values = self.batch.by_subject(table)
-        if entered:
-            values += np.where(last.weight > 0, np.add(*entered), 0.0)
-        return values
 
     def _terms(self, points: Array, steps: Array | None) -> Terms:
         """The contributions of each part, with the channels of their derivatives."""

@@ -33,7 +33,7 @@ Row = dict[str, Any]
 _Rows = tuple[list[Row], list[tuple[Row, Columns]]]
 """A run's rows, and what identifies each of its kept bootstraps with their columns."""
 
-_STACKED_RUNS = 5
+_STACKED_RUNS = 10
 
 
 @frozen(eq=False)
@@ -67,7 +67,7 @@ def stacked_runs(setting: Setting, method: Method) -> int:
     if any(each.formulas for each in setting.candidates):
         return 1  # each run has other columns, and so another model
     values = setting.n * max(method.replicates * len(setting.nulls), 1)
-    return max(1, min(STACKED_VALUES // values, _STACKED_RUNS))
+    return max(1, min(2 * STACKED_VALUES // values, _STACKED_RUNS))
 
 
 def run_task(task: StudyTask) -> Finished:
