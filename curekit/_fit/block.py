@@ -90,7 +90,10 @@ def _search(fits: Sequence[Fit], owner: Indices, ladder: Ladder) -> Search:
     """`owner` says which of the observed fits each row's sample is a replicate of."""
     space = ladder.space
     start = np.hstack([_pull_inside(fit, fit.point) for fit in fits])[:, owner] / space.scale
-    search = maximise(ladder, start, EFFORT, guess=own_starts)
+    expected = None
+    if fits[0].model.predictors:  # without coefficients it saves no pass
+        expected = np.concatenate([_expected_information(fit) for fit in fits], axis=-1)[..., owner]
+    search = maximise(ladder, start, EFFORT, guess=own_starts, expected=expected)
     if len((careful := ladder.on_events()).rungs) < len(ladder.rungs):
         # Nodes blur the sharp peak that a density gains on the way to a limit, and so can hide a maximum before it.
         stopped = np.flatnonzero(space.degenerate(search.x, _NEAR_LIMIT).any(axis=0))
@@ -129,6 +132,12 @@ def _pull_inside(fit: Fit, points: Array) -> Array:
     space = fit.space
     offset = (points - space.anchor) / space.scale
     return np.where(np.abs(offset) > _NEAR_EDGE, space.anchor, points)
+
+
+def _expected_information(fit: Fit) -> Array:
+    """The fit's own, if its replicates start from it, and otherwise NaN."""
+    is_start = fit.status != BOUNDARY and np.array_equal(_pull_inside(fit, fit.point), fit.point)
+    return fit.search.information * (1 if is_start else np.nan)
 
 
 def _doubts(problem: Problem, search: Search) -> Array:

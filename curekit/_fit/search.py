@@ -104,15 +104,20 @@ def maximise(
     effort: Effort,
     *,
     guess: Callable[[Problem], Array] | None = None,
+    expected: Array | None = None,
     rival: Search | None = None,
 ) -> Search:
     """The maximum that each row's `start` (size, rows) leads to.
 
-    `guess` gives other starts to the rows that theirs does not suit. With `rival`, the maxima that are already known,
+    `guess` gives other starts to the rows that theirs does not suit. `expected` is the information near each row's top,
+    or NaN, which makes a better first step than its own far from it. With `rival`, the maxima that are already known,
     a row is given up as soon as it leads to its rival or cannot beat it.
     """
     space, rungs = ladder.space, ladder.rungs
     search = Search.at(rungs[0], start)
+    if expected is not None:
+        is_far = (search.gradient**2 > expected.diagonal().T).any(axis=0)
+        np.copyto(search.information, expected, where=is_far)
     if guess:
         _mend_starts(ladder, search, guess)
     start = search.x.copy()

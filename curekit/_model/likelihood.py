@@ -208,6 +208,7 @@ def _channels(model: Model, part: Part) -> list[Channel]:
         for j, acting in enumerate(model.acting):
             if acting:
                 positions, design = model.design_of(j, vectors, ones)
+                design = np.pad(design, [(0, 0), (0, 1)]) if by_subject else design
                 shared = len(positions), *(model.predictors[k].basis for k in acting)
                 channels[j] = Channel(positions, designs.setdefault(shared, design), by_subject)
     return [channels[j] for j in _channel_order(model)]

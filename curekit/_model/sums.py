@@ -24,7 +24,8 @@ class Channel:
     positions: list[int]
     design: Array | None = None
     by_subject: bool = False
-    """Whether the design has a column for each subject, since each row of the part holds other subjects."""
+    """Whether the design has a column for each subject, since each row of the part holds other subjects. It then ends
+    with a column of zeros, to which the part's surplus columns point."""
 
     def at(self, points: Array) -> Array:
         return points[self.positions[0], :, None] if self.design is None else points[self.positions].T @ self.design
@@ -38,7 +39,7 @@ class Channel:
 def _cells(part: Part, rows: int, subjects: int) -> Indices:
     """The flat place of each of a part's columns in a table (rows, subjects)."""
     assert part.subjects is not None
-    return part.subjects + np.arange(0, rows * subjects, subjects)[:, None]
+    return np.where(part.weight != 0, part.subjects, subjects - 1) + np.arange(0, rows * subjects, subjects)[:, None]
 
 
 def used_only(part: Part, term: Jet | Composition) -> Jet:
@@ -143,23 +144,28 @@ class RegressionSums(PlainSums):
     def add(self, part: Part, term: Jet | Composition, channels: list[Channel]) -> None:
         jet, rows, self._channels = expanded(term), len(self._value), channels
         self._value += total(part.weight, jet.value)
+        is_unweighted = part.used is not None and np.array_equal(part.used, part.count)
         for key, entry in jet.entries():
-            if (weighted := part.weight * entry).shape != jet.value.shape:
-                weighted = np.broadcast_to(weighted, jet.value.shape)
+            entry = entry if np.shape(entry) == jet.value.shape else np.broadcast_to(entry, jet.value.shape)
             own = [channels[j] for j in ([key] if isinstance(key, int) else key)]
             designs = [each.design for each in own if each.design is not None]
-            if not any(each.by_subject for each in own):
-                self._add(key, _through(weighted, *designs))
-                continue
-            subjects = designs[0].shape[1]
-            if key not in self._by_subject:
-                self._by_subject[key] = np.zeros(rows * subjects), designs
-            np.add.at(self._by_subject[key][0], _cells(part, rows, subjects).ravel(), weighted.ravel())
+            if not designs:
+                self._add(key, np.vecdot(part.weight, entry))
+            elif not any(each.by_subject for each in own):
+                self._add(key, _through(part.weight * entry, *designs))
+            else:
+                subjects = designs[0].shape[1]
+                if key not in self._by_subject:
+                    self._by_subject[key] = np.zeros(rows * subjects), designs
+                weighted = entry if is_unweighted else part.weight * entry
+                self._by_subject[key][0][_cells(part, rows, subjects).ravel()] = weighted.ravel()
 
     def result(self) -> tuple[Array, Array, Array]:
         size, rows = self._size, len(self._value)
         for key, (table, designs) in self._by_subject.items():
-            self._add(key, _through(table.reshape(rows, -1), *designs))
+            table = table.reshape(rows, -1)
+            table[:, -1] = 0
+            self._add(key, _through(table, *designs))
         gradient, information = np.zeros((size, rows)), np.zeros((size, size, rows))
         positions = [np.array(channel.positions) for channel in self._channels]
         for key, summed in self._sums.items():
@@ -173,13 +179,11 @@ class RegressionSums(PlainSums):
         return self._value, gradient, information
 
 
-def _through(weighted: Array, left: Array | None = None, right: Array | None = None) -> Array:
+def _through(weighted: Array, left: Array, right: Array | None = None) -> Array:
     """Each row's sum of `weighted` (rows, columns) times each vector of one design, or each pair from two.
 
     The rows come last in the result.
     """
-    if left is None:
-        return np.add.reduce(weighted, axis=1)
     if right is None:
         return left @ weighted.T
     if len(weighted) <= len(right):
