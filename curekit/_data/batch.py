@@ -66,7 +66,7 @@ class Part:
     count: Array
     """The sum of each row's weights."""
     subjects: Indices | None
-    """Which subject each column is. Only covariates need it."""
+    """Which subject each column is. Only covariates need it. A surplus column has the number of subjects."""
     opening: Array | None = None
     log_opening: Array | None = None
     log_background: Array | None = None
@@ -218,7 +218,7 @@ def make_batch(seen: Observations, factor: float, *, keep_subjects: bool, record
         pooled = not keep_subjects and background is None and seen.counts is None
         cells, weight, place = _arrange(np.atleast_2d(member), key if pooled else records, seen.weight)
         places.append(place)
-        subjects = cells % n if keep_subjects else None
+        subjects = np.where((weight > 0) | (len(cells) == 1), cells % n, n) if keep_subjects else None
         if seen.counts is not None:
             weight = seen.counts.take(cells[0], axis=1)
             if role is Role.EXACT:  # so that a row's nodes span only its own events

@@ -38,7 +38,7 @@ def cloud(part: Part, strata: Indices | None) -> Part:
         return part
     cells = _cells(axes, part.weight, slices, layers)
     if strata is not None:
-        cells = cells + count * strata[part.subjects]
+        cells = cells + count * strata.take(part.subjects, mode="clip")
     weight, mean, covariance = _moments(axes, part.weight, cells, groups * count)
     # Two points on either side of the mean, along each column of the covariance's root.
     spokes = np.sqrt(rank) * np.linalg.cholesky(covariance + _TINY * np.eye(rank))

@@ -116,7 +116,7 @@ def _groups(part: Part, strata: Indices | None, breaks: Array) -> Iterator[Part]
     kind, counted = np.min_scalar_type(count), part.weight != 0
     labels = np.zeros(part.weight.shape, kind)
     if strata is not None:
-        labels += (strata * (breaks.size + 1)).astype(kind)[part.subjects]
+        labels += (strata * (breaks.size + 1)).astype(kind).take(part.subjects, mode="clip")
     for time in breaks:
         labels += part.t > time
     for label in range(count):

@@ -59,7 +59,7 @@ class MeanCure:
         jet = complete(centre, iter(around), self._relevant, steps)
         log_mean = self._log_mean(jet.value)
         share = self._groups[1] * np.exp(jet.value - log_mean)
-        jet = jet.map(lambda entry: np.nan_to_num(entry, posinf=0, neginf=0))  # where nobody is cured, the share is 0
+        jet = jet.map(lambda entry: np.where(np.isfinite(entry), entry, 0.0))  # where nobody is cured, the share is 0
         scores = np.sum([entry[:, None] * slopes[j] for j, entry in jet.first.items()], axis=0)
         gradient, hessian = share @ scores, (share * scores.T) @ scores
         for (j, k), entry in jet.second.items():
@@ -90,10 +90,10 @@ class MeanCure:
         return self.fit.model.layout.cure if self.defective_start is None else list(range(len(self._slopes)))
 
     def _log_cure(self, values: list[Array]) -> Array:
-        population = self.fit.model.population_at(values)
-        if self.defective_start is None:  # the family need not be asked for its limit
-            return population.structure.log_cure(population.cure.free[0]) + np.zeros(values[0].shape)
-        return population.log_cure() + np.zeros(values[0].shape)
+        model = self.fit.model
+        if self.defective_start is None and model.layout.cure:  # the family need not be asked for its limit
+            return model.structure.log_cure(values[model.layout.cure[0]])
+        return model.population_at(values).log_cure() + np.zeros(values[0].shape)
 
     def _log_mean(self, log_cure: Array) -> Array:
         """The log of the mean over the groups. It keeps its digits near 0 and near 1."""

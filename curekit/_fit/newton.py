@@ -203,7 +203,9 @@ def _plan(
     The next trial is a Newton step from the best point, unless the row leaps along a ridge or corrects its last trial.
     """
     any_rejected, last_length = not accepted.all(), np.sqrt(np.add.reduce(pace.step * pace.step))
-    radius = np.minimum(np.maximum(_WIDEN * last_length, pace.radius), _LARGEST_RADIUS)
+    # Where covariates separate the cured, their coefficients grow without end, and only ever longer steps keep up.
+    largest = np.maximum.reduce(np.abs(best.x[space.coefficients]), initial=_LARGEST_RADIUS)
+    radius = np.minimum(np.maximum(_WIDEN * last_length, pace.radius), largest)
     leap, correcting = np.minimum(pace.leap + 1, 1), np.zeros(accepted.shape, dtype=bool)
     if any_rejected:
         correction, correcting = _correct(space, best, trial, ~accepted & ~pace.corrected)

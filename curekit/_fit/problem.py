@@ -52,6 +52,7 @@ class Space:
     """Coordinates that matter only in proportion to the first of them, once that is far below 0."""
     fixed: list[int] = field(factory=list)
     """The coordinates that stay at the anchor."""
+    coefficients: slice = field(factory=lambda: slice(0))
 
     @cached_property
     def box(self) -> tuple[Array, Array] | None:

@@ -121,8 +121,8 @@ class _Profile:
             *(j for each in model.on(TargetKind.CURE) for j in range(model.size)[each.terms]),
         ]
         undetermined = np.abs(slope @ (flat / scale)).sum() + np.abs(flat / scale)[of_cure].sum()
-        self.settled = self.se > 0 and not fit.rivals.size and not undetermined > 1e-6
-        self.regular = self.settled and self.se < _REGULAR
+        self.determined = self.se > 0 and not undetermined > 1e-6
+        self.regular = self.determined and not fit.rivals.size and self.se < _REGULAR
         # How the other parameters follow the cure fraction, where the likelihood is a parabola.
         self.follow = together[:, None] / self.se**2
         self.other_starts = fit.cold_starts[:, [0, -1]] / scale
@@ -142,7 +142,7 @@ class _Profile:
 
         A large sample is left to the search, which visits its subjects less often.
         """
-        if not self.settled or self.fine:
+        if not self.determined or self.fine:
             return {}
         top, reach = self.fit.search, self.z * self.se
         starts = top.x + self.follow * [-reach, reach]
@@ -161,9 +161,10 @@ class _Profile:
             return float(side > 0)
         if inside == bottom and self.held is None and self._at(bottom, near).distance > self.z:
             return 0.0
-        trial = inside + side * (self.z * self.se if self.regular else min(1.0, abs(outside - inside) / 2))
+        reach = self.z * self.se if self.determined else np.inf
+        trial = inside + side * (reach if self.regular else min(reach, 1.0, abs(outside - inside) / 2))
         trial = (inside + outside) / 2 if inside == bottom else trial
-        if side in self.edges and bottom < self._cure_at(self.edges[side]) < top:
+        if side in self.edges and min(inside, outside) < self._cure_at(self.edges[side]) < max(inside, outside):
             near, trial = self.edges[side], self._cure_at(self.edges[side])  # other starts may still find a higher one
         close = _CLOSE_IF_SHARP if self.regular and self.se < _SHARP else _CLOSE
         for _ in range(_MOST_STEPS):

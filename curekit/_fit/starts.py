@@ -76,7 +76,7 @@ def make_space(model: Model, sample: Sample) -> Space:
     # With a proportional structure the logit is minus the total hazard once that is large, and only its ratios count.
     on_cure = model.on(TargetKind.CURE) if structure.proportional and structure.link is LOGIT else []
     logits = tuple(j for each in on_cure for j in (*layout.cure, *range(size)[each.terms]))
-    bulk, fixed = np.eye(size), list(model.fixed)
+    bulk, fixed, coefficients = np.eye(size), list(model.fixed), slice(layout.structure.stop, size)
     for target, basis, terms in model.predictors:
         scale[terms] = scale[target.positions[0]] if target.positions else 1
         if not fixed:
@@ -87,7 +87,7 @@ def make_space(model: Model, sample: Sample) -> Space:
     bulk *= scale / scale[:, None]
     scale, anchor, inward, knee, lower, upper = (each[:, None] for each in (scale, anchor, inward, knee, *limits))
     own_limits, ends = ((pair[0, :, None], pair[1, :, None]) for pair in (declared, finite))
-    return Space(scale, anchor, lower, upper, own_limits, ends, inward, knee, bulk, logits, fixed)
+    return Space(scale, anchor, lower, upper, own_limits, ends, inward, knee, bulk, logits, fixed, coefficients)
 
 
 def _log_odds(shares: Any) -> Array:

@@ -25,7 +25,7 @@ class Channel:
     design: Array | None = None
     by_subject: bool = False
     """Whether the design has a column for each subject, since each row of the part holds other subjects. It then ends
-    with a column of zeros, to which the part's surplus columns point."""
+    with a column of zeros, for the part's surplus columns."""
 
     def at(self, points: Array) -> Array:
         return points[self.positions[0], :, None] if self.design is None else points[self.positions].T @ self.design
@@ -39,7 +39,7 @@ class Channel:
 def _cells(part: Part, rows: int, subjects: int) -> Indices:
     """The flat place of each of a part's columns in a table (rows, subjects)."""
     assert part.subjects is not None
-    return np.where(part.weight != 0, part.subjects, subjects - 1) + np.arange(0, rows * subjects, subjects)[:, None]
+    return part.subjects + np.arange(0, rows * subjects, subjects)[:, None]
 
 
 def used_only(part: Part, term: Jet | Composition) -> Jet:
