@@ -103,6 +103,12 @@ class Search(_Rows):
             gradient[:, ~sound], information[:, :, ~sound] = 0, 0
         return cls(x, value, gradient, information, np.where(sound, End.RUNNING, End.NO_START))
 
+    @classmethod
+    def of_height(cls, value: float, size: int, rows: int) -> "Search":
+        """A rival that is at no point."""
+        nowhere = np.full((size, size, rows), np.nan)
+        return cls(nowhere[0], np.full(rows, value), nowhere[0], nowhere, np.full(rows, End.MAXIMUM))
+
     @property
     def found(self) -> Flags:
         return self.end <= End.RIDGE

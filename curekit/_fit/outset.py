@@ -92,9 +92,15 @@ def outsets_side_by_side(samples: Sequence[Sample], candidates: Sequence[Candida
     return {sample: [climbed.get(each, each) for each in own] for sample, own in outsets.items()}
 
 
-def climb(problem: Problem, nodes: Sequence[Batch], starts: Array, effort: Effort) -> Search:
-    """The maximum that each start leads to. It is sought on the nodes, if there are any, and then confirmed."""
-    search = maximise(Ladder.of(problem, nodes), starts, effort)
+def climb(
+    problem: Problem, nodes: Sequence[Batch], starts: Array, effort: Effort, least: float | None = None
+) -> Search:
+    """The maximum that each start leads to. It is sought on the nodes, if there are any, and then confirmed.
+
+    A start that cannot reach the log-likelihood `least` may be given up.
+    """
+    rival = None if least is None else Search.of_height(least, *starts.shape)
+    search = maximise(Ladder.of(problem, nodes), starts, effort, rival=rival)
     return confirmed(problem, search, effort) if nodes else search
 
 

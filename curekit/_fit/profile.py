@@ -27,6 +27,7 @@ _NONE = 1e-8  # a cure fraction that stands for 0
 _REGULAR = 0.4  # below this standard error on the link's scale, the profile is near its parabola
 _CLOSE = 3e-3  # in standard errors. The Newton step from there leaves about its square
 _SHARP, _CLOSE_IF_SHARP = 0.05, 0.03  # below that standard error, the distance is so straight that this is as close
+_SURELY_OUT = 1.0  # in log-likelihood, below the interval's level
 _MOST_STEPS = 40
 _STIFFNESS = 4.0  # for each subject: sixteen times the most information that one can have about a logit
 _STIFFER = 64.0  # fixed values can say more than any subjects, so with those it is at least this over the variance
@@ -157,9 +158,9 @@ class _Profile:
         link, near = self.link, max(self.peaks, key=lambda peak: side * self._cure_at(peak))
         bottom, top = float(link.to_real(_NONE)), float(link.to_real(1 - _NONE))
         inside, outside = min(max(self._cure_at(near), bottom), top), top if side > 0 else bottom
-        if inside == outside or (side < 0 and not self.regular and self._at(bottom, near).distance <= self.z):
+        if inside == outside or (side < 0 and not self.regular and self._holds(bottom, near)):
             return float(side > 0)
-        if inside == bottom and self.held is None and self._at(bottom, near).distance > self.z:
+        if inside == bottom and self.held is None and not self._holds(bottom, near):
             return 0.0
         reach = self.z * self.se if self.determined else np.inf
         trial = inside + side * (reach if self.regular else min(reach, 1.0, abs(outside - inside) / 2))
@@ -193,29 +194,35 @@ class _Profile:
     def _slope_at(self, x: Array) -> Array:
         return self.cure.derivatives(x)[0] if self.held is None else np.eye(x.size)[self.held]
 
-    def _at(self, cure: float, near: Array) -> _Point:
+    def _holds(self, cure: float, near: Array) -> bool:
+        """Whether the interval holds this value. How far outside it is need not be found."""
+        return self._at(cure, near, self.fit.search.value[0] - self.z**2 / 2 - _SURELY_OUT).distance <= self.z
+
+    def _at(self, cure: float, near: Array, least: float | None = None) -> _Point:
         starts = (
             near + self.follow * (cure - self._cure_at(near)) if self.regular else np.hstack([near, self.other_starts])
         )
         if self.held is not None:
             lower, upper = self.fit.space.lower.copy(), self.fit.space.upper.copy()
             lower[self.held] = upper[self.held] = cure
-            best = self._best(evolve(self.problem, space=evolve(self.fit.space, lower=lower, upper=upper)), starts)
+            best = self._best(
+                evolve(self.problem, space=evolve(self.fit.space, lower=lower, upper=upper)), starts, least
+            )
             return _Point(best.x, self._distance(best.value[0]), best.gradient[self.held, 0])
         tied = _Tied(self.problem.likelihood, self.fit.space, cure=self.cure, target=cure, stiffness=self.stiffness)
-        best = self._best(tied, starts)
+        best = self._best(tied, starts, least)
         # The point lies on the profile, though a little short of the target, and the spring's pull is the slope there.
         stretch, distance = float(tied.stretch(best.x)[0]), self._distance(best.value[0] + tied.energy(best.x)[0])
         slope = tied.stiffness * stretch
         further = distance + slope * stretch / max(distance, 0.1)
         return _Point(best.x, further, slope * further / max(distance, 0.1))
 
-    def _best(self, problem: Problem, starts: Array) -> Search:
+    def _best(self, problem: Problem, starts: Array, least: float | None) -> Search:
         if self.regular and self.fine:  # the one start is all but at its top, so rough nodes would be a detour
             search = maximise(Ladder([evolve(problem, likelihood=self.fine)]), starts, _EFFORT)
             if (search := confirmed(problem, search, _EFFORT)).found[0]:
                 return search
-        search = climb(problem, self.nodes, starts, _EFFORT)
+        search = climb(problem, self.nodes, starts, _EFFORT, least)
         values = np.where(np.isfinite(search.value), search.value, -np.inf)
         if values.max() == -np.inf:
             raise _Unreachable

@@ -186,8 +186,8 @@ def _through(weighted: Array, left: Array, right: Array | None = None) -> Array:
     """
     if right is None:
         return left @ weighted.T
-    if len(weighted) <= len(right):
-        return ((weighted[:, None] * left) @ right.T).transpose(1, 2, 0)
+    if 2 * len(weighted) <= len(right):
+        return right @ (left[:, None] * weighted).swapaxes(1, 2)
     if left is right:
         first, second, place = _triangle(len(left))
         return ((left[first] * left[second]) @ weighted.T)[place]
