@@ -140,9 +140,8 @@ def _bootstrap(group: GroupAnalysis, settings: BootstrapSettings) -> Bootstrap:
     fits = {label: fit for label, fit in group.fits.items() if label not in group.withdrawn}
     seed = (settings.seed, *group.stream)
     alpha = settings.alpha if settings.withdraws else None
-    return Bootstrap(
-        group.sample, fits, settings.statistics, settings.censoring, settings.replicates, seed, settings.nulls, alpha
-    )
+    method = settings.statistics, settings.censoring, settings.replicates
+    return Bootstrap(group.sample, fits, *method, seed, settings.nulls, alpha, settings.keeps_fits)
 
 
 def _worst_failure(tests: Tests) -> tuple[int, str, str]:

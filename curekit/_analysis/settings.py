@@ -63,6 +63,8 @@ class BootstrapSettings:
     """The candidates to test, if not all."""
     withdraws: bool = True
     """Whether a candidate that spoils most replicates is dropped. A study counts its failures instead."""
+    keeps_fits: bool = True
+    """Whether each replicate's estimates are worked out, to be stored."""
     wider: tuple[Candidate, ...] = ()
     """The models to search if the set is rejected."""
     tolerance: float | None = None

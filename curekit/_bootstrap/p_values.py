@@ -104,6 +104,7 @@ class Bootstrap:
         seed: tuple[int, ...],
         nulls: Iterable[str] | None = None,
         alpha: float | None = None,
+        keeps_fits: bool = True,
     ) -> None:
         for reason in sample.observation.said("untestable"):
             raise InputError(reason)
@@ -117,13 +118,15 @@ class Bootstrap:
         for null in fits if nulls is None else nulls:
             for each in passes.under(null):
                 blocks, seen = counted if each.cells else (fitted, sample.seen)
-                row = reduce_block(sample, null, {label: blocks[label] for label in each.fits}, seen, each.statistics)
+                own = {label: blocks[label] for label in each.fits}
+                row = reduce_block(sample, null, own, seen, each.statistics, keeps_fits)
                 usable, slow = self._usable(each, row), any(fit.model.many_shapes for fit in each.fits.values())
                 parts = (
                     split_counts(each.cells, replicates) if each.cells else split(self.n, replicates, many_shapes=slow)
                 )
                 parts = parts if usable else []
-                self.tasks += [Task(sample, each.fits, usable, self.scheme, null, seed, b, each.cells) for b in parts]
+                task = Task(sample, each.fits, usable, self.scheme, null, seed, (), each.cells, keeps_fits)
+                self.tasks += [evolve(task, blocks=part) for part in parts]
                 self._passes.append((null, each, row, len(parts)))
 
     @np.errstate(all="ignore")

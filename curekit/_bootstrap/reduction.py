@@ -2,7 +2,7 @@
 
 - `status`, and for a failed row its `reason` and, where one is at fault, the candidate `failed_model`;
 - `q_mean` and `q_sd`;
-- `fit.LABEL.status`, `fit.LABEL.loglik` and `fit.LABEL.estimate.NAME`, in the user's unit of time;
+- `fit.LABEL.status`, `fit.LABEL.loglik` and `fit.LABEL.estimate.NAME`, in the user's unit of time, if fits are kept;
 - `fit.LABEL.linked_cure`, the cure fraction on the scale of the search, which keeps its digits near 0 and 1;
 - `statistic.NAME.KEY` for what each statistic's `reduce` gave, and `error.NAME` if it raised.
 """
@@ -168,19 +168,20 @@ def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: 
 
 
 def reduce_block(
-    sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: Observations, statistics: Sequence[Statistic]
+    sample: Sample,
+    null: str,
+    fitted: Mapping[str, BlockFit],
+    seen: Observations,
+    statistics: Sequence[Statistic],
+    keeps_fits: bool = True,
 ) -> Columns:
     count = len(fitted[null].loglik)
     columns = unusable(np.full(count, None), np.full(count, None))
     complete, boundary = np.ones(count, dtype=bool), np.zeros(count, dtype=bool)
     for label in sorted(fitted):
-        fit, model = fitted[label], fitted[label].observed.model
-        columns[f"fit.{label}.status"] = _statuses(fit.search.found, fit.boundary)
-        columns[f"fit.{label}.loglik"] = fit.loglik + model.unit_shift(seen)
-        for name, value in reported(model, fit.points).items():
-            columns[f"fit.{label}.estimate.{name}"] = np.where(fit.search.found, value, np.nan)
-        for j in model.layout.cure:
-            columns[f"fit.{label}.linked_cure"] = np.where(fit.search.found, fit.points[j], np.nan)
+        fit = fitted[label]
+        if keeps_fits:
+            columns |= {f"fit.{label}.{name}": column for name, column in _fit_columns(fit, seen).items()}
         complete &= fit.search.found
         boundary |= fit.boundary
         for row, reason in fit.failures.items():
@@ -202,6 +203,15 @@ def reduce_block(
                 columns[name] = np.full(count, np.nan)
             columns[name][rows[chunk]] = values
     return columns
+
+
+def _fit_columns(fit: BlockFit, seen: Observations) -> Columns:
+    model, found = fit.observed.model, fit.search.found
+    values = {f"estimate.{name}": value for name, value in reported(model, fit.points).items()}
+    if model.layout.cure:
+        values["linked_cure"] = fit.points[model.layout.cure[0]]
+    columns = {"status": _statuses(found, fit.boundary), "loglik": fit.loglik + model.unit_shift(seen)}
+    return columns | {name: np.where(found, value, np.nan) for name, value in values.items()}
 
 
 def _statuses(found: Flags, boundary: Flags) -> Any:

@@ -57,6 +57,7 @@ class Task:
     """The number and the size of each."""
     cells: ReplicateCells | None = None
     """With these, the replicates are counts of their records."""
+    keeps_fits: bool = True
 
     @property
     def replicates(self) -> int:
@@ -154,7 +155,7 @@ class _Drawn(NamedTuple):
         task, left_out = self.task, np.flatnonzero(~_is_usable(self.screened[0]))
         columns = unusable(*(each[left_out] for each in self.screened))
         if self.seen:
-            found = reduce_block(task.sample, task.null, fitted, self.seen, task.statistics)
+            found = reduce_block(task.sample, task.null, fitted, self.seen, task.statistics, task.keeps_fits)
             columns = concatenate([found, columns]) if left_out.size else found
         order = np.argsort(np.append(self.replicates, left_out))
         return {name: column[order] for name, column in columns.items()}

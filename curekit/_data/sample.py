@@ -181,7 +181,12 @@ def make_sample(
 
 def thinned(times: Array) -> Array:
     """The times in rising order, or if there are very many, some of them at even ranks."""
-    return np.sort(times)[np.linspace(0, times.size - 1, min(times.size, _ENOUGH_TIMES)).round().astype(int)]
+    times = np.sort(times)
+    return (
+        times[np.linspace(0, times.size - 1, _ENOUGH_TIMES).round().astype(int)]
+        if times.size > _ENOUGH_TIMES
+        else times
+    )
 
 
 def unfit_reason(sample: Sample) -> str | None:

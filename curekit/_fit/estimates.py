@@ -84,11 +84,9 @@ def covariance(fit: Fit) -> tuple[Array, Array]:
 def estimates(fit: Fit, level: float = 0.95) -> dict[str, Estimate]:
     """Standard errors come from the observed information, and intervals are formed on the transformed scale."""
     model, scale = fit.model, fit.space.scale[:, 0]
-    free = _reported_free(model, fit.point)[:, 0]
     moves = _STEP * np.diag(scale)
-    jacobian = (_reported_free(model, fit.point + moves) - _reported_free(model, fit.point - moves)) / (
-        2 * _STEP * scale
-    )
+    around = _reported_free(model, fit.point + np.hstack([moves, -moves, np.zeros((model.size, 1))]))
+    free, jacobian = around[:, -1], (around[:, : model.size] - around[:, model.size : -1]) / (2 * _STEP * scale)
     root, flat = spread(fit)
     free_se = np.linalg.norm(jacobian @ root, axis=1)
     moving = np.linalg.norm(jacobian @ flat, axis=1) > _MOVING * np.linalg.norm(jacobian * scale, axis=1)

@@ -193,8 +193,10 @@ class Problem:
         return x * self.space.scale, self.steps(x, curvature)
 
     def _evaluate(self, function: Evaluation, shapes: Sequence[tuple[int, ...]], *arguments: Array) -> Sequence[Array]:
-        """What a function of the likelihood gives for the rows, a chunk of them at a time. One row's results have these
-        `shapes`, and rows are on the last axis of them all. The arguments are the points, and for derivatives their steps."""
+        """What a function of the likelihood gives for the points, and for derivatives their steps, a chunk at a time.
+
+        One row's results have these `shapes`. Rows are on the last axis.
+        """
         model = self.likelihood.model
         is_plain = len(arguments) > 1 and not (model.many_shapes or model.predictors)
         at_once = _VALUES_AT_ONCE if is_plain else _MORE_AT_ONCE

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from curekit._model.model import Model
 from curekit._model.predictors import TargetKind
 
 _ENOUGH_EVENTS = 10_000  # for a guess: larger counts are scaled down
-_GUESSES = 8  # calls of a family's `initial` for one block
+_GUESSES = 4  # calls of a family's `initial` for one block
 _KNEE = 0.7  # inward of the guess: twice its distance from the face, where a cure fraction's is at a half
 _LOWEST_PLATEAU = 0.05  # a start any lower would be too near the boundary to leave it
 # The other readings of a plateau: events this many times later, and the cure fraction these shares of the last
@@ -30,7 +31,10 @@ _LATER, _LOWER_PLATEAUS = 2.0, (0.6, 0.1)
 # Half the side of the cube of scattered starts. With many parameters and no nested fits to start from, maxima hide
 # far out on the ridges.
 _NEAR, _WIDE, _WIDEST = 1.0, 2.0, 4.0
+_FEW_LEVELS = np.linspace(0.02, 0.98, 25)
 _PLAIN_LOGITS = np.array([[-300.0], [20.0]])  # beyond these, a formula in the cure fraction itself has too few digits
+
+_first_guesses = WeakKeyDictionary[Sample, dict[object, tuple[Distribution, Array]]]()
 
 
 def make_space(model: Model, sample: Sample) -> Space:
@@ -53,8 +57,7 @@ def make_space(model: Model, sample: Sample) -> Space:
         knee[own] = free + _KNEE * inward[own]
 
     for family, own, cause, _ in model.lifetimes:
-        times = sample.typical_times(cause) * model.factor
-        free, few = _initial(family, times), _few(times)
+        free, few = first_guess(family, sample, cause, model.factor), _few(sample.typical_times(cause) * model.factor)
         if not (overrides(family, "rescale") and model.factor == 1 / sample.unit):
             # In the user's unit of time, nothing says that a guess is near or that 1 is a sensible step.
             free = exploring.rescue(family, free, few)
@@ -103,13 +106,14 @@ def cold_starts(model: Model, sample: Sample, space: Space) -> Array:
     """
     plateau, everyone = _plateau(sample), thinned(sample.seen.exit[sample.seen.exit > 0]) * model.factor
     nearer, further = _LOWER_PLATEAUS
+    guesses = {cause: first_guess(family, sample, cause, model.factor) for family, _, cause, _ in model.lifetimes}
 
     def later(late: Sequence[Lifetime], share: float, read: Array | None) -> Array:
         start = space.anchor[:, 0].copy()
         for family, own, cause, _ in late:
-            times = sample.typical_times(cause) * model.factor
+            times = sample.typical_times(cause) * model.factor if read is None else read
             with suppress(PluginError):
-                start[own] += _initial(family, _LATER * (times if read is None else read)) - _initial(family, times)
+                start[own] += _initial(family, _LATER * times) - guesses[cause]
         start[model.layout.cure] = model.structure.link.transform.to_real(plateau * share)
         if len(late) < len(model.lifetimes):
             shares = np.array([sample.times_of(each.cause).size for each in model.lifetimes]) / sample.events
@@ -175,12 +179,20 @@ def scattered_starts(model: Model, space: Space, centres: Array, count: int) -> 
 
 
 def _few(times: Array) -> Array:
-    """Enough of the times to try a family on."""
-    return np.quantile(times, np.linspace(0.02, 0.98, 25))
+    """Enough quantiles of some rising times to try a family on."""
+    return np.interp(_FEW_LEVELS * (times.size - 1), np.arange(times.size), times)
 
 
 def _plateau(sample: Sample) -> float:
     return float(np.clip(sample.last_survival, _LOWEST_PLATEAU, 1 - 0.5 / sample.n))
+
+
+def first_guess(family: Distribution, sample: Sample, cause: int, factor: float) -> Array:
+    """The family's transformed guess from the event times of one cause, or with 0 of all."""
+    known, key = _first_guesses.setdefault(sample, {}), (id(family), cause, factor)
+    if key not in known:
+        known[key] = family, _initial(family, sample.typical_times(cause) * factor)
+    return known[key][1].copy()
 
 
 def _initial(family: Distribution, times: Array) -> Array:

@@ -41,7 +41,7 @@ def log_limit(family: Distribution, parameters: Mapping[str, Any]) -> Array:
 
 def defective_point(family: Distribution, free: Array, scale: Array) -> Array | None:
     """Transformed parameters near `free` at which the family levels off, if moving one of them leads to any."""
-    points = free[:, None] + np.kron(np.diag(scale), _MOVES)
+    points = free[:, None] + (np.diag(scale)[:, :, None] * _MOVES).reshape(free.size, -1)
     with np.errstate(all="ignore"):
         limits = np.exp(log_limit(family, to_natural(family, points)))
     return points[:, np.where(limits > 0, np.abs(limits - _ORDINARY), np.inf).argmin()] if limits.any() else None

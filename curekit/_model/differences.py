@@ -16,7 +16,7 @@ from curekit._model.jet import Jet, Pair
 
 # Up to this many values, a stencil's points go to the plugin in one call, which costs less than several.
 _STACKED_VALUES = 50_000
-_HUGE = 1e120  # the product of two numbers below this is finite
+_VANISHED = -1e100  # above this log-survival, the product of two of its derivatives is finite
 
 
 def family_jet(
@@ -65,10 +65,9 @@ def family_jet(
         jet = complete(
             jet, jets if missing == expected else evaluate_each(stencil(channels, steps, missing)), missing, steps
         )
-    if not jet.value.min() > -_HUGE:
+    if not jet.value.min() > _VANISHED:
         # Beside a cure fraction, a survival that has vanished has no influence, but its derivatives may overflow.
-        vanished = jet.value < -500
-        cleared = jet.map(lambda entry: np.where(vanished & ~(np.abs(entry) < _HUGE), 0.0, entry))
+        cleared = jet.only(~(jet.value < _VANISHED))
         jet = Jet(jet.value, cleared.first, cleared.second)
     return jet
 

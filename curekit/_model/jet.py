@@ -37,10 +37,12 @@ class Jet:
 
     def map(self, linear: Callable[[Any], Any]) -> "Jet":
         """The same linear operation applied to the value and every derivative."""
+        every = (self.value, *self.first.values(), *self.second.values())
+        mapped = {key: linear(entry) for key, entry in {id(each): each for each in every}.items()}  # some are one array
         return Jet(
-            linear(self.value),
-            {key: linear(entry) for key, entry in self.first.items()},
-            {key: linear(entry) for key, entry in self.second.items()},
+            mapped[id(self.value)],
+            {key: mapped[id(entry)] for key, entry in self.first.items()},
+            {key: mapped[id(entry)] for key, entry in self.second.items()},
         )
 
     def in_channels(self, channels: list[int]) -> "Jet":

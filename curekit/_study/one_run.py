@@ -149,7 +149,7 @@ def _test(task: StudyTask, groups: Mapping[int, GroupAnalysis]) -> dict[int, dic
         runs = sorted({run for (run, _), own in schemes.items() if own == scheme})
         # The level plays no part until the rows are tabulated.
         settings = BootstrapSettings(method.statistics, method.statistics[0], method.replicates, task.seed, 0, scheme)
-        settings = evolve(settings, nulls=setting.nulls, withdraws=False)
+        settings = evolve(settings, nulls=setting.nulls, withdraws=False, keeps_fits=method.keep_replicates)
         own = [evolve(groups[run], stream=(*setting.stream, run)) for run in runs]
         tested = test_groups(own, settings, using_kept(map, task.kept_for) if task.kept else None)
         found |= {(run, scheme): group.tests for run, group in zip(runs, tested, strict=True)}
@@ -203,16 +203,17 @@ def _contrast(null: str, loglik: Mapping[str, Array]) -> Row:
     own, others = loglik[null], {label: values for label, values in loglik.items() if label != null}
     if not others:
         return {}
-    best = np.max(list(others.values()), axis=0)
+    rivals = np.array(list(others.values()))
+    best = rivals.max(axis=0)
+    with_best, *correlations = np.corrcoef([own, best, *rivals])[0, 1:].tolist()
     row = {
         "q_mean": float((best - own).mean()),
         "q_sd": float((best - own).std(ddof=1)),
-        "best_correlation": float(np.corrcoef(own, best)[0, 1]),
+        "best_correlation": with_best,
         "best_share": float((own >= best).mean()),
     }
-    for label, other in others.items():
-        row[f"correlation.{label}"] = float(np.corrcoef(own, other)[0, 1])
-        row[f"dominance.{label}"] = float((own > other).mean())
+    for label, correlation, dominance in zip(others, correlations, (own > rivals).mean(axis=1).tolist(), strict=True):
+        row |= {f"correlation.{label}": correlation, f"dominance.{label}": dominance}
     return row
 
 
