@@ -21,11 +21,9 @@ from curekit._data.sample import Sample
 from curekit._fit.block import BlockFit
 from curekit._fit.estimates import points_reported_as
 from curekit._fit.newton import End, Search
-from curekit._fit.observed import BOUNDARY, CONVERGED, Fit
-from curekit._fit.outset import observed_batch
+from curekit._fit.observed import BOUNDARY, Fit
+from curekit._fit.outset import Outset
 from curekit._fit.problem import Problem
-from curekit._fit.starts import cold_starts, make_space
-from curekit._model.binding import bind
 from curekit._model.candidate import Candidate
 from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model
@@ -43,13 +41,10 @@ def kept_fit(candidate: Candidate, sample: Sample, row: Mapping[str, Any]) -> Fi
     """The observed sample's fit from its stored `row`, if that is all there is to know about it."""
     if row.get("sole_maximum") != 1 or (row.get("estimate.cure") or 0) > _NEARLY_ALL:
         return None
-    model = bind(candidate, sample)
-    space = make_space(model, sample)
-    problem = Problem(Likelihood.of(model, observed_batch(sample, model.factor)), space)
-    search = evolve(Search.at(problem, _points(model, row) / space.scale), end=np.array([End.MAXIMUM]))
-    loglik, none = float(search.value[0] + model.unit_shift(sample.seen)), np.empty((model.size, 0))
-    fit = Fit(model, space, search, CONVERGED, loglik, sample.n, cold_starts(model, sample, space), none, 0.0, none)
-    return fit if np.isclose(loglik, row["loglik"], _ROUNDING, _ROUNDING * sample.n) else None
+    outset = Outset.of(candidate, sample)
+    search = Search.at(outset.problem, _points(outset.model, row) / outset.problem.space.scale)
+    fit = Fit.at(outset, evolve(search, end=np.array([End.MAXIMUM])), sample)
+    return fit if np.isclose(fit.loglik, row["loglik"], _ROUNDING, _ROUNDING * sample.n) else None
 
 
 @frozen(eq=False)

@@ -18,6 +18,7 @@ from curekit._data.observations import Observations
 
 NO_HAZARD = 1e-300
 """Stands for a background of 0, so that its log is finite."""
+_SUMMED_TOGETHER = 32  # columns: padding by whole runs of these leaves the last digits of a row's sums as they are
 _IRRATIONAL = np.pi / 7  # so that one number tells two intervals apart
 _FEW_DISTINCT = 0.7  # of the first row's times: then it pays to look for the ties of all rows
 
@@ -266,7 +267,8 @@ def join_batches(batches: Sequence[Batch]) -> Batch:
 
 
 def _joined_part(parts: Sequence[Part]) -> Part:
-    columns = np.arange(max(each.columns for each in parts))
+    widest = max(each.columns for each in parts)
+    columns = np.arange(widest if parts[0].by_columns else -(-widest // _SUMMED_TOGETHER) * _SUMMED_TOGETHER)
 
     def joined(name: str) -> Any:
         arrays = [getattr(each, name) for each in parts]

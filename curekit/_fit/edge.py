@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from curekit._contract.arrays import Array
+from curekit._fit.newton import solve
 from curekit._fit.problem import Problem
 
 _MOST_STEPS = 6
@@ -21,27 +22,24 @@ def edge_points(problem: Problem, level: float, starts: Array, slope: Callable[[
     They are under the keys −1 and 1, if they are found from the two `starts` (size, 2). `slope` gives the quantity's
     gradient. Each step goes to where the point would be if the log-likelihood were its current quadratic.
     """
-    moving = {-1: starts[:, 0], 1: starts[:, 1]}
-    found: dict[int, Array] = {}
+    x, sides, found = starts, np.array([-1, 1]), dict[int, Array]()
     for _ in range(_MOST_STEPS):
-        values, gradients, informations = problem.derivatives(np.column_stack(list(moving.values())))
-        for side, value, gradient, information in zip(list(moving), values, gradients.T, informations.T, strict=True):
-            step = _step(value - level, gradient, information, side * slope(moving[side]))
-            x = moving.pop(side) + step
-            if not np.isfinite(x).all() or problem.space.at_limit(x[:, None]).any():
-                continue
-            if step @ information @ step < _CLOSE:
-                found[side] = x[:, None]
-            else:
-                moving[side] = x
-        if not moving:
+        value, gradient, information = problem.derivatives(x)
+        outward = np.transpose([slope(each) for each in x.T]) * sides
+        step = _step(value - level, gradient, information, outward)
+        x = x + step
+        is_sound = np.isfinite(x).all(axis=0) & ~problem.space.at_limit(x).any(axis=0)
+        has_arrived = is_sound & (np.einsum("jr,jkr,kr->r", step, information, step) < _CLOSE)
+        found |= {int(sides[row]): x[:, [row]] for row in np.flatnonzero(has_arrived)}
+        if not (moving := is_sound & ~has_arrived).any():
             break
+        x, sides = x[:, moving], sides[moving]
     return found
 
 
-def _step(height: float, gradient: Array, information: Array, outward: Array) -> Array:
+def _step(height: Array, gradient: Array, information: Array, outward: Array) -> Array:
     """Up to the quadratic's top, and from there outward until it has fallen to the level, which is `height` below."""
-    if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] <= 0:
-        return np.full(gradient.size, np.nan)
-    up, out = np.linalg.solve(information, np.column_stack([gradient, outward])).T
-    return up + out * np.sqrt((2 * height + gradient @ up) / (outward @ out))
+    solutions, concave = solve(information, np.stack([gradient, outward], axis=1))
+    up, out = solutions.swapaxes(0, 1)
+    reach = np.sqrt((2 * height + np.add.reduce(gradient * up)) / np.add.reduce(outward * out))
+    return np.where(concave, up + out * reach, np.nan)

@@ -12,25 +12,18 @@ from curekit._fit.search import Ladder, maximise, merit
 
 # The starts need only find their hills. The one that is chosen is then climbed to the top.
 THOROUGH = Effort(shortcut=1e-4, creep=1e-5, passes=300)
-_POLISH = Effort(shortcut=1e-8, creep=1e-5, passes=4)
+POLISH = Effort(shortcut=1e-8, creep=1e-5, passes=4)
 _RIVAL_GAP = 20.0  # in log-likelihood: a maximum further down will not be a replicate's highest
 _SAME_HEIGHT, _RIVAL_APART = 1e-7, 1e-3  # in log-likelihood: equal but for rounding, and surely not the same maximum
 _MOST_RIVALS = 2  # each is another start for every replicate
-_SURE_DIGITS = 6
 _POLISHABLE = 100.0  # with a larger variance, a few more steps would only drift
 _DETERMINED = 0.25  # a variance: with a larger one, even starts that agree may have missed a maximum
 
 
-def agreed_top(search: Search) -> Search | None:
-    """The one well-determined maximum that every start has led to, if there is one.
-
-    It is rounded, since its last digits depend on which other samples were searched beside it. `refreshed` finds them.
-    """
+def are_unanimous(search: Search) -> bool:
+    """Whether every start has led to one well-determined maximum."""
     at_top = (search.end == End.MAXIMUM).all() and np.ptp(search.x, axis=1).max() < _RIVAL_APART
-    if not (at_top and variances(search.information).max() < _DETERMINED):
-        return None
-    top = search.take([0])
-    return evolve(top, x=top.x.round(_SURE_DIGITS), information=top.information.round())
+    return bool(at_top and variances(search.information).max() < _DETERMINED)
 
 
 def _regular(search: Search, space: Space, floor: float) -> Flags:
@@ -53,7 +46,7 @@ def refreshed(problem: Problem, best: Search) -> Search:
     if not fresh.found[0]:
         return best
     if variances(best.within(problem.space)[1]).max() < _POLISHABLE:
-        polished = ascend(problem, fresh.take([0]), _POLISH)
+        polished = ascend(problem, fresh.take([0]), POLISH)
         if polished.end[0] == End.MAXIMUM:
             return polished
         return evolve(fresh, end=np.array([End.RIDGE]))  # rounding error or a kink made it look like a top

@@ -276,7 +276,7 @@ def _correct(space: Space, best: Search, trial: Search, rejected: Flags) -> tupl
     moved = np.abs(trial.x - best.x[:, rows])
     longest = moved.max(axis=0)
     gradient, information = _hold(*trial.within(space.take(rows)), moved == longest)
-    step, concave = _solve(information, gradient[:, None])
+    step, concave = solve(information, gradient[:, None])
     step = step[:, 0]
     promising = concave & (trial.value + 0.5 * (step * gradient).sum(axis=0) > best.value[rows])
     promising &= np.abs(step).max(axis=0) < longest
@@ -312,7 +312,7 @@ def _step(space: Space, x: Array, gradient: Array, information: Array, radius: A
 
 def _newton(gradient: Array, information: Array, radius: Array) -> tuple[Array, Array, Flags]:
     """An uphill step within about `radius`, the gain that a full step promises, and whether that is a maximum."""
-    solution, concave = _solve(information, gradient[:, None])
+    solution, concave = solve(information, gradient[:, None])
     step = solution[:, 0]
     gain = 0.5 * np.add.reduce(step * gradient)
     hard = np.flatnonzero(~(concave & (np.maximum.reduce(np.abs(step)) <= radius)))
@@ -347,7 +347,7 @@ def _review(best: Search, pace: _Pace, gain: Array, effort: Effort, *, last: boo
 
 def variances(information: Array) -> Array:
     """The variance of each coordinate, (size, rows). It is infinite where the point is no strict maximum."""
-    inverse, concave = _solve(information, np.broadcast_to(_identity(len(information)), information.shape))
+    inverse, concave = solve(information, np.broadcast_to(_identity(len(information)), information.shape))
     return np.where(concave, inverse.diagonal().T, np.inf)
 
 
@@ -363,7 +363,7 @@ def _identity(size: int) -> Array:
     return np.eye(size)[:, :, None]
 
 
-def _solve(information: Array, right: Array) -> tuple[Array, Flags]:
+def solve(information: Array, right: Array) -> tuple[Array, Flags]:
     """The solutions, and where the information is positive definite.
 
     Gauss–Jordan elimination of all rows at once is far faster than LAPACK on 3 × 3 systems.

@@ -12,7 +12,7 @@ from curekit._data.sample import Sample, unfit_reason
 from curekit._errors import Cause, PluginError, Reason
 from curekit._fit.boundary import Directions, on_boundary, principal_directions
 from curekit._fit.consistency import require_consistent, require_sound
-from curekit._fit.maxima import THOROUGH, agreed_top, choose_maximum, keep_above, refreshed, rival_maxima
+from curekit._fit.maxima import THOROUGH, are_unanimous, choose_maximum, keep_above, refreshed, rival_maxima
 from curekit._fit.nesting import Embedding, inner_families, inner_structures, same_family
 from curekit._fit.newton import Search, variances
 from curekit._fit.outset import WORTH_NODES, Outset, climb
@@ -64,6 +64,17 @@ class Fit:
     """With sampling weights, the covariance of the gradient in the optimiser's coordinates, for the sandwich."""
     design_effect: float = 1.0
     """Kish's: the number of subjects over their effective number, to which AIC and BIC scale sampling weights."""
+
+    @classmethod
+    def at(cls, outset: Outset, top: Search, sample: Sample) -> "Fit":
+        """The fit at a regular maximum that has no rival."""
+        model, problem, none = outset.model, outset.problem, top.x[:, :0]
+        loglik = float(top.value[0] + model.unit_shift(sample.seen))
+        fit = cls(model, problem.space, top, CONVERGED, loglik, sample.n, outset.cold, none, 0.0, none)
+        if (weight := problem.likelihood.batch.weight) is None:
+            return fit
+        scores = problem.scores(top.x, top.curvature)[0] * sample.seen.variance_weights
+        return evolve(fit, score_spread=scores @ scores.T, design_effect=float(np.mean(weight**2)))
 
     @property
     def candidate(self) -> Candidate:
@@ -147,30 +158,24 @@ class _Fitter:
         return result
 
     def _search(self, outset: Outset) -> Fit | Failure:
-        sample, problem, model = self.sample, outset.problem, outset.model
-        space, batch = problem.space, problem.likelihood.batch
+        sample, problem, space = self.sample, outset.problem, outset.problem.space
+        if outset.top:
+            return Fit.at(outset, pointed_top(problem, outset.top, sample.seen.weights), sample)
         search, floor = self._from_near(problem, outset.nodes) or self._from_afar(outset)
         follow_ridges(problem, search, sample.seen)
         row = choose_maximum(problem, search, floor, sample)
         if row is None:
             row = int(np.argmax(np.nan_to_num(search.value, nan=-np.inf)))
-            return Failure(model.candidate, failure_reason(problem, search, row))
+            return Failure(outset.model.candidate, failure_reason(problem, search, row))
         best = pointed_top(problem, refreshed(problem, search.take([row])), sample.seen.weights)
         if (ridge := ridge_points(problem, search, best)).size:
             best = usable_point(problem, best, ridge, sample)
-        return Fit(
-            model,
-            space,
-            best,
-            BOUNDARY if ridge.size or on_boundary(best, space)[0] else CONVERGED,
-            float(best.value[0] + model.unit_shift(sample.seen)),
-            sample.n,
-            outset.cold,
-            rival_maxima(search, row, space),
-            float(search.value[search.found].max() - search.value[row]),
-            ridge * space.scale,
-            None if batch.weight is None else _score_spread(problem, best, sample.seen.variance_weights),
-            1.0 if batch.weight is None else float(np.mean(batch.weight**2)),
+        return evolve(
+            Fit.at(outset, best, sample),
+            status=BOUNDARY if ridge.size or on_boundary(best, space)[0] else CONVERGED,
+            rivals=rival_maxima(search, row, space),
+            shortfall=float(search.value[search.found].max() - search.value[row]),
+            ridge=ridge * space.scale,
         )
 
     def _from_near(self, problem: Problem, nodes: Sequence[Batch]) -> tuple[Search, float] | None:
@@ -189,8 +194,8 @@ class _Fitter:
         search = None
         if outset.is_simple and not outset.is_climbed:
             search = climb(problem, outset.nodes, starts / space.scale, THOROUGH)
-        if top := agreed_top(search) if search else outset.top:
-            return top, -np.inf
+            if are_unanimous(search):
+                return search, -np.inf
         inner = self._inner_points(outset.model, space, _nested(outset.model.candidate))
         if inner.size or not search:
             pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
@@ -250,11 +255,6 @@ def _fitted_by_stratum(model: Model, sample: Sample) -> Array:
     link = Model(plain).structure.link
     table[model.layout.cure] = model.structure.link.from_logit(np.clip(link.logit(table[model.layout.cure]), -30, 30))
     return model.hold(model.nearest(list(table[:, None, strata])))
-
-
-def _score_spread(problem: Problem, best: Search, weight: Array) -> Array:
-    scores = problem.scores(best.x, best.curvature)[0] * weight
-    return scores @ scores.T
 
 
 def _plain(candidate: Candidate) -> bool:

@@ -13,8 +13,8 @@ from curekit._contract.arrays import Array
 from curekit._data.batch import Batch, make_batch
 from curekit._data.nodes import coarser
 from curekit._data.sample import Sample
-from curekit._fit.maxima import THOROUGH, agreed_top
-from curekit._fit.newton import Effort, Search
+from curekit._fit.maxima import POLISH, THOROUGH, are_unanimous
+from curekit._fit.newton import Effort, End, Search, ascend
 from curekit._fit.problem import Problem
 from curekit._fit.search import Ladder, confirmed, maximise
 from curekit._fit.stack import joined, stack_key
@@ -82,14 +82,23 @@ def outsets_side_by_side(samples: Sequence[Sample], candidates: Sequence[Candida
         if each.is_simple and not each.nodes:
             roles = [(part.role, part.cause) for part in each.problem.likelihood.batch.parts]
             alike[stack_key(each.problem), *roles].append(each)
-    for own in (own for own in alike.values() if len(own) > 1):
-        owner = np.repeat(np.arange(len(own)), [each.starts.shape[1] for each in own])
-        problem = joined([each.problem for each in own]).take(owner)
-        search = climb(problem, (), np.hstack([each.starts for each in own]) / problem.space.scale, THOROUGH)
-        for position, each in enumerate(own):
-            top = agreed_top(search.take(np.flatnonzero(owner == position)))
-            climbed[each] = evolve(each, is_climbed=True, top=top)
+    for own in alike.values():
+        climbed |= {each: evolve(each, is_climbed=True, top=top) for each, top in zip(own, _tops(own), strict=True)}
     return {sample: [climbed.get(each, each) for each in own] for sample, own in outsets.items()}
+
+
+def _tops(outsets: Sequence[Outset]) -> list[Search | None]:
+    """Each sample's maximum to its last digits, where all its starts agree on one."""
+    starts, problem = [each.starts for each in outsets], joined([each.problem for each in outsets])
+    owner = np.repeat(np.arange(len(starts)), [each.shape[1] for each in starts])
+    search = climb(problem.take(owner), (), np.hstack(starts) / problem.space.scale, THOROUGH)
+    first = search.take(np.searchsorted(owner, np.arange(len(starts))))
+    tops = ascend(problem, Search.at(problem, first.x, first.curvature), POLISH)
+    is_inside = (tops.end == End.MAXIMUM) & ~problem.space.at_limit(tops.x).any(axis=0)
+    return [
+        tops.take([row]) if is_inside[row] and are_unanimous(search.take(np.flatnonzero(owner == row))) else None
+        for row in range(len(starts))
+    ]
 
 
 def climb(

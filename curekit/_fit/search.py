@@ -127,7 +127,8 @@ def maximise(
     exact, leaders = ladder.on_events().rungs, rows.copy()
     if rungs[0] in exact:
         return _to_the_top(rungs[0], search, effort, rival)
-    _to_the_top(rungs[0], search, _ROUGH, rival, rungs[1])
+    # The next rung probes any boundary, unless a rival has the row given up before it.
+    (_to_the_top if rival else ascend)(rungs[0], search, _ROUGH, rival, rungs[1])
     for level, rung in enumerate(rungs[1:], start=2):
         if rival:
             rows = _contenders(rung, search, rival, rows[search.end[rows] != End.BEATEN])

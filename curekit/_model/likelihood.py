@@ -34,6 +34,8 @@ class Likelihood:
 
     @classmethod
     def of(cls, model: Model, batch: Batch) -> "Likelihood":
+        if not model.predictors:
+            return cls(model, batch, [_channels(model, batch.parts[0])] * len(batch.parts))
         channels = [_channels(model, part) for part in batch.parts]
         # The parts whose designs have every subject share their channels, which are then evaluated once.
         shared = [own for own in channels if any(each.by_subject for each in own)]

@@ -132,7 +132,7 @@ def _fit(task: StudyTask, samples: Mapping[int, Sample]) -> dict[int, GroupAnaly
     # Stored estimates differ in their last digits, so they serve only beside kept replicates, which do so too.
     stored = task.stored if task.kept else {}
     several = [sample for run, sample in samples.items() if run not in stored and not unfit_reason(sample)]
-    outsets = outsets_side_by_side(several, candidates) if len(several) > 1 else {}
+    outsets = outsets_side_by_side(several, candidates)
     return {
         run: fit_group(None, sample, candidates, stored=stored.get(run), outsets=outsets.get(sample, ()))
         for run, sample in samples.items()
