@@ -63,8 +63,7 @@ class Exponential:
         times = rng.standard_exponential(shape) if self.rate else np.full(shape, np.inf)
         times /= self.rate or 1
         times[:, self.unobserved] = 0
-        times += self.entry
-        return times
+        return times + self.entry if self.entry.any() else times
 
     def follow_up(self, subjects: Indices) -> CensoringTimes:
         """The follow-up of some subjects who all enter at time 0."""

@@ -95,7 +95,8 @@ def draw_block(task: Task, number: int, rows: int) -> Columns:
     population = null.model.population(null.point[:, 0])
     drawn = population.draw(rng, shape, sample.seen.entry, competing.order if competing else ())
     records = sample.observation.replicate(rng, sample.seen, censoring=task.scheme.draw(rng, shape), **drawn)
-    records["time"][np.isnan(drawn["lifetime"].min(axis=1))] = np.nan
+    if np.isnan(drawn["lifetime"].min()):
+        records["time"][np.isnan(drawn["lifetime"]).any(axis=1)] = np.nan
     return records
 
 
@@ -251,8 +252,8 @@ def _screen(task: Task, time: Array, event: Flags, cause: Any = None, **_: Array
         reasons[~(member & (time != first[:, None])).any(axis=1)] = Reason(
             f"It has {name} at fewer than two different times."
         )
-    broken = np.isnan(time.sum(axis=1))
-    if broken.any():
+    if np.isnan(time.min()):
+        broken = np.isnan(time).any(axis=1)
         reasons[broken] = Reason.of(fault(task.fits[task.null].model.family, "drew times that are NaN or negative"))
         blamed[broken] = task.null
     return reasons, blamed

@@ -245,10 +245,10 @@ def _of_ranked(seen: Observations, factor: float) -> Batch | None:
     for role, time, used in ((Role.EXACT, seen.exit, events), (Role.CENSORED, seen.exit[:, ::-1], n - events)):
         if not used.min() or _has_many_ties(time[0, : used[0]]):
             return None
-        columns, least = np.arange(used.max()), used.min()
-        t, weight = time[:, : columns.size] * factor, np.ones((rows, columns.size))
-        weight[:, least:] = is_used = columns[least:] < used[:, None]
-        t[:, least:] = np.where(is_used, t[:, least:], t[np.arange(rows), used - 1, None])
+        least, most = used.min(), used.max()
+        t, weight = time[:, :most] * factor, np.ones((rows, most))
+        weight[:, least:] = np.tri(most - least + 1, most - least, -1)[used - least]
+        np.copyto(t[:, least:], t[np.arange(rows), used - 1, None], where=weight[:, least:] == 0)
         log_t = np.log(t)
         t.flags.writeable = log_t.flags.writeable = False  # plugins see them
         parts.append(Part(role, 0, t, log_t, weight, used.astype(float), None, used=used, falling=True))

@@ -104,7 +104,8 @@ class Observations:
         further = self.weight, self.background, self.cause, self.counts
         if not self.exact or self.truncated or any(each is not None for each in further) or not self.exit.min() > 0:
             return None
-        signed = self.exit * (1 - 2 * self.event.view(np.int8))
+        signed = (1 - 2 * self.event.view(np.int8)).astype(float)
+        signed *= self.exit
         signed.sort(axis=1)
         event, time = signed < 0, np.abs(signed, out=signed)
         return evolve(self, opening=time, closing=time, event=event, ranked=True)

@@ -73,16 +73,27 @@ class Inner(NamedTuple):
     loglik: Array
 
 
-def search_blocks(blocks: Sequence[tuple[Fit, Ladder]]) -> list[Search]:
+class Maxima(NamedTuple):
+    """What the search has found in each row of a block."""
+
+    search: Search
+    boundary: Flags
+
+
+def search_blocks(blocks: Sequence[tuple[Fit, Ladder]]) -> list[Maxima]:
     """The maximum in every row of each block, under the model of its fit. Blocks that can be are searched as one."""
-    alike, searches = defaultdict[Hashable, list[int]](list), dict[int, Search]()
+    alike, searches = defaultdict[Hashable, list[int]](list), dict[int, Maxima]()
     for position, (_, ladder) in enumerate(blocks):
         alike[ladder.key].append(position)
     for positions in alike.values():
         fits, ladders = zip(*(blocks[position] for position in positions), strict=True)
         owner = np.repeat(np.arange(len(fits)), [len(each.subjects.likelihood.batch.rows) for each in ladders])
-        search = _search(fits, owner, Ladder.stacked(ladders))
-        searches |= {position: search.take(np.flatnonzero(owner == j)) for j, position in enumerate(positions)}
+        search = _search(fits, owner, ladder := Ladder.stacked(ladders))
+        accept_steps(ladder.subjects, search)
+        boundary = on_boundary(search, ladder.space)
+        for member, position in enumerate(positions):
+            rows = np.flatnonzero(owner == member)
+            searches[position] = Maxima(search.take(rows), boundary[rows])
     return [searches[position] for position in range(len(blocks))]
 
 
@@ -102,9 +113,9 @@ def _search(fits: Sequence[Fit], owner: Indices, ladder: Ladder) -> Search:
     return search
 
 
-def conclude(fit: Fit, problem: Problem, search: Search, inner: Sequence[Inner] = ()) -> BlockFit:
+def conclude(fit: Fit, problem: Problem, maxima: Maxima, inner: Sequence[Inner]) -> BlockFit:
     """Confirm a block's maxima on its subjects, and leave none of them below a nested model's."""
-    accept_steps(problem, search)
+    (search, boundary), before = maxima, maxima.search.value.copy()
     pointwise, loglik = confirm(problem, search, EFFORT)
     accept_steps(problem, search)
     for points, floor in inner:
@@ -118,7 +129,8 @@ def conclude(fit: Fit, problem: Problem, search: Search, inner: Sequence[Inner] 
     search.end[search.found & ~np.isfinite(loglik)] = End.STUCK
     failed = np.flatnonzero(~search.found)
     failures = {int(row): failure_reason(problem, search, int(row)) for row in failed}
-    boundary = on_boundary(search, problem.space)
+    if (rows := np.flatnonzero((search.value != before) | ~search.found)).size:
+        boundary[rows] = on_boundary(search.take(rows), problem.space)
     search.x[:, failed] = fit.search.x
     pointwise[failed] = loglik[failed] = np.nan
     return BlockFit(fit, problem, search, pointwise, loglik, boundary, failures)

@@ -30,7 +30,9 @@ def stack(problems: Sequence[Problem]) -> Problem:
     first, shapes = problems[0], {_node_counts(each.likelihood.batch) for each in problems}
     if len(problems) == 1:
         return first
-    if len(shapes) == 1 and None not in shapes and not first.likelihood.model.predictors:
+    # The series in a family with many shapes are as long as its hardest row needs, which changes the others' digits.
+    model = first.likelihood.model
+    if len(shapes) == 1 and None not in shapes and not (model.predictors or model.many_shapes):
         return joined(problems)
     sizes = _sizes(problems)
     owner, rows = np.repeat(np.arange(len(sizes)), sizes), np.concatenate([np.arange(size) for size in sizes])

@@ -17,8 +17,6 @@ from curekit._model.structure import LinkedStructure, StructureValues, no_cure
 
 # Below this log-survival, 1 − S has too few digits left to be handed to a quantile function.
 _DEEP_TAIL = -20.0
-# Looked up by whether a subject is cured, which is faster than a mask that cannot be predicted.
-_NEVER = np.array([0.0, np.inf])
 _NO_VALUES = StructureValues([0.0])
 
 
@@ -160,9 +158,8 @@ class Population:
         if not self.structure.mixes:
             return _positive(self.time_at(-rng.standard_exponential(shape)))
         cured = rng.random(shape) < np.exp(self.structure.log_cure(self.cure.free[0]))
-        times = self._sample(rng, shape)
-        times += _NEVER.take(cured)
-        return _positive(times)
+        # To divide by 0 is faster than a mask that cannot be predicted.
+        return _positive(self._sample(rng, shape)) / (~cured).astype(float)
 
     def _sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         drawn = call(self.family, "sample", rng, shape, **self.parameters)

@@ -15,7 +15,7 @@ def _odds_terms(log_odds: Array) -> tuple[Array, Array, Array]:
 
     All else follows from these by arithmetic, which is several times faster than `log1p`, `expm1` and `tanh`.
     """
-    odds = np.exp(np.minimum(log_odds, 200.0))
+    odds = np.exp(log_odds.clip(-np.inf, 200.0))
     total = 1 + odds
     return odds, total, np.maximum(np.log(total), log_odds)
 

@@ -66,7 +66,7 @@ def _exp(x: Array) -> Array:
     """Exponentials that underflow are slow to compute and to multiply, so the smallest become exactly 0."""
     if np.minimum.reduce(x, axis=None) > -_LARGEST:
         return np.exp(x)
-    return np.exp(np.maximum(x, -_LARGEST)) - _SMALLEST_ODDS
+    return np.exp(x.clip(-_LARGEST, np.inf)) - _SMALLEST_ODDS
 
 
 @curekit.hookimpl
