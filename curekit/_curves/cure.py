@@ -24,17 +24,32 @@ _DISAGREEMENT = 0.1  # between the cure fractions of models that fit alike
 _MOST_LEVELS = 12
 _NET_TIMES, _NET_AT_RISK = 100, 30  # among fewer, a net survival is too erratic to bound anything
 
+CureFraction = tuple[float, CureInterval | None]
+
+
+def cure_fraction(fit: Fit, sample: Sample, kept: Flags | bool = True) -> CureFraction:
+    """The mean survival at infinity of the `kept` subjects. There is no interval if the model allows no cure."""
+    return cure_fractions([MeanCure(fit, sample, sample.seen.weights * kept)])[0]
+
 
 @np.errstate(all="ignore")
-def cure_fraction(fit: Fit, sample: Sample, kept: Flags | bool = True) -> tuple[float, CureInterval | None]:
-    """The mean survival at infinity of the `kept` subjects. There is no interval if the model allows no cure."""
-    cure = MeanCure(fit, sample, sample.seen.weights * kept)
-    if not fit.model.structure.has_cure and cure.defective_start is None:
+def cure_fractions(cures: Sequence[MeanCure]) -> list[CureFraction]:
+    """The same for several fits, whose limits are sought side by side."""
+    found = {each: _if_known(each) for each in cures}
+    profiled = [each for each in cures if not (found[each] or each.fit.candidate.is_cox)]
+    for each, limits in zip(profiled, cure_limits(profiled, LEVEL), strict=True):
+        found[each] = limits and (each.estimate, CureInterval(*limits, PROFILE))
+    return [found[each] or _without_profile(each) for each in cures]
+
+
+def _if_known(cure: MeanCure) -> CureFraction | None:
+    if not cure.fit.model.structure.has_cure and cure.defective_start is None:
         return 0.0, None
-    if cure.is_fixed:
-        return cure.estimate, CureInterval(None, None, FIXED)
-    if not fit.candidate.is_cox and (limits := cure_limits(cure, LEVEL)):
-        return cure.estimate, CureInterval(*limits, PROFILE)
+    return (cure.estimate, CureInterval(None, None, FIXED)) if cure.is_fixed else None
+
+
+def _without_profile(cure: MeanCure) -> CureFraction:
+    fit, sample = cure.fit, cure.sample
     if fit.status == BOUNDARY and fit.score_spread is None:
         return cure.estimate, CureInterval(None, None, WALD)  # Wald's would take the boundary as known
     cohort = evolve(FittedModel.of(fit, sample), on_boundary=fit.status == BOUNDARY).average(cure.weights > 0)

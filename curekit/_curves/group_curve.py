@@ -105,7 +105,7 @@ class GroupCurve:
             return fit.cure_limits
         if not isinstance(again := fit.refitted(), Fit):
             return None
-        return cure_limits(MeanCure(again, fit.sample, fit.sample.seen.weights), projection.level)
+        return cure_limits([MeanCure(again, fit.sample, fit.sample.seen.weights)], projection.level)[0]
 
     @cached_property
     def known(self) -> Flags:

@@ -1,4 +1,4 @@
-"""Both limits of a profile interval at once, by Newton's method on the edge of the likelihood region.
+"""The limits of profile intervals, by Newton's method on the edge of the likelihood region.
 
 This is the method of Venzon and Moolgavkar. It needs a few evaluations and no search, but only works where the
 log-likelihood stays concave.
@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from curekit._contract.arrays import Array
+from curekit._contract.arrays import Array, Indices
 from curekit._fit.newton import solve
 from curekit._fit.problem import Problem
 
@@ -16,24 +16,24 @@ _MOST_STEPS = 6
 _CLOSE = 1e-4  # the square of the last step, in standard errors
 
 
-def edge_points(problem: Problem, level: float, starts: Array, slope: Callable[[Array], Array]) -> dict[int, Array]:
-    """The points (size, 1) with the least and the greatest of a quantity, of those whose log-likelihood is `level`.
+def edge_points(problem: Problem, level: Array, starts: Array, outward: Callable[[Array, Indices], Array]) -> Array:
+    """For each row, the point with the most of some quantity, of those whose log-likelihood is `level`.
 
-    They are under the keys −1 and 1, if they are found from the two `starts` (size, 2). `slope` gives the quantity's
-    gradient. Each step goes to where the point would be if the log-likelihood were its current quadratic.
+    The points are (size, rows), and NaN where none is found. `outward` gives the quantity's gradient at the points of
+    some rows. Each step goes to where the point would be if the log-likelihood were its current quadratic.
     """
-    x, sides, found = starts, np.array([-1, 1]), dict[int, Array]()
+    x, rows, found = starts, np.arange(starts.shape[1]), np.full(starts.shape, np.nan)
     for _ in range(_MOST_STEPS):
-        value, gradient, information = problem.derivatives(x)
-        outward = np.transpose([slope(each) for each in x.T]) * sides
-        step = _step(value - level, gradient, information, outward)
+        part = problem.take(rows)
+        value, gradient, information = part.derivatives(x)
+        step = _step(value - level[rows], gradient, information, outward(x, rows))
         x = x + step
-        is_sound = np.isfinite(x).all(axis=0) & ~problem.space.at_limit(x).any(axis=0)
-        has_arrived = is_sound & (np.einsum("jr,jkr,kr->r", step, information, step) < _CLOSE)
-        found |= {int(sides[row]): x[:, [row]] for row in np.flatnonzero(has_arrived)}
+        is_sound = np.isfinite(x).all(axis=0) & ~part.space.at_limit(x).any(axis=0)
+        has_arrived = is_sound & (np.add.reduce(step * np.add.reduce(step * information, axis=1)) < _CLOSE)
+        found[:, rows[has_arrived]] = x[:, has_arrived]
         if not (moving := is_sound & ~has_arrived).any():
             break
-        x, sides = x[:, moving], sides[moving]
+        x, rows = x[:, moving], rows[moving]
     return found
 
 

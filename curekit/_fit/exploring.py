@@ -105,11 +105,11 @@ def faces(log_density: Callable[[Array], Array], free: Array, finite_ends: Flags
 
     `finite_ends`, (2, parameters), says which ends to try.
     """
-    inward = np.zeros(free.size)
-    for side, j in np.argwhere(finite_ends)[::-1].tolist():
-        near, nearer = log_density(_along(free, j, (2 * side - 1) * _TOWARDS_END))
-        if np.abs(nearer - near).max() < _LEVELLED:
-            inward[j] = 1 - 2 * side
+    inward, ends = np.zeros(free.size), np.argwhere(finite_ends)[::-1].tolist()
+    if ends:
+        found = log_density(np.hstack([_along(free, j, (2 * side - 1) * _TOWARDS_END) for side, j in ends]))
+        for (side, j), change in zip(ends, np.abs(found[1::2] - found[::2]).max(axis=1), strict=True):
+            inward[j] = 1 - 2 * side if change < _LEVELLED else inward[j]
     return inward
 
 

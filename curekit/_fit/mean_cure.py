@@ -12,7 +12,7 @@ from curekit._model.defective import defective_point
 from curekit._model.differences import complete, stencil
 from curekit._model.jet import Jet
 
-_STEP = 1e-4  # in the optimiser's coordinates
+_STEP, _NO_SLOPE = 1e-4, 1e-8  # in the optimiser's coordinates
 
 
 @frozen(eq=False, slots=False)
@@ -39,7 +39,7 @@ class MeanCure:
     @property
     def is_fixed(self) -> bool:
         """Whether it depends on nothing that is estimated, as in the reference level when `cure` is fixed."""
-        return bool(np.allclose(np.delete(self._slopes[self._relevant], self.fit.space.fixed, axis=-1), 0))
+        return not (np.abs(np.delete(self._slopes[self._relevant], self.fit.space.fixed, axis=-1)) > _NO_SLOPE).any()
 
     @property
     def estimate(self) -> float:

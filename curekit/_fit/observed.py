@@ -137,6 +137,8 @@ class _Fitter:
             require_consistent(fit.model, fit.point[:, 0], self.sample)
         except PluginError as error:
             return Failure(candidate, Reason.of(error))
+        if fit.candidate.label == candidate.label:
+            return fit
         return evolve(fit, model=evolve(fit.model, candidate=evolve(fit.candidate, label=candidate.label)))
 
     def fit(self, candidate: Candidate) -> Fit | Failure:

@@ -17,7 +17,7 @@ from curekit._fit.maxima import POLISH, THOROUGH, are_unanimous
 from curekit._fit.newton import Effort, End, Search, ascend
 from curekit._fit.problem import Problem
 from curekit._fit.search import Ladder, confirmed, maximise
-from curekit._fit.stack import joined, stack_key
+from curekit._fit.stack import join_key, joined
 from curekit._fit.starts import cold_starts, limit_starts, make_space, scattered_starts
 from curekit._model.binding import bind
 from curekit._model.candidate import Candidate
@@ -79,9 +79,8 @@ def outsets_side_by_side(samples: Sequence[Sample], candidates: Sequence[Candida
     outsets = {sample: [Outset.of(each, sample) for each in candidates if not each.is_cox] for sample in samples}
     alike, climbed = defaultdict[Hashable, list[Outset]](list), dict[Outset, Outset]()
     for each in chain(*outsets.values()):
-        if each.is_simple and not each.nodes:
-            roles = [(part.role, part.cause) for part in each.problem.likelihood.batch.parts]
-            alike[stack_key(each.problem), *roles].append(each)
+        if not each.nodes and (key := join_key(each.problem)):
+            alike[key].append(each)
     for own in alike.values():
         climbed |= {each: evolve(each, is_climbed=True, top=top) for each, top in zip(own, _tops(own), strict=True)}
     return {sample: [climbed.get(each, each) for each in own] for sample, own in outsets.items()}

@@ -4,6 +4,8 @@ Where the cure fraction is one of the model's coordinates, that is held at each 
 over subjects or the limit of a defective family, a stiff spring ties it to that value.
 """
 
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from statistics import NormalDist
 
@@ -19,6 +21,7 @@ from curekit._fit.newton import Effort, Search
 from curekit._fit.outset import climb, observed_batch, observed_nodes
 from curekit._fit.problem import Problem
 from curekit._fit.search import Ladder, confirmed, maximise
+from curekit._fit.stack import join_key, joined
 from curekit._model.likelihood import Likelihood
 from curekit._model.predictors import TargetKind
 
@@ -51,18 +54,35 @@ class _Unreachable(Exception):
 
 
 @np.errstate(all="ignore")
-def cure_limits(cure: MeanCure, level: float) -> tuple[float, float] | None:
-    """The smallest and the largest cure fraction that a likelihood-ratio test keeps.
+def cure_limits(cures: Sequence[MeanCure], level: float) -> list[tuple[float, float] | None]:
+    """For each, the smallest and the largest cure fraction that a likelihood-ratio test keeps.
 
     None if a search fails, or with sampling weights, under which that test has no known distribution.
     """
-    if cure.fit.score_spread is not None:
-        return None
-    profile = _Profile(cure, NormalDist().inv_cdf(0.5 + level / 2))
-    try:
-        return profile.limit(-1), profile.limit(1)
-    except _Unreachable:
-        return None
+    z = NormalDist().inv_cdf(0.5 + level / 2)
+    profiles = {cure: _Profile(cure, z) for cure in cures if cure.fit.score_spread is None}
+    alike = defaultdict[Hashable, list[_Profile]](list)
+    for each in profiles.values():
+        if each.determined and not each.fine:  # a large sample is left to the search, which visits its subjects less
+            alike[join_key(each.problem) or each].append(each)
+    for own in alike.values():
+        _find_edges(own)
+    return [profiles[cure].limits() if cure in profiles else None for cure in cures]
+
+
+def _find_edges(profiles: Sequence["_Profile"]) -> None:
+    """Give the profiles the limits that are found without a search, near where a parabola would have them."""
+    problem = joined([each.problem for each in profiles]) if join_key(profiles[0].problem) else profiles[0].problem
+    owner, sides = np.arange(len(profiles)).repeat(2), np.tile([-1, 1], len(profiles))
+    levels = np.array([each.fit.search.value[0] - each.z**2 / 2 for each in profiles])
+    starts = np.hstack([each.fit.search.x + each.follow * each.z * each.se * [-1, 1] for each in profiles])
+
+    def outward(x: Array, rows: Indices) -> Array:
+        return np.transpose([profiles[j].slope_at(at) for j, at in zip(owner[rows], x.T, strict=True)]) * sides[rows]
+
+    points = edge_points(problem.take(owner), levels[owner], starts, outward)
+    for row in np.flatnonzero(np.isfinite(points[0])):
+        profiles[owner[row]].keep_edge(int(sides[row]), points[:, [row]])
 
 
 @frozen(eq=False)
@@ -109,7 +129,7 @@ class _Profile:
         self.problem = Problem(Likelihood.of(model, observed_batch(cure.sample, model.factor)), fit.space)
         self.nodes = observed_nodes(model, self.problem.likelihood.batch)
         self.fine = Likelihood.of(model, self.nodes[1]) if len(self.nodes) > 1 else None
-        slope = self._slope_at(fit.search.x[:, 0])
+        slope = self.slope_at(fit.search.x[:, 0])
         spread, flat = covariance(fit)
         together = spread / scale / scale.T @ slope
         self.se = float(np.sqrt(slope @ together))
@@ -126,6 +146,7 @@ class _Profile:
         self.regular = self.determined and not fit.rivals.size and self.se < _REGULAR
         # How the other parameters follow the cure fraction, where the likelihood is a parabola.
         self.follow = together[:, None] / self.se**2
+        self.edges: dict[int, Array] = {}
         self.other_starts = fit.cold_starts[:, [0, -1]] / scale
         if cure.defective_start is not None:
             self.other_starts = np.column_stack([self.other_starts, cure.defective_start])
@@ -137,19 +158,15 @@ class _Profile:
         fall = self.fit.search.value[0] - self.problem.value(peaks)
         return [each[:, None] for each in peaks.T[(2 * fall < self.z**2) | (np.arange(fall.size) == 0)]]
 
-    @cached_property
-    def edges(self) -> dict[int, Array]:
-        """By side, the point of each limit that is found without a search, near where a parabola would have it.
+    def keep_edge(self, side: int, x: Array) -> None:
+        if 0.5 < side * (self._cure_at(x) - self._cure_at(self.fit.search.x)) / (self.z * self.se) < 2:
+            self.edges[side] = x
 
-        A large sample is left to the search, which visits its subjects less often.
-        """
-        if not self.determined or self.fine:
-            return {}
-        top, reach = self.fit.search, self.z * self.se
-        starts = top.x + self.follow * [-reach, reach]
-        points = edge_points(self.problem, top.value[0] - self.z**2 / 2, starts, self._slope_at)
-        centre = self._cure_at(top.x)
-        return {side: x for side, x in points.items() if reach / 2 < side * (self._cure_at(x) - centre) < 2 * reach}
+    def limits(self) -> tuple[float, float] | None:
+        try:
+            return self.limit(-1), self.limit(1)
+        except _Unreachable:
+            return None
 
     def limit(self, side: int) -> float:
         """Newton's method on the distance, which is nearly straight in the cure fraction, inside a bracket."""
@@ -191,7 +208,7 @@ class _Profile:
         """The cure fraction at a point, on the link's scale."""
         return float(self.cure.logit(x[:, 0]) if self.held is None else x[self.held, 0])
 
-    def _slope_at(self, x: Array) -> Array:
+    def slope_at(self, x: Array) -> Array:
         return self.cure.derivatives(x)[0] if self.held is None else np.eye(x.size)[self.held]
 
     def _holds(self, cure: float, near: Array) -> bool:

@@ -25,14 +25,24 @@ def stack_key(problem: Problem) -> Hashable:
     return model.label, id(model.family), *model.bases.values(), shape, problem.likelihood.n, problem.bounded
 
 
+def join_key(problem: Problem) -> Hashable:
+    """Problems with equal keys can be evaluated in one call, unless it is None.
+
+    Covariates belong to one sample. And the series of a family with many shapes are as long as its hardest row needs,
+    which would change the other rows' last digits.
+    """
+    model = problem.likelihood.model
+    if model.predictors or model.many_shapes:
+        return None
+    return stack_key(problem), *((part.role, part.cause) for part in problem.likelihood.batch.parts)
+
+
 def stack(problems: Sequence[Problem]) -> Problem:
     """The rows of each problem in turn. Their nodes are evaluated in one call, if they have as many."""
     first, shapes = problems[0], {_node_counts(each.likelihood.batch) for each in problems}
     if len(problems) == 1:
         return first
-    # The series in a family with many shapes are as long as its hardest row needs, which changes the others' digits.
-    model = first.likelihood.model
-    if len(shapes) == 1 and None not in shapes and not (model.predictors or model.many_shapes):
+    if len(shapes) == 1 and None not in shapes and join_key(first):
         return joined(problems)
     sizes = _sizes(problems)
     owner, rows = np.repeat(np.arange(len(sizes)), sizes), np.concatenate([np.arange(size) for size in sizes])
@@ -40,7 +50,7 @@ def stack(problems: Sequence[Problem]) -> Problem:
 
 
 def joined(problems: Sequence[Problem]) -> Problem:
-    """One problem with the rows of them all. They must have no covariates, and parts in the same roles."""
+    """One problem with the rows of them all. They must have the same `join_key`."""
     batches = tuple(each.likelihood.batch for each in problems)
     known = _joined.setdefault(batches[0], {})
     batch = known.get(batches[1:]) or known.setdefault(batches[1:], join_batches(batches))

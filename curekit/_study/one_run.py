@@ -27,7 +27,7 @@ from curekit._results.run import Columns
 from curekit._study.drawing import Drawn
 from curekit._study.performance import Scores
 from curekit._study.plan import Method, Setting
-from curekit._study.scores import score
+from curekit._study.scores import scores
 
 Row = dict[str, Any]
 _Rows = tuple[list[Row], list[tuple[Row, Columns]]]
@@ -123,7 +123,8 @@ def _analyse(task: StudyTask, drawn: Mapping[int, Drawn]) -> list[_Rows]:
     groups = _fit(task, {run: setting.as_sample(own, covariates=covariates) for run, own in drawn.items()})
     fitted = {run: group for run, group in groups.items() if not (group.refusal or group.failures)}
     tests = {} if setting.weighted else _test(task, fitted)
-    rows = {run: _describe_run(task, run, drawn[run], group, tests.get(run, {})) for run, group in fitted.items()}
+    scored = _score(task, fitted, drawn)
+    rows = {run: _describe_run(task, group, scored[run], tests.get(run, {})) for run, group in fitted.items()}
     return [rows.get(run) or (_unfitted(task, group), []) for run, group in groups.items()]
 
 
@@ -166,13 +167,27 @@ def _unfitted(task: StudyTask, group: GroupAnalysis) -> list[Row]:
     return _failed(task, str(group.failures[label].reason.unless_of_the_machine()), label)
 
 
-def _describe_run(task: StudyTask, run: int, drawn: Drawn, group: GroupAnalysis, tests: Mapping[str, Tests]) -> _Rows:
-    setting, sample, stored = task.setting, group.sample, task.stored.get(run, {})
-    cure = setting.truth.mean_cure(drawn.covariates, drawn.columns.get("weight"))
-    described = {
-        label: _describe_fit(fit, sample) | (_scores_in(stored.get(label, {})) or score(fit, sample, setting, cure))
-        for label, fit in group.fits.items()
-    }
+def _score(
+    task: StudyTask, groups: Mapping[int, GroupAnalysis], drawn: Mapping[int, Drawn]
+) -> dict[int, dict[str, Row]]:
+    """By run and candidate, how the fit stands to the truth. What is stored already is kept."""
+    found, lacking = defaultdict[int, dict[str, Row]](dict), {}
+    for run, group in groups.items():
+        cure = task.setting.truth.mean_cure(drawn[run].covariates, drawn[run].columns.get("weight"))
+        for label, fit in group.fits.items():
+            found[run][label] = _scores_in(task.stored.get(run, {}).get(label, {}))
+            if not found[run][label]:
+                lacking[run, label] = fit, group.sample, cure
+    for (run, label), row in zip(lacking, scores(list(lacking.values()), task.setting), strict=True):
+        found[run][label] = row
+    return found
+
+
+def _describe_run(
+    task: StudyTask, group: GroupAnalysis, scored: Mapping[str, Row], tests: Mapping[str, Tests]
+) -> _Rows:
+    setting, sample = task.setting, group.sample
+    described = {label: _describe_fit(fit, sample) | scored[label] for label, fit in group.fits.items()}
     if setting.weighted:
         return [key | {"status": "ok"} | described[key["null_model"]] for key in _row_keys(task)], []
     # Correlations depend on the unit of time, and the paper's are in the unit of the data.

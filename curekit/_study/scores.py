@@ -1,13 +1,14 @@
 """How far one run's estimates are from the truth, and whether the intervals that `fit` reports hold it."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from curekit._analysis.summary import reported_estimates
 from curekit._contract.arrays import Array
-from curekit._curves.cure import cure_fraction
+from curekit._curves.cure import CureFraction, cure_fractions
 from curekit._data.sample import Sample
 from curekit._fit.estimates import Estimate, reported, spread
 from curekit._fit.mean_cure import MeanCure
@@ -28,10 +29,16 @@ _Found = tuple[float, float | None, float | None, float | None]
 """An estimate, its standard error and its two limits."""
 
 
-def score(fit: Fit, sample: Sample, setting: Setting, true_cure: float) -> dict[str, Any]:
-    """The columns `true`, `error`, `se`, `lower`, `upper` and `covered` of each parameter, such as `se.cure`."""
+def scores(fits: Sequence[tuple[Fit, Sample, float]], setting: Setting) -> list[dict[str, Any]]:
+    """For each fit, with its sample and the true mean cure fraction of that, the columns `true`, `error`, `se`,
+    `lower`, `upper` and `covered` of each parameter, such as `se.cure`."""
+    cures = cure_fractions([MeanCure(fit, sample, sample.seen.weights) for fit, sample, _ in fits])
+    return [_score(*each, cure, setting) for each, cure in zip(fits, cures, strict=True)]
+
+
+def _score(fit: Fit, sample: Sample, true_cure: float, cure: CureFraction, setting: Setting) -> dict[str, Any]:
     table, truth = reported_estimates(fit), setting.truth
-    row = _columns(CURE, true_cure, _cure(fit, sample, table.get("cure")))
+    row = _columns(CURE, true_cure, _cure(fit, sample, cure, table.get("cure")))
     if fit.candidate.label in setting.true_models and same_family(fit.candidate.family, truth.family):
         for name, true in _true_values(truth, fit.model, sample):
             # As in a fit's report, a coefficient on a boundary has no estimate.
@@ -49,8 +56,8 @@ def _columns(name: str, true: float, found: _Found) -> dict[str, float | None]:
     return {f"{kind}.{name}": value for kind, value in values.items()}
 
 
-def _cure(fit: Fit, sample: Sample, parameter: Estimate | None) -> _Found:
-    estimate, interval = cure_fraction(fit, sample)
+def _cure(fit: Fit, sample: Sample, cure: CureFraction, parameter: Estimate | None) -> _Found:
+    estimate, interval = cure
     lower, upper = (interval.lower, interval.upper) if interval else (None, None)
     if parameter and not fit.model.cure_varies:
         return parameter.estimate, parameter.se, lower, upper
