@@ -35,12 +35,14 @@ def _once(known, key, compute, *arguments):
     return known[key]
 
 
-def _search_once(fitter, model):
-    return _once(_searches, _key(model.candidate, fitter.sample), _search, fitter, model)
+def _search_once(fitter, outset):
+    key = None if outset.is_climbed else _key(outset.model.candidate, fitter.sample)
+    return _once(_searches, key, _search, fitter, outset)
 
 
-def _limits_once(mean_cure, level):
-    return _once(_limits, (mean_cure.fit.search, mean_cure.weights.tobytes(), level), cure_limits, mean_cure, level)
+def _limits_once(mean_cures, level):
+    key = *((each.fit.search, each.weights.tobytes()) for each in mean_cures), level
+    return _once(_limits, key, cure_limits, mean_cures, level)
 
 
 def _draws_once(fit):
@@ -94,5 +96,5 @@ def no_plateau_finding():
 @contextmanager
 def only_the_fit():
     """Neither the plateau finding nor the profile interval is made. They cost more than most fits."""
-    with no_plateau_finding(), mock.patch.object(cure, "cure_limits", lambda *_: None):
+    with no_plateau_finding(), mock.patch.object(cure, "cure_limits", lambda cures, _: [None] * len(cures)):
         yield

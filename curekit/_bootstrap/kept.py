@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from attrs import asdict, astuple, evolve, field, frozen
 
+from curekit._bootstrap.fitting import fit_all, problems
 from curekit._bootstrap.p_values import Runner
-from curekit._bootstrap.replicates import Task, fit_all
+from curekit._bootstrap.replicates import Task
 from curekit._contract.arrays import Array, Indices
-from curekit._data.batch import Batch, make_batch
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample
 from curekit._fit.block import BlockFit
@@ -25,7 +25,6 @@ from curekit._fit.observed import BOUNDARY, Fit
 from curekit._fit.outset import Outset
 from curekit._fit.problem import Problem
 from curekit._model.candidate import Candidate
-from curekit._model.likelihood import Likelihood
 from curekit._model.model import Model
 from curekit._results.run import Columns
 
@@ -54,13 +53,9 @@ class _KeptTask(Task):
 
     def fit(self, seen: Observations, replicates: Indices) -> dict[str, BlockFit]:
         kept = {name: column[replicates] for name, column in self.kept.items()}
-        keep = any(fit.model.predictors for fit in self.fits.values())
-        factors = {fit.model.factor for fit in self.fits.values()}
-        batches = {factor: make_batch(seen, factor, keep_subjects=keep) for factor in factors}
         blocks, sound = dict[str, BlockFit](), np.ones(replicates.size, dtype=bool)
-        for label, fit in self.fits.items():
-            own = fit if seen.subjects is None else evolve(fit, model=fit.model.of_subjects(seen.subjects))
-            blocks[label] = block = _restored(own, batches[fit.model.factor], kept)
+        for label, (fit, problem) in problems(self.fits, seen).items():
+            blocks[label] = block = _restored(fit, problem, kept)
             loglik = block.loglik + fit.model.unit_shift(seen)
             sound &= np.isclose(loglik, kept[f"fit.{label}.loglik"], _ROUNDING, _ROUNDING * self.sample.n)
             if not sound.any():
@@ -93,13 +88,12 @@ class _KeptBlock(BlockFit):
         return self._informed.scores_and_information(rows)
 
 
-def _restored(fit: Fit, batch: Batch, kept: Columns) -> BlockFit:
+def _restored(fit: Fit, problem: Problem, kept: Columns) -> BlockFit:
     """A model at each row's kept estimates."""
     own, space = without_lead(kept, f"fit.{fit.model.label}."), fit.space
     x = _points(fit.model, own) / space.scale
     for limit in space.box or ():
         x = np.where(np.isclose(x, limit, _ROUNDING, _ROUNDING), limit, x)
-    problem = Problem(Likelihood.of(fit.model, batch), space)
     search = evolve(fit.search.take([0] * x.shape[1]), x=x, end=np.full(x.shape[1], End.MAXIMUM))
     return _KeptBlock(fit, problem, search, *problem.pointwise(x), own["status"] == BOUNDARY, {})
 

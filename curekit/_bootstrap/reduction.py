@@ -13,17 +13,16 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
+from curekit._bootstrap.fitting import problems
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._contract.statistic import Block, ModelPart, Statistic
-from curekit._data.batch import make_batch, row_chunks
+from curekit._data.batch import row_chunks
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample
 from curekit._errors import PluginError, Reason
 from curekit._fit.block import BlockFit
 from curekit._fit.estimates import reported
 from curekit._fit.observed import BOUNDARY, CONVERGED, FAILED
-from curekit._fit.problem import Problem
-from curekit._model.likelihood import Likelihood
 from curekit._model.predictors import TargetKind, targets
 from curekit._results.run import Columns
 
@@ -143,13 +142,12 @@ def pooled(sample: Sample, fitted: Mapping[str, BlockFit]) -> tuple[Mapping[str,
         return fitted, sample.seen
     first = np.flatnonzero(np.diff(sample.records, prepend=-1))
     counts = np.bincount(first[sample.records], minlength=sample.n).astype(float)
-    seen, found = evolve(sample.seen, subjects=np.arange(sample.n)).counted(counts[None]), {}
-    for label, fit in fitted.items():
-        own = evolve(fit.observed, model=fit.observed.model.of_subjects(first))
-        batch = make_batch(seen, own.model.factor, keep_subjects=bool(own.model.predictors))
-        problem = Problem(Likelihood.of(own.model, batch), own.space)
-        found[label] = evolve(fit, observed=own, problem=problem, pointwise=fit.pointwise[:, first])
-    return found, seen
+    seen = evolve(sample.seen, subjects=np.arange(sample.n)).counted(counts[None])
+    laid_out = problems({label: fit.observed for label, fit in fitted.items()}, seen)
+    return {
+        label: evolve(fitted[label], observed=fit, problem=problem, pointwise=fitted[label].pointwise[:, first])
+        for label, (fit, problem) in laid_out.items()
+    }, seen
 
 
 def make_block(sample: Sample, null: str, fitted: Mapping[str, BlockFit], seen: Observations, rows: Indices) -> Block:

@@ -3,31 +3,27 @@
 import ctypes
 import platform
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 
 from curekit._bootstrap.cells import ReplicateCells
 from curekit._bootstrap.censoring import Scheme
+from curekit._bootstrap.fitting import fit_all, fit_side_by_side, lay_out
 from curekit._bootstrap.reduction import reduce_block, unusable
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._contract.statistic import Statistic
-from curekit._data.batch import Batch, make_batch, row_chunks
-from curekit._data.nodes import coarser, fine_among
+from curekit._data.batch import row_chunks
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample
 from curekit._errors import PluginError, Reason
-from curekit._fit.block import BlockFit, Inner, conclude, search_blocks
-from curekit._fit.nesting import Embedding
+from curekit._fit.block import BlockFit
 from curekit._fit.observed import Fit
-from curekit._fit.problem import Problem
-from curekit._fit.search import Ladder
 from curekit._model.calls import fault
 from curekit._model.causes import JOIN
-from curekit._model.likelihood import Likelihood
 from curekit._results.run import Columns, concatenate
 
 # Each block of about this many values has its own random stream, so it is part of what a seed means.
@@ -125,7 +121,7 @@ def run_side_by_side(tasks: Sequence[Task]) -> list[Columns]:
     results = []
     for run in row_chunks(len(tasks), max(task.values for task in tasks), STACKED_VALUES) if tasks else ():
         drawn = [_Drawn.of(task) for task in tasks[run]]
-        fitted = fit_side_by_side([(each.task.fits, each.seen) for each in drawn if each.seen])
+        fitted = fit_side_by_side([lay_out(each.task.fits, each.seen) for each in drawn if each.seen])
         results += [each.columns(next(fitted) if each.seen else {}) for each in drawn]
     return results
 
@@ -183,61 +179,6 @@ def draw_usable(task: Task) -> tuple[Observations | None, _Screened]:
 
 def _is_usable(reasons: Any) -> Flags:
     return np.equal(reasons, None)  # type: ignore[call-overload]
-
-
-def fit_all(fits: Mapping[str, Fit], seen: Observations) -> dict[str, BlockFit]:
-    """Fit every candidate to every row."""
-    return next(fit_side_by_side([(fits, seen)]))
-
-
-def fit_side_by_side(blocks: Sequence[tuple[Mapping[str, Fit], Observations]]) -> Iterator[dict[str, BlockFit]]:
-    """The same for each of some blocks. A block's pointwise values are made only when its turn comes."""
-    ladders = [_ladders(fits, seen) for fits, seen in blocks]
-    searches = iter(search_blocks([each for own in ladders for each in own.values()]))
-    for (_, seen), own in zip(blocks, ladders, strict=True):
-        fitted = dict[str, BlockFit]()
-        for label, (fit, ladder) in own.items():
-            inner = [
-                Inner(
-                    embedding.reachable(block.points, fit.space.anchor),
-                    block.loglik + block.observed.model.unit_shift(seen) - fit.model.unit_shift(seen),
-                )
-                for block in fitted.values()
-                if (embedding := Embedding.between(block.observed.model, fit.model))
-            ]
-            fitted[label] = conclude(fit, ladder.subjects, next(searches), inner)
-        yield fitted
-
-
-def _ladders(fits: Mapping[str, Fit], seen: Observations) -> dict[str, tuple[Fit, Ladder]]:
-    """Each candidate's fit and ladder. The smaller models come first, so that the larger can start from them."""
-    if seen.subjects is not None:
-        fits = {label: evolve(fit, model=fit.model.of_subjects(seen.subjects)) for label, fit in fits.items()}
-    rungs, ladders = _lay_out(fits, seen), {}
-    for label in sorted(fits, key=lambda label: (fits[label].model.size, label)):
-        fit, (*nodes, batch) = fits[label], rungs[label]
-        ladders[label] = fit, Ladder.of(Problem(Likelihood.of(fit.model, batch), fit.space), nodes)
-    return ladders
-
-
-def _lay_out(fits: Mapping[str, Fit], seen: Observations) -> dict[str, list[Batch]]:
-    """For each candidate, the block's nodes and last its subjects. Candidates share what they can."""
-    keep = any(fit.model.predictors for fit in fits.values())
-    batches = {
-        factor: make_batch(seen, factor, keep_subjects=keep) for factor in {fit.model.factor for fit in fits.values()}
-    }
-    nodes, pieces, rungs = dict[Any, list[Batch]](), dict[float, Batch](), {}
-    for label in sorted(fits, key=lambda label: (-fits[label].model.breaks.size, label)):
-        model = fits[label].model
-        factor, strata, breaks = model.factor, model.strata, model.breaks
-        key = factor, breaks.tobytes(), None if strata is None else strata.tobytes()
-        if key not in nodes:
-            plain = strata is None and not breaks.size
-            nodes[key] = coarser(batches[factor], strata, breaks, pieces.get(factor) if plain else None)
-        if strata is None and (fine := fine_among(nodes[key])):
-            pieces.setdefault(factor, fine)
-        rungs[label] = [*nodes[key], batches[factor]]
-    return rungs
 
 
 def _screen(task: Task, time: Array, event: Flags, cause: Any = None, **_: Array) -> _Screened:

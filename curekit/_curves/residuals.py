@@ -15,7 +15,8 @@ from attrs import evolve, frozen
 from scipy.special import ndtr, ndtri, ndtri_exp
 
 from curekit._bootstrap.censoring import AUTO, make_scheme
-from curekit._bootstrap.replicates import Task, draw_usable, fit_all, split
+from curekit._bootstrap.fitting import fit_all
+from curekit._bootstrap.replicates import Task, draw_usable, split
 from curekit._contract.arrays import Array, Indices
 from curekit._curves.fitted_model import FittedModel
 from curekit._curves.inference import by_subject

@@ -42,13 +42,12 @@ _SAVING = 0.7  # a batch is worth having if it has at most this share of the col
 _CACHED_VALUES = 12_000  # the 2·_ROOT arrays of this size stay in the processor's cache
 
 
-def coarser(batch: Batch, strata: Indices | None, breaks: Array, pieces: Batch | None = None) -> list[Batch]:
+def coarser(batch: Batch, strata: Indices | None, breaks: Array) -> list[Batch]:
     """Cheaper stand-ins for the batch, the coarsest first. There are none for a small sample.
 
     They are rough nodes, fine nodes, and fine nodes for all but the events, since a density is less smooth than its
     integral. Each of the subjects' `strata`, and each stretch of time between `breaks`, has nodes of its own.
     Terms that depend on more than one time have a rough stand-in (`clouds.py`), and no fine one.
-    Without breaks, the same nodes follow at little cost from `pieces`, which are fine nodes with some.
     """
     few = slice(None, None, 1 + len(batch.rows) // _SURVEYED)
     surveyed = [np.broadcast_arrays(part.log_t[few], part.weight[few]) for part in batch.events]
@@ -61,7 +60,7 @@ def coarser(batch: Batch, strata: Indices | None, breaks: Array, pieces: Batch |
     rough, fine = zip(
         *(
             _condense(part, strata, breaks, mean, sd) if part.single else (cloud(part, strata), part)
-            for part in (pieces or batch).parts
+            for part in batch.parts
         ),
         strict=True,
     )
@@ -71,14 +70,6 @@ def coarser(batch: Batch, strata: Indices | None, breaks: Array, pieces: Batch |
         if (candidate := evolve(batch, parts=parts)).columns <= _SAVING * batches[0].columns:
             batches.insert(0, candidate)
     return batches[:-1]
-
-
-def fine_among(rungs: list[Batch]) -> Batch | None:
-    """The fine nodes among what `coarser` gave, unless some rung was not worth having."""
-    match rungs:
-        case [_rough, fine, _own_events]:
-            return fine
-    return None
 
 
 def _condense(part: Part, strata: Indices | None, breaks: Array, mean: float, sd: float) -> Iterator[Part]:

@@ -48,7 +48,7 @@ _HANDICAP = 4.0  # in log-likelihood: a small sample often gains a little at a l
 _CLIFF = 5.0  # a gradient for each subject that no start near a maximum has
 _OVERFLOWING = 300.0  # a search that is stuck this far out has met the end of the floats, and no fault of the family
 _PROBINGS = 3  # a row may leave one false boundary for another, but seldom does
-_ROUGH = Effort(shortcut=3e-2, creep=1e-3, passes=60, longest=0.12)  # one pass on fine nodes mends what is left
+_ROUGH = Effort(shortcut=6e-2, creep=1e-3, passes=60, longest=0.12)  # one pass on fine nodes mends what is left
 
 # Gaps in log-likelihood between two rungs at one point. An error of e puts a maximum off by about e standard errors.
 _AGREED = 0.1  # the finer rung's error is then about the cube of this

@@ -30,6 +30,7 @@ from curekit._study.plan import Method, Setting
 from curekit._study.scores import scores
 
 Row = dict[str, Any]
+_ByModel = dict[str, Row]
 _Rows = tuple[list[Row], list[tuple[Row, Columns]]]
 """A run's rows, and what identifies each of its kept bootstraps with their columns."""
 
@@ -167,11 +168,9 @@ def _unfitted(task: StudyTask, group: GroupAnalysis) -> list[Row]:
     return _failed(task, str(group.failures[label].reason.unless_of_the_machine()), label)
 
 
-def _score(
-    task: StudyTask, groups: Mapping[int, GroupAnalysis], drawn: Mapping[int, Drawn]
-) -> dict[int, dict[str, Row]]:
+def _score(task: StudyTask, groups: Mapping[int, GroupAnalysis], drawn: Mapping[int, Drawn]) -> dict[int, _ByModel]:
     """By run and candidate, how the fit stands to the truth. What is stored already is kept."""
-    found, lacking = defaultdict[int, dict[str, Row]](dict), {}
+    found, lacking = defaultdict[int, _ByModel](dict), {}
     for run, group in groups.items():
         cure = task.setting.truth.mean_cure(drawn[run].covariates, drawn[run].columns.get("weight"))
         for label, fit in group.fits.items():
@@ -183,9 +182,7 @@ def _score(
     return found
 
 
-def _describe_run(
-    task: StudyTask, group: GroupAnalysis, scored: Mapping[str, Row], tests: Mapping[str, Tests]
-) -> _Rows:
+def _describe_run(task: StudyTask, group: GroupAnalysis, scored: _ByModel, tests: Mapping[str, Tests]) -> _Rows:
     setting, sample = task.setting, group.sample
     described = {label: _describe_fit(fit, sample) | scored[label] for label, fit in group.fits.items()}
     if setting.weighted:

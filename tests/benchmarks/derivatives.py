@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 
 import curekit
 from curekit._bootstrap.censoring import make_scheme
-from curekit._bootstrap.replicates import Task, draw_block, fit_all, split
+from curekit._bootstrap.fitting import fit_all
+from curekit._bootstrap.replicates import Task, draw_block, split
 from curekit._fit.observed import fit_candidates
 from curekit._model.candidate import resolve_candidates
 from curekit_families.exponential import Exponential

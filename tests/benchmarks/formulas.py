@@ -55,8 +55,8 @@ def settings():
 def one_run(data, candidates, stream, replicates):
     """The statistics that reject, and what the verdict names first. The label of a wrong formula starts with that."""
     omnibus = PLAN.method.statistics[0]
-    bootstrap = BootstrapSettings((omnibus,), omnibus, replicates, PLAN.seed, 0, "auto", stream, withdraws=False)
-    [group] = test_groups([fit_group(None, data, candidates, 1)], bootstrap)
+    bootstrap = BootstrapSettings((omnibus,), omnibus, replicates, PLAN.seed, 0, "auto", withdraws=False)
+    [group] = test_groups([evolve(fit_group(None, data, candidates, 1), stream=stream)], bootstrap)
     outcome = group.tests.nulls["weibull"].outcomes["omnibus"]
     worst = outcome.lacking_terms[0]  # its p-value is that of `terms`
     rejected = {"omnibus": outcome.p_bootstrap <= PLAN.alpha, "terms": worst.p_value <= PLAN.alpha}

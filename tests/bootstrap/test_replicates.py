@@ -126,9 +126,7 @@ def test_nodes_change_no_maximum(case, monkeypatch):
     fits = fits_of(sample, models, **formulas)
     task = task_for(sample, fits, next(iter(fits)), 10 if "genf" in fits else 40)
     withheld = []
-    monkeypatch.setattr(
-        "tests.internals.engine.replicates.coarser", lambda *given: withheld.append(coarser(*given)) or []
-    )
+    monkeypatch.setattr("tests.internals.engine.fitting.coarser", lambda *given: withheld.append(coarser(*given)) or [])
     plain = run_task(task)
     monkeypatch.undo()
     assert withheld and all(withheld)
@@ -145,7 +143,7 @@ def test_nodes_hide_no_maximum_on_the_way_to_a_limit(monkeypatch):
     seen = draw_usable(task_for(sample, fits, "piecewise", 83))[0].take(np.array([30, 41]))
     with np.errstate(all="ignore"):
         found = fit_all(fits, seen)["genf"]
-        monkeypatch.setattr("tests.internals.engine.replicates.coarser", lambda *given: [])
+        monkeypatch.setattr("tests.internals.engine.fitting.coarser", lambda *given: [])
         plain = fit_all(fits, seen)["genf"]
     np.testing.assert_allclose(found.loglik, plain.loglik, atol=1e-4, rtol=0)
     assert not found.problem.space.degenerate(found.search.x).any()
@@ -158,7 +156,7 @@ def test_the_subjects_overrule_nodes_that_agree_on_a_wrong_answer(monkeypatch):
         return coarser(late, strata, breaks)[:2]
 
     sample = weibull_sample(300)
-    monkeypatch.setattr("tests.internals.engine.replicates.coarser", stretched)
+    monkeypatch.setattr("tests.internals.engine.fitting.coarser", stretched)
     assert_agrees_with_a_loop(task_for(sample, fits_of(sample, NAMES), "weibull", 3))
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from attrs import evolve, frozen
 
 from curekit import _defaults
+from curekit._bootstrap.fitting import fit_all
 from curekit._bootstrap.reduction import make_block
-from curekit._bootstrap.replicates import fit_all
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._contract.statistic import Block
 from curekit._data.observations import Observations
