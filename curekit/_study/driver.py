@@ -15,16 +15,18 @@ from attrs import evolve
 from curekit._analysis.analyse import Progress
 from curekit._bootstrap.kept import kept_fits
 from curekit._files import write_json
+from curekit._model.model import Model
 from curekit._parallel.pool import Pool
 from curekit._storage.manifest import MANIFEST
 from curekit._study.folder import Record
 from curekit._study.holdings import Holdings
-from curekit._study.one_run import Finished, Row, StudyTask, run_task, stacked_runs
+from curekit._study.one_run import Finished, Row, StudyTask, run_task
 from curekit._study.plan import Method, Setting, StudyPlan
 from curekit._study.stored_rows import ReplicatesOf, merge_parts, stored_replicates, write_part
 
 # Subjects × fits in a task: about half a second. A fit to the drawn sample costs about as much as _FIT_WORK.
 _TASK_WORK, _FIT_WORK = 4_000_000, 100_000
+_STACK_WORK, _STACKED_RUNS = 16_000_000, 10  # a stack takes about a second at most
 # Dask passes on some hundred tasks a second, so beyond this many workers the tasks grow longer.
 _WORKERS_FED = 32
 _LONGEST_PAUSE = 15.0
@@ -59,9 +61,9 @@ def _tasks(plan: StudyPlan, seed: int, holdings: Holdings, workers: Callable[[],
         for tests, alike in groupby(range(1, plan.runs + 1), partial(holdings.lacking, setting.id)):
             if tests:
                 method = plan.method.only(tests)
-                size = _task_size(method, setting, plan.runs, workers())
-                for _, runs in groupby(alike, lambda run, size=size: (run - 1) // size):
-                    yield StudyTask(setting, method, seed, list(runs))
+                size, stack = _sizes(method, setting, plan.runs, workers())
+                for _, runs in groupby(alike, partial(_task_of, size)):
+                    yield StudyTask(setting, method, seed, list(runs), stack=stack)
 
     return heapq.merge(*map(of_setting, plan.settings), key=lambda task: task.runs[0])
 
@@ -77,11 +79,18 @@ def _with_stored(task: StudyTask, holdings: Holdings, rows: pa.Table, replicates
     return evolve(task, stored=stored, kept=kept)
 
 
-def _task_size(method: Method, setting: Setting, runs: int, workers: int) -> int:
+def _task_of(size: int, run: int) -> int:
+    return (run - 1) // size
+
+
+def _sizes(method: Method, setting: Setting, runs: int, workers: int) -> tuple[int, int]:
+    """The runs in a task and in a stack. Only cheap runs gain from a stack, and it never depends on the workers."""
     samples = method.replicates * len(setting.nulls) * min(len(method.censoring), 2)
     work = len(setting.candidates) * (_FIT_WORK + setting.n * (samples + 10))
-    stack = stacked_runs(setting, method)
-    return stack * max(1, min(_TASK_WORK * (1 + workers // _WORKERS_FED) // work, runs // 8) // stack)
+    is_cheap = not any(each.formulas or Model(each).many_shapes for each in setting.candidates)
+    stack = max(1, min(_STACK_WORK // work, _STACKED_RUNS)) if is_cheap else 1
+    size = min(_TASK_WORK * (1 + workers // _WORKERS_FED) // work, runs // 8)
+    return stack * max(1, size // stack), stack
 
 
 class _Writer:

@@ -15,7 +15,7 @@ from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
 from curekit._bootstrap.kept import using_kept
 from curekit._bootstrap.p_values import Tests, commonest_reason
-from curekit._bootstrap.replicates import STACKED_VALUES, Task
+from curekit._bootstrap.replicates import Task
 from curekit._contract.arrays import Array
 from curekit._curves.pairs import pointwise
 from curekit._data.sample import Sample, unfit_reason
@@ -34,8 +34,6 @@ _ByModel = dict[str, Row]
 _Rows = tuple[list[Row], list[tuple[Row, Columns]]]
 """A run's rows, and what identifies each of its kept bootstraps with their columns."""
 
-_STACKED_RUNS = 10
-
 
 @frozen(eq=False)
 class StudyTask:
@@ -49,6 +47,8 @@ class StudyTask:
     """For any run that has other tests already, a row of each candidate."""
     kept: Mapping[tuple[int, str, str], Columns] = field(factory=dict)
     """The stored fits of the replicates, by run, scheme and null."""
+    stack: int = 1
+    """How many runs are searched side by side. Stacks start after multiples of it, whatever the tasks."""
 
     def kept_for(self, bootstrap: Task) -> Columns:
         return self.kept.get((bootstrap.seed[-1], bootstrap.scheme.name, bootstrap.null), {})
@@ -63,17 +63,9 @@ class Finished:
     cpu_seconds: float
 
 
-def stacked_runs(setting: Setting, method: Method) -> int:
-    """How many runs are searched side by side. Stacks start at multiples of it, whatever the number of workers."""
-    if any(each.formulas for each in setting.candidates):
-        return 1  # each run has other columns, and so another model
-    values = setting.n * max(method.replicates * len(setting.nulls), 1)
-    return max(1, min(2 * STACKED_VALUES // values, _STACKED_RUNS))
-
-
 def run_task(task: StudyTask) -> Finished:
-    started, size = time.thread_time(), stacked_runs(task.setting, task.method)
-    stacks = (list(runs) for _, runs in groupby(task.runs, lambda run: (run - 1) // size))
+    started = time.thread_time()
+    stacks = (list(runs) for _, runs in groupby(task.runs, lambda run: (run - 1) // task.stack))
     rows, replicates = zip(*(each for runs in stacks for each in _run(task, runs)), strict=True)
     return Finished(len(rows), list(chain(*rows)), list(chain(*replicates)), time.thread_time() - started)
 

@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from attrs import evolve
 from scipy.special import expit, ndtr
 
 from curekit._analysis.comparison import fit_group, test_groups

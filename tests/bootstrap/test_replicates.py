@@ -19,6 +19,7 @@ from tests.internals.engine import (
     fit_all,
     make_part,
     make_scheme,
+    run_side_by_side,
     run_task,
     split,
 )
@@ -150,7 +151,7 @@ def test_nodes_hide_no_maximum_on_the_way_to_a_limit(monkeypatch):
 
 
 def test_the_subjects_overrule_nodes_that_agree_on_a_wrong_answer(monkeypatch):
-    def stretched(batch, strata, breaks, pieces):
+    def stretched(batch, strata, breaks):
         events, *others = batch.parts
         late = evolve(batch, parts=(make_part(events.role, 0, 1.05 * events.t, events.weight, None), *others))
         return coarser(late, strata, breaks)[:2]
@@ -177,20 +178,28 @@ def test_replicates_with_too_few_events_fail_in_place():
     np.testing.assert_array_equal(np.isnan(columns["q_mean"]), events < 2)
 
 
-@pytest.mark.parametrize(
-    ("sample", "some_fail"),
-    [(weibull_sample(200), False), (make_sample(np.array([1.0, 2, 3, *[9] * 20]), np.arange(23) < 3), True)],
-)
-def test_nulls_that_are_fitted_together_keep_their_own_replicates(sample, some_fail):
-    bootstrap = Bootstrap(sample, fits_of(sample, "weibull,loglogistic"), [Paper()], "exponential", 20, (1,))
-    for task, together in zip(bootstrap.tasks, bootstrap.run_here(), strict=True):
+STACKED = {
+    "on nodes": ([weibull_sample(200), weibull_sample(200, follow_up=(0.5, 3))], NAMES),
+    "with finite differences": ([weibull_sample(200)] * 2, "gamma,lognormal:nonmixture"),
+    "some unusable": ([make_sample(np.array([1.0, 2, 3, *[9] * 20]), np.arange(23) < 3)], "weibull,loglogistic"),
+    "many shapes": ([weibull_sample(120)], "weibull,gengamma"),
+}
+
+
+@pytest.mark.parametrize("case", STACKED)
+def test_tasks_that_are_searched_side_by_side_give_what_each_gives_alone(case):
+    samples, models = STACKED[case]
+    tasks = [
+        task
+        for seed, sample in enumerate(samples)
+        for task in Bootstrap(sample, fits_of(sample, models), [Paper()], "exponential", 20, (seed + 1,)).tasks
+    ]
+    for task, together in zip(tasks, run_side_by_side(tasks), strict=True):
         alone = run_task(task)
         assert list(together) == list(alone)
-        assert (alone["status"] == "failed").any() == some_fail
-        for name in ("status", "reason", "failed_model"):
-            np.testing.assert_array_equal(together[name], alone[name])
-        for name in ("fit.weibull.loglik", "fit.loglogistic.loglik", "statistic.paper.mean"):
-            np.testing.assert_allclose(together[name], alone[name], atol=1e-5, rtol=0)
+        assert (alone["status"] == "failed").any() == (case == "some unusable")
+        for name in alone:
+            np.testing.assert_array_equal(together[name], alone[name], err_msg=name)
 
 
 @pytest.mark.parametrize(("n", "replicates"), [(10, 1), (250, 499), (7150, 499), (10**6, 20)])

@@ -56,15 +56,6 @@ def test_nodes_give_the_sum_of_a_smooth_function(kind):
             assert_allclose(found, (members * curve(times)).sum(axis=1), atol=tolerance, rtol=0)
 
 
-def test_nodes_follow_from_those_between_breaks():
-    batch = batch_of(*block()[:2])
-    pieces = coarser(batch, None, np.array([0.8]))[1]
-    for direct, derived in zip(coarser(batch, None, NO_BREAKS), coarser(batch, None, NO_BREAKS, pieces), strict=True):
-        for one, other in zip(direct.parts, derived.parts, strict=True):
-            assert_allclose(other.t, one.t, rtol=1e-12)
-            assert_allclose(other.weight, one.weight, atol=1e-6)
-
-
 def test_a_rows_nodes_span_its_own_times():
     time, event, _ = block()
     events = coarser(batch_of(time, event), None, NO_BREAKS)[0].parts[0]

@@ -166,7 +166,7 @@ def test_j_matches_a_tightly_converged_run_to_three_digits(example, monkeypatch)
 
     usual = j_statistics()
     monkeypatch.setattr("tests.internals.engine.block.EFFORT", Effort(shortcut=0, creep=1e-8, passes=500))
-    monkeypatch.setattr("tests.internals.engine.replicates.coarser", lambda *_: [])
+    monkeypatch.setattr("tests.internals.engine.fitting.coarser", lambda *_: [])
     # J is a squared difference, so near 0 it has decimals but no significant digits to hold.
     assert usual == pytest.approx(j_statistics(), rel=5e-4, abs=5e-5)
 

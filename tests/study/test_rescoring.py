@@ -13,7 +13,6 @@ import curekit
 from curekit import StudyResult, compare, rescore, study
 from curekit_statistics.paper import Paper
 from tests.cli.running import command
-from tests.internals.studies import replicates
 from tests.structures.cases import Binomial
 from tests.study.designs import power_family, small
 
@@ -46,14 +45,14 @@ def no_report(monkeypatch):
 @pytest.fixture
 def refitted(monkeypatch):
     """The number of replicates in each block that is searched from now on."""
-    sizes, fit_block = [], replicates.fit_block
+    sizes, conclude = [], fitting.conclude
 
     def noted(*arguments):
-        block = fit_block(*arguments)
+        block = conclude(*arguments)
         sizes.append(len(block.loglik))
         return block
 
-    monkeypatch.setattr(replicates, "fit_block", noted)
+    monkeypatch.setattr(fitting, "conclude", noted)
     return sizes
 
 

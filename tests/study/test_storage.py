@@ -119,8 +119,10 @@ def test_a_part_that_starts_with_a_failed_run_is_merged_once(tmp_path, monkeypat
             raise KeyboardInterrupt
         write(path, table)
 
-    def first_run_fails(task, run, sample):
-        return analyse(task, run, sample) if run > 1 else (one_run._failed(task, "No luck."), [])
+    def first_run_fails(task, drawn):
+        if 1 in drawn:
+            raise ValueError("No luck.")
+        return analyse(task, drawn)
 
     spec, write, analyse = small(runs=16, keep_replicates=True), stored_rows.write_parquet, one_run._analyse
     monkeypatch.setattr(one_run, "_analyse", first_run_fails)
@@ -161,14 +163,14 @@ def test_ctrl_c_keeps_what_is_finished(tmp_path, monkeypatch):
     run_task = driver.run_task
 
     def interrupted(task):
-        if 4 in task.runs:
+        if 14 in task.runs:
             raise KeyboardInterrupt
         return run_task(task)
 
     monkeypatch.setattr(driver, "run_task", interrupted)
-    ended = command("study", tmp_path / "a.toml", "--out", tmp_path / "out", "--runs", 5, "--jobs", 1)
+    ended = command("study", tmp_path / "a.toml", "--out", tmp_path / "out", "--runs", 15, "--jobs", 1)
     assert ended.code == 130 and "the same command resumes" in ended.err
-    assert set(pd.read_parquet(tmp_path / "out" / "runs.parquet").run) == {1, 2, 3}
+    assert set(pd.read_parquet(tmp_path / "out" / "runs.parquet").run) == set(range(1, 11))
 
 
 def tasks(plan, workers):
