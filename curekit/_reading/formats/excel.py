@@ -27,7 +27,7 @@ def read_workbook(path: Path, request: Request) -> Table:
         best, complete = None, []
         for name in names if request.sheet is None else [_named(names, str(request.sheet))]:
             try:
-                sheet = book.get_sheet_by_name(name)
+                sheet = book.get_sheet_by_name(name, load_merged_cells=False)
             except CalamineError as error:
                 raise InputError(f"The sheet '{name}' cannot be read ({error}). Save the table as CSV.") from None
             top = list(islice(sheet.iter_rows(), HEADER_SEARCH_ROWS))
