@@ -33,7 +33,7 @@ class _Spacing(NamedTuple):
 
 # A density bends throughout the events. A survival bends most sharply among the late ones, onto its plateau.
 # On real data, rough nodes are typically within 0.01 of a log-likelihood, and fine ones within 1e-6.
-_OF_EVENTS, _OF_SURVIVORS = _Spacing(12, 24, 1.7, 2.0), _Spacing(12, 36, 1.3, 0.8)
+_OF_EVENTS, _OF_SURVIVORS = _Spacing(12, 24, 1.7, 2.3), _Spacing(12, 36, 1.3, 0.8)
 # Each polynomial is the product of one from each of two small sets, so one matrix product gives all their sums.
 _ROOT = 6
 _SURVEYED = 16  # the rows from which that mean and standard deviation are taken

@@ -161,9 +161,10 @@ class _Fitter:
 
     def _search(self, outset: Outset) -> Fit | Failure:
         sample, problem, space = self.sample, outset.problem, outset.problem.space
+        nested = _nested(outset.model.candidate)  # a family that cannot say which those are is not fitted
         if outset.top:
             return Fit.at(outset, pointed_top(problem, outset.top, sample.seen.weights), sample)
-        search, floor = self._from_near(problem, outset.nodes) or self._from_afar(outset)
+        search, floor = self._from_near(problem, outset.nodes) or self._from_afar(outset, nested)
         follow_ridges(problem, search, sample.seen)
         row = choose_maximum(problem, search, floor, sample)
         if row is None:
@@ -187,7 +188,7 @@ class _Fitter:
         search = climb(problem, nodes, embedding.reachable(self.near[1][:, None], space.anchor) / space.scale, THOROUGH)
         return (search, -np.inf) if search.found[0] and variances(search.information).max() < SHARP**2 else None
 
-    def _from_afar(self, outset: Outset) -> tuple[Search, float]:
+    def _from_afar(self, outset: Outset, nested: Sequence[Candidate]) -> tuple[Search, float]:
         """The searches from every start, and the log-likelihood of the best nested fit.
 
         Nested models are fitted to give further starts, unless a simple model's own starts leave no doubt.
@@ -198,7 +199,7 @@ class _Fitter:
             search = climb(problem, outset.nodes, starts / space.scale, THOROUGH)
             if are_unanimous(search):
                 return search, -np.inf
-        inner = self._inner_points(outset.model, space, _nested(outset.model.candidate))
+        inner = self._inner_points(outset.model, space, nested)
         if inner.size or not search:
             pulled_in = np.where(np.abs(inner - space.anchor) > _NEAR_FACE * space.scale, space.anchor, inner)
             starts = np.hstack([starts[:, :cold], pulled_in, starts[:, cold:]])

@@ -32,7 +32,12 @@ def batch_of(time, event, entry=None, grid=None, keep_subjects=False):
 
 
 def curve(t):
-    return np.log(0.3 + 0.7 * np.exp(-(t**1.5))) + np.log(t)
+    """A Weibull log-density, as the events have."""
+    return np.log(1.5 * t**0.5) - t**1.5
+
+
+def log_survival(t):
+    return np.log(0.3 + 0.7 * np.exp(-(t**1.5)))
 
 
 @pytest.mark.parametrize(
@@ -41,7 +46,7 @@ def curve(t):
 def test_nodes_give_the_sum_of_a_smooth_function(kind):
     time, event, entry = block(kind)
     rough, fine, *_ = coarser(batch_of(time, event, entry), None, NO_BREAKS)
-    for nodes, most, tolerance in ((rough, 16, 0.05), (fine, 36, 1e-6)):
+    for nodes, most, tolerance in ((rough, 12, 0.05), (fine, 36, 1e-6)):
         parts = [
             (nodes.parts[0], time, event),
             *[(nodes.parts[-1 - (entry is not None)], time, ~event)] * (not event.all()),
@@ -52,8 +57,9 @@ def test_nodes_give_the_sum_of_a_smooth_function(kind):
             assert part.columns <= most
             assert_allclose(np.log(part.t), part.log_t)
             assert_allclose(part.count, members.sum(axis=1), atol=1e-7)
-            found = (part.weight * curve(part.t)).sum(axis=1)
-            assert_allclose(found, (members * curve(times)).sum(axis=1), atol=tolerance, rtol=0)
+            term = curve if part.holds_events else log_survival
+            found = (part.weight * term(part.t)).sum(axis=1)
+            assert_allclose(found, (members * term(times)).sum(axis=1), atol=tolerance, rtol=0)
 
 
 def test_a_rows_nodes_span_its_own_times():

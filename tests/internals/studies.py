@@ -1,6 +1,5 @@
 """The private names that the tests use: simulation studies and the pools that run them."""
 
-from curekit._bootstrap import replicates
 from curekit._parallel import cores
 from curekit._parallel.opening import open_pool
 from curekit._study import driver, one_run, resuming, stored_rows

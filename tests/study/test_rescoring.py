@@ -13,6 +13,7 @@ import curekit
 from curekit import StudyResult, compare, rescore, study
 from curekit_statistics.paper import Paper
 from tests.cli.running import command
+from tests.internals.engine import fitting
 from tests.structures.cases import Binomial
 from tests.study.designs import power_family, small
 
