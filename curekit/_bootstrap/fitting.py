@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from attrs import evolve
 
-from curekit._data.batch import Batch, make_batch
+from curekit._data.arranging import make_batch
+from curekit._data.batch import Batch
 from curekit._data.nodes import coarser
 from curekit._data.observations import Observations
 from curekit._fit.block import BlockFit, Inner, conclude, search_blocks

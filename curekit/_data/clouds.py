@@ -37,7 +37,7 @@ def cloud(part: Part, strata: Indices | None) -> Part:
     if count > _SAVING * room or not all(axis.min() > np.log(NO_HAZARD) / 2 for axis in axes):
         return part
     cells = _cells(axes, part.weight, slices, layers)
-    if strata is not None:
+    if strata is not None and part.subjects is not None:
         cells = cells + count * strata.take(part.subjects, mode="clip")
     weight, mean, covariance = _moments(axes, part.weight, cells, groups * count)
     # Two points on either side of the mean, along each column of the covariance's root.

@@ -15,7 +15,8 @@ import numpy as np
 from attrs import evolve
 
 from curekit._contract.arrays import Array, Indices
-from curekit._data.batch import Batch, Members, Part, Role, make_part, row_chunks
+from curekit._data.arranging import Members
+from curekit._data.batch import Batch, Part, Role, make_part, row_chunks
 from curekit._data.clouds import cloud
 
 
@@ -106,7 +107,7 @@ def _groups(part: Part, strata: Indices | None, breaks: Array) -> Iterator[Part]
     count = (1 if strata is None else strata.max() + 1) * (breaks.size + 1)
     kind, counted = np.min_scalar_type(count), part.weight != 0
     labels = np.zeros(part.weight.shape, kind)
-    if strata is not None:
+    if strata is not None and part.subjects is not None:
         labels += (strata * (breaks.size + 1)).astype(kind).take(part.subjects, mode="clip")
     for time in breaks:
         labels += part.t > time

@@ -90,7 +90,7 @@ class Observations:
         if self.weight is not None:
             return values @ self.weight
         if values.dtype == bool:  # flags are counted eight at a time
-            return np.bitwise_count(np.packbits(values, axis=-1)).sum(axis=-1, dtype=np.intp)
+            return np.bitwise_count(np.packbits(values.view(bool), axis=-1)).sum(axis=-1, dtype=np.intp)
         return values.sum(axis=-1)
 
     def take(self, rows: slice | Indices) -> "Observations":

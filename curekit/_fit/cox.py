@@ -14,7 +14,7 @@ from scipy.linalg import solveh_banded
 from scipy.special import expit
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._data.batch import make_batch
+from curekit._data.arranging import make_batch
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample
 from curekit._errors import InputError

@@ -319,7 +319,7 @@ def _newton(gradient: Array, information: Array, radius: Array) -> tuple[Array, 
     if hard.size:
         # Each principal direction is taken apart, so that a flat or convex one does not hold back the rest.
         curvatures, directions = np.linalg.eigh(information[:, :, hard].transpose(2, 0, 1))
-        slopes = np.vecdot(directions, gradient.T[hard, :, None], axis=1)
+        slopes = np.vecdot(directions.mT, gradient.T[hard, None])
         lengths, reach = slopes / (np.abs(curvatures) + _FLOOR), radius[hard, None]
         step[:, hard] = np.vecdot(directions, np.maximum(np.minimum(lengths, reach), -reach)[:, None]).T
         gain[hard] = 0.5 * np.vecdot(slopes, lengths)

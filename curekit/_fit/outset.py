@@ -10,7 +10,8 @@ import numpy as np
 from attrs import evolve, frozen
 
 from curekit._contract.arrays import Array
-from curekit._data.batch import Batch, make_batch
+from curekit._data.arranging import make_batch
+from curekit._data.batch import Batch
 from curekit._data.nodes import coarser
 from curekit._data.sample import Sample
 from curekit._fit.maxima import POLISH, THOROUGH, are_unanimous

@@ -11,7 +11,7 @@ import numpy as np
 from attrs import evolve
 
 from curekit._contract.arrays import Array, Flags
-from curekit._data.batch import make_batch
+from curekit._data.arranging import make_batch
 from curekit._data.observations import Observations
 from curekit._data.sample import Sample
 from curekit._errors import PluginError

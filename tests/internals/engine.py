@@ -27,7 +27,8 @@ from curekit._curves.residuals import residuals
 from curekit._curves.survival_curve import log_survival
 from curekit._curves.tabulated import TabulatedCurve
 from curekit._data import sample
-from curekit._data.batch import make_batch, make_part
+from curekit._data.arranging import make_batch
+from curekit._data.batch import make_part
 from curekit._data.design import build_design, formula_columns
 from curekit._data.kinds import ObservationScheme
 from curekit._data.kinds.rounded import Rounded

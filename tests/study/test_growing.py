@@ -110,6 +110,7 @@ def test_a_study_that_was_stopped_while_growing_takes_the_old_file_or_the_new(tm
     run_task = driver.run_task
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(driver, "run_task", stopped)
+        patch.setattr(driver, "_STACKED_RUNS", 1)
         study(GROWN, first.save(tmp_path), jobs=1)
     assert "2 of 4 runs are done" in curekit.load(tmp_path).warnings[0]
     assert study(FIRST, tmp_path, jobs=1).rejections.equals(first.rejections)

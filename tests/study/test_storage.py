@@ -100,6 +100,7 @@ def test_a_kill_between_any_two_file_operations_changes_nothing(tmp_path, monkey
         patch.setattr(stored_rows, "_merge_replicates", copying_first(stored_rows._merge_replicates))
         patch.setattr(stored_rows, "write_parquet", copying_first(stored_rows.write_parquet))
         patch.setattr(Path, "unlink", copying_first(Path.unlink))
+        patch.setattr(driver, "_STACKED_RUNS", 1)
         study(spec, out, jobs=1)
     assert len(moments) >= 10
     for folder in moments:
