@@ -30,7 +30,7 @@ from curekit._results.run import Columns, concatenate
 BLOCK_VALUES = 64_000
 # A task's blocks are fitted together, so that their slow rows share the calls that they need.
 _BLOCKS_PER_TASK, _WITH_MANY_SHAPES = 20, 30
-_STACKED_VALUES = 2_000_000  # of the tasks that are searched side by side, which then take about 100 MB
+_STACKED_VALUES = 4_000_000  # of the tasks that are searched side by side, which then take about 200 MB
 _FEWEST_CELLS = 1000  # fewer are taken as this many, which bounds the rows of a task
 # In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
 _BUFFER = 64

@@ -36,11 +36,12 @@ class _Spacing(NamedTuple):
 # On real data, rough nodes are typically within 0.01 of a log-likelihood, and fine ones within 1e-6.
 _OF_EVENTS, _OF_SURVIVORS = _Spacing(12, 24, 1.7, 2.3), _Spacing(12, 36, 1.3, 0.8)
 # Each polynomial is the product of one from each of two small sets, so one matrix product gives all their sums.
-_ROOT = 6
+_ROOT = 4
 _SURVEYED = 16  # the rows from which that mean and standard deviation are taken
 _NO_SPREAD = 1e-6  # in log time: the times are all the same
 _SAVING = 0.7  # a batch is worth having if it has at most this share of the columns of the next finer one
-_CACHED_VALUES = 12_000  # the 2·_ROOT arrays of this size stay in the processor's cache
+_SLIGHT_SAVING = 0.95  # or this, if it keeps the events, and so costs nothing more to make
+_CACHED_VALUES = 12_000  # a dozen arrays of this size stay in the processor's cache
 
 
 def coarser(batch: Batch, strata: Indices | None, breaks: Array) -> list[Batch]:
@@ -67,8 +68,8 @@ def coarser(batch: Batch, strata: Indices | None, breaks: Array) -> list[Batch]:
     )
     own_events = tuple(part if part.holds_events else nodes for part, nodes in zip(batch.parts, fine, strict=True))
     batches = [batch]
-    for parts in (own_events, fine, rough):
-        if (candidate := evolve(batch, parts=parts)).columns <= _SAVING * batches[0].columns:
+    for parts, share in ((own_events, _SLIGHT_SAVING), (fine, _SAVING), (rough, _SAVING)):
+        if (candidate := evolve(batch, parts=parts)).columns <= share * batches[0].columns:
             batches.insert(0, candidate)
     return batches[:-1]
 
@@ -159,12 +160,12 @@ def _factors(u: Array, weight: Array | float, size: int) -> tuple[Array, Array]:
     """weight·u^j for j < _ROOT, and T(u)^j for j < size / _ROOT. T is the Chebyshev polynomial of degree _ROOT."""
     slow, fast = np.empty((_ROOT, *u.shape)), np.empty((size // _ROOT, *u.shape))
     slow[0], fast[0] = weight, 1
-    # T(u) = 32·u²·(u² − ¾)² − 1, in place.
+    # T(u) = 8·u²·(u² − 1) + 1, in place.
     square = np.square(u, out=fast[2])
-    np.square(np.subtract(square, 0.75, out=fast[1]), out=fast[1])
-    square *= 32
+    np.subtract(square, 1, out=fast[1])
+    square *= 8
     fast[1] *= square
-    fast[1] -= 1
+    fast[1] += 1
     for j in range(1, _ROOT):
         np.multiply(slow[j - 1], u, out=slow[j])
     for j in range(2, len(fast)):
