@@ -41,7 +41,7 @@ _SURVEYED = 16  # the rows from which that mean and standard deviation are taken
 _NO_SPREAD = 1e-6  # in log time: the times are all the same
 _SAVING = 0.7  # a batch is worth having if it has at most this share of the columns of the next finer one
 _SLIGHT_SAVING = 0.95  # or this, if it keeps the events, and so costs nothing more to make
-_CACHED_VALUES = 12_000  # a dozen arrays of this size stay in the processor's cache
+_CACHED_VALUES = 16_000  # a dozen arrays of this size stay in the processor's cache
 
 
 def coarser(batch: Batch, strata: Indices | None, breaks: Array) -> list[Batch]:

@@ -26,7 +26,7 @@ from curekit._study.stored_rows import ReplicatesOf, merge_parts, stored_replica
 
 # Subjects × fits in a task: about half a second. A fit to the drawn sample costs about as much as _FIT_WORK.
 _TASK_WORK, _FIT_WORK = 4_000_000, 100_000
-_STACK_WORK, _STACKED_RUNS = 16_000_000, 10  # a stack takes about a second at most
+_STACK_WORK, _STACKED_RUNS = 32_000_000, 20  # a stack takes about a second at most
 # Dask passes on some hundred tasks a second, so beyond this many workers the tasks grow longer.
 _WORKERS_FED = 32
 _LONGEST_PAUSE = 15.0

@@ -188,8 +188,8 @@ def _describe_run(task: StudyTask, group: GroupAnalysis, scored: _ByModel, tests
     for row in rows:
         if "statistic" in row:
             row |= _describe_test(tests[row["censoring"]], row["null_model"], row["statistic"], sample.n)
-    by_scheme = sorted({each.censoring: each for each in tests.values()}.items())
-    return rows, [kept for _, each in by_scheme for kept in _replicates(each) if task.method.keep_replicates]
+    by_scheme = {each.censoring: each for each in tests.values() if task.method.keep_replicates}
+    return rows, [kept for scheme in sorted(by_scheme) for kept in _replicates(by_scheme[scheme])]
 
 
 def _scores_in(row: Row) -> Row:
