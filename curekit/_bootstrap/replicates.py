@@ -30,7 +30,7 @@ from curekit._results.run import Columns, concatenate
 BLOCK_VALUES = 64_000
 # A task's blocks are fitted together, so that their slow rows share the calls that they need.
 _BLOCKS_PER_TASK, _WITH_MANY_SHAPES = 20, 30
-_STACKED_VALUES = 4_000_000  # of the tasks that are searched side by side, which then take about 200 MB
+_STACKED_VALUES = 2_000_000  # of the tasks that are searched side by side, which then take about 100 MB
 _FEWEST_CELLS = 1000  # fewer are taken as this many, which bounds the rows of a task
 # In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
 _BUFFER = 64
@@ -118,12 +118,14 @@ def run_task(task: Task) -> Columns:
 def run_side_by_side(tasks: Sequence[Task]) -> list[Columns]:
     """What `run_task` gives for each task, with the searches of as many stacked as memory allows."""
     _prepare_memory()
-    results = []
-    for run in row_chunks(len(tasks), max(task.values for task in tasks), _STACKED_VALUES) if tasks else ():
-        drawn = [_Drawn.of(task) for task in tasks[run]]
-        fitted = fit_side_by_side([lay_out(each.task.fits, each.seen) for each in drawn if each.seen])
-        results += [each.columns(next(fitted) if each.seen else {}) for each in drawn]
-    return results
+    stacks = row_chunks(len(tasks), max(task.values for task in tasks), _STACKED_VALUES) if tasks else ()
+    return [columns for stack in stacks for columns in _run_stack(tasks[stack])]
+
+
+def _run_stack(tasks: Sequence[Task]) -> list[Columns]:
+    drawn = [_Drawn.of(task) for task in tasks]
+    fitted = fit_side_by_side([lay_out(each.task.fits, each.seen) for each in drawn if each.seen])
+    return [each.columns(next(fitted) if each.seen else {}) for each in drawn]
 
 
 class _Drawn(NamedTuple):
