@@ -161,7 +161,7 @@ class LinkedStructure:
         if not self.has_cure:
             return Jet(0.0)
         logit = self.link.logit(values.free[0])
-        odds = np.exp(np.minimum(logit, _ALL))
+        odds = np.exp(np.clip(logit, -np.inf, _ALL))
         value = -np.maximum(np.log(total := 1 + odds), logit)
         if values.steps is None or (k := values.channels[0]) is None:
             return Jet(value)

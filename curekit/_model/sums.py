@@ -185,7 +185,7 @@ def _through(weighted: Array, left: Array, right: Array | None = None) -> Array:
     The rows come last in the result.
     """
     if right is None:
-        return left @ weighted.T
+        return (weighted @ left.T).T
     if 2 * len(weighted) <= len(right):
         return right @ (left[:, None] * weighted).swapaxes(1, 2)
     if left is right:

@@ -69,13 +69,13 @@ def term_evidence(block: curekit.Block) -> dict[str, Array]:
     weights = np.ones((1, block.n)) if block.weights is None else block.weights
     parts, lacking, roots = block.parts(block.null), _lacking(block.covariates, weights[0]), np.sqrt(weights)
     scores = {name: roots * np.nan_to_num(part.scores, posinf=0, neginf=0) for name, part in parts.items()}
-    fitted = _orthonormal(np.concatenate([scores[name][:, None] * part.design for name, part in parts.items()], axis=1))
-    largest, widths = {}, Counter[str]()
+    fitted = np.concatenate([scores[name][:, None] * part.design for name, part in parts.items()], axis=1)
+    whitening, largest, widths = _whitening(fitted), {}, Counter[str]()
     for name, part in parts.items():
         terms = dict(_terms_of(name, part.is_shape, part.terms, lacking))
         if not terms:
             continue
-        standard = _standardised(scores[name], np.vstack(list(terms.values())), fitted, roots)
+        standard = _standardised(scores[name], np.vstack(list(terms.values())), fitted, whitening, roots)
         edges = np.cumsum([len(columns) for columns in terms.values()])
         for term, own in zip(terms, np.split(standard, edges[:-1], axis=1), strict=True):
             largest[term] = np.abs(own).max(axis=1)
@@ -153,22 +153,23 @@ def _lacking(covariates: Mapping[str, Array], weights: Array) -> dict[Term, Arra
     return {term: columns for term, columns in terms.items() if len(columns)}
 
 
-def _orthonormal(vectors: Array) -> Array:
-    """For each row, an orthonormal basis of the span of its vectors, (rows, vectors, subjects). Surplus ones are 0."""
+def _whitening(vectors: Array) -> Array:
+    """For each row, the matrix that makes its vectors (vectors, subjects) orthonormal. Surplus ones become 0."""
     gram = vectors @ vectors.swapaxes(1, 2)
     scale = 1 / np.sqrt(np.maximum(np.diagonal(gram, axis1=1, axis2=2), 1e-200))
     spreads, directions = np.linalg.eigh(gram * scale[:, :, None] * scale[:, None])
     directions *= scale[:, :, None] / np.sqrt(np.where(spreads > _COLLINEAR**2, spreads, np.inf))[:, None]
-    return directions.swapaxes(1, 2) @ vectors
+    return directions.swapaxes(1, 2)
 
 
-def _standardised(scores: Array, columns: Array, fitted: Array, roots: Array) -> Array:
+def _standardised(scores: Array, columns: Array, fitted: Array, whitening: Array, roots: Array) -> Array:
     """Each column's summed score over its standard error, (rows, columns), both after regression on the fitted.
 
     The scores and the fitted are multiplied by `roots`, the roots of the weights.
     """
-    along = (fitted * scores[:, None]) @ columns.T
-    summed = (scores * roots) @ columns.T - (np.vecdot(fitted, roots[:, None])[:, None] @ along)[:, 0]
+    products = (fitted * scores[:, None]).reshape(-1, scores.shape[1]) @ columns.T
+    along = whitening @ products.reshape(*fitted.shape[:2], -1)
+    summed = (scores * roots) @ columns.T - (along * (whitening @ (fitted @ roots[:, :, None]))).sum(axis=1)
     whole = scores**2 @ columns.T**2
     left = whole - (along**2).sum(axis=1)
     return summed / np.sqrt(np.where(left > _COLLINEAR * whole, left, np.inf))
