@@ -50,6 +50,7 @@ _ARRIVED = -24.0  # the log of what is left to gain where a step to a face ends:
 # Floating point.
 _ROUNDING = 1e-14  # a relative fall in log-likelihood that is no fall
 _FLOOR = 1e-8  # added to every curvature, so that a flat direction gives a small step and not 0/0
+_LEAST_FLOOR = 1e-12  # it falls to this where coefficients diverge, which would otherwise creep
 IMPOSSIBLE = -1e100  # below this log-likelihood, derivatives may have been cleared as overflowing
 
 
@@ -312,7 +313,8 @@ def _step(space: Space, x: Array, gradient: Array, information: Array, radius: A
 
 def _newton(gradient: Array, information: Array, radius: Array) -> tuple[Array, Array, Flags]:
     """An uphill step within about `radius`, the gain that a full step promises, and whether that is a maximum."""
-    solution, concave = solve(information, gradient[:, None])
+    floor = np.maximum(_FLOOR * np.minimum(_LARGEST_RADIUS / radius, 1) ** 2, _LEAST_FLOOR)
+    solution, concave = solve(information, gradient[:, None], floor)
     step = solution[:, 0]
     gain = 0.5 * np.add.reduce(step * gradient)
     hard = np.flatnonzero(~(concave & (np.maximum.reduce(np.abs(step)) <= radius)))
@@ -320,7 +322,7 @@ def _newton(gradient: Array, information: Array, radius: Array) -> tuple[Array, 
         # Each principal direction is taken apart, so that a flat or convex one does not hold back the rest.
         curvatures, directions = np.linalg.eigh(information[:, :, hard].transpose(2, 0, 1))
         slopes = np.vecdot(directions.mT, gradient.T[hard, None])
-        lengths, reach = slopes / (np.abs(curvatures) + _FLOOR), radius[hard, None]
+        lengths, reach = slopes / (np.abs(curvatures) + floor[hard, None]), radius[hard, None]
         step[:, hard] = np.vecdot(directions, np.maximum(np.minimum(lengths, reach), -reach)[:, None]).T
         gain[hard] = 0.5 * np.vecdot(slopes, lengths)
     return step, gain, concave
@@ -363,7 +365,7 @@ def _identity(size: int) -> Array:
     return np.eye(size)[:, :, None]
 
 
-def solve(information: Array, right: Array) -> tuple[Array, Flags]:
+def solve(information: Array, right: Array, floor: Array | float = _FLOOR) -> tuple[Array, Flags]:
     """The solutions, and where the information is positive definite.
 
     Gauss–Jordan elimination of all rows at once is far faster than LAPACK on 3 × 3 systems.
@@ -372,7 +374,7 @@ def solve(information: Array, right: Array) -> tuple[Array, Flags]:
     table = np.concatenate([information, right], axis=1)
     pivots = np.empty((size, table.shape[2]))
     for j in range(size):
-        unit_row = table[j, j + 1 :] / np.add(table[j, j], _FLOOR, out=pivots[j])
+        unit_row = table[j, j + 1 :] / np.add(table[j, j], floor, out=pivots[j])
         table[:, j + 1 :] -= table[:, j, None] * unit_row
         table[j, j + 1 :] = unit_row
     return table[:, size:], np.minimum.reduce(pivots) > 0
