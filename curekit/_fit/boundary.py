@@ -8,7 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._fit.newton import End, Search, variances
+from curekit._fit.newton import End, Search, solve
 from curekit._fit.problem import Problem, Space
 
 # A curvature of z² belongs to a maximum z standard errors from the boundary: here 0.01, or 0.00005 in
@@ -105,5 +105,6 @@ def probe(problem: Problem, search: Search) -> tuple[Indices, Array]:
 
 def _suspects(search: Search, space: Space) -> Flags:
     """The rows that may have a flat direction. This is cheaper than finding the directions."""
-    variance = variances(search.within(space)[1]).max(axis=0)
-    return search.found & ((variance * len(search.x) > 1 / _FLAT) | (search.end == End.RIDGE))
+    size = len(search.x)
+    lessened = search.within(space)[1] - size * _FLAT * np.eye(size)[:, :, None]
+    return search.found & (~solve(lessened, lessened[:, :0])[1] | (search.end == End.RIDGE))

@@ -22,7 +22,7 @@ _WINDOW = 20  # passes between two looks at whether a row only creeps along a ri
 _LAST_WINDOW = 100  # when the passes run out, this many times the usual creep still counts as a ridge
 
 # When to give up beside a rival, a maximum that is already known.
-_SAME_PEAK = 0.1  # a step that ends this near it leads to it
+_SAME_PEAK = 0.2  # a step that ends this near it leads to it
 _LAST_GAIN = 1e-3  # a step that promises less is one of the last
 _RIDGE_GAIN = 30.0  # along a ridge, what is left to gain can be many times what one step promises
 _NO_HIGHER = 2e-4  # a top that is higher by less than this is not worth the passes
