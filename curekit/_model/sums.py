@@ -1,7 +1,7 @@
 """Sums of subjects' derivatives into a gradient (size, rows) and an information (size, size, rows)."""
 
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from curekit._model.jet import Composition, Jet, expanded
 _DOT_BY_COLUMNS = partial(np.einsum, "...j,...j")
 
 
-@define(eq=False)
+@define(eq=False, slots=False)
 class Channel:
     """A linear predictor: the entries `positions` of a point, times `design` (positions, columns).
 
@@ -33,6 +33,15 @@ class Channel:
     def in_part(self, values: Array, part: Part) -> Array:
         """What `at` gave, for the part's columns."""
         return values.take(_cells(part, *values.shape)) if self.by_subject else values
+
+    @cached_property
+    def squares(self) -> tuple[Array, Indices]:
+        """The products of the design's distinct pairs of vectors, and which of them each pair (j, k) has."""
+        assert self.design is not None
+        first, second = np.triu_indices(size := len(self.design))
+        place = np.empty((size, size), np.intp)
+        place[first, second] = place[second, first] = np.arange(first.size)
+        return self.design[first] * self.design[second], place
 
 
 @lru_cache(maxsize=1)
@@ -139,7 +148,7 @@ class RegressionSums(PlainSums):
     def __init__(self, size: int, rows: int) -> None:
         super().__init__(size, rows)
         self._channels: list[Channel] = []
-        self._by_subject: dict[Any, tuple[Array, list[Array]]] = {}
+        self._by_subject: dict[Any, tuple[Array, list[Channel]]] = {}
 
     def add(self, part: Part, term: Jet | Composition, channels: list[Channel]) -> None:
         jet, rows, self._channels = expanded(term), len(self._value), channels
@@ -147,25 +156,24 @@ class RegressionSums(PlainSums):
         is_unweighted = part.used is not None and np.array_equal(part.used, part.count)
         for key, entry in jet.entries():
             entry = entry if np.shape(entry) == jet.value.shape else np.broadcast_to(entry, jet.value.shape)
-            own = [channels[j] for j in ([key] if isinstance(key, int) else key)]
-            designs = [each.design for each in own if each.design is not None]
-            if not designs:
+            own = [channels[j] for j in ([key] if isinstance(key, int) else key) if channels[j].design is not None]
+            if not own:
                 self._add(key, np.vecdot(part.weight, entry))
-            elif not any(each.by_subject for each in own):
-                self._add(key, _through(part.weight * entry, *designs))
+            elif not own[0].by_subject:
+                self._add(key, _through(part.weight * entry, own))
             else:
-                subjects = designs[0].shape[1]
+                subjects = np.shape(own[0].design)[1]
                 if key not in self._by_subject:
-                    self._by_subject[key] = np.zeros(rows * subjects), designs
+                    self._by_subject[key] = np.zeros(rows * subjects), own
                 weighted = entry if is_unweighted else part.weight * entry
                 self._by_subject[key][0][_cells(part, rows, subjects).ravel()] = weighted.ravel()
 
     def result(self) -> tuple[Array, Array, Array]:
         size, rows = self._size, len(self._value)
-        for key, (table, designs) in self._by_subject.items():
+        for key, (table, own) in self._by_subject.items():
             table = table.reshape(rows, -1)
             table[:, -1] = 0
-            self._add(key, _through(table, *designs))
+            self._add(key, _through(table, own))
         gradient, information = np.zeros((size, rows)), np.zeros((size, size, rows))
         positions = [np.array(channel.positions) for channel in self._channels]
         for key, summed in self._sums.items():
@@ -179,25 +187,18 @@ class RegressionSums(PlainSums):
         return self._value, gradient, information
 
 
-def _through(weighted: Array, left: Array, right: Array | None = None) -> Array:
-    """Each row's sum of `weighted` (rows, columns) times each vector of one design, or each pair from two.
+def _through(weighted: Array, channels: list[Channel]) -> Array:
+    """Each row's sum of `weighted` (rows, columns) times each vector of one channel's design, or each pair from two.
 
     The rows come last in the result.
     """
-    if right is None:
+    left, right = channels[0].design, channels[-1].design
+    assert left is not None and right is not None
+    if len(channels) == 1:
         return (weighted @ left.T).T
     if 2 * len(weighted) <= len(right):
         return right @ (left[:, None] * weighted).swapaxes(1, 2)
     if left is right:
-        first, second, place = _triangle(len(left))
-        return ((left[first] * left[second]) @ weighted.T)[place]
+        products, place = channels[0].squares
+        return (products @ weighted.T)[place]
     return ((left[:, None] * right).reshape(-1, left.shape[1]) @ weighted.T).reshape(len(left), len(right), -1)
-
-
-@cache
-def _triangle(size: int) -> tuple[Indices, Indices, Indices]:
-    """The distinct pairs of a symmetric matrix, and which of them each of its entries is."""
-    first, second = np.triu_indices(size)
-    place = np.empty((size, size), np.intp)
-    place[first, second] = place[second, first] = np.arange(first.size)
-    return first, second, place
