@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from curekit._bootstrap.fitting import problems
 from curekit._contract.arrays import Array, Flags, Indices
@@ -23,6 +23,7 @@ from curekit._errors import PluginError, Reason
 from curekit._fit.block import BlockFit
 from curekit._fit.estimates import reported
 from curekit._fit.observed import BOUNDARY, CONVERGED, FAILED
+from curekit._model.population import Population
 from curekit._model.predictors import TargetKind, targets
 from curekit._results.run import Columns
 
@@ -54,6 +55,7 @@ class _Source:
     fitted: Mapping[str, BlockFit]
     seen: Observations
     rows: Indices
+    _populations: dict[str, Population] = field(factory=dict)
 
     def bounds(self) -> tuple[Array, Array]:
         lower, upper = (self._by_row(self._shown(end)) for end in self.seen.bounds())
@@ -124,9 +126,10 @@ class _Source:
         return {name: values[self.rows] for name, values in self.fitted[candidate].estimates.items()}
 
     def log_survival(self, candidate: str, t: Array, cause: str | None) -> Array:
-        fit = self.fitted[candidate]
-        population = fit.observed.model.population(fit.points[:, self.rows])
-        population = evolve(population, speed=population.speed * self.sample.unit)
+        if (population := self._populations.get(candidate)) is None:
+            fit = self.fitted[candidate]
+            population = fit.observed.model.population(fit.points[:, self.rows])
+            population = self._populations[candidate] = evolve(population, speed=population.speed * self.sample.unit)
         if cause is None:
             return population.log_survival(t)
         log_share, own = population.by_cause()[self._position(cause)]

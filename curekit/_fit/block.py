@@ -101,10 +101,7 @@ def _search(fits: Sequence[Fit], owner: Indices, ladder: Ladder) -> Search:
     """`owner` says which of the observed fits each row's sample is a replicate of."""
     space = ladder.space
     start = np.hstack([_pull_inside(fit, fit.point) for fit in fits])[:, owner] / space.scale
-    expected = None
-    if fits[0].model.predictors:  # without coefficients it saves no pass
-        expected = np.concatenate([_expected_information(fit) for fit in fits], axis=-1)[..., owner]
-    search = maximise(ladder, start, EFFORT, guess=own_starts, expected=expected)
+    search = maximise(ladder, start, EFFORT, guess=own_starts, expected=_expected_information(fits[0]))
     if len((careful := ladder.on_events()).rungs) < len(ladder.rungs):
         # Nodes blur the sharp peak that a density gains on the way to a limit, and so can hide a maximum before it.
         stopped = np.flatnonzero(space.degenerate(search.x, _NEAR_LIMIT).any(axis=0))
@@ -146,10 +143,13 @@ def _pull_inside(fit: Fit, points: Array) -> Array:
     return np.where(np.abs(offset) > _NEAR_EDGE, space.anchor, points)
 
 
-def _expected_information(fit: Fit) -> Array:
-    """The fit's own, if its replicates start from it, and otherwise NaN."""
+def _expected_information(fit: Fit) -> Array | None:
+    """A regression's own, if its replicates start from it. A stack holds the replicates of only one such fit.
+
+    Without coefficients it saves no pass.
+    """
     is_start = fit.status != BOUNDARY and np.array_equal(_pull_inside(fit, fit.point), fit.point)
-    return fit.search.information * (1 if is_start else np.nan)
+    return fit.search.information if fit.model.predictors and is_start else None
 
 
 def _doubts(problem: Problem, search: Search) -> Array:

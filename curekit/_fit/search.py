@@ -109,15 +109,16 @@ def maximise(
 ) -> Search:
     """The maximum that each row's `start` (size, rows) leads to.
 
-    `guess` gives other starts to the rows that theirs does not suit. `expected` is the information near each row's top,
-    or NaN, which makes a better first step than its own far from it. With `rival`, the maxima that are already known,
+    `guess` gives other starts to the rows that theirs does not suit. `expected` is the information near the rows' tops,
+    which makes a better first step than its own far from it. With `rival`, the maxima that are already known,
     a row is given up as soon as it leads to its rival or cannot beat it.
     """
     space, rungs = ladder.space, ladder.rungs
-    search = Search.at(rungs[0], start)
-    if expected is not None:
-        is_far = (search.gradient**2 > expected.diagonal().T).any(axis=0)
-        np.copyto(search.information, expected, where=is_far)
+    if expected is None:
+        search = Search.at(rungs[0], start)
+    else:
+        search = Search.at(evolve(rungs[0], likelihood=evolve(rungs[0].likelihood, curved=False)), start)
+        search.information[:] = expected
     if guess:
         _mend_starts(ladder, search, guess)
     start = search.x.copy()

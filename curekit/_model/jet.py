@@ -107,6 +107,14 @@ def expanded(term: Jet | Composition) -> Jet:
     return term.expand() if isinstance(term, Composition) else term
 
 
+def first_order(term: Jet | Composition) -> Jet:
+    """The term without its second derivatives, which cost most."""
+    if isinstance(term, Jet):
+        return Jet(term.value, term.first)
+    first = {j: entry if term.slope is None else term.slope * entry for j, entry in term.inner.first.items()}
+    return Jet(term.value, _sum(first, term.offset.first))
+
+
 def _sum(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
     return left | {key: left[key] + entry if key in left else entry for key, entry in right.items()}
 

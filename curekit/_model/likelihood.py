@@ -11,7 +11,7 @@ from curekit._contract.arrays import Array
 from curekit._data.batch import Batch, Part, Role
 from curekit._model.causes import Causes
 from curekit._model.differences import family_jet
-from curekit._model.jet import Composition, Jet, expanded, log_add
+from curekit._model.jet import Composition, Jet, expanded, first_order, log_add
 from curekit._model.model import Model
 from curekit._model.structure import LinkedStructure, StructureValues, no_cure
 from curekit._model.sums import Channel, PlainSums, RegressionSums, total, used_only
@@ -31,6 +31,8 @@ class Likelihood:
     _channels: list[list[Channel]]
     """The channels of each part of the batch."""
     _lacking: dict[int, dict[str, list[int]]] = field(factory=dict)
+    curved: bool = True
+    """Without this, `derivatives` gives an information of 0."""
 
     @classmethod
     def of(cls, model: Model, batch: Batch) -> "Likelihood":
@@ -42,7 +44,7 @@ class Likelihood:
         return cls(model, batch, [shared[0] if own in shared else own for own in channels])
 
     def take(self, rows: Any) -> "Likelihood":
-        return Likelihood(self.model, self.batch.take(rows), self._channels, self._lacking)
+        return Likelihood(self.model, self.batch.take(rows), self._channels, self._lacking, self.curved)
 
     @property
     def n(self) -> int:
@@ -89,7 +91,7 @@ class Likelihood:
 
     def value_scores(self, points: Array, steps: Array) -> Array:
         """The derivatives of each subject's log-likelihood in their own values, (rows, values, subjects)."""
-        jets = [expanded(term) for _, term, _ in self._terms(points, steps)]
+        jets = [first_order(term) for _, term, _ in self._terms(points, steps)]
         by_value = {
             j: self.batch.by_subject(
                 [(np.broadcast_to(jet.first.get(channel, 0.0), jet.value.shape), 0.0) for jet in jets]
@@ -100,8 +102,8 @@ class Likelihood:
 
     def _sum(self, terms: Terms, size: int, rows: int) -> tuple[Array, Array, Array]:
         sums = (RegressionSums if self.model.predictors else PlainSums)(size, rows)
-        for each in terms:
-            sums.add(*each)
+        for part, term, channels in terms:
+            sums.add(part, term if self.curved else first_order(term), channels)
         return sums.result()
 
     def _terms(self, points: Array, steps: Array | None) -> Terms:
