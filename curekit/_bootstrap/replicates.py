@@ -5,6 +5,7 @@ import platform
 import zlib
 from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ from curekit._results.run import Columns, concatenate
 BLOCK_VALUES = 64_000
 # A task's blocks are fitted together, so that their slow rows share the calls that they need.
 _BLOCKS_PER_TASK, _WITH_MANY_SHAPES = 20, 30
-_STACKED_VALUES = 2_000_000  # of the tasks that are searched side by side, which then take about 100 MB
+_STACKED_VALUES = 2_500_000  # of the tasks that are searched side by side, which then take about 130 MB
 _FEWEST_CELLS = 1000  # fewer are taken as this many, which bounds the rows of a task
 # In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
 _BUFFER = 64
@@ -118,8 +119,10 @@ def run_task(task: Task) -> Columns:
 def run_side_by_side(tasks: Sequence[Task]) -> list[Columns]:
     """What `run_task` gives for each task, with the searches of as many stacked as memory allows."""
     _prepare_memory()
+    order = sorted(tasks, key=lambda task: task.null)  # the rows that need many passes mostly come from one null
     stacks = row_chunks(len(tasks), max(task.values for task in tasks), _STACKED_VALUES) if tasks else ()
-    return [columns for stack in stacks for columns in _run_stack(tasks[stack])]
+    results = dict(zip(order, chain.from_iterable(_run_stack(order[stack]) for stack in stacks), strict=True))
+    return [results[task] for task in tasks]
 
 
 def _run_stack(tasks: Sequence[Task]) -> list[Columns]:
