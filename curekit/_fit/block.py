@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from attrs import frozen
@@ -27,6 +28,8 @@ _MANY_MAXIMA = 4  # a model with this many parameters in its plugins has them
 _NEAR_LIMIT = 0.7  # a search that ends this close to a limit was on its way there
 # Further than this from the anchor, a coordinate may be on or near a boundary.
 _NEAR_EDGE = 3.0
+
+_pointwise = WeakKeyDictionary[Fit, tuple[Array, Array]]()
 
 
 @frozen(eq=False, slots=False)
@@ -215,6 +218,8 @@ def observed_fits(sample: Sample, fits: Mapping[str, Fit]) -> dict[str, BlockFit
     blocks = {}
     for label, fit in fits.items():
         problem = Problem(Likelihood.of(fit.model, observed_batch(sample, fit.model.factor)), fit.space)
+        if fit not in _pointwise:
+            _pointwise[fit] = problem.pointwise(fit.search.x)
         boundary = np.array([fit.status == BOUNDARY])
-        blocks[label] = BlockFit(fit, problem, fit.search, *problem.pointwise(fit.search.x), boundary, {})
+        blocks[label] = BlockFit(fit, problem, fit.search, *_pointwise[fit], boundary, {})
     return blocks

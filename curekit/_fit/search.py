@@ -26,6 +26,7 @@ running row's log-likelihood, gradient and information. The search has four leve
    all of a simple model's own starts reach one well-determined maximum.
 """
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
@@ -51,7 +52,7 @@ _PROBINGS = 3  # a row may leave one false boundary for another, but seldom does
 _ROUGH = Effort(shortcut=6e-2, creep=1e-3, passes=60, longest=0.12)  # one pass on fine nodes mends what is left
 
 # Gaps in log-likelihood between two rungs at one point. An error of e puts a maximum off by about e standard errors.
-_AGREED = 0.1  # the finer rung's error is then about the cube of this
+_AGREED = 0.3  # the finer rung's error is then far smaller, and `confirm` catches the few where it is not
 _MISLED = 5.0  # the coarser rung has made up its top, and the row starts afresh
 _PROMISE = 10.0  # the finer rung's top is at most this many times the gap's square above the point
 _CONFIRMED = 3e-4  # with the subjects: as much as a replicate's last step may be off
@@ -187,7 +188,7 @@ def confirmed(subjects: Problem, search: Search, effort: Effort) -> Search:
 
 def _leeway(problem: Problem) -> float:
     """A large sample's peak is narrow, so the same gap moves it by fewer standard errors."""
-    return float(np.clip(np.sqrt(problem.likelihood.n / _TRIAL_SIZE), 1, _MOST_LEEWAY))
+    return min(max(math.sqrt(problem.likelihood.n / _TRIAL_SIZE), 1), _MOST_LEEWAY)
 
 
 def _to_the_top(
