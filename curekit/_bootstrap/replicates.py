@@ -126,9 +126,10 @@ def run_side_by_side(tasks: Sequence[Task]) -> list[Columns]:
 
 
 def _run_stack(tasks: Sequence[Task]) -> list[Columns]:
-    drawn = [_Drawn.of(task) for task in tasks]
-    fitted = fit_side_by_side([lay_out(each.task.fits, each.seen) for each in drawn if each.seen])
-    return [each.columns(next(fitted) if each.seen else {}) for each in drawn]
+    # Each task is laid out as soon as it is drawn, while it is still in the processor's cache.
+    ready = [(each, each.seen and lay_out(each.task.fits, each.seen)) for each in map(_Drawn.of, tasks)]
+    fitted = fit_side_by_side([block for _, block in ready if block])
+    return [drawn.columns(next(fitted) if block else {}) for drawn, block in ready]
 
 
 class _Drawn(NamedTuple):
