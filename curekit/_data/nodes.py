@@ -36,7 +36,8 @@ class _Spacing(NamedTuple):
 # On real data, rough nodes are typically within 0.01 of a log-likelihood, and fine ones within 1e-6.
 _OF_EVENTS, _OF_SURVIVORS = _Spacing(12, 24, 1.7, 2.3), _Spacing(12, 36, 1.3, 0.8)
 # Each polynomial is the product of one from each of two small sets, so one matrix product gives all their sums.
-_ROOT = 4
+# Uneven sets need higher powers, whose rounding errors show where a late entry's term cancels an exit's.
+_ROOT = 6
 _SURVEYED = 16  # the rows from which that mean and standard deviation are taken
 _NO_SPREAD = 1e-6  # in log time: the times are all the same
 _SAVING = 0.7  # a batch is worth having if it has at most this share of the columns of the next finer one
@@ -160,12 +161,12 @@ def _factors(u: Array, weight: Array | float, size: int) -> tuple[Array, Array]:
     """weight·u^j for j < _ROOT, and T(u)^j for j < size / _ROOT. T is the Chebyshev polynomial of degree _ROOT."""
     slow, fast = np.empty((_ROOT, *u.shape)), np.empty((size // _ROOT, *u.shape))
     slow[0], fast[0] = weight, 1
-    # T(u) = 8·u²·(u² − 1) + 1, in place.
+    # T(u) = 32·u²·(u² − ¾)² − 1, in place.
     square = np.square(u, out=fast[2])
-    np.subtract(square, 1, out=fast[1])
-    square *= 8
+    np.square(np.subtract(square, 0.75, out=fast[1]), out=fast[1])
+    square *= 32
     fast[1] *= square
-    fast[1] += 1
+    fast[1] -= 1
     for j in range(1, _ROOT):
         np.multiply(slow[j - 1], u, out=slow[j])
     for j in range(2, len(fast)):

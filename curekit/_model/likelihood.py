@@ -18,6 +18,9 @@ from curekit._model.sums import Channel, PlainSums, RegressionSums, total, used_
 
 Terms = Iterator[tuple[Part, Jet | Composition, list[Channel]]]
 
+# The cumulative hazard at entry cancels most of that at exit. Beyond this, a search would climb their rounding errors.
+_NO_DIGITS = 1e8
+
 
 @frozen(eq=False)
 class Likelihood:
@@ -130,7 +133,8 @@ class Likelihood:
         if part.role is Role.CENSORED:
             return structure.log_survival(family("survival"), cure)
         if part.role is Role.ENTERED:
-            return -expanded(structure.log_survival(family("survival"), cure))
+            entered = -expanded(structure.log_survival(family("survival"), cure))
+            return evolve(entered, value=np.where(entered.value < _NO_DIGITS, entered.value, np.nan))
         opening = None
         if part.role is Role.BETWEEN:
             opening = family("survival", part.opening, part.log_opening)

@@ -162,7 +162,8 @@ class RegressionSums(PlainSums):
             elif not own[0].by_subject:
                 self._add(key, _through(part.weight * entry, own))
             else:
-                subjects = np.shape(own[0].design)[1]
+                assert own[0].design is not None
+                subjects = own[0].design.shape[1]
                 if key not in self._by_subject:
                     self._by_subject[key] = np.zeros(rows * subjects), own
                 weighted = entry if is_unweighted else part.weight * entry

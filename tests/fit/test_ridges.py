@@ -7,10 +7,10 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit
 
 import curekit
-from tests.internals.engine import estimates, make_sample
+from tests.internals.engine import estimates, fit_all, make_sample
 from tests.internals.inputs import load_example
 from tests.plugin_tools.right import ExponentiatedWeibull, positive
-from tests.samples import fit_of, sample_of
+from tests.samples import fit_of, fits_of, sample_of
 
 
 class OddLogLogisticWeibull(curekit.Distribution):
@@ -92,3 +92,37 @@ def test_rounding_error_is_not_taken_for_a_higher_likelihood():
     fit = fit_of(sample_of(pd.DataFrame({"time": time, "event": True, "entry": entry}), entry=True), "weibull:nocure")
     assert fit.loglik == pytest.approx(-pareto.fun, abs=0.01)
     assert fit.shortfall < 0.01
+
+
+@pytest.mark.parametrize("n", [100, 1500, 6000])
+@pytest.mark.parametrize("seed", range(4))
+def test_one_entry_time_for_all_does_not_add_up_its_rounding_error(n, seed):
+    """A cure fraction that the model lacks sends the Weibull to that Pareto, or close to it."""
+    rng = np.random.default_rng(seed)
+    lifetime = np.where(rng.random(n) < 0.25, np.inf, 2 * (1 + rng.pareto(1.2, n)))
+    time, event = np.minimum(lifetime, 7), lifetime < 7
+
+    def loss(k):
+        """With the hazard a·(t/2)^k / t at its best a, in a form that keeps its digits."""
+        log_t = np.log(time / 2)
+        a = event.sum() / np.sum(np.expm1(k * log_t) / k)
+        return -np.sum((np.log(a / time) + k * log_t - 1)[event])
+
+    best = minimize_scalar(loss, bounds=(0, 3), options={"xatol": 1e-10})
+    fit = fit_of(sample_of(pd.DataFrame({"time": time, "event": event, "entry": 2.0}), entry=True), "weibull:nocure")
+    assert fit.loglik == pytest.approx(-best.fun, abs=0.003)
+
+
+def test_replicates_in_which_a_covariate_separates_the_cured_reach_their_limit():
+    """The limit is the likelihood of the uncured alone, here an exponential's."""
+    rng = np.random.default_rng(0)
+    age, lifetime = np.linspace(-1, 1, 300), rng.exponential(size=(5, 300))
+    frame = pd.DataFrame({"time": np.where(rng.random(300) < expit(age), 30, lifetime[0]), "age": age})
+    sample = sample_of(frame.assign(event=frame["time"] < 30), ["age"])
+    young = sample.covariates["age"].to_numpy() <= 0.3
+    time, event = np.where(young, lifetime, 30.0), np.broadcast_to(young, lifetime.shape)
+    with np.errstate(all="ignore"):
+        [found] = fit_all(fits_of(sample, "exponential", cure="age"), sample.observation.see(time, event)).values()
+    uncured = lifetime[:, young] * found.observed.model.factor
+    np.testing.assert_allclose(found.loglik, -uncured.shape[1] * (1 + np.log(uncured.mean(axis=1))), atol=2e-6)
+    assert found.boundary.all()

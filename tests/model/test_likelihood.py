@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from attrs import evolve
 
 import curekit
 from tests import oracle
@@ -98,6 +99,9 @@ def test_values_and_derivatives_match_the_oracle(family, structure, covariates, 
     np.testing.assert_allclose(gradient[:, 0], slopes(expected, point).sum(axis=1), rtol=1e-5, atol=1e-5)
     hessian = slopes(lambda at: slopes(lambda x: expected(x).sum(axis=-1), at, 3e-4).swapaxes(0, 1), point, 3e-4)
     np.testing.assert_allclose(information[:, :, 0], -hessian, rtol=1e-4, atol=1e-3)
+    flat = evolve(likelihood, curved=False).derivatives(point[:, None], steps)
+    for found, full in zip(flat, (value, gradient, 0), strict=True):
+        np.testing.assert_allclose(found, full, atol=1e-9)
 
 
 def test_stretching_time_is_the_weibulls_own_effect_on_another_scale():

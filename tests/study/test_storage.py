@@ -164,14 +164,36 @@ def test_ctrl_c_keeps_what_is_finished(tmp_path, monkeypatch):
     run_task = driver.run_task
 
     def interrupted(task):
-        if 14 in task.runs:
+        if 24 in task.runs:
             raise KeyboardInterrupt
         return run_task(task)
 
     monkeypatch.setattr(driver, "run_task", interrupted)
-    ended = command("study", tmp_path / "a.toml", "--out", tmp_path / "out", "--runs", 15, "--jobs", 1)
+    ended = command("study", tmp_path / "a.toml", "--out", tmp_path / "out", "--runs", 25, "--jobs", 1)
     assert ended.code == 130 and "the same command resumes" in ended.err
-    assert set(pd.read_parquet(tmp_path / "out" / "runs.parquet").run) == set(range(1, 11))
+    assert set(pd.read_parquet(tmp_path / "out" / "runs.parquet").run) == set(range(1, 21))
+
+
+@pytest.mark.parametrize("n", [8, 250])
+def test_a_run_does_not_depend_on_the_others_in_its_stack(n, monkeypatch):
+    design = small(runs=6, n=n, models=["weibull", "gompertz", "loglogistic"], follow_up={"rate": 1.0})
+    stacked = study(design, jobs=1).runs
+    monkeypatch.setattr(driver, "_STACKED_RUNS", 1)
+    pd.testing.assert_frame_equal(stacked, study(design, jobs=1).runs, rtol=1e-6)
+    assert (stacked.status == "failed").any() == (n == 8)
+
+
+def test_a_run_that_raises_leaves_the_rest_of_its_stack_whole(monkeypatch):
+    whole, describe = study(small(runs=4), jobs=1).runs, one_run._describe_run
+    doomed = whole.events[whole.run == 3].iloc[0]
+
+    def raising(task, group, *rest):
+        return 1 / 0 if group.sample.events == doomed else describe(task, group, *rest)
+
+    monkeypatch.setattr(one_run, "_describe_run", raising)
+    rows, spared = study(small(runs=4), jobs=1).runs, whole.events != doomed
+    assert spared.any() and rows.reason[~spared].str.startswith("ZeroDivisionError").all()
+    pd.testing.assert_frame_equal(rows[spared], whole[spared], rtol=1e-6, check_dtype=False)
 
 
 def tasks(plan, workers):
@@ -181,7 +203,7 @@ def tasks(plan, workers):
 
 def test_a_large_cluster_gets_longer_tasks():
     few, many = (next(tasks(make_plan("paper-1"), workers)).runs for workers in (2, 256))
-    assert len(many) >= 8 * len(few)
+    assert len(few) <= 20 and len(many) >= 80
 
 
 def test_settings_advance_together():
