@@ -47,24 +47,27 @@ class _Stratum(NamedTuple):
     column: Indices
     """The record of each slice, and then that of each bin's censored subjects."""
 
-    def add_draws(self, rng: np.random.Generator, counts: Array) -> None:
-        """Add to `counts`, (records, rows), by binomial draws alone."""
-        bins, rows = self.follow_up, counts.shape[1]
+    def draw(self, rng: np.random.Generator, rows: int) -> Indices:
+        """The number of subjects in each entry of `column`, (entries, rows)."""
+        bins = self.follow_up
+        by_then = np.minimum(np.cumsum(np.bincount(self.gap, self.chance, bins.time.size)), 1)
+        if not (bins.kept.any() or bins.joining[1:].any()):  # all subjects have the same chances
+            ends = bins.drawn / bins.drawn.sum()
+            chances = np.append(self.chance * np.cumsum(ends[::-1])[::-1][self.gap], ends * (1 - by_then))
+            return rng.multinomial(int(bins.joining[0]), chances / chances.sum(), rows).T
         ending, waiting = np.empty((bins.time.size, rows), np.int64), np.zeros(rows, np.int64)
         for j, hazard in enumerate(bins.hazard()):
             waiting += int(bins.joining[j])
             waiting -= (leaving := rng.binomial(waiting, hazard))
             ending[j] = int(bins.kept[j]) + leaving
-        by_then = np.minimum(np.cumsum(np.bincount(self.gap, self.chance, bins.time.size)), 1)
         events = rng.binomial(ending, by_then[:, None])
-        np.add.at(counts, self.column[self.chance.size :], ending - events)
         # Backwards in time, each slice takes its share of those whose event is known to be no later than it.
-        earlier, unplaced = np.zeros(rows, np.int64), len(events)
+        slices, earlier, unplaced = np.empty((self.gap.size, rows), np.int64), np.zeros(rows, np.int64), len(events)
         for k, share in reversed(list(enumerate(self.chance / np.cumsum(self.chance)))):
             earlier += events[self.gap[k] : unplaced].sum(axis=0)
-            earlier -= (here := rng.binomial(earlier, share))
-            counts[self.column[k]] += here
-            unplaced = self.gap[k]
+            slices[k], unplaced = rng.binomial(earlier, share), self.gap[k]
+            earlier -= slices[k]
+        return np.concatenate([slices, ending - events])
 
 
 @frozen(eq=False)
@@ -82,7 +85,8 @@ class ReplicateCells:
         """The number of subjects with each record, (rows, records)."""
         counts = np.zeros((self.size, rows))
         for stratum in self.strata:
-            stratum.add_draws(rng, counts)
+            for record, drawn in zip(stratum.column, stratum.draw(rng, rows), strict=True):
+                counts[record] += drawn
         return counts.T
 
 
