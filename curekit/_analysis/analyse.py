@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +17,7 @@ from curekit._analysis.summary import common_model, summarise
 from curekit._analysis.warnings import with_warnings
 from curekit._analysis.wider import look_beyond
 from curekit._bootstrap.p_values import NullTest, Runner
-from curekit._bootstrap.replicates import Task
+from curekit._bootstrap.replicates import Task, portions, run_side_by_side
 from curekit._curves.description import describe, led_by
 from curekit._curves.stored_fit import fitted_record
 from curekit._errors import InputError
@@ -83,23 +84,22 @@ def analyse(
         with open_pool(jobs, scheduler, foreseen) as pool:
             runner = counting(pool, progress)
             groups = test_groups(groups, bootstrap, runner)
-            recording.confirm(groups, bootstrap, pool.map)
+            recording.confirm(groups, bootstrap, counting(pool, None))
             groups = [look_beyond(group, bootstrap, runner) for group in groups]
     return _assemble(dataset, fitting, bootstrap, groups, joint)
 
 
 def counting(pool: Pool, progress: Progress | None) -> Runner:
-    if progress is None:
-        return pool.map
-    done = 0
+    """A runner that gives the tasks to a pool, and tells any `progress` how many replicates are done."""
+    done, report = 0, progress or (lambda done, planned: None)
 
-    def runner(function: Callable[[Task], Columns], tasks: Sequence[Task]) -> Iterator[Columns]:
+    def runner(tasks: Sequence[Task]) -> Iterator[Columns]:
         nonlocal done
         planned = done + sum(task.replicates for task in tasks)
-        progress(done, planned)
-        for task, columns in zip(tasks, pool.map(function, tasks), strict=True):
+        report(done, planned)
+        for task, columns in zip(tasks, chain.from_iterable(pool.map(run_side_by_side, portions(tasks))), strict=True):
             done += task.replicates
-            progress(done, planned)
+            report(done, planned)
             yield columns
 
     return runner

@@ -12,7 +12,7 @@ from attrs import evolve, field, frozen
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.kept import kept_fit
 from curekit._bootstrap.p_values import Bootstrap, Runner, Tests
-from curekit._bootstrap.replicates import run_side_by_side, run_task
+from curekit._bootstrap.replicates import run_side_by_side
 from curekit._curves.pairs import Nesting, nestings
 from curekit._data.sample import Sample, unfit_reason
 from curekit._errors import InputError, Reason
@@ -115,14 +115,14 @@ def _if_identified(fit: Fit | Failure) -> Fit | Failure:
 
 
 def test_groups(
-    groups: Sequence[GroupAnalysis], settings: BootstrapSettings, runner: Runner | None = None
+    groups: Sequence[GroupAnalysis], settings: BootstrapSettings, runner: Runner = run_side_by_side
 ) -> list[GroupAnalysis]:
-    """The replicates of all groups go to any `runner` together, so that its workers share them."""
+    """The replicates of all groups go to the `runner` together, so that its workers share them."""
     tested, waiting = list(groups), [position for position, group in enumerate(groups) if not group.refusal]
     while waiting:
         bootstraps = {position: _bootstrap(tested[position], settings) for position in waiting}
         tasks = [task for each in bootstraps.values() for task in each.tasks]
-        results = iter(runner(run_task, tasks) if runner else run_side_by_side(tasks))
+        results = iter(runner(tasks))
         waiting = []
         for position, bootstrap in bootstraps.items():
             group, tests = tested[position], bootstrap.conclude(islice(results, len(bootstrap.tasks)))

@@ -5,7 +5,7 @@ the kept log-likelihood again, and any other sample is fitted as usual.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -50,6 +50,10 @@ def kept_fit(candidate: Candidate, sample: Sample, row: Mapping[str, Any]) -> Fi
 class _KeptTask(Task):
     kept: Columns = field(factory=dict)
     """The stored columns `fit.*` of its replicates."""
+
+    @property
+    def is_brief(self) -> bool:
+        return False  # a stack would search its replicates again
 
     def fit(self, seen: Observations, replicates: Indices) -> dict[str, BlockFit]:
         kept = {name: column[replicates] for name, column in self.kept.items()}
@@ -133,7 +137,4 @@ def using_kept(runner: Runner, kept_for: Callable[[Task], Columns]) -> Runner:
             whole = all(np.isfinite(kept.get(f"fit.{label}.loglik", np.nan)).any() for label in task.fits)
             yield _KeptTask(**asdict(task, recurse=False), kept=kept) if whole else task
 
-    def run(function: Callable[[Task], Columns], tasks: Sequence[Task]) -> Iterable[Columns]:
-        return runner(function, list(with_kept(tasks)))
-
-    return run
+    return lambda tasks: runner(list(with_kept(tasks)))

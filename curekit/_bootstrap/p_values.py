@@ -21,7 +21,7 @@ from curekit._results.run import Columns, concatenate
 
 _FEW_FAILURES = 0.1
 
-Runner = Callable[[Callable[[Task], Columns], Sequence[Task]], Iterable[Columns]]
+Runner = Callable[[Sequence[Task]], Iterable[Columns]]
 """Applies a function to tasks and yields the results in order, as the built-in `map` does."""
 
 

@@ -5,7 +5,7 @@ import platform
 import zlib
 from collections.abc import Mapping, Sequence
 from functools import cache
-from itertools import chain
+from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +65,11 @@ class Task:
         """How many pointwise values each candidate has."""
         return self.replicates * (max(self.cells.size, _FEWEST_CELLS) if self.cells else self.sample.n)
 
+    @property
+    def is_brief(self) -> bool:
+        """Whether it gains more from a stack than from a worker of its own."""
+        return bool(self.cells) and not any(fit.model.predictors or fit.model.many_shapes for fit in self.fits.values())
+
     def fit(self, seen: Observations, replicates: Indices) -> dict[str, BlockFit]:
         """Each candidate's fits to these of its replicates, which are `seen`."""
         return fit_all(self.fits, seen)
@@ -120,12 +125,23 @@ def run_side_by_side(tasks: Sequence[Task]) -> list[Columns]:
     """What `run_task` gives for each task, with the searches of as many stacked as memory allows."""
     _prepare_memory()
     order = sorted(tasks, key=lambda task: task.null)  # the rows that need many passes mostly come from one null
-    stacks = row_chunks(len(tasks), max(task.values for task in tasks), _STACKED_VALUES) if tasks else ()
-    results = dict(zip(order, chain.from_iterable(_run_stack(order[stack]) for stack in stacks), strict=True))
+    results = dict(zip(order, chain.from_iterable(map(_run_stack, _within_memory(order))), strict=True))
     return [results[task] for task in tasks]
 
 
+def portions(tasks: Sequence[Task]) -> list[Sequence[Task]]:
+    """The tasks in their order, as a worker gets them: alone, or several brief ones, however many workers there are."""
+    return [each for _, run in groupby(tasks, lambda task: task.is_brief or task) for each in _within_memory(list(run))]
+
+
+def _within_memory(tasks: Sequence[Task]) -> list[Sequence[Task]]:
+    most = max((task.values for task in tasks), default=0)
+    return [tasks[run] for run in row_chunks(len(tasks), most, _STACKED_VALUES)]
+
+
 def _run_stack(tasks: Sequence[Task]) -> list[Columns]:
+    if len(tasks) == 1:
+        return [run_task(tasks[0])]
     # Each task is laid out as soon as it is drawn, while it is still in the processor's cache.
     ready = [(each, each.seen and lay_out(each.task.fits, each.seen)) for each in map(_Drawn.of, tasks)]
     fitted = fit_side_by_side([block for _, block in ready if block])

@@ -15,7 +15,7 @@ from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
 from curekit._bootstrap.kept import using_kept
 from curekit._bootstrap.p_values import Tests, commonest_reason
-from curekit._bootstrap.replicates import Task
+from curekit._bootstrap.replicates import Task, run_side_by_side
 from curekit._contract.arrays import Array
 from curekit._curves.pairs import pointwise
 from curekit._data.sample import Sample, unfit_reason
@@ -145,12 +145,16 @@ def _test(task: StudyTask, groups: Mapping[int, GroupAnalysis]) -> dict[int, dic
         settings = BootstrapSettings(method.statistics, method.statistics[0], method.replicates, task.seed, 0, scheme)
         settings = evolve(settings, nulls=setting.nulls, withdraws=False, keeps_fits=method.keep_replicates)
         own = [evolve(groups[run], stream=(*setting.stream, run)) for run in runs]
-        tested = test_groups(own, settings, using_kept(map, task.kept_for) if task.kept else None)
+        tested = test_groups(own, settings, using_kept(_one_by_one, task.kept_for) if task.kept else run_side_by_side)
         found |= {(run, scheme): group.tests for run, group in zip(runs, tested, strict=True)}
     tests = defaultdict[int, dict[str, Any]](dict)
     for (run, name), scheme in schemes.items():
         tests[run][name] = found[run, scheme]
     return tests
+
+
+def _one_by_one(tasks: Sequence[Task]) -> list[Columns]:
+    return [columns for task in tasks for columns in run_side_by_side([task])]
 
 
 def _unfitted(task: StudyTask, group: GroupAnalysis) -> list[Row]:

@@ -182,6 +182,7 @@ STACKED = {
     "on nodes": ([weibull_sample(200), weibull_sample(200, follow_up=(0.5, 3))], NAMES),
     "with finite differences": ([weibull_sample(200)] * 2, "gamma,lognormal:nonmixture"),
     "some unusable": ([make_sample(np.array([1.0, 2, 3, *[9] * 20]), np.arange(23) < 3)], "weibull,loglogistic"),
+    "counts": ([weibull_sample(3000), weibull_sample(3000, follow_up=(0.5, 3))], NAMES),
     "many shapes": ([weibull_sample(120)], "weibull,gengamma"),
 }
 
