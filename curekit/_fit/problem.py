@@ -17,8 +17,8 @@ from curekit._model.likelihood import Likelihood
 # the likelihood is flat, so that rounding noise does not pass for curvature there.
 _STEP, _SMALLEST_STEP, _LARGEST_STEP = 1e-4, 1e-8, 0.03
 # Evaluated together: enough to spread NumPy's cost for each call, and few enough to stay in the processor's cache.
-# Values without derivatives need fewer arrays, and many shapes make many more calls.
-_VALUES_AT_ONCE, _MORE_AT_ONCE = 90_000, 200_000
+# Coefficients need more arrays. Values without derivatives need fewer, and many shapes make many more calls.
+_FEWER_AT_ONCE, _VALUES_AT_ONCE, _MORE_AT_ONCE = 64_000, 90_000, 200_000
 _STEEP = 60.0  # such as the log of a rate, whose shape is then about a hundred
 _FAR_BELOW = -10.0  # a logit from which it is minus a total hazard, to four digits
 
@@ -197,7 +197,9 @@ class Problem:
 
         One row's results have these `shapes`. Rows are on the last axis.
         """
-        at_once = _MORE_AT_ONCE if len(arguments) == 1 or self.likelihood.model.many_shapes else _VALUES_AT_ONCE
+        model = self.likelihood.model
+        usual = _FEWER_AT_ONCE if model.predictors else _VALUES_AT_ONCE
+        at_once = _MORE_AT_ONCE if len(arguments) == 1 or model.many_shapes else usual
         chunks = row_chunks(arguments[0].shape[1], self.likelihood.batch.columns, at_once)
         return _side_by_side([self._of_rows(function, shapes, arguments, chunk) for chunk in chunks])
 
