@@ -17,7 +17,8 @@ from curekit._analysis.summary import common_model, summarise
 from curekit._analysis.warnings import with_warnings
 from curekit._analysis.wider import look_beyond
 from curekit._bootstrap.p_values import NullTest, Runner
-from curekit._bootstrap.replicates import Task, portions, run_side_by_side
+from curekit._bootstrap.replicates import Task
+from curekit._bootstrap.running import portions, run_side_by_side
 from curekit._curves.description import describe, led_by
 from curekit._curves.stored_fit import fitted_record
 from curekit._errors import InputError

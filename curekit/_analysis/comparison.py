@@ -12,7 +12,7 @@ from attrs import evolve, field, frozen
 from curekit._analysis.settings import BootstrapSettings
 from curekit._bootstrap.kept import kept_fit
 from curekit._bootstrap.p_values import Bootstrap, Runner, Tests
-from curekit._bootstrap.replicates import run_side_by_side
+from curekit._bootstrap.running import run_side_by_side
 from curekit._curves.pairs import Nesting, nestings
 from curekit._data.sample import Sample, unfit_reason
 from curekit._errors import InputError, Reason

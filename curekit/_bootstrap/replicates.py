@@ -1,20 +1,15 @@
-"""Replicates under one null model: drawn, fitted by every candidate and reduced, a block at a time."""
+"""Replicates under one null model: their tasks, their random streams and their draws."""
 
-import ctypes
-import platform
 import zlib
 from collections.abc import Mapping, Sequence
-from functools import cache
-from itertools import chain, groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from attrs import frozen
 
 from curekit._bootstrap.cells import ReplicateCells
 from curekit._bootstrap.censoring import Scheme
-from curekit._bootstrap.fitting import fit_all, fit_side_by_side, lay_out
-from curekit._bootstrap.reduction import reduce_block, unusable
+from curekit._bootstrap.fitting import fit_all
 from curekit._contract.arrays import Array, Flags, Indices
 from curekit._contract.statistic import Statistic
 from curekit._data.batch import row_chunks
@@ -31,13 +26,9 @@ from curekit._results.run import Columns, concatenate
 BLOCK_VALUES = 64_000
 # A task's blocks are fitted together, so that their slow rows share the calls that they need.
 _BLOCKS_PER_TASK, _WITH_MANY_SHAPES = 20, 30
-_STACKED_VALUES = 2_500_000  # of the tasks that are searched side by side, which then take about 130 MB
 _FEWEST_CELLS = 1000  # fewer are taken as this many, which bounds the rows of a task
-# In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
-_BUFFER = 64
-_HEAP = {-1: 256, -3: 32}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in MB
 
-_Screened = tuple[Any, Any]
+Screened = tuple[Any, Any]
 
 
 @frozen(eq=False)
@@ -112,81 +103,13 @@ def _generator(task: Task, number: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(task.seed[0], spawn_key=key))
 
 
-@np.errstate(all="ignore")
-def run_task(task: Task) -> Columns:
-    """A row of columns for each replicate."""
-    _prepare_memory()
-    drawn = _Drawn.of(task)
-    return drawn.columns(task.fit(drawn.seen, drawn.replicates) if drawn.seen else {})
-
-
-@np.errstate(all="ignore")
-def run_side_by_side(tasks: Sequence[Task]) -> list[Columns]:
-    """What `run_task` gives for each task, with the searches of as many stacked as memory allows."""
-    _prepare_memory()
-    order = sorted(tasks, key=lambda task: task.null)  # the rows that need many passes mostly come from one null
-    results = dict(zip(order, chain.from_iterable(map(_run_stack, _within_memory(order))), strict=True))
-    return [results[task] for task in tasks]
-
-
-def portions(tasks: Sequence[Task]) -> list[Sequence[Task]]:
-    """The tasks in their order, as a worker gets them: alone, or several brief ones, however many workers there are."""
-    return [each for _, run in groupby(tasks, lambda task: task.is_brief or task) for each in _within_memory(list(run))]
-
-
-def _within_memory(tasks: Sequence[Task]) -> list[Sequence[Task]]:
-    most = max((task.values for task in tasks), default=0)
-    return [tasks[run] for run in row_chunks(len(tasks), most, _STACKED_VALUES)]
-
-
-def _run_stack(tasks: Sequence[Task]) -> list[Columns]:
-    if len(tasks) == 1:
-        return [run_task(tasks[0])]
-    # Each task is laid out as soon as it is drawn, while it is still in the processor's cache.
-    ready = [(each, each.seen and lay_out(each.task.fits, each.seen)) for each in map(_Drawn.of, tasks)]
-    fitted = fit_side_by_side([block for _, block in ready if block])
-    return [drawn.columns(next(fitted) if block else {}) for drawn, block in ready]
-
-
-class _Drawn(NamedTuple):
-    """The replicates of a task."""
-
-    task: Task
-    seen: Observations | None
-    """Those that can be fitted."""
-    replicates: Indices
-    """Which replicate each of those rows is."""
-    screened: _Screened
-
-    @classmethod
-    def of(cls, task: Task) -> "_Drawn":
-        seen, screened = draw_usable(task)
-        usable = np.flatnonzero(_is_usable(screened[0]))
-        if seen is None:
-            return cls(task, None, usable, screened)
-        if not any(fit.model.predictors for fit in task.fits.values()) and (ranked := seen.in_rank_order()):
-            return cls(task, ranked, usable, screened)
-        # Rows with like numbers of events are evaluated together, and so need few surplus columns.
-        order = np.argsort(seen.total(seen.event), kind="stable")
-        return cls(task, seen.take(order), usable[order], screened)
-
-    def columns(self, fitted: Mapping[str, BlockFit]) -> Columns:
-        task, left_out = self.task, np.flatnonzero(~_is_usable(self.screened[0]))
-        columns = unusable(*(each[left_out] for each in self.screened))
-        if self.seen:
-            found = reduce_block(task.sample, task.null, fitted, self.seen, task.statistics, task.keeps_fits)
-            columns = concatenate([found, columns]) if left_out.size else found
-        order = np.argsort(np.append(self.replicates, left_out))
-        return {name: column[order] for name, column in columns.items()}
-
-
-def draw_usable(task: Task) -> tuple[Observations | None, _Screened]:
+def draw_usable(task: Task) -> tuple[Observations | None, Screened]:
     """The task's replicates that can be fitted, if any, as one block, and what `_screen` says of each replicate."""
     if cells := task.cells:
         counts = np.concatenate([cells.draw(_generator(task, number), rows) for number, rows in task.blocks])
         time, event = np.broadcast_arrays(cells.seen.closing, cells.seen.event & (counts > 0))
         reasons, blamed = _screen(task, time, event, cells.seen.cause)
-        counts = counts[_is_usable(reasons)]
+        counts = counts[is_usable(reasons)]
         return cells.seen.counted(counts) if counts.size else None, (reasons, blamed)
     try:
         records = concatenate([draw_block(task, *block) for block in task.blocks])
@@ -194,16 +117,16 @@ def draw_usable(task: Task) -> tuple[Observations | None, _Screened]:
         reasons, blamed = (np.full(task.replicates, each, dtype=object) for each in (Reason.of(error), task.null))
         return None, (reasons, blamed)
     reasons, blamed = _screen(task, **records)
-    if not (usable := _is_usable(reasons)).all():
+    if not (usable := is_usable(reasons)).all():
         records = {name: values[usable] for name, values in records.items()}
     return task.sample.observation.see(**records) if usable.any() else None, (reasons, blamed)
 
 
-def _is_usable(reasons: Any) -> Flags:
+def is_usable(reasons: Any) -> Flags:
     return np.equal(reasons, None)  # type: ignore[call-overload]
 
 
-def _screen(task: Task, time: Array, event: Flags, cause: Any = None, **_: Array) -> _Screened:
+def _screen(task: Task, time: Array, event: Flags, cause: Any = None, **_: Array) -> Screened:
     """For each row that no model can be fitted to, the reason and the candidate at fault if there is one."""
     reasons, blamed = np.full(len(time), None), np.full(len(time), None)
     competing = task.sample.observation.competing
@@ -220,19 +143,3 @@ def _screen(task: Task, time: Array, event: Flags, cause: Any = None, **_: Array
         reasons[broken] = Reason.of(fault(task.fits[task.null].model.family, "drew times that are NaN or negative"))
         blamed[broken] = task.null
     return reasons, blamed
-
-
-def _prepare_memory() -> None:
-    _keep_heap()
-    np.setbufsize(_BUFFER)  # until the caller's error state ends
-
-
-@cache
-def _keep_heap() -> None:
-    """Tell the GNU allocator to keep a task's memory for the next.
-
-    Otherwise it hands the arrays back to the system and faults them in again, which takes a tenth of the time.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        for option, megabytes in _HEAP.items():
-            ctypes.CDLL(None).mallopt(option, megabytes * 2**20)

@@ -4,6 +4,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain, groupby, product
 from typing import Any
 
@@ -12,10 +13,11 @@ from attrs import evolve, field, frozen
 
 from curekit._analysis.comparison import GroupAnalysis, fit_group, test_groups
 from curekit._analysis.settings import BootstrapSettings
+from curekit._bootstrap import running
 from curekit._bootstrap.censoring import choose_scheme, exponentiality
 from curekit._bootstrap.kept import using_kept
 from curekit._bootstrap.p_values import Tests, commonest_reason
-from curekit._bootstrap.replicates import Task, run_side_by_side
+from curekit._bootstrap.replicates import Task
 from curekit._contract.arrays import Array
 from curekit._curves.pairs import pointwise
 from curekit._data.sample import Sample, unfit_reason
@@ -145,16 +147,13 @@ def _test(task: StudyTask, groups: Mapping[int, GroupAnalysis]) -> dict[int, dic
         settings = BootstrapSettings(method.statistics, method.statistics[0], method.replicates, task.seed, 0, scheme)
         settings = evolve(settings, nulls=setting.nulls, withdraws=False, keeps_fits=method.keep_replicates)
         own = [evolve(groups[run], stream=(*setting.stream, run)) for run in runs]
-        tested = test_groups(own, settings, using_kept(_one_by_one, task.kept_for) if task.kept else run_side_by_side)
+        restoring = using_kept(partial(map, running.run_task), task.kept_for)
+        tested = test_groups(own, settings, restoring if task.kept else running.run_side_by_side)
         found |= {(run, scheme): group.tests for run, group in zip(runs, tested, strict=True)}
     tests = defaultdict[int, dict[str, Any]](dict)
     for (run, name), scheme in schemes.items():
         tests[run][name] = found[run, scheme]
     return tests
-
-
-def _one_by_one(tasks: Sequence[Task]) -> list[Columns]:
-    return [columns for task in tasks for columns in run_side_by_side([task])]
 
 
 def _unfitted(task: StudyTask, group: GroupAnalysis) -> list[Row]:

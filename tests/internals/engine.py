@@ -8,7 +8,8 @@ from curekit._bootstrap.censoring import choose_scheme, exponentiality, make_sch
 from curekit._bootstrap.fitting import fit_all
 from curekit._bootstrap.p_values import Bootstrap
 from curekit._bootstrap.p_values import _if_decided as if_decided
-from curekit._bootstrap.replicates import Task, draw_block, draw_usable, run_side_by_side, run_task, split
+from curekit._bootstrap.replicates import Task, draw_block, draw_usable, split
+from curekit._bootstrap.running import run_side_by_side, run_task
 from curekit._contract.points import grouped_by_point
 from curekit._curves import cure, group_curve, plateau, risk_groups
 from curekit._curves import forecast as forecasting
