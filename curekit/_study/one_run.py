@@ -31,6 +31,8 @@ from curekit._study.performance import Scores
 from curekit._study.plan import Method, Setting
 from curekit._study.scores import scores
 
+_TIED = 1e-7  # in a subject's log-likelihood, as on a plateau that two fits both reach: only rounding differs
+
 Row = dict[str, Any]
 _ByModel = dict[str, Row]
 _Rows = tuple[list[Row], list[tuple[Row, Columns]]]
@@ -217,9 +219,10 @@ def _contrast(null: str, loglik: Mapping[str, Array]) -> Row:
         "q_mean": float((best - own).mean()),
         "q_sd": float((best - own).std(ddof=1)),
         "best_correlation": with_best,
-        "best_share": float((own >= best).mean()),
+        "best_share": float((own >= best - _TIED).mean()),
     }
-    for label, correlation, dominance in zip(others, correlations, (own > rivals).mean(axis=1).tolist(), strict=True):
+    shares = (own > rivals + _TIED).mean(axis=1).tolist()
+    for label, correlation, dominance in zip(others, correlations, shares, strict=True):
         row |= {f"correlation.{label}": correlation, f"dominance.{label}": dominance}
     return row
 

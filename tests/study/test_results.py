@@ -149,6 +149,14 @@ def test_a_run_is_what_fit_gives_for_its_sample(ignored):
     assert 0 < row["p_bootstrap"] <= 1
 
 
+def test_subjects_whom_two_fits_give_one_likelihood_are_tied():
+    """Far out on the plateau, each fit's cure fraction is the censored share, so neither is higher for those."""
+    rows = study(small(runs=8, replicates=0, follow_up={"uniform": [50, 60]}), jobs=1).runs
+    weibull, gompertz = (rows[rows.null_model == name].set_index("run") for name in ("weibull", "gompertz"))
+    np.testing.assert_allclose(weibull["dominance.gompertz"] + gompertz["dominance.weibull"], weibull.events / 60)
+    np.testing.assert_allclose(weibull.best_share, 1 - gompertz["dominance.weibull"])
+
+
 def test_failed_runs_are_counted_and_never_redrawn():
     spec = small(n=5, runs=12, truth=[WEIBULL | {"cure": 0.7}], models=["exponential", power_family()])
     events = [make_plan(spec).settings[0].draw_run(5, run).columns["event"].sum() for run in range(1, 13)]
