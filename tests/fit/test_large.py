@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 import curekit
-from tests.internals.engine import Rounded, block, replicates, settings
+from tests.internals.engine import Rounded, block, reduction, settings
 from tests.samples import fits_of, regression_frame, run_tests, sample_of
 
 TRUTH = {"model": "weibull", "parameters": {"k": 1.5, "lam": 0.7}}
@@ -81,7 +81,7 @@ def test_counting_equal_records_leaves_the_observed_statistics_as_they_are():
     fits = fits_of(sample, ["weibull", "loglogistic"], cure="arm")
     statistics = settings.resolve_statistics(["omnibus", "paper", "sandwich"])
     counted = run_tests(sample, fits, statistics, "conditional", 19, (1,), ["weibull"]).nulls["weibull"].observed
-    single = replicates.reduce_block(sample, "weibull", block.observed_fits(sample, fits), sample.seen, statistics)
+    single = reduction.reduce_block(sample, "weibull", block.observed_fits(sample, fits), sample.seen, statistics)
     assert counted.keys() == single.keys()
     for name in (name for name in single if single[name].dtype == float):
         assert counted[name] == pytest.approx(single[name], rel=1e-7), name

@@ -3,7 +3,7 @@
 from curekit._analysis import analyse, settings
 from curekit._analysis.comparison import GroupAnalysis
 from curekit._analysis.summary import summarise
-from curekit._bootstrap import fitting, replicates
+from curekit._bootstrap import fitting, reduction
 from curekit._bootstrap.censoring import choose_scheme, exponentiality, make_scheme
 from curekit._bootstrap.fitting import fit_all
 from curekit._bootstrap.p_values import Bootstrap
