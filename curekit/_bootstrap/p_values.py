@@ -22,7 +22,7 @@ from curekit._results.run import Columns, concatenate
 _FEW_FAILURES = 0.1
 
 Runner = Callable[[Sequence[Task]], Iterable[Columns]]
-"""Applies a function to tasks and yields the results in order, as the built-in `map` does."""
+"""Runs tasks, and gives their columns in the same order."""
 
 
 @frozen(eq=False)

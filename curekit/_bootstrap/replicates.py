@@ -59,7 +59,7 @@ class Task:
     @property
     def is_brief(self) -> bool:
         """Whether it gains more from a stack than from a worker of its own."""
-        return bool(self.cells) and not any(fit.model.predictors or fit.model.many_shapes for fit in self.fits.values())
+        return bool(self.cells) and all(fit.model.is_simple for fit in self.fits.values())
 
     def fit(self, seen: Observations, replicates: Indices) -> dict[str, BlockFit]:
         """Each candidate's fits to these of its replicates, which are `seen`."""

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve
 
 from curekit._contract.arrays import Array, Flags, Indices
-from curekit._data.batch import NO_HAZARD, Batch, Part, Role, make_part
+from curekit._data.batch import NO_HAZARD, Batch, Role, make_part
 from curekit._data.observations import Observations
 
 _IRRATIONAL = np.pi / 7  # so that one number tells two intervals apart
@@ -61,9 +61,7 @@ def _of_ranked(seen: Observations, factor: float) -> Batch | None:
         t, weight = time[:, :most] * factor, np.ones((rows, most))
         weight[:, least:] = np.tri(most - least + 1, most - least, -1)[used - least]
         np.copyto(t[:, least:], t[np.arange(rows), used - 1, None], where=weight[:, least:] == 0)
-        log_t = np.log(t)
-        t.flags.writeable = log_t.flags.writeable = False  # plugins see them
-        parts.append(Part(role, 0, t, log_t, weight, used.astype(float), None, used=used, falling=True))
+        parts.append(evolve(make_part(role, 0, t, weight, None), used=used, falling=True))
     return Batch(tuple(parts), n, None, np.arange(rows))
 
 

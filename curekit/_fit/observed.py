@@ -195,7 +195,7 @@ class _Fitter:
         """
         problem, space, starts, cold = outset.problem, outset.problem.space, outset.starts, outset.cold.shape[1]
         search = None
-        if outset.is_simple and not outset.is_climbed:
+        if outset.model.is_simple and not outset.is_climbed:
             search = climb(problem, outset.nodes, starts / space.scale, THOROUGH)
             if are_unanimous(search):
                 return search, -np.inf

@@ -59,11 +59,6 @@ class Outset:
     def model(self) -> Model:
         return self.problem.likelihood.model
 
-    @property
-    def is_simple(self) -> bool:
-        """Whether its own starts can be trusted where they agree."""
-        return not (self.model.many_shapes or self.model.predictors)
-
     @cached_property
     def starts(self) -> Array:
         """The cold starts, followed by the rest. Few are scattered where a small family's own guess is unit-free."""

@@ -31,8 +31,7 @@ def join_key(problem: Problem) -> Hashable:
     Covariates belong to one sample. And the series of a family with many shapes are as long as its hardest row needs,
     which would change the other rows' last digits.
     """
-    model = problem.likelihood.model
-    if model.predictors or model.many_shapes:
+    if not problem.likelihood.model.is_simple:
         return None
     return stack_key(problem), *((part.role, part.cause) for part in problem.likelihood.batch.parts)
 

@@ -71,6 +71,11 @@ class Model:
         """Whether the curve has more than a location, a spread and a plateau, so that it often has several maxima."""
         return bool(self.structure.plugin.parameters) or any(len(each.family.parameters) > 2 for each in self.lifetimes)
 
+    @property
+    def is_simple(self) -> bool:
+        """Whether it has neither many shapes nor coefficients."""
+        return not (self.many_shapes or self.predictors)
+
     @cached_property
     def lifetimes(self) -> Sequence[Lifetime]:
         """One, or with competing causes one for each."""
