@@ -18,7 +18,7 @@ from curekit._data.observations import Observations
 from curekit._fit.block import BlockFit
 from curekit._results.run import Columns, concatenate
 
-_STACKED_VALUES = 2_500_000  # of the tasks that are searched side by side, which then take about 130 MB
+_STACKED_VALUES = 2_500_000  # of the tasks that are searched side by side, which then take about 140 MB
 # In rows shorter than its buffer, NumPy copies a broadcast parameter for each value, which doubles the time.
 _BUFFER = 64
 _HEAP = {-1: 256, -3: 32}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in MB
